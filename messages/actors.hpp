@@ -1,0 +1,145 @@
+// Every typed actor interface of the daemon. The published one is `v1::service_actor`.
+
+#pragma once
+
+#include "messages/records.hpp"
+#include "messages/v1/service_actor.hpp"
+
+#include <caf/allowed_unsafe_message_type.hpp>
+#include <caf/atom.hpp>
+
+#include <functional>
+#include <memory>
+
+namespace curfew {
+
+class call;
+
+namespace store {
+struct changes;
+} // namespace store
+
+/// A request together with the way back to its caller.
+using call_ptr = std::shared_ptr<call>;
+
+/// The next step of a sequence that crosses actors. Runs on the thread of the one that finishes.
+using continuation = std::function<void()>;
+
+/// Records to log in one batch, and what must wait for them. Without records it is a barrier.
+struct commit {
+  std::vector<record> records;
+  /// Runs once the records, and all that was submitted before them, are durable.
+  continuation then;
+  /// Sent after that.
+  std::vector<std::pair<call_ptr, v1::reply>> answers;
+  /// Forces a sync, and with it a note of the time, even without records.
+  bool notes_time = false;
+};
+
+using commit_ptr = std::shared_ptr<commit>;
+
+struct durable_batch {
+  std::shared_ptr<const curfew::batch> batch;
+  std::size_t bytes = 0;
+};
+
+struct create_key {
+  std::string agent_id;
+  std::string nonce;
+
+  auto operator<=>(const create_key&) const = default;
+};
+
+using maybe_session = std::optional<session_state>;
+using changes_ptr = std::shared_ptr<const store::changes>;
+
+using check_atom = caf::atom_constant<caf::atom("check")>;
+using created_atom = caf::atom_constant<caf::atom("created")>;
+using died_atom = caf::atom_constant<caf::atom("died")>;
+using drain_atom = caf::atom_constant<caf::atom("drain")>;
+using ended_atom = caf::atom_constant<caf::atom("ended")>;
+using heartbeat_atom = caf::atom_constant<caf::atom("heartbeat")>;
+using release_atom = caf::atom_constant<caf::atom("release")>;
+using restore_atom = caf::atom_constant<caf::atom("restore")>;
+using retry_atom = caf::atom_constant<caf::atom("retry")>;
+using start_atom = caf::atom_constant<caf::atom("start")>;
+using sweep_atom = caf::atom_constant<caf::atom("sweep")>;
+using wake_atom = caf::atom_constant<caf::atom("wake")>;
+
+/// One live session.
+using session_actor = caf::typed_actor<
+    // Serves a request that names this session.
+    caf::reacts_to<call_ptr>,
+    // Ends the session if it is due, or if told that the daemon closes all; else reports deadlines.
+    caf::reacts_to<check_atom, bool>,
+    // The log has caught up with this session: submits what was held back meanwhile.
+    caf::reacts_to<release_atom>>;
+
+/// Creates, sweeps and restores sessions.
+using supervisor_actor = caf::typed_actor<
+    // Starts the sweep timers.
+    caf::reacts_to<start_atom>,
+    // Serves a create or a list, or routes a request that found no session actor.
+    caf::reacts_to<call_ptr>,
+    // A session's creation is durable.
+    caf::reacts_to<created_atom, session_id>,
+    // A session tells when it is due.
+    caf::reacts_to<session_id, deadlines>,
+    // A session's end is durable.
+    caf::reacts_to<ended_atom, session_id>,
+    // A session's actor died.
+    caf::reacts_to<died_atom, session_id>,
+    // All that the dead actor submitted is durable.
+    caf::reacts_to<restore_atom, session_id>,
+    // The sweep interval has passed.
+    caf::reacts_to<sweep_atom>,
+    // The earliest deadline has come, if this is still the latest alarm set.
+    caf::reacts_to<wake_atom, std::uint64_t>,
+    // Refuses new sessions, stops the timers, sweeps a last time, and continues.
+    caf::reacts_to<drain_atom, continuation>>;
+
+/// Owns the log and commits to it in groups.
+using wal_actor = caf::typed_actor<
+    // Queues a commit for the next batch.
+    caf::reacts_to<commit_ptr>,
+    // Writes and syncs what is queued.
+    caf::reacts_to<caf::flush_atom>,
+    // Offers a batch again to a log that could not take it.
+    caf::reacts_to<retry_atom>,
+    // Notes the time in the log if no batch did lately.
+    caf::reacts_to<heartbeat_atom>,
+    // The checkpoint covers the log up to this index.
+    caf::reacts_to<release_atom, log_index>>;
+
+/// Knows everything that is durable, and nothing that is not.
+using archive_actor = caf::typed_actor<
+    // Applies the next batch.
+    caf::reacts_to<durable_batch>,
+    // Serves a list, a read, or any request to a session that is not live.
+    caf::reacts_to<call_ptr>,
+    // Finds a session by id.
+    caf::replies_to<session_id>::with<maybe_session>,
+    // Finds the session that an agent created with a nonce.
+    caf::replies_to<create_key>::with<maybe_session>,
+    // A checkpoint is due.
+    caf::reacts_to<caf::tick_atom>,
+    // Checkpoints all that is applied, and continues.
+    caf::reacts_to<drain_atom, continuation>>;
+
+/// Writes checkpoints, so that nobody else waits for their syncs.
+using checkpoint_actor = caf::typed_actor<
+    // Stores the changes in one transaction.
+    caf::replies_to<changes_ptr>::with<caf::ok_atom>>;
+
+} // namespace curfew
+
+// These never leave the process.
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::call_ptr)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::changes_ptr)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::commit_ptr)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::continuation)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::create_key)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::deadlines)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::durable_batch)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::maybe_session)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::session_id)

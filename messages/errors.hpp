@@ -1,0 +1,74 @@
+// Every way in which a request can be refused.
+
+#pragma once
+
+#include "messages/time.hpp"
+#include "messages/v1/replies.hpp"
+
+#include <array>
+
+namespace curfew {
+
+struct error_kind {
+  std::string_view code;
+  std::uint64_t status = 0;
+  std::string_view title;
+
+  [[nodiscard]] v1::problem operator()(std::string detail) const {
+    return {.type = "urn:curfew:problem:" + std::string{code},
+            .title = std::string{title},
+            .status = status,
+            .code = std::string{code},
+            .detail = std::move(detail)};
+  }
+
+  /// Rounds the wait up, so that a caller who honours it is not early.
+  [[nodiscard]] v1::problem operator()(std::string detail, duration retry_after) const {
+    auto result = (*this)(std::move(detail));
+    result.retry_after_ms = std::chrono::ceil<v1::milliseconds>(retry_after);
+    return result;
+  }
+};
+
+namespace errors {
+
+constexpr error_kind invalid_request{"invalid_request", 400, "Invalid request"};
+constexpr error_kind policy_violation{"policy_violation", 403, "Refused by policy"};
+constexpr error_kind session_not_found{"session_not_found", 404, "No such session"};
+constexpr error_kind not_found{"not_found", 404, "Not found"};
+constexpr error_kind method_not_allowed{"method_not_allowed", 405, "Method not allowed"};
+constexpr error_kind session_ended{"session_ended", 410, "Session ended"};
+constexpr error_kind too_large{"too_large", 413, "Request too large"};
+constexpr error_kind rate_limited{"rate_limited", 429, "Rate limit exceeded"};
+constexpr error_kind too_many_operations{"too_many_operations", 429, "Too many operations"};
+constexpr error_kind too_many_sessions{"too_many_sessions", 429, "Too many sessions"};
+constexpr error_kind limit_reached{"limit_reached", 429, "Limit reached"};
+constexpr error_kind backpressure{"backpressure", 429, "Log is behind"};
+constexpr error_kind internal_error{"internal_error", 500, "Internal error"};
+constexpr error_kind draining{"draining", 503, "Shutting down"};
+
+inline constexpr std::array all{
+    invalid_request,     policy_violation,  session_not_found, not_found,
+    method_not_allowed,  session_ended,     too_large,         rate_limited,
+    too_many_operations, too_many_sessions, limit_reached,     backpressure,
+    internal_error,      draining};
+
+/// The hint for a refusal that ends when somebody else acts, which no clock can foretell.
+constexpr duration try_again_soon = std::chrono::seconds{1};
+
+inline v1::problem invalid_field(const std::string& field, std::string_view complaint) {
+  auto result = invalid_request(field + ": " + std::string{complaint});
+  result.field = field;
+  return result;
+}
+
+inline v1::problem log_is_behind(duration retry_after) {
+  return backpressure("the log cannot keep up with writes; nothing was changed", retry_after);
+}
+
+inline v1::problem shutting_down() {
+  return draining("the daemon is shutting down", try_again_soon);
+}
+
+} // namespace errors
+} // namespace curfew

@@ -1,0 +1,90 @@
+// A session as the log and the checkpoint know it. Only `store::apply` changes one.
+
+#pragma once
+
+#include "messages/ids.hpp"
+#include "messages/settings.hpp"
+#include "messages/v1/values.hpp"
+
+#include <vector>
+
+namespace curfew {
+
+/// What is fixed when a session is created.
+struct session_terms {
+  session_id id;
+  /// Rises with every session, and so orders lists.
+  std::uint64_t ordinal = 0;
+  std::string agent_id;
+  std::optional<std::string> user_id;
+  std::string policy;
+  std::optional<std::string> nonce;
+  v1::string_map capabilities;
+  v1::string_map metadata;
+  time_limits limits;
+  moment created;
+};
+
+struct open_operation {
+  operation_id id;
+  std::optional<std::string> kind;
+  service_time deadline;
+};
+
+/// The signals of one type: how many, and their score as of `at`.
+struct tally {
+  std::string type;
+  std::uint64_t count = 0;
+  double score = 0;
+  wall_time at;
+  duration half_life{};
+};
+
+/// How many tokens a bucket lacked at `at`. The default is a full bucket.
+struct bucket_level {
+  double missing = 0;
+  service_time at;
+};
+
+/// The numbers are stored.
+enum class end_reason : std::uint8_t {
+  closed = 1,
+  max_lifetime = 2,
+  idle_timeout = 3,
+  keepalive_timeout = 4,
+  shutdown = 5,
+};
+
+constexpr std::array<std::string_view, 5> end_reason_names{"closed", "max_lifetime", "idle_timeout",
+                                                           "keepalive_timeout", "shutdown"};
+
+constexpr std::string_view name_of(end_reason reason) {
+  return end_reason_names.at(static_cast<std::size_t>(reason) - 1);
+}
+
+struct ending {
+  end_reason reason = end_reason::closed;
+  /// When the session was due, or closed.
+  wall_time at;
+  /// For a timer: what it showed when the session was ended, and its limit.
+  std::optional<duration> elapsed;
+  std::optional<duration> limit;
+  std::optional<std::string> note;
+};
+
+struct session_state {
+  session_terms terms;
+  moment last_activity;
+  service_time last_keepalive;
+  std::uint64_t signals_written = 0;
+  std::uint64_t rejections = 0;
+  bucket_level bucket;
+  /// May include operations that have timed out since the last activity.
+  std::vector<open_operation> operations;
+  std::vector<tally> tallies;
+  /// Hashes of the latest signal nonces, oldest first.
+  std::vector<std::uint64_t> nonces;
+  std::optional<ending> end;
+};
+
+} // namespace curfew

@@ -1,0 +1,98 @@
+// What the operator decides, with the defaults.
+
+#pragma once
+
+#include "messages/time.hpp"
+
+#include <cstdint>
+#include <map>
+#include <set>
+#include <string>
+#include <string_view>
+
+namespace curfew {
+
+/// A session keeps these from its creation on.
+struct time_limits {
+  time_limit max_lifetime;
+  time_limit idle_timeout;
+  time_limit keepalive_timeout;
+  time_limit warn_before;
+  time_limit operation_timeout;
+};
+
+struct rate_limit {
+  double per_second = 0;
+  std::uint64_t burst = 0;
+
+  bool operator==(const rate_limit&) const = default;
+};
+
+/// A limit on a number of things, or nothing when it is off.
+using count_limit = std::optional<std::uint64_t>;
+
+using signal_names = std::set<std::string, std::less<>>;
+
+struct policy {
+  time_limits times{.max_lifetime = std::chrono::hours{24},
+                    .idle_timeout = std::chrono::minutes{30},
+                    .operation_timeout = std::chrono::hours{1}};
+  count_limit max_concurrent_operations = 2;
+  count_limit max_signals;
+  count_limit max_sessions_per_agent;
+  std::optional<curfew::rate_limit> rate_limit;
+  std::optional<signal_names> allowed_signals;
+  std::optional<signal_names> denied_signals;
+};
+
+constexpr std::string_view default_policy = "default";
+
+struct signal_type {
+  duration half_life{};
+  /// Its weights count against the score.
+  bool negative = false;
+};
+
+/// The numbers of queries in flight at which each level of degradation begins.
+struct load_thresholds {
+  std::uint64_t reduced_candidates = 200;
+  std::uint64_t coarse_aggregates = 500;
+  std::uint64_t no_diversity = 1000;
+};
+
+/// The settings that can change while the daemon runs.
+struct rulebook {
+  std::map<std::string, policy, std::less<>> policies{{std::string{default_policy}, {}}};
+  std::map<std::string, signal_type, std::less<>> signals{
+      {"view", {std::chrono::days{7}}},    {"like", {std::chrono::days{30}}},
+      {"share", {std::chrono::days{7}}},   {"skip", {std::chrono::days{1}, true}},
+      {"reward", {std::chrono::hours{1}}},
+  };
+  load_thresholds thresholds;
+};
+
+enum class sweeper_mode { prompt, interval, on_access };
+
+enum class shutdown_mode { keep, close };
+
+struct maintenance_settings {
+  duration idle_grace = std::chrono::minutes{5};
+  duration op_delay = std::chrono::milliseconds{100};
+  std::uint64_t max_ops_per_run = 1000;
+  duration max_runtime_per_run = std::chrono::seconds{30};
+  duration bucket = std::chrono::hours{1};
+};
+
+/// The settings that hold from start to stop.
+struct service_settings {
+  sweeper_mode sweeper = sweeper_mode::prompt;
+  duration sweep_interval = std::chrono::seconds{60};
+  time_limit session_retention = std::chrono::days{7};
+  time_limit event_retention = std::chrono::days{7};
+  duration decision_retention = std::chrono::hours{24};
+  maintenance_settings maintenance;
+  std::uint64_t backpressure_depth = 8192;
+  shutdown_mode shutdown = shutdown_mode::keep;
+};
+
+} // namespace curfew

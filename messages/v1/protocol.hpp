@@ -1,0 +1,30 @@
+// The sets of published messages. Transports are written against these, not against single types.
+
+#pragma once
+
+#include "requests.hpp"
+
+#include <boost/mp11/algorithm.hpp>
+
+#include <variant>
+
+namespace curfew::v1 {
+
+using request =
+    std::variant<create_session, get_session, list_sessions, close_session, touch, keepalive,
+                 write_signals, list_signals, start_operation, end_operation, get_status>;
+
+template <class Request>
+using reply_to = typename Request::reply;
+
+/// The reply to any request, or a problem.
+using reply = boost::mp11::mp_unique<
+    boost::mp11::mp_push_back<boost::mp11::mp_transform<reply_to, request>, problem>>;
+
+/// Every type that travels as a message of its own.
+using message = boost::mp11::mp_append<request, reply, std::variant<notice>>;
+
+template <class T>
+concept published = boost::mp11::mp_contains<message, T>::value;
+
+} // namespace curfew::v1

@@ -1,0 +1,182 @@
+// What the daemon answers. `state`, `reason` and the like are strings because their sets may grow.
+
+#pragma once
+
+#include "values.hpp"
+
+#include <boost/describe/class.hpp>
+
+#include <cstdint>
+#include <optional>
+#include <string_view>
+#include <vector>
+
+namespace curfew::v1 {
+
+/// How a session ended. Written once and never changed.
+struct summary {
+  static constexpr std::string_view name = "summary";
+  std::string id;
+  std::string reason;
+  bool auto_closed = false;
+  instant ended_at;
+  milliseconds duration_ms{};
+  std::uint64_t signals_written = 0;
+  std::uint64_t rejections = 0;
+  std::optional<std::string> note;
+};
+BOOST_DESCRIBE_STRUCT(summary, (),
+                      (id, reason, auto_closed, ended_at, duration_ms, signals_written, rejections,
+                       note))
+
+/// Something outside Curfew that a session owns.
+struct resource {
+  std::string kind;
+  std::string id;
+};
+BOOST_DESCRIBE_STRUCT(resource, (), (kind, id))
+
+/// The signals of one type in one session.
+struct signal_tally {
+  std::uint64_t count = 0;
+  double score = 0;
+};
+BOOST_DESCRIBE_STRUCT(signal_tally, (), (count, score))
+
+/// An open operation, which holds one of its session's concurrency slots.
+struct operation {
+  static constexpr std::string_view name = "operation";
+  std::string id;
+  std::optional<std::string> kind;
+  std::optional<instant> expires_at;
+};
+BOOST_DESCRIBE_STRUCT(operation, (), (id, kind, expires_at))
+
+struct session {
+  static constexpr std::string_view name = "session";
+  std::string id;
+  std::string agent_id;
+  std::optional<std::string> user_id;
+  std::string policy;
+  string_map capabilities;
+  string_map metadata;
+  std::string state;
+  bool connected = false;
+  instant created_at;
+  instant last_activity_at;
+  std::optional<instant> expires_at;
+  std::uint64_t signals_written = 0;
+  std::uint64_t rejections = 0;
+  std::vector<resource> resources;
+  std::map<std::string, signal_tally> signals;
+  std::vector<operation> operations;
+  std::optional<std::string> nonce;
+  std::optional<v1::summary> summary;
+};
+BOOST_DESCRIBE_STRUCT(session, (),
+                      (id, agent_id, user_id, policy, capabilities, metadata, state, connected,
+                       created_at, last_activity_at, expires_at, signals_written, rejections,
+                       resources, signals, operations, nonce, summary))
+
+struct created_session {
+  static constexpr std::string_view name = "created_session";
+  v1::session session;
+  /// An earlier request with the same agent and nonce made this session.
+  bool repeated = false;
+};
+BOOST_DESCRIBE_STRUCT(created_session, (), (session, repeated))
+
+struct session_page {
+  static constexpr std::string_view name = "session_page";
+  std::vector<session> sessions;
+  std::optional<std::string> next_cursor;
+};
+BOOST_DESCRIBE_STRUCT(session_page, (), (sessions, next_cursor))
+
+/// The session's earliest deadline, if it has one.
+struct expiry {
+  static constexpr std::string_view name = "expiry";
+  std::optional<instant> expires_at;
+};
+BOOST_DESCRIBE_STRUCT(expiry, (), (expires_at))
+
+struct signal_total {
+  static constexpr std::string_view name = "signal_total";
+  std::uint64_t signals_written = 0;
+};
+BOOST_DESCRIBE_STRUCT(signal_total, (), (signals_written))
+
+struct written_signal {
+  std::string type;
+  std::string item;
+  double weight = 0;
+  std::optional<std::string> annotation;
+  instant at;
+};
+BOOST_DESCRIBE_STRUCT(written_signal, (), (type, item, weight, annotation, at))
+
+struct signal_page {
+  static constexpr std::string_view name = "signal_page";
+  std::vector<written_signal> signals;
+  std::optional<std::string> next_cursor;
+};
+BOOST_DESCRIBE_STRUCT(signal_page, (), (signals, next_cursor))
+
+/// Success with nothing to add.
+struct done {
+  static constexpr std::string_view name = "done";
+};
+BOOST_DESCRIBE_STRUCT(done, (), ())
+
+struct session_counts {
+  std::uint64_t pending = 0;
+  std::uint64_t connected = 0;
+  std::uint64_t disconnected = 0;
+};
+BOOST_DESCRIBE_STRUCT(session_counts, (), (pending, connected, disconnected))
+
+struct status {
+  static constexpr std::string_view name = "status";
+  std::string version;
+  std::string role;
+  std::optional<std::string> leader;
+  session_counts sessions;
+  std::uint64_t wal_depth = 0;
+  std::uint64_t queries_in_flight = 0;
+  std::string degradation_level;
+};
+BOOST_DESCRIBE_STRUCT(status, (),
+                      (version, role, leader, sessions, wal_depth, queries_in_flight,
+                       degradation_level))
+
+/// Why a request was refused, in the fields of RFC 9457. Programs decide by `code`.
+struct problem {
+  static constexpr std::string_view name = "problem";
+  std::string type;
+  std::string title;
+  std::uint64_t status = 0;
+  std::string code;
+  std::string detail;
+  std::optional<std::string> field;
+  std::optional<milliseconds> retry_after_ms;
+  std::optional<std::string> reason;
+  std::optional<milliseconds> elapsed_ms;
+  std::optional<milliseconds> limit_ms;
+  std::optional<v1::summary> summary;
+  std::optional<std::string> agent_id;
+  std::optional<double> limit;
+};
+BOOST_DESCRIBE_STRUCT(problem, (),
+                      (type, title, status, code, detail, field, retry_after_ms, reason, elapsed_ms,
+                       limit_ms, summary, agent_id, limit))
+
+/// Sent unasked to a session's connection. `type` is "ended".
+struct notice {
+  static constexpr std::string_view name = "notice";
+  std::string type;
+  std::string session_id;
+  std::optional<v1::summary> summary;
+};
+BOOST_DESCRIBE_STRUCT(notice, (), (type, session_id, summary))
+
+} // namespace curfew::v1

@@ -1,0 +1,115 @@
+// What callers ask. A field is required unless it is an optional or a container.
+
+#pragma once
+
+#include "replies.hpp"
+
+namespace curfew::v1 {
+
+struct create_session {
+  static constexpr std::string_view name = "create_session";
+  using reply = created_session;
+  std::string agent_id;
+  std::optional<std::string> policy;
+  std::optional<std::string> user_id;
+  string_map capabilities;
+  string_map metadata;
+  std::optional<std::string> nonce;
+  std::vector<resource> resources;
+  std::optional<milliseconds> max_lifetime_ms;
+  std::optional<milliseconds> idle_timeout_ms;
+};
+BOOST_DESCRIBE_STRUCT(create_session, (),
+                      (agent_id, policy, user_id, capabilities, metadata, nonce, resources,
+                       max_lifetime_ms, idle_timeout_ms))
+
+struct get_session {
+  static constexpr std::string_view name = "get_session";
+  using reply = session;
+  std::string session_id;
+};
+BOOST_DESCRIBE_STRUCT(get_session, (), (session_id))
+
+struct list_sessions {
+  static constexpr std::string_view name = "list_sessions";
+  using reply = session_page;
+  std::optional<std::string> agent_id;
+  std::optional<std::string> user_id;
+  std::optional<std::string> state;
+  std::optional<std::uint64_t> limit;
+  std::optional<std::string> cursor;
+};
+BOOST_DESCRIBE_STRUCT(list_sessions, (), (agent_id, user_id, state, limit, cursor))
+
+struct close_session {
+  static constexpr std::string_view name = "close_session";
+  using reply = summary;
+  std::string session_id;
+  std::optional<std::string> note;
+};
+BOOST_DESCRIBE_STRUCT(close_session, (), (session_id, note))
+
+struct touch {
+  static constexpr std::string_view name = "touch";
+  using reply = expiry;
+  std::string session_id;
+};
+BOOST_DESCRIBE_STRUCT(touch, (), (session_id))
+
+struct keepalive {
+  static constexpr std::string_view name = "keepalive";
+  using reply = expiry;
+  std::string session_id;
+};
+BOOST_DESCRIBE_STRUCT(keepalive, (), (session_id))
+
+struct signal {
+  std::string type;
+  std::string item;
+  std::optional<double> weight;
+  std::optional<std::string> annotation;
+  std::optional<std::string> nonce;
+};
+BOOST_DESCRIBE_STRUCT(signal, (), (type, item, weight, annotation, nonce))
+
+struct write_signals {
+  static constexpr std::string_view name = "write_signals";
+  using reply = signal_total;
+  std::string session_id;
+  std::vector<signal> signals;
+};
+BOOST_DESCRIBE_STRUCT(write_signals, (), (session_id, signals))
+
+struct list_signals {
+  static constexpr std::string_view name = "list_signals";
+  using reply = signal_page;
+  std::string session_id;
+  std::optional<std::uint64_t> limit;
+  std::optional<std::string> cursor;
+};
+BOOST_DESCRIBE_STRUCT(list_signals, (), (session_id, limit, cursor))
+
+struct start_operation {
+  static constexpr std::string_view name = "start_operation";
+  using reply = operation;
+  std::string session_id;
+  std::optional<std::string> kind;
+  std::optional<milliseconds> timeout_ms;
+};
+BOOST_DESCRIBE_STRUCT(start_operation, (), (session_id, kind, timeout_ms))
+
+struct end_operation {
+  static constexpr std::string_view name = "end_operation";
+  using reply = done;
+  std::string session_id;
+  std::string operation_id;
+};
+BOOST_DESCRIBE_STRUCT(end_operation, (), (session_id, operation_id))
+
+struct get_status {
+  static constexpr std::string_view name = "get_status";
+  using reply = status;
+};
+BOOST_DESCRIBE_STRUCT(get_status, (), ())
+
+} // namespace curfew::v1

@@ -1,0 +1,66 @@
+// The actor that the daemon publishes, for programs that use CAF themselves.
+
+#pragma once
+
+#include "wire.hpp"
+
+#include <caf/error.hpp>
+#include <caf/fwd.hpp>
+#include <caf/replies_to.hpp>
+#include <caf/sec.hpp>
+#include <caf/typed_actor.hpp>
+
+namespace curfew::v1 {
+
+template <class Request>
+using answers = typename caf::replies_to<Request>::template with<reply_to<Request>>;
+
+/// Answers every request with its reply, or with an error that `to_problem` unpacks. A handle with
+/// fewer signatures than the daemon offers still connects, so older programs keep working.
+using service_actor = caf::typed_actor<
+    // Starts a session, whose connection is the sender.
+    answers<create_session>,
+    // Reads a session, live or ended.
+    answers<get_session>,
+    // Lists sessions, newest first.
+    answers<list_sessions>,
+    // Ends a session, or tells how it ended.
+    answers<close_session>,
+    // Counts as activity.
+    answers<touch>,
+    // Restarts the keepalive timer alone.
+    answers<keepalive>,
+    // Writes all of the signals or none.
+    answers<write_signals>,
+    // Lists a session's signals, oldest first.
+    answers<list_signals>,
+    // Takes a concurrency slot.
+    answers<start_operation>,
+    // Frees a concurrency slot.
+    answers<end_operation>,
+    // Reports on the daemon.
+    answers<get_status>>;
+
+/// Registers every published message under its name, such as "curfew::v1::touch".
+void add_message_types(caf::actor_system_config& config);
+
+caf::error to_error(problem refusal);
+
+/// The problem inside an error from the daemon. CAF's own errors get the code "unreachable".
+problem to_problem(const caf::error& error);
+
+/// CAF's encoding is positional, so it sees each message as one string of tagged fields.
+template <class Inspector, published Message>
+typename Inspector::result_type inspect(Inspector& f, Message& x) {
+  std::string bytes;
+  if constexpr (Inspector::reads_state) {
+    bytes = to_wire(&x);
+    return f(bytes);
+  } else {
+    if (auto error = f(bytes))
+      return error;
+    return from_wire(bytes, &x) ? caf::error{} : caf::make_error(caf::sec::invalid_argument);
+  }
+}
+
+} // namespace curfew::v1

@@ -1,0 +1,29 @@
+// The vocabulary of the published messages.
+//
+// Everything in this folder is public. A struct's description lists its fields once; JSON, the
+// script syntax and the CAF encoding are derived from it. A field's position in the description is
+// its number on the wire, so fields are only ever appended.
+
+#pragma once
+
+#include <chrono>
+#include <map>
+#include <string>
+
+namespace curfew::v1 {
+
+using milliseconds = std::chrono::milliseconds;
+using instant = std::chrono::sys_time<milliseconds>;
+using string_map = std::map<std::string, std::string>;
+
+template <class T, template <class...> class Template>
+inline constexpr bool is_instance = false;
+
+template <template <class...> class Template, class... Arguments>
+inline constexpr bool is_instance<Template<Arguments...>, Template> = true;
+
+/// Lets code that is derived from descriptions tell optionals, vectors and maps apart.
+template <class T, template <class...> class Template>
+concept instance_of = is_instance<T, Template>;
+
+} // namespace curfew::v1
