@@ -1,0 +1,83 @@
+#include "store/apply.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace curfew::store {
+namespace {
+
+void note_activity(session_state& session, moment at) {
+  session.last_activity = at;
+  session.last_keepalive = at.service;
+  std::erase_if(session.operations, [&](const auto& open) { return open.deadline <= at.service; });
+}
+
+void count(std::vector<tally>& tallies, const logged_signal& signal, wall_time at) {
+  auto found = std::ranges::find(tallies, signal.type, &tally::type);
+  if (found == tallies.end())
+    found = tallies.insert(found, {.type = signal.type, .at = at});
+  found->score = score_at(*found, at) + (signal.kind.negative ? -signal.weight : signal.weight);
+  found->at = at;
+  found->half_life = signal.kind.half_life;
+  ++found->count;
+}
+
+void change(session_state& session, const session_created& created) {
+  session = {.terms = created.terms};
+  note_activity(session, created.terms.created);
+}
+
+void change(session_state& session, const session_refreshed& refreshed) {
+  note_activity(session, refreshed.last_activity);
+  session.last_keepalive = refreshed.last_keepalive;
+  session.rejections = refreshed.rejections;
+}
+
+void change(session_state& session, const signals_written& written) {
+  note_activity(session, written.at);
+  session.signals_written += written.signals.size();
+  session.bucket = written.bucket.value_or(bucket_level{});
+  const auto nonces_before = session.nonces.size();
+  for (const auto& signal : written.signals) {
+    count(session.tallies, signal, written.at.wall);
+    if (signal.nonce)
+      session.nonces.push_back(*signal.nonce);
+  }
+  const auto added = session.nonces.size() - nonces_before;
+  const auto keep = std::max(remembered_nonces, added);
+  if (added > 0 && session.nonces.size() > keep)
+    session.nonces.erase(session.nonces.begin(),
+                         session.nonces.end() - static_cast<std::ptrdiff_t>(keep));
+}
+
+void change(session_state& session, const operation_started& started) {
+  note_activity(session, started.at);
+  session.operations.push_back(started.operation);
+}
+
+void change(session_state& session, const operation_ended& ended) {
+  note_activity(session, ended.at);
+  std::erase_if(session.operations, [&](const auto& open) { return open.id == ended.operation; });
+}
+
+void change(session_state& session, const session_ended& ended) {
+  session.end = ended.end;
+  session.bucket = {};
+  session.operations.clear();
+  session.nonces.clear();
+}
+
+} // namespace
+
+void apply(session_state& session, const session_change& next) {
+  std::visit([&](const auto& one) { change(session, one); }, next);
+}
+
+double score_at(const tally& signals, wall_time now) {
+  if (now <= signals.at)
+    return signals.score;
+  const std::chrono::duration<double> age = now - signals.at;
+  return signals.score * std::exp2(-age / signals.half_life);
+}
+
+} // namespace curfew::store

@@ -1,0 +1,16 @@
+#pragma once
+
+#include "messages/records.hpp"
+
+namespace curfew::store {
+
+/// A session remembers this many signal nonces, or all of its latest batch if that had more.
+constexpr std::size_t remembered_nonces = 128;
+
+/// The one way in which a session changes, live and in replay.
+void apply(session_state& session, const session_change& next);
+
+/// The score, halved for each half-life between its last signal and `now`.
+double score_at(const tally& signals, wall_time now);
+
+} // namespace curfew::store

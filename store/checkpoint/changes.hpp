@@ -1,0 +1,24 @@
+#pragma once
+
+#include "store/stored.hpp"
+
+#include <unordered_map>
+
+namespace curfew::store {
+
+struct changed_session {
+  session_state state;
+  /// No earlier checkpoint holds this session.
+  bool is_new = false;
+  std::vector<signal_run> new_signals;
+};
+
+/// The net effect of a stretch of the log: what the next checkpoint writes.
+struct changes {
+  store::progress progress;
+  std::unordered_map<session_id, changed_session> sessions;
+  /// By `keys::nonce`.
+  std::unordered_map<std::string, session_id> nonces;
+};
+
+} // namespace curfew::store

@@ -1,0 +1,62 @@
+#include "store/checkpoint/keys.hpp"
+
+#include "store/failure.hpp"
+
+#include <boost/endian/conversion.hpp>
+#include <xxhash.h>
+
+#include <algorithm>
+
+namespace curfew::store::keys {
+namespace {
+
+/// With its length first, so that no name is the prefix of another.
+std::string name(std::string_view text) {
+  return number(text.size()).substr(sizeof(std::uint64_t) - 2).append(text);
+}
+
+void require(bool sound) {
+  if (!sound)
+    throw failure{"the store is damaged: a checkpoint entry has the wrong size"};
+}
+
+} // namespace
+
+std::string number(std::uint64_t value) {
+  std::string result(sizeof value, '\0');
+  boost::endian::store_big_u64(reinterpret_cast<unsigned char*>(result.data()), value);
+  return result;
+}
+
+std::uint64_t last_number(std::string_view key) {
+  require(key.size() >= sizeof(std::uint64_t));
+  key.remove_prefix(key.size() - sizeof(std::uint64_t));
+  return boost::endian::load_big_u64(reinterpret_cast<const unsigned char*>(key.data()));
+}
+
+std::string_view id(const session_id& session) {
+  return {reinterpret_cast<const char*>(session.bytes.data()), session.bytes.size()};
+}
+
+session_id to_id(std::string_view bytes) {
+  session_id result;
+  require(bytes.size() == result.bytes.size());
+  std::ranges::copy(bytes, result.bytes.begin());
+  return result;
+}
+
+std::string nonce(std::string_view agent_id, std::string_view text) {
+  // Hashed, because both together could pass LMDB's limit of 511 bytes.
+  const auto hash = XXH3_128bits(text.data(), text.size());
+  return name(agent_id) + number(hash.high64) + number(hash.low64);
+}
+
+std::string listing(bool ended, scope whose, std::string_view owner) {
+  return std::string{ended ? 'e' : 'l', static_cast<char>(whose)} + name(owner);
+}
+
+std::string newest_first(std::uint64_t ordinal) {
+  return number(~ordinal);
+}
+
+} // namespace curfew::store::keys

@@ -1,0 +1,28 @@
+// The keys of the checkpoint's tables, as docs/formats.md describes them.
+
+#pragma once
+
+#include "messages/session_state.hpp"
+
+namespace curfew::store::keys {
+
+/// Big-endian, so that keys sort as their numbers do.
+std::string number(std::uint64_t value);
+
+/// Reads the number that `key` ends with.
+std::uint64_t last_number(std::string_view key);
+
+std::string_view id(const session_id& session);
+session_id to_id(std::string_view bytes);
+
+std::string nonce(std::string_view agent_id, std::string_view text);
+
+/// Whose sessions a listing holds. The characters are stored.
+enum class scope : char { everyone = '*', agent = 'a', user = 'u' };
+
+/// What the entries of one listing start with. `newest_first(ordinal)` follows.
+std::string listing(bool ended, scope whose, std::string_view owner);
+
+std::string newest_first(std::uint64_t ordinal);
+
+} // namespace curfew::store::keys

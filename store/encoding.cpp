@@ -1,0 +1,78 @@
+#include "store/encoding.hpp"
+
+#include "store/failure.hpp"
+#include "store/layouts.hpp"
+
+#include <fmt/format.h>
+#include <xxhash.h>
+
+namespace curfew::store {
+namespace {
+
+struct signal_list {
+  std::vector<stored_signal> signals;
+};
+
+constexpr tagged::number signal_field = 1;
+
+} // namespace
+} // namespace curfew::store
+
+template <>
+struct curfew::tagged::layout<curfew::store::signal_list> {
+  static void each(auto& x, auto&& field) { field(store::signal_field, x.signals); }
+};
+
+namespace curfew::store {
+namespace {
+
+template <class T>
+T decode(std::string_view bytes, std::string_view what) {
+  if (auto value = tagged::decode<T>(bytes))
+    return std::move(*value);
+  throw failure{fmt::format("the store is damaged: cannot decode {}", what)};
+}
+
+} // namespace
+
+std::string encode(const batch& content) {
+  return tagged::encode(content);
+}
+
+batch decode_batch(log_index index, std::string_view bytes) {
+  auto result = decode<batch>(bytes, "a log batch");
+  result.index = index;
+  return result;
+}
+
+std::string encode(const session_state& session) {
+  return tagged::encode(session);
+}
+
+session_state decode_session(std::string_view bytes) {
+  return decode<session_state>(bytes, "a session");
+}
+
+std::string encode(const progress& position) {
+  return tagged::encode(position);
+}
+
+progress decode_progress(std::string_view bytes) {
+  return decode<progress>(bytes, "the checkpoint's position");
+}
+
+void append(signal_run& run, const stored_signal& signal) {
+  protozero::pbf_writer out{run.bytes};
+  tagged::write(out, signal_field, signal);
+  ++run.end;
+}
+
+std::vector<stored_signal> decode_signals(std::string_view bytes) {
+  return decode<signal_list>(bytes, "a session's signals").signals;
+}
+
+std::uint64_t hash_nonce(std::string_view nonce) {
+  return XXH3_64bits(nonce.data(), nonce.size());
+}
+
+} // namespace curfew::store

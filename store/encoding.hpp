@@ -1,0 +1,25 @@
+// The bytes of log batches and checkpoint values. Decoding throws `failure` on malformed bytes.
+
+#pragma once
+
+#include "messages/records.hpp"
+#include "store/stored.hpp"
+
+namespace curfew::store {
+
+std::string encode(const batch& content);
+batch decode_batch(log_index index, std::string_view bytes);
+
+std::string encode(const session_state& session);
+session_state decode_session(std::string_view bytes);
+
+std::string encode(const progress& position);
+progress decode_progress(std::string_view bytes);
+
+void append(signal_run& run, const stored_signal& signal);
+std::vector<stored_signal> decode_signals(std::string_view bytes);
+
+/// Stands for a signal's nonce in the log and in its session.
+std::uint64_t hash_nonce(std::string_view nonce);
+
+} // namespace curfew::store

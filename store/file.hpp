@@ -1,0 +1,50 @@
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <string>
+#include <string_view>
+#include <system_error>
+
+namespace curfew::store {
+
+/// An open file or directory. Calls that return no error code throw `failure`, naming the path.
+class file {
+public:
+  /// `flags` are those of open(2). A new file is private to its user.
+  file(std::filesystem::path path, int flags);
+  file(file&& other) noexcept;
+  file& operator=(file&& other) noexcept;
+  ~file();
+
+  [[nodiscard]] const std::filesystem::path& path() const { return path_; }
+  [[nodiscard]] std::uint64_t size() const;
+
+  /// Reads from the start; returns fewer bytes only if the file is shorter.
+  [[nodiscard]] std::string read(std::uint64_t count) const;
+
+  void write(std::uint64_t offset, std::string_view bytes);
+  [[nodiscard]] std::error_code try_write(std::uint64_t offset, std::string_view bytes);
+  [[nodiscard]] std::error_code try_zero(std::uint64_t offset, std::uint64_t count);
+
+  /// Never call this again after it failed: the kernel may have dropped the unwritten pages and
+  /// would then report success.
+  void sync_data();
+
+  /// For a directory: makes the names in it durable.
+  void sync_entries();
+
+  /// Takes an exclusive lock until the file is closed. False if another process holds it.
+  [[nodiscard]] bool try_lock();
+
+  [[noreturn]] void fail(std::string_view action, std::error_code cause) const;
+
+private:
+  std::filesystem::path path_;
+  int descriptor_ = -1;
+};
+
+/// Creates the directory and its parents if need be, durably. The directory itself is private.
+void make_directory(const std::filesystem::path& path);
+
+} // namespace curfew::store

@@ -1,0 +1,56 @@
+#pragma once
+
+#include "messages/records.hpp"
+#include "store/checkpoint/checkpoint.hpp"
+#include "store/log/log.hpp"
+#include "store/session_query.hpp"
+
+namespace curfew::store {
+
+/// All that is durable: the checkpoint, overlaid with the batches that it does not hold yet.
+/// Belongs to one thread. Every call throws `failure` if the store is damaged.
+class ledger {
+public:
+  /// A list looks at this many stored sessions at most, and then returns a short page.
+  static constexpr std::size_t list_effort = 10'000;
+
+  explicit ledger(std::shared_ptr<checkpoint> base);
+
+  /// Replays what the checkpoint lacks and checkpoints it. Returns the log's word on repairs.
+  std::optional<std::string> recover(log& source);
+
+  /// Batches must come in order and without gaps.
+  void apply(const batch& next);
+
+  [[nodiscard]] const store::progress& progress() const { return recent_.progress; }
+  [[nodiscard]] const std::shared_ptr<checkpoint>& base() const { return base_; }
+
+  [[nodiscard]] std::optional<session_state> find(const session_id& id) const;
+  [[nodiscard]] std::optional<session_state> find(std::string_view agent_id,
+                                                  std::string_view nonce) const;
+  [[nodiscard]] session_list list(const session_query& query) const;
+
+  /// Up to `limit` of a session's signals, after its first `skip`.
+  [[nodiscard]] std::vector<stored_signal> signals(const session_terms& session, std::uint64_t skip,
+                                                   std::size_t limit) const;
+
+  /// How many sessions the next checkpoint would write.
+  [[nodiscard]] std::size_t changed_sessions() const { return recent_.sessions.size(); }
+
+  /// Freezes the changes so far for `checkpoint::write`, which may run on another thread. Reads see
+  /// them here until `end_checkpoint`, which must come before the next checkpoint begins.
+  std::shared_ptr<const changes> begin_checkpoint();
+  void end_checkpoint() { frozen_.reset(); }
+
+private:
+  /// Newest first.
+  [[nodiscard]] std::vector<const changes*> overlays() const;
+  [[nodiscard]] const changed_session* overlaid(const session_id& id) const;
+  changed_session& open_for_change(const session_id& id, const session_change& change);
+
+  std::shared_ptr<checkpoint> base_;
+  std::shared_ptr<const changes> frozen_;
+  changes recent_;
+};
+
+} // namespace curfew::store

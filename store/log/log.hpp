@@ -1,0 +1,31 @@
+#pragma once
+
+#include "messages/ids.hpp"
+
+#include <functional>
+#include <string_view>
+#include <system_error>
+
+namespace curfew::store {
+
+/// A durable sequence of batches. Used by one thread at a time. Each call throws `failure` if the
+/// log is damaged or can no longer tell what is durable; it must not be used after that.
+class log {
+public:
+  using reader = std::function<void(log_index, std::string_view)>;
+
+  virtual ~log() = default;
+
+  /// Hands over, in order, each batch after `checkpointed`. Call it once, before any other call.
+  /// Returns what the operator should know about repairs, or nothing if there were none.
+  virtual std::optional<std::string> recover(log_index checkpointed, const reader& read) = 0;
+
+  /// Returns once the batch is durable. An error means that nothing was written, and that the same
+  /// batch may be offered again later.
+  [[nodiscard]] virtual std::error_code append(log_index index, std::string_view batch) = 0;
+
+  /// Batches up to `checkpointed` will not be asked for again.
+  virtual void release(log_index checkpointed) = 0;
+};
+
+} // namespace curfew::store

@@ -1,0 +1,44 @@
+#pragma once
+
+#include "store/file.hpp"
+#include "store/log/log.hpp"
+#include "store/log/segment_format.hpp"
+
+#include <deque>
+
+namespace curfew::store {
+
+/// The log as a directory of segment files. Segments are filled with zeros in advance, so that a
+/// batch costs one write and one `fdatasync` that has no metadata to wait for.
+class segment_log final : public log {
+public:
+  static constexpr std::uint64_t default_segment_size = std::uint64_t{8} << 20U;
+
+  /// Checks the header of each segment and changes nothing.
+  explicit segment_log(std::filesystem::path directory,
+                       std::uint64_t segment_size = default_segment_size);
+
+  std::optional<std::string> recover(log_index checkpointed, const reader& read) override;
+  std::error_code append(log_index index, std::string_view batch) override;
+  void release(log_index checkpointed) override;
+
+private:
+  struct open_segment {
+    file content;
+    std::uint64_t salt = 0;
+    std::uint64_t end = 0;
+    std::uint64_t capacity = 0;
+  };
+
+  [[nodiscard]] std::filesystem::path path_of(log_index first) const;
+  std::error_code start_segment(log_index first, std::uint64_t room);
+  void start_segment_or_fail(log_index first);
+
+  std::filesystem::path directory_;
+  std::uint64_t segment_size_;
+  /// The first index of each segment, rising.
+  std::deque<log_index> segments_;
+  std::optional<open_segment> tail_;
+};
+
+} // namespace curfew::store

@@ -1,0 +1,18 @@
+store_lib = static_library('store',
+  'apply.cpp',
+  'checkpoint/checkpoint.cpp',
+  'checkpoint/keys.cpp',
+  'checkpoint/lmdb.cpp',
+  'data_directory.cpp',
+  'encoding.cpp',
+  'file.cpp',
+  'ledger.cpp',
+  'log/segment_format.cpp',
+  'log/segment_log.cpp',
+  'session_query.cpp',
+  'timeline.cpp',
+  include_directories: root,
+  implicit_include_directories: false,
+  dependencies: [fmt, dependency('lmdb'), dependency('libxxhash')],
+)
+store = declare_dependency(link_with: store_lib, include_directories: root, dependencies: fmt)

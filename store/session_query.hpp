@@ -1,0 +1,50 @@
+#pragma once
+
+#include "messages/session_state.hpp"
+
+#include <limits>
+
+namespace curfew::store {
+
+struct session_query {
+  std::optional<std::string> agent_id;
+  std::optional<std::string> user_id;
+  bool live = true;
+  bool ended = true;
+  /// Sessions that ended at or before this are left out.
+  wall_time forgotten_until = wall_time::min();
+  /// The ordinal to start from, going down.
+  std::uint64_t newest = std::numeric_limits<std::uint64_t>::max();
+  std::size_t limit = 0;
+
+  [[nodiscard]] bool matches(const session_state& session) const;
+};
+
+struct session_list {
+  std::vector<session_state> sessions;
+  /// The `newest` of the next page, if there may be one.
+  std::optional<std::uint64_t> next;
+};
+
+/// Collects one page, newest first, from sessions that come in any order.
+class page_builder {
+public:
+  explicit page_builder(std::size_t limit) : limit_{limit} {}
+
+  /// Whether a session with this ordinal could still make the page.
+  [[nodiscard]] bool wants(std::uint64_t ordinal) const { return !next_ || ordinal > *next_; }
+
+  void offer(const session_state& session);
+
+  /// Leaves this ordinal and all older ones to the next page.
+  void stop_at(std::uint64_t ordinal);
+
+  session_list finish();
+
+private:
+  std::size_t limit_;
+  std::map<std::uint64_t, session_state, std::greater<>> sessions_;
+  std::optional<std::uint64_t> next_;
+};
+
+} // namespace curfew::store

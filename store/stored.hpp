@@ -1,0 +1,32 @@
+// What the checkpoint holds beside the sessions themselves.
+
+#pragma once
+
+#include "messages/session_state.hpp"
+#include "store/timeline.hpp"
+
+namespace curfew::store {
+
+/// How far the log has been applied.
+struct progress {
+  log_index applied = 0;
+  std::uint64_t last_ordinal = 0;
+  timeline time;
+};
+
+struct stored_signal {
+  wall_time at;
+  std::string type;
+  std::string item;
+  double weight = 0;
+  std::optional<std::string> annotation;
+};
+
+/// Consecutive signals of one session, encoded.
+struct signal_run {
+  /// How many signals the session had after the last of these.
+  std::uint64_t end = 0;
+  std::string bytes;
+};
+
+} // namespace curfew::store
