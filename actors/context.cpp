@@ -1,0 +1,36 @@
+#include "actors/context.hpp"
+
+#include <caf/send.hpp>
+
+namespace curfew {
+
+context::context(curfew::environment world, service_settings fixed, rulebook initial,
+                 store::timeline logged)
+    : environment{std::move(world)}, settings{fixed},
+      rules{std::make_shared<const rulebook>(std::move(initial))},
+      clock{environment.time, std::move(logged)}, wal_gauge{fixed.backpressure_depth} {}
+
+void context::submit(commit_ptr next) {
+  wal_gauge.submitted(writes_in(*next));
+  caf::anon_send(wal, std::move(next));
+}
+
+std::optional<duration> context::backpressure() const {
+  return wal_gauge.backpressure(clock.uptime());
+}
+
+wall_time context::forgotten_until() const {
+  const auto retention = settings.session_retention;
+  return retention ? clock.now().wall - *retention : wall_time::min();
+}
+
+std::uint64_t writes_in(const commit& next) {
+  std::uint64_t result = 0;
+  for (const auto& entry : next.records) {
+    const auto* written = std::get_if<signals_written>(&entry.change);
+    result += written != nullptr ? written->signals.size() : 1;
+  }
+  return result;
+}
+
+} // namespace curfew

@@ -1,0 +1,50 @@
+#pragma once
+
+#include "actors/dispatch/directory.hpp"
+#include "actors/dispatch/gate.hpp"
+#include "actors/environment.hpp"
+#include "actors/telemetry/metrics.hpp"
+#include "actors/time/timekeeper.hpp"
+#include "actors/wal/wal_gauge.hpp"
+
+namespace curfew {
+
+/// What the actors of one service share. Each member is constant once the service has started, or
+/// safe for any thread. An actor lets go of it on exit, which breaks the cycle with the handles.
+struct context : std::enable_shared_from_this<context> {
+  context(curfew::environment world, service_settings fixed, rulebook initial,
+          store::timeline logged);
+
+  /// Queues a commit for the log, and counts it in the gauge.
+  void submit(commit_ptr next);
+
+  /// How long a writer should stay away, or nothing if it may write.
+  [[nodiscard]] std::optional<duration> backpressure() const;
+
+  /// Sessions that ended at or before this are past their retention.
+  [[nodiscard]] wall_time forgotten_until() const;
+
+  const curfew::environment environment;
+  const service_settings settings;
+  std::atomic<std::shared_ptr<const rulebook>> rules;
+
+  timekeeper clock;
+  curfew::directory directory;
+  curfew::gate gate;
+  curfew::metrics metrics;
+  curfew::wal_gauge wal_gauge;
+  std::atomic<std::uint64_t> pending_sessions = 0;
+  std::atomic<bool> draining = false;
+
+  v1::service_actor gateway;
+  supervisor_actor supervisor;
+  wal_actor wal;
+  archive_actor archive;
+};
+
+using context_ptr = std::shared_ptr<context>;
+
+/// How much of the log's depth a commit takes.
+std::uint64_t writes_in(const commit& next);
+
+} // namespace curfew

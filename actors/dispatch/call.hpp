@@ -1,0 +1,44 @@
+#pragma once
+
+#include "actors/dispatch/caller.hpp"
+#include "messages/ids.hpp"
+
+namespace curfew {
+
+struct context;
+
+/// A valid request that has passed the gate. One actor at a time holds it, and it is answered
+/// exactly once whatever becomes of that actor: CAF itself says nothing when a message is dropped.
+class call {
+public:
+  call(std::shared_ptr<context> shared, v1::request body, session_id target, caller from);
+  call(const call&) = delete;
+  call& operator=(const call&) = delete;
+
+  /// If unanswered, goes back to the supervisor when still in transit, and else fails.
+  ~call();
+
+  [[nodiscard]] v1::request& request() { return request_; }
+
+  /// The session that the request names, if it names one.
+  [[nodiscard]] const session_id& session() const { return session_; }
+
+  [[nodiscard]] const std::shared_ptr<curfew::connection>& connection() const {
+    return caller_.connection;
+  }
+
+  /// Set from sending it to a session actor until that actor takes it up. Nothing has been done
+  /// about it in that time, so it is safe to deliver again.
+  void set_in_transit(bool in_transit) { in_transit_ = in_transit; }
+
+  void answer(v1::reply reply);
+
+private:
+  std::shared_ptr<context> context_;
+  v1::request request_;
+  session_id session_;
+  caller caller_;
+  bool in_transit_ = false;
+};
+
+} // namespace curfew

@@ -1,0 +1,34 @@
+#pragma once
+
+#include "messages/v1/protocol.hpp"
+
+#include <functional>
+#include <memory>
+
+namespace curfew {
+
+/// A way to tell a client things that it did not ask for. One may serve many sessions.
+class connection {
+public:
+  virtual ~connection() = default;
+
+  /// Called from any thread. Must not block.
+  virtual void notify(const v1::notice& notice) = 0;
+
+private:
+  // Guarded by the directory, so that losing a connection costs the same for any number of
+  // sessions.
+  friend class directory;
+  bool open_ = true;
+  std::size_t sessions_ = 0;
+};
+
+/// Whoever sent a request.
+struct caller {
+  /// Called once, from any thread. Must not block.
+  std::function<void(v1::reply)> respond;
+  /// Null if the transport has no lasting connection.
+  std::shared_ptr<curfew::connection> connection;
+};
+
+} // namespace curfew

@@ -1,0 +1,75 @@
+#include "actors/dispatch/directory.hpp"
+
+// Dropping an actor's last handle runs its destructor, so that happens outside the lock throughout.
+
+namespace curfew {
+
+void directory::place(const session_id& id, session_actor actor) {
+  const std::lock_guard lock{mutex_};
+  routes_[id].actor.swap(actor);
+}
+
+void directory::vacate(const session_id& id) {
+  session_actor removed;
+  const std::lock_guard lock{mutex_};
+  if (const auto found = routes_.find(id); found != routes_.end())
+    found->second.actor.swap(removed);
+}
+
+session_actor directory::find(const session_id& id) const {
+  const std::lock_guard lock{mutex_};
+  const auto found = routes_.find(id);
+  return found == routes_.end() ? session_actor{} : found->second.actor;
+}
+
+std::shared_ptr<connection> directory::remove(const session_id& id) {
+  decltype(routes_)::node_type removed;
+  const std::lock_guard lock{mutex_};
+  removed = routes_.extract(id);
+  return removed ? detach(removed.mapped()) : nullptr;
+}
+
+void directory::clear() {
+  decltype(routes_) removed;
+  const std::lock_guard lock{mutex_};
+  removed.swap(routes_);
+}
+
+void directory::connect(const session_id& id, std::shared_ptr<connection> client) {
+  const std::lock_guard lock{mutex_};
+  const auto found = routes_.find(id);
+  if (found == routes_.end() || !client || !client->open_)
+    return;
+  detach(found->second);
+  ++client->sessions_;
+  ++connected_;
+  found->second.client = std::move(client);
+}
+
+void directory::close(connection& client) {
+  const std::lock_guard lock{mutex_};
+  client.open_ = false;
+  connected_ -= std::exchange(client.sessions_, 0);
+}
+
+bool directory::connected(const session_id& id) const {
+  const std::lock_guard lock{mutex_};
+  const auto found = routes_.find(id);
+  return found != routes_.end() && found->second.client && found->second.client->open_;
+}
+
+directory::census directory::count() const {
+  const std::lock_guard lock{mutex_};
+  return {routes_.size(), connected_};
+}
+
+std::shared_ptr<connection> directory::detach(route& from) {
+  auto client = std::move(from.client);
+  if (!client || !client->open_)
+    return nullptr;
+  --client->sessions_;
+  --connected_;
+  return client;
+}
+
+} // namespace curfew

@@ -1,0 +1,56 @@
+#pragma once
+
+#include "actors/dispatch/caller.hpp"
+#include "messages/actors.hpp"
+
+#include <mutex>
+#include <unordered_map>
+
+namespace curfew {
+
+/// The routes to live sessions and back to their clients. None of it is durable. Safe for any
+/// thread.
+class directory {
+public:
+  struct census {
+    std::size_t live = 0;
+    std::size_t connected = 0;
+  };
+
+  /// Adds the session or replaces its actor.
+  void place(const session_id& id, session_actor actor);
+
+  /// Keeps the session, if it is live, but without an actor until `place` gives it one.
+  void vacate(const session_id& id);
+
+  /// Null if the session is not live or is being restored.
+  [[nodiscard]] session_actor find(const session_id& id) const;
+
+  /// Forgets the session. Returns its connection, if it had an open one.
+  std::shared_ptr<connection> remove(const session_id& id);
+
+  void clear();
+
+  /// Does nothing if the session is not live or the connection is null or closed.
+  void connect(const session_id& id, std::shared_ptr<connection> client);
+
+  /// Disconnects all of the client's sessions.
+  void close(connection& client);
+
+  [[nodiscard]] bool connected(const session_id& id) const;
+  [[nodiscard]] census count() const;
+
+private:
+  struct route {
+    session_actor actor;
+    std::shared_ptr<connection> client;
+  };
+
+  std::shared_ptr<connection> detach(route& from);
+
+  mutable std::mutex mutex_;
+  std::unordered_map<session_id, route> routes_;
+  std::size_t connected_ = 0;
+};
+
+} // namespace curfew

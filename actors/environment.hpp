@@ -1,0 +1,23 @@
+#pragma once
+
+#include "actors/time/time_source.hpp"
+#include "messages/ids.hpp"
+
+#include <functional>
+#include <memory>
+
+namespace curfew {
+
+/// What a service takes from the world around it, so that a test can stand in for all of it.
+struct environment {
+  std::shared_ptr<const time_source> time;
+  /// Called from any thread.
+  std::function<id_bytes()> random_bits;
+  /// The service can no longer keep its promises, and answers no further write. From any thread.
+  std::function<void(std::string_view cause)> on_fatal;
+  /// Whether actors that block get their own threads. The deterministic scheduler cannot step
+  /// those.
+  bool own_threads = true;
+};
+
+} // namespace curfew

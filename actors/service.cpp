@@ -1,0 +1,86 @@
+#include "actors/service.hpp"
+
+#include "actors/archive/archive_actor.hpp"
+#include "actors/dispatch/dispatch.hpp"
+#include "actors/gateway/gateway_actor.hpp"
+#include "actors/supervisor/supervisor_actor.hpp"
+#include "actors/telemetry/logging.hpp"
+#include "actors/wal/wal_actor.hpp"
+#include "store/ledger.hpp"
+
+#include <caf/send.hpp>
+
+namespace curfew {
+
+service::service(caf::actor_system& system, environment world, service_settings settings,
+                 rulebook rules, std::shared_ptr<store::log> log,
+                 std::shared_ptr<store::checkpoint> checkpoint) {
+  auto ledger = std::make_shared<store::ledger>(std::move(checkpoint));
+  if (const auto repairs = ledger->recover(*log))
+    logging::write(logging::level::warning, "repaired the log", {{"detail", *repairs}});
+  const auto position = ledger->progress();
+  context_ = std::make_shared<context>(std::move(world), settings, std::move(rules), position.time);
+  try {
+    context_->supervisor = spawn_supervisor(system, context_, *ledger->base());
+  } catch (...) {
+    context_->directory.clear(); // Or the actor system would wait for those sessions for ever.
+    throw;
+  }
+  context_->archive = spawn_archive(system, context_, std::move(ledger));
+  context_->wal = spawn_wal(system, context_, std::move(log), position.applied);
+  context_->gateway = spawn_gateway(system, context_);
+}
+
+service::~service() {
+  context_->draining = true;
+  constexpr auto reason = caf::exit_reason::user_shutdown;
+  caf::anon_send_exit(context_->gateway, reason);
+  caf::anon_send_exit(context_->supervisor, reason);
+  caf::anon_send_exit(context_->wal, reason);
+  caf::anon_send_exit(context_->archive, reason);
+}
+
+void service::start() {
+  caf::anon_send(context_->wal, heartbeat_atom::value);
+  caf::anon_send(context_->supervisor, start_atom::value);
+}
+
+void service::dispatch(v1::request request, caller from) {
+  curfew::dispatch(context_, std::move(request), std::move(from));
+}
+
+void service::reload(rulebook rules) {
+  context_->rules = std::make_shared<const rulebook>(std::move(rules));
+}
+
+void service::shut_down(std::function<void()> done) {
+  // Each step runs inside an actor or a call, which keeps the context alive.
+  auto& shared = *context_;
+  auto checkpoint = [&shared, done = std::move(done)] {
+    caf::anon_send(shared.archive, drain_atom::value, done);
+  };
+  auto flush_log = [&shared, checkpoint] {
+    shared.submit(std::make_shared<commit>(commit{.then = checkpoint, .notes_time = true}));
+  };
+  shared.draining = true;
+  caf::anon_send(shared.supervisor, drain_atom::value,
+                 continuation{[&shared, flush_log] { shared.gate.close(flush_log); }});
+}
+
+std::optional<std::string_view> service::unready() const {
+  if (context_->draining)
+    return "draining";
+  if (context_->wal_gauge.stalled(context_->clock.uptime()))
+    return "log_stalled";
+  return std::nullopt;
+}
+
+void service::count_refusal(std::string_view code) {
+  context_->metrics.refused(code);
+}
+
+std::string service::render_metrics() {
+  return context_->metrics.render(current_status(*context_));
+}
+
+} // namespace curfew

@@ -1,0 +1,60 @@
+#pragma once
+
+#include "actors/dispatch/caller.hpp"
+#include "actors/environment.hpp"
+#include "messages/settings.hpp"
+
+namespace caf {
+class actor_system;
+} // namespace caf
+
+namespace curfew {
+
+struct context;
+
+namespace store {
+class checkpoint;
+class log;
+} // namespace store
+
+/// Curfew without its transports: the actors, over one log and one checkpoint. Safe for any thread.
+class service {
+public:
+  /// Recovers the store and restores every live session. Throws `store::failure`.
+  service(caf::actor_system& system, environment world, service_settings settings, rulebook rules,
+          std::shared_ptr<store::log> log, std::shared_ptr<store::checkpoint> checkpoint);
+
+  service(const service&) = delete;
+  service& operator=(const service&) = delete;
+
+  /// Tells the actors to stop where they are, as a crash would; `shut_down` first for a clean stop.
+  /// The store is closed when they have, which the actor system's destructor waits for.
+  ~service();
+
+  /// Starts the timers and service time. Call it once clients can reach the service.
+  void start();
+
+  void dispatch(v1::request request, caller from);
+
+  void reload(rulebook rules);
+
+  /// Refuses new sessions, sweeps a last time, answers the requests that it has taken, flushes the
+  /// log, checkpoints, and then calls `done` on some thread. Call it at most once.
+  void shut_down(std::function<void()> done);
+
+  /// Why a load balancer should send writes elsewhere, or nothing if the service is ready.
+  [[nodiscard]] std::optional<std::string_view> unready() const;
+
+  /// Counts a refusal that a transport made by itself.
+  void count_refusal(std::string_view code);
+
+  [[nodiscard]] std::string render_metrics();
+
+  /// For code that includes CAF: the handle to publish, and the actors for a test to act on.
+  [[nodiscard]] context& internals() const { return *context_; }
+
+private:
+  std::shared_ptr<context> context_;
+};
+
+} // namespace curfew

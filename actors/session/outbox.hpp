@@ -1,0 +1,35 @@
+#pragma once
+
+#include "actors/context.hpp"
+
+namespace curfew {
+
+/// One session's way to the log. It keeps replies behind the records that they depend on, and it
+/// coalesces refreshes, which are exempt from backpressure: however many arrive while the log is
+/// busy with this session, they become one record.
+class outbox {
+public:
+  /// Whether all that the session has decided is durable.
+  [[nodiscard]] bool settled() const { return !held_ && last_.expired(); }
+
+  /// The commit being put together. Follow with `submit` or `submit_or_hold`.
+  commit& draft();
+
+  /// Adds a record to the draft, in place of an earlier refresh if it is one too.
+  void add(record next);
+
+  /// Submits the draft, if there is one.
+  void submit(context& shared);
+
+  /// Submits the draft unless an earlier commit is on its way. In that case `owner` gets a
+  /// `release_atom` once that is durable, and should call `submit`.
+  void submit_or_hold(context& shared, session_actor::pointer owner);
+
+private:
+  commit_ptr held_;
+  /// The WAL actor lets go of a commit once it is durable.
+  std::weak_ptr<commit> last_;
+  bool release_coming_ = false;
+};
+
+} // namespace curfew

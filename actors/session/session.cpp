@@ -1,0 +1,213 @@
+#include "actors/session/session.hpp"
+
+#include "actors/session/limits.hpp"
+#include "actors/session/token_bucket.hpp"
+#include "actors/session/view.hpp"
+#include "store/apply.hpp"
+#include "store/encoding.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+namespace curfew {
+namespace {
+
+outcome refuse(v1::problem refusal) {
+  return {.reply = std::move(refusal), .immediate = true};
+}
+
+/// The signals whose nonces are new, or nothing if a reload has just removed one's type.
+std::optional<std::vector<logged_signal>> fresh_signals(const v1::write_signals& request,
+                                                        const std::vector<std::uint64_t>& seen,
+                                                        const rulebook& rules) {
+  std::vector<logged_signal> fresh;
+  fresh.reserve(request.signals.size());
+  for (const auto& signal : request.signals) {
+    const auto kind = rules.signals.find(signal.type);
+    if (kind == rules.signals.end())
+      return std::nullopt;
+    std::optional<std::uint64_t> nonce;
+    if (signal.nonce) {
+      nonce = store::hash_nonce(*signal.nonce);
+      if (std::ranges::count(seen, *nonce) +
+              std::ranges::count(fresh, nonce, &logged_signal::nonce) >
+          0)
+        continue;
+    }
+    fresh.push_back({signal.type, signal.item, signal.weight.value_or(1), signal.annotation, nonce,
+                     kind->second});
+  }
+  return fresh;
+}
+
+v1::problem over_rate(const session_terms& terms, rate_limit limit, duration wait) {
+  auto result =
+      errors::rate_limited(fmt::format("session {} may write {} signals a second, in bursts of {}",
+                                       terms.id.text(), limit.per_second, limit.burst),
+                           wait);
+  result.agent_id = terms.agent_id;
+  result.limit = limit.per_second;
+  return result;
+}
+
+} // namespace
+
+outcome session::serve(const v1::request& request, const situation& given) {
+  std::optional<ending> closing;
+  if (const auto* close = std::get_if<v1::close_session>(&request))
+    closing = {.reason = end_reason::closed, .at = given.now.wall, .note = close->note};
+  auto change = end(given, std::move(closing));
+  if (state_.end)
+    return {std::move(change), answer_after_end(state_, *state_.end, request)};
+  return std::visit(
+      [&](const auto& body) -> outcome {
+        if constexpr (requires { this->decide(body, given); })
+          return decide(body, given);
+        else
+          return refuse(errors::internal_error("a session does not serve this request"));
+      },
+      request);
+}
+
+std::optional<session_change> session::sweep(const situation& given, bool shutting_down) {
+  if (shutting_down)
+    return end(given, ending{.reason = end_reason::shutdown, .at = given.now.wall});
+  return end(given, std::nullopt);
+}
+
+bool session::has_token_bucket(const rulebook& rules) const {
+  return !state_.end && policy_in(rules).rate_limit;
+}
+
+outcome session::decide(const v1::get_session&, const situation& given) {
+  return {.reply = view_of(state_, given.now, given.connected)};
+}
+
+outcome session::decide(const v1::touch&, const situation& given) {
+  return {note_activity(given.now), expiry_of(state_, given.now)};
+}
+
+outcome session::decide(const v1::keepalive&, const situation& given) {
+  return {apply(session_refreshed{state_.last_activity, given.now.service, state_.rejections}),
+          expiry_of(state_, given.now)};
+}
+
+outcome session::decide(const v1::write_signals& request, const situation& given) {
+  auto fresh = fresh_signals(request, state_.nonces, given.rules);
+  if (!fresh)
+    return refuse(errors::invalid_field("type", "this signal type is no longer configured"));
+  if (fresh->empty())
+    return {note_activity(given.now), v1::signal_total{state_.signals_written}};
+
+  const auto count = fresh->size();
+  const auto& limits = policy_in(given.rules);
+  const auto& rate = limits.rate_limit;
+  if (rate && count > rate->burst)
+    return refuse(errors::invalid_field(
+        "signals",
+        fmt::format("a batch of {} can never pass the rate limit's burst of {}; split it", count,
+                    rate->burst)));
+  if (auto refusal = check_policy(*fresh, limits))
+    return reject(count, std::move(*refusal));
+  if (given.backpressure)
+    return refuse(errors::log_is_behind(*given.backpressure));
+
+  signals_written written{given.now, std::move(*fresh)};
+  if (rate) {
+    token_bucket bucket{*rate, state_.bucket};
+    if (const auto wait = bucket.try_spend(count, given.now.service))
+      return reject(count, over_rate(state_.terms, *rate, *wait));
+    written.bucket = bucket.level();
+  }
+  return {apply(std::move(written)), v1::signal_total{state_.signals_written}};
+}
+
+outcome session::decide(const v1::start_operation& request, const situation& given) {
+  auto timeout = state_.terms.limits.operation_timeout;
+  if (auto refusal = shorten(timeout, request.timeout_ms, "timeout_ms"))
+    return refuse(std::move(*refusal));
+
+  std::uint64_t open = 0;
+  auto first_free = given.now.service + errors::try_again_soon;
+  for (const auto& operation : state_.operations)
+    if (operation.deadline > given.now.service) {
+      ++open;
+      first_free = std::min(first_free, operation.deadline);
+    }
+  const auto slots = policy_in(given.rules).max_concurrent_operations.value_or(max_operations);
+  if (open >= slots) {
+    auto refusal =
+        errors::too_many_operations(fmt::format("session {} may have {} operations open at once",
+                                                state_.terms.id.text(), slots),
+                                    first_free - given.now.service);
+    refusal.limit = static_cast<double>(slots);
+    return refuse(std::move(refusal));
+  }
+  if (given.backpressure)
+    return refuse(errors::log_is_behind(*given.backpressure));
+
+  const open_operation started{
+      {given.random_bits()}, request.kind, after(given.now.service, timeout)};
+  return {apply(operation_started{given.now, started}), view_of(started, given.now)};
+}
+
+outcome session::decide(const v1::end_operation& request, const situation& given) {
+  const auto id = operation_id::parse(request.operation_id);
+  const auto found = std::ranges::find(state_.operations, id, &open_operation::id);
+  if (found == state_.operations.end() || found->deadline <= given.now.service)
+    return {.reply = errors::not_found("this session has no such open operation; it may have "
+                                       "ended or timed out")};
+  return {apply(operation_ended{given.now, found->id}), v1::done{}};
+}
+
+std::optional<session_change> session::end(const situation& given,
+                                           std::optional<ending> otherwise) {
+  if (state_.end)
+    return std::nullopt;
+  auto how = ending_if_due(state_, given.now, given.wall_at);
+  if (!how)
+    how = std::move(otherwise);
+  if (!how)
+    return std::nullopt;
+  return apply(session_ended{std::move(*how)});
+}
+
+session_change session::apply(session_change change) {
+  store::apply(state_, change);
+  return change;
+}
+
+session_change session::note_activity(moment now) {
+  return apply(session_refreshed{now, now.service, state_.rejections});
+}
+
+outcome session::reject(std::size_t signals, v1::problem refusal) {
+  return {apply(session_refreshed{state_.last_activity, state_.last_keepalive,
+                                  state_.rejections + signals}),
+          std::move(refusal)};
+}
+
+const policy& session::policy_in(const rulebook& rules) const {
+  const auto found = rules.policies.find(state_.terms.policy);
+  return (found != rules.policies.end() ? found : rules.policies.find(default_policy))->second;
+}
+
+std::optional<v1::problem> session::check_policy(const std::vector<logged_signal>& signals,
+                                                 const policy& limits) const {
+  for (const auto& signal : signals)
+    if ((limits.allowed_signals && !limits.allowed_signals->contains(signal.type)) ||
+        (limits.denied_signals && limits.denied_signals->contains(signal.type)))
+      return errors::policy_violation(fmt::format(R"(policy "{}" does not allow "{}" signals)",
+                                                  state_.terms.policy, signal.type));
+  if (limits.max_signals && state_.signals_written + signals.size() > *limits.max_signals) {
+    auto refusal = errors::limit_reached(
+        fmt::format("session {} may write {} signals in all, and has written {}",
+                    state_.terms.id.text(), *limits.max_signals, state_.signals_written));
+    refusal.limit = static_cast<double>(*limits.max_signals);
+    return refusal;
+  }
+  return std::nullopt;
+}
+
+} // namespace curfew

@@ -1,0 +1,69 @@
+#pragma once
+
+#include "actors/session/timers.hpp"
+#include "messages/records.hpp"
+#include "messages/v1/protocol.hpp"
+
+namespace curfew {
+
+/// All that a session's rules know of the world when they decide.
+struct situation {
+  moment now;
+  const rulebook& rules;
+  /// How long writers should stay away, if the log is behind.
+  std::optional<duration> backpressure;
+  bool connected = false;
+  wall_lookup wall_at;
+  const std::function<id_bytes()>& random_bits;
+};
+
+/// A decision: the record to log, if any, and the reply.
+struct outcome {
+  std::optional<session_change> change;
+  v1::reply reply;
+  /// The reply neither promises nor reveals anything, so it need not wait for the log.
+  bool immediate = false;
+};
+
+/// The rules of one session. Its state runs ahead of the log: each change is applied as it is
+/// decided, and whoever holds the session must log it before sending the reply.
+class session {
+public:
+  /// Where a policy sets no limit.
+  static constexpr std::uint64_t max_operations = 10'000;
+
+  explicit session(session_state state) : state_{std::move(state)} {}
+
+  [[nodiscard]] const session_state& state() const { return state_; }
+
+  /// Checks in this order: ended, the timers, policy, concurrency, backpressure, rate limit.
+  [[nodiscard]] outcome serve(const v1::request& request, const situation& given);
+
+  /// Ends the session if it is due or else, if `shutting_down`, for that reason.
+  [[nodiscard]] std::optional<session_change> sweep(const situation& given, bool shutting_down);
+
+  [[nodiscard]] bool has_token_bucket(const rulebook& rules) const;
+
+private:
+  outcome decide(const v1::get_session& request, const situation& given);
+  outcome decide(const v1::touch& request, const situation& given);
+  outcome decide(const v1::keepalive& request, const situation& given);
+  outcome decide(const v1::write_signals& request, const situation& given);
+  outcome decide(const v1::start_operation& request, const situation& given);
+  outcome decide(const v1::end_operation& request, const situation& given);
+
+  /// The one way to end: by the timer that has run out, or else as `otherwise` says, if it does.
+  std::optional<session_change> end(const situation& given, std::optional<ending> otherwise);
+
+  session_change apply(session_change change);
+  session_change note_activity(moment now);
+  outcome reject(std::size_t signals, v1::problem refusal);
+
+  [[nodiscard]] const policy& policy_in(const rulebook& rules) const;
+  [[nodiscard]] std::optional<v1::problem> check_policy(const std::vector<logged_signal>& signals,
+                                                        const policy& limits) const;
+
+  session_state state_;
+};
+
+} // namespace curfew

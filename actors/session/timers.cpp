@@ -1,0 +1,49 @@
+#include "actors/session/timers.hpp"
+
+#include <algorithm>
+
+namespace curfew {
+namespace {
+
+/// An open operation holds the idle timer at zero until it ends or times out.
+service_time idle_since(const session_state& session) {
+  auto since = session.last_activity.service;
+  for (const auto& operation : session.operations)
+    since = std::max(since, operation.deadline);
+  return since;
+}
+
+} // namespace
+
+deadlines deadlines_of(const session_state& session) {
+  const auto& limits = session.terms.limits;
+  return {after(session.terms.created.wall, limits.max_lifetime),
+          std::min(after(idle_since(session), limits.idle_timeout),
+                   after(session.last_keepalive, limits.keepalive_timeout))};
+}
+
+std::optional<wall_time> earliest(deadlines due, moment now) {
+  if (due.service != service_time::max())
+    due.wall = std::min(due.wall, now.wall + (due.service - now.service));
+  return due.wall == wall_time::max() ? std::nullopt : std::optional{due.wall};
+}
+
+std::optional<ending> ending_if_due(const session_state& session, moment now,
+                                    const wall_lookup& wall_at) {
+  const auto& limits = session.terms.limits;
+  const auto created = session.terms.created.wall;
+  if (const auto due = after(created, limits.max_lifetime); due <= now.wall)
+    return ending{end_reason::max_lifetime, due, now.wall - created, limits.max_lifetime};
+
+  const auto ran_out = [&](end_reason reason, service_time start,
+                           time_limit limit) -> std::optional<ending> {
+    if (const auto due = after(start, limit); due <= now.service)
+      return ending{reason, wall_at(due), now.service - start, limit};
+    return std::nullopt;
+  };
+  if (auto end = ran_out(end_reason::idle_timeout, idle_since(session), limits.idle_timeout))
+    return end;
+  return ran_out(end_reason::keepalive_timeout, session.last_keepalive, limits.keepalive_timeout);
+}
+
+} // namespace curfew

@@ -1,0 +1,95 @@
+#include "actors/session/view.hpp"
+
+#include "actors/session/timers.hpp"
+#include "messages/errors.hpp"
+#include "store/apply.hpp"
+
+#include <fmt/format.h>
+
+namespace curfew {
+namespace {
+
+std::optional<v1::instant> publish(std::optional<wall_time> time) {
+  return time ? std::optional{curfew::publish(*time)} : std::nullopt;
+}
+
+double seconds(v1::milliseconds span) {
+  return std::chrono::duration<double>{span}.count();
+}
+
+v1::problem gone(const session_state& session, const ending& end) {
+  auto result = errors::session_ended(
+      fmt::format("session {} has ended: {}", session.terms.id.text(), name_of(end.reason)));
+  result.reason = name_of(end.reason);
+  result.summary = summary_of(session, end);
+  if (end.elapsed && end.limit) {
+    const auto elapsed = std::chrono::floor<v1::milliseconds>(*end.elapsed);
+    const auto limit = std::chrono::floor<v1::milliseconds>(*end.limit);
+    result.elapsed_ms = elapsed;
+    result.limit_ms = limit;
+    result.detail += fmt::format(" ({} s elapsed, limit {} s)", seconds(elapsed), seconds(limit));
+  }
+  return result;
+}
+
+} // namespace
+
+v1::session view_of(const session_state& session, moment now, bool connected) {
+  const auto& terms = session.terms;
+  const auto& end = session.end;
+  v1::session result{.id = terms.id.text(),
+                     .agent_id = terms.agent_id,
+                     .user_id = terms.user_id,
+                     .policy = terms.policy,
+                     .capabilities = terms.capabilities,
+                     .metadata = terms.metadata,
+                     .state = end ? "ended" : "active",
+                     .connected = connected && !end,
+                     .created_at = publish(terms.created.wall),
+                     .last_activity_at = publish(session.last_activity.wall),
+                     .signals_written = session.signals_written,
+                     .rejections = session.rejections,
+                     .nonce = terms.nonce};
+  for (const auto& signals : session.tallies)
+    result.signals[signals.type] = {signals.count,
+                                    store::score_at(signals, end ? end->at : now.wall)};
+  for (const auto& operation : session.operations)
+    if (operation.deadline > now.service)
+      result.operations.push_back(view_of(operation, now));
+  if (end)
+    result.summary = summary_of(session, *end);
+  else
+    result.expires_at = expiry_of(session, now).expires_at;
+  return result;
+}
+
+v1::operation view_of(const open_operation& operation, moment now) {
+  return {operation.id.text(), operation.kind,
+          publish(earliest({.service = operation.deadline}, now))};
+}
+
+v1::expiry expiry_of(const session_state& session, moment now) {
+  return {publish(earliest(deadlines_of(session), now))};
+}
+
+v1::summary summary_of(const session_state& session, const ending& end) {
+  return {.id = session.terms.id.text(),
+          .reason = std::string{name_of(end.reason)},
+          .auto_closed = end.reason != end_reason::closed,
+          .ended_at = publish(end.at),
+          .duration_ms = publish(end.at) - publish(session.terms.created.wall),
+          .signals_written = session.signals_written,
+          .rejections = session.rejections,
+          .note = end.note};
+}
+
+v1::reply answer_after_end(const session_state& session, const ending& end,
+                           const v1::request& request) {
+  if (std::holds_alternative<v1::get_session>(request))
+    return view_of(session, {}, false);
+  if (std::holds_alternative<v1::close_session>(request))
+    return summary_of(session, end);
+  return gone(session, end);
+}
+
+} // namespace curfew

@@ -1,0 +1,65 @@
+// Runs a state class as a typed actor.
+
+#pragma once
+
+#include "actors/context.hpp"
+#include "actors/telemetry/logging.hpp"
+
+#include <caf/actor_system.hpp>
+#include <caf/typed_event_based_actor.hpp>
+
+namespace curfew {
+
+/// An actor whose `State` is made from its pointer and the spawn arguments, gives the behavior, and
+/// is destroyed on exit. CAF 0.17's `stateful_actor` cannot pass arguments.
+template <class Handle, class State>
+class actor_with final : public Handle::base {
+public:
+  template <class... Arguments>
+  explicit actor_with(caf::actor_config& config, Arguments&&... arguments)
+      : Handle::base{config}, state_{std::in_place, this, std::forward<Arguments>(arguments)...} {
+    // CAF's own handlers print to standard output, which belongs to the ready line.
+    this->set_default_handler(caf::drop);
+    this->set_exception_handler([](std::exception_ptr& thrown) {
+      try {
+        std::rethrow_exception(thrown);
+      } catch (const std::exception& error) {
+        return caf::make_error(caf::sec::runtime_error, std::string{error.what()});
+      }
+    });
+  }
+
+  typename Handle::behavior_type make_behavior() override { return state_.value().make_behavior(); }
+  void on_exit() override { state_.reset(); }
+
+private:
+  std::optional<State> state_;
+};
+
+/// The message of the exception that an actor died of, or CAF's word for any other cause.
+inline std::string cause_of_death(const caf::error& reason) {
+  if (reason && reason.context().match_elements<std::string>())
+    return reason.context().get_as<std::string>(0);
+  return caf::to_string(reason);
+}
+
+enum class blocks { never, on_disk };
+
+/// Spawns an actor that the service cannot do without: if it dies, that is fatal.
+template <class Handle, class State, blocks Blocks = blocks::never, class... Arguments>
+Handle spawn_vital(caf::actor_system& system, const context_ptr& shared, Arguments... arguments) {
+  using actor = actor_with<Handle, State>;
+  Handle handle;
+  if constexpr (Blocks == blocks::on_disk)
+    if (shared->environment.own_threads)
+      handle = system.spawn<actor, caf::detached>(shared, arguments...);
+  if (!handle)
+    handle = system.spawn<actor>(shared, arguments...);
+  handle->attach_functor([on_fatal = shared->environment.on_fatal](const caf::error& reason) {
+    if (reason != caf::exit_reason::user_shutdown && reason != caf::exit_reason::unreachable)
+      on_fatal(cause_of_death(reason));
+  });
+  return handle;
+}
+
+} // namespace curfew

@@ -1,0 +1,162 @@
+#include "actors/supervisor/admission.hpp"
+
+#include "actors/archive/answers.hpp"
+#include "actors/dispatch/call.hpp"
+#include "actors/dispatch/dispatch.hpp"
+#include "actors/session/limits.hpp"
+#include "actors/session/view.hpp"
+#include "store/apply.hpp"
+
+#include <caf/send.hpp>
+#include <caf/typed_event_based_actor.hpp>
+#include <fmt/format.h>
+
+namespace curfew {
+namespace {
+
+const v1::create_session& request_of(const call_ptr& next) {
+  return std::get<v1::create_session>(next->request());
+}
+
+std::optional<create_key> key_of(const call_ptr& next) {
+  const auto& request = request_of(next);
+  if (!request.nonce)
+    return std::nullopt;
+  return create_key{request.agent_id, *request.nonce};
+}
+
+v1::problem over_quota(const session_terms& terms, std::uint64_t quota) {
+  auto result = errors::too_many_sessions(
+      fmt::format(R"(policy "{}" allows an agent {} live sessions)", terms.policy, quota),
+      errors::try_again_soon);
+  result.agent_id = terms.agent_id;
+  result.limit = static_cast<double>(quota);
+  return result;
+}
+
+} // namespace
+
+admission::admission(supervisor_actor::pointer owner, context& shared, roster& sessions,
+                     sweeper& sweeps, std::uint64_t last_ordinal)
+    : owner_{owner}, context_{shared}, roster_{sessions}, sweeper_{sweeps},
+      last_ordinal_{last_ordinal} {}
+
+void admission::create(call_ptr next) {
+  const auto key = key_of(next);
+  if (!key)
+    return admit(std::move(next), false);
+  if (const auto [reservation, is_first] = reserved_.try_emplace(*key); is_first)
+    look_up(*key, std::move(next));
+  else
+    reservation->second.push_back(std::move(next));
+}
+
+admission::pending_session admission::complete(const session_id& id) {
+  auto result = std::move(pending_.extract(id).mapped());
+  --context_.pending_sessions;
+  release_nonce(result.creator);
+  return result;
+}
+
+v1::session_page admission::list_pending(const v1::list_sessions& request) const {
+  const auto query = query_for(request, context_);
+  store::page_builder page{query.limit};
+  for (const auto& [id, session] : pending_)
+    if (query.matches(session.state))
+      page.offer(session.state);
+  auto result = page_of(page.finish(), context_);
+  for (auto& session : result.sessions)
+    session.state = "pending";
+  return result;
+}
+
+void admission::look_up(const create_key& key, call_ptr next) {
+  owner_->request(context_.archive, caf::infinite, key)
+      .then([this, key, next = std::move(next)](maybe_session& first) {
+        if (first)
+          repeat(key, next, *first);
+        else
+          admit(next, false);
+      });
+}
+
+void admission::repeat(const create_key& key, call_ptr next, const session_state& first) {
+  auto repeats = std::move(reserved_.extract(key).mapped());
+  repeats.push_back(std::move(next));
+  // Through a read, which ends the session first if it is overdue.
+  for (auto& one : repeats) {
+    context_.directory.connect(first.terms.id, one->connection());
+    dispatch(context_.shared_from_this(), v1::get_session{first.terms.id.text()},
+             {[one](v1::reply reply) {
+               if (auto* session = std::get_if<v1::session>(&reply))
+                 one->answer(v1::created_session{std::move(*session), true});
+               else
+                 one->answer(std::move(reply));
+             }});
+  }
+}
+
+void admission::admit(call_ptr next, bool settled) {
+  if (context_.draining)
+    return refuse(next, errors::shutting_down());
+  const auto& request = request_of(next);
+  session_terms terms{.agent_id = request.agent_id,
+                      .user_id = request.user_id,
+                      .policy = request.policy.value_or(std::string{default_policy}),
+                      .nonce = request.nonce,
+                      .capabilities = request.capabilities,
+                      .metadata = request.metadata};
+  const auto rules = context_.rules.load();
+  const auto found = rules->policies.find(terms.policy);
+  if (found == rules->policies.end())
+    return refuse(next, errors::invalid_field("policy", "this policy is no longer configured"));
+
+  terms.limits = found->second.times;
+  if (auto refusal = shorten(terms.limits.max_lifetime, request.max_lifetime_ms, "max_lifetime_ms"))
+    return refuse(next, std::move(*refusal));
+  if (auto refusal = shorten(terms.limits.idle_timeout, request.idle_timeout_ms, "idle_timeout_ms"))
+    return refuse(next, std::move(*refusal));
+
+  if (const auto quota = found->second.max_sessions_per_agent;
+      quota && roster_.count(terms.agent_id, terms.policy) >= *quota) {
+    if (settled)
+      return refuse(next, over_quota(terms, *quota));
+    return sweeper_.settle([this, next] { admit(next, true); });
+  }
+  if (const auto wait = context_.backpressure())
+    return refuse(next, errors::log_is_behind(*wait));
+  submit(std::move(next), std::move(terms));
+}
+
+void admission::refuse(const call_ptr& next, v1::problem refusal) {
+  next->answer(std::move(refusal));
+  release_nonce(next);
+}
+
+void admission::submit(call_ptr next, session_terms terms) {
+  const session_id id{context_.environment.random_bits()};
+  terms.id = id;
+  terms.ordinal = ++last_ordinal_;
+  terms.created = context_.clock.now();
+  roster_.add(terms);
+
+  auto creation = std::make_shared<commit>();
+  creation->records.push_back({id, session_created{std::move(terms)}});
+  creation->then = [owner = context_.supervisor, id] {
+    caf::anon_send(owner, created_atom::value, id);
+  };
+  auto& session = pending_[id] = {.creator = std::move(next)};
+  store::apply(session.state, creation->records.front().change);
+  ++context_.pending_sessions;
+  context_.submit(std::move(creation));
+}
+
+void admission::release_nonce(const call_ptr& holder) {
+  if (const auto key = key_of(holder)) {
+    auto waiting = std::move(reserved_.extract(*key).mapped());
+    for (auto& next : waiting)
+      create(std::move(next));
+  }
+}
+
+} // namespace curfew

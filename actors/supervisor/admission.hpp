@@ -1,0 +1,47 @@
+#pragma once
+
+#include "actors/context.hpp"
+#include "actors/supervisor/sweeper.hpp"
+
+namespace curfew {
+
+/// Takes a create from the request to the log. It reserves what spans sessions before that is
+/// logged: the nonce, so that a repeat finds the first, and the place in the agent's quota.
+class admission {
+public:
+  struct pending_session {
+    session_state state;
+    call_ptr creator;
+  };
+
+  admission(supervisor_actor::pointer owner, context& shared, roster& sessions, sweeper& sweeps,
+            std::uint64_t last_ordinal);
+
+  /// Answers the call, or submits a creation; then the owner gets a `created_atom`.
+  void create(call_ptr next);
+
+  /// Hands over a session whose creation is durable.
+  pending_session complete(const session_id& id);
+
+  [[nodiscard]] v1::session_page list_pending(const v1::list_sessions& request) const;
+
+private:
+  void look_up(const create_key& key, call_ptr next);
+  void repeat(const create_key& key, call_ptr next, const session_state& first);
+  void admit(call_ptr next, bool settled);
+  void refuse(const call_ptr& next, v1::problem refusal);
+  void submit(call_ptr next, session_terms terms);
+  void release_nonce(const call_ptr& holder);
+
+  supervisor_actor::pointer owner_;
+  context& context_;
+  roster& roster_;
+  sweeper& sweeper_;
+  std::uint64_t last_ordinal_;
+  std::unordered_map<session_id, pending_session> pending_;
+  /// Nonces whose create is under way, with the repeats that wait for it. The archive knows the
+  /// rest.
+  std::map<create_key, std::vector<call_ptr>> reserved_;
+};
+
+} // namespace curfew

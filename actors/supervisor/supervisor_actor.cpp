@@ -1,0 +1,198 @@
+#include "actors/supervisor/supervisor_actor.hpp"
+
+#include "actors/dispatch/call.hpp"
+#include "actors/dispatch/dispatch.hpp"
+#include "actors/session/session_actor.hpp"
+#include "actors/session/timers.hpp"
+#include "actors/session/view.hpp"
+#include "actors/spawn.hpp"
+#include "actors/supervisor/admission.hpp"
+#include "actors/supervisor/sweep_timers.hpp"
+#include "store/checkpoint/checkpoint.hpp"
+
+#include <caf/send.hpp>
+
+namespace curfew {
+namespace {
+
+class supervisor_state {
+public:
+  supervisor_state(supervisor_actor::pointer self, context_ptr shared,
+                   const store::checkpoint::snapshot* recovered)
+      : self_{self}, context_{std::move(shared)}, timers_{self, *context_},
+        sweeper_{roster_, context_->clock, context_->metrics,
+                 [this](const session_id& id, bool shutting_down) { check(id, shutting_down); }},
+        admission_{self, *context_, roster_, sweeper_, recovered->progress().last_ordinal} {
+    recovered->each_live_session([this](session_state state) {
+      roster_.add(state.terms);
+      launch(std::move(state));
+    });
+  }
+
+  supervisor_state(const supervisor_state&) = delete;
+  supervisor_state& operator=(const supervisor_state&) = delete;
+
+  /// Session actors go with their last handle.
+  ~supervisor_state() { context_->directory.clear(); }
+
+  supervisor_actor::behavior_type make_behavior() {
+    // An archive that fails a request is reported by its own death, or is being stopped.
+    self_->set_error_handler([](const caf::error&) {});
+    return {
+        [this](start_atom) { start(); },
+        [this](call_ptr& next) { serve(std::move(next)); },
+        [this](created_atom, const session_id& id) { activate(id); },
+        [this](const session_id& id, deadlines due) { reschedule(id, due); },
+        [this](ended_atom, const session_id& id) { forget(id); },
+        [this](died_atom, const session_id& id) { begin_restore(id); },
+        [this](restore_atom, const session_id& id) { restore(id); },
+        [this](sweep_atom) { sweep_if(timers_.interval_passed()); },
+        [this](wake_atom, std::uint64_t alarm) { sweep_if(timers_.alarm_rang(alarm)); },
+        [this](drain_atom, continuation& then) { drain(std::move(then)); },
+    };
+  }
+
+private:
+  void start() {
+    timers_.start();
+    set_alarm();
+  }
+
+  void serve(call_ptr next) {
+    if (std::holds_alternative<v1::create_session>(next->request()))
+      admission_.create(std::move(next));
+    else if (const auto* list = std::get_if<v1::list_sessions>(&next->request()); list == nullptr)
+      route(std::move(next));
+    else if (list->state == "pending")
+      next->answer(admission_.list_pending(*list));
+    else
+      sweeper_.settle([this, next] { self_->send(context_->archive, next); });
+    set_alarm();
+  }
+
+  /// Only here can "no actor" be told from "no actor yet", since only this actor starts them.
+  void route(call_ptr next) {
+    const auto id = next->session();
+    next = deliver(*context_, std::move(next));
+    if (!next)
+      return;
+    if (roster_.contains(id))
+      parked_[id].push_back(std::move(next));
+    else
+      self_->send(context_->archive, std::move(next));
+  }
+
+  void unpark(const session_id& id) {
+    if (auto waiting = parked_.extract(id))
+      for (auto& next : waiting.mapped())
+        route(std::move(next));
+  }
+
+  void launch(session_state state) {
+    const auto id = state.terms.id;
+    roster_.schedule(id, deadlines_of(state));
+    context_->directory.place(id, spawn_session(self_->system(), context_, std::move(state)));
+  }
+
+  void activate(const session_id& id) {
+    auto [state, creator] = admission_.complete(id);
+    auto view = view_of(state, context_->clock.now(), false);
+    launch(std::move(state));
+    context_->directory.connect(id, creator->connection());
+    view.connected = context_->directory.connected(id);
+    context_->metrics.session_created();
+    logging::write(logging::level::debug, "session created",
+                   {{"session_id", view.id}, {"agent_id", view.agent_id}, {"policy", view.policy}});
+    creator->answer(v1::created_session{std::move(view)});
+    unpark(id);
+    set_alarm();
+    finish_draining();
+  }
+
+  void check(const session_id& id, bool shutting_down) {
+    // One that is being restored reports back when it is.
+    if (const auto actor = context_->directory.find(id))
+      self_->send(actor, check_atom::value, shutting_down);
+  }
+
+  void reschedule(const session_id& id, deadlines due) {
+    roster_.schedule(id, due);
+    sweeper_.heard_from(id);
+    set_alarm();
+  }
+
+  void forget(const session_id& id) {
+    roster_.remove(id);
+    unpark(id);
+    sweeper_.heard_from(id);
+    set_alarm();
+  }
+
+  /// The barrier makes the records that the actor submitted before it died count.
+  void begin_restore(const session_id& id) {
+    context_->directory.vacate(id);
+    context_->submit(std::make_shared<commit>(commit{.then = [self = context_->supervisor, id] {
+      caf::anon_send(self, restore_atom::value, id);
+    }}));
+  }
+
+  void restore(const session_id& id) {
+    self_->request(context_->archive, caf::infinite, id).then([this, id](maybe_session& state) {
+      if (!state || state->end)
+        return;
+      launch(std::move(*state));
+      context_->metrics.session_restored();
+      unpark(id);
+      sweeper_.heard_from(id);
+      set_alarm();
+    });
+  }
+
+  void sweep_if(bool due) {
+    if (due)
+      sweeper_.sweep();
+    set_alarm();
+  }
+
+  /// A running sweep has taken sessions off the schedule, and ends with a message that comes here.
+  void set_alarm() {
+    if (!sweeper_.running())
+      timers_.wake_for(roster_.earliest());
+  }
+
+  void drain(continuation then) {
+    timers_.stop();
+    drained_ = std::move(then);
+    finish_draining();
+  }
+
+  /// The last sweep must see the sessions that were admitted before the drain began.
+  void finish_draining() {
+    if (!drained_ || context_->pending_sessions > 0)
+      return;
+    if (context_->settings.shutdown == shutdown_mode::close)
+      sweeper_.close_all(std::exchange(drained_, nullptr));
+    else
+      sweeper_.sweep(std::exchange(drained_, nullptr));
+  }
+
+  supervisor_actor::pointer self_;
+  context_ptr context_;
+  roster roster_;
+  sweep_timers timers_;
+  sweeper sweeper_;
+  admission admission_;
+  /// Calls for sessions that are between actors: pending, being restored, or just ended.
+  std::unordered_map<session_id, std::vector<call_ptr>> parked_;
+  continuation drained_;
+};
+
+} // namespace
+
+supervisor_actor spawn_supervisor(caf::actor_system& system, const context_ptr& shared,
+                                  const store::checkpoint& recovered) {
+  const auto snapshot = recovered.read();
+  return spawn_vital<supervisor_actor, supervisor_state>(system, shared, &snapshot);
+}
+
+} // namespace curfew

@@ -1,0 +1,15 @@
+#pragma once
+
+#include "actors/context.hpp"
+
+namespace curfew {
+
+namespace store {
+class checkpoint;
+} // namespace store
+
+/// Returns once every live session of `recovered` has its actor.
+supervisor_actor spawn_supervisor(caf::actor_system& system, const context_ptr& shared,
+                                  const store::checkpoint& recovered);
+
+} // namespace curfew

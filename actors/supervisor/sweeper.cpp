@@ -1,0 +1,60 @@
+#include "actors/supervisor/sweeper.hpp"
+
+#include <utility>
+
+namespace curfew {
+
+sweeper::sweeper(roster& sessions, const timekeeper& clock, metrics& telemetry, checker check)
+    : roster_{sessions}, clock_{clock}, metrics_{telemetry}, check_{std::move(check)} {}
+
+void sweeper::sweep(continuation then) {
+  auto& next = next_ ? *next_ : next_.emplace(run{});
+  if (then)
+    next.waiting.push_back(std::move(then));
+  proceed();
+}
+
+void sweeper::close_all(continuation then) {
+  closing_ = true;
+  sweep(std::move(then));
+}
+
+void sweeper::settle(continuation then) {
+  const auto now = clock_.now();
+  const auto due = roster_.earliest();
+  if (running_ || due.wall <= now.wall || due.service <= now.service)
+    sweep(std::move(then));
+  else
+    then();
+}
+
+void sweeper::heard_from(const session_id& id) {
+  if (checking_.erase(id) > 0)
+    proceed();
+}
+
+void sweeper::proceed() {
+  while (running_ || next_) {
+    if (!running_) {
+      running_.swap(next_);
+      running_->started = clock_.uptime();
+      running_->cutoff = closing_ ? moment{wall_time::max(), service_time::max()} : clock_.now();
+    }
+    while (checking_.size() < slice) {
+      const auto id = roster_.take_due(running_->cutoff);
+      if (!id)
+        break;
+      checking_.insert(*id);
+      check_(*id, closing_);
+    }
+    if (!checking_.empty())
+      return;
+    const auto finished = std::move(*running_);
+    running_.reset();
+    metrics_.swept(clock_.uptime() - finished.started);
+    for (const auto& then : finished.waiting)
+      then();
+  }
+}
+
+} // namespace curfew

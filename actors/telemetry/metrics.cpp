@@ -1,0 +1,140 @@
+#include "actors/telemetry/metrics.hpp"
+
+#include "messages/errors.hpp"
+
+#include <prometheus/counter.h>
+#include <prometheus/gauge.h>
+#include <prometheus/histogram.h>
+#include <prometheus/registry.h>
+#include <prometheus/text_serializer.h>
+
+namespace curfew {
+namespace {
+
+using prometheus::Counter;
+using prometheus::Family;
+using prometheus::Gauge;
+using prometheus::Histogram;
+
+double seconds(duration span) {
+  return std::chrono::duration<double>{span}.count();
+}
+
+/// A family of counters, each there from the start so that rates begin at zero.
+class counters {
+public:
+  counters(Family<Counter>& family, const std::string& label,
+           const std::vector<std::string_view>& values) {
+    for (const auto value : values)
+      by_value_.emplace(value, &family.Add({{label, std::string{value}}}));
+  }
+
+  void count(std::string_view value) const { by_value_.at(value)->Increment(); }
+
+private:
+  std::map<std::string_view, Counter*> by_value_;
+};
+
+std::vector<std::string_view> error_codes() {
+  std::vector<std::string_view> result;
+  result.reserve(errors::all.size());
+  for (const auto& kind : errors::all)
+    result.push_back(kind.code);
+  return result;
+}
+
+} // namespace
+
+struct metrics::series {
+  Family<Counter>& counter(const std::string& name, const std::string& help) {
+    return prometheus::BuildCounter().Name(name).Help(help).Register(registry);
+  }
+
+  Family<Gauge>& gauge(const std::string& name, const std::string& help) {
+    return prometheus::BuildGauge().Name(name).Help(help).Register(registry);
+  }
+
+  Histogram& histogram(const std::string& name, const std::string& help,
+                       const Histogram::BucketBoundaries& bounds) {
+    return prometheus::BuildHistogram().Name(name).Help(help).Register(registry).Add({}, bounds);
+  }
+
+  Histogram& timer(const std::string& name, const std::string& help) {
+    return histogram(name, help,
+                     {0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.05, 0.25, 1, 5});
+  }
+
+  prometheus::Registry registry;
+
+  Family<Gauge>& sessions = gauge("curfew_sessions", "Sessions that have not ended, by state.");
+  Counter& created = counter("curfew_sessions_created_total", "Sessions created.").Add({});
+  counters closed{counter("curfew_sessions_closed_total", "Sessions ended, other than by a timer."),
+                  "reason",
+                  {"closed", "shutdown"}};
+  counters expired{counter("curfew_sessions_expired_total", "Sessions ended by a timer."),
+                   "reason",
+                   {"max_lifetime", "idle_timeout", "keepalive_timeout"}};
+  Counter& restored =
+      counter("curfew_sessions_restored_total", "Session actors restored after dying.").Add({});
+  Gauge& buckets = gauge("curfew_token_buckets", "Live sessions with a token bucket.").Add({});
+  counters refusals{counter("curfew_refusals_total", "Requests refused, by error code."), "code",
+                    error_codes()};
+  Histogram& sweeps = timer("curfew_sweep_duration_seconds",
+                            "Time from a sweep's start until all that was due has ended durably.");
+  Gauge& wal_depth = gauge("curfew_wal_depth", "Writes waiting for the log.").Add({});
+  Histogram& batch_size = histogram("curfew_wal_batch_records", "Records per sync.",
+                                    {0, 1, 4, 16, 64, 256, 1024, 4096});
+  Histogram& sync_time = timer("curfew_wal_sync_seconds", "Time to write and sync one batch.");
+  Histogram& checkpoints =
+      timer("curfew_checkpoint_duration_seconds", "Time to write one checkpoint.");
+};
+
+metrics::metrics() : series_{std::make_unique<series>()} {}
+metrics::~metrics() = default;
+
+void metrics::session_created() {
+  series_->created.Increment();
+}
+
+void metrics::session_ended(end_reason reason) {
+  const bool closed = reason == end_reason::closed || reason == end_reason::shutdown;
+  (closed ? series_->closed : series_->expired).count(name_of(reason));
+}
+
+void metrics::session_restored() {
+  series_->restored.Increment();
+}
+
+void metrics::token_buckets_changed(int by) {
+  series_->buckets.Increment(by);
+}
+
+void metrics::refused(std::string_view code) {
+  series_->refusals.count(code);
+}
+
+void metrics::swept(duration took) {
+  series_->sweeps.Observe(seconds(took));
+}
+
+void metrics::committed(std::size_t records, duration sync_time) {
+  series_->batch_size.Observe(static_cast<double>(records));
+  series_->sync_time.Observe(seconds(sync_time));
+}
+
+void metrics::checkpointed(duration took) {
+  series_->checkpoints.Observe(seconds(took));
+}
+
+std::string metrics::render(const v1::status& current) {
+  const auto set_sessions = [&](const std::string& state, std::uint64_t count) {
+    series_->sessions.Add({{"state", state}}).Set(static_cast<double>(count));
+  };
+  set_sessions("pending", current.sessions.pending);
+  set_sessions("connected", current.sessions.connected);
+  set_sessions("disconnected", current.sessions.disconnected);
+  series_->wal_depth.Set(static_cast<double>(current.wal_depth));
+  return prometheus::TextSerializer{}.Serialize(series_->registry.Collect());
+}
+
+} // namespace curfew

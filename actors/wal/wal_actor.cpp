@@ -1,0 +1,141 @@
+#include "actors/wal/wal_actor.hpp"
+
+#include "actors/dispatch/call.hpp"
+#include "actors/spawn.hpp"
+#include "store/encoding.hpp"
+#include "store/log/log.hpp"
+
+#include <deque>
+
+namespace curfew {
+namespace {
+
+/// With the limits on requests, this keeps a batch below the 4 GiB that a frame can hold.
+constexpr std::uint64_t max_batch_writes = 8192;
+
+/// Heartbeats start fast and slow down, so that time passes even for a daemon that keeps crashing.
+constexpr duration first_heartbeat = std::chrono::milliseconds{20};
+constexpr duration steady_heartbeat = timekeeper::reach / 2;
+
+constexpr duration retry_delay = std::chrono::milliseconds{100};
+
+class wal_state {
+public:
+  wal_state(wal_actor::pointer self, context_ptr shared, std::shared_ptr<store::log> recovered,
+            log_index last)
+      : self_{self}, context_{std::move(shared)}, log_{std::move(recovered)}, last_{last} {}
+
+  wal_actor::behavior_type make_behavior() {
+    return {
+        [this](commit_ptr& next) { enqueue(std::move(next)); },
+        [this](caf::flush_atom) { flush(); },
+        [this](retry_atom) { append(); },
+        [this](heartbeat_atom) { heartbeat(); },
+        [this](release_atom, log_index checkpointed) { log_->release(checkpointed); },
+    };
+  }
+
+private:
+  /// A batch from when it is sealed until it is durable.
+  struct sealed_batch {
+    std::vector<commit_ptr> commits;
+    std::shared_ptr<batch> content = std::make_shared<batch>();
+    std::string bytes;
+    std::uint64_t writes = 0;
+    bool refused = false;
+  };
+
+  void enqueue(commit_ptr next) {
+    queue_.push_back(std::move(next));
+    request_flush();
+  }
+
+  /// The flush goes to the back of the mailbox, behind every commit that is already there.
+  void request_flush() {
+    if (!queue_.empty() && !sealed_ && !std::exchange(flush_requested_, true))
+      self_->send(self_, caf::flush_atom::value);
+  }
+
+  void flush() {
+    flush_requested_ = false;
+    sealed_batch next;
+    bool must_sync = false;
+    for (; !queue_.empty() && next.writes < max_batch_writes; queue_.pop_front()) {
+      auto& taken = *next.commits.emplace_back(std::move(queue_.front()));
+      next.writes += writes_in(taken);
+      must_sync = must_sync || taken.notes_time || !taken.records.empty();
+      std::ranges::move(taken.records, std::back_inserter(next.content->records));
+    }
+    if (!must_sync)
+      return complete(std::move(next.commits));
+    sealed_at_ = context_->clock.uptime();
+    context_->wal_gauge.begin_commit(sealed_at_);
+    next.content->index = last_ + 1;
+    next.content->at = context_->clock.begin_commit();
+    next.bytes = store::encode(*next.content);
+    sealed_ = std::move(next);
+    append();
+  }
+
+  void append() {
+    if (!sealed_)
+      return;
+    if (const auto cause = log_->append(last_ + 1, sealed_->bytes)) {
+      if (!std::exchange(sealed_->refused, true))
+        logging::write(logging::level::warning, "log cannot commit", {{"cause", cause.message()}});
+      return self_->delayed_send(self_, retry_delay, retry_atom::value);
+    }
+    auto done = std::move(*sealed_);
+    sealed_.reset();
+    ++last_;
+    if (done.refused)
+      logging::write(logging::level::info, "log commits again");
+    const auto now = context_->clock.uptime();
+    context_->clock.end_commit(done.content->at);
+    context_->wal_gauge.end_commit(done.writes, done.bytes.size(), now);
+    context_->metrics.committed(done.content->records.size(), now - sealed_at_);
+    self_->send(context_->archive, durable_batch{std::move(done.content), done.bytes.size()});
+    complete(std::move(done.commits));
+  }
+
+  void complete(std::vector<commit_ptr> commits) {
+    for (auto& next : commits) {
+      // Let go first: that is how a session knows that its state is durable.
+      auto done = std::move(*std::exchange(next, nullptr));
+      if (done.then)
+        done.then();
+      for (auto& [waiting, reply] : done.answers)
+        waiting->answer(std::move(reply));
+    }
+    request_flush();
+  }
+
+  void heartbeat() {
+    const bool noted_lately = context_->clock.uptime() - sealed_at_ < heartbeat_period_ / 2;
+    if (context_->directory.count().live > 0 && !sealed_ &&
+        (!noted_lately || context_->clock.paused()))
+      enqueue(std::make_shared<commit>(commit{.notes_time = true}));
+    self_->delayed_send(self_, heartbeat_period_, heartbeat_atom::value);
+    heartbeat_period_ = std::min(heartbeat_period_ * 5 / 4, steady_heartbeat);
+  }
+
+  wal_actor::pointer self_;
+  context_ptr context_;
+  std::shared_ptr<store::log> log_;
+  log_index last_;
+  std::deque<commit_ptr> queue_;
+  std::optional<sealed_batch> sealed_;
+  duration sealed_at_{};
+  duration heartbeat_period_ = first_heartbeat;
+  bool flush_requested_ = false;
+};
+
+} // namespace
+
+wal_actor spawn_wal(caf::actor_system& system, const context_ptr& shared,
+                    std::shared_ptr<store::log> recovered, log_index last) {
+  return spawn_vital<wal_actor, wal_state, blocks::on_disk>(system, shared, std::move(recovered),
+                                                            last);
+}
+
+} // namespace curfew
