@@ -1,0 +1,114 @@
+#include "app/commands/commands.hpp"
+#include "app/daemon.hpp"
+#include "app/text/input_error.hpp"
+#include "messages/version.hpp"
+
+#include <fmt/format.h>
+
+#include <sys/resource.h>
+
+#include <csignal>
+
+namespace curfew::commands {
+namespace {
+
+using logging::level;
+
+address listener(std::string_view flag, const std::string& text) {
+  try {
+    return address::parse_listener(text);
+  } catch (const input_error& error) {
+    throw input_error{fmt::format("{}: {}", flag, error.what())};
+  }
+}
+
+config configure(const serve_options& options) {
+  auto result = options.config ? load_config({read_config_source(*options.config)}) : config{};
+  if (options.data_dir && options.data_dir->empty())
+    throw input_error{"--data-dir: must not be empty"};
+  if (options.data_dir)
+    result.data_dir = *options.data_dir;
+  if (options.listen)
+    result.http = listener("--listen", *options.listen);
+  if (options.caf_listen == "off")
+    result.caf.reset();
+  else if (options.caf_listen)
+    result.caf = listener("--caf-listen", *options.caf_listen);
+  return result;
+}
+
+void reload(daemon& running, const config& started_with, const serve_options& options) {
+  if (!options.config)
+    return logging::write(level::warning, "nothing to reload: started without --config");
+  try {
+    auto wanted = configure(options);
+    for (const auto& key : keys_needing_restart(started_with, wanted))
+      logging::write(level::warning, "this setting takes a restart", {{"key", key}});
+    running.reload(std::move(wanted.rules));
+    logging::set_level(wanted.log_level);
+    logging::write(level::info, "configuration reloaded", {{"file", *options.config}});
+  } catch (const input_error& error) {
+    logging::write(level::error, "reload failed; the running settings stay",
+                   {{"cause", error.what()}});
+  }
+}
+
+sigset_t signal_set(std::initializer_list<int> numbers) {
+  sigset_t result;
+  sigemptyset(&result);
+  for (const auto number : numbers)
+    sigaddset(&result, number);
+  return result;
+}
+
+/// Each connection takes one, and the usual soft limit is only 1,024.
+void raise_descriptor_limit() {
+  if (rlimit limit{}; ::getrlimit(RLIMIT_NOFILE, &limit) == 0) {
+    limit.rlim_cur = limit.rlim_max;
+    ::setrlimit(RLIMIT_NOFILE, &limit);
+  }
+}
+
+void announce(const daemon& running, const config& settings) {
+  const auto http = running.http_address().text();
+  const auto caf_address = running.caf_address();
+  const auto caf = caf_address ? caf_address->text() : "off";
+  logging::write(level::info, "ready",
+                 {{"version", version},
+                  {"data_dir", absolute(settings.data_dir).string()},
+                  {"http", http},
+                  {"caf", caf}});
+  // Unchecked: a daemon whose standard output is closed can still serve.
+  static_cast<void>(
+      std::fputs(fmt::format("curfew ready http={} caf={}\n", http, caf).c_str(), stdout));
+  static_cast<void>(std::fflush(stdout));
+}
+
+} // namespace
+
+int serve(const serve_options& options) {
+  const auto settings = configure(options);
+  logging::set_level(settings.log_level);
+  raise_descriptor_limit();
+  // Before any thread starts, so that all inherit it and signals come to `sigwait` alone.
+  const auto blocked = signal_set({SIGHUP, SIGINT, SIGTERM, SIGPIPE});
+  ::pthread_sigmask(SIG_BLOCK, &blocked, nullptr);
+
+  {
+    daemon running{settings};
+    announce(running, settings);
+    const auto awaited = signal_set({SIGHUP, SIGINT, SIGTERM});
+    for (int number = 0; ::sigwait(&awaited, &number) == 0 && number == SIGHUP;)
+      reload(running, settings, options);
+
+    // A second signal now kills the process, which loses nothing that was acknowledged.
+    const auto stopping = signal_set({SIGINT, SIGTERM});
+    ::pthread_sigmask(SIG_UNBLOCK, &stopping, nullptr);
+    logging::write(level::info, "shutting down");
+    running.shut_down();
+  }
+  logging::write(level::info, "stopped");
+  return EXIT_SUCCESS;
+}
+
+} // namespace curfew::commands

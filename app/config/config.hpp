@@ -1,0 +1,38 @@
+#pragma once
+
+#include "actors/telemetry/logging.hpp"
+#include "app/config/address.hpp"
+#include "messages/settings.hpp"
+
+#include <filesystem>
+#include <vector>
+
+namespace curfew {
+
+struct config {
+  std::filesystem::path data_dir = "curfew-data";
+  address http{"127.0.0.1", 7411};
+  std::optional<address> caf = address{"127.0.0.1", 7412};
+  logging::level log_level = logging::level::info;
+  service_settings service;
+  rulebook rules;
+};
+
+/// TOML text, and the file to name in errors and to start relative paths from.
+struct config_source {
+  std::filesystem::path file;
+  std::string text;
+};
+
+config_source read_config_source(const std::filesystem::path& file);
+
+/// The defaults, overridden by each source in turn. Throws `input_error` with file, line and cause.
+config load_config(const std::vector<config_source>& sources);
+
+/// Every setting, as TOML that loads to the same config.
+std::string format_config(const config& settings);
+
+/// The keys that differ and that a running daemon cannot change.
+std::vector<std::string> keys_needing_restart(const config& running, const config& wanted);
+
+} // namespace curfew

@@ -1,0 +1,98 @@
+#include "app/config/schema.hpp"
+#include "app/text/durations.hpp"
+
+#include <boost/json/serialize.hpp>
+#include <fmt/format.h>
+
+namespace curfew {
+namespace {
+
+/// JSON's escapes are TOML's too.
+std::string quote(std::string_view text) {
+  return boost::json::serialize(boost::json::string_view{text});
+}
+
+std::string show(const std::filesystem::path& value) {
+  return quote(value.lexically_normal().string());
+}
+
+std::string show(const address& value) {
+  return quote(value.text());
+}
+
+std::string show(duration value) {
+  return quote(format_duration(value));
+}
+
+std::string show(schema::or_zero<const duration> marked) {
+  return show(marked.value);
+}
+
+std::string show(const rate_limit& value) {
+  return fmt::format("{{ per_second = {}, burst = {} }}", value.per_second, value.burst);
+}
+
+std::string show(const signal_names& value) {
+  std::vector<std::string> names;
+  std::ranges::transform(value, std::back_inserter(names), quote);
+  return fmt::format("[{}]", fmt::join(names, ", "));
+}
+
+std::string show(std::integral auto value) {
+  return fmt::to_string(value);
+}
+
+std::string show(schema::choice auto value) {
+  return quote(schema::choices(value).at(static_cast<std::size_t>(value)));
+}
+
+template <class T>
+std::string show(const std::optional<T>& value) {
+  return value ? show(*value) : quote("off");
+}
+
+std::string table_name(std::string_view name) {
+  const bool bare = !name.empty() && std::ranges::all_of(name, [](unsigned char c) {
+    return std::isalnum(c) != 0 || c == '_' || c == '-';
+  });
+  return bare ? std::string{name} : quote(name);
+}
+
+void write_tables(std::string& out, std::string_view kind, const auto& tables) {
+  for (const auto& [name, table] : tables) {
+    out += fmt::format("\n[{}.{}]\n", kind, table_name(name));
+    schema::each_key(table, [&](std::string_view key, const auto& value) {
+      out += fmt::format("{} = {}\n", key, show(value));
+    });
+  }
+}
+
+} // namespace
+
+std::string format_config(const config& settings) {
+  std::string out;
+  std::string_view current;
+  schema::each_key(settings, [&](std::string_view key, const auto& value) {
+    const auto dot = key.rfind('.');
+    if (const auto table = key.substr(0, dot); dot != std::string_view::npos && table != current)
+      out += fmt::format("\n[{}]\n", current = table);
+    out += fmt::format("{} = {}\n", key.substr(dot + 1), show(value));
+  });
+  write_tables(out, "policies", settings.rules.policies);
+  write_tables(out, "signals", settings.rules.signals);
+  return out;
+}
+
+std::vector<std::string> keys_needing_restart(const config& running, const config& wanted) {
+  std::map<std::string_view, std::string> before;
+  schema::each_fixed_key(
+      running, [&](std::string_view key, const auto& value) { before[key] = show(value); });
+  std::vector<std::string> changed;
+  schema::each_fixed_key(wanted, [&](std::string_view key, const auto& value) {
+    if (before[key] != show(value))
+      changed.emplace_back(key);
+  });
+  return changed;
+}
+
+} // namespace curfew

@@ -1,0 +1,100 @@
+#include "app/config/setting.hpp"
+#include "app/text/input_error.hpp"
+#include "app/text/suggest.hpp"
+#include "app/text/text_file.hpp"
+
+#include <fmt/format.h>
+
+namespace curfew {
+namespace {
+
+toml::table parse(const config_source& source) {
+  try {
+    return toml::parse(source.text, source.file.string());
+  } catch (const toml::parse_error& error) {
+    throw input_error{fmt::format("{}:{}: {}", source.file.string(), error.source().begin.line,
+                                  error.description())};
+  }
+}
+
+/// Moves rather than copies, since only a moved node keeps its file and line.
+void merge(toml::table& into, toml::table& from) {
+  for (auto&& [key, value] : from) {
+    if (auto* existing = into.get_as<toml::table>(key); existing != nullptr && value.is_table())
+      merge(*existing, *value.as_table());
+    else
+      into.insert_or_assign(key, std::move(value));
+  }
+}
+
+std::vector<std::pair<std::string, setting>> named_tables(const setting& root,
+                                                          std::string_view key) {
+  const auto found = root.child(key);
+  return found ? found->entries() : std::vector<std::pair<std::string, setting>>{};
+}
+
+void read_signals(const setting& root, rulebook& rules) {
+  for (const auto& [name, table] : named_tables(root, "signals")) {
+    auto& type = rules.signals[name];
+    table.read_keys(type);
+    if (type.half_life == duration::zero())
+      table.fail(R"(needs a half_life, such as "30d")");
+  }
+}
+
+void read_policy(const setting& table, policy& target, const rulebook& rules) {
+  table.read_keys(target);
+  std::vector<std::string> types;
+  types.reserve(rules.signals.size());
+  for (const auto& [name, type] : rules.signals)
+    types.push_back(name);
+  const auto require_known = [&](std::string_view key, const std::optional<signal_names>& names) {
+    for (const auto& name : names.value_or(signal_names{}))
+      if (!rules.signals.contains(name))
+        table.child(key).value_or(table).fail(
+            fmt::format(R"(unknown signal type "{}"; {})", name, suggest(name, types)));
+  };
+  require_known("allowed_signals", target.allowed_signals);
+  require_known("denied_signals", target.denied_signals);
+}
+
+void read_policies(const setting& root, rulebook& rules) {
+  const auto tables = named_tables(root, "policies");
+  auto& inherited = rules.policies.at(std::string{default_policy});
+  for (const auto& [name, table] : tables)
+    if (name == default_policy)
+      read_policy(table, inherited, rules);
+  for (const auto& [name, table] : tables)
+    if (name != default_policy)
+      read_policy(table, rules.policies[name] = inherited, rules);
+}
+
+} // namespace
+
+config_source read_config_source(const std::filesystem::path& file) {
+  return {file, read_text_file(file)};
+}
+
+config load_config(const std::vector<config_source>& sources) {
+  toml::table document;
+  for (const auto& source : sources) {
+    auto layer = parse(source);
+    merge(document, layer);
+  }
+  config result;
+  if (!sources.empty())
+    result.data_dir = absolute(sources.front().file).parent_path() / result.data_dir;
+
+  const setting root{document, ""};
+  root.read_keys(result, {"policies", "signals"});
+  read_signals(root, result.rules);
+  read_policies(root, result.rules);
+  if (const auto& levels = result.rules.thresholds;
+      levels.reduced_candidates >= levels.coarse_aggregates ||
+      levels.coarse_aggregates >= levels.no_diversity)
+    root.child("load").value().fail(
+        "thresholds must rise from reduced_candidates over coarse_aggregates to no_diversity");
+  return result;
+}
+
+} // namespace curfew

@@ -1,0 +1,92 @@
+// Every configuration key, once. Reading, printing and suggestions all go by these lists.
+
+#pragma once
+
+#include "app/config/config.hpp"
+
+#include <array>
+
+namespace curfew::schema {
+
+/// Marks a duration that may be zero.
+template <class Duration>
+struct or_zero {
+  Duration& value;
+};
+
+template <class Duration>
+or_zero(Duration&) -> or_zero<Duration>;
+
+template <class T, class Wanted>
+concept maybe_const = std::same_as<std::remove_const_t<T>, Wanted>;
+
+/// The keys that take a restart to change.
+void each_fixed_key(maybe_const<config> auto& c, auto&& key) {
+  key("data_dir", c.data_dir);
+  key("http.listen", c.http);
+  key("caf.listen", c.caf);
+  key("sweeper.mode", c.service.sweeper);
+  key("sweeper.interval", c.service.sweep_interval);
+  key("maintenance.idle_grace", or_zero{c.service.maintenance.idle_grace});
+  key("maintenance.op_delay", or_zero{c.service.maintenance.op_delay});
+  key("maintenance.max_ops_per_run", c.service.maintenance.max_ops_per_run);
+  key("maintenance.max_runtime_per_run", c.service.maintenance.max_runtime_per_run);
+  key("maintenance.bucket", c.service.maintenance.bucket);
+  key("retention.sessions", c.service.session_retention);
+  key("retention.events", c.service.event_retention);
+  key("retention.decisions", c.service.decision_retention);
+  key("wal.backpressure_depth", c.service.backpressure_depth);
+  key("shutdown.sessions", c.service.shutdown);
+}
+
+/// All but the tables whose names the operator chooses.
+void each_key(maybe_const<config> auto& c, auto&& key) {
+  each_fixed_key(c, key);
+  key("log.level", c.log_level);
+  key("load.thresholds.reduced_candidates", c.rules.thresholds.reduced_candidates);
+  key("load.thresholds.coarse_aggregates", c.rules.thresholds.coarse_aggregates);
+  key("load.thresholds.no_diversity", c.rules.thresholds.no_diversity);
+}
+
+void each_key(maybe_const<policy> auto& p, auto&& key) {
+  key("max_lifetime", p.times.max_lifetime);
+  key("idle_timeout", p.times.idle_timeout);
+  key("keepalive_timeout", p.times.keepalive_timeout);
+  key("warn_before", p.times.warn_before);
+  key("max_concurrent_operations", p.max_concurrent_operations);
+  key("operation_timeout", p.times.operation_timeout);
+  key("rate_limit", p.rate_limit);
+  key("allowed_signals", p.allowed_signals);
+  key("denied_signals", p.denied_signals);
+  key("max_signals", p.max_signals);
+  key("max_sessions_per_agent", p.max_sessions_per_agent);
+}
+
+void each_key(maybe_const<rate_limit> auto& r, auto&& key) {
+  key("per_second", r.per_second);
+  key("burst", r.burst);
+}
+
+void each_key(maybe_const<signal_type> auto& s, auto&& key) {
+  key("half_life", s.half_life);
+  key("negative", s.negative);
+}
+
+// In the order of each enum's values.
+
+constexpr auto choices(sweeper_mode) {
+  return std::to_array<std::string_view>({"prompt", "interval", "on_access"});
+}
+
+constexpr auto choices(shutdown_mode) {
+  return std::to_array<std::string_view>({"keep", "close"});
+}
+
+constexpr auto choices(logging::level) {
+  return std::to_array<std::string_view>({"debug", "info", "warning", "error"});
+}
+
+template <class T>
+concept choice = std::is_enum_v<T>;
+
+} // namespace curfew::schema

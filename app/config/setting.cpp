@@ -1,0 +1,158 @@
+#include "app/config/setting.hpp"
+
+#include "app/text/durations.hpp"
+#include "app/text/input_error.hpp"
+#include "app/text/suggest.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+
+namespace curfew {
+
+void setting::fail(std::string_view cause) const {
+  const auto& source = node_.source();
+  throw input_error{fmt::format("{}:{}: {}: {}", source.path ? *source.path : "configuration",
+                                source.begin.line, key_, cause)};
+}
+
+std::optional<setting> setting::child(std::string_view name) const {
+  const auto* found = table().get(name);
+  if (found == nullptr)
+    return std::nullopt;
+  return setting{*found, key_.empty() ? std::string{name} : fmt::format("{}.{}", key_, name)};
+}
+
+std::vector<std::pair<std::string, setting>> setting::entries() const {
+  std::vector<std::pair<std::string, setting>> result;
+  for (const auto& [name, value] : table())
+    result.emplace_back(name.str(), child(name.str()).value());
+  return result;
+}
+
+void setting::read(bool& value) const {
+  if (!node_.is_boolean())
+    fail("must be true or false, without quotes");
+  value = node_.as_boolean()->get();
+}
+
+void setting::read(double& value) const {
+  value = node_.is_number() ? node_.value_or(0.0) : 0.0;
+  if (!std::isfinite(value) || value <= 0)
+    fail("must be a number above zero, without quotes");
+}
+
+void setting::read(std::uint64_t& value) const {
+  value = count(1, "");
+}
+
+void setting::read(count_limit& value) const {
+  value = is_off() ? count_limit{} : count(0, R"(, or "off")");
+}
+
+void setting::read(duration& value) const {
+  read(schema::or_zero{value});
+  if (value == duration::zero())
+    fail(R"(must be at least "1ms"; a limit that should not apply is "off")");
+}
+
+void setting::read(schema::or_zero<duration> target) const {
+  if (node_.is_number())
+    fail(fmt::format(R"(a bare number has no unit; write "{0}s", "{0}m" or the like)",
+                     node_.value_or(0.0)));
+  const auto& written = text(R"(a duration in quotes, such as "90s")");
+  const auto parsed = parse_duration(written);
+  if (!parsed)
+    fail(fmt::format(R"("{}" is not a duration; give a unit (ms, s, m, h, d) as in "250ms" or )"
+                     R"("1h30m", in whole milliseconds and at most 100 years)",
+                     written));
+  target.value = *parsed;
+}
+
+void setting::read(std::filesystem::path& value) const {
+  const auto& written = text("a path in quotes");
+  if (written.empty())
+    fail("must not be empty");
+  value = absolute(std::filesystem::path{*node_.source().path}).parent_path() / written;
+}
+
+void setting::read(address& value) const {
+  const auto& written = text(R"(an address in quotes, such as "127.0.0.1:7411")");
+  try {
+    value = address::parse_listener(written);
+  } catch (const input_error& error) {
+    fail(error.what());
+  }
+}
+
+void setting::read(signal_names& value) const {
+  if (!node_.is_array())
+    fail(R"(must be a list of signal types, such as ["view", "like"], or "off")");
+  for (const auto& element : *node_.as_array())
+    value.insert(setting{element, key_}.text("a list of names in quotes"));
+}
+
+void setting::read(rate_limit& value) const {
+  if (!node_.is_table())
+    fail(R"(must be a table, such as { per_second = 10, burst = 20 }, or "off")");
+  read_keys(value);
+  if (value.per_second == 0 || value.burst == 0)
+    fail("needs both per_second and burst");
+}
+
+const toml::table& setting::table() const {
+  if (!node_.is_table())
+    fail(fmt::format("must be a table, as in [{}]", key_));
+  return *node_.as_table();
+}
+
+std::optional<setting> setting::descendant(std::string_view dotted) const {
+  const auto dot = dotted.find('.');
+  auto found = child(dotted.substr(0, dot));
+  if (found && dot != std::string_view::npos)
+    return found->descendant(dotted.substr(dot + 1));
+  return found;
+}
+
+bool setting::is_off() const {
+  return node_.value<std::string_view>() == "off";
+}
+
+const std::string& setting::text(std::string_view expected) const {
+  if (!node_.is_string())
+    fail(fmt::format("must be {}", expected));
+  return node_.as_string()->get();
+}
+
+std::uint64_t setting::count(std::int64_t least, std::string_view alternative) const {
+  if (!node_.is_integer() || node_.as_integer()->get() < least)
+    fail(fmt::format("must be a whole number of {} or more, without quotes{}", least, alternative));
+  return static_cast<std::uint64_t>(node_.as_integer()->get());
+}
+
+std::size_t setting::choose(const std::vector<std::string>& names) const {
+  const auto found = std::ranges::find(names, node_.value_or(std::string{}));
+  if (found == names.end())
+    fail(fmt::format(R"(must be one of "{}")", fmt::join(names, R"(", ")")));
+  return static_cast<std::size_t>(found - names.begin());
+}
+
+void setting::refuse_unknown_keys(const std::vector<std::string>& known) const {
+  std::vector<std::string> names;
+  for (const auto& key : known)
+    if (auto name = key.substr(0, key.find('.')); std::ranges::count(names, name) == 0)
+      names.push_back(std::move(name));
+  for (const auto& [name, value] : entries()) {
+    if (std::ranges::count(names, name) == 0)
+      value.fail("unknown key; " + suggest(name, names));
+    std::vector<std::string> below;
+    for (const auto& key : known)
+      if (key.starts_with(name + '.'))
+        below.push_back(key.substr(name.size() + 1));
+    if (!below.empty())
+      value.refuse_unknown_keys(below);
+  }
+}
+
+} // namespace curfew

@@ -1,0 +1,71 @@
+#pragma once
+
+#include "app/config/schema.hpp"
+
+#include <toml++/toml.h>
+
+namespace curfew {
+
+/// One value of a TOML document, with the dotted key that errors should name. Each `read` stores
+/// the value in its argument or throws `input_error`.
+class setting {
+public:
+  setting(const toml::node& node, std::string key) : node_{node}, key_{std::move(key)} {}
+
+  [[noreturn]] void fail(std::string_view cause) const;
+
+  [[nodiscard]] std::optional<setting> child(std::string_view name) const;
+
+  /// The entries of this table, each with its own name.
+  [[nodiscard]] std::vector<std::pair<std::string, setting>> entries() const;
+
+  void read(bool& value) const;
+  void read(double& value) const;
+  void read(std::uint64_t& value) const;
+  void read(count_limit& value) const;
+  void read(duration& value) const;
+  void read(schema::or_zero<duration> target) const;
+  void read(std::filesystem::path& value) const;
+  void read(address& value) const;
+  void read(signal_names& value) const;
+  void read(rate_limit& value) const;
+
+  template <class T>
+  void read(std::optional<T>& value) const {
+    if (is_off())
+      value.reset();
+    else
+      read(value.emplace(T{}));
+  }
+
+  template <schema::choice Enum>
+  void read(Enum& value) const {
+    const auto names = schema::choices(value);
+    value = static_cast<Enum>(choose({names.begin(), names.end()}));
+  }
+
+  /// Reads the keys that the schema lists for `target`. Any other is an error, except the `tables`
+  /// that the caller reads by itself.
+  void read_keys(auto& target, std::vector<std::string> tables = {}) const {
+    schema::each_key(target, [&](std::string_view key, auto&&) { tables.emplace_back(key); });
+    refuse_unknown_keys(tables);
+    schema::each_key(target, [&](std::string_view key, auto&& value) {
+      if (const auto found = descendant(key))
+        found->read(value);
+    });
+  }
+
+private:
+  [[nodiscard]] const toml::table& table() const;
+  [[nodiscard]] std::optional<setting> descendant(std::string_view dotted) const;
+  [[nodiscard]] bool is_off() const;
+  [[nodiscard]] const std::string& text(std::string_view expected) const;
+  [[nodiscard]] std::uint64_t count(std::int64_t least, std::string_view alternative) const;
+  [[nodiscard]] std::size_t choose(const std::vector<std::string>& names) const;
+  void refuse_unknown_keys(const std::vector<std::string>& known) const;
+
+  const toml::node& node_;
+  std::string key_;
+};
+
+} // namespace curfew

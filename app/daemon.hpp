@@ -1,0 +1,31 @@
+#pragma once
+
+#include "app/config/config.hpp"
+
+#include <memory>
+
+namespace curfew {
+
+/// The service on the host's clock and disk, behind its ports.
+class daemon {
+public:
+  /// Returns once it answers. Throws `std::runtime_error` with one line for the operator.
+  explicit daemon(const config& settings);
+
+  /// Returns once every thread has ended and the store is closed.
+  ~daemon();
+
+  [[nodiscard]] address http_address() const;
+  [[nodiscard]] std::optional<address> caf_address() const;
+
+  void reload(rulebook rules);
+
+  /// Returns once all that was accepted is answered, durable and checkpointed.
+  void shut_down();
+
+private:
+  struct parts;
+  std::unique_ptr<parts> parts_;
+};
+
+} // namespace curfew

@@ -1,0 +1,27 @@
+#include "app/http/exchange.hpp"
+#include "app/json/write.hpp"
+
+#include <fmt/format.h>
+
+namespace curfew::http {
+
+response render(const v1::reply& reply) {
+  if (std::holds_alternative<v1::done>(reply))
+    return {.status = 204};
+  response result{200, "application/json", json::write(reply) + '\n'};
+  if (const auto* problem = std::get_if<v1::problem>(&reply)) {
+    result.status = static_cast<unsigned>(problem->status);
+    result.content_type = "application/problem+json";
+    if (const auto wait = problem->retry_after_ms)
+      result.headers = fmt::format("Retry-After: {}\r\n",
+                                   std::chrono::ceil<std::chrono::seconds>(*wait).count());
+  } else if (const auto* created = std::get_if<v1::created_session>(&reply)) {
+    result.status = created->repeated ? 200 : 201;
+    result.headers = fmt::format("Location: /v1/sessions/{}\r\n", created->session.id);
+  } else if (std::holds_alternative<v1::operation>(reply)) {
+    result.status = 201;
+  }
+  return result;
+}
+
+} // namespace curfew::http

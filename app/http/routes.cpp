@@ -1,0 +1,165 @@
+#include "app/http/routes.hpp"
+
+#include "actors/dispatch/validate.hpp"
+#include "actors/service.hpp"
+#include "app/json/read.hpp"
+#include "app/text/text_file.hpp"
+#include "messages/errors.hpp"
+
+#include <boost/json/parse.hpp>
+#include <boost/url/parse.hpp>
+#include <fmt/format.h>
+
+namespace curfew::http {
+namespace {
+
+response health(service&) {
+  return {200, "text/plain", "ok\n"};
+}
+
+response readiness(service& target) {
+  if (const auto cause = target.unready())
+    return {503, "text/plain", fmt::format("{}\n", *cause)};
+  return health(target);
+}
+
+response prometheus_text(service& target) {
+  return {200, "text/plain; version=0.0.4; charset=utf-8", target.render_metrics()};
+}
+
+struct endpoint {
+  std::string_view method;
+  /// A segment in braces stands for the request's field of that name.
+  std::string_view path;
+  /// The request to fill in, or a page that needs none.
+  std::variant<v1::request, response (*)(service&)> action;
+  /// The field that the whole body is, if it is not an object of fields.
+  std::string_view body_field;
+};
+
+const auto& endpoints() {
+  static const auto all = std::to_array<endpoint>({
+      {"POST", "/v1/sessions/{session_id}/signals", v1::write_signals{}, "signals"},
+      {"GET", "/v1/sessions/{session_id}/signals", v1::list_signals{}},
+      {"POST", "/v1/sessions/{session_id}/touch", v1::touch{}},
+      {"POST", "/v1/sessions/{session_id}/keepalive", v1::keepalive{}},
+      {"POST", "/v1/sessions/{session_id}/operations", v1::start_operation{}},
+      {"DELETE", "/v1/sessions/{session_id}/operations/{operation_id}", v1::end_operation{}},
+      {"GET", "/v1/sessions/{session_id}", v1::get_session{}},
+      {"DELETE", "/v1/sessions/{session_id}", v1::close_session{}},
+      {"POST", "/v1/sessions", v1::create_session{}},
+      {"GET", "/v1/sessions", v1::list_sessions{}},
+      {"GET", "/v1/status", v1::get_status{}},
+      {"GET", "/healthz", health},
+      {"GET", "/readyz", readiness},
+      {"GET", "/metrics", prometheus_text},
+  });
+  return all;
+}
+
+/// Removes and returns the first segment, with its leading slash.
+std::string_view take_segment(std::string_view& path) {
+  const auto segment = path.substr(0, path.find('/', 1));
+  path.remove_prefix(segment.size());
+  return segment;
+}
+
+/// The fields in the path, or nothing if it does not fit the pattern.
+std::optional<boost::json::object> match(std::string_view pattern, std::string_view path) {
+  boost::json::object captured;
+  while (!pattern.empty() && !path.empty()) {
+    const auto wanted = take_segment(pattern);
+    const auto found = take_segment(path);
+    if (wanted.starts_with("/{") && found.size() > 1)
+      captured[wanted.substr(2, wanted.size() - 3)] =
+          boost::urls::pct_string_view{found.substr(1)}.decode();
+    else if (wanted != found)
+      return std::nullopt;
+  }
+  return pattern.empty() && path.empty() ? std::optional{std::move(captured)} : std::nullopt;
+}
+
+std::optional<v1::problem> read_query(const endpoint& found, const boost::urls::url_view& url,
+                                      json::fields& given) {
+  const boost::urls::encoding_opts form{/*space_as_plus=*/true};
+  for (const auto parameter : url.encoded_params()) {
+    const auto name = parameter.key.decode(form);
+    const auto text = parameter.value.decode(form);
+    if (name.empty() && text.empty())
+      continue;
+    if (!is_utf8(name))
+      return errors::invalid_request("the name of a query parameter is not UTF-8");
+    if (found.method == "POST")
+      return errors::invalid_field(name, "this route takes its fields in a JSON body");
+    if (!given.textual.emplace(name, text).second)
+      return errors::invalid_field(name, "is given twice");
+  }
+  return std::nullopt;
+}
+
+std::optional<v1::problem> read_body(const endpoint& found, std::string_view body,
+                                     json::fields& given) {
+  body = without_byte_order_mark(body);
+  if (body.find_first_not_of(" \t\r\n") == std::string_view::npos)
+    return std::nullopt;
+  boost::json::error_code error;
+  auto document = boost::json::parse(body, error);
+  if (error)
+    return errors::invalid_field("body", "is not valid JSON: " + error.message());
+  if (!found.body_field.empty())
+    given.typed[found.body_field] = std::move(document);
+  else if (document.is_object())
+    given.typed = std::move(document.get_object());
+  else
+    return errors::invalid_field("body", "must be a JSON object");
+  return std::nullopt;
+}
+
+void serve(service& target, const endpoint& found, const boost::urls::url_view& url,
+           std::string_view body, json::fields given, const exchange_ptr& client) {
+  if (const auto* page = std::get_if<1>(&found.action))
+    return client->respond((*page)(target));
+  auto message = std::get<v1::request>(found.action);
+  auto problem = read_query(found, url, given);
+  if (!problem)
+    problem = read_body(found, body, given);
+  if (!problem)
+    problem = json::read(given, message);
+  if (problem)
+    return refuse(target, std::move(*problem), *client);
+  target.dispatch(std::move(message),
+                  {[client](v1::reply reply) { client->respond(std::move(reply)); }});
+}
+
+} // namespace
+
+void route(service& target, const request& incoming, const exchange_ptr& client) {
+  const auto url = boost::urls::parse_origin_form(incoming.target);
+  if (!url)
+    return refuse(
+        target, errors::invalid_request("the URL is malformed; percent-encode its path and query"),
+        *client);
+  const std::string_view path = url->encoded_path();
+  std::vector<std::string_view> allowed;
+  for (const auto& candidate : endpoints())
+    if (auto captured = match(candidate.path, path)) {
+      if (candidate.method == incoming.method)
+        return serve(target, candidate, *url, incoming.body, {.textual = std::move(*captured)},
+                     client);
+      allowed.push_back(candidate.method);
+    }
+  if (allowed.empty())
+    return refuse(target, errors::not_found(fmt::format("there is no route {}", path)), *client);
+  const auto methods = fmt::to_string(fmt::join(allowed, ", "));
+  refuse(target, errors::method_not_allowed(fmt::format("{} takes {}", path, methods)), *client,
+         fmt::format("Allow: {}\r\n", methods));
+}
+
+void refuse(service& target, v1::problem problem, exchange& client, std::string_view headers) {
+  target.count_refusal(problem.code);
+  auto rendered = render(std::move(problem));
+  rendered.headers += headers;
+  client.respond(std::move(rendered));
+}
+
+} // namespace curfew::http

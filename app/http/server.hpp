@@ -1,0 +1,34 @@
+#pragma once
+
+#include "app/config/address.hpp"
+
+#include <memory>
+
+namespace curfew {
+class service;
+} // namespace curfew
+
+namespace curfew::http {
+
+/// HTTP/1.1 on a thread of its own. It must outlive every request that it gave to the service.
+class server {
+public:
+  /// Opens the port, where connections wait until `start`. Throws `std::runtime_error`.
+  explicit server(const address& where);
+  ~server();
+
+  /// With the real port, if it was given as 0.
+  [[nodiscard]] address local_address() const;
+
+  /// `target` must live until `stop` returns.
+  void start(service& target);
+
+  /// Closes the port, gives responses that are being written a moment, and joins the thread.
+  void stop();
+
+private:
+  class listener;
+  std::unique_ptr<listener> listener_;
+};
+
+} // namespace curfew::http

@@ -1,0 +1,15 @@
+#pragma once
+
+#include "messages/v1/protocol.hpp"
+
+namespace curfew::json {
+
+/// An absent value is `null`; but an absent summary, and any absent field of a problem, is left
+/// out. A created session is written as the session alone.
+std::string write(const v1::reply& reply);
+std::string write(const v1::notice& notice);
+
+/// RFC 3339, in UTC with milliseconds.
+std::string format_instant(v1::instant at);
+
+} // namespace curfew::json

@@ -1,0 +1,80 @@
+#include "app/commands/commands.hpp"
+#include "app/text/input_error.hpp"
+#include "messages/version.hpp"
+
+#include <CLI/CLI.hpp>
+
+#include <iostream>
+
+namespace {
+
+namespace commands = curfew::commands;
+
+constexpr int exit_bad_input = 2;
+
+void add_serve(CLI::App& app, int& status) {
+  auto options = std::make_shared<commands::serve_options>();
+  auto* command = app.add_subcommand("serve", "Run the daemon; it needs no configuration");
+  command->add_option("--config", options->config, "TOML settings")->type_name("FILE");
+  command->add_option("--data-dir", options->data_dir, "Where the store is (curfew-data)")
+      ->type_name("DIR");
+  command->add_option("--listen", options->listen, "HTTP address (127.0.0.1:7411)")
+      ->type_name("HOST:PORT");
+  command->add_option("--caf-listen", options->caf_listen, "CAF address, or off (127.0.0.1:7412)")
+      ->type_name("HOST:PORT");
+  command->callback([&status, options] { status = commands::serve(*options); });
+}
+
+void add_check_config(CLI::App& app, int& status) {
+  auto file = std::make_shared<std::string>();
+  auto* command =
+      app.add_subcommand("check-config", "Check a configuration and print the effective settings");
+  command->add_option("FILE", *file, "TOML settings")->required();
+  command->callback([&status, file] { status = commands::check_config(*file); });
+}
+
+void add_script(CLI::App& app, int& status) {
+  auto options = std::make_shared<commands::script_options>();
+  auto* command =
+      app.add_subcommand("script", "Play a script of requests, on a virtual clock or on a daemon");
+  command->add_option("FILE", options->file, "The script")->required();
+  auto* config =
+      command->add_option("--config", options->config, "TOML settings")->type_name("FILE");
+  command->add_option("--connect", options->connect, "A daemon's CAF address")
+      ->type_name("HOST:PORT")
+      ->excludes(config);
+  command->callback([&status, options] { status = commands::script(*options); });
+}
+
+int run(int argc, char** argv) {
+  CLI::App app{"Sessions that end on time, survive crashes, and clean up after themselves",
+               "curfew"};
+  app.set_version_flag("--version", "curfew " + std::string{curfew::version});
+  app.require_subcommand(0, 1);
+  int status = exit_bad_input;
+  add_serve(app, status);
+  add_check_config(app, status);
+  add_script(app, status);
+  try {
+    app.parse(argc, argv);
+  } catch (const CLI::ParseError& error) {
+    return app.exit(error) == 0 ? EXIT_SUCCESS : exit_bad_input;
+  }
+  if (app.get_subcommands().empty())
+    std::cerr << app.help();
+  return status;
+}
+
+} // namespace
+
+int main(int argc, char** argv) {
+  try {
+    return run(argc, argv);
+  } catch (const curfew::input_error& error) {
+    std::cerr << "curfew: " << error.what() << '\n';
+    return exit_bad_input;
+  } catch (const std::exception& error) {
+    std::cerr << "curfew: " << error.what() << '\n';
+    return EXIT_FAILURE;
+  }
+}
