@@ -36,7 +36,7 @@ public:
     // A client's errors, and its exit if it links to this actor, must not take the service down.
     self_->set_error_handler([](const caf::error&) {});
     self_->set_exit_handler([this](const caf::exit_msg& exit) {
-      if (!exit.source && context_->draining)
+      if (exit.source == self_->address() && context_->draining) // As anon_send_exit sets it.
         self_->quit(caf::exit_reason::user_shutdown);
     });
     return handlers(std::type_identity<v1::request>{});

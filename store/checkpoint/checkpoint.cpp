@@ -56,7 +56,8 @@ checkpoint::checkpoint(const std::filesystem::path& directory)
              .listings = transaction.create_table("listings"),
              .nonces = transaction.create_table("nonces"),
              .signals = transaction.create_table("signals")};
-  transaction.put(tables_.meta, version_key, keys::number(checkpoint_version));
+  if (!transaction.get(tables_.meta, version_key))
+    transaction.put(tables_.meta, version_key, keys::number(checkpoint_version));
   transaction.commit();
   file{directory, O_RDONLY | O_DIRECTORY}.sync_entries();
 }
