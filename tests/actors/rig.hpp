@@ -1,0 +1,57 @@
+#pragma once
+
+#include "actors/context.hpp"
+#include "actors/service.hpp"
+#include "app/script/virtual_stage.hpp"
+
+#include <caf/send.hpp>
+#include <doctest/doctest.h>
+
+namespace curfew::testing {
+
+/// The real actors on a virtual clock, for what a script cannot reach: orderings within one step.
+struct rig {
+  using answer = std::shared_ptr<std::optional<v1::reply>>;
+
+  explicit rig(const std::string& toml = "") : stage{load_config({{"test.toml", toml}})} {}
+
+  /// Puts the request into its actor's mailbox and lets no actor run.
+  answer post(v1::request request) {
+    auto slot = std::make_shared<answer::element_type>();
+    stage.current().dispatch(std::move(request), {[slot](v1::reply reply) {
+                               CHECK_FALSE(*slot);
+                               *slot = std::move(reply);
+                             }});
+    return slot;
+  }
+
+  template <class Request>
+  v1::reply_to<Request> ask(Request request) {
+    const auto slot = post(std::move(request));
+    stage.run();
+    return std::get<v1::reply_to<Request>>(slot->value());
+  }
+
+  std::string create() { return ask(v1::create_session{"agent"}).session.id; }
+
+  context& shared() { return stage.current().internals(); }
+
+  session_actor actor_of(const std::string& id) {
+    return shared().directory.find(session_id::parse(id).value());
+  }
+
+  double metric(const std::string& name) {
+    const auto text = stage.current().render_metrics();
+    const auto found = text.find('\n' + name + ' ');
+    REQUIRE(found != std::string::npos);
+    return std::stod(text.substr(found + name.size() + 2));
+  }
+
+  script::virtual_stage stage;
+};
+
+inline v1::write_signals one_signal(const std::string& session) {
+  return {session, {{"view", "item"}}};
+}
+
+} // namespace curfew::testing

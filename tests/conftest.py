@@ -1,0 +1,42 @@
+import pytest
+
+from harness import BUILD, Daemon
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts a daemon that is killed after the test."""
+    started = []
+
+    def start_daemon(config="", env=None):
+        started.append(Daemon(tmp_path, config, env))
+        return started[-1]
+
+    yield start_daemon
+    for daemon in started:
+        daemon.kill()
+
+
+@pytest.fixture
+def daemon(start):
+    return start()
+
+
+@pytest.fixture
+def faults(tmp_path):
+    """The directory whose files switch faults on; e2e/faults.cpp lists them."""
+    (tmp_path / "faults").mkdir()
+    return tmp_path / "faults"
+
+
+@pytest.fixture
+def start_faulty(start, faults):
+    env = {"LD_PRELOAD": str(BUILD / "tests/libfaults.so"), "CURFEW_FAULTS": str(faults)}
+    return lambda config="": start(config, env)
+
+
+def pytest_unconfigure(config):
+    stats = config.pluginmanager.get_plugin("terminalreporter").stats
+    passed, failed, errors, skipped = (
+        len(stats.get(outcome, [])) for outcome in ("passed", "failed", "error", "skipped"))
+    print(f"{passed} passed, {failed + errors} failed" + f", {skipped} skipped" * bool(skipped))

@@ -1,0 +1,91 @@
+// Drives a daemon in another process, whose CAF port is in CURFEW_TEST_PORT.
+
+#include <caf/actor_system.hpp>
+#include <caf/actor_system_config.hpp>
+#include <caf/io/middleman.hpp>
+#include <caf/scoped_actor.hpp>
+#include <curfew/client.hpp>
+#include <curfew/v1/service_actor.hpp>
+#include <doctest/doctest.h>
+
+#include <thread>
+
+using namespace curfew;
+using namespace std::chrono_literals;
+
+namespace {
+
+std::uint16_t port() {
+  const auto* given = std::getenv("CURFEW_TEST_PORT");
+  REQUIRE(given != nullptr);
+  return static_cast<std::uint16_t>(std::stoi(given));
+}
+
+client connected() {
+  return *client::connect("127.0.0.1", port());
+}
+
+} // namespace
+
+TEST_CASE("the client takes a session through every request") {
+  auto daemon = connected();
+  const auto created = *daemon.call(v1::create_session{.agent_id = "cpp", .nonce = "n"});
+  const auto id = created.session.id;
+  CHECK(created.session.nonce == "n");
+  CHECK(daemon.call(v1::get_status{})->sessions.connected == 1);
+  CHECK(daemon.call(v1::write_signals{id, {{"view", "a"}, {"like", "b"}}})->signals_written == 2);
+  CHECK(daemon.call(v1::list_signals{id})->signals.at(1).item == "b");
+  CHECK(daemon.call(v1::touch{id})->expires_at > created.session.created_at);
+  CHECK(daemon.call(v1::keepalive{id})->expires_at);
+  CHECK(daemon.call(v1::end_operation{id, daemon.call(v1::start_operation{id})->id}));
+  CHECK(daemon.call(v1::list_sessions{"cpp"})->sessions.at(0).id == id);
+  CHECK(daemon.call(v1::close_session{id, "bye"})->note == "bye");
+  CHECK(daemon.call(v1::get_session{id})->state == "ended");
+}
+
+TEST_CASE("the client is told when its session expires and then gets a typed error") {
+  auto daemon = connected();
+  const auto id =
+      daemon.call(v1::create_session{.agent_id = "a", .max_lifetime_ms = 50ms})->session.id;
+  CHECK(daemon.next_notice(30s).value().session_id == id);
+  const auto late = daemon.call(v1::touch{id});
+  REQUIRE_FALSE(late);
+  CHECK(late.problem().code == "session_ended");
+  CHECK(late.problem().limit_ms == 50ms);
+  CHECK(late.problem().summary.value().reason == "max_lifetime");
+  CHECK_THROWS_WITH(*late, doctest::Contains("session_ended"));
+}
+
+TEST_CASE("threads share one client") {
+  auto daemon = connected();
+  const auto id = daemon.call(v1::create_session{"a"})->session.id;
+  {
+    std::vector<std::jthread> writers(8);
+    for (auto& writer : writers)
+      writer = std::jthread{[&] {
+        for (int i = 0; i < 50; ++i)
+          CHECK(daemon.call(v1::write_signals{id, {{"view", "a"}}}));
+      }};
+  }
+  CHECK(daemon.call(v1::get_session{id})->signals_written == 400);
+}
+
+TEST_CASE("plain CAF reaches the daemon with a handle that knows only some messages") {
+  caf::actor_system_config config;
+  v1::add_message_types(config);
+  config.load<caf::io::middleman>();
+  caf::actor_system system{config};
+  using older = caf::typed_actor<v1::answers<v1::create_session>>;
+  const auto service = system.middleman().remote_actor<older>("127.0.0.1", port());
+  REQUIRE(service);
+  {
+    // Its exit, with an error, must not take the linked service along.
+    const caf::scoped_actor self{system};
+    self->link_to(*service);
+    self->request(*service, 30s, v1::create_session{"\xFF"})
+        .receive([](const v1::created_session&) { FAIL("accepted text that is not UTF-8"); },
+                 [](const caf::error& error) { CHECK(v1::to_problem(error).field == "agent_id"); });
+    self->fail_state(caf::make_error(caf::sec::runtime_error));
+  }
+  CHECK(connected().call(v1::create_session{"a"}));
+}

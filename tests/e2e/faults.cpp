@@ -1,0 +1,69 @@
+// Preloaded into the daemon. Files in the directory CURFEW_FAULTS switch faults on while they
+// exist:
+//   stall       a sync of the log waits, and creates "stalled"
+//   fail_sync   a sync of the log fails, once
+//   disk_full   no new segment of the log can be written
+//   clock       the wall clock is off by the number of seconds in the file
+
+#include <dlfcn.h>
+#include <unistd.h>
+
+#include <cerrno>
+#include <ctime>
+#include <filesystem>
+#include <fstream>
+
+namespace {
+
+namespace fs = std::filesystem;
+
+fs::path fault(const char* name) {
+  const auto* directory = std::getenv("CURFEW_FAULTS");
+  return fs::path{directory != nullptr ? directory : "/nonexistent"} / name;
+}
+
+bool has_extension(int descriptor, const char* extension) {
+  return read_symlink(fs::path{"/proc/self/fd"} / std::to_string(descriptor)).extension() ==
+         extension;
+}
+
+template <class Function>
+Function* real(const char* name) {
+  return reinterpret_cast<Function*>(::dlsym(RTLD_NEXT, name));
+}
+
+} // namespace
+
+// NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): glibc's names are reserved
+
+extern "C" int fdatasync(int descriptor) {
+  if (has_extension(descriptor, ".log")) {
+    while (exists(fault("stall"))) {
+      const std::ofstream mark{fault("stalled")};
+      ::usleep(2000);
+    }
+    if (remove(fault("fail_sync"))) {
+      errno = EIO;
+      return -1;
+    }
+  }
+  return real<int(int)>("fdatasync")(descriptor);
+}
+
+extern "C" ssize_t pwrite64(int descriptor, const void* bytes, size_t count, off64_t offset) {
+  if (offset == 0 && exists(fault("disk_full")) && has_extension(descriptor, ".tmp")) {
+    errno = ENOSPC;
+    return -1;
+  }
+  return real<ssize_t(int, const void*, size_t, off64_t)>("pwrite64")(descriptor, bytes, count,
+                                                                      offset);
+}
+
+extern "C" int clock_gettime(clockid_t clock, timespec* now) noexcept {
+  const auto status = real<int(clockid_t, timespec*)>("clock_gettime")(clock, now);
+  if (time_t step = 0; clock == CLOCK_REALTIME && std::ifstream{fault("clock")} >> step)
+    now->tv_sec += step;
+  return status;
+}
+
+// NOLINTEND(readability-inconsistent-declaration-parameter-name)

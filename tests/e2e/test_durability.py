@@ -1,0 +1,162 @@
+import http.client
+import itertools
+import signal
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from harness import PATIENCE, curfew, eventually
+
+VIEW = {"type": "view", "item": "a"}
+LARGE_BATCH = [{**VIEW, "annotation": "x" * 8000}] * 200
+
+
+def items_of(daemon, path):
+    items, query = [], ""
+    while query is not None:
+        page = daemon.call("GET", f"{path}/signals?limit=1000{query}")
+        items += [entry["item"] for entry in page["signals"]]
+        query = page["next_cursor"] and "&cursor=" + page["next_cursor"]
+    return items
+
+
+def contents(directory):
+    files = (path for path in directory.rglob("*") if path.is_file() and path.name != "lock.mdb")
+    return {path: path.read_bytes() for path in files}
+
+
+def test_every_acknowledged_write_survives_kill_9_under_load(daemon):
+    acknowledged = {daemon.create(): [] for _ in range(8)}
+    numbers = itertools.count()
+
+    def write_until_killed(path):
+        connection = daemon.connect()
+        while True:
+            item = str(next(numbers))
+            request = {"type": "view", "item": item, "nonce": item}
+            try:
+                assert connection.call("POST", path + "/signals", request).status == 200
+            except (OSError, http.client.HTTPException):
+                return request
+            acknowledged[path].append(item)
+
+    for round_ in range(1, 6):
+        with ThreadPoolExecutor(len(acknowledged)) as pool:
+            in_doubt = pool.map(write_until_killed, acknowledged)
+            try:
+                eventually(lambda: sum(map(len, acknowledged.values())) > 700 * round_)
+            finally:
+                daemon.kill()
+        daemon.start()
+        for (path, items), request in zip(acknowledged.items(), in_doubt):
+            assert items_of(daemon, path) in (items, items + [request["item"]])
+            items.append(request["item"])
+            assert daemon.call("POST", path + "/signals", request)["signals_written"] == len(items)
+
+
+def test_checkpoints_let_segments_go_and_lose_nothing(daemon):
+    path = daemon.create()
+    for _ in range(25):
+        assert daemon.call("POST", path + "/signals", LARGE_BATCH).status == 200
+    eventually(lambda: len(list(daemon.data.glob("log/*.log"))) == 1)
+    daemon.kill()
+    daemon.start()
+    assert len(items_of(daemon, path)) == 25 * len(LARGE_BATCH)
+
+
+def test_a_torn_tail_is_dropped_with_a_warning(daemon):
+    path = daemon.create()
+    daemon.kill()
+    [segment] = daemon.data.glob("log/*.log")
+    with segment.open("r+b") as file:
+        file.seek(len(segment.read_bytes().rstrip(b"\0")) + 8)
+        file.write(b"half a batch")
+    daemon.start()
+    assert daemon.call("GET", path)["state"] == "active"
+    assert str(segment) in daemon.logged("repaired the log")[0]["detail"]
+
+
+@pytest.mark.parametrize("offset, message", [
+    (80, "is damaged at offset 36"),
+    (8, "has log format version 65"),
+])
+def test_a_damaged_or_newer_log_stops_start_up_and_is_left_alone(daemon, offset, message):
+    daemon.call("POST", daemon.create() + "/signals", VIEW)
+    daemon.kill()
+    [segment] = daemon.data.glob("log/*.log")
+    changed = bytearray(segment.read_bytes())
+    changed[offset] ^= 0x40
+    segment.write_bytes(changed)
+    before = contents(daemon.data)
+    result = curfew(*daemon.arguments)
+    assert (result.returncode, result.stdout) == (1, "")
+    [line] = result.stderr.splitlines()
+    assert f"{segment} {message}" in line
+    assert contents(daemon.data) == before
+
+
+def test_a_failed_sync_is_not_retried_or_acknowledged(start_faulty, faults):
+    daemon = start_faulty()
+    (faults / "fail_sync").touch()  # Only once, so a retry would succeed.
+    with pytest.raises(ConnectionError):
+        daemon.create()
+    assert daemon.process.wait(PATIENCE) == 1
+    assert "Input/output error" in daemon.logged("cannot go on")[0]["cause"]
+    daemon.start()
+    daemon.create()
+
+
+def test_a_stalled_log_gives_backpressure_in_flat_memory_and_recovers(start_faulty, faults):
+    daemon = start_faulty("wal.backpressure_depth = 4")
+    writer, leaver = daemon.create(), daemon.create()
+    (faults / "stall").touch()
+    queued = [daemon.connect().send("POST", writer + "/signals", VIEW) for _ in range(4)]
+    eventually(lambda: daemon.status()["wal_depth"] == 4)
+    queued += [daemon.connect().send("POST", writer + "/keepalive") for _ in range(50)]
+    queued.append(daemon.connect().send("DELETE", leaver))
+
+    def flood(count):
+        connection = daemon.connect()
+        for _ in range(count):
+            refused = connection.call("POST", writer + "/signals", LARGE_BATCH[:2])
+            assert (refused.status, refused["code"]) == (429, "backpressure")
+            assert int(refused.headers["Retry-After"]) >= 1
+        return daemon.resident_bytes()
+
+    warm = flood(200)
+    assert flood(3000) - warm < 2 << 20  # Queued, they would take 48 MB.
+    eventually(lambda: daemon.call("GET", "/readyz").status == 503)
+    assert daemon.call("GET", "/healthz").status == 200
+    assert daemon.call("GET", writer)["signals_written"] == 0
+    assert daemon.status()["wal_depth"] == 5
+
+    (faults / "stall").unlink()
+    assert {connection.receive().status for connection in queued} == {200}
+    assert daemon.call("POST", writer + "/signals", VIEW)["signals_written"] == 5
+    assert daemon.call("GET", "/readyz").status == 200
+
+
+def test_a_log_without_room_for_a_segment_waits_for_room(start_faulty, faults):
+    daemon = start_faulty()
+    path = daemon.create()
+    (faults / "disk_full").touch()
+    waiting = daemon.connect().send("POST", path + "/signals", LARGE_BATCH[:1] * 1000)
+    assert waiting.receive().status == 200
+    waiting.send("POST", path + "/signals", LARGE_BATCH)
+    eventually(lambda: daemon.logged("log cannot commit"))
+    (faults / "disk_full").unlink()
+    assert waiting.receive()["signals_written"] == 1200
+
+
+@pytest.mark.parametrize("step", [-86400, 86400])
+def test_a_wall_clock_that_steps_moves_no_deadline(start_faulty, faults, step):
+    daemon = start_faulty()
+    kept, brief = daemon.create(max_lifetime_ms=600_000), daemon.create(max_lifetime_ms=500)
+    before = daemon.call("GET", kept).json
+    (faults / "clock").write_text(str(step))
+    eventually(lambda: daemon.status()["sessions"]["disconnected"] < 2)
+    assert daemon.call("GET", brief)["summary"]["duration_ms"] == 500
+    assert daemon.call("GET", kept).json == before
+    daemon.process.send_signal(signal.SIGHUP)
+    [stepped] = eventually(lambda: daemon.logged("configuration reloaded"))
+    assert stepped["time"][:10] != before["created_at"][:10]

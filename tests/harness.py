@@ -1,0 +1,137 @@
+"""Starts the real daemon on loopback and talks to it. Shared by the tests and the benchmarks."""
+
+import http.client
+import json
+import os
+import re
+import signal
+import subprocess
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from email.message import Message
+from pathlib import Path
+from typing import Any, TypeVar
+
+TESTS = Path(__file__).resolve().parent
+BUILD = Path(os.environ.get("CURFEW_BUILD", TESTS.parent / "build"))
+CURFEW = BUILD / "curfew"
+
+# For what is bound to happen. No test depends on how long it really takes.
+PATIENCE = 60
+
+T = TypeVar("T")
+
+
+def eventually(probe: Callable[[], T]) -> T:
+    """Polls until the probe returns something true, and returns that."""
+    deadline = time.monotonic() + PATIENCE
+    while not (result := probe()):
+        if time.monotonic() > deadline:
+            raise TimeoutError("the awaited condition never came")
+        time.sleep(0.005)
+    return result
+
+
+def curfew(*arguments: str | Path, **options: Any) -> "subprocess.CompletedProcess[str]":
+    return subprocess.run([CURFEW, *arguments], capture_output=True, text=True, timeout=PATIENCE,
+                          **options)
+
+
+@dataclass
+class Response:
+    status: int
+    headers: Message
+    body: bytes
+
+    @property
+    def json(self) -> Any:
+        return json.loads(self.body)
+
+    def __getitem__(self, field: str) -> Any:
+        return self.json[field]
+
+
+class Connection:
+    """One HTTP connection. A request can be sent now and its response read later."""
+
+    def __init__(self, port: int) -> None:
+        self.http = http.client.HTTPConnection("127.0.0.1", port, timeout=PATIENCE)
+
+    def send(self, method: str, path: str, body: Any = None) -> "Connection":
+        raw = body is None or isinstance(body, bytes)
+        self.http.request(method, path, body if raw else json.dumps(body))
+        return self
+
+    def receive(self) -> Response:
+        response = self.http.getresponse()
+        return Response(response.status, response.headers, response.read())
+
+    def call(self, method: str, path: str, body: Any = None) -> Response:
+        return self.send(method, path, body).receive()
+
+
+class Daemon:
+    """`curfew serve` on free ports, with its files in `home`. It can be started again."""
+
+    def __init__(self, home: Path, config: str = "", env: dict[str, str] | None = None) -> None:
+        self.data = home / "curfew-data"
+        self.config = home / "curfew.toml"
+        self.config.write_text(config)
+        self.stderr = home / "stderr"
+        self.env = {**os.environ, **(env or {})}
+        self.arguments: list[str | Path] = ["serve", "--config", self.config, "--listen",
+                                            "127.0.0.1:0", "--caf-listen", "127.0.0.1:0"]
+        self.start()
+
+    def start(self) -> None:
+        with self.stderr.open("a") as stderr:
+            self.process = subprocess.Popen([CURFEW, *self.arguments], stdout=subprocess.PIPE,
+                                            stderr=stderr, text=True, env=self.env)
+        assert self.process.stdout
+        ready = re.fullmatch(r"curfew ready http=127.0.0.1:(\d+) caf=127.0.0.1:(\d+)\n",
+                             self.process.stdout.readline())
+        if not ready:
+            self.kill()
+            raise RuntimeError(self.stderr.read_text())
+        self.port, self.caf_port = int(ready[1]), int(ready[2])
+
+    def kill(self) -> None:
+        self.process.kill()
+        self.process.wait()
+
+    def stop(self, number: int = signal.SIGTERM) -> int:
+        self.process.send_signal(number)
+        return self.process.wait(PATIENCE)
+
+    def connect(self) -> Connection:
+        return Connection(self.port)
+
+    def call(self, method: str, path: str, body: Any = None) -> Response:
+        connection = self.connect()
+        try:
+            return connection.call(method, path, body)
+        finally:
+            connection.http.close()
+
+    def create(self, **fields: Any) -> str:
+        """Returns the new session's path."""
+        response = self.call("POST", "/v1/sessions", {"agent_id": "test", **fields})
+        assert response.status == 201, response.body
+        return response.headers["Location"]
+
+    def status(self) -> Any:
+        return self.call("GET", "/v1/status").json
+
+    def metrics(self) -> dict[str, float]:
+        lines = self.call("GET", "/metrics").body.decode().splitlines()
+        samples = (line.rsplit(" ", 1) for line in lines if not line.startswith("#"))
+        return {name: float(value) for name, value in samples}
+
+    def logged(self, message: str) -> list[dict[str, str]]:
+        whole_lines = self.stderr.read_text().split("\n")[:-1]
+        return [entry for entry in map(json.loads, whole_lines) if entry["message"] == message]
+
+    def resident_bytes(self) -> int:
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        return 1024 * int(status.split("RssAnon:")[1].split()[0])

@@ -1,0 +1,36 @@
+# The tests only have to compile fast. What they link is the optimised code that ships.
+quick = ['optimization=0']
+
+doctest = declare_dependency(
+  link_with: static_library('doctest-main', 'doctest_main.cpp', override_options: quick),
+  dependencies: dependency('doctest'),
+)
+
+executable('unit-tests',
+  'unit/config_test.cpp',
+  'unit/durations_test.cpp',
+  'unit/golden_bytes_test.cpp',
+  'unit/json_test.cpp',
+  'unit/ledger_test.cpp',
+  'unit/roster_test.cpp',
+  'unit/script_test.cpp',
+  'unit/segment_log_test.cpp',
+  'unit/session_test.cpp',
+  'unit/timekeeper_test.cpp',
+  'unit/wal_gauge_test.cpp',
+  dependencies: [app, doctest],
+  override_options: quick,
+)
+
+executable('actor-tests',
+  'actors/service_test.cpp',
+  dependencies: [app, doctest],
+  override_options: quick,
+)
+
+executable('client-tests', 'e2e/client_test.cpp', dependencies: [client, doctest],
+           override_options: quick)
+
+shared_module('faults', 'e2e/faults.cpp', dependencies: dependency('dl'))
+
+executable('load', 'bench/load.cpp', dependencies: [fmt, dependency('CLI11')])

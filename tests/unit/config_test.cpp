@@ -1,0 +1,95 @@
+#include "app/config/config.hpp"
+#include "app/text/text_file.hpp"
+#include "tests/unit/scratch.hpp"
+
+using namespace curfew;
+using namespace std::chrono_literals;
+using doctest::Contains;
+
+namespace {
+
+config load(const std::string& text) {
+  return load_config({{"/etc/curfew/c.toml", text}});
+}
+
+} // namespace
+
+TEST_CASE("a policy inherits from the default policy wherever that is written") {
+  const auto rules = load(R"(
+    [policies.a]
+    max_lifetime = "off"
+    [policies.default]
+    idle_timeout = "5m"
+    rate_limit = { per_second = 0.5, burst = 3 }
+    [policies.z]
+    rate_limit = "off"
+  )")
+                         .rules;
+  const auto& a = rules.policies.at("a");
+  CHECK(a.times.idle_timeout == 5min);
+  CHECK(a.rate_limit == rate_limit{0.5, 3});
+  CHECK_FALSE(a.times.max_lifetime);
+  CHECK_FALSE(rules.policies.at("z").rate_limit);
+  CHECK(rules.policies.at("default").times.max_lifetime == 24h);
+}
+
+TEST_CASE("relative paths start at the config file") {
+  CHECK(load("").data_dir == "/etc/curfew/curfew-data");
+  CHECK(load(R"(data_dir = "d")").data_dir == "/etc/curfew/d");
+  CHECK(load(R"(data_dir = "/var/d")").data_dir == "/var/d");
+}
+
+TEST_CASE("a config error names file and line and cause") {
+  const std::vector<std::pair<std::string, std::string>> cases{
+      {"[policies.x]\nidle_timout = \"5m\"",
+       R"(c.toml:2: policies.x.idle_timout: unknown key; did you mean "idle_timeout"?)"},
+      {"\n\n[sweper]", R"(c.toml:3: sweper: unknown key; did you mean "sweeper"?)"},
+      {"[load.thresholds]\nno_diversty = 5", R"(did you mean "no_diversity"?)"},
+      {"[sweeper]\ninterval = 60", R"(c.toml:2: sweeper.interval: a bare number has no unit)"},
+      {"[sweeper]\ninterval = \"60\"", "give a unit"},
+      {"[sweeper]\ninterval = \"0s\"", "at least"},
+      {"[sweeper]\ninterval = \"off\"", "is not a duration"},
+      {"[sweeper]\nmode = \"lazy\"", R"("prompt", "interval", "on_access")"},
+      {"sweeper = 3", "must be a table"},
+      {"[http]\nlisten = \"0.0.0.0:7411\"", "not on loopback"},
+      {"[caf]\nlisten = \"127.0.0.1:70000\"", "is not HOST:PORT"},
+      {"[wal]\nbackpressure_depth = 0", "1 or more"},
+      {"[policies.x]\nrate_limit = { per_second = 1 }", "needs both"},
+      {"[policies.x]\nrate_limit = { per_second = nan, burst = 1 }", "above zero"},
+      {"[policies.x]\n\nallowed_signals = [\"veiw\"]", R"(c.toml:3: policies.x.allowed_signals)"},
+      {"[signals.buy]\nnegative = true", "needs a half_life"},
+      {"[load.thresholds]\nno_diversity = 500", "must rise"},
+      {"a = \"unclosed", "c.toml:1: "},
+  };
+  for (const auto& [text, message] : cases)
+    CHECK_THROWS_WITH(load(text), Contains(message.c_str()));
+}
+
+TEST_CASE("the effective settings load to the same settings") {
+  const auto shown = format_config(load(R"(
+    caf.listen = "off"
+    http.listen = "[::1]:0"
+    signals."page.view".half_life = "90 days"
+    policies."a \"b\"" = { denied_signals = ["page.view"], rate_limit = { per_second = 0.25, burst = 1 } }
+  )"));
+  CHECK(shown.find("[signals.\"page.view\"]\nhalf_life = \"90d\"") != std::string::npos);
+  CHECK(format_config(load(shown)) == shown);
+}
+
+TEST_CASE("only changes that a reload cannot apply need a restart") {
+  const auto changed = load("sweeper.interval = \"5s\"\npolicies.x.max_signals = 1");
+  CHECK(keys_needing_restart(load(""), changed) == std::vector<std::string>{"sweeper.interval"});
+}
+
+TEST_CASE("text files are read however they were saved") {
+  using namespace std::string_view_literals;
+  const testing::scratch dir;
+  for (const auto saved : {"é\nb"sv, "\xEF\xBB\xBFé\r\nb"sv, "é\rb"sv,
+                           "\xFF\xFE\xE9\0\r\0\n\0b\0"sv, "\xFE\xFF\0\xE9\0\n\0b"sv}) {
+    testing::write_file(dir / "f", saved);
+    CHECK(read_text_file(dir / "f") == "é\nb");
+  }
+  testing::write_file(dir / "f", "a\n\xE9");
+  CHECK_THROWS_WITH(read_text_file(dir / "f"), Contains("f:2: this is not UTF-8"));
+  CHECK_THROWS_WITH(read_text_file(dir / "none"), Contains("No such file"));
+}

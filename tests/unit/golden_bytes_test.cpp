@@ -1,0 +1,146 @@
+// Bytes that outlive a build. A failure here means that released clients or data would break:
+// add fields and cases, and never edit an expected value.
+
+#include "messages/v1/wire.hpp"
+#include "store/encoding.hpp"
+#include "store/log/segment_format.hpp"
+#include "tests/unit/golden.hpp"
+
+using namespace curfew;
+using namespace std::chrono_literals;
+using testing::from_hex;
+using testing::pinned;
+
+namespace {
+
+/// Pins the name too, which CAF sends with each message.
+template <class Message>
+void check_message(Message sample) {
+  const auto& bytes = pinned("v1::" + std::string{Message::name}, v1::to_wire(&sample));
+  Message decoded;
+  REQUIRE(v1::from_wire(bytes, &decoded));
+  CHECK(v1::to_wire(&decoded) == bytes);
+}
+
+constexpr v1::instant instant(int milliseconds) {
+  return v1::instant{v1::milliseconds{milliseconds}};
+}
+
+constexpr moment at(int microseconds) {
+  return {wall_time{duration{microseconds}}, service_time{duration{microseconds + 1}}};
+}
+
+session_terms terms() {
+  return {{{1, 2}},
+          3,
+          "agent",
+          "user",
+          "policy",
+          "nonce",
+          {{"c", "d"}},
+          {{"m", "n"}},
+          {4us, 5us, 6us, 7us, 8us},
+          at(9)};
+}
+
+} // namespace
+
+TEST_CASE("published requests keep their bytes") {
+  check_message(
+      v1::create_session{"a", "p", "u", {{"c", "d"}}, {{"m", "n"}}, "o", {{"k", "i"}}, 1ms, 2ms});
+  check_message(v1::get_session{"s"});
+  check_message(v1::list_sessions{"a", "u", "s", 1, "c"});
+  check_message(v1::close_session{"s", "n"});
+  check_message(v1::touch{"s"});
+  check_message(v1::keepalive{"s"});
+  check_message(v1::write_signals{"s", {{"t", "i", 1.5, "a", "n"}}});
+  check_message(v1::list_signals{"s", 1, "c"});
+  check_message(v1::start_operation{"s", "k", 1ms});
+  check_message(v1::end_operation{"s", "o"});
+  check_message(v1::get_status{});
+}
+
+TEST_CASE("published replies keep their bytes") {
+  const v1::summary summary{"s", "r", true, instant(2), 3ms, 4, 5, "n"};
+  const v1::operation operation{"o", "k", instant(1)};
+  check_message(summary);
+  check_message(operation);
+  check_message(v1::session{"s",
+                            "a",
+                            "u",
+                            "p",
+                            {{"c", "d"}},
+                            {{"m", "n"}},
+                            "t",
+                            true,
+                            instant(2),
+                            instant(3),
+                            instant(4),
+                            5,
+                            6,
+                            {{"k", "i"}},
+                            {{"v", {7, 1.5}}},
+                            {operation},
+                            "o",
+                            summary});
+  check_message(v1::created_session{{.id = "s"}, true});
+  check_message(v1::session_page{{{.id = "s"}}, "c"});
+  check_message(v1::expiry{instant(1)});
+  check_message(v1::signal_total{1});
+  check_message(v1::signal_page{{{"t", "i", 1.5, "a", instant(1)}}, "c"});
+  check_message(v1::done{});
+  check_message(v1::status{"v", "r", "l", {1, 2, 3}, 4, 5, "d"});
+  check_message(v1::problem{"y", "t", 1, "c", "d", "f", 2ms, "r", 3ms, 4ms, summary, "a", 1.5});
+  check_message(v1::notice{"t", "s", summary});
+}
+
+TEST_CASE("a message from a newer peer is read and a malformed one is not") {
+  v1::touch touch;
+  CHECK(v1::from_wire(from_hex("0a0173"
+                               "7805"
+                               "82010178"),
+                      &touch));
+  CHECK(touch.session_id == "s");
+  for (const auto* malformed : {"0a05", "0801", "00", "0f"})
+    CHECK_FALSE(v1::from_wire(from_hex(malformed), &touch));
+}
+
+TEST_CASE("log records keep their bytes") {
+  const std::map<std::string, session_change> samples{
+      {"session_created", session_created{terms()}},
+      {"session_refreshed", session_refreshed{at(1), at(3).service, 5}},
+      {"signals_written", signals_written{at(1),
+                                          {{"t", "i", 1.5, "a", 3, {4us, true}}},
+                                          bucket_level{2.5, at(5).service}}},
+      {"operation_started", operation_started{at(1), {{{3}}, "k", at(4).service}}},
+      {"operation_ended", operation_ended{at(1), {{3}}}},
+      {"session_ended", session_ended{{end_reason::idle_timeout, at(1).wall, 2us, 4us, "n"}}},
+  };
+  for (const auto& [name, change] : samples) {
+    const auto bytes = pinned("log::" + name, store::encode(batch{0, at(7), {{{{9}}, change}}}));
+    CHECK(store::encode(store::decode_batch(0, bytes)) == bytes);
+  }
+  pinned("log::segment_header", store::encode(store::segment_header{1, 2}));
+  pinned("log::frame", store::encode(store::frame{1, "batch"}, 2));
+  pinned("log::nonce", std::to_string(store::hash_nonce("nonce")));
+}
+
+TEST_CASE("checkpoint values keep their bytes") {
+  const session_state session{terms(),
+                              at(1),
+                              at(3).service,
+                              5,
+                              6,
+                              {1.5, at(7).service},
+                              {{{{9}}, "k", at(10).service}},
+                              {{"t", 12, 2.5, at(13).wall, 14us}},
+                              {15, 16},
+                              ending{end_reason::shutdown, at(17).wall}};
+  const auto bytes = pinned("checkpoint::session", store::encode(session));
+  CHECK(store::encode(store::decode_session(bytes)) == bytes);
+  pinned("checkpoint::progress",
+         store::encode(store::progress{1, 2, {{{at(3).service, 5us}}, at(6)}}));
+  store::signal_run run;
+  store::append(run, {at(1).wall, "t", "i", 1.5, "a"});
+  pinned("checkpoint::signals", run.bytes);
+}
