@@ -1,0 +1,69 @@
+"""Runs clang-tidy on every source of a finished build.
+
+A source that passed is not checked again until it, a file that it includes, its flags, the checks
+or clang-tidy change. Passes are remembered in the user's cache directory.
+"""
+
+import functools
+import hashlib
+import json
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+TIDY = "clang-tidy-16"
+ROOT = Path(__file__).resolve().parent.parent
+PASSES = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "curfew-tidy"
+
+
+def output_of(*command: str | Path) -> str:
+    return subprocess.run(command, check=True, capture_output=True, text=True).stdout
+
+
+@functools.cache
+def digest(path: Path) -> bytes:
+    return hashlib.sha256(path.read_bytes()).digest()
+
+
+def inputs_by_object(build: Path) -> dict[str, list[Path]]:
+    """The files that the compiler read for each object, as ninja recorded them."""
+    entries = (entry.splitlines() for entry in output_of("ninja", "-C", build, "-t", "deps")
+               .strip().split("\n\n"))
+    return {lines[0].split(":")[0]: [build / name.strip() for name in lines[1:]]
+            for lines in entries}
+
+
+def check(build: Path, source: str, fingerprint: str) -> bool:
+    if (PASSES / fingerprint).exists():
+        return True
+    result = subprocess.run(
+        [TIDY, "-p", build, "--quiet", "--extra-arg=-Wno-unknown-warning-option", build / source],
+        capture_output=True, text=True)
+    if result.returncode != 0:
+        print(result.stdout or result.stderr, flush=True)
+        return False
+    (PASSES / fingerprint).touch()
+    return True
+
+
+def main(build: Path) -> int:
+    PASSES.mkdir(parents=True, exist_ok=True)
+    inputs = inputs_by_object(build)
+    version = output_of(TIDY, "--version")
+    configs = sorted(ROOT.glob(".clang-tidy")) + sorted(ROOT.glob("*/.clang-tidy"))
+    jobs = []
+    for unit in json.loads((build / "compile_commands.json").read_text()):
+        fingerprint = hashlib.sha256((version + unit["command"]).encode())
+        for path in configs + inputs[unit["output"]]:
+            fingerprint.update(digest(path))
+        jobs.append((build, unit["file"], fingerprint.hexdigest()))
+    with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
+        failed = list(pool.map(lambda job: check(*job), jobs)).count(False)
+    print(f"clang-tidy: {len(jobs)} sources, {failed} with findings")
+    return 1 if failed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(Path(sys.argv[1])))
