@@ -118,7 +118,7 @@ class Daemon:
         """Returns the new session's path."""
         response = self.call("POST", "/v1/sessions", {"agent_id": "test", **fields})
         assert response.status == 201, response.body
-        return response.headers["Location"]
+        return str(response.headers["Location"])
 
     def status(self) -> Any:
         return self.call("GET", "/v1/status").json
