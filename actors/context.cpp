@@ -15,6 +15,17 @@ void context::submit(commit_ptr next) {
   caf::anon_send(wal, std::move(next));
 }
 
+void context::when_durable(continuation then) {
+  submit(std::make_shared<commit>(commit{.then = {std::move(then)}}));
+}
+
+bool context::connect(const session_id& id, std::shared_ptr<connection> client) {
+  const auto [changed, replaced] = directory.connect(id, std::move(client));
+  if (replaced)
+    replaced->notify({"superseded", id.text()});
+  return changed;
+}
+
 std::optional<duration> context::backpressure() const {
   return wal_gauge.backpressure(clock.uptime());
 }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "actors/cleanup/ownership.hpp"
 #include "actors/dispatch/directory.hpp"
 #include "actors/dispatch/gate.hpp"
 #include "actors/environment.hpp"
@@ -18,6 +19,13 @@ struct context : std::enable_shared_from_this<context> {
   /// Queues a commit for the log, and counts it in the gauge.
   void submit(commit_ptr next);
 
+  /// Runs `then` on the WAL actor's thread, once all that has been submitted is durable.
+  void when_durable(continuation then);
+
+  /// Makes the client a live session's connection, and tells the one that it replaces.
+  /// Returns whether that changed anything.
+  bool connect(const session_id& id, std::shared_ptr<connection> client);
+
   /// How long a writer should stay away, or nothing if it may write.
   [[nodiscard]] std::optional<duration> backpressure() const;
 
@@ -31,6 +39,7 @@ struct context : std::enable_shared_from_this<context> {
   timekeeper clock;
   curfew::directory directory;
   curfew::gate gate;
+  curfew::ownership ownership;
   curfew::metrics metrics;
   curfew::wal_gauge wal_gauge;
   std::atomic<std::uint64_t> pending_sessions = 0;
@@ -40,6 +49,7 @@ struct context : std::enable_shared_from_this<context> {
   supervisor_actor supervisor;
   wal_actor wal;
   archive_actor archive;
+  cleanup_actor cleanup;
 };
 
 using context_ptr = std::shared_ptr<context>;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "actors/cleanup/remover.hpp"
 #include "actors/time/time_source.hpp"
 #include "messages/ids.hpp"
 
@@ -15,6 +16,7 @@ struct environment {
   std::function<id_bytes()> random_bits;
   /// The service can no longer keep its promises, and answers no further write. From any thread.
   std::function<void(std::string_view cause)> on_fatal;
+  std::shared_ptr<curfew::remover> remover;
   /// Whether actors that block get their own threads. The deterministic scheduler cannot step
   /// those.
   bool own_threads = true;

@@ -1,6 +1,7 @@
 #include "actors/service.hpp"
 
 #include "actors/archive/archive_actor.hpp"
+#include "actors/cleanup/cleanup_actor.hpp"
 #include "actors/dispatch/dispatch.hpp"
 #include "actors/gateway/gateway_actor.hpp"
 #include "actors/supervisor/supervisor_actor.hpp"
@@ -9,6 +10,8 @@
 #include "store/ledger.hpp"
 
 #include <caf/send.hpp>
+
+#include <numeric>
 
 namespace curfew {
 
@@ -19,6 +22,10 @@ service::service(caf::actor_system& system, environment world, service_settings 
   if (const auto repairs = ledger->recover(*log))
     logging::write(logging::level::warning, "repaired the log", {{"detail", *repairs}});
   const auto position = ledger->progress();
+  if (const auto lag = position.time.latest.wall - world.time->wall();
+      lag >= std::chrono::seconds{1})
+    logging::write(logging::level::warning, "the host's clock is behind the log; going by the log",
+                   {{"seconds", std::to_string(lag / std::chrono::seconds{1})}});
   context_ = std::make_shared<context>(std::move(world), settings, std::move(rules), position.time);
   try {
     context_->supervisor = spawn_supervisor(system, context_, *ledger->base());
@@ -26,6 +33,7 @@ service::service(caf::actor_system& system, environment world, service_settings 
     context_->directory.clear(); // Or the actor system would wait for those sessions for ever.
     throw;
   }
+  context_->cleanup = spawn_cleanup(system, context_, ledger->debts());
   context_->archive = spawn_archive(system, context_, std::move(ledger));
   context_->wal = spawn_wal(system, context_, std::move(log), position.applied);
   context_->gateway = spawn_gateway(system, context_);
@@ -36,6 +44,7 @@ service::~service() {
   constexpr auto reason = caf::exit_reason::user_shutdown;
   caf::anon_send_exit(context_->gateway, reason);
   caf::anon_send_exit(context_->supervisor, reason);
+  caf::anon_send_exit(context_->cleanup, reason);
   caf::anon_send_exit(context_->wal, reason);
   caf::anon_send_exit(context_->archive, reason);
 }
@@ -43,36 +52,62 @@ service::~service() {
 void service::start() {
   caf::anon_send(context_->wal, heartbeat_atom::value);
   caf::anon_send(context_->supervisor, start_atom::value);
+  caf::anon_send(context_->cleanup, start_atom::value);
 }
 
 void service::dispatch(v1::request request, caller from) {
   curfew::dispatch(context_, std::move(request), std::move(from));
 }
 
+void service::disconnect(connection& client) {
+  context_->directory.close(client);
+}
+
 void service::reload(rulebook rules) {
   context_->rules = std::make_shared<const rulebook>(std::move(rules));
+  caf::anon_send(context_->cleanup, start_atom::value);
 }
 
 void service::shut_down(std::function<void()> done) {
   // Each step runs inside an actor or a call, which keeps the context alive.
   auto& shared = *context_;
-  auto checkpoint = [&shared, done = std::move(done)] {
-    caf::anon_send(shared.archive, drain_atom::value, done);
-  };
-  auto flush_log = [&shared, checkpoint] {
-    shared.submit(std::make_shared<commit>(commit{.then = checkpoint, .notes_time = true}));
+  const std::vector<std::function<void(continuation)>> steps{
+      [&shared](continuation then) {
+        caf::anon_send(shared.supervisor, drain_atom::value, std::move(then));
+      },
+      // The archive passes on the debts of that last sweep.
+      [&shared](continuation then) { caf::anon_send(shared.archive, std::move(then)); },
+      [&shared](continuation then) {
+        caf::anon_send(shared.cleanup, drain_atom::value, std::move(then));
+      },
+      [&shared](continuation then) {
+        caf::anon_send(shared.archive, release_atom::value, std::move(then));
+      },
+      [&shared](continuation then) { shared.gate.close(std::move(then)); },
+      [&shared](continuation then) {
+        shared.submit(
+            std::make_shared<commit>(commit{.then = {std::move(then)}, .notes_time = true}));
+      },
+      [&shared](continuation then) {
+        caf::anon_send(shared.archive, drain_atom::value, std::move(then));
+      },
   };
   shared.draining = true;
-  caf::anon_send(shared.supervisor, drain_atom::value,
-                 continuation{[&shared, flush_log] { shared.gate.close(flush_log); }});
+  std::accumulate(steps.rbegin(), steps.rend(), std::move(done), [](continuation rest, auto step) {
+    return continuation{[step, rest = std::move(rest)] { step(rest); }};
+  })();
 }
 
 std::optional<std::string_view> service::unready() const {
   if (context_->draining)
     return "draining";
-  if (context_->wal_gauge.stalled(context_->clock.uptime()))
+  if (log_stalled())
     return "log_stalled";
   return std::nullopt;
+}
+
+bool service::log_stalled() const {
+  return context_->wal_gauge.stalled(context_->clock.uptime());
 }
 
 void service::count_refusal(std::string_view code) {

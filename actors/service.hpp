@@ -36,14 +36,21 @@ public:
 
   void dispatch(v1::request request, caller from);
 
+  /// The client is gone. Its sessions live on; those that have moved to another are not affected.
+  void disconnect(connection& client);
+
   void reload(rulebook rules);
 
-  /// Refuses new sessions, sweeps a last time, answers the requests that it has taken, flushes the
-  /// log, checkpoints, and then calls `done` on some thread. Call it at most once.
+  /// Refuses new sessions, sweeps a last time, gives clean-ups their grace, answers the requests
+  /// that it has taken, flushes the log, checkpoints, and calls `done` on some thread. Call it at
+  /// most once.
   void shut_down(std::function<void()> done);
 
   /// Why a load balancer should send writes elsewhere, or nothing if the service is ready.
   [[nodiscard]] std::optional<std::string_view> unready() const;
+
+  /// Whether a commit has been under way for a second or more.
+  [[nodiscard]] bool log_stalled() const;
 
   /// Counts a refusal that a transport made by itself.
   void count_refusal(std::string_view code);

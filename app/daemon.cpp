@@ -2,6 +2,7 @@
 
 #include "actors/context.hpp"
 #include "actors/service.hpp"
+#include "app/hooks/runner.hpp"
 #include "app/http/server.hpp"
 #include "store/checkpoint/checkpoint.hpp"
 #include "store/data_directory.hpp"
@@ -21,10 +22,12 @@ namespace curfew {
 namespace {
 
 struct system_config : caf::actor_system_config {
-  explicit system_config(bool networked) {
-    v1::add_message_types(*this);
-    if (networked)
+  explicit system_config(const curfew::config& daemon_config) {
+    v1::configure(*this);
+    if (daemon_config.caf)
       load<caf::io::middleman>();
+    if (const auto timeout = daemon_config.connection_timeout)
+      set("middleman.connection-timeout", caf::timespan{*timeout});
     // The default scheduler polls while it is idle.
     set("scheduler.policy", caf::atom("sharing"));
     // The HTTP server, the log and the archive have threads of their own.
@@ -48,11 +51,11 @@ id_bytes random_bits() {
 }
 
 service open_service(caf::actor_system& system, const store::data_directory& data,
-                     const config& settings) {
+                     const config& settings, std::shared_ptr<remover> hooks) {
   // In this order, so that both versions are checked before either part is changed.
   auto log = std::make_shared<store::segment_log>(data.log_path());
   auto checkpoint = std::make_shared<store::checkpoint>(data.checkpoint_path());
-  return {system,           {std::make_shared<host_time>(), random_bits, die},
+  return {system,           {std::make_shared<host_time>(), random_bits, die, std::move(hooks)},
           settings.service, settings.rules,
           std::move(log),   std::move(checkpoint)};
 }
@@ -71,13 +74,14 @@ address publish(caf::actor_system& system, const v1::service_actor& gateway, con
 // Each member outlives those below it.
 struct daemon::parts {
   explicit parts(const config& settings)
-      : data{settings.data_dir}, http{settings.http}, caf_config{settings.caf.has_value()},
-        core{open_service(system, data, settings)} {}
+      : data{settings.data_dir}, http{settings.http, settings.heartbeat_interval},
+        caf_config{settings}, core{open_service(system, data, settings, hooks)} {}
 
   store::data_directory data;
   http::server http;
   system_config caf_config;
   caf::actor_system system{caf_config};
+  std::shared_ptr<hooks::runner> hooks = std::make_shared<hooks::runner>();
   service core;
   std::optional<address> caf;
 };
@@ -90,6 +94,7 @@ daemon::daemon(const config& settings) : parts_{std::make_unique<parts>(settings
 }
 
 daemon::~daemon() {
+  parts_->hooks->stop();
   parts_->http.stop();
 }
 
@@ -109,7 +114,12 @@ void daemon::shut_down() {
   const auto done = std::make_shared<std::promise<void>>();
   auto finished = done->get_future();
   parts_->core.shut_down([done] { done->set_value(); });
-  finished.wait();
+  constexpr int max_stalled_seconds = 5;
+  for (int stalled = 0; finished.wait_for(std::chrono::seconds{1}) != std::future_status::ready;) {
+    stalled = parts_->core.log_stalled() ? stalled + 1 : 0;
+    if (stalled >= max_stalled_seconds)
+      die("the log cannot commit, so the stop cannot be clean; nothing acknowledged is lost");
+  }
 }
 
 } // namespace curfew

@@ -20,7 +20,8 @@ public:
 
   void reload(rulebook rules);
 
-  /// Returns once all that was accepted is answered, durable and checkpointed.
+  /// Returns once all that was accepted is answered, durable and checkpointed. Exits the process
+  /// instead if the log stays stalled.
   void shut_down();
 
 private:

@@ -46,6 +46,40 @@ void add_script(CLI::App& app, int& status) {
   command->callback([&status, options] { status = commands::script(*options); });
 }
 
+void add_url(CLI::App& command, std::string& url) {
+  command.add_option("--url", url, "The daemon (" + url + ")")
+      ->type_name("URL")
+      ->envname("CURFEW_URL");
+}
+
+void add_events(CLI::App& app, int& status) {
+  auto options = std::make_shared<commands::events_options>();
+  auto* command = app.add_subcommand("events", "Print the event feed");
+  command->add_flag("-f,--follow", options->follow, "Wait for more, also through restarts");
+  command->add_option("--after", options->after, "Start after this event")->type_name("SEQ");
+  command->add_flag("--json", options->json, "One JSON object a line");
+  add_url(*command, options->url);
+  command->callback([&status, options] { status = commands::events(*options); });
+}
+
+void add_run(CLI::App& app, int& status) {
+  auto options = std::make_shared<commands::run_options>();
+  auto* command = app.add_subcommand("run", "Run a command inside a session");
+  command->add_option("--policy", options->policy, "The session's policy (default)")
+      ->type_name("NAME");
+  command->add_option("--agent", options->agent, "Its agent_id (the command's name)")
+      ->type_name("ID");
+  command->add_option("--resource", options->resources, "To be removed when it ends; repeatable")
+      ->type_name("KIND:ID")
+      ->allow_extra_args(false);
+  command->add_option("--grace", options->grace, "From SIGTERM to SIGKILL when it ends (5s)")
+      ->type_name("DURATION");
+  add_url(*command, options->url);
+  command->add_option("COMMAND", options->command, "After --, the command and its arguments")
+      ->required();
+  command->callback([&status, options] { status = commands::run(*options); });
+}
+
 int run(int argc, char** argv) {
   CLI::App app{"Sessions that end on time, survive crashes, and clean up after themselves",
                "curfew"};
@@ -55,6 +89,8 @@ int run(int argc, char** argv) {
   add_serve(app, status);
   add_check_config(app, status);
   add_script(app, status);
+  add_events(app, status);
+  add_run(app, status);
   try {
     app.parse(argc, argv);
   } catch (const CLI::ParseError& error) {

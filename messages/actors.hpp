@@ -28,10 +28,8 @@ using continuation = std::function<void()>;
 /// Records to log in one batch, and what must wait for them. Without records it is a barrier.
 struct commit {
   std::vector<record> records;
-  /// Runs once the records, and all that was submitted before them, are durable.
-  continuation then;
-  /// Sent after that.
-  std::vector<std::pair<call_ptr, v1::reply>> answers;
+  /// Run in order once the records, and all that was submitted before them, are durable.
+  std::vector<continuation> then;
   /// Forces a sync, and with it a note of the time, even without records.
   bool notes_time = false;
 };
@@ -50,6 +48,16 @@ struct create_key {
   auto operator<=>(const create_key&) const = default;
 };
 
+/// How an attempt to remove a resource went.
+struct attempt_result {
+  std::uint64_t debt = 0;
+  std::string kind;
+  duration took{};
+  /// Nothing if it succeeded.
+  std::optional<std::string> error;
+};
+
+using debts = std::vector<debt>;
 using maybe_session = std::optional<session_state>;
 using changes_ptr = std::shared_ptr<const store::changes>;
 
@@ -70,7 +78,7 @@ using wake_atom = caf::atom_constant<caf::atom("wake")>;
 using session_actor = caf::typed_actor<
     // Serves a request that names this session.
     caf::reacts_to<call_ptr>,
-    // Ends the session if it is due, or if told that the daemon closes all; else reports deadlines.
+    // Ends the session if it is due or the daemon closes all. Else warns if due, and reports back.
     caf::reacts_to<check_atom, bool>,
     // The log has caught up with this session: submits what was held back meanwhile.
     caf::reacts_to<release_atom>>;
@@ -83,7 +91,7 @@ using supervisor_actor = caf::typed_actor<
     caf::reacts_to<call_ptr>,
     // A session's creation is durable.
     caf::reacts_to<created_atom, session_id>,
-    // A session tells when it is due.
+    // A session tells when to check it next.
     caf::reacts_to<session_id, deadlines>,
     // A session's end is durable.
     caf::reacts_to<ended_atom, session_id>,
@@ -121,6 +129,12 @@ using archive_actor = caf::typed_actor<
     caf::replies_to<session_id>::with<maybe_session>,
     // Finds the session that an agent created with a nonce.
     caf::replies_to<create_key>::with<maybe_session>,
+    // Continues once all earlier batches are applied.
+    caf::reacts_to<continuation>,
+    // A reader has waited for events for as long as it wanted, if this is the latest alarm set.
+    caf::reacts_to<wake_atom, std::uint64_t>,
+    // Answers all who wait for events, lets nobody else wait, and continues.
+    caf::reacts_to<release_atom, continuation>,
     // A checkpoint is due.
     caf::reacts_to<caf::tick_atom>,
     // Checkpoints all that is applied, and continues.
@@ -131,15 +145,43 @@ using checkpoint_actor = caf::typed_actor<
     // Stores the changes in one transaction.
     caf::replies_to<changes_ptr>::with<caf::ok_atom>>;
 
+/// Removes what ended sessions owned.
+using cleanup_actor = caf::typed_actor<
+    // Starts making attempts, or looks again after a reload.
+    caf::reacts_to<start_atom>,
+    // Takes on debts that are durable.
+    caf::reacts_to<debts>,
+    // Serves a retry or an abandon.
+    caf::reacts_to<call_ptr>,
+    // A hook has finished.
+    caf::reacts_to<attempt_result>,
+    // Its result is durable, which frees its slot.
+    caf::reacts_to<release_atom, attempt_result>,
+    // An attempt is due, if this is still the latest alarm set.
+    caf::reacts_to<wake_atom, std::uint64_t>,
+    // Continues once nothing is running or due, or when the grace is over.
+    caf::reacts_to<drain_atom, continuation>,
+    // The grace is over.
+    caf::reacts_to<caf::timeout_atom>>;
+
+/// Sends the event feed to one CAF client.
+using subscription_actor = caf::typed_actor<
+    // Passes on the next page.
+    caf::reacts_to<v1::event_page>,
+    // Passes on why there is none, and stops.
+    caf::reacts_to<v1::problem>>;
+
 } // namespace curfew
 
 // These never leave the process.
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::attempt_result)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::call_ptr)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::changes_ptr)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::commit_ptr)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::continuation)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::create_key)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::deadlines)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::debts)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::durable_batch)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::maybe_session)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::session_id)

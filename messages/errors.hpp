@@ -5,6 +5,7 @@
 #include "messages/time.hpp"
 #include "messages/v1/replies.hpp"
 
+#include <algorithm>
 #include <array>
 
 namespace curfew {
@@ -25,7 +26,8 @@ struct error_kind {
   /// Rounds the wait up, so that a caller who honours it is not early.
   [[nodiscard]] v1::problem operator()(std::string detail, duration retry_after) const {
     auto result = (*this)(std::move(detail));
-    result.retry_after_ms = std::chrono::ceil<v1::milliseconds>(retry_after);
+    result.retry_after_ms =
+        std::max(std::chrono::ceil<v1::milliseconds>(retry_after), v1::milliseconds{1});
     return result;
   }
 };
@@ -37,7 +39,9 @@ constexpr error_kind policy_violation{"policy_violation", 403, "Refused by polic
 constexpr error_kind session_not_found{"session_not_found", 404, "No such session"};
 constexpr error_kind not_found{"not_found", 404, "Not found"};
 constexpr error_kind method_not_allowed{"method_not_allowed", 405, "Method not allowed"};
+constexpr error_kind resource_in_use{"resource_in_use", 409, "Resource in use"};
 constexpr error_kind session_ended{"session_ended", 410, "Session ended"};
+constexpr error_kind cursor_expired{"cursor_expired", 410, "Cursor expired"};
 constexpr error_kind too_large{"too_large", 413, "Request too large"};
 constexpr error_kind rate_limited{"rate_limited", 429, "Rate limit exceeded"};
 constexpr error_kind too_many_operations{"too_many_operations", 429, "Too many operations"};
@@ -51,7 +55,7 @@ inline constexpr std::array all{
     invalid_request,     policy_violation,  session_not_found, not_found,
     method_not_allowed,  session_ended,     too_large,         rate_limited,
     too_many_operations, too_many_sessions, limit_reached,     backpressure,
-    internal_error,      draining};
+    internal_error,      draining,          resource_in_use,   cursor_expired};
 
 /// The hint for a refusal that ends when somebody else acts, which no clock can foretell.
 constexpr duration try_again_soon = std::chrono::seconds{1};
@@ -64,6 +68,11 @@ inline v1::problem invalid_field(const std::string& field, std::string_view comp
 
 inline v1::problem log_is_behind(duration retry_after) {
   return backpressure("the log cannot keep up with writes; nothing was changed", retry_after);
+}
+
+inline v1::problem taken(const v1::resource& resource) {
+  return resource_in_use(resource.kind + " \"" + resource.id +
+                         "\" belongs to another live session, or is still to be cleaned up");
 }
 
 inline v1::problem shutting_down() {

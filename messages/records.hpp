@@ -2,7 +2,7 @@
 
 #pragma once
 
-#include "messages/session_state.hpp"
+#include "messages/debt.hpp"
 
 #include <variant>
 
@@ -10,6 +10,7 @@ namespace curfew {
 
 struct session_created {
   session_terms terms;
+  std::vector<v1::resource> resources;
 };
 
 /// Touches, keepalives and rejections. Its values are absolute, so a later one replaces an earlier.
@@ -44,12 +45,38 @@ struct operation_ended {
   operation_id operation;
 };
 
+struct resource_attached {
+  moment at;
+  v1::resource resource;
+};
+
+struct resource_detached {
+  v1::resource resource;
+};
+
+struct session_warned {
+  deadlines warned;
+  end_reason reason = end_reason::max_lifetime;
+  wall_time expires_at;
+};
+
+/// Also turns each of the session's resources into a debt.
 struct session_ended {
   ending end;
 };
 
+/// The numbers are stored.
+enum class debt_step : std::uint8_t { failed = 1, succeeded = 2, abandoned = 3, rescheduled = 4 };
+
+/// It holds the whole debt, which can outlast the memory of its session.
+struct debt_updated {
+  debt_step step = debt_step::failed;
+  debt owed;
+};
+
 using session_change = std::variant<session_created, session_refreshed, signals_written,
-                                    operation_started, operation_ended, session_ended>;
+                                    operation_started, operation_ended, resource_attached,
+                                    resource_detached, session_warned, session_ended, debt_updated>;
 
 struct record {
   session_id session;

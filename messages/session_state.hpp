@@ -4,7 +4,7 @@
 
 #include "messages/ids.hpp"
 #include "messages/settings.hpp"
-#include "messages/v1/values.hpp"
+#include "messages/v1/replies.hpp"
 
 #include <vector>
 
@@ -85,6 +85,9 @@ struct session_state {
   /// Hashes of the latest signal nonces, oldest first.
   std::vector<std::uint64_t> nonces;
   std::optional<ending> end;
+  std::vector<v1::resource> resources;
+  /// The latest deadline on each clock that the session has been warned of.
+  deadlines warned;
 };
 
 } // namespace curfew

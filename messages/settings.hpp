@@ -5,10 +5,13 @@
 #include "messages/time.hpp"
 
 #include <cstdint>
+#include <filesystem>
+#include <functional>
 #include <map>
 #include <set>
 #include <string>
 #include <string_view>
+#include <vector>
 
 namespace curfew {
 
@@ -53,6 +56,36 @@ struct signal_type {
   bool negative = false;
 };
 
+/// A regular expression that a whole text must match.
+struct pattern {
+  std::string source;
+  std::function<bool(std::string_view)> matches;
+};
+
+struct webhook_url {
+  std::string text;
+};
+
+/// The key that webhooks are signed with, and where it came from.
+struct webhook_secret {
+  std::filesystem::path file;
+  std::string key;
+};
+
+/// How one kind of resource is removed: by a command or by a webhook.
+struct resource_kind {
+  std::optional<std::vector<std::string>> remove;
+  /// Where the command runs.
+  std::filesystem::path directory;
+  std::optional<webhook_url> webhook;
+  std::optional<webhook_secret> secret;
+  pattern id_pattern;
+  duration timeout = std::chrono::seconds{30};
+  std::uint64_t parallelism = 4;
+  duration retry_delay = std::chrono::seconds{1};
+  duration max_retry_delay = std::chrono::minutes{5};
+};
+
 /// The numbers of queries in flight at which each level of degradation begins.
 struct load_thresholds {
   std::uint64_t reduced_candidates = 200;
@@ -68,6 +101,7 @@ struct rulebook {
       {"share", {std::chrono::days{7}}},   {"skip", {std::chrono::days{1}, true}},
       {"reward", {std::chrono::hours{1}}},
   };
+  std::map<std::string, resource_kind, std::less<>> resources;
   load_thresholds thresholds;
 };
 
@@ -93,6 +127,7 @@ struct service_settings {
   maintenance_settings maintenance;
   std::uint64_t backpressure_depth = 8192;
   shutdown_mode shutdown = shutdown_mode::keep;
+  duration cleanup_grace = std::chrono::seconds{1};
 };
 
 } // namespace curfew

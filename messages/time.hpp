@@ -1,5 +1,7 @@
 #pragma once
 
+#include "messages/v1/values.hpp"
+
 #include <chrono>
 #include <optional>
 
@@ -38,6 +40,11 @@ using time_limit = std::optional<duration>;
 template <class Time>
 constexpr Time after(Time start, time_limit limit) {
   return limit && start != Time::max() ? start + *limit : Time::max();
+}
+
+/// Rounds down, so that nothing happens before the instant that callers were told.
+constexpr v1::instant publish(wall_time time) {
+  return std::chrono::floor<v1::milliseconds>(time);
 }
 
 /// No limit is longer, which keeps all arithmetic on times far from overflow.

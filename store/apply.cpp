@@ -23,7 +23,7 @@ void count(std::vector<tally>& tallies, const logged_signal& signal, wall_time a
 }
 
 void change(session_state& session, const session_created& created) {
-  session = {.terms = created.terms};
+  session = {.terms = created.terms, .resources = created.resources};
   note_activity(session, created.terms.created);
 }
 
@@ -59,6 +59,22 @@ void change(session_state& session, const operation_ended& ended) {
   note_activity(session, ended.at);
   std::erase_if(session.operations, [&](const auto& open) { return open.id == ended.operation; });
 }
+
+void change(session_state& session, const resource_attached& attached) {
+  note_activity(session, attached.at);
+  session.resources.push_back(attached.resource);
+}
+
+void change(session_state& session, const resource_detached& detached) {
+  std::erase(session.resources, detached.resource);
+}
+
+void change(session_state& session, const session_warned& warning) {
+  session.warned = warning.warned;
+}
+
+/// Its session is frozen.
+void change(session_state&, const debt_updated&) {}
 
 void change(session_state& session, const session_ended& ended) {
   session.end = ended.end;

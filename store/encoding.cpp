@@ -61,6 +61,22 @@ progress decode_progress(std::string_view bytes) {
   return decode<progress>(bytes, "the checkpoint's position");
 }
 
+std::string encode(const debt& owed) {
+  return tagged::encode(owed);
+}
+
+debt decode_debt(std::string_view bytes) {
+  return decode<debt>(bytes, "a clean-up");
+}
+
+std::string encode(const v1::event& event) {
+  return tagged::encode(event);
+}
+
+v1::event decode_event(std::string_view bytes) {
+  return decode<v1::event>(bytes, "an event");
+}
+
 void append(signal_run& run, const stored_signal& signal) {
   protozero::pbf_writer out{run.bytes};
   tagged::write(out, signal_field, signal);

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "messages/records.hpp"
+#include "messages/v1/events.hpp"
 #include "store/stored.hpp"
 
 namespace curfew::store {
@@ -15,6 +16,12 @@ session_state decode_session(std::string_view bytes);
 
 std::string encode(const progress& position);
 progress decode_progress(std::string_view bytes);
+
+std::string encode(const debt& owed);
+debt decode_debt(std::string_view bytes);
+
+std::string encode(const v1::event& event);
+v1::event decode_event(std::string_view bytes);
 
 void append(signal_run& run, const stored_signal& signal);
 std::vector<stored_signal> decode_signals(std::string_view bytes);

@@ -18,6 +18,14 @@ struct layout<moment> {
 };
 
 template <>
+struct layout<deadlines> {
+  static void each(auto& x, auto&& field) {
+    field(1, x.wall);
+    field(2, x.service);
+  }
+};
+
+template <>
 struct layout<time_limits> {
   static void each(auto& x, auto&& field) {
     field(1, x.max_lifetime);
@@ -104,12 +112,17 @@ struct layout<session_state> {
     field(8, x.tallies);
     field(9, x.nonces);
     field(10, x.end);
+    field(11, x.resources);
+    field(12, x.warned);
   }
 };
 
 template <>
 struct layout<session_created> {
-  static void each(auto& x, auto&& field) { field(1, x.terms); }
+  static void each(auto& x, auto&& field) {
+    field(1, x.terms);
+    field(2, x.resources);
+  }
 };
 
 template <>
@@ -164,6 +177,50 @@ struct layout<session_ended> {
 };
 
 template <>
+struct layout<resource_attached> {
+  static void each(auto& x, auto&& field) {
+    field(1, x.at);
+    field(2, x.resource);
+  }
+};
+
+template <>
+struct layout<resource_detached> {
+  static void each(auto& x, auto&& field) { field(1, x.resource); }
+};
+
+template <>
+struct layout<session_warned> {
+  static void each(auto& x, auto&& field) {
+    field(1, x.warned);
+    field(2, x.reason);
+    field(3, x.expires_at);
+  }
+};
+
+template <>
+struct layout<debt> {
+  static void each(auto& x, auto&& field) {
+    field(1, x.number);
+    field(2, x.session);
+    field(3, x.agent_id);
+    field(4, x.reason);
+    field(5, x.resource);
+    field(6, x.attempts);
+    field(7, x.last_error);
+    field(8, x.next_attempt);
+  }
+};
+
+template <>
+struct layout<debt_updated> {
+  static void each(auto& x, auto&& field) {
+    field(1, x.step);
+    field(2, x.owed);
+  }
+};
+
+template <>
 struct layout<record> {
   static void each(auto& x, auto&& field) {
     field(1, x.session);
@@ -173,6 +230,10 @@ struct layout<record> {
     field(5, alternative<operation_started>(x.change));
     field(6, alternative<operation_ended>(x.change));
     field(7, alternative<session_ended>(x.change));
+    field(8, alternative<resource_attached>(x.change));
+    field(9, alternative<resource_detached>(x.change));
+    field(10, alternative<session_warned>(x.change));
+    field(11, alternative<debt_updated>(x.change));
   }
 };
 
@@ -206,6 +267,8 @@ struct layout<store::progress> {
     field(1, x.applied);
     field(2, x.last_ordinal);
     field(3, x.time);
+    field(4, x.last_event);
+    field(5, x.last_debt);
   }
 };
 

@@ -3,6 +3,7 @@
 #include "store/apply.hpp"
 #include "store/checkpoint/keys.hpp"
 #include "store/encoding.hpp"
+#include "store/events.hpp"
 #include "store/failure.hpp"
 
 #include <fmt/format.h>
@@ -38,7 +39,8 @@ std::string listing_for(const session_query& query, bool ended) {
 } // namespace
 
 ledger::ledger(std::shared_ptr<checkpoint> base)
-    : base_{std::move(base)}, recent_{.progress = base_->read().progress()} {}
+    : base_{std::move(base)}, recent_{.progress = base_->read().progress()},
+      debts_{base_->read().debts()} {}
 
 std::optional<std::string> ledger::recover(log& source) {
   auto repairs = source.recover(progress().applied, [&](log_index index, std::string_view bytes) {
@@ -50,15 +52,51 @@ std::optional<std::string> ledger::recover(log& source) {
   return repairs;
 }
 
-void ledger::apply(const batch& next) {
+std::vector<debt> ledger::apply(const batch& next) {
+  std::vector<debt> incurred;
   for (const auto& [id, change] : next.records) {
+    if (const auto* update = std::get_if<debt_updated>(&change)) {
+      update_debt(update->owed,
+                  update->step == debt_step::failed || update->step == debt_step::rescheduled);
+      announce(event_of(*update), next.at.wall);
+      continue;
+    }
     auto& session = open_for_change(id, change);
     if (const auto* written = std::get_if<signals_written>(&change))
       keep_signals(session, *written);
     store::apply(session.state, change);
+    announce(event_of(change, session.state), next.at.wall);
+    if (const auto* ended = std::get_if<session_ended>(&change))
+      for (const auto& resource : session.state.resources) {
+        incurred.push_back({.number = ++recent_.progress.last_debt,
+                            .session = id,
+                            .agent_id = session.state.terms.agent_id,
+                            .reason = ended->end.reason,
+                            .resource = resource,
+                            .next_attempt = next.at.wall});
+        update_debt(incurred.back(), true);
+      }
   }
   recent_.progress.applied = next.index;
   recent_.progress.time.observe(next.at);
+  return incurred;
+}
+
+void ledger::announce(std::optional<v1::event> event, wall_time at) {
+  if (!event)
+    return;
+  event->seq = ++recent_.progress.last_event;
+  event->at = publish(at);
+  recent_.events.push_back(encode(*event));
+}
+
+void ledger::update_debt(const debt& owed, bool still_owed) {
+  if (still_owed) {
+    recent_.debts[owed.number] = debts_[owed.number] = owed;
+  } else {
+    recent_.debts[owed.number].reset();
+    debts_.erase(owed.number);
+  }
 }
 
 changed_session& ledger::open_for_change(const session_id& id, const session_change& change) {
@@ -137,12 +175,27 @@ std::vector<stored_signal> ledger::signals(const session_terms& session, std::ui
     return result.size() < limit;
   };
   base_->read().each_run(session.ordinal, skip, take);
-  const auto newest_first = overlays();
-  for (auto overlay = newest_first.rbegin(); overlay != newest_first.rend(); ++overlay)
-    if (const auto found = (*overlay)->sessions.find(session.id);
-        found != (*overlay)->sessions.end())
-      for (const auto& run : found->second.new_signals)
+  for (const auto* overlay : {frozen_.get(), &recent_})
+    if (overlay != nullptr && overlay->sessions.contains(session.id))
+      for (const auto& run : overlay->sessions.at(session.id).new_signals)
         take(run.end, run.bytes);
+  return result;
+}
+
+std::vector<v1::event> ledger::events(std::uint64_t after, std::size_t limit) const {
+  const auto stored = base_->read();
+  const auto layers = overlays();
+  const auto bytes_of = [&](std::uint64_t seq) -> std::string_view {
+    for (const auto* overlay : layers)
+      if (seq > overlay->events_before())
+        return overlay->events[seq - overlay->events_before() - 1];
+    if (const auto bytes = stored.event(seq))
+      return *bytes;
+    throw failure{fmt::format("the store is damaged: event {} is missing", seq)};
+  };
+  std::vector<v1::event> result;
+  for (auto seq = after; seq < progress().last_event && result.size() < limit;)
+    result.push_back(decode_event(bytes_of(++seq)));
   return result;
 }
 

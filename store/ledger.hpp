@@ -1,6 +1,7 @@
 #pragma once
 
 #include "messages/records.hpp"
+#include "messages/v1/events.hpp"
 #include "store/checkpoint/checkpoint.hpp"
 #include "store/log/log.hpp"
 #include "store/session_query.hpp"
@@ -19,8 +20,8 @@ public:
   /// Replays what the checkpoint lacks and checkpoints it. Returns the log's word on repairs.
   std::optional<std::string> recover(log& source);
 
-  /// Batches must come in order and without gaps.
-  void apply(const batch& next);
+  /// Batches must come in order and without gaps. Returns the debts that this one has made.
+  std::vector<debt> apply(const batch& next);
 
   [[nodiscard]] const store::progress& progress() const { return recent_.progress; }
   [[nodiscard]] const std::shared_ptr<checkpoint>& base() const { return base_; }
@@ -34,8 +35,16 @@ public:
   [[nodiscard]] std::vector<stored_signal> signals(const session_terms& session, std::uint64_t skip,
                                                    std::size_t limit) const;
 
-  /// How many sessions the next checkpoint would write.
-  [[nodiscard]] std::size_t changed_sessions() const { return recent_.sessions.size(); }
+  /// Up to `limit` events, from `after + 1` on.
+  [[nodiscard]] std::vector<v1::event> events(std::uint64_t after, std::size_t limit) const;
+
+  /// The clean-ups that are still owed, by number.
+  [[nodiscard]] const std::map<std::uint64_t, debt>& debts() const { return debts_; }
+
+  /// How many sessions and debts the next checkpoint would write.
+  [[nodiscard]] std::size_t changed() const {
+    return recent_.sessions.size() + recent_.debts.size();
+  }
 
   /// Freezes the changes so far for `checkpoint::write`, which may run on another thread. Reads see
   /// them here until `end_checkpoint`, which must come before the next checkpoint begins.
@@ -47,10 +56,13 @@ private:
   [[nodiscard]] std::vector<const changes*> overlays() const;
   [[nodiscard]] const changed_session* overlaid(const session_id& id) const;
   changed_session& open_for_change(const session_id& id, const session_change& change);
+  void announce(std::optional<v1::event> event, wall_time at);
+  void update_debt(const debt& owed, bool still_owed);
 
   std::shared_ptr<checkpoint> base_;
   std::shared_ptr<const changes> frozen_;
   changes recent_;
+  std::map<std::uint64_t, debt> debts_;
 };
 
 } // namespace curfew::store

@@ -12,6 +12,8 @@ struct progress {
   log_index applied = 0;
   std::uint64_t last_ordinal = 0;
   timeline time;
+  std::uint64_t last_event = 0;
+  std::uint64_t last_debt = 0;
 };
 
 struct stored_signal {

@@ -1,6 +1,8 @@
+import subprocess
+
 import pytest
 
-from harness import BUILD, Daemon
+from harness import BUILD, CURFEW, Daemon
 
 
 @pytest.fixture
@@ -20,6 +22,22 @@ def start(tmp_path):
 @pytest.fixture
 def daemon(start):
     return start()
+
+
+@pytest.fixture
+def spawn():
+    """Starts another curfew command, which is killed after the test."""
+    started = []
+
+    def spawn_command(*arguments):
+        started.append(subprocess.Popen([CURFEW, *arguments], stdout=subprocess.PIPE,
+                                        stderr=subprocess.PIPE, text=True))
+        return started[-1]
+
+    yield spawn_command
+    for process in started:
+        process.kill()
+        process.wait()
 
 
 @pytest.fixture

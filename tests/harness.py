@@ -33,6 +33,13 @@ def eventually(probe: Callable[[], T]) -> T:
     return result
 
 
+def is_running(pid: int) -> bool:
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rsplit(") ", 1)[1][0] != "Z"
+    except OSError:
+        return False
+
+
 def curfew(*arguments: str | Path, **options: Any) -> "subprocess.CompletedProcess[str]":
     return subprocess.run([CURFEW, *arguments], capture_output=True, text=True, timeout=PATIENCE,
                           **options)
@@ -71,6 +78,37 @@ class Connection:
         return self.send(method, path, body).receive()
 
 
+class Stream:
+    """A response of server-sent events."""
+
+    def __init__(self, port: int, path: str, headers: dict[str, str]) -> None:
+        connection = Connection(port).http
+        connection.request("GET", path, headers={"Accept": "text/event-stream", **headers})
+        self.response = connection.getresponse()
+
+    def frame(self) -> dict[str, str]:
+        """The next event's fields, with a comment under "". Empty once the stream has ended."""
+        fields = {}
+        while line := self.response.readline().decode().rstrip("\n"):
+            name, _, value = line.partition(": ")
+            fields[name] = value
+        return fields
+
+    def event(self) -> Any:
+        """The next event's data, or None once the stream has ended."""
+        while "" in (fields := self.frame()):
+            pass
+        if not fields:
+            return None
+        data = json.loads(fields["data"])
+        assert data["type"] == fields["event"]
+        assert str(data.get("seq")) == fields.get("id", "None")
+        return data
+
+    def close(self) -> None:
+        self.response.close()
+
+
 class Daemon:
     """`curfew serve` on free ports, with its files in `home`. It can be started again."""
 
@@ -80,14 +118,19 @@ class Daemon:
         self.config.write_text(config)
         self.stderr = home / "stderr"
         self.env = {**os.environ, **(env or {})}
+        self.launcher: list[str] = []
         self.arguments: list[str | Path] = ["serve", "--config", self.config, "--listen",
                                             "127.0.0.1:0", "--caf-listen", "127.0.0.1:0"]
         self.start()
 
+    @property
+    def url(self) -> str:
+        return f"http://127.0.0.1:{self.port}"
+
     def start(self) -> None:
         with self.stderr.open("a") as stderr:
-            self.process = subprocess.Popen([CURFEW, *self.arguments], stdout=subprocess.PIPE,
-                                            stderr=stderr, text=True, env=self.env)
+            self.process = subprocess.Popen([*self.launcher, CURFEW, *self.arguments], text=True,
+                                            stdout=subprocess.PIPE, stderr=stderr, env=self.env)
         assert self.process.stdout
         ready = re.fullmatch(r"curfew ready http=127.0.0.1:(\d+) caf=127.0.0.1:(\d+)\n",
                              self.process.stdout.readline())
@@ -95,6 +138,10 @@ class Daemon:
             self.kill()
             raise RuntimeError(self.stderr.read_text())
         self.port, self.caf_port = int(ready[1]), int(ready[2])
+
+    def start_on_same_port(self) -> None:
+        self.arguments[self.arguments.index("--listen") + 1] = f"127.0.0.1:{self.port}"
+        self.start()
 
     def kill(self) -> None:
         self.process.kill()
@@ -113,6 +160,24 @@ class Daemon:
             return connection.call(method, path, body)
         finally:
             connection.http.close()
+
+    def stream(self, path: str, headers: dict[str, str] | None = None) -> Stream:
+        return Stream(self.port, path, headers or {})
+
+    def events(self) -> list[Any]:
+        events: list[Any] = []
+        while page := self.call("GET", f"/v1/events?after={len(events)}&limit=1000")["events"]:
+            events += page
+        return events
+
+    def cleanups(self) -> Any:
+        return self.call("GET", "/v1/cleanups")["cleanups"]
+
+    def reload(self, config: str) -> None:
+        reloads = len(self.logged("configuration reloaded"))
+        self.config.write_text(config)
+        self.process.send_signal(signal.SIGHUP)
+        eventually(lambda: len(self.logged("configuration reloaded")) > reloads)
 
     def create(self, **fields: Any) -> str:
         """Returns the new session's path."""

@@ -7,6 +7,7 @@ doctest = declare_dependency(
 )
 
 executable('unit-tests',
+  'unit/cleanup_test.cpp',
   'unit/config_test.cpp',
   'unit/durations_test.cpp',
   'unit/golden_bytes_test.cpp',
@@ -24,6 +25,7 @@ executable('unit-tests',
 
 executable('actor-tests',
   'actors/service_test.cpp',
+  'actors/subscription_test.cpp',
   dependencies: [app, doctest],
   override_options: quick,
 )

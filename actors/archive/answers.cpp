@@ -1,5 +1,6 @@
 #include "actors/archive/answers.hpp"
 
+#include "actors/cleanup/debt_queue.hpp"
 #include "actors/context.hpp"
 #include "actors/dispatch/paging.hpp"
 #include "actors/session/view.hpp"
@@ -25,12 +26,27 @@ v1::signal_page signals_of(const session_state& session, const v1::list_signals&
   return result;
 }
 
+v1::cleanup_page cleanups_of(const store::ledger& durable, const v1::list_cleanups& request,
+                             const rulebook& rules) {
+  const auto& owed = durable.debts();
+  v1::cleanup_page result;
+  auto next = owed.lower_bound(paging::position_or(request.cursor, 0));
+  for (auto room = request.limit.value_or(paging::max_limit); room > 0 && next != owed.end();
+       --room)
+    result.cleanups.push_back(view_of((next++)->second, rules));
+  if (next != owed.end())
+    result.next_cursor = paging::cursor(next->first);
+  return result;
+}
+
 } // namespace
 
 v1::reply answer_from(const store::ledger& durable, const v1::request& request,
                       const session_id& target, const context& shared) {
   if (const auto* list = std::get_if<v1::list_sessions>(&request))
     return page_of(durable.list(query_for(*list, shared)), shared);
+  if (const auto* list = std::get_if<v1::list_cleanups>(&request))
+    return cleanups_of(durable, *list, *shared.rules.load());
   const auto session = if_retained(durable.find(target), shared);
   if (!session)
     return errors::session_not_found("session " + target.text() +

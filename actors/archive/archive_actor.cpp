@@ -2,7 +2,9 @@
 
 #include "actors/archive/answers.hpp"
 #include "actors/dispatch/call.hpp"
+#include "actors/events/event_feed.hpp"
 #include "actors/spawn.hpp"
+#include "actors/time/alarm.hpp"
 
 namespace curfew {
 namespace {
@@ -43,16 +45,23 @@ public:
   archive_actor::behavior_type make_behavior() {
     return {
         [this](const durable_batch& next) { apply(next); },
-        [this](const call_ptr& next) {
-          next->answer(answer_from(*ledger_, next->request(), next->session(), *context_));
-        },
+        [this](call_ptr& next) { serve(std::move(next)); },
         [this](const session_id& id) { return ledger_->find(id); },
         [this](const create_key& key) {
           return if_retained(ledger_->find(key.agent_id, key.nonce), *context_);
         },
+        [](const continuation& then) { then(); },
+        [this](wake_atom, std::uint64_t alarm) {
+          if (alarm_.rang(alarm))
+            tend_feed();
+        },
+        [this](release_atom, const continuation& then) {
+          feed_.close();
+          then();
+        },
         [this](caf::tick_atom) {
           timer_set_ = false;
-          overdue_ = ledger_->changed_sessions() > 0;
+          overdue_ = ledger_->changed() > 0;
           checkpoint_if_due();
         },
         [this](drain_atom, continuation& then) {
@@ -63,8 +72,24 @@ public:
   }
 
 private:
+  void serve(call_ptr next) {
+    if (holds_any<v1::retry_cleanup, v1::abandon_cleanup>(next->request()))
+      return self_->send(context_->cleanup, std::move(next));
+    if (!holds_any<v1::list_events>(next->request()))
+      return next->answer(answer_from(*ledger_, next->request(), next->session(), *context_));
+    feed_.serve(std::move(next));
+    tend_feed();
+  }
+
+  void tend_feed() {
+    if (const auto due = feed_.answer_waiters())
+      alarm_.set(self_, *due, context_->clock.now().wall);
+  }
+
   void apply(const durable_batch& next) {
-    ledger_->apply(*next.batch);
+    if (auto incurred = ledger_->apply(*next.batch); !incurred.empty())
+      self_->send(context_->cleanup, std::move(incurred));
+    tend_feed();
     bytes_ += next.bytes;
     if (!next.batch->records.empty() && !std::exchange(timer_set_, true))
       self_->delayed_send(self_, checkpoint_delay, caf::tick_atom::value);
@@ -72,8 +97,9 @@ private:
   }
 
   void checkpoint_if_due() {
-    if (writing_ || !(overdue_ || drained_ || bytes_ >= checkpoint_bytes ||
-                      ledger_->changed_sessions() >= checkpoint_sessions))
+    const bool due = overdue_ || drained_ || bytes_ >= checkpoint_bytes ||
+                     ledger_->changed() >= checkpoint_sessions;
+    if (writing_ || !due)
       return;
     writing_ = true;
     overdue_ = false;
@@ -93,6 +119,8 @@ private:
   archive_actor::pointer self_;
   context_ptr context_;
   std::shared_ptr<store::ledger> ledger_;
+  event_feed feed_{*ledger_, context_->clock, context_->settings.event_retention};
+  alarm alarm_;
   /// Its only handle, so the writer stops when this actor does.
   checkpoint_actor writer_;
   /// Of the log, since the last checkpoint began.

@@ -7,6 +7,11 @@
 
 namespace curfew {
 
+template <class... Requests>
+bool holds_any(const v1::request& request) {
+  return (std::holds_alternative<Requests>(request) || ...);
+}
+
 /// A way to tell a client things that it did not ask for. One may serve many sessions.
 class connection {
 public:

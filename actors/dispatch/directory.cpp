@@ -35,15 +35,16 @@ void directory::clear() {
   removed.swap(routes_);
 }
 
-void directory::connect(const session_id& id, std::shared_ptr<connection> client) {
+directory::handover directory::connect(const session_id& id, std::shared_ptr<connection> client) {
   const std::lock_guard lock{mutex_};
   const auto found = routes_.find(id);
-  if (found == routes_.end() || !client || !client->open_)
-    return;
-  detach(found->second);
+  if (found == routes_.end() || !client || !client->open_ || client == found->second.client)
+    return {};
+  auto replaced = detach(found->second);
   ++client->sessions_;
   ++connected_;
   found->second.client = std::move(client);
+  return {true, std::move(replaced)};
 }
 
 void directory::close(connection& client) {
@@ -52,10 +53,11 @@ void directory::close(connection& client) {
   connected_ -= std::exchange(client.sessions_, 0);
 }
 
-bool directory::connected(const session_id& id) const {
+std::shared_ptr<connection> directory::connection_of(const session_id& id) const {
   const std::lock_guard lock{mutex_};
   const auto found = routes_.find(id);
-  return found != routes_.end() && found->second.client && found->second.client->open_;
+  const bool open = found != routes_.end() && found->second.client && found->second.client->open_;
+  return open ? found->second.client : nullptr;
 }
 
 directory::census directory::count() const {

@@ -17,6 +17,11 @@ public:
     std::size_t connected = 0;
   };
 
+  struct handover {
+    bool changed = false;
+    std::shared_ptr<connection> replaced;
+  };
+
   /// Adds the session or replaces its actor.
   void place(const session_id& id, session_actor actor);
 
@@ -31,13 +36,17 @@ public:
 
   void clear();
 
-  /// Does nothing if the session is not live or the connection is null or closed.
-  void connect(const session_id& id, std::shared_ptr<connection> client);
+  /// Does nothing if the session is not live, or the client is null, closed or its connection
+  /// already.
+  handover connect(const session_id& id, std::shared_ptr<connection> client);
 
   /// Disconnects all of the client's sessions.
   void close(connection& client);
 
-  [[nodiscard]] bool connected(const session_id& id) const;
+  /// Null unless the session has an open connection.
+  [[nodiscard]] std::shared_ptr<connection> connection_of(const session_id& id) const;
+
+  [[nodiscard]] bool connected(const session_id& id) const { return connection_of(id) != nullptr; }
   [[nodiscard]] census count() const;
 
 private:

@@ -23,6 +23,12 @@ const std::string* session_named_by(const v1::request& request) {
       request);
 }
 
+/// Retries and abandons too, so that they reach the clean-up actor behind the debts that they name.
+bool goes_to_archive(const v1::request& request) {
+  return holds_any<v1::list_events, v1::list_cleanups, v1::retry_cleanup, v1::abandon_cleanup>(
+      request);
+}
+
 } // namespace
 
 void dispatch(const context_ptr& shared, v1::request request, caller from) {
@@ -43,7 +49,7 @@ void dispatch(const context_ptr& shared, v1::request request, caller from) {
     return next->answer(
         errors::session_not_found("a session id is 32 hex digits; this is not one"));
 
-  if (std::holds_alternative<v1::list_signals>(next->request()))
+  if (goes_to_archive(next->request()))
     return caf::anon_send(shared->archive, std::move(next));
   if (for_session)
     next = deliver(*shared, std::move(next));

@@ -1,7 +1,7 @@
 #include "actors/dispatch/validate.hpp"
 
 #include "actors/dispatch/paging.hpp"
-#include "messages/errors.hpp"
+#include "actors/session/limits.hpp"
 
 #include <boost/nowide/utf/utf.hpp>
 #include <fmt/format.h>
@@ -18,6 +18,8 @@ constexpr std::size_t max_prose = 8192;
 constexpr std::size_t max_map_entries = 256;
 constexpr std::size_t max_map_bytes = std::size_t{64} << 10U;
 constexpr std::size_t max_batch = 1000;
+constexpr std::size_t max_resource_id = 1024;
+constexpr v1::milliseconds max_wait = std::chrono::minutes{5};
 constexpr double max_weight = 1e9;
 
 /// Keeps the first complaint about one request.
@@ -35,8 +37,7 @@ public:
     map("capabilities", request.capabilities);
     map("metadata", request.metadata);
     name("nonce", request.nonce);
-    if (!request.resources.empty())
-      complain("resources", "no kind of resource is configured");
+    resources(request.resources);
     span("max_lifetime_ms", request.max_lifetime_ms);
     span("idle_timeout_ms", request.idle_timeout_ms);
   }
@@ -56,7 +57,7 @@ public:
       return complain("signals",
                       fmt::format("must hold 1 to {} signals, not {}", max_batch, count));
     for (std::size_t i = 0; i < count; ++i) {
-      signal_ = count > 1 ? std::optional{i} : std::nullopt;
+      within_ = count > 1 ? std::optional{element{"signals", i}} : std::nullopt;
       const auto& signal = request.signals[i];
       known("type", signal.type, "signal type", rules_.signals);
       name("item", signal.item, max_item);
@@ -75,14 +76,31 @@ public:
   void check(const v1::close_session& request) { prose("note", request.note); }
   void check(const v1::list_signals& request) { page(request); }
 
+  void check(const v1::list_cleanups& request) { page(request); }
+  void check(const v1::continue_session& request) { name("nonce", request.nonce); }
+  void check(const v1::attach_resource& request) { resource(request.kind, request.id); }
+
+  void check(const v1::list_events& request) {
+    limit(request.limit);
+    if (request.wait_ms && (request.wait_ms->count() < 0 || request.wait_ms > max_wait))
+      complain("wait_ms", fmt::format("must be between 0 and {}", max_wait.count()));
+  }
+
   /// The other requests hold only ids, and a malformed id is one that is not found.
   void check(const auto&) {}
 
 private:
+  struct element {
+    std::string_view list;
+    std::size_t index = 0;
+  };
+
   void complain(std::string_view field, std::string_view complaint) {
     if (!problem_)
       problem_ = errors::invalid_field(
-          signal_ ? fmt::format("signals[{}].{}", *signal_, field) : std::string{field}, complaint);
+          within_ ? fmt::format("{}[{}].{}", within_->list, within_->index, field)
+                  : std::string{field},
+          complaint);
   }
 
   void text(std::string_view field, std::string_view value, std::size_t most) {
@@ -117,8 +135,9 @@ private:
     names.reserve(table.size());
     for (const auto& entry : table)
       names.push_back(entry.first);
-    complain(field,
-             fmt::format("unknown {} \"{}\"; known are {}", noun, value, fmt::join(names, ", ")));
+    const auto hint =
+        names.empty() ? "none is configured" : fmt::format("known are {}", fmt::join(names, ", "));
+    complain(field, fmt::format("unknown {} \"{}\"; {}", noun, value, hint));
   }
 
   void map(std::string_view field, const v1::string_map& entries) {
@@ -139,16 +158,47 @@ private:
       complain(field, fmt::format("must be between 1 and {}", longest.count()));
   }
 
-  void page(const auto& request) {
-    if (request.limit && (*request.limit < 1 || *request.limit > paging::max_limit))
+  /// The id ends up among a command's arguments, where it must not pass for an option.
+  void resource(const std::string& kind, const std::string& id) {
+    known("kind", kind, "kind of resource", rules_.resources);
+    name("id", id, max_resource_id);
+    if (id.starts_with('-'))
+      complain("id", "must not start with \"-\"");
+    if (std::ranges::any_of(id, [](unsigned char c) { return std::iscntrl(c) != 0; }))
+      complain("id", "must not hold control characters");
+    if (problem_)
+      return;
+    if (const auto& allowed = rules_.resources.find(kind)->second.id_pattern; !allowed.matches(id))
+      complain("id", "must match this kind's id_pattern, " + allowed.source);
+  }
+
+  void resources(const std::vector<v1::resource>& list) {
+    if (list.size() > max_resources)
+      return complain("resources", fmt::format("must hold at most {}", max_resources));
+    std::set<v1::resource> seen;
+    for (const auto& one : list) {
+      within_ = {"resources", static_cast<std::size_t>(&one - list.data())};
+      resource(one.kind, one.id);
+      if (!seen.insert(one).second)
+        complain("id", "is listed twice");
+    }
+    within_.reset();
+  }
+
+  void limit(std::optional<std::uint64_t> value) {
+    if (value && (*value < 1 || *value > paging::max_limit))
       complain("limit", fmt::format("must be between 1 and {}", paging::max_limit));
+  }
+
+  void page(const auto& request) {
+    limit(request.limit);
     if (request.cursor && !paging::position(*request.cursor))
       complain("cursor", "must be the next_cursor of an earlier page");
   }
 
   const rulebook& rules_;
-  /// The signal being checked, in a batch of several.
-  std::optional<std::size_t> signal_;
+  /// The element whose fields are being checked.
+  std::optional<element> within_;
   std::optional<v1::problem> problem_;
 };
 

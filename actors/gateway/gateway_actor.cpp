@@ -1,6 +1,7 @@
 #include "actors/gateway/gateway_actor.hpp"
 
 #include "actors/dispatch/dispatch.hpp"
+#include "actors/events/subscription_actor.hpp"
 #include "actors/spawn.hpp"
 
 #include <caf/send.hpp>
@@ -26,6 +27,22 @@ caf::message to_message(auto reply) {
   return caf::make_message(std::move(reply));
 }
 
+/// An actor that has created or continued a session, or subscribed. Kept until it goes down.
+struct client {
+  client() = default;
+  client(const client&) = delete;
+  client& operator=(const client&) = delete;
+  ~client() { unsubscribe(); }
+
+  void unsubscribe() {
+    if (subscription)
+      caf::anon_send_exit(std::exchange(subscription, nullptr), caf::exit_reason::user_shutdown);
+  }
+
+  std::shared_ptr<curfew::connection> connection;
+  subscription_actor subscription;
+};
+
 class gateway_state {
 public:
   gateway_state(v1::service_actor::pointer self, context_ptr shared)
@@ -45,44 +62,74 @@ public:
 private:
   template <class... Requests>
   v1::service_actor::behavior_type handlers(std::type_identity<std::variant<Requests...>>) {
-    return {[this](Requests& request) {
-      serve(std::move(request));
-      return caf::delegated<v1::reply_to<Requests>>{};
-    }...};
+    return {
+        [this](Requests& request) {
+          serve(std::move(request));
+          return caf::delegated<v1::reply_to<Requests>>{};
+        }...,
+        [this](const v1::subscribe_events& request) {
+          subscribe(request);
+          return caf::delegated<v1::done>{};
+        },
+        [this](const v1::unsubscribe_events&) {
+          unsubscribe(self_->current_sender());
+          return v1::done{};
+        },
+    };
   }
 
-  void serve(v1::request request) {
+  /// A response promise may only be kept by its own actor, and answers come from other threads.
+  [[nodiscard]] caller current_caller() const {
     const auto& message = *self_->current_mailbox_element();
-    // A response promise may only be kept by its own actor, and answers come from other threads.
-    caller from{[self = caf::strong_actor_ptr{self_->ctrl()}, client = message.sender,
-                 id = message.mid.response_id()](v1::reply reply) {
-      if (client)
-        client->enqueue(self, id,
+    return {[self = caf::strong_actor_ptr{self_->ctrl()}, sender = message.sender,
+             id = message.mid.response_id()](v1::reply reply) {
+      if (sender)
+        sender->enqueue(self, id,
                         std::visit([](auto& body) { return to_message(std::move(body)); }, reply),
                         nullptr);
     }};
-    if (message.sender && std::holds_alternative<v1::create_session>(request))
-      from.connection = connection_to(message.sender);
+  }
+
+  void serve(v1::request request) {
+    auto from = current_caller();
+    if (const auto& sender = self_->current_sender();
+        sender && holds_any<v1::create_session, v1::continue_session>(request))
+      from.connection = watch(sender).connection;
     dispatch(context_, std::move(request), std::move(from));
   }
 
-  std::shared_ptr<connection> connection_to(const caf::strong_actor_ptr& client) {
-    auto& known = clients_[caf::actor_cast<caf::actor_addr>(client)];
-    if (!known) {
-      known = std::make_shared<client_actor>(caf::actor_cast<caf::actor>(client));
-      self_->monitor(client);
+  void subscribe(const v1::subscribe_events& request) {
+    const auto& sender = self_->current_sender();
+    if (!sender)
+      return;
+    unsubscribe(sender);
+    watch(sender).subscription = spawn_subscription(
+        self_->system(), context_, caf::actor_cast<caf::actor>(sender), request, current_caller());
+  }
+
+  void unsubscribe(const caf::strong_actor_ptr& sender) {
+    if (const auto found = clients_.find(caf::actor_cast<caf::actor_addr>(sender));
+        found != clients_.end())
+      found->second.unsubscribe();
+  }
+
+  client& watch(const caf::strong_actor_ptr& sender) {
+    auto& known = clients_[caf::actor_cast<caf::actor_addr>(sender)];
+    if (!known.connection) {
+      known.connection = std::make_shared<client_actor>(caf::actor_cast<caf::actor>(sender));
+      self_->monitor(sender);
     }
     return known;
   }
 
-  void forget(const caf::actor_addr& client) {
-    if (const auto gone = clients_.extract(client))
-      context_->directory.close(*gone.mapped());
+  void forget(const caf::actor_addr& source) {
+    if (const auto gone = clients_.extract(source))
+      context_->directory.close(*gone.mapped().connection);
   }
 
   v1::service_actor::pointer self_;
   context_ptr context_;
-  std::unordered_map<caf::actor_addr, std::shared_ptr<connection>> clients_;
+  std::unordered_map<caf::actor_addr, client> clients_;
 };
 
 } // namespace

@@ -4,6 +4,8 @@
 
 namespace curfew {
 
+constexpr std::size_t max_resources = 1000;
+
 /// Callers may shorten a policy's time limits and never lengthen them. Shortens `limit` to
 /// `wanted`, if there is such a wish, or returns the refusal.
 inline std::optional<v1::problem> shorten(time_limit& limit, std::optional<v1::milliseconds> wanted,

@@ -5,6 +5,10 @@
 
 namespace curfew {
 
+void outbox::then(continuation step) {
+  draft().then.push_back(std::move(step));
+}
+
 commit& outbox::draft() {
   if (!held_)
     held_ = std::make_shared<commit>();
@@ -33,8 +37,8 @@ void outbox::submit_or_hold(context& shared, session_actor::pointer owner) {
   if (last_.expired())
     return submit(shared);
   release_coming_ = true;
-  shared.submit(std::make_shared<commit>(commit{
-      .then = [actor = session_actor{owner}] { caf::anon_send(actor, release_atom::value); }}));
+  shared.when_durable(
+      [actor = session_actor{owner}] { caf::anon_send(actor, release_atom::value); });
 }
 
 } // namespace curfew

@@ -12,8 +12,8 @@ public:
   /// Whether all that the session has decided is durable.
   [[nodiscard]] bool settled() const { return !held_ && last_.expired(); }
 
-  /// The commit being put together. Follow with `submit` or `submit_or_hold`.
-  commit& draft();
+  /// Adds a step to the draft: the commit that `submit` or `submit_or_hold` sends on its way.
+  void then(continuation step);
 
   /// Adds a record to the draft, in place of an earlier refresh if it is one too.
   void add(record next);
@@ -26,6 +26,8 @@ public:
   void submit_or_hold(context& shared, session_actor::pointer owner);
 
 private:
+  commit& draft();
+
   commit_ptr held_;
   /// The WAL actor lets go of a commit once it is durable.
   std::weak_ptr<commit> last_;

@@ -41,6 +41,11 @@ std::optional<std::vector<logged_signal>> fresh_signals(const v1::write_signals&
   return fresh;
 }
 
+/// Timers resume as soon as the log moves, so a caller who waits as told must not run out of them.
+v1::problem back_off(const session_state& session, duration wait, moment now) {
+  return errors::log_is_behind(std::min(wait, (deadlines_of(session).service - now.service) / 2));
+}
+
 v1::problem over_rate(const session_terms& terms, rate_limit limit, duration wait) {
   auto result =
       errors::rate_limited(fmt::format("session {} may write {} signals a second, in bursts of {}",
@@ -73,7 +78,12 @@ outcome session::serve(const v1::request& request, const situation& given) {
 std::optional<session_change> session::sweep(const situation& given, bool shutting_down) {
   if (shutting_down)
     return end(given, ending{.reason = end_reason::shutdown, .at = given.now.wall});
-  return end(given, std::nullopt);
+  if (auto ended = end(given, std::nullopt); state_.end)
+    return ended;
+  if (const auto warning = warning_for(state_, given.now);
+      warning && warning->warned != state_.warned)
+    return apply(*warning);
+  return std::nullopt;
 }
 
 bool session::has_token_bucket(const rulebook& rules) const {
@@ -89,8 +99,7 @@ outcome session::decide(const v1::touch&, const situation& given) {
 }
 
 outcome session::decide(const v1::keepalive&, const situation& given) {
-  return {apply(session_refreshed{state_.last_activity, given.now.service, state_.rejections}),
-          expiry_of(state_, given.now)};
+  return {note_keepalive(given.now), expiry_of(state_, given.now)};
 }
 
 outcome session::decide(const v1::write_signals& request, const situation& given) {
@@ -111,7 +120,7 @@ outcome session::decide(const v1::write_signals& request, const situation& given
   if (auto refusal = check_policy(*fresh, limits))
     return reject(count, std::move(*refusal));
   if (given.backpressure)
-    return refuse(errors::log_is_behind(*given.backpressure));
+    return refuse(back_off(state_, *given.backpressure, given.now));
 
   signals_written written{given.now, std::move(*fresh)};
   if (rate) {
@@ -145,7 +154,7 @@ outcome session::decide(const v1::start_operation& request, const situation& giv
     return refuse(std::move(refusal));
   }
   if (given.backpressure)
-    return refuse(errors::log_is_behind(*given.backpressure));
+    return refuse(back_off(state_, *given.backpressure, given.now));
 
   const open_operation started{
       {given.random_bits()}, request.kind, after(given.now.service, timeout)};
@@ -159,6 +168,35 @@ outcome session::decide(const v1::end_operation& request, const situation& given
     return {.reply = errors::not_found("this session has no such open operation; it may have "
                                        "ended or timed out")};
   return {apply(operation_ended{given.now, found->id}), v1::done{}};
+}
+
+outcome session::decide(const v1::continue_session& request, const situation& given) {
+  return {note_keepalive(given.now),
+          v1::continued_session{view_of(state_, given.now, true), request.nonce}};
+}
+
+outcome session::decide(const v1::attach_resource& request, const situation& given) {
+  const v1::resource resource{request.kind, request.id};
+  if (std::ranges::count(state_.resources, resource) > 0)
+    return {note_activity(given.now), resource};
+  if (state_.resources.size() >= max_resources) {
+    auto refusal =
+        errors::limit_reached(fmt::format("a session may own {} resources", max_resources));
+    refusal.limit = max_resources;
+    return refuse(std::move(refusal));
+  }
+  if (given.backpressure)
+    return refuse(back_off(state_, *given.backpressure, given.now));
+  if (given.owners.claim({&resource, 1}))
+    return refuse(errors::taken(resource));
+  return {apply(resource_attached{given.now, resource}), resource};
+}
+
+outcome session::decide(const v1::detach_resource& request, const situation&) {
+  const v1::resource resource{request.kind, request.id};
+  if (std::ranges::count(state_.resources, resource) == 0)
+    return {.reply = errors::not_found("this session does not own that resource")};
+  return {apply(resource_detached{resource}), v1::done{}};
 }
 
 std::optional<session_change> session::end(const situation& given,
@@ -180,6 +218,10 @@ session_change session::apply(session_change change) {
 
 session_change session::note_activity(moment now) {
   return apply(session_refreshed{now, now.service, state_.rejections});
+}
+
+session_change session::note_keepalive(moment now) {
+  return apply(session_refreshed{state_.last_activity, now.service, state_.rejections});
 }
 
 outcome session::reject(std::size_t signals, v1::problem refusal) {

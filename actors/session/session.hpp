@@ -1,5 +1,6 @@
 #pragma once
 
+#include "actors/cleanup/ownership.hpp"
 #include "actors/session/timers.hpp"
 #include "messages/records.hpp"
 #include "messages/v1/protocol.hpp"
@@ -15,6 +16,7 @@ struct situation {
   bool connected = false;
   wall_lookup wall_at;
   const std::function<id_bytes()>& random_bits;
+  ownership& owners;
 };
 
 /// A decision: the record to log, if any, and the reply.
@@ -39,7 +41,7 @@ public:
   /// Checks in this order: ended, the timers, policy, concurrency, backpressure, rate limit.
   [[nodiscard]] outcome serve(const v1::request& request, const situation& given);
 
-  /// Ends the session if it is due or else, if `shutting_down`, for that reason.
+  /// Ends the session if it is due or else, if `shutting_down`, for that reason. Or warns it.
   [[nodiscard]] std::optional<session_change> sweep(const situation& given, bool shutting_down);
 
   [[nodiscard]] bool has_token_bucket(const rulebook& rules) const;
@@ -51,12 +53,16 @@ private:
   outcome decide(const v1::write_signals& request, const situation& given);
   outcome decide(const v1::start_operation& request, const situation& given);
   outcome decide(const v1::end_operation& request, const situation& given);
+  outcome decide(const v1::continue_session& request, const situation& given);
+  outcome decide(const v1::attach_resource& request, const situation& given);
+  outcome decide(const v1::detach_resource& request, const situation& given);
 
   /// The one way to end: by the timer that has run out, or else as `otherwise` says, if it does.
   std::optional<session_change> end(const situation& given, std::optional<ending> otherwise);
 
   session_change apply(session_change change);
   session_change note_activity(moment now);
+  session_change note_keepalive(moment now);
   outcome reject(std::size_t signals, v1::problem refusal);
 
   [[nodiscard]] const policy& policy_in(const rulebook& rules) const;

@@ -5,6 +5,7 @@
 #include "actors/session/session.hpp"
 #include "actors/session/view.hpp"
 #include "actors/spawn.hpp"
+#include "store/events.hpp"
 
 #include <caf/send.hpp>
 
@@ -17,15 +18,23 @@ void retire(context& shared, const session_id& id, end_reason reason, const v1::
   logging::write(logging::level::debug, "session ended",
                  {{"session_id", summary.id}, {"reason", summary.reason}});
   if (const auto client = shared.directory.remove(id))
-    client->notify({"ended", summary.id, summary});
+    client->notify(
+        {.type = "ended", .session_id = summary.id, .summary = summary, .reason = summary.reason});
   caf::anon_send(shared.supervisor, ended_atom::value, id);
+}
+
+void warn(connection& client, const session_id& id, const session_warned& warning) {
+  client.notify({.type = "expiring",
+                 .session_id = id.text(),
+                 .expires_at = publish(warning.expires_at),
+                 .reason = std::string{name_of(warning.reason)}});
 }
 
 class session_actor_state {
 public:
-  session_actor_state(session_actor::pointer self, context_ptr shared, session_state state)
-      : self_{self}, context_{std::move(shared)}, session_{std::move(state)},
-        reported_{deadlines_of(session_.state()).service} {
+  session_actor_state(session_actor::pointer self, context_ptr shared, session_state state,
+                      deadlines scheduled)
+      : self_{self}, context_{std::move(shared)}, session_{std::move(state)}, reported_{scheduled} {
     count_bucket(session_.has_token_bucket(*context_->rules.load()));
   }
 
@@ -56,6 +65,8 @@ private:
 
   void serve(call_ptr next) {
     next->set_in_transit(false);
+    if (holds_any<v1::list_signals>(next->request()))
+      return pass_to_archive(std::move(next));
     const auto rules = context_->rules.load();
     const bool reads = std::holds_alternative<v1::get_session>(next->request());
     auto given = observe(*rules);
@@ -68,31 +79,80 @@ private:
     // This state is ahead of the log. Rather than wait, a read gets what is durable.
     if (reads && !session_.state().end)
       return self_->send(context_->archive, std::move(next));
-    outbox_.draft().answers.emplace_back(std::move(next), std::move(decided.reply));
+    follow_up(decided.change);
+    if (std::holds_alternative<v1::continued_session>(decided.reply))
+      hand_over(std::move(next), std::move(decided.reply), given.now);
+    else
+      outbox_.then([next = std::move(next), reply = std::move(decided.reply)]() mutable {
+        next->answer(std::move(reply));
+      });
     log(std::move(decided.change));
 
-    // Only ending an operation brings a deadline closer. Later ones are found out by asking.
-    if (!session_.state().end && deadlines_of(session_.state()).service < reported_)
-      report_deadlines();
+    // A check that has moved later is found out by asking. One that has moved closer must be told.
+    if (const auto due = next_check(session_.state(), given.now);
+        !session_.state().end && (due.wall < reported_.wall || due.service < reported_.service))
+      report(due);
   }
 
   void check(bool shutting_down) {
     const auto rules = context_->rules.load();
-    if (auto change = session_.sweep(observe(*rules), shutting_down)) {
-      count_bucket(false);
+    const auto given = observe(*rules);
+    if (auto change = session_.sweep(given, shutting_down)) {
+      count_bucket(session_.has_token_bucket(*rules));
+      follow_up(change);
       log(std::move(change));
-    } else if (!session_.state().end) {
-      report_deadlines();
     }
+    if (!session_.state().end)
+      report(next_check(session_.state(), given.now));
+  }
+
+  /// Only the archive has the signals themselves, but an overdue session still ends first.
+  void pass_to_archive(call_ptr next) {
+    check(false);
+    if (!session_.state().end)
+      return self_->send(context_->archive, std::move(next));
+    outbox_.then([archive = context_->archive, next] { caf::anon_send(archive, next); });
+    log(std::nullopt);
+  }
+
+  /// Connects in the log's order, so the last to continue wins and no notice overtakes the reply.
+  void hand_over(call_ptr next, v1::reply reply, moment now) {
+    // A warning that has been given went to another connection, or to none.
+    auto missed = warning_for(session_.state(), now);
+    if (missed && missed->warned != session_.state().warned)
+      missed.reset();
+    outbox_.then([shared = context_, next = std::move(next), reply = std::move(reply), missed] {
+      const bool is_new = shared->connect(next->session(), next->connection());
+      if (is_new)
+        shared->metrics.reconnected();
+      next->answer(reply);
+      if (is_new && missed)
+        warn(*next->connection(), next->session(), *missed);
+    });
+  }
+
+  /// Arranges what must happen once the change is durable, before its caller is answered.
+  void follow_up(const std::optional<session_change>& change) {
+    if (!change)
+      return;
+    if (const auto* ended = std::get_if<session_ended>(&*change))
+      outbox_.then([shared = context_, id = id(), reason = ended->end.reason,
+                    summary = store::summary_of(session_.state(), ended->end)] {
+        retire(*shared, id, reason, summary);
+      });
+    if (const auto* warned = std::get_if<session_warned>(&*change))
+      outbox_.then([shared = context_, id = id(), warning = *warned] {
+        if (const auto client = shared->directory.connection_of(id))
+          warn(*client, id, warning);
+      });
+    if (const auto* detached = std::get_if<resource_detached>(&*change))
+      outbox_.then([shared = context_, resource = detached->resource] {
+        shared->ownership.release(resource);
+      });
   }
 
   void log(std::optional<session_change> change) {
     const bool can_wait = !change || std::holds_alternative<session_refreshed>(*change);
-    if (const auto* ended = change ? std::get_if<session_ended>(&*change) : nullptr)
-      outbox_.draft().then = [shared = context_, id = id(), reason = ended->end.reason,
-                              summary = summary_of(session_.state(), ended->end)] {
-        retire(*shared, id, reason, summary);
-      };
     if (change)
       outbox_.add({id(), std::move(*change)});
     if (can_wait)
@@ -106,12 +166,12 @@ private:
             .rules = rules,
             .backpressure = context_->backpressure(),
             .wall_at = [this](service_time time) { return context_->clock.wall_at(time); },
-            .random_bits = context_->environment.random_bits};
+            .random_bits = context_->environment.random_bits,
+            .owners = context_->ownership};
   }
 
-  void report_deadlines() {
-    const auto due = deadlines_of(session_.state());
-    reported_ = due.service;
+  void report(deadlines due) {
+    reported_ = due;
     self_->send(context_->supervisor, id(), due);
   }
 
@@ -124,17 +184,17 @@ private:
   context_ptr context_;
   session session_;
   outbox outbox_;
-  /// The deadline that the supervisor knows of.
-  service_time reported_;
+  /// When the supervisor will check this session.
+  deadlines reported_;
   bool has_bucket_ = false;
 };
 
 } // namespace
 
 session_actor spawn_session(caf::actor_system& system, const context_ptr& shared,
-                            session_state state) {
+                            session_state state, deadlines scheduled) {
   return system.spawn<actor_with<session_actor, session_actor_state>, caf::lazy_init>(
-      shared, std::move(state));
+      shared, std::move(state), scheduled);
 }
 
 } // namespace curfew

@@ -13,6 +13,17 @@ service_time idle_since(const session_state& session) {
   return since;
 }
 
+bool lifetime_is_first(deadlines due, moment now) {
+  return due.wall != wall_time::max() && earliest(due, now) == due.wall;
+}
+
+/// A warning that is past, for a deadline that is not the first, is not to be given.
+template <class Time>
+Time check_time(Time due, Time warned, duration lead, Time now, bool is_first) {
+  const bool to_warn = due != Time::max() && due != warned && (is_first || due - lead > now);
+  return to_warn ? due - lead : due;
+}
+
 } // namespace
 
 deadlines deadlines_of(const session_state& session) {
@@ -26,6 +37,30 @@ std::optional<wall_time> earliest(deadlines due, moment now) {
   if (due.service != service_time::max())
     due.wall = std::min(due.wall, now.wall + (due.service - now.service));
   return due.wall == wall_time::max() ? std::nullopt : std::optional{due.wall};
+}
+
+std::optional<session_warned> warning_for(const session_state& session, moment now) {
+  const auto& limits = session.terms.limits;
+  const auto due = deadlines_of(session);
+  const auto first = earliest(due, now);
+  if (!limits.warn_before || !first || *first - now.wall > *limits.warn_before)
+    return std::nullopt;
+  if (lifetime_is_first(due, now))
+    return session_warned{{due.wall, session.warned.service}, end_reason::max_lifetime, *first};
+  const bool idle = after(idle_since(session), limits.idle_timeout) == due.service;
+  return session_warned{{session.warned.wall, due.service},
+                        idle ? end_reason::idle_timeout : end_reason::keepalive_timeout,
+                        *first};
+}
+
+deadlines next_check(const session_state& session, moment now) {
+  const auto due = deadlines_of(session);
+  const auto lead = session.terms.limits.warn_before;
+  if (!lead)
+    return due;
+  const bool wall_first = lifetime_is_first(due, now);
+  return {check_time(due.wall, session.warned.wall, *lead, now.wall, wall_first),
+          check_time(due.service, session.warned.service, *lead, now.service, !wall_first)};
 }
 
 std::optional<ending> ending_if_due(const session_state& session, moment now,

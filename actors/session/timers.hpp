@@ -2,7 +2,7 @@
 
 #pragma once
 
-#include "messages/session_state.hpp"
+#include "messages/records.hpp"
 
 #include <functional>
 
@@ -12,6 +12,13 @@ deadlines deadlines_of(const session_state& session);
 
 /// The earliest deadline on the wall clock, supposing that the service stays up.
 std::optional<wall_time> earliest(deadlines due, moment now);
+
+/// The warning that is in force at `now`: the earliest deadline, if it is within `warn_before`. It
+/// has been given already if its `warned` equals the session's.
+std::optional<session_warned> warning_for(const session_state& session, moment now);
+
+/// When the session next needs looking at, to warn it or to end it.
+deadlines next_check(const session_state& session, moment now);
 
 /// Tells when service time reached a point that has passed.
 using wall_lookup = std::function<wall_time(service_time)>;

@@ -3,6 +3,7 @@
 #include "actors/session/timers.hpp"
 #include "messages/errors.hpp"
 #include "store/apply.hpp"
+#include "store/events.hpp"
 
 #include <fmt/format.h>
 
@@ -21,7 +22,7 @@ v1::problem gone(const session_state& session, const ending& end) {
   auto result = errors::session_ended(
       fmt::format("session {} has ended: {}", session.terms.id.text(), name_of(end.reason)));
   result.reason = name_of(end.reason);
-  result.summary = summary_of(session, end);
+  result.summary = store::summary_of(session, end);
   if (end.elapsed && end.limit) {
     const auto elapsed = std::chrono::floor<v1::milliseconds>(*end.elapsed);
     const auto limit = std::chrono::floor<v1::milliseconds>(*end.limit);
@@ -49,7 +50,10 @@ v1::session view_of(const session_state& session, moment now, bool connected) {
                      .last_activity_at = publish(session.last_activity.wall),
                      .signals_written = session.signals_written,
                      .rejections = session.rejections,
-                     .nonce = terms.nonce};
+                     .resources = session.resources,
+                     .nonce = terms.nonce,
+                     .lifetime_ends_at =
+                         publish(earliest({.wall = deadlines_of(session).wall}, now))};
   for (const auto& signals : session.tallies)
     result.signals[signals.type] = {signals.count,
                                     store::score_at(signals, end ? end->at : now.wall)};
@@ -57,7 +61,7 @@ v1::session view_of(const session_state& session, moment now, bool connected) {
     if (operation.deadline > now.service)
       result.operations.push_back(view_of(operation, now));
   if (end)
-    result.summary = summary_of(session, *end);
+    result.summary = store::summary_of(session, *end);
   else
     result.expires_at = expiry_of(session, now).expires_at;
   return result;
@@ -72,23 +76,12 @@ v1::expiry expiry_of(const session_state& session, moment now) {
   return {publish(earliest(deadlines_of(session), now))};
 }
 
-v1::summary summary_of(const session_state& session, const ending& end) {
-  return {.id = session.terms.id.text(),
-          .reason = std::string{name_of(end.reason)},
-          .auto_closed = end.reason != end_reason::closed,
-          .ended_at = publish(end.at),
-          .duration_ms = publish(end.at) - publish(session.terms.created.wall),
-          .signals_written = session.signals_written,
-          .rejections = session.rejections,
-          .note = end.note};
-}
-
 v1::reply answer_after_end(const session_state& session, const ending& end,
                            const v1::request& request) {
   if (std::holds_alternative<v1::get_session>(request))
     return view_of(session, {}, false);
   if (std::holds_alternative<v1::close_session>(request))
-    return summary_of(session, end);
+    return store::summary_of(session, end);
   return gone(session, end);
 }
 

@@ -7,18 +7,12 @@
 
 namespace curfew {
 
-inline v1::instant publish(wall_time time) {
-  return std::chrono::floor<v1::milliseconds>(time);
-}
-
 /// An ended session looks the same at any `now`.
 v1::session view_of(const session_state& session, moment now, bool connected);
 
 v1::operation view_of(const open_operation& operation, moment now);
 
 v1::expiry expiry_of(const session_state& session, moment now);
-
-v1::summary summary_of(const session_state& session, const ending& end);
 
 /// A read gets the frozen session, a close its summary, and anything else a 410.
 v1::reply answer_after_end(const session_state& session, const ending& end,

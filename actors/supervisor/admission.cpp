@@ -85,7 +85,7 @@ void admission::repeat(const create_key& key, call_ptr next, const session_state
   repeats.push_back(std::move(next));
   // Through a read, which ends the session first if it is overdue.
   for (auto& one : repeats) {
-    context_.directory.connect(first.terms.id, one->connection());
+    context_.connect(first.terms.id, one->connection());
     dispatch(context_.shared_from_this(), v1::get_session{first.terms.id.text()},
              {[one](v1::reply reply) {
                if (auto* session = std::get_if<v1::session>(&reply))
@@ -121,10 +121,12 @@ void admission::admit(call_ptr next, bool settled) {
       quota && roster_.count(terms.agent_id, terms.policy) >= *quota) {
     if (settled)
       return refuse(next, over_quota(terms, *quota));
-    return sweeper_.settle([this, next] { admit(next, true); });
+    return sweeper_.settle(terms.agent_id, [this, next] { admit(next, true); });
   }
   if (const auto wait = context_.backpressure())
     return refuse(next, errors::log_is_behind(*wait));
+  if (const auto taken = context_.ownership.claim(request.resources))
+    return refuse(next, errors::taken(*taken));
   submit(std::move(next), std::move(terms));
 }
 
@@ -141,10 +143,9 @@ void admission::submit(call_ptr next, session_terms terms) {
   roster_.add(terms);
 
   auto creation = std::make_shared<commit>();
-  creation->records.push_back({id, session_created{std::move(terms)}});
-  creation->then = [owner = context_.supervisor, id] {
-    caf::anon_send(owner, created_atom::value, id);
-  };
+  creation->records.push_back({id, session_created{std::move(terms), request_of(next).resources}});
+  creation->then = {
+      [owner = context_.supervisor, id] { caf::anon_send(owner, created_atom::value, id); }};
   auto& session = pending_[id] = {.creator = std::move(next)};
   store::apply(session.state, creation->records.front().change);
   ++context_.pending_sessions;

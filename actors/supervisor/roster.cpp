@@ -40,6 +40,20 @@ deadlines roster::earliest() const {
   return {by_wall_.begin()->first, by_service_.begin()->first};
 }
 
+bool roster::is_of(const session_id& id, const std::optional<std::string>& agent_id) const {
+  return !agent_id || entries_.at(id).quota->first.first == *agent_id;
+}
+
+bool roster::any_due(moment now, const std::optional<std::string>& agent_id) const {
+  const auto any_in = [&](const auto& schedule, auto time) {
+    for (auto next = schedule.begin(); next != schedule.end() && next->first <= time; ++next)
+      if (is_of(next->second, agent_id))
+        return true;
+    return false;
+  };
+  return any_in(by_wall_, now.wall) || any_in(by_service_, now.service);
+}
+
 std::optional<session_id> roster::take_due(moment cutoff) {
   const auto [wall, service] = earliest();
   if (by_wall_.empty() || (wall > cutoff.wall && service > cutoff.service))

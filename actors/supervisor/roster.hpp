@@ -24,6 +24,11 @@ public:
 
   [[nodiscard]] deadlines earliest() const;
 
+  /// Whether the session is that agent's. Without an agent, all are.
+  [[nodiscard]] bool is_of(const session_id& id, const std::optional<std::string>& agent_id) const;
+
+  [[nodiscard]] bool any_due(moment now, const std::optional<std::string>& agent_id) const;
+
   /// Unschedules and returns a session that is due at `cutoff`, if there is one.
   std::optional<session_id> take_due(moment cutoff);
 

@@ -25,6 +25,7 @@ public:
         admission_{self, *context_, roster_, sweeper_, recovered->progress().last_ordinal} {
     recovered->each_live_session([this](session_state state) {
       roster_.add(state.terms);
+      context_->ownership.claim(state.resources);
       launch(std::move(state));
     });
   }
@@ -66,7 +67,7 @@ private:
     else if (list->state == "pending")
       next->answer(admission_.list_pending(*list));
     else
-      sweeper_.settle([this, next] { self_->send(context_->archive, next); });
+      sweeper_.settle(list->agent_id, [this, next] { self_->send(context_->archive, next); });
     set_alarm();
   }
 
@@ -90,15 +91,16 @@ private:
 
   void launch(session_state state) {
     const auto id = state.terms.id;
-    roster_.schedule(id, deadlines_of(state));
-    context_->directory.place(id, spawn_session(self_->system(), context_, std::move(state)));
+    const auto due = next_check(state, context_->clock.now());
+    roster_.schedule(id, due);
+    context_->directory.place(id, spawn_session(self_->system(), context_, std::move(state), due));
   }
 
   void activate(const session_id& id) {
     auto [state, creator] = admission_.complete(id);
     auto view = view_of(state, context_->clock.now(), false);
     launch(std::move(state));
-    context_->directory.connect(id, creator->connection());
+    context_->connect(id, creator->connection());
     view.connected = context_->directory.connected(id);
     context_->metrics.session_created();
     logging::write(logging::level::debug, "session created",
@@ -123,17 +125,16 @@ private:
 
   void forget(const session_id& id) {
     roster_.remove(id);
-    unpark(id);
     sweeper_.heard_from(id);
+    unpark(id);
     set_alarm();
   }
 
   /// The barrier makes the records that the actor submitted before it died count.
   void begin_restore(const session_id& id) {
     context_->directory.vacate(id);
-    context_->submit(std::make_shared<commit>(commit{.then = [self = context_->supervisor, id] {
-      caf::anon_send(self, restore_atom::value, id);
-    }}));
+    context_->when_durable(
+        [self = context_->supervisor, id] { caf::anon_send(self, restore_atom::value, id); });
   }
 
   void restore(const session_id& id) {

@@ -1,6 +1,6 @@
 #include "actors/supervisor/sweeper.hpp"
 
-#include <utility>
+#include <algorithm>
 
 namespace curfew {
 
@@ -19,10 +19,9 @@ void sweeper::close_all(continuation then) {
   sweep(std::move(then));
 }
 
-void sweeper::settle(continuation then) {
-  const auto now = clock_.now();
-  const auto due = roster_.earliest();
-  if (running_ || due.wall <= now.wall || due.service <= now.service)
+void sweeper::settle(const std::optional<std::string>& agent_id, continuation then) {
+  if (roster_.any_due(clock_.now(), agent_id) ||
+      std::ranges::any_of(checking_, [&](const auto& id) { return roster_.is_of(id, agent_id); }))
     sweep(std::move(then));
   else
     then();

@@ -26,8 +26,9 @@ public:
   /// The same, but this sweep and all later ones end every session.
   void close_all(continuation then);
 
-  /// Continues once no session that is overdue now is still live: at once, if there is none.
-  void settle(continuation then);
+  /// Continues once no session of this agent, or of any, that is overdue now is still live: at
+  /// once, if there is none.
+  void settle(const std::optional<std::string>& agent_id, continuation then);
 
   /// The session has ended, or is on the roster's schedule again.
   void heard_from(const session_id& id);

@@ -76,6 +76,14 @@ struct metrics::series {
                    {"max_lifetime", "idle_timeout", "keepalive_timeout"}};
   Counter& restored =
       counter("curfew_sessions_restored_total", "Session actors restored after dying.").Add({});
+  Counter& reconnects =
+      counter("curfew_reconnects_total", "Sessions continued on a new connection.").Add({});
+  Family<Counter>& attempts =
+      counter("curfew_cleanup_attempts_total", "Finished attempts to remove a resource.");
+  Histogram& attempt_time =
+      histogram("curfew_cleanup_duration_seconds", "Time that one attempt took.",
+                {0.01, 0.05, 0.25, 1, 5, 15, 60});
+  Family<Gauge>& owed = gauge("curfew_cleanups_owed", "Resources still to be removed, by kind.");
   Gauge& buckets = gauge("curfew_token_buckets", "Live sessions with a token bucket.").Add({});
   counters refusals{counter("curfew_refusals_total", "Requests refused, by error code."), "code",
                     error_codes()};
@@ -103,6 +111,20 @@ void metrics::session_ended(end_reason reason) {
 
 void metrics::session_restored() {
   series_->restored.Increment();
+}
+
+void metrics::reconnected() {
+  series_->reconnects.Increment();
+}
+
+void metrics::cleanup_attempted(const std::string& kind, bool succeeded, duration took) {
+  series_->attempts.Add({{"kind", kind}, {"outcome", succeeded ? "succeeded" : "failed"}})
+      .Increment();
+  series_->attempt_time.Observe(seconds(took));
+}
+
+void metrics::cleanups_owed(const std::string& kind, std::size_t count) {
+  series_->owed.Add({{"kind", kind}}).Set(static_cast<double>(count));
 }
 
 void metrics::token_buckets_changed(int by) {

@@ -16,6 +16,9 @@ public:
   void session_created();
   void session_ended(end_reason reason);
   void session_restored();
+  void reconnected();
+  void cleanup_attempted(const std::string& kind, bool succeeded, duration took);
+  void cleanups_owed(const std::string& kind, std::size_t count);
   void token_buckets_changed(int by);
   void refused(std::string_view code);
   void swept(duration took);

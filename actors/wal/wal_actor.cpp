@@ -1,6 +1,5 @@
 #include "actors/wal/wal_actor.hpp"
 
-#include "actors/dispatch/call.hpp"
 #include "actors/spawn.hpp"
 #include "store/encoding.hpp"
 #include "store/log/log.hpp"
@@ -101,11 +100,10 @@ private:
   void complete(std::vector<commit_ptr> commits) {
     for (auto& next : commits) {
       // Let go first: that is how a session knows that its state is durable.
-      auto done = std::move(*std::exchange(next, nullptr));
-      if (done.then)
-        done.then();
-      for (auto& [waiting, reply] : done.answers)
-        waiting->answer(std::move(reply));
+      const auto steps = std::move(next->then);
+      next.reset();
+      for (const auto& step : steps)
+        step();
     }
     request_flush();
   }

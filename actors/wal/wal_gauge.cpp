@@ -15,7 +15,7 @@ std::optional<duration> wal_gauge::backpressure(duration now) const {
                                                         batch_microseconds_ / batch_writes_};
   // The longer a commit has hung, the longer it is likely to go on.
   const auto estimate = std::min<decltype(drain)>(drain + commit_time(now), longest_retry);
-  return std::max<duration>(std::chrono::ceil<duration>(estimate), std::chrono::milliseconds{1});
+  return std::chrono::ceil<duration>(estimate);
 }
 
 void wal_gauge::end_commit(std::uint64_t writes, std::size_t bytes, duration now) {

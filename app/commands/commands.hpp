@@ -6,6 +6,7 @@
 #include <filesystem>
 #include <optional>
 #include <string>
+#include <vector>
 
 namespace curfew::commands {
 
@@ -27,5 +28,28 @@ struct script_options {
 };
 
 int script(const script_options& options);
+
+constexpr std::string_view default_url = "http://127.0.0.1:7411";
+
+struct events_options {
+  std::string url{default_url};
+  std::optional<std::uint64_t> after;
+  bool follow = false;
+  bool json = false;
+};
+
+int events(const events_options& options);
+
+struct run_options {
+  std::string url{default_url};
+  std::optional<std::string> agent;
+  std::optional<std::string> policy;
+  std::vector<std::string> resources;
+  std::string grace = "5s";
+  std::vector<std::string> command;
+};
+
+/// Reports its own failures, with exit codes that commands rarely use.
+int run(const run_options& options);
 
 } // namespace curfew::commands

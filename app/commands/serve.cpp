@@ -6,6 +6,7 @@
 #include <fmt/format.h>
 
 #include <sys/resource.h>
+#include <unistd.h>
 
 #include <csignal>
 
@@ -69,6 +70,17 @@ void raise_descriptor_limit() {
   }
 }
 
+/// LMDB maps its file, so one that has been cut short or cannot be read shows as a bus error.
+void explain_bus_errors() {
+  static_cast<void>(std::signal(SIGBUS, [](int) {
+    constexpr std::string_view line =
+        "curfew: cannot read checkpoint/data.mdb, which is cut short "
+        "or on a failing disk; restore the data directory from a copy\n";
+    [[maybe_unused]] const auto written = ::write(STDERR_FILENO, line.data(), line.size());
+    ::_exit(EXIT_FAILURE);
+  }));
+}
+
 void announce(const daemon& running, const config& settings) {
   const auto http = running.http_address().text();
   const auto caf_address = running.caf_address();
@@ -90,6 +102,7 @@ int serve(const serve_options& options) {
   const auto settings = configure(options);
   logging::set_level(settings.log_level);
   raise_descriptor_limit();
+  explain_bus_errors();
   // Before any thread starts, so that all inherit it and signals come to `sigwait` alone.
   const auto blocked = signal_set({SIGHUP, SIGINT, SIGTERM, SIGPIPE});
   ::pthread_sigmask(SIG_BLOCK, &blocked, nullptr);

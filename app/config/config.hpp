@@ -13,6 +13,10 @@ struct config {
   std::filesystem::path data_dir = "curfew-data";
   address http{"127.0.0.1", 7411};
   std::optional<address> caf = address{"127.0.0.1", 7412};
+  /// How often an event stream that has nothing to say sends a comment.
+  duration heartbeat_interval = std::chrono::seconds{5};
+  /// How long a CAF peer may be silent before it counts as gone.
+  time_limit connection_timeout = std::chrono::seconds{10};
   logging::level log_level = logging::level::info;
   service_settings service;
   rulebook rules;
@@ -29,7 +33,7 @@ config_source read_config_source(const std::filesystem::path& file);
 /// The defaults, overridden by each source in turn. Throws `input_error` with file, line and cause.
 config load_config(const std::vector<config_source>& sources);
 
-/// Every setting, as TOML that loads to the same config.
+/// Every setting, as TOML that loads to the same config, but for secrets in URLs, which it hides.
 std::string format_config(const config& settings);
 
 /// The keys that differ and that a running daemon cannot change.

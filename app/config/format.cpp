@@ -2,6 +2,7 @@
 #include "app/text/durations.hpp"
 
 #include <boost/json/serialize.hpp>
+#include <boost/url/url.hpp>
 #include <fmt/format.h>
 
 namespace curfew {
@@ -32,7 +33,26 @@ std::string show(const rate_limit& value) {
   return fmt::format("{{ per_second = {}, burst = {} }}", value.per_second, value.burst);
 }
 
-std::string show(const signal_names& value) {
+std::string show(const pattern& value) {
+  return quote(value.source);
+}
+
+std::string show(const webhook_url& value) {
+  boost::urls::url url{value.text};
+  if (url.has_userinfo())
+    url.set_userinfo("hidden");
+  if (url.has_query())
+    url.set_query("hidden");
+  return quote(url.buffer());
+}
+
+std::string show(const webhook_secret& value) {
+  return show(value.file);
+}
+
+template <class List>
+  requires std::same_as<std::ranges::range_value_t<List>, std::string>
+std::string show(const List& value) {
   std::vector<std::string> names;
   std::ranges::transform(value, std::back_inserter(names), quote);
   return fmt::format("[{}]", fmt::join(names, ", "));
@@ -80,6 +100,7 @@ std::string format_config(const config& settings) {
   });
   write_tables(out, "policies", settings.rules.policies);
   write_tables(out, "signals", settings.rules.signals);
+  write_tables(out, "resources", settings.rules.resources);
   return out;
 }
 

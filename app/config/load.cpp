@@ -69,6 +69,26 @@ void read_policies(const setting& root, rulebook& rules) {
       read_policy(table, rules.policies[name] = inherited, rules);
 }
 
+void read_resources(const setting& root, rulebook& rules) {
+  for (const auto& [name, table] : named_tables(root, "resources")) {
+    auto& kind = rules.resources[name];
+    table.read_keys(kind);
+    if (name.find(':') != std::string::npos)
+      table.fail("a kind's name must not hold a colon, which ends it in KIND:ID");
+    if (kind.remove.has_value() == kind.webhook.has_value())
+      table.fail("needs exactly one of remove and webhook");
+    if (kind.webhook.has_value() != kind.secret.has_value())
+      table.fail("webhook and secret_file go together");
+    if (!kind.id_pattern.matches)
+      table.fail("needs an id_pattern, which bounds what callers can have removed");
+    if (const auto command = table.child("remove"); command && kind.remove) {
+      if (kind.remove->front().find("{id}") != std::string::npos)
+        command->fail("callers must not choose the program: {id} belongs in an argument");
+      kind.directory = command->directory();
+    }
+  }
+}
+
 } // namespace
 
 config_source read_config_source(const std::filesystem::path& file) {
@@ -86,9 +106,13 @@ config load_config(const std::vector<config_source>& sources) {
     result.data_dir = absolute(sources.front().file).parent_path() / result.data_dir;
 
   const setting root{document, ""};
-  root.read_keys(result, {"policies", "signals"});
+  root.read_keys(result, {"policies", "resources", "signals"});
   read_signals(root, result.rules);
   read_policies(root, result.rules);
+  read_resources(root, result.rules);
+  if (result.connection_timeout && result.connection_timeout < std::chrono::seconds{1})
+    root.child("caf").value().fail(
+        "connection_timeout must be at least 1s, which is two heartbeats");
   if (const auto& levels = result.rules.thresholds;
       levels.reduced_candidates >= levels.coarse_aggregates ||
       levels.coarse_aggregates >= levels.no_diversity)

@@ -24,7 +24,9 @@ concept maybe_const = std::same_as<std::remove_const_t<T>, Wanted>;
 void each_fixed_key(maybe_const<config> auto& c, auto&& key) {
   key("data_dir", c.data_dir);
   key("http.listen", c.http);
+  key("http.heartbeat_interval", c.heartbeat_interval);
   key("caf.listen", c.caf);
+  key("caf.connection_timeout", c.connection_timeout);
   key("sweeper.mode", c.service.sweeper);
   key("sweeper.interval", c.service.sweep_interval);
   key("maintenance.idle_grace", or_zero{c.service.maintenance.idle_grace});
@@ -37,6 +39,7 @@ void each_fixed_key(maybe_const<config> auto& c, auto&& key) {
   key("retention.decisions", c.service.decision_retention);
   key("wal.backpressure_depth", c.service.backpressure_depth);
   key("shutdown.sessions", c.service.shutdown);
+  key("shutdown.cleanup_grace", or_zero{c.service.cleanup_grace});
 }
 
 /// All but the tables whose names the operator chooses.
@@ -70,6 +73,17 @@ void each_key(maybe_const<rate_limit> auto& r, auto&& key) {
 void each_key(maybe_const<signal_type> auto& s, auto&& key) {
   key("half_life", s.half_life);
   key("negative", s.negative);
+}
+
+void each_key(maybe_const<resource_kind> auto& r, auto&& key) {
+  key("remove", r.remove);
+  key("webhook", r.webhook);
+  key("secret_file", r.secret);
+  key("id_pattern", r.id_pattern);
+  key("timeout", r.timeout);
+  key("parallelism", r.parallelism);
+  key("retry_delay", r.retry_delay);
+  key("max_retry_delay", r.max_retry_delay);
 }
 
 // In the order of each enum's values.

@@ -1,10 +1,14 @@
 #include "app/config/setting.hpp"
 
+#include "app/hooks/signature.hpp"
 #include "app/text/durations.hpp"
 #include "app/text/input_error.hpp"
 #include "app/text/suggest.hpp"
+#include "app/text/text_file.hpp"
 
+#include <boost/url/parse.hpp>
 #include <fmt/format.h>
+#include <re2/re2.h>
 
 #include <algorithm>
 #include <cmath>
@@ -74,7 +78,7 @@ void setting::read(std::filesystem::path& value) const {
   const auto& written = text("a path in quotes");
   if (written.empty())
     fail("must not be empty");
-  value = absolute(std::filesystem::path{*node_.source().path}).parent_path() / written;
+  value = directory() / written;
 }
 
 void setting::read(address& value) const {
@@ -99,6 +103,44 @@ void setting::read(rate_limit& value) const {
   read_keys(value);
   if (value.per_second == 0 || value.burst == 0)
     fail("needs both per_second and burst");
+}
+
+void setting::read(std::vector<std::string>& value) const {
+  constexpr std::string_view expected =
+      R"(a command as a list, such as ["docker", "rm", "{id}"]; no shell is involved)";
+  if (!node_.is_array() || node_.as_array()->empty())
+    fail(fmt::format("must be {}", expected));
+  for (const auto& element : *node_.as_array())
+    value.push_back(setting{element, key_}.text(expected));
+}
+
+void setting::read(pattern& value) const {
+  value.source = text("a regular expression in quotes");
+  // RE2 takes linear time, whatever the pattern and whatever a caller sends.
+  const auto compiled = std::make_shared<const RE2>(value.source, RE2::Quiet);
+  if (!compiled->ok())
+    fail("is not a regular expression: " + compiled->error());
+  value.matches = [compiled](std::string_view id) { return RE2::FullMatch(id, *compiled); };
+}
+
+void setting::read(webhook_url& value) const {
+  value.text = text("a URL in quotes");
+  const auto url = boost::urls::parse_uri(value.text);
+  if (!url || url->encoded_host().empty() || (url->scheme() != "http" && url->scheme() != "https"))
+    fail("must be an http:// or https:// URL");
+}
+
+void setting::read(webhook_secret& value) const {
+  read(value.file);
+  try {
+    value.key = hooks::decode_secret(read_text_file(value.file));
+  } catch (const input_error& error) {
+    fail(error.what());
+  }
+}
+
+std::filesystem::path setting::directory() const {
+  return absolute(std::filesystem::path{*node_.source().path}).parent_path();
 }
 
 const toml::table& setting::table() const {

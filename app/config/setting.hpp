@@ -29,6 +29,13 @@ public:
   void read(address& value) const;
   void read(signal_names& value) const;
   void read(rate_limit& value) const;
+  void read(std::vector<std::string>& value) const;
+  void read(pattern& value) const;
+  void read(webhook_url& value) const;
+  void read(webhook_secret& value) const;
+
+  /// Of the file that this value is in.
+  [[nodiscard]] std::filesystem::path directory() const;
 
   template <class T>
   void read(std::optional<T>& value) const {

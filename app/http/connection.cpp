@@ -1,6 +1,7 @@
 #include "app/http/connection.hpp"
 
 #include "app/http/routes.hpp"
+#include "app/http/stream_socket.hpp"
 #include "messages/errors.hpp"
 
 #include <boost/asio/post.hpp>
@@ -9,6 +10,8 @@
 #include <boost/beast/http/parser.hpp>
 #include <boost/beast/http/string_body.hpp>
 #include <fmt/format.h>
+
+#include <poll.h>
 
 namespace curfew::http {
 namespace {
@@ -34,10 +37,13 @@ v1::problem explain(error_code error) {
 }
 
 class http_connection final : public exchange,
+                              public waiting_client,
                               public std::enable_shared_from_this<http_connection> {
 public:
   http_connection(socket client, traffic& shared)
-      : socket_{std::move(client)}, executor_{socket_.get_executor()}, traffic_{shared} {}
+      : socket_{std::move(client)}, executor_{socket_.get_executor()}, traffic_{shared} {
+    ++traffic_.open_sockets;
+  }
 
   void begin_request() {
     parser_.emplace();
@@ -46,6 +52,8 @@ public:
     invited_body_ = false;
     parse();
   }
+
+  void post(std::function<void()> task) override { asio::post(executor_, std::move(task)); }
 
   void respond(response ready) override {
     asio::post(executor_,
@@ -58,7 +66,32 @@ public:
     });
   }
 
+  std::weak_ptr<event_stream> open_stream(std::function<void()> on_close) override {
+    traffic_.waiting.erase(this);
+    if (socket_.is_open())
+      --traffic_.open_sockets;
+    return start_stream(std::move(socket_), traffic_, !old_protocol_, std::move(on_close));
+  }
+
+  /// Not at the first look, so that a client that has only closed its sending side gets its answer.
+  void look_in() override {
+    pollfd state{socket_.native_handle(), POLLRDHUP, 0};
+    if (!std::exchange(looked_in_, true) || ::poll(&state, 1, 0) <= 0)
+      return;
+    close();
+    parser_.reset();
+    input_ = {};
+  }
+
 private:
+  /// Every way out comes here, since the destructor may run on any thread.
+  void close() {
+    if (error_code ignored; socket_.is_open()) {
+      socket_.close(ignored);
+      --traffic_.open_sockets;
+    }
+  }
+
   void parse() {
     auto& parser = parser_.value();
     error_code error;
@@ -81,7 +114,9 @@ private:
     socket_.async_read_some(input_.prepare(in_body ? max_read : min_read),
                             [self = shared_from_this()](error_code error, std::size_t count) {
                               self->input_.commit(count);
-                              if (!error)
+                              if (error)
+                                self->close();
+                              else
                                 self->parse();
                             });
   }
@@ -90,13 +125,16 @@ private:
     output_ = "HTTP/1.1 100 Continue\r\n\r\n";
     asio::async_write(socket_, asio::buffer(output_),
                       [self = shared_from_this()](error_code error, std::size_t) {
-                        if (!error)
+                        if (error)
+                          self->close();
+                        else
                           self->read();
                       });
   }
 
   void take_request(bool keep_alive) {
-    ++traffic_.busy;
+    traffic_.waiting.insert(this);
+    looked_in_ = false;
     keep_alive_ = keep_alive;
     headers_only_ = false;
   }
@@ -104,13 +142,16 @@ private:
   void serve(const beast::http::request<beast::http::string_body>& message) {
     take_request(message.keep_alive());
     headers_only_ = message.method() == beast::http::verb::head;
-    announce_keep_alive_ = message.version() < 11;
-    const std::string_view method = message.method_string();
-    route(*traffic_.target, {headers_only_ ? "GET" : method, message.target(), message.body()},
+    old_protocol_ = message.version() < 11;
+    route(*traffic_.target,
+          {message.method_string(), message.target(), message.body(),
+           message[beast::http::field::accept], message["Last-Event-ID"]},
           shared_from_this());
   }
 
   void write(const response& ready) {
+    traffic_.waiting.erase(this);
+    ++traffic_.writing;
     const std::string_view phrase =
         beast::http::obsolete_reason(beast::http::int_to_status(ready.status));
     output_.clear();
@@ -119,7 +160,7 @@ private:
     if (!ready.content_type.empty())
       fmt::format_to(out, "Content-Type: {}\r\nContent-Length: {}\r\n", ready.content_type,
                      ready.body.size());
-    if (!keep_alive_ || announce_keep_alive_)
+    if (!keep_alive_ || old_protocol_)
       output_ += keep_alive_ ? "Connection: keep-alive\r\n" : "Connection: close\r\n";
     output_.append("\r\n").append(headers_only_ ? std::string_view{} : ready.body);
     asio::async_write(socket_, asio::buffer(output_),
@@ -129,16 +170,16 @@ private:
   }
 
   void finish_request(error_code error) {
-    --traffic_.busy;
+    --traffic_.writing;
     if (output_.capacity() > max_read)
       output_ = std::string{};
     if (error)
-      return;
+      return close();
     if (keep_alive_)
       return begin_request();
     socket_.shutdown(socket::shutdown_send, error);
-    linger_.emplace(executor_, linger).async_wait([self = shared_from_this()](error_code ignored) {
-      self->socket_.close(ignored);
+    linger_.emplace(executor_, linger).async_wait([self = shared_from_this()](error_code) {
+      self->close();
     });
     discard_input();
   }
@@ -163,8 +204,9 @@ private:
   std::optional<timer> linger_;
   bool invited_body_ = false;
   bool keep_alive_ = false;
-  bool announce_keep_alive_ = false;
+  bool old_protocol_ = false;
   bool headers_only_ = false;
+  bool looked_in_ = false;
 };
 
 } // namespace

@@ -2,6 +2,7 @@
 
 #include "messages/v1/protocol.hpp"
 
+#include <functional>
 #include <memory>
 
 namespace curfew::http {
@@ -11,6 +12,8 @@ struct request {
   std::string_view method;
   std::string_view target;
   std::string_view body;
+  std::string_view accept;
+  std::string_view last_event_id;
 };
 
 struct response {
@@ -21,15 +24,34 @@ struct response {
   std::string headers;
 };
 
-/// The way back to the client of one request. Use it once, from any thread.
+/// A response of server-sent events. For the server's thread alone. Once it is closed, by either
+/// side, its calls do nothing.
+class event_stream {
+public:
+  virtual ~event_stream() = default;
+
+  /// Queues whole events. `then` runs once the kernel has taken all that is queued.
+  virtual void send(std::string_view events, std::function<void()> then) = 0;
+
+  /// Closes the stream after what is queued.
+  virtual void finish() = 0;
+};
+
+/// The way back to the client of one request, for one response or one stream.
 class exchange {
 public:
   virtual ~exchange() = default;
+
+  /// Runs a task on the server's thread. This and `respond` are safe for any thread.
+  virtual void post(std::function<void()> task) = 0;
 
   virtual void respond(response ready) = 0;
 
   /// Renders the reply on the server's thread, since this may be the one that commits the log.
   virtual void respond(v1::reply reply) = 0;
+
+  /// On the server's thread. The stream lives until it is closed, and then calls `on_close`.
+  virtual std::weak_ptr<event_stream> open_stream(std::function<void()> on_close) = 0;
 };
 
 using exchange_ptr = std::shared_ptr<exchange>;

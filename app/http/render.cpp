@@ -18,7 +18,8 @@ response render(const v1::reply& reply) {
   } else if (const auto* created = std::get_if<v1::created_session>(&reply)) {
     result.status = created->repeated ? 200 : 201;
     result.headers = fmt::format("Location: /v1/sessions/{}\r\n", created->session.id);
-  } else if (std::holds_alternative<v1::operation>(reply)) {
+  } else if (std::holds_alternative<v1::operation>(reply) ||
+             std::holds_alternative<v1::resource>(reply)) {
     result.status = 201;
   }
   return result;

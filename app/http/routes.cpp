@@ -2,6 +2,7 @@
 
 #include "actors/dispatch/validate.hpp"
 #include "actors/service.hpp"
+#include "app/http/streams.hpp"
 #include "app/json/read.hpp"
 #include "app/text/text_file.hpp"
 #include "messages/errors.hpp"
@@ -45,16 +46,29 @@ const auto& endpoints() {
       {"POST", "/v1/sessions/{session_id}/keepalive", v1::keepalive{}},
       {"POST", "/v1/sessions/{session_id}/operations", v1::start_operation{}},
       {"DELETE", "/v1/sessions/{session_id}/operations/{operation_id}", v1::end_operation{}},
+      {"GET", "/v1/sessions/{session_id}/stream", v1::continue_session{}},
+      {"POST", "/v1/sessions/{session_id}/resources", v1::attach_resource{}},
+      {"DELETE", "/v1/sessions/{session_id}/resources", v1::detach_resource{}},
       {"GET", "/v1/sessions/{session_id}", v1::get_session{}},
       {"DELETE", "/v1/sessions/{session_id}", v1::close_session{}},
       {"POST", "/v1/sessions", v1::create_session{}},
       {"GET", "/v1/sessions", v1::list_sessions{}},
+      {"GET", "/v1/events", v1::list_events{}},
+      {"GET", "/v1/cleanups", v1::list_cleanups{}},
+      {"POST", "/v1/cleanups/retry", v1::retry_cleanup{}},
+      {"POST", "/v1/cleanups/abandon", v1::abandon_cleanup{}},
       {"GET", "/v1/status", v1::get_status{}},
       {"GET", "/healthz", health},
       {"GET", "/readyz", readiness},
       {"GET", "/metrics", prometheus_text},
   });
   return all;
+}
+
+/// HEAD is a GET without its body. It must not open a stream, which would take a session over.
+bool takes(const endpoint& candidate, std::string_view method) {
+  return method == "HEAD" ? candidate.method == "GET" && !candidate.path.ends_with("/stream")
+                          : candidate.method == method;
 }
 
 /// Removes and returns the first segment, with its leading slash.
@@ -116,17 +130,23 @@ std::optional<v1::problem> read_body(const endpoint& found, std::string_view bod
 }
 
 void serve(service& target, const endpoint& found, const boost::urls::url_view& url,
-           std::string_view body, json::fields given, const exchange_ptr& client) {
+           const request& incoming, json::fields given, const exchange_ptr& client) {
   if (const auto* page = std::get_if<1>(&found.action))
     return client->respond((*page)(target));
   auto message = std::get<v1::request>(found.action);
   auto problem = read_query(found, url, given);
   if (!problem)
-    problem = read_body(found, body, given);
+    problem = read_body(found, incoming.body, given);
   if (!problem)
     problem = json::read(given, message);
   if (problem)
     return refuse(target, std::move(*problem), *client);
+  if (auto* wanted = std::get_if<v1::continue_session>(&message))
+    return stream_session(target, std::move(*wanted), client);
+  if (const auto* wanted = std::get_if<v1::list_events>(&message);
+      wanted != nullptr && incoming.method == "GET" &&
+      incoming.accept.find("text/event-stream") != std::string_view::npos)
+    return stream_events(target, *wanted, incoming.last_event_id, client);
   target.dispatch(std::move(message),
                   {[client](v1::reply reply) { client->respond(std::move(reply)); }});
 }
@@ -143,9 +163,8 @@ void route(service& target, const request& incoming, const exchange_ptr& client)
   std::vector<std::string_view> allowed;
   for (const auto& candidate : endpoints())
     if (auto captured = match(candidate.path, path)) {
-      if (candidate.method == incoming.method)
-        return serve(target, candidate, *url, incoming.body, {.textual = std::move(*captured)},
-                     client);
+      if (takes(candidate, incoming.method))
+        return serve(target, candidate, *url, incoming, {.textual = std::move(*captured)}, client);
       allowed.push_back(candidate.method);
     }
   if (allowed.empty())

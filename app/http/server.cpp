@@ -6,6 +6,8 @@
 #include <boost/asio/post.hpp>
 #include <fmt/format.h>
 
+#include <sys/resource.h>
+
 #include <thread>
 
 namespace curfew::http {
@@ -17,11 +19,20 @@ using boost::system::error_code;
 constexpr auto accept_retry = 100ms;
 constexpr auto stop_grace = 500ms;
 
+/// Clients must not take the descriptors that the log, hooks and the CAF port need.
+std::size_t socket_allowance() {
+  constexpr rlim_t reserve = 512;
+  rlimit limit{};
+  ::getrlimit(RLIMIT_NOFILE, &limit);
+  return limit.rlim_cur - std::min(reserve, limit.rlim_cur / 2);
+}
+
 } // namespace
 
 class server::listener {
 public:
-  explicit listener(const address& where) : host_{where.host} {
+  listener(const address& where, duration heartbeat_interval)
+      : host_{where.host}, traffic_{.heartbeat_interval = heartbeat_interval} {
     try {
       acceptor_ = acceptor{io_, {asio::ip::make_address(where.host), where.port}};
     } catch (const boost::system::system_error& error) {
@@ -36,6 +47,7 @@ public:
   void start(service& target) {
     traffic_.target = &target;
     accept();
+    look_in_on_waiters();
     thread_ = std::thread{[this] { run(); }};
   }
 
@@ -54,29 +66,38 @@ private:
     io_.run();
     io_.restart();
     const auto deadline = std::chrono::steady_clock::now() + stop_grace;
-    while (traffic_.busy > 0 && io_.run_one_until(deadline) > 0) {
+    while ((traffic_.writing > 0 || !traffic_.waiting.empty()) && io_.run_one_until(deadline) > 0) {
     }
   }
 
   void accept() {
+    if (traffic_.open_sockets >= max_sockets_)
+      return pause_accepting("as many are open as the limit on file descriptors allows");
     acceptor_.async_accept([this](error_code error, socket client) {
       if (!acceptor_.is_open())
         return;
       if (error)
-        return pause_accepting(error);
-      failing_ = false;
+        return pause_accepting(error.message());
       serve_connection(std::move(client), traffic_);
       accept();
     });
   }
 
-  /// Out of descriptors, most likely. Trying again at once would spin.
-  void pause_accepting(error_code error) {
-    if (!std::exchange(failing_, true))
-      logging::write(logging::level::warning, "cannot accept connections",
-                     {{"cause", error.message()}});
+  /// New connections wait in the kernel's backlog meanwhile.
+  void pause_accepting(std::string_view cause) {
+    if (const auto now = std::chrono::steady_clock::now(); now >= next_warning_) {
+      next_warning_ = now + 1min;
+      logging::write(logging::level::warning, "cannot accept connections", {{"cause", cause}});
+    }
     retry_.expires_after(accept_retry);
     retry_.async_wait([this](error_code) { accept(); });
+  }
+
+  void look_in_on_waiters() {
+    for (auto* client : traffic_.waiting)
+      client->look_in();
+    rounds_.expires_after(1s);
+    rounds_.async_wait([this](error_code) { look_in_on_waiters(); });
   }
 
   std::string host_;
@@ -84,11 +105,14 @@ private:
   asio::io_context io_{1};
   acceptor acceptor_{io_};
   timer retry_{io_};
-  bool failing_ = false;
+  timer rounds_{io_};
+  std::size_t max_sockets_ = socket_allowance();
+  std::chrono::steady_clock::time_point next_warning_;
   std::thread thread_;
 };
 
-server::server(const address& where) : listener_{std::make_unique<listener>(where)} {}
+server::server(const address& where, duration heartbeat_interval)
+    : listener_{std::make_unique<listener>(where, heartbeat_interval)} {}
 
 server::~server() {
   stop();

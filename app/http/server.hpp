@@ -1,6 +1,7 @@
 #pragma once
 
 #include "app/config/address.hpp"
+#include "messages/time.hpp"
 
 #include <memory>
 
@@ -14,7 +15,7 @@ namespace curfew::http {
 class server {
 public:
   /// Opens the port, where connections wait until `start`. Throws `std::runtime_error`.
-  explicit server(const address& where);
+  server(const address& where, duration heartbeat_interval);
   ~server();
 
   /// With the real port, if it was given as 0.

@@ -10,6 +10,9 @@ namespace {
 
 using v1::instance_of;
 
+/// The messages whose fields depend on their type or code.
+using sparse = boost::mp11::mp_list<v1::problem, v1::notice, v1::event>;
+
 /// Writes directly, since Boost.JSON would need a document first and spells 1.5 as "1.5E0".
 class writer {
 public:
@@ -26,6 +29,7 @@ public:
   void put(v1::instant at) { out_.append(1, '"').append(format_instant(at)).append(1, '"'); }
   void put(v1::milliseconds span) { put(span.count()); }
   void put(const v1::created_session& created) { put(created.session); }
+  void put(const v1::continued_session& continued) { put(continued.session); }
 
   template <class T>
   void put(const T& value) {
@@ -61,7 +65,7 @@ private:
       const auto& field = value.*member.pointer;
       using type = std::remove_cvref_t<decltype(field)>;
       if constexpr (instance_of<type, std::optional>)
-        if (!field && (std::same_as<T, v1::problem> ||
+        if (!field && (boost::mp11::mp_contains<sparse, T>::value ||
                        boost::describe::has_describe_members<typename type::value_type>::value))
           return;
       out_.append(1, '"').append(member.name).append(1, '"');
@@ -96,6 +100,12 @@ std::string write(const v1::reply& reply) {
 std::string write(const v1::notice& notice) {
   writer out;
   out.put(notice);
+  return out.finish();
+}
+
+std::string write(const v1::event& event) {
+  writer out;
+  out.put(event);
   return out.finish();
 }
 

@@ -4,10 +4,11 @@
 
 namespace curfew::json {
 
-/// An absent value is `null`; but an absent summary, and any absent field of a problem, is left
-/// out. A created session is written as the session alone.
+/// An absent value is `null`; but an absent summary is left out, as is any absent field of a
+/// problem, a notice or an event. A created or continued session is written as the session alone.
 std::string write(const v1::reply& reply);
 std::string write(const v1::notice& notice);
+std::string write(const v1::event& event);
 
 /// RFC 3339, in UTC with milliseconds.
 std::string format_instant(v1::instant at);

@@ -59,11 +59,13 @@ std::optional<boost::json::value> director::perform(const direction& order,
     return parse_metrics(target.current().render_metrics());
   if (order.action == verb::stall || order.action == verb::resume)
     target.stall(order.action == verb::stall);
+  if (order.action == verb::hook)
+    target.set_hook(order.argument, order.behavior);
   if (order.action == verb::step_clock)
     target.step_wall_clock(order.span);
   if (order.action == verb::shutdown)
     target.shut_down();
-  if (order.action == verb::restart && !target.shut_down())
+  if (order.action == verb::restart && !target.finish_shutdown())
     throw input_error{"a clean stop waits for the log; resume it first, or crash"};
   if (order.action == verb::restart || order.action == verb::crash)
     target.crash(order.span);

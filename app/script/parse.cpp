@@ -82,6 +82,8 @@ private:
       return expect();
     if (first == "await")
       return await_answer{take("the name given to send")};
+    if (first == "hook")
+      return hook();
     if (first == "let")
       return let();
     if (first == "repeat")
@@ -96,7 +98,7 @@ private:
   }
 
   send_request request(const std::string& name, std::optional<std::string> ticket) {
-    std::vector<std::string> known{"await", "config", "expect", "let", "repeat", "send"};
+    std::vector<std::string> known{"await", "config", "expect", "hook", "let", "repeat", "send"};
     std::optional<v1::request> blank;
     boost::mp11::mp_for_each<v1::request>([&]<class Request>(const Request& candidate) {
       if (known.emplace_back(Request::name) == name)
@@ -135,6 +137,17 @@ private:
     auto name = take("a name, as in: let s = id");
     require("=");
     return {std::move(name), take("a field of the reply")};
+  }
+
+  direction hook() {
+    direction result{.action = verb::hook, .argument = take("a kind of resource")};
+    if (accept("fails"))
+      result.behavior = hook_behavior::fails;
+    else if (accept("hangs"))
+      result.behavior = hook_behavior::hangs;
+    else if (!accept("succeeds"))
+      throw input_error{"a hook succeeds, fails or hangs"};
+    return result;
   }
 
   repetition repeat() {

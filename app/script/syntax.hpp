@@ -2,6 +2,7 @@
 
 #pragma once
 
+#include "app/script/pretend_remover.hpp"
 #include "messages/time.hpp"
 #include "messages/v1/protocol.hpp"
 
@@ -52,6 +53,7 @@ struct direction {
     // Only in process:
     config,
     crash,
+    hook,
     kill,
     metrics,
     restart,
@@ -63,6 +65,8 @@ struct direction {
   verb action = verb::advance;
   duration span{};
   std::string argument;
+  /// For `hook`: how that kind's attempts go from now on.
+  hook_behavior behavior = hook_behavior::succeeds;
 
   [[nodiscard]] bool needs_own_service() const { return action >= verb::config; }
 };

@@ -13,12 +13,12 @@ namespace curfew::script {
 std::optional<boost::json::value> find(const boost::json::value& root, std::string_view path);
 
 /// Like JSON, but with numbers as people write them.
-std::string show(const boost::json::value& value);
+std::string show(const boost::json::value& shown);
 
 /// Gives words their meaning. Throws `input_error` on a variable that is not bound.
 class scope {
 public:
-  void bind(const std::string& name, boost::json::value value);
+  void bind(const std::string& name, boost::json::value bound);
 
   /// A variable's value, parsed JSON with its variables filled in, an instant, or else the word.
   [[nodiscard]] boost::json::value evaluate(std::string_view written) const;
@@ -28,7 +28,7 @@ public:
   [[nodiscard]] bool holds(const term& expected, const boost::json::value& actual) const;
 
 private:
-  void fill_in(boost::json::value& value) const;
+  void fill_in(boost::json::value& target) const;
 
   std::map<std::string, boost::json::value, std::less<>> variables_;
 };

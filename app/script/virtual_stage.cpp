@@ -15,7 +15,7 @@ namespace {
 
 struct deterministic : caf::actor_system_config {
   deterministic() {
-    v1::add_message_types(*this);
+    v1::configure(*this);
     set("scheduler.policy", caf::atom("testing"));
   }
 };
@@ -133,12 +133,24 @@ bool virtual_stage::kill(const session_id& id) {
   return true;
 }
 
-bool virtual_stage::shut_down() {
+void virtual_stage::set_hook(const std::string& kind, hook_behavior behavior) {
+  up();
+  remover_->set(kind, behavior);
+  run();
+}
+
+void virtual_stage::shut_down() {
   auto& running = up();
   if (!std::exchange(running.stopping, true))
     running.core->shut_down([&running] { running.stopped = true; });
   run();
-  return running.stopped;
+}
+
+bool virtual_stage::finish_shutdown() {
+  shut_down();
+  if (!running_->stopped)
+    advance(current().internals().settings.cleanup_grace);
+  return running_->stopped;
 }
 
 void virtual_stage::crash(duration outage) {
@@ -153,7 +165,9 @@ service& virtual_stage::current() {
 }
 
 void virtual_stage::run() {
-  running_->scheduler.run();
+  // Timers that are set for this very moment too.
+  while (running_->scheduler.run() + running_->scheduler.advance_time({}) > 0) {
+  }
   if (failure_)
     throw std::runtime_error{"the service failed: " + *failure_};
 }
@@ -161,7 +175,7 @@ void virtual_stage::run() {
 virtual_stage::incarnation& virtual_stage::up() {
   if (running_)
     return *running_;
-  environment world{.time = time_, .own_threads = false};
+  environment world{.time = time_, .remover = remover_, .own_threads = false};
   world.on_fatal = [this](std::string_view cause) { failure_ = cause; };
   world.random_bits = [this] {
     id_bytes bits{};
@@ -183,6 +197,7 @@ void virtual_stage::stop() {
   // Clients go first, and so hear nothing that a dead process would not have said.
   running_->clients.clear();
   running_->scheduler.run();
+  remover_->forget();
   running_->core.reset();
   running_->scheduler.run();
   running_->scheduler.clock().cancel_all();

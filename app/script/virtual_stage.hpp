@@ -2,6 +2,7 @@
 
 #include "actors/time/time_source.hpp"
 #include "app/config/config.hpp"
+#include "app/script/pretend_remover.hpp"
 #include "app/script/stage.hpp"
 #include "messages/ids.hpp"
 #include "store/log/memory_log.hpp"
@@ -38,13 +39,17 @@ public:
   void configure(config settings);
 
   void stall(bool stalled);
+  void set_hook(const std::string& kind, hook_behavior behavior);
   void step_wall_clock(duration step) { time_->step_wall(step); }
 
   /// False if the session has no actor.
   [[nodiscard]] bool kill(const session_id& id);
 
-  /// Starts a clean stop, and tells whether it is complete. The service still answers afterwards.
-  bool shut_down();
+  /// Starts a clean stop. The service still answers afterwards.
+  void shut_down();
+
+  /// The same, but waits out the grace for clean-ups. False if the log holds the stop up.
+  [[nodiscard]] bool finish_shutdown();
 
   /// Stops the service where it is, and starts it again after the outage.
   void crash(duration outage);
@@ -65,6 +70,7 @@ private:
   std::filesystem::path directory_;
   std::shared_ptr<virtual_time> time_ = std::make_shared<virtual_time>();
   std::shared_ptr<store::memory_log> log_ = std::make_shared<store::memory_log>();
+  std::shared_ptr<pretend_remover> remover_ = std::make_shared<pretend_remover>();
   /// Always seeded alike, so that every run of a script is the same.
   std::independent_bits_engine<std::mt19937, 8, unsigned> random_;
   std::optional<std::string> failure_;

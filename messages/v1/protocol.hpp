@@ -10,9 +10,10 @@
 
 namespace curfew::v1 {
 
-using request =
-    std::variant<create_session, get_session, list_sessions, close_session, touch, keepalive,
-                 write_signals, list_signals, start_operation, end_operation, get_status>;
+using request = std::variant<create_session, get_session, list_sessions, close_session, touch,
+                             keepalive, write_signals, list_signals, start_operation, end_operation,
+                             continue_session, attach_resource, detach_resource, list_cleanups,
+                             retry_cleanup, abandon_cleanup, list_events, get_status>;
 
 template <class Request>
 using reply_to = typename Request::reply;
@@ -22,7 +23,8 @@ using reply = boost::mp11::mp_unique<
     boost::mp11::mp_push_back<boost::mp11::mp_transform<reply_to, request>, problem>>;
 
 /// Every type that travels as a message of its own.
-using message = boost::mp11::mp_append<request, reply, std::variant<notice>>;
+using message = boost::mp11::mp_append<request, reply,
+                                       std::variant<notice, subscribe_events, unsubscribe_events>>;
 
 template <class T>
 concept published = boost::mp11::mp_contains<message, T>::value;

@@ -31,8 +31,11 @@ BOOST_DESCRIBE_STRUCT(summary, (),
 
 /// Something outside Curfew that a session owns.
 struct resource {
+  static constexpr std::string_view name = "resource";
   std::string kind;
   std::string id;
+
+  auto operator<=>(const resource&) const = default;
 };
 BOOST_DESCRIBE_STRUCT(resource, (), (kind, id))
 
@@ -72,11 +75,13 @@ struct session {
   std::vector<operation> operations;
   std::optional<std::string> nonce;
   std::optional<v1::summary> summary;
+  /// The deadline that nothing moves.
+  std::optional<instant> lifetime_ends_at;
 };
 BOOST_DESCRIBE_STRUCT(session, (),
                       (id, agent_id, user_id, policy, capabilities, metadata, state, connected,
                        created_at, last_activity_at, expires_at, signals_written, rejections,
-                       resources, signals, operations, nonce, summary))
+                       resources, signals, operations, nonce, summary, lifetime_ends_at))
 
 struct created_session {
   static constexpr std::string_view name = "created_session";
@@ -85,6 +90,14 @@ struct created_session {
   bool repeated = false;
 };
 BOOST_DESCRIBE_STRUCT(created_session, (), (session, repeated))
+
+struct continued_session {
+  static constexpr std::string_view name = "continued_session";
+  v1::session session;
+  /// The request's.
+  std::optional<std::string> nonce;
+};
+BOOST_DESCRIBE_STRUCT(continued_session, (), (session, nonce))
 
 struct session_page {
   static constexpr std::string_view name = "session_page";
@@ -121,6 +134,26 @@ struct signal_page {
   std::optional<std::string> next_cursor;
 };
 BOOST_DESCRIBE_STRUCT(signal_page, (), (signals, next_cursor))
+
+/// The duty to remove a resource whose session has ended.
+struct cleanup {
+  static constexpr std::string_view name = "cleanup";
+  std::string session_id;
+  std::string kind;
+  std::string id;
+  /// Those that have failed.
+  std::uint64_t attempts = 0;
+  std::optional<std::string> last_error;
+  std::optional<instant> next_attempt_at;
+};
+BOOST_DESCRIBE_STRUCT(cleanup, (), (session_id, kind, id, attempts, last_error, next_attempt_at))
+
+struct cleanup_page {
+  static constexpr std::string_view name = "cleanup_page";
+  std::vector<cleanup> cleanups;
+  std::optional<std::string> next_cursor;
+};
+BOOST_DESCRIBE_STRUCT(cleanup_page, (), (cleanups, next_cursor))
 
 /// Success with nothing to add.
 struct done {
@@ -169,14 +202,5 @@ struct problem {
 BOOST_DESCRIBE_STRUCT(problem, (),
                       (type, title, status, code, detail, field, retry_after_ms, reason, elapsed_ms,
                        limit_ms, summary, agent_id, limit))
-
-/// Sent unasked to a session's connection. `type` is "ended".
-struct notice {
-  static constexpr std::string_view name = "notice";
-  std::string type;
-  std::string session_id;
-  std::optional<v1::summary> summary;
-};
-BOOST_DESCRIBE_STRUCT(notice, (), (type, session_id, summary))
 
 } // namespace curfew::v1

@@ -2,7 +2,7 @@
 
 #pragma once
 
-#include "replies.hpp"
+#include "events.hpp"
 
 namespace curfew::v1 {
 
@@ -106,10 +106,84 @@ struct end_operation {
 };
 BOOST_DESCRIBE_STRUCT(end_operation, (), (session_id, operation_id))
 
+struct continue_session {
+  static constexpr std::string_view name = "continue_session";
+  using reply = continued_session;
+  std::string session_id;
+  std::optional<std::string> nonce;
+};
+BOOST_DESCRIBE_STRUCT(continue_session, (), (session_id, nonce))
+
+struct attach_resource {
+  static constexpr std::string_view name = "attach_resource";
+  using reply = resource;
+  std::string session_id;
+  std::string kind;
+  std::string id;
+};
+BOOST_DESCRIBE_STRUCT(attach_resource, (), (session_id, kind, id))
+
+struct detach_resource {
+  static constexpr std::string_view name = "detach_resource";
+  using reply = done;
+  std::string session_id;
+  std::string kind;
+  std::string id;
+};
+BOOST_DESCRIBE_STRUCT(detach_resource, (), (session_id, kind, id))
+
+struct list_cleanups {
+  static constexpr std::string_view name = "list_cleanups";
+  using reply = cleanup_page;
+  std::optional<std::uint64_t> limit;
+  std::optional<std::string> cursor;
+};
+BOOST_DESCRIBE_STRUCT(list_cleanups, (), (limit, cursor))
+
+struct retry_cleanup {
+  static constexpr std::string_view name = "retry_cleanup";
+  using reply = cleanup;
+  std::string kind;
+  std::string id;
+};
+BOOST_DESCRIBE_STRUCT(retry_cleanup, (), (kind, id))
+
+struct abandon_cleanup {
+  static constexpr std::string_view name = "abandon_cleanup";
+  using reply = cleanup;
+  std::string kind;
+  std::string id;
+};
+BOOST_DESCRIBE_STRUCT(abandon_cleanup, (), (kind, id))
+
+struct list_events {
+  static constexpr std::string_view name = "list_events";
+  using reply = event_page;
+  std::optional<std::uint64_t> after;
+  std::optional<std::uint64_t> limit;
+  std::optional<milliseconds> wait_ms;
+};
+BOOST_DESCRIBE_STRUCT(list_events, (), (after, limit, wait_ms))
+
 struct get_status {
   static constexpr std::string_view name = "get_status";
   using reply = status;
 };
 BOOST_DESCRIBE_STRUCT(get_status, (), ())
+
+// These two are between actors: the daemon sends pages of events to their sender.
+
+struct subscribe_events {
+  static constexpr std::string_view name = "subscribe_events";
+  using reply = done;
+  std::optional<std::uint64_t> after;
+};
+BOOST_DESCRIBE_STRUCT(subscribe_events, (), (after))
+
+struct unsubscribe_events {
+  static constexpr std::string_view name = "unsubscribe_events";
+  using reply = done;
+};
+BOOST_DESCRIBE_STRUCT(unsubscribe_events, (), ())
 
 } // namespace curfew::v1

@@ -10,7 +10,8 @@ constexpr auto error_category = caf::atom("curfew");
 
 } // namespace
 
-void add_message_types(caf::actor_system_config& config) {
+void configure(caf::actor_system_config& config) {
+  config.set("middleman.heartbeat-interval", caf::timespan{std::chrono::milliseconds{500}});
   boost::mp11::mp_for_each<message>([&]<class Message>(const Message&) {
     config.add_message_type<Message>("curfew::v1::" + std::string{Message::name});
   });

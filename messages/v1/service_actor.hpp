@@ -38,11 +38,31 @@ using service_actor = caf::typed_actor<
     answers<start_operation>,
     // Frees a concurrency slot.
     answers<end_operation>,
+    // Makes the sender a live session's connection.
+    answers<continue_session>,
+    // Gives a session a resource, to be removed when it ends.
+    answers<attach_resource>,
+    // Takes a resource from a session without removing it.
+    answers<detach_resource>,
+    // Lists the clean-ups still owed, oldest first.
+    answers<list_cleanups>,
+    // Makes a clean-up due now.
+    answers<retry_cleanup>,
+    // Gives a clean-up up.
+    answers<abandon_cleanup>,
+    // Reads the event feed, and can wait for it to grow.
+    answers<list_events>,
+    // Has the feed sent to the sender: each `event_page` as a request, once it has answered the
+    // last.
+    answers<subscribe_events>,
+    // Stops that.
+    answers<unsubscribe_events>,
     // Reports on the daemon.
     answers<get_status>>;
 
-/// Registers every published message under its name, such as "curfew::v1::touch".
-void add_message_types(caf::actor_system_config& config);
+/// Registers every published message under its name, such as "curfew::v1::touch", and turns on
+/// heartbeats, without which the daemon drops a quiet connection. Call it before the system starts.
+void configure(caf::actor_system_config& config);
 
 caf::error to_error(problem refusal);
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "messages/debt.hpp"
 #include "store/stored.hpp"
 
 #include <unordered_map>
@@ -19,6 +20,12 @@ struct changes {
   std::unordered_map<session_id, changed_session> sessions;
   /// By `keys::nonce`.
   std::unordered_map<std::string, session_id> nonces;
+  /// Encoded. The last of them is `progress.last_event`.
+  std::vector<std::string> events;
+  /// By number; nothing for one that is no longer owed.
+  std::map<std::uint64_t, std::optional<debt>> debts;
+
+  [[nodiscard]] std::uint64_t events_before() const { return progress.last_event - events.size(); }
 };
 
 } // namespace curfew::store

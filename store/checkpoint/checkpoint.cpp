@@ -55,7 +55,9 @@ checkpoint::checkpoint(const std::filesystem::path& directory)
              .ended = transaction.create_table("ended"),
              .listings = transaction.create_table("listings"),
              .nonces = transaction.create_table("nonces"),
-             .signals = transaction.create_table("signals")};
+             .signals = transaction.create_table("signals"),
+             .events = transaction.create_table("events"),
+             .debts = transaction.create_table("cleanups")};
   if (!transaction.get(tables_.meta, version_key))
     transaction.put(tables_.meta, version_key, keys::number(checkpoint_version));
   transaction.commit();
@@ -68,6 +70,14 @@ void checkpoint::write(const changes& next) {
     write(transaction, changed);
   for (const auto& [key, id] : next.nonces)
     transaction.put(tables_.nonces, key, keys::id(id));
+  auto seq = next.events_before();
+  for (const auto& event : next.events)
+    transaction.put(tables_.events, keys::number(++seq), event);
+  for (const auto& [number, owed] : next.debts)
+    if (owed)
+      transaction.put(tables_.debts, keys::number(number), encode(*owed));
+    else
+      transaction.erase(tables_.debts, keys::number(number));
   transaction.put(tables_.meta, progress_key, encode(next.progress));
   transaction.commit();
 }
@@ -116,6 +126,19 @@ void checkpoint::snapshot::each_live_session(
     visit(decode_session(bytes));
     return true;
   });
+}
+
+std::optional<std::string_view> checkpoint::snapshot::event(std::uint64_t seq) const {
+  return transaction_.get(tables_.events, keys::number(seq));
+}
+
+std::map<std::uint64_t, debt> checkpoint::snapshot::debts() const {
+  std::map<std::uint64_t, debt> result;
+  transaction_.scan(tables_.debts, {}, {}, [&](std::string_view key, std::string_view bytes) {
+    result.emplace_hint(result.end(), keys::last_number(key), decode_debt(bytes));
+    return true;
+  });
+  return result;
 }
 
 void checkpoint::snapshot::each_listed(

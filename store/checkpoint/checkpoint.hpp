@@ -11,7 +11,7 @@ constexpr std::uint64_t checkpoint_version = 1;
 /// Every call throws `failure` if LMDB fails.
 class checkpoint {
   struct tables {
-    lmdb::table meta, live, ended, listings, nonces, signals;
+    lmdb::table meta, live, ended, listings, nonces, signals, events, debts;
   };
 
 public:
@@ -23,6 +23,9 @@ public:
     [[nodiscard]] std::optional<session_id> session_with_nonce(std::string_view key) const;
 
     void each_live_session(const std::function<void(session_state)>& visit) const;
+
+    [[nodiscard]] std::optional<std::string_view> event(std::uint64_t seq) const;
+    [[nodiscard]] std::map<std::uint64_t, debt> debts() const;
 
     /// Visits a listing from ordinal `newest` downwards, while `visit` returns true.
     void each_listed(std::string_view listing, std::uint64_t newest,

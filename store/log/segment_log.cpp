@@ -98,6 +98,10 @@ std::optional<std::string> segment_log::recover(log_index checkpointed, const re
     next = sound.next;
     if (i + 1 == segments_.size()) {
       repairs = repair_tail(segment, bytes, sound);
+      // A crash never shortens a segment, so this is more than a torn write.
+      if (bytes.size() < segment_size_)
+        repairs = fmt::format("{} has been cut short; any batch after offset {} is lost",
+                              segment.path().string(), sound.end);
       tail_ = {std::move(segment), sound.salt, sound.end, bytes.size()};
     } else if (next != segments_[i + 1] && segments_[i + 1] != checkpointed + 1) {
       report_damage(segment.path(), sound.end, fmt::format("batch {} is unreadable", next));

@@ -56,6 +56,38 @@ TEST_CASE("the client is told when its session expires and then gets a typed err
   CHECK_THROWS_WITH(*late, doctest::Contains("session_ended"));
 }
 
+TEST_CASE("a second client continues a session and the first is told") {
+  auto first = connected();
+  auto second = connected();
+  const auto id = first.call(v1::create_session{"a"})->session.id;
+  CHECK(second.call(v1::continue_session{id, "echo"})->nonce == "echo");
+  CHECK(first.next_notice(30s).value().type == "superseded");
+  CHECK(first.call(v1::close_session{id}));
+  CHECK(second.next_notice(30s).value().type == "ended");
+  CHECK(first.call(v1::list_events{1})->events.at(0).type == "session.ended");
+}
+
+TEST_CASE("an actor in another process subscribes to the feed") {
+  caf::actor_system_config config;
+  v1::configure(config);
+  config.load<caf::io::middleman>();
+  caf::actor_system system{config};
+  const auto service = system.middleman().remote_actor<v1::service_actor>("127.0.0.1", port());
+  REQUIRE(service);
+  const caf::scoped_actor self{system};
+  self->request(*service, 30s, v1::subscribe_events{})
+      .receive([](const v1::done&) {}, [](const caf::error&) { FAIL("refused"); });
+  auto daemon = connected();
+  for (std::uint64_t seq = 1; seq <= 3; ++seq) {
+    const auto id = daemon.call(v1::create_session{"a"})->session.id;
+    v1::event event;
+    self->receive([&](const v1::event_page& page) { event = page.events.at(0); },
+                  caf::after(30s) >> [] {});
+    CHECK(event.seq == seq);
+    CHECK(event.session_id == id);
+  }
+}
+
 TEST_CASE("threads share one client") {
   auto daemon = connected();
   const auto id = daemon.call(v1::create_session{"a"})->session.id;
@@ -72,7 +104,7 @@ TEST_CASE("threads share one client") {
 
 TEST_CASE("plain CAF reaches the daemon with a handle that knows only some messages") {
   caf::actor_system_config config;
-  v1::add_message_types(config);
+  v1::configure(config);
   config.load<caf::io::middleman>();
   caf::actor_system system{config};
   using older = caf::typed_actor<v1::answers<v1::create_session>>;

@@ -1,12 +1,13 @@
 """Other processes drive the daemon through its CAF port."""
 
+import itertools
+import signal
 import socket
-import subprocess
 
 import pytest
 
 from doctests import cases_of, run_case
-from harness import CURFEW, PATIENCE, TESTS, curfew, eventually
+from harness import PATIENCE, TESTS, curfew, eventually
 
 
 @pytest.mark.parametrize("name", cases_of("client-tests"))
@@ -23,28 +24,53 @@ def test_a_script_plays_on_a_daemon_and_its_session_is_seen_over_http(daemon):
     assert session["summary"]["note"] == "all done"
 
 
-def test_a_killed_client_disconnects_its_session_and_does_not_end_it(daemon, tmp_path):
-    (tmp_path / "s").write_text("create_session agent_id=a\nadvance 1h\n")
-    client = subprocess.Popen([CURFEW, "script", tmp_path / "s",
-                               "--connect", f"127.0.0.1:{daemon.caf_port}"])
-    try:
-        eventually(lambda: daemon.status()["sessions"]["connected"] == 1)
-    finally:
-        client.kill()
-        client.wait()
+@pytest.fixture
+def client(spawn, tmp_path):
+    """Plays script lines on a daemon, from a process of their own."""
+    numbers = itertools.count()
+
+    def play(daemon, *lines):
+        file = tmp_path / f"script{next(numbers)}"
+        file.write_text("\n".join(lines))
+        return spawn("script", file, "--connect", f"127.0.0.1:{daemon.caf_port}")
+
+    return play
+
+
+def test_a_killed_clients_session_is_continued_from_another_process(daemon, client):
+    first = client(daemon, "create_session agent_id=a", "advance 1h")
+    eventually(lambda: daemon.status()["sessions"]["connected"] == 1)
+    first.kill()
     eventually(lambda: daemon.status()["sessions"]["disconnected"] == 1)
-    assert daemon.call("GET", "/v1/sessions")["sessions"][0]["state"] == "active"
+    [session] = daemon.call("GET", "/v1/sessions?state=active")["sessions"]
+
+    second = client(daemon, f"continue_session session_id={session['id']}",
+                    "expect notice superseded")
+    eventually(lambda: daemon.status()["sessions"]["connected"] == 1)
+    assert daemon.stream(f"/v1/sessions/{session['id']}/stream").event()["type"] == "continued"
+    assert second.wait(PATIENCE) == 0
 
 
-def test_a_request_fails_when_the_daemon_dies_under_it(start_faulty, faults, tmp_path):
+def test_heartbeats_keep_a_quiet_client_and_their_absence_drops_a_frozen_one(start, client):
+    daemon = start('caf.connection_timeout = "3s"')
+    client(daemon, "create_session agent_id=quiet", "advance 1h")
+    eventually(lambda: daemon.status()["sessions"]["connected"] == 1)
+    frozen = client(daemon, "advance 1s", "create_session agent_id=frozen", "advance 1h")
+    eventually(lambda: daemon.status()["sessions"]["connected"] == 2)
+    frozen.send_signal(signal.SIGSTOP)
+    eventually(lambda: daemon.status()["sessions"]["connected"] < 2)
+    sessions = daemon.call("GET", "/v1/sessions")["sessions"]
+    assert {one["agent_id"]: one["connected"] for one in sessions} == {
+        "quiet": True, "frozen": False}
+
+
+def test_a_request_fails_when_the_daemon_dies_under_it(start_faulty, faults, client):
     daemon = start_faulty()
     (faults / "stall").touch()
-    (tmp_path / "s").write_text("create_session agent_id=a\nexpect error unreachable\n")
-    client = subprocess.Popen([CURFEW, "script", tmp_path / "s",
-                               "--connect", f"127.0.0.1:{daemon.caf_port}"])
+    waiting = client(daemon, "create_session agent_id=a", "expect error unreachable")
     eventually((faults / "stalled").exists)
     daemon.kill()
-    assert client.wait(PATIENCE) == 0
+    assert waiting.wait(PATIENCE) == 0
 
 
 def test_a_port_without_a_daemon_is_reported():

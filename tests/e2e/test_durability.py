@@ -1,7 +1,10 @@
 import http.client
 import itertools
+import os
 import signal
+import socket
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 
@@ -160,3 +163,63 @@ def test_a_wall_clock_that_steps_moves_no_deadline(start_faulty, faults, step):
     daemon.process.send_signal(signal.SIGHUP)
     [stepped] = eventually(lambda: daemon.logged("configuration reloaded"))
     assert stepped["time"][:10] != before["created_at"][:10]
+
+
+def test_a_checkpoint_that_is_cut_short_stops_start_up_with_one_line(daemon):
+    for _ in range(200):
+        daemon.create()
+    daemon.stop()
+    os.truncate(daemon.data / "checkpoint/data.mdb", 3 * 4096)
+    result = curfew(*daemon.arguments)
+    [line] = result.stderr.splitlines()
+    assert result.returncode == 1 and "data.mdb" in line
+
+
+def test_a_start_behind_the_logs_time_warns_and_goes_by_the_log(start_faulty, faults):
+    daemon = start_faulty()
+    first = daemon.call("GET", daemon.create())["created_at"]
+    daemon.stop()
+    (faults / "clock").write_text("-86400")
+    daemon.start()
+    assert daemon.call("GET", daemon.create())["created_at"] >= first
+    assert daemon.logged("the host's clock is behind the log; going by the log")
+
+
+def test_a_stop_gives_up_on_a_log_that_stays_stalled(start_faulty, faults):
+    daemon = start_faulty()
+    path = daemon.create()
+    (faults / "stall").touch()
+    assert daemon.stop() == 1
+    assert "cannot commit" in daemon.logged("cannot go on")[0]["cause"]
+    (faults / "stall").unlink()
+    daemon.start()
+    assert daemon.call("GET", path)["state"] == "active"
+
+
+def test_clients_that_give_up_during_a_stall_free_their_sockets(start_faulty, faults):
+    daemon = start_faulty()
+    path = daemon.create()
+    descriptors = Path(f"/proc/{daemon.process.pid}/fd")
+    (faults / "stall").touch()
+    waiting = [daemon.connect().send("POST", path + "/keepalive") for _ in range(200)]
+    eventually(lambda: len(os.listdir(descriptors)) > 200)
+    for connection in waiting[1:]:
+        connection.http.close()
+    eventually(lambda: len(os.listdir(descriptors)) < 50)
+    (faults / "stall").unlink()
+    assert waiting[0].receive().status == 200
+
+
+def test_connections_cannot_take_the_descriptors_that_the_log_needs(daemon):
+    daemon.kill()
+    daemon.launcher = ["prlimit", "--nofile=128"]
+    daemon.start()
+    path, writer = daemon.create(), daemon.connect()
+    writer.call("GET", "/healthz")
+    idle = [socket.create_connection(("127.0.0.1", daemon.port)) for _ in range(150)]
+    eventually(lambda: daemon.logged("cannot accept connections"))
+    for _ in range(6):
+        assert writer.call("POST", path + "/signals", LARGE_BATCH).status == 200
+    for peer in idle:
+        peer.close()
+    assert daemon.call("GET", path)["signals_written"] == 6 * len(LARGE_BATCH)

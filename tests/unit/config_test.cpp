@@ -59,6 +59,14 @@ TEST_CASE("a config error names file and line and cause") {
       {"[policies.x]\n\nallowed_signals = [\"veiw\"]", R"(c.toml:3: policies.x.allowed_signals)"},
       {"[signals.buy]\nnegative = true", "needs a half_life"},
       {"[load.thresholds]\nno_diversity = 500", "must rise"},
+      {"[resources.k]\nremove = [\"rm\"]", "needs an id_pattern"},
+      {"[resources.k]\nid_pattern = \"(\"", "is not a regular expression"},
+      {"[resources.k]\nid_pattern = \"x\"", "exactly one of remove and webhook"},
+      {"[resources.k]\nremove = \"rm {id}\"", "no shell is involved"},
+      {"[resources.k]\nid_pattern = \"x\"\nremove = [\"{id}\"]", "must not choose the program"},
+      {"[resources.k]\nwebhook = \"file:///x\"", "http:// or https://"},
+      {"[resources.k]\nwebhook = \"http://h/\"", "go together"},
+      {"[resources.k]\nsecret_file = \"none\"", "cannot read /etc/curfew/none"},
       {"a = \"unclosed", "c.toml:1: "},
   };
   for (const auto& [text, message] : cases)
@@ -68,6 +76,7 @@ TEST_CASE("a config error names file and line and cause") {
 TEST_CASE("the effective settings load to the same settings") {
   const auto shown = format_config(load(R"(
     caf.listen = "off"
+    resources.k = { remove = ["rm", "{id}"], id_pattern = '\d+' }
     http.listen = "[::1]:0"
     signals."page.view".half_life = "90 days"
     policies."a \"b\"" = { denied_signals = ["page.view"], rate_limit = { per_second = 0.25, burst = 1 } }

@@ -58,6 +58,15 @@ TEST_CASE("published requests keep their bytes") {
   check_message(v1::start_operation{"s", "k", 1ms});
   check_message(v1::end_operation{"s", "o"});
   check_message(v1::get_status{});
+  check_message(v1::continue_session{"s", "n"});
+  check_message(v1::attach_resource{"s", "k", "i"});
+  check_message(v1::detach_resource{"s", "k", "i"});
+  check_message(v1::list_cleanups{1, "c"});
+  check_message(v1::retry_cleanup{"k", "i"});
+  check_message(v1::abandon_cleanup{"k", "i"});
+  check_message(v1::list_events{1, 2, 3ms});
+  check_message(v1::subscribe_events{1});
+  check_message(v1::unsubscribe_events{});
 }
 
 TEST_CASE("published replies keep their bytes") {
@@ -91,7 +100,14 @@ TEST_CASE("published replies keep their bytes") {
   check_message(v1::done{});
   check_message(v1::status{"v", "r", "l", {1, 2, 3}, 4, 5, "d"});
   check_message(v1::problem{"y", "t", 1, "c", "d", "f", 2ms, "r", 3ms, 4ms, summary, "a", 1.5});
-  check_message(v1::notice{"t", "s", summary});
+  check_message(
+      v1::notice{"t", "s", summary, instant(1), "r", v1::session{.lifetime_ends_at = instant(2)}});
+  check_message(v1::continued_session{{.id = "s"}, "n"});
+  check_message(v1::resource{"k", "i"});
+  check_message(v1::cleanup{"s", "k", "i", 1, "e", instant(2)});
+  check_message(v1::cleanup_page{{{"s"}}, "c"});
+  check_message(v1::event_page{
+      {{1, "t", instant(2), "s", "a", "r", instant(3), summary, "k", "i", 4, "e"}}, 5, 6});
 }
 
 TEST_CASE("a message from a newer peer is read and a malformed one is not") {
@@ -107,7 +123,14 @@ TEST_CASE("a message from a newer peer is read and a malformed one is not") {
 
 TEST_CASE("log records keep their bytes") {
   const std::map<std::string, session_change> samples{
-      {"session_created", session_created{terms()}},
+      {"session_created", session_created{terms(), {{"k", "i"}}}},
+      {"resource_attached", resource_attached{at(1), {"k", "i"}}},
+      {"resource_detached", resource_detached{{"k", "i"}}},
+      {"session_warned",
+       session_warned{{at(1).wall, at(2).service}, end_reason::keepalive_timeout, at(5).wall}},
+      {"debt_updated",
+       debt_updated{debt_step::abandoned,
+                    {1, {{2}}, "a", end_reason::max_lifetime, {"k", "i"}, 4, "e", at(5).wall}}},
       {"session_refreshed", session_refreshed{at(1), at(3).service, 5}},
       {"signals_written", signals_written{at(1),
                                           {{"t", "i", 1.5, "a", 3, {4us, true}}},
@@ -135,11 +158,13 @@ TEST_CASE("checkpoint values keep their bytes") {
                               {{{{9}}, "k", at(10).service}},
                               {{"t", 12, 2.5, at(13).wall, 14us}},
                               {15, 16},
-                              ending{end_reason::shutdown, at(17).wall}};
+                              ending{end_reason::shutdown, at(17).wall},
+                              {{"k", "i"}},
+                              {at(18).wall, at(19).service}};
   const auto bytes = pinned("checkpoint::session", store::encode(session));
   CHECK(store::encode(store::decode_session(bytes)) == bytes);
   pinned("checkpoint::progress",
-         store::encode(store::progress{1, 2, {{{at(3).service, 5us}}, at(6)}}));
+         store::encode(store::progress{1, 2, {{{at(3).service, 5us}}, at(6)}, 8, 9}));
   store::signal_run run;
   store::append(run, {at(1).wall, "t", "i", 1.5, "a"});
   pinned("checkpoint::signals", run.bytes);

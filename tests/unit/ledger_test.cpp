@@ -73,6 +73,10 @@ void compare(const books& real, const std::vector<modelled>& model) {
   REQUIRE(real.all_pages({.agent_id = "a", .ended = false, .limit = 2}) == live_of_a);
   REQUIRE(real.all_pages({.user_id = "u", .live = false, .limit = 3}) == ended);
   REQUIRE(real.all_pages({.limit = 4}).size() == model.size());
+  std::uint64_t seq = 0;
+  for (const auto& event : real.durable.events(0, 1000))
+    REQUIRE(event.seq == ++seq);
+  REQUIRE(seq == model.size() + ended.size());
 }
 
 } // namespace

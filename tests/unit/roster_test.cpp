@@ -48,7 +48,7 @@ TEST_CASE_FIXTURE(sweeping, "a mass expiry goes in slices and continues when all
   for (std::uint64_t i = 0; i < count; ++i)
     add(i, {.wall = now});
   bool settled = false;
-  sweeps.settle([&] { settled = true; });
+  sweeps.settle("a", [&] { settled = true; });
   while (answered < count) {
     REQUIRE(checked.size() - answered <= sweeper::slice);
     REQUIRE_FALSE(settled);

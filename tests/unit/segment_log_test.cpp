@@ -99,7 +99,8 @@ TEST_CASE_FIXTURE(log_directory, "a last batch that is cut or garbled anywhere i
       if (!cut)
         flip(1, offset);
       CHECK(open() == indexes{1, 2});
-      CHECK(repairs.has_value() == (!cut || offset > offset_of(2)));
+      CHECK(repairs.value().c_str() ==
+            Contains(cut ? "has been cut short" : "dropped a torn batch"));
       append(3, 4);
       CHECK(open() == indexes{1, 2, 3, 4});
     }

@@ -15,7 +15,8 @@ namespace {
 
 struct one_session {
   outcome serve(const v1::request& request) {
-    auto decided = live.serve(request, {.now = now, .rules = rules, .random_bits = bits});
+    auto decided =
+        live.serve(request, {.now = now, .rules = rules, .random_bits = bits, .owners = owners});
     if (decided.change)
       log.records.push_back({{}, *decided.change});
     now = {now.wall + 1s, now.service + 1s};
@@ -31,6 +32,7 @@ struct one_session {
 
   rulebook rules;
   std::function<id_bytes()> bits = [] { return id_bytes{1}; };
+  ownership owners;
   moment now;
   session live{{.terms = {.policy = "default"}}};
   batch log;

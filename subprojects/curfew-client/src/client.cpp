@@ -17,8 +17,9 @@ namespace {
 
 struct client_config : caf::actor_system_config {
   client_config() {
-    v1::add_message_types(*this);
+    v1::configure(*this);
     load<caf::io::middleman>();
+    set("middleman.connection-timeout", caf::timespan{std::chrono::seconds{30}});
     // The default scheduler polls while it is idle.
     set("scheduler.policy", caf::atom("sharing"));
     set("scheduler.max-threads", 1);

@@ -1,0 +1,75 @@
+#include "actors/events/event_feed.hpp"
+
+#include "actors/dispatch/call.hpp"
+#include "actors/dispatch/paging.hpp"
+#include "messages/errors.hpp"
+
+#include <fmt/format.h>
+
+#include <numeric>
+
+namespace curfew {
+
+void event_feed::serve(std::shared_ptr<call> next) {
+  auto& request = std::get<v1::list_events>(next->request());
+  auto reply = page_for(request);
+  const auto* page = std::get_if<v1::event_page>(&reply);
+  const auto wait = request.wait_ms.value_or(v1::milliseconds{});
+  if (page == nullptr || !page->events.empty() || wait.count() == 0)
+    return next->answer(std::move(reply));
+  if (closed_)
+    return next->answer(errors::shutting_down());
+  request.after = awaited_ = page->latest;
+  waiters_.emplace(clock_.now().wall + wait, std::move(next));
+}
+
+std::optional<wall_time> event_feed::answer_waiters() {
+  if (waiters_.empty())
+    return std::nullopt;
+  const bool all = closed_ || ledger_.progress().last_event > awaited_;
+  const auto now = clock_.now().wall;
+  while (!waiters_.empty() && (all || waiters_.begin()->first <= now)) {
+    const auto next = std::move(waiters_.extract(waiters_.begin()).mapped());
+    next->answer(page_for(std::get<v1::list_events>(next->request())));
+  }
+  return waiters_.empty() ? std::nullopt : std::optional{waiters_.begin()->first};
+}
+
+void event_feed::close() {
+  closed_ = true;
+  answer_waiters();
+}
+
+std::uint64_t event_feed::forgotten() {
+  if (!retention_)
+    return 0;
+  const auto until = clock_.now().wall - *retention_;
+  const auto next_is_forgotten = [&](std::uint64_t seq) {
+    return ledger_.events(seq, 1).front().at <= until;
+  };
+  // Events are in order of time, and usually the oldest one that was retained still is.
+  auto retained = ledger_.progress().last_event;
+  for (auto probe = forgotten_; forgotten_ < retained; probe = std::midpoint(forgotten_, retained))
+    if (next_is_forgotten(probe))
+      forgotten_ = probe + 1;
+    else
+      retained = probe;
+  return forgotten_;
+}
+
+v1::reply event_feed::page_for(const v1::list_events& request) {
+  const auto oldest = forgotten();
+  const auto latest = ledger_.progress().last_event;
+  const auto after = request.after.value_or(oldest);
+  if (after < oldest)
+    return errors::cursor_expired(fmt::format(
+        "events up to {0} are past their retention; go on with after={0}, or without it", oldest));
+  if (after > latest)
+    return errors::cursor_expired(fmt::format(
+        "the newest event is {}, so {} is a cursor of another data directory", latest, after));
+  auto events = ledger_.events(after, request.limit.value_or(paging::default_limit));
+  const auto next = after + events.size();
+  return v1::event_page{std::move(events), next, latest};
+}
+
+} // namespace curfew

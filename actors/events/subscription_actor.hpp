@@ -1,0 +1,13 @@
+#pragma once
+
+#include "actors/context.hpp"
+
+namespace curfew {
+
+/// Answers `from` once the cursor has proved good, and then sends pages to `subscriber`. Each is a
+/// request, so that its answer paces the feed: CAF's own buffers have no bound.
+subscription_actor spawn_subscription(caf::actor_system& system, const context_ptr& shared,
+                                      caf::actor subscriber, const v1::subscribe_events& request,
+                                      caller from);
+
+} // namespace curfew

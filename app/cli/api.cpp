@@ -1,0 +1,55 @@
+#include "app/cli/api.hpp"
+
+#include "app/text/input_error.hpp"
+#include "app/text/printable.hpp"
+
+#include <boost/json/parse.hpp>
+#include <boost/json/serialize.hpp>
+#include <boost/url/parse.hpp>
+#include <fmt/format.h>
+
+namespace curfew::cli {
+
+bool api_response::passing() const {
+  return status == 0 || status >= 500 || text("code") == "backpressure";
+}
+
+std::optional<std::string> api_response::text(std::string_view field) const {
+  const auto* found = body.if_contains(field);
+  if (found == nullptr || !found->is_string())
+    return std::nullopt;
+  return std::string{found->get_string()};
+}
+
+std::string api_response::failure() const {
+  return printable(text("detail").value_or(fmt::format("HTTP {}", status)));
+}
+
+api::api(std::string url) : url_{std::move(url)} {
+  if (url_.find("://") == std::string::npos)
+    url_.insert(0, "http://");
+  url_.erase(url_.find_last_not_of('/') + 1);
+  const auto parsed = boost::urls::parse_uri(url_);
+  if (!parsed || !parsed->scheme().starts_with("http") || parsed->encoded_host().empty())
+    throw input_error{fmt::format("\"{}\" is not a URL such as http://127.0.0.1:7411", url_)};
+}
+
+api_response api::call(std::string method, std::string_view path, duration timeout,
+                       const boost::json::object& body) {
+  const auto result = sender_.send({.method = std::move(method),
+                                    .url = url_ + std::string{path},
+                                    .body = body.empty() ? "" : boost::json::serialize(body),
+                                    .timeout = timeout,
+                                    .max_response_bytes = std::size_t{64} << 20U});
+  if (result.status == 0)
+    return {0, {{"detail", fmt::format("cannot reach the daemon at {}: {}", url_, result.body)}}};
+  boost::json::error_code ignored;
+  auto document = boost::json::parse(result.body, ignored);
+  if (document.is_object())
+    return {result.status, std::move(document.get_object())};
+  return {result.succeeded() ? 0 : result.status,
+          {{"detail", fmt::format("{} does not answer as a Curfew daemon does (HTTP {})", url_,
+                                  result.status)}}};
+}
+
+} // namespace curfew::cli

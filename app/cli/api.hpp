@@ -1,0 +1,42 @@
+#pragma once
+
+#include "app/http/outgoing.hpp"
+
+#include <boost/json/object.hpp>
+
+namespace curfew::cli {
+
+struct api_response {
+  /// 0 if the daemon could not be reached.
+  long status = 0;
+  boost::json::object body;
+
+  [[nodiscard]] bool succeeded() const { return status / 100 == 2; }
+
+  /// Whether the same request may work later: the daemon is away, stopping or behind.
+  [[nodiscard]] bool passing() const;
+
+  /// A string field, or nothing if it is absent or null.
+  [[nodiscard]] std::optional<std::string> text(std::string_view field) const;
+
+  /// One line, safe for a terminal, on why the request failed.
+  [[nodiscard]] std::string failure() const;
+};
+
+/// A daemon's HTTP routes, for the commands that operate it.
+class api {
+public:
+  /// Takes a URL with or without its scheme. Throws `input_error`.
+  explicit api(std::string url);
+
+  [[nodiscard]] const std::string& url() const { return url_; }
+
+  api_response call(std::string method, std::string_view path, duration timeout,
+                    const boost::json::object& body = {});
+
+private:
+  std::string url_;
+  http::sender sender_;
+};
+
+} // namespace curfew::cli

@@ -1,0 +1,18 @@
+// Signatures as the Standard Webhooks specification defines them.
+
+#pragma once
+
+#include <string>
+#include <string_view>
+
+namespace curfew::hooks {
+
+/// The key in a secret of the form "whsec_BASE64". Throws `input_error`, without quoting the
+/// secret.
+std::string decode_secret(std::string_view text);
+
+/// The value of the webhook-signature header.
+std::string sign(std::string_view key, std::string_view id, std::string_view timestamp,
+                 std::string_view body);
+
+} // namespace curfew::hooks

@@ -1,0 +1,13 @@
+#pragma once
+
+#include "app/http/connection.hpp"
+#include "app/http/exchange.hpp"
+
+namespace curfew::http {
+
+/// Answers the request that came on `client` with a stream, after which the connection closes.
+/// `chunked` is false for HTTP/1.0.
+std::weak_ptr<event_stream> start_stream(socket client, traffic& shared, bool chunked,
+                                         std::function<void()> on_close);
+
+} // namespace curfew::http

@@ -1,0 +1,122 @@
+#include "app/http/streams.hpp"
+
+#include "actors/dispatch/paging.hpp"
+#include "actors/events/follow.hpp"
+#include "actors/service.hpp"
+#include "app/json/write.hpp"
+#include "messages/errors.hpp"
+
+#include <fmt/format.h>
+
+namespace curfew::http {
+namespace {
+
+/// JSON holds no raw line end, so no caller's text can start a field or an event of its own.
+std::string frame(std::string_view type, std::string_view data) {
+  return fmt::format("event: {}\ndata: {}\n\n", type, data);
+}
+
+/// A caller whose reply is handled on the server's thread.
+caller on_server_thread(const exchange_ptr& client, std::function<void(const v1::reply&)> handle) {
+  return {[client, handle = std::move(handle)](v1::reply reply) {
+    client->post([handle, reply = std::move(reply)] { handle(reply); });
+  }};
+}
+
+class session_stream final : public connection,
+                             public std::enable_shared_from_this<session_stream> {
+public:
+  explicit session_stream(exchange_ptr client) : client_{std::move(client)} {}
+
+  void notify(const v1::notice& notice) override {
+    client_->post([self = shared_from_this(), notice] { self->pass_on(notice); });
+  }
+
+  void open(service& target, const v1::reply& reply) {
+    const auto* continued = std::get_if<v1::continued_session>(&reply);
+    if (continued == nullptr)
+      return client_->respond(reply);
+    stream_ =
+        client_->open_stream([&target, self = shared_from_this()] { target.disconnect(*self); });
+    const auto& session = continued->session;
+    pass_on({.type = "continued",
+             .session_id = session.id,
+             .expires_at = session.expires_at,
+             .session = session});
+    for (const auto& notice : std::exchange(early_, {}))
+      pass_on(notice);
+  }
+
+private:
+  void pass_on(const v1::notice& notice) {
+    if (!stream_)
+      return early_.push_back(notice);
+    if (const auto stream = stream_->lock()) {
+      stream->send(frame(notice.type, json::write(notice)), {});
+      if (notice.type == "ended" || notice.type == "superseded")
+        stream->finish();
+    }
+  }
+
+  exchange_ptr client_;
+  std::optional<std::weak_ptr<event_stream>> stream_;
+  /// Notices that came before the stream was open.
+  std::vector<v1::notice> early_;
+};
+
+/// Asks for the next page only once the client has taken the last.
+struct feed_stream {
+  service* target = nullptr;
+  exchange_ptr client;
+  std::weak_ptr<event_stream> stream;
+
+  void pass_on(const v1::reply& reply) const {
+    const auto open = stream.lock();
+    if (!open)
+      return;
+    const auto* page = std::get_if<v1::event_page>(&reply);
+    if (page == nullptr) {
+      open->send(frame("error", json::write(reply)), {});
+      return open->finish();
+    }
+    if (page->events.empty())
+      return fetch(page->next);
+    std::string frames;
+    for (const auto& event : page->events)
+      frames += fmt::format("id: {}\n{}", event.seq, frame(event.type, json::write(event)));
+    open->send(frames, [*this, next = page->next] { fetch(next); });
+  }
+
+  void fetch(std::uint64_t after) const {
+    target->dispatch(next_events(after),
+                     on_server_thread(client, [*this](const v1::reply& reply) { pass_on(reply); }));
+  }
+};
+
+} // namespace
+
+void stream_session(service& target, v1::continue_session request, const exchange_ptr& client) {
+  const auto stream = std::make_shared<session_stream>(client);
+  auto from = on_server_thread(
+      client, [&target, stream](const v1::reply& reply) { stream->open(target, reply); });
+  from.connection = stream;
+  target.dispatch(std::move(request), std::move(from));
+}
+
+void stream_events(service& target, v1::list_events request, std::string_view last_event_id,
+                   const exchange_ptr& client) {
+  if (!last_event_id.empty()) {
+    request.after = paging::position(std::string{last_event_id});
+    if (!request.after)
+      return refuse(target, errors::invalid_field("Last-Event-ID", "must be an event's seq"),
+                    *client);
+  }
+  request.wait_ms.reset();
+  target.dispatch(request, on_server_thread(client, [&target, client](const v1::reply& reply) {
+                    if (std::holds_alternative<v1::problem>(reply))
+                      return client->respond(reply);
+                    feed_stream{&target, client, client->open_stream({})}.pass_on(reply);
+                  }));
+}
+
+} // namespace curfew::http

@@ -1,0 +1,16 @@
+// The two routes that answer with server-sent events. Each refuses with an ordinary problem first.
+
+#pragma once
+
+#include "app/http/routes.hpp"
+
+namespace curfew::http {
+
+/// The stream becomes the session's connection.
+void stream_session(service& target, v1::continue_session request, const exchange_ptr& client);
+
+/// A `Last-Event-ID` header, which a browser adds when it reconnects, overrides `request.after`.
+void stream_events(service& target, v1::list_events request, std::string_view last_event_id,
+                   const exchange_ptr& client);
+
+} // namespace curfew::http

@@ -1,0 +1,21 @@
+#pragma once
+
+#include "messages/session_state.hpp"
+
+namespace curfew {
+
+/// The duty to remove one resource of a session that has ended.
+struct debt {
+  /// Rises with every debt.
+  std::uint64_t number = 0;
+  session_id session;
+  std::string agent_id;
+  end_reason reason = end_reason::closed;
+  v1::resource resource;
+  /// Those that have finished.
+  std::uint64_t attempts = 0;
+  std::optional<std::string> last_error;
+  wall_time next_attempt;
+};
+
+} // namespace curfew
