@@ -8,7 +8,8 @@ context::context(curfew::environment world, service_settings fixed, rulebook ini
                  store::timeline logged)
     : environment{std::move(world)}, settings{fixed},
       rules{std::make_shared<const rulebook>(std::move(initial))},
-      clock{environment.time, std::move(logged)}, wal_gauge{fixed.backpressure_depth} {}
+      clock{environment.time, std::move(logged)}, wal_gauge{fixed.backpressure_depth},
+      last_request{clock.uptime()} {}
 
 void context::submit(commit_ptr next) {
   wal_gauge.submitted(writes_in(*next));
@@ -33,6 +34,20 @@ std::optional<duration> context::backpressure() const {
 wall_time context::forgotten_until() const {
   const auto retention = settings.session_retention;
   return retention ? clock.now().wall - *retention : wall_time::min();
+}
+
+horizons context::past() const {
+  const auto now = clock.now();
+  const auto wall = now.wall.time_since_epoch();
+  const auto retained = [&](time_limit retention) {
+    return retention ? wall - *retention : duration::min();
+  };
+  horizons result{};
+  result.of(record_type::lease) = now.service.time_since_epoch();
+  result.of(record_type::decision) = wall;
+  result.of(record_type::session) = retained(settings.session_retention);
+  result.of(record_type::events) = retained(settings.event_retention);
+  return result;
 }
 
 std::uint64_t writes_in(const commit& next) {

@@ -32,6 +32,9 @@ struct context : std::enable_shared_from_this<context> {
   /// Sessions that ended at or before this are past their retention.
   [[nodiscard]] wall_time forgotten_until() const;
 
+  /// Which buckets of the expiry index are wholly past.
+  [[nodiscard]] horizons past() const;
+
   const curfew::environment environment;
   const service_settings settings;
   std::atomic<std::shared_ptr<const rulebook>> rules;
@@ -43,13 +46,19 @@ struct context : std::enable_shared_from_this<context> {
   curfew::metrics metrics;
   curfew::wal_gauge wal_gauge;
   std::atomic<std::uint64_t> pending_sessions = 0;
+  /// Those not cleared yet. Service time must run while there are any.
+  std::atomic<std::uint64_t> leases = 0;
+  /// The uptime at the latest request that maintenance should yield to.
+  std::atomic<duration> last_request;
   std::atomic<bool> draining = false;
 
   v1::service_actor gateway;
   supervisor_actor supervisor;
   wal_actor wal;
   archive_actor archive;
+  checkpoint_actor checkpoint;
   cleanup_actor cleanup;
+  maintenance_actor maintenance;
 };
 
 using context_ptr = std::shared_ptr<context>;

@@ -1,9 +1,11 @@
 #include "actors/service.hpp"
 
 #include "actors/archive/archive_actor.hpp"
+#include "actors/archive/checkpoint_actor.hpp"
 #include "actors/cleanup/cleanup_actor.hpp"
 #include "actors/dispatch/dispatch.hpp"
 #include "actors/gateway/gateway_actor.hpp"
+#include "actors/maintenance/maintenance_actor.hpp"
 #include "actors/supervisor/supervisor_actor.hpp"
 #include "actors/telemetry/logging.hpp"
 #include "actors/wal/wal_actor.hpp"
@@ -17,7 +19,8 @@ namespace curfew {
 
 service::service(caf::actor_system& system, environment world, service_settings settings,
                  rulebook rules, std::shared_ptr<store::log> log,
-                 std::shared_ptr<store::checkpoint> checkpoint) {
+                 std::shared_ptr<store::checkpoint> checkpoint)
+    : store_counts_{checkpoint->counts()} {
   auto ledger = std::make_shared<store::ledger>(std::move(checkpoint));
   if (const auto repairs = ledger->recover(*log))
     logging::write(logging::level::warning, "repaired the log", {{"detail", *repairs}});
@@ -34,6 +37,8 @@ service::service(caf::actor_system& system, environment world, service_settings 
     throw;
   }
   context_->cleanup = spawn_cleanup(system, context_, ledger->debts());
+  context_->checkpoint = spawn_checkpoint(system, context_, ledger->base());
+  context_->maintenance = spawn_maintenance(system, context_);
   context_->archive = spawn_archive(system, context_, std::move(ledger));
   context_->wal = spawn_wal(system, context_, std::move(log), position.applied);
   context_->gateway = spawn_gateway(system, context_);
@@ -47,11 +52,14 @@ service::~service() {
   caf::anon_send_exit(context_->cleanup, reason);
   caf::anon_send_exit(context_->wal, reason);
   caf::anon_send_exit(context_->archive, reason);
+  caf::anon_send_exit(context_->maintenance, reason);
+  caf::anon_send_exit(context_->checkpoint, reason);
 }
 
 void service::start() {
   caf::anon_send(context_->wal, heartbeat_atom::value);
   caf::anon_send(context_->supervisor, start_atom::value);
+  caf::anon_send(context_->maintenance, caf::tick_atom::value);
   caf::anon_send(context_->cleanup, start_atom::value);
 }
 
@@ -115,6 +123,7 @@ void service::count_refusal(std::string_view code) {
 }
 
 std::string service::render_metrics() {
+  context_->metrics.store_operations(store_counts_->reads, store_counts_->writes);
   return context_->metrics.render(current_status(*context_));
 }
 

@@ -15,6 +15,9 @@ struct context;
 namespace store {
 class checkpoint;
 class log;
+namespace lmdb {
+struct operation_counts;
+} // namespace lmdb
 } // namespace store
 
 /// Curfew without its transports: the actors, over one log and one checkpoint. Safe for any thread.
@@ -55,6 +58,7 @@ public:
   /// Counts a refusal that a transport made by itself.
   void count_refusal(std::string_view code);
 
+  /// For one thread at a time.
   [[nodiscard]] std::string render_metrics();
 
   /// For code that includes CAF: the handle to publish, and the actors for a test to act on.
@@ -62,6 +66,7 @@ public:
 
 private:
   std::shared_ptr<context> context_;
+  std::shared_ptr<const store::lmdb::operation_counts> store_counts_;
 };
 
 } // namespace curfew

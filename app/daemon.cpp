@@ -54,7 +54,8 @@ service open_service(caf::actor_system& system, const store::data_directory& dat
                      const config& settings, std::shared_ptr<remover> hooks) {
   // In this order, so that both versions are checked before either part is changed.
   auto log = std::make_shared<store::segment_log>(data.log_path());
-  auto checkpoint = std::make_shared<store::checkpoint>(data.checkpoint_path());
+  auto checkpoint = std::make_shared<store::checkpoint>(data.checkpoint_path(),
+                                                        settings.service.maintenance.bucket);
   return {system,           {std::make_shared<host_time>(), random_bits, die, std::move(hooks)},
           settings.service, settings.rules,
           std::move(log),   std::move(checkpoint)};

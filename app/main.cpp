@@ -4,11 +4,13 @@
 
 #include <CLI/CLI.hpp>
 
+#include <csignal>
 #include <iostream>
 
 namespace {
 
 namespace commands = curfew::commands;
+using namespace std::string_view_literals;
 
 constexpr int exit_bad_input = 2;
 
@@ -62,9 +64,11 @@ void add_events(CLI::App& app, int& status) {
   command->callback([&status, options] { status = commands::events(*options); });
 }
 
-void add_run(CLI::App& app, int& status) {
+void add_run(CLI::App& app, int& status, std::vector<std::string> words) {
   auto options = std::make_shared<commands::run_options>();
-  auto* command = app.add_subcommand("run", "Run a command inside a session");
+  options->command = std::move(words);
+  auto* command =
+      app.add_subcommand("run", "Run a command inside a session: run [OPTIONS] -- COMMAND...");
   command->add_option("--policy", options->policy, "The session's policy (default)")
       ->type_name("NAME");
   command->add_option("--agent", options->agent, "Its agent_id (the command's name)")
@@ -72,12 +76,26 @@ void add_run(CLI::App& app, int& status) {
   command->add_option("--resource", options->resources, "To be removed when it ends; repeatable")
       ->type_name("KIND:ID")
       ->allow_extra_args(false);
+  auto* lease = command->add_option("--lease", options->lease, "Hold this lease while it runs")
+                    ->type_name("KEY");
+  command->add_option("--namespace", options->lease_namespace, "The lease's namespace (default)")
+      ->type_name("NAME")
+      ->needs(lease);
+  command->add_option("--ttl", options->lease_ttl, "The lease's time to live (15s)")
+      ->type_name("DURATION")
+      ->needs(lease);
+  command->add_option("--wait", options->lease_wait, "How long to wait for it (for ever)")
+      ->type_name("DURATION")
+      ->needs(lease);
   command->add_option("--grace", options->grace, "From SIGTERM to SIGKILL when it ends (5s)")
       ->type_name("DURATION");
   add_url(*command, options->url);
-  command->add_option("COMMAND", options->command, "After --, the command and its arguments")
-      ->required();
-  command->callback([&status, options] { status = commands::run(*options); });
+  command->allow_extras()->callback([&status, options, command] {
+    if (const auto extras = command->remaining(); !extras.empty() || options->command.empty())
+      throw curfew::input_error{(extras.empty() ? "" : "unexpected \"" + extras.front() + "\"; ") +
+                                "the form is: curfew run [OPTIONS] -- COMMAND..."};
+    status = commands::run(*options);
+  });
 }
 
 int run(int argc, char** argv) {
@@ -90,9 +108,12 @@ int run(int argc, char** argv) {
   add_check_config(app, status);
   add_script(app, status);
   add_events(app, status);
-  add_run(app, status);
+  // CLI11 must not see the command to run: it would take "[a,b]" for a list.
+  auto** const end = argv + argc;
+  auto** const dashes = argc > 1 && argv[1] == "run"sv ? std::find(argv, end, "--"sv) : end;
+  add_run(app, status, {dashes == end ? end : dashes + 1, end});
   try {
-    app.parse(argc, argv);
+    app.parse(static_cast<int>(dashes - argv), argv);
   } catch (const CLI::ParseError& error) {
     return app.exit(error) == 0 ? EXIT_SUCCESS : exit_bad_input;
   }
@@ -104,6 +125,8 @@ int run(int argc, char** argv) {
 } // namespace
 
 int main(int argc, char** argv) {
+  // If it was ignored when this process started, no child's exit code could be read.
+  static_cast<void>(std::signal(SIGCHLD, SIG_DFL));
   try {
     return run(argc, argv);
   } catch (const curfew::input_error& error) {

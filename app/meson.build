@@ -2,6 +2,8 @@ boost_url = cpp.find_library('boost_url', has_headers: 'boost/url.hpp')
 
 app_lib = static_library('app',
   'cli/api.cpp',
+  'cli/held_lease.cpp',
+  'cli/held_session.cpp',
   'cli/process_tree.cpp',
   'commands/check_config.cpp',
   'commands/events.cpp',

@@ -2,6 +2,7 @@
 
 #pragma once
 
+#include "messages/expiry.hpp"
 #include "messages/records.hpp"
 #include "messages/v1/service_actor.hpp"
 
@@ -57,6 +58,13 @@ struct attempt_result {
   std::optional<std::string> error;
 };
 
+/// Leases as the checkpoint has them, in buckets that are past. Any may have been renewed since.
+struct overdue_leases {
+  std::vector<lease> leases;
+  cleared_by cause = cleared_by::use;
+};
+
+using expiry_page = std::vector<expiry_entry>;
 using debts = std::vector<debt>;
 using maybe_session = std::optional<session_state>;
 using changes_ptr = std::shared_ptr<const store::changes>;
@@ -67,9 +75,11 @@ using died_atom = caf::atom_constant<caf::atom("died")>;
 using drain_atom = caf::atom_constant<caf::atom("drain")>;
 using ended_atom = caf::atom_constant<caf::atom("ended")>;
 using heartbeat_atom = caf::atom_constant<caf::atom("heartbeat")>;
+using lease_atom = caf::atom_constant<caf::atom("lease")>;
 using release_atom = caf::atom_constant<caf::atom("release")>;
 using restore_atom = caf::atom_constant<caf::atom("restore")>;
 using retry_atom = caf::atom_constant<caf::atom("retry")>;
+using step_atom = caf::atom_constant<caf::atom("step")>;
 using start_atom = caf::atom_constant<caf::atom("start")>;
 using sweep_atom = caf::atom_constant<caf::atom("sweep")>;
 using wake_atom = caf::atom_constant<caf::atom("wake")>;
@@ -83,11 +93,11 @@ using session_actor = caf::typed_actor<
     // The log has caught up with this session: submits what was held back meanwhile.
     caf::reacts_to<release_atom>>;
 
-/// Creates, sweeps and restores sessions.
+/// Creates, sweeps and restores sessions, and keeps the leases, whose lives depend on theirs.
 using supervisor_actor = caf::typed_actor<
     // Starts the sweep timers.
     caf::reacts_to<start_atom>,
-    // Serves a create or a list, or routes a request that found no session actor.
+    // Serves a create, a list or a lease request, or routes a request that found no session actor.
     caf::reacts_to<call_ptr>,
     // A session's creation is durable.
     caf::reacts_to<created_atom, session_id>,
@@ -99,10 +109,18 @@ using supervisor_actor = caf::typed_actor<
     caf::reacts_to<died_atom, session_id>,
     // All that the dead actor submitted is durable.
     caf::reacts_to<restore_atom, session_id>,
+    // A resource was refused as taken. Ends what is overdue, in case its owner is.
+    caf::reacts_to<check_atom>,
     // The sweep interval has passed.
     caf::reacts_to<sweep_atom>,
     // The earliest deadline has come, if this is still the latest alarm set.
     caf::reacts_to<wake_atom, std::uint64_t>,
+    // Clears those of the leases that are still as the checkpoint had them.
+    caf::reacts_to<overdue_leases>,
+    // A key that has waiters needs looking at, if this is still the latest alarm set.
+    caf::reacts_to<lease_atom, wake_atom, std::uint64_t>,
+    // Submits the renewals of a lease that were held back.
+    caf::reacts_to<release_atom, lease_name>,
     // Refuses new sessions, stops the timers, sweeps a last time, and continues.
     caf::reacts_to<drain_atom, continuation>>;
 
@@ -123,7 +141,7 @@ using wal_actor = caf::typed_actor<
 using archive_actor = caf::typed_actor<
     // Applies the next batch.
     caf::reacts_to<durable_batch>,
-    // Serves a list, a read, or any request to a session that is not live.
+    // Serves a list, a read, a decision, or any request to a session that is not live.
     caf::reacts_to<call_ptr>,
     // Finds a session by id.
     caf::replies_to<session_id>::with<maybe_session>,
@@ -142,8 +160,21 @@ using archive_actor = caf::typed_actor<
 
 /// Writes checkpoints, so that nobody else waits for their syncs.
 using checkpoint_actor = caf::typed_actor<
-    // Stores the changes in one transaction.
-    caf::replies_to<changes_ptr>::with<caf::ok_atom>>;
+    // Stores the changes, and purges a share of what is overdue, in one transaction.
+    caf::replies_to<changes_ptr>::with<caf::ok_atom>,
+    // Reads the entries after this one, of its type and from one bucket that is wholly past.
+    caf::replies_to<caf::get_atom, expiry_entry>::with<expiry_page>,
+    // Brings the backlog metric up to date.
+    caf::reacts_to<caf::tick_atom>,
+    // Purges what one entry stands for.
+    caf::replies_to<caf::delete_atom, expiry_entry>::with<caf::ok_atom>>;
+
+/// Purges old records while nobody needs the daemon.
+using maintenance_actor = caf::typed_actor<
+    // Starts a run, if none is going and the clients have been quiet.
+    caf::reacts_to<caf::tick_atom>,
+    // The pause after an entry is over.
+    caf::reacts_to<step_atom>>;
 
 /// Removes what ended sessions owned.
 using cleanup_actor = caf::typed_actor<
@@ -183,5 +214,9 @@ CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::create_key)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::deadlines)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::debts)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::durable_batch)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::expiry_entry)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::expiry_page)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::lease_name)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::maybe_session)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::overdue_leases)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::session_id)

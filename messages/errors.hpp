@@ -39,6 +39,9 @@ constexpr error_kind policy_violation{"policy_violation", 403, "Refused by polic
 constexpr error_kind session_not_found{"session_not_found", 404, "No such session"};
 constexpr error_kind not_found{"not_found", 404, "Not found"};
 constexpr error_kind method_not_allowed{"method_not_allowed", 405, "Method not allowed"};
+constexpr error_kind lease_held{"lease_held", 409, "Lease held"};
+constexpr error_kind lease_lost{"lease_lost", 409, "Lease lost"};
+constexpr error_kind decision_conflict{"decision_conflict", 409, "Decided otherwise"};
 constexpr error_kind resource_in_use{"resource_in_use", 409, "Resource in use"};
 constexpr error_kind session_ended{"session_ended", 410, "Session ended"};
 constexpr error_kind cursor_expired{"cursor_expired", 410, "Cursor expired"};
@@ -55,7 +58,8 @@ inline constexpr std::array all{
     invalid_request,     policy_violation,  session_not_found, not_found,
     method_not_allowed,  session_ended,     too_large,         rate_limited,
     too_many_operations, too_many_sessions, limit_reached,     backpressure,
-    internal_error,      draining,          resource_in_use,   cursor_expired};
+    internal_error,      draining,          resource_in_use,   cursor_expired,
+    lease_held,          lease_lost,        decision_conflict};
 
 /// The hint for a refusal that ends when somebody else acts, which no clock can foretell.
 constexpr duration try_again_soon = std::chrono::seconds{1};
@@ -73,6 +77,15 @@ inline v1::problem log_is_behind(duration retry_after) {
 inline v1::problem taken(const v1::resource& resource) {
   return resource_in_use(resource.kind + " \"" + resource.id +
                          "\" belongs to another live session, or is still to be cleaned up");
+}
+
+inline v1::problem malformed_session_id() {
+  return session_not_found("a session id is 32 hex digits; this is not one");
+}
+
+inline v1::problem no_session(const std::string& id) {
+  return session_not_found("session " + id +
+                           " does not exist, or ended too long ago to be remembered");
 }
 
 inline v1::problem shutting_down() {

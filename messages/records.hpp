@@ -2,6 +2,7 @@
 
 #pragma once
 
+#include "messages/coordination.hpp"
 #include "messages/debt.hpp"
 
 #include <variant>
@@ -60,7 +61,7 @@ struct session_warned {
   wall_time expires_at;
 };
 
-/// Also turns each of the session's resources into a debt.
+/// Also releases the session's leases, and turns each of its resources into a debt.
 struct session_ended {
   ending end;
 };
@@ -74,13 +75,42 @@ struct debt_updated {
   debt owed;
 };
 
-using session_change = std::variant<session_created, session_refreshed, signals_written,
-                                    operation_started, operation_ended, resource_attached,
-                                    resource_detached, session_warned, session_ended, debt_updated>;
+/// The numbers are stored.
+enum class lease_step : std::uint8_t { granted = 1, renewed = 2, released = 3, expired = 4 };
+
+/// A grant or renewal has no effect if the lease's session has ended earlier in the log.
+struct lease_updated {
+  lease_step step = lease_step::granted;
+  lease held;
+  cleared_by cause = cleared_by::use;
+};
+
+/// Has no effect if the transaction has a decision, so the log's order picks the first.
+struct decision_made {
+  decision made;
+};
+
+/// Has no effect unless the decision still has this version.
+struct decision_cleared {
+  std::string txn_id;
+  log_index version = 0;
+  cleared_by cause = cleared_by::use;
+};
+
+/// The changes that are not to a session's state.
+template <class T>
+concept outside_session = std::same_as<T, debt_updated> || std::same_as<T, lease_updated> ||
+                          std::same_as<T, decision_made> || std::same_as<T, decision_cleared>;
+
+using state_change =
+    std::variant<session_created, session_refreshed, signals_written, operation_started,
+                 operation_ended, resource_attached, resource_detached, session_warned,
+                 session_ended, debt_updated, lease_updated, decision_made, decision_cleared>;
 
 struct record {
+  /// Zero for a change outside a session.
   session_id session;
-  session_change change;
+  state_change change;
 };
 
 /// The records of one sync. One without records only notes the time.

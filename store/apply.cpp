@@ -73,8 +73,7 @@ void change(session_state& session, const session_warned& warning) {
   session.warned = warning.warned;
 }
 
-/// Its session is frozen.
-void change(session_state&, const debt_updated&) {}
+void change(session_state&, const outside_session auto&) {}
 
 void change(session_state& session, const session_ended& ended) {
   session.end = ended.end;
@@ -85,7 +84,7 @@ void change(session_state& session, const session_ended& ended) {
 
 } // namespace
 
-void apply(session_state& session, const session_change& next) {
+void apply(session_state& session, const state_change& next) {
   std::visit([&](const auto& one) { change(session, one); }, next);
 }
 

@@ -8,7 +8,7 @@ namespace curfew::store {
 constexpr std::size_t remembered_nonces = 128;
 
 /// The one way in which a session changes, live and in replay.
-void apply(session_state& session, const session_change& next);
+void apply(session_state& session, const state_change& next);
 
 /// The score, halved for each half-life between its last signal and `now`.
 double score_at(const tally& signals, wall_time now);

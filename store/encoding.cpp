@@ -77,6 +77,22 @@ v1::event decode_event(std::string_view bytes) {
   return decode<v1::event>(bytes, "an event");
 }
 
+std::string encode(const lease& held) {
+  return tagged::encode(held);
+}
+
+lease decode_lease(std::string_view bytes) {
+  return decode<lease>(bytes, "a lease");
+}
+
+std::string encode(const decision& made) {
+  return tagged::encode(made);
+}
+
+decision decode_decision(std::string_view bytes) {
+  return decode<decision>(bytes, "a decision");
+}
+
 void append(signal_run& run, const stored_signal& signal) {
   protozero::pbf_writer out{run.bytes};
   tagged::write(out, signal_field, signal);

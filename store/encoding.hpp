@@ -23,6 +23,12 @@ debt decode_debt(std::string_view bytes);
 std::string encode(const v1::event& event);
 v1::event decode_event(std::string_view bytes);
 
+std::string encode(const lease& held);
+lease decode_lease(std::string_view bytes);
+
+std::string encode(const decision& made);
+decision decode_decision(std::string_view bytes);
+
 void append(signal_run& run, const stored_signal& signal);
 std::vector<stored_signal> decode_signals(std::string_view bytes);
 

@@ -13,7 +13,7 @@ v1::summary summary_of(const session_state& session, const ending& end) {
           .note = end.note};
 }
 
-std::optional<v1::event> event_of(const session_change& change, const session_state& session) {
+std::optional<v1::event> event_of(const state_change& change, const session_state& session) {
   const auto about_session = [&](std::string type) {
     return v1::event{.type = std::move(type),
                      .session_id = session.terms.id.text(),
@@ -49,6 +49,18 @@ std::optional<v1::event> event_of(const debt_updated& update) {
                    .id = owed.resource.id,
                    .attempt = owed.attempts,
                    .error = succeeded ? std::nullopt : owed.last_error};
+}
+
+std::optional<v1::event> event_of(const lease_updated& update) {
+  if (update.step != lease_step::expired)
+    return std::nullopt;
+  const auto& held = update.held;
+  return v1::event{.type = "lease.expired",
+                   .session_id = held.session ? std::optional{held.session->text()} : std::nullopt,
+                   .namespace_ = held.name.space,
+                   .key = held.name.key,
+                   .owner = held.owner,
+                   .fencing_token = held.token};
 }
 
 } // namespace curfew::store

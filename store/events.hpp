@@ -13,7 +13,8 @@ v1::summary summary_of(const session_state& session, const ending& end);
 // Each gives the event that a change announces, if any, without its `seq` and `at`.
 
 /// `session` has the change applied.
-std::optional<v1::event> event_of(const session_change& change, const session_state& session);
+std::optional<v1::event> event_of(const state_change& change, const session_state& session);
 std::optional<v1::event> event_of(const debt_updated& update);
+std::optional<v1::event> event_of(const lease_updated& update);
 
 } // namespace curfew::store

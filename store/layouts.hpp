@@ -221,6 +221,61 @@ struct layout<debt_updated> {
 };
 
 template <>
+struct layout<lease_name> {
+  static void each(auto& x, auto&& field) {
+    field(1, x.space);
+    field(2, x.key);
+  }
+};
+
+template <>
+struct layout<lease> {
+  static void each(auto& x, auto&& field) {
+    field(1, x.name);
+    field(2, x.secret);
+    field(3, x.token);
+    field(4, x.owner);
+    field(5, x.nonce);
+    field(6, x.session);
+    field(7, x.ttl);
+    field(8, x.deadline);
+  }
+};
+
+template <>
+struct layout<lease_updated> {
+  static void each(auto& x, auto&& field) {
+    field(1, x.step);
+    field(2, x.held);
+    field(3, x.cause);
+  }
+};
+
+template <>
+struct layout<decision> {
+  static void each(auto& x, auto&& field) {
+    field(1, x.txn_id);
+    field(2, x.commit);
+    field(3, x.expires_at);
+    field(4, x.version);
+  }
+};
+
+template <>
+struct layout<decision_made> {
+  static void each(auto& x, auto&& field) { field(1, x.made); }
+};
+
+template <>
+struct layout<decision_cleared> {
+  static void each(auto& x, auto&& field) {
+    field(1, x.txn_id);
+    field(2, x.version);
+    field(3, x.cause);
+  }
+};
+
+template <>
 struct layout<record> {
   static void each(auto& x, auto&& field) {
     field(1, x.session);
@@ -234,6 +289,9 @@ struct layout<record> {
     field(9, alternative<resource_detached>(x.change));
     field(10, alternative<session_warned>(x.change));
     field(11, alternative<debt_updated>(x.change));
+    field(12, alternative<lease_updated>(x.change));
+    field(13, alternative<decision_made>(x.change));
+    field(14, alternative<decision_cleared>(x.change));
   }
 };
 
@@ -269,6 +327,7 @@ struct layout<store::progress> {
     field(3, x.time);
     field(4, x.last_event);
     field(5, x.last_debt);
+    field(6, x.last_token);
   }
 };
 

@@ -28,19 +28,16 @@ void keep_signals(changed_session& session, const signals_written& written) {
   }
 }
 
-std::string listing_for(const session_query& query, bool ended) {
-  if (query.user_id)
-    return keys::listing(ended, keys::scope::user, *query.user_id);
-  if (query.agent_id)
-    return keys::listing(ended, keys::scope::agent, *query.agent_id);
-  return keys::listing(ended, keys::scope::everyone, {});
-}
-
 } // namespace
 
 ledger::ledger(std::shared_ptr<checkpoint> base)
     : base_{std::move(base)}, recent_{.progress = base_->read().progress()},
-      debts_{base_->read().debts()} {}
+      debts_{base_->read().debts()} {
+  base_->read().each_lease([this](const lease& held) {
+    if (held.session)
+      tied_leases_.emplace(*held.session, keys::lease(held.name));
+  });
+}
 
 std::optional<std::string> ledger::recover(log& source) {
   auto repairs = source.recover(progress().applied, [&](log_index index, std::string_view bytes) {
@@ -52,34 +49,82 @@ std::optional<std::string> ledger::recover(log& source) {
   return repairs;
 }
 
-std::vector<debt> ledger::apply(const batch& next) {
-  std::vector<debt> incurred;
-  for (const auto& [id, change] : next.records) {
-    if (const auto* update = std::get_if<debt_updated>(&change)) {
-      update_debt(update->owed,
-                  update->step == debt_step::failed || update->step == debt_step::rescheduled);
-      announce(event_of(*update), next.at.wall);
-      continue;
-    }
-    auto& session = open_for_change(id, change);
-    if (const auto* written = std::get_if<signals_written>(&change))
-      keep_signals(session, *written);
-    store::apply(session.state, change);
-    announce(event_of(change, session.state), next.at.wall);
-    if (const auto* ended = std::get_if<session_ended>(&change))
-      for (const auto& resource : session.state.resources) {
-        incurred.push_back({.number = ++recent_.progress.last_debt,
-                            .session = id,
-                            .agent_id = session.state.terms.agent_id,
-                            .reason = ended->end.reason,
-                            .resource = resource,
-                            .next_attempt = next.at.wall});
-        update_debt(incurred.back(), true);
-      }
-  }
+effects ledger::apply(const batch& next) {
+  effects result;
+  for (const auto& entry : next.records)
+    std::visit(
+        [&]<class Change>(const Change& change) {
+          if constexpr (outside_session<Change>)
+            apply(change, next, result);
+          else
+            change_session(entry, next, result);
+        },
+        entry.change);
   recent_.progress.applied = next.index;
   recent_.progress.time.observe(next.at);
-  return incurred;
+  return result;
+}
+
+void ledger::apply(const debt_updated& update, const batch& within, effects&) {
+  const auto& [step, owed] = update;
+  if (step == debt_step::failed || step == debt_step::rescheduled) {
+    recent_.debts[owed.number] = debts_[owed.number] = owed;
+  } else {
+    recent_.debts[owed.number].reset();
+    debts_.erase(owed.number);
+  }
+  announce(event_of(update), within.at.wall);
+}
+
+void ledger::apply(const lease_updated& update, const batch& within, effects&) {
+  const auto& [step, held, cause] = update;
+  const auto key = keys::lease(held.name);
+  recent_.progress.last_token = std::max(recent_.progress.last_token, held.token);
+  if (held.session && step == lease_step::granted)
+    if (const auto session = find(*held.session); session && !session->end)
+      tied_leases_.emplace(*held.session, key);
+  if (held.session && !tied_leases_.contains({*held.session, key}))
+    return;
+  const bool holds = step == lease_step::granted || step == lease_step::renewed;
+  if (held.session && !holds)
+    tied_leases_.erase({*held.session, key});
+  recent_.leases[key] = {holds ? std::optional{held} : std::nullopt, cause};
+  announce(event_of(update), within.at.wall);
+}
+
+void ledger::apply(const decision_made& update, const batch& within, effects&) {
+  const auto& txn_id = update.made.txn_id;
+  if (!find_decision(txn_id))
+    recent_.decisions[txn_id].value.emplace(update.made).version = within.index;
+}
+
+void ledger::apply(const decision_cleared& update, const batch&, effects& result) {
+  if (const auto found = find_decision(update.txn_id); found && found->version == update.version) {
+    recent_.decisions[update.txn_id] = {std::nullopt, update.cause};
+    result.decisions_cleared.push_back(update.cause);
+  }
+}
+
+void ledger::change_session(const record& next, const batch& within, effects& result) {
+  auto& session = open_for_change(next.session, next.change);
+  if (const auto* written = std::get_if<signals_written>(&next.change))
+    keep_signals(session, *written);
+  store::apply(session.state, next.change);
+  announce(event_of(next.change, session.state), within.at.wall);
+  if (session.state.end)
+    wind_up(session.state, within.at.wall, result);
+}
+
+void ledger::wind_up(const session_state& ended, wall_time at, effects& result) {
+  const auto& id = ended.terms.id;
+  for (auto tied = tied_leases_.lower_bound({id, {}});
+       tied != tied_leases_.end() && tied->first == id; tied = tied_leases_.erase(tied))
+    recent_.leases[tied->second] = {};
+  for (const auto& resource : ended.resources) {
+    const auto number = ++recent_.progress.last_debt;
+    recent_.debts[number] = debts_[number] = result.debts.emplace_back(
+        debt{number, id, ended.terms.agent_id, ended.end.value().reason, resource, 0, {}, at});
+  }
 }
 
 void ledger::announce(std::optional<v1::event> event, wall_time at) {
@@ -87,19 +132,10 @@ void ledger::announce(std::optional<v1::event> event, wall_time at) {
     return;
   event->seq = ++recent_.progress.last_event;
   event->at = publish(at);
-  recent_.events.push_back(encode(*event));
+  recent_.events.push_back({at, encode(*event)});
 }
 
-void ledger::update_debt(const debt& owed, bool still_owed) {
-  if (still_owed) {
-    recent_.debts[owed.number] = debts_[owed.number] = owed;
-  } else {
-    recent_.debts[owed.number].reset();
-    debts_.erase(owed.number);
-  }
-}
-
-changed_session& ledger::open_for_change(const session_id& id, const session_change& change) {
+changed_session& ledger::open_for_change(const session_id& id, const state_change& change) {
   if (const auto* created = std::get_if<session_created>(&change)) {
     const auto& terms = created->terms;
     recent_.progress.last_ordinal = terms.ordinal;
@@ -117,104 +153,9 @@ changed_session& ledger::open_for_change(const session_id& id, const session_cha
   return recent_.sessions[id] = {.state = std::move(*state)};
 }
 
-std::optional<session_state> ledger::find(const session_id& id) const {
-  if (const auto* changed = overlaid(id))
-    return changed->state;
-  return base_->read().session(id);
-}
-
-std::optional<session_state> ledger::find(std::string_view agent_id, std::string_view nonce) const {
-  const auto key = keys::nonce(agent_id, nonce);
-  for (const auto* overlay : overlays())
-    if (const auto found = overlay->nonces.find(key); found != overlay->nonces.end())
-      return find(found->second);
-  const auto id = base_->read().session_with_nonce(key);
-  return id ? find(*id) : std::nullopt;
-}
-
-session_list ledger::list(const session_query& query) const {
-  page_builder page{query.limit};
-  for (const auto* overlay : overlays())
-    for (const auto& [id, changed] : overlay->sessions)
-      if (page.wants(changed.state.terms.ordinal) && query.matches(changed.state) &&
-          overlaid(id) == &changed)
-        page.offer(changed.state);
-
-  const auto stored = base_->read();
-  const auto add_stored = [&](bool ended) {
-    auto effort = list_effort;
-    stored.each_listed(listing_for(query, ended), query.newest, [&](auto ordinal, const auto& id) {
-      if (page.wants(ordinal) && effort-- == 0)
-        page.stop_at(ordinal);
-      if (!page.wants(ordinal))
-        return false;
-      const auto session = overlaid(id) == nullptr ? stored.session(id) : std::nullopt;
-      if (session && query.matches(*session))
-        page.offer(*session);
-      return true;
-    });
-  };
-  if (query.live)
-    add_stored(false);
-  if (query.ended)
-    add_stored(true);
-  return page.finish();
-}
-
-std::vector<stored_signal> ledger::signals(const session_terms& session, std::uint64_t skip,
-                                           std::size_t limit) const {
-  std::vector<stored_signal> result;
-  // Going by position also skips a frozen run that the checkpoint already holds.
-  const auto take = [&](std::uint64_t end, std::string_view bytes) {
-    const auto position = skip + result.size();
-    if (end > position && result.size() < limit) {
-      auto run = decode_signals(bytes);
-      for (auto i = run.size() - (end - position); i < run.size() && result.size() < limit; ++i)
-        result.push_back(std::move(run[i]));
-    }
-    return result.size() < limit;
-  };
-  base_->read().each_run(session.ordinal, skip, take);
-  for (const auto* overlay : {frozen_.get(), &recent_})
-    if (overlay != nullptr && overlay->sessions.contains(session.id))
-      for (const auto& run : overlay->sessions.at(session.id).new_signals)
-        take(run.end, run.bytes);
-  return result;
-}
-
-std::vector<v1::event> ledger::events(std::uint64_t after, std::size_t limit) const {
-  const auto stored = base_->read();
-  const auto layers = overlays();
-  const auto bytes_of = [&](std::uint64_t seq) -> std::string_view {
-    for (const auto* overlay : layers)
-      if (seq > overlay->events_before())
-        return overlay->events[seq - overlay->events_before() - 1];
-    if (const auto bytes = stored.event(seq))
-      return *bytes;
-    throw failure{fmt::format("the store is damaged: event {} is missing", seq)};
-  };
-  std::vector<v1::event> result;
-  for (auto seq = after; seq < progress().last_event && result.size() < limit;)
-    result.push_back(decode_event(bytes_of(++seq)));
-  return result;
-}
-
 std::shared_ptr<const changes> ledger::begin_checkpoint() {
   frozen_ = std::make_shared<const changes>(std::exchange(recent_, {.progress = progress()}));
   return frozen_;
-}
-
-std::vector<const changes*> ledger::overlays() const {
-  if (frozen_)
-    return {&recent_, frozen_.get()};
-  return {&recent_};
-}
-
-const changed_session* ledger::overlaid(const session_id& id) const {
-  for (const auto* overlay : overlays())
-    if (const auto found = overlay->sessions.find(id); found != overlay->sessions.end())
-      return &found->second;
-  return nullptr;
 }
 
 } // namespace curfew::store

@@ -8,6 +8,12 @@
 
 namespace curfew::store {
 
+/// What a batch has brought about, beyond what its records say.
+struct effects {
+  std::vector<debt> debts;
+  std::vector<cleared_by> decisions_cleared;
+};
+
 /// All that is durable: the checkpoint, overlaid with the batches that it does not hold yet.
 /// Belongs to one thread. Every call throws `failure` if the store is damaged.
 class ledger {
@@ -20,8 +26,8 @@ public:
   /// Replays what the checkpoint lacks and checkpoints it. Returns the log's word on repairs.
   std::optional<std::string> recover(log& source);
 
-  /// Batches must come in order and without gaps. Returns the debts that this one has made.
-  std::vector<debt> apply(const batch& next);
+  /// Batches must come in order and without gaps.
+  effects apply(const batch& next);
 
   [[nodiscard]] const store::progress& progress() const { return recent_.progress; }
   [[nodiscard]] const std::shared_ptr<checkpoint>& base() const { return base_; }
@@ -35,15 +41,21 @@ public:
   [[nodiscard]] std::vector<stored_signal> signals(const session_terms& session, std::uint64_t skip,
                                                    std::size_t limit) const;
 
-  /// Up to `limit` events, from `after + 1` on.
-  [[nodiscard]] std::vector<v1::event> events(std::uint64_t after, std::size_t limit) const;
+  /// Up to `limit` events, from `after + 1` on. Nothing if that one has been purged.
+  [[nodiscard]] std::optional<std::vector<v1::event>> events(std::uint64_t after,
+                                                             std::size_t limit) const;
+
+  // Either may have expired.
+  [[nodiscard]] std::optional<lease> find_lease(const lease_name& name) const;
+  [[nodiscard]] std::optional<decision> find_decision(const std::string& txn_id) const;
 
   /// The clean-ups that are still owed, by number.
   [[nodiscard]] const std::map<std::uint64_t, debt>& debts() const { return debts_; }
 
-  /// How many sessions and debts the next checkpoint would write.
+  /// How many records, events aside, the next checkpoint would write.
   [[nodiscard]] std::size_t changed() const {
-    return recent_.sessions.size() + recent_.debts.size();
+    return recent_.sessions.size() + recent_.debts.size() + recent_.leases.size() +
+           recent_.decisions.size();
   }
 
   /// Freezes the changes so far for `checkpoint::write`, which may run on another thread. Reads see
@@ -55,14 +67,22 @@ private:
   /// Newest first.
   [[nodiscard]] std::vector<const changes*> overlays() const;
   [[nodiscard]] const changed_session* overlaid(const session_id& id) const;
-  changed_session& open_for_change(const session_id& id, const session_change& change);
+
+  void apply(const debt_updated& update, const batch& within, effects& result);
+  void apply(const lease_updated& update, const batch& within, effects& result);
+  void apply(const decision_made& update, const batch& within, effects& result);
+  void apply(const decision_cleared& update, const batch& within, effects& result);
+  void change_session(const record& next, const batch& within, effects& result);
+  changed_session& open_for_change(const session_id& id, const state_change& change);
+  void wind_up(const session_state& ended, wall_time at, effects& result);
   void announce(std::optional<v1::event> event, wall_time at);
-  void update_debt(const debt& owed, bool still_owed);
 
   std::shared_ptr<checkpoint> base_;
   std::shared_ptr<const changes> frozen_;
   changes recent_;
   std::map<std::uint64_t, debt> debts_;
+  /// The keys of the leases that are tied to each session.
+  std::set<std::pair<session_id, std::string>> tied_leases_;
 };
 
 } // namespace curfew::store

@@ -14,6 +14,7 @@ struct progress {
   timeline time;
   std::uint64_t last_event = 0;
   std::uint64_t last_debt = 0;
+  std::uint64_t last_token = 0;
 };
 
 struct stored_signal {

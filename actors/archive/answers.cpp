@@ -49,8 +49,7 @@ v1::reply answer_from(const store::ledger& durable, const v1::request& request,
     return cleanups_of(durable, *list, *shared.rules.load());
   const auto session = if_retained(durable.find(target), shared);
   if (!session)
-    return errors::session_not_found("session " + target.text() +
-                                     " does not exist, or ended too long ago to be remembered");
+    return errors::no_session(target.text());
   if (const auto* list = std::get_if<v1::list_signals>(&request))
     return signals_of(*session, *list, durable);
   if (session->end)

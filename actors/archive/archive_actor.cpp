@@ -1,6 +1,7 @@
 #include "actors/archive/archive_actor.hpp"
 
 #include "actors/archive/answers.hpp"
+#include "actors/archive/coordination.hpp"
 #include "actors/dispatch/call.hpp"
 #include "actors/events/event_feed.hpp"
 #include "actors/spawn.hpp"
@@ -13,36 +14,17 @@ namespace {
 // one session it coalesces.
 constexpr duration checkpoint_delay = std::chrono::seconds{5};
 constexpr std::size_t checkpoint_bytes = std::size_t{32} << 20U;
-constexpr std::size_t checkpoint_sessions = 50'000;
-
-class checkpoint_state {
-public:
-  checkpoint_state(checkpoint_actor::pointer, context_ptr shared,
-                   std::shared_ptr<store::checkpoint> target)
-      : context_{std::move(shared)}, checkpoint_{std::move(target)} {}
-
-  checkpoint_actor::behavior_type make_behavior() {
-    return {[this](const changes_ptr& changes) {
-      const auto start = context_->clock.uptime();
-      checkpoint_->write(*changes);
-      context_->metrics.checkpointed(context_->clock.uptime() - start);
-      return caf::ok_atom::value;
-    }};
-  }
-
-private:
-  context_ptr context_;
-  std::shared_ptr<store::checkpoint> checkpoint_;
-};
+constexpr std::size_t checkpoint_records = 50'000;
 
 class archive_state {
 public:
   archive_state(archive_actor::pointer self, context_ptr shared,
-                std::shared_ptr<store::ledger> durable, checkpoint_actor writer)
-      : self_{self}, context_{std::move(shared)}, ledger_{std::move(durable)},
-        writer_{std::move(writer)} {}
+                std::shared_ptr<store::ledger> durable)
+      : self_{self}, context_{std::move(shared)}, ledger_{std::move(durable)} {}
 
   archive_actor::behavior_type make_behavior() {
+    // A checkpoint that fails is reported by the death of its own actor.
+    self_->set_error_handler([](const caf::error&) {});
     return {
         [this](const durable_batch& next) { apply(next); },
         [this](call_ptr& next) { serve(std::move(next)); },
@@ -75,6 +57,10 @@ private:
   void serve(call_ptr next) {
     if (holds_any<v1::retry_cleanup, v1::abandon_cleanup>(next->request()))
       return self_->send(context_->cleanup, std::move(next));
+    if (holds_any<v1::get_lease>(next->request()))
+      return inspect_lease(*ledger_, *context_, std::move(next));
+    if (holds_any<v1::put_decision, v1::get_decision>(next->request()))
+      return serve_decision(*ledger_, *context_, std::move(next));
     if (!holds_any<v1::list_events>(next->request()))
       return next->answer(answer_from(*ledger_, next->request(), next->session(), *context_));
     feed_.serve(std::move(next));
@@ -87,8 +73,11 @@ private:
   }
 
   void apply(const durable_batch& next) {
-    if (auto incurred = ledger_->apply(*next.batch); !incurred.empty())
+    auto [incurred, decisions_cleared] = ledger_->apply(*next.batch);
+    if (!incurred.empty())
       self_->send(context_->cleanup, std::move(incurred));
+    for (const auto cause : decisions_cleared)
+      context_->metrics.decision_deleted(cause);
     tend_feed();
     bytes_ += next.bytes;
     if (!next.batch->records.empty() && !std::exchange(timer_set_, true))
@@ -98,12 +87,12 @@ private:
 
   void checkpoint_if_due() {
     const bool due = overdue_ || drained_ || bytes_ >= checkpoint_bytes ||
-                     ledger_->changed() >= checkpoint_sessions;
+                     ledger_->changed() >= checkpoint_records;
     if (writing_ || !due)
       return;
     writing_ = true;
     overdue_ = false;
-    self_->request(writer_, caf::infinite, ledger_->begin_checkpoint())
+    self_->request(context_->checkpoint, caf::infinite, ledger_->begin_checkpoint())
         .then([this, index = ledger_->progress().applied, bytes = std::exchange(bytes_, 0),
                then = std::exchange(drained_, nullptr)](caf::ok_atom) {
           writing_ = false;
@@ -121,8 +110,6 @@ private:
   std::shared_ptr<store::ledger> ledger_;
   event_feed feed_{*ledger_, context_->clock, context_->settings.event_retention};
   alarm alarm_;
-  /// Its only handle, so the writer stops when this actor does.
-  checkpoint_actor writer_;
   /// Of the log, since the last checkpoint began.
   std::size_t bytes_ = 0;
   bool timer_set_ = false;
@@ -135,10 +122,8 @@ private:
 
 archive_actor spawn_archive(caf::actor_system& system, const context_ptr& shared,
                             std::shared_ptr<store::ledger> durable) {
-  auto writer = spawn_vital<checkpoint_actor, checkpoint_state, blocks::on_disk>(system, shared,
-                                                                                 durable->base());
-  return spawn_vital<archive_actor, archive_state, blocks::on_disk>(
-      system, shared, std::move(durable), std::move(writer));
+  return spawn_vital<archive_actor, archive_state, blocks::on_disk>(system, shared,
+                                                                    std::move(durable));
 }
 
 } // namespace curfew

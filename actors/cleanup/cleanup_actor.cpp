@@ -78,6 +78,7 @@ private:
                  name = owed.resource.kind](std::optional<std::string> error) {
       caf::anon_send(self, attempt_result{number, name, time->uptime() - start, std::move(error)});
     };
+    running_.emplace(owed.number, owed.resource);
     context_->environment.remover->remove(owed, kind, std::move(done));
   }
 
@@ -86,6 +87,8 @@ private:
     context_->metrics.cleanup_attempted(result.kind, !result.error, result.took);
     const auto update = queue_.finish(result.debt, result.error,
                                       [this](const debt& owed) { return retry_at(owed); });
+    if (const auto attempted = running_.extract(result.debt); !update)
+      context_->ownership.release(attempted.mapped());
     if (update && result.error)
       logging::write(logging::level::warning, "clean-up failed",
                      {{"kind", result.kind},
@@ -127,9 +130,10 @@ private:
     if (!update)
       return context_->when_durable(std::move(then));
     const auto& [step, owed] = *update;
-    context_->submit(
-        std::make_shared<commit>(commit{{{owed.session, *update}}, {std::move(then)}}));
-    if (step == debt_step::succeeded || step == debt_step::abandoned)
+    context_->submit(std::make_shared<commit>(commit{{{{}, *update}}, {std::move(then)}}));
+    // A hook that is still running must not meet a new owner of its id.
+    if ((step == debt_step::succeeded || step == debt_step::abandoned) &&
+        !running_.contains(owed.number))
       context_->ownership.release(owed.resource);
     report_backlog(owed.resource.kind);
   }
@@ -154,6 +158,7 @@ private:
   cleanup_actor::pointer self_;
   context_ptr context_;
   debt_queue queue_;
+  std::map<std::uint64_t, v1::resource> running_;
   alarm alarm_;
   continuation drained_;
   bool stopped_ = false;

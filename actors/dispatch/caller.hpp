@@ -2,6 +2,7 @@
 
 #include "messages/v1/protocol.hpp"
 
+#include <atomic>
 #include <functional>
 #include <memory>
 
@@ -20,11 +21,13 @@ public:
   /// Called from any thread. Must not block.
   virtual void notify(const v1::notice& notice) = 0;
 
+  [[nodiscard]] bool is_open() const { return open_; }
+
 private:
-  // Guarded by the directory, so that losing a connection costs the same for any number of
+  // Changed by the directory, so that losing a connection costs the same for any number of
   // sessions.
   friend class directory;
-  bool open_ = true;
+  std::atomic<bool> open_ = true;
   std::size_t sessions_ = 0;
 };
 

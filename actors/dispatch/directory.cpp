@@ -60,6 +60,11 @@ std::shared_ptr<connection> directory::connection_of(const session_id& id) const
   return open ? found->second.client : nullptr;
 }
 
+bool directory::contains(const session_id& id) const {
+  const std::lock_guard lock{mutex_};
+  return routes_.contains(id);
+}
+
 directory::census directory::count() const {
   const std::lock_guard lock{mutex_};
   return {routes_.size(), connected_};

@@ -43,6 +43,8 @@ public:
   /// Disconnects all of the client's sessions.
   void close(connection& client);
 
+  [[nodiscard]] bool contains(const session_id& id) const;
+
   /// Null unless the session has an open connection.
   [[nodiscard]] std::shared_ptr<connection> connection_of(const session_id& id) const;
 

@@ -11,11 +11,11 @@
 namespace curfew {
 namespace {
 
-/// Null if the request is not about one session.
+/// Null if the request is not for one session's actor.
 const std::string* session_named_by(const v1::request& request) {
   return std::visit(
       [](const auto& body) -> const std::string* {
-        if constexpr (requires { body.session_id; })
+        if constexpr (requires { body.session_id.size(); })
           return &body.session_id;
         else
           return nullptr;
@@ -25,8 +25,14 @@ const std::string* session_named_by(const v1::request& request) {
 
 /// Retries and abandons too, so that they reach the clean-up actor behind the debts that they name.
 bool goes_to_archive(const v1::request& request) {
-  return holds_any<v1::list_events, v1::list_cleanups, v1::retry_cleanup, v1::abandon_cleanup>(
-      request);
+  return holds_any<v1::list_events, v1::list_cleanups, v1::retry_cleanup, v1::abandon_cleanup,
+                   v1::put_decision, v1::get_decision>(request);
+}
+
+/// A reader that only waits for events would keep maintenance off for ever.
+bool is_traffic(const v1::request& request) {
+  const auto* reader = std::get_if<v1::list_events>(&request);
+  return reader == nullptr || !reader->wait_ms;
 }
 
 } // namespace
@@ -41,13 +47,14 @@ void dispatch(const context_ptr& shared, v1::request request, caller from) {
 
   if (std::holds_alternative<v1::get_status>(next->request()))
     return next->answer(current_status(*shared));
+  if (is_traffic(next->request()))
+    shared->last_request.store(shared->clock.uptime(), std::memory_order_relaxed);
   if (!admitted)
     return next->answer(errors::shutting_down());
   if (auto problem = validate(next->request(), *shared->rules.load()))
     return next->answer(std::move(*problem));
   if (!id)
-    return next->answer(
-        errors::session_not_found("a session id is 32 hex digits; this is not one"));
+    return next->answer(errors::malformed_session_id());
 
   if (goes_to_archive(next->request()))
     return caf::anon_send(shared->archive, std::move(next));

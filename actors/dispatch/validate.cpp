@@ -13,13 +13,14 @@ namespace {
 
 // In bytes or entries. docs/http.md lists them; they may rise, and never fall.
 constexpr std::size_t max_name = 256;
+constexpr std::size_t max_namespace = 128;
 constexpr std::size_t max_item = 2048;
 constexpr std::size_t max_prose = 8192;
 constexpr std::size_t max_map_entries = 256;
 constexpr std::size_t max_map_bytes = std::size_t{64} << 10U;
 constexpr std::size_t max_batch = 1000;
 constexpr std::size_t max_resource_id = 1024;
-constexpr v1::milliseconds max_wait = std::chrono::minutes{5};
+constexpr v1::milliseconds max_wait = std::chrono::hours{1};
 constexpr double max_weight = 1e9;
 
 /// Keeps the first complaint about one request.
@@ -82,8 +83,31 @@ public:
 
   void check(const v1::list_events& request) {
     limit(request.limit);
-    if (request.wait_ms && (request.wait_ms->count() < 0 || request.wait_ms > max_wait))
-      complain("wait_ms", fmt::format("must be between 0 and {}", max_wait.count()));
+    wait(request.wait_ms);
+  }
+
+  void check(const v1::acquire_lease& request) {
+    lease_key(request);
+    name("owner", request.owner);
+    span("ttl_ms", request.ttl_ms);
+    wait(request.wait_ms);
+    name("nonce", request.nonce);
+  }
+
+  void check(const v1::renew_lease& request) {
+    lease_key(request);
+    span("ttl_ms", request.ttl_ms);
+  }
+
+  void check(const v1::release_lease& request) { lease_key(request); }
+  void check(const v1::get_lease& request) { lease_key(request); }
+  void check(const v1::get_decision& request) { name("txn_id", request.txn_id); }
+
+  void check(const v1::put_decision& request) {
+    name("txn_id", request.txn_id);
+    if (request.outcome != "commit" && request.outcome != "rollback")
+      complain("outcome", "must be commit or rollback");
+    span("ttl_ms", request.ttl_ms);
   }
 
   /// The other requests hold only ids, and a malformed id is one that is not found.
@@ -183,6 +207,17 @@ private:
         complain("id", "is listed twice");
     }
     within_.reset();
+  }
+
+  void lease_key(const auto& request) {
+    name("key", request.key);
+    if (request.namespace_)
+      name("namespace", *request.namespace_, max_namespace);
+  }
+
+  void wait(std::optional<v1::milliseconds> value) {
+    if (value && (value->count() < 0 || value > max_wait))
+      complain("wait_ms", fmt::format("must be between 0 and {}", max_wait.count()));
   }
 
   void limit(std::optional<std::uint64_t> value) {

@@ -41,11 +41,10 @@ void event_feed::close() {
 }
 
 std::uint64_t event_feed::forgotten() {
-  if (!retention_)
-    return 0;
-  const auto until = clock_.now().wall - *retention_;
+  const auto until = retention_ ? clock_.now().wall - *retention_ : wall_time::min();
   const auto next_is_forgotten = [&](std::uint64_t seq) {
-    return ledger_.events(seq, 1).front().at <= until;
+    const auto next = ledger_.events(seq, 1);
+    return !next || next->front().at <= until;
   };
   // Events are in order of time, and usually the oldest one that was retained still is.
   auto retained = ledger_.progress().last_event;
@@ -68,8 +67,10 @@ v1::reply event_feed::page_for(const v1::list_events& request) {
     return errors::cursor_expired(fmt::format(
         "the newest event is {}, so {} is a cursor of another data directory", latest, after));
   auto events = ledger_.events(after, request.limit.value_or(paging::default_limit));
-  const auto next = after + events.size();
-  return v1::event_page{std::move(events), next, latest};
+  if (!events)
+    return errors::cursor_expired("the next event has just been purged; go on without after");
+  const auto next = after + events->size();
+  return v1::event_page{std::move(*events), next, latest};
 }
 
 } // namespace curfew

@@ -27,7 +27,8 @@ caf::message to_message(auto reply) {
   return caf::make_message(std::move(reply));
 }
 
-/// An actor that has created or continued a session, or subscribed. Kept until it goes down.
+/// An actor that has created or continued a session, asked for a lease, or subscribed. Kept until
+/// it goes down.
 struct client {
   client() = default;
   client(const client&) = delete;
@@ -93,7 +94,7 @@ private:
   void serve(v1::request request) {
     auto from = current_caller();
     if (const auto& sender = self_->current_sender();
-        sender && holds_any<v1::create_session, v1::continue_session>(request))
+        sender && holds_any<v1::create_session, v1::continue_session, v1::acquire_lease>(request))
       from.connection = watch(sender).connection;
     dispatch(context_, std::move(request), std::move(from));
   }

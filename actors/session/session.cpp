@@ -75,7 +75,7 @@ outcome session::serve(const v1::request& request, const situation& given) {
       request);
 }
 
-std::optional<session_change> session::sweep(const situation& given, bool shutting_down) {
+std::optional<state_change> session::sweep(const situation& given, bool shutting_down) {
   if (shutting_down)
     return end(given, ending{.reason = end_reason::shutdown, .at = given.now.wall});
   if (auto ended = end(given, std::nullopt); state_.end)
@@ -199,8 +199,7 @@ outcome session::decide(const v1::detach_resource& request, const situation&) {
   return {apply(resource_detached{resource}), v1::done{}};
 }
 
-std::optional<session_change> session::end(const situation& given,
-                                           std::optional<ending> otherwise) {
+std::optional<state_change> session::end(const situation& given, std::optional<ending> otherwise) {
   if (state_.end)
     return std::nullopt;
   auto how = ending_if_due(state_, given.now, given.wall_at);
@@ -211,16 +210,16 @@ std::optional<session_change> session::end(const situation& given,
   return apply(session_ended{std::move(*how)});
 }
 
-session_change session::apply(session_change change) {
+state_change session::apply(state_change change) {
   store::apply(state_, change);
   return change;
 }
 
-session_change session::note_activity(moment now) {
+state_change session::note_activity(moment now) {
   return apply(session_refreshed{now, now.service, state_.rejections});
 }
 
-session_change session::note_keepalive(moment now) {
+state_change session::note_keepalive(moment now) {
   return apply(session_refreshed{state_.last_activity, now.service, state_.rejections});
 }
 

@@ -21,7 +21,7 @@ struct situation {
 
 /// A decision: the record to log, if any, and the reply.
 struct outcome {
-  std::optional<session_change> change;
+  std::optional<state_change> change;
   v1::reply reply;
   /// The reply neither promises nor reveals anything, so it need not wait for the log.
   bool immediate = false;
@@ -42,7 +42,7 @@ public:
   [[nodiscard]] outcome serve(const v1::request& request, const situation& given);
 
   /// Ends the session if it is due or else, if `shutting_down`, for that reason. Or warns it.
-  [[nodiscard]] std::optional<session_change> sweep(const situation& given, bool shutting_down);
+  [[nodiscard]] std::optional<state_change> sweep(const situation& given, bool shutting_down);
 
   [[nodiscard]] bool has_token_bucket(const rulebook& rules) const;
 
@@ -58,11 +58,11 @@ private:
   outcome decide(const v1::detach_resource& request, const situation& given);
 
   /// The one way to end: by the timer that has run out, or else as `otherwise` says, if it does.
-  std::optional<session_change> end(const situation& given, std::optional<ending> otherwise);
+  std::optional<state_change> end(const situation& given, std::optional<ending> otherwise);
 
-  session_change apply(session_change change);
-  session_change note_activity(moment now);
-  session_change note_keepalive(moment now);
+  state_change apply(state_change change);
+  state_change note_activity(moment now);
+  state_change note_keepalive(moment now);
   outcome reject(std::size_t signals, v1::problem refusal);
 
   [[nodiscard]] const policy& policy_in(const rulebook& rules) const;

@@ -1,10 +1,11 @@
 #include "actors/session/session_actor.hpp"
 
 #include "actors/dispatch/call.hpp"
-#include "actors/session/outbox.hpp"
 #include "actors/session/session.hpp"
 #include "actors/session/view.hpp"
 #include "actors/spawn.hpp"
+#include "actors/wal/outbox.hpp"
+#include "messages/errors.hpp"
 #include "store/events.hpp"
 
 #include <caf/send.hpp>
@@ -74,6 +75,9 @@ private:
     auto decided = session_.serve(next->request(), given);
     count_bucket(session_.has_token_bucket(*rules));
 
+    if (const auto* refusal = std::get_if<v1::problem>(&decided.reply);
+        refusal != nullptr && refusal->code == errors::resource_in_use.code)
+      self_->send(context_->supervisor, check_atom::value);
     if (decided.immediate || (!decided.change && outbox_.settled()))
       return next->answer(std::move(decided.reply));
     // This state is ahead of the log. Rather than wait, a read gets what is durable.
@@ -132,7 +136,7 @@ private:
   }
 
   /// Arranges what must happen once the change is durable, before its caller is answered.
-  void follow_up(const std::optional<session_change>& change) {
+  void follow_up(const std::optional<state_change>& change) {
     if (!change)
       return;
     if (const auto* ended = std::get_if<session_ended>(&*change))
@@ -151,12 +155,13 @@ private:
       });
   }
 
-  void log(std::optional<session_change> change) {
+  void log(std::optional<state_change> change) {
     const bool can_wait = !change || std::holds_alternative<session_refreshed>(*change);
     if (change)
       outbox_.add({id(), std::move(*change)});
     if (can_wait)
-      outbox_.submit_or_hold(*context_, self_);
+      outbox_.submit_or_hold(
+          *context_, [self = session_actor{self_}] { caf::anon_send(self, release_atom::value); });
     else
       outbox_.submit(*context_);
   }

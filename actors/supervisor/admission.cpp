@@ -34,6 +34,27 @@ v1::problem over_quota(const session_terms& terms, std::uint64_t quota) {
   return result;
 }
 
+/// Answers a repeated create through its session's actor, which ends the session first if it is
+/// overdue. A repeat that brings a connection continues the session, if it is live.
+void answer_repeat(const context_ptr& shared, const std::string& id, const call_ptr& repeat,
+                   bool connect) {
+  caller from{
+      [=](v1::reply reply) {
+        const auto* refusal = std::get_if<v1::problem>(&reply);
+        if (auto* continued = std::get_if<v1::continued_session>(&reply))
+          repeat->answer(v1::created_session{std::move(continued->session), true});
+        else if (refusal == nullptr)
+          repeat->answer(v1::created_session{std::get<v1::session>(std::move(reply)), true});
+        else if (refusal->code == errors::session_ended.code)
+          answer_repeat(shared, id, repeat, false);
+        else
+          repeat->answer(std::move(reply));
+      },
+      repeat->connection()};
+  dispatch(shared, connect ? v1::request{v1::continue_session{id}} : v1::get_session{id},
+           std::move(from));
+}
+
 } // namespace
 
 admission::admission(supervisor_actor::pointer owner, context& shared, roster& sessions,
@@ -83,17 +104,9 @@ void admission::look_up(const create_key& key, call_ptr next) {
 void admission::repeat(const create_key& key, call_ptr next, const session_state& first) {
   auto repeats = std::move(reserved_.extract(key).mapped());
   repeats.push_back(std::move(next));
-  // Through a read, which ends the session first if it is overdue.
-  for (auto& one : repeats) {
-    context_.connect(first.terms.id, one->connection());
-    dispatch(context_.shared_from_this(), v1::get_session{first.terms.id.text()},
-             {[one](v1::reply reply) {
-               if (auto* session = std::get_if<v1::session>(&reply))
-                 one->answer(v1::created_session{std::move(*session), true});
-               else
-                 one->answer(std::move(reply));
-             }});
-  }
+  for (const auto& one : repeats)
+    answer_repeat(context_.shared_from_this(), first.terms.id.text(), one,
+                  one->connection() != nullptr);
 }
 
 void admission::admit(call_ptr next, bool settled) {
@@ -125,8 +138,10 @@ void admission::admit(call_ptr next, bool settled) {
   }
   if (const auto wait = context_.backpressure())
     return refuse(next, errors::log_is_behind(*wait));
-  if (const auto taken = context_.ownership.claim(request.resources))
+  if (const auto taken = context_.ownership.claim(request.resources)) {
+    owner_->send(owner_, check_atom::value);
     return refuse(next, errors::taken(*taken));
+  }
   submit(std::move(next), std::move(terms));
 }
 

@@ -22,6 +22,9 @@ public:
   /// Replaces the session's deadlines. Does nothing for an unknown session.
   void schedule(const session_id& id, deadlines due);
 
+  /// When a session on the roster is, or was, to be checked.
+  [[nodiscard]] deadlines due_of(const session_id& id) const { return entries_.at(id).due; }
+
   [[nodiscard]] deadlines earliest() const;
 
   /// Whether the session is that agent's. Without an agent, all are.

@@ -2,6 +2,7 @@
 
 #include "actors/dispatch/call.hpp"
 #include "actors/dispatch/dispatch.hpp"
+#include "actors/leases/lease_desk.hpp"
 #include "actors/session/session_actor.hpp"
 #include "actors/session/timers.hpp"
 #include "actors/session/view.hpp"
@@ -22,7 +23,9 @@ public:
       : self_{self}, context_{std::move(shared)}, timers_{self, *context_},
         sweeper_{roster_, context_->clock, context_->metrics,
                  [this](const session_id& id, bool shutting_down) { check(id, shutting_down); }},
-        admission_{self, *context_, roster_, sweeper_, recovered->progress().last_ordinal} {
+        admission_{self, *context_, roster_, sweeper_, recovered->progress().last_ordinal},
+        leases_{self, *context_, roster_, sweeper_, recovered->progress().last_token} {
+    recovered->each_lease([this](lease held) { leases_.restore(std::move(held)); });
     recovered->each_live_session([this](session_state state) {
       roster_.add(state.terms);
       context_->ownership.claim(state.resources);
@@ -47,8 +50,12 @@ public:
         [this](ended_atom, const session_id& id) { forget(id); },
         [this](died_atom, const session_id& id) { begin_restore(id); },
         [this](restore_atom, const session_id& id) { restore(id); },
+        [this](check_atom) { sweeper_.settle(std::nullopt, [] {}); },
         [this](sweep_atom) { sweep_if(timers_.interval_passed()); },
         [this](wake_atom, std::uint64_t alarm) { sweep_if(timers_.alarm_rang(alarm)); },
+        [this](const overdue_leases& found) { leases_.clear(found); },
+        [this](lease_atom, wake_atom, std::uint64_t alarm) { leases_.wake(alarm); },
+        [this](release_atom, const lease_name& name) { leases_.submit_held(name); },
         [this](drain_atom, continuation& then) { drain(std::move(then)); },
     };
   }
@@ -62,6 +69,8 @@ private:
   void serve(call_ptr next) {
     if (std::holds_alternative<v1::create_session>(next->request()))
       admission_.create(std::move(next));
+    else if (lease_desk::serves(next->request()))
+      leases_.serve(std::move(next));
     else if (const auto* list = std::get_if<v1::list_sessions>(&next->request()); list == nullptr)
       route(std::move(next));
     else if (list->state == "pending")
@@ -119,12 +128,17 @@ private:
 
   void reschedule(const session_id& id, deadlines due) {
     roster_.schedule(id, due);
-    sweeper_.heard_from(id);
-    set_alarm();
+    heard_from(id);
   }
 
   void forget(const session_id& id) {
     roster_.remove(id);
+    heard_from(id);
+  }
+
+  /// The session is on the schedule again, or has left the roster: what waited for that goes on.
+  void heard_from(const session_id& id) {
+    leases_.session_changed(id);
     sweeper_.heard_from(id);
     unpark(id);
     set_alarm();
@@ -143,9 +157,7 @@ private:
         return;
       launch(std::move(*state));
       context_->metrics.session_restored();
-      unpark(id);
-      sweeper_.heard_from(id);
-      set_alarm();
+      heard_from(id);
     });
   }
 
@@ -163,6 +175,7 @@ private:
 
   void drain(continuation then) {
     timers_.stop();
+    leases_.dismiss_waiters();
     drained_ = std::move(then);
     finish_draining();
   }
@@ -183,6 +196,7 @@ private:
   sweep_timers timers_;
   sweeper sweeper_;
   admission admission_;
+  lease_desk leases_;
   /// Calls for sessions that are between actors: pending, being restored, or just ended.
   std::unordered_map<session_id, std::vector<call_ptr>> parked_;
   continuation drained_;

@@ -29,7 +29,7 @@ public:
       by_value_.emplace(value, &family.Add({{label, std::string{value}}}));
   }
 
-  void count(std::string_view value) const { by_value_.at(value)->Increment(); }
+  void count(std::string_view value, double by = 1) const { by_value_.at(value)->Increment(by); }
 
 private:
   std::map<std::string_view, Counter*> by_value_;
@@ -41,6 +41,12 @@ std::vector<std::string_view> error_codes() {
   for (const auto& kind : errors::all)
     result.push_back(kind.code);
   return result;
+}
+
+const std::vector<std::string_view> causes{cleared_by_names.begin(), cleared_by_names.end()};
+
+std::string_view name_of(cleared_by cause) {
+  return cleared_by_names.at(static_cast<std::size_t>(cause));
 }
 
 } // namespace
@@ -95,6 +101,22 @@ struct metrics::series {
   Histogram& sync_time = timer("curfew_wal_sync_seconds", "Time to write and sync one batch.");
   Histogram& checkpoints =
       timer("curfew_checkpoint_duration_seconds", "Time to write one checkpoint.");
+  counters leases{counter("curfew_leases_cleared_total", "Expired leases cleared."), "by", causes};
+  counters decisions{counter("curfew_decisions_deleted_total", "Expired decisions deleted."), "by",
+                     causes};
+  counters entries{
+      counter("curfew_expiry_entries_deleted_total", "Entries deleted from the expiry index."),
+      "by", causes};
+  Family<Gauge>& backlog =
+      gauge("curfew_expiry_backlog", "Index entries in buckets that are past.");
+  counters runs{
+      counter("curfew_maintenance_runs_total", "Runs that found work, by what stopped them."),
+      "stop",
+      {"finished", "max_ops", "max_runtime", "activity"}};
+  Histogram& run_time = histogram("curfew_maintenance_duration_seconds", "Time that one run took.",
+                                  {0.1, 1, 5, 15, 30, 60});
+  Counter& reads = counter("curfew_store_reads_total", "LMDB gets and cursor steps.").Add({});
+  Counter& writes = counter("curfew_store_writes_total", "LMDB puts and deletes.").Add({});
 };
 
 metrics::metrics() : series_{std::make_unique<series>()} {}
@@ -146,6 +168,34 @@ void metrics::committed(std::size_t records, duration sync_time) {
 
 void metrics::checkpointed(duration took) {
   series_->checkpoints.Observe(seconds(took));
+}
+
+void metrics::lease_cleared(cleared_by cause) {
+  series_->leases.count(name_of(cause));
+}
+
+void metrics::decision_deleted(cleared_by cause) {
+  series_->decisions.count(name_of(cause));
+}
+
+void metrics::index_entries_deleted(cleared_by cause, std::uint64_t count) {
+  series_->entries.count(name_of(cause), static_cast<double>(count));
+}
+
+void metrics::overdue(const by_record_type<std::uint64_t>& entries) {
+  for (std::size_t i = 0; i < entries.size(); ++i)
+    series_->backlog.Add({{"type", std::string{record_type_names.at(i)}}})
+        .Set(static_cast<double>(entries.at(i)));
+}
+
+void metrics::maintained(std::string_view stop, duration took) {
+  series_->runs.count(stop);
+  series_->run_time.Observe(seconds(took));
+}
+
+void metrics::store_operations(std::uint64_t reads, std::uint64_t writes) {
+  series_->reads.Increment(static_cast<double>(reads) - series_->reads.Value());
+  series_->writes.Increment(static_cast<double>(writes) - series_->writes.Value());
 }
 
 std::string metrics::render(const v1::status& current) {

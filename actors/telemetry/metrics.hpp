@@ -1,5 +1,7 @@
 #pragma once
 
+#include "messages/coordination.hpp"
+#include "messages/expiry.hpp"
 #include "messages/session_state.hpp"
 #include "messages/v1/replies.hpp"
 
@@ -24,6 +26,16 @@ public:
   void swept(duration took);
   void committed(std::size_t records, duration sync_time);
   void checkpointed(duration took);
+  void lease_cleared(cleared_by cause);
+  void decision_deleted(cleared_by cause);
+  void index_entries_deleted(cleared_by cause, std::uint64_t count);
+  void overdue(const by_record_type<std::uint64_t>& entries);
+
+  /// `stop` is "finished", "max_ops", "max_runtime" or "activity".
+  void maintained(std::string_view stop, duration took);
+
+  /// Brings the counters up to the store's own totals.
+  void store_operations(std::uint64_t reads, std::uint64_t writes);
 
   /// Prometheus text, with the gauges that `current` holds.
   [[nodiscard]] std::string render(const v1::status& current);

@@ -8,12 +8,13 @@ namespace curfew {
 /// timed message, so those that an earlier one has replaced are told apart on arrival.
 class alarm {
 public:
-  /// Makes sure that a message comes no later than `due`.
-  void set(auto* owner, wall_time due, wall_time now) {
+  /// Makes sure that a message comes no later than `due`. It starts with `tags`, if there are any.
+  void set(auto* owner, wall_time due, wall_time now, auto... tags) {
     if (due >= set_for_)
       return;
     set_for_ = due;
-    owner->delayed_send(owner, std::max(due - now, duration::zero()), wake_atom::value, ++latest_);
+    owner->delayed_send(owner, std::max(due - now, duration::zero()), tags..., wake_atom::value,
+                        ++latest_);
   }
 
   /// Whether the message that has arrived is the one that counts.

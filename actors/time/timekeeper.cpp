@@ -21,6 +21,17 @@ bool timekeeper::paused() const {
   return at(uptime()).service == horizon_;
 }
 
+duration timekeeper::until(deadlines due) const {
+  constexpr duration paused_poll = std::chrono::milliseconds{50};
+  const std::lock_guard lock{mutex_};
+  const auto current = at(uptime());
+  auto service_wait = due.service - current.service;
+  if (service_wait > duration::zero() && current.service == horizon_)
+    service_wait = std::max(service_wait, paused_poll);
+  return std::clamp(std::min(due.wall - current.wall, service_wait), duration::zero(),
+                    longest_duration);
+}
+
 wall_time timekeeper::wall_at(service_time time) const {
   const std::lock_guard lock{mutex_};
   return timeline_.wall_at(time, at(uptime()));

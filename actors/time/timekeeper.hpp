@@ -28,6 +28,10 @@ public:
   [[nodiscard]] bool paused() const;
   [[nodiscard]] duration uptime() const { return source_->uptime(); }
 
+  /// How long to sleep for deadlines. While service time stands still its deadline comes no closer,
+  /// however near it is, so then this is never so short that the sleeper would spin.
+  [[nodiscard]] duration until(deadlines due) const;
+
   /// When service time reached `time`, which has passed.
   [[nodiscard]] wall_time wall_at(service_time time) const;
 

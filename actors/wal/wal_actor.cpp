@@ -110,8 +110,8 @@ private:
 
   void heartbeat() {
     const bool noted_lately = context_->clock.uptime() - sealed_at_ < heartbeat_period_ / 2;
-    if (context_->directory.count().live > 0 && !sealed_ &&
-        (!noted_lately || context_->clock.paused()))
+    const bool timers_run = context_->directory.count().live > 0 || context_->leases > 0;
+    if (timers_run && !sealed_ && (!noted_lately || context_->clock.paused()))
       enqueue(std::make_shared<commit>(commit{.notes_time = true}));
     self_->delayed_send(self_, heartbeat_period_, heartbeat_atom::value);
     heartbeat_period_ = std::min(heartbeat_period_ * 5 / 4, steady_heartbeat);

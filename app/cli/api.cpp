@@ -8,6 +8,9 @@
 #include <boost/url/parse.hpp>
 #include <fmt/format.h>
 
+#include <random>
+#include <thread>
+
 namespace curfew::cli {
 
 bool api_response::passing() const {
@@ -50,6 +53,25 @@ api_response api::call(std::string method, std::string_view path, duration timeo
   return {result.succeeded() ? 0 : result.status,
           {{"detail", fmt::format("{} does not answer as a Curfew daemon does (HTTP {})", url_,
                                   result.status)}}};
+}
+
+api_response api::insist(const std::string& method, std::string_view path, duration patience,
+                         const boost::json::object& body) {
+  using namespace std::chrono_literals;
+  for (const auto deadline = std::chrono::steady_clock::now() + patience;;
+       std::this_thread::sleep_for(100ms))
+    if (auto answer = call(method, path, 10s, body);
+        !answer.passing() || std::chrono::steady_clock::now() >= deadline)
+      return answer;
+}
+
+void say(std::string_view message) {
+  static_cast<void>(std::fputs(fmt::format("curfew: {}\n", message).c_str(), stderr));
+}
+
+std::string make_nonce() {
+  std::random_device entropy;
+  return fmt::format("{:08x}{:08x}{:08x}{:08x}", entropy(), entropy(), entropy(), entropy());
 }
 
 } // namespace curfew::cli

@@ -23,6 +23,12 @@ struct api_response {
   [[nodiscard]] std::string failure() const;
 };
 
+/// Tells the user something on standard error, and goes on if that is closed.
+void say(std::string_view message);
+
+/// For a request that may have to be repeated.
+std::string make_nonce();
+
 /// A daemon's HTTP routes, for the commands that operate it.
 class api {
 public:
@@ -33,6 +39,11 @@ public:
 
   api_response call(std::string method, std::string_view path, duration timeout,
                     const boost::json::object& body = {});
+
+  /// Repeats a request, which must be safe to repeat, through trouble that passes within
+  /// `patience`.
+  api_response insist(const std::string& method, std::string_view path, duration patience,
+                      const boost::json::object& body = {});
 
 private:
   std::string url_;

@@ -69,7 +69,7 @@ void signal_descendants(int number) {
 
 process_tree::process_tree(std::vector<std::string> command) {
   sigemptyset(&handled_);
-  for (const auto number : {SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2})
+  for (const auto number : {SIGCHLD, SIGHUP, SIGINT, SIGPIPE, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2})
     sigaddset(&handled_, number);
   sigset_t original{};
   ::sigprocmask(SIG_BLOCK, &handled_, &original);
@@ -80,6 +80,10 @@ process_tree::process_tree(std::vector<std::string> command) {
     throw std::system_error{errno, std::generic_category(), "cannot start the command"};
   if (command_ == 0)
     become(std::move(command), original, self);
+}
+
+process_tree::~process_tree() {
+  stop({});
 }
 
 std::optional<int> process_tree::wait(duration patience) {
@@ -115,8 +119,12 @@ void process_tree::await_signal(duration patience) {
   const timespec timeout{wait / 1s, (wait % 1s).count()};
   siginfo_t origin{};
   const auto number = ::sigtimedwait(&handled_, &origin, &timeout);
-  // One from the terminal has reached the command already.
-  if (number > 0 && number != SIGCHLD && origin.si_code != SI_KERNEL && !exit_code_)
+  if (number <= 0 || number == SIGCHLD || number == SIGPIPE || exit_code_)
+    return;
+  // The terminal signals a whole process group, but tells only a session's leader of a hang-up.
+  const bool reached_it = origin.si_code == SI_KERNEL && ::getpgid(command_) == ::getpgrp() &&
+                          (number != SIGHUP || ::getsid(0) != ::getpid());
+  if (!reached_it)
     ::kill(command_, number);
 }
 

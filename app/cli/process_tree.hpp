@@ -19,6 +19,9 @@ class process_tree {
 public:
   /// If the command cannot be run, it exits with 127 when it is not found and else with 126.
   explicit process_tree(std::vector<std::string> command);
+  process_tree(const process_tree&) = delete;
+  process_tree& operator=(const process_tree&) = delete;
+  ~process_tree();
 
   /// The command's exit code, or 128 plus its signal, if it ends within `patience`.
   std::optional<int> wait(duration patience);

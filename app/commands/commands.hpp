@@ -33,7 +33,7 @@ constexpr std::string_view default_url = "http://127.0.0.1:7411";
 
 struct events_options {
   std::string url{default_url};
-  std::optional<std::uint64_t> after;
+  std::optional<std::string> after;
   bool follow = false;
   bool json = false;
 };
@@ -46,6 +46,10 @@ struct run_options {
   std::optional<std::string> policy;
   std::vector<std::string> resources;
   std::string grace = "5s";
+  std::optional<std::string> lease;
+  std::optional<std::string> lease_namespace;
+  std::string lease_ttl = "15s";
+  std::optional<std::string> lease_wait;
   std::vector<std::string> command;
 };
 

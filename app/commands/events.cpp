@@ -1,5 +1,7 @@
+#include "actors/dispatch/paging.hpp"
 #include "app/cli/api.hpp"
 #include "app/commands/commands.hpp"
+#include "app/text/input_error.hpp"
 #include "app/text/printable.hpp"
 
 #include <boost/json/serialize.hpp>
@@ -40,7 +42,9 @@ void print(const boost::json::array& events, bool as_json) {
 
 int events(const events_options& options) {
   cli::api daemon{options.url};
-  auto after = options.after;
+  auto after = options.after ? paging::position(*options.after) : std::nullopt;
+  if (options.after && !after)
+    throw input_error{"--after: must be an event's seq"};
   // A daemon that has never answered is more likely a wrong URL than a restart.
   bool reached = false;
   for (bool away = false;;) {
@@ -57,7 +61,7 @@ int events(const events_options& options) {
         return EXIT_SUCCESS;
     } else if (options.follow && reached && page.passing()) {
       if (!std::exchange(away, true))
-        fmt::print(stderr, "curfew: {}; trying again\n", page.failure());
+        cli::say(page.failure() + "; trying again");
       std::this_thread::sleep_for(250ms);
     } else {
       throw std::runtime_error{page.failure()};

@@ -58,7 +58,7 @@ void setting::read(count_limit& value) const {
 void setting::read(duration& value) const {
   read(schema::or_zero{value});
   if (value == duration::zero())
-    fail(R"(must be at least "1ms"; a limit that should not apply is "off")");
+    fail(R"(must be at least "1ms")");
 }
 
 void setting::read(schema::or_zero<duration> target) const {
@@ -112,6 +112,8 @@ void setting::read(std::vector<std::string>& value) const {
     fail(fmt::format("must be {}", expected));
   for (const auto& element : *node_.as_array())
     value.push_back(setting{element, key_}.text(expected));
+  if (value.front().empty())
+    fail("must start with a program");
 }
 
 void setting::read(pattern& value) const {

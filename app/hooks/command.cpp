@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include <csignal>
+#include <thread>
 
 namespace curfew::hooks {
 namespace {
@@ -99,7 +100,12 @@ public:
   ~hook_process() {
     if (!status_) {
       ::kill(-pid_, SIGKILL);
-      ::waitpid(pid_, nullptr, 0);
+      // It may be stuck in the kernel, or have become another user, so nobody waits for this.
+      try {
+        std::thread{[pid = pid_] { ::waitpid(pid, nullptr, 0); }}.detach();
+      } catch (const std::system_error&) {
+        ::waitpid(pid_, nullptr, WNOHANG);
+      }
     }
     ::close(output_);
   }

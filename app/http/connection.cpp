@@ -73,17 +73,31 @@ public:
     return start_stream(std::move(socket_), traffic_, !old_protocol_, std::move(on_close));
   }
 
+  void watch(std::function<void()> on_hangup) override {
+    on_hangup_ = std::move(on_hangup);
+    socket_.async_wait(socket::wait_read, [self = shared_from_this()](error_code error) {
+      if (!error && self->on_hangup_)
+        self->close_if_hung_up();
+    });
+  }
+
   /// Not at the first look, so that a client that has only closed its sending side gets its answer.
   void look_in() override {
-    pollfd state{socket_.native_handle(), POLLRDHUP, 0};
-    if (!std::exchange(looked_in_, true) || ::poll(&state, 1, 0) <= 0)
+    if (std::exchange(looked_in_, true))
+      close_if_hung_up();
+  }
+
+private:
+  void close_if_hung_up() {
+    if (pollfd state{socket_.native_handle(), POLLRDHUP, 0}; ::poll(&state, 1, 0) <= 0)
       return;
     close();
     parser_.reset();
     input_ = {};
+    if (on_hangup_)
+      std::exchange(on_hangup_, nullptr)();
   }
 
-private:
   /// Every way out comes here, since the destructor may run on any thread.
   void close() {
     if (error_code ignored; socket_.is_open()) {
@@ -152,6 +166,8 @@ private:
   void write(const response& ready) {
     traffic_.waiting.erase(this);
     ++traffic_.writing;
+    if (error_code ignored; std::exchange(on_hangup_, nullptr))
+      socket_.cancel(ignored);
     const std::string_view phrase =
         beast::http::obsolete_reason(beast::http::int_to_status(ready.status));
     output_.clear();
@@ -202,6 +218,7 @@ private:
   std::optional<beast::http::request_parser<beast::http::string_body>> parser_;
   std::string output_;
   std::optional<timer> linger_;
+  std::function<void()> on_hangup_;
   bool invited_body_ = false;
   bool keep_alive_ = false;
   bool old_protocol_ = false;

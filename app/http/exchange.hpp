@@ -50,6 +50,10 @@ public:
   /// Renders the reply on the server's thread, since this may be the one that commits the log.
   virtual void respond(v1::reply reply) = 0;
 
+  /// On the server's thread. Calls `on_hangup` as soon as the client goes, if that is before the
+  /// response.
+  virtual void watch(std::function<void()> on_hangup) = 0;
+
   /// On the server's thread. The stream lives until it is closed, and then calls `on_close`.
   virtual std::weak_ptr<event_stream> open_stream(std::function<void()> on_close) = 0;
 };

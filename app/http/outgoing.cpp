@@ -53,8 +53,9 @@ outgoing_result sender::send(const outgoing_request& request, std::stop_token st
   if (!request.use_proxy)
     curl_easy_setopt(curl, CURLOPT_PROXY, "");
   curl_easy_setopt(curl, CURLOPT_NOSIGNAL, 1L);
+  // Never 0, which would turn it off.
   curl_easy_setopt(curl, CURLOPT_TIMEOUT_MS,
-                   static_cast<long>(std::chrono::ceil<v1::milliseconds>(request.timeout).count()));
+                   std::max<long>(request.timeout / v1::milliseconds{1}, 1));
   curl_easy_setopt(curl, CURLOPT_WRITEFUNCTION, keep_body);
   curl_easy_setopt(curl, CURLOPT_WRITEDATA, &current);
   curl_easy_setopt(curl, CURLOPT_XFERINFOFUNCTION, should_abort);

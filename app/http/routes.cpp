@@ -28,6 +28,12 @@ response prometheus_text(service& target) {
   return {200, "text/plain; version=0.0.4; charset=utf-8", target.render_metrics()};
 }
 
+/// Shows the service whether a client that waits for a lease is still there.
+class lease_waiter final : public connection {
+public:
+  void notify(const v1::notice&) override {}
+};
+
 struct endpoint {
   std::string_view method;
   /// A segment in braces stands for the request's field of that name.
@@ -53,6 +59,12 @@ const auto& endpoints() {
       {"DELETE", "/v1/sessions/{session_id}", v1::close_session{}},
       {"POST", "/v1/sessions", v1::create_session{}},
       {"GET", "/v1/sessions", v1::list_sessions{}},
+      {"POST", "/v1/leases/acquire", v1::acquire_lease{}},
+      {"POST", "/v1/leases/renew", v1::renew_lease{}},
+      {"POST", "/v1/leases/release", v1::release_lease{}},
+      {"GET", "/v1/leases", v1::get_lease{}},
+      {"PUT", "/v1/decisions/{txn_id}", v1::put_decision{}},
+      {"GET", "/v1/decisions/{txn_id}", v1::get_decision{}},
       {"GET", "/v1/events", v1::list_events{}},
       {"GET", "/v1/cleanups", v1::list_cleanups{}},
       {"POST", "/v1/cleanups/retry", v1::retry_cleanup{}},
@@ -103,7 +115,7 @@ std::optional<v1::problem> read_query(const endpoint& found, const boost::urls::
       continue;
     if (!is_utf8(name))
       return errors::invalid_request("the name of a query parameter is not UTF-8");
-    if (found.method == "POST")
+    if (found.method == "POST" || found.method == "PUT")
       return errors::invalid_field(name, "this route takes its fields in a JSON body");
     if (!given.textual.emplace(name, text).second)
       return errors::invalid_field(name, "is given twice");
@@ -147,8 +159,13 @@ void serve(service& target, const endpoint& found, const boost::urls::url_view& 
       wanted != nullptr && incoming.method == "GET" &&
       incoming.accept.find("text/event-stream") != std::string_view::npos)
     return stream_events(target, *wanted, incoming.last_event_id, client);
-  target.dispatch(std::move(message),
-                  {[client](v1::reply reply) { client->respond(std::move(reply)); }});
+  caller from{[client](v1::reply reply) { client->respond(std::move(reply)); }};
+  if (const auto* wanted = std::get_if<v1::acquire_lease>(&message);
+      wanted != nullptr && wanted->wait_ms) {
+    from.connection = std::make_shared<lease_waiter>();
+    client->watch([&target, waiter = from.connection] { target.disconnect(*waiter); });
+  }
+  target.dispatch(std::move(message), std::move(from));
 }
 
 } // namespace

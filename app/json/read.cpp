@@ -49,8 +49,10 @@ public:
   template <class T>
   void get_fields(const object& typed, const object& textual, T& target, const place* parent) {
     std::size_t used = 0;
-    boost::mp11::mp_for_each<members_of<T>>(
-        [&](auto member) { used += typed.count(member.name) + textual.count(member.name); });
+    boost::mp11::mp_for_each<members_of<T>>([&](auto member) {
+      const auto name = v1::field_name(member.name);
+      used += typed.count(name) + textual.count(name);
+    });
     // First, since a misspelt field would otherwise be reported as a missing one.
     if (used != typed.size() + textual.size())
       for (const auto* source : {&typed, &textual})
@@ -59,9 +61,10 @@ public:
     boost::mp11::mp_for_each<members_of<T>>([&](auto member) {
       auto& field = target.*member.pointer;
       using type = std::remove_cvref_t<decltype(field)>;
-      const auto* from_text = textual.if_contains(member.name);
-      const auto* found = typed.if_contains(member.name);
-      const place here{.parent = parent, .name = member.name, .textual = from_text != nullptr};
+      const auto name = v1::field_name(member.name);
+      const auto* from_text = textual.if_contains(name);
+      const auto* found = typed.if_contains(name);
+      const place here{.parent = parent, .name = name, .textual = from_text != nullptr};
       if (from_text != nullptr && found != nullptr)
         complain(here, "is given twice");
       else if (from_text != nullptr)
@@ -139,7 +142,8 @@ private:
   template <class T>
   static std::vector<std::string> names_of() {
     std::vector<std::string> names;
-    boost::mp11::mp_for_each<members_of<T>>([&](auto member) { names.emplace_back(member.name); });
+    boost::mp11::mp_for_each<members_of<T>>(
+        [&](auto member) { names.emplace_back(v1::field_name(member.name)); });
     return names;
   }
 

@@ -68,7 +68,7 @@ private:
         if (!field && (boost::mp11::mp_contains<sparse, T>::value ||
                        boost::describe::has_describe_members<typename type::value_type>::value))
           return;
-      out_.append(1, '"').append(member.name).append(1, '"');
+      out_.append(1, '"').append(v1::field_name(member.name)).append(1, '"');
       put_value(field);
     });
     close('}');

@@ -183,9 +183,9 @@ virtual_stage::incarnation& virtual_stage::up() {
     return bits;
   };
   running_ = std::make_unique<incarnation>();
-  running_->core = std::make_unique<service>(running_->system, std::move(world), settings_.service,
-                                             settings_.rules, log_,
-                                             std::make_shared<store::checkpoint>(directory_));
+  running_->core = std::make_unique<service>(
+      running_->system, std::move(world), settings_.service, settings_.rules, log_,
+      std::make_shared<store::checkpoint>(directory_, settings_.service.maintenance.bucket));
   running_->core->start();
   run();
   return *running_;

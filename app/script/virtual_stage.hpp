@@ -54,7 +54,10 @@ public:
   /// Stops the service where it is, and starts it again after the outage.
   void crash(duration outage);
 
+  /// Starts the service, if nothing has yet.
   [[nodiscard]] service& current();
+
+  [[nodiscard]] const std::filesystem::path& checkpoint_directory() const { return directory_; }
 
   /// Lets the actors do all that they can, after a message sent around this class.
   void run();

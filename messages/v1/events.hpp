@@ -34,10 +34,14 @@ struct event {
   std::optional<std::string> id;
   std::optional<std::uint64_t> attempt;
   std::optional<std::string> error;
+  std::optional<std::string> namespace_;
+  std::optional<std::string> key;
+  std::optional<std::string> owner;
+  std::optional<std::uint64_t> fencing_token;
 };
 BOOST_DESCRIBE_STRUCT(event, (),
                       (seq, type, at, session_id, agent_id, reason, expires_at, summary, kind, id,
-                       attempt, error))
+                       attempt, error, namespace_, key, owner, fencing_token))
 
 struct event_page {
   static constexpr std::string_view name = "event_page";

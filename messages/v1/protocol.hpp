@@ -2,6 +2,7 @@
 
 #pragma once
 
+#include "coordination.hpp"
 #include "requests.hpp"
 
 #include <boost/mp11/algorithm.hpp>
@@ -10,10 +11,12 @@
 
 namespace curfew::v1 {
 
-using request = std::variant<create_session, get_session, list_sessions, close_session, touch,
-                             keepalive, write_signals, list_signals, start_operation, end_operation,
-                             continue_session, attach_resource, detach_resource, list_cleanups,
-                             retry_cleanup, abandon_cleanup, list_events, get_status>;
+using request =
+    std::variant<create_session, get_session, list_sessions, close_session, touch, keepalive,
+                 write_signals, list_signals, start_operation, end_operation, continue_session,
+                 attach_resource, detach_resource, list_cleanups, retry_cleanup, abandon_cleanup,
+                 list_events, acquire_lease, renew_lease, release_lease, get_lease, put_decision,
+                 get_decision, get_status>;
 
 template <class Request>
 using reply_to = typename Request::reply;

@@ -198,9 +198,11 @@ struct problem {
   std::optional<v1::summary> summary;
   std::optional<std::string> agent_id;
   std::optional<double> limit;
+  std::optional<std::string> owner;
+  std::optional<std::string> outcome;
 };
 BOOST_DESCRIBE_STRUCT(problem, (),
                       (type, title, status, code, detail, field, retry_after_ms, reason, elapsed_ms,
-                       limit_ms, summary, agent_id, limit))
+                       limit_ms, summary, agent_id, limit, owner, outcome))
 
 } // namespace curfew::v1

@@ -57,6 +57,18 @@ using service_actor = caf::typed_actor<
     answers<subscribe_events>,
     // Stops that.
     answers<unsubscribe_events>,
+    // Takes a key, and can wait for it for as long as the sender lives.
+    answers<acquire_lease>,
+    // Restarts a lease's timer.
+    answers<renew_lease>,
+    // Gives a key up.
+    answers<release_lease>,
+    // Tells who holds a key.
+    answers<get_lease>,
+    // Records a transaction's outcome, unless it has the other one.
+    answers<put_decision>,
+    // Reads a transaction's outcome.
+    answers<get_decision>,
     // Reports on the daemon.
     answers<get_status>>;
 

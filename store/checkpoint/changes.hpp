@@ -1,5 +1,6 @@
 #pragma once
 
+#include "messages/coordination.hpp"
 #include "messages/debt.hpp"
 #include "store/stored.hpp"
 
@@ -14,14 +15,29 @@ struct changed_session {
   std::vector<signal_run> new_signals;
 };
 
+/// A record's new value, or what took it away.
+template <class T>
+struct replacement {
+  std::optional<T> value;
+  cleared_by cause = cleared_by::use;
+};
+
+struct encoded_event {
+  wall_time at;
+  std::string bytes;
+};
+
 /// The net effect of a stretch of the log: what the next checkpoint writes.
 struct changes {
   store::progress progress;
   std::unordered_map<session_id, changed_session> sessions;
   /// By `keys::nonce`.
   std::unordered_map<std::string, session_id> nonces;
-  /// Encoded. The last of them is `progress.last_event`.
-  std::vector<std::string> events;
+  /// The last of them is `progress.last_event`.
+  std::vector<encoded_event> events;
+  /// By `keys::lease`.
+  std::unordered_map<std::string, replacement<lease>> leases;
+  std::unordered_map<std::string, replacement<decision>> decisions;
   /// By number; nothing for one that is no longer owed.
   std::map<std::uint64_t, std::optional<debt>> debts;
 

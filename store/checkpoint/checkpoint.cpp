@@ -14,7 +14,6 @@ namespace {
 
 constexpr auto meta_table = "meta";
 constexpr std::string_view version_key = "version";
-constexpr std::string_view progress_key = "progress";
 
 void refuse_newer_version(const std::filesystem::path& directory) {
   std::error_code absent;
@@ -36,19 +35,10 @@ lmdb::environment open_environment(const std::filesystem::path& directory) {
   return {directory, lmdb::access::write};
 }
 
-std::vector<std::string> listings_of(const session_terms& terms, bool ended) {
-  const auto position = keys::newest_first(terms.ordinal);
-  std::vector result{keys::listing(ended, keys::scope::everyone, {}) + position,
-                     keys::listing(ended, keys::scope::agent, terms.agent_id) + position};
-  if (terms.user_id)
-    result.push_back(keys::listing(ended, keys::scope::user, *terms.user_id) + position);
-  return result;
-}
-
 } // namespace
 
-checkpoint::checkpoint(const std::filesystem::path& directory)
-    : environment_{open_environment(directory)} {
+checkpoint::checkpoint(const std::filesystem::path& directory, duration bucket)
+    : bucket_{bucket}, environment_{open_environment(directory)} {
   lmdb::transaction transaction{environment_, lmdb::access::write};
   tables_ = {.meta = transaction.create_table(meta_table),
              .live = transaction.create_table("live"),
@@ -57,47 +47,29 @@ checkpoint::checkpoint(const std::filesystem::path& directory)
              .nonces = transaction.create_table("nonces"),
              .signals = transaction.create_table("signals"),
              .events = transaction.create_table("events"),
-             .debts = transaction.create_table("cleanups")};
+             .debts = transaction.create_table("cleanups"),
+             .leases = transaction.create_table("leases"),
+             .decisions = transaction.create_table("decisions"),
+             .expiry = transaction.create_table("expiry"),
+             .buckets = transaction.create_table("buckets")};
   if (!transaction.get(tables_.meta, version_key))
     transaction.put(tables_.meta, version_key, keys::number(checkpoint_version));
   transaction.commit();
   file{directory, O_RDONLY | O_DIRECTORY}.sync_entries();
 }
 
-void checkpoint::write(const changes& next) {
-  lmdb::transaction transaction{environment_, lmdb::access::write};
-  for (const auto& [id, changed] : next.sessions)
-    write(transaction, changed);
-  for (const auto& [key, id] : next.nonces)
-    transaction.put(tables_.nonces, key, keys::id(id));
-  auto seq = next.events_before();
-  for (const auto& event : next.events)
-    transaction.put(tables_.events, keys::number(++seq), event);
-  for (const auto& [number, owed] : next.debts)
-    if (owed)
-      transaction.put(tables_.debts, keys::number(number), encode(*owed));
-    else
-      transaction.erase(tables_.debts, keys::number(number));
-  transaction.put(tables_.meta, progress_key, encode(next.progress));
-  transaction.commit();
+purged checkpoint::write(const changes& next, const std::optional<horizons>& past) {
+  update transaction{environment_, tables_, bucket_};
+  transaction.write(next);
+  if (past)
+    transaction.purge_share(*past);
+  return transaction.commit();
 }
 
-void checkpoint::write(lmdb::transaction& transaction, const changed_session& changed) const {
-  const auto& terms = changed.state.terms;
-  const auto id = keys::id(terms.id);
-  const bool ended = changed.state.end.has_value();
-  transaction.put(ended ? tables_.ended : tables_.live, id, encode(changed.state));
-  if (ended && !changed.is_new) {
-    transaction.erase(tables_.live, id);
-    for (const auto& key : listings_of(terms, false))
-      transaction.erase(tables_.listings, key);
-  }
-  if (ended || changed.is_new)
-    for (const auto& key : listings_of(terms, ended))
-      transaction.put(tables_.listings, key, id);
-  for (const auto& run : changed.new_signals)
-    transaction.put(tables_.signals, keys::number(terms.ordinal) + keys::number(run.end),
-                    run.bytes);
+purged checkpoint::purge(const expiry_entry& entry) {
+  update transaction{environment_, tables_, bucket_};
+  transaction.purge(entry, cleared_by::maintenance);
+  return transaction.commit();
 }
 
 checkpoint::snapshot::snapshot(const checkpoint& source)
@@ -139,6 +111,37 @@ std::map<std::uint64_t, debt> checkpoint::snapshot::debts() const {
     return true;
   });
   return result;
+}
+
+std::optional<lease> checkpoint::snapshot::find_lease(std::string_view key) const {
+  const auto bytes = transaction_.get(tables_.leases, key);
+  return bytes ? std::optional{decode_lease(*bytes)} : std::nullopt;
+}
+
+std::optional<decision> checkpoint::snapshot::find_decision(std::string_view txn_id) const {
+  const auto bytes = transaction_.get(tables_.decisions, txn_id);
+  return bytes ? std::optional{decode_decision(*bytes)} : std::nullopt;
+}
+
+void checkpoint::snapshot::each_lease(const std::function<void(lease)>& visit) const {
+  transaction_.scan(tables_.leases, {}, {}, [&](std::string_view, std::string_view bytes) {
+    visit(decode_lease(bytes));
+    return true;
+  });
+}
+
+std::vector<expiry_entry> checkpoint::snapshot::overdue(const expiry_entry& after,
+                                                        const horizons& past,
+                                                        std::size_t limit) const {
+  auto page = overdue_entries(transaction_, tables_, after, past, limit);
+  std::erase_if(page, [first = page.empty() ? duration{} : page.front().bucket](const auto& entry) {
+    return entry.bucket != first;
+  });
+  return page;
+}
+
+by_record_type<std::uint64_t> checkpoint::snapshot::backlog(const horizons& past) const {
+  return count_overdue(transaction_, tables_, past);
 }
 
 void checkpoint::snapshot::each_listed(

@@ -1,7 +1,6 @@
 #pragma once
 
-#include "store/checkpoint/changes.hpp"
-#include "store/checkpoint/lmdb.hpp"
+#include "store/checkpoint/update.hpp"
 
 namespace curfew::store {
 
@@ -10,10 +9,6 @@ constexpr std::uint64_t checkpoint_version = 1;
 /// The state at one index of the log, in LMDB. One thread may write while others read.
 /// Every call throws `failure` if LMDB fails.
 class checkpoint {
-  struct tables {
-    lmdb::table meta, live, ended, listings, nonces, signals, events, debts;
-  };
-
 public:
   /// The checkpoint as it was when this was made. Holds back the reuse of pages: keep it briefly.
   class snapshot {
@@ -26,6 +21,19 @@ public:
 
     [[nodiscard]] std::optional<std::string_view> event(std::uint64_t seq) const;
     [[nodiscard]] std::map<std::uint64_t, debt> debts() const;
+
+    [[nodiscard]] std::optional<lease> find_lease(std::string_view key) const;
+    [[nodiscard]] std::optional<decision> find_decision(std::string_view txn_id) const;
+
+    /// For start-up alone.
+    void each_lease(const std::function<void(lease)>& visit) const;
+
+    /// Up to `limit` entries that follow `after`, of its type and from one bucket that is past.
+    [[nodiscard]] std::vector<expiry_entry> overdue(const expiry_entry& after, const horizons& past,
+                                                    std::size_t limit) const;
+
+    /// How many entries are in buckets that are past. Reads one number for each such bucket.
+    [[nodiscard]] by_record_type<std::uint64_t> backlog(const horizons& past) const;
 
     /// Visits a listing from ordinal `newest` downwards, while `visit` returns true.
     void each_listed(std::string_view listing, std::uint64_t newest,
@@ -44,16 +52,25 @@ public:
   };
 
   /// Creates the checkpoint if there is none. One of a newer version is refused, untouched.
-  explicit checkpoint(const std::filesystem::path& directory);
+  /// `bucket` is the width of new buckets in the expiry index, and may differ from earlier ones.
+  explicit checkpoint(const std::filesystem::path& directory,
+                      duration bucket = maintenance_settings{}.bucket);
 
   [[nodiscard]] snapshot read() const { return snapshot{*this}; }
 
-  /// Stores all of the changes or none, durably.
-  void write(const changes& next);
+  /// Stores all of the changes or none, durably. Given `past`, it also pays for its own garbage:
+  /// for each entry that it adds to the expiry index, it purges two of that type that are overdue.
+  purged write(const changes& next, const std::optional<horizons>& past = {});
+
+  /// Purges what an overdue entry stands for.
+  purged purge(const expiry_entry& entry);
+
+  [[nodiscard]] const std::shared_ptr<lmdb::operation_counts>& counts() const {
+    return environment_.counts();
+  }
 
 private:
-  void write(lmdb::transaction& transaction, const changed_session& changed) const;
-
+  duration bucket_;
   lmdb::environment environment_;
   tables tables_{};
 };

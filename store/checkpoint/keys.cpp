@@ -59,4 +59,17 @@ std::string newest_first(std::uint64_t ordinal) {
   return number(~ordinal);
 }
 
+std::vector<std::string> listings_of(const session_terms& terms, bool ended) {
+  const auto position = newest_first(terms.ordinal);
+  std::vector result{listing(ended, scope::everyone, {}) + position,
+                     listing(ended, scope::agent, terms.agent_id) + position};
+  if (terms.user_id)
+    result.push_back(listing(ended, scope::user, *terms.user_id) + position);
+  return result;
+}
+
+std::string lease(const lease_name& held) {
+  return name(held.space) + held.key;
+}
+
 } // namespace curfew::store::keys

@@ -2,6 +2,7 @@
 
 #pragma once
 
+#include "messages/coordination.hpp"
 #include "messages/session_state.hpp"
 
 namespace curfew::store::keys {
@@ -17,6 +18,8 @@ session_id to_id(std::string_view bytes);
 
 std::string nonce(std::string_view agent_id, std::string_view text);
 
+std::string lease(const lease_name& held);
+
 /// Whose sessions a listing holds. The characters are stored.
 enum class scope : char { everyone = '*', agent = 'a', user = 'u' };
 
@@ -24,5 +27,8 @@ enum class scope : char { everyone = '*', agent = 'a', user = 'u' };
 std::string listing(bool ended, scope whose, std::string_view owner);
 
 std::string newest_first(std::uint64_t ordinal);
+
+/// A session's entries in all of its listings.
+std::vector<std::string> listings_of(const session_terms& terms, bool ended);
 
 } // namespace curfew::store::keys

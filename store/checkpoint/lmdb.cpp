@@ -73,6 +73,7 @@ std::optional<table> transaction::find_table(const char* name) const {
 std::optional<std::string_view> transaction::get(table from, std::string_view key) const {
   auto wanted = value_of(key);
   MDB_val found{};
+  ++owner_->counts()->reads;
   const auto status = mdb_get(handle_.get(), from, &wanted, &found);
   if (status == MDB_NOTFOUND)
     return std::nullopt;
@@ -89,6 +90,7 @@ void transaction::scan(table from, std::string_view prefix, std::string_view sta
   auto key = value_of(first);
   MDB_val value{};
   for (auto step = first.empty() ? MDB_FIRST : MDB_SET_RANGE;; step = MDB_NEXT) {
+    ++owner_->counts()->reads;
     const auto status = mdb_cursor_get(opened, &key, &value, step);
     if (status == MDB_NOTFOUND)
       return;
@@ -101,14 +103,26 @@ void transaction::scan(table from, std::string_view prefix, std::string_view sta
 void transaction::put(table into, std::string_view key, std::string_view value) {
   auto key_bytes = value_of(key);
   auto value_bytes = value_of(value);
-  owner_->check(mdb_put(handle_.get(), into, &key_bytes, &value_bytes, 0));
+  changed(mdb_put(handle_.get(), into, &key_bytes, &value_bytes, 0));
 }
 
-void transaction::erase(table from, std::string_view key) {
+bool transaction::put_if_absent(table into, std::string_view key, std::string_view value) {
   auto key_bytes = value_of(key);
-  const auto status = mdb_del(handle_.get(), from, &key_bytes, nullptr);
-  if (status != MDB_NOTFOUND)
-    owner_->check(status);
+  auto value_bytes = value_of(value);
+  return changed(mdb_put(handle_.get(), into, &key_bytes, &value_bytes, MDB_NOOVERWRITE));
+}
+
+bool transaction::erase(table from, std::string_view key) {
+  auto key_bytes = value_of(key);
+  return changed(mdb_del(handle_.get(), from, &key_bytes, nullptr));
+}
+
+bool transaction::changed(int status) {
+  ++owner_->counts()->writes;
+  if (status == MDB_NOTFOUND || status == MDB_KEYEXIST)
+    return false;
+  owner_->check(status);
+  return true;
 }
 
 void transaction::commit() {

@@ -2,6 +2,7 @@
 
 #pragma once
 
+#include <atomic>
 #include <filesystem>
 #include <functional>
 #include <memory>
@@ -17,16 +18,24 @@ using table = unsigned int;
 
 enum class access { read, write };
 
+/// Gets and cursor steps; puts and deletes.
+struct operation_counts {
+  std::atomic<std::uint64_t> reads = 0;
+  std::atomic<std::uint64_t> writes = 0;
+};
+
 class environment {
 public:
   /// With `access::read` it takes no lock and changes no file, not even LMDB's lock file.
   environment(std::filesystem::path directory, access mode);
 
   [[nodiscard]] MDB_env* handle() const { return handle_.get(); }
+  [[nodiscard]] const std::shared_ptr<operation_counts>& counts() const { return counts_; }
   void check(int status) const;
 
 private:
   std::filesystem::path directory_;
+  std::shared_ptr<operation_counts> counts_ = std::make_shared<operation_counts>();
   std::unique_ptr<MDB_env, void (*)(MDB_env*)> handle_;
 };
 
@@ -48,12 +57,17 @@ public:
             const visitor& visit) const;
 
   void put(table into, std::string_view key, std::string_view value);
-  void erase(table from, std::string_view key);
+
+  // These two return whether they changed anything.
+  bool put_if_absent(table into, std::string_view key, std::string_view value);
+  bool erase(table from, std::string_view key);
 
   /// Returns once the changes are durable.
   void commit();
 
 private:
+  bool changed(int status);
+
   const environment* owner_;
   std::unique_ptr<MDB_txn, void (*)(MDB_txn*)> handle_;
 };

@@ -88,6 +88,19 @@ TEST_CASE("an actor in another process subscribes to the feed") {
   }
 }
 
+TEST_CASE("the client takes a lease and makes a decision") {
+  auto daemon = connected();
+  const auto held = *daemon.call(v1::acquire_lease{"k", "me", 1h, "jobs"});
+  CHECK(daemon.call(v1::acquire_lease{"k", "you", 1h, "jobs"}).problem().owner == "me");
+  CHECK(daemon.call(v1::renew_lease{"k", held.lease_id, "jobs"})->fencing_token ==
+        held.fencing_token);
+  CHECK(daemon.call(v1::release_lease{"k", held.lease_id, "jobs"}));
+  CHECK_FALSE(daemon.call(v1::get_lease{"k", "jobs"})->held);
+  CHECK(daemon.call(v1::put_decision{"t", "commit"}));
+  CHECK(daemon.call(v1::put_decision{"t", "rollback"}).problem().outcome == "commit");
+  CHECK(daemon.call(v1::get_decision{"t"})->outcome == "commit");
+}
+
 TEST_CASE("threads share one client") {
   auto daemon = connected();
   const auto id = daemon.call(v1::create_session{"a"})->session.id;

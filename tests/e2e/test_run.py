@@ -1,9 +1,11 @@
 import os
+import pty
 import signal
+import subprocess
 
 import pytest
 
-from harness import PATIENCE, curfew, eventually, is_running
+from harness import CURFEW, PATIENCE, curfew, eventually, is_running
 
 
 def run(daemon, *arguments, **options):
@@ -70,6 +72,45 @@ def test_the_command_does_not_outlive_a_killed_run(daemon, spawn):
     pid = running.stdout.readline().strip()
     running.kill()
     eventually(lambda: not is_running(pid))
+
+
+def test_arguments_reach_the_command_as_they_are(daemon):
+    words = ['[{"a":1,"b":2}]', "[]", "", "--", "-h", "a b"]
+    assert run(daemon, "--", "printf", "%s\\n", *words).stdout.split("\n")[:-1] == words
+    assert "-- COMMAND" in run(daemon, "sleep", "1").stderr
+
+
+def test_a_command_with_resources_is_gone_before_its_lifetime_has_them_removed(start, tmp_path):
+    daemon = start('''policies.default.max_lifetime = "3s"
+        resources.dir = { remove = ["rm", "-rf", "{id}"], id_pattern = "scratch" }''')
+    stubborn = "trap '' TERM; while :; do mkdir -p scratch; sleep 0.01; done"
+    result = run(daemon, "--resource", "dir:scratch", "--", "sh", "-c", stubborn, cwd=tmp_path)
+    assert (result.returncode, summary_of_only_session(daemon)["reason"]) == (124, "max_lifetime")
+    eventually(lambda: not daemon.cleanups())
+    assert not (tmp_path / "scratch").exists()
+
+
+@pytest.mark.parametrize("hang_up", [True, False], ids=["hang-up", "ctrl-c"])
+def test_the_terminals_signals_reach_a_command_in_any_process_group(daemon, hang_up):
+    terminal, other_side = pty.openpty()
+    command = [] if hang_up else ["timeout", "600"]
+    with subprocess.Popen(["setsid", "--ctty", CURFEW, "run", "--url", daemon.url, "--", *command,
+                           "sh", "-c", "echo up; exec sleep 600"],
+                          stdin=other_side, stdout=other_side, stderr=other_side) as running:
+        os.read(terminal, 2)
+        os.close(terminal) if hang_up else os.write(terminal, b"\x03")
+        assert running.wait(PATIENCE) == 128 + (signal.SIGHUP if hang_up else signal.SIGINT)
+
+
+def test_a_closed_stderr_or_an_ignored_sigchld_does_not_keep_it_from_its_work(daemon):
+    with subprocess.Popen(["env", "--ignore-signal=CHLD", CURFEW, "run", "--url", daemon.url, "--",
+                           "sh", "-c", "sleep 600 & echo $! $CURFEW_SESSION_ID; wait"],
+                          stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as running:
+        pid, session = running.stdout.readline().split()
+        running.stdout.close()
+        daemon.call("DELETE", "/v1/sessions/" + session)
+        assert running.wait(PATIENCE) == 124
+    assert not is_running(pid)
 
 
 @pytest.mark.parametrize("arguments, code, message", [

@@ -67,6 +67,12 @@ TEST_CASE("published requests keep their bytes") {
   check_message(v1::list_events{1, 2, 3ms});
   check_message(v1::subscribe_events{1});
   check_message(v1::unsubscribe_events{});
+  check_message(v1::acquire_lease{"k", "o", 1ms, "n", 2ms, "s", "c"});
+  check_message(v1::renew_lease{"k", "l", "n", 1ms});
+  check_message(v1::release_lease{"k", "l", "n"});
+  check_message(v1::get_lease{"k", "n"});
+  check_message(v1::put_decision{"t", "o", 1ms});
+  check_message(v1::get_decision{"t"});
 }
 
 TEST_CASE("published replies keep their bytes") {
@@ -98,16 +104,22 @@ TEST_CASE("published replies keep their bytes") {
   check_message(v1::signal_total{1});
   check_message(v1::signal_page{{{"t", "i", 1.5, "a", instant(1)}}, "c"});
   check_message(v1::done{});
+  check_message(v1::lease{"l", 1, 2ms});
+  check_message(v1::lease_status{true, "o", 2, 3ms});
+  check_message(v1::decision{"o", instant(1)});
   check_message(v1::status{"v", "r", "l", {1, 2, 3}, 4, 5, "d"});
-  check_message(v1::problem{"y", "t", 1, "c", "d", "f", 2ms, "r", 3ms, 4ms, summary, "a", 1.5});
+  check_message(
+      v1::problem{"y", "t", 1, "c", "d", "f", 2ms, "r", 3ms, 4ms, summary, "a", 1.5, "o", "u"});
   check_message(
       v1::notice{"t", "s", summary, instant(1), "r", v1::session{.lifetime_ends_at = instant(2)}});
   check_message(v1::continued_session{{.id = "s"}, "n"});
   check_message(v1::resource{"k", "i"});
   check_message(v1::cleanup{"s", "k", "i", 1, "e", instant(2)});
   check_message(v1::cleanup_page{{{"s"}}, "c"});
-  check_message(v1::event_page{
-      {{1, "t", instant(2), "s", "a", "r", instant(3), summary, "k", "i", 4, "e"}}, 5, 6});
+  check_message(v1::event_page{{{1, "t", instant(2), "s", "a", "r", instant(3), summary, "k", "i",
+                                 4, "e", "n", "y", "o", 7}},
+                               5,
+                               6});
 }
 
 TEST_CASE("a message from a newer peer is read and a malformed one is not") {
@@ -122,9 +134,15 @@ TEST_CASE("a message from a newer peer is read and a malformed one is not") {
 }
 
 TEST_CASE("log records keep their bytes") {
-  const std::map<std::string, session_change> samples{
+  const std::map<std::string, state_change> samples{
       {"session_created", session_created{terms(), {{"k", "i"}}}},
       {"resource_attached", resource_attached{at(1), {"k", "i"}}},
+      {"lease_updated",
+       lease_updated{lease_step::expired,
+                     {{"n", "k"}, {{1}}, 2, "o", "c", session_id{{3}}, 4us, at(5).service},
+                     cleared_by::checkpoint}},
+      {"decision_made", decision_made{{"t", true, at(2).wall, 3}}},
+      {"decision_cleared", decision_cleared{"t", 2, cleared_by::maintenance}},
       {"resource_detached", resource_detached{{"k", "i"}}},
       {"session_warned",
        session_warned{{at(1).wall, at(2).service}, end_reason::keepalive_timeout, at(5).wall}},
@@ -164,7 +182,7 @@ TEST_CASE("checkpoint values keep their bytes") {
   const auto bytes = pinned("checkpoint::session", store::encode(session));
   CHECK(store::encode(store::decode_session(bytes)) == bytes);
   pinned("checkpoint::progress",
-         store::encode(store::progress{1, 2, {{{at(3).service, 5us}}, at(6)}, 8, 9}));
+         store::encode(store::progress{1, 2, {{{at(3).service, 5us}}, at(6)}, 8, 9, 10}));
   store::signal_run run;
   store::append(run, {at(1).wall, "t", "i", 1.5, "a"});
   pinned("checkpoint::signals", run.bytes);

@@ -14,7 +14,7 @@ session_id id_of(std::uint64_t ordinal) {
 }
 
 struct books {
-  void log(std::uint64_t ordinal, session_change change) {
+  void log(std::uint64_t ordinal, state_change change) {
     durable.apply({durable.progress().applied + 1, {}, {{id_of(ordinal), std::move(change)}}});
   }
 
@@ -74,7 +74,8 @@ void compare(const books& real, const std::vector<modelled>& model) {
   REQUIRE(real.all_pages({.user_id = "u", .live = false, .limit = 3}) == ended);
   REQUIRE(real.all_pages({.limit = 4}).size() == model.size());
   std::uint64_t seq = 0;
-  for (const auto& event : real.durable.events(0, 1000))
+  const auto events = real.durable.events(0, 1000).value();
+  for (const auto& event : events)
     REQUIRE(event.seq == ++seq);
   REQUIRE(seq == model.size() + ended.size());
 }

@@ -1,9 +1,15 @@
-#include "actors/session/outbox.hpp"
-
-#include <caf/send.hpp>
-#include <caf/typed_event_based_actor.hpp>
+#include "actors/wal/outbox.hpp"
 
 namespace curfew {
+namespace {
+
+bool is_refresh(const record& entry) {
+  const auto* update = std::get_if<lease_updated>(&entry.change);
+  return update != nullptr ? update->step == lease_step::renewed
+                           : std::holds_alternative<session_refreshed>(entry.change);
+}
+
+} // namespace
 
 void outbox::then(continuation step) {
   draft().then.push_back(std::move(step));
@@ -17,8 +23,7 @@ commit& outbox::draft() {
 
 void outbox::add(record next) {
   auto& records = draft().records;
-  if (!records.empty() && std::holds_alternative<session_refreshed>(records.back().change) &&
-      std::holds_alternative<session_refreshed>(next.change))
+  if (!records.empty() && is_refresh(records.back()) && is_refresh(next))
     records.pop_back();
   records.push_back(std::move(next));
 }
@@ -31,14 +36,13 @@ void outbox::submit(context& shared) {
   shared.submit(std::move(held_));
 }
 
-void outbox::submit_or_hold(context& shared, session_actor::pointer owner) {
+void outbox::submit_or_hold(context& shared, continuation release) {
   if (release_coming_)
     return;
   if (last_.expired())
     return submit(shared);
   release_coming_ = true;
-  shared.when_durable(
-      [actor = session_actor{owner}] { caf::anon_send(actor, release_atom::value); });
+  shared.when_durable(std::move(release));
 }
 
 } // namespace curfew

@@ -4,12 +4,12 @@
 
 namespace curfew {
 
-/// One session's way to the log. It keeps replies behind the records that they depend on, and it
-/// coalesces refreshes, which are exempt from backpressure: however many arrive while the log is
-/// busy with this session, they become one record.
+/// One session's or lease's way to the log. It keeps replies behind the records that they depend
+/// on, and it coalesces refreshes and renewals, which are exempt from backpressure: however many
+/// arrive while the log is busy with this owner, they become one record.
 class outbox {
 public:
-  /// Whether all that the session has decided is durable.
+  /// Whether all that the owner has decided is durable.
   [[nodiscard]] bool settled() const { return !held_ && last_.expired(); }
 
   /// Adds a step to the draft: the commit that `submit` or `submit_or_hold` sends on its way.
@@ -21,9 +21,9 @@ public:
   /// Submits the draft, if there is one.
   void submit(context& shared);
 
-  /// Submits the draft unless an earlier commit is on its way. In that case `owner` gets a
-  /// `release_atom` once that is durable, and should call `submit`.
-  void submit_or_hold(context& shared, session_actor::pointer owner);
+  /// Submits the draft unless an earlier commit is on its way. In that case `release` runs once
+  /// that is durable, and should have the owner call `submit`.
+  void submit_or_hold(context& shared, continuation release);
 
 private:
   commit& draft();

@@ -1,0 +1,91 @@
+// Leases and transaction decisions: their requests and replies.
+
+#pragma once
+
+#include "replies.hpp"
+
+namespace curfew::v1 {
+
+/// For its holder alone.
+struct lease {
+  static constexpr std::string_view name = "lease";
+  std::string lease_id;
+  std::uint64_t fencing_token = 0;
+  milliseconds remaining_ms{};
+};
+BOOST_DESCRIBE_STRUCT(lease, (), (lease_id, fencing_token, remaining_ms))
+
+struct lease_status {
+  static constexpr std::string_view name = "lease_status";
+  bool held = false;
+  std::optional<std::string> owner;
+  std::optional<std::uint64_t> fencing_token;
+  std::optional<milliseconds> remaining_ms;
+};
+BOOST_DESCRIBE_STRUCT(lease_status, (), (held, owner, fencing_token, remaining_ms))
+
+struct decision {
+  static constexpr std::string_view name = "decision";
+  std::string outcome;
+  instant expires_at;
+};
+BOOST_DESCRIBE_STRUCT(decision, (), (outcome, expires_at))
+
+struct acquire_lease {
+  static constexpr std::string_view name = "acquire_lease";
+  using reply = lease;
+  std::string key;
+  std::string owner;
+  milliseconds ttl_ms{};
+  std::optional<std::string> namespace_;
+  std::optional<milliseconds> wait_ms;
+  std::optional<std::string> session_id;
+  std::optional<std::string> nonce;
+};
+BOOST_DESCRIBE_STRUCT(acquire_lease, (),
+                      (key, owner, ttl_ms, namespace_, wait_ms, session_id, nonce))
+
+struct renew_lease {
+  static constexpr std::string_view name = "renew_lease";
+  using reply = lease;
+  std::string key;
+  std::string lease_id;
+  std::optional<std::string> namespace_;
+  std::optional<milliseconds> ttl_ms;
+};
+BOOST_DESCRIBE_STRUCT(renew_lease, (), (key, lease_id, namespace_, ttl_ms))
+
+struct release_lease {
+  static constexpr std::string_view name = "release_lease";
+  using reply = done;
+  std::string key;
+  std::string lease_id;
+  std::optional<std::string> namespace_;
+};
+BOOST_DESCRIBE_STRUCT(release_lease, (), (key, lease_id, namespace_))
+
+struct get_lease {
+  static constexpr std::string_view name = "get_lease";
+  using reply = lease_status;
+  std::string key;
+  std::optional<std::string> namespace_;
+};
+BOOST_DESCRIBE_STRUCT(get_lease, (), (key, namespace_))
+
+struct put_decision {
+  static constexpr std::string_view name = "put_decision";
+  using reply = decision;
+  std::string txn_id;
+  std::string outcome;
+  std::optional<milliseconds> ttl_ms;
+};
+BOOST_DESCRIBE_STRUCT(put_decision, (), (txn_id, outcome, ttl_ms))
+
+struct get_decision {
+  static constexpr std::string_view name = "get_decision";
+  using reply = decision;
+  std::string txn_id;
+};
+BOOST_DESCRIBE_STRUCT(get_decision, (), (txn_id))
+
+} // namespace curfew::v1
