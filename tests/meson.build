@@ -1,9 +1,10 @@
 # The tests only have to compile fast. What they link is the optimised code that ships.
 quick = ['optimization=0']
 
+# Debian ships doctest without a pkg-config file.
+cpp.has_header('doctest/doctest.h', required: true)
 doctest = declare_dependency(
   link_with: static_library('doctest-main', 'doctest_main.cpp', override_options: quick),
-  dependencies: dependency('doctest'),
 )
 
 executable('unit-tests',

@@ -67,7 +67,7 @@ void lease_desk::serve(call_ptr next) {
   const bool holder_unsure =
       wish == nullptr && holder && standing_of(holder->session) == standing::unsure;
   if (holder_unsure || standing_of(session) == standing::unsure)
-    sweeper_.sweep([this, next] { serve(next); });
+    sweeper_.sweep([this, next] { owner_->send(owner_, next); });
   else if (wish != nullptr)
     acquire(std::move(next), key, session);
   else if (lease_id != nullptr)
@@ -212,8 +212,11 @@ void lease_desk::answer_waiters(key_iterator key) {
   const auto now = context_.clock.now();
   for (auto next = waiters.begin(); next != waiters.end();) {
     const auto position = next++;
-    if (const auto session = position->session; session && !roster_.contains(*session)) {
-      refuse_for(*session, dequeue(key, position).request);
+    const auto session = position->session;
+    if (const auto found = standing_of(session); found == standing::unsure) {
+      sweeper_.sweep();
+    } else if (found == standing::gone) {
+      refuse_for(session.value(), dequeue(key, position).request);
     } else if (is_repeat(*position, holder.value())) {
       confirm(key, dequeue(key, position).request);
       outbox.submit(context_);
@@ -225,15 +228,21 @@ void lease_desk::answer_waiters(key_iterator key) {
   }
 }
 
-/// An undecided key needs none: word of the session is bound to come.
+/// None is needed for a session that is being checked: word of it is bound to come.
 void lease_desk::set_alarm(key_iterator key, bool decided) {
   auto& [holder, waiters, outbox, wakes] = key->second;
   wakeups_.erase({std::exchange(wakes, wall_time::max()), key->first});
   if (!decided || waiters.empty())
     return;
-  auto due = holder.value().session ? roster_.due_of(*holder->session) : deadlines{};
-  due.service = std::min(due.service, holder->deadline);
-  due.wall = std::min(due.wall, std::ranges::min_element(waiters, {}, &waiter::gives_up)->gives_up);
+  deadlines due{.service = holder.value().deadline};
+  const auto look_by = [&](wall_time limit, const std::optional<session_id>& session) {
+    const auto check = session ? roster_.due_of(*session) : deadlines{};
+    due = {std::min({due.wall, limit, check.wall}), std::min(due.service, check.service)};
+  };
+  look_by(wall_time::max(), holder->session);
+  for (const auto& next : waiters)
+    if (!next.session || !sweeper_.is_checking(*next.session))
+      look_by(next.gives_up, next.session);
   const auto now = context_.clock.now().wall;
   wakes = now + std::max(context_.clock.until(due), duration{1});
   wakeups_.emplace(wakes, key->first);

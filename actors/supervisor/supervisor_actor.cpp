@@ -138,8 +138,9 @@ private:
 
   /// The session is on the schedule again, or has left the roster: what waited for that goes on.
   void heard_from(const session_id& id) {
-    leases_.session_changed(id);
+    // The sweeper first, or it would take this for the answer to a check that the leases ask for.
     sweeper_.heard_from(id);
+    leases_.session_changed(id);
     unpark(id);
     set_alarm();
   }

@@ -33,6 +33,7 @@ public:
   /// The session has ended, or is on the roster's schedule again.
   void heard_from(const session_id& id);
 
+  [[nodiscard]] bool is_checking(const session_id& id) const { return checking_.contains(id); }
   [[nodiscard]] bool running() const { return running_.has_value(); }
 
 private:

@@ -77,8 +77,11 @@ int run_in_session(const run_options& options) {
   if (options.lease) {
     const auto wait =
         options.lease_wait ? time_limit{span_of("--wait", *options.lease_wait)} : time_limit{};
-    lease.emplace(daemon, cli::held_lease::terms{*options.lease, options.lease_namespace,
-                                                 span_of("--ttl", options.lease_ttl), wait});
+    const auto ttl = span_of("--ttl", options.lease_ttl);
+    if (ttl < std::chrono::milliseconds{100})
+      throw input_error{"--ttl: must be at least 100ms, to leave time for renewals"};
+    lease.emplace(daemon,
+                  cli::held_lease::terms{*options.lease, options.lease_namespace, ttl, wait});
     ::setenv("CURFEW_FENCING_TOKEN", std::to_string(lease->token()).c_str(), 1);
   }
   // Resources are removed as the session ends, so by then the command should have let go of them.
