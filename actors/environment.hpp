@@ -17,8 +17,7 @@ struct environment {
   /// The service can no longer keep its promises, and answers no further write. From any thread.
   std::function<void(std::string_view cause)> on_fatal;
   std::shared_ptr<curfew::remover> remover;
-  /// Whether actors that block get their own threads. The deterministic scheduler cannot step
-  /// those.
+  /// Whether actors that block get threads, which the deterministic scheduler cannot step.
   bool own_threads = true;
 };
 

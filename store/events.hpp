@@ -1,5 +1,4 @@
-// Events are not logged. They follow from records, so one exists exactly when its change is
-// durable.
+// Events follow from records, so one exists exactly when its change is durable.
 
 #pragma once
 

@@ -24,8 +24,7 @@ public:
   [[nodiscard]] bool is_open() const { return open_; }
 
 private:
-  // Changed by the directory, so that losing a connection costs the same for any number of
-  // sessions.
+  // Kept by the directory, so that a loss costs the same for any number of sessions.
   friend class directory;
   std::atomic<bool> open_ = true;
   std::size_t sessions_ = 0;

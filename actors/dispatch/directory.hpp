@@ -8,8 +8,7 @@
 
 namespace curfew {
 
-/// The routes to live sessions and back to their clients. None of it is durable. Safe for any
-/// thread.
+/// The routes to live sessions and back to their clients. Not durable. Safe for any thread.
 class directory {
 public:
   struct census {
@@ -36,8 +35,7 @@ public:
 
   void clear();
 
-  /// Does nothing if the session is not live, or the client is null, closed or its connection
-  /// already.
+  /// Does nothing unless the session is live and the client is open and new to it.
   handover connect(const session_id& id, std::shared_ptr<connection> client);
 
   /// Disconnects all of the client's sessions.

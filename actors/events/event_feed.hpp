@@ -9,8 +9,7 @@ namespace curfew {
 class call;
 
 /// Serves `list_events` from the ledger. Streams and subscriptions are loops over that request,
-/// each asking again only once its client has taken the last page, so a slow one holds a page and
-/// no more.
+/// asking again only once its client has taken the last page, so a slow one holds one page.
 class event_feed {
 public:
   event_feed(const store::ledger& durable, const timekeeper& clock, time_limit retention)

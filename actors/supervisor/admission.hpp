@@ -39,8 +39,7 @@ private:
   sweeper& sweeper_;
   std::uint64_t last_ordinal_;
   std::unordered_map<session_id, pending_session> pending_;
-  /// Nonces whose create is under way, with the repeats that wait for it. The archive knows the
-  /// rest.
+  /// Nonces whose create is under way, with the repeats that wait. The archive knows the rest.
   std::map<create_key, std::vector<call_ptr>> reserved_;
 };
 

@@ -40,8 +40,7 @@ public:
   api_response call(std::string method, std::string_view path, duration timeout,
                     const boost::json::object& body = {});
 
-  /// Repeats a request, which must be safe to repeat, through trouble that passes within
-  /// `patience`.
+  /// Repeats a request, which must be safe to repeat, through trouble that passes in time.
   api_response insist(const std::string& method, std::string_view path, duration patience,
                       const boost::json::object& body = {});
 

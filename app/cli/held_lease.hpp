@@ -29,8 +29,7 @@ public:
   [[nodiscard]] std::uint64_t token() const { return token_; }
   [[nodiscard]] steady::time_point next_renewal() const;
 
-  /// Without another renewal, the command must be told to stop at the first, and dead by the
-  /// second.
+  /// Unless it is renewed, the command is told to stop at the first and killed at the second.
   [[nodiscard]] steady::time_point stop_at() const { return lapses_ - ttl_ / 3; }
   [[nodiscard]] steady::time_point kill_at() const { return lapses_ - ttl_ / 10; }
 

@@ -1,5 +1,4 @@
-// One attempt to remove a resource. Both ways block, and return nothing on success or else the
-// cause.
+// One attempt to remove a resource. Both ways block, and return the cause if they fail.
 
 #pragma once
 

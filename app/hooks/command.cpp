@@ -95,8 +95,7 @@ public:
   hook_process(const hook_process&) = delete;
   hook_process& operator=(const hook_process&) = delete;
 
-  /// Kills the group unless its leader has exited. Not being reaped, that keeps the group's id
-  /// safe.
+  /// Kills the group unless its leader has exited. Until that is reaped, the id cannot be reused.
   ~hook_process() {
     if (!status_) {
       ::kill(-pid_, SIGKILL);

@@ -7,8 +7,7 @@
 
 namespace curfew::hooks {
 
-/// The key in a secret of the form "whsec_BASE64". Throws `input_error`, without quoting the
-/// secret.
+/// The key in a secret of the form "whsec_BASE64". Throws `input_error`, which never quotes it.
 std::string decode_secret(std::string_view text);
 
 /// The value of the webhook-signature header.

@@ -50,8 +50,7 @@ public:
   /// Renders the reply on the server's thread, since this may be the one that commits the log.
   virtual void respond(v1::reply reply) = 0;
 
-  /// On the server's thread. Calls `on_hangup` as soon as the client goes, if that is before the
-  /// response.
+  /// On the server's thread. Calls `on_hangup` as soon as the client goes unanswered.
   virtual void watch(std::function<void()> on_hangup) = 0;
 
   /// On the server's thread. The stream lives until it is closed, and then calls `on_close`.

@@ -13,8 +13,7 @@ using boost::system::error_code;
 /// A client that leaves this much unread, beyond the write in progress, is dropped.
 constexpr std::size_t max_queued_bytes = std::size_t{256} << 10U;
 
-/// Or one whose host acknowledges nothing for this long. Heartbeats give it something to
-/// acknowledge.
+/// Or one whose host acknowledges nothing, not even heartbeats, for this long.
 constexpr unsigned max_silence_ms = 60'000;
 
 class stream_socket final : public event_stream,

@@ -8,8 +8,7 @@ namespace curfew::script {
 
 enum class hook_behavior { succeeds, fails, hangs };
 
-/// Stands in for hooks on a virtual clock, so that trying a real configuration removes nothing
-/// real.
+/// Stands in for hooks on a virtual clock, so that trying a real configuration removes nothing.
 class pretend_remover final : public remover {
 public:
   void remove(const debt& owed, const resource_kind&, completion done) override {

@@ -52,8 +52,7 @@ using service_actor = caf::typed_actor<
     answers<abandon_cleanup>,
     // Reads the event feed, and can wait for it to grow.
     answers<list_events>,
-    // Has the feed sent to the sender: each `event_page` as a request, once it has answered the
-    // last.
+    // Has the feed sent to the sender: each `event_page` as a request, after the last is answered.
     answers<subscribe_events>,
     // Stops that.
     answers<unsubscribe_events>,

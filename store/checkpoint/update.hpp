@@ -43,8 +43,7 @@ private:
   bool purge_session(const expiry_entry& entry);
   bool purge_events(const expiry_entry& entry);
 
-  /// Erases a bounded number of the keys that start with `prefix`, up to `last`. True if that was
-  /// all.
+  /// Erases some of the keys that start with `prefix`, up to `last`. True if none is left.
   bool erase_some(lmdb::table from, const std::string& prefix, const std::string& last);
 
   lmdb::transaction transaction_;

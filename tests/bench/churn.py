@@ -21,8 +21,8 @@ def requests_for(stretch: int) -> bytes:
     for number in range(250_000):
         key = f"{stretch}-{number}"
         lease = json.dumps({"key": key, "owner": "churn", "ttl_ms": 500})
-        requests += [session, http_request("/v1/leases/acquire", lease),
-                     http_request(f"/v1/decisions/{key}", '{"outcome":"commit","ttl_ms":500}', "PUT")]
+        decision = http_request(f"/v1/decisions/{key}", '{"outcome":"commit","ttl_ms":500}', "PUT")
+        requests += [session, http_request("/v1/leases/acquire", lease), decision]
     return b"\0".join(requests)
 
 
@@ -31,7 +31,7 @@ def measure(home: Path, options: argparse.Namespace) -> None:
     for stretch in stretches:
         (home / f"requests{stretch}").write_bytes(requests_for(stretch))
     daemon = Daemon(home, CONFIG)
-    print(f"Churn: sessions, leases and decisions in equal parts, {options.connections} connections")
+    print(f"Churn: sessions, leases and decisions in turn, {options.connections} connections")
     print("  seconds      writes  data MiB  heap MiB  backlog")
     try:
         writes = 0.0

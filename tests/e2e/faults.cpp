@@ -1,5 +1,4 @@
-// Preloaded into the daemon. Files in the directory CURFEW_FAULTS switch faults on while they
-// exist:
+// Preloaded into the daemon. Files in the directory CURFEW_FAULTS switch faults on:
 //   stall       a sync of the log waits, and creates "stalled"
 //   fail_sync   a sync of the log fails, once
 //   disk_full   no new segment of the log can be written

@@ -37,13 +37,13 @@ def test_of_rival_outcomes_one_wins_and_survives_a_crash(daemon):
         outcome = ("commit", "rollback")[number % 2]
         answer = daemon.call("PUT", f"/v1/decisions/{number // 8}", {"outcome": outcome})
         assert answer.status == (200 if answer["outcome"] == outcome else 409)
-        return str(number // 8), answer["outcome"]
+        return number // 8, answer["outcome"]
 
     with ThreadPoolExecutor(16) as pool:
         told = set(pool.map(decide, range(400)))
     daemon.kill()
     daemon.start()
-    assert told == {(str(n), daemon.call("GET", f"/v1/decisions/{n}")["outcome"]) for n in range(50)}
+    assert told == {(n, daemon.call("GET", f"/v1/decisions/{n}")["outcome"]) for n in range(50)}
 
 
 def test_a_waiter_that_hangs_up_is_passed_over(daemon):
@@ -76,14 +76,13 @@ def test_contenders_never_hold_together_or_share_a_token_through_kills_and_resta
             ttl = 40 if turn % 7 == 3 else HOUR
             held = insist(*acquire(owner, ttl_ms=ttl, wait_ms=HOUR, nonce=str(turn)))
             began, named = time.monotonic(), {"key": "k", "lease_id": held["lease_id"]}
-            renewed_at = time.monotonic()
             renewed = insist("POST", "/v1/leases/renew", named)
             if ttl == HOUR:
                 holds.append((held["fencing_token"], began, time.monotonic()))
                 insist("POST", "/v1/leases/release", named)
             else:
                 promised = renewed["remaining_ms"] / 1000 if renewed.status == 200 else None
-                holds.append((held["fencing_token"], began, promised and renewed_at + promised))
+                holds.append((held["fencing_token"], began, promised and began + promised))
 
     with ThreadPoolExecutor(12) as pool:
         contenders = [pool.submit(contend, f"owner{n}") for n in range(12)]
@@ -124,8 +123,8 @@ def test_run_renews_its_lease_and_can_refuse_to_wait(daemon, spawn):
 
 
 def test_run_that_cannot_renew_has_killed_its_command_before_the_lease_lapses(daemon, spawn):
-    running = spawn("run", "--url", daemon.url, "--lease", "k", "--ttl", "5s", "--grace", "1h", "--",
-                    "sh", "-c", "trap '' TERM; echo $$; sleep 600")
+    running = spawn("run", "--url", daemon.url, "--lease", "k", "--ttl", "5s", "--grace", "1h",
+                    "--", "sh", "-c", "trap '' TERM; echo $$; sleep 600")
     pid = running.stdout.readline().strip()
     daemon.process.send_signal(signal.SIGSTOP)
     latest_lapse = time.monotonic() + 5
