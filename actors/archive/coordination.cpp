@@ -47,7 +47,7 @@ void serve_decision(const store::ledger& durable, context& shared, call_ptr next
     const auto ttl = put->ttl_ms ? duration{*put->ttl_ms} : shared.settings.decision_retention;
     records.push_back({{}, decision_made{{txn_id, put->outcome == "commit", now + ttl}}});
   }
-  log_then(shared, std::move(records), [&durable, &shared, next, put] {
+  log_then(shared, std::move(records), [&durable, &shared, next = std::move(next), put] {
     // Even if it has expired meanwhile, or a TTL shorter than a sync would never be answered.
     if (const auto winner = put != nullptr ? durable.find_decision(put->txn_id) : std::nullopt)
       next->answer(reply_with(*winner, put));
