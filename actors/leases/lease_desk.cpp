@@ -61,8 +61,7 @@ void lease_desk::serve(call_ptr next) {
 
   const auto key = keys_.try_emplace(name_in(next->request())).first;
   const auto& holder = key->second.holder;
-  if (holder && holder->deadline <= context_.clock.now().service)
-    end_lease(key, lease_step::expired);
+  clear_if_expired(key);
   // An acquire waits for word of the holder's session in the queue, where it keeps its place.
   const bool holder_unsure =
       wish == nullptr && holder && standing_of(holder->session) == standing::unsure;
@@ -188,8 +187,7 @@ void lease_desk::advance(key_iterator key) {
 
 bool lease_desk::find_holder(key_iterator key) {
   auto& [holder, waiters, outbox, wakes] = key->second;
-  if (holder && holder->deadline <= context_.clock.now().service)
-    end_lease(key, lease_step::expired);
+  clear_if_expired(key);
   while (!waiters.empty()) {
     const auto found = standing_of(holder ? holder->session : waiters.front().session);
     if (found == standing::unsure)
@@ -259,6 +257,12 @@ void lease_desk::grant(key_iterator key, const waiter& first) {
   key->second.outbox.add({{}, lease_updated{lease_step::granted, granted}});
   confirm(key, first.request);
   key->second.outbox.submit(context_);
+}
+
+void lease_desk::clear_if_expired(key_iterator key) {
+  if (const auto& holder = key->second.holder;
+      holder && holder->deadline <= context_.clock.now().service)
+    end_lease(key, lease_step::expired);
 }
 
 void lease_desk::end_lease(key_iterator key, lease_step step, cleared_by cause) {

@@ -70,6 +70,7 @@ private:
   void set_alarm(key_iterator key, bool decided);
 
   void grant(key_iterator key, const waiter& first);
+  void clear_if_expired(key_iterator key);
   void end_lease(key_iterator key, lease_step step, cleared_by cause = cleared_by::use);
   void drop_holder(key_iterator key);
   waiter dequeue(key_iterator key, std::list<waiter>::iterator position);
