@@ -1,8 +1,29 @@
 #include "actors/context.hpp"
 
+#include "store/items/fingerprint.hpp"
+
 #include <caf/send.hpp>
 
 namespace curfew {
+namespace {
+
+std::uint64_t depth_of(const auto& change) {
+  if constexpr (requires { change.signals; })
+    return change.signals.size();
+  else
+    return 1;
+}
+
+/// By size and not by number, or one large batch would bring backpressure on every session.
+std::uint64_t depth_of(const items_written& written) {
+  constexpr std::size_t bytes_per_write = std::size_t{16} << 10U;
+  std::size_t bytes = 0;
+  for (const auto& item : written.items)
+    bytes += sizeof item + store::text_size(item) + item.embedding.size() * sizeof(float);
+  return 1 + bytes / bytes_per_write;
+}
+
+} // namespace
 
 context::context(curfew::environment world, service_settings fixed, rulebook initial,
                  store::timeline logged)
@@ -52,10 +73,8 @@ horizons context::past() const {
 
 std::uint64_t writes_in(const commit& next) {
   std::uint64_t result = 0;
-  for (const auto& entry : next.records) {
-    const auto* written = std::get_if<signals_written>(&entry.change);
-    result += written != nullptr ? written->signals.size() : 1;
-  }
+  for (const auto& entry : next.records)
+    result += std::visit([](const auto& change) { return depth_of(change); }, entry.change);
   return result;
 }
 

@@ -4,6 +4,8 @@
 #include "actors/dispatch/directory.hpp"
 #include "actors/dispatch/gate.hpp"
 #include "actors/environment.hpp"
+#include "actors/load/load_gauge.hpp"
+#include "actors/queries/query_queue.hpp"
 #include "actors/telemetry/metrics.hpp"
 #include "actors/time/timekeeper.hpp"
 #include "actors/wal/wal_gauge.hpp"
@@ -45,6 +47,12 @@ struct context : std::enable_shared_from_this<context> {
   curfew::ownership ownership;
   curfew::metrics metrics;
   curfew::wal_gauge wal_gauge;
+  curfew::load_gauge load_gauge;
+  query_queue queries;
+  /// Of every embedding, from when the first is submitted. Zero until then.
+  std::atomic<std::size_t> dimension = 0;
+  /// How far the text index is behind the catalog, in bytes.
+  std::atomic<std::uint64_t> text_lag = 0;
   std::atomic<std::uint64_t> pending_sessions = 0;
   /// Those not cleared yet. Service time must run while there are any.
   std::atomic<std::uint64_t> leases = 0;
@@ -59,6 +67,11 @@ struct context : std::enable_shared_from_this<context> {
   checkpoint_actor checkpoint;
   cleanup_actor cleanup;
   maintenance_actor maintenance;
+  catalog_actor catalog;
+  text_indexer_actor text_indexer;
+  vector_indexer_actor vector_indexer;
+  std::vector<query_actor> query_pool;
+  load_actor load;
 };
 
 using context_ptr = std::shared_ptr<context>;

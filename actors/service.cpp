@@ -2,13 +2,17 @@
 
 #include "actors/archive/archive_actor.hpp"
 #include "actors/archive/checkpoint_actor.hpp"
+#include "actors/catalog/catalog_actor.hpp"
 #include "actors/cleanup/cleanup_actor.hpp"
 #include "actors/dispatch/dispatch.hpp"
 #include "actors/gateway/gateway_actor.hpp"
+#include "actors/load/load_actor.hpp"
 #include "actors/maintenance/maintenance_actor.hpp"
+#include "actors/queries/query_actor.hpp"
 #include "actors/supervisor/supervisor_actor.hpp"
 #include "actors/telemetry/logging.hpp"
 #include "actors/wal/wal_actor.hpp"
+#include "store/items/collection.hpp"
 #include "store/ledger.hpp"
 
 #include <caf/send.hpp>
@@ -19,7 +23,8 @@ namespace curfew {
 
 service::service(caf::actor_system& system, environment world, service_settings settings,
                  rulebook rules, std::shared_ptr<store::log> log,
-                 std::shared_ptr<store::checkpoint> checkpoint)
+                 std::shared_ptr<store::checkpoint> checkpoint,
+                 const std::filesystem::path& index_directory)
     : store_counts_{checkpoint->counts()} {
   auto ledger = std::make_shared<store::ledger>(std::move(checkpoint));
   if (const auto repairs = ledger->recover(*log))
@@ -39,9 +44,17 @@ service::service(caf::actor_system& system, environment world, service_settings 
   context_->cleanup = spawn_cleanup(system, context_, ledger->debts());
   context_->checkpoint = spawn_checkpoint(system, context_, ledger->base());
   context_->maintenance = spawn_maintenance(system, context_);
+  context_->dimension = position.dimension.value_or(0);
+  const auto items = std::make_shared<store::collection>(index_directory);
+  context_->catalog = spawn_catalog(system, context_, items, ledger->base());
+  context_->text_indexer = spawn_text_indexer(system, context_, items);
+  context_->vector_indexer = spawn_vector_indexer(system, context_, items);
+  context_->query_pool = spawn_query_pool(system, context_, items);
+  context_->load = spawn_load(system, context_);
   context_->archive = spawn_archive(system, context_, std::move(ledger));
   context_->wal = spawn_wal(system, context_, std::move(log), position.applied);
   context_->gateway = spawn_gateway(system, context_);
+  caf::anon_send(context_->catalog, start_atom::value);
 }
 
 service::~service() {
@@ -54,6 +67,12 @@ service::~service() {
   caf::anon_send_exit(context_->archive, reason);
   caf::anon_send_exit(context_->maintenance, reason);
   caf::anon_send_exit(context_->checkpoint, reason);
+  caf::anon_send_exit(context_->catalog, reason);
+  caf::anon_send_exit(context_->text_indexer, reason);
+  caf::anon_send_exit(context_->vector_indexer, reason);
+  caf::anon_send_exit(context_->load, reason);
+  for (const auto& worker : context_->query_pool)
+    caf::anon_send_exit(worker, reason);
 }
 
 void service::start() {
@@ -74,6 +93,7 @@ void service::disconnect(connection& client) {
 void service::reload(rulebook rules) {
   context_->rules = std::make_shared<const rulebook>(std::move(rules));
   caf::anon_send(context_->cleanup, start_atom::value);
+  caf::anon_send(context_->load, check_atom::value);
 }
 
 void service::shut_down(std::function<void()> done) {
@@ -98,6 +118,9 @@ void service::shut_down(std::function<void()> done) {
       },
       [&shared](continuation then) {
         caf::anon_send(shared.archive, drain_atom::value, std::move(then));
+      },
+      [&shared](continuation then) {
+        caf::anon_send(shared.vector_indexer, drain_atom::value, std::move(then));
       },
   };
   shared.draining = true;

@@ -25,7 +25,8 @@ class service {
 public:
   /// Recovers the store and restores every live session. Throws `store::failure`.
   service(caf::actor_system& system, environment world, service_settings settings, rulebook rules,
-          std::shared_ptr<store::log> log, std::shared_ptr<store::checkpoint> checkpoint);
+          std::shared_ptr<store::log> log, std::shared_ptr<store::checkpoint> checkpoint,
+          const std::filesystem::path& index_directory);
 
   service(const service&) = delete;
   service& operator=(const service&) = delete;
@@ -45,8 +46,8 @@ public:
   void reload(rulebook rules);
 
   /// Refuses new sessions, sweeps a last time, gives clean-ups their grace, answers the requests
-  /// that it has taken, flushes the log, checkpoints, and calls `done` on some thread. Call it at
-  /// most once.
+  /// that it has taken, flushes the log, checkpoints, saves the vector index, and calls `done` on
+  /// some thread. Call it at most once.
   void shut_down(std::function<void()> done);
 
   /// Why a load balancer should send writes elsewhere, or nothing if the service is ready.

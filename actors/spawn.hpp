@@ -8,6 +8,8 @@
 #include <caf/actor_system.hpp>
 #include <caf/typed_event_based_actor.hpp>
 
+#include <unistd.h>
+
 namespace curfew {
 
 /// An actor whose `State` is made from its pointer and the spawn arguments, gives the behavior, and
@@ -41,6 +43,13 @@ inline std::string cause_of_death(const caf::error& reason) {
   if (reason && reason.context().match_elements<std::string>())
     return reason.context().get_as<std::string>(0);
   return caf::to_string(reason);
+}
+
+/// For an actor that has a thread of its own and can keep it busy: lowers that thread's priority.
+inline void give_way_to_sessions(const context& shared) {
+  constexpr int niceness = 5;
+  if (shared.environment.own_threads) [[maybe_unused]]
+    const auto unchanged_on_failure = ::nice(niceness); // On Linux, one thread's.
 }
 
 enum class blocks { never, on_disk };

@@ -58,7 +58,8 @@ service open_service(caf::actor_system& system, const store::data_directory& dat
                                                         settings.service.maintenance.bucket);
   return {system,           {std::make_shared<host_time>(), random_bits, die, std::move(hooks)},
           settings.service, settings.rules,
-          std::move(log),   std::move(checkpoint)};
+          std::move(log),   std::move(checkpoint),
+          data.index_path()};
 }
 
 address publish(caf::actor_system& system, const v1::service_actor& gateway, const address& where) {

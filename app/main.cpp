@@ -64,6 +64,30 @@ void add_events(CLI::App& app, int& status) {
   command->callback([&status, options] { status = commands::events(*options); });
 }
 
+void add_import(CLI::App& app, int& status) {
+  auto options = std::make_shared<commands::import_options>();
+  auto* command =
+      app.add_subcommand("import", "Load items or signals from JSON Lines, JSON or CSV");
+  command->add_option("FILE", options->file, "The file, or - for standard input")->required();
+  command->add_option("--rename", options->renames, "Read a column as another field; repeatable")
+      ->type_name("FROM=TO")
+      ->allow_extra_args(false);
+  command->add_option("--ignore", options->ignored, "Leave a column out; repeatable")
+      ->type_name("NAME")
+      ->allow_extra_args(false);
+  command->add_option("--encoding", options->encoding, "Such as windows-1252 (UTF-8)")
+      ->type_name("NAME");
+  command->add_option("--date-order", options->date_order, "For dates such as 01/02/2030")
+      ->check(CLI::IsMember({"dmy", "mdy"}));
+  command->add_option("--from-line", options->from_line, "Pass over the rows that start earlier")
+      ->type_name("N");
+  command->add_flag("--skip-bad", options->skip_bad,
+                    "Report bad rows and go on, instead of stopping");
+  command->add_flag("--json", options->json, "Print the outcome as JSON");
+  add_url(*command, options->url);
+  command->callback([&status, options] { status = commands::import_file(*options); });
+}
+
 void add_run(CLI::App& app, int& status, std::vector<std::string> words) {
   auto options = std::make_shared<commands::run_options>();
   options->command = std::move(words);
@@ -108,6 +132,7 @@ int run(int argc, char** argv) {
   add_check_config(app, status);
   add_script(app, status);
   add_events(app, status);
+  add_import(app, status);
   // CLI11 must not see the command to run: it would take "[a,b]" for a list.
   auto** const end = argv + argc;
   auto** const dashes = argc > 1 && argv[1] == "run"sv ? std::find(argv, end, "--"sv) : end;

@@ -64,6 +64,15 @@ struct overdue_leases {
   cleared_by cause = cleared_by::use;
 };
 
+using item_ids = std::vector<std::string>;
+using item_list = std::vector<v1::item>;
+
+/// An item write that is durable, and what to tell its caller.
+struct logged_write {
+  call_ptr caller;
+  v1::reply reply;
+};
+
 using expiry_page = std::vector<expiry_entry>;
 using debts = std::vector<debt>;
 using maybe_session = std::optional<session_state>;
@@ -141,12 +150,15 @@ using wal_actor = caf::typed_actor<
 using archive_actor = caf::typed_actor<
     // Applies the next batch.
     caf::reacts_to<durable_batch>,
-    // Serves a list, a read, a decision, or any request to a session that is not live.
+    // Serves a list, a read, a decision, an item, the personal part of a query, or any request to
+    // a session that is not live.
     caf::reacts_to<call_ptr>,
     // Finds a session by id.
     caf::replies_to<session_id>::with<maybe_session>,
     // Finds the session that an agent created with a nonce.
     caf::replies_to<create_key>::with<maybe_session>,
+    // Reads those of the items that exist.
+    caf::replies_to<item_ids>::with<item_list>,
     // Continues once all earlier batches are applied.
     caf::reacts_to<continuation>,
     // A reader has waited for events for as long as it wanted, if this is the latest alarm set.
@@ -195,6 +207,49 @@ using cleanup_actor = caf::typed_actor<
     // The grace is over.
     caf::reacts_to<caf::timeout_atom>>;
 
+/// Keeps what queries read up to date with the log.
+using catalog_actor = caf::typed_actor<
+    // Loads the catalog. It comes before any batch.
+    caf::reacts_to<start_atom>,
+    // Applies the next batch that is about items.
+    caf::reacts_to<durable_batch>,
+    // Answers a write, once the text index is close enough behind it.
+    caf::reacts_to<logged_write>,
+    // The text index has moved on.
+    caf::reacts_to<release_atom>>;
+
+/// Brings the text index up to date with the catalog.
+using text_indexer_actor = caf::typed_actor<
+    // There may be work.
+    caf::reacts_to<start_atom>,
+    // Does the next piece of it.
+    caf::reacts_to<step_atom>,
+    // Discards an index that has turned out to be damaged, and builds it again.
+    caf::reacts_to<restore_atom>>;
+
+/// Brings the vector graph up to date with the catalog.
+using vector_indexer_actor = caf::typed_actor<
+    // There may be work.
+    caf::reacts_to<start_atom>,
+    // Does the next piece of it.
+    caf::reacts_to<step_atom>,
+    // Saves the graph, and continues.
+    caf::reacts_to<drain_atom, continuation>>;
+
+/// One thread of the query pool.
+using query_actor = caf::typed_actor<
+    // Runs the query that has waited longest.
+    caf::reacts_to<step_atom>>;
+
+/// Broadcasts the degradation level.
+using load_actor = caf::typed_actor<
+    // The number of queries in flight has crossed a threshold, or the thresholds have changed.
+    caf::reacts_to<check_atom>,
+    // A lower level has had its time to prove itself.
+    caf::reacts_to<caf::tick_atom>,
+    // Serves a subscribe or an unsubscribe.
+    caf::reacts_to<call_ptr>>;
+
 /// Sends the event feed to one CAF client.
 using subscription_actor = caf::typed_actor<
     // Passes on the next page.
@@ -216,7 +271,9 @@ CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::debts)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::durable_batch)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::expiry_entry)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::expiry_page)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::item_list)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::lease_name)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::logged_write)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::maybe_session)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::overdue_leases)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::session_id)

@@ -70,6 +70,20 @@ inline v1::problem invalid_field(const std::string& field, std::string_view comp
   return result;
 }
 
+/// A field of one element of a list. The only element of a list goes without an index.
+inline std::string element_field(std::string_view list, std::size_t index, std::size_t size,
+                                 std::string_view field) {
+  const auto element = std::string{list} + '[' + std::to_string(index) + "].";
+  return (size > 1 ? element : "") + std::string{field};
+}
+
+inline v1::problem wrong_dimension(const std::string& field, std::size_t given, std::size_t fixed) {
+  return invalid_field(field, "has " + std::to_string(given) +
+                                  " dimensions, but the first embedding "
+                                  "fixed the dimension at " +
+                                  std::to_string(fixed));
+}
+
 inline v1::problem log_is_behind(duration retry_after) {
   return backpressure("the log cannot keep up with writes; nothing was changed", retry_after);
 }

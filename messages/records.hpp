@@ -4,6 +4,7 @@
 
 #include "messages/coordination.hpp"
 #include "messages/debt.hpp"
+#include "messages/v1/items.hpp"
 
 #include <variant>
 
@@ -61,7 +62,8 @@ struct session_warned {
   wall_time expires_at;
 };
 
-/// Also releases the session's leases, and turns each of its resources into a debt.
+/// Also releases the session's leases, turns each of its resources into a debt, and moves its
+/// user's preference.
 struct session_ended {
   ending end;
 };
@@ -97,15 +99,45 @@ struct decision_cleared {
   cleared_by cause = cleared_by::use;
 };
 
+struct items_written {
+  std::vector<v1::item> items;
+};
+
+/// Its signals go with it.
+struct item_deleted {
+  std::string id;
+};
+
+struct recorded_signal {
+  std::string type;
+  std::string item;
+  double weight = 0;
+  std::optional<std::string> user_id;
+  /// When it happened, which may be long before it was logged.
+  wall_time at;
+  signal_type kind;
+};
+
+struct signals_recorded {
+  std::vector<recorded_signal> signals;
+};
+
+/// The changes to what queries rank.
+template <class T>
+concept about_items = std::same_as<T, items_written> || std::same_as<T, item_deleted> ||
+                      std::same_as<T, signals_recorded>;
+
 /// The changes that are not to a session's state.
 template <class T>
-concept outside_session = std::same_as<T, debt_updated> || std::same_as<T, lease_updated> ||
-                          std::same_as<T, decision_made> || std::same_as<T, decision_cleared>;
+concept outside_session =
+    std::same_as<T, debt_updated> || std::same_as<T, lease_updated> ||
+    std::same_as<T, decision_made> || std::same_as<T, decision_cleared> || about_items<T>;
 
 using state_change =
     std::variant<session_created, session_refreshed, signals_written, operation_started,
                  operation_ended, resource_attached, resource_detached, session_warned,
-                 session_ended, debt_updated, lease_updated, decision_made, decision_cleared>;
+                 session_ended, debt_updated, lease_updated, decision_made, decision_cleared,
+                 items_written, item_deleted, signals_recorded>;
 
 struct record {
   /// Zero for a change outside a session.

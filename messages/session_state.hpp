@@ -38,6 +38,7 @@ struct tally {
   double score = 0;
   wall_time at;
   duration half_life{};
+  bool negative = false;
 };
 
 /// How many tokens a bucket lacked at `at`. The default is a full bucket.

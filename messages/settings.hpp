@@ -2,8 +2,10 @@
 
 #pragma once
 
+#include "messages/ranking.hpp"
 #include "messages/time.hpp"
 
+#include <algorithm>
 #include <cstdint>
 #include <filesystem>
 #include <functional>
@@ -11,6 +13,7 @@
 #include <set>
 #include <string>
 #include <string_view>
+#include <thread>
 #include <vector>
 
 namespace curfew {
@@ -86,13 +89,6 @@ struct resource_kind {
   duration max_retry_delay = std::chrono::minutes{5};
 };
 
-/// The numbers of queries in flight at which each level of degradation begins.
-struct load_thresholds {
-  std::uint64_t reduced_candidates = 200;
-  std::uint64_t coarse_aggregates = 500;
-  std::uint64_t no_diversity = 1000;
-};
-
 /// The settings that can change while the daemon runs.
 struct rulebook {
   std::map<std::string, policy, std::less<>> policies{{std::string{default_policy}, {}}};
@@ -102,6 +98,8 @@ struct rulebook {
       {"reward", {std::chrono::hours{1}}},
   };
   std::map<std::string, resource_kind, std::less<>> resources;
+  profile_table profiles = built_in_profiles();
+  scoring search{.signal_weight = 0.1, .user_weight = 0.2};
   load_thresholds thresholds;
 };
 
@@ -126,6 +124,7 @@ struct service_settings {
   duration decision_retention = std::chrono::hours{24};
   maintenance_settings maintenance;
   std::uint64_t backpressure_depth = 8192;
+  std::uint64_t query_threads = std::clamp(std::thread::hardware_concurrency(), 1U, 16U);
   shutdown_mode shutdown = shutdown_mode::keep;
   duration cleanup_grace = std::chrono::seconds{1};
 };

@@ -1,7 +1,8 @@
 #include "store/apply.hpp"
 
+#include "store/decay.hpp"
+
 #include <algorithm>
-#include <cmath>
 
 namespace curfew::store {
 namespace {
@@ -16,10 +17,7 @@ void count(std::vector<tally>& tallies, const logged_signal& signal, wall_time a
   auto found = std::ranges::find(tallies, signal.type, &tally::type);
   if (found == tallies.end())
     found = tallies.insert(found, {.type = signal.type, .at = at});
-  found->score = score_at(*found, at) + (signal.kind.negative ? -signal.weight : signal.weight);
-  found->at = at;
-  found->half_life = signal.kind.half_life;
-  ++found->count;
+  add(*found, signal.weight, signal.kind, at);
 }
 
 void change(session_state& session, const session_created& created) {
@@ -86,13 +84,6 @@ void change(session_state& session, const session_ended& ended) {
 
 void apply(session_state& session, const state_change& next) {
   std::visit([&](const auto& one) { change(session, one); }, next);
-}
-
-double score_at(const tally& signals, wall_time now) {
-  if (now <= signals.at)
-    return signals.score;
-  const std::chrono::duration<double> age = now - signals.at;
-  return signals.score * std::exp2(-age / signals.half_life);
 }
 
 } // namespace curfew::store

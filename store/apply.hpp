@@ -10,7 +10,4 @@ constexpr std::size_t remembered_nonces = 128;
 /// The one way in which a session changes, live and in replay.
 void apply(session_state& session, const state_change& next);
 
-/// The score, halved for each half-life between its last signal and `now`.
-double score_at(const tally& signals, wall_time now);
-
 } // namespace curfew::store

@@ -14,6 +14,7 @@ public:
   [[nodiscard]] std::filesystem::path checkpoint_path() const {
     return lock_.path() / "checkpoint";
   }
+  [[nodiscard]] std::filesystem::path index_path() const { return lock_.path() / "index"; }
 
 private:
   file lock_;

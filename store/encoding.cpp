@@ -93,6 +93,30 @@ decision decode_decision(std::string_view bytes) {
   return decode<decision>(bytes, "a decision");
 }
 
+std::string encode(const v1::item& item) {
+  return tagged::encode(item);
+}
+
+v1::item decode_item(std::string_view bytes) {
+  return decode<v1::item>(bytes, "an item");
+}
+
+std::string encode(const item_aggregates& signals) {
+  return tagged::encode(signals);
+}
+
+item_aggregates decode_aggregates(std::string_view bytes) {
+  return decode<item_aggregates>(bytes, "an item's signals");
+}
+
+std::string encode(const v1::preference& liking) {
+  return tagged::encode(liking);
+}
+
+v1::preference decode_preference(std::string_view bytes) {
+  return decode<v1::preference>(bytes, "a user's preference");
+}
+
 void append(signal_run& run, const stored_signal& signal) {
   protozero::pbf_writer out{run.bytes};
   tagged::write(out, signal_field, signal);

@@ -4,6 +4,7 @@
 
 #include "messages/records.hpp"
 #include "messages/v1/events.hpp"
+#include "store/items/aggregate.hpp"
 #include "store/stored.hpp"
 
 namespace curfew::store {
@@ -28,6 +29,15 @@ lease decode_lease(std::string_view bytes);
 
 std::string encode(const decision& made);
 decision decode_decision(std::string_view bytes);
+
+std::string encode(const v1::item& item);
+v1::item decode_item(std::string_view bytes);
+
+std::string encode(const item_aggregates& signals);
+item_aggregates decode_aggregates(std::string_view bytes);
+
+std::string encode(const v1::preference& liking);
+v1::preference decode_preference(std::string_view bytes);
 
 void append(signal_run& run, const stored_signal& signal);
 std::vector<stored_signal> decode_signals(std::string_view bytes);

@@ -5,6 +5,7 @@
 
 #include "messages/records.hpp"
 #include "messages/v1/tagged.hpp"
+#include "store/items/aggregate.hpp"
 #include "store/stored.hpp"
 
 namespace curfew::tagged {
@@ -77,6 +78,7 @@ struct layout<tally> {
     field(3, x.score);
     field(4, x.at);
     field(5, x.half_life);
+    field(6, x.negative);
   }
 };
 
@@ -276,6 +278,33 @@ struct layout<decision_cleared> {
 };
 
 template <>
+struct layout<items_written> {
+  static void each(auto& x, auto&& field) { field(1, x.items); }
+};
+
+template <>
+struct layout<item_deleted> {
+  static void each(auto& x, auto&& field) { field(1, x.id); }
+};
+
+template <>
+struct layout<recorded_signal> {
+  static void each(auto& x, auto&& field) {
+    field(1, x.type);
+    field(2, x.item);
+    field(3, x.weight);
+    field(4, x.user_id);
+    field(5, x.at);
+    field(6, x.kind);
+  }
+};
+
+template <>
+struct layout<signals_recorded> {
+  static void each(auto& x, auto&& field) { field(1, x.signals); }
+};
+
+template <>
 struct layout<record> {
   static void each(auto& x, auto&& field) {
     field(1, x.session);
@@ -292,6 +321,9 @@ struct layout<record> {
     field(12, alternative<lease_updated>(x.change));
     field(13, alternative<decision_made>(x.change));
     field(14, alternative<decision_cleared>(x.change));
+    field(15, alternative<items_written>(x.change));
+    field(16, alternative<item_deleted>(x.change));
+    field(17, alternative<signals_recorded>(x.change));
   }
 };
 
@@ -328,6 +360,7 @@ struct layout<store::progress> {
     field(4, x.last_event);
     field(5, x.last_debt);
     field(6, x.last_token);
+    field(7, x.dimension);
   }
 };
 
@@ -339,6 +372,30 @@ struct layout<store::stored_signal> {
     field(3, x.item);
     field(4, x.weight);
     field(5, x.annotation);
+  }
+};
+
+template <>
+struct layout<store::aggregate::bucket> {
+  static void each(auto& x, auto&& field) {
+    field(1, x.latest);
+    field(2, x.before);
+  }
+};
+
+template <>
+struct layout<store::aggregate> {
+  static void each(auto& x, auto&& field) {
+    field(1, x.total);
+    field(2, x.buckets);
+  }
+};
+
+template <>
+struct layout<store::item_aggregates> {
+  static void each(auto& x, auto&& field) {
+    field(1, x.item);
+    field(2, x.types);
   }
 };
 

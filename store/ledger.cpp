@@ -116,6 +116,7 @@ void ledger::change_session(const record& next, const batch& within, effects& re
 }
 
 void ledger::wind_up(const session_state& ended, wall_time at, effects& result) {
+  learn_from(ended);
   const auto& id = ended.terms.id;
   for (auto tied = tied_leases_.lower_bound({id, {}});
        tied != tied_leases_.end() && tied->first == id; tied = tied_leases_.erase(tied))

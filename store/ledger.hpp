@@ -3,6 +3,7 @@
 #include "messages/records.hpp"
 #include "messages/v1/events.hpp"
 #include "store/checkpoint/checkpoint.hpp"
+#include "store/items/taste.hpp"
 #include "store/log/log.hpp"
 #include "store/session_query.hpp"
 
@@ -52,11 +53,15 @@ public:
   /// The clean-ups that are still owed, by number.
   [[nodiscard]] const std::map<std::uint64_t, debt>& debts() const { return debts_; }
 
+  [[nodiscard]] std::optional<v1::item> find_item(const std::string& id) const;
+  [[nodiscard]] std::optional<item_aggregates> find_aggregates(const std::string& id) const;
+  [[nodiscard]] std::optional<v1::preference> find_preference(const std::string& user_id) const;
+
+  /// What a session's latest signals say of each item, as of `now`.
+  [[nodiscard]] interests interests_of(const session_state& session, wall_time now) const;
+
   /// How many records, events aside, the next checkpoint would write.
-  [[nodiscard]] std::size_t changed() const {
-    return recent_.sessions.size() + recent_.debts.size() + recent_.leases.size() +
-           recent_.decisions.size();
-  }
+  [[nodiscard]] std::size_t changed() const { return recent_.size(); }
 
   /// Freezes the changes so far for `checkpoint::write`, which may run on another thread. Reads see
   /// them here until `end_checkpoint`, which must come before the next checkpoint begins.
@@ -72,6 +77,11 @@ private:
   void apply(const lease_updated& update, const batch& within, effects& result);
   void apply(const decision_made& update, const batch& within, effects& result);
   void apply(const decision_cleared& update, const batch& within, effects& result);
+  void apply(const items_written& update, const batch& within, effects& result);
+  void apply(const item_deleted& update, const batch& within, effects& result);
+  void apply(const signals_recorded& update, const batch& within, effects& result);
+  void learn_from(const session_state& ended);
+  void learn(const std::string& user_id, const interests& shown, double strength);
   void change_session(const record& next, const batch& within, effects& result);
   changed_session& open_for_change(const session_id& id, const state_change& change);
   void wind_up(const session_state& ended, wall_time at, effects& result);

@@ -1,3 +1,6 @@
+# Debian ships hnswlib without a pkg-config file.
+cpp.has_header('hnswlib/hnswlib.h', required: true)
+
 store_lib = static_library('store',
   'apply.cpp',
   'checkpoint/checkpoint.cpp',
@@ -9,7 +12,18 @@ store_lib = static_library('store',
   'encoding.cpp',
   'events.cpp',
   'file.cpp',
+  'items/aggregate.cpp',
+  'items/analyzer.cpp',
+  'items/catalog.cpp',
+  'items/collection.cpp',
+  'items/fingerprint.cpp',
+  'items/text_index.cpp',
+  'items/text_links.cpp',
+  'items/vector_graph.cpp',
+  'items/vector_links.cpp',
+  'items/vectors.cpp',
   'ledger.cpp',
+  'ledger_items.cpp',
   'ledger_reads.cpp',
   'log/segment_format.cpp',
   'log/segment_log.cpp',
@@ -17,6 +31,9 @@ store_lib = static_library('store',
   'timeline.cpp',
   include_directories: root,
   implicit_include_directories: false,
-  dependencies: [fmt, dependency('lmdb'), dependency('libxxhash')],
+  dependencies: [
+    fmt, dependency('lmdb'), dependency('libxxhash'), dependency('libutf8proc'),
+    dependency('xapian-core'),
+  ],
 )
 store = declare_dependency(link_with: store_lib, include_directories: root, dependencies: fmt)

@@ -15,6 +15,8 @@ struct progress {
   std::uint64_t last_event = 0;
   std::uint64_t last_debt = 0;
   std::uint64_t last_token = 0;
+  /// Of every embedding, once there has been one.
+  std::optional<std::uint64_t> dimension;
 };
 
 struct stored_signal {

@@ -173,6 +173,20 @@ class Daemon:
     def cleanups(self) -> Any:
         return self.call("GET", "/v1/cleanups")["cleanups"]
 
+    def put(self, *items: Any) -> None:
+        response = self.call("POST", "/v1/items", items)
+        assert response.status == 200, response.body
+
+    def search(self, **fields: Any) -> list[str]:
+        """Returns the ids of the results."""
+        response = self.call("POST", "/v1/search", fields)
+        assert response.status == 200, response.body
+        return [item["id"] for item in response["items"]]
+
+    def indexed(self) -> bool:
+        backlogs = [value for name, value in self.metrics().items() if "index_backlog" in name]
+        return backlogs == [0, 0]
+
     def reload(self, config: str) -> None:
         reloads = len(self.logged("configuration reloaded"))
         self.config.write_text(config)
@@ -196,6 +210,9 @@ class Daemon:
     def logged(self, message: str) -> list[dict[str, str]]:
         whole_lines = self.stderr.read_text().split("\n")[:-1]
         return [entry for entry in map(json.loads, whole_lines) if entry["message"] == message]
+
+    def descriptors(self) -> int:
+        return len(os.listdir(f"/proc/{self.process.pid}/fd"))
 
     def resident_bytes(self) -> int:
         status = Path(f"/proc/{self.process.pid}/status").read_text()

@@ -8,6 +8,7 @@ doctest = declare_dependency(
 )
 
 executable('unit-tests',
+  'unit/aggregate_test.cpp',
   'unit/cleanup_test.cpp',
   'unit/config_test.cpp',
   'unit/durations_test.cpp',
@@ -20,6 +21,7 @@ executable('unit-tests',
   'unit/segment_log_test.cpp',
   'unit/session_test.cpp',
   'unit/timekeeper_test.cpp',
+  'unit/vector_graph_test.cpp',
   'unit/wal_gauge_test.cpp',
   dependencies: [app, doctest],
   override_options: quick,
@@ -27,6 +29,7 @@ executable('unit-tests',
 
 executable('actor-tests',
   'actors/coordination_test.cpp',
+  'actors/query_test.cpp',
   'actors/service_test.cpp',
   'actors/subscription_test.cpp',
   dependencies: [app, doctest],

@@ -2,7 +2,9 @@
 
 #include "actors/archive/answers.hpp"
 #include "actors/archive/coordination.hpp"
+#include "actors/archive/items.hpp"
 #include "actors/dispatch/call.hpp"
+#include "actors/dispatch/dispatch.hpp"
 #include "actors/events/event_feed.hpp"
 #include "actors/spawn.hpp"
 #include "actors/time/alarm.hpp"
@@ -32,6 +34,7 @@ public:
         [this](const create_key& key) {
           return if_retained(ledger_->find(key.agent_id, key.nonce), *context_);
         },
+        [this](const item_ids& ids) { return items_among(ids); },
         [](const continuation& then) { then(); },
         [this](wake_atom, std::uint64_t alarm) {
           if (alarm_.rang(alarm))
@@ -61,10 +64,32 @@ private:
       return inspect_lease(*ledger_, *context_, std::move(next));
     if (holds_any<v1::put_decision, v1::get_decision>(next->request()))
       return serve_decision(*ledger_, *context_, std::move(next));
+    if (is_about_items(next->request()))
+      return serve_items(*ledger_, *context_, std::move(next));
+    if (next->query())
+      return prepare_query(std::move(next));
     if (!holds_any<v1::list_events>(next->request()))
       return next->answer(answer_from(*ledger_, next->request(), next->session(), *context_));
     feed_.serve(std::move(next));
     tend_feed();
+  }
+
+  /// If the session ends before its actor has seen the query, that comes back here for its 410.
+  void prepare_query(call_ptr next) {
+    if (auto refusal = look_up_background(*ledger_, *context_, *next))
+      return next->answer(std::move(*refusal));
+    if (next->session() == session_id{})
+      return context_->queries.push(std::move(next));
+    if (auto undelivered = deliver(*context_, std::move(next)))
+      self_->send(context_->supervisor, std::move(undelivered));
+  }
+
+  [[nodiscard]] item_list items_among(const item_ids& ids) const {
+    item_list result;
+    for (const auto& id : ids)
+      if (auto item = ledger_->find_item(id))
+        result.push_back(std::move(*item));
+    return result;
   }
 
   void tend_feed() {

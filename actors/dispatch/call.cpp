@@ -1,6 +1,7 @@
 #include "actors/dispatch/call.hpp"
 
 #include "actors/context.hpp"
+#include "actors/queries/query.hpp"
 #include "messages/errors.hpp"
 
 #include <caf/send.hpp>
@@ -14,17 +15,20 @@ call::call(std::shared_ptr<context> shared, v1::request body, session_id target,
 call::~call() {
   if (!caller_.respond)
     return;
-  if (in_transit_)
-    caf::anon_send(context_->supervisor, std::make_shared<call>(context_, std::move(request_),
-                                                                session_, std::move(caller_)));
-  else
+  if (!in_transit_) {
     answer(errors::internal_error("the request was interrupted and may or may not have taken "
                                   "effect; repeat it with the same nonce"));
+    return;
+  }
+  auto again = std::make_shared<call>(context_, std::move(request_), session_, std::move(caller_));
+  again->query_ = std::move(query_);
+  caf::anon_send(context_->supervisor, std::move(again));
 }
 
 void call::answer(v1::reply reply) {
   if (const auto* refusal = std::get_if<v1::problem>(&reply))
     context_->metrics.refused(refusal->code);
+  query_.reset();
   std::exchange(caller_.respond, nullptr)(std::move(reply));
   context_->gate.leave();
 }

@@ -6,6 +6,7 @@
 namespace curfew {
 
 struct context;
+class query;
 
 /// A valid request that has passed the gate. One actor at a time holds it, and it is answered
 /// exactly once whatever becomes of that actor: CAF itself says nothing when a message is dropped.
@@ -27,6 +28,9 @@ public:
     return caller_.connection;
   }
 
+  /// Null unless this is a retrieve or a search that has been let in.
+  [[nodiscard]] std::unique_ptr<curfew::query>& query() { return query_; }
+
   /// Set from sending it to a session actor until that actor takes it up. Nothing has been done
   /// about it in that time, so it is safe to deliver again.
   void set_in_transit(bool in_transit) { in_transit_ = in_transit; }
@@ -38,6 +42,7 @@ private:
   v1::request request_;
   session_id session_;
   caller caller_;
+  std::unique_ptr<curfew::query> query_;
   bool in_transit_ = false;
 };
 

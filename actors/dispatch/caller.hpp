@@ -13,6 +13,10 @@ bool holds_any(const v1::request& request) {
   return (std::holds_alternative<Requests>(request) || ...);
 }
 
+inline bool is_query(const v1::request& request) {
+  return holds_any<v1::retrieve, v1::search>(request);
+}
+
 /// A way to tell a client things that it did not ask for. One may serve many sessions.
 class connection {
 public:

@@ -1,8 +1,10 @@
 #include "actors/dispatch/dispatch.hpp"
 
+#include "actors/archive/items.hpp"
 #include "actors/context.hpp"
 #include "actors/dispatch/call.hpp"
 #include "actors/dispatch/validate.hpp"
+#include "actors/queries/query.hpp"
 #include "messages/errors.hpp"
 #include "messages/version.hpp"
 
@@ -14,9 +16,11 @@ namespace {
 /// Null if the request is not for one session's actor.
 const std::string* session_named_by(const v1::request& request) {
   return std::visit(
-      [](const auto& body) -> const std::string* {
+      []<class Request>(const Request& body) -> const std::string* {
         if constexpr (requires { body.session_id.size(); })
           return &body.session_id;
+        else if constexpr (std::same_as<v1::reply_to<Request>, v1::results>)
+          return body.session_id ? &*body.session_id : nullptr;
         else
           return nullptr;
       },
@@ -26,13 +30,28 @@ const std::string* session_named_by(const v1::request& request) {
 /// Retries and abandons too, so that they reach the clean-up actor behind the debts that they name.
 bool goes_to_archive(const v1::request& request) {
   return holds_any<v1::list_events, v1::list_cleanups, v1::retry_cleanup, v1::abandon_cleanup,
-                   v1::put_decision, v1::get_decision>(request);
+                   v1::put_decision, v1::get_decision>(request) ||
+         is_about_items(request);
 }
 
 /// A reader that only waits for events would keep maintenance off for ever.
 bool is_traffic(const v1::request& request) {
   const auto* reader = std::get_if<v1::list_events>(&request);
   return reader == nullptr || !reader->wait_ms;
+}
+
+/// A query goes by the archive if it refers to anything there, then by its session if it has one,
+/// and then to the pool.
+void admit_query(context& shared, call_ptr next, std::shared_ptr<const rulebook> rules) {
+  const auto* search = std::get_if<v1::search>(&next->request());
+  const auto given = search != nullptr ? search->vector.size() : 0;
+  if (const auto fixed = shared.dimension.load(); given > 0 && fixed > 0 && given != fixed)
+    return next->answer(errors::wrong_dimension("vector", given, fixed));
+  next->query() = std::make_unique<query>(shared, std::move(rules));
+  if (references_in(next->request()).any())
+    caf::anon_send(shared.archive, std::move(next));
+  else
+    shared.queries.push(std::move(next));
 }
 
 } // namespace
@@ -51,11 +70,16 @@ void dispatch(const context_ptr& shared, v1::request request, caller from) {
     shared->last_request.store(shared->clock.uptime(), std::memory_order_relaxed);
   if (!admitted)
     return next->answer(errors::shutting_down());
-  if (auto problem = validate(next->request(), *shared->rules.load()))
+  auto rules = shared->rules.load();
+  if (auto problem = validate(next->request(), *rules))
     return next->answer(std::move(*problem));
   if (!id)
     return next->answer(errors::malformed_session_id());
 
+  if (is_query(next->request()))
+    return admit_query(*shared, std::move(next), std::move(rules));
+  if (holds_any<v1::subscribe_load, v1::unsubscribe_load>(next->request()))
+    return caf::anon_send(shared->load, std::move(next));
   if (goes_to_archive(next->request()))
     return caf::anon_send(shared->archive, std::move(next));
   if (for_session)
@@ -75,11 +99,14 @@ call_ptr deliver(context& shared, call_ptr next) {
 
 v1::status current_status(const context& shared) {
   const auto [live, connected] = shared.directory.count();
+  const auto in_flight = shared.load_gauge.in_flight();
   return {.version = std::string{version},
           .role = "leader",
           .sessions = {shared.pending_sessions, connected, live - connected},
           .wal_depth = shared.wal_gauge.depth(),
-          .degradation_level = "full"};
+          .queries_in_flight = in_flight,
+          .degradation_level =
+              std::string{name_of(shared.rules.load()->thresholds.level_at(in_flight))}};
 }
 
 } // namespace curfew

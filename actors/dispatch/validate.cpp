@@ -1,9 +1,9 @@
 #include "actors/dispatch/validate.hpp"
 
+#include "actors/dispatch/inspection.hpp"
 #include "actors/dispatch/paging.hpp"
 #include "actors/session/limits.hpp"
 
-#include <boost/nowide/utf/utf.hpp>
 #include <fmt/format.h>
 
 #include <cmath>
@@ -11,24 +11,23 @@
 namespace curfew {
 namespace {
 
-// In bytes or entries. docs/http.md lists them; they may rise, and never fall.
-constexpr std::size_t max_name = 256;
+// In bytes or entries.
 constexpr std::size_t max_namespace = 128;
-constexpr std::size_t max_item = 2048;
-constexpr std::size_t max_prose = 8192;
-constexpr std::size_t max_map_entries = 256;
-constexpr std::size_t max_map_bytes = std::size_t{64} << 10U;
-constexpr std::size_t max_batch = 1000;
+constexpr std::size_t max_item_id = 2048;
+constexpr std::size_t max_session_batch = 1000;
+constexpr std::size_t max_batch = 10'000;
 constexpr std::size_t max_resource_id = 1024;
+constexpr std::size_t max_label = 2048;
+constexpr std::size_t max_labels = 1000;
+constexpr std::size_t max_text = std::size_t{1} << 20U;
+constexpr std::size_t max_query_text = std::size_t{64} << 10U;
 constexpr v1::milliseconds max_wait = std::chrono::hours{1};
 constexpr double max_weight = 1e9;
 
-/// Keeps the first complaint about one request.
-class inspection {
+/// What each request must be like.
+class validator : public inspection {
 public:
-  explicit inspection(const rulebook& rules) : rules_{rules} {}
-
-  std::optional<v1::problem> finish() { return std::move(problem_); }
+  explicit validator(const rulebook& rules) : rules_{rules} {}
 
   void check(const v1::create_session& request) {
     name("agent_id", request.agent_id);
@@ -53,20 +52,11 @@ public:
   }
 
   void check(const v1::write_signals& request) {
-    const auto count = request.signals.size();
-    if (count == 0 || count > max_batch)
-      return complain("signals",
-                      fmt::format("must hold 1 to {} signals, not {}", max_batch, count));
-    for (std::size_t i = 0; i < count; ++i) {
-      within_ = count > 1 ? std::optional{element{"signals", i}} : std::nullopt;
-      const auto& signal = request.signals[i];
-      known("type", signal.type, "signal type", rules_.signals);
-      name("item", signal.item, max_item);
-      if (signal.weight && !(std::abs(*signal.weight) <= max_weight))
-        complain("weight", fmt::format("must be between -{0} and {0}", max_weight));
+    batch("signals", request.signals, max_session_batch, [this](const v1::signal& signal) {
+      any_signal(signal);
       prose("annotation", signal.annotation);
       name("nonce", signal.nonce);
-    }
+    });
   }
 
   void check(const v1::start_operation& request) {
@@ -110,78 +100,59 @@ public:
     span("ttl_ms", request.ttl_ms);
   }
 
+  void check(const v1::put_items& request) {
+    batch("items", request.items, max_batch, [this](const v1::item& item) {
+      name("id", item.id, max_item_id);
+      prose("title", item.title);
+      prose("text", item.text, max_text);
+      prose("creator", item.creator, max_label);
+      prose("format", item.format, max_label);
+      names("tags", item.tags, max_labels, max_label);
+      instant("created_at", item.created_at);
+      direction("embedding", item.embedding);
+    });
+  }
+
+  void check(const v1::get_item& request) { name("id", request.id, max_item_id); }
+  void check(const v1::delete_item& request) { name("id", request.id, max_item_id); }
+  void check(const v1::get_item_signals& request) { name("id", request.id, max_item_id); }
+  void check(const v1::get_preference& request) { name("user_id", request.user_id); }
+
+  void check(const v1::record_signals& request) {
+    batch("signals", request.signals, max_batch, [this](const v1::shared_signal& signal) {
+      any_signal(signal);
+      name("user_id", signal.user_id);
+      instant("at", signal.at);
+    });
+  }
+
+  void check(const v1::retrieve& request) {
+    known("profile", request.profile, "profile", rules_.profiles);
+    name("similar_to", request.similar_to, max_item_id);
+    any_query(request);
+    if (failed())
+      return;
+    const bool compares =
+        rules_.profiles.find(request.profile)->second.candidates == source::similar;
+    if (compares != request.similar_to.has_value())
+      complain("similar_to", compares ? "is required by this profile"
+                                      : "goes only with a profile such as related");
+  }
+
+  void check(const v1::search& request) {
+    if (!request.text && request.vector.empty())
+      complain("text", "is required unless there is a vector");
+    prose("text", request.text, max_query_text);
+    direction("vector", request.vector);
+    if (request.max_per_creator == 0U)
+      complain("max_per_creator", "must be at least 1");
+    any_query(request);
+  }
+
   /// The other requests hold only ids, and a malformed id is one that is not found.
   void check(const auto&) {}
 
 private:
-  struct element {
-    std::string_view list;
-    std::size_t index = 0;
-  };
-
-  void complain(std::string_view field, std::string_view complaint) {
-    if (!problem_)
-      problem_ = errors::invalid_field(
-          within_ ? fmt::format("{}[{}].{}", within_->list, within_->index, field)
-                  : std::string{field},
-          complaint);
-  }
-
-  void text(std::string_view field, std::string_view value, std::size_t most) {
-    if (value.size() > most)
-      complain(field, fmt::format("must be at most {} bytes, not {}", most, value.size()));
-    else if (!is_utf8(value))
-      complain(field, "must be UTF-8");
-  }
-
-  void name(std::string_view field, const std::string& value, std::size_t most = max_name) {
-    if (value.empty())
-      complain(field, "must not be empty");
-    text(field, value, most);
-  }
-
-  void name(std::string_view field, const std::optional<std::string>& value) {
-    if (value)
-      name(field, *value);
-  }
-
-  void prose(std::string_view field, const std::optional<std::string>& value) {
-    if (value)
-      text(field, *value, max_prose);
-  }
-
-  void known(std::string_view field, const std::string& value, std::string_view noun,
-             const auto& table) {
-    if (table.contains(value))
-      return;
-    name(field, value);
-    std::vector<std::string_view> names;
-    names.reserve(table.size());
-    for (const auto& entry : table)
-      names.push_back(entry.first);
-    const auto hint =
-        names.empty() ? "none is configured" : fmt::format("known are {}", fmt::join(names, ", "));
-    complain(field, fmt::format("unknown {} \"{}\"; {}", noun, value, hint));
-  }
-
-  void map(std::string_view field, const v1::string_map& entries) {
-    std::size_t bytes = 0;
-    for (const auto& [key, value] : entries) {
-      text(field, key, max_map_bytes);
-      text(field, value, max_map_bytes);
-      bytes += key.size() + value.size();
-    }
-    if (entries.size() > max_map_entries || bytes > max_map_bytes)
-      complain(field, fmt::format("must hold at most {} entries and {} bytes", max_map_entries,
-                                  max_map_bytes));
-  }
-
-  void span(std::string_view field, std::optional<v1::milliseconds> value) {
-    constexpr auto longest = std::chrono::floor<v1::milliseconds>(longest_duration);
-    if (value && (value->count() < 1 || *value > longest))
-      complain(field, fmt::format("must be between 1 and {}", longest.count()));
-  }
-
   /// The id ends up among a command's arguments, where it must not pass for an option.
   void resource(const std::string& kind, const std::string& id) {
     known("kind", kind, "kind of resource", rules_.resources);
@@ -190,7 +161,7 @@ private:
       complain("id", "must not start with \"-\"");
     if (std::ranges::any_of(id, [](unsigned char c) { return std::iscntrl(c) != 0; }))
       complain("id", "must not hold control characters");
-    if (problem_)
+    if (failed())
       return;
     if (const auto& allowed = rules_.resources.find(kind)->second.id_pattern; !allowed.matches(id))
       complain("id", "must match this kind's id_pattern, " + allowed.source);
@@ -200,13 +171,11 @@ private:
     if (list.size() > max_resources)
       return complain("resources", fmt::format("must hold at most {}", max_resources));
     std::set<v1::resource> seen;
-    for (const auto& one : list) {
-      within_ = {"resources", static_cast<std::size_t>(&one - list.data())};
+    elements("resources", list, [&](const v1::resource& one) {
       resource(one.kind, one.id);
       if (!seen.insert(one).second)
         complain("id", "is listed twice");
-    }
-    within_.reset();
+    });
   }
 
   void lease_key(const auto& request) {
@@ -231,25 +200,32 @@ private:
       complain("cursor", "must be the next_cursor of an earlier page");
   }
 
+  void any_signal(const auto& signal) {
+    known("type", signal.type, "signal type", rules_.signals);
+    name("item", signal.item, max_item_id);
+    if (signal.weight && !(std::abs(*signal.weight) <= max_weight))
+      complain("weight", fmt::format("must be between -{0} and {0}", max_weight));
+  }
+
+  void any_query(const auto& request) {
+    name("user_id", request.user_id);
+    limit(request.limit);
+    if (const auto& wanted = request.filter) {
+      names("filter.creators", wanted->creators, max_labels, max_label);
+      names("filter.formats", wanted->formats, max_labels, max_label);
+      names("filter.tags", wanted->tags, max_labels, max_label);
+      instant("filter.created_after", wanted->created_after);
+      names("filter.exclude", wanted->exclude, max_batch, max_item_id);
+    }
+  }
+
   const rulebook& rules_;
-  /// The element whose fields are being checked.
-  std::optional<element> within_;
-  std::optional<v1::problem> problem_;
 };
 
 } // namespace
 
-bool is_utf8(std::string_view text) {
-  namespace utf = boost::nowide::utf;
-  for (const auto* next = text.begin(); next != text.end();)
-    if (const auto point = utf::utf_traits<char>::decode(next, text.end());
-        point == utf::illegal || point == utf::incomplete)
-      return false;
-  return true;
-}
-
 std::optional<v1::problem> validate(const v1::request& request, const rulebook& rules) {
-  inspection findings{rules};
+  validator findings{rules};
   std::visit([&](const auto& body) { findings.check(body); }, request);
   return findings.finish();
 }

@@ -5,8 +5,6 @@
 
 namespace curfew {
 
-[[nodiscard]] bool is_utf8(std::string_view text);
-
 /// The first thing wrong with a request, of those that can be told without looking at a session.
 std::optional<v1::problem> validate(const v1::request& request, const rulebook& rules);
 

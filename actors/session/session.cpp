@@ -1,5 +1,6 @@
 #include "actors/session/session.hpp"
 
+#include "actors/dispatch/caller.hpp"
 #include "actors/session/limits.hpp"
 #include "actors/session/token_bucket.hpp"
 #include "actors/session/view.hpp"
@@ -65,6 +66,8 @@ outcome session::serve(const v1::request& request, const situation& given) {
   auto change = end(given, std::move(closing));
   if (state_.end)
     return {std::move(change), answer_after_end(state_, *state_.end, request)};
+  if (is_query(request))
+    return decide(v1::touch{}, given);
   return std::visit(
       [&](const auto& body) -> outcome {
         if constexpr (requires { this->decide(body, given); })

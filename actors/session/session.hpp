@@ -39,6 +39,7 @@ public:
   [[nodiscard]] const session_state& state() const { return state_; }
 
   /// Checks in this order: ended, the timers, policy, concurrency, backpressure, rate limit.
+  /// To a session, a query is a touch.
   [[nodiscard]] outcome serve(const v1::request& request, const situation& given);
 
   /// Ends the session if it is due or else, if `shutting_down`, for that reason. Or warns it.

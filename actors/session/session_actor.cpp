@@ -78,6 +78,10 @@ private:
     if (const auto* refusal = std::get_if<v1::problem>(&decided.reply);
         refusal != nullptr && refusal->code == errors::resource_in_use.code)
       self_->send(context_->supervisor, check_atom::value);
+    if (next->query() && !session_.state().end) {
+      context_->queries.push(std::move(next));
+      return log(std::move(decided.change));
+    }
     if (decided.immediate || (!decided.change && outbox_.settled()))
       return next->answer(std::move(decided.reply));
     // This state is ahead of the log. Rather than wait, a read gets what is durable.

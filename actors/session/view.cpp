@@ -2,7 +2,7 @@
 
 #include "actors/session/timers.hpp"
 #include "messages/errors.hpp"
-#include "store/apply.hpp"
+#include "store/decay.hpp"
 #include "store/events.hpp"
 
 #include <fmt/format.h>

@@ -45,6 +45,8 @@ std::vector<std::string_view> error_codes() {
 
 const std::vector<std::string_view> causes{cleared_by_names.begin(), cleared_by_names.end()};
 
+const std::vector<std::string_view> levels{degradation_names.begin(), degradation_names.end()};
+
 std::string_view name_of(cleared_by cause) {
   return cleared_by_names.at(static_cast<std::size_t>(cause));
 }
@@ -115,6 +117,18 @@ struct metrics::series {
       {"finished", "max_ops", "max_runtime", "activity"}};
   Histogram& run_time = histogram("curfew_maintenance_duration_seconds", "Time that one run took.",
                                   {0.1, 1, 5, 15, 30, 60});
+  Gauge& in_flight = gauge("curfew_queries_in_flight", "Queries running or queued.").Add({});
+  Gauge& level =
+      gauge("curfew_degradation_level", "From 0 for full to 3 for no_diversity.").Add({});
+  counters changes{counter("curfew_degradation_changes_total", "Changes of level announced."), "to",
+                   levels};
+  counters queries{counter("curfew_queries_total", "Queries run, by their level."), "level",
+                   levels};
+  Histogram& query_time =
+      timer("curfew_query_duration_seconds", "Time to run one query, without its wait.");
+  Gauge& items = gauge("curfew_items", "Items that queries can find.").Add({});
+  Family<Gauge>& unindexed =
+      gauge("curfew_index_backlog", "Items that an index has yet to take in.");
   Counter& reads = counter("curfew_store_reads_total", "LMDB gets and cursor steps.").Add({});
   Counter& writes = counter("curfew_store_writes_total", "LMDB puts and deletes.").Add({});
 };
@@ -188,6 +202,23 @@ void metrics::overdue(const by_record_type<std::uint64_t>& entries) {
         .Set(static_cast<double>(entries.at(i)));
 }
 
+void metrics::queried(degradation level, duration took) {
+  series_->queries.count(name_of(level));
+  series_->query_time.Observe(seconds(took));
+}
+
+void metrics::level_changed(degradation to) {
+  series_->changes.count(name_of(to));
+}
+
+void metrics::cataloged(std::size_t items) {
+  series_->items.Set(static_cast<double>(items));
+}
+
+void metrics::index_backlog(const std::string& index, std::size_t items) {
+  series_->unindexed.Add({{"index", index}}).Set(static_cast<double>(items));
+}
+
 void metrics::maintained(std::string_view stop, duration took) {
   series_->runs.count(stop);
   series_->run_time.Observe(seconds(took));
@@ -206,6 +237,9 @@ std::string metrics::render(const v1::status& current) {
   set_sessions("connected", current.sessions.connected);
   set_sessions("disconnected", current.sessions.disconnected);
   series_->wal_depth.Set(static_cast<double>(current.wal_depth));
+  series_->in_flight.Set(static_cast<double>(current.queries_in_flight));
+  series_->level.Set(
+      static_cast<double>(std::ranges::find(levels, current.degradation_level) - levels.begin()));
   return prometheus::TextSerializer{}.Serialize(series_->registry.Collect());
 }
 

@@ -31,6 +31,13 @@ public:
   void index_entries_deleted(cleared_by cause, std::uint64_t count);
   void overdue(const by_record_type<std::uint64_t>& entries);
 
+  void queried(degradation level, duration took);
+  void level_changed(degradation to);
+  void cataloged(std::size_t items);
+
+  /// `index` is "text" or "vectors".
+  void index_backlog(const std::string& index, std::size_t items);
+
   /// `stop` is "finished", "max_ops", "max_runtime" or "activity".
   void maintained(std::string_view stop, duration took);
 

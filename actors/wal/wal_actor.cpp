@@ -18,6 +18,10 @@ constexpr duration steady_heartbeat = timekeeper::reach / 2;
 
 constexpr duration retry_delay = std::chrono::milliseconds{100};
 
+bool is_for_catalog(const record& entry) {
+  return std::visit([]<class Change>(const Change&) { return about_items<Change>; }, entry.change);
+}
+
 class wal_state {
 public:
   wal_state(wal_actor::pointer self, context_ptr shared, std::shared_ptr<store::log> recovered,
@@ -93,7 +97,10 @@ private:
     context_->clock.end_commit(done.content->at);
     context_->wal_gauge.end_commit(done.writes, done.bytes.size(), now);
     context_->metrics.committed(done.content->records.size(), now - sealed_at_);
-    self_->send(context_->archive, durable_batch{std::move(done.content), done.bytes.size()});
+    const durable_batch durable{std::move(done.content), done.bytes.size()};
+    self_->send(context_->archive, durable);
+    if (std::ranges::any_of(durable.batch->records, is_for_catalog))
+      self_->send(context_->catalog, durable);
     complete(std::move(done.commits));
   }
 

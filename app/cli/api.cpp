@@ -39,9 +39,14 @@ api::api(std::string url) : url_{std::move(url)} {
 
 api_response api::call(std::string method, std::string_view path, duration timeout,
                        const boost::json::object& body) {
+  return send(std::move(method), path, timeout, body.empty() ? "" : boost::json::serialize(body));
+}
+
+api_response api::send(std::string method, std::string_view path, duration timeout,
+                       std::string body) {
   const auto result = sender_.send({.method = std::move(method),
                                     .url = url_ + std::string{path},
-                                    .body = body.empty() ? "" : boost::json::serialize(body),
+                                    .body = std::move(body),
                                     .timeout = timeout,
                                     .max_response_bytes = std::size_t{64} << 20U});
   if (result.status == 0)

@@ -40,6 +40,9 @@ public:
   api_response call(std::string method, std::string_view path, duration timeout,
                     const boost::json::object& body = {});
 
+  /// The same with a body that is JSON text.
+  api_response send(std::string method, std::string_view path, duration timeout, std::string body);
+
   /// Repeats a request, which must be safe to repeat, through trouble that passes in time.
   api_response insist(const std::string& method, std::string_view path, duration patience,
                       const boost::json::object& body = {});

@@ -40,6 +40,20 @@ struct events_options {
 
 int events(const events_options& options);
 
+struct import_options {
+  std::string url{default_url};
+  std::string file;
+  std::optional<std::string> encoding;
+  std::optional<std::string> date_order;
+  std::vector<std::string> renames;
+  std::vector<std::string> ignored;
+  std::size_t from_line = 1;
+  bool skip_bad = false;
+  bool json = false;
+};
+
+int import_file(const import_options& options);
+
 struct run_options {
   std::string url{default_url};
   std::optional<std::string> agent;

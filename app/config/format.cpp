@@ -13,6 +13,13 @@ std::string quote(std::string_view text) {
   return boost::json::serialize(boost::json::string_view{text});
 }
 
+std::string bare_if_possible(std::string_view name) {
+  const bool bare = !name.empty() && std::ranges::all_of(name, [](unsigned char c) {
+    return std::isalnum(c) != 0 || c == '_' || c == '-';
+  });
+  return bare ? std::string{name} : quote(name);
+}
+
 std::string show(const std::filesystem::path& value) {
   return quote(value.lexically_normal().string());
 }
@@ -27,6 +34,17 @@ std::string show(duration value) {
 
 std::string show(schema::or_zero<const duration> marked) {
   return show(marked.value);
+}
+
+std::string show(schema::or_zero<const double> marked) {
+  return fmt::to_string(marked.value);
+}
+
+std::string show(const type_weights& value) {
+  std::vector<std::string> entries;
+  for (const auto& [type, weight] : value)
+    entries.push_back(fmt::format("{} = {}", bare_if_possible(type), weight));
+  return entries.empty() ? "{}" : fmt::format("{{ {} }}", fmt::join(entries, ", "));
 }
 
 std::string show(const rate_limit& value) {
@@ -71,20 +89,16 @@ std::string show(const std::optional<T>& value) {
   return value ? show(*value) : quote("off");
 }
 
-std::string table_name(std::string_view name) {
-  const bool bare = !name.empty() && std::ranges::all_of(name, [](unsigned char c) {
-    return std::isalnum(c) != 0 || c == '_' || c == '-';
+void write_table(std::string& out, std::string_view name, const auto& table) {
+  out += fmt::format("\n[{}]\n", name);
+  schema::each_key(table, [&](std::string_view key, const auto& value) {
+    out += fmt::format("{} = {}\n", key, show(value));
   });
-  return bare ? std::string{name} : quote(name);
 }
 
 void write_tables(std::string& out, std::string_view kind, const auto& tables) {
-  for (const auto& [name, table] : tables) {
-    out += fmt::format("\n[{}.{}]\n", kind, table_name(name));
-    schema::each_key(table, [&](std::string_view key, const auto& value) {
-      out += fmt::format("{} = {}\n", key, show(value));
-    });
-  }
+  for (const auto& [name, table] : tables)
+    write_table(out, fmt::format("{}.{}", kind, bare_if_possible(name)), table);
 }
 
 } // namespace
@@ -101,6 +115,8 @@ std::string format_config(const config& settings) {
   write_tables(out, "policies", settings.rules.policies);
   write_tables(out, "signals", settings.rules.signals);
   write_tables(out, "resources", settings.rules.resources);
+  write_tables(out, "profiles", settings.rules.profiles);
+  write_table(out, "search", settings.rules.search);
   return out;
 }
 

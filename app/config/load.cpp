@@ -42,20 +42,45 @@ void read_signals(const setting& root, rulebook& rules) {
   }
 }
 
-void read_policy(const setting& table, policy& target, const rulebook& rules) {
-  table.read_keys(target);
+void require_known_type(const setting& where, const std::string& name, const rulebook& rules) {
+  if (rules.signals.contains(name))
+    return;
   std::vector<std::string> types;
   types.reserve(rules.signals.size());
-  for (const auto& [name, type] : rules.signals)
-    types.push_back(name);
+  for (const auto& known : rules.signals)
+    types.push_back(known.first);
+  where.fail(fmt::format(R"(unknown signal type "{}"; {})", name, suggest(name, types)));
+}
+
+void read_policy(const setting& table, policy& target, const rulebook& rules) {
+  table.read_keys(target);
   const auto require_known = [&](std::string_view key, const std::optional<signal_names>& names) {
     for (const auto& name : names.value_or(signal_names{}))
-      if (!rules.signals.contains(name))
-        table.child(key).value_or(table).fail(
-            fmt::format(R"(unknown signal type "{}"; {})", name, suggest(name, types)));
+      require_known_type(table.child(key).value_or(table), name, rules);
   };
   require_known("allowed_signals", target.allowed_signals);
   require_known("denied_signals", target.denied_signals);
+}
+
+void check_scoring(const setting& table, const scoring& read, const rulebook& rules) {
+  for (const auto& weighted : read.popularity.weights)
+    require_known_type(table.child("signals").value(), weighted.first, rules);
+  if (read.popularity.velocity_window == window::all_time)
+    table.child("velocity_window").value().fail(R"(must be one of "1h", "24h", "7d")");
+}
+
+void read_ranking(const setting& root, rulebook& rules) {
+  for (const auto& [name, table] : named_tables(root, "profiles")) {
+    auto& target = rules.profiles[name];
+    table.read_keys(target);
+    check_scoring(table, target.scoring, rules);
+    if (target.max_per_creator == 0U)
+      table.child("max_per_creator").value().fail(R"(must be 1 or more, or "off")");
+  }
+  if (const auto table = root.child("search")) {
+    table->read_keys(rules.search);
+    check_scoring(*table, rules.search, rules);
+  }
 }
 
 void read_policies(const setting& root, rulebook& rules) {
@@ -106,10 +131,13 @@ config load_config(const std::vector<config_source>& sources) {
     result.data_dir = absolute(sources.front().file).parent_path() / result.data_dir;
 
   const setting root{document, ""};
-  root.read_keys(result, {"policies", "resources", "signals"});
+  root.read_keys(result, {"policies", "profiles", "resources", "search", "signals"});
   read_signals(root, result.rules);
   read_policies(root, result.rules);
   read_resources(root, result.rules);
+  read_ranking(root, result.rules);
+  if (constexpr std::uint64_t most = 64; result.service.query_threads > most)
+    root.child("load").value().fail(fmt::format("query_threads must be at most {}", most));
   if (result.connection_timeout && result.connection_timeout < std::chrono::seconds{1})
     root.child("caf").value().fail(
         "connection_timeout must be at least 1s, which is two heartbeats");

@@ -8,14 +8,14 @@
 
 namespace curfew::schema {
 
-/// Marks a duration that may be zero.
-template <class Duration>
+/// Marks a duration or a number that may be zero.
+template <class T>
 struct or_zero {
-  Duration& value;
+  T& value;
 };
 
-template <class Duration>
-or_zero(Duration&) -> or_zero<Duration>;
+template <class T>
+or_zero(T&) -> or_zero<T>;
 
 template <class T, class Wanted>
 concept maybe_const = std::same_as<std::remove_const_t<T>, Wanted>;
@@ -38,6 +38,7 @@ void each_fixed_key(maybe_const<config> auto& c, auto&& key) {
   key("retention.events", c.service.event_retention);
   key("retention.decisions", c.service.decision_retention);
   key("wal.backpressure_depth", c.service.backpressure_depth);
+  key("load.query_threads", c.service.query_threads);
   key("shutdown.sessions", c.service.shutdown);
   key("shutdown.cleanup_grace", or_zero{c.service.cleanup_grace});
 }
@@ -63,6 +64,22 @@ void each_key(maybe_const<policy> auto& p, auto&& key) {
   key("denied_signals", p.denied_signals);
   key("max_signals", p.max_signals);
   key("max_sessions_per_agent", p.max_sessions_per_agent);
+}
+
+void each_key(maybe_const<scoring> auto& s, auto&& key) {
+  key("measure", s.popularity.measure);
+  key("count_window", s.popularity.count_window);
+  key("velocity_window", s.popularity.velocity_window);
+  key("signals", s.popularity.weights);
+  key("signal_weight", or_zero{s.signal_weight});
+  key("user_weight", or_zero{s.user_weight});
+  key("session_weight", or_zero{s.session_weight});
+}
+
+void each_key(maybe_const<profile> auto& p, auto&& key) {
+  key("candidates", p.candidates);
+  each_key(p.scoring, key);
+  key("max_per_creator", p.max_per_creator);
 }
 
 void each_key(maybe_const<rate_limit> auto& r, auto&& key) {
@@ -98,6 +115,18 @@ constexpr auto choices(shutdown_mode) {
 
 constexpr auto choices(logging::level) {
   return std::to_array<std::string_view>({"debug", "info", "warning", "error"});
+}
+
+constexpr auto choices(source) {
+  return std::to_array<std::string_view>({"signals", "newest", "preference", "similar"});
+}
+
+constexpr auto choices(measure) {
+  return std::to_array<std::string_view>({"count", "velocity", "score"});
+}
+
+constexpr auto choices(window) {
+  return window_names;
 }
 
 template <class T>

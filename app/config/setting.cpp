@@ -74,6 +74,20 @@ void setting::read(schema::or_zero<duration> target) const {
   target.value = *parsed;
 }
 
+void setting::read(schema::or_zero<double> target) const {
+  constexpr double most = 1e6;
+  target.value = node_.is_number() ? node_.value_or(0.0) : -1;
+  if (!(target.value >= 0 && target.value <= most))
+    fail("must be a number from 0 to 1000000, without quotes");
+}
+
+void setting::read(type_weights& value) const {
+  if (!node_.is_table())
+    fail("must be a table of weights by signal type, such as { view = 1, like = 5 }");
+  for (const auto& [type, weight] : entries())
+    weight.read(schema::or_zero{value[type]});
+}
+
 void setting::read(std::filesystem::path& value) const {
   const auto& written = text("a path in quotes");
   if (written.empty())

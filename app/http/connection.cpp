@@ -73,8 +73,12 @@ public:
     return start_stream(std::move(socket_), traffic_, !old_protocol_, std::move(on_close));
   }
 
-  void watch(std::function<void()> on_hangup) override {
+  void offload(std::function<void()> task) override { asio::post(traffic_.bulk, std::move(task)); }
+
+  void watch(std::function<void()> on_hangup, vigilance when) override {
     on_hangup_ = std::move(on_hangup);
+    if (when == vigilance::in_time)
+      return;
     socket_.async_wait(socket::wait_read, [self = shared_from_this()](error_code error) {
       if (!error && self->on_hangup_)
         self->close_if_hung_up();

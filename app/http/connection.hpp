@@ -2,6 +2,8 @@
 
 #include "app/http/sockets.hpp"
 
+#include <boost/asio/thread_pool.hpp>
+
 #include <unordered_set>
 
 namespace curfew {
@@ -28,6 +30,7 @@ struct traffic {
   /// Responses and events that are not written yet.
   std::size_t writing = 0;
   std::unordered_set<waiting_client*> waiting;
+  asio::thread_pool bulk{1};
 };
 
 /// Serves the client's requests, one after the other, until either side closes.

@@ -37,6 +37,10 @@ public:
   virtual void finish() = 0;
 };
 
+/// A client that closes only its sending side looks as if it had gone. Noticing `in_time`, within
+/// two seconds, leaves room to answer it.
+enum class vigilance { at_once, in_time };
+
 /// The way back to the client of one request, for one response or one stream.
 class exchange {
 public:
@@ -50,8 +54,11 @@ public:
   /// Renders the reply on the server's thread, since this may be the one that commits the log.
   virtual void respond(v1::reply reply) = 0;
 
-  /// On the server's thread. Calls `on_hangup` as soon as the client goes unanswered.
-  virtual void watch(std::function<void()> on_hangup) = 0;
+  /// Runs a task that would hold up other clients on a thread kept for that.
+  virtual void offload(std::function<void()> task) = 0;
+
+  /// On the server's thread. Calls `on_hangup` if the client goes unanswered.
+  virtual void watch(std::function<void()> on_hangup, vigilance when) = 0;
 
   /// On the server's thread. The stream lives until it is closed, and then calls `on_close`.
   virtual std::weak_ptr<event_stream> open_stream(std::function<void()> on_close) = 0;

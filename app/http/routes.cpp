@@ -1,6 +1,6 @@
 #include "app/http/routes.hpp"
 
-#include "actors/dispatch/validate.hpp"
+#include "actors/dispatch/inspection.hpp"
 #include "actors/service.hpp"
 #include "app/http/streams.hpp"
 #include "app/json/read.hpp"
@@ -28,8 +28,11 @@ response prometheus_text(service& target) {
   return {200, "text/plain; version=0.0.4; charset=utf-8", target.render_metrics()};
 }
 
-/// Shows the service whether a client that waits for a lease is still there.
-class lease_waiter final : public connection {
+/// A body takes about a millisecond to parse for each of these.
+constexpr std::size_t large_body = std::size_t{128} << 10U;
+
+/// Shows the service whether a client that waits for a lease or a query is still there.
+class waiter final : public connection {
 public:
   void notify(const v1::notice&) override {}
 };
@@ -65,6 +68,14 @@ const auto& endpoints() {
       {"GET", "/v1/leases", v1::get_lease{}},
       {"PUT", "/v1/decisions/{txn_id}", v1::put_decision{}},
       {"GET", "/v1/decisions/{txn_id}", v1::get_decision{}},
+      {"POST", "/v1/search", v1::search{}},
+      {"POST", "/v1/retrieve", v1::retrieve{}},
+      {"POST", "/v1/signals", v1::record_signals{}, "signals"},
+      {"POST", "/v1/items", v1::put_items{}, "items"},
+      {"GET", "/v1/items/{id}", v1::get_item{}},
+      {"DELETE", "/v1/items/{id}", v1::delete_item{}},
+      {"GET", "/v1/items/{id}/signals", v1::get_item_signals{}},
+      {"GET", "/v1/users/{user_id}/preference", v1::get_preference{}},
       {"GET", "/v1/events", v1::list_events{}},
       {"GET", "/v1/cleanups", v1::list_cleanups{}},
       {"POST", "/v1/cleanups/retry", v1::retry_cleanup{}},
@@ -141,31 +152,55 @@ std::optional<v1::problem> read_body(const endpoint& found, std::string_view bod
   return std::nullopt;
 }
 
-void serve(service& target, const endpoint& found, const boost::urls::url_view& url,
-           const request& incoming, json::fields given, const exchange_ptr& client) {
-  if (const auto* page = std::get_if<1>(&found.action))
-    return client->respond((*page)(target));
+/// Nothing if the client has been refused.
+std::optional<v1::request> read_request(service& target, const endpoint& found,
+                                        std::string_view body, json::fields given,
+                                        exchange& client) {
   auto message = std::get<v1::request>(found.action);
-  auto problem = read_query(found, url, given);
-  if (!problem)
-    problem = read_body(found, incoming.body, given);
+  auto problem = read_body(found, body, given);
   if (!problem)
     problem = json::read(given, message);
-  if (problem)
-    return refuse(target, std::move(*problem), *client);
+  if (!problem)
+    return message;
+  refuse(target, std::move(*problem), client);
+  return std::nullopt;
+}
+
+caller caller_at(const exchange_ptr& client) {
+  return {[client](v1::reply reply) { client->respond(std::move(reply)); }};
+}
+
+void hand_over(service& target, v1::request message, const request& incoming,
+               const exchange_ptr& client) {
   if (auto* wanted = std::get_if<v1::continue_session>(&message))
     return stream_session(target, std::move(*wanted), client);
   if (const auto* wanted = std::get_if<v1::list_events>(&message);
       wanted != nullptr && incoming.method == "GET" &&
       incoming.accept.find("text/event-stream") != std::string_view::npos)
     return stream_events(target, *wanted, incoming.last_event_id, client);
-  caller from{[client](v1::reply reply) { client->respond(std::move(reply)); }};
-  if (const auto* wanted = std::get_if<v1::acquire_lease>(&message);
-      wanted != nullptr && wanted->wait_ms) {
-    from.connection = std::make_shared<lease_waiter>();
-    client->watch([&target, waiter = from.connection] { target.disconnect(*waiter); });
+  auto from = caller_at(client);
+  const auto* lease = std::get_if<v1::acquire_lease>(&message);
+  if (const bool waits = lease != nullptr && lease->wait_ms; waits || is_query(message)) {
+    from.connection = std::make_shared<waiter>();
+    client->watch([&target, gone = from.connection] { target.disconnect(*gone); },
+                  waits ? vigilance::at_once : vigilance::in_time);
   }
   target.dispatch(std::move(message), std::move(from));
+}
+
+void serve(service& target, const endpoint& found, const boost::urls::url_view& url,
+           const request& incoming, json::fields given, const exchange_ptr& client) {
+  if (const auto* page = std::get_if<1>(&found.action))
+    return client->respond((*page)(target));
+  if (auto problem = read_query(found, url, given))
+    return refuse(target, std::move(*problem), *client);
+  if (!found.body_field.empty() && incoming.body.size() >= large_body)
+    return client->offload([&target, &found, body = std::string{incoming.body}, given, client] {
+      if (auto message = read_request(target, found, body, given, *client))
+        target.dispatch(std::move(*message), caller_at(client));
+    });
+  if (auto message = read_request(target, found, incoming.body, std::move(given), *client))
+    hand_over(target, std::move(*message), incoming, client);
 }
 
 } // namespace

@@ -59,6 +59,7 @@ public:
       io_.stop();
     });
     thread_.join();
+    traffic_.bulk.join();
   }
 
 private:

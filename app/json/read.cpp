@@ -1,5 +1,6 @@
 #include "app/json/read.hpp"
 
+#include "app/text/instants.hpp"
 #include "app/text/suggest.hpp"
 #include "messages/errors.hpp"
 
@@ -18,6 +19,9 @@ using v1::instance_of;
 
 template <class T>
 using members_of = boost::describe::describe_members<T, boost::describe::mod_public>;
+
+/// The elements of lists that are a request's whole body.
+using batched = boost::mp11::mp_list<v1::signal, v1::shared_signal, v1::item>;
 
 /// Where a value stands. It becomes text only for an error.
 struct place {
@@ -90,6 +94,13 @@ private:
     target = v1::milliseconds{count};
   }
 
+  void get(const value& found, v1::instant& target, const place& here) {
+    if (const auto read = found.is_string() ? parse_instant(found.get_string()) : std::nullopt)
+      target = *read;
+    else
+      complain(here, R"(must be an RFC 3339 time such as "2030-01-31T12:00:00Z")");
+  }
+
   template <class T>
   void get(const value& found, T& target, const place& here) {
     if constexpr (std::is_arithmetic_v<T>) {
@@ -113,7 +124,7 @@ private:
   void get_list(const value& found, std::vector<T>& target, const place& here) {
     const auto* list = found.if_array();
     const auto& lone = list != nullptr && list->size() == 1 ? list->front() : found;
-    if constexpr (std::same_as<T, v1::signal>)
+    if constexpr (boost::mp11::mp_contains<batched, T>::value)
       if (lone.is_object())
         return get_fields(lone.get_object(), {}, target.emplace_back(), nullptr);
     if (list == nullptr)

@@ -1,8 +1,9 @@
 #include "app/json/write.hpp"
 
+#include "app/text/instants.hpp"
+
 #include <boost/describe/members.hpp>
 #include <boost/json/serializer.hpp>
-#include <fmt/chrono.h>
 #include <fmt/format.h>
 
 namespace curfew::json {
@@ -107,12 +108,6 @@ std::string write(const v1::event& event) {
   writer out;
   out.put(event);
   return out.finish();
-}
-
-std::string format_instant(v1::instant at) {
-  const auto second = std::chrono::floor<std::chrono::seconds>(at);
-  const auto time = fmt::gmtime(second.time_since_epoch().count());
-  return fmt::format("{:%FT%T}.{:03}Z", time, (at - second).count());
 }
 
 } // namespace curfew::json

@@ -10,7 +10,4 @@ std::string write(const v1::reply& reply);
 std::string write(const v1::notice& notice);
 std::string write(const v1::event& event);
 
-/// RFC 3339, in UTC with milliseconds.
-std::string format_instant(v1::instant at);
-
 } // namespace curfew::json

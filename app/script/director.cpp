@@ -59,6 +59,8 @@ std::optional<boost::json::value> director::perform(const direction& order,
     return parse_metrics(target.current().render_metrics());
   if (order.action == verb::stall || order.action == verb::resume)
     target.stall(order.action == verb::stall);
+  if (order.action == verb::hold_queries || order.action == verb::release_queries)
+    target.hold_queries(order.action == verb::hold_queries);
   if (order.action == verb::hook)
     target.set_hook(order.argument, order.behavior);
   if (order.action == verb::step_clock)

@@ -53,9 +53,11 @@ struct direction {
     // Only in process:
     config,
     crash,
+    hold_queries,
     hook,
     kill,
     metrics,
+    release_queries,
     restart,
     resume,
     shutdown,

@@ -1,9 +1,9 @@
 #include "app/script/values.hpp"
 
 #include "actors/time/time_source.hpp"
-#include "app/json/write.hpp"
 #include "app/text/durations.hpp"
 #include "app/text/input_error.hpp"
+#include "app/text/instants.hpp"
 
 #include <boost/json/parse.hpp>
 #include <boost/json/serialize.hpp>
@@ -102,8 +102,7 @@ value scope::evaluate(std::string_view written) const {
     return parsed;
   }
   if (const auto span = written.starts_with('@') ? span_in(written.substr(1)) : std::nullopt)
-    return value(
-        json::format_instant(std::chrono::floor<v1::milliseconds>(virtual_time::start) + *span));
+    return value(format_instant(std::chrono::floor<v1::milliseconds>(virtual_time::start) + *span));
   return value(written);
 }
 

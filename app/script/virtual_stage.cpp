@@ -124,6 +124,12 @@ void virtual_stage::stall(bool stalled) {
   run();
 }
 
+void virtual_stage::hold_queries(bool held) {
+  auto& queue = current().internals().queries;
+  held ? queue.pause() : queue.resume();
+  run();
+}
+
 bool virtual_stage::kill(const session_id& id) {
   const auto actor = current().internals().directory.find(id);
   if (!actor)
@@ -185,7 +191,8 @@ virtual_stage::incarnation& virtual_stage::up() {
   running_ = std::make_unique<incarnation>();
   running_->core = std::make_unique<service>(
       running_->system, std::move(world), settings_.service, settings_.rules, log_,
-      std::make_shared<store::checkpoint>(directory_, settings_.service.maintenance.bucket));
+      std::make_shared<store::checkpoint>(directory_, settings_.service.maintenance.bucket),
+      directory_ / "index");
   running_->core->start();
   run();
   return *running_;

@@ -39,6 +39,7 @@ public:
   void configure(config settings);
 
   void stall(bool stalled);
+  void hold_queries(bool held);
   void set_hook(const std::string& kind, hook_behavior behavior);
   void step_wall_clock(duration step) { time_->step_wall(step); }
 

@@ -7,7 +7,7 @@
 namespace curfew::v1 {
 
 /// For a session's connection. `type` is "expiring", "ended" or "superseded"; an HTTP stream opens
-/// with "continued".
+/// with "continued". Also for a subscriber to the load, with the type "load" and no `session_id`.
 struct notice {
   static constexpr std::string_view name = "notice";
   std::string type;
@@ -17,8 +17,12 @@ struct notice {
   /// The timer that is about to run out, or why the session ended.
   std::optional<std::string> reason;
   std::optional<v1::session> session;
+  std::optional<std::string> degradation_level;
+  std::optional<std::uint64_t> queries_in_flight;
 };
-BOOST_DESCRIBE_STRUCT(notice, (), (type, session_id, summary, expires_at, reason, session))
+BOOST_DESCRIBE_STRUCT(notice, (),
+                      (type, session_id, summary, expires_at, reason, session, degradation_level,
+                       queries_in_flight))
 
 /// An entry of the feed. The checkpoint stores it in these same bytes.
 struct event {

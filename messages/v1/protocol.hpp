@@ -3,6 +3,8 @@
 #pragma once
 
 #include "coordination.hpp"
+#include "items.hpp"
+#include "queries.hpp"
 #include "requests.hpp"
 
 #include <boost/mp11/algorithm.hpp>
@@ -16,7 +18,8 @@ using request =
                  write_signals, list_signals, start_operation, end_operation, continue_session,
                  attach_resource, detach_resource, list_cleanups, retry_cleanup, abandon_cleanup,
                  list_events, acquire_lease, renew_lease, release_lease, get_lease, put_decision,
-                 get_decision, get_status>;
+                 get_decision, put_items, get_item, delete_item, record_signals, get_item_signals,
+                 get_preference, retrieve, search, subscribe_load, unsubscribe_load, get_status>;
 
 template <class Request>
 using reply_to = typename Request::reply;

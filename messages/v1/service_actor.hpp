@@ -68,6 +68,26 @@ using service_actor = caf::typed_actor<
     answers<put_decision>,
     // Reads a transaction's outcome.
     answers<get_decision>,
+    // Writes all of the items or none, each in place of any with its id.
+    answers<put_items>,
+    // Reads an item.
+    answers<get_item>,
+    // Forgets an item and its signals.
+    answers<delete_item>,
+    // Writes signals that count for everybody.
+    answers<record_signals>,
+    // Reads what those add up to for one item.
+    answers<get_item_signals>,
+    // Reads what a user likes.
+    answers<get_preference>,
+    // Ranks items by a profile.
+    answers<retrieve>,
+    // Ranks items by text, by a vector or by both.
+    answers<search>,
+    // Has each change of the degradation level sent to the sender, as a `notice`.
+    answers<subscribe_load>,
+    // Stops that.
+    answers<unsubscribe_load>,
     // Reports on the daemon.
     answers<get_status>>;
 

@@ -72,6 +72,8 @@ void write(protozero::pbf_writer& out, number n, const T& x) {
   } else if constexpr (instance_of<T, alternative_of>) {
     if (const auto* held = std::get_if<typename T::type>(&x.variant))
       write(out, n, *held);
+  } else if constexpr (std::same_as<T, std::vector<float>>) {
+    out.add_packed_float(n, x.begin(), x.end());
   } else if constexpr (repeated<T>) {
     for (const auto& element : x)
       write(out, n, element);
@@ -116,6 +118,9 @@ void read(protozero::pbf_reader& in, T& x) {
     read(in, x.emplace());
   } else if constexpr (instance_of<T, alternative_of>) {
     read(in, x.variant.template emplace<typename T::type>());
+  } else if constexpr (std::same_as<T, std::vector<float>>) {
+    const auto packed = expect(in, wire::length_delimited).get_packed_float();
+    x.insert(x.end(), packed.begin(), packed.end());
   } else if constexpr (instance_of<T, std::vector>) {
     read(in, x.emplace_back());
   } else if constexpr (instance_of<T, std::map>) {

@@ -2,6 +2,8 @@
 
 #include "messages/coordination.hpp"
 #include "messages/debt.hpp"
+#include "messages/v1/items.hpp"
+#include "store/items/aggregate.hpp"
 #include "store/stored.hpp"
 
 #include <unordered_map>
@@ -40,6 +42,17 @@ struct changes {
   std::unordered_map<std::string, replacement<decision>> decisions;
   /// By number; nothing for one that is no longer owed.
   std::map<std::uint64_t, std::optional<debt>> debts;
+  // By item id, in order, which is how LMDB takes many best; nothing for one that is deleted.
+  std::map<std::string, std::optional<v1::item>> items;
+  std::map<std::string, std::optional<item_aggregates>> aggregates;
+  /// By user id.
+  std::unordered_map<std::string, v1::preference> preferences;
+
+  /// How many records, events aside, this holds.
+  [[nodiscard]] std::size_t size() const {
+    return sessions.size() + debts.size() + leases.size() + decisions.size() + items.size() +
+           aggregates.size() + preferences.size();
+  }
 
   [[nodiscard]] std::uint64_t events_before() const { return progress.last_event - events.size(); }
 };

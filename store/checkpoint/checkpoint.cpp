@@ -51,7 +51,10 @@ checkpoint::checkpoint(const std::filesystem::path& directory, duration bucket)
              .leases = transaction.create_table("leases"),
              .decisions = transaction.create_table("decisions"),
              .expiry = transaction.create_table("expiry"),
-             .buckets = transaction.create_table("buckets")};
+             .buckets = transaction.create_table("buckets"),
+             .items = transaction.create_table("items"),
+             .aggregates = transaction.create_table("aggregates"),
+             .preferences = transaction.create_table("preferences")};
   if (!transaction.get(tables_.meta, version_key))
     transaction.put(tables_.meta, version_key, keys::number(checkpoint_version));
   transaction.commit();
@@ -126,6 +129,35 @@ std::optional<decision> checkpoint::snapshot::find_decision(std::string_view txn
 void checkpoint::snapshot::each_lease(const std::function<void(lease)>& visit) const {
   transaction_.scan(tables_.leases, {}, {}, [&](std::string_view, std::string_view bytes) {
     visit(decode_lease(bytes));
+    return true;
+  });
+}
+
+std::optional<v1::item> checkpoint::snapshot::item(std::string_view id) const {
+  const auto bytes = transaction_.get(tables_.items, keys::item(id));
+  return bytes ? std::optional{decode_item(*bytes)} : std::nullopt;
+}
+
+std::optional<item_aggregates> checkpoint::snapshot::aggregates(std::string_view id) const {
+  const auto bytes = transaction_.get(tables_.aggregates, keys::item(id));
+  return bytes ? std::optional{decode_aggregates(*bytes)} : std::nullopt;
+}
+
+std::optional<v1::preference> checkpoint::snapshot::preference(std::string_view user_id) const {
+  const auto bytes = transaction_.get(tables_.preferences, user_id);
+  return bytes ? std::optional{decode_preference(*bytes)} : std::nullopt;
+}
+
+void checkpoint::snapshot::each_item(const std::function<void(v1::item)>& visit) const {
+  transaction_.scan(tables_.items, {}, {}, [&](std::string_view, std::string_view bytes) {
+    visit(decode_item(bytes));
+    return true;
+  });
+}
+
+void checkpoint::snapshot::each_aggregate(const std::function<void(item_aggregates)>& visit) const {
+  transaction_.scan(tables_.aggregates, {}, {}, [&](std::string_view, std::string_view bytes) {
+    visit(decode_aggregates(bytes));
     return true;
   });
 }

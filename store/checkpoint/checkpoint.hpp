@@ -25,8 +25,14 @@ public:
     [[nodiscard]] std::optional<lease> find_lease(std::string_view key) const;
     [[nodiscard]] std::optional<decision> find_decision(std::string_view txn_id) const;
 
-    /// For start-up alone.
+    [[nodiscard]] std::optional<v1::item> item(std::string_view id) const;
+    [[nodiscard]] std::optional<item_aggregates> aggregates(std::string_view id) const;
+    [[nodiscard]] std::optional<v1::preference> preference(std::string_view user_id) const;
+
+    // For start-up alone.
     void each_lease(const std::function<void(lease)>& visit) const;
+    void each_item(const std::function<void(v1::item)>& visit) const;
+    void each_aggregate(const std::function<void(item_aggregates)>& visit) const;
 
     /// Up to `limit` entries that follow `after`, of its type and from one bucket that is past.
     [[nodiscard]] std::vector<expiry_entry> overdue(const expiry_entry& after, const horizons& past,

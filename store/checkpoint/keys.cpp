@@ -72,4 +72,13 @@ std::string lease(const lease_name& held) {
   return name(held.space) + held.key;
 }
 
+std::string item(std::string_view id) {
+  // A long id would pass LMDB's limit. Its start stays, so that ids written in order stay in order.
+  constexpr std::size_t kept = 256;
+  if (id.size() <= kept)
+    return std::string{id};
+  const auto hash = XXH3_128bits(id.data(), id.size());
+  return std::string{id.substr(0, kept)} + number(hash.high64) + number(hash.low64);
+}
+
 } // namespace curfew::store::keys

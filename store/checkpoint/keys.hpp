@@ -20,6 +20,8 @@ std::string nonce(std::string_view agent_id, std::string_view text);
 
 std::string lease(const lease_name& held);
 
+std::string item(std::string_view id);
+
 /// Whose sessions a listing holds. The characters are stored.
 enum class scope : char { everyone = '*', agent = 'a', user = 'u' };
 

@@ -7,7 +7,7 @@ namespace curfew::store {
 /// The checkpoint's tables, as docs/formats.md describes them.
 struct tables {
   lmdb::table meta, live, ended, listings, nonces, signals, events, debts, leases, decisions,
-      expiry, buckets;
+      expiry, buckets, items, aggregates, preferences;
 };
 
 constexpr std::string_view progress_key = "progress";

@@ -41,15 +41,27 @@ void update::write(const changes& next) {
     transaction_.put(tables_.nonces, key, keys::id(id));
   write_events(next);
   for (const auto& [number, owed] : next.debts)
-    if (owed)
-      transaction_.put(tables_.debts, keys::number(number), encode(*owed));
-    else
-      transaction_.erase(tables_.debts, keys::number(number));
+    put_or_erase(tables_.debts, keys::number(number), owed);
+  for (const auto& [id, item] : next.items)
+    put_or_erase(tables_.items, keys::item(id), item);
+  for (const auto& [id, signals] : next.aggregates)
+    put_or_erase(tables_.aggregates, keys::item(id), signals);
+  for (const auto& [user_id, liking] : next.preferences)
+    transaction_.put(tables_.preferences, user_id, encode(liking));
   for (const auto& [key, held] : next.leases)
     replace(key, held);
   for (const auto& [txn_id, made] : next.decisions)
     replace(txn_id, made);
   transaction_.put(tables_.meta, progress_key, encode(next.progress));
+}
+
+template <class Record>
+void update::put_or_erase(lmdb::table table, std::string_view key,
+                          const std::optional<Record>& next) {
+  if (next)
+    transaction_.put(table, key, encode(*next));
+  else
+    transaction_.erase(table, key);
 }
 
 void update::write(const changed_session& changed) {

@@ -35,6 +35,9 @@ private:
   void write_events(const changes& next);
 
   template <class Record>
+  void put_or_erase(lmdb::table table, std::string_view key, const std::optional<Record>& next);
+
+  template <class Record>
   void replace(const std::string& key, const replacement<Record>& next);
 
   // Each returns whether the entry has served its purpose.

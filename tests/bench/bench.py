@@ -2,14 +2,17 @@
 
 import argparse
 import os
+import resource
 import tempfile
 from pathlib import Path
 
 import churn
+import queries
 import writes
 from harness import BUILD
 
-BENCHMARKS = {"writes": writes.measure, "churn": churn.measure}
+BENCHMARKS = {"writes": writes.measure, "churn": churn.measure, "relevance": queries.relevance,
+              "levels": queries.levels, "growth": queries.growth}
 
 
 def main() -> None:
@@ -20,7 +23,11 @@ def main() -> None:
     parser.add_argument("--connections", type=int, default=64)
     parser.add_argument("--sessions", type=int, default=10_000)
     parser.add_argument("--churn-seconds", type=int, default=180)
+    parser.add_argument("--cranfield", type=Path, metavar="DIR",
+                        help="holds the collection as items.jsonl and queries.jsonl")
     options = parser.parse_args()
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
     print(f"{len(os.sched_getaffinity(0))} cores, shared with the load generator")
     for name in [options.only] if options.only else BENCHMARKS:
         # In the build directory, since the temporary one may be in memory, where a sync is free.

@@ -1,5 +1,6 @@
 // Preloaded into the daemon. Files in the directory CURFEW_FAULTS switch faults on:
 //   stall       a sync of the log waits, and creates "stalled"
+//   stall_index a read or a sync of the text index waits
 //   fail_sync   a sync of the log fails, once
 //   disk_full   no new segment of the log can be written
 //   clock       the wall clock is off by the number of seconds in the file
@@ -26,6 +27,11 @@ bool has_extension(int descriptor, const char* extension) {
          extension;
 }
 
+void wait_if_index(int descriptor) {
+  while (exists(fault("stall_index")) && has_extension(descriptor, ".glass"))
+    ::usleep(2000);
+}
+
 template <class Function>
 Function* real(const char* name) {
   return reinterpret_cast<Function*>(::dlsym(RTLD_NEXT, name));
@@ -46,8 +52,18 @@ extern "C" int fdatasync(int descriptor) {
       return -1;
     }
   }
+  wait_if_index(descriptor);
   return real<int(int)>("fdatasync")(descriptor);
 }
+
+extern "C" ssize_t pread64(int descriptor, void* bytes, size_t count, off64_t offset) {
+  wait_if_index(descriptor);
+  return real<ssize_t(int, void*, size_t, off64_t)>("pread64")(descriptor, bytes, count, offset);
+}
+
+// The same function, under the name that Xapian calls.
+extern "C" ssize_t pread_alias(int, void*, size_t, off64_t) __asm__("pread")
+    __attribute__((alias("pread64")));
 
 extern "C" ssize_t pwrite64(int descriptor, const void* bytes, size_t count, off64_t offset) {
   if (offset == 0 && exists(fault("disk_full")) && has_extension(descriptor, ".tmp")) {

@@ -122,6 +122,29 @@ TEST_CASE("published replies keep their bytes") {
                                6});
 }
 
+TEST_CASE("messages about items and queries keep their bytes") {
+  const v1::item item{"i", "t", "x", "c", "f", {"g", "h"}, instant(1), {1.5F, -2}};
+  const v1::filter filter{{"c"}, {"f"}, {"t"}, instant(1), {"e"}};
+  check_message(item);
+  check_message(v1::put_items{{item}});
+  check_message(v1::get_item{"i"});
+  check_message(v1::delete_item{"i"});
+  check_message(v1::written_count{1});
+  check_message(v1::record_signals{{{"t", "i", 1.5, "u", instant(1)}}});
+  check_message(v1::get_item_signals{"i"});
+  check_message(v1::item_signals{{{"t", {1.5, 2, 3, 4, 5, 6, 7, 8}}}});
+  check_message(v1::get_preference{"u"});
+  check_message(v1::preference{{1.5F}, 2});
+  check_message(v1::retrieve{"p", "u", "s", "i", filter, 1});
+  check_message(v1::search{"t", {1.5F}, "u", "s", filter, 1, 2});
+  check_message(v1::results{{{"i", 1.5, "t", "c"}}, "d", {1, 2, "c", "v", true}});
+  check_message(v1::subscribe_load{});
+  check_message(v1::unsubscribe_load{});
+  check_message(v1::load_report{"d", 1});
+  v1::notice load{.type = "load", .degradation_level = "d", .queries_in_flight = 1};
+  pinned("v1::notice::load", v1::to_wire(&load));
+}
+
 TEST_CASE("a message from a newer peer is read and a malformed one is not") {
   v1::touch touch;
   CHECK(v1::from_wire(from_hex("0a0173"
@@ -143,6 +166,9 @@ TEST_CASE("log records keep their bytes") {
                      cleared_by::checkpoint}},
       {"decision_made", decision_made{{"t", true, at(2).wall, 3}}},
       {"decision_cleared", decision_cleared{"t", 2, cleared_by::maintenance}},
+      {"items_written", items_written{{{.id = "i", .created_at = instant(1)}}}},
+      {"item_deleted", item_deleted{"i"}},
+      {"signals_recorded", signals_recorded{{{"t", "i", 1.5, "u", at(1).wall, {2us, true}}}}},
       {"resource_detached", resource_detached{{"k", "i"}}},
       {"session_warned",
        session_warned{{at(1).wall, at(2).service}, end_reason::keepalive_timeout, at(5).wall}},
@@ -174,7 +200,7 @@ TEST_CASE("checkpoint values keep their bytes") {
                               6,
                               {1.5, at(7).service},
                               {{{{9}}, "k", at(10).service}},
-                              {{"t", 12, 2.5, at(13).wall, 14us}},
+                              {{"t", 12, 2.5, at(13).wall, 14us, true}},
                               {15, 16},
                               ending{end_reason::shutdown, at(17).wall},
                               {{"k", "i"}},
@@ -182,7 +208,10 @@ TEST_CASE("checkpoint values keep their bytes") {
   const auto bytes = pinned("checkpoint::session", store::encode(session));
   CHECK(store::encode(store::decode_session(bytes)) == bytes);
   pinned("checkpoint::progress",
-         store::encode(store::progress{1, 2, {{{at(3).service, 5us}}, at(6)}, 8, 9, 10}));
+         store::encode(store::progress{1, 2, {{{at(3).service, 5us}}, at(6)}, 8, 9, 10, 11}));
+  pinned("checkpoint::aggregates",
+         store::encode(store::item_aggregates{
+             "i", {{{"t", 1, 2.5, at(3).wall, 4us, true}, {{at(5).wall, 6}}}}}));
   store::signal_run run;
   store::append(run, {at(1).wall, "t", "i", 1.5, "a"});
   pinned("checkpoint::signals", run.bytes);

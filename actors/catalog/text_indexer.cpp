@@ -1,0 +1,97 @@
+#include "actors/catalog/catalog_actor.hpp"
+#include "actors/spawn.hpp"
+#include "store/failure.hpp"
+#include "store/items/collection.hpp"
+
+namespace curfew {
+namespace {
+
+constexpr duration retry_delay = std::chrono::seconds{1};
+
+class text_indexer_state {
+public:
+  text_indexer_state(text_indexer_actor::pointer self, context_ptr shared, collection_ptr target)
+      : self_{self}, context_{std::move(shared)}, collection_{std::move(target)} {}
+
+  text_indexer_actor::behavior_type make_behavior() {
+    give_way_to_sessions(*context_);
+    // An archive that fails a request is reported by its own death, or is being stopped.
+    self_->set_error_handler([](const caf::error&) {});
+    return {
+        [this](start_atom) { wake(); },
+        [this](step_atom) { step(); },
+        [this](restore_atom) {
+          discard();
+          wake();
+        },
+    };
+  }
+
+private:
+  void wake() {
+    if (!std::exchange(busy_, true))
+      self_->send(self_, step_atom::value);
+  }
+
+  void step() {
+    std::unique_lock lock{collection_->mutex};
+    auto& links = collection_->items.texts;
+    context_->metrics.index_backlog("text", links.backlog());
+    auto work = links.take_work();
+    if (work.empty()) {
+      links.finish(work);
+      busy_ = false;
+      return self_->send(context_->catalog, release_atom::value);
+    }
+    lock.unlock();
+    // The catalog does not keep text. Awaited, since the work is void once the index is discarded.
+    auto wanted = work.to_add;
+    self_->request(context_->archive, caf::infinite, std::move(wanted))
+        .await([this, work = std::move(work)](const item_list& items) { index(items, work); });
+  }
+
+  void index(const item_list& items, const store::text_work& work) {
+    try {
+      const auto added = collection_->text.commit(items, work.to_remove);
+      const std::lock_guard lock{collection_->mutex};
+      for (std::size_t i = 0; i < items.size(); ++i)
+        collection_->items.link_text(items[i].id, added[i]);
+      collection_->items.texts.finish(work);
+      failing_ = false;
+    } catch (const store::failure& error) {
+      if (!std::exchange(failing_, true))
+        logging::write(logging::level::warning, "building the text index again",
+                       {{"cause", error.what()}});
+      discard();
+    }
+    self_->send(context_->catalog, release_atom::value);
+    if (failing_)
+      self_->delayed_send(self_, retry_delay, step_atom::value);
+    else
+      self_->send(self_, step_atom::value);
+  }
+
+  /// Once no document is linked, no query opens the index.
+  void discard() {
+    std::unique_lock lock{collection_->mutex};
+    collection_->items.forget_text();
+    lock.unlock();
+    collection_->text.discard();
+  }
+
+  text_indexer_actor::pointer self_;
+  context_ptr context_;
+  collection_ptr collection_;
+  bool busy_ = false;
+  bool failing_ = false;
+};
+
+} // namespace
+
+text_indexer_actor spawn_text_indexer(caf::actor_system& system, const context_ptr& shared,
+                                      collection_ptr target) {
+  return spawn_vital<text_indexer_actor, text_indexer_state, blocks::on_disk>(system, shared,
+                                                                              std::move(target));
+}
+
+} // namespace curfew

@@ -1,0 +1,82 @@
+#include "actors/catalog/catalog_actor.hpp"
+#include "actors/spawn.hpp"
+#include "store/failure.hpp"
+#include "store/items/collection.hpp"
+
+namespace curfew {
+namespace {
+
+/// Queries wait for a step, but they also pay for each vector that is not in the graph yet.
+std::size_t insertions_per_step(std::size_t waiting) {
+  return std::min<std::size_t>(2 + waiting / 5000, 32);
+}
+
+class vector_indexer_state {
+public:
+  vector_indexer_state(vector_indexer_actor::pointer self, context_ptr shared,
+                       collection_ptr target)
+      : self_{self}, context_{std::move(shared)}, collection_{std::move(target)} {}
+
+  vector_indexer_actor::behavior_type make_behavior() {
+    give_way_to_sessions(*context_);
+    return {
+        [this](start_atom) {
+          loaded_ = true;
+          if (!std::exchange(busy_, true))
+            step();
+        },
+        [this](step_atom) { step(); },
+        [this](drain_atom, const continuation& then) {
+          if (loaded_)
+            save();
+          then();
+        },
+    };
+  }
+
+private:
+  void step() {
+    auto& links = collection_->items.vectors;
+    auto& graph = collection_->graph;
+    std::unique_lock lock{collection_->mutex};
+    links.finish(done_);
+    const auto waiting = links.waiting().size();
+    done_ = links.take_work(insertions_per_step(waiting));
+    lock.unlock();
+    context_->metrics.index_backlog("vectors", waiting);
+    if (!done_.empty())
+      graph.apply(done_);
+    busy_ = graph.compact() || !done_.empty();
+    if (graph.worth_saving())
+      save();
+    if (busy_)
+      self_->send(self_, step_atom::value);
+  }
+
+  void save() {
+    try {
+      collection_->graph.save();
+    } catch (const store::failure& error) {
+      logging::write(logging::level::warning, "cannot save the vector index",
+                     {{"cause", error.what()}});
+    }
+  }
+
+  vector_indexer_actor::pointer self_;
+  context_ptr context_;
+  collection_ptr collection_;
+  /// In the graph, and not yet linked.
+  store::vector_work done_;
+  bool loaded_ = false;
+  bool busy_ = false;
+};
+
+} // namespace
+
+vector_indexer_actor spawn_vector_indexer(caf::actor_system& system, const context_ptr& shared,
+                                          collection_ptr target) {
+  return spawn_vital<vector_indexer_actor, vector_indexer_state, blocks::on_disk>(
+      system, shared, std::move(target));
+}
+
+} // namespace curfew

@@ -1,0 +1,120 @@
+#include "actors/queries/executor.hpp"
+
+#include "store/failure.hpp"
+
+#include <cmath>
+
+namespace curfew {
+namespace {
+
+/// What the asker likes, in terms of the items that exist now.
+struct asker {
+  asker(const background& known, finder& among) : user{known.preference} {
+    store::blend sum;
+    for (const auto& [id, weight] : known.interests)
+      if (const auto* item = among.find(id)) {
+        affinities.emplace(item, std::clamp(weight, -1.0, 1.0));
+        sum.add(among.embedding_of(*item), weight);
+      }
+    session = sum.unit();
+  }
+
+  store::embedding_view user;
+  store::embedding session;
+  boost::unordered_flat_map<const store::entry*, double> affinities;
+};
+
+/// Adds to each relevance in multiples of the best one, so that weights mean the same for a cosine,
+/// for BM25 and for a count.
+void score(candidates& list, const scoring& how, const asker& who, finder& among, wall_time now) {
+  // Enough to put an item that the session has skipped behind the others.
+  constexpr double dislike_weight = 2;
+  double best = 0;
+  for (const auto& next : list)
+    best = std::max(best, std::abs(next.score));
+  const auto taste =
+      store::blend{}.add(who.user, how.user_weight).add(who.session, how.session_weight).sum();
+  for (auto& [item, total] : list) {
+    double boost = 0;
+    if (how.signal_weight > 0) {
+      const auto amount = store::measured(item->signals, how.popularity, now);
+      boost += how.signal_weight * std::copysign(std::log1p(std::abs(amount)), amount);
+    }
+    if (const auto values = taste.empty() ? store::embedding_view{} : among.embedding_of(*item);
+        !values.empty())
+      boost += store::dot(taste, values);
+    if (const auto found = who.affinities.find(item);
+        found != who.affinities.end() && how.session_weight > 0)
+      boost += found->second * (found->second < 0 ? dislike_weight : how.session_weight);
+    total += boost * (best > 0 ? best : 1);
+  }
+}
+
+v1::results page_of(candidates list, const plan& budget, degradation level) {
+  if (budget.max_per_creator)
+    list = diversify(std::move(list), budget.limit, *budget.max_per_creator);
+  else
+    keep_best(list, budget.limit);
+  v1::results page{.degradation_level = std::string{name_of(level)}, .plan = budget.publish()};
+  page.items.reserve(list.size());
+  for (const auto& [item, total] : list)
+    page.items.push_back({item->id, total, item->title, item->creator});
+  return page;
+}
+
+const v1::filter& or_everything(const std::optional<v1::filter>& wanted) {
+  static const v1::filter everything;
+  return wanted ? *wanted : everything;
+}
+
+} // namespace
+
+v1::results executor::run(const v1::retrieve& request, const query& given, wall_time now) {
+  const auto& [from, how, cap] = given.rules->profiles.find(request.profile)->second;
+  const plan budget{given.level, how, request.limit, cap};
+  finder among{source_, budget, or_everything(request.filter)};
+  const asker who{given.background, among};
+  candidates list;
+  if (const auto& example = given.background.example) {
+    among.exclude(example->id);
+    list = example->embedding.empty()
+               ? matching(among, example->title.value_or("") + ' ' + example->text.value_or(""))
+               : among.nearest(store::unit(example->embedding));
+  } else if (from == source::newest) {
+    list = among.newest(now);
+  } else {
+    if (const auto liking = store::blend{}.add(who.user, 1).add(who.session, 1).unit();
+        from == source::preference && !liking.empty())
+      list = among.nearest(liking);
+    if (list.empty())
+      list = among.most_popular(boards_, now);
+  }
+  score(list, budget.scoring, who, among, now);
+  return page_of(std::move(list), budget, given.level);
+}
+
+v1::results executor::run(const v1::search& request, const query& given, wall_time now) {
+  const plan budget{given.level, given.rules->search, request.limit, request.max_per_creator};
+  finder among{source_, budget, or_everything(request.filter)};
+  auto list = request.text ? matching(among, *request.text) : candidates{};
+  if (!request.vector.empty()) {
+    // The first embedding may have come, with another dimension, since the request was checked.
+    auto near = request.vector.size() == source_.items.dimension()
+                    ? among.nearest(store::unit(request.vector))
+                    : candidates{};
+    list = request.text ? fuse(std::move(list), std::move(near)) : std::move(near);
+  }
+  score(list, budget.scoring, asker{given.background, among}, among, now);
+  return page_of(std::move(list), budget, given.level);
+}
+
+candidates executor::matching(const finder& among, std::string_view words) {
+  try {
+    return among.matching(words, text_);
+  } catch (const store::failure& error) {
+    on_damage_(error.what());
+    return {};
+  }
+}
+
+} // namespace curfew

@@ -1,0 +1,130 @@
+#include "actors/queries/finder.hpp"
+
+#include <limits>
+
+namespace curfew {
+namespace {
+
+double recency(const store::entry& item, wall_time now) {
+  const auto days = std::chrono::duration<double, std::chrono::days::period>{now - item.created_at};
+  return days.count() >= 0 ? 1 / (1 + days.count()) : 2 - 1 / (1 - days.count());
+}
+
+void trim(candidates& list, std::size_t count) {
+  if (list.size() > count)
+    keep_best(list, count);
+}
+
+} // namespace
+
+finder::finder(const store::collection& source, const plan& budget, const v1::filter& wanted)
+    : lock_{source.mutex}, source_{source}, items_{source.items}, plan_{budget},
+      sieve_{source.items, wanted} {}
+
+candidates finder::nearest(store::embedding_view target) {
+  candidates result;
+  if (!few_pass()) {
+    for (const auto [label, similarity] : graph().nearest(target, plan_.candidates))
+      if (const auto* item = items_.vectors.find(label); item != nullptr && sieve_.passes(*item))
+        result.push_back({item, similarity});
+    add_waiting(target, result);
+  }
+  // Few pass, or the filter has left too few of the graph's for a page.
+  if (result.size() < std::min(plan_.limit, plan_.candidates)) {
+    result.clear();
+    sieve_.each([&](const store::entry& item) {
+      if (const auto values = embedding_of(item); !values.empty())
+        result.push_back({&item, store::dot(target, values)});
+    });
+  }
+  trim(result, plan_.candidates);
+  return result;
+}
+
+candidates finder::matching(std::string_view words, store::text_index::reader& index) const {
+  candidates result;
+  if (items_.texts.empty() || sieve_.bound() == 0)
+    return result;
+  const auto accept = [this](store::document_id document) {
+    const auto* item = items_.texts.find(document);
+    return item != nullptr && sieve_.passes(*item);
+  };
+  for (const auto [document, relevance] : index.search(words, plan_.text_candidates, accept))
+    result.push_back({items_.texts.find(document), relevance});
+  return result;
+}
+
+candidates finder::most_popular(leaderboards& boards, wall_time now) const {
+  const auto& how = plan_.scoring.popularity;
+  candidates result;
+  store::catalog::entry_set seen;
+  // One that is disliked on balance takes no place from another.
+  std::size_t places = 0;
+  const auto take = [&](const store::entry& item) {
+    if (seen.insert(&item).second &&
+        result.emplace_back(candidate{&item, store::measured(item.signals, how, now)}).score >= 0)
+      ++places;
+    return places < plan_.candidates;
+  };
+  if (few_pass()) {
+    sieve_.each(take);
+  } else {
+    const auto board = boards.by(how, items_, now);
+    for (const auto* item : board->order)
+      if (sieve_.passes(*item) && !take(*item))
+        break;
+    if (places < plan_.candidates)
+      sieve_.each_by_age(take);
+    const auto& revised = items_.revised();
+    for (auto i = revised.size() - (items_.revision() - board->revision); i < revised.size(); ++i)
+      if (sieve_.passes(*revised[i]))
+        take(*revised[i]);
+  }
+  trim(result, plan_.candidates);
+  return result;
+}
+
+candidates finder::newest(wall_time now) const {
+  candidates result;
+  const auto take = [&](const store::entry& item) {
+    result.push_back({&item, recency(item, now)});
+    return result.size() < plan_.candidates;
+  };
+  if (few_pass())
+    sieve_.each(take);
+  else
+    sieve_.each_by_age(take);
+  trim(result, plan_.candidates);
+  return result;
+}
+
+store::embedding_view finder::embedding_of(const store::entry& item) {
+  if (item.vector == 0)
+    return {};
+  const auto waiting = items_.vectors.waiting_for(item);
+  return waiting.empty() ? graph().find(item.vector) : waiting;
+}
+
+/// With a large import there can be very many, so only one that could be kept is looked up.
+void finder::add_waiting(store::embedding_view target, candidates& found) const {
+  auto least = -std::numeric_limits<double>::infinity();
+  for (const auto& [owner, values] : items_.vectors.waiting()) {
+    if (const auto similarity = store::dot(target, values);
+        similarity >= least && sieve_.passes(*owner))
+      found.push_back({owner, similarity});
+    if (found.size() >= 4 * plan_.candidates) {
+      keep_best(found, plan_.candidates);
+      least = found.back().score;
+    }
+  }
+}
+
+bool finder::few_pass() const {
+  return sieve_.bound() <= 4 * plan_.candidates;
+}
+
+const store::vector_graph::reader& finder::graph() {
+  return graph_ ? *graph_ : graph_.emplace(source_.graph);
+}
+
+} // namespace curfew

@@ -1,0 +1,51 @@
+#include "actors/queries/query_queue.hpp"
+
+#include <caf/send.hpp>
+
+namespace curfew {
+
+void query_queue::push(call_ptr next) {
+  const std::lock_guard lock{mutex_};
+  if (closed_)
+    return;
+  waiting_.push_back(std::move(next));
+  if (pauses_ == 0 && !idle_.empty()) {
+    caf::anon_send(idle_.back(), step_atom::value);
+    idle_.pop_back();
+  }
+}
+
+call_ptr query_queue::take(query_actor worker) {
+  const std::lock_guard lock{mutex_};
+  if (closed_)
+    return nullptr;
+  if (pauses_ > 0 || waiting_.empty()) {
+    idle_.push_back(std::move(worker));
+    return nullptr;
+  }
+  auto oldest = std::move(waiting_.front());
+  waiting_.pop_front();
+  return oldest;
+}
+
+void query_queue::pause() {
+  const std::lock_guard lock{mutex_};
+  ++pauses_;
+}
+
+void query_queue::resume() {
+  const std::lock_guard lock{mutex_};
+  if (pauses_ > 0 && --pauses_ == 0)
+    for (const auto& worker : std::exchange(idle_, {}))
+      caf::anon_send(worker, step_atom::value);
+}
+
+void query_queue::close() {
+  std::deque<call_ptr> dropped; // Answered once the lock is free.
+  const std::lock_guard lock{mutex_};
+  closed_ = true;
+  dropped.swap(waiting_);
+  idle_.clear();
+}
+
+} // namespace curfew

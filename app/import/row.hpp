@@ -1,0 +1,34 @@
+#pragma once
+
+#include <boost/json/object.hpp>
+
+#include <optional>
+#include <string>
+
+namespace curfew::importing {
+
+/// One record of a file, with its fields named as the file names them.
+struct row {
+  /// Where it starts.
+  std::size_t line = 0;
+  boost::json::object fields;
+  /// Why it cannot be read. The rows after it still can.
+  std::optional<std::string> fault;
+};
+
+/// The rows of a file, one at a time.
+class row_reader {
+public:
+  virtual ~row_reader() = default;
+
+  /// Nothing at the end. Throws `input_error` if the rest of the file cannot be read.
+  virtual std::optional<row> next() = 0;
+
+  /// Whether a comma in a number could be its decimal mark.
+  [[nodiscard]] virtual bool allows_decimal_comma() const = 0;
+};
+
+/// No row is larger, since no request is.
+constexpr std::size_t max_row_bytes = std::size_t{16} << 20U;
+
+} // namespace curfew::importing

@@ -1,0 +1,96 @@
+// Asking what is relevant, and hearing how hard the daemon is pressed.
+
+#pragma once
+
+#include "replies.hpp"
+
+namespace curfew::v1 {
+
+/// An item must pass every part that is given.
+struct filter {
+  /// Any of these.
+  std::vector<std::string> creators;
+  /// Any of these.
+  std::vector<std::string> formats;
+  /// All of these.
+  std::vector<std::string> tags;
+  std::optional<instant> created_after;
+  /// Item ids.
+  std::vector<std::string> exclude;
+};
+BOOST_DESCRIBE_STRUCT(filter, (), (creators, formats, tags, created_after, exclude))
+
+struct ranked_item {
+  std::string id;
+  double score = 0;
+  std::optional<std::string> title;
+  std::optional<std::string> creator;
+};
+BOOST_DESCRIBE_STRUCT(ranked_item, (), (id, score, title, creator))
+
+/// What a query ran with. A window is "1h", "24h", "7d" or "all_time".
+struct plan {
+  std::uint64_t ann_candidates = 0;
+  std::uint64_t text_candidates = 0;
+  std::string count_window;
+  std::string velocity_window;
+  bool diversity = false;
+};
+BOOST_DESCRIBE_STRUCT(plan, (),
+                      (ann_candidates, text_candidates, count_window, velocity_window, diversity))
+
+struct results {
+  static constexpr std::string_view name = "results";
+  std::vector<ranked_item> items;
+  std::string degradation_level;
+  v1::plan plan;
+};
+BOOST_DESCRIBE_STRUCT(results, (), (items, degradation_level, plan))
+
+struct retrieve {
+  static constexpr std::string_view name = "retrieve";
+  using reply = results;
+  std::string profile;
+  std::optional<std::string> user_id;
+  std::optional<std::string> session_id;
+  std::optional<std::string> similar_to;
+  std::optional<v1::filter> filter;
+  std::optional<std::uint64_t> limit;
+};
+BOOST_DESCRIBE_STRUCT(retrieve, (), (profile, user_id, session_id, similar_to, filter, limit))
+
+struct search {
+  static constexpr std::string_view name = "search";
+  using reply = results;
+  std::optional<std::string> text;
+  std::vector<float> vector;
+  std::optional<std::string> user_id;
+  std::optional<std::string> session_id;
+  std::optional<v1::filter> filter;
+  std::optional<std::uint64_t> limit;
+  std::optional<std::uint64_t> max_per_creator;
+};
+BOOST_DESCRIBE_STRUCT(search, (),
+                      (text, vector, user_id, session_id, filter, limit, max_per_creator))
+
+struct load_report {
+  static constexpr std::string_view name = "load_report";
+  std::string degradation_level;
+  std::uint64_t queries_in_flight = 0;
+};
+BOOST_DESCRIBE_STRUCT(load_report, (), (degradation_level, queries_in_flight))
+
+/// From the level in the reply on, the sender gets a notice of type "load" for each change.
+struct subscribe_load {
+  static constexpr std::string_view name = "subscribe_load";
+  using reply = load_report;
+};
+BOOST_DESCRIBE_STRUCT(subscribe_load, (), ())
+
+struct unsubscribe_load {
+  static constexpr std::string_view name = "unsubscribe_load";
+  using reply = done;
+};
+BOOST_DESCRIBE_STRUCT(unsubscribe_load, (), ())
+
+} // namespace curfew::v1

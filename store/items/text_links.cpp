@@ -1,0 +1,65 @@
+#include "store/items/text_links.hpp"
+
+#include <utility>
+
+namespace curfew::store {
+namespace {
+
+std::uint64_t effort_for(const entry& item) {
+  constexpr std::uint64_t for_any_document = 100;
+  return item.text_bytes + for_any_document;
+}
+
+} // namespace
+
+const entry* text_links::find(document_id document) const {
+  const auto found = linked_.find(document);
+  return found != linked_.end() ? found->second : nullptr;
+}
+
+void text_links::enqueue(entry& changed) {
+  fresh_.push_back({&changed, enqueued_to_ += effort_for(changed)});
+}
+
+void text_links::link(entry* owner, indexed_text indexed) {
+  if (owner == nullptr || owner->text != indexed.text || owner->document != 0)
+    return outdated_.push_back(indexed.document);
+  owner->document = indexed.document;
+  linked_.emplace(indexed.document, owner);
+}
+
+void text_links::unlink(entry& owner) {
+  if (linked_.erase(owner.document) > 0)
+    outdated_.push_back(std::exchange(owner.document, 0));
+}
+
+void text_links::clear() {
+  linked_.clear();
+  fresh_.clear();
+  lost_.clear();
+  outdated_.clear();
+  caught_up_to_ = enqueued_to_;
+}
+
+text_work text_links::take_work() {
+  constexpr std::size_t max_removals = 1000;
+  text_work work;
+  std::uint64_t effort = 0;
+  const auto take = [&](const entry& item) {
+    if (item.text != 0 && item.document == 0) {
+      work.to_add.push_back(item.id);
+      effort += effort_for(item);
+    }
+  };
+  for (; !fresh_.empty() && effort < portion; fresh_.pop_front()) {
+    take(*fresh_.front().item);
+    work.position = fresh_.front().position;
+  }
+  for (; !lost_.empty() && effort < portion; lost_.pop_front())
+    take(*lost_.front());
+  for (; !outdated_.empty() && work.to_remove.size() < max_removals; outdated_.pop_back())
+    work.to_remove.push_back(outdated_.back());
+  return work;
+}
+
+} // namespace curfew::store

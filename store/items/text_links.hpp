@@ -1,0 +1,72 @@
+#pragma once
+
+#include "store/items/entry.hpp"
+
+#include <boost/unordered/unordered_flat_map.hpp>
+
+#include <deque>
+
+namespace curfew::store {
+
+struct text_work {
+  std::vector<std::string> to_add;
+  std::vector<document_id> to_remove;
+  /// What `caught_up_to` will be once this is done.
+  std::uint64_t position = 0;
+
+  [[nodiscard]] bool empty() const { return to_add.empty() && to_remove.empty(); }
+};
+
+struct indexed_text {
+  fingerprint text = 0;
+  document_id document = 0;
+};
+
+/// Which document of the text index stands for which item, and what that index has yet to do. A
+/// document without a link is never found, so a change takes effect before the index knows of it.
+class text_links {
+public:
+  /// About a fifth of a second of indexing. Positions are in the same unit, which is near a byte.
+  static constexpr std::uint64_t portion = std::uint64_t{384} << 10U;
+
+  /// Null if the document is out of date.
+  [[nodiscard]] const entry* find(document_id document) const;
+  [[nodiscard]] bool empty() const { return linked_.empty(); }
+
+  /// The entry has a new text, which goes ahead of all that is only being indexed again.
+  void enqueue(entry& changed);
+
+  /// The entry's text is missing from the index.
+  void enqueue_again(entry& lost) { lost_.push_back(&lost); }
+
+  /// Links the document if it is what `owner`, which may be null, lacks. Else it is to be removed.
+  void link(entry* owner, indexed_text indexed);
+  void unlink(entry& owner);
+
+  /// The index is gone, and with it all work. Each entry's `document` is the caller's to clear.
+  void clear();
+
+  text_work take_work();
+  void finish(const text_work& done) { caught_up_to_ = std::max(caught_up_to_, done.position); }
+
+  [[nodiscard]] std::uint64_t enqueued_to() const { return enqueued_to_; }
+  [[nodiscard]] std::uint64_t caught_up_to() const { return caught_up_to_; }
+
+  /// How many texts wait to be taken.
+  [[nodiscard]] std::size_t backlog() const { return fresh_.size() + lost_.size(); }
+
+private:
+  struct queued {
+    entry* item = nullptr;
+    std::uint64_t position = 0;
+  };
+
+  boost::unordered_flat_map<document_id, entry*> linked_;
+  std::deque<queued> fresh_;
+  std::deque<entry*> lost_;
+  std::vector<document_id> outdated_;
+  std::uint64_t enqueued_to_ = 0;
+  std::uint64_t caught_up_to_ = 0;
+};
+
+} // namespace curfew::store

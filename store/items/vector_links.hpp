@@ -1,0 +1,64 @@
+#pragma once
+
+#include "store/items/entry.hpp"
+#include "store/items/vectors.hpp"
+
+#include <boost/unordered/unordered_flat_map.hpp>
+
+namespace curfew::store {
+
+/// An embedding of unit length, and its name in the graph.
+struct labelled_vector {
+  fingerprint label = 0;
+  embedding values;
+};
+
+struct vector_work {
+  /// Goes first: a label may be in both.
+  std::vector<fingerprint> to_remove;
+  std::vector<labelled_vector> to_add;
+
+  [[nodiscard]] bool empty() const { return to_add.empty() && to_remove.empty(); }
+};
+
+/// Which node of the vector graph stands for which item. An embedding that the graph does not have
+/// yet waits here, where queries compare it directly, so it is found from the moment it is written.
+class vector_links {
+public:
+  struct waiting_vector {
+    const entry* owner = nullptr;
+    embedding values;
+  };
+
+  /// Null if the node is out of date.
+  [[nodiscard]] const entry* find(fingerprint label) const;
+
+  [[nodiscard]] const std::vector<waiting_vector>& waiting() const { return waiting_; }
+
+  /// Empty unless the entry's embedding waits here.
+  [[nodiscard]] embedding_view waiting_for(const entry& owner) const;
+
+  void enqueue(const entry& owner, embedding values);
+
+  /// The graph has the entry's embedding.
+  void link(const entry& owner) { linked_.emplace(owner.vector, &owner); }
+  void unlink(const entry& owner);
+
+  /// The graph has a node that stands for no item.
+  void discard(fingerprint label) { outdated_.push_back(label); }
+
+  /// The vectors to add go on waiting until `finish`.
+  vector_work take_work(std::size_t most);
+  void finish(const vector_work& done);
+
+private:
+  /// Returns its owner, or null if no such vector waits.
+  const entry* stop_waiting(fingerprint label);
+
+  boost::unordered_flat_map<fingerprint, const entry*> linked_;
+  std::vector<waiting_vector> waiting_;
+  boost::unordered_flat_map<fingerprint, std::size_t> positions_;
+  std::vector<fingerprint> outdated_;
+};
+
+} // namespace curfew::store
