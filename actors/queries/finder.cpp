@@ -25,7 +25,8 @@ candidates finder::nearest(store::embedding_view target) {
   candidates result;
   if (!few_pass()) {
     for (const auto [label, similarity] : graph().nearest(target, plan_.candidates))
-      if (const auto* item = items_.vectors.find(label); item != nullptr && sieve_.passes(*item))
+      if (const auto* item = items_.vectors.find(label);
+          item != nullptr && (sieve_.is_open() || sieve_.passes(*item)))
         result.push_back({item, similarity});
     add_waiting(target, result);
   }
@@ -45,12 +46,14 @@ candidates finder::matching(std::string_view words, store::text_index::reader& i
   candidates result;
   if (items_.texts.empty() || sieve_.bound() == 0)
     return result;
-  const auto accept = [this](store::document_id document) {
-    const auto* item = items_.texts.find(document);
-    return item != nullptr && sieve_.passes(*item);
+  const auto length_of = [this](store::document_id document) {
+    const auto length = items_.texts.length_of(document);
+    return length > 0 && (sieve_.is_open() || sieve_.passes(items_.texts.owner_of(document)))
+               ? length
+               : 0;
   };
-  for (const auto [document, relevance] : index.search(words, plan_.text_candidates, accept))
-    result.push_back({items_.texts.find(document), relevance});
+  for (const auto [document, relevance] : index.search(words, plan_.text_candidates, length_of))
+    result.push_back({&items_.texts.owner_of(document), relevance});
   return result;
 }
 

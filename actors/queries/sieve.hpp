@@ -16,6 +16,11 @@ public:
 
   [[nodiscard]] bool passes(const store::entry& item) const;
 
+  /// Whether every item that exists passes, which spares a look at each.
+  [[nodiscard]] bool is_open() const {
+    return clauses_.empty() && excluded_.empty() && created_after_ == wall_time::min();
+  }
+
   /// No more items than this can pass.
   [[nodiscard]] std::size_t bound() const;
 

@@ -17,9 +17,6 @@ constexpr std::string_view stop_words =
 /// Xapian's terms hold 245 bytes.
 constexpr unsigned longest_word = 200;
 
-/// Bounds what one query can cost.
-constexpr std::size_t max_query_terms = 256;
-
 using code_point_filter = utf8proc_int32_t (*)(utf8proc_int32_t, void*);
 
 std::string transform(std::string_view text, unsigned options, code_point_filter filter = nullptr) {
@@ -60,7 +57,7 @@ void analyzer::add_terms(Xapian::Document& target, std::string_view text, unsign
   generator_.index_text_without_positions(fold(text), weight);
 }
 
-Xapian::Query analyzer::any_word_of(std::string_view text) {
+std::vector<std::pair<std::string, Xapian::termcount>> analyzer::terms_of(std::string_view text) {
   Xapian::Document words;
   add_terms(words, text, 1);
   std::vector<std::pair<std::string, Xapian::termcount>> terms;
@@ -69,11 +66,7 @@ Xapian::Query analyzer::any_word_of(std::string_view text) {
   const auto is_stop_word = [this](const auto& term) { return stop_terms_.contains(term.first); };
   if (!std::ranges::all_of(terms, is_stop_word))
     std::erase_if(terms, is_stop_word);
-  std::vector<Xapian::Query> parts;
-  parts.reserve(terms.size());
-  for (const auto& [term, count] : terms)
-    parts.emplace_back(term, count);
-  return {Xapian::Query::OP_ELITE_SET, parts.begin(), parts.end(), max_query_terms};
+  return terms;
 }
 
 } // namespace curfew::store

@@ -4,6 +4,7 @@
 
 #include <set>
 #include <string_view>
+#include <vector>
 
 namespace curfew::store {
 
@@ -20,9 +21,9 @@ public:
   /// Counts each word `weight` times.
   void add_terms(Xapian::Document& target, std::string_view text, unsigned weight);
 
-  /// Matches any of the words, none of which is an operator. Words such as "the" count only if
-  /// there are no others.
-  Xapian::Query any_word_of(std::string_view text);
+  /// A query's terms, with how often each occurs. Words such as "the" count only if there are no
+  /// others.
+  std::vector<std::pair<std::string, Xapian::termcount>> terms_of(std::string_view text);
 
 private:
   Xapian::TermGenerator generator_;

@@ -34,13 +34,13 @@ void catalog::apply(const batch& next) {
   }
 }
 
-void catalog::restore(const v1::item& item, document_id document, bool in_graph) {
+void catalog::restore(const v1::item& item, std::optional<indexed_text> document, bool in_graph) {
   auto& target = open(item.id);
   list(target, item);
   target.text = text_fingerprint(item);
   target.vector = vector_fingerprint(item);
-  if (document != 0)
-    texts.link(&target, {target.text, document});
+  if (document)
+    texts.link(&target, *document);
   else if (target.text != 0)
     texts.enqueue_again(target);
   if (in_graph)

@@ -20,8 +20,8 @@ public:
   /// Applies the records that are about items.
   void apply(const batch& next);
 
-  /// Adds a stored item, which the text index has as `document` unless that is zero.
-  void restore(const v1::item& item, document_id document, bool in_graph);
+  /// Adds a stored item, with its document in the text index if it has one.
+  void restore(const v1::item& item, std::optional<indexed_text> document, bool in_graph);
   void restore(item_aggregates signals);
 
   /// Null unless the item exists.

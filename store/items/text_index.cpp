@@ -4,6 +4,7 @@
 #include "store/failure.hpp"
 #include "store/file.hpp"
 #include "store/items/analyzer.hpp"
+#include "store/items/term_scorer.hpp"
 
 namespace curfew::store {
 namespace {
@@ -14,22 +15,41 @@ constexpr auto version_key = "analyzer";
 /// A word in the title counts as this many in the text.
 constexpr unsigned title_weight = 2;
 
-/// The customary k1 and b, which rank better than Xapian's defaults, and no floor on lengths.
-Xapian::BM25Weight bm25() {
-  return {1.2, 0, 1, 0.75, 0};
+/// Bounds what one query can cost. The rarest are kept.
+constexpr std::size_t max_query_terms = 256;
+
+std::vector<text_index::match> best_matches(const Xapian::Database& index, const auto& terms,
+                                            std::size_t count,
+                                            const term_scorer::length_lookup& length_of) {
+  std::deque<term_scorer> scorers;
+  std::vector<term_scorer*> by_rarity;
+  for (const auto& [term, repeats] : terms)
+    if (index.term_exists(term))
+      by_rarity.push_back(&scorers.emplace_back(index, term, repeats, length_of));
+  std::ranges::sort(by_rarity, {}, &term_scorer::get_termfreq_est);
+  by_rarity.resize(std::min(by_rarity.size(), max_query_terms));
+  const std::vector<Xapian::Query> parts(by_rarity.begin(), by_rarity.end());
+  Xapian::Enquire enquiry{index};
+  enquiry.set_query({Xapian::Query::OP_OR, parts.begin(), parts.end()});
+  const auto found = enquiry.get_mset(0, static_cast<Xapian::doccount>(count));
+  std::vector<text_index::match> result;
+  result.reserve(found.size());
+  for (auto next = found.begin(); next != found.end(); ++next)
+    result.push_back({*next, next.get_weight()});
+  return result;
 }
 
-class decider final : public Xapian::MatchDecider {
-public:
-  explicit decider(const std::function<bool(document_id)>& accept) : accept_{accept} {}
-
-  bool operator()(const Xapian::Document& candidate) const override {
-    return accept_(candidate.get_docid());
-  }
-
-private:
-  const std::function<bool(document_id)>& accept_;
-};
+/// The documents are in order.
+std::vector<document_id> gaps_among(const std::vector<indexed_text>& documents, document_id last) {
+  std::vector<document_id> gaps;
+  auto next = documents.begin();
+  for (document_id id = 1; id <= last; ++id)
+    if (next != documents.end() && next->document == id)
+      ++next;
+    else
+      gaps.push_back(id);
+  return gaps;
+}
 
 failure explain(const Xapian::Error& error) {
   return failure{"cannot use the text index: " + error.get_description()};
@@ -43,6 +63,8 @@ struct text_index::handle {
 
   Xapian::WritableDatabase database;
   analyzer words;
+  /// Numbers are used again, so that tables by document stay as small as the index.
+  std::vector<document_id> vacant;
 };
 
 struct text_index::reader::handle {
@@ -59,7 +81,7 @@ text_index::reader::~reader() = default;
 
 std::vector<text_index::match>
 text_index::reader::search(std::string_view words, std::size_t count,
-                           const std::function<bool(document_id)>& accept) {
+                           const std::function<std::uint32_t(document_id)>& length_of) {
   auto& database = handle_->database;
   if (const auto now = source_.discards_.load(); std::exchange(handle_->discards, now) != now)
     database.reset();
@@ -71,17 +93,7 @@ text_index::reader::search(std::string_view words, std::size_t count,
       else if (commits != handle_->commits)
         database->reopen();
       handle_->commits = commits;
-      Xapian::Enquire enquiry{*database};
-      enquiry.set_weighting_scheme(bm25());
-      enquiry.set_query(handle_->words.any_word_of(words));
-      const decider filter{accept};
-      const auto found =
-          enquiry.get_mset(0, static_cast<Xapian::doccount>(count), 0, nullptr, &filter);
-      std::vector<match> result;
-      result.reserve(found.size());
-      for (auto next = found.begin(); next != found.end(); ++next)
-        result.push_back({*next, next.get_weight()});
-      return result;
+      return best_matches(*database, handle_->words.terms_of(words), count, length_of);
     } catch (const Xapian::DatabaseModifiedError& error) {
       database.reset();
       if (source_.commits_ == handle_->commits)
@@ -103,7 +115,9 @@ std::vector<indexed_text> text_index::load() {
     const auto& database = handle_->database;
     for (auto value = database.valuestream_begin(fingerprint_slot);
          value != database.valuestream_end(fingerprint_slot); ++value)
-      documents.push_back({keys::last_number(*value), value.get_docid()});
+      documents.push_back({keys::last_number(*value), value.get_docid(),
+                           database.get_doclength(value.get_docid())});
+    handle_->vacant = gaps_among(documents, database.get_lastdocid());
     if (database.get_metadata(version_key) == analyzer::version &&
         documents.size() == database.get_doccount())
       return documents;
@@ -123,9 +137,10 @@ std::vector<indexed_text> text_index::commit(const std::vector<v1::item>& additi
       handle_ = std::make_unique<handle>(directory_, Xapian::DB_CREATE_OR_OVERWRITE);
       handle_->database.set_metadata(version_key, std::string{analyzer::version});
     }
-    auto& [database, words] = *handle_;
+    auto& [database, words, vacant] = *handle_;
     for (const auto document : removals)
       database.delete_document(document);
+    vacant.insert(vacant.end(), removals.begin(), removals.end());
     std::vector<indexed_text> added;
     added.reserve(additions.size());
     for (const auto& item : additions) {
@@ -134,7 +149,12 @@ std::vector<indexed_text> text_index::commit(const std::vector<v1::item>& additi
       words.add_terms(document, item.title.value_or(""), title_weight);
       words.add_terms(document, item.text.value_or(""), 1);
       document.add_value(fingerprint_slot, keys::number(text));
-      added.push_back({text, database.add_document(document)});
+      if (vacant.empty())
+        vacant.push_back(database.get_lastdocid() + 1);
+      const auto id = vacant.back();
+      vacant.pop_back();
+      database.replace_document(id, document);
+      added.push_back({text, id, database.get_doclength(id)});
     }
     database.commit();
     ++commits_;

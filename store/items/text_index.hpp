@@ -23,10 +23,11 @@ public:
     explicit reader(const text_index& source);
     ~reader();
 
-    /// Up to `count` accepted documents that hold any of the words, best first. It sees every
-    /// `commit` that has returned. Throws `failure` if the index is missing or damaged.
+    /// Up to `count` documents that hold any of the words, best first. `length_of` gives each one's
+    /// length, or zero to leave it out. It sees every `commit` that has returned, and throws
+    /// `failure` if the index is missing or damaged.
     std::vector<match> search(std::string_view words, std::size_t count,
-                              const std::function<bool(document_id)>& accept);
+                              const std::function<std::uint32_t(document_id)>& length_of);
 
   private:
     struct handle;

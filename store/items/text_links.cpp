@@ -12,11 +12,6 @@ std::uint64_t effort_for(const entry& item) {
 
 } // namespace
 
-const entry* text_links::find(document_id document) const {
-  const auto found = linked_.find(document);
-  return found != linked_.end() ? found->second : nullptr;
-}
-
 void text_links::enqueue(entry& changed) {
   fresh_.push_back({&changed, enqueued_to_ += effort_for(changed)});
 }
@@ -25,16 +20,22 @@ void text_links::link(entry* owner, indexed_text indexed) {
   if (owner == nullptr || owner->text != indexed.text || owner->document != 0)
     return outdated_.push_back(indexed.document);
   owner->document = indexed.document;
-  linked_.emplace(indexed.document, owner);
+  lengths_.resize(std::max<std::size_t>(lengths_.size(), indexed.document + 1));
+  owners_.resize(lengths_.size());
+  lengths_[indexed.document] = indexed.length;
+  owners_[indexed.document] = owner;
 }
 
 void text_links::unlink(entry& owner) {
-  if (linked_.erase(owner.document) > 0)
-    outdated_.push_back(std::exchange(owner.document, 0));
+  if (owner.document == 0)
+    return;
+  lengths_[owner.document] = 0;
+  outdated_.push_back(std::exchange(owner.document, 0));
 }
 
 void text_links::clear() {
-  linked_.clear();
+  lengths_.clear();
+  owners_.clear();
   fresh_.clear();
   lost_.clear();
   outdated_.clear();

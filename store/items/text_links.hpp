@@ -2,8 +2,6 @@
 
 #include "store/items/entry.hpp"
 
-#include <boost/unordered/unordered_flat_map.hpp>
-
 #include <deque>
 
 namespace curfew::store {
@@ -20,6 +18,8 @@ struct text_work {
 struct indexed_text {
   fingerprint text = 0;
   document_id document = 0;
+  /// In terms.
+  std::uint32_t length = 0;
 };
 
 /// Which document of the text index stands for which item, and what that index has yet to do. A
@@ -29,9 +29,16 @@ public:
   /// About a fifth of a second of indexing. Positions are in the same unit, which is near a byte.
   static constexpr std::uint64_t portion = std::uint64_t{384} << 10U;
 
-  /// Null if the document is out of date.
-  [[nodiscard]] const entry* find(document_id document) const;
-  [[nodiscard]] bool empty() const { return linked_.empty(); }
+  /// Zero if the document is out of date.
+  [[nodiscard]] std::uint32_t length_of(document_id document) const {
+    return document < lengths_.size() ? lengths_[document] : 0;
+  }
+
+  /// The document must have a length.
+  [[nodiscard]] const entry& owner_of(document_id document) const { return *owners_[document]; }
+
+  /// Whether no document has been linked since the index was last empty.
+  [[nodiscard]] bool empty() const { return owners_.empty(); }
 
   /// The entry has a new text, which goes ahead of all that is only being indexed again.
   void enqueue(entry& changed);
@@ -61,7 +68,9 @@ private:
     std::uint64_t position = 0;
   };
 
-  boost::unordered_flat_map<document_id, entry*> linked_;
+  // By document, and apart, since a search looks at many lengths and few owners.
+  std::vector<std::uint32_t> lengths_;
+  std::vector<const entry*> owners_;
   std::deque<queued> fresh_;
   std::deque<entry*> lost_;
   std::vector<document_id> outdated_;
