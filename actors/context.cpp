@@ -26,8 +26,8 @@ std::uint64_t depth_of(const items_written& written) {
 } // namespace
 
 context::context(curfew::environment world, service_settings fixed, rulebook initial,
-                 store::timeline logged)
-    : environment{std::move(world)}, settings{fixed},
+                 store::timeline logged, store_id store)
+    : environment{std::move(world)}, settings{fixed}, identity{store},
       rules{std::make_shared<const rulebook>(std::move(initial))},
       clock{environment.time, std::move(logged)}, wal_gauge{fixed.backpressure_depth},
       last_request{clock.uptime()} {}

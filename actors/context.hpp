@@ -6,6 +6,7 @@
 #include "actors/environment.hpp"
 #include "actors/load/load_gauge.hpp"
 #include "actors/queries/query_queue.hpp"
+#include "actors/sandbox/container_engine.hpp"
 #include "actors/telemetry/metrics.hpp"
 #include "actors/time/timekeeper.hpp"
 #include "actors/wal/wal_gauge.hpp"
@@ -16,7 +17,7 @@ namespace curfew {
 /// safe for any thread. An actor lets go of it on exit, which breaks the cycle with the handles.
 struct context : std::enable_shared_from_this<context> {
   context(curfew::environment world, service_settings fixed, rulebook initial,
-          store::timeline logged);
+          store::timeline logged, store_id store);
 
   /// Queues a commit for the log, and counts it in the gauge.
   void submit(commit_ptr next);
@@ -39,6 +40,7 @@ struct context : std::enable_shared_from_this<context> {
 
   const curfew::environment environment;
   const service_settings settings;
+  const store_id identity;
   std::atomic<std::shared_ptr<const rulebook>> rules;
 
   timekeeper clock;
@@ -72,6 +74,7 @@ struct context : std::enable_shared_from_this<context> {
   vector_indexer_actor vector_indexer;
   std::vector<query_actor> query_pool;
   load_actor load;
+  surveyor_actor surveyor;
 };
 
 using context_ptr = std::shared_ptr<context>;

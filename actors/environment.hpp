@@ -9,6 +9,8 @@
 
 namespace curfew {
 
+class container_engine;
+
 /// What a service takes from the world around it, so that a test can stand in for all of it.
 struct environment {
   std::shared_ptr<const time_source> time;
@@ -17,6 +19,7 @@ struct environment {
   /// The service can no longer keep its promises, and answers no further write. From any thread.
   std::function<void(std::string_view cause)> on_fatal;
   std::shared_ptr<curfew::remover> remover;
+  std::shared_ptr<container_engine> engine;
   /// Whether actors that block get threads, which the deterministic scheduler cannot step.
   bool own_threads = true;
 };

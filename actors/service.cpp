@@ -9,6 +9,7 @@
 #include "actors/load/load_actor.hpp"
 #include "actors/maintenance/maintenance_actor.hpp"
 #include "actors/queries/query_actor.hpp"
+#include "actors/sandbox/surveyor_actor.hpp"
 #include "actors/supervisor/supervisor_actor.hpp"
 #include "actors/telemetry/logging.hpp"
 #include "actors/wal/wal_actor.hpp"
@@ -20,6 +21,30 @@
 #include <numeric>
 
 namespace curfew {
+namespace {
+
+/// The sandbox calls that were under way when the last daemon stopped.
+class interrupted_work {
+public:
+  void note(const session_state& session) {
+    operation_ids commands;
+    for (const auto& operation : session.operations)
+      if (operation.is_command)
+        commands.push_back(operation.id);
+    if (!commands.empty() || session.awaits_sandbox())
+      sessions_.emplace(session.terms.id, std::move(commands));
+  }
+
+  void hand_over(const directory& live) const {
+    for (const auto& [id, commands] : sessions_)
+      caf::anon_send(live.find(id), restore_atom::value, commands);
+  }
+
+private:
+  std::map<session_id, operation_ids> sessions_;
+};
+
+} // namespace
 
 service::service(caf::actor_system& system, environment world, service_settings settings,
                  rulebook rules, std::shared_ptr<store::log> log,
@@ -34,9 +59,13 @@ service::service(caf::actor_system& system, environment world, service_settings 
       lag >= std::chrono::seconds{1})
     logging::write(logging::level::warning, "the host's clock is behind the log; going by the log",
                    {{"seconds", std::to_string(lag / std::chrono::seconds{1})}});
-  context_ = std::make_shared<context>(std::move(world), settings, std::move(rules), position.time);
+  const auto identity = position.identity ? *position.identity : store_id{world.random_bits()};
+  context_ = std::make_shared<context>(std::move(world), settings, std::move(rules), position.time,
+                                       identity);
+  interrupted_work interrupted;
   try {
-    context_->supervisor = spawn_supervisor(system, context_, *ledger->base());
+    context_->supervisor = spawn_supervisor(
+        system, context_, *ledger->base(), [&](const auto& session) { interrupted.note(session); });
   } catch (...) {
     context_->directory.clear(); // Or the actor system would wait for those sessions for ever.
     throw;
@@ -51,10 +80,14 @@ service::service(caf::actor_system& system, environment world, service_settings 
   context_->vector_indexer = spawn_vector_indexer(system, context_, items);
   context_->query_pool = spawn_query_pool(system, context_, items);
   context_->load = spawn_load(system, context_);
+  context_->surveyor = spawn_surveyor(system, context_);
   context_->archive = spawn_archive(system, context_, std::move(ledger));
   context_->wal = spawn_wal(system, context_, std::move(log), position.applied);
   context_->gateway = spawn_gateway(system, context_);
   caf::anon_send(context_->catalog, start_atom::value);
+  if (!position.identity)
+    context_->submit(std::make_shared<commit>(commit{{{{}, store_identified{identity}}}}));
+  interrupted.hand_over(context_->directory);
 }
 
 service::~service() {
@@ -71,6 +104,7 @@ service::~service() {
   caf::anon_send_exit(context_->text_indexer, reason);
   caf::anon_send_exit(context_->vector_indexer, reason);
   caf::anon_send_exit(context_->load, reason);
+  caf::anon_send_exit(context_->surveyor, reason);
   for (const auto& worker : context_->query_pool)
     caf::anon_send_exit(worker, reason);
 }
@@ -80,6 +114,7 @@ void service::start() {
   caf::anon_send(context_->supervisor, start_atom::value);
   caf::anon_send(context_->maintenance, caf::tick_atom::value);
   caf::anon_send(context_->cleanup, start_atom::value);
+  caf::anon_send(context_->surveyor, start_atom::value);
 }
 
 void service::dispatch(v1::request request, caller from) {
@@ -93,6 +128,7 @@ void service::disconnect(connection& client) {
 void service::reload(rulebook rules) {
   context_->rules = std::make_shared<const rulebook>(std::move(rules));
   caf::anon_send(context_->cleanup, start_atom::value);
+  caf::anon_send(context_->surveyor, start_atom::value);
   caf::anon_send(context_->load, check_atom::value);
 }
 
@@ -111,7 +147,10 @@ void service::shut_down(std::function<void()> done) {
       [&shared](continuation then) {
         caf::anon_send(shared.archive, release_atom::value, std::move(then));
       },
-      [&shared](continuation then) { shared.gate.close(std::move(then)); },
+      [&shared](continuation then) {
+        shared.environment.engine->abandon_all();
+        shared.gate.close(std::move(then));
+      },
       [&shared](continuation then) {
         shared.submit(
             std::make_shared<commit>(commit{.then = {std::move(then)}, .notes_time = true}));

@@ -51,15 +51,20 @@ id_bytes random_bits() {
 }
 
 service open_service(caf::actor_system& system, const store::data_directory& data,
-                     const config& settings, std::shared_ptr<remover> hooks) {
+                     const config& settings, std::shared_ptr<remover> hooks,
+                     std::shared_ptr<container_engine> containers) {
   // In this order, so that both versions are checked before either part is changed.
   auto log = std::make_shared<store::segment_log>(data.log_path());
   auto checkpoint = std::make_shared<store::checkpoint>(data.checkpoint_path(),
                                                         settings.service.maintenance.bucket);
-  return {system,           {std::make_shared<host_time>(), random_bits, die, std::move(hooks)},
-          settings.service, settings.rules,
-          std::move(log),   std::move(checkpoint),
-          data.index_path()};
+  return {
+      system,
+      {std::make_shared<host_time>(), random_bits, die, std::move(hooks), std::move(containers)},
+      settings.service,
+      settings.rules,
+      std::move(log),
+      std::move(checkpoint),
+      data.index_path()};
 }
 
 address publish(caf::actor_system& system, const v1::service_actor& gateway, const address& where) {
@@ -77,13 +82,14 @@ address publish(caf::actor_system& system, const v1::service_actor& gateway, con
 struct daemon::parts {
   explicit parts(const config& settings)
       : data{settings.data_dir}, http{settings.http, settings.heartbeat_interval},
-        caf_config{settings}, core{open_service(system, data, settings, hooks)} {}
+        caf_config{settings}, core{open_service(system, data, settings, hooks, containers)} {}
 
   store::data_directory data;
   http::server http;
   system_config caf_config;
   caf::actor_system system{caf_config};
-  std::shared_ptr<hooks::runner> hooks = std::make_shared<hooks::runner>();
+  std::shared_ptr<engine::docker_engine> containers = std::make_shared<engine::docker_engine>();
+  std::shared_ptr<hooks::runner> hooks = std::make_shared<hooks::runner>(containers);
   service core;
   std::optional<address> caf;
 };
@@ -96,6 +102,7 @@ daemon::daemon(const config& settings) : parts_{std::make_unique<parts>(settings
 }
 
 daemon::~daemon() {
+  parts_->containers->stop();
   parts_->hooks->stop();
   parts_->http.stop();
 }

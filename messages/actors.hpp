@@ -64,6 +64,7 @@ struct overdue_leases {
   cleared_by cause = cleared_by::use;
 };
 
+using operation_ids = std::vector<operation_id>;
 using item_ids = std::vector<std::string>;
 using item_list = std::vector<v1::item>;
 
@@ -99,6 +100,8 @@ using session_actor = caf::typed_actor<
     caf::reacts_to<call_ptr>,
     // Ends the session if it is due or the daemon closes all. Else warns if due, and reports back.
     caf::reacts_to<check_atom, bool>,
+    // Settles what the last daemon left open: these commands, or the start of the container.
+    caf::reacts_to<restore_atom, operation_ids>,
     // The log has caught up with this session: submits what was held back meanwhile.
     caf::reacts_to<release_atom>>;
 
@@ -108,6 +111,8 @@ using supervisor_actor = caf::typed_actor<
     caf::reacts_to<start_atom>,
     // Serves a create, a list or a lease request, or routes a request that found no session actor.
     caf::reacts_to<call_ptr>,
+    // Goes on with a create that has waited for the container engine.
+    caf::reacts_to<continuation>,
     // A session's creation is durable.
     caf::reacts_to<created_atom, session_id>,
     // A session tells when to check it next.
@@ -207,6 +212,17 @@ using cleanup_actor = caf::typed_actor<
     // The grace is over.
     caf::reacts_to<caf::timeout_atom>>;
 
+/// Finds containers that have outlived their sessions.
+using surveyor_actor = caf::typed_actor<
+    // Looks now, and soon again.
+    caf::reacts_to<start_atom>,
+    // The next look is due, if this is still the latest alarm set.
+    caf::reacts_to<wake_atom, std::uint64_t>,
+    // The engine has listed this store's containers.
+    caf::reacts_to<v1::string_map>,
+    // It has not.
+    caf::reacts_to<v1::problem>>;
+
 /// Keeps what queries read up to date with the log.
 using catalog_actor = caf::typed_actor<
     // Loads the catalog. It comes before any batch.
@@ -275,5 +291,6 @@ CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::item_list)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::lease_name)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::logged_write)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::maybe_session)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::operation_ids)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::overdue_leases)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::session_id)

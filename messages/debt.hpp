@@ -16,6 +16,8 @@ struct debt {
   std::uint64_t attempts = 0;
   std::optional<std::string> last_error;
   wall_time next_attempt;
+  /// For a sandbox's container: the identity of its engine.
+  std::optional<std::string> engine;
 };
 
 } // namespace curfew

@@ -2,6 +2,7 @@
 
 #pragma once
 
+#include "messages/sandbox.hpp"
 #include "messages/time.hpp"
 #include "messages/v1/replies.hpp"
 
@@ -52,6 +53,7 @@ constexpr error_kind too_many_sessions{"too_many_sessions", 429, "Too many sessi
 constexpr error_kind limit_reached{"limit_reached", 429, "Limit reached"};
 constexpr error_kind backpressure{"backpressure", 429, "Log is behind"};
 constexpr error_kind internal_error{"internal_error", 500, "Internal error"};
+constexpr error_kind sandbox_failed{"sandbox_failed", 502, "Sandbox failed"};
 constexpr error_kind draining{"draining", 503, "Shutting down"};
 
 inline constexpr std::array all{
@@ -59,7 +61,7 @@ inline constexpr std::array all{
     method_not_allowed,  session_ended,     too_large,         rate_limited,
     too_many_operations, too_many_sessions, limit_reached,     backpressure,
     internal_error,      draining,          resource_in_use,   cursor_expired,
-    lease_held,          lease_lost,        decision_conflict};
+    lease_held,          lease_lost,        decision_conflict, sandbox_failed};
 
 /// The hint for a refusal that ends when somebody else acts, which no clock can foretell.
 constexpr duration try_again_soon = std::chrono::seconds{1};
@@ -82,6 +84,11 @@ inline v1::problem wrong_dimension(const std::string& field, std::size_t given, 
                                   " dimensions, but the first embedding "
                                   "fixed the dimension at " +
                                   std::to_string(fixed));
+}
+
+inline v1::problem file_too_large(std::uint64_t size) {
+  return too_large("a file may hold at most " + std::to_string(max_file_bytes) +
+                   " bytes, and this has " + std::to_string(size));
 }
 
 inline v1::problem log_is_behind(duration retry_after) {

@@ -46,6 +46,8 @@ struct random_id {
 };
 
 using session_id = random_id<struct session_tag>;
+/// Tells one store's containers from another's.
+using store_id = random_id<struct store_tag>;
 using operation_id = random_id<struct operation_tag>;
 
 /// A batch's position in the log, from 1.

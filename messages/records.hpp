@@ -47,6 +47,15 @@ struct operation_ended {
   operation_id operation;
 };
 
+/// An exec whose command never ran. That is not activity.
+struct operation_dropped {
+  operation_id operation;
+};
+
+struct sandbox_started {
+  moment at;
+};
+
 struct resource_attached {
   moment at;
   v1::resource resource;
@@ -62,8 +71,8 @@ struct session_warned {
   wall_time expires_at;
 };
 
-/// Also releases the session's leases, turns each of its resources into a debt, and moves its
-/// user's preference.
+/// Also releases the session's leases, turns its resources and its container into debts, and moves
+/// its user's preference.
 struct session_ended {
   ending end;
 };
@@ -75,6 +84,15 @@ enum class debt_step : std::uint8_t { failed = 1, succeeded = 2, abandoned = 3, 
 struct debt_updated {
   debt_step step = debt_step::failed;
   debt owed;
+};
+
+/// A container that has outlived its session. It becomes a debt, unless one is owed for it.
+struct stray_found {
+  debt owed;
+};
+
+struct store_identified {
+  store_id identity;
 };
 
 /// The numbers are stored.
@@ -131,13 +149,15 @@ concept about_items = std::same_as<T, items_written> || std::same_as<T, item_del
 template <class T>
 concept outside_session =
     std::same_as<T, debt_updated> || std::same_as<T, lease_updated> ||
-    std::same_as<T, decision_made> || std::same_as<T, decision_cleared> || about_items<T>;
+    std::same_as<T, decision_made> || std::same_as<T, decision_cleared> ||
+    std::same_as<T, stray_found> || std::same_as<T, store_identified> || about_items<T>;
 
 using state_change =
     std::variant<session_created, session_refreshed, signals_written, operation_started,
                  operation_ended, resource_attached, resource_detached, session_warned,
                  session_ended, debt_updated, lease_updated, decision_made, decision_cleared,
-                 items_written, item_deleted, signals_recorded>;
+                 items_written, item_deleted, signals_recorded, operation_dropped, sandbox_started,
+                 stray_found, store_identified>;
 
 struct record {
   /// Zero for a change outside a session.

@@ -23,12 +23,15 @@ struct session_terms {
   v1::string_map metadata;
   time_limits limits;
   moment created;
+  std::optional<sandbox_terms> sandbox;
 };
 
 struct open_operation {
   operation_id id;
   std::optional<std::string> kind;
   service_time deadline;
+  /// An exec, which ends with its command and not at a caller's word.
+  bool is_command = false;
 };
 
 /// The signals of one type: how many, and their score as of `at`.
@@ -54,10 +57,11 @@ enum class end_reason : std::uint8_t {
   idle_timeout = 3,
   keepalive_timeout = 4,
   shutdown = 5,
+  sandbox_failed = 6,
 };
 
-constexpr std::array<std::string_view, 5> end_reason_names{"closed", "max_lifetime", "idle_timeout",
-                                                           "keepalive_timeout", "shutdown"};
+constexpr std::array<std::string_view, 6> end_reason_names{
+    "closed", "max_lifetime", "idle_timeout", "keepalive_timeout", "shutdown", "sandbox_failed"};
 
 constexpr std::string_view name_of(end_reason reason) {
   return end_reason_names.at(static_cast<std::size_t>(reason) - 1);
@@ -89,6 +93,9 @@ struct session_state {
   std::vector<v1::resource> resources;
   /// The latest deadline on each clock that the session has been warned of.
   deadlines warned;
+  bool sandbox_started = false;
+
+  [[nodiscard]] bool awaits_sandbox() const { return terms.sandbox && !sandbox_started; }
 };
 
 } // namespace curfew

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "messages/ranking.hpp"
+#include "messages/sandbox.hpp"
 #include "messages/time.hpp"
 
 #include <algorithm>
@@ -49,6 +50,7 @@ struct policy {
   std::optional<curfew::rate_limit> rate_limit;
   std::optional<signal_names> allowed_signals;
   std::optional<signal_names> denied_signals;
+  std::optional<sandbox_policy> sandbox;
 };
 
 constexpr std::string_view default_policy = "default";
@@ -101,6 +103,16 @@ struct rulebook {
   profile_table profiles = built_in_profiles();
   scoring search{.signal_weight = 0.1, .user_weight = 0.2};
   load_thresholds thresholds;
+  engine_settings engine;
+
+  /// How often and how many at once to try removing, or null if the kind is not configured.
+  [[nodiscard]] const resource_kind* removal_of(std::string_view kind) const {
+    static const resource_kind containers{.parallelism = 8,
+                                          .max_retry_delay = std::chrono::seconds{30}};
+    if (const auto found = resources.find(kind); found != resources.end())
+      return &found->second;
+    return kind == sandbox_kind ? &containers : nullptr;
+  }
 };
 
 enum class sweeper_mode { prompt, interval, on_access };

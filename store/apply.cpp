@@ -49,8 +49,21 @@ void change(session_state& session, const signals_written& written) {
 }
 
 void change(session_state& session, const operation_started& started) {
-  note_activity(session, started.at);
+  // An exec counts as activity at its end, if its command has run.
+  if (started.operation.is_command)
+    session.last_keepalive = started.at.service;
+  else
+    note_activity(session, started.at);
   session.operations.push_back(started.operation);
+}
+
+void change(session_state& session, const operation_dropped& dropped) {
+  std::erase_if(session.operations, [&](const auto& open) { return open.id == dropped.operation; });
+}
+
+void change(session_state& session, const sandbox_started& started) {
+  note_activity(session, started.at);
+  session.sandbox_started = true;
 }
 
 void change(session_state& session, const operation_ended& ended) {

@@ -46,6 +46,14 @@ struct layout<signal_type> {
 };
 
 template <>
+struct layout<sandbox_terms> {
+  static void each(auto& x, auto&& field) {
+    field(1, x.image);
+    field(2, x.engine);
+  }
+};
+
+template <>
 struct layout<session_terms> {
   static void each(auto& x, auto&& field) {
     field(1, x.id);
@@ -58,6 +66,7 @@ struct layout<session_terms> {
     field(8, x.metadata);
     field(9, x.limits);
     field(10, x.created);
+    field(11, x.sandbox);
   }
 };
 
@@ -67,6 +76,7 @@ struct layout<open_operation> {
     field(1, x.id);
     field(2, x.kind);
     field(3, x.deadline);
+    field(4, x.is_command);
   }
 };
 
@@ -116,6 +126,7 @@ struct layout<session_state> {
     field(10, x.end);
     field(11, x.resources);
     field(12, x.warned);
+    field(13, x.sandbox_started);
   }
 };
 
@@ -211,6 +222,7 @@ struct layout<debt> {
     field(6, x.attempts);
     field(7, x.last_error);
     field(8, x.next_attempt);
+    field(9, x.engine);
   }
 };
 
@@ -305,6 +317,26 @@ struct layout<signals_recorded> {
 };
 
 template <>
+struct layout<operation_dropped> {
+  static void each(auto& x, auto&& field) { field(1, x.operation); }
+};
+
+template <>
+struct layout<sandbox_started> {
+  static void each(auto& x, auto&& field) { field(1, x.at); }
+};
+
+template <>
+struct layout<stray_found> {
+  static void each(auto& x, auto&& field) { field(1, x.owed); }
+};
+
+template <>
+struct layout<store_identified> {
+  static void each(auto& x, auto&& field) { field(1, x.identity); }
+};
+
+template <>
 struct layout<record> {
   static void each(auto& x, auto&& field) {
     field(1, x.session);
@@ -324,6 +356,10 @@ struct layout<record> {
     field(15, alternative<items_written>(x.change));
     field(16, alternative<item_deleted>(x.change));
     field(17, alternative<signals_recorded>(x.change));
+    field(18, alternative<operation_dropped>(x.change));
+    field(19, alternative<sandbox_started>(x.change));
+    field(20, alternative<stray_found>(x.change));
+    field(21, alternative<store_identified>(x.change));
   }
 };
 
@@ -361,6 +397,7 @@ struct layout<store::progress> {
     field(5, x.last_debt);
     field(6, x.last_token);
     field(7, x.dimension);
+    field(8, x.identity);
   }
 };
 

@@ -105,6 +105,18 @@ void ledger::apply(const decision_cleared& update, const batch&, effects& result
   }
 }
 
+void ledger::apply(const stray_found& update, const batch& within, effects& result) {
+  const auto same = [&](const auto& entry) {
+    return entry.second.resource == update.owed.resource;
+  };
+  if (std::ranges::none_of(debts_, same))
+    incur(update.owed, within.at.wall, result);
+}
+
+void ledger::apply(const store_identified& update, const batch&, effects&) {
+  recent_.progress.identity = update.identity;
+}
+
 void ledger::change_session(const record& next, const batch& within, effects& result) {
   auto& session = open_for_change(next.session, next.change);
   if (const auto* written = std::get_if<signals_written>(&next.change))
@@ -121,11 +133,22 @@ void ledger::wind_up(const session_state& ended, wall_time at, effects& result) 
   for (auto tied = tied_leases_.lower_bound({id, {}});
        tied != tied_leases_.end() && tied->first == id; tied = tied_leases_.erase(tied))
     recent_.leases[tied->second] = {};
-  for (const auto& resource : ended.resources) {
-    const auto number = ++recent_.progress.last_debt;
-    recent_.debts[number] = debts_[number] = result.debts.emplace_back(
-        debt{number, id, ended.terms.agent_id, ended.end.value().reason, resource, 0, {}, at});
+  const auto debt_for = [&](v1::resource resource) {
+    return debt{0, id, ended.terms.agent_id, ended.end.value().reason, std::move(resource)};
+  };
+  for (const auto& resource : ended.resources)
+    incur(debt_for(resource), at, result);
+  if (const auto& sandbox = ended.terms.sandbox) {
+    auto container = debt_for({std::string{sandbox_kind}, container_of(id)});
+    container.engine = sandbox->engine;
+    incur(std::move(container), at, result);
   }
+}
+
+void ledger::incur(debt owed, wall_time at, effects& result) {
+  const auto number = owed.number = ++recent_.progress.last_debt;
+  owed.next_attempt = at;
+  recent_.debts[number] = debts_[number] = result.debts.emplace_back(std::move(owed));
 }
 
 void ledger::announce(std::optional<v1::event> event, wall_time at) {

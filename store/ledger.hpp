@@ -77,6 +77,8 @@ private:
   void apply(const lease_updated& update, const batch& within, effects& result);
   void apply(const decision_made& update, const batch& within, effects& result);
   void apply(const decision_cleared& update, const batch& within, effects& result);
+  void apply(const stray_found& update, const batch& within, effects& result);
+  void apply(const store_identified& update, const batch& within, effects& result);
   void apply(const items_written& update, const batch& within, effects& result);
   void apply(const item_deleted& update, const batch& within, effects& result);
   void apply(const signals_recorded& update, const batch& within, effects& result);
@@ -85,6 +87,7 @@ private:
   void change_session(const record& next, const batch& within, effects& result);
   changed_session& open_for_change(const session_id& id, const state_change& change);
   void wind_up(const session_state& ended, wall_time at, effects& result);
+  void incur(debt owed, wall_time at, effects& result);
   void announce(std::optional<v1::event> event, wall_time at);
 
   std::shared_ptr<checkpoint> base_;

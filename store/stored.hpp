@@ -17,6 +17,7 @@ struct progress {
   std::uint64_t last_token = 0;
   /// Of every embedding, once there has been one.
   std::optional<std::uint64_t> dimension;
+  std::optional<store_id> identity;
 };
 
 struct stored_signal {

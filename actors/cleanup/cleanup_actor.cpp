@@ -64,14 +64,14 @@ private:
     const auto rules = context_->rules.load();
     const auto now = context_->clock.now().wall;
     while (const auto* owed = queue_.start_next(*rules, now))
-      attempt(*owed, rules->resources.at(owed->resource.kind));
+      attempt(*owed, *rules);
     if (const auto due = queue_.next_due(*rules))
       alarm_.set(self_, *due, now);
     if (drained_ && !queue_.any_running())
       stop();
   }
 
-  void attempt(const debt& owed, const resource_kind& kind) {
+  void attempt(const debt& owed, const rulebook& rules) {
     // Without the context, which owns the remover that keeps this.
     auto done = [self = context_->cleanup, time = context_->environment.time,
                  start = context_->clock.uptime(), number = owed.number,
@@ -79,7 +79,8 @@ private:
       caf::anon_send(self, attempt_result{number, name, time->uptime() - start, std::move(error)});
     };
     running_.emplace(owed.number, owed.resource);
-    context_->environment.remover->remove(owed, kind, std::move(done));
+    context_->environment.remover->remove(owed, *rules.removal_of(owed.resource.kind), rules.engine,
+                                          std::move(done));
   }
 
   /// The slot stays taken until the result is durable, which bounds what a stalled log collects.
@@ -101,12 +102,11 @@ private:
 
   [[nodiscard]] wall_time retry_at(const debt& owed) const {
     const auto rules = context_->rules.load();
-    const auto kind = rules->resources.find(owed.resource.kind);
+    const auto* kind = rules->removal_of(owed.resource.kind);
     const auto bits = context_->environment.random_bits();
     const auto jitter = (bits[0] * 256 + bits[1]) / 65536.0;
     return context_->clock.now().wall +
-           backoff(kind != rules->resources.end() ? kind->second : resource_kind{}, owed.attempts,
-                   jitter);
+           backoff(kind != nullptr ? *kind : resource_kind{}, owed.attempts, jitter);
   }
 
   void serve(const call_ptr& next) {

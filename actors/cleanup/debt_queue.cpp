@@ -8,7 +8,7 @@ namespace curfew {
 v1::cleanup view_of(const debt& owed, const rulebook& rules) {
   const auto& [kind, id] = owed.resource;
   v1::cleanup result{owed.session.text(), kind, id, owed.attempts, owed.last_error};
-  if (rules.resources.contains(kind))
+  if (rules.removal_of(kind) != nullptr)
     result.next_attempt_at = publish(owed.next_attempt);
   else
     result.last_error = "the kind \"" + kind + "\" is not configured; restore it or abandon this";
@@ -95,9 +95,8 @@ bool debt_queue::any_running() const {
 
 std::optional<wall_time> debt_queue::next_due(const std::string& kind, const lane& queue,
                                               const rulebook& rules) {
-  const auto configured = rules.resources.find(kind);
-  if (configured == rules.resources.end() || queue.running >= configured->second.parallelism ||
-      queue.waiting.empty())
+  const auto* configured = rules.removal_of(kind);
+  if (configured == nullptr || queue.running >= configured->parallelism || queue.waiting.empty())
     return std::nullopt;
   return queue.waiting.begin()->first;
 }

@@ -14,7 +14,8 @@ public:
 
   /// Starts one attempt and returns. `done` is called at most once, from any thread, and within the
   /// kind's timeout unless the daemon is stopping.
-  virtual void remove(const debt& owed, const resource_kind& kind, completion done) = 0;
+  virtual void remove(const debt& owed, const resource_kind& kind, const engine_settings& engine,
+                      completion done) = 0;
 };
 
 } // namespace curfew

@@ -22,6 +22,7 @@ call::~call() {
   }
   auto again = std::make_shared<call>(context_, std::move(request_), session_, std::move(caller_));
   again->query_ = std::move(query_);
+  again->engine_result_ = std::move(engine_result_);
   caf::anon_send(context_->supervisor, std::move(again));
 }
 

@@ -7,6 +7,7 @@ namespace curfew {
 
 struct context;
 class query;
+struct sandbox_result;
 
 /// A valid request that has passed the gate. One actor at a time holds it, and it is answered
 /// exactly once whatever becomes of that actor: CAF itself says nothing when a message is dropped.
@@ -31,6 +32,9 @@ public:
   /// Null unless this is a retrieve or a search that has been let in.
   [[nodiscard]] std::unique_ptr<curfew::query>& query() { return query_; }
 
+  /// Null unless it is on its way back from the container engine.
+  [[nodiscard]] std::unique_ptr<sandbox_result>& engine_result() { return engine_result_; }
+
   /// Set from sending it to a session actor until that actor takes it up. Nothing has been done
   /// about it in that time, so it is safe to deliver again.
   void set_in_transit(bool in_transit) { in_transit_ = in_transit; }
@@ -43,6 +47,7 @@ private:
   session_id session_;
   caller caller_;
   std::unique_ptr<curfew::query> query_;
+  std::unique_ptr<sandbox_result> engine_result_;
   bool in_transit_ = false;
 };
 

@@ -18,6 +18,7 @@ public:
 protected:
   [[nodiscard]] bool failed() const { return problem_.has_value(); }
   void complain(std::string_view field, std::string_view complaint);
+  void refuse(v1::problem refusal) { problem_ = problem_.value_or(std::move(refusal)); }
 
   void text(std::string_view field, std::string_view value, std::size_t most);
   void name(std::string_view field, const std::string& value, std::size_t most = max_name);

@@ -21,6 +21,10 @@ constexpr std::size_t max_label = 2048;
 constexpr std::size_t max_labels = 1000;
 constexpr std::size_t max_text = std::size_t{1} << 20U;
 constexpr std::size_t max_query_text = std::size_t{64} << 10U;
+constexpr std::size_t max_path = 4095;
+constexpr std::size_t max_arguments = 4096;
+/// What Linux allows one argument.
+constexpr std::size_t max_command = (std::size_t{128} << 10U) - 1;
 constexpr v1::milliseconds max_wait = std::chrono::hours{1};
 constexpr double max_weight = 1e9;
 
@@ -149,6 +153,41 @@ public:
     any_query(request);
   }
 
+  void check(const v1::exec& request) {
+    const auto& command = request.command;
+    if (command.empty() || command.front().empty())
+      complain("command", R"(must be a list that starts with a program, such as ["ls", "-l"])");
+    std::size_t bytes = 0;
+    for (const auto& argument : command) {
+      c_string("command", argument, max_command);
+      bytes += argument.size();
+    }
+    if (command.size() > max_arguments || bytes > max_command)
+      complain("command", fmt::format("must hold at most {} arguments and {} bytes", max_arguments,
+                                      max_command));
+    span("timeout_ms", request.timeout_ms);
+    if (request.cwd)
+      path("cwd", *request.cwd);
+    map("env", request.env);
+    for (const auto& [variable, value] : request.env) {
+      if (variable.empty() || variable.find('=') != std::string::npos)
+        complain("env", R"(a name must not be empty or hold "=")");
+      c_string("env", variable + value, max_command);
+    }
+  }
+
+  void check(const v1::read_file& request) { path("path", request.path); }
+  void check(const v1::list_directory& request) { path("path", request.path); }
+  void check(const v1::stat_path& request) { path("path", request.path); }
+
+  void check(const v1::write_file& request) {
+    path("path", request.path);
+    if (request.path.ends_with('/'))
+      complain("path", "must end in a file's name");
+    if (request.content.size() > max_file_bytes)
+      refuse(errors::file_too_large(request.content.size()));
+  }
+
   /// The other requests hold only ids, and a malformed id is one that is not found.
   void check(const auto&) {}
 
@@ -198,6 +237,18 @@ private:
     limit(request.limit);
     if (request.cursor && !paging::position(*request.cursor))
       complain("cursor", "must be the next_cursor of an earlier page");
+  }
+
+  void c_string(std::string_view field, const std::string& value, std::size_t most) {
+    text(field, value, most);
+    if (value.find('\0') != std::string::npos)
+      complain(field, "must not hold a NUL character");
+  }
+
+  void path(std::string_view field, const std::string& value) {
+    if (!value.starts_with('/'))
+      complain(field, R"(must be an absolute path in the sandbox, such as "/tmp/notes.txt")");
+    c_string(field, value, max_path);
   }
 
   void any_signal(const auto& signal) {

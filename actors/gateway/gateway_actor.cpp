@@ -27,8 +27,8 @@ caf::message to_message(auto reply) {
   return caf::make_message(std::move(reply));
 }
 
-/// An actor that has created or continued a session, asked for a lease, queried, or subscribed.
-/// Kept until it goes down.
+/// An actor that has created or continued a session, subscribed, or asked for something that ends
+/// if it goes. Kept until it goes down.
 struct client {
   client() = default;
   client(const client&) = delete;
@@ -95,8 +95,8 @@ private:
     auto from = current_caller();
     if (const auto& sender = self_->current_sender();
         sender &&
-        holds_any<v1::create_session, v1::continue_session, v1::acquire_lease, v1::retrieve,
-                  v1::search, v1::subscribe_load, v1::unsubscribe_load>(request))
+        holds_any<v1::create_session, v1::continue_session, v1::acquire_lease, v1::exec,
+                  v1::retrieve, v1::search, v1::subscribe_load, v1::unsubscribe_load>(request))
       from.connection = watch(sender).connection;
     dispatch(context_, std::move(request), std::move(from));
   }

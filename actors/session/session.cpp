@@ -14,10 +14,6 @@
 namespace curfew {
 namespace {
 
-outcome refuse(v1::problem refusal) {
-  return {.reply = std::move(refusal), .immediate = true};
-}
-
 /// The signals whose nonces are new, or nothing if a reload has just removed one's type.
 std::optional<std::vector<logged_signal>> fresh_signals(const v1::write_signals& request,
                                                         const std::vector<std::uint64_t>& seen,
@@ -40,11 +36,6 @@ std::optional<std::vector<logged_signal>> fresh_signals(const v1::write_signals&
                      kind->second});
   }
   return fresh;
-}
-
-/// Timers resume as soon as the log moves, so a caller who waits as told must not run out of them.
-v1::problem back_off(const session_state& session, duration wait, moment now) {
-  return errors::log_is_behind(std::min(wait, (deadlines_of(session).service - now.service) / 2));
 }
 
 v1::problem over_rate(const session_terms& terms, rate_limit limit, duration wait) {
@@ -72,6 +63,8 @@ outcome session::serve(const v1::request& request, const situation& given) {
       [&](const auto& body) -> outcome {
         if constexpr (requires { this->decide(body, given); })
           return decide(body, given);
+        else if constexpr (requires { body.path; })
+          return decide_file_call(given);
         else
           return refuse(errors::internal_error("a session does not serve this request"));
       },
@@ -122,8 +115,8 @@ outcome session::decide(const v1::write_signals& request, const situation& given
                     rate->burst)));
   if (auto refusal = check_policy(*fresh, limits))
     return reject(count, std::move(*refusal));
-  if (given.backpressure)
-    return refuse(back_off(state_, *given.backpressure, given.now));
+  if (auto refusal = check_backpressure(given))
+    return refuse(std::move(*refusal));
 
   signals_written written{given.now, std::move(*fresh)};
   if (rate) {
@@ -140,25 +133,8 @@ outcome session::decide(const v1::start_operation& request, const situation& giv
   if (auto refusal = shorten(timeout, request.timeout_ms, "timeout_ms"))
     return refuse(std::move(*refusal));
 
-  std::uint64_t open = 0;
-  auto first_free = given.now.service + errors::try_again_soon;
-  for (const auto& operation : state_.operations)
-    if (operation.deadline > given.now.service) {
-      ++open;
-      first_free = std::min(first_free, operation.deadline);
-    }
-  const auto slots = policy_in(given.rules).max_concurrent_operations.value_or(max_operations);
-  if (open >= slots) {
-    auto refusal =
-        errors::too_many_operations(fmt::format("session {} may have {} operations open at once",
-                                                state_.terms.id.text(), slots),
-                                    first_free - given.now.service);
-    refusal.limit = static_cast<double>(slots);
-    return refuse(std::move(refusal));
-  }
-  if (given.backpressure)
-    return refuse(back_off(state_, *given.backpressure, given.now));
-
+  if (auto refusal = check_room_for_operation(given))
+    return refuse(std::move(*refusal));
   const open_operation started{
       {given.random_bits()}, request.kind, after(given.now.service, timeout)};
   return {apply(operation_started{given.now, started}), view_of(started, given.now)};
@@ -170,6 +146,8 @@ outcome session::decide(const v1::end_operation& request, const situation& given
   if (found == state_.operations.end() || found->deadline <= given.now.service)
     return {.reply = errors::not_found("this session has no such open operation; it may have "
                                        "ended or timed out")};
+  if (found->is_command)
+    return refuse(errors::invalid_field("operation_id", "is an exec, which ends with its command"));
   return {apply(operation_ended{given.now, found->id}), v1::done{}};
 }
 
@@ -188,8 +166,8 @@ outcome session::decide(const v1::attach_resource& request, const situation& giv
     refusal.limit = max_resources;
     return refuse(std::move(refusal));
   }
-  if (given.backpressure)
-    return refuse(back_off(state_, *given.backpressure, given.now));
+  if (auto refusal = check_backpressure(given))
+    return refuse(std::move(*refusal));
   if (given.owners.claim({&resource, 1}))
     return refuse(errors::taken(resource));
   return {apply(resource_attached{given.now, resource}), resource};
@@ -252,6 +230,34 @@ std::optional<v1::problem> session::check_policy(const std::vector<logged_signal
     return refusal;
   }
   return std::nullopt;
+}
+
+std::optional<v1::problem> session::check_room_for_operation(const situation& given) const {
+  std::uint64_t open = 0;
+  auto first_free = given.now.service + errors::try_again_soon;
+  for (const auto& operation : state_.operations)
+    if (operation.deadline > given.now.service) {
+      ++open;
+      first_free = std::min(first_free, operation.deadline);
+    }
+  const auto slots = policy_in(given.rules).max_concurrent_operations.value_or(max_operations);
+  if (open >= slots) {
+    auto refusal =
+        errors::too_many_operations(fmt::format("session {} may have {} operations open at once",
+                                                state_.terms.id.text(), slots),
+                                    first_free - given.now.service);
+    refusal.limit = static_cast<double>(slots);
+    return refusal;
+  }
+  return check_backpressure(given);
+}
+
+/// Timers resume as soon as the log moves, so a caller who waits as told must not run out of them.
+std::optional<v1::problem> session::check_backpressure(const situation& given) const {
+  if (!given.backpressure)
+    return std::nullopt;
+  const auto left = deadlines_of(state_).service - given.now.service;
+  return errors::log_is_behind(std::min(*given.backpressure, left / 2));
 }
 
 } // namespace curfew

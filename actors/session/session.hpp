@@ -1,6 +1,7 @@
 #pragma once
 
 #include "actors/cleanup/ownership.hpp"
+#include "actors/sandbox/container_engine.hpp"
 #include "actors/session/timers.hpp"
 #include "messages/records.hpp"
 #include "messages/v1/protocol.hpp"
@@ -19,13 +20,25 @@ struct situation {
   ownership& owners;
 };
 
+/// What the container engine needs to know for a call, beyond its request.
+struct errand {
+  operation_id operation;
+  time_limit timeout;
+};
+
 /// A decision: the record to log, if any, and the reply.
 struct outcome {
   std::optional<state_change> change;
   v1::reply reply;
   /// The reply neither promises nor reveals anything, so it need not wait for the log.
   bool immediate = false;
+  /// There is no reply yet: the call goes to the container engine, and comes back to `conclude`.
+  std::optional<curfew::errand> errand;
 };
+
+inline outcome refuse(v1::problem refusal) {
+  return {.reply = std::move(refusal), .immediate = true};
+}
 
 /// The rules of one session. Its state runs ahead of the log: each change is applied as it is
 /// decided, and whoever holds the session must log it before sending the reply.
@@ -42,6 +55,14 @@ public:
   /// To a session, a query is a touch.
   [[nodiscard]] outcome serve(const v1::request& request, const situation& given);
 
+  /// Takes the container engine's word on a call, which may be the session's own create.
+  [[nodiscard]] outcome conclude(const v1::request& request, sandbox_result result,
+                                 const situation& given);
+
+  /// After a restart: frees the commands' slots, or ends a session whose container never started.
+  [[nodiscard]] std::vector<state_change> resume(const std::vector<operation_id>& commands,
+                                                 const situation& given);
+
   /// Ends the session if it is due or else, if `shutting_down`, for that reason. Or warns it.
   [[nodiscard]] std::optional<state_change> sweep(const situation& given, bool shutting_down);
 
@@ -57,6 +78,8 @@ private:
   outcome decide(const v1::continue_session& request, const situation& given);
   outcome decide(const v1::attach_resource& request, const situation& given);
   outcome decide(const v1::detach_resource& request, const situation& given);
+  outcome decide(const v1::exec& request, const situation& given);
+  outcome decide_file_call(const situation& given);
 
   /// The one way to end: by the timer that has run out, or else as `otherwise` says, if it does.
   std::optional<state_change> end(const situation& given, std::optional<ending> otherwise);
@@ -69,6 +92,9 @@ private:
   [[nodiscard]] const policy& policy_in(const rulebook& rules) const;
   [[nodiscard]] std::optional<v1::problem> check_policy(const std::vector<logged_signal>& signals,
                                                         const policy& limits) const;
+  [[nodiscard]] std::optional<v1::problem> check_sandbox() const;
+  [[nodiscard]] std::optional<v1::problem> check_room_for_operation(const situation& given) const;
+  [[nodiscard]] std::optional<v1::problem> check_backpressure(const situation& given) const;
 
   session_state state_;
 };

@@ -1,6 +1,7 @@
 #include "actors/session/session_actor.hpp"
 
 #include "actors/dispatch/call.hpp"
+#include "actors/sandbox/errands.hpp"
 #include "actors/session/session.hpp"
 #include "actors/session/view.hpp"
 #include "actors/spawn.hpp"
@@ -57,6 +58,7 @@ public:
     return {
         [this](call_ptr& next) { serve(std::move(next)); },
         [this](check_atom, bool shutting_down) { check(shutting_down); },
+        [this](restore_atom, const operation_ids& commands) { resume(commands); },
         [this](release_atom) { outbox_.submit(*context_); },
     };
   }
@@ -71,8 +73,10 @@ private:
     const auto rules = context_->rules.load();
     const bool reads = std::holds_alternative<v1::get_session>(next->request());
     auto given = observe(*rules);
-    given.connected = reads && context_->directory.connected(id());
-    auto decided = session_.serve(next->request(), given);
+    const auto result = std::move(next->engine_result());
+    given.connected = (reads || result) && context_->directory.connected(id());
+    auto decided = result ? session_.conclude(next->request(), std::move(*result), given)
+                          : session_.serve(next->request(), given);
     count_bucket(session_.has_token_bucket(*rules));
 
     if (const auto* refusal = std::get_if<v1::problem>(&decided.reply);
@@ -80,6 +84,10 @@ private:
       self_->send(context_->supervisor, check_atom::value);
     if (next->query() && !session_.state().end) {
       context_->queries.push(std::move(next));
+      return log(std::move(decided.change));
+    }
+    if (decided.errand) {
+      run_errand(*decided.errand, *rules, std::move(next));
       return log(std::move(decided.change));
     }
     if (decided.immediate || (!decided.change && outbox_.settled()))
@@ -95,9 +103,34 @@ private:
         next->answer(std::move(reply));
       });
     log(std::move(decided.change));
+    report_if_closer(given.now);
+  }
 
-    // A check that has moved later is found out by asking. One that has moved closer must be told.
-    if (const auto due = next_check(session_.state(), given.now);
+  /// Behind the log, so that a command that has started is one that the next daemon knows of.
+  void run_errand(const errand& details, const rulebook& rules, call_ptr next) {
+    sandbox_job job{address_of(session_.state().terms, rules), std::move(next->request()),
+                    details.operation, details.timeout};
+    outbox_.then([shared = context_, job = std::move(job), next = std::move(next)]() mutable {
+      send_to_engine(shared, std::move(job), std::move(next));
+    });
+  }
+
+  void resume(const operation_ids& commands) {
+    const auto rules = context_->rules.load();
+    const auto given = observe(*rules);
+    for (const auto& change : session_.resume(commands, given)) {
+      follow_up(change);
+      log(change);
+    }
+    if (!session_.state().end)
+      context_->environment.engine->stop_commands(address_of(session_.state().terms, *rules),
+                                                  commands);
+    report_if_closer(given.now);
+  }
+
+  /// A check that has moved later is found out by asking. One that has moved closer must be told.
+  void report_if_closer(moment now) {
+    if (const auto due = next_check(session_.state(), now);
         !session_.state().end && (due.wall < reported_.wall || due.service < reported_.service))
       report(due);
   }
@@ -148,6 +181,8 @@ private:
                     summary = store::summary_of(session_.state(), ended->end)] {
         retire(*shared, id, reason, summary);
       });
+    if (session_.state().end && session_.state().terms.sandbox)
+      outbox_.then([shared = context_, id = id()] { shared->environment.engine->abandon(id); });
     if (const auto* warned = std::get_if<session_warned>(&*change))
       outbox_.then([shared = context_, id = id(), warning = *warned] {
         if (const auto client = shared->directory.connection_of(id))

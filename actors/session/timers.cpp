@@ -28,6 +28,9 @@ Time check_time(Time due, Time warned, duration lead, Time now, bool is_first) {
 
 deadlines deadlines_of(const session_state& session) {
   const auto& limits = session.terms.limits;
+  // Until its create is answered, nobody can keep it alive.
+  if (session.awaits_sandbox())
+    return {after(session.terms.created.wall, limits.max_lifetime)};
   return {after(session.terms.created.wall, limits.max_lifetime),
           std::min(after(idle_since(session), limits.idle_timeout),
                    after(session.last_keepalive, limits.keepalive_timeout))};
@@ -69,6 +72,8 @@ std::optional<ending> ending_if_due(const session_state& session, moment now,
   const auto created = session.terms.created.wall;
   if (const auto due = after(created, limits.max_lifetime); due <= now.wall)
     return ending{end_reason::max_lifetime, due, now.wall - created, limits.max_lifetime};
+  if (session.awaits_sandbox())
+    return std::nullopt;
 
   const auto ran_out = [&](end_reason reason, service_time start,
                            time_limit limit) -> std::optional<ending> {

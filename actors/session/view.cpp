@@ -60,6 +60,8 @@ v1::session view_of(const session_state& session, moment now, bool connected) {
   for (const auto& operation : session.operations)
     if (operation.deadline > now.service)
       result.operations.push_back(view_of(operation, now));
+  if (terms.sandbox)
+    result.sandbox = {container_of(terms.id), terms.sandbox->image};
   if (end)
     result.summary = store::summary_of(session, *end);
   else
@@ -80,6 +82,8 @@ v1::reply answer_after_end(const session_state& session, const ending& end,
                            const v1::request& request) {
   if (std::holds_alternative<v1::get_session>(request))
     return view_of(session, {}, false);
+  if (std::holds_alternative<v1::create_session>(request))
+    return v1::created_session{view_of(session, {}, false)};
   if (std::holds_alternative<v1::close_session>(request))
     return store::summary_of(session, end);
   return gone(session, end);

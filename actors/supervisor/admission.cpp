@@ -3,6 +3,7 @@
 #include "actors/archive/answers.hpp"
 #include "actors/dispatch/call.hpp"
 #include "actors/dispatch/dispatch.hpp"
+#include "actors/sandbox/errands.hpp"
 #include "actors/session/limits.hpp"
 #include "actors/session/view.hpp"
 #include "store/apply.hpp"
@@ -65,18 +66,37 @@ admission::admission(supervisor_actor::pointer owner, context& shared, roster& s
 void admission::create(call_ptr next) {
   const auto key = key_of(next);
   if (!key)
-    return admit(std::move(next), false);
+    return admit(std::move(next), {});
   if (const auto [reservation, is_first] = reserved_.try_emplace(*key); is_first)
     look_up(*key, std::move(next));
   else
     reservation->second.push_back(std::move(next));
 }
 
-admission::pending_session admission::complete(const session_id& id) {
-  auto result = std::move(pending_.extract(id).mapped());
+admission::pending_session admission::take(const session_id& id) {
   --context_.pending_sessions;
-  release_nonce(result.creator);
-  return result;
+  return std::move(pending_.extract(id).mapped());
+}
+
+void admission::complete(const pending_session& session) {
+  const auto& [state, creator, sandbox] = session;
+  const auto& id = state.terms.id;
+  if (!sandbox)
+    return answer(creator, v1::created_session{view_of(state, context_.clock.now(),
+                                                       context_.directory.connected(id))});
+  // The nonce stays reserved until then, so that a repeat too gets a container that runs.
+  caller back{[this, owner = context_.supervisor, surveyor = context_.surveyor,
+               creator = creator](v1::reply reply) {
+    if (std::holds_alternative<v1::problem>(reply))
+      caf::anon_send(surveyor, start_atom::value);
+    caf::anon_send(
+        owner, continuation{[this, creator, reply = std::move(reply)] { answer(creator, reply); }});
+  }};
+  static_cast<void>(
+      context_.gate.enter()); // The creator is inside, so it cannot have closed behind all.
+  start_sandbox(context_.shared_from_this(), state.terms, *sandbox,
+                std::make_shared<call>(context_.shared_from_this(), v1::create_session{}, id,
+                                       std::move(back)));
 }
 
 v1::session_page admission::list_pending(const v1::list_sessions& request) const {
@@ -97,7 +117,7 @@ void admission::look_up(const create_key& key, call_ptr next) {
         if (first)
           repeat(key, next, *first);
         else
-          admit(next, false);
+          admit(next, {});
       });
 }
 
@@ -109,9 +129,9 @@ void admission::repeat(const create_key& key, call_ptr next, const session_state
                   one->connection() != nullptr);
 }
 
-void admission::admit(call_ptr next, bool settled) {
+void admission::admit(call_ptr next, const findings& known) {
   if (context_.draining)
-    return refuse(next, errors::shutting_down());
+    return answer(next, errors::shutting_down());
   const auto& request = request_of(next);
   session_terms terms{.agent_id = request.agent_id,
                       .user_id = request.user_id,
@@ -122,35 +142,54 @@ void admission::admit(call_ptr next, bool settled) {
   const auto rules = context_.rules.load();
   const auto found = rules->policies.find(terms.policy);
   if (found == rules->policies.end())
-    return refuse(next, errors::invalid_field("policy", "this policy is no longer configured"));
+    return answer(next, errors::invalid_field("policy", "this policy is no longer configured"));
 
   terms.limits = found->second.times;
   if (auto refusal = shorten(terms.limits.max_lifetime, request.max_lifetime_ms, "max_lifetime_ms"))
-    return refuse(next, std::move(*refusal));
+    return answer(next, std::move(*refusal));
   if (auto refusal = shorten(terms.limits.idle_timeout, request.idle_timeout_ms, "idle_timeout_ms"))
-    return refuse(next, std::move(*refusal));
+    return answer(next, std::move(*refusal));
 
   if (const auto quota = found->second.max_sessions_per_agent;
       quota && roster_.count(terms.agent_id, terms.policy) >= *quota) {
-    if (settled)
-      return refuse(next, over_quota(terms, *quota));
-    return sweeper_.settle(terms.agent_id, [this, next] { admit(next, true); });
+    if (known.settled)
+      return answer(next, over_quota(terms, *quota));
+    return sweeper_.settle(terms.agent_id, [this, next, engine = known.engine] {
+      admit(next, {true, engine});
+    });
   }
   if (const auto wait = context_.backpressure())
-    return refuse(next, errors::log_is_behind(*wait));
+    return answer(next, errors::log_is_behind(*wait));
+  const auto& sandbox = found->second.sandbox;
+  if (sandbox && !known.engine)
+    return identify_engine(std::move(next), rules->engine);
+  if (sandbox)
+    terms.sandbox = {sandbox->image, *known.engine};
   if (const auto taken = context_.ownership.claim(request.resources)) {
     owner_->send(owner_, check_atom::value);
-    return refuse(next, errors::taken(*taken));
+    return answer(next, errors::taken(*taken));
   }
-  submit(std::move(next), std::move(terms));
+  submit(std::move(next), std::move(terms), sandbox);
 }
 
-void admission::refuse(const call_ptr& next, v1::problem refusal) {
-  next->answer(std::move(refusal));
+void admission::identify_engine(call_ptr next, const engine_settings& engine) {
+  context_.environment.engine->identify(
+      engine, [this, owner = context_.supervisor, next = std::move(next)](auto found) {
+        caf::anon_send(owner, continuation{[this, next, found] {
+                         if (const auto* identity = std::get_if<std::string>(&found))
+                           admit(next, {.engine = *identity});
+                         else
+                           answer(next, std::get<v1::problem>(found));
+                       }});
+      });
+}
+
+void admission::answer(const call_ptr& next, v1::reply reply) {
+  next->answer(std::move(reply));
   release_nonce(next);
 }
 
-void admission::submit(call_ptr next, session_terms terms) {
+void admission::submit(call_ptr next, session_terms terms, std::optional<sandbox_policy> sandbox) {
   const session_id id{context_.environment.random_bits()};
   terms.id = id;
   terms.ordinal = ++last_ordinal_;
@@ -161,7 +200,7 @@ void admission::submit(call_ptr next, session_terms terms) {
   creation->records.push_back({id, session_created{std::move(terms), request_of(next).resources}});
   creation->then = {
       [owner = context_.supervisor, id] { caf::anon_send(owner, created_atom::value, id); }};
-  auto& session = pending_[id] = {.creator = std::move(next)};
+  auto& session = pending_[id] = {.creator = std::move(next), .sandbox = std::move(sandbox)};
   store::apply(session.state, creation->records.front().change);
   ++context_.pending_sessions;
   context_.submit(std::move(creation));

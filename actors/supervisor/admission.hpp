@@ -12,6 +12,7 @@ public:
   struct pending_session {
     session_state state;
     call_ptr creator;
+    std::optional<sandbox_policy> sandbox;
   };
 
   admission(supervisor_actor::pointer owner, context& shared, roster& sessions, sweeper& sweeps,
@@ -21,16 +22,28 @@ public:
   void create(call_ptr next);
 
   /// Hands over a session whose creation is durable.
-  pending_session complete(const session_id& id);
+  pending_session take(const session_id& id);
+
+  /// Answers the create of a session that has its actor: at once, or when its container has
+  /// started.
+  void complete(const pending_session& session);
 
   [[nodiscard]] v1::session_page list_pending(const v1::list_sessions& request) const;
 
 private:
   void look_up(const create_key& key, call_ptr next);
   void repeat(const create_key& key, call_ptr next, const session_state& first);
-  void admit(call_ptr next, bool settled);
-  void refuse(const call_ptr& next, v1::problem refusal);
-  void submit(call_ptr next, session_terms terms);
+  /// What a create has found out on its earlier tries.
+  struct findings {
+    /// The agent's overdue sessions have ended.
+    bool settled = false;
+    std::optional<std::string> engine;
+  };
+
+  void admit(call_ptr next, const findings& known);
+  void identify_engine(call_ptr next, const engine_settings& engine);
+  void answer(const call_ptr& next, v1::reply reply);
+  void submit(call_ptr next, session_terms terms, std::optional<sandbox_policy> sandbox);
   void release_nonce(const call_ptr& holder);
 
   supervisor_actor::pointer owner_;

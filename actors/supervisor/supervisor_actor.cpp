@@ -5,7 +5,6 @@
 #include "actors/leases/lease_desk.hpp"
 #include "actors/session/session_actor.hpp"
 #include "actors/session/timers.hpp"
-#include "actors/session/view.hpp"
 #include "actors/spawn.hpp"
 #include "actors/supervisor/admission.hpp"
 #include "actors/supervisor/sweep_timers.hpp"
@@ -19,14 +18,15 @@ namespace {
 class supervisor_state {
 public:
   supervisor_state(supervisor_actor::pointer self, context_ptr shared,
-                   const store::checkpoint::snapshot* recovered)
+                   const store::checkpoint::snapshot* recovered, const session_visitor& on_restore)
       : self_{self}, context_{std::move(shared)}, timers_{self, *context_},
         sweeper_{roster_, context_->clock, context_->metrics,
                  [this](const session_id& id, bool shutting_down) { check(id, shutting_down); }},
         admission_{self, *context_, roster_, sweeper_, recovered->progress().last_ordinal},
         leases_{self, *context_, roster_, sweeper_, recovered->progress().last_token} {
     recovered->each_lease([this](lease held) { leases_.restore(std::move(held)); });
-    recovered->each_live_session([this](session_state state) {
+    recovered->each_live_session([&](session_state state) {
+      on_restore(state);
       roster_.add(state.terms);
       context_->ownership.claim(state.resources);
       launch(std::move(state));
@@ -45,6 +45,10 @@ public:
     return {
         [this](start_atom) { start(); },
         [this](call_ptr& next) { serve(std::move(next)); },
+        [this](const continuation& then) {
+          then();
+          set_alarm();
+        },
         [this](created_atom, const session_id& id) { activate(id); },
         [this](const session_id& id, deadlines due) { reschedule(id, due); },
         [this](ended_atom, const session_id& id) { forget(id); },
@@ -67,7 +71,7 @@ private:
   }
 
   void serve(call_ptr next) {
-    if (std::holds_alternative<v1::create_session>(next->request()))
+    if (std::holds_alternative<v1::create_session>(next->request()) && !next->engine_result())
       admission_.create(std::move(next));
     else if (lease_desk::serves(next->request()))
       leases_.serve(std::move(next));
@@ -106,15 +110,16 @@ private:
   }
 
   void activate(const session_id& id) {
-    auto [state, creator] = admission_.complete(id);
-    auto view = view_of(state, context_->clock.now(), false);
-    launch(std::move(state));
-    context_->connect(id, creator->connection());
-    view.connected = context_->directory.connected(id);
+    const auto session = admission_.take(id);
+    const auto& terms = session.state.terms;
+    launch(session.state);
+    context_->connect(id, session.creator->connection());
     context_->metrics.session_created();
-    logging::write(logging::level::debug, "session created",
-                   {{"session_id", view.id}, {"agent_id", view.agent_id}, {"policy", view.policy}});
-    creator->answer(v1::created_session{std::move(view)});
+    if (logging::enabled(logging::level::debug))
+      logging::write(
+          logging::level::debug, "session created",
+          {{"session_id", id.text()}, {"agent_id", terms.agent_id}, {"policy", terms.policy}});
+    admission_.complete(session);
     unpark(id);
     set_alarm();
     finish_draining();
@@ -206,9 +211,10 @@ private:
 } // namespace
 
 supervisor_actor spawn_supervisor(caf::actor_system& system, const context_ptr& shared,
-                                  const store::checkpoint& recovered) {
+                                  const store::checkpoint& recovered,
+                                  const session_visitor& on_restore) {
   const auto snapshot = recovered.read();
-  return spawn_vital<supervisor_actor, supervisor_state>(system, shared, &snapshot);
+  return spawn_vital<supervisor_actor, supervisor_state>(system, shared, &snapshot, on_restore);
 }
 
 } // namespace curfew

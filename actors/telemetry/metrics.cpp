@@ -78,7 +78,7 @@ struct metrics::series {
   Counter& created = counter("curfew_sessions_created_total", "Sessions created.").Add({});
   counters closed{counter("curfew_sessions_closed_total", "Sessions ended, other than by a timer."),
                   "reason",
-                  {"closed", "shutdown"}};
+                  {"closed", "shutdown", "sandbox_failed"}};
   counters expired{counter("curfew_sessions_expired_total", "Sessions ended by a timer."),
                    "reason",
                    {"max_lifetime", "idle_timeout", "keepalive_timeout"}};
@@ -92,6 +92,9 @@ struct metrics::series {
       histogram("curfew_cleanup_duration_seconds", "Time that one attempt took.",
                 {0.01, 0.05, 0.25, 1, 5, 15, 60});
   Family<Gauge>& owed = gauge("curfew_cleanups_owed", "Resources still to be removed, by kind.");
+  Gauge& unknown =
+      gauge("curfew_unknown_containers", "Containers with this store's label and no session.")
+          .Add({});
   Gauge& buckets = gauge("curfew_token_buckets", "Live sessions with a token bucket.").Add({});
   counters refusals{counter("curfew_refusals_total", "Requests refused, by error code."), "code",
                     error_codes()};
@@ -141,7 +144,8 @@ void metrics::session_created() {
 }
 
 void metrics::session_ended(end_reason reason) {
-  const bool closed = reason == end_reason::closed || reason == end_reason::shutdown;
+  const bool closed = reason == end_reason::closed || reason == end_reason::shutdown ||
+                      reason == end_reason::sandbox_failed;
   (closed ? series_->closed : series_->expired).count(name_of(reason));
 }
 
@@ -161,6 +165,10 @@ void metrics::cleanup_attempted(const std::string& kind, bool succeeded, duratio
 
 void metrics::cleanups_owed(const std::string& kind, std::size_t count) {
   series_->owed.Add({{"kind", kind}}).Set(static_cast<double>(count));
+}
+
+void metrics::unknown_containers(std::size_t count) {
+  series_->unknown.Set(static_cast<double>(count));
 }
 
 void metrics::token_buckets_changed(int by) {

@@ -21,6 +21,7 @@ public:
   void reconnected();
   void cleanup_attempted(const std::string& kind, bool succeeded, duration took);
   void cleanups_owed(const std::string& kind, std::size_t count);
+  void unknown_containers(std::size_t count);
   void token_buckets_changed(int by);
   void refused(std::string_view code);
   void swept(duration took);

@@ -51,6 +51,18 @@ std::string show(const rate_limit& value) {
   return fmt::format("{{ per_second = {}, burst = {} }}", value.per_second, value.burst);
 }
 
+std::string show(const sandbox_policy& value) {
+  const auto memory = value.memory.bytes % (1U << 20U) == 0
+                          ? fmt::format("{}MiB", value.memory.bytes >> 20U)
+                          : fmt::format("{}KiB", static_cast<double>(value.memory.bytes) / 1024);
+  return fmt::format(R"({{ image = {}, cpus = {}, memory = "{}", pids = {}, network = {} }})",
+                     quote(value.image), value.cpus, memory, value.pids, quote(value.network));
+}
+
+std::string show(const unix_socket& value) {
+  return quote("unix://" + value.path.lexically_normal().string());
+}
+
 std::string show(const pattern& value) {
   return quote(value.source);
 }

@@ -47,6 +47,8 @@ void each_fixed_key(maybe_const<config> auto& c, auto&& key) {
 void each_key(maybe_const<config> auto& c, auto&& key) {
   each_fixed_key(c, key);
   key("log.level", c.log_level);
+  key("sandbox.engine", c.rules.engine.socket);
+  key("sandbox.timeout", c.rules.engine.timeout);
   key("load.thresholds.reduced_candidates", c.rules.thresholds.reduced_candidates);
   key("load.thresholds.coarse_aggregates", c.rules.thresholds.coarse_aggregates);
   key("load.thresholds.no_diversity", c.rules.thresholds.no_diversity);
@@ -64,6 +66,15 @@ void each_key(maybe_const<policy> auto& p, auto&& key) {
   key("denied_signals", p.denied_signals);
   key("max_signals", p.max_signals);
   key("max_sessions_per_agent", p.max_sessions_per_agent);
+  key("sandbox", p.sandbox);
+}
+
+void each_key(maybe_const<sandbox_policy> auto& s, auto&& key) {
+  key("image", s.image);
+  key("cpus", s.cpus);
+  key("memory", s.memory);
+  key("pids", s.pids);
+  key("network", s.network);
 }
 
 void each_key(maybe_const<scoring> auto& s, auto&& key) {

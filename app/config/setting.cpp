@@ -155,6 +155,53 @@ void setting::read(webhook_secret& value) const {
   }
 }
 
+void setting::read(std::string& value) const {
+  value = text("a name in quotes");
+  if (value.empty())
+    fail("must not be empty");
+}
+
+void setting::read(byte_size& value) const {
+  constexpr std::string_view expected = R"(a size with its unit, such as "512MiB" or "2GB")";
+  static const RE2 form{R"((?i)(\d{1,9}(?:\.\d+)?) *([kmgt])(ib|b)?)"};
+  double amount = 0;
+  std::string prefix;
+  std::string unit;
+  if (!RE2::FullMatch(text(expected), form, &amount, &prefix, &unit))
+    fail(fmt::format("must be {}", expected));
+  // A letter alone is binary, as it is for Docker.
+  const auto power = std::string_view{" kmgt"}.find(static_cast<char>(std::tolower(prefix[0])));
+  value.bytes = static_cast<std::uint64_t>(
+      std::min(amount * std::pow(unit.size() == 1 ? 1000 : 1024, power), 0x1p60));
+}
+
+void setting::read(unix_socket& value) const {
+  constexpr std::string_view scheme = "unix://";
+  constexpr std::string_view expected = R"(a Unix socket, such as "unix:///var/run/docker.sock")";
+  const auto& written = text(expected);
+  if (!written.starts_with(scheme) || written == scheme)
+    fail(fmt::format("must be {}", expected));
+  value.path = directory() / written.substr(scheme.size());
+}
+
+void setting::read(std::optional<sandbox_policy>& value) const {
+  if (is_off())
+    return value.reset();
+  auto& limits = value ? *value : value.emplace();
+  read_keys(limits);
+  const auto require = [this](bool holds, std::string_view key, std::string_view cause) {
+    if (!holds)
+      child(key).value_or(*this).fail(cause);
+  };
+  require(!limits.image.empty(), "image", "needs an image, which the engine must already have");
+  require(limits.cpus >= 0.01 && limits.cpus <= 1024, "cpus", "must be from 0.01 to 1024");
+  require(limits.memory.bytes >= 6 << 20U, "memory", R"(must be at least "6MiB")");
+  require(limits.pids >= 8, "pids", "must be at least 8, since the sandbox needs some for itself");
+  require(
+      limits.network != "host" && limits.network.find(':') == std::string::npos, "network",
+      R"(must be "none", "bridge" or a network's name; on the host's it could reach this daemon)");
+}
+
 std::filesystem::path setting::directory() const {
   return absolute(std::filesystem::path{*node_.source().path}).parent_path();
 }

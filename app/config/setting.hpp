@@ -35,6 +35,12 @@ public:
   void read(pattern& value) const;
   void read(webhook_url& value) const;
   void read(webhook_secret& value) const;
+  void read(std::string& value) const;
+  void read(byte_size& value) const;
+  void read(unix_socket& value) const;
+
+  /// Keeps the inherited keys that it does not set.
+  void read(std::optional<sandbox_policy>& value) const;
 
   /// Of the file that this value is in.
   [[nodiscard]] std::filesystem::path directory() const;

@@ -7,9 +7,18 @@ namespace curfew::hooks {
 namespace {
 
 std::optional<std::string> attempt(const debt& owed, const resource_kind& kind,
+                                   engine::docker_engine& containers, const engine_settings& engine,
                                    const std::stop_token& stop) {
   try {
-    const auto cause = kind.remove ? run_command(owed, kind, stop) : call_webhook(owed, kind, stop);
+    std::optional<std::string> cause;
+    if (owed.engine)
+      containers.remove(owed, engine, stop);
+    else if (kind.remove)
+      cause = run_command(owed, kind, stop);
+    else if (kind.webhook)
+      cause = call_webhook(owed, kind, stop);
+    else
+      cause = "this kind is not configured; restore it or abandon this";
     return cause ? std::optional{printable(*cause)} : std::nullopt;
   } catch (const std::exception& error) {
     return printable(error.what());
@@ -18,7 +27,8 @@ std::optional<std::string> attempt(const debt& owed, const resource_kind& kind,
 
 } // namespace
 
-void runner::remove(const debt& owed, const resource_kind& kind, completion done) {
+void runner::remove(const debt& owed, const resource_kind& kind, const engine_settings& engine,
+                    completion done) {
   const std::lock_guard lock{mutex_};
   if (stopping_.stop_requested())
     return;
@@ -26,8 +36,8 @@ void runner::remove(const debt& owed, const resource_kind& kind, completion done
     return earlier.wait_for(duration::zero()) == std::future_status::ready;
   });
   try {
-    attempts_.push_back(std::async(std::launch::async, [=, stop = stopping_.get_token()] {
-      auto cause = attempt(owed, kind, stop);
+    attempts_.push_back(std::async(std::launch::async, [=, this, stop = stopping_.get_token()] {
+      auto cause = attempt(owed, kind, *containers_, engine, stop);
       if (!stop.stop_requested())
         done(std::move(cause));
     }));

@@ -1,5 +1,6 @@
 #include "app/hooks/signature.hpp"
 
+#include "app/text/base64.hpp"
 #include "app/text/input_error.hpp"
 
 #include <fmt/format.h>
@@ -10,36 +11,17 @@
 #include <array>
 
 namespace curfew::hooks {
-namespace {
-
-const unsigned char* bytes_of(std::string_view text) {
-  return reinterpret_cast<const unsigned char*>(text.data());
-}
-
-unsigned char* room_in(std::string& text) {
-  return reinterpret_cast<unsigned char*>(text.data());
-}
-
-} // namespace
 
 std::string decode_secret(std::string_view text) {
   constexpr std::string_view prefix = "whsec_";
   std::string digits{text};
   std::erase_if(digits, [](unsigned char c) { return std::isspace(c) != 0; });
-  const bool prefixed = digits.starts_with(prefix);
-  digits.erase(0, prefixed ? prefix.size() : 0);
-  digits.append((4 - digits.size() % 4) % 4, '=');
-
-  std::string key(digits.size(), '\0');
-  // OpenSSL counts the padding as bytes.
-  const auto size =
-      EVP_DecodeBlock(room_in(key), bytes_of(digits), static_cast<int>(digits.size())) -
-      std::ranges::count(digits, '=');
-  if (!prefixed || size <= 0)
+  const auto key =
+      digits.starts_with(prefix) ? from_base64(digits.substr(prefix.size())) : std::nullopt;
+  if (!key || key->empty())
     throw input_error{"the file must hold whsec_ and then the key in base64; make one with: "
                       "echo whsec_$(openssl rand -base64 32)"};
-  key.resize(static_cast<std::size_t>(size));
-  return key;
+  return *key;
 }
 
 std::string sign(std::string_view key, std::string_view id, std::string_view timestamp,
@@ -47,11 +29,10 @@ std::string sign(std::string_view key, std::string_view id, std::string_view tim
   const auto content = fmt::format("{}.{}.{}", id, timestamp, body);
   std::array<unsigned char, EVP_MAX_MD_SIZE> digest{};
   unsigned size = 0;
-  HMAC(EVP_sha256(), key.data(), static_cast<int>(key.size()), bytes_of(content), content.size(),
-       digest.data(), &size);
-  std::string digits(2 * digest.size(), '\0');
-  digits.resize(EVP_EncodeBlock(room_in(digits), digest.data(), static_cast<int>(size)));
-  return "v1," + digits;
+  HMAC(EVP_sha256(), key.data(), static_cast<int>(key.size()),
+       reinterpret_cast<const unsigned char*>(content.data()), content.size(), digest.data(),
+       &size);
+  return "v1," + to_base64({reinterpret_cast<const char*>(digest.data()), size});
 }
 
 } // namespace curfew::hooks

@@ -4,72 +4,132 @@
 
 #include <curl/curl.h>
 
+#include <algorithm>
 #include <array>
 
 namespace curfew::http {
 namespace {
 
-struct transfer {
-  std::stop_token stop;
-  std::size_t room = 0;
-  std::string body;
+/// One request, from when it is set up until it has ended or been given up.
+class transfer {
+public:
+  transfer(CURLM* connections, const outgoing_request& request)
+      : connections_{connections}, request_{request} {
+    if (!handle_)
+      throw std::bad_alloc{};
+    set_destination();
+    set_content();
+    set(CURLOPT_NOSIGNAL, 1L);
+    // Never 0, which would turn it off.
+    set(CURLOPT_TIMEOUT_MS, std::max<long>(request.timeout / v1::milliseconds{1}, 1));
+    set(CURLOPT_WRITEFUNCTION, take_body);
+    set(CURLOPT_WRITEDATA, this);
+    set(CURLOPT_ERRORBUFFER, cause_.data());
+    curl_multi_add_handle(connections_, handle_.get());
+  }
+
+  transfer(const transfer&) = delete;
+  transfer& operator=(const transfer&) = delete;
+  ~transfer() { curl_multi_remove_handle(connections_, handle_.get()); }
+
+  outgoing_result run(const std::stop_token& stop) {
+    const std::stop_callback wake{stop, [this] { curl_multi_wakeup(connections_); }};
+    for (int running = 0; curl_multi_perform(connections_, &running) == CURLM_OK && running > 0;) {
+      if (stop.stop_requested())
+        return {0, "the request was given up"};
+      if (request_.go_on && !request_.go_on())
+        return result();
+      curl_multi_poll(connections_, nullptr, 0, request_.go_on ? 25 : 1000, nullptr);
+    }
+    int more = 0;
+    const auto* ended = curl_multi_info_read(connections_, &more);
+    if (const auto code = ended != nullptr ? ended->data.result : CURLE_FAILED_INIT;
+        code != CURLE_OK)
+      return {0, cause_.front() != '\0' ? cause_.data() : curl_easy_strerror(code)};
+    return result();
+  }
+
+private:
+  void set(CURLoption option, auto value) { curl_easy_setopt(handle_.get(), option, value); }
+
+  void set_if_given(CURLoption option, const std::filesystem::path& path) {
+    if (!path.empty())
+      set(option, path.c_str());
+  }
+
+  void set_destination() {
+    set(CURLOPT_URL, request_.url.c_str());
+    set(CURLOPT_PROTOCOLS_STR, "http,https");
+    set_if_given(CURLOPT_UNIX_SOCKET_PATH, request_.unix_socket);
+    if (!request_.use_proxy)
+      set(CURLOPT_PROXY, "");
+  }
+
+  void set_content() {
+    auto lines = request_.headers;
+    lines.insert(lines.end(), {"Content-Type: " + request_.content_type,
+                               "Expect:", "User-Agent: curfew/" + std::string{version}});
+    for (const auto& line : lines)
+      headers_.reset(curl_slist_append(headers_.release(), line.c_str()));
+    set(CURLOPT_HTTPHEADER, headers_.get());
+    set(CURLOPT_CUSTOMREQUEST, request_.method.c_str());
+    set(CURLOPT_NOBODY, request_.method == "HEAD" ? 1L : 0L);
+    if (!request_.body.empty() || request_.method == "POST") {
+      set(CURLOPT_POSTFIELDSIZE_LARGE, static_cast<curl_off_t>(request_.body.size()));
+      set(CURLOPT_POSTFIELDS, request_.body.data());
+    }
+  }
+
+  static std::size_t take_body(char* bytes, std::size_t, std::size_t count, void* target) {
+    auto& self = *static_cast<transfer*>(target);
+    if (self.request_.on_body && self.status() / 100 == 2)
+      self.request_.on_body({bytes, count});
+    else
+      self.body_.append(bytes,
+                        std::min(count, self.request_.max_response_bytes - self.body_.size()));
+    return count;
+  }
+
+  [[nodiscard]] long status() const {
+    long code = 0;
+    curl_easy_getinfo(handle_.get(), CURLINFO_RESPONSE_CODE, &code);
+    return code;
+  }
+
+  outgoing_result result() {
+    outgoing_result whole{status(), std::move(body_)};
+    for (curl_header* next = nullptr;
+         (next = curl_easy_nextheader(handle_.get(), CURLH_HEADER, -1, next)) != nullptr;) {
+      std::string name{next->name};
+      std::ranges::transform(name, name.begin(), [](unsigned char c) { return std::tolower(c); });
+      whole.headers[name] = next->value;
+    }
+    return whole;
+  }
+
+  CURLM* connections_;
+  const outgoing_request& request_;
+  std::array<char, CURL_ERROR_SIZE> cause_{};
+  std::unique_ptr<curl_slist, void (*)(curl_slist*)> headers_{nullptr, curl_slist_free_all};
+  std::unique_ptr<CURL, void (*)(CURL*)> handle_{curl_easy_init(), curl_easy_cleanup};
+  std::string body_;
 };
 
-std::size_t keep_body(char* bytes, std::size_t, std::size_t count, void* target) {
-  auto& current = *static_cast<transfer*>(target);
-  current.body.append(bytes, std::min(count, current.room - current.body.size()));
-  return count;
-}
-
-int should_abort(void* target, curl_off_t, curl_off_t, curl_off_t, curl_off_t) {
-  return static_cast<transfer*>(target)->stop.stop_requested() ? 1 : 0;
+CURLM* make_connection_pool() {
+  static const auto initialized = curl_global_init(CURL_GLOBAL_DEFAULT);
+  auto* pool = initialized == CURLE_OK ? curl_multi_init() : nullptr;
+  if (pool == nullptr)
+    throw std::runtime_error{"cannot set up an HTTP client"};
+  return pool;
 }
 
 } // namespace
 
-sender::sender() : handle_{curl_easy_init(), curl_easy_cleanup} {
-  if (!handle_)
-    throw std::bad_alloc{};
-}
+sender::sender()
+    : connections_{make_connection_pool(), [](void* pool) { curl_multi_cleanup(pool); }} {}
 
-outgoing_result sender::send(const outgoing_request& request, std::stop_token stop) {
-  auto* const curl = handle_.get();
-  curl_easy_reset(curl);
-  auto lines = request.headers;
-  lines.insert(lines.end(), {"Content-Type: application/json",
-                             "Expect:", "User-Agent: curfew/" + std::string{version}});
-  std::unique_ptr<curl_slist, void (*)(curl_slist*)> headers{nullptr, curl_slist_free_all};
-  for (const auto& line : lines)
-    headers.reset(curl_slist_append(headers.release(), line.c_str()));
-
-  transfer current{std::move(stop), request.max_response_bytes};
-  std::array<char, CURL_ERROR_SIZE> cause{};
-  curl_easy_setopt(curl, CURLOPT_URL, request.url.c_str());
-  curl_easy_setopt(curl, CURLOPT_PROTOCOLS_STR, "http,https");
-  curl_easy_setopt(curl, CURLOPT_CUSTOMREQUEST, request.method.c_str());
-  curl_easy_setopt(curl, CURLOPT_HTTPHEADER, headers.get());
-  if (!request.body.empty())
-    curl_easy_setopt(curl, CURLOPT_POSTFIELDS, request.body.c_str());
-  if (!request.use_proxy)
-    curl_easy_setopt(curl, CURLOPT_PROXY, "");
-  curl_easy_setopt(curl, CURLOPT_NOSIGNAL, 1L);
-  // Never 0, which would turn it off.
-  curl_easy_setopt(curl, CURLOPT_TIMEOUT_MS,
-                   std::max<long>(request.timeout / v1::milliseconds{1}, 1));
-  curl_easy_setopt(curl, CURLOPT_WRITEFUNCTION, keep_body);
-  curl_easy_setopt(curl, CURLOPT_WRITEDATA, &current);
-  curl_easy_setopt(curl, CURLOPT_XFERINFOFUNCTION, should_abort);
-  curl_easy_setopt(curl, CURLOPT_XFERINFODATA, &current);
-  curl_easy_setopt(curl, CURLOPT_NOPROGRESS, 0L);
-  curl_easy_setopt(curl, CURLOPT_ERRORBUFFER, cause.data());
-
-  const auto code = curl_easy_perform(curl);
-  curl_easy_setopt(curl, CURLOPT_ERRORBUFFER, nullptr);
-  if (code != CURLE_OK)
-    return {0, cause.front() != '\0' ? cause.data() : curl_easy_strerror(code)};
-  outgoing_result result{.body = std::move(current.body)};
-  curl_easy_getinfo(curl, CURLINFO_RESPONSE_CODE, &result.status);
-  return result;
+outgoing_result sender::send(const outgoing_request& request, const std::stop_token& stop) {
+  return transfer{connections_.get(), request}.run(stop);
 }
 
 } // namespace curfew::http

@@ -2,6 +2,8 @@
 
 #include "messages/time.hpp"
 
+#include <filesystem>
+#include <functional>
 #include <memory>
 #include <stop_token>
 #include <string>
@@ -14,19 +16,27 @@ struct outgoing_request {
   std::string url;
   /// Each as "Name: value".
   std::vector<std::string> headers;
-  /// JSON, if there is any.
   std::string body;
+  std::string content_type = "application/json";
   duration timeout{};
   /// The rest of a longer response is dropped.
   std::size_t max_response_bytes = 0;
   /// Whether to follow the environment's proxy settings.
   bool use_proxy = false;
+  /// Where to connect in place of the URL's host, unless it is empty.
+  std::filesystem::path unix_socket;
+  /// Gets the body of a 2xx response as it comes, which is then not kept. Must not throw.
+  std::function<void(std::string_view)> on_body;
+  /// Asked many times a second. If it says no, the response ends where it is.
+  std::function<bool()> go_on;
 };
 
 struct outgoing_result {
   /// 0 if no response came, and then `body` says why.
   long status = 0;
   std::string body;
+  /// By their names in lower case.
+  v1::string_map headers;
 
   [[nodiscard]] bool succeeded() const { return status / 100 == 2; }
 };
@@ -37,11 +47,11 @@ class sender {
 public:
   sender();
 
-  /// Gives up within about a second of a stop request.
-  outgoing_result send(const outgoing_request& request, std::stop_token stop = {});
+  /// Gives up at a stop request.
+  outgoing_result send(const outgoing_request& request, const std::stop_token& stop = {});
 
 private:
-  std::unique_ptr<void, void (*)(void*)> handle_;
+  std::unique_ptr<void, void (*)(void*)> connections_;
 };
 
 } // namespace curfew::http

@@ -8,6 +8,8 @@ namespace curfew::http {
 response render(const v1::reply& reply) {
   if (std::holds_alternative<v1::done>(reply))
     return {.status = 204};
+  if (const auto* file = std::get_if<v1::file_content>(&reply))
+    return {200, "application/octet-stream", file->content, "X-Content-Type-Options: nosniff\r\n"};
   response result{200, "application/json", json::write(reply) + '\n'};
   if (const auto* problem = std::get_if<v1::problem>(&reply)) {
     result.status = static_cast<unsigned>(problem->status);

@@ -31,7 +31,7 @@ response prometheus_text(service& target) {
 /// A body takes about a millisecond to parse for each of these.
 constexpr std::size_t large_body = std::size_t{128} << 10U;
 
-/// Shows the service whether a client that waits for a lease or a query is still there.
+/// Shows the service whether a client that waits for a lease, a command or a query is still there.
 class waiter final : public connection {
 public:
   void notify(const v1::notice&) override {}
@@ -45,6 +45,8 @@ struct endpoint {
   std::variant<v1::request, response (*)(service&)> action;
   /// The field that the whole body is, if it is not an object of fields.
   std::string_view body_field;
+  /// The body is bytes and not JSON, so the other fields come in the query.
+  bool raw = false;
 };
 
 const auto& endpoints() {
@@ -58,6 +60,11 @@ const auto& endpoints() {
       {"GET", "/v1/sessions/{session_id}/stream", v1::continue_session{}},
       {"POST", "/v1/sessions/{session_id}/resources", v1::attach_resource{}},
       {"DELETE", "/v1/sessions/{session_id}/resources", v1::detach_resource{}},
+      {"POST", "/v1/sessions/{session_id}/exec", v1::exec{}},
+      {"GET", "/v1/sessions/{session_id}/file", v1::read_file{}},
+      {"PUT", "/v1/sessions/{session_id}/file", v1::write_file{}, "content", true},
+      {"GET", "/v1/sessions/{session_id}/dir", v1::list_directory{}},
+      {"GET", "/v1/sessions/{session_id}/stat", v1::stat_path{}},
       {"GET", "/v1/sessions/{session_id}", v1::get_session{}},
       {"DELETE", "/v1/sessions/{session_id}", v1::close_session{}},
       {"POST", "/v1/sessions", v1::create_session{}},
@@ -126,7 +133,7 @@ std::optional<v1::problem> read_query(const endpoint& found, const boost::urls::
       continue;
     if (!is_utf8(name))
       return errors::invalid_request("the name of a query parameter is not UTF-8");
-    if (found.method == "POST" || found.method == "PUT")
+    if (!found.raw && (found.method == "POST" || found.method == "PUT"))
       return errors::invalid_field(name, "this route takes its fields in a JSON body");
     if (!given.textual.emplace(name, text).second)
       return errors::invalid_field(name, "is given twice");
@@ -136,6 +143,10 @@ std::optional<v1::problem> read_query(const endpoint& found, const boost::urls::
 
 std::optional<v1::problem> read_body(const endpoint& found, std::string_view body,
                                      json::fields& given) {
+  if (found.raw) {
+    given.typed[found.body_field] = body;
+    return std::nullopt;
+  }
   body = without_byte_order_mark(body);
   if (body.find_first_not_of(" \t\r\n") == std::string_view::npos)
     return std::nullopt;
@@ -180,7 +191,8 @@ void hand_over(service& target, v1::request message, const request& incoming,
     return stream_events(target, *wanted, incoming.last_event_id, client);
   auto from = caller_at(client);
   const auto* lease = std::get_if<v1::acquire_lease>(&message);
-  if (const bool waits = lease != nullptr && lease->wait_ms; waits || is_query(message)) {
+  if (const bool waits = (lease != nullptr && lease->wait_ms) || holds_any<v1::exec>(message);
+      waits || is_query(message)) {
     from.connection = std::make_shared<waiter>();
     client->watch([&target, gone = from.connection] { target.disconnect(*gone); },
                   waits ? vigilance::at_once : vigilance::in_time);

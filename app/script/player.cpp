@@ -6,6 +6,7 @@
 #include "app/script/remote_stage.hpp"
 #include "app/script/values.hpp"
 #include "app/text/input_error.hpp"
+#include "app/text/printable.hpp"
 
 #include <boost/json/parse.hpp>
 #include <fmt/format.h>
@@ -18,7 +19,7 @@ using verb = direction::verb;
 using boost::json::value;
 
 value to_value(const v1::reply& reply) {
-  auto result = boost::json::parse(json::write(reply));
+  auto result = boost::json::parse(as_utf8(json::write(reply)));
   if (const auto* created = std::get_if<v1::created_session>(&reply))
     result.get_object()["repeated"] = created->repeated;
   return result;

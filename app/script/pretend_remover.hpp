@@ -11,7 +11,8 @@ enum class hook_behavior { succeeds, fails, hangs };
 /// Stands in for hooks on a virtual clock, so that trying a real configuration removes nothing.
 class pretend_remover final : public remover {
 public:
-  void remove(const debt& owed, const resource_kind&, completion done) override {
+  void remove(const debt& owed, const resource_kind&, const engine_settings&,
+              completion done) override {
     attempt(owed.resource.kind, std::move(done));
   }
 
@@ -25,7 +26,6 @@ public:
   /// The service has stopped, and with it the attempts that hung.
   void forget() { hanging_.clear(); }
 
-private:
   void attempt(const std::string& kind, completion done) {
     const auto behavior = behaviors_[kind];
     if (behavior == hook_behavior::hangs)
@@ -36,6 +36,7 @@ private:
       done(std::nullopt);
   }
 
+private:
   std::map<std::string, hook_behavior> behaviors_;
   std::map<std::string, std::vector<completion>> hanging_;
 };

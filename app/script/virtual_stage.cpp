@@ -2,6 +2,7 @@
 
 #include "actors/context.hpp"
 #include "actors/service.hpp"
+#include "app/script/pretend_engine.hpp"
 #include "store/checkpoint/checkpoint.hpp"
 
 #include <caf/actor_system.hpp>
@@ -181,7 +182,10 @@ void virtual_stage::run() {
 virtual_stage::incarnation& virtual_stage::up() {
   if (running_)
     return *running_;
-  environment world{.time = time_, .remover = remover_, .own_threads = false};
+  environment world{.time = time_,
+                    .remover = remover_,
+                    .engine = std::make_shared<pretend_engine>(remover_),
+                    .own_threads = false};
   world.on_fatal = [this](std::string_view cause) { failure_ = cause; };
   world.random_bits = [this] {
     id_bytes bits{};

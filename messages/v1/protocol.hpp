@@ -6,6 +6,7 @@
 #include "items.hpp"
 #include "queries.hpp"
 #include "requests.hpp"
+#include "sandboxes.hpp"
 
 #include <boost/mp11/algorithm.hpp>
 
@@ -19,7 +20,8 @@ using request =
                  attach_resource, detach_resource, list_cleanups, retry_cleanup, abandon_cleanup,
                  list_events, acquire_lease, renew_lease, release_lease, get_lease, put_decision,
                  get_decision, put_items, get_item, delete_item, record_signals, get_item_signals,
-                 get_preference, retrieve, search, subscribe_load, unsubscribe_load, get_status>;
+                 get_preference, retrieve, search, subscribe_load, unsubscribe_load, exec,
+                 read_file, write_file, list_directory, stat_path, get_status>;
 
 template <class Request>
 using reply_to = typename Request::reply;

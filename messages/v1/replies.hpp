@@ -55,6 +55,13 @@ struct operation {
 };
 BOOST_DESCRIBE_STRUCT(operation, (), (id, kind, expires_at))
 
+struct sandbox {
+  /// Its name in the container engine.
+  std::string container;
+  std::string image;
+};
+BOOST_DESCRIBE_STRUCT(sandbox, (), (container, image))
+
 struct session {
   static constexpr std::string_view name = "session";
   std::string id;
@@ -77,11 +84,12 @@ struct session {
   std::optional<v1::summary> summary;
   /// The deadline that nothing moves.
   std::optional<instant> lifetime_ends_at;
+  std::optional<v1::sandbox> sandbox;
 };
 BOOST_DESCRIBE_STRUCT(session, (),
                       (id, agent_id, user_id, policy, capabilities, metadata, state, connected,
                        created_at, last_activity_at, expires_at, signals_written, rejections,
-                       resources, signals, operations, nonce, summary, lifetime_ends_at))
+                       resources, signals, operations, nonce, summary, lifetime_ends_at, sandbox))
 
 struct created_session {
   static constexpr std::string_view name = "created_session";

@@ -88,6 +88,16 @@ using service_actor = caf::typed_actor<
     answers<subscribe_load>,
     // Stops that.
     answers<unsubscribe_load>,
+    // Runs a command in a session's sandbox, for as long as the sender lives.
+    answers<exec>,
+    // Reads a file there.
+    answers<read_file>,
+    // Writes one, and makes the directories above it.
+    answers<write_file>,
+    // Lists a directory there.
+    answers<list_directory>,
+    // Tells what is at a path there.
+    answers<stat_path>,
     // Reports on the daemon.
     answers<get_status>>;
 

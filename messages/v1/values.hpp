@@ -17,7 +17,7 @@ using milliseconds = std::chrono::milliseconds;
 using instant = std::chrono::sys_time<milliseconds>;
 using string_map = std::map<std::string, std::string>;
 
-/// A member whose name is a C++ keyword ends in an underscore, which its field does not.
+/// A member whose name is a C++ keyword or macro ends in an underscore, which its field does not.
 constexpr std::string_view field_name(std::string_view member) {
   return member.ends_with('_') ? member.substr(0, member.size() - 1) : member;
 }

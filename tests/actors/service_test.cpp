@@ -15,7 +15,7 @@ TEST_CASE_FIXTURE(rig, "writes that arrive together share a sync") {
     post(one_signal(id));
   stage.run();
   CHECK(metric("curfew_wal_batch_records_count") == syncs + 1);
-  CHECK(metric("curfew_wal_batch_records_sum") == 200);
+  CHECK(metric("curfew_wal_batch_records_sum") == 201); // With the store's identity.
 }
 
 TEST_CASE_FIXTURE(rig, "keepalives behind a stalled log become one record and are all answered") {
@@ -28,7 +28,7 @@ TEST_CASE_FIXTURE(rig, "keepalives behind a stalled log become one record and ar
   stage.stall(false);
   CHECK(std::ranges::all_of(beats,
                             [](const auto& beat) { return get_if<v1::expiry>(&beat->value()); }));
-  CHECK(metric("curfew_wal_batch_records_sum") == 3);
+  CHECK(metric("curfew_wal_batch_records_sum") == 4);
 }
 
 TEST_CASE_FIXTURE(rig, "requests in a dying actor's mailbox are served by the restored one") {

@@ -173,6 +173,6 @@ def test_status_and_metrics_count_what_happened(daemon):
         'curfew_sessions_closed_total{reason="closed"}': 1,
         'curfew_sessions_expired_total{reason="idle_timeout"}': 1,
         'curfew_refusals_total{code="invalid_request"}': 2,
-        "curfew_wal_batch_records_sum": 5,
+        "curfew_wal_batch_records_sum": 6,
         "curfew_wal_depth": 0}.items()
     assert metrics["curfew_wal_sync_seconds_sum"] > 0

@@ -33,6 +33,20 @@ TEST_CASE("a policy inherits from the default policy wherever that is written") 
   CHECK(rules.policies.at("default").times.max_lifetime == 24h);
 }
 
+TEST_CASE("a sandbox inherits key by key and is printed so that it loads again") {
+  const auto written = load(R"(
+    policies.default.sandbox = { image = "base", memory = "1.5 GiB" }
+    policies.small.sandbox = { memory = "100MB", cpus = 2 }
+    policies.none.sandbox = "off"
+  )");
+  for (const auto& rules : {written.rules, load(format_config(written)).rules}) {
+    CHECK(rules.policies.at("default").sandbox->memory.bytes == 1'610'612'736);
+    CHECK(rules.policies.at("small").sandbox->memory.bytes == 100'000'000);
+    CHECK(rules.policies.at("small").sandbox->image == "base");
+    CHECK_FALSE(rules.policies.at("none").sandbox);
+  }
+}
+
 TEST_CASE("relative paths start at the config file") {
   CHECK(load("").data_dir == "/etc/curfew/curfew-data");
   CHECK(load(R"(data_dir = "d")").data_dir == "/etc/curfew/d");
@@ -50,6 +64,13 @@ TEST_CASE("a config error names file and line and cause") {
       {"[sweeper]\ninterval = \"0s\"", "at least"},
       {"[sweeper]\ninterval = \"off\"", "is not a duration"},
       {"[sweeper]\nmode = \"lazy\"", R"("prompt", "interval", "on_access")"},
+      {"[load.thresholds]\ncoarse_aggregates = 200", "must rise"},
+      {"[profiles.x]\nsignals = { veiw = 1 }", R"(c.toml:2: profiles.x.signals: unknown signal)"},
+      {"[search]\nvelocity_window = \"all_time\"", R"(must be one of "1h", "24h", "7d")"},
+      {"[policies.x.sandbox]\ncpus = 1", "c.toml:1: policies.x.sandbox: needs an image"},
+      {"[policies.x.sandbox]\nmemory = 512", "a size with its unit"},
+      {"[policies.x.sandbox]\nimage = \"i\"\nnetwork = \"host\"", "could reach this daemon"},
+      {"[sandbox]\nengine = \"tcp://host\"", "must be a Unix socket"},
       {"sweeper = 3", "must be a table"},
       {"[http]\nlisten = \"0.0.0.0:7411\"", "not on loopback"},
       {"[caf]\nlisten = \"127.0.0.1:70000\"", "is not HOST:PORT"},

@@ -40,7 +40,8 @@ session_terms terms() {
           {{"c", "d"}},
           {{"m", "n"}},
           {4us, 5us, 6us, 7us, 8us},
-          at(9)};
+          at(9),
+          sandbox_terms{"i", "e"}};
 }
 
 } // namespace
@@ -145,6 +146,20 @@ TEST_CASE("messages about items and queries keep their bytes") {
   pinned("v1::notice::load", v1::to_wire(&load));
 }
 
+TEST_CASE("messages about sandboxes keep their bytes") {
+  check_message(v1::exec{"s", {"a", "b"}, 1ms, "c", {{"e", "v"}}});
+  check_message(v1::exec_result{1, "o", "e", true, true});
+  check_message(v1::read_file{"s", "p"});
+  check_message(v1::file_content{"c"});
+  check_message(v1::write_file{"s", "p", "c"});
+  check_message(v1::list_directory{"s", "p"});
+  check_message(v1::directory_listing{{{"n", "t", 1}}, true});
+  check_message(v1::stat_path{"s", "p"});
+  check_message(v1::path_status{"t", 1, instant(2)});
+  v1::session boxed{.sandbox = v1::sandbox{"c", "i"}};
+  pinned("v1::session::sandbox", v1::to_wire(&boxed));
+}
+
 TEST_CASE("a message from a newer peer is read and a malformed one is not") {
   v1::touch touch;
   CHECK(v1::from_wire(from_hex("0a0173"
@@ -167,6 +182,10 @@ TEST_CASE("log records keep their bytes") {
       {"decision_made", decision_made{{"t", true, at(2).wall, 3}}},
       {"decision_cleared", decision_cleared{"t", 2, cleared_by::maintenance}},
       {"items_written", items_written{{{.id = "i", .created_at = instant(1)}}}},
+      {"operation_dropped", operation_dropped{{{1}}}},
+      {"sandbox_started", sandbox_started{at(1)}},
+      {"stray_found", stray_found{{.engine = "e"}}},
+      {"store_identified", store_identified{{{1}}}},
       {"item_deleted", item_deleted{"i"}},
       {"signals_recorded", signals_recorded{{{"t", "i", 1.5, "u", at(1).wall, {2us, true}}}}},
       {"resource_detached", resource_detached{{"k", "i"}}},
@@ -199,16 +218,18 @@ TEST_CASE("checkpoint values keep their bytes") {
                               5,
                               6,
                               {1.5, at(7).service},
-                              {{{{9}}, "k", at(10).service}},
+                              {{{{9}}, "k", at(10).service, true}},
                               {{"t", 12, 2.5, at(13).wall, 14us, true}},
                               {15, 16},
                               ending{end_reason::shutdown, at(17).wall},
                               {{"k", "i"}},
-                              {at(18).wall, at(19).service}};
+                              {at(18).wall, at(19).service},
+                              true};
   const auto bytes = pinned("checkpoint::session", store::encode(session));
   CHECK(store::encode(store::decode_session(bytes)) == bytes);
   pinned("checkpoint::progress",
-         store::encode(store::progress{1, 2, {{{at(3).service, 5us}}, at(6)}, 8, 9, 10, 11}));
+         store::encode(
+             store::progress{1, 2, {{{at(3).service, 5us}}, at(6)}, 8, 9, 10, 11, store_id{{12}}}));
   pinned("checkpoint::aggregates",
          store::encode(store::item_aggregates{
              "i", {{{"t", 1, 2.5, at(3).wall, 4us, true}, {{at(5).wall, 6}}}}}));

@@ -1,0 +1,24 @@
+// Running and stopping commands in a container. Every call blocks, and throws `failure`.
+
+#pragma once
+
+#include "app/engine/container.hpp"
+#include "messages/v1/sandboxes.hpp"
+
+namespace curfew::engine {
+
+/// Of each stream.
+constexpr std::size_t max_output_bytes = std::size_t{1} << 20U;
+
+/// Runs a caller's command, and kills it at the timeout or once it is no longer `wanted`.
+v1::exec_result run_command(container& inside, const v1::exec& request, const operation_id& id,
+                            time_limit timeout, const std::function<bool()>& wanted);
+
+/// Runs one of Curfew's own scripts in the container's `sh`, with `argument` as its "$1". Its
+/// output is left as bytes.
+v1::exec_result run_script(container& inside, std::string_view script, std::string_view argument);
+
+/// Kills a command and what it has started, if it is still there.
+void stop_command(container& inside, const operation_id& id);
+
+} // namespace curfew::engine

@@ -1,0 +1,50 @@
+// A session's container: what the operator allows, and what the log knows of it.
+
+#pragma once
+
+#include "messages/ids.hpp"
+#include "messages/time.hpp"
+
+#include <filesystem>
+#include <vector>
+
+namespace curfew {
+
+/// The kind that a container's clean-up goes by.
+constexpr std::string_view sandbox_kind = "sandbox";
+
+constexpr std::size_t max_file_bytes = std::size_t{16} << 20U;
+
+struct byte_size {
+  std::uint64_t bytes = 0;
+};
+
+struct sandbox_policy {
+  std::string image;
+  double cpus = 0.5;
+  byte_size memory{std::uint64_t{512} << 20U};
+  std::uint64_t pids = 256;
+  std::string network = "none";
+};
+
+struct unix_socket {
+  std::filesystem::path path;
+};
+
+struct engine_settings {
+  unix_socket socket{"/var/run/docker.sock"};
+  /// For each step of a call, other than a command's own run.
+  duration timeout = std::chrono::seconds{30};
+};
+
+struct sandbox_terms {
+  std::string image;
+  /// The identity of the engine that holds the container. Only its word counts that it is gone.
+  std::string engine;
+};
+
+inline std::string container_of(const session_id& session) {
+  return "curfew-" + session.text();
+}
+
+} // namespace curfew
