@@ -1,5 +1,6 @@
 #include "actors/context.hpp"
 
+#include "messages/errors.hpp"
 #include "store/items/fingerprint.hpp"
 
 #include <caf/send.hpp>
@@ -26,11 +27,11 @@ std::uint64_t depth_of(const items_written& written) {
 } // namespace
 
 context::context(curfew::environment world, service_settings fixed, rulebook initial,
-                 store::timeline logged, store_id store)
+                 store::timeline logged, store_id store, std::shared_ptr<curfew::metrics> telemetry)
     : environment{std::move(world)}, settings{fixed}, identity{store},
       rules{std::make_shared<const rulebook>(std::move(initial))},
-      clock{environment.time, std::move(logged)}, wal_gauge{fixed.backpressure_depth},
-      last_request{clock.uptime()} {}
+      clock{environment.time, std::move(logged)}, metrics_owner{std::move(telemetry)},
+      wal_gauge{fixed.backpressure_depth}, last_request{clock.uptime()} {}
 
 void context::submit(commit_ptr next) {
   wal_gauge.submitted(writes_in(*next));
@@ -48,8 +49,12 @@ bool context::connect(const session_id& id, std::shared_ptr<connection> client) 
   return changed;
 }
 
-std::optional<duration> context::backpressure() const {
-  return wal_gauge.backpressure(clock.uptime());
+std::optional<v1::problem> context::backpressure() const {
+  if (log_is_full)
+    return errors::storage_full("the log has no room; nothing was changed", errors::try_again_soon);
+  if (const auto wait = wal_gauge.backpressure(clock.uptime()))
+    return errors::backpressure("the log cannot keep up with writes; nothing was changed", *wait);
+  return std::nullopt;
 }
 
 wall_time context::forgotten_until() const {
@@ -58,17 +63,7 @@ wall_time context::forgotten_until() const {
 }
 
 horizons context::past() const {
-  const auto now = clock.now();
-  const auto wall = now.wall.time_since_epoch();
-  const auto retained = [&](time_limit retention) {
-    return retention ? wall - *retention : duration::min();
-  };
-  horizons result{};
-  result.of(record_type::lease) = now.service.time_since_epoch();
-  result.of(record_type::decision) = wall;
-  result.of(record_type::session) = retained(settings.session_retention);
-  result.of(record_type::events) = retained(settings.event_retention);
-  return result;
+  return horizons_at(clock.now(), settings);
 }
 
 std::uint64_t writes_in(const commit& next) {

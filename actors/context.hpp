@@ -17,7 +17,7 @@ namespace curfew {
 /// safe for any thread. An actor lets go of it on exit, which breaks the cycle with the handles.
 struct context : std::enable_shared_from_this<context> {
   context(curfew::environment world, service_settings fixed, rulebook initial,
-          store::timeline logged, store_id store);
+          store::timeline logged, store_id store, std::shared_ptr<curfew::metrics> telemetry);
 
   /// Queues a commit for the log, and counts it in the gauge.
   void submit(commit_ptr next);
@@ -29,8 +29,11 @@ struct context : std::enable_shared_from_this<context> {
   /// Returns whether that changed anything.
   bool connect(const session_id& id, std::shared_ptr<connection> client);
 
-  /// How long a writer should stay away, or nothing if it may write.
-  [[nodiscard]] std::optional<duration> backpressure() const;
+  /// The refusal for a writer, or nothing if it may write.
+  [[nodiscard]] std::optional<v1::problem> backpressure() const;
+
+  /// Whether this service may answer, or act on the world. A single node always may.
+  [[nodiscard]] bool leads() const { return !environment.leads || environment.leads(); }
 
   /// Sessions that ended at or before this are past their retention.
   [[nodiscard]] wall_time forgotten_until() const;
@@ -47,7 +50,8 @@ struct context : std::enable_shared_from_this<context> {
   curfew::directory directory;
   curfew::gate gate;
   curfew::ownership ownership;
-  curfew::metrics metrics;
+  const std::shared_ptr<curfew::metrics> metrics_owner;
+  curfew::metrics& metrics{*metrics_owner};
   curfew::wal_gauge wal_gauge;
   curfew::load_gauge load_gauge;
   query_queue queries;
@@ -61,8 +65,8 @@ struct context : std::enable_shared_from_this<context> {
   /// The uptime at the latest request that maintenance should yield to.
   std::atomic<duration> last_request;
   std::atomic<bool> draining = false;
+  std::atomic<bool> log_is_full = false;
 
-  v1::service_actor gateway;
   supervisor_actor supervisor;
   wal_actor wal;
   archive_actor archive;

@@ -20,6 +20,10 @@ struct environment {
   std::function<void(std::string_view cause)> on_fatal;
   std::shared_ptr<curfew::remover> remover;
   std::shared_ptr<container_engine> engine;
+  /// In a cluster: whether no other node can be leading at this moment. From any thread.
+  std::function<bool()> leads;
+  /// If set, a clean stop calls it once the log has all and nothing more is answered.
+  std::function<void()> on_flushed;
   /// Whether actors that block get threads, which the deterministic scheduler cannot step.
   bool own_threads = true;
 };

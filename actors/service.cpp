@@ -4,8 +4,6 @@
 #include "actors/archive/checkpoint_actor.hpp"
 #include "actors/catalog/catalog_actor.hpp"
 #include "actors/cleanup/cleanup_actor.hpp"
-#include "actors/dispatch/dispatch.hpp"
-#include "actors/gateway/gateway_actor.hpp"
 #include "actors/load/load_actor.hpp"
 #include "actors/maintenance/maintenance_actor.hpp"
 #include "actors/queries/query_actor.hpp"
@@ -13,7 +11,6 @@
 #include "actors/supervisor/supervisor_actor.hpp"
 #include "actors/telemetry/logging.hpp"
 #include "actors/wal/wal_actor.hpp"
-#include "store/items/collection.hpp"
 #include "store/ledger.hpp"
 
 #include <caf/send.hpp>
@@ -46,11 +43,11 @@ private:
 
 } // namespace
 
-service::service(caf::actor_system& system, environment world, service_settings settings,
-                 rulebook rules, std::shared_ptr<store::log> log,
-                 std::shared_ptr<store::checkpoint> checkpoint,
-                 const std::filesystem::path& index_directory)
-    : store_counts_{checkpoint->counts()} {
+service::service(caf::actor_system& system, std::shared_ptr<reception> front, environment world,
+                 service_settings settings, rulebook rules, storage stored)
+    : front_{std::move(front)} {
+  auto& [log, checkpoint, items] = stored;
+  front_->metrics()->watch(checkpoint->counts());
   auto ledger = std::make_shared<store::ledger>(std::move(checkpoint));
   if (const auto repairs = ledger->recover(*log))
     logging::write(logging::level::warning, "repaired the log", {{"detail", *repairs}});
@@ -61,7 +58,7 @@ service::service(caf::actor_system& system, environment world, service_settings 
                    {{"seconds", std::to_string(lag / std::chrono::seconds{1})}});
   const auto identity = position.identity ? *position.identity : store_id{world.random_bits()};
   context_ = std::make_shared<context>(std::move(world), settings, std::move(rules), position.time,
-                                       identity);
+                                       identity, front_->metrics());
   interrupted_work interrupted;
   try {
     context_->supervisor = spawn_supervisor(
@@ -74,7 +71,6 @@ service::service(caf::actor_system& system, environment world, service_settings 
   context_->checkpoint = spawn_checkpoint(system, context_, ledger->base());
   context_->maintenance = spawn_maintenance(system, context_);
   context_->dimension = position.dimension.value_or(0);
-  const auto items = std::make_shared<store::collection>(index_directory);
   context_->catalog = spawn_catalog(system, context_, items, ledger->base());
   context_->text_indexer = spawn_text_indexer(system, context_, items);
   context_->vector_indexer = spawn_vector_indexer(system, context_, items);
@@ -83,7 +79,6 @@ service::service(caf::actor_system& system, environment world, service_settings 
   context_->surveyor = spawn_surveyor(system, context_);
   context_->archive = spawn_archive(system, context_, std::move(ledger));
   context_->wal = spawn_wal(system, context_, std::move(log), position.applied);
-  context_->gateway = spawn_gateway(system, context_);
   caf::anon_send(context_->catalog, start_atom::value);
   if (!position.identity)
     context_->submit(std::make_shared<commit>(commit{{{{}, store_identified{identity}}}}));
@@ -92,8 +87,12 @@ service::service(caf::actor_system& system, environment world, service_settings 
 
 service::~service() {
   context_->draining = true;
+  if (!context_->leads())
+    for (const auto& [id, client] : context_->directory.clear())
+      client->notify({"disconnected", id.text()});
+  front_->serve_with(nullptr);
+  context_->metrics.stand_by();
   constexpr auto reason = caf::exit_reason::user_shutdown;
-  caf::anon_send_exit(context_->gateway, reason);
   caf::anon_send_exit(context_->supervisor, reason);
   caf::anon_send_exit(context_->cleanup, reason);
   caf::anon_send_exit(context_->wal, reason);
@@ -110,19 +109,12 @@ service::~service() {
 }
 
 void service::start() {
+  front_->serve_with(context_);
   caf::anon_send(context_->wal, heartbeat_atom::value);
   caf::anon_send(context_->supervisor, start_atom::value);
   caf::anon_send(context_->maintenance, caf::tick_atom::value);
   caf::anon_send(context_->cleanup, start_atom::value);
   caf::anon_send(context_->surveyor, start_atom::value);
-}
-
-void service::dispatch(v1::request request, caller from) {
-  curfew::dispatch(context_, std::move(request), std::move(from));
-}
-
-void service::disconnect(connection& client) {
-  context_->directory.close(client);
 }
 
 void service::reload(rulebook rules) {
@@ -156,6 +148,8 @@ void service::shut_down(std::function<void()> done) {
             std::make_shared<commit>(commit{.then = {std::move(then)}, .notes_time = true}));
       },
       [&shared](continuation then) {
+        if (shared.environment.on_flushed)
+          shared.environment.on_flushed();
         caf::anon_send(shared.archive, drain_atom::value, std::move(then));
       },
       [&shared](continuation then) {
@@ -168,25 +162,8 @@ void service::shut_down(std::function<void()> done) {
   })();
 }
 
-std::optional<std::string_view> service::unready() const {
-  if (context_->draining)
-    return "draining";
-  if (log_stalled())
-    return "log_stalled";
-  return std::nullopt;
-}
-
 bool service::log_stalled() const {
   return context_->wal_gauge.stalled(context_->clock.uptime());
-}
-
-void service::count_refusal(std::string_view code) {
-  context_->metrics.refused(code);
-}
-
-std::string service::render_metrics() {
-  context_->metrics.store_operations(store_counts_->reads, store_counts_->writes);
-  return context_->metrics.render(current_status(*context_));
 }
 
 } // namespace curfew

@@ -52,9 +52,17 @@ inline void give_way_to_sessions(const context& shared) {
     const auto unchanged_on_failure = ::nice(niceness); // On Linux, one thread's.
 }
 
+/// If the actor dies, other than by being told to stop, that is fatal.
+void make_vital(const auto& handle, std::function<void(std::string_view)> on_fatal) {
+  handle->attach_functor([on_fatal = std::move(on_fatal)](const caf::error& reason) {
+    if (reason != caf::exit_reason::user_shutdown && reason != caf::exit_reason::unreachable)
+      on_fatal(cause_of_death(reason));
+  });
+}
+
 enum class blocks { never, on_disk };
 
-/// Spawns an actor that the service cannot do without: if it dies, that is fatal.
+/// Spawns an actor that the service cannot do without.
 template <class Handle, class State, blocks Blocks = blocks::never, class... Arguments>
 Handle spawn_vital(caf::actor_system& system, const context_ptr& shared, Arguments... arguments) {
   using actor = actor_with<Handle, State>;
@@ -64,10 +72,7 @@ Handle spawn_vital(caf::actor_system& system, const context_ptr& shared, Argumen
       handle = system.spawn<actor, caf::detached>(shared, arguments...);
   if (!handle)
     handle = system.spawn<actor>(shared, arguments...);
-  handle->attach_functor([on_fatal = shared->environment.on_fatal](const caf::error& reason) {
-    if (reason != caf::exit_reason::user_shutdown && reason != caf::exit_reason::unreachable)
-      on_fatal(cause_of_death(reason));
-  });
+  make_vital(handle, shared->environment.on_fatal);
   return handle;
 }
 

@@ -1,11 +1,10 @@
 #include "app/daemon.hpp"
 
-#include "actors/context.hpp"
-#include "actors/service.hpp"
-#include "app/hooks/runner.hpp"
+#include "actors/gateway/gateway_actor.hpp"
+#include "app/cluster/member.hpp"
+#include "app/host.hpp"
 #include "app/http/server.hpp"
-#include "store/checkpoint/checkpoint.hpp"
-#include "store/data_directory.hpp"
+#include "store/items/collection.hpp"
 #include "store/log/segment_log.hpp"
 
 #include <caf/actor_system.hpp>
@@ -13,9 +12,6 @@
 #include <caf/io/middleman.hpp>
 #include <fmt/format.h>
 
-#include <sys/random.h>
-
-#include <future>
 #include <thread>
 
 namespace curfew {
@@ -37,35 +33,37 @@ struct system_config : caf::actor_system_config {
   }
 };
 
-[[noreturn]] void die(std::string_view cause) {
-  logging::write(logging::level::error, "cannot go on", {{"cause", cause}});
-  // No clean-up: it would write and sync again.
-  std::_Exit(EXIT_FAILURE);
-}
-
-id_bytes random_bits() {
-  id_bytes bits{};
-  if (::getrandom(bits.data(), bits.size(), 0) != static_cast<ssize_t>(bits.size()))
-    die("the kernel gives no random bytes");
-  return bits;
-}
-
-service open_service(caf::actor_system& system, const store::data_directory& data,
-                     const config& settings, std::shared_ptr<remover> hooks,
-                     std::shared_ptr<container_engine> containers) {
+storage open_storage(const store::data_directory& data, const config& settings) {
+  if (data.cluster())
+    throw std::runtime_error{
+        fmt::format("data directory {} belongs to a cluster, and may lack its latest writes; "
+                    "start it with its [cluster] settings",
+                    data.path().string())};
   // In this order, so that both versions are checked before either part is changed.
-  auto log = std::make_shared<store::segment_log>(data.log_path());
-  auto checkpoint = std::make_shared<store::checkpoint>(data.checkpoint_path(),
-                                                        settings.service.maintenance.bucket);
-  return {
-      system,
-      {std::make_shared<host_time>(), random_bits, die, std::move(hooks), std::move(containers)},
-      settings.service,
-      settings.rules,
-      std::move(log),
-      std::move(checkpoint),
-      data.index_path()};
+  return {std::make_shared<store::segment_log>(data.log_path()),
+          std::make_shared<store::checkpoint>(data.checkpoint_path(),
+                                              settings.service.maintenance.bucket),
+          std::make_shared<store::collection>(data.index_path())};
 }
+
+class single_node final : public node {
+public:
+  single_node(caf::actor_system& system, std::shared_ptr<reception> front,
+              const store::data_directory& data, const config& settings)
+      : service_{system, std::move(front), settings.service, settings.rules,
+                 open_storage(data, settings)} {}
+
+  void start() override { service_.start(); }
+  void reload(rulebook rules) override { service_.reload(std::move(rules)); }
+
+  void shut_down() override {
+    if (!service_.shut_down())
+      die("the log cannot commit, so the stop cannot be clean; nothing acknowledged is lost");
+  }
+
+private:
+  hosted_service service_;
+};
 
 address publish(caf::actor_system& system, const v1::service_actor& gateway, const address& where) {
   const auto port = system.middleman().publish(gateway, where.port, where.host.c_str(), true);
@@ -81,29 +79,36 @@ address publish(caf::actor_system& system, const v1::service_actor& gateway, con
 // Each member outlives those below it.
 struct daemon::parts {
   explicit parts(const config& settings)
-      : data{settings.data_dir}, http{settings.http, settings.heartbeat_interval},
-        caf_config{settings}, core{open_service(system, data, settings, hooks, containers)} {}
+      : data{settings.data_dir}, front{std::make_shared<reception>(settings.cluster.has_value())},
+        http{settings.http, settings.heartbeat_interval}, caf_config{settings} {}
 
   store::data_directory data;
+  std::shared_ptr<reception> front;
   http::server http;
   system_config caf_config;
   caf::actor_system system{caf_config};
-  std::shared_ptr<engine::docker_engine> containers = std::make_shared<engine::docker_engine>();
-  std::shared_ptr<hooks::runner> hooks = std::make_shared<hooks::runner>(containers);
-  service core;
+  curfew::gateway gateway{system, front, die};
   std::optional<address> caf;
+  std::unique_ptr<node> core;
 };
 
 daemon::daemon(const config& settings) : parts_{std::make_unique<parts>(settings)} {
+  auto& [data, front, http, caf_config, system, gateway, caf, core] = *parts_;
+  http::snapshot_supply snapshots;
+  if (!settings.cluster)
+    (core = std::make_unique<single_node>(system, front, data, settings))->start();
   if (settings.caf)
-    parts_->caf = publish(parts_->system, parts_->core.internals().gateway, *settings.caf);
-  parts_->core.start();
-  parts_->http.start(parts_->core);
+    caf = publish(system, gateway.handle(), *settings.caf);
+  if (settings.cluster) {
+    auto member =
+        std::make_unique<cluster::member>(system, front, data, settings, http.local_address(), caf);
+    snapshots = std::bind_front(&cluster::member::snapshot_for, member.get());
+    (core = std::move(member))->start();
+  }
+  http.start({*front, std::move(snapshots)});
 }
 
 daemon::~daemon() {
-  parts_->containers->stop();
-  parts_->hooks->stop();
   parts_->http.stop();
 }
 
@@ -116,19 +121,11 @@ std::optional<address> daemon::caf_address() const {
 }
 
 void daemon::reload(rulebook rules) {
-  parts_->core.reload(std::move(rules));
+  parts_->core->reload(std::move(rules));
 }
 
 void daemon::shut_down() {
-  const auto done = std::make_shared<std::promise<void>>();
-  auto finished = done->get_future();
-  parts_->core.shut_down([done] { done->set_value(); });
-  constexpr int max_stalled_seconds = 5;
-  for (int stalled = 0; finished.wait_for(std::chrono::seconds{1}) != std::future_status::ready;) {
-    stalled = parts_->core.log_stalled() ? stalled + 1 : 0;
-    if (stalled >= max_stalled_seconds)
-      die("the log cannot commit, so the stop cannot be clean; nothing acknowledged is lost");
-  }
+  parts_->core->shut_down();
 }
 
 } // namespace curfew

@@ -49,7 +49,7 @@ void add_script(CLI::App& app, int& status) {
 }
 
 void add_url(CLI::App& command, std::string& url) {
-  command.add_option("--url", url, "The daemon (" + url + ")")
+  command.add_option("--url", url, "The daemon, or a cluster's nodes with commas (" + url + ")")
       ->type_name("URL")
       ->envname("CURFEW_URL");
 }
@@ -79,7 +79,7 @@ void add_import(CLI::App& app, int& status) {
       ->type_name("NAME");
   command->add_option("--date-order", options->date_order, "For dates such as 01/02/2030")
       ->check(CLI::IsMember({"dmy", "mdy"}));
-  command->add_option("--from-line", options->from_line, "Pass over the rows that start earlier")
+  command->add_option("--from-row", options->from_row, "Pass over the rows before this one")
       ->type_name("N");
   command->add_flag("--skip-bad", options->skip_bad,
                     "Report bad rows and go on, instead of stopping");

@@ -35,7 +35,9 @@ struct error_kind {
 
 namespace errors {
 
+constexpr error_kind not_leader{"not_leader", 307, "Not the leader"};
 constexpr error_kind invalid_request{"invalid_request", 400, "Invalid request"};
+constexpr error_kind unauthorized{"unauthorized", 401, "Unauthorized"};
 constexpr error_kind policy_violation{"policy_violation", 403, "Refused by policy"};
 constexpr error_kind session_not_found{"session_not_found", 404, "No such session"};
 constexpr error_kind not_found{"not_found", 404, "Not found"};
@@ -55,16 +57,21 @@ constexpr error_kind backpressure{"backpressure", 429, "Log is behind"};
 constexpr error_kind internal_error{"internal_error", 500, "Internal error"};
 constexpr error_kind sandbox_failed{"sandbox_failed", 502, "Sandbox failed"};
 constexpr error_kind draining{"draining", 503, "Shutting down"};
+constexpr error_kind no_leader{"no_leader", 503, "No leader"};
+constexpr error_kind storage_full{"storage_full", 507, "Storage full"};
 
 inline constexpr std::array all{
     invalid_request,     policy_violation,  session_not_found, not_found,
     method_not_allowed,  session_ended,     too_large,         rate_limited,
     too_many_operations, too_many_sessions, limit_reached,     backpressure,
     internal_error,      draining,          resource_in_use,   cursor_expired,
-    lease_held,          lease_lost,        decision_conflict, sandbox_failed};
+    lease_held,          lease_lost,        decision_conflict, sandbox_failed,
+    not_leader,          no_leader,         unauthorized,      storage_full};
 
 /// The hint for a refusal that ends when somebody else acts, which no clock can foretell.
 constexpr duration try_again_soon = std::chrono::seconds{1};
+
+constexpr duration try_another_node = std::chrono::milliseconds{200};
 
 inline v1::problem invalid_field(const std::string& field, std::string_view complaint) {
   auto result = invalid_request(field + ": " + std::string{complaint});
@@ -86,13 +93,8 @@ inline v1::problem wrong_dimension(const std::string& field, std::size_t given, 
                                   std::to_string(fixed));
 }
 
-inline v1::problem file_too_large(std::uint64_t size) {
-  return too_large("a file may hold at most " + std::to_string(max_file_bytes) +
-                   " bytes, and this has " + std::to_string(size));
-}
-
-inline v1::problem log_is_behind(duration retry_after) {
-  return backpressure("the log cannot keep up with writes; nothing was changed", retry_after);
+inline v1::problem file_too_large() {
+  return too_large("a file may hold at most " + std::to_string(max_file_bytes) + " bytes");
 }
 
 inline v1::problem taken(const v1::resource& resource) {
@@ -107,6 +109,15 @@ inline v1::problem malformed_session_id() {
 inline v1::problem no_session(const std::string& id) {
   return session_not_found("session " + id +
                            " does not exist, or ended too long ago to be remembered");
+}
+
+inline v1::problem lead_was_lost() {
+  auto result =
+      no_leader("this node has lost the lead; a write may or may not have taken effect, so "
+                "repeat it with the same nonce",
+                try_another_node);
+  result.outcome = "unknown";
+  return result;
 }
 
 inline v1::problem shutting_down() {

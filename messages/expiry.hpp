@@ -2,7 +2,7 @@
 
 #pragma once
 
-#include "messages/time.hpp"
+#include "messages/settings.hpp"
 
 #include <array>
 #include <string>
@@ -38,5 +38,18 @@ struct expiry_entry {
 
 /// For each type, the buckets up to here are wholly past.
 using horizons = by_record_type<duration>;
+
+inline horizons horizons_at(moment now, const service_settings& settings) {
+  const auto wall = now.wall.time_since_epoch();
+  const auto retained = [&](time_limit retention) {
+    return retention ? wall - *retention : duration::min();
+  };
+  horizons result{};
+  result.of(record_type::lease) = now.service.time_since_epoch();
+  result.of(record_type::decision) = wall;
+  result.of(record_type::session) = retained(settings.session_retention);
+  result.of(record_type::events) = retained(settings.event_retention);
+  return result;
+}
 
 } // namespace curfew

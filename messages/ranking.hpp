@@ -66,8 +66,8 @@ inline profile_table built_in_profiles() {
   return {{"trending", {source::signals, {.popularity = {measure::velocity}}}},
           {"popular", {source::signals}},
           {"new", {source::newest}},
-          {"for_you", {source::preference, {.signal_weight = 0.02}}},
-          {"related", {source::similar, {.signal_weight = 0.02}}}};
+          {"for_you", {source::preference, {.signal_weight = 0.1}}},
+          {"related", {source::similar, {.signal_weight = 0.1}}}};
 }
 
 /// Each level also gives up what the ones before it do.

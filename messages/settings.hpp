@@ -101,7 +101,7 @@ struct rulebook {
   };
   std::map<std::string, resource_kind, std::less<>> resources;
   profile_table profiles = built_in_profiles();
-  scoring search{.signal_weight = 0.1, .user_weight = 0.2};
+  scoring search{.signal_weight = 0.3, .user_weight = 0.2};
   load_thresholds thresholds;
   engine_settings engine;
 

@@ -54,6 +54,7 @@ public:
   [[nodiscard]] const std::map<std::uint64_t, debt>& debts() const { return debts_; }
 
   [[nodiscard]] std::optional<v1::item> find_item(const std::string& id) const;
+  [[nodiscard]] std::vector<v1::item> find_items(const std::vector<std::string>& ids) const;
   [[nodiscard]] std::optional<item_aggregates> find_aggregates(const std::string& id) const;
   [[nodiscard]] std::optional<v1::preference> find_preference(const std::string& user_id) const;
 

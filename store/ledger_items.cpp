@@ -45,9 +45,10 @@ void ledger::learn(const std::string& user_id, const interests& shown, double st
   for (const auto& [id, weight] : shown)
     if (const auto item = find_item(id))
       direction.add(unit(item->embedding), weight);
-  if (const auto target = direction.unit(); !target.empty())
-    recent_.preferences[user_id] =
-        moved(find_preference(user_id).value_or(v1::preference{}), target, strength);
+  const auto target = direction.unit();
+  const auto before = find_preference(user_id);
+  if (!target.empty() && (before || strength >= least_first_strength))
+    recent_.preferences[user_id] = moved(before.value_or(v1::preference{}), target, strength);
 }
 
 std::optional<v1::item> ledger::find_item(const std::string& id) const {
@@ -55,6 +56,14 @@ std::optional<v1::item> ledger::find_item(const std::string& id) const {
     if (const auto found = overlay->items.find(id); found != overlay->items.end())
       return found->second;
   return base_->read().item(id);
+}
+
+std::vector<v1::item> ledger::find_items(const std::vector<std::string>& ids) const {
+  std::vector<v1::item> result;
+  for (const auto& id : ids)
+    if (auto item = find_item(id))
+      result.push_back(std::move(*item));
+  return result;
 }
 
 std::optional<item_aggregates> ledger::find_aggregates(const std::string& id) const {

@@ -53,7 +53,7 @@ class Podman:
             subprocess.run([programs / "busybox", "--install", programs], check=True)
             layer = subprocess.check_output(["tar", "-cC", programs.parent, "."])
             self.run("import", "-", IMAGE, input=layer)
-            self.run("run", "--rm", "--network=none", "--memory=32m", "--pids-limit=8", IMAGE, "true")
+            self.run("run", "--rm", "--net=none", "--memory=32m", "--pids-limit=8", IMAGE, "true")
         except (OSError, subprocess.SubprocessError) as error:
             raise Unavailable(f"{error} {getattr(error, 'stderr', '')}") from error
 
@@ -74,7 +74,9 @@ class Podman:
     def containers(self):
         listed = self.call("GET", "/containers/json?all=true")
         # It fails to list while one is being removed.
-        return {one["Names"][0][1:] for one in listed} if type(listed) is list else self.containers()
+        if not isinstance(listed, list):
+            return self.containers()
+        return {one["Names"][0][1:] for one in listed}
 
     def create(self, name, labels):
         self.call("POST", f"/containers/create?name={name}",

@@ -12,11 +12,7 @@
 namespace curfew {
 namespace {
 
-// A checkpoint starts when the first of these is reached. The longer it waits, the more changes to
-// one session it coalesces.
-constexpr duration checkpoint_delay = std::chrono::seconds{5};
-constexpr std::size_t checkpoint_bytes = std::size_t{32} << 20U;
-constexpr std::size_t checkpoint_records = 50'000;
+using pace = store::checkpoint_pace;
 
 class archive_state {
 public:
@@ -34,7 +30,7 @@ public:
         [this](const create_key& key) {
           return if_retained(ledger_->find(key.agent_id, key.nonce), *context_);
         },
-        [this](const item_ids& ids) { return items_among(ids); },
+        [this](const item_ids& ids) { return ledger_->find_items(ids); },
         [](const continuation& then) { then(); },
         [this](wake_atom, std::uint64_t alarm) {
           if (alarm_.rang(alarm))
@@ -46,7 +42,7 @@ public:
         },
         [this](caf::tick_atom) {
           timer_set_ = false;
-          overdue_ = ledger_->changed() > 0;
+          overdue_ = is_worth_a_checkpoint();
           checkpoint_if_due();
         },
         [this](drain_atom, continuation& then) {
@@ -84,14 +80,6 @@ private:
       self_->send(context_->supervisor, std::move(undelivered));
   }
 
-  [[nodiscard]] item_list items_among(const item_ids& ids) const {
-    item_list result;
-    for (const auto& id : ids)
-      if (auto item = ledger_->find_item(id))
-        result.push_back(std::move(*item));
-    return result;
-  }
-
   void tend_feed() {
     if (const auto due = feed_.answer_waiters())
       alarm_.set(self_, *due, context_->clock.now().wall);
@@ -105,18 +93,24 @@ private:
       context_->metrics.decision_deleted(cause);
     tend_feed();
     bytes_ += next.bytes;
-    if (!next.batch->records.empty() && !std::exchange(timer_set_, true))
-      self_->delayed_send(self_, checkpoint_delay, caf::tick_atom::value);
+    ++batches_;
+    if (is_worth_a_checkpoint() && !std::exchange(timer_set_, true))
+      self_->delayed_send(self_, pace::delay, caf::tick_atom::value);
     checkpoint_if_due();
   }
 
+  [[nodiscard]] bool is_worth_a_checkpoint() const {
+    return ledger_->changed() > 0 || batches_ >= pace::idle_batches;
+  }
+
   void checkpoint_if_due() {
-    const bool due = overdue_ || drained_ || bytes_ >= checkpoint_bytes ||
-                     ledger_->changed() >= checkpoint_records;
+    const bool due =
+        overdue_ || drained_ || bytes_ >= pace::bytes || ledger_->changed() >= pace::records;
     if (writing_ || !due)
       return;
     writing_ = true;
     overdue_ = false;
+    batches_ = 0;
     self_->request(context_->checkpoint, caf::infinite, ledger_->begin_checkpoint())
         .then([this, index = ledger_->progress().applied, bytes = std::exchange(bytes_, 0),
                then = std::exchange(drained_, nullptr)](caf::ok_atom) {
@@ -137,6 +131,7 @@ private:
   alarm alarm_;
   /// Of the log, since the last checkpoint began.
   std::size_t bytes_ = 0;
+  log_index batches_ = 0;
   bool timer_set_ = false;
   bool overdue_ = false;
   bool writing_ = false;

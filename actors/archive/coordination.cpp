@@ -37,8 +37,8 @@ void serve_decision(const store::ledger& durable, context& shared, call_ptr next
     return next->answer(reply_with(*found, put));
   if (!found && put == nullptr)
     return next->answer(errors::not_found("this transaction has no decision, or it has expired"));
-  if (const auto wait = put != nullptr ? shared.backpressure() : std::nullopt)
-    return next->answer(errors::log_is_behind(*wait));
+  if (auto refusal = put != nullptr ? shared.backpressure() : std::nullopt)
+    return next->answer(std::move(*refusal));
 
   std::vector<record> records;
   if (found)

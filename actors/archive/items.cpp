@@ -44,8 +44,8 @@ public:
         return {errors::wrong_dimension(
             errors::element_field("items", i, items.size(), "embedding"), size, dimension)};
     }
-    if (const auto wait = context_.backpressure())
-      return {errors::log_is_behind(*wait)};
+    if (auto refusal = context_.backpressure())
+      return {std::move(*refusal)};
     if (context_.text_lag > max_text_lag)
       return {errors::backpressure("the text index cannot keep up; nothing was changed",
                                    errors::try_again_soon)};
@@ -61,8 +61,8 @@ public:
   verdict serve(const v1::delete_item& request) {
     if (!durable_.find_item(request.id) && !durable_.find_aggregates(request.id))
       return {no_item(request.id)};
-    if (const auto wait = context_.backpressure())
-      return {errors::log_is_behind(*wait)};
+    if (auto refusal = context_.backpressure())
+      return {std::move(*refusal)};
     return {v1::done{}, item_deleted{request.id}};
   }
 
@@ -84,8 +84,8 @@ public:
                                   std::move(user_id), at ? std::min<wall_time>(*at, now_) : now_,
                                   kind->second});
     }
-    if (const auto wait = context_.backpressure())
-      return {errors::log_is_behind(*wait)};
+    if (auto refusal = context_.backpressure())
+      return {std::move(*refusal)};
     return {v1::written_count{recorded.signals.size()}, std::move(recorded)};
   }
 

@@ -21,7 +21,7 @@ public:
         [this](start_atom) { wake(); },
         [this](step_atom) { step(); },
         [this](restore_atom) {
-          discard();
+          collection_->discard_text();
           wake();
         },
     };
@@ -34,16 +34,13 @@ private:
   }
 
   void step() {
-    std::unique_lock lock{collection_->mutex};
-    auto& links = collection_->items.texts;
-    context_->metrics.index_backlog("text", links.backlog());
-    auto work = links.take_work();
+    auto work = collection_->take_text_work();
     if (work.empty()) {
-      links.finish(work);
       busy_ = false;
+      context_->metrics.index_backlog("text", 0);
       return self_->send(context_->catalog, release_atom::value);
     }
-    lock.unlock();
+    context_->metrics.index_backlog("text", work.to_add.size() + work.left);
     // The catalog does not keep text. Awaited, since the work is void once the index is discarded.
     auto wanted = work.to_add;
     self_->request(context_->archive, caf::infinite, std::move(wanted))
@@ -52,31 +49,18 @@ private:
 
   void index(const item_list& items, const store::text_work& work) {
     try {
-      const auto added = collection_->text.commit(items, work.to_remove);
-      const std::lock_guard lock{collection_->mutex};
-      for (std::size_t i = 0; i < items.size(); ++i)
-        collection_->items.link_text(items[i].id, added[i]);
-      collection_->items.texts.finish(work);
+      collection_->index_text(work, items);
       failing_ = false;
     } catch (const store::failure& error) {
       if (!std::exchange(failing_, true))
         logging::write(logging::level::warning, "building the text index again",
                        {{"cause", error.what()}});
-      discard();
     }
     self_->send(context_->catalog, release_atom::value);
     if (failing_)
       self_->delayed_send(self_, retry_delay, step_atom::value);
     else
       self_->send(self_, step_atom::value);
-  }
-
-  /// Once no document is linked, no query opens the index.
-  void discard() {
-    std::unique_lock lock{collection_->mutex};
-    collection_->items.forget_text();
-    lock.unlock();
-    collection_->text.discard();
   }
 
   text_indexer_actor::pointer self_;

@@ -6,11 +6,6 @@
 namespace curfew {
 namespace {
 
-/// Queries wait for a step, but they also pay for each vector that is not in the graph yet.
-std::size_t insertions_per_step(std::size_t waiting) {
-  return std::min<std::size_t>(2 + waiting / 5000, 32);
-}
-
 class vector_indexer_state {
 public:
   vector_indexer_state(vector_indexer_actor::pointer self, context_ptr shared,
@@ -36,18 +31,11 @@ public:
 
 private:
   void step() {
-    auto& links = collection_->items.vectors;
-    auto& graph = collection_->graph;
-    std::unique_lock lock{collection_->mutex};
-    links.finish(done_);
-    const auto waiting = links.waiting().size();
-    done_ = links.take_work(insertions_per_step(waiting));
+    busy_ = collection_->build_graph();
+    std::shared_lock lock{collection_->mutex};
+    context_->metrics.index_backlog("vectors", collection_->items.vectors.waiting().size());
     lock.unlock();
-    context_->metrics.index_backlog("vectors", waiting);
-    if (!done_.empty())
-      graph.apply(done_);
-    busy_ = graph.compact() || !done_.empty();
-    if (graph.worth_saving())
+    if (collection_->graph.worth_saving())
       save();
     if (busy_)
       self_->send(self_, step_atom::value);
@@ -65,8 +53,6 @@ private:
   vector_indexer_actor::pointer self_;
   context_ptr context_;
   collection_ptr collection_;
-  /// In the graph, and not yet linked.
-  store::vector_work done_;
   bool loaded_ = false;
   bool busy_ = false;
 };

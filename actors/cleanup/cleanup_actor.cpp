@@ -63,10 +63,11 @@ private:
       return;
     const auto rules = context_->rules.load();
     const auto now = context_->clock.now().wall;
-    while (const auto* owed = queue_.start_next(*rules, now))
+    for (const debt* owed = nullptr;
+         context_->leads() && (owed = queue_.start_next(*rules, now)) != nullptr;)
       attempt(*owed, *rules);
     if (const auto due = queue_.next_due(*rules))
-      alarm_.set(self_, *due, now);
+      alarm_.set(self_, context_->leads() ? *due : now + errors::try_another_node, now);
     if (drained_ && !queue_.any_running())
       stop();
   }

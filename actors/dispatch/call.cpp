@@ -27,6 +27,8 @@ call::~call() {
 }
 
 void call::answer(v1::reply reply) {
+  if (!context_->leads())
+    reply = errors::lead_was_lost();
   if (const auto* refusal = std::get_if<v1::problem>(&reply))
     context_->metrics.refused(refusal->code);
   query_.reset();

@@ -29,10 +29,15 @@ std::shared_ptr<connection> directory::remove(const session_id& id) {
   return removed ? detach(removed.mapped()) : nullptr;
 }
 
-void directory::clear() {
+std::vector<std::pair<session_id, std::shared_ptr<connection>>> directory::clear() {
   decltype(routes_) removed;
   const std::lock_guard lock{mutex_};
   removed.swap(routes_);
+  std::vector<std::pair<session_id, std::shared_ptr<connection>>> connected;
+  for (auto& [id, route] : removed)
+    if (auto client = detach(route))
+      connected.emplace_back(id, std::move(client));
+  return connected;
 }
 
 directory::handover directory::connect(const session_id& id, std::shared_ptr<connection> client) {

@@ -33,7 +33,8 @@ public:
   /// Forgets the session. Returns its connection, if it had an open one.
   std::shared_ptr<connection> remove(const session_id& id);
 
-  void clear();
+  /// Forgets every session. Returns those that had an open connection.
+  std::vector<std::pair<session_id, std::shared_ptr<connection>>> clear();
 
   /// Does nothing unless the session is live and the client is open and new to it.
   handover connect(const session_id& id, std::shared_ptr<connection> client);

@@ -6,7 +6,6 @@
 #include "actors/dispatch/validate.hpp"
 #include "actors/queries/query.hpp"
 #include "messages/errors.hpp"
-#include "messages/version.hpp"
 
 #include <caf/send.hpp>
 
@@ -64,8 +63,6 @@ void dispatch(const context_ptr& shared, v1::request request, caller from) {
   auto next = std::make_shared<call>(shared, std::move(request), id.value_or(session_id{}),
                                      std::move(from));
 
-  if (std::holds_alternative<v1::get_status>(next->request()))
-    return next->answer(current_status(*shared));
   if (is_traffic(next->request()))
     shared->last_request.store(shared->clock.uptime(), std::memory_order_relaxed);
   if (!admitted)
@@ -95,18 +92,6 @@ call_ptr deliver(context& shared, call_ptr next) {
   next->set_in_transit(true);
   caf::anon_send(actor, std::move(next));
   return nullptr;
-}
-
-v1::status current_status(const context& shared) {
-  const auto [live, connected] = shared.directory.count();
-  const auto in_flight = shared.load_gauge.in_flight();
-  return {.version = std::string{version},
-          .role = "leader",
-          .sessions = {shared.pending_sessions, connected, live - connected},
-          .wal_depth = shared.wal_gauge.depth(),
-          .queries_in_flight = in_flight,
-          .degradation_level =
-              std::string{name_of(shared.rules.load()->thresholds.level_at(in_flight))}};
 }
 
 } // namespace curfew

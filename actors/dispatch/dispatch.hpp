@@ -14,6 +14,4 @@ void dispatch(const std::shared_ptr<context>& shared, v1::request request, calle
 /// Sends a call to its session's actor. Returns it instead if there is none.
 [[nodiscard]] std::shared_ptr<call> deliver(context& shared, std::shared_ptr<call> next);
 
-v1::status current_status(const context& shared);
-
 } // namespace curfew

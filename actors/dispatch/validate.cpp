@@ -6,6 +6,7 @@
 
 #include <fmt/format.h>
 
+#include <climits>
 #include <cmath>
 
 namespace curfew {
@@ -185,7 +186,7 @@ public:
     if (request.path.ends_with('/'))
       complain("path", "must end in a file's name");
     if (request.content.size() > max_file_bytes)
-      refuse(errors::file_too_large(request.content.size()));
+      refuse(errors::file_too_large());
   }
 
   /// The other requests hold only ids, and a malformed id is one that is not found.
@@ -249,6 +250,9 @@ private:
     if (!value.starts_with('/'))
       complain(field, R"(must be an absolute path in the sandbox, such as "/tmp/notes.txt")");
     c_string(field, value, max_path);
+    for (const auto& part : std::filesystem::path{value})
+      if (part.native().size() > NAME_MAX)
+        complain(field, fmt::format("no name in it may be longer than {} bytes", NAME_MAX));
   }
 
   void any_signal(const auto& signal) {

@@ -1,6 +1,5 @@
 #include "actors/events/subscription_actor.hpp"
 
-#include "actors/dispatch/dispatch.hpp"
 #include "actors/events/follow.hpp"
 #include "actors/spawn.hpp"
 
@@ -11,9 +10,9 @@ namespace {
 
 class subscription_state {
 public:
-  subscription_state(subscription_actor::pointer self, context_ptr shared, caf::actor subscriber,
-                     std::optional<std::uint64_t> after, caller from)
-      : self_{self}, context_{std::move(shared)}, subscriber_{std::move(subscriber)}, after_{after},
+  subscription_state(subscription_actor::pointer self, std::shared_ptr<reception> front,
+                     caf::actor subscriber, std::optional<std::uint64_t> after, caller from)
+      : self_{self}, front_{std::move(front)}, subscriber_{std::move(subscriber)}, after_{after},
         opener_{std::move(from)} {}
 
   subscription_state(const subscription_state&) = delete;
@@ -36,12 +35,12 @@ public:
 
 private:
   void ask(const v1::list_events& request) {
-    dispatch(context_, request, {[self = subscription_actor{self_}](v1::reply reply) {
-               if (auto* page = std::get_if<v1::event_page>(&reply))
-                 caf::anon_send(self, std::move(*page));
-               else
-                 caf::anon_send(self, std::get<v1::problem>(std::move(reply)));
-             }});
+    front_->dispatch(request, {[self = subscription_actor{self_}](v1::reply reply) {
+                       if (auto* page = std::get_if<v1::event_page>(&reply))
+                         caf::anon_send(self, std::move(*page));
+                       else
+                         caf::anon_send(self, std::get<v1::problem>(std::move(reply)));
+                     }});
   }
 
   /// Answers the request to subscribe, unless that has been done.
@@ -62,7 +61,7 @@ private:
   }
 
   subscription_actor::pointer self_;
-  context_ptr context_;
+  std::shared_ptr<reception> front_;
   caf::actor subscriber_;
   std::optional<std::uint64_t> after_;
   caller opener_;
@@ -70,11 +69,12 @@ private:
 
 } // namespace
 
-subscription_actor spawn_subscription(caf::actor_system& system, const context_ptr& shared,
+subscription_actor spawn_subscription(caf::actor_system& system,
+                                      const std::shared_ptr<reception>& front,
                                       caf::actor subscriber, const v1::subscribe_events& request,
                                       caller from) {
   return system.spawn<actor_with<subscription_actor, subscription_state>>(
-      shared, std::move(subscriber), request.after, std::move(from));
+      front, std::move(subscriber), request.after, std::move(from));
 }
 
 } // namespace curfew

@@ -1,6 +1,5 @@
 #include "actors/gateway/gateway_actor.hpp"
 
-#include "actors/dispatch/dispatch.hpp"
 #include "actors/events/subscription_actor.hpp"
 #include "actors/spawn.hpp"
 
@@ -46,15 +45,16 @@ struct client {
 
 class gateway_state {
 public:
-  gateway_state(v1::service_actor::pointer self, context_ptr shared)
-      : self_{self}, context_{std::move(shared)} {}
+  gateway_state(v1::service_actor::pointer self, std::shared_ptr<reception> front,
+                std::shared_ptr<const std::atomic<bool>> closing)
+      : self_{self}, front_{std::move(front)}, closing_{std::move(closing)} {}
 
   v1::service_actor::behavior_type make_behavior() {
     self_->set_down_handler([this](const caf::down_msg& down) { forget(down.source); });
     // A client's errors, and its exit if it links to this actor, must not take the service down.
     self_->set_error_handler([](const caf::error&) {});
     self_->set_exit_handler([this](const caf::exit_msg& exit) {
-      if (exit.source == self_->address() && context_->draining) // As anon_send_exit sets it.
+      if (exit.source == self_->address() && *closing_) // As anon_send_exit sets it.
         self_->quit(caf::exit_reason::user_shutdown);
     });
     return handlers(std::type_identity<v1::request>{});
@@ -98,7 +98,7 @@ private:
         holds_any<v1::create_session, v1::continue_session, v1::acquire_lease, v1::exec,
                   v1::retrieve, v1::search, v1::subscribe_load, v1::unsubscribe_load>(request))
       from.connection = watch(sender).connection;
-    dispatch(context_, std::move(request), std::move(from));
+    front_->dispatch(std::move(request), std::move(from));
   }
 
   void subscribe(const v1::subscribe_events& request) {
@@ -107,7 +107,7 @@ private:
       return;
     unsubscribe(sender);
     watch(sender).subscription = spawn_subscription(
-        self_->system(), context_, caf::actor_cast<caf::actor>(sender), request, current_caller());
+        self_->system(), front_, caf::actor_cast<caf::actor>(sender), request, current_caller());
   }
 
   void unsubscribe(const caf::strong_actor_ptr& sender) {
@@ -127,18 +127,27 @@ private:
 
   void forget(const caf::actor_addr& source) {
     if (const auto gone = clients_.extract(source))
-      context_->directory.close(*gone.mapped().connection);
+      front_->disconnect(*gone.mapped().connection);
   }
 
   v1::service_actor::pointer self_;
-  context_ptr context_;
+  std::shared_ptr<reception> front_;
+  std::shared_ptr<const std::atomic<bool>> closing_;
   std::unordered_map<caf::actor_addr, client> clients_;
 };
 
 } // namespace
 
-v1::service_actor spawn_gateway(caf::actor_system& system, const context_ptr& shared) {
-  return spawn_vital<v1::service_actor, gateway_state>(system, shared);
+gateway::gateway(caf::actor_system& system, std::shared_ptr<reception> front,
+                 std::function<void(std::string_view cause)> on_fatal)
+    : handle_{
+          system.spawn<actor_with<v1::service_actor, gateway_state>>(std::move(front), closing_)} {
+  make_vital(handle_, std::move(on_fatal));
+}
+
+gateway::~gateway() {
+  *closing_ = true;
+  caf::anon_send_exit(handle_, caf::exit_reason::user_shutdown);
 }
 
 } // namespace curfew

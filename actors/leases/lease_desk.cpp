@@ -144,8 +144,8 @@ void lease_desk::acquire(call_ptr next, key_iterator key, std::optional<session_
   auto& [name, state] = *key;
   const auto wait = wish_of(next).wait_ms.value_or(v1::milliseconds{});
   waiter asking{std::move(next), session, context_.clock.now().wall + wait};
-  if (const auto retry = context_.backpressure())
-    return asking.request->answer(errors::log_is_behind(*retry));
+  if (auto refusal = context_.backpressure())
+    return asking.request->answer(std::move(*refusal));
   if (state.waiters.size() >= max_waiters_per_key) {
     auto refusal =
         errors::limit_reached("too many are waiting for this key", errors::try_again_soon);

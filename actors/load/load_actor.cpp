@@ -15,6 +15,15 @@ public:
   load_state(load_actor::pointer self, context_ptr shared)
       : self_{self}, context_{std::move(shared)} {}
 
+  load_state(const load_state&) = delete;
+  load_state& operator=(const load_state&) = delete;
+
+  ~load_state() {
+    if (!context_->leads())
+      for (const auto& client : subscribers_)
+        client->notify({.type = "disconnected"});
+  }
+
   load_actor::behavior_type make_behavior() {
     return {
         [this](check_atom) { look(); },

@@ -24,6 +24,20 @@ struct asker {
   boost::unordered_flat_map<const store::entry*, double> affinities;
 };
 
+/// Between -1 and 1, so that no crowd outvotes relevance, and still telling a thousand from a
+/// million.
+double saturated(double popularity) {
+  const auto magnitude = std::log1p(std::abs(popularity));
+  return std::copysign(magnitude / (magnitude + 3), popularity);
+}
+
+/// Adds the popular items that have no embedding, below any cosine.
+void top_up(candidates& near, const candidates& popular) {
+  for (const auto& [item, amount] : popular)
+    if (item->vector == 0)
+      near.push_back({item, saturated(amount) - 2});
+}
+
 /// Adds to each relevance in multiples of the best one, so that weights mean the same for a cosine,
 /// for BM25 and for a count.
 void score(candidates& list, const scoring& how, const asker& who, finder& among, wall_time now) {
@@ -31,15 +45,13 @@ void score(candidates& list, const scoring& how, const asker& who, finder& among
   constexpr double dislike_weight = 2;
   double best = 0;
   for (const auto& next : list)
-    best = std::max(best, std::abs(next.score));
+    best = std::max(best, next.score);
   const auto taste =
       store::blend{}.add(who.user, how.user_weight).add(who.session, how.session_weight).sum();
   for (auto& [item, total] : list) {
     double boost = 0;
-    if (how.signal_weight > 0) {
-      const auto amount = store::measured(item->signals, how.popularity, now);
-      boost += how.signal_weight * std::copysign(std::log1p(std::abs(amount)), amount);
-    }
+    if (how.signal_weight > 0)
+      boost += how.signal_weight * saturated(store::measured(item->signals, how.popularity, now));
     if (const auto values = taste.empty() ? store::embedding_view{} : among.embedding_of(*item);
         !values.empty())
       boost += store::dot(taste, values);
@@ -88,6 +100,8 @@ v1::results executor::run(const v1::retrieve& request, const query& given, wall_
       list = among.nearest(liking);
     if (list.empty())
       list = among.most_popular(boards_, now);
+    else if (list.size() < budget.limit)
+      top_up(list, among.most_popular(boards_, now));
   }
   score(list, budget.scoring, who, among, now);
   return page_of(std::move(list), budget, given.level);

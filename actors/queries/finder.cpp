@@ -25,9 +25,8 @@ candidates finder::nearest(store::embedding_view target) {
   candidates result;
   if (!few_pass()) {
     for (const auto [label, similarity] : graph().nearest(target, plan_.candidates))
-      if (const auto* item = items_.vectors.find(label);
-          item != nullptr && (sieve_.is_open() || sieve_.passes(*item)))
-        result.push_back({item, similarity});
+      if (items_.vectors.waiting_for(label).empty())
+        add_owners(label, similarity, result);
     add_waiting(target, result);
   }
   // Few pass, or the filter has left too few of the graph's for a page.
@@ -104,22 +103,29 @@ candidates finder::newest(wall_time now) const {
 store::embedding_view finder::embedding_of(const store::entry& item) {
   if (item.vector == 0)
     return {};
-  const auto waiting = items_.vectors.waiting_for(item);
+  const auto waiting = items_.vectors.waiting_for(item.vector);
   return waiting.empty() ? graph().find(item.vector) : waiting;
 }
 
 /// With a large import there can be very many, so only one that could be kept is looked up.
 void finder::add_waiting(store::embedding_view target, candidates& found) const {
   auto least = -std::numeric_limits<double>::infinity();
-  for (const auto& [owner, values] : items_.vectors.waiting()) {
-    if (const auto similarity = store::dot(target, values);
-        similarity >= least && sieve_.passes(*owner))
-      found.push_back({owner, similarity});
+  for (const auto& [label, values] : items_.vectors.waiting()) {
+    if (const auto similarity = store::dot(target, values); similarity >= least)
+      add_owners(label, similarity, found);
     if (found.size() >= 4 * plan_.candidates) {
       keep_best(found, plan_.candidates);
       least = found.back().score;
     }
   }
+}
+
+void finder::add_owners(store::fingerprint label, double similarity, candidates& found) const {
+  const auto enough = found.size() + plan_.candidates;
+  const auto owners = items_.vectors.owners_of(label);
+  for (auto latest = owners.rbegin(); latest != owners.rend() && found.size() < enough; ++latest)
+    if (sieve_.is_open() || sieve_.passes(**latest))
+      found.push_back({*latest, similarity});
 }
 
 bool finder::few_pass() const {

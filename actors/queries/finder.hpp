@@ -35,6 +35,7 @@ public:
   [[nodiscard]] store::embedding_view embedding_of(const store::entry& item);
 
 private:
+  void add_owners(store::fingerprint label, double similarity, candidates& found) const;
   void add_waiting(store::embedding_view target, candidates& found) const;
 
   /// Whether to look at every item that passes is as cheap as to ask an index.

@@ -254,10 +254,13 @@ std::optional<v1::problem> session::check_room_for_operation(const situation& gi
 
 /// Timers resume as soon as the log moves, so a caller who waits as told must not run out of them.
 std::optional<v1::problem> session::check_backpressure(const situation& given) const {
-  if (!given.backpressure)
+  if (given.backpressure == nullptr)
     return std::nullopt;
   const auto left = deadlines_of(state_).service - given.now.service;
-  return errors::log_is_behind(std::min(*given.backpressure, left / 2));
+  auto refusal = *given.backpressure;
+  refusal.retry_after_ms = std::clamp(std::chrono::ceil<v1::milliseconds>(left / 2),
+                                      v1::milliseconds{1}, refusal.retry_after_ms.value());
+  return refusal;
 }
 
 } // namespace curfew

@@ -12,8 +12,8 @@ namespace curfew {
 struct situation {
   moment now;
   const rulebook& rules;
-  /// How long writers should stay away, if the log is behind.
-  std::optional<duration> backpressure;
+  /// The refusal for a writer, or null if it may write.
+  const v1::problem* backpressure = nullptr;
   bool connected = false;
   wall_lookup wall_at;
   const std::function<id_bytes()>& random_bits;

@@ -73,6 +73,8 @@ private:
     const auto rules = context_->rules.load();
     const bool reads = std::holds_alternative<v1::get_session>(next->request());
     auto given = observe(*rules);
+    const auto backpressure = context_->backpressure();
+    given.backpressure = backpressure ? &*backpressure : nullptr;
     const auto result = std::move(next->engine_result());
     given.connected = (reads || result) && context_->directory.connected(id());
     auto decided = result ? session_.conclude(next->request(), std::move(*result), given)
@@ -208,7 +210,6 @@ private:
   [[nodiscard]] situation observe(const rulebook& rules) const {
     return {.now = context_->clock.now(),
             .rules = rules,
-            .backpressure = context_->backpressure(),
             .wall_at = [this](service_time time) { return context_->clock.wall_at(time); },
             .random_bits = context_->environment.random_bits,
             .owners = context_->ownership};

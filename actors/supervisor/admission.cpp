@@ -158,8 +158,8 @@ void admission::admit(call_ptr next, const findings& known) {
       admit(next, {true, engine});
     });
   }
-  if (const auto wait = context_.backpressure())
-    return answer(next, errors::log_is_behind(*wait));
+  if (auto refusal = context_.backpressure())
+    return answer(next, std::move(*refusal));
   const auto& sandbox = found->second.sandbox;
   if (sandbox && !known.engine)
     return identify_engine(std::move(next), rules->engine);

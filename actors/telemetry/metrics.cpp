@@ -1,6 +1,7 @@
 #include "actors/telemetry/metrics.hpp"
 
 #include "messages/errors.hpp"
+#include "store/checkpoint/lmdb.hpp"
 
 #include <prometheus/counter.h>
 #include <prometheus/gauge.h>
@@ -132,6 +133,9 @@ struct metrics::series {
   Gauge& items = gauge("curfew_items", "Items that queries can find.").Add({});
   Family<Gauge>& unindexed =
       gauge("curfew_index_backlog", "Items that an index has yet to take in.");
+  Gauge& leader = gauge("curfew_leader", "1 if this node serves, and 0 on a standby.").Add({});
+  Gauge& log_index = gauge("curfew_log_index", "The last batch that this node has.").Add({});
+  std::atomic<std::shared_ptr<const store::lmdb::operation_counts>> store_counts;
   Counter& reads = counter("curfew_store_reads_total", "LMDB gets and cursor steps.").Add({});
   Counter& writes = counter("curfew_store_writes_total", "LMDB puts and deletes.").Add({});
 };
@@ -232,9 +236,19 @@ void metrics::maintained(std::string_view stop, duration took) {
   series_->run_time.Observe(seconds(took));
 }
 
-void metrics::store_operations(std::uint64_t reads, std::uint64_t writes) {
-  series_->reads.Increment(static_cast<double>(reads) - series_->reads.Value());
-  series_->writes.Increment(static_cast<double>(writes) - series_->writes.Value());
+void metrics::applied(log_index index) {
+  series_->log_index.Set(static_cast<double>(index));
+}
+
+void metrics::watch(std::shared_ptr<const store::lmdb::operation_counts> counts) {
+  series_->store_counts = std::move(counts);
+}
+
+void metrics::stand_by() {
+  for (auto* family : {&series_->owed, &series_->unindexed, &series_->backlog})
+    for (const auto& collected : family->Collect())
+      for (const auto& one : collected.metric)
+        family->Add({{one.label.at(0).name, one.label.at(0).value}}).Set(0);
 }
 
 std::string metrics::render(const v1::status& current) {
@@ -245,6 +259,11 @@ std::string metrics::render(const v1::status& current) {
   set_sessions("connected", current.sessions.connected);
   set_sessions("disconnected", current.sessions.disconnected);
   series_->wal_depth.Set(static_cast<double>(current.wal_depth));
+  series_->leader.Set(current.role == "leader" ? 1 : 0);
+  if (const auto counts = series_->store_counts.load()) {
+    series_->reads.Increment(static_cast<double>(counts->reads) - series_->reads.Value());
+    series_->writes.Increment(static_cast<double>(counts->writes) - series_->writes.Value());
+  }
   series_->in_flight.Set(static_cast<double>(current.queries_in_flight));
   series_->level.Set(
       static_cast<double>(std::ranges::find(levels, current.degradation_level) - levels.begin()));

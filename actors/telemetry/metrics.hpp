@@ -9,6 +9,10 @@
 
 namespace curfew {
 
+namespace store::lmdb {
+struct operation_counts;
+} // namespace store::lmdb
+
 /// What `/metrics` reports. Safe for any thread. No label holds a caller's text.
 class metrics {
 public:
@@ -42,8 +46,13 @@ public:
   /// `stop` is "finished", "max_ops", "max_runtime" or "activity".
   void maintained(std::string_view stop, duration took);
 
-  /// Brings the counters up to the store's own totals.
-  void store_operations(std::uint64_t reads, std::uint64_t writes);
+  void applied(log_index index);
+
+  /// The counters follow this store's own totals.
+  void watch(std::shared_ptr<const store::lmdb::operation_counts> counts);
+
+  /// The service has stopped, and what it counted is no longer this node's to report.
+  void stand_by();
 
   /// Prometheus text, with the gauges that `current` holds.
   [[nodiscard]] std::string render(const v1::status& current);

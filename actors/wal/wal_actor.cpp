@@ -26,7 +26,9 @@ class wal_state {
 public:
   wal_state(wal_actor::pointer self, context_ptr shared, std::shared_ptr<store::log> recovered,
             log_index last)
-      : self_{self}, context_{std::move(shared)}, log_{std::move(recovered)}, last_{last} {}
+      : self_{self}, context_{std::move(shared)}, log_{std::move(recovered)}, last_{last} {
+    context_->metrics.applied(last);
+  }
 
   wal_actor::behavior_type make_behavior() {
     return {
@@ -83,14 +85,16 @@ private:
   void append() {
     if (!sealed_)
       return;
-    if (const auto cause = log_->append(last_ + 1, sealed_->bytes)) {
+    const auto cause = log_->append(last_ + 1, sealed_->bytes);
+    context_->log_is_full = log_->is_full();
+    if (cause) {
       if (!std::exchange(sealed_->refused, true))
-        logging::write(logging::level::warning, "log cannot commit", {{"cause", cause.message()}});
+        logging::write(logging::level::warning, "log cannot commit", {{"cause", *cause}});
       return self_->delayed_send(self_, retry_delay, retry_atom::value);
     }
     auto done = std::move(*sealed_);
     sealed_.reset();
-    ++last_;
+    context_->metrics.applied(++last_);
     if (done.refused)
       logging::write(logging::level::info, "log commits again");
     const auto now = context_->clock.uptime();
@@ -116,6 +120,7 @@ private:
   }
 
   void heartbeat() {
+    context_->log_is_full = log_->is_full();
     const bool noted_lately = context_->clock.uptime() - sealed_at_ < heartbeat_period_ / 2;
     const bool timers_run = context_->directory.count().live > 0 || context_->leases > 0;
     if (timers_run && !sealed_ && (!noted_lately || context_->clock.paused()))

@@ -2,6 +2,7 @@
 
 #include "app/text/input_error.hpp"
 #include "app/text/printable.hpp"
+#include "app/text/text_file.hpp"
 
 #include <boost/json/parse.hpp>
 #include <boost/json/serialize.hpp>
@@ -9,12 +10,13 @@
 #include <fmt/format.h>
 
 #include <random>
+#include <sstream>
 #include <thread>
 
 namespace curfew::cli {
 
 bool api_response::passing() const {
-  return status == 0 || status >= 500 || text("code") == "backpressure";
+  return status == 0 || status == 307 || status >= 500 || text("code") == "backpressure";
 }
 
 std::optional<std::string> api_response::text(std::string_view field) const {
@@ -28,13 +30,18 @@ std::string api_response::failure() const {
   return printable(text("detail").value_or(fmt::format("HTTP {}", status)));
 }
 
-api::api(std::string url) : url_{std::move(url)} {
-  if (url_.find("://") == std::string::npos)
-    url_.insert(0, "http://");
-  url_.erase(url_.find_last_not_of('/') + 1);
-  const auto parsed = boost::urls::parse_uri(url_);
-  if (!parsed || !parsed->scheme().starts_with("http") || parsed->encoded_host().empty())
-    throw input_error{fmt::format("\"{}\" is not a URL such as http://127.0.0.1:7411", url_)};
+api::api(std::string_view urls) {
+  std::istringstream list{std::string{urls}};
+  for (std::string part; std::getline(list, part, ',') || urls_.empty();) {
+    auto& url = urls_.emplace_back(trim(part));
+    if (url.find("://") == std::string::npos)
+      url.insert(0, "http://");
+    url.erase(url.find_last_not_of('/') + 1);
+    const auto parsed = boost::urls::parse_uri(url);
+    if (!parsed || !parsed->scheme().starts_with("http") || parsed->encoded_host().empty())
+      throw input_error{fmt::format("\"{}\" is not a URL such as http://127.0.0.1:7411", url)};
+  }
+  in_cluster_ = urls_.size() > 1;
 }
 
 api_response api::call(std::string method, std::string_view path, duration timeout,
@@ -44,19 +51,48 @@ api_response api::call(std::string method, std::string_view path, duration timeo
 
 api_response api::send(std::string method, std::string_view path, duration timeout,
                        std::string body) {
-  const auto result = sender_.send({.method = std::move(method),
-                                    .url = url_ + std::string{path},
-                                    .body = std::move(body),
-                                    .timeout = timeout,
-                                    .max_response_bytes = std::size_t{64} << 20U});
+  using namespace std::chrono_literals;
+  using steady = std::chrono::steady_clock;
+  const auto start = steady::now();
+  http::outgoing_request request{.method = std::move(method),
+                                 .body = std::move(body),
+                                 .max_response_bytes = std::size_t{64} << 20U};
+  for (std::size_t tries = 1;; ++tries) {
+    request.url = url() + std::string{path};
+    request.timeout = timeout - std::chrono::floor<duration>(steady::now() - start);
+    auto answer = send_once(request);
+    in_cluster_ = in_cluster_ || answer.status == 307 || answer.text("code") == "no_leader";
+    if (!in_cluster_ || (answer.status != 0 && answer.status != 307 && answer.status != 503))
+      return answer;
+    move_on(answer);
+    if (answer.in_doubt() || steady::now() - start >= std::min<duration>(timeout - 100ms, 10s))
+      return answer;
+    if (tries > 1)
+      std::this_thread::sleep_for(50ms);
+  }
+}
+
+/// To the leader if the answer names it, and else to the next node.
+void api::move_on(const api_response& answer) {
+  std::rotate(urls_.begin(), urls_.begin() + 1, urls_.end());
+  if (const auto leader = answer.text("leader")) {
+    std::erase(urls_, *leader);
+    urls_.push_front(*leader);
+  }
+}
+
+api_response api::send_once(const http::outgoing_request& request) {
+  const auto result = sender_.send(request);
   if (result.status == 0)
-    return {0, {{"detail", fmt::format("cannot reach the daemon at {}: {}", url_, result.body)}}};
+    return {0,
+            {{"detail", fmt::format("cannot reach the daemon at {}: {}", url(), result.body)},
+             {"outcome", result.never_sent ? "none" : "unknown"}}};
   boost::json::error_code ignored;
   auto document = boost::json::parse(result.body, ignored);
   if (document.is_object())
     return {result.status, std::move(document.get_object())};
   return {result.succeeded() ? 0 : result.status,
-          {{"detail", fmt::format("{} does not answer as a Curfew daemon does (HTTP {})", url_,
+          {{"detail", fmt::format("{} does not answer as a Curfew daemon does (HTTP {})", url(),
                                   result.status)}}};
 }
 

@@ -4,6 +4,8 @@
 
 #include <boost/json/object.hpp>
 
+#include <deque>
+
 namespace curfew::cli {
 
 struct api_response {
@@ -15,6 +17,9 @@ struct api_response {
 
   /// Whether the same request may work later: the daemon is away, stopping or behind.
   [[nodiscard]] bool passing() const;
+
+  /// Whether the request may have taken effect, although it is not known to have.
+  [[nodiscard]] bool in_doubt() const { return text("outcome") == "unknown" || status == 500; }
 
   /// A string field, or nothing if it is absent or null.
   [[nodiscard]] std::optional<std::string> text(std::string_view field) const;
@@ -29,13 +34,16 @@ void say(std::string_view message);
 /// For a request that may have to be repeated.
 std::string make_nonce();
 
-/// A daemon's HTTP routes, for the commands that operate it.
+/// A daemon's HTTP routes, for the commands that operate it. In a cluster it finds the leader, and
+/// waits a few seconds for one.
 class api {
 public:
-  /// Takes a URL with or without its scheme. Throws `input_error`.
-  explicit api(std::string url);
+  /// Takes a URL with or without its scheme, or a cluster's with commas between them. Throws
+  /// `input_error`.
+  explicit api(std::string_view urls);
 
-  [[nodiscard]] const std::string& url() const { return url_; }
+  /// Of the node that answered last.
+  [[nodiscard]] const std::string& url() const { return urls_.front(); }
 
   api_response call(std::string method, std::string_view path, duration timeout,
                     const boost::json::object& body = {});
@@ -48,7 +56,11 @@ public:
                       const boost::json::object& body = {});
 
 private:
-  std::string url_;
+  api_response send_once(const http::outgoing_request& request);
+  void move_on(const api_response& answer);
+
+  std::deque<std::string> urls_;
+  bool in_cluster_ = false;
   http::sender sender_;
 };
 

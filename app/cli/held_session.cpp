@@ -1,5 +1,7 @@
 #include "app/cli/held_session.hpp"
 
+#include "app/text/instants.hpp"
+
 #include <fmt/format.h>
 
 #include <thread>
@@ -12,15 +14,6 @@ using namespace std::chrono_literals;
 /// Also how late the command may be stopped when somebody else closes its session.
 constexpr duration longest_touch_interval = 500ms;
 
-/// Reads an instant as the daemon writes it.
-std::optional<v1::instant> parse_instant(const std::optional<std::string>& text) {
-  std::tm parts{};
-  const auto* rest = text ? ::strptime(text->c_str(), "%Y-%m-%dT%H:%M:%S.", &parts) : nullptr;
-  if (rest == nullptr)
-    return std::nullopt;
-  return v1::instant{std::chrono::seconds{::timegm(&parts)} + v1::milliseconds{std::stoi(rest)}};
-}
-
 } // namespace
 
 held_session::held_session(api& daemon, const boost::json::object& request, duration lead)
@@ -31,7 +24,7 @@ held_session::held_session(api& daemon, const boost::json::object& request, dura
   id_ = created.text("id").value();
   // Deadlines count from the answer, so the two clocks need not agree and none comes too early.
   answered_ = steady::now();
-  created_at_ = parse_instant(created.text("created_at")).value();
+  created_at_ = parse_instant(created.text("created_at").value()).value();
   lifetime_ends_ = local(created.text("lifetime_ends_at"));
   stop_at_ = lifetime_ends_ - std::min<steady::duration>(lead, (lifetime_ends_ - answered_) / 10);
   expires_ = local(created.text("expires_at"));
@@ -80,7 +73,7 @@ void held_session::close(int exit_code) {
 
 held_session::steady::time_point
 held_session::local(const std::optional<std::string>& instant) const {
-  const auto parsed = parse_instant(instant);
+  const auto parsed = parse_instant(instant.value_or(""));
   return parsed ? answered_ + (*parsed - created_at_) : steady::time_point::max();
 }
 

@@ -47,7 +47,7 @@ struct import_options {
   std::optional<std::string> date_order;
   std::vector<std::string> renames;
   std::vector<std::string> ignored;
-  std::size_t from_line = 1;
+  std::size_t from_row = 1;
   bool skip_bad = false;
   bool json = false;
 };

@@ -7,10 +7,22 @@
 
 #include <fmt/format.h>
 
+#include <csignal>
+
 namespace curfew::commands {
 namespace {
 
 using namespace curfew::importing;
+
+volatile std::sig_atomic_t interrupted = 0;
+
+/// A second one ends the process at once.
+void note_interrupts() {
+  struct sigaction action {};
+  action.sa_handler = [](int) { interrupted = 1; };
+  action.sa_flags = static_cast<int>(SA_RESETHAND);
+  ::sigaction(SIGINT, &action, nullptr);
+}
 
 class import_run {
 public:
@@ -28,25 +40,33 @@ public:
         looks_like_json(in_) ? read_json(in_) : read_csv(in_, [this](const auto& names) {
           return (kind_ = columns_.content_with(names)).has_value();
         });
-    style_.decimal_comma = rows->allows_decimal_comma();
-    while (auto next = read(*rows)) {
-      last_line_ = next->line;
-      if (next->line >= options_.from_line)
-        take(*next);
+    style_.table_separator = rows->separator();
+    try {
+      take_all(*rows);
+    } catch (const input_error& error) {
+      throw input_error{error.what() + how_to_go_on()};
+    } catch (const std::runtime_error& error) {
+      throw std::runtime_error{error.what() + how_to_go_on()};
     }
-    flush();
     bar_.clear();
     report();
     return skipped_ == 0 ? EXIT_SUCCESS : EXIT_FAILURE;
   }
 
 private:
+  void take_all(row_reader& rows) {
+    for (; const auto next = read(rows); ++current_)
+      if (current_ >= options_.from_row)
+        take(*next);
+    flush();
+  }
+
   std::optional<row> read(row_reader& rows) {
     try {
       return rows.next();
-    } catch (const input_error& error) {
+    } catch (const input_error&) {
       flush();
-      throw input_error{error.what() + how_to_go_on(last_line_ + 1)};
+      throw;
     }
   }
 
@@ -59,15 +79,14 @@ private:
     } catch (const input_error& error) {
       if (!options_.skip_bad)
         flush();
-      return refuse(next.line, error.what());
+      return refuse({next.line, current_}, error.what());
     }
     if (!uploader_)
-      uploader_.emplace(
-          daemon_, kind_.value(),
-          uploader::listener{
-              [this](std::size_t line, const std::string& cause) { refuse(line, cause); },
-              [this](std::string_view note) { bar_.show(in_.share_read(), written(), note); }});
-    uploader_->add(next.line, fields);
+      uploader_.emplace(daemon_, kind_.value(),
+                        uploader::listener{
+                            [this](place where, const std::string& cause) { refuse(where, cause); },
+                            [this](std::string_view note) { progress(note); }});
+    uploader_->add({next.line, current_}, fields);
   }
 
   /// The first row of a JSON file decides for all.
@@ -84,20 +103,28 @@ private:
     return *kind_;
   }
 
-  void refuse(std::size_t line, const std::string& cause) {
-    const auto message = printable(fmt::format("{}:{}: {}", in_.name(), line, cause));
+  /// Between two requests, so that after an interrupt it is known what has arrived.
+  void progress(std::string_view note) {
+    if (interrupted != 0)
+      throw std::runtime_error{"interrupted"};
+    bar_.show(in_.share_read(), written(), note);
+  }
+
+  void refuse(place where, const std::string& cause) {
+    const auto message =
+        printable(fmt::format("{}:{}: {} (row {})", in_.name(), where.line, cause, where.row));
     if (!options_.skip_bad)
-      throw input_error{message + how_to_go_on(line)};
+      throw input_error{message};
     bar_.clear();
     cli::say(message);
     ++skipped_;
   }
 
-  [[nodiscard]] std::string how_to_go_on(std::size_t line) const {
+  [[nodiscard]] std::string how_to_go_on() const {
     if (written() == 0)
-      return "\nnothing was imported";
-    return fmt::format("\nimported before it: {}; once it is corrected, go on with --from-line {}",
-                       count(), line);
+      return "\nno row is known to have been imported";
+    return fmt::format("\nimported so far: {}; go on with --from-row {}", count(),
+                       uploader_->first_waiting().value_or(place{.row = current_}).row);
   }
 
   void report() const {
@@ -129,13 +156,14 @@ private:
   progress_bar bar_;
   std::optional<content> kind_;
   std::optional<uploader> uploader_;
-  std::size_t last_line_ = 0;
+  std::size_t current_ = 1;
   std::uint64_t skipped_ = 0;
 };
 
 } // namespace
 
 int import_file(const import_options& options) {
+  note_interrupts();
   return import_run{options}.run();
 }
 

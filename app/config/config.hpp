@@ -2,12 +2,34 @@
 
 #include "actors/telemetry/logging.hpp"
 #include "app/config/address.hpp"
+#include "app/http/outgoing.hpp"
 #include "messages/settings.hpp"
 
 #include <filesystem>
 #include <vector>
 
 namespace curfew {
+
+/// An http:// or https:// URL without a path.
+struct origin {
+  std::string text;
+};
+
+struct origins {
+  std::vector<std::string> urls;
+};
+
+struct cluster_settings {
+  origins etcd;
+  std::string name = "curfew";
+  // By default, these three come from the addresses that it listens on.
+  std::optional<std::string> node;
+  std::optional<origin> advertise;
+  std::optional<std::string> advertise_caf;
+  duration lease_ttl = std::chrono::seconds{3};
+  bool compact = true;
+  http::tls_files tls;
+};
 
 struct config {
   std::filesystem::path data_dir = "curfew-data";
@@ -18,6 +40,7 @@ struct config {
   /// How long a CAF peer may be silent before it counts as gone.
   time_limit connection_timeout = std::chrono::seconds{10};
   logging::level log_level = logging::level::info;
+  std::optional<cluster_settings> cluster;
   service_settings service;
   rulebook rules;
 };

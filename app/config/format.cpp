@@ -24,6 +24,14 @@ std::string show(const std::filesystem::path& value) {
   return quote(value.lexically_normal().string());
 }
 
+std::string show(const std::string& value) {
+  return quote(value);
+}
+
+std::string show(const origin& value) {
+  return quote(value.text);
+}
+
 std::string show(const address& value) {
   return quote(value.text());
 }
@@ -88,6 +96,10 @@ std::string show(const List& value) {
   return fmt::format("[{}]", fmt::join(names, ", "));
 }
 
+std::string show(const origins& value) {
+  return show(value.urls);
+}
+
 std::string show(std::integral auto value) {
   return fmt::to_string(value);
 }
@@ -104,8 +116,16 @@ std::string show(const std::optional<T>& value) {
 void write_table(std::string& out, std::string_view name, const auto& table) {
   out += fmt::format("\n[{}]\n", name);
   schema::each_key(table, [&](std::string_view key, const auto& value) {
-    out += fmt::format("{} = {}\n", key, show(value));
+    if (const auto shown = show(value); shown != quote(""))
+      out += fmt::format("{} = {}\n", key, shown);
   });
+}
+
+std::string cluster_table(const config& settings) {
+  std::string out;
+  if (settings.cluster)
+    write_table(out, "cluster", *settings.cluster);
+  return out;
 }
 
 void write_tables(std::string& out, std::string_view kind, const auto& tables) {
@@ -124,6 +144,7 @@ std::string format_config(const config& settings) {
       out += fmt::format("\n[{}]\n", current = table);
     out += fmt::format("{} = {}\n", key.substr(dot + 1), show(value));
   });
+  out += cluster_table(settings);
   write_tables(out, "policies", settings.rules.policies);
   write_tables(out, "signals", settings.rules.signals);
   write_tables(out, "resources", settings.rules.resources);
@@ -141,6 +162,8 @@ std::vector<std::string> keys_needing_restart(const config& running, const confi
     if (before[key] != show(value))
       changed.emplace_back(key);
   });
+  if (cluster_table(running) != cluster_table(wanted))
+    changed.emplace_back("cluster");
   return changed;
 }
 

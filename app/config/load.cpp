@@ -114,6 +114,31 @@ void read_resources(const setting& root, rulebook& rules) {
   }
 }
 
+void read_cluster(const setting& table, config& result) {
+  auto& cluster = result.cluster.emplace();
+  table.read_keys(cluster);
+  const auto require = [&](bool holds, std::string_view key, std::string_view cause) {
+    if (!holds)
+      table.child(key).value_or(table).fail(cause);
+  };
+  require(!cluster.etcd.urls.empty(), "etcd",
+          R"(needs etcd's URLs, as in etcd = ["http://127.0.0.1:2379"])");
+  require(cluster.name.find('/') == std::string::npos, "name", "must not hold a slash");
+  require(cluster.lease_ttl >= std::chrono::seconds{2}, "lease_ttl",
+          "must be at least 2s, as etcd's leases are");
+  require(cluster.tls.certificate.empty() == cluster.tls.key.empty(), "key",
+          "certificate and key go together");
+  require(
+      result.service.shutdown == shutdown_mode::keep, "",
+      R"(does not go with shutdown.sessions = "close": one node's stop must not end every session)");
+  try {
+    if (cluster.advertise_caf)
+      address::parse(*cluster.advertise_caf);
+  } catch (const input_error& error) {
+    require(false, "advertise_caf", error.what());
+  }
+}
+
 } // namespace
 
 config_source read_config_source(const std::filesystem::path& file) {
@@ -131,11 +156,13 @@ config load_config(const std::vector<config_source>& sources) {
     result.data_dir = absolute(sources.front().file).parent_path() / result.data_dir;
 
   const setting root{document, ""};
-  root.read_keys(result, {"policies", "profiles", "resources", "search", "signals"});
+  root.read_keys(result, {"cluster", "policies", "profiles", "resources", "search", "signals"});
   read_signals(root, result.rules);
   read_policies(root, result.rules);
   read_resources(root, result.rules);
   read_ranking(root, result.rules);
+  if (const auto table = root.child("cluster"))
+    read_cluster(*table, result);
   if (constexpr std::uint64_t most = 64; result.service.query_threads > most)
     root.child("load").value().fail(fmt::format("query_threads must be at most {}", most));
   if (result.connection_timeout && result.connection_timeout < std::chrono::seconds{1})

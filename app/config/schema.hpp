@@ -69,6 +69,19 @@ void each_key(maybe_const<policy> auto& p, auto&& key) {
   key("sandbox", p.sandbox);
 }
 
+void each_key(maybe_const<cluster_settings> auto& c, auto&& key) {
+  key("etcd", c.etcd);
+  key("name", c.name);
+  key("node", c.node);
+  key("advertise", c.advertise);
+  key("advertise_caf", c.advertise_caf);
+  key("lease_ttl", c.lease_ttl);
+  key("compact", c.compact);
+  key("ca", c.tls.ca);
+  key("certificate", c.tls.certificate);
+  key("key", c.tls.key);
+}
+
 void each_key(maybe_const<sandbox_policy> auto& s, auto&& key) {
   key("image", s.image);
   key("cpus", s.cpus);

@@ -161,6 +161,26 @@ void setting::read(std::string& value) const {
     fail("must not be empty");
 }
 
+void setting::read(origin& value) const {
+  value.text = text("a URL in quotes");
+  value.text.erase(value.text.find_last_not_of('/') + 1);
+  const auto url = boost::urls::parse_absolute_uri(value.text);
+  if (!url || url->encoded_host().empty() ||
+      (url->scheme() != "http" && url->scheme() != "https") || url->has_userinfo() ||
+      url->has_query() || !url->encoded_path().empty())
+    fail(R"(must be a URL of a scheme, a host and a port, such as "http://10.0.0.1:2379")");
+}
+
+void setting::read(origins& value) const {
+  if (!node_.is_array())
+    fail(R"(must be a list of URLs, such as ["http://127.0.0.1:2379"])");
+  for (const auto& element : *node_.as_array()) {
+    origin one;
+    setting{element, key_}.read(one);
+    value.urls.push_back(std::move(one.text));
+  }
+}
+
 void setting::read(byte_size& value) const {
   constexpr std::string_view expected = R"(a size with its unit, such as "512MiB" or "2GB")";
   static const RE2 form{R"((?i)(\d{1,9}(?:\.\d+)?) *([kmgt])(ib|b)?)"};

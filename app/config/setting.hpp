@@ -36,6 +36,8 @@ public:
   void read(webhook_url& value) const;
   void read(webhook_secret& value) const;
   void read(std::string& value) const;
+  void read(origin& value) const;
+  void read(origins& value) const;
   void read(byte_size& value) const;
   void read(unix_socket& value) const;
 

@@ -23,20 +23,30 @@ constexpr std::uint64_t killed = 137;
 /// The API cannot signal a command, and knows only the host's number for its process. So this finds
 /// the processes that have inherited the marker, and kills all in their sessions. It uses only
 /// built-ins, since the command may have taken nearly every process that the container may have.
+/// With "$2", it also takes every command that has no marker at all.
 constexpr std::string_view kill_script = R"sh(
 exec 2>/dev/null
-mark=$1 sessions=' '
-session_of() { read -r stat <"$1/stat" && set -- ${stat##*) } && [ "$1" != Z ] && session=$4; }
+mark=$1 unmarked=$2 sessions=' '
+look_at() {
+  read -r stat <"$1/stat" && set -- ${stat##*) } && [ "$1" != Z ] && parent=$2 session=$4
+}
 for round in 1 2 3 4 5 6 7 8; do
   for process in /proc/[0-9]*; do
-    while IFS= read -r line || [ -n "$line" ]; do
-      case $line in *"$mark"*) session_of "$process" && sessions="$sessions$session " ;; esac
-      line=
-    done <"$process/environ"
+    look_at "$process" && [ "$session" != 1 ] || continue
+    case $sessions in *" $session "*) continue ;; esac
+    variables=
+    while IFS= read -r line || [ -n "$line" ]; do variables=$variables$line line=; done <"$process/environ"
+    case $variables in
+      *"$mark"*) ;;
+      *"${mark%=*}="*) continue ;;
+      *) [ -n "$unmarked" ] && [ "$parent" = 0 ] || continue ;;
+    esac
+    sessions="$sessions$session "
+    kill -9 "-$session"
   done
   found=
   for process in /proc/[0-9]*; do
-    session_of "$process" || continue
+    look_at "$process" || continue
     case $sessions in *" $session "*) kill -9 "${process#/proc/}"; found=yes ;; esac
   done
   [ -n "$found" ] || break
@@ -44,10 +54,14 @@ done
 exit 0
 )sh";
 
+/// The script shares the command's processors, and may get too little of them.
+constexpr duration time_for_kill_script = 3s;
+
 /// One command, as the engine knows it.
 class execution {
 public:
-  execution(container& inside, object definition) : inside_{inside} {
+  execution(container& inside, object definition, std::size_t limit)
+      : inside_{inside}, streams_{limit} {
     definition["AttachStdout"] = definition["AttachStderr"] = true;
     const auto answer = inside.api().call("POST", inside.path("/exec"), definition);
     if (!answer.succeeded())
@@ -86,10 +100,11 @@ public:
 private:
   container& inside_;
   std::string path_;
-  demultiplexer streams_{max_output_bytes};
+  demultiplexer streams_;
 };
 
-/// Lets a command run until it must stop, and then kills it: twice, in case it had not started yet.
+/// Lets a command run until it must stop, and then kills it: twice, in case it had not started yet
+/// or has no marker.
 class watchdog {
 public:
   watchdog(container& inside, const operation_id& id, time_limit timeout,
@@ -109,12 +124,14 @@ public:
     // The command's own connection is busy.
     engine_api api{inside_.api().settings(), inside_.api().stop_token()};
     auto same = inside_.through(api);
-    stop_command(same, id_);
+    restarted_ = stop_command(same, id_, kills_ == 1 ? reach::marked : reach::also_unmarked) ==
+                 means::restart;
     deadline_ = steady::now() + 500ms;
-    return true;
+    return !restarted_;
   }
 
   [[nodiscard]] bool has_killed() const { return kills_ > 0; }
+  [[nodiscard]] bool has_restarted() const { return restarted_; }
   [[nodiscard]] bool timed_out() const { return timed_out_; }
 
 private:
@@ -124,6 +141,7 @@ private:
   steady::time_point deadline_;
   int kills_ = 0;
   bool timed_out_ = false;
+  bool restarted_ = false;
 };
 
 object definition_of(const v1::exec& request, const operation_id& id) {
@@ -151,26 +169,36 @@ std::optional<std::uint64_t> await_exit(execution& command, const std::function<
   }
 }
 
+v1::exec_result run_script_for(duration timeout, container& inside, std::string_view script,
+                               const std::vector<std::string>& arguments, std::size_t limit) {
+  array words{"sh", "-c", script, "sh"};
+  words.insert(words.end(), arguments.begin(), arguments.end());
+  execution command{
+      inside, {{"Cmd", std::move(words)}, {"Env", array{fmt::format("{}=own", marker)}}}, limit};
+  command.run(timeout, nullptr);
+  return command.result(
+      await_exit(command, [end = steady::now() + timeout] { return steady::now() < end; }));
+}
+
 } // namespace
 
 v1::exec_result run_command(container& inside, const v1::exec& request, const operation_id& id,
                             time_limit timeout, const std::function<bool()>& wanted) {
-  execution command{inside, definition_of(request, id)};
+  execution command{inside, definition_of(request, id), max_output_bytes};
+  if (!wanted())
+    throw failure{"the client has gone"};
   watchdog guard{inside, id, timeout, wanted};
   const auto go_on = [&] { return guard.look(); };
   std::optional<std::uint64_t> code;
   try {
     command.run(longest_duration, go_on);
-    code = await_exit(command, go_on);
-    // It has hidden from the script, as by clearing its environment.
-    if (!code)
+    code = guard.has_restarted() ? killed : await_exit(command, go_on);
+    if (!code && !guard.has_restarted())
       inside.restart();
-  } catch (const failure&) {
-    // Nobody would enforce the timeout on a command whose connection has broken.
-    inside.require_running();
-    stop_command(inside, id);
-    if (!guard.has_killed())
-      throw;
+  } catch (const failure& error) {
+    // A restart breaks the connection too, and leaves nothing running.
+    if (!guard.has_restarted())
+      throw lost_command{error.what()};
   }
   // If it died with its container, Docker takes a moment longer to know that.
   if (code == killed && !guard.has_killed())
@@ -184,23 +212,24 @@ v1::exec_result run_command(container& inside, const v1::exec& request, const op
   return result;
 }
 
-v1::exec_result run_script(container& inside, std::string_view script, std::string_view argument) {
-  execution command{inside, {{"Cmd", array{"sh", "-c", script, "sh", argument}}}};
-  const auto timeout = inside.api().settings().timeout;
-  command.run(timeout, nullptr);
-  return command.result(
-      await_exit(command, [end = steady::now() + timeout] { return steady::now() < end; }));
+v1::exec_result run_script(container& inside, std::string_view script,
+                           const std::vector<std::string>& arguments, std::size_t limit) {
+  return run_script_for(inside.api().settings().timeout, inside, script, arguments, limit);
 }
 
-void stop_command(container& inside, const operation_id& id) {
+means stop_command(container& inside, const operation_id& id, reach which) {
   try {
-    if (run_script(inside, kill_script, fmt::format("{}={}", marker, id.text())).exit_code == 0)
-      return;
+    const std::vector<std::string> arguments{fmt::format("{}={}", marker, id.text()),
+                                             which == reach::marked ? "" : "yes"};
+    if (run_script_for(time_for_kill_script, inside, kill_script, arguments, max_output_bytes)
+            .exit_code == 0)
+      return means::script;
   } catch (const failure&) {
     inside.require_running();
   }
   // There is no room for the script.
   inside.restart();
+  return means::restart;
 }
 
 } // namespace curfew::engine

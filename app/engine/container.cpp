@@ -15,7 +15,7 @@ constexpr std::string_view store_label = "curfew.store";
 constexpr std::string_view session_label = "curfew.session";
 
 /// The first process. It only keeps the container up, and reaps what commands leave behind.
-constexpr std::string_view idle_script = "while :; do sleep 86400 & wait; done";
+constexpr std::string_view idle_script = "trap '' INT; while :; do sleep 86400 & wait; done";
 
 object definition(const sandbox_policy& limits, object labels) {
   return {{"Image", limits.image},
@@ -57,15 +57,15 @@ void container::require_running() {
   const auto answer = api_.call("GET", path("/json"));
   if (answer.status == 404) {
     require_own_engine();
-    throw failure{"the container has died: something other than Curfew removed it"};
+    throw death{"the container has died: something other than Curfew removed it"};
   }
   const auto details = answer.require_success("inspect the container").json();
   if (field(details, "/State/Paused") == true)
     throw failure{"the container is paused"};
   if (field(details, "/State/Running") != true)
-    throw failure{fmt::format("the container has died with exit code {}{}",
-                              boost::json::serialize(field(details, "/State/ExitCode")),
-                              field(details, "/State/OOMKilled") == true ? ", out of memory" : "")};
+    throw death{fmt::format("the container has died with exit code {}{}",
+                            boost::json::serialize(field(details, "/State/ExitCode")),
+                            field(details, "/State/OOMKilled") == true ? ", out of memory" : "")};
 }
 
 void container::restart() {

@@ -4,6 +4,12 @@
 
 namespace curfew::engine {
 
+/// The container runs no more, so nothing does in it.
+class death : public failure {
+public:
+  using failure::failure;
+};
+
 /// One container's life. Every call blocks, and throws `failure`.
 class container {
 public:

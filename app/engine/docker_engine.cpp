@@ -1,8 +1,8 @@
 #include "app/engine/docker_engine.hpp"
 
 #include "actors/telemetry/logging.hpp"
-#include "app/engine/commands.hpp"
 #include "app/engine/files.hpp"
+#include "app/rest.hpp"
 #include "app/text/printable.hpp"
 #include "messages/errors.hpp"
 
@@ -68,15 +68,24 @@ void docker_engine::start(const sandbox_address& where, const sandbox_policy& li
 }
 
 void docker_engine::perform(sandbox_job job, completion<sandbox_result> done) {
-  const auto session = job.where.session;
-  const auto operation =
-      std::holds_alternative<v1::exec>(job.request) ? std::optional{job.operation} : std::nullopt;
+  // An engine that is slow may start a command long after it was asked to.
+  constexpr int kills_for_lost_command = 7;
+  const bool runs = std::holds_alternative<v1::exec>(job.request);
+  const auto operation = runs ? std::optional{job.operation} : std::nullopt;
+  running_call call{job.where.session, runs ? purpose::other : purpose::file};
   launch(
-      session,
-      [job = std::move(job), done](std::stop_token stop) {
-        engine_api api{job.where.engine, std::move(stop)};
+      std::move(call),
+      [this, job = std::move(job), done](std::stop_token stop) {
+        engine_api api{job.where.engine, stop};
         auto inside = container_at(api, job.where);
-        done(carry_out(inside, job));
+        try {
+          done(carry_out(inside, job));
+        } catch (const lost_command&) {
+          if (!stop.stop_requested())
+            hunt(job.where, {job.operation}, reach::marked, kills_for_lost_command);
+          inside.require_running();
+          throw;
+        }
       },
       [=](v1::problem refusal) {
         done({std::move(refusal), false, operation});
@@ -85,18 +94,35 @@ void docker_engine::perform(sandbox_job job, completion<sandbox_result> done) {
 
 void docker_engine::stop_commands(const sandbox_address& where,
                                   std::vector<operation_id> commands) {
-  launch(
-      where.session,
-      [where, commands = std::move(commands)](std::stop_token stop) {
-        engine_api api{where.engine, std::move(stop)};
-        auto inside = container_at(api, where);
+  hunt(where, std::move(commands), reach::also_unmarked, 1);
+}
+
+void docker_engine::hunt(const sandbox_address& where, std::vector<operation_id> commands,
+                         reach which, int times) {
+  const auto work = [=, commands = std::move(commands)](const std::stop_token& stop) {
+    engine_api api{where.engine, stop};
+    auto inside = container_at(api, where);
+    duration pause = std::chrono::milliseconds{500};
+    for (int left = times; left > 0;
+         pause = std::min<duration>(2 * pause, std::chrono::seconds{30})) {
+      try {
         for (const auto& id : commands)
-          stop_command(inside, id);
-      },
-      [session = where.session](const v1::problem& refusal) {
-        logging::write(logging::level::warning, "cannot stop the commands of an earlier run",
-                       {{"session_id", session.text()}, {"cause", refusal.detail}});
-      });
+          stop_command(inside, id, which);
+        --left;
+      } catch (const death&) {
+        return;
+      } catch (const failure&) {
+        // Until the engine is back.
+      }
+      if (left > 0 && !rest(pause, stop))
+        return;
+    }
+  };
+  launch({where.session, purpose::kill}, work,
+         [session = where.session](const v1::problem& refusal) {
+           logging::write(logging::level::warning, "cannot stop a command",
+                          {{"session_id", session.text()}, {"cause", refusal.detail}});
+         });
 }
 
 void docker_engine::survey(const engine_settings& engine, const store_id& owner,
@@ -140,21 +166,33 @@ void docker_engine::remove(const debt& owed, const engine_settings& engine,
   container{api, owed.resource.id, owed.engine.value()}.remove();
 }
 
-void docker_engine::launch(std::optional<session_id> session,
-                           std::function<void(std::stop_token)> work,
+std::optional<v1::problem> docker_engine::refusal_for(const running_call& call) const {
+  const auto alike = [&](const running_call& other) {
+    return other.session == call.session && other.purpose == call.purpose;
+  };
+  if (abandoned_)
+    return errors::shutting_down();
+  if (call.purpose == purpose::file &&
+      std::cmp_greater_equal(std::ranges::count_if(calls_, alike), max_file_calls_per_session))
+    return errors::too_many_operations(
+        fmt::format("a session may have {} file calls running", max_file_calls_per_session),
+        errors::try_again_soon);
+  if (call.purpose != purpose::kill && calls_.size() >= max_calls)
+    return errors::limit_reached(fmt::format("{} sandbox calls are running", max_calls),
+                                 errors::try_again_soon);
+  return std::nullopt;
+}
+
+void docker_engine::launch(running_call call, std::function<void(std::stop_token)> work,
                            const completion<v1::problem>& fail) {
   std::unique_lock lock{mutex_};
-  calls_.remove_if([](const running_call& call) {
-    return call.thread.wait_for(duration::zero()) == std::future_status::ready;
+  calls_.remove_if([](const running_call& earlier) {
+    return earlier.thread.wait_for(duration::zero()) == std::future_status::ready;
   });
-  if (abandoned_ || calls_.size() >= max_calls) {
+  if (auto refusal = refusal_for(call)) {
     lock.unlock();
-    return fail(abandoned_
-                    ? errors::shutting_down()
-                    : errors::limit_reached(fmt::format("{} sandbox calls are running", max_calls),
-                                            errors::try_again_soon));
+    return fail(std::move(*refusal));
   }
-  running_call call{session};
   // The work goes with its thread, and not only when the next call tidies up.
   auto guarded = [this, work = std::move(work), fail = fail,
                   stop = call.stopping.get_token()]() mutable {

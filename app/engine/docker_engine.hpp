@@ -1,6 +1,7 @@
 #pragma once
 
 #include "actors/sandbox/container_engine.hpp"
+#include "app/engine/commands.hpp"
 #include "messages/debt.hpp"
 
 #include <condition_variable>
@@ -17,6 +18,7 @@ namespace curfew::engine {
 class docker_engine final : public container_engine {
 public:
   static constexpr std::size_t max_calls = 1024;
+  static constexpr std::size_t max_file_calls_per_session = 32;
 
   void identify(const engine_settings& engine, completion<or_problem<std::string>> done) override;
   void start(const sandbox_address& where, const sandbox_policy& limits, const store_id& owner,
@@ -35,16 +37,25 @@ public:
   void remove(const debt& owed, const engine_settings& engine, const std::stop_token& stop);
 
 private:
+  /// Killing is never refused.
+  enum class purpose { file, kill, other };
+
   struct running_call {
     /// The session whose end abandons it.
     std::optional<session_id> session;
+    docker_engine::purpose purpose = purpose::other;
     std::stop_source stopping;
     std::future<void> thread;
   };
 
   /// Runs `work` on a new thread. `fail` gets whatever keeps it from returning.
-  void launch(std::optional<session_id> session, std::function<void(std::stop_token)> work,
+  void launch(running_call call, std::function<void(std::stop_token)> work,
               const completion<v1::problem>& fail);
+  [[nodiscard]] std::optional<v1::problem> refusal_for(const running_call& call) const;
+
+  /// Kills the commands, `times` times over and each time until that has worked.
+  void hunt(const sandbox_address& where, std::vector<operation_id> commands, reach which,
+            int times);
 
   std::mutex mutex_;
   std::condition_variable_any started_;

@@ -1,4 +1,4 @@
-// The file calls. The engine resolves each path inside the container. Every call blocks, and throws
+// The file calls. Each path is resolved inside the container. Every call blocks, and throws
 // `failure` for what is not the caller's mistake.
 
 #pragma once

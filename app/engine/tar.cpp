@@ -18,7 +18,7 @@ void require(bool worked, const archive_ptr& source) {
     return;
   const auto* cause = archive_error_string(source.get());
   throw failure{fmt::format("cannot carry the file in a tar archive: {}",
-                            cause != nullptr ? cause : "it holds no whole file")};
+                            cause != nullptr ? cause : "no cause was given")};
 }
 
 la_ssize_t append(archive*, void* target, const void* bytes, std::size_t count) {
@@ -47,21 +47,6 @@ std::string pack(const std::string& name, std::string_view content, unsigned per
               archive_write_close(out.get()) == ARCHIVE_OK,
           out);
   return result;
-}
-
-std::string unpack(std::string_view archive) {
-  const archive_ptr in{archive_read_new(), archive_read_free};
-  archive_read_support_format_tar(in.get());
-  archive_entry* entry = nullptr;
-  // A warning is about the name, which is not needed.
-  require(archive_read_open_memory(in.get(), archive.data(), archive.size()) == ARCHIVE_OK &&
-              archive_read_next_header(in.get(), &entry) >= ARCHIVE_WARN && entry != nullptr &&
-              archive_entry_filetype(entry) == AE_IFREG &&
-              archive_entry_size(entry) <= std::ssize(archive),
-          in);
-  std::string content(static_cast<std::size_t>(archive_entry_size(entry)), '\0');
-  require(archive_read_data(in.get(), content.data(), content.size()) == std::ssize(content), in);
-  return content;
 }
 
 } // namespace curfew::engine

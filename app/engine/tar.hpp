@@ -1,5 +1,3 @@
-// Archives of one file, which is how the engine takes and gives files. Both throw `failure`.
-
 #pragma once
 
 #include <string>
@@ -7,10 +5,7 @@
 
 namespace curfew::engine {
 
-/// `name` may have directories in it.
+/// A tar archive of one file, whose `name` may have directories in it. Throws `failure`.
 std::string pack(const std::string& name, std::string_view content, unsigned permissions);
-
-/// The content of the first entry.
-std::string unpack(std::string_view archive);
 
 } // namespace curfew::engine

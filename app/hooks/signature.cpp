@@ -1,7 +1,7 @@
 #include "app/hooks/signature.hpp"
 
-#include "app/text/base64.hpp"
 #include "app/text/input_error.hpp"
+#include "store/base64.hpp"
 
 #include <fmt/format.h>
 #include <openssl/evp.h>
@@ -17,7 +17,7 @@ std::string decode_secret(std::string_view text) {
   std::string digits{text};
   std::erase_if(digits, [](unsigned char c) { return std::isspace(c) != 0; });
   const auto key =
-      digits.starts_with(prefix) ? from_base64(digits.substr(prefix.size())) : std::nullopt;
+      digits.starts_with(prefix) ? store::from_base64(digits.substr(prefix.size())) : std::nullopt;
   if (!key || key->empty())
     throw input_error{"the file must hold whsec_ and then the key in base64; make one with: "
                       "echo whsec_$(openssl rand -base64 32)"};
@@ -32,7 +32,7 @@ std::string sign(std::string_view key, std::string_view id, std::string_view tim
   HMAC(EVP_sha256(), key.data(), static_cast<int>(key.size()),
        reinterpret_cast<const unsigned char*>(content.data()), content.size(), digest.data(),
        &size);
-  return "v1," + to_base64({reinterpret_cast<const char*>(digest.data()), size});
+  return "v1," + store::to_base64({reinterpret_cast<const char*>(digest.data()), size});
 }
 
 } // namespace curfew::hooks

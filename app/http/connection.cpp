@@ -62,15 +62,16 @@ public:
 
   void respond(v1::reply reply) override {
     asio::post(executor_, [self = shared_from_this(), reply = std::move(reply)] {
-      self->write(render(reply));
+      self->write(render(reply, self->parser_ ? self->parser_->get().target() : ""));
     });
   }
 
-  std::weak_ptr<event_stream> open_stream(std::function<void()> on_close) override {
+  std::weak_ptr<event_stream> open_stream(std::function<void()> on_close,
+                                          stream_content content) override {
     traffic_.waiting.erase(this);
     if (socket_.is_open())
       --traffic_.open_sockets;
-    return start_stream(std::move(socket_), traffic_, !old_protocol_, std::move(on_close));
+    return start_stream(std::move(socket_), traffic_, !old_protocol_, content, std::move(on_close));
   }
 
   void offload(std::function<void()> task) override { asio::post(traffic_.bulk, std::move(task)); }
@@ -163,7 +164,8 @@ private:
     old_protocol_ = message.version() < 11;
     route(*traffic_.target,
           {message.method_string(), message.target(), message.body(),
-           message[beast::http::field::accept], message["Last-Event-ID"]},
+           message[beast::http::field::accept], message["Last-Event-ID"],
+           message[beast::http::field::authorization]},
           shared_from_this());
   }
 

@@ -1,14 +1,11 @@
 #pragma once
 
+#include "app/http/backend.hpp"
 #include "app/http/sockets.hpp"
 
 #include <boost/asio/thread_pool.hpp>
 
 #include <unordered_set>
-
-namespace curfew {
-class service;
-} // namespace curfew
 
 namespace curfew::http {
 
@@ -24,7 +21,7 @@ public:
 
 /// What the connections of one server share. Only its thread touches this.
 struct traffic {
-  service* target = nullptr;
+  std::optional<backend> target;
   std::chrono::microseconds heartbeat_interval{};
   std::size_t open_sockets = 0;
   /// Responses and events that are not written yet.

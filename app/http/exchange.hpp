@@ -14,6 +14,7 @@ struct request {
   std::string_view body;
   std::string_view accept;
   std::string_view last_event_id;
+  std::string_view authorization;
 };
 
 struct response {
@@ -24,8 +25,10 @@ struct response {
   std::string headers;
 };
 
-/// A response of server-sent events. For the server's thread alone. Once it is closed, by either
-/// side, its calls do nothing.
+enum class stream_content { events, bytes };
+
+/// A response that goes on, of server-sent events or of plain bytes. For the server's thread alone.
+/// Once it is closed, by either side, its calls do nothing.
 class event_stream {
 public:
   virtual ~event_stream() = default;
@@ -61,11 +64,13 @@ public:
   virtual void watch(std::function<void()> on_hangup, vigilance when) = 0;
 
   /// On the server's thread. The stream lives until it is closed, and then calls `on_close`.
-  virtual std::weak_ptr<event_stream> open_stream(std::function<void()> on_close) = 0;
+  virtual std::weak_ptr<event_stream> open_stream(std::function<void()> on_close,
+                                                  stream_content content) = 0;
 };
 
 using exchange_ptr = std::shared_ptr<exchange>;
 
-response render(const v1::reply& reply);
+/// `target` is the request's, for a redirect.
+response render(const v1::reply& reply, std::string_view target = {});
 
 } // namespace curfew::http

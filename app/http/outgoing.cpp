@@ -45,7 +45,10 @@ public:
     const auto* ended = curl_multi_info_read(connections_, &more);
     if (const auto code = ended != nullptr ? ended->data.result : CURLE_FAILED_INIT;
         code != CURLE_OK)
-      return {0, cause_.front() != '\0' ? cause_.data() : curl_easy_strerror(code)};
+      return {0,
+              cause_.front() != '\0' ? cause_.data() : curl_easy_strerror(code),
+              {},
+              sent_bytes() == 0};
     return result();
   }
 
@@ -61,6 +64,9 @@ private:
     set(CURLOPT_URL, request_.url.c_str());
     set(CURLOPT_PROTOCOLS_STR, "http,https");
     set_if_given(CURLOPT_UNIX_SOCKET_PATH, request_.unix_socket);
+    set_if_given(CURLOPT_CAINFO, request_.tls.ca);
+    set_if_given(CURLOPT_SSLCERT, request_.tls.certificate);
+    set_if_given(CURLOPT_SSLKEY, request_.tls.key);
     if (!request_.use_proxy)
       set(CURLOPT_PROXY, "");
   }
@@ -94,6 +100,12 @@ private:
     long code = 0;
     curl_easy_getinfo(handle_.get(), CURLINFO_RESPONSE_CODE, &code);
     return code;
+  }
+
+  [[nodiscard]] long sent_bytes() const {
+    long count = 0;
+    curl_easy_getinfo(handle_.get(), CURLINFO_REQUEST_SIZE, &count);
+    return count;
   }
 
   outgoing_result result() {

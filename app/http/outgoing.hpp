@@ -11,6 +11,13 @@
 
 namespace curfew::http {
 
+/// In PEM. Those that are empty are not used; without a `ca`, the system's authorities are.
+struct tls_files {
+  std::filesystem::path ca;
+  std::filesystem::path certificate;
+  std::filesystem::path key;
+};
+
 struct outgoing_request {
   std::string method;
   std::string url;
@@ -25,6 +32,7 @@ struct outgoing_request {
   bool use_proxy = false;
   /// Where to connect in place of the URL's host, unless it is empty.
   std::filesystem::path unix_socket;
+  tls_files tls;
   /// Gets the body of a 2xx response as it comes, which is then not kept. Must not throw.
   std::function<void(std::string_view)> on_body;
   /// Asked many times a second. If it says no, the response ends where it is.
@@ -37,6 +45,8 @@ struct outgoing_result {
   std::string body;
   /// By their names in lower case.
   v1::string_map headers;
+  /// There was no connection, so the request cannot have arrived.
+  bool never_sent = false;
 
   [[nodiscard]] bool succeeded() const { return status / 100 == 2; }
 };

@@ -5,7 +5,7 @@
 
 namespace curfew::http {
 
-response render(const v1::reply& reply) {
+response render(const v1::reply& reply, std::string_view target) {
   if (std::holds_alternative<v1::done>(reply))
     return {.status = 204};
   if (const auto* file = std::get_if<v1::file_content>(&reply))
@@ -17,6 +17,8 @@ response render(const v1::reply& reply) {
     if (const auto wait = problem->retry_after_ms)
       result.headers = fmt::format("Retry-After: {}\r\n",
                                    std::chrono::ceil<std::chrono::seconds>(*wait).count());
+    if (problem->leader)
+      result.headers = fmt::format("Location: {}{}\r\n", *problem->leader, target);
   } else if (const auto* created = std::get_if<v1::created_session>(&reply)) {
     result.status = created->repeated ? 200 : 201;
     result.headers = fmt::format("Location: /v1/sessions/{}\r\n", created->session.id);

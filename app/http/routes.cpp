@@ -1,7 +1,7 @@
 #include "app/http/routes.hpp"
 
 #include "actors/dispatch/inspection.hpp"
-#include "actors/service.hpp"
+#include "app/http/snapshot_stream.hpp"
 #include "app/http/streams.hpp"
 #include "app/json/read.hpp"
 #include "app/text/text_file.hpp"
@@ -14,18 +14,19 @@
 namespace curfew::http {
 namespace {
 
-response health(service&) {
-  return {200, "text/plain", "ok\n"};
+void health(backend&, const request&, const exchange_ptr& client) {
+  client->respond(response{200, "text/plain", "ok\n"});
 }
 
-response readiness(service& target) {
-  if (const auto cause = target.unready())
-    return {503, "text/plain", fmt::format("{}\n", *cause)};
-  return health(target);
+void readiness(backend& target, const request&, const exchange_ptr& client) {
+  const auto cause = target.front.unready();
+  client->respond(
+      response{cause ? 503U : 200U, "text/plain", fmt::format("{}\n", cause.value_or("ok"))});
 }
 
-response prometheus_text(service& target) {
-  return {200, "text/plain; version=0.0.4; charset=utf-8", target.render_metrics()};
+void prometheus_text(backend& target, const request&, const exchange_ptr& client) {
+  client->respond(
+      response{200, "text/plain; version=0.0.4; charset=utf-8", target.front.render_metrics()});
 }
 
 /// A body takes about a millisecond to parse for each of these.
@@ -42,7 +43,7 @@ struct endpoint {
   /// A segment in braces stands for the request's field of that name.
   std::string_view path;
   /// The request to fill in, or a page that needs none.
-  std::variant<v1::request, response (*)(service&)> action;
+  std::variant<v1::request, void (*)(backend&, const request&, const exchange_ptr&)> action;
   /// The field that the whole body is, if it is not an object of fields.
   std::string_view body_field;
   /// The body is bytes and not JSON, so the other fields come in the query.
@@ -88,6 +89,7 @@ const auto& endpoints() {
       {"POST", "/v1/cleanups/retry", v1::retry_cleanup{}},
       {"POST", "/v1/cleanups/abandon", v1::abandon_cleanup{}},
       {"GET", "/v1/status", v1::get_status{}},
+      {"GET", "/v1/cluster/snapshot", stream_snapshot},
       {"GET", "/healthz", health},
       {"GET", "/readyz", readiness},
       {"GET", "/metrics", prometheus_text},
@@ -97,7 +99,8 @@ const auto& endpoints() {
 
 /// HEAD is a GET without its body. It must not open a stream, which would take a session over.
 bool takes(const endpoint& candidate, std::string_view method) {
-  return method == "HEAD" ? candidate.method == "GET" && !candidate.path.ends_with("/stream")
+  return method == "HEAD" ? candidate.method == "GET" && !candidate.path.ends_with("/stream") &&
+                                !candidate.path.ends_with("/snapshot")
                           : candidate.method == method;
 }
 
@@ -164,7 +167,7 @@ std::optional<v1::problem> read_body(const endpoint& found, std::string_view bod
 }
 
 /// Nothing if the client has been refused.
-std::optional<v1::request> read_request(service& target, const endpoint& found,
+std::optional<v1::request> read_request(backend& target, const endpoint& found,
                                         std::string_view body, json::fields given,
                                         exchange& client) {
   auto message = std::get<v1::request>(found.action);
@@ -181,7 +184,7 @@ caller caller_at(const exchange_ptr& client) {
   return {[client](v1::reply reply) { client->respond(std::move(reply)); }};
 }
 
-void hand_over(service& target, v1::request message, const request& incoming,
+void hand_over(backend& target, v1::request message, const request& incoming,
                const exchange_ptr& client) {
   if (auto* wanted = std::get_if<v1::continue_session>(&message))
     return stream_session(target, std::move(*wanted), client);
@@ -194,22 +197,22 @@ void hand_over(service& target, v1::request message, const request& incoming,
   if (const bool waits = (lease != nullptr && lease->wait_ms) || holds_any<v1::exec>(message);
       waits || is_query(message)) {
     from.connection = std::make_shared<waiter>();
-    client->watch([&target, gone = from.connection] { target.disconnect(*gone); },
+    client->watch([&target, gone = from.connection] { target.front.disconnect(*gone); },
                   waits ? vigilance::at_once : vigilance::in_time);
   }
-  target.dispatch(std::move(message), std::move(from));
+  target.front.dispatch(std::move(message), std::move(from));
 }
 
-void serve(service& target, const endpoint& found, const boost::urls::url_view& url,
+void serve(backend& target, const endpoint& found, const boost::urls::url_view& url,
            const request& incoming, json::fields given, const exchange_ptr& client) {
   if (const auto* page = std::get_if<1>(&found.action))
-    return client->respond((*page)(target));
+    return (*page)(target, incoming, client);
   if (auto problem = read_query(found, url, given))
     return refuse(target, std::move(*problem), *client);
   if (!found.body_field.empty() && incoming.body.size() >= large_body)
     return client->offload([&target, &found, body = std::string{incoming.body}, given, client] {
       if (auto message = read_request(target, found, body, given, *client))
-        target.dispatch(std::move(*message), caller_at(client));
+        target.front.dispatch(std::move(*message), caller_at(client));
     });
   if (auto message = read_request(target, found, incoming.body, std::move(given), *client))
     hand_over(target, std::move(*message), incoming, client);
@@ -217,7 +220,7 @@ void serve(service& target, const endpoint& found, const boost::urls::url_view& 
 
 } // namespace
 
-void route(service& target, const request& incoming, const exchange_ptr& client) {
+void route(backend& target, const request& incoming, const exchange_ptr& client) {
   const auto url = boost::urls::parse_origin_form(incoming.target);
   if (!url)
     return refuse(
@@ -238,8 +241,8 @@ void route(service& target, const request& incoming, const exchange_ptr& client)
          fmt::format("Allow: {}\r\n", methods));
 }
 
-void refuse(service& target, v1::problem problem, exchange& client, std::string_view headers) {
-  target.count_refusal(problem.code);
+void refuse(backend& target, v1::problem problem, exchange& client, std::string_view headers) {
+  target.front.metrics()->refused(problem.code);
   auto rendered = render(std::move(problem));
   rendered.headers += headers;
   client.respond(std::move(rendered));

@@ -44,8 +44,8 @@ public:
 
   [[nodiscard]] address local_address() const { return {host_, acceptor_.local_endpoint().port()}; }
 
-  void start(service& target) {
-    traffic_.target = &target;
+  void start(backend target) {
+    traffic_.target.emplace(std::move(target));
     accept();
     look_in_on_waiters();
     thread_ = std::thread{[this] { run(); }};
@@ -123,8 +123,8 @@ address server::local_address() const {
   return listener_->local_address();
 }
 
-void server::start(service& target) {
-  listener_->start(target);
+void server::start(backend target) {
+  listener_->start(std::move(target));
 }
 
 void server::stop() {

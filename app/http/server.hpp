@@ -1,13 +1,10 @@
 #pragma once
 
 #include "app/config/address.hpp"
+#include "app/http/backend.hpp"
 #include "messages/time.hpp"
 
 #include <memory>
-
-namespace curfew {
-class service;
-} // namespace curfew
 
 namespace curfew::http {
 
@@ -21,8 +18,8 @@ public:
   /// With the real port, if it was given as 0.
   [[nodiscard]] address local_address() const;
 
-  /// `target` must live until `stop` returns.
-  void start(service& target);
+  /// What `target` refers to must live until `stop` returns.
+  void start(backend target);
 
   /// Closes the port, gives responses that are being written a moment, and joins the thread.
   void stop();

@@ -23,17 +23,20 @@ public:
       : socket_{std::move(client)}, heartbeat_{socket_.get_executor()}, traffic_{shared},
         chunked_{chunked}, on_close_{std::move(on_close)} {}
 
-  void start() {
+  void start(stream_content content) {
+    const bool events = content == stream_content::events;
     ++traffic_.open_sockets;
     ::setsockopt(socket_.native_handle(), IPPROTO_TCP, TCP_USER_TIMEOUT, &max_silence_ms,
                  sizeof max_silence_ms);
-    queued_ = fmt::format("HTTP/1.1 200 OK\r\nContent-Type: text/event-stream\r\n"
+    queued_ = fmt::format("HTTP/1.1 200 OK\r\nContent-Type: {}\r\n"
                           "Cache-Control: no-store\r\nX-Accel-Buffering: no\r\n"
                           "{}Connection: close\r\n\r\n",
+                          events ? "text/event-stream" : "application/octet-stream",
                           chunked_ ? "Transfer-Encoding: chunked\r\n" : "");
     write();
     watch_for_hangup();
-    beat();
+    if (events)
+      beat();
   }
 
   void send(std::string_view events, std::function<void()> then) override {
@@ -129,10 +132,10 @@ private:
 } // namespace
 
 std::weak_ptr<event_stream> start_stream(socket client, traffic& shared, bool chunked,
-                                         std::function<void()> on_close) {
+                                         stream_content content, std::function<void()> on_close) {
   const auto stream =
       std::make_shared<stream_socket>(std::move(client), shared, chunked, std::move(on_close));
-  stream->start();
+  stream->start(content);
   return stream;
 }
 

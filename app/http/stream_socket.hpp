@@ -8,6 +8,6 @@ namespace curfew::http {
 /// Answers the request that came on `client` with a stream, after which the connection closes.
 /// `chunked` is false for HTTP/1.0.
 std::weak_ptr<event_stream> start_stream(socket client, traffic& shared, bool chunked,
-                                         std::function<void()> on_close);
+                                         stream_content content, std::function<void()> on_close);
 
 } // namespace curfew::http

@@ -2,7 +2,6 @@
 
 #include "actors/dispatch/paging.hpp"
 #include "actors/events/follow.hpp"
-#include "actors/service.hpp"
 #include "app/json/write.hpp"
 #include "messages/errors.hpp"
 
@@ -32,12 +31,13 @@ public:
     client_->post([self = shared_from_this(), notice] { self->pass_on(notice); });
   }
 
-  void open(service& target, const v1::reply& reply) {
+  void open(backend& target, const v1::reply& reply) {
     const auto* continued = std::get_if<v1::continued_session>(&reply);
     if (continued == nullptr)
       return client_->respond(reply);
-    stream_ =
-        client_->open_stream([&target, self = shared_from_this()] { target.disconnect(*self); });
+    stream_ = client_->open_stream(
+        [&target, self = shared_from_this()] { target.front.disconnect(*self); },
+        stream_content::events);
     const auto& session = continued->session;
     pass_on({.type = "continued",
              .session_id = session.id,
@@ -53,7 +53,7 @@ private:
       return early_.push_back(notice);
     if (const auto stream = stream_->lock()) {
       stream->send(frame(notice.type, json::write(notice)), {});
-      if (notice.type == "ended" || notice.type == "superseded")
+      if (notice.type == "ended" || notice.type == "superseded" || notice.type == "disconnected")
         stream->finish();
     }
   }
@@ -66,7 +66,7 @@ private:
 
 /// Asks for the next page only once the client has taken the last.
 struct feed_stream {
-  service* target = nullptr;
+  backend* target = nullptr;
   exchange_ptr client;
   std::weak_ptr<event_stream> stream;
 
@@ -88,22 +88,23 @@ struct feed_stream {
   }
 
   void fetch(std::uint64_t after) const {
-    target->dispatch(next_events(after),
-                     on_server_thread(client, [*this](const v1::reply& reply) { pass_on(reply); }));
+    target->front.dispatch(
+        next_events(after),
+        on_server_thread(client, [*this](const v1::reply& reply) { pass_on(reply); }));
   }
 };
 
 } // namespace
 
-void stream_session(service& target, v1::continue_session request, const exchange_ptr& client) {
+void stream_session(backend& target, v1::continue_session request, const exchange_ptr& client) {
   const auto stream = std::make_shared<session_stream>(client);
   auto from = on_server_thread(
       client, [&target, stream](const v1::reply& reply) { stream->open(target, reply); });
   from.connection = stream;
-  target.dispatch(std::move(request), std::move(from));
+  target.front.dispatch(std::move(request), std::move(from));
 }
 
-void stream_events(service& target, v1::list_events request, std::string_view last_event_id,
+void stream_events(backend& target, v1::list_events request, std::string_view last_event_id,
                    const exchange_ptr& client) {
   if (!last_event_id.empty()) {
     request.after = paging::position(std::string{last_event_id});
@@ -112,11 +113,13 @@ void stream_events(service& target, v1::list_events request, std::string_view la
                     *client);
   }
   request.wait_ms.reset();
-  target.dispatch(request, on_server_thread(client, [&target, client](const v1::reply& reply) {
-                    if (std::holds_alternative<v1::problem>(reply))
-                      return client->respond(reply);
-                    feed_stream{&target, client, client->open_stream({})}.pass_on(reply);
-                  }));
+  target.front.dispatch(
+      request, on_server_thread(client, [&target, client](const v1::reply& reply) {
+        if (std::holds_alternative<v1::problem>(reply))
+          return client->respond(reply);
+        feed_stream{&target, client, client->open_stream({}, stream_content::events)}.pass_on(
+            reply);
+      }));
 }
 
 } // namespace curfew::http

@@ -40,6 +40,11 @@ std::string simplified(std::string_view name) {
   return result;
 }
 
+/// As databases write it. An id or a title may well be the word.
+bool is_null_marker(const boost::json::value& cell, std::string_view name) {
+  return cell == "\\N" || (cell == "NULL" && name != "id" && name != "item" && name != "title");
+}
+
 [[noreturn]] void refuse_unknown(std::string_view name, std::span<const field> known) {
   std::vector<std::string> names;
   for (const auto& one : known)
@@ -85,6 +90,8 @@ boost::json::object columns::translate(const boost::json::object& fields, conten
         std::ranges::find(known, key, [](const field& one) { return simplified(one.name); });
     if (found == known.end())
       refuse_unknown(name, known);
+    if (style.table_separator && is_null_marker(given.value(), found->name))
+      continue;
     try {
       if (!result.emplace(found->name, found->convert(given.value(), style)).second)
         throw input_error{"is given twice"};

@@ -5,6 +5,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <sstream>
 
 namespace curfew::importing {
 namespace {
@@ -17,8 +18,8 @@ constexpr std::size_t max_lines_above_header = 30;
 /// Cuts text into cells. Blanks around a cell are dropped, unless they are inside its quotes.
 class splitter {
 public:
-  explicit splitter(char separator) {
-    csv_init(&parser_, 0);
+  explicit splitter(char separator, unsigned char options = 0) {
+    csv_init(&parser_, options);
     csv_set_delim(&parser_, static_cast<unsigned char>(separator));
     csv_set_blk_size(&parser_, 4096);
   }
@@ -29,12 +30,14 @@ public:
 
   /// Takes one line, with its end. Returns the row that this completes, if it does.
   std::optional<cells> feed(std::string_view line) {
-    if (csv_parse(&parser_, line.data(), line.size(), add_cell, end_row, this) != line.size())
-      throw std::bad_alloc{};
+    failed_ = csv_parse(&parser_, line.data(), line.size(), add_cell, end_row, this) != line.size();
     if (!std::exchange(complete_, false))
       return std::nullopt;
     return std::exchange(cells_, {});
   }
+
+  /// With CSV_STRICT: that line had a quote where none may be.
+  [[nodiscard]] bool failed() const { return failed_; }
 
 private:
   static void add_cell(void* bytes, std::size_t size, void* self) {
@@ -46,6 +49,7 @@ private:
   csv_parser parser_{};
   cells cells_;
   bool complete_ = false;
+  bool failed_ = false;
 };
 
 /// With its end, which a last line gets if it has none. Empty at the end of the file.
@@ -64,42 +68,66 @@ std::string take_line(text_stream& in) {
   return line.empty() ? line : line + '\n';
 }
 
+bool is_blank(const cells& values) {
+  return std::ranges::all_of(values, &std::string::empty);
+}
+
+cells without_empty_end(cells values) {
+  while (!values.empty() && values.back().empty())
+    values.pop_back();
+  return values;
+}
+
 class csv_rows final : public row_reader {
 public:
   csv_rows(text_stream& in, char separator, cells header)
-      : in_{in}, separator_{separator}, splitter_{separator}, header_{std::move(header)} {
-    while (header_.back().empty())
-      header_.pop_back();
-  }
+      : in_{in}, separator_{separator}, header_{without_empty_end(std::move(header))} {}
 
   std::optional<row> next() override {
-    for (;;) {
+    while (!in_.peek().empty()) {
       const auto line = in_.line();
-      if (in_.peek().empty())
-        return std::nullopt;
-      // Joining files leaves their headers in the middle.
-      if (auto values = take_cells(); !std::ranges::all_of(values, &std::string::empty) &&
-                                      !(values.size() >= header_.size() &&
-                                        std::equal(header_.begin(), header_.end(), values.begin())))
-        return name(line, values);
+      const auto values = take_cells();
+      if (!values)
+        return row{.line = line, .fault = "a quote inside a quoted cell must be doubled"};
+      // Joining files leaves their headers in the middle, not always in the same order.
+      if (auto names = without_empty_end(*values); std::ranges::is_permutation(names, header_))
+        header_ = std::move(names);
+      else if (!is_blank(names))
+        return name(line, *values);
     }
+    return std::nullopt;
   }
 
-  [[nodiscard]] bool allows_decimal_comma() const override { return true; }
+  [[nodiscard]] std::optional<char> separator() const override { return separator_; }
 
 private:
-  cells take_cells() {
+  /// A stray quote does no harm within a line, but a row may go on only if all its quotes are
+  /// right: or it would swallow the rows after it.
+  std::optional<cells> take_cells() {
     const auto start = in_.line();
-    auto line = take_line(in_);
-    line = std::string{without_byte_order_mark(line)};
+    std::string line{without_byte_order_mark(take_line(in_))};
     if (line.find_first_not_of(" \t\n") == std::string::npos)
-      return {};
-    for (auto bytes = line.size(); !line.empty() && bytes <= max_row_bytes; bytes += line.size()) {
-      if (auto values = splitter_.feed(line))
-        return std::move(*values);
-      line = take_line(in_);
-    }
+      return cells{};
+    if (auto values = splitter{separator_}.feed(line))
+      return values;
+    splitter strict{separator_, CSV_STRICT};
+    strict.feed(line);
+    if (strict.failed())
+      return separator_ == '\t' ? std::optional{split_at_tabs(line)} : std::nullopt;
+    for (auto bytes = line.size(); !line.empty() && !strict.failed() && bytes <= max_row_bytes;
+         bytes += line.size())
+      if (auto values = strict.feed(line = take_line(in_)))
+        return values;
     in_.fail(start, "a quote in this row is never closed");
+  }
+
+  /// Tab-separated files often have no quoting at all.
+  static cells split_at_tabs(const std::string& line) {
+    cells values;
+    std::istringstream parts{line.substr(0, line.size() - 1) + '\t'};
+    for (std::string cell; std::getline(parts, cell, '\t');)
+      values.emplace_back(trim(cell));
+    return values;
   }
 
   [[nodiscard]] row name(std::size_t line, const cells& values) const {
@@ -123,7 +151,6 @@ private:
 
   text_stream& in_;
   char separator_;
-  splitter splitter_;
   cells header_;
 };
 

@@ -13,7 +13,7 @@ namespace curfew::importing {
 bool looks_like_json(text_stream& in);
 
 /// Objects that follow each other, as in JSON Lines, or stand in an array. That array may be the
-/// value of an object's only field, as in `{"items": […]}`.
+/// value of a field among plain ones, as in `{"items": […]}`.
 std::unique_ptr<row_reader> read_json(text_stream& in);
 
 using header_test = std::function<bool(const std::vector<std::string>& cells)>;

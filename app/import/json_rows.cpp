@@ -57,7 +57,8 @@ private:
 class json_rows final : public row_reader {
 public:
   explicit json_rows(text_stream& in) : in_{in} {
-    static const RE2 wrapper{R"((\{\s*"[^"]*"\s*:\s*)\[\s*(?:\{|\]\s*\}))"};
+    static const RE2 wrapper{
+        R"((\{\s*(?:"[^"]*"\s*:\s*(?:"[^"]*"|[\w.-]+)\s*,\s*)*"[^"]*"\s*:\s*)\[\s*\{)"};
     skip_filler(in_);
     re2::StringPiece start{in_.peek(1024)};
     if (std::string opening; RE2::Consume(&start, wrapper, &opening)) {
@@ -76,6 +77,9 @@ public:
         return std::nullopt;
       if (text[0] == '{')
         return object();
+      // What follows the array in its object, such as a count.
+      if (text[0] == '"' && closers_ == "}")
+        return skip_trailer();
       if (text[0] == '[' && !closers_.ends_with(']'))
         closers_ += ']';
       else if (closers_.ends_with(text[0]))
@@ -86,7 +90,7 @@ public:
     }
   }
 
-  [[nodiscard]] bool allows_decimal_comma() const override { return false; }
+  [[nodiscard]] std::optional<char> separator() const override { return std::nullopt; }
 
 private:
   row object() {
@@ -118,8 +122,17 @@ private:
 
   row stray() {
     row result{.line = in_.line(), .fault = "a row must be a JSON object"};
-    skip_past(in_, "\n");
+    for (const std::string_view ends = closers_.empty() ? "\n" : "\n,]"; !in_.peek().empty();)
+      if (in_.skip(1); in_.peek().substr(0, 1).find_first_of(ends) == 0)
+        break;
     return result;
+  }
+
+  std::optional<row> skip_trailer() {
+    static const RE2 plain_fields{R"((?:"[^"]*"\s*:\s*(?:"[^"]*"|[\w.-]+)\s*,?\s*)*\}\s*)"};
+    if (!RE2::FullMatch(in_.peek(max_row_bytes), plain_fields))
+      in_.fail(in_.line(), "only plain fields may follow the array of rows");
+    return std::nullopt;
   }
 
   text_stream& in_;

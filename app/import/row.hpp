@@ -24,8 +24,8 @@ public:
   /// Nothing at the end. Throws `input_error` if the rest of the file cannot be read.
   virtual std::optional<row> next() = 0;
 
-  /// Whether a comma in a number could be its decimal mark.
-  [[nodiscard]] virtual bool allows_decimal_comma() const = 0;
+  /// What stands between its cells, if it is a table.
+  [[nodiscard]] virtual std::optional<char> separator() const = 0;
 };
 
 /// No row is larger, since no request is.

@@ -19,12 +19,12 @@ constexpr auto patience = 30s;
 
 } // namespace
 
-void uploader::add(std::size_t line, const boost::json::object& fields) {
+void uploader::add(place where, const boost::json::object& fields) {
   auto json = boost::json::serialize(fields);
   if (rows_.size() >= batch_rows || bytes_ + json.size() > batch_bytes)
     flush();
   bytes_ += json.size();
-  rows_.push_back({line, std::move(json)});
+  rows_.push_back({where, std::move(json)});
 }
 
 void uploader::flush() {
@@ -44,17 +44,16 @@ std::optional<std::size_t> uploader::send(std::size_t count) {
     return std::nullopt;
   }
   if (answer.status != 400 && answer.status != 413)
-    throw std::runtime_error{
-        fmt::format("{}; the rows before line {} are imported{}; go on with --from-line",
-                    answer.failure(), rows_.front().line,
-                    answer.status == 0 && kind_ == content::signals && written_ > 0
-                        ? fmt::format(", and those up to line {} may be", rows_[count - 1].line)
-                        : "")};
+    throw std::runtime_error{answer.failure() +
+                             (answer.in_doubt()
+                                  ? fmt::format("; rows {} to {} may or may not have arrived",
+                                                rows_.front().where.row, rows_[count - 1].where.row)
+                                  : "")};
   static const RE2 element{R"(\w+\[(\d+)\]\.(.*))"};
   auto cause = answer.failure();
   if (std::size_t index = 0; RE2::FullMatch(answer.failure(), element, &index, &cause) && index > 0)
     return std::min(index, count - 1);
-  events_.refused(rows_.front().line, cause);
+  events_.refused(rows_.front().where, cause);
   drop(1);
   return std::nullopt;
 }
@@ -65,8 +64,8 @@ cli::api_response uploader::post(const std::string& body) {
     auto answer = daemon_.send("POST", fmt::format("/v1/{}", name_of(kind_)), 10min, body);
     const bool slowed = answer.text("code") == "backpressure";
     // Signals that may have arrived must not be sent again: they would count twice.
-    const bool can_repeat =
-        answer.status == 503 || (kind_ == content::items && written_ > 0 && answer.passing());
+    const bool can_repeat = answer.passing() && (answer.status != 0 || written_ > 0) &&
+                            (kind_ == content::items || !answer.in_doubt());
     if (!slowed && (!can_repeat || std::chrono::steady_clock::now() >= deadline))
       return answer;
     events_.progressed(slowed ? "slowed by the daemon" : "waiting for the daemon");

@@ -8,12 +8,18 @@
 
 namespace curfew::importing {
 
+/// Where a row starts, and its number from 1: one line may hold many.
+struct place {
+  std::size_t line = 0;
+  std::size_t row = 0;
+};
+
 /// Sends rows to the daemon in batches and in order, and waits whenever it is told to.
 class uploader {
 public:
   struct listener {
     /// The daemon refuses this row, and has all before it. Unless this throws, the rest follow.
-    std::function<void(std::size_t line, const std::string& cause)> refused;
+    std::function<void(place where, const std::string& cause)> refused;
     std::function<void(std::string_view note)> progressed;
   };
 
@@ -21,14 +27,19 @@ public:
       : daemon_{daemon}, kind_{kind}, events_{std::move(events)} {}
 
   // Both throw `std::runtime_error` if the daemon is lost or fails.
-  void add(std::size_t line, const boost::json::object& fields);
+  void add(place where, const boost::json::object& fields);
   void flush();
+
+  /// The first row that has been added and not imported.
+  [[nodiscard]] std::optional<place> first_waiting() const {
+    return rows_.empty() ? std::nullopt : std::optional{rows_.front().where};
+  }
 
   [[nodiscard]] std::uint64_t written() const { return written_; }
 
 private:
   struct pending_row {
-    std::size_t line = 0;
+    place where;
     std::string json;
   };
 

@@ -33,25 +33,37 @@ std::optional<double> plain_number(std::string_view text) {
                                                                             : std::nullopt;
 }
 
-/// Splits at the first of the separators that the text holds, inside any brackets around it.
+/// Splits inside any brackets around the text, at the first of the separators that it holds outside
+/// quotes.
 boost::json::array split(std::string_view text, std::string_view separators) {
-  if (text.size() > 1 && std::string_view{"[] {} ()"}.find(
-                             std::string{text.front(), text.back()}) != std::string_view::npos)
+  static const RE2 bracketed{R"((?s)\[(.*)\]|\{(.*)\}|\((.*)\))"};
+  static const RE2 quoted{R"re(\s*(?:'([^']*)'|"([^"]*)")\s*(?:[,;|]|$))re"};
+  if (RE2::FullMatch(text, bracketed))
     text = text.substr(1, text.size() - 2);
-  const auto* used = std::ranges::find_if(
-      separators, [&](char c) { return text.find(c) != std::string_view::npos; });
-  const auto separator = used != separators.end() ? *used : ',';
+  std::string bare{text};
+  RE2::GlobalReplace(&bare, quoted, ",");
+  const auto* used =
+      std::ranges::find_if(separators, [&](char c) { return bare.find(c) != std::string::npos; });
   boost::json::array parts;
-  while (!text.empty()) {
-    const auto end = std::min(text.find(separator), text.size());
-    auto part = trim(text.substr(0, end));
-    text.remove_prefix(std::min(end + 1, text.size()));
-    if (part.size() > 1 && part.front() == part.back() && (part[0] == '\'' || part[0] == '"'))
-      part = part.substr(1, part.size() - 2);
+  for (re2::StringPiece rest{text}; !rest.empty();) {
+    std::string part;
+    if (std::string other; RE2::Consume(&rest, quoted, &part, &other)) {
+      part += other;
+    } else {
+      const auto end = std::min(rest.find(used != separators.end() ? *used : ','), rest.size());
+      part = trim({rest.data(), end});
+      rest.remove_prefix(std::min(end + 1, rest.size()));
+    }
     if (!part.empty())
       parts.emplace_back(part);
   }
   return parts;
+}
+
+int month_named(std::string word) {
+  std::ranges::transform(word, word.begin(), [](unsigned char c) { return std::tolower(c); });
+  const auto found = std::string_view{"jan feb mar apr may jun jul aug sep oct nov dec"}.find(word);
+  return found == std::string_view::npos ? 0 : static_cast<int>(found / 4 + 1);
 }
 
 value each(const value& given, std::string_view separators, converter convert,
@@ -77,15 +89,14 @@ std::optional<std::string> take_date(re2::StringPiece& text, const value& given,
                                      const spelling& style) {
   static const RE2 year_first{R"((\d{4})[-/.](\d\d?)[-/.](\d\d?))"};
   static const RE2 year_last{R"((\d\d?)([-/.])(\d\d?)[-/.](\d{4}))"};
-  static const RE2 named{R"((\d\d?)[- ]([A-Za-z]{3})[a-z]*[- ](\d{4}))"};
+  static const RE2 named{R"((?:[A-Za-z]+, )?(\d\d?)[- ]([A-Za-z]{3})[a-z]*[- ](\d{4}))"};
+  static const RE2 name_first{R"(([A-Za-z]{3})[a-z]*\.? (\d\d?),? (\d{4}))"};
   int year = 0;
   int month = 0;
   int day = 0;
-  if (std::string word; RE2::Consume(&text, named, &day, &word, &year)) {
-    std::ranges::transform(word, word.begin(), [](unsigned char c) { return std::tolower(c); });
-    const auto found =
-        std::string_view{"jan feb mar apr may jun jul aug sep oct nov dec"}.find(word);
-    month = found == std::string_view::npos ? 0 : static_cast<int>(found / 4 + 1);
+  if (std::string word; RE2::Consume(&text, named, &day, &word, &year) ||
+                        RE2::Consume(&text, name_first, &word, &day, &year)) {
+    month = month_named(word);
   } else if (RE2::Consume(&text, year_last, &day, &word, &month, &year)) {
     // Nobody writes the month first with dots.
     if (!style.dates && word != ".")
@@ -115,17 +126,21 @@ std::optional<std::string> time_of_day(re2::StringPiece text) {
   if (!RE2::FullMatch(text, form, &hour, &minute, &second, &fraction, &half, &zone_hours,
                       &zone_minutes))
     return std::nullopt;
+  if (!half.empty() && hour > 12)
+    return std::nullopt;
   if (!half.empty())
     hour = hour % 12 + (std::tolower(half[0]) == 'p' ? 12 : 0);
   return fmt::format("T{:02}:{}:{:0>2}.{}0{}:{:0>2}", hour, minute, second, fraction,
                      zone_hours.empty() ? "+00" : zone_hours, zone_minutes);
 }
 
-/// From 1973 to 2286 the two units cannot be confused, with each other or with a spreadsheet's
-/// days.
+/// From 2001 until a year from now, the two units cannot be confused: with each other, with a
+/// spreadsheet's days, or with the digits of a date.
 v1::instant from_unix(double count, const value& given) {
   const auto milliseconds = count < 1e10 ? count * 1000 : count;
-  if (milliseconds < 1e11 || milliseconds >= 1e13)
+  const auto latest = std::chrono::system_clock::now() + std::chrono::years{1};
+  if (milliseconds < 1e12 ||
+      std::chrono::duration<double, std::milli>{milliseconds} > latest.time_since_epoch())
     refuse(given,
            "is not a time in Unix seconds or milliseconds; write it as in 2030-01-31T12:00:00Z");
   return v1::instant{v1::milliseconds{std::llround(milliseconds)}};
@@ -143,12 +158,16 @@ value to_text(const value& given, const spelling&) {
 
 value to_number(const value& given, const spelling& style) {
   static const RE2 two_readings{R"([+-]?[1-9]\d{0,2},\d{3})"};
+  static const RE2 thousands_point{R"([+-]?[1-9]\d{0,2}\.\d{3})"};
   if (given.is_number())
     return given;
   std::string text{given.is_string() ? trim(given.get_string()) : ""};
   if (constexpr std::string_view minus = "−"; text.starts_with(minus))
     text.replace(0, minus.size(), "-");
-  if (style.decimal_comma && !RE2::FullMatch(text, two_readings))
+  if (style.table_separator == ';' && RE2::FullMatch(text, thousands_point))
+    refuse(given,
+           "could be a fraction or a thousand times that; write it with a decimal comma or none");
+  if (style.table_separator && !RE2::FullMatch(text, two_readings))
     std::ranges::replace(text, ',', '.');
   if (const auto number = plain_number(text))
     return *number;
@@ -172,11 +191,12 @@ value to_texts(const value& given, const spelling& style) {
   return each(given, "|;,", to_text, style);
 }
 
-value to_numbers(const value& given, const spelling& style) {
+value to_numbers(const value& given, const spelling&) {
   static const RE2 comma_between{R"(,\s|^\S*$)"};
   const bool commas =
       !given.is_string() || RE2::PartialMatch(std::string_view{given.get_string()}, comma_between);
-  return each(given, commas ? "|;, " : "|; ", to_number, style);
+  // No embedding is written with a thousands separator.
+  return each(given, commas ? "|;, " : "|; ", to_number, {.table_separator = ','});
 }
 
 } // namespace curfew::importing

@@ -14,7 +14,8 @@ enum class date_order { day_first, month_first };
 /// How a file spells what could be read in two ways.
 struct spelling {
   std::optional<date_order> dates;
-  bool decimal_comma = false;
+  /// A table has no types and no null, and may have been saved with a decimal comma.
+  std::optional<char> table_separator;
 };
 
 using converter = boost::json::value (*)(const boost::json::value& given, const spelling& style);

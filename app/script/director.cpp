@@ -1,6 +1,6 @@
 #include "app/script/director.hpp"
 
-#include "actors/service.hpp"
+#include "actors/dispatch/reception.hpp"
 #include "app/text/input_error.hpp"
 
 #include <sstream>
@@ -56,7 +56,7 @@ std::optional<boost::json::value> director::perform(const direction& order,
   using verb = direction::verb;
   auto& target = stage();
   if (order.action == verb::metrics)
-    return parse_metrics(target.current().render_metrics());
+    return parse_metrics(target.front().render_metrics());
   if (order.action == verb::stall || order.action == verb::resume)
     target.stall(order.action == verb::stall);
   if (order.action == verb::hold_queries || order.action == verb::release_queries)

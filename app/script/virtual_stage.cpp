@@ -1,9 +1,10 @@
 #include "app/script/virtual_stage.hpp"
 
 #include "actors/context.hpp"
+#include "actors/gateway/gateway_actor.hpp"
 #include "actors/service.hpp"
 #include "app/script/pretend_engine.hpp"
-#include "store/checkpoint/checkpoint.hpp"
+#include "store/items/collection.hpp"
 
 #include <caf/actor_system.hpp>
 #include <caf/actor_system_config.hpp>
@@ -51,6 +52,8 @@ struct virtual_stage::incarnation {
   caf::actor_system system{caf_config};
   caf::scheduler::test_coordinator& scheduler =
       dynamic_cast<caf::scheduler::test_coordinator&>(system.scheduler());
+  std::shared_ptr<reception> front = std::make_shared<reception>();
+  std::optional<curfew::gateway> gateway;
   std::unique_ptr<service> core;
   std::map<std::string, channel> clients;
   bool stopping = false;
@@ -71,7 +74,7 @@ void virtual_stage::send(const std::string& client, v1::request request, reply_h
   const auto keep = [this, client](v1::notice next) {
     notices_[client].push_back(std::move(next));
   };
-  running.clients.try_emplace(client, running.system, running.core->internals().gateway, keep)
+  running.clients.try_emplace(client, running.system, running.gateway->handle(), keep)
       .first->second.send(std::move(request), std::move(on_reply));
   run();
 }
@@ -171,6 +174,14 @@ service& virtual_stage::current() {
   return *up().core;
 }
 
+reception& virtual_stage::front() {
+  return *up().front;
+}
+
+const gateway& virtual_stage::port() {
+  return up().gateway.value();
+}
+
 void virtual_stage::run() {
   // Timers that are set for this very moment too.
   while (running_->scheduler.run() + running_->scheduler.advance_time({}) > 0) {
@@ -193,10 +204,12 @@ virtual_stage::incarnation& virtual_stage::up() {
     return bits;
   };
   running_ = std::make_unique<incarnation>();
+  running_->gateway.emplace(running_->system, running_->front, world.on_fatal);
   running_->core = std::make_unique<service>(
-      running_->system, std::move(world), settings_.service, settings_.rules, log_,
-      std::make_shared<store::checkpoint>(directory_, settings_.service.maintenance.bucket),
-      directory_ / "index");
+      running_->system, running_->front, std::move(world), settings_.service, settings_.rules,
+      storage{log_,
+              std::make_shared<store::checkpoint>(directory_, settings_.service.maintenance.bucket),
+              std::make_shared<store::collection>(directory_ / "index")});
   running_->core->start();
   run();
   return *running_;
@@ -210,6 +223,7 @@ void virtual_stage::stop() {
   running_->scheduler.run();
   remover_->forget();
   running_->core.reset();
+  running_->gateway.reset();
   running_->scheduler.run();
   running_->scheduler.clock().cancel_all();
   running_.reset();

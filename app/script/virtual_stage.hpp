@@ -11,6 +11,8 @@
 #include <random>
 
 namespace curfew {
+class gateway;
+class reception;
 class service;
 } // namespace curfew
 
@@ -55,8 +57,10 @@ public:
   /// Stops the service where it is, and starts it again after the outage.
   void crash(duration outage);
 
-  /// Starts the service, if nothing has yet.
+  // Each starts the service, if nothing has yet.
   [[nodiscard]] service& current();
+  [[nodiscard]] reception& front();
+  [[nodiscard]] const gateway& port();
 
   [[nodiscard]] const std::filesystem::path& checkpoint_directory() const { return directory_; }
 

@@ -6,8 +6,9 @@
 
 namespace curfew::v1 {
 
-/// For a session's connection. `type` is "expiring", "ended" or "superseded"; an HTTP stream opens
-/// with "continued". Also for a subscriber to the load, with the type "load" and no `session_id`.
+/// For a session's connection. `type` is "expiring", "ended", "superseded" or "disconnected"; an
+/// HTTP stream opens with "continued". Also for a subscriber to the load, with the type "load" and
+/// no `session_id`.
 struct notice {
   static constexpr std::string_view name = "notice";
   std::string type;

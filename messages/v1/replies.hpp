@@ -207,10 +207,14 @@ struct problem {
   std::optional<std::string> agent_id;
   std::optional<double> limit;
   std::optional<std::string> owner;
+  /// A decision's; or "unknown" if the request may have taken effect all the same.
   std::optional<std::string> outcome;
+  /// The leader's URL, and its CAF port as HOST:PORT.
+  std::optional<std::string> leader;
+  std::optional<std::string> leader_caf;
 };
 BOOST_DESCRIBE_STRUCT(problem, (),
                       (type, title, status, code, detail, field, retry_after_ms, reason, elapsed_ms,
-                       limit_ms, summary, agent_id, limit, owner, outcome))
+                       limit_ms, summary, agent_id, limit, owner, outcome, leader, leader_caf))
 
 } // namespace curfew::v1

@@ -24,7 +24,9 @@ caf::error to_error(problem refusal) {
 problem to_problem(const caf::error& error) {
   if (error && error.category() == error_category && error.context().match_elements<problem>())
     return error.context().get_as<problem>(0);
-  return {.code = "unreachable", .detail = "lost the daemon: " + caf::to_string(error)};
+  return {.code = "unreachable",
+          .detail = "lost the daemon: " + caf::to_string(error),
+          .outcome = "unknown"};
 }
 
 } // namespace curfew::v1

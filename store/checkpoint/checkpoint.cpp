@@ -29,6 +29,13 @@ void refuse_newer_version(const std::filesystem::path& directory) {
                               directory.string(), keys::last_number(*stored), checkpoint_version)};
 }
 
+lmdb::table table_named(const tables& in, std::string_view name) {
+  for (const auto& [known, table] : table_names)
+    if (name == known)
+      return in.*table;
+  throw failure{"the snapshot has a table that this build does not know"};
+}
+
 lmdb::environment open_environment(const std::filesystem::path& directory) {
   refuse_newer_version(directory);
   make_directory(directory);
@@ -40,21 +47,8 @@ lmdb::environment open_environment(const std::filesystem::path& directory) {
 checkpoint::checkpoint(const std::filesystem::path& directory, duration bucket)
     : bucket_{bucket}, environment_{open_environment(directory)} {
   lmdb::transaction transaction{environment_, lmdb::access::write};
-  tables_ = {.meta = transaction.create_table(meta_table),
-             .live = transaction.create_table("live"),
-             .ended = transaction.create_table("ended"),
-             .listings = transaction.create_table("listings"),
-             .nonces = transaction.create_table("nonces"),
-             .signals = transaction.create_table("signals"),
-             .events = transaction.create_table("events"),
-             .debts = transaction.create_table("cleanups"),
-             .leases = transaction.create_table("leases"),
-             .decisions = transaction.create_table("decisions"),
-             .expiry = transaction.create_table("expiry"),
-             .buckets = transaction.create_table("buckets"),
-             .items = transaction.create_table("items"),
-             .aggregates = transaction.create_table("aggregates"),
-             .preferences = transaction.create_table("preferences")};
+  for (const auto& [name, table] : table_names)
+    tables_.*table = transaction.create_table(name);
   if (!transaction.get(tables_.meta, version_key))
     transaction.put(tables_.meta, version_key, keys::number(checkpoint_version));
   transaction.commit();
@@ -73,6 +67,13 @@ purged checkpoint::purge(const expiry_entry& entry) {
   update transaction{environment_, tables_, bucket_};
   transaction.purge(entry, cleared_by::maintenance);
   return transaction.commit();
+}
+
+void checkpoint::restore(const std::vector<row>& rows) {
+  lmdb::transaction transaction{environment_, lmdb::access::write};
+  for (const auto& [table, key, value] : rows)
+    transaction.put(table_named(tables_, table), key, value);
+  transaction.commit();
 }
 
 checkpoint::snapshot::snapshot(const checkpoint& source)
@@ -174,6 +175,11 @@ std::vector<expiry_entry> checkpoint::snapshot::overdue(const expiry_entry& afte
 
 by_record_type<std::uint64_t> checkpoint::snapshot::backlog(const horizons& past) const {
   return count_overdue(transaction_, tables_, past);
+}
+
+void checkpoint::snapshot::each_row(std::string_view table, std::string_view first,
+                                    const lmdb::transaction::visitor& visit) const {
+  transaction_.scan(table_named(tables_, table), {}, first, visit);
 }
 
 void checkpoint::snapshot::each_listed(

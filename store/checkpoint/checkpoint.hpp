@@ -6,10 +6,26 @@ namespace curfew::store {
 
 constexpr std::uint64_t checkpoint_version = 1;
 
+/// A checkpoint starts when the first of these is reached. The longer it waits, the more changes to
+/// one session it coalesces.
+struct checkpoint_pace {
+  static constexpr duration delay = std::chrono::seconds{5};
+  static constexpr std::size_t bytes = std::size_t{32} << 20U;
+  static constexpr std::size_t records = 50'000;
+  /// Batches that only note the time start the delay once there are this many.
+  static constexpr log_index idle_batches = 600;
+};
+
 /// The state at one index of the log, in LMDB. One thread may write while others read.
 /// Every call throws `failure` if LMDB fails.
 class checkpoint {
 public:
+  struct row {
+    std::string table;
+    std::string key;
+    std::string value;
+  };
+
   /// The checkpoint as it was when this was made. Holds back the reuse of pages: keep it briefly.
   class snapshot {
   public:
@@ -49,6 +65,10 @@ public:
     void each_run(std::uint64_t ordinal, std::uint64_t skip,
                   const std::function<bool(std::uint64_t, std::string_view)>& visit) const;
 
+    /// Visits a table as it is stored, from the key `first` on.
+    void each_row(std::string_view table, std::string_view first,
+                  const lmdb::transaction::visitor& visit) const;
+
   private:
     friend checkpoint;
     explicit snapshot(const checkpoint& source);
@@ -67,6 +87,9 @@ public:
   /// Stores all of the changes or none, durably. Given `past`, it also pays for its own garbage:
   /// for each entry that it adds to the expiry index, it purges two of that type that are overdue.
   purged write(const changes& next, const std::optional<horizons>& past = {});
+
+  /// Stores rows of another checkpoint, durably.
+  void restore(const std::vector<row>& rows);
 
   /// Purges what an overdue entry stands for.
   purged purge(const expiry_entry& entry);

@@ -2,7 +2,6 @@
 
 #include <xapian.h>
 
-#include <set>
 #include <string_view>
 #include <vector>
 
@@ -26,8 +25,8 @@ public:
   std::vector<std::pair<std::string, Xapian::termcount>> terms_of(std::string_view text);
 
 private:
+  Xapian::SimpleStopper stopper_;
   Xapian::TermGenerator generator_;
-  std::set<std::string> stop_terms_;
 };
 
 } // namespace curfew::store

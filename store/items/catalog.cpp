@@ -43,10 +43,8 @@ void catalog::restore(const v1::item& item, std::optional<indexed_text> document
     texts.link(&target, *document);
   else if (target.text != 0)
     texts.enqueue_again(target);
-  if (in_graph)
-    vectors.link(target);
-  else if (target.vector != 0)
-    vectors.enqueue(target, unit(item.embedding));
+  if (target.vector != 0)
+    vectors.link(target, in_graph ? embedding_view{} : item.embedding);
 }
 
 void catalog::restore(item_aggregates signals) {
@@ -104,7 +102,7 @@ void catalog::put(const v1::item& item) {
     vectors.unlink(target);
     target.vector = vector;
     if (vector != 0)
-      vectors.enqueue(target, unit(item.embedding));
+      vectors.link(target, item.embedding);
   }
   if (!target.signals.empty())
     revise(target);

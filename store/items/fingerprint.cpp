@@ -24,7 +24,7 @@ fingerprint text_fingerprint(const v1::item& item) {
 }
 
 fingerprint vector_fingerprint(const v1::item& item) {
-  return item.embedding.empty() ? 0 : chain(item.id, item.embedding);
+  return item.embedding.empty() ? 0 : chain(item.embedding);
 }
 
 std::size_t text_size(const v1::item& item) {

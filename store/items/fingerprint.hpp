@@ -7,7 +7,7 @@
 
 namespace curfew::store {
 
-/// Of an item's id and one part of its content. Zero if the item lacks that part.
+/// Of an item's id and text, or of its embedding. Zero if the item lacks that part.
 using fingerprint = std::uint64_t;
 
 fingerprint text_fingerprint(const v1::item& item);

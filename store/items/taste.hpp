@@ -15,6 +15,9 @@ constexpr std::size_t telling_signals = 1000;
 
 constexpr double learning_rate = 0.1;
 
+/// The first step sets the whole preference, which a faded signal must not.
+constexpr double least_first_strength = 0.5;
+
 /// One step of the moving average, or with a `strength` below 1 a part of one, towards a target of
 /// unit length. The first step goes all the way.
 inline v1::preference moved(const v1::preference& from, embedding_view target, double strength) {

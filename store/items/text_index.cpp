@@ -30,6 +30,8 @@ std::vector<text_index::match> best_matches(const Xapian::Database& index, const
   by_rarity.resize(std::min(by_rarity.size(), max_query_terms));
   const std::vector<Xapian::Query> parts(by_rarity.begin(), by_rarity.end());
   Xapian::Enquire enquiry{index};
+  // Among equals, this is most often the one written last.
+  enquiry.set_docid_order(Xapian::Enquire::DESCENDING);
   enquiry.set_query({Xapian::Query::OP_OR, parts.begin(), parts.end()});
   const auto found = enquiry.get_mset(0, static_cast<Xapian::doccount>(count));
   std::vector<text_index::match> result;

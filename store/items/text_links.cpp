@@ -60,6 +60,7 @@ text_work text_links::take_work() {
     take(*lost_.front());
   for (; !outdated_.empty() && work.to_remove.size() < max_removals; outdated_.pop_back())
     work.to_remove.push_back(outdated_.back());
+  work.left = fresh_.size() + lost_.size();
   return work;
 }
 

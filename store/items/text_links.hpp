@@ -11,6 +11,8 @@ struct text_work {
   std::vector<document_id> to_remove;
   /// What `caught_up_to` will be once this is done.
   std::uint64_t position = 0;
+  /// How many more texts wait.
+  std::size_t left = 0;
 
   [[nodiscard]] bool empty() const { return to_add.empty() && to_remove.empty(); }
 };
@@ -58,9 +60,6 @@ public:
 
   [[nodiscard]] std::uint64_t enqueued_to() const { return enqueued_to_; }
   [[nodiscard]] std::uint64_t caught_up_to() const { return caught_up_to_; }
-
-  /// How many texts wait to be taken.
-  [[nodiscard]] std::size_t backlog() const { return fresh_.size() + lost_.size(); }
 
 private:
   struct queued {

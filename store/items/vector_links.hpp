@@ -3,6 +3,7 @@
 #include "store/items/entry.hpp"
 #include "store/items/vectors.hpp"
 
+#include <boost/container/small_vector.hpp>
 #include <boost/unordered/unordered_flat_map.hpp>
 
 namespace curfew::store {
@@ -21,27 +22,21 @@ struct vector_work {
   [[nodiscard]] bool empty() const { return to_add.empty() && to_remove.empty(); }
 };
 
-/// Which node of the vector graph stands for which item. An embedding that the graph does not have
-/// yet waits here, where queries compare it directly, so it is found from the moment it is written.
+/// Which node of the vector graph stands for which items. Equal embeddings share one, since many
+/// equal nodes would link only to each other. An embedding that the graph does not have yet waits
+/// here, where queries compare it directly, so it is found from the moment it is written.
 class vector_links {
 public:
-  struct waiting_vector {
-    const entry* owner = nullptr;
-    embedding values;
-  };
+  /// None if the node is out of date.
+  [[nodiscard]] std::span<const entry* const> owners_of(fingerprint label) const;
 
-  /// Null if the node is out of date.
-  [[nodiscard]] const entry* find(fingerprint label) const;
+  [[nodiscard]] const std::vector<labelled_vector>& waiting() const { return waiting_; }
 
-  [[nodiscard]] const std::vector<waiting_vector>& waiting() const { return waiting_; }
+  /// Empty unless that embedding waits here.
+  [[nodiscard]] embedding_view waiting_for(fingerprint label) const;
 
-  /// Empty unless the entry's embedding waits here.
-  [[nodiscard]] embedding_view waiting_for(const entry& owner) const;
-
-  void enqueue(const entry& owner, embedding values);
-
-  /// The graph has the entry's embedding.
-  void link(const entry& owner) { linked_.emplace(owner.vector, &owner); }
+  /// `values` are empty if the graph is known to have them.
+  void link(const entry& owner, embedding_view values);
   void unlink(const entry& owner);
 
   /// The graph has a node that stands for no item.
@@ -52,11 +47,11 @@ public:
   void finish(const vector_work& done);
 
 private:
-  /// Returns its owner, or null if no such vector waits.
-  const entry* stop_waiting(fingerprint label);
+  /// False if it was not waiting.
+  bool stop_waiting(fingerprint label);
 
-  boost::unordered_flat_map<fingerprint, const entry*> linked_;
-  std::vector<waiting_vector> waiting_;
+  boost::unordered_flat_map<fingerprint, boost::container::small_vector<const entry*, 1>> owners_;
+  std::vector<labelled_vector> waiting_;
   boost::unordered_flat_map<fingerprint, std::size_t> positions_;
   std::vector<fingerprint> outdated_;
 };

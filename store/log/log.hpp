@@ -4,7 +4,6 @@
 
 #include <functional>
 #include <string_view>
-#include <system_error>
 
 namespace curfew::store {
 
@@ -20,12 +19,16 @@ public:
   /// Returns what the operator should know about repairs, or nothing if there were none.
   virtual std::optional<std::string> recover(log_index checkpointed, const reader& read) = 0;
 
-  /// Returns once the batch is durable. An error means that nothing was written, and that the same
-  /// batch may be offered again later.
-  [[nodiscard]] virtual std::error_code append(log_index index, std::string_view batch) = 0;
+  /// Returns once the batch is durable. Or returns why it is not known to be, and then that same
+  /// batch must be offered again before any other.
+  [[nodiscard]] virtual std::optional<std::string> append(log_index index,
+                                                          std::string_view batch) = 0;
 
   /// Batches up to `checkpointed` will not be asked for again.
   virtual void release(log_index checkpointed) = 0;
+
+  /// Whether it has no room, or only enough for the writes that are never refused.
+  [[nodiscard]] virtual bool is_full() const = 0;
 };
 
 } // namespace curfew::store

@@ -16,9 +16,9 @@ public:
     return std::nullopt;
   }
 
-  std::error_code append(log_index index, std::string_view batch) override {
+  std::optional<std::string> append(log_index index, std::string_view batch) override {
     if (stalled_)
-      return std::make_error_code(std::errc::device_or_resource_busy);
+      return "stalled as scripted";
     batches_.emplace_hint(batches_.end(), index, batch);
     return {};
   }
@@ -26,6 +26,8 @@ public:
   void release(log_index checkpointed) override {
     batches_.erase(batches_.begin(), batches_.upper_bound(checkpointed));
   }
+
+  [[nodiscard]] bool is_full() const override { return false; }
 
   /// While stalled, the log takes nothing.
   void stall(bool stalled) { stalled_ = stalled; }

@@ -19,8 +19,9 @@ public:
                        std::uint64_t segment_size = default_segment_size);
 
   std::optional<std::string> recover(log_index checkpointed, const reader& read) override;
-  std::error_code append(log_index index, std::string_view batch) override;
+  std::optional<std::string> append(log_index index, std::string_view batch) override;
   void release(log_index checkpointed) override;
+  [[nodiscard]] bool is_full() const override { return full_; }
 
 private:
   struct open_segment {
@@ -39,6 +40,7 @@ private:
   /// The first index of each segment, rising.
   std::deque<log_index> segments_;
   std::optional<open_segment> tail_;
+  bool full_ = false;
 };
 
 } // namespace curfew::store

@@ -55,7 +55,7 @@ std::vector<v1::results> at_each_level(rig& test, const v1::request& query) {
 } // namespace
 
 TEST_CASE("fewer candidates miss a favourite that is far down the list") {
-  rig test{std::string{small_thresholds} + "\nsearch.signal_weight = 1"};
+  rig test{std::string{small_thresholds} + "\nsearch.signal_weight = 3"};
   test.ask(v1::put_items{ranked_items(2500)});
   for (const auto& [rank, text, full, reduced] : {std::tuple{100, true, true, true},
                                                   {101, true, true, false},
@@ -135,6 +135,36 @@ TEST_CASE("a selective filter still fills the page") {
     for (const auto* profile : {"trending", "new", "for_you"})
       CHECK(test.ask(v1::retrieve{.profile = profile, .filter = filter}).items.size() == 10);
   }
+}
+
+TEST_CASE("equal embeddings hide no other item and each other only while they last") {
+  rig test;
+  auto items = ranked_items(3000);
+  for (std::size_t i = 0; i < items.size(); i += 2)
+    items[i].embedding = {-1, -1};
+  test.ask(v1::put_items{items});
+  for (std::size_t i = 1; i < items.size(); i += 100)
+    CHECK(test.ask(v1::search{.vector = items[i].embedding}).items[0].id == items[i].id);
+  test.ask(v1::delete_item{"0"});
+  const auto same = test.ask(v1::search{.vector = {-1, -1}, .limit = 1000});
+  CHECK(same.items.back().score == doctest::Approx(1));
+  CHECK(std::ranges::count(ids_in(same), "0") == 0);
+}
+
+TEST_CASE("no number of signals outvotes relevance or changes the scale of a session") {
+  rig test;
+  test.ask(v1::put_items{{{.id = "match", .text = "glider", .embedding = {1, 0}},
+                          {.id = "crowd", .embedding = {0, 1}},
+                          {.id = "hated"}}});
+  like(test, "crowd", 8000);
+  CHECK(test.ask(v1::search{.text = "glider", .vector = {1, 0}}).items[0].id == "match");
+  test.ask(v1::record_signals{{8000, {.type = "skip", .item = "hated"}}});
+  test.ask(v1::delete_item{"crowd"});
+  test.ask(v1::put_items{{{.id = "top"}}});
+  like(test, "top", 100);
+  const auto session = test.create();
+  test.ask(v1::write_signals{session, {{"like", "match"}}});
+  CHECK(test.ask(v1::retrieve{.profile = "popular", .session_id = session}).items[0].id == "top");
 }
 
 TEST_CASE("trending follows each signal at once and the clock as it moves") {

@@ -18,10 +18,10 @@ struct rig {
   /// Puts the request into its actor's mailbox and lets no actor run.
   answer post(v1::request request) {
     auto slot = std::make_shared<answer::element_type>();
-    stage.current().dispatch(std::move(request), {[slot](v1::reply reply) {
-                               CHECK_FALSE(*slot);
-                               *slot = std::move(reply);
-                             }});
+    stage.front().dispatch(std::move(request), {[slot](v1::reply reply) {
+                             CHECK_FALSE(*slot);
+                             *slot = std::move(reply);
+                           }});
     return slot;
   }
 
@@ -41,7 +41,7 @@ struct rig {
   }
 
   double metric(const std::string& name) {
-    const auto text = stage.current().render_metrics();
+    const auto text = stage.front().render_metrics();
     const auto found = text.find('\n' + name + ' ');
     REQUIRE(found != std::string::npos);
     return std::stod(text.substr(found + name.size() + 2));

@@ -1,3 +1,4 @@
+#include "actors/gateway/gateway_actor.hpp"
 #include "tests/actors/rig.hpp"
 
 #include <caf/event_based_actor.hpp>
@@ -34,7 +35,7 @@ struct subscribed : testing::rig {
 
   caf::behavior behave(caf::event_based_actor* self) {
     const auto page = std::make_shared<caf::response_promise>();
-    const auto service = shared().gateway;
+    const auto service = stage.port().handle();
     self->set_error_handler(
         [this](const caf::error& error) { problem = v1::to_problem(error).code; });
     self->attach_functor([page] { *page = {}; });

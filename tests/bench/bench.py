@@ -8,11 +8,12 @@ from pathlib import Path
 
 import churn
 import queries
+import replication
 import writes
 from harness import BUILD
 
 BENCHMARKS = {"writes": writes.measure, "churn": churn.measure, "relevance": queries.relevance,
-              "levels": queries.levels, "growth": queries.growth}
+              "levels": queries.levels, "growth": queries.growth, "cluster": replication.measure}
 
 
 def main() -> None:
@@ -23,6 +24,7 @@ def main() -> None:
     parser.add_argument("--connections", type=int, default=64)
     parser.add_argument("--sessions", type=int, default=10_000)
     parser.add_argument("--churn-seconds", type=int, default=180)
+    parser.add_argument("--cluster-seconds", type=int, default=60)
     parser.add_argument("--cranfield", type=Path, metavar="DIR",
                         help="holds the collection as items.jsonl and queries.jsonl")
     options = parser.parse_args()

@@ -113,7 +113,8 @@ def overload(daemon: Daemon, queries: list[dict[str, Any]], seconds: float) -> N
     print(f"  3,000 connections: {load.result()['rate']:,.0f}/s, none refused, by level {counts}; "
           f"afterwards {daemon.status()['degradation_level']}\n"
           f"  meanwhile health took {statistics.median(checks):.1f} ms, at most {max(checks):.1f}; "
-          f"{len(late)} sessions ended {statistics.median(late):.0f} ms late, at most {max(late):.0f}")
+          f"{len(late)} sessions ended {statistics.median(late):.0f} ms late, "
+          f"at most {max(late):.0f}")
 
 
 def levels_on(daemon: Daemon, corpus: Corpus, options: argparse.Namespace) -> None:

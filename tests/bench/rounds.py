@@ -1,6 +1,7 @@
 """Drives the load generator."""
 
 import json
+import statistics
 import subprocess
 from pathlib import Path
 
@@ -20,3 +21,12 @@ def run_round(port: int, requests: Path, connections: int, seconds: float) -> Ro
         [BUILD / "tests/load", "--port", str(port), "--requests", requests,
          "--connections", str(connections), "--seconds", str(seconds)]))
     return {**result, "rate": result["succeeded"] / result["seconds"]}
+
+
+def summarize(name: str, rounds: list[Round]) -> float:
+    rate, p50, p99 = (statistics.median(one[key] for one in rounds)
+                      for key in ("rate", "p50_ms", "p99_ms"))
+    rates = [one["rate"] for one in rounds]
+    print(f"  {name:7}{rate:8,.0f}/s ({min(rates):,.0f} to {max(rates):,.0f})   p50 {p50:.2f} ms"
+          f"   p99 {p99:.2f} ms   refused {sum(one['refused'] for one in rounds):.0f}")
+    return rate

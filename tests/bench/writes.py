@@ -2,7 +2,6 @@
 
 import argparse
 import socket
-import statistics
 import subprocess
 import sys
 import time
@@ -11,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from harness import Daemon, eventually
-from rounds import Round, http_request, run_round
+from rounds import http_request, run_round, summarize
 
 
 def resp(*words: str) -> bytes:
@@ -41,15 +40,6 @@ def redis(home: Path) -> Iterator[int]:
     finally:
         process.kill()
         process.wait()
-
-
-def summarize(name: str, rounds: list[Round]) -> float:
-    rate, p50, p99 = (statistics.median(one[key] for one in rounds)
-                      for key in ("rate", "p50_ms", "p99_ms"))
-    rates = [one["rate"] for one in rounds]
-    print(f"  {name:7}{rate:8,.0f}/s ({min(rates):,.0f} to {max(rates):,.0f})   p50 {p50:.2f} ms"
-          f"   p99 {p99:.2f} ms   refused {sum(one['refused'] for one in rounds):.0f}")
-    return rate
 
 
 def signals_beside_redis(daemon: Daemon, home: Path, options: argparse.Namespace) -> None:

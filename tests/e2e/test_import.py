@@ -8,21 +8,21 @@ import pytest
 from harness import CURFEW, curfew, eventually
 
 ITEM = {"id": "7", "title": "Crème, \"brûlée\"", "text": "two\nlines", "creator": None,
-        "format": None, "tags": ["a", "b c"], "created_at": "2030-02-01T00:00:00.000Z",
+        "format": None, "tags": ["a", "b c"], "created_at": "2020-02-01T00:00:00.000Z",
         "embedding": [0.5, -1]}
 CSV = ('id,title,text,tags,created_at,embedding\n'
-       '7,"Crème, ""brûlée""","two\nlines",a|b c,2030-02-01,"[0.5, -1]"\n')
+       '7,"Crème, ""brûlée""","two\nlines",a|b c,2020-02-01,"[0.5, -1]"\n')
 SPREADSHEET = ('sep=;\nMenu;;;;;\n\n ID ;Title;Text;Tags;Created At;Embedding;;\n;;;;;\n'
-               '7;"Crème, ""brûlée""";"two\nlines";a, b c;01.02.2030;0,5 -1;;')
+               '7;"Crème, ""brûlée""";"two\nlines";a, b c;01.02.2020;0,5 -1;;')
 FRAME = (',id,title,text,tags,created_at,embedding\n'
-         '0,7,"Crème, ""brûlée""","two\nlines","[\'a\', \'b c\']",2030-02-01 01:00:00+01:00,'
+         '0,7,"Crème, ""brûlée""","two\nlines","[\'a\', \'b c\']",2020-02-01 01:00:00+01:00,'
          '[ 0.5 -1. ]\n')
 
 FORMS = {
     "lines": ("\n" + json.dumps(ITEM) + "\n\n").encode(),
-    "loose_types": json.dumps({**ITEM, "id": 7, "tags": "a;b c", "created_at": 1896134400}).encode(),
+    "loose": json.dumps({**ITEM, "id": 7, "tags": "a;b c", "created_at": 1580515200}).encode(),
     "array": json.dumps([ITEM], indent=2, ensure_ascii=False).encode("utf-8-sig"),
-    "wrapped": json.dumps({"items": [ITEM]}, indent=1).encode("utf-16"),
+    "wrapped": json.dumps({"total": 1, "items": [ITEM], "next": None}, indent=1).encode("utf-16"),
     "csv": CSV.encode(),
     "windows": CSV.replace("\n", "\r\n").encode("utf-8-sig"),
     "old_mac": CSV.replace("\n", "\r").encode(),
@@ -54,8 +54,8 @@ def test_every_form_gives_the_same_item(daemon, load, form):
 
 @pytest.mark.parametrize("content, options, message", [
     (CSV.encode("cp1252"), ["--encoding", "windows-1252"], "file:2: this is not UTF-8 text"),
-    (CSV.replace("2030-02-01", "01/02/2030"), ["--date-order", "dmy"], "file:2: created_at: "),
-    (CSV.replace("2030-02-01", "2/1/2030 12:00 AM"), ["--date-order", "mdy"], "--date-order"),
+    (CSV.replace("2020-02-01", "01/02/2020"), ["--date-order", "dmy"], "file:2: created_at: "),
+    (CSV.replace("2020-02-01", "2/1/2020 12:00 AM"), ["--date-order", "mdy"], "--date-order"),
     (CSV.replace("title", "name"), ["--rename", "name=title"], "name: unknown field"),
     (CSV.replace("id,", "sku,"), ["--rename", "SKU=id"], "file:1: found no header"),
     (json.dumps({**ITEM, "price": 3}), ["--ignore", "price"], "file:1: price: unknown field"),
@@ -77,21 +77,38 @@ def test_what_is_ambiguous_takes_an_option(daemon, load, content, options, messa
     ("id,created_at\n1,47515\n", "file:2: created_at: \"47515\" is not a time in Unix seconds"),
     ('[{"id": "a"},\n{"id": "b"}', "file:2: the file ends inside its array"),
     ('{"id": "a"}\n{"id": "b"\n{"id": "c"}', "file:2: this is not valid JSON"),
-    ('{"id": "a", "embedding": [1]}\n\n{"id": "b", "embedding": [1, 2]}', "file:3: embedding: has 2"),
+    ('{"id": "a", "embedding": [1]}\n\n{"id": "b", "embedding": [1, 2]}', "file:3: embedding: has"),
+    ('id,text\n1,"open\n2,x\n3,"a, b"\n', "file:2: a quote in this row is never closed"),
+    ('id,text\n1,"Weird" Al\n2,x\n', "file:2: a quote inside a quoted cell must be doubled"),
+    ('type;item;weight\nview;a;1.234\n', "could be a fraction or a thousand times that"),
+    ("id,created_at\n1,202401311200\n", "is not a time in Unix seconds"),
+    ("id,created_at\n1,2024-01-31 13:00 AM\n", "is not a date"),
 ])
 def test_a_bad_row_is_named(load, content, message):
     result = load(content)
     assert result.returncode == 2 and message in result.stderr
 
 
+@pytest.mark.parametrize("content, field, values", [
+    ('id\ttitle\n1\t"Weird Al" live\n2\tSingle 12"\n', "title", ['"Weird Al" live', 'Single 12"']),
+    ("id,title,text\n1,a,b\nid,text,title\n2,c,d\n", "title", ["a", "d"]),
+    ("""id,tags\n1,"['D.C., US', 'AC|DC']"\n2,"{""a, b"",c}"\n""", "tags",
+     [["D.C., US", "AC|DC"], ["a, b", "c"]]),
+    ("id,creator\n1,NULL\n2,\\N\n", "creator", [None, None]),
+    ('id,created_at\n1,"Jan 31, 2024"\n2,"Wed, 31 Jan 2024 00:00:00 GMT"\n', "created_at",
+     ["2024-01-31T00:00:00.000Z"] * 2),
+])
+def test_untidy_tables_are_read_as_they_were_meant(daemon, load, content, field, values):
+    assert load(content).stdout == "imported 2 items\n"
+    assert [daemon.call("GET", f"/v1/items/{id}")[field] for id in "12"] == values
+
+
 def test_signals_count_once_when_an_import_is_resumed(daemon, load):
-    rows = ["type,item,weight", *["view,a,2"] * 2500]
-    rows[1700] = "veiw,a,2"
-    stopped = load("\n".join(rows))
-    assert 'file:1701: type: unknown signal type "veiw"' in stopped.stderr
-    assert "1699 signals" in stopped.stderr and "--from-line 1701" in stopped.stderr
-    rows[1700] = "view,a,2"
-    assert json.loads(load("\n".join(rows), "--from-line", "1701", "--json").stdout) == {
+    rows = [{"type": "view", "item": "a", "weight": 2}] * 2500
+    stopped = load(json.dumps([*rows[:1699], {"type": "veiw", "item": "a"}, *rows[1700:]]))
+    assert 'file:1: type: unknown signal type "veiw"' in stopped.stderr
+    assert "1699 signals; go on with --from-row 1700" in stopped.stderr
+    assert json.loads(load(json.dumps(rows), "--from-row", "1700", "--json").stdout) == {
         "kind": "signals", "written": 801, "skipped": 0}
     assert views(daemon, "a")["count"] == 2500
     assert views(daemon, "a")["score"] == pytest.approx(5000, rel=1e-3)
@@ -102,6 +119,7 @@ def test_bad_rows_can_be_skipped(daemon, load):
     assert (result.returncode, result.stdout) == (1, "imported 2 signals, skipped 2\n")
     assert "file:3: type" in result.stderr and "file:4: weight" in result.stderr
     assert views(daemon, "a")["count"] == 2
+    assert load('[{"id": 1}, null, {"id": 2}]', "--skip-bad").stdout.startswith("imported 2 items")
 
 
 def test_an_import_waits_out_backpressure_and_shows_its_progress(start_faulty, faults, tmp_path):

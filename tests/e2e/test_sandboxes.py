@@ -18,7 +18,8 @@ def podman():
         started.serve()
         yield started
     except Unavailable as cause:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"no container can run here: {cause}")
+        give_up = pytest.fail if os.environ.get("CI") else pytest.skip
+        give_up(f"no container can run here: {cause}")
     finally:
         started.close()
 
@@ -75,10 +76,10 @@ class Box:
     def file(self, method, path, body=None, route="file"):
         return self.daemon.call(method, f"{self.path}/{route}?path={quote(path)}", body)
 
-    def begin_sleeping(self):
+    def begin_sleeping(self, how=""):
         """Returns once the command runs."""
         mark = f"/tmp/{random.random()}"
-        client = self.begin(f"touch {mark}; sleep 777")
+        client = self.begin(f"touch {mark}; {how} sleep 777")
         eventually(lambda: self.file("GET", mark).status == 200)
         return client
 
@@ -105,8 +106,11 @@ def test_a_command_gets_its_arguments_as_they_are(daemon):
     assert echoed.json == {"exit_code": 0, "stdout": "|".join(words) + "|", "stderr": "",
                            "timed_out": False, "truncated": False}
     result = box.sh(r'echo "$A"; pwd; printf "\377x" >&2; exit 3', cwd="/tmp", env={"A": "$B=1"})
-    assert (result["exit_code"], result["stdout"], result["stderr"]) == (3, "$B=1\n/tmp\n", "\ufffdx")
-    assert daemon.call("POST", f"{box.path}/exec", {"command": ["absent"]})["exit_code"] in (126, 127)
+    assert (result["exit_code"], result["stdout"]) == (3, "$B=1\n/tmp\n")
+    assert result["stderr"] == "\ufffdx"
+    absent = daemon.call("POST", f"{box.path}/exec", {"command": ["absent"]})
+    assert absent["exit_code"] in (126, 127)
+    assert box.sh("kill -INT 1; sleep 0.1")["exit_code"] == 0
     flood = box.sh("yes | head -c 3000000; echo done >&2")
     assert (len(flood["stdout"]), flood["stderr"], flood["truncated"]) == (1 << 20, "done\n", True)
     assert box.sh("exec >&- 2>&-; sleep 0.3; exit 4")["exit_code"] == 4
@@ -119,8 +123,9 @@ def test_files_hold_any_bytes_under_any_name(daemon, tmp_path):
     assert box.file("GET", f"/new/dir/{name}").body == content
     assert box.file("PUT", "/new/dir/.empty", b"").status == 204
     box.sh("cd /new/dir; mkdir sub; ln -s .empty link; mkfifo pipe; chmod 750 .empty")
-    assert [(one["name"], one["type"]) for one in box.file("GET", "/new/dir/", route="dir")["entries"]] == [
-        (".empty", "file"), (name, "file"), ("link", "symlink"), ("pipe", "other"), ("sub", "directory")]
+    assert [(one["name"], one["type"]) for one in box.file("GET", "/new/dir/", route="dir")[
+        "entries"]] == [(".empty", "file"), (name, "file"), ("link", "symlink"), ("pipe", "other"),
+                        ("sub", "directory")]
     assert box.file("GET", "/new/dir/sub", route="dir")["entries"] == []
     assert box.file("GET", f"/new/dir/{name}", route="stat")["size"] == len(content)
 
@@ -142,6 +147,20 @@ def test_files_hold_any_bytes_under_any_name(daemon, tmp_path):
     assert (tmp_path / "secret").read_text() == "host"
 
 
+def test_a_path_means_what_it_does_to_a_command(daemon):
+    box = Box(daemon)
+    box.sh("cd /tmp; mkdir -p a/b; ln -s a/b l; ln -s made/here dangling; ln -s loop loop; "
+           "printf pattern > i; printf real > a/f; printf wrong > f; printf shared > /dev/shm/x")
+    for path in "/tmp/[id]/[id]", "/tmp/dangling":
+        assert box.file("PUT", path, b"literal").status == 204
+    for path, content in [("/tmp/[id]/[id]", b"literal"), ("/tmp/made/here", b"literal"),
+                          ("/tmp/l/../f", b"real"), ("/dev/shm/x", b"shared")]:
+        assert box.file("GET", path).body == content
+    assert box.file("GET", "/tmp/?").status == 404
+    assert box.file("GET", "/tmp/loop", route="stat")["type"] == "symlink"
+    assert "symbolic links" in box.file("PUT", "/tmp/loop", b"x")["detail"]
+
+
 def test_the_third_command_is_refused_until_a_client_leaves(daemon):
     box = Box(daemon)
     first, _ = box.begin_sleeping(), box.begin_sleeping()
@@ -155,7 +174,8 @@ def test_the_third_command_is_refused_until_a_client_leaves(daemon):
     "sleep 777 & setsid sleep 777 & trap '' TERM; (env -i sleep 777); sleep 777",
     "exec env -i /bin/sleep 777",
     "while :; do (sleep 777 &); done 2>&- & exec sleep 777",
-], ids=["family", "unmarked", "out_of_processes"])
+    "for i in $(seq 18); do (while :; do :; done) & done; sleep 777",
+], ids=["family", "unmarked", "out_of_processes", "busy"])
 def test_a_timeout_stops_the_command_and_all_that_it_started(daemon, script):
     box = Box(daemon)
     box.file("PUT", "/kept", b"x")
@@ -175,7 +195,7 @@ def test_a_timeout_spares_the_other_commands(daemon):
 def test_expiry_removes_the_container(daemon, engine, reason):
     path = daemon.create(policy="box", **{f"{reason}_ms": 300 if reason[0] == "i" else 3000})
     if reason == "max_lifetime":
-        assert daemon.call("POST", f"{path}/exec", {"command": ["sleep", "777"]})["reason"] == reason
+        assert daemon.call("POST", f"{path}/exec", {"command": ["sleep", "777"]}).status == 410
     eventually(lambda: daemon.events()[-1]["type"] == "cleanup.succeeded")
     assert (daemon.call("POST", f"{path}/touch")["reason"], engine.containers()) == (reason, set())
 
@@ -207,13 +227,24 @@ def test_a_repeated_create_waits_for_the_same_container(relayed, relay, engine):
 def test_a_sandbox_outlives_a_restart_and_its_commands_do_not(daemon, stop):
     box = Box(daemon)
     box.file("PUT", "/kept", b"x")
-    clients = box.begin_sleeping(), box.begin_sleeping()
+    clients = box.begin_sleeping(), box.begin_sleeping("exec env -i")
     getattr(daemon, stop)()
     if stop == "stop":
         assert [client.receive()["code"] for client in clients] == ["draining"] * 2
     daemon.start()
     assert box.sh("cat /kept")["stdout"] == "x"
     eventually(lambda: box.sleepers() == 0)
+
+
+def test_a_command_that_the_engine_starts_late_is_still_killed(relayed, relay):
+    box = Box(relayed)
+    relay.trigger = b"/start"
+    late = box.begin("touch /tmp/began; sleep 777", timeout_ms=100)
+    assert relay.holding.wait(PATIENCE)
+    relay.trigger = None
+    assert late.receive().status == 502
+    relay.release()
+    eventually(lambda: box.file("GET", "/tmp/began").status == 200 and box.sleepers() == 0)
 
 
 def test_a_container_that_died_is_reported(daemon, engine):

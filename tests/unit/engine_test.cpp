@@ -1,6 +1,4 @@
 #include "app/engine/demultiplexer.hpp"
-#include "app/engine/engine_api.hpp"
-#include "app/engine/tar.hpp"
 
 #include <doctest/doctest.h>
 
@@ -24,12 +22,4 @@ TEST_CASE("a command's output is the same wherever its frames are cut") {
     CHECK(limited.errors == "\1!");
     CHECK(limited.truncated);
   }
-}
-
-TEST_CASE("an archive that is cut short is not taken for a shorter file") {
-  const auto content = std::string(2000, '\0') + "end";
-  const auto archive = pack(std::string(300, 'n') + "/é", content, 0644);
-  CHECK(unpack(archive) == content);
-  CHECK_THROWS_AS(unpack(archive.substr(0, 3000)), failure);
-  CHECK_THROWS_AS(unpack(""), failure);
 }

@@ -3,6 +3,7 @@
 
 #include "messages/v1/wire.hpp"
 #include "store/encoding.hpp"
+#include "store/etcd/keyspace.hpp"
 #include "store/log/segment_format.hpp"
 #include "tests/unit/golden.hpp"
 
@@ -209,6 +210,14 @@ TEST_CASE("log records keep their bytes") {
   pinned("log::segment_header", store::encode(store::segment_header{1, 2}));
   pinned("log::frame", store::encode(store::frame{1, "batch"}, 2));
   pinned("log::nonce", std::to_string(store::hash_nonce("nonce")));
+}
+
+TEST_CASE("what a cluster keeps in etcd keeps its bytes") {
+  pinned("etcd::charter", encode(store::etcd::charter{1, "i", "s", {{2}}, 3}));
+  pinned("etcd::node", encode(store::etcd::node_card{"n", "u", "c", 1}));
+  pinned("etcd::entry", encode(store::etcd::log_entry{1, 2, "r"}));
+  v1::problem redirect{.leader = "l", .leader_caf = "c"};
+  pinned("v1::problem::leader", v1::to_wire(&redirect));
 }
 
 TEST_CASE("checkpoint values keep their bytes") {

@@ -35,6 +35,12 @@ public:
     set_error_handler([](const caf::error&) {});
     return {
         [this](outgoing& next) { forward(std::move(next)); },
+        [this](caf::close_atom) {
+          closing_ = true;
+          delayed_send(this, std::chrono::seconds{5}, caf::timeout_atom::value);
+          quit_if_done();
+        },
+        [this](caf::timeout_atom) { quit(); },
         [this](v1::notice& notice) { on_notice_(std::move(notice)); },
     };
   }
@@ -43,10 +49,11 @@ public:
 
 private:
   void forward(outgoing next) {
+    if (!service_)
+      return next.on_reply(
+          v1::problem{.code = "unreachable", .detail = "the connection is closed"});
     const auto ticket = next_ticket_++;
     open_.emplace(ticket, std::move(next.on_reply));
-    if (!service_)
-      return give_up();
     std::visit(
         [&]<class Request>(Request& body) {
           request(service_, caf::infinite, std::move(body))
@@ -60,18 +67,26 @@ private:
   void finish(std::uint64_t ticket, v1::reply reply) {
     if (auto entry = open_.extract(ticket))
       entry.mapped()(std::move(reply));
+    quit_if_done();
+  }
+
+  void quit_if_done() {
+    if (closing_ && open_.empty())
+      quit();
   }
 
   void give_up() {
     service_ = nullptr;
     for (auto& [ticket, on_reply] : std::exchange(open_, {}))
-      on_reply(v1::problem{.code = "unreachable", .detail = "the connection is closed"});
+      on_reply(v1::problem{
+          .code = "unreachable", .detail = "the connection broke", .outcome = "unknown"});
   }
 
   v1::service_actor service_;
   channel::notice_handler on_notice_;
   std::unordered_map<std::uint64_t, channel::reply_handler> open_;
   std::uint64_t next_ticket_ = 0;
+  bool closing_ = false;
 };
 
 } // namespace
@@ -80,7 +95,12 @@ channel::channel(caf::actor_system& system, v1::service_actor service, notice_ha
     : actor_{system.spawn<channel_actor>(std::move(service), std::move(on_notice))} {}
 
 channel::~channel() {
-  caf::anon_send_exit(actor_, caf::exit_reason::user_shutdown);
+  if (actor_)
+    caf::anon_send_exit(actor_, caf::exit_reason::user_shutdown);
+}
+
+void channel::close_when_idle() {
+  caf::anon_send(std::exchange(actor_, nullptr), caf::close_atom::value);
 }
 
 void channel::send(v1::request request, reply_handler on_reply) {

@@ -1,11 +1,10 @@
 #include "curfew/client.hpp"
 
-#include "curfew/channel.hpp"
+#include "router.hpp"
 
 #include <caf/actor_system.hpp>
 #include <caf/actor_system_config.hpp>
 #include <caf/io/middleman.hpp>
-#include <caf/scoped_actor.hpp>
 
 #include <condition_variable>
 #include <deque>
@@ -26,30 +25,6 @@ struct client_config : caf::actor_system_config {
   }
 };
 
-/// Does what `remote_actor` does, but gives up on a port that accepts and then says nothing.
-result<v1::service_actor> reach(caf::actor_system& system, const std::string& host,
-                                std::uint16_t port, v1::milliseconds timeout) {
-  v1::service_actor service;
-  std::string failure = "it does not offer this client's messages";
-  const caf::scoped_actor self{system};
-  self->request(system.middleman().actor_handle(), timeout, caf::connect_atom::value, host, port)
-      .receive(
-          [&](const caf::node_id&, caf::strong_actor_ptr& actor,
-              const std::set<std::string>& signatures) {
-            if (actor && system.assignable<v1::service_actor>(signatures))
-              service = caf::actor_cast<v1::service_actor>(std::move(actor));
-          },
-          [&](const caf::error& error) {
-            failure = error == caf::sec::request_timeout ? "no CAF handshake came from that port"
-                                                         : "nothing answers in CAF 0.17 there";
-          });
-  if (service)
-    return service;
-  return v1::problem{.code = "unreachable",
-                     .detail = "cannot reach a daemon at " + host + ':' + std::to_string(port) +
-                               ": " + failure};
-}
-
 } // namespace
 
 struct client::parts {
@@ -68,18 +43,21 @@ struct client::parts {
   // Last, so that the actor has stopped before what it writes to is destroyed.
   client_config config;
   caf::actor_system system{config};
-  std::optional<channel> link;
+  std::optional<router> link;
 };
 
 result<client> client::connect(const std::string& host, std::uint16_t port,
                                v1::milliseconds timeout) {
+  return connect(std::vector{endpoint{host, port}}, timeout);
+}
+
+result<client> client::connect(std::vector<endpoint> nodes, v1::milliseconds timeout) {
   auto made = std::make_unique<parts>();
   made->timeout = timeout;
-  auto service = reach(made->system, host, port, timeout);
-  if (!service)
-    return service.problem();
-  made->link.emplace(made->system, std::move(*service),
+  made->link.emplace(made->system, std::move(nodes), timeout,
                      [target = made.get()](v1::notice notice) { target->keep(std::move(notice)); });
+  if (auto failure = made->link->connect())
+    return std::move(*failure);
   return client{std::move(made)};
 }
 
@@ -98,6 +76,7 @@ v1::reply client::exchange(v1::request request) {
   send(std::move(request), [promise](v1::reply reply) { promise->set_value(std::move(reply)); });
   if (future.wait_for(parts_->timeout) == std::future_status::ready)
     return future.get();
+  parts_->link->suspect();
   return v1::problem{.code = "timed_out",
                      .detail =
                          "no answer within " + std::to_string(parts_->timeout.count()) + " ms"};

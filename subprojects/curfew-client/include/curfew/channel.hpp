@@ -20,8 +20,12 @@ public:
   channel& operator=(const channel&) = delete;
   ~channel();
 
-  /// Calls `on_reply` exactly once.
+  /// Calls `on_reply` exactly once. If the connection breaks after the request has left, the
+  /// problem has the `outcome` "unknown".
   void send(v1::request request, reply_handler on_reply);
+
+  /// Lets open requests have their answers for a few more seconds. Only destroying this may follow.
+  void close_when_idle();
 
 private:
   caf::actor actor_;

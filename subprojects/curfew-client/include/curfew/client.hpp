@@ -8,11 +8,21 @@
 
 namespace curfew {
 
-/// A connection to a daemon's CAF port that needs no knowledge of CAF. Safe to share between
-/// threads. It is the connection of every session that it creates; destroying it ends none.
+/// A daemon's CAF port.
+struct endpoint {
+  std::string host;
+  std::uint16_t port = 0;
+
+  bool operator==(const endpoint&) const = default;
+};
+
+/// A connection to a daemon that needs no knowledge of CAF. Safe to share between threads. It is
+/// the connection of every session that it creates; destroying it ends none.
 ///
-/// Besides the daemon's codes, a problem may be "unreachable" or "timed_out". After either, a write
-/// may or may not have happened: repeat it with the same nonce.
+/// It connects again when it must, and in a cluster it finds the leader. It sends a request again
+/// only if that is certain to have had no effect. Besides the daemon's codes, a problem may be
+/// "unreachable" or "timed_out". After either, a write may or may not have happened: repeat it
+/// with the same nonce.
 class client {
 public:
   /// Notices that nobody collects are dropped beyond this many, oldest first.
@@ -20,6 +30,10 @@ public:
 
   /// `timeout` bounds the handshake and each `call`.
   static result<client> connect(const std::string& host, std::uint16_t port,
+                                v1::milliseconds timeout = std::chrono::seconds{30});
+
+  /// The same for any of a cluster's nodes.
+  static result<client> connect(std::vector<endpoint> nodes,
                                 v1::milliseconds timeout = std::chrono::seconds{30});
 
   client(client&&) noexcept;
@@ -35,8 +49,8 @@ public:
     return std::get<v1::reply_to<Request>>(std::move(answer));
   }
 
-  /// Sends a request without waiting. `on_reply` runs once, on the client's own thread, where it
-  /// must not block or use `call`.
+  /// Sends a request without waiting. `on_reply` runs once, on one of the client's threads, where
+  /// it must not block or use `call`.
   void send(v1::request request, std::function<void(v1::reply)> on_reply);
 
   /// The oldest notice not yet collected, or nothing if none comes within `wait`.

@@ -1,10 +1,10 @@
-#include "app/text/base64.hpp"
+#include "store/base64.hpp"
 
 #include <openssl/evp.h>
 
 #include <algorithm>
 
-namespace curfew {
+namespace curfew::store {
 namespace {
 
 const unsigned char* bytes_of(std::string_view text) {
@@ -38,4 +38,4 @@ std::optional<std::string> from_base64(std::string digits) {
   return bytes;
 }
 
-} // namespace curfew
+} // namespace curfew::store

@@ -1,0 +1,18 @@
+#pragma once
+
+#include "app/config/config.hpp"
+#include "messages/ids.hpp"
+
+#include <stop_token>
+
+namespace curfew::cluster {
+
+constexpr std::string_view snapshot_path = "/v1/cluster/snapshot";
+
+/// Builds a checkpoint in `directory` from the peer at `url`, and returns its position in the log.
+/// Throws `store::failure`.
+log_index fetch_snapshot(const std::string& url, const std::string& secret,
+                         const http::tls_files& tls, const std::filesystem::path& directory,
+                         const std::stop_token& stop);
+
+} // namespace curfew::cluster

@@ -1,0 +1,167 @@
+#include "app/cluster/member.hpp"
+
+#include "app/cluster/housekeeper.hpp"
+#include "app/cluster/joining.hpp"
+#include "app/cluster/mandate.hpp"
+#include "app/host.hpp"
+#include "app/text/printable.hpp"
+#include "store/replica.hpp"
+#include "store/snapshot.hpp"
+
+#include <openssl/crypto.h>
+
+namespace curfew::cluster {
+namespace {
+
+using namespace std::chrono_literals;
+using logging::level;
+
+constexpr auto report_interval = 5s;
+constexpr auto tidy_interval = 500ms;
+constexpr auto watch_interval = 20ms;
+
+store::etcd::node_card card_of(const cluster_settings& settings, const address& http,
+                               const std::optional<address>& caf) {
+  store::etcd::node_card card{.url = settings.advertise ? settings.advertise->text
+                                                        : "http://" + http.text()};
+  card.name = settings.node.value_or(card.url);
+  if (caf)
+    card.caf = settings.advertise_caf.value_or(caf->text());
+  return card;
+}
+
+} // namespace
+
+member::member(caf::actor_system& system, std::shared_ptr<reception> front,
+               const store::data_directory& data, config settings, const address& http,
+               const std::optional<address>& caf)
+    : system_{system}, front_{std::move(front)}, data_{data}, settings_{std::move(settings)},
+      self_{card_of(cluster_, http, caf)},
+      etcd_{connect(cluster_, stopping_.get_token()), store::etcd::keyspace{cluster_.name}},
+      rules_{std::make_shared<const rulebook>(settings_.rules)},
+      checkpoint_{open_checkpoint(data, settings_.service.maintenance.bucket)} {
+  try_to_join();
+}
+
+void member::start() {
+  thread_ = std::jthread{[this](const std::stop_token& stop) {
+    const std::stop_callback relay{stop, [this] { stopping_.request_stop(); }};
+    try {
+      run();
+    } catch (const std::exception& error) {
+      die(error.what());
+    }
+  }};
+}
+
+void member::reload(rulebook rules) {
+  rules_ = std::make_shared<const rulebook>(std::move(rules));
+}
+
+void member::shut_down() {
+  thread_.request_stop();
+  thread_.join();
+}
+
+std::shared_ptr<store::snapshot_source> member::snapshot_for(std::string_view secret) const {
+  const auto charter = charter_.load();
+  if (!charter || secret.size() != charter->secret.size() ||
+      CRYPTO_memcmp(secret.data(), charter->secret.data(), secret.size()) != 0)
+    return nullptr;
+  return std::make_shared<store::snapshot_source>(checkpoint_.load());
+}
+
+void member::run() {
+  while (!charter_.load() && rest(250ms, stopping_.get_token()))
+    try_to_join();
+  while (!stopping_.stop_requested()) {
+    auto local = open_replica();
+    if (const auto won = follow(local))
+      lead(std::move(local), *won);
+    else
+      local->write_checkpoint();
+  }
+}
+
+void member::try_to_join() {
+  with_etcd([this] {
+    charter_ = std::make_shared<const store::etcd::charter>(
+        join(etcd_, data_, checkpoint_.load()->read().progress()));
+  });
+}
+
+void member::lead(std::unique_ptr<store::replica> local, const election& won) {
+  const auto& [mandate, term] = won;
+  front_->set_leader(leader_address{self_.url, self_.caf}, true);
+  local->write_checkpoint();
+  std::stop_source cut_off;
+  const auto log = std::make_shared<store::etcd::etcd_log>(
+      connect(cluster_, cut_off.get_token()), store::etcd::keyspace{cluster_.name}, term);
+  // The service's own handles, by which its actors can be seen to have let go.
+  auto base = std::make_shared<std::shared_ptr<store::checkpoint>>(checkpoint_.load());
+  storage stored{log, {base, base->get()}, local->items()};
+  const std::array<std::weak_ptr<void>, 2> in_use{std::exchange(base, nullptr), stored.items};
+  local.reset();
+
+  auto rules = rules_.load();
+  std::optional<hosted_service> service{
+      std::in_place,
+      system_,
+      front_,
+      settings_.service,
+      *rules,
+      std::move(stored),
+      [mandate = mandate, log] { return mandate->holds() && !log->deposed(); },
+      [mandate = mandate] { mandate->resign(); }};
+  service->start();
+  logging::write(level::info, "leading", {{"node", self_.name}, {"term", std::to_string(term)}});
+
+  housekeeper chores{etcd_, term, cluster_.compact};
+  bool deposed = false;
+  for (auto next_chores = steady::now(); !deposed && rest(watch_interval, stopping_.get_token());) {
+    if (const auto latest = rules_.load(); latest != rules)
+      service->reload(*(rules = latest));
+    if (steady::now() >= next_chores) {
+      with_etcd([&, term = term] {
+        deposed = !etcd_.leads(term);
+        report(log->checkpointed());
+        chores.tidy(self_.name, *log);
+      });
+      next_chores = steady::now() + tidy_interval;
+    }
+    deposed = deposed || log->deposed() || mandate->is_lost();
+  }
+  if (deposed || !mandate->holds() || !service->shut_down())
+    logging::write(level::warning, "deposed", {{"node", self_.name}});
+  mandate->resign();
+  cut_off.request_stop();
+  service.reset();
+  while (!std::ranges::all_of(in_use, &std::weak_ptr<void>::expired))
+    std::this_thread::sleep_for(5ms);
+}
+
+bool member::with_etcd(const std::function<void()>& work) {
+  try {
+    work();
+    if (std::exchange(unreachable_since_, std::nullopt))
+      logging::write(level::info, "etcd answers again");
+    return true;
+  } catch (const store::etcd::unavailable& error) {
+    if (!unreachable_since_ && !stopping_.stop_requested())
+      logging::write(level::warning, "etcd does not answer", {{"cause", printable(error.what())}});
+    unreachable_since_ = unreachable_since_.value_or(steady::now());
+    return false;
+  }
+}
+
+void member::report(log_index checkpointed) {
+  if (checkpointed == self_.checkpointed && steady::now() - reported_at_ < report_interval)
+    return;
+  auto card = self_;
+  card.checkpointed = checkpointed;
+  etcd_.report(card);
+  self_.checkpointed = checkpointed;
+  reported_at_ = steady::now();
+}
+
+} // namespace curfew::cluster

@@ -1,0 +1,23 @@
+#pragma once
+
+#include "messages/settings.hpp"
+
+namespace curfew {
+
+/// What runs the service on a data directory: always, on a single node, and in a cluster for as
+/// long as this node leads.
+class node {
+public:
+  virtual ~node() = default;
+
+  /// Call it once clients can reach the daemon.
+  virtual void start() = 0;
+
+  virtual void reload(rulebook rules) = 0;
+
+  /// Returns once all that was accepted is answered, durable and checkpointed, or exits the
+  /// process.
+  virtual void shut_down() = 0;
+};
+
+} // namespace curfew

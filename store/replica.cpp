@@ -1,0 +1,50 @@
+#include "store/replica.hpp"
+
+#include "store/encoding.hpp"
+#include "store/failure.hpp"
+
+namespace curfew::store {
+
+replica::replica(std::shared_ptr<checkpoint> base, const std::filesystem::path& index_directory,
+                 const service_settings& settings)
+    : settings_{settings}, ledger_{std::move(base)},
+      items_{std::make_shared<collection>(index_directory)}, checkpointed_{progress().applied} {
+  items_->load(ledger_.base()->read());
+}
+
+void replica::apply(log_index index, std::string_view bytes) {
+  const auto next = decode_batch(index, bytes);
+  ledger_.apply(next);
+  items_->items.apply(next);
+  bytes_ += bytes.size();
+}
+
+bool replica::is_far_ahead() const {
+  return bytes_ >= checkpoint_pace::bytes || changed() >= checkpoint_pace::records;
+}
+
+void replica::write_checkpoint() {
+  // Expired leases and decisions that this turns up are the leader's to clear.
+  ledger_.base()->write(*ledger_.begin_checkpoint(),
+                        horizons_at(progress().time.latest, settings_));
+  ledger_.end_checkpoint();
+  checkpointed_ = progress().applied;
+  bytes_ = 0;
+}
+
+bool replica::index_some() {
+  const auto work = items_->take_text_work();
+  try {
+    if (!work.empty())
+      items_->index_text(work, ledger_.find_items(work.to_add));
+    const bool more = items_->build_graph();
+    if (items_->graph.worth_saving())
+      items_->graph.save();
+    return more || !work.empty();
+  } catch (const failure&) {
+    // They are only caches. If the cause lasts, it is reported once this node leads.
+    return false;
+  }
+}
+
+} // namespace curfew::store

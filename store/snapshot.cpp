@@ -1,0 +1,135 @@
+#include "store/snapshot.hpp"
+
+#include "messages/v1/tagged.hpp"
+#include "store/checkpoint/keys.hpp"
+#include "store/failure.hpp"
+
+#include <fmt/format.h>
+#include <xxhash.h>
+
+namespace curfew::store {
+namespace {
+
+constexpr std::string_view magic = "CURFEWSN";
+constexpr std::size_t number_size = sizeof(std::uint64_t);
+constexpr std::size_t frame_bytes = std::size_t{192} << 10U;
+constexpr std::size_t max_frame_bytes = std::size_t{64} << 20U;
+constexpr std::size_t transaction_bytes = std::size_t{32} << 20U;
+
+/// One without rows ends the stream.
+struct frame {
+  std::vector<checkpoint::row> rows;
+};
+
+} // namespace
+} // namespace curfew::store
+
+template <>
+struct curfew::tagged::layout<curfew::store::checkpoint::row> {
+  static void each(auto& x, auto&& field) {
+    field(1, x.table);
+    field(2, x.key);
+    field(3, x.value);
+  }
+};
+
+template <>
+struct curfew::tagged::layout<curfew::store::frame> {
+  static void each(auto& x, auto&& field) { field(1, x.rows); }
+};
+
+namespace curfew::store {
+namespace {
+
+/// Each checksum is seeded with the one before, so no frame can be left out.
+std::uint64_t chained(std::uint64_t before, std::string_view payload) {
+  return XXH3_64bits_withSeed(payload.data(), payload.size(), before);
+}
+
+std::uint64_t number_at(std::string_view bytes, std::size_t offset) {
+  return keys::last_number(bytes.substr(offset, number_size));
+}
+
+[[noreturn]] void damaged(std::string_view finding) {
+  throw failure{fmt::format("the snapshot is damaged: {}", finding)};
+}
+
+} // namespace
+
+std::optional<std::string> snapshot_source::next() {
+  if (!std::exchange(begun_, true))
+    return std::string{magic} + keys::number(checkpoint_version);
+  if (table_ > table_names.size())
+    return std::nullopt;
+  frame content;
+  for (std::size_t bytes = 0; table_ < table_names.size() && bytes < frame_bytes;) {
+    const std::string_view name = table_names.at(table_).first;
+    state_.each_row(
+        name, std::exchange(next_key_, {}), [&](std::string_view key, std::string_view value) {
+          if (bytes >= frame_bytes) {
+            next_key_ = key;
+            return false;
+          }
+          content.rows.push_back({std::string{name}, std::string{key}, std::string{value}});
+          bytes += name.size() + key.size() + value.size();
+          return true;
+        });
+    table_ += next_key_.empty() ? 1 : 0;
+  }
+  table_ += content.rows.empty() ? 1 : 0;
+  const auto payload = tagged::encode(content);
+  checksum_ = chained(checksum_, payload);
+  return keys::number(payload.size()) + keys::number(checksum_) + payload;
+}
+
+snapshot_sink::snapshot_sink(const std::filesystem::path& directory) {
+  remove_all(directory);
+  target_ = std::make_unique<checkpoint>(directory);
+}
+
+void snapshot_sink::feed(std::string_view piece) {
+  constexpr auto header = 2 * number_size;
+  unread_ += piece;
+  if (!begun_ && unread_.size() >= header) {
+    if (!unread_.starts_with(magic))
+      throw failure{"this is not a snapshot of a Curfew store"};
+    if (const auto version = number_at(unread_, number_size); version > checkpoint_version)
+      throw failure{fmt::format(
+          "the snapshot has format version {}, and this build reads up to {}: use a newer curfew",
+          version, checkpoint_version)};
+    unread_.erase(0, header);
+    begun_ = true;
+  }
+  while (begun_ && !ended_ && unread_.size() >= header) {
+    const auto size = number_at(unread_, 0);
+    if (size > max_frame_bytes)
+      damaged("a frame is too long");
+    if (unread_.size() < header + size)
+      return;
+    const auto payload = std::string_view{unread_}.substr(header, size);
+    checksum_ = chained(checksum_, payload);
+    auto content = checksum_ == number_at(unread_, number_size) ? tagged::decode<frame>(payload)
+                                                                : std::nullopt;
+    if (!content)
+      damaged("a frame fails its checksum");
+    ended_ = content->rows.empty();
+    std::ranges::move(content->rows, std::back_inserter(rows_));
+    unread_.erase(0, header + size);
+    if ((row_bytes_ += size) >= transaction_bytes)
+      store_rows();
+  }
+}
+
+progress snapshot_sink::finish() {
+  if (!ended_ || !unread_.empty())
+    damaged(ended_ ? "bytes follow its end" : "it has been cut short");
+  store_rows();
+  return std::exchange(target_, nullptr)->read().progress();
+}
+
+void snapshot_sink::store_rows() {
+  target_->restore(std::exchange(rows_, {}));
+  row_bytes_ = 0;
+}
+
+} // namespace curfew::store

@@ -1,0 +1,99 @@
+"""Real etcd members and Curfew nodes on loopback. Shared by the tests and the benchmarks."""
+
+import base64
+import http.client
+import json
+import socket
+import subprocess
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from harness import Connection, Daemon, eventually
+
+
+def free_ports(count: int) -> list[int]:
+    probes = [socket.create_server(("127.0.0.1", 0)) for _ in range(count)]
+    ports = [probe.getsockname()[1] for probe in probes]
+    for probe in probes:
+        probe.close()
+    return ports
+
+
+class Etcd:
+    def __init__(self, home: Path, members: int = 1, flags: Sequence[str] = (),
+                 scheme: str = "http") -> None:
+        ports = free_ports(2 * members)
+        self.home, self.flags, self.ports = home, flags, ports[:members]
+        self.urls = [f"{scheme}://127.0.0.1:{port}" for port in self.ports]
+        self.peers = [f"http://127.0.0.1:{port}" for port in ports[members:]]
+        self.processes = [self.launch(member) for member in range(members)]
+        if scheme == "http":
+            eventually(self.has_leader)
+
+    def launch(self, member: int) -> "subprocess.Popen[bytes]":
+        everyone = ",".join(f"m{i}={peer}" for i, peer in enumerate(self.peers))
+        return subprocess.Popen(
+            ["etcd", "--name", f"m{member}", "--data-dir", self.home / f"etcd{member}",
+             "--listen-client-urls", self.urls[member], "--advertise-client-urls",
+             self.urls[member], "--listen-peer-urls", self.peers[member],
+             "--initial-advertise-peer-urls", self.peers[member], "--initial-cluster", everyone,
+             *self.flags], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+
+    def call(self, path: str, body: Any, member: int = 0) -> Any:
+        return Connection(self.ports[member]).call("POST", path, body).json
+
+    def status(self, member: int = 0) -> Any:
+        return self.call("/v3/maintenance/status", {}, member)
+
+    def bytes_in_use(self) -> int:
+        return int(self.status()["dbSizeInUse"])
+
+    def has_leader(self) -> bool:
+        try:
+            return all("leader" in self.status(member) for member in range(len(self.ports)))
+        except (OSError, http.client.HTTPException):
+            return False
+
+    def leader(self) -> int:
+        statuses = [self.status(member) for member in range(len(self.ports))]
+        return [one["leader"] == one["header"]["member_id"] for one in statuses].index(True)
+
+    def keys(self, prefix: str) -> list[str]:
+        first, end = (base64.b64encode(key.encode()).decode() for key in (prefix, prefix + "~"))
+        found = self.call("/v3/kv/range", {"key": first, "range_end": end, "keys_only": True})
+        return [base64.b64decode(pair["key"]).decode() for pair in found.get("kvs", [])]
+
+    def close(self) -> None:
+        for process in self.processes:
+            process.kill()
+            process.wait()
+
+
+class Cluster:
+    def __init__(self, home: Path, etcd: Etcd, settings: str = 'lease_ttl = "2s"') -> None:
+        self.home, self.etcd, self.settings = home, etcd, settings
+        self.nodes: list[Daemon] = []
+
+    def config(self, name: str, urls: Sequence[str] = ()) -> str:
+        return (f'[cluster]\netcd = {json.dumps(urls or self.etcd.urls)}\nnode = "{name}"\n'
+                f"{self.settings}\n")
+
+    def add(self, urls: Sequence[str] = ()) -> Daemon:
+        name = f"node{len(self.nodes)}"
+        (self.home / name).mkdir(exist_ok=True)
+        self.nodes.append(Daemon(self.home / name, self.config(name, urls)))
+        return self.nodes[-1]
+
+    def leader(self, *other_than: Daemon) -> Daemon:
+        """Waits for one."""
+        def find() -> list[Daemon]:
+            return [node for node in self.nodes if node not in other_than
+                    and node.process.poll() is None and node.status()["role"] == "leader"]
+
+        return eventually(find)[0]
+
+    def close(self) -> None:
+        for node in self.nodes:
+            node.kill()
+        self.etcd.close()
