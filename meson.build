@@ -29,3 +29,6 @@ curfew = executable('curfew', 'app/main.cpp', dependencies: [app, dependency('CL
 if get_option('tests')
   subdir('tests')
 endif
+if get_option('fuzzer')
+  subdir('tests/fuzz')
+endif

@@ -1,6 +1,7 @@
 """Runs clang-tidy on every source of a finished build.
 
-A source that passed is not checked again until it, a file that it includes, its flags, the checks
+Most of its time goes into the libraries' headers, so the sources of one folder are checked as one
+unit. A unit that passed is not checked again until a file that it includes, its flags, the checks
 or clang-tidy change. Passes are remembered in the user's cache directory.
 """
 
@@ -8,14 +9,19 @@ import functools
 import hashlib
 import json
 import os
+import shlex
 import subprocess
 import sys
+import tempfile
+from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 TIDY = "clang-tidy-16"
 ROOT = Path(__file__).resolve().parent.parent
 PASSES = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "curfew-tidy"
+
+Flags = tuple[str, ...]
 
 
 def output_of(*command: str | Path) -> str:
@@ -35,14 +41,29 @@ def inputs_by_object(build: Path) -> dict[str, list[Path]]:
             for lines in entries}
 
 
-def check(build: Path, source: str, fingerprint: str) -> bool:
+def flags_in(command: str) -> Flags:
+    return tuple(word for word in shlex.split(command) if word.startswith(("-I", "-D", "-std")))
+
+
+def findings(build: Path, flags: Flags, sources: list[str]) -> str:
+    with tempfile.NamedTemporaryFile("w", suffix=".cpp", dir=build) as unit:
+        unit.writelines(f'#include "{source}" // NOLINT\n' for source in sources)
+        unit.flush()
+        result = subprocess.run(
+            [TIDY, "--quiet", f"--config-file={ROOT}/.clang-tidy", Path(unit.name).name, "--",
+             *flags], cwd=build, capture_output=True, text=True)
+    # Two sources may give one name to things of their own.
+    if "clang-diagnostic-error" in result.stdout and len(sources) > 1:
+        half = len(sources) // 2
+        return findings(build, flags, sources[:half]) + findings(build, flags, sources[half:])
+    return (result.stdout or result.stderr) if result.returncode else ""
+
+
+def check(build: Path, flags: Flags, sources: list[str], fingerprint: str) -> bool:
     if (PASSES / fingerprint).exists():
         return True
-    result = subprocess.run(
-        [TIDY, "-p", build, "--quiet", "--extra-arg=-Wno-unknown-warning-option", build / source],
-        capture_output=True, text=True)
-    if result.returncode != 0:
-        print(result.stdout or result.stderr, flush=True)
+    if found := findings(build, flags, sources):
+        print(found, flush=True)
         return False
     (PASSES / fingerprint).touch()
     return True
@@ -52,18 +73,21 @@ def main(build: Path) -> int:
     PASSES.mkdir(parents=True, exist_ok=True)
     inputs = inputs_by_object(build)
     version = output_of(TIDY, "--version")
-    configs = sorted(ROOT.glob(".clang-tidy")) + sorted(ROOT.glob("*/.clang-tidy"))
+    units = defaultdict(list)
+    for entry in json.loads((build / "compile_commands.json").read_text()):
+        units[Path(entry["file"]).parent, flags_in(entry["command"])].append(entry)
     jobs = []
-    for unit in json.loads((build / "compile_commands.json").read_text()):
-        fingerprint = hashlib.sha256((version + unit["command"]).encode())
-        for path in configs + inputs[unit["output"]]:
+    for (_, flags), entries in sorted(units.items(), key=lambda unit: -len(unit[1])):
+        fingerprint = hashlib.sha256((version + " ".join(flags)).encode())
+        for path in [ROOT / ".clang-tidy", *(p for one in entries for p in inputs[one["output"]])]:
             fingerprint.update(digest(path))
-        jobs.append((build, unit["file"], fingerprint.hexdigest()))
+        jobs.append((build, flags, [one["file"] for one in entries], fingerprint.hexdigest()))
     with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
         failed = list(pool.map(lambda job: check(*job), jobs)).count(False)
-    print(f"clang-tidy: {len(jobs)} sources, {failed} with findings")
+    print(f"clang-tidy: {sum(len(job[2]) for job in jobs)} sources in {len(jobs)} units, "
+          f"{failed} with findings")
     return 1 if failed else 0
 
 
 if __name__ == "__main__":
-    sys.exit(main(Path(sys.argv[1])))
+    sys.exit(main(Path(sys.argv[1]).resolve()))

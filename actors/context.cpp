@@ -50,8 +50,9 @@ bool context::connect(const session_id& id, std::shared_ptr<connection> client) 
 }
 
 std::optional<v1::problem> context::backpressure() const {
-  if (log_is_full)
-    return errors::storage_full("the log has no room; nothing was changed", errors::try_again_soon);
+  if (log_is_full || checkpoint_is_full || index_is_full)
+    return errors::storage_full("the store has no room; nothing was changed",
+                                errors::try_again_soon);
   if (const auto wait = wal_gauge.backpressure(clock.uptime()))
     return errors::backpressure("the log cannot keep up with writes; nothing was changed", *wait);
   return std::nullopt;

@@ -66,6 +66,8 @@ struct context : std::enable_shared_from_this<context> {
   std::atomic<duration> last_request;
   std::atomic<bool> draining = false;
   std::atomic<bool> log_is_full = false;
+  std::atomic<bool> checkpoint_is_full = false;
+  std::atomic<bool> index_is_full = false;
 
   supervisor_actor supervisor;
   wal_actor wal;

@@ -1,6 +1,8 @@
 #include "app/daemon.hpp"
 
 #include "actors/gateway/gateway_actor.hpp"
+#include "app/caf/guard.hpp"
+#include "app/caf/inner_socket.hpp"
 #include "app/cluster/member.hpp"
 #include "app/host.hpp"
 #include "app/http/server.hpp"
@@ -20,7 +22,7 @@ namespace {
 struct system_config : caf::actor_system_config {
   explicit system_config(const curfew::config& daemon_config) {
     v1::configure(*this);
-    if (daemon_config.caf)
+    if (daemon_config.opens_caf_port())
       load<caf::io::middleman>();
     if (const auto timeout = daemon_config.connection_timeout)
       set("middleman.connection-timeout", caf::timespan{*timeout});
@@ -50,8 +52,7 @@ class single_node final : public node {
 public:
   single_node(caf::actor_system& system, std::shared_ptr<reception> front,
               const store::data_directory& data, const config& settings)
-      : service_{system, std::move(front), settings.service, settings.rules,
-                 open_storage(data, settings)} {}
+      : single_node{system, std::move(front), settings, open_storage(data, settings)} {}
 
   void start() override { service_.start(); }
   void reload(rulebook rules) override { service_.reload(std::move(rules)); }
@@ -61,18 +62,20 @@ public:
       die("the log cannot commit, so the stop cannot be clean; nothing acknowledged is lost");
   }
 
+  [[nodiscard]] std::shared_ptr<const store::checkpoint> checkpoint() const override {
+    return checkpoint_;
+  }
+  [[nodiscard]] bool is_peer(std::string_view) const override { return false; }
+
 private:
+  single_node(caf::actor_system& system, std::shared_ptr<reception> front, const config& settings,
+              storage stored)
+      : checkpoint_{stored.checkpoint},
+        service_{system, std::move(front), settings.service, settings.rules, std::move(stored)} {}
+
+  std::shared_ptr<const store::checkpoint> checkpoint_;
   hosted_service service_;
 };
-
-address publish(caf::actor_system& system, const v1::service_actor& gateway, const address& where) {
-  const auto port = system.middleman().publish(gateway, where.port, where.host.c_str(), true);
-  if (!port)
-    throw std::runtime_error{fmt::format("cannot listen for CAF on {}: the address is in use or "
-                                         "not available; choose another, or off, with --caf-listen",
-                                         where.text())};
-  return {where.host, *port};
-}
 
 } // namespace
 
@@ -80,32 +83,37 @@ address publish(caf::actor_system& system, const v1::service_actor& gateway, con
 struct daemon::parts {
   explicit parts(const config& settings)
       : data{settings.data_dir}, front{std::make_shared<reception>(settings.cluster.has_value())},
-        http{settings.http, settings.heartbeat_interval}, caf_config{settings} {}
+        tokens{std::make_shared<const std::vector<token>>(settings.tokens)},
+        http{settings.http, descriptors}, caf_config{settings} {}
 
   store::data_directory data;
   std::shared_ptr<reception> front;
+  std::atomic<std::shared_ptr<const std::vector<token>>> tokens;
+  net::descriptor_budget descriptors;
   http::server http;
   system_config caf_config;
   caf::actor_system system{caf_config};
   curfew::gateway gateway{system, front, die};
-  std::optional<address> caf;
+  std::optional<caf_port::inner_socket> inner;
+  std::optional<caf_port::guard> guard;
   std::unique_ptr<node> core;
 };
 
 daemon::daemon(const config& settings) : parts_{std::make_unique<parts>(settings)} {
-  auto& [data, front, http, caf_config, system, gateway, caf, core] = *parts_;
-  http::snapshot_supply snapshots;
+  auto& all = *parts_;
   if (!settings.cluster)
-    (core = std::make_unique<single_node>(system, front, data, settings))->start();
-  if (settings.caf)
-    caf = publish(system, gateway.handle(), *settings.caf);
-  if (settings.cluster) {
-    auto member =
-        std::make_unique<cluster::member>(system, front, data, settings, http.local_address(), caf);
-    snapshots = std::bind_front(&cluster::member::snapshot_for, member.get());
-    (core = std::move(member))->start();
+    (all.core = std::make_unique<single_node>(all.system, all.front, all.data, settings))->start();
+  if (settings.opens_caf_port()) {
+    const auto& published = all.gateway.handle();
+    all.inner.emplace(all.system, published, all.data.path());
+    all.guard.emplace(*settings.caf, settings.caf_tls, all.inner->path(), published.id(),
+                      all.descriptors);
   }
-  http.start({*front, std::move(snapshots)});
+  if (settings.cluster)
+    (all.core = std::make_unique<cluster::member>(all.system, all.front, all.data, settings,
+                                                  http_address(), caf_address()))
+        ->start();
+  all.http.start({*all.front, *all.core, all.tokens});
 }
 
 daemon::~daemon() {
@@ -117,11 +125,14 @@ address daemon::http_address() const {
 }
 
 std::optional<address> daemon::caf_address() const {
-  return parts_->caf;
+  return parts_->guard ? std::optional{parts_->guard->local_address()} : std::nullopt;
 }
 
-void daemon::reload(rulebook rules) {
-  parts_->core->reload(std::move(rules));
+void daemon::reload(const config& settings) {
+  if (!settings.opens_caf_port())
+    parts_->guard.reset();
+  parts_->tokens = std::make_shared<const std::vector<token>>(settings.tokens);
+  parts_->core->reload(settings.rules);
 }
 
 void daemon::shut_down() {

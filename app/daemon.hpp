@@ -18,7 +18,8 @@ public:
   [[nodiscard]] address http_address() const;
   [[nodiscard]] std::optional<address> caf_address() const;
 
-  void reload(rulebook rules);
+  /// Takes the rules and the tokens, and closes a CAF port that would now go round them.
+  void reload(const config& settings);
 
   /// Returns once all that was accepted is answered, durable and checkpointed. Exits the process
   /// instead if the log stays stalled.

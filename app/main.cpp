@@ -88,6 +88,27 @@ void add_import(CLI::App& app, int& status) {
   command->callback([&status, options] { status = commands::import_file(*options); });
 }
 
+void add_backup(CLI::App& app, int& status) {
+  auto options = std::make_shared<commands::backup_options>();
+  auto* command = app.add_subcommand("backup", "Save a running daemon's store in a file");
+  command->add_option("FILE", options->file, "The backup to write")->required();
+  command->add_flag("--json", options->json, "Print the outcome as JSON");
+  add_url(*command, options->url);
+  command->callback([&status, options] { status = commands::backup(*options); });
+}
+
+void add_restore(CLI::App& app, int& status) {
+  auto options = std::make_shared<commands::restore_options>();
+  auto* command = app.add_subcommand("restore", "Make a new data directory from a backup");
+  command->add_option("FILE", options->file, "The backup")->required();
+  command->add_option("--data-dir", options->data_dir, "Where the store goes (curfew-data)")
+      ->type_name("DIR");
+  command->add_option("--config", options->config, "TOML settings, for their data_dir")
+      ->type_name("FILE");
+  command->add_flag("--json", options->json, "Print the outcome as JSON");
+  command->callback([&status, options] { status = commands::restore(*options); });
+}
+
 void add_run(CLI::App& app, int& status, std::vector<std::string> words) {
   auto options = std::make_shared<commands::run_options>();
   options->command = std::move(words);
@@ -133,6 +154,8 @@ int run(int argc, char** argv) {
   add_script(app, status);
   add_events(app, status);
   add_import(app, status);
+  add_backup(app, status);
+  add_restore(app, status);
   // CLI11 must not see the command to run: it would take "[a,b]" for a list.
   auto** const end = argv + argc;
   auto** const dashes = argc > 1 && argv[1] == "run"sv ? std::find(argv, end, "--"sv) : end;

@@ -2,7 +2,13 @@
 
 #include "messages/settings.hpp"
 
+#include <memory>
+
 namespace curfew {
+
+namespace store {
+class checkpoint;
+} // namespace store
 
 /// What runs the service on a data directory: always, on a single node, and in a cluster for as
 /// long as this node leads.
@@ -18,6 +24,10 @@ public:
   /// Returns once all that was accepted is answered, durable and checkpointed, or exits the
   /// process.
   virtual void shut_down() = 0;
+
+  // These two are for any thread.
+  [[nodiscard]] virtual std::shared_ptr<const store::checkpoint> checkpoint() const = 0;
+  [[nodiscard]] virtual bool is_peer(std::string_view secret) const = 0;
 };
 
 } // namespace curfew

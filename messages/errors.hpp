@@ -38,6 +38,7 @@ namespace errors {
 constexpr error_kind not_leader{"not_leader", 307, "Not the leader"};
 constexpr error_kind invalid_request{"invalid_request", 400, "Invalid request"};
 constexpr error_kind unauthorized{"unauthorized", 401, "Unauthorized"};
+constexpr error_kind forbidden{"forbidden", 403, "Forbidden"};
 constexpr error_kind policy_violation{"policy_violation", 403, "Refused by policy"};
 constexpr error_kind session_not_found{"session_not_found", 404, "No such session"};
 constexpr error_kind not_found{"not_found", 404, "Not found"};
@@ -60,13 +61,15 @@ constexpr error_kind draining{"draining", 503, "Shutting down"};
 constexpr error_kind no_leader{"no_leader", 503, "No leader"};
 constexpr error_kind storage_full{"storage_full", 507, "Storage full"};
 
-inline constexpr std::array all{
-    invalid_request,     policy_violation,  session_not_found, not_found,
-    method_not_allowed,  session_ended,     too_large,         rate_limited,
-    too_many_operations, too_many_sessions, limit_reached,     backpressure,
-    internal_error,      draining,          resource_in_use,   cursor_expired,
-    lease_held,          lease_lost,        decision_conflict, sandbox_failed,
-    not_leader,          no_leader,         unauthorized,      storage_full};
+inline constexpr std::array all{invalid_request,   policy_violation,   session_not_found,
+                                not_found,         method_not_allowed, session_ended,
+                                too_large,         rate_limited,       too_many_operations,
+                                too_many_sessions, limit_reached,      backpressure,
+                                internal_error,    draining,           resource_in_use,
+                                cursor_expired,    lease_held,         lease_lost,
+                                decision_conflict, sandbox_failed,     not_leader,
+                                no_leader,         unauthorized,       storage_full,
+                                forbidden};
 
 /// The hint for a refusal that ends when somebody else acts, which no clock can foretell.
 constexpr duration try_again_soon = std::chrono::seconds{1};

@@ -104,6 +104,8 @@ struct rulebook {
   scoring search{.signal_weight = 0.3, .user_weight = 0.2};
   load_thresholds thresholds;
   engine_settings engine;
+  /// Live or pending, of all agents together.
+  std::uint64_t max_sessions = 2'000'000;
 
   /// How often and how many at once to try removing, or null if the kind is not configured.
   [[nodiscard]] const resource_kind* removal_of(std::string_view kind) const {

@@ -7,6 +7,8 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include <algorithm>
+
 namespace curfew::store {
 namespace {
 
@@ -15,6 +17,16 @@ file open_writable(const std::filesystem::path& path) {
   if (::access(path.c_str(), R_OK | W_OK | X_OK) != 0)
     throw failure{fmt::format("cannot write to data directory {}: {}", path.string(),
                               std::generic_category().message(errno))};
+  // One that holds other things too keeps its permissions. What Curfew puts in it is private
+  // anyway.
+  const auto is_ours = [](const std::filesystem::directory_entry& entry) {
+    const auto name = entry.path().filename();
+    return name == "log" || name == "checkpoint" || name == "index" || name == "cluster" ||
+           name == "curfew-socket";
+  };
+  if (std::error_code not_the_owner;
+      std::ranges::all_of(std::filesystem::directory_iterator{path}, is_ours))
+    permissions(path, std::filesystem::perms::owner_all, not_the_owner);
   return {path, O_RDONLY | O_DIRECTORY};
 }
 

@@ -10,4 +10,10 @@ public:
   using std::runtime_error::runtime_error;
 };
 
+/// The disk has no room for a change, and the store is as it was before.
+class out_of_space : public failure {
+public:
+  using failure::failure;
+};
+
 } // namespace curfew::store

@@ -40,6 +40,21 @@ file::file(std::filesystem::path path, int flags)
     fail("open", last_error());
 }
 
+std::optional<file> file::try_open(std::filesystem::path path, int flags, std::error_code& cause) {
+  file result;
+  result.path_ = std::move(path);
+  result.descriptor_ = ::open(result.path_.c_str(), flags | O_CLOEXEC, S_IRUSR | S_IWUSR);
+  if (result.descriptor_ >= 0)
+    return result;
+  cause = {errno, std::generic_category()};
+  return std::nullopt;
+}
+
+void file::rename(std::filesystem::path to) {
+  std::filesystem::rename(path_, to);
+  path_ = std::move(to);
+}
+
 file::file(file&& other) noexcept
     : path_{std::move(other.path_)}, descriptor_{std::exchange(other.descriptor_, -1)} {}
 

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <filesystem>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <system_error>
@@ -13,11 +14,14 @@ class file {
 public:
   /// `flags` are those of open(2). A new file is private to its user.
   file(std::filesystem::path path, int flags);
+  static std::optional<file> try_open(std::filesystem::path path, int flags,
+                                      std::error_code& cause);
   file(file&& other) noexcept;
   file& operator=(file&& other) noexcept;
   ~file();
 
   [[nodiscard]] const std::filesystem::path& path() const { return path_; }
+  [[nodiscard]] int descriptor() const { return descriptor_; }
   [[nodiscard]] std::uint64_t size() const;
 
   /// Reads from the start; returns fewer bytes only if the file is shorter.
@@ -31,6 +35,8 @@ public:
   /// would then report success.
   void sync_data();
 
+  void rename(std::filesystem::path to);
+
   /// For a directory: makes the names in it durable.
   void sync_entries();
 
@@ -40,6 +46,8 @@ public:
   [[noreturn]] void fail(std::string_view action, std::error_code cause) const;
 
 private:
+  file() = default;
+
   std::filesystem::path path_;
   int descriptor_ = -1;
 };

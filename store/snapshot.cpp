@@ -41,6 +41,9 @@ struct curfew::tagged::layout<curfew::store::frame> {
 namespace curfew::store {
 namespace {
 
+constexpr int max_open_sources = 16;
+std::atomic<int> open_sources = 0;
+
 /// Each checksum is seeded with the one before, so no frame can be left out.
 std::uint64_t chained(std::uint64_t before, std::string_view payload) {
   return XXH3_64bits_withSeed(payload.data(), payload.size(), before);
@@ -55,6 +58,18 @@ std::uint64_t number_at(std::string_view bytes, std::size_t offset) {
 }
 
 } // namespace
+
+snapshot_source::snapshot_source(std::shared_ptr<const checkpoint> from)
+    : checkpoint_{std::move(from)}, state_{checkpoint_->read()} {
+  if (++open_sources <= max_open_sources)
+    return;
+  --open_sources;
+  throw failure{"too many snapshots are being read"};
+}
+
+snapshot_source::~snapshot_source() {
+  --open_sources;
+}
 
 std::optional<std::string> snapshot_source::next() {
   if (!std::exchange(begun_, true))
@@ -82,12 +97,8 @@ std::optional<std::string> snapshot_source::next() {
   return keys::number(payload.size()) + keys::number(checksum_) + payload;
 }
 
-snapshot_sink::snapshot_sink(const std::filesystem::path& directory) {
-  remove_all(directory);
-  target_ = std::make_unique<checkpoint>(directory);
-}
-
-void snapshot_sink::feed(std::string_view piece) {
+std::vector<checkpoint::row> snapshot_parser::feed(std::string_view piece) {
+  std::vector<checkpoint::row> rows;
   constexpr auto header = 2 * number_size;
   unread_ += piece;
   if (!begun_ && unread_.size() >= header) {
@@ -105,7 +116,7 @@ void snapshot_sink::feed(std::string_view piece) {
     if (size > max_frame_bytes)
       damaged("a frame is too long");
     if (unread_.size() < header + size)
-      return;
+      break;
     const auto payload = std::string_view{unread_}.substr(header, size);
     checksum_ = chained(checksum_, payload);
     auto content = checksum_ == number_at(unread_, number_size) ? tagged::decode<frame>(payload)
@@ -113,16 +124,34 @@ void snapshot_sink::feed(std::string_view piece) {
     if (!content)
       damaged("a frame fails its checksum");
     ended_ = content->rows.empty();
-    std::ranges::move(content->rows, std::back_inserter(rows_));
+    std::ranges::move(content->rows, std::back_inserter(rows));
     unread_.erase(0, header + size);
-    if ((row_bytes_ += size) >= transaction_bytes)
-      store_rows();
   }
+  return rows;
+}
+
+void snapshot_parser::finish() const {
+  if (!ended_ || !unread_.empty())
+    damaged(ended_ ? "bytes follow its end" : "it has been cut short");
+}
+
+snapshot_sink::snapshot_sink(const std::filesystem::path& directory, std::string without)
+    : without_{std::move(without)} {
+  remove_all(directory);
+  target_ = std::make_unique<checkpoint>(directory);
+}
+
+void snapshot_sink::feed(std::string_view piece) {
+  for (auto& row : parser_.feed(piece))
+    if (row.table != without_)
+      rows_.push_back(std::move(row));
+  row_bytes_ += piece.size();
+  if (row_bytes_ >= transaction_bytes)
+    store_rows();
 }
 
 progress snapshot_sink::finish() {
-  if (!ended_ || !unread_.empty())
-    damaged(ended_ ? "bytes follow its end" : "it has been cut short");
+  parser_.finish();
   store_rows();
   return std::exchange(target_, nullptr)->read().progress();
 }

@@ -9,8 +9,11 @@ namespace curfew::store {
 /// Gives out the checkpoint as it was when this was made. For one thread at a time.
 class snapshot_source {
 public:
-  explicit snapshot_source(std::shared_ptr<const checkpoint> from)
-      : checkpoint_{std::move(from)}, state_{checkpoint_->read()} {}
+  /// Throws `failure` if too many are open: each takes one of the readers that the service needs.
+  explicit snapshot_source(std::shared_ptr<const checkpoint> from);
+  snapshot_source(const snapshot_source&) = delete;
+  snapshot_source& operator=(const snapshot_source&) = delete;
+  ~snapshot_source();
 
   /// The next few hundred kilobytes, or nothing after the last. Throws `failure`.
   std::optional<std::string> next();
@@ -24,13 +27,27 @@ private:
   bool begun_ = false;
 };
 
-/// Builds a checkpoint from such a stream, in a directory that it empties first. Every call throws
-/// `failure` if the stream is damaged or of a newer version.
+/// Checks such a stream. Every call throws `failure` if it is damaged or of a newer version.
+class snapshot_parser {
+public:
+  /// The pieces may be cut anywhere. Returns the rows that this one completes.
+  std::vector<checkpoint::row> feed(std::string_view piece);
+
+  void finish() const;
+
+private:
+  std::string unread_;
+  std::uint64_t checksum_ = 0;
+  bool begun_ = false;
+  bool ended_ = false;
+};
+
+/// Builds a checkpoint from such a stream, in a directory that it empties first. Throws `failure`.
 class snapshot_sink {
 public:
-  explicit snapshot_sink(const std::filesystem::path& directory);
+  /// It leaves the table `without` empty.
+  explicit snapshot_sink(const std::filesystem::path& directory, std::string without = {});
 
-  /// The pieces may be cut anywhere.
   void feed(std::string_view piece);
 
   /// Returns how far the checkpoint has come, once all of it is durable.
@@ -39,13 +56,11 @@ public:
 private:
   void store_rows();
 
+  snapshot_parser parser_;
+  std::string without_;
   std::unique_ptr<checkpoint> target_;
-  std::string unread_;
   std::vector<checkpoint::row> rows_;
   std::size_t row_bytes_ = 0;
-  std::uint64_t checksum_ = 0;
-  bool begun_ = false;
-  bool ended_ = false;
 };
 
 } // namespace curfew::store

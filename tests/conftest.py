@@ -1,3 +1,4 @@
+import resource
 import subprocess
 
 import pytest
@@ -51,6 +52,22 @@ def faults(tmp_path):
 def start_faulty(start, faults):
     env = {"LD_PRELOAD": str(BUILD / "tests/libfaults.so"), "CURFEW_FAULTS": str(faults)}
     return lambda config="": start(config, env)
+
+
+@pytest.fixture
+def many_descriptors():
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+
+
+@pytest.fixture
+def certificate(tmp_path):
+    """A certificate for 127.0.0.1 that is its own authority, and its key."""
+    files = tmp_path / "test.crt", tmp_path / "test.key"
+    subprocess.run(["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/O=test",
+                    "-addext", "subjectAltName=IP:127.0.0.1", "-out", files[0],
+                    "-keyout", files[1]], check=True, capture_output=True)
+    return files
 
 
 def pytest_unconfigure(config):

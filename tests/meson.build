@@ -8,6 +8,7 @@ doctest = declare_dependency(
 )
 
 executable('unit-tests',
+  'fuzz/targets.cpp',
   'unit/aggregate_test.cpp',
   'unit/cleanup_test.cpp',
   'unit/config_test.cpp',
@@ -17,6 +18,7 @@ executable('unit-tests',
   'unit/golden_bytes_test.cpp',
   'unit/json_test.cpp',
   'unit/ledger_test.cpp',
+  'unit/properties_test.cpp',
   'unit/roster_test.cpp',
   'unit/script_test.cpp',
   'unit/segment_log_test.cpp',
@@ -25,7 +27,7 @@ executable('unit-tests',
   'unit/timekeeper_test.cpp',
   'unit/vector_graph_test.cpp',
   'unit/wal_gauge_test.cpp',
-  dependencies: [app, doctest],
+  dependencies: [app, doctest, cpp.find_library('rapidcheck')],
   override_options: quick,
 )
 
@@ -35,6 +37,20 @@ executable('actor-tests',
   'actors/service_test.cpp',
   'actors/subscription_test.cpp',
   dependencies: [app, doctest],
+  override_options: quick,
+)
+
+executable('simulation', 'sim/model.cpp', 'sim/simulation_test.cpp', dependencies: [app, doctest],
+           override_options: quick)
+
+# With no more than it needs, so that a build under ThreadSanitizer is quick.
+executable('thread-tests', 'threads/shared_structures_test.cpp',
+  objects: [
+    actors_lib.extract_objects('time/time_source.cpp', 'time/timekeeper.cpp', 'wal/wal_gauge.cpp'),
+    store_lib.extract_objects('file.cpp', 'items/vector_graph.cpp', 'items/vectors.cpp', 'timeline.cpp'),
+  ],
+  include_directories: root,
+  dependencies: [doctest, fmt, dependency('libxxhash'), dependency('threads')],
   override_options: quick,
 )
 

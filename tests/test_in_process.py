@@ -1,19 +1,17 @@
-"""The unit tests, the actor tests and the scripts."""
+"""The doctest programs and the scripts."""
 
 import pytest
 
 from doctests import cases_of, run_case
 from harness import TESTS, curfew
 
-
-@pytest.mark.parametrize("name", cases_of("unit-tests"))
-def test_unit(name):
-    run_case("unit-tests", name)
+PROGRAMS = "unit-tests", "actor-tests", "thread-tests", "simulation"
 
 
-@pytest.mark.parametrize("name", cases_of("actor-tests"))
-def test_actors(name):
-    run_case("actor-tests", name)
+@pytest.mark.parametrize("program, name",
+                         [(program, name) for program in PROGRAMS for name in cases_of(program)])
+def test_case(program, name):
+    run_case(program, name)
 
 
 @pytest.mark.parametrize("script", sorted(TESTS.glob("scripts/*.curfew")), ids=lambda p: p.stem)

@@ -2,6 +2,7 @@
 
 #include "actors/cleanup/debt_queue.hpp"
 #include "actors/context.hpp"
+#include "actors/dispatch/call.hpp"
 #include "actors/dispatch/paging.hpp"
 #include "actors/session/view.hpp"
 #include "messages/errors.hpp"
@@ -41,14 +42,15 @@ v1::cleanup_page cleanups_of(const store::ledger& durable, const v1::list_cleanu
 
 } // namespace
 
-v1::reply answer_from(const store::ledger& durable, const v1::request& request,
-                      const session_id& target, const context& shared) {
+v1::reply answer_from(const store::ledger& durable, call& next, const context& shared) {
+  const auto& request = next.request();
+  const auto& target = next.session();
   if (const auto* list = std::get_if<v1::list_sessions>(&request))
     return page_of(durable.list(query_for(*list, shared)), shared);
   if (const auto* list = std::get_if<v1::list_cleanups>(&request))
     return cleanups_of(durable, *list, *shared.rules.load());
   const auto session = if_retained(durable.find(target), shared);
-  if (!session)
+  if (!session || !next.may_see(session->terms.agent_id))
     return errors::no_session(target.text());
   if (const auto* list = std::get_if<v1::list_signals>(&request))
     return signals_of(*session, *list, durable);

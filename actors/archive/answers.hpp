@@ -7,11 +7,11 @@
 
 namespace curfew {
 
+class call;
 struct context;
 
 /// `target` is the session that the request names, if it names one.
-v1::reply answer_from(const store::ledger& durable, const v1::request& request,
-                      const session_id& target, const context& shared);
+v1::reply answer_from(const store::ledger& durable, call& next, const context& shared);
 
 /// Nothing if the session is past its retention.
 std::optional<session_state> if_retained(std::optional<session_state> session,

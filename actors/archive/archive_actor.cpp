@@ -8,6 +8,7 @@
 #include "actors/events/event_feed.hpp"
 #include "actors/spawn.hpp"
 #include "actors/time/alarm.hpp"
+#include "messages/errors.hpp"
 
 namespace curfew {
 namespace {
@@ -45,10 +46,7 @@ public:
           overdue_ = is_worth_a_checkpoint();
           checkpoint_if_due();
         },
-        [this](drain_atom, continuation& then) {
-          drained_ = std::move(then);
-          checkpoint_if_due();
-        },
+        [this](drain_atom, continuation& then) { after_checkpoint(std::move(then)); },
     };
   }
 
@@ -60,12 +58,17 @@ private:
       return inspect_lease(*ledger_, *context_, std::move(next));
     if (holds_any<v1::put_decision, v1::get_decision>(next->request()))
       return serve_decision(*ledger_, *context_, std::move(next));
+    if (holds_any<v1::write_checkpoint>(next->request()) && context_->checkpoint_is_full)
+      return next->answer(errors::storage_full(
+          "there is no room for the checkpoint that a backup begins with", errors::try_again_soon));
+    if (holds_any<v1::write_checkpoint>(next->request()))
+      return after_checkpoint([next] { next->answer(v1::done{}); });
     if (is_about_items(next->request()))
       return serve_items(*ledger_, *context_, std::move(next));
     if (next->query())
       return prepare_query(std::move(next));
     if (!holds_any<v1::list_events>(next->request()))
-      return next->answer(answer_from(*ledger_, next->request(), next->session(), *context_));
+      return next->answer(answer_from(*ledger_, *next, *context_));
     feed_.serve(std::move(next));
     tend_feed();
   }
@@ -99,13 +102,18 @@ private:
     checkpoint_if_due();
   }
 
+  void after_checkpoint(continuation then) {
+    awaiting_checkpoint_.push_back(std::move(then));
+    checkpoint_if_due();
+  }
+
   [[nodiscard]] bool is_worth_a_checkpoint() const {
     return ledger_->changed() > 0 || batches_ >= pace::idle_batches;
   }
 
   void checkpoint_if_due() {
-    const bool due =
-        overdue_ || drained_ || bytes_ >= pace::bytes || ledger_->changed() >= pace::records;
+    const bool due = overdue_ || !awaiting_checkpoint_.empty() || bytes_ >= pace::bytes ||
+                     ledger_->changed() >= pace::records;
     if (writing_ || !due)
       return;
     writing_ = true;
@@ -113,12 +121,12 @@ private:
     batches_ = 0;
     self_->request(context_->checkpoint, caf::infinite, ledger_->begin_checkpoint())
         .then([this, index = ledger_->progress().applied, bytes = std::exchange(bytes_, 0),
-               then = std::exchange(drained_, nullptr)](caf::ok_atom) {
+               waiting = std::exchange(awaiting_checkpoint_, {})](caf::ok_atom) {
           writing_ = false;
           ledger_->end_checkpoint();
           context_->wal_gauge.checkpointed(bytes);
           self_->send(context_->wal, release_atom::value, index);
-          if (then)
+          for (const auto& then : waiting)
             then();
           checkpoint_if_due();
         });
@@ -135,7 +143,7 @@ private:
   bool timer_set_ = false;
   bool overdue_ = false;
   bool writing_ = false;
-  continuation drained_;
+  std::vector<continuation> awaiting_checkpoint_;
 };
 
 } // namespace

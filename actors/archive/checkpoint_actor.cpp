@@ -2,6 +2,9 @@
 
 #include "actors/spawn.hpp"
 #include "store/checkpoint/checkpoint.hpp"
+#include "store/failure.hpp"
+
+#include <thread>
 
 namespace curfew {
 namespace {
@@ -25,7 +28,7 @@ public:
         },
         [this](caf::tick_atom) { report_backlog(); },
         [this](caf::delete_atom, const expiry_entry& entry) {
-          follow_up(checkpoint_->purge(entry), cleared_by::maintenance);
+          follow_up(insisting([&] { return checkpoint_->purge(entry); }), cleared_by::maintenance);
           return caf::ok_atom::value;
         },
     };
@@ -35,9 +38,26 @@ private:
   void write(const store::changes& changes) {
     const auto start = context_->clock.uptime();
     const auto past = context_->draining ? std::nullopt : std::optional{context_->past()};
-    follow_up(checkpoint_->write(changes, past), cleared_by::checkpoint);
+    follow_up(insisting([&] { return checkpoint_->write(changes, past); }), cleared_by::checkpoint);
     context_->metrics.checkpointed(context_->clock.uptime() - start);
     report_backlog();
+  }
+
+  /// On a full disk it waits for room, unless the daemon is stopping.
+  store::purged insisting(const std::function<store::purged()>& transaction) {
+    for (;; std::this_thread::sleep_for(std::chrono::milliseconds{500}))
+      try {
+        auto result = transaction();
+        if (context_->checkpoint_is_full.exchange(false))
+          logging::write(logging::level::info, "checkpoints are written again");
+        return result;
+      } catch (const store::out_of_space& error) {
+        if (context_->draining)
+          throw;
+        if (!context_->checkpoint_is_full.exchange(true))
+          logging::write(logging::level::warning, "no room for a checkpoint",
+                         {{"cause", error.what()}});
+      }
   }
 
   /// Each clearing is conditional on the version seen here, so a client that got there first wins.

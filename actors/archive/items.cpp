@@ -149,7 +149,7 @@ std::optional<v1::reply> look_up_background(const store::ledger& durable, const 
   auto& found = next.query()->background;
   if (session_id) {
     const auto session = if_retained(durable.find(next.session()), shared);
-    if (!session)
+    if (!session || !next.may_see(session->terms.agent_id))
       return errors::no_session(*session_id);
     if (session->end)
       return answer_after_end(*session, *session->end, next.request());

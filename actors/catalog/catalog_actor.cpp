@@ -70,6 +70,10 @@ private:
     const auto caught_up_to = items.texts.caught_up_to();
     enqueued_to_ = items.texts.enqueued_to();
     context_->metrics.cataloged(items.newest_first().size());
+    // The indexers keep these up to date, but may not have seen a write when it is answered.
+    if (enqueued_to_ > caught_up_to)
+      context_->metrics.index_backlog("text", enqueued_to_ - caught_up_to);
+    context_->metrics.index_backlog("vectors", items.vectors.waiting().size());
     lock.unlock();
     context_->text_lag = enqueued_to_ - caught_up_to;
     for (; !held_.empty() && held_.front().position <= caught_up_to + store::text_links::portion;

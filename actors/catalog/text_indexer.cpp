@@ -34,6 +34,9 @@ private:
   }
 
   void step() {
+    context_->index_is_full = !collection_->text.has_room();
+    if (context_->index_is_full)
+      return self_->delayed_send(self_, retry_delay, step_atom::value);
     auto work = collection_->take_text_work();
     if (work.empty()) {
       busy_ = false;

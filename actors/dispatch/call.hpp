@@ -29,6 +29,16 @@ public:
     return caller_.connection;
   }
 
+  [[nodiscard]] const curfew::restriction& restriction() const { return caller_.restriction; }
+
+  /// To a caller who may not see that agent's sessions, they do not exist.
+  [[nodiscard]] bool may_see(const std::string& agent_id) const {
+    return !restriction() || restriction()->agent_id == agent_id;
+  }
+
+  /// Whether the caller is known to have gone.
+  [[nodiscard]] bool is_abandoned() const { return connection() && !connection()->is_open(); }
+
   /// Null unless this is a retrieve or a search that has been let in.
   [[nodiscard]] std::unique_ptr<curfew::query>& query() { return query_; }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "messages/access.hpp"
 #include "messages/v1/protocol.hpp"
 
 #include <atomic>
@@ -40,6 +41,7 @@ struct caller {
   std::function<void(v1::reply)> respond;
   /// Null if the transport has no lasting connection.
   std::shared_ptr<curfew::connection> connection;
+  curfew::restriction restriction;
 };
 
 } // namespace curfew

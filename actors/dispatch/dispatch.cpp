@@ -12,6 +12,9 @@
 namespace curfew {
 namespace {
 
+/// More than HTTP's connections and all waiters together, so only CAF clients can bring it about.
+constexpr std::uint64_t max_requests = 250'000;
+
 /// Null if the request is not for one session's actor.
 const std::string* session_named_by(const v1::request& request) {
   return std::visit(
@@ -29,7 +32,7 @@ const std::string* session_named_by(const v1::request& request) {
 /// Retries and abandons too, so that they reach the clean-up actor behind the debts that they name.
 bool goes_to_archive(const v1::request& request) {
   return holds_any<v1::list_events, v1::list_cleanups, v1::retry_cleanup, v1::abandon_cleanup,
-                   v1::put_decision, v1::get_decision>(request) ||
+                   v1::write_checkpoint, v1::put_decision, v1::get_decision>(request) ||
          is_about_items(request);
 }
 
@@ -67,6 +70,9 @@ void dispatch(const context_ptr& shared, v1::request request, caller from) {
     shared->last_request.store(shared->clock.uptime(), std::memory_order_relaxed);
   if (!admitted)
     return next->answer(errors::shutting_down());
+  if (shared->gate.inside() > max_requests)
+    return next->answer(errors::limit_reached("too many requests are waiting for their answers",
+                                              errors::try_again_soon));
   auto rules = shared->rules.load();
   if (auto problem = validate(next->request(), *rules))
     return next->answer(std::move(*problem));

@@ -15,6 +15,8 @@ public:
     return !closed_;
   }
 
+  [[nodiscard]] std::uint64_t inside() const { return inside_; }
+
   void leave() {
     if (--inside_ == 0 && closed_ && !emptied_.exchange(true))
       when_empty_();

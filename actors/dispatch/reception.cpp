@@ -1,6 +1,7 @@
 #include "actors/dispatch/reception.hpp"
 
 #include "actors/context.hpp"
+#include "actors/dispatch/authorize.hpp"
 #include "actors/dispatch/dispatch.hpp"
 #include "messages/errors.hpp"
 #include "messages/version.hpp"
@@ -11,11 +12,13 @@ void reception::dispatch(v1::request request, caller from) {
   const auto service = serving();
   if (std::holds_alternative<v1::get_status>(request))
     return from.respond(status(service.get()));
-  if (service)
+  auto refused = authorize(request, from);
+  if (!refused && service)
     return curfew::dispatch(service, std::move(request), std::move(from));
-  auto refused = refusal();
-  metrics_->refused(refused.code);
-  from.respond(std::move(refused));
+  if (!refused)
+    refused = refusal();
+  metrics_->refused(refused->code);
+  from.respond(std::move(*refused));
 }
 
 void reception::disconnect(connection& client) {

@@ -19,6 +19,9 @@ void event_feed::serve(std::shared_ptr<call> next) {
     return next->answer(std::move(reply));
   if (closed_)
     return next->answer(errors::shutting_down());
+  if (waiters_.size() >= max_waiters && !dismiss_abandoned())
+    return next->answer(
+        errors::limit_reached("too many are waiting for events", errors::try_again_soon));
   request.after = awaited_ = page->latest;
   waiters_.emplace(clock_.now().wall + wait, std::move(next));
 }
@@ -33,6 +36,20 @@ std::optional<wall_time> event_feed::answer_waiters() {
     next->answer(page_for(std::get<v1::list_events>(next->request())));
   }
   return waiters_.empty() ? std::nullopt : std::optional{waiters_.begin()->first};
+}
+
+/// At most once a second, so that refusing stays cheap.
+bool event_feed::dismiss_abandoned() {
+  const auto now = clock_.now().wall;
+  if (now < next_dismissal_)
+    return false;
+  next_dismissal_ = now + std::chrono::seconds{1};
+  return std::erase_if(waiters_, [](const auto& waiter) {
+           const bool gone = waiter.second->is_abandoned();
+           if (gone)
+             waiter.second->answer(v1::event_page{});
+           return gone;
+         }) > 0;
 }
 
 void event_feed::close() {

@@ -12,6 +12,9 @@ class call;
 /// asking again only once its client has taken the last page, so a slow one holds one page.
 class event_feed {
 public:
+  /// Long polls, streams and subscriptions together.
+  static constexpr std::size_t max_waiters = 50'000;
+
   event_feed(const store::ledger& durable, const timekeeper& clock, time_limit retention)
       : ledger_{durable}, clock_{clock}, retention_{retention} {}
 
@@ -25,6 +28,7 @@ public:
   void close();
 
 private:
+  bool dismiss_abandoned();
   /// The `seq` of the newest event that is past its retention, or 0.
   std::uint64_t forgotten();
   v1::reply page_for(const v1::list_events& request);
@@ -36,6 +40,7 @@ private:
   /// By the end of their wait. All have seen the events up to `awaited_`.
   std::multimap<wall_time, std::shared_ptr<call>> waiters_;
   std::uint64_t awaited_ = 0;
+  wall_time next_dismissal_;
   bool closed_ = false;
 };
 

@@ -58,6 +58,9 @@ void lease_desk::serve(call_ptr next) {
   }
   if (standing_of(session) == standing::gone)
     return refuse_for(session.value(), std::move(next));
+  if (const auto& held = next->restriction();
+      held && session && !roster_.is_of(*session, held->agent_id))
+    return next->answer(wish != nullptr ? errors::no_session(session->text()) : lost());
 
   const auto key = keys_.try_emplace(name_in(next->request())).first;
   const auto& holder = key->second.holder;
@@ -152,6 +155,10 @@ void lease_desk::acquire(call_ptr next, key_iterator key, std::optional<session_
     refusal.limit = max_waiters_per_key;
     return asking.request->answer(std::move(refusal));
   }
+  if (wait.count() > 0 && state.holder && waiting_ >= max_waiters)
+    return asking.request->answer(
+        errors::limit_reached("too many are waiting for leases", errors::try_again_soon));
+  ++waiting_;
   if (session)
     by_session_.emplace(*session, name);
   state.waiters.push_back(std::move(asking));
@@ -283,6 +290,7 @@ void lease_desk::drop_holder(key_iterator key) {
 lease_desk::waiter lease_desk::dequeue(key_iterator key, std::list<waiter>::iterator position) {
   auto taken = std::move(*position);
   key->second.waiters.erase(position);
+  --waiting_;
   if (taken.session)
     by_session_.erase(by_session_.find({*taken.session, key->first}));
   return taken;
@@ -304,7 +312,8 @@ void lease_desk::confirm(key_iterator key, call_ptr next) {
 void lease_desk::refuse_for(const session_id& session, call_ptr next) {
   owner_->request(context_.archive, caf::infinite, session)
       .then([this, session, next = std::move(next)](maybe_session& found) {
-        if (const auto state = if_retained(std::move(found), context_); state && state->end)
+        if (const auto state = if_retained(std::move(found), context_);
+            state && state->end && next->may_see(state->terms.agent_id))
           next->answer(answer_after_end(*state, *state->end, next->request()));
         else
           next->answer(lease_id_in(next->request()) != nullptr

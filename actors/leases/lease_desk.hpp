@@ -16,6 +16,7 @@ namespace curfew {
 class lease_desk {
 public:
   static constexpr std::size_t max_waiters_per_key = 10'000;
+  static constexpr std::size_t max_waiters = 50'000;
 
   [[nodiscard]] static bool serves(const v1::request& request);
 
@@ -82,6 +83,7 @@ private:
   const roster& roster_;
   sweeper& sweeper_;
   std::uint64_t last_token_;
+  std::size_t waiting_ = 0;
   std::map<lease_name, contest> keys_;
   /// One entry for each holder and each waiter that has a session.
   std::multiset<std::pair<session_id, lease_name>> by_session_;

@@ -2,12 +2,14 @@
 
 #include "actors/dispatch/call.hpp"
 #include "actors/spawn.hpp"
+#include "messages/errors.hpp"
 
 #include <set>
 
 namespace curfew {
 namespace {
 
+constexpr std::size_t max_subscribers = 10'000;
 constexpr duration calm = std::chrono::milliseconds{100};
 
 class load_state {
@@ -43,6 +45,8 @@ private:
       subscribers_.erase(next.connection());
       return next.answer(v1::done{});
     }
+    if (subscribers_.size() >= max_subscribers && !subscribers_.contains(next.connection()))
+      return next.answer(errors::limit_reached("too many have subscribed to the load"));
     if (next.connection())
       subscribers_.insert(next.connection());
     next.answer(

@@ -31,7 +31,7 @@ public:
 
 private:
   v1::results results_for(call& next) {
-    if (next.connection() && !next.connection()->is_open())
+    if (next.is_abandoned())
       return {};
     const auto& given = *next.query();
     const auto start = context_->clock.uptime();

@@ -68,6 +68,8 @@ private:
 
   void serve(call_ptr next) {
     next->set_in_transit(false);
+    if (!next->may_see(session_.state().terms.agent_id))
+      return next->answer(errors::no_session(id().text()));
     if (holds_any<v1::list_signals>(next->request()))
       return pass_to_archive(std::move(next));
     const auto rules = context_->rules.load();

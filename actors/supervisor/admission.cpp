@@ -158,6 +158,17 @@ void admission::admit(call_ptr next, const findings& known) {
       admit(next, {true, engine});
     });
   }
+  if (roster_.size() >= rules->max_sessions) {
+    if (!known.settled)
+      return sweeper_.settle(std::nullopt, [this, next, engine = known.engine] {
+        admit(next, {true, engine});
+      });
+    auto refusal = errors::too_many_sessions(
+        fmt::format("the daemon holds at most {} live sessions", rules->max_sessions),
+        errors::try_again_soon);
+    refusal.limit = static_cast<double>(rules->max_sessions);
+    return answer(next, std::move(refusal));
+  }
   if (auto refusal = context_.backpressure())
     return answer(next, std::move(*refusal));
   const auto& sandbox = found->second.sandbox;

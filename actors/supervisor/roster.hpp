@@ -17,6 +17,7 @@ public:
   void remove(const session_id& id);
 
   [[nodiscard]] bool contains(const session_id& id) const { return entries_.contains(id); }
+  [[nodiscard]] std::size_t size() const { return entries_.size(); }
   [[nodiscard]] std::size_t count(const std::string& agent_id, const std::string& policy) const;
 
   /// Replaces the session's deadlines. Does nothing for an unknown session.

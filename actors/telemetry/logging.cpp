@@ -1,5 +1,7 @@
 #include "actors/telemetry/logging.hpp"
 
+#include "actors/telemetry/printable_json.hpp"
+
 #include <boost/json/serialize.hpp>
 #include <spdlog/logger.h>
 #include <spdlog/sinks/stdout_sinks.h>
@@ -46,7 +48,7 @@ void write(level severity, std::string_view message, fields details) {
   auto line = member("message", message);
   for (const auto& [key, value] : details)
     line += ',' + member(key, value);
-  logger().log(translate(severity), spdlog::string_view_t{line});
+  logger().log(translate(severity), spdlog::string_view_t{printable_json(line)});
 }
 
 } // namespace curfew::logging

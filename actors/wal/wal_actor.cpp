@@ -120,6 +120,7 @@ private:
   }
 
   void heartbeat() {
+    log_->look_for_room();
     context_->log_is_full = log_->is_full();
     const bool noted_lately = context_->clock.uptime() - sealed_at_ < heartbeat_period_ / 2;
     const bool timers_run = context_->directory.count().live > 0 || context_->leases > 0;

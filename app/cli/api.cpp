@@ -14,6 +14,14 @@
 #include <thread>
 
 namespace curfew::cli {
+namespace {
+
+std::string from_environment(const char* name) {
+  const auto* value = std::getenv(name);
+  return printable(value != nullptr ? value : "");
+}
+
+} // namespace
 
 bool api_response::passing() const {
   return status == 0 || status == 307 || status >= 500 || text("code") == "backpressure";
@@ -51,15 +59,32 @@ api_response api::call(std::string method, std::string_view path, duration timeo
 
 api_response api::send(std::string method, std::string_view path, duration timeout,
                        std::string body) {
+  return find_leader_for({.method = std::move(method), .body = std::move(body), .timeout = timeout},
+                         path);
+}
+
+api_response api::download(std::string_view path, std::function<void(std::string_view)> take) {
+  return find_leader_for({.method = "GET",
+                          .timeout = longest_duration,
+                          .longest_silence = std::chrono::seconds{60},
+                          .on_body = std::move(take)},
+                         path);
+}
+
+api_response api::find_leader_for(http::outgoing_request request, std::string_view path) {
   using namespace std::chrono_literals;
   using steady = std::chrono::steady_clock;
   const auto start = steady::now();
-  http::outgoing_request request{.method = std::move(method),
-                                 .body = std::move(body),
-                                 .max_response_bytes = std::size_t{64} << 20U};
+  const auto timeout = request.timeout;
+  request.max_response_bytes = std::size_t{64} << 20U;
+  request.tls.ca = from_environment("CURFEW_CA");
+  if (const auto token = from_environment("CURFEW_TOKEN"); !token.empty())
+    request.headers.push_back("Authorization: Bearer " + token);
   for (std::size_t tries = 1;; ++tries) {
     request.url = url() + std::string{path};
     request.timeout = timeout - std::chrono::floor<duration>(steady::now() - start);
+    // A machine that is gone does not refuse, and must leave time for the others.
+    request.connect_timeout = in_cluster_ ? std::optional{1s} : std::nullopt;
     auto answer = send_once(request);
     in_cluster_ = in_cluster_ || answer.status == 307 || answer.text("code") == "no_leader";
     if (!in_cluster_ || (answer.status != 0 && answer.status != 307 && answer.status != 503))
@@ -87,6 +112,8 @@ api_response api::send_once(const http::outgoing_request& request) {
     return {0,
             {{"detail", fmt::format("cannot reach the daemon at {}: {}", url(), result.body)},
              {"outcome", result.never_sent ? "none" : "unknown"}}};
+  if (request.on_body && result.succeeded())
+    return {result.status};
   boost::json::error_code ignored;
   auto document = boost::json::parse(result.body, ignored);
   if (document.is_object())

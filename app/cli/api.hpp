@@ -35,7 +35,7 @@ void say(std::string_view message);
 std::string make_nonce();
 
 /// A daemon's HTTP routes, for the commands that operate it. In a cluster it finds the leader, and
-/// waits a few seconds for one.
+/// waits a few seconds for one. It shows the token in CURFEW_TOKEN, and trusts the file CURFEW_CA.
 class api {
 public:
   /// Takes a URL with or without its scheme, or a cluster's with commas between them. Throws
@@ -51,11 +51,15 @@ public:
   /// The same with a body that is JSON text.
   api_response send(std::string method, std::string_view path, duration timeout, std::string body);
 
+  /// A GET whose body goes to `take`, which may throw.
+  api_response download(std::string_view path, std::function<void(std::string_view)> take);
+
   /// Repeats a request, which must be safe to repeat, through trouble that passes in time.
   api_response insist(const std::string& method, std::string_view path, duration patience,
                       const boost::json::object& body = {});
 
 private:
+  api_response find_leader_for(http::outgoing_request request, std::string_view path);
   api_response send_once(const http::outgoing_request& request);
   void move_on(const api_response& answer);
 

@@ -49,8 +49,10 @@ held_lease::steady::time_point held_lease::next_renewal() const {
 
 std::optional<std::string> held_lease::renew() {
   const auto sent = steady::now();
-  const auto renewed = daemon_.call("POST", "/v1/leases/renew",
-                                    std::chrono::floor<duration>(stop_at() - sent), fields_);
+  // So that a leader that hangs leaves time for the next.
+  const auto patience =
+      std::min(std::chrono::floor<duration>(stop_at() - sent), std::max<duration>(ttl_ / 6, 1s));
+  const auto renewed = daemon_.call("POST", "/v1/leases/renew", patience, fields_);
   if (renewed.succeeded()) {
     lapses_ = sent + v1::milliseconds{renewed.body.at("remaining_ms").to_number<std::int64_t>()};
   } else if (!renewed.passing()) {

@@ -4,7 +4,8 @@
 
 namespace curfew::cluster {
 
-store::etcd::client connect(const cluster_settings& settings, std::stop_token stop) {
+store::etcd::client connect(const cluster_settings& settings, std::size_t first_endpoint,
+                            std::stop_token stop) {
   auto send = [sender = std::make_shared<http::sender>(), tls = settings.tls,
                stop = std::move(stop)](const std::string& url, const std::string& body,
                                        duration timeout) {
@@ -20,7 +21,7 @@ store::etcd::client connect(const cluster_settings& settings, std::stop_token st
     return store::etcd::client::response{result.status, std::move(result.body)};
   };
   // Short enough to try a second endpoint before the lease lapses.
-  return {settings.etcd.urls, std::move(send), settings.lease_ttl / 3};
+  return {settings.etcd.urls, std::move(send), settings.lease_ttl / 3, first_endpoint};
 }
 
 } // namespace curfew::cluster

@@ -9,6 +9,7 @@
 namespace curfew::cluster {
 
 /// A client with connections of its own, whose calls fail at once after a stop request.
-store::etcd::client connect(const cluster_settings& settings, std::stop_token stop = {});
+store::etcd::client connect(const cluster_settings& settings, std::size_t first_endpoint,
+                            std::stop_token stop = {});
 
 } // namespace curfew::cluster

@@ -18,6 +18,7 @@ mandate::mandate(const cluster_settings& settings, store::etcd::client& through)
     : settings_{settings} {
   const auto sent = since_boot();
   lease_ = through.grant(settings.lease_ttl);
+  endpoint_ = through.endpoint();
   extend_from(sent);
   renewer_ = std::jthread{[this](const std::stop_token& stop) { renew_until(stop); }};
 }
@@ -35,14 +36,14 @@ void mandate::resign() {
   if (revoked_.exchange(true))
     return;
   try {
-    connect(settings_).revoke(lease_.id);
+    connect(settings_, endpoint_).revoke(lease_.id);
   } catch (const store::etcd::unavailable&) {
     // It expires by itself.
   }
 }
 
 void mandate::renew_until(const std::stop_token& stop) {
-  auto etcd = connect(settings_, stop);
+  auto etcd = connect(settings_, endpoint_, stop);
   for (auto pause = lease_.ttl / 6; rest(pause, stop) && !over_;)
     try {
       const auto sent = since_boot();
@@ -50,6 +51,7 @@ void mandate::renew_until(const std::stop_token& stop) {
         extend_from(sent);
       else
         over_ = true;
+      endpoint_ = etcd.endpoint();
       pause = lease_.ttl / 6;
     } catch (const store::etcd::unavailable&) {
       pause = std::chrono::milliseconds{50};

@@ -32,6 +32,7 @@ private:
   cluster_settings settings_;
   store::etcd::granted_lease lease_;
   std::atomic<duration> deadline_;
+  std::atomic<std::size_t> endpoint_;
   std::atomic<bool> over_ = false;
   std::atomic<bool> revoked_ = false;
   std::jthread renewer_;

@@ -6,7 +6,6 @@
 #include "app/host.hpp"
 #include "app/text/printable.hpp"
 #include "store/replica.hpp"
-#include "store/snapshot.hpp"
 
 #include <openssl/crypto.h>
 
@@ -20,10 +19,12 @@ constexpr auto report_interval = 5s;
 constexpr auto tidy_interval = 500ms;
 constexpr auto watch_interval = 20ms;
 
-store::etcd::node_card card_of(const cluster_settings& settings, const address& http,
+store::etcd::node_card card_of(const config& whole, const address& http,
                                const std::optional<address>& caf) {
+  const auto& settings = whole.cluster.value();
+  const auto* scheme = whole.http.tls.certificate.empty() ? "http://" : "https://";
   store::etcd::node_card card{.url = settings.advertise ? settings.advertise->text
-                                                        : "http://" + http.text()};
+                                                        : scheme + http.text()};
   card.name = settings.node.value_or(card.url);
   if (caf)
     card.caf = settings.advertise_caf.value_or(caf->text());
@@ -36,8 +37,8 @@ member::member(caf::actor_system& system, std::shared_ptr<reception> front,
                const store::data_directory& data, config settings, const address& http,
                const std::optional<address>& caf)
     : system_{system}, front_{std::move(front)}, data_{data}, settings_{std::move(settings)},
-      self_{card_of(cluster_, http, caf)},
-      etcd_{connect(cluster_, stopping_.get_token()), store::etcd::keyspace{cluster_.name}},
+      self_{card_of(settings_, http, caf)},
+      etcd_{connect(cluster_, 0, stopping_.get_token()), store::etcd::keyspace{cluster_.name}},
       rules_{std::make_shared<const rulebook>(settings_.rules)},
       checkpoint_{open_checkpoint(data, settings_.service.maintenance.bucket)} {
   try_to_join();
@@ -63,12 +64,10 @@ void member::shut_down() {
   thread_.join();
 }
 
-std::shared_ptr<store::snapshot_source> member::snapshot_for(std::string_view secret) const {
+bool member::is_peer(std::string_view secret) const {
   const auto charter = charter_.load();
-  if (!charter || secret.size() != charter->secret.size() ||
-      CRYPTO_memcmp(secret.data(), charter->secret.data(), secret.size()) != 0)
-    return nullptr;
-  return std::make_shared<store::snapshot_source>(checkpoint_.load());
+  return charter && secret.size() == charter->secret.size() &&
+         CRYPTO_memcmp(secret.data(), charter->secret.data(), secret.size()) == 0;
 }
 
 void member::run() {
@@ -96,7 +95,8 @@ void member::lead(std::unique_ptr<store::replica> local, const election& won) {
   local->write_checkpoint();
   std::stop_source cut_off;
   const auto log = std::make_shared<store::etcd::etcd_log>(
-      connect(cluster_, cut_off.get_token()), store::etcd::keyspace{cluster_.name}, term);
+      connect(cluster_, etcd_.connection().endpoint(), cut_off.get_token()),
+      store::etcd::keyspace{cluster_.name}, term);
   // The service's own handles, by which its actors can be seen to have let go.
   auto base = std::make_shared<std::shared_ptr<store::checkpoint>>(checkpoint_.load());
   storage stored{log, {base, base->get()}, local->items()};

@@ -16,7 +16,6 @@ class actor_system;
 namespace curfew::store {
 class checkpoint;
 class replica;
-class snapshot_source;
 } // namespace curfew::store
 
 namespace curfew::cluster {
@@ -36,8 +35,10 @@ public:
   void reload(rulebook rules) override;
   void shut_down() override;
 
-  /// Null unless `secret` is the cluster's. For any thread.
-  [[nodiscard]] std::shared_ptr<store::snapshot_source> snapshot_for(std::string_view secret) const;
+  [[nodiscard]] std::shared_ptr<const store::checkpoint> checkpoint() const override {
+    return checkpoint_.load();
+  }
+  [[nodiscard]] bool is_peer(std::string_view secret) const override;
 
 private:
   using steady = std::chrono::steady_clock;

@@ -78,12 +78,14 @@ void member::close_gap(std::unique_ptr<store::replica>& local) {
   auto peers = etcd_.nodes();
   std::ranges::sort(peers, std::greater{}, &store::etcd::node_card::checkpointed);
   const auto applied = local->progress().applied;
+  // Or the leader would take this node for gone, and trim the log past the snapshot.
+  const auto stay_present = [&] { with_etcd([&] { report(local->checkpointed()); }); };
   for (const auto& peer : peers) {
     if (peer.checkpointed <= applied || peer.url == self_.url)
       continue;
     try {
       if (fetch_snapshot(peer.url, charter_.load()->secret, cluster_.tls, data_.incoming_path(),
-                         stopping_.get_token()) <= applied)
+                         stopping_.get_token(), stay_present) <= applied)
         continue;
     } catch (const store::failure& error) {
       logging::write(level::warning, "cannot fetch a snapshot",
@@ -106,7 +108,10 @@ void member::close_gap(std::unique_ptr<store::replica>& local) {
 
 std::optional<member::election> member::campaign(log_index applied) {
   auto candidacy = std::make_shared<mandate>(cluster_, etcd_.connection());
-  if (const auto term = etcd_.campaign(self_, applied, candidacy->lease()))
+  std::optional<store::etcd::revision> term;
+  // One whose answer is lost may have won.
+  with_etcd([&] { term = etcd_.campaign(self_, applied, candidacy->lease()); });
+  if (term)
     return election{std::move(candidacy), *term};
   candidacy->resign();
   return std::nullopt;

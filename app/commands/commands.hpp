@@ -54,6 +54,23 @@ struct import_options {
 
 int import_file(const import_options& options);
 
+struct backup_options {
+  std::string url{default_url};
+  std::string file;
+  bool json = false;
+};
+
+int backup(const backup_options& options);
+
+struct restore_options {
+  std::string file;
+  std::optional<std::string> config;
+  std::optional<std::string> data_dir;
+  bool json = false;
+};
+
+int restore(const restore_options& options);
+
 struct run_options {
   std::string url{default_url};
   std::optional<std::string> agent;

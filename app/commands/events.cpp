@@ -1,4 +1,5 @@
 #include "actors/dispatch/paging.hpp"
+#include "actors/telemetry/printable_json.hpp"
 #include "app/cli/api.hpp"
 #include "app/commands/commands.hpp"
 #include "app/text/input_error.hpp"
@@ -33,7 +34,8 @@ std::string describe(const boost::json::object& event) {
 
 void print(const boost::json::array& events, bool as_json) {
   for (const auto& event : events)
-    fmt::print("{}\n", as_json ? boost::json::serialize(event) : describe(event.as_object()));
+    fmt::print("{}\n", as_json ? printable_json(boost::json::serialize(event))
+                               : describe(event.as_object()));
   if (std::fflush(stdout) != 0)
     throw std::system_error{errno, std::generic_category(), "cannot write"};
 }

@@ -30,12 +30,21 @@ config configure(const serve_options& options) {
   if (options.data_dir)
     result.data_dir = *options.data_dir;
   if (options.listen)
-    result.http = listener("--listen", *options.listen);
+    result.http.listen = listener("--listen", *options.listen);
   if (options.caf_listen == "off")
     result.caf.reset();
   else if (options.caf_listen)
     result.caf = listener("--caf-listen", *options.caf_listen);
+  if (const auto cause = exposure_of(result))
+    throw input_error{*cause};
   return result;
+}
+
+void warn_of_closed_port(const config& settings) {
+  if (settings.caf && !settings.opens_caf_port())
+    logging::write(level::warning,
+                   "the CAF port is off, since it would go round the tokens; give it "
+                   "mutual TLS, or set caf.allow_unauthenticated");
 }
 
 void reload(daemon& running, const config& started_with, const serve_options& options) {
@@ -45,7 +54,13 @@ void reload(daemon& running, const config& started_with, const serve_options& op
     auto wanted = configure(options);
     for (const auto& key : keys_needing_restart(started_with, wanted))
       logging::write(level::warning, "this setting takes a restart", {{"key", key}});
-    running.reload(std::move(wanted.rules));
+    auto effective = started_with;
+    effective.rules = wanted.rules;
+    effective.tokens = wanted.tokens;
+    if (const auto cause = exposure_of(effective))
+      throw input_error{*cause};
+    running.reload(effective);
+    warn_of_closed_port(effective);
     logging::set_level(wanted.log_level);
     logging::write(level::info, "configuration reloaded", {{"file", *options.config}});
   } catch (const input_error& error) {
@@ -109,6 +124,7 @@ int serve(const serve_options& options) {
 
   {
     daemon running{settings};
+    warn_of_closed_port(settings);
     announce(running, settings);
     const auto awaited = signal_set({SIGHUP, SIGINT, SIGTERM});
     for (int number = 0; ::sigwait(&awaited, &number) == 0 && number == SIGHUP;)

@@ -9,16 +9,13 @@
 #include <charconv>
 
 namespace curfew {
-namespace {
 
-bool is_loopback(const std::string& host) {
+bool address::is_loopback() const {
   if (in_addr v4{}; ::inet_pton(AF_INET, host.c_str(), &v4) == 1)
     return ntohl(v4.s_addr) >> 24U == IN_LOOPBACKNET;
   in6_addr v6{};
   return ::inet_pton(AF_INET6, host.c_str(), &v6) == 1 && IN6_IS_ADDR_LOOPBACK(&v6);
 }
-
-} // namespace
 
 address address::parse(std::string_view text) {
   const auto colon = text.rfind(':');
@@ -38,10 +35,10 @@ address address::parse_listener(std::string_view text) {
   auto result = parse(text);
   if (result.host == "localhost")
     result.host = "127.0.0.1";
-  if (!is_loopback(result.host))
-    throw input_error{fmt::format("\"{}\" is not on loopback; callers are not authenticated, so "
-                                  "listen on 127.0.0.1 or [::1]",
-                                  text)};
+  if (in6_addr any{}; ::inet_pton(AF_INET, result.host.c_str(), &any) != 1 &&
+                      ::inet_pton(AF_INET6, result.host.c_str(), &any) != 1)
+    throw input_error{
+        fmt::format(R"("{}" needs an IP address, such as 127.0.0.1 or 0.0.0.0)", text)};
   return result;
 }
 

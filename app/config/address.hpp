@@ -13,10 +13,11 @@ struct address {
   /// Reads HOST:PORT, with an IPv6 host in brackets. Throws `input_error`.
   static address parse(std::string_view text);
 
-  /// The same, for a port to open, whose host becomes numeric. It must be on loopback, because
-  /// neither transport authenticates its callers.
+  /// The same, for a port to open, whose host becomes numeric.
   static address parse_listener(std::string_view text);
 
+  [[nodiscard]] bool is_loopback() const;
+  [[nodiscard]] bool is_wildcard() const { return host == "0.0.0.0" || host == "::"; }
   [[nodiscard]] std::string text() const;
 };
 

@@ -2,7 +2,8 @@
 
 #include "actors/telemetry/logging.hpp"
 #include "app/config/address.hpp"
-#include "app/http/outgoing.hpp"
+#include "app/http/settings.hpp"
+#include "messages/access.hpp"
 #include "messages/settings.hpp"
 
 #include <filesystem>
@@ -28,22 +29,31 @@ struct cluster_settings {
   std::optional<std::string> advertise_caf;
   duration lease_ttl = std::chrono::seconds{3};
   bool compact = true;
-  http::tls_files tls;
+  net::tls_files tls;
 };
 
 struct config {
   std::filesystem::path data_dir = "curfew-data";
-  address http{"127.0.0.1", 7411};
+  http::settings http;
   std::optional<address> caf = address{"127.0.0.1", 7412};
-  /// How often an event stream that has nothing to say sends a comment.
-  duration heartbeat_interval = std::chrono::seconds{5};
+  net::tls_files caf_tls;
+  /// Whether the CAF port may be open without mutual TLS although there are tokens.
+  bool caf_unauthenticated = false;
   /// How long a CAF peer may be silent before it counts as gone.
   time_limit connection_timeout = std::chrono::seconds{10};
   logging::level log_level = logging::level::info;
   std::optional<cluster_settings> cluster;
   service_settings service;
   rulebook rules;
+  std::vector<token> tokens;
+
+  [[nodiscard]] bool opens_caf_port() const {
+    return caf && (tokens.empty() || !caf_tls.ca.empty() || caf_unauthenticated);
+  }
 };
+
+/// Why these settings would let strangers in, or leave clients without an address, if they would.
+std::optional<std::string> exposure_of(const config& settings);
 
 /// TOML text, and the file to name in errors and to start relative paths from.
 struct config_source {

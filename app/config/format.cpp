@@ -96,6 +96,14 @@ std::string show(const List& value) {
   return fmt::format("[{}]", fmt::join(names, ", "));
 }
 
+std::string show(const name_list& value) {
+  return show(value.names);
+}
+
+std::string show(const token_secret& value) {
+  return show(value.file);
+}
+
 std::string show(const origins& value) {
   return show(value.urls);
 }
@@ -142,7 +150,8 @@ std::string format_config(const config& settings) {
     const auto dot = key.rfind('.');
     if (const auto table = key.substr(0, dot); dot != std::string_view::npos && table != current)
       out += fmt::format("\n[{}]\n", current = table);
-    out += fmt::format("{} = {}\n", key.substr(dot + 1), show(value));
+    if (const auto shown = show(value); shown != quote(""))
+      out += fmt::format("{} = {}\n", key.substr(dot + 1), shown);
   });
   out += cluster_table(settings);
   write_tables(out, "policies", settings.rules.policies);
@@ -150,6 +159,12 @@ std::string format_config(const config& settings) {
   write_tables(out, "resources", settings.rules.resources);
   write_tables(out, "profiles", settings.rules.profiles);
   write_table(out, "search", settings.rules.search);
+  for (const auto& one : settings.tokens)
+    if (one.role == role::admin)
+      out += fmt::format("\n[[tokens]]\ntoken_file = {}\nrole = {}\n", show(one.secret),
+                         show(one.role));
+    else
+      write_table(out, "[tokens]", one);
   return out;
 }
 

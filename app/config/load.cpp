@@ -139,7 +139,69 @@ void read_cluster(const setting& table, config& result) {
   }
 }
 
+void require_names(const setting& table, std::string_view key, const name_list& given,
+                   const auto& known) {
+  std::vector<std::string> names;
+  names.reserve(known.size());
+  for (const auto& entry : known)
+    names.push_back(entry.first);
+  for (const auto& name : given.names)
+    if (!known.contains(name))
+      table.child(key).value().fail(
+          fmt::format(R"("{}" is not configured; {})", name, suggest(name, names)));
+}
+
+void read_token(const setting& table, config& result) {
+  token next;
+  table.read_keys(next);
+  if (next.secret.file.empty() || !table.child("role"))
+    table.fail("needs a token_file and a role");
+  if (next.role == role::agent && next.agent_id.empty())
+    table.fail("an agent's token needs its agent_id");
+  if (next.role == role::admin &&
+      (table.child("agent_id") || table.child("policies") || table.child("resource_kinds")))
+    table.fail(
+        "an admin may do everything; agent_id, policies and resource_kinds are for the role agent");
+  require_names(table, "policies", next.policies, result.rules.policies);
+  require_names(table, "resource_kinds", next.resource_kinds, result.rules.resources);
+  for (const auto& earlier : result.tokens)
+    if (earlier.secret.digest == next.secret.digest)
+      table.fail("has the same token as " + earlier.secret.file.string());
+  result.tokens.push_back(std::move(next));
+}
+
+void read_access(const setting& root, config& result) {
+  if (const auto tables = root.child("tokens"))
+    for (const auto& table : tables->elements())
+      read_token(table, result);
+  if (const auto& tls = result.http.tls; tls.certificate.empty() != tls.key.empty())
+    root.child("http").value().fail("certificate and key go together");
+  if (const auto& tls = result.caf_tls;
+      tls.certificate.empty() != tls.key.empty() || tls.key.empty() != tls.ca.empty())
+    root.child("caf").value().fail("mutual TLS needs all of certificate, key and ca");
+  if (const auto cause = exposure_of(result))
+    root.child(cause->starts_with("CAF") ? "caf" : "http").value_or(root).fail(*cause);
+}
+
 } // namespace
+
+std::optional<std::string> exposure_of(const config& settings) {
+  const auto& http = settings.http.listen;
+  const auto& caf = settings.caf;
+  if (!http.is_loopback() && settings.tokens.empty())
+    return fmt::format("HTTP on {} is not on loopback, which takes [[tokens]]", http.text());
+  if (caf && !caf->is_loopback() && settings.caf_tls.ca.empty())
+    return fmt::format(
+        "CAF on {} is not on loopback, which takes mutual TLS: certificate, key and ca",
+        caf->text());
+  if (settings.cluster && http.is_wildcard() && !settings.cluster->advertise)
+    return fmt::format("HTTP on {} names no host for clients to go to; set cluster.advertise",
+                       http.text());
+  if (settings.cluster && caf && caf->is_wildcard() && !settings.cluster->advertise_caf)
+    return fmt::format("CAF on {} names no host for clients to go to; set cluster.advertise_caf",
+                       caf->text());
+  return std::nullopt;
+}
 
 config_source read_config_source(const std::filesystem::path& file) {
   return {file, read_text_file(file)};
@@ -156,13 +218,15 @@ config load_config(const std::vector<config_source>& sources) {
     result.data_dir = absolute(sources.front().file).parent_path() / result.data_dir;
 
   const setting root{document, ""};
-  root.read_keys(result, {"cluster", "policies", "profiles", "resources", "search", "signals"});
+  root.read_keys(result,
+                 {"cluster", "policies", "profiles", "resources", "search", "signals", "tokens"});
   read_signals(root, result.rules);
   read_policies(root, result.rules);
   read_resources(root, result.rules);
   read_ranking(root, result.rules);
   if (const auto table = root.child("cluster"))
     read_cluster(*table, result);
+  read_access(root, result);
   if (constexpr std::uint64_t most = 64; result.service.query_threads > most)
     root.child("load").value().fail(fmt::format("query_threads must be at most {}", most));
   if (result.connection_timeout && result.connection_timeout < std::chrono::seconds{1})

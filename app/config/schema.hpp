@@ -23,9 +23,18 @@ concept maybe_const = std::same_as<std::remove_const_t<T>, Wanted>;
 /// The keys that take a restart to change.
 void each_fixed_key(maybe_const<config> auto& c, auto&& key) {
   key("data_dir", c.data_dir);
-  key("http.listen", c.http);
-  key("http.heartbeat_interval", c.heartbeat_interval);
+  key("http.listen", c.http.listen);
+  key("http.certificate", c.http.tls.certificate);
+  key("http.key", c.http.tls.key);
+  key("http.heartbeat_interval", c.http.heartbeat_interval);
+  key("http.transfer_timeout", c.http.transfer_timeout);
+  key("http.idle_timeout", c.http.idle_timeout);
+  key("http.max_connections", c.http.max_connections);
   key("caf.listen", c.caf);
+  key("caf.certificate", c.caf_tls.certificate);
+  key("caf.key", c.caf_tls.key);
+  key("caf.ca", c.caf_tls.ca);
+  key("caf.allow_unauthenticated", c.caf_unauthenticated);
   key("caf.connection_timeout", c.connection_timeout);
   key("sweeper.mode", c.service.sweeper);
   key("sweeper.interval", c.service.sweep_interval);
@@ -47,6 +56,7 @@ void each_fixed_key(maybe_const<config> auto& c, auto&& key) {
 void each_key(maybe_const<config> auto& c, auto&& key) {
   each_fixed_key(c, key);
   key("log.level", c.log_level);
+  key("limits.max_sessions", c.rules.max_sessions);
   key("sandbox.engine", c.rules.engine.socket);
   key("sandbox.timeout", c.rules.engine.timeout);
   key("load.thresholds.reduced_candidates", c.rules.thresholds.reduced_candidates);
@@ -80,6 +90,14 @@ void each_key(maybe_const<cluster_settings> auto& c, auto&& key) {
   key("ca", c.tls.ca);
   key("certificate", c.tls.certificate);
   key("key", c.tls.key);
+}
+
+void each_key(maybe_const<token> auto& t, auto&& key) {
+  key("token_file", t.secret);
+  key("role", t.role);
+  key("agent_id", t.agent_id);
+  key("policies", t.policies);
+  key("resource_kinds", t.resource_kinds);
 }
 
 void each_key(maybe_const<sandbox_policy> auto& s, auto&& key) {
@@ -139,6 +157,10 @@ constexpr auto choices(shutdown_mode) {
 
 constexpr auto choices(logging::level) {
   return std::to_array<std::string_view>({"debug", "info", "warning", "error"});
+}
+
+constexpr auto choices(role) {
+  return std::to_array<std::string_view>({"admin", "agent"});
 }
 
 constexpr auto choices(source) {

@@ -1,5 +1,6 @@
 #include "app/config/setting.hpp"
 
+#include "app/config/token.hpp"
 #include "app/hooks/signature.hpp"
 #include "app/text/durations.hpp"
 #include "app/text/input_error.hpp"
@@ -32,6 +33,15 @@ std::vector<std::pair<std::string, setting>> setting::entries() const {
   std::vector<std::pair<std::string, setting>> result;
   for (const auto& [name, value] : table())
     result.emplace_back(name.str(), child(name.str()).value());
+  return result;
+}
+
+std::vector<setting> setting::elements() const {
+  if (!node_.is_array())
+    fail(fmt::format("must be a list of tables, each headed [[{}]]", key_));
+  std::vector<setting> result;
+  for (const auto& element : *node_.as_array())
+    result.emplace_back(element, key_);
   return result;
 }
 
@@ -159,6 +169,30 @@ void setting::read(std::string& value) const {
   value = text("a name in quotes");
   if (value.empty())
     fail("must not be empty");
+}
+
+void setting::read(token_secret& value) const {
+  static const RE2 form{R"(\s*([!-~]{8,})\s*)"};
+  read(value.file);
+  std::string content;
+  try {
+    content = read_text_file(value.file);
+  } catch (const input_error& error) {
+    fail(error.what());
+  }
+  if (!RE2::FullMatch(std::string{content}, form, &content))
+    fail("the file must hold one token of at least 8 characters without blanks; make one with: "
+         "openssl rand -hex 32");
+  value.digest = digest_of(content);
+}
+
+void setting::read(name_list& value) const {
+  constexpr std::string_view expected = R"(a list of names, such as ["default"])";
+  if (!node_.is_array())
+    fail(fmt::format("must be {}", expected));
+  value.names.clear();
+  for (const auto& element : *node_.as_array())
+    value.names.push_back(setting{element, key_}.text(expected));
 }
 
 void setting::read(origin& value) const {

@@ -19,6 +19,9 @@ public:
   /// The entries of this table, each with its own name.
   [[nodiscard]] std::vector<std::pair<std::string, setting>> entries() const;
 
+  /// The tables of this array of tables.
+  [[nodiscard]] std::vector<setting> elements() const;
+
   void read(bool& value) const;
   void read(double& value) const;
   void read(std::uint64_t& value) const;
@@ -36,6 +39,8 @@ public:
   void read(webhook_url& value) const;
   void read(webhook_secret& value) const;
   void read(std::string& value) const;
+  void read(token_secret& value) const;
+  void read(name_list& value) const;
   void read(origin& value) const;
   void read(origins& value) const;
   void read(byte_size& value) const;

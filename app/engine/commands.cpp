@@ -148,7 +148,7 @@ object definition_of(const v1::exec& request, const operation_id& id) {
   array environment;
   for (const auto& [name, value] : request.env)
     if (name != marker)
-      environment.emplace_back(name + '=' + value);
+      environment.emplace_back(fmt::format("{}={}", name, value));
   environment.emplace_back(fmt::format("{}={}", marker, id.text()));
   object definition{{"Cmd", array(request.command.begin(), request.command.end())},
                     {"Env", std::move(environment)}};

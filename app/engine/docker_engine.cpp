@@ -75,7 +75,7 @@ void docker_engine::perform(sandbox_job job, completion<sandbox_result> done) {
   running_call call{job.where.session, runs ? purpose::other : purpose::file};
   launch(
       std::move(call),
-      [this, job = std::move(job), done](std::stop_token stop) {
+      [this, job = std::move(job), done](const std::stop_token& stop) {
         engine_api api{job.where.engine, stop};
         auto inside = container_at(api, job.where);
         try {

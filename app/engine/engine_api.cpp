@@ -53,7 +53,7 @@ response engine_api::send(http::outgoing_request request) {
 std::string engine_api::identity() {
   const auto info = call("GET", "/info").require_success("describe itself").json();
   // Podman makes up another ID for each answer.
-  if (const auto id = text_at(info, "/ID"); !id.empty() && field(info, "/BuildahVersion").is_null())
+  if (auto id = text_at(info, "/ID"); !id.empty() && field(info, "/BuildahVersion").is_null())
     return id;
   return text_at(info, "/Name") + ':' + text_at(info, "/DockerRootDir");
 }

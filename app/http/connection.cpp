@@ -1,11 +1,11 @@
 #include "app/http/connection.hpp"
 
+#include "app/http/access.hpp"
 #include "app/http/routes.hpp"
 #include "app/http/stream_socket.hpp"
 #include "messages/errors.hpp"
 
 #include <boost/asio/post.hpp>
-#include <boost/asio/write.hpp>
 #include <boost/beast/core/flat_buffer.hpp>
 #include <boost/beast/http/parser.hpp>
 #include <boost/beast/http/string_body.hpp>
@@ -21,8 +21,11 @@ using boost::system::error_code;
 
 constexpr std::uint32_t max_header_bytes = std::uint32_t{64} << 10U;
 constexpr std::uint64_t max_body_bytes = std::uint64_t{16} << 20U;
+/// Of all requests and responses together. Past it, only small ones are taken.
+constexpr std::size_t max_request_bytes = std::size_t{256} << 20U;
 constexpr std::size_t min_read = 2048;
 constexpr std::size_t max_read = std::size_t{64} << 10U;
+constexpr std::size_t slowest_bytes_per_second = std::size_t{16} << 10U;
 
 /// How long to keep reading after the last response. Closing on unread bytes resets the connection,
 /// and the client would lose the response that tells it what was wrong.
@@ -36,21 +39,43 @@ v1::problem explain(error_code error) {
   return errors::invalid_request("this is not HTTP/1.1: " + error.message());
 }
 
+v1::problem too_many_large() {
+  return errors::limit_reached("too many large requests and responses are under way",
+                               errors::try_again_soon);
+}
+
+using message = beast::http::request<beast::http::string_body>;
+
+request request_in(const message& parsed) {
+  using field = beast::http::field;
+  return {parsed.method_string(), parsed.target(),         parsed.body(),
+          parsed[field::accept],  parsed["Last-Event-ID"], parsed[field::authorization],
+          parsed[field::host],    parsed[field::origin],   parsed["Sec-Fetch-Site"]};
+}
+
 class http_connection final : public exchange,
-                              public waiting_client,
+                              public watched_client,
                               public std::enable_shared_from_this<http_connection> {
 public:
-  http_connection(socket client, traffic& shared)
-      : socket_{std::move(client)}, executor_{socket_.get_executor()}, traffic_{shared} {
-    ++traffic_.open_sockets;
+  http_connection(std::unique_ptr<net::wire> client, traffic& shared)
+      : wire_{std::move(client)}, executor_{wire_->raw().get_executor()}, traffic_{shared},
+        one_too_many_{shared.open_sockets - shared.turned_away >= shared.settings.max_connections ||
+                      !shared.descriptors.has(1)} {
+    traffic_.opened();
+    traffic_.turned_away += one_too_many_ ? 1 : 0;
+    traffic_.watched.insert(this);
   }
 
-  void begin_request() {
-    parser_.emplace();
-    parser_->header_limit(max_header_bytes);
-    parser_->body_limit(max_body_bytes);
-    invited_body_ = false;
-    parse();
+  void start() {
+    wire_->shake_hands([self = shared_from_this()](error_code error, std::size_t) {
+      if (error)
+        self->close();
+      else if (self->one_too_many_)
+        self->turn_away(
+            errors::limit_reached("too many connections are open", errors::try_again_soon));
+      else
+        self->begin_request(phase::reading);
+    });
   }
 
   void post(std::function<void()> task) override { asio::post(executor_, std::move(task)); }
@@ -68,10 +93,11 @@ public:
 
   std::weak_ptr<event_stream> open_stream(std::function<void()> on_close,
                                           stream_content content) override {
-    traffic_.waiting.erase(this);
-    if (socket_.is_open())
-      --traffic_.open_sockets;
-    return start_stream(std::move(socket_), traffic_, !old_protocol_, content, std::move(on_close));
+    --traffic_.unfinished;
+    leave();
+    parser_.reset();
+    input_ = {};
+    return start_stream(std::move(wire_), traffic_, !old_protocol_, content, std::move(on_close));
   }
 
   void offload(std::function<void()> task) override { asio::post(traffic_.bulk, std::move(task)); }
@@ -80,21 +106,39 @@ public:
     on_hangup_ = std::move(on_hangup);
     if (when == vigilance::in_time)
       return;
-    socket_.async_wait(socket::wait_read, [self = shared_from_this()](error_code error) {
+    wire_->raw().async_wait(net::socket::wait_read, [self = shared_from_this()](error_code error) {
       if (!error && self->on_hangup_)
         self->close_if_hung_up();
     });
   }
 
-  /// Not at the first look, so that a client that has only closed its sending side gets its answer.
   void look_in() override {
-    if (std::exchange(looked_in_, true))
+    const auto waited = std::chrono::seconds{seconds_in_phase_++};
+    const auto allowed = [this](std::size_t bytes) {
+      return traffic_.settings.transfer_timeout +
+             std::chrono::seconds{bytes / slowest_bytes_per_second};
+    };
+    // Not at the first look, so that a client that has only closed its sending side gets its
+    // answer.
+    if (phase_ == phase::waiting && waited.count() > 0)
       close_if_hung_up();
+    else if ((phase_ == phase::idle && waited >= traffic_.settings.idle_timeout) ||
+             (phase_ == phase::reading && waited >= allowed(request_bytes_)) ||
+             (phase_ == phase::writing && waited >= allowed(output_.size())) ||
+             (phase_ == phase::lingering && waited >= linger))
+      close();
   }
 
 private:
+  enum class phase { idle, reading, waiting, writing, lingering };
+
+  void enter(phase next) {
+    phase_ = next;
+    seconds_in_phase_ = 0;
+  }
+
   void close_if_hung_up() {
-    if (pollfd state{socket_.native_handle(), POLLRDHUP, 0}; ::poll(&state, 1, 0) <= 0)
+    if (pollfd state{wire_->raw().native_handle(), POLLRDHUP, 0}; ::poll(&state, 1, 0) <= 0)
       return;
     close();
     parser_.reset();
@@ -103,77 +147,117 @@ private:
       std::exchange(on_hangup_, nullptr)();
   }
 
-  /// Every way out comes here, since the destructor may run on any thread.
   void close() {
-    if (error_code ignored; socket_.is_open()) {
-      socket_.close(ignored);
-      --traffic_.open_sockets;
-    }
+    error_code ignored;
+    wire_->raw().close(ignored);
+    leave();
+  }
+
+  /// Every way out comes here, since the destructor may run on any thread.
+  void leave() {
+    traffic_.request_bytes -= std::exchange(request_bytes_, 0);
+    if (traffic_.watched.erase(this) == 0)
+      return;
+    traffic_.closed();
+    traffic_.turned_away -= one_too_many_ ? 1 : 0;
+  }
+
+  void begin_request(phase first) {
+    enter(first);
+    traffic_.request_bytes -= std::exchange(request_bytes_, 0);
+    parser_.emplace();
+    parser_->header_limit(max_header_bytes);
+    parser_->body_limit(max_body_bytes);
+    invited_body_ = false;
+    parse();
   }
 
   void parse() {
     auto& parser = parser_.value();
+    if (phase_ == phase::idle && input_.size() > 0)
+      enter(phase::reading);
     error_code error;
     while (!error && !parser.is_done() && input_.size() > 0)
       input_.consume(parser.put(input_.data(), error));
-    if (error && error != beast::http::error::need_more) {
-      take_request(false);
-      return refuse(*traffic_.target, explain(error), *this);
-    }
+    if (error && error != beast::http::error::need_more)
+      return turn_away(explain(error));
     if (parser.is_done())
       return serve(parser.get());
+    if (auto refusal = parser.is_header_done() && request_bytes_ > max_read
+                           ? objection_to_large(parser.get())
+                           : std::nullopt)
+      return turn_away(std::move(*refusal));
     if (parser.is_header_done() && !std::exchange(invited_body_, true) &&
         beast::iequals(parser.get()[beast::http::field::expect], "100-continue"))
       return invite_body();
     read();
   }
 
+  /// A stranger must not use up the room that there is for bodies.
+  [[nodiscard]] std::optional<v1::problem> objection_to_large(const message& partial) const {
+    auto admitted = admit(request_in(partial), traffic_.target->tokens.load());
+    if (auto* refusal = std::get_if<v1::problem>(&admitted))
+      return std::move(*refusal);
+    return traffic_.request_bytes > max_request_bytes ? std::optional{too_many_large()}
+                                                      : std::nullopt;
+  }
+
   void read() {
     const bool in_body = parser_.value().is_header_done();
-    socket_.async_read_some(input_.prepare(in_body ? max_read : min_read),
-                            [self = shared_from_this()](error_code error, std::size_t count) {
-                              self->input_.commit(count);
-                              if (error)
-                                self->close();
-                              else
-                                self->parse();
-                            });
+    wire_->read_some(input_.prepare(in_body ? max_read : min_read),
+                     [self = shared_from_this()](error_code error, std::size_t count) {
+                       if (error || !self->wire_->raw().is_open())
+                         return self->close();
+                       self->input_.commit(count);
+                       self->request_bytes_ += count;
+                       self->traffic_.request_bytes += count;
+                       self->parse();
+                     });
   }
 
   void invite_body() {
     output_ = "HTTP/1.1 100 Continue\r\n\r\n";
-    asio::async_write(socket_, asio::buffer(output_),
-                      [self = shared_from_this()](error_code error, std::size_t) {
-                        if (error)
-                          self->close();
-                        else
-                          self->read();
-                      });
+    wire_->write(asio::buffer(output_), [self = shared_from_this()](error_code error, std::size_t) {
+      error ? self->close() : self->read();
+    });
   }
 
   void take_request(bool keep_alive) {
-    traffic_.waiting.insert(this);
-    looked_in_ = false;
+    enter(phase::waiting);
+    ++traffic_.unfinished;
     keep_alive_ = keep_alive;
     headers_only_ = false;
   }
 
-  void serve(const beast::http::request<beast::http::string_body>& message) {
-    take_request(message.keep_alive());
-    headers_only_ = message.method() == beast::http::verb::head;
-    old_protocol_ = message.version() < 11;
-    route(*traffic_.target,
-          {message.method_string(), message.target(), message.body(),
-           message[beast::http::field::accept], message["Last-Event-ID"],
-           message[beast::http::field::authorization]},
-          shared_from_this());
+  void turn_away(v1::problem refusal) {
+    take_request(false);
+    parser_.reset();
+    traffic_.request_bytes -= std::exchange(request_bytes_, 0);
+    refuse(*traffic_.target, std::move(refusal), *this);
   }
 
+  void serve(const message& parsed) {
+    take_request(parsed.keep_alive());
+    headers_only_ = parsed.method() == beast::http::verb::head;
+    old_protocol_ = parsed.version() < 11;
+    route(*traffic_.target, request_in(parsed), shared_from_this());
+  }
+
+  /// Only a read can still be refused once it has been served.
   void write(const response& ready) {
-    traffic_.waiting.erase(this);
-    ++traffic_.writing;
+    const bool is_read = parser_ && parser_->get().method() == beast::http::verb::get;
+    if (is_read && ready.body.size() > max_read && traffic_.request_bytes > max_request_bytes)
+      send(render(too_many_large()));
+    else
+      send(ready);
+  }
+
+  void send(const response& ready) {
+    enter(phase::writing);
+    request_bytes_ += ready.body.size();
+    traffic_.request_bytes += ready.body.size();
     if (error_code ignored; std::exchange(on_hangup_, nullptr))
-      socket_.cancel(ignored);
+      wire_->raw().cancel(ignored);
     const std::string_view phrase =
         beast::http::obsolete_reason(beast::http::int_to_status(ready.status));
     output_.clear();
@@ -185,59 +269,56 @@ private:
     if (!keep_alive_ || old_protocol_)
       output_ += keep_alive_ ? "Connection: keep-alive\r\n" : "Connection: close\r\n";
     output_.append("\r\n").append(headers_only_ ? std::string_view{} : ready.body);
-    asio::async_write(socket_, asio::buffer(output_),
-                      [self = shared_from_this()](error_code error, std::size_t) {
-                        self->finish_request(error);
-                      });
+    wire_->write(asio::buffer(output_), [self = shared_from_this()](error_code error, std::size_t) {
+      self->finish_request(error);
+    });
   }
 
   void finish_request(error_code error) {
-    --traffic_.writing;
+    --traffic_.unfinished;
     if (output_.capacity() > max_read)
-      output_ = std::string{};
+      std::string{}.swap(output_);
+    if (input_.capacity() > max_read)
+      input_.shrink_to_fit();
     if (error)
       return close();
     if (keep_alive_)
-      return begin_request();
-    socket_.shutdown(socket::shutdown_send, error);
-    linger_.emplace(executor_, linger).async_wait([self = shared_from_this()](error_code) {
-      self->close();
-    });
+      return begin_request(phase::idle);
+    enter(phase::lingering);
+    wire_->raw().shutdown(net::socket::shutdown_send, error);
     discard_input();
   }
 
   void discard_input() {
     input_.clear();
-    socket_.async_read_some(input_.prepare(min_read),
-                            [self = shared_from_this()](error_code error, std::size_t) {
-                              if (error)
-                                self->linger_.reset();
-                              else
-                                self->discard_input();
-                            });
+    wire_->raw().async_read_some(input_.prepare(min_read),
+                                 [self = shared_from_this()](error_code error, std::size_t) {
+                                   error ? self->close() : self->discard_input();
+                                 });
   }
 
-  socket socket_;
-  const executor executor_;
+  /// Null once it has become a stream's.
+  std::unique_ptr<net::wire> wire_;
+  const net::executor executor_;
   traffic& traffic_;
+  const bool one_too_many_;
   beast::flat_buffer input_;
   std::optional<beast::http::request_parser<beast::http::string_body>> parser_;
   std::string output_;
-  std::optional<timer> linger_;
   std::function<void()> on_hangup_;
+  phase phase_ = phase::reading;
+  std::int64_t seconds_in_phase_ = 0;
+  std::size_t request_bytes_ = 0;
   bool invited_body_ = false;
   bool keep_alive_ = false;
   bool old_protocol_ = false;
   bool headers_only_ = false;
-  bool looked_in_ = false;
 };
 
 } // namespace
 
-void serve_connection(socket client, traffic& shared) {
-  error_code ignored;
-  client.set_option(asio::ip::tcp::no_delay{true}, ignored);
-  std::make_shared<http_connection>(std::move(client), shared)->begin_request();
+void serve_connection(std::unique_ptr<net::wire> client, traffic& shared) {
+  std::make_shared<http_connection>(std::move(client), shared)->start();
 }
 
 } // namespace curfew::http

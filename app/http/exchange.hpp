@@ -1,5 +1,6 @@
 #pragma once
 
+#include "messages/access.hpp"
 #include "messages/v1/protocol.hpp"
 
 #include <functional>
@@ -15,6 +16,11 @@ struct request {
   std::string_view accept;
   std::string_view last_event_id;
   std::string_view authorization;
+  std::string_view host;
+  std::string_view origin;
+  std::string_view fetch_site;
+  /// Set once it has been admitted.
+  curfew::restriction restriction;
 };
 
 struct response {

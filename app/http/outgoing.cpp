@@ -22,6 +22,12 @@ public:
     set(CURLOPT_NOSIGNAL, 1L);
     // Never 0, which would turn it off.
     set(CURLOPT_TIMEOUT_MS, std::max<long>(request.timeout / v1::milliseconds{1}, 1));
+    if (request.connect_timeout)
+      set(CURLOPT_CONNECTTIMEOUT, static_cast<long>(request.connect_timeout->count()));
+    if (request.longest_silence) {
+      set(CURLOPT_LOW_SPEED_LIMIT, 1L);
+      set(CURLOPT_LOW_SPEED_TIME, static_cast<long>(request.longest_silence->count()));
+    }
     set(CURLOPT_WRITEFUNCTION, take_body);
     set(CURLOPT_WRITEDATA, this);
     set(CURLOPT_ERRORBUFFER, cause_.data());
@@ -41,6 +47,8 @@ public:
         return result();
       curl_multi_poll(connections_, nullptr, 0, request_.go_on ? 25 : 1000, nullptr);
     }
+    if (thrown_)
+      std::rethrow_exception(thrown_);
     int more = 0;
     const auto* ended = curl_multi_info_read(connections_, &more);
     if (const auto code = ended != nullptr ? ended->data.result : CURLE_FAILED_INIT;
@@ -88,12 +96,17 @@ private:
 
   static std::size_t take_body(char* bytes, std::size_t, std::size_t count, void* target) {
     auto& self = *static_cast<transfer*>(target);
-    if (self.request_.on_body && self.status() / 100 == 2)
-      self.request_.on_body({bytes, count});
-    else
-      self.body_.append(bytes,
-                        std::min(count, self.request_.max_response_bytes - self.body_.size()));
-    return count;
+    try {
+      if (self.request_.on_body && self.status() / 100 == 2)
+        self.request_.on_body({bytes, count});
+      else
+        self.body_.append(bytes,
+                          std::min(count, self.request_.max_response_bytes - self.body_.size()));
+      return count;
+    } catch (...) {
+      self.thrown_ = std::current_exception(); // It must not pass through C.
+      return 0;
+    }
   }
 
   [[nodiscard]] long status() const {
@@ -125,6 +138,7 @@ private:
   std::unique_ptr<curl_slist, void (*)(curl_slist*)> headers_{nullptr, curl_slist_free_all};
   std::unique_ptr<CURL, void (*)(CURL*)> handle_{curl_easy_init(), curl_easy_cleanup};
   std::string body_;
+  std::exception_ptr thrown_;
 };
 
 CURLM* make_connection_pool() {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "app/net/tls_files.hpp"
 #include "messages/time.hpp"
 
 #include <filesystem>
@@ -11,13 +12,6 @@
 
 namespace curfew::http {
 
-/// In PEM. Those that are empty are not used; without a `ca`, the system's authorities are.
-struct tls_files {
-  std::filesystem::path ca;
-  std::filesystem::path certificate;
-  std::filesystem::path key;
-};
-
 struct outgoing_request {
   std::string method;
   std::string url;
@@ -26,14 +20,18 @@ struct outgoing_request {
   std::string body;
   std::string content_type = "application/json";
   duration timeout{};
+  std::optional<std::chrono::seconds> connect_timeout;
+  std::optional<std::chrono::seconds> longest_silence;
   /// The rest of a longer response is dropped.
   std::size_t max_response_bytes = 0;
   /// Whether to follow the environment's proxy settings.
   bool use_proxy = false;
   /// Where to connect in place of the URL's host, unless it is empty.
   std::filesystem::path unix_socket;
-  tls_files tls;
-  /// Gets the body of a 2xx response as it comes, which is then not kept. Must not throw.
+  /// Without a `ca`, the system's authorities count.
+  net::tls_files tls;
+  /// Gets the body of a 2xx response as it comes, which is then not kept. What it throws, `send`
+  /// does.
   std::function<void(std::string_view)> on_body;
   /// Asked many times a second. If it says no, the response ends where it is.
   std::function<bool()> go_on;

@@ -17,6 +17,8 @@ response render(const v1::reply& reply, std::string_view target) {
     if (const auto wait = problem->retry_after_ms)
       result.headers = fmt::format("Retry-After: {}\r\n",
                                    std::chrono::ceil<std::chrono::seconds>(*wait).count());
+    if (problem->status == 401)
+      result.headers = "WWW-Authenticate: Bearer\r\n";
     if (problem->leader)
       result.headers = fmt::format("Location: {}{}\r\n", *problem->leader, target);
   } else if (const auto* created = std::get_if<v1::created_session>(&reply)) {

@@ -1,6 +1,7 @@
 #include "app/http/routes.hpp"
 
 #include "actors/dispatch/inspection.hpp"
+#include "app/http/access.hpp"
 #include "app/http/snapshot_stream.hpp"
 #include "app/http/streams.hpp"
 #include "app/json/read.hpp"
@@ -24,19 +25,15 @@ void readiness(backend& target, const request&, const exchange_ptr& client) {
       response{cause ? 503U : 200U, "text/plain", fmt::format("{}\n", cause.value_or("ok"))});
 }
 
-void prometheus_text(backend& target, const request&, const exchange_ptr& client) {
+void prometheus_text(backend& target, const request& incoming, const exchange_ptr& client) {
+  if (incoming.restriction)
+    return refuse(target, errors::forbidden("the metrics take an admin's token"), *client);
   client->respond(
       response{200, "text/plain; version=0.0.4; charset=utf-8", target.front.render_metrics()});
 }
 
 /// A body takes about a millisecond to parse for each of these.
 constexpr std::size_t large_body = std::size_t{128} << 10U;
-
-/// Shows the service whether a client that waits for a lease, a command or a query is still there.
-class waiter final : public connection {
-public:
-  void notify(const v1::notice&) override {}
-};
 
 struct endpoint {
   std::string_view method;
@@ -89,6 +86,7 @@ const auto& endpoints() {
       {"POST", "/v1/cleanups/retry", v1::retry_cleanup{}},
       {"POST", "/v1/cleanups/abandon", v1::abandon_cleanup{}},
       {"GET", "/v1/status", v1::get_status{}},
+      {"GET", "/v1/backup", stream_backup},
       {"GET", "/v1/cluster/snapshot", stream_snapshot},
       {"GET", "/healthz", health},
       {"GET", "/readyz", readiness},
@@ -99,9 +97,15 @@ const auto& endpoints() {
 
 /// HEAD is a GET without its body. It must not open a stream, which would take a session over.
 bool takes(const endpoint& candidate, std::string_view method) {
-  return method == "HEAD" ? candidate.method == "GET" && !candidate.path.ends_with("/stream") &&
-                                !candidate.path.ends_with("/snapshot")
-                          : candidate.method == method;
+  return method == "HEAD"
+             ? candidate.method == "GET" && !candidate.path.ends_with("/stream") &&
+                   !candidate.path.ends_with("/snapshot") && !candidate.path.ends_with("/backup")
+             : candidate.method == method;
+}
+
+/// Probes tell nothing, and a peer shows the cluster's own secret.
+bool is_open_to_all(std::string_view path) {
+  return path == "/healthz" || path == "/readyz" || path == "/v1/cluster/snapshot";
 }
 
 /// Removes and returns the first segment, with its leading slash.
@@ -180,22 +184,23 @@ std::optional<v1::request> read_request(backend& target, const endpoint& found,
   return std::nullopt;
 }
 
-caller caller_at(const exchange_ptr& client) {
-  return {[client](v1::reply reply) { client->respond(std::move(reply)); }};
+caller caller_at(const exchange_ptr& client, restriction held) {
+  return {[client](v1::reply reply) { client->respond(std::move(reply)); }, nullptr,
+          std::move(held)};
 }
 
 void hand_over(backend& target, v1::request message, const request& incoming,
                const exchange_ptr& client) {
   if (auto* wanted = std::get_if<v1::continue_session>(&message))
-    return stream_session(target, std::move(*wanted), client);
+    return stream_session(target, std::move(*wanted), incoming, client);
   if (const auto* wanted = std::get_if<v1::list_events>(&message);
       wanted != nullptr && incoming.method == "GET" &&
       incoming.accept.find("text/event-stream") != std::string_view::npos)
-    return stream_events(target, *wanted, incoming.last_event_id, client);
-  auto from = caller_at(client);
+    return stream_events(target, *wanted, incoming, client);
+  auto from = caller_at(client, incoming.restriction);
   const auto* lease = std::get_if<v1::acquire_lease>(&message);
   if (const bool waits = (lease != nullptr && lease->wait_ms) || holds_any<v1::exec>(message);
-      waits || is_query(message)) {
+      waits || is_query(message) || holds_any<v1::list_events>(message)) {
     from.connection = std::make_shared<waiter>();
     client->watch([&target, gone = from.connection] { target.front.disconnect(*gone); },
                   waits ? vigilance::at_once : vigilance::in_time);
@@ -210,9 +215,10 @@ void serve(backend& target, const endpoint& found, const boost::urls::url_view& 
   if (auto problem = read_query(found, url, given))
     return refuse(target, std::move(*problem), *client);
   if (!found.body_field.empty() && incoming.body.size() >= large_body)
-    return client->offload([&target, &found, body = std::string{incoming.body}, given, client] {
+    return client->offload([&target, &found, body = std::string{incoming.body}, given, client,
+                            held = incoming.restriction] {
       if (auto message = read_request(target, found, body, given, *client))
-        target.front.dispatch(std::move(*message), caller_at(client));
+        target.front.dispatch(std::move(*message), caller_at(client, held));
     });
   if (auto message = read_request(target, found, incoming.body, std::move(given), *client))
     hand_over(target, std::move(*message), incoming, client);
@@ -220,13 +226,19 @@ void serve(backend& target, const endpoint& found, const boost::urls::url_view& 
 
 } // namespace
 
-void route(backend& target, const request& incoming, const exchange_ptr& client) {
+void route(backend& target, request incoming, const exchange_ptr& client) {
   const auto url = boost::urls::parse_origin_form(incoming.target);
   if (!url)
     return refuse(
         target, errors::invalid_request("the URL is malformed; percent-encode its path and query"),
         *client);
   const std::string_view path = url->encoded_path();
+  if (!is_open_to_all(path)) {
+    auto admitted = admit(incoming, target.tokens.load());
+    if (auto* refusal = std::get_if<v1::problem>(&admitted))
+      return refuse(target, std::move(*refusal), *client);
+    incoming.restriction = std::get<restriction>(std::move(admitted));
+  }
   std::vector<std::string_view> allowed;
   for (const auto& candidate : endpoints())
     if (auto captured = match(candidate.path, path)) {
@@ -239,6 +251,14 @@ void route(backend& target, const request& incoming, const exchange_ptr& client)
   const auto methods = fmt::to_string(fmt::join(allowed, ", "));
   refuse(target, errors::method_not_allowed(fmt::format("{} takes {}", path, methods)), *client,
          fmt::format("Allow: {}\r\n", methods));
+}
+
+caller on_server_thread(const exchange_ptr& client, restriction held,
+                        std::function<void(const v1::reply&)> handle) {
+  return {[client, handle = std::move(handle)](v1::reply reply) {
+            client->post([handle, reply = std::move(reply)] { handle(reply); });
+          },
+          nullptr, std::move(held)};
 }
 
 void refuse(backend& target, v1::problem problem, exchange& client, std::string_view headers) {

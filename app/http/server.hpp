@@ -1,8 +1,8 @@
 #pragma once
 
-#include "app/config/address.hpp"
 #include "app/http/backend.hpp"
-#include "messages/time.hpp"
+#include "app/http/settings.hpp"
+#include "app/net/descriptors.hpp"
 
 #include <memory>
 
@@ -12,7 +12,7 @@ namespace curfew::http {
 class server {
 public:
   /// Opens the port, where connections wait until `start`. Throws `std::runtime_error`.
-  server(const address& where, duration heartbeat_interval);
+  server(const settings& wanted, net::descriptor_budget& descriptors);
   ~server();
 
   /// With the real port, if it was given as 0.

@@ -1,5 +1,6 @@
 #include "app/http/snapshot_stream.hpp"
 
+#include "app/http/access.hpp"
 #include "app/http/routes.hpp"
 #include "messages/errors.hpp"
 #include "store/failure.hpp"
@@ -32,18 +33,32 @@ struct pump {
   }
 };
 
+void send_store(const backend& target, const exchange_ptr& client) {
+  std::shared_ptr<store::snapshot_source> source;
+  try {
+    source = std::make_shared<store::snapshot_source>(target.core.checkpoint());
+  } catch (const store::failure& error) {
+    return client->respond(errors::limit_reached(error.what(), errors::try_again_soon));
+  }
+  pump{std::move(source), client, client->open_stream({}, stream_content::bytes)}();
+}
+
 } // namespace
 
 void stream_snapshot(backend& target, const request& incoming, const exchange_ptr& client) {
-  constexpr std::string_view scheme = "Bearer ";
-  if (!target.snapshots)
-    return refuse(target, errors::not_found("this daemon is not part of a cluster"), *client);
-  const auto given = incoming.authorization;
-  auto source = given.starts_with(scheme) ? target.snapshots(given.substr(scheme.size())) : nullptr;
-  if (!source)
-    return refuse(target, errors::unauthorized("only the cluster's nodes may have a snapshot"),
-                  *client, "WWW-Authenticate: Bearer\r\n");
-  pump{std::move(source), client, client->open_stream({}, stream_content::bytes)}();
+  if (!target.core.is_peer(bearer_in(incoming)))
+    return refuse(target, errors::unauthorized("only a cluster's nodes may have a snapshot"),
+                  *client);
+  send_store(target, client);
+}
+
+void stream_backup(backend& target, const request& incoming, const exchange_ptr& client) {
+  target.front.dispatch(
+      v1::write_checkpoint{},
+      on_server_thread(client, incoming.restriction, [&target, client](const v1::reply& reply) {
+        std::holds_alternative<v1::done>(reply) ? send_store(target, client)
+                                                : client->respond(reply);
+      }));
 }
 
 } // namespace curfew::http

@@ -1,6 +1,5 @@
 #include "app/http/stream_socket.hpp"
 
-#include <boost/asio/write.hpp>
 #include <fmt/format.h>
 
 #include <netinet/tcp.h>
@@ -19,14 +18,15 @@ constexpr unsigned max_silence_ms = 60'000;
 class stream_socket final : public event_stream,
                             public std::enable_shared_from_this<stream_socket> {
 public:
-  stream_socket(socket client, traffic& shared, bool chunked, std::function<void()> on_close)
-      : socket_{std::move(client)}, heartbeat_{socket_.get_executor()}, traffic_{shared},
+  stream_socket(std::unique_ptr<net::wire> client, traffic& shared, bool chunked,
+                std::function<void()> on_close)
+      : wire_{std::move(client)}, heartbeat_{wire_->raw().get_executor()}, traffic_{shared},
         chunked_{chunked}, on_close_{std::move(on_close)} {}
 
   void start(stream_content content) {
     const bool events = content == stream_content::events;
-    ++traffic_.open_sockets;
-    ::setsockopt(socket_.native_handle(), IPPROTO_TCP, TCP_USER_TIMEOUT, &max_silence_ms,
+    traffic_.opened();
+    ::setsockopt(wire_->raw().native_handle(), IPPROTO_TCP, TCP_USER_TIMEOUT, &max_silence_ms,
                  sizeof max_silence_ms);
     queued_ = fmt::format("HTTP/1.1 200 OK\r\nContent-Type: {}\r\n"
                           "Cache-Control: no-store\r\nX-Accel-Buffering: no\r\n"
@@ -64,16 +64,16 @@ private:
     if (queued_.empty())
       return caught_up();
     writing_ = std::exchange(queued_, {});
-    ++traffic_.writing;
-    asio::async_write(socket_, asio::buffer(writing_),
-                      [self = shared_from_this()](error_code error, std::size_t) {
-                        --self->traffic_.writing;
-                        self->writing_ = std::string{};
-                        if (error)
-                          self->close();
-                        else
-                          self->write();
-                      });
+    ++traffic_.unfinished;
+    wire_->write(asio::buffer(writing_),
+                 [self = shared_from_this()](error_code error, std::size_t) {
+                   --self->traffic_.unfinished;
+                   self->writing_ = std::string{};
+                   if (error)
+                     self->close();
+                   else
+                     self->write();
+                 });
   }
 
   void caught_up() {
@@ -84,17 +84,17 @@ private:
   }
 
   void watch_for_hangup() {
-    socket_.async_read_some(asio::buffer(discarded_),
-                            [self = shared_from_this()](error_code error, std::size_t) {
-                              if (error)
-                                self->close();
-                              else
-                                self->watch_for_hangup();
-                            });
+    wire_->read_some(asio::buffer(discarded_),
+                     [self = shared_from_this()](error_code error, std::size_t) {
+                       if (error)
+                         self->close();
+                       else
+                         self->watch_for_hangup();
+                     });
   }
 
   void beat() {
-    heartbeat_.expires_after(traffic_.heartbeat_interval);
+    heartbeat_.expires_after(traffic_.settings.heartbeat_interval);
     heartbeat_.async_wait([self = shared_from_this()](error_code) {
       if (self->closed_)
         return;
@@ -108,16 +108,16 @@ private:
     if (std::exchange(closed_, true))
       return;
     error_code ignored;
-    socket_.close(ignored);
+    wire_->raw().close(ignored);
     heartbeat_.cancel();
     drained_ = nullptr;
-    --traffic_.open_sockets;
+    traffic_.closed();
     if (on_close_)
       std::exchange(on_close_, nullptr)();
   }
 
-  socket socket_;
-  timer heartbeat_;
+  std::unique_ptr<net::wire> wire_;
+  net::timer heartbeat_;
   traffic& traffic_;
   bool chunked_;
   std::function<void()> on_close_;
@@ -131,8 +131,9 @@ private:
 
 } // namespace
 
-std::weak_ptr<event_stream> start_stream(socket client, traffic& shared, bool chunked,
-                                         stream_content content, std::function<void()> on_close) {
+std::weak_ptr<event_stream> start_stream(std::unique_ptr<net::wire> client, traffic& shared,
+                                         bool chunked, stream_content content,
+                                         std::function<void()> on_close) {
   const auto stream =
       std::make_shared<stream_socket>(std::move(client), shared, chunked, std::move(on_close));
   stream->start(content);

@@ -15,13 +15,6 @@ std::string frame(std::string_view type, std::string_view data) {
   return fmt::format("event: {}\ndata: {}\n\n", type, data);
 }
 
-/// A caller whose reply is handled on the server's thread.
-caller on_server_thread(const exchange_ptr& client, std::function<void(const v1::reply&)> handle) {
-  return {[client, handle = std::move(handle)](v1::reply reply) {
-    client->post([handle, reply = std::move(reply)] { handle(reply); });
-  }};
-}
-
 class session_stream final : public connection,
                              public std::enable_shared_from_this<session_stream> {
 public:
@@ -68,6 +61,8 @@ private:
 struct feed_stream {
   backend* target = nullptr;
   exchange_ptr client;
+  curfew::restriction restriction;
+  std::shared_ptr<connection> presence;
   std::weak_ptr<event_stream> stream;
 
   void pass_on(const v1::reply& reply) const {
@@ -88,38 +83,46 @@ struct feed_stream {
   }
 
   void fetch(std::uint64_t after) const {
-    target->front.dispatch(
-        next_events(after),
-        on_server_thread(client, [*this](const v1::reply& reply) { pass_on(reply); }));
+    auto from =
+        on_server_thread(client, restriction, [*this](const v1::reply& reply) { pass_on(reply); });
+    from.connection = presence;
+    target->front.dispatch(next_events(after), std::move(from));
   }
 };
 
 } // namespace
 
-void stream_session(backend& target, v1::continue_session request, const exchange_ptr& client) {
+void stream_session(backend& target, v1::continue_session request, const http::request& incoming,
+                    const exchange_ptr& client) {
   const auto stream = std::make_shared<session_stream>(client);
-  auto from = on_server_thread(
-      client, [&target, stream](const v1::reply& reply) { stream->open(target, reply); });
+  auto from =
+      on_server_thread(client, incoming.restriction,
+                       [&target, stream](const v1::reply& reply) { stream->open(target, reply); });
   from.connection = stream;
   target.front.dispatch(std::move(request), std::move(from));
 }
 
-void stream_events(backend& target, v1::list_events request, std::string_view last_event_id,
+void stream_events(backend& target, v1::list_events request, const http::request& incoming,
                    const exchange_ptr& client) {
-  if (!last_event_id.empty()) {
-    request.after = paging::position(std::string{last_event_id});
+  if (!incoming.last_event_id.empty()) {
+    request.after = paging::position(std::string{incoming.last_event_id});
     if (!request.after)
       return refuse(target, errors::invalid_field("Last-Event-ID", "must be an event's seq"),
                     *client);
   }
   request.wait_ms.reset();
   target.front.dispatch(
-      request, on_server_thread(client, [&target, client](const v1::reply& reply) {
-        if (std::holds_alternative<v1::problem>(reply))
-          return client->respond(reply);
-        feed_stream{&target, client, client->open_stream({}, stream_content::events)}.pass_on(
-            reply);
-      }));
+      request,
+      on_server_thread(client, incoming.restriction,
+                       [&target, client, held = incoming.restriction](const v1::reply& reply) {
+                         if (std::holds_alternative<v1::problem>(reply))
+                           return client->respond(reply);
+                         const auto presence = std::make_shared<waiter>();
+                         const auto stream = client->open_stream(
+                             [&target, presence] { target.front.disconnect(*presence); },
+                             stream_content::events);
+                         feed_stream{&target, client, held, presence, stream}.pass_on(reply);
+                       }));
 }
 
 } // namespace curfew::http

@@ -7,10 +7,11 @@
 namespace curfew::http {
 
 /// The stream becomes the session's connection.
-void stream_session(backend& target, v1::continue_session request, const exchange_ptr& client);
+void stream_session(backend& target, v1::continue_session request, const http::request& incoming,
+                    const exchange_ptr& client);
 
 /// A `Last-Event-ID` header, which a browser adds when it reconnects, overrides `request.after`.
-void stream_events(backend& target, v1::list_events request, std::string_view last_event_id,
+void stream_events(backend& target, v1::list_events request, const http::request& incoming,
                    const exchange_ptr& client);
 
 } // namespace curfew::http

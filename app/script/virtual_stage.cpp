@@ -163,9 +163,22 @@ bool virtual_stage::finish_shutdown() {
   return running_->stopped;
 }
 
-void virtual_stage::crash(duration outage) {
+bool virtual_stage::step(std::size_t choice) {
+  auto& jobs = up().scheduler.jobs;
+  if (!jobs.empty())
+    std::swap(jobs.front(), jobs[choice % jobs.size()]);
+  return running_->scheduler.try_run_once();
+}
+
+void virtual_stage::tick(duration span) {
+  time_->advance(span);
+  up().scheduler.advance_time(span);
+}
+
+void virtual_stage::crash(duration outage, bool unsynced_survives) {
+  log_->stall(true);
   stop();
-  log_->stall(false);
+  log_->cut_power(unsynced_survives);
   time_->advance(outage);
   up();
 }
@@ -230,8 +243,7 @@ void virtual_stage::stop() {
 }
 
 void virtual_stage::pass(duration span) {
-  time_->advance(span);
-  running_->scheduler.advance_time(span);
+  tick(span);
   run();
 }
 

@@ -54,8 +54,16 @@ public:
   /// The same, but waits out the grace for clean-ups. False if the log holds the stop up.
   [[nodiscard]] bool finish_shutdown();
 
-  /// Stops the service where it is, and starts it again after the outage.
-  void crash(duration outage);
+  /// Stops the service where it is, and starts it again after the outage. A batch that a stall was
+  /// holding up is lost, unless it is to survive.
+  void crash(duration outage, bool unsynced_survives = false);
+
+  /// Lets one of the actors that have messages take one: the `choice`th, counted round. False if
+  /// none has any.
+  bool step(std::size_t choice);
+
+  /// Lets time pass and timers ring, but no actor run.
+  void tick(duration span);
 
   // Each starts the service, if nothing has yet.
   [[nodiscard]] service& current();

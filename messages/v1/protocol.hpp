@@ -21,7 +21,7 @@ using request =
                  list_events, acquire_lease, renew_lease, release_lease, get_lease, put_decision,
                  get_decision, put_items, get_item, delete_item, record_signals, get_item_signals,
                  get_preference, retrieve, search, subscribe_load, unsubscribe_load, exec,
-                 read_file, write_file, list_directory, stat_path, get_status>;
+                 read_file, write_file, list_directory, stat_path, write_checkpoint, get_status>;
 
 template <class Request>
 using reply_to = typename Request::reply;

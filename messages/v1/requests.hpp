@@ -171,6 +171,13 @@ struct get_status {
 };
 BOOST_DESCRIBE_STRUCT(get_status, (), ())
 
+/// Answered once the checkpoint holds every write that was acknowledged before.
+struct write_checkpoint {
+  static constexpr std::string_view name = "write_checkpoint";
+  using reply = done;
+};
+BOOST_DESCRIBE_STRUCT(write_checkpoint, (), ())
+
 // These two are between actors: the daemon sends pages of events to their sender.
 
 struct subscribe_events {

@@ -98,6 +98,8 @@ using service_actor = caf::typed_actor<
     answers<list_directory>,
     // Tells what is at a path there.
     answers<stat_path>,
+    // Brings the checkpoint up to date.
+    answers<write_checkpoint>,
     // Reports on the daemon.
     answers<get_status>>;
 

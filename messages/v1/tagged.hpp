@@ -65,6 +65,22 @@ template <class T>
 void write_fields(protozero::pbf_writer& out, const T& x);
 
 template <class T>
+bool has_fields(const T& x) {
+  bool any = false;
+  layout<T>::each(x, [&]<class Member>(number, const Member& member) {
+    if constexpr (instance_of<Member, std::optional>)
+      any = any || member.has_value();
+    else if constexpr (repeated<Member>)
+      any = any || !member.empty();
+    else if constexpr (instance_of<Member, alternative_of>)
+      any = any || std::holds_alternative<typename Member::type>(member.variant);
+    else
+      any = true;
+  });
+  return any;
+}
+
+template <class T>
 void write(protozero::pbf_writer& out, number n, const T& x) {
   if constexpr (instance_of<T, std::optional>) {
     if (x)
@@ -89,6 +105,9 @@ void write(protozero::pbf_writer& out, number n, const T& x) {
     out.add_sint64(n, x.count());
   } else if constexpr (requires { x.time_since_epoch(); }) {
     write(out, n, x.time_since_epoch());
+  } else if (!has_fields(x)) {
+    // A nested writer would leave it out, and a variant would come back as another alternative.
+    out.add_message(n, "", 0);
   } else {
     protozero::pbf_writer nested{out, n};
     write_fields(nested, x);

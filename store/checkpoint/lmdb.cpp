@@ -42,9 +42,18 @@ environment::environment(std::filesystem::path directory, access mode)
 }
 
 void environment::check(int status) const {
-  if (status != MDB_SUCCESS)
-    throw failure{fmt::format("cannot use the checkpoint in {}: {}", directory_.string(),
-                              mdb_strerror(status))};
+  if (status == MDB_SUCCESS)
+    return;
+  const auto message =
+      fmt::format("cannot use the checkpoint in {}: {}", directory_.string(), mdb_strerror(status));
+  // LMDB reports a write that the end of the disk has cut short as an I/O error. The log may have
+  // given back a segment since.
+  constexpr std::uintmax_t next_to_nothing = 32U << 20U;
+  if (std::error_code unknown;
+      status == ENOSPC || status == EDQUOT ||
+      (status == EIO && space(directory_, unknown).available < next_to_nothing))
+    throw out_of_space{message};
+  throw failure{message};
 }
 
 transaction::transaction(const environment& owner, access mode)

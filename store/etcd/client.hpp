@@ -78,8 +78,12 @@ public:
   using transport =
       std::function<response(const std::string& url, const std::string& body, duration timeout)>;
 
-  client(std::vector<std::string> endpoints, transport send, duration timeout)
-      : endpoints_{std::move(endpoints)}, send_{std::move(send)}, timeout_{timeout} {}
+  client(std::vector<std::string> endpoints, transport send, duration timeout, std::size_t first)
+      : endpoints_{std::move(endpoints)}, send_{std::move(send)}, timeout_{timeout},
+        current_{first} {}
+
+  /// The position of the one that answered last.
+  [[nodiscard]] std::size_t endpoint() const { return current_; }
 
   /// `patience` multiplies the timeout, for one that carries much.
   outcome commit(const transaction& wanted, int patience = 1);
@@ -106,7 +110,7 @@ private:
   std::vector<std::string> endpoints_;
   transport send_;
   duration timeout_;
-  std::size_t current_ = 0;
+  std::size_t current_;
 };
 
 } // namespace curfew::store::etcd

@@ -95,8 +95,12 @@ std::optional<revision> registry::campaign(const node_card& self, log_index appl
                                                           : std::nullopt;
 }
 
+/// Without the read, a member may answer from what it alone knows.
 bool registry::leads(revision term) {
-  return etcd_.commit({.conditions = {created_at(keys_.leader(), term)}}).succeeded;
+  return etcd_
+      .commit(
+          {.conditions = {created_at(keys_.leader(), term)}, .then = {get_key({keys_.leader()})}})
+      .succeeded;
 }
 
 void registry::report(const node_card& self) {

@@ -131,6 +131,13 @@ std::vector<indexed_text> text_index::load() {
   return {};
 }
 
+bool text_index::has_room() const {
+  constexpr std::uintmax_t enough = std::uintmax_t{16} << 20U;
+  // A directory that is not there yet has an unknown, and so the largest, amount of space.
+  std::error_code unknown;
+  return space(directory_, unknown).available >= enough;
+}
+
 std::vector<indexed_text> text_index::commit(const std::vector<v1::item>& additions,
                                              const std::vector<document_id>& removals) {
   try {

@@ -42,6 +42,9 @@ public:
   /// The documents of an earlier run. An index that cannot be read is discarded, and has none.
   std::vector<indexed_text> load();
 
+  /// Whether the disk is likely to take a commit. One that it does not take costs the whole index.
+  [[nodiscard]] bool has_room() const;
+
   /// Returns a document for each item. Throws `failure`, after which only `discard` will do.
   std::vector<indexed_text> commit(const std::vector<v1::item>& additions,
                                    const std::vector<document_id>& removals);

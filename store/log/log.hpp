@@ -29,6 +29,9 @@ public:
 
   /// Whether it has no room, or only enough for the writes that are never refused.
   [[nodiscard]] virtual bool is_full() const = 0;
+
+  /// Tries again to make room, if that is up to the log.
+  virtual void look_for_room() {}
 };
 
 } // namespace curfew::store

@@ -4,6 +4,7 @@
 
 #include <map>
 #include <string>
+#include <utility>
 
 namespace curfew::store {
 
@@ -17,8 +18,11 @@ public:
   }
 
   std::optional<std::string> append(log_index index, std::string_view batch) override {
-    if (stalled_)
+    if (stalled_) {
+      unsynced_.emplace(index, batch);
       return "stalled as scripted";
+    }
+    unsynced_.reset();
     batches_.emplace_hint(batches_.end(), index, batch);
     return {};
   }
@@ -31,10 +35,19 @@ public:
 
   /// While stalled, the log takes nothing.
   void stall(bool stalled) { stalled_ = stalled; }
+
+  /// Ends a stall as a loss of power would: the batch that it held up may or may not be there.
+  void cut_power(bool unsynced_survives) {
+    if (const auto lost = std::exchange(unsynced_, std::nullopt); lost && unsynced_survives)
+      batches_.insert(*lost);
+    stalled_ = false;
+  }
+
   [[nodiscard]] bool stalled() const { return stalled_; }
 
 private:
   std::map<log_index, std::string> batches_;
+  std::optional<std::pair<log_index, std::string>> unsynced_;
   bool stalled_ = false;
 };
 

@@ -58,8 +58,9 @@ std::optional<std::string> repair_tail(file& segment, std::string_view bytes, co
                      segment.path().string());
 }
 
-bool is_out_of_space(std::error_code cause) {
-  return cause == std::errc::no_space_on_device || cause.value() == EDQUOT;
+bool may_pass(std::error_code cause) {
+  const auto number = cause.value();
+  return number == ENOSPC || number == EDQUOT || number == EMFILE || number == ENFILE;
 }
 
 } // namespace
@@ -110,6 +111,7 @@ std::optional<std::string> segment_log::recover(log_index checkpointed, const re
   // A new log, or one whose lost tail the checkpoint covers.
   if (next <= checkpointed)
     start_segment_or_fail(checkpointed + 1);
+  sync_directory();
   release(checkpointed);
   return repairs;
 }
@@ -124,7 +126,35 @@ std::optional<std::string> segment_log::append(log_index index, std::string_view
   tail.content.write(tail.end, encode(content, tail.salt));
   tail.content.sync_data();
   tail.end += content.size();
+  if (!full_)
+    look_for_room();
   return {};
+}
+
+void segment_log::look_for_room() {
+  if (tail_ && tail_->end > tail_->capacity / 2)
+    full_ = static_cast<bool>(prepare_spare(segment_size_));
+}
+
+std::error_code segment_log::prepare_spare(std::uint64_t capacity) {
+  if (spare_ && spare_->size() >= capacity)
+    return {};
+  const auto path = directory_ / "next.tmp";
+  std::error_code cause;
+  spare_ = file::try_open(path, O_WRONLY | O_CREAT | O_TRUNC, cause);
+  if (spare_)
+    cause = spare_->try_zero(0, capacity);
+  if (!cause)
+    return {};
+  if (!may_pass(cause))
+    throw failure{fmt::format("cannot write {}: {}", path.string(), cause.message())};
+  spare_.reset();
+  std::filesystem::remove(path);
+  return cause;
+}
+
+void segment_log::sync_directory() {
+  (entries_ ? *entries_ : entries_.emplace(directory_, O_RDONLY | O_DIRECTORY)).sync_entries();
 }
 
 void segment_log::release(log_index checkpointed) {
@@ -132,7 +162,7 @@ void segment_log::release(log_index checkpointed) {
     std::filesystem::remove(path_of(segments_.front()));
     segments_.pop_front();
     // One at a time, so that no crash leaves a gap between the segments that remain.
-    file{directory_, O_RDONLY | O_DIRECTORY}.sync_entries();
+    sync_directory();
   }
 }
 
@@ -145,18 +175,13 @@ std::error_code segment_log::start_segment(log_index first, std::uint64_t room) 
   const segment_header header{first, std::uniform_int_distribution<std::uint64_t>{}(entropy)};
   const auto capacity = std::max(segment_size_, segment_header_size + room);
 
-  // Under another name until it is whole, so that every segment has a sound header.
-  file draft{directory_ / "next.tmp", O_WRONLY | O_CREAT | O_TRUNC};
-  if (const auto cause = draft.try_zero(0, capacity)) {
-    if (!is_out_of_space(cause))
-      draft.fail("write", cause);
-    std::filesystem::remove(draft.path());
+  if (const auto cause = prepare_spare(capacity))
     return cause;
-  }
+  auto draft = *std::exchange(spare_, std::nullopt);
   draft.write(0, encode(header));
   draft.sync_data();
-  std::filesystem::rename(draft.path(), path_of(first));
-  file{directory_, O_RDONLY | O_DIRECTORY}.sync_entries();
+  draft.rename(path_of(first));
+  sync_directory();
 
   // A tail that holds no batch has the same name, and has just been replaced.
   if (segments_.empty() || segments_.back() != first) {
@@ -166,7 +191,7 @@ std::error_code segment_log::start_segment(log_index first, std::uint64_t room) 
       tail_->content.sync_data();
     }
   }
-  tail_ = {file{path_of(first), O_WRONLY}, header.salt, segment_header_size, capacity};
+  tail_ = {std::move(draft), header.salt, segment_header_size, capacity};
   return {};
 }
 

@@ -21,7 +21,14 @@ public:
   std::optional<std::string> recover(log_index checkpointed, const reader& read) override;
   std::optional<std::string> append(log_index index, std::string_view batch) override;
   void release(log_index checkpointed) override;
+
+  /// The next segment is made when the last is half used, so a full disk shows while there is still
+  /// room for the writes that have been taken.
   [[nodiscard]] bool is_full() const override { return full_; }
+  void look_for_room() override;
+
+  /// In place of `recover`, for a checkpoint that comes without a log.
+  void start_after(log_index checkpointed) { start_segment_or_fail(checkpointed + 1); }
 
 private:
   struct open_segment {
@@ -32,6 +39,8 @@ private:
   };
 
   [[nodiscard]] std::filesystem::path path_of(log_index first) const;
+  std::error_code prepare_spare(std::uint64_t capacity);
+  void sync_directory();
   std::error_code start_segment(log_index first, std::uint64_t room);
   void start_segment_or_fail(log_index first);
 
@@ -40,6 +49,10 @@ private:
   /// The first index of each segment, rising.
   std::deque<log_index> segments_;
   std::optional<open_segment> tail_;
+  /// Zeros under another name, until it has a header and is the next segment.
+  std::optional<file> spare_;
+  /// Kept open, so that making a name durable cannot fail for want of a descriptor.
+  std::optional<file> entries_;
   bool full_ = false;
 };
 

@@ -10,6 +10,7 @@ cpp = meson.get_compiler('cpp')
 caf = [
   cpp.find_library('caf_core', has_headers: 'caf/all.hpp'),
   cpp.find_library('caf_io', has_headers: 'caf/io/all.hpp'),
+  cpp.find_library('caf_openssl', has_headers: 'caf/openssl/manager.hpp'),
   dependency('threads'),
 ]
 boost = dependency('boost', version: '>= 1.81')

@@ -6,6 +6,7 @@ import resource
 import tempfile
 from pathlib import Path
 
+import capacity
 import churn
 import queries
 import replication
@@ -13,7 +14,8 @@ import writes
 from harness import BUILD
 
 BENCHMARKS = {"writes": writes.measure, "churn": churn.measure, "relevance": queries.relevance,
-              "levels": queries.levels, "growth": queries.growth, "cluster": replication.measure}
+              "levels": queries.levels, "growth": queries.growth, "cluster": replication.measure,
+              "capacity": capacity.measure}
 
 
 def main() -> None:

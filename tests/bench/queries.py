@@ -31,16 +31,17 @@ def serving(home: Path) -> Iterator[Daemon]:
         daemon.kill()
 
 
-def pin(daemon: Daemon, level: str) -> None:
+def pin(daemon: Daemon, level: str, settings: str = "") -> None:
     """Sets the thresholds so that a few queries in flight reach this level, and none the next."""
     steps = [f"{name} = {i + (0 if i <= LEVELS.index(level) else 1_000_000)}"
              for i, name in enumerate(LEVELS) if i > 0]
-    daemon.reload("\n".join(["[load.thresholds]", *steps]))
+    daemon.reload("\n".join([settings, "[load.thresholds]", *steps]))
 
 
-def pages_at(daemon: Daemon, level: str, queries: list[dict[str, Any]]) -> list[list[str]]:
+def pages_at(daemon: Daemon, level: str, queries: list[dict[str, Any]],
+             settings: str = "") -> list[list[str]]:
     """Sends the queries together, until each has been answered at this level."""
-    pin(daemon, level)
+    pin(daemon, level, settings)
     pages: dict[int, list[str]] = {}
     clients = [daemon.connect() for _ in queries]
     order = list(range(len(queries)))
@@ -56,8 +57,11 @@ def pages_at(daemon: Daemon, level: str, queries: list[dict[str, Any]]) -> list[
 
 def recall(daemon: Daemon, corpus: Corpus, level: str) -> float:
     queries = [{"vector": query["vector"]} for query in corpus.queries(200)]
+    # Exact search knows nothing of signals.
+    pages = pages_at(daemon, level, queries, "search.signal_weight = 0")
+    pin(daemon, level)
     return statistics.mean(len(corpus.exact(query["vector"]).intersection(page)) / 10
-                           for query, page in zip(queries, pages_at(daemon, level, queries)))
+                           for query, page in zip(queries, pages))
 
 
 def throughput(daemon: Daemon, path: str, queries: list[dict[str, Any]], seconds: float,

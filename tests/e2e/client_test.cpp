@@ -8,6 +8,8 @@
 #include <curfew/v1/service_actor.hpp>
 #include <doctest/doctest.h>
 
+#include <atomic>
+#include <latch>
 #include <thread>
 
 using namespace curfew;
@@ -22,7 +24,15 @@ std::uint16_t port() {
 }
 
 client connected() {
-  return *client::connect("127.0.0.1", port());
+  std::optional<credentials> tls;
+  const auto* key = std::getenv("CURFEW_TEST_KEY");
+  if (const auto* certificate = std::getenv("CURFEW_TEST_CERTIFICATE");
+      certificate != nullptr && key != nullptr)
+    tls = credentials{certificate, key, certificate};
+  std::vector<endpoint> nodes{{"127.0.0.1", port()}};
+  if (const auto* first = std::getenv("CURFEW_TEST_FIRST_PORT"))
+    nodes.insert(nodes.begin(), {"127.0.0.1", static_cast<std::uint16_t>(std::stoi(first))});
+  return *client::connect(nodes, 30s, tls);
 }
 
 } // namespace
@@ -133,4 +143,21 @@ TEST_CASE("plain CAF reaches the daemon with a handle that knows only some messa
     self->fail_state(caf::make_error(caf::sec::runtime_error));
   }
   CHECK(connected().call(v1::create_session{"a"}));
+}
+
+TEST_CASE("a flood is answered in full") {
+  constexpr int count = 4000;
+  std::latch answered{count};
+  std::atomic<int> unknown = 0;
+  auto daemon = connected();
+  const v1::write_signals large{
+      std::string(22, 'A'),
+      {12, {.type = "view", .item = "a", .annotation = std::string(8000, 'x')}}};
+  for (int i = 0; i < count; ++i)
+    daemon.send(large, [&](const v1::reply& reply) {
+      unknown += std::get<v1::problem>(reply).code == "session_not_found" ? 1 : 0;
+      answered.count_down();
+    });
+  answered.wait();
+  CHECK(unknown == count);
 }

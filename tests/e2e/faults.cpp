@@ -2,7 +2,6 @@
 //   stall       a sync of the log waits, and creates "stalled"
 //   stall_index a read or a sync of the text index waits
 //   fail_sync   a sync of the log fails, once
-//   disk_full   no new segment of the log can be written
 //   clock       the wall clock is off by the number of seconds in the file
 
 #include <dlfcn.h>
@@ -64,15 +63,6 @@ extern "C" ssize_t pread64(int descriptor, void* bytes, size_t count, off64_t of
 // The same function, under the name that Xapian calls.
 extern "C" ssize_t pread_alias(int, void*, size_t, off64_t) __asm__("pread")
     __attribute__((alias("pread64")));
-
-extern "C" ssize_t pwrite64(int descriptor, const void* bytes, size_t count, off64_t offset) {
-  if (offset == 0 && exists(fault("disk_full")) && has_extension(descriptor, ".tmp")) {
-    errno = ENOSPC;
-    return -1;
-  }
-  return real<ssize_t(int, const void*, size_t, off64_t)>("pwrite64")(descriptor, bytes, count,
-                                                                      offset);
-}
 
 extern "C" int clock_gettime(clockid_t clock, timespec* now) noexcept {
   const auto status = real<int(clockid_t, timespec*)>("clock_gettime")(clock, now);

@@ -9,7 +9,7 @@ import time
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 
-from harness import Connection, Response
+from harness import Connection, Response, eventually
 
 LIFETIME = 1.5
 
@@ -97,11 +97,17 @@ def state_in(look):
     return look.response.json.get("state", "lost")
 
 
+def served(node, path):
+    """Nothing while it does not lead."""
+    answer = node.call("GET", path)
+    return answer if answer.status not in (307, 503) else None
+
+
 def violations(clients, leader):
     """What the history shows that Curfew promises not to do. `leader` is asked what is left."""
     stored, cursor = Counter(), ""
     while cursor is not None:
-        page = leader.call("GET", f"{clients.session}/signals?limit=1000{cursor}")
+        page = eventually(lambda: served(leader, f"{clients.session}/signals?limit=1000{cursor}"))
         stored.update(signal["item"] for signal in page["signals"])
         cursor = page["next_cursor"] and f"&cursor={page['next_cursor']}"
     found = [f"signal {item} is there {stored[item]} times" for item in list(clients.signals)

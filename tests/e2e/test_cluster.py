@@ -2,7 +2,7 @@
 
 import shutil
 import signal
-import subprocess
+import socket
 import time
 from datetime import datetime
 
@@ -156,6 +156,17 @@ def test_the_clients_find_the_leader(make, spawn, tmp_path):
     assert script.wait() == 0, script.stderr.read()
 
 
+def test_the_clients_pass_over_a_machine_that_is_gone(daemon):
+    # With its backlog full, a socket neither accepts nor refuses.
+    with socket.create_server(("127.0.0.1", 0), backlog=0) as gone, \
+            socket.create_connection(gone.getsockname()):
+        port = gone.getsockname()[1]
+        run_case("client-tests", "the client takes a session through every request",
+                 CURFEW_TEST_PORT=str(daemon.caf_port), CURFEW_TEST_FIRST_PORT=str(port))
+        assert "session.created" in curfew("events", "--url",
+                                           f"127.0.0.1:{port},{daemon.url}").stdout
+
+
 def test_a_single_node_seeds_a_cluster_and_others_cannot_join_with_their_data(make, tmp_path):
     cluster = make()
     for name in "node0", "stranger":
@@ -217,11 +228,8 @@ def test_the_log_stays_within_a_small_etcd(make):
     assert cluster.leader().call("GET", session)["signals_written"] == written
 
 
-def test_etcd_may_ask_for_a_client_certificate(make, tmp_path):
-    certificate, key = tmp_path / "both.crt", tmp_path / "both.key"
-    subprocess.run(["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/O=test",
-                    "-addext", "subjectAltName=IP:127.0.0.1", "-out", certificate, "-keyout", key],
-                   check=True, capture_output=True)
+def test_etcd_may_ask_for_a_client_certificate(make, certificate):
+    certificate, key = certificate
     cluster = make(1, f'ca = "{certificate}"', scheme="https", flags=[
         "--cert-file", certificate, "--key-file", key, "--client-cert-auth", "--trusted-ca-file",
         certificate])
@@ -276,7 +284,8 @@ def test_the_history_is_sound_whatever_happens_to_the_leader(make):
     [end] = [event for event in events
              if event["type"] == "session.ended" and doomed.endswith(event["session_id"])]
     assert end["summary"]["duration_ms"] == 20_000
-    assert datetime.fromisoformat(end["at"]) >= datetime.fromisoformat(end["summary"]["ended_at"])
+    late = datetime.fromisoformat(end["at"]) - datetime.fromisoformat(end["summary"]["ended_at"])
+    assert 0 <= late.total_seconds() < 8  # It may fall into a failover, and no more.
 
 
 def test_the_checker_notices_a_broken_fence(make):

@@ -10,6 +10,7 @@ import pytest
 
 from harness import PATIENCE, curfew, eventually
 
+KILL_ROUNDS = int(os.environ.get("CURFEW_KILL_ROUNDS", 10))
 VIEW = {"type": "view", "item": "a"}
 LARGE_BATCH = [{**VIEW, "annotation": "x" * 8000}] * 200
 
@@ -43,7 +44,7 @@ def test_every_acknowledged_write_survives_kill_9_under_load(daemon):
                 return request
             acknowledged[path].append(item)
 
-    for round_ in range(1, 6):
+    for round_ in range(1, KILL_ROUNDS + 1):
         with ThreadPoolExecutor(len(acknowledged)) as pool:
             in_doubt = pool.map(write_until_killed, acknowledged)
             try:
@@ -139,16 +140,39 @@ def test_a_stalled_log_gives_backpressure_in_flat_memory_and_recovers(start_faul
     assert daemon.call("GET", "/readyz").status == 200
 
 
-def test_a_log_without_room_for_a_segment_waits_for_room(start_faulty, faults):
-    daemon = start_faulty()
-    path = daemon.create()
-    (faults / "disk_full").touch()
-    waiting = daemon.connect().send("POST", path + "/signals", LARGE_BATCH[:1] * 1000)
-    assert waiting.receive().status == 200
-    waiting.send("POST", path + "/signals", LARGE_BATCH)
-    eventually(lambda: daemon.logged("log cannot commit"))
-    (faults / "disk_full").unlink()
-    assert waiting.receive()["signals_written"] == 1200
+def test_a_full_disk_refuses_writes_serves_the_rest_and_recovers(daemon):
+    daemon.kill()
+    daemon.launcher = ["unshare", "--map-root-user", "--mount", "sh", "-c",
+                       'mount -t tmpfs -o size=96m none "$0" && exec "$@"', daemon.data]
+    daemon.start()
+    path, leaver = daemon.create(), daemon.create()
+    daemon.put({"id": "a", "text": "kite"})
+    eventually(lambda: daemon.search(text="kite"))
+    ballast = Path(f"/proc/{daemon.process.pid}/root{daemon.data}/ballast")
+    with pytest.raises(OSError, match="No space"):
+        ballast.write_bytes(bytes(96 << 20))
+
+    written = 0
+    while (answer := daemon.call("POST", path + "/signals", LARGE_BATCH[:20])).status == 200:
+        written += 20
+    assert (answer.status, answer["code"]) == (507, "storage_full")
+    assert daemon.call("GET", path)["signals_written"] == written
+    assert daemon.search(text="kite") == ["a"]
+    assert daemon.call("POST", path + "/keepalive").status == 200
+    assert daemon.call("DELETE", leaver)["reason"] == "closed"
+
+    ballast.unlink()
+    eventually(lambda: daemon.call("POST", "/v1/signals", VIEW).status == 200)
+    with pytest.raises(OSError, match="No space"):
+        ballast.write_bytes(bytes(96 << 20))
+    daemon.put({"id": "b", "text": "kite"})
+    eventually(lambda: daemon.call("POST", "/v1/signals", VIEW).status == 507)
+    assert daemon.search(text="kite") == ["a"]
+
+    ballast.unlink()
+    eventually(lambda: len(daemon.search(text="kite")) == 2)
+    eventually(lambda: daemon.call("POST", path + "/signals", VIEW).status == 200)
+    assert len(items_of(daemon, path)) == written + 1
 
 
 @pytest.mark.parametrize("step", [-86400, 86400])

@@ -1,6 +1,5 @@
 """Items and queries on the real daemon: its indexes on disk, and its pool under load."""
 
-import resource
 import shutil
 import time
 from collections import Counter
@@ -111,10 +110,8 @@ def test_an_expiry_moves_the_preference_once_through_kills(daemon):
 
 
 @pytest.fixture
-def jammed(start_faulty, faults):
+def jammed(start_faulty, faults, many_descriptors):
     """A daemon whose text queries hang until the fault is lifted."""
-    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
     daemon = start_faulty("[policies.slow]\nrate_limit = { per_second = 0.001, burst = 2 }")
     daemon.put(*map(item, range(100)))
     eventually(daemon.indexed)

@@ -2,7 +2,12 @@
 
 #include <caf/actor_system.hpp>
 #include <caf/io/middleman.hpp>
+#include <caf/openssl/manager.hpp>
 #include <caf/scoped_actor.hpp>
+
+#include <netdb.h>
+#include <sys/socket.h>
+#include <unistd.h>
 
 namespace curfew {
 namespace {
@@ -14,14 +19,42 @@ constexpr auto pause_between_tries = 50ms;
 /// So that one node that hangs leaves time for the others.
 constexpr v1::milliseconds cluster_handshake_timeout = 2s;
 
+/// CAF connects on one thread and without a timeout, so a machine that is gone would hold up the
+/// tries of all others for minutes.
+bool accepts(const endpoint& node, v1::milliseconds timeout) {
+  const addrinfo wanted{.ai_socktype = SOCK_STREAM};
+  addrinfo* found = nullptr;
+  if (::getaddrinfo(node.host.c_str(), std::to_string(node.port).c_str(), &wanted, &found) != 0)
+    return false;
+  const timeval patience{timeout / 1s, timeout % 1s / 1us};
+  bool accepted = false;
+  for (const auto* next = found; next != nullptr && !accepted; next = next->ai_next) {
+    const int probe = ::socket(next->ai_family, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    ::setsockopt(probe, SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience);
+    accepted = ::connect(probe, next->ai_addr, next->ai_addrlen) == 0;
+    ::close(probe);
+  }
+  ::freeaddrinfo(found);
+  return accepted;
+}
+
+v1::problem unreachable(const endpoint& node, const std::string& cause) {
+  return {.code = "unreachable",
+          .detail = "cannot reach a daemon at " + node.host + ':' + std::to_string(node.port) +
+                    ": " + cause};
+}
+
 /// Does what `remote_actor` does, but gives up on a port that accepts and then says nothing.
 result<v1::service_actor> reach(caf::actor_system& system, const endpoint& node,
                                 v1::milliseconds timeout) {
+  if (!accepts(node, timeout))
+    return unreachable(node, "nothing answers in CAF 0.17 there");
   v1::service_actor service;
   std::string failure = "it does not offer this client's messages";
   const caf::scoped_actor self{system};
-  self->request(system.middleman().actor_handle(), timeout, caf::connect_atom::value, node.host,
-                node.port)
+  const auto connector = system.has_openssl_manager() ? system.openssl_manager().actor_handle()
+                                                      : system.middleman().actor_handle();
+  self->request(connector, timeout, caf::connect_atom::value, node.host, node.port)
       .receive(
           [&](const caf::node_id&, caf::strong_actor_ptr& actor,
               const std::set<std::string>& signatures) {
@@ -34,9 +67,7 @@ result<v1::service_actor> reach(caf::actor_system& system, const endpoint& node,
           });
   if (service)
     return service;
-  return v1::problem{.code = "unreachable",
-                     .detail = "cannot reach a daemon at " + node.host + ':' +
-                               std::to_string(node.port) + ": " + failure};
+  return unreachable(node, failure);
 }
 
 endpoint endpoint_in(const std::string& address) {
@@ -139,8 +170,8 @@ void router::reroute() {
     } else if (next.tried == channel_number_) {
       if (moves++ > 0)
         std::this_thread::sleep_for(pause_between_tries);
-      if (auto unreachable = move_on(next.refusal); !in_cluster_)
-        failure = std::move(unreachable);
+      if (auto cause = move_on(next.refusal); !in_cluster_)
+        failure = std::move(cause);
     }
     next.reconnected = true;
     if (failure)

@@ -16,6 +16,14 @@ struct endpoint {
   bool operator==(const endpoint&) const = default;
 };
 
+/// PEM files, for a port with mutual TLS. CAF checks who signed the daemon's certificate, and not
+/// its name.
+struct credentials {
+  std::string certificate;
+  std::string key;
+  std::string ca;
+};
+
 /// A connection to a daemon that needs no knowledge of CAF. Safe to share between threads. It is
 /// the connection of every session that it creates; destroying it ends none.
 ///
@@ -34,7 +42,8 @@ public:
 
   /// The same for any of a cluster's nodes.
   static result<client> connect(std::vector<endpoint> nodes,
-                                v1::milliseconds timeout = std::chrono::seconds{30});
+                                v1::milliseconds timeout = std::chrono::seconds{30},
+                                const std::optional<credentials>& tls = {});
 
   client(client&&) noexcept;
   client& operator=(client&&) noexcept;

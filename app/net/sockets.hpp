@@ -6,7 +6,7 @@
 #include <boost/asio/ip/tcp.hpp>
 #include <boost/asio/steady_timer.hpp>
 
-namespace curfew::http {
+namespace curfew::net {
 
 namespace asio = boost::asio;
 
@@ -15,4 +15,4 @@ using socket = asio::basic_stream_socket<asio::ip::tcp, executor>;
 using acceptor = asio::basic_socket_acceptor<asio::ip::tcp, executor>;
 using timer = asio::steady_timer::rebind_executor<executor>::other;
 
-} // namespace curfew::http
+} // namespace curfew::net

@@ -1,0 +1,103 @@
+"""Backups, and the data of every released format."""
+
+import json
+import shutil
+import tarfile
+
+import pytest
+
+from harness import TESTS, curfew
+
+LEASE = {"owner": "o", "ttl_ms": 600_000}
+
+
+def token_for(daemon, key):
+    return daemon.call("POST", "/v1/leases/acquire", {"key": key, **LEASE})["fencing_token"]
+
+
+def test_a_restored_store_has_all_before_the_backup_and_repeats_no_number(daemon, tmp_path):
+    path = daemon.create(metadata={"k": "v"})
+    daemon.call("POST", f"{path}/signals", {"type": "view", "item": "a"})
+    daemon.put(*({"id": str(i), "text": "kite " * 100, "embedding": [1, i]} for i in range(2000)))
+    token_for(daemon, "held")
+    before = daemon.call("GET", path).json
+    assert curfew("backup", tmp_path / "backup", "--url", daemon.url).returncode == 0
+
+    highest = 0
+    for round in range(2):
+        lost = daemon.create()
+        highest = token_for(daemon, f"later{round}")
+        cursor = daemon.call("GET", "/v1/events")["next"]
+        daemon.kill()
+        refused = curfew("restore", tmp_path / "backup", "--data-dir", daemon.data)
+        assert refused.returncode == 1 and "already holds a store" in refused.stderr
+        shutil.rmtree(daemon.data)
+        assert curfew("restore", tmp_path / "backup", "--config", daemon.config).returncode == 0
+        daemon.start()
+
+        assert {**daemon.call("GET", path).json, "expires_at": 0, "signals": 0} == {
+            **before, "expires_at": 0, "signals": 0}
+        assert daemon.call("GET", lost).status == 404
+        assert daemon.search(vector=[1, 0], limit=1) == ["0"]
+        assert daemon.call("GET", "/v1/leases?key=held")["held"]
+        assert highest < token_for(daemon, "next") < 2**53
+        for old in 1, cursor:
+            assert daemon.call("GET", f"/v1/events?after={old}")["code"] == "cursor_expired"
+        fresh = daemon.create()
+        assert fresh.endswith(daemon.call("GET", "/v1/events")["events"][0]["session_id"])
+
+
+def test_the_backup_of_a_restored_store_repeats_no_token_either(daemon, tmp_path):
+    tokens = []
+    for step in range(4):
+        if step < 2:
+            curfew("backup", tmp_path / "backup", "--url", daemon.url).check_returncode()
+        daemon.kill()
+        shutil.rmtree(daemon.data)
+        curfew("restore", tmp_path / "backup", "--data-dir", daemon.data).check_returncode()
+        daemon.start()
+        tokens.append(token_for(daemon, f"key{step}"))
+    assert tokens == sorted(set(tokens))
+
+
+@pytest.mark.parametrize("harm, cause", [
+    (lambda data: data[:-1], "cut short"), (lambda data: data[:60] + b"!" + data[61:], "checksum"),
+    (lambda data: b"hello, world, and more", "not a snapshot"),
+    (lambda data: data[:15] + b"\x09" + data[16:], "use a newer curfew")])
+def test_a_damaged_backup_restores_nothing(daemon, tmp_path, harm, cause):
+    backup = tmp_path / "backup"
+    curfew("backup", backup, "--url", daemon.url)
+    backup.write_bytes(harm(backup.read_bytes()))
+    result = curfew("restore", backup, "--data-dir", tmp_path / "new")
+    assert result.returncode == 1 and cause in result.stderr
+    assert list((tmp_path / "new").iterdir()) == []
+
+
+def test_a_backup_that_fails_leaves_the_earlier_one(daemon, tmp_path):
+    (tmp_path / "backup").write_text("earlier")
+    daemon.kill()
+    assert curfew("backup", tmp_path / "backup", "--url", daemon.url).returncode == 1
+    assert [file.read_text() for file in tmp_path.glob("backup*")] == ["earlier"]
+
+
+@pytest.mark.parametrize("restored", [False, True], ids=["directory", "backup"])
+@pytest.mark.parametrize("version", ["v1"])
+def test_every_format_opens_whole(start, tmp_path, version, restored):
+    with tarfile.open(TESTS / f"formats/{version}.tar.xz") as archive:
+        archive.extractall(tmp_path)
+    if restored:
+        shutil.rmtree(tmp_path / "curfew-data")
+        curfew("restore", "backup", cwd=tmp_path).check_returncode()
+    daemon = start((tmp_path / "curfew.toml").read_text())
+    for path, fields in json.loads((tmp_path / "answers.json").read_text()).items():
+        if not (restored and "events" in path):
+            assert is_within(fields, daemon.call("GET", path).json), path
+
+
+def is_within(old, new):
+    """Answers may gain fields."""
+    if isinstance(old, dict):
+        return all(key in new and is_within(value, new[key]) for key, value in old.items())
+    if isinstance(old, list):
+        return len(old) == len(new) and all(map(is_within, old, new))
+    return old == new
