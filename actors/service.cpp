@@ -46,7 +46,7 @@ private:
 service::service(caf::actor_system& system, std::shared_ptr<reception> front, environment world,
                  service_settings settings, rulebook rules, storage stored)
     : front_{std::move(front)} {
-  auto& [log, checkpoint, items] = stored;
+  auto [log, checkpoint, items] = std::move(stored);
   front_->metrics()->watch(checkpoint->counts());
   auto ledger = std::make_shared<store::ledger>(std::move(checkpoint));
   if (const auto repairs = ledger->recover(*log))

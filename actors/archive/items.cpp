@@ -157,7 +157,8 @@ std::optional<v1::reply> look_up_background(const store::ledger& durable, const 
     if (!user_id)
       user_id = session->terms.user_id;
   }
-  if (similar_to && !(found.example = durable.find_item(*similar_to)))
+  found.example = similar_to ? durable.find_item(*similar_to) : std::nullopt;
+  if (similar_to && !found.example)
     return no_item(*similar_to);
   if (auto liking = user_id ? durable.find_preference(*user_id) : std::nullopt)
     found.preference = std::move(liking->vector);

@@ -87,7 +87,7 @@ void setting::read(schema::or_zero<duration> target) const {
 void setting::read(schema::or_zero<double> target) const {
   constexpr double most = 1e6;
   target.value = node_.is_number() ? node_.value_or(0.0) : -1;
-  if (!(target.value >= 0 && target.value <= most))
+  if (std::isnan(target.value) || target.value < 0 || target.value > most)
     fail("must be a number from 0 to 1000000, without quotes");
 }
 

@@ -7,7 +7,8 @@ namespace curfew::store {
 namespace {
 
 /// Queries spend most of their time here, so it is compiled once more for wider registers.
-#ifdef __x86_64__
+/// ThreadSanitizer is not ready when the loader chooses between the two.
+#if defined(__x86_64__) && !defined(__SANITIZE_THREAD__)
 __attribute__((target_clones("fma", "default")))
 #endif
 float sum_of_products(const float* a, const float* b, std::size_t size) {

@@ -119,9 +119,12 @@ std::optional<std::string> segment_log::recover(log_index checkpointed, const re
 std::optional<std::string> segment_log::append(log_index index, std::string_view batch) {
   const frame content{index, batch};
   const auto room = content.size() + frame_header_size; // The seal must still fit.
-  if (!tail_ || tail_->end + room > tail_->capacity)
-    if (const auto cause = start_segment(index, room); (full_ = static_cast<bool>(cause)))
+  if (!tail_ || tail_->end + room > tail_->capacity) {
+    const auto cause = start_segment(index, room);
+    full_ = static_cast<bool>(cause);
+    if (cause)
       return cause.message();
+  }
   auto& tail = tail_.value();
   tail.content.write(tail.end, encode(content, tail.salt));
   tail.content.sync_data();
