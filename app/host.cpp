@@ -45,9 +45,11 @@ bool hosted_service::shut_down() {
   const auto done = std::make_shared<std::promise<void>>();
   auto finished = done->get_future();
   core_.shut_down([done] { done->set_value(); });
-  for (int stalled = 0; finished.wait_for(std::chrono::seconds{1}) != std::future_status::ready;)
-    if ((stalled = core_.log_stalled() ? stalled + 1 : 0) >= max_stalled_seconds)
+  for (int stalled = 0; finished.wait_for(std::chrono::seconds{1}) != std::future_status::ready;) {
+    stalled = core_.log_stalled() ? stalled + 1 : 0;
+    if (stalled >= max_stalled_seconds)
       return false;
+  }
   return true;
 }
 

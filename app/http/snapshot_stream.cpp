@@ -53,6 +53,8 @@ void stream_snapshot(backend& target, const request& incoming, const exchange_pt
 }
 
 void stream_backup(backend& target, const request& incoming, const exchange_ptr& client) {
+  if (incoming.restriction)
+    return refuse(target, errors::forbidden("a backup takes an admin's token"), *client);
   target.front.dispatch(
       v1::write_checkpoint{},
       on_server_thread(client, incoming.restriction, [&target, client](const v1::reply& reply) {
