@@ -125,6 +125,7 @@ def test_bad_rows_can_be_skipped(daemon, load):
 def test_an_import_waits_out_backpressure_and_shows_its_progress(start_faulty, faults, tmp_path):
     daemon = start_faulty("wal.backpressure_depth = 1")
     (tmp_path / "signals.csv").write_text("type,item\n" + "view,a\n" * 3000)
+    eventually(lambda: daemon.metrics()["curfew_log_index"] and not daemon.status()["wal_depth"])
     (faults / "stall").touch()
     blocker = daemon.connect().send("POST", "/v1/signals", {"type": "view", "item": "b"})
     eventually((faults / "stalled").exists)

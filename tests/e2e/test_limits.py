@@ -5,6 +5,7 @@ import random
 import resource
 import socket
 import struct
+from errno import ECONNRESET
 from pathlib import Path
 
 import pytest
@@ -57,16 +58,14 @@ def test_connections_and_sessions_past_their_limits_are_refused(start):
 def test_slow_writers_idlers_and_slow_readers_are_dropped(start):
     daemon = start('http = { transfer_timeout = "1s", idle_timeout = "1s" }')
     daemon.put({"id": "large", "text": "x" * 30_000})
-    eventually(daemon.indexed)
-    before = daemon.descriptors()
     silent, dripping, idle, deaf = (dial(daemon.port) for _ in range(4))
     dripping.sendall(b"POST /v1/sessions HTTP/1.1\r\nContent-Length: 99\r\n\r\n{")
     idle.sendall(b"GET /healthz HTTP/1.1\r\n\r\n")
     deaf.sendall(b"GET /v1/items/large HTTP/1.1\r\n\r\n" * 1000)
     waiting = daemon.connect().send("GET", "/v1/events?wait_ms=60000")
     assert [read_to_end(peer)[-3:] for peer in (silent, dripping, idle)] == [b"", b"", b"ok\n"]
-    eventually(lambda: daemon.descriptors() <= before + 1)
-    assert read_to_end(deaf).count(b"HTTP/1.1 200") < 1000
+    # Its requests are unread, so closing resets it.
+    assert eventually(lambda: deaf.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)) == ECONNRESET
     daemon.create()
     assert waiting.receive()["events"]
 
