@@ -3,6 +3,11 @@
 #include "store/failure.hpp"
 #include "store/file.hpp"
 
+// Its prefetch reads one link past a full list, for an address that it only hints at.
+#ifdef __SANITIZE_ADDRESS__
+#define NO_MANUAL_VECTORIZATION
+#endif
+
 #include <fmt/format.h>
 #include <hnswlib/hnswlib.h>
 #include <xxhash.h>

@@ -56,7 +56,9 @@ struct subscribed : testing::rig {
   std::vector<std::uint64_t> seen;
   std::string problem;
   caf::actor_system& system = shared().wal->home_system();
-  caf::actor reader = system.spawn([this](caf::event_based_actor* self) { return behave(self); });
+  // With an argument, because CAF binds a reference to a null tuple when there is none.
+  caf::actor reader =
+      system.spawn([this](caf::event_based_actor* self, int) { return behave(self); }, 0);
 };
 
 } // namespace
