@@ -1,6 +1,7 @@
 """Past a limit comes a quick refusal, and clients that are slow or hostile hold nobody up."""
 
 import contextlib
+import os
 import random
 import resource
 import socket
@@ -14,6 +15,9 @@ from doctests import run_case
 from harness import PATIENCE, TESTS, curfew, eventually
 
 pytestmark = pytest.mark.usefixtures("many_descriptors")
+
+# AddressSanitizer's shadow and red zones count as the daemon's memory.
+MIB = (3 if "ASAN_OPTIONS" in os.environ else 1) << 20
 
 
 def dial(port):
@@ -40,7 +44,7 @@ def test_the_defaults_hold_ten_thousand_streams(daemon):
     for peer in peers:
         while b"session.created" not in peer.recv(1000):
             pass
-    assert daemon.resident_bytes() < 200 << 20
+    assert daemon.resident_bytes() < 200 * MIB
 
 
 def test_connections_and_sessions_past_their_limits_are_refused(start):
@@ -79,7 +83,7 @@ def test_large_bodies_that_never_end_take_bounded_memory(daemon):
         except ConnectionError:
             pass
     assert b"limit_reached" in read_to_end(peers[-1])
-    assert daemon.resident_bytes() < 450 << 20  # All of them would take 900 MB.
+    assert daemon.resident_bytes() < 450 * MIB  # All of them would take 900 MB.
     daemon.create()
 
 
@@ -117,7 +121,7 @@ def test_stray_bytes_and_huge_frames_drop_the_connection_and_not_the_daemon(daem
                                                     destination=noise.randrange(20)))
             with contextlib.suppress(ConnectionError):
                 peer.recv(1000)
-    assert daemon.resident_bytes() < 100 << 20
+    assert daemon.resident_bytes() < 100 * MIB
     assert curfew("script", TESTS / "scripts/lifecycle.curfew", "--connect",
                   f"127.0.0.1:{daemon.caf_port}").returncode == 0
 
@@ -130,10 +134,12 @@ def peak_bytes(daemon):
 def test_a_caf_client_that_floods_is_held_to_its_window(daemon):
     before = peak_bytes(daemon)
     run_case("client-tests", "a flood is answered in full", CURFEW_TEST_PORT=str(daemon.caf_port))
-    assert peak_bytes(daemon) - before < 150 << 20  # The flood is 400 MB.
+    assert peak_bytes(daemon) - before < 150 * MIB  # The flood is 400 MB.
 
 
-def test_without_descriptors_it_waits_and_loses_nothing(daemon):
+def test_without_descriptors_it_waits_and_loses_nothing(start):
+    # UBSan needs a pipe to check a dynamic type, and reports an error when it gets none.
+    daemon = start(env={"UBSAN_OPTIONS": "halt_on_error=0"})
     connection = daemon.connect()
     path = connection.call("POST", "/v1/sessions", {"agent_id": "a"}).headers["Location"]
     batch = [{"type": "view", "item": "a", "annotation": "x" * 8000}] * 100
