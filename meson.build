@@ -24,7 +24,17 @@ subdir('store')
 subdir('actors')
 subdir('app')
 
-curfew = executable('curfew', 'app/main.cpp', dependencies: [app, dependency('CLI11')])
+# A request is made on one thread and freed on another, which glibc's allocator does under a lock.
+# Sanitizers bring their own.
+tcmalloc = dependency('libtcmalloc_minimal',
+                      required: get_option('tcmalloc').disable_auto_if(get_option('b_sanitize') != 'none'))
+
+curfew = executable('curfew', 'app/allocator.cpp', 'app/main.cpp',
+  cpp_args: tcmalloc.found() ? '-DCURFEW_TCMALLOC' : [],
+  dependencies: [app, dependency('CLI11'), tcmalloc],
+  install: true,
+)
+subdir('app/packaging')
 
 if get_option('tests')
   subdir('tests')

@@ -1,30 +1,10 @@
 #include "actors/context.hpp"
 
 #include "messages/errors.hpp"
-#include "store/items/fingerprint.hpp"
 
 #include <caf/send.hpp>
 
 namespace curfew {
-namespace {
-
-std::uint64_t depth_of(const auto& change) {
-  if constexpr (requires { change.signals; })
-    return change.signals.size();
-  else
-    return 1;
-}
-
-/// By size and not by number, or one large batch would bring backpressure on every session.
-std::uint64_t depth_of(const items_written& written) {
-  constexpr std::size_t bytes_per_write = std::size_t{16} << 10U;
-  std::size_t bytes = 0;
-  for (const auto& item : written.items)
-    bytes += sizeof item + store::text_size(item) + item.embedding.size() * sizeof(float);
-  return 1 + bytes / bytes_per_write;
-}
-
-} // namespace
 
 context::context(curfew::environment world, service_settings fixed, rulebook initial,
                  store::timeline logged, store_id store, std::shared_ptr<curfew::metrics> telemetry)
@@ -33,13 +13,21 @@ context::context(curfew::environment world, service_settings fixed, rulebook ini
       clock{environment.time, std::move(logged)}, metrics_owner{std::move(telemetry)},
       wal_gauge{fixed.backpressure_depth}, last_request{clock.uptime()} {}
 
-void context::submit(commit_ptr next) {
-  wal_gauge.submitted(writes_in(*next));
-  caf::anon_send(wal, std::move(next));
+ticket context::submit(commit next) {
+  wal_gauge.submitted(next.writes());
+  const auto receipt = commits.push(std::move(next));
+  if (receipt.wake)
+    caf::anon_send(wal, caf::flush_atom::value);
+  return receipt.ticket;
+}
+
+void context::flush_gathered() {
+  if (commits.hurry())
+    caf::anon_send(wal, caf::flush_atom::value);
 }
 
 void context::when_durable(continuation then) {
-  submit(std::make_shared<commit>(commit{.then = {std::move(then)}}));
+  submit(commit{.then = {std::move(then)}});
 }
 
 bool context::connect(const session_id& id, std::shared_ptr<connection> client) {
@@ -65,13 +53,6 @@ wall_time context::forgotten_until() const {
 
 horizons context::past() const {
   return horizons_at(clock.now(), settings);
-}
-
-std::uint64_t writes_in(const commit& next) {
-  std::uint64_t result = 0;
-  for (const auto& entry : next.records)
-    result += std::visit([](const auto& change) { return depth_of(change); }, entry.change);
-  return result;
 }
 
 } // namespace curfew

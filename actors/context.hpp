@@ -9,6 +9,8 @@
 #include "actors/sandbox/container_engine.hpp"
 #include "actors/telemetry/metrics.hpp"
 #include "actors/time/timekeeper.hpp"
+#include "actors/wakeups.hpp"
+#include "actors/wal/commit_queue.hpp"
 #include "actors/wal/wal_gauge.hpp"
 
 namespace curfew {
@@ -20,7 +22,10 @@ struct context : std::enable_shared_from_this<context> {
           store::timeline logged, store_id store, std::shared_ptr<curfew::metrics> telemetry);
 
   /// Queues a commit for the log, and counts it in the gauge.
-  void submit(commit_ptr next);
+  ticket submit(commit next);
+
+  /// Starts a batch for the commits that were submitted during a `commit_queue::gathering`.
+  void flush_gathered();
 
   /// Runs `then` on the WAL actor's thread, once all that has been submitted is durable.
   void when_durable(continuation then);
@@ -52,6 +57,7 @@ struct context : std::enable_shared_from_this<context> {
   curfew::ownership ownership;
   const std::shared_ptr<curfew::metrics> metrics_owner;
   curfew::metrics& metrics{*metrics_owner};
+  commit_queue commits;
   curfew::wal_gauge wal_gauge;
   curfew::load_gauge load_gauge;
   query_queue queries;
@@ -65,9 +71,14 @@ struct context : std::enable_shared_from_this<context> {
   /// The uptime at the latest request that maintenance should yield to.
   std::atomic<duration> last_request;
   std::atomic<bool> draining = false;
+  std::atomic<bool> sweeping = false;
   std::atomic<bool> log_is_full = false;
   std::atomic<bool> checkpoint_is_full = false;
   std::atomic<bool> index_is_full = false;
+
+  /// For the steps that follow a commit, and so for the WAL actor's thread alone, which releases it
+  /// after each batch.
+  held_wakeup for_supervisor;
 
   supervisor_actor supervisor;
   wal_actor wal;
@@ -84,8 +95,5 @@ struct context : std::enable_shared_from_this<context> {
 };
 
 using context_ptr = std::shared_ptr<context>;
-
-/// How much of the log's depth a commit takes.
-std::uint64_t writes_in(const commit& next);
 
 } // namespace curfew

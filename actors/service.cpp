@@ -81,7 +81,7 @@ service::service(caf::actor_system& system, std::shared_ptr<reception> front, en
   context_->wal = spawn_wal(system, context_, std::move(log), position.applied);
   caf::anon_send(context_->catalog, start_atom::value);
   if (!position.identity)
-    context_->submit(std::make_shared<commit>(commit{{{{}, store_identified{identity}}}}));
+    context_->submit(commit{{{{}, store_identified{identity}}}});
   interrupted.hand_over(context_->directory);
 }
 
@@ -144,8 +144,7 @@ void service::shut_down(std::function<void()> done) {
         shared.gate.close(std::move(then));
       },
       [&shared](continuation then) {
-        shared.submit(
-            std::make_shared<commit>(commit{.then = {std::move(then)}, .notes_time = true}));
+        shared.submit(commit{.then = {std::move(then)}, .notes_time = true});
       },
       [&shared](continuation then) {
         if (shared.environment.on_flushed)

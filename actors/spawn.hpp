@@ -3,7 +3,6 @@
 #pragma once
 
 #include "actors/context.hpp"
-#include "actors/telemetry/logging.hpp"
 
 #include <caf/actor_system.hpp>
 #include <caf/typed_event_based_actor.hpp>
@@ -15,7 +14,7 @@ namespace curfew {
 /// An actor whose `State` is made from its pointer and the spawn arguments, gives the behavior, and
 /// is destroyed on exit. CAF 0.17's `stateful_actor` cannot pass arguments.
 template <class Handle, class State>
-class actor_with final : public Handle::base {
+class actor_with : public Handle::base {
 public:
   template <class... Arguments>
   explicit actor_with(caf::actor_config& config, Arguments&&... arguments)
@@ -34,6 +33,10 @@ public:
   typename Handle::behavior_type make_behavior() override { return state_.value().make_behavior(); }
   void on_exit() override { state_.reset(); }
 
+protected:
+  /// Null once it has exited.
+  State* state() { return state_ ? &*state_ : nullptr; }
+
 private:
   std::optional<State> state_;
 };
@@ -50,6 +53,12 @@ inline void give_way_to_sessions(const context& shared) {
   constexpr int niceness = 5;
   if (shared.environment.own_threads) [[maybe_unused]]
     const auto unchanged_on_failure = ::nice(niceness); // On Linux, one thread's.
+}
+
+/// For an actor that makes requests of a vital one, which fails one only as it dies or is stopped.
+/// Its death is reported by itself.
+void ignore_failed_requests(auto* self) {
+  self->set_error_handler([](const caf::error&) {});
 }
 
 /// If the actor dies, other than by being told to stop, that is fatal.

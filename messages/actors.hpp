@@ -26,17 +26,6 @@ using call_ptr = std::shared_ptr<call>;
 /// The next step of a sequence that crosses actors. Runs on the thread of the one that finishes.
 using continuation = std::function<void()>;
 
-/// Records to log in one batch, and what must wait for them. Without records it is a barrier.
-struct commit {
-  std::vector<record> records;
-  /// Run in order once the records, and all that was submitted before them, are durable.
-  std::vector<continuation> then;
-  /// Forces a sync, and with it a note of the time, even without records.
-  bool notes_time = false;
-};
-
-using commit_ptr = std::shared_ptr<commit>;
-
 struct durable_batch {
   std::shared_ptr<const curfew::batch> batch;
   std::size_t bytes = 0;
@@ -135,14 +124,12 @@ using supervisor_actor = caf::typed_actor<
     caf::reacts_to<lease_atom, wake_atom, std::uint64_t>,
     // Submits the renewals of a lease that were held back.
     caf::reacts_to<release_atom, lease_name>,
-    // Refuses new sessions, stops the timers, sweeps a last time, and continues.
+    // Stops the timers, dismisses those who wait for leases, sweeps a last time, and continues.
     caf::reacts_to<drain_atom, continuation>>;
 
 /// Owns the log and commits to it in groups.
 using wal_actor = caf::typed_actor<
-    // Queues a commit for the next batch.
-    caf::reacts_to<commit_ptr>,
-    // Writes and syncs what is queued.
+    // Writes and syncs what is in the commit queue.
     caf::reacts_to<caf::flush_atom>,
     // Offers a batch again to a log that could not take it.
     caf::reacts_to<retry_atom>,
@@ -155,8 +142,8 @@ using wal_actor = caf::typed_actor<
 using archive_actor = caf::typed_actor<
     // Applies the next batch.
     caf::reacts_to<durable_batch>,
-    // Serves a list, a read, a decision, an item, the personal part of a query, or any request to
-    // a session that is not live.
+    // Serves or passes on whatever is not for a live session or the supervisor, and looks up the
+    // personal part of a query.
     caf::reacts_to<call_ptr>,
     // Finds a session by id.
     caf::replies_to<session_id>::with<maybe_session>,
@@ -279,7 +266,6 @@ using subscription_actor = caf::typed_actor<
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::attempt_result)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::call_ptr)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::changes_ptr)
-CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::commit_ptr)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::continuation)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::create_key)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(curfew::deadlines)

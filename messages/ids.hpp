@@ -24,8 +24,9 @@ struct random_id {
     if (text.size() != 2 * id.bytes.size())
       return std::nullopt;
     for (std::size_t i = 0; i < text.size(); ++i) {
-      const auto value = digits.find(text[i]);
-      if (value == std::string_view::npos)
+      const auto value =
+          static_cast<std::size_t>(text[i] >= 'a' ? text[i] - 'a' + 10 : text[i] - '0');
+      if (value >= digits.size() || digits[value] != text[i])
         return std::nullopt;
       id.bytes[i / 2] = static_cast<std::uint8_t>(id.bytes[i / 2] * digits.size() + value);
     }

@@ -1,7 +1,9 @@
 // A session as the log and the checkpoint know it. Only `store::apply` changes one.
+// Each live session's actor holds one, so what is usually absent is boxed.
 
 #pragma once
 
+#include "messages/boxed.hpp"
 #include "messages/ids.hpp"
 #include "messages/settings.hpp"
 #include "messages/v1/replies.hpp"
@@ -10,20 +12,22 @@
 
 namespace curfew {
 
+using string_pairs = std::vector<std::pair<std::string, std::string>>;
+
 /// What is fixed when a session is created.
 struct session_terms {
   session_id id;
   /// Rises with every session, and so orders lists.
   std::uint64_t ordinal = 0;
   std::string agent_id;
-  std::optional<std::string> user_id;
+  boxed<std::string> user_id;
   std::string policy;
-  std::optional<std::string> nonce;
-  v1::string_map capabilities;
-  v1::string_map metadata;
+  boxed<std::string> nonce;
+  string_pairs capabilities;
+  string_pairs metadata;
   time_limits limits;
   moment created;
-  std::optional<sandbox_terms> sandbox;
+  boxed<sandbox_terms> sandbox;
 };
 
 struct open_operation {
@@ -89,7 +93,7 @@ struct session_state {
   std::vector<tally> tallies;
   /// Hashes of the latest signal nonces, oldest first.
   std::vector<std::uint64_t> nonces;
-  std::optional<ending> end;
+  boxed<ending> end;
   std::vector<v1::resource> resources;
   /// The latest deadline on each clock that the session has been warned of.
   deadlines warned;

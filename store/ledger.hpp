@@ -50,6 +50,11 @@ public:
   [[nodiscard]] std::optional<lease> find_lease(const lease_name& name) const;
   [[nodiscard]] std::optional<decision> find_decision(const std::string& txn_id) const;
 
+  /// Up to `limit` leases whose `keys::lease` starts with `prefix` and follows `after`, by that
+  /// key.
+  [[nodiscard]] std::map<std::string, lease> leases(std::string_view prefix, std::string_view after,
+                                                    std::size_t limit) const;
+
   /// The clean-ups that are still owed, by number.
   [[nodiscard]] const std::map<std::uint64_t, debt>& debts() const { return debts_; }
 

@@ -109,6 +109,30 @@ std::optional<lease> ledger::find_lease(const lease_name& name) const {
   return base_->read().find_lease(key);
 }
 
+std::map<std::string, lease> ledger::leases(std::string_view prefix, std::string_view after,
+                                            std::size_t limit) const {
+  std::map<std::string, lease> page;
+  const auto fits = [&](std::string_view key) {
+    return page.size() < limit || key < page.rbegin()->first;
+  };
+  const auto offer = [&](std::string_view key, const lease_name& name) {
+    if (auto held =
+            key > after && key.starts_with(prefix) && fits(key) ? find_lease(name) : std::nullopt)
+      page.emplace(key, std::move(*held));
+    if (page.size() > limit)
+      page.erase(std::prev(page.end()));
+  };
+  base_->read().each_row("leases", std::max(prefix, after), [&](auto key, auto bytes) {
+    offer(key, decode_lease(bytes).name);
+    return key.starts_with(prefix) && fits(key);
+  });
+  for (const auto* overlay : overlays())
+    for (const auto& [key, change] : overlay->leases)
+      if (change.value)
+        offer(key, change.value->name);
+  return page;
+}
+
 std::optional<decision> ledger::find_decision(const std::string& txn_id) const {
   for (const auto* overlay : overlays())
     if (const auto found = overlay->decisions.find(txn_id); found != overlay->decisions.end())

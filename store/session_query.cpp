@@ -5,7 +5,7 @@ namespace curfew::store {
 bool session_query::matches(const session_state& session) const {
   return (session.end ? ended && session.end->at > forgotten_until : live) &&
          session.terms.ordinal <= newest && (!agent_id || agent_id == session.terms.agent_id) &&
-         (!user_id || user_id == session.terms.user_id);
+         (!user_id || user_id == session.terms.user_id.unboxed());
 }
 
 void page_builder::offer(const session_state& session) {

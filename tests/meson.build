@@ -10,6 +10,7 @@ doctest = declare_dependency(
 executable('unit-tests',
   'fuzz/targets.cpp',
   'unit/aggregate_test.cpp',
+  'unit/checkpoint_pacer_test.cpp',
   'unit/cleanup_test.cpp',
   'unit/config_test.cpp',
   'unit/durations_test.cpp',
@@ -46,8 +47,10 @@ executable('simulation', 'sim/model.cpp', 'sim/simulation_test.cpp', dependencie
 # With no more than it needs, so that a build under ThreadSanitizer is quick.
 executable('thread-tests', 'threads/shared_structures_test.cpp',
   objects: [
-    actors_lib.extract_objects('time/time_source.cpp', 'time/timekeeper.cpp', 'wal/wal_gauge.cpp'),
-    store_lib.extract_objects('file.cpp', 'items/vector_graph.cpp', 'items/vectors.cpp', 'timeline.cpp'),
+    actors_lib.extract_objects('time/time_source.cpp', 'time/timekeeper.cpp',
+                               'wal/commit_queue.cpp', 'wal/wal_gauge.cpp'),
+    store_lib.extract_objects('file.cpp', 'items/fingerprint.cpp', 'items/vector_graph.cpp',
+                              'items/vectors.cpp', 'timeline.cpp'),
   ],
   include_directories: root,
   dependencies: [doctest, fmt, dependency('libxxhash'), dependency('threads')],
@@ -59,4 +62,5 @@ executable('client-tests', 'e2e/client_test.cpp', dependencies: [client, doctest
 
 shared_module('faults', 'e2e/faults.cpp', dependencies: dependency('dl'))
 
-executable('load', 'bench/load.cpp', dependencies: [fmt, dependency('CLI11')])
+executable('load', 'bench/load/sockets.cpp', dependencies: [fmt, dependency('CLI11')])
+executable('caf-load', 'bench/load/caf.cpp', dependencies: [client, fmt, dependency('CLI11')])

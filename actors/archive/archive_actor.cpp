@@ -1,6 +1,8 @@
 #include "actors/archive/archive_actor.hpp"
 
 #include "actors/archive/answers.hpp"
+#include "actors/archive/background.hpp"
+#include "actors/archive/checkpoint_pacer.hpp"
 #include "actors/archive/coordination.hpp"
 #include "actors/archive/items.hpp"
 #include "actors/dispatch/call.hpp"
@@ -13,8 +15,6 @@
 namespace curfew {
 namespace {
 
-using pace = store::checkpoint_pace;
-
 class archive_state {
 public:
   archive_state(archive_actor::pointer self, context_ptr shared,
@@ -22,8 +22,7 @@ public:
       : self_{self}, context_{std::move(shared)}, ledger_{std::move(durable)} {}
 
   archive_actor::behavior_type make_behavior() {
-    // A checkpoint that fails is reported by the death of its own actor.
-    self_->set_error_handler([](const caf::error&) {});
+    ignore_failed_requests(self_);
     return {
         [this](const durable_batch& next) { apply(next); },
         [this](call_ptr& next) { serve(std::move(next)); },
@@ -42,9 +41,9 @@ public:
           then();
         },
         [this](caf::tick_atom) {
-          timer_set_ = false;
-          overdue_ = is_worth_a_checkpoint();
+          pacer_.delay_passed(ledger_->changed());
           checkpoint_if_due();
+          set_timer();
         },
         [this](drain_atom, continuation& then) { after_checkpoint(std::move(then)); },
     };
@@ -52,10 +51,13 @@ public:
 
 private:
   void serve(call_ptr next) {
+    // These come by here so that they reach the clean-up actor behind the debts that they name.
     if (holds_any<v1::retry_cleanup, v1::abandon_cleanup>(next->request()))
       return self_->send(context_->cleanup, std::move(next));
     if (holds_any<v1::get_lease>(next->request()))
       return inspect_lease(*ledger_, *context_, std::move(next));
+    if (const auto* list = std::get_if<v1::list_leases>(&next->request()))
+      return next->answer(held_leases(*ledger_, *context_, *list));
     if (holds_any<v1::put_decision, v1::get_decision>(next->request()))
       return serve_decision(*ledger_, *context_, std::move(next));
     if (holds_any<v1::write_checkpoint>(next->request()) && context_->checkpoint_is_full)
@@ -95,11 +97,14 @@ private:
     for (const auto cause : decisions_cleared)
       context_->metrics.decision_deleted(cause);
     tend_feed();
-    bytes_ += next.bytes;
-    ++batches_;
-    if (is_worth_a_checkpoint() && !std::exchange(timer_set_, true))
-      self_->delayed_send(self_, pace::delay, caf::tick_atom::value);
+    pacer_.applied_batch(next.bytes);
+    set_timer();
     checkpoint_if_due();
+  }
+
+  void set_timer() {
+    if (pacer_.starts_delay(ledger_->changed()))
+      self_->delayed_send(self_, store::checkpoint_pace::delay, caf::tick_atom::value);
   }
 
   void after_checkpoint(continuation then) {
@@ -107,20 +112,18 @@ private:
     checkpoint_if_due();
   }
 
-  [[nodiscard]] bool is_worth_a_checkpoint() const {
-    return ledger_->changed() > 0 || batches_ >= pace::idle_batches;
+  [[nodiscard]] bool is_checkpoint_due() const {
+    return !awaiting_checkpoint_.empty() ||
+           pacer_.is_due(
+               {ledger_->changed(), context_->directory.count().live, context_->sweeping});
   }
 
   void checkpoint_if_due() {
-    const bool due = overdue_ || !awaiting_checkpoint_.empty() || bytes_ >= pace::bytes ||
-                     ledger_->changed() >= pace::records;
-    if (writing_ || !due)
+    if (writing_ || !is_checkpoint_due())
       return;
     writing_ = true;
-    overdue_ = false;
-    batches_ = 0;
     self_->request(context_->checkpoint, caf::infinite, ledger_->begin_checkpoint())
-        .then([this, index = ledger_->progress().applied, bytes = std::exchange(bytes_, 0),
+        .then([this, index = ledger_->progress().applied, bytes = pacer_.begin(),
                waiting = std::exchange(awaiting_checkpoint_, {})](caf::ok_atom) {
           writing_ = false;
           ledger_->end_checkpoint();
@@ -137,11 +140,7 @@ private:
   std::shared_ptr<store::ledger> ledger_;
   event_feed feed_{*ledger_, context_->clock, context_->settings.event_retention};
   alarm alarm_;
-  /// Of the log, since the last checkpoint began.
-  std::size_t bytes_ = 0;
-  log_index batches_ = 0;
-  bool timer_set_ = false;
-  bool overdue_ = false;
+  checkpoint_pacer pacer_;
   bool writing_ = false;
   std::vector<continuation> awaiting_checkpoint_;
 };

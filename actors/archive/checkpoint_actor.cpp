@@ -1,6 +1,7 @@
 #include "actors/archive/checkpoint_actor.hpp"
 
 #include "actors/spawn.hpp"
+#include "actors/telemetry/logging.hpp"
 #include "store/checkpoint/checkpoint.hpp"
 #include "store/failure.hpp"
 
@@ -68,9 +69,9 @@ private:
       self_->send(context_->supervisor, overdue_leases{std::move(found.leases), cause});
     if (found.decisions.empty())
       return;
-    auto clearing = std::make_shared<commit>();
+    commit clearing;
     for (auto& made : found.decisions)
-      clearing->records.push_back(
+      clearing.records.push_back(
           {{}, decision_cleared{std::move(made.txn_id), made.version, cause}});
     context_->submit(std::move(clearing));
   }

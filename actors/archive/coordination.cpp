@@ -1,9 +1,12 @@
 #include "actors/archive/coordination.hpp"
 
 #include "actors/dispatch/call.hpp"
+#include "actors/dispatch/paging.hpp"
 #include "actors/leases/lease_view.hpp"
 #include "messages/errors.hpp"
+#include "store/checkpoint/keys.hpp"
 
+#include <boost/algorithm/hex.hpp>
 #include <caf/send.hpp>
 
 namespace curfew {
@@ -12,7 +15,7 @@ namespace {
 /// Logs the records, and runs `then` on the archive's thread once the ledger has them.
 void log_then(context& shared, std::vector<record> records, continuation then) {
   auto back = [archive = shared.archive, then = std::move(then)] { caf::anon_send(archive, then); };
-  shared.submit(std::make_shared<commit>(commit{std::move(records), {std::move(back)}}));
+  shared.submit(commit{std::move(records), {std::move(back)}});
 }
 
 /// `wanted` is null for a read.
@@ -54,6 +57,29 @@ void serve_decision(const store::ledger& durable, context& shared, call_ptr next
     else
       serve_decision(durable, shared, next);
   });
+}
+
+v1::reply held_leases(const store::ledger& durable, const context& shared,
+                      const v1::list_leases& request) {
+  std::string after;
+  try {
+    after = boost::algorithm::unhex(request.cursor.value_or(""));
+  } catch (const boost::algorithm::hex_decode_error&) {
+    return errors::invalid_field("cursor", "must be the next_cursor of an earlier page");
+  }
+  const auto limit = request.limit.value_or(paging::default_limit);
+  const auto found = durable.leases(
+      request.namespace_ ? store::keys::lease({*request.namespace_, ""}) : "", after, limit);
+  const auto now = shared.clock.now().service;
+  v1::lease_page page;
+  for (const auto& [key, held] : found)
+    if (held.deadline > now)
+      page.leases.push_back({held.name.space, held.name.key, held.owner, held.token,
+                             remaining(held, now),
+                             held.session ? std::optional{held.session->text()} : std::nullopt});
+  if (found.size() == limit)
+    page.next_cursor = boost::algorithm::hex_lower(found.rbegin()->first);
+  return page;
 }
 
 void inspect_lease(const store::ledger& durable, context& shared, call_ptr next) {

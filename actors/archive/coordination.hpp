@@ -15,4 +15,8 @@ void serve_decision(const store::ledger& durable, context& shared, call_ptr next
 /// For a request that the supervisor has seen, and so has cleared the lease if it has expired.
 void inspect_lease(const store::ledger& durable, context& shared, call_ptr next);
 
+/// A page is short by the leases that have expired and are not cleared yet.
+v1::reply held_leases(const store::ledger& durable, const context& shared,
+                      const v1::list_leases& request);
+
 } // namespace curfew

@@ -1,8 +1,6 @@
 #include "actors/archive/items.hpp"
 
-#include "actors/archive/answers.hpp"
 #include "actors/dispatch/call.hpp"
-#include "actors/queries/query.hpp"
 #include "actors/session/view.hpp"
 #include "messages/errors.hpp"
 #include "store/decay.hpp"
@@ -18,10 +16,6 @@ constexpr duration max_skew = std::chrono::minutes{5};
 
 /// In bytes of text. Writers who wait for their answers never bring it about.
 constexpr std::uint64_t max_text_lag = std::uint64_t{256} << 20U;
-
-v1::problem no_item(const std::string& id) {
-  return errors::not_found(fmt::format("there is no item \"{}\"", id));
-}
 
 /// A record to log and the reply to send after it, or a reply alone.
 struct verdict {
@@ -121,12 +115,23 @@ private:
   wall_time now_;
 };
 
+template <class Request>
+concept for_clerk = requires(clerk desk, Request body) { desk.serve(body); };
+
 } // namespace
+
+v1::problem no_item(const std::string& id) {
+  return errors::not_found(fmt::format("there is no item \"{}\"", id));
+}
+
+bool is_about_items(const v1::request& request) {
+  return std::visit([]<class Request>(const Request&) { return for_clerk<Request>; }, request);
+}
 
 void serve_items(const store::ledger& durable, context& shared, call_ptr next) {
   auto [reply, change] = std::visit(
-      [desk = clerk{durable, shared}](auto& body) mutable -> verdict {
-        if constexpr (requires { desk.serve(body); })
+      [desk = clerk{durable, shared}]<class Request>(Request& body) mutable -> verdict {
+        if constexpr (for_clerk<Request>)
           return desk.serve(body);
         else
           return {errors::internal_error("this request is not about items")};
@@ -134,35 +139,13 @@ void serve_items(const store::ledger& durable, context& shared, call_ptr next) {
       next->request());
   if (!change)
     return next->answer(std::move(reply));
-  auto logged = std::make_shared<commit>();
-  logged->records.push_back({{}, std::move(*change)});
-  logged->then.emplace_back([catalog = shared.catalog,
-                             write = logged_write{std::move(next), std::move(reply)}]() mutable {
+  commit logged;
+  logged.records.push_back({{}, std::move(*change)});
+  logged.then.emplace_back([catalog = shared.catalog,
+                            write = logged_write{std::move(next), std::move(reply)}]() mutable {
     caf::anon_send(catalog, std::move(write));
   });
   shared.submit(std::move(logged));
-}
-
-std::optional<v1::reply> look_up_background(const store::ledger& durable, const context& shared,
-                                            call& next) {
-  auto [user_id, session_id, similar_to] = references_in(next.request());
-  auto& found = next.query()->background;
-  if (session_id) {
-    const auto session = if_retained(durable.find(next.session()), shared);
-    if (!session || !next.may_see(session->terms.agent_id))
-      return errors::no_session(*session_id);
-    if (session->end)
-      return answer_after_end(*session, *session->end, next.request());
-    found.interests = durable.interests_of(*session, shared.clock.now().wall);
-    if (!user_id)
-      user_id = session->terms.user_id;
-  }
-  found.example = similar_to ? durable.find_item(*similar_to) : std::nullopt;
-  if (similar_to && !found.example)
-    return no_item(*similar_to);
-  if (auto liking = user_id ? durable.find_preference(*user_id) : std::nullopt)
-    found.preference = std::move(liking->vector);
-  return std::nullopt;
 }
 
 } // namespace curfew

@@ -1,5 +1,6 @@
 #include "actors/catalog/catalog_actor.hpp"
 #include "actors/spawn.hpp"
+#include "actors/telemetry/logging.hpp"
 #include "store/failure.hpp"
 #include "store/items/collection.hpp"
 
@@ -15,8 +16,7 @@ public:
 
   text_indexer_actor::behavior_type make_behavior() {
     give_way_to_sessions(*context_);
-    // An archive that fails a request is reported by its own death, or is being stopped.
-    self_->set_error_handler([](const caf::error&) {});
+    ignore_failed_requests(self_);
     return {
         [this](start_atom) { wake(); },
         [this](step_atom) { step(); },

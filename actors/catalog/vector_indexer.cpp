@@ -1,5 +1,6 @@
 #include "actors/catalog/catalog_actor.hpp"
 #include "actors/spawn.hpp"
+#include "actors/telemetry/logging.hpp"
 #include "store/failure.hpp"
 #include "store/items/collection.hpp"
 

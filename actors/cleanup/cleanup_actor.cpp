@@ -3,6 +3,7 @@
 #include "actors/cleanup/debt_queue.hpp"
 #include "actors/dispatch/call.hpp"
 #include "actors/spawn.hpp"
+#include "actors/telemetry/logging.hpp"
 #include "actors/time/alarm.hpp"
 #include "messages/errors.hpp"
 
@@ -131,7 +132,7 @@ private:
     if (!update)
       return context_->when_durable(std::move(then));
     const auto& [step, owed] = *update;
-    context_->submit(std::make_shared<commit>(commit{{{{}, *update}}, {std::move(then)}}));
+    context_->submit(commit{{{{}, *update}}, {std::move(then)}});
     // A hook that is still running must not meet a new owner of its id.
     if ((step == debt_step::succeeded || step == debt_step::abandoned) &&
         !running_.contains(owed.number))

@@ -15,7 +15,7 @@ using open_to_agents =
                          v1::end_operation, v1::continue_session, v1::exec, v1::read_file,
                          v1::write_file, v1::list_directory, v1::stat_path, v1::acquire_lease,
                          v1::renew_lease, v1::release_lease, v1::get_lease, v1::retrieve,
-                         v1::search, v1::get_item, v1::get_item_signals, v1::get_status>;
+                         v1::search, v1::get_item, v1::get_item_signals>;
 
 using verdict = std::optional<v1::problem>;
 

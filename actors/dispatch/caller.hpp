@@ -42,6 +42,9 @@ struct caller {
   /// Null if the transport has no lasting connection.
   std::shared_ptr<curfew::connection> connection;
   curfew::restriction restriction;
+  /// Lets a session's actor or the supervisor serve the request on the thread that dispatches it.
+  /// `reception::flush` must follow, once that thread has dispatched all that is ready.
+  bool lends_thread = false;
 };
 
 } // namespace curfew

@@ -1,9 +1,9 @@
 #include "actors/dispatch/dispatch.hpp"
 
-#include "actors/archive/items.hpp"
 #include "actors/context.hpp"
 #include "actors/dispatch/call.hpp"
 #include "actors/dispatch/validate.hpp"
+#include "actors/leases/lease_desk.hpp"
 #include "actors/queries/query.hpp"
 #include "messages/errors.hpp"
 
@@ -29,11 +29,10 @@ const std::string* session_named_by(const v1::request& request) {
       request);
 }
 
-/// Retries and abandons too, so that they reach the clean-up actor behind the debts that they name.
-bool goes_to_archive(const v1::request& request) {
-  return holds_any<v1::list_events, v1::list_cleanups, v1::retry_cleanup, v1::abandon_cleanup,
-                   v1::write_checkpoint, v1::put_decision, v1::get_decision>(request) ||
-         is_about_items(request);
+/// It holds the leases, and ends overdue sessions before they are listed.
+bool goes_to_supervisor(const v1::request& request) {
+  return holds_any<v1::create_session, v1::list_sessions, v1::list_leases>(request) ||
+         lease_desk::serves(request);
 }
 
 /// A reader that only waits for events would keep maintenance off for ever.
@@ -56,12 +55,20 @@ void admit_query(context& shared, call_ptr next, std::shared_ptr<const rulebook>
     shared.queries.push(std::move(next));
 }
 
+void send(const auto& receiver, call_ptr next, bool lends_thread) {
+  if (!lends_thread)
+    return caf::anon_send(receiver, std::move(next));
+  const commit_queue::gathering until_flushed;
+  send_and_lend_thread(receiver, std::move(next));
+}
+
 } // namespace
 
 void dispatch(const context_ptr& shared, v1::request request, caller from) {
   const auto* named = session_named_by(request);
   const bool for_session = named != nullptr;
   const auto id = for_session ? session_id::parse(*named) : session_id{};
+  const bool lends_thread = from.lends_thread;
   const bool admitted = shared->gate.enter();
   auto next = std::make_shared<call>(shared, std::move(request), id.value_or(session_id{}),
                                      std::move(from));
@@ -83,20 +90,20 @@ void dispatch(const context_ptr& shared, v1::request request, caller from) {
     return admit_query(*shared, std::move(next), std::move(rules));
   if (holds_any<v1::subscribe_load, v1::unsubscribe_load>(next->request()))
     return caf::anon_send(shared->load, std::move(next));
-  if (goes_to_archive(next->request()))
-    return caf::anon_send(shared->archive, std::move(next));
   if (for_session)
-    next = deliver(*shared, std::move(next));
+    next = deliver(*shared, std::move(next), lends_thread);
+  else if (!goes_to_supervisor(next->request()))
+    return caf::anon_send(shared->archive, std::move(next));
   if (next)
-    caf::anon_send(shared->supervisor, std::move(next));
+    send(shared->supervisor, std::move(next), lends_thread);
 }
 
-call_ptr deliver(context& shared, call_ptr next) {
+call_ptr deliver(context& shared, call_ptr next, bool lends_thread) {
   const auto actor = shared.directory.find(next->session());
   if (!actor)
     return next;
   next->set_in_transit(true);
-  caf::anon_send(actor, std::move(next));
+  send(actor, std::move(next), lends_thread);
   return nullptr;
 }
 

@@ -12,6 +12,7 @@ class call;
 void dispatch(const std::shared_ptr<context>& shared, v1::request request, caller from);
 
 /// Sends a call to its session's actor. Returns it instead if there is none.
-[[nodiscard]] std::shared_ptr<call> deliver(context& shared, std::shared_ptr<call> next);
+[[nodiscard]] std::shared_ptr<call> deliver(context& shared, std::shared_ptr<call> next,
+                                            bool lends_thread = false);
 
 } // namespace curfew

@@ -21,6 +21,11 @@ void reception::dispatch(v1::request request, caller from) {
   from.respond(std::move(*refused));
 }
 
+void reception::flush() {
+  if (const auto service = service_.load())
+    service->flush_gathered();
+}
+
 void reception::disconnect(connection& client) {
   if (const auto service = service_.load())
     service->directory.close(client);
@@ -68,6 +73,8 @@ v1::status reception::status(const context* service) const {
   const auto [live, connected] = service->directory.count();
   result.sessions = {service->pending_sessions, connected, live - connected};
   result.wal_depth = service->wal_gauge.depth();
+  result.writes = service->wal_gauge.committed();
+  result.time = publish(service->clock.now().wall);
   result.queries_in_flight = service->load_gauge.in_flight();
   result.degradation_level =
       name_of(service->rules.load()->thresholds.level_at(result.queries_in_flight));

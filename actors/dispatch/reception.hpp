@@ -21,6 +21,9 @@ public:
 
   void dispatch(v1::request request, caller from);
 
+  /// Sends the writes of the callers who have lent their thread on to the log, together.
+  void flush();
+
   /// The client is gone. Its sessions live on; those that have moved to another are not affected.
   void disconnect(connection& client);
 

@@ -14,6 +14,7 @@ namespace {
 
 // In bytes or entries.
 constexpr std::size_t max_namespace = 128;
+constexpr std::size_t max_lease_cursor = 800;
 constexpr std::size_t max_item_id = 2048;
 constexpr std::size_t max_session_batch = 1000;
 constexpr std::size_t max_batch = 10'000;
@@ -96,6 +97,13 @@ public:
 
   void check(const v1::release_lease& request) { lease_key(request); }
   void check(const v1::get_lease& request) { lease_key(request); }
+
+  void check(const v1::list_leases& request) {
+    name("namespace", request.namespace_, max_namespace);
+    limit(request.limit);
+    name("cursor", request.cursor, max_lease_cursor);
+  }
+
   void check(const v1::get_decision& request) { name("txn_id", request.txn_id); }
 
   void check(const v1::put_decision& request) {

@@ -7,7 +7,7 @@ namespace curfew {
 lease_name name_in(const v1::request& request) {
   return std::visit(
       [](const auto& body) -> lease_name {
-        if constexpr (requires { body.namespace_; })
+        if constexpr (requires { body.key; })
           return {body.namespace_.value_or(std::string{default_namespace}), body.key};
         else
           return {};

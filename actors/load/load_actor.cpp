@@ -2,6 +2,7 @@
 
 #include "actors/dispatch/call.hpp"
 #include "actors/spawn.hpp"
+#include "actors/telemetry/logging.hpp"
 #include "messages/errors.hpp"
 
 #include <set>

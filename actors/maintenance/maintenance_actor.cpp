@@ -13,8 +13,7 @@ public:
       : self_{self}, context_{std::move(shared)}, settings_{context_->settings.maintenance} {}
 
   maintenance_actor::behavior_type make_behavior() {
-    // A checkpoint that fails is reported by the death of its own actor.
-    self_->set_error_handler([](const caf::error&) {});
+    ignore_failed_requests(self_);
     return {
         [this](caf::tick_atom) { tick(); },
         [this](step_atom) { step(); },

@@ -3,6 +3,7 @@
 #include "actors/dispatch/call.hpp"
 #include "actors/queries/executor.hpp"
 #include "actors/spawn.hpp"
+#include "actors/telemetry/logging.hpp"
 
 namespace curfew {
 namespace {

@@ -1,6 +1,7 @@
 #include "actors/sandbox/surveyor_actor.hpp"
 
 #include "actors/spawn.hpp"
+#include "actors/telemetry/logging.hpp"
 #include "actors/time/alarm.hpp"
 
 #include <caf/send.hpp>
@@ -24,8 +25,7 @@ public:
       : self_{self}, context_{std::move(shared)} {}
 
   surveyor_actor::behavior_type make_behavior() {
-    // An archive that fails a request is reported by its own death, or is being stopped.
-    self_->set_error_handler([](const caf::error&) {});
+    ignore_failed_requests(self_);
     return {
         [this](start_atom) {
           pause_ = first_pause;
@@ -88,7 +88,7 @@ private:
                     .reason = session->end->reason,
                     .resource = {std::string{sandbox_kind}, container},
                     .engine = terms.sandbox->engine};
-    context_->submit(std::make_shared<commit>(commit{{{{}, stray_found{owed}}}}));
+    context_->submit(commit{{{{}, stray_found{owed}}}});
   }
 
   void rest() {

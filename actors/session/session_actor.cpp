@@ -3,8 +3,8 @@
 #include "actors/dispatch/call.hpp"
 #include "actors/sandbox/errands.hpp"
 #include "actors/session/session.hpp"
-#include "actors/session/view.hpp"
 #include "actors/spawn.hpp"
+#include "actors/telemetry/logging.hpp"
 #include "actors/wal/outbox.hpp"
 #include "messages/errors.hpp"
 #include "store/events.hpp"
@@ -22,7 +22,7 @@ void retire(context& shared, const session_id& id, end_reason reason, const v1::
   if (const auto client = shared.directory.remove(id))
     client->notify(
         {.type = "ended", .session_id = summary.id, .summary = summary, .reason = summary.reason});
-  caf::anon_send(shared.supervisor, ended_atom::value, id);
+  shared.for_supervisor.send(shared.supervisor, ended_atom::value, id);
 }
 
 void warn(connection& client, const session_id& id, const session_warned& warning) {
@@ -54,14 +54,19 @@ public:
     }
   }
 
-  session_actor::behavior_type make_behavior() {
-    return {
-        [this](call_ptr& next) { serve(std::move(next)); },
-        [this](check_atom, bool shutting_down) { check(shutting_down); },
-        [this](restore_atom, const operation_ids& commands) { resume(commands); },
-        [this](release_atom) { outbox_.submit(*context_); },
+  /// All sessions share one behavior, since one of its own would add a tenth to each.
+  static session_actor::behavior_type make_behavior() {
+    static const session_actor::behavior_type shared{
+        [](call_ptr& next) { running->serve(std::move(next)); },
+        [](check_atom, bool shutting_down) { running->check(shutting_down); },
+        [](restore_atom, const operation_ids& commands) { running->resume(commands); },
+        [](release_atom) { running->outbox_.submit(*running->context_); },
     };
+    return shared;
   }
+
+  /// The session whose actor this thread is running.
+  static inline thread_local session_actor_state* running = nullptr;
 
 private:
   [[nodiscard]] const session_id& id() const { return session_.state().terms.id; }
@@ -73,12 +78,12 @@ private:
     if (holds_any<v1::list_signals>(next->request()))
       return pass_to_archive(std::move(next));
     const auto rules = context_->rules.load();
-    const bool reads = std::holds_alternative<v1::get_session>(next->request());
     auto given = observe(*rules);
     const auto backpressure = context_->backpressure();
     given.backpressure = backpressure ? &*backpressure : nullptr;
     const auto result = std::move(next->engine_result());
-    given.connected = (reads || result) && context_->directory.connected(id());
+    given.connected = (result || holds_any<v1::get_session>(next->request())) &&
+                      context_->directory.connected(id());
     auto decided = result ? session_.conclude(next->request(), std::move(*result), given)
                           : session_.serve(next->request(), given);
     count_bucket(session_.has_token_bucket(*rules));
@@ -94,20 +99,25 @@ private:
       run_errand(*decided.errand, *rules, std::move(next));
       return log(std::move(decided.change));
     }
-    if (decided.immediate || (!decided.change && outbox_.settled()))
+    reply(std::move(next), std::move(decided), given.now);
+  }
+
+  /// At once if the reply reveals nothing that is not durable, and otherwise behind the log.
+  void reply(call_ptr next, outcome decided, moment now) {
+    if (decided.immediate || (!decided.change && outbox_.settled(*context_)))
       return next->answer(std::move(decided.reply));
     // This state is ahead of the log. Rather than wait, a read gets what is durable.
-    if (reads && !session_.state().end)
+    if (holds_any<v1::get_session>(next->request()) && !session_.state().end)
       return self_->send(context_->archive, std::move(next));
     follow_up(decided.change);
     if (std::holds_alternative<v1::continued_session>(decided.reply))
-      hand_over(std::move(next), std::move(decided.reply), given.now);
+      hand_over(std::move(next), std::move(decided.reply), now);
     else
       outbox_.then([next = std::move(next), reply = std::move(decided.reply)]() mutable {
         next->answer(std::move(reply));
       });
     log(std::move(decided.change));
-    report_if_closer(given.now);
+    report_if_closer(now);
   }
 
   /// Behind the log, so that a command that has started is one that the next daemon knows of.
@@ -230,18 +240,30 @@ private:
   session_actor::pointer self_;
   context_ptr context_;
   session session_;
-  outbox outbox_;
   /// When the supervisor will check this session.
   deadlines reported_;
+  [[no_unique_address]] outbox outbox_;
   bool has_bucket_ = false;
+};
+
+/// With CAF's part it takes 1,536 bytes, which is one of the allocator's sizes. The next is 1,792.
+class session_host final : public actor_with<session_actor, session_actor_state> {
+public:
+  using actor_with::actor_with;
+
+  resume_result resume(caf::execution_unit* host, std::size_t max_messages) override {
+    auto* const outer = std::exchange(session_actor_state::running, state());
+    const auto result = actor_with::resume(host, max_messages);
+    session_actor_state::running = outer;
+    return result;
+  }
 };
 
 } // namespace
 
 session_actor spawn_session(caf::actor_system& system, const context_ptr& shared,
                             session_state state, deadlines scheduled) {
-  return system.spawn<actor_with<session_actor, session_actor_state>, caf::lazy_init>(
-      shared, std::move(state), scheduled);
+  return system.spawn<session_host, caf::lazy_init>(shared, std::move(state), scheduled);
 }
 
 } // namespace curfew

@@ -40,10 +40,10 @@ v1::session view_of(const session_state& session, moment now, bool connected) {
   const auto& end = session.end;
   v1::session result{.id = terms.id.text(),
                      .agent_id = terms.agent_id,
-                     .user_id = terms.user_id,
+                     .user_id = terms.user_id.unboxed(),
                      .policy = terms.policy,
-                     .capabilities = terms.capabilities,
-                     .metadata = terms.metadata,
+                     .capabilities = {terms.capabilities.begin(), terms.capabilities.end()},
+                     .metadata = {terms.metadata.begin(), terms.metadata.end()},
                      .state = end ? "ended" : "active",
                      .connected = connected && !end,
                      .created_at = publish(terms.created.wall),
@@ -51,7 +51,7 @@ v1::session view_of(const session_state& session, moment now, bool connected) {
                      .signals_written = session.signals_written,
                      .rejections = session.rejections,
                      .resources = session.resources,
-                     .nonce = terms.nonce,
+                     .nonce = terms.nonce.unboxed(),
                      .lifetime_ends_at =
                          publish(earliest({.wall = deadlines_of(session).wall}, now))};
   for (const auto& signals : session.tallies)

@@ -35,6 +35,13 @@ v1::problem over_quota(const session_terms& terms, std::uint64_t quota) {
   return result;
 }
 
+v1::problem over_capacity(std::uint64_t capacity) {
+  auto result = errors::too_many_sessions(
+      fmt::format("the daemon holds at most {} live sessions", capacity), errors::try_again_soon);
+  result.limit = static_cast<double>(capacity);
+  return result;
+}
+
 /// Answers a repeated create through its session's actor, which ends the session first if it is
 /// overdue. A repeat that brings a connection continues the session, if it is live.
 void answer_repeat(const context_ptr& shared, const std::string& id, const call_ptr& repeat,
@@ -137,8 +144,8 @@ void admission::admit(call_ptr next, const findings& known) {
                       .user_id = request.user_id,
                       .policy = request.policy.value_or(std::string{default_policy}),
                       .nonce = request.nonce,
-                      .capabilities = request.capabilities,
-                      .metadata = request.metadata};
+                      .capabilities = {request.capabilities.begin(), request.capabilities.end()},
+                      .metadata = {request.metadata.begin(), request.metadata.end()}};
   const auto rules = context_.rules.load();
   const auto found = rules->policies.find(terms.policy);
   if (found == rules->policies.end())
@@ -150,32 +157,25 @@ void admission::admit(call_ptr next, const findings& known) {
   if (auto refusal = shorten(terms.limits.idle_timeout, request.idle_timeout_ms, "idle_timeout_ms"))
     return answer(next, std::move(*refusal));
 
-  if (const auto quota = found->second.max_sessions_per_agent;
-      quota && roster_.count(terms.agent_id, terms.policy) >= *quota) {
+  // Sessions that are overdue do not count, so those that could make room end first.
+  const auto refuse_once_settled = [&](const std::optional<std::string>& agent_id,
+                                       v1::problem refusal) {
     if (known.settled)
-      return answer(next, over_quota(terms, *quota));
-    return sweeper_.settle(terms.agent_id, [this, next, engine = known.engine] {
-      admit(next, {true, engine});
-    });
-  }
-  if (roster_.size() >= rules->max_sessions) {
-    if (!known.settled)
-      return sweeper_.settle(std::nullopt, [this, next, engine = known.engine] {
-        admit(next, {true, engine});
-      });
-    auto refusal = errors::too_many_sessions(
-        fmt::format("the daemon holds at most {} live sessions", rules->max_sessions),
-        errors::try_again_soon);
-    refusal.limit = static_cast<double>(rules->max_sessions);
-    return answer(next, std::move(refusal));
-  }
+      return answer(next, std::move(refusal));
+    sweeper_.settle(agent_id, [this, next, engine = known.engine] { admit(next, {true, engine}); });
+  };
+  if (const auto quota = found->second.max_sessions_per_agent;
+      quota && roster_.count(terms.agent_id, terms.policy) >= *quota)
+    return refuse_once_settled(terms.agent_id, over_quota(terms, *quota));
+  if (roster_.size() >= rules->max_sessions)
+    return refuse_once_settled(std::nullopt, over_capacity(rules->max_sessions));
   if (auto refusal = context_.backpressure())
     return answer(next, std::move(*refusal));
   const auto& sandbox = found->second.sandbox;
   if (sandbox && !known.engine)
     return identify_engine(std::move(next), rules->engine);
   if (sandbox)
-    terms.sandbox = {sandbox->image, *known.engine};
+    terms.sandbox = sandbox_terms{sandbox->image, *known.engine};
   if (const auto taken = context_.ownership.claim(request.resources)) {
     owner_->send(owner_, check_atom::value);
     return answer(next, errors::taken(*taken));
@@ -207,12 +207,13 @@ void admission::submit(call_ptr next, session_terms terms, std::optional<sandbox
   terms.created = context_.clock.now();
   roster_.add(terms);
 
-  auto creation = std::make_shared<commit>();
-  creation->records.push_back({id, session_created{std::move(terms), request_of(next).resources}});
-  creation->then = {
-      [owner = context_.supervisor, id] { caf::anon_send(owner, created_atom::value, id); }};
+  commit creation;
+  creation.records.push_back({id, session_created{std::move(terms), request_of(next).resources}});
+  creation.then = {[&shared = context_, id] {
+    shared.for_supervisor.send(shared.supervisor, created_atom::value, id);
+  }};
   auto& session = pending_[id] = {.creator = std::move(next), .sandbox = std::move(sandbox)};
-  store::apply(session.state, creation->records.front().change);
+  store::apply(session.state, creation.records.front().change);
   ++context_.pending_sessions;
   context_.submit(std::move(creation));
 }

@@ -5,14 +5,16 @@ namespace curfew {
 void roster::add(const session_terms& terms) {
   const auto quota = quotas_.try_emplace({terms.agent_id, terms.policy}).first;
   ++quota->second;
-  entries_.emplace(terms.id, entry{quota});
+  auto& [id, added] = *entries_.try_emplace(terms.id).first;
+  added.id = &id;
+  added.quota = quota;
 }
 
 void roster::remove(const session_id& id) {
   const auto found = entries_.find(id);
   if (found == entries_.end())
     return;
-  unschedule(id, found->second);
+  unschedule(found->second);
   if (const auto quota = found->second.quota; --quota->second == 0)
     quotas_.erase(quota);
   entries_.erase(found);
@@ -27,17 +29,32 @@ void roster::schedule(const session_id& id, deadlines due) {
   const auto found = entries_.find(id);
   if (found == entries_.end())
     return;
-  unschedule(id, found->second);
-  found->second.due = due;
+  auto& known = found->second;
+  unschedule(known);
+  known.due = due;
   // Also when it is never due, so that a cutoff of `max()` finds every session.
-  by_wall_.emplace(due.wall, id);
-  by_service_.emplace(due.service, id);
+  by_wall_.insert(by_wall_.end(), known);
+  by_service_.insert(by_service_.end(), known);
+}
+
+void roster::schedule_all(const std::vector<std::pair<session_id, deadlines>>& sessions) {
+  std::vector<std::pair<deadlines, entry*>> sorted;
+  sorted.reserve(sessions.size());
+  for (const auto& [id, due] : sessions)
+    sorted.emplace_back(due, &entries_.at(id)).second->due = due;
+  const auto fill = [&](auto& schedule, auto clock) {
+    std::ranges::stable_sort(sorted, {}, [clock](const auto& one) { return one.first.*clock; });
+    for (const auto& [due, known] : sorted)
+      schedule.push_back(*known);
+  };
+  fill(by_wall_, &deadlines::wall);
+  fill(by_service_, &deadlines::service);
 }
 
 deadlines roster::earliest() const {
   if (by_wall_.empty())
     return {};
-  return {by_wall_.begin()->first, by_service_.begin()->first};
+  return {by_wall_.begin()->due.wall, by_service_.begin()->due.service};
 }
 
 bool roster::is_of(const session_id& id, const std::optional<std::string>& agent_id) const {
@@ -45,27 +62,30 @@ bool roster::is_of(const session_id& id, const std::optional<std::string>& agent
 }
 
 bool roster::any_due(moment now, const std::optional<std::string>& agent_id) const {
-  const auto any_in = [&](const auto& schedule, auto time) {
-    for (auto next = schedule.begin(); next != schedule.end() && next->first <= time; ++next)
-      if (is_of(next->second, agent_id))
+  const auto any_in = [&](const auto& schedule, auto clock, auto time) {
+    for (auto next = schedule.begin(); next != schedule.end() && next->due.*clock <= time; ++next)
+      if (is_of(*next->id, agent_id))
         return true;
     return false;
   };
-  return any_in(by_wall_, now.wall) || any_in(by_service_, now.service);
+  return any_in(by_wall_, &deadlines::wall, now.wall) ||
+         any_in(by_service_, &deadlines::service, now.service);
 }
 
 std::optional<session_id> roster::take_due(moment cutoff) {
   const auto [wall, service] = earliest();
   if (by_wall_.empty() || (wall > cutoff.wall && service > cutoff.service))
     return std::nullopt;
-  const auto id = wall <= cutoff.wall ? by_wall_.begin()->second : by_service_.begin()->second;
-  unschedule(id, entries_.at(id));
-  return id;
+  auto& first = wall <= cutoff.wall ? *by_wall_.begin() : *by_service_.begin();
+  unschedule(first);
+  return *first.id;
 }
 
-void roster::unschedule(const session_id& id, const entry& known) {
-  by_wall_.erase({known.due.wall, id});
-  by_service_.erase({known.due.service, id});
+void roster::unschedule(entry& known) {
+  if (!known.on_wall.is_linked())
+    return;
+  by_wall_.erase(by_wall_.iterator_to(known));
+  by_service_.erase(by_service_.iterator_to(known));
 }
 
 } // namespace curfew

@@ -2,6 +2,8 @@
 
 #include "messages/session_state.hpp"
 
+#include <boost/intrusive/set.hpp>
+
 #include <unordered_map>
 
 namespace curfew {
@@ -23,6 +25,9 @@ public:
   /// Replaces the session's deadlines. Does nothing for an unknown session.
   void schedule(const session_id& id, deadlines due);
 
+  /// Does what `schedule` does for each, and is faster for many. Only for an empty schedule.
+  void schedule_all(const std::vector<std::pair<session_id, deadlines>>& sessions);
+
   /// When a session on the roster is, or was, to be checked.
   [[nodiscard]] deadlines due_of(const session_id& id) const { return entries_.at(id).due; }
 
@@ -39,17 +44,33 @@ public:
 private:
   using quotas = std::map<std::pair<std::string, std::string>, std::size_t>;
 
+  using link = boost::intrusive::set_member_hook<boost::intrusive::optimize_size<true>>;
+
   struct entry {
+    const session_id* id = nullptr;
     quotas::iterator quota;
     deadlines due;
+    link on_wall;
+    link on_service;
   };
 
-  void unschedule(const session_id& id, const entry& known);
+  /// The scheduled entries by one clock. Those due together stay in the order of scheduling.
+  template <link entry::*Link, auto Clock>
+  struct order {
+    struct earlier {
+      bool operator()(const entry& a, const entry& b) const { return a.due.*Clock < b.due.*Clock; }
+    };
+
+    using type = boost::intrusive::multiset<entry, boost::intrusive::member_hook<entry, link, Link>,
+                                            boost::intrusive::compare<earlier>>;
+  };
+
+  void unschedule(entry& known);
 
   std::unordered_map<session_id, entry> entries_;
   quotas quotas_;
-  std::set<std::pair<wall_time, session_id>> by_wall_;
-  std::set<std::pair<service_time, session_id>> by_service_;
+  order<&entry::on_wall, &deadlines::wall>::type by_wall_;
+  order<&entry::on_service, &deadlines::service>::type by_service_;
 };
 
 } // namespace curfew

@@ -8,6 +8,7 @@
 #include "actors/spawn.hpp"
 #include "actors/supervisor/admission.hpp"
 #include "actors/supervisor/sweep_timers.hpp"
+#include "actors/telemetry/logging.hpp"
 #include "store/checkpoint/checkpoint.hpp"
 
 #include <caf/send.hpp>
@@ -21,16 +22,19 @@ public:
                    const store::checkpoint::snapshot* recovered, const session_visitor& on_restore)
       : self_{self}, context_{std::move(shared)}, timers_{self, *context_},
         sweeper_{roster_, context_->clock, context_->metrics,
-                 [this](const session_id& id, bool shutting_down) { check(id, shutting_down); }},
+                 [this](const auto& due, bool shutting_down) { check(due, shutting_down); }},
         admission_{self, *context_, roster_, sweeper_, recovered->progress().last_ordinal},
         leases_{self, *context_, roster_, sweeper_, recovered->progress().last_token} {
     recovered->each_lease([this](lease held) { leases_.restore(std::move(held)); });
+    std::vector<std::pair<session_id, deadlines>> checks;
     recovered->each_live_session([&](session_state state) {
       on_restore(state);
       roster_.add(state.terms);
       context_->ownership.claim(state.resources);
-      launch(std::move(state));
+      const auto id = state.terms.id;
+      checks.emplace_back(id, spawn(std::move(state)));
     });
+    roster_.schedule_all(checks);
   }
 
   supervisor_state(const supervisor_state&) = delete;
@@ -40,8 +44,7 @@ public:
   ~supervisor_state() { context_->directory.clear(); }
 
   supervisor_actor::behavior_type make_behavior() {
-    // An archive that fails a request is reported by its own death, or is being stopped.
-    self_->set_error_handler([](const caf::error&) {});
+    ignore_failed_requests(self_);
     return {
         [this](start_atom) { start(); },
         [this](call_ptr& next) { serve(std::move(next)); },
@@ -75,13 +78,20 @@ private:
       admission_.create(std::move(next));
     else if (lease_desk::serves(next->request()))
       leases_.serve(std::move(next));
+    else if (holds_any<v1::list_leases>(next->request()))
+      pass_to_archive(std::nullopt, next);
     else if (const auto* list = std::get_if<v1::list_sessions>(&next->request()); list == nullptr)
       route(std::move(next));
     else if (list->state == "pending")
       next->answer(admission_.list_pending(*list));
     else
-      sweeper_.settle(list->agent_id, [this, next] { self_->send(context_->archive, next); });
+      pass_to_archive(list->agent_id, next);
     set_alarm();
+  }
+
+  /// Once the overdue sessions that a list could meet have ended.
+  void pass_to_archive(const std::optional<std::string>& agent_id, const call_ptr& next) {
+    sweeper_.settle(agent_id, [this, next] { self_->send(context_->archive, next); });
   }
 
   /// Only here can "no actor" be told from "no actor yet", since only this actor starts them.
@@ -102,17 +112,18 @@ private:
         route(std::move(next));
   }
 
-  void launch(session_state state) {
+  /// Returns when to check it.
+  deadlines spawn(session_state state) {
     const auto id = state.terms.id;
     const auto due = next_check(state, context_->clock.now());
-    roster_.schedule(id, due);
     context_->directory.place(id, spawn_session(self_->system(), context_, std::move(state), due));
+    return due;
   }
 
   void activate(const session_id& id) {
     const auto session = admission_.take(id);
     const auto& terms = session.state.terms;
-    launch(session.state);
+    roster_.schedule(id, spawn(session.state));
     context_->connect(id, session.creator->connection());
     context_->metrics.session_created();
     if (logging::enabled(logging::level::debug))
@@ -125,10 +136,13 @@ private:
     finish_draining();
   }
 
-  void check(const session_id& id, bool shutting_down) {
+  void check(const std::vector<session_id>& due, bool shutting_down) {
+    const commit_queue::gathering until_flushed;
     // One that is being restored reports back when it is.
-    if (const auto actor = context_->directory.find(id))
-      self_->send(actor, check_atom::value, shutting_down);
+    for (const auto& id : due)
+      if (const auto actor = context_->directory.find(id))
+        send_and_lend_thread(actor, check_atom::value, shutting_down);
+    context_->flush_gathered();
   }
 
   void reschedule(const session_id& id, deadlines due) {
@@ -161,7 +175,7 @@ private:
     self_->request(context_->archive, caf::infinite, id).then([this, id](maybe_session& state) {
       if (!state || state->end)
         return;
-      launch(std::move(*state));
+      roster_.schedule(id, spawn(std::move(*state)));
       context_->metrics.session_restored();
       heard_from(id);
     });
@@ -175,6 +189,7 @@ private:
 
   /// A running sweep has taken sessions off the schedule, and ends with a message that comes here.
   void set_alarm() {
+    context_->sweeping = sweeper_.running();
     if (!sweeper_.running())
       timers_.wake_for(roster_.earliest());
   }

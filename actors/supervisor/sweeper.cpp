@@ -28,7 +28,8 @@ void sweeper::settle(const std::optional<std::string>& agent_id, continuation th
 }
 
 void sweeper::heard_from(const session_id& id) {
-  if (checking_.erase(id) > 0)
+  // Half a slice at a time, whose ends then share a sync.
+  if (checking_.erase(id) > 0 && checking_.size() <= slice / 2)
     proceed();
 }
 
@@ -39,13 +40,16 @@ void sweeper::proceed() {
       running_->started = clock_.uptime();
       running_->cutoff = closing_ ? moment{wall_time::max(), service_time::max()} : clock_.now();
     }
+    std::vector<session_id> due;
     while (checking_.size() < slice) {
       const auto id = roster_.take_due(running_->cutoff);
       if (!id)
         break;
       checking_.insert(*id);
-      check_(*id, closing_);
+      due.push_back(*id);
     }
+    if (!due.empty())
+      check_(due, closing_);
     if (!checking_.empty())
       return;
     const auto finished = std::move(*running_);

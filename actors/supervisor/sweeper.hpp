@@ -13,9 +13,9 @@ namespace curfew {
 class sweeper {
 public:
   /// No more checks are open at once, so that other requests keep flowing through a mass expiry.
-  static constexpr std::size_t slice = 1024;
+  static constexpr std::size_t slice = 256;
 
-  using checker = std::function<void(const session_id&, bool shutting_down)>;
+  using checker = std::function<void(const std::vector<session_id>&, bool shutting_down)>;
   using continuation = std::function<void()>;
 
   sweeper(roster& sessions, const timekeeper& clock, metrics& telemetry, checker check);

@@ -17,7 +17,7 @@ void outbox::then(continuation step) {
 
 commit& outbox::draft() {
   if (!held_)
-    held_ = std::make_shared<commit>();
+    held_ = std::make_unique<commit>();
   return *held_;
 }
 
@@ -30,16 +30,14 @@ void outbox::add(record next) {
 
 void outbox::submit(context& shared) {
   release_coming_ = false;
-  if (!held_)
-    return;
-  last_ = held_;
-  shared.submit(std::move(held_));
+  if (const auto ready = std::move(held_))
+    last_ = shared.submit(std::move(*ready));
 }
 
 void outbox::submit_or_hold(context& shared, continuation release) {
   if (release_coming_)
     return;
-  if (last_.expired())
+  if (shared.commits.is_durable(last_))
     return submit(shared);
   release_coming_ = true;
   shared.when_durable(std::move(release));

@@ -10,7 +10,9 @@ namespace curfew {
 class outbox {
 public:
   /// Whether all that the owner has decided is durable.
-  [[nodiscard]] bool settled() const { return !held_ && last_.expired(); }
+  [[nodiscard]] bool settled(const context& shared) const {
+    return !held_ && shared.commits.is_durable(last_);
+  }
 
   /// Adds a step to the draft: the commit that `submit` or `submit_or_hold` sends on its way.
   void then(continuation step);
@@ -28,9 +30,8 @@ public:
 private:
   commit& draft();
 
-  commit_ptr held_;
-  /// The WAL actor lets go of a commit once it is durable.
-  std::weak_ptr<commit> last_;
+  std::unique_ptr<commit> held_;
+  ticket last_ = 0;
   bool release_coming_ = false;
 };
 

@@ -1,10 +1,9 @@
 #include "actors/wal/wal_actor.hpp"
 
 #include "actors/spawn.hpp"
+#include "actors/telemetry/logging.hpp"
 #include "store/encoding.hpp"
 #include "store/log/log.hpp"
-
-#include <deque>
 
 namespace curfew {
 namespace {
@@ -30,9 +29,12 @@ public:
     context_->metrics.applied(last);
   }
 
+  wal_state(const wal_state&) = delete;
+  wal_state& operator=(const wal_state&) = delete;
+  ~wal_state() { context_->commits.close(); }
+
   wal_actor::behavior_type make_behavior() {
     return {
-        [this](commit_ptr& next) { enqueue(std::move(next)); },
         [this](caf::flush_atom) { flush(); },
         [this](retry_atom) { append(); },
         [this](heartbeat_atom) { heartbeat(); },
@@ -43,36 +45,25 @@ public:
 private:
   /// A batch from when it is sealed until it is durable.
   struct sealed_batch {
-    std::vector<commit_ptr> commits;
+    std::vector<commit> commits;
     std::shared_ptr<batch> content = std::make_shared<batch>();
     std::string bytes;
     std::uint64_t writes = 0;
     bool refused = false;
   };
 
-  void enqueue(commit_ptr next) {
-    queue_.push_back(std::move(next));
-    request_flush();
-  }
-
-  /// The flush goes to the back of the mailbox, behind every commit that is already there.
-  void request_flush() {
-    if (!queue_.empty() && !sealed_ && !std::exchange(flush_requested_, true))
-      self_->send(self_, caf::flush_atom::value);
-  }
-
+  /// Only one flush is asked for at a time: the next, once this one is complete.
   void flush() {
-    flush_requested_ = false;
-    sealed_batch next;
+    sealed_batch next{context_->commits.take(max_batch_writes)};
+    next.content->records.reserve(next.commits.size());
     bool must_sync = false;
-    for (; !queue_.empty() && next.writes < max_batch_writes; queue_.pop_front()) {
-      auto& taken = *next.commits.emplace_back(std::move(queue_.front()));
-      next.writes += writes_in(taken);
+    for (auto& taken : next.commits) {
+      next.writes += taken.writes();
       must_sync = must_sync || taken.notes_time || !taken.records.empty();
       std::ranges::move(taken.records, std::back_inserter(next.content->records));
     }
     if (!must_sync)
-      return complete(std::move(next.commits));
+      return complete(next.commits);
     sealed_at_ = context_->clock.uptime();
     context_->wal_gauge.begin_commit(sealed_at_);
     next.content->index = last_ + 1;
@@ -105,18 +96,19 @@ private:
     self_->send(context_->archive, durable);
     if (std::ranges::any_of(durable.batch->records, is_for_catalog))
       self_->send(context_->catalog, durable);
-    complete(std::move(done.commits));
+    complete(done.commits);
   }
 
-  void complete(std::vector<commit_ptr> commits) {
-    for (auto& next : commits) {
-      // Let go first: that is how a session knows that its state is durable.
-      const auto steps = std::move(next->then);
-      next.reset();
-      for (const auto& step : steps)
+  void complete(const std::vector<commit>& commits) {
+    for (const auto& next : commits) {
+      for (const auto& step : next.then)
         step();
+      // Only now, or a session could tell of its end before the supervisor has been told.
+      context_->commits.confirm();
     }
-    request_flush();
+    context_->for_supervisor.release();
+    if (!context_->commits.rest())
+      self_->send(self_, caf::flush_atom::value);
   }
 
   void heartbeat() {
@@ -125,7 +117,7 @@ private:
     const bool noted_lately = context_->clock.uptime() - sealed_at_ < heartbeat_period_ / 2;
     const bool timers_run = context_->directory.count().live > 0 || context_->leases > 0;
     if (timers_run && !sealed_ && (!noted_lately || context_->clock.paused()))
-      enqueue(std::make_shared<commit>(commit{.notes_time = true}));
+      context_->submit({.notes_time = true});
     self_->delayed_send(self_, heartbeat_period_, heartbeat_atom::value);
     heartbeat_period_ = std::min(heartbeat_period_ * 5 / 4, steady_heartbeat);
   }
@@ -134,11 +126,9 @@ private:
   context_ptr context_;
   std::shared_ptr<store::log> log_;
   log_index last_;
-  std::deque<commit_ptr> queue_;
   std::optional<sealed_batch> sealed_;
   duration sealed_at_{};
   duration heartbeat_period_ = first_heartbeat;
-  bool flush_requested_ = false;
 };
 
 } // namespace

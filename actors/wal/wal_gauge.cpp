@@ -28,6 +28,7 @@ void wal_gauge::end_commit(std::uint64_t writes, std::size_t bytes, duration now
   committing_since_ = not_committing;
   bytes_past_checkpoint_ += bytes;
   depth_ -= writes;
+  committed_ += writes;
 }
 
 duration wal_gauge::commit_time(duration now) const {

@@ -22,6 +22,9 @@ public:
   /// Writes submitted and not yet durable. Each signal of a batch counts.
   [[nodiscard]] std::uint64_t depth() const { return depth_; }
 
+  /// Writes made durable so far.
+  [[nodiscard]] std::uint64_t committed() const { return committed_; }
+
   /// How long a writer should stay away, or nothing if it may write.
   [[nodiscard]] std::optional<duration> backpressure(duration now) const;
 
@@ -42,6 +45,7 @@ private:
 
   std::uint64_t max_depth_;
   std::atomic<std::uint64_t> depth_ = 0;
+  std::atomic<std::uint64_t> committed_ = 0;
   std::atomic<std::size_t> bytes_past_checkpoint_ = 0;
   std::atomic<duration> committing_since_ = not_committing;
   /// Moving averages per batch. Their ratio is the drain rate.

@@ -2,7 +2,7 @@
 
 #include "app/text/input_error.hpp"
 #include "app/text/printable.hpp"
-#include "app/text/text_file.hpp"
+#include "app/text/trim.hpp"
 
 #include <boost/json/parse.hpp>
 #include <boost/json/serialize.hpp>
@@ -38,6 +38,22 @@ std::string api_response::failure() const {
   return printable(text("detail").value_or(fmt::format("HTTP {}", status)));
 }
 
+refusal api_response::refusal(std::string_view sequel) const {
+  const auto advise = [&](exit_code code, std::string_view advice) {
+    return cli::refusal{fmt::format("{}{}{}", failure(), sequel, advice), code};
+  };
+  if (status == 0 && failure().find("certificate") != std::string::npos)
+    return advise(failed, "; CURFEW_CA names the file of a private authority");
+  if (status == 0)
+    return advise(unavailable,
+                  "; start it with `curfew serve`, or name it with --url or CURFEW_URL");
+  if (status == 307 || status == 503)
+    return advise(unavailable, "; try again in a few seconds");
+  if (text("code") == "session_not_found")
+    return advise(not_found, "; `curfew sessions list --state all` shows those that there are");
+  return advise(status == 400 ? bad_input : failed, "");
+}
+
 api::api(std::string_view urls) {
   std::istringstream list{std::string{urls}};
   for (std::string part; std::getline(list, part, ',') || urls_.empty();) {
@@ -55,6 +71,13 @@ api::api(std::string_view urls) {
 api_response api::call(std::string method, std::string_view path, duration timeout,
                        const boost::json::object& body) {
   return send(std::move(method), path, timeout, body.empty() ? "" : boost::json::serialize(body));
+}
+
+boost::json::object api::require(const std::string& method, std::string_view path) {
+  auto answer = call(method, path, std::chrono::seconds{30});
+  if (!answer.succeeded())
+    throw answer.refusal();
+  return std::move(answer.body);
 }
 
 api_response api::send(std::string method, std::string_view path, duration timeout,
@@ -131,10 +154,6 @@ api_response api::insist(const std::string& method, std::string_view path, durat
     if (auto answer = call(method, path, 10s, body);
         !answer.passing() || std::chrono::steady_clock::now() >= deadline)
       return answer;
-}
-
-void say(std::string_view message) {
-  static_cast<void>(std::fputs(fmt::format("curfew: {}\n", message).c_str(), stderr));
 }
 
 std::string make_nonce() {

@@ -1,5 +1,7 @@
 #pragma once
 
+#include "app/cli/exit_codes.hpp"
+#include "app/cli/output.hpp"
 #include "app/http/outgoing.hpp"
 
 #include <boost/json/object.hpp>
@@ -26,10 +28,10 @@ struct api_response {
 
   /// One line, safe for a terminal, on why the request failed.
   [[nodiscard]] std::string failure() const;
-};
 
-/// Tells the user something on standard error, and goes on if that is closed.
-void say(std::string_view message);
+  /// To throw. It says the same, then `sequel`, and what the user can do.
+  [[nodiscard]] cli::refusal refusal(std::string_view sequel = {}) const;
+};
 
 /// For a request that may have to be repeated.
 std::string make_nonce();
@@ -48,7 +50,10 @@ public:
   api_response call(std::string method, std::string_view path, duration timeout,
                     const boost::json::object& body = {});
 
-  /// The same with a body that is JSON text.
+  /// The body of a success. Throws `refusal` for anything else.
+  boost::json::object require(const std::string& method, std::string_view path);
+
+  /// A call with a body that is JSON text.
   api_response send(std::string method, std::string_view path, duration timeout, std::string body);
 
   /// A GET whose body goes to `take`, which may throw.

@@ -26,7 +26,7 @@ held_lease::held_lease(api& daemon, const terms& wanted)
     fields_["namespace"] = *wanted.space;
   const auto granted = wait_for_grant(wanted);
   if (!granted.succeeded())
-    throw std::runtime_error{granted.failure()};
+    throw granted.refusal();
   fields_["lease_id"] = granted.body.at("lease_id");
   token_ = granted.body.at("fencing_token").to_number<std::uint64_t>();
   // The grant came at an unknown point of the wait, so only a renewal tells how long it lasts.

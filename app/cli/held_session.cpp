@@ -20,7 +20,7 @@ held_session::held_session(api& daemon, const boost::json::object& request, dura
     : daemon_{daemon} {
   const auto created = daemon_.insist("POST", "/v1/sessions", 1s, request);
   if (!created.succeeded())
-    throw std::runtime_error{created.failure()};
+    throw created.refusal();
   id_ = created.text("id").value();
   // Deadlines count from the answer, so the two clocks need not agree and none comes too early.
   answered_ = steady::now();

@@ -27,7 +27,7 @@ std::uint64_t download(cli::api& daemon, store::file target) {
     target.write(std::exchange(size, size + piece.size()), piece);
   });
   if (!answer.succeeded())
-    throw std::runtime_error{answer.failure()};
+    throw answer.refusal();
   checker.finish();
   target.sync_data();
   return size;

@@ -5,7 +5,7 @@
 
 namespace curfew::commands {
 
-int check_config(const std::filesystem::path& file) {
+int check_config(const std::string& file) {
   fmt::print("{}", format_config(load_config({read_config_source(file)})));
   return EXIT_SUCCESS;
 }

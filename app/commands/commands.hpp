@@ -1,9 +1,9 @@
 // Each command returns the process's exit code. It throws `input_error` for what the user must
-// correct, and any other exception for what went wrong by itself.
+// correct, `cli::refusal` for a daemon's no, and any other exception for what went wrong by itself.
 
 #pragma once
 
-#include <filesystem>
+#include <cstdint>
 #include <optional>
 #include <string>
 #include <vector>
@@ -19,7 +19,7 @@ struct serve_options {
 
 int serve(const serve_options& options);
 
-int check_config(const std::filesystem::path& file);
+int check_config(const std::string& file);
 
 struct script_options {
   std::string file;
@@ -29,19 +29,40 @@ struct script_options {
 
 int script(const script_options& options);
 
-constexpr std::string_view default_url = "http://127.0.0.1:7411";
+/// Of every command that calls a daemon.
+struct client_options {
+  std::string url = "http://127.0.0.1:7411";
+  bool json = false;
+};
 
-struct events_options {
-  std::string url{default_url};
+int status(const client_options& options);
+
+struct list_options : client_options {
+  std::optional<std::string> agent;
+  std::optional<std::string> user;
+  std::string state = "active";
+  std::uint64_t limit = 100;
+  bool all = false;
+};
+
+int list_sessions(const list_options& options);
+
+struct session_options : client_options {
+  std::vector<std::string> ids;
+  std::optional<std::string> note;
+};
+
+int show_session(const session_options& options);
+int close_sessions(const session_options& options);
+
+struct events_options : client_options {
   std::optional<std::string> after;
   bool follow = false;
-  bool json = false;
 };
 
 int events(const events_options& options);
 
-struct import_options {
-  std::string url{default_url};
+struct import_options : client_options {
   std::string file;
   std::optional<std::string> encoding;
   std::optional<std::string> date_order;
@@ -49,15 +70,12 @@ struct import_options {
   std::vector<std::string> ignored;
   std::size_t from_row = 1;
   bool skip_bad = false;
-  bool json = false;
 };
 
 int import_file(const import_options& options);
 
-struct backup_options {
-  std::string url{default_url};
+struct backup_options : client_options {
   std::string file;
-  bool json = false;
 };
 
 int backup(const backup_options& options);
@@ -71,8 +89,7 @@ struct restore_options {
 
 int restore(const restore_options& options);
 
-struct run_options {
-  std::string url{default_url};
+struct run_options : client_options {
   std::optional<std::string> agent;
   std::optional<std::string> policy;
   std::vector<std::string> resources;

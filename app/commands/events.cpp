@@ -1,5 +1,4 @@
 #include "actors/dispatch/paging.hpp"
-#include "actors/telemetry/printable_json.hpp"
 #include "app/cli/api.hpp"
 #include "app/commands/commands.hpp"
 #include "app/text/input_error.hpp"
@@ -34,10 +33,7 @@ std::string describe(const boost::json::object& event) {
 
 void print(const boost::json::array& events, bool as_json) {
   for (const auto& event : events)
-    fmt::print("{}\n", as_json ? printable_json(boost::json::serialize(event))
-                               : describe(event.as_object()));
-  if (std::fflush(stdout) != 0)
-    throw std::system_error{errno, std::generic_category(), "cannot write"};
+    as_json ? cli::print_json(event) : cli::print(describe(event.as_object()) + '\n');
 }
 
 } // namespace
@@ -66,7 +62,7 @@ int events(const events_options& options) {
         cli::say(page.failure() + "; trying again");
       std::this_thread::sleep_for(250ms);
     } else {
-      throw std::runtime_error{page.failure()};
+      throw page.refusal();
     }
   }
 }

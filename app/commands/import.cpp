@@ -45,6 +45,8 @@ public:
       take_all(*rows);
     } catch (const input_error& error) {
       throw input_error{error.what() + how_to_go_on()};
+    } catch (const cli::refusal& error) {
+      throw cli::refusal{error.what() + how_to_go_on(), error.code};
     } catch (const std::runtime_error& error) {
       throw std::runtime_error{error.what() + how_to_go_on()};
     }

@@ -1,3 +1,4 @@
+#include "app/allocator.hpp"
 #include "app/commands/commands.hpp"
 #include "app/daemon.hpp"
 #include "app/text/input_error.hpp"
@@ -6,6 +7,7 @@
 #include <fmt/format.h>
 
 #include <sys/resource.h>
+#include <systemd/sd-daemon.h>
 #include <unistd.h>
 
 #include <csignal>
@@ -77,6 +79,15 @@ sigset_t signal_set(std::initializer_list<int> numbers) {
   return result;
 }
 
+/// Looks after the memory meanwhile.
+int next_signal() {
+  const auto awaited = signal_set({SIGHUP, SIGINT, SIGTERM});
+  const timespec interval{.tv_sec = 2};
+  for (spare_memory memory;; memory.give_back())
+    if (const auto number = ::sigtimedwait(&awaited, nullptr, &interval); number > 0)
+      return number;
+}
+
 /// Each connection takes one, and the usual soft limit is only 1,024.
 void raise_descriptor_limit() {
   if (rlimit limit{}; ::getrlimit(RLIMIT_NOFILE, &limit) == 0) {
@@ -109,6 +120,7 @@ void announce(const daemon& running, const config& settings) {
   static_cast<void>(
       std::fputs(fmt::format("curfew ready http={} caf={}\n", http, caf).c_str(), stdout));
   static_cast<void>(std::fflush(stdout));
+  ::sd_notifyf(0, "READY=1\nSTATUS=http=%s caf=%s", http.c_str(), caf.c_str());
 }
 
 } // namespace
@@ -118,7 +130,7 @@ int serve(const serve_options& options) {
   logging::set_level(settings.log_level);
   raise_descriptor_limit();
   explain_bus_errors();
-  // Before any thread starts, so that all inherit it and signals come to `sigwait` alone.
+  // Before any thread starts, so that all inherit it and signals come to `next_signal` alone.
   const auto blocked = signal_set({SIGHUP, SIGINT, SIGTERM, SIGPIPE});
   ::pthread_sigmask(SIG_BLOCK, &blocked, nullptr);
 
@@ -126,14 +138,17 @@ int serve(const serve_options& options) {
     daemon running{settings};
     warn_of_closed_port(settings);
     announce(running, settings);
-    const auto awaited = signal_set({SIGHUP, SIGINT, SIGTERM});
-    for (int number = 0; ::sigwait(&awaited, &number) == 0 && number == SIGHUP;)
+    while (next_signal() == SIGHUP) {
+      ::sd_notify(0, "RELOADING=1");
       reload(running, settings, options);
+      ::sd_notify(0, "READY=1");
+    }
 
     // A second signal now kills the process, which loses nothing that was acknowledged.
     const auto stopping = signal_set({SIGINT, SIGTERM});
     ::pthread_sigmask(SIG_UNBLOCK, &stopping, nullptr);
     logging::write(level::info, "shutting down");
+    ::sd_notify(0, "STOPPING=1");
     running.shut_down();
   }
   logging::write(level::info, "stopped");

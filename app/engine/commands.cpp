@@ -66,8 +66,8 @@ public:
     const auto answer = inside.api().call("POST", inside.path("/exec"), definition);
     if (!answer.succeeded())
       inside.require_running();
-    path_ =
-        "/exec/" + escaped(text_at(answer.require_success("prepare the command").json(), "/Id"));
+    path_ = "/exec/" +
+            http::escaped(text_at(answer.require_success("prepare the command").json(), "/Id"));
   }
 
   /// Returns when the output ends, or `go_on` says no.
@@ -91,8 +91,8 @@ public:
   std::optional<std::uint64_t> exit_code() {
     const auto state =
         inside_.api().call("GET", path_ + "/json").require_success("inspect the command").json();
-    const auto* code = field(state, "/ExitCode").if_int64();
-    if (code == nullptr || field(state, "/Running") == true)
+    const auto* code = value_at(state, "/ExitCode").if_int64();
+    if (code == nullptr || value_at(state, "/Running") == true)
       return std::nullopt;
     return static_cast<std::uint8_t>(*code);
   }

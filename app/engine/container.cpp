@@ -45,7 +45,7 @@ void container::start(const sandbox_policy& limits, const store_id& owner,
           .require_success("create a container from " + limits.image)
           .json();
   // Docker goes on without a limit that the kernel lacks, and only says so.
-  if (const auto* warnings = field(created, "/Warnings").if_array())
+  if (const auto* warnings = value_at(created, "/Warnings").if_array())
     for (const auto& warning : *warnings)
       if (const auto text = text_at(warning, ""); text.find("discarded") != std::string::npos)
         throw failure{"the engine cannot enforce the policy's limits: " + text};
@@ -60,12 +60,13 @@ void container::require_running() {
     throw death{"the container has died: something other than Curfew removed it"};
   }
   const auto details = answer.require_success("inspect the container").json();
-  if (field(details, "/State/Paused") == true)
+  if (value_at(details, "/State/Paused") == true)
     throw failure{"the container is paused"};
-  if (field(details, "/State/Running") != true)
-    throw death{fmt::format("the container has died with exit code {}{}",
-                            boost::json::serialize(field(details, "/State/ExitCode")),
-                            field(details, "/State/OOMKilled") == true ? ", out of memory" : "")};
+  if (value_at(details, "/State/Running") != true)
+    throw death{
+        fmt::format("the container has died with exit code {}{}",
+                    boost::json::serialize(value_at(details, "/State/ExitCode")),
+                    value_at(details, "/State/OOMKilled") == true ? ", out of memory" : "")};
 }
 
 void container::restart() {
@@ -81,7 +82,7 @@ void container::remove() {
 }
 
 std::string container::path(std::string_view rest) const {
-  return fmt::format("/containers/{}{}", escaped(name_), rest);
+  return fmt::format("/containers/{}{}", http::escaped(name_), rest);
 }
 
 void container::require_own_engine() {
@@ -93,7 +94,7 @@ void container::require_own_engine() {
 v1::string_map containers_of(engine_api& api, const store_id& owner) {
   const object filters{{"label", array{fmt::format("{}={}", store_label, owner.text())}}};
   const auto listed = api.call("GET", "/containers/json?all=true&filters=" +
-                                          escaped(boost::json::serialize(filters)))
+                                          http::escaped(boost::json::serialize(filters)))
                           .require_success("list containers")
                           .json();
   v1::string_map result;

@@ -32,6 +32,13 @@ sandbox_result carry_out(container& inside, const sandbox_job& job) {
   return {std::move(reply), succeeded};
 }
 
+/// For a call that was running when the daemon began to stop.
+v1::problem cut_short() {
+  auto result = errors::shutting_down();
+  result.outcome = "unknown";
+  return result;
+}
+
 } // namespace
 
 void docker_engine::identify(const engine_settings& engine,
@@ -200,8 +207,7 @@ void docker_engine::launch(running_call call, std::function<void(std::stop_token
     try {
       std::exchange(work, nullptr)(stop);
     } catch (const std::exception& error) {
-      report(abandoned_ ? errors::shutting_down()
-                        : errors::sandbox_failed(printable(error.what())));
+      report(abandoned_ ? cut_short() : errors::sandbox_failed(printable(error.what())));
     }
   };
   try {

@@ -2,8 +2,6 @@
 
 #include <boost/json/parse.hpp>
 #include <boost/json/serialize.hpp>
-#include <boost/url/encode.hpp>
-#include <boost/url/rfc/unreserved_chars.hpp>
 #include <fmt/format.h>
 #include <re2/re2.h>
 
@@ -53,7 +51,7 @@ response engine_api::send(http::outgoing_request request) {
 std::string engine_api::identity() {
   const auto info = call("GET", "/info").require_success("describe itself").json();
   // Podman makes up another ID for each answer.
-  if (auto id = text_at(info, "/ID"); !id.empty() && field(info, "/BuildahVersion").is_null())
+  if (auto id = text_at(info, "/ID"); !id.empty() && value_at(info, "/BuildahVersion").is_null())
     return id;
   return text_at(info, "/Name") + ':' + text_at(info, "/DockerRootDir");
 }
@@ -80,22 +78,6 @@ std::string engine_api::agree_on_version() {
     throw failure{fmt::format("{} does not offer the Docker Engine API in version 1.{} or later",
                               settings_.socket.path.string(), oldest_version)};
   return fmt::format("/v1.{}", std::min(offered, newest_version));
-}
-
-std::string escaped(std::string_view text) {
-  return boost::urls::encode(text, boost::urls::unreserved_chars);
-}
-
-const boost::json::value& field(const boost::json::value& document, std::string_view pointer) {
-  static const boost::json::value absent;
-  boost::json::error_code missing;
-  const auto* found = document.find_pointer(pointer, missing);
-  return found != nullptr ? *found : absent;
-}
-
-std::string text_at(const boost::json::value& document, std::string_view pointer) {
-  const auto* text = field(document, pointer).if_string();
-  return text != nullptr ? std::string{*text} : "";
 }
 
 } // namespace curfew::engine

@@ -2,6 +2,7 @@
 
 #include "app/http/outgoing.hpp"
 #include "messages/sandbox.hpp"
+#include "store/json_lookup.hpp"
 
 #include <boost/json/value.hpp>
 
@@ -51,14 +52,5 @@ private:
   http::sender sender_;
   std::string prefix_;
 };
-
-/// For a value in a query string.
-std::string escaped(std::string_view text);
-
-/// The value at a JSON pointer, or null.
-const boost::json::value& field(const boost::json::value& document, std::string_view pointer);
-
-/// Empty unless that value is a string.
-std::string text_at(const boost::json::value& document, std::string_view pointer);
 
 } // namespace curfew::engine

@@ -38,7 +38,9 @@ strings environment_for(const debt& owed) {
   for (auto* const* entry = environ; *entry != nullptr; ++entry) {
     const std::string_view inherited{*entry};
     const auto name = inherited.substr(0, inherited.find('=') + 1);
-    if (std::none_of(result.begin(), result.begin() + own,
+    // That socket is the daemon's own, to tell systemd of its state.
+    if (name != "NOTIFY_SOCKET=" &&
+        std::none_of(result.begin(), result.begin() + own,
                      [&](const std::string& set) { return set.starts_with(name); }))
       result.emplace_back(inherited);
   }

@@ -2,7 +2,7 @@
 
 #include "app/config/address.hpp"
 #include "app/config/token.hpp"
-#include "app/text/text_file.hpp"
+#include "app/text/trim.hpp"
 #include "messages/errors.hpp"
 
 #include <boost/algorithm/string/predicate.hpp>
@@ -15,7 +15,8 @@ namespace {
 bool names_loopback(std::string_view host) {
   const auto name =
       host.starts_with('[') ? host.substr(1, host.find(']') - 1) : host.substr(0, host.find(':'));
-  return boost::iequals(name, "localhost") || address{std::string{name}}.is_loopback();
+  return name == "localhost" || name == "127.0.0.1" || boost::iequals(name, "localhost") ||
+         address{std::string{name}}.is_loopback();
 }
 
 bool is_same_origin(const request& incoming) {

@@ -1,14 +1,14 @@
 #include "app/http/connection.hpp"
 
 #include "app/http/access.hpp"
+#include "app/http/request_parser.hpp"
 #include "app/http/routes.hpp"
 #include "app/http/stream_socket.hpp"
 #include "messages/errors.hpp"
 
 #include <boost/asio/post.hpp>
 #include <boost/beast/core/flat_buffer.hpp>
-#include <boost/beast/http/parser.hpp>
-#include <boost/beast/http/string_body.hpp>
+#include <boost/beast/http/status.hpp>
 #include <fmt/format.h>
 
 #include <poll.h>
@@ -18,6 +18,7 @@ namespace {
 
 namespace beast = boost::beast;
 using boost::system::error_code;
+using namespace std::string_view_literals;
 
 constexpr std::uint32_t max_header_bytes = std::uint32_t{64} << 10U;
 constexpr std::uint64_t max_body_bytes = std::uint64_t{16} << 20U;
@@ -42,15 +43,6 @@ v1::problem explain(error_code error) {
 v1::problem too_many_large() {
   return errors::limit_reached("too many large requests and responses are under way",
                                errors::try_again_soon);
-}
-
-using message = beast::http::request<beast::http::string_body>;
-
-request request_in(const message& parsed) {
-  using field = beast::http::field;
-  return {parsed.method_string(), parsed.target(),         parsed.body(),
-          parsed[field::accept],  parsed["Last-Event-ID"], parsed[field::authorization],
-          parsed[field::host],    parsed[field::origin],   parsed["Sec-Fetch-Site"]};
 }
 
 class http_connection final : public exchange,
@@ -87,7 +79,7 @@ public:
 
   void respond(v1::reply reply) override {
     asio::post(executor_, [self = shared_from_this(), reply = std::move(reply)] {
-      self->write(render(reply, self->parser_ ? self->parser_->get().target() : ""));
+      self->write(render(reply, self->request_.target));
     });
   }
 
@@ -95,7 +87,7 @@ public:
                                           stream_content content) override {
     --traffic_.unfinished;
     leave();
-    parser_.reset();
+    forget_request();
     input_ = {};
     return start_stream(std::move(wire_), traffic_, !old_protocol_, content, std::move(on_close));
   }
@@ -137,11 +129,17 @@ private:
     seconds_in_phase_ = 0;
   }
 
+  void forget_request() {
+    parser_.reset();
+    // Assigning would keep the strings' memory.
+    std::exchange(request_, {});
+  }
+
   void close_if_hung_up() {
     if (pollfd state{wire_->raw().native_handle(), POLLRDHUP, 0}; ::poll(&state, 1, 0) <= 0)
       return;
     close();
-    parser_.reset();
+    forget_request();
     input_ = {};
     if (on_hangup_)
       std::exchange(on_hangup_, nullptr)();
@@ -164,11 +162,13 @@ private:
 
   void begin_request(phase first) {
     enter(first);
+    if (request_.target.size() + request_.body.size() > min_read || request_bytes_ > max_read)
+      forget_request();
     traffic_.request_bytes -= std::exchange(request_bytes_, 0);
-    parser_.emplace();
+    parser_.emplace(request_);
     parser_->header_limit(max_header_bytes);
     parser_->body_limit(max_body_bytes);
-    invited_body_ = false;
+    admitted_large_ = false;
     parse();
   }
 
@@ -182,22 +182,22 @@ private:
     if (error && error != beast::http::error::need_more)
       return turn_away(explain(error));
     if (parser.is_done())
-      return serve(parser.get());
-    if (auto refusal = parser.is_header_done() && request_bytes_ > max_read
-                           ? objection_to_large(parser.get())
-                           : std::nullopt)
+      return serve(parser.keep_alive());
+    if (auto refusal = parser.is_header_done() && request_bytes_ > max_read ? objection_to_large()
+                                                                            : std::nullopt)
       return turn_away(std::move(*refusal));
-    if (parser.is_header_done() && !std::exchange(invited_body_, true) &&
-        beast::iequals(parser.get()[beast::http::field::expect], "100-continue"))
+    if (parser.is_header_done() && std::exchange(request_.expects_continue, false))
       return invite_body();
     read();
   }
 
   /// A stranger must not use up the room that there is for bodies.
-  [[nodiscard]] std::optional<v1::problem> objection_to_large(const message& partial) const {
-    auto admitted = admit(request_in(partial), traffic_.target->tokens.load());
-    if (auto* refusal = std::get_if<v1::problem>(&admitted))
-      return std::move(*refusal);
+  [[nodiscard]] std::optional<v1::problem> objection_to_large() {
+    if (!std::exchange(admitted_large_, true)) {
+      auto admitted = admit(request_.view(), traffic_.target->tokens.load());
+      if (auto* refusal = std::get_if<v1::problem>(&admitted))
+        return std::move(*refusal);
+    }
     return traffic_.request_bytes > max_request_bytes ? std::optional{too_many_large()}
                                                       : std::nullopt;
   }
@@ -231,22 +231,28 @@ private:
 
   void turn_away(v1::problem refusal) {
     take_request(false);
-    parser_.reset();
+    forget_request();
     traffic_.request_bytes -= std::exchange(request_bytes_, 0);
     refuse(*traffic_.target, std::move(refusal), *this);
   }
 
-  void serve(const message& parsed) {
-    take_request(parsed.keep_alive());
-    headers_only_ = parsed.method() == beast::http::verb::head;
-    old_protocol_ = parsed.version() < 11;
-    route(*traffic_.target, request_in(parsed), shared_from_this());
+  void serve(bool keep_alive) {
+    take_request(keep_alive);
+    headers_only_ = request_.method == "HEAD"sv;
+    old_protocol_ = request_.old_protocol;
+    route(*traffic_.target, request_.view(), shared_from_this());
+    // Behind the other requests that have arrived.
+    if (!std::exchange(traffic_.flush_posted, true))
+      asio::post(executor_, [&shared = traffic_] {
+        shared.flush_posted = false;
+        shared.target->front.flush();
+      });
   }
 
   /// Only a read can still be refused once it has been served.
   void write(const response& ready) {
-    const bool is_read = parser_ && parser_->get().method() == beast::http::verb::get;
-    if (is_read && ready.body.size() > max_read && traffic_.request_bytes > max_request_bytes)
+    if (ready.body.size() > max_read && request_.method == "GET"sv &&
+        traffic_.request_bytes > max_request_bytes)
       send(render(too_many_large()));
     else
       send(ready);
@@ -261,11 +267,11 @@ private:
     const std::string_view phrase =
         beast::http::obsolete_reason(beast::http::int_to_status(ready.status));
     output_.clear();
-    const auto out = std::back_inserter(output_);
-    fmt::format_to(out, "HTTP/1.1 {} {}\r\n{}", ready.status, phrase, ready.headers);
+    const auto add = [this](const auto&... parts) { (output_.append(parts), ...); };
+    add("HTTP/1.1 ", std::to_string(ready.status), " ", phrase, "\r\n", ready.headers);
     if (!ready.content_type.empty())
-      fmt::format_to(out, "Content-Type: {}\r\nContent-Length: {}\r\n", ready.content_type,
-                     ready.body.size());
+      add("Content-Type: ", ready.content_type,
+          "\r\nContent-Length: ", std::to_string(ready.body.size()), "\r\n");
     if (!keep_alive_ || old_protocol_)
       output_ += keep_alive_ ? "Connection: keep-alive\r\n" : "Connection: close\r\n";
     output_.append("\r\n").append(headers_only_ ? std::string_view{} : ready.body);
@@ -303,13 +309,14 @@ private:
   traffic& traffic_;
   const bool one_too_many_;
   beast::flat_buffer input_;
-  std::optional<beast::http::request_parser<beast::http::string_body>> parser_;
+  request_text request_;
+  std::optional<request_parser> parser_;
   std::string output_;
   std::function<void()> on_hangup_;
   phase phase_ = phase::reading;
   std::int64_t seconds_in_phase_ = 0;
   std::size_t request_bytes_ = 0;
-  bool invited_body_ = false;
+  bool admitted_large_ = false;
   bool keep_alive_ = false;
   bool old_protocol_ = false;
   bool headers_only_ = false;

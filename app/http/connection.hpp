@@ -33,6 +33,7 @@ struct traffic {
   std::size_t unfinished = 0;
   /// Of the requests that are being read or served, and of their responses.
   std::size_t request_bytes = 0;
+  bool flush_posted = false;
   /// Streams look after themselves.
   std::unordered_set<watched_client*> watched;
   asio::thread_pool bulk{1};

@@ -76,6 +76,8 @@ public:
 
 using exchange_ptr = std::shared_ptr<exchange>;
 
+unsigned status_of(const v1::reply& reply);
+
 /// `target` is the request's, for a redirect.
 response render(const v1::reply& reply, std::string_view target = {});
 

@@ -2,6 +2,8 @@
 
 #include "messages/version.hpp"
 
+#include <boost/url/encode.hpp>
+#include <boost/url/rfc/unreserved_chars.hpp>
 #include <curl/curl.h>
 
 #include <algorithm>
@@ -150,6 +152,10 @@ CURLM* make_connection_pool() {
 }
 
 } // namespace
+
+std::string escaped(std::string_view text) {
+  return boost::urls::encode(text, boost::urls::unreserved_chars);
+}
 
 sender::sender()
     : connections_{make_connection_pool(), [](void* pool) { curl_multi_cleanup(pool); }} {}

@@ -49,6 +49,9 @@ struct outgoing_result {
   [[nodiscard]] bool succeeded() const { return status / 100 == 2; }
 };
 
+/// For a segment of a path, or a value in a query string.
+std::string escaped(std::string_view text);
+
 /// Makes HTTP and HTTPS requests, on one thread, and keeps connections open between them. It
 /// verifies certificates and follows no redirect.
 class sender {

@@ -5,14 +5,23 @@
 
 namespace curfew::http {
 
+unsigned status_of(const v1::reply& reply) {
+  if (const auto* problem = std::get_if<v1::problem>(&reply))
+    return static_cast<unsigned>(problem->status);
+  if (const auto* created = std::get_if<v1::created_session>(&reply))
+    return created->repeated ? 200 : 201;
+  if (std::holds_alternative<v1::operation>(reply) || std::holds_alternative<v1::resource>(reply))
+    return 201;
+  return std::holds_alternative<v1::done>(reply) ? 204 : 200;
+}
+
 response render(const v1::reply& reply, std::string_view target) {
   if (std::holds_alternative<v1::done>(reply))
-    return {.status = 204};
+    return {status_of(reply)};
   if (const auto* file = std::get_if<v1::file_content>(&reply))
     return {200, "application/octet-stream", file->content, "X-Content-Type-Options: nosniff\r\n"};
-  response result{200, "application/json", json::write(reply) + '\n'};
+  response result{status_of(reply), "application/json", json::write(reply) + '\n'};
   if (const auto* problem = std::get_if<v1::problem>(&reply)) {
-    result.status = static_cast<unsigned>(problem->status);
     result.content_type = "application/problem+json";
     if (const auto wait = problem->retry_after_ms)
       result.headers = fmt::format("Retry-After: {}\r\n",
@@ -22,11 +31,7 @@ response render(const v1::reply& reply, std::string_view target) {
     if (problem->leader)
       result.headers = fmt::format("Location: {}{}\r\n", *problem->leader, target);
   } else if (const auto* created = std::get_if<v1::created_session>(&reply)) {
-    result.status = created->repeated ? 200 : 201;
     result.headers = fmt::format("Location: /v1/sessions/{}\r\n", created->session.id);
-  } else if (std::holds_alternative<v1::operation>(reply) ||
-             std::holds_alternative<v1::resource>(reply)) {
-    result.status = 201;
   }
   return result;
 }

@@ -67,7 +67,8 @@ private:
 
   traffic traffic_;
   net::tls_context tls_;
-  asio::io_context io_{1};
+  /// Other threads only post to it.
+  asio::io_context io_{BOOST_ASIO_CONCURRENCY_HINT_UNSAFE_IO};
   net::port port_;
   net::timer rounds_{io_};
   std::thread thread_;

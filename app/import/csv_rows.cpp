@@ -1,5 +1,5 @@
 #include "app/import/formats.hpp"
-#include "app/text/text_file.hpp"
+#include "app/text/trim.hpp"
 
 #include <csv.h>
 #include <fmt/format.h>

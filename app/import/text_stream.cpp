@@ -1,13 +1,14 @@
 #include "app/import/text_stream.hpp"
 
 #include "app/text/input_error.hpp"
-#include "app/text/text_file.hpp"
+#include "app/text/trim.hpp"
 
 #include <fmt/format.h>
 
 #include <iconv.h>
 
 #include <algorithm>
+#include <filesystem>
 #include <utility>
 
 namespace curfew::importing {

@@ -44,11 +44,10 @@ std::optional<std::size_t> uploader::send(std::size_t count) {
     return std::nullopt;
   }
   if (answer.status != 400 && answer.status != 413)
-    throw std::runtime_error{answer.failure() +
-                             (answer.in_doubt()
-                                  ? fmt::format("; rows {} to {} may or may not have arrived",
-                                                rows_.front().where.row, rows_[count - 1].where.row)
-                                  : "")};
+    throw answer.refusal(answer.in_doubt()
+                             ? fmt::format("; rows {} to {} may or may not have arrived",
+                                           rows_.front().where.row, rows_[count - 1].where.row)
+                             : "");
   static const RE2 element{R"(\w+\[(\d+)\]\.(.*))"};
   auto cause = answer.failure();
   if (std::size_t index = 0; RE2::FullMatch(answer.failure(), element, &index, &cause) && index > 0)

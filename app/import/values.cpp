@@ -2,7 +2,7 @@
 
 #include "app/text/input_error.hpp"
 #include "app/text/instants.hpp"
-#include "app/text/text_file.hpp"
+#include "app/text/trim.hpp"
 
 #include <boost/json/parse.hpp>
 #include <boost/json/serialize.hpp>

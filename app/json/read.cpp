@@ -1,10 +1,10 @@
 #include "app/json/read.hpp"
 
+#include "app/json/shape.hpp"
 #include "app/text/instants.hpp"
 #include "app/text/suggest.hpp"
 #include "messages/errors.hpp"
 
-#include <boost/describe/members.hpp>
 #include <boost/json/value.hpp>
 #include <fmt/format.h>
 
@@ -15,13 +15,16 @@ namespace {
 
 using boost::json::object;
 using boost::json::value;
-using v1::instance_of;
+
+/// Room for more is made only as they prove sound.
+constexpr std::size_t usual_list = 1024;
 
 template <class T>
-using members_of = boost::describe::describe_members<T, boost::describe::mod_public>;
-
-/// The elements of lists that are a request's whole body.
-using batched = boost::mp11::mp_list<v1::signal, v1::shared_signal, v1::item>;
+constexpr auto names_of() {
+  return []<template <class...> class List, class... Members>(List<Members...>) {
+    return std::array<std::string_view, sizeof...(Members)>{v1::field_name(Members::name)...};
+  }(members_of<T>{});
+}
 
 /// Where a value stands. It becomes text only for an error.
 struct place {
@@ -52,31 +55,25 @@ public:
 
   template <class T>
   void get_fields(const object& typed, const object& textual, T& target, const place* parent) {
-    std::size_t used = 0;
-    boost::mp11::mp_for_each<members_of<T>>([&](auto member) {
-      const auto name = v1::field_name(member.name);
-      used += typed.count(name) + textual.count(name);
-    });
+    constexpr auto names = names_of<T>();
     // First, since a misspelt field would otherwise be reported as a missing one.
-    if (used != typed.size() + textual.size())
-      for (const auto* source : {&typed, &textual})
-        refuse_unknown(*source, names_of<T>(), parent);
-
+    const auto as_json = sort_out(typed, names, parent);
+    const auto as_text = sort_out(textual, names, parent);
+    std::size_t position = 0;
     boost::mp11::mp_for_each<members_of<T>>([&](auto member) {
       auto& field = target.*member.pointer;
       using type = std::remove_cvref_t<decltype(field)>;
-      const auto name = v1::field_name(member.name);
-      const auto* from_text = textual.if_contains(name);
-      const auto* found = typed.if_contains(name);
-      const place here{.parent = parent, .name = name, .textual = from_text != nullptr};
+      const auto* from_text = as_text[position];
+      const auto* found = as_json[position];
+      const place here{
+          .parent = parent, .name = names[position++], .textual = from_text != nullptr};
       if (from_text != nullptr && found != nullptr)
         complain(here, "is given twice");
       else if (from_text != nullptr)
         get(*from_text, field, here);
       else if (found != nullptr && !found->is_null())
         get(*found, field, here);
-      else if (!instance_of<type, std::optional> && !instance_of<type, std::vector> &&
-               !instance_of<type, std::map>)
+      else if (is_required<type>)
         complain(here, "is required");
     });
   }
@@ -119,16 +116,17 @@ private:
     }
   }
 
-  /// One object stands for a list of one. Its fields are then named without an index.
+  /// The fields of a batch of one are named without an index.
   template <class T>
   void get_list(const value& found, std::vector<T>& target, const place& here) {
     const auto* list = found.if_array();
     const auto& lone = list != nullptr && list->size() == 1 ? list->front() : found;
-    if constexpr (boost::mp11::mp_contains<batched, T>::value)
+    if constexpr (batched<T>)
       if (lone.is_object())
         return get_fields(lone.get_object(), {}, target.emplace_back(), nullptr);
     if (list == nullptr)
       return mismatch(found, "an array", here);
+    target.reserve(std::min(list->size(), usual_list));
     for (std::size_t i = 0; i < list->size() && !problem_; ++i)
       get((*list)[i], target.emplace_back(), {.parent = &here, .index = i});
   }
@@ -150,19 +148,20 @@ private:
     complain(here, fmt::format("must be {} within its range", expected));
   }
 
-  template <class T>
-  static std::vector<std::string> names_of() {
-    std::vector<std::string> names;
-    boost::mp11::mp_for_each<members_of<T>>(
-        [&](auto member) { names.emplace_back(v1::field_name(member.name)); });
-    return names;
-  }
-
-  void refuse_unknown(const object& source, const std::vector<std::string>& known,
-                      const place* parent) {
+  /// The value for each of the names, or null. Refuses any other.
+  template <std::size_t Count>
+  std::array<const value*, Count> sort_out(const object& source,
+                                           const std::array<std::string_view, Count>& names,
+                                           const place* parent) {
+    std::array<const value*, Count> values{};
     for (const auto& entry : source)
-      if (!problem_ && std::ranges::count(known, std::string_view{entry.key()}) == 0)
-        complain({parent, entry.key()}, "unknown field; " + suggest(entry.key(), known));
+      if (const auto known = std::ranges::find(names, std::string_view{entry.key()});
+          known != names.end())
+        values[known - names.begin()] = &entry.value();
+      else if (!problem_)
+        complain({parent, entry.key()},
+                 "unknown field; " + suggest(entry.key(), {names.begin(), names.end()}));
+    return values;
   }
 
   void mismatch(const value& found, std::string_view expected, const place& here) {

@@ -1,18 +1,13 @@
 #include "app/json/write.hpp"
 
+#include "app/json/shape.hpp"
 #include "app/text/instants.hpp"
 
-#include <boost/describe/members.hpp>
 #include <boost/json/serializer.hpp>
 #include <fmt/format.h>
 
 namespace curfew::json {
 namespace {
-
-using v1::instance_of;
-
-/// The messages whose fields depend on their type or code.
-using sparse = boost::mp11::mp_list<v1::problem, v1::notice, v1::event>;
 
 /// Writes directly, since Boost.JSON would need a document first and spells 1.5 as "1.5E0".
 class writer {
@@ -29,8 +24,6 @@ public:
 
   void put(v1::instant at) { out_.append(1, '"').append(format_instant(at)).append(1, '"'); }
   void put(v1::milliseconds span) { put(span.count()); }
-  void put(const v1::created_session& created) { put(created.session); }
-  void put(const v1::continued_session& continued) { put(continued.session); }
 
   template <class T>
   void put(const T& value) {
@@ -52,6 +45,8 @@ public:
         put_value(element);
       }
       close('}');
+    } else if constexpr (wraps_session<T>) {
+      put(value.session);
     } else {
       put_fields(value);
     }
@@ -61,13 +56,10 @@ private:
   template <class T>
   void put_fields(const T& value) {
     out_ += '{';
-    using members = boost::describe::describe_members<T, boost::describe::mod_public>;
-    boost::mp11::mp_for_each<members>([&](auto member) {
+    boost::mp11::mp_for_each<members_of<T>>([&](auto member) {
       const auto& field = value.*member.pointer;
-      using type = std::remove_cvref_t<decltype(field)>;
-      if constexpr (instance_of<type, std::optional>)
-        if (!field && (boost::mp11::mp_contains<sparse, T>::value ||
-                       boost::describe::has_describe_members<typename type::value_type>::value))
+      if constexpr (left_out_if_absent<T, std::remove_cvref_t<decltype(field)>>)
+        if (!field)
           return;
       out_.append(1, '"').append(v1::field_name(member.name)).append(1, '"');
       put_value(field);

@@ -2,7 +2,7 @@
 #include "app/text/durations.hpp"
 #include "app/text/input_error.hpp"
 #include "app/text/suggest.hpp"
-#include "app/text/text_file.hpp"
+#include "app/text/trim.hpp"
 
 #include <boost/json/parse.hpp>
 #include <fmt/format.h>

@@ -1,6 +1,6 @@
 #include "app/text/durations.hpp"
 
-#include "app/text/text_file.hpp"
+#include "app/text/trim.hpp"
 
 #include <algorithm>
 #include <array>

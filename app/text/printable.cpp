@@ -1,6 +1,6 @@
 #include "app/text/printable.hpp"
 
-#include "app/text/text_file.hpp"
+#include "app/text/trim.hpp"
 
 #include <boost/nowide/utf/utf.hpp>
 

@@ -1,6 +1,7 @@
 #include "app/text/text_file.hpp"
 
 #include "app/text/input_error.hpp"
+#include "app/text/trim.hpp"
 
 #include <boost/nowide/utf/convert.hpp>
 #include <fmt/format.h>

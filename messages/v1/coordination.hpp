@@ -24,6 +24,24 @@ struct lease_status {
 };
 BOOST_DESCRIBE_STRUCT(lease_status, (), (held, owner, fencing_token, remaining_ms))
 
+struct held_lease {
+  std::string namespace_;
+  std::string key;
+  std::string owner;
+  std::uint64_t fencing_token = 0;
+  milliseconds remaining_ms{};
+  std::optional<std::string> session_id;
+};
+BOOST_DESCRIBE_STRUCT(held_lease, (),
+                      (namespace_, key, owner, fencing_token, remaining_ms, session_id))
+
+struct lease_page {
+  static constexpr std::string_view name = "lease_page";
+  std::vector<held_lease> leases;
+  std::optional<std::string> next_cursor;
+};
+BOOST_DESCRIBE_STRUCT(lease_page, (), (leases, next_cursor))
+
 struct decision {
   static constexpr std::string_view name = "decision";
   std::string outcome;
@@ -71,6 +89,15 @@ struct get_lease {
   std::optional<std::string> namespace_;
 };
 BOOST_DESCRIBE_STRUCT(get_lease, (), (key, namespace_))
+
+struct list_leases {
+  static constexpr std::string_view name = "list_leases";
+  using reply = lease_page;
+  std::optional<std::string> namespace_;
+  std::optional<std::uint64_t> limit;
+  std::optional<std::string> cursor;
+};
+BOOST_DESCRIBE_STRUCT(list_leases, (), (namespace_, limit, cursor))
 
 struct put_decision {
   static constexpr std::string_view name = "put_decision";

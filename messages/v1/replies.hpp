@@ -185,10 +185,14 @@ struct status {
   std::uint64_t wal_depth = 0;
   std::uint64_t queries_in_flight = 0;
   std::string degradation_level;
+  /// On the clock that deadlines go by. A standby has none.
+  std::optional<instant> time;
+  /// Made durable since this node began to serve, counted as in `wal_depth`.
+  std::uint64_t writes = 0;
 };
 BOOST_DESCRIBE_STRUCT(status, (),
                       (version, role, leader, sessions, wal_depth, queries_in_flight,
-                       degradation_level))
+                       degradation_level, time, writes))
 
 /// Why a request was refused, in the fields of RFC 9457. Programs decide by `code`.
 struct problem {

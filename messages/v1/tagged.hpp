@@ -44,6 +44,9 @@ struct layout<std::pair<Key, Value>> {
 };
 
 template <class T>
+concept nullable = requires(T x) { x.has_value(); };
+
+template <class T>
 concept repeated = instance_of<T, std::vector> || instance_of<T, std::map>;
 
 template <class T>
@@ -68,7 +71,7 @@ template <class T>
 bool has_fields(const T& x) {
   bool any = false;
   layout<T>::each(x, [&]<class Member>(number, const Member& member) {
-    if constexpr (instance_of<Member, std::optional>)
+    if constexpr (nullable<Member>)
       any = any || member.has_value();
     else if constexpr (repeated<Member>)
       any = any || !member.empty();
@@ -82,7 +85,7 @@ bool has_fields(const T& x) {
 
 template <class T>
 void write(protozero::pbf_writer& out, number n, const T& x) {
-  if constexpr (instance_of<T, std::optional>) {
+  if constexpr (nullable<T>) {
     if (x)
       write(out, n, *x);
   } else if constexpr (instance_of<T, alternative_of>) {
@@ -133,7 +136,7 @@ void read_fields(protozero::pbf_reader in, T& x);
 template <class T>
 void read(protozero::pbf_reader& in, T& x) {
   using wire = protozero::pbf_wire_type;
-  if constexpr (instance_of<T, std::optional>) {
+  if constexpr (nullable<T>) {
     read(in, x.emplace());
   } else if constexpr (instance_of<T, alternative_of>) {
     read(in, x.variant.template emplace<typename T::type>());

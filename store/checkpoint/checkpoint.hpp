@@ -12,6 +12,8 @@ struct checkpoint_pace {
   static constexpr duration delay = std::chrono::seconds{5};
   static constexpr std::size_t bytes = std::size_t{32} << 20U;
   static constexpr std::size_t records = 50'000;
+  /// However many sessions are live, and even during a sweep.
+  static constexpr std::size_t most_records = 250'000;
   /// Batches that only note the time start the delay once there are this many.
   static constexpr log_index idle_batches = 600;
 };

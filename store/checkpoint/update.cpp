@@ -35,8 +35,7 @@ struct kept<decision> {
 } // namespace
 
 void update::write(const changes& next) {
-  for (const auto& [id, changed] : next.sessions)
-    write(changed);
+  write_sessions(next);
   for (const auto& [key, id] : next.nonces)
     transaction_.put(tables_.nonces, key, keys::id(id));
   write_events(next);
@@ -64,18 +63,42 @@ void update::put_or_erase(lmdb::table table, std::string_view key,
     transaction_.erase(table, key);
 }
 
-void update::write(const changed_session& changed) {
-  const auto& terms = changed.state.terms;
+/// LMDB takes many keys best in their order, which for some tables is by id and for others by age.
+void update::write_sessions(const changes& next) {
+  struct entry {
+    session_id id;
+    std::uint64_t ordinal = 0;
+    const changed_session* changed = nullptr;
+  };
+  std::vector<entry> sorted;
+  sorted.reserve(next.sessions.size());
+  for (const auto& [id, changed] : next.sessions)
+    sorted.push_back({id, changed.state.terms.ordinal, &changed});
+  std::ranges::sort(sorted, {}, &entry::id);
+  for (const auto& one : sorted)
+    write_state(*one.changed);
+  std::ranges::sort(sorted, {}, &entry::ordinal);
+  for (const auto& one : sorted)
+    write_listings_and_signals(*one.changed);
+}
+
+void update::write_state(const changed_session& changed) {
   const auto& end = changed.state.end;
-  const auto id = keys::id(terms.id);
+  const auto id = keys::id(changed.state.terms.id);
   transaction_.put(end ? tables_.ended : tables_.live, id, encode(changed.state));
   if (end)
     index_.add(index_.entry(record_type::session, end->at.time_since_epoch(), id));
-  if (end && !changed.is_new) {
+  if (end && !changed.is_new)
     transaction_.erase(tables_.live, id);
+}
+
+void update::write_listings_and_signals(const changed_session& changed) {
+  const auto& terms = changed.state.terms;
+  const auto& end = changed.state.end;
+  const auto id = keys::id(terms.id);
+  if (end && !changed.is_new)
     for (const auto& key : keys::listings_of(terms, false))
       transaction_.erase(tables_.listings, key);
-  }
   if (end || changed.is_new)
     for (const auto& key : keys::listings_of(terms, end.has_value()))
       transaction_.put(tables_.listings, key, id);

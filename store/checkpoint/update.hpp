@@ -31,7 +31,9 @@ public:
   purged commit();
 
 private:
-  void write(const changed_session& changed);
+  void write_sessions(const changes& next);
+  void write_state(const changed_session& changed);
+  void write_listings_and_signals(const changed_session& changed);
   void write_events(const changes& next);
 
   template <class Record>

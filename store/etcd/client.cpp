@@ -1,6 +1,7 @@
 #include "store/etcd/client.hpp"
 
 #include "store/base64.hpp"
+#include "store/json_lookup.hpp"
 
 #include <boost/json/parse.hpp>
 #include <boost/json/serialize.hpp>
@@ -13,18 +14,6 @@ using boost::json::object;
 using boost::json::value;
 
 // The gateway leaves out what is zero or empty, and writes 64-bit numbers as strings.
-
-const value& at(const value& parent, std::string_view pointer) {
-  static const value absent;
-  boost::json::error_code missing;
-  const auto* found = parent.find_pointer(pointer, missing);
-  return found != nullptr ? *found : absent;
-}
-
-std::string text_at(const value& parent, std::string_view pointer) {
-  const auto* text = at(parent, pointer).if_string();
-  return text != nullptr ? std::string{*text} : "";
-}
 
 std::int64_t number_at(const value& parent, std::string_view pointer) {
   return std::strtoll(text_at(parent, pointer).c_str(), nullptr, 10);
@@ -39,7 +28,7 @@ std::string bytes_at(const value& parent, std::string_view pointer) {
 
 const boost::json::array& list_at(const value& parent, std::string_view pointer) {
   static const boost::json::array none;
-  const auto* list = at(parent, pointer).if_array();
+  const auto* list = value_at(parent, pointer).if_array();
   return list != nullptr ? *list : none;
 }
 
@@ -91,7 +80,7 @@ outcome client::commit(const transaction& wanted, int patience) {
       "/v3/kv/txn",
       {{"compare", wanted.conditions}, {"success", wanted.then}, {"failure", wanted.otherwise}},
       patience);
-  outcome result{at(answer, "/succeeded") == true, number_at(answer, "/header/revision")};
+  outcome result{value_at(answer, "/succeeded") == true, number_at(answer, "/header/revision")};
   for (const auto& step : list_at(answer, "/responses")) {
     auto& found = result.found.emplace_back();
     for (const auto& pair : list_at(step, "/response_range/kvs"))
@@ -148,8 +137,8 @@ object client::call(std::string_view path, const object& request, int patience,
     const auto answer = send_(endpoint + std::string{path}, body, timeout_ * patience);
     boost::json::error_code not_json;
     auto document = boost::json::parse(answer.body, not_json);
-    if (answer.status == 200 &&
-        !(at(document, "/header").is_null() && at(document, "/result/header").is_null()))
+    if (answer.status == 200 && !(value_at(document, "/header").is_null() &&
+                                  value_at(document, "/result/header").is_null()))
       return std::move(document.get_object());
     const auto message = text_at(document, "/message") + text_at(document, "/error/message");
     if (!harmless.empty() && message.find(harmless) != std::string::npos)

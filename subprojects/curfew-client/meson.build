@@ -29,6 +29,16 @@ curfew_client = static_library('curfew-client',
   cpp_args: cpp.get_supported_arguments('-Wno-missing-field-initializers',
                                         '-Wno-maybe-uninitialized'),
   dependencies: [caf, boost],
+  install: true,
+)
+
+install_headers('include/curfew/channel.hpp', 'include/curfew/client.hpp',
+                'include/curfew/result.hpp', subdir: 'curfew')
+install_subdir('include/curfew/v1', install_dir: get_option('includedir') / 'curfew',
+               exclude_files: ['service_actor.cpp', 'wire.cpp'])
+import('pkgconfig').generate(curfew_client,
+  description: 'Client for the Curfew daemon; needs C++20',
+  libraries: caf,
 )
 
 curfew_client_dep = declare_dependency(

@@ -1,9 +1,10 @@
-// What threads share without an actor between them. `./dev test-threads` runs this under TSan.
+// What threads share without an actor between them. `./dev soak tsan` runs this under TSan.
 
 #include "actors/cleanup/ownership.hpp"
 #include "actors/dispatch/gate.hpp"
 #include "actors/load/load_gauge.hpp"
 #include "actors/time/timekeeper.hpp"
+#include "actors/wal/commit_queue.hpp"
 #include "actors/wal/wal_gauge.hpp"
 #include "store/items/fair_mutex.hpp"
 #include "store/items/vector_graph.hpp"
@@ -33,6 +34,36 @@ void together(const std::function<void(int thread, int round)>& step) {
 }
 
 } // namespace
+
+TEST_CASE("gathered commits wait until somebody hurries and no commit is left behind") {
+  commit_queue queue;
+  {
+    const commit_queue::gathering burst;
+    CHECK_FALSE(queue.push({}).wake);
+  }
+  REQUIRE(queue.hurry());
+  CHECK_FALSE(queue.is_durable(1));
+
+  // Whoever is told to wake the actor stands in for it, so two at once would be a race.
+  std::size_t taken = 0;
+  const auto flush = [&] {
+    do {
+      for (auto count = queue.take(1).size(); count > 0; --count, ++taken)
+        queue.confirm();
+    } while (!queue.rest());
+  };
+  flush();
+  together([&](int thread, int) {
+    std::optional<commit_queue::gathering> burst;
+    if (thread % 2 == 0)
+      burst.emplace();
+    if (queue.push({.records = {record{}}}).wake || (burst && queue.hurry()))
+      flush();
+  });
+  CHECK(taken == 1 + threads * rounds);
+  CHECK(queue.is_durable(taken));
+  CHECK_FALSE(queue.is_durable(taken + 1));
+}
 
 TEST_CASE("the gate reports once that it is empty and admits nobody after") {
   gate door;

@@ -12,13 +12,18 @@ inline std::string from_hex(const std::string& digits) {
   return boost::algorithm::unhex(digits);
 }
 
-/// Checks that golden_bytes.txt has the line "NAME=HEX" for these bytes, and returns them.
-inline std::string pinned(const std::string& name, const std::string& bytes) {
+/// The line "NAME=HEX" of golden_bytes.txt, or nothing.
+inline std::string golden_line(const std::string& name) {
   std::ifstream file{"unit/golden_bytes.txt"}; // Tests run in tests/.
-  std::string expected;
-  while (std::getline(file, expected) && !expected.starts_with(name + '=')) {
-  }
-  CHECK(name + '=' + boost::algorithm::hex_lower(bytes) == expected);
+  for (std::string line; std::getline(file, line);)
+    if (line.starts_with(name + '='))
+      return line;
+  return "";
+}
+
+/// Checks that these bytes are the ones on that line, and returns them.
+inline std::string pinned(const std::string& name, const std::string& bytes) {
+  CHECK(name + '=' + boost::algorithm::hex_lower(bytes) == golden_line(name));
   return bytes;
 }
 

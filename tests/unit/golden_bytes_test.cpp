@@ -73,6 +73,8 @@ TEST_CASE("published requests keep their bytes") {
   check_message(v1::renew_lease{"k", "l", "n", 1ms});
   check_message(v1::release_lease{"k", "l", "n"});
   check_message(v1::get_lease{"k", "n"});
+  check_message(v1::list_leases{"n", 1, "c"});
+  check_message(v1::write_checkpoint{});
   check_message(v1::put_decision{"t", "o", 1ms});
   check_message(v1::get_decision{"t"});
 }
@@ -108,8 +110,11 @@ TEST_CASE("published replies keep their bytes") {
   check_message(v1::done{});
   check_message(v1::lease{"l", 1, 2ms});
   check_message(v1::lease_status{true, "o", 2, 3ms});
+  check_message(v1::lease_page{{{"n", "k", "o", 1, 2ms, "s"}}, "c"});
   check_message(v1::decision{"o", instant(1)});
   check_message(v1::status{"v", "r", "l", {1, 2, 3}, 4, 5, "d"});
+  v1::status timed{.time = instant(6), .writes = 7};
+  pinned("v1::status::time", v1::to_wire(&timed));
   check_message(
       v1::problem{"y", "t", 1, "c", "d", "f", 2ms, "r", 3ms, 4ms, summary, "a", 1.5, "o", "u"});
   check_message(
@@ -159,6 +164,13 @@ TEST_CASE("messages about sandboxes keep their bytes") {
   check_message(v1::path_status{"t", 1, instant(2)});
   v1::session boxed{.sandbox = v1::sandbox{"c", "i"}};
   pinned("v1::session::sandbox", v1::to_wire(&boxed));
+}
+
+TEST_CASE("every published message is pinned") {
+  boost::mp11::mp_for_each<v1::message>([]<class Message>(const Message&) {
+    CAPTURE(Message::name);
+    CHECK_FALSE(testing::golden_line("v1::" + std::string{Message::name}).empty());
+  });
 }
 
 TEST_CASE("a message from a newer peer is read and a malformed one is not") {

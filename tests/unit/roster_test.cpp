@@ -28,8 +28,9 @@ struct sweeping {
   roster sessions;
   std::vector<session_id> checked;
   std::size_t answered = 0;
-  sweeper sweeps{sessions, clock, telemetry,
-                 [this](const session_id& id, bool) { checked.push_back(id); }};
+  sweeper sweeps{sessions, clock, telemetry, [this](const auto& due, bool) {
+                   checked.insert(checked.end(), due.begin(), due.end());
+                 }};
 };
 
 } // namespace

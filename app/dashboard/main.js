@@ -1,0 +1,91 @@
+// Asks for the status once a second, and shows what fits it: the sign-in, a standby, or the lists.
+
+import { call, hasToken, Problem, setToken } from "./api.js";
+import { Chart } from "./chart.js";
+import { find, number, setText, show } from "./dom.js";
+import { Listing } from "./listing.js";
+
+const levels = ["full", "reduced_candidates", "coarse_aggregates", "no_diversity"];
+
+const charts = {
+  count: new Chart(find("#count"), 5),
+  rate: new Chart(find("#rate"), 10),
+  depth: new Chart(find("#depth"), 10),
+  level: new Chart(find("#level"), levels.length - 1),
+};
+
+/** The last status of a leader, and when it came by this page's clock. */
+let latest = { time: Date.now(), writes: NaN, received: performance.now() };
+
+const listing = new Listing(() => latest.time + performance.now() - latest.received);
+
+/** @param {any} status */
+function chart(status) {
+  const time = Date.parse(status.time);
+  // The count starts again with the daemon.
+  const rate = Math.max(0, (1000 * (status.writes - latest.writes)) / Math.max(1, time - latest.time));
+  latest = { time, writes: status.writes, received: performance.now() };
+  const live = status.sessions.connected + status.sessions.disconnected;
+  charts.count.add(live, number(live));
+  if (!Number.isNaN(rate)) charts.rate.add(rate, number(rate));
+  charts.depth.add(status.wal_depth, number(status.wal_depth));
+  charts.level.add(Math.max(0, levels.indexOf(status.degradation_level)), status.degradation_level);
+}
+
+/** @param {any} status */
+function showRole({ version, role, leader }) {
+  setText(find("#version"), version);
+  show(find("#role"), role === "leader" && !leader ? "single node" : role);
+  const elsewhere = role !== "leader" && /^https?:\/\//.test(leader) ? leader : "";
+  show(find("#leader"), elsewhere && `Open the leader, ${elsewhere}`);
+  find("#leader").href = elsewhere;
+  show(find("#trouble"), role === "leader" || elsewhere ? "" : "No node leads at the moment.");
+}
+
+/** @param {Problem} problem */
+function showProblem(problem) {
+  find("main").classList.add("stale");
+  if (problem.code !== "unauthorized") return show(find("#trouble"), problem.message);
+  show(find("#trouble"), hasToken() ? "That is not one of this daemon's tokens." : "");
+  setToken(null);
+  listing.clear();
+  find("main").hidden = find("#sign-out").hidden = true;
+  find("#sign-in").hidden = false;
+  find("[name=token]").focus();
+}
+
+async function poll() {
+  try {
+    const status = await call("GET", "status");
+    showRole(status);
+    find("#sign-out").hidden = !hasToken();
+    find("main").hidden = status.role !== "leader";
+    find("main").classList.remove("stale");
+    if (status.role !== "leader") return;
+    chart(status);
+    await listing.refresh();
+  } catch (error) {
+    if (!(error instanceof Problem)) throw error;
+    showProblem(error);
+  }
+}
+
+find("#sign-in").onsubmit = (/** @type {Event} */ event) => {
+  event.preventDefault();
+  setToken(find("[name=token]").value.trim());
+  find("#sign-in").reset();
+  find("#sign-in").hidden = true;
+  poll();
+};
+
+find("#sign-out").onclick = () => {
+  setToken(null);
+  location.reload();
+};
+
+setInterval(() => listing.draw(), 250);
+for (;;) {
+  // Requests put maintenance off, so a tab that nobody looks at makes none.
+  if (!document.hidden && find("#sign-in").hidden) await poll();
+  await new Promise((resolve) => setTimeout(resolve, 1000));
+}

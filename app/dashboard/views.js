@@ -1,0 +1,160 @@
+// What each tab lists, and what its buttons do.
+
+import { call } from "./api.js";
+import { find, number, setText, span } from "./dom.js";
+
+/**
+ * @typedef {object} Cell
+ * @property {string} text
+ * @property {string} [style]
+ * @property {string} [hint]
+ * @property {() => Promise<string | void>} [action] makes it a button, and may tell what came of it
+ *
+ * @typedef {Record<string, string | undefined>} Query
+ * @typedef {{rows: any[], next: string | null}} Page
+ *
+ * @typedef {object} View
+ * @property {string[]} filters
+ * @property {string} empty
+ * @property {(query: Query) => Promise<Page>} load
+ * @property {(row: any) => string} key
+ * @property {Record<string, (row: any, now: number) => Cell | string | null>} columns by heading;
+ *   `now` is on the daemon's clock
+ */
+
+/** @type {Record<string, string>} */
+const reasons = {
+  closed: "Closed",
+  max_lifetime: "Reached its max lifetime",
+  idle_timeout: "Idle for too long",
+  keepalive_timeout: "Keepalives stopped",
+  shutdown: "The daemon shut down",
+  sandbox_failed: "Its sandbox failed",
+};
+
+/** @param {string} id */
+const pathOf = (id) => `sessions/${encodeURIComponent(id)}`;
+
+/** @param {string | null} at @param {number} now @returns {Cell} */
+function countdown(at, now) {
+  if (!at) return { text: "never", style: "muted" };
+  const left = Date.parse(at) - now;
+  return { text: left > 0 ? span(left + 999) : "now", style: left < 60_000 ? "soon" : "", hint: at };
+}
+
+/** @param {string} at @param {number} now @returns {Cell} */
+const ago = (at, now) => ({ text: `${span(now - Date.parse(at))} ago`, hint: at });
+
+/** @param {string | null} id @returns {Cell | null} */
+function sessionLink(id) {
+  if (!id) return null;
+  const action = async () => {
+    setText(find("#details pre"), JSON.stringify(await call("GET", pathOf(id)), null, 2));
+    find("#details").showModal();
+  };
+  return { text: id.slice(0, 8), style: "id", hint: id, action };
+}
+
+/** @param {any} session */
+async function close(session) {
+  const dialog = find("#closing");
+  const form = find("form", dialog);
+  setText(find("#closing-what"), `${session.id}, of ${session.agent_id}`);
+  form.reset();
+  dialog.returnValue = "";
+  dialog.showModal();
+  await new Promise((resolve) => dialog.addEventListener("close", resolve, { once: true }));
+  if (dialog.returnValue !== "close") return;
+  const summary = await call("DELETE", pathOf(session.id), { query: { note: form.note.value } });
+  return `Session ${session.id.slice(0, 8)} has ended: ${summary.reason}.`;
+}
+
+/** @param {any} cleanup */
+async function retry({ kind, id }) {
+  await call("POST", "cleanups/retry", { body: { kind, id } });
+  return `Trying to remove ${kind} ${id} now.`;
+}
+
+/** @param {string} path @param {string} field @param {Query} query @returns {Promise<Page>} */
+async function list(path, field, query) {
+  const page = await call("GET", path, { query });
+  return { rows: page[field], next: page.next_cursor };
+}
+
+/** @param {string} state @param {Query} query @returns {Promise<Page>} */
+async function sessions(state, { id, ...query }) {
+  if (!id) return list("sessions", "sessions", { ...query, state });
+  const session = await call("GET", pathOf(id.trim()));
+  if (session.state !== state) throw new Error(`That session is ${session.state}.`);
+  return { rows: [session], next: null };
+}
+
+/** @type {View["columns"]} */
+const sessionColumns = {
+  Session: (session) => sessionLink(session.id),
+  Agent: (session) => session.agent_id,
+  User: (session) => session.user_id,
+  Policy: (session) => session.policy,
+  Signals: (session) => number(session.signals_written),
+};
+
+/** @type {Record<string, View>} */
+export const views = {
+  live: {
+    filters: ["id", "agent_id", "user_id"],
+    empty: "No live sessions.",
+    load: (query) => sessions("active", query),
+    key: (session) => session.id,
+    columns: {
+      ...sessionColumns,
+      State: ({ operations, connected }) =>
+        [operations.length && "busy", connected && "connected"].filter(Boolean).join(", ") || "active",
+      "Last activity": (session, now) => ago(session.last_activity_at, now),
+      "Ends in": (session, now) => countdown(session.expires_at, now),
+      "Lifetime left": (session, now) => countdown(session.lifetime_ends_at, now),
+      "": (session) => ({ text: "Close", style: "action", action: () => close(session) }),
+    },
+  },
+  ended: {
+    filters: ["id", "agent_id", "user_id"],
+    empty: "No ended sessions.",
+    load: (query) => sessions("ended", query),
+    key: (session) => session.id,
+    columns: {
+      ...sessionColumns,
+      Why: ({ summary }) => ({ text: reasons[summary.reason] ?? summary.reason, hint: summary.reason }),
+      Note: ({ summary }) => summary.note,
+      Lasted: ({ summary }) => span(summary.duration_ms),
+      Ended: ({ summary }, now) => ago(summary.ended_at, now),
+    },
+  },
+  cleanups: {
+    filters: [],
+    empty: "No clean-ups are owed.",
+    load: (query) => list("cleanups", "cleanups", query),
+    key: (cleanup) => `${cleanup.kind}\n${cleanup.id}`,
+    columns: {
+      Kind: (cleanup) => cleanup.kind,
+      Resource: (cleanup) => cleanup.id,
+      Session: (cleanup) => sessionLink(cleanup.session_id),
+      "Failed attempts": (cleanup) => number(cleanup.attempts),
+      "Last error": (cleanup) => cleanup.last_error,
+      "Next attempt in": (cleanup, now) => countdown(cleanup.next_attempt_at, now),
+      "": (cleanup) => ({ text: "Retry", style: "action", action: () => retry(cleanup) }),
+    },
+  },
+  leases: {
+    filters: ["namespace"],
+    empty: "No leases are held.",
+    load: (query) => list("leases/held", "leases", query),
+    key: (lease) => `${lease.namespace}\n${lease.key}`,
+    columns: {
+      Namespace: (lease) => lease.namespace,
+      Key: (lease) => lease.key,
+      Owner: (lease) => lease.owner,
+      "Fencing token": (lease) => String(lease.fencing_token),
+      Session: (lease) => sessionLink(lease.session_id),
+      "Expires in": (lease) => span(lease.remaining_ms + 999),
+    },
+  },
+};

@@ -1,0 +1,42 @@
+// How messages look as JSON. The reader, the writer and the OpenAPI document all go by this.
+
+#pragma once
+
+#include "messages/v1/protocol.hpp"
+
+#include <boost/describe/members.hpp>
+
+namespace curfew::json {
+
+using v1::instance_of;
+
+template <class T>
+using members_of = boost::describe::describe_members<T, boost::describe::mod_public>;
+
+/// Whether a request must have a field of this type.
+template <class Field>
+constexpr bool is_required = !instance_of<Field, std::optional> &&
+                             !instance_of<Field, std::vector> && !instance_of<Field, std::map>;
+
+/// The elements of lists that are a request's whole body. One object stands for a list of one.
+template <class T>
+concept batched =
+    std::same_as<T, v1::signal> || std::same_as<T, v1::shared_signal> || std::same_as<T, v1::item>;
+
+/// The messages whose fields depend on their type or code.
+template <class T>
+concept sparse =
+    std::same_as<T, v1::problem> || std::same_as<T, v1::notice> || std::same_as<T, v1::event>;
+
+/// Whether an answer leaves this field out when it is absent, and does not write `null`.
+template <class Owner, class Field>
+concept left_out_if_absent =
+    instance_of<Field, std::optional> &&
+    (sparse<Owner> || boost::describe::has_describe_members<typename Field::value_type>::value);
+
+/// The replies that are written as their session alone.
+template <class T>
+concept wraps_session =
+    std::same_as<T, v1::created_session> || std::same_as<T, v1::continued_session>;
+
+} // namespace curfew::json

@@ -1,0 +1,67 @@
+# Example rules for Prometheus. They expect one job named "curfew" for each daemon or cluster.
+groups:
+  - name: curfew
+    rules:
+      - alert: CurfewNodeDown
+        expr: up{job="curfew"} == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} does not answer."
+
+      - alert: CurfewNotServing
+        expr: sum by (job) (curfew_leader) == 0 or sum by (job) (up{job="curfew"}) == 0
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: No node serves, so nothing expires or is cleaned up. In a cluster, check etcd.
+
+      - alert: CurfewStorageFull
+        expr: increase(curfew_refusals_total{code="storage_full"}[5m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} refuses writes. Free space on its disk, or in etcd."
+
+      - alert: CurfewBackpressure
+        expr: rate(curfew_refusals_total{code="backpressure"}[1m]) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The log of {{ $labels.instance }} cannot keep up. Check its disk and who writes."
+
+      - alert: CurfewSlowSyncs
+        expr: histogram_quantile(0.99, rate(curfew_wal_sync_seconds_bucket[5m])) > 0.25
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Syncs on {{ $labels.instance }} are slow enough to pause its timers."
+
+      - alert: CurfewLateExpiry
+        expr: histogram_quantile(0.99, rate(curfew_sweep_duration_seconds_bucket[5m])) > 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Sweeps on {{ $labels.instance }} take over a second, so clean-ups start late."
+
+      - alert: CurfewCleanupsFailing
+        expr: >
+          curfew_cleanups_owed > 0
+          and ignoring (outcome) increase(curfew_cleanup_attempts_total{outcome="failed"}[10m]) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "Resources of the kind {{ $labels.kind }} are not being removed. The dashboard shows why."
+
+      - alert: CurfewUnknownContainers
+        expr: curfew_unknown_containers > 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: Containers carry this store's label and belong to no session that it knows.
+
+      - alert: CurfewQueriesDegraded
+        expr: curfew_degradation_level > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has been answering queries at lower quality."

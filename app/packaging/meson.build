@@ -1,0 +1,22 @@
+prefix = get_option('prefix')
+datadir = get_option('datadir')
+# As in other build systems, /usr goes with /etc.
+config_dir = prefix / get_option('sysconfdir') / 'curfew'
+
+configure_file(
+  input: 'curfew.service.in',
+  output: 'curfew.service',
+  configuration: {
+    'curfew': prefix / get_option('bindir') / 'curfew',
+    'config': config_dir / 'curfew.toml',
+  },
+  install_dir: 'lib/systemd/system',
+)
+install_data('curfew.sysusers', rename: 'curfew.conf', install_dir: 'lib/sysusers.d')
+install_man('curfew.1')
+install_data('curfew.bash', rename: 'curfew', install_dir: datadir / 'bash-completion/completions')
+install_data('curfew.toml', 'alerts.yml', install_dir: datadir / 'curfew')
+meson.add_install_script('install_config.sh', meson.current_source_dir() / 'curfew.toml', config_dir)
+
+install_subdir(meson.project_source_root() / 'docs', install_dir: datadir / 'doc/curfew')
+install_data(meson.project_source_root() / 'README.md', install_dir: datadir / 'doc/curfew')
