@@ -8,19 +8,29 @@ from pathlib import Path
 
 import capacity
 import churn
+import coordination
+import expiry
+import lateness
+import overload
 import queries
+import ratios
 import replication
 import writes
 from harness import BUILD
 
-BENCHMARKS = {"writes": writes.measure, "churn": churn.measure, "relevance": queries.relevance,
-              "levels": queries.levels, "growth": queries.growth, "cluster": replication.measure,
-              "capacity": capacity.measure}
+BENCHMARKS = {
+    "writes": writes.measure, "creates": coordination.session_creates, "locks": coordination.locks,
+    "expiry": expiry.measure, "lateness": lateness.measure, "capacity": capacity.measure,
+    "overload": overload.measure, "idle": writes.idle, "churn": churn.measure,
+    "relevance": queries.relevance, "levels": queries.levels, "growth": queries.growth,
+    "cluster": replication.measure,
+}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="./dev bench", description=__doc__)
-    parser.add_argument("--only", choices=BENCHMARKS)
+    parser.add_argument("--only", choices=BENCHMARKS, nargs="+", metavar="NAME",
+                        help=", ".join(BENCHMARKS))
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--seconds", type=float, default=5, help="per round")
     parser.add_argument("--connections", type=int, default=64)
@@ -33,10 +43,11 @@ def main() -> None:
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
     print(f"{len(os.sched_getaffinity(0))} cores, shared with the load generator")
-    for name in [options.only] if options.only else BENCHMARKS:
+    for name in options.only or BENCHMARKS:
         # In the build directory, since the temporary one may be in memory, where a sync is free.
         with tempfile.TemporaryDirectory(dir=BUILD) as home:
             BENCHMARKS[name](Path(home), options)
+    ratios.draw()
 
 
 if __name__ == "__main__":

@@ -4,31 +4,19 @@ import argparse
 import json
 import math
 import statistics
-import sys
 import time
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from corpus import Corpus
 from harness import Daemon, curfew, eventually
-from rounds import Round, http_request, run_round
+from peers import serving
+from rounds import Round, http_request, load_of, require
 
 LEVELS = ["full", "reduced_candidates", "coarse_aggregates", "no_diversity"]
 CONNECTIONS = 32
-
-
-@contextmanager
-def serving(home: Path) -> Iterator[Daemon]:
-    home.mkdir(exist_ok=True)
-    daemon = Daemon(home)
-    try:
-        yield daemon
-    finally:
-        daemon.kill()
 
 
 def pin(daemon: Daemon, level: str, settings: str = "") -> None:
@@ -66,11 +54,10 @@ def recall(daemon: Daemon, corpus: Corpus, level: str) -> float:
 
 def throughput(daemon: Daemon, path: str, queries: list[dict[str, Any]], seconds: float,
                connections: int = CONNECTIONS) -> Round:
-    file = daemon.config.with_name("requests")
-    file.write_bytes(b"\0".join(http_request(path, json.dumps(query)) for query in queries))
-    result = run_round(daemon.port, file, connections, seconds)
-    if result["refused"]:
-        sys.exit("a query was refused")
+    requests = (http_request(path, json.dumps(query)) for query in queries)
+    result = load_of(daemon.config.parent, daemon.port, requests).run(connections=connections,
+                                                                      seconds=seconds)
+    require(result["refused"] == 0, "a query was refused")
     return result
 
 

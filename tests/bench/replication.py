@@ -5,32 +5,19 @@ import statistics
 import time
 from pathlib import Path
 
+import ratios
 from cluster import Cluster, Etcd
-from harness import Daemon
-from rounds import Round, http_request, run_round, summarize
+from peers import create_sessions, creates, grants, live_sessions, signals
+from rounds import compare, require
 
 CLIENTS = 256
 LEASE_TTL = 3
 
 
-def requests_in(home: Path, *requests: bytes) -> Path:
-    (home / "requests").write_bytes(b"\0".join(requests))
-    return home / "requests"
-
-
-def live_sessions(node: Daemon) -> int:
-    return int(node.status()["sessions"]["disconnected"])
-
-
-def create(cluster: Cluster, seconds: float) -> Round:
-    request = http_request("/v1/sessions", '{"agent_id":"a"}')
-    return run_round(cluster.leader().port, requests_in(cluster.home, request), CLIENTS, seconds)
-
-
 def failover(cluster: Cluster, options: argparse.Namespace) -> None:
     probe = cluster.leader().create()
-    while live_sessions(cluster.leader()) < 100_000:
-        create(cluster, 0.3)
+    creates(cluster.leader()).run_exactly(100_000 - live_sessions(cluster.leader()),
+                                          connections=CLIENTS)
     live = live_sessions(cluster.leader())
     for how in "kill", "stop":
         gaps = []
@@ -51,29 +38,25 @@ def failover(cluster: Cluster, options: argparse.Namespace) -> None:
 
 def size_under_writes(cluster: Cluster, options: argparse.Namespace) -> None:
     leader = cluster.leader()
-    body = '{"type":"view","item":"item-12345"}'
-    file = requests_in(cluster.home, *(http_request(f"{leader.create()}/signals", body)
-                                       for _ in range(1000)))
-    written = 0.0
+    load = signals(leader, create_sessions(leader, 1000))
     print("etcd's size under sustained signals: seconds, writes so far, in use, file")
     for elapsed in range(10, options.cluster_seconds + 1, 10):
-        written += run_round(leader.port, file, CLIENTS, 10)["succeeded"]
+        load.run(connections=CLIENTS, seconds=10)
         status = cluster.etcd.status()
-        print(f"  {elapsed:4}{written:12,.0f}{int(status['dbSizeInUse']) / 2**20:8.1f} MiB"
+        print(f"  {elapsed:4}{load.acknowledged:12,}{int(status['dbSizeInUse']) / 2**20:8.1f} MiB"
               f"{int(status['dbSize']) / 2**20:8.1f} MiB")
 
 
 def creates_beside_grants(cluster: Cluster, options: argparse.Namespace) -> None:
     before = live_sessions(cluster.leader())
-    ours, theirs = [], []
-    for _ in range(options.rounds):
-        ours.append(create(cluster, options.seconds))
-        grant = requests_in(cluster.home, http_request("/v3/lease/grant", '{"TTL":3600}'))
-        theirs.append(run_round(cluster.etcd.ports[cluster.etcd.leader()], grant, CLIENTS,
-                                options.seconds))
-    assert live_sessions(cluster.leader()) - before == sum(one["succeeded"] for one in ours)
-    print(f"Creates beside lease grants on etcd's JSON gateway, {CLIENTS} connections")
-    print(f"  ratio {summarize('Curfew', ours) / summarize('etcd', theirs):.2f}")
+    ours, port = creates(cluster.leader()), cluster.etcd.ports[cluster.etcd.leader()]
+    peers = {"etcd, JSON": grants(cluster.home, port, "http"),
+             "etcd, gRPC": grants(cluster.home, port, "grpc")}
+    rates = compare(f"Replicated creates: {CLIENTS} connections", {"Curfew": ours, **peers},
+                    options, connections=CLIENTS)
+    require(live_sessions(cluster.leader()) - before == ours.acknowledged, "sessions are missing")
+    for peer in peers:
+        ratios.record(f"Replicated creates / {peer}", rates["Curfew"] / rates[peer])
 
 
 def measure(home: Path, options: argparse.Namespace) -> None:

@@ -1,75 +1,49 @@
-"""Durable writes beside Redis, on the same work and in alternating rounds; and the idle daemon."""
+"""Durable writes beside Redis, and the idle daemon."""
 
 import argparse
-import socket
-import subprocess
-import sys
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
-from harness import Daemon, eventually
-from rounds import http_request, run_round, summarize
+import ratios
+from harness import Daemon
+from peers import (SIGNAL, ask_redis, await_rewrite, create_sessions, redis, resp, serving, signals,
+                   signals_stored)
+from rounds import Load, compare, load_of, require
+
+BATCH = 16
 
 
-def resp(*words: str) -> bytes:
-    return (f"*{len(words)}\r\n" + "".join(f"${len(w)}\r\n{w}\r\n" for w in words)).encode()
+def sets(home: Path, port: int, keys: list[str], pipeline: int) -> Load:
+    commands = [resp("SET", key, SIGNAL, "EX", "1800") for key in keys]
+    return load_of(home, port, (b"".join(commands[i:i + pipeline])
+                                for i in range(0, len(keys) - pipeline + 1, pipeline)),
+                   protocol="resp", pipeline=pipeline, writes=pipeline,
+                   settle=lambda: await_rewrite(port))
 
 
-def ask_redis(port: int, *words: str) -> str:
-    try:
-        with socket.create_connection(("127.0.0.1", port)) as peer:
-            peer.sendall(resp(*words))
-            return peer.recv(65536).decode()
-    except ConnectionError:
-        return ""
-
-
-@contextmanager
-def redis(home: Path) -> Iterator[int]:
-    """Redis with every write synced before it is answered. Yields its port."""
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    process = subprocess.Popen(
-        ["redis-server", "--bind", "127.0.0.1", "--port", str(port), "--dir", home, "--save", "",
-         "--appendonly", "yes", "--appendfsync", "always"], stdout=subprocess.DEVNULL)
-    try:
-        eventually(lambda: ask_redis(port, "PING").startswith("+PONG"))
-        yield port
-    finally:
-        process.kill()
-        process.wait()
-
-
-def signals_beside_redis(daemon: Daemon, home: Path, options: argparse.Namespace) -> None:
-    connection = daemon.connect()
-    paths = [connection.call("POST", "/v1/sessions", {"agent_id": f"a{i}"}).headers["Location"]
-             for i in range(options.sessions)]
-    body = '{"type":"view","item":"item-12345"}'
-    (home / "http").write_bytes(b"\0".join(http_request(f"{path}/signals", body) for path in paths))
-    (home / "resp").write_bytes(b"\0".join(resp("SET", path, body, "EX", "1800") for path in paths))
-
-    ours, theirs = [], []
+def beside_redis(daemon: Daemon, home: Path, options: argparse.Namespace) -> None:
+    sessions = create_sessions(daemon, options.sessions)
+    (home / "sessions").write_text("\n".join(sessions))
+    single, batched = signals(daemon, sessions), signals(daemon, sessions, BATCH)
+    over_caf = Load("caf-load", BATCH, batched.settle, port=daemon.caf_port, batch=BATCH,
+                    sessions=home / "sessions")
     with redis(home) as port:
-        for _ in range(options.rounds):
-            ours.append(run_round(daemon.port, home / "http", options.connections, options.seconds))
-            theirs.append(run_round(port, home / "resp", options.connections, options.seconds))
+        plain, pipelined = sets(home, port, sessions, 1), sets(home, port, sessions, BATCH)
+        for name, connections in ("Signals", options.connections), ("Signals, one client", 1):
+            rates = compare(f"{name}: {connections} connections, {len(sessions):,} sessions",
+                            {"Curfew": single, "Redis": plain}, options, connections=connections)
+            ratios.record(f"{name} / Redis", rates["Curfew"] / rates["Redis"])
+        rates = compare(f"{BATCH} signals a request, {options.connections} requests open",
+                        {"HTTP": batched, "CAF": over_caf, "Redis": pipelined}, options,
+                        connections=options.connections)
+        for name in "HTTP", "CAF":
+            ratios.record(f"Batches of {BATCH}, {name} / Redis", rates[name] / rates["Redis"])
         changes = int(ask_redis(port, "INFO").split("rdb_changes_since_last_save:")[1].split()[0])
-    if changes != sum(one["succeeded"] for one in theirs):
-        sys.exit("Redis does not hold the writes that it acknowledged")
-
-    daemon.kill()
-    daemon.start()
-    connection = daemon.connect()
-    stored = sum(connection.call("GET", path)["signals_written"] for path in paths)
-    if stored != sum(one["succeeded"] for one in ours):
-        sys.exit("after kill -9, Curfew does not hold the writes that it acknowledged")
-
-    print(f"Durable writes: {options.connections} connections, {options.sessions:,} sessions, "
-          f"median of {options.rounds} rounds of {options.seconds} s")
-    ratio = summarize("Curfew", ours) / summarize("Redis", theirs)
-    print(f"  ratio {ratio:.2f}; all {stored:,} acknowledged signals were there after kill -9")
+    require(changes == plain.acknowledged + pipelined.acknowledged, "Redis lacks writes")
+    stored = signals_stored(daemon, sessions)
+    require(stored == single.acknowledged + batched.acknowledged + over_caf.acknowledged,
+            "after kill -9, Curfew does not hold the writes that it acknowledged")
+    print(f"All {stored:,} acknowledged signals were there after kill -9")
 
 
 def idle_share(daemon: Daemon, seconds: float = 10) -> float:
@@ -85,10 +59,13 @@ def idle_share(daemon: Daemon, seconds: float = 10) -> float:
 
 
 def measure(home: Path, options: argparse.Namespace) -> None:
-    daemon = Daemon(home)
-    try:
+    with serving(home) as daemon:
+        beside_redis(daemon, home, options)
+
+
+def idle(home: Path, options: argparse.Namespace) -> None:
+    with serving(home) as daemon:
         print(f"Idle without sessions: {idle_share(daemon):.3%} of a core")
-        signals_beside_redis(daemon, home, options)
+        create_sessions(daemon, options.sessions)
+        time.sleep(5)  # Until their checkpoint is written.
         print(f"Idle with {options.sessions:,} sessions: {idle_share(daemon):.3%} of a core")
-    finally:
-        daemon.kill()
