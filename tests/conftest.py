@@ -1,8 +1,11 @@
+import os
 import resource
 import subprocess
 
 import pytest
 
+from cluster import Cluster, Etcd
+from engine import Podman, Unavailable
 from harness import BUILD, CURFEW, Daemon
 
 
@@ -68,6 +71,41 @@ def certificate(tmp_path):
                     "-addext", "subjectAltName=IP:127.0.0.1", "-out", files[0],
                     "-keyout", files[1]], check=True, capture_output=True)
     return files
+
+
+@pytest.fixture(scope="session")
+def podman():
+    started = Podman()
+    try:
+        started.make_image()
+        started.serve()
+        yield started
+    except Unavailable as cause:
+        give_up = pytest.fail if os.environ.get("CI") else pytest.skip
+        give_up(f"no container can run here: {cause}")
+    finally:
+        started.close()
+
+
+@pytest.fixture
+def engine(podman):
+    yield podman
+    podman.clear()
+
+
+@pytest.fixture
+def make_cluster(tmp_path):
+    made = []
+
+    def make(nodes=0, settings='lease_ttl = "2s"', **etcd):
+        made.append(Cluster(tmp_path, Etcd(tmp_path, **etcd), settings))
+        for _ in range(nodes):
+            made[-1].add()
+        return made[-1]
+
+    yield make
+    for cluster in made:
+        cluster.close()
 
 
 def pytest_unconfigure(config):

@@ -41,7 +41,7 @@ class Podman:
         self.command = ["podman", "--root", self.home / "root", "--runroot", self.home / "run"]
 
     def run(self, *arguments, **options):
-        return subprocess.run([*self.command, *arguments], env=self.env, check=True,
+        return subprocess.run([*self.command, *arguments], env=self.env, check=True, cwd=self.home,
                               capture_output=True, timeout=PATIENCE, **options).stdout.decode()
 
     def make_image(self):
@@ -60,7 +60,7 @@ class Podman:
     def serve(self):
         self.service = subprocess.Popen(
             [*self.command, "system", "service", "-t", "0", f"unix://{self.socket}"], env=self.env,
-            stderr=subprocess.DEVNULL)
+            stderr=subprocess.DEVNULL, cwd=self.home)
         eventually(self.socket.exists)
 
     def call(self, method, path, body=None):

@@ -76,7 +76,7 @@ def test_a_damaged_backup_restores_nothing(daemon, tmp_path, harm, cause):
 def test_a_backup_that_fails_leaves_the_earlier_one(daemon, tmp_path):
     (tmp_path / "backup").write_text("earlier")
     daemon.kill()
-    assert curfew("backup", tmp_path / "backup", "--url", daemon.url).returncode == 1
+    assert curfew("backup", tmp_path / "backup", "--url", daemon.url).returncode == 3
     assert [file.read_text() for file in tmp_path.glob("backup*")] == ["earlier"]
 
 

@@ -6,9 +6,6 @@ import socket
 import time
 from datetime import datetime
 
-import pytest
-
-from cluster import Cluster, Etcd
 from doctests import run_case
 from e2e.etcd_relay import EtcdRelay
 from e2e.history import Clients, violations
@@ -16,21 +13,6 @@ from harness import Daemon, curfew, eventually
 
 SIGNAL = {"type": "view", "item": "a"}
 BULK = [{**SIGNAL, "annotation": "x" * 8000}] * 100
-
-
-@pytest.fixture
-def make(tmp_path):
-    made = []
-
-    def make_cluster(nodes=0, settings='lease_ttl = "2s"', **etcd):
-        made.append(Cluster(tmp_path, Etcd(tmp_path, **etcd), settings))
-        for _ in range(nodes):
-            made[-1].add()
-        return made[-1]
-
-    yield make_cluster
-    for cluster in made:
-        cluster.close()
 
 
 def add_relayed(cluster):
@@ -52,8 +34,8 @@ def refusal_to_start(node):
     return result.stderr
 
 
-def test_a_standby_points_to_the_leader(make):
-    cluster = make(2)
+def test_a_standby_points_to_the_leader(make_cluster):
+    cluster = make_cluster(2)
     leader = cluster.leader()
     [standby] = set(cluster.nodes) - {leader}
     eventually(lambda: standby.status()["leader"] == leader.url)
@@ -71,10 +53,10 @@ def test_a_standby_points_to_the_leader(make):
     assert [standby.call("GET", path).status for path in ("/healthz", "/readyz")] == [200, 503]
 
 
-def test_a_new_leader_goes_on_where_the_old_one_died(make, tmp_path):
+def test_a_new_leader_goes_on_where_the_old_one_died(make_cluster, tmp_path):
     hook = f"""[resources.dir]\nremove = ["rmdir", "{tmp_path}/{{id}}"]\nid_pattern = "[a-z]+"
                retry_delay = "50ms"\nmax_retry_delay = "50ms" """
-    cluster = make(2, f'lease_ttl = "2s"\n{hook}')
+    cluster = make_cluster(2, f'lease_ttl = "2s"\n{hook}')
     old = cluster.leader()
     old.put({"id": "big", "text": "kite " * 200_000}, {"id": "bigger", "text": "owl " * 250_000})
     kept = old.create(nonce="n", idle_timeout_ms=2500, max_lifetime_ms=60_000)
@@ -101,16 +83,16 @@ def test_a_new_leader_goes_on_where_the_old_one_died(make, tmp_path):
     assert new.events()[:len(events)] == events
 
 
-def test_a_planned_stop_hands_over_without_waiting_for_the_lease(make):
-    cluster = make(2, 'lease_ttl = "10m"')
+def test_a_planned_stop_hands_over_without_waiting_for_the_lease(make_cluster):
+    cluster = make_cluster(2, 'lease_ttl = "10m"')
     old = cluster.leader()
     session = old.create()
     assert old.stop() == 0
     assert cluster.leader().call("POST", f"{session}/touch").status == 200
 
 
-def test_a_leader_that_is_cut_off_lets_its_clients_go_and_can_lead_again(make):
-    cluster = make()
+def test_a_leader_that_is_cut_off_lets_its_clients_go_and_can_lead_again(make_cluster):
+    cluster = make_cluster()
     first = add_relayed(cluster)
     session = cluster.leader().create()
     second = cluster.add()
@@ -126,8 +108,8 @@ def test_a_leader_that_is_cut_off_lets_its_clients_go_and_can_lead_again(make):
     eventually(lambda: cluster.leader().search(text="kite") == ["meanwhile"])
 
 
-def test_a_commit_whose_answer_is_lost_counts_once(make):
-    cluster = make()
+def test_a_commit_whose_answer_is_lost_counts_once(make_cluster):
+    cluster = make_cluster()
     node = add_relayed(cluster)
     session = cluster.leader().create()
     set_mode(node, "forgetful")
@@ -139,8 +121,8 @@ def test_a_commit_whose_answer_is_lost_counts_once(make):
     assert cluster.leader().call("GET", session)["signals_written"] == 5
 
 
-def test_the_clients_find_the_leader(make, spawn, tmp_path):
-    cluster = make(3)
+def test_the_clients_find_the_leader(make_cluster, spawn, tmp_path):
+    cluster = make_cluster(3)
     old = cluster.leader()
     standby = next(node for node in cluster.nodes if node is not old)
     run_case("client-tests", "the client takes a session through every request",
@@ -167,8 +149,8 @@ def test_the_clients_pass_over_a_machine_that_is_gone(daemon):
                                            f"127.0.0.1:{port},{daemon.url}").stdout
 
 
-def test_a_single_node_seeds_a_cluster_and_others_cannot_join_with_their_data(make, tmp_path):
-    cluster = make()
+def test_a_single_node_seeds_a_cluster_that_others_cannot_join_with_data(make_cluster, tmp_path):
+    cluster = make_cluster()
     for name in "node0", "stranger":
         (tmp_path / name).mkdir()
         alone = Daemon(tmp_path / name)
@@ -200,8 +182,8 @@ def test_a_single_node_seeds_a_cluster_and_others_cannot_join_with_their_data(ma
     assert "belongs to another cluster" in refusal_to_start(seed)
 
 
-def test_the_log_stays_within_a_small_etcd(make):
-    cluster = make(3, flags=["--quota-backend-bytes", str(24 << 20)])
+def test_the_log_stays_within_a_small_etcd(make_cluster):
+    cluster = make_cluster(3, flags=["--quota-backend-bytes", str(24 << 20)])
     leader = cluster.leader()
     absent, slow = set(cluster.nodes) - {leader}
     session = leader.create()
@@ -228,9 +210,9 @@ def test_the_log_stays_within_a_small_etcd(make):
     assert cluster.leader().call("GET", session)["signals_written"] == written
 
 
-def test_etcd_may_ask_for_a_client_certificate(make, certificate):
+def test_etcd_may_ask_for_a_client_certificate(make_cluster, certificate):
     certificate, key = certificate
-    cluster = make(1, f'ca = "{certificate}"', scheme="https", flags=[
+    cluster = make_cluster(1, f'ca = "{certificate}"', scheme="https", flags=[
         "--cert-file", certificate, "--key-file", key, "--client-cert-auth", "--trusted-ca-file",
         certificate])
     cluster.settings += f'\ncertificate = "{certificate}"\nkey = "{key}"'
@@ -240,8 +222,8 @@ def test_etcd_may_ask_for_a_client_certificate(make, certificate):
     assert cluster.nodes[0].call("GET", "/v1/sessions")["code"] == "no_leader"
 
 
-def test_the_history_is_sound_whatever_happens_to_the_leader(make):
-    cluster = make(members=3)
+def test_the_history_is_sound_whatever_happens_to_the_leader(make_cluster):
+    cluster = make_cluster(members=3)
     for _ in range(3):
         add_relayed(cluster)
     doomed = cluster.leader().create(max_lifetime_ms=20_000)
@@ -288,8 +270,8 @@ def test_the_history_is_sound_whatever_happens_to_the_leader(make):
     assert 0 <= late.total_seconds() < 8  # It may fall into a failover, and no more.
 
 
-def test_the_checker_notices_a_broken_fence(make):
-    cluster = make()
+def test_the_checker_notices_a_broken_fence(make_cluster):
+    cluster = make_cluster()
     fooled = add_relayed(cluster)
     clients = Clients(cluster.nodes, cluster.leader().create())
     try:

@@ -1,33 +1,12 @@
 """Sandboxes on a real container engine."""
 
-import os
 import random
 from urllib.parse import quote
 
 import pytest
 
-from engine import IMAGE, Podman, Relay, Unavailable
+from engine import IMAGE, Podman, Relay
 from harness import PATIENCE, eventually
-
-
-@pytest.fixture(scope="module")
-def podman():
-    started = Podman()
-    try:
-        started.make_image()
-        started.serve()
-        yield started
-    except Unavailable as cause:
-        give_up = pytest.fail if os.environ.get("CI") else pytest.skip
-        give_up(f"no container can run here: {cause}")
-    finally:
-        started.close()
-
-
-@pytest.fixture
-def engine(podman):
-    yield podman
-    podman.clear()
 
 
 @pytest.fixture
@@ -230,7 +209,8 @@ def test_a_sandbox_outlives_a_restart_and_its_commands_do_not(daemon, stop):
     clients = box.begin_sleeping(), box.begin_sleeping("exec env -i")
     getattr(daemon, stop)()
     if stop == "stop":
-        assert [client.receive()["code"] for client in clients] == ["draining"] * 2
+        for answer in (client.receive() for client in clients):
+            assert (answer["code"], answer["outcome"]) == ("draining", "unknown")
     daemon.start()
     assert box.sh("cat /kept")["stdout"] == "x"
     eventually(lambda: box.sleepers() == 0)

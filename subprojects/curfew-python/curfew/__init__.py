@@ -1,0 +1,30 @@
+"""A client for the Curfew daemon.
+
+    client = curfew.Client()
+    with client.session("scout") as session:
+        session.signal("view", "doc-1")
+
+Durations are seconds or `timedelta`s. A refusal raises a subclass of `CurfewError`.
+"""
+
+from .client import Client
+from .errors import (Backpressure, CurfewError, CursorExpired, DecisionConflict, Draining,
+                     Forbidden, InvalidRequest, LeaseHeld, LeaseLost, LimitReached, NoLeader,
+                     NotFound, PolicyViolation, RateLimited, ResourceInUse, SandboxFailed,
+                     SessionEnded, SessionNotFound, StorageFull, TooLarge, TooManyOperations,
+                     TooManySessions, Unauthorized, Unreachable)
+from .lease import Lease
+from .messages import (Decision, DirectoryEntry, Event, ExecResult, Filter, Item, LeaseStatus,
+                       Listing, PathStatus, RankedItem, Resource, Results, SessionInfo,
+                       SharedSignal, Signal, Status, Summary)
+from .session import Session
+
+__all__ = [
+    "Backpressure", "Client", "CurfewError", "CursorExpired", "Decision", "DecisionConflict",
+    "DirectoryEntry", "Draining", "Event", "ExecResult", "Filter", "Forbidden", "InvalidRequest",
+    "Item", "Lease", "LeaseHeld", "LeaseLost", "LeaseStatus", "LimitReached", "Listing", "NoLeader",
+    "NotFound", "PathStatus", "PolicyViolation", "RankedItem", "RateLimited", "Resource",
+    "ResourceInUse", "Results", "SandboxFailed", "Session", "SessionEnded", "SessionInfo",
+    "SessionNotFound", "SharedSignal", "Signal", "Status", "StorageFull", "Summary", "TooLarge",
+    "TooManyOperations", "TooManySessions", "Unauthorized", "Unreachable",
+]

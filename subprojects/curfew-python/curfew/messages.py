@@ -1,0 +1,214 @@
+"""What the daemon takes and answers, with the names of its HTTP fields."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+
+@dataclass(frozen=True)
+class Signal:
+    type: str
+    item: str
+    weight: float | None = None
+    annotation: str | None = None
+    nonce: str | None = None
+
+
+@dataclass(frozen=True)
+class SharedSignal:
+    type: str
+    item: str
+    weight: float | None = None
+    user_id: str | None = None
+    at: datetime | None = None
+
+
+@dataclass(frozen=True)
+class Item:
+    id: str
+    title: str | None = None
+    text: str | None = None
+    creator: str | None = None
+    format: str | None = None
+    tags: Sequence[str] = ()
+    created_at: datetime | None = None
+    embedding: Sequence[float] = ()
+
+
+@dataclass(frozen=True)
+class Filter:
+    """An item must have any of `creators` and of `formats`, and all of `tags`."""
+    creators: Sequence[str] = ()
+    formats: Sequence[str] = ()
+    tags: Sequence[str] = ()
+    created_after: datetime | None = None
+    exclude: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Resource:
+    kind: str
+    id: str
+
+
+@dataclass(frozen=True)
+class Summary:
+    id: str
+    reason: str
+    auto_closed: bool
+    ended_at: datetime
+    duration_ms: int
+    signals_written: int
+    rejections: int
+    note: str | None
+
+
+@dataclass(frozen=True)
+class Tally:
+    count: int
+    score: float
+
+
+@dataclass(frozen=True)
+class Operation:
+    id: str
+    kind: str | None
+    expires_at: datetime | None
+
+
+@dataclass(frozen=True)
+class Sandbox:
+    container: str
+    image: str
+
+
+@dataclass(frozen=True)
+class SessionInfo:
+    id: str
+    agent_id: str
+    user_id: str | None
+    policy: str
+    capabilities: dict[str, str]
+    metadata: dict[str, str]
+    state: str
+    connected: bool
+    created_at: datetime
+    last_activity_at: datetime
+    expires_at: datetime | None
+    signals_written: int
+    rejections: int
+    resources: Sequence[Resource]
+    signals: dict[str, Tally]
+    operations: Sequence[Operation]
+    nonce: str | None
+    summary: Summary | None
+    lifetime_ends_at: datetime | None
+    sandbox: Sandbox | None
+
+
+@dataclass(frozen=True)
+class Event:
+    """Each type has only some of the optional fields."""
+    seq: int
+    type: str
+    at: datetime
+    session_id: str | None
+    agent_id: str | None
+    reason: str | None
+    expires_at: datetime | None
+    summary: Summary | None
+    kind: str | None
+    id: str | None
+    attempt: int | None
+    error: str | None
+    namespace: str | None
+    key: str | None
+    owner: str | None
+    fencing_token: int | None
+
+
+@dataclass(frozen=True)
+class LeaseStatus:
+    held: bool
+    owner: str | None
+    fencing_token: int | None
+    remaining_ms: int | None
+
+
+@dataclass(frozen=True)
+class Decision:
+    outcome: str
+    expires_at: datetime
+
+
+@dataclass(frozen=True)
+class ExecResult:
+    exit_code: int
+    stdout: str
+    stderr: str
+    timed_out: bool
+    truncated: bool
+
+
+@dataclass(frozen=True)
+class DirectoryEntry:
+    name: str
+    type: str
+    size: int
+
+
+@dataclass(frozen=True)
+class Listing:
+    entries: Sequence[DirectoryEntry]
+    truncated: bool
+
+
+@dataclass(frozen=True)
+class PathStatus:
+    type: str
+    size: int
+    modified_at: datetime
+
+
+@dataclass(frozen=True)
+class RankedItem:
+    id: str
+    score: float
+    title: str | None
+    creator: str | None
+
+
+@dataclass(frozen=True)
+class Plan:
+    ann_candidates: int
+    text_candidates: int
+    count_window: str
+    velocity_window: str
+    diversity: bool
+
+
+@dataclass(frozen=True)
+class Results:
+    items: Sequence[RankedItem]
+    degradation_level: str
+    plan: Plan
+
+
+@dataclass(frozen=True)
+class SessionCounts:
+    pending: int
+    connected: int
+    disconnected: int
+
+
+@dataclass(frozen=True)
+class Status:
+    version: str
+    role: str
+    leader: str | None
+    sessions: SessionCounts
+    wal_depth: int
+    queries_in_flight: int
+    degradation_level: str
+    time: datetime | None
+    writes: int
