@@ -162,8 +162,11 @@ def test_status_and_metrics_count_what_happened(daemon):
     daemon.call("POST", "/v1/sessions", b"{")
     daemon.call("POST", "/v1/sessions", {"agent_id": ""})
     eventually(lambda: daemon.metrics()["curfew_sweep_duration_seconds_count"] > 0)
-    assert daemon.status() == {
-        "version": "0.1.0", "role": "leader", "leader": None, "wal_depth": 0,
+    status = daemon.status()
+    lag = datetime.now(timezone.utc) - datetime.fromisoformat(status.pop("time"))
+    assert abs(lag) < timedelta(seconds=PATIENCE)
+    assert status == {
+        "version": "0.1.0", "role": "leader", "leader": None, "wal_depth": 0, "writes": 6,
         "sessions": {"pending": 0, "connected": 0, "disconnected": 1},
         "queries_in_flight": 0, "degradation_level": "full"}
     metrics = daemon.metrics()

@@ -1,0 +1,57 @@
+"""Prometheus's own checks, on the metrics and on the example alerts."""
+
+import json
+import re
+import subprocess
+
+from harness import TESTS, eventually
+
+ALERTS = TESTS.parent / "app/packaging/alerts.yml"
+
+
+def promtool(*arguments, **options):
+    result = subprocess.run(["promtool", *arguments], capture_output=True, text=True, **options)
+    assert result.returncode == 0, result.stdout + result.stderr
+
+
+def test_the_metrics_are_well_formed_and_hold_all_that_the_alerts_name(start):
+    daemon = start('resources.dir = { remove = ["false"], id_pattern = ".+" }')
+    daemon.call("DELETE", daemon.create(resources=[{"kind": "dir", "id": "d"}]))
+    daemon.put({"id": "a"})
+    eventually(lambda: any("attempts_total" in name for name in daemon.metrics()))
+    text = daemon.call("GET", "/metrics").body.decode()
+    promtool("check", "metrics", input=text)
+    for name, label in re.findall(r"(curfew_\w+)(?:\{(.*?)\})?", ALERTS.read_text()):
+        assert re.search(rf"^{name}[ {{].*{label}", text, re.MULTILINE), name
+
+
+def test_each_alert_fires_for_its_trouble_and_not_otherwise(tmp_path):
+    def slow(name, bound):
+        return {f'{name}_bucket{{le="{bound}"}}': "0+0x90", f'{name}_bucket{{le="5"}}': "0+9x90",
+                f'{name}_bucket{{le="+Inf"}}': "0+9x90"}
+
+    healthy = {'up{job="curfew"}': "1+0x90", 'curfew_leader{job="curfew"}': "1+0x90",
+               'curfew_cleanups_owed{kind="dir"}': "3+0x90", "curfew_degradation_level": "0+0x90"}
+    troubles = {
+        "": {},
+        "CurfewNodeDown": {'up{job="curfew",instance="b"}': "0+0x90"},
+        "CurfewNotServing": {'curfew_leader{job="curfew"}': "0+0x90"},
+        "CurfewStorageFull": {'curfew_refusals_total{code="storage_full"}': "0+1x90"},
+        "CurfewBackpressure": {'curfew_refusals_total{code="backpressure"}': "0+1x90"},
+        "CurfewSlowSyncs": slow("curfew_wal_sync_seconds", 0.25),
+        "CurfewLateExpiry": slow("curfew_sweep_duration_seconds", 1),
+        "CurfewCleanupsFailing": {
+            'curfew_cleanup_attempts_total{kind="dir",outcome="failed"}': "0+1x90"},
+        "CurfewUnknownContainers": {"curfew_unknown_containers": "1+0x90"},
+        "CurfewQueriesDegraded": {"curfew_degradation_level": "2+0x90"},
+    }
+    assert set(re.findall(r"alert: (\w+)", ALERTS.read_text())) == set(troubles) - {""}
+    (tmp_path / "cases").write_text(json.dumps({"rule_files": [str(ALERTS)], "tests": [{
+        "interval": "1m",
+        "input_series": [{"series": series, "values": values}
+                         for series, values in {**healthy, **trouble}.items()],
+        "promql_expr_test": [{
+            "expr": 'count by (alertname) (ALERTS{alertstate="firing"})', "eval_time": "80m",
+            "exp_samples": [{"labels": f'{{alertname="{alert}"}}', "value": 1}] if alert else []}],
+    } for alert, trouble in troubles.items()]}))
+    promtool("test", "rules", tmp_path / "cases")

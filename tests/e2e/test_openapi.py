@@ -1,0 +1,132 @@
+"""Real requests and answers, for every operation, fit /openapi.json."""
+
+import json
+from urllib.parse import quote, urlencode
+
+import jsonschema
+import pytest
+
+from engine import IMAGE
+from harness import eventually
+
+
+class Checked:
+    """Calls operations by their ids, as a generated client would, and validates both ways."""
+
+    def __init__(self, daemon):
+        self.daemon, self.succeeded = daemon, set()
+        self.document = daemon.call("GET", "/openapi.json").json
+        self.operations = {operation["operationId"]: (method.upper(), path, operation)
+                           for path, methods in self.document["paths"].items()
+                           for method, operation in methods.items()}
+        for schema in self.document["components"]["schemas"].values():
+            jsonschema.Draft202012Validator.check_schema(schema)
+            # Clients must tolerate new fields, but this build's are all to be described.
+            schema["additionalProperties"] = False
+
+    def validate(self, value, schema):
+        jsonschema.Draft202012Validator({**schema, "components": self.document["components"]}
+                                        ).validate(value)
+
+    def __call__(self, name, body=None, **fields):
+        method, path, operation = self.operations[name]
+        query = {}
+        for parameter in operation.get("parameters", []):
+            if parameter["required"] or parameter["name"] in fields:
+                value = fields.pop(parameter["name"])
+                self.validate(value, parameter["schema"])
+                if parameter["in"] == "query":
+                    query[parameter["name"]] = value
+                else:
+                    path = path.replace(f"{{{parameter['name']}}}", quote(value, safe=""))
+        body = body or fields or None
+        if isinstance(body, bytes):
+            assert "application/octet-stream" in operation["requestBody"]["content"]
+        elif body:
+            self.validate(body, operation["requestBody"]["content"]["application/json"]["schema"])
+        else:
+            assert not operation.get("requestBody", {}).get("required")
+        connection = self.daemon.connect().send(method, f"{path}?{urlencode(query)}", body)
+        return self.check(name, connection.http.getresponse())
+
+    def check(self, name, response):
+        described = self.operations[name][2]["responses"]
+        if response.status < 300:
+            self.succeeded.add(name)
+            described = described[str(response.status)]
+        else:
+            described = self.document["components"]["responses"]["problem"]
+        if "content" not in described:
+            assert response.read() == b""
+        elif schema := described["content"][response.headers.get_content_type()].get("schema"):
+            answer = json.load(response)
+            self.validate(answer, schema)
+            return answer
+
+
+@pytest.fixture
+def call(start, engine):
+    return Checked(start(f"""
+        sandbox.engine = "unix://{engine.socket}"
+        policies.box.sandbox.image = "{IMAGE}"
+        resources.dir = {{ remove = ["false"], id_pattern = ".+" }}"""))
+
+
+def use_sessions(call):
+    wish = {"agent_id": "a", "user_id": None, "nonce": "n", "metadata": {"k": "v"},
+            "policy": "box", "resources": [{"kind": "dir", "id": "d"}]}
+    one = {"session_id": call("create_session", **wish)["id"]}
+    assert call("create_session", **wish)["id"] == one["session_id"]
+    call("write_signals", {"type": "view", "item": "a"}, **one)
+    call("write_signals", [{"type": "like", "item": "a", "weight": 0.5}] * 2, **one)
+    operation = call("start_operation", **one)
+    for name in "list_signals", "touch", "keepalive", "get_session", "continue_session":
+        call(name, **one)
+    call("end_operation", operation_id=operation["id"], **one)
+    for name in "attach_resource", "detach_resource":
+        call(name, kind="dir", id="e", **one)
+    call("exec", command=["true"], env={"A": "b"}, **one)
+    call("write_file", b"\xff", path="/tmp/f", **one)
+    call("read_file", path="/tmp/f", **one)
+    call("stat_path", path="/tmp/f", **one)
+    call("list_directory", path="/tmp", **one)
+    call("close_session", note="bye", **one)
+    assert call("touch", **one)["summary"]
+    assert call("list_sessions", state="ended", limit=5)["sessions"]
+    eventually(lambda: any(owed["attempts"] for owed in call("list_cleanups")["cleanups"]))
+    for name in "retry_cleanup", "abandon_cleanup":
+        call(name, kind="dir", id="d")
+
+
+def use_coordination(call):
+    held = call("acquire_lease", key="k", owner="o", ttl_ms=60_000)
+    assert call("acquire_lease", key="k", owner="p", ttl_ms=1)["code"] == "lease_held"
+    assert call("list_leases")["leases"]
+    for name in "renew_lease", "release_lease":
+        call("get_lease", key="k")
+        call(name, key="k", lease_id=held["lease_id"])
+    call("get_lease", key="k")
+    call("put_decision", txn_id="t", outcome="commit")
+    call("get_decision", txn_id="t")
+
+
+def use_items(call):
+    call("put_items", [{"id": "a/b", "title": "Fox", "tags": ["t"], "embedding": [1, 0.5]}])
+    call("record_signals", [{"type": "like", "item": "a/b", "user_id": "u"}])
+    assert eventually(lambda: call("search", text="fox", filter={"tags": ["t"]})["items"])
+    assert call("retrieve", profile="trending")["items"]
+    call("get_preference", user_id="u")
+    for name in "get_item", "get_item_signals", "delete_item":
+        call(name, id="a/b")
+
+
+def test_every_operation_answers_as_described(call):
+    use_sessions(call)
+    use_coordination(call)
+    use_items(call)
+    for name in "list_events", "get_status", "backup", "health", "readiness", "metrics", "openapi":
+        call(name)
+    assert call.succeeded == set(call.operations)
+    for wrong in {"agent_id": 1}, {"agent": "a"}, {"policy": "default"}:
+        with pytest.raises(jsonschema.ValidationError):
+            call("create_session", **wrong)
