@@ -63,3 +63,6 @@ def measure(home: Path, options: argparse.Namespace) -> None:
         times = [statistics.median(restart_seconds(daemon) for _ in range(options.rounds))
                  for daemon in nodes]
         print(f"  restart: {times[0]:.2f} s and {times[1]:.2f} s, {times[1] / times[0]:.1f} x")
+        time.sleep(6)
+        print(f"  after it: {small.resident_bytes() / SIZES[0]:,.0f} and "
+              f"{large.resident_bytes() / SIZES[1]:,.0f} bytes each")
