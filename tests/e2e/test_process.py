@@ -102,7 +102,7 @@ def test_a_stopping_daemon_refuses_new_sessions_and_answers_what_it_took(start_f
     daemon = start_faulty()
     (faults / "stall").touch()
     accepted = daemon.connect().send("POST", "/v1/sessions", {"agent_id": "a"})
-    eventually((faults / "stalled").exists)
+    eventually(lambda: daemon.status()["sessions"]["pending"] == 1)
     daemon.process.terminate()
     eventually(lambda: daemon.call("GET", "/readyz").body == b"draining\n")
     refused = daemon.call("POST", "/v1/sessions", {"agent_id": "a"})
