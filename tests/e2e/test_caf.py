@@ -68,7 +68,7 @@ def test_a_request_fails_when_the_daemon_dies_under_it(start_faulty, faults, cli
     daemon = start_faulty()
     (faults / "stall").touch()
     waiting = client(daemon, "create_session agent_id=a", "expect error unreachable")
-    eventually((faults / "stalled").exists)
+    eventually(lambda: daemon.status()["sessions"]["pending"] == 1)
     daemon.kill()
     assert waiting.wait(PATIENCE) == 0
 
