@@ -59,10 +59,13 @@ class Etcd:
         statuses = [self.status(member) for member in range(len(self.ports))]
         return [one["leader"] == one["header"]["member_id"] for one in statuses].index(True)
 
-    def keys(self, prefix: str) -> list[str]:
+    def pairs(self, prefix: str, keys_only: bool = False) -> Any:
         first, end = (base64.b64encode(key.encode()).decode() for key in (prefix, prefix + "~"))
-        found = self.call("/v3/kv/range", {"key": first, "range_end": end, "keys_only": True})
-        return [base64.b64decode(pair["key"]).decode() for pair in found.get("kvs", [])]
+        found = self.call("/v3/kv/range", {"key": first, "range_end": end, "keys_only": keys_only})
+        return found.get("kvs", [])
+
+    def keys(self, prefix: str) -> list[str]:
+        return [base64.b64decode(pair["key"]).decode() for pair in self.pairs(prefix, True)]
 
     def close(self) -> None:
         for process in self.processes:
@@ -71,13 +74,15 @@ class Etcd:
 
 
 class Cluster:
-    def __init__(self, home: Path, etcd: Etcd, settings: str = 'lease_ttl = "2s"') -> None:
+    def __init__(self, home: Path, etcd: Etcd, settings: str = 'lease_ttl = "2s"',
+                 other_settings: str = "") -> None:
         self.home, self.etcd, self.settings = home, etcd, settings
+        self.other_settings = other_settings
         self.nodes: list[Daemon] = []
 
     def config(self, name: str, urls: Sequence[str] = ()) -> str:
-        return (f'[cluster]\netcd = {json.dumps(urls or self.etcd.urls)}\nnode = "{name}"\n'
-                f"{self.settings}\n")
+        return (f"{self.other_settings}[cluster]\netcd = {json.dumps(urls or self.etcd.urls)}\n"
+                f'node = "{name}"\n{self.settings}\n')
 
     def add(self, urls: Sequence[str] = ()) -> Daemon:
         name = f"node{len(self.nodes)}"

@@ -7,7 +7,7 @@ import re
 import signal
 import subprocess
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from email.message import Message
 from pathlib import Path
@@ -43,6 +43,27 @@ def is_running(pid: int) -> bool:
 def curfew(*arguments: str | Path, **options: Any) -> "subprocess.CompletedProcess[str]":
     return subprocess.run([CURFEW, *arguments], capture_output=True, text=True, timeout=PATIENCE,
                           **options)
+
+
+def run(*command: str | Path, **options: Any) -> str:
+    """Returns the output of a program that must succeed."""
+    result = subprocess.run(command, capture_output=True, text=True, **options)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return str(result.stdout)
+
+
+def helps(*words: str) -> Iterator[tuple[tuple[str, ...], str]]:
+    """Each command's words and its help."""
+    text = curfew(*words, "--help").stdout
+    yield words, text
+    for name in re.findall(r"^  (\S+)", text.partition("Subcommands:")[2].split("\n\n")[0],
+                           re.MULTILINE):
+        yield from helps(*words, name)
+
+
+def flags() -> dict[str, list[str]]:
+    return {" ".join(words): re.findall(r"^  (?:-.,)?(--[a-z-]+)", text, re.MULTILINE)
+            for words, text in helps()}
 
 
 @dataclass

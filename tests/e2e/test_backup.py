@@ -1,12 +1,10 @@
-"""Backups, and the data of every released format."""
+"""Backups."""
 
-import json
 import shutil
-import tarfile
 
 import pytest
 
-from harness import TESTS, curfew
+from harness import curfew
 
 LEASE = {"owner": "o", "ttl_ms": 600_000}
 
@@ -78,26 +76,3 @@ def test_a_backup_that_fails_leaves_the_earlier_one(daemon, tmp_path):
     daemon.kill()
     assert curfew("backup", tmp_path / "backup", "--url", daemon.url).returncode == 3
     assert [file.read_text() for file in tmp_path.glob("backup*")] == ["earlier"]
-
-
-@pytest.mark.parametrize("restored", [False, True], ids=["directory", "backup"])
-@pytest.mark.parametrize("version", ["v1"])
-def test_every_format_opens_whole(start, tmp_path, version, restored):
-    with tarfile.open(TESTS / f"formats/{version}.tar.xz") as archive:
-        archive.extractall(tmp_path)
-    if restored:
-        shutil.rmtree(tmp_path / "curfew-data")
-        curfew("restore", "backup", cwd=tmp_path).check_returncode()
-    daemon = start((tmp_path / "curfew.toml").read_text())
-    for path, fields in json.loads((tmp_path / "answers.json").read_text()).items():
-        if not (restored and "events" in path):
-            assert is_within(fields, daemon.call("GET", path).json), path
-
-
-def is_within(old, new):
-    """Answers may gain fields."""
-    if isinstance(old, dict):
-        return all(key in new and is_within(value, new[key]) for key, value in old.items())
-    if isinstance(old, list):
-        return len(old) == len(new) and all(map(is_within, old, new))
-    return old == new

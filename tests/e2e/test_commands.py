@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from harness import CURFEW, TESTS, curfew
+from harness import CURFEW, TESTS, curfew, flags, helps
 
 PACKAGING = TESTS.parent / "app/packaging"
 
@@ -84,14 +84,6 @@ def test_a_daemon_that_is_away_has_its_own_exit_code(daemon, tool):
         assert result.returncode == 3 and "curfew serve" in result.stderr
 
 
-def helps(*words):
-    text = curfew(*words, "--help").stdout
-    yield words, text
-    for name in re.findall(r"^  (\S+)", text.partition("Subcommands:")[2].split("\n\n")[0],
-                           re.MULTILINE):
-        yield from helps(*words, name)
-
-
 def test_every_command_has_examples_and_is_in_the_man_page():
     shown = subprocess.run(["man", "--warnings", "-l", PACKAGING / "curfew.1"], text=True,
                            capture_output=True, env={"PATH": os.defpath, "MANWIDTH": "400"})
@@ -100,7 +92,8 @@ def test_every_command_has_examples_and_is_in_the_man_page():
     assert ("sessions", "close") in found
     for words, text in found.items():
         assert f"Examples:\n  curfew {' '.join(words)}" in text
-        for word in [" ".join(words), *re.findall(r"^  (?:-.,)?(--[a-z-]+)", text, re.MULTILINE)]:
+    for command, its_flags in flags().items():
+        for word in [command, *its_flags]:
             assert word in shown.stdout
 
 

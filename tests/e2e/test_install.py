@@ -5,20 +5,13 @@ import re
 import shutil
 import signal
 import socket
-import subprocess
 import sys
 
 import pytest
 
-from harness import BUILD, PATIENCE, TESTS, curfew
+from harness import BUILD, PATIENCE, TESTS, curfew, run
 
 ROOT = TESTS.parent
-
-
-def run(*command, **options):
-    result = subprocess.run(command, capture_output=True, text=True, **options)
-    assert result.returncode == 0, result.stdout + result.stderr
-    return result.stdout
 
 
 def install(into):

@@ -1,0 +1,158 @@
+"""What each release offered still works, and what it stored opens whole.
+
+The archives in releases/ hold a release's own files, as releases/make.py froze them.
+"""
+
+import json
+import os
+import re
+import shutil
+import sys
+import tarfile
+import tomllib
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from doctests import cases_of, run_case
+from harness import BUILD, TESTS, curfew, eventually, flags, run
+
+
+@pytest.fixture(scope="module", params=["1"])
+def release(request):
+    # Always in one place, so that ccache knows its sources again.
+    home = BUILD / "releases" / request.param
+    shutil.rmtree(home, ignore_errors=True)
+    with tarfile.open(TESTS / f"releases/{request.param}.tar.xz") as archive:
+        archive.extractall(home)
+    return home
+
+
+def is_within(old, new):
+    """Answers may gain fields."""
+    if isinstance(old, dict):
+        return all(key in new and is_within(value, new[key]) for key, value in old.items())
+    if isinstance(old, list):
+        return len(old) == len(new) and all(map(is_within, old, new))
+    return old == new
+
+
+def check_answers(daemon, stored, with_events=True):
+    for path, fields in json.loads((stored / "answers.json").read_text()).items():
+        if with_events or "events" not in path:
+            assert is_within(fields, daemon.call("GET", path).json), path
+    assert daemon.search(text="kite", filter={"tags": ["é"]}, vector=[1, 12]) == [
+        "checkpointed", "logged"]
+    lease = daemon.call("POST", "/v1/leases/acquire", {"key": "new", "owner": "o", "ttl_ms": 1})
+    assert lease["fencing_token"] > daemon.call("GET", "/v1/leases?key=logged")["fencing_token"]
+
+
+def test_its_data_directory_opens_whole(release, start, tmp_path):
+    shutil.copytree(release / "single/curfew-data", tmp_path / "curfew-data")
+    check_answers(start((release / "settings.toml").read_text()), release / "single")
+
+
+def test_its_backup_restores_whole(release, start, tmp_path):
+    curfew("restore", release / "single/backup", cwd=tmp_path).check_returncode()
+    check_answers(start((release / "settings.toml").read_text()), release / "single", False)
+
+
+def test_its_cluster_goes_on_and_takes_a_new_member(release, make_cluster, tmp_path):
+    cluster = make_cluster()
+    cluster.other_settings = (release / "settings.toml").read_text()
+    for pair in json.loads((release / "cluster/etcd.json").read_text()):
+        assert "header" in cluster.etcd.call("/v3/kv/put", pair)
+    shutil.copytree(release / "cluster/curfew-data", tmp_path / "node0/curfew-data")
+    old = cluster.add()
+    cluster.leader()
+    new = cluster.add()
+    eventually(lambda: new.metrics()["curfew_log_index"] >= old.metrics()["curfew_log_index"])
+    old.kill()
+    check_answers(cluster.leader(), release / "cluster")
+
+
+def test_its_scripts_pass(release):
+    scripts = sorted(release.glob("tests/scripts/*.curfew"))
+    assert len(scripts) > 30
+    for script in scripts:
+        result = curfew("script", script)
+        assert result.returncode == 0, result.stderr
+
+
+def test_its_configuration_means_the_same(release, tmp_path):
+    def effective(text):
+        (tmp_path / "old.toml").write_text(text)
+        result = curfew("check-config", tmp_path / "old.toml")
+        assert result.returncode == 0, result.stderr
+        return tomllib.loads(result.stdout)
+
+    (tmp_path / "admin.token").write_text("a-long-secret")
+    example = (release / "app/packaging/curfew.toml").read_text()
+    assert "coder" in effective(re.sub(r"^# ", "", example, flags=re.MULTILINE))["policies"]
+    every_setting = (release / "interfaces/defaults.toml").read_text()
+    before = tomllib.loads(every_setting) | {"data_dir": str(tmp_path / "curfew-data")}
+    assert is_within(before, effective(every_setting))
+
+
+def test_its_flags_and_metrics_remain(release, daemon):
+    today = flags()
+    for command, old in json.loads((release / "interfaces/flags.json").read_text()).items():
+        assert set(old) <= set(today[command]), command
+    samples = (release / "interfaces/metrics.txt").read_text()
+    assert set(re.findall(r"^(curfew_\S+)", samples, re.MULTILINE)) <= eventually(
+        lambda: daemon.indexed() and set(daemon.metrics()))
+
+
+def test_its_routes_remain_and_require_nothing_new(release, daemon):
+    old = json.loads((release / "interfaces/openapi.json").read_text())
+    new = daemon.call("GET", "/openapi.json").json
+    for path, methods in old["paths"].items():
+        for method, before in methods.items():
+            now = new["paths"][path][method]
+            assert set(before["responses"]) <= set(now["responses"]), path
+            kept, added = before.get("parameters", []), now.get("parameters", [])
+            assert all(one in added for one in kept), path
+            assert all(one in kept for one in added if one["required"]), path
+    for name, before in old["components"]["schemas"].items():
+        now = new["components"]["schemas"][name]
+        assert is_within(before["properties"], now["properties"]), name
+        is_request = not before["additionalProperties"]
+        fewer, more = (now, before) if is_request else (before, now)
+        assert set(fewer["required"]) <= set(more["required"]), name
+
+
+@pytest.mark.parametrize("client", ["its own", "today's"])
+def test_its_python_programs_pass(release, client):
+    library = (release if client == "its own" else TESTS.parent) / "subprojects/curfew-python"
+    output = run(sys.executable, "-m", "pytest", "-p", "conftest", "-p", "no:cacheprovider",
+                 "-c", os.devnull, "--noconftest", release / "tests/e2e/test_python_client.py",
+                 env={**os.environ, "PYTHONPATH": f"{library}:{TESTS}"}, cwd=release)
+    assert re.search(r"^[1-9]\d+ passed, 0 failed", output, re.MULTILINE)
+
+
+def compile_client_tests(release, library, *sources):
+    def compiled(source):
+        target = release / f"{source.stem}.o"
+        run("ccache", "c++", "-std=c++20", f"-I{library}/include", "-c", source, "-o", target)
+        return target
+
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        return list(pool.map(compiled, [release / "tests/e2e/client_test.cpp", *sources]))
+
+
+@pytest.mark.skipif("ASAN_OPTIONS" in os.environ, reason="the libraries would need the sanitizers")
+@pytest.mark.parametrize("client", ["its own", "today's"])
+def test_its_caf_programs_pass(release, start, client):
+    library = (release if client == "its own" else TESTS.parent) / "subprojects/curfew-client"
+    if client == "its own":
+        objects = compile_client_tests(release, library, *sorted(library.rglob("*.cpp")))
+    else:
+        objects = [*compile_client_tests(release, library),
+                   BUILD / "subprojects/curfew-client/libcurfew-client.a"]
+    run("c++", *objects, BUILD / "tests/libdoctest-main.a", "-lcaf_core", "-lcaf_io",
+        "-lcaf_openssl", "-o", release / "client-tests")
+    for name in cases_of(release / "client-tests"):
+        daemon = start()
+        run_case(release / "client-tests", name, CURFEW_TEST_PORT=str(daemon.caf_port))
+        daemon.kill()
+        shutil.rmtree(daemon.data)
