@@ -7,12 +7,18 @@ project('curfew', 'cpp',
 cpp = meson.get_compiler('cpp')
 
 # Designated initializers leave fields at their defaults on purpose, and GCC 12 sees uninitialized
-# reads that are not there whenever a variant is moved.
+# reads that are not there whenever a variant is moved. In a unity build it takes each source for a
+# header, in which a class may not have a member of a type from an anonymous namespace.
 add_project_arguments(
   cpp.get_supported_arguments('-Wconversion', '-Wno-sign-conversion', '-Wnon-virtual-dtor',
-                              '-Wno-missing-field-initializers', '-Wno-maybe-uninitialized'),
+                              '-Wno-missing-field-initializers', '-Wno-maybe-uninitialized',
+                              '-Wno-subobject-linkage'),
   language: 'cpp',
 )
+
+# The sources of a library are compiled as one unit, since most of the time goes into the headers and
+# templates that they share. So a name in an anonymous namespace must be unique in its library.
+one_unit = {'override_options': ['unity=on', 'unity_size=100'], 'implicit_include_directories': false}
 
 root = include_directories('.')
 fmt = dependency('fmt')
@@ -24,14 +30,8 @@ subdir('store')
 subdir('actors')
 subdir('app')
 
-# A request is made on one thread and freed on another, which glibc's allocator does under a lock.
-# Sanitizers bring their own.
-tcmalloc = dependency('libtcmalloc_minimal',
-                      required: get_option('tcmalloc').disable_auto_if(get_option('b_sanitize') != 'none'))
-
-curfew = executable('curfew', 'app/allocator.cpp', 'app/main.cpp',
-  cpp_args: tcmalloc.found() ? '-DCURFEW_TCMALLOC' : [],
-  dependencies: [app, dependency('CLI11'), tcmalloc],
+curfew = executable('curfew', 'app/main.cpp',
+  dependencies: [app, dependency('CLI11')],
   install: true,
 )
 subdir('app/packaging')

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "actors/cleanup/remover.hpp"
-#include "actors/time/time_source.hpp"
+#include "actors/runtime/time_source.hpp"
+#include "actors/shared/remover.hpp"
 #include "messages/ids.hpp"
 
 #include <functional>
@@ -14,8 +14,7 @@ class container_engine;
 /// What a service takes from the world around it, so that a test can stand in for all of it.
 struct environment {
   std::shared_ptr<const time_source> time;
-  /// Called from any thread.
-  std::function<id_bytes()> random_bits;
+  random_source random_bits;
   /// The service can no longer keep its promises, and answers no further write. From any thread.
   std::function<void(std::string_view cause)> on_fatal;
   std::shared_ptr<curfew::remover> remover;

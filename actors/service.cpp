@@ -1,19 +1,21 @@
 #include "actors/service.hpp"
 
 #include "actors/archive/archive_actor.hpp"
-#include "actors/archive/checkpoint_actor.hpp"
 #include "actors/catalog/catalog_actor.hpp"
+#include "actors/checkpoint/checkpoint_actor.hpp"
 #include "actors/cleanup/cleanup_actor.hpp"
+#include "actors/decisions/decisions_actor.hpp"
+#include "actors/events/events_actor.hpp"
+#include "actors/indexers/indexers.hpp"
+#include "actors/leases/leases_actor.hpp"
 #include "actors/load/load_actor.hpp"
 #include "actors/maintenance/maintenance_actor.hpp"
+#include "actors/orphans/orphan_scanner.hpp"
 #include "actors/queries/query_actor.hpp"
-#include "actors/sandbox/surveyor_actor.hpp"
+#include "actors/runtime/logging.hpp"
+#include "actors/service_parts.hpp"
 #include "actors/supervisor/supervisor_actor.hpp"
-#include "actors/telemetry/logging.hpp"
 #include "actors/wal/wal_actor.hpp"
-#include "store/ledger.hpp"
-
-#include <caf/send.hpp>
 
 #include <numeric>
 
@@ -21,35 +23,103 @@ namespace curfew {
 namespace {
 
 /// The sandbox calls that were under way when the last daemon stopped.
-class interrupted_work {
-public:
-  void note(const session_state& session) {
-    operation_ids commands;
+using interrupted_work = std::map<session_id, msg::settle_interrupted>;
+
+// clang-format off
+
+interrupted_work spawn_for_sessions(const spawner& actors, service_parts& all, store_id identity,
+                                    const store::ledger& durable) {
+  const auto recovered = durable.base()->read();
+  auto& series = *all.telemetry;
+  const auto spawn = [&system = actors.system, links = std::shared_ptr<const session_links>{
+                          actors.shared, &all.for_sessions}](session_state state, deadlines due) {
+    return spawn_session(system, links, std::move(state), due);
+  };
+  interrupted_work interrupted;
+  const auto note = [&](const session_state& session) {
     for (const auto& operation : session.operations)
       if (operation.is_command)
-        commands.push_back(operation.id);
-    if (!commands.empty() || session.awaits_sandbox())
-      sessions_.emplace(session.terms.id, std::move(commands));
-  }
+        interrupted[session.terms.id].commands.push_back(operation.id);
+    if (session.awaits_sandbox())
+      interrupted.try_emplace(session.terms.id);
+  };
+  all.supervisor = spawn_supervisor(actors,
+      {spawn, all.archive, all.orphan_scanner, all.log, all.pressure, all.clock, all.settings,
+       all.life, all.sessions, all.router, all.owners, *all.world.engine, all.world.random_bits,
+       identity, all.supervision, series.supervisor}, recovered, note);
+  all.leases = spawn_leases(actors,
+      {all.supervisor, all.archive, all.log, all.pressure, all.clock, all.life, all.sessions,
+       all.world.random_bits, all.leases_held, series.leases_cleared}, recovered);
+  all.cleanup = spawn_cleanup(actors,
+      {all.log, all.clock, all.settings, all.life, all.owners, *all.world.remover,
+       all.world.random_bits, series.cleanup}, durable.cleanups());
+  all.orphan_scanner = spawn_orphan_scanner(actors,
+      {all.archive, all.log, all.clock, all.settings, all.life, all.sessions, *all.world.engine,
+       identity, series.unknown_containers});
+  return interrupted;
+}
 
-  void hand_over(const directory& live) const {
-    for (const auto& [id, commands] : sessions_)
-      caf::anon_send(live.find(id), restore_atom::value, commands);
-  }
+/// The load actor comes first, since others subscribe to it as they begin.
+void spawn_for_queries(const spawner& actors, service_parts& all, const storage& stored) {
+  auto& series = *all.telemetry;
+  all.load = spawn_load(actors, {all.query_load, all.settings, all.life, series.level_changes});
+  all.catalog = spawn_catalog(actors,
+      {all.text_indexer, all.vector_indexer, all.log, all.pressure, all.clock, all.settings,
+       all.dimension, series.catalog, [&all] { all.queries.resume(); }},
+      stored.items, stored.checkpoint);
+  all.text_indexer = spawn_text_indexer(actors,
+      {all.catalog, all.archive, all.load, all.clock, all.index_space, series.catalog.backlog},
+      stored.items);
+  all.vector_indexer = spawn_vector_indexer(actors,
+      {all.load, all.clock, series.catalog.backlog}, stored.items);
+  all.query_pool = spawn_query_pool(actors,
+      {all.text_indexer, all.queries, all.clock, series.queries},
+      stored.items, all.settings.fixed.query_threads);
+}
 
-private:
-  std::map<session_id, operation_ids> sessions_;
-};
+void spawn_for_storage(const spawner& actors, service_parts& all, const storage& stored,
+                       const std::shared_ptr<store::ledger>& durable) {
+  auto& series = *all.telemetry;
+  const auto& fixed = all.settings.fixed;
+  all.wal = spawn_wal(actors,
+      {all.archive, all.catalog, all.log, all.wal_depth, all.log_space, all.clock, all.sessions,
+       all.leases_held, series.wal}, stored.log, durable->progress().applied);
+  all.archive = spawn_archive(actors,
+      {all.checkpoint, all.wal, all.cleanup, all.events, all.decisions, all.leases, all.log,
+       all.clock, all.settings, all.sessions, all.supervision, all.checkpoint_space,
+       series.decisions_deleted}, durable);
+  all.checkpoint = spawn_checkpoint(actors,
+      {all.leases, all.log, all.clock, fixed, all.life, all.checkpoint_space, series.checkpoint},
+      stored.checkpoint);
+  all.maintenance = spawn_maintenance(actors,
+      {all.checkpoint, all.load, all.pressure, all.clock, fixed.maintenance, all.life, all.traffic,
+       series.maintenance});
+  all.decisions = spawn_decisions(actors,
+      {all.archive, all.log, all.pressure, all.clock, fixed.decision_retention});
+  all.events = spawn_events(actors, {all.archive, all.clock});
+}
+
+// clang-format on
+
+/// Tells the actors to stop where they are. Those that were never spawned are null.
+void stop_actors(service_parts& all) {
+  const auto stop = [](const auto&... handles) {
+    (caf::anon_send_exit(handles, caf::exit_reason::user_shutdown), ...);
+  };
+  stop(all.supervisor, all.leases, all.decisions, all.cleanup, all.orphan_scanner, all.wal,
+       all.archive, all.events, all.maintenance, all.checkpoint, all.catalog, all.text_indexer,
+       all.vector_indexer, all.load);
+  std::ranges::for_each(all.query_pool, stop);
+}
 
 } // namespace
 
-service::service(caf::actor_system& system, std::shared_ptr<reception> front, environment world,
-                 service_settings settings, rulebook rules, storage stored)
+service::service(caf::actor_system& system, std::shared_ptr<frontend> front, environment world,
+                 const service_settings& settings, reloadable_settings rules, const storage& stored)
     : front_{std::move(front)} {
-  auto [log, checkpoint, items] = std::move(stored);
-  front_->metrics()->watch(checkpoint->counts());
-  auto ledger = std::make_shared<store::ledger>(std::move(checkpoint));
-  if (const auto repairs = ledger->recover(*log))
+  front_->watch_store(stored.checkpoint->counts());
+  const auto ledger = std::make_shared<store::ledger>(stored.checkpoint);
+  if (const auto repairs = ledger->recover(*stored.log))
     logging::write(logging::level::warning, "repaired the log", {{"detail", *repairs}});
   const auto position = ledger->progress();
   if (const auto lag = position.time.latest.wall - world.time->wall();
@@ -57,112 +127,93 @@ service::service(caf::actor_system& system, std::shared_ptr<reception> front, en
     logging::write(logging::level::warning, "the host's clock is behind the log; going by the log",
                    {{"seconds", std::to_string(lag / std::chrono::seconds{1})}});
   const auto identity = position.identity ? *position.identity : store_id{world.random_bits()};
-  context_ = std::make_shared<context>(std::move(world), settings, std::move(rules), position.time,
-                                       identity, front_->metrics());
+  parts_ = std::make_shared<service_parts>(std::move(world), settings, std::move(rules),
+                                           position.time, front_->metrics());
+  auto& all = *parts_;
+  all.traffic.note(all.clock.uptime());
+  all.dimension.fix(position.dimension.value_or(0));
+  const spawner actors{system, parts_, all.world.on_fatal, all.world.own_threads};
   interrupted_work interrupted;
   try {
-    context_->supervisor = spawn_supervisor(
-        system, context_, *ledger->base(), [&](const auto& session) { interrupted.note(session); });
+    interrupted = spawn_for_sessions(actors, all, identity, *ledger);
+    spawn_for_queries(actors, all, stored);
+    spawn_for_storage(actors, all, stored, ledger);
   } catch (...) {
-    context_->directory.clear(); // Or the actor system would wait for those sessions for ever.
+    // Or the actor system would wait for them for ever.
+    all.sessions.clear();
+    stop_actors(all);
     throw;
   }
-  context_->cleanup = spawn_cleanup(system, context_, ledger->debts());
-  context_->checkpoint = spawn_checkpoint(system, context_, ledger->base());
-  context_->maintenance = spawn_maintenance(system, context_);
-  context_->dimension = position.dimension.value_or(0);
-  context_->catalog = spawn_catalog(system, context_, items, ledger->base());
-  context_->text_indexer = spawn_text_indexer(system, context_, items);
-  context_->vector_indexer = spawn_vector_indexer(system, context_, items);
-  context_->query_pool = spawn_query_pool(system, context_, items);
-  context_->load = spawn_load(system, context_);
-  context_->surveyor = spawn_surveyor(system, context_);
-  context_->archive = spawn_archive(system, context_, std::move(ledger));
-  context_->wal = spawn_wal(system, context_, std::move(log), position.applied);
-  caf::anon_send(context_->catalog, start_atom::value);
+  caf::anon_send(all.catalog, msg::load_catalog{});
   if (!position.identity)
-    context_->submit(commit{{{{}, store_identified{identity}}}});
-  interrupted.hand_over(context_->directory);
+    all.log.submit(commit{{{{}, store_identified{identity}}}});
+  for (auto& [id, work] : interrupted)
+    caf::anon_send(all.sessions.find(id), std::move(work));
 }
 
 service::~service() {
-  context_->draining = true;
-  if (!context_->leads())
-    for (const auto& [id, client] : context_->directory.clear())
+  parts_->life.begin_draining();
+  if (!parts_->life.leads())
+    for (const auto& [id, client] : parts_->sessions.clear())
       client->notify({"disconnected", id.text()});
   front_->serve_with(nullptr);
-  context_->metrics.stand_by();
-  constexpr auto reason = caf::exit_reason::user_shutdown;
-  caf::anon_send_exit(context_->supervisor, reason);
-  caf::anon_send_exit(context_->cleanup, reason);
-  caf::anon_send_exit(context_->wal, reason);
-  caf::anon_send_exit(context_->archive, reason);
-  caf::anon_send_exit(context_->maintenance, reason);
-  caf::anon_send_exit(context_->checkpoint, reason);
-  caf::anon_send_exit(context_->catalog, reason);
-  caf::anon_send_exit(context_->text_indexer, reason);
-  caf::anon_send_exit(context_->vector_indexer, reason);
-  caf::anon_send_exit(context_->load, reason);
-  caf::anon_send_exit(context_->surveyor, reason);
-  for (const auto& worker : context_->query_pool)
-    caf::anon_send_exit(worker, reason);
+  stop_actors(*parts_);
 }
 
 void service::start() {
-  front_->serve_with(context_);
-  caf::anon_send(context_->wal, heartbeat_atom::value);
-  caf::anon_send(context_->supervisor, start_atom::value);
-  caf::anon_send(context_->maintenance, caf::tick_atom::value);
-  caf::anon_send(context_->cleanup, start_atom::value);
-  caf::anon_send(context_->surveyor, start_atom::value);
+  front_->serve_with({parts_, &parts_->for_frontend});
+  caf::anon_send(parts_->wal, msg::heartbeat{});
+  caf::anon_send(parts_->supervisor, msg::start{});
+  caf::anon_send(parts_->maintenance, msg::maintenance_due{});
+  caf::anon_send(parts_->cleanup, msg::start{});
+  caf::anon_send(parts_->orphan_scanner, msg::start{});
 }
 
-void service::reload(rulebook rules) {
-  context_->rules = std::make_shared<const rulebook>(std::move(rules));
-  caf::anon_send(context_->cleanup, start_atom::value);
-  caf::anon_send(context_->surveyor, start_atom::value);
-  caf::anon_send(context_->load, check_atom::value);
+void service::reload(reloadable_settings rules) {
+  parts_->settings.reload(std::move(rules));
+  caf::anon_send(parts_->cleanup, msg::settings_reloaded{});
+  caf::anon_send(parts_->orphan_scanner, msg::settings_reloaded{});
+  caf::anon_send(parts_->load, msg::settings_reloaded{});
 }
 
 void service::shut_down(std::function<void()> done) {
-  // Each step runs inside an actor or a call, which keeps the context alive.
-  auto& shared = *context_;
-  const std::vector<std::function<void(continuation)>> steps{
-      [&shared](continuation then) {
-        caf::anon_send(shared.supervisor, drain_atom::value, std::move(then));
-      },
-      // The archive passes on the debts of that last sweep.
-      [&shared](continuation then) { caf::anon_send(shared.archive, std::move(then)); },
-      [&shared](continuation then) {
-        caf::anon_send(shared.cleanup, drain_atom::value, std::move(then));
-      },
-      [&shared](continuation then) {
-        caf::anon_send(shared.archive, release_atom::value, std::move(then));
-      },
-      [&shared](continuation then) {
-        shared.environment.engine->abandon_all();
-        shared.gate.close(std::move(then));
-      },
-      [&shared](continuation then) {
-        shared.submit(commit{.then = {std::move(then)}, .notes_time = true});
-      },
-      [&shared](continuation then) {
-        if (shared.environment.on_flushed)
-          shared.environment.on_flushed();
-        caf::anon_send(shared.archive, drain_atom::value, std::move(then));
-      },
-      [&shared](continuation then) {
-        caf::anon_send(shared.vector_indexer, drain_atom::value, std::move(then));
-      },
+  // Each step runs inside an actor or a call, which keeps the parts alive.
+  auto& all = *parts_;
+  const auto drain = [](const auto& actor) {
+    return [&actor](continuation then) { caf::anon_send(actor, msg::drain{std::move(then)}); };
   };
-  shared.draining = true;
+  const std::vector<std::function<void(continuation)>> steps{
+      drain(all.leases),
+      drain(all.supervisor),
+      // The archive passes on the clean-ups of that last sweep.
+      [&all](continuation then) { caf::anon_send(all.archive, msg::barrier{std::move(then)}); },
+      drain(all.cleanup),
+      // And the events of those clean-ups.
+      [&all](continuation then) { caf::anon_send(all.archive, msg::barrier{std::move(then)}); },
+      drain(all.events),
+      [&all](continuation then) {
+        all.world.engine->abandon_all();
+        all.requests.close(std::move(then));
+      },
+      [&all](continuation then) {
+        all.log.submit({.then = {std::move(then)}, .notes_time = true});
+      },
+      [&all](const continuation& then) {
+        if (all.world.on_flushed)
+          all.world.on_flushed();
+        then();
+      },
+      drain(all.archive),
+      drain(all.vector_indexer),
+  };
+  all.life.begin_draining();
   std::accumulate(steps.rbegin(), steps.rend(), std::move(done), [](continuation rest, auto step) {
     return continuation{[step, rest = std::move(rest)] { step(rest); }};
   })();
 }
 
 bool service::log_stalled() const {
-  return context_->wal_gauge.stalled(context_->clock.uptime());
+  return parts_->wal_depth.stalled(parts_->clock.uptime());
 }
 
 } // namespace curfew

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "actors/dispatch/reception.hpp"
+#include "actors/dispatch/frontend.hpp"
 #include "actors/environment.hpp"
 #include "messages/settings.hpp"
 
@@ -10,7 +10,7 @@ class actor_system;
 
 namespace curfew {
 
-struct context;
+struct service_parts;
 
 namespace store {
 class checkpoint;
@@ -28,8 +28,8 @@ struct storage {
 class service {
 public:
   /// Recovers the store and restores every live session. Throws `store::failure`.
-  service(caf::actor_system& system, std::shared_ptr<reception> front, environment world,
-          service_settings settings, rulebook rules, storage stored);
+  service(caf::actor_system& system, std::shared_ptr<frontend> front, environment world,
+          const service_settings& settings, reloadable_settings rules, const storage& stored);
 
   service(const service&) = delete;
   service& operator=(const service&) = delete;
@@ -38,10 +38,10 @@ public:
   /// The store is closed when they have, which the actor system's destructor waits for.
   ~service();
 
-  /// Starts the timers and service time, and has the reception send requests here.
+  /// Starts the timers and service time, and has the frontend send requests here.
   void start();
 
-  void reload(rulebook rules);
+  void reload(reloadable_settings rules);
 
   /// Refuses new sessions, sweeps a last time, gives clean-ups their grace, answers the requests
   /// that it has taken, flushes the log, checkpoints, saves the vector index, and calls `done` on
@@ -52,11 +52,11 @@ public:
   [[nodiscard]] bool log_stalled() const;
 
   /// For code that includes CAF: the actors, for a test to act on.
-  [[nodiscard]] context& internals() const { return *context_; }
+  [[nodiscard]] service_parts& internals() const { return *parts_; }
 
 private:
-  std::shared_ptr<context> context_;
-  std::shared_ptr<reception> front_;
+  std::shared_ptr<service_parts> parts_;
+  std::shared_ptr<frontend> front_;
 };
 
 } // namespace curfew

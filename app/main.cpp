@@ -1,8 +1,8 @@
-#include "app/cli/exit_codes.hpp"
-#include "app/commands/commands.hpp"
-#include "app/text/input_error.hpp"
-#include "app/text/printable.hpp"
-#include "app/text/suggest.hpp"
+#include "app/cli/client/exit_codes.hpp"
+#include "app/cli/commands/commands.hpp"
+#include "app/formats/text/input_error.hpp"
+#include "app/formats/text/printable.hpp"
+#include "app/formats/text/suggest.hpp"
 #include "messages/version.hpp"
 
 #include <CLI/CLI.hpp>

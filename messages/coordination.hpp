@@ -44,4 +44,8 @@ enum class cleared_by : std::uint8_t { use = 0, maintenance = 1, checkpoint = 2 
 
 constexpr std::array<std::string_view, 3> cleared_by_names{"use", "maintenance", "checkpoint"};
 
+constexpr std::string_view name_of(cleared_by cause) {
+  return cleared_by_names.at(static_cast<std::size_t>(cause));
+}
+
 } // namespace curfew

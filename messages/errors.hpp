@@ -8,6 +8,7 @@
 
 #include <algorithm>
 #include <array>
+#include <variant>
 
 namespace curfew {
 
@@ -22,6 +23,12 @@ struct error_kind {
             .status = status,
             .code = std::string{code},
             .detail = std::move(detail)};
+  }
+
+  /// Whether a reply is a problem of this kind.
+  [[nodiscard]] bool is(const auto& reply) const {
+    const auto* refusal = std::get_if<v1::problem>(&reply);
+    return refusal != nullptr && refusal->code == code;
   }
 
   /// Rounds the wait up, so that a caller who honours it is not early.
@@ -112,6 +119,10 @@ inline v1::problem malformed_session_id() {
 inline v1::problem no_session(const std::string& id) {
   return session_not_found("session " + id +
                            " does not exist, or ended too long ago to be remembered");
+}
+
+inline v1::problem no_item(const std::string& id) {
+  return not_found("there is no item \"" + id + '"');
 }
 
 inline v1::problem lead_was_lost() {

@@ -51,6 +51,9 @@ using session_id = random_id<struct session_tag>;
 using store_id = random_id<struct store_tag>;
 using operation_id = random_id<struct operation_tag>;
 
+/// Safe for any thread.
+using random_source = std::function<id_bytes()>;
+
 /// A batch's position in the log, from 1.
 using log_index = std::uint64_t;
 

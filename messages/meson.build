@@ -3,3 +3,8 @@ configure_file(
   output: 'version.hpp',
   configuration: {'version': meson.project_version()},
 )
+
+messages = declare_dependency(
+  link_with: static_library('messages', 'validation/field_checks.cpp', 'validation/validate.cpp',
+                            include_directories: root, dependencies: fmt, kwargs: one_unit),
+)

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "messages/coordination.hpp"
-#include "messages/debt.hpp"
+#include "messages/pending_cleanup.hpp"
 #include "messages/v1/items.hpp"
 
 #include <variant>
@@ -71,24 +71,29 @@ struct session_warned {
   wall_time expires_at;
 };
 
-/// Also releases the session's leases, turns its resources and its container into debts, and moves
-/// its user's preference.
+/// Also releases the session's leases, schedules the removal of its resources and its container,
+/// and moves its user's preference.
 struct session_ended {
   ending end;
 };
 
 /// The numbers are stored.
-enum class debt_step : std::uint8_t { failed = 1, succeeded = 2, abandoned = 3, rescheduled = 4 };
-
-/// It holds the whole debt, which can outlast the memory of its session.
-struct debt_updated {
-  debt_step step = debt_step::failed;
-  debt owed;
+enum class cleanup_step : std::uint8_t {
+  failed = 1,
+  succeeded = 2,
+  abandoned = 3,
+  rescheduled = 4
 };
 
-/// A container that has outlived its session. It becomes a debt, unless one is owed for it.
-struct stray_found {
-  debt owed;
+/// It holds the whole pending clean-up, which can outlast the memory of its session.
+struct cleanup_updated {
+  cleanup_step step = cleanup_step::failed;
+  pending_cleanup owed;
+};
+
+/// A container that has outlived its session. Schedules its removal, unless that is pending.
+struct orphan_found {
+  pending_cleanup owed;
 };
 
 struct store_identified {
@@ -148,16 +153,16 @@ concept about_items = std::same_as<T, items_written> || std::same_as<T, item_del
 /// The changes that are not to a session's state.
 template <class T>
 concept outside_session =
-    std::same_as<T, debt_updated> || std::same_as<T, lease_updated> ||
+    std::same_as<T, cleanup_updated> || std::same_as<T, lease_updated> ||
     std::same_as<T, decision_made> || std::same_as<T, decision_cleared> ||
-    std::same_as<T, stray_found> || std::same_as<T, store_identified> || about_items<T>;
+    std::same_as<T, orphan_found> || std::same_as<T, store_identified> || about_items<T>;
 
 using state_change =
     std::variant<session_created, session_refreshed, signals_written, operation_started,
                  operation_ended, resource_attached, resource_detached, session_warned,
-                 session_ended, debt_updated, lease_updated, decision_made, decision_cleared,
+                 session_ended, cleanup_updated, lease_updated, decision_made, decision_cleared,
                  items_written, item_deleted, signals_recorded, operation_dropped, sandbox_started,
-                 stray_found, store_identified>;
+                 orphan_found, store_identified>;
 
 struct record {
   /// Zero for a change outside a session.

@@ -4,6 +4,7 @@
 
 #include "messages/ids.hpp"
 #include "messages/time.hpp"
+#include "messages/v1/limits.hpp"
 
 #include <filesystem>
 #include <vector>
@@ -13,7 +14,7 @@ namespace curfew {
 /// The kind that a container's clean-up goes by.
 constexpr std::string_view sandbox_kind = "sandbox";
 
-constexpr std::size_t max_file_bytes = std::size_t{16} << 20U;
+constexpr std::size_t max_file_bytes = v1::must_be::file_content::most;
 
 struct byte_size {
   std::uint64_t bytes = 0;

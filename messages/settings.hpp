@@ -92,7 +92,7 @@ struct resource_kind {
 };
 
 /// The settings that can change while the daemon runs.
-struct rulebook {
+struct reloadable_settings {
   std::map<std::string, policy, std::less<>> policies{{std::string{default_policy}, {}}};
   std::map<std::string, signal_type, std::less<>> signals{
       {"view", {std::chrono::days{7}}},    {"like", {std::chrono::days{30}}},

@@ -1,6 +1,6 @@
 #include "store/data_directory.hpp"
 
-#include "store/failure.hpp"
+#include "store/io/failure.hpp"
 
 #include <fmt/format.h>
 

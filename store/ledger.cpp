@@ -1,10 +1,10 @@
 #include "store/ledger.hpp"
 
-#include "store/apply.hpp"
 #include "store/checkpoint/keys.hpp"
-#include "store/encoding.hpp"
-#include "store/events.hpp"
-#include "store/failure.hpp"
+#include "store/io/failure.hpp"
+#include "store/state/apply.hpp"
+#include "store/state/encoding.hpp"
+#include "store/state/events.hpp"
 
 #include <fmt/format.h>
 
@@ -32,7 +32,7 @@ void keep_signals(changed_session& session, const signals_written& written) {
 
 ledger::ledger(std::shared_ptr<checkpoint> base)
     : base_{std::move(base)}, recent_{.progress = base_->read().progress()},
-      debts_{base_->read().debts()} {
+      cleanups_{base_->read().cleanups()} {
   base_->read().each_lease([this](const lease& held) {
     if (held.session)
       tied_leases_.emplace(*held.session, keys::lease(held.name));
@@ -65,13 +65,13 @@ effects ledger::apply(const batch& next) {
   return result;
 }
 
-void ledger::apply(const debt_updated& update, const batch& within, effects&) {
+void ledger::apply(const cleanup_updated& update, const batch& within, effects&) {
   const auto& [step, owed] = update;
-  if (step == debt_step::failed || step == debt_step::rescheduled) {
-    recent_.debts[owed.number] = debts_[owed.number] = owed;
+  if (step == cleanup_step::failed || step == cleanup_step::rescheduled) {
+    recent_.cleanups[owed.number] = cleanups_[owed.number] = owed;
   } else {
-    recent_.debts[owed.number].reset();
-    debts_.erase(owed.number);
+    recent_.cleanups[owed.number].reset();
+    cleanups_.erase(owed.number);
   }
   announce(event_of(update), within.at.wall);
 }
@@ -105,12 +105,12 @@ void ledger::apply(const decision_cleared& update, const batch&, effects& result
   }
 }
 
-void ledger::apply(const stray_found& update, const batch& within, effects& result) {
+void ledger::apply(const orphan_found& update, const batch& within, effects& result) {
   const auto same = [&](const auto& entry) {
     return entry.second.resource == update.owed.resource;
   };
-  if (std::ranges::none_of(debts_, same))
-    incur(update.owed, within.at.wall, result);
+  if (std::ranges::none_of(cleanups_, same))
+    schedule_cleanup(update.owed, within.at.wall, result);
 }
 
 void ledger::apply(const store_identified& update, const batch&, effects&) {
@@ -133,22 +133,23 @@ void ledger::wind_up(const session_state& ended, wall_time at, effects& result) 
   for (auto tied = tied_leases_.lower_bound({id, {}});
        tied != tied_leases_.end() && tied->first == id; tied = tied_leases_.erase(tied))
     recent_.leases[tied->second] = {};
-  const auto debt_for = [&](v1::resource resource) {
-    return debt{0, id, ended.terms.agent_id, ended.end.value().reason, std::move(resource)};
+  const auto cleanup_for = [&](v1::resource resource) {
+    return pending_cleanup{0, id, ended.terms.agent_id, ended.end.value().reason,
+                           std::move(resource)};
   };
   for (const auto& resource : ended.resources)
-    incur(debt_for(resource), at, result);
+    schedule_cleanup(cleanup_for(resource), at, result);
   if (const auto& sandbox = ended.terms.sandbox) {
-    auto container = debt_for({std::string{sandbox_kind}, container_of(id)});
+    auto container = cleanup_for({std::string{sandbox_kind}, container_of(id)});
     container.engine = sandbox->engine;
-    incur(std::move(container), at, result);
+    schedule_cleanup(std::move(container), at, result);
   }
 }
 
-void ledger::incur(debt owed, wall_time at, effects& result) {
-  const auto number = owed.number = ++recent_.progress.last_debt;
+void ledger::schedule_cleanup(pending_cleanup owed, wall_time at, effects& result) {
+  const auto number = owed.number = ++recent_.progress.last_cleanup;
   owed.next_attempt = at;
-  recent_.debts[number] = debts_[number] = result.debts.emplace_back(std::move(owed));
+  recent_.cleanups[number] = cleanups_[number] = result.cleanups.emplace_back(std::move(owed));
 }
 
 void ledger::announce(std::optional<v1::event> event, wall_time at) {

@@ -3,15 +3,15 @@
 #include "messages/records.hpp"
 #include "messages/v1/events.hpp"
 #include "store/checkpoint/checkpoint.hpp"
-#include "store/items/taste.hpp"
+#include "store/items/preference.hpp"
 #include "store/log/log.hpp"
-#include "store/session_query.hpp"
+#include "store/state/session_query.hpp"
 
 namespace curfew::store {
 
 /// What a batch has brought about, beyond what its records say.
 struct effects {
-  std::vector<debt> debts;
+  std::vector<pending_cleanup> cleanups;
   std::vector<cleared_by> decisions_cleared;
 };
 
@@ -56,7 +56,9 @@ public:
                                                     std::size_t limit) const;
 
   /// The clean-ups that are still owed, by number.
-  [[nodiscard]] const std::map<std::uint64_t, debt>& debts() const { return debts_; }
+  [[nodiscard]] const std::map<std::uint64_t, pending_cleanup>& cleanups() const {
+    return cleanups_;
+  }
 
   [[nodiscard]] std::optional<v1::item> find_item(const std::string& id) const;
   [[nodiscard]] std::vector<v1::item> find_items(const std::vector<std::string>& ids) const;
@@ -79,11 +81,11 @@ private:
   [[nodiscard]] std::vector<const changes*> overlays() const;
   [[nodiscard]] const changed_session* overlaid(const session_id& id) const;
 
-  void apply(const debt_updated& update, const batch& within, effects& result);
+  void apply(const cleanup_updated& update, const batch& within, effects& result);
   void apply(const lease_updated& update, const batch& within, effects& result);
   void apply(const decision_made& update, const batch& within, effects& result);
   void apply(const decision_cleared& update, const batch& within, effects& result);
-  void apply(const stray_found& update, const batch& within, effects& result);
+  void apply(const orphan_found& update, const batch& within, effects& result);
   void apply(const store_identified& update, const batch& within, effects& result);
   void apply(const items_written& update, const batch& within, effects& result);
   void apply(const item_deleted& update, const batch& within, effects& result);
@@ -93,13 +95,13 @@ private:
   void change_session(const record& next, const batch& within, effects& result);
   changed_session& open_for_change(const session_id& id, const state_change& change);
   void wind_up(const session_state& ended, wall_time at, effects& result);
-  void incur(debt owed, wall_time at, effects& result);
+  void schedule_cleanup(pending_cleanup owed, wall_time at, effects& result);
   void announce(std::optional<v1::event> event, wall_time at);
 
   std::shared_ptr<checkpoint> base_;
   std::shared_ptr<const changes> frozen_;
   changes recent_;
-  std::map<std::uint64_t, debt> debts_;
+  std::map<std::uint64_t, pending_cleanup> cleanups_;
   /// The keys of the leases that are tied to each session.
   std::set<std::pair<session_id, std::string>> tied_leases_;
 };

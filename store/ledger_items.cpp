@@ -1,7 +1,7 @@
 // The ledger's part in items, their signals, and what users like.
 
-#include "store/decay.hpp"
 #include "store/ledger.hpp"
+#include "store/state/decay.hpp"
 
 namespace curfew::store {
 

@@ -1,8 +1,8 @@
 // The ledger's reads, each of which looks through the overlays and then the checkpoint.
 
 #include "store/checkpoint/keys.hpp"
-#include "store/encoding.hpp"
 #include "store/ledger.hpp"
+#include "store/state/encoding.hpp"
 
 namespace curfew::store {
 namespace {

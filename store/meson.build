@@ -1,47 +1,33 @@
 # Debian ships hnswlib without a pkg-config file.
 cpp.has_header('hnswlib/hnswlib.h', required: true)
 
-store_lib = static_library('store',
-  'apply.cpp',
-  'base64.cpp',
-  'checkpoint/checkpoint.cpp',
-  'checkpoint/expiry_index.cpp',
-  'checkpoint/keys.cpp',
-  'checkpoint/lmdb.cpp',
-  'checkpoint/update.cpp',
-  'data_directory.cpp',
-  'encoding.cpp',
-  'etcd/client.cpp',
-  'etcd/etcd_log.cpp',
-  'etcd/keyspace.cpp',
-  'etcd/registry.cpp',
-  'events.cpp',
-  'file.cpp',
-  'items/aggregate.cpp',
-  'items/analyzer.cpp',
-  'items/catalog.cpp',
-  'items/collection.cpp',
-  'items/fingerprint.cpp',
-  'items/text_index.cpp',
-  'items/text_links.cpp',
-  'items/vector_graph.cpp',
-  'items/vector_links.cpp',
-  'items/vectors.cpp',
-  'ledger.cpp',
-  'ledger_items.cpp',
-  'ledger_reads.cpp',
-  'log/segment_format.cpp',
-  'log/segment_log.cpp',
-  'replica.cpp',
-  'restore.cpp',
-  'session_query.cpp',
-  'snapshot.cpp',
-  'timeline.cpp',
-  include_directories: root,
-  implicit_include_directories: false,
-  dependencies: [
-    fmt, dependency('lmdb'), dependency('libxxhash'), dependency('libutf8proc'),
-    dependency('xapian-core'), dependency('libcrypto'), boost_json,
+sources = {
+  'log': [
+    'io/base64.cpp', 'io/file.cpp',
+    'state/aggregate.cpp', 'state/apply.cpp', 'state/encoding.cpp', 'state/events.cpp',
+    'state/session_query.cpp', 'state/timeline.cpp',
+    'log/segment_format.cpp', 'log/segment_log.cpp',
+    'etcd/client.cpp', 'etcd/etcd_log.cpp', 'etcd/keyspace.cpp', 'etcd/registry.cpp',
   ],
-)
-store = declare_dependency(link_with: store_lib, include_directories: root, dependencies: fmt)
+  'ledger': [
+    'data_directory.cpp', 'ledger.cpp', 'ledger_items.cpp', 'ledger_reads.cpp', 'replica.cpp',
+    'restore.cpp', 'snapshot.cpp',
+    'checkpoint/checkpoint.cpp', 'checkpoint/expiry_index.cpp', 'checkpoint/keys.cpp',
+    'checkpoint/lmdb.cpp', 'checkpoint/update.cpp',
+  ],
+  'items': [
+    'items/analyzer.cpp', 'items/catalog.cpp', 'items/collection.cpp', 'items/fingerprint.cpp',
+    'items/text_index.cpp', 'items/text_links.cpp', 'items/vector_graph.cpp',
+    'items/vector_links.cpp', 'items/vectors.cpp',
+  ],
+}
+uses = [
+  fmt, boost_json, dependency('lmdb'), dependency('libxxhash'), dependency('libutf8proc'),
+  dependency('xapian-core'), dependency('libcrypto'),
+]
+libraries = []
+foreach name, files : sources
+  libraries += static_library('store-' + name, files, dependencies: uses, include_directories: root,
+                              kwargs: one_unit)
+endforeach
+store = declare_dependency(link_with: libraries, include_directories: root, dependencies: fmt)

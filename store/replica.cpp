@@ -1,7 +1,7 @@
 #include "store/replica.hpp"
 
-#include "store/encoding.hpp"
-#include "store/failure.hpp"
+#include "store/io/failure.hpp"
+#include "store/state/encoding.hpp"
 
 namespace curfew::store {
 

@@ -1,6 +1,6 @@
 #include "store/restore.hpp"
 
-#include "store/failure.hpp"
+#include "store/io/failure.hpp"
 #include "store/log/segment_log.hpp"
 #include "store/snapshot.hpp"
 

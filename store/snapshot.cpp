@@ -2,7 +2,7 @@
 
 #include "messages/v1/tagged.hpp"
 #include "store/checkpoint/keys.hpp"
-#include "store/failure.hpp"
+#include "store/io/failure.hpp"
 
 #include <fmt/format.h>
 #include <xxhash.h>
@@ -17,7 +17,7 @@ constexpr std::size_t max_frame_bytes = std::size_t{64} << 20U;
 constexpr std::size_t transaction_bytes = std::size_t{32} << 20U;
 
 /// One without rows ends the stream.
-struct frame {
+struct snapshot_frame {
   std::vector<checkpoint::row> rows;
 };
 
@@ -34,7 +34,7 @@ struct curfew::tagged::layout<curfew::store::checkpoint::row> {
 };
 
 template <>
-struct curfew::tagged::layout<curfew::store::frame> {
+struct curfew::tagged::layout<curfew::store::snapshot_frame> {
   static void each(auto& x, auto&& field) { field(1, x.rows); }
 };
 
@@ -76,7 +76,7 @@ std::optional<std::string> snapshot_source::next() {
     return std::string{magic} + keys::number(checkpoint_version);
   if (table_ > table_names.size())
     return std::nullopt;
-  frame content;
+  snapshot_frame content;
   for (std::size_t bytes = 0; table_ < table_names.size() && bytes < frame_bytes;) {
     const std::string_view name = table_names.at(table_).first;
     state_.each_row(
@@ -119,8 +119,9 @@ std::vector<checkpoint::row> snapshot_parser::feed(std::string_view piece) {
       break;
     const auto payload = std::string_view{unread_}.substr(header, size);
     checksum_ = chained(checksum_, payload);
-    auto content = checksum_ == number_at(unread_, number_size) ? tagged::decode<frame>(payload)
-                                                                : std::nullopt;
+    auto content = checksum_ == number_at(unread_, number_size)
+                       ? tagged::decode<snapshot_frame>(payload)
+                       : std::nullopt;
     if (!content)
       damaged("a frame fails its checksum");
     ended_ = content->rows.empty();

@@ -1,5 +1,5 @@
 # The tests only have to compile fast. What they link is the optimised code that ships.
-quick = ['optimization=0']
+quick = ['optimization=0', 'unity=on', 'unity_size=10']
 
 # Debian ships doctest without a pkg-config file.
 cpp.has_header('doctest/doctest.h', required: true)
@@ -34,9 +34,12 @@ executable('unit-tests',
 
 executable('actor-tests',
   'actors/coordination_test.cpp',
+  'actors/lending_test.cpp',
+  'actors/operations_test.cpp',
   'actors/query_test.cpp',
   'actors/service_test.cpp',
   'actors/subscription_test.cpp',
+  'actors/yielding_test.cpp',
   dependencies: [app, doctest],
   override_options: quick,
 )
@@ -46,12 +49,10 @@ executable('simulation', 'sim/model.cpp', 'sim/simulation_test.cpp', dependencie
 
 # With no more than it needs, so that a build under ThreadSanitizer is quick.
 executable('thread-tests', 'threads/shared_structures_test.cpp',
-  objects: [
-    actors_lib.extract_objects('time/time_source.cpp', 'time/timekeeper.cpp',
-                               'wal/commit_queue.cpp', 'wal/wal_gauge.cpp'),
-    store_lib.extract_objects('file.cpp', 'items/fingerprint.cpp', 'items/vector_graph.cpp',
-                              'items/vectors.cpp', 'timeline.cpp'),
-  ],
+  '../actors/runtime/time_source.cpp', '../actors/runtime/timekeeper.cpp',
+  '../actors/shared/log_writer.cpp', '../actors/shared/wal_gauge.cpp', '../store/io/file.cpp',
+  '../store/items/fingerprint.cpp', '../store/items/vector_graph.cpp', '../store/items/vectors.cpp',
+  '../store/state/timeline.cpp',
   include_directories: root,
   dependencies: [doctest, fmt, dependency('libxxhash'), dependency('threads')],
   override_options: quick,

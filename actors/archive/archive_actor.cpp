@@ -1,15 +1,9 @@
 #include "actors/archive/archive_actor.hpp"
 
-#include "actors/archive/answers.hpp"
-#include "actors/archive/background.hpp"
 #include "actors/archive/checkpoint_pacer.hpp"
-#include "actors/archive/coordination.hpp"
-#include "actors/archive/items.hpp"
-#include "actors/dispatch/call.hpp"
-#include "actors/dispatch/dispatch.hpp"
-#include "actors/events/event_feed.hpp"
-#include "actors/spawn.hpp"
-#include "actors/time/alarm.hpp"
+#include "actors/archive/event_feed.hpp"
+#include "actors/archive/reader.hpp"
+#include "actors/rules/lease_view.hpp"
 #include "messages/errors.hpp"
 
 namespace curfew {
@@ -17,86 +11,94 @@ namespace {
 
 class archive_state {
 public:
-  archive_state(archive_actor::pointer self, context_ptr shared,
+  archive_state(archive_actor::pointer self, const archive_links& links,
                 std::shared_ptr<store::ledger> durable)
-      : self_{self}, context_{std::move(shared)}, ledger_{std::move(durable)} {}
+      : self_{self}, links_{links}, ledger_{std::move(durable)} {}
 
   archive_actor::behavior_type make_behavior() {
     ignore_failed_requests(self_);
     return {
-        [this](const durable_batch& next) { apply(next); },
-        [this](call_ptr& next) { serve(std::move(next)); },
-        [this](const session_id& id) { return ledger_->find(id); },
-        [this](const create_key& key) {
-          return if_retained(ledger_->find(key.agent_id, key.nonce), *context_);
+        [this](const msg::durable_batch& next) { apply(next); },
+        [this](const call_ptr& next) {
+          serve_as<server::archive>(next->request(), [&](auto& body) { serve(body, next); });
         },
-        [this](const item_ids& ids) { return ledger_->find_items(ids); },
-        [](const continuation& then) { then(); },
-        [this](wake_atom, std::uint64_t alarm) {
-          if (alarm_.rang(alarm))
-            tend_feed();
+        [this](const msg::answer_from_stored_session& asked) {
+          asked.call->answer(reader_.answer_for_session(*asked.call));
         },
-        [this](release_atom, const continuation& then) {
-          feed_.close();
-          then();
+        [this](const msg::personalize& query) { reader_.personalize(query); },
+        [this](const msg::look_up_decision& asked) {
+          self_->send(links_.decisions,
+                      msg::decision_looked_up{asked, ledger_->find_decision(asked.txn_id)});
         },
-        [this](caf::tick_atom) {
+        [this](msg::checkpoint_delay_passed) {
           pacer_.delay_passed(ledger_->changed());
           checkpoint_if_due();
           set_timer();
         },
-        [this](drain_atom, continuation& then) { after_checkpoint(std::move(then)); },
+        [](const msg::barrier& reached) { reached.then(); },
+        [this](const msg::drain& stop) { after_checkpoint(stop.then); },
+        [this](msg::find_session wanted) {
+          auto found = ledger_->find(wanted.session);
+          return msg::session_found{wanted.even_past_retention ? found : reader_.retained(found)};
+        },
+        [this](const msg::find_by_nonce& key) {
+          return msg::session_found{reader_.retained(ledger_->find(key.agent_id, key.nonce))};
+        },
+        [this](const msg::find_items& wanted) {
+          return msg::items_found{ledger_->find_items(wanted.ids)};
+        },
     };
   }
 
 private:
-  void serve(call_ptr next) {
-    // These come by here so that they reach the clean-up actor behind the debts that they name.
-    if (holds_any<v1::retry_cleanup, v1::abandon_cleanup>(next->request()))
-      return self_->send(context_->cleanup, std::move(next));
-    if (holds_any<v1::get_lease>(next->request()))
-      return inspect_lease(*ledger_, *context_, std::move(next));
-    if (const auto* list = std::get_if<v1::list_leases>(&next->request()))
-      return next->answer(held_leases(*ledger_, *context_, *list));
-    if (holds_any<v1::put_decision, v1::get_decision>(next->request()))
-      return serve_decision(*ledger_, *context_, std::move(next));
-    if (holds_any<v1::write_checkpoint>(next->request()) && context_->checkpoint_is_full)
+  template <class Request>
+  void serve(const Request& request, const call_ptr& next) {
+    // Those come by here so that they reach the clean-up actor behind the clean-ups that they name.
+    if constexpr (spec<Request>.served_by == server::cleanup)
+      self_->send(links_.cleanup, next);
+    else if constexpr (spec<Request>.via == server::session)
+      next->answer(reader_.answer_for_session(*next));
+    else
+      next->answer(reader_.read(request));
+  }
+
+  void serve(const v1::get_lease& request, const call_ptr& next) {
+    const auto held = ledger_->find_lease(name_in(request));
+    const auto now = links_.clock.now().service;
+    if (!held)
+      return next->answer(v1::lease_status{});
+    if (held->deadline > now)
+      return next->answer(v1::lease_status{true, held->owner, held->token, remaining(*held, now)});
+    // Its clearing or its renewal is on the way, or it has expired since the leases actor looked.
+    links_.log.when_durable([&leases = links_.leases, next] { caf::anon_send(leases, next); });
+  }
+
+  void serve(v1::list_events& request, const call_ptr& next) {
+    auto reply = feed_.page_for(request);
+    const auto* page = std::get_if<v1::event_page>(&reply);
+    if (page == nullptr || !page->events.empty() || request.wait_ms <= v1::milliseconds{})
+      return next->answer(std::move(reply));
+    request.after = awaited_event_ = page->latest;
+    self_->send(links_.events, msg::wait_for_events{next});
+  }
+
+  void serve(const v1::write_checkpoint&, const call_ptr& next) {
+    if (links_.checkpoint_space.is_exhausted())
       return next->answer(errors::storage_full(
           "there is no room for the checkpoint that a backup begins with", errors::try_again_soon));
-    if (holds_any<v1::write_checkpoint>(next->request()))
-      return after_checkpoint([next] { next->answer(v1::done{}); });
-    if (is_about_items(next->request()))
-      return serve_items(*ledger_, *context_, std::move(next));
-    if (next->query())
-      return prepare_query(std::move(next));
-    if (!holds_any<v1::list_events>(next->request()))
-      return next->answer(answer_from(*ledger_, *next, *context_));
-    feed_.serve(std::move(next));
-    tend_feed();
+    after_checkpoint([next] { next->answer(v1::done{}); });
   }
 
-  /// If the session ends before its actor has seen the query, that comes back here for its 410.
-  void prepare_query(call_ptr next) {
-    if (auto refusal = look_up_background(*ledger_, *context_, *next))
-      return next->answer(std::move(*refusal));
-    if (next->session() == session_id{})
-      return context_->queries.push(std::move(next));
-    if (auto undelivered = deliver(*context_, std::move(next)))
-      self_->send(context_->supervisor, std::move(undelivered));
-  }
-
-  void tend_feed() {
-    if (const auto due = feed_.answer_waiters())
-      alarm_.set(self_, *due, context_->clock.now().wall);
-  }
-
-  void apply(const durable_batch& next) {
-    auto [incurred, decisions_cleared] = ledger_->apply(*next.batch);
-    if (!incurred.empty())
-      self_->send(context_->cleanup, std::move(incurred));
+  void apply(const msg::durable_batch& next) {
+    auto [scheduled, decisions_cleared] = ledger_->apply(*next.batch);
+    if (!scheduled.empty())
+      self_->send(links_.cleanup, msg::cleanups_scheduled{std::move(scheduled)});
     for (const auto cause : decisions_cleared)
-      context_->metrics.decision_deleted(cause);
-    tend_feed();
+      links_.decisions_deleted.add(name_of(cause));
+    if (awaited_event_ && ledger_->progress().last_event > *awaited_event_) {
+      awaited_event_.reset();
+      self_->send(links_.events, msg::events_appended{});
+    }
     pacer_.applied_batch(next.bytes);
     set_timer();
     checkpoint_if_due();
@@ -104,7 +106,7 @@ private:
 
   void set_timer() {
     if (pacer_.starts_delay(ledger_->changed()))
-      self_->delayed_send(self_, store::checkpoint_pace::delay, caf::tick_atom::value);
+      self_->delayed_send(self_, store::checkpoint_pace::delay, msg::checkpoint_delay_passed{});
   }
 
   void after_checkpoint(continuation then) {
@@ -115,20 +117,21 @@ private:
   [[nodiscard]] bool is_checkpoint_due() const {
     return !awaiting_checkpoint_.empty() ||
            pacer_.is_due(
-               {ledger_->changed(), context_->directory.count().live, context_->sweeping});
+               {ledger_->changed(), links_.sessions.count().live, links_.supervisor.sweeping()});
   }
 
   void checkpoint_if_due() {
     if (writing_ || !is_checkpoint_due())
       return;
     writing_ = true;
-    self_->request(context_->checkpoint, caf::infinite, ledger_->begin_checkpoint())
-        .then([this, index = ledger_->progress().applied, bytes = pacer_.begin(),
-               waiting = std::exchange(awaiting_checkpoint_, {})](caf::ok_atom) {
+    const msg::segments_checkpointed covered{ledger_->progress().applied, pacer_.begin()};
+    self_
+        ->request(links_.checkpoint, caf::infinite, msg::store_changes{ledger_->begin_checkpoint()})
+        .then([this, covered,
+               waiting = std::exchange(awaiting_checkpoint_, {})](msg::changes_stored) {
           writing_ = false;
           ledger_->end_checkpoint();
-          context_->wal_gauge.checkpointed(bytes);
-          self_->send(context_->wal, release_atom::value, index);
+          self_->send(links_.wal, covered);
           for (const auto& then : waiting)
             then();
           checkpoint_if_due();
@@ -136,10 +139,12 @@ private:
   }
 
   archive_actor::pointer self_;
-  context_ptr context_;
+  archive_links links_;
   std::shared_ptr<store::ledger> ledger_;
-  event_feed feed_{*ledger_, context_->clock, context_->settings.event_retention};
-  alarm alarm_;
+  reader reader_{*ledger_, links_.clock, links_.settings, links_.sessions};
+  event_feed feed_{*ledger_, links_.clock, links_.settings.fixed.event_retention};
+  /// The newest event, while readers wait for one after it.
+  std::optional<std::uint64_t> awaited_event_;
   checkpoint_pacer pacer_;
   bool writing_ = false;
   std::vector<continuation> awaiting_checkpoint_;
@@ -147,10 +152,9 @@ private:
 
 } // namespace
 
-archive_actor spawn_archive(caf::actor_system& system, const context_ptr& shared,
+archive_actor spawn_archive(const spawner& actors, const archive_links& links,
                             std::shared_ptr<store::ledger> durable) {
-  return spawn_vital<archive_actor, archive_state, blocks::on_disk>(system, shared,
-                                                                    std::move(durable));
+  return actors.spawn<archive_actor, archive_state, runs_on::own_thread>(links, std::move(durable));
 }
 
 } // namespace curfew

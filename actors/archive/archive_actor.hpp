@@ -1,16 +1,35 @@
 #pragma once
 
-#include "actors/context.hpp"
+#include "actors/runtime/current_settings.hpp"
+#include "actors/runtime/metrics.hpp"
+#include "actors/runtime/spawn.hpp"
+#include "actors/runtime/timekeeper.hpp"
+#include "actors/shared/directory.hpp"
+#include "actors/shared/gauges.hpp"
+#include "actors/shared/log_writer.hpp"
+#include "store/ledger.hpp"
 
 namespace curfew {
 
-namespace store {
-class ledger;
-} // namespace store
+struct archive_links {
+  const checkpoint_actor& checkpoint;
+  const wal_actor& wal;
+  const cleanup_actor& cleanup;
+  const events_actor& events;
+  const decisions_actor& decisions;
+  const leases_actor& leases;
+  log_writer& log;
+  const timekeeper& clock;
+  const current_settings& settings;
+  const directory& sessions;
+  const supervisor_gauge& supervisor;
+  const free_space& checkpoint_space;
+  counter& decisions_deleted;
+};
 
 /// The WAL actor sends each batch here before it answers anybody, so a read that follows an
-/// acknowledgement finds the write. The actor has `durable` to itself.
-archive_actor spawn_archive(caf::actor_system& system, const context_ptr& shared,
+/// acknowledgement finds the write. The actor has `durable` to itself, and decides on no change.
+archive_actor spawn_archive(const spawner& actors, const archive_links& links,
                             std::shared_ptr<store::ledger> durable);
 
 } // namespace curfew

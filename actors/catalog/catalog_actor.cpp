@@ -1,39 +1,88 @@
 #include "actors/catalog/catalog_actor.hpp"
 
-#include "actors/dispatch/call.hpp"
-#include "actors/spawn.hpp"
-#include "store/items/collection.hpp"
+#include "actors/catalog/item_rules.hpp"
+#include "actors/runtime/call.hpp"
 
 namespace curfew {
 namespace {
 
 class catalog_state {
 public:
-  catalog_state(catalog_actor::pointer self, context_ptr shared, collection_ptr target,
+  catalog_state(catalog_actor::pointer self, catalog_links links,
+                std::shared_ptr<store::collection> target,
                 std::shared_ptr<store::checkpoint> stored)
-      : self_{self}, context_{std::move(shared)}, collection_{std::move(target)},
+      : self_{self}, links_{std::move(links)}, collection_{std::move(target)},
         checkpoint_{std::move(stored)}, start_{checkpoint_->read()} {}
 
   catalog_actor::behavior_type make_behavior() {
     return {
-        [this](start_atom) { load(); },
-        [this](const durable_batch& next) { apply(*next.batch); },
-        [this](logged_write& write) { take(std::move(write)); },
-        [this](release_atom) { release(); },
+        [this](const call_ptr& next) {
+          serve_as<server::catalog>(next->request(), [&](auto& body) { serve(body, next); });
+        },
+        [this](const msg::durable_batch& next) { apply(*next.batch); },
+        [this](msg::item_write_logged& write) { take(std::move(write)); },
+        [this](msg::text_index_advanced) { release(); },
+        [this](msg::load_catalog) { load(); },
     };
   }
 
 private:
+  /// In bytes of text. Writers who wait for their answers never bring it about.
+  static constexpr std::uint64_t max_text_lag = std::uint64_t{256} << 20U;
+
   struct held_write {
-    logged_write write;
+    msg::item_write_logged write;
     /// The text index's position at which its items can be found.
     std::uint64_t position = 0;
   };
 
+  // These three read without the lock, since no other thread adds or removes an item.
+
+  void serve(v1::put_items& request, const call_ptr& next) {
+    const v1::written_count reply{request.items.size()};
+    auto dimension = links_.dimension.get();
+    auto change =
+        record_of(std::move(request), collection_->items, dimension, links_.clock.now().wall);
+    if (log(std::move(change), next, reply))
+      links_.dimension.fix(dimension);
+  }
+
+  void serve(const v1::delete_item& request, const call_ptr& next) {
+    if (!collection_->items.knows(request.id))
+      return next->answer(errors::no_item(request.id));
+    log<item_deleted>(item_deleted{request.id}, next, v1::done{});
+  }
+
+  void serve(v1::record_signals& request, const call_ptr& next) {
+    const v1::written_count reply{request.signals.size()};
+    const auto now = links_.clock.now().wall;
+    log(record_of(std::move(request), *links_.settings.rules(), now), next, reply);
+  }
+
+  /// False if the write is refused instead.
+  template <class Change>
+  bool log(or_problem<Change> change, const call_ptr& next, const v1::reply& reply) {
+    const auto* invalid = std::get_if<v1::problem>(&change);
+    auto refusal = invalid != nullptr ? *invalid : links_.pressure.refusal_of(next->spec());
+    if (!refusal && std::same_as<Change, items_written> && text_lag_ > max_text_lag)
+      refusal = errors::backpressure("the text index cannot keep up; nothing was changed",
+                                     errors::try_again_soon);
+    if (refusal) {
+      next->answer(std::move(*refusal));
+      return false;
+    }
+    commit logged{.then = {[self = catalog_actor{self_}, next, reply] {
+                    caf::anon_send(self, msg::item_write_logged{next, reply});
+                  }}};
+    logged.records.push_back({{}, std::get<Change>(std::move(change))});
+    links_.log.submit(std::move(logged));
+    return true;
+  }
+
   void load() {
     collection_->load(start_.value());
     start_.reset();
-    context_->queries.resume();
+    links_.on_loaded();
     changed();
   }
 
@@ -50,16 +99,16 @@ private:
   }
 
   void changed() {
-    self_->send(context_->text_indexer, start_atom::value);
-    self_->send(context_->vector_indexer, start_atom::value);
+    self_->send(links_.text_indexer, msg::catalog_changed{});
+    self_->send(links_.vector_indexer, msg::catalog_changed{});
     release();
   }
 
   /// That an answer waits for the text index is what makes an item searchable within a second of
   /// it, and what slows an import down to the pace of the index.
-  void take(logged_write write) {
-    if (!holds_any<v1::put_items>(write.caller->request()))
-      return write.caller->answer(std::move(write.reply));
+  void take(msg::item_write_logged write) {
+    if (!std::holds_alternative<v1::put_items>(write.call->request()))
+      return write.call->answer(std::move(write.reply));
     held_.push_back({std::move(write), enqueued_to_});
     release();
   }
@@ -69,34 +118,36 @@ private:
     const auto& items = collection_->items;
     const auto caught_up_to = items.texts.caught_up_to();
     enqueued_to_ = items.texts.enqueued_to();
-    context_->metrics.cataloged(items.newest_first().size());
+    links_.metrics.items.set(items.newest_first().size());
     // The indexers keep these up to date, but may not have seen a write when it is answered.
     if (enqueued_to_ > caught_up_to)
-      context_->metrics.index_backlog("text", enqueued_to_ - caught_up_to);
-    context_->metrics.index_backlog("vectors", items.vectors.waiting().size());
+      links_.metrics.backlog.set("text", enqueued_to_ - caught_up_to);
+    links_.metrics.backlog.set("vectors", items.vectors.waiting().size());
     lock.unlock();
-    context_->text_lag = enqueued_to_ - caught_up_to;
+    text_lag_ = enqueued_to_ - caught_up_to;
     for (; !held_.empty() && held_.front().position <= caught_up_to + store::text_links::portion;
          held_.pop_front())
-      held_.front().write.caller->answer(std::move(held_.front().write.reply));
+      held_.front().write.call->answer(std::move(held_.front().write.reply));
   }
 
   catalog_actor::pointer self_;
-  context_ptr context_;
-  collection_ptr collection_;
+  catalog_links links_;
+  std::shared_ptr<store::collection> collection_;
   std::shared_ptr<store::checkpoint> checkpoint_;
   /// The state that the first batch follows.
   std::optional<store::checkpoint::snapshot> start_;
   std::deque<held_write> held_;
   std::uint64_t enqueued_to_ = 0;
+  std::uint64_t text_lag_ = 0;
 };
 
 } // namespace
 
-catalog_actor spawn_catalog(caf::actor_system& system, const context_ptr& shared,
-                            collection_ptr target, std::shared_ptr<store::checkpoint> stored) {
-  return spawn_vital<catalog_actor, catalog_state, blocks::on_disk>(
-      system, shared, std::move(target), std::move(stored));
+catalog_actor spawn_catalog(const spawner& actors, const catalog_links& links,
+                            std::shared_ptr<store::collection> target,
+                            std::shared_ptr<store::checkpoint> stored) {
+  return actors.spawn<catalog_actor, catalog_state, runs_on::own_thread>(links, std::move(target),
+                                                                         std::move(stored));
 }
 
 } // namespace curfew

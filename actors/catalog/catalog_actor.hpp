@@ -1,25 +1,31 @@
 #pragma once
 
-#include "actors/context.hpp"
-#include "store/checkpoint/checkpoint.hpp"
+#include "actors/runtime/current_settings.hpp"
+#include "actors/runtime/spawn.hpp"
+#include "actors/shared/backpressure.hpp"
+#include "actors/shared/log_writer.hpp"
+#include "actors/shared/metrics.hpp"
+#include "store/items/collection.hpp"
 
 namespace curfew {
 
-namespace store {
-struct collection;
-} // namespace store
-
-using collection_ptr = std::shared_ptr<store::collection>;
+struct catalog_links {
+  const text_indexer_actor& text_indexer;
+  const vector_indexer_actor& vector_indexer;
+  log_writer& log;
+  const backpressure& pressure;
+  const timekeeper& clock;
+  const current_settings& settings;
+  embedding_dimension& dimension;
+  catalog_metrics& metrics;
+  /// Queries may begin.
+  continuation on_loaded;
+};
 
 /// Loads `target` from the checkpoint as it is now, but later and on its own thread, so that
-/// sessions need not wait for that. Then it starts the indexers and the query pool.
-catalog_actor spawn_catalog(caf::actor_system& system, const context_ptr& shared,
-                            collection_ptr target, std::shared_ptr<store::checkpoint> stored);
-
-text_indexer_actor spawn_text_indexer(caf::actor_system& system, const context_ptr& shared,
-                                      collection_ptr target);
-
-vector_indexer_actor spawn_vector_indexer(caf::actor_system& system, const context_ptr& shared,
-                                          collection_ptr target);
+/// sessions need not wait for that. It answers an item write once queries see it.
+catalog_actor spawn_catalog(const spawner& actors, const catalog_links& links,
+                            std::shared_ptr<store::collection> target,
+                            std::shared_ptr<store::checkpoint> stored);
 
 } // namespace curfew

@@ -1,60 +1,66 @@
 #include "actors/cleanup/cleanup_actor.hpp"
 
-#include "actors/cleanup/debt_queue.hpp"
-#include "actors/dispatch/call.hpp"
-#include "actors/spawn.hpp"
-#include "actors/telemetry/logging.hpp"
-#include "actors/time/alarm.hpp"
-#include "messages/errors.hpp"
-
-#include <caf/send.hpp>
+#include "actors/cleanup/cleanup_queue.hpp"
+#include "actors/rules/cleanup_view.hpp"
+#include "actors/runtime/alarm.hpp"
+#include "actors/runtime/call.hpp"
+#include "actors/runtime/logging.hpp"
 
 namespace curfew {
 namespace {
 
 class cleanup_state {
 public:
-  cleanup_state(cleanup_actor::pointer self, context_ptr shared,
-                const std::map<std::uint64_t, debt>* recovered)
-      : self_{self}, context_{std::move(shared)} {
+  cleanup_state(cleanup_actor::pointer self, const cleanup_links& links,
+                const std::map<std::uint64_t, pending_cleanup>* recovered)
+      : self_{self}, links_{links} {
     for (const auto& [number, owed] : *recovered) {
-      context_->ownership.claim({&owed.resource, 1});
+      links_.owners.claim({&owed.resource, 1});
       take_on(owed);
     }
   }
 
   cleanup_actor::behavior_type make_behavior() {
     return {
-        [this](start_atom) { start(); },
-        [this](const debts& incurred) {
-          for (const auto& owed : incurred)
+        [this](const msg::cleanups_scheduled& scheduled) {
+          for (const auto& owed : scheduled.cleanups)
             take_on(owed);
           proceed();
         },
-        [this](const call_ptr& next) { serve(next); },
-        [this](const attempt_result& result) { finish(result); },
-        [this](release_atom, const attempt_result& result) {
+        [this](const msg::attempt_finished& result) { finish(result); },
+        [this](const msg::attempt_logged& result) {
           queue_.free_slot(result.kind);
           proceed();
         },
-        [this](wake_atom, std::uint64_t alarm) {
+        [this](const call_ptr& next) {
+          serve_as<server::cleanup>(next->request(),
+                                    [&](auto& body) { answer(next, apply(body)); });
+        },
+        [this](msg::alarm_rang alarm) {
           if (alarm_.rang(alarm))
             proceed();
         },
-        [this](drain_atom, continuation& then) { drain(std::move(then)); },
-        [this](caf::timeout_atom) { stop(); },
+        [this](msg::start) { start(); },
+        [this](msg::settings_reloaded) { start(); },
+        [this](const msg::drain& stop) { drain(stop.then); },
+        [this](msg::grace_over) { stop(); },
     };
   }
 
 private:
+  struct running_attempt {
+    v1::resource resource;
+    duration started{};
+  };
+
   void start() {
-    const auto rules = context_->rules.load();
+    const auto rules = links_.settings.rules();
     for (const auto& [name, kind] : rules->resources)
       report_backlog(name);
     proceed();
   }
 
-  void take_on(const debt& owed) {
+  void take_on(const pending_cleanup& owed) {
     queue_.add(owed);
     report_backlog(owed.resource.kind);
   }
@@ -62,65 +68,71 @@ private:
   void proceed() {
     if (stopped_)
       return;
-    const auto rules = context_->rules.load();
-    const auto now = context_->clock.now().wall;
-    for (const debt* owed = nullptr;
-         context_->leads() && (owed = queue_.start_next(*rules, now)) != nullptr;)
+    const auto rules = links_.settings.rules();
+    const auto now = links_.clock.now().wall;
+    for (const pending_cleanup* owed = nullptr;
+         links_.life.leads() && (owed = queue_.start_next(*rules, now)) != nullptr;)
       attempt(*owed, *rules);
     if (const auto due = queue_.next_due(*rules))
-      alarm_.set(self_, context_->leads() ? *due : now + errors::try_another_node, now);
+      alarm_.set(self_, links_.life.leads() ? *due : now + errors::try_another_node, now);
     if (drained_ && !queue_.any_running())
       stop();
   }
 
-  void attempt(const debt& owed, const rulebook& rules) {
-    // Without the context, which owns the remover that keeps this.
-    auto done = [self = context_->cleanup, time = context_->environment.time,
-                 start = context_->clock.uptime(), number = owed.number,
-                 name = owed.resource.kind](std::optional<std::string> error) {
-      caf::anon_send(self, attempt_result{number, name, time->uptime() - start, std::move(error)});
+  void attempt(const pending_cleanup& owed, const reloadable_settings& rules) {
+    // The hooks may outlive all that the links refer to, so the completion holds only the handle.
+    auto done = [self = cleanup_actor{self_}, number = owed.number,
+                 kind = owed.resource.kind](std::optional<std::string> error) {
+      caf::anon_send(self, msg::attempt_finished{number, kind, std::move(error)});
     };
-    running_.emplace(owed.number, owed.resource);
-    context_->environment.remover->remove(owed, *rules.removal_of(owed.resource.kind), rules.engine,
-                                          std::move(done));
+    running_.emplace(owed.number, running_attempt{owed.resource, links_.clock.uptime()});
+    links_.hooks.remove(owed, *rules.removal_of(owed.resource.kind), rules.engine, std::move(done));
   }
 
   /// The slot stays taken until the result is durable, which bounds what a stalled log collects.
-  void finish(const attempt_result& result) {
-    context_->metrics.cleanup_attempted(result.kind, !result.error, result.took);
-    const auto update = queue_.finish(result.debt, result.error,
-                                      [this](const debt& owed) { return retry_at(owed); });
-    if (const auto attempted = running_.extract(result.debt); !update)
-      context_->ownership.release(attempted.mapped());
+  void finish(const msg::attempt_finished& result) {
+    const auto attempted = std::move(running_.extract(result.cleanup).mapped());
+    links_.metrics.attempts.add_to(
+        {{"kind", result.kind}, {"outcome", result.error ? "failed" : "succeeded"}});
+    links_.metrics.attempt_time.observe(links_.clock.uptime() - attempted.started);
+    const auto update =
+        queue_.finish(result.cleanup, result.error,
+                      [this](const pending_cleanup& owed) { return retry_at(owed); });
+    if (!update)
+      links_.owners.release(attempted.resource);
     if (update && result.error)
       logging::write(logging::level::warning, "clean-up failed",
                      {{"kind", result.kind},
                       {"id", update->owed.resource.id},
                       {"attempt", std::to_string(update->owed.attempts)},
                       {"cause", *result.error}});
-    log(update,
-        [self = context_->cleanup, result] { caf::anon_send(self, release_atom::value, result); });
+    log(update, [self = cleanup_actor{self_}, kind = result.kind] {
+      caf::anon_send(self, msg::attempt_logged{kind});
+    });
   }
 
-  [[nodiscard]] wall_time retry_at(const debt& owed) const {
-    const auto rules = context_->rules.load();
+  [[nodiscard]] wall_time retry_at(const pending_cleanup& owed) const {
+    const auto rules = links_.settings.rules();
     const auto* kind = rules->removal_of(owed.resource.kind);
-    const auto bits = context_->environment.random_bits();
+    const auto bits = links_.random_bits();
     const auto jitter = (bits[0] * 256 + bits[1]) / 65536.0;
-    return context_->clock.now().wall +
+    return links_.clock.now().wall +
            backoff(kind != nullptr ? *kind : resource_kind{}, owed.attempts, jitter);
   }
 
-  void serve(const call_ptr& next) {
-    std::optional<debt_updated> update;
-    if (const auto* retry = std::get_if<v1::retry_cleanup>(&next->request()))
-      update = queue_.retry({retry->kind, retry->id}, context_->clock.now().wall);
-    if (const auto* abandon = std::get_if<v1::abandon_cleanup>(&next->request()))
-      update = queue_.abandon({abandon->kind, abandon->id});
+  std::optional<cleanup_updated> apply(const v1::retry_cleanup& request) {
+    return queue_.retry({request.kind, request.id}, links_.clock.now().wall);
+  }
+
+  std::optional<cleanup_updated> apply(const v1::abandon_cleanup& request) {
+    return queue_.abandon({request.kind, request.id});
+  }
+
+  void answer(const call_ptr& next, const std::optional<cleanup_updated>& update) {
     v1::reply reply = errors::not_found("no clean-up is owed for that kind and id");
     if (update) {
-      auto view = view_of(update->owed, *context_->rules.load());
-      if (update->step == debt_step::abandoned)
+      auto view = view_of(update->owed, *links_.settings.rules());
+      if (update->step == cleanup_step::abandoned)
         view.next_attempt_at.reset();
       reply = std::move(view);
     }
@@ -128,25 +140,25 @@ private:
     proceed();
   }
 
-  void log(const std::optional<debt_updated>& update, continuation then) {
+  void log(const std::optional<cleanup_updated>& update, continuation then) {
     if (!update)
-      return context_->when_durable(std::move(then));
+      return links_.log.when_durable(std::move(then));
     const auto& [step, owed] = *update;
-    context_->submit(commit{{{{}, *update}}, {std::move(then)}});
+    links_.log.submit(commit{{{{}, *update}}, {std::move(then)}});
     // A hook that is still running must not meet a new owner of its id.
-    if ((step == debt_step::succeeded || step == debt_step::abandoned) &&
+    if ((step == cleanup_step::succeeded || step == cleanup_step::abandoned) &&
         !running_.contains(owed.number))
-      context_->ownership.release(owed.resource);
+      links_.owners.release(owed.resource);
     report_backlog(owed.resource.kind);
   }
 
   void report_backlog(const std::string& kind) {
-    context_->metrics.cleanups_owed(kind, queue_.owed(kind));
+    links_.metrics.pending.set(kind, queue_.owed(kind));
   }
 
   void drain(continuation then) {
     drained_ = std::move(then);
-    self_->delayed_send(self_, context_->settings.cleanup_grace, caf::timeout_atom::value);
+    self_->delayed_send(self_, links_.settings.fixed.cleanup_grace, msg::grace_over{});
     proceed();
   }
 
@@ -158,9 +170,9 @@ private:
   }
 
   cleanup_actor::pointer self_;
-  context_ptr context_;
-  debt_queue queue_;
-  std::map<std::uint64_t, v1::resource> running_;
+  cleanup_links links_;
+  cleanup_queue queue_;
+  std::map<std::uint64_t, running_attempt> running_;
   alarm alarm_;
   continuation drained_;
   bool stopped_ = false;
@@ -168,9 +180,9 @@ private:
 
 } // namespace
 
-cleanup_actor spawn_cleanup(caf::actor_system& system, const context_ptr& shared,
-                            const std::map<std::uint64_t, debt>& recovered) {
-  return spawn_vital<cleanup_actor, cleanup_state>(system, shared, &recovered);
+cleanup_actor spawn_cleanup(const spawner& actors, const cleanup_links& links,
+                            const std::map<std::uint64_t, pending_cleanup>& recovered) {
+  return actors.spawn<cleanup_actor, cleanup_state>(links, &recovered);
 }
 
 } // namespace curfew

@@ -1,21 +1,13 @@
 #include "actors/dispatch/authorize.hpp"
 
 #include "messages/errors.hpp"
+#include "messages/operations.hpp"
 #include "messages/settings.hpp"
 
 #include <fmt/format.h>
 
 namespace curfew {
 namespace {
-
-/// A request that is added later is for admins until it is listed here.
-using open_to_agents =
-    boost::mp11::mp_list<v1::get_session, v1::close_session, v1::touch, v1::keepalive,
-                         v1::write_signals, v1::list_signals, v1::start_operation,
-                         v1::end_operation, v1::continue_session, v1::exec, v1::read_file,
-                         v1::write_file, v1::list_directory, v1::stat_path, v1::acquire_lease,
-                         v1::renew_lease, v1::release_lease, v1::get_lease, v1::retrieve,
-                         v1::search, v1::get_item, v1::get_item_signals>;
 
 using verdict = std::optional<v1::problem>;
 
@@ -69,12 +61,8 @@ verdict check(v1::list_events&, caller& from) {
   return std::nullopt;
 }
 
-template <class Request>
-verdict check(Request&, caller&) {
-  if constexpr (boost::mp11::mp_contains<open_to_agents, Request>::value)
-    return std::nullopt;
-  else
-    return errors::forbidden(fmt::format("{} takes an admin's token", Request::name));
+verdict check(auto&, caller&) {
+  return std::nullopt;
 }
 
 } // namespace
@@ -82,7 +70,14 @@ verdict check(Request&, caller&) {
 std::optional<v1::problem> authorize(v1::request& request, caller& from) {
   if (!from.restriction)
     return std::nullopt;
-  return std::visit([&](auto& body) { return check(body, from); }, request);
+  return std::visit(
+      [&]<class Request>(Request& body) -> verdict {
+        if constexpr (spec<Request>.open_to == role::agent)
+          return check(body, from);
+        else
+          return errors::forbidden(fmt::format("{} takes an admin's token", Request::name));
+      },
+      request);
 }
 
 } // namespace curfew

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "actors/dispatch/caller.hpp"
+#include "actors/runtime/caller.hpp"
 
 namespace curfew {
 

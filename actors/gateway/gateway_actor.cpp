@@ -1,7 +1,8 @@
 #include "actors/gateway/gateway_actor.hpp"
 
-#include "actors/events/subscription_actor.hpp"
-#include "actors/spawn.hpp"
+#include "actors/gateway/subscription_actor.hpp"
+#include "actors/runtime/spawn.hpp"
+#include "messages/operations.hpp"
 
 #include <caf/send.hpp>
 
@@ -18,13 +19,10 @@ private:
   caf::actor client_;
 };
 
-caf::message to_message(v1::problem refusal) {
-  return caf::make_message(v1::to_error(std::move(refusal)));
-}
-
-caf::message to_message(auto reply) {
-  return caf::make_message(std::move(reply));
-}
+/// The actor behind the published handle takes every `v1::request` in its default handler.
+using feed_actor =
+    caf::typed_actor<v1::answers<v1::subscribe_events>, v1::answers<v1::unsubscribe_events>,
+                     caf::reacts_to<msg::pass_finished>>;
 
 /// An actor that has created or continued a session, subscribed, or asked for something that ends
 /// if it goes. Kept until it goes down.
@@ -45,11 +43,11 @@ struct client {
 
 class gateway_state {
 public:
-  gateway_state(v1::service_actor::pointer self, std::shared_ptr<reception> front,
+  gateway_state(feed_actor::pointer self, std::shared_ptr<frontend> front,
                 std::shared_ptr<const std::atomic<bool>> closing)
       : self_{self}, front_{std::move(front)}, closing_{std::move(closing)} {}
 
-  v1::service_actor::behavior_type make_behavior() {
+  feed_actor::behavior_type make_behavior() {
     self_->set_down_handler([this](const caf::down_msg& down) { forget(down.source); });
     // A client's errors, and its exit if it links to this actor, must not take the service down.
     self_->set_error_handler([](const caf::error&) {});
@@ -57,17 +55,14 @@ public:
       if (exit.source == self_->address() && *closing_) // As anon_send_exit sets it.
         self_->quit(caf::exit_reason::user_shutdown);
     });
-    return handlers(std::type_identity<v1::request>{});
-  }
-
-private:
-  template <class... Requests>
-  v1::service_actor::behavior_type handlers(std::type_identity<std::variant<Requests...>>) {
+    self_->set_default_handler([this](auto*, caf::message_view& next) -> caf::result<caf::message> {
+      auto request = v1::take_request(next.content());
+      if (!request)
+        return caf::sec::unexpected_message;
+      serve(std::move(*request));
+      return caf::delegated<caf::message>{};
+    });
     return {
-        [this](Requests& request) {
-          serve(std::move(request));
-          return caf::delegated<v1::reply_to<Requests>>{};
-        }...,
         [this](const v1::subscribe_events& request) {
           subscribe(request);
           return caf::delegated<v1::done>{};
@@ -76,29 +71,33 @@ private:
           unsubscribe(self_->current_sender());
           return v1::done{};
         },
+        [this](msg::pass_finished) {
+          in_pass_ = false;
+          front_->flush();
+        },
     };
   }
 
+private:
   /// A response promise may only be kept by its own actor, and answers come from other threads.
   [[nodiscard]] caller current_caller() const {
     const auto& message = *self_->current_mailbox_element();
     return {[self = caf::strong_actor_ptr{self_->ctrl()}, sender = message.sender,
              id = message.mid.response_id()](v1::reply reply) {
       if (sender)
-        sender->enqueue(self, id,
-                        std::visit([](auto& body) { return to_message(std::move(body)); }, reply),
-                        nullptr);
+        sender->enqueue(self, id, v1::to_message(std::move(reply)), nullptr);
     }};
   }
 
   void serve(v1::request request) {
     auto from = current_caller();
     if (const auto& sender = self_->current_sender();
-        sender &&
-        holds_any<v1::create_session, v1::continue_session, v1::acquire_lease, v1::exec,
-                  v1::retrieve, v1::search, v1::subscribe_load, v1::unsubscribe_load>(request))
+        sender && spec_of(request).on_hangup != hangup::ignored)
       from.connection = watch(sender).connection;
+    from.lends_thread = true;
     front_->dispatch(std::move(request), std::move(from));
+    if (!std::exchange(in_pass_, true))
+      self_->send(self_, msg::pass_finished{});
   }
 
   void subscribe(const v1::subscribe_events& request) {
@@ -130,18 +129,19 @@ private:
       front_->disconnect(*gone.mapped().connection);
   }
 
-  v1::service_actor::pointer self_;
-  std::shared_ptr<reception> front_;
+  feed_actor::pointer self_;
+  std::shared_ptr<frontend> front_;
   std::shared_ptr<const std::atomic<bool>> closing_;
   std::unordered_map<caf::actor_addr, client> clients_;
+  bool in_pass_ = false;
 };
 
 } // namespace
 
-gateway::gateway(caf::actor_system& system, std::shared_ptr<reception> front,
+gateway::gateway(caf::actor_system& system, std::shared_ptr<frontend> front,
                  std::function<void(std::string_view cause)> on_fatal)
-    : handle_{
-          system.spawn<actor_with<v1::service_actor, gateway_state>>(std::move(front), closing_)} {
+    : handle_{caf::actor_cast<v1::service_actor>(
+          system.spawn<actor_with<feed_actor, gateway_state>>(std::move(front), closing_))} {
   make_vital(handle_, std::move(on_fatal));
 }
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "actors/dispatch/reception.hpp"
+#include "actors/dispatch/frontend.hpp"
 #include "messages/v1/service_actor.hpp"
 
 namespace curfew {
@@ -8,7 +8,7 @@ namespace curfew {
 /// The actor that CAF clients reach. It runs for as long as this lives.
 class gateway {
 public:
-  gateway(caf::actor_system& system, std::shared_ptr<reception> front,
+  gateway(caf::actor_system& system, std::shared_ptr<frontend> front,
           std::function<void(std::string_view cause)> on_fatal);
   gateway(const gateway&) = delete;
   gateway& operator=(const gateway&) = delete;

@@ -1,8 +1,7 @@
 #include "actors/load/load_actor.hpp"
 
-#include "actors/dispatch/call.hpp"
-#include "actors/spawn.hpp"
-#include "actors/telemetry/logging.hpp"
+#include "actors/runtime/call.hpp"
+#include "actors/runtime/logging.hpp"
 #include "messages/errors.hpp"
 
 #include <set>
@@ -15,54 +14,59 @@ constexpr duration calm = std::chrono::milliseconds{100};
 
 class load_state {
 public:
-  load_state(load_actor::pointer self, context_ptr shared)
-      : self_{self}, context_{std::move(shared)} {}
+  load_state(load_actor::pointer self, const load_links& links) : self_{self}, links_{links} {}
 
   load_state(const load_state&) = delete;
   load_state& operator=(const load_state&) = delete;
 
   ~load_state() {
-    if (!context_->leads())
+    if (!links_.life.leads())
       for (const auto& client : subscribers_)
         client->notify({.type = "disconnected"});
   }
 
   load_actor::behavior_type make_behavior() {
     return {
-        [this](check_atom) { look(); },
-        [this](caf::tick_atom) {
+        [this](msg::threshold_crossed) { look(); },
+        [this](msg::calm_period_over) {
           look();
           move_to(std::exchange(highest_lately_, std::nullopt).value());
           look();
         },
-        [this](const call_ptr& next) { serve(*next); },
+        [this](const call_ptr& next) {
+          std::erase_if(subscribers_, [](const auto& client) { return !client->is_open(); });
+          serve_as<server::load>(next->request(), [&](auto& body) { serve(body, *next); });
+        },
+        [this](const msg::subscribe_to_level& wish) {
+          self_->send(actors_.emplace_back(wish.subscriber), msg::level_changed{announced_});
+        },
+        [this](msg::settings_reloaded) { look(); },
     };
   }
 
 private:
-  void serve(call& next) {
-    std::erase_if(subscribers_, [](const auto& client) { return !client->is_open(); });
-    if (holds_any<v1::unsubscribe_load>(next.request())) {
-      subscribers_.erase(next.connection());
-      return next.answer(v1::done{});
-    }
+  void serve(const v1::unsubscribe_load&, call& next) {
+    subscribers_.erase(next.connection());
+    next.answer(v1::done{});
+  }
+
+  void serve(const v1::subscribe_load&, call& next) {
     if (subscribers_.size() >= max_subscribers && !subscribers_.contains(next.connection()))
       return next.answer(errors::limit_reached("too many have subscribed to the load"));
     if (next.connection())
       subscribers_.insert(next.connection());
-    next.answer(
-        v1::load_report{std::string{name_of(announced_)}, context_->load_gauge.in_flight()});
+    next.answer(v1::load_report{std::string{name_of(announced_)}, links_.gauge.in_flight()});
   }
 
   void look() {
-    const auto peak = context_->load_gauge.take_peak();
-    const auto now = context_->rules.load()->thresholds.level_at(context_->load_gauge.in_flight());
+    const auto peak = links_.gauge.take_peak();
+    const auto now = links_.settings.rules()->thresholds.level_at(links_.gauge.in_flight());
     move_to(std::max({announced_, peak, now}));
     if (highest_lately_) {
       highest_lately_ = std::max({*highest_lately_, peak, now});
     } else if (now < announced_) {
       highest_lately_ = now;
-      self_->delayed_send(self_, calm, caf::tick_atom::value);
+      self_->delayed_send(self_, calm, msg::calm_period_over{});
     }
   }
 
@@ -76,12 +80,14 @@ private:
   }
 
   void broadcast(logging::level severity) {
-    const auto in_flight = context_->load_gauge.in_flight();
+    const auto in_flight = links_.gauge.in_flight();
     const std::string level{name_of(announced_)};
     logging::write(
         severity, "degradation level changed",
         {{"degradation_level", level}, {"queries_in_flight", std::to_string(in_flight)}});
-    context_->metrics.level_changed(announced_);
+    links_.changes.add(level);
+    for (const auto& actor : actors_)
+      self_->send(actor, msg::level_changed{announced_});
     for (const auto& client : subscribers_)
       if (client->is_open())
         client->notify(
@@ -89,7 +95,8 @@ private:
   }
 
   load_actor::pointer self_;
-  context_ptr context_;
+  load_links links_;
+  std::vector<takes<msg::level_changed>> actors_;
   std::set<std::shared_ptr<connection>> subscribers_;
   degradation announced_ = degradation::full;
   /// Since the level fell below the one announced, while a tick is on its way.
@@ -98,8 +105,8 @@ private:
 
 } // namespace
 
-load_actor spawn_load(caf::actor_system& system, const context_ptr& shared) {
-  return spawn_vital<load_actor, load_state>(system, shared);
+load_actor spawn_load(const spawner& actors, const load_links& links) {
+  return actors.spawn<load_actor, load_state>(links);
 }
 
 } // namespace curfew

@@ -1,7 +1,5 @@
 #include "actors/maintenance/maintenance_actor.hpp"
 
-#include "actors/spawn.hpp"
-
 #include <deque>
 
 namespace curfew {
@@ -9,14 +7,16 @@ namespace {
 
 class maintenance_state {
 public:
-  maintenance_state(maintenance_actor::pointer self, context_ptr shared)
-      : self_{self}, context_{std::move(shared)}, settings_{context_->settings.maintenance} {}
+  maintenance_state(maintenance_actor::pointer self, const maintenance_links& links)
+      : self_{self}, links_{links} {}
 
   maintenance_actor::behavior_type make_behavior() {
     ignore_failed_requests(self_);
+    self_->send(links_.load, msg::subscribe_to_level{maintenance_actor{self_}});
     return {
-        [this](caf::tick_atom) { tick(); },
-        [this](step_atom) { step(); },
+        [this](msg::maintenance_due) { tick(); },
+        [this](msg::pause_over) { step(); },
+        [this](msg::level_changed now) { degraded_ = now.level != degradation::full; },
     };
   }
 
@@ -33,43 +33,46 @@ private:
 
   void tick() {
     using namespace std::chrono_literals;
-    self_->delayed_send(self_, std::clamp<duration>(settings_.idle_grace, 100ms, 1min),
-                        caf::tick_atom::value);
-    self_->send(context_->checkpoint, caf::tick_atom::value);
-    const auto now = context_->clock.uptime();
-    const auto last_request = context_->last_request.load();
-    if (run_ || now - last_request < settings_.idle_grace || context_->draining ||
-        context_->backpressure())
+    self_->delayed_send(self_, std::clamp<duration>(links_.settings.idle_grace, 100ms, 1min),
+                        msg::maintenance_due{});
+    self_->send(links_.checkpoint, msg::measure_backlog{});
+    const auto now = links_.clock.uptime();
+    const auto last_request = links_.traffic.at();
+    if (run_ || now - last_request < links_.settings.idle_grace || must_yield() ||
+        links_.pressure.refusal())
       return;
     run_ = run{.started = now, .last_request = last_request, .position = {next_type()}};
     step();
   }
+
+  [[nodiscard]] bool must_yield() const { return degraded_ || links_.life.draining(); }
 
   /// A run that was cut short is followed by one that starts at the next type, so none starves.
   record_type next_type() { return record_types.at(types_begun_++ % record_types.size()); }
 
   void step() {
     auto& current = run_.value();
-    if (context_->last_request.load() != current.last_request || context_->draining)
+    if (links_.traffic.at() != current.last_request || must_yield())
       return stop("activity");
     if (current.page.empty())
       return turn_page();
-    if (current.operations >= settings_.max_ops_per_run)
+    if (current.operations >= links_.settings.max_ops_per_run)
       return stop("max_ops");
-    if (context_->clock.uptime() - current.started >= settings_.max_runtime_per_run)
+    if (links_.clock.uptime() - current.started >= links_.settings.max_runtime_per_run)
       return stop("max_runtime");
     ++current.operations;
     current.position = std::move(current.page.front());
     current.page.pop_front();
-    self_->request(context_->checkpoint, caf::infinite, caf::delete_atom::value, current.position)
-        .then([this](caf::ok_atom) {
-          self_->delayed_send(self_, settings_.op_delay, step_atom::value);
+    self_->request(links_.checkpoint, caf::infinite, msg::purge{current.position})
+        .then([this](msg::purged) {
+          self_->delayed_send(self_, links_.settings.op_delay, msg::pause_over{});
         });
   }
 
   void turn_page() {
-    self_->request(context_->checkpoint, caf::infinite, caf::get_atom::value, run_.value().position)
-        .then([this](const expiry_page& page) {
+    self_->request(links_.checkpoint, caf::infinite, msg::find_overdue{run_.value().position})
+        .then([this](const msg::overdue_found& found) {
+          const auto& page = found.entries;
           auto& current = run_.value();
           current.page.assign(page.begin(), page.end());
           if (page.empty() && --current.types_left == 0)
@@ -81,22 +84,24 @@ private:
   }
 
   void stop(std::string_view why) {
-    if (const auto& ended = run_.value(); ended.operations > 0)
-      context_->metrics.maintained(why, context_->clock.uptime() - ended.started);
+    if (const auto& ended = run_.value(); ended.operations > 0) {
+      links_.metrics.runs.add(why);
+      links_.metrics.run_time.observe(links_.clock.uptime() - ended.started);
+    }
     run_.reset();
   }
 
   maintenance_actor::pointer self_;
-  context_ptr context_;
-  maintenance_settings settings_;
+  maintenance_links links_;
   std::optional<run> run_;
   std::size_t types_begun_ = 0;
+  bool degraded_ = false;
 };
 
 } // namespace
 
-maintenance_actor spawn_maintenance(caf::actor_system& system, const context_ptr& shared) {
-  return spawn_vital<maintenance_actor, maintenance_state>(system, shared);
+maintenance_actor spawn_maintenance(const spawner& actors, const maintenance_links& links) {
+  return actors.spawn<maintenance_actor, maintenance_state>(links);
 }
 
 } // namespace curfew

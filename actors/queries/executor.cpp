@@ -1,6 +1,6 @@
 #include "actors/queries/executor.hpp"
 
-#include "store/failure.hpp"
+#include "store/io/failure.hpp"
 
 #include <cmath>
 
@@ -9,7 +9,7 @@ namespace {
 
 /// What the asker likes, in terms of the items that exist now.
 struct asker {
-  asker(const background& known, finder& among) : user{known.preference} {
+  asker(const personalization& known, finder& among) : user{known.preference} {
     store::blend sum;
     for (const auto& [id, weight] : known.interests)
       if (const auto* item = among.find(id)) {
@@ -46,15 +46,15 @@ void score(candidates& list, const scoring& how, const asker& who, finder& among
   double best = 0;
   for (const auto& next : list)
     best = std::max(best, next.score);
-  const auto taste =
+  const auto preferred =
       store::blend{}.add(who.user, how.user_weight).add(who.session, how.session_weight).sum();
   for (auto& [item, total] : list) {
     double boost = 0;
     if (how.signal_weight > 0)
       boost += how.signal_weight * saturated(store::measured(item->signals, how.popularity, now));
-    if (const auto values = taste.empty() ? store::embedding_view{} : among.embedding_of(*item);
+    if (const auto values = preferred.empty() ? store::embedding_view{} : among.embedding_of(*item);
         !values.empty())
-      boost += store::dot(taste, values);
+      boost += store::dot(preferred, values);
     if (const auto found = who.affinities.find(item);
         found != who.affinities.end() && how.session_weight > 0)
       boost += found->second * (found->second < 0 ? dislike_weight : how.session_weight);
@@ -85,9 +85,9 @@ v1::results executor::run(const v1::retrieve& request, const query& given, wall_
   const auto& [from, how, cap] = given.rules->profiles.find(request.profile)->second;
   const plan budget{given.level, how, request.limit, cap};
   finder among{source_, budget, or_everything(request.filter)};
-  const asker who{given.background, among};
+  const asker who{given.personal, among};
   candidates list;
-  if (const auto& example = given.background.example) {
+  if (const auto& example = given.personal.example) {
     among.exclude(example->id);
     list = example->embedding.empty()
                ? matching(among, example->title.value_or("") + ' ' + example->text.value_or(""))
@@ -118,7 +118,7 @@ v1::results executor::run(const v1::search& request, const query& given, wall_ti
                     : candidates{};
     list = request.text ? fuse(std::move(list), std::move(near)) : std::move(near);
   }
-  score(list, budget.scoring, asker{given.background, among}, among, now);
+  score(list, budget.scoring, asker{given.personal, among}, among, now);
   return page_of(std::move(list), budget, given.level);
 }
 

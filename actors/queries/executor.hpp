@@ -2,6 +2,7 @@
 
 #include "actors/queries/finder.hpp"
 #include "actors/queries/query.hpp"
+#include "store/items/preference.hpp"
 
 namespace curfew {
 

@@ -19,7 +19,7 @@ void trim(candidates& list, std::size_t count) {
 
 finder::finder(const store::collection& source, const plan& budget, const v1::filter& wanted)
     : lock_{source.mutex}, source_{source}, items_{source.items}, plan_{budget},
-      sieve_{source.items, wanted} {}
+      filter_{source.items, wanted} {}
 
 candidates finder::nearest(store::embedding_view target) {
   candidates result;
@@ -32,7 +32,7 @@ candidates finder::nearest(store::embedding_view target) {
   // Few pass, or the filter has left too few of the graph's for a page.
   if (result.size() < std::min(plan_.limit, plan_.candidates)) {
     result.clear();
-    sieve_.each([&](const store::entry& item) {
+    filter_.each([&](const store::entry& item) {
       if (const auto values = embedding_of(item); !values.empty())
         result.push_back({&item, store::dot(target, values)});
     });
@@ -43,11 +43,11 @@ candidates finder::nearest(store::embedding_view target) {
 
 candidates finder::matching(std::string_view words, store::text_index::reader& index) const {
   candidates result;
-  if (items_.texts.empty() || sieve_.bound() == 0)
+  if (items_.texts.empty() || filter_.bound() == 0)
     return result;
   const auto length_of = [this](store::document_id document) {
     const auto length = items_.texts.length_of(document);
-    return length > 0 && (sieve_.is_open() || sieve_.passes(items_.texts.owner_of(document)))
+    return length > 0 && (filter_.is_open() || filter_.passes(items_.texts.owner_of(document)))
                ? length
                : 0;
   };
@@ -69,17 +69,17 @@ candidates finder::most_popular(leaderboards& boards, wall_time now) const {
     return places < plan_.candidates;
   };
   if (few_pass()) {
-    sieve_.each(take);
+    filter_.each(take);
   } else {
     const auto board = boards.by(how, items_, now);
     for (const auto* item : board->order)
-      if (sieve_.passes(*item) && !take(*item))
+      if (filter_.passes(*item) && !take(*item))
         break;
     if (places < plan_.candidates)
-      sieve_.each_by_age(take);
+      filter_.each_by_age(take);
     const auto& revised = items_.revised();
     for (auto i = revised.size() - (items_.revision() - board->revision); i < revised.size(); ++i)
-      if (sieve_.passes(*revised[i]))
+      if (filter_.passes(*revised[i]))
         take(*revised[i]);
   }
   trim(result, plan_.candidates);
@@ -93,9 +93,9 @@ candidates finder::newest(wall_time now) const {
     return result.size() < plan_.candidates;
   };
   if (few_pass())
-    sieve_.each(take);
+    filter_.each(take);
   else
-    sieve_.each_by_age(take);
+    filter_.each_by_age(take);
   trim(result, plan_.candidates);
   return result;
 }
@@ -124,12 +124,12 @@ void finder::add_owners(store::fingerprint label, double similarity, candidates&
   const auto enough = found.size() + plan_.candidates;
   const auto owners = items_.vectors.owners_of(label);
   for (auto latest = owners.rbegin(); latest != owners.rend() && found.size() < enough; ++latest)
-    if (sieve_.is_open() || sieve_.passes(**latest))
+    if (filter_.is_open() || filter_.passes(**latest))
       found.push_back({*latest, similarity});
 }
 
 bool finder::few_pass() const {
-  return sieve_.bound() <= 4 * plan_.candidates;
+  return filter_.bound() <= 4 * plan_.candidates;
 }
 
 const store::vector_graph::reader& finder::graph() {

@@ -1,9 +1,9 @@
 #pragma once
 
+#include "actors/queries/filter.hpp"
 #include "actors/queries/leaderboards.hpp"
 #include "actors/queries/plan.hpp"
 #include "actors/queries/ranking.hpp"
-#include "actors/queries/sieve.hpp"
 #include "store/items/collection.hpp"
 
 namespace curfew {
@@ -14,7 +14,7 @@ class finder {
 public:
   finder(const store::collection& source, const plan& budget, const v1::filter& wanted);
 
-  void exclude(std::string_view id) { sieve_.exclude(id); }
+  void exclude(std::string_view id) { filter_.exclude(id); }
 
   /// By the cosine with `target`, which has unit length.
   [[nodiscard]] candidates nearest(store::embedding_view target);
@@ -48,7 +48,7 @@ private:
   const store::collection& source_;
   const store::catalog& items_;
   const plan& plan_;
-  sieve sieve_;
+  filter filter_;
   std::optional<store::vector_graph::reader> graph_;
 };
 

@@ -4,24 +4,24 @@
 
 namespace curfew {
 
-void query_queue::push(call_ptr next) {
+void query_queue::push(query next) {
   const std::lock_guard lock{mutex_};
   if (closed_)
     return;
   waiting_.push_back(std::move(next));
   if (pauses_ == 0 && !idle_.empty()) {
-    caf::anon_send(idle_.back(), step_atom::value);
+    caf::anon_send(idle_.back(), msg::run_next_query{});
     idle_.pop_back();
   }
 }
 
-call_ptr query_queue::take(query_actor worker) {
+std::optional<query> query_queue::take(query_actor worker) {
   const std::lock_guard lock{mutex_};
   if (closed_)
-    return nullptr;
+    return std::nullopt;
   if (pauses_ > 0 || waiting_.empty()) {
     idle_.push_back(std::move(worker));
-    return nullptr;
+    return std::nullopt;
   }
   auto oldest = std::move(waiting_.front());
   waiting_.pop_front();
@@ -37,11 +37,11 @@ void query_queue::resume() {
   const std::lock_guard lock{mutex_};
   if (pauses_ > 0 && --pauses_ == 0)
     for (const auto& worker : std::exchange(idle_, {}))
-      caf::anon_send(worker, step_atom::value);
+      caf::anon_send(worker, msg::run_next_query{});
 }
 
 void query_queue::close() {
-  std::deque<call_ptr> dropped; // Answered once the lock is free.
+  std::deque<query> dropped; // Answered once the lock is free.
   const std::lock_guard lock{mutex_};
   closed_ = true;
   dropped.swap(waiting_);

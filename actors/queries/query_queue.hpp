@@ -1,5 +1,6 @@
 #pragma once
 
+#include "actors/queries/query.hpp"
 #include "messages/actors.hpp"
 
 #include <deque>
@@ -10,10 +11,10 @@ namespace curfew {
 /// The queries that wait for a thread of the pool, oldest first. Safe for any thread.
 class query_queue {
 public:
-  void push(call_ptr next);
+  void push(query next);
 
-  /// Null if there is nothing to run, and then the worker is sent a step when there is.
-  call_ptr take(query_actor worker);
+  /// Nothing if none may run, and then the worker is told when one may.
+  std::optional<query> take(query_actor worker);
 
   /// Nothing runs between a `pause` and its `resume`. The queue starts with one pause.
   void pause();
@@ -24,7 +25,7 @@ public:
 
 private:
   std::mutex mutex_;
-  std::deque<call_ptr> waiting_;
+  std::deque<query> waiting_;
   std::vector<query_actor> idle_;
   int pauses_ = 1;
   bool closed_ = false;

@@ -1,8 +1,8 @@
 // A session's rules for the calls that go to its container, before they go and after.
 
-#include "actors/session/limits.hpp"
+#include "actors/rules/session_limits.hpp"
+#include "actors/rules/session_view.hpp"
 #include "actors/session/session.hpp"
-#include "actors/session/view.hpp"
 
 #include <fmt/format.h>
 
@@ -25,7 +25,8 @@ outcome session::decide(const v1::exec& request, const situation& given) {
     return refuse(std::move(*refusal));
   const open_operation slot{
       {given.random_bits()}, "exec", after(given.now.service + time_to_stop, timeout), true};
-  return {.change = apply(operation_started{given.now, slot}), .errand = errand{slot.id, timeout}};
+  return {.change = apply(operation_started{given.now, slot}),
+          .engine_call = engine_call{slot.id, timeout}};
 }
 
 outcome session::decide_file_call(const situation& given) {
@@ -33,7 +34,7 @@ outcome session::decide_file_call(const situation& given) {
     return refuse(std::move(*refusal));
   if (auto refusal = check_backpressure(given))
     return refuse(std::move(*refusal));
-  return {.errand = errand{}};
+  return {.engine_call = engine_call{}};
 }
 
 outcome session::conclude(const v1::request& request, sandbox_result result,

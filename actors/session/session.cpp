@@ -1,11 +1,12 @@
 #include "actors/session/session.hpp"
 
-#include "actors/dispatch/caller.hpp"
-#include "actors/session/limits.hpp"
+#include "actors/rules/session_limits.hpp"
+#include "actors/rules/session_view.hpp"
 #include "actors/session/token_bucket.hpp"
-#include "actors/session/view.hpp"
-#include "store/apply.hpp"
-#include "store/encoding.hpp"
+#include "messages/operations.hpp"
+#include "store/state/apply.hpp"
+#include "store/state/encoding.hpp"
+#include "store/state/events.hpp"
 
 #include <fmt/format.h>
 
@@ -17,7 +18,7 @@ namespace {
 /// The signals whose nonces are new, or nothing if a reload has just removed one's type.
 std::optional<std::vector<logged_signal>> fresh_signals(const v1::write_signals& request,
                                                         const std::vector<std::uint64_t>& seen,
-                                                        const rulebook& rules) {
+                                                        const reloadable_settings& rules) {
   std::vector<logged_signal> fresh;
   fresh.reserve(request.signals.size());
   for (const auto& signal : request.signals) {
@@ -51,24 +52,14 @@ v1::problem over_rate(const session_terms& terms, rate_limit limit, duration wai
 } // namespace
 
 outcome session::serve(const v1::request& request, const situation& given) {
-  std::optional<ending> closing;
-  if (const auto* close = std::get_if<v1::close_session>(&request))
-    closing = {.reason = end_reason::closed, .at = given.now.wall, .note = close->note};
-  auto change = end(given, std::move(closing));
-  if (state_.end)
-    return {std::move(change), answer_after_end(state_, *state_.end, request)};
-  if (is_query(request))
-    return decide(v1::touch{}, given);
-  return std::visit(
-      [&](const auto& body) -> outcome {
-        if constexpr (requires { this->decide(body, given); })
-          return decide(body, given);
-        else if constexpr (requires { body.path; })
-          return decide_file_call(given);
-        else
-          return refuse(errors::internal_error("a session does not serve this request"));
-      },
-      request);
+  if (auto ended = end(given, std::nullopt); state_.end)
+    return {std::move(ended), answer_after_end(state_, *state_.end, request)};
+  return serve_as<server::session, outcome>(request, [&]<class Request>(const Request& body) {
+    if constexpr (spec<Request>.served_by == server::session)
+      return decide(body, given);
+    else
+      return refuse(errors::internal_error("this request only passes a session by"));
+  });
 }
 
 std::optional<state_change> session::sweep(const situation& given, bool shutting_down) {
@@ -82,12 +73,17 @@ std::optional<state_change> session::sweep(const situation& given, bool shutting
   return std::nullopt;
 }
 
-bool session::has_token_bucket(const rulebook& rules) const {
+bool session::has_token_bucket(const reloadable_settings& rules) const {
   return !state_.end && policy_in(rules).rate_limit;
 }
 
 outcome session::decide(const v1::get_session&, const situation& given) {
   return {.reply = view_of(state_, given.now, given.connected)};
+}
+
+outcome session::decide(const v1::close_session& request, const situation& given) {
+  const ending closed{.reason = end_reason::closed, .at = given.now.wall, .note = request.note};
+  return {apply(session_ended{closed}), store::summary_of(state_, closed)};
 }
 
 outcome session::decide(const v1::touch&, const situation& given) {
@@ -210,7 +206,7 @@ outcome session::reject(std::size_t signals, v1::problem refusal) {
           std::move(refusal)};
 }
 
-const policy& session::policy_in(const rulebook& rules) const {
+const policy& session::policy_in(const reloadable_settings& rules) const {
   const auto found = rules.policies.find(state_.terms.policy);
   return (found != rules.policies.end() ? found : rules.policies.find(default_policy))->second;
 }

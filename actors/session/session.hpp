@@ -1,8 +1,8 @@
 #pragma once
 
-#include "actors/cleanup/ownership.hpp"
-#include "actors/sandbox/container_engine.hpp"
-#include "actors/session/timers.hpp"
+#include "actors/rules/session_timers.hpp"
+#include "actors/shared/container_engine.hpp"
+#include "actors/shared/ownership.hpp"
 #include "messages/records.hpp"
 #include "messages/v1/protocol.hpp"
 
@@ -11,20 +11,25 @@ namespace curfew {
 /// All that a session's rules know of the world when they decide.
 struct situation {
   moment now;
-  const rulebook& rules;
+  const reloadable_settings& rules;
   /// The refusal for a writer, or null if it may write.
   const v1::problem* backpressure = nullptr;
   bool connected = false;
   wall_lookup wall_at;
-  const std::function<id_bytes()>& random_bits;
+  const random_source& random_bits;
   ownership& owners;
 };
 
 /// What the container engine needs to know for a call, beyond its request.
-struct errand {
+struct engine_call {
   operation_id operation;
   time_limit timeout;
 };
+
+template <class Request>
+concept file_call =
+    std::same_as<Request, v1::read_file> || std::same_as<Request, v1::write_file> ||
+    std::same_as<Request, v1::list_directory> || std::same_as<Request, v1::stat_path>;
 
 /// A decision: the record to log, if any, and the reply.
 struct outcome {
@@ -33,7 +38,7 @@ struct outcome {
   /// The reply neither promises nor reveals anything, so it need not wait for the log.
   bool immediate = false;
   /// There is no reply yet: the call goes to the container engine, and comes back to `conclude`.
-  std::optional<curfew::errand> errand;
+  std::optional<curfew::engine_call> engine_call;
 };
 
 inline outcome refuse(v1::problem refusal) {
@@ -52,7 +57,6 @@ public:
   [[nodiscard]] const session_state& state() const { return state_; }
 
   /// Checks in this order: ended, the timers, policy, concurrency, backpressure, rate limit.
-  /// To a session, a query is a touch.
   [[nodiscard]] outcome serve(const v1::request& request, const situation& given);
 
   /// Takes the container engine's word on a call, which may be the session's own create.
@@ -66,7 +70,7 @@ public:
   /// Ends the session if it is due or else, if `shutting_down`, for that reason. Or warns it.
   [[nodiscard]] std::optional<state_change> sweep(const situation& given, bool shutting_down);
 
-  [[nodiscard]] bool has_token_bucket(const rulebook& rules) const;
+  [[nodiscard]] bool has_token_bucket(const reloadable_settings& rules) const;
 
 private:
   outcome decide(const v1::get_session& request, const situation& given);
@@ -79,9 +83,11 @@ private:
   outcome decide(const v1::attach_resource& request, const situation& given);
   outcome decide(const v1::detach_resource& request, const situation& given);
   outcome decide(const v1::exec& request, const situation& given);
+  outcome decide(const v1::close_session& request, const situation& given);
+  outcome decide(const file_call auto&, const situation& given) { return decide_file_call(given); }
   outcome decide_file_call(const situation& given);
 
-  /// The one way to end: by the timer that has run out, or else as `otherwise` says, if it does.
+  /// Ends it by the timer that has run out, or else as `otherwise` says, if it does.
   std::optional<state_change> end(const situation& given, std::optional<ending> otherwise);
 
   state_change apply(state_change change);
@@ -89,7 +95,7 @@ private:
   state_change note_keepalive(moment now);
   outcome reject(std::size_t signals, v1::problem refusal);
 
-  [[nodiscard]] const policy& policy_in(const rulebook& rules) const;
+  [[nodiscard]] const policy& policy_in(const reloadable_settings& rules) const;
   [[nodiscard]] std::optional<v1::problem> check_policy(const std::vector<logged_signal>& signals,
                                                         const policy& limits) const;
   [[nodiscard]] std::optional<v1::problem> check_sandbox() const;

@@ -1,28 +1,24 @@
 #include "actors/session/session_actor.hpp"
 
-#include "actors/dispatch/call.hpp"
-#include "actors/sandbox/errands.hpp"
+#include "actors/runtime/logging.hpp"
+#include "actors/runtime/spawn.hpp"
 #include "actors/session/session.hpp"
-#include "actors/spawn.hpp"
-#include "actors/telemetry/logging.hpp"
-#include "actors/wal/outbox.hpp"
-#include "messages/errors.hpp"
-#include "store/events.hpp"
-
-#include <caf/send.hpp>
+#include "actors/shared/outbox.hpp"
+#include "store/state/events.hpp"
 
 namespace curfew {
 namespace {
 
 /// Runs once a session's end is durable, before any caller hears of it, even if the actor has died.
-void retire(context& shared, const session_id& id, end_reason reason, const v1::summary& summary) {
-  shared.metrics.session_ended(reason);
+void retire(const session_links& links, const session_id& id, bool by_timer,
+            const v1::summary& summary) {
+  (by_timer ? links.metrics.expired : links.metrics.closed).add(summary.reason);
   logging::write(logging::level::debug, "session ended",
                  {{"session_id", summary.id}, {"reason", summary.reason}});
-  if (const auto client = shared.directory.remove(id))
+  if (const auto client = links.sessions.remove(id))
     client->notify(
         {.type = "ended", .session_id = summary.id, .summary = summary, .reason = summary.reason});
-  shared.for_supervisor.send(shared.supervisor, ended_atom::value, id);
+  caf::anon_send(links.supervisor, msg::end_durable{id});
 }
 
 void warn(connection& client, const session_id& id, const session_warned& warning) {
@@ -34,10 +30,10 @@ void warn(connection& client, const session_id& id, const session_warned& warnin
 
 class session_actor_state {
 public:
-  session_actor_state(session_actor::pointer self, context_ptr shared, session_state state,
-                      deadlines scheduled)
-      : self_{self}, context_{std::move(shared)}, session_{std::move(state)}, reported_{scheduled} {
-    count_bucket(session_.has_token_bucket(*context_->rules.load()));
+  session_actor_state(session_actor::pointer self, std::shared_ptr<const session_links> links,
+                      session_state state, deadlines scheduled)
+      : self_{self}, links_{std::move(links)}, session_{std::move(state)}, reported_{scheduled} {
+    count_bucket(session_.has_token_bucket(*links_->settings.rules()));
   }
 
   session_actor_state(const session_actor_state&) = delete;
@@ -50,17 +46,20 @@ public:
     if (const auto& reason = self_->fail_state()) {
       logging::write(logging::level::warning, "session actor died",
                      {{"session_id", id().text()}, {"cause", cause_of_death(reason)}});
-      caf::anon_send(context_->supervisor, died_atom::value, id());
+      caf::anon_send(links_->supervisor, msg::session_actor_died{id()});
     }
   }
 
   /// All sessions share one behavior, since one of its own would add a tenth to each.
   static session_actor::behavior_type make_behavior() {
+    using msg::delivery;
     static const session_actor::behavior_type shared{
-        [](call_ptr& next) { running->serve(std::move(next)); },
-        [](check_atom, bool shutting_down) { running->check(shutting_down); },
-        [](restore_atom, const operation_ids& commands) { running->resume(commands); },
-        [](release_atom) { running->outbox_.submit(*running->context_); },
+        [](const delivery<msg::session_call>& next) { running->serve(next.sealed->open().call); },
+        [](msg::log_caught_up) { running->outbox_.submit(running->links_->log); },
+        [](msg::check_deadlines check) { running->check(check.closing); },
+        [](const delivery<msg::query_started>& next) { running->note(next.sealed->open()); },
+        [](const delivery<msg::engine_answered>& next) { running->conclude(next.sealed->open()); },
+        [](const msg::settle_interrupted& work) { running->settle(work.commands); },
     };
     return shared;
   }
@@ -70,45 +69,58 @@ public:
 
 private:
   [[nodiscard]] const session_id& id() const { return session_.state().terms.id; }
+  [[nodiscard]] bool has_ended() const { return session_.state().end.has_value(); }
 
   void serve(call_ptr next) {
-    next->set_in_transit(false);
     if (!next->may_see(session_.state().terms.agent_id))
       return next->answer(errors::no_session(id().text()));
-    if (holds_any<v1::list_signals>(next->request()))
+    const auto& row = next->spec();
+    if (row.served_by == server::archive)
       return pass_to_archive(std::move(next));
-    const auto rules = context_->rules.load();
+    const auto rules = links_->settings.rules();
+    const auto refusal = links_->pressure.refusal_of(row);
+    const bool reads = std::holds_alternative<v1::get_session>(next->request());
     auto given = observe(*rules);
-    const auto backpressure = context_->backpressure();
-    given.backpressure = backpressure ? &*backpressure : nullptr;
-    const auto result = std::move(next->engine_result());
-    given.connected = (result || holds_any<v1::get_session>(next->request())) &&
-                      context_->directory.connected(id());
-    auto decided = result ? session_.conclude(next->request(), std::move(*result), given)
-                          : session_.serve(next->request(), given);
+    given.backpressure = refusal ? &*refusal : nullptr;
+    given.connected = reads && links_->sessions.connected(id());
+    auto decided = session_.serve(next->request(), given);
     count_bucket(session_.has_token_bucket(*rules));
-
-    if (const auto* refusal = std::get_if<v1::problem>(&decided.reply);
-        refusal != nullptr && refusal->code == errors::resource_in_use.code)
-      self_->send(context_->supervisor, check_atom::value);
-    if (next->query() && !session_.state().end) {
-      context_->queries.push(std::move(next));
+    if (errors::resource_in_use.is(decided.reply))
+      self_->send(links_->supervisor, msg::end_overdue_sessions{});
+    if (decided.engine_call) {
+      call_engine(*decided.engine_call, *rules, std::move(next));
       return log(std::move(decided.change));
     }
-    if (decided.errand) {
-      run_errand(*decided.errand, *rules, std::move(next));
-      return log(std::move(decided.change));
-    }
+    // This state is ahead of the log. Rather than wait, a read gets what is durable.
+    if (reads && !has_ended() && !outbox_.settled(links_->log))
+      return self_->send(links_->archive, msg::answer_from_stored_session{std::move(next)});
     reply(std::move(next), std::move(decided), given.now);
+  }
+
+  void note(msg::query_started query) {
+    const auto rules = links_->settings.rules();
+    const auto given = observe(*rules);
+    auto decided = session_.serve(v1::touch{}, given);
+    count_bucket(session_.has_token_bucket(*rules));
+    if (has_ended())
+      return reply(std::move(query.call), std::move(decided), given.now);
+    query.then();
+    log(std::move(decided.change));
+  }
+
+  void conclude(msg::engine_answered answered) {
+    const auto rules = links_->settings.rules();
+    auto given = observe(*rules);
+    given.connected = links_->sessions.connected(id());
+    auto decided = session_.conclude(answered.call->request(), std::move(answered.result), given);
+    count_bucket(session_.has_token_bucket(*rules));
+    reply(std::move(answered.call), std::move(decided), given.now);
   }
 
   /// At once if the reply reveals nothing that is not durable, and otherwise behind the log.
   void reply(call_ptr next, outcome decided, moment now) {
-    if (decided.immediate || (!decided.change && outbox_.settled(*context_)))
+    if (decided.immediate || (!decided.change && outbox_.settled(links_->log)))
       return next->answer(std::move(decided.reply));
-    // This state is ahead of the log. Rather than wait, a read gets what is durable.
-    if (holds_any<v1::get_session>(next->request()) && !session_.state().end)
-      return self_->send(context_->archive, std::move(next));
     follow_up(decided.change);
     if (std::holds_alternative<v1::continued_session>(decided.reply))
       hand_over(std::move(next), std::move(decided.reply), now);
@@ -116,57 +128,58 @@ private:
       outbox_.then([next = std::move(next), reply = std::move(decided.reply)]() mutable {
         next->answer(std::move(reply));
       });
-    log(std::move(decided.change));
+    // First, so that the caller's next request finds the new time listed.
     report_if_closer(now);
+    log(std::move(decided.change));
   }
 
   /// Behind the log, so that a command that has started is one that the next daemon knows of.
-  void run_errand(const errand& details, const rulebook& rules, call_ptr next) {
+  void call_engine(const engine_call& details, const reloadable_settings& rules, call_ptr next) {
     sandbox_job job{address_of(session_.state().terms, rules), std::move(next->request()),
-                    details.operation, details.timeout};
-    outbox_.then([shared = context_, job = std::move(job), next = std::move(next)]() mutable {
-      send_to_engine(shared, std::move(job), std::move(next));
+                    details.operation, details.timeout,
+                    [client = next->connection()] { return !client || client->is_open(); }};
+    outbox_.then([&links = *links_, job = std::move(job), next = std::move(next)]() mutable {
+      links.engine.perform(std::move(job), links.router.way_back(std::move(next)));
     });
   }
 
-  void resume(const operation_ids& commands) {
-    const auto rules = context_->rules.load();
+  void settle(const std::vector<operation_id>& commands) {
+    const auto rules = links_->settings.rules();
     const auto given = observe(*rules);
     for (const auto& change : session_.resume(commands, given)) {
       follow_up(change);
       log(change);
     }
-    if (!session_.state().end)
-      context_->environment.engine->stop_commands(address_of(session_.state().terms, *rules),
-                                                  commands);
+    if (!has_ended())
+      links_->engine.stop_commands(address_of(session_.state().terms, *rules), commands);
     report_if_closer(given.now);
   }
 
   /// A check that has moved later is found out by asking. One that has moved closer must be told.
   void report_if_closer(moment now) {
     if (const auto due = next_check(session_.state(), now);
-        !session_.state().end && (due.wall < reported_.wall || due.service < reported_.service))
+        !has_ended() && (due.wall < reported_.wall || due.service < reported_.service))
       report(due);
   }
 
-  void check(bool shutting_down) {
-    const auto rules = context_->rules.load();
+  void check(bool closing) {
+    const auto rules = links_->settings.rules();
     const auto given = observe(*rules);
-    if (auto change = session_.sweep(given, shutting_down)) {
+    if (auto change = session_.sweep(given, closing)) {
       count_bucket(session_.has_token_bucket(*rules));
       follow_up(change);
       log(std::move(change));
     }
-    if (!session_.state().end)
+    if (!has_ended())
       report(next_check(session_.state(), given.now));
   }
 
-  /// Only the archive has the signals themselves, but an overdue session still ends first.
+  /// An overdue session ends first.
   void pass_to_archive(call_ptr next) {
     check(false);
-    if (!session_.state().end)
-      return self_->send(context_->archive, std::move(next));
-    outbox_.then([archive = context_->archive, next] { caf::anon_send(archive, next); });
+    if (!has_ended())
+      return self_->send(links_->archive, std::move(next));
+    outbox_.then([&archive = links_->archive, next] { caf::anon_send(archive, next); });
     log(std::nullopt);
   }
 
@@ -176,10 +189,10 @@ private:
     auto missed = warning_for(session_.state(), now);
     if (missed && missed->warned != session_.state().warned)
       missed.reset();
-    outbox_.then([shared = context_, next = std::move(next), reply = std::move(reply), missed] {
-      const bool is_new = shared->connect(next->session(), next->connection());
+    outbox_.then([&links = *links_, next = std::move(next), reply = std::move(reply), missed] {
+      const bool is_new = links.sessions.connect(next->session(), next->connection());
       if (is_new)
-        shared->metrics.reconnected();
+        links.metrics.reconnects.add();
       next->answer(reply);
       if (is_new && missed)
         warn(*next->connection(), next->session(), *missed);
@@ -190,22 +203,21 @@ private:
   void follow_up(const std::optional<state_change>& change) {
     if (!change)
       return;
+    const auto& links = *links_;
     if (const auto* ended = std::get_if<session_ended>(&*change))
-      outbox_.then([shared = context_, id = id(), reason = ended->end.reason,
+      outbox_.then([&links, id = id(), by_timer = ended->end.limit.has_value(),
                     summary = store::summary_of(session_.state(), ended->end)] {
-        retire(*shared, id, reason, summary);
+        retire(links, id, by_timer, summary);
       });
-    if (session_.state().end && session_.state().terms.sandbox)
-      outbox_.then([shared = context_, id = id()] { shared->environment.engine->abandon(id); });
+    if (has_ended() && session_.state().terms.sandbox)
+      outbox_.then([&links, id = id()] { links.engine.abandon(id); });
     if (const auto* warned = std::get_if<session_warned>(&*change))
-      outbox_.then([shared = context_, id = id(), warning = *warned] {
-        if (const auto client = shared->directory.connection_of(id))
+      outbox_.then([&links, id = id(), warning = *warned] {
+        if (const auto client = links.sessions.connection_of(id))
           warn(*client, id, warning);
       });
     if (const auto* detached = std::get_if<resource_detached>(&*change))
-      outbox_.then([shared = context_, resource = detached->resource] {
-        shared->ownership.release(resource);
-      });
+      outbox_.then([&links, resource = detached->resource] { links.owners.release(resource); });
   }
 
   void log(std::optional<state_change> change) {
@@ -213,32 +225,34 @@ private:
     if (change)
       outbox_.add({id(), std::move(*change)});
     if (can_wait)
-      outbox_.submit_or_hold(
-          *context_, [self = session_actor{self_}] { caf::anon_send(self, release_atom::value); });
+      outbox_.submit_or_hold(links_->log, [self = session_actor{self_}] {
+        caf::anon_send(self, msg::log_caught_up{});
+      });
     else
-      outbox_.submit(*context_);
+      outbox_.submit(links_->log);
   }
 
-  [[nodiscard]] situation observe(const rulebook& rules) const {
-    return {.now = context_->clock.now(),
+  [[nodiscard]] situation observe(const reloadable_settings& rules) const {
+    return {.now = links_->clock.now(),
             .rules = rules,
-            .wall_at = [this](service_time time) { return context_->clock.wall_at(time); },
-            .random_bits = context_->environment.random_bits,
-            .owners = context_->ownership};
+            .wall_at = [this](service_time time) { return links_->clock.wall_at(time); },
+            .random_bits = links_->random_bits,
+            .owners = links_->owners};
   }
 
   void report(deadlines due) {
     reported_ = due;
-    self_->send(context_->supervisor, id(), due);
+    self_->send(links_->supervisor, msg::rescheduled{id(), due});
+    links_->sessions.reschedule(id(), due);
   }
 
   void count_bucket(bool has_bucket) {
     if (std::exchange(has_bucket_, has_bucket) != has_bucket)
-      context_->metrics.token_buckets_changed(has_bucket ? 1 : -1);
+      links_->metrics.token_buckets.add(has_bucket ? 1 : -1);
   }
 
   session_actor::pointer self_;
-  context_ptr context_;
+  std::shared_ptr<const session_links> links_;
   session session_;
   /// When the supervisor will check this session.
   deadlines reported_;
@@ -261,9 +275,9 @@ public:
 
 } // namespace
 
-session_actor spawn_session(caf::actor_system& system, const context_ptr& shared,
+session_actor spawn_session(caf::actor_system& system, std::shared_ptr<const session_links> links,
                             session_state state, deadlines scheduled) {
-  return system.spawn<session_host, caf::lazy_init>(shared, std::move(state), scheduled);
+  return system.spawn<session_host, caf::lazy_init>(std::move(links), std::move(state), scheduled);
 }
 
 } // namespace curfew

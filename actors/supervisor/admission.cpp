@@ -1,15 +1,9 @@
 #include "actors/supervisor/admission.hpp"
 
-#include "actors/archive/answers.hpp"
-#include "actors/dispatch/call.hpp"
-#include "actors/dispatch/dispatch.hpp"
-#include "actors/sandbox/errands.hpp"
-#include "actors/session/limits.hpp"
-#include "actors/session/view.hpp"
-#include "store/apply.hpp"
+#include "actors/rules/session_limits.hpp"
+#include "actors/rules/session_view.hpp"
+#include "store/state/apply.hpp"
 
-#include <caf/send.hpp>
-#include <caf/typed_event_based_actor.hpp>
 #include <fmt/format.h>
 
 namespace curfew {
@@ -19,11 +13,11 @@ const v1::create_session& request_of(const call_ptr& next) {
   return std::get<v1::create_session>(next->request());
 }
 
-std::optional<create_key> key_of(const call_ptr& next) {
+std::optional<msg::find_by_nonce> key_of(const call_ptr& next) {
   const auto& request = request_of(next);
   if (!request.nonce)
     return std::nullopt;
-  return create_key{request.agent_id, *request.nonce};
+  return msg::find_by_nonce{request.agent_id, *request.nonce};
 }
 
 v1::problem over_quota(const session_terms& terms, std::uint64_t quota) {
@@ -44,30 +38,27 @@ v1::problem over_capacity(std::uint64_t capacity) {
 
 /// Answers a repeated create through its session's actor, which ends the session first if it is
 /// overdue. A repeat that brings a connection continues the session, if it is live.
-void answer_repeat(const context_ptr& shared, const std::string& id, const call_ptr& repeat,
+void answer_repeat(const session_router& router, const session_id& id, const call_ptr& repeat,
                    bool connect) {
-  caller from{
-      [=](v1::reply reply) {
-        const auto* refusal = std::get_if<v1::problem>(&reply);
-        if (auto* continued = std::get_if<v1::continued_session>(&reply))
-          repeat->answer(v1::created_session{std::move(continued->session), true});
-        else if (refusal == nullptr)
-          repeat->answer(v1::created_session{std::get<v1::session>(std::move(reply)), true});
-        else if (refusal->code == errors::session_ended.code)
-          answer_repeat(shared, id, repeat, false);
-        else
-          repeat->answer(std::move(reply));
-      },
-      repeat->connection()};
-  dispatch(shared, connect ? v1::request{v1::continue_session{id}} : v1::get_session{id},
-           std::move(from));
+  const auto respond = [&router, id, repeat](v1::reply reply) {
+    if (auto* continued = std::get_if<v1::continued_session>(&reply))
+      repeat->answer(v1::created_session{std::move(continued->session), true});
+    else if (auto* session = std::get_if<v1::session>(&reply))
+      repeat->answer(v1::created_session{std::move(*session), true});
+    else if (errors::session_ended.is(reply))
+      answer_repeat(router, id, repeat, false);
+    else
+      repeat->answer(std::move(reply));
+  };
+  router.deliver(msg::session_call{repeat->nested(
+      connect ? v1::request{v1::continue_session{}} : v1::get_session{}, id, respond)});
 }
 
 } // namespace
 
-admission::admission(supervisor_actor::pointer owner, context& shared, roster& sessions,
-                     sweeper& sweeps, std::uint64_t last_ordinal)
-    : owner_{owner}, context_{shared}, roster_{sessions}, sweeper_{sweeps},
+admission::admission(supervisor_actor::pointer owner, const supervisor_links& links,
+                     roster& sessions, sweeper& sweeps, std::uint64_t last_ordinal)
+    : owner_{owner}, links_{links}, roster_{sessions}, sweeper_{sweeps},
       last_ordinal_{last_ordinal} {}
 
 void admission::create(call_ptr next) {
@@ -81,7 +72,7 @@ void admission::create(call_ptr next) {
 }
 
 admission::pending_session admission::take(const session_id& id) {
-  --context_.pending_sessions;
+  links_.gauge.set_pending(pending_.size() - 1);
   return std::move(pending_.extract(id).mapped());
 }
 
@@ -89,55 +80,50 @@ void admission::complete(const pending_session& session) {
   const auto& [state, creator, sandbox] = session;
   const auto& id = state.terms.id;
   if (!sandbox)
-    return answer(creator, v1::created_session{view_of(state, context_.clock.now(),
-                                                       context_.directory.connected(id))});
+    return answer(creator, v1::created_session{
+                               view_of(state, links_.clock.now(), links_.sessions.connected(id))});
   // The nonce stays reserved until then, so that a repeat too gets a container that runs.
-  caller back{[this, owner = context_.supervisor, surveyor = context_.surveyor,
-               creator = creator](v1::reply reply) {
+  const auto respond = [owner = supervisor_actor{owner_}, scanner = links_.orphan_scanner,
+                        creator = creator](v1::reply reply) {
     if (std::holds_alternative<v1::problem>(reply))
-      caf::anon_send(surveyor, start_atom::value);
-    caf::anon_send(
-        owner, continuation{[this, creator, reply = std::move(reply)] { answer(creator, reply); }});
-  }};
-  static_cast<void>(
-      context_.gate.enter()); // The creator is inside, so it cannot have closed behind all.
-  start_sandbox(context_.shared_from_this(), state.terms, *sandbox,
-                std::make_shared<call>(context_.shared_from_this(), v1::create_session{}, id,
-                                       std::move(back)));
+      caf::anon_send(scanner, msg::orphans_likely{});
+    caf::anon_send(owner, msg::sandbox_start_finished{creator, std::move(reply)});
+  };
+  links_.engine.start(address_of(state.terms, *links_.settings.rules()), *sandbox, links_.identity,
+                      links_.router.way_back(creator->nested(v1::create_session{}, id, respond)));
 }
 
 v1::session_page admission::list_pending(const v1::list_sessions& request) const {
-  const auto query = query_for(request, context_);
+  const auto query = query_for(request, wall_time::min());
   store::page_builder page{query.limit};
   for (const auto& [id, session] : pending_)
     if (query.matches(session.state))
       page.offer(session.state);
-  auto result = page_of(page.finish(), context_);
+  auto result = page_of(page.finish(), links_.clock.now(), [](const session_id&) { return false; });
   for (auto& session : result.sessions)
     session.state = "pending";
   return result;
 }
 
-void admission::look_up(const create_key& key, call_ptr next) {
-  owner_->request(context_.archive, caf::infinite, key)
-      .then([this, key, next = std::move(next)](maybe_session& first) {
-        if (first)
-          repeat(key, next, *first);
+void admission::look_up(const msg::find_by_nonce& key, call_ptr next) {
+  owner_->request(links_.archive, caf::infinite, key)
+      .then([this, key, next = std::move(next)](const msg::session_found& first) {
+        if (first.state)
+          repeat(key, next, *first.state);
         else
           admit(next, {});
       });
 }
 
-void admission::repeat(const create_key& key, call_ptr next, const session_state& first) {
+void admission::repeat(const msg::find_by_nonce& key, call_ptr next, const session_state& first) {
   auto repeats = std::move(reserved_.extract(key).mapped());
   repeats.push_back(std::move(next));
   for (const auto& one : repeats)
-    answer_repeat(context_.shared_from_this(), first.terms.id.text(), one,
-                  one->connection() != nullptr);
+    answer_repeat(links_.router, first.terms.id, one, one->connection() != nullptr);
 }
 
 void admission::admit(call_ptr next, const findings& known) {
-  if (context_.draining)
+  if (links_.life.draining())
     return answer(next, errors::shutting_down());
   const auto& request = request_of(next);
   session_terms terms{.agent_id = request.agent_id,
@@ -146,7 +132,7 @@ void admission::admit(call_ptr next, const findings& known) {
                       .nonce = request.nonce,
                       .capabilities = {request.capabilities.begin(), request.capabilities.end()},
                       .metadata = {request.metadata.begin(), request.metadata.end()}};
-  const auto rules = context_.rules.load();
+  const auto rules = links_.settings.rules();
   const auto found = rules->policies.find(terms.policy);
   if (found == rules->policies.end())
     return answer(next, errors::invalid_field("policy", "this policy is no longer configured"));
@@ -169,30 +155,28 @@ void admission::admit(call_ptr next, const findings& known) {
     return refuse_once_settled(terms.agent_id, over_quota(terms, *quota));
   if (roster_.size() >= rules->max_sessions)
     return refuse_once_settled(std::nullopt, over_capacity(rules->max_sessions));
-  if (auto refusal = context_.backpressure())
+  if (auto refusal = links_.pressure.refusal_of(next->spec()))
     return answer(next, std::move(*refusal));
   const auto& sandbox = found->second.sandbox;
   if (sandbox && !known.engine)
-    return identify_engine(std::move(next), rules->engine);
+    return links_.engine.identify(
+        rules->engine, [owner = supervisor_actor{owner_}, next](auto identity) {
+          caf::anon_send(owner, msg::engine_identified{next, std::move(identity)});
+        });
   if (sandbox)
     terms.sandbox = sandbox_terms{sandbox->image, *known.engine};
-  if (const auto taken = context_.ownership.claim(request.resources)) {
-    owner_->send(owner_, check_atom::value);
+  if (const auto taken = links_.owners.claim(request.resources)) {
+    owner_->send(owner_, msg::end_overdue_sessions{});
     return answer(next, errors::taken(*taken));
   }
   submit(std::move(next), std::move(terms), sandbox);
 }
 
-void admission::identify_engine(call_ptr next, const engine_settings& engine) {
-  context_.environment.engine->identify(
-      engine, [this, owner = context_.supervisor, next = std::move(next)](auto found) {
-        caf::anon_send(owner, continuation{[this, next, found] {
-                         if (const auto* identity = std::get_if<std::string>(&found))
-                           admit(next, {.engine = *identity});
-                         else
-                           answer(next, std::get<v1::problem>(found));
-                       }});
-      });
+void admission::go_on(const msg::engine_identified& found) {
+  if (const auto* identity = std::get_if<std::string>(&found.identity))
+    admit(found.create, {.engine = *identity});
+  else
+    answer(found.create, std::get<v1::problem>(found.identity));
 }
 
 void admission::answer(const call_ptr& next, v1::reply reply) {
@@ -201,21 +185,21 @@ void admission::answer(const call_ptr& next, v1::reply reply) {
 }
 
 void admission::submit(call_ptr next, session_terms terms, std::optional<sandbox_policy> sandbox) {
-  const session_id id{context_.environment.random_bits()};
+  const session_id id{links_.random_bits()};
   terms.id = id;
   terms.ordinal = ++last_ordinal_;
-  terms.created = context_.clock.now();
+  terms.created = links_.clock.now();
   roster_.add(terms);
 
   commit creation;
   creation.records.push_back({id, session_created{std::move(terms), request_of(next).resources}});
-  creation.then = {[&shared = context_, id] {
-    shared.for_supervisor.send(shared.supervisor, created_atom::value, id);
+  creation.then = {[&owner = links_.router.supervisor, id] {
+    caf::anon_send(owner, msg::creation_durable{id});
   }};
   auto& session = pending_[id] = {.creator = std::move(next), .sandbox = std::move(sandbox)};
   store::apply(session.state, creation.records.front().change);
-  ++context_.pending_sessions;
-  context_.submit(std::move(creation));
+  links_.gauge.set_pending(pending_.size());
+  links_.log.submit(std::move(creation));
 }
 
 void admission::release_nonce(const call_ptr& holder) {

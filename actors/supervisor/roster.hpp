@@ -28,9 +28,6 @@ public:
   /// Does what `schedule` does for each, and is faster for many. Only for an empty schedule.
   void schedule_all(const std::vector<std::pair<session_id, deadlines>>& sessions);
 
-  /// When a session on the roster is, or was, to be checked.
-  [[nodiscard]] deadlines due_of(const session_id& id) const { return entries_.at(id).due; }
-
   [[nodiscard]] deadlines earliest() const;
 
   /// Whether the session is that agent's. Without an agent, all are.

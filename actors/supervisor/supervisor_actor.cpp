@@ -1,36 +1,26 @@
 #include "actors/supervisor/supervisor_actor.hpp"
 
-#include "actors/dispatch/call.hpp"
-#include "actors/dispatch/dispatch.hpp"
-#include "actors/leases/lease_desk.hpp"
-#include "actors/session/session_actor.hpp"
-#include "actors/session/timers.hpp"
-#include "actors/spawn.hpp"
+#include "actors/rules/session_timers.hpp"
+#include "actors/runtime/logging.hpp"
 #include "actors/supervisor/admission.hpp"
 #include "actors/supervisor/sweep_timers.hpp"
-#include "actors/telemetry/logging.hpp"
-#include "store/checkpoint/checkpoint.hpp"
-
-#include <caf/send.hpp>
 
 namespace curfew {
 namespace {
 
 class supervisor_state {
 public:
-  supervisor_state(supervisor_actor::pointer self, context_ptr shared,
+  supervisor_state(supervisor_actor::pointer self, supervisor_links links,
                    const store::checkpoint::snapshot* recovered, const session_visitor& on_restore)
-      : self_{self}, context_{std::move(shared)}, timers_{self, *context_},
-        sweeper_{roster_, context_->clock, context_->metrics,
-                 [this](const auto& due, bool shutting_down) { check(due, shutting_down); }},
-        admission_{self, *context_, roster_, sweeper_, recovered->progress().last_ordinal},
-        leases_{self, *context_, roster_, sweeper_, recovered->progress().last_token} {
-    recovered->each_lease([this](lease held) { leases_.restore(std::move(held)); });
+      : self_{self}, links_{std::move(links)}, timers_{self, links_.settings.fixed, links_.clock},
+        sweeper_{roster_, links_.clock, links_.metrics.sweep_time,
+                 [this](const auto& due, bool closing) { check(due, closing); }},
+        admission_{self, links_, roster_, sweeper_, recovered->progress().last_ordinal} {
     std::vector<std::pair<session_id, deadlines>> checks;
     recovered->each_live_session([&](session_state state) {
       on_restore(state);
       roster_.add(state.terms);
-      context_->ownership.claim(state.resources);
+      links_.owners.claim(state.resources);
       const auto id = state.terms.id;
       checks.emplace_back(id, spawn(std::move(state)));
     });
@@ -41,82 +31,88 @@ public:
   supervisor_state& operator=(const supervisor_state&) = delete;
 
   /// Session actors go with their last handle.
-  ~supervisor_state() { context_->directory.clear(); }
+  ~supervisor_state() { links_.sessions.clear(); }
 
   supervisor_actor::behavior_type make_behavior() {
     ignore_failed_requests(self_);
     return {
-        [this](start_atom) { start(); },
-        [this](call_ptr& next) { serve(std::move(next)); },
-        [this](const continuation& then) {
-          then();
+        [this](const call_ptr& next) {
+          serve_as<server::supervisor>(next->request(), [&](auto& body) { serve(body, next); });
           set_alarm();
         },
-        [this](created_atom, const session_id& id) { activate(id); },
-        [this](const session_id& id, deadlines due) { reschedule(id, due); },
-        [this](ended_atom, const session_id& id) { forget(id); },
-        [this](died_atom, const session_id& id) { begin_restore(id); },
-        [this](restore_atom, const session_id& id) { restore(id); },
-        [this](check_atom) { sweeper_.settle(std::nullopt, [] {}); },
-        [this](sweep_atom) { sweep_if(timers_.interval_passed()); },
-        [this](wake_atom, std::uint64_t alarm) { sweep_if(timers_.alarm_rang(alarm)); },
-        [this](const overdue_leases& found) { leases_.clear(found); },
-        [this](lease_atom, wake_atom, std::uint64_t alarm) { leases_.wake(alarm); },
-        [this](release_atom, const lease_name& name) { leases_.submit_held(name); },
-        [this](drain_atom, continuation& then) { drain(std::move(then)); },
+        [this](msg::creation_durable created) { activate(created.session); },
+        [this](msg::end_durable ended) {
+          roster_.remove(ended.session);
+          heard_from(ended.session);
+        },
+        [this](msg::rescheduled report) {
+          roster_.schedule(report.session, report.due);
+          heard_from(report.session);
+        },
+        [this](msg::undelivered& content) { route(std::move(content)); },
+        [this](msg::alarm_rang alarm) { sweep_if(timers_.alarm_rang(alarm.number)); },
+        [this](msg::sweep_interval_passed) { sweep_if(timers_.interval_passed()); },
+        [this](msg::end_overdue_sessions) { sweeper_.settle(std::nullopt, [] {}); },
+        [this](const msg::engine_identified& found) {
+          admission_.go_on(found);
+          set_alarm();
+        },
+        [this](const msg::sandbox_start_finished& done) {
+          admission_.answer(done.create, done.reply);
+          set_alarm();
+        },
+        [this](msg::session_actor_died died) { begin_restore(died.session); },
+        [this](msg::ready_to_restore ready) { restore(ready.session); },
+        [this](msg::start) {
+          timers_.start();
+          set_alarm();
+        },
+        [this](const msg::drain& stop) {
+          timers_.stop();
+          drained_ = stop.then;
+          finish_draining();
+        },
     };
   }
 
 private:
-  void start() {
-    timers_.start();
-    set_alarm();
-  }
-
-  void serve(call_ptr next) {
-    if (std::holds_alternative<v1::create_session>(next->request()) && !next->engine_result())
-      admission_.create(std::move(next));
-    else if (lease_desk::serves(next->request()))
-      leases_.serve(std::move(next));
-    else if (holds_any<v1::list_leases>(next->request()))
-      pass_to_archive(std::nullopt, next);
-    else if (const auto* list = std::get_if<v1::list_sessions>(&next->request()); list == nullptr)
-      route(std::move(next));
-    else if (list->state == "pending")
-      next->answer(admission_.list_pending(*list));
+  void serve(const v1::create_session&, const call_ptr& next) { admission_.create(next); }
+  void serve(const v1::list_leases&, const call_ptr& next) { pass_to_archive(std::nullopt, next); }
+  void serve(const v1::list_sessions& request, const call_ptr& next) {
+    if (request.state == "pending")
+      next->answer(admission_.list_pending(request));
     else
-      pass_to_archive(list->agent_id, next);
-    set_alarm();
+      pass_to_archive(request.agent_id, next);
   }
 
   /// Once the overdue sessions that a list could meet have ended.
   void pass_to_archive(const std::optional<std::string>& agent_id, const call_ptr& next) {
-    sweeper_.settle(agent_id, [this, next] { self_->send(context_->archive, next); });
+    sweeper_.settle(agent_id, [this, next] { self_->send(links_.archive, next); });
   }
 
   /// Only here can "no actor" be told from "no actor yet", since only this actor starts them.
-  void route(call_ptr next) {
-    const auto id = next->session();
-    next = deliver(*context_, std::move(next));
-    if (!next)
-      return;
-    if (roster_.contains(id))
-      parked_[id].push_back(std::move(next));
+  void route(msg::undelivered content) {
+    const auto id = content.call->session();
+    if (links_.sessions.find(id))
+      content.resend();
+    else if (roster_.contains(id))
+      deferred_[id].push_back(std::move(content));
     else
-      self_->send(context_->archive, std::move(next));
+      self_->send(links_.archive, msg::answer_from_stored_session{std::move(content.call)});
   }
 
-  void unpark(const session_id& id) {
-    if (auto waiting = parked_.extract(id))
-      for (auto& next : waiting.mapped())
-        route(std::move(next));
+  void route_deferred(const session_id& id) {
+    if (auto waiting = deferred_.extract(id))
+      for (auto& content : waiting.mapped())
+        route(std::move(content));
   }
 
   /// Returns when to check it.
   deadlines spawn(session_state state) {
     const auto id = state.terms.id;
-    const auto due = next_check(state, context_->clock.now());
-    context_->directory.place(id, spawn_session(self_->system(), context_, std::move(state), due));
+    const auto due = next_check(state, links_.clock.now());
+    directory::standing known{state.terms.agent_id, due};
+    links_.sessions.place(id, links_.spawn_session(std::move(state), due), std::move(known));
     return due;
   }
 
@@ -124,61 +120,50 @@ private:
     const auto session = admission_.take(id);
     const auto& terms = session.state.terms;
     roster_.schedule(id, spawn(session.state));
-    context_->connect(id, session.creator->connection());
-    context_->metrics.session_created();
+    links_.sessions.connect(id, session.creator->connection());
+    links_.metrics.created.add();
     if (logging::enabled(logging::level::debug))
       logging::write(
           logging::level::debug, "session created",
           {{"session_id", id.text()}, {"agent_id", terms.agent_id}, {"policy", terms.policy}});
     admission_.complete(session);
-    unpark(id);
+    route_deferred(id);
     set_alarm();
     finish_draining();
   }
 
-  void check(const std::vector<session_id>& due, bool shutting_down) {
-    const commit_queue::gathering until_flushed;
+  void check(const std::vector<session_id>& due, bool closing) {
+    const log_writer::gathering until_flushed;
     // One that is being restored reports back when it is.
     for (const auto& id : due)
-      if (const auto actor = context_->directory.find(id))
-        send_and_lend_thread(actor, check_atom::value, shutting_down);
-    context_->flush_gathered();
-  }
-
-  void reschedule(const session_id& id, deadlines due) {
-    roster_.schedule(id, due);
-    heard_from(id);
-  }
-
-  void forget(const session_id& id) {
-    roster_.remove(id);
-    heard_from(id);
+      if (const auto actor = links_.sessions.find(id))
+        send_to(actor, msg::check_deadlines{closing}, thread_use::lend);
+    links_.log.flush();
   }
 
   /// The session is on the schedule again, or has left the roster: what waited for that goes on.
   void heard_from(const session_id& id) {
-    // The sweeper first, or it would take this for the answer to a check that the leases ask for.
     sweeper_.heard_from(id);
-    leases_.session_changed(id);
-    unpark(id);
+    route_deferred(id);
     set_alarm();
   }
 
   /// The barrier makes the records that the actor submitted before it died count.
   void begin_restore(const session_id& id) {
-    context_->directory.vacate(id);
-    context_->when_durable(
-        [self = context_->supervisor, id] { caf::anon_send(self, restore_atom::value, id); });
+    links_.sessions.vacate(id);
+    links_.log.when_durable(
+        [self = supervisor_actor{self_}, id] { caf::anon_send(self, msg::ready_to_restore{id}); });
   }
 
   void restore(const session_id& id) {
-    self_->request(context_->archive, caf::infinite, id).then([this, id](maybe_session& state) {
-      if (!state || state->end)
-        return;
-      roster_.schedule(id, spawn(std::move(*state)));
-      context_->metrics.session_restored();
-      heard_from(id);
-    });
+    self_->request(links_.archive, caf::infinite, msg::find_session{id})
+        .then([this, id](msg::session_found& found) {
+          if (!found.state || found.state->end)
+            return;
+          roster_.schedule(id, spawn(std::move(*found.state)));
+          links_.metrics.restored.add();
+          heard_from(id);
+        });
   }
 
   void sweep_if(bool due) {
@@ -189,47 +174,38 @@ private:
 
   /// A running sweep has taken sessions off the schedule, and ends with a message that comes here.
   void set_alarm() {
-    context_->sweeping = sweeper_.running();
+    links_.gauge.set_sweeping(sweeper_.running());
     if (!sweeper_.running())
       timers_.wake_for(roster_.earliest());
   }
 
-  void drain(continuation then) {
-    timers_.stop();
-    leases_.dismiss_waiters();
-    drained_ = std::move(then);
-    finish_draining();
-  }
-
   /// The last sweep must see the sessions that were admitted before the drain began.
   void finish_draining() {
-    if (!drained_ || context_->pending_sessions > 0)
+    if (!drained_ || links_.gauge.pending() > 0)
       return;
-    if (context_->settings.shutdown == shutdown_mode::close)
+    if (links_.settings.fixed.shutdown == shutdown_mode::close)
       sweeper_.close_all(std::exchange(drained_, nullptr));
     else
       sweeper_.sweep(std::exchange(drained_, nullptr));
   }
 
   supervisor_actor::pointer self_;
-  context_ptr context_;
+  supervisor_links links_;
   roster roster_;
   sweep_timers timers_;
   sweeper sweeper_;
   admission admission_;
-  lease_desk leases_;
-  /// Calls for sessions that are between actors: pending, being restored, or just ended.
-  std::unordered_map<session_id, std::vector<call_ptr>> parked_;
+  /// For sessions that are between actors: pending, being restored, or just ended.
+  std::unordered_map<session_id, std::vector<msg::undelivered>> deferred_;
   continuation drained_;
 };
 
 } // namespace
 
-supervisor_actor spawn_supervisor(caf::actor_system& system, const context_ptr& shared,
-                                  const store::checkpoint& recovered,
+supervisor_actor spawn_supervisor(const spawner& actors, const supervisor_links& links,
+                                  const store::checkpoint::snapshot& recovered,
                                   const session_visitor& on_restore) {
-  const auto snapshot = recovered.read();
-  return spawn_vital<supervisor_actor, supervisor_state>(system, shared, &snapshot, on_restore);
+  return actors.spawn<supervisor_actor, supervisor_state>(links, &recovered, on_restore);
 }
 
 } // namespace curfew

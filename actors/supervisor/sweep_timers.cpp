@@ -5,9 +5,9 @@
 namespace curfew {
 
 void sweep_timers::start() {
-  running_ = context_.settings.sweeper != sweeper_mode::on_access;
+  running_ = settings_.sweeper != sweeper_mode::on_access;
   if (running_)
-    owner_->delayed_send(owner_, context_.settings.sweep_interval, sweep_atom::value);
+    owner_->delayed_send(owner_, settings_.sweep_interval, msg::sweep_interval_passed{});
 }
 
 bool sweep_timers::interval_passed() {
@@ -25,14 +25,14 @@ bool sweep_timers::alarm_rang(std::uint64_t alarm) {
 }
 
 void sweep_timers::wake_for(deadlines due) {
-  if (!running_ || context_.settings.sweeper != sweeper_mode::prompt ||
+  if (!running_ || settings_.sweeper != sweeper_mode::prompt ||
       (due.wall >= covered_.wall && due.service >= covered_.service))
     return;
   covered_ = {std::min(due.wall, covered_.wall), std::min(due.service, covered_.service)};
-  const auto wait = context_.clock.until(covered_);
+  const auto wait = clock_.until(covered_);
   // The periodic sweep comes before any later alarm would, and sets it then.
-  if (wait < context_.settings.sweep_interval)
-    owner_->delayed_send(owner_, wait, wake_atom::value, ++latest_alarm_);
+  if (wait < settings_.sweep_interval)
+    owner_->delayed_send(owner_, wait, msg::alarm_rang{++latest_alarm_});
 }
 
 } // namespace curfew

@@ -1,15 +1,17 @@
 #pragma once
 
-#include "actors/context.hpp"
+#include "actors/runtime/spawn.hpp"
+#include "actors/runtime/timekeeper.hpp"
 
 namespace curfew {
 
-/// The supervisor's timed messages: `sweep_atom` every interval and, in prompt mode, `wake_atom` at
-/// the earliest deadline. CAF cannot cancel either, so stale ones are told apart on arrival.
+/// The supervisor's timed messages: one every interval and, in prompt mode, an alarm at the
+/// earliest deadline. CAF cannot cancel either, so stale ones are told apart on arrival.
 class sweep_timers {
 public:
-  sweep_timers(supervisor_actor::pointer owner, const context& shared)
-      : owner_{owner}, context_{shared} {}
+  sweep_timers(supervisor_actor::pointer owner, const service_settings& settings,
+               const timekeeper& clock)
+      : owner_{owner}, settings_{settings}, clock_{clock} {}
 
   void start();
   void stop() { running_ = false; }
@@ -23,7 +25,8 @@ public:
 
 private:
   supervisor_actor::pointer owner_;
-  const context& context_;
+  const service_settings& settings_;
+  const timekeeper& clock_;
   bool running_ = false;
   std::uint64_t latest_alarm_ = 0;
   /// The deadlines that a message is already on its way for.

@@ -4,8 +4,8 @@
 
 namespace curfew {
 
-sweeper::sweeper(roster& sessions, const timekeeper& clock, metrics& telemetry, checker check)
-    : roster_{sessions}, clock_{clock}, metrics_{telemetry}, check_{std::move(check)} {}
+sweeper::sweeper(roster& sessions, const timekeeper& clock, histogram& sweep_time, checker check)
+    : roster_{sessions}, clock_{clock}, sweep_time_{sweep_time}, check_{std::move(check)} {}
 
 void sweeper::sweep(continuation then) {
   auto& next = next_ ? *next_ : next_.emplace(run{});
@@ -54,7 +54,7 @@ void sweeper::proceed() {
       return;
     const auto finished = std::move(*running_);
     running_.reset();
-    metrics_.swept(clock_.uptime() - finished.started);
+    sweep_time_.observe(clock_.uptime() - finished.started);
     for (const auto& then : finished.waiting)
       then();
   }

@@ -1,8 +1,8 @@
 #pragma once
 
+#include "actors/runtime/metrics.hpp"
+#include "actors/runtime/timekeeper.hpp"
 #include "actors/supervisor/roster.hpp"
-#include "actors/telemetry/metrics.hpp"
-#include "actors/time/timekeeper.hpp"
 
 #include <unordered_set>
 
@@ -18,7 +18,7 @@ public:
   using checker = std::function<void(const std::vector<session_id>&, bool shutting_down)>;
   using continuation = std::function<void()>;
 
-  sweeper(roster& sessions, const timekeeper& clock, metrics& telemetry, checker check);
+  sweeper(roster& sessions, const timekeeper& clock, histogram& sweep_time, checker check);
 
   /// Starts a sweep, after the one that is running if there is one, and continues when it is over.
   void sweep(continuation then = {});
@@ -33,7 +33,6 @@ public:
   /// The session has ended, or is on the roster's schedule again.
   void heard_from(const session_id& id);
 
-  [[nodiscard]] bool is_checking(const session_id& id) const { return checking_.contains(id); }
   [[nodiscard]] bool running() const { return running_.has_value(); }
 
 private:
@@ -47,7 +46,7 @@ private:
 
   roster& roster_;
   const timekeeper& clock_;
-  metrics& metrics_;
+  histogram& sweep_time_;
   checker check_;
   std::optional<run> running_;
   std::optional<run> next_;

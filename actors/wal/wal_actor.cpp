@@ -1,9 +1,9 @@
 #include "actors/wal/wal_actor.hpp"
 
-#include "actors/spawn.hpp"
-#include "actors/telemetry/logging.hpp"
-#include "store/encoding.hpp"
-#include "store/log/log.hpp"
+#include "actors/runtime/logging.hpp"
+#include "store/state/encoding.hpp"
+
+#include <deque>
 
 namespace curfew {
 namespace {
@@ -23,22 +23,30 @@ bool is_for_catalog(const record& entry) {
 
 class wal_state {
 public:
-  wal_state(wal_actor::pointer self, context_ptr shared, std::shared_ptr<store::log> recovered,
+  wal_state(wal_actor::pointer self, const wal_links& links, std::shared_ptr<store::log> recovered,
             log_index last)
-      : self_{self}, context_{std::move(shared)}, log_{std::move(recovered)}, last_{last} {
-    context_->metrics.applied(last);
+      : self_{self}, links_{links}, log_{std::move(recovered)}, last_{last} {
+    links_.metrics.last_index.set(last);
   }
 
   wal_state(const wal_state&) = delete;
   wal_state& operator=(const wal_state&) = delete;
-  ~wal_state() { context_->commits.close(); }
+  ~wal_state() { links_.writer.close(); }
 
   wal_actor::behavior_type make_behavior() {
     return {
-        [this](caf::flush_atom) { flush(); },
-        [this](retry_atom) { append(); },
-        [this](heartbeat_atom) { heartbeat(); },
-        [this](release_atom, log_index checkpointed) { log_->release(checkpointed); },
+        [this](msg::commits& arrived) {
+          std::ranges::move(arrived.list, std::back_inserter(waiting_));
+          if (!std::exchange(busy_, true))
+            self_->send(self_, msg::write_batch{}); // Behind the others in the mailbox.
+        },
+        [this](msg::write_batch) { seal(); },
+        [this](msg::retry_batch) { append(); },
+        [this](msg::heartbeat) { heartbeat(); },
+        [this](msg::segments_checkpointed covered) {
+          links_.gauge.checkpointed(covered.bytes);
+          log_->release(covered.up_to);
+        },
     };
   }
 
@@ -52,22 +60,21 @@ private:
     bool refused = false;
   };
 
-  /// Only one flush is asked for at a time: the next, once this one is complete.
-  void flush() {
-    sealed_batch next{context_->commits.take(max_batch_writes)};
-    next.content->records.reserve(next.commits.size());
+  void seal() {
+    sealed_batch next;
     bool must_sync = false;
-    for (auto& taken : next.commits) {
-      next.writes += taken.writes();
+    for (; !waiting_.empty() && next.writes < max_batch_writes; waiting_.pop_front()) {
+      auto& taken = next.commits.emplace_back(std::move(waiting_.front()));
+      next.writes += taken.writes;
       must_sync = must_sync || taken.notes_time || !taken.records.empty();
       std::ranges::move(taken.records, std::back_inserter(next.content->records));
     }
     if (!must_sync)
       return complete(next.commits);
-    sealed_at_ = context_->clock.uptime();
-    context_->wal_gauge.begin_commit(sealed_at_);
+    sealed_at_ = links_.clock.uptime();
+    links_.gauge.begin_commit(sealed_at_);
     next.content->index = last_ + 1;
-    next.content->at = context_->clock.begin_commit();
+    next.content->at = links_.clock.begin_commit();
     next.bytes = store::encode(*next.content);
     sealed_ = std::move(next);
     append();
@@ -77,25 +84,26 @@ private:
     if (!sealed_)
       return;
     const auto cause = log_->append(last_ + 1, sealed_->bytes);
-    context_->log_is_full = log_->is_full();
+    links_.space.set_exhausted(log_->is_full());
     if (cause) {
       if (!std::exchange(sealed_->refused, true))
         logging::write(logging::level::warning, "log cannot commit", {{"cause", *cause}});
-      return self_->delayed_send(self_, retry_delay, retry_atom::value);
+      return self_->delayed_send(self_, retry_delay, msg::retry_batch{});
     }
     auto done = std::move(*sealed_);
     sealed_.reset();
-    context_->metrics.applied(++last_);
+    links_.metrics.last_index.set(++last_);
     if (done.refused)
       logging::write(logging::level::info, "log commits again");
-    const auto now = context_->clock.uptime();
-    context_->clock.end_commit(done.content->at);
-    context_->wal_gauge.end_commit(done.writes, done.bytes.size(), now);
-    context_->metrics.committed(done.content->records.size(), now - sealed_at_);
-    const durable_batch durable{std::move(done.content), done.bytes.size()};
-    self_->send(context_->archive, durable);
+    const auto now = links_.clock.uptime();
+    links_.clock.end_commit(done.content->at);
+    links_.gauge.end_commit(done.writes, done.bytes.size(), now);
+    links_.metrics.batch_records.observe(done.content->records.size());
+    links_.metrics.sync_time.observe(now - sealed_at_);
+    const msg::durable_batch durable{std::move(done.content), done.bytes.size()};
+    self_->send(links_.archive, durable);
     if (std::ranges::any_of(durable.batch->records, is_for_catalog))
-      self_->send(context_->catalog, durable);
+      self_->send(links_.catalog, durable);
     complete(done.commits);
   }
 
@@ -104,28 +112,31 @@ private:
       for (const auto& step : next.then)
         step();
       // Only now, or a session could tell of its end before the supervisor has been told.
-      context_->commits.confirm();
+      links_.writer.confirm();
     }
-    context_->for_supervisor.release();
-    if (!context_->commits.rest())
-      self_->send(self_, caf::flush_atom::value);
+    busy_ = !waiting_.empty();
+    if (busy_)
+      self_->send(self_, msg::write_batch{});
   }
 
   void heartbeat() {
     log_->look_for_room();
-    context_->log_is_full = log_->is_full();
-    const bool noted_lately = context_->clock.uptime() - sealed_at_ < heartbeat_period_ / 2;
-    const bool timers_run = context_->directory.count().live > 0 || context_->leases > 0;
-    if (timers_run && !sealed_ && (!noted_lately || context_->clock.paused()))
-      context_->submit({.notes_time = true});
-    self_->delayed_send(self_, heartbeat_period_, heartbeat_atom::value);
+    links_.space.set_exhausted(log_->is_full());
+    const bool noted_lately = links_.clock.uptime() - sealed_at_ < heartbeat_period_ / 2;
+    const bool timers_run = links_.sessions.count().live > 0 || links_.leases.held() > 0;
+    if (timers_run && !sealed_ && (!noted_lately || links_.clock.paused()))
+      links_.writer.submit({.notes_time = true});
+    self_->delayed_send(self_, heartbeat_period_, msg::heartbeat{});
     heartbeat_period_ = std::min(heartbeat_period_ * 5 / 4, steady_heartbeat);
   }
 
   wal_actor::pointer self_;
-  context_ptr context_;
+  wal_links links_;
   std::shared_ptr<store::log> log_;
   log_index last_;
+  std::deque<commit> waiting_;
+  /// From asking for a batch until it is complete.
+  bool busy_ = false;
   std::optional<sealed_batch> sealed_;
   duration sealed_at_{};
   duration heartbeat_period_ = first_heartbeat;
@@ -133,10 +144,9 @@ private:
 
 } // namespace
 
-wal_actor spawn_wal(caf::actor_system& system, const context_ptr& shared,
+wal_actor spawn_wal(const spawner& actors, const wal_links& links,
                     std::shared_ptr<store::log> recovered, log_index last) {
-  return spawn_vital<wal_actor, wal_state, blocks::on_disk>(system, shared, std::move(recovered),
-                                                            last);
+  return actors.spawn<wal_actor, wal_state, runs_on::own_thread>(links, std::move(recovered), last);
 }
 
 } // namespace curfew

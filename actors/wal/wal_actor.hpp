@@ -1,16 +1,30 @@
 #pragma once
 
-#include "actors/context.hpp"
+#include "actors/runtime/spawn.hpp"
+#include "actors/runtime/timekeeper.hpp"
+#include "actors/shared/directory.hpp"
+#include "actors/shared/gauges.hpp"
+#include "actors/shared/log_writer.hpp"
+#include "actors/shared/metrics.hpp"
+#include "store/log/log.hpp"
 
 namespace curfew {
 
-namespace store {
-class log;
-} // namespace store
+struct wal_links {
+  const archive_actor& archive;
+  const catalog_actor& catalog;
+  log_writer& writer;
+  wal_gauge& gauge;
+  free_space& space;
+  timekeeper& clock;
+  const directory& sessions;
+  const lease_count& leases;
+  wal_metrics& metrics;
+};
 
 /// Group commit: whatever arrives during one sync is the next batch, with no waiting timer. If a
 /// sync fails the actor dies, which is fatal, and nothing of that batch is acknowledged.
-wal_actor spawn_wal(caf::actor_system& system, const context_ptr& shared,
+wal_actor spawn_wal(const spawner& actors, const wal_links& links,
                     std::shared_ptr<store::log> recovered, log_index last);
 
 } // namespace curfew

@@ -1,6 +1,6 @@
 #include "app/config/address.hpp"
 
-#include "app/text/input_error.hpp"
+#include "app/formats/text/input_error.hpp"
 
 #include <fmt/format.h>
 

@@ -1,8 +1,8 @@
 #pragma once
 
-#include "actors/telemetry/logging.hpp"
+#include "actors/runtime/logging.hpp"
 #include "app/config/address.hpp"
-#include "app/http/settings.hpp"
+#include "app/config/http_settings.hpp"
 #include "messages/access.hpp"
 #include "messages/settings.hpp"
 
@@ -44,7 +44,7 @@ struct config {
   logging::level log_level = logging::level::info;
   std::optional<cluster_settings> cluster;
   service_settings service;
-  rulebook rules;
+  reloadable_settings rules;
   std::vector<token> tokens;
 
   [[nodiscard]] bool opens_caf_port() const {

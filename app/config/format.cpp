@@ -1,5 +1,5 @@
 #include "app/config/schema.hpp"
-#include "app/text/durations.hpp"
+#include "app/formats/text/durations.hpp"
 
 #include <boost/json/serialize.hpp>
 #include <boost/url/url.hpp>

@@ -1,7 +1,7 @@
 #include "app/config/setting.hpp"
-#include "app/text/input_error.hpp"
-#include "app/text/suggest.hpp"
-#include "app/text/text_file.hpp"
+#include "app/formats/text/input_error.hpp"
+#include "app/formats/text/suggest.hpp"
+#include "app/formats/text/text_file.hpp"
 
 #include <fmt/format.h>
 
@@ -33,7 +33,7 @@ std::vector<std::pair<std::string, setting>> named_tables(const setting& root,
   return found ? found->entries() : std::vector<std::pair<std::string, setting>>{};
 }
 
-void read_signals(const setting& root, rulebook& rules) {
+void read_signals(const setting& root, reloadable_settings& rules) {
   for (const auto& [name, table] : named_tables(root, "signals")) {
     auto& type = rules.signals[name];
     table.read_keys(type);
@@ -42,7 +42,8 @@ void read_signals(const setting& root, rulebook& rules) {
   }
 }
 
-void require_known_type(const setting& where, const std::string& name, const rulebook& rules) {
+void require_known_type(const setting& where, const std::string& name,
+                        const reloadable_settings& rules) {
   if (rules.signals.contains(name))
     return;
   std::vector<std::string> types;
@@ -52,7 +53,7 @@ void require_known_type(const setting& where, const std::string& name, const rul
   where.fail(fmt::format(R"(unknown signal type "{}"; {})", name, suggest(name, types)));
 }
 
-void read_policy(const setting& table, policy& target, const rulebook& rules) {
+void read_policy(const setting& table, policy& target, const reloadable_settings& rules) {
   table.read_keys(target);
   const auto require_known = [&](std::string_view key, const std::optional<signal_names>& names) {
     for (const auto& name : names.value_or(signal_names{}))
@@ -62,14 +63,14 @@ void read_policy(const setting& table, policy& target, const rulebook& rules) {
   require_known("denied_signals", target.denied_signals);
 }
 
-void check_scoring(const setting& table, const scoring& read, const rulebook& rules) {
+void check_scoring(const setting& table, const scoring& read, const reloadable_settings& rules) {
   for (const auto& weighted : read.popularity.weights)
     require_known_type(table.child("signals").value(), weighted.first, rules);
   if (read.popularity.velocity_window == window::all_time)
     table.child("velocity_window").value().fail(R"(must be one of "1h", "24h", "7d")");
 }
 
-void read_ranking(const setting& root, rulebook& rules) {
+void read_ranking(const setting& root, reloadable_settings& rules) {
   for (const auto& [name, table] : named_tables(root, "profiles")) {
     auto& target = rules.profiles[name];
     table.read_keys(target);
@@ -83,7 +84,7 @@ void read_ranking(const setting& root, rulebook& rules) {
   }
 }
 
-void read_policies(const setting& root, rulebook& rules) {
+void read_policies(const setting& root, reloadable_settings& rules) {
   const auto tables = named_tables(root, "policies");
   auto& inherited = rules.policies.at(std::string{default_policy});
   for (const auto& [name, table] : tables)
@@ -94,7 +95,7 @@ void read_policies(const setting& root, rulebook& rules) {
       read_policy(table, rules.policies[name] = inherited, rules);
 }
 
-void read_resources(const setting& root, rulebook& rules) {
+void read_resources(const setting& root, reloadable_settings& rules) {
   for (const auto& [name, table] : named_tables(root, "resources")) {
     auto& kind = rules.resources[name];
     table.read_keys(kind);

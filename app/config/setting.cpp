@@ -1,7 +1,7 @@
 #include "app/config/setting.hpp"
 
-#include "app/text/input_error.hpp"
-#include "app/text/suggest.hpp"
+#include "app/formats/text/input_error.hpp"
+#include "app/formats/text/suggest.hpp"
 
 #include <fmt/format.h>
 

@@ -2,10 +2,10 @@
 
 #include "app/config/setting.hpp"
 #include "app/config/token.hpp"
-#include "app/hooks/signature.hpp"
-#include "app/text/durations.hpp"
-#include "app/text/input_error.hpp"
-#include "app/text/text_file.hpp"
+#include "app/config/webhook_secret.hpp"
+#include "app/formats/text/durations.hpp"
+#include "app/formats/text/input_error.hpp"
+#include "app/formats/text/text_file.hpp"
 
 #include <boost/url/parse.hpp>
 #include <fmt/format.h>
@@ -130,7 +130,7 @@ void setting::read(webhook_url& value) const {
 void setting::read(webhook_secret& value) const {
   read(value.file);
   try {
-    value.key = hooks::decode_secret(read_text_file(value.file));
+    value.key = decode_secret(read_text_file(value.file));
   } catch (const input_error& error) {
     fail(error.what());
   }

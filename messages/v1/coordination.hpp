@@ -59,6 +59,15 @@ struct acquire_lease {
   std::optional<milliseconds> wait_ms;
   std::optional<std::string> session_id;
   std::optional<std::string> nonce;
+
+  void limits(auto&& field) const {
+    field(key, must_be::name{});
+    field(namespace_, must_be::name{max_namespace});
+    field(owner, must_be::name{});
+    field(ttl_ms, must_be::time_span{});
+    field(wait_ms, must_be::wait{});
+    field(nonce, must_be::name{});
+  }
 };
 BOOST_DESCRIBE_STRUCT(acquire_lease, (),
                       (key, owner, ttl_ms, namespace_, wait_ms, session_id, nonce))
@@ -70,6 +79,12 @@ struct renew_lease {
   std::string lease_id;
   std::optional<std::string> namespace_;
   std::optional<milliseconds> ttl_ms;
+
+  void limits(auto&& field) const {
+    field(key, must_be::name{});
+    field(namespace_, must_be::name{max_namespace});
+    field(ttl_ms, must_be::time_span{});
+  }
 };
 BOOST_DESCRIBE_STRUCT(renew_lease, (), (key, lease_id, namespace_, ttl_ms))
 
@@ -79,6 +94,11 @@ struct release_lease {
   std::string key;
   std::string lease_id;
   std::optional<std::string> namespace_;
+
+  void limits(auto&& field) const {
+    field(key, must_be::name{});
+    field(namespace_, must_be::name{max_namespace});
+  }
 };
 BOOST_DESCRIBE_STRUCT(release_lease, (), (key, lease_id, namespace_))
 
@@ -87,6 +107,11 @@ struct get_lease {
   using reply = lease_status;
   std::string key;
   std::optional<std::string> namespace_;
+
+  void limits(auto&& field) const {
+    field(key, must_be::name{});
+    field(namespace_, must_be::name{max_namespace});
+  }
 };
 BOOST_DESCRIBE_STRUCT(get_lease, (), (key, namespace_))
 
@@ -96,6 +121,12 @@ struct list_leases {
   std::optional<std::string> namespace_;
   std::optional<std::uint64_t> limit;
   std::optional<std::string> cursor;
+
+  void limits(auto&& field) const {
+    field(namespace_, must_be::name{max_namespace});
+    field(limit, must_be::page_size{});
+    field(cursor, must_be::name{800});
+  }
 };
 BOOST_DESCRIBE_STRUCT(list_leases, (), (namespace_, limit, cursor))
 
@@ -105,6 +136,12 @@ struct put_decision {
   std::string txn_id;
   std::string outcome;
   std::optional<milliseconds> ttl_ms;
+
+  void limits(auto&& field) const {
+    field(txn_id, must_be::name{});
+    field(outcome, must_be::one_of{{"commit", "rollback"}});
+    field(ttl_ms, must_be::time_span{});
+  }
 };
 BOOST_DESCRIBE_STRUCT(put_decision, (), (txn_id, outcome, ttl_ms))
 
@@ -112,6 +149,8 @@ struct get_decision {
   static constexpr std::string_view name = "get_decision";
   using reply = decision;
   std::string txn_id;
+
+  void limits(auto&& field) const { field(txn_id, must_be::name{}); }
 };
 BOOST_DESCRIBE_STRUCT(get_decision, (), (txn_id))
 

@@ -17,6 +17,17 @@ struct item {
   std::vector<std::string> tags;
   std::optional<instant> created_at;
   std::vector<float> embedding;
+
+  void limits(auto&& field) const {
+    field(id, must_be::name{max_item_id});
+    field(title, must_be::text{});
+    field(text, must_be::text{std::size_t{1} << 20U});
+    field(creator, must_be::text{max_label});
+    field(format, must_be::text{max_label});
+    field(tags, must_be::names{max_labels, max_label});
+    field(created_at, must_be::date{});
+    field(embedding, must_be::direction{});
+  }
 };
 BOOST_DESCRIBE_STRUCT(item, (), (id, title, text, creator, format, tags, created_at, embedding))
 
@@ -60,6 +71,8 @@ struct put_items {
   static constexpr std::string_view name = "put_items";
   using reply = written_count;
   std::vector<item> items;
+
+  void limits(auto&& field) const { field(items, must_be::batch{max_batch}); }
 };
 BOOST_DESCRIBE_STRUCT(put_items, (), (items))
 
@@ -67,6 +80,8 @@ struct get_item {
   static constexpr std::string_view name = "get_item";
   using reply = item;
   std::string id;
+
+  void limits(auto&& field) const { field(id, must_be::name{max_item_id}); }
 };
 BOOST_DESCRIBE_STRUCT(get_item, (), (id))
 
@@ -74,6 +89,8 @@ struct delete_item {
   static constexpr std::string_view name = "delete_item";
   using reply = done;
   std::string id;
+
+  void limits(auto&& field) const { field(id, must_be::name{max_item_id}); }
 };
 BOOST_DESCRIBE_STRUCT(delete_item, (), (id))
 
@@ -84,6 +101,14 @@ struct shared_signal {
   std::optional<double> weight;
   std::optional<std::string> user_id;
   std::optional<instant> at;
+
+  void limits(auto&& field) const {
+    field(type, must_be::configured::signal_type);
+    field(item, must_be::name{max_item_id});
+    field(weight, must_be::weight{});
+    field(user_id, must_be::name{});
+    field(at, must_be::date{});
+  }
 };
 BOOST_DESCRIBE_STRUCT(shared_signal, (), (type, item, weight, user_id, at))
 
@@ -91,6 +116,8 @@ struct record_signals {
   static constexpr std::string_view name = "record_signals";
   using reply = written_count;
   std::vector<shared_signal> signals;
+
+  void limits(auto&& field) const { field(signals, must_be::batch{max_batch}); }
 };
 BOOST_DESCRIBE_STRUCT(record_signals, (), (signals))
 
@@ -98,6 +125,8 @@ struct get_item_signals {
   static constexpr std::string_view name = "get_item_signals";
   using reply = item_signals;
   std::string id;
+
+  void limits(auto&& field) const { field(id, must_be::name{max_item_id}); }
 };
 BOOST_DESCRIBE_STRUCT(get_item_signals, (), (id))
 
@@ -105,6 +134,8 @@ struct get_preference {
   static constexpr std::string_view name = "get_preference";
   using reply = preference;
   std::string user_id;
+
+  void limits(auto&& field) const { field(user_id, must_be::name{}); }
 };
 BOOST_DESCRIBE_STRUCT(get_preference, (), (user_id))
 

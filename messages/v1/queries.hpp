@@ -17,6 +17,14 @@ struct filter {
   std::optional<instant> created_after;
   /// Item ids.
   std::vector<std::string> exclude;
+
+  void limits(auto&& field) const {
+    field(creators, must_be::names{max_labels, max_label});
+    field(formats, must_be::names{max_labels, max_label});
+    field(tags, must_be::names{max_labels, max_label});
+    field(created_after, must_be::date{});
+    field(exclude, must_be::names{max_batch, max_item_id});
+  }
 };
 BOOST_DESCRIBE_STRUCT(filter, (), (creators, formats, tags, created_after, exclude))
 
@@ -56,6 +64,15 @@ struct retrieve {
   std::optional<std::string> similar_to;
   std::optional<v1::filter> filter;
   std::optional<std::uint64_t> limit;
+
+  void limits(auto&& field) const {
+    field(profile, must_be::configured::profile);
+    field(similar_to, must_be::name{max_item_id});
+    field(user_id, must_be::name{});
+    field(limit, must_be::page_size{});
+    field(filter, must_be::valid{});
+    field(similar_to, must_be::example_for{profile});
+  }
 };
 BOOST_DESCRIBE_STRUCT(retrieve, (), (profile, user_id, session_id, similar_to, filter, limit))
 
@@ -69,6 +86,16 @@ struct search {
   std::optional<v1::filter> filter;
   std::optional<std::uint64_t> limit;
   std::optional<std::uint64_t> max_per_creator;
+
+  void limits(auto&& field) const {
+    field(text, must_be::given_unless{!vector.empty(), "a vector"});
+    field(text, must_be::text{std::size_t{64} << 10U});
+    field(vector, must_be::direction{});
+    field(max_per_creator, must_be::positive{});
+    field(user_id, must_be::name{});
+    field(limit, must_be::page_size{});
+    field(filter, must_be::valid{});
+  }
 };
 BOOST_DESCRIBE_STRUCT(search, (),
                       (text, vector, user_id, session_id, filter, limit, max_per_creator))

@@ -2,6 +2,7 @@
 
 #pragma once
 
+#include "limits.hpp"
 #include "values.hpp"
 
 #include <boost/describe/class.hpp>
@@ -36,6 +37,11 @@ struct resource {
   std::string id;
 
   auto operator<=>(const resource&) const = default;
+
+  void limits(auto&& field) const {
+    field(kind, must_be::configured::resource_kind);
+    field(id, must_be::resource_id{kind});
+  }
 };
 BOOST_DESCRIBE_STRUCT(resource, (), (kind, id))
 

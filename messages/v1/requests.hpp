@@ -1,4 +1,5 @@
 // What callers ask. A field is required unless it is an optional or a container.
+// Ids have no limits: a malformed one is one that is not found.
 
 #pragma once
 
@@ -18,6 +19,18 @@ struct create_session {
   std::vector<resource> resources;
   std::optional<milliseconds> max_lifetime_ms;
   std::optional<milliseconds> idle_timeout_ms;
+
+  void limits(auto&& field) const {
+    field(agent_id, must_be::name{});
+    field(policy, must_be::configured::policy);
+    field(user_id, must_be::name{});
+    field(capabilities, must_be::small_map{});
+    field(metadata, must_be::small_map{});
+    field(nonce, must_be::name{});
+    field(resources, must_be::resource_list{});
+    field(max_lifetime_ms, must_be::time_span{});
+    field(idle_timeout_ms, must_be::time_span{});
+  }
 };
 BOOST_DESCRIBE_STRUCT(create_session, (),
                       (agent_id, policy, user_id, capabilities, metadata, nonce, resources,
@@ -38,6 +51,14 @@ struct list_sessions {
   std::optional<std::string> state;
   std::optional<std::uint64_t> limit;
   std::optional<std::string> cursor;
+
+  void limits(auto&& field) const {
+    field(agent_id, must_be::name{});
+    field(user_id, must_be::name{});
+    field(state, must_be::one_of{{"pending", "active", "ended"}});
+    field(limit, must_be::page_size{});
+    field(cursor, must_be::cursor{});
+  }
 };
 BOOST_DESCRIBE_STRUCT(list_sessions, (), (agent_id, user_id, state, limit, cursor))
 
@@ -46,6 +67,8 @@ struct close_session {
   using reply = summary;
   std::string session_id;
   std::optional<std::string> note;
+
+  void limits(auto&& field) const { field(note, must_be::text{}); }
 };
 BOOST_DESCRIBE_STRUCT(close_session, (), (session_id, note))
 
@@ -69,6 +92,14 @@ struct signal {
   std::optional<double> weight;
   std::optional<std::string> annotation;
   std::optional<std::string> nonce;
+
+  void limits(auto&& field) const {
+    field(type, must_be::configured::signal_type);
+    field(item, must_be::name{max_item_id});
+    field(weight, must_be::weight{});
+    field(annotation, must_be::text{});
+    field(nonce, must_be::name{});
+  }
 };
 BOOST_DESCRIBE_STRUCT(signal, (), (type, item, weight, annotation, nonce))
 
@@ -77,6 +108,8 @@ struct write_signals {
   using reply = signal_total;
   std::string session_id;
   std::vector<signal> signals;
+
+  void limits(auto&& field) const { field(signals, must_be::batch{1000}); }
 };
 BOOST_DESCRIBE_STRUCT(write_signals, (), (session_id, signals))
 
@@ -86,6 +119,11 @@ struct list_signals {
   std::string session_id;
   std::optional<std::uint64_t> limit;
   std::optional<std::string> cursor;
+
+  void limits(auto&& field) const {
+    field(limit, must_be::page_size{});
+    field(cursor, must_be::cursor{});
+  }
 };
 BOOST_DESCRIBE_STRUCT(list_signals, (), (session_id, limit, cursor))
 
@@ -95,6 +133,11 @@ struct start_operation {
   std::string session_id;
   std::optional<std::string> kind;
   std::optional<milliseconds> timeout_ms;
+
+  void limits(auto&& field) const {
+    field(kind, must_be::name{});
+    field(timeout_ms, must_be::time_span{});
+  }
 };
 BOOST_DESCRIBE_STRUCT(start_operation, (), (session_id, kind, timeout_ms))
 
@@ -111,6 +154,8 @@ struct continue_session {
   using reply = continued_session;
   std::string session_id;
   std::optional<std::string> nonce;
+
+  void limits(auto&& field) const { field(nonce, must_be::name{}); }
 };
 BOOST_DESCRIBE_STRUCT(continue_session, (), (session_id, nonce))
 
@@ -120,6 +165,11 @@ struct attach_resource {
   std::string session_id;
   std::string kind;
   std::string id;
+
+  void limits(auto&& field) const {
+    field(kind, must_be::configured::resource_kind);
+    field(id, must_be::resource_id{kind});
+  }
 };
 BOOST_DESCRIBE_STRUCT(attach_resource, (), (session_id, kind, id))
 
@@ -137,6 +187,11 @@ struct list_cleanups {
   using reply = cleanup_page;
   std::optional<std::uint64_t> limit;
   std::optional<std::string> cursor;
+
+  void limits(auto&& field) const {
+    field(limit, must_be::page_size{});
+    field(cursor, must_be::cursor{});
+  }
 };
 BOOST_DESCRIBE_STRUCT(list_cleanups, (), (limit, cursor))
 
@@ -162,6 +217,11 @@ struct list_events {
   std::optional<std::uint64_t> after;
   std::optional<std::uint64_t> limit;
   std::optional<milliseconds> wait_ms;
+
+  void limits(auto&& field) const {
+    field(limit, must_be::page_size{});
+    field(wait_ms, must_be::wait{});
+  }
 };
 BOOST_DESCRIBE_STRUCT(list_events, (), (after, limit, wait_ms))
 

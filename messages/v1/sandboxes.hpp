@@ -55,6 +55,13 @@ struct exec {
   std::optional<milliseconds> timeout_ms;
   std::optional<std::string> cwd;
   string_map env;
+
+  void limits(auto&& field) const {
+    field(command, must_be::command{});
+    field(timeout_ms, must_be::time_span{});
+    field(cwd, must_be::path{});
+    field(env, must_be::environment{});
+  }
 };
 BOOST_DESCRIBE_STRUCT(exec, (), (session_id, command, timeout_ms, cwd, env))
 
@@ -63,6 +70,8 @@ struct read_file {
   using reply = file_content;
   std::string session_id;
   std::string path;
+
+  void limits(auto&& field) const { field(path, must_be::path{}); }
 };
 BOOST_DESCRIBE_STRUCT(read_file, (), (session_id, path))
 
@@ -72,6 +81,11 @@ struct write_file {
   std::string session_id;
   std::string path;
   std::string content;
+
+  void limits(auto&& field) const {
+    field(path, must_be::path{.of_file = true});
+    field(content, must_be::file_content{});
+  }
 };
 BOOST_DESCRIBE_STRUCT(write_file, (), (session_id, path, content))
 
@@ -80,6 +94,8 @@ struct list_directory {
   using reply = directory_listing;
   std::string session_id;
   std::string path;
+
+  void limits(auto&& field) const { field(path, must_be::path{}); }
 };
 BOOST_DESCRIBE_STRUCT(list_directory, (), (session_id, path))
 
@@ -88,6 +104,8 @@ struct stat_path {
   using reply = path_status;
   std::string session_id;
   std::string path;
+
+  void limits(auto&& field) const { field(path, must_be::path{}); }
 };
 BOOST_DESCRIBE_STRUCT(stat_path, (), (session_id, path))
 

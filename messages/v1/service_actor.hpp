@@ -30,6 +30,13 @@ caf::error to_error(problem refusal);
 /// The problem inside an error from the daemon. CAF's own errors get the code "unreachable".
 problem to_problem(const caf::error& error);
 
+// Between CAF's messages and the variants, for code that treats all requests alike. A problem
+// becomes an error. CAF's templates for so many types are slow to compile, and these do it once.
+
+caf::message to_message(request body);
+caf::message to_message(reply body);
+std::optional<request> take_request(caf::type_erased_tuple& content);
+
 /// CAF's encoding is positional, so it sees each message as one string of tagged fields.
 template <class Inspector, published Message>
 typename Inspector::result_type inspect(Inspector& f, Message& x) {

@@ -1,10 +1,10 @@
 #pragma once
 
 #include "messages/coordination.hpp"
-#include "messages/debt.hpp"
+#include "messages/pending_cleanup.hpp"
 #include "messages/v1/items.hpp"
-#include "store/items/aggregate.hpp"
-#include "store/stored.hpp"
+#include "store/state/aggregate.hpp"
+#include "store/state/stored.hpp"
 
 #include <unordered_map>
 
@@ -41,7 +41,7 @@ struct changes {
   std::unordered_map<std::string, replacement<lease>> leases;
   std::unordered_map<std::string, replacement<decision>> decisions;
   /// By number; nothing for one that is no longer owed.
-  std::map<std::uint64_t, std::optional<debt>> debts;
+  std::map<std::uint64_t, std::optional<pending_cleanup>> cleanups;
   // By item id, in order, which is how LMDB takes many best; nothing for one that is deleted.
   std::map<std::string, std::optional<v1::item>> items;
   std::map<std::string, std::optional<item_aggregates>> aggregates;
@@ -50,7 +50,7 @@ struct changes {
 
   /// How many records, events aside, this holds.
   [[nodiscard]] std::size_t size() const {
-    return sessions.size() + debts.size() + leases.size() + decisions.size() + items.size() +
+    return sessions.size() + cleanups.size() + leases.size() + decisions.size() + items.size() +
            aggregates.size() + preferences.size();
   }
 

@@ -1,9 +1,9 @@
 #include "store/checkpoint/checkpoint.hpp"
 
 #include "store/checkpoint/keys.hpp"
-#include "store/encoding.hpp"
-#include "store/failure.hpp"
-#include "store/file.hpp"
+#include "store/io/failure.hpp"
+#include "store/io/file.hpp"
+#include "store/state/encoding.hpp"
 
 #include <fmt/format.h>
 
@@ -108,10 +108,10 @@ std::optional<std::string_view> checkpoint::snapshot::event(std::uint64_t seq) c
   return transaction_.get(tables_.events, keys::number(seq));
 }
 
-std::map<std::uint64_t, debt> checkpoint::snapshot::debts() const {
-  std::map<std::uint64_t, debt> result;
-  transaction_.scan(tables_.debts, {}, {}, [&](std::string_view key, std::string_view bytes) {
-    result.emplace_hint(result.end(), keys::last_number(key), decode_debt(bytes));
+std::map<std::uint64_t, pending_cleanup> checkpoint::snapshot::cleanups() const {
+  std::map<std::uint64_t, pending_cleanup> result;
+  transaction_.scan(tables_.cleanups, {}, {}, [&](std::string_view key, std::string_view bytes) {
+    result.emplace_hint(result.end(), keys::last_number(key), decode_cleanup(bytes));
     return true;
   });
   return result;

@@ -38,7 +38,7 @@ public:
     void each_live_session(const std::function<void(session_state)>& visit) const;
 
     [[nodiscard]] std::optional<std::string_view> event(std::uint64_t seq) const;
-    [[nodiscard]] std::map<std::uint64_t, debt> debts() const;
+    [[nodiscard]] std::map<std::uint64_t, pending_cleanup> cleanups() const;
 
     [[nodiscard]] std::optional<lease> find_lease(std::string_view key) const;
     [[nodiscard]] std::optional<decision> find_decision(std::string_view txn_id) const;

@@ -1,6 +1,6 @@
 #include "store/checkpoint/keys.hpp"
 
-#include "store/failure.hpp"
+#include "store/io/failure.hpp"
 
 #include <boost/endian/conversion.hpp>
 #include <xxhash.h>

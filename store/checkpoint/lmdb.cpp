@@ -1,6 +1,6 @@
 #include "store/checkpoint/lmdb.hpp"
 
-#include "store/failure.hpp"
+#include "store/io/failure.hpp"
 
 #include <fmt/format.h>
 #include <lmdb.h>

@@ -8,7 +8,7 @@ namespace curfew::store {
 
 /// The checkpoint's tables, as docs/formats.md describes them.
 struct tables {
-  lmdb::table meta, live, ended, listings, nonces, signals, events, debts, leases, decisions,
+  lmdb::table meta, live, ended, listings, nonces, signals, events, cleanups, leases, decisions,
       expiry, buckets, items, aggregates, preferences;
 };
 
@@ -20,7 +20,7 @@ inline constexpr auto table_names = std::to_array<std::pair<const char*, lmdb::t
     {"nonces", &tables::nonces},
     {"signals", &tables::signals},
     {"events", &tables::events},
-    {"cleanups", &tables::debts},
+    {"cleanups", &tables::cleanups},
     {"leases", &tables::leases},
     {"decisions", &tables::decisions},
     {"expiry", &tables::expiry},

@@ -1,7 +1,7 @@
 #include "store/checkpoint/update.hpp"
 
 #include "store/checkpoint/keys.hpp"
-#include "store/encoding.hpp"
+#include "store/state/encoding.hpp"
 
 namespace curfew::store {
 namespace {
@@ -39,8 +39,8 @@ void update::write(const changes& next) {
   for (const auto& [key, id] : next.nonces)
     transaction_.put(tables_.nonces, key, keys::id(id));
   write_events(next);
-  for (const auto& [number, owed] : next.debts)
-    put_or_erase(tables_.debts, keys::number(number), owed);
+  for (const auto& [number, owed] : next.cleanups)
+    put_or_erase(tables_.cleanups, keys::number(number), owed);
   for (const auto& [id, item] : next.items)
     put_or_erase(tables_.items, keys::item(id), item);
   for (const auto& [id, signals] : next.aggregates)

@@ -1,7 +1,7 @@
 #include "store/etcd/client.hpp"
 
-#include "store/base64.hpp"
-#include "store/json_lookup.hpp"
+#include "store/io/base64.hpp"
+#include "store/io/json_lookup.hpp"
 
 #include <boost/json/parse.hpp>
 #include <boost/json/serialize.hpp>

@@ -1,17 +1,17 @@
 #include "store/etcd/keyspace.hpp"
 
 #include "messages/v1/tagged.hpp"
-#include "store/failure.hpp"
+#include "store/io/failure.hpp"
 
 #include <fmt/format.h>
 
 namespace curfew::store::etcd {
 
-std::string encode(const charter& value) {
+std::string encode(const cluster_identity& value) {
   return tagged::encode(value);
 }
 
-std::string encode(const node_card& value) {
+std::string encode(const node_info& value) {
   return tagged::encode(value);
 }
 
@@ -26,8 +26,8 @@ T decode(const entry& stored) {
   throw failure{fmt::format("etcd's key {} holds something that Curfew did not write", stored.key)};
 }
 
-template charter decode(const entry&);
-template node_card decode(const entry&);
+template cluster_identity decode(const entry&);
+template node_info decode(const entry&);
 template log_entry decode(const entry&);
 
 std::string keyspace::log(log_index index) const {

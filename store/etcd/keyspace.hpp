@@ -13,7 +13,7 @@ namespace curfew::store::etcd {
 constexpr std::uint64_t cluster_version = 1;
 
 /// Written once, by the node that founds the cluster.
-struct charter {
+struct cluster_identity {
   std::uint64_t version = cluster_version;
   /// Tells its data directories from those of any other, also of an earlier one with its name.
   std::string id;
@@ -23,15 +23,15 @@ struct charter {
   store_id seed;
   log_index seeded_at = 0;
 };
-BOOST_DESCRIBE_STRUCT(charter, (), (version, id, secret, seed, seeded_at))
+BOOST_DESCRIBE_STRUCT(cluster_identity, (), (version, id, secret, seed, seeded_at))
 
-struct node_card {
+struct node_info {
   std::string name;
   std::string url;
   std::optional<std::string> caf;
   log_index checkpointed = 0;
 };
-BOOST_DESCRIBE_STRUCT(node_card, (), (name, url, caf, checkpointed))
+BOOST_DESCRIBE_STRUCT(node_info, (), (name, url, caf, checkpointed))
 
 /// A batch is its parts, if it is too large for one request, and then `rest`.
 struct log_entry {
@@ -42,8 +42,8 @@ struct log_entry {
 };
 BOOST_DESCRIBE_STRUCT(log_entry, (), (term, parts, rest))
 
-std::string encode(const charter& value);
-std::string encode(const node_card& value);
+std::string encode(const cluster_identity& value);
+std::string encode(const node_info& value);
 std::string encode(const log_entry& value);
 
 /// For those three. Throws `failure`.
@@ -54,7 +54,7 @@ class keyspace {
 public:
   explicit keyspace(const std::string& cluster) : prefix_{"/curfew/" + cluster + '/'} {}
 
-  [[nodiscard]] std::string charter() const { return prefix_ + "charter"; }
+  [[nodiscard]] std::string identity() const { return prefix_ + "charter"; }
   [[nodiscard]] std::string leader() const { return prefix_ + "leader"; }
   [[nodiscard]] std::string node(const std::string& name) const {
     return prefix_ + "nodes/" + name;

@@ -1,6 +1,6 @@
 #include "store/etcd/registry.hpp"
 
-#include "store/failure.hpp"
+#include "store/io/failure.hpp"
 
 #include <fmt/format.h>
 
@@ -23,8 +23,8 @@ std::optional<T> first_of(const std::vector<entry>& found) {
   return found.empty() ? std::nullopt : std::optional{decode<T>(found.front())};
 }
 
-std::optional<charter> charter_in(const std::vector<entry>& found) {
-  auto result = first_of<charter>(found);
+std::optional<cluster_identity> identity_in(const std::vector<entry>& found) {
+  auto result = first_of<cluster_identity>(found);
   if (result && result->version > cluster_version)
     throw failure{fmt::format("this cluster has format version {}, and this build reads up to {}: "
                               "use a newer curfew",
@@ -37,20 +37,20 @@ std::optional<charter> charter_in(const std::vector<entry>& found) {
 registry::view registry::look(log_index applied) {
   const auto found =
       etcd_
-          .commit({.then = {get({keys_.charter()}), get({keys_.leader()}),
+          .commit({.then = {get({keys_.identity()}), get({keys_.leader()}),
                             get_key({keys_.log(applied)}), get_key({keys_.log(applied + 1)})}})
           .found;
-  return {charter_in(found[0]), first_of<node_card>(found[1]), !found[2].empty(),
+  return {identity_in(found[0]), first_of<node_info>(found[1]), !found[2].empty(),
           !found[3].empty()};
 }
 
-charter registry::found(const charter& proposed, const std::string& first_batch) {
+cluster_identity registry::found(const cluster_identity& proposed, const std::string& first_batch) {
   const auto result = etcd_.commit(
-      {.conditions = {created_at(keys_.charter(), 0)},
-       .then = {put(keys_.charter(), encode(proposed)),
+      {.conditions = {created_at(keys_.identity(), 0)},
+       .then = {put(keys_.identity(), encode(proposed)),
                 put(keys_.log(proposed.seeded_at + 1), encode(log_entry{.rest = first_batch}))},
-       .otherwise = {get({keys_.charter()})}});
-  return result.succeeded ? proposed : charter_in(result.found[0]).value();
+       .otherwise = {get({keys_.identity()})}});
+  return result.succeeded ? proposed : identity_in(result.found[0]).value();
 }
 
 std::size_t registry::read(log_index applied, const log::reader& take) {
@@ -82,7 +82,7 @@ bool registry::goes_beyond(log_index applied) {
   return !etcd_.commit({.then = {get_key(keys_.log_from(applied + 1))}}).found[0].empty();
 }
 
-std::optional<revision> registry::campaign(const node_card& self, log_index applied,
+std::optional<revision> registry::campaign(const node_info& self, log_index applied,
                                            lease_id lease) {
   const auto result =
       etcd_.commit({.conditions = {created_at(keys_.leader(), 0), exists(keys_.log(applied)),
@@ -103,7 +103,7 @@ bool registry::leads(revision term) {
       .succeeded;
 }
 
-void registry::report(const node_card& self) {
+void registry::report(const node_info& self) {
   if (presence_ == 0 || !etcd_.renew(presence_)) {
     reported_.reset();
     presence_ = etcd_.grant(presence_ttl).id;
@@ -113,11 +113,11 @@ void registry::report(const node_card& self) {
   reported_ = self.checkpointed;
 }
 
-std::vector<node_card> registry::nodes() {
+std::vector<node_info> registry::nodes() {
   const auto listed = etcd_.commit({.then = {get(keys_.nodes())}});
-  std::vector<node_card> result;
+  std::vector<node_info> result;
   for (const auto& stored : listed.found[0])
-    result.push_back(decode<node_card>(stored));
+    result.push_back(decode<node_info>(stored));
   return result;
 }
 

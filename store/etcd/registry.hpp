@@ -14,8 +14,8 @@ public:
 
   /// The cluster at one revision, from a node that has applied the log up to some index.
   struct view {
-    std::optional<etcd::charter> charter;
-    std::optional<node_card> leader;
+    std::optional<cluster_identity> identity;
+    std::optional<node_info> leader;
     /// Whether the log has the batch at that index, and the one after it.
     bool has_last = false;
     bool has_next = false;
@@ -26,9 +26,9 @@ public:
 
   [[nodiscard]] view look(log_index applied);
 
-  /// Writes the charter and the log's first batch, unless there is a charter. Returns the one there
-  /// is.
-  charter found(const charter& proposed, const std::string& first_batch);
+  /// Writes the identity and the log's first batch, unless there is a identity. Returns the one
+  /// there is.
+  cluster_identity found(const cluster_identity& proposed, const std::string& first_batch);
 
   /// Hands over some of the batches after `applied`, in order and without a gap. Returns how many.
   std::size_t read(log_index applied, const log::reader& take);
@@ -37,15 +37,15 @@ public:
   [[nodiscard]] bool goes_beyond(log_index applied);
 
   /// Takes the lead if nobody has it and the log ends at `applied`. Returns the term.
-  std::optional<revision> campaign(const node_card& self, log_index applied, lease_id lease);
+  std::optional<revision> campaign(const node_info& self, log_index applied, lease_id lease);
 
   [[nodiscard]] bool leads(revision term);
 
   /// Says that this node is there, and how far it has checkpointed. Call it every few seconds.
-  void report(const node_card& self);
+  void report(const node_info& self);
 
   /// Those that have reported lately.
-  [[nodiscard]] std::vector<node_card> nodes();
+  [[nodiscard]] std::vector<node_info> nodes();
 
   /// Deletes some of the batches before `kept`, if `term` still leads. Returns the revision of
   /// that.

@@ -27,6 +27,8 @@ public:
   /// Null unless the item exists.
   [[nodiscard]] const entry* find(std::string_view id) const;
 
+  /// Whether it exists or has signals.
+  [[nodiscard]] bool knows(std::string_view id) const { return by_id_.contains(id); }
   [[nodiscard]] const std::set<const entry*, newer>& newest_first() const { return by_age_; }
   [[nodiscard]] const entry_set& with(facet kind, std::string_view value) const;
 

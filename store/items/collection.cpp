@@ -1,6 +1,6 @@
 #include "store/items/collection.hpp"
 
-#include "store/failure.hpp"
+#include "store/io/failure.hpp"
 
 namespace curfew::store {
 

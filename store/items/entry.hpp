@@ -1,7 +1,7 @@
 #pragma once
 
-#include "store/items/aggregate.hpp"
 #include "store/items/fingerprint.hpp"
+#include "store/state/aggregate.hpp"
 
 namespace curfew::store {
 

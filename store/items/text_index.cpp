@@ -1,8 +1,8 @@
 #include "store/items/text_index.hpp"
 
 #include "store/checkpoint/keys.hpp"
-#include "store/failure.hpp"
-#include "store/file.hpp"
+#include "store/io/failure.hpp"
+#include "store/io/file.hpp"
 #include "store/items/analyzer.hpp"
 #include "store/items/term_scorer.hpp"
 

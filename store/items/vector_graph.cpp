@@ -1,7 +1,7 @@
 #include "store/items/vector_graph.hpp"
 
-#include "store/failure.hpp"
-#include "store/file.hpp"
+#include "store/io/failure.hpp"
+#include "store/io/file.hpp"
 
 // Its prefetch reads one link past a full list, for an address that it only hints at.
 #ifdef __SANITIZE_ADDRESS__

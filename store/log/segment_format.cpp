@@ -1,6 +1,6 @@
 #include "store/log/segment_format.hpp"
 
-#include "store/failure.hpp"
+#include "store/io/failure.hpp"
 
 #include <boost/endian/arithmetic.hpp>
 #include <fmt/format.h>

@@ -1,6 +1,6 @@
 #include "store/log/segment_log.hpp"
 
-#include "store/failure.hpp"
+#include "store/io/failure.hpp"
 
 #include <fmt/format.h>
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "store/file.hpp"
+#include "store/io/file.hpp"
 #include "store/log/log.hpp"
 #include "store/log/segment_format.hpp"
 

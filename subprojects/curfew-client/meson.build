@@ -27,8 +27,9 @@ curfew_client = static_library('curfew-client',
   'src/router.cpp',
   include_directories: headers,
   cpp_args: cpp.get_supported_arguments('-Wno-missing-field-initializers',
-                                        '-Wno-maybe-uninitialized'),
+                                        '-Wno-maybe-uninitialized', '-Wno-subobject-linkage'),
   dependencies: [caf, boost],
+  override_options: ['unity=on', 'unity_size=5'],
   install: true,
 )
 

@@ -62,7 +62,7 @@ TEST_CASE("a daemon that is never idle pays for its garbage at checkpoints") {
     service.stage.advance(1s);
   }
   CHECK(service.metric("curfew_maintenance_duration_seconds_count") == 0);
-  CHECK(service.shared().leases < 30);
+  CHECK(service.shared().leases_held.held() < 30);
   CHECK(service.metric(R"(curfew_decisions_deleted_total{by="checkpoint"})") > 570);
   for (const std::string type : {"lease", "decision", "session", "events"})
     CHECK(service.metric("curfew_expiry_backlog{type=\"" + type + "\"}") <= 20);

@@ -1,8 +1,8 @@
 #pragma once
 
-#include "actors/context.hpp"
 #include "actors/service.hpp"
-#include "app/script/virtual_stage.hpp"
+#include "actors/service_parts.hpp"
+#include "app/cli/script/virtual_stage.hpp"
 
 #include <caf/send.hpp>
 #include <doctest/doctest.h>
@@ -15,13 +15,15 @@ struct rig {
 
   explicit rig(const std::string& toml = "") : stage{load_config({{"test.toml", toml}})} {}
 
-  /// Puts the request into its actor's mailbox and lets no actor run.
-  answer post(v1::request request) {
+  /// Puts the request into its actor's mailbox and lets no actor run, unless it lends the thread.
+  answer post(v1::request request, bool lends_thread = false) {
     auto slot = std::make_shared<answer::element_type>();
-    stage.front().dispatch(std::move(request), {[slot](v1::reply reply) {
-                             CHECK_FALSE(*slot);
-                             *slot = std::move(reply);
-                           }});
+    stage.front().dispatch(std::move(request), {.respond =
+                                                    [slot](v1::reply reply) {
+                                                      CHECK_FALSE(*slot);
+                                                      *slot = std::move(reply);
+                                                    },
+                                                .lends_thread = lends_thread});
     return slot;
   }
 
@@ -34,10 +36,10 @@ struct rig {
 
   std::string create() { return ask(v1::create_session{"agent"}).session.id; }
 
-  context& shared() { return stage.current().internals(); }
+  service_parts& shared() { return stage.current().internals(); }
 
   session_actor actor_of(const std::string& id) {
-    return shared().directory.find(session_id::parse(id).value());
+    return shared().sessions.find(session_id::parse(id).value());
   }
 
   double metric(const std::string& name) {

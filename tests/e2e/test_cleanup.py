@@ -149,7 +149,7 @@ def test_an_operator_sees_why_and_retries_or_abandons(start, tmp_path):
     eventually(lambda: not daemon.cleanups())
 
 
-def test_a_kind_that_left_the_config_keeps_its_debt_until_it_returns(start, things):
+def test_a_kind_that_left_the_config_keeps_its_cleanup_until_it_returns(start, things):
     daemon = start(FILES)
     path = with_files(daemon, things, "a")
     daemon.reload("")

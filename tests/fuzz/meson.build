@@ -2,10 +2,10 @@
 instrumented = ['-fsanitize=fuzzer,address,undefined', '-fno-sanitize-recover=all']
 parsers = []
 foreach name : [
-  'actors/dispatch/inspection', 'actors/dispatch/validate', 'app/import/columns',
-  'app/import/csv_rows', 'app/import/json_rows', 'app/import/text_stream', 'app/import/values',
-  'app/json/read', 'app/script/parse', 'app/text/durations', 'app/text/instants',
-  'app/text/suggest', 'messages/v1/wire', 'store/encoding', 'store/log/segment_format',
+  'messages/validation/field_checks', 'messages/validation/validate', 'app/cli/import/columns',
+  'app/cli/import/csv_rows', 'app/cli/import/json_rows', 'app/cli/import/text_stream', 'app/cli/import/values',
+  'app/formats/json/read', 'app/cli/script/parse', 'app/formats/text/durations', 'app/formats/text/instants',
+  'app/formats/text/suggest', 'messages/v1/wire', 'store/state/encoding', 'store/log/segment_format',
 ]
   parsers += meson.project_source_root() / name + '.cpp'
 endforeach

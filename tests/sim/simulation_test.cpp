@@ -1,10 +1,10 @@
 // Drives the real actors in a random order, through random faults, against the model.
 // CURFEW_SIM_SEEDS says how many seeds to play, and CURFEW_SIM_SEED which comes first.
 
-#include "actors/context.hpp"
+#include "actors/runtime/logging.hpp"
 #include "actors/service.hpp"
-#include "actors/telemetry/logging.hpp"
-#include "app/script/virtual_stage.hpp"
+#include "actors/service_parts.hpp"
+#include "app/cli/script/virtual_stage.hpp"
 #include "tests/sim/model.hpp"
 
 #include <caf/send.hpp>
@@ -84,6 +84,7 @@ private:
   }
 
   void pass(duration span) {
+    stage_.front().flush();
     stage_.tick(span);
     now_.up += span;
     now_.real += span;
@@ -160,7 +161,10 @@ private:
                                         if (run == run_)
                                           answers_.push_back({request, sent, std::move(reply)});
                                       },
-                                      client});
+                                      client, nullptr, /*lends_thread=*/below(2) == 0});
+    // The HTTP thread flushes at the end of a pass, which other threads may get ahead of.
+    if (below(3) > 0)
+      stage_.front().flush();
   }
 
   void hear_answers() {
@@ -181,7 +185,7 @@ private:
       return set_stalled(!stalled_ && below(2) == 0);
     if (choice < 19 && !ids_.empty()) {
       if (const auto actor =
-              stage_.current().internals().directory.find(session_id::parse(any_session()).value()))
+              stage_.current().internals().sessions.find(session_id::parse(any_session()).value()))
         caf::anon_send_exit(actor, caf::exit_reason::kill);
     } else if (choice < 24) {
       stage_.front().disconnect(
@@ -219,6 +223,7 @@ private:
   }
 
   void wind_down() {
+    stage_.front().flush();
     set_stalled(false);
     stage_.set_hook("box", script::hook_behavior::succeeds);
     for (int i = 0; i < 2; ++i) {

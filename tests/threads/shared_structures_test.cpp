@@ -1,11 +1,11 @@
 // What threads share without an actor between them. `./dev soak tsan` runs this under TSan.
 
-#include "actors/cleanup/ownership.hpp"
-#include "actors/dispatch/gate.hpp"
-#include "actors/load/load_gauge.hpp"
-#include "actors/time/timekeeper.hpp"
-#include "actors/wal/commit_queue.hpp"
-#include "actors/wal/wal_gauge.hpp"
+#include "actors/runtime/gate.hpp"
+#include "actors/runtime/timekeeper.hpp"
+#include "actors/shared/load_gauge.hpp"
+#include "actors/shared/log_writer.hpp"
+#include "actors/shared/ownership.hpp"
+#include "actors/shared/wal_gauge.hpp"
 #include "store/items/fair_mutex.hpp"
 #include "store/items/vector_graph.hpp"
 
@@ -35,34 +35,39 @@ void together(const std::function<void(int thread, int round)>& step) {
 
 } // namespace
 
-TEST_CASE("gathered commits wait until somebody hurries and no commit is left behind") {
-  commit_queue queue;
+TEST_CASE("gathered commits wait for a flush, and none is left behind or overtaken") {
+  wal_gauge gauge{8};
+  // Stands in for the mailbox. Two senders at once would be a race.
+  std::vector<commit> arrived;
+  log_writer log{gauge, [&](std::vector<commit> list) {
+                   std::ranges::move(list, std::back_inserter(arrived));
+                 }};
   {
-    const commit_queue::gathering burst;
-    CHECK_FALSE(queue.push({}).wake);
+    const log_writer::gathering burst;
+    log.submit({});
   }
-  REQUIRE(queue.hurry());
-  CHECK_FALSE(queue.is_durable(1));
-
-  // Whoever is told to wake the actor stands in for it, so two at once would be a race.
-  std::size_t taken = 0;
-  const auto flush = [&] {
-    do {
-      for (auto count = queue.take(1).size(); count > 0; --count, ++taken)
-        queue.confirm();
-    } while (!queue.rest());
-  };
-  flush();
-  together([&](int thread, int) {
-    std::optional<commit_queue::gathering> burst;
+  CHECK(arrived.empty());
+  log.flush();
+  REQUIRE(arrived.size() == 1);
+  CHECK_FALSE(log.is_durable(1));
+  std::vector<ticket> tickets(std::size_t{threads} * rounds);
+  together([&](int thread, int round) {
+    std::optional<log_writer::gathering> burst;
     if (thread % 2 == 0)
       burst.emplace();
-    if (queue.push({.records = {record{}}}).wake || (burst && queue.hurry()))
-      flush();
+    const log_index number = thread * rounds + round;
+    tickets[number] = log.submit({.records = {{{}, decision_cleared{.version = number}}}});
+    if (burst)
+      log.flush();
   });
-  CHECK(taken == 1 + threads * rounds);
-  CHECK(queue.is_durable(taken));
-  CHECK_FALSE(queue.is_durable(taken + 1));
+  REQUIRE(arrived.size() == 1 + threads * rounds);
+  CHECK(gauge.depth() == threads * rounds);
+  for (log_index number = 0; number < tickets.size(); ++number)
+    REQUIRE(get<decision_cleared>(arrived[tickets[number] - 1].records[0].change).version ==
+            number);
+  std::ranges::for_each(arrived, [&](const commit&) { log.confirm(); });
+  CHECK(log.is_durable(arrived.size()));
+  CHECK_FALSE(log.is_durable(arrived.size() + 1));
 }
 
 TEST_CASE("the gate reports once that it is empty and admits nobody after") {

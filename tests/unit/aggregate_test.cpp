@@ -1,5 +1,5 @@
-#include "store/decay.hpp"
-#include "store/items/aggregate.hpp"
+#include "store/state/aggregate.hpp"
+#include "store/state/decay.hpp"
 
 #include <doctest/doctest.h>
 

@@ -1,6 +1,7 @@
-#include "actors/cleanup/debt_queue.hpp"
-#include "app/hooks/signature.hpp"
-#include "app/text/printable.hpp"
+#include "actors/cleanup/cleanup_queue.hpp"
+#include "app/adapters/hooks/signature.hpp"
+#include "app/config/webhook_secret.hpp"
+#include "app/formats/text/printable.hpp"
 
 #include <doctest/doctest.h>
 
@@ -16,8 +17,9 @@ TEST_CASE("backoff doubles to its cap and jitter takes off at most half") {
 }
 
 TEST_CASE("each kind has slots of its own and an unknown kind has none") {
-  const rulebook rules{.resources = {{"a", {.parallelism = 2}}, {"b", {.parallelism = 1}}}};
-  debt_queue queue;
+  const reloadable_settings rules{
+      .resources = {{"a", {.parallelism = 2}}, {"b", {.parallelism = 1}}}};
+  cleanup_queue queue;
   for (std::uint64_t i = 0; i < 9; ++i)
     queue.add({.number = i, .resource = {std::string(1, "abc"[i % 3]), std::to_string(i)}});
   const auto start_all = [&] {
@@ -34,11 +36,11 @@ TEST_CASE("each kind has slots of its own and an unknown kind has none") {
 }
 
 TEST_CASE("a webhook secret is base64 after its prefix") {
-  CHECK(hooks::decode_secret("whsec_a2V5\n") == "key");
-  CHECK(hooks::decode_secret("whsec_a2V5cw==") == "keys");
-  CHECK(hooks::decode_secret("whsec_a2V5cw") == "keys");
+  CHECK(decode_secret("whsec_a2V5\n") == "key");
+  CHECK(decode_secret("whsec_a2V5cw==") == "keys");
+  CHECK(decode_secret("whsec_a2V5cw") == "keys");
   for (const auto* bad : {"", "a2V5", "whsec_", "whsec_not base64!"})
-    CHECK_THROWS_WITH(hooks::decode_secret(bad), doctest::Contains("must hold whsec_"));
+    CHECK_THROWS_WITH(decode_secret(bad), doctest::Contains("must hold whsec_"));
 }
 
 TEST_CASE("a hook's output becomes one harmless line") {

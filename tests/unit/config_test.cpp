@@ -1,5 +1,5 @@
 #include "app/config/config.hpp"
-#include "app/text/text_file.hpp"
+#include "app/formats/text/text_file.hpp"
 #include "tests/unit/scratch.hpp"
 
 using namespace curfew;

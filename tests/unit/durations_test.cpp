@@ -1,4 +1,4 @@
-#include "app/text/durations.hpp"
+#include "app/formats/text/durations.hpp"
 
 #include <doctest/doctest.h>
 

@@ -1,4 +1,4 @@
-#include "app/engine/demultiplexer.hpp"
+#include "app/adapters/engine/demultiplexer.hpp"
 
 #include <doctest/doctest.h>
 

@@ -2,9 +2,9 @@
 // add fields and cases, and never edit an expected value.
 
 #include "messages/v1/wire.hpp"
-#include "store/encoding.hpp"
 #include "store/etcd/keyspace.hpp"
 #include "store/log/segment_format.hpp"
+#include "store/state/encoding.hpp"
 #include "tests/unit/golden.hpp"
 
 using namespace curfew;
@@ -197,16 +197,16 @@ TEST_CASE("log records keep their bytes") {
       {"items_written", items_written{{{.id = "i", .created_at = instant(1)}}}},
       {"operation_dropped", operation_dropped{{{1}}}},
       {"sandbox_started", sandbox_started{at(1)}},
-      {"stray_found", stray_found{{.engine = "e"}}},
+      {"orphan_found", orphan_found{{.engine = "e"}}},
       {"store_identified", store_identified{{{1}}}},
       {"item_deleted", item_deleted{"i"}},
       {"signals_recorded", signals_recorded{{{"t", "i", 1.5, "u", at(1).wall, {2us, true}}}}},
       {"resource_detached", resource_detached{{"k", "i"}}},
       {"session_warned",
        session_warned{{at(1).wall, at(2).service}, end_reason::keepalive_timeout, at(5).wall}},
-      {"debt_updated",
-       debt_updated{debt_step::abandoned,
-                    {1, {{2}}, "a", end_reason::max_lifetime, {"k", "i"}, 4, "e", at(5).wall}}},
+      {"cleanup_updated",
+       cleanup_updated{cleanup_step::abandoned,
+                       {1, {{2}}, "a", end_reason::max_lifetime, {"k", "i"}, 4, "e", at(5).wall}}},
       {"session_refreshed", session_refreshed{at(1), at(3).service, 5}},
       {"signals_written", signals_written{at(1),
                                           {{"t", "i", 1.5, "a", 3, {4us, true}}},
@@ -225,8 +225,8 @@ TEST_CASE("log records keep their bytes") {
 }
 
 TEST_CASE("what a cluster keeps in etcd keeps its bytes") {
-  pinned("etcd::charter", encode(store::etcd::charter{1, "i", "s", {{2}}, 3}));
-  pinned("etcd::node", encode(store::etcd::node_card{"n", "u", "c", 1}));
+  pinned("etcd::cluster_identity", encode(store::etcd::cluster_identity{1, "i", "s", {{2}}, 3}));
+  pinned("etcd::node", encode(store::etcd::node_info{"n", "u", "c", 1}));
   pinned("etcd::entry", encode(store::etcd::log_entry{1, 2, "r"}));
   v1::problem redirect{.leader = "l", .leader_caf = "c"};
   pinned("v1::problem::leader", v1::to_wire(&redirect));

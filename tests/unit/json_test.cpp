@@ -1,5 +1,5 @@
-#include "app/json/read.hpp"
-#include "app/json/write.hpp"
+#include "app/formats/json/read.hpp"
+#include "app/formats/json/write.hpp"
 
 #include <boost/json/parse.hpp>
 #include <doctest/doctest.h>

@@ -1,11 +1,11 @@
 // Round trips on generated values, and every fuzz target on damaged copies of its seeds.
 
-#include "app/text/durations.hpp"
-#include "app/text/instants.hpp"
-#include "app/text/printable.hpp"
-#include "store/base64.hpp"
-#include "store/encoding.hpp"
+#include "app/formats/text/durations.hpp"
+#include "app/formats/text/instants.hpp"
+#include "app/formats/text/printable.hpp"
+#include "store/io/base64.hpp"
 #include "store/log/segment_format.hpp"
+#include "store/state/encoding.hpp"
 #include "tests/fuzz/targets.hpp"
 
 #include <doctest/doctest.h>

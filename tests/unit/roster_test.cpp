@@ -24,7 +24,8 @@ struct sweeping {
 
   const wall_time now = virtual_time::start;
   timekeeper clock{std::make_shared<virtual_time>(), {}};
-  metrics telemetry;
+  metrics_registry registry;
+  histogram telemetry{registry, "sweeps", ""};
   roster sessions;
   std::vector<session_id> checked;
   std::size_t answered = 0;

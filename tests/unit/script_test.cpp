@@ -1,4 +1,4 @@
-#include "app/script/player.hpp"
+#include "app/cli/script/player.hpp"
 
 #include <doctest/doctest.h>
 

@@ -1,8 +1,8 @@
-#include "actors/dispatch/validate.hpp"
 #include "actors/session/session.hpp"
 #include "actors/session/token_bucket.hpp"
-#include "store/apply.hpp"
-#include "store/encoding.hpp"
+#include "messages/validation/validate.hpp"
+#include "store/state/apply.hpp"
+#include "store/state/encoding.hpp"
 
 #include <doctest/doctest.h>
 
@@ -30,7 +30,7 @@ struct one_session {
     return std::get<v1::signal_total>(serve(request).reply).signals_written;
   }
 
-  rulebook rules;
+  reloadable_settings rules;
   std::function<id_bytes()> bits = [] { return id_bytes{1}; };
   ownership owners;
   moment now;

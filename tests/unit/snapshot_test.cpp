@@ -1,4 +1,4 @@
-#include "store/failure.hpp"
+#include "store/io/failure.hpp"
 #include "store/ledger.hpp"
 #include "store/snapshot.hpp"
 #include "tests/unit/scratch.hpp"

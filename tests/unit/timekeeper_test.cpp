@@ -1,4 +1,4 @@
-#include "actors/time/timekeeper.hpp"
+#include "actors/runtime/timekeeper.hpp"
 
 #include <doctest/doctest.h>
 

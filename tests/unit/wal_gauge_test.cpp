@@ -1,4 +1,4 @@
-#include "actors/wal/wal_gauge.hpp"
+#include "actors/shared/wal_gauge.hpp"
 
 #include <doctest/doctest.h>
 

@@ -54,14 +54,17 @@ private:
           v1::problem{.code = "unreachable", .detail = "the connection is closed"});
     const auto ticket = next_ticket_++;
     open_.emplace(ticket, std::move(next.on_reply));
-    std::visit(
-        [&]<class Request>(Request& body) {
-          request(service_, caf::infinite, std::move(body))
-              .then([this,
-                     ticket](v1::reply_to<Request>& reply) { finish(ticket, std::move(reply)); },
-                    [this, ticket](caf::error& error) { finish(ticket, v1::to_problem(error)); });
-        },
+    const auto ask_for_reply = std::visit(
+        []<class Request>(const Request&) { return &channel_actor::ask<v1::reply_to<Request>>; },
         next.request);
+    (this->*ask_for_reply)(ticket, v1::to_message(std::move(next.request)));
+  }
+
+  template <class Reply>
+  void ask(std::uint64_t ticket, caf::message content) {
+    request(caf::actor_cast<caf::actor>(service_), caf::infinite, std::move(content))
+        .then([this, ticket](Reply& reply) { finish(ticket, std::move(reply)); },
+              [this, ticket](caf::error& error) { finish(ticket, v1::to_problem(error)); });
   }
 
   void finish(std::uint64_t ticket, v1::reply reply) {

@@ -88,13 +88,13 @@ bool was_turned_away(const v1::problem& refusal) {
 
 } // namespace
 
-void router::inbox::put(errand turned_away) {
+void router::inbox::put(pending_request turned_away) {
   std::unique_lock lock{mutex};
   if (closed) {
     lock.unlock();
     return turned_away.on_reply(std::move(turned_away.refusal));
   }
-  errands.push_back(std::move(turned_away));
+  requests.push_back(std::move(turned_away));
   filled.notify_one();
 }
 
@@ -133,7 +133,7 @@ void router::suspect() {
     channel_.reset();
 }
 
-void router::attempt(errand next) {
+void router::attempt(pending_request next) {
   std::unique_lock lock{mutex_};
   next.tried = channel_number_;
   if (!channel_) {
@@ -155,11 +155,11 @@ void router::attempt(errand next) {
 void router::reroute() {
   for (std::size_t moves = 0;;) {
     std::unique_lock lock{inbox_->mutex};
-    inbox_->filled.wait(lock, [this] { return inbox_->closed || !inbox_->errands.empty(); });
-    if (inbox_->errands.empty())
+    inbox_->filled.wait(lock, [this] { return inbox_->closed || !inbox_->requests.empty(); });
+    if (inbox_->requests.empty())
       return;
-    auto next = std::move(inbox_->errands.front());
-    inbox_->errands.pop_front();
+    auto next = std::move(inbox_->requests.front());
+    inbox_->requests.pop_front();
     const bool over = inbox_->closed || steady::now() >= next.deadline;
     lock.unlock();
 

@@ -33,7 +33,7 @@ public:
 private:
   using steady = std::chrono::steady_clock;
 
-  struct errand {
+  struct pending_request {
     v1::request request;
     channel::reply_handler on_reply;
     steady::time_point deadline;
@@ -47,13 +47,13 @@ private:
   struct inbox {
     std::mutex mutex;
     std::condition_variable filled;
-    std::deque<errand> errands;
+    std::deque<pending_request> requests;
     bool closed = false;
 
-    void put(errand turned_away);
+    void put(pending_request turned_away);
   };
 
-  void attempt(errand next);
+  void attempt(pending_request next);
   void reroute();
   std::optional<v1::problem> move_on(const v1::problem& refusal);
 

@@ -1,0 +1,45 @@
+#include "actors/archive/event_feed.hpp"
+
+#include "messages/errors.hpp"
+#include "messages/paging.hpp"
+
+#include <fmt/format.h>
+
+#include <numeric>
+
+namespace curfew {
+
+std::uint64_t event_feed::forgotten() {
+  const auto until = retention_ ? clock_.now().wall - *retention_ : wall_time::min();
+  const auto next_is_forgotten = [&](std::uint64_t seq) {
+    const auto next = ledger_.events(seq, 1);
+    return !next || next->front().at <= until;
+  };
+  // Events are in order of time, and usually the oldest one that was retained still is.
+  auto retained = ledger_.progress().last_event;
+  for (auto probe = forgotten_; forgotten_ < retained; probe = std::midpoint(forgotten_, retained))
+    if (next_is_forgotten(probe))
+      forgotten_ = probe + 1;
+    else
+      retained = probe;
+  return forgotten_;
+}
+
+v1::reply event_feed::page_for(const v1::list_events& request) {
+  const auto oldest = forgotten();
+  const auto latest = ledger_.progress().last_event;
+  const auto after = request.after.value_or(oldest);
+  if (after < oldest)
+    return errors::cursor_expired(fmt::format(
+        "events up to {0} are past their retention; go on with after={0}, or without it", oldest));
+  if (after > latest)
+    return errors::cursor_expired(fmt::format(
+        "the newest event is {}, so {} is a cursor of another data directory", latest, after));
+  auto events = ledger_.events(after, request.limit.value_or(paging::default_limit));
+  if (!events)
+    return errors::cursor_expired("the next event has just been purged; go on without after");
+  const auto next = after + events->size();
+  return v1::event_page{std::move(*events), next, latest};
+}
+
+} // namespace curfew

@@ -1,0 +1,144 @@
+#include "actors/archive/reader.hpp"
+
+#include "actors/rules/cleanup_view.hpp"
+#include "actors/rules/lease_view.hpp"
+#include "actors/rules/session_view.hpp"
+#include "messages/errors.hpp"
+#include "messages/paging.hpp"
+#include "store/checkpoint/keys.hpp"
+#include "store/state/decay.hpp"
+
+#include <boost/algorithm/hex.hpp>
+
+namespace curfew {
+namespace {
+
+v1::signal_page signals_of(const session_state& session, const v1::list_signals& request,
+                           const store::ledger& durable) {
+  const auto skip = paging::position_or(request.cursor, 0);
+  v1::signal_page result;
+  for (auto& signal :
+       durable.signals(session.terms, skip, request.limit.value_or(paging::default_limit)))
+    result.signals.push_back({std::move(signal.type), std::move(signal.item), signal.weight,
+                              std::move(signal.annotation), publish(signal.at)});
+  if (const auto next = skip + result.signals.size(); next < session.signals_written)
+    result.next_cursor = paging::cursor(next);
+  return result;
+}
+
+} // namespace
+
+v1::reply reader::read(const v1::list_sessions& request) const {
+  const auto found = durable.list(query_for(request, forgotten_until()));
+  return page_of(found, clock.now(), [&](const session_id& id) { return sessions.connected(id); });
+}
+
+v1::reply reader::read(const v1::list_cleanups& request) const {
+  const auto rules = settings.rules();
+  const auto& owed = durable.cleanups();
+  v1::cleanup_page result;
+  auto next = owed.lower_bound(paging::position_or(request.cursor, 0));
+  for (auto room = request.limit.value_or(paging::max_limit); room > 0 && next != owed.end();
+       --room)
+    result.cleanups.push_back(view_of((next++)->second, *rules));
+  if (next != owed.end())
+    result.next_cursor = paging::cursor(next->first);
+  return result;
+}
+
+v1::reply reader::read(const v1::list_leases& request) const {
+  std::string after;
+  try {
+    after = boost::algorithm::unhex(request.cursor.value_or(""));
+  } catch (const boost::algorithm::hex_decode_error&) {
+    return errors::invalid_field("cursor", "must be the next_cursor of an earlier page");
+  }
+  const auto limit = request.limit.value_or(paging::default_limit);
+  const auto found = durable.leases(
+      request.namespace_ ? store::keys::lease({*request.namespace_, ""}) : "", after, limit);
+  const auto now = clock.now().service;
+  v1::lease_page page;
+  for (const auto& [key, held] : found)
+    if (held.deadline > now)
+      page.leases.push_back({held.name.space, held.name.key, held.owner, held.token,
+                             remaining(held, now),
+                             held.session ? std::optional{held.session->text()} : std::nullopt});
+  if (found.size() == limit)
+    page.next_cursor = boost::algorithm::hex_lower(found.rbegin()->first);
+  return page;
+}
+
+v1::reply reader::read(const v1::get_item& request) const {
+  if (auto item = durable.find_item(request.id))
+    return std::move(*item);
+  return errors::no_item(request.id);
+}
+
+v1::reply reader::read(const v1::get_item_signals& request) const {
+  const auto found = durable.find_aggregates(request.id);
+  if (!found)
+    return durable.find_item(request.id) ? v1::reply{v1::item_signals{}}
+                                         : errors::no_item(request.id);
+  const auto now = clock.now().wall;
+  v1::item_signals result;
+  for (const auto& one : found->types)
+    result.signals[one.total.type] = {
+        store::score_at(one.total, now), one.total.count,
+        one.count(window::hour, now),    one.count(window::day, now),
+        one.count(window::week, now),    one.velocity(window::hour, now),
+        one.velocity(window::day, now),  one.velocity(window::week, now)};
+  return result;
+}
+
+v1::reply reader::read(const v1::get_preference& request) const {
+  if (auto liking = durable.find_preference(request.user_id))
+    return std::move(*liking);
+  return errors::not_found("this user has no preference yet");
+}
+
+v1::reply reader::answer_for_session(call& next) const {
+  const auto& id = next.session();
+  const auto session = retained(durable.find(id));
+  if (!session || !next.may_see(session->terms.agent_id))
+    return errors::no_session(id.text());
+  if (const auto* list = std::get_if<v1::list_signals>(&next.request()))
+    return signals_of(*session, *list, durable);
+  if (session->end)
+    return answer_after_end(*session, *session->end, next.request());
+  if (std::holds_alternative<v1::get_session>(next.request()))
+    return view_of(*session, clock.now(), sessions.connected(id));
+  return errors::internal_error("session " + id.text() + " is live but has no actor");
+}
+
+void reader::personalize(const msg::personalize& query) const {
+  auto& next = *query.call;
+  auto user_id = query.user_id;
+  personalization found;
+  if (query.names_session) {
+    const auto session = retained(durable.find(next.session()));
+    if (!session || session->end || !next.may_see(session->terms.agent_id))
+      return next.answer(answer_for_session(next));
+    found.interests = durable.interests_of(*session, clock.now().wall);
+    if (!user_id)
+      user_id = session->terms.user_id.unboxed();
+  }
+  found.example = query.similar_to ? durable.find_item(*query.similar_to) : std::nullopt;
+  if (query.similar_to && !found.example)
+    return next.answer(errors::no_item(*query.similar_to));
+  if (auto liking = user_id ? durable.find_preference(*user_id) : std::nullopt)
+    found.preference = std::move(liking->vector);
+  query.then(std::move(found));
+}
+
+std::optional<session_state> reader::retained(std::optional<session_state> session) const {
+  if (session && session->end && session->end->at <= forgotten_until())
+    return std::nullopt;
+  return session;
+}
+
+wall_time reader::forgotten_until() const {
+  const auto retention = settings.fixed.session_retention;
+  return retention ? clock.now().wall - *retention : wall_time::min();
+}
+
+} // namespace curfew

@@ -1,0 +1,39 @@
+#pragma once
+
+#include "actors/runtime/call.hpp"
+#include "actors/runtime/current_settings.hpp"
+#include "actors/runtime/timekeeper.hpp"
+#include "actors/shared/directory.hpp"
+#include "store/ledger.hpp"
+
+namespace curfew {
+
+/// Replies that come from durable state alone. For the thread that owns the ledger.
+struct reader {
+  const store::ledger& durable;
+  const timekeeper& clock;
+  const current_settings& settings;
+  const directory& sessions;
+
+  [[nodiscard]] v1::reply read(const v1::list_sessions& request) const;
+  [[nodiscard]] v1::reply read(const v1::list_cleanups& request) const;
+  /// A page is short by the leases that have expired and are not cleared yet.
+  [[nodiscard]] v1::reply read(const v1::list_leases& request) const;
+  [[nodiscard]] v1::reply read(const v1::get_item& request) const;
+  [[nodiscard]] v1::reply read(const v1::get_item_signals& request) const;
+  [[nodiscard]] v1::reply read(const v1::get_preference& request) const;
+
+  /// For any call that names a session.
+  [[nodiscard]] v1::reply answer_for_session(call& next) const;
+
+  void personalize(const msg::personalize& query) const;
+
+  /// Nothing if the session is past its retention.
+  [[nodiscard]] std::optional<session_state> retained(std::optional<session_state> session) const;
+
+private:
+  /// Sessions that ended at or before this are past their retention.
+  [[nodiscard]] wall_time forgotten_until() const;
+};
+
+} // namespace curfew

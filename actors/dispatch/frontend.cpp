@@ -1,0 +1,120 @@
+#include "actors/dispatch/frontend.hpp"
+
+#include "actors/dispatch/authorize.hpp"
+#include "actors/dispatch/frontend_links.hpp"
+#include "messages/version.hpp"
+
+namespace curfew {
+
+void frontend::dispatch(v1::request request, caller from) {
+  const auto service = serving();
+  auto refused = authorize(request, from);
+  if (!refused && spec_of(request).served_by == server::frontend)
+    return serve_as<server::frontend>(
+        request, [&](const v1::get_status&) { from.respond(status(service.get())); });
+  if (!refused && service)
+    return service->way_in.dispatch(service, std::move(request), std::move(from));
+  if (!refused)
+    refused = refusal();
+  metrics_->refusals.add(refused->code);
+  from.respond(std::move(*refused));
+}
+
+void frontend::flush() {
+  if (const auto service = service_.load())
+    service->log.flush();
+}
+
+void frontend::disconnect(connection& client) {
+  if (const auto service = service_.load())
+    service->sessions.close(client);
+  else
+    client.close();
+}
+
+std::optional<std::string_view> frontend::unready() const {
+  const auto service = serving();
+  if (!service) {
+    const auto leader = leader_.load();
+    if (leader && !leader->is_self)
+      return std::nullopt;
+    return clustered_ ? errors::no_leader.code : errors::draining.code;
+  }
+  if (service->life.draining())
+    return errors::draining.code;
+  if (service->wal.stalled(service->clock.uptime()))
+    return "log_stalled";
+  return std::nullopt;
+}
+
+std::string frontend::render_metrics() const {
+  const auto now = status(serving().get());
+  const auto& shown = metrics_->status;
+  shown.sessions.set("pending", now.sessions.pending);
+  shown.sessions.set("connected", now.sessions.connected);
+  shown.sessions.set("disconnected", now.sessions.disconnected);
+  shown.wal_depth.set(now.wal_depth);
+  shown.leader.set(now.role == "leader" ? 1 : 0);
+  shown.in_flight.set(now.queries_in_flight);
+  shown.level.set(std::ranges::find(each_level, now.degradation_level) - each_level.begin());
+  if (const auto counts = store_counts_.load()) {
+    shown.store_reads.raise_to(counts->reads);
+    shown.store_writes.raise_to(counts->writes);
+  }
+  return metrics_->all.render();
+}
+
+void frontend::serve_with(std::shared_ptr<const frontend_links> service) {
+  // What a service that has stopped counted is no longer this node's to report.
+  if (!service)
+    for (const auto* stale :
+         {&metrics_->cleanup.pending, &metrics_->catalog.backlog, &metrics_->checkpoint.backlog})
+      stale->reset();
+  service_ = std::move(service);
+}
+
+void frontend::set_leader(std::optional<leader_address> leader, bool is_self) {
+  leader_ = leader ? std::make_shared<const known_leader>(known_leader{std::move(*leader), is_self})
+                   : nullptr;
+}
+
+std::shared_ptr<const frontend_links> frontend::serving() const {
+  auto service = service_.load();
+  return service && service->life.leads() ? service : nullptr;
+}
+
+v1::status frontend::status(const frontend_links* service) const {
+  v1::status result{.version = std::string{version},
+                    .role = service != nullptr || !clustered_ ? "leader" : "standby",
+                    .degradation_level = std::string{name_of(degradation::full)}};
+  if (const auto leader = leader_.load(); leader && leader->is_self == (service != nullptr))
+    result.leader = leader->address.url;
+  if (service == nullptr)
+    return result;
+  const auto [live, connected] = service->sessions.count();
+  result.sessions = {service->supervisor.pending(), connected, live - connected};
+  result.wal_depth = service->wal.depth();
+  result.writes = service->wal.committed();
+  result.time = publish(service->clock.now().wall);
+  result.queries_in_flight = service->load.in_flight();
+  result.degradation_level =
+      name_of(service->settings.rules()->thresholds.level_at(result.queries_in_flight));
+  return result;
+}
+
+v1::problem frontend::refusal() const {
+  if (!clustered_)
+    return errors::shutting_down();
+  const auto leader = leader_.load();
+  if (!leader || leader->is_self)
+    return errors::no_leader(
+        "no node leads at the moment, as far as this one knows; nothing was changed",
+        errors::try_another_node);
+  auto result =
+      errors::not_leader("this node is a standby; the leader is at " + leader->address.url);
+  result.leader = leader->address.url;
+  result.leader_caf = leader->address.caf;
+  return result;
+}
+
+} // namespace curfew

@@ -1,0 +1,71 @@
+#pragma once
+
+#include "actors/runtime/caller.hpp"
+#include "actors/shared/metrics.hpp"
+
+namespace curfew {
+
+struct frontend_links;
+
+namespace store::lmdb {
+struct operation_counts;
+} // namespace store::lmdb
+
+/// Where a cluster's leader answers.
+struct leader_address {
+  std::string url;
+  std::optional<std::string> caf;
+};
+
+/// What the transports talk to. It outlives the service, which in a cluster comes and goes with the
+/// leadership, and answers by itself while there is none. Safe for any thread.
+class frontend {
+public:
+  explicit frontend(bool clustered = false) : clustered_{clustered} {}
+
+  void dispatch(v1::request request, caller from);
+
+  /// Sends the writes of the callers who have lent their thread on to the log, together.
+  void flush();
+
+  /// The client is gone. Its sessions live on; those that have moved to another are not affected.
+  void disconnect(connection& client);
+
+  /// Why a load balancer should send requests elsewhere, or nothing.
+  [[nodiscard]] std::optional<std::string_view> unready() const;
+
+  /// For one thread at a time.
+  [[nodiscard]] std::string render_metrics() const;
+
+  [[nodiscard]] const std::shared_ptr<curfew::metrics>& metrics() const { return metrics_; }
+
+  /// Null when the service stops.
+  void serve_with(std::shared_ptr<const frontend_links> service);
+
+  /// The metrics follow this store's own totals.
+  void watch_store(std::shared_ptr<const store::lmdb::operation_counts> counts) {
+    store_counts_ = std::move(counts);
+  }
+
+  /// Who leads, as far as this node knows. That may be this node itself.
+  void set_leader(std::optional<leader_address> leader, bool is_self);
+
+private:
+  struct known_leader {
+    leader_address address;
+    bool is_self = false;
+  };
+
+  /// Null unless there is a service, and it may answer.
+  [[nodiscard]] std::shared_ptr<const frontend_links> serving() const;
+  [[nodiscard]] v1::status status(const frontend_links* service) const;
+  [[nodiscard]] v1::problem refusal() const;
+
+  const bool clustered_;
+  const std::shared_ptr<curfew::metrics> metrics_ = std::make_shared<curfew::metrics>();
+  std::atomic<std::shared_ptr<const frontend_links>> service_;
+  std::atomic<std::shared_ptr<const store::lmdb::operation_counts>> store_counts_;
+  std::atomic<std::shared_ptr<const known_leader>> leader_;
+};
+
+} // namespace curfew

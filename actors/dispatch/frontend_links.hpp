@@ -1,0 +1,22 @@
+#pragma once
+
+#include "actors/dispatch/dispatcher.hpp"
+#include "store/checkpoint/lmdb.hpp"
+
+namespace curfew {
+
+/// What the frontend may reach of a service that is running.
+struct frontend_links {
+  const dispatcher& way_in;
+  log_writer& log;
+  directory& sessions;
+  const lifecycle& life;
+  // For the status:
+  const timekeeper& clock;
+  const current_settings& settings;
+  const supervisor_gauge& supervisor;
+  const wal_gauge& wal;
+  const load_gauge& load;
+};
+
+} // namespace curfew

@@ -1,0 +1,327 @@
+#include "actors/leases/lease_table.hpp"
+
+#include "actors/rules/lease_view.hpp"
+#include "actors/rules/session_view.hpp"
+#include "actors/runtime/call.hpp"
+
+namespace curfew {
+namespace {
+
+const v1::acquire_lease& wish_of(const call_ptr& next) {
+  return std::get<v1::acquire_lease>(next->request());
+}
+
+bool acquires(const call_ptr& next) {
+  return std::holds_alternative<v1::acquire_lease>(next->request());
+}
+
+/// For a caller whose session never was, or is not its own.
+v1::problem no_such_session(const session_id& id, const call_ptr& next) {
+  return acquires(next) ? errors::no_session(id.text()) : lost();
+}
+
+} // namespace
+
+void lease_table::restore(lease held) {
+  if (held.session)
+    by_session_.emplace(*held.session, held.name);
+  auto& key = keys_[held.name];
+  key.holder = std::move(held);
+  links_.count.granted();
+}
+
+void lease_table::with_key(const lease_name& name, const std::optional<session_id>& session,
+                           const call_ptr& next, const auto& act) {
+  if (session) {
+    const auto known = links_.sessions.watch(*session);
+    if (!known)
+      return refuse_for(*session, next);
+    if (!next->may_see(known->agent_id))
+      return next->answer(no_such_session(*session, next));
+  }
+  const auto key = keys_.try_emplace(name).first;
+  const auto& holder = key->second.holder;
+  clear_if_expired(key);
+  // An acquire waits for word of the holder's session in the queue, where it keeps its place.
+  if (holder && !acquires(next) && liveness_of(holder->session) == liveness::unsure)
+    unsure_[holder->session.value()].push_back(next);
+  else if (liveness_of(session) == liveness::unsure)
+    unsure_[session.value()].push_back(next);
+  else
+    act(key);
+  advance(key);
+}
+
+void lease_table::as_holder(const auto& request, const call_ptr& next, const auto& act) {
+  with_key(name_in(request), session_in(request.lease_id), next, [&](key_iterator key) {
+    if (auto& holder = key->second.holder; holder && id_of(*holder) == request.lease_id)
+      act(key, *holder);
+    else
+      links_.log.when_durable([next] { next->answer(lost()); });
+  });
+}
+
+void lease_table::serve(const call_ptr& next) {
+  serve_as<server::leases>(next->request(), [&](const auto& request) { serve(request, next); });
+}
+
+void lease_table::serve(const v1::acquire_lease& request, const call_ptr& next) {
+  const auto session = request.session_id ? session_id::parse(*request.session_id) : std::nullopt;
+  if (request.session_id && !session)
+    return next->answer(errors::malformed_session_id());
+  with_key(name_in(request), session, next, [&](key_iterator key) { enqueue(next, key, session); });
+}
+
+void lease_table::serve(const v1::renew_lease& request, const call_ptr& next) {
+  as_holder(request, next, [&](key_iterator key, lease& held) {
+    held.ttl = request.ttl_ms ? duration{*request.ttl_ms} : held.ttl;
+    held.deadline = links_.clock.now().service + held.ttl;
+    key->second.outbox.add({{}, lease_updated{lease_step::renewed, held}});
+    confirm(key, next);
+    key->second.outbox.submit_or_hold(links_.log,
+                                      [owner = leases_actor{owner_}, name = key->first] {
+                                        caf::anon_send(owner, msg::renewals_due{name});
+                                      });
+  });
+}
+
+void lease_table::serve(const v1::release_lease& request, const call_ptr& next) {
+  as_holder(request, next, [&](key_iterator key, const lease&) {
+    key->second.outbox.then([next] { next->answer(v1::done{}); });
+    end_lease(key, lease_step::released);
+  });
+}
+
+void lease_table::serve(const v1::get_lease& request, const call_ptr& next) {
+  with_key(name_in(request), std::nullopt, next,
+           [&](key_iterator) { owner_->send(links_.archive, next); });
+}
+
+void lease_table::heard_from(const session_id& id, bool has_ended) {
+  const auto deferred = unsure_.extract(id);
+  std::set<lease_name> names;
+  for (auto tie = by_session_.lower_bound({id, {}}); tie != by_session_.end() && tie->first == id;
+       ++tie)
+    names.insert(tie->second);
+  for (const auto& name : names) {
+    const auto key = keys_.find(name);
+    // The record that ended the session has released it.
+    if (const auto& holder = key->second.holder; has_ended && holder && holder->session == id)
+      drop_holder(key);
+    advance(key);
+  }
+  if (deferred)
+    for (const auto& next : deferred.mapped())
+      serve(next);
+}
+
+void lease_table::clear(const msg::overdue_leases& found) {
+  for (const auto& seen : found.leases) {
+    const auto key = keys_.find(seen.name);
+    if (key == keys_.end())
+      continue;
+    if (const auto& holder = key->second.holder;
+        holder && holder->token == seen.token && holder->deadline == seen.deadline) {
+      end_lease(key, lease_step::expired, found.cause);
+      advance(key);
+    }
+  }
+}
+
+void lease_table::wake(msg::alarm_rang alarm) {
+  if (!alarm_.rang(alarm))
+    return;
+  const auto now = links_.clock.now().wall;
+  while (!wakeups_.empty() && wakeups_.begin()->first <= now)
+    advance(keys_.find(wakeups_.begin()->second));
+  if (!wakeups_.empty())
+    alarm_.set(owner_, wakeups_.begin()->first, now);
+}
+
+void lease_table::submit_held(const lease_name& name) {
+  if (const auto key = keys_.find(name); key != keys_.end())
+    key->second.outbox.submit(links_.log);
+}
+
+void lease_table::dismiss_waiters() {
+  for (const auto& [due, name] : std::exchange(wakeups_, {}))
+    advance(keys_.find(name));
+}
+
+lease_table::liveness lease_table::liveness_of(const std::optional<session_id>& session) {
+  if (!session)
+    return liveness::live;
+  const auto known = links_.sessions.watch(*session);
+  if (!known)
+    return liveness::gone;
+  if (const auto now = links_.clock.now();
+      known->next_check.wall > now.wall && known->next_check.service > now.service)
+    return liveness::live;
+  if (unsure_.try_emplace(*session).second)
+    owner_->send(links_.supervisor, msg::end_overdue_sessions{});
+  return liveness::unsure;
+}
+
+bool lease_table::is_repeat(const waiter& asking, const lease& held) {
+  const auto& wish = wish_of(asking.request);
+  return wish.nonce && wish.nonce == held.nonce && wish.owner == held.owner &&
+         asking.session == held.session;
+}
+
+void lease_table::enqueue(call_ptr next, key_iterator key, std::optional<session_id> session) {
+  auto& [name, state] = *key;
+  const auto wait = wish_of(next).wait_ms.value_or(v1::milliseconds{});
+  waiter asking{std::move(next), session, links_.clock.now().wall + wait};
+  if (auto refusal = links_.pressure.refusal_of(asking.request->spec()))
+    return asking.request->answer(std::move(*refusal));
+  if (state.waiters.size() >= max_waiters_per_key) {
+    auto refusal =
+        errors::limit_reached("too many are waiting for this key", errors::try_again_soon);
+    refusal.limit = max_waiters_per_key;
+    return asking.request->answer(std::move(refusal));
+  }
+  if (wait.count() > 0 && state.holder && waiting_ >= max_waiters)
+    return asking.request->answer(
+        errors::limit_reached("too many are waiting for leases", errors::try_again_soon));
+  ++waiting_;
+  if (session)
+    by_session_.emplace(*session, name);
+  state.waiters.push_back(std::move(asking));
+}
+
+void lease_table::advance(key_iterator key) {
+  const bool decided = find_holder(key);
+  if (decided)
+    answer_waiters(key);
+  set_alarm(key, decided);
+  if (!key->second.holder && key->second.waiters.empty())
+    keys_.erase(key);
+}
+
+bool lease_table::find_holder(key_iterator key) {
+  auto& [holder, waiters, outbox, wakes] = key->second;
+  clear_if_expired(key);
+  while (!waiters.empty()) {
+    const auto found = liveness_of(holder ? holder->session : waiters.front().session);
+    if (holder || found == liveness::unsure)
+      return found == liveness::live;
+    auto first = dequeue(key, waiters.begin());
+    if (found == liveness::gone)
+      refuse_for(first.session.value(), std::move(first.request));
+    else if (first.request->is_abandoned())
+      first.request->answer(errors::lease_held("the client went away while it waited"));
+    else
+      grant(key, first);
+  }
+  return true;
+}
+
+void lease_table::answer_waiters(key_iterator key) {
+  auto& [holder, waiters, outbox, wakes] = key->second;
+  const auto now = links_.clock.now();
+  for (auto next = waiters.begin(); next != waiters.end();) {
+    const auto position = next++;
+    const auto session = position->session;
+    const auto found = liveness_of(session);
+    if (found == liveness::unsure)
+      continue;
+    if (found == liveness::gone) {
+      refuse_for(session.value(), dequeue(key, position).request);
+    } else if (is_repeat(*position, holder.value())) {
+      confirm(key, dequeue(key, position).request);
+      outbox.submit(links_.log);
+    } else if (position->gives_up <= now.wall || position->request->is_abandoned()) {
+      dequeue(key, position).request->answer(held_by(*holder, now.service));
+    } else if (links_.life.draining()) {
+      dequeue(key, position).request->answer(errors::shutting_down());
+    }
+  }
+}
+
+/// None is needed for a session that is being checked: word of it is bound to come.
+void lease_table::set_alarm(key_iterator key, bool decided) {
+  auto& [holder, waiters, outbox, wakes] = key->second;
+  wakeups_.erase({std::exchange(wakes, wall_time::max()), key->first});
+  if (!decided || waiters.empty())
+    return;
+  deadlines due{.service = holder.value().deadline};
+  const auto look_by = [&](wall_time limit, const std::optional<session_id>& session) {
+    const auto known = session ? links_.sessions.watch(*session) : std::nullopt;
+    const auto check = known ? known->next_check : deadlines{};
+    due = {std::min({due.wall, limit, check.wall}), std::min(due.service, check.service)};
+  };
+  look_by(wall_time::max(), holder->session);
+  for (const auto& next : waiters)
+    if (!next.session || !unsure_.contains(*next.session))
+      look_by(next.gives_up, next.session);
+  const auto now = links_.clock.now().wall;
+  wakes = now + std::max(links_.clock.until(due), duration{1});
+  wakeups_.emplace(wakes, key->first);
+  alarm_.set(owner_, wakes, now);
+}
+
+void lease_table::grant(key_iterator key, const waiter& first) {
+  const auto& wish = wish_of(first.request);
+  const lease granted{
+      key->first, {links_.random_bits()}, ++last_token_, wish.owner,
+      wish.nonce, first.session,          wish.ttl_ms,   links_.clock.now().service + wish.ttl_ms};
+  restore(granted);
+  key->second.outbox.add({{}, lease_updated{lease_step::granted, granted}});
+  confirm(key, first.request);
+  key->second.outbox.submit(links_.log);
+}
+
+void lease_table::clear_if_expired(key_iterator key) {
+  if (const auto& holder = key->second.holder;
+      holder && holder->deadline <= links_.clock.now().service)
+    end_lease(key, lease_step::expired);
+}
+
+void lease_table::end_lease(key_iterator key, lease_step step, cleared_by cause) {
+  key->second.outbox.add({{}, lease_updated{step, key->second.holder.value(), cause}});
+  if (step == lease_step::expired)
+    links_.cleared.add(name_of(cause));
+  drop_holder(key);
+}
+
+void lease_table::drop_holder(key_iterator key) {
+  auto& [holder, waiters, outbox, wakes] = key->second;
+  outbox.submit(links_.log);
+  if (const auto session = std::exchange(holder, std::nullopt).value().session)
+    by_session_.erase(by_session_.find({*session, key->first}));
+  links_.count.ended();
+}
+
+lease_table::waiter lease_table::dequeue(key_iterator key, std::list<waiter>::iterator position) {
+  auto taken = std::move(*position);
+  key->second.waiters.erase(position);
+  --waiting_;
+  if (taken.session)
+    by_session_.erase(by_session_.find({*taken.session, key->first}));
+  return taken;
+}
+
+/// If the session's end came first in the log, the lease never took effect. The request is then
+/// served anew, and refused.
+void lease_table::confirm(key_iterator key, call_ptr next) {
+  key->second.outbox.then([&sessions = links_.sessions, &clock = links_.clock,
+                           owner = leases_actor{owner_}, held = key->second.holder.value(),
+                           next = std::move(next)] {
+    if (held.session && !sessions.contains(*held.session))
+      caf::anon_send(owner, next);
+    else
+      next->answer(v1::lease{id_of(held), held.token, remaining(held, clock.now().service)});
+  });
+}
+
+void lease_table::refuse_for(const session_id& session, call_ptr next) {
+  owner_->request(links_.archive, caf::infinite, msg::find_session{session})
+      .then([session, next = std::move(next)](const msg::session_found& found) {
+        const auto& state = found.state;
+        next->answer(state && state->end && next->may_see(state->terms.agent_id)
+                         ? answer_after_end(*state, *state->end, next->request())
+                         : no_such_session(session, next));
+      });
+}
+
+} // namespace curfew

@@ -1,0 +1,102 @@
+#pragma once
+
+#include "actors/leases/leases_actor.hpp"
+#include "actors/runtime/alarm.hpp"
+#include "actors/shared/outbox.hpp"
+
+#include <list>
+
+namespace curfew {
+
+/// Grants, renews and clears leases. Its state runs ahead of the log, as a session's does.
+///
+/// The directory tells at once whether a session could be overdue. If one could, the table asks the
+/// supervisor to check it, and goes on when the session has been heard from. A session can still be
+/// closed while a grant is on its way; the log's order then decides.
+class lease_table {
+public:
+  static constexpr std::size_t max_waiters_per_key = 10'000;
+  static constexpr std::size_t max_waiters = 50'000;
+
+  lease_table(leases_actor::pointer owner, const leases_links& links, std::uint64_t last_token)
+      : owner_{owner}, links_{links}, last_token_{last_token} {}
+
+  void restore(lease held);
+  void serve(const call_ptr& next);
+
+  /// The session has a new time to be checked, or its end is durable.
+  void heard_from(const session_id& id, bool has_ended);
+
+  /// Clears those that are still as the checkpoint had them.
+  void clear(const msg::overdue_leases& found);
+  void wake(msg::alarm_rang alarm);
+  void submit_held(const lease_name& name);
+
+  /// Refuses all who wait, as the daemon is stopping.
+  void dismiss_waiters();
+
+private:
+  struct waiter {
+    call_ptr request;
+    std::optional<session_id> session;
+    wall_time gives_up;
+  };
+
+  /// A key that is held or waited for.
+  struct key_state {
+    std::optional<lease> holder;
+    /// First come, first served. Every acquire passes through here, also one that will not wait.
+    std::list<waiter> waiters;
+    curfew::outbox outbox;
+    wall_time wakes = wall_time::max();
+  };
+
+  using key_iterator = std::map<lease_name, key_state>::iterator;
+
+  enum class liveness { live, unsure, gone };
+
+  /// Of one that it is unsure of, word is bound to come. Without a session it is `live`.
+  liveness liveness_of(const std::optional<session_id>& session);
+  [[nodiscard]] static bool is_repeat(const waiter& asking, const lease& held);
+
+  void serve(const v1::acquire_lease& request, const call_ptr& next);
+  void serve(const v1::renew_lease& request, const call_ptr& next);
+  void serve(const v1::release_lease& request, const call_ptr& next);
+  void serve(const v1::get_lease& request, const call_ptr& next);
+  /// Calls `act` with the key, once neither the caller's session nor the holder's can be overdue.
+  void with_key(const lease_name& name, const std::optional<session_id>& session,
+                const call_ptr& next, const auto& act);
+  /// The same, if the caller holds the key.
+  void as_holder(const auto& request, const call_ptr& next, const auto& act);
+
+  void enqueue(call_ptr next, key_iterator key, std::optional<session_id> session);
+
+  /// Does all that is due for a key, and forgets it if it is free. That invalidates `key`.
+  void advance(key_iterator key);
+  /// False if it has to wait for word of a session.
+  bool find_holder(key_iterator key);
+  void answer_waiters(key_iterator key);
+  void set_alarm(key_iterator key, bool decided);
+
+  void grant(key_iterator key, const waiter& first);
+  void clear_if_expired(key_iterator key);
+  void end_lease(key_iterator key, lease_step step, cleared_by cause = cleared_by::use);
+  void drop_holder(key_iterator key);
+  waiter dequeue(key_iterator key, std::list<waiter>::iterator position);
+  void confirm(key_iterator key, call_ptr next);
+  void refuse_for(const session_id& session, call_ptr next);
+
+  leases_actor::pointer owner_;
+  leases_links links_;
+  std::uint64_t last_token_;
+  std::size_t waiting_ = 0;
+  std::map<lease_name, key_state> keys_;
+  /// One entry for each holder and each waiter that has a session.
+  std::multiset<std::pair<session_id, lease_name>> by_session_;
+  std::set<std::pair<wall_time, lease_name>> wakeups_;
+  alarm alarm_;
+  /// The sessions that the supervisor has been asked to check, and the calls that wait for each.
+  std::map<session_id, std::vector<call_ptr>> unsure_;
+};
+
+} // namespace curfew

@@ -1,0 +1,113 @@
+#include "actors/rules/session_view.hpp"
+
+#include "actors/rules/session_timers.hpp"
+#include "messages/errors.hpp"
+#include "messages/paging.hpp"
+#include "store/state/decay.hpp"
+#include "store/state/events.hpp"
+
+#include <fmt/format.h>
+
+namespace curfew {
+namespace {
+
+std::optional<v1::instant> publish(std::optional<wall_time> time) {
+  return time ? std::optional{curfew::publish(*time)} : std::nullopt;
+}
+
+double seconds(v1::milliseconds span) {
+  return std::chrono::duration<double>{span}.count();
+}
+
+v1::problem gone(const session_state& session, const ending& end) {
+  auto result = errors::session_ended(
+      fmt::format("session {} has ended: {}", session.terms.id.text(), name_of(end.reason)));
+  result.reason = name_of(end.reason);
+  result.summary = store::summary_of(session, end);
+  if (end.elapsed && end.limit) {
+    const auto elapsed = std::chrono::floor<v1::milliseconds>(*end.elapsed);
+    const auto limit = std::chrono::floor<v1::milliseconds>(*end.limit);
+    result.elapsed_ms = elapsed;
+    result.limit_ms = limit;
+    result.detail += fmt::format(" ({} s elapsed, limit {} s)", seconds(elapsed), seconds(limit));
+  }
+  return result;
+}
+
+} // namespace
+
+v1::session view_of(const session_state& session, moment now, bool connected) {
+  const auto& terms = session.terms;
+  const auto& end = session.end;
+  v1::session result{.id = terms.id.text(),
+                     .agent_id = terms.agent_id,
+                     .user_id = terms.user_id.unboxed(),
+                     .policy = terms.policy,
+                     .capabilities = {terms.capabilities.begin(), terms.capabilities.end()},
+                     .metadata = {terms.metadata.begin(), terms.metadata.end()},
+                     .state = end ? "ended" : "active",
+                     .connected = connected && !end,
+                     .created_at = publish(terms.created.wall),
+                     .last_activity_at = publish(session.last_activity.wall),
+                     .signals_written = session.signals_written,
+                     .rejections = session.rejections,
+                     .resources = session.resources,
+                     .nonce = terms.nonce.unboxed(),
+                     .lifetime_ends_at =
+                         publish(earliest({.wall = deadlines_of(session).wall}, now))};
+  for (const auto& signals : session.tallies)
+    result.signals[signals.type] = {signals.count,
+                                    store::score_at(signals, end ? end->at : now.wall)};
+  for (const auto& operation : session.operations)
+    if (operation.deadline > now.service)
+      result.operations.push_back(view_of(operation, now));
+  if (terms.sandbox)
+    result.sandbox = {container_of(terms.id), terms.sandbox->image};
+  if (end)
+    result.summary = store::summary_of(session, *end);
+  else
+    result.expires_at = expiry_of(session, now).expires_at;
+  return result;
+}
+
+v1::operation view_of(const open_operation& operation, moment now) {
+  return {operation.id.text(), operation.kind,
+          publish(earliest({.service = operation.deadline}, now))};
+}
+
+v1::expiry expiry_of(const session_state& session, moment now) {
+  return {publish(earliest(deadlines_of(session), now))};
+}
+
+v1::reply answer_after_end(const session_state& session, const ending& end,
+                           const v1::request& request) {
+  if (std::holds_alternative<v1::get_session>(request))
+    return view_of(session, {}, false);
+  if (std::holds_alternative<v1::create_session>(request))
+    return v1::created_session{view_of(session, {}, false)};
+  if (std::holds_alternative<v1::close_session>(request))
+    return store::summary_of(session, end);
+  return gone(session, end);
+}
+
+store::session_query query_for(const v1::list_sessions& request, wall_time forgotten_until) {
+  return {.agent_id = request.agent_id,
+          .user_id = request.user_id,
+          .live = request.state != "ended",
+          .ended = !request.state || request.state == "ended",
+          .forgotten_until = forgotten_until,
+          .newest = paging::position_or(request.cursor, store::session_query{}.newest),
+          .limit = request.limit.value_or(paging::default_limit)};
+}
+
+v1::session_page page_of(const store::session_list& found, moment now,
+                         const std::function<bool(const session_id&)>& is_connected) {
+  v1::session_page result;
+  for (const auto& session : found.sessions)
+    result.sessions.push_back(view_of(session, now, is_connected(session.terms.id)));
+  if (found.next)
+    result.next_cursor = paging::cursor(*found.next);
+  return result;
+}
+
+} // namespace curfew

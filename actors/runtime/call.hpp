@@ -1,0 +1,58 @@
+#pragma once
+
+#include "actors/runtime/caller.hpp"
+#include "actors/runtime/gate.hpp"
+#include "actors/runtime/lifecycle.hpp"
+#include "actors/runtime/metrics.hpp"
+#include "messages/internal.hpp"
+#include "messages/operations.hpp"
+
+namespace curfew {
+
+struct call_links {
+  gate& requests;
+  const lifecycle& life;
+  const counter& refusals;
+};
+
+/// A request in flight. One actor at a time holds it, and it is answered exactly once whatever
+/// becomes of that actor: CAF itself says nothing when a message is dropped.
+class call {
+public:
+  /// It has entered the gate. `links` keeps the service's shared objects alive.
+  call(std::shared_ptr<const call_links> links, v1::request body, session_id target, caller from);
+  call(const call&) = delete;
+  call& operator=(const call&) = delete;
+  /// Answers with an error, if nothing else has.
+  ~call();
+
+  [[nodiscard]] v1::request& request() { return request_; }
+  [[nodiscard]] const operation& spec() const { return spec_of(request_); }
+  /// The session whose actor it goes to, or zero.
+  [[nodiscard]] const session_id& session() const { return session_; }
+  [[nodiscard]] const std::shared_ptr<curfew::connection>& connection() const {
+    return caller_.connection;
+  }
+  /// To a caller who may not see that agent's sessions, they do not exist.
+  [[nodiscard]] bool may_see(const std::string& agent_id) const {
+    return !caller_.restriction || caller_.restriction->agent_id == agent_id;
+  }
+  /// Whether the caller is known to have gone.
+  [[nodiscard]] bool is_abandoned() const { return connection() && !connection()->is_open(); }
+
+  /// A further request that serving this one takes, on the same connection. A closed gate lets it
+  /// in, since this one is inside.
+  [[nodiscard]] call_ptr nested(v1::request body, session_id target,
+                                std::function<void(v1::reply)> respond) const;
+
+  void before_answer(continuation step);
+  void answer(v1::reply reply);
+
+private:
+  std::shared_ptr<const call_links> links_;
+  v1::request request_;
+  session_id session_;
+  caller caller_;
+};
+
+} // namespace curfew

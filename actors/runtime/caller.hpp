@@ -1,0 +1,43 @@
+#pragma once
+
+#include "messages/access.hpp"
+#include "messages/v1/protocol.hpp"
+
+#include <atomic>
+#include <functional>
+#include <memory>
+
+namespace curfew {
+
+/// A way to tell a client things that it did not ask for. One may serve many sessions.
+class connection {
+public:
+  virtual ~connection() = default;
+
+  /// Called from any thread. Must not block.
+  virtual void notify(const v1::notice& notice) = 0;
+
+  [[nodiscard]] bool is_open() const { return open_; }
+  /// For one that no directory lists. Otherwise the directory closes it.
+  void close() { open_ = false; }
+
+private:
+  // Kept by the directory, so that a loss costs the same for any number of sessions.
+  friend class directory;
+  std::atomic<bool> open_ = true;
+  std::size_t sessions_ = 0;
+};
+
+/// Whoever sent a request.
+struct caller {
+  /// Called once, from any thread. Must not block.
+  std::function<void(v1::reply)> respond;
+  /// Null if the transport has no lasting connection.
+  std::shared_ptr<curfew::connection> connection;
+  curfew::restriction restriction;
+  /// Lets an idle actor serve the request on the thread that dispatches it. `frontend::flush` must
+  /// follow, once that thread has dispatched all that is ready.
+  bool lends_thread = false;
+};
+
+} // namespace curfew

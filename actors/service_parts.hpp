@@ -1,0 +1,72 @@
+#pragma once
+
+#include "actors/dispatch/frontend_links.hpp"
+#include "actors/environment.hpp"
+#include "actors/session/session_actor.hpp"
+
+namespace curfew {
+
+/// What the actors' links refer to. The service, and tests of it, are alone in seeing the whole.
+/// Actors and calls keep it alive, and an actor lets go on exit, which breaks the cycle with its
+/// handle. Each member is constant once the service has started, or safe for any thread.
+struct service_parts {
+  service_parts(environment outside, const service_settings& fixed, reloadable_settings rules,
+                store::timeline logged, std::shared_ptr<metrics> series)
+      : world{std::move(outside)}, telemetry{std::move(series)}, settings{fixed, std::move(rules)},
+        clock{world.time, std::move(logged)} {}
+
+  supervisor_actor supervisor;
+  leases_actor leases;
+  decisions_actor decisions;
+  wal_actor wal;
+  archive_actor archive;
+  checkpoint_actor checkpoint;
+  events_actor events;
+  maintenance_actor maintenance;
+  cleanup_actor cleanup;
+  orphan_scanner_actor orphan_scanner;
+  catalog_actor catalog;
+  text_indexer_actor text_indexer;
+  vector_indexer_actor vector_indexer;
+  std::vector<query_actor> query_pool;
+  load_actor load;
+
+  const environment world;
+  const std::shared_ptr<metrics> telemetry;
+  current_settings settings;
+  timekeeper clock;
+  lifecycle life{world.leads};
+  gate requests;
+  last_request traffic;
+
+  directory sessions{leases};
+  session_router router{sessions, supervisor};
+  ownership owners;
+  supervisor_gauge supervision;
+  lease_count leases_held;
+
+  wal_gauge wal_depth{settings.fixed.backpressure_depth};
+  log_writer log{wal_depth, [this](std::vector<commit> list) {
+                   caf::anon_send(wal, msg::commits{std::move(list)});
+                 }};
+  free_space log_space;
+  free_space checkpoint_space;
+  free_space index_space;
+  backpressure pressure{clock, wal_depth, {&log_space, &checkpoint_space, &index_space}};
+
+  embedding_dimension dimension;
+  load_gauge query_load;
+  query_queue queries;
+  query_intake intake{archive, load, router, settings, dimension, query_load, queries};
+
+  // clang-format off
+  session_links for_sessions{supervisor, archive, log, pressure, clock, settings, sessions, router,
+                             owners, *world.engine, world.random_bits, telemetry->sessions};
+  dispatcher way_in{supervisor, leases, decisions, archive, cleanup, catalog, load, router, intake,
+                    {requests, life, telemetry->refusals}, clock, settings, traffic};
+  frontend_links for_frontend{way_in, log, sessions, life, clock, settings, supervision, wal_depth,
+                              query_load};
+  // clang-format on
+};
+
+} // namespace curfew

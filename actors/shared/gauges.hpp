@@ -1,0 +1,70 @@
+// Facts that one actor keeps and others read without a message. Only the owner has a reference that
+// is not const. All are safe for any thread.
+
+#pragma once
+
+#include "messages/time.hpp"
+
+#include <atomic>
+
+namespace curfew {
+
+/// Whether one part of the store has room. Kept by the actor that writes that part.
+class free_space {
+public:
+  [[nodiscard]] bool is_exhausted() const { return exhausted_; }
+  /// Returns whether that is news.
+  bool set_exhausted(bool exhausted) { return exhausted_.exchange(exhausted) != exhausted; }
+
+private:
+  std::atomic<bool> exhausted_ = false;
+};
+
+/// Kept by the supervisor.
+class supervisor_gauge {
+public:
+  /// Sessions whose creation is not durable yet.
+  [[nodiscard]] std::uint64_t pending() const { return pending_; }
+  [[nodiscard]] bool sweeping() const { return sweeping_; }
+
+  void set_pending(std::uint64_t count) { pending_ = count; }
+  void set_sweeping(bool running) { sweeping_ = running; }
+
+private:
+  std::atomic<std::uint64_t> pending_ = 0;
+  std::atomic<bool> sweeping_ = false;
+};
+
+/// The leases that are not cleared yet, for which service time must run. Kept by the leases actor.
+class lease_count {
+public:
+  [[nodiscard]] std::uint64_t held() const { return held_; }
+  void granted() { ++held_; }
+  void ended() { --held_; }
+
+private:
+  std::atomic<std::uint64_t> held_ = 0;
+};
+
+/// The size of every embedding, from when the first is submitted. Kept by the catalog actor.
+class embedding_dimension {
+public:
+  /// Zero until then.
+  [[nodiscard]] std::size_t get() const { return size_; }
+  void fix(std::size_t size) { size_ = size; }
+
+private:
+  std::atomic<std::size_t> size_ = 0;
+};
+
+/// The uptime at the latest request that maintenance should yield to. Kept by the dispatcher.
+class last_request {
+public:
+  [[nodiscard]] duration at() const { return at_; }
+  void note(duration uptime) { at_.store(uptime, std::memory_order_relaxed); }
+
+private:
+  std::atomic<duration> at_;
+};
+
+} // namespace curfew

@@ -1,0 +1,46 @@
+#include "actors/shared/outbox.hpp"
+
+namespace curfew {
+namespace {
+
+bool is_refresh(const record& entry) {
+  const auto* update = std::get_if<lease_updated>(&entry.change);
+  return update != nullptr ? update->step == lease_step::renewed
+                           : std::holds_alternative<session_refreshed>(entry.change);
+}
+
+} // namespace
+
+void outbox::then(continuation step) {
+  draft().then.push_back(std::move(step));
+}
+
+commit& outbox::draft() {
+  if (!held_)
+    held_ = std::make_unique<commit>();
+  return *held_;
+}
+
+void outbox::add(record next) {
+  auto& records = draft().records;
+  if (!records.empty() && is_refresh(records.back()) && is_refresh(next))
+    records.pop_back();
+  records.push_back(std::move(next));
+}
+
+void outbox::submit(log_writer& log) {
+  release_coming_ = false;
+  if (const auto ready = std::move(held_))
+    last_ = log.submit(std::move(*ready));
+}
+
+void outbox::submit_or_hold(log_writer& log, continuation release) {
+  if (release_coming_)
+    return;
+  if (log.is_durable(last_))
+    return submit(log);
+  release_coming_ = true;
+  log.when_durable(std::move(release));
+}
+
+} // namespace curfew

@@ -1,0 +1,55 @@
+#include "app/adapters/hooks/runner.hpp"
+
+#include "app/adapters/hooks/attempt.hpp"
+#include "app/formats/text/printable.hpp"
+
+namespace curfew::hooks {
+namespace {
+
+std::optional<std::string> attempt(const pending_cleanup& owed, const resource_kind& kind,
+                                   engine::docker_engine& containers, const engine_settings& engine,
+                                   const std::stop_token& stop) {
+  try {
+    std::optional<std::string> cause;
+    if (owed.engine)
+      containers.remove(owed, engine, stop);
+    else if (kind.remove)
+      cause = run_command(owed, kind, stop);
+    else if (kind.webhook)
+      cause = call_webhook(owed, kind, stop);
+    else
+      cause = "this kind is not configured; restore it or abandon this";
+    return cause ? std::optional{printable(*cause)} : std::nullopt;
+  } catch (const std::exception& error) {
+    return printable(error.what());
+  }
+}
+
+} // namespace
+
+void runner::remove(const pending_cleanup& owed, const resource_kind& kind,
+                    const engine_settings& engine, completion done) {
+  const std::lock_guard lock{mutex_};
+  if (stopping_.stop_requested())
+    return;
+  attempts_.remove_if([](const auto& earlier) {
+    return earlier.wait_for(duration::zero()) == std::future_status::ready;
+  });
+  try {
+    attempts_.push_back(std::async(std::launch::async, [=, this, stop = stopping_.get_token()] {
+      auto cause = attempt(owed, kind, *containers_, engine, stop);
+      if (!stop.stop_requested())
+        done(std::move(cause));
+    }));
+  } catch (const std::system_error& error) {
+    done(std::string{"cannot start a thread: "} + error.what());
+  }
+}
+
+void runner::stop() {
+  const std::lock_guard lock{mutex_};
+  stopping_.request_stop();
+  attempts_.clear();
+}
+
+} // namespace curfew::hooks

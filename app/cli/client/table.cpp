@@ -1,0 +1,40 @@
+#include "app/cli/client/table.hpp"
+
+#include "app/formats/text/printable.hpp"
+
+#include <utf8proc.h>
+
+namespace curfew::cli {
+namespace {
+
+/// In a terminal's columns.
+std::size_t width_of(const std::string& text) {
+  std::size_t width = 0;
+  utf8proc_int32_t point = 0;
+  for (const auto* next = reinterpret_cast<const utf8proc_uint8_t*>(text.c_str()); *next != 0;) {
+    next += utf8proc_iterate(next, -1, &point);
+    width += utf8proc_charwidth(point);
+  }
+  return width;
+}
+
+} // namespace
+
+std::string tabulate(std::vector<row> rows) {
+  std::vector<std::size_t> widths;
+  for (auto& cells : rows) {
+    widths.resize(std::max(widths.size(), cells.size()));
+    for (std::size_t i = 0; i < cells.size(); ++i) {
+      cells[i] = cells[i].empty() ? "-" : printable(cells[i]);
+      widths[i] = std::max(widths[i], width_of(cells[i]));
+    }
+  }
+  std::string lines;
+  for (const auto& cells : rows)
+    for (std::size_t i = 0; i < cells.size(); ++i)
+      lines.append(cells[i]).append(
+          i + 1 == cells.size() ? "\n" : std::string(widths[i] - width_of(cells[i]) + 2, ' '));
+  return lines;
+}
+
+} // namespace curfew::cli

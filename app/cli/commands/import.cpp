@@ -1,0 +1,172 @@
+#include "app/cli/commands/commands.hpp"
+#include "app/cli/import/formats.hpp"
+#include "app/cli/import/progress_bar.hpp"
+#include "app/cli/import/uploader.hpp"
+#include "app/formats/text/input_error.hpp"
+#include "app/formats/text/printable.hpp"
+
+#include <fmt/format.h>
+
+#include <csignal>
+
+namespace curfew::commands {
+namespace {
+
+using namespace curfew::importing;
+
+volatile std::sig_atomic_t interrupted = 0;
+
+/// A second one ends the process at once.
+void note_interrupts() {
+  struct sigaction action {};
+  action.sa_handler = [](int) { interrupted = 1; };
+  action.sa_flags = static_cast<int>(SA_RESETHAND);
+  ::sigaction(SIGINT, &action, nullptr);
+}
+
+class import_run {
+public:
+  explicit import_run(const import_options& options)
+      : options_{options}, daemon_{options.url}, columns_{options.renames, options.ignored},
+        in_{options.file, options.encoding} {
+    if (options.date_order)
+      style_.dates = options.date_order == "dmy" ? date_order::day_first : date_order::month_first;
+  }
+
+  int run() {
+    if (in_.peek().empty())
+      in_.fail(1, "there is nothing in it");
+    const auto rows =
+        looks_like_json(in_) ? read_json(in_) : read_csv(in_, [this](const auto& names) {
+          return (kind_ = columns_.content_with(names)).has_value();
+        });
+    style_.table_separator = rows->separator();
+    try {
+      take_all(*rows);
+    } catch (const input_error& error) {
+      throw input_error{error.what() + how_to_go_on()};
+    } catch (const cli::refusal& error) {
+      throw cli::refusal{error.what() + how_to_go_on(), error.code};
+    } catch (const std::runtime_error& error) {
+      throw std::runtime_error{error.what() + how_to_go_on()};
+    }
+    bar_.clear();
+    report();
+    return skipped_ == 0 ? EXIT_SUCCESS : EXIT_FAILURE;
+  }
+
+private:
+  void take_all(row_reader& rows) {
+    for (; const auto next = read(rows); ++current_)
+      if (current_ >= options_.from_row)
+        take(*next);
+    flush();
+  }
+
+  std::optional<row> read(row_reader& rows) {
+    try {
+      return rows.next();
+    } catch (const input_error&) {
+      flush();
+      throw;
+    }
+  }
+
+  void take(const row& next) {
+    boost::json::object fields;
+    try {
+      if (next.fault)
+        throw input_error{*next.fault};
+      fields = columns_.translate(next.fields, kind_of(next), style_);
+    } catch (const input_error& error) {
+      if (!options_.skip_bad)
+        flush();
+      return refuse({next.line, current_}, error.what());
+    }
+    if (!uploader_)
+      uploader_.emplace(daemon_, kind_.value(),
+                        uploader::listener{
+                            [this](place where, const std::string& cause) { refuse(where, cause); },
+                            [this](std::string_view note) { progress(note); }});
+    uploader_->add({next.line, current_}, fields);
+  }
+
+  /// The first row of a JSON file decides for all.
+  content kind_of(const row& next) {
+    if (!kind_) {
+      std::vector<std::string> names;
+      for (const auto& field : next.fields)
+        names.emplace_back(field.key());
+      kind_ = columns_.content_with(names);
+    }
+    if (!kind_)
+      throw input_error{"an item needs the field id, and a signal type and item; --rename gives a "
+                        "field another name"};
+    return *kind_;
+  }
+
+  /// Between two requests, so that after an interrupt it is known what has arrived.
+  void progress(std::string_view note) {
+    if (interrupted != 0)
+      throw std::runtime_error{"interrupted"};
+    bar_.show(in_.share_read(), written(), note);
+  }
+
+  void refuse(place where, const std::string& cause) {
+    const auto message =
+        printable(fmt::format("{}:{}: {} (row {})", in_.name(), where.line, cause, where.row));
+    if (!options_.skip_bad)
+      throw input_error{message};
+    bar_.clear();
+    cli::say(message);
+    ++skipped_;
+  }
+
+  [[nodiscard]] std::string how_to_go_on() const {
+    if (written() == 0)
+      return "\nno row is known to have been imported";
+    return fmt::format("\nimported so far: {}; go on with --from-row {}", count(),
+                       uploader_->first_waiting().value_or(place{.row = current_}).row);
+  }
+
+  void report() const {
+    if (options_.json)
+      fmt::print("{{\"kind\":\"{}\",\"written\":{},\"skipped\":{}}}\n",
+                 name_of(kind_.value_or(content::items)), written(), skipped_);
+    else
+      fmt::print("imported {}{}\n", count(),
+                 skipped_ > 0 ? fmt::format(", skipped {}", skipped_) : "");
+  }
+
+  [[nodiscard]] std::string count() const {
+    const auto noun = kind_ ? name_of(*kind_) : "rows";
+    return fmt::format("{} {}", written(), noun.substr(0, noun.size() - (written() == 1 ? 1 : 0)));
+  }
+
+  void flush() {
+    if (uploader_)
+      uploader_->flush();
+  }
+
+  [[nodiscard]] std::uint64_t written() const { return uploader_ ? uploader_->written() : 0; }
+
+  const import_options& options_;
+  cli::api daemon_;
+  columns columns_;
+  text_stream in_;
+  spelling style_;
+  progress_bar bar_;
+  std::optional<content> kind_;
+  std::optional<uploader> uploader_;
+  std::size_t current_ = 1;
+  std::uint64_t skipped_ = 0;
+};
+
+} // namespace
+
+int import_file(const import_options& options) {
+  note_interrupts();
+  return import_run{options}.run();
+}
+
+} // namespace curfew::commands

@@ -1,0 +1,158 @@
+#include "app/cli/commands/commands.hpp"
+#include "app/daemon/allocator.hpp"
+#include "app/daemon/daemon.hpp"
+#include "app/formats/text/input_error.hpp"
+#include "messages/version.hpp"
+
+#include <fmt/format.h>
+
+#include <sys/resource.h>
+#include <systemd/sd-daemon.h>
+#include <unistd.h>
+
+#include <csignal>
+
+namespace curfew::commands {
+namespace {
+
+using logging::level;
+
+address listener(std::string_view flag, const std::string& text) {
+  try {
+    return address::parse_listener(text);
+  } catch (const input_error& error) {
+    throw input_error{fmt::format("{}: {}", flag, error.what())};
+  }
+}
+
+config configure(const serve_options& options) {
+  auto result = options.config ? load_config({read_config_source(*options.config)}) : config{};
+  if (options.data_dir && options.data_dir->empty())
+    throw input_error{"--data-dir: must not be empty"};
+  if (options.data_dir)
+    result.data_dir = *options.data_dir;
+  if (options.listen)
+    result.http.listen = listener("--listen", *options.listen);
+  if (options.caf_listen == "off")
+    result.caf.reset();
+  else if (options.caf_listen)
+    result.caf = listener("--caf-listen", *options.caf_listen);
+  if (const auto cause = exposure_of(result))
+    throw input_error{*cause};
+  return result;
+}
+
+void warn_of_closed_port(const config& settings) {
+  if (settings.caf && !settings.opens_caf_port())
+    logging::write(level::warning,
+                   "the CAF port is off, since it would go round the tokens; give it "
+                   "mutual TLS, or set caf.allow_unauthenticated");
+}
+
+void reload(daemon& running, const config& started_with, const serve_options& options) {
+  if (!options.config)
+    return logging::write(level::warning, "nothing to reload: started without --config");
+  try {
+    auto wanted = configure(options);
+    for (const auto& key : keys_needing_restart(started_with, wanted))
+      logging::write(level::warning, "this setting takes a restart", {{"key", key}});
+    auto effective = started_with;
+    effective.rules = wanted.rules;
+    effective.tokens = wanted.tokens;
+    if (const auto cause = exposure_of(effective))
+      throw input_error{*cause};
+    running.reload(effective);
+    warn_of_closed_port(effective);
+    logging::set_level(wanted.log_level);
+    logging::write(level::info, "configuration reloaded", {{"file", *options.config}});
+  } catch (const input_error& error) {
+    logging::write(level::error, "reload failed; the running settings stay",
+                   {{"cause", error.what()}});
+  }
+}
+
+sigset_t signal_set(std::initializer_list<int> numbers) {
+  sigset_t result;
+  sigemptyset(&result);
+  for (const auto number : numbers)
+    sigaddset(&result, number);
+  return result;
+}
+
+/// Looks after the memory meanwhile.
+int next_signal() {
+  const auto awaited = signal_set({SIGHUP, SIGINT, SIGTERM});
+  const timespec interval{.tv_sec = 2};
+  for (spare_memory memory;; memory.give_back())
+    if (const auto number = ::sigtimedwait(&awaited, nullptr, &interval); number > 0)
+      return number;
+}
+
+/// Each connection takes one, and the usual soft limit is only 1,024.
+void raise_descriptor_limit() {
+  if (rlimit limit{}; ::getrlimit(RLIMIT_NOFILE, &limit) == 0) {
+    limit.rlim_cur = limit.rlim_max;
+    ::setrlimit(RLIMIT_NOFILE, &limit);
+  }
+}
+
+/// LMDB maps its file, so one that has been cut short or cannot be read shows as a bus error.
+void explain_bus_errors() {
+  static_cast<void>(std::signal(SIGBUS, [](int) {
+    constexpr std::string_view line =
+        "curfew: cannot read checkpoint/data.mdb, which is cut short "
+        "or on a failing disk; restore the data directory from a copy\n";
+    [[maybe_unused]] const auto written = ::write(STDERR_FILENO, line.data(), line.size());
+    ::_exit(EXIT_FAILURE);
+  }));
+}
+
+void announce(const daemon& running, const config& settings) {
+  const auto http = running.http_address().text();
+  const auto caf_address = running.caf_address();
+  const auto caf = caf_address ? caf_address->text() : "off";
+  logging::write(level::info, "ready",
+                 {{"version", version},
+                  {"data_dir", absolute(settings.data_dir).string()},
+                  {"http", http},
+                  {"caf", caf}});
+  // Unchecked: a daemon whose standard output is closed can still serve.
+  static_cast<void>(
+      std::fputs(fmt::format("curfew ready http={} caf={}\n", http, caf).c_str(), stdout));
+  static_cast<void>(std::fflush(stdout));
+  ::sd_notifyf(0, "READY=1\nSTATUS=http=%s caf=%s", http.c_str(), caf.c_str());
+}
+
+} // namespace
+
+int serve(const serve_options& options) {
+  const auto settings = configure(options);
+  logging::set_level(settings.log_level);
+  raise_descriptor_limit();
+  explain_bus_errors();
+  // Before any thread starts, so that all inherit it and signals come to `next_signal` alone.
+  const auto blocked = signal_set({SIGHUP, SIGINT, SIGTERM, SIGPIPE});
+  ::pthread_sigmask(SIG_BLOCK, &blocked, nullptr);
+
+  {
+    daemon running{settings};
+    warn_of_closed_port(settings);
+    announce(running, settings);
+    while (next_signal() == SIGHUP) {
+      ::sd_notify(0, "RELOADING=1");
+      reload(running, settings, options);
+      ::sd_notify(0, "READY=1");
+    }
+
+    // A second signal now kills the process, which loses nothing that was acknowledged.
+    const auto stopping = signal_set({SIGINT, SIGTERM});
+    ::pthread_sigmask(SIG_UNBLOCK, &stopping, nullptr);
+    logging::write(level::info, "shutting down");
+    ::sd_notify(0, "STOPPING=1");
+    running.shut_down();
+  }
+  logging::write(level::info, "stopped");
+  return EXIT_SUCCESS;
+}
+
+} // namespace curfew::commands

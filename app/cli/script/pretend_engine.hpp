@@ -1,0 +1,58 @@
+#pragma once
+
+#include "actors/shared/container_engine.hpp"
+#include "app/cli/script/pretend_remover.hpp"
+#include "messages/errors.hpp"
+
+namespace curfew::script {
+
+/// Stands in for the container engine on a virtual clock. Its calls go as the clean-ups of the kind
+/// "sandbox" do, and one that succeeds has an empty answer.
+class pretend_engine final : public container_engine {
+public:
+  explicit pretend_engine(std::shared_ptr<pretend_remover> hooks) : hooks_{std::move(hooks)} {}
+
+  void identify(const engine_settings&, completion<or_problem<std::string>> done) override {
+    done(std::string{"pretend"});
+  }
+
+  void start(const sandbox_address&, const sandbox_policy&, const store_id&,
+             completion<sandbox_result> done) override {
+    attempt({v1::done{}}, std::move(done));
+  }
+
+  void perform(sandbox_job job, completion<sandbox_result> done) override {
+    const auto blank = []<class Request>(const Request&) {
+      return v1::reply{v1::reply_to<Request>{}};
+    };
+    const bool runs = std::holds_alternative<v1::exec>(job.request);
+    attempt(
+        {std::visit(blank, job.request), true, runs ? std::optional{job.operation} : std::nullopt},
+        std::move(done));
+  }
+
+  void stop_commands(const sandbox_address&, std::vector<operation_id>) override {}
+
+  void list_containers(const engine_settings&, const store_id&,
+                       completion<or_problem<v1::string_map>> done) override {
+    done(v1::string_map{});
+  }
+
+  // What hangs is the script's to release.
+  void abandon(const session_id&) override {}
+  void abandon_all() override {}
+
+private:
+  void attempt(sandbox_result success, completion<sandbox_result> done) {
+    hooks_->attempt(
+        std::string{sandbox_kind}, [success = std::move(success), done = std::move(done)](
+                                       const std::optional<std::string>& error) {
+          done(error ? sandbox_result{errors::sandbox_failed(*error), false, success.operation}
+                     : success);
+        });
+  }
+
+  std::shared_ptr<pretend_remover> hooks_;
+};
+
+} // namespace curfew::script

@@ -1,0 +1,21 @@
+#pragma once
+
+#include "app/config/address.hpp"
+#include "app/config/tls_files.hpp"
+#include "messages/time.hpp"
+
+namespace curfew::http {
+
+struct settings {
+  address listen{"127.0.0.1", 7411};
+  net::tls_files tls;
+  /// How often an event stream that has nothing to say sends a comment.
+  duration heartbeat_interval = std::chrono::seconds{5};
+  /// For a client to send a request or take a response, beyond a second for each 16 KiB of it.
+  duration transfer_timeout = std::chrono::seconds{30};
+  /// Between two requests.
+  duration idle_timeout = std::chrono::minutes{10};
+  std::uint64_t max_connections = 50'000;
+};
+
+} // namespace curfew::http

@@ -1,0 +1,60 @@
+#include "app/daemon/cluster/joining.hpp"
+
+#include "app/daemon/node/host.hpp"
+#include "store/io/failure.hpp"
+#include "store/ledger.hpp"
+#include "store/log/segment_log.hpp"
+#include "store/state/encoding.hpp"
+
+#include <fmt/format.h>
+
+namespace curfew::cluster {
+namespace {
+
+store::etcd::cluster_identity found(store::etcd::registry& etcd, const store::progress& stored) {
+  const auto identity = stored.identity.value_or(store_id{random_bits()});
+  const batch first{.at = stored.time.latest, .records = {{{}, store_identified{identity}}}};
+  return etcd.found({.id = store_id{random_bits()}.text(),
+                     .secret = store_id{random_bits()}.text(),
+                     .seed = identity,
+                     .seeded_at = stored.applied},
+                    store::encode(first));
+}
+
+} // namespace
+
+std::shared_ptr<store::checkpoint> open_checkpoint(const store::data_directory& data,
+                                                   duration bucket) {
+  remove_all(data.incoming_path());
+  std::optional<store::segment_log> own_log;
+  if (!data.cluster() && exists(data.log_path()))
+    own_log.emplace(data.log_path());
+  auto result = std::make_shared<store::checkpoint>(data.checkpoint_path(), bucket);
+  if (own_log)
+    store::ledger{result}.recover(*own_log);
+  return result;
+}
+
+store::etcd::cluster_identity join(store::etcd::registry& etcd, const store::data_directory& data,
+                                   const store::progress& stored) {
+  const auto refuse = [&](std::string_view cause) {
+    return store::failure{fmt::format("data directory {} {}", data.path().string(), cause)};
+  };
+  auto identity = etcd.look(stored.applied).identity;
+  if (const auto member_of = data.cluster()) {
+    if (!identity || identity->id != member_of)
+      throw refuse(identity ? "belongs to another cluster; give this node an empty one"
+                            : "belongs to a cluster that this etcd does not have under this name");
+    return *identity;
+  }
+  if (!identity)
+    identity = found(etcd, stored);
+  if (stored.applied > 0 && (stored.applied != identity->seeded_at ||
+                             stored.identity.value_or(identity->seed) != identity->seed))
+    throw refuse("holds a single node's data, and the cluster has begun without it; give this node "
+                 "an empty one, or start it first under a new cluster.name");
+  data.join_cluster(identity->id);
+  return *identity;
+}
+
+} // namespace curfew::cluster

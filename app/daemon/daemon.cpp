@@ -1,0 +1,143 @@
+#include "app/daemon/daemon.hpp"
+
+#include "actors/gateway/gateway_actor.hpp"
+#include "app/daemon/cluster/member.hpp"
+#include "app/daemon/node/host.hpp"
+#include "app/servers/caf/guard.hpp"
+#include "app/servers/caf/inner_socket.hpp"
+#include "app/servers/http/server.hpp"
+#include "store/items/collection.hpp"
+#include "store/log/segment_log.hpp"
+
+#include <caf/actor_system.hpp>
+#include <caf/actor_system_config.hpp>
+#include <caf/io/middleman.hpp>
+#include <fmt/format.h>
+
+#include <thread>
+
+namespace curfew {
+namespace {
+
+struct system_config : caf::actor_system_config {
+  explicit system_config(const curfew::config& daemon_config) {
+    v1::configure(*this);
+    if (daemon_config.opens_caf_port())
+      load<caf::io::middleman>();
+    if (const auto timeout = daemon_config.connection_timeout)
+      set("middleman.connection-timeout", caf::timespan{*timeout});
+    // The default scheduler polls while it is idle.
+    set("scheduler.policy", caf::atom("sharing"));
+    // The HTTP server, the log and the archive have threads of their own.
+    set("scheduler.max-threads", std::clamp(std::thread::hardware_concurrency() / 2, 1U, 8U));
+    // By default an actor keeps its thread for as long as it has messages.
+    set("scheduler.max-throughput", 256);
+  }
+};
+
+storage open_storage(const store::data_directory& data, const config& settings) {
+  if (data.cluster())
+    throw std::runtime_error{
+        fmt::format("data directory {} belongs to a cluster, and may lack its latest writes; "
+                    "start it with its [cluster] settings",
+                    data.path().string())};
+  // In this order, so that both versions are checked before either part is changed.
+  return {std::make_shared<store::segment_log>(data.log_path()),
+          std::make_shared<store::checkpoint>(data.checkpoint_path(),
+                                              settings.service.maintenance.bucket),
+          std::make_shared<store::collection>(data.index_path())};
+}
+
+class single_node final : public node {
+public:
+  single_node(caf::actor_system& system, std::shared_ptr<frontend> front,
+              const store::data_directory& data, const config& settings)
+      : single_node{system, std::move(front), settings, open_storage(data, settings)} {}
+
+  void start() override { service_.start(); }
+  void reload(reloadable_settings rules) override { service_.reload(std::move(rules)); }
+
+  void shut_down() override {
+    if (!service_.shut_down())
+      die("the log cannot commit, so the stop cannot be clean; nothing acknowledged is lost");
+  }
+
+  [[nodiscard]] std::shared_ptr<const store::checkpoint> checkpoint() const override {
+    return checkpoint_;
+  }
+  [[nodiscard]] bool is_peer(std::string_view) const override { return false; }
+
+private:
+  single_node(caf::actor_system& system, std::shared_ptr<frontend> front, const config& settings,
+              const storage& stored)
+      : checkpoint_{stored.checkpoint},
+        service_{system, std::move(front), settings.service, settings.rules, stored} {}
+
+  std::shared_ptr<const store::checkpoint> checkpoint_;
+  hosted_service service_;
+};
+
+} // namespace
+
+// Each member outlives those below it.
+struct daemon::parts {
+  explicit parts(const config& settings)
+      : data{settings.data_dir}, front{std::make_shared<frontend>(settings.cluster.has_value())},
+        tokens{std::make_shared<const std::vector<token>>(settings.tokens)},
+        http{settings.http, descriptors}, caf_config{settings} {}
+
+  store::data_directory data;
+  std::shared_ptr<frontend> front;
+  std::atomic<std::shared_ptr<const std::vector<token>>> tokens;
+  net::descriptor_budget descriptors;
+  http::server http;
+  system_config caf_config;
+  caf::actor_system system{caf_config};
+  curfew::gateway gateway{system, front, die};
+  std::optional<caf_port::inner_socket> inner;
+  std::optional<caf_port::guard> guard;
+  std::unique_ptr<node> core;
+};
+
+daemon::daemon(const config& settings) : parts_{std::make_unique<parts>(settings)} {
+  auto& all = *parts_;
+  if (!settings.cluster)
+    (all.core = std::make_unique<single_node>(all.system, all.front, all.data, settings))->start();
+  if (settings.opens_caf_port()) {
+    const auto& published = all.gateway.handle();
+    all.inner.emplace(all.system, published, all.data.path());
+    all.guard.emplace(*settings.caf, settings.caf_tls, all.inner->path(), published.id(),
+                      all.descriptors);
+  }
+  if (settings.cluster)
+    (all.core = std::make_unique<cluster::member>(all.system, all.front, all.data, settings,
+                                                  http_address(), caf_address()))
+        ->start();
+  all.http.start({*all.front, all.tokens, [&all] { return all.core->checkpoint(); },
+                  [&all](std::string_view secret) { return all.core->is_peer(secret); }});
+}
+
+daemon::~daemon() {
+  parts_->http.stop();
+}
+
+address daemon::http_address() const {
+  return parts_->http.local_address();
+}
+
+std::optional<address> daemon::caf_address() const {
+  return parts_->guard ? std::optional{parts_->guard->local_address()} : std::nullopt;
+}
+
+void daemon::reload(const config& settings) {
+  if (!settings.opens_caf_port())
+    parts_->guard.reset();
+  parts_->tokens = std::make_shared<const std::vector<token>>(settings.tokens);
+  parts_->core->reload(settings.rules);
+}
+
+void daemon::shut_down() {
+  parts_->core->shut_down();
+}
+
+} // namespace curfew

@@ -1,0 +1,37 @@
+#pragma once
+
+#include "actors/service.hpp"
+#include "app/adapters/hooks/runner.hpp"
+
+namespace curfew {
+
+/// Logs the cause and exits at once.
+[[noreturn]] void die(std::string_view cause);
+
+id_bytes random_bits();
+
+/// A service on the host's clock, with real hooks and containers.
+class hosted_service {
+public:
+  /// `leads` and `on_flushed` are those of `environment`.
+  hosted_service(caf::actor_system& system, std::shared_ptr<frontend> front,
+                 const service_settings& settings, reloadable_settings rules, const storage& stored,
+                 std::function<bool()> leads = {}, std::function<void()> on_flushed = {});
+  hosted_service(const hosted_service&) = delete;
+  hosted_service& operator=(const hosted_service&) = delete;
+  ~hosted_service();
+
+  void start() { core_.start(); }
+  void reload(reloadable_settings rules) { core_.reload(std::move(rules)); }
+
+  /// Returns true once all that was accepted is answered, durable and checkpointed, or false if the
+  /// log stays stalled.
+  [[nodiscard]] bool shut_down();
+
+private:
+  std::shared_ptr<engine::docker_engine> containers_ = std::make_shared<engine::docker_engine>();
+  std::shared_ptr<hooks::runner> hooks_ = std::make_shared<hooks::runner>(containers_);
+  service core_;
+};
+
+} // namespace curfew

@@ -1,0 +1,18 @@
+#pragma once
+
+#include "app/servers/http/exchange.hpp"
+#include "messages/access.hpp"
+
+namespace curfew::http {
+
+using token_list = std::vector<token>;
+
+/// What follows "Bearer", or nothing.
+std::string_view bearer_in(const request& incoming);
+
+/// What the caller is restricted to, or its refusal. Without tokens anybody on this host may do
+/// anything, except a web page through its visitor's browser.
+std::variant<restriction, v1::problem> admit(const request& incoming,
+                                             const std::shared_ptr<const token_list>& tokens);
+
+} // namespace curfew::http

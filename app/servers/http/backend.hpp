@@ -1,0 +1,21 @@
+#pragma once
+
+#include "actors/dispatch/frontend.hpp"
+
+namespace curfew::store {
+class checkpoint;
+} // namespace curfew::store
+
+namespace curfew::http {
+
+/// All that the routes lead to.
+struct backend {
+  frontend& front;
+  const std::atomic<std::shared_ptr<const std::vector<token>>>& tokens;
+  /// What a backup or a snapshot is made of.
+  std::function<std::shared_ptr<const store::checkpoint>()> checkpoint;
+  /// Whether a secret is that of this node's cluster.
+  std::function<bool(std::string_view secret)> is_peer;
+};
+
+} // namespace curfew::http

@@ -1,0 +1,55 @@
+#pragma once
+
+#include "app/config/http_settings.hpp"
+#include "app/servers/http/backend.hpp"
+#include "app/servers/net/descriptors.hpp"
+#include "app/servers/net/wire.hpp"
+
+#include <boost/asio/thread_pool.hpp>
+
+#include <unordered_set>
+
+namespace curfew::http {
+
+namespace asio = net::asio;
+
+class watched_client {
+public:
+  virtual ~watched_client() = default;
+
+  /// Called once a second, to drop a client that is too slow or has given up.
+  virtual void look_in() = 0;
+};
+
+/// What the connections of one server share. Only its thread touches this.
+struct traffic {
+  http::settings settings;
+  net::descriptor_budget& descriptors;
+  std::optional<backend> target;
+  std::size_t open_sockets = 0;
+  /// Of those, the ones that are only being told that there are too many.
+  std::size_t turned_away = 0;
+  /// Requests and events that are not written yet.
+  std::size_t unfinished = 0;
+  /// Of the requests that are being read or served, and of their responses.
+  std::size_t request_bytes = 0;
+  bool flush_posted = false;
+  /// Streams look after themselves.
+  std::unordered_set<watched_client*> watched;
+  asio::thread_pool bulk{1};
+
+  void opened() {
+    ++open_sockets;
+    descriptors.take(1);
+  }
+
+  void closed() {
+    --open_sockets;
+    descriptors.give_back(1);
+  }
+};
+
+/// Serves the client's requests, one after the other, until either side closes.
+void serve_connection(std::unique_ptr<net::wire> client, traffic& shared);
+
+} // namespace curfew::http

@@ -1,0 +1,83 @@
+#pragma once
+
+#include "messages/access.hpp"
+#include "messages/v1/protocol.hpp"
+
+#include <functional>
+#include <memory>
+
+namespace curfew::http {
+
+/// Its views last until the handler returns.
+struct request {
+  std::string_view method;
+  std::string_view target;
+  std::string_view body;
+  std::string_view accept;
+  std::string_view last_event_id;
+  std::string_view authorization;
+  std::string_view host;
+  std::string_view origin;
+  std::string_view fetch_site;
+  /// Set once it has been admitted.
+  curfew::restriction restriction;
+};
+
+struct response {
+  unsigned status = 0;
+  std::string_view content_type;
+  std::string body;
+  /// Whole lines, each ending in CRLF. Never a caller's text.
+  std::string headers;
+};
+
+enum class stream_content { events, bytes };
+
+/// A response that goes on, of server-sent events or of plain bytes. For the server's thread alone.
+/// Once it is closed, by either side, its calls do nothing.
+class event_stream {
+public:
+  virtual ~event_stream() = default;
+
+  /// Queues whole events. `then` runs once the kernel has taken all that is queued.
+  virtual void send(std::string_view events, std::function<void()> then) = 0;
+
+  /// Closes the stream after what is queued.
+  virtual void finish() = 0;
+};
+
+/// A client that closes only its sending side looks as if it had gone. Noticing `in_time`, within
+/// two seconds, leaves room to answer it.
+enum class hangup_check { at_once, in_time };
+
+/// The way back to the client of one request, for one response or one stream.
+class exchange {
+public:
+  virtual ~exchange() = default;
+
+  /// Runs a task on the server's thread. This and `respond` are safe for any thread.
+  virtual void post(std::function<void()> task) = 0;
+
+  virtual void respond(response ready) = 0;
+
+  /// Renders the reply on the server's thread, since this may be the one that commits the log.
+  virtual void respond(v1::reply reply, unsigned success) = 0;
+  void respond(v1::problem refusal) { respond(std::move(refusal), 0); }
+
+  /// Runs a task that would hold up other clients on a thread kept for that.
+  virtual void offload(std::function<void()> task) = 0;
+
+  /// On the server's thread. Calls `on_hangup` if the client goes unanswered.
+  virtual void watch(std::function<void()> on_hangup, hangup_check when) = 0;
+
+  /// On the server's thread. The stream lives until it is closed, and then calls `on_close`.
+  virtual std::weak_ptr<event_stream> open_stream(std::function<void()> on_close,
+                                                  stream_content content) = 0;
+};
+
+using exchange_ptr = std::shared_ptr<exchange>;
+
+/// `success` is the route's status, and `target` the request's, for a redirect.
+response render(const v1::reply& reply, unsigned success = 0, std::string_view target = {});
+
+} // namespace curfew::http

@@ -1,0 +1,99 @@
+#pragma once
+
+#include "app/servers/http/exchange.hpp"
+
+#include <boost/beast/http/basic_parser.hpp>
+
+namespace curfew::http {
+
+/// What is kept of a request. A connection uses one for all of its requests, so most allocate
+/// nothing.
+struct request_text {
+  std::string method;
+  std::string target;
+  std::string body;
+  std::string accept;
+  std::string last_event_id;
+  std::string authorization;
+  std::string host;
+  std::string origin;
+  std::string fetch_site;
+  bool expects_continue = false;
+  bool old_protocol = false;
+
+  [[nodiscard]] request view() const {
+    return {method, target, body, accept, last_event_id, authorization, host, origin, fetch_site};
+  }
+};
+
+/// Reads one request. Of a repeated header the first counts.
+class request_parser final : public boost::beast::http::basic_parser<true> {
+public:
+  explicit request_parser(request_text& target) : text_{target} {
+    for (auto* part :
+         {&text_.method, &text_.target, &text_.body, &text_.accept, &text_.last_event_id,
+          &text_.authorization, &text_.host, &text_.origin, &text_.fetch_site})
+      part->clear();
+    text_.expects_continue = false;
+  }
+
+private:
+  using error_code = boost::system::error_code;
+  using field = boost::beast::http::field;
+  using string_view = boost::beast::string_view;
+
+  void on_request_impl(boost::beast::http::verb, string_view method, string_view target,
+                       int version, error_code&) override {
+    text_.method = method;
+    text_.target = target;
+    text_.old_protocol = version < 11;
+  }
+
+  void on_field_impl(field known, string_view name, string_view value, error_code&) override {
+    if (is_header_done())
+      return;
+    if (known == field::expect)
+      text_.expects_continue = boost::beast::iequals(value, "100-continue");
+    else if (auto* kept = place_of(known, name); kept != nullptr && kept->empty())
+      *kept = value;
+  }
+
+  std::string* place_of(field known, string_view name) {
+    switch (known) {
+    case field::accept:
+      return &text_.accept;
+    case field::authorization:
+      return &text_.authorization;
+    case field::host:
+      return &text_.host;
+    case field::origin:
+      return &text_.origin;
+    default:
+      if (boost::beast::iequals(name, "Last-Event-ID"))
+        return &text_.last_event_id;
+      return boost::beast::iequals(name, "Sec-Fetch-Site") ? &text_.fetch_site : nullptr;
+    }
+  }
+
+  std::size_t on_body_impl(string_view part, error_code&) override {
+    text_.body += part;
+    return part.size();
+  }
+
+  std::size_t on_chunk_body_impl(std::uint64_t, string_view part, error_code& error) override {
+    return on_body_impl(part, error);
+  }
+
+  void on_body_init_impl(const boost::optional<std::uint64_t>& length, error_code&) override {
+    text_.body.reserve(length.value_or(0));
+  }
+
+  void on_response_impl(int, string_view, int, error_code&) override {}
+  void on_header_impl(error_code&) override {}
+  void on_chunk_header_impl(std::uint64_t, string_view, error_code&) override {}
+  void on_finish_impl(error_code&) override {}
+
+  request_text& text_;
+};
+
+} // namespace curfew::http

@@ -1,0 +1,234 @@
+#include "app/servers/http/routes.hpp"
+
+#include "app/formats/json/read.hpp"
+#include "app/formats/text/trim.hpp"
+#include "app/servers/http/access.hpp"
+#include "app/servers/http/endpoints.hpp"
+#include "app/servers/http/streams.hpp"
+#include "messages/errors.hpp"
+#include "messages/operations.hpp"
+#include "messages/validation/validate.hpp"
+
+#include <boost/json/monotonic_resource.hpp>
+#include <boost/json/parse.hpp>
+#include <boost/url/parse.hpp>
+#include <boost/url/rfc/unreserved_chars.hpp>
+#include <fmt/format.h>
+
+namespace curfew::http {
+namespace {
+
+/// A body takes about a millisecond to parse for each of these.
+constexpr std::size_t large_body = std::size_t{128} << 10U;
+
+/// HEAD is a GET without its body. It must not open a stream, which would take a session over.
+bool takes(const http_route& candidate, std::string_view method) {
+  return method == "HEAD" ? candidate.method == "GET" && !candidate.streams
+                          : candidate.method == method;
+}
+
+/// Most targets are a plain path, which needs no parser.
+bool is_well_formed(std::string_view target) {
+  constexpr auto plain = boost::urls::unreserved_chars + '/';
+  return (target.starts_with('/') && std::ranges::all_of(target, plain)) ||
+         boost::urls::parse_origin_form(target);
+}
+
+/// Removes and returns the first segment, with its leading slash.
+std::string_view take_segment(std::string_view& path) {
+  const auto segment = path.substr(0, path.find('/', 1));
+  path.remove_prefix(segment.size());
+  return segment;
+}
+
+/// Whether the path fits the pattern. `capture` gets each field in it, still encoded.
+bool match(std::string_view pattern, std::string_view path, const auto& capture) {
+  while (!pattern.empty() && !path.empty()) {
+    const auto wanted = take_segment(pattern);
+    const auto found = take_segment(path);
+    if (wanted.starts_with("/{") && found.size() > 1)
+      capture(wanted.substr(2, wanted.size() - 3), found.substr(1));
+    else if (wanted != found)
+      return false;
+  }
+  return pattern.empty() && path.empty();
+}
+
+json::fields fields_in(std::string_view pattern, std::string_view path,
+                       const boost::json::storage_ptr& memory) {
+  json::fields given{boost::json::object{memory}, boost::json::object{memory}};
+  match(pattern, path, [&](std::string_view name, std::string_view text) {
+    if (text.find('%') == std::string_view::npos)
+      given.textual.emplace(name, text);
+    else
+      given.textual.emplace(name, boost::urls::pct_string_view{text}.decode());
+  });
+  return given;
+}
+
+std::optional<v1::problem> read_query(const http_route& found, std::string_view target,
+                                      json::fields& given) {
+  if (target.find('?') == std::string_view::npos)
+    return std::nullopt;
+  const auto url = boost::urls::parse_origin_form(target).value();
+  const boost::urls::encoding_opts form{/*space_as_plus=*/true};
+  for (const auto parameter : url.encoded_params()) {
+    const auto name = parameter.key.decode(form);
+    const auto text = parameter.value.decode(form);
+    if (name.empty() && text.empty())
+      continue;
+    if (!is_utf8(name))
+      return errors::invalid_request("the name of a query parameter is not UTF-8");
+    if (found.takes_json())
+      return errors::invalid_field(name, "this route takes its fields in a JSON body");
+    if (!given.textual.emplace(name, text).second)
+      return errors::invalid_field(name, "is given twice");
+  }
+  return std::nullopt;
+}
+
+std::optional<v1::problem> read_body(const http_route& found, std::string_view body,
+                                     json::fields& given) {
+  if (found.raw) {
+    given.typed[found.body_field] = body;
+    return std::nullopt;
+  }
+  body = without_byte_order_mark(body);
+  if (body.find_first_not_of(" \t\r\n") == std::string_view::npos)
+    return std::nullopt;
+  boost::json::error_code error;
+  auto document = boost::json::parse(body, error, given.typed.storage());
+  if (error)
+    return errors::invalid_field("body", "is not valid JSON: " + error.message());
+  if (!found.body_field.empty())
+    given.typed[found.body_field] = std::move(document);
+  else if (document.is_object())
+    given.typed = std::move(document.get_object());
+  else
+    return errors::invalid_field("body", "must be a JSON object");
+  return std::nullopt;
+}
+
+/// Nothing if the client has been refused.
+std::optional<v1::request> read_request(backend& target, const endpoint& found,
+                                        std::string_view body, json::fields given,
+                                        exchange& client) {
+  auto message = std::get<v1::request>(found.action);
+  auto problem = read_body(found.route, body, given);
+  if (!problem)
+    problem = json::read(given, message);
+  if (!problem)
+    return message;
+  refuse(target, std::move(*problem), client);
+  return std::nullopt;
+}
+
+caller caller_at(const exchange_ptr& client, const http_route& route, restriction held) {
+  return {[client, success = route.status](v1::reply reply) {
+            client->respond(std::move(reply), success);
+          },
+          nullptr, std::move(held)};
+}
+
+/// Nothing if it makes no difference whether the client stays.
+std::optional<hangup_check> hangup_check_for(const v1::request& message) {
+  return std::visit(
+      []<class Request>(const Request& body) -> std::optional<hangup_check> {
+        constexpr auto effect = spec<Request>.on_hangup;
+        if constexpr (effect == hangup::ends_wait)
+          return body.wait_ms ? std::optional{hangup_check::at_once} : std::nullopt;
+        else if constexpr (effect == hangup::cancels || effect == hangup::drops)
+          return effect == hangup::cancels ? hangup_check::at_once : hangup_check::in_time;
+        else
+          return std::nullopt;
+      },
+      message);
+}
+
+void hand_over(backend& target, v1::request message, const request& incoming,
+               const exchange_ptr& client) {
+  if (auto* wanted = std::get_if<v1::continue_session>(&message))
+    return stream_session(target, std::move(*wanted), incoming, client);
+  if (const auto* wanted = std::get_if<v1::list_events>(&message);
+      wanted != nullptr && incoming.method == "GET" &&
+      incoming.accept.find("text/event-stream") != std::string_view::npos)
+    return stream_events(target, *wanted, incoming, client);
+  auto from = caller_at(client, spec_of(message).route, incoming.restriction);
+  from.lends_thread = true;
+  if (const auto when = hangup_check_for(message)) {
+    from.connection = std::make_shared<waiter>();
+    client->watch([&target, gone = from.connection] { target.front.disconnect(*gone); }, *when);
+  }
+  target.front.dispatch(std::move(message), std::move(from));
+}
+
+void serve(backend& target, const endpoint& found, const request& incoming, json::fields given,
+           const exchange_ptr& client) {
+  if (const auto* own = std::get_if<page>(&found.action))
+    return own->serve(target, incoming, client);
+  if (auto problem = read_query(found.route, incoming.target, given))
+    return refuse(target, std::move(*problem), *client);
+  if (!found.route.body_field.empty() && incoming.body.size() >= large_body)
+    return client->offload(
+        [&target, &found, body = std::string{incoming.body}, client,
+         // A plain copy would be in the memory of this request, on the stack.
+         textual = boost::json::object{given.textual, boost::json::storage_ptr{}},
+         held = incoming.restriction] {
+          if (auto message = read_request(target, found, body, {.textual = textual}, *client))
+            target.front.dispatch(std::move(*message), caller_at(client, found.route, held));
+        });
+  if (auto message = read_request(target, found, incoming.body, std::move(given), *client))
+    hand_over(target, std::move(*message), incoming, client);
+}
+
+} // namespace
+
+void route(backend& target, request incoming, const exchange_ptr& client) {
+  if (!is_well_formed(incoming.target))
+    return refuse(
+        target, errors::invalid_request("the URL is malformed; percent-encode its path and query"),
+        *client);
+  const auto path = incoming.target.substr(0, incoming.target.find('?'));
+  const auto fits = [&](const endpoint& candidate) {
+    return match(candidate.route.path, path, [](std::string_view, std::string_view) {});
+  };
+  // All routes of one path take a token, or none does.
+  const auto all = endpoints();
+  const auto first = std::ranges::find_if(all, fits);
+  if (first == all.end() || first->takes_token) {
+    auto admitted = admit(incoming, target.tokens.load());
+    if (auto* refusal = std::get_if<v1::problem>(&admitted))
+      return refuse(target, std::move(*refusal), *client);
+    incoming.restriction = std::get<restriction>(std::move(admitted));
+  }
+  std::array<unsigned char, 4096> stack;
+  boost::json::monotonic_resource memory{stack.data(), stack.size()};
+  std::vector<std::string_view> allowed;
+  for (auto found = first; found != all.end(); found = std::find_if(found + 1, all.end(), fits)) {
+    if (takes(found->route, incoming.method))
+      return serve(target, *found, incoming, fields_in(found->route.path, path, &memory), client);
+    allowed.push_back(found->route.method);
+  }
+  if (allowed.empty())
+    return refuse(target, errors::not_found(fmt::format("there is no route {}", path)), *client);
+  const auto methods = fmt::to_string(fmt::join(allowed, ", "));
+  refuse(target, errors::method_not_allowed(fmt::format("{} takes {}", path, methods)), *client,
+         fmt::format("Allow: {}\r\n", methods));
+}
+
+caller on_server_thread(const exchange_ptr& client, restriction held,
+                        std::function<void(const v1::reply&)> handle) {
+  return {[client, handle = std::move(handle)](v1::reply reply) {
+            client->post([handle, reply = std::move(reply)] { handle(reply); });
+          },
+          nullptr, std::move(held)};
+}
+
+void refuse(backend& target, v1::problem problem, exchange& client, std::string_view headers) {
+  target.front.metrics()->refusals.add(problem.code);
+  auto rendered = render(std::move(problem));
+  rendered.headers += headers;
+  client.respond(std::move(rendered));
+}
+
+} // namespace curfew::http

@@ -1,0 +1,25 @@
+#pragma once
+
+#include "app/servers/http/backend.hpp"
+#include "app/servers/http/exchange.hpp"
+
+namespace curfew::http {
+
+/// Shows the service whether a client that waits for a lease, a command, a query or events is still
+/// there.
+class waiter final : public connection {
+public:
+  void notify(const v1::notice&) override {}
+};
+
+/// Finds the request's route, and answers it or hands it to the service.
+void route(backend& target, request incoming, const exchange_ptr& client);
+
+/// A caller whose reply is handled on the server's thread.
+caller on_server_thread(const exchange_ptr& client, restriction held,
+                        std::function<void(const v1::reply&)> handle);
+
+/// Answers with a problem that the service has not seen, and counts it.
+void refuse(backend& target, v1::problem problem, exchange& client, std::string_view headers = {});
+
+} // namespace curfew::http

@@ -1,0 +1,66 @@
+#include "app/servers/http/snapshot_stream.hpp"
+
+#include "app/servers/http/access.hpp"
+#include "app/servers/http/routes.hpp"
+#include "messages/errors.hpp"
+#include "store/io/failure.hpp"
+#include "store/snapshot.hpp"
+
+namespace curfew::http {
+namespace {
+
+/// Reads the next piece off the server's thread, and only once the client has taken the last.
+struct pump {
+  std::shared_ptr<store::snapshot_source> source;
+  exchange_ptr client;
+  std::weak_ptr<event_stream> stream;
+
+  void operator()() const {
+    client->offload([*this] {
+      std::optional<std::string> piece;
+      try {
+        piece = source->next();
+      } catch (const store::failure&) {
+        // The client finds the snapshot cut short.
+      }
+      client->post([*this, piece = std::move(piece)] { pass_on(piece); });
+    });
+  }
+
+  void pass_on(const std::optional<std::string>& piece) const {
+    if (const auto open = stream.lock())
+      piece ? open->send(*piece, *this) : open->finish();
+  }
+};
+
+void send_store(const backend& target, const exchange_ptr& client) {
+  std::shared_ptr<store::snapshot_source> source;
+  try {
+    source = std::make_shared<store::snapshot_source>(target.checkpoint());
+  } catch (const store::failure& error) {
+    return client->respond(errors::limit_reached(error.what(), errors::try_again_soon));
+  }
+  pump{std::move(source), client, client->open_stream({}, stream_content::bytes)}();
+}
+
+} // namespace
+
+void stream_snapshot(backend& target, const request& incoming, const exchange_ptr& client) {
+  if (!target.is_peer(bearer_in(incoming)))
+    return refuse(target, errors::unauthorized("only a cluster's nodes may have a snapshot"),
+                  *client);
+  send_store(target, client);
+}
+
+void stream_backup(backend& target, const request& incoming, const exchange_ptr& client) {
+  if (incoming.restriction)
+    return refuse(target, errors::forbidden("a backup takes an admin's token"), *client);
+  target.front.dispatch(
+      v1::write_checkpoint{},
+      on_server_thread(client, incoming.restriction, [&target, client](const v1::reply& reply) {
+        std::holds_alternative<v1::done>(reply) ? send_store(target, client)
+                                                : client->respond(std::get<v1::problem>(reply));
+      }));
+}
+
+} // namespace curfew::http

@@ -1,0 +1,14 @@
+#pragma once
+
+#include "app/servers/http/connection.hpp"
+#include "app/servers/http/exchange.hpp"
+
+namespace curfew::http {
+
+/// Answers the request that came on `client` with a stream, after which the connection closes.
+/// `chunked` is false for HTTP/1.0.
+std::weak_ptr<event_stream> start_stream(std::unique_ptr<net::wire> client, traffic& shared,
+                                         bool chunked, stream_content content,
+                                         std::function<void()> on_close);
+
+} // namespace curfew::http

@@ -1,0 +1,128 @@
+#include "app/servers/http/streams.hpp"
+
+#include "actors/rules/follow.hpp"
+#include "app/formats/json/write.hpp"
+#include "messages/errors.hpp"
+#include "messages/paging.hpp"
+
+#include <fmt/format.h>
+
+namespace curfew::http {
+namespace {
+
+/// JSON holds no raw line end, so no caller's text can start a field or an event of its own.
+std::string frame(std::string_view type, std::string_view data) {
+  return fmt::format("event: {}\ndata: {}\n\n", type, data);
+}
+
+class session_stream final : public connection,
+                             public std::enable_shared_from_this<session_stream> {
+public:
+  explicit session_stream(exchange_ptr client) : client_{std::move(client)} {}
+
+  void notify(const v1::notice& notice) override {
+    client_->post([self = shared_from_this(), notice] { self->pass_on(notice); });
+  }
+
+  void open(backend& target, const v1::reply& reply) {
+    const auto* continued = std::get_if<v1::continued_session>(&reply);
+    if (continued == nullptr)
+      return client_->respond(std::get<v1::problem>(reply));
+    stream_ = client_->open_stream(
+        [&target, self = shared_from_this()] { target.front.disconnect(*self); },
+        stream_content::events);
+    const auto& session = continued->session;
+    pass_on({.type = "continued",
+             .session_id = session.id,
+             .expires_at = session.expires_at,
+             .session = session});
+    for (const auto& notice : std::exchange(early_, {}))
+      pass_on(notice);
+  }
+
+private:
+  void pass_on(const v1::notice& notice) {
+    if (!stream_)
+      return early_.push_back(notice);
+    if (const auto stream = stream_->lock()) {
+      stream->send(frame(notice.type, json::write(notice)), {});
+      if (notice.type == "ended" || notice.type == "superseded" || notice.type == "disconnected")
+        stream->finish();
+    }
+  }
+
+  exchange_ptr client_;
+  std::optional<std::weak_ptr<event_stream>> stream_;
+  /// Notices that came before the stream was open.
+  std::vector<v1::notice> early_;
+};
+
+/// Asks for the next page only once the client has taken the last.
+struct feed_stream {
+  backend* target = nullptr;
+  exchange_ptr client;
+  curfew::restriction restriction;
+  std::shared_ptr<connection> presence;
+  std::weak_ptr<event_stream> stream;
+
+  void pass_on(const v1::reply& reply) const {
+    const auto open = stream.lock();
+    if (!open)
+      return;
+    const auto* page = std::get_if<v1::event_page>(&reply);
+    if (page == nullptr) {
+      open->send(frame("error", json::write(reply)), {});
+      return open->finish();
+    }
+    if (page->events.empty())
+      return fetch(page->next);
+    std::string frames;
+    for (const auto& event : page->events)
+      frames += fmt::format("id: {}\n{}", event.seq, frame(event.type, json::write(event)));
+    open->send(frames, [*this, next = page->next] { fetch(next); });
+  }
+
+  void fetch(std::uint64_t after) const {
+    auto from =
+        on_server_thread(client, restriction, [*this](const v1::reply& reply) { pass_on(reply); });
+    from.connection = presence;
+    target->front.dispatch(next_events(after), std::move(from));
+  }
+};
+
+} // namespace
+
+void stream_session(backend& target, v1::continue_session request, const http::request& incoming,
+                    const exchange_ptr& client) {
+  const auto stream = std::make_shared<session_stream>(client);
+  auto from =
+      on_server_thread(client, incoming.restriction,
+                       [&target, stream](const v1::reply& reply) { stream->open(target, reply); });
+  from.connection = stream;
+  target.front.dispatch(std::move(request), std::move(from));
+}
+
+void stream_events(backend& target, v1::list_events request, const http::request& incoming,
+                   const exchange_ptr& client) {
+  if (!incoming.last_event_id.empty()) {
+    request.after = paging::position(std::string{incoming.last_event_id});
+    if (!request.after)
+      return refuse(target, errors::invalid_field("Last-Event-ID", "must be an event's seq"),
+                    *client);
+  }
+  request.wait_ms.reset();
+  target.front.dispatch(
+      request,
+      on_server_thread(client, incoming.restriction,
+                       [&target, client, held = incoming.restriction](const v1::reply& reply) {
+                         if (const auto* refusal = std::get_if<v1::problem>(&reply))
+                           return client->respond(*refusal);
+                         const auto presence = std::make_shared<waiter>();
+                         const auto stream = client->open_stream(
+                             [&target, presence] { target.front.disconnect(*presence); },
+                             stream_content::events);
+                         feed_stream{&target, client, held, presence, stream}.pass_on(reply);
+                       }));
+}
+
+} // namespace curfew::http

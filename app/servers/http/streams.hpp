@@ -1,0 +1,17 @@
+// The two routes that answer with server-sent events. Each refuses with an ordinary problem first.
+
+#pragma once
+
+#include "app/servers/http/routes.hpp"
+
+namespace curfew::http {
+
+/// The stream becomes the session's connection.
+void stream_session(backend& target, v1::continue_session request, const http::request& incoming,
+                    const exchange_ptr& client);
+
+/// A `Last-Event-ID` header, which a browser adds when it reconnects, overrides `request.after`.
+void stream_events(backend& target, v1::list_events request, const http::request& incoming,
+                   const exchange_ptr& client);
+
+} // namespace curfew::http

@@ -1,0 +1,192 @@
+// The messages that the daemon's actors send each other. Each has one meaning, whoever gets it, and
+// none leaves the process. `actors.hpp` says who takes which.
+
+#pragma once
+
+#include "messages/commit.hpp"
+#include "messages/expiry.hpp"
+#include "messages/sandbox_result.hpp"
+
+namespace curfew {
+
+class call;
+/// A request together with the way back to its caller.
+using call_ptr = std::shared_ptr<call>;
+
+template <class Content>
+class envelope;
+
+namespace store {
+struct changes;
+} // namespace store
+
+/// What the archive knows that bears on one query.
+struct personalization {
+  /// The user's. Empty if there is none.
+  std::vector<float> preference;
+  /// The session's, by item id.
+  std::map<std::string, double> interests;
+  /// The item named by `similar_to`.
+  std::optional<v1::item> example;
+};
+
+} // namespace curfew
+
+// clang-format off
+namespace curfew::msg {
+
+// The service's life, and timers.
+
+/// Every actor exists, and clients may come.
+struct start {};
+struct settings_reloaded {};
+/// The service is stopping: finish what is owed, and continue.
+struct drain { continuation then; };
+/// Continue once all earlier messages are handled.
+struct barrier { continuation then; };
+/// The receiver's own alarm. It counts if it is the latest one set.
+struct alarm_rang { std::uint64_t number = 0; };
+
+// Sessions.
+
+/// Content for a session's actor, which goes back to the supervisor if that actor never opens it.
+template <class Content>
+struct delivery { std::shared_ptr<envelope<Content>> sealed; };
+/// A request that names the session.
+struct session_call { call_ptr call; };
+/// A query names the session, which makes it activity. Continue unless the session has ended.
+struct query_started { call_ptr call; continuation then; };
+struct engine_answered { call_ptr call; sandbox_result result; };
+/// A delivery found no actor. `resend` tries another.
+struct undelivered { call_ptr call; std::function<void()> resend; };
+/// End the session if it is due or the daemon closes all. Else warn if due, and report back.
+struct check_deadlines { bool closing = false; };
+/// Settle what the last daemon left open: these commands, or the start of the container.
+struct settle_interrupted { std::vector<operation_id> commands; };
+/// The session's last commit is durable, so submit what was held back meanwhile.
+struct log_caught_up {};
+
+struct creation_durable { session_id session; };
+struct end_durable { session_id session; };
+/// When the session must be checked next.
+struct rescheduled { session_id session; deadlines due; };
+struct session_actor_died { session_id session; };
+/// All that the dead actor submitted is durable.
+struct ready_to_restore { session_id session; };
+struct sweep_interval_passed {};
+/// Somebody waits for a session that may be overdue.
+struct end_overdue_sessions {};
+struct engine_identified { call_ptr create; or_problem<std::string> identity; };
+/// The container of a new session runs, or never will.
+struct sandbox_start_finished { call_ptr create; v1::reply reply; };
+
+// Leases and decisions.
+
+/// Leases as the checkpoint has them, in buckets that are past. Any may have been renewed since.
+struct overdue_leases { std::vector<lease> leases; cleared_by cause = cleared_by::use; };
+/// The lease's last commit is durable, so submit the renewals that were held back meanwhile.
+struct renewals_due { lease_name name; };
+/// `logged` once the request has had its own records written.
+struct look_up_decision { call_ptr call; std::string txn_id; bool logged = false; };
+struct decision_looked_up { look_up_decision asked; std::optional<decision> found; };
+
+// The log and the checkpoint.
+
+/// In the order of their submission.
+struct commits { std::vector<commit> list; };
+/// The requests that were in the mailbox are dispatched, so send what they have committed.
+struct pass_finished {};
+/// Write and sync the commits that came before this message.
+struct write_batch {};
+/// Offer the batch again to a log that could not take it.
+struct retry_batch {};
+/// Note the time in the log if no batch did lately.
+struct heartbeat {};
+struct durable_batch { std::shared_ptr<const curfew::batch> batch; std::size_t bytes = 0; };
+struct checkpoint_delay_passed {};
+/// Store these, and purge a share of what is overdue, in one transaction.
+struct store_changes { std::shared_ptr<const store::changes> changes; };
+struct changes_stored {};
+/// The checkpoint covers the log up to this index, which is so many bytes more than before.
+struct segments_checkpointed { log_index up_to = 0; std::size_t bytes = 0; };
+
+// Reads of what is durable.
+
+/// The call's session has no actor to answer it, or one that is ahead of the log.
+struct answer_from_stored_session { call_ptr call; };
+struct find_session { session_id session; bool even_past_retention = false; };
+struct find_by_nonce {
+  std::string agent_id;
+  std::string nonce;
+  auto operator<=>(const find_by_nonce&) const = default;
+};
+struct session_found { std::optional<session_state> state; };
+struct find_items { std::vector<std::string> ids; };
+/// Those that exist.
+struct items_found { std::vector<v1::item> items; };
+/// Look up what a query refers to. The query is refused if any of that is missing or has ended.
+struct personalize {
+  call_ptr call;
+  std::optional<std::string> user_id;
+  bool names_session = false;
+  std::optional<std::string> similar_to;
+  std::function<void(personalization)> then;
+};
+/// A `list_events` has found nothing new, and wants to wait.
+struct wait_for_events { call_ptr call; };
+struct events_appended {};
+
+// Maintenance.
+
+/// Start a run, if none is going and the clients have been quiet.
+struct maintenance_due {};
+struct pause_over {};
+/// The entries after this one, of its type and from one bucket that is wholly past.
+struct find_overdue { expiry_entry after; };
+struct overdue_found { std::vector<expiry_entry> entries; };
+/// Purge what the entry stands for.
+struct purge { expiry_entry entry; };
+struct purged {};
+struct measure_backlog {};
+
+// Clean-ups and containers.
+
+/// They are durable.
+struct cleanups_scheduled { std::vector<pending_cleanup> cleanups; };
+/// Without an error, the hook has succeeded.
+struct attempt_finished {
+  std::uint64_t cleanup = 0;
+  std::string kind;
+  std::optional<std::string> error;
+};
+/// An attempt's result is durable, which frees its slot.
+struct attempt_logged { std::string kind; };
+struct grace_over {};
+/// A start has failed, and may have left a container behind.
+struct orphans_likely {};
+/// This store's containers: each one's name, and the session that it names.
+struct containers_listed { or_problem<v1::string_map> containers; };
+
+// Items and queries.
+
+/// Fill the catalog. It comes before any batch.
+struct load_catalog {};
+/// Answer the write, once the text index is close enough behind it.
+struct item_write_logged { call_ptr call; v1::reply reply; };
+/// There may be something to index.
+struct catalog_changed {};
+struct index_next_portion {};
+struct text_index_advanced {};
+struct text_index_damaged {};
+struct run_next_query {};
+/// The number of queries in flight has crossed a threshold.
+struct threshold_crossed {};
+/// A lower level has had its time to prove itself.
+struct calm_period_over {};
+struct level_changed { degradation level = degradation::full; };
+
+/// Found by argument-dependent lookup, and so only for the types of this namespace.
+void is_internal(const auto& message);
+
+} // namespace curfew::msg
+// clang-format on

@@ -1,0 +1,75 @@
+// What a row of the table in `operations.hpp` says.
+
+#pragma once
+
+#include "messages/access.hpp"
+
+#include <optional>
+#include <string_view>
+
+namespace curfew {
+
+/// The parts of the daemon that take requests.
+enum class server : std::uint8_t {
+  frontend,
+  session,
+  supervisor,
+  leases,
+  decisions,
+  archive,
+  cleanup,
+  catalog,
+  queries,
+  load,
+};
+
+/// What it means when a caller goes away.
+enum class hangup : std::uint8_t {
+  ignored,
+  /// It had become a session's connection or a subscriber, and is no longer.
+  disconnects,
+  /// Work that has not begun may be skipped.
+  drops,
+  /// The work is stopped at once.
+  cancels,
+  /// The same, for a request that has a `wait_ms`.
+  ends_wait,
+};
+
+struct http_route {
+  /// Empty if HTTP does not offer the operation.
+  std::string_view method;
+  /// A segment in braces stands for the request's field of that name.
+  std::string_view path;
+  unsigned status = 200;
+  /// The field that the whole body is, if it is not an object of fields.
+  std::string_view body_field;
+  /// The body is bytes and not JSON.
+  bool raw = false;
+  /// The answer goes on for as long as the client listens.
+  bool streams = false;
+
+  /// Otherwise the fields that are not in the path come in the query.
+  [[nodiscard]] constexpr bool takes_json() const {
+    return !raw && (method == "POST" || method == "PUT");
+  }
+};
+
+struct operation {
+  std::string_view summary;
+  /// An actor that sees the request first, to bring up to date what the answer depends on.
+  std::optional<server> via;
+  server served_by = server::frontend;
+  role open_to = role::admin;
+  /// Whether it is refused while the log is behind or the store is full.
+  bool backpressure = false;
+  hangup on_hangup = hangup::ignored;
+  http_route route;
+
+  [[nodiscard]] constexpr server first_stop() const { return via.value_or(served_by); }
+  [[nodiscard]] constexpr bool reaches(server part) const {
+    return via == part || served_by == part;
+  }
+};
+
+} // namespace curfew

@@ -1,0 +1,259 @@
+// Every operation, once. Dispatch, authorization, backpressure, the HTTP routes, the OpenAPI
+// document and the CAF gateway all go by this table. A request's reply and limits stand with its
+// fields.
+
+#pragma once
+
+#include "messages/operation.hpp"
+#include "messages/v1/protocol.hpp"
+
+#include <stdexcept>
+
+namespace curfew {
+
+template <class Request>
+operation has_no_row_in_the_table() = delete;
+
+template <class Request>
+inline constexpr operation spec = has_no_row_in_the_table<Request>();
+
+// clang-format off
+
+// Sessions.
+
+template <> inline constexpr operation spec<v1::create_session>{
+  .summary = "Create a session",
+  .served_by = server::supervisor, .open_to = role::agent, .backpressure = true,
+  .on_hangup = hangup::disconnects,
+  .route = {"POST", "/v1/sessions", 201}};
+
+template <> inline constexpr operation spec<v1::get_session>{
+  .summary = "Read a session, live or ended",
+  .served_by = server::session, .open_to = role::agent,
+  .route = {"GET", "/v1/sessions/{session_id}"}};
+
+template <> inline constexpr operation spec<v1::list_sessions>{
+  .summary = "List sessions, newest first",
+  .via = server::supervisor, .served_by = server::archive, .open_to = role::agent,
+  .route = {"GET", "/v1/sessions"}};
+
+template <> inline constexpr operation spec<v1::close_session>{
+  .summary = "End a session, or tell how it ended",
+  .served_by = server::session, .open_to = role::agent,
+  .route = {"DELETE", "/v1/sessions/{session_id}"}};
+
+template <> inline constexpr operation spec<v1::touch>{
+  .summary = "Count as activity",
+  .served_by = server::session, .open_to = role::agent,
+  .route = {"POST", "/v1/sessions/{session_id}/touch"}};
+
+template <> inline constexpr operation spec<v1::keepalive>{
+  .summary = "Restart the keepalive timer alone",
+  .served_by = server::session, .open_to = role::agent,
+  .route = {"POST", "/v1/sessions/{session_id}/keepalive"}};
+
+template <> inline constexpr operation spec<v1::write_signals>{
+  .summary = "Write signals, all or none",
+  .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .route = {"POST", "/v1/sessions/{session_id}/signals", 200, "signals"}};
+
+template <> inline constexpr operation spec<v1::list_signals>{
+  .summary = "List a session's signals, oldest first",
+  .via = server::session, .served_by = server::archive, .open_to = role::agent,
+  .route = {"GET", "/v1/sessions/{session_id}/signals"}};
+
+template <> inline constexpr operation spec<v1::start_operation>{
+  .summary = "Take a concurrency slot, and hold the idle timer off",
+  .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .route = {"POST", "/v1/sessions/{session_id}/operations", 201}};
+
+template <> inline constexpr operation spec<v1::end_operation>{
+  .summary = "Free a concurrency slot",
+  .served_by = server::session, .open_to = role::agent,
+  .route = {"DELETE", "/v1/sessions/{session_id}/operations/{operation_id}", 204}};
+
+template <> inline constexpr operation spec<v1::continue_session>{
+  .summary = "Become the session's connection",
+  .served_by = server::session, .open_to = role::agent, .on_hangup = hangup::disconnects,
+  .route = {.method = "GET", .path = "/v1/sessions/{session_id}/stream", .streams = true}};
+
+// Resources and their clean-ups.
+
+template <> inline constexpr operation spec<v1::attach_resource>{
+  .summary = "Have a resource removed when the session ends",
+  .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .route = {"POST", "/v1/sessions/{session_id}/resources", 201}};
+
+template <> inline constexpr operation spec<v1::detach_resource>{
+  .summary = "Detach a resource without removing it",
+  .served_by = server::session, .open_to = role::agent,
+  .route = {"DELETE", "/v1/sessions/{session_id}/resources", 204}};
+
+template <> inline constexpr operation spec<v1::list_cleanups>{
+  .summary = "List the clean-ups that are still owed",
+  .served_by = server::archive,
+  .route = {"GET", "/v1/cleanups"}};
+
+template <> inline constexpr operation spec<v1::retry_cleanup>{
+  .summary = "Make a clean-up due now",
+  .via = server::archive, .served_by = server::cleanup,
+  .route = {"POST", "/v1/cleanups/retry"}};
+
+template <> inline constexpr operation spec<v1::abandon_cleanup>{
+  .summary = "Give a clean-up up",
+  .via = server::archive, .served_by = server::cleanup,
+  .route = {"POST", "/v1/cleanups/abandon"}};
+
+// Leases and decisions.
+
+template <> inline constexpr operation spec<v1::acquire_lease>{
+  .summary = "Take a key, or wait for it",
+  .served_by = server::leases, .open_to = role::agent, .backpressure = true,
+  .on_hangup = hangup::ends_wait,
+  .route = {"POST", "/v1/leases/acquire"}};
+
+template <> inline constexpr operation spec<v1::renew_lease>{
+  .summary = "Restart a lease's timer",
+  .served_by = server::leases, .open_to = role::agent,
+  .route = {"POST", "/v1/leases/renew"}};
+
+template <> inline constexpr operation spec<v1::release_lease>{
+  .summary = "Give a key up",
+  .served_by = server::leases, .open_to = role::agent,
+  .route = {"POST", "/v1/leases/release", 204}};
+
+template <> inline constexpr operation spec<v1::get_lease>{
+  .summary = "Tell who holds a key",
+  .via = server::leases, .served_by = server::archive, .open_to = role::agent,
+  .route = {"GET", "/v1/leases"}};
+
+template <> inline constexpr operation spec<v1::list_leases>{
+  .summary = "List the leases that are held",
+  .via = server::supervisor, .served_by = server::archive,
+  .route = {"GET", "/v1/leases/held"}};
+
+template <> inline constexpr operation spec<v1::put_decision>{
+  .summary = "Record a transaction's outcome; the first wins",
+  .served_by = server::decisions, .backpressure = true,
+  .route = {"PUT", "/v1/decisions/{txn_id}"}};
+
+template <> inline constexpr operation spec<v1::get_decision>{
+  .summary = "Read a transaction's outcome",
+  .served_by = server::decisions,
+  .route = {"GET", "/v1/decisions/{txn_id}"}};
+
+// Items and queries.
+
+template <> inline constexpr operation spec<v1::put_items>{
+  .summary = "Write items, all or none",
+  .served_by = server::catalog, .backpressure = true,
+  .route = {"POST", "/v1/items", 200, "items"}};
+
+template <> inline constexpr operation spec<v1::get_item>{
+  .summary = "Read an item",
+  .served_by = server::archive, .open_to = role::agent,
+  .route = {"GET", "/v1/items/{id}"}};
+
+template <> inline constexpr operation spec<v1::delete_item>{
+  .summary = "Forget an item and its signals",
+  .served_by = server::catalog, .backpressure = true,
+  .route = {"DELETE", "/v1/items/{id}", 204}};
+
+template <> inline constexpr operation spec<v1::record_signals>{
+  .summary = "Write signals that count for everybody",
+  .served_by = server::catalog, .backpressure = true,
+  .route = {"POST", "/v1/signals", 200, "signals"}};
+
+template <> inline constexpr operation spec<v1::get_item_signals>{
+  .summary = "Read what an item's signals add up to",
+  .served_by = server::archive, .open_to = role::agent,
+  .route = {"GET", "/v1/items/{id}/signals"}};
+
+template <> inline constexpr operation spec<v1::get_preference>{
+  .summary = "Read what a user likes",
+  .served_by = server::archive,
+  .route = {"GET", "/v1/users/{user_id}/preference"}};
+
+template <> inline constexpr operation spec<v1::retrieve>{
+  .summary = "Rank items by a profile",
+  .served_by = server::queries, .open_to = role::agent, .on_hangup = hangup::drops,
+  .route = {"POST", "/v1/retrieve"}};
+
+template <> inline constexpr operation spec<v1::search>{
+  .summary = "Rank items by text, by a vector or by both",
+  .served_by = server::queries, .open_to = role::agent, .on_hangup = hangup::drops,
+  .route = {"POST", "/v1/search"}};
+
+template <> inline constexpr operation spec<v1::subscribe_load>{
+  .summary = "Be told of each change of the degradation level",
+  .served_by = server::load, .on_hangup = hangup::disconnects};
+
+template <> inline constexpr operation spec<v1::unsubscribe_load>{
+  .summary = "Stop being told of the degradation level",
+  .served_by = server::load, .on_hangup = hangup::disconnects};
+
+// Sandboxes.
+
+template <> inline constexpr operation spec<v1::exec>{
+  .summary = "Run a command in the sandbox",
+  .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .on_hangup = hangup::cancels,
+  .route = {"POST", "/v1/sessions/{session_id}/exec"}};
+
+template <> inline constexpr operation spec<v1::read_file>{
+  .summary = "Read a file in the sandbox",
+  .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .route = {"GET", "/v1/sessions/{session_id}/file"}};
+
+template <> inline constexpr operation spec<v1::write_file>{
+  .summary = "Write a file in the sandbox",
+  .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .route = {"PUT", "/v1/sessions/{session_id}/file", 204, "content", /*raw=*/true}};
+
+template <> inline constexpr operation spec<v1::list_directory>{
+  .summary = "List a directory in the sandbox",
+  .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .route = {"GET", "/v1/sessions/{session_id}/dir"}};
+
+template <> inline constexpr operation spec<v1::stat_path>{
+  .summary = "Tell what is at a path in the sandbox",
+  .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .route = {"GET", "/v1/sessions/{session_id}/stat"}};
+
+// The daemon.
+
+template <> inline constexpr operation spec<v1::list_events>{
+  .summary = "Read the event feed, or wait for it to grow",
+  .served_by = server::archive, .open_to = role::agent, .on_hangup = hangup::drops,
+  .route = {"GET", "/v1/events"}};
+
+template <> inline constexpr operation spec<v1::write_checkpoint>{
+  .summary = "Bring the checkpoint up to date",
+  .served_by = server::archive};
+
+template <> inline constexpr operation spec<v1::get_status>{
+  .summary = "Report on the daemon",
+  .served_by = server::frontend, .open_to = role::agent,
+  .route = {"GET", "/v1/status"}};
+
+// clang-format on
+
+inline const operation& spec_of(const v1::request& request) {
+  return *std::visit([]<class Request>(const Request&) { return &spec<Request>; }, request);
+}
+
+/// Calls `handler` with the request as its own type. This does not compile unless the handler takes
+/// every request whose row leads to `Part`.
+template <server Part, class Result = void>
+Result serve_as(auto& request, auto&& handler) {
+  return std::visit(
+      [&](auto& body) -> Result {
+        if constexpr (spec<std::remove_cvref_t<decltype(body)>>.reaches(Part))
+          return handler(body);
+        else
+          throw std::logic_error{"a request has come to an actor that its row does not name"};
+      },
+      request);
+}
+
+} // namespace curfew

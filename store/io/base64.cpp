@@ -1,0 +1,41 @@
+#include "store/io/base64.hpp"
+
+#include <openssl/evp.h>
+
+#include <algorithm>
+
+namespace curfew::store {
+namespace {
+
+const unsigned char* bytes_of(std::string_view text) {
+  return reinterpret_cast<const unsigned char*>(text.data());
+}
+
+unsigned char* room_in(std::string& text) {
+  return reinterpret_cast<unsigned char*>(text.data());
+}
+
+} // namespace
+
+std::string to_base64(std::string_view bytes) {
+  std::string digits(bytes.size() / 3 * 4 + 5, '\0');
+  digits.resize(EVP_EncodeBlock(room_in(digits), bytes_of(bytes), static_cast<int>(bytes.size())));
+  return digits;
+}
+
+std::optional<std::string> from_base64(std::string digits) {
+  std::ranges::replace(digits, '-', '+');
+  std::ranges::replace(digits, '_', '/');
+  digits.append((4 - digits.size() % 4) % 4, '=');
+  std::string bytes(digits.size(), '\0');
+  // OpenSSL counts the padding as bytes.
+  const auto size =
+      EVP_DecodeBlock(room_in(bytes), bytes_of(digits), static_cast<int>(digits.size())) -
+      std::ranges::count(digits, '=');
+  if (size < 0)
+    return std::nullopt;
+  bytes.resize(static_cast<std::size_t>(size));
+  return bytes;
+}
+
+} // namespace curfew::store

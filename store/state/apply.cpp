@@ -1,0 +1,102 @@
+#include "store/state/apply.hpp"
+
+#include "store/state/decay.hpp"
+
+#include <algorithm>
+
+namespace curfew::store {
+namespace {
+
+void note_activity(session_state& session, moment at) {
+  session.last_activity = at;
+  session.last_keepalive = at.service;
+  std::erase_if(session.operations, [&](const auto& open) { return open.deadline <= at.service; });
+}
+
+void count(std::vector<tally>& tallies, const logged_signal& signal, wall_time at) {
+  auto found = std::ranges::find(tallies, signal.type, &tally::type);
+  if (found == tallies.end())
+    found = tallies.insert(found, {.type = signal.type, .at = at});
+  add(*found, signal.weight, signal.kind, at);
+}
+
+void change(session_state& session, const session_created& created) {
+  session = {.terms = created.terms, .resources = created.resources};
+  note_activity(session, created.terms.created);
+}
+
+void change(session_state& session, const session_refreshed& refreshed) {
+  note_activity(session, refreshed.last_activity);
+  session.last_keepalive = refreshed.last_keepalive;
+  session.rejections = refreshed.rejections;
+}
+
+void change(session_state& session, const signals_written& written) {
+  note_activity(session, written.at);
+  session.signals_written += written.signals.size();
+  session.bucket = written.bucket.value_or(bucket_level{});
+  const auto nonces_before = session.nonces.size();
+  for (const auto& signal : written.signals) {
+    count(session.tallies, signal, written.at.wall);
+    if (signal.nonce)
+      session.nonces.push_back(*signal.nonce);
+  }
+  const auto added = session.nonces.size() - nonces_before;
+  const auto keep = std::max(remembered_nonces, added);
+  if (added > 0 && session.nonces.size() > keep)
+    session.nonces.erase(session.nonces.begin(),
+                         session.nonces.end() - static_cast<std::ptrdiff_t>(keep));
+}
+
+void change(session_state& session, const operation_started& started) {
+  // An exec counts as activity at its end, if its command has run.
+  if (started.operation.is_command)
+    session.last_keepalive = started.at.service;
+  else
+    note_activity(session, started.at);
+  session.operations.push_back(started.operation);
+}
+
+void change(session_state& session, const operation_dropped& dropped) {
+  std::erase_if(session.operations, [&](const auto& open) { return open.id == dropped.operation; });
+}
+
+void change(session_state& session, const sandbox_started& started) {
+  note_activity(session, started.at);
+  session.sandbox_started = true;
+}
+
+void change(session_state& session, const operation_ended& ended) {
+  note_activity(session, ended.at);
+  std::erase_if(session.operations, [&](const auto& open) { return open.id == ended.operation; });
+}
+
+void change(session_state& session, const resource_attached& attached) {
+  note_activity(session, attached.at);
+  session.resources.push_back(attached.resource);
+}
+
+void change(session_state& session, const resource_detached& detached) {
+  std::erase(session.resources, detached.resource);
+}
+
+void change(session_state& session, const session_warned& warning) {
+  session.warned = warning.warned;
+}
+
+void change(session_state&, const outside_session auto&) {}
+
+void change(session_state& session, const session_ended& ended) {
+  session.end = ended.end;
+  session.bucket = {};
+  session.operations.clear();
+  session.nonces.clear();
+}
+
+} // namespace
+
+void apply(session_state& session, const state_change& next) {
+  std::visit([&](const auto& one) { change(session, one); }, next);
+}
+
+} // namespace curfew::store

@@ -1,0 +1,134 @@
+#include "store/state/encoding.hpp"
+
+#include "store/io/failure.hpp"
+#include "store/state/layouts.hpp"
+
+#include <fmt/format.h>
+#include <xxhash.h>
+
+namespace curfew::store {
+namespace {
+
+struct signal_list {
+  std::vector<stored_signal> signals;
+};
+
+constexpr tagged::number signal_field = 1;
+
+} // namespace
+} // namespace curfew::store
+
+template <>
+struct curfew::tagged::layout<curfew::store::signal_list> {
+  static void each(auto& x, auto&& field) { field(store::signal_field, x.signals); }
+};
+
+namespace curfew::store {
+namespace {
+
+template <class T>
+T decode(std::string_view bytes, std::string_view what) {
+  if (auto value = tagged::decode<T>(bytes))
+    return std::move(*value);
+  throw failure{fmt::format("the store is damaged: cannot decode {}", what)};
+}
+
+} // namespace
+
+std::string encode(const batch& content) {
+  return tagged::encode(content);
+}
+
+batch decode_batch(log_index index, std::string_view bytes) {
+  auto result = decode<batch>(bytes, "a log batch");
+  result.index = index;
+  return result;
+}
+
+std::string encode(const session_state& session) {
+  return tagged::encode(session);
+}
+
+session_state decode_session(std::string_view bytes) {
+  return decode<session_state>(bytes, "a session");
+}
+
+std::string encode(const progress& position) {
+  return tagged::encode(position);
+}
+
+progress decode_progress(std::string_view bytes) {
+  return decode<progress>(bytes, "the checkpoint's position");
+}
+
+std::string encode(const pending_cleanup& owed) {
+  return tagged::encode(owed);
+}
+
+pending_cleanup decode_cleanup(std::string_view bytes) {
+  return decode<pending_cleanup>(bytes, "a clean-up");
+}
+
+std::string encode(const v1::event& event) {
+  return tagged::encode(event);
+}
+
+v1::event decode_event(std::string_view bytes) {
+  return decode<v1::event>(bytes, "an event");
+}
+
+std::string encode(const lease& held) {
+  return tagged::encode(held);
+}
+
+lease decode_lease(std::string_view bytes) {
+  return decode<lease>(bytes, "a lease");
+}
+
+std::string encode(const decision& made) {
+  return tagged::encode(made);
+}
+
+decision decode_decision(std::string_view bytes) {
+  return decode<decision>(bytes, "a decision");
+}
+
+std::string encode(const v1::item& item) {
+  return tagged::encode(item);
+}
+
+v1::item decode_item(std::string_view bytes) {
+  return decode<v1::item>(bytes, "an item");
+}
+
+std::string encode(const item_aggregates& signals) {
+  return tagged::encode(signals);
+}
+
+item_aggregates decode_aggregates(std::string_view bytes) {
+  return decode<item_aggregates>(bytes, "an item's signals");
+}
+
+std::string encode(const v1::preference& liking) {
+  return tagged::encode(liking);
+}
+
+v1::preference decode_preference(std::string_view bytes) {
+  return decode<v1::preference>(bytes, "a user's preference");
+}
+
+void append(signal_run& run, const stored_signal& signal) {
+  protozero::pbf_writer out{run.bytes};
+  tagged::write(out, signal_field, signal);
+  ++run.end;
+}
+
+std::vector<stored_signal> decode_signals(std::string_view bytes) {
+  return decode<signal_list>(bytes, "a session's signals").signals;
+}
+
+std::uint64_t hash_nonce(std::string_view nonce) {
+  return XXH3_64bits(nonce.data(), nonce.size());
+}
+
+} // namespace curfew::store

@@ -1,0 +1,48 @@
+// The bytes of log batches and checkpoint values. Decoding throws `failure` on malformed bytes.
+
+#pragma once
+
+#include "messages/records.hpp"
+#include "messages/v1/events.hpp"
+#include "store/state/aggregate.hpp"
+#include "store/state/stored.hpp"
+
+namespace curfew::store {
+
+std::string encode(const batch& content);
+batch decode_batch(log_index index, std::string_view bytes);
+
+std::string encode(const session_state& session);
+session_state decode_session(std::string_view bytes);
+
+std::string encode(const progress& position);
+progress decode_progress(std::string_view bytes);
+
+std::string encode(const pending_cleanup& owed);
+pending_cleanup decode_cleanup(std::string_view bytes);
+
+std::string encode(const v1::event& event);
+v1::event decode_event(std::string_view bytes);
+
+std::string encode(const lease& held);
+lease decode_lease(std::string_view bytes);
+
+std::string encode(const decision& made);
+decision decode_decision(std::string_view bytes);
+
+std::string encode(const v1::item& item);
+v1::item decode_item(std::string_view bytes);
+
+std::string encode(const item_aggregates& signals);
+item_aggregates decode_aggregates(std::string_view bytes);
+
+std::string encode(const v1::preference& liking);
+v1::preference decode_preference(std::string_view bytes);
+
+void append(signal_run& run, const stored_signal& signal);
+std::vector<stored_signal> decode_signals(std::string_view bytes);
+
+/// Stands for a signal's nonce in the log and in its session.
+std::uint64_t hash_nonce(std::string_view nonce);
+
+} // namespace curfew::store

@@ -1,0 +1,66 @@
+#include "store/state/events.hpp"
+
+namespace curfew::store {
+
+v1::summary summary_of(const session_state& session, const ending& end) {
+  return {.id = session.terms.id.text(),
+          .reason = std::string{name_of(end.reason)},
+          .auto_closed = end.reason != end_reason::closed,
+          .ended_at = publish(end.at),
+          .duration_ms = publish(end.at) - publish(session.terms.created.wall),
+          .signals_written = session.signals_written,
+          .rejections = session.rejections,
+          .note = end.note};
+}
+
+std::optional<v1::event> event_of(const state_change& change, const session_state& session) {
+  const auto about_session = [&](std::string type) {
+    return v1::event{.type = std::move(type),
+                     .session_id = session.terms.id.text(),
+                     .agent_id = session.terms.agent_id};
+  };
+  if (std::holds_alternative<session_created>(change))
+    return about_session("session.created");
+  if (const auto* warning = std::get_if<session_warned>(&change)) {
+    auto event = about_session("session.expiring");
+    event.reason = name_of(warning->reason);
+    event.expires_at = publish(warning->expires_at);
+    return event;
+  }
+  if (const auto* ended = std::get_if<session_ended>(&change)) {
+    auto event = about_session("session.ended");
+    event.reason = name_of(ended->end.reason);
+    event.summary = summary_of(session, ended->end);
+    return event;
+  }
+  return std::nullopt;
+}
+
+std::optional<v1::event> event_of(const cleanup_updated& update) {
+  const auto& [step, owed] = update;
+  if (step == cleanup_step::rescheduled)
+    return std::nullopt;
+  const bool succeeded = step == cleanup_step::succeeded;
+  const auto* unpaid = step == cleanup_step::failed ? "cleanup.failed" : "cleanup.abandoned";
+  return v1::event{.type = succeeded ? "cleanup.succeeded" : unpaid,
+                   .session_id = owed.session.text(),
+                   .agent_id = owed.agent_id,
+                   .kind = owed.resource.kind,
+                   .id = owed.resource.id,
+                   .attempt = owed.attempts,
+                   .error = succeeded ? std::nullopt : owed.last_error};
+}
+
+std::optional<v1::event> event_of(const lease_updated& update) {
+  if (update.step != lease_step::expired)
+    return std::nullopt;
+  const auto& held = update.held;
+  return v1::event{.type = "lease.expired",
+                   .session_id = held.session ? std::optional{held.session->text()} : std::nullopt,
+                   .namespace_ = held.name.space,
+                   .key = held.name.key,
+                   .owner = held.owner,
+                   .fencing_token = held.token};
+}
+
+} // namespace curfew::store

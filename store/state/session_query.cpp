@@ -1,0 +1,31 @@
+#include "store/state/session_query.hpp"
+
+namespace curfew::store {
+
+bool session_query::matches(const session_state& session) const {
+  return (session.end ? ended && session.end->at > forgotten_until : live) &&
+         session.terms.ordinal <= newest && (!agent_id || agent_id == session.terms.agent_id) &&
+         (!user_id || user_id == session.terms.user_id.unboxed());
+}
+
+void page_builder::offer(const session_state& session) {
+  if (!wants(session.terms.ordinal))
+    return;
+  sessions_.emplace(session.terms.ordinal, session);
+  if (sessions_.size() > limit_)
+    stop_at(sessions_.rbegin()->first);
+}
+
+void page_builder::stop_at(std::uint64_t ordinal) {
+  next_ = ordinal;
+  sessions_.erase(sessions_.lower_bound(ordinal), sessions_.end());
+}
+
+session_list page_builder::finish() {
+  session_list result{.next = next_};
+  for (auto& [ordinal, session] : sessions_)
+    result.sessions.push_back(std::move(session));
+  return result;
+}
+
+} // namespace curfew::store
