@@ -1,4 +1,4 @@
-// Every typed actor interface of the daemon. The published one is `v1::service_actor`.
+// The typed interface of each of the service's actors. The published one is `v1::service_actor`.
 
 #pragma once
 
@@ -70,7 +70,7 @@ using orphan_scanner_actor = takes<msg::containers_listed, msg::alarm_rang, msg:
 
 /// Takes item writes, and keeps what queries read up to date with the log.
 using catalog_actor = takes<call_ptr, msg::durable_batch, msg::item_write_logged,
-                            msg::text_index_advanced, msg::load_catalog>;
+                            msg::text_index_advanced, msg::delete_if_known, msg::load_catalog>;
 
 /// Each of these two brings one index up to date with the catalog.
 using text_indexer_actor = takes<msg::index_next_portion, msg::catalog_changed, msg::alarm_rang,

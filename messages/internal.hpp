@@ -173,6 +173,8 @@ struct containers_listed { or_problem<v1::string_map> containers; };
 struct load_catalog {};
 /// Answer the write, once the text index is close enough behind it.
 struct item_write_logged { call_ptr call; v1::reply reply; };
+/// A delete has found no such item, and the catalog has since caught up with the archive.
+struct delete_if_known { call_ptr call; };
 /// There may be something to index.
 struct catalog_changed {};
 struct index_next_portion {};

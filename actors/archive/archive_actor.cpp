@@ -56,10 +56,12 @@ private:
     // Those come by here so that they reach the clean-up actor behind the clean-ups that they name.
     if constexpr (spec<Request>.served_by == server::cleanup)
       self_->send(links_.cleanup, next);
-    else if constexpr (spec<Request>.via == server::session)
-      next->answer(reader_.answer_for_session(*next));
     else
       next->answer(reader_.read(request));
+  }
+
+  void serve(const v1::list_signals&, const call_ptr& next) {
+    next->answer(reader_.answer_for_session(*next));
   }
 
   void serve(const v1::get_lease& request, const call_ptr& next) {

@@ -22,6 +22,7 @@ public:
         [this](const msg::durable_batch& next) { apply(*next.batch); },
         [this](msg::item_write_logged& write) { take(std::move(write)); },
         [this](msg::text_index_advanced) { release(); },
+        [this](const msg::delete_if_known& last) { delete_if_known(last.call); },
         [this](msg::load_catalog) { load(); },
     };
   }
@@ -36,7 +37,7 @@ private:
     std::uint64_t position = 0;
   };
 
-  // These three read without the lock, since no other thread adds or removes an item.
+  // These read without the lock, since no other thread adds or removes an item.
 
   void serve(v1::put_items& request, const call_ptr& next) {
     const v1::written_count reply{request.items.size()};
@@ -48,9 +49,23 @@ private:
   }
 
   void serve(const v1::delete_item& request, const call_ptr& next) {
-    if (!collection_->items.knows(request.id))
-      return next->answer(errors::no_item(request.id));
-    log<item_deleted>(item_deleted{request.id}, next, v1::done{});
+    if (collection_->items.knows(request.id))
+      return delete_if_known(next);
+    // The archive gets each batch first, and may have shown the item to this caller already.
+    const auto again = [self = catalog_actor{self_}, next] {
+      caf::anon_send(self, msg::delete_if_known{next});
+    };
+    if (links_.pressure.refusal())
+      delete_if_known(next);
+    else
+      links_.log.when_durable(again);
+  }
+
+  void delete_if_known(const call_ptr& next) {
+    const auto& id = std::get<v1::delete_item>(next->request()).id;
+    if (!collection_->items.knows(id))
+      return next->answer(errors::no_item(id));
+    log<item_deleted>(item_deleted{id}, next, v1::done{});
   }
 
   void serve(v1::record_signals& request, const call_ptr& next) {

@@ -31,9 +31,10 @@ ticket log_writer::submit(commit next) {
   gauge_.submitted(next.writes);
   const std::lock_guard lock{mutex_};
   if (!closed_) {
-    gathered_.push_back(std::move(next));
-    if (gathering::depth == 0)
-      send_(std::exchange(gathered_, {}));
+    gathered_writes_ += gathered_.emplace_back(std::move(next)).writes;
+    // A long burst must not run into backpressure while the log has nothing to do.
+    if (gathering::depth == 0 || gathered_writes_ >= gauge_.max_depth() / 8)
+      send_gathered();
   }
   return ++submitted_;
 }
@@ -41,7 +42,12 @@ ticket log_writer::submit(commit next) {
 void log_writer::flush() {
   const std::lock_guard lock{mutex_};
   if (!gathered_.empty())
-    send_(std::exchange(gathered_, {}));
+    send_gathered();
+}
+
+void log_writer::send_gathered() {
+  gathered_writes_ = 0;
+  send_(std::exchange(gathered_, {}));
 }
 
 void log_writer::close() {

@@ -46,10 +46,13 @@ public:
   void close();
 
 private:
+  void send_gathered();
+
   wal_gauge& gauge_;
   std::function<void(std::vector<commit>)> send_;
   std::mutex mutex_;
   std::vector<commit> gathered_;
+  std::uint64_t gathered_writes_ = 0;
   ticket submitted_ = 0;
   std::atomic<ticket> durable_ = 0;
   bool closed_ = false;

@@ -18,8 +18,9 @@ public:
 
   explicit wal_gauge(std::uint64_t max_depth) : max_depth_{max_depth} {}
 
-  /// The writes in the actor's mailbox and in the batch that it is syncing. Each signal counts.
+  /// The writes in the actor's mailbox, on their way there, or being synced. Each signal counts.
   [[nodiscard]] std::uint64_t depth() const { return depth_; }
+  [[nodiscard]] std::uint64_t max_depth() const { return max_depth_; }
 
   /// Writes made durable so far.
   [[nodiscard]] std::uint64_t committed() const { return committed_; }

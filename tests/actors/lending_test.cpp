@@ -64,3 +64,14 @@ TEST_CASE_FIXTURE(rig, "a thread lent to an actor that is dying loses no request
   stage.run();
   CHECK(total_in(written) == 1);
 }
+
+TEST_CASE("a long pass does not keep its writes from the log until they meet backpressure") {
+  rig test{"wal.backpressure_depth = 16"};
+  const auto id = test.create();
+  std::vector<rig::answer> written;
+  for (int i = 0; i < 100; ++i) {
+    written.push_back(test.post(one_signal(id), lent));
+    test.stage.run();
+  }
+  CHECK(total_in(written.back()) == 100);
+}
