@@ -16,6 +16,7 @@
 #include "actors/service_parts.hpp"
 #include "actors/supervisor/supervisor_actor.hpp"
 #include "actors/wal/wal_actor.hpp"
+#include "store/io/file.hpp"
 
 #include <numeric>
 
@@ -29,7 +30,6 @@ using interrupted_work = std::map<session_id, msg::settle_interrupted>;
 
 interrupted_work spawn_for_sessions(const spawner& actors, service_parts& all, store_id identity,
                                     const store::ledger& durable) {
-  const auto recovered = durable.base()->read();
   auto& series = *all.telemetry;
   const auto spawn = [&system = actors.system, links = std::shared_ptr<const session_links>{
                           actors.shared, &all.for_sessions}](session_state state, deadlines due) {
@@ -46,10 +46,10 @@ interrupted_work spawn_for_sessions(const spawner& actors, service_parts& all, s
   all.supervisor = spawn_supervisor(actors,
       {spawn, all.archive, all.orphan_scanner, all.log, all.pressure, all.clock, all.settings,
        all.life, all.sessions, all.router, all.owners, *all.world.engine, all.world.random_bits,
-       identity, all.supervision, series.supervisor}, recovered, note);
+       identity, all.supervision, series.supervisor}, *durable.base(), note);
   all.leases = spawn_leases(actors,
       {all.supervisor, all.archive, all.log, all.pressure, all.clock, all.life, all.sessions,
-       all.world.random_bits, all.leases_held, series.leases_cleared}, recovered);
+       all.world.random_bits, all.leases_held, series.leases_cleared}, durable.base()->read());
   all.cleanup = spawn_cleanup(actors,
       {all.log, all.clock, all.settings, all.life, all.owners, *all.world.remover,
        all.world.random_bits, series.cleanup}, durable.cleanups());
@@ -65,7 +65,8 @@ void spawn_for_queries(const spawner& actors, service_parts& all, const storage&
   all.load = spawn_load(actors, {all.query_load, all.settings, all.life, series.level_changes});
   all.catalog = spawn_catalog(actors,
       {all.text_indexer, all.vector_indexer, all.log, all.pressure, all.clock, all.settings,
-       all.dimension, series.catalog, [&all] { all.queries.resume(); }},
+       all.dimension, series.catalog,
+       [&all](auto damage) { damage ? all.queries.refuse(*damage) : all.queries.resume(); }},
       stored.items, stored.checkpoint);
   all.text_indexer = spawn_text_indexer(actors,
       {all.catalog, all.archive, all.load, all.clock, all.index_space, series.catalog.backlog},
@@ -82,15 +83,15 @@ void spawn_for_storage(const spawner& actors, service_parts& all, const storage&
   auto& series = *all.telemetry;
   const auto& fixed = all.settings.fixed;
   all.wal = spawn_wal(actors,
-      {all.archive, all.catalog, all.log, all.wal_depth, all.log_space, all.clock, all.sessions,
+      {all.archive, all.catalog, all.log, all.wal_depth, all.log_space, all.clock, all.timed,
        all.leases_held, series.wal}, stored.log, durable->progress().applied);
   all.archive = spawn_archive(actors,
       {all.checkpoint, all.wal, all.cleanup, all.events, all.decisions, all.leases, all.log,
        all.clock, all.settings, all.sessions, all.supervision, all.checkpoint_space,
        series.decisions_deleted}, durable);
   all.checkpoint = spawn_checkpoint(actors,
-      {all.leases, all.log, all.clock, fixed, all.life, all.checkpoint_space, series.checkpoint},
-      stored.checkpoint);
+      {all.leases, all.log, all.clock, fixed, all.life, all.leases_held, all.checkpoint_space,
+       series.checkpoint}, stored.checkpoint);
   all.maintenance = spawn_maintenance(actors,
       {all.checkpoint, all.load, all.pressure, all.clock, fixed.maintenance, all.life, all.traffic,
        series.maintenance});
@@ -131,6 +132,11 @@ service::service(caf::actor_system& system, std::shared_ptr<frontend> front, env
                                            position.time, front_->metrics());
   auto& all = *parts_;
   all.traffic.note(all.clock.uptime());
+  all.pressure.has_room_for = [log = stored.log,
+                               disk = stored.checkpoint->directory()](auto bytes) {
+    // The log, the checkpoint and an index may each take them.
+    return log->has_room_for(bytes) && store::free_bytes(disk) >= 3 * bytes + store::min_free_bytes;
+  };
   all.dimension.fix(position.dimension.value_or(0));
   const spawner actors{system, parts_, all.world.on_fatal, all.world.own_threads};
   interrupted_work interrupted;
@@ -196,7 +202,7 @@ void service::shut_down(std::function<void()> done) {
         all.requests.close(std::move(then));
       },
       [&all](continuation then) {
-        all.log.submit({.then = {std::move(then)}, .notes_time = true});
+        all.log.submit({.then = {std::move(then)}, .notes_time = true, .is_barrier = true});
       },
       [&all](const continuation& then) {
         if (all.world.on_flushed)
@@ -210,6 +216,10 @@ void service::shut_down(std::function<void()> done) {
   std::accumulate(steps.rbegin(), steps.rend(), std::move(done), [](continuation rest, auto step) {
     return continuation{[step, rest = std::move(rest)] { step(rest); }};
   })();
+}
+
+bool service::disk_is_full() const {
+  return parts_->checkpoint_space.is_exhausted() || parts_->index_space.is_exhausted();
 }
 
 bool service::log_stalled() const {

@@ -51,6 +51,9 @@ public:
   /// Whether a commit has been under way for a second or more.
   [[nodiscard]] bool log_stalled() const;
 
+  /// Whether the checkpoint or the text index is waiting for room.
+  [[nodiscard]] bool disk_is_full() const;
+
   /// For code that includes CAF: the actors, for a test to act on.
   [[nodiscard]] service_parts& internals() const { return *parts_; }
 

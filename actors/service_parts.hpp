@@ -43,7 +43,8 @@ struct service_parts {
   session_router router{sessions, supervisor};
   ownership owners;
   supervisor_gauge supervision;
-  lease_count leases_held;
+  lease_gauge leases_held;
+  timed_sessions timed;
 
   wal_gauge wal_depth{settings.fixed.backpressure_depth};
   log_writer log{wal_depth, [this](std::vector<commit> list) {
@@ -61,7 +62,7 @@ struct service_parts {
 
   // clang-format off
   session_links for_sessions{supervisor, archive, log, pressure, clock, settings, sessions, router,
-                             owners, *world.engine, world.random_bits, telemetry->sessions};
+                             owners, *world.engine, world.random_bits, timed, telemetry->sessions};
   dispatcher way_in{supervisor, leases, decisions, archive, cleanup, catalog, load, router, intake,
                     {requests, life, telemetry->refusals}, clock, settings, traffic};
   frontend_links for_frontend{way_in, log, sessions, life, clock, settings, supervision, wal_depth,

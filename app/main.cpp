@@ -41,6 +41,12 @@ struct declaration {
     command.add_flag("--json", given.json, meaning);
   }
 
+  void directory(const char* meaning) const {
+    option("--data-dir", given.data_dir, "DIR", meaning);
+    option("--config", given.config, "FILE", "TOML settings, for their data_dir");
+    json("Print the outcome as JSON");
+  }
+
   void url() const {
     option("--url", given.url, "URL",
            "The daemon, or a cluster's nodes with commas (" + given.url + ")")
@@ -63,6 +69,8 @@ public:
     add_import();
     add_backup();
     add_restore();
+    add_verify();
+    add_recover();
     add_script();
   }
 
@@ -264,9 +272,29 @@ private:
         declare(app_, "restore", "Make a new data directory from a backup",
                 "  curfew restore curfew.backup --data-dir restored", commands::restore);
     it.option("FILE", it.given.file, "", "The backup")->required();
-    it.option("--data-dir", it.given.data_dir, "DIR", "Where the store goes (curfew-data)");
-    it.option("--config", it.given.config, "FILE", "TOML settings, for their data_dir");
-    it.json("Print the outcome as JSON");
+    it.directory("Where the store goes (curfew-data)");
+  }
+
+  void add_verify() {
+    const auto it =
+        declare(app_, "verify", "Read all of a data directory or a backup, and report damage",
+                "  curfew verify --data-dir /var/lib/curfew\n"
+                "  curfew verify curfew.backup",
+                commands::verify);
+    auto* backup =
+        it.option("BACKUP", it.given.backup, "", "A backup, in place of a data directory");
+    it.directory("Where the store is (curfew-data)");
+    backup->excludes("--data-dir", "--config");
+  }
+
+  void add_recover() {
+    const auto it =
+        declare(app_, "recover",
+                "Make a stopped member's data directory fit to run alone or seed a cluster",
+                "  curfew recover --data-dir /var/lib/curfew", commands::recover);
+    it.command.add_flag("--drop-damaged", it.given.drop_damaged,
+                        "Give up damaged rows; also for a single node");
+    it.directory("Where the store is (curfew-data)");
   }
 
   void add_script() {

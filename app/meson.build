@@ -12,6 +12,7 @@ sources = {
     'cli/commands/backup.cpp', 'cli/commands/check_config.cpp', 'cli/commands/events.cpp',
     'cli/commands/import.cpp', 'cli/commands/run.cpp', 'cli/commands/script.cpp',
     'cli/commands/serve.cpp', 'cli/commands/sessions.cpp', 'cli/commands/status.cpp',
+    'cli/commands/verify.cpp',
     'cli/import/columns.cpp', 'cli/import/csv_rows.cpp', 'cli/import/json_rows.cpp',
     'cli/import/progress_bar.cpp', 'cli/import/text_stream.cpp', 'cli/import/uploader.cpp',
     'cli/import/values.cpp',
@@ -22,10 +23,11 @@ sources = {
   ],
   'daemon': [
     'daemon/allocator.cpp', 'daemon/daemon.cpp',
-    'daemon/node/host.cpp',
-    'daemon/cluster/connect.cpp', 'daemon/cluster/fetch_snapshot.cpp', 'daemon/cluster/joining.cpp',
-    'daemon/cluster/leader_term.cpp', 'daemon/cluster/log_trimmer.cpp', 'daemon/cluster/member.cpp',
-    'daemon/cluster/standby.cpp',
+    'daemon/node/host.cpp', 'daemon/node/scrubber.cpp',
+    'daemon/cluster/connect.cpp', 'daemon/cluster/etcd_space.cpp',
+    'daemon/cluster/fetch_snapshot.cpp', 'daemon/cluster/joining.cpp', 'daemon/cluster/leader.cpp',
+    'daemon/cluster/leader_term.cpp', 'daemon/cluster/member.cpp', 'daemon/cluster/node_state.cpp',
+    'daemon/cluster/presence.cpp', 'daemon/cluster/standby.cpp',
   ],
   'servers': [
     'servers/http/access.cpp', 'servers/http/connection.cpp', 'servers/http/endpoints.cpp',

@@ -63,20 +63,20 @@ constexpr error_kind too_many_sessions{"too_many_sessions", 429, "Too many sessi
 constexpr error_kind limit_reached{"limit_reached", 429, "Limit reached"};
 constexpr error_kind backpressure{"backpressure", 429, "Log is behind"};
 constexpr error_kind internal_error{"internal_error", 500, "Internal error"};
+constexpr error_kind store_damaged{"store_damaged", 500, "Store damaged"};
 constexpr error_kind sandbox_failed{"sandbox_failed", 502, "Sandbox failed"};
 constexpr error_kind draining{"draining", 503, "Shutting down"};
 constexpr error_kind no_leader{"no_leader", 503, "No leader"};
 constexpr error_kind storage_full{"storage_full", 507, "Storage full"};
 
-inline constexpr std::array all{invalid_request,   policy_violation,   session_not_found,
-                                not_found,         method_not_allowed, session_ended,
-                                too_large,         rate_limited,       too_many_operations,
-                                too_many_sessions, limit_reached,      backpressure,
-                                internal_error,    draining,           resource_in_use,
-                                cursor_expired,    lease_held,         lease_lost,
-                                decision_conflict, sandbox_failed,     not_leader,
-                                no_leader,         unauthorized,       storage_full,
-                                forbidden};
+inline constexpr std::array all{
+    invalid_request,     policy_violation,  session_not_found, not_found,
+    method_not_allowed,  session_ended,     too_large,         rate_limited,
+    too_many_operations, too_many_sessions, limit_reached,     backpressure,
+    internal_error,      draining,          resource_in_use,   cursor_expired,
+    lease_held,          lease_lost,        decision_conflict, sandbox_failed,
+    not_leader,          no_leader,         unauthorized,      storage_full,
+    forbidden,           store_damaged};
 
 /// The hint for a refusal that ends when somebody else acts, which no clock can foretell.
 constexpr duration try_again_soon = std::chrono::seconds{1};

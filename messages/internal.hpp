@@ -120,7 +120,7 @@ struct find_by_nonce {
   std::string nonce;
   auto operator<=>(const find_by_nonce&) const = default;
 };
-struct session_found { std::optional<session_state> state; };
+struct session_found { std::optional<session_state> state; std::optional<v1::problem> damage; };
 struct find_items { std::vector<std::string> ids; };
 /// Those that exist.
 struct items_found { std::vector<v1::item> items; };

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "messages/coordination.hpp"
+#include "messages/lineage.hpp"
 #include "messages/pending_cleanup.hpp"
 #include "messages/v1/items.hpp"
 
@@ -96,6 +97,11 @@ struct orphan_found {
   pending_cleanup owed;
 };
 
+/// Another history of this store may have issued fencing tokens and events up to this number.
+struct counters_raised {
+  std::uint64_t floor = 0;
+};
+
 struct store_identified {
   store_id identity;
 };
@@ -152,17 +158,17 @@ concept about_items = std::same_as<T, items_written> || std::same_as<T, item_del
 
 /// The changes that are not to a session's state.
 template <class T>
-concept outside_session =
-    std::same_as<T, cleanup_updated> || std::same_as<T, lease_updated> ||
-    std::same_as<T, decision_made> || std::same_as<T, decision_cleared> ||
-    std::same_as<T, orphan_found> || std::same_as<T, store_identified> || about_items<T>;
+concept outside_session = std::same_as<T, cleanup_updated> || std::same_as<T, lease_updated> ||
+                          std::same_as<T, decision_made> || std::same_as<T, decision_cleared> ||
+                          std::same_as<T, orphan_found> || std::same_as<T, store_identified> ||
+                          std::same_as<T, counters_raised> || about_items<T>;
 
 using state_change =
     std::variant<session_created, session_refreshed, signals_written, operation_started,
                  operation_ended, resource_attached, resource_detached, session_warned,
                  session_ended, cleanup_updated, lease_updated, decision_made, decision_cleared,
                  items_written, item_deleted, signals_recorded, operation_dropped, sandbox_started,
-                 orphan_found, store_identified>;
+                 orphan_found, store_identified, counters_raised>;
 
 struct record {
   /// Zero for a change outside a session.
@@ -176,6 +182,8 @@ struct batch {
   /// No record in the batch is later than this.
   moment at;
   std::vector<record> records;
+  /// Like the index, it comes from the log and is not among the bytes.
+  std::optional<curfew::lineage> lineage;
 };
 
 } // namespace curfew

@@ -5,9 +5,11 @@
 #include <fmt/format.h>
 
 #include <fcntl.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <algorithm>
+#include <fstream>
 
 namespace curfew::store {
 namespace {
@@ -32,14 +34,31 @@ file open_writable(const std::filesystem::path& path) {
 
 } // namespace
 
-data_directory::data_directory(const std::filesystem::path& path) : lock_{open_writable(path)} {
+data_directory::data_directory(const std::filesystem::path& path)
+    : directory_layout{path}, lock_{open_writable(path)} {
   if (!lock_.try_lock())
     throw failure{fmt::format("data directory {} is in use by another curfew process; stop it or "
                               "choose another with --data-dir",
                               path.string())};
 }
 
-std::optional<std::string> data_directory::cluster() const {
+void directory_layout::require_store() const {
+  if (std::error_code cause; !exists(checkpoint_path() / "data.mdb", cause))
+    throw failure{cause ? fmt::format("cannot read {}: {}", root_.string(), cause.message())
+                        : fmt::format("{} holds no store; name the data directory with --data-dir",
+                                      root_.string())};
+}
+
+std::string data_directory::lock_id() const {
+  struct stat status {};
+  std::string boot;
+  if (::fstat(lock_.descriptor(), &status) != 0 ||
+      !(std::ifstream{"/proc/sys/kernel/random/boot_id"} >> boot))
+    return {};
+  return fmt::format("{}/{}/{}", boot, status.st_dev, status.st_ino);
+}
+
+std::optional<std::string> directory_layout::cluster() const {
   if (!exists(path() / "cluster"))
     return std::nullopt;
   const file marker{path() / "cluster", O_RDONLY};
@@ -53,6 +72,11 @@ void data_directory::join_cluster(const std::string& id) const {
   rename(draft.path(), path() / "cluster");
   file{path(), O_RDONLY | O_DIRECTORY}.sync_entries();
   remove_all(log_path());
+}
+
+void data_directory::leave_cluster() const {
+  remove(path() / "cluster");
+  file{path(), O_RDONLY | O_DIRECTORY}.sync_entries();
 }
 
 void data_directory::install_incoming() const {

@@ -61,6 +61,7 @@ effects ledger::apply(const batch& next) {
         },
         entry.change);
   recent_.progress.applied = next.index;
+  recent_.progress.lineage = next.lineage;
   recent_.progress.time.observe(next.at);
   return result;
 }
@@ -115,6 +116,11 @@ void ledger::apply(const orphan_found& update, const batch& within, effects& res
 
 void ledger::apply(const store_identified& update, const batch&, effects&) {
   recent_.progress.identity = update.identity;
+}
+
+void ledger::apply(const counters_raised& update, const batch&, effects&) {
+  recent_.progress.raise_counters(update.floor);
+  recent_.events.clear();
 }
 
 void ledger::change_session(const record& next, const batch& within, effects& result) {
@@ -172,14 +178,15 @@ changed_session& ledger::open_for_change(const session_id& id, const state_chang
     return found->second;
   auto state = find(id);
   if (!state)
-    throw failure{fmt::format("the store is damaged: the log changes session {}, which the "
-                              "checkpoint lacks",
-                              id.text())};
+    throw damage{fmt::format("the store is damaged: the log changes session {}, which the "
+                             "checkpoint lacks",
+                             id.text())};
   return recent_.sessions[id] = {.state = std::move(*state)};
 }
 
 std::shared_ptr<const changes> ledger::begin_checkpoint() {
-  frozen_ = std::make_shared<const changes>(std::exchange(recent_, {.progress = progress()}));
+  if (!frozen_)
+    frozen_ = std::make_shared<const changes>(std::exchange(recent_, {.progress = progress()}));
   return frozen_;
 }
 

@@ -72,7 +72,7 @@ public:
   [[nodiscard]] std::size_t changed() const { return recent_.size(); }
 
   /// Freezes the changes so far for `checkpoint::write`, which may run on another thread. Reads see
-  /// them here until `end_checkpoint`, which must come before the next checkpoint begins.
+  /// them here until `end_checkpoint`. Until then it returns the same, so a write can be retried.
   std::shared_ptr<const changes> begin_checkpoint();
   void end_checkpoint() { frozen_.reset(); }
 
@@ -87,6 +87,7 @@ private:
   void apply(const decision_cleared& update, const batch& within, effects& result);
   void apply(const orphan_found& update, const batch& within, effects& result);
   void apply(const store_identified& update, const batch& within, effects& result);
+  void apply(const counters_raised& update, const batch& within, effects& result);
   void apply(const items_written& update, const batch& within, effects& result);
   void apply(const item_deleted& update, const batch& within, effects& result);
   void apply(const signals_recorded& update, const batch& within, effects& result);

@@ -69,7 +69,8 @@ std::vector<stored_signal> ledger::signals(const session_terms& session, std::ui
     const auto position = skip + result.size();
     if (end > position && result.size() < limit) {
       auto run = decode_signals(bytes);
-      for (auto i = run.size() - (end - position); i < run.size() && result.size() < limit; ++i)
+      for (auto i = run.size() - std::min<std::size_t>(end - position, run.size());
+           i < run.size() && result.size() < limit; ++i)
         result.push_back(std::move(run[i]));
     }
     return result.size() < limit;
@@ -83,6 +84,8 @@ std::vector<stored_signal> ledger::signals(const session_terms& session, std::ui
 }
 
 std::optional<std::vector<v1::event>> ledger::events(std::uint64_t after, std::size_t limit) const {
+  if (after < progress().floor)
+    return std::nullopt;
   const auto stored = base_->read();
   const auto layers = overlays();
   const auto bytes_of = [&](std::uint64_t seq) -> std::optional<std::string_view> {

@@ -12,8 +12,10 @@ replica::replica(std::shared_ptr<checkpoint> base, const std::filesystem::path& 
   items_->load(ledger_.base()->read());
 }
 
-void replica::apply(log_index index, std::string_view bytes) {
-  const auto next = decode_batch(index, bytes);
+void replica::apply(log_index index, std::string_view bytes,
+                    const std::optional<lineage>& history) {
+  auto next = decode_batch(index, bytes);
+  next.lineage = history;
   ledger_.apply(next);
   items_->items.apply(next);
   bytes_ += bytes.size();
@@ -25,10 +27,13 @@ bool replica::is_far_ahead() const {
 
 void replica::write_checkpoint() {
   // Expired leases and decisions that this turns up are the leader's to clear.
-  ledger_.base()->write(*ledger_.begin_checkpoint(),
-                        horizons_at(progress().time.latest, settings_));
-  ledger_.end_checkpoint();
-  checkpointed_ = progress().applied;
+  // The first round may be of what an earlier try has frozen.
+  while (checkpointed_ < progress().applied) {
+    const auto frozen = ledger_.begin_checkpoint();
+    ledger_.base()->write(*frozen, horizons_at(progress().time.latest, settings_));
+    ledger_.end_checkpoint();
+    checkpointed_ = frozen->progress.applied;
+  }
   bytes_ = 0;
 }
 

@@ -12,11 +12,12 @@ public:
   replica(std::shared_ptr<checkpoint> base, const std::filesystem::path& index_directory,
           const service_settings& settings);
 
-  void apply(log_index index, std::string_view bytes);
+  void apply(log_index index, std::string_view bytes, const std::optional<lineage>& history);
 
   /// Whether so much has come since the last checkpoint that the next should not wait.
   [[nodiscard]] bool is_far_ahead() const;
 
+  /// After `out_of_space` it can be called again.
   void write_checkpoint();
 
   /// Does a little of the indexes' work. Returns whether there was any.

@@ -1,34 +1,63 @@
 #include "store/restore.hpp"
 
 #include "store/io/failure.hpp"
+#include "store/ledger.hpp"
 #include "store/log/segment_log.hpp"
 #include "store/snapshot.hpp"
-
-#include <fmt/format.h>
+#include "store/state/encoding.hpp"
+#include "store/verify.hpp"
 
 #include <fcntl.h>
-
-#include <fstream>
+#include <fmt/format.h>
 
 namespace curfew::store {
 namespace {
 
 progress unpack(const std::filesystem::path& backup, const std::filesystem::path& directory) {
-  std::ifstream in{backup, std::ios::binary};
-  if (!in)
-    throw failure{
-        fmt::format("cannot read {}: {}", backup.string(), std::generic_category().message(errno))};
   snapshot_sink sink{directory, "events"};
-  std::string piece(std::size_t{1} << 20U, '\0');
-  while (in.read(piece.data(), std::ssize(piece)).gcount() > 0)
-    sink.feed({piece.data(), static_cast<std::size_t>(in.gcount())});
+  read_in_pieces(backup, [&](std::string_view piece) { sink.feed(piece); });
   return sink.finish();
 }
 
-/// No store counts faster than once a microsecond, so none gets ahead of this, not even one that
-/// was itself restored. Microseconds stay below 2^53 until 2255.
-std::uint64_t beyond(std::uint64_t counter, wall_time now) {
-  return std::max(counter + 1, static_cast<std::uint64_t>(now.time_since_epoch().count()));
+/// It is no longer part of any cluster's history.
+progress set_apart(progress position, wall_time now) {
+  position.raise_counters(position.safe_floor(now));
+  position.lineage = {};
+  return position;
+}
+
+/// Reads every row, and copies those that are sound if there is a `copy`.
+void copy_sound_rows(const std::shared_ptr<checkpoint>& from, checkpoint* copy) {
+  constexpr std::size_t transaction_bytes = std::size_t{32} << 20U;
+  std::vector<checkpoint::row> rows;
+  std::size_t bytes = 0;
+  verifier pass{from, [&](const checkpoint::row& row) {
+                  bytes += copy != nullptr ? rows.emplace_back(row).value.size() + 64 : 0;
+                }};
+  for (bool more = true; more;) {
+    more = pass.step();
+    if (copy != nullptr && (!more || bytes >= transaction_bytes)) {
+      copy->restore(std::exchange(rows, {}));
+      bytes = 0;
+    }
+  }
+}
+
+/// Without the records of sessions that have been dropped.
+void replay_what_applies(const segment_log& log, const std::shared_ptr<checkpoint>& onto) {
+  ledger state{onto};
+  const auto checkpointed = state.progress().applied;
+  log.inspect(checkpointed, [&](log_index index, std::string_view bytes) {
+    if (index <= checkpointed)
+      return;
+    auto whole = decode_batch(index, bytes);
+    state.apply({index, whole.at});
+    for (auto& entry : whole.records)
+      if (entry.session == session_id{} || std::holds_alternative<session_created>(entry.change) ||
+          state.find(entry.session))
+        state.apply({index, whole.at, {std::move(entry)}});
+  });
+  onto->write(*state.begin_checkpoint());
 }
 
 } // namespace
@@ -39,11 +68,8 @@ void restore(const std::filesystem::path& backup, const data_directory& target,
     throw failure{fmt::format("{} already holds a store; restore into a new directory",
                               target.path().string())};
   try {
-    auto position = unpack(backup, target.incoming_path());
-    now = std::max(now, position.time.latest.wall);
+    auto position = set_apart(unpack(backup, target.incoming_path()), now);
     position.identity = identity;
-    position.last_token = beyond(position.last_token, now);
-    position.last_event = beyond(position.last_event, now);
     checkpoint{target.incoming_path()}.write({position});
     // First, so that a restore that is cut short leaves a directory that refuses to start.
     segment_log{target.log_path()}.start_after(position.applied);
@@ -54,6 +80,48 @@ void restore(const std::filesystem::path& backup, const data_directory& target,
       remove_all(made);
     throw;
   }
+}
+
+recovery recover(const data_directory& target, bool drop_damaged, wall_time now) {
+  const bool is_member = target.cluster().has_value();
+  if (!is_member && !drop_damaged)
+    throw failure{fmt::format("{} is a single node's already, and can be started as it is",
+                              target.path().string())};
+  recovery result;
+  const auto report = std::make_shared<damage_report>(
+      [&](const auto& finding) { result.dropped.push_back(finding.value()); });
+  remove_all(target.incoming_path());
+  auto stored =
+      std::make_shared<checkpoint>(target.checkpoint_path(), maintenance_settings{}.bucket, report);
+  result.as_of = stored->read().progress().time.latest.wall;
+  copy_sound_rows(stored, nullptr);
+  if (!result.dropped.empty() && !drop_damaged)
+    throw damage{result.dropped.front() + "; recover another member's directory, or pass "
+                                          "--drop-damaged to keep what is sound"};
+  if (!is_member && result.dropped.empty())
+    throw failure{fmt::format("the checkpoint in {} is sound, so there is nothing to drop",
+                              target.path().string())};
+  if (!result.dropped.empty()) {
+    auto copy = std::make_shared<checkpoint>(target.incoming_path());
+    copy_sound_rows(stored, copy.get());
+    stored = std::move(copy);
+  }
+  if (!is_member)
+    replay_what_applies(segment_log{target.log_path()}, stored);
+  auto position = stored->read().progress();
+  result.as_of = position.time.latest.wall;
+  // A single node's log has all that it ever issued.
+  if (is_member)
+    stored->write({set_apart(position, now)});
+  stored.reset();
+  if (!result.dropped.empty())
+    target.install_incoming();
+  if (is_member) {
+    remove_all(target.log_path());
+    segment_log{target.log_path()}.start_after(position.applied);
+    target.leave_cluster();
+  }
+  return result;
 }
 
 } // namespace curfew::store

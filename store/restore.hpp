@@ -1,15 +1,30 @@
+// Making a single node's store from what is left. The original may have lived on, so the fencing
+// tokens and the events of the result go on from a number that the other cannot have reached.
+
 #pragma once
 
 #include "messages/ids.hpp"
 #include "messages/time.hpp"
 #include "store/data_directory.hpp"
 
+#include <vector>
+
 namespace curfew::store {
 
-/// Makes an empty data directory a single node's, with the store of a backup. That store has lived
-/// on since, so this one gets another `identity`, and its fencing tokens and events go on from a
-/// number that the other cannot have reached. Throws `failure`, and then leaves no store there.
+/// Fills an empty data directory from a backup. The store gets another `identity`. Throws
+/// `failure`, and then leaves no store there.
 void restore(const std::filesystem::path& backup, const data_directory& target,
              const store_id& identity, wall_time now);
+
+struct recovery {
+  /// The time of the last write that the store has.
+  wall_time as_of;
+  /// The damage that was dropped.
+  std::vector<std::string> dropped;
+};
+
+/// Makes a member's directory a single node's. With `drop_damaged` it takes either kind, and keeps
+/// the rows that are sound. Throws `failure`. If it is cut short, it can be run again.
+recovery recover(const data_directory& target, bool drop_damaged, wall_time now);
 
 } // namespace curfew::store

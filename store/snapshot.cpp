@@ -19,6 +19,8 @@ constexpr std::size_t transaction_bytes = std::size_t{32} << 20U;
 /// One without rows ends the stream.
 struct snapshot_frame {
   std::vector<checkpoint::row> rows;
+  /// Why the sender could not go on.
+  std::optional<std::string> error;
 };
 
 } // namespace
@@ -35,7 +37,10 @@ struct curfew::tagged::layout<curfew::store::checkpoint::row> {
 
 template <>
 struct curfew::tagged::layout<curfew::store::snapshot_frame> {
-  static void each(auto& x, auto&& field) { field(1, x.rows); }
+  static void each(auto& x, auto&& field) {
+    field(1, x.rows);
+    field(2, x.error);
+  }
 };
 
 namespace curfew::store {
@@ -54,7 +59,7 @@ std::uint64_t number_at(std::string_view bytes, std::size_t offset) {
 }
 
 [[noreturn]] void damaged(std::string_view finding) {
-  throw failure{fmt::format("the snapshot is damaged: {}", finding)};
+  throw damage{fmt::format("the snapshot is damaged: {}", finding)};
 }
 
 } // namespace
@@ -92,7 +97,14 @@ std::optional<std::string> snapshot_source::next() {
     table_ += next_key_.empty() ? 1 : 0;
   }
   table_ += content.rows.empty() ? 1 : 0;
-  const auto payload = tagged::encode(content);
+  return framed(tagged::encode(content));
+}
+
+std::string snapshot_source::give_up(std::string cause) {
+  return framed(tagged::encode(snapshot_frame{.error = std::move(cause)}));
+}
+
+std::string snapshot_source::framed(const std::string& payload) {
   checksum_ = chained(checksum_, payload);
   return keys::number(payload.size()) + keys::number(checksum_) + payload;
 }
@@ -124,6 +136,8 @@ std::vector<checkpoint::row> snapshot_parser::feed(std::string_view piece) {
                        : std::nullopt;
     if (!content)
       damaged("a frame fails its checksum");
+    if (content->error)
+      throw damage{"the daemon could not finish the snapshot: " + *content->error};
     ended_ = content->rows.empty();
     std::ranges::move(content->rows, std::back_inserter(rows));
     unread_.erase(0, header + size);

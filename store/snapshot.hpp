@@ -18,7 +18,12 @@ public:
   /// The next few hundred kilobytes, or nothing after the last. Throws `failure`.
   std::optional<std::string> next();
 
+  /// The last piece after a failure, which tells the receiver its cause.
+  std::string give_up(std::string cause);
+
 private:
+  std::string framed(const std::string& payload);
+
   std::shared_ptr<const checkpoint> checkpoint_;
   checkpoint::snapshot state_;
   std::size_t table_ = 0;

@@ -67,6 +67,11 @@ class Etcd:
     def keys(self, prefix: str) -> list[str]:
         return [base64.b64decode(pair["key"]).decode() for pair in self.pairs(prefix, True)]
 
+    def start(self) -> None:
+        """Again, after `close`."""
+        self.processes = [self.launch(member) for member in range(len(self.ports))]
+        eventually(self.has_leader)
+
     def close(self) -> None:
         for process in self.processes:
             process.kill()

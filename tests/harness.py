@@ -164,6 +164,15 @@ class Daemon:
         self.arguments[self.arguments.index("--listen") + 1] = f"127.0.0.1:{self.port}"
         self.start()
 
+    def restart_on_small_disk(self, megabytes: int) -> Path:
+        """With an empty data directory. Returns where that is seen from outside."""
+        self.kill()
+        self.launcher = ["unshare", "--map-root-user", "--mount", "sh", "-c",
+                         f'mount -t tmpfs -o size={megabytes}m none "$0" && exec "$@"',
+                         str(self.data)]
+        self.start()
+        return Path(f"/proc/{self.process.pid}/root{self.data}")
+
     def kill(self) -> None:
         self.process.kill()
         self.process.wait()

@@ -1,5 +1,5 @@
 # The tests only have to compile fast. What they link is the optimised code that ships.
-quick = ['optimization=0', 'unity=on', 'unity_size=10']
+quick = ['optimization=0', 'unity=on', 'unity_size=12']
 
 # Debian ships doctest without a pkg-config file.
 cpp.has_header('doctest/doctest.h', required: true)
@@ -12,7 +12,9 @@ executable('unit-tests',
   'unit/aggregate_test.cpp',
   'unit/checkpoint_pacer_test.cpp',
   'unit/cleanup_test.cpp',
+  'unit/commit_scheduler_test.cpp',
   'unit/config_test.cpp',
+  'unit/damage_test.cpp',
   'unit/durations_test.cpp',
   'unit/engine_test.cpp',
   'unit/expiry_test.cpp',
@@ -25,6 +27,7 @@ executable('unit-tests',
   'unit/segment_log_test.cpp',
   'unit/session_test.cpp',
   'unit/snapshot_test.cpp',
+  'unit/takeover_test.cpp',
   'unit/timekeeper_test.cpp',
   'unit/vector_graph_test.cpp',
   'unit/wal_gauge_test.cpp',

@@ -5,6 +5,7 @@
 #include "actors/archive/reader.hpp"
 #include "actors/rules/lease_view.hpp"
 #include "messages/errors.hpp"
+#include "store/io/failure.hpp"
 
 namespace curfew {
 namespace {
@@ -20,15 +21,22 @@ public:
     return {
         [this](const msg::durable_batch& next) { apply(next); },
         [this](const call_ptr& next) {
-          serve_as<server::archive>(next->request(), [&](auto& body) { serve(body, next); });
+          read_for(*next, [&] {
+            serve_as<server::archive>(next->request(), [&](auto& body) { serve(body, next); });
+          });
         },
         [this](const msg::answer_from_stored_session& asked) {
-          asked.call->answer(reader_.answer_for_session(*asked.call));
+          read_for(*asked.call,
+                   [&] { asked.call->answer(reader_.answer_for_session(*asked.call)); });
         },
-        [this](const msg::personalize& query) { reader_.personalize(query); },
+        [this](const msg::personalize& query) {
+          read_for(*query.call, [&] { reader_.personalize(query); });
+        },
         [this](const msg::look_up_decision& asked) {
-          self_->send(links_.decisions,
-                      msg::decision_looked_up{asked, ledger_->find_decision(asked.txn_id)});
+          read_for(*asked.call, [&] {
+            self_->send(links_.decisions,
+                        msg::decision_looked_up{asked, ledger_->find_decision(asked.txn_id)});
+          });
         },
         [this](msg::checkpoint_delay_passed) {
           pacer_.delay_passed(ledger_->changed());
@@ -38,11 +46,13 @@ public:
         [](const msg::barrier& reached) { reached.then(); },
         [this](const msg::drain& stop) { after_checkpoint(stop.then); },
         [this](msg::find_session wanted) {
-          auto found = ledger_->find(wanted.session);
-          return msg::session_found{wanted.even_past_retention ? found : reader_.retained(found)};
+          return look_up([&] {
+            auto found = ledger_->find(wanted.session);
+            return wanted.even_past_retention ? found : reader_.retained(found);
+          });
         },
         [this](const msg::find_by_nonce& key) {
-          return msg::session_found{reader_.retained(ledger_->find(key.agent_id, key.nonce))};
+          return look_up([&] { return reader_.retained(ledger_->find(key.agent_id, key.nonce)); });
         },
         [this](const msg::find_items& wanted) {
           return msg::items_found{ledger_->find_items(wanted.ids)};
@@ -51,6 +61,28 @@ public:
   }
 
 private:
+  /// Damage fails the request that meets it. Only in the way of a batch is it fatal.
+  std::optional<v1::problem> damage_in(const std::function<void()>& read) {
+    try {
+      read();
+      return std::nullopt;
+    } catch (const store::damage& error) {
+      ledger_->base()->report().note(error.what());
+      return errors::store_damaged(error.what());
+    }
+  }
+
+  void read_for(call& next, const std::function<void()>& read) {
+    if (auto damage = damage_in(read))
+      next.answer(std::move(*damage));
+  }
+
+  msg::session_found look_up(const std::function<std::optional<session_state>()>& find) {
+    msg::session_found result;
+    result.damage = damage_in([&] { result.state = find(); });
+    return result;
+  }
+
   template <class Request>
   void serve(const Request& request, const call_ptr& next) {
     // Those come by here so that they reach the clean-up actor behind the clean-ups that they name.

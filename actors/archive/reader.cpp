@@ -21,7 +21,8 @@ v1::signal_page signals_of(const session_state& session, const v1::list_signals&
        durable.signals(session.terms, skip, request.limit.value_or(paging::default_limit)))
     result.signals.push_back({std::move(signal.type), std::move(signal.item), signal.weight,
                               std::move(signal.annotation), publish(signal.at)});
-  if (const auto next = skip + result.signals.size(); next < session.signals_written)
+  if (const auto next = skip + result.signals.size();
+      next < session.signals_written && !result.signals.empty())
     result.next_cursor = paging::cursor(next);
   return result;
 }

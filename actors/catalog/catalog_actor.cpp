@@ -2,6 +2,8 @@
 
 #include "actors/catalog/item_rules.hpp"
 #include "actors/runtime/call.hpp"
+#include "actors/shared/write_size.hpp"
+#include "store/io/failure.hpp"
 
 namespace curfew {
 namespace {
@@ -17,6 +19,8 @@ public:
   catalog_actor::behavior_type make_behavior() {
     return {
         [this](const call_ptr& next) {
+          if (damage_)
+            return next->answer(*damage_);
           serve_as<server::catalog>(next->request(), [&](auto& body) { serve(body, next); });
         },
         [this](const msg::durable_batch& next) { apply(*next.batch); },
@@ -78,7 +82,10 @@ private:
   template <class Change>
   bool log(or_problem<Change> change, const call_ptr& next, const v1::reply& reply) {
     const auto* invalid = std::get_if<v1::problem>(&change);
-    auto refusal = invalid != nullptr ? *invalid : links_.pressure.refusal_of(next->spec());
+    auto refusal =
+        invalid != nullptr
+            ? *invalid
+            : links_.pressure.refusal_of(next->spec(), bytes_of(std::get<Change>(change)));
     if (!refusal && std::same_as<Change, items_written> && text_lag_ > max_text_lag)
       refusal = errors::backpressure("the text index cannot keep up; nothing was changed",
                                      errors::try_again_soon);
@@ -89,16 +96,22 @@ private:
     commit logged{.then = {[self = catalog_actor{self_}, next, reply] {
                     caf::anon_send(self, msg::item_write_logged{next, reply});
                   }}};
+    logged.lane = session_id{};
     logged.records.push_back({{}, std::get<Change>(std::move(change))});
     links_.log.submit(std::move(logged));
     return true;
   }
 
   void load() {
-    collection_->load(start_.value());
+    try {
+      collection_->load(start_.value());
+      changed();
+    } catch (const store::damage& error) {
+      checkpoint_->report().note(error.what());
+      damage_ = errors::store_damaged(error.what());
+    }
     start_.reset();
-    links_.on_loaded();
-    changed();
+    links_.on_loaded(damage_);
   }
 
   void apply(const batch& next) {
@@ -151,6 +164,8 @@ private:
   std::shared_ptr<store::checkpoint> checkpoint_;
   /// The state that the first batch follows.
   std::optional<store::checkpoint::snapshot> start_;
+  /// With an item missing, no query could be trusted.
+  std::optional<v1::problem> damage_;
   std::deque<held_write> held_;
   std::uint64_t enqueued_to_ = 0;
   std::uint64_t text_lag_ = 0;

@@ -18,8 +18,8 @@ struct catalog_links {
   const current_settings& settings;
   embedding_dimension& dimension;
   catalog_metrics& metrics;
-  /// Queries may begin.
-  continuation on_loaded;
+  /// Queries may begin, or must be refused with this.
+  std::function<void(std::optional<v1::problem>)> on_loaded;
 };
 
 /// Loads `target` from the checkpoint as it is now, but later and on its own thread, so that

@@ -24,11 +24,16 @@ public:
           return msg::changes_stored{};
         },
         [this](const msg::find_overdue& wanted) {
-          return msg::overdue_found{checkpoint_->read().overdue(wanted.after, past(), page_size)};
+          msg::overdue_found page;
+          unless_damaged(
+              [&] { page.entries = checkpoint_->read().overdue(wanted.after, past(), page_size); });
+          return page;
         },
         [this](const msg::purge& overdue) {
-          follow_up(insisting([&] { return checkpoint_->purge(overdue.entry); }),
-                    cleared_by::maintenance);
+          unless_damaged([&] {
+            follow_up(insisting([&] { return checkpoint_->purge(overdue.entry); }),
+                      cleared_by::maintenance);
+          });
           return msg::purged{};
         },
     };
@@ -77,16 +82,41 @@ private:
   }
 
   void report_backlog() {
-    const auto entries = checkpoint_->read().backlog(past());
-    for (std::size_t type = 0; type < entries.size(); ++type)
-      links_.metrics.backlog.set(record_type_names.at(type), entries.at(type));
+    unless_damaged([&] {
+      const auto entries = checkpoint_->read().backlog(past());
+      for (std::size_t type = 0; type < entries.size(); ++type)
+        links_.metrics.backlog.set(record_type_names.at(type), entries.at(type));
+    });
   }
 
-  [[nodiscard]] horizons past() const { return horizons_at(links_.clock.now(), links_.settings); }
+  /// For work that no answer depends on.
+  void unless_damaged(const std::function<void()>& work) {
+    try {
+      work();
+    } catch (const store::damage& error) {
+      checkpoint_->report().note(error.what());
+    }
+  }
+
+  /// Service time may stop with the last lease, and then never reaches the end of its bucket. So
+  /// while every lease has expired, their buckets go by the wall clock.
+  horizons past() {
+    const auto now = links_.clock.now();
+    auto result = horizons_at(now, links_.settings);
+    if (links_.held_leases.last_deadline() > now.service) {
+      all_expired_at_.reset();
+    } else {
+      all_expired_at_ = all_expired_at_.value_or(now);
+      result.of(record_type::lease) =
+          all_expired_at_->service.time_since_epoch() + (now.wall - all_expired_at_->wall);
+    }
+    return result;
+  }
 
   checkpoint_actor::pointer self_;
   checkpoint_links links_;
   std::shared_ptr<store::checkpoint> checkpoint_;
+  std::optional<moment> all_expired_at_;
 };
 
 } // namespace

@@ -16,6 +16,7 @@ struct checkpoint_links {
   const timekeeper& clock;
   const service_settings& settings;
   const lifecycle& life;
+  const lease_gauge& held_leases;
   free_space& space;
   checkpoint_metrics& metrics;
 };

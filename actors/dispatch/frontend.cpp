@@ -35,9 +35,10 @@ void frontend::disconnect(connection& client) {
 std::optional<std::string_view> frontend::unready() const {
   const auto service = serving();
   if (!service) {
-    const auto leader = leader_.load();
-    if (leader && !leader->is_self)
-      return std::nullopt;
+    const auto known = standing();
+    // While no leader is known, to be behind says little.
+    if ((known.leader && !known.is_self) || (known.unfit && known.unfit != "behind"))
+      return known.unfit;
     return clustered_ ? errors::no_leader.code : errors::draining.code;
   }
   if (service->life.draining())
@@ -57,6 +58,10 @@ std::string frontend::render_metrics() const {
   shown.leader.set(now.role == "leader" ? 1 : 0);
   shown.in_flight.set(now.queries_in_flight);
   shown.level.set(std::ranges::find(each_level, now.degradation_level) - each_level.begin());
+  const auto standby = now.standby.value_or(v1::standby_status{});
+  metrics_->cluster.can_lead.set(standby.unfit ? 0 : 1);
+  metrics_->cluster.lag_batches.set(standby.lag_batches);
+  metrics_->cluster.lag.set(duration{standby.lag_ms});
   if (const auto counts = store_counts_.load()) {
     shown.store_reads.raise_to(counts->reads);
     shown.store_writes.raise_to(counts->writes);
@@ -73,9 +78,9 @@ void frontend::serve_with(std::shared_ptr<const frontend_links> service) {
   service_ = std::move(service);
 }
 
-void frontend::set_leader(std::optional<leader_address> leader, bool is_self) {
-  leader_ = leader ? std::make_shared<const known_leader>(known_leader{std::move(*leader), is_self})
-                   : nullptr;
+cluster_standing frontend::standing() const {
+  const auto ask = standing_.load();
+  return ask ? (*ask)() : cluster_standing{};
 }
 
 std::shared_ptr<const frontend_links> frontend::serving() const {
@@ -87,8 +92,12 @@ v1::status frontend::status(const frontend_links* service) const {
   v1::status result{.version = std::string{version},
                     .role = service != nullptr || !clustered_ ? "leader" : "standby",
                     .degradation_level = std::string{name_of(degradation::full)}};
-  if (const auto leader = leader_.load(); leader && leader->is_self == (service != nullptr))
-    result.leader = leader->address.url;
+  const auto known = standing();
+  if (known.leader && known.is_self == (service != nullptr))
+    result.leader = known.leader->url;
+  if (service == nullptr && clustered_)
+    result.standby = {known.unfit ? std::optional<std::string>{*known.unfit} : std::nullopt,
+                      known.lag_batches, std::chrono::floor<v1::milliseconds>(known.lag)};
   if (service == nullptr)
     return result;
   const auto [live, connected] = service->sessions.count();
@@ -105,15 +114,15 @@ v1::status frontend::status(const frontend_links* service) const {
 v1::problem frontend::refusal() const {
   if (!clustered_)
     return errors::shutting_down();
-  const auto leader = leader_.load();
-  if (!leader || leader->is_self)
+  const auto known = standing();
+  const auto& leader = known.leader;
+  if (!leader || known.is_self)
     return errors::no_leader(
         "no node leads at the moment, as far as this one knows; nothing was changed",
         errors::try_another_node);
-  auto result =
-      errors::not_leader("this node is a standby; the leader is at " + leader->address.url);
-  result.leader = leader->address.url;
-  result.leader_caf = leader->address.caf;
+  auto result = errors::not_leader("this node is a standby; the leader is at " + leader->url);
+  result.leader = leader->url;
+  result.leader_caf = leader->caf;
   return result;
 }
 

@@ -17,6 +17,17 @@ struct leader_address {
   std::optional<std::string> caf;
 };
 
+/// A node's place in its cluster, as far as it knows.
+struct cluster_standing {
+  /// That may be this node itself.
+  std::optional<leader_address> leader;
+  bool is_self = false;
+  /// Why it could not lead.
+  std::optional<std::string_view> unfit;
+  std::uint64_t lag_batches = 0;
+  duration lag{};
+};
+
 /// What the transports talk to. It outlives the service, which in a cluster comes and goes with the
 /// leadership, and answers by itself while there is none. Safe for any thread.
 class frontend {
@@ -47,15 +58,13 @@ public:
     store_counts_ = std::move(counts);
   }
 
-  /// Who leads, as far as this node knows. That may be this node itself.
-  void set_leader(std::optional<leader_address> leader, bool is_self);
+  /// `ask` must be safe for any thread.
+  void watch_cluster(std::function<cluster_standing()> ask) {
+    standing_ = std::make_shared<const std::function<cluster_standing()>>(std::move(ask));
+  }
 
 private:
-  struct known_leader {
-    leader_address address;
-    bool is_self = false;
-  };
-
+  [[nodiscard]] cluster_standing standing() const;
   /// Null unless there is a service, and it may answer.
   [[nodiscard]] std::shared_ptr<const frontend_links> serving() const;
   [[nodiscard]] v1::status status(const frontend_links* service) const;
@@ -65,7 +74,7 @@ private:
   const std::shared_ptr<curfew::metrics> metrics_ = std::make_shared<curfew::metrics>();
   std::atomic<std::shared_ptr<const frontend_links>> service_;
   std::atomic<std::shared_ptr<const store::lmdb::operation_counts>> store_counts_;
-  std::atomic<std::shared_ptr<const known_leader>> leader_;
+  std::atomic<std::shared_ptr<const std::function<cluster_standing()>>> standing_;
 };
 
 } // namespace curfew

@@ -25,9 +25,9 @@ v1::problem no_such_session(const session_id& id, const call_ptr& next) {
 void lease_table::restore(lease held) {
   if (held.session)
     by_session_.emplace(*held.session, held.name);
+  move_deadline({}, held.deadline);
   auto& key = keys_[held.name];
   key.holder = std::move(held);
-  links_.count.granted();
 }
 
 void lease_table::with_key(const lease_name& name, const std::optional<session_id>& session,
@@ -75,7 +75,8 @@ void lease_table::serve(const v1::acquire_lease& request, const call_ptr& next) 
 void lease_table::serve(const v1::renew_lease& request, const call_ptr& next) {
   as_holder(request, next, [&](key_iterator key, lease& held) {
     held.ttl = request.ttl_ms ? duration{*request.ttl_ms} : held.ttl;
-    held.deadline = links_.clock.now().service + held.ttl;
+    const auto before = std::exchange(held.deadline, links_.clock.now().service + held.ttl);
+    move_deadline(before, held.deadline);
     key->second.outbox.add({{}, lease_updated{lease_step::renewed, held}});
     confirm(key, next);
     key->second.outbox.submit_or_hold(links_.log,
@@ -120,8 +121,9 @@ void lease_table::clear(const msg::overdue_leases& found) {
     const auto key = keys_.find(seen.name);
     if (key == keys_.end())
       continue;
-    if (const auto& holder = key->second.holder;
-        holder && holder->token == seen.token && holder->deadline == seen.deadline) {
+    if (const auto& holder = key->second.holder; holder && holder->token == seen.token &&
+                                                 holder->deadline == seen.deadline &&
+                                                 seen.deadline <= links_.clock.now().service) {
       end_lease(key, lease_step::expired, found.cause);
       advance(key);
     }
@@ -271,6 +273,14 @@ void lease_table::grant(key_iterator key, const waiter& first) {
   key->second.outbox.submit(links_.log);
 }
 
+void lease_table::move_deadline(std::optional<service_time> from, std::optional<service_time> to) {
+  if (from)
+    deadlines_.erase(deadlines_.find(*from));
+  if (to)
+    deadlines_.insert(deadlines_.end(), *to);
+  links_.gauge.set(deadlines_.size(), deadlines_.empty() ? service_time{} : *deadlines_.rbegin());
+}
+
 void lease_table::clear_if_expired(key_iterator key) {
   if (const auto& holder = key->second.holder;
       holder && holder->deadline <= links_.clock.now().service)
@@ -287,9 +297,9 @@ void lease_table::end_lease(key_iterator key, lease_step step, cleared_by cause)
 void lease_table::drop_holder(key_iterator key) {
   auto& [holder, waiters, outbox, wakes] = key->second;
   outbox.submit(links_.log);
+  move_deadline(holder.value().deadline, {});
   if (const auto session = std::exchange(holder, std::nullopt).value().session)
     by_session_.erase(by_session_.find({*session, key->first}));
-  links_.count.ended();
 }
 
 lease_table::waiter lease_table::dequeue(key_iterator key, std::list<waiter>::iterator position) {
@@ -317,6 +327,8 @@ void lease_table::confirm(key_iterator key, call_ptr next) {
 void lease_table::refuse_for(const session_id& session, call_ptr next) {
   owner_->request(links_.archive, caf::infinite, msg::find_session{session})
       .then([session, next = std::move(next)](const msg::session_found& found) {
+        if (found.damage)
+          return next->answer(*found.damage);
         const auto& state = found.state;
         next->answer(state && state->end && next->may_see(state->terms.agent_id)
                          ? answer_after_end(*state, *state->end, next->request())

@@ -79,6 +79,7 @@ private:
   void set_alarm(key_iterator key, bool decided);
 
   void grant(key_iterator key, const waiter& first);
+  void move_deadline(std::optional<service_time> from, std::optional<service_time> to);
   void clear_if_expired(key_iterator key);
   void end_lease(key_iterator key, lease_step step, cleared_by cause = cleared_by::use);
   void drop_holder(key_iterator key);
@@ -94,6 +95,8 @@ private:
   /// One entry for each holder and each waiter that has a session.
   std::multiset<std::pair<session_id, lease_name>> by_session_;
   std::set<std::pair<wall_time, lease_name>> wakeups_;
+  /// Of all holders.
+  std::multiset<service_time> deadlines_;
   alarm alarm_;
   /// The sessions that the supervisor has been asked to check, and the calls that wait for each.
   std::map<session_id, std::vector<call_ptr>> unsure_;

@@ -19,7 +19,7 @@ struct leases_links {
   const lifecycle& life;
   directory& sessions;
   const random_source& random_bits;
-  lease_count& count;
+  lease_gauge& gauge;
   counter& cleared;
 };
 

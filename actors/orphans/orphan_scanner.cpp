@@ -71,8 +71,10 @@ private:
         judge(name, std::nullopt);
       else if (!links_.sessions.contains(*id))
         self_->request(links_.archive, caf::infinite, msg::find_session{*id, true})
-            .then(
-                [this, name = name](const msg::session_found& found) { judge(name, found.state); });
+            .then([this, name = name](const msg::session_found& found) {
+              if (!found.damage)
+                judge(name, found.state);
+            });
   }
 
   void judge(const std::string& container, const std::optional<session_state>& session) {

@@ -1,11 +1,17 @@
 #include "actors/queries/query_queue.hpp"
 
+#include "actors/runtime/call.hpp"
+
 #include <caf/send.hpp>
 
 namespace curfew {
 
 void query_queue::push(query next) {
-  const std::lock_guard lock{mutex_};
+  std::unique_lock lock{mutex_};
+  if (refusal_) {
+    lock.unlock();
+    return next.call->answer(*refusal_);
+  }
   if (closed_)
     return;
   waiting_.push_back(std::move(next));
@@ -38,6 +44,15 @@ void query_queue::resume() {
   if (pauses_ > 0 && --pauses_ == 0)
     for (const auto& worker : std::exchange(idle_, {}))
       caf::anon_send(worker, msg::run_next_query{});
+}
+
+void query_queue::refuse(const v1::problem& cause) {
+  std::unique_lock lock{mutex_};
+  refusal_ = cause;
+  const auto refused = std::exchange(waiting_, {});
+  lock.unlock();
+  for (const auto& one : refused)
+    one.call->answer(cause);
 }
 
 void query_queue::close() {

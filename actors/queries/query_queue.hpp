@@ -20,6 +20,9 @@ public:
   void pause();
   void resume();
 
+  /// Answers all that waits, and all that comes later, with this.
+  void refuse(const v1::problem& cause);
+
   /// The pool is gone. Fails all that waits, and all that comes later.
   void close();
 
@@ -27,6 +30,7 @@ private:
   std::mutex mutex_;
   std::deque<query> waiting_;
   std::vector<query_actor> idle_;
+  std::optional<v1::problem> refusal_;
   int pauses_ = 1;
   bool closed_ = false;
 };

@@ -47,6 +47,10 @@ void gauge::set(std::string_view value, std::uint64_t amount) const {
   family_->Add({{label_, std::string{value}}}).Set(static_cast<double>(amount));
 }
 
+void gauge::set(duration span) const {
+  unlabelled_->Set(std::chrono::duration<double>{span}.count());
+}
+
 void gauge::add(int amount) const {
   unlabelled_->Increment(amount);
 }

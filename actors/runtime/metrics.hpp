@@ -59,6 +59,8 @@ public:
         std::string label = {});
 
   void set(std::uint64_t amount) const;
+  /// In seconds.
+  void set(duration span) const;
   void set(std::string_view value, std::uint64_t amount) const;
   void add(int amount) const;
   /// Sets every value of its label to zero.

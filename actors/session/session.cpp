@@ -73,6 +73,12 @@ std::optional<state_change> session::sweep(const situation& given, bool shutting
   return std::nullopt;
 }
 
+bool session::needs_service_time(const reloadable_settings& rules) const {
+  const auto& limits = state_.terms.limits;
+  return !state_.end && (limits.idle_timeout || limits.keepalive_timeout ||
+                         !state_.operations.empty() || has_token_bucket(rules));
+}
+
 bool session::has_token_bucket(const reloadable_settings& rules) const {
   return !state_.end && policy_in(rules).rate_limit;
 }

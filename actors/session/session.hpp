@@ -70,6 +70,8 @@ public:
   /// Ends the session if it is due or else, if `shutting_down`, for that reason. Or warns it.
   [[nodiscard]] std::optional<state_change> sweep(const situation& given, bool shutting_down);
 
+  /// Whether any of its timers, or its token bucket, goes by service time.
+  [[nodiscard]] bool needs_service_time(const reloadable_settings& rules) const;
   [[nodiscard]] bool has_token_bucket(const reloadable_settings& rules) const;
 
 private:

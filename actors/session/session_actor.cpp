@@ -4,6 +4,7 @@
 #include "actors/runtime/spawn.hpp"
 #include "actors/session/session.hpp"
 #include "actors/shared/outbox.hpp"
+#include "actors/shared/write_size.hpp"
 #include "store/state/events.hpp"
 
 namespace curfew {
@@ -33,7 +34,7 @@ public:
   session_actor_state(session_actor::pointer self, std::shared_ptr<const session_links> links,
                       session_state state, deadlines scheduled)
       : self_{self}, links_{std::move(links)}, session_{std::move(state)}, reported_{scheduled} {
-    count_bucket(session_.has_token_bucket(*links_->settings.rules()));
+    recount(*links_->settings.rules());
   }
 
   session_actor_state(const session_actor_state&) = delete;
@@ -42,7 +43,7 @@ public:
   // Stands in for a monitor, which would cost memory and a message for every session. It runs
   // before the mailbox is dropped, so the supervisor hears of a death before the calls come back.
   ~session_actor_state() {
-    count_bucket(false);
+    count(false, false);
     if (const auto& reason = self_->fail_state()) {
       logging::write(logging::level::warning, "session actor died",
                      {{"session_id", id().text()}, {"cause", cause_of_death(reason)}});
@@ -55,7 +56,7 @@ public:
     using msg::delivery;
     static const session_actor::behavior_type shared{
         [](const delivery<msg::session_call>& next) { running->serve(next.sealed->open().call); },
-        [](msg::log_caught_up) { running->outbox_.submit(running->links_->log); },
+        [](msg::log_caught_up) { running->outbox_.submit(running->links_->log, running->id()); },
         [](msg::check_deadlines check) { running->check(check.closing); },
         [](const delivery<msg::query_started>& next) { running->note(next.sealed->open()); },
         [](const delivery<msg::engine_answered>& next) { running->conclude(next.sealed->open()); },
@@ -78,13 +79,14 @@ private:
     if (row.served_by == server::archive)
       return pass_to_archive(std::move(next));
     const auto rules = links_->settings.rules();
-    const auto refusal = links_->pressure.refusal_of(row);
+    const auto refusal = links_->pressure.refusal_of(
+        row, std::visit([](const auto& body) { return bytes_of(body); }, next->request()));
     const bool reads = std::holds_alternative<v1::get_session>(next->request());
     auto given = observe(*rules);
     given.backpressure = refusal ? &*refusal : nullptr;
     given.connected = reads && links_->sessions.connected(id());
     auto decided = session_.serve(next->request(), given);
-    count_bucket(session_.has_token_bucket(*rules));
+    recount(*rules);
     if (errors::resource_in_use.is(decided.reply))
       self_->send(links_->supervisor, msg::end_overdue_sessions{});
     if (decided.engine_call) {
@@ -101,7 +103,7 @@ private:
     const auto rules = links_->settings.rules();
     const auto given = observe(*rules);
     auto decided = session_.serve(v1::touch{}, given);
-    count_bucket(session_.has_token_bucket(*rules));
+    recount(*rules);
     if (has_ended())
       return reply(std::move(query.call), std::move(decided), given.now);
     query.then();
@@ -113,7 +115,7 @@ private:
     auto given = observe(*rules);
     given.connected = links_->sessions.connected(id());
     auto decided = session_.conclude(answered.call->request(), std::move(answered.result), given);
-    count_bucket(session_.has_token_bucket(*rules));
+    recount(*rules);
     reply(std::move(answered.call), std::move(decided), given.now);
   }
 
@@ -166,7 +168,7 @@ private:
     const auto rules = links_->settings.rules();
     const auto given = observe(*rules);
     if (auto change = session_.sweep(given, closing)) {
-      count_bucket(session_.has_token_bucket(*rules));
+      recount(*rules);
       follow_up(change);
       log(std::move(change));
     }
@@ -225,11 +227,11 @@ private:
     if (change)
       outbox_.add({id(), std::move(*change)});
     if (can_wait)
-      outbox_.submit_or_hold(links_->log, [self = session_actor{self_}] {
-        caf::anon_send(self, msg::log_caught_up{});
-      });
+      outbox_.submit_or_hold(
+          links_->log,
+          [self = session_actor{self_}] { caf::anon_send(self, msg::log_caught_up{}); }, id());
     else
-      outbox_.submit(links_->log);
+      outbox_.submit(links_->log, id());
   }
 
   [[nodiscard]] situation observe(const reloadable_settings& rules) const {
@@ -246,9 +248,15 @@ private:
     links_->sessions.reschedule(id(), due);
   }
 
-  void count_bucket(bool has_bucket) {
+  void recount(const reloadable_settings& rules) {
+    count(session_.has_token_bucket(rules), session_.needs_service_time(rules));
+  }
+
+  void count(bool has_bucket, bool is_timed) {
     if (std::exchange(has_bucket_, has_bucket) != has_bucket)
       links_->metrics.token_buckets.add(has_bucket ? 1 : -1);
+    if (std::exchange(is_timed_, is_timed) != is_timed)
+      links_->timed.add(is_timed ? 1 : -1);
   }
 
   session_actor::pointer self_;
@@ -258,6 +266,7 @@ private:
   deadlines reported_;
   [[no_unique_address]] outbox outbox_;
   bool has_bucket_ = false;
+  bool is_timed_ = false;
 };
 
 /// With CAF's part it takes 1,536 bytes, which is one of the allocator's sizes. The next is 1,792.

@@ -24,6 +24,7 @@ struct session_links {
   ownership& owners;
   container_engine& engine;
   const random_source& random_bits;
+  timed_sessions& timed;
   session_metrics& metrics;
 };
 

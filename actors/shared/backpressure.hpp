@@ -13,6 +13,7 @@ struct backpressure {
   const timekeeper& clock;
   const wal_gauge& wal;
   std::array<const free_space*, 3> disks;
+  std::function<bool(std::uint64_t bytes)> has_room_for;
 
   /// Nothing if the store can take writes.
   [[nodiscard]] std::optional<v1::problem> refusal() const {
@@ -24,8 +25,20 @@ struct backpressure {
     return std::nullopt;
   }
 
-  [[nodiscard]] std::optional<v1::problem> refusal_of(const operation& wanted) const {
-    return wanted.backpressure ? refusal() : std::nullopt;
+  /// A write that is taken must be logged before any later one of its lane, so one that would not
+  /// fit is refused here.
+  [[nodiscard]] std::optional<v1::problem> refusal_of(const operation& wanted,
+                                                      std::size_t bytes = 0) const {
+    // The log has kept back room for much more than this.
+    constexpr std::size_t always_fits = std::size_t{256} << 10U;
+    auto found = wanted.backpressure ? refusal() : std::nullopt;
+    if (const auto total = bytes + wal.waiting_bytes(); wanted.backpressure && !found &&
+                                                        bytes >= 1024 && total > always_fits &&
+                                                        !has_room_for(total))
+      return errors::storage_full(
+          "the store has no room for a write of this size; nothing was changed",
+          errors::try_again_soon);
+    return found;
   }
 };
 

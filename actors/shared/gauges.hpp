@@ -35,15 +35,31 @@ private:
   std::atomic<bool> sweeping_ = false;
 };
 
-/// The leases that are not cleared yet, for which service time must run. Kept by the leases actor.
-class lease_count {
+/// The leases that are not cleared yet. Kept by the leases actor.
+class lease_gauge {
 public:
   [[nodiscard]] std::uint64_t held() const { return held_; }
-  void granted() { ++held_; }
-  void ended() { --held_; }
+  /// Service time must run until then.
+  [[nodiscard]] service_time last_deadline() const { return last_deadline_; }
+
+  void set(std::uint64_t count, service_time last) {
+    held_ = count;
+    last_deadline_ = last;
+  }
 
 private:
   std::atomic<std::uint64_t> held_ = 0;
+  std::atomic<service_time> last_deadline_;
+};
+
+/// The live sessions that need service time to run. Each session's actor keeps its own share.
+class timed_sessions {
+public:
+  [[nodiscard]] bool any() const { return count_ > 0; }
+  void add(int change) { count_ += change; }
+
+private:
+  std::atomic<std::int64_t> count_ = 0;
 };
 
 /// The size of every embedding, from when the first is submitted. Kept by the catalog actor.

@@ -4,11 +4,9 @@
 #include "messages/commit.hpp"
 
 #include <mutex>
+#include <set>
 
 namespace curfew {
-
-/// A commit's place in the order of all, from 1.
-using ticket = std::uint64_t;
 
 /// The way into the WAL actor's mailbox. It numbers the commits in the order in which they get
 /// there, and adds them to the mailbox's depth. Safe for any thread.
@@ -33,15 +31,17 @@ public:
 
   ticket submit(commit next);
   /// Runs `then` on the WAL actor's thread, once all that has been submitted is durable.
-  void when_durable(continuation then) { submit({.then = {std::move(then)}}); }
+  void when_durable(continuation then) { submit({.then = {std::move(then)}, .is_barrier = true}); }
   void flush();
 
-  [[nodiscard]] bool is_durable(ticket asked) const { return asked <= durable_; }
+  [[nodiscard]] bool is_durable(ticket asked) const;
 
-  // These two are for the WAL actor.
+  // These three are for the WAL actor.
 
-  /// The oldest commit that was not durable now is, and its steps have run.
-  void confirm() { ++durable_; }
+  /// Later commits may be confirmed before this one.
+  void set_aside(ticket waiting);
+  /// The commit is durable, and its steps have run.
+  void confirm(ticket done);
   /// Drops what is gathered and all that comes later, which lets go of their callers.
   void close();
 
@@ -50,11 +50,13 @@ private:
 
   wal_gauge& gauge_;
   std::function<void(std::vector<commit>)> send_;
-  std::mutex mutex_;
+  mutable std::mutex mutex_;
   std::vector<commit> gathered_;
   std::uint64_t gathered_writes_ = 0;
   ticket submitted_ = 0;
   std::atomic<ticket> durable_ = 0;
+  std::set<ticket> aside_;
+  std::atomic<bool> any_aside_ = false;
   bool closed_ = false;
 };
 

@@ -98,9 +98,25 @@ struct status_metrics {
   counter store_writes{all, "curfew_store_writes_total", "LMDB puts and deletes."};
 };
 
+struct store_metrics {
+  metrics_registry& all;
+  gauge damaged{all, "curfew_store_damaged", "1 if damage has been found in this node's store."};
+  counter verified{all, "curfew_store_verifications_total", "Readings of the whole checkpoint."};
+};
+
+struct cluster_metrics {
+  metrics_registry& all;
+  gauge can_lead{all, "curfew_can_lead", "1 if this node serves, or is a standby that could."};
+  gauge lag_batches{all, "curfew_standby_lag_batches", "Batches of the log that this node lacks."};
+  gauge lag{all, "curfew_standby_lag_seconds", "How long ago the log had no more than this node."};
+  gauge standbys{all, "curfew_standbys", "Other nodes, as the leader sees them.", "state"};
+};
+
 struct metrics {
   metrics_registry all;
   status_metrics status{all};
+  store_metrics store{all};
+  cluster_metrics cluster{all};
   session_metrics sessions{all};
   supervisor_metrics supervisor{all};
   wal_metrics wal{all};

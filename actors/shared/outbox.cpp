@@ -28,19 +28,22 @@ void outbox::add(record next) {
   records.push_back(std::move(next));
 }
 
-void outbox::submit(log_writer& log) {
+void outbox::submit(log_writer& log, const std::optional<session_id>& lane) {
   release_coming_ = false;
-  if (const auto ready = std::move(held_))
+  if (const auto ready = std::move(held_)) {
+    ready->lane = lane;
     last_ = log.submit(std::move(*ready));
+  }
 }
 
-void outbox::submit_or_hold(log_writer& log, continuation release) {
+void outbox::submit_or_hold(log_writer& log, continuation release,
+                            const std::optional<session_id>& lane) {
   if (release_coming_)
     return;
   if (log.is_durable(last_))
-    return submit(log);
+    return submit(log, lane);
   release_coming_ = true;
-  log.when_durable(std::move(release));
+  log.submit({.then = {std::move(release)}, .lane = lane});
 }
 
 } // namespace curfew

@@ -21,11 +21,12 @@ public:
   void add(record next);
 
   /// Submits the draft, if there is one.
-  void submit(log_writer& log);
+  void submit(log_writer& log, const std::optional<session_id>& lane = {});
 
   /// Submits the draft unless an earlier commit is on its way. In that case `release` runs once
   /// that is durable, and should have the owner call `submit`.
-  void submit_or_hold(log_writer& log, continuation release);
+  void submit_or_hold(log_writer& log, continuation release,
+                      const std::optional<session_id>& lane = {});
 
 private:
   commit& draft();

@@ -30,12 +30,19 @@ public:
 
   [[nodiscard]] bool stalled(duration now) const { return commit_time(now) >= stall; }
 
-  void submitted(std::uint64_t writes) { depth_ += writes; }
+  /// About how many bytes those writes have.
+  [[nodiscard]] std::size_t waiting_bytes() const { return waiting_bytes_; }
 
-  // These three are for the WAL actor alone.
+  void submitted(std::uint64_t writes, std::size_t bytes = 0) {
+    depth_ += writes;
+    waiting_bytes_ += bytes;
+  }
+
+  // These four are for the WAL actor alone.
   void begin_commit(duration now) { committing_since_ = now; }
   void end_commit(std::uint64_t writes, std::size_t bytes, duration now);
 
+  void written(std::size_t submitted_bytes) { waiting_bytes_ -= submitted_bytes; }
   void checkpointed(std::size_t bytes) { bytes_past_checkpoint_ -= bytes; }
 
 private:
@@ -45,6 +52,7 @@ private:
 
   std::uint64_t max_depth_;
   std::atomic<std::uint64_t> depth_ = 0;
+  std::atomic<std::size_t> waiting_bytes_ = 0;
   std::atomic<std::uint64_t> committed_ = 0;
   std::atomic<std::size_t> bytes_past_checkpoint_ = 0;
   std::atomic<duration> committing_since_ = not_committing;

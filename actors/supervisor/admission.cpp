@@ -2,6 +2,7 @@
 
 #include "actors/rules/session_limits.hpp"
 #include "actors/rules/session_view.hpp"
+#include "actors/shared/write_size.hpp"
 #include "store/state/apply.hpp"
 
 #include <fmt/format.h>
@@ -108,7 +109,9 @@ v1::session_page admission::list_pending(const v1::list_sessions& request) const
 void admission::look_up(const msg::find_by_nonce& key, call_ptr next) {
   owner_->request(links_.archive, caf::infinite, key)
       .then([this, key, next = std::move(next)](const msg::session_found& first) {
-        if (first.state)
+        if (first.damage)
+          answer(next, *first.damage);
+        else if (first.state)
           repeat(key, next, *first.state);
         else
           admit(next, {});
@@ -155,7 +158,7 @@ void admission::admit(call_ptr next, const findings& known) {
     return refuse_once_settled(terms.agent_id, over_quota(terms, *quota));
   if (roster_.size() >= rules->max_sessions)
     return refuse_once_settled(std::nullopt, over_capacity(rules->max_sessions));
-  if (auto refusal = links_.pressure.refusal_of(next->spec()))
+  if (auto refusal = links_.pressure.refusal_of(next->spec(), bytes_of(request)))
     return answer(next, std::move(*refusal));
   const auto& sandbox = found->second.sandbox;
   if (sandbox && !known.engine)

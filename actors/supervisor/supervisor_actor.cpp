@@ -4,6 +4,7 @@
 #include "actors/runtime/logging.hpp"
 #include "actors/supervisor/admission.hpp"
 #include "actors/supervisor/sweep_timers.hpp"
+#include "store/io/failure.hpp"
 
 namespace curfew {
 namespace {
@@ -11,11 +12,11 @@ namespace {
 class supervisor_state {
 public:
   supervisor_state(supervisor_actor::pointer self, supervisor_links links,
-                   const store::checkpoint::snapshot* recovered, const session_visitor& on_restore)
+                   const store::checkpoint* recovered, const session_visitor& on_restore)
       : self_{self}, links_{std::move(links)}, timers_{self, links_.settings.fixed, links_.clock},
         sweeper_{roster_, links_.clock, links_.metrics.sweep_time,
                  [this](const auto& due, bool closing) { check(due, closing); }},
-        admission_{self, links_, roster_, sweeper_, recovered->progress().last_ordinal} {
+        admission_{self, links_, roster_, sweeper_, recovered->read().progress().last_ordinal} {
     std::vector<std::pair<session_id, deadlines>> checks;
     recovered->each_live_session([&](session_state state) {
       on_restore(state);
@@ -158,6 +159,9 @@ private:
   void restore(const session_id& id) {
     self_->request(links_.archive, caf::infinite, msg::find_session{id})
         .then([this, id](msg::session_found& found) {
+          // It is on the roster, and a sweep would wait for it for ever.
+          if (found.damage)
+            throw store::damage{found.damage->detail};
           if (!found.state || found.state->end)
             return;
           roster_.schedule(id, spawn(std::move(*found.state)));
@@ -203,7 +207,7 @@ private:
 } // namespace
 
 supervisor_actor spawn_supervisor(const spawner& actors, const supervisor_links& links,
-                                  const store::checkpoint::snapshot& recovered,
+                                  const store::checkpoint& recovered,
                                   const session_visitor& on_restore) {
   return actors.spawn<supervisor_actor, supervisor_state>(links, &recovered, on_restore);
 }

@@ -36,7 +36,7 @@ using session_visitor = std::function<void(const session_state&)>;
 
 /// Returns once every live session of `recovered` has its actor.
 supervisor_actor spawn_supervisor(const spawner& actors, const supervisor_links& links,
-                                  const store::checkpoint::snapshot& recovered,
+                                  const store::checkpoint& recovered,
                                   const session_visitor& on_restore);
 
 } // namespace curfew

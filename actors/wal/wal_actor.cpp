@@ -1,9 +1,8 @@
 #include "actors/wal/wal_actor.hpp"
 
 #include "actors/runtime/logging.hpp"
+#include "actors/wal/commit_scheduler.hpp"
 #include "store/state/encoding.hpp"
-
-#include <deque>
 
 namespace curfew {
 namespace {
@@ -36,7 +35,10 @@ public:
   wal_actor::behavior_type make_behavior() {
     return {
         [this](msg::commits& arrived) {
-          std::ranges::move(arrived.list, std::back_inserter(waiting_));
+          for (auto& next : arrived.list)
+            if (const auto number = next.number;
+                waiting_.add(std::move(next), log_->portion().has_value()))
+              links_.writer.set_aside(number);
           if (!std::exchange(busy_, true))
             self_->send(self_, msg::write_batch{}); // Behind the others in the mailbox.
         },
@@ -62,9 +64,16 @@ private:
 
   void seal() {
     sealed_batch next;
-    bool must_sync = false;
-    for (; !waiting_.empty() && next.writes < max_batch_writes; waiting_.pop_front()) {
-      auto& taken = next.commits.emplace_back(std::move(waiting_.front()));
+    std::vector<record> large_records;
+    if (auto* large = waiting_.large(); large != nullptr && stage(*large)) {
+      large_records = std::move(next.commits.emplace_back(waiting_.take_large()).records);
+      next.writes = next.commits.back().writes;
+      next.bytes = std::exchange(large_, {});
+      log_->use_staged();
+    }
+    bool must_sync = !large_records.empty();
+    for (std::optional<commit> one; next.writes < max_batch_writes && (one = waiting_.take());) {
+      auto& taken = next.commits.emplace_back(std::move(*one));
       next.writes += taken.writes;
       must_sync = must_sync || taken.notes_time || !taken.records.empty();
       std::ranges::move(taken.records, std::back_inserter(next.content->records));
@@ -75,9 +84,25 @@ private:
     links_.gauge.begin_commit(sealed_at_);
     next.content->index = last_ + 1;
     next.content->at = links_.clock.begin_commit();
-    next.bytes = store::encode(*next.content);
+    // Two encoded batches in a row read as one, with the records of both and the second's time.
+    next.bytes = std::move(next.bytes) + store::encode(*next.content);
+    auto& records = next.content->records;
+    records.insert(records.begin(), std::make_move_iterator(large_records.begin()),
+                   std::make_move_iterator(large_records.end()));
     sealed_ = std::move(next);
     append();
+  }
+
+  /// Gives the log a portion of a large commit, or returns true if the rest can go in a batch.
+  bool stage(commit& large) {
+    if (large_.empty()) {
+      batch alone{.records = std::move(large.records)};
+      large_ = store::encode(alone);
+      large.records = std::move(alone.records);
+    }
+    const bool is_ready = large_.size() - log_->staged() <= log_->portion();
+    staging_fails_ = !is_ready && log_->stage(large_);
+    return is_ready;
   }
 
   void append() {
@@ -97,6 +122,8 @@ private:
       logging::write(logging::level::info, "log commits again");
     const auto now = links_.clock.uptime();
     links_.clock.end_commit(done.content->at);
+    logged_ = done.content->at.service;
+    done.content->lineage = log_->lineage();
     links_.gauge.end_commit(done.writes, done.bytes.size(), now);
     links_.metrics.batch_records.observe(done.content->records.size());
     links_.metrics.sync_time.observe(now - sealed_at_);
@@ -112,10 +139,13 @@ private:
       for (const auto& step : next.then)
         step();
       // Only now, or a session could tell of its end before the supervisor has been told.
-      links_.writer.confirm();
+      links_.writer.confirm(next.number);
+      links_.gauge.written(next.bytes);
     }
     busy_ = !waiting_.empty();
-    if (busy_)
+    if (busy_ && staging_fails_)
+      self_->delayed_send(self_, retry_delay, msg::write_batch{});
+    else if (busy_)
       self_->send(self_, msg::write_batch{});
   }
 
@@ -123,7 +153,7 @@ private:
     log_->look_for_room();
     links_.space.set_exhausted(log_->is_full());
     const bool noted_lately = links_.clock.uptime() - sealed_at_ < heartbeat_period_ / 2;
-    const bool timers_run = links_.sessions.count().live > 0 || links_.leases.held() > 0;
+    const bool timers_run = links_.sessions.any() || links_.leases.last_deadline() > logged_;
     if (timers_run && !sealed_ && (!noted_lately || links_.clock.paused()))
       links_.writer.submit({.notes_time = true});
     self_->delayed_send(self_, heartbeat_period_, msg::heartbeat{});
@@ -134,7 +164,11 @@ private:
   wal_links links_;
   std::shared_ptr<store::log> log_;
   log_index last_;
-  std::deque<commit> waiting_;
+  commit_scheduler waiting_;
+  /// The records of the large commit whose turn it is, encoded.
+  std::string large_;
+  bool staging_fails_ = false;
+  service_time logged_ = links_.clock.now().service;
   /// From asking for a batch until it is complete.
   bool busy_ = false;
   std::optional<sealed_batch> sealed_;

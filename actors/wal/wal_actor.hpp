@@ -2,7 +2,6 @@
 
 #include "actors/runtime/spawn.hpp"
 #include "actors/runtime/timekeeper.hpp"
-#include "actors/shared/directory.hpp"
 #include "actors/shared/gauges.hpp"
 #include "actors/shared/log_writer.hpp"
 #include "actors/shared/metrics.hpp"
@@ -17,8 +16,8 @@ struct wal_links {
   wal_gauge& gauge;
   free_space& space;
   timekeeper& clock;
-  const directory& sessions;
-  const lease_count& leases;
+  const timed_sessions& sessions;
+  const lease_gauge& leases;
   wal_metrics& metrics;
 };
 

@@ -20,6 +20,12 @@ struct origins {
   std::vector<std::string> urls;
 };
 
+/// A password, and where it came from.
+struct password_file {
+  std::filesystem::path file;
+  std::string text;
+};
+
 struct cluster_settings {
   origins etcd;
   std::string name = "curfew";
@@ -30,6 +36,8 @@ struct cluster_settings {
   duration lease_ttl = std::chrono::seconds{3};
   bool compact = true;
   net::tls_files tls;
+  std::optional<std::string> user;
+  std::optional<password_file> password;
 };
 
 struct config {
@@ -43,6 +51,8 @@ struct config {
   time_limit connection_timeout = std::chrono::seconds{10};
   logging::level log_level = logging::level::info;
   std::optional<cluster_settings> cluster;
+  /// Between two readings of the whole checkpoint.
+  time_limit verify_interval = std::chrono::hours{24};
   service_settings service;
   reloadable_settings rules;
   std::vector<token> tokens;

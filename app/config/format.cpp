@@ -84,6 +84,10 @@ std::string show(const webhook_url& value) {
   return quote(url.buffer());
 }
 
+std::string show(const password_file& value) {
+  return show(value.file);
+}
+
 std::string show(const webhook_secret& value) {
   return show(value.file);
 }

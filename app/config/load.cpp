@@ -129,6 +129,8 @@ void read_cluster(const setting& table, config& result) {
           "must be at least 2s, as etcd's leases are");
   require(cluster.tls.certificate.empty() == cluster.tls.key.empty(), "key",
           "certificate and key go together");
+  require(cluster.user.has_value() == cluster.password.has_value(),
+          cluster.user ? "user" : "password_file", "user and password_file go together");
   require(
       result.service.shutdown == shutdown_mode::keep, "",
       R"(does not go with shutdown.sessions = "close": one node's stop must not end every session)");

@@ -43,6 +43,7 @@ void each_fixed_key(maybe_const<config> auto& c, auto&& key) {
   key("maintenance.max_ops_per_run", c.service.maintenance.max_ops_per_run);
   key("maintenance.max_runtime_per_run", c.service.maintenance.max_runtime_per_run);
   key("maintenance.bucket", c.service.maintenance.bucket);
+  key("maintenance.verify_interval", c.verify_interval);
   key("retention.sessions", c.service.session_retention);
   key("retention.events", c.service.event_retention);
   key("retention.decisions", c.service.decision_retention);
@@ -90,6 +91,8 @@ void each_key(maybe_const<cluster_settings> auto& c, auto&& key) {
   key("ca", c.tls.ca);
   key("certificate", c.tls.certificate);
   key("key", c.tls.key);
+  key("user", c.user);
+  key("password_file", c.password);
 }
 
 void each_key(maybe_const<token> auto& t, auto&& key) {

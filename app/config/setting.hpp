@@ -39,6 +39,7 @@ public:
   void read(webhook_url& value) const;
   void read(webhook_secret& value) const;
   void read(std::string& value) const;
+  void read(password_file& value) const;
   void read(token_secret& value) const;
   void read(name_list& value) const;
   void read(origin& value) const;

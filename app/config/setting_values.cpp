@@ -142,6 +142,18 @@ void setting::read(std::string& value) const {
     fail("must not be empty");
 }
 
+void setting::read(password_file& value) const {
+  read(value.file);
+  try {
+    value.text = read_text_file(value.file);
+  } catch (const input_error& error) {
+    fail(error.what());
+  }
+  value.text.erase(value.text.find_last_not_of("\r\n") + 1);
+  if (value.text.empty() || value.text.find('\n') != std::string::npos)
+    fail("the file must hold the password on one line");
+}
+
 void setting::read(token_secret& value) const {
   static const RE2 form{R"(\s*([!-~]{8,})\s*)"};
   read(value.file);

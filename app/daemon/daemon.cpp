@@ -2,7 +2,9 @@
 
 #include "actors/gateway/gateway_actor.hpp"
 #include "app/daemon/cluster/member.hpp"
+#include "app/daemon/damage_alarm.hpp"
 #include "app/daemon/node/host.hpp"
+#include "app/daemon/node/scrubber.hpp"
 #include "app/servers/caf/guard.hpp"
 #include "app/servers/caf/inner_socket.hpp"
 #include "app/servers/http/server.hpp"
@@ -35,24 +37,26 @@ struct system_config : caf::actor_system_config {
   }
 };
 
-storage open_storage(const store::data_directory& data, const config& settings) {
+storage open_storage(const store::data_directory& data, const config& settings,
+                     const std::shared_ptr<store::damage_report>& damage) {
   if (data.cluster())
     throw std::runtime_error{
         fmt::format("data directory {} belongs to a cluster, and may lack its latest writes; "
-                    "start it with its [cluster] settings",
+                    "start it with its [cluster] settings, or use curfew recover",
                     data.path().string())};
   // In this order, so that both versions are checked before either part is changed.
   return {std::make_shared<store::segment_log>(data.log_path()),
           std::make_shared<store::checkpoint>(data.checkpoint_path(),
-                                              settings.service.maintenance.bucket),
+                                              settings.service.maintenance.bucket, damage),
           std::make_shared<store::collection>(data.index_path())};
 }
 
 class single_node final : public node {
 public:
   single_node(caf::actor_system& system, std::shared_ptr<frontend> front,
+              const std::shared_ptr<store::damage_report>& damage,
               const store::data_directory& data, const config& settings)
-      : single_node{system, std::move(front), settings, open_storage(data, settings)} {}
+      : single_node{system, std::move(front), settings, open_storage(data, settings, damage)} {}
 
   void start() override { service_.start(); }
   void reload(reloadable_settings rules) override { service_.reload(std::move(rules)); }
@@ -71,7 +75,7 @@ private:
   single_node(caf::actor_system& system, std::shared_ptr<frontend> front, const config& settings,
               const storage& stored)
       : checkpoint_{stored.checkpoint},
-        service_{system, std::move(front), settings.service, settings.rules, stored} {}
+        service_{system, std::move(front), settings.service, settings.rules, stored, {}} {}
 
   std::shared_ptr<const store::checkpoint> checkpoint_;
   hosted_service service_;
@@ -96,13 +100,17 @@ struct daemon::parts {
   curfew::gateway gateway{system, front, die};
   std::optional<caf_port::inner_socket> inner;
   std::optional<caf_port::guard> guard;
+  damage_alarm damage{front->metrics()};
   std::unique_ptr<node> core;
+  std::optional<curfew::scrubber> scrubber;
 };
 
 daemon::daemon(const config& settings) : parts_{std::make_unique<parts>(settings)} {
   auto& all = *parts_;
   if (!settings.cluster)
-    (all.core = std::make_unique<single_node>(all.system, all.front, all.data, settings))->start();
+    (all.core = std::make_unique<single_node>(all.system, all.front, all.damage.report(), all.data,
+                                              settings))
+        ->start();
   if (settings.opens_caf_port()) {
     const auto& published = all.gateway.handle();
     all.inner.emplace(all.system, published, all.data.path());
@@ -110,9 +118,13 @@ daemon::daemon(const config& settings) : parts_{std::make_unique<parts>(settings
                       all.descriptors);
   }
   if (settings.cluster)
-    (all.core = std::make_unique<cluster::member>(all.system, all.front, all.data, settings,
-                                                  http_address(), caf_address()))
+    (all.core =
+         std::make_unique<cluster::member>(all.system, all.front, all.damage.report(), all.data,
+                                           settings, http_address(), caf_address()))
         ->start();
+  all.damage.daemon_is_up();
+  all.scrubber.emplace([&all] { return all.core->checkpoint(); }, settings.verify_interval,
+                       [&all] { all.front->metrics()->store.verified.add(); });
   all.http.start({*all.front, all.tokens, [&all] { return all.core->checkpoint(); },
                   [&all](std::string_view secret) { return all.core->is_peer(secret); }});
 }

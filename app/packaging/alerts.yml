@@ -22,6 +22,29 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} refuses writes. Free space on its disk, or in etcd."
 
+      - alert: CurfewStoreDamaged
+        expr: curfew_store_damaged == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "The store of {{ $labels.instance }} is damaged. Its log and `curfew verify` say where."
+      - alert: CurfewNoStandby
+        expr: curfew_standbys{state="ready"} == 0 and ignoring (state) curfew_leader == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "No node could take over from {{ $labels.instance }}."
+      - alert: CurfewNodeCannotLead
+        expr: curfew_can_lead == 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} could not take over. Its /readyz says why."
+      - alert: CurfewStandbyLagging
+        expr: curfew_standby_lag_seconds > 30
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is behind the log. Check its disk and its link to etcd."
       - alert: CurfewBackpressure
         expr: rate(curfew_refusals_total{code="backpressure"}[1m]) > 0
         for: 5m

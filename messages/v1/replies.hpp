@@ -182,6 +182,16 @@ struct session_counts {
 };
 BOOST_DESCRIBE_STRUCT(session_counts, (), (pending, connected, disconnected))
 
+struct standby_status {
+  /// Why it could not lead: "behind", "diverged", "store_damaged" or "storage_full".
+  std::optional<std::string> unfit;
+  /// Of the log, those that it lacks.
+  std::uint64_t lag_batches = 0;
+  /// It has all that the log had this long ago.
+  milliseconds lag_ms{};
+};
+BOOST_DESCRIBE_STRUCT(standby_status, (), (unfit, lag_batches, lag_ms))
+
 struct status {
   static constexpr std::string_view name = "status";
   std::string version;
@@ -195,10 +205,11 @@ struct status {
   std::optional<instant> time;
   /// Made durable since this node began to serve, counted as in `wal_depth`.
   std::uint64_t writes = 0;
+  std::optional<standby_status> standby;
 };
 BOOST_DESCRIBE_STRUCT(status, (),
                       (version, role, leader, sessions, wal_depth, queries_in_flight,
-                       degradation_level, time, writes))
+                       degradation_level, time, writes, standby))
 
 /// Why a request was refused, in the fields of RFC 9457. Programs decide by `code`.
 struct problem {

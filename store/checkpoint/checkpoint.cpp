@@ -12,105 +12,90 @@
 namespace curfew::store {
 namespace {
 
-constexpr auto meta_table = "meta";
-constexpr std::string_view version_key = "version";
-
-void refuse_newer_version(const std::filesystem::path& directory) {
-  std::error_code absent;
-  if (file_size(directory / "data.mdb", absent) == 0 || absent)
-    return;
-  const lmdb::environment environment{directory, lmdb::access::read};
-  const lmdb::transaction transaction{environment, lmdb::access::read};
-  const auto meta = transaction.find_table(meta_table);
-  const auto stored = meta ? transaction.get(*meta, version_key) : std::nullopt;
-  if (stored && keys::last_number(*stored) > checkpoint_version)
-    throw failure{fmt::format("{} has checkpoint format version {}, and this build reads up to {}: "
-                              "use a newer curfew",
-                              directory.string(), keys::last_number(*stored), checkpoint_version)};
-}
-
-lmdb::table table_named(const tables& in, std::string_view name) {
-  for (const auto& [known, table] : table_names)
-    if (name == known)
-      return in.*table;
-  throw failure{"the snapshot has a table that this build does not know"};
-}
-
-lmdb::environment open_environment(const std::filesystem::path& directory) {
-  refuse_newer_version(directory);
+const std::filesystem::path& checked(const std::filesystem::path& directory,
+                                     const std::shared_ptr<damage_report>& report) {
+  // Read first, so that not even the lock file of a newer version changes.
+  if (std::error_code absent; file_size(directory / "data.mdb", absent) > 0 && !absent)
+    stored_version({directory, lmdb::access::read, report});
   make_directory(directory);
-  return {directory, lmdb::access::write};
+  return directory;
 }
 
 } // namespace
 
-checkpoint::checkpoint(const std::filesystem::path& directory, duration bucket)
-    : bucket_{bucket}, environment_{open_environment(directory)} {
-  lmdb::transaction transaction{environment_, lmdb::access::write};
-  for (const auto& [name, table] : table_names)
-    tables_.*table = transaction.create_table(name);
-  if (!transaction.get(tables_.meta, version_key))
-    transaction.put(tables_.meta, version_key, keys::number(checkpoint_version));
-  transaction.commit();
+checkpoint::checkpoint(const std::filesystem::path& directory, duration bucket,
+                       const std::shared_ptr<damage_report>& report)
+    : bucket_{bucket}, environment_{checked(directory, report), lmdb::access::write, report},
+      tables_{prepare_tables(environment_)} {
   file{directory, O_RDONLY | O_DIRECTORY}.sync_entries();
 }
 
+checkpoint::checkpoint(const std::filesystem::path& directory, lmdb::access mode,
+                       std::shared_ptr<damage_report> report)
+    : environment_{directory, mode, std::move(report)}, tables_{find_tables(environment_)} {}
+
 purged checkpoint::write(const changes& next, const std::optional<horizons>& past) {
-  update transaction{environment_, tables_, bucket_};
-  transaction.write(next);
-  if (past)
-    transaction.purge_share(*past);
-  return transaction.commit();
+  try {
+    update change{environment_, tables_, bucket_};
+    change.write(next);
+    if (past)
+      change.purge_share(*past);
+    return change.commit();
+  } catch (const damage&) {
+    // Damage among the garbage must not stop what is new.
+    if (past)
+      return write(next);
+    throw;
+  }
+}
+
+void checkpoint::each_live_session(const std::function<void(session_state)>& visit) const {
+  for (table_walk rows{environment_, tables_.live, /*searches=*/false}; rows.step(
+           [&](std::string_view, std::string_view bytes) { visit(decode_session(bytes)); });) {
+  }
 }
 
 purged checkpoint::purge(const expiry_entry& entry) {
-  update transaction{environment_, tables_, bucket_};
-  transaction.purge(entry, cleared_by::maintenance);
-  return transaction.commit();
+  update change{environment_, tables_, bucket_};
+  change.purge(entry, cleared_by::maintenance);
+  return change.commit();
 }
 
 void checkpoint::restore(const std::vector<row>& rows) {
-  lmdb::transaction transaction{environment_, lmdb::access::write};
+  transaction writing{environment_, lmdb::access::write};
   for (const auto& [table, key, value] : rows)
-    transaction.put(table_named(tables_, table), key, value);
-  transaction.commit();
+    if (table != tables_.meta.name || key != version_key)
+      writing.put(tables_.named(table), key, value);
+  writing.commit();
 }
 
 checkpoint::snapshot::snapshot(const checkpoint& source)
-    : transaction_{source.environment_, lmdb::access::read}, tables_{source.tables_} {}
+    : transaction_{source.environment_, lmdb::access::read}, tables_{&source.tables_} {}
 
 progress checkpoint::snapshot::progress() const {
-  const auto bytes = transaction_.get(tables_.meta, progress_key);
+  const auto bytes = transaction_.get(tables_->meta, progress_key);
   return bytes ? decode_progress(*bytes) : store::progress{};
 }
 
 std::optional<session_state> checkpoint::snapshot::session(const session_id& id) const {
-  for (const auto table : {tables_.live, tables_.ended})
-    if (const auto bytes = transaction_.get(table, keys::id(id)))
+  for (const auto* table : {&tables_->live, &tables_->ended})
+    if (const auto bytes = transaction_.get(*table, keys::id(id)))
       return decode_session(*bytes);
   return std::nullopt;
 }
 
 std::optional<session_id> checkpoint::snapshot::session_with_nonce(std::string_view key) const {
-  const auto bytes = transaction_.get(tables_.nonces, key);
+  const auto bytes = transaction_.get(tables_->nonces, key);
   return bytes ? std::optional{keys::to_id(*bytes)} : std::nullopt;
 }
 
-void checkpoint::snapshot::each_live_session(
-    const std::function<void(session_state)>& visit) const {
-  transaction_.scan(tables_.live, {}, {}, [&](std::string_view, std::string_view bytes) {
-    visit(decode_session(bytes));
-    return true;
-  });
-}
-
 std::optional<std::string_view> checkpoint::snapshot::event(std::uint64_t seq) const {
-  return transaction_.get(tables_.events, keys::number(seq));
+  return transaction_.get(tables_->events, keys::number(seq));
 }
 
 std::map<std::uint64_t, pending_cleanup> checkpoint::snapshot::cleanups() const {
   std::map<std::uint64_t, pending_cleanup> result;
-  transaction_.scan(tables_.cleanups, {}, {}, [&](std::string_view key, std::string_view bytes) {
+  transaction_.scan(tables_->cleanups, {}, {}, [&](std::string_view key, std::string_view bytes) {
     result.emplace_hint(result.end(), keys::last_number(key), decode_cleanup(bytes));
     return true;
   });
@@ -118,46 +103,46 @@ std::map<std::uint64_t, pending_cleanup> checkpoint::snapshot::cleanups() const 
 }
 
 std::optional<lease> checkpoint::snapshot::find_lease(std::string_view key) const {
-  const auto bytes = transaction_.get(tables_.leases, key);
+  const auto bytes = transaction_.get(tables_->leases, key);
   return bytes ? std::optional{decode_lease(*bytes)} : std::nullopt;
 }
 
 std::optional<decision> checkpoint::snapshot::find_decision(std::string_view txn_id) const {
-  const auto bytes = transaction_.get(tables_.decisions, txn_id);
+  const auto bytes = transaction_.get(tables_->decisions, txn_id);
   return bytes ? std::optional{decode_decision(*bytes)} : std::nullopt;
 }
 
 void checkpoint::snapshot::each_lease(const std::function<void(lease)>& visit) const {
-  transaction_.scan(tables_.leases, {}, {}, [&](std::string_view, std::string_view bytes) {
+  transaction_.scan(tables_->leases, {}, {}, [&](std::string_view, std::string_view bytes) {
     visit(decode_lease(bytes));
     return true;
   });
 }
 
 std::optional<v1::item> checkpoint::snapshot::item(std::string_view id) const {
-  const auto bytes = transaction_.get(tables_.items, keys::item(id));
+  const auto bytes = transaction_.get(tables_->items, keys::item(id));
   return bytes ? std::optional{decode_item(*bytes)} : std::nullopt;
 }
 
 std::optional<item_aggregates> checkpoint::snapshot::aggregates(std::string_view id) const {
-  const auto bytes = transaction_.get(tables_.aggregates, keys::item(id));
+  const auto bytes = transaction_.get(tables_->aggregates, keys::item(id));
   return bytes ? std::optional{decode_aggregates(*bytes)} : std::nullopt;
 }
 
 std::optional<v1::preference> checkpoint::snapshot::preference(std::string_view user_id) const {
-  const auto bytes = transaction_.get(tables_.preferences, user_id);
+  const auto bytes = transaction_.get(tables_->preferences, user_id);
   return bytes ? std::optional{decode_preference(*bytes)} : std::nullopt;
 }
 
 void checkpoint::snapshot::each_item(const std::function<void(v1::item)>& visit) const {
-  transaction_.scan(tables_.items, {}, {}, [&](std::string_view, std::string_view bytes) {
+  transaction_.scan(tables_->items, {}, {}, [&](std::string_view, std::string_view bytes) {
     visit(decode_item(bytes));
     return true;
   });
 }
 
 void checkpoint::snapshot::each_aggregate(const std::function<void(item_aggregates)>& visit) const {
-  transaction_.scan(tables_.aggregates, {}, {}, [&](std::string_view, std::string_view bytes) {
+  transaction_.scan(tables_->aggregates, {}, {}, [&](std::string_view, std::string_view bytes) {
     visit(decode_aggregates(bytes));
     return true;
   });
@@ -166,7 +151,7 @@ void checkpoint::snapshot::each_aggregate(const std::function<void(item_aggregat
 std::vector<expiry_entry> checkpoint::snapshot::overdue(const expiry_entry& after,
                                                         const horizons& past,
                                                         std::size_t limit) const {
-  auto page = overdue_entries(transaction_, tables_, after, past, limit);
+  auto page = overdue_entries(transaction_, *tables_, after, past, limit);
   std::erase_if(page, [first = page.empty() ? duration{} : page.front().bucket](const auto& entry) {
     return entry.bucket != first;
   });
@@ -174,18 +159,18 @@ std::vector<expiry_entry> checkpoint::snapshot::overdue(const expiry_entry& afte
 }
 
 by_record_type<std::uint64_t> checkpoint::snapshot::backlog(const horizons& past) const {
-  return count_overdue(transaction_, tables_, past);
+  return count_overdue(transaction_, *tables_, past);
 }
 
 void checkpoint::snapshot::each_row(std::string_view table, std::string_view first,
-                                    const lmdb::transaction::visitor& visit) const {
-  transaction_.scan(table_named(tables_, table), {}, first, visit);
+                                    const transaction::visitor& visit) const {
+  transaction_.scan(tables_->named(table), {}, first, visit);
 }
 
 void checkpoint::snapshot::each_listed(
     std::string_view listing, std::uint64_t newest,
     const std::function<bool(std::uint64_t, const session_id&)>& visit) const {
-  transaction_.scan(tables_.listings, listing, keys::newest_first(newest),
+  transaction_.scan(tables_->listings, listing, keys::newest_first(newest),
                     [&](std::string_view key, std::string_view id) {
                       return visit(~keys::last_number(key), keys::to_id(id));
                     });
@@ -194,7 +179,7 @@ void checkpoint::snapshot::each_listed(
 void checkpoint::snapshot::each_run(
     std::uint64_t ordinal, std::uint64_t skip,
     const std::function<bool(std::uint64_t, std::string_view)>& visit) const {
-  transaction_.scan(tables_.signals, keys::number(ordinal), keys::number(skip + 1),
+  transaction_.scan(tables_->signals, keys::number(ordinal), keys::number(skip + 1),
                     [&](std::string_view key, std::string_view bytes) {
                       return visit(keys::last_number(key), bytes);
                     });

@@ -1,10 +1,9 @@
 #pragma once
 
+#include "store/checkpoint/table_walk.hpp"
 #include "store/checkpoint/update.hpp"
 
 namespace curfew::store {
-
-constexpr std::uint64_t checkpoint_version = 1;
 
 /// A checkpoint starts when the first of these is reached. The longer it waits, the more changes to
 /// one session it coalesces.
@@ -19,7 +18,7 @@ struct checkpoint_pace {
 };
 
 /// The state at one index of the log, in LMDB. One thread may write while others read.
-/// Every call throws `failure` if LMDB fails.
+/// Every call throws `failure` if LMDB fails, and `damage` rather than return what is not sound.
 class checkpoint {
 public:
   struct row {
@@ -34,8 +33,6 @@ public:
     [[nodiscard]] store::progress progress() const;
     [[nodiscard]] std::optional<session_state> session(const session_id& id) const;
     [[nodiscard]] std::optional<session_id> session_with_nonce(std::string_view key) const;
-
-    void each_live_session(const std::function<void(session_state)>& visit) const;
 
     [[nodiscard]] std::optional<std::string_view> event(std::uint64_t seq) const;
     [[nodiscard]] std::map<std::uint64_t, pending_cleanup> cleanups() const;
@@ -69,22 +66,35 @@ public:
 
     /// Visits a table as it is stored, from the key `first` on.
     void each_row(std::string_view table, std::string_view first,
-                  const lmdb::transaction::visitor& visit) const;
+                  const transaction::visitor& visit) const;
 
   private:
     friend checkpoint;
     explicit snapshot(const checkpoint& source);
 
-    lmdb::transaction transaction_;
-    tables tables_;
+    transaction transaction_;
+    const tables* tables_;
   };
 
-  /// Creates the checkpoint if there is none. One of a newer version is refused, untouched.
-  /// `bucket` is the width of new buckets in the expiry index, and may differ from earlier ones.
-  explicit checkpoint(const std::filesystem::path& directory,
-                      duration bucket = maintenance_settings{}.bucket);
+  /// Creates the checkpoint if there is none, and migrates an older one. One of a newer version is
+  /// refused, untouched. `bucket` is the width of new buckets in the expiry index, and may differ
+  /// from earlier ones.
+  explicit checkpoint(
+      const std::filesystem::path& directory, duration bucket = maintenance_settings{}.bucket,
+      const std::shared_ptr<damage_report>& report = std::make_shared<damage_report>());
+
+  /// Only to be read, and as it is.
+  checkpoint(const std::filesystem::path& directory, lmdb::access mode,
+             std::shared_ptr<damage_report> report);
 
   [[nodiscard]] snapshot read() const { return snapshot{*this}; }
+
+  [[nodiscard]] table_walk walk(std::string_view table) const {
+    return {environment_, tables_.named(table), /*searches=*/true};
+  }
+
+  /// For start-up alone. Passes over those that are damaged, which any read of them then reports.
+  void each_live_session(const std::function<void(session_state)>& visit) const;
 
   /// Stores all of the changes or none, durably. Given `past`, it also pays for its own garbage:
   /// for each entry that it adds to the expiry index, it purges two of that type that are overdue.
@@ -100,10 +110,14 @@ public:
     return environment_.counts();
   }
 
+  [[nodiscard]] const std::filesystem::path& directory() const { return environment_.directory(); }
+  [[nodiscard]] damage_report& report() const { return environment_.report(); }
+  [[nodiscard]] bool has_checksums() const { return tables_.meta.checksums.has_value(); }
+
 private:
-  duration bucket_;
+  duration bucket_{};
   lmdb::environment environment_;
-  tables tables_{};
+  tables tables_;
 };
 
 } // namespace curfew::store

@@ -21,13 +21,13 @@ duration bucket_in(std::string_view key) {
 
 } // namespace
 
-std::vector<expiry_entry> overdue_entries(const lmdb::transaction& transaction, const tables& in,
+std::vector<expiry_entry> overdue_entries(const transaction& within, const tables& in,
                                           const expiry_entry& after, const horizons& past,
                                           std::size_t limit) {
   std::vector<expiry_entry> result;
   const auto successor = bucket_key(after).substr(1) + after.key + '\0';
   if (limit > 0)
-    transaction.scan(in.expiry, type_key(after.type), successor, [&](std::string_view key, auto) {
+    within.scan(in.expiry, type_key(after.type), successor, [&](std::string_view key, auto) {
       if (bucket_in(key) > past.of(after.type))
         return false;
       result.push_back({after.type, bucket_in(key), std::string{key.substr(bucket_key_size)}});
@@ -36,16 +36,15 @@ std::vector<expiry_entry> overdue_entries(const lmdb::transaction& transaction, 
   return result;
 }
 
-by_record_type<std::uint64_t> count_overdue(const lmdb::transaction& transaction, const tables& in,
+by_record_type<std::uint64_t> count_overdue(const transaction& within, const tables& in,
                                             const horizons& past) {
   by_record_type<std::uint64_t> result{};
   for (const auto type : record_types)
-    transaction.scan(in.buckets, type_key(type), {},
-                     [&](std::string_view key, std::string_view size) {
-                       const bool is_past = bucket_in(key) <= past.of(type);
-                       result.of(type) += is_past ? keys::last_number(size) : 0;
-                       return is_past;
-                     });
+    within.scan(in.buckets, type_key(type), {}, [&](std::string_view key, std::string_view size) {
+      const bool is_past = bucket_in(key) <= past.of(type);
+      result.of(type) += is_past ? keys::last_number(size) : 0;
+      return is_past;
+    });
   return result;
 }
 
@@ -72,9 +71,8 @@ bool expiry_writer::erase(const expiry_entry& erased) {
 void expiry_writer::finish() {
   for (const auto& [bucket, growth] : growth_) {
     const auto stored = transaction_.get(tables_.buckets, bucket);
-    const auto size =
-        (stored ? keys::last_number(*stored) : 0) + static_cast<std::uint64_t>(growth);
-    if (size == 0)
+    const auto size = static_cast<std::int64_t>(stored ? keys::last_number(*stored) : 0) + growth;
+    if (size <= 0)
       transaction_.erase(tables_.buckets, bucket);
     else
       transaction_.put(tables_.buckets, bucket, keys::number(size));

@@ -12,18 +12,18 @@
 namespace curfew::store {
 
 /// Up to `limit` entries of `after`'s type that follow it and are in buckets that are past.
-std::vector<expiry_entry> overdue_entries(const lmdb::transaction& transaction, const tables& in,
+std::vector<expiry_entry> overdue_entries(const transaction& within, const tables& in,
                                           const expiry_entry& after, const horizons& past,
                                           std::size_t limit);
 
-by_record_type<std::uint64_t> count_overdue(const lmdb::transaction& transaction, const tables& in,
+by_record_type<std::uint64_t> count_overdue(const transaction& within, const tables& in,
                                             const horizons& past);
 
 /// The changes to the index in one transaction. Call `finish` before the commit.
 class expiry_writer {
 public:
-  expiry_writer(lmdb::transaction& transaction, const tables& in, duration bucket)
-      : transaction_{transaction}, tables_{in}, bucket_{bucket} {}
+  expiry_writer(transaction& within, const tables& in, duration bucket)
+      : transaction_{within}, tables_{in}, bucket_{bucket} {}
 
   /// The entry for a record with this time.
   [[nodiscard]] expiry_entry entry(record_type type, duration time, std::string_view key) const;
@@ -39,7 +39,7 @@ public:
   void finish();
 
 private:
-  lmdb::transaction& transaction_;
+  transaction& transaction_;
   const tables& tables_;
   duration bucket_;
   by_record_type<std::size_t> added_{};

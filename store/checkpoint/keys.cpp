@@ -17,7 +17,7 @@ std::string name(std::string_view text) {
 
 void require(bool sound) {
   if (!sound)
-    throw failure{"the store is damaged: a checkpoint entry has the wrong size"};
+    throw damage{"the store is damaged: a checkpoint entry has the wrong size"};
 }
 
 } // namespace

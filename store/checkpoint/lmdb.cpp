@@ -1,10 +1,11 @@
 #include "store/checkpoint/lmdb.hpp"
 
+#include "store/checkpoint/fault_guard.hpp"
 #include "store/io/failure.hpp"
+#include "store/io/file.hpp"
 
 #include <fmt/format.h>
 #include <lmdb.h>
-
 #include <sys/stat.h>
 
 namespace curfew::store::lmdb {
@@ -13,7 +14,9 @@ namespace {
 /// Address space, not disk. Growing the map later would need every reader to pause.
 constexpr std::size_t largest_map = std::size_t{1} << 40U;
 constexpr std::size_t smallest_map = std::size_t{1} << 28U;
-constexpr MDB_dbi max_tables = 32;
+constexpr MDB_dbi max_tables = 64;
+/// Far more than any key or value that Curfew writes.
+constexpr std::size_t largest_value = std::size_t{256} << 20U;
 
 MDB_val value_of(std::string_view bytes) {
   return {bytes.size(), const_cast<char*>(bytes.data())};
@@ -23,11 +26,44 @@ std::string_view view_of(const MDB_val& value) {
   return {static_cast<const char*>(value.mv_data), value.mv_size};
 }
 
+/// Reads a byte of each page, so that a fault comes now and not in whoever uses the bytes.
+void touch(const MDB_val& value) {
+  constexpr std::size_t page = 4096;
+  if (value.mv_size > largest_value)
+    abandon_action();
+  const auto* bytes = static_cast<const volatile char*>(value.mv_data);
+  for (std::size_t offset = 0; offset < value.mv_size + page - 1 && value.mv_size > 0;
+       offset += page)
+    static_cast<void>(bytes[std::min(offset, value.mv_size - 1)]);
+}
+
+bool means_damage(int status) {
+  return status == MDB_CORRUPTED || status == MDB_PAGE_NOTFOUND || status == MDB_INVALID ||
+         status == MDB_VERSION_MISMATCH || status == MDB_INCOMPATIBLE || status == MDB_BAD_TXN ||
+         status == MDB_CURSOR_FULL || status == MDB_PAGE_FULL || status == MDB_BAD_VALSIZE ||
+         status == MDB_MAP_RESIZED || status == MDB_BAD_DBI;
+}
+
 } // namespace
 
-environment::environment(std::filesystem::path directory, access mode)
-    : directory_{std::move(directory)}, handle_{nullptr, mdb_env_close} {
-  const unsigned flags = mode == access::read ? MDB_RDONLY | MDB_NOLOCK : 0;
+int environment::attempt(const auto& call) const {
+  int status = MDB_SUCCESS;
+  if (!completes([&] { status = call(); })) {
+    faulted_ = true;
+    damaged("a page is malformed, or the file is cut short or on a failing disk");
+  }
+  if (status != MDB_NOTFOUND && status != MDB_KEYEXIST)
+    check(status);
+  return status;
+}
+
+environment::environment(std::filesystem::path directory, access mode,
+                         std::shared_ptr<damage_report> report)
+    : directory_{std::move(directory)}, report_{std::move(report)},
+      handle_{nullptr, mdb_env_close} {
+  catch_faults();
+  const unsigned flags = MDB_NOTLS | (mode != access::write ? MDB_RDONLY : 0) |
+                         (mode == access::read ? MDB_NOLOCK : 0);
   int status = ENOMEM;
   // Some kernels and limits grant less address space.
   for (auto size = largest_map; status == ENOMEM && size >= smallest_map; size /= 2) {
@@ -36,106 +72,137 @@ environment::environment(std::filesystem::path directory, access mode)
     handle_.reset(created);
     check(mdb_env_set_maxdbs(created, max_tables));
     check(mdb_env_set_mapsize(created, size));
-    status = mdb_env_open(created, directory_.c_str(), flags | MDB_NOTLS, S_IRUSR | S_IWUSR);
+    check(mdb_env_set_assert(created, [](MDB_env*, const char*) { abandon_action(); }));
+    attempt([&] {
+      status = mdb_env_open(created, directory_.c_str(), flags, S_IRUSR | S_IWUSR);
+      return MDB_SUCCESS;
+    });
   }
   check(status);
+}
+
+void environment::damaged(std::string_view finding) const {
+  const auto message =
+      fmt::format("{} is damaged: {}", (directory_ / "data.mdb").string(), finding);
+  report_->note(message);
+  throw damage{message};
 }
 
 void environment::check(int status) const {
   if (status == MDB_SUCCESS)
     return;
+  if (means_damage(status))
+    damaged(fmt::format("LMDB reports {}", mdb_strerror(status)));
   const auto message =
       fmt::format("cannot use the checkpoint in {}: {}", directory_.string(), mdb_strerror(status));
   // LMDB reports a write that the end of the disk has cut short as an I/O error. The log may have
   // given back a segment since.
   constexpr std::uintmax_t next_to_nothing = 32U << 20U;
-  if (std::error_code unknown;
-      status == ENOSPC || status == EDQUOT ||
-      (status == EIO && space(directory_, unknown).available < next_to_nothing))
+  if (status == ENOSPC || status == EDQUOT ||
+      (status == EIO && free_bytes(directory_) < next_to_nothing))
     throw out_of_space{message};
   throw failure{message};
 }
 
 transaction::transaction(const environment& owner, access mode)
-    : owner_{&owner}, handle_{nullptr, mdb_txn_abort} {
+    : owner_{&owner}, handle_{nullptr, [](MDB_txn* open) {
+                                static_cast<void>(completes([&] { mdb_txn_abort(open); }));
+                              }} {
+  if (mode == access::write && owner.faulted_)
+    owner.damaged("a page is malformed, so nothing more is written to it");
   MDB_txn* begun = nullptr;
-  owner.check(
-      mdb_txn_begin(owner.handle(), nullptr, mode == access::read ? MDB_RDONLY : 0, &begun));
+  const unsigned flags = mode == access::write ? 0 : MDB_RDONLY;
+  owner.attempt([&] { return mdb_txn_begin(owner.handle_.get(), nullptr, flags, &begun); });
   handle_.reset(begun);
 }
 
 table transaction::create_table(const char* name) {
   table result = 0;
-  owner_->check(mdb_dbi_open(handle_.get(), name, MDB_CREATE, &result));
+  owner_->attempt([&] { return mdb_dbi_open(handle_.get(), name, MDB_CREATE, &result); });
   return result;
 }
 
 std::optional<table> transaction::find_table(const char* name) const {
   table result = 0;
-  const auto status = mdb_dbi_open(handle_.get(), name, 0, &result);
-  if (status == MDB_NOTFOUND)
-    return std::nullopt;
-  owner_->check(status);
-  return result;
+  const auto status =
+      owner_->attempt([&] { return mdb_dbi_open(handle_.get(), name, 0, &result); });
+  return status == MDB_SUCCESS ? std::optional{result} : std::nullopt;
+}
+
+bool transaction::holds_anything() const {
+  table names = 0;
+  MDB_stat found{};
+  owner_->attempt([&] { return mdb_dbi_open(handle_.get(), nullptr, 0, &names); });
+  owner_->attempt([&] { return mdb_stat(handle_.get(), names, &found); });
+  return found.ms_entries > 0;
+}
+
+void transaction::clear(table all) {
+  owner_->attempt([&] { return mdb_drop(handle_.get(), all, 0); });
 }
 
 std::optional<std::string_view> transaction::get(table from, std::string_view key) const {
   auto wanted = value_of(key);
   MDB_val found{};
-  ++owner_->counts()->reads;
-  const auto status = mdb_get(handle_.get(), from, &wanted, &found);
-  if (status == MDB_NOTFOUND)
-    return std::nullopt;
-  owner_->check(status);
-  return view_of(found);
-}
-
-void transaction::scan(table from, std::string_view prefix, std::string_view start,
-                       const visitor& visit) const {
-  MDB_cursor* opened = nullptr;
-  owner_->check(mdb_cursor_open(handle_.get(), from, &opened));
-  const std::unique_ptr<MDB_cursor, void (*)(MDB_cursor*)> cursor{opened, mdb_cursor_close};
-  const auto first = std::string{prefix}.append(start);
-  auto key = value_of(first);
-  MDB_val value{};
-  for (auto step = first.empty() ? MDB_FIRST : MDB_SET_RANGE;; step = MDB_NEXT) {
-    ++owner_->counts()->reads;
-    const auto status = mdb_cursor_get(opened, &key, &value, step);
-    if (status == MDB_NOTFOUND)
-      return;
-    owner_->check(status);
-    if (!view_of(key).starts_with(prefix) || !visit(view_of(key), view_of(value)))
-      return;
-  }
+  const auto status = owner_->attempt([&] {
+    const auto result = mdb_get(handle_.get(), from, &wanted, &found);
+    if (result == MDB_SUCCESS)
+      touch(found);
+    return result;
+  });
+  return status == MDB_SUCCESS ? std::optional{view_of(found)} : std::nullopt;
 }
 
 void transaction::put(table into, std::string_view key, std::string_view value) {
   auto key_bytes = value_of(key);
   auto value_bytes = value_of(value);
-  changed(mdb_put(handle_.get(), into, &key_bytes, &value_bytes, 0));
+  owner_->attempt([&] { return mdb_put(handle_.get(), into, &key_bytes, &value_bytes, 0); });
 }
 
 bool transaction::put_if_absent(table into, std::string_view key, std::string_view value) {
   auto key_bytes = value_of(key);
   auto value_bytes = value_of(value);
-  return changed(mdb_put(handle_.get(), into, &key_bytes, &value_bytes, MDB_NOOVERWRITE));
+  return owner_->attempt([&] {
+    return mdb_put(handle_.get(), into, &key_bytes, &value_bytes, MDB_NOOVERWRITE);
+  }) == MDB_SUCCESS;
 }
 
 bool transaction::erase(table from, std::string_view key) {
   auto key_bytes = value_of(key);
-  return changed(mdb_del(handle_.get(), from, &key_bytes, nullptr));
-}
-
-bool transaction::changed(int status) {
-  ++owner_->counts()->writes;
-  if (status == MDB_NOTFOUND || status == MDB_KEYEXIST)
-    return false;
-  owner_->check(status);
-  return true;
+  return owner_->attempt([&] { return mdb_del(handle_.get(), from, &key_bytes, nullptr); }) ==
+         MDB_SUCCESS;
 }
 
 void transaction::commit() {
-  owner_->check(mdb_txn_commit(handle_.release()));
+  auto* const finished = handle_.release();
+  owner_->attempt([&] { return mdb_txn_commit(finished); });
+}
+
+cursor::cursor(const transaction& within, table over, std::string_view first)
+    : owner_{within.owner()}, handle_{nullptr, mdb_cursor_close} {
+  MDB_cursor* opened = nullptr;
+  owner_.attempt([&] { return mdb_cursor_open(within.handle_.get(), over, &opened); });
+  handle_.reset(opened);
+  step(first.empty() ? MDB_FIRST : MDB_SET_RANGE, first);
+}
+
+void cursor::next() {
+  step(MDB_NEXT, {});
+}
+
+void cursor::step(int how, std::string_view key) {
+  auto at = value_of(key);
+  MDB_val value{};
+  const auto status = owner_.attempt([&] {
+    const auto result = mdb_cursor_get(handle_.get(), &at, &value, static_cast<MDB_cursor_op>(how));
+    if (result == MDB_SUCCESS) {
+      touch(at);
+      touch(value);
+    }
+    return result;
+  });
+  current_ =
+      status == MDB_SUCCESS ? std::optional{entry{view_of(at), view_of(value)}} : std::nullopt;
 }
 
 } // namespace curfew::store::lmdb

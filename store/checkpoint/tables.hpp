@@ -1,18 +1,23 @@
 #pragma once
 
-#include "store/checkpoint/lmdb.hpp"
+#include "store/checkpoint/transaction.hpp"
 
 #include <array>
 
 namespace curfew::store {
 
+constexpr std::uint64_t checkpoint_version = 2;
+
 /// The checkpoint's tables, as docs/formats.md describes them.
 struct tables {
-  lmdb::table meta, live, ended, listings, nonces, signals, events, cleanups, leases, decisions,
-      expiry, buckets, items, aggregates, preferences;
+  table meta, live, ended, listings, nonces, signals, events, cleanups, leases, decisions, expiry,
+      buckets, items, aggregates, preferences;
+
+  /// Throws `failure` if there is none of that name.
+  [[nodiscard]] const table& named(std::string_view name) const;
 };
 
-inline constexpr auto table_names = std::to_array<std::pair<const char*, lmdb::table tables::*>>({
+inline constexpr auto table_names = std::to_array<std::pair<const char*, table tables::*>>({
     {"meta", &tables::meta},
     {"live", &tables::live},
     {"ended", &tables::ended},
@@ -31,5 +36,16 @@ inline constexpr auto table_names = std::to_array<std::pair<const char*, lmdb::t
 });
 
 constexpr std::string_view progress_key = "progress";
+constexpr std::string_view version_key = "version";
+
+/// The format's version, or zero if nothing is stored yet. Throws `failure` for a newer one.
+std::uint64_t stored_version(const lmdb::environment& environment);
+
+/// Opens the tables as they are, of either version.
+tables find_tables(const lmdb::environment& environment);
+
+/// Creates the tables, or migrates them from version 1, or finds them. A migration that is cut
+/// short leaves version 1 whole, and begins again the next time.
+tables prepare_tables(const lmdb::environment& environment);
 
 } // namespace curfew::store

@@ -55,12 +55,12 @@ void update::write(const changes& next) {
 }
 
 template <class Record>
-void update::put_or_erase(lmdb::table table, std::string_view key,
+void update::put_or_erase(const table& in, std::string_view key,
                           const std::optional<Record>& next) {
   if (next)
-    transaction_.put(table, key, encode(*next));
+    transaction_.put(in, key, encode(*next));
   else
-    transaction_.erase(table, key);
+    transaction_.erase(in, key);
 }
 
 /// LMDB takes many keys best in their order, which for some tables is by id and for others by age.
@@ -120,20 +120,20 @@ void update::write_events(const changes& next) {
 template <class Record>
 void update::replace(const std::string& key, const replacement<Record>& next) {
   using kind = kept<Record>;
-  const auto table = tables_.*kind::table;
+  const auto& in = tables_.*kind::table;
   const auto entry_of = [&](const std::optional<Record>& record) {
     return record ? index_.entry(kind::type, kind::expiry(*record), key) : expiry_entry{};
   };
-  const auto stored = transaction_.get(table, key);
+  const auto stored = transaction_.get(in, key);
   const auto before = entry_of(stored ? std::optional{kind::decode(*stored)} : std::nullopt);
   const auto after = entry_of(next.value);
   if (stored && (!next.value || before.bucket != after.bucket) && index_.erase(before))
     ++result_.entries_deleted[next.cause];
   if (next.value) {
     index_.add(after);
-    transaction_.put(table, key, encode(*next.value));
+    transaction_.put(in, key, encode(*next.value));
   } else if (stored) {
-    transaction_.erase(table, key);
+    transaction_.erase(in, key);
   }
 }
 
@@ -199,7 +199,7 @@ bool update::purge_events(const expiry_entry& entry) {
   return erase_some(tables_.events, {}, entry.key);
 }
 
-bool update::erase_some(lmdb::table from, const std::string& prefix, const std::string& last) {
+bool update::erase_some(const table& from, const std::string& prefix, const std::string& last) {
   std::vector<std::string> doomed;
   transaction_.scan(from, prefix, {}, [&](std::string_view key, std::string_view) {
     if (key.substr(prefix.size()) > last)

@@ -37,7 +37,7 @@ private:
   void write_events(const changes& next);
 
   template <class Record>
-  void put_or_erase(lmdb::table table, std::string_view key, const std::optional<Record>& next);
+  void put_or_erase(const table& in, std::string_view key, const std::optional<Record>& next);
 
   template <class Record>
   void replace(const std::string& key, const replacement<Record>& next);
@@ -49,9 +49,9 @@ private:
   bool purge_events(const expiry_entry& entry);
 
   /// Erases some of the keys that start with `prefix`, up to `last`. True if none is left.
-  bool erase_some(lmdb::table from, const std::string& prefix, const std::string& last);
+  bool erase_some(const table& from, const std::string& prefix, const std::string& last);
 
-  lmdb::transaction transaction_;
+  transaction transaction_;
   const tables& tables_;
   expiry_writer index_;
   purged result_;

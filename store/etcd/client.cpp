@@ -36,11 +36,33 @@ object range_of(const span& keys) {
   return {{"key", to_base64(keys.first)}, {"range_end", to_base64(keys.end)}};
 }
 
-object compare_creation(std::string_view key, std::string_view relation, revision when) {
+object compare(std::string_view key, std::string_view target, std::string_view relation,
+               std::string_view field, std::int64_t number) {
   return {{"key", to_base64(key)},
-          {"target", "CREATE"},
+          {"target", target},
           {"result", relation},
-          {"create_revision", std::to_string(when)}};
+          {field, std::to_string(number)}};
+}
+
+bool holds(std::string_view message, std::initializer_list<std::string_view> phrases) {
+  return std::ranges::any_of(phrases, [&](auto one) { return message.find(one) != message.npos; });
+}
+
+bool asks_for_token(std::string_view message) {
+  return holds(message, {"user name is empty", "invalid auth token", "auth store is old",
+                         "permission denied", "authentication is not enabled"});
+}
+
+/// With what the operator can do about it.
+std::string explained(const std::string& message) {
+  if (holds(message, {"404 page not found"}))
+    return "etcd's JSON gateway is off, as it is by default when etcd is started from a "
+           "configuration file; set enable-grpc-gateway to true";
+  if (holds(message, {"user name is empty"}))
+    return "etcd asks for a password; set cluster.user and cluster.password_file";
+  if (holds(message, {"permission denied"}))
+    return message + "; cluster.user must be able to read and write the keys under /curfew/";
+  return message;
 }
 
 } // namespace
@@ -51,12 +73,16 @@ span with_prefix(const std::string& prefix) {
   return result;
 }
 
-object created_at(std::string_view key, revision when) {
-  return compare_creation(key, "EQUAL", when);
+object modified_at(std::string_view key, revision when) {
+  return compare(key, "MOD", "EQUAL", "mod_revision", when);
 }
 
 object exists(std::string_view key) {
-  return compare_creation(key, "GREATER", 0);
+  return compare(key, "MOD", "GREATER", "mod_revision", 0);
+}
+
+object is_on_lease(std::string_view key, lease_id lease) {
+  return compare(key, "LEASE", "EQUAL", "lease", lease);
 }
 
 object put(std::string_view key, std::string_view value, lease_id lease) {
@@ -75,17 +101,25 @@ object get(const span& keys, std::size_t limit) {
   return {{"request_range", std::move(request)}};
 }
 
-outcome client::commit(const transaction& wanted, int patience) {
+object get_first_key(const span& keys) {
+  auto step = get(keys, 1);
+  step.at("request_range").as_object()["keys_only"] = true;
+  return step;
+}
+
+outcome client::commit(const transaction& wanted, int patience, std::size_t max_bytes) {
   const value answer = call(
       "/v3/kv/txn",
       {{"compare", wanted.conditions}, {"success", wanted.then}, {"failure", wanted.otherwise}},
-      patience);
-  outcome result{value_at(answer, "/succeeded") == true, number_at(answer, "/header/revision")};
+      {patience, max_bytes});
+  outcome result{value_at(answer, "/succeeded") == true, number_at(answer, "/header/revision"),
+                 number_at(answer, "/header/raft_term")};
   for (const auto& step : list_at(answer, "/responses")) {
     auto& found = result.found.emplace_back();
+    found.count = number_at(step, "/response_range/count");
     for (const auto& pair : list_at(step, "/response_range/kvs"))
       found.push_back({bytes_at(pair, "/key"), bytes_at(pair, "/value"),
-                       number_at(pair, "/create_revision"), number_at(pair, "/lease")});
+                       number_at(pair, "/mod_revision"), number_at(pair, "/lease")});
   }
   if (result.found.size() != (result.succeeded ? wanted.then : wanted.otherwise).size())
     throw unavailable{"etcd's answer does not fit the transaction"};
@@ -94,30 +128,69 @@ outcome client::commit(const transaction& wanted, int patience) {
 
 granted_lease client::grant(duration ttl) {
   const value answer =
-      call("/v3/lease/grant", {{"TTL", std::chrono::ceil<std::chrono::seconds>(ttl).count()}});
+      call("/v3/lease/grant", {{"TTL", std::chrono::ceil<std::chrono::seconds>(ttl).count()}}, {});
   return {number_at(answer, "/ID"), std::chrono::seconds{number_at(answer, "/TTL")}};
 }
 
 bool client::renew(lease_id lease) {
-  return number_at(call("/v3/lease/keepalive", {{"ID", std::to_string(lease)}}), "/result/TTL") > 0;
+  return number_at(call("/v3/lease/keepalive", {{"ID", std::to_string(lease)}}, {}),
+                   "/result/TTL") > 0;
 }
 
 void client::revoke(lease_id lease) {
-  call("/v3/kv/lease/revoke", {{"ID", std::to_string(lease)}}, 1, "lease not found");
+  call("/v3/kv/lease/revoke", {{"ID", std::to_string(lease)}}, {.harmless = "lease not found"});
 }
 
-void client::compact(revision before) {
-  call("/v3/kv/compaction", {{"revision", std::to_string(before)}}, 1, "has been compacted");
+std::optional<duration> client::time_since_renewal(lease_id lease) {
+  const value answer = call("/v3/kv/lease/timetolive", {{"ID", std::to_string(lease)}},
+                            {.harmless = "lease not found"});
+  const auto granted = number_at(answer, "/grantedTTL");
+  // What is left has been rounded down.
+  const auto passed = std::max<std::int64_t>(granted - number_at(answer, "/TTL") - 1, 0);
+  return granted > 0 ? std::optional<duration>{std::chrono::seconds{passed}} : std::nullopt;
 }
 
-std::uint64_t client::bytes_in_use() {
-  return number_at(call("/v3/maintenance/status", {}), "/dbSizeInUse");
+void client::compact(revision before, bool wait) {
+  call("/v3/kv/compaction", {{"revision", std::to_string(before)}, {"physical", wait}},
+       {.patience = wait ? 30 : 1, .harmless = "has been compacted"});
+}
+
+database_status client::status() {
+  const value answer = call("/v3/maintenance/status", {}, {});
+  return {number_at(answer, "/header/revision"),
+          static_cast<std::uint64_t>(number_at(answer, "/dbSize")),
+          static_cast<std::uint64_t>(number_at(answer, "/dbSizeInUse")),
+          holds(boost::json::serialize(list_at(answer, "/errors")), {"NOSPACE"})};
+}
+
+void client::defragment() {
+  std::string causes;
+  std::size_t failed = 0;
+  for (std::size_t i = 0; i < endpoints_.size(); ++i, current_ = (current_ + 1) % endpoints_.size())
+    if (const auto answer = ask("/v3/maintenance/defragment", "{}", {.patience = 60});
+        const auto* cause = std::get_if<std::string>(&answer)) {
+      causes = *cause;
+      ++failed;
+    }
+  if (failed == endpoints_.size())
+    throw unavailable{causes};
+}
+
+void client::disarm_space_alarms() {
+  const value raised = call("/v3/maintenance/alarm", {{"action", "GET"}}, {});
+  for (const auto& alarm : list_at(raised, "/alarms"))
+    if (text_at(alarm, "/alarm") == "NOSPACE")
+      call("/v3/maintenance/alarm",
+           {{"action", "DEACTIVATE"},
+            {"memberID", text_at(alarm, "/memberID")},
+            {"alarm", "NOSPACE"}},
+           {});
 }
 
 std::uint64_t client::quota() {
   constexpr std::string_view metric = "\netcd_server_quota_backend_bytes ";
   constexpr std::uint64_t by_default = std::uint64_t{2} << 30U;
-  const auto page = send_(endpoints_[current_] + "/metrics", "", timeout_);
+  const auto page = send_({.url = endpoints_[current_] + "/metrics", .timeout = timeout_});
   if (page.status == 0)
     throw unavailable{page.body};
   const auto found = page.body.find(metric);
@@ -126,27 +199,60 @@ std::uint64_t client::quota() {
   return bytes >= 1 ? static_cast<std::uint64_t>(bytes) : by_default;
 }
 
-object client::call(std::string_view path, const object& request, int patience,
-                    std::string_view harmless) {
-  constexpr std::size_t quoted = 200;
-  const auto body = boost::json::serialize(request);
+object client::call(std::string_view path, const object& fields, const call_options& options) {
+  const auto body = boost::json::serialize(fields);
   std::string causes;
   for (std::size_t tries = 0; tries < endpoints_.size();
        ++tries, current_ = (current_ + 1) % endpoints_.size()) {
-    const auto& endpoint = endpoints_[current_];
-    const auto answer = send_(endpoint + std::string{path}, body, timeout_ * patience);
-    boost::json::error_code not_json;
-    auto document = boost::json::parse(answer.body, not_json);
-    if (answer.status == 200 && !(value_at(document, "/header").is_null() &&
-                                  value_at(document, "/result/header").is_null()))
-      return std::move(document.get_object());
-    const auto message = text_at(document, "/message") + text_at(document, "/error/message");
-    if (!harmless.empty() && message.find(harmless) != std::string::npos)
-      return {};
-    causes += fmt::format("{}{}: {}", causes.empty() ? "" : "; ", endpoint,
-                          (message.empty() ? answer.body : message).substr(0, quoted));
+    auto answer = ask(path, body, options);
+    if (const auto* cause = std::get_if<std::string>(&answer);
+        cause != nullptr && login_ && asks_for_token(*cause)) {
+      auto refusal = log_in();
+      answer = refusal ? std::move(*refusal) : ask(path, body, options);
+    }
+    if (auto* document = std::get_if<object>(&answer))
+      return std::move(*document);
+    const auto& message = std::get<std::string>(answer);
+    if (holds(message, {"request is too large", "larger than max", "Too Large"}))
+      throw too_large{message};
+    if (holds(message, {"database space exceeded"}))
+      throw no_space{message};
+    causes += fmt::format("{}{}: {}", causes.empty() ? "" : "; ", endpoints_[current_],
+                          explained(message));
   }
   throw unavailable{causes};
+}
+
+std::variant<object, std::string> client::ask(std::string_view path, std::string_view body,
+                                              const call_options& options) {
+  constexpr std::size_t quoted = 200;
+  const auto answer = send_({endpoints_[current_] + std::string{path}, body, token_,
+                             timeout_ * options.patience, options.max_bytes});
+  boost::json::error_code not_json;
+  auto document = boost::json::parse(answer.body, not_json);
+  // Some answers of the maintenance service are empty.
+  if (answer.status == 200 && document.is_object() &&
+      (!value_at(document, "/header").is_null() ||
+       !value_at(document, "/result/header").is_null() || path.starts_with("/v3/maintenance/")))
+    return std::move(document.get_object());
+  const auto message = text_at(document, "/message") + text_at(document, "/error/message");
+  if (!options.harmless.empty() && holds(message, {options.harmless}))
+    return object{};
+  return (message.empty() ? answer.body : message).substr(0, quoted);
+}
+
+std::optional<std::string> client::log_in() {
+  token_.clear();
+  auto answer =
+      ask("/v3/auth/authenticate",
+          boost::json::serialize(object{{"name", login_->user}, {"password", login_->password}}),
+          {.patience = 2, .harmless = "authentication is not enabled"});
+  if (auto* cause = std::get_if<std::string>(&answer))
+    return "cannot log in as cluster.user: " + *cause;
+  token_ = text_at(std::get<object>(answer), "/token");
+  if (token_.find_first_of("\r\n") != std::string::npos)
+    token_.clear();
+  return std::nullopt;
 }
 
 } // namespace curfew::store::etcd

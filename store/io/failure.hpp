@@ -10,6 +10,12 @@ public:
   using std::runtime_error::runtime_error;
 };
 
+/// What is stored is not what was written. The message says where.
+class damage : public failure {
+public:
+  using failure::failure;
+};
+
 /// The disk has no room for a change, and the store is as it was before.
 class out_of_space : public failure {
 public:

@@ -151,4 +151,25 @@ void make_directory(const std::filesystem::path& path) {
   make_directory(normal.has_filename() ? normal : normal.parent_path(), S_IRWXU);
 }
 
+void read_in_pieces(const std::filesystem::path& path,
+                    const std::function<void(std::string_view)>& take) {
+  std::error_code cause;
+  const auto source = file::try_open(path, O_RDONLY, cause);
+  for (std::string piece(std::size_t{1} << 20U, '\0'); !cause;) {
+    const auto got = ::read(source->descriptor(), piece.data(), piece.size());
+    if (got == 0)
+      return;
+    if (got > 0)
+      take({piece.data(), static_cast<std::size_t>(got)});
+    else if (errno != EINTR)
+      cause = last_error();
+  }
+  throw failure{fmt::format("cannot read {}: {}", path.string(), cause.message())};
+}
+
+std::uint64_t free_bytes(const std::filesystem::path& path) {
+  std::error_code unknown;
+  return space(path, unknown).available;
+}
+
 } // namespace curfew::store

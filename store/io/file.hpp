@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <filesystem>
+#include <functional>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -54,5 +55,15 @@ private:
 
 /// Creates the directory and its parents if need be, durably. The directory itself is private.
 void make_directory(const std::filesystem::path& path);
+
+/// Hands over all of a file, which may be a pipe.
+void read_in_pieces(const std::filesystem::path& path,
+                    const std::function<void(std::string_view)>& take);
+
+/// With less than this free, a node takes no writes: the text index could not go on.
+constexpr std::uint64_t min_free_bytes = std::uint64_t{16} << 20U;
+
+/// The bytes that are free on a path's disk, or the most there can be if that is unknown.
+std::uint64_t free_bytes(const std::filesystem::path& path);
 
 } // namespace curfew::store

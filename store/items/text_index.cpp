@@ -10,7 +10,7 @@ namespace curfew::store {
 namespace {
 
 constexpr Xapian::valueno fingerprint_slot = 0;
-constexpr auto version_key = "analyzer";
+constexpr auto index_version_key = "analyzer";
 
 /// A word in the title counts as this many in the text.
 constexpr unsigned title_weight = 2;
@@ -120,7 +120,7 @@ std::vector<indexed_text> text_index::load() {
       documents.push_back({keys::last_number(*value), value.get_docid(),
                            database.get_doclength(value.get_docid())});
     handle_->vacant = gaps_among(documents, database.get_lastdocid());
-    if (database.get_metadata(version_key) == analyzer::version &&
+    if (database.get_metadata(index_version_key) == analyzer::version &&
         documents.size() == database.get_doccount())
       return documents;
   } catch (const Xapian::Error&) {
@@ -132,10 +132,7 @@ std::vector<indexed_text> text_index::load() {
 }
 
 bool text_index::has_room() const {
-  constexpr std::uintmax_t enough = std::uintmax_t{16} << 20U;
-  // A directory that is not there yet has an unknown, and so the largest, amount of space.
-  std::error_code unknown;
-  return space(directory_, unknown).available >= enough;
+  return free_bytes(directory_) >= min_free_bytes;
 }
 
 std::vector<indexed_text> text_index::commit(const std::vector<v1::item>& additions,
@@ -144,7 +141,7 @@ std::vector<indexed_text> text_index::commit(const std::vector<v1::item>& additi
     if (!handle_) {
       make_directory(directory_);
       handle_ = std::make_unique<handle>(directory_, Xapian::DB_CREATE_OR_OVERWRITE);
-      handle_->database.set_metadata(version_key, std::string{analyzer::version});
+      handle_->database.set_metadata(index_version_key, std::string{analyzer::version});
     }
     auto& [database, words, vacant] = *handle_;
     for (const auto document : removals)

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "messages/ids.hpp"
+#include "messages/lineage.hpp"
 
 #include <functional>
 #include <string_view>
@@ -32,6 +33,22 @@ public:
 
   /// Tries again to make room, if that is up to the log.
   virtual void look_for_room() {}
+
+  /// Whether it could take so many more bytes. Safe for any thread.
+  [[nodiscard]] virtual bool has_room_for(std::uint64_t) const { return true; }
+
+  /// Of the last batch.
+  [[nodiscard]] virtual std::optional<curfew::lineage> lineage() const { return std::nullopt; }
+
+  /// A log that is slow to take many bytes says here how many it takes in good time.
+  [[nodiscard]] virtual std::optional<std::size_t> portion() const { return std::nullopt; }
+
+  /// Such a log can be given the start of a later batch ahead of it, between other batches. Each
+  /// call takes up to a portion more of the same `start`. Returns why it could not.
+  [[nodiscard]] virtual std::optional<std::string> stage(std::string_view) { return std::nullopt; }
+  [[nodiscard]] virtual std::size_t staged() const { return 0; }
+  /// The next batch that is appended is the one that starts with what was staged.
+  virtual void use_staged() {}
 };
 
 } // namespace curfew::store

@@ -116,9 +116,8 @@ bool holds_frame_after(log_index index, std::string_view bytes, std::uint64_t sa
 
 void report_damage(const std::filesystem::path& source, std::uint64_t offset,
                    std::string_view finding) {
-  throw failure{
-      fmt::format("{} is damaged at offset {}: {}; restore the data directory from a copy",
-                  source.string(), offset, finding)};
+  throw damage{fmt::format("{} is damaged at offset {}: {}; restore the data directory from a copy",
+                           source.string(), offset, finding)};
 }
 
 } // namespace curfew::store

@@ -11,7 +11,7 @@
 
 namespace curfew::store {
 
-constexpr std::uint32_t log_version = 1;
+constexpr std::uint32_t log_version = 2;
 constexpr std::size_t segment_header_size = 36;
 constexpr std::size_t frame_header_size = 28;
 

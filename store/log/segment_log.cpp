@@ -38,24 +38,18 @@ scan read_frames(std::string_view bytes, const std::filesystem::path& path,
   return result;
 }
 
-/// Makes the last segment fit for appending. Only the batch that was being written can be torn,
-/// since each is synced before the next begins: a later one proves that the bad one was durable.
-std::optional<std::string> repair_tail(file& segment, std::string_view bytes, const scan& sound) {
+/// How many bytes of a torn batch the last segment ends with. Only the batch that was being written
+/// can be torn, since each is synced before the next begins: a later one proves that the bad one
+/// was durable.
+std::size_t torn_bytes(const std::filesystem::path& path, std::string_view bytes,
+                       const scan& sound) {
   if (sound.sealed)
-    report_damage(segment.path(), sound.end, "the segment that follows it is missing");
+    report_damage(path, sound.end, "the segment that follows it is missing");
   const auto rest = bytes.substr(sound.end);
   if (holds_frame_after(sound.next, rest, sound.salt))
-    report_damage(segment.path(), sound.end,
+    report_damage(path, sound.end,
                   fmt::format("batch {} fails its checksum, and later ones follow", sound.next));
-  const auto torn = rest.find_last_not_of('\0') + 1;
-  segment.write(sound.end, std::string(torn, '\0'));
-  // The last batch may be only in the page cache, even marked clean if its sync failed.
-  segment.write(sound.last_frame, bytes.substr(sound.last_frame, sound.end - sound.last_frame));
-  segment.sync_data();
-  if (torn == 0)
-    return std::nullopt;
-  return fmt::format("dropped a torn batch of {} bytes at offset {} of {}", torn, sound.end,
-                     segment.path().string());
+  return rest.find_last_not_of('\0') + 1;
 }
 
 bool may_pass(std::error_code cause) {
@@ -81,39 +75,73 @@ segment_log::segment_log(std::filesystem::path directory, std::uint64_t segment_
   std::ranges::sort(segments_);
 }
 
-std::optional<std::string> segment_log::recover(log_index checkpointed, const reader& read) {
-  if (segments_.empty() ? checkpointed > 0 : segments_.front() > checkpointed + 1)
-    throw failure{fmt::format("{} lacks the segment with batch {}, which follows the checkpoint; "
-                              "restore the data directory from a copy",
-                              directory_.string(), checkpointed + 1)};
-  const auto read_new = [&](log_index index, std::string_view batch) {
-    if (index > checkpointed)
-      read(index, batch);
-  };
-  std::optional<std::string> repairs;
-  log_index next = 0;
+struct segment_log::last_segment {
+  std::string bytes;
+  scan sound;
+  std::size_t torn = 0;
+  std::optional<std::string> finding;
+};
+
+segment_log::last_segment segment_log::read_all(std::optional<log_index> checkpointed,
+                                                const reader& read) const {
+  if (checkpointed &&
+      (segments_.empty() ? *checkpointed > 0 : segments_.front() > *checkpointed + 1))
+    throw damage{fmt::format("{} lacks the segment with batch {}, which follows the checkpoint; "
+                             "restore the data directory from a copy",
+                             directory_.string(), *checkpointed + 1)};
+  last_segment last;
   for (std::size_t i = 0; i < segments_.size(); ++i) {
-    file segment{path_of(segments_[i]), O_RDWR};
-    const auto bytes = segment.read(segment.size());
-    const auto sound = read_frames(bytes, segment.path(), read_new);
-    next = sound.next;
-    if (i + 1 == segments_.size()) {
-      repairs = repair_tail(segment, bytes, sound);
-      // A crash never shortens a segment, so this is more than a torn write.
-      if (bytes.size() < segment_size_)
-        repairs = fmt::format("{} has been cut short; any batch after offset {} is lost",
-                              segment.path().string(), sound.end);
-      tail_ = {std::move(segment), sound.salt, sound.end, bytes.size()};
-    } else if (next != segments_[i + 1] && segments_[i + 1] != checkpointed + 1) {
-      report_damage(segment.path(), sound.end, fmt::format("batch {} is unreadable", next));
+    const file segment{path_of(segments_[i]), O_RDONLY};
+    const auto& path = segment.path();
+    last.bytes = segment.read(segment.size());
+    const auto& sound = last.sound = read_frames(last.bytes, path, read);
+    if (i + 1 < segments_.size()) {
+      if (sound.next != segments_[i + 1] && segments_[i + 1] - 1 != checkpointed)
+        report_damage(path, sound.end, fmt::format("batch {} is unreadable", sound.next));
+      continue;
     }
+    last.torn = torn_bytes(path, last.bytes, sound);
+    // A crash never shortens a segment, so this is more than a torn write.
+    if (last.bytes.size() < segment_size_)
+      last.finding = fmt::format("{} has been cut short; any batch after offset {} is lost",
+                                 path.string(), sound.end);
+    else if (last.torn > 0)
+      last.finding = fmt::format("dropped a torn batch of {} bytes at offset {} of {}", last.torn,
+                                 sound.end, path.string());
+  }
+  return last;
+}
+
+std::optional<std::string> segment_log::inspect(std::optional<log_index> checkpointed,
+                                                const reader& read) const {
+  const auto last = read_all(checkpointed, read);
+  if (last.finding && last.bytes.size() < segment_size_)
+    throw damage{*last.finding};
+  if (last.finding)
+    return "the last batch of the log is torn, as after a crash; a start drops it";
+  return std::nullopt;
+}
+
+std::optional<std::string> segment_log::recover(log_index checkpointed, const reader& read) {
+  auto [bytes, sound, torn, repairs] =
+      read_all(checkpointed, [&](log_index index, std::string_view batch) {
+        if (index > checkpointed)
+          read(index, batch);
+      });
+  if (!segments_.empty()) {
+    file segment{path_of(segments_.back()), O_RDWR};
+    segment.write(sound.end, std::string(torn, '\0'));
+    // The last batch may be only in the page cache, even marked clean if its sync failed.
+    segment.write(sound.last_frame, bytes.substr(sound.last_frame, sound.end - sound.last_frame));
+    segment.sync_data();
+    tail_ = {std::move(segment), sound.salt, sound.end, bytes.size()};
   }
   // A new log, or one whose lost tail the checkpoint covers.
-  if (next <= checkpointed)
+  if (sound.next <= checkpointed)
     start_segment_or_fail(checkpointed + 1);
   sync_directory();
   release(checkpointed);
-  return repairs;
+  return std::move(repairs);
 }
 
 std::optional<std::string> segment_log::append(log_index index, std::string_view batch) {

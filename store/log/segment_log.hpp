@@ -27,6 +27,14 @@ public:
   [[nodiscard]] bool is_full() const override { return full_; }
   void look_for_room() override;
 
+  [[nodiscard]] bool has_room_for(std::uint64_t bytes) const override {
+    return free_bytes(directory_) >= bytes + segment_size_;
+  }
+
+  /// Checks what `recover` does and hands over every batch, but changes nothing. Returns a remark.
+  std::optional<std::string> inspect(std::optional<log_index> checkpointed,
+                                     const reader& read) const;
+
   /// In place of `recover`, for a checkpoint that comes without a log.
   void start_after(log_index checkpointed) { start_segment_or_fail(checkpointed + 1); }
 
@@ -38,6 +46,10 @@ private:
     std::uint64_t capacity = 0;
   };
 
+  struct last_segment;
+
+  [[nodiscard]] last_segment read_all(std::optional<log_index> checkpointed,
+                                      const reader& read) const;
   [[nodiscard]] std::filesystem::path path_of(log_index first) const;
   std::error_code prepare_spare(std::uint64_t capacity);
   void sync_directory();

@@ -30,7 +30,7 @@ template <class T>
 T decode(std::string_view bytes, std::string_view what) {
   if (auto value = tagged::decode<T>(bytes))
     return std::move(*value);
-  throw failure{fmt::format("the store is damaged: cannot decode {}", what)};
+  throw damage{fmt::format("the store is damaged: cannot decode {}", what)};
 }
 
 } // namespace

@@ -337,6 +337,19 @@ struct layout<store_identified> {
 };
 
 template <>
+struct layout<counters_raised> {
+  static void each(auto& x, auto&& field) { field(1, x.floor); }
+};
+
+template <>
+struct layout<lineage> {
+  static void each(auto& x, auto&& field) {
+    field(1, x.hash);
+    field(2, x.term_id);
+  }
+};
+
+template <>
 struct layout<record> {
   static void each(auto& x, auto&& field) {
     field(1, x.session);
@@ -360,6 +373,7 @@ struct layout<record> {
     field(19, alternative<sandbox_started>(x.change));
     field(20, alternative<orphan_found>(x.change));
     field(21, alternative<store_identified>(x.change));
+    field(22, alternative<counters_raised>(x.change));
   }
 };
 
@@ -398,6 +412,8 @@ struct layout<store::progress> {
     field(6, x.last_token);
     field(7, x.dimension);
     field(8, x.identity);
+    field(9, x.floor);
+    field(10, x.lineage);
   }
 };
 

@@ -2,6 +2,7 @@
 
 #pragma once
 
+#include "messages/lineage.hpp"
 #include "messages/session_state.hpp"
 #include "store/state/timeline.hpp"
 
@@ -18,6 +19,21 @@ struct progress {
   /// Of every embedding, once there has been one.
   std::optional<std::uint64_t> dimension;
   std::optional<store_id> identity;
+  /// The counters were last raised to this. Events up to it no longer show.
+  std::optional<std::uint64_t> floor;
+  std::optional<curfew::lineage> lineage;
+
+  /// A number that no token or event of this store can have reached, even if it has lived on
+  /// elsewhere: no store counts faster than once a microsecond. It stays below 2^53 until 2255.
+  [[nodiscard]] std::uint64_t safe_floor(wall_time now) const {
+    const auto clock = std::max(now, time.latest.wall).time_since_epoch().count();
+    return std::max({last_token + 1, last_event + 1, static_cast<std::uint64_t>(clock)});
+  }
+
+  void raise_counters(std::uint64_t to) {
+    last_token = std::max(last_token, to);
+    floor = last_event = std::max(last_event, to);
+  }
 };
 
 struct stored_signal {

@@ -90,6 +90,38 @@ TEST_CASE_FIXTURE(rig, "a service without sessions writes nothing") {
   CHECK(metric("curfew_wal_batch_records_count") == syncs);
 }
 
+TEST_CASE_FIXTURE(rig, "once the last lease has expired, nothing is written but its clearing") {
+  ask(v1::release_lease{"long", ask(v1::acquire_lease{"long", "a", 24h}).lease_id});
+  ask(v1::acquire_lease{"short", "a", 2s});
+  stage.crawl(3s);
+  const auto syncs = metric("curfew_wal_batch_records_count");
+  stage.crawl(50min);
+  CHECK(metric("curfew_wal_batch_records_count") == syncs);
+  stage.crawl(15min);
+  CHECK(metric(R"(curfew_leases_cleared_total{by="maintenance"})") == 1);
+  CHECK(metric("curfew_wal_batch_records_count") == syncs + 1);
+}
+
+TEST_CASE_FIXTURE(rig, "a lease that expired while nothing was written stays expired in a crash") {
+  ask(v1::acquire_lease{"k", "a", 2300ms});
+  stage.crawl(1min);
+  stage.crash(0s);
+  CHECK_FALSE(ask(v1::get_lease{"k"}).held);
+}
+
+TEST_CASE("a session without a timer on service time writes nothing until it has one") {
+  rig service{R"(policies.default.idle_timeout = "off")"};
+  const auto id = service.create();
+  const auto syncs = service.metric("curfew_wal_batch_records_count");
+  service.stage.crawl(5min);
+  CHECK(service.metric("curfew_wal_batch_records_count") == syncs);
+  service.ask(v1::start_operation{.session_id = id, .timeout_ms = 10s});
+  service.stage.crawl(9900ms);
+  CHECK(service.ask(v1::get_session{id}).operations.size() == 1);
+  service.stage.crawl(100ms);
+  CHECK(service.ask(v1::get_session{id}).operations.empty());
+}
+
 TEST_CASE_FIXTURE(rig, "every session of a mass expiry ends once and on time") {
   constexpr int count = 5000;
   for (int i = 0; i < count; ++i)

@@ -2,12 +2,15 @@
 //   stall       a sync of the log waits, and creates "stalled"
 //   stall_index a read or a sync of the text index waits
 //   fail_sync   a sync of the log fails, once
+//   kill_at     the process is killed at the sync of LMDB that has the number in the file
 //   clock       the wall clock is off by the number of seconds in the file
 
 #include <dlfcn.h>
 #include <unistd.h>
 
+#include <atomic>
 #include <cerrno>
+#include <csignal>
 #include <ctime>
 #include <filesystem>
 #include <fstream>
@@ -51,6 +54,10 @@ extern "C" int fdatasync(int descriptor) {
       return -1;
     }
   }
+  static std::atomic<int> syncs = 0;
+  if (int fatal = 0; has_extension(descriptor, ".mdb") &&
+                     std::ifstream{fault("kill_at")} >> fatal && ++syncs == fatal)
+    static_cast<void>(std::raise(SIGKILL));
   wait_if_index(descriptor);
   return real<int(int)>("fdatasync")(descriptor);
 }

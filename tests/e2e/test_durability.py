@@ -1,6 +1,7 @@
 import http.client
 import itertools
 import os
+import shutil
 import signal
 import socket
 from concurrent.futures import ThreadPoolExecutor
@@ -82,7 +83,7 @@ def test_a_torn_tail_is_dropped_with_a_warning(daemon):
 
 @pytest.mark.parametrize("offset, message", [
     (80, "is damaged at offset 36"),
-    (8, "has log format version 65"),
+    (8, "has log format version 66"),
 ])
 def test_a_damaged_or_newer_log_stops_start_up_and_is_left_alone(daemon, offset, message):
     daemon.call("POST", daemon.create() + "/signals", VIEW)
@@ -141,14 +142,10 @@ def test_a_stalled_log_gives_backpressure_in_flat_memory_and_recovers(start_faul
 
 
 def test_a_full_disk_refuses_writes_serves_the_rest_and_recovers(daemon):
-    daemon.kill()
-    daemon.launcher = ["unshare", "--map-root-user", "--mount", "sh", "-c",
-                       'mount -t tmpfs -o size=96m none "$0" && exec "$@"', daemon.data]
-    daemon.start()
+    ballast = daemon.restart_on_small_disk(96) / "ballast"
     path, leaver = daemon.create(), daemon.create()
     daemon.put({"id": "a", "text": "kite"})
     eventually(lambda: daemon.search(text="kite"))
-    ballast = Path(f"/proc/{daemon.process.pid}/root{daemon.data}/ballast")
     with pytest.raises(OSError, match="No space"):
         ballast.write_bytes(bytes(96 << 20))
 
@@ -173,6 +170,23 @@ def test_a_full_disk_refuses_writes_serves_the_rest_and_recovers(daemon):
     eventually(lambda: len(daemon.search(text="kite")) == 2)
     eventually(lambda: daemon.call("POST", path + "/signals", VIEW).status == 200)
     assert len(items_of(daemon, path)) == written + 1
+
+
+@pytest.mark.parametrize("kind", ["items", "shared signals", "a session's signals"])
+def test_a_write_too_large_for_the_disk_is_refused_alone(daemon, kind):
+    disk = daemon.restart_on_small_disk(96)
+    path = daemon.create()
+    (disk / "ballast").write_bytes(bytes(shutil.disk_usage(disk).free - (6 << 20)))
+    route, body = {
+        "items": ("/v1/items", [{"id": str(i), "text": "x" * 10**6} for i in range(12)]),
+        "shared signals": ("/v1/signals", [{**VIEW, "item": "x" * 2000}] * 6000),
+        "a session's signals": (path + "/signals",
+                                [{**VIEW, "item": "x" * 2000, "annotation": "x" * 8000}] * 1000),
+    }[kind]
+    assert daemon.call("POST", route, body)["code"] == "storage_full"
+    assert daemon.call("POST", path + "/signals", VIEW)["signals_written"] == 1
+    (disk / "ballast").unlink()
+    assert daemon.call("POST", route, body).status == 200
 
 
 @pytest.mark.parametrize("step", [-86400, 86400])

@@ -14,8 +14,10 @@ def promtool(*arguments, **options):
     assert result.returncode == 0, result.stdout + result.stderr
 
 
-def test_the_metrics_are_well_formed_and_hold_all_that_the_alerts_name(start):
-    daemon = start('resources.dir = { remove = ["false"], id_pattern = ".+" }')
+def test_the_metrics_are_well_formed_and_hold_all_that_the_alerts_name(make_cluster):
+    cluster = make_cluster(1, '[resources.dir]\nremove = ["false"]\nid_pattern = ".+"')
+    daemon = cluster.leader()
+    eventually(lambda: 'curfew_standbys{state="ready"}' in daemon.metrics())
     daemon.call("DELETE", daemon.create(resources=[{"kind": "dir", "id": "d"}]))
     daemon.put({"id": "a"})
     eventually(lambda: any("attempts_total" in name for name in daemon.metrics()))
@@ -43,6 +45,10 @@ def test_each_alert_fires_for_its_trouble_and_not_otherwise(tmp_path):
         "CurfewCleanupsFailing": {
             'curfew_cleanup_attempts_total{kind="dir",outcome="failed"}': "0+1x90"},
         "CurfewUnknownContainers": {"curfew_unknown_containers": "1+0x90"},
+        "CurfewStoreDamaged": {"curfew_store_damaged": "1+0x90"},
+        "CurfewNoStandby": {'curfew_standbys{job="curfew",state="ready"}': "0+0x90"},
+        "CurfewStandbyLagging": {"curfew_standby_lag_seconds": "40+0x90"},
+        "CurfewNodeCannotLead": {"curfew_can_lead": "0+0x90"},
         "CurfewQueriesDegraded": {"curfew_degradation_level": "2+0x90"},
     }
     assert set(re.findall(r"alert: (\w+)", ALERTS.read_text())) == set(troubles) - {""}

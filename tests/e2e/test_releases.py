@@ -3,6 +3,7 @@
 The archives in releases/ hold a release's own files, as releases/make.py froze them.
 """
 
+import itertools
 import json
 import os
 import re
@@ -50,6 +51,26 @@ def check_answers(daemon, stored, with_events=True):
 def test_its_data_directory_opens_whole(release, start, tmp_path):
     shutil.copytree(release / "single/curfew-data", tmp_path / "curfew-data")
     check_answers(start((release / "settings.toml").read_text()), release / "single")
+
+
+def test_its_data_directory_migrates_whenever_the_daemon_is_killed(release, start_faulty, faults,
+                                                                   tmp_path):
+    shutil.copytree(release / "single/curfew-data", tmp_path / "curfew-data")
+    assert "no checksums" in curfew("verify", cwd=tmp_path).stdout
+    for sync in itertools.count(1):
+        (faults / "kill_at").write_text(str(sync))
+        try:
+            daemon = start_faulty((release / "settings.toml").read_text())
+            break
+        except RuntimeError as error:
+            assert not str(error)
+            curfew("verify", cwd=tmp_path).check_returncode()
+    (faults / "kill_at").unlink()
+    assert sync > 5
+    check_answers(daemon, release / "single")
+    daemon.stop()
+    verified = curfew("verify", cwd=tmp_path)
+    assert verified.returncode == 0 and "note" not in verified.stdout
 
 
 def test_its_backup_restores_whole(release, start, tmp_path):

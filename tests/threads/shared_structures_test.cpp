@@ -65,7 +65,7 @@ TEST_CASE("gathered commits wait for a flush, and none is left behind or overtak
   for (log_index number = 0; number < tickets.size(); ++number)
     REQUIRE(get<decision_cleared>(arrived[tickets[number] - 1].records[0].change).version ==
             number);
-  std::ranges::for_each(arrived, [&](const commit&) { log.confirm(); });
+  std::ranges::for_each(arrived, [&](const commit& one) { log.confirm(one.number); });
   CHECK(log.is_durable(arrived.size()));
   CHECK_FALSE(log.is_durable(arrived.size() + 1));
 }

@@ -100,8 +100,8 @@ TEST_CASE_FIXTURE(indexed, "purging sessions and events leaves nothing of them i
   const lmdb::transaction transaction{environment, lmdb::access::read};
   for (const auto* table :
        {"live", "ended", "listings", "nonces", "signals", "events", "expiry", "buckets"})
-    transaction.scan(transaction.find_table(table).value(), {}, {}, [&](auto, auto) {
-      FAIL_CHECK("something is left in " << std::string{table});
-      return false;
-    });
+    for (const auto& half : {std::string{table}, std::string{table} + ".checksums"}) {
+      const lmdb::cursor rows{transaction, transaction.find_table(half.c_str()).value(), {}};
+      CHECK_MESSAGE(!rows.current(), "something is left in " << half);
+    }
 }

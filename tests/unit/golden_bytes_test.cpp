@@ -2,6 +2,7 @@
 // add fields and cases, and never edit an expected value.
 
 #include "messages/v1/wire.hpp"
+#include "store/checkpoint/transaction.hpp"
 #include "store/etcd/keyspace.hpp"
 #include "store/log/segment_format.hpp"
 #include "store/state/encoding.hpp"
@@ -197,6 +198,7 @@ TEST_CASE("log records keep their bytes") {
       {"items_written", items_written{{{.id = "i", .created_at = instant(1)}}}},
       {"operation_dropped", operation_dropped{{{1}}}},
       {"sandbox_started", sandbox_started{at(1)}},
+      {"counters_raised", counters_raised{5}},
       {"orphan_found", orphan_found{{.engine = "e"}}},
       {"store_identified", store_identified{{{1}}}},
       {"item_deleted", item_deleted{"i"}},
@@ -219,7 +221,10 @@ TEST_CASE("log records keep their bytes") {
     const auto bytes = pinned("log::" + name, store::encode(batch{0, at(7), {{{{9}}, change}}}));
     CHECK(store::encode(store::decode_batch(0, bytes)) == bytes);
   }
-  pinned("log::segment_header", store::encode(store::segment_header{1, 2}));
+  pinned("log::segment_header::2", store::encode(store::segment_header{1, 2}));
+  const auto version_1 =
+      from_hex("4355524645574c4701000000010000000000000002000000000000004b3fe12025fb5c50");
+  CHECK(store::decode_segment_header(version_1, "").salt == 2);
   pinned("log::frame", store::encode(store::frame{1, "batch"}, 2));
   pinned("log::nonce", std::to_string(store::hash_nonce("nonce")));
 }
@@ -228,6 +233,12 @@ TEST_CASE("what a cluster keeps in etcd keeps its bytes") {
   pinned("etcd::cluster_identity", encode(store::etcd::cluster_identity{1, "i", "s", {{2}}, 3}));
   pinned("etcd::node", encode(store::etcd::node_info{"n", "u", "c", 1}));
   pinned("etcd::entry", encode(store::etcd::log_entry{1, 2, "r"}));
+  pinned("etcd::node::2", encode(store::etcd::node_info{"n", "u", "c", 1, "l", "f", true}));
+  pinned("etcd::entry::2", encode(store::etcd::log_entry{1, 2, "r", 3, "u", 4}));
+  pinned("etcd::holder", encode(store::etcd::term_holder{1, 2us, "l"}));
+  pinned("etcd::hash", std::to_string(store::etcd::chained_hash(lineage{1, 2}, "batch")));
+  v1::status standing{.standby = {{"u", 1, 2ms}}};
+  pinned("v1::status::standby", v1::to_wire(&standing));
   v1::problem redirect{.leader = "l", .leader_caf = "c"};
   pinned("v1::problem::leader", v1::to_wire(&redirect));
 }
@@ -251,6 +262,9 @@ TEST_CASE("checkpoint values keep their bytes") {
   pinned("checkpoint::progress",
          store::encode(
              store::progress{1, 2, {{{at(3).service, 5us}}, at(6)}, 8, 9, 10, 11, store_id{{12}}}));
+  pinned("checkpoint::progress::2",
+         store::encode(store::progress{.floor = 1, .lineage = {{2, 3}}}));
+  pinned("checkpoint::checksum", store::checksum_of({"table"}, {"key", "value"}));
   pinned("checkpoint::aggregates",
          store::encode(store::item_aggregates{
              "i", {{{"t", 1, 2.5, at(3).wall, 4us, true}, {{at(5).wall, 6}}}}}));

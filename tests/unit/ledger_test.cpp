@@ -117,8 +117,7 @@ TEST_CASE_FIXTURE(books, "a checkpoint moves an ended session out of the live on
   log(1, session_ended{{.note = "bye"}});
   save();
   std::vector<std::uint64_t> live;
-  base->read().each_live_session(
-      [&](const auto& session) { live.push_back(session.terms.ordinal); });
+  base->each_live_session([&](const auto& session) { live.push_back(session.terms.ordinal); });
   CHECK(live == std::vector<std::uint64_t>{2});
   CHECK(base->read().session(id_of(1)).value().end.value().note == "bye");
   CHECK(ledger{base}.progress().applied == 3);

@@ -153,5 +153,5 @@ TEST_CASE_FIXTURE(log_directory, "a frame inside a caller's text does not pass f
 TEST_CASE_FIXTURE(log_directory, "a newer log is refused") {
   open();
   flip(1, 8);
-  CHECK_THROWS_WITH(open(), Contains("log format version 65"));
+  CHECK_THROWS_WITH(open(), Contains("log format version 66"));
 }

@@ -26,10 +26,6 @@ public:
     set(CURLOPT_TIMEOUT_MS, std::max<long>(request.timeout / v1::milliseconds{1}, 1));
     if (request.connect_timeout)
       set(CURLOPT_CONNECTTIMEOUT, static_cast<long>(request.connect_timeout->count()));
-    if (request.longest_silence) {
-      set(CURLOPT_LOW_SPEED_LIMIT, 1L);
-      set(CURLOPT_LOW_SPEED_TIME, static_cast<long>(request.longest_silence->count()));
-    }
     set(CURLOPT_WRITEFUNCTION, take_body);
     set(CURLOPT_WRITEDATA, this);
     set(CURLOPT_ERRORBUFFER, cause_.data());
@@ -47,7 +43,13 @@ public:
         return {0, "the request was given up"};
       if (request_.go_on && !request_.go_on())
         return result();
-      curl_multi_poll(connections_, nullptr, 0, request_.go_on ? 25 : 1000, nullptr);
+      if (has_gone_silent())
+        return {0, "no byte has moved for too long", {}, sent_bytes() == 0};
+      curl_multi_poll(connections_, nullptr, 0,
+                      request_.go_on             ? 25
+                      : request_.longest_silence ? 100
+                                                 : 1000,
+                      nullptr);
     }
     if (thrown_)
       std::rethrow_exception(thrown_);
@@ -123,6 +125,18 @@ private:
     return count;
   }
 
+  /// curl's own limit on this is a rate over whole seconds.
+  bool has_gone_silent() {
+    curl_off_t down = 0;
+    curl_off_t up = 0;
+    curl_easy_getinfo(handle_.get(), CURLINFO_SIZE_DOWNLOAD_T, &down);
+    curl_easy_getinfo(handle_.get(), CURLINFO_SIZE_UPLOAD_T, &up);
+    const auto now = std::chrono::steady_clock::now();
+    if (const auto moved = down + up + sent_bytes(); std::exchange(moved_, moved) != moved)
+      moved_at_ = now;
+    return request_.longest_silence && now - moved_at_ > *request_.longest_silence;
+  }
+
   outgoing_result result() {
     outgoing_result whole{status(), std::move(body_)};
     for (curl_header* next = nullptr;
@@ -141,6 +155,8 @@ private:
   std::unique_ptr<CURL, void (*)(CURL*)> handle_{curl_easy_init(), curl_easy_cleanup};
   std::string body_;
   std::exception_ptr thrown_;
+  curl_off_t moved_ = -1;
+  std::chrono::steady_clock::time_point moved_at_;
 };
 
 CURLM* make_connection_pool() {

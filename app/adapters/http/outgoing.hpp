@@ -21,7 +21,8 @@ struct outgoing_request {
   std::string content_type = "application/json";
   duration timeout{};
   std::optional<std::chrono::seconds> connect_timeout;
-  std::optional<std::chrono::seconds> longest_silence;
+  /// For how long no byte may move either way.
+  time_limit longest_silence;
   /// The rest of a longer response is dropped.
   std::size_t max_response_bytes = 0;
   /// Whether to follow the environment's proxy settings.

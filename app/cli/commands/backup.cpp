@@ -1,6 +1,5 @@
 #include "app/cli/client/api.hpp"
 #include "app/cli/commands/commands.hpp"
-#include "app/config/config.hpp"
 #include "app/daemon/node/host.hpp"
 #include "app/formats/text/input_error.hpp"
 #include "store/restore.hpp"
@@ -57,9 +56,7 @@ int backup(const backup_options& options) {
 }
 
 int restore(const restore_options& options) {
-  const auto configured =
-      options.config ? load_config({read_config_source(*options.config)}) : config{};
-  const auto target = options.data_dir.value_or(configured.data_dir.string());
+  const auto target = options.resolve();
   store::restore(options.file, store::data_directory{target}, store_id{random_bits()},
                  host_time{}.wall());
   report(options.json, {{"data_dir", target}}, fmt::format("restored into {}", target));

@@ -80,14 +80,32 @@ struct backup_options : client_options {
 
 int backup(const backup_options& options);
 
-struct restore_options {
-  std::string file;
+/// Of every command that works on a data directory.
+struct directory_options {
   std::optional<std::string> config;
   std::optional<std::string> data_dir;
   bool json = false;
+
+  [[nodiscard]] std::string resolve() const;
+};
+
+struct restore_options : directory_options {
+  std::string file;
 };
 
 int restore(const restore_options& options);
+
+struct verify_options : directory_options {
+  std::optional<std::string> backup;
+};
+
+int verify(const verify_options& options);
+
+struct recover_options : directory_options {
+  bool drop_damaged = false;
+};
+
+int recover(const recover_options& options);
 
 struct run_options : client_options {
   std::optional<std::string> agent;

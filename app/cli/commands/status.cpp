@@ -20,6 +20,11 @@ int status(const client_options& options) {
   if (report.at("role") != "leader") {
     rows.push_back(
         {"leader", report.at("leader").is_null() ? "none is known" : plain(report.at("leader"))});
+    if (const auto* standby = report.if_contains("standby")) {
+      const auto& unfit = standby->at("unfit");
+      rows.push_back({"could lead", unfit.is_null() ? "yes" : "no: " + plain(unfit)});
+      rows.push_back({"lag", plain(standby->at("lag_batches")) + " batches"});
+    }
   } else {
     const auto count = [&](const char* state) {
       return report.at("sessions").at(state).to_number<std::uint64_t>();

@@ -1,19 +1,12 @@
 #pragma once
 
-#include "app/config/config.hpp"
-#include "messages/ids.hpp"
-
-#include <functional>
-#include <stop_token>
+#include "app/daemon/cluster/node_state.hpp"
 
 namespace curfew::cluster {
 
-constexpr std::string_view snapshot_path = "/v1/cluster/snapshot";
-
-/// Builds a checkpoint in `directory` from the peer at `url`, and returns its position in the log.
-/// Calls `meanwhile` many times a second. Throws `store::failure`.
-log_index fetch_snapshot(const std::string& url, const std::string& secret,
-                         const net::tls_files& tls, const std::filesystem::path& directory,
-                         const std::stop_token& stop, const std::function<void()>& meanwhile);
+/// Builds a checkpoint in the data directory's place for an incoming one, from the first peer that
+/// has a sound store which reaches `at_least`, is of the cluster's history, and can be continued
+/// from the log. False if none has. Throws `store::out_of_space` and `etcd::unavailable`.
+[[nodiscard]] bool fetch_from_peer(node_state& node, log_index at_least);
 
 } // namespace curfew::cluster

@@ -1,6 +1,7 @@
 #include "app/daemon/cluster/joining.hpp"
 
 #include "app/daemon/node/host.hpp"
+#include "store/etcd/election.hpp"
 #include "store/io/failure.hpp"
 #include "store/ledger.hpp"
 #include "store/log/segment_log.hpp"
@@ -11,40 +12,52 @@
 namespace curfew::cluster {
 namespace {
 
-store::etcd::cluster_identity found(store::etcd::registry& etcd, const store::progress& stored) {
+store::etcd::cluster_identity found(store::etcd::connection& etcd, const store::progress& stored) {
   const auto identity = stored.identity.value_or(store_id{random_bits()});
   const batch first{.at = stored.time.latest, .records = {{{}, store_identified{identity}}}};
-  return etcd.found({.id = store_id{random_bits()}.text(),
-                     .secret = store_id{random_bits()}.text(),
-                     .seed = identity,
-                     .seeded_at = stored.applied},
-                    store::encode(first));
+  return store::etcd::found(etcd,
+                            {.id = store_id{random_bits()}.text(),
+                             .secret = store_id{random_bits()}.text(),
+                             .seed = identity,
+                             .seeded_at = stored.applied},
+                            store::encode(first));
 }
 
 } // namespace
 
-std::shared_ptr<store::checkpoint> open_checkpoint(const store::data_directory& data,
-                                                   duration bucket) {
+std::shared_ptr<store::checkpoint>
+open_checkpoint(const store::data_directory& data, duration bucket,
+                const std::shared_ptr<store::damage_report>& damage) {
   remove_all(data.incoming_path());
   std::optional<store::segment_log> own_log;
   if (!data.cluster() && exists(data.log_path()))
     own_log.emplace(data.log_path());
-  auto result = std::make_shared<store::checkpoint>(data.checkpoint_path(), bucket);
-  if (own_log)
-    store::ledger{result}.recover(*own_log);
-  return result;
+  try {
+    auto result = std::make_shared<store::checkpoint>(data.checkpoint_path(), bucket, damage);
+    if (own_log)
+      store::ledger{result}.recover(*own_log);
+    static_cast<void>(result->read().progress());
+    return result;
+  } catch (const store::damage&) {
+    if (!data.cluster())
+      throw;
+    return nullptr;
+  }
 }
 
-store::etcd::cluster_identity join(store::etcd::registry& etcd, const store::data_directory& data,
-                                   const store::progress& stored) {
+store::etcd::cluster_identity join(store::etcd::connection& etcd, const store::data_directory& data,
+                                   const store::progress& stored,
+                                   const std::function<void()>& claim_name) {
   const auto refuse = [&](std::string_view cause) {
     return store::failure{fmt::format("data directory {} {}", data.path().string(), cause)};
   };
-  auto identity = etcd.look(stored.applied).identity;
+  auto identity = look(etcd, stored).identity;
   if (const auto member_of = data.cluster()) {
     if (!identity || identity->id != member_of)
       throw refuse(identity ? "belongs to another cluster; give this node an empty one"
-                            : "belongs to a cluster that this etcd does not have under this name");
+                            : "belongs to a cluster that this etcd does not have under this name; "
+                              "if that etcd is lost, use curfew recover");
+    claim_name();
     return *identity;
   }
   if (!identity)
@@ -53,6 +66,7 @@ store::etcd::cluster_identity join(store::etcd::registry& etcd, const store::dat
                              stored.identity.value_or(identity->seed) != identity->seed))
     throw refuse("holds a single node's data, and the cluster has begun without it; give this node "
                  "an empty one, or start it first under a new cluster.name");
+  claim_name();
   data.join_cluster(identity->id);
   return *identity;
 }

@@ -1,66 +1,70 @@
 #include "app/daemon/cluster/leader_term.hpp"
 
-#include <ctime>
+#include "app/daemon/cluster/takeover.hpp"
+#include "app/daemon/node/host.hpp"
 
 namespace curfew::cluster {
-namespace {
 
-/// Unlike the steady clock, this one runs while the host is suspended.
-duration since_boot() {
-  timespec now{};
-  ::clock_gettime(CLOCK_BOOTTIME, &now);
-  return std::chrono::seconds{now.tv_sec} + duration{now.tv_nsec / 1000};
-}
+leader_term::leader_term(const cluster_settings& settings, store::etcd::connection& through,
+                         const std::string& lock_id)
+    : settings_{settings}, lease_{through.etcd.grant(settings.lease_ttl)},
+      holder_{std::hash<store_id>{}({random_bits()}) | 1U, lease_.ttl, lock_id},
+      endpoint_{through.etcd.endpoint()} {}
 
-} // namespace
-
-leader_term::leader_term(const cluster_settings& settings, store::etcd::client& through)
-    : settings_{settings} {
-  const auto sent = since_boot();
-  lease_ = through.grant(settings.lease_ttl);
-  endpoint_ = through.endpoint();
-  extend_from(sent);
-  renewer_ = std::jthread{[this](const std::stop_token& stop) { renew_until(stop); }};
+bool leader_term::campaign(store::etcd::connection& through, const store::etcd::cluster_view& seen,
+                           log_index applied, const store::etcd::node_info& self) {
+  const auto sent = uptime();
+  if (!store::etcd::campaign(through, seen, applied, self, holder_, lease_.id))
+    return false;
+  floor_ = seen.floor;
+  deadline_ = sent + term_validity(lease_.ttl);
+  confirmer_ = std::jthread{[this](const std::stop_token& stop) { confirm_until(stop); }};
+  return true;
 }
 
 bool leader_term::holds() const {
-  return !over_ && since_boot() < deadline_.load();
+  return !over_ && uptime() < deadline_.load();
 }
 
 bool leader_term::is_lost() const {
-  return over_ || since_boot() >= deadline_.load() + lease_.ttl;
+  return over_ || uptime() >= deadline_.load() + lease_.ttl;
 }
 
 void leader_term::resign() {
   over_ = true;
-  if (revoked_.exchange(true))
+  if (resigned_.exchange(true))
     return;
   try {
-    connect(settings_, endpoint_).revoke(lease_.id);
+    auto to = connect(settings_, endpoint_);
+    store::etcd::resign(to, holder_);
+    to.etcd.revoke(lease_.id);
   } catch (const store::etcd::unavailable&) {
-    // It expires by itself.
+    // A standby takes over after its challenge.
   }
 }
 
-void leader_term::renew_until(const std::stop_token& stop) {
-  auto etcd = connect(settings_, endpoint_, stop);
-  for (auto pause = lease_.ttl / 6; sleep_for(pause, stop) && !over_;)
+void leader_term::confirm_until(const std::stop_token& stop) {
+  using namespace std::chrono_literals;
+  auto to = connect(settings_, endpoint_, stop);
+  for (duration pause{}; sleep_for(pause, stop) && !over_;)
     try {
-      const auto sent = since_boot();
-      if (etcd.renew(lease_.id))
-        extend_from(sent);
-      else
-        over_ = true;
-      endpoint_ = etcd.endpoint();
-      pause = lease_.ttl / 6;
+      const auto sent = uptime();
+      const auto floor = store::etcd::confirm(to, lease_.id);
+      if (!floor)
+        break;
+      floor_ = *floor;
+      deadline_ = sent + term_validity(lease_.ttl);
+      endpoint_ = to.etcd.endpoint();
+      // The lease only spares the standbys a challenge.
+      if (!to.etcd.renew(lease_.id))
+        break;
+      pause = 250ms;
     } catch (const store::etcd::unavailable&) {
-      pause = std::chrono::milliseconds{50};
+      pause = 50ms;
+    } catch (const store::failure&) {
+      break; // The member meets the cause too, and reports it.
     }
-}
-
-void leader_term::extend_from(duration sent) {
-  // A tenth is for clocks that run at different rates.
-  deadline_ = sent + lease_.ttl * 9 / 10;
+  over_ = true;
 }
 
 } // namespace curfew::cluster

@@ -1,24 +1,32 @@
 #pragma once
 
 #include "app/daemon/cluster/connect.hpp"
+#include "store/etcd/election.hpp"
 
-#include <atomic>
 #include <thread>
 
 namespace curfew::cluster {
 
-/// A leader's lease in etcd, which a thread of its own renews. Safe for any thread.
+/// One node's turn as the leader, from its campaign on. A thread of its own keeps confirming it.
+/// Safe for any thread.
 class leader_term {
 public:
   /// Takes a new lease. Throws `etcd::unavailable`.
-  leader_term(const cluster_settings& settings, store::etcd::client& through);
+  leader_term(const cluster_settings& settings, store::etcd::connection& through,
+              const std::string& lock_id);
 
+  /// Call it once, and `resign` unless it returns true. Throws `etcd::unavailable`.
+  [[nodiscard]] bool campaign(store::etcd::connection& through,
+                              const store::etcd::cluster_view& seen, log_index applied,
+                              const store::etcd::node_info& self);
+
+  [[nodiscard]] std::uint64_t id() const { return holder_.term_id; }
   [[nodiscard]] store::etcd::lease_id lease() const { return lease_.id; }
+  /// The number that tokens and events must go on from.
+  [[nodiscard]] std::uint64_t floor() const { return floor_; }
 
-  /// Whether etcd cannot have let the lease expire yet, so that nobody else can lead. It counts
-  /// from when the last renewal was sent, and may come back with a later one.
+  /// Whether nobody else can lead yet. It may come back with a later confirmation.
   [[nodiscard]] bool holds() const;
-
   /// Whether there is no hope of that.
   [[nodiscard]] bool is_lost() const;
 
@@ -26,16 +34,17 @@ public:
   void resign();
 
 private:
-  void renew_until(const std::stop_token& stop);
-  void extend_from(duration sent);
+  void confirm_until(const std::stop_token& stop);
 
   cluster_settings settings_;
   store::etcd::granted_lease lease_;
+  store::etcd::term_holder holder_;
   std::atomic<duration> deadline_;
+  std::atomic<std::uint64_t> floor_ = 0;
   std::atomic<std::size_t> endpoint_;
   std::atomic<bool> over_ = false;
-  std::atomic<bool> revoked_ = false;
-  std::jthread renewer_;
+  std::atomic<bool> resigned_ = false;
+  std::jthread confirmer_;
 };
 
 } // namespace curfew::cluster

@@ -1,30 +1,19 @@
 #pragma once
 
-#include "store/etcd/etcd_log.hpp"
-#include "store/etcd/registry.hpp"
+#include "store/etcd/nodes.hpp"
 
 namespace curfew::cluster {
 
-/// The oldest batch that the log must keep: the latest that every node has checkpointed, or if etcd
-/// is `crowded` that two have. `own` is the leader's position, which `others` leave out.
-log_index oldest_needed(log_index own, const std::vector<log_index>& others, bool crowded);
-
-/// A leader's care for etcd: it trims the log, compacts the history, and watches the quota.
-class log_trimmer {
-public:
-  log_trimmer(store::etcd::registry& etcd, store::etcd::revision term, bool compacts)
-      : etcd_{etcd}, term_{term}, compacts_{compacts} {}
-
-  /// Call it about twice a second. Throws `etcd::unavailable`.
-  void tidy(const std::string& own_name, store::etcd::etcd_log& log);
-
-private:
-  store::etcd::registry& etcd_;
-  store::etcd::revision term_;
-  bool compacts_;
-  std::uint64_t rounds_ = 0;
-  std::uint64_t quota_ = 0;
-  std::optional<store::etcd::revision> trimmed_at_;
-};
+/// The oldest batch that the log must keep: the latest that every node which reads on has
+/// checkpointed, or if etcd is `crowded` that two have. `own` is the leader's position, which
+/// `others` leave out.
+inline log_index oldest_needed(log_index own, const std::vector<store::etcd::listed_node>& others,
+                               bool crowded) {
+  std::optional<log_index> needed;
+  for (const auto& node : others)
+    if (!node.left_log && (!needed || (node.checkpointed > *needed) == crowded))
+      needed = node.checkpointed;
+  return std::min(own, needed.value_or(own));
+}
 
 } // namespace curfew::cluster

@@ -1,125 +1,205 @@
-// A member's life while it does not lead.
+#include "app/daemon/cluster/standby.hpp"
 
 #include "app/daemon/cluster/fetch_snapshot.hpp"
-#include "app/daemon/cluster/leader_term.hpp"
-#include "app/daemon/cluster/member.hpp"
 #include "app/formats/text/printable.hpp"
-#include "store/io/failure.hpp"
-#include "store/replica.hpp"
 
 namespace curfew::cluster {
-namespace {
 
 using namespace std::chrono_literals;
 using logging::level;
+using store::etcd::position;
 
-constexpr auto poll_interval = 100ms;
-
-} // namespace
-
-std::optional<member::election> member::follow(std::unique_ptr<store::replica>& local) {
-  logging::write(level::info, "standing by", {{"node", self_.name}});
-  std::optional<election> won;
-  while (!won && !stopping_.stop_requested()) {
+std::optional<election> standby::follow() {
+  logging::write(level::info, "standing by", {{"node", node_.self.name}});
+  minding_the_store([&] {
+    if (const auto stored = node_.checkpoint.load())
+      store_ =
+          std::make_unique<store::replica>(stored, node_.data.index_path(), node_.settings.service);
+  });
+  while (!node_.stop.stop_requested()) {
+    publish_health();
     bool behind = false;
-    if (!with_etcd([&] { behind = keep_up(local, won); }) &&
-        steady::now() - unreachable_since_.value() >= cluster_.lease_ttl)
-      front_->set_leader(std::nullopt, false);
-    if (won)
-      break;
-    tend(*local);
-    const auto next_look = steady::now() + (behind ? 0ms : poll_interval);
-    while (steady::now() < next_look && local->index_some()) {
+    minding_the_store([&] { node_.with_etcd([&] { behind = keep_up(); }); });
+    if (won_)
+      return election{won_, std::move(store_)};
+    if (node_.cut_off_since && uptime() - *node_.cut_off_since >= node_.settings.cluster->lease_ttl)
+      node_.health->change([](auto& known) { known.leader.reset(); });
+    minding_the_store([&] { write_checkpoint_if_due(); });
+    const auto next_look = uptime() + (behind ? 0ms : 100ms);
+    while (uptime() < next_look && store_ && !full_until_ && store_->index_some()) {
     }
-    sleep_for(std::chrono::ceil<duration>(next_look - steady::now()), stopping_.get_token());
+    sleep_for(next_look - uptime(), node_.stop);
   }
-  return won;
-}
-
-/// Returns whether to look again at once.
-bool member::keep_up(std::unique_ptr<store::replica>& local, std::optional<election>& won) {
-  const auto applied = local->progress().applied;
-  const auto [identity, leader, has_last, has_next] = etcd_.look(applied);
-  if (!identity || identity->id != identity_.load()->id)
-    throw store::failure{"etcd no longer has this cluster"};
-  front_->set_leader(leader ? std::optional{leader_address{leader->url, leader->caf}}
-                            : std::nullopt,
-                     leader && leader->url == self_.url);
-  report(local->checkpointed());
-  if (has_next) {
-    const auto count = etcd_.read(
-        applied, [&](log_index index, std::string_view batch) { local->apply(index, batch); });
-    return !leader || count == store::etcd::registry::batches_per_read;
-  }
-  if (has_last && !leader)
-    won = campaign(applied);
-  else if (!has_last && etcd_.goes_beyond(applied))
-    close_gap(local);
-  else if (!has_last)
-    throw store::failure{
-        "this node has batches that etcd lacks, as if etcd had been restored from a backup"};
-  return false;
-}
-
-void member::tend(store::replica& local) {
-  using pace = store::checkpoint_pace;
-  const auto& progress = local.progress();
-  const bool waited = steady::now() - checkpointed_at_ >= pace::delay;
-  if (local.is_far_ahead() ||
-      (waited &&
-       (local.changed() > 0 || progress.applied - local.checkpointed() >= pace::idle_batches))) {
-    local.write_checkpoint();
-    checkpointed_at_ = steady::now();
-  }
-  front_->metrics()->wal.last_index.set(progress.applied);
-}
-
-void member::close_gap(std::unique_ptr<store::replica>& local) {
-  auto peers = etcd_.nodes();
-  std::ranges::sort(peers, std::greater{}, &store::etcd::node_info::checkpointed);
-  const auto applied = local->progress().applied;
-  // Or the leader would take this node for gone, and trim the log past the snapshot.
-  const auto stay_present = [&] { with_etcd([&] { report(local->checkpointed()); }); };
-  for (const auto& peer : peers) {
-    if (peer.checkpointed <= applied || peer.url == self_.url)
-      continue;
-    try {
-      if (fetch_snapshot(peer.url, identity_.load()->secret, cluster_.tls, data_.incoming_path(),
-                         stopping_.get_token(), stay_present) <= applied)
-        continue;
-    } catch (const store::failure& error) {
-      logging::write(level::warning, "cannot fetch a snapshot",
-                     {{"peer", peer.name}, {"cause", printable(error.what())}});
-      continue;
-    }
-    local.reset();
-    data_.install_incoming();
-    checkpoint_ = std::make_shared<store::checkpoint>(data_.checkpoint_path(),
-                                                      settings_.service.maintenance.bucket);
-    local = open_replica();
-    return logging::write(
-        level::info, "installed a snapshot",
-        {{"peer", peer.name}, {"index", std::to_string(local->progress().applied)}});
-  }
-  logging::write(level::warning,
-                 "the log has moved on, and no node offers a snapshot; this one cannot lead");
-  sleep_for(2s, stopping_.get_token());
-}
-
-std::optional<member::election> member::campaign(log_index applied) {
-  auto candidacy = std::make_shared<leader_term>(cluster_, etcd_.connection());
-  std::optional<store::etcd::revision> term;
-  // One whose answer is lost may have won.
-  with_etcd([&] { term = etcd_.campaign(self_, applied, candidacy->lease()); });
-  if (term)
-    return election{std::move(candidacy), *term};
-  candidacy->resign();
+  minding_the_store([&] {
+    if (store_)
+      store_->write_checkpoint();
+  });
   return std::nullopt;
 }
 
-std::unique_ptr<store::replica> member::open_replica() const {
-  return std::make_unique<store::replica>(checkpoint_.load(), data_.index_path(),
-                                          settings_.service);
+bool standby::keep_up() {
+  const auto asked = uptime();
+  const auto seen = look(node_.etcd, store_ ? store_->progress() : store::progress{});
+  const auto now = uptime();
+  if (!seen.identity || seen.identity->id != node_.identity.load()->id)
+    throw store::failure{"etcd no longer has this cluster"};
+  if (store_ && (seen.position == position::diverged || chain_is_broken_)) {
+    stay_apart(seen);
+    return false;
+  }
+  diverged_ = false;
+  beyond_reach_ = seen.position == position::beyond_reach;
+  node_.health->log_seen(seen.last, asked);
+  const bool reads = store_ && !full_until_ && seen.position == position::behind;
+  if (store_)
+    node_.health->applied(store_->progress().applied);
+  // A node that has just come up gets a moment to catch up, and is ready when it names the leader.
+  if (!reads || now - began_ > 1s)
+    show_leader(seen);
+  if ((!store_ || beyond_reach_ || node_.damage->any()) && !full_until_ && now >= next_fetch_) {
+    replace_store();
+    return true;
+  }
+  consider_leading(seen, now);
+  if (!reads)
+    return false;
+  try {
+    reader_.read(node_.etcd, store_->progress(), [&](auto index, auto batch, const auto& lineage) {
+      store_->apply(index, batch, lineage);
+      node_.health->applied(index);
+    });
+  } catch (const store::etcd::broken_chain&) {
+    chain_is_broken_ = true;
+  }
+  if (store_->progress().applied < seen.last)
+    return true;
+  show_leader(seen);
+  return leaderless_since_.has_value();
+}
+
+void standby::show_leader(const store::etcd::cluster_view& seen) {
+  const auto& leader = seen.leader;
+  node_.health->change([&](health::facts& known) {
+    known.leader = leader ? std::optional{leader_address{leader->url, leader->caf}} : std::nullopt;
+    known.is_self = leader && leader->url == node_.self.url;
+  });
+}
+
+/// Its store is kept as it is, since it may be the only one with writes that were acknowledged.
+void standby::stay_apart(const store::etcd::cluster_view& seen) {
+  const auto& own = store_->progress();
+  if (!std::exchange(diverged_, true))
+    logging::write(level::error, "this node has diverged from the cluster, and will not lead",
+                   {{"cause", "its store has batches that etcd's log does not, as after a restore "
+                              "of etcd from a backup"},
+                    {"index", std::to_string(own.applied)},
+                    {"remedy", "to follow the cluster, stop it and delete its data directory; to "
+                               "keep its writes instead, use curfew recover"}});
+  publish_health();
+  show_leader(seen);
+  if (seen.floor <= std::max(own.last_token, own.last_event))
+    raise_floor(node_.etcd, own.safe_floor(host_time{}.wall()));
+}
+
+void standby::replace_store() {
+  next_fetch_ = uptime() + 2s;
+  publish_health();
+  const bool repairs = !store_ || node_.damage->any();
+  if (!fetch_from_peer(node_, repairs ? 0 : store_->progress().applied + 1))
+    return logging::write(level::warning,
+                          repairs ? "the store is damaged, and no node offers a sound one"
+                                  : "the log has moved on, and no node offers a snapshot; this one "
+                                    "cannot lead");
+  store_.reset();
+  node_.data.install_incoming();
+  const auto stored = std::make_shared<store::checkpoint>(
+      node_.data.checkpoint_path(), node_.settings.service.maintenance.bucket, node_.damage);
+  node_.checkpoint = stored;
+  node_.damage->clear();
+  store_ =
+      std::make_unique<store::replica>(stored, node_.data.index_path(), node_.settings.service);
+  beyond_reach_ = false;
+  logging::write(level::info, "installed a snapshot",
+                 {{"index", std::to_string(store_->progress().applied)}});
+}
+
+void standby::consider_leading(const store::etcd::cluster_view& seen, duration now) {
+  const bool is_fresh = seen.leader && seen.holder && seen.challenged_at == 0 &&
+                        node_.etcd.etcd.time_since_renewal(seen.leader_lease) == 0s;
+  const auto step = takeover_.next(seen, is_fresh, now);
+  if (step == takeover::step::challenge)
+    challenge(node_.etcd);
+  if (step != takeover::step::campaign)
+    return leaderless_since_.reset();
+  leaderless_since_ = leaderless_since_.value_or(now);
+  if (!store_ || full_until_ || seen.position != position::at_end)
+    return;
+  // A sound node goes first, and so does one of version 1, which could not follow this one.
+  const auto waited = now - *leaderless_since_;
+  const auto is_older = [](const auto& peer) { return !peer.lock_id; };
+  if ((node_.store_trouble() && waited < 3s) ||
+      (seen.identity->version == 1 && waited < 1s && std::ranges::any_of(node_.peers(), is_older)))
+    return;
+  auto term =
+      std::make_shared<leader_term>(*node_.settings.cluster, node_.etcd, *node_.self.lock_id);
+  // One whose answer is lost may have won.
+  node_.with_etcd([&] {
+    if (term->campaign(node_.etcd, seen, store_->progress().applied, node_.self))
+      won_ = term;
+  });
+  if (!won_)
+    term->resign();
+}
+
+void standby::write_checkpoint_if_due() {
+  using pace = store::checkpoint_pace;
+  const auto now = uptime();
+  if (full_until_ && now < *full_until_)
+    return;
+  if (store_ && (full_until_ || store_->is_far_ahead() ||
+                 (now - checkpointed_at_ >= pace::delay &&
+                  (store_->changed() > 0 ||
+                   store_->progress().applied - store_->checkpointed() >= pace::idle_batches)))) {
+    store_->write_checkpoint();
+    checkpointed_at_ = uptime();
+  }
+  if (store::free_bytes(node_.data.path()) >= store::min_free_bytes)
+    full_until_.reset();
+  else if (full_until_)
+    full_until_ = now + 2s;
+}
+
+void standby::minding_the_store(const std::function<void()>& work) {
+  try {
+    work();
+  } catch (const store::damage& error) {
+    node_.damage->note(error.what());
+    store_.reset();
+  } catch (const store::out_of_space& error) {
+    if (!std::exchange(full_until_, uptime() + 2s))
+      logging::write(level::warning, "no room for a checkpoint", {{"cause", error.what()}});
+    remove_all(node_.data.incoming_path());
+  }
+}
+
+void standby::publish_health() {
+  auto trouble = node_.store_trouble();
+  if (diverged_)
+    trouble = unfit::diverged;
+  else if (full_until_)
+    trouble = unfit::full;
+  else if (beyond_reach_ && !trouble)
+    trouble = unfit::behind;
+  if (std::exchange(logged_trouble_, trouble) != trouble && trouble)
+    logging::write(level::warning, "this node is not fit to lead", {{"cause", *trouble}});
+  node_.health->change([&](health::facts& known) {
+    known.leading = false;
+    known.trouble = trouble;
+    known.left_log = diverged_ || full_until_;
+    known.checkpointed = store_ ? store_->checkpointed() : known.checkpointed;
+  });
+  if (store_)
+    node_.front->metrics()->wal.last_index.set(store_->progress().applied);
 }
 
 } // namespace curfew::cluster

@@ -21,17 +21,16 @@ id_bytes random_bits() {
 
 hosted_service::hosted_service(caf::actor_system& system, std::shared_ptr<frontend> front,
                                const service_settings& settings, reloadable_settings rules,
-                               const storage& stored, std::function<bool()> leads,
-                               std::function<void()> on_flushed)
+                               const storage& stored, role played)
     : core_{system,
             std::move(front),
             {.time = std::make_shared<host_time>(),
              .random_bits = random_bits,
-             .on_fatal = die,
+             .on_fatal = std::move(played.on_fatal),
              .remover = hooks_,
              .engine = containers_,
-             .leads = std::move(leads),
-             .on_flushed = std::move(on_flushed)},
+             .leads = std::move(played.leads),
+             .on_flushed = std::move(played.on_flushed)},
             settings,
             std::move(rules),
             stored} {}

@@ -13,16 +13,24 @@ id_bytes random_bits();
 /// A service on the host's clock, with real hooks and containers.
 class hosted_service {
 public:
-  /// `leads` and `on_flushed` are those of `environment`.
+  /// Those of `environment`, with the defaults of a single node.
+  struct role {
+    std::function<void(std::string_view cause)> on_fatal = die;
+    std::function<bool()> leads;
+    std::function<void()> on_flushed;
+  };
+
   hosted_service(caf::actor_system& system, std::shared_ptr<frontend> front,
                  const service_settings& settings, reloadable_settings rules, const storage& stored,
-                 std::function<bool()> leads = {}, std::function<void()> on_flushed = {});
+                 role played);
   hosted_service(const hosted_service&) = delete;
   hosted_service& operator=(const hosted_service&) = delete;
   ~hosted_service();
 
   void start() { core_.start(); }
   void reload(reloadable_settings rules) { core_.reload(std::move(rules)); }
+
+  [[nodiscard]] bool disk_is_full() const { return core_.disk_is_full(); }
 
   /// Returns true once all that was accepted is answered, durable and checkpointed, or false if the
   /// log stays stalled.

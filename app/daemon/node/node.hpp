@@ -26,6 +26,7 @@ public:
   virtual void shut_down() = 0;
 
   // These two are for any thread.
+  /// Null while it is too damaged to be opened.
   [[nodiscard]] virtual std::shared_ptr<const store::checkpoint> checkpoint() const = 0;
   [[nodiscard]] virtual bool is_peer(std::string_view secret) const = 0;
 };

@@ -44,6 +44,9 @@ public:
 
   /// Closes the stream after what is queued.
   virtual void finish() = 0;
+
+  /// Closes it at once and without its proper end, so that the client sees a failure.
+  virtual void cut_off() = 0;
 };
 
 /// A client that closes only its sending side looks as if it had gone. Noticing `in_time`, within

@@ -17,13 +17,14 @@ struct pump {
 
   void operator()() const {
     client->offload([*this] {
-      std::optional<std::string> piece;
       try {
-        piece = source->next();
-      } catch (const store::failure&) {
-        // The client finds the snapshot cut short.
+        client->post([*this, piece = source->next()] { pass_on(piece); });
+      } catch (const store::failure& error) {
+        client->post([*this, last = source->give_up(error.what())] {
+          if (const auto open = stream.lock())
+            open->send(last, [open = stream] { open.lock()->cut_off(); });
+        });
       }
-      client->post([*this, piece = std::move(piece)] { pass_on(piece); });
     });
   }
 
@@ -33,10 +34,13 @@ struct pump {
   }
 };
 
-void send_store(const backend& target, const exchange_ptr& client) {
+void send_store(backend& target, const exchange_ptr& client) {
+  const auto stored = target.checkpoint();
+  if (const auto finding = stored ? stored->report().any() : "the checkpoint cannot be opened")
+    return refuse(target, errors::store_damaged(*finding), *client);
   std::shared_ptr<store::snapshot_source> source;
   try {
-    source = std::make_shared<store::snapshot_source>(target.checkpoint());
+    source = std::make_shared<store::snapshot_source>(stored);
   } catch (const store::failure& error) {
     return client->respond(errors::limit_reached(error.what(), errors::try_again_soon));
   }

@@ -57,6 +57,8 @@ public:
     write();
   }
 
+  void cut_off() override { close(); }
+
 private:
   void write() {
     if (!writing_.empty())

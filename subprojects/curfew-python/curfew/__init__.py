@@ -11,8 +11,8 @@ from .client import Client
 from .errors import (Backpressure, CurfewError, CursorExpired, DecisionConflict, Draining,
                      Forbidden, InvalidRequest, LeaseHeld, LeaseLost, LimitReached, NoLeader,
                      NotFound, PolicyViolation, RateLimited, ResourceInUse, SandboxFailed,
-                     SessionEnded, SessionNotFound, StorageFull, TooLarge, TooManyOperations,
-                     TooManySessions, Unauthorized, Unreachable)
+                     SessionEnded, SessionNotFound, StorageFull, StoreDamaged, TooLarge,
+                     TooManyOperations, TooManySessions, Unauthorized, Unreachable)
 from .lease import Lease
 from .messages import (Decision, DirectoryEntry, Event, ExecResult, Filter, Item, LeaseStatus,
                        Listing, PathStatus, RankedItem, Resource, Results, SessionInfo,
@@ -25,6 +25,6 @@ __all__ = [
     "Item", "Lease", "LeaseHeld", "LeaseLost", "LeaseStatus", "LimitReached", "Listing", "NoLeader",
     "NotFound", "PathStatus", "PolicyViolation", "RankedItem", "RateLimited", "Resource",
     "ResourceInUse", "Results", "SandboxFailed", "Session", "SessionEnded", "SessionInfo",
-    "SessionNotFound", "SharedSignal", "Signal", "Status", "StorageFull", "Summary", "TooLarge",
-    "TooManyOperations", "TooManySessions", "Unauthorized", "Unreachable",
+    "SessionNotFound", "SharedSignal", "Signal", "Status", "StorageFull", "StoreDamaged",
+    "Summary", "TooLarge", "TooManyOperations", "TooManySessions", "Unauthorized", "Unreachable",
 ]

@@ -129,6 +129,10 @@ class StorageFull(CurfewError, code="storage_full"):
     """The daemon's disk has no room."""
 
 
+class StoreDamaged(CurfewError, code="store_damaged"):
+    """What the answer depends on is not as it was written. `detail` says where."""
+
+
 class LimitReached(CurfewError, code="limit_reached"):
     """`detail` names the limit."""
 

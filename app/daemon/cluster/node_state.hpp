@@ -1,0 +1,41 @@
+#pragma once
+
+#include "app/daemon/cluster/connect.hpp"
+#include "app/daemon/cluster/etcd_space.hpp"
+#include "app/daemon/cluster/health.hpp"
+#include "store/checkpoint/checkpoint.hpp"
+#include "store/data_directory.hpp"
+#include "store/etcd/nodes.hpp"
+
+namespace curfew::cluster {
+
+/// What a member's thread keeps from one role to the next.
+struct node_state {
+  const config& settings;
+  const store::data_directory& data;
+  store::etcd::node_info self;
+  std::stop_token stop;
+  store::etcd::connection etcd;
+  std::shared_ptr<frontend> front;
+  std::shared_ptr<store::damage_report> damage;
+  std::shared_ptr<cluster::health> health = std::make_shared<cluster::health>(uptime());
+  etcd_space space{settings.cluster->compact};
+  // These two are read by other threads too.
+  /// Null while it is too damaged to be opened.
+  std::atomic<std::shared_ptr<store::checkpoint>> checkpoint;
+  std::atomic<std::shared_ptr<const store::etcd::cluster_identity>> identity;
+  /// Since when etcd does not answer, and when that was last logged.
+  std::optional<duration> cut_off_since;
+  duration complained_at{};
+
+  /// Does work with etcd, and logs when that becomes impossible or possible again.
+  bool with_etcd(const std::function<void()>& work);
+
+  /// Without this node.
+  std::vector<store::etcd::listed_node> peers();
+
+  /// What ails the store, if anything.
+  [[nodiscard]] std::optional<std::string_view> store_trouble() const;
+};
+
+} // namespace curfew::cluster

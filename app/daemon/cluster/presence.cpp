@@ -1,0 +1,105 @@
+#include "app/daemon/cluster/presence.hpp"
+
+#include "app/daemon/node/host.hpp"
+#include "app/formats/text/printable.hpp"
+#include "store/io/failure.hpp"
+
+#include <fmt/format.h>
+
+namespace curfew::cluster {
+
+using namespace std::chrono_literals;
+
+presence::presence(const cluster_settings& settings, store::etcd::node_info self,
+                   const health& state)
+    : settings_{settings}, self_{std::move(self)}, health_{state} {}
+
+void presence::claim(store::etcd::connection& to, const std::stop_token& stop) {
+  if (lease_ == 0 || !to.etcd.renew(lease_))
+    lease_ = to.etcd.grant(store::etcd::presence_ttl).id;
+  const auto info = current();
+  for (store::etcd::revision seen = 0; const auto owner = put_node(to, info, lease_, seen);) {
+    const bool ran_here = !self_.lock_id->empty() && owner->lock_id == self_.lock_id;
+    if (owner->lease != lease_ && !ran_here && !is_vacant(to, *owner, stop))
+      throw store::failure{
+          fmt::format("another node, at {}, is running under the name \"{}\"; give "
+                      "each node a cluster.node of its own",
+                      printable(owner->url), self_.name)};
+    seen = owner->modified;
+  }
+  reported_ = encode(info);
+}
+
+/// A node of version 1 renews too rarely to tell, and is the one that is being upgraded.
+bool presence::is_vacant(store::etcd::connection& to, const store::etcd::listed_node& owner,
+                         const std::stop_token& stop) {
+  if (!owner.lock_id || owner.unfit == unfit::stopped)
+    return true;
+  // An election in etcd renews the lease too, and a little longer than its owner could.
+  std::int64_t raft_term = 0;
+  for (auto until = duration::max(); uptime() < until;) {
+    const auto now = to.etcd.commit({.then = {store::etcd::get({to.keys.leader()})}}).raft_term;
+    if (std::exchange(raft_term, now) != now)
+      until = uptime() + store::etcd::presence_lapse + 2s;
+    if (!is_alive(to, owner))
+      return true;
+    if (!sleep_for(100ms, stop))
+      throw store::etcd::unavailable{"the daemon is stopping"};
+  }
+  return false;
+}
+
+void presence::start(std::size_t endpoint) {
+  thread_ = std::jthread{[this, endpoint](const std::stop_token& stop) {
+    auto to = connect(settings_, endpoint, stop);
+    while (sleep_for(100ms, stop))
+      try {
+        report(to, stop);
+      } catch (const store::etcd::unavailable&) {
+        // The member's own thread logs that.
+      } catch (const store::failure& error) {
+        die(error.what());
+      }
+    endpoint_ = to.etcd.endpoint();
+  }};
+}
+
+void presence::report(store::etcd::connection& to, const std::stop_token& stop) {
+  if (const auto now = uptime(); now - renewed_at_ >= 1s) {
+    const auto listed = to.etcd.commit({.then = {store::etcd::get({to.keys.node(self_.name)})}});
+    const auto& own = listed.found[0];
+    // The entry has expired, or another node has taken the name while this one was away.
+    if (own.empty() || own.front().lease != lease_ || !to.etcd.renew(lease_))
+      claim(to, stop);
+    renewed_at_ = now;
+  }
+  if (const auto info = current(); encode(info) != reported_ && !put_node(to, info, lease_, {}))
+    reported_ = encode(info);
+}
+
+void presence::leave() {
+  if (!thread_.joinable())
+    return;
+  thread_.request_stop();
+  thread_.join();
+  auto info = current();
+  info.unfit = unfit::stopped;
+  try {
+    auto to = connect(settings_, endpoint_);
+    put_node(to, info, lease_, {});
+  } catch (const store::etcd::unavailable&) {
+    // The others see that it no longer renews.
+  }
+}
+
+store::etcd::node_info presence::current() const {
+  const auto known = health_.get();
+  auto info = self_;
+  info.checkpointed = known.checkpointed;
+  info.unfit = health_.standing(uptime()).unfit;
+  if (known.left_log)
+    info.left_log = true;
+  return info;
+}
+
+} // namespace curfew::cluster

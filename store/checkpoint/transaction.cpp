@@ -1,0 +1,92 @@
+#include "store/checkpoint/transaction.hpp"
+
+#include "store/checkpoint/keys.hpp"
+
+#include <fmt/format.h>
+#include <xxhash.h>
+
+namespace curfew::store {
+namespace {
+
+/// As text if it is plain, and otherwise in hex, as a session's id is.
+std::string key_for_display(std::string_view key) {
+  key = key.substr(0, 64);
+  if (std::ranges::all_of(key, [](char c) { return c >= ' ' && c <= '~'; }))
+    return fmt::format("\"{}\"", key);
+  std::string hex;
+  for (const auto byte : key)
+    hex += fmt::format("{:02x}", static_cast<unsigned char>(byte));
+  return hex;
+}
+
+} // namespace
+
+std::string checksum_of(const table& in, const lmdb::entry& row) {
+  std::uint64_t sum = 0;
+  for (const auto part : {in.name, row.key, row.value})
+    sum = XXH3_64bits_withSeed(part.data(), part.size(), sum);
+  return keys::number(sum);
+}
+
+void transaction::confirm(const table& in, std::string_view key,
+                          std::optional<std::string_view> value,
+                          std::optional<std::string_view> checksum) const {
+  if (value ? checksum == checksum_of(in, {key, *value}) : !checksum)
+    return;
+  const auto* fault = !value ? "is missing" : checksum ? "fails its checksum" : "has no checksum";
+  raw_.owner().damaged(
+      fmt::format("the row {} of the table \"{}\" {}", key_for_display(key), in.name, fault));
+}
+
+std::optional<std::string_view> transaction::get(const table& from, std::string_view key) const {
+  ++counts_->reads;
+  const auto value = raw_.get(from.rows, key);
+  if (from.checksums)
+    confirm(from, key, value, raw_.get(*from.checksums, key));
+  return value;
+}
+
+void transaction::scan(const table& from, std::string_view prefix, std::string_view start,
+                       const visitor& visit) const {
+  const auto first = std::string{prefix}.append(start);
+  const auto within = [&](const lmdb::cursor& at) {
+    return at.current() && at.current()->key.starts_with(prefix) ? at.current() : std::nullopt;
+  };
+  lmdb::cursor rows{raw_, from.rows, first};
+  lmdb::cursor sums{raw_, from.checksums.value_or(from.rows), first};
+  for (;; rows.next(), sums.next()) {
+    ++counts_->reads;
+    const auto row = within(rows);
+    const auto sum = within(sums);
+    if (sum && (!row || row->key != sum->key)) {
+      // Whichever of the two keys is at fault shows in a search for it.
+      static_cast<void>(get(from, sum->key));
+      confirm(from, row ? row->key : sum->key, row ? std::optional{row->value} : std::nullopt,
+              row ? std::nullopt : std::optional{sum->value});
+    }
+    if (row && from.checksums)
+      confirm(from, row->key, row->value, sum ? std::optional{sum->value} : std::nullopt);
+    if (!row || !visit(row->key, row->value))
+      return;
+  }
+}
+
+void transaction::put(const table& into, std::string_view key, std::string_view value) {
+  ++counts_->writes;
+  raw_.put(into.checksums.value(), key, checksum_of(into, {key, value}));
+  raw_.put(into.rows, key, value);
+}
+
+bool transaction::put_if_absent(const table& into, std::string_view key, std::string_view value) {
+  ++counts_->writes;
+  return raw_.put_if_absent(into.rows, key, value) &&
+         raw_.put_if_absent(into.checksums.value(), key, checksum_of(into, {key, value}));
+}
+
+bool transaction::erase(const table& from, std::string_view key) {
+  ++counts_->writes;
+  const bool had_checksum = raw_.erase(from.checksums.value(), key);
+  return raw_.erase(from.rows, key) || had_checksum;
+}
+
+} // namespace curfew::store

@@ -1,0 +1,196 @@
+"""Clusters on small etcds, full disks and slow links."""
+
+import base64
+import os
+import socket
+import threading
+
+import pytest
+
+from cluster import free_ports
+from e2e.slow_link import SlowLink
+from e2e.test_cluster import BULK, SIGNAL
+from e2e.test_cluster_history import is_ready
+from harness import eventually
+
+LOG = "/curfew/curfew/log/"
+
+
+def text_of(megabytes):
+    return [{"id": str(i), "text": f"word{i} " + "-" * 10**6} for i in range(megabytes)]
+
+
+def fill(disk):
+    with pytest.raises(OSError, match="No space"):
+        (disk / "ballast").write_bytes(bytes(100 << 20))
+
+
+@pytest.mark.parametrize("limit", [262144, 20000])
+def test_a_batch_is_cut_to_what_etcd_takes(make_cluster, limit):
+    cluster = make_cluster(2, flags=["--max-request-bytes", str(limit), "--max-txn-ops", "4"])
+    leader = cluster.leader()
+    item = {"id": "big", "text": os.urandom(300_000).hex()}
+    leader.put(item)
+    session = leader.create(metadata={"k": "v" * 60_000})
+    leader.stop()
+    assert cluster.leader().call("GET", "/v1/items/big")["text"] == item["text"]
+    assert cluster.leader().call("GET", session).status == 200
+
+
+@pytest.mark.parametrize("kind", ["items", "a session's signals"])
+def test_keepalives_overtake_a_large_write_and_its_own_session_does_not(make_cluster, kind):
+    cluster = make_cluster(2)
+    leader = cluster.leader()
+    writer, bystander = leader.create(), leader.create()
+    route, body = ("/v1/items", text_of(16)) if kind == "items" else (
+        f"{writer}/signals", BULK * 10)
+    large = leader.connect().send("POST", route, body)
+    eventually(lambda: cluster.etcd.keys("/curfew/curfew/parts/"))
+    behind = leader.connect().send("POST", f"{writer}/signals", {**SIGNAL, "item": "last"})
+    answers = []
+    waiting = threading.Thread(target=lambda: answers.append(large.receive()))
+    waiting.start()
+    overtaken = 0
+    while leader.status()["wal_depth"] > 900:
+        assert leader.call("POST", f"{bystander}/keepalive").status == 200
+        overtaken += 1
+    waiting.join()
+    assert answers[0].status == 200 and overtaken > 10
+    total = behind.receive()["signals_written"]
+    leader.kill()
+    signals = cluster.leader().call("GET", f"{writer}/signals?cursor={total - 1}")["signals"]
+    assert [one["item"] for one in signals] == ["last"] and total == (1 if kind == "items" else 1001)
+    if kind == "items":
+        assert cluster.leader().call("GET", "/v1/items/15")["text"] == body[15]["text"]
+
+
+def test_the_parts_of_a_batch_go_with_it(make_cluster):
+    cluster = make_cluster(1)
+    leader = cluster.leader()
+    leader.put(*text_of(1))
+    assert cluster.etcd.keys("/curfew/curfew/parts/")
+    leader.create()
+    leader.call("GET", "/v1/backup")
+    eventually(lambda: not cluster.etcd.keys("/curfew/curfew/parts/"))
+
+
+def test_a_write_too_large_for_etcds_quota_is_refused_alone(make_cluster):
+    leader = make_cluster(1, flags=["--quota-backend-bytes", str(12 << 20)]).leader()
+    eventually(lambda: 'curfew_standbys{state="ready"}' in leader.metrics())
+    assert leader.call("POST", "/v1/items", text_of(12))["code"] == "storage_full"
+    leader.put(*text_of(1))
+
+
+def test_a_leader_whose_disk_is_full_hands_over(make_cluster):
+    cluster = make_cluster(1)
+    first = cluster.leader()
+    disk = first.restart_on_small_disk(80)
+    session = cluster.leader().create()
+    fill(disk)
+    eventually(lambda: first.call("POST", f"{session}/signals", BULK).status == 507)
+    second = cluster.add()
+    assert cluster.leader(first).call("POST", f"{session}/signals", SIGNAL).status == 200
+    assert first.call("GET", "/readyz").body == b"storage_full\n"
+    (disk / "ballast").unlink()
+    eventually(lambda: is_ready(first))
+    second.stop()
+    assert cluster.leader().call("GET", session)["signals_written"] == 1
+
+
+def test_a_standby_whose_disk_is_full_stays_up_lets_the_log_go_and_catches_up(make_cluster):
+    cluster = make_cluster(1)
+    leader = cluster.leader()
+    standby = cluster.add()
+    disk = standby.restart_on_small_disk(80)
+    session = leader.create()
+    fill(disk)
+    leader.call("POST", f"{session}/signals", BULK)
+    eventually(lambda: standby.logged("no room for a checkpoint"))
+    leader.call("POST", f"{session}/signals", BULK)
+    needed = standby.metrics()["curfew_log_index"] + 1
+    eventually(lambda: leader.call("GET", "/v1/backup")
+               and int(cluster.etcd.keys(LOG)[0][len(LOG):]) > needed)
+    assert standby.status()["standby"]["unfit"] == "storage_full"
+    assert leader.metrics()['curfew_standbys{state="ready"}'] == 0
+    (disk / "ballast").unlink()
+    eventually(lambda: is_ready(standby))
+    leader.stop()
+    assert cluster.leader().call("GET", session)["signals_written"] == 200
+
+
+def test_a_standby_on_a_slow_link_catches_up_and_says_how_far_it_is(make_cluster):
+    cluster = make_cluster(1)
+    leader = cluster.leader()
+    link = SlowLink(cluster.etcd.ports[0], 1 << 20)
+    standby = cluster.add([link.url])
+    eventually(lambda: is_ready(standby))
+    standby.kill()
+    session = leader.create()
+    for _ in range(40):
+        leader.call("POST", f"{session}/signals", BULK[:20])
+    standby.start()
+    eventually(lambda: standby.metrics()["curfew_standby_lag_batches"] > 10
+               and standby.call("GET", "/readyz").body == b"behind\n")
+    assert standby.metrics()["curfew_can_lead"] == 0
+    eventually(lambda: is_ready(standby))
+    assert not standby.logged("installed a snapshot")
+    leader.stop()
+    assert cluster.leader().call("GET", session)["signals_written"] == 800
+
+
+def test_a_snapshot_may_take_long_while_it_keeps_coming(make_cluster):
+    cluster = make_cluster(1)
+    leader = cluster.leader()
+    leader.stop()
+    link = SlowLink(leader.port, 250_000)
+    leader.config.write_text(cluster.config("node0") + f'advertise = "{link.url}"')
+    leader.start_on_same_port()
+    cluster.leader().put(*text_of(3))
+    session = leader.create()
+    eventually(lambda: leader.call("GET", "/v1/backup")
+               and int(cluster.etcd.keys(LOG)[0][len(LOG):]) > 2)
+    standby = cluster.add()
+    eventually(lambda: is_ready(standby))
+    assert len(standby.logged("installed a snapshot")) == 1
+    assert not standby.logged("cannot fetch a snapshot")
+    leader.stop()
+    assert cluster.leader().call("GET", session).status == 200
+
+
+@pytest.mark.parametrize("first", ["refuses", "hangs"])
+def test_a_dead_first_endpoint_is_passed_over(make_cluster, first):
+    cluster = make_cluster()
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        port = silent.getsockname()[1] if first == "hangs" else free_ports(1)[0]
+        nodes = [cluster.add([f"http://127.0.0.1:{port}", *cluster.etcd.urls]) for _ in range(2)]
+        session = cluster.leader().create()
+        eventually(lambda: all(map(is_ready, nodes)))
+        assert not any(node.logged("deposed") for node in nodes)
+        cluster.leader().kill()
+        assert cluster.leader().call("POST", f"{session}/touch").status == 200
+
+
+@pytest.mark.parametrize("trouble", ["is nearly full", "has its alarm", "has no leader either"])
+def test_writes_go_on_once_etcd_has_room_again(make_cluster, trouble):
+    cluster = make_cluster(2, flags=["--quota-backend-bytes", str(16 << 20)])
+    session, etcd = cluster.leader().create(), cluster.etcd
+    value = base64.b64encode(bytes(200_000)).decode()
+    keys = (base64.b64encode(f"other/{number}".encode()).decode() for number in range(10**6))
+
+    def is_full():
+        answer = etcd.call("/v3/kv/put", {"key": next(keys), "value": value})
+        return etcd.bytes_in_use() > 12.5 * 2**20 if trouble == "is nearly full" else (
+            "space exceeded" in answer.get("message", ""))
+
+    eventually(is_full)
+    eventually(lambda: cluster.leader().call("POST", "/v1/items", {"id": "a"}).status == 507
+               if trouble == "is nearly full" else
+               cluster.leader().logged("log cannot commit")
+               and cluster.leader().logged("etcd has raised its NOSPACE alarm"))
+    assert cluster.leader().call("POST", f"{session}/signals", SIGNAL)["code"] == "storage_full"
+    if trouble == "has no leader either":
+        cluster.leader().kill()
+    etcd.call("/v3/kv/deleterange", {"key": base64.b64encode(b"other/").decode(),
+                                     "range_end": base64.b64encode(b"other0").decode()})
+    eventually(lambda: cluster.leader().call("POST", f"{session}/signals", SIGNAL).status == 200)
+    assert "errors" not in etcd.status()
