@@ -89,7 +89,7 @@ recovery recover(const data_directory& target, bool drop_damaged, wall_time now)
                               target.path().string())};
   recovery result;
   const auto report = std::make_shared<damage_report>(
-      [&](const auto& finding) { result.dropped.push_back(finding.value()); });
+      [&](const auto& finding) { result.dropped.push_back(finding.value()); }, SIZE_MAX);
   remove_all(target.incoming_path());
   auto stored =
       std::make_shared<checkpoint>(target.checkpoint_path(), maintenance_settings{}.bucket, report);

@@ -11,17 +11,18 @@ namespace curfew::store {
 /// The damage that any reader of a checkpoint has met. Safe for any thread.
 class damage_report {
 public:
-  /// Hears of each finding once, up to this many, and gets nothing when the report is cleared.
+  /// Hears of each finding once, up to a limit, and gets nothing when the report is cleared.
   using listener = std::function<void(const std::optional<std::string>& finding)>;
   static constexpr std::size_t max_findings = 100;
 
-  explicit damage_report(listener on_change = [](const auto&) {})
-      : on_change_{std::move(on_change)} {}
+  explicit damage_report(
+      listener on_change = [](const auto&) {}, std::size_t limit = max_findings)
+      : on_change_{std::move(on_change)}, limit_{limit} {}
 
   void note(const std::string& finding) {
     const std::lock_guard lock{mutex_};
     ++times_;
-    if (findings_.size() < max_findings && findings_.insert(finding).second)
+    if (findings_.size() < limit_ && findings_.insert(finding).second)
       on_change_(finding);
   }
 
@@ -47,6 +48,7 @@ public:
 
 private:
   listener on_change_;
+  std::size_t limit_;
   mutable std::mutex mutex_;
   std::set<std::string> findings_;
   std::uint64_t times_ = 0;

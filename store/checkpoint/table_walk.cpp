@@ -48,8 +48,11 @@ bool table_walk::step_past_damage(const visitor& visit) {
       if (const transaction fresh{*environment_, lmdb::access::read};
           const auto value = fresh.get(table_, key))
         visit(key, *value);
-    } catch (const damage&) {
-      // It is in the report.
+    } catch (const damage& error) {
+      // A malformed page is reported without the rows that it held.
+      if (const auto row = describe_row(table_, key);
+          std::string_view{error.what()}.find(row) == std::string_view::npos)
+        environment_->report().note(row + " cannot be read");
     }
   }
   return !candidates.empty();

@@ -21,6 +21,10 @@ std::string key_for_display(std::string_view key) {
 
 } // namespace
 
+std::string describe_row(const table& in, std::string_view key) {
+  return fmt::format("the row {} of the table \"{}\"", key_for_display(key), in.name);
+}
+
 std::string checksum_of(const table& in, const lmdb::entry& row) {
   std::uint64_t sum = 0;
   for (const auto part : {in.name, row.key, row.value})
@@ -34,8 +38,20 @@ void transaction::confirm(const table& in, std::string_view key,
   if (value ? checksum == checksum_of(in, {key, *value}) : !checksum)
     return;
   const auto* fault = !value ? "is missing" : checksum ? "fails its checksum" : "has no checksum";
-  raw_.owner().damaged(
-      fmt::format("the row {} of the table \"{}\" {}", key_for_display(key), in.name, fault));
+  raw_.owner().damaged(describe_row(in, key) + ' ' + fault);
+}
+
+void transaction::confirm_step(const table& in, const std::optional<lmdb::entry>& row,
+                               const std::optional<lmdb::entry>& sum) const {
+  if (sum && !row)
+    confirm(in, sum->key, std::nullopt, sum->value);
+  if (!row)
+    return;
+  const bool paired = sum && sum->key == row->key;
+  // If the key at fault is not this row's, that shows in a search for the other.
+  if (sum && !paired)
+    static_cast<void>(get(in, sum->key));
+  confirm(in, row->key, row->value, paired ? std::optional{sum->value} : std::nullopt);
 }
 
 std::optional<std::string_view> transaction::get(const table& from, std::string_view key) const {
@@ -58,14 +74,8 @@ void transaction::scan(const table& from, std::string_view prefix, std::string_v
     ++counts_->reads;
     const auto row = within(rows);
     const auto sum = within(sums);
-    if (sum && (!row || row->key != sum->key)) {
-      // Whichever of the two keys is at fault shows in a search for it.
-      static_cast<void>(get(from, sum->key));
-      confirm(from, row ? row->key : sum->key, row ? std::optional{row->value} : std::nullopt,
-              row ? std::nullopt : std::optional{sum->value});
-    }
-    if (row && from.checksums)
-      confirm(from, row->key, row->value, sum ? std::optional{sum->value} : std::nullopt);
+    if (from.checksums)
+      confirm_step(from, row, sum);
     if (!row || !visit(row->key, row->value))
       return;
   }

@@ -17,6 +17,8 @@ struct table {
 /// The longest key, in bytes.
 constexpr std::size_t max_key = 511;
 
+std::string describe_row(const table& in, std::string_view key);
+
 /// Of the table's name, the key and the value.
 std::string checksum_of(const table& in, const lmdb::entry& row);
 
@@ -48,6 +50,9 @@ public:
 private:
   void confirm(const table& in, std::string_view key, std::optional<std::string_view> value,
                std::optional<std::string_view> checksum) const;
+
+  void confirm_step(const table& in, const std::optional<lmdb::entry>& row,
+                    const std::optional<lmdb::entry>& sum) const;
 
   lmdb::transaction raw_;
   lmdb::operation_counts* counts_;

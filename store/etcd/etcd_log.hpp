@@ -36,6 +36,7 @@ public:
 
   // These are for any thread.
   [[nodiscard]] log_index checkpointed() const { return checkpointed_; }
+  [[nodiscard]] log_index last() const { return last_; }
   [[nodiscard]] bool deposed() const { return deposed_; }
   /// How many more bytes etcd should be given, and by how many one write may overshoot that.
   void set_room(std::int64_t bytes, std::int64_t slack) {
@@ -62,7 +63,7 @@ private:
   connection to_;
   lease_id lease_;
   std::uint64_t term_id_;
-  log_index last_;
+  std::atomic<log_index> last_;
   std::optional<curfew::lineage> lineage_;
   std::size_t part_bytes_ = largest_part;
   std::uint64_t uploads_ = 0;

@@ -60,7 +60,7 @@ bool log_reader::fetch_parts(connection& from, log_index index, const log_entry&
   return true;
 }
 
-std::optional<revision> trim_log(connection& to, lease_id lease, log_index kept) {
+std::optional<revision> trim_log(connection& to, std::optional<lease_id> lease, log_index kept) {
   // etcd does nothing else while it deletes.
   constexpr log_index most = 5000;
   auto& [etcd, keys] = to;
@@ -77,9 +77,10 @@ std::optional<revision> trim_log(connection& to, lease_id lease, log_index kept)
   const auto first_part = [&keys = keys](log_index at) {
     return keys.part(keyspace::upload(at, ""), 0);
   };
-  const auto result = etcd.commit({.conditions = {is_on_lease(keys.leader(), lease)},
-                                   .then = {erase({keys.log(0), keys.log(kept)}),
-                                            erase({first_part(0), first_part(parts_from)})}});
+  const auto result = etcd.commit(
+      {.conditions = {lease ? is_on_lease(keys.leader(), *lease) : exists(keys.log(kept))},
+       .then = {erase({keys.log(0), keys.log(kept)}),
+                erase({first_part(0), first_part(parts_from)})}});
   return result.succeeded ? std::optional{result.revision} : std::nullopt;
 }
 

@@ -34,8 +34,8 @@ private:
   std::string bytes_;
 };
 
-/// Deletes some of the batches before `kept`, if that lease still leads. Returns the revision of
-/// that.
-std::optional<revision> trim_log(connection& to, lease_id lease, log_index kept);
+/// Deletes some of the batches before `kept`, if any lease that is given still leads. Returns the
+/// revision of that.
+std::optional<revision> trim_log(connection& to, std::optional<lease_id> lease, log_index kept);
 
 } // namespace curfew::store::etcd

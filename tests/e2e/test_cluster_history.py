@@ -96,6 +96,19 @@ def test_a_node_that_is_ahead_of_etcd_lets_no_token_or_event_number_repeat(make_
     assert token_from(cluster.leader(), "other") > token + 2
 
 
+def test_a_leader_under_which_etcd_is_restored_does_not_forget_what_it_acknowledged(make_cluster):
+    cluster = make_cluster(1)
+    node, etcd = cluster.leader(), cluster.etcd
+    shutil.copytree(cluster.home / "etcd0", cluster.home / "copy")
+    token_from(node, "k")
+    etcd.close()
+    shutil.rmtree(cluster.home / "etcd0")
+    (cluster.home / "copy").rename(cluster.home / "etcd0")
+    etcd.start()
+    eventually(lambda: node.call("GET", "/readyz").body == b"diverged\n")
+    eventually(lambda: etcd.keys("/curfew/curfew/floor"))
+
+
 def test_a_batch_that_was_changed_in_etcd_is_not_applied(make_cluster):
     cluster = make_cluster(1)
     decide(cluster.leader(), "commit")

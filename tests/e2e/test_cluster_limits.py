@@ -2,6 +2,7 @@
 
 import base64
 import os
+import signal
 import socket
 import threading
 
@@ -59,7 +60,8 @@ def test_keepalives_overtake_a_large_write_and_its_own_session_does_not(make_clu
     total = behind.receive()["signals_written"]
     leader.kill()
     signals = cluster.leader().call("GET", f"{writer}/signals?cursor={total - 1}")["signals"]
-    assert [one["item"] for one in signals] == ["last"] and total == (1 if kind == "items" else 1001)
+    assert [one["item"] for one in signals] == ["last"]
+    assert total == (1 if kind == "items" else 1001)
     if kind == "items":
         assert cluster.leader().call("GET", "/v1/items/15")["text"] == body[15]["text"]
 
@@ -194,3 +196,28 @@ def test_writes_go_on_once_etcd_has_room_again(make_cluster, trouble):
                                      "range_end": base64.b64encode(b"other0").decode()})
     eventually(lambda: cluster.leader().call("POST", f"{session}/signals", SIGNAL).status == 200)
     assert "errors" not in etcd.status()
+
+
+@pytest.mark.parametrize("leader_restarts", [False, True])
+def test_an_alarm_that_the_log_itself_has_raised_passes(make_cluster, leader_restarts):
+    cluster = make_cluster(1)
+    leader, etcd = cluster.leader(), cluster.etcd
+    session = leader.create()
+    pinning = cluster.add()
+    eventually(lambda: is_ready(pinning))
+    pinning.process.send_signal(signal.SIGSTOP)
+    leader.put(*text_of(12))
+    leader.create()
+    leader.call("GET", "/v1/backup")
+    if leader_restarts:
+        leader.kill()
+    etcd.close()
+    etcd.flags = ["--quota-backend-bytes", str(8 << 20)]
+    etcd.start()
+    assert "space exceeded" in etcd.call("/v3/kv/put", {"key": "YQ=="})["message"]
+    pinning.process.send_signal(signal.SIGCONT)
+    if leader_restarts:
+        leader.start()
+    eventually(lambda: "errors" not in etcd.status())
+    eventually(lambda: cluster.leader().call("POST", f"{session}/signals", SIGNAL).status == 200)
+    eventually(lambda: all(map(is_ready, cluster.nodes)))

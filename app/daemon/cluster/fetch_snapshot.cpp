@@ -35,7 +35,8 @@ bool fetch_from_peer(node_state& node, log_index at_least) {
   std::ranges::sort(peers, std::greater{}, &store::etcd::node_info::checkpointed);
   for (const auto& peer : peers) {
     if (peer.checkpointed < at_least || peer.unfit == unfit::diverged ||
-        peer.unfit == unfit::damaged || peer.unfit == unfit::stopped)
+        peer.unfit == unfit::damaged || peer.unfit == unfit::stopped ||
+        (peer.lock_id && !is_alive(node.etcd, peer)))
       continue;
     try {
       const auto fetched = download(node, peer.url);

@@ -26,6 +26,8 @@ public:
     term_->resign();
     cut_off_.request_stop();
     service_.reset();
+    if (log_->last() > elected_at_)
+      node_.last_written = {.applied = log_->last(), .lineage = lineage{.term_id = term_->id()}};
     node_.front->metrics()->cluster.standbys.reset();
     while (!std::ranges::all_of(in_use_, &std::weak_ptr<void>::expired))
       std::this_thread::sleep_for(5ms);
@@ -138,6 +140,8 @@ private:
       node_.etcd.etcd.compact(*trimmed_at_);
     trimmed_at_.reset();
     const auto [quota, in_use, alarm] = node_.space.tend(node_.etcd.etcd);
+    if (alarm)
+      node_.trim_under_alarm();
     crowded_ = in_use > quota / 4;
     // The last quarter is for renewals and expiries, which are never refused.
     log_->set_room(alarm ? 0 : static_cast<std::int64_t>(quota / 4 * 3 - in_use),
@@ -148,6 +152,7 @@ private:
   std::shared_ptr<leader_term> term_;
   std::stop_source cut_off_;
   std::shared_ptr<store::etcd::etcd_log> log_;
+  const log_index elected_at_ = log_->last();
   std::shared_ptr<std::atomic<scope>> failure_ends_ = std::make_shared<std::atomic<scope>>();
   std::shared_ptr<std::atomic<bool>> failed_ = std::make_shared<std::atomic<bool>>();
   std::array<std::weak_ptr<void>, 2> in_use_;

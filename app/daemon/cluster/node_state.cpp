@@ -1,6 +1,8 @@
 #include "app/daemon/cluster/node_state.hpp"
 
 #include "app/formats/text/printable.hpp"
+#include "store/etcd/election.hpp"
+#include "store/etcd/log_reader.hpp"
 
 namespace curfew::cluster {
 
@@ -11,6 +13,7 @@ bool node_state::with_etcd(const std::function<void()>& work) {
       work();
     } catch (const store::etcd::no_space&) {
       // Nobody can join or be elected until some node has seen to that.
+      trim_under_alarm();
       space.tend(etcd.etcd);
       return false;
     }
@@ -32,6 +35,16 @@ bool node_state::with_etcd(const std::function<void()>& work) {
     cut_off_since = cut_off_since.value_or(now);
     return false;
   }
+}
+
+void node_state::trim_under_alarm() {
+  const auto stored = checkpoint.load();
+  if (!stored || damage->any())
+    return;
+  const auto own = stored->read().progress();
+  if (const auto seen = look(etcd, own); seen.identity && seen.identity->id == data.cluster() &&
+                                         seen.position != store::etcd::position::diverged)
+    trim_log(etcd, std::nullopt, own.applied);
 }
 
 std::vector<store::etcd::listed_node> node_state::peers() {

@@ -24,12 +24,17 @@ struct node_state {
   /// Null while it is too damaged to be opened.
   std::atomic<std::shared_ptr<store::checkpoint>> checkpoint;
   std::atomic<std::shared_ptr<const store::etcd::cluster_identity>> identity;
+  /// The last batch that this node wrote as the leader, which its checkpoint may lack.
+  std::optional<store::progress> last_written;
   /// Since when etcd does not answer, and when that was last logged.
   std::optional<duration> cut_off_since;
   duration complained_at{};
 
   /// Does work with etcd, and logs when that becomes impossible or possible again.
   bool with_etcd(const std::function<void()>& work);
+
+  /// While etcd takes no put, no node can report its position. So any may trim up to its own.
+  void trim_under_alarm();
 
   /// Without this node.
   std::vector<store::etcd::listed_node> peers();

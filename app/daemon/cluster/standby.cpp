@@ -43,7 +43,7 @@ bool standby::keep_up() {
   const auto now = uptime();
   if (!seen.identity || seen.identity->id != node_.identity.load()->id)
     throw store::failure{"etcd no longer has this cluster"};
-  if (store_ && (seen.position == position::diverged || chain_is_broken_)) {
+  if (store_ && (seen.position == position::diverged || chain_is_broken_ || lacks_own_writes())) {
     stay_apart(seen);
     return false;
   }
@@ -77,6 +77,13 @@ bool standby::keep_up() {
   return leaderless_since_.has_value();
 }
 
+bool standby::lacks_own_writes() {
+  auto& written = node_.last_written;
+  if (written && look(node_.etcd, *written).position != position::diverged)
+    written.reset();
+  return written.has_value();
+}
+
 void standby::show_leader(const store::etcd::cluster_view& seen) {
   const auto& leader = seen.leader;
   node_.health->change([&](health::facts& known) {
@@ -102,10 +109,14 @@ void standby::stay_apart(const store::etcd::cluster_view& seen) {
 }
 
 void standby::replace_store() {
-  next_fetch_ = uptime() + 2s;
   publish_health();
   const bool repairs = !store_ || node_.damage->any();
-  if (!fetch_from_peer(node_, repairs ? 0 : store_->progress().applied + 1))
+  next_fetch_ = uptime() + 2s;
+  const bool fetched = fetch_from_peer(node_, repairs ? 0 : store_->progress().applied + 1);
+  // Also after a long try, so that there is time to follow the log and to take over.
+  next_fetch_ =
+      uptime() + (fetched ? 0s : 2s + node_.settings.cluster->lease_ttl * (repairs ? 2 : 0));
+  if (!fetched)
     return logging::write(level::warning,
                           repairs ? "the store is damaged, and no node offers a sound one"
                                   : "the log has moved on, and no node offers a snapshot; this one "

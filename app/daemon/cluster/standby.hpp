@@ -27,6 +27,8 @@ public:
 private:
   /// Returns whether to look again at once.
   bool keep_up();
+  /// Whether the log has lost batches that this node wrote as the leader.
+  bool lacks_own_writes();
   void show_leader(const store::etcd::cluster_view& seen);
   void stay_apart(const store::etcd::cluster_view& seen);
   void replace_store();
