@@ -30,9 +30,10 @@ subdir('store')
 subdir('actors')
 subdir('app')
 
-curfew = executable('curfew', 'app/main.cpp',
+curfew = executable('curfew', 'app/main.cpp', arguments,
   dependencies: [app, dependency('CLI11')],
   install: true,
+  kwargs: one_unit,
 )
 subdir('app/packaging')
 

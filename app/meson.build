@@ -5,6 +5,15 @@ subdir('servers/dashboard')
 tcmalloc = dependency('libtcmalloc_minimal',
                       required: get_option('tcmalloc').disable_auto_if(get_option('b_sanitize') != 'none'))
 
+# These are built with main.cpp, since CLI11 is slow to compile.
+arguments = files(
+  'cli/arguments/daemon_arguments.cpp', 'cli/arguments/import_arguments.cpp',
+  'cli/arguments/operator_arguments.cpp', 'cli/arguments/run_arguments.cpp',
+  'cli/arguments/store_arguments.cpp',
+)
+
+subdir('cli/import')
+
 sources = {
   'commands': [
     'cli/client/api.cpp', 'cli/client/held_lease.cpp', 'cli/client/held_session.cpp',
@@ -13,9 +22,7 @@ sources = {
     'cli/commands/import.cpp', 'cli/commands/run.cpp', 'cli/commands/script.cpp',
     'cli/commands/serve.cpp', 'cli/commands/sessions.cpp', 'cli/commands/status.cpp',
     'cli/commands/verify.cpp',
-    'cli/import/columns.cpp', 'cli/import/csv_rows.cpp', 'cli/import/json_rows.cpp',
-    'cli/import/progress_bar.cpp', 'cli/import/text_stream.cpp', 'cli/import/uploader.cpp',
-    'cli/import/values.cpp',
+    importer,
   ],
   'script': [
     'cli/script/director.cpp', 'cli/script/parse.cpp', 'cli/script/player.cpp',

@@ -62,18 +62,6 @@ struct events_options : client_options {
 
 int events(const events_options& options);
 
-struct import_options : client_options {
-  std::string file;
-  std::optional<std::string> encoding;
-  std::optional<std::string> date_order;
-  std::vector<std::string> renames;
-  std::vector<std::string> ignored;
-  std::size_t from_row = 1;
-  bool skip_bad = false;
-};
-
-int import_file(const import_options& options);
-
 struct backup_options : client_options {
   std::string file;
 };

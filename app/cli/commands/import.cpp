@@ -1,4 +1,5 @@
-#include "app/cli/commands/commands.hpp"
+#include "app/cli/commands/import.hpp"
+
 #include "app/cli/import/formats.hpp"
 #include "app/cli/import/progress_bar.hpp"
 #include "app/cli/import/uploader.hpp"

@@ -1,0 +1,83 @@
+#pragma once
+
+#include <CLI/CLI.hpp>
+
+#include <optional>
+
+namespace curfew::cli {
+
+/// A subcommand that is being declared, with the options that its function will get.
+template <class Options>
+struct declaration {
+  CLI::App& command;
+  Options& given;
+
+  CLI::Option* option(const char* name, auto& target, const char* value,
+                      const std::string& meaning) const {
+    return command.add_option(name, target, meaning)->type_name(value)->allow_extra_args(false);
+  }
+
+  void json(const char* meaning = "Print JSON") const {
+    command.add_flag("--json", given.json, meaning);
+  }
+
+  void directory(const char* meaning) const {
+    option("--data-dir", given.data_dir, "DIR", meaning);
+    option("--config", given.config, "FILE", "TOML settings, for their data_dir");
+    json("Print the outcome as JSON");
+  }
+
+  void url() const {
+    option("--url", given.url, "URL",
+           "The daemon, or a cluster's nodes with commas (" + given.url + ")")
+        ->envname("CURFEW_URL");
+  }
+};
+
+/// The commands below one word of the command line. The one that is chosen runs as it is parsed.
+class subcommands {
+public:
+  subcommands(CLI::App& parent, std::optional<int>& exit_code)
+      : parent_{parent}, exit_code_{exit_code} {}
+
+  template <class Options>
+  declaration<Options> declare(const char* name, const char* purpose, const char* examples,
+                               int (*action)(const Options&)) {
+    auto options = std::make_shared<Options>();
+    auto& command = add(name, purpose, examples);
+    command.callback([&code = exit_code_, action, options] { code = action(*options); });
+    return {command, *options};
+  }
+
+  subcommands group(const char* name, const char* purpose, const char* examples) {
+    return {add(name, purpose, examples), exit_code_};
+  }
+
+private:
+  CLI::App& add(const char* name, const char* purpose, const char* examples) {
+    return *parent_.add_subcommand(name, purpose)->footer(std::string{"Examples:\n"} + examples);
+  }
+
+  CLI::App& parent_;
+  std::optional<int>& exit_code_;
+};
+
+void add_serve(subcommands& top);
+void add_check_config(subcommands& top);
+void add_script(subcommands& top);
+
+void add_status(subcommands& top);
+void add_sessions(subcommands& top);
+void add_events(subcommands& top);
+
+/// `after_dashes` is the command to run, which the parser does not see.
+void add_run(subcommands& top, const std::vector<std::string>& after_dashes);
+
+void add_import(subcommands& top);
+
+void add_backup(subcommands& top);
+void add_restore(subcommands& top);
+void add_verify(subcommands& top);
+void add_recover(subcommands& top);
+
+} // namespace curfew::cli
