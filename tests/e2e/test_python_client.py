@@ -1,10 +1,9 @@
-"""The Python client, against the real daemon."""
+"""The calls of both Python clients, against the real daemon."""
 
-import itertools
+import io
 import pickle
 import signal
 import socket
-import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime, timedelta, timezone
@@ -14,37 +13,9 @@ import pytest
 import curfew
 from engine import IMAGE
 from harness import PATIENCE, eventually
+from python_proxy import page
 
-
-@pytest.fixture
-def client(daemon):
-    with curfew.Client(daemon.url) as made:
-        yield made
-
-
-@pytest.fixture
-def lose_answers(daemon):
-    """The URL of a relay that hangs up on every other write once the daemon has served it."""
-    def relay(listener):
-        while True:
-            try:
-                caller, _ = listener.accept()
-            except OSError:
-                return
-            with caller, socket.create_connection(("127.0.0.1", daemon.port)) as onward:
-                request = caller.makefile("rb")
-                head = b"".join(iter(request.readline, b"\r\n"))
-                length = int(head.partition(b"Content-Length: ")[2].split(b"\r")[0] or 0)
-                onward.sendall(head + b"Connection: close\r\n\r\n" + request.read(length))
-                answer = onward.makefile("rb").read()
-                caller.sendall(answer if b"/keepalive" in head or b"/status" in head
-                               or next(turns) else b"")
-                request.close()
-
-    turns = itertools.cycle([False, True])
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        threading.Thread(target=relay, args=[listener], daemon=True).start()
-        yield f"127.0.0.1:{listener.getsockname()[1]}"
+pytest_plugins = ["python_clients"]
 
 
 def test_a_block_closes_its_session_and_notes_an_exception(client):
@@ -64,8 +35,8 @@ def test_a_block_closes_its_session_and_notes_an_exception(client):
     assert pickle.loads(pickle.dumps(raised.value)).summary == two.summary
 
 
-def test_keepalives_hold_off_their_timer_and_only_busy_holds_off_the_idle_one(start):
-    client = curfew.Client(start('policies.default.keepalive_timeout = "2s"').url)
+def test_keepalives_hold_off_their_timer_and_only_busy_holds_off_the_idle_one(connect, start):
+    client = connect(start('policies.default.keepalive_timeout = "2s"').url)
     with client.session("busy", idle_timeout=3) as busy, busy.busy("thinking"):
         with client.session("idle", idle_timeout=3) as idle, client.session("left") as left:
             left.leave()
@@ -77,9 +48,19 @@ def test_keepalives_hold_off_their_timer_and_only_busy_holds_off_the_idle_one(st
     assert busy.summary.reason == "closed"
 
 
-def test_refusals_are_typed(start):
-    client = curfew.Client(start('policies.default = { denied_signals = ["skip"], '
-                                 'max_concurrent_operations = 1 }').url)
+def test_a_session_can_be_closed_inside_busy_but_an_end_from_elsewhere_is_raised(daemon, client):
+    with client.session("a") as session, session.busy(), session.busy():
+        assert session.close("done").note == "done"
+    with client.session("a") as session, session.busy():
+        client.release_all()
+    assert session.summary.reason == "closed"
+    with pytest.raises(curfew.SessionEnded), client.session("a") as session, session.busy():
+        daemon.call("DELETE", f"/v1/sessions/{session.id}")
+
+
+def test_refusals_are_typed(connect, start):
+    client = connect(start('policies.default = { denied_signals = ["skip"], '
+                           'max_concurrent_operations = 1 }').url)
     with pytest.raises(curfew.InvalidRequest) as raised:
         client.session("a", policy="none")
     assert raised.value.field == "policy"
@@ -98,10 +79,10 @@ def test_refusals_are_typed(start):
         client.put_items([curfew.Item("a", text="x" * (17 << 20))])
 
 
-def test_a_rate_limit_is_waited_out_for_as_long_as_the_daemon_says(start):
+def test_a_rate_limit_is_waited_out_for_as_long_as_the_daemon_says(connect, start):
     daemon = start("policies.default.rate_limit = { per_second = 5, burst = 1 }\n"
                    "policies.slow.rate_limit = { per_second = 0.001, burst = 1 }")
-    client = curfew.Client(daemon.url)
+    client = connect(daemon.url)
     with client.session("a") as session:
         assert [session.signal("view", "a") for _ in range(4)] == [1, 2, 3, 4]
     assert session.summary.rejections <= 3
@@ -111,61 +92,11 @@ def test_a_rate_limit_is_waited_out_for_as_long_as_the_daemon_says(start):
     assert raised.value.retry_after > 900
 
 
-def test_a_write_whose_answer_is_lost_counts_once_or_is_said_to_be_in_doubt(daemon, lose_answers):
-    client = curfew.Client(lose_answers)
-    client.status()
-    with client.session("a") as session, client.lease("k", ttl=3600, wait=0) as lease:
-        assert [session.signal("view", "a") for _ in range(3)] == [1, 2, 3]
-        assert lease.fencing_token == 1
-    assert len(daemon.call("GET", "/v1/sessions")["sessions"]) == 1
-    with pytest.raises(curfew.Unreachable) as raised:
-        client.record_signals([curfew.SharedSignal("view", "a")])
-    assert raised.value.in_doubt
-    assert daemon.call("GET", "/v1/items/a/signals")["signals"]["view"]["count"] == 1
-
-
-def test_a_wrong_url_fails_without_waiting():
+def test_a_wrong_url_fails_without_waiting(connect):
     with socket.socket() as reserved, pytest.raises(curfew.Unreachable) as raised:
         reserved.bind(("127.0.0.1", 0))
-        curfew.Client(f"127.0.0.1:{reserved.getsockname()[1]}", patience=3600).session("a")
+        connect(f"127.0.0.1:{reserved.getsockname()[1]}", patience=3600).session("a")
     assert not raised.value.in_doubt
-
-
-def test_a_lease_is_renewed_excludes_others_and_passes_to_a_waiter(client):
-    with ThreadPoolExecutor() as pool:
-        with client.lease("k", ttl=2, owner="first") as first:
-            with pytest.raises(curfew.LeaseHeld) as raised:
-                client.lease("k", wait=3)
-            assert raised.value.owner == "first" and first.held
-            waiting = pool.submit(client.lease, "k", ttl=60)
-        with waiting.result(PATIENCE) as second:
-            assert client.lease_status("k").fencing_token == second.fencing_token == 2
-    assert not first.held and not client.lease_status("k").held
-
-
-def test_a_lease_is_lost_with_its_session_or_when_the_daemon_hangs(daemon, client):
-    with pytest.raises(curfew.LeaseLost, match="has ended"), client.session("a") as session:
-        with client.lease("k", ttl=2, session=session) as lease:
-            session.close()
-            assert not lease.held
-    with pytest.raises(curfew.LeaseLost), client.session("a") as session:
-        with client.lease("k", ttl=3600, session=session):
-            session.leave()
-            daemon.call("DELETE", f"/v1/sessions/{session.id}")
-    with pytest.raises(curfew.LeaseLost, match="in time"), client.lease("k", ttl=1) as lease:
-        daemon.process.send_signal(signal.SIGSTOP)
-        assert lease.lost.wait(PATIENCE)
-        daemon.process.send_signal(signal.SIGCONT)
-
-
-def test_a_waiter_outlasts_restarts_that_are_further_apart_than_its_patience(daemon, client):
-    with ThreadPoolExecutor() as pool, client.lease("k", ttl=3600):
-        waiting = pool.submit(curfew.Client(daemon.url, patience=2).lease, "k")
-        for pause in 0.5, 2.5:
-            time.sleep(pause)
-            daemon.stop()
-            daemon.start_on_same_port()
-    assert waiting.result().fencing_token == 2
 
 
 def test_events_resume_through_a_crash(daemon, client):
@@ -184,11 +115,23 @@ def test_events_resume_through_a_crash(daemon, client):
         next(client.events(after=99))
 
 
-def test_it_follows_the_lead_through_a_failover(make_cluster):
+def test_a_reader_of_events_outlasts_a_crash_before_its_first_event(connect, daemon, proxy):
+    proxy.rule = lambda request: request.forward().replace(page(502), b"")
+    with ThreadPoolExecutor() as pool:
+        heard = pool.submit(next, connect(proxy.url, patience=0).events())
+        eventually(lambda: proxy.count("wait_ms"))
+        daemon.kill()
+        eventually(lambda: proxy.count("wait_ms") > 5 or heard.done())
+        daemon.start_on_same_port()
+        daemon.create()
+    assert heard.result().type == "session.created"
+
+
+def test_it_follows_the_lead_through_a_failover(connect, make_cluster):
     cluster = make_cluster(2)
     old = cluster.leader()
     [standby] = [node for node in cluster.nodes if node is not old]
-    client = curfew.Client(standby.url)
+    client = connect(standby.url)
     with client.session("a") as session, client.lease("k", ttl=60, session=session) as lease:
         session.signal("view", "a")
         old.kill()
@@ -215,14 +158,16 @@ def test_queries(client):
         client.item("a/b")
 
 
-def test_sandbox_calls_and_resources(start, engine, tmp_path):
-    client = curfew.Client(start(f"""
+def test_sandbox_calls_and_resources(connect, start, engine, tmp_path):
+    client = connect(start(f"""
         sandbox.engine = "unix://{engine.socket}"
         policies.default.sandbox.image = "{IMAGE}"
         resources.mark = {{ remove = ["touch", "{{id}}"], id_pattern = ".+" }}""").url)
     with client.session("a", resources=[curfew.Resource("mark", "kept")]) as session:
         session.write_file("/tmp/a b/ü", b"\0\xff")
         assert session.read_file("/tmp/a b/ü") == b"\0\xff"
+        session.write_file("/tmp/copy", io.BytesIO(b"a\nb"))
+        assert session.read_file("/tmp/copy") == b"a\nb"
         assert session.stat("/tmp/a b/ü").size == 2
         assert [entry.name for entry in session.list_directory("/tmp/a b").entries] == ["ü"]
         result = session.exec(["sh", "-c", "echo $X; pwd; exit 3"], cwd="/tmp", env={"X": "x"})
@@ -234,11 +179,11 @@ def test_sandbox_calls_and_resources(start, engine, tmp_path):
     assert not (tmp_path / "kept").exists()
 
 
-def test_a_command_that_a_stop_cuts_short_is_not_run_again(start, engine):
+def test_a_command_that_a_stop_cuts_short_is_not_run_again(connect, start, engine):
     daemon = start(f"""
         sandbox.engine = "unix://{engine.socket}"
         policies.default.sandbox.image = "{IMAGE}" """)
-    with curfew.Client(daemon.url).session("a") as session, ThreadPoolExecutor() as pool:
+    with connect(daemon.url).session("a") as session, ThreadPoolExecutor() as pool:
         running = pool.submit(session.exec, ["sh", "-c", "echo >> /tmp/runs; sleep 60"])
         eventually(lambda: session.list_directory("/tmp").entries)
         daemon.stop()
@@ -247,21 +192,30 @@ def test_a_command_that_a_stop_cuts_short_is_not_run_again(start, engine):
         assert session.read_file("/tmp/runs") == b"\n"
 
 
-def test_https_and_tokens(start, certificate, tmp_path, monkeypatch):
+def test_large_bodies_pass_through_tls(connect, start, certificate):
+    daemon = start('http = { certificate = "test.crt", key = "test.key" }')
+    client = connect(daemon.url.replace("http", "https"), ca=certificate[0], patience=0)
+    client.put_items(curfew.Item(str(i), text=" " * 1_000_000) for i in range(12))
+    assert client.item("11").text == " " * 1_000_000
+    with pytest.raises(curfew.TooLarge):
+        client.put_items([curfew.Item("a", text="x" * (17 << 20))])
+
+
+def test_https_and_tokens(connect, start, certificate, tmp_path, monkeypatch):
     (tmp_path / "token").write_text("a-long-secret")
     daemon = start('http = { certificate = "test.crt", key = "test.key" }\n'
                    'tokens = [{ token_file = "token", role = "agent", agent_id = "ann" }]')
     url = daemon.url.replace("http", "https")
     with pytest.raises(curfew.Unreachable, match="CERTIFICATE"):
-        curfew.Client(url).status()
+        connect(url).status()
     with pytest.raises(curfew.Unauthorized):
-        curfew.Client(url, ca=certificate[0]).status()
+        connect(url, ca=certificate[0]).status()
     for name, value in ("URL", url), ("TOKEN", "a-long-secret\n"), ("CA", str(certificate[0])):
         monkeypatch.setenv(f"CURFEW_{name}", value)
-    assert curfew.Client().session("ann").close().reason == "closed"
+    assert connect().session("ann").close().reason == "closed"
     with pytest.raises(curfew.Forbidden):
-        curfew.Client().session("bob")
-    session = curfew.Client().session("ann")
+        connect().session("bob")
+    session = connect().session("ann")
     (tmp_path / "token").write_text("another-long-secret")
     daemon.process.send_signal(signal.SIGHUP)
     assert isinstance(eventually(lambda: session.keepalive_error), curfew.Unauthorized)

@@ -4,22 +4,24 @@
     with client.session("scout") as session:
         session.signal("view", "doc-1")
 
+`AsyncClient` has the same names, for asyncio.
 Durations are seconds or `timedelta`s. A refusal raises a subclass of `CurfewError`.
 """
 
-from .client import Client
+from .client import AsyncClient, Client
 from .errors import (Backpressure, CurfewError, CursorExpired, DecisionConflict, Draining,
                      Forbidden, InvalidRequest, LeaseHeld, LeaseLost, LimitReached, NoLeader,
                      NotFound, PolicyViolation, RateLimited, ResourceInUse, SandboxFailed,
                      SessionEnded, SessionNotFound, StorageFull, StoreDamaged, TooLarge,
                      TooManyOperations, TooManySessions, Unauthorized, Unreachable)
-from .lease import Lease
+from .lease import AsyncLease, Lease
 from .messages import (Decision, DirectoryEntry, Event, ExecResult, Filter, Item, LeaseStatus,
                        Listing, PathStatus, RankedItem, Resource, Results, SessionInfo,
                        SharedSignal, Signal, Status, Summary)
-from .session import Session
+from .session import AsyncSession, Session
 
 __all__ = [
+    "AsyncClient", "AsyncLease", "AsyncSession",
     "Backpressure", "Client", "CurfewError", "CursorExpired", "Decision", "DecisionConflict",
     "DirectoryEntry", "Draining", "Event", "ExecResult", "Filter", "Forbidden", "InvalidRequest",
     "Item", "Lease", "LeaseHeld", "LeaseLost", "LeaseStatus", "LimitReached", "Listing", "NoLeader",

@@ -27,6 +27,16 @@ def encode(body: object) -> bytes:
     return json.dumps(body, default=_plain, allow_nan=False).encode()
 
 
+def raw(content: Any) -> bytes:
+    """Text, a buffer, an open file or pieces, all at once, so that a retry sends the same."""
+    if isinstance(content, str):
+        return content.encode()
+    try:
+        return content if isinstance(content, bytes) else bytes(memoryview(content))
+    except TypeError:
+        return b"".join(map(raw, content))
+
+
 def _plain(value: Any) -> object:
     if isinstance(value, datetime):
         return value.astimezone(timezone.utc).isoformat()

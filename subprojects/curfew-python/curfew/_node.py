@@ -1,100 +1,120 @@
 """HTTP to one daemon, over connections that are kept for the next request."""
 
-import http.client
 import json
-import selectors
-import socket
 import ssl
-from collections.abc import Mapping
-from urllib.parse import urlsplit
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any
+from urllib.parse import quote, urlsplit
 
+from ._fork import PerProcess
+from ._http import Response, exchange
+from ._request import Request
+from ._runtime import Runtime
+from ._wire import Wire
 from .errors import CurfewError, Unreachable
 
 MAX_IDLE_CONNECTIONS = 16
 # A machine that is gone does not refuse, and must leave time for the others.
 CONNECT_TIMEOUT = 2
+# The statuses that mean the same from a proxy as from the daemon. Its 404, for one, does not.
+PROXY_CODES = {401: "unauthorized", 403: "forbidden", 413: "too_large", 414: "too_large",
+               431: "too_large"}
 
 
 class Node:
-    """Safe for any thread."""
+    """Safe for any thread, and across a fork."""
 
-    def __init__(self, url: str, ca: str | None) -> None:
+    def __init__(self, runtime: Runtime, url: str, tls: Callable[[], ssl.SSLContext]) -> None:
         self.url = (url if "://" in url else f"http://{url}").rstrip("/")
-        self._parts = urlsplit(self.url)
-        if self._parts.scheme not in ("http", "https") or not self._parts.hostname:
+        parts = urlsplit(self.url)
+        if parts.scheme not in ("http", "https") or not parts.hostname:
             raise ValueError(f"{url!r} is not a URL such as http://127.0.0.1:7411")
-        self._port = self._parts.port
-        self.is_secure = self._parts.scheme == "https"
-        self._tls = ssl.create_default_context(cafile=ca) if self.is_secure else None
-        self._idle: list[http.client.HTTPConnection] = []
+        self.is_secure = parts.scheme == "https"
+        self._host = parts.hostname.encode("idna").decode()
+        self._port = parts.port or (443 if self.is_secure else 80)
+        self._authority = ((f"[{self._host}]" if ":" in self._host else self._host)
+                           + (f":{parts.port}" if parts.port else ""))
+        self._prefix = quote(parts.path, safe="/%:@!$&'()*+,;=")
+        self._runtime = runtime
+        self._tls = tls() if self.is_secure else None
+        self._idle: PerProcess[list[Wire]] = PerProcess(list)
 
-    def send(self, method: str, target: str, body: bytes | None, headers: Mapping[str, str],
-             timeout: float | None) -> bytes:
-        """Returns the body of a success, and raises any other answer."""
-        connection = self._take_idle() or self._connect(timeout)
+    async def send(self, request: Request, wait: float, headers: Mapping[str, str],
+                   timeout: float | None) -> bytes:
+        """Tries once. Returns the body of a success, and raises any other answer."""
+        target, content = request.render(wait)
+        idle = self._idle.get()
+        wire = _take_open(idle) or await self._connect(timeout)
+        wire.timeout = timeout
+        was_in_doubt, request.in_doubt = request.in_doubt, True
         try:
-            connection.sock.settimeout(timeout)
-            response = _exchange(connection, method, self._parts.path + target, body, headers)
-            content = response.read()
+            response = await exchange(
+                wire, request.method, self._prefix + target,
+                {"Host": self._authority, "Accept-Encoding": "identity", **headers}, content)
         except BaseException as error:
-            # Also for an interrupt: the daemon then stops the wait or the command.
-            connection.close()
-            if isinstance(error, (OSError, http.client.HTTPException)):
-                raise self._unreachable(error, outcome="unknown") from error
+            # Also for an interrupt or a cancellation: the daemon then stops the wait or command.
+            wire.close()
+            if isinstance(error, OSError):
+                raise self.unreachable(error, outcome="unknown") from error
             raise
-        if response.will_close or len(self._idle) >= MAX_IDLE_CONNECTIONS:
-            connection.close()
+        if response.keeps_open and len(idle) < MAX_IDLE_CONNECTIONS:
+            idle.append(wire)
         else:
-            self._idle.append(connection)
+            wire.close()
         if response.status // 100 == 2:
-            return content
-        if response.headers.get_content_type() == "application/problem+json":
-            raise CurfewError.of(json.loads(content))
-        raise self._unreachable(f"something else answered, with HTTP {response.status}", "unknown")
+            return response.body
+        refusal = _daemons_refusal(response) or self._proxys_refusal(response)
+        request.in_doubt = was_in_doubt or refusal.in_doubt
+        raise refusal
 
     def close(self) -> None:
-        while connection := self._take_idle():
-            connection.close()
+        while wire := _take_open(self._idle.get()):
+            wire.close()
 
-    def _take_idle(self) -> http.client.HTTPConnection | None:
-        while True:
-            try:
-                connection = self._idle.pop()
-            except IndexError:
-                return None
-            # One that the daemon has closed would leave the next request in doubt.
-            with selectors.DefaultSelector() as selector:
-                selector.register(connection.sock, selectors.EVENT_READ)
-                if not selector.select(0):
-                    return connection
-            connection.close()
-
-    def _connect(self, timeout: float | None) -> http.client.HTTPConnection:
-        host, wait = str(self._parts.hostname), min(timeout or CONNECT_TIMEOUT, CONNECT_TIMEOUT)
-        connection = (http.client.HTTPSConnection(host, self._port or 443, timeout=wait,
-                                                  context=self._tls) if self._tls
-                      else http.client.HTTPConnection(host, self._port or 80, timeout=wait))
-        try:
-            connection.connect()
-        except OSError as error:
-            connection.close()
-            raise self._unreachable(error) from error
-        # So that a long wait notices a machine that is gone.
-        connection.sock.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-        for name in "TCP_KEEPIDLE", "TCP_KEEPINTVL", "TCP_KEEPCNT":
-            if hasattr(socket, name):
-                connection.sock.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), 3)
-        return connection
-
-    def _unreachable(self, cause: object, outcome: str | None = None) -> Unreachable:
-        return Unreachable({"code": "unreachable", "outcome": outcome,
+    def unreachable(self, cause: object, **fields: Any) -> Unreachable:
+        return Unreachable({"code": "unreachable", "outcome": None, **fields,
                             "detail": f"cannot reach the daemon at {self.url}: {cause}"})
 
+    async def _connect(self, timeout: float | None) -> Wire:
+        wait = min(timeout or CONNECT_TIMEOUT, CONNECT_TIMEOUT)
+        try:
+            *others, last = await self._runtime.resolve(self._host, self._port)
+            for address in others:
+                with suppress(OSError):
+                    return await Wire.open(self._runtime, address, wait, self._tls, self._host)
+            return await Wire.open(self._runtime, last, wait, self._tls, self._host)
+        except OSError as error:
+            raise self.unreachable(error) from error
 
-def _exchange(connection: http.client.HTTPConnection, method: str, target: str,
-              body: bytes | None, headers: Mapping[str, str]) -> http.client.HTTPResponse:
-    try:
-        connection.request(method, target, body, headers)
-    except (BrokenPipeError, ConnectionResetError):
-        pass  # The daemon may have said why before it closed.
-    return connection.getresponse()
+    def _proxys_refusal(self, response: Response) -> CurfewError:
+        status = response.status
+        cause = f"something else answered, with HTTP {status}"
+        if status in PROXY_CODES:
+            return CurfewError.of({"code": PROXY_CODES[status], "status": status,
+                                   "detail": f"in front of the daemon at {self.url}, {cause}"})
+        wait = response.headers.get("retry-after", "")
+        return self.unreachable(cause, status=status, outcome="unknown" if status >= 500 else None,
+                                retry_after_ms=1000 * int(wait) if wait.isdecimal() else None)
+
+
+def _daemons_refusal(response: Response) -> CurfewError | None:
+    if response.headers.get("content-type", "").lower().startswith("application/problem+json"):
+        # Gateways write problems too, but give them no code.
+        with suppress(ValueError):
+            problem = json.loads(response.body)
+            if isinstance(problem, dict) and isinstance(problem.get("code"), str):
+                return CurfewError.of(problem)
+    return None
+
+
+def _take_open(idle: list[Wire]) -> Wire | None:
+    while True:
+        try:
+            wire = idle.pop()
+        except IndexError:
+            return None
+        # One that the daemon has closed would leave the next request in doubt.
+        if wire.is_quiet():
+            return wire
+        wire.close()

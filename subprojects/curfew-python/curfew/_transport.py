@@ -1,111 +1,117 @@
-"""Finds the node that serves, and repeats a request wherever that is safe and can help."""
+"""Finds the node that serves, and repeats a request there for as long as `Retries` says."""
 
 import json
-import random
 import ssl
-import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
-from urllib.parse import quote, urlencode
+from collections.abc import Awaitable, Callable, Sequence
+from typing import Any, TypeVar
 
-from ._encoding import encode
+from . import _fork
 from ._node import Node
+from ._request import Request
+from ._retries import ELSEWHERE, Retries
+from ._runtime import Runtime, Work
 from .errors import CurfewError
 
-ELSEWHERE = {"unreachable", "not_leader", "no_leader", "draining"}
-LATER = {"rate_limited", "backpressure", "storage_full", "limit_reached"}
+T = TypeVar("T")
 
-
-def path(*segments: str) -> str:
-    return "/v1/" + "/".join(quote(segment, safe="") for segment in segments)
+# How long an answer may take once the caller's wait is over, in seconds.
+GRACE = 2
 
 
 class Transport:
-    """Safe for any thread."""
+    """Safe for any thread, and across a fork."""
 
-    def __init__(self, urls: Sequence[str], token: str | None, ca: str | None, timeout: float,
-                 patience: float) -> None:
+    def __init__(self, runtime: Runtime, urls: Sequence[str], token: str | None, ca: str | None,
+                 timeout: float, patience: float) -> None:
         if not urls:
             raise ValueError("no URL was given")
         if token and not (token.isascii() and token.isprintable()):
             raise ValueError("the token holds a character that a header cannot")
-        self.timeout, self.patience = timeout, patience
+        self.runtime, self.timeout, self.patience = runtime, timeout, patience
         self._ca = ca
+        self._context: ssl.SSLContext | None = None
         self._headers = {"Authorization": f"Bearer {token}"} if token else {}
-        self._lock = threading.Lock()
-        # The one that answered last comes first.
-        self._nodes = [Node(url.strip(), ca) for url in urls]
+        # The one that answered last comes first. The list is replaced, never changed.
+        self._nodes = [Node(runtime, url.strip(), self._tls) for url in urls]
         self._has_answered = False
 
-    def call(self, method: str, target: str, body: object = None, **options: Any) -> Any:
-        """`send` for JSON."""
-        if callable(body):
-            make = body
-            answer = self.send(method, target, lambda: encode(make()), **options)
-        else:
-            answer = self.send(method, target, None if body is None else encode(body), **options)
-        return json.loads(answer) if answer else None
+    async def call(self, request: Request) -> Any:
+        """Returns the answer's JSON."""
+        return await self._persist(request, lambda body: json.loads(body) if body else None)
 
-    def send(self, method: str, target: str, body: bytes | Callable[[], bytes] | None = None, *,
-             query: Mapping[str, object] | None = None, repeatable: bool = True,
-             takes: float | None = 0, timeout: float | None = None,
-             patience: float | None = None) -> bytes:
-        """`takes` is how long the request may rightly wait, on top of the timeout; None is for
-        ever. One that is not `repeatable` is sent again only if it has had no effect. A `body`
-        that is a function is made anew for each try."""
-        if given := {name: value for name, value in (query or {}).items() if value is not None}:
-            target += "?" + urlencode(given)
-        limit = None if takes is None else takes + (timeout or self.timeout)
-        gives_up, failures = None, 0
-        while True:
-            node, sent = self._nodes[0], time.monotonic()
-            try:
-                answer = node.send(method, target, body() if callable(body) else body,
-                                   self._headers, limit)
-                self._has_answered = True
-                return answer
-            except CurfewError as error:
-                arrived = error.in_doubt or error.code != "unreachable"
-                # A try that a daemon kept waiting, as asked, shows that an earlier outage is over.
-                if arrived and takes and 1 < time.monotonic() - sent < takes:
-                    gives_up, failures = None, 0
-                failures += 1
-                self._has_answered |= error.code != "unreachable"
-                if error.code in ELSEWHERE:
-                    self._move_on(node, error.problem.get("leader"))
-                wait = self._wait_after(error, failures)
-                gives_up = gives_up or time.monotonic() + (
-                    self.patience if patience is None else patience)
-                if (wait is None or (error.in_doubt and not repeatable)
-                        or (wait > 0 and time.monotonic() + wait > gives_up)):
-                    raise
-            time.sleep(wait)
+    async def fetch(self, request: Request) -> bytes:
+        """Returns the answer's bytes."""
+        return await self._persist(request, bytes)
+
+    async def take(self, request: Request, give_back: Callable[[Any], Work[object]]) -> Any:
+        """`call`, for a request that makes something. If the caller is cancelled, the answer is
+        awaited all the same and passed to `give_back`."""
+        async def undo(answer: Awaitable[Any]) -> None:
+            request.abandoned = True
+            made = await answer
+            if request.process == _fork.this_process():
+                await give_back(made)
+
+        return await self.runtime.finish(self.call(request), undo)
 
     def close(self) -> None:
         for node in self._nodes:
             node.close()
 
-    def _wait_after(self, error: CurfewError, failures: int) -> float | None:
-        """None if trying again cannot help."""
-        if error.code in LATER:
-            return error.retry_after
-        if error.code not in ELSEWHERE and not error.in_doubt:
-            return None
-        if failures < len(self._nodes) and error.code in ELSEWHERE:
-            return 0
-        # A daemon that has never answered is more likely a wrong URL than a restart.
-        if not self._has_answered or isinstance(error.__cause__, ssl.SSLCertVerificationError):
-            return None
-        return error.retry_after or random.uniform(0.5, 1) * min(0.02 * failures, 0.5)
+    async def _persist(self, request: Request, read: Callable[[bytes], T]) -> T:
+        retries = Retries(request, self.patience, time.monotonic())
+        while True:
+            node = self._nodes[0]
+            # A child that repeated its parent's request would be given the parent's lease.
+            if request.process != _fork.this_process():
+                raise node.unreachable("the request is the parent process's")
+            try:
+                return await self._try(node, request, read)
+            except CurfewError as error:
+                if error.code in ELSEWHERE:
+                    self._move_on(node, error.problem.get("leader"))
+                pause = retries.pause_after(error, time.monotonic(), len(self._nodes),
+                                            self._has_answered)
+                if pause is None:
+                    # The last try may have come to nothing after an earlier one that did not.
+                    if request.in_doubt and error.code in ELSEWHERE:
+                        error.problem = {**error.problem, "outcome": "unknown"}
+                    raise
+                await self.runtime.sleep(pause)
+                if request.abandoned and not request.in_doubt:
+                    raise
+
+    async def _try(self, node: Node, request: Request, read: Callable[[bytes], T]) -> T:
+        left = request.left()
+        # A first try that does not wait shows that the URL is right, should the daemon then crash.
+        wait = min(left, request.longest_wait) if self._has_answered else 0
+        timeout = None if request.takes is None else min(
+            request.takes + wait + (request.timeout or self.timeout), left + GRACE)
+        request.sent = time.monotonic()
+        try:
+            body = await node.send(request, wait, self._headers, timeout)
+        except CurfewError as error:
+            self._has_answered |= error.code != "unreachable"
+            raise
+        try:
+            answer = read(body)
+        except ValueError as error:
+            raise node.unreachable("the answer is not JSON", outcome="unknown") from error
+        self._has_answered = True
+        return answer
 
     def _move_on(self, failed: Node, leader: str | None) -> None:
-        with self._lock:
-            nodes = [node for node in self._nodes if node is not failed] + [failed]
-            if leader:
-                named = Node(leader, self._ca)
-                named = next((node for node in nodes if node.url == named.url), named)
-                # The token must not follow a redirect out of TLS.
-                if named.is_secure or not failed.is_secure:
-                    nodes = [named] + [node for node in nodes if node is not named]
-            self._nodes = nodes
+        nodes = [node for node in self._nodes if node is not failed] + [failed]
+        if leader:
+            named = Node(self.runtime, leader, self._tls)
+            named = next((node for node in nodes if node.url == named.url), named)
+            # The token must not follow a redirect out of TLS.
+            if named.is_secure or not failed.is_secure:
+                nodes = [named] + [node for node in nodes if node is not named]
+        self._nodes = nodes
+
+    def _tls(self) -> ssl.SSLContext:
+        with _fork.barrier.get():
+            self._context = self._context or ssl.create_default_context(cafile=self._ca)
+        return self._context

@@ -1,134 +1,215 @@
+"""Where a program starts: `Client`, and `AsyncClient` for asyncio."""
+
 import math
 import os
 import secrets
 import socket
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Literal
+import time
+from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
+from typing import Any, ClassVar, Literal
 
+from ._asyncio import AsyncioRuntime
+from ._blocking import BlockingRuntime
+from ._claim import Claim
 from ._encoding import Duration, decode, milliseconds, seconds
+from ._faces import (AsyncFace, BlockingFace, Scoped, async_opener, blocking_opener, iteration,
+                     operation)
+from ._fork import PerProcess
+from ._holdings import Holdings
+from ._presence import Presence
 from ._queries import Queries
-from ._transport import Transport, path
-from .lease import Lease
+from ._request import Request, path
+from ._runtime import Runtime
+from ._tenure import Tenure
+from ._transport import Transport
+from .lease import AsyncLease, Lease
 from .messages import (Decision, Event, Item, LeaseStatus, Resource, SessionInfo, SharedSignal,
                        Status)
-from .session import Session
+from .session import AsyncSession, Session
 
 # How long one request waits for events, in seconds.
 LONG_POLL = 30
 
 
-class Client(Queries):
-    """A daemon, or a cluster's nodes. Safe for any thread, but not across a fork.
-
-    `url`, `token` and `ca`, the file of a private authority, default to CURFEW_URL, CURFEW_TOKEN
-    and CURFEW_CA. `timeout` bounds each try of a request. For `patience` after its first failure, a
-    request is tried again through a restart, a failover, backpressure or a rate limit.
-    """
+class ClientCalls(Queries, Scoped):
+    _runtime: ClassVar[Runtime]
 
     def __init__(self, url: str | Sequence[str] | None = None, *, token: str | None = None,
                  ca: "str | os.PathLike[str] | None" = None, timeout: Duration = 30,
                  patience: Duration = 30) -> None:
         urls = os.environ.get("CURFEW_URL") or "http://127.0.0.1:7411" if url is None else url
         token = os.environ.get("CURFEW_TOKEN", "") if token is None else token
-        super().__init__(Transport(urls.split(",") if isinstance(urls, str) else urls,
-                                   token.strip(), os.fspath(ca or "") or os.getenv("CURFEW_CA"),
-                                   seconds(timeout), seconds(patience)))
+        self._transport = Transport(
+            self._runtime, urls.split(",") if isinstance(urls, str) else urls, token.strip(),
+            os.fspath(ca or "") or os.getenv("CURFEW_CA"), seconds(timeout), seconds(patience))
+        self._holdings = PerProcess(Holdings)
 
-    def __enter__(self) -> "Client":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
-    def close(self) -> None:
+    @operation
+    async def close(self) -> None:
         """Closes the idle connections. It ends no session and no lease."""
         self._transport.close()
 
-    def status(self) -> Status:
-        return decode(Status, self._transport.call("GET", path("status")))
+    @operation
+    async def release_all(self) -> None:
+        """Releases every lease and closes every session that this client keeps alive in this
+        process. If the daemon cannot be told of one, that is left to expire and this raises."""
+        await self._runtime.finish(self._holdings.get().give_up(self._transport.patience))
 
-    def session(self, agent_id: str, *, policy: str | None = None, user_id: str | None = None,
-                capabilities: Mapping[str, str] | None = None,
-                metadata: Mapping[str, str] | None = None, resources: Iterable[Resource] = (),
-                max_lifetime: Duration | None = None, idle_timeout: Duration | None = None,
-                nonce: str | None = None) -> Session:
+    @operation
+    async def status(self) -> Status:
+        return decode(Status, await self._call("GET", "status"))
+
+    async def _session(self, agent_id: str, *, policy: str | None = None,
+                       user_id: str | None = None, capabilities: Mapping[str, str] | None = None,
+                       metadata: Mapping[str, str] | None = None,
+                       resources: Iterable[Resource] = (), max_lifetime: Duration | None = None,
+                       idle_timeout: Duration | None = None, nonce: str | None = None) -> Presence:
         """Creates a session. The same `agent_id` and `nonce` give the same one again."""
-        created = self._transport.call("POST", path("sessions"), {
+        async def give_back(created: Any) -> None:
+            # With the caller's nonce it may be in use elsewhere, and the caller can find it again.
+            if not nonce:
+                await self._call("DELETE", "sessions", created["id"], query={"note": "cancelled"})
+
+        created = await self._transport.take(Request("POST", path("sessions"), {
             "agent_id": agent_id, "policy": policy, "user_id": user_id, "metadata": metadata,
             "capabilities": capabilities, "resources": resources,
             "max_lifetime_ms": milliseconds(max_lifetime),
-            "idle_timeout_ms": milliseconds(idle_timeout), "nonce": nonce or secrets.token_hex(16)})
-        return Session(self._transport, created["id"])
+            "idle_timeout_ms": milliseconds(idle_timeout),
+            "nonce": nonce or secrets.token_hex(16)}), give_back)
+        return Presence(self._transport, self._holdings.get(), created["id"])
 
-    def resume(self, session_id: str) -> Session:
+    async def _resume(self, session_id: str) -> Presence:
         """Goes on with a live session, such as after a crash of this process."""
-        self._transport.call("POST", path("sessions", session_id, "keepalive"))
-        return Session(self._transport, session_id)
+        await self._call("POST", "sessions", session_id, "keepalive")
+        return Presence(self._transport, self._holdings.get(), session_id)
 
-    def session_info(self, session_id: str) -> SessionInfo:
-        return decode(SessionInfo, self._transport.call("GET", path("sessions", session_id)))
+    @operation
+    async def session_info(self, session_id: str) -> SessionInfo:
+        return decode(SessionInfo, await self._call("GET", "sessions", session_id))
 
-    def sessions(self, *, agent_id: str | None = None, user_id: str | None = None,
-                 state: Literal["pending", "active", "ended"] | None = None
-                 ) -> Iterator[SessionInfo]:
-        """Newest first."""
-        query: dict[str, object] = {"agent_id": agent_id, "user_id": user_id, "state": state}
+    @iteration
+    async def sessions(self, *, agent_id: str | None = None, user_id: str | None = None,
+                       state: Literal["pending", "active", "ended"] | None = None,
+                       metadata: Mapping[str, str] | None = None) -> AsyncIterator[SessionInfo]:
+        """Newest first. A session must have all the pairs in `metadata`."""
+        query = {"agent_id": agent_id, "user_id": user_id, "state": state,
+                 **{f"metadata.{key}": value for key, value in (metadata or {}).items()}}
         while True:
-            page = self._transport.call("GET", path("sessions"), query=query)
-            yield from (decode(SessionInfo, one) for one in page["sessions"])
+            page = await self._call("GET", "sessions", query=query)
+            for one in page["sessions"]:
+                yield decode(SessionInfo, one)
             if not page["next_cursor"]:
                 return
             query["cursor"] = page["next_cursor"]
 
-    def lease(self, key: str, *, ttl: Duration = 15, wait: Duration | None = None,
-              owner: str | None = None, namespace: str | None = None,
-              session: Session | None = None) -> Lease:
-        """Takes a key, and waits for it for as long as it takes, or raises `LeaseHeld` after
-        `wait`. With a `session`, the lease also ends with that."""
-        return Lease(self._transport, key, namespace,
-                     owner or f"{socket.gethostname()}:{os.getpid()}",
-                     session, seconds(ttl), math.inf if wait is None else seconds(wait))
+    async def _lease(self, key: str, *, ttl: Duration = 15, wait: Duration | None = None,
+                     owner: str | None = None, namespace: str | None = None,
+                     session: Session | AsyncSession | None = None) -> Tenure:
+        """Takes a key, and waits for it through any outage for as long as it takes, or raises
+        `LeaseHeld` or `Unreachable` after `wait`. With a `session`, the lease ends with that."""
+        tie = session._presence if session else None
+        claim = Claim(self._transport, key, namespace,
+                      owner or f"{socket.gethostname()}:{os.getpid()}", tie.id if tie else None,
+                      seconds(ttl))
+        grant = await claim.press(math.inf if wait is None else time.monotonic() + seconds(wait))
+        return Tenure(self._transport, self._holdings.get(), grant, tie)
 
-    def lease_status(self, key: str, *, namespace: str | None = None) -> LeaseStatus:
-        return decode(LeaseStatus, self._transport.call(
-            "GET", path("leases"), query={"key": key, "namespace": namespace}))
+    @operation
+    async def lease_status(self, key: str, *, namespace: str | None = None) -> LeaseStatus:
+        return decode(LeaseStatus, await self._call(
+            "GET", "leases", query={"key": key, "namespace": namespace}))
 
-    def decide(self, txn_id: str, outcome: Literal["commit", "rollback"], *,
-               ttl: Duration | None = None) -> Decision:
+    @operation
+    async def break_lease(self, key: str, *, namespace: str | None = None) -> None:
+        """Takes a key from its holder, or raises `NotFound` if it has none. Only an admin may."""
+        # A repeat could take it from the next holder.
+        await self._call("POST", "leases", "break", body={"key": key, "namespace": namespace},
+                         repeatable=False)
+
+    @operation
+    async def decide(self, txn_id: str, outcome: Literal["commit", "rollback"], *,
+                     ttl: Duration | None = None) -> Decision:
         """Raises `DecisionConflict` if the transaction has the other outcome."""
-        return decode(Decision, self._transport.call(
-            "PUT", path("decisions", txn_id), {"outcome": outcome, "ttl_ms": milliseconds(ttl)}))
+        return decode(Decision, await self._call(
+            "PUT", "decisions", txn_id, body={"outcome": outcome, "ttl_ms": milliseconds(ttl)}))
 
-    def decision(self, txn_id: str) -> Decision:
-        return decode(Decision, self._transport.call("GET", path("decisions", txn_id)))
+    @operation
+    async def decision(self, txn_id: str) -> Decision:
+        return decode(Decision, await self._call("GET", "decisions", txn_id))
 
-    def latest_event(self) -> int:
+    @operation
+    async def latest_event(self) -> int:
         """The `after` with which `events` starts from now."""
-        return int(self._transport.call("GET", path("events"), query={"limit": 1})["latest"])
+        return int((await self._call("GET", "events", query={"limit": 1}))["latest"])
 
-    def events(self, after: int | None = None, *, follow: bool = True) -> Iterator[Event]:
-        """Each event once, in order, from the oldest or from after that `seq`. With `follow` it
-        never ends, and resumes after an outage of any length."""
-        wait = LONG_POLL if follow else 0
+    @iteration
+    async def events(self, after: int | None = None, *, follow: bool = True,
+                     type: str | None = None, session_id: str | None = None
+                     ) -> AsyncIterator[Event]:
+        """Each event once, in order, from the oldest or from after that `seq`, and only those of
+        the `type` and the session if they are given. With `follow` it never ends, and resumes
+        after an outage of any length."""
+        waiting = {"until": math.inf, "longest_wait": LONG_POLL} if follow else {}
         while True:
-            page = self._transport.call(
-                "GET", path("events"), takes=wait, patience=math.inf if follow else None,
-                query={"after": after, "limit": 1000, "wait_ms": 1000 * wait})
-            yield from (decode(Event, one) for one in page["events"])
+            page = await self._call("GET", "events", **waiting, query={
+                "after": after, "limit": 1000, "type": type, "session_id": session_id})
+            for one in page["events"]:
+                yield decode(Event, one)
             after = page["next"]
             if not follow and after == page["latest"]:
                 return
 
-    def put_items(self, items: Iterable[Item]) -> None:
+    @operation
+    async def put_items(self, items: Iterable[Item]) -> None:
         """Writes all or none, each in place of any with its id."""
-        self._transport.call("POST", path("items"), items)
+        await self._call("POST", "items", body=items)
 
-    def item(self, id: str) -> Item:
-        return decode(Item, self._transport.call("GET", path("items", id)))
+    @operation
+    async def item(self, id: str) -> Item:
+        return decode(Item, await self._call("GET", "items", id))
 
-    def delete_item(self, id: str) -> None:
-        self._transport.call("DELETE", path("items", id), repeatable=False)
+    @operation
+    async def delete_item(self, id: str) -> None:
+        await self._call("DELETE", "items", id, repeatable=False)
 
-    def record_signals(self, signals: Iterable[SharedSignal]) -> None:
+    @operation
+    async def record_signals(self, signals: Iterable[SharedSignal]) -> None:
         """Writes signals that count for everybody, all or none."""
-        self._transport.call("POST", path("signals"), signals, repeatable=False)
+        await self._call("POST", "signals", body=signals, repeatable=False)
+
+    async def _call(self, method: str, *segments: str, **options: Any) -> Any:
+        return await self._transport.call(Request(method, path(*segments), **options))
+
+    async def _query(self, route: str, fields: dict[str, object]) -> Any:
+        return await self._transport.call(Request("POST", route, fields))
+
+    async def _end_block(self, raised: type[BaseException] | None) -> None:
+        self._transport.close()
+
+
+class Client(ClientCalls, BlockingFace):
+    """A daemon, or a cluster's nodes. Safe for any thread, and across a fork.
+
+    `url`, `token` and `ca`, the file of a private authority, default to CURFEW_URL, CURFEW_TOKEN
+    and CURFEW_CA. `timeout` bounds each try of a request. For `patience` after its first failure, a
+    request is tried again through a restart, a failover, backpressure or a rate limit.
+    """
+
+    _runtime = BlockingRuntime()
+
+    session = blocking_opener(ClientCalls._session, Session)
+    resume = blocking_opener(ClientCalls._resume, Session)
+    lease = blocking_opener(ClientCalls._lease, Lease)
+
+
+class AsyncClient(ClientCalls, AsyncFace):
+    """`Client` for asyncio. A call that is cancelled leaves no lease, slot or session behind.
+
+    What `session`, `resume` and `lease` return can be awaited, or entered with `async with`.
+    """
+
+    _runtime = AsyncioRuntime()
+
+    session = async_opener(ClientCalls._session, AsyncSession)
+    resume = async_opener(ClientCalls._resume, AsyncSession)
+    lease = async_opener(ClientCalls._lease, AsyncLease)

@@ -1,176 +1,134 @@
+"""A session as a program sees it."""
+
+import asyncio
 import dataclasses
 import secrets
 import threading
-import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import AsyncIterator, Iterable, Iterator
+from contextlib import asynccontextmanager, contextmanager, suppress
 from typing import Any
 
-from ._encoding import Duration, decode, instant, milliseconds, seconds
+from ._blocking import run
+from ._encoding import Duration, decode
+from ._faces import AsyncFace, BlockingFace, Scoped, operation
+from ._fork import PerProcess
+from ._presence import Presence
 from ._queries import Queries
-from ._transport import Transport, path
-from .errors import CurfewError, Forbidden, NotFound, SessionEnded, SessionNotFound, Unauthorized
-from .messages import ExecResult, Listing, PathStatus, SessionInfo, Signal, Summary
-
-# Between keepalives, in seconds. The longer is how late a close by somebody else is noticed.
-SHORTEST_INTERVAL = 0.02
-LONGEST_INTERVAL = 5
+from ._request import Request
+from ._sandbox import SandboxCalls
+from ._slot import Slot
+from .errors import CurfewError
+from .messages import SessionInfo, Signal, Summary
 
 
-class Session(Queries):
+class SessionCalls(Queries, SandboxCalls, Scoped):
+    def __init__(self, presence: Presence) -> None:
+        self.id = presence.id
+        #: Set once the session is known to have ended.
+        self.ended = presence.ended
+        self._presence = presence
+        self._writing = PerProcess(presence.transport.runtime.lock)
+
+    @property
+    def summary(self) -> Summary | None:
+        """How it ended."""
+        return self._presence.summary
+
+    @property
+    def keepalive_error(self) -> CurfewError | None:
+        """Why the latest keepalive failed, if it did."""
+        return self._presence.keepalive_error
+
+    @operation
+    async def close(self, note: str | None = None) -> Summary:
+        """Ends the session, or tells how it has ended. In a forked child it ends nothing, and the
+        summary is an empty one with the reason "inherited"."""
+        return await self._presence.close(note)
+
+    def leave(self) -> None:
+        """Stops the keepalives and does not close it, so that another process can go on with it."""
+        self._presence.leave()
+
+    @operation
+    async def info(self) -> SessionInfo:
+        return decode(SessionInfo, await self._call("GET"))
+
+    @operation
+    async def touch(self) -> None:
+        """Counts as activity."""
+        await self._call("POST", "touch")
+
+    @operation
+    async def signal(self, type: str, item: str, *, weight: float | None = None,
+                     annotation: str | None = None) -> int:
+        """Returns how many signals the session has written."""
+        return await self._write([Signal(type, item, weight, annotation)])
+
+    @operation
+    async def signals(self, batch: Iterable[Signal]) -> int:
+        """Writes all or none."""
+        return await self._write(batch)
+
+    @operation
+    async def attach(self, kind: str, id: str) -> None:
+        """Has the resource removed when the session ends."""
+        await self._call("POST", "resources", body={"kind": kind, "id": id})
+
+    @operation
+    async def detach(self, kind: str, id: str) -> None:
+        """Takes the resource from the session, without removing it."""
+        await self._call("DELETE", "resources", query={"kind": kind, "id": id}, repeatable=False)
+
+    async def _write(self, batch: Iterable[Signal]) -> int:
+        body = [dataclasses.replace(one, nonce=one.nonce or secrets.token_hex(12)) for one in batch]
+        # One batch at a time, since a repeat is recognised only among the latest nonces.
+        async with self._writing.get():
+            return int((await self._call("POST", "signals", body=body))["signals_written"])
+
+    async def _call(self, method: str, *segments: str, **options: Any) -> Any:
+        return await self._presence.call(Request(method, self._presence.path(*segments), **options))
+
+    async def _query(self, route: str, fields: dict[str, object]) -> Any:
+        return await self._presence.call(Request("POST", route, {**fields, "session_id": self.id}))
+
+    async def _end_block(self, raised: type[BaseException] | None) -> None:
+        if not self._presence.is_kept:
+            return
+        closing = self._presence.close(f"raised {raised.__name__}" if raised else None)
+        if raised is None:
+            await closing
+        elif raised is asyncio.CancelledError:
+            await self._presence.transport.runtime.clean_up(closing)
+        else:
+            # The block's own exception matters more, and the session will expire.
+            with suppress(CurfewError):
+                await closing
+
+
+class Session(SessionCalls, BlockingFace):
     """A session, which a thread keeps alive until it ends or `close` or `leave` is called.
 
     Keepalives do not prevent idle expiry: hold `busy()` through long work. A `with` block closes
     the session at its end. Safe for any thread.
     """
 
-    def __init__(self, transport: Transport, id: str) -> None:
-        super().__init__(transport, id)
-        self.id = id
-        #: Set once the session is known to have ended.
-        self.ended = threading.Event()
-        self.summary: Summary | None = None
-        #: Why the latest keepalive failed, if it did.
-        self.keepalive_error: CurfewError | None = None
-        self._stopped = threading.Event()
-        self._writing = threading.Lock()
-        threading.Thread(target=self._keep_alive, name="curfew keepalive", daemon=True).start()
-
-    def __enter__(self) -> "Session":
-        return self
-
-    def __exit__(self, raised: type[BaseException] | None, *_: object) -> None:
-        if self._stopped.is_set():
-            return
-        if raised is None:
-            self.close()
-        else:
-            # The block's own exception matters more, and the session will expire.
-            with suppress(CurfewError):
-                self.close(f"raised {raised.__name__}")
-
-    def close(self, note: str | None = None) -> Summary:
-        """Ends the session, or tells how it has ended."""
-        try:
-            summary = decode(Summary, self._call("DELETE", query={"note": note}))
-        finally:
-            self.leave()
-        self._note_end(summary)
-        return summary
-
-    def leave(self) -> None:
-        """Stops the keepalives and does not close it, so that another process can go on with it."""
-        self._stopped.set()
-
-    def info(self) -> SessionInfo:
-        return decode(SessionInfo, self._call("GET"))
-
-    def touch(self) -> None:
-        """Counts as activity."""
-        self._call("POST", "touch")
-
-    def signal(self, type: str, item: str, *, weight: float | None = None,
-               annotation: str | None = None) -> int:
-        """Returns how many signals the session has written."""
-        return self.signals([Signal(type, item, weight, annotation)])
-
-    def signals(self, batch: Iterable[Signal]) -> int:
-        """Writes all or none."""
-        body = [dataclasses.replace(one, nonce=one.nonce or secrets.token_hex(12)) for one in batch]
-        # One batch at a time, since a repeat is recognised only among the latest nonces.
-        with self._writing:
-            return int(self._call("POST", "signals", body=body)["signals_written"])
+    ended: threading.Event
 
     @contextmanager
     def busy(self, kind: str | None = None, *, timeout: Duration | None = None) -> Iterator[None]:
         """Holds an operation, which takes a concurrency slot and holds the idle timer off."""
-        started = self._call("POST", "operations", repeatable=False,
-                             body={"kind": kind, "timeout_ms": milliseconds(timeout)})
-        # It is not found if it has timed out, or if a first try has ended it.
-        tolerated: type[CurfewError] = NotFound
-        try:
+        with run(Slot.take(self._presence, kind, timeout)):
             yield
-        except BaseException:
-            tolerated = CurfewError
-            raise
-        finally:
-            with suppress(tolerated):
-                self._call("DELETE", "operations", started["id"])
 
-    def attach(self, kind: str, id: str) -> None:
-        """Has the resource removed when the session ends."""
-        self._call("POST", "resources", body={"kind": kind, "id": id})
 
-    def detach(self, kind: str, id: str) -> None:
-        """Takes the resource from the session, without removing it."""
-        self._call("DELETE", "resources", query={"kind": kind, "id": id}, repeatable=False)
+class AsyncSession(SessionCalls, AsyncFace):
+    """A `Session` that a task keeps alive, for `async with`. It belongs to one event loop."""
 
-    def exec(self, command: Sequence[str], *, timeout: Duration | None = None,
-             cwd: str | None = None, env: Mapping[str, str] | None = None) -> ExecResult:
-        """Runs a command in the sandbox, at most once."""
-        body = {"command": command, "timeout_ms": milliseconds(timeout), "cwd": cwd, "env": env}
-        return decode(ExecResult, self._call("POST", "exec", body=body, repeatable=False,
-                                             takes=None if timeout is None else seconds(timeout)))
+    ended: asyncio.Event
 
-    def read_file(self, file: str) -> bytes:
-        with self._noting_end():
-            return self._transport.send("GET", self._path("file"), query={"path": file})
-
-    def write_file(self, file: str, content: bytes | str) -> None:
-        """Also makes the directories above it. Text is written as UTF-8."""
-        body = content.encode() if isinstance(content, str) else content
-        with self._noting_end():
-            self._transport.send("PUT", self._path("file"), body, query={"path": file})
-
-    def list_directory(self, directory: str) -> Listing:
-        return decode(Listing, self._call("GET", "dir", query={"path": directory}))
-
-    def stat(self, file: str) -> PathStatus:
-        return decode(PathStatus, self._call("GET", "stat", query={"path": file}))
-
-    def _path(self, *segments: str) -> str:
-        return path("sessions", self.id, *segments)
-
-    def _call(self, method: str, *segments: str, **options: Any) -> Any:
-        with self._noting_end():
-            return self._transport.call(method, self._path(*segments), **options)
-
-    @contextmanager
-    def _noting_end(self) -> Iterator[None]:
-        try:
+    @asynccontextmanager
+    async def busy(self, kind: str | None = None, *,
+                   timeout: Duration | None = None) -> AsyncIterator[None]:
+        """Holds an operation, which takes a concurrency slot and holds the idle timer off."""
+        async with await Slot.take(self._presence, kind, timeout):
             yield
-        except SessionEnded as error:
-            self._note_end(error.summary)
-            raise
-        except SessionNotFound:
-            self._note_end(self.summary)
-            raise
-
-    def _note_end(self, summary: Summary | None) -> None:
-        self.summary = summary
-        self._stopped.set()
-        self.ended.set()
-
-    def _keep_alive(self) -> None:
-        # How far the daemon's clock is ahead of the monotonic one, or a little more.
-        offset: float | None = None
-        wait = 0.0
-        while not self._stopped.wait(wait):
-            # So that a leader that hangs leaves time for the next.
-            hurry = {"timeout": max(wait, 1), "patience": 0}
-            try:
-                sent = time.monotonic()
-                expires_at = self._call("POST", "keepalive", **hurry)["expires_at"]
-                if offset is None:
-                    now = self._transport.call("GET", path("status"), **hurry)["time"]
-                    offset = instant(now).timestamp() - sent if now else None
-            except CurfewError as error:
-                self.keepalive_error = error
-                offset, wait = None, 1 if isinstance(error, (Unauthorized, Forbidden)) else 0.1
-                continue
-            self.keepalive_error = None
-            if expires_at is None:
-                wait = LONGEST_INTERVAL
-            else:
-                left = instant(expires_at).timestamp() - time.monotonic() - offset if offset else 0
-                wait = min(max(left / 3, SHORTEST_INTERVAL), LONGEST_INTERVAL)
