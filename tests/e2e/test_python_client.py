@@ -92,6 +92,10 @@ def test_a_rate_limit_is_waited_out_for_as_long_as_the_daemon_says(connect, star
     assert raised.value.retry_after > 900
 
 
+def test_a_host_can_be_given_by_its_name(connect, daemon):
+    assert connect(f"localhost:{daemon.port}").status().role == "leader"
+
+
 def test_a_wrong_url_fails_without_waiting(connect):
     with socket.socket() as reserved, pytest.raises(curfew.Unreachable) as raised:
         reserved.bind(("127.0.0.1", 0))

@@ -64,12 +64,21 @@ class AsyncioRuntime:
     async def sleep(self, seconds: float) -> None:
         await asyncio.sleep(seconds)
 
-    async def resolve(self, host: str, port: int) -> Sequence[Address]:
+    async def resolve(self, host: str, port: int, timeout: float | None) -> Sequence[Address]:
         # An address needs no look-up, and so no turn in a thread pool that may be full.
         with suppress(socket.gaierror):
             return socket.getaddrinfo(host, port, type=socket.SOCK_STREAM,
                                       flags=socket.AI_NUMERICHOST)
-        return await asyncio.get_running_loop().getaddrinfo(host, port, type=socket.SOCK_STREAM)
+        look_up = asyncio.create_task(
+            asyncio.get_running_loop().getaddrinfo(host, port, type=socket.SOCK_STREAM))
+        try:
+            # Not wait_for, which before Python 3.12 can swallow a cancellation.
+            await asyncio.wait([look_up], timeout=timeout)
+        finally:
+            unfinished = look_up.cancel()
+        if unfinished:
+            raise TimeoutError(f"the look-up of {host} timed out")
+        return look_up.result()
 
     async def ready(self, sock: socket.socket, timeout: float | None, *, read: bool = False,
                     write: bool = False) -> bool:

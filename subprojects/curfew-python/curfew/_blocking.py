@@ -84,7 +84,7 @@ class BlockingRuntime:
     async def sleep(self, seconds: float) -> None:
         time.sleep(seconds)
 
-    async def resolve(self, host: str, port: int) -> Sequence[Address]:
+    async def resolve(self, host: str, port: int, timeout: float | None) -> Sequence[Address]:
         return socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
 
     async def ready(self, sock: socket.socket, timeout: float | None, *, read: bool = False,

@@ -79,7 +79,7 @@ class Node:
     async def _connect(self, timeout: float | None) -> Wire:
         wait = min(timeout or CONNECT_TIMEOUT, CONNECT_TIMEOUT)
         try:
-            *others, last = await self._runtime.resolve(self._host, self._port)
+            *others, last = await self._runtime.resolve(self._host, self._port, timeout)
             for address in others:
                 with suppress(OSError):
                     return await Wire.open(self._runtime, address, wait, self._tls, self._host)

@@ -54,7 +54,8 @@ class Runtime(Protocol):
 
     async def sleep(self, seconds: float) -> None: ...
 
-    async def resolve(self, host: str, port: int) -> Sequence[Address]: ...
+    async def resolve(self, host: str, port: int, timeout: float | None) -> Sequence[Address]:
+        """A look-up that blocks cannot be cut short, and has the resolver's timeout instead."""
 
     async def ready(self, sock: socket.socket, timeout: float | None, *, read: bool = False,
                     write: bool = False) -> bool:
