@@ -34,6 +34,8 @@ public:
     add_check_config(top);
     add_status(top);
     add_sessions(top);
+    add_leases(top);
+    add_cleanups(top);
     add_events(top);
     add_run(top, after_dashes_);
     add_import(top);

@@ -16,17 +16,19 @@ subdir('cli/import')
 
 sources = {
   'commands': [
-    'cli/client/api.cpp', 'cli/client/held_lease.cpp', 'cli/client/held_session.cpp',
-    'cli/client/output.cpp', 'cli/client/process_tree.cpp', 'cli/client/table.cpp',
-    'cli/commands/backup.cpp', 'cli/commands/check_config.cpp', 'cli/commands/events.cpp',
-    'cli/commands/import.cpp', 'cli/commands/run.cpp', 'cli/commands/script.cpp',
-    'cli/commands/serve.cpp', 'cli/commands/sessions.cpp', 'cli/commands/status.cpp',
-    'cli/commands/verify.cpp',
+    'cli/client/api.cpp', 'cli/client/listing.cpp', 'cli/client/output.cpp', 'cli/client/table.cpp',
+    'cli/commands/backup.cpp', 'cli/commands/check_config.cpp', 'cli/commands/cleanups.cpp',
+    'cli/commands/events.cpp', 'cli/commands/import.cpp', 'cli/commands/leases.cpp',
+    'cli/commands/run.cpp', 'cli/commands/script.cpp', 'cli/commands/serve.cpp',
+    'cli/commands/sessions.cpp', 'cli/commands/status.cpp', 'cli/commands/verify.cpp',
+    'cli/run/held_lease.cpp', 'cli/run/held_session.cpp', 'cli/run/processes.cpp',
+    'cli/run/terminal.cpp', 'cli/run/watchdog.cpp', 'cli/run/watched_command.cpp',
     importer,
   ],
   'script': [
     'cli/script/director.cpp', 'cli/script/parse.cpp', 'cli/script/player.cpp',
-    'cli/script/remote_stage.cpp', 'cli/script/values.cpp', 'cli/script/virtual_stage.cpp',
+    'cli/script/remote_stage.cpp', 'cli/script/subject.cpp', 'cli/script/subscriber.cpp',
+    'cli/script/values.cpp', 'cli/script/virtual_stage.cpp',
   ],
   'daemon': [
     'daemon/allocator.cpp', 'daemon/daemon.cpp',
@@ -37,10 +39,11 @@ sources = {
     'daemon/cluster/presence.cpp', 'daemon/cluster/standby.cpp',
   ],
   'servers': [
-    'servers/http/access.cpp', 'servers/http/connection.cpp', 'servers/http/endpoints.cpp',
+    'servers/http/access.cpp', 'servers/http/body.cpp',
+    'servers/http/connection.cpp', 'servers/http/endpoints.cpp',
     'servers/http/openapi.cpp', 'servers/http/pages.cpp', 'servers/http/render.cpp',
     'servers/http/routes.cpp', 'servers/http/server.cpp', 'servers/http/snapshot_stream.cpp',
-    'servers/http/stream_socket.cpp', 'servers/http/streams.cpp',
+    'servers/http/stream_socket.cpp', 'servers/http/streams.cpp', 'servers/http/target.cpp',
     'servers/caf/guard.cpp', 'servers/caf/inner_socket.cpp',
     'servers/net/port.cpp', 'servers/net/wire.cpp',
   ],
@@ -54,7 +57,7 @@ sources = {
   ],
   'config': [
     'config/address.cpp', 'config/format.cpp', 'config/load.cpp', 'config/setting.cpp',
-    'config/setting_values.cpp', 'config/webhook_secret.cpp',
+    'config/setting_values.cpp', 'config/warnings.cpp', 'config/webhook_secret.cpp',
   ],
   'formats': [
     'formats/json/read.cpp', 'formats/json/schema.cpp', 'formats/json/write.cpp',

@@ -33,6 +33,13 @@ struct random_id {
     return id;
   }
 
+  /// The lowest id whose text starts with `prefix`, if any can.
+  static std::optional<random_id> first_with(std::string prefix) {
+    if (constexpr auto length = 2 * sizeof(id_bytes); prefix.size() < length)
+      prefix.resize(length, '0');
+    return parse(prefix);
+  }
+
   [[nodiscard]] std::string text() const {
     std::string result;
     result.reserve(2 * bytes.size());

@@ -153,11 +153,11 @@ struct measure_backlog {};
 
 /// They are durable.
 struct cleanups_scheduled { std::vector<pending_cleanup> cleanups; };
-/// Without an error, the hook has succeeded.
+/// Without a failure, the hook has succeeded.
 struct attempt_finished {
   std::uint64_t cleanup = 0;
   std::string kind;
-  std::optional<std::string> error;
+  std::optional<removal_failure> failure;
 };
 /// An attempt's result is durable, which frees its slot.
 struct attempt_logged { std::string kind; };

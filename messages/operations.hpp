@@ -122,6 +122,11 @@ template <> inline constexpr operation spec<v1::release_lease>{
   .served_by = server::leases, .open_to = role::agent,
   .route = {"POST", "/v1/leases/release", 204}};
 
+template <> inline constexpr operation spec<v1::break_lease>{
+  .summary = "Take a key away from its holder",
+  .served_by = server::leases,
+  .route = {"POST", "/v1/leases/break", 204}};
+
 template <> inline constexpr operation spec<v1::get_lease>{
   .summary = "Tell who holds a key",
   .via = server::leases, .served_by = server::archive, .open_to = role::agent,

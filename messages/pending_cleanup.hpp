@@ -20,4 +20,12 @@ struct pending_cleanup {
   std::optional<std::string> engine;
 };
 
+/// Why an attempt to remove a resource has failed.
+struct removal_failure {
+  /// Short, and UTF-8.
+  std::string cause;
+  /// How long the hook has asked to be left alone.
+  duration retry_after{};
+};
+
 } // namespace curfew

@@ -107,7 +107,13 @@ struct store_identified {
 };
 
 /// The numbers are stored.
-enum class lease_step : std::uint8_t { granted = 1, renewed = 2, released = 3, expired = 4 };
+enum class lease_step : std::uint8_t {
+  granted = 1,
+  renewed = 2,
+  released = 3,
+  expired = 4,
+  broken = 5
+};
 
 /// A grant or renewal has no effect if the lease's session has ended earlier in the log.
 struct lease_updated {

@@ -41,16 +41,21 @@ session_list ledger::list(const session_query& query) const {
         page.offer(changed.state);
 
   const auto stored = base_->read();
+  const auto offer_stored = [&](const session_id& id) {
+    const auto session = overlaid(id) == nullptr ? stored.session(id) : std::nullopt;
+    if (session && query.matches(*session))
+      page.offer(*session);
+  };
   const auto add_stored = [&](bool ended) {
+    if (query.id_prefix)
+      return stored.each_id_with(*query.id_prefix, ended, offer_stored);
     auto effort = list_effort;
     stored.each_listed(listing_for(query, ended), query.newest, [&](auto ordinal, const auto& id) {
       if (page.wants(ordinal) && effort-- == 0)
         page.stop_at(ordinal);
       if (!page.wants(ordinal))
         return false;
-      const auto session = overlaid(id) == nullptr ? stored.session(id) : std::nullopt;
-      if (session && query.matches(*session))
-        page.offer(*session);
+      offer_stored(id);
       return true;
     });
   };

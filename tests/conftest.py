@@ -1,5 +1,6 @@
 import os
 import resource
+import signal
 import subprocess
 
 import pytest
@@ -7,6 +8,20 @@ import pytest
 from cluster import Cluster, Etcd
 from engine import Podman, Unavailable
 from harness import BUILD, CURFEW, Daemon
+
+
+def pytest_configure(config):
+    """Whatever started the tests, such as nohup or `curfew run`, their processes start alike."""
+    signal.pthread_sigmask(signal.SIG_SETMASK, [])
+    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+    for number in signal.valid_signals() - {signal.SIGPIPE, signal.SIGXFSZ}:
+        if signal.getsignal(number) == signal.SIG_IGN:
+            # Unlike ignoring a signal, handling it is not inherited.
+            signal.signal(number, lambda *_: None)
+    for name in ("CURFEW_URL", "CURFEW_TOKEN", "CURFEW_CA", "CURFEW_SESSION_ID",
+                 "CURFEW_FENCING_TOKEN", "NOTIFY_SOCKET"):
+        os.environ.pop(name, None)
+    os.environ["no_proxy"] = "*"
 
 
 @pytest.fixture
@@ -33,9 +48,9 @@ def spawn():
     """Starts another curfew command, which is killed after the test."""
     started = []
 
-    def spawn_command(*arguments):
+    def spawn_command(*arguments, **options):
         started.append(subprocess.Popen([CURFEW, *arguments], stdout=subprocess.PIPE,
-                                        stderr=subprocess.PIPE, text=True))
+                                        stderr=subprocess.PIPE, text=True, **options))
         return started[-1]
 
     yield spawn_command

@@ -33,11 +33,16 @@ def eventually(probe: Callable[[], T]) -> T:
     return result
 
 
-def is_running(pid: int) -> bool:
+def state_of(pid: int) -> str:
+    """As ps shows it: "T" if it is stopped, and "Z" if it has exited."""
     try:
-        return Path(f"/proc/{pid}/stat").read_text().rsplit(") ", 1)[1][0] != "Z"
+        return Path(f"/proc/{pid}/stat").read_text().rsplit(") ", 1)[1][0]
     except OSError:
-        return False
+        return "Z"
+
+
+def is_running(pid: int) -> bool:
+    return state_of(pid) != "Z"
 
 
 def curfew(*arguments: str | Path, **options: Any) -> "subprocess.CompletedProcess[str]":
@@ -123,7 +128,8 @@ class Stream:
             return None
         data = json.loads(fields["data"])
         assert data["type"] == fields["event"]
-        assert str(data.get("seq")) == fields.get("id", "None")
+        is_last = data["type"] in ("ended", "superseded")
+        assert fields.get("id", "None") == str(data["type"] if is_last else data.get("seq"))
         return data
 
     def close(self) -> None:

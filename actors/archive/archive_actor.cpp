@@ -108,11 +108,17 @@ private:
   }
 
   void serve(v1::list_events& request, const call_ptr& next) {
-    auto reply = feed_.page_for(request);
+    auto reply = feed_.page_for(request, *next);
     const auto* page = std::get_if<v1::event_page>(&reply);
-    if (page == nullptr || !page->events.empty() || request.wait_ms <= v1::milliseconds{})
+    if (page == nullptr || !page->events.empty() || next->is_abandoned())
       return next->answer(std::move(reply));
-    request.after = awaited_event_ = page->latest;
+    request.after = page->next;
+    // A filter that finds nothing reads on, behind whatever else has come.
+    if (page->next < page->latest)
+      return self_->send(self_, next);
+    if (request.wait_ms <= v1::milliseconds{})
+      return next->answer(std::move(reply));
+    awaited_event_ = page->latest;
     self_->send(links_.events, msg::wait_for_events{next});
   }
 

@@ -1,6 +1,7 @@
 #include "actors/archive/event_feed.hpp"
 
 #include "messages/errors.hpp"
+#include "messages/event_types.hpp"
 #include "messages/paging.hpp"
 
 #include <fmt/format.h>
@@ -25,7 +26,7 @@ std::uint64_t event_feed::forgotten() {
   return forgotten_;
 }
 
-v1::reply event_feed::page_for(const v1::list_events& request) {
+v1::reply event_feed::page_for(const v1::list_events& request, const call& asking) {
   const auto oldest = forgotten();
   const auto latest = ledger_.progress().last_event;
   const auto after = request.after.value_or(oldest);
@@ -35,11 +36,23 @@ v1::reply event_feed::page_for(const v1::list_events& request) {
   if (after > latest)
     return errors::cursor_expired(fmt::format(
         "the newest event is {}, so {} is a cursor of another data directory", latest, after));
-  auto events = ledger_.events(after, request.limit.value_or(paging::default_limit));
-  if (!events)
-    return errors::cursor_expired("the next event has just been purged; go on without after");
-  const auto next = after + events->size();
-  return v1::event_page{std::move(*events), next, latest};
+  const auto types = event_types::listed_in(request.type ? *request.type : std::string_view{});
+  const auto wanted = [&](const v1::event& event) {
+    return (!request.type || std::ranges::count(types, event.type) > 0) &&
+           (!request.session_id || request.session_id == event.session_id) &&
+           asking.may_see(event.agent_id.value_or(""));
+  };
+  const auto limit = request.limit.value_or(paging::default_limit);
+  v1::event_page page{.next = after, .latest = latest};
+  while (page.events.size() < limit && page.next < std::min(latest, after + paging::max_limit)) {
+    auto events = ledger_.events(page.next, limit - page.events.size());
+    if (!events)
+      return errors::cursor_expired("the next event has just been purged; go on without after");
+    page.next += events->size();
+    std::copy_if(std::move_iterator{events->begin()}, std::move_iterator{events->end()},
+                 std::back_inserter(page.events), wanted);
+  }
+  return page;
 }
 
 } // namespace curfew

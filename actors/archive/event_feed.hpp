@@ -1,7 +1,7 @@
 #pragma once
 
+#include "actors/runtime/call.hpp"
 #include "actors/runtime/timekeeper.hpp"
-#include "messages/v1/protocol.hpp"
 #include "store/ledger.hpp"
 
 namespace curfew {
@@ -12,7 +12,9 @@ public:
   event_feed(const store::ledger& durable, const timekeeper& clock, time_limit retention)
       : ledger_{durable}, clock_{clock}, retention_{retention} {}
 
-  v1::reply page_for(const v1::list_events& request);
+  /// The events that match the request and that its caller may see. It reads a bounded stretch of
+  /// the feed, so a page can be empty although its `next` is below `latest`.
+  v1::reply page_for(const v1::list_events& request, const call& asking);
 
 private:
   /// The `seq` of the newest event that is past its retention, or 0.

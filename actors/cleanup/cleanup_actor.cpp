@@ -82,8 +82,8 @@ private:
   void attempt(const pending_cleanup& owed, const reloadable_settings& rules) {
     // The hooks may outlive all that the links refer to, so the completion holds only the handle.
     auto done = [self = cleanup_actor{self_}, number = owed.number,
-                 kind = owed.resource.kind](std::optional<std::string> error) {
-      caf::anon_send(self, msg::attempt_finished{number, kind, std::move(error)});
+                 kind = owed.resource.kind](std::optional<removal_failure> failure) {
+      caf::anon_send(self, msg::attempt_finished{number, kind, std::move(failure)});
     };
     running_.emplace(owed.number, running_attempt{owed.resource, links_.clock.uptime()});
     links_.hooks.remove(owed, *rules.removal_of(owed.resource.kind), rules.engine, std::move(done));
@@ -91,33 +91,38 @@ private:
 
   /// The slot stays taken until the result is durable, which bounds what a stalled log collects.
   void finish(const msg::attempt_finished& result) {
+    const auto& failure = result.failure;
     const auto attempted = std::move(running_.extract(result.cleanup).mapped());
     links_.metrics.attempts.add_to(
-        {{"kind", result.kind}, {"outcome", result.error ? "failed" : "succeeded"}});
+        {{"kind", result.kind}, {"outcome", failure ? "failed" : "succeeded"}});
     links_.metrics.attempt_time.observe(links_.clock.uptime() - attempted.started);
     const auto update =
-        queue_.finish(result.cleanup, result.error,
-                      [this](const pending_cleanup& owed) { return retry_at(owed); });
+        queue_.finish(result.cleanup, failure ? std::optional{failure->cause} : std::nullopt,
+                      [&](const pending_cleanup& owed) { return retry_at(owed, failure.value()); });
     if (!update)
       links_.owners.release(attempted.resource);
-    if (update && result.error)
+    if (update && failure)
       logging::write(logging::level::warning, "clean-up failed",
                      {{"kind", result.kind},
                       {"id", update->owed.resource.id},
                       {"attempt", std::to_string(update->owed.attempts)},
-                      {"cause", *result.error}});
+                      {"cause", failure->cause}});
     log(update, [self = cleanup_actor{self_}, kind = result.kind] {
       caf::anon_send(self, msg::attempt_logged{kind});
     });
   }
 
-  [[nodiscard]] wall_time retry_at(const pending_cleanup& owed) const {
+  [[nodiscard]] wall_time retry_at(const pending_cleanup& owed,
+                                   const removal_failure& failure) const {
+    // So that one wrong header cannot put a clean-up off for good.
+    constexpr duration longest_retry_after = std::chrono::hours{24};
     const auto rules = links_.settings.rules();
     const auto* kind = rules->removal_of(owed.resource.kind);
     const auto bits = links_.random_bits();
     const auto jitter = (bits[0] * 256 + bits[1]) / 65536.0;
     return links_.clock.now().wall +
-           backoff(kind != nullptr ? *kind : resource_kind{}, owed.attempts, jitter);
+           std::max(backoff(kind != nullptr ? *kind : resource_kind{}, owed.attempts, jitter),
+                    std::min(failure.retry_after, longest_retry_after));
   }
 
   std::optional<cleanup_updated> apply(const v1::retry_cleanup& request) {

@@ -50,17 +50,6 @@ verdict check(v1::list_sessions& request, caller& from) {
   return require_own(*request.agent_id, *from.restriction);
 }
 
-/// The cursor moves on past the events of others, so a page may come back empty.
-verdict check(v1::list_events&, caller& from) {
-  from.respond = [respond = std::move(from.respond), held = from.restriction](v1::reply reply) {
-    if (auto* page = std::get_if<v1::event_page>(&reply))
-      std::erase_if(page->events,
-                    [&](const v1::event& event) { return event.agent_id != held->agent_id; });
-    respond(std::move(reply));
-  };
-  return std::nullopt;
-}
-
 verdict check(auto&, caller&) {
   return std::nullopt;
 }

@@ -2,11 +2,25 @@
 
 #include "actors/dispatch/authorize.hpp"
 #include "actors/dispatch/frontend_links.hpp"
+#include "messages/validation/validate.hpp"
 #include "messages/version.hpp"
 
 namespace curfew {
+namespace {
+
+void echo_in_refusals(std::string nonce, caller& from) {
+  from.respond = [nonce = std::move(nonce), respond = std::move(from.respond)](v1::reply reply) {
+    if (auto* refusal = std::get_if<v1::problem>(&reply))
+      refusal->nonce = nonce;
+    respond(std::move(reply));
+  };
+}
+
+} // namespace
 
 void frontend::dispatch(v1::request request, caller from) {
+  if (auto nonce = nonce_to_echo(request))
+    echo_in_refusals(std::move(*nonce), from);
   const auto service = serving();
   auto refused = authorize(request, from);
   if (!refused && spec_of(request).served_by == server::frontend)

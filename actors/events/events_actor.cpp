@@ -39,16 +39,25 @@ private:
     if (waiters_.size() >= max_waiters && !dismiss_abandoned(now))
       return next->answer(
           errors::limit_reached("too many are waiting for events", errors::try_again_soon));
-    // Without its wait, the archive answers it the next time.
-    const auto wait = std::exchange(std::get<v1::list_events>(next->request()).wait_ms, {});
-    alarm_.set(self_, waiters_.emplace(now + wait.value(), next)->first, now);
+    const auto wait = wait_of(next).value();
+    alarm_.set(self_, waiters_.emplace(now + wait, next)->first, now);
   }
 
+  /// Each keeps the rest of its wait, since the news may be nothing that it has asked for.
   void release_until(wall_time cutoff) {
-    while (!waiters_.empty() && waiters_.begin()->first <= cutoff)
-      self_->send(links_.archive, std::move(waiters_.extract(waiters_.begin()).mapped()));
+    const auto now = links_.clock.now().wall;
+    while (!waiters_.empty() && waiters_.begin()->first <= cutoff) {
+      auto waiter = waiters_.extract(waiters_.begin());
+      wait_of(waiter.mapped()) =
+          std::chrono::ceil<v1::milliseconds>(closed_ ? duration{} : waiter.key() - now);
+      self_->send(links_.archive, std::move(waiter.mapped()));
+    }
     if (!waiters_.empty())
-      alarm_.set(self_, waiters_.begin()->first, cutoff);
+      alarm_.set(self_, waiters_.begin()->first, now);
+  }
+
+  static std::optional<v1::milliseconds>& wait_of(const call_ptr& next) {
+    return std::get<v1::list_events>(next->request()).wait_ms;
   }
 
   /// At most once a second, so that refusing stays cheap.

@@ -136,12 +136,29 @@ private:
   bool in_pass_ = false;
 };
 
+/// No handler sees an exit with the reason `kill`, which a linked client can pass on and any client
+/// can send. So it gets another reason before it reaches the mailbox.
+class unkillable_gateway final : public actor_with<feed_actor, gateway_state> {
+public:
+  using actor_with::actor_with;
+  using actor_with::enqueue;
+
+  void enqueue(caf::mailbox_element_ptr next, caf::execution_unit* host) override {
+    if (next->content().match_elements<caf::exit_msg>())
+      next =
+          caf::make_mailbox_element(next->sender, next->mid, {},
+                                    caf::exit_msg{next->content().get_as<caf::exit_msg>(0).source,
+                                                  caf::exit_reason::unknown});
+    actor_with::enqueue(std::move(next), host);
+  }
+};
+
 } // namespace
 
 gateway::gateway(caf::actor_system& system, std::shared_ptr<frontend> front,
                  std::function<void(std::string_view cause)> on_fatal)
     : handle_{caf::actor_cast<v1::service_actor>(
-          system.spawn<actor_with<feed_actor, gateway_state>>(std::move(front), closing_))} {
+          system.spawn<unkillable_gateway>(std::move(front), closing_))} {
   make_vital(handle_, std::move(on_fatal));
 }
 

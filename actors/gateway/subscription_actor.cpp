@@ -11,8 +11,9 @@ namespace {
 class subscription_state {
 public:
   subscription_state(subscription_actor::pointer self, std::shared_ptr<frontend> front,
-                     caf::actor subscriber, std::optional<std::uint64_t> after, caller from)
-      : self_{self}, front_{std::move(front)}, subscriber_{std::move(subscriber)}, after_{after},
+                     caf::actor subscriber, const v1::subscribe_events& request, caller from)
+      : self_{self}, front_{std::move(front)}, subscriber_{std::move(subscriber)},
+        first_{.after = request.after, .type = request.type, .session_id = request.session_id},
         opener_{std::move(from)} {}
 
   subscription_state(const subscription_state&) = delete;
@@ -22,7 +23,7 @@ public:
   ~subscription_state() { confirm(v1::done{}); }
 
   subscription_actor::behavior_type make_behavior() {
-    ask({.after = after_});
+    ask(first_);
     return {
         [this](v1::event_page& page) { pass_on(std::move(page)); },
         [this](const v1::problem& problem) {
@@ -53,7 +54,7 @@ private:
 
   void pass_on(v1::event_page page) {
     confirm(v1::done{});
-    const auto next = next_events(page.next);
+    const auto next = next_events(first_, page.next);
     if (page.events.empty())
       return ask(next);
     // An error in answer stops this actor.
@@ -63,7 +64,7 @@ private:
   subscription_actor::pointer self_;
   std::shared_ptr<frontend> front_;
   caf::actor subscriber_;
-  std::optional<std::uint64_t> after_;
+  v1::list_events first_;
   caller opener_;
 };
 
@@ -73,7 +74,7 @@ subscription_actor spawn_subscription(caf::actor_system& system,
                                       const std::shared_ptr<frontend>& front, caf::actor subscriber,
                                       const v1::subscribe_events& request, caller from) {
   return system.spawn<actor_with<subscription_actor, subscription_state>>(
-      front, std::move(subscriber), request.after, std::move(from));
+      front, std::move(subscriber), request, std::move(from));
 }
 
 } // namespace curfew

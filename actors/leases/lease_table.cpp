@@ -93,6 +93,19 @@ void lease_table::serve(const v1::release_lease& request, const call_ptr& next) 
   });
 }
 
+void lease_table::serve(const v1::break_lease& request, const call_ptr& next) {
+  with_key(name_in(request), std::nullopt, next, [&](key_iterator key) {
+    const auto& holder = key->second.holder;
+    if (holder && holder->token == request.fencing_token.value_or(holder->token)) {
+      key->second.outbox.then([next] { next->answer(v1::done{}); });
+      return end_lease(key, lease_step::broken);
+    }
+    const auto* cause = holder ? "this key is held, but under another fencing token"
+                               : "nobody holds this key in this namespace";
+    links_.log.when_durable([next, cause] { next->answer(errors::not_found(cause)); });
+  });
+}
+
 void lease_table::serve(const v1::get_lease& request, const call_ptr& next) {
   with_key(name_in(request), std::nullopt, next,
            [&](key_iterator) { owner_->send(links_.archive, next); });

@@ -62,6 +62,7 @@ private:
   void serve(const v1::acquire_lease& request, const call_ptr& next);
   void serve(const v1::renew_lease& request, const call_ptr& next);
   void serve(const v1::release_lease& request, const call_ptr& next);
+  void serve(const v1::break_lease& request, const call_ptr& next);
   void serve(const v1::get_lease& request, const call_ptr& next);
   /// Calls `act` with the key, once neither the caller's session nor the holder's can be overdue.
   void with_key(const lease_name& name, const std::optional<session_id>& session,

@@ -93,6 +93,8 @@ v1::reply answer_after_end(const session_state& session, const ending& end,
 store::session_query query_for(const v1::list_sessions& request, wall_time forgotten_until) {
   return {.agent_id = request.agent_id,
           .user_id = request.user_id,
+          .metadata = {request.metadata.begin(), request.metadata.end()},
+          .id_prefix = request.id_prefix,
           .live = request.state != "ended",
           .ended = !request.state || request.state == "ended",
           .forgotten_until = forgotten_until,

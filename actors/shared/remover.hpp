@@ -7,8 +7,8 @@ namespace curfew {
 /// Runs the hooks that remove resources.
 class remover {
 public:
-  /// Gets nothing on success, and else the cause: short, and UTF-8.
-  using completion = std::function<void(std::optional<std::string>)>;
+  /// Gets nothing on success.
+  using completion = std::function<void(std::optional<removal_failure>)>;
 
   virtual ~remover() = default;
 

@@ -65,6 +65,9 @@ struct config {
 /// Why these settings would let strangers in, or leave clients without an address, if they would.
 std::optional<std::string> exposure_of(const config& settings);
 
+/// What is allowed in these settings, but is probably not meant or not safe.
+std::vector<std::string> warnings_about(const config& settings);
+
 /// TOML text, and the file to name in errors and to start relative paths from.
 struct config_source {
   std::filesystem::path file;

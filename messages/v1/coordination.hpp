@@ -102,6 +102,21 @@ struct release_lease {
 };
 BOOST_DESCRIBE_STRUCT(release_lease, (), (key, lease_id, namespace_))
 
+struct break_lease {
+  static constexpr std::string_view name = "break_lease";
+  using reply = done;
+  std::string key;
+  std::optional<std::string> namespace_;
+  /// Spares any other holder, such as the one that an earlier try has let in.
+  std::optional<std::uint64_t> fencing_token;
+
+  void limits(auto&& field) const {
+    field(key, must_be::name{});
+    field(namespace_, must_be::name{max_namespace});
+  }
+};
+BOOST_DESCRIBE_STRUCT(break_lease, (), (key, namespace_, fencing_token))
+
 struct get_lease {
   static constexpr std::string_view name = "get_lease";
   using reply = lease_status;

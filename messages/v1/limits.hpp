@@ -68,6 +68,14 @@ struct page_size {
 /// The `next_cursor` of a list that goes by position.
 struct cursor {};
 
+/// The first digits of an id: so many that few sessions share them.
+struct id_prefix {
+  static constexpr std::size_t least = 4;
+};
+
+/// Types of event, with commas between them.
+struct event_types {};
+
 struct weight {
   static constexpr double most = 1e9;
 };

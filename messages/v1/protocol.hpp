@@ -23,7 +23,7 @@ using request =
                  put_decision, get_decision, put_items, get_item, delete_item, record_signals,
                  get_item_signals, get_preference, retrieve, search, subscribe_load,
                  unsubscribe_load, exec, read_file, write_file, list_directory, stat_path,
-                 write_checkpoint, get_status>;
+                 write_checkpoint, get_status, break_lease>;
 
 /// For actors alone.
 using feed_request = std::variant<

@@ -233,9 +233,12 @@ struct problem {
   /// The leader's URL, and its CAF port as HOST:PORT.
   std::optional<std::string> leader;
   std::optional<std::string> leader_caf;
+  /// The request's.
+  std::optional<std::string> nonce;
 };
 BOOST_DESCRIBE_STRUCT(problem, (),
                       (type, title, status, code, detail, field, retry_after_ms, reason, elapsed_ms,
-                       limit_ms, summary, agent_id, limit, owner, outcome, leader, leader_caf))
+                       limit_ms, summary, agent_id, limit, owner, outcome, leader, leader_caf,
+                       nonce))
 
 } // namespace curfew::v1

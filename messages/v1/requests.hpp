@@ -51,16 +51,22 @@ struct list_sessions {
   std::optional<std::string> state;
   std::optional<std::uint64_t> limit;
   std::optional<std::string> cursor;
+  /// A session must have all of these.
+  string_map metadata;
+  std::optional<std::string> id_prefix;
 
   void limits(auto&& field) const {
     field(agent_id, must_be::name{});
     field(user_id, must_be::name{});
+    field(metadata, must_be::small_map{});
+    field(id_prefix, must_be::id_prefix{});
     field(state, must_be::one_of{{"pending", "active", "ended"}});
     field(limit, must_be::page_size{});
     field(cursor, must_be::cursor{});
   }
 };
-BOOST_DESCRIBE_STRUCT(list_sessions, (), (agent_id, user_id, state, limit, cursor))
+BOOST_DESCRIBE_STRUCT(list_sessions, (),
+                      (agent_id, user_id, state, limit, cursor, metadata, id_prefix))
 
 struct close_session {
   static constexpr std::string_view name = "close_session";
@@ -217,13 +223,17 @@ struct list_events {
   std::optional<std::uint64_t> after;
   std::optional<std::uint64_t> limit;
   std::optional<milliseconds> wait_ms;
+  /// One type, or several with commas between them.
+  std::optional<std::string> type;
+  std::optional<std::string> session_id;
 
   void limits(auto&& field) const {
     field(limit, must_be::page_size{});
     field(wait_ms, must_be::wait{});
+    field(type, must_be::event_types{});
   }
 };
-BOOST_DESCRIBE_STRUCT(list_events, (), (after, limit, wait_ms))
+BOOST_DESCRIBE_STRUCT(list_events, (), (after, limit, wait_ms, type, session_id))
 
 struct get_status {
   static constexpr std::string_view name = "get_status";
@@ -244,8 +254,11 @@ struct subscribe_events {
   static constexpr std::string_view name = "subscribe_events";
   using reply = done;
   std::optional<std::uint64_t> after;
+  /// These two filter as those of `list_events` do.
+  std::optional<std::string> type;
+  std::optional<std::string> session_id;
 };
-BOOST_DESCRIBE_STRUCT(subscribe_events, (), (after))
+BOOST_DESCRIBE_STRUCT(subscribe_events, (), (after, type, session_id))
 
 struct unsubscribe_events {
   static constexpr std::string_view name = "unsubscribe_events";

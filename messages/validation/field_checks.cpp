@@ -1,5 +1,7 @@
 #include "messages/validation/field_checks.hpp"
 
+#include "messages/event_types.hpp"
+#include "messages/ids.hpp"
 #include "messages/paging.hpp"
 #include "messages/validation/validate.hpp"
 
@@ -104,6 +106,23 @@ complaint check(std::uint64_t value, must_be::page_size) {
 
 complaint check(const std::string& value, must_be::cursor) {
   return unless(paging::position(value).has_value(), "must be the next_cursor of an earlier page");
+}
+
+complaint check(const std::string& value, must_be::id_prefix) {
+  if (value.size() >= must_be::id_prefix::least && session_id::first_with(value))
+    return std::nullopt;
+  return fmt::format("must be the first {} or more hex digits of an id, in lower case",
+                     must_be::id_prefix::least);
+}
+
+complaint check(std::string_view value, must_be::event_types) {
+  if (auto found = check(value, must_be::name{}))
+    return found;
+  for (const auto type : event_types::listed_in(value))
+    if (std::ranges::count(event_types::all, type) == 0)
+      return fmt::format("unknown type of event \"{}\"; known are {}", type,
+                         fmt::join(event_types::all, ", "));
+  return std::nullopt;
 }
 
 complaint check(double value, must_be::weight) {

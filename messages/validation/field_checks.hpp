@@ -21,6 +21,8 @@ complaint check(v1::instant value, must_be::date rule);
 complaint check(std::uint64_t value, must_be::positive rule);
 complaint check(std::uint64_t value, must_be::page_size rule);
 complaint check(const std::string& value, must_be::cursor rule);
+complaint check(const std::string& value, must_be::id_prefix rule);
+complaint check(std::string_view value, must_be::event_types rule);
 complaint check(double value, must_be::weight rule);
 complaint check(const std::vector<float>& values, must_be::direction rule);
 complaint check(const std::string& value, must_be::path rule);

@@ -126,4 +126,15 @@ std::optional<v1::problem> validate(const v1::request& request, const reloadable
   return std::move(findings.problem);
 }
 
+std::optional<std::string> nonce_to_echo(const v1::request& request) {
+  return std::visit(
+      [](const auto& body) -> std::optional<std::string> {
+        if constexpr (requires { body.nonce; })
+          if (body.nonce && !field_checks::check(*body.nonce, must_be::name{}))
+            return body.nonce;
+        return std::nullopt;
+      },
+      request);
+}
+
 } // namespace curfew

@@ -10,4 +10,7 @@ namespace curfew {
 /// The first of a request's `limits` that it breaks.
 std::optional<v1::problem> validate(const v1::request& request, const reloadable_settings& rules);
 
+/// What a refusal of this request echoes, so that a caller can tell which of its tries that was.
+std::optional<std::string> nonce_to_echo(const v1::request& request);
+
 } // namespace curfew

@@ -176,6 +176,19 @@ void checkpoint::snapshot::each_listed(
                     });
 }
 
+void checkpoint::snapshot::each_id_with(const std::string& prefix, bool ended,
+                                        const std::function<void(const session_id&)>& visit) const {
+  const auto first = session_id::first_with(prefix).value();
+  transaction_.scan(ended ? tables_->ended : tables_->live, {}, keys::id(first),
+                    [&](std::string_view key, std::string_view) {
+                      const auto id = keys::to_id(key);
+                      const bool fits = id.text().starts_with(prefix);
+                      if (fits)
+                        visit(id);
+                      return fits;
+                    });
+}
+
 void checkpoint::snapshot::each_run(
     std::uint64_t ordinal, std::uint64_t skip,
     const std::function<bool(std::uint64_t, std::string_view)>& visit) const {

@@ -60,6 +60,10 @@ public:
     void each_listed(std::string_view listing, std::uint64_t newest,
                      const std::function<bool(std::uint64_t, const session_id&)>& visit) const;
 
+    /// Visits the live or the ended sessions whose ids start with these hex digits.
+    void each_id_with(const std::string& prefix, bool ended,
+                      const std::function<void(const session_id&)>& visit) const;
+
     /// Visits a session's runs of signals that end after `skip`, while `visit` returns true.
     void each_run(std::uint64_t ordinal, std::uint64_t skip,
                   const std::function<bool(std::uint64_t, std::string_view)>& visit) const;

@@ -1,5 +1,7 @@
 #include "store/state/events.hpp"
 
+#include "messages/event_types.hpp"
+
 namespace curfew::store {
 
 v1::summary summary_of(const session_state& session, const ending& end) {
@@ -14,21 +16,21 @@ v1::summary summary_of(const session_state& session, const ending& end) {
 }
 
 std::optional<v1::event> event_of(const state_change& change, const session_state& session) {
-  const auto about_session = [&](std::string type) {
-    return v1::event{.type = std::move(type),
+  const auto about_session = [&](std::string_view type) {
+    return v1::event{.type = std::string{type},
                      .session_id = session.terms.id.text(),
                      .agent_id = session.terms.agent_id};
   };
   if (std::holds_alternative<session_created>(change))
-    return about_session("session.created");
+    return about_session(event_types::session_created);
   if (const auto* warning = std::get_if<session_warned>(&change)) {
-    auto event = about_session("session.expiring");
+    auto event = about_session(event_types::session_expiring);
     event.reason = name_of(warning->reason);
     event.expires_at = publish(warning->expires_at);
     return event;
   }
   if (const auto* ended = std::get_if<session_ended>(&change)) {
-    auto event = about_session("session.ended");
+    auto event = about_session(event_types::session_ended);
     event.reason = name_of(ended->end.reason);
     event.summary = summary_of(session, ended->end);
     return event;
@@ -41,8 +43,9 @@ std::optional<v1::event> event_of(const cleanup_updated& update) {
   if (step == cleanup_step::rescheduled)
     return std::nullopt;
   const bool succeeded = step == cleanup_step::succeeded;
-  const auto* unpaid = step == cleanup_step::failed ? "cleanup.failed" : "cleanup.abandoned";
-  return v1::event{.type = succeeded ? "cleanup.succeeded" : unpaid,
+  const auto unpaid =
+      step == cleanup_step::failed ? event_types::cleanup_failed : event_types::cleanup_abandoned;
+  return v1::event{.type = std::string{succeeded ? event_types::cleanup_succeeded : unpaid},
                    .session_id = owed.session.text(),
                    .agent_id = owed.agent_id,
                    .kind = owed.resource.kind,
@@ -52,10 +55,12 @@ std::optional<v1::event> event_of(const cleanup_updated& update) {
 }
 
 std::optional<v1::event> event_of(const lease_updated& update) {
-  if (update.step != lease_step::expired)
+  const bool broken = update.step == lease_step::broken;
+  if (!broken && update.step != lease_step::expired)
     return std::nullopt;
   const auto& held = update.held;
-  return v1::event{.type = "lease.expired",
+  return v1::event{.type =
+                       std::string{broken ? event_types::lease_broken : event_types::lease_expired},
                    .session_id = held.session ? std::optional{held.session->text()} : std::nullopt,
                    .namespace_ = held.name.space,
                    .key = held.name.key,

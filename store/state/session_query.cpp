@@ -1,11 +1,15 @@
 #include "store/state/session_query.hpp"
 
+#include <algorithm>
+
 namespace curfew::store {
 
 bool session_query::matches(const session_state& session) const {
   return (session.end ? ended && session.end->at > forgotten_until : live) &&
          session.terms.ordinal <= newest && (!agent_id || agent_id == session.terms.agent_id) &&
-         (!user_id || user_id == session.terms.user_id.unboxed());
+         (!user_id || user_id == session.terms.user_id.unboxed()) &&
+         std::ranges::includes(session.terms.metadata, metadata) &&
+         (!id_prefix || session.terms.id.text().starts_with(*id_prefix));
 }
 
 void page_builder::offer(const session_state& session) {

@@ -9,6 +9,9 @@ namespace curfew::store {
 struct session_query {
   std::optional<std::string> agent_id;
   std::optional<std::string> user_id;
+  string_pairs metadata;
+  /// Of the id's text. Few sessions may share it, since all of them are read.
+  std::optional<std::string> id_prefix;
   bool live = true;
   bool ended = true;
   /// Sessions that ended at or before this are left out.

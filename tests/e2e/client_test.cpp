@@ -4,6 +4,7 @@
 #include <caf/actor_system_config.hpp>
 #include <caf/io/middleman.hpp>
 #include <caf/scoped_actor.hpp>
+#include <caf/send.hpp>
 #include <curfew/client.hpp>
 #include <curfew/v1/service_actor.hpp>
 #include <doctest/doctest.h>
@@ -143,6 +144,40 @@ TEST_CASE("plain CAF reaches the daemon with a handle that knows only some messa
     self->fail_state(caf::make_error(caf::sec::runtime_error));
   }
   CHECK(connected().call(v1::create_session{"a"}));
+}
+
+TEST_CASE("no client's exit stops the daemon") {
+  caf::actor_system_config config;
+  v1::configure(config);
+  config.load<caf::io::middleman>();
+  caf::actor_system system{config};
+  const auto service = system.middleman().remote_actor<v1::service_actor>("127.0.0.1", port());
+  REQUIRE(service);
+  auto daemon = connected();
+  for (const auto reason :
+       {caf::exit_reason::kill, caf::exit_reason::user_shutdown, caf::exit_reason::unreachable}) {
+    {
+      const caf::scoped_actor self{system};
+      self->link_to(*service);
+      self->request(*service, 30s, v1::create_session{"linked"})
+          .receive([](const v1::created_session&) {}, [](const caf::error&) { FAIL("refused"); });
+      self->send_exit(*service, reason);
+      caf::anon_send_exit(*service, reason);
+      self->fail_state(reason);
+    }
+    // The service has then heard of the exit.
+    while (daemon.call(v1::get_status{})->sessions.connected > 0)
+      std::this_thread::yield();
+  }
+  CHECK(daemon.call(v1::get_status{})->sessions.disconnected == 3);
+}
+
+TEST_CASE("a refusal echoes the nonce") {
+  auto daemon = connected();
+  CHECK(daemon.call(v1::create_session{.agent_id = "a", .policy = "none", .nonce = "n"})
+            .problem()
+            .nonce == "n");
+  CHECK(daemon.call(v1::continue_session{"gone", "c"}).problem().nonce == "c");
 }
 
 TEST_CASE("a flood is answered in full") {

@@ -79,6 +79,10 @@ def test_to_an_agent_the_sessions_of_others_do_not_exist(guarded, ended):
     assert [one["id"] for one in ask(guarded, "bob", "GET", "/v1/sessions")["sessions"]] == [own]
     events = ask(guarded, "bob", "GET", "/v1/events")["events"]
     assert [one["session_id"] for one in events] == [own]
+    for path, field in [(f"/v1/events?session_id={created['id']}", "events"),
+                        (f"/v1/sessions?id_prefix={created['id'][:12]}", "sessions")]:
+        assert [len(ask(guarded, who, "GET", path)[field]) > 0 for who in ("ann", "bob")] == [
+            True, False]
     stream = guarded.stream("/v1/events", {"Authorization": f"bearer {TOKENS['bob']}"})
     assert stream.event()["session_id"] == own
     ask(guarded, "ann", "POST", "/v1/sessions", {"agent_id": "ann"})
@@ -97,6 +101,7 @@ def test_an_agent_keeps_within_its_token(guarded):
             (403, "DELETE", f"{path}/resources?kind=vm&id=a", None),
             (201, "POST", f"{path}/resources", {"kind": "dir", "id": "a"}),
             (403, "GET", "/v1/sessions?agent_id=bob", None), (403, "GET", "/v1/cleanups", None),
+            (403, "POST", "/v1/leases/break", {"key": "k"}),
             (403, "POST", "/v1/items", [{"id": "a", "text": "x" * 200_000}]),
             (403, "POST", "/v1/signals", {"type": "view", "item": "a"}),
             (403, "PUT", "/v1/decisions/a", {"outcome": "commit"}),

@@ -1,10 +1,12 @@
 """Backups."""
 
+import pty
 import shutil
+import subprocess
 
 import pytest
 
-from harness import curfew
+from harness import CURFEW, curfew
 
 LEASE = {"owner": "o", "ttl_ms": 600_000}
 
@@ -76,3 +78,21 @@ def test_a_backup_that_fails_leaves_the_earlier_one(daemon, tmp_path):
     daemon.kill()
     assert curfew("backup", tmp_path / "backup", "--url", daemon.url).returncode == 3
     assert [file.read_text() for file in tmp_path.glob("backup*")] == ["earlier"]
+
+
+def test_a_backup_goes_through_a_pipe_and_not_to_a_terminal(daemon, tmp_path):
+    path = daemon.create()
+    piped = subprocess.run([CURFEW, "backup", "-", "--url", daemon.url], cwd=tmp_path, check=True,
+                           capture_output=True)
+    assert piped.stderr == b"" and not (tmp_path / "-").exists()
+    for device, code in (open("/dev/full", "wb"), 1), (open(pty.openpty()[1], "wb"), 2):
+        with device:
+            assert subprocess.call([CURFEW, "backup", "-", "--url", daemon.url],
+                                   stdout=device) == code
+    assert subprocess.run([CURFEW, "verify", "-"], input=piped.stdout[:-1]).returncode == 1
+
+    daemon.kill()
+    shutil.rmtree(daemon.data)
+    subprocess.run([CURFEW, "restore", "-"], input=piped.stdout, cwd=tmp_path, check=True)
+    daemon.start()
+    assert daemon.call("GET", path)["state"] == "active"

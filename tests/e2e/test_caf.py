@@ -37,6 +37,16 @@ def client(spawn, tmp_path):
     return play
 
 
+def test_a_script_on_a_daemon_subscribes_and_fails_for_a_refusal_that_it_does_not_await(daemon,
+                                                                                        client):
+    assert client(daemon, "subscribe_events type=session.ended", "create_session agent_id=a",
+                  "let s = id", "close_session session_id=$s",
+                  "expect event session.ended session_id=$s", "expect no event",
+                  "send quiet list_events after=2 wait_ms=1h").wait(PATIENCE) == 0
+    careless = client(daemon, "send t touch session_id=none")
+    assert careless.wait(PATIENCE) == 1 and "session_not_found" in careless.stderr.read()
+
+
 def test_a_killed_clients_session_is_continued_from_another_process(daemon, client):
     first = client(daemon, "create_session agent_id=a", "advance 1h")
     eventually(lambda: daemon.status()["sessions"]["connected"] == 1)

@@ -7,6 +7,8 @@ import json
 import queue
 import threading
 import time
+from datetime import datetime
+from email.utils import formatdate
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
@@ -172,13 +174,18 @@ def test_a_stop_that_closes_sessions_removes_their_resources(start, things):
 
 @pytest.fixture
 def receiver():
-    """Yields its URL and a queue of requests. It redirects the first, and lets the second hang."""
+    """Yields its URL and a queue of requests. It redirects the first, and lets the second hang.
+    At /busy it refuses, with the resource's id as Retry-After."""
     received = queue.Queue()
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
             body = self.rfile.read(int(self.headers["Content-Length"]))
             received.put((self.headers, body))
+            if self.path == "/busy":
+                self.send_response(503)
+                self.send_header("Retry-After", json.loads(body)["id"])
+                return self.end_headers()
             attempt = json.loads(body)["attempt"]
             if attempt == 2:
                 self.rfile.read()
@@ -220,3 +227,35 @@ def test_a_webhook_is_signed_and_retried_until_it_is_accepted(start, receiver, t
     assert redirected["error"] == "HTTP 307" and "timed out" in hung["error"]
     assert accepted["type"] == "cleanup.succeeded"
     assert "hush" not in curfew("check-config", daemon.config).stdout + daemon.stderr.read_text()
+
+
+def test_a_webhook_is_left_alone_for_as_long_as_it_asks(start, receiver, tmp_path):
+    (tmp_path / "secret").write_text("whsec_" + "a" * 32)
+    daemon = start(f"""[resources.vm]
+        webhook = "http://{receiver[0]}/busy"
+        secret_file = "secret"
+        id_pattern = ".+"
+        retry_delay = "10m"
+        max_retry_delay = "10m" """)
+    began, usual = time.time(), (300, 600)
+    waits = {"7200": (7200, 7200), formatdate(began + 3601, usegmt=True): (3600, 3602),
+             "9" * 30: (86_400, 86_400), "1": usual, "soon": usual, formatdate(0): usual}
+    daemon.call("DELETE", owning(daemon, *(("vm", header) for header in waits)))
+    eventually(lambda: [one["attempts"] for one in daemon.cleanups()] == [1] * len(waits))
+    for owed in daemon.cleanups():
+        least, most = waits[owed["id"]]
+        due = datetime.fromisoformat(owed["next_attempt_at"]).timestamp()
+        assert began + least <= due <= time.time() + most + 1, owed
+    assert curfew("check-config", daemon.config).stderr == ""
+
+
+def test_a_short_secret_works_but_is_warned_of(start, tmp_path):
+    (tmp_path / "secret").write_text("whsec_YQ==")
+    config = 'resources.vm = { webhook = "http://127.0.0.1:1", secret_file = "secret", ' \
+             'id_pattern = ".+" }'
+    daemon = start(config)
+    daemon.reload(config)
+    warning = "resources.vm.secret_file: the secret is shorter than 24 bytes"
+    assert daemon.stderr.read_text().count(warning) == 2
+    checked = curfew("check-config", daemon.config)
+    assert checked.returncode == 0 and warning in checked.stderr

@@ -1,4 +1,4 @@
-"""`status` and `sessions`, and what all commands share: help, exit codes, the man page."""
+"""The operator's commands, and what all commands share: help, exit codes, the man page."""
 
 import json
 import os
@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from harness import CURFEW, TESTS, curfew, flags, helps
+from harness import CURFEW, TESTS, curfew, eventually, flags, helps
 
 PACKAGING = TESTS.parent / "app/packaging"
 
@@ -26,6 +26,7 @@ def test_status(daemon, tool):
     daemon.create()
     assert re.search(r"^sessions +1 active, of which 0 connected; 0 pending$",
                      tool("status").stdout, re.MULTILINE)
+    assert re.search(r"^queries +0 in flight, not degraded$", tool("status").stdout, re.MULTILINE)
     assert objects(tool("status", "--json"))[0]["role"] == "leader"
 
 
@@ -61,6 +62,58 @@ def test_show_and_close(daemon, tool):
     assert objects(tool("sessions", "show", second, "--json"))[0]["state"] == "ended"
 
 
+def test_the_start_of_an_id_will_do_if_it_fits_one_session(daemon, tool):
+    connection, by_start = daemon.connect(), {}
+    while (new := connection.call("POST", "/v1/sessions", {"agent_id": "a"})["id"])[:4] \
+            not in by_start:
+        by_start[new[:4]] = new
+    twin = by_start[new[:4]]
+    for _ in "in memory", "in the checkpoint":
+        assert objects(tool("sessions", "show", new[:15], "--json"))[0]["id"] == new
+        refused = tool("sessions", "close", new[:4])
+        assert refused.returncode == 2 and new in refused.stderr and twin in refused.stderr
+        assert objects(tool("sessions", "close", twin[:16], "--json"))[0]["id"] == twin
+        daemon.stop()
+        daemon.start()
+    assert objects(tool("sessions", "show", new, "--json"))[0]["state"] == "active"
+
+
+def test_a_list_by_metadata(daemon, tool):
+    wanted = daemon.create(metadata={"a&b": "c=d", "e": "f"})
+    daemon.create(metadata={"e": "f"})
+    found = objects(tool("sessions", "list", "--metadata", "a&b=c=d", "--metadata", "e=f",
+                         "--json"))
+    assert [one["id"] for one in found] == [wanted[-32:]]
+
+
+def test_leases_are_listed_and_broken(daemon, tool):
+    assert "no leases" in tool("leases", "list").stderr
+    for space in "default", "jobs":
+        daemon.call("POST", "/v1/leases/acquire",
+                    {"key": "k\x1b", "namespace": space, "owner": "o", "ttl_ms": 7_230_000})
+    assert sorted(line.split() for line in tool("leases", "list").stdout.splitlines()) == [
+        ["NAMESPACE", "KEY", "OWNER", "TOKEN", "SESSION", "EXPIRES"],
+        ["default", "k�", "o", "1", "-", "in", "2h"], ["jobs", "k�", "o", "2", "-", "in", "2h"]]
+    spared = tool("leases", "break", "k\x1b", "--namespace", "jobs", "--fencing-token", "1")
+    assert spared.returncode == 1 and "another fencing token" in spared.stderr
+    assert tool("leases", "break", "k\x1b", "--namespace", "jobs").stdout.endswith("on k�\n")
+    assert [one["namespace"] for one in objects(tool("leases", "list", "--json"))] == ["default"]
+
+
+def test_clean_ups_are_listed_retried_and_abandoned(daemon, tool, tmp_path):
+    daemon.reload('resources.dir = { remove = ["ls", "{id}"], id_pattern = ".+", '
+                  'retry_delay = "1h", max_retry_delay = "1h" }')
+    daemon.call("DELETE", daemon.create(resources=[{"kind": "dir", "id": one}
+                                                   for one in ("a:1", "b")]))
+    eventually(lambda: [one["attempts"] for one in daemon.cleanups()] == [1, 1])
+    assert re.search(r"^dir:a:1 +\w{32} +1 +in \d+[hm]\w* +.*No such file",
+                     tool("cleanups", "list").stdout, re.MULTILINE)
+    (tmp_path / "a:1").touch()
+    assert tool("cleanups", "retry", "dir:a:1").stdout == "dir:a:1 is due now\n"
+    assert objects(tool("cleanups", "abandon", "dir", "b", "--json"))[0]["id"] == "b"
+    eventually(lambda: "no clean-ups" in tool("cleanups", "list").stderr)
+
+
 @pytest.mark.parametrize("arguments, code, advice", [
     (["statsu"], 2, 'did you mean "status"?'),
     (["sessions", "lst"], 2, 'did you mean "list"?'),
@@ -70,6 +123,15 @@ def test_show_and_close(daemon, tool):
     (["sessions", "show"], 2, "ID is required"),
     (["sessions", "show", ""], 2, "is empty"),
     (["sessions", "show", "../status"], 4, "32 hex digits"),
+    (["sessions", "show", "abc"], 4, "at least 4 digits"),
+    (["sessions", "show", "abcdef12"], 4, "no session's id starts with"),
+    (["sessions", "list", "--metadata", "team"], 2, "is not KEY=VALUE"),
+    (["leases", "break", "k"], 1, "nobody holds this key"),
+    (["cleanups", "retry", "dir"], 2, "is not KIND:ID"),
+    (["cleanups", "abandon", "dir:a"], 1, "no clean-up is owed"),
+    (["events", "--type", "session.end"], 2, "known are session.created"),
+    (["events", "--session", "scout"], 2, "must be a session's id"),
+    (["backup", "-", "--json"], 2, "standard output"),
     (["sessions"], 2, "Subcommands:"),
 ])
 def test_a_mistake_says_what_to_do(tool, arguments, code, advice):
@@ -100,6 +162,7 @@ def test_every_command_has_examples_and_is_in_the_man_page():
 @pytest.mark.parametrize("line, choices", [
     ("se", "serve sessions"), ("sessions ", "list show close"), ("events --f", "--follow"),
     ("sessions list --a", "--agent --all"), ("sessions list --state e", "ended"), ("run -- --", ""),
+    ("leases ", "list break"), ("leases break --n", "--namespace"),
 ])
 def test_completion(line, choices):
     script = ('. "$0"; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); _curfew "$1"; '

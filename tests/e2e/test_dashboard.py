@@ -68,7 +68,11 @@ def test_sessions_count_down_are_filtered_and_can_be_closed(daemon, page):
     first = page.column("Ends in")[0]
     assert first.startswith(("30m", "29m"))
     eventually(lambda: page.column("Ends in")[0] != first)
+    assert page.text("#level").split("\n") == ["Query degradation", "None"]
 
+    page.find("[name=id]").send_keys(page.column("Session")[1])
+    eventually(lambda: page.column("Agent") == ["other"])
+    page.find("[name=id]").clear()
     page.find("[name=agent_id]").send_keys(HOSTILE)
     eventually(lambda: page.column("Agent") == [HOSTILE])
     page.find("td.id button").click()
@@ -85,6 +89,17 @@ def test_sessions_count_down_are_filtered_and_can_be_closed(daemon, page):
     assert page.column("Note")[0] == HOSTILE
     assert page.driver.title == "Curfew"
     assert not page.driver.find_elements(By.CSS_SELECTOR, "main img")
+
+
+def test_of_two_event_sources_on_one_session_the_older_gives_up(daemon, page):
+    page.open(daemon)
+    page.driver.execute_script("window.older = new EventSource(arguments[0]);",
+                               stream := daemon.create() + "/stream")
+    eventually(lambda: page.driver.execute_script("return older.readyState === EventSource.OPEN"))
+    page.driver.execute_script("window.newer = new EventSource(arguments[0]);", stream)
+    eventually(lambda: page.driver.execute_script("return older.readyState === EventSource.CLOSED"))
+    assert page.driver.execute_script("return newer.readyState === EventSource.OPEN")
+    assert daemon.metrics()["curfew_reconnects_total"] == 2
 
 
 def test_a_clean_up_is_retried_and_leases_are_listed(start, page, tmp_path):

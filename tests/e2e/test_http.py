@@ -1,3 +1,4 @@
+import gzip
 import json
 import re
 import socket
@@ -179,3 +180,65 @@ def test_status_and_metrics_count_what_happened(daemon):
         "curfew_wal_batch_records_sum": 6,
         "curfew_wal_depth": 0}.items()
     assert metrics["curfew_wal_sync_seconds_sum"] > 0
+
+
+def answer_to(daemon, line, *headers, body=b""):
+    head = "\r\n".join([line, *headers, f"Content-Length: {len(body)}", "Connection: close"])
+    status, _, content = exchange(daemon, head.encode() + b"\r\n\r\n" + body).partition(b"\r\n\r\n")
+    return int(status.split()[1]), json.loads(content) if content.startswith(b"{") else content
+
+
+def test_a_target_may_be_a_whole_url_whose_host_then_counts(daemon):
+    def status(target, host):
+        return answer_to(daemon, f"GET {target} HTTP/1.1", f"Host: {host}")[0]
+
+    assert status(f"{daemon.url}/v1/status", "example.test") == 200
+    assert status("HTTP://localhost", "localhost") == status("http://localhost?a", "x") == 200
+    assert status("http://example.test/v1/status", "localhost") == 403
+    assert status("http://localhost:1@example.test/v1/status", "localhost") == 400
+
+
+@pytest.mark.parametrize("text", ["a|b", '{"a"}', "[1]^`<\\>", "é日"])
+def test_what_clients_leave_bare_in_a_target_means_itself(daemon, text):
+    daemon.create(agent_id=text)
+    daemon.put({"id": text})
+    _, page = answer_to(daemon, f"GET /v1/sessions?agent_id={text} HTTP/1.1")
+    assert [one["agent_id"] for one in page["sessions"]] == [text]
+    assert answer_to(daemon, f"GET /v1/items/{text} HTTP/1.1")[1]["id"] == text
+    assert answer_to(daemon, f"GET /v1/sessions?agent_id={text}%z HTTP/1.1")[0] == 400
+
+
+@pytest.mark.parametrize("encode, header, cause", [
+    (gzip.compress, "gzip", "compressed with gzip"), (gzip.compress, "", "compressed with gzip"),
+    (lambda text: text[::-1], "br", "compressed with br"),
+    (lambda text: text.decode().encode("utf-16"), "", "UTF-16")])
+def test_a_body_that_is_not_plain_text_is_refused_for_that(daemon, encode, header, cause):
+    line, body = "POST /v1/sessions HTTP/1.1", b'{"agent_id": "a"}'
+    status, problem = answer_to(daemon, line, f"Content-Encoding: {header}", body=encode(body))
+    assert (status, problem["field"]) == (400, "body") and cause in problem["detail"]
+    assert answer_to(daemon, line, "Content-Encoding: utf-8", body=body)[0] == 201
+
+
+def test_a_compressed_file_is_not_written_as_it_is(daemon):
+    line = f"PUT {daemon.create()}/file?path=/a HTTP/1.1"
+    _, problem = answer_to(daemon, line, "Content-Encoding: gzip", body=gzip.compress(b"text"))
+    assert "compressed with gzip" in problem["detail"]
+
+
+def test_a_refusal_echoes_the_nonce(daemon):
+    for fields in {"policy": "none"}, {"polcy": "a"}, {"idle_timeout_ms": 10**12}:
+        refused = daemon.call("POST", "/v1/sessions", {"agent_id": "a", "nonce": "n", **fields})
+        assert (refused.status, refused["nonce"]) == (400, "n")
+    assert daemon.call("GET", f"/v1/sessions/{'0' * 32}/stream?nonce=c")["nonce"] == "c"
+    assert "nonce" not in daemon.call("GET", f"/v1/sessions/{'0' * 32}/stream?nonce=%FF").json
+
+
+def test_sessions_are_listed_by_metadata(daemon):
+    both = daemon.create(metadata={"a.b": "x=y", "c": ""})
+    daemon.create(metadata={"a.b": "x=y"})
+    query = "/v1/sessions?" + urlencode({"metadata.a.b": "x=y", "metadata.c": ""})
+    assert [one["id"] for one in daemon.call("GET", query)["sessions"]] == [both[-32:]]
+    for wrong, cause in [("metadata.c=1&metadata.c=2", "twice"), ("metadata=c", "an object"),
+                         ("metdata.c=1", 'did you mean "metadata"'), ("limit.c=1", "a whole")]:
+        assert cause in daemon.call("GET", "/v1/sessions?" + wrong)["detail"]
+    assert daemon.call("PUT", "/v1/decisions/t?a.b=c", {"outcome": "commit"}).status == 400

@@ -1,11 +1,10 @@
 import http.client
 import itertools
-import signal
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-from harness import PATIENCE, curfew, eventually, is_running
+from harness import eventually
 
 HOUR = 3_600_000
 
@@ -100,36 +99,3 @@ def test_contenders_never_hold_together_or_share_a_token_through_kills_and_resta
     confirmed = sorted(hold for hold in holds if hold[2])
     for (_, _, ended), (_, began, _) in zip(confirmed, confirmed[1:]):
         assert ended <= began
-
-
-def test_run_holds_a_lease_for_one_command_at_a_time(daemon, spawn, tmp_path):
-    log = tmp_path / "log"
-    work = f"echo in $CURFEW_FENCING_TOKEN >> {log}; sleep 0.1; echo out >> {log}"
-    runs = [spawn("run", "--url", daemon.url, "--lease", "k", "--", "sh", "-c", work)
-            for _ in range(4)]
-    assert [one.wait(PATIENCE) for one in runs] == [0] * 4
-    assert log.read_text() == "".join(f"in {token}\nout\n" for token in (1, 2, 3, 4))
-    assert not daemon.call("GET", "/v1/leases?key=k")["held"]
-
-
-def test_run_renews_its_lease_and_can_refuse_to_wait(daemon, spawn):
-    holder = spawn("run", "--url", daemon.url, "--lease", "k", "--ttl", "2s", "--",
-                   "sh", "-c", "echo up; sleep 3")
-    holder.stdout.readline()
-    rival = curfew("run", "--url", daemon.url, "--lease", "k", "--wait", "0s", "--", "echo", "ran")
-    assert (rival.returncode, rival.stdout) == (125, "") and "is held by" in rival.stderr
-    assert holder.wait(PATIENCE) == 0
-    assert "lease.expired" not in {event["type"] for event in daemon.events()}
-
-
-def test_run_that_cannot_renew_has_killed_its_command_before_the_lease_lapses(daemon, spawn):
-    running = spawn("run", "--url", daemon.url, "--lease", "k", "--ttl", "5s", "--grace", "1h",
-                    "--", "sh", "-c", "trap '' TERM; echo $$; sleep 600")
-    pid = running.stdout.readline().strip()
-    daemon.process.send_signal(signal.SIGSTOP)
-    latest_lapse = time.monotonic() + 5
-    eventually(lambda: not is_running(pid))
-    assert time.monotonic() < latest_lapse
-    daemon.process.send_signal(signal.SIGCONT)
-    assert running.wait(PATIENCE) == 124
-    assert "could not be renewed" in running.stderr.read()

@@ -35,7 +35,9 @@ class Checked:
             if parameter["required"] or parameter["name"] in fields:
                 value = fields.pop(parameter["name"])
                 self.validate(value, parameter["schema"])
-                if parameter["in"] == "query":
+                if parameter.get("explode"):
+                    query.update(value)
+                elif parameter["in"] == "query":
                     query[parameter["name"]] = value
                 else:
                     path = path.replace(f"{{{parameter['name']}}}", quote(value, safe=""))
@@ -92,7 +94,7 @@ def use_sessions(call):
     call("list_directory", path="/tmp", **one)
     call("close_session", note="bye", **one)
     assert call("touch", **one)["summary"]
-    assert call("list_sessions", state="ended", limit=5)["sessions"]
+    assert call("list_sessions", state="ended", limit=5, metadata={"metadata.k": "v"})["sessions"]
     eventually(lambda: any(owed["attempts"] for owed in call("list_cleanups")["cleanups"]))
     for name in "retry_cleanup", "abandon_cleanup":
         call(name, kind="dir", id="d")
@@ -106,6 +108,8 @@ def use_coordination(call):
         call("get_lease", key="k")
         call(name, key="k", lease_id=held["lease_id"])
     call("get_lease", key="k")
+    call("break_lease", key="k",
+         fencing_token=call("acquire_lease", key="k", owner="o", ttl_ms=60_000)["fencing_token"])
     call("put_decision", txn_id="t", outcome="commit")
     call("get_decision", txn_id="t")
 
@@ -126,6 +130,7 @@ def test_every_operation_answers_as_described(call):
     use_items(call)
     for name in "list_events", "get_status", "backup", "health", "readiness", "metrics", "openapi":
         call(name)
+    assert [server["url"] for server in call.document["servers"]] == ["/"]
     assert call.succeeded == set(call.operations)
     for wrong in {"agent_id": 1}, {"agent": "a"}, {"policy": "default"}:
         with pytest.raises(jsonschema.ValidationError):

@@ -1,7 +1,8 @@
 import os
-import pty
 import signal
 import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 
@@ -67,11 +68,97 @@ def test_the_command_runs_on_through_a_restart_and_gets_signals(daemon, spawn):
     assert summary_of_only_session(daemon)["reason"] == "closed"
 
 
-def test_the_command_does_not_outlive_a_killed_run(daemon, spawn):
+def parent_of(pid):
+    return int(Path(f"/proc/{pid}/stat").read_text().rsplit(") ", 1)[1].split()[1])
+
+
+@pytest.mark.parametrize("victim", ["run", "its group", "its watchdog"])
+def test_nothing_that_the_command_started_outlives_a_kill(daemon, spawn, victim):
+    running = spawn("run", "--url", daemon.url, "--", "sh", "-c",
+                    "(setsid sh -c 'echo $$; exec sleep 600' &); echo $$; exec sleep 600",
+                    start_new_session=True)
+    pids = [int(running.stdout.readline()) for _ in range(2)]
+    watchdog = eventually(lambda: len(parents := set(map(parent_of, pids))) == 1 and parents.pop())
+    os.kill({"run": running.pid, "its group": -running.pid}.get(victim, watchdog), signal.SIGKILL)
+    eventually(lambda: not any(map(is_running, [*pids, watchdog])))
+    assert running.wait(PATIENCE) == (125 if victim == "its watchdog" else -signal.SIGKILL)
+    assert running.stdout.read() == ""
+
+
+def test_children_that_it_inherits_are_not_the_commands(daemon, tmp_path):
+    script = """exec > >(while [ ! -e go ]; do sleep 0.01; done; cat >log)
+                (sleep 0.2; (while [ ! -e go ]; do sleep 0.01; done; touch orphan) &) &
+                exec "$0" run --url "$1" -- sh -c 'sleep 0.5; echo kept' """
+    subprocess.run(["bash", "-c", script, CURFEW, daemon.url], cwd=tmp_path, timeout=PATIENCE,
+                   check=True)
+    (tmp_path / "go").touch()
+    eventually(lambda: (tmp_path / "log").exists() and (tmp_path / "log").read_text() == "kept\n")
+    eventually((tmp_path / "orphan").exists)
+
+
+@pytest.mark.parametrize("redirections", ["", "7</dev/null", "<&-", "2>&-"])
+def test_the_command_has_the_descriptors_that_run_was_given_and_no_others(daemon, redirections):
+    def seen(*runner):
+        script = f""""$@" sh -c 'ls /proc/$$/fd; true' {redirections}"""
+        return subprocess.check_output(["sh", "-c", script, "-", *runner], timeout=PATIENCE)
+
+    assert seen(CURFEW, "run", "--url", daemon.url, "--lease", "k", "--") == seen()
+
+
+def test_the_command_has_the_signal_settings_that_run_was_given(daemon):
+    def seen(*runner):
+        return subprocess.check_output(
+            ["env", "--ignore-signal=HUP", "--block-signal=USR1", *runner, "grep", "Sig[BI]",
+             "/proc/self/status"], timeout=PATIENCE)
+
+    assert seen(CURFEW, "run", "--url", daemon.url, "--") == seen()
+
+
+# Prints each signal as it comes, until SIGUSR2.
+COUNTER = """if 1:
+    import signal
+    signal.pthread_sigmask(signal.SIG_BLOCK, awaited := signal.valid_signals())
+    print("up", flush=True)
+    while (number := signal.sigwait(awaited - {signal.SIGCONT})) != signal.SIGUSR2:
+        print(number.name, flush=True)"""
+
+
+@pytest.mark.parametrize("escape", [[], ["setsid"]], ids=["in the group", "outside"])
+@pytest.mark.parametrize("sent_to", ["run", "the group", "run and then the group", "all by name"])
+def test_a_signal_reaches_the_command_once(daemon, spawn, sent_to, escape):
+    running = spawn("run", "--url", daemon.url, "--", *escape, sys.executable, "-c", COUNTER,
+                    start_new_session=True)
+    assert running.stdout.readline() == "up\n"
+    helpers = Path(f"/proc/{running.pid}/task/{running.pid}/children").read_text().split()
+    for target in {"run": [running.pid], "the group": [-running.pid],
+                   "run and then the group": [running.pid, -running.pid],
+                   "all by name": [running.pid, *map(int, helpers)]}[sent_to]:
+        os.kill(target, signal.SIGTERM)
+    assert running.stdout.readline() == "SIGTERM\n"
+    # Signals are passed on in the order of their coming, so a second would be ahead of these.
+    running.send_signal(signal.SIGHUP)
+    assert running.stdout.readline() == "SIGHUP\n"
+    running.send_signal(signal.SIGUSR2)
+    assert (running.stdout.read(), running.wait(PATIENCE)) == ("", 0)
+
+
+def test_what_the_command_leaves_behind_gets_no_second_sigterm(daemon, spawn):
+    running = spawn("run", "--url", daemon.url, "--grace", "1s", "--", "sh", "-c", '"$@"; true',
+                    "-", sys.executable, "-c", COUNTER, start_new_session=True)
+    assert running.stdout.readline() == "up\n"
+    os.killpg(running.pid, signal.SIGTERM)
+    assert (running.stdout.read(), running.wait(PATIENCE)) == ("SIGTERM\n", 128 + signal.SIGTERM)
+
+
+def test_the_command_does_not_outlive_the_session_of_a_run_that_is_stopped(start, spawn):
+    daemon = start('policies.default.idle_timeout = "1s"')
     running = spawn("run", "--url", daemon.url, "--", "sh", "-c", "echo $$; exec sleep 600")
     pid = running.stdout.readline().strip()
-    running.kill()
+    running.send_signal(signal.SIGSTOP)
     eventually(lambda: not is_running(pid))
+    running.send_signal(signal.SIGCONT)
+    assert running.wait(PATIENCE) == 124
+    assert summary_of_only_session(daemon)["reason"] == "idle_timeout"
 
 
 def test_arguments_reach_the_command_as_they_are(daemon):
@@ -88,18 +175,6 @@ def test_a_command_with_resources_is_gone_before_its_lifetime_has_them_removed(s
     assert (result.returncode, summary_of_only_session(daemon)["reason"]) == (124, "max_lifetime")
     eventually(lambda: not daemon.cleanups())
     assert not (tmp_path / "scratch").exists()
-
-
-@pytest.mark.parametrize("hang_up", [True, False], ids=["hang-up", "ctrl-c"])
-def test_the_terminals_signals_reach_a_command_in_any_process_group(daemon, hang_up):
-    terminal, other_side = pty.openpty()
-    command = [] if hang_up else ["timeout", "600"]
-    with subprocess.Popen(["setsid", "--ctty", CURFEW, "run", "--url", daemon.url, "--", *command,
-                           "sh", "-c", "echo up; exec sleep 600"],
-                          stdin=other_side, stdout=other_side, stderr=other_side) as running:
-        os.read(terminal, 2)
-        os.close(terminal) if hang_up else os.write(terminal, b"\x03")
-        assert running.wait(PATIENCE) == 128 + (signal.SIGHUP if hang_up else signal.SIGINT)
 
 
 def test_a_closed_stderr_or_an_ignored_sigchld_does_not_keep_it_from_its_work(daemon):

@@ -21,7 +21,7 @@ def test_a_stream_is_told_expiring_and_ended_and_is_closed(start):
     daemon = start('policies.default.warn_before = "1h"')
     path = daemon.create()
     stream = daemon.stream(path + "/stream")
-    assert stream.response.headers["Content-Type"] == "text/event-stream"
+    assert stream.response.headers["Content-Type"] == "text/event-stream; charset=utf-8"
     continued = stream.event()
     assert (continued["type"], continued["session"]["connected"]) == ("continued", True)
     warning = stream.event()
@@ -30,6 +30,34 @@ def test_a_stream_is_told_expiring_and_ended_and_is_closed(start):
     assert stream.event()["summary"] == summary
     assert stream.event() is None
     assert daemon.status()["sessions"] == {"pending": 0, "connected": 0, "disconnected": 0}
+
+
+def test_a_reconnect_after_the_last_notice_takes_nothing_over(daemon):
+    path = daemon.create()
+    first, second = (daemon.stream(path + "/stream") for _ in range(2))
+    assert "id" not in first.frame()
+    again = daemon.stream(path + "/stream", {"Last-Event-ID": first.frame()["id"]})
+    assert (again.response.status, again.response.read()) == (204, b"")
+    daemon.call("DELETE", path)
+    continued, ended = second.frame(), second.frame()
+    assert (continued["event"], ended["event"]) == ("continued", "ended")
+    assert daemon.stream(path + "/stream", {"Last-Event-ID": ended["id"]}).response.status == 204
+
+
+def test_a_filter_finds_an_event_behind_many_others_and_streams_only_its_own(daemon):
+    create_many(daemon, 2500)
+    wanted = daemon.create()
+    page = daemon.call("GET", f"/v1/events?session_id={wanted[-32:]}")
+    assert ([event["seq"] for event in page["events"]], page["next"]) == ([2501], 2501)
+
+    stream = daemon.stream("/v1/events?after=0&type=session.ended,lease.broken")
+    assert stream.frame() == {"": "no match", "id": "2501"}
+    daemon.create()
+    daemon.call("DELETE", wanted)
+    assert stream.event()["seq"] == 2503
+    printed = curfew("events", "--url", daemon.url, "--session", wanted[-32:-20], "--type",
+                     "session.ended", "--type", "lease.broken").stdout
+    assert [line.split()[0] for line in printed.splitlines()] == ["2503"]
 
 
 def test_a_quiet_stream_gets_heartbeats(start):

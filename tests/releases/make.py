@@ -15,7 +15,8 @@ from cluster import Cluster, Etcd
 from harness import TESTS, Daemon, curfew, eventually, flags
 
 PROGRAMS = ["subprojects/curfew-python", "subprojects/curfew-client", "app/packaging/curfew.toml",
-            "tests/scripts", "tests/e2e/client_test.cpp", "tests/e2e/test_python_client.py"]
+            "tests/scripts", "tests/e2e/client_test.cpp",
+            *(f"tests/e2e/{file.name}" for file in sorted(TESTS.glob("e2e/*python_*.py")))]
 CENTURY_MS = 36_000 * 86_400_000
 SETTINGS = """
 retention = { sessions = "off", events = "off" }

@@ -167,6 +167,19 @@ TEST_CASE("messages about sandboxes keep their bytes") {
   pinned("v1::session::sandbox", v1::to_wire(&boxed));
 }
 
+TEST_CASE("what operators filter and break by keeps its bytes") {
+  check_message(v1::break_lease{"k", "n", 1});
+  v1::list_sessions sessions{.metadata = {{"k", "v"}}, .id_prefix = "p"};
+  pinned("v1::list_sessions::filters", v1::to_wire(&sessions));
+  v1::list_events events{.type = "t", .session_id = "s"};
+  pinned("v1::list_events::filters", v1::to_wire(&events));
+  v1::subscribe_events subscription{.type = "t", .session_id = "s"};
+  pinned("v1::subscribe_events::filters", v1::to_wire(&subscription));
+  v1::problem echo{.nonce = "n"};
+  pinned("v1::problem::nonce", v1::to_wire(&echo));
+  CHECK(static_cast<int>(lease_step::broken) == 5);
+}
+
 TEST_CASE("every published message is pinned") {
   boost::mp11::mp_for_each<v1::message>([]<class Message>(const Message&) {
     CAPTURE(Message::name);

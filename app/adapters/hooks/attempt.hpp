@@ -20,7 +20,7 @@ inline std::string idempotency_key(const pending_cleanup& owed) {
 std::optional<std::string> run_command(const pending_cleanup& owed, const resource_kind& kind,
                                        const std::stop_token& stop);
 
-std::optional<std::string> call_webhook(const pending_cleanup& owed, const resource_kind& kind,
-                                        const std::stop_token& stop);
+std::optional<removal_failure> call_webhook(const pending_cleanup& owed, const resource_kind& kind,
+                                            const std::stop_token& stop);
 
 } // namespace curfew::hooks

@@ -6,22 +6,21 @@
 namespace curfew::hooks {
 namespace {
 
-std::optional<std::string> attempt(const pending_cleanup& owed, const resource_kind& kind,
-                                   engine::docker_engine& containers, const engine_settings& engine,
-                                   const std::stop_token& stop) {
+std::optional<removal_failure> attempt(const pending_cleanup& owed, const resource_kind& kind,
+                                       engine::docker_engine& containers,
+                                       const engine_settings& engine, const std::stop_token& stop) {
   try {
-    std::optional<std::string> cause;
     if (owed.engine)
       containers.remove(owed, engine, stop);
-    else if (kind.remove)
-      cause = run_command(owed, kind, stop);
     else if (kind.webhook)
-      cause = call_webhook(owed, kind, stop);
-    else
-      cause = "this kind is not configured; restore it or abandon this";
-    return cause ? std::optional{printable(*cause)} : std::nullopt;
+      return call_webhook(owed, kind, stop);
+    else if (!kind.remove)
+      return removal_failure{"this kind is not configured; restore it or abandon this"};
+    else if (auto cause = run_command(owed, kind, stop))
+      return removal_failure{std::move(*cause)};
+    return std::nullopt;
   } catch (const std::exception& error) {
-    return printable(error.what());
+    return removal_failure{error.what()};
   }
 }
 
@@ -37,12 +36,14 @@ void runner::remove(const pending_cleanup& owed, const resource_kind& kind,
   });
   try {
     attempts_.push_back(std::async(std::launch::async, [=, this, stop = stopping_.get_token()] {
-      auto cause = attempt(owed, kind, *containers_, engine, stop);
+      auto failure = attempt(owed, kind, *containers_, engine, stop);
+      if (failure)
+        failure->cause = printable(failure->cause);
       if (!stop.stop_requested())
-        done(std::move(cause));
+        done(std::move(failure));
     }));
   } catch (const std::system_error& error) {
-    done(std::string{"cannot start a thread: "} + error.what());
+    done(removal_failure{std::string{"cannot start a thread: "} + error.what()});
   }
 }
 

@@ -8,8 +8,8 @@
 
 namespace curfew::hooks {
 
-std::optional<std::string> call_webhook(const pending_cleanup& owed, const resource_kind& kind,
-                                        const std::stop_token& stop) {
+std::optional<removal_failure> call_webhook(const pending_cleanup& owed, const resource_kind& kind,
+                                            const std::stop_token& stop) {
   const auto key = idempotency_key(owed);
   const auto body = boost::json::serialize(boost::json::object{{"session_id", owed.session.text()},
                                                                {"kind", owed.resource.kind},
@@ -33,8 +33,10 @@ std::optional<std::string> call_webhook(const pending_cleanup& owed, const resou
   if (result.succeeded())
     return std::nullopt;
   if (result.status == 0)
-    return result.body;
-  return fmt::format("HTTP {}{}{}", result.status, result.body.empty() ? "" : ": ", result.body);
+    return removal_failure{result.body};
+  return removal_failure{
+      fmt::format("HTTP {}{}{}", result.status, result.body.empty() ? "" : ": ", result.body),
+      result.retry_after()};
 }
 
 } // namespace curfew::hooks

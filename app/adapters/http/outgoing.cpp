@@ -169,6 +169,17 @@ CURLM* make_connection_pool() {
 
 } // namespace
 
+duration outgoing_result::retry_after() const {
+  const auto found = headers.find("retry-after");
+  if (found == headers.end())
+    return {};
+  const auto& text = found->second;
+  const std::chrono::seconds wait{text.find_first_not_of("0123456789") == std::string::npos
+                                      ? std::strtoll(text.c_str(), nullptr, 10)
+                                      : ::curl_getdate(text.c_str(), nullptr) - std::time(nullptr)};
+  return std::clamp(wait, {}, std::chrono::floor<std::chrono::seconds>(longest_duration));
+}
+
 std::string escaped(std::string_view text) {
   return boost::urls::encode(text, boost::urls::unreserved_chars);
 }

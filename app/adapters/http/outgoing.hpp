@@ -48,6 +48,10 @@ struct outgoing_result {
   bool never_sent = false;
 
   [[nodiscard]] bool succeeded() const { return status / 100 == 2; }
+
+  /// What a Retry-After header asks for, in seconds or as a date. Zero without one that makes
+  /// sense.
+  [[nodiscard]] duration retry_after() const;
 };
 
 /// For a segment of a path, or a value in a query string.

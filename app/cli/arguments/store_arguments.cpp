@@ -4,9 +4,11 @@
 namespace curfew::cli {
 
 void add_backup(subcommands& top) {
-  const auto it = top.declare("backup", "Save a running daemon's store in a file",
-                          "  curfew backup curfew.backup", commands::backup);
-  it.option("FILE", it.given.file, "", "The backup to write")->required();
+  const auto it =
+      top.declare("backup", "Save a running daemon's store in a file",
+                  "  curfew backup curfew.backup\n  curfew backup - | gzip > curfew.backup.gz",
+                  commands::backup);
+  it.option("FILE", it.given.file, "", "The backup to write, or - for standard output")->required();
   it.json("Print the outcome as JSON");
   it.url();
 }
@@ -14,28 +16,26 @@ void add_backup(subcommands& top) {
 void add_restore(subcommands& top) {
   const auto it =
       top.declare("restore", "Make a new data directory from a backup",
-              "  curfew restore curfew.backup --data-dir restored", commands::restore);
-  it.option("FILE", it.given.file, "", "The backup")->required();
+                  "  curfew restore curfew.backup --data-dir restored", commands::restore);
+  it.option("FILE", it.given.file, "", "The backup, or - for standard input")->required();
   it.directory("Where the store goes (curfew-data)");
 }
 
 void add_verify(subcommands& top) {
   const auto it =
       top.declare("verify", "Read all of a data directory or a backup, and report damage",
-              "  curfew verify --data-dir /var/lib/curfew\n"
-              "  curfew verify curfew.backup",
-              commands::verify);
-  auto* backup =
-      it.option("BACKUP", it.given.backup, "", "A backup, in place of a data directory");
+                  "  curfew verify --data-dir /var/lib/curfew\n"
+                  "  curfew verify curfew.backup",
+                  commands::verify);
+  auto* backup = it.option("BACKUP", it.given.backup, "", "A backup, in place of a data directory");
   it.directory("Where the store is (curfew-data)");
   backup->excludes("--data-dir", "--config");
 }
 
 void add_recover(subcommands& top) {
-  const auto it =
-      top.declare("recover",
-              "Make a stopped member's data directory fit to run alone or seed a cluster",
-              "  curfew recover --data-dir /var/lib/curfew", commands::recover);
+  const auto it = top.declare(
+      "recover", "Make a stopped member's data directory fit to run alone or seed a cluster",
+      "  curfew recover --data-dir /var/lib/curfew", commands::recover);
   it.command.add_flag("--drop-damaged", it.given.drop_damaged,
                       "Give up damaged rows; also for a single node");
   it.directory("Where the store is (curfew-data)");

@@ -68,6 +68,8 @@ void add_script(subcommands& top);
 
 void add_status(subcommands& top);
 void add_sessions(subcommands& top);
+void add_leases(subcommands& top);
+void add_cleanups(subcommands& top);
 void add_events(subcommands& top);
 
 /// `after_dashes` is the command to run, which the parser does not see.

@@ -73,8 +73,9 @@ api_response api::call(std::string method, std::string_view path, duration timeo
   return send(std::move(method), path, timeout, body.empty() ? "" : boost::json::serialize(body));
 }
 
-boost::json::object api::require(const std::string& method, std::string_view path) {
-  auto answer = call(method, path, std::chrono::seconds{30});
+boost::json::object api::require(const std::string& method, std::string_view path,
+                                 const boost::json::object& body) {
+  auto answer = call(method, path, std::chrono::seconds{30}, body);
   if (!answer.succeeded())
     throw answer.refusal();
   return std::move(answer.body);
@@ -135,7 +136,7 @@ api_response api::send_once(const http::outgoing_request& request) {
     return {0,
             {{"detail", fmt::format("cannot reach the daemon at {}: {}", url(), result.body)},
              {"outcome", result.never_sent ? "none" : "unknown"}}};
-  if (request.on_body && result.succeeded())
+  if (result.status == 204 || (request.on_body && result.succeeded()))
     return {result.status};
   boost::json::error_code ignored;
   auto document = boost::json::parse(result.body, ignored);

@@ -51,7 +51,8 @@ public:
                     const boost::json::object& body = {});
 
   /// The body of a success. Throws `refusal` for anything else.
-  boost::json::object require(const std::string& method, std::string_view path);
+  boost::json::object require(const std::string& method, std::string_view path,
+                              const boost::json::object& body = {});
 
   /// A call with a body that is JSON text.
   api_response send(std::string method, std::string_view path, duration timeout, std::string body);

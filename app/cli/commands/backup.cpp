@@ -9,6 +9,7 @@
 #include <fmt/format.h>
 
 #include <fcntl.h>
+#include <unistd.h>
 
 namespace curfew::commands {
 namespace {
@@ -17,32 +18,48 @@ void report(bool as_json, const boost::json::object& facts, std::string_view sen
   fmt::print("{}\n", as_json ? boost::json::serialize(facts) : sentence);
 }
 
-/// Returns its size, once every checksum has held and it is durable.
-std::uint64_t download(cli::api& daemon, store::file target) {
+/// Returns its size, once every checksum has held. `take` gets each piece with its offset.
+std::uint64_t download(cli::api& daemon,
+                       const std::function<void(std::uint64_t, std::string_view)>& take) {
   store::snapshot_parser checker;
   std::uint64_t size = 0;
   const auto answer = daemon.download("/v1/backup", [&](std::string_view piece) {
     checker.feed(piece);
-    target.write(std::exchange(size, size + piece.size()), piece);
+    take(std::exchange(size, size + piece.size()), piece);
   });
   if (!answer.succeeded())
     throw answer.refusal();
   checker.finish();
-  target.sync_data();
   return size;
+}
+
+int back_up_to_standard_output(cli::api& daemon, bool as_json) {
+  if (as_json || ::isatty(STDOUT_FILENO) == 1)
+    throw input_error{as_json ? "--json does not go with -, since both take standard output"
+                              : "a backup is not for a terminal; redirect it, or name a file"};
+  download(daemon, [](std::uint64_t, std::string_view piece) { cli::print(piece); });
+  // Only a file can be synced.
+  if (::fdatasync(STDOUT_FILENO) != 0 && errno != EINVAL && errno != EROFS)
+    throw std::system_error{errno, std::generic_category(), "cannot write"};
+  return EXIT_SUCCESS;
 }
 
 } // namespace
 
 int backup(const backup_options& options) {
   cli::api daemon{options.url};
+  if (options.file == "-")
+    return back_up_to_standard_output(daemon, options.json);
   const auto path = std::filesystem::absolute(options.file);
   if (exists(path) && !is_regular_file(path))
     throw input_error{fmt::format("{} is not a file; a backup is one", options.file)};
   // An earlier backup there stays until this one is whole.
   const auto draft = std::filesystem::path{path}.concat(".partial");
   try {
-    const auto size = download(daemon, {draft, O_WRONLY | O_CREAT | O_TRUNC});
+    store::file target{draft, O_WRONLY | O_CREAT | O_TRUNC};
+    const auto size = download(
+        daemon, [&](std::uint64_t offset, std::string_view piece) { target.write(offset, piece); });
+    target.sync_data();
     rename(draft, path);
     store::file{path.parent_path(), O_RDONLY | O_DIRECTORY}.sync_entries();
     report(options.json, {{"file", options.file}, {"bytes", size}},
@@ -57,7 +74,7 @@ int backup(const backup_options& options) {
 
 int restore(const restore_options& options) {
   const auto target = options.resolve();
-  store::restore(options.file, store::data_directory{target}, store_id{random_bits()},
+  store::restore(input_path(options.file), store::data_directory{target}, store_id{random_bits()},
                  host_time{}.wall());
   report(options.json, {{"data_dir", target}}, fmt::format("restored into {}", target));
   return EXIT_SUCCESS;

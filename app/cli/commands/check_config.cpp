@@ -1,3 +1,4 @@
+#include "app/cli/client/output.hpp"
 #include "app/cli/commands/commands.hpp"
 #include "app/config/config.hpp"
 
@@ -6,7 +7,10 @@
 namespace curfew::commands {
 
 int check_config(const std::string& file) {
-  fmt::print("{}", format_config(load_config({read_config_source(file)})));
+  const auto settings = load_config({read_config_source(file)});
+  for (const auto& warning : warnings_about(settings))
+    cli::say("warning: " + warning);
+  fmt::print("{}", format_config(settings));
   return EXIT_SUCCESS;
 }
 

@@ -10,6 +10,11 @@
 
 namespace curfew::commands {
 
+/// For an argument in which "-" stands for standard input.
+inline std::string input_path(const std::string& given) {
+  return given == "-" ? "/dev/stdin" : given;
+}
+
 struct serve_options {
   std::optional<std::string> config;
   std::optional<std::string> data_dir;
@@ -40,6 +45,8 @@ int status(const client_options& options);
 struct list_options : client_options {
   std::optional<std::string> agent;
   std::optional<std::string> user;
+  /// Each as KEY=VALUE.
+  std::vector<std::string> metadata;
   std::string state = "active";
   std::uint64_t limit = 100;
   bool all = false;
@@ -57,10 +64,30 @@ int close_sessions(const session_options& options);
 
 struct events_options : client_options {
   std::optional<std::string> after;
+  std::vector<std::string> types;
+  std::optional<std::string> session;
   bool follow = false;
 };
 
 int events(const events_options& options);
+
+struct lease_options : client_options {
+  std::string key;
+  std::optional<std::string> space;
+  std::optional<std::uint64_t> fencing_token;
+};
+
+int list_leases(const lease_options& options);
+int break_lease(const lease_options& options);
+
+struct cleanup_options : client_options {
+  /// KIND:ID, or the two as words of their own.
+  std::vector<std::string> resource;
+};
+
+int list_cleanups(const client_options& options);
+int retry_cleanup(const cleanup_options& options);
+int abandon_cleanup(const cleanup_options& options);
 
 struct backup_options : client_options {
   std::string file;
@@ -104,6 +131,7 @@ struct run_options : client_options {
   std::optional<std::string> lease_namespace;
   std::string lease_ttl = "15s";
   std::optional<std::string> lease_wait;
+  std::optional<int> conflict_exit_code;
   std::vector<std::string> command;
 };
 

@@ -1,7 +1,8 @@
-#include "app/cli/client/api.hpp"
+#include "app/cli/client/listing.hpp"
 #include "app/cli/commands/commands.hpp"
 #include "app/formats/text/input_error.hpp"
 #include "app/formats/text/printable.hpp"
+#include "messages/ids.hpp"
 #include "messages/paging.hpp"
 
 #include <boost/json/serialize.hpp>
@@ -36,6 +37,14 @@ void print(const boost::json::array& events, bool as_json) {
     as_json ? cli::print_json(event) : cli::print(describe(event.as_object()) + '\n');
 }
 
+/// An id that no session could have would only match nothing, without a word.
+std::string session_to_follow(cli::api& daemon, const std::string& given) {
+  auto id = whole_session_id(daemon, given);
+  if (!session_id::parse(id))
+    throw input_error{"--session: must be a session's id, or its first digits"};
+  return id;
+}
+
 } // namespace
 
 int events(const events_options& options) {
@@ -43,11 +52,17 @@ int events(const events_options& options) {
   auto after = options.after ? paging::position(*options.after) : std::nullopt;
   if (options.after && !after)
     throw input_error{"--after: must be an event's seq"};
+  const auto filters =
+      (options.types.empty()
+           ? ""
+           : cli::parameter("type", fmt::to_string(fmt::join(options.types, ",")))) +
+      (options.session ? cli::parameter("session_id", session_to_follow(daemon, *options.session))
+                       : "");
   // A daemon that has never answered is more likely a wrong URL than a restart.
   bool reached = false;
   for (bool away = false;;) {
     const auto wait = options.follow && reached && !away ? long_poll : 0ms;
-    const auto path = fmt::format("/v1/events?limit=1000&wait_ms={}{}", wait.count(),
+    const auto path = fmt::format("/v1/events?limit=1000&wait_ms={}{}{}", wait.count(), filters,
                                   after ? fmt::format("&after={}", *after) : "");
     const auto page = daemon.call("GET", path, wait + 10s);
     if (page.succeeded()) {

@@ -18,6 +18,8 @@ int script(const script_options& options) {
   if (failure) {
     fmt::print(stderr, "{}:{}: {}\n  expected: {}\n  actual:   {}\n", options.file, failure->line,
                failure->statement, failure->expected, failure->actual);
+    if (failure->hint)
+      fmt::print(stderr, "{}\n", *failure->hint);
     return EXIT_FAILURE;
   }
   fmt::print("{}: ok, {} expectation{} met\n", options.file, met, met == 1 ? "" : "s");

@@ -42,11 +42,9 @@ config configure(const serve_options& options) {
   return result;
 }
 
-void warn_of_closed_port(const config& settings) {
-  if (settings.caf && !settings.opens_caf_port())
-    logging::write(level::warning,
-                   "the CAF port is off, since it would go round the tokens; give it "
-                   "mutual TLS, or set caf.allow_unauthenticated");
+void log_warnings(const config& settings) {
+  for (const auto& warning : warnings_about(settings))
+    logging::write(level::warning, warning);
 }
 
 void reload(daemon& running, const config& started_with, const serve_options& options) {
@@ -62,7 +60,7 @@ void reload(daemon& running, const config& started_with, const serve_options& op
     if (const auto cause = exposure_of(effective))
       throw input_error{*cause};
     running.reload(effective);
-    warn_of_closed_port(effective);
+    log_warnings(effective);
     logging::set_level(wanted.log_level);
     logging::write(level::info, "configuration reloaded", {{"file", *options.config}});
   } catch (const input_error& error) {
@@ -136,7 +134,7 @@ int serve(const serve_options& options) {
 
   {
     daemon running{settings};
-    warn_of_closed_port(settings);
+    log_warnings(settings);
     announce(running, settings);
     while (next_signal() == SIGHUP) {
       ::sd_notify(0, "RELOADING=1");

@@ -1,46 +1,32 @@
-#include "app/cli/client/api.hpp"
-#include "app/cli/client/table.hpp"
+#include "app/cli/client/listing.hpp"
 #include "app/cli/commands/commands.hpp"
-#include "app/formats/text/durations.hpp"
 #include "app/formats/text/input_error.hpp"
-#include "app/formats/text/instants.hpp"
-#include "messages/paging.hpp"
+#include "app/formats/text/printable.hpp"
 
 #include <fmt/format.h>
 
 namespace curfew::commands {
 namespace {
 
-using namespace std::chrono_literals;
 using boost::json::value;
+using cli::parameter;
 using cli::plain;
-
-std::string parameter(std::string_view name, const std::optional<std::string>& text) {
-  return text ? fmt::format("&{}={}", name, http::escaped(*text)) : "";
-}
+using cli::relative;
 
 std::string path_of(const std::string& id) {
-  if (id.empty())
-    throw input_error{"the session's id is empty; `curfew sessions list` shows the ids"};
   return "/v1/sessions/" + http::escaped(id);
 }
 
-/// Deadlines go by the daemon's clock, which may not be this host's.
-v1::instant time_at(cli::api& daemon) {
-  return parse_instant(plain(daemon.require("GET", "/v1/status").at("time")))
-      .value_or(std::chrono::floor<v1::milliseconds>(std::chrono::system_clock::now()));
-}
-
-/// Such as "in 29m59s" or "3h ago". Empty for null.
-std::string relative(const value& instant, v1::instant now) {
-  const auto at = parse_instant(plain(instant));
-  if (!at)
-    return "";
-  const duration span = std::chrono::abs(*at - now);
-  if (span < 1s)
-    return "now";
-  const auto text = format_duration(span - span % (span < 1h ? 1s : span < 24h ? 1min : 1h));
-  return *at > now ? "in " + text : text + " ago";
+std::string filters_in(const list_options& options) {
+  auto filters = parameter("agent_id", options.agent) + parameter("user_id", options.user) +
+                 (options.state == "all" ? "" : parameter("state", options.state));
+  for (const auto& pair : options.metadata) {
+    const auto equals = pair.find('=');
+    if (equals == std::string::npos)
+      throw input_error{fmt::format("--metadata: \"{}\" is not KEY=VALUE", printable(pair))};
+    filters += parameter("metadata." + pair.substr(0, equals), pair.substr(equals + 1));
+  }
+  return filters;
 }
 
 cli::row row_of(const value& session, v1::instant now) {
@@ -78,38 +64,28 @@ void add_rows(const std::string& name, const value& found, v1::instant now,
 
 int list_sessions(const list_options& options) {
   cli::api daemon{options.url};
-  const auto filters = parameter("agent_id", options.agent) + parameter("user_id", options.user) +
-                       (options.state == "all" ? "" : parameter("state", options.state));
+  const cli::list_request wanted{"/v1/sessions", "sessions", filters_in(options),
+                                 options.all ? UINT64_MAX : options.limit};
   const auto now = options.json ? v1::instant{} : time_at(daemon);
   std::vector<cli::row> rows{{"ID", "AGENT", "POLICY", "STATE", "SIGNALS", "CREATED", "END"}};
-  auto wanted = options.all ? UINT64_MAX : options.limit;
-  std::optional<std::string> cursor;
-  do {
-    const auto page = daemon.require("GET", fmt::format("/v1/sessions?limit={}{}{}",
-                                                        std::min(wanted, paging::max_limit),
-                                                        filters, parameter("cursor", cursor)));
-    for (const auto& session : page.at("sessions").as_array()) {
-      --wanted;
-      options.json ? cli::print_json(session) : rows.push_back(row_of(session, now));
-    }
-    cursor = page.at("next_cursor").is_null() ? std::nullopt
-                                              : std::optional{plain(page.at("next_cursor"))};
-  } while (cursor && wanted > 0);
-
+  const bool more = each_listed(daemon, wanted, [&](const value& session) {
+    options.json ? cli::print_json(session) : rows.push_back(row_of(session, now));
+  });
   if (rows.size() > 1)
     cli::print(cli::tabulate(std::move(rows)));
   else if (!options.json)
     cli::say(options.state == "all"
                  ? "no sessions"
                  : fmt::format("no {} sessions; --state all lists the others", options.state));
-  if (cursor)
+  if (more)
     cli::say(fmt::format("these are the newest {}; --all lists the rest too", options.limit));
   return EXIT_SUCCESS;
 }
 
 int show_session(const session_options& options) {
   cli::api daemon{options.url};
-  const auto session = daemon.require("GET", path_of(options.ids.front()));
+  const auto session =
+      daemon.require("GET", path_of(whole_session_id(daemon, options.ids.front())));
   if (options.json) {
     cli::print_json(session);
     return EXIT_SUCCESS;
@@ -123,8 +99,9 @@ int show_session(const session_options& options) {
 int close_sessions(const session_options& options) {
   cli::api daemon{options.url};
   int code = EXIT_SUCCESS;
-  for (const auto& id : options.ids)
+  for (const auto& given : options.ids)
     try {
+      const auto id = whole_session_id(daemon, given);
       const auto summary = daemon.require(
           "DELETE", fmt::format("{}?{}", path_of(id), parameter("note", options.note)));
       if (options.json)

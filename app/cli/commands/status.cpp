@@ -35,9 +35,10 @@ int status(const client_options& options) {
     rows.push_back(
         {"writes", fmt::format("{} since the start; {} waiting for the log",
                                plain(report.at("writes")), plain(report.at("wal_depth")))});
-    rows.push_back({"queries", fmt::format("{} in flight, at the level {}",
-                                           plain(report.at("queries_in_flight")),
-                                           plain(report.at("degradation_level")))});
+    const auto level = plain(report.at("degradation_level"));
+    rows.push_back(
+        {"queries", fmt::format("{} in flight, {}", plain(report.at("queries_in_flight")),
+                                level == "full" ? "not degraded" : "degraded to " + level)});
   }
   cli::print(cli::tabulate(std::move(rows)));
   return EXIT_SUCCESS;

@@ -25,7 +25,7 @@ int verify(const verify_options& options) {
   std::error_code unknown;
   const auto found = !options.backup || std::filesystem::is_directory(subject, unknown)
                          ? store::verify_data_directory(subject)
-                         : store::verify_backup(subject);
+                         : store::verify_backup(input_path(subject));
   const bool sound = found.damage.empty();
   if (options.json) {
     fmt::print("{}\n", boost::json::serialize(

@@ -19,13 +19,27 @@ public:
   void note_config(std::size_t line, const std::string& toml);
 
   /// `argument` is the direction's, evaluated. Returns the reply, for a direction that has one.
-  std::optional<boost::json::value> perform(const direction& order,
+  std::optional<boost::json::value> perform(std::size_t line, const direction& order,
                                             const boost::json::value& argument);
 
+  /// The first direction so far that has had no effect, with its file and line. A later line could
+  /// still give it one: a restart does for a setting, and a config line does for a hook.
+  [[nodiscard]] std::optional<std::string> idle_direction() const;
+
 private:
+  void note_settings(const config& wanted);
+
   std::string script_file_;
   std::vector<config_source> sources_;
   bool reconfigured_ = true;
+  std::size_t last_config_line_ = 0;
+  config latest_;
+  config started_with_;
+  /// The settings that wait for a restart, and the hooks of kinds never configured, with their
+  /// lines.
+  std::map<std::string, std::size_t> awaiting_restart_;
+  std::map<std::string, std::size_t> unknown_hooks_;
+  std::set<std::string> kinds_{std::string{sandbox_kind}};
   virtual_stage stage_{{}};
 };
 

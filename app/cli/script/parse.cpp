@@ -62,7 +62,8 @@ std::deque<std::string> split(std::string_view line) {
 /// Reads one line. Throws `input_error` without a place.
 class line_parser {
 public:
-  explicit line_parser(std::string_view line) : line_{line}, words_{split(line)} {}
+  line_parser(std::string_view line, bool remote)
+      : line_{line}, words_{split(line)}, remote_{remote} {}
 
   [[nodiscard]] bool blank() const { return words_.empty(); }
   [[nodiscard]] bool ends_block() const { return words_.size() == 1 && words_.front() == "end"; }
@@ -101,11 +102,13 @@ private:
 
   send_request request(const std::string& name, std::optional<std::string> ticket) {
     std::vector<std::string> known{"await", "config", "expect", "hook", "let", "repeat", "send"};
-    std::optional<v1::request> blank;
-    boost::mp11::mp_for_each<v1::request>([&]<class Request>(const Request& candidate) {
+    std::optional<decltype(send_request::blank)> blank;
+    const auto consider = [&]<class Request>(const Request& candidate) {
       if (known.emplace_back(Request::name) == name)
-        blank = candidate;
-    });
+        blank.emplace(candidate);
+    };
+    boost::mp11::mp_for_each<v1::request>(consider);
+    boost::mp11::mp_for_each<v1::feed_request>(consider);
     if (!blank) {
       for (const auto& entry : directions)
         known.push_back(entry.first);
@@ -123,6 +126,8 @@ private:
     if (accept("waiting"))
       return {about::waiting, take("the name given to send")};
     if (accept("no")) {
+      if (accept("event"))
+        return {about::no_event};
       require("notice");
       return {about::no_notice};
     }
@@ -130,6 +135,8 @@ private:
       return {about::error, take("the error's code"), terms()};
     if (accept("notice"))
       return {about::notice, take("the notice's type"), terms()};
+    if (accept("event"))
+      return {about::event, take("the event's type"), terms()};
     if (words_.empty())
       throw input_error{"expect needs something to check, such as state=active"};
     return {.terms = terms()};
@@ -158,6 +165,8 @@ private:
     const auto [end, error] = std::from_chars(word.data(), word.data() + word.size(), result.count);
     if (error != std::errc{} || end != word.data() + word.size() || result.count == 0)
       throw input_error{fmt::format("\"{}\" is not a count of 1 or more", word)};
+    if (accept("as"))
+      result.counter = take("a name for the counter");
     return result;
   }
 
@@ -189,6 +198,10 @@ private:
       boost::json::error_code error;
       if (is_json(added.value) && (boost::json::parse(added.value, error), error))
         throw input_error{fmt::format("{} is not valid JSON: {}", added.name, error.message())};
+      if (remote_ && added.value.starts_with('@') && parse_duration(added.value.substr(1)))
+        throw input_error{
+            fmt::format("{} is an instant on the virtual clock, so it works only without --connect",
+                        added.value)};
     }
     return result;
   }
@@ -215,6 +228,7 @@ private:
 
   std::string_view line_;
   std::deque<std::string> words_;
+  bool remote_;
 };
 
 /// Puts statements into the innermost `repeat` that is open.
@@ -223,7 +237,7 @@ public:
   explicit program_builder(bool remote) : remote_{remote} {}
 
   void add(std::size_t number, std::string_view line) {
-    line_parser parser{line};
+    line_parser parser{line, remote_};
     if (parser.blank())
       return;
     if (parser.ends_block())

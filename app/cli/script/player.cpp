@@ -3,12 +3,11 @@
 #include "app/cli/script/director.hpp"
 #include "app/cli/script/pending_answer.hpp"
 #include "app/cli/script/remote_stage.hpp"
+#include "app/cli/script/subject.hpp"
 #include "app/cli/script/values.hpp"
 #include "app/formats/json/write.hpp"
 #include "app/formats/text/input_error.hpp"
-#include "app/formats/text/printable.hpp"
 
-#include <boost/json/parse.hpp>
 #include <fmt/format.h>
 
 namespace curfew::script {
@@ -18,11 +17,23 @@ using about = expectation::about;
 using verb = direction::verb;
 using boost::json::value;
 
-value to_value(const v1::reply& reply) {
-  auto result = boost::json::parse(as_utf8(json::write(reply)));
-  if (const auto* created = std::get_if<v1::created_session>(&reply))
-    result.get_object()["repeated"] = created->repeated;
-  return result;
+/// A request that `send` did not wait for.
+struct ticket {
+  pending_answer answer;
+  const statement* sent_by = nullptr;
+  std::string client;
+  /// The script has taken the answer, or has itself cut the connection.
+  bool settled = false;
+};
+
+/// Whether a statement shows that a request has this unknown field on purpose.
+bool expects_refusal_of(const std::string& field, const statement* next) {
+  const auto* expected = next != nullptr ? std::get_if<expectation>(&next->step) : nullptr;
+  return expected != nullptr && expected->subject == about::error &&
+         std::ranges::any_of(expected->terms, [&](const term& one) {
+           return one.value.find(field) != std::string::npos ||
+                  one.value.find("unknown") != std::string::npos;
+         });
 }
 
 class player {
@@ -34,6 +45,7 @@ public:
   verdict play() {
     play(script_.statements);
     refuse_unexpected_error();
+    refuse_unawaited_errors();
     return verdict_;
   }
 
@@ -45,11 +57,20 @@ private:
         refuse_unexpected_error();
       if (verdict_.failure)
         return;
+      following_ = &next != &statements.back() ? &next + 1 : nullptr;
       if (const auto* block = std::get_if<repetition>(&next.step))
-        for (std::uint64_t i = 0; i < block->count && !verdict_.failure; ++i)
-          play(block->body);
+        repeat(*block);
       else
         play(next);
+    }
+  }
+
+  void repeat(const repetition& block) {
+    for (std::int64_t round = 1; std::cmp_less_equal(round, block.count) && !verdict_.failure;
+         ++round) {
+      if (block.counter)
+        scope_.bind(*block.counter, round);
+      play(block.body);
     }
   }
 
@@ -68,90 +89,141 @@ private:
   }
 
   void perform(const send_request& step) {
-    auto request = step.blank;
     const pending_answer answer;
-    if (auto problem = json::read(scope_.fields_of(step.fields), request))
-      answer.handler()(std::move(*problem));
-    else
-      stage_->send(client_, std::move(request), answer.handler());
+    std::visit(
+        [&](auto request) {
+          if (auto problem = json::read(scope_.fields_of(step.fields), request)) {
+            if (json::is_about_unknown_field(*problem) &&
+                !expects_refusal_of(*problem->field, following_))
+              throw input_error{problem->detail};
+            answer.handler()(std::move(*problem));
+          } else if constexpr (std::same_as<decltype(request), v1::request>) {
+            stage_->send(client_, std::move(request), answer.handler());
+          } else {
+            stage_->follow(client_, request, answer.handler());
+          }
+        },
+        step.blank);
     if (step.ticket)
-      tickets_.insert_or_assign(*step.ticket, answer);
+      by_name_[scope_.text_of(*step.ticket)] =
+          &tickets_.emplace_back(ticket{answer, current_, client_});
     else
       take(answer);
   }
 
-  void perform(const await_answer& step) { take(ticket(step.ticket)); }
+  void perform(const await_answer& step) {
+    auto& awaited = named(step.ticket);
+    awaited.settled = true;
+    take(awaited.answer);
+  }
 
   void perform(const bind_variable& step) {
-    if (auto found = find(subject_, step.path))
+    if (auto found = subject_.find(scope_.text_of(step.path)))
       scope_.bind(step.name, std::move(*found));
     else
-      fail("a field " + step.path, show(subject_));
+      fail("a field " + step.path, show(subject_.content()));
   }
 
   void perform(const direction& step) {
+    if (step.action == verb::disconnect || step.action == verb::crash ||
+        step.action == verb::restart)
+      for (auto& sent : tickets_)
+        if (sent.answer.get({}) == nullptr &&
+            (step.action != verb::disconnect || sent.client == client_))
+          sent.settled = true;
     if (step.action == verb::advance)
       stage_->advance(step.span);
     else if (step.action == verb::client)
-      client_ = step.argument;
+      client_ = scope_.text_of(step.argument);
     else if (step.action == verb::disconnect)
       stage_->disconnect(client_);
-    else if (auto reply = director_->perform(step, scope_.evaluate(step.argument)))
-      subject_ = std::move(*reply);
+    else if (auto metrics =
+                 director_->perform(current_->line, step, scope_.evaluate(step.argument)))
+      subject_ = subject{std::move(*metrics)};
   }
 
   void perform(const expectation& step) {
     if (step.subject == about::waiting) {
-      if (const auto* reply = ticket(step.name).get({}))
+      if (const auto* reply = named(step.name).answer.get({}))
         fail("no answer yet", json::write(*reply));
-    } else if (step.subject == about::no_notice) {
-      if (const auto notice = stage_->next_notice(client_, {}))
-        fail("no notice", json::write(*notice));
-    } else if (step.subject == about::notice) {
-      const auto notice = stage_->next_notice(client_, stage_->patience());
-      if (!notice || notice->type != step.name)
-        return fail("notice " + step.name, notice ? json::write(*notice) : "no notice");
-      subject_ = boost::json::parse(json::write(*notice));
+    } else if (step.subject == about::notice || step.subject == about::no_notice) {
+      const bool wanted = step.subject == about::notice;
+      const auto notice = stage_->next_notice(client_, wanted ? stage_->patience() : duration{});
+      expect_next("notice", step, notice ? std::optional{subject{*notice}} : std::nullopt);
+    } else if (step.subject == about::event || step.subject == about::no_event) {
+      const bool wanted = step.subject == about::event;
+      const auto entry = stage_->next_event(client_, wanted ? stage_->patience() : duration{});
+      const auto view = [](const auto& one) { return std::optional{subject{one}}; };
+      expect_next("event", step, entry ? std::visit(view, *entry) : std::nullopt);
     } else if (step.subject == about::error) {
       if (std::exchange(refused_at_, nullptr) == nullptr ||
-          find(subject_, "code") != value(step.name))
-        fail("error " + step.name, show(subject_));
+          subject_.find("code") != value(step.name))
+        fail("error " + step.name, show(subject_.content()));
     }
     for (const auto& expected : step.terms)
-      check(expected);
+      if (!verdict_.failure)
+        check(expected);
     ++verdict_.expectations_met;
   }
 
   void perform(const repetition&) {}
 
+  /// An expectation without a type is that nothing has come.
+  void expect_next(std::string_view noun, const expectation& step, std::optional<subject> next) {
+    const auto none = fmt::format("no {}", noun);
+    if (next ? next->find("type") != value(step.name) : !step.name.empty())
+      fail(step.name.empty() ? none : fmt::format("{} {}", noun, step.name),
+           next ? show(next->content()) : none);
+    else if (next)
+      subject_ = std::move(*next);
+  }
+
   void check(const term& expected) {
-    const auto actual = find(subject_, expected.name);
+    const auto actual = subject_.find(scope_.text_of(expected.name));
     if (actual && scope_.holds(expected, *actual))
       return;
     fail(expected.name + expected.relation + expected.value,
-         actual ? expected.name + '=' + show(*actual) : "no such field in " + show(subject_));
+         actual ? expected.name + '=' + show(*actual)
+                : "no such field in " + show(subject_.content()));
   }
 
   void take(const pending_answer& answer) {
     const auto* reply = answer.get(stage_->patience());
     if (reply == nullptr)
       return fail("an answer", "none; to go on without it, use send and await");
-    subject_ = to_value(*reply);
+    subject_ = subject{*reply};
     if (std::holds_alternative<v1::problem>(*reply))
       refused_at_ = current_;
   }
 
-  [[nodiscard]] const pending_answer& ticket(const std::string& name) const {
-    const auto found = tickets_.find(name);
-    if (found == tickets_.end())
+  [[nodiscard]] ticket& named(const std::string& written) const {
+    const auto name = scope_.text_of(written);
+    const auto found = by_name_.find(name);
+    if (found == by_name_.end())
       throw input_error{fmt::format("nothing was sent as \"{}\"", name)};
-    return found->second;
+    return *found->second;
+  }
+
+  /// A request that still waits, such as for a lease, may be left to wait.
+  void refuse_unawaited_errors() {
+    auto patience = stage_ != nullptr ? stage_->patience() / 5 : duration{};
+    for (const auto& sent : tickets_) {
+      if (sent.settled || verdict_.failure)
+        continue;
+      const auto* reply = sent.answer.get(patience);
+      if (reply == nullptr) {
+        patience = {};
+      } else if (std::holds_alternative<v1::problem>(*reply)) {
+        current_ = sent.sent_by;
+        fail("success, or an await and an \"expect error\" later on", json::write(*reply));
+      }
+    }
   }
 
   void refuse_unexpected_error() {
     if (refused_at_ != nullptr) {
       current_ = refused_at_;
-      fail("success, or an \"expect error\" on the next line", show(subject_));
+      fail("success, or an \"expect error\" on the next line", show(subject_.content()));
     }
   }
 
@@ -166,10 +238,12 @@ private:
   stage* stage_ = nullptr;
   scope scope_;
   std::string client_ = "main";
-  std::map<std::string, pending_answer> tickets_;
-  /// What `expect` and `let` look at: the latest reply, error, notice or metrics.
-  value subject_;
+  std::deque<ticket> tickets_;
+  /// The latest that was sent under each name.
+  std::map<std::string, ticket*> by_name_;
+  subject subject_;
   const statement* current_ = nullptr;
+  const statement* following_ = nullptr;
   /// The request whose error nothing has expected yet.
   const statement* refused_at_ = nullptr;
   verdict verdict_;
@@ -181,6 +255,10 @@ verdict play_in_process(const program& script, std::vector<config_source> base) 
   director local{script.file, std::move(base)};
   auto result = player{script, &local, nullptr}.play();
   local.stage(); // Checks config lines that nothing followed.
+  if (auto idle = local.idle_direction(); result.failure)
+    result.failure->hint = std::move(idle);
+  else if (idle)
+    throw input_error{*idle};
   return result;
 }
 

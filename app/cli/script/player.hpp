@@ -11,6 +11,8 @@ struct mismatch {
   std::string statement;
   std::string expected;
   std::string actual;
+  /// An earlier line that has had no effect, which may be the cause.
+  std::optional<std::string> hint;
 };
 
 struct verdict {

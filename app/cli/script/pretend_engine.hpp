@@ -44,12 +44,13 @@ public:
 
 private:
   void attempt(sandbox_result success, completion<sandbox_result> done) {
-    hooks_->attempt(
-        std::string{sandbox_kind}, [success = std::move(success), done = std::move(done)](
-                                       const std::optional<std::string>& error) {
-          done(error ? sandbox_result{errors::sandbox_failed(*error), false, success.operation}
-                     : success);
-        });
+    hooks_->attempt(std::string{sandbox_kind},
+                    [success = std::move(success),
+                     done = std::move(done)](const std::optional<removal_failure>& failure) {
+                      done(failure ? sandbox_result{errors::sandbox_failed(failure->cause), false,
+                                                    success.operation}
+                                   : success);
+                    });
   }
 
   std::shared_ptr<pretend_remover> hooks_;

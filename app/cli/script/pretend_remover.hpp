@@ -31,7 +31,7 @@ public:
     if (behavior == hook_behavior::hangs)
       hanging_[kind].push_back(std::move(done));
     else if (behavior == hook_behavior::fails)
-      done("failed as scripted");
+      done(removal_failure{"failed as scripted"});
     else
       done(std::nullopt);
   }

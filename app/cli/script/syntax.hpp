@@ -23,7 +23,7 @@ constexpr bool is_json(std::string_view value) {
 struct send_request {
   /// The name to await the answer by. Without one, the script waits for it.
   std::optional<std::string> ticket;
-  v1::request blank;
+  std::variant<v1::request, v1::feed_request> blank;
   std::vector<term> fields;
 };
 
@@ -32,9 +32,9 @@ struct await_answer {
 };
 
 struct expectation {
-  enum class about { reply, error, notice, no_notice, waiting };
+  enum class about { reply, error, notice, no_notice, event, no_event, waiting };
   about subject = about::reply;
-  /// The error's code, the notice's type, or the ticket.
+  /// The error's code, the type of the notice or event, or the ticket.
   std::string name;
   std::vector<term> terms;
 };
@@ -77,6 +77,8 @@ struct statement;
 
 struct repetition {
   std::uint64_t count = 0;
+  /// The variable that counts the rounds, from 1.
+  std::optional<std::string> counter;
   std::vector<statement> body;
 };
 
@@ -91,8 +93,8 @@ struct program {
   std::vector<statement> statements;
 };
 
-/// Throws `input_error` with file and line. With `remote`, statements that need a service in the
-/// same process are errors too, so that nothing is played before they are found.
+/// Throws `input_error` with file and line. With `remote`, whatever needs a service in the
+/// same process is an error too, so that nothing is played before it is found.
 program parse(std::string file, std::string_view text, bool remote);
 
 } // namespace curfew::script

@@ -9,7 +9,6 @@
 #include <boost/json/serialize.hpp>
 #include <fmt/format.h>
 
-#include <charconv>
 #include <cmath>
 
 namespace curfew::script {
@@ -22,18 +21,49 @@ std::optional<v1::milliseconds> span_in(std::string_view word) {
   return span ? std::optional{std::chrono::floor<v1::milliseconds>(*span)} : std::nullopt;
 }
 
-/// A bare word takes the type of what it is compared with. A duration counts in milliseconds.
-value coerce(const value& word, const value& actual) {
+/// A bare word takes the type of what it is compared with.
+value coerce(const value& word, std::string_view path, const value& actual) {
   if (!word.is_string())
     return word;
   const std::string_view text = word.get_string();
   if (actual.is_string())
     return text == "null" ? value{} : word;
-  if (const auto span = span_in(text))
+  if (const auto span = path.ends_with("_ms") ? span_in(text) : std::nullopt)
     return span->count();
   boost::json::error_code error;
   auto parsed = boost::json::parse(text, error);
   return error ? word : parsed;
+}
+
+std::string as_text(const value& found) {
+  return found.is_string() ? std::string{found.get_string()} : show(found);
+}
+
+std::string_view type_of(const value& found) {
+  if (found.is_string())
+    return "text";
+  if (found.is_number())
+    return "a number";
+  if (found.is_bool())
+    return "true or false";
+  return found.is_array() ? "a list" : "an object";
+}
+
+/// Null goes with every type, and an instant with text that starts as one does.
+void require_comparable(const term& expected, const value& actual, const value& wanted) {
+  if (actual.is_null() || wanted.is_null())
+    return;
+  const bool is_instant =
+      expected.relation != "~" && actual.is_string() && parse_instant(actual.get_string());
+  const auto type = is_instant ? "an instant" : type_of(actual);
+  if (type_of(actual) != type_of(wanted) ||
+      (is_instant && std::isdigit(static_cast<unsigned char>(as_text(wanted)[0])) == 0))
+    throw input_error{
+        fmt::format("{} is {}, which {} is not", expected.name, type, expected.value)};
+  const bool orders = expected.relation.starts_with('<') || expected.relation.starts_with('>');
+  if ((expected.relation == "~" && !actual.is_string()) || (orders && !actual.is_primitive()))
+    throw input_error{
+        fmt::format("{} is {}, which does not go with {}", expected.name, type, expected.relation)};
 }
 
 std::partial_ordering compare(const value& actual, const value& expected) {
@@ -48,27 +78,6 @@ std::partial_ordering compare(const value& actual, const value& expected) {
 }
 
 } // namespace
-
-std::optional<value> find(const value& root, std::string_view path) {
-  if (path.empty())
-    return root;
-  const auto name = path.substr(0, path.find('.'));
-  const auto rest = path.substr(std::min(name.size() + 1, path.size()));
-  if (const auto* object = root.if_object()) {
-    if (const auto* member = object->if_contains(name))
-      return find(*member, rest);
-    return path == "size" ? std::optional<value>{object->size()} : std::nullopt;
-  }
-  const auto* array = root.if_array();
-  if (array == nullptr)
-    return std::nullopt;
-  if (path == "size")
-    return array->size();
-  auto index = array->size();
-  if (std::from_chars(name.begin(), name.end(), index).ptr != name.end() || index >= array->size())
-    return std::nullopt;
-  return find((*array)[index], rest);
-}
 
 std::string show(const value& shown) {
   std::vector<std::string> parts;
@@ -89,31 +98,41 @@ void scope::bind(const std::string& name, value bound) {
 }
 
 value scope::evaluate(std::string_view written) const {
-  if (written.starts_with('$')) {
-    const auto found = variables_.find(written.substr(1));
-    if (found == variables_.end())
-      throw input_error{fmt::format("{} is not bound; use let first", written)};
-    return found->second;
-  }
   if (is_json(written)) {
     auto parsed = boost::json::parse(written);
-    if (!parsed.is_string())
-      fill_in(parsed);
+    if (parsed.is_string())
+      return value(interpolate(parsed.get_string()));
+    fill_in(parsed);
     return parsed;
   }
-  if (const auto span = written.starts_with('@') ? span_in(written.substr(1)) : std::nullopt)
+  if (const auto found =
+          written.starts_with('$') ? variables_.find(written.substr(1)) : variables_.end();
+      found != variables_.end())
+    return found->second;
+  const auto word = interpolate(written);
+  if ((written.starts_with('$') && word == written) ||
+      (written.find("${") != std::string::npos && word.find("${") != std::string::npos))
+    throw input_error{fmt::format("{} is not bound; use let first", word)};
+  if (const auto span = word.starts_with('@') ? span_in(word.substr(1)) : std::nullopt)
     return value(format_instant(std::chrono::floor<v1::milliseconds>(virtual_time::start) + *span));
-  return value(written);
+  return value(word);
+}
+
+std::string scope::text_of(std::string_view word) const {
+  return word.find('$') == std::string_view::npos ? std::string{word} : as_text(evaluate(word));
 }
 
 json::fields scope::fields_of(const std::vector<term>& terms) const {
   json::fields result;
   for (const auto& [name, relation, written] : terms) {
     auto given = evaluate(written);
-    if (const auto span = name.ends_with("_ms") ? span_in(written) : std::nullopt)
+    const bool bare = !is_json(written) && (given.is_string() || given.is_int64());
+    if (const auto span = bare && name.ends_with("_ms") ? span_in(as_text(given)) : std::nullopt)
       given = span->count();
-    const bool bare = given.is_string() && !is_json(written);
-    if (!(bare ? result.textual : result.typed).emplace(name, std::move(given)).second)
+    // An entry of a map is text, with or without its quotes.
+    const bool textual = bare || (given.is_string() && name.find('.') != std::string::npos);
+    if (!(textual ? result.add_text(name, as_text(given))
+                  : result.typed.emplace(name, std::move(given)).second))
       throw input_error{fmt::format("{} is given twice", name)};
   }
   return result;
@@ -122,11 +141,14 @@ json::fields scope::fields_of(const std::vector<term>& terms) const {
 bool scope::holds(const term& expected, const value& actual) const {
   auto wanted = evaluate(expected.value);
   const auto& relation = expected.relation;
+  if (!is_json(expected.value) && actual.is_string() && wanted.is_number())
+    wanted = as_text(wanted);
+  if (!is_json(expected.value) && relation != "~")
+    wanted = coerce(wanted, expected.name, actual);
+  require_comparable(expected, actual, wanted);
   if (relation == "~")
     return actual.is_string() && wanted.is_string() &&
            actual.get_string().find(wanted.get_string()) != std::string::npos;
-  if (!is_json(expected.value))
-    wanted = coerce(wanted, actual);
   const auto order = compare(actual, wanted);
   if (relation == "!=")
     return std::is_neq(order);
@@ -135,17 +157,37 @@ bool scope::holds(const term& expected, const value& actual) const {
          (relation.starts_with('>') && std::is_gt(order));
 }
 
+std::string scope::interpolate(std::string_view text) const {
+  const auto is_in_name = [](unsigned char c) { return std::isalnum(c) != 0 || c == '_'; };
+  std::string result;
+  for (auto dollar = text.find('$'); dollar != std::string_view::npos; dollar = text.find('$')) {
+    result += text.substr(0, dollar);
+    text.remove_prefix(dollar + 1);
+    const bool braced = text.starts_with('{') && text.find('}') != std::string_view::npos;
+    const auto name =
+        braced ? text.substr(1, text.find('}') - 1)
+               : std::string_view{text.begin(), std::ranges::find_if_not(text, is_in_name)};
+    const auto found = variables_.find(name);
+    result += found != variables_.end() ? as_text(found->second) : "$";
+    if (found != variables_.end())
+      text.remove_prefix(name.size() + (braced ? 2 : 0));
+  }
+  return result.append(text);
+}
+
 void scope::fill_in(value& target) const {
-  if (auto* array = target.if_array())
+  if (auto* array = target.if_array()) {
     for (auto& element : *array)
       fill_in(element);
-  else if (auto* object = target.if_object())
+  } else if (auto* object = target.if_object()) {
     for (auto& entry : *object)
       fill_in(entry.value());
-  else if (const auto* text = target.if_string(); text != nullptr && text->starts_with('$'))
-    if (const auto found = variables_.find(std::string_view{*text}.substr(1));
-        found != variables_.end())
-      target = found->second;
+  } else if (const auto* text = target.if_string()) {
+    // A variable that stands alone keeps its type.
+    const auto whole = text->starts_with('$') ? variables_.find(std::string_view{*text}.substr(1))
+                                              : variables_.end();
+    target = whole != variables_.end() ? whole->second : value(interpolate(*text));
+  }
 }
 
 } // namespace curfew::script

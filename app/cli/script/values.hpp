@@ -9,9 +9,6 @@
 
 namespace curfew::script {
 
-/// The value at a dotted path such as `sessions.0.id`; `size` is a list's or a map's length.
-std::optional<boost::json::value> find(const boost::json::value& root, std::string_view path);
-
 /// Like JSON, but with numbers as people write them.
 std::string show(const boost::json::value& shown);
 
@@ -20,14 +17,20 @@ class scope {
 public:
   void bind(const std::string& name, boost::json::value bound);
 
-  /// A variable's value, parsed JSON with its variables filled in, an instant, or else the word.
+  /// A variable's value, an instant, or else parsed JSON or the word, with its variables filled in.
   [[nodiscard]] boost::json::value evaluate(std::string_view written) const;
+
+  /// The text of a bare word with its variables filled in.
+  [[nodiscard]] std::string text_of(std::string_view word) const;
 
   [[nodiscard]] json::fields fields_of(const std::vector<term>& terms) const;
 
+  /// Also throws if the two are of types that cannot be compared.
   [[nodiscard]] bool holds(const term& expected, const boost::json::value& actual) const;
 
 private:
+  /// Leaves the names that are not bound as they are, since a shell's look the same.
+  [[nodiscard]] std::string interpolate(std::string_view text) const;
   void fill_in(boost::json::value& target) const;
 
   std::map<std::string, boost::json::value, std::less<>> variables_;

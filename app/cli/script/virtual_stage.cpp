@@ -4,6 +4,7 @@
 #include "actors/service.hpp"
 #include "actors/service_parts.hpp"
 #include "app/cli/script/pretend_engine.hpp"
+#include "app/cli/script/subscriber.hpp"
 #include "store/items/collection.hpp"
 
 #include <caf/actor_system.hpp>
@@ -56,6 +57,7 @@ struct virtual_stage::incarnation {
   std::optional<curfew::gateway> gateway;
   std::unique_ptr<service> core;
   std::map<std::string, channel> clients;
+  std::map<std::string, subscriber> subscribers;
   bool stopping = false;
   bool stopped = false;
 };
@@ -88,8 +90,23 @@ std::optional<v1::notice> virtual_stage::next_notice(const std::string& client, 
   return oldest;
 }
 
+void virtual_stage::follow(const std::string& client, const v1::feed_request& request,
+                           reply_handler on_reply) {
+  auto& running = up();
+  running.subscribers
+      .try_emplace(client, running.system, caf::actor_cast<caf::actor>(running.gateway->handle()))
+      .first->second.send(request, std::move(on_reply));
+  run();
+}
+
+std::optional<feed_entry> virtual_stage::next_event(const std::string& client, duration) {
+  auto& subscribers = up().subscribers;
+  return subscribers.contains(client) ? subscribers.at(client).next({}) : std::nullopt;
+}
+
 void virtual_stage::disconnect(const std::string& client) {
   up().clients.erase(client);
+  up().subscribers.erase(client);
   run();
 }
 
@@ -233,6 +250,7 @@ void virtual_stage::stop() {
     return;
   // Clients go first, and so hear nothing that a dead process would not have said.
   running_->clients.clear();
+  running_->subscribers.clear();
   running_->scheduler.run();
   remover_->forget();
   running_->core.reset();

@@ -27,7 +27,10 @@ public:
   ~virtual_stage() override;
 
   void send(const std::string& client, v1::request request, reply_handler on_reply) override;
+  void follow(const std::string& client, const v1::feed_request& request,
+              reply_handler on_reply) override;
   std::optional<v1::notice> next_notice(const std::string& client, duration wait) override;
+  std::optional<feed_entry> next_event(const std::string& client, duration wait) override;
   void disconnect(const std::string& client) override;
   [[nodiscard]] duration patience() const override { return {}; }
 
@@ -39,6 +42,8 @@ public:
 
   /// As SIGHUP does: the rules change now, and the rest at the next start.
   void configure(config settings);
+
+  [[nodiscard]] bool is_running() const { return running_ != nullptr; }
 
   void stall(bool stalled);
   void hold_queries(bool held);

@@ -19,6 +19,8 @@ using boost::json::value;
 /// Room for more is made only as they prove sound.
 constexpr std::size_t usual_list = 1024;
 
+constexpr std::string_view unknown_field = "unknown field; ";
+
 template <class T>
 constexpr auto names_of() {
   return []<template <class...> class List, class... Members>(List<Members...>) {
@@ -160,7 +162,7 @@ private:
         values[known - names.begin()] = &entry.value();
       else if (!problem_)
         complain({parent, entry.key()},
-                 "unknown field; " + suggest(entry.key(), {names.begin(), names.end()}));
+                 std::string{unknown_field} + suggest(entry.key(), {names.begin(), names.end()}));
     return values;
   }
 
@@ -176,13 +178,34 @@ private:
   std::optional<v1::problem> problem_;
 };
 
-} // namespace
-
-std::optional<v1::problem> read(const fields& given, v1::request& request) {
+std::optional<v1::problem> read_any(const fields& given, auto& request) {
   reader in;
   std::visit([&](auto& body) { in.get_fields(given.typed, given.textual, body, nullptr); },
              request);
   return in.finish();
+}
+
+} // namespace
+
+bool fields::add_text(std::string_view name, std::string_view text) {
+  const auto dot = name.find('.');
+  if (dot == std::string_view::npos)
+    return textual.emplace(name, text).second;
+  auto* entries = typed.emplace(name.substr(0, dot), object{}).first->value().if_object();
+  return entries != nullptr && entries->emplace(name.substr(dot + 1), text).second;
+}
+
+std::optional<v1::problem> read(const fields& given, v1::request& request) {
+  return read_any(given, request);
+}
+
+std::optional<v1::problem> read(const fields& given, v1::feed_request& request) {
+  return read_any(given, request);
+}
+
+bool is_about_unknown_field(const v1::problem& refusal) {
+  return refusal.field &&
+         refusal.detail.starts_with(fmt::format("{}: {}", *refusal.field, unknown_field));
 }
 
 } // namespace curfew::json

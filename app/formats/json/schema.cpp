@@ -94,6 +94,14 @@ object schemas::of(const v1::reply& reply) {
   return std::visit([this]<class T>(const T&) { return describe<T, way::out>(); }, reply);
 }
 
+object schemas::of(const v1::notice&) {
+  return describe<v1::notice, way::out>();
+}
+
+object schemas::of(const v1::event&) {
+  return describe<v1::event, way::out>();
+}
+
 object schemas::body(std::string_view name, const std::vector<field>& fields) {
   return keep(name, fields, way::in);
 }

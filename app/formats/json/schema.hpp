@@ -21,6 +21,8 @@ public:
 
   std::vector<field> fields_of(const v1::request& request);
   boost::json::object of(const v1::reply& reply);
+  boost::json::object of(const v1::notice& notice);
+  boost::json::object of(const v1::event& event);
 
   /// Keeps the schema of a body that has these fields and no others.
   boost::json::object body(std::string_view name, const std::vector<field>& fields);

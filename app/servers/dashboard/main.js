@@ -5,7 +5,15 @@ import { Chart } from "./chart.js";
 import { find, number, setText, show } from "./dom.js";
 import { Listing } from "./listing.js";
 
-const levels = ["full", "reduced_candidates", "coarse_aggregates", "no_diversity"];
+/** What to show for each level, from the best to the cheapest.
+ * @type {Record<string, string>} */
+const degradations = {
+  full: "None",
+  reduced_candidates: "Fewer candidates",
+  coarse_aggregates: "Coarse counts",
+  no_diversity: "No diversity",
+};
+const levels = Object.keys(degradations);
 
 const charts = {
   count: new Chart(find("#count"), 5),
@@ -29,7 +37,8 @@ function chart(status) {
   charts.count.add(live, number(live));
   if (!Number.isNaN(rate)) charts.rate.add(rate, number(rate));
   charts.depth.add(status.wal_depth, number(status.wal_depth));
-  charts.level.add(Math.max(0, levels.indexOf(status.degradation_level)), status.degradation_level);
+  const level = status.degradation_level;
+  charts.level.add(Math.max(0, levels.indexOf(level)), degradations[level] ?? level);
 }
 
 /** @param {any} status */

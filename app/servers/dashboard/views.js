@@ -83,8 +83,11 @@ async function list(path, field, query) {
 
 /** @param {string} state @param {Query} query @returns {Promise<Page>} */
 async function sessions(state, { id, ...query }) {
-  if (!id) return list("sessions", "sessions", { ...query, state });
-  const session = await call("GET", pathOf(id.trim()));
+  const given = id?.trim().toLowerCase();
+  if (given && /^[0-9a-f]{1,3}$/.test(given)) throw new Error("Type at least four digits of the id.");
+  if (!given || /^[0-9a-f]{4,31}$/.test(given))
+    return list("sessions", "sessions", { ...query, state, id_prefix: given });
+  const session = await call("GET", pathOf(given));
   if (session.state !== state) throw new Error(`That session is ${session.state}.`);
   return { rows: [session], next: null };
 }

@@ -19,6 +19,7 @@ struct request {
   std::string_view host;
   std::string_view origin;
   std::string_view fetch_site;
+  std::string_view content_encoding;
   /// Set once it has been admitted.
   curfew::restriction restriction;
 };

@@ -31,6 +31,21 @@ object response_with(std::string_view description, const object& bodies) {
   return {{"description", description}, {"content", bodies}};
 }
 
+object parameter_for(const json::schemas::field& field, bool in_path) {
+  object result{{"name", field.name},
+                {"in", in_path ? "path" : "query"},
+                {"required", field.required},
+                {"schema", field.schema}};
+  // In a query, each entry of a map is a parameter of its own.
+  if (field.schema.contains("additionalProperties")) {
+    result["description"] = fmt::format("Each entry as `{}.KEY=VALUE`", field.name);
+    result["explode"] = true;
+    result["schema"].as_object()["propertyNames"] =
+        object{{"pattern", fmt::format("^{}\\.", field.name)}};
+  }
+  return result;
+}
+
 class describer {
 public:
   void add(const endpoint& offered) {
@@ -56,6 +71,8 @@ public:
             {"info", object{{"title", "Curfew"},
                             {"version", version},
                             {"description", "A 2xx answer to a write means that it is durable."}}},
+            {"servers",
+             array{object{{"url", "/"}, {"description", "The daemon that serves this document"}}}},
             // Whether it takes a token depends on the configuration.
             {"security", array{object{{"token", array{}}}, object{}}},
             {"paths", paths_},
@@ -87,10 +104,7 @@ private:
       else if (route.takes_json() && !in_path)
         in_body.push_back(std::move(field));
       else
-        parameters.push_back(object{{"name", field.name},
-                                    {"in", in_path ? "path" : "query"},
-                                    {"required", field.required},
-                                    {"schema", field.schema}});
+        parameters.push_back(parameter_for(field, in_path));
     }
     if (!in_body.empty())
       operation["requestBody"] =
@@ -109,7 +123,8 @@ private:
     if (std::holds_alternative<v1::file_content>(reply))
       return {{status, response_with("The file", untyped(bytes_type))}};
     if (route.streams)
-      return {{status, response_with("Server-sent notices", untyped(stream_type))}};
+      return {{status, response_with("Server-sent notices", untyped(stream_type))},
+              {"204", object{{"description", "Last-Event-ID names the last notice"}}}};
     auto bodies = content(json_type, schemas_.of(reply));
     if (std::holds_alternative<v1::event_page>(reply))
       bodies[stream_type] = object{};

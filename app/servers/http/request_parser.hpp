@@ -1,6 +1,7 @@
 #pragma once
 
 #include "app/servers/http/exchange.hpp"
+#include "app/servers/http/target.hpp"
 
 #include <boost/beast/http/basic_parser.hpp>
 
@@ -18,11 +19,13 @@ struct request_text {
   std::string host;
   std::string origin;
   std::string fetch_site;
+  std::string content_encoding;
   bool expects_continue = false;
   bool old_protocol = false;
 
   [[nodiscard]] request view() const {
-    return {method, target, body, accept, last_event_id, authorization, host, origin, fetch_site};
+    return {method,        target, body,   accept,     last_event_id,
+            authorization, host,   origin, fetch_site, content_encoding};
   }
 };
 
@@ -30,9 +33,9 @@ struct request_text {
 class request_parser final : public boost::beast::http::basic_parser<true> {
 public:
   explicit request_parser(request_text& target) : text_{target} {
-    for (auto* part :
-         {&text_.method, &text_.target, &text_.body, &text_.accept, &text_.last_event_id,
-          &text_.authorization, &text_.host, &text_.origin, &text_.fetch_site})
+    for (auto* part : {&text_.method, &text_.target, &text_.body, &text_.accept,
+                       &text_.last_event_id, &text_.authorization, &text_.host, &text_.origin,
+                       &text_.fetch_site, &text_.content_encoding})
       part->clear();
     text_.expects_continue = false;
   }
@@ -45,7 +48,10 @@ private:
   void on_request_impl(boost::beast::http::verb, string_view method, string_view target,
                        int version, error_code&) override {
     text_.method = method;
-    text_.target = target;
+    // Set first, so that it overrides the Host header.
+    const auto [host, path_and_query] = split_target(target);
+    text_.host = host;
+    append_origin_form(text_.target, path_and_query);
     text_.old_protocol = version < 11;
   }
 
@@ -64,6 +70,8 @@ private:
       return &text_.accept;
     case field::authorization:
       return &text_.authorization;
+    case field::content_encoding:
+      return &text_.content_encoding;
     case field::host:
       return &text_.host;
     case field::origin:

@@ -1,18 +1,17 @@
 #include "app/servers/http/routes.hpp"
 
 #include "app/formats/json/read.hpp"
-#include "app/formats/text/trim.hpp"
 #include "app/servers/http/access.hpp"
+#include "app/servers/http/body.hpp"
 #include "app/servers/http/endpoints.hpp"
 #include "app/servers/http/streams.hpp"
+#include "app/servers/http/target.hpp"
 #include "messages/errors.hpp"
 #include "messages/operations.hpp"
 #include "messages/validation/validate.hpp"
 
 #include <boost/json/monotonic_resource.hpp>
-#include <boost/json/parse.hpp>
 #include <boost/url/parse.hpp>
-#include <boost/url/rfc/unreserved_chars.hpp>
 #include <fmt/format.h>
 
 namespace curfew::http {
@@ -25,13 +24,6 @@ constexpr std::size_t large_body = std::size_t{128} << 10U;
 bool takes(const http_route& candidate, std::string_view method) {
   return method == "HEAD" ? candidate.method == "GET" && !candidate.streams
                           : candidate.method == method;
-}
-
-/// Most targets are a plain path, which needs no parser.
-bool is_well_formed(std::string_view target) {
-  constexpr auto plain = boost::urls::unreserved_chars + '/';
-  return (target.starts_with('/') && std::ranges::all_of(target, plain)) ||
-         boost::urls::parse_origin_form(target);
 }
 
 /// Removes and returns the first segment, with its leading slash.
@@ -81,44 +73,23 @@ std::optional<v1::problem> read_query(const http_route& found, std::string_view 
       return errors::invalid_request("the name of a query parameter is not UTF-8");
     if (found.takes_json())
       return errors::invalid_field(name, "this route takes its fields in a JSON body");
-    if (!given.textual.emplace(name, text).second)
+    if (!given.add_text(name, text))
       return errors::invalid_field(name, "is given twice");
   }
   return std::nullopt;
 }
 
-std::optional<v1::problem> read_body(const http_route& found, std::string_view body,
-                                     json::fields& given) {
-  if (found.raw) {
-    given.typed[found.body_field] = body;
-    return std::nullopt;
-  }
-  body = without_byte_order_mark(body);
-  if (body.find_first_not_of(" \t\r\n") == std::string_view::npos)
-    return std::nullopt;
-  boost::json::error_code error;
-  auto document = boost::json::parse(body, error, given.typed.storage());
-  if (error)
-    return errors::invalid_field("body", "is not valid JSON: " + error.message());
-  if (!found.body_field.empty())
-    given.typed[found.body_field] = std::move(document);
-  else if (document.is_object())
-    given.typed = std::move(document.get_object());
-  else
-    return errors::invalid_field("body", "must be a JSON object");
-  return std::nullopt;
-}
-
 /// Nothing if the client has been refused.
 std::optional<v1::request> read_request(backend& target, const endpoint& found,
-                                        std::string_view body, json::fields given,
-                                        exchange& client) {
+                                        std::string_view body, std::string_view content_encoding,
+                                        json::fields given, exchange& client) {
   auto message = std::get<v1::request>(found.action);
-  auto problem = read_body(found.route, body, given);
+  auto problem = read_body(found.route, body, content_encoding, given);
   if (!problem)
     problem = json::read(given, message);
   if (!problem)
     return message;
+  problem->nonce = nonce_to_echo(message);
   refuse(target, std::move(*problem), client);
   return std::nullopt;
 }
@@ -170,21 +141,24 @@ void serve(backend& target, const endpoint& found, const request& incoming, json
     return refuse(target, std::move(*problem), *client);
   if (!found.route.body_field.empty() && incoming.body.size() >= large_body)
     return client->offload(
-        [&target, &found, body = std::string{incoming.body}, client,
+        [&target, &found, body = std::string{incoming.body},
+         encoding = std::string{incoming.content_encoding}, client,
          // A plain copy would be in the memory of this request, on the stack.
-         textual = boost::json::object{given.textual, boost::json::storage_ptr{}},
+         in_target = json::fields{boost::json::object{given.typed, boost::json::storage_ptr{}},
+                                  boost::json::object{given.textual, boost::json::storage_ptr{}}},
          held = incoming.restriction] {
-          if (auto message = read_request(target, found, body, {.textual = textual}, *client))
+          if (auto message = read_request(target, found, body, encoding, in_target, *client))
             target.front.dispatch(std::move(*message), caller_at(client, found.route, held));
         });
-  if (auto message = read_request(target, found, incoming.body, std::move(given), *client))
+  if (auto message = read_request(target, found, incoming.body, incoming.content_encoding,
+                                  std::move(given), *client))
     hand_over(target, std::move(*message), incoming, client);
 }
 
 } // namespace
 
 void route(backend& target, request incoming, const exchange_ptr& client) {
-  if (!is_well_formed(incoming.target))
+  if (!is_origin_form(incoming.target))
     return refuse(
         target, errors::invalid_request("the URL is malformed; percent-encode its path and query"),
         *client);

@@ -31,7 +31,7 @@ public:
     queued_ = fmt::format("HTTP/1.1 200 OK\r\nContent-Type: {}\r\n"
                           "Cache-Control: no-store\r\nX-Accel-Buffering: no\r\n"
                           "{}Connection: close\r\n\r\n",
-                          events ? "text/event-stream" : "application/octet-stream",
+                          events ? "text/event-stream; charset=utf-8" : "application/octet-stream",
                           chunked_ ? "Transfer-Encoding: chunked\r\n" : "");
     write();
     watch_for_hangup();

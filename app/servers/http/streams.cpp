@@ -15,6 +15,11 @@ std::string frame(std::string_view type, std::string_view data) {
   return fmt::format("event: {}\ndata: {}\n\n", type, data);
 }
 
+/// After one of these a client has no reason to connect again. Its type is also its id.
+bool is_last_notice(std::string_view type) {
+  return type == "ended" || type == "superseded";
+}
+
 class session_stream final : public connection,
                              public std::enable_shared_from_this<session_stream> {
 public:
@@ -45,8 +50,10 @@ private:
     if (!stream_)
       return early_.push_back(notice);
     if (const auto stream = stream_->lock()) {
-      stream->send(frame(notice.type, json::write(notice)), {});
-      if (notice.type == "ended" || notice.type == "superseded" || notice.type == "disconnected")
+      const bool last = is_last_notice(notice.type);
+      const auto id = last ? fmt::format("id: {}\n", notice.type) : "";
+      stream->send(id + frame(notice.type, json::write(notice)), {});
+      if (last || notice.type == "disconnected")
         stream->finish();
     }
   }
@@ -62,10 +69,12 @@ struct feed_stream {
   backend* target = nullptr;
   exchange_ptr client;
   curfew::restriction restriction;
+  v1::list_events first;
   std::shared_ptr<connection> presence;
   std::weak_ptr<event_stream> stream;
 
-  void pass_on(const v1::reply& reply) const {
+  /// `after` is where the page starts, if the client knows that.
+  void pass_on(const v1::reply& reply, std::optional<std::uint64_t> after) const {
     const auto open = stream.lock();
     if (!open)
       return;
@@ -74,19 +83,20 @@ struct feed_stream {
       open->send(frame("error", json::write(reply)), {});
       return open->finish();
     }
-    if (page->events.empty())
+    if (page->events.empty() && page->next == after.value_or(page->next))
       return fetch(page->next);
-    std::string frames;
+    // Otherwise a client whose filter rarely matches would reconnect with an expired cursor.
+    auto frames = page->events.empty() ? fmt::format(": no match\nid: {}\n\n", page->next) : "";
     for (const auto& event : page->events)
       frames += fmt::format("id: {}\n{}", event.seq, frame(event.type, json::write(event)));
     open->send(frames, [*this, next = page->next] { fetch(next); });
   }
 
   void fetch(std::uint64_t after) const {
-    auto from =
-        on_server_thread(client, restriction, [*this](const v1::reply& reply) { pass_on(reply); });
+    auto from = on_server_thread(client, restriction,
+                                 [*this, after](const v1::reply& reply) { pass_on(reply, after); });
     from.connection = presence;
-    target->front.dispatch(next_events(after), std::move(from));
+    target->front.dispatch(next_events(first, after), std::move(from));
   }
 };
 
@@ -94,6 +104,9 @@ struct feed_stream {
 
 void stream_session(backend& target, v1::continue_session request, const http::request& incoming,
                     const exchange_ptr& client) {
+  // A browser reconnects whenever a stream ends, until it gets a 204.
+  if (is_last_notice(incoming.last_event_id))
+    return client->respond(response{204});
   const auto stream = std::make_shared<session_stream>(client);
   auto from =
       on_server_thread(client, incoming.restriction,
@@ -112,17 +125,18 @@ void stream_events(backend& target, v1::list_events request, const http::request
   }
   request.wait_ms.reset();
   target.front.dispatch(
-      request,
-      on_server_thread(client, incoming.restriction,
-                       [&target, client, held = incoming.restriction](const v1::reply& reply) {
-                         if (const auto* refusal = std::get_if<v1::problem>(&reply))
-                           return client->respond(*refusal);
-                         const auto presence = std::make_shared<waiter>();
-                         const auto stream = client->open_stream(
-                             [&target, presence] { target.front.disconnect(*presence); },
-                             stream_content::events);
-                         feed_stream{&target, client, held, presence, stream}.pass_on(reply);
-                       }));
+      request, on_server_thread(
+                   client, incoming.restriction,
+                   [&target, client, request, held = incoming.restriction](const v1::reply& reply) {
+                     if (const auto* refusal = std::get_if<v1::problem>(&reply))
+                       return client->respond(*refusal);
+                     const auto presence = std::make_shared<waiter>();
+                     const auto stream = client->open_stream(
+                         [&target, presence] { target.front.disconnect(*presence); },
+                         stream_content::events);
+                     feed_stream{&target, client, held, request, presence, stream}.pass_on(
+                         reply, request.after);
+                   }));
 }
 
 } // namespace curfew::http

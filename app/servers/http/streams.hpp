@@ -6,7 +6,7 @@
 
 namespace curfew::http {
 
-/// The stream becomes the session's connection.
+/// The stream becomes the session's connection, unless its client has had its last notice.
 void stream_session(backend& target, v1::continue_session request, const http::request& incoming,
                     const exchange_ptr& client);
 

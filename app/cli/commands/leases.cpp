@@ -1,0 +1,41 @@
+#include "app/cli/client/listing.hpp"
+#include "app/cli/commands/commands.hpp"
+#include "app/formats/text/printable.hpp"
+
+#include <fmt/format.h>
+
+namespace curfew::commands {
+
+int list_leases(const lease_options& options) {
+  cli::api daemon{options.url};
+  std::vector<cli::row> rows{{"NAMESPACE", "KEY", "OWNER", "TOKEN", "SESSION", "EXPIRES"}};
+  each_listed(
+      daemon, {"/v1/leases/held", "leases", cli::parameter("namespace", options.space)},
+      [&](const boost::json::value& lease) {
+        if (options.json)
+          return cli::print_json(lease);
+        auto& row = rows.emplace_back();
+        for (const auto* field : {"namespace", "key", "owner", "fencing_token", "session_id"})
+          row.push_back(cli::plain(lease.at(field)));
+        row.push_back("in " + cli::roughly(v1::milliseconds{
+                                  lease.at("remaining_ms").to_number<std::int64_t>()}));
+      });
+  if (rows.size() > 1)
+    cli::print(cli::tabulate(std::move(rows)));
+  else if (!options.json)
+    cli::say("no leases are held");
+  return EXIT_SUCCESS;
+}
+
+int break_lease(const lease_options& options) {
+  boost::json::object request{{"key", options.key}};
+  if (options.space)
+    request["namespace"] = *options.space;
+  if (options.fencing_token)
+    request["fencing_token"] = *options.fencing_token;
+  cli::api{options.url}.require("POST", "/v1/leases/break", request);
+  cli::print(fmt::format("broke the lease on {}\n", printable(options.key)));
+  return EXIT_SUCCESS;
+}
+
+} // namespace curfew::commands

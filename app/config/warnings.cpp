@@ -1,0 +1,23 @@
+#include "app/config/config.hpp"
+
+#include <fmt/format.h>
+
+namespace curfew {
+
+std::vector<std::string> warnings_about(const config& settings) {
+  // The least that Standard Webhooks allows.
+  constexpr std::size_t least_secret_bytes = 24;
+  std::vector<std::string> warnings;
+  if (settings.caf && !settings.opens_caf_port())
+    warnings.emplace_back("the CAF port is off, since it would go round the tokens; give it "
+                          "mutual TLS, or set caf.allow_unauthenticated");
+  for (const auto& [name, kind] : settings.rules.resources)
+    if (kind.secret && kind.secret->key.size() < least_secret_bytes)
+      warnings.push_back(fmt::format("resources.{}.secret_file: the secret is shorter than {} "
+                                     "bytes, so its signatures could be "
+                                     "forged; make one with: echo whsec_$(openssl rand -base64 32)",
+                                     name, least_secret_bytes));
+  return warnings;
+}
+
+} // namespace curfew

@@ -1,0 +1,91 @@
+"""The manual's snippets work as they stand, but for ports and paths.
+
+Those in Python have tests beside the client's, and so have the README's and the one for nginx.
+"""
+
+import os
+import re
+import shutil
+
+import pytest
+
+from harness import BUILD, CURFEW, PATIENCE, TESTS, curfew, run
+
+ROOT = TESTS.parent
+PAGES = sorted(ROOT.glob("docs/*.md"))
+
+# These change the host, pull an image, or need a daemon that has been stopped.
+NOT_RUN = "sudo ", "/var/lib/curfew -mindepth", "curfew recover", '"policy": "coder"', ":7421"
+
+
+def blocks(page, *languages):
+    found = re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+    return [(language, text) for language, text in found if language in languages]
+
+
+def snippets(language):
+    return [pytest.param(text, id=f"{page.stem}-{number}") for page in PAGES
+            for number, (_, text) in enumerate(blocks(page, language))]
+
+
+def shell_snippets(page):
+    """Of a transcript, the lines that are typed."""
+    found = [text if language else "\n".join(re.findall(r"^\$ (.*)", text, re.MULTILINE))
+             for language, text in blocks(page, "sh", "")]
+    return [text for text in found if text]
+
+
+@pytest.mark.skipif("ASAN_OPTIONS" in os.environ, reason="the library would need the sanitizers")
+@pytest.mark.parametrize("source", snippets("cpp"))
+def test_cpp(daemon, tmp_path, source):
+    (tmp_path / "main.cpp").write_text(source.replace("7412", str(daemon.caf_port)))
+    run("c++", "-std=c++20", f"-I{ROOT}/subprojects/curfew-client/include", "main.cpp",
+        BUILD / "subprojects/curfew-client/libcurfew-client.a", "-lcaf_core", "-lcaf_io",
+        "-lcaf_openssl", "-o", "main", cwd=tmp_path)
+    assert run(tmp_path / "main") in ("1\n", "active\n")
+    assert len(daemon.call("GET", "/v1/sessions?agent_id=scout")["sessions"]) == 1
+
+
+@pytest.mark.parametrize("text", snippets("toml"))
+def test_settings(tmp_path, certificate, text):
+    for name in "admin.token", "scout.token":
+        (tmp_path / name).write_text(name * 3)
+    for name, source in zip(("server.pem", "server.key", "peers.pem"), certificate * 2):
+        shutil.copy(source, tmp_path / name)
+    (tmp_path / "snippet.toml").write_text(text)
+    result = curfew("check-config", tmp_path / "snippet.toml")
+    assert result.returncode == 0, result.stderr
+
+
+@pytest.mark.parametrize("text", snippets("curfew"))
+def test_scripts(tmp_path, text):
+    (tmp_path / "snippet").write_text(text)
+    assert re.search(r": ok, [1-9]", run(CURFEW, "script", tmp_path / "snippet"))
+
+
+# A refusal fails the snippet, and a stream is left after a second.
+PRELUDE = """set -eo pipefail
+curl() {
+  if [ "$1" = -N ]; then command curl -f -m 1 "$@" || [ $? = 28 ]; else command curl -f "$@"; fi
+}
+"""
+
+FILES = {"articles.jsonl": '{"id": "a", "title": "Tides"}\n',
+         "clicks.csv": "event,sku,referrer\nview,a,home\n"}
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if shell_snippets(page)
+                                  and page.stem != "python"], ids=lambda page: page.stem)
+def test_shell(start, tmp_path, page):
+    def here(text):
+        return text.replace("/tmp/", f"{tmp_path}/").replace("/var/lib/curfew", "curfew-data")
+
+    run("bash", "-n", "-c", "\n".join(shell_snippets(page)))
+    daemon = start(here("".join(text for _, text in blocks(page, "toml") if "[resources" in text)))
+    for name, content in FILES.items():
+        (tmp_path / name).write_text(content)
+    script = "\n".join(text for text in shell_snippets(page)
+                       if not any(mark in text for mark in NOT_RUN))
+    run("bash", "-c", PRELUDE + here(script).replace(":7411", f":{daemon.port}"), cwd=tmp_path,
+        timeout=PATIENCE, env={**os.environ, "PATH": f"{BUILD}:{os.environ['PATH']}",
+                               "CURFEW_URL": daemon.url, "id": daemon.create()[-32:]})
