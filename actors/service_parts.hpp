@@ -58,7 +58,7 @@ struct service_parts {
   embedding_dimension dimension;
   load_gauge query_load;
   query_queue queries;
-  query_intake intake{archive, load, router, settings, dimension, query_load, queries};
+  query_intake intake{supervisor, archive, load, router, settings, dimension, query_load, queries};
 
   // clang-format off
   session_links for_sessions{supervisor, archive, log, pressure, clock, settings, sessions, router,

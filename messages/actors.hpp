@@ -24,7 +24,7 @@ using session_actor = takes<msg::delivery<msg::session_call>, msg::log_caught_up
 /// Creates sessions, sweeps them when they are due, and restores those whose actors die.
 using supervisor_actor =
     takes<call_ptr, msg::creation_durable, msg::end_durable, msg::rescheduled, msg::undelivered,
-          msg::alarm_rang, msg::sweep_interval_passed, msg::end_overdue_sessions,
+          msg::alarm_rang, msg::sweep_interval_passed, msg::end_overdue_sessions, msg::personalize,
           msg::engine_identified, msg::sandbox_start_finished, msg::session_actor_died,
           msg::ready_to_restore, msg::start, msg::drain>;
 

@@ -98,9 +98,9 @@ inline std::string element_field(std::string_view list, std::size_t index, std::
 
 inline v1::problem wrong_dimension(const std::string& field, std::size_t given, std::size_t fixed) {
   return invalid_field(field, "has " + std::to_string(given) +
-                                  " dimensions, but the first embedding "
-                                  "fixed the dimension at " +
-                                  std::to_string(fixed));
+                                  " dimensions, but the embeddings so far fix the dimension at " +
+                                  std::to_string(fixed) +
+                                  "; it is free again once no item has one");
 }
 
 inline v1::problem file_too_large() {

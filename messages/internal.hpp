@@ -24,6 +24,8 @@ struct changes;
 struct personalization {
   /// The user's. Empty if there is none.
   std::vector<float> preference;
+  /// The user's, as `store::seen_items` keeps them, if the query leaves them out.
+  std::string seen;
   /// The session's, by item id.
   std::map<std::string, double> interests;
   /// The item named by `similar_to`.
@@ -130,6 +132,7 @@ struct personalize {
   std::optional<std::string> user_id;
   bool names_session = false;
   std::optional<std::string> similar_to;
+  bool wants_seen = false;
   std::function<void(personalization)> then;
 };
 /// A `list_events` has found nothing new, and wants to wait.

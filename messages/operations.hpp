@@ -176,7 +176,7 @@ template <> inline constexpr operation spec<v1::get_item_signals>{
 
 template <> inline constexpr operation spec<v1::get_preference>{
   .summary = "Read what a user likes",
-  .served_by = server::archive,
+  .via = server::supervisor, .served_by = server::archive,
   .route = {"GET", "/v1/users/{user_id}/preference"}};
 
 template <> inline constexpr operation spec<v1::retrieve>{

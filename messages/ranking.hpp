@@ -43,12 +43,18 @@ struct popularity {
   auto operator<=>(const popularity&) const = default;
 };
 
-/// What is added to a candidate's relevance, in multiples of the best candidate's.
+/// How an embedding is compared with the one that a query looks for.
+enum class similarity : std::uint8_t { cosine, dot };
+
+/// The weights say what is added to a candidate's relevance, in multiples of the best candidate's.
 struct scoring {
   curfew::popularity popularity;
   double signal_weight = 0;
   double user_weight = 0;
   double session_weight = 0.3;
+  curfew::similarity similarity = similarity::cosine;
+  /// Leaves out the items that the user or the session has sent a signal about.
+  bool exclude_seen = false;
 };
 
 /// Where a profile's candidates come from.
@@ -67,6 +73,9 @@ inline profile_table built_in_profiles() {
           {"popular", {source::signals}},
           {"new", {source::newest}},
           {"for_you", {source::preference, {.signal_weight = 0.1}}},
+          {"recommended",
+           {source::preference,
+            {.signal_weight = 0.1, .similarity = similarity::dot, .exclude_seen = true}}},
           {"related", {source::similar, {.signal_weight = 0.1}}}};
 }
 

@@ -63,7 +63,8 @@ public:
   [[nodiscard]] std::optional<v1::item> find_item(const std::string& id) const;
   [[nodiscard]] std::vector<v1::item> find_items(const std::vector<std::string>& ids) const;
   [[nodiscard]] std::optional<item_aggregates> find_aggregates(const std::string& id) const;
-  [[nodiscard]] std::optional<v1::preference> find_preference(const std::string& user_id) const;
+  /// Empty for an unknown user.
+  [[nodiscard]] user_history find_user(const std::string& user_id) const;
 
   /// What a session's latest signals say of each item, as of `now`.
   [[nodiscard]] interests interests_of(const session_state& session, wall_time now) const;
@@ -92,7 +93,10 @@ private:
   void apply(const item_deleted& update, const batch& within, effects& result);
   void apply(const signals_recorded& update, const batch& within, effects& result);
   void learn_from(const session_state& ended);
-  void learn(const std::string& user_id, const interests& shown, double strength);
+  void learn_from(const recorded_signal& signal, wall_time now);
+  void teach(taste& user, const interests& shown, double strength, wall_time at) const;
+  user_history& open_user(const std::string& user_id);
+  void forget_if_outdated(taste& user) const;
   void change_session(const record& next, const batch& within, effects& result);
   changed_session& open_for_change(const session_id& id, const state_change& change);
   void wind_up(const session_state& ended, wall_time at, effects& result);

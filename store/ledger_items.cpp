@@ -7,8 +7,11 @@ namespace curfew::store {
 
 void ledger::apply(const items_written& update, const batch&, effects&) {
   for (const auto& item : update.items) {
-    if (!item.embedding.empty())
-      recent_.progress.dimension = item.embedding.size();
+    if (const auto size = item.embedding.size(); size > 0) {
+      auto& now = recent_.progress;
+      if (std::exchange(now.dimension, size).value_or(size) != size)
+        now.embedding_space = now.embedding_space.value_or(0) + 1;
+    }
     recent_.items.insert_or_assign(item.id, item);
   }
 }
@@ -19,36 +22,70 @@ void ledger::apply(const item_deleted& update, const batch&, effects&) {
 }
 
 void ledger::apply(const signals_recorded& update, const batch& within, effects&) {
+  std::vector<const recorded_signal*> of_users;
   for (const auto& signal : update.signals) {
     auto found = recent_.aggregates.find(signal.item);
     if (found == recent_.aggregates.end())
       found = recent_.aggregates.emplace(signal.item, find_aggregates(signal.item)).first;
     auto& signals = found->second ? *found->second : found->second.emplace(signal.item);
     add(signals.types, signal, within.at.wall);
-    if (signal.user_id) {
-      const auto left = signal.weight * decay(signal.at, within.at.wall, signal.kind.half_life);
-      learn(*signal.user_id, {{signal.item, signal.kind.negative ? -left : left}},
-            std::min(std::abs(left), 1.0));
-    }
+    if (signal.user_id)
+      of_users.push_back(&signal);
   }
+  // In the order in which live traffic would have brought them.
+  std::ranges::stable_sort(of_users, {}, &recorded_signal::at);
+  for (const auto* signal : of_users)
+    learn_from(*signal, within.at.wall);
+}
+
+/// A signal fades against the user's own latest, and not against today, so that history can teach.
+void ledger::learn_from(const recorded_signal& signal, wall_time now) {
+  auto& [taste, seen] = open_user(signal.user_id.value());
+  seen.add(signal.item, signal.at);
+  if (!taste.direction.empty() && !taste.latest)
+    taste.latest = now;
+  const auto left =
+      signal.weight * decay(signal.at, taste.latest.value_or(signal.at), signal.kind.half_life);
+  teach(taste, {{signal.item, signal.kind.negative ? -left : left}}, std::min(std::abs(left), 1.0),
+        signal.at);
 }
 
 void ledger::learn_from(const session_state& ended) {
-  if (ended.terms.user_id && progress().dimension)
-    learn(*ended.terms.user_id, interests_of(ended, ended.end.value().at), 1);
+  if (!ended.terms.user_id || ended.signals_written == 0)
+    return;
+  const auto at = ended.end.value().at;
+  const auto shown = interests_of(ended, at);
+  auto& [taste, seen] = open_user(*ended.terms.user_id);
+  for (const auto& [id, weight] : shown)
+    seen.add(id, at);
+  teach(taste, shown, 1, at);
 }
 
-void ledger::learn(const std::string& user_id, const interests& shown, double strength) {
+void ledger::teach(taste& user, const interests& shown, double strength, wall_time at) const {
   if (!progress().dimension)
     return;
   blend direction;
+  bool likes = false;
   for (const auto& [id, weight] : shown)
-    if (const auto item = find_item(id))
+    if (const auto item = find_item(id); item && !item->embedding.empty()) {
       direction.add(unit(item->embedding), weight);
-  const auto target = direction.unit();
-  const auto before = find_preference(user_id);
-  if (!target.empty() && (before || strength >= least_first_strength))
-    recent_.preferences[user_id] = moved(before.value_or(v1::preference{}), target, strength);
+      likes = likes || weight > 0;
+    }
+  if (auto target = direction.unit(); !target.empty())
+    learn(user, {std::move(target), strength, !likes, at});
+}
+
+user_history& ledger::open_user(const std::string& user_id) {
+  auto found = recent_.users.find(user_id);
+  if (found == recent_.users.end())
+    found = recent_.users.emplace(user_id, find_user(user_id)).first;
+  forget_if_outdated(found->second.taste);
+  return found->second;
+}
+
+void ledger::forget_if_outdated(taste& user) const {
+  if (user.embedding_space != progress().embedding_space)
+    user = {.embedding_space = progress().embedding_space};
 }
 
 std::optional<v1::item> ledger::find_item(const std::string& id) const {
@@ -73,11 +110,14 @@ std::optional<item_aggregates> ledger::find_aggregates(const std::string& id) co
   return base_->read().aggregates(id);
 }
 
-std::optional<v1::preference> ledger::find_preference(const std::string& user_id) const {
-  for (const auto* overlay : overlays())
-    if (const auto found = overlay->preferences.find(user_id); found != overlay->preferences.end())
-      return found->second;
-  return base_->read().preference(user_id);
+user_history ledger::find_user(const std::string& user_id) const {
+  const auto layers = overlays();
+  const auto changed = std::ranges::find_if(
+      layers, [&](const changes* overlay) { return overlay->users.contains(user_id); });
+  auto user = changed != layers.end() ? (*changed)->users.at(user_id)
+                                      : base_->read().user(user_id).value_or(user_history{});
+  forget_if_outdated(user.taste);
+  return user;
 }
 
 interests ledger::interests_of(const session_state& session, wall_time now) const {

@@ -5,14 +5,14 @@ sources = {
   'log': [
     'io/base64.cpp', 'io/file.cpp',
     'state/aggregate.cpp', 'state/apply.cpp', 'state/encoding.cpp', 'state/events.cpp',
-    'state/session_query.cpp', 'state/timeline.cpp',
+    'state/seen_items.cpp', 'state/session_query.cpp', 'state/timeline.cpp',
     'log/segment_format.cpp', 'log/segment_log.cpp',
     'etcd/client.cpp', 'etcd/election.cpp', 'etcd/etcd_log.cpp', 'etcd/keyspace.cpp',
     'etcd/log_reader.cpp', 'etcd/nodes.cpp',
   ],
   'ledger': [
     'data_directory.cpp', 'ledger.cpp', 'ledger_items.cpp', 'ledger_reads.cpp', 'replica.cpp',
-    'restore.cpp', 'snapshot.cpp', 'verify.cpp',
+    'restore.cpp', 'snapshot.cpp', 'verify.cpp', 'items/preference.cpp',
     'checkpoint/checkpoint.cpp', 'checkpoint/expiry_index.cpp', 'checkpoint/fault_guard.cpp',
     'checkpoint/keys.cpp', 'checkpoint/lmdb.cpp', 'checkpoint/table_walk.cpp',
     'checkpoint/tables.cpp', 'checkpoint/transaction.cpp', 'checkpoint/update.cpp',

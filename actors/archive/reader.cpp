@@ -92,8 +92,8 @@ v1::reply reader::read(const v1::get_item_signals& request) const {
 }
 
 v1::reply reader::read(const v1::get_preference& request) const {
-  if (auto liking = durable.find_preference(request.user_id))
-    return std::move(*liking);
+  if (auto liking = durable.find_user(request.user_id).taste; !liking.direction.empty())
+    return v1::preference{std::move(liking.direction), liking.updates};
   return errors::not_found("this user has no preference yet");
 }
 
@@ -126,8 +126,10 @@ void reader::personalize(const msg::personalize& query) const {
   found.example = query.similar_to ? durable.find_item(*query.similar_to) : std::nullopt;
   if (query.similar_to && !found.example)
     return next.answer(errors::no_item(*query.similar_to));
-  if (auto liking = user_id ? durable.find_preference(*user_id) : std::nullopt)
-    found.preference = std::move(liking->vector);
+  auto user = user_id ? durable.find_user(*user_id) : store::user_history{};
+  found.preference = std::move(user.taste.direction);
+  if (query.wants_seen)
+    found.seen = std::move(user.seen.bytes);
   query.then(std::move(found));
 }
 

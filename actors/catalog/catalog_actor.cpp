@@ -45,11 +45,15 @@ private:
 
   void serve(v1::put_items& request, const call_ptr& next) {
     const v1::written_count reply{request.items.size()};
+    const bool embeds = std::ranges::any_of(
+        request.items, [](const auto& item) { return !item.embedding.empty(); });
     auto dimension = links_.dimension.get();
     auto change =
         record_of(std::move(request), collection_->items, dimension, links_.clock.now().wall);
-    if (log(std::move(change), next, reply))
+    if (log(std::move(change), next, reply) && embeds) {
       links_.dimension.fix(dimension);
+      embedding_writes_.insert(next);
+    }
   }
 
   void serve(const v1::delete_item& request, const call_ptr& next) {
@@ -126,7 +130,13 @@ private:
       changed();
   }
 
+  void free_dimension_if_unused() {
+    if (embedding_writes_.empty())
+      links_.dimension.fix(collection_->items.dimension());
+  }
+
   void changed() {
+    free_dimension_if_unused();
     self_->send(links_.text_indexer, msg::catalog_changed{});
     self_->send(links_.vector_indexer, msg::catalog_changed{});
     release();
@@ -137,6 +147,8 @@ private:
   void take(msg::item_write_logged write) {
     if (!std::holds_alternative<v1::put_items>(write.call->request()))
       return write.call->answer(std::move(write.reply));
+    embedding_writes_.erase(write.call);
+    free_dimension_if_unused();
     held_.push_back({std::move(write), enqueued_to_});
     release();
   }
@@ -166,6 +178,8 @@ private:
   std::optional<store::checkpoint::snapshot> start_;
   /// With an item missing, no query could be trusted.
   std::optional<v1::problem> damage_;
+  /// On their way to the log, with embeddings that the catalog does not show yet.
+  std::set<call_ptr> embedding_writes_;
   std::deque<held_write> held_;
   std::uint64_t enqueued_to_ = 0;
   std::uint64_t text_lag_ = 0;

@@ -9,7 +9,9 @@ namespace {
 
 /// What the asker likes, in terms of the items that exist now.
 struct asker {
-  asker(const personalization& known, finder& among) : user{known.preference} {
+  asker(const personalization& known, finder& among) {
+    if (among.fits(known.preference))
+      user = known.preference;
     store::blend sum;
     for (const auto& [id, weight] : known.interests)
       if (const auto* item = among.find(id)) {
@@ -31,11 +33,12 @@ double saturated(double popularity) {
   return std::copysign(magnitude / (magnitude + 3), popularity);
 }
 
-/// Adds the popular items that have no embedding, below any cosine.
+/// Adds the popular items that have no embedding, below all that have.
 void top_up(candidates& near, const candidates& popular) {
+  const auto lowest = std::min(-1.0, std::ranges::min(near, {}, &candidate::score).score);
   for (const auto& [item, amount] : popular)
     if (item->vector == 0)
-      near.push_back({item, saturated(amount) - 2});
+      near.push_back({item, saturated(amount) + 2 * lowest});
 }
 
 /// Adds to each relevance in multiples of the best one, so that weights mean the same for a cosine,
@@ -84,14 +87,14 @@ const v1::filter& or_everything(const std::optional<v1::filter>& wanted) {
 v1::results executor::run(const v1::retrieve& request, const query& given, wall_time now) {
   const auto& [from, how, cap] = given.rules->profiles.find(request.profile)->second;
   const plan budget{given.level, how, request.limit, cap};
-  finder among{source_, budget, or_everything(request.filter)};
+  finder among{source_, budget, or_everything(request.filter), given.personal};
   const asker who{given.personal, among};
   candidates list;
   if (const auto& example = given.personal.example) {
     among.exclude(example->id);
     list = example->embedding.empty()
                ? matching(among, example->title.value_or("") + ' ' + example->text.value_or(""))
-               : among.nearest(store::unit(example->embedding));
+               : among.nearest(example->embedding);
   } else if (from == source::newest) {
     list = among.newest(now);
   } else {
@@ -109,13 +112,10 @@ v1::results executor::run(const v1::retrieve& request, const query& given, wall_
 
 v1::results executor::run(const v1::search& request, const query& given, wall_time now) {
   const plan budget{given.level, given.rules->search, request.limit, request.max_per_creator};
-  finder among{source_, budget, or_everything(request.filter)};
+  finder among{source_, budget, or_everything(request.filter), given.personal};
   auto list = request.text ? matching(among, *request.text) : candidates{};
   if (!request.vector.empty()) {
-    // The first embedding may have come, with another dimension, since the request was checked.
-    auto near = request.vector.size() == source_.items.dimension()
-                    ? among.nearest(store::unit(request.vector))
-                    : candidates{};
+    auto near = among.nearest(request.vector);
     list = request.text ? fuse(std::move(list), std::move(near)) : std::move(near);
   }
   score(list, budget.scoring, asker{given.personal, among}, among, now);

@@ -21,9 +21,15 @@ void filter::exclude(std::string_view id) {
     excluded_.insert(item);
 }
 
+void filter::exclude(const store::seen_items& seen) {
+  const auto hashes = seen.hashes();
+  seen_.insert(hashes.begin(), hashes.end());
+}
+
 bool filter::passes(const store::entry& item) const {
   const auto holds = [&](const auto* set) { return set->contains(&item); };
   return item.exists && item.created_at > created_after_ && !excluded_.contains(&item) &&
+         (seen_.empty() || !seen_.contains(store::seen_items::hash_of(item.id))) &&
          std::ranges::all_of(
              clauses_, [&](const clause& one) { return std::ranges::any_of(one.sets, holds); });
 }

@@ -2,6 +2,7 @@
 
 #include "messages/v1/queries.hpp"
 #include "store/items/catalog.hpp"
+#include "store/state/seen_items.hpp"
 
 #include <functional>
 
@@ -13,12 +14,16 @@ public:
   filter(const store::catalog& items, const v1::filter& wanted);
 
   void exclude(std::string_view id);
+  void exclude(const store::seen_items& seen);
+
+  /// How many items, at most, are left out one by one.
+  [[nodiscard]] std::size_t exclusions() const { return excluded_.size() + seen_.size(); }
 
   [[nodiscard]] bool passes(const store::entry& item) const;
 
   /// Whether every item that exists passes, which spares a look at each.
   [[nodiscard]] bool is_open() const {
-    return clauses_.empty() && excluded_.empty() && created_after_ == wall_time::min();
+    return clauses_.empty() && exclusions() == 0 && created_after_ == wall_time::min();
   }
 
   /// No more items than this can pass.
@@ -43,6 +48,7 @@ private:
   /// The smallest first.
   std::vector<clause> clauses_;
   store::catalog::entry_set excluded_;
+  boost::unordered_flat_set<std::uint64_t> seen_;
   wall_time created_after_ = wall_time::min();
 };
 

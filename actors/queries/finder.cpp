@@ -1,6 +1,6 @@
 #include "actors/queries/finder.hpp"
 
-#include <limits>
+#include <queue>
 
 namespace curfew {
 namespace {
@@ -17,28 +17,93 @@ void trim(candidates& list, std::size_t count) {
 
 } // namespace
 
-finder::finder(const store::collection& source, const plan& budget, const v1::filter& wanted)
+finder::finder(const store::collection& source, const plan& budget, const v1::filter& wanted,
+               const personalization& asker)
     : lock_{source.mutex}, source_{source}, items_{source.items}, plan_{budget},
-      filter_{source.items, wanted} {}
+      filter_{source.items, wanted} {
+  if (!budget.scoring.exclude_seen)
+    return;
+  filter_.exclude(store::seen_items{asker.seen});
+  for (const auto& [id, weight] : asker.interests)
+    filter_.exclude(id);
+}
 
-candidates finder::nearest(store::embedding_view target) {
+candidates finder::nearest(store::embedding_view wanted) {
+  if (wanted.empty() || !fits(wanted))
+    return {};
+  const auto target = store::unit(wanted);
+  const bool by_dot = plan_.scoring.similarity == similarity::dot;
   candidates result;
+  double other_cosines = -1;
   if (!few_pass()) {
-    for (const auto [label, similarity] : graph().nearest(target, plan_.candidates))
-      if (items_.vectors.waiting_for(label).empty())
-        add_owners(label, similarity, result);
-    add_waiting(target, result);
+    other_cosines = add_closest(target, plan_.candidates, result);
+    // What someone has seen is just what lies closest to what they like.
+    if (plan_.scoring.exclude_seen && result.size() < plan_.candidates / 2 &&
+        filter_.exclusions() > plan_.candidates / 2) {
+      result.clear();
+      other_cosines = add_closest(target, plan_.candidates + filter_.exclusions(), result);
+    }
   }
   // Few pass, or the filter has left too few of the graph's for a page.
   if (result.size() < std::min(plan_.limit, plan_.candidates)) {
     result.clear();
+    other_cosines = -1;
     filter_.each([&](const store::entry& item) {
       if (const auto values = embedding_of(item); !values.empty())
         result.push_back({&item, store::dot(target, values)});
     });
   }
+  if (by_dot) {
+    for (auto& [item, score] : result)
+      score *= item->length;
+    add_longest(target, other_cosines, result);
+    for (const auto scale = store::length_of(wanted); auto& one : result)
+      one.score *= scale;
+  }
   trim(result, plan_.candidates);
   return result;
+}
+
+double finder::add_closest(store::embedding_view target, std::size_t count, candidates& found) {
+  const auto neighbours = graph().nearest(target, count);
+  double least = neighbours.size() < count ? -1 : 1;
+  for (const auto [label, cosine] : neighbours) {
+    least = std::min<double>(least, cosine);
+    if (items_.vectors.waiting_for(label).empty())
+      add_owners(label, cosine, found);
+  }
+  return std::max(least, add_waiting(target, found));
+}
+
+/// A large dot product takes a large cosine or a long embedding, and the graph has given the first
+/// kind. This goes down the lengths until no item that is left could make the page: Fagin's
+/// threshold algorithm.
+void finder::add_longest(store::embedding_view target, double other_cosines, candidates& found) {
+  if (other_cosines <= 0)
+    return;
+  auto effort = 64 * plan_.candidates;
+  store::catalog::entry_set known;
+  // The scores of the page so far, with the lowest on top.
+  std::priority_queue<double, std::vector<double>, std::greater<>> page;
+  const auto rank = [&](double score) {
+    page.push(score);
+    if (page.size() > plan_.limit)
+      page.pop();
+  };
+  for (const auto& [item, score] : found) {
+    known.insert(item);
+    rank(score);
+  }
+  for (const auto& [longest, members] : items_.vectors.by_length())
+    for (const auto* item : members) {
+      if (effort-- == 0 || longest * other_cosines <= page.top())
+        return;
+      if (!known.contains(item) && filter_.passes(*item))
+        rank(found
+                 .emplace_back(
+                     candidate{item, item->length * store::dot(target, embedding_of(*item))})
+                 .score);
+    }
 }
 
 candidates finder::matching(std::string_view words, store::text_index::reader& index) const {
@@ -108,8 +173,9 @@ store::embedding_view finder::embedding_of(const store::entry& item) {
 }
 
 /// With a large import there can be very many, so only one that could be kept is looked up.
-void finder::add_waiting(store::embedding_view target, candidates& found) const {
-  auto least = -std::numeric_limits<double>::infinity();
+double finder::add_waiting(store::embedding_view target, candidates& found) const {
+  // Below any cosine, whatever the rounding.
+  double least = -2;
   for (const auto& [label, values] : items_.vectors.waiting()) {
     if (const auto similarity = store::dot(target, values); similarity >= least)
       add_owners(label, similarity, found);
@@ -118,6 +184,7 @@ void finder::add_waiting(store::embedding_view target, candidates& found) const 
       least = found.back().score;
     }
   }
+  return least;
 }
 
 void finder::add_owners(store::fingerprint label, double similarity, candidates& found) const {

@@ -4,6 +4,7 @@
 #include "actors/queries/leaderboards.hpp"
 #include "actors/queries/plan.hpp"
 #include "actors/queries/ranking.hpp"
+#include "messages/internal.hpp"
 #include "store/items/collection.hpp"
 
 namespace curfew {
@@ -12,12 +13,19 @@ namespace curfew {
 /// collection stands still while this lives.
 class finder {
 public:
-  finder(const store::collection& source, const plan& budget, const v1::filter& wanted);
+  finder(const store::collection& source, const plan& budget, const v1::filter& wanted,
+         const personalization& asker);
 
   void exclude(std::string_view id) { filter_.exclude(id); }
 
-  /// By the cosine with `target`, which has unit length.
-  [[nodiscard]] candidates nearest(store::embedding_view target);
+  /// Whether an embedding can be compared with the items'. The dimension may have changed since it
+  /// was read or checked.
+  [[nodiscard]] bool fits(store::embedding_view values) const {
+    return values.size() == items_.dimension();
+  }
+
+  /// By the plan's similarity with `wanted`. None unless that fits.
+  [[nodiscard]] candidates nearest(store::embedding_view wanted);
 
   /// By BM25. Throws `store::failure` if the text index is damaged.
   [[nodiscard]] candidates matching(std::string_view words, store::text_index::reader& index) const;
@@ -35,8 +43,15 @@ public:
   [[nodiscard]] store::embedding_view embedding_of(const store::entry& item);
 
 private:
+  // Each `target` has unit length.
+
+  /// Adds the best by cosine. Returns a cosine that no other item is above, as far as the graph
+  /// knows.
+  double add_closest(store::embedding_view target, std::size_t count, candidates& found);
+  void add_longest(store::embedding_view target, double other_cosines, candidates& found);
   void add_owners(store::fingerprint label, double similarity, candidates& found) const;
-  void add_waiting(store::embedding_view target, candidates& found) const;
+  /// Returns a cosine that those that it leaves out are not above.
+  double add_waiting(store::embedding_view target, candidates& found) const;
 
   /// Whether to look at every item that passes is as cheap as to ask an index.
   [[nodiscard]] bool few_pass() const;

@@ -3,12 +3,13 @@
 namespace curfew {
 namespace {
 
-msg::personalize references_in(const v1::retrieve& request) {
-  return {nullptr, request.user_id, request.session_id.has_value(), request.similar_to};
+msg::personalize references_in(const v1::retrieve& request, const reloadable_settings& rules) {
+  return {nullptr, request.user_id, request.session_id.has_value(), request.similar_to,
+          rules.profiles.find(request.profile)->second.scoring.exclude_seen};
 }
 
-msg::personalize references_in(const v1::search& request) {
-  return {nullptr, request.user_id, request.session_id.has_value()};
+msg::personalize references_in(const v1::search& request, const reloadable_settings& rules) {
+  return {nullptr, request.user_id, request.session_id.has_value(), {}, rules.search.exclude_seen};
 }
 
 } // namespace
@@ -25,8 +26,10 @@ void query_intake::admit(const call_ptr& next,
     const auto left = gauge.leave();
     count_moved(left + 1, left);
   });
-  auto wanted = serve_as<server::queries, msg::personalize>(
-      next->request(), [](const auto& request) { return references_in(request); });
+  auto wanted =
+      serve_as<server::queries, msg::personalize>(next->request(), [&](const auto& request) {
+        return references_in(request, *admitted.rules);
+      });
   if (!wanted.user_id && !wanted.names_session && !wanted.similar_to)
     return waiting.push(std::move(admitted));
   wanted.call = next;
@@ -41,7 +44,10 @@ void query_intake::admit(const call_ptr& next,
     else
       started.then();
   };
-  caf::anon_send(archive, std::move(wanted));
+  if (wanted.user_id || wanted.names_session)
+    caf::anon_send(supervisor, std::move(wanted));
+  else
+    caf::anon_send(archive, std::move(wanted));
 }
 
 degradation query_intake::count_moved(std::uint64_t from, std::uint64_t to) const {

@@ -9,9 +9,11 @@
 namespace curfew {
 
 /// Lets queries in, on the thread that dispatches them, and counts them until they are answered.
-/// One goes by the archive if it refers to anything there, then by its session if it names one, and
-/// then to the pool.
+/// One that has a user goes by the supervisor, since that user's overdue sessions still have
+/// something to teach. It goes by the archive if it refers to anything there, then by its session
+/// if it names one, and then to the pool.
 struct query_intake {
+  const supervisor_actor& supervisor;
   const archive_actor& archive;
   const load_actor& load;
   const session_router& sessions;

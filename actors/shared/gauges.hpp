@@ -62,10 +62,11 @@ private:
   std::atomic<std::int64_t> count_ = 0;
 };
 
-/// The size of every embedding, from when the first is submitted. Kept by the catalog actor.
+/// The size of every embedding, from when the first is submitted until the last has gone. Kept by
+/// the catalog actor.
 class embedding_dimension {
 public:
-  /// Zero until then.
+  /// Zero while it is free.
   [[nodiscard]] std::size_t get() const { return size_; }
   void fix(std::size_t size) { size_ = size; }
 

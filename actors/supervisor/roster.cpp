@@ -8,6 +8,7 @@ void roster::add(const session_terms& terms) {
   auto& [id, added] = *entries_.try_emplace(terms.id).first;
   added.id = &id;
   added.quota = quota;
+  added.user = terms.user_id ? key_of(*terms.user_id) : 0;
 }
 
 void roster::remove(const session_id& id) {
@@ -35,6 +36,7 @@ void roster::schedule(const session_id& id, deadlines due) {
   // Also when it is never due, so that a cutoff of `max()` finds every session.
   by_wall_.insert(by_wall_.end(), known);
   by_service_.insert(by_service_.end(), known);
+  schedule_for_user(known);
 }
 
 void roster::schedule_all(const std::vector<std::pair<session_id, deadlines>>& sessions) {
@@ -49,6 +51,8 @@ void roster::schedule_all(const std::vector<std::pair<session_id, deadlines>>& s
   };
   fill(by_wall_, &deadlines::wall);
   fill(by_service_, &deadlines::service);
+  for (const auto& [due, known] : sorted)
+    schedule_for_user(*known);
 }
 
 deadlines roster::earliest() const {
@@ -72,6 +76,19 @@ bool roster::any_due(moment now, const std::optional<std::string>& agent_id) con
          any_in(by_service_, &deadlines::service, now.service);
 }
 
+roster::user_key roster::user_of(const session_id& id) const {
+  const auto found = entries_.find(id);
+  return found != entries_.end() ? found->second.user : 0;
+}
+
+bool roster::any_due_for(user_key user, moment now) const {
+  const auto any_in = [&]<class Time>(const user_order<Time>& schedule, Time time) {
+    const auto first = schedule.lower_bound({user, Time::min(), nullptr});
+    return first != schedule.end() && std::get<0>(*first) == user && std::get<1>(*first) <= time;
+  };
+  return any_in(users_by_wall_, now.wall) || any_in(users_by_service_, now.service);
+}
+
 std::optional<session_id> roster::take_due(moment cutoff) {
   const auto [wall, service] = earliest();
   if (by_wall_.empty() || (wall > cutoff.wall && service > cutoff.service))
@@ -81,11 +98,22 @@ std::optional<session_id> roster::take_due(moment cutoff) {
   return *first.id;
 }
 
+void roster::schedule_for_user(const entry& known) {
+  if (known.user == 0)
+    return;
+  users_by_wall_.emplace(known.user, known.due.wall, &known);
+  users_by_service_.emplace(known.user, known.due.service, &known);
+}
+
 void roster::unschedule(entry& known) {
   if (!known.on_wall.is_linked())
     return;
   by_wall_.erase(by_wall_.iterator_to(known));
   by_service_.erase(by_service_.iterator_to(known));
+  if (known.user == 0)
+    return;
+  users_by_wall_.erase({known.user, known.due.wall, &known});
+  users_by_service_.erase({known.user, known.due.service, &known});
 }
 
 } // namespace curfew

@@ -4,6 +4,7 @@
 
 #include <boost/intrusive/set.hpp>
 
+#include <set>
 #include <unordered_map>
 
 namespace curfew {
@@ -14,6 +15,13 @@ namespace curfew {
 /// is never later. Finding what is due costs what is due.
 class roster {
 public:
+  /// Stands for a user's id, and is zero for none. Two that share one only cause a needless sweep.
+  using user_key = std::size_t;
+
+  static user_key key_of(std::string_view user_id) {
+    return std::hash<std::string_view>{}(user_id) | 1U;
+  }
+
   /// Counts the session from now on. It is not due until it is scheduled.
   void add(const session_terms& terms);
   void remove(const session_id& id);
@@ -35,6 +43,12 @@ public:
 
   [[nodiscard]] bool any_due(moment now, const std::optional<std::string>& agent_id) const;
 
+  /// Zero also for an unknown session.
+  [[nodiscard]] user_key user_of(const session_id& id) const;
+
+  /// Costs the same however many sessions of others are due.
+  [[nodiscard]] bool any_due_for(user_key user, moment now) const;
+
   /// Unschedules and returns a session that is due at `cutoff`, if there is one.
   std::optional<session_id> take_due(moment cutoff);
 
@@ -46,6 +60,7 @@ private:
   struct entry {
     const session_id* id = nullptr;
     quotas::iterator quota;
+    user_key user = 0;
     deadlines due;
     link on_wall;
     link on_service;
@@ -62,12 +77,19 @@ private:
                                             boost::intrusive::compare<earlier>>;
   };
 
+  /// The scheduled entries that have a user, by that and then by one clock.
+  template <class Time>
+  using user_order = std::set<std::tuple<user_key, Time, const entry*>>;
+
+  void schedule_for_user(const entry& known);
   void unschedule(entry& known);
 
   std::unordered_map<session_id, entry> entries_;
   quotas quotas_;
   order<&entry::on_wall, &deadlines::wall>::type by_wall_;
   order<&entry::on_service, &deadlines::service>::type by_service_;
+  user_order<wall_time> users_by_wall_;
+  user_order<service_time> users_by_service_;
 };
 
 } // namespace curfew

@@ -54,6 +54,12 @@ public:
         [this](msg::alarm_rang alarm) { sweep_if(timers_.alarm_rang(alarm.number)); },
         [this](msg::sweep_interval_passed) { sweep_if(timers_.interval_passed()); },
         [this](msg::end_overdue_sessions) { sweeper_.settle(std::nullopt, [] {}); },
+        [this](const msg::personalize& query) {
+          const auto user = query.user_id ? roster::key_of(*query.user_id)
+                                          : roster_.user_of(query.call->session());
+          sweeper_.settle_user(user, [this, query] { self_->send(links_.archive, query); });
+          set_alarm();
+        },
         [this](const msg::engine_identified& found) {
           admission_.go_on(found);
           set_alarm();
@@ -79,6 +85,10 @@ public:
 private:
   void serve(const v1::create_session&, const call_ptr& next) { admission_.create(next); }
   void serve(const v1::list_leases&, const call_ptr& next) { pass_to_archive(std::nullopt, next); }
+  void serve(const v1::get_preference& request, const call_ptr& next) {
+    sweeper_.settle_user(roster::key_of(request.user_id),
+                         [this, next] { self_->send(links_.archive, next); });
+  }
   void serve(const v1::list_sessions& request, const call_ptr& next) {
     if (request.state == "pending")
       next->answer(admission_.list_pending(request));

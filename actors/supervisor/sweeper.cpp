@@ -27,6 +27,15 @@ void sweeper::settle(const std::optional<std::string>& agent_id, continuation th
     then();
 }
 
+void sweeper::settle_user(roster::user_key user, continuation then) {
+  const auto is_theirs = [&](const auto& id) { return roster_.user_of(id) == user; };
+  if (user != 0 &&
+      (roster_.any_due_for(user, clock_.now()) || std::ranges::any_of(checking_, is_theirs)))
+    sweep(std::move(then));
+  else
+    then();
+}
+
 void sweeper::heard_from(const session_id& id) {
   // Half a slice at a time, whose ends then share a sync.
   if (checking_.erase(id) > 0 && checking_.size() <= slice / 2)

@@ -30,6 +30,9 @@ public:
   /// once, if there is none.
   void settle(const std::optional<std::string>& agent_id, continuation then);
 
+  /// The same for the sessions of one user, or at once for none.
+  void settle_user(roster::user_key user, continuation then);
+
   /// The session has ended, or is on the roster's schedule again.
   void heard_from(const session_id& id);
 

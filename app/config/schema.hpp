@@ -119,6 +119,8 @@ void each_key(maybe_const<scoring> auto& s, auto&& key) {
   key("signal_weight", or_zero{s.signal_weight});
   key("user_weight", or_zero{s.user_weight});
   key("session_weight", or_zero{s.session_weight});
+  key("similarity", s.similarity);
+  key("exclude_seen", s.exclude_seen);
 }
 
 void each_key(maybe_const<profile> auto& p, auto&& key) {
@@ -172,6 +174,10 @@ constexpr auto choices(source) {
 
 constexpr auto choices(measure) {
   return std::to_array<std::string_view>({"count", "velocity", "score"});
+}
+
+constexpr auto choices(similarity) {
+  return std::to_array<std::string_view>({"cosine", "dot"});
 }
 
 constexpr auto choices(window) {

@@ -58,7 +58,7 @@ struct item_signals {
 };
 BOOST_DESCRIBE_STRUCT(item_signals, (), (signals))
 
-/// What a user likes, as a direction among the embeddings. The checkpoint stores these same bytes.
+/// What a user likes, as a direction among the embeddings.
 struct preference {
   static constexpr std::string_view name = "preference";
   std::vector<float> vector;

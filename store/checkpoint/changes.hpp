@@ -46,12 +46,12 @@ struct changes {
   std::map<std::string, std::optional<v1::item>> items;
   std::map<std::string, std::optional<item_aggregates>> aggregates;
   /// By user id.
-  std::unordered_map<std::string, v1::preference> preferences;
+  std::unordered_map<std::string, user_history> users;
 
   /// How many records, events aside, this holds.
   [[nodiscard]] std::size_t size() const {
     return sessions.size() + cleanups.size() + leases.size() + decisions.size() + items.size() +
-           aggregates.size() + preferences.size();
+           aggregates.size() + users.size();
   }
 
   [[nodiscard]] std::uint64_t events_before() const { return progress.last_event - events.size(); }

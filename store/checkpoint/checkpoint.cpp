@@ -129,9 +129,9 @@ std::optional<item_aggregates> checkpoint::snapshot::aggregates(std::string_view
   return bytes ? std::optional{decode_aggregates(*bytes)} : std::nullopt;
 }
 
-std::optional<v1::preference> checkpoint::snapshot::preference(std::string_view user_id) const {
+std::optional<user_history> checkpoint::snapshot::user(std::string_view user_id) const {
   const auto bytes = transaction_.get(tables_->preferences, user_id);
-  return bytes ? std::optional{decode_preference(*bytes)} : std::nullopt;
+  return bytes ? std::optional{decode_user(*bytes)} : std::nullopt;
 }
 
 void checkpoint::snapshot::each_item(const std::function<void(v1::item)>& visit) const {

@@ -42,7 +42,7 @@ public:
 
     [[nodiscard]] std::optional<v1::item> item(std::string_view id) const;
     [[nodiscard]] std::optional<item_aggregates> aggregates(std::string_view id) const;
-    [[nodiscard]] std::optional<v1::preference> preference(std::string_view user_id) const;
+    [[nodiscard]] std::optional<user_history> user(std::string_view user_id) const;
 
     // For start-up alone.
     void each_lease(const std::function<void(lease)>& visit) const;

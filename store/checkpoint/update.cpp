@@ -45,8 +45,8 @@ void update::write(const changes& next) {
     put_or_erase(tables_.items, keys::item(id), item);
   for (const auto& [id, signals] : next.aggregates)
     put_or_erase(tables_.aggregates, keys::item(id), signals);
-  for (const auto& [user_id, liking] : next.preferences)
-    transaction_.put(tables_.preferences, user_id, encode(liking));
+  for (const auto& [user_id, history] : next.users)
+    transaction_.put(tables_.preferences, user_id, encode(history));
   for (const auto& [key, held] : next.leases)
     replace(key, held);
   for (const auto& [txn_id, made] : next.decisions)

@@ -39,6 +39,7 @@ void catalog::restore(const v1::item& item, std::optional<indexed_text> document
   list(target, item);
   target.text = text_fingerprint(item);
   target.vector = vector_fingerprint(item);
+  target.length = length_of(item.embedding);
   if (document)
     texts.link(&target, *document);
   else if (target.text != 0)
@@ -101,6 +102,7 @@ void catalog::put(const v1::item& item) {
   if (const auto vector = vector_fingerprint(item); vector != target.vector) {
     vectors.unlink(target);
     target.vector = vector;
+    target.length = length_of(item.embedding);
     if (vector != 0)
       vectors.link(target, item.embedding);
   }
@@ -129,7 +131,8 @@ void catalog::list(entry& target, const v1::item& item) {
   target.tags = item.tags;
   target.title = item.title;
   target.text_bytes = text_size(item);
-  dimension_ = std::max(dimension_, item.embedding.size());
+  if (!item.embedding.empty())
+    dimension_ = item.embedding.size();
   by_age_.insert(&target);
   each_facet(target, [&](const std::string& key) { by_facet_[key].insert(&target); });
 }

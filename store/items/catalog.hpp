@@ -32,8 +32,8 @@ public:
   [[nodiscard]] const std::set<const entry*, newer>& newest_first() const { return by_age_; }
   [[nodiscard]] const entry_set& with(facet kind, std::string_view value) const;
 
-  /// Of the embeddings, or zero before the first.
-  [[nodiscard]] std::size_t dimension() const { return dimension_; }
+  /// Of the embeddings, or zero while no item has one.
+  [[nodiscard]] std::size_t dimension() const { return vectors.empty() ? 0 : dimension_; }
 
   /// Also those that do not exist.
   [[nodiscard]] const std::deque<entry>& entries() const { return entries_; }

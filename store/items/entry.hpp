@@ -17,6 +17,8 @@ struct entry {
   document_id document = 0;
   fingerprint text = 0;
   fingerprint vector = 0;
+  /// Of its embedding, which the graph keeps at unit length.
+  double length = 0;
   wall_time created_at;
   std::vector<aggregate> signals;
   std::optional<std::string> creator;

@@ -2,8 +2,8 @@
 
 #pragma once
 
-#include "messages/v1/items.hpp"
 #include "store/items/vectors.hpp"
+#include "store/state/stored.hpp"
 
 namespace curfew::store {
 
@@ -13,16 +13,17 @@ using interests = std::map<std::string, double>;
 /// How many of a session's signals, from the latest back, make up its interests.
 constexpr std::size_t telling_signals = 1000;
 
-constexpr double learning_rate = 0.1;
+/// One step of the moving average that a taste is.
+struct lesson {
+  /// At unit length.
+  embedding target;
+  /// Below 1 for a part of a step.
+  double strength = 1;
+  /// All of its signals were negative.
+  bool from_dislikes = false;
+  wall_time at;
+};
 
-/// The first step sets the whole preference, which a faded signal must not.
-constexpr double least_first_strength = 0.5;
-
-/// One step of the moving average, or with a `strength` below 1 a part of one, towards a target of
-/// unit length. The first step goes all the way.
-inline v1::preference moved(const v1::preference& from, embedding_view target, double strength) {
-  const auto step = from.vector.empty() ? 1 : learning_rate * strength;
-  return {blend{}.add(from.vector, 1 - step).add(target, step).unit(), from.updates + 1};
-}
+void learn(taste& user, const lesson& next);
 
 } // namespace curfew::store

@@ -127,7 +127,9 @@ private:
 
 std::vector<vector_graph::neighbour> vector_graph::reader::nearest(embedding_view target,
                                                                    std::size_t count) const {
-  return graph_.current_ ? graph_.current_->nearest(target, count) : std::vector<neighbour>{};
+  const auto& nodes = graph_.current_;
+  return nodes && nodes->dimension() == target.size() ? nodes->nearest(target, count)
+                                                      : std::vector<neighbour>{};
 }
 
 embedding_view vector_graph::reader::find(fingerprint label) const {
@@ -157,10 +159,16 @@ void vector_graph::apply(const vector_work& work) {
     for (const auto& [label, values] : work.to_add)
       target.add(label, values);
   };
+  // Another dimension comes only once all embeddings of the last have gone.
+  const bool starts_anew =
+      !work.to_add.empty() &&
+      (!current_ || current_->dimension() != work.to_add.front().values.size());
+  if (starts_anew)
+    next_.reset();
   if (next_)
     change(*next_);
   const std::lock_guard lock{mutex_};
-  if (!current_ && !work.to_add.empty())
+  if (starts_anew)
     current_ = std::make_unique<layers>(work.to_add.front().values.size());
   if (current_)
     change(*current_);

@@ -1,9 +1,19 @@
 #include "store/items/vector_links.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <utility>
 
 namespace curfew::store {
+namespace {
+
+/// The length rounded up to eight significant bits.
+double class_of(const entry& item) {
+  constexpr auto lower_bits = (std::uint64_t{1} << 45U) - 1;
+  return std::bit_cast<double>(std::bit_cast<std::uint64_t>(item.length) | lower_bits);
+}
+
+} // namespace
 
 std::span<const entry* const> vector_links::owners_of(fingerprint label) const {
   const auto found = owners_.find(label);
@@ -24,12 +34,17 @@ void vector_links::link(const entry& owner, embedding_view values) {
     waiting_.push_back({owner.vector, unit(values)});
   }
   owners.push_back(&owner);
+  by_length_[class_of(owner)].insert(&owner);
 }
 
 void vector_links::unlink(const entry& owner) {
   const auto found = owners_.find(owner.vector);
   if (found == owners_.end())
     return;
+  const auto peers = by_length_.find(class_of(owner));
+  peers->second.erase(&owner);
+  if (peers->second.empty())
+    by_length_.erase(peers);
   auto& owners = found->second;
   owners.erase(std::find(owners.begin(), owners.end(), &owner));
   if (!owners.empty())

@@ -5,6 +5,9 @@
 
 #include <boost/container/small_vector.hpp>
 #include <boost/unordered/unordered_flat_map.hpp>
+#include <boost/unordered/unordered_flat_set.hpp>
+
+#include <map>
 
 namespace curfew::store {
 
@@ -27,6 +30,14 @@ struct vector_work {
 /// here, where queries compare it directly, so it is found from the moment it is written.
 class vector_links {
 public:
+  /// By a length that theirs are just below, longest first.
+  using length_classes = std::map<double, boost::unordered_flat_set<const entry*>, std::greater<>>;
+
+  /// Whether no item has an embedding.
+  [[nodiscard]] bool empty() const { return owners_.empty(); }
+
+  [[nodiscard]] const length_classes& by_length() const { return by_length_; }
+
   /// None if the node is out of date.
   [[nodiscard]] std::span<const entry* const> owners_of(fingerprint label) const;
 
@@ -51,6 +62,7 @@ private:
   bool stop_waiting(fingerprint label);
 
   boost::unordered_flat_map<fingerprint, boost::container::small_vector<const entry*, 1>> owners_;
+  length_classes by_length_;
   std::vector<labelled_vector> waiting_;
   boost::unordered_flat_map<fingerprint, std::size_t> positions_;
   std::vector<fingerprint> outdated_;

@@ -56,6 +56,10 @@ float dot(embedding_view a, embedding_view b) {
   return sum_of_products(a.data(), b.data(), a.size());
 }
 
+double length_of(embedding_view values) {
+  return length(values);
+}
+
 embedding unit(embedding_view direction) {
   const auto size = length(direction);
   return size > 0 ? divided(direction, size) : embedding{};

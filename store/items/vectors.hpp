@@ -13,6 +13,8 @@ using embedding_view = std::span<const float>;
 /// The cosine, if both have unit length. They must be of one size.
 float dot(embedding_view a, embedding_view b);
 
+double length_of(embedding_view values);
+
 /// The same direction at unit length.
 embedding unit(embedding_view direction);
 

@@ -109,12 +109,12 @@ item_aggregates decode_aggregates(std::string_view bytes) {
   return decode<item_aggregates>(bytes, "an item's signals");
 }
 
-std::string encode(const v1::preference& liking) {
-  return tagged::encode(liking);
+std::string encode(const user_history& user) {
+  return tagged::encode(user);
 }
 
-v1::preference decode_preference(std::string_view bytes) {
-  return decode<v1::preference>(bytes, "a user's preference");
+user_history decode_user(std::string_view bytes) {
+  return decode<user_history>(bytes, "a user's preference");
 }
 
 void append(signal_run& run, const stored_signal& signal) {

@@ -36,8 +36,8 @@ v1::item decode_item(std::string_view bytes);
 std::string encode(const item_aggregates& signals);
 item_aggregates decode_aggregates(std::string_view bytes);
 
-std::string encode(const v1::preference& liking);
-v1::preference decode_preference(std::string_view bytes);
+std::string encode(const user_history& user);
+user_history decode_user(std::string_view bytes);
 
 void append(signal_run& run, const stored_signal& signal);
 std::vector<stored_signal> decode_signals(std::string_view bytes);

@@ -414,6 +414,20 @@ struct layout<store::progress> {
     field(8, x.identity);
     field(9, x.floor);
     field(10, x.lineage);
+    field(11, x.embedding_space);
+  }
+};
+
+template <>
+struct layout<store::user_history> {
+  static void each(auto& x, auto&& field) {
+    field(1, x.taste.direction);
+    field(2, x.taste.updates);
+    field(3, x.taste.latest);
+    field(4, x.taste.cancelled);
+    field(5, x.taste.from_dislikes);
+    field(6, x.taste.embedding_space);
+    field(7, x.seen.bytes);
   }
 };
 

@@ -4,6 +4,7 @@
 
 #include "messages/lineage.hpp"
 #include "messages/session_state.hpp"
+#include "store/state/seen_items.hpp"
 #include "store/state/timeline.hpp"
 
 namespace curfew::store {
@@ -16,12 +17,14 @@ struct progress {
   std::uint64_t last_event = 0;
   std::uint64_t last_cleanup = 0;
   std::uint64_t last_token = 0;
-  /// Of every embedding, once there has been one.
+  /// Of the latest embedding, and of all others that there are.
   std::optional<std::uint64_t> dimension;
   std::optional<store_id> identity;
   /// The counters were last raised to this. Events up to it no longer show.
   std::optional<std::uint64_t> floor;
   std::optional<curfew::lineage> lineage;
+  /// How often the dimension has changed, if it has.
+  std::optional<std::uint64_t> embedding_space;
 
   /// A number that no token or event of this store can have reached, even if it has lived on
   /// elsewhere: no store counts faster than once a microsecond. It stays below 2^53 until 2255.
@@ -34,6 +37,27 @@ struct progress {
     last_token = std::max(last_token, to);
     floor = last_event = std::max(last_event, to);
   }
+};
+
+/// What a user likes, as a direction among the embeddings.
+struct taste {
+  /// At unit length, or empty.
+  std::vector<float> direction;
+  /// How often it has moved.
+  std::uint64_t updates = 0;
+  /// When the latest signal that moved it happened. Version 1 did not keep this.
+  std::optional<wall_time> latest;
+  /// The part of its length that the latest steps have cancelled, if they opposed it.
+  double cancelled = 0;
+  /// Nothing but negative signals has gone into it.
+  bool from_dislikes = false;
+  /// As `progress` had it then. In any other, the direction means nothing.
+  std::optional<std::uint64_t> embedding_space;
+};
+
+struct user_history {
+  store::taste taste;
+  seen_items seen;
 };
 
 struct stored_signal {

@@ -277,6 +277,14 @@ TEST_CASE("checkpoint values keep their bytes") {
              store::progress{1, 2, {{{at(3).service, 5us}}, at(6)}, 8, 9, 10, 11, store_id{{12}}}));
   pinned("checkpoint::progress::2",
          store::encode(store::progress{.floor = 1, .lineage = {{2, 3}}}));
+  pinned("checkpoint::progress::embedding_space",
+         store::encode(store::progress{.embedding_space = 1}));
+  store::user_history user{{{1.5F}, 2, at(3).wall, 0.5, true, 4}};
+  user.seen.add("i", wall_time{5s});
+  CHECK(store::encode(store::decode_user(pinned("checkpoint::user", store::encode(user)))) ==
+        store::encode(user));
+  v1::preference of_version_1{{1.5F}, 2};
+  CHECK(store::decode_user(v1::to_wire(&of_version_1)).taste.direction == of_version_1.vector);
   pinned("checkpoint::checksum", store::checksum_of({"table"}, {"key", "value"}));
   pinned("checkpoint::aggregates",
          store::encode(store::item_aggregates{
