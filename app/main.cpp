@@ -5,6 +5,9 @@
 #include "app/formats/text/suggest.hpp"
 #include "messages/version.hpp"
 
+#include <fcntl.h>
+#include <unistd.h>
+
 #include <csignal>
 #include <iostream>
 
@@ -103,6 +106,14 @@ private:
   std::optional<int> code_;
 };
 
+/// Otherwise a connection or a file could take the place of a closed one, and get what is meant for
+/// the user. Using one still fails, and a child still finds it closed.
+void occupy_standard_descriptors() {
+  for (const auto standard : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO})
+    if (::fcntl(standard, F_GETFD) < 0)
+      ::open("/dev/null", (standard == STDIN_FILENO ? O_WRONLY : O_RDONLY) | O_CLOEXEC);
+}
+
 int fail(const std::exception& error, cli::exit_code code) {
   std::cerr << "curfew: " << error.what() << '\n';
   return code;
@@ -113,6 +124,7 @@ int fail(const std::exception& error, cli::exit_code code) {
 int main(int argc, char** argv) {
   // If it was ignored when this process started, no child's exit code could be read.
   static_cast<void>(std::signal(SIGCHLD, SIG_DFL));
+  occupy_standard_descriptors();
   try {
     return command_line{}.run(argc, argv);
   } catch (const curfew::input_error& error) {

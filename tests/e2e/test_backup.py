@@ -96,3 +96,17 @@ def test_a_backup_goes_through_a_pipe_and_not_to_a_terminal(daemon, tmp_path):
     subprocess.run([CURFEW, "restore", "-"], input=piped.stdout, cwd=tmp_path, check=True)
     daemon.start()
     assert daemon.call("GET", path)["state"] == "active"
+
+
+def test_a_backup_goes_through_a_link_and_leaves_it_a_link(daemon, tmp_path):
+    def back_up(name, redirection=""):
+        return subprocess.call(["sh", "-c", f'"$0" backup {name} --url "$1" {redirection}', CURFEW,
+                                daemon.url], cwd=tmp_path)
+
+    (tmp_path / "latest").symlink_to("monday")
+    (tmp_path / "output").symlink_to("/proc/self/fd/1")
+    assert (back_up("latest"), back_up("output", "> tuesday")) == (0, 0)
+    assert (tmp_path / "latest").is_symlink() and (tmp_path / "output").is_symlink()
+    for name in "monday", "tuesday":
+        assert curfew("verify", tmp_path / name).returncode == 0
+    assert back_up("-", ">&-") == 1

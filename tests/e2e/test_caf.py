@@ -43,7 +43,7 @@ def test_a_script_on_a_daemon_subscribes_and_fails_for_a_refusal_that_it_does_no
                   "let s = id", "close_session session_id=$s",
                   "expect event session.ended session_id=$s", "expect no event",
                   "send quiet list_events after=2 wait_ms=1h").wait(PATIENCE) == 0
-    careless = client(daemon, "send t touch session_id=none")
+    careless = client(daemon, "send t touch session_id=none", "disconnect")
     assert careless.wait(PATIENCE) == 1 and "session_not_found" in careless.stderr.read()
 
 

@@ -142,6 +142,20 @@ def test_a_signal_reaches_the_command_once(daemon, spawn, sent_to, escape):
     assert (running.stdout.read(), running.wait(PATIENCE)) == ("", 0)
 
 
+def test_a_nested_run_adds_no_sigterm(daemon, spawn):
+    running = spawn("run", "--url", daemon.url, "--agent", "outer", "--grace", "1s", "--",
+                    CURFEW, "run", "--", sys.executable, "-c", COUNTER)
+    assert running.stdout.readline() == "up\n"
+    [outer] = daemon.call("GET", "/v1/sessions?agent_id=outer")["sessions"]
+    daemon.call("DELETE", "/v1/sessions/" + outer["id"])
+    assert (running.stdout.read(), running.wait(PATIENCE)) == ("SIGTERM\n", 124)
+
+
+def test_a_signal_to_the_commands_parent_comes_back_to_it(daemon):
+    script = "trap 'exit 3' TERM; kill $PPID; sleep 600 & wait"
+    assert run(daemon, "--", "sh", "-c", script).returncode == 3
+
+
 def test_what_the_command_leaves_behind_gets_no_second_sigterm(daemon, spawn):
     running = spawn("run", "--url", daemon.url, "--grace", "1s", "--", "sh", "-c", '"$@"; true',
                     "-", sys.executable, "-c", COUNTER, start_new_session=True)

@@ -118,3 +118,12 @@ def test_an_operator_breaks_the_lease_and_the_command_is_killed(daemon, spawn):
     assert curfew("leases", "break", "k", "--url", daemon.url).returncode == 0
     assert running.wait(PATIENCE) == 124
     assert "stopping the command" in running.stderr.read()
+
+
+def test_a_refusal_that_leaves_the_lease_held_leaves_the_command_its_grace(daemon, spawn, tmp_path):
+    running = spawn("run", "--url", daemon.url, "--lease", "k", "--ttl", "1h", "--", "sh", "-c",
+                    "trap 'sleep 0.2; echo tidy; exit' TERM; echo up; sleep 600 & wait")
+    running.stdout.readline()
+    (tmp_path / "token").write_text("a-long-secret")
+    daemon.reload('tokens = [{ token_file = "token", role = "admin" }]')
+    assert (running.stdout.read(), running.wait(PATIENCE)) == ("tidy\n", 124)

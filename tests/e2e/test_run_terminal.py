@@ -137,3 +137,12 @@ def test_a_command_may_change_the_terminal_on_purpose(terminal):
     tty = terminal("sh", "-c", "curfew run -- stty -echo; echo over; read a")
     tty.expect("over")
     assert not tty.echoes()
+
+
+@pytest.mark.parametrize("command", [
+    "(stty -echo </dev/tty; exec sleep 600) & until stty | grep -q -- -echo; do :; done",
+    'stty -echo; trap "exit 1" TERM; kill $(cut -d" " -f4 /proc/$PPID/stat); sleep 600 & wait'])
+def test_the_terminal_is_put_back_after_a_signal_that_the_command_survives(terminal, command):
+    tty = terminal("sh", "-c", f"curfew run -- sh -c '{command}'; echo over; read a")
+    tty.expect("over")
+    assert tty.echoes()

@@ -61,9 +61,9 @@ TEST_CASE("a refusal that nobody awaits fails the script at its send") {
 }
 
 TEST_CASE("a comparison that could say nothing is a mistake") {
-  for (const std::string term :
-       {"signals_written!=many", "rejections!=\"0\"", "rejections!=1s", "connected!=yes",
-        "metadata!=[]", "state!=[]", "created_at<soon", "created_at!=@9x"})
+  for (const std::string term : {"signals_written!=many", "rejections!=\"0\"", "rejections!=1s",
+                                 "connected!=yes", "metadata!=[]", "state!=[]", "created_at<soon",
+                                 "created_at>1h", "created_at!=5", "created_at!=@9x"})
     CHECK_THROWS_WITH(failure_of("expect " + term),
                       Contains(", which " +
                                doctest::String{term.substr(term.find_first_of("=<") + 1).c_str()} +
@@ -80,6 +80,10 @@ TEST_CASE("a misspelt field is a mistake, unless its refusal is what the script 
   CHECK_THROWS_WITH(failure_of("create_session agent_id=a polcy=x\nexpect error invalid_request"),
                     Contains(advice));
   CHECK(failure_of("create_session agent_id=a polcy=x\nexpect error invalid_request field=polcy") ==
+        "passed");
+  CHECK_THROWS_WITH(failure_of("send t create_session agent_id=a polcy=x\nget_status"),
+                    Contains("s:2: polcy"));
+  CHECK(failure_of("send t get_status x=1\nawait t\nexpect error invalid_request field=x") ==
         "passed");
   CHECK_THROWS_WITH(failure_of("expect stat!=x"),
                     R"(s:2: unknown field "stat"; did you mean "state"?)");

@@ -24,7 +24,10 @@ std::string from_environment(const char* name) {
 } // namespace
 
 bool api_response::passing() const {
-  return status == 0 || status == 307 || status >= 500 || text("code") == "backpressure";
+  // Without a code, it is a proxy that has answered.
+  const auto code = text("code");
+  return status == 0 || status == 307 || status >= 500 || code == "backpressure" ||
+         (!code && (status == 408 || status == 429));
 }
 
 std::optional<std::string> api_response::text(std::string_view field) const {

@@ -33,6 +33,23 @@ std::uint64_t download(cli::api& daemon,
   return size;
 }
 
+/// Such as /dev/stdout. Replacing what that leads to would leave the output empty.
+bool is_standard_output(const std::string& file) {
+  std::error_code absent;
+  return file == "-" || file == "/dev/stdout" ||
+         std::filesystem::equivalent(file, "/proc/self/fd/1", absent);
+}
+
+/// Where a link leads, even if nothing is there yet, so that the link stays.
+std::filesystem::path destination_of(const std::string& file) {
+  auto path = std::filesystem::absolute(file);
+  for (int links = 0; links < 40 && is_symlink(path); ++links)
+    path = path.parent_path() / read_symlink(path);
+  if (is_symlink(path) || (exists(std::filesystem::path{file}) && !is_regular_file(path)))
+    throw input_error{fmt::format("{} is not a file; name one, or - for standard output", file)};
+  return path;
+}
+
 int back_up_to_standard_output(cli::api& daemon, bool as_json) {
   if (as_json || ::isatty(STDOUT_FILENO) == 1)
     throw input_error{as_json ? "--json does not go with -, since both take standard output"
@@ -48,11 +65,9 @@ int back_up_to_standard_output(cli::api& daemon, bool as_json) {
 
 int backup(const backup_options& options) {
   cli::api daemon{options.url};
-  if (options.file == "-")
+  if (is_standard_output(options.file))
     return back_up_to_standard_output(daemon, options.json);
-  const auto path = std::filesystem::absolute(options.file);
-  if (exists(path) && !is_regular_file(path))
-    throw input_error{fmt::format("{} is not a file; a backup is one", options.file)};
+  const auto path = destination_of(options.file);
   // An earlier backup there stays until this one is whole.
   const auto draft = std::filesystem::path{path}.concat(".partial");
   try {

@@ -10,10 +10,8 @@
 
 #include <fmt/format.h>
 
-#include <fcntl.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
-#include <unistd.h>
 
 namespace curfew::commands {
 namespace {
@@ -47,13 +45,6 @@ cli::held_lease::terms lease_terms(const run_options& options) {
     throw input_error{"--ttl: must be at least 100ms, to leave time for renewals"};
   return {options.lease.value(), options.lease_namespace, ttl,
           options.lease_wait ? time_limit{span_of("--wait", *options.lease_wait)} : time_limit{}};
-}
-
-/// Otherwise a connection could take the place of a closed one, and get what is meant for the user.
-void occupy_standard_descriptors() {
-  for (const auto standard : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO})
-    if (::fcntl(standard, F_GETFD) < 0)
-      ::open("/dev/null", O_RDWR | O_CLOEXEC);
 }
 
 /// Keeps the session and the lease until the command and all that it started have gone. `lease` is
@@ -107,7 +98,6 @@ void share_interrupt(const cli::watchdog_report& end) {
 int run_in_session(const run_options& options) {
   cli::command_setup setup{options.command, span_of("--grace", options.grace),
                            cli::open_descriptors()};
-  occupy_standard_descriptors();
   const auto request = create_request(options);
   cli::api daemon{options.url};
   // Declared first, so that a signal ends this process only once all has been given up.

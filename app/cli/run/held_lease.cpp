@@ -59,7 +59,7 @@ boot_clock::time_point held_lease::next_renewal() const {
 
 std::optional<std::string> held_lease::trouble() const {
   if (!refusal_ && boot_clock::now() >= times().terminate_at)
-    return "the lease could not be renewed in time";
+    return "the lease could not be renewed in time" + last_failure_;
   return refusal_;
 }
 
@@ -70,10 +70,13 @@ bool held_lease::renew() {
   const auto patience = std::min(std::chrono::ceil<duration>(lapses_ - sent), longest_renewal());
   const auto renewed = daemon_.call("POST", "/v1/leases/renew", patience, fields_);
   if (renewed.succeeded()) {
+    last_failure_.clear();
     lapses_ = sent + v1::milliseconds{renewed.body.at("remaining_ms").to_number<std::int64_t>()};
-  } else if (!renewed.passing()) {
+  } else if (renewed.text("code") == "lease_lost") {
     lapses_ = sent;
     refusal_ = renewed.failure();
+  } else {
+    last_failure_ = ": " + renewed.failure();
   }
   return renewed.succeeded();
 }

@@ -58,6 +58,8 @@ private:
   std::uint64_t token_ = 0;
   boot_clock::time_point lapses_;
   std::optional<std::string> refusal_;
+  /// With a colon before it, unless it is empty.
+  std::string last_failure_;
 };
 
 } // namespace curfew::cli

@@ -61,7 +61,7 @@ void held_session::touch(boot_clock::time_point deadline) {
   last_try_ = boot_clock::now();
   if (touched.succeeded())
     note_expiry(touched);
-  else if (!touched.passing())
+  else if (touched.text("code") && touched.status != 429 && !touched.passing())
     refusal_ = touched.failure();
   else if (!away_)
     say(touched.failure() + "; the command runs on");

@@ -39,6 +39,12 @@ std::vector<pid_t> descendants(const std::set<pid_t>& spared) {
   return found;
 }
 
+std::string process_name(pid_t process) {
+  std::string name;
+  std::getline(std::ifstream{"/proc/" + std::to_string(process) + "/comm"}, name);
+  return name;
+}
+
 std::set<int> open_descriptors() {
   std::set<int> found;
   for (const auto& entry : std::filesystem::directory_iterator{"/proc/self/fd"})

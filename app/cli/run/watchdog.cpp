@@ -15,6 +15,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <deque>
 #include <map>
 
 namespace curfew::cli {
@@ -24,6 +25,9 @@ using namespace std::chrono_literals;
 
 /// The members of a process group hear of one signal within this time.
 constexpr auto same_signal = 100ms;
+
+/// Not "curfew", so that `killall curfew` leaves it to do its work.
+constexpr auto watchdog_name = "run-watchdog";
 
 int checked(int result) {
   if (result < 0)
@@ -81,15 +85,15 @@ public:
 private:
   /// When the processes around the command last got one signal.
   struct sighting {
-    /// By `curfew run`, while it is still to be passed on.
-    boot_clock::time_point received = boot_clock::never;
     boot_clock::time_point witnessed = boot_clock::time_point::min();
     boot_clock::time_point by_watchdog = boot_clock::time_point::min();
+    /// How many that the witness has got are still to be matched with those of `curfew run`.
+    int unmatched = 0;
   };
 
   void take_news() {
     for (signalfd_siginfo own{}; ::read(signals_, &own, sizeof own) > 0;)
-      sightings_[static_cast<int>(own.ssi_signo)].by_watchdog = boot_clock::now();
+      note_own(static_cast<int>(own.ssi_signo), static_cast<pid_t>(own.ssi_pid));
     watchdog_order next;
     ssize_t size = 0;
     while (socket_ >= 0 && (size = ::recv(socket_, &next, sizeof next, MSG_DONTWAIT)) > 0)
@@ -100,15 +104,24 @@ private:
     }
   }
 
+  void note_own(int number, pid_t sender) {
+    sightings_[number].by_watchdog = boot_clock::now();
+    // A command that signals its parent means `curfew run`.
+    if (number != SIGCHLD && std::ranges::count(descendants(), sender) > 0)
+      to_pass_on_.push_back({.signal = number});
+  }
+
   void obey(const watchdog_order& order) {
     if (order.type == watchdog_order::kind::new_times) {
       times_ = order.times;
-    } else if (auto& seen = sightings_[order.signal]; order.type == watchdog_order::kind::pass_on) {
-      seen.received = std::min(seen.received, order.sent);
-    } else {
-      seen.witnessed = order.sent;
-      note_sent(group_, order.signal);
+      return;
     }
+    report_.signalled = true;
+    if (order.type == watchdog_order::kind::pass_on)
+      return to_pass_on_.push_back(order);
+    sightings_[order.signal].witnessed = order.sent;
+    ++sightings_[order.signal].unmatched;
+    note_sent(group_, order.signal);
   }
 
   /// Whether any child is left.
@@ -126,29 +139,29 @@ private:
 
   /// Returns when the next one is due.
   boot_clock::time_point pass_signals_on(boot_clock::time_point now) {
-    auto next = boot_clock::never;
-    for (auto& [number, seen] : sightings_) {
-      if (seen.received == boot_clock::never || exited_at_ != boot_clock::never)
-        continue;
-      if (now < seen.received + same_signal) {
-        next = std::min(next, seen.received + same_signal);
-        continue;
-      }
+    for (; !to_pass_on_.empty() && exited_at_ == boot_clock::never; to_pass_on_.pop_front()) {
+      const auto& next = to_pass_on_.front();
+      if (now < next.sent + same_signal)
+        return next.sent + same_signal;
       // One that came here too went to each process by its name, as from pkill, and not to a group.
-      const auto since = std::exchange(seen.received, boot_clock::never) - same_signal;
-      pass_on(number, /*to_group=*/seen.witnessed >= since && seen.by_watchdog < since);
+      auto& seen = sightings_[next.signal];
+      if (const auto since = next.sent - same_signal;
+          seen.witnessed < since || seen.by_watchdog >= since) {
+        seen.unmatched = 0;
+        ::kill(command_, next.signal);
+      } else if (seen.unmatched > 0) {
+        --seen.unmatched;
+        pass_on_from_group(next.signal);
+      }
     }
-    return next;
+    return boot_clock::never;
   }
 
-  void pass_on(int number, bool to_group) {
-    const auto own_group = ::getpgid(command_);
-    if (to_group && own_group == group_)
-      return;
-    if (to_group && own_group == command_) {
+  void pass_on_from_group(int number) {
+    if (const auto own_group = ::getpgid(command_); own_group == command_) {
       ::kill(-own_group, number);
       note_sent(own_group, number);
-    } else {
+    } else if (own_group != group_) {
       ::kill(command_, number);
     }
   }
@@ -167,6 +180,7 @@ private:
       if (const auto due = std::min({left_behind, times_.terminate_at, times_.kill_at}); now < due)
         return due;
       grace_ends_ = now + grace_;
+      report_.signalled = true;
       report_.stopped = exited_at_ == boot_clock::never;
       send_report();
       if (now < times_.kill_at)
@@ -181,8 +195,9 @@ private:
 
   void terminate_all(boot_clock::time_point now) {
     for (const auto process : descendants()) {
-      // Many programs take a second SIGTERM as an order to skip their clean-up.
-      if (now >= terminated_until_[::getpgid(process)])
+      // Many programs take a second SIGTERM as an order to skip their clean-up. The watchdog of a
+      // nested run would take its own as a sign that its command has had none.
+      if (now >= terminated_until_[::getpgid(process)] && process_name(process) != watchdog_name)
         ::kill(process, SIGTERM);
       ::kill(process, SIGCONT);
     }
@@ -209,6 +224,7 @@ private:
   stop_times times_;
   boot_clock::time_point exited_at_ = boot_clock::never;
   boot_clock::time_point grace_ends_ = boot_clock::never;
+  std::deque<watchdog_order> to_pass_on_;
   std::map<int, sighting> sightings_;
   /// By process group: until when its members count as having been told to stop.
   std::map<pid_t, boot_clock::time_point> terminated_until_;
@@ -218,8 +234,7 @@ private:
 } // namespace
 
 void become_watchdog(int socket, const command_setup& command, stop_times times) {
-  // So that `killall curfew` leaves it to do its work.
-  ::prctl(PR_SET_NAME, "run-watchdog");
+  ::prctl(PR_SET_NAME, watchdog_name);
   try {
     watchdog{socket, command, times}.watch();
   } catch (const std::exception& error) {

@@ -42,6 +42,8 @@ struct watchdog_order {
 struct watchdog_report {
   /// The command was still running when its time came.
   bool stopped = false;
+  /// It or something that it started has had a signal, and may not have tidied up.
+  bool signalled = false;
   /// The command and all that it started have gone.
   bool finished = false;
   /// Then the command's, as from wait(2).

@@ -92,7 +92,7 @@ watched_command::~watched_command() {
   }
   if (!latest_.finished)
     kill_descendants();
-  if (!latest_.finished || latest_.stopped || WIFSIGNALED(latest_.status))
+  if (!latest_.finished || latest_.signalled || WIFSIGNALED(latest_.status))
     terminal_.restore();
 }
 

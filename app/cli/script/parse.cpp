@@ -176,6 +176,8 @@ private:
     if (wanted == operand::none || (wanted == operand::optional_span && words_.empty()))
       return {action};
     auto text = fmt::to_string(fmt::join(std::exchange(words_, {}), " "));
+    if (action == verb::advance && text.find('$') != std::string::npos)
+      return {.action = action, .argument = text};
     const bool back = wanted == operand::signed_span && text.starts_with('-');
     if (back || text.starts_with('+'))
       text.erase(0, 1);
@@ -198,7 +200,8 @@ private:
       boost::json::error_code error;
       if (is_json(added.value) && (boost::json::parse(added.value, error), error))
         throw input_error{fmt::format("{} is not valid JSON: {}", added.name, error.message())};
-      if (remote_ && added.value.starts_with('@') && parse_duration(added.value.substr(1)))
+      if (remote_ && added.value.starts_with('@') &&
+          (parse_duration(added.value.substr(1)) || added.value.starts_with("@$")))
         throw input_error{
             fmt::format("{} is an instant on the virtual clock, so it works only without --connect",
                         added.value)};

@@ -84,7 +84,7 @@ private:
     try {
       std::visit([this](const auto& step) { perform(step); }, next.step);
     } catch (const input_error& error) {
-      throw input_error{fmt::format("{}:{}: {}", script_.file, next.line, error.what())};
+      throw mistake(error.what());
     }
   }
 
@@ -92,16 +92,12 @@ private:
     const pending_answer answer;
     std::visit(
         [&](auto request) {
-          if (auto problem = json::read(scope_.fields_of(step.fields), request)) {
-            if (json::is_about_unknown_field(*problem) &&
-                !expects_refusal_of(*problem->field, following_))
-              throw input_error{problem->detail};
+          if (auto problem = json::read(scope_.fields_of(step.fields), request))
             answer.handler()(std::move(*problem));
-          } else if constexpr (std::same_as<decltype(request), v1::request>) {
+          else if constexpr (std::same_as<decltype(request), v1::request>)
             stage_->send(client_, std::move(request), answer.handler());
-          } else {
+          else
             stage_->follow(client_, request, answer.handler());
-          }
         },
         step.blank);
     if (step.ticket)
@@ -127,12 +123,9 @@ private:
   void perform(const direction& step) {
     if (step.action == verb::disconnect || step.action == verb::crash ||
         step.action == verb::restart)
-      for (auto& sent : tickets_)
-        if (sent.answer.get({}) == nullptr &&
-            (step.action != verb::disconnect || sent.client == client_))
-          sent.settled = true;
+      cut_off(step.action == verb::disconnect ? std::optional{client_} : std::nullopt);
     if (step.action == verb::advance)
-      stage_->advance(step.span);
+      stage_->advance(step.argument.empty() ? step.span : scope_.span_of(step.argument));
     else if (step.action == verb::client)
       client_ = scope_.text_of(step.argument);
     else if (step.action == verb::disconnect)
@@ -192,8 +185,12 @@ private:
     if (reply == nullptr)
       return fail("an answer", "none; to go on without it, use send and await");
     subject_ = subject{*reply};
-    if (std::holds_alternative<v1::problem>(*reply))
-      refused_at_ = current_;
+    const auto* refusal = std::get_if<v1::problem>(reply);
+    if (refusal == nullptr)
+      return;
+    if (json::is_about_unknown_field(*refusal) && !expects_refusal_of(*refusal->field, following_))
+      throw input_error{refusal->detail};
+    refused_at_ = current_;
   }
 
   [[nodiscard]] ticket& named(const std::string& written) const {
@@ -204,20 +201,37 @@ private:
     return *found->second;
   }
 
-  /// A request that still waits, such as for a lease, may be left to wait.
+  /// A refusal comes soon, if at all. A request that waits longer, such as for a lease, may be left
+  /// to.
+  void wait_for_refusals() const {
+    for (const auto& sent : tickets_)
+      if (!sent.settled && sent.answer.get(stage_->patience() / 10) == nullptr)
+        return;
+  }
+
+  /// What one client, or any, still waits for is about to fail by the script's own doing.
+  void cut_off(const std::optional<std::string>& client) {
+    wait_for_refusals();
+    for (auto& sent : tickets_)
+      if (sent.answer.get({}) == nullptr && sent.client == client.value_or(sent.client))
+        sent.settled = true;
+  }
+
   void refuse_unawaited_errors() {
-    auto patience = stage_ != nullptr ? stage_->patience() / 5 : duration{};
+    wait_for_refusals();
     for (const auto& sent : tickets_) {
-      if (sent.settled || verdict_.failure)
+      const auto* refusal = std::get_if<v1::problem>(sent.answer.get({}));
+      if (sent.settled || refusal == nullptr || verdict_.failure)
         continue;
-      const auto* reply = sent.answer.get(patience);
-      if (reply == nullptr) {
-        patience = {};
-      } else if (std::holds_alternative<v1::problem>(*reply)) {
-        current_ = sent.sent_by;
-        fail("success, or an await and an \"expect error\" later on", json::write(*reply));
-      }
+      current_ = sent.sent_by;
+      if (json::is_about_unknown_field(*refusal))
+        throw mistake(refusal->detail);
+      fail("success, or an await and an \"expect error\" later on", json::write(*refusal));
     }
+  }
+
+  [[nodiscard]] input_error mistake(std::string_view cause) const {
+    return input_error{fmt::format("{}:{}: {}", script_.file, current_->line, cause)};
   }
 
   void refuse_unexpected_error() {

@@ -66,6 +66,7 @@ struct direction {
   };
   verb action = verb::advance;
   duration span{};
+  /// For `advance`: its span instead, if that has a variable in it.
   std::string argument;
   /// For `hook`: how that kind's attempts go from now on.
   hook_behavior behavior = hook_behavior::succeeds;

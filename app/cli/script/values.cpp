@@ -49,7 +49,7 @@ std::string_view type_of(const value& found) {
   return found.is_array() ? "a list" : "an object";
 }
 
-/// Null goes with every type, and an instant with text that starts as one does.
+/// Null goes with every type, and an instant with text that starts with a year.
 void require_comparable(const term& expected, const value& actual, const value& wanted) {
   if (actual.is_null() || wanted.is_null())
     return;
@@ -57,7 +57,7 @@ void require_comparable(const term& expected, const value& actual, const value& 
       expected.relation != "~" && actual.is_string() && parse_instant(actual.get_string());
   const auto type = is_instant ? "an instant" : type_of(actual);
   if (type_of(actual) != type_of(wanted) ||
-      (is_instant && std::isdigit(static_cast<unsigned char>(as_text(wanted)[0])) == 0))
+      (is_instant && !parse_instant(as_text(wanted).substr(0, 4) + "-01-01T00:00:00Z")))
     throw input_error{
         fmt::format("{} is {}, which {} is not", expected.name, type, expected.value)};
   const bool orders = expected.relation.starts_with('<') || expected.relation.starts_with('>');
@@ -122,9 +122,17 @@ std::string scope::text_of(std::string_view word) const {
   return word.find('$') == std::string_view::npos ? std::string{word} : as_text(evaluate(word));
 }
 
+duration scope::span_of(std::string_view word) const {
+  const auto text = text_of(word);
+  if (const auto span = parse_duration(text))
+    return *span;
+  throw input_error{fmt::format("\"{}\" is not a duration such as 250ms or 1h30m", text)};
+}
+
 json::fields scope::fields_of(const std::vector<term>& terms) const {
   json::fields result;
-  for (const auto& [name, relation, written] : terms) {
+  for (const auto& [path, relation, written] : terms) {
+    const auto name = interpolate(path);
     auto given = evaluate(written);
     const bool bare = !is_json(written) && (given.is_string() || given.is_int64());
     if (const auto span = bare && name.ends_with("_ms") ? span_in(as_text(given)) : std::nullopt)
@@ -180,8 +188,8 @@ void scope::fill_in(value& target) const {
     for (auto& element : *array)
       fill_in(element);
   } else if (auto* object = target.if_object()) {
-    for (auto& entry : *object)
-      fill_in(entry.value());
+    for (auto& entry : std::exchange(*object, {}))
+      fill_in((*object)[interpolate(entry.key())] = std::move(entry.value()));
   } else if (const auto* text = target.if_string()) {
     // A variable that stands alone keeps its type.
     const auto whole = text->starts_with('$') ? variables_.find(std::string_view{*text}.substr(1))

@@ -23,6 +23,8 @@ public:
   /// The text of a bare word with its variables filled in.
   [[nodiscard]] std::string text_of(std::string_view word) const;
 
+  [[nodiscard]] duration span_of(std::string_view word) const;
+
   [[nodiscard]] json::fields fields_of(const std::vector<term>& terms) const;
 
   /// Also throws if the two are of types that cannot be compared.
@@ -33,7 +35,7 @@ private:
   [[nodiscard]] std::string interpolate(std::string_view text) const;
   void fill_in(boost::json::value& target) const;
 
-  std::map<std::string, boost::json::value, std::less<>> variables_;
+  std::map<std::string, boost::json::value, std::less<>> variables_{{"$", "$"}};
 };
 
 } // namespace curfew::script
