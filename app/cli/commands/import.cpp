@@ -1,6 +1,6 @@
 #include "app/cli/commands/import.hpp"
 
-#include "app/cli/import/formats.hpp"
+#include "app/cli/import/cells.hpp"
 #include "app/cli/import/progress_bar.hpp"
 #include "app/cli/import/uploader.hpp"
 #include "app/formats/text/input_error.hpp"
@@ -25,22 +25,44 @@ void note_interrupts() {
   ::sigaction(SIGINT, &action, nullptr);
 }
 
+/// The meaning of a flag that takes one of two words.
+template <class Meaning>
+std::optional<Meaning> either(const std::optional<std::string>& given, std::string_view word,
+                              Meaning of_word, Meaning of_other) {
+  return given ? std::optional{given == word ? of_word : of_other} : std::nullopt;
+}
+
+spelling spelling_of(const import_options& options) {
+  return {either(options.date_order, "dmy", date_order::day_first, date_order::month_first),
+          either(options.unix_time, "s", time_unit::seconds, time_unit::milliseconds),
+          either(options.tag_punctuation, "keep", punctuation::keep, punctuation::strip)};
+}
+
+layout layout_of(const import_options& options) {
+  layout given{.quotes = either(options.quoting, "csv", quoting::csv, quoting::none),
+               .rows_in = options.rows_in};
+  if (options.columns)
+    given.header = split_without_quoting(*options.columns, ',');
+  if (options.separator == "tab" || options.separator == "\\t")
+    given.separator = '\t';
+  else if (options.separator && options.separator->size() == 1 && options.separator != "\"")
+    given.separator = options.separator->front();
+  else if (options.separator)
+    throw input_error{"--separator: give one ASCII character other than a quote, or the word tab"};
+  return given;
+}
+
 class import_run {
 public:
   explicit import_run(const import_options& options)
-      : options_{options}, daemon_{options.url}, columns_{options.renames, options.ignored},
-        in_{options.file, options.encoding} {
-    if (options.date_order)
-      style_.dates = options.date_order == "dmy" ? date_order::day_first : date_order::month_first;
-  }
+      : options_{options}, daemon_{options.url}, style_{spelling_of(options)},
+        layout_{layout_of(options)},
+        columns_{options.renames, options.ignored, options.constants, style_},
+        in_{options.file, options.encoding} {}
 
   int run() {
-    if (in_.peek().empty())
-      in_.fail(1, "there is nothing in it");
-    const auto rows =
-        looks_like_json(in_) ? read_json(in_) : read_csv(in_, [this](const auto& names) {
-          return (kind_ = columns_.content_with(names)).has_value();
-        });
+    const auto rows = read_rows(in_, layout_, columns_);
+    kind_ = columns_.content_with(rows->header());
     style_.table_separator = rows->separator();
     try {
       take_all(*rows);
@@ -102,7 +124,7 @@ private:
     }
     if (!kind_)
       throw input_error{"an item needs the field id, and a signal type and item; --rename gives a "
-                        "field another name"};
+                        "field another name, --set adds one, and --rows-in names an array of rows"};
     return *kind_;
   }
 
@@ -153,9 +175,10 @@ private:
 
   const import_options& options_;
   cli::api daemon_;
+  spelling style_;
+  layout layout_;
   columns columns_;
   text_stream in_;
-  spelling style_;
   progress_bar bar_;
   std::optional<content> kind_;
   std::optional<uploader> uploader_;

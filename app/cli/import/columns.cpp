@@ -1,43 +1,56 @@
 #include "app/cli/import/columns.hpp"
 
+#include "app/cli/import/lists.hpp"
+#include "app/cli/import/times.hpp"
 #include "app/formats/text/input_error.hpp"
 #include "app/formats/text/suggest.hpp"
 
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <set>
-#include <span>
+#include <functional>
 
 namespace curfew::importing {
 namespace {
 
 struct field {
-  std::string_view name;
-  converter convert;
+  content kind;
+  std::string name;
+  std::function<boost::json::value(const boost::json::value& given, spelling& style)> convert;
+  std::string key = simplified(name);
 };
 
-constexpr auto item_fields = std::to_array<field>({{"id", to_text},
-                                                   {"title", to_text},
-                                                   {"text", to_text},
-                                                   {"creator", to_text},
-                                                   {"format", to_text},
-                                                   {"tags", to_texts},
-                                                   {"created_at", to_instant},
-                                                   {"embedding", to_numbers}});
+const std::vector<field>& all_fields() {
+  using enum content;
+  static const std::vector<field> fields{
+      {items, "id", to_text},
+      {items, "title", to_text},
+      {items, "text", to_text},
+      {items, "creator", to_text},
+      {items, "format", to_text},
+      {items, "tags", to_tags},
+      {items, "created_at", to_instant},
+      {items, "embedding", to_numbers},
+      {signals, "type", to_text},
+      {signals, "item", to_text},
+      {signals, "weight", to_number},
+      {signals, "user_id", to_text},
+      {signals, "at", to_instant},
+  };
+  return fields;
+}
 
-constexpr auto signal_fields = std::to_array<field>({{"type", to_text},
-                                                     {"item", to_text},
-                                                     {"weight", to_number},
-                                                     {"user_id", to_text},
-                                                     {"at", to_instant}});
+const field* field_for(std::string_view key) {
+  const auto found = std::ranges::find(all_fields(), key, &field::key);
+  return found != all_fields().end() ? &*found : nullptr;
+}
 
-std::string simplified(std::string_view name) {
-  std::string result;
-  for (const unsigned char c : name)
-    if (std::isalnum(c) != 0 || c >= 0x80)
-      result += static_cast<char>(std::tolower(c));
-  return result;
+std::string suggest_field(std::string_view name, std::optional<content> kind) {
+  std::vector<std::string> names;
+  for (const auto& one : all_fields())
+    if (one.kind == kind.value_or(one.kind))
+      names.push_back(one.name);
+  return suggest(name, names);
 }
 
 /// As databases write it. An id or a title may well be the word.
@@ -45,67 +58,98 @@ bool is_null_marker(const boost::json::value& cell, std::string_view name) {
   return cell == "\\N" || (cell == "NULL" && name != "id" && name != "item" && name != "title");
 }
 
-[[noreturn]] void refuse_unknown(std::string_view name, std::span<const field> known) {
-  std::vector<std::string> names;
-  for (const auto& one : known)
-    names.emplace_back(one.name);
-  throw input_error{
-      fmt::format("{}: unknown field; {}; --ignore leaves it out and --rename renames it", name,
-                  suggest(name, names))};
-}
-
 } // namespace
 
-columns::columns(const std::vector<std::string>& renames, const std::vector<std::string>& ignored) {
-  for (const auto& rename : renames) {
-    const auto sign = rename.rfind('=');
-    if (sign == 0 || sign == std::string::npos || sign + 1 == rename.size())
-      throw input_error{fmt::format("--rename: \"{}\" is not FROM=TO", rename)};
-    renames_[simplified(rename.substr(0, sign))] = simplified(rename.substr(sign + 1));
+columns::columns(const std::vector<std::string>& renamed, const std::vector<std::string>& ignored,
+                 const std::vector<std::string>& constants, const spelling& style)
+    : renames_{renamed, ignored, [](std::string_view key) { return field_for(key) != nullptr; }} {
+  for (const auto& assignment : constants)
+    add_constant(assignment, style);
+}
+
+void columns::add_constant(const std::string& assignment, spelling style) {
+  const auto sign = assignment.find('=');
+  if (sign == 0 || sign == std::string::npos || sign + 1 == assignment.size())
+    throw input_error{fmt::format("--set: \"{}\" is not FIELD=VALUE", assignment)};
+  const auto name = assignment.substr(0, sign);
+  try {
+    const auto* target = field_for(simplified(name));
+    if (target == nullptr)
+      throw input_error{"unknown field; " + suggest_field(name, std::nullopt)};
+    const boost::json::value given(assignment.substr(sign + 1));
+    if (!constants_.emplace(target->name, target->convert(given, style)).second)
+      throw input_error{"is given twice"};
+  } catch (const input_error& error) {
+    throw input_error{fmt::format("--set {}: {}", name, error.what())};
   }
-  for (const auto& name : ignored)
-    renames_[simplified(name)].clear();
 }
 
 std::optional<content> columns::content_with(const std::vector<std::string>& names) const {
-  std::set<std::string> keys;
-  for (const auto& name : names)
-    keys.insert(key_of(name));
-  if (keys.contains("type") && keys.contains("item"))
+  const auto keys = renames_.keys_of(names);
+  const auto has = [&](std::string_view key) {
+    return constants_.contains(key) || std::ranges::count(keys, key) > 0;
+  };
+  // Or the constants alone would make a header of any line.
+  if (std::ranges::none_of(keys, field_for))
+    return std::nullopt;
+  if (has("type") && has("item"))
     return content::signals;
-  return keys.contains("id") ? std::optional{content::items} : std::nullopt;
+  return has("id") ? std::optional{content::items} : std::nullopt;
+}
+
+std::vector<columns::use> columns::uses_of(const std::vector<std::string>& names) const {
+  std::vector<use> uses;
+  for (const auto& key : renames_.keys_of(names))
+    if (key == renames::left_out)
+      uses.push_back(use::ignored);
+    else
+      uses.push_back(field_for(key) != nullptr ? use::field : use::unknown);
+  return uses;
 }
 
 boost::json::object columns::translate(const boost::json::object& fields, content kind,
-                                       const spelling& style) const {
-  const auto known = kind == content::items ? std::span<const field>{item_fields} : signal_fields;
-  boost::json::object result;
-  for (const auto& given : fields) {
-    const std::string_view name = given.key();
-    const auto key = key_of(name);
-    if ((key.empty() && renames_.contains(simplified(name))) || given.value().is_null() ||
-        given.value() == "")
-      continue;
-    const auto found =
-        std::ranges::find(known, key, [](const field& one) { return simplified(one.name); });
-    if (found == known.end())
-      refuse_unknown(name, known);
-    if (style.table_separator && is_null_marker(given.value(), found->name))
+                                       spelling& style) {
+  for (const auto& constant : constants_)
+    if (field_for(simplified(constant.key()))->kind != kind)
+      throw input_error{fmt::format("--set {}: this file holds {}, which have no such field",
+                                    std::string_view{constant.key()}, name_of(kind))};
+  look_up_names(fields);
+  auto result = constants_;
+  for (std::size_t i = 0; i < names_.size(); ++i) {
+    const auto& given = fields.begin()[i].value();
+    if (keys_[i] == renames::left_out || given.is_null() || given == "")
       continue;
     try {
-      if (!result.emplace(found->name, found->convert(given.value(), style)).second)
-        throw input_error{"is given twice"};
+      const auto* target = field_for(keys_[i]);
+      if (target == nullptr || target->kind != kind)
+        throw input_error{
+            fmt::format("unknown field; {}; --ignore leaves it out and --rename renames it",
+                        suggest_field(names_[i], kind))};
+      if (style.table_separator && is_null_marker(given, target->name))
+        continue;
+      if (!result.emplace(target->name, target->convert(given, style)).second)
+        throw input_error{fmt::format(
+            "is given twice, also by {}; --ignore leaves a column out",
+            constants_.contains(target->name)
+                ? "--set"
+                : '"' + names_[std::ranges::find(keys_, keys_[i]) - keys_.begin()] + '"')};
     } catch (const input_error& error) {
-      throw input_error{fmt::format("{}: {}", name, error.what())};
+      throw input_error{fmt::format("{}: {}", names_[i], error.what())};
     }
   }
   return result;
 }
 
-std::string columns::key_of(std::string_view name) const {
-  auto key = simplified(name);
-  const auto renamed = renames_.find(key);
-  return renamed != renames_.end() ? renamed->second : key;
+void columns::look_up_names(const boost::json::object& fields) {
+  const auto name_in = [](const auto& given) { return std::string_view{given.key()}; };
+  if (std::ranges::equal(fields, names_, {}, name_in))
+    return;
+  std::vector<std::string> names;
+  for (const auto& given : fields)
+    names.emplace_back(name_in(given));
+  renames_.learn(names);
+  keys_ = renames_.keys_of(names);
+  names_ = std::move(names);
 }
 
 } // namespace curfew::importing

@@ -1,4 +1,5 @@
 importer = files(
-  'columns.cpp', 'csv_rows.cpp', 'json_rows.cpp', 'progress_bar.cpp', 'text_stream.cpp',
+  'cells.cpp', 'columns.cpp', 'csv_rows.cpp', 'embeddings.cpp', 'formats.cpp', 'json_rows.cpp',
+  'progress_bar.cpp', 'renames.cpp', 'table_header.cpp', 'tags.cpp', 'text_stream.cpp', 'times.cpp',
   'uploader.cpp', 'values.cpp',
 )

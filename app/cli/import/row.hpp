@@ -4,6 +4,7 @@
 
 #include <optional>
 #include <string>
+#include <vector>
 
 namespace curfew::importing {
 
@@ -26,6 +27,9 @@ public:
 
   /// What stands between its cells, if it is a table.
   [[nodiscard]] virtual std::optional<char> separator() const = 0;
+
+  /// The names of its columns, if it is a table.
+  [[nodiscard]] virtual std::vector<std::string> header() const = 0;
 };
 
 /// No row is larger, since no request is.

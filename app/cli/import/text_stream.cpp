@@ -20,9 +20,9 @@ constexpr std::size_t piece = std::size_t{64} << 10U;
 
 /// By the byte-order mark, or else by where the zeros of the first character are.
 std::optional<std::string> wide_encoding_of(std::string_view start) {
-  if (start.starts_with("\xFF\xFE\0\0"sv))
+  if (start.starts_with("\xFF\xFE\0\0"sv) || (start.size() > 3 && start.substr(1, 3) == "\0\0\0"sv))
     return "UTF-32LE";
-  if (start.starts_with("\0\0\xFE\xFF"sv))
+  if (start.starts_with("\0\0\xFE\xFF"sv) || start.starts_with("\0\0\0"sv))
     return "UTF-32BE";
   if (start.starts_with("\xFF\xFE") || (start.size() > 1 && start[0] != 0 && start[1] == 0))
     return "UTF-16LE";
@@ -71,11 +71,16 @@ std::string_view text_stream::peek(std::size_t wanted) {
     read_more();
     decode();
   }
-  if (position_ == text_.size() && undecodable_)
-    fail(line_, fmt::format("this is not {} text; save the file as UTF-8, or name its encoding as "
-                            "in --encoding windows-1252",
-                            encoding_));
+  check_encoding_up_to(0);
   return std::string_view{text_}.substr(position_);
+}
+
+void text_stream::check_encoding_up_to(std::size_t count) const {
+  if (undecodable_ && position_ + count == text_.size())
+    fail(line_ + std::ranges::count(std::string_view{text_}.substr(position_), '\n'),
+         fmt::format("this is not {} text; save the file as UTF-8, or name its encoding as in "
+                     "--encoding windows-1252",
+                     encoding_));
 }
 
 void text_stream::skip(std::size_t count) {

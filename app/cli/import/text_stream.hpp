@@ -20,6 +20,9 @@ public:
 
   void skip(std::size_t count);
 
+  /// Fails if the text ends `count` bytes from here because what follows cannot be decoded.
+  void check_encoding_up_to(std::size_t count) const;
+
   [[noreturn]] void fail(std::size_t line, std::string_view cause) const;
 
   [[nodiscard]] const std::string& name() const { return name_; }
