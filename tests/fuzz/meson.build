@@ -4,6 +4,8 @@ parsers = []
 foreach name : [
   'messages/validation/field_checks', 'messages/validation/validate', 'app/cli/import/columns',
   'app/cli/import/csv_rows', 'app/cli/import/json_rows', 'app/cli/import/text_stream', 'app/cli/import/values',
+  'app/cli/import/cells', 'app/cli/import/embeddings', 'app/cli/import/formats', 'app/cli/import/renames',
+  'app/cli/import/table_header', 'app/cli/import/tags', 'app/cli/import/times',
   'app/formats/json/read', 'app/cli/script/parse', 'app/formats/text/durations', 'app/formats/text/instants',
   'app/formats/text/suggest', 'messages/v1/wire', 'store/state/encoding', 'store/log/segment_format',
 ]

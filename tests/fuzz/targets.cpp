@@ -83,18 +83,16 @@ void caf_requests(std::string_view input) {
     validate(request, {});
 }
 
-void read_rows(const std::string& path) {
+void translate_rows(const std::string& path, const importing::layout& given) {
   using namespace importing;
-  const columns names{{}, {}};
+  columns names{{}, {}, {}, {}};
   text_stream in{path, {}};
-  const auto rows = looks_like_json(in) ? read_json(in) : read_csv(in, [&](const auto& header) {
-    return names.content_with(header).has_value();
-  });
+  const auto rows = read_rows(in, given, names);
+  spelling style{.table_separator = rows->separator()};
   while (const auto next = rows->next())
     for (const auto kind : {content::items, content::signals})
       try {
-        static_cast<void>(
-            names.translate(next->fields, kind, {.table_separator = rows->separator()}));
+        static_cast<void>(names.translate(next->fields, kind, style));
       } catch (const input_error&) {
       }
 }
@@ -103,10 +101,11 @@ void imports(std::string_view input) {
   static const int file = ::memfd_create("fuzz", 0);
   require(::ftruncate(file, 0) == 0 &&
           ::pwrite(file, input.data(), input.size(), 0) == std::ssize(input));
-  try {
-    read_rows("/proc/self/fd/" + std::to_string(file));
-  } catch (const input_error&) {
-  }
+  for (const importing::layout& given : {importing::layout{}, {.header = {"id", "tags", "at"}}})
+    try {
+      translate_rows("/proc/self/fd/" + std::to_string(file), given);
+    } catch (const input_error&) {
+    }
 }
 
 template <class Request>
