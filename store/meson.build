@@ -19,13 +19,14 @@ sources = {
   ],
   'items': [
     'items/analyzer.cpp', 'items/catalog.cpp', 'items/collection.cpp', 'items/fingerprint.cpp',
+    'items/folding.cpp', 'items/word_breaker.cpp', 'items/word_forms.cpp',
     'items/text_index.cpp', 'items/text_links.cpp', 'items/vector_graph.cpp',
     'items/vector_links.cpp', 'items/vectors.cpp',
   ],
 }
 uses = [
-  fmt, boost_json, dependency('lmdb'), dependency('libxxhash'), dependency('libutf8proc'),
-  dependency('xapian-core'), dependency('libcrypto'),
+  fmt, boost_json, dependency('lmdb'), dependency('libxxhash'), dependency('icu-uc'),
+  dependency('icu-i18n'), dependency('xapian-core'), dependency('libcrypto'),
 ]
 libraries = []
 foreach name, files : sources

@@ -1,79 +1,161 @@
 #include "store/items/analyzer.hpp"
 
-#include <utf8proc.h>
+#include "store/items/folding.hpp"
+
+#include <unicode/uvernum.h>
 
 #include <algorithm>
-#include <memory>
-#include <sstream>
+#include <map>
 
 namespace curfew::store {
 namespace {
 
 constexpr std::string_view stop_words =
-    "a about also am an and any are as at be been being but by can could did do does for from had "
+    " a about also am an and any are as at be been being but by can could did do does for from had "
     "has have he her him his how i if in into is it its may me might must my no nor not of on or "
     "our shall she should so some such than that the their them then there these they this those "
-    "to was we were what when where which while who whom whose why will with would you your";
+    "to was we were what when where which while who whom whose why will with would you your ";
 
-/// Xapian's terms hold 245 bytes.
-constexpr unsigned longest_word = 200;
-
-using code_point_filter = utf8proc_int32_t (*)(utf8proc_int32_t, void*);
-
-std::string transform(std::string_view text, unsigned options, code_point_filter filter = nullptr) {
-  utf8proc_uint8_t* bytes = nullptr;
-  const auto size =
-      utf8proc_map_custom(reinterpret_cast<const utf8proc_uint8_t*>(text.data()), std::ssize(text),
-                          &bytes, static_cast<utf8proc_option_t>(options), filter, nullptr);
-  const std::unique_ptr<void, void (*)(void*)> owner{bytes, std::free};
-  return size < 0 ? std::string{text} : std::string(reinterpret_cast<const char*>(bytes), size);
+bool is_stop_word(const std::string& word) {
+  return stop_words.find(' ' + word + ' ') != std::string_view::npos;
 }
 
-std::string fold(std::string_view text) {
-  if (std::ranges::all_of(text, [](unsigned char c) { return c < 0x80; }))
-    return std::string{text};
-  // Only the accents of Latin, Greek and Cyrillic go: other scripts' marks tell words apart.
-  const auto ignore_accents = [](utf8proc_int32_t point, void*) -> utf8proc_int32_t {
-    constexpr utf8proc_int32_t soft_hyphen = 0xAD;
-    // A stroke is not a mark of its own.
-    if (const auto found = std::u32string_view{U"øłđ"}.find(point);
-        found != std::u32string_view::npos)
-      return "old"[found];
-    return point >= 0x300 && point <= 0x36F ? soft_hyphen : point;
-  };
-  return transform(transform(text, UTF8PROC_DECOMPOSE | UTF8PROC_COMPAT | UTF8PROC_CASEFOLD),
-                   UTF8PROC_COMPOSE | UTF8PROC_IGNORE, ignore_accents);
+/// Each character with the next.
+std::vector<std::string> pairs_of(const std::vector<std::string>& characters) {
+  std::vector<std::string> pairs;
+  for (std::size_t i = 1; i < characters.size(); ++i)
+    pairs.push_back(characters[i - 1] + characters[i]);
+  return pairs;
 }
+
+std::vector<std::string> syllables_of(std::u16string_view text) {
+  std::vector<std::string> syllables;
+  for (const auto character : characters_of(text))
+    syllables.push_back(as_syllable(character));
+  return syllables;
+}
+
+bool is_kana(std::u16string_view text) {
+  return std::ranges::all_of(text, [](char16_t unit) { return unit >= 0x3041 && unit <= 0x30FF; });
+}
+
+/// What a query has been found to ask for.
+class query_terms {
+public:
+  void add(std::vector<std::string> terms, bool is_whole = false) {
+    auto& entry = found_[terms];
+    entry = {std::move(terms), entry.terms.empty() ? 1 : entry.repeats + 1, is_whole};
+  }
+
+  /// A pair of kana means nothing, so a word of them needs all its pairs: カラス is not ガラス.
+  void add_syllabic(std::u16string_view word) {
+    constexpr std::size_t most_pairs = 16;
+    const auto syllables = syllables_of(word);
+    auto pairs = pairs_of(syllables);
+    if (pairs.empty())
+      return add(syllables);
+    if (is_kana(word)) {
+      pairs.resize(std::min(pairs.size(), most_pairs));
+      return add(std::move(pairs));
+    }
+    // Japanese writes the stem of a verb in Han, and its changing ending in kana.
+    if (is_kana(word.substr(1)))
+      add({syllables[0]});
+    for (auto& pair : pairs)
+      add({std::move(pair)});
+  }
+
+  /// What the dictionary does not know, such as a name, comes as single characters.
+  void add_syllabic(const std::vector<std::u16string_view>& words) {
+    for (auto first = words.begin(); first != words.end();) {
+      const bool kana = is_kana(*first);
+      const auto is_like_first = [&](auto word) {
+        return word.size() == 1 && is_kana(word) == kana;
+      };
+      const auto end = std::max(first + 1, std::find_if_not(first, words.end(), is_like_first));
+      const std::u16string_view joined{first->begin(), (end - 1)->end()};
+      // One kana among other words is a particle or an ending.
+      if (!kana || joined.size() > 1 || words.size() == 1)
+        add_syllabic(joined);
+      if (!kana && end - first > 1)
+        std::for_each(first, end, [&](auto word) { add_syllabic(word); });
+      first = end;
+    }
+  }
+
+  [[nodiscard]] bool empty() const { return found_.empty(); }
+
+  std::vector<sought> take(bool is_one_word) {
+    std::vector<sought> result;
+    for (auto& [terms, entry] : found_)
+      result.emplace_back(std::move(entry)).is_whole_query &= is_one_word;
+    return result;
+  }
+
+private:
+  std::map<std::vector<std::string>, sought> found_;
+};
 
 } // namespace
 
-analyzer::analyzer() {
-  generator_.set_stemmer(Xapian::Stem{"english"});
-  generator_.set_stemming_strategy(Xapian::TermGenerator::STEM_ALL);
-  generator_.set_flags(Xapian::TermGenerator::FLAG_CJK_NGRAM);
-  generator_.set_max_word_length(longest_word);
-  generator_.set_stopper_strategy(Xapian::TermGenerator::STOP_ALL);
-  std::istringstream words{std::string{stop_words}};
-  for (std::string word; words >> word;)
-    stopper_.add(word);
-}
+const std::string_view analyzer::version = "2, ICU " U_ICU_VERSION_SHORT;
 
 void analyzer::add_terms(Xapian::Document& target, std::string_view text, unsigned weight) {
-  generator_.set_document(target);
-  generator_.index_text_without_positions(fold(text), weight);
+  const auto plain = with_plain_forms(text);
+  for (std::u16string_view rest = plain; !rest.empty();) {
+    const auto run = take_run(rest);
+    if (run.kind == writing::syllabic) {
+      const auto syllables = syllables_of(run.text);
+      for (const auto& term : syllables)
+        target.add_term(term, weight);
+      for (const auto& term : pairs_of(syllables))
+        target.add_term(term, weight);
+      continue;
+    }
+    for (const auto word : breaker_.words_in(run))
+      counter_.count(word, [&](auto unknown) { return terms_to_index(unknown, run.kind); });
+  }
+  counter_.move_into(target, weight);
 }
 
-std::vector<std::pair<std::string, Xapian::termcount>> analyzer::terms_of(std::string_view text) {
-  Xapian::Document words;
-  generator_.set_stopper(&stopper_);
-  add_terms(words, text, 1);
-  generator_.set_stopper(nullptr);
-  if (words.termlist_count() == 0)
-    add_terms(words, text, 1);
-  std::vector<std::pair<std::string, Xapian::termcount>> terms;
-  for (auto term = words.termlist_begin(); term != words.termlist_end(); ++term)
-    terms.emplace_back(*term, term.get_wdf());
+std::vector<std::string> analyzer::terms_to_index(std::u16string_view word, writing kind) {
+  forms_.clear();
+  add_forms(word, forms_);
+  if (kind == writing::unspaced)
+    add_halves(word, forms_);
+  std::vector<std::string> terms;
+  terms.reserve(forms_.size());
+  for (auto& form : forms_)
+    terms.push_back(stemmed(std::move(form.text)));
   return terms;
+}
+
+std::vector<sought> analyzer::terms_of(std::string_view query) {
+  query_terms terms;
+  query_terms small_words;
+  std::size_t words = 0;
+  const auto plain = with_plain_forms(query);
+  for (std::u16string_view rest = plain; !rest.empty();) {
+    const auto run = take_run(rest);
+    const auto& found = breaker_.words_in(run);
+    words += found.size();
+    if (run.kind == writing::syllabic) {
+      terms.add_syllabic(found);
+      continue;
+    }
+    forms_.clear();
+    for (const auto word : found)
+      add_forms(word, forms_);
+    for (const auto& [form, role] : forms_)
+      if (role != word_form::kind::fragment)
+        (is_stop_word(form) ? small_words : terms)
+            .add({stemmed(form)}, role == word_form::kind::whole);
+  }
+  return (terms.empty() ? small_words : terms).take(words == 1);
+}
+
+std::string analyzer::stemmed(std::string word) const {
+  return word.back() >= 'a' && word.back() <= 'z' ? stemmer_(word) : word;
 }
 
 } // namespace curfew::store

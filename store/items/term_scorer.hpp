@@ -19,12 +19,19 @@ public:
       : postings_{index.postlist_begin(term)}, frequency_{index.get_termfreq(term)},
         average_length_{index.get_avlength()}, length_of_{length_of} {
     const auto rarity = std::log1p((index.get_doccount() - frequency_ + 0.5) / (frequency_ + 0.5));
-    set_maxweight(rarity * (k1 + 1) * 2 * repeats / (1 + repeats));
+    most_ = rarity * (k1 + 1) * 2 * repeats / (1 + repeats);
+    set_maxweight(most_);
+  }
+
+  /// Adds this to the weight of every document that holds the term.
+  void raise_by(double bonus) {
+    bonus_ = bonus;
+    set_maxweight(most_ + bonus_);
   }
 
   [[nodiscard]] double get_weight() const override {
     const double count = postings_.get_wdf();
-    return get_maxweight() * count / (count + k1 * (1 - b + b * length_ / average_length_));
+    return bonus_ + most_ * count / (count + k1 * (1 - b + b * length_ / average_length_));
   }
 
   void next(double) override {
@@ -58,6 +65,8 @@ private:
   Xapian::doccount frequency_;
   double average_length_;
   const length_lookup& length_of_;
+  double most_ = 0;
+  double bonus_ = 0;
   /// Of the current document. Zero before the first.
   std::uint32_t length_ = 0;
 };

@@ -9,7 +9,10 @@
 namespace curfew::store {
 namespace {
 
+/// Holds the version of the analyzer that made the document, and then the text's fingerprint.
 constexpr Xapian::valueno fingerprint_slot = 0;
+
+/// Release 0.1 discards an index that has anything but its own version here.
 constexpr auto index_version_key = "analyzer";
 
 /// A word in the title counts as this many in the text.
@@ -18,27 +21,66 @@ constexpr unsigned title_weight = 2;
 /// Bounds what one query can cost. The rarest are kept.
 constexpr std::size_t max_query_terms = 256;
 
-std::vector<text_index::match> best_matches(const Xapian::Database& index, const auto& terms,
-                                            std::size_t count,
+/// Leaves out what no document has, and all but the rarest.
+std::vector<sought> worth_seeking(const Xapian::Database& index, std::vector<sought> wanted) {
+  std::vector<std::pair<Xapian::doccount, sought*>> by_rarity;
+  for (auto& one : wanted) {
+    auto frequency = index.get_doccount();
+    for (const auto& term : one.terms)
+      frequency = std::min(frequency, index.get_termfreq(term));
+    if (frequency > 0)
+      by_rarity.emplace_back(frequency, &one);
+  }
+  std::ranges::sort(by_rarity);
+  std::vector<sought> kept;
+  for (std::size_t terms = 0; const auto& [frequency, one] : by_rarity)
+    if ((terms += one->terms.size()) <= max_query_terms)
+      kept.push_back(std::move(*one));
+  return kept;
+}
+
+/// It points into `scorers`.
+Xapian::Query query_for(const Xapian::Database& index, const std::vector<sought>& wanted,
+                        const term_scorer::length_lookup& length_of,
+                        std::deque<term_scorer>& scorers) {
+  std::vector<Xapian::Query> any;
+  std::vector<term_scorer*> wholes;
+  double most_from_parts = 0;
+  for (const auto& [terms, repeats, is_whole_query] : wanted) {
+    std::vector<Xapian::Query> all;
+    all.reserve(terms.size());
+    for (const auto& term : terms)
+      all.emplace_back(&scorers.emplace_back(index, term, repeats, length_of));
+    any.emplace_back(Xapian::Query::OP_AND, all.begin(), all.end());
+    if (is_whole_query)
+      wholes.push_back(&scorers.back());
+    else
+      most_from_parts += scorers.back().get_maxweight();
+  }
+  // Or a short title of the parts would come before a long text that has the identifier itself.
+  for (auto* whole : wholes)
+    whole->raise_by(most_from_parts);
+  return {Xapian::Query::OP_OR, any.begin(), any.end()};
+}
+
+std::vector<text_index::match> best_matches(const Xapian::Database& index,
+                                            std::vector<sought> wanted, std::size_t count,
                                             const term_scorer::length_lookup& length_of) {
   std::deque<term_scorer> scorers;
-  std::vector<term_scorer*> by_rarity;
-  for (const auto& [term, repeats] : terms)
-    if (index.term_exists(term))
-      by_rarity.push_back(&scorers.emplace_back(index, term, repeats, length_of));
-  std::ranges::sort(by_rarity, {}, &term_scorer::get_termfreq_est);
-  by_rarity.resize(std::min(by_rarity.size(), max_query_terms));
-  const std::vector<Xapian::Query> parts(by_rarity.begin(), by_rarity.end());
   Xapian::Enquire enquiry{index};
   // Among equals, this is most often the one written last.
   enquiry.set_docid_order(Xapian::Enquire::DESCENDING);
-  enquiry.set_query({Xapian::Query::OP_OR, parts.begin(), parts.end()});
+  enquiry.set_query(query_for(index, worth_seeking(index, std::move(wanted)), length_of, scorers));
   const auto found = enquiry.get_mset(0, static_cast<Xapian::doccount>(count));
   std::vector<text_index::match> result;
   result.reserve(found.size());
   for (auto next = found.begin(); next != found.end(); ++next)
     result.push_back({*next, next.get_weight()});
   return result;
+}
+
+std::string stamp_of(fingerprint text) {
+  return std::string{analyzer::version} + keys::number(text);
 }
 
 /// The documents are in order.
@@ -61,7 +103,9 @@ failure explain(const Xapian::Error& error) {
 
 struct text_index::handle {
   explicit handle(const std::filesystem::path& directory, int mode)
-      : database{directory.string(), mode | Xapian::DB_BACKEND_GLASS} {}
+      : database{directory.string(), mode | Xapian::DB_BACKEND_GLASS} {
+    database.set_metadata(index_version_key, std::string{analyzer::version});
+  }
 
   Xapian::WritableDatabase database;
   analyzer words;
@@ -118,10 +162,10 @@ std::vector<indexed_text> text_index::load() {
     for (auto value = database.valuestream_begin(fingerprint_slot);
          value != database.valuestream_end(fingerprint_slot); ++value)
       documents.push_back({keys::last_number(*value), value.get_docid(),
-                           database.get_doclength(value.get_docid())});
+                           database.get_doclength(value.get_docid()),
+                           *value != stamp_of(keys::last_number(*value))});
     handle_->vacant = gaps_among(documents, database.get_lastdocid());
-    if (database.get_metadata(index_version_key) == analyzer::version &&
-        documents.size() == database.get_doccount())
+    if (documents.size() == database.get_doccount())
       return documents;
   } catch (const Xapian::Error&) {
     // Missing or damaged, and built again either way.
@@ -141,7 +185,6 @@ std::vector<indexed_text> text_index::commit(const std::vector<v1::item>& additi
     if (!handle_) {
       make_directory(directory_);
       handle_ = std::make_unique<handle>(directory_, Xapian::DB_CREATE_OR_OVERWRITE);
-      handle_->database.set_metadata(index_version_key, std::string{analyzer::version});
     }
     auto& [database, words, vacant] = *handle_;
     for (const auto document : removals)
@@ -154,7 +197,7 @@ std::vector<indexed_text> text_index::commit(const std::vector<v1::item>& additi
       Xapian::Document document;
       words.add_terms(document, item.title.value_or(""), title_weight);
       words.add_terms(document, item.text.value_or(""), 1);
-      document.add_value(fingerprint_slot, keys::number(text));
+      document.add_value(fingerprint_slot, stamp_of(text));
       if (vacant.empty())
         vacant.push_back(database.get_lastdocid() + 1);
       const auto id = vacant.back();

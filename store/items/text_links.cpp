@@ -17,13 +17,18 @@ void text_links::enqueue(entry& changed) {
 }
 
 void text_links::link(entry* owner, indexed_text indexed) {
-  if (owner == nullptr || owner->text != indexed.text || owner->document != 0)
+  if (owner == nullptr || owner->text != indexed.text || !lacks_document(*owner))
     return outdated_.push_back(indexed.document);
+  unlink(*owner);
   owner->document = indexed.document;
   lengths_.resize(std::max<std::size_t>(lengths_.size(), indexed.document + 1));
   owners_.resize(lengths_.size());
+  provisional_.resize(lengths_.size());
   lengths_[indexed.document] = indexed.length;
   owners_[indexed.document] = owner;
+  provisional_[indexed.document] = indexed.is_provisional;
+  if (indexed.is_provisional)
+    enqueue_again(*owner);
 }
 
 void text_links::unlink(entry& owner) {
@@ -36,6 +41,7 @@ void text_links::unlink(entry& owner) {
 void text_links::clear() {
   lengths_.clear();
   owners_.clear();
+  provisional_.clear();
   fresh_.clear();
   lost_.clear();
   outdated_.clear();
@@ -47,7 +53,7 @@ text_work text_links::take_work() {
   text_work work;
   std::uint64_t effort = 0;
   const auto take = [&](const entry& item) {
-    if (item.text != 0 && item.document == 0) {
+    if (lacks_document(item)) {
       work.to_add.push_back(item.id);
       effort += effort_for(item);
     }

@@ -22,6 +22,9 @@ struct indexed_text {
   document_id document = 0;
   /// In terms.
   std::uint32_t length = 0;
+  /// Another version of the analyzer made it. Most of its terms are still right, so it is searched
+  /// until its successor is there.
+  bool is_provisional = false;
 };
 
 /// Which document of the text index stands for which item, and what that index has yet to do. A
@@ -67,9 +70,14 @@ private:
     std::uint64_t position = 0;
   };
 
+  [[nodiscard]] bool lacks_document(const entry& item) const {
+    return item.text != 0 && (item.document == 0 || provisional_[item.document]);
+  }
+
   // By document, and apart, since a search looks at many lengths and few owners.
   std::vector<std::uint32_t> lengths_;
   std::vector<const entry*> owners_;
+  std::vector<bool> provisional_;
   std::deque<queued> fresh_;
   std::deque<entry*> lost_;
   std::vector<document_id> outdated_;
