@@ -85,6 +85,7 @@ TWO_LISTS = '{"users": [{"id": "u"}], "books": [{"id": "book", "title": "Tides"}
     ('a;"one, two"\n', "--columns id,title", {"a": "one, two"}),
     ("a;one, two\nb;three\n", "--columns id,title", {"a": "one, two", "b": "three"}),
     ("a;one, two\n", "--columns id,title --separator ;", {"a": "one, two"}),
+    ("sep=;\na;one, two\n", "--columns id,title", {"a": "one, two"}),
     ("id:title\na:A\n", "--separator :", {"a": "A"}),
     ("id,title\na,A\n", "--set title=x=y --ignore title", {"a": "x=y"}),
     ('{"id": "a"}', "--set Title=T", {"a": "T"}),
@@ -143,6 +144,13 @@ def test_a_flag_that_took_the_wrong_field_in_earlier_rows_is_reported(daemon, lo
     assert "--rename 'title=title'" in load(rows, "--ignore", "Title").stderr
     assert load(rows, "--ignore", "Title", "--rename", "title=title").returncode == 0
     assert stored(daemon, "title") == {"a": "A", "b": "B"}
+
+
+def test_ids_that_look_like_reformatted_numbers_get_one_warning(daemon, load):
+    result = load("id\n007\n10.0\n11.0\n")
+    assert result.returncode == 0 and result.stderr.count("warning") == 1
+    assert ':3: warning: id "10.0"' in result.stderr
+    assert set(stored(daemon, "id")) == {"007", "10.0", "11.0"}
 
 
 def test_an_object_that_is_larger_than_any_row_is_streamed(load):

@@ -7,6 +7,7 @@
 #include "app/formats/text/printable.hpp"
 
 #include <fmt/format.h>
+#include <re2/re2.h>
 
 #include <csignal>
 
@@ -106,12 +107,29 @@ private:
         flush();
       return refuse({next.line, current_}, error.what());
     }
+    if (style_.table_separator && !has_warned_)
+      warn_of_numbers_as_ids(fields, next.line);
     if (!uploader_)
       uploader_.emplace(daemon_, kind_.value(),
                         uploader::listener{
                             [this](place where, const std::string& cause) { refuse(where, cause); },
                             [this](std::string_view note) { progress(note); }});
     uploader_->add({next.line, current_}, fields);
+  }
+
+  /// Only a warning, since 1.0 may well be the id of a chapter or a version.
+  void warn_of_numbers_as_ids(const boost::json::object& fields, std::size_t line) {
+    static const RE2 reformatted{R"(\d+\.0|\d\.\d+E\+\d\d)"};
+    for (const auto* name : {"id", "item", "user_id"})
+      if (const auto* id = fields.if_contains(name);
+          id != nullptr && RE2::FullMatch(std::string_view{id->get_string()}, reformatted)) {
+        bar_.clear();
+        cli::say(printable(fmt::format(
+            "{}:{}: warning: {} \"{}\" is stored as it is written, and is not the same as a whole "
+            "number; if it was one, save the column as text",
+            in_.name(), line, name, std::string_view{id->get_string()})));
+        has_warned_ = true;
+      }
   }
 
   /// The first row of a JSON file decides for all.
@@ -184,6 +202,7 @@ private:
   std::optional<uploader> uploader_;
   std::size_t current_ = 1;
   std::uint64_t skipped_ = 0;
+  bool has_warned_ = false;
 };
 
 } // namespace

@@ -83,6 +83,9 @@ std::pair<std::size_t, bool> fit_of(char separator, std::string_view text, std::
 }
 
 char find_separator(text_stream& in, const layout& given) {
+  // Excel's way to say it.
+  if (const auto start = in.peek(6); start.starts_with("sep=") && start.find('\n') == 5)
+    return given.separator.value_or(take_line(in)[4]);
   const auto width = given.header.size();
   const auto text = in.peek(sample_bytes).substr(0, sample_bytes);
   const auto separators = separators_of(given);
