@@ -1,4 +1,4 @@
-"""Files that could be misread: each is read as it was meant, or refused with the flag that helps."""
+"""A file that could be misread is read as it was meant, or refused with the flag that helps."""
 
 import csv
 import io
@@ -65,6 +65,9 @@ TWO_LISTS = '{"users": [{"id": "u"}], "books": [{"id": "book", "title": "Tides"}
     ('id\ttitle\na\t"Yes" or "No"\nb\t"Low"\n', "", {"a": '"Yes" or "No"', "b": "Low"}),
     ('id\ttitle\ttext\na\t"Weird Al" live\t12"\n', "", {"a": '"Weird Al" live'}),
     ('id,title\na,"say "yes" now"\nb,12" single\n', "", {"a": 'say "yes" now', "b": '12" single'}),
+    ('id,title\na,"Rue A\nParis, France\nEU, Earth"\nb,"x\ny,z"\n', "",
+     {"a": "Rue A\nParis, France\nEU, Earth", "b": "x\ny,z"}),
+    ('id\ttext\ttitle\na\tx\t"if x:\n\t\treturn"\n', "", {"a": "if x:\n\t\treturn"}),
     (";id\n0;a\n", "", {"a": None}),
     ("id,title\na,A\nTitle,ID\nB,b\n", "", {"a": "A", "b": "B"}),
     ("id\na\n".encode("utf-32-le"), "", {"a": None}),
@@ -111,6 +114,8 @@ def test_a_file_is_read_as_it_was_meant(daemon, load, content, options, titles):
     (RECORDS, "", ":2: lines 2 to 4 could be one row"),
     (RECORDS.replace("\t", "|"), "--skip-bad", "--quoting csv or none"),
     ('id\ttitle\ttext\na\t"Heroes\tx\n\nb\t12"\ty', "", ":2: lines 2 to 4 could be one row"),
+    (RECORDS.replace("\t", ","), "", ":2: lines 2 to 4 could be one row"),
+    (RECORDS.replace("\t", ";"), "", ":2: lines 2 to 4 could be one row"),
     ('id\ttitle\na\t"Heroes\nb\tLow\n', "", "--quoting none"),
     ('id,title\na,"Yes" or "No"\n', "", ":2: a quote inside a quoted cell must be doubled"),
     ('id,title\na,"say \\"yes\\" now"\n', "", ":2: a quote inside a quoted cell must be doubled"),

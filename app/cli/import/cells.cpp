@@ -87,31 +87,38 @@ std::optional<cells> cell_reader::next() {
 }
 
 cells cell_reader::rest_of_row(splitter& strict, const std::string& first, std::size_t start) {
-  const bool may_be_bare = !quotes_ && may_lack_quoting(separator_) && could_be_row(first);
-  bool swallows_row = false;
+  std::size_t rows_within = 0;
   for (auto bytes = first.size(); !strict.failed() && bytes <= max_row_bytes;) {
-    const auto number = in_.line();
+    const auto last = in_.line();
     const auto line = take_line(in_);
     if (line.empty())
       break;
     bytes += line.size();
-    swallows_row = swallows_row || (may_be_bare && could_be_row(line));
+    rows_within += could_be_row(line) ? 1 : 0;
     auto values = strict.feed(line);
-    if (values && swallows_row)
+    if (!values)
+      continue;
+    // Between commas quoting is the rule, and it takes more than one chance line to doubt it.
+    const bool is_doubtful = may_lack_quoting(separator_)
+                                 ? rows_within > 0
+                                 : rows_within == last - start && (rows_within > 1 || width_ > 2);
+    if (!quotes_ && is_doubtful && could_be_row(first))
       in_.fail(start, fmt::format("lines {} to {} could be one row with a quoted cell, or rows "
                                   "whose quotes are text; say which with --quoting csv or none",
-                                  start, number));
-    if (values)
-      return std::move(*values);
+                                  start, last));
+    return std::move(*values);
   }
   in_.fail(start, "a quote in this row is never closed; if the file's quotes are only text, give "
                   "--quoting none");
 }
 
-/// An indented line of a quoted text has a tab too, but nothing before it.
+/// A line of a quoted text has tabs only as its indentation, and a blank after each comma.
 bool cell_reader::could_be_row(std::string_view line) const {
   const auto values = split_without_quoting(line, separator_);
-  return fills(values, width_) && (width_ > 2 || !values[0].empty());
+  const auto filled = values.size() - std::ranges::count(values, "");
+  return fills(values, width_) && (filled > 1 || !values[0].empty()) &&
+         (may_lack_quoting(separator_) ||
+          (width_ > 1 && line.find(std::string{separator_, ' '}) == std::string_view::npos));
 }
 
 } // namespace curfew::importing

@@ -170,7 +170,7 @@ private:
     if (is_row)
       in_.fail(in_.line(),
                fmt::format("this object could be a row, or hold the rows in \"{0}\"; say which "
-                           "with --ignore {0} or --rows-in {0} (row 1)",
+                           "with --ignore {0} or --rows-in {0}",
                            names[lists[0]]));
     if (lists.size() > 1)
       in_.fail(in_.line(), fmt::format("the rows could be in \"{}\" or in \"{}\"; say which with "
