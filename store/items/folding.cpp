@@ -114,8 +114,8 @@ bool is_optional_on(char32_t base, char32_t mark) {
   switch (script_of(base)) {
   case USCRIPT_CYRILLIC:
     // These are letters of their own: й, ў, ї, ѓ and ќ.
-    return !(mark == 0x306 || (mark == 0x308 && base == U'і') ||
-             (mark == 0x301 && is_among(base, U"гк")));
+    return mark != 0x306 && (mark != 0x308 || base != U'і') &&
+           (mark != 0x301 || !is_among(base, U"гк"));
   case USCRIPT_LATIN:
   case USCRIPT_GREEK:
   case USCRIPT_ARABIC:

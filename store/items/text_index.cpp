@@ -33,9 +33,12 @@ std::vector<sought> worth_seeking(const Xapian::Database& index, std::vector<sou
   }
   std::ranges::sort(by_rarity);
   std::vector<sought> kept;
-  for (std::size_t terms = 0; const auto& [frequency, one] : by_rarity)
-    if ((terms += one->terms.size()) <= max_query_terms)
-      kept.push_back(std::move(*one));
+  for (std::size_t terms = 0; const auto& [frequency, one] : by_rarity) {
+    terms += one->terms.size();
+    if (terms > max_query_terms)
+      break;
+    kept.push_back(std::move(*one));
+  }
   return kept;
 }
 

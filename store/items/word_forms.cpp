@@ -55,24 +55,28 @@ std::u16string_view without_clitic(std::u16string_view word) {
   return word;
 }
 
+/// The word starts and ends with a letter or a digit, and each piece has one.
 pieces cut_at_links(std::u16string_view word, std::size_t level) {
   pieces result;
   std::size_t start = 0;
+  std::size_t latest_letter = 0;
   for (std::size_t i = 1; i < word.size(); ++i) {
     const auto unit = word[i];
-    if (level < other_links ? !is_one_of(unit, link_levels[level]) : !is_punctuation(unit))
+    if (!is_punctuation(unit)) {
+      latest_letter = i;
       continue;
+    }
     const bool within_number =
         is_one_of(unit, u".,'") && u_isdigit(word[i - 1]) && u_isdigit(point_at(word, i + 1));
     // "Don't" has nothing to do with Don.
-    if (within_number || word.substr(i) == u"'t" || word.substr(i) == u"'T")
-      continue;
-    if (const auto piece = word.substr(start, i - start); !trimmed(piece).empty()) {
-      result.push_back(piece);
+    const bool is_negation = word.substr(i) == u"'t" || word.substr(i) == u"'T";
+    if ((level == other_links || is_one_of(unit, link_levels[level])) && latest_letter >= start &&
+        !within_number && !is_negation) {
+      result.push_back(word.substr(start, i - start));
       start = i + 1;
     }
   }
-  if (!result.empty() && !trimmed(word.substr(start)).empty())
+  if (!result.empty())
     result.push_back(word.substr(start));
   return result;
 }
@@ -84,8 +88,8 @@ bool starts_hump(std::u16string_view word, std::size_t i, bool after_lower_case)
   const auto next = point_at(word, i + 1);
   const auto then = point_at(word, i + 2);
   // URLs and IPv6 are one part each.
-  return u_islower(next) && !(next == U's' && !u_islower(then)) &&
-         !(next == U'v' && u_isdigit(then));
+  const bool is_ending = (next == U's' && !u_islower(then)) || (next == U'v' && u_isdigit(then));
+  return u_islower(next) && !is_ending;
 }
 
 pieces cut_at_humps(std::u16string_view word) {

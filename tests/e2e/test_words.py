@@ -77,8 +77,8 @@ def test_a_title_is_found_by_its_words_and_by_no_others(daemon, cases):
     daemon.put(*({"id": title, "title": title} for title, _, _ in cases))
     eventually(daemon.indexed)
     wrong = [(title, query) for title, finding, missing in cases
-             for queries, expected in ((f"{finding} {title}".split(), True), (missing.split(), False))
-             for query in queries
+             for queries, expected in ((f"{finding} {title}", True), (missing, False))
+             for query in queries.split()
              if (title in daemon.search(text=query, limit=100)) != expected]
     assert wrong == []
 
@@ -87,7 +87,7 @@ def test_hostile_texts_are_indexed_with_the_words_around_them(daemon):
     units = ["a", "aB", "a_", "a.", "a'", "a-", "1,", "_", "+", "a/b.c_dE1", "\u0301\u0316",
              "\u0301\u00ad\u0316\u00ad", "\u0f73", "\uff9e", "\u200d", "\ufdfa", "ก", "ก\u0e49",
              "\u0e49", "ក", "漢", "ア", "か\u3099\u3099\u3099", "한", "\u1161", "🇩", "\0"]
-    texts = [f"first x{unit * (1_000_000 // len(unit.encode()))} last" for unit in units]
+    texts = [f"first x{unit * (1_000_000 // len(unit.encode()))}y last" for unit in units]
     for number, text in enumerate(texts):
         daemon.put({"id": str(number), "text": text})
     eventually(daemon.indexed)
