@@ -14,6 +14,12 @@ _curfew() {
     choices="active pending ended all"
   elif [[ $previous == --date-order ]]; then
     choices="dmy mdy"
+  elif [[ $previous == --unix-time ]]; then
+    choices="s ms"
+  elif [[ $previous == --quoting ]]; then
+    choices="csv none"
+  elif [[ $previous == --tag-punctuation ]]; then
+    choices="keep strip"
   elif [[ $current == -* ]]; then
     choices=$(grep -E '^  -' <<<"$help" | grep -oE '^  (-.,)?--[a-z-]+' | grep -oE -- '--.*')
   elif [[ ${words[*]} == "sessions show" || ${words[*]} == "sessions close" ]]; then
