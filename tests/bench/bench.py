@@ -14,6 +14,7 @@ import lateness
 import overload
 import queries
 import ratios
+import recommendations
 import replication
 import writes
 from harness import BUILD
@@ -23,6 +24,7 @@ BENCHMARKS = {
     "expiry": expiry.measure, "lateness": lateness.measure, "capacity": capacity.measure,
     "overload": overload.measure, "idle": writes.idle, "churn": churn.measure,
     "relevance": queries.relevance, "levels": queries.levels, "growth": queries.growth,
+    "recommendations": recommendations.movielens, "dot": recommendations.dot_products,
     "cluster": replication.measure,
 }
 
@@ -39,6 +41,7 @@ def main() -> None:
     parser.add_argument("--cluster-seconds", type=int, default=60)
     parser.add_argument("--cranfield", type=Path, metavar="DIR",
                         help="holds the collection as items.jsonl and queries.jsonl")
+    parser.add_argument("--movielens", type=Path, metavar="DIR", help="holds ratings.csv")
     options = parser.parse_args()
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))

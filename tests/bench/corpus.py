@@ -16,9 +16,11 @@ Vectors = NDArray[np.float32]
 
 
 class Corpus:
-    """Embeddings lie around `clusters` centres or, with none, evenly in all directions."""
+    """Embeddings lie around `clusters` centres or, with none, evenly in all directions. The
+    logarithms of the stored ones' lengths have the standard deviation `spread`."""
 
-    def __init__(self, clusters: int) -> None:
+    def __init__(self, clusters: int, spread: float = 0) -> None:
+        self.spread = spread
         self.random = np.random.default_rng(1)
         self.centres = self.random.normal(size=(max(clusters, 1), DIMENSION)) * bool(clusters)
         self.stored: Vectors = np.empty((0, DIMENSION), np.float32)
@@ -42,15 +44,18 @@ class Corpus:
         return [{"text": text, "vector": as_list(vector), "max_per_creator": 2}
                 for text, vector in zip(self.texts(count, 3, skipped=100), self.vectors(count))]
 
-    def exact(self, vector: list[float]) -> set[str]:
-        cosines = self.stored @ np.array(vector, np.float32) / np.linalg.norm(self.stored, axis=1)
-        return set(map(str, np.argpartition(-cosines, 10)[:10]))
+    def exact(self, vector: list[float], by_dot: bool = False) -> set[str]:
+        scores = self.stored @ np.array(vector, np.float32) / (1 if by_dot else self.lengths)
+        return set(map(str, np.argpartition(-scores, 10)[:10]))
 
     def grow(self, daemon: Daemon, total: int) -> tuple[float, float]:
         """Imports items up to `total`. Returns the seconds until acknowledged and until indexed."""
         file = daemon.config.with_name("items.jsonl")
         first, added = len(self.stored), self.vectors(total - len(self.stored))
-        self.stored = np.concatenate([self.stored, added])
+        if self.spread:
+            added = (added * self.random.lognormal(0, self.spread, (len(added), 1))).round(4)
+        self.stored = np.concatenate([self.stored, added], dtype=np.float32)
+        self.lengths = np.linalg.norm(self.stored, axis=1)
         with file.open("w") as out:
             for number, (text, vector) in enumerate(zip(self.texts(len(added), 30), added), first):
                 print(json.dumps({"id": str(number), "text": text, "creator": f"c{number % 1000}",
