@@ -229,9 +229,12 @@ def test_a_cancellation_does_not_wait_for_a_daemon_that_hangs(daemon):
     asyncio.run(main())
 
 
-def test_a_lease_is_lost_once_its_loop_has_ended(daemon):
-    lease = asyncio.run(curfew.AsyncClient(daemon.url).lease("k", ttl=HOUR))
-    assert not lease.held and lease.lost.is_set()
+def test_a_lease_is_lost_once_its_loop_has_ended_and_another_loop_can_release_it(daemon):
+    client = curfew.AsyncClient(daemon.url)
+    lease = asyncio.run(client.lease("k", ttl=HOUR))
+    assert not lease.held and lease.lost.is_set() and holdings(daemon) == (["k"], [])
+    asyncio.run(client.release_all())
+    assert holdings(daemon) == ([], [])
 
 
 def test_a_cancelled_command_frees_its_slot(start, engine):

@@ -1,8 +1,10 @@
 """How both Python clients wait for a lease, hold it, lose it and give it up."""
 
+import ctypes
 import gc
 import signal
 import socket
+import threading
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -11,7 +13,7 @@ import pytest
 
 import curfew
 from harness import PATIENCE, eventually
-from python_proxy import page
+from python_proxy import Passing, page
 
 pytest_plugins = ["python_clients"]
 
@@ -80,6 +82,111 @@ def test_a_tied_lease_is_lost_when_its_session_runs_out_behind_a_partition(conne
     eventually(lambda: not holder(daemon))
 
 
+def cut_off(proxy):
+    proxy.rule = lambda _: page(502)
+
+
+@pytest.mark.parametrize("session_from", ["session", "resume", "left"])
+@pytest.mark.parametrize("silent", [False, True], ids=["refused", "silent"])
+def test_a_holder_that_is_cut_off_doubts_its_lease_and_then_learns_of_the_loss(
+        connect, daemon, proxy, session_from, silent):
+    client, healed = connect(proxy.url, patience=HOUR), threading.Event()
+    session = client.session("a", idle_timeout=3)
+    if session_from == "resume":
+        session.leave()
+        session = client.resume(session.id)
+    with pytest.raises(curfew.LeaseLost, match="ended"):
+        with client.lease("k", ttl=HOUR, session=session) as lease:
+            if session_from == "left":
+                session.leave()
+            proxy.rule = lambda _: healed.wait(PATIENCE * silent) and b"" or page(502)
+            eventually(lambda: not (lease.held or holder(daemon)))
+            with pytest.raises(curfew.LeaseLost, match="may be lost"):
+                lease.check()
+            proxy.rule = Passing.forward
+            healed.set()
+            assert lease.lost.wait(PATIENCE)
+
+
+def test_the_end_of_busy_brings_the_doubt_nearer(connect, proxy):
+    client = connect(proxy.url, patience=0)
+    session = client.session("a", idle_timeout=2)
+    with session.busy():
+        lease = client.lease("k", ttl=HOUR, session=session)
+        eventually(lambda: proxy.count("GET /v1/leases") > 2)
+    cut_off(proxy)
+    assert lease.lost.wait(PATIENCE)
+    session.leave()
+
+
+def test_a_holder_that_is_cut_off_while_busy_has_no_doubt(connect, proxy):
+    client = connect(proxy.url, patience=0)
+    with client.session("a", idle_timeout=2) as session, session.busy():
+        with client.lease("k", ttl=HOUR, session=session) as lease:
+            eventually(lambda: proxy.count("GET /v1/leases") > 2)
+            cut_off(proxy)
+            time.sleep(2.5)
+            assert lease.held
+            proxy.rule = Passing.forward
+
+
+def test_a_tied_lease_is_lost_at_the_max_lifetime_even_in_an_outage(connect, daemon):
+    client = connect(daemon.url, patience=HOUR)
+    session = client.session("a", max_lifetime=3)
+    lease = client.lease("k", ttl=HOUR, session=session)
+    daemon.kill()
+    assert lease.lost.wait(PATIENCE)
+    session.leave()
+
+
+def test_a_tied_lease_outlasts_an_outage_longer_than_its_idle_timeout(connect, daemon):
+    client = connect(daemon.url, patience=HOUR)
+    with client.session("a", idle_timeout=4) as session:
+        with client.lease("k", ttl=HOUR, session=session) as lease:
+            session.touch()
+            daemon.kill()
+            eventually(lambda: not lease.held)
+            daemon.start_on_same_port()
+            session.touch()
+            assert lease.held
+
+
+def test_a_block_that_ends_in_doubt_raises_unless_its_release_is_accepted(connect, daemon, proxy):
+    def pass_only(*routes):
+        proxy.rule = lambda request: (
+            request.forward() if any(route in request for route in routes) else page(404))
+
+    client = connect(proxy.url, patience=HOUR)
+    # It never learns this session's deadline.
+    pass_only("POST /v1/sessions ", "/acquire", "/release")
+    session = client.session("a", nonce="n")
+    with pytest.raises(curfew.LeaseLost, match="kept alive"):
+        with client.lease("unsettled", ttl=HOUR, session=session):
+            with client.lease("k", ttl=HOUR, session=session) as lease:
+                eventually(lambda: not lease.held)
+            pass_only()
+    assert not lease.lost.is_set()
+    session.leave()
+
+
+def test_a_pause_of_the_holder_while_it_is_busy_loses_nothing(client):
+    with client.session("a", idle_timeout=2) as session:
+        with client.lease("k", ttl=HOUR, session=session) as lease:
+            time.sleep(0.05)
+            with session.busy():
+                # It keeps the interpreter's lock, so no other thread runs.
+                ctypes.PyDLL(None).usleep(2_500_000)
+                assert lease.held
+
+
+def test_a_pause_of_the_holder_while_another_touches_its_session_loses_nothing(daemon, client):
+    with client.session("a", idle_timeout=2) as session:
+        with client.lease("k", ttl=HOUR, session=session) as lease:
+            touch = f"curl -fsX POST {daemon.url}/v1/sessions/{session.id}/touch >/dev/null"
+            ctypes.PyDLL(None).system(f"for _ in $(seq 12); do sleep 0.2; {touch}; done".encode())
+            assert lease.held
+
+
 def test_a_tied_lease_outlives_the_deadlines_that_activity_moves(client):
     with client.session("a", idle_timeout=2) as session:
         with client.lease("k", session=session) as lease:
@@ -111,7 +218,7 @@ def test_a_new_clients_waiter_outlasts_an_outage_longer_than_its_patience(connec
 @pytest.mark.parametrize("outage", [signal.SIGKILL, signal.SIGSTOP], ids=["gone", "hung"])
 @pytest.mark.parametrize("wait", [0, 1.5])
 def test_a_wait_ends_on_time_while_the_daemon_is_away(connect, daemon, outage, wait):
-    client = connect(daemon.url, patience=HOUR, timeout=HOUR)
+    client = connect(daemon.url, patience=HOUR, timeout=HOUR if outage == signal.SIGKILL else 2)
     client.status()
     daemon.process.send_signal(outage)
     began = time.monotonic()
@@ -120,7 +227,17 @@ def test_a_wait_ends_on_time_while_the_daemon_is_away(connect, daemon, outage, w
     assert wait <= time.monotonic() - began < PATIENCE
 
 
-def test_a_grant_that_comes_after_the_wait_was_given_up_is_released(daemon, client):
+@pytest.mark.parametrize("wait", [0, 0.1])
+def test_a_short_wait_gets_a_free_key_from_a_slow_daemon(daemon, client, wait):
+    client.status()
+    daemon.process.send_signal(signal.SIGSTOP)
+    threading.Timer(2.5, daemon.process.send_signal, [signal.SIGCONT]).start()
+    with client.lease("k", wait=wait) as lease:
+        assert lease.held
+
+
+def test_a_grant_that_comes_after_the_wait_was_given_up_is_released(connect, daemon):
+    client = connect(daemon.url, timeout=2)
     client.status()
     daemon.process.send_signal(signal.SIGSTOP)
     with pytest.raises(curfew.Unreachable) as raised:
@@ -162,6 +279,37 @@ def test_release_all_gives_up_what_this_client_keeps_and_nothing_else(connect, d
             assert not (lease.held or lease.lost.is_set() or holder(daemon))
         assert session.summary.reason == "closed"
         assert holder(daemon, "others") == "other" and left.info().state == "active"
+
+
+@pytest.mark.parametrize("given_up_for", ["doubt", "ttl", "failed release"])
+def test_release_all_frees_a_key_that_only_the_client_has_given_up(connect, daemon, given_up_for):
+    client = connect(daemon.url, patience=0)
+    session = client.session("a", idle_timeout=4) if given_up_for == "doubt" else None
+    lease = (client.lease("k", ttl=HOUR, session=session) if session
+             else client.lease("k", ttl=4 if given_up_for == "ttl" else HOUR))
+    daemon.kill()
+    if given_up_for == "failed release":
+        with pytest.raises(curfew.Unreachable):
+            lease.release()
+    else:
+        assert lease.lost.wait(PATIENCE)
+    if session:
+        session.leave()
+    daemon.start_on_same_port()
+    client.lease("another").release()
+    assert holder(daemon)
+    client.release_all()
+    assert not holder(daemon)
+    daemon.kill()
+    client.release_all()
+
+
+def test_how_a_session_ended_and_why_keepalives_fail_can_be_assigned(connect, daemon):
+    made = connect(daemon.url).session("a")
+    assert made.close()
+    session = getattr(made, "_target", made)
+    session.summary, session.keepalive_error = None, curfew.Unreachable({"code": "unreachable"})
+    assert session.summary is None and session.keepalive_error
 
 
 def test_release_all_stops_every_renewal_even_if_the_daemon_is_away(connect, daemon):

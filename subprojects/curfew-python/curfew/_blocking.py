@@ -1,11 +1,16 @@
-"""Runs the rules on the caller's thread, and keepers on threads of their own."""
+"""Runs the rules on the caller's thread, and keepers on threads of their own.
+
+A rule is suspended only when a signal's handler raises in one of its waits. It then yields that
+exception, and whoever runs it either throws it back in or has another thread finish the rule.
+"""
 
 import selectors
 import socket
 import sys
 import threading
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Sequence
+import types
+from collections.abc import AsyncIterator, Awaitable, Callable, Generator, Iterator, Sequence
 from contextlib import suppress
 from typing import TypeVar, cast
 
@@ -22,10 +27,22 @@ LONGEST_POLL = 2_000_000
 
 def run(work: Work[T]) -> T:
     try:
-        work.send(None)
+        interrupt = work.send(None)
+        while isinstance(interrupt, BaseException):
+            interrupt = work.throw(interrupt)
     except StopIteration as end:
         return cast(T, end.value)
     raise RuntimeError("a rule has awaited something other than its runtime")
+
+
+@types.coroutine
+def _interruptibly(wait: Callable[[], T]) -> Generator[BaseException, None, T]:
+    while True:
+        try:
+            return wait()
+        except BaseException as error:
+            interrupt = error
+        yield interrupt
 
 
 def iterate(source: AsyncIterator[T]) -> Iterator[T]:
@@ -82,7 +99,7 @@ class BlockingRuntime:
         return ThreadKeeper(name)
 
     async def sleep(self, seconds: float) -> None:
-        time.sleep(seconds)
+        await _interruptibly(lambda: time.sleep(seconds))
 
     async def resolve(self, host: str, port: int, timeout: float | None) -> Sequence[Address]:
         return socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
@@ -91,11 +108,20 @@ class BlockingRuntime:
                     write: bool = False) -> bool:
         with Selector() as selector:
             selector.register(sock, read * selectors.EVENT_READ | write * selectors.EVENT_WRITE)
-            return bool(selector.select(timeout and min(timeout, LONGEST_POLL)))
+            limit = timeout and min(timeout, LONGEST_POLL)
+            return bool(await _interruptibly(lambda: selector.select(limit)))
 
     async def finish(self, work: Work[T],
                      if_cancelled: Callable[[Awaitable[T]], Work[None]] | None = None) -> T:
-        return await work
+        async def rest() -> T:
+            return run(work)
+
+        try:
+            interrupt = work.send(None)
+        except StopIteration as end:
+            return cast(T, end.value)
+        await self.clean_up(if_cancelled(rest()) if if_cancelled else rest())
+        raise interrupt
 
     async def clean_up(self, work: Work[object], linger: float = LINGER) -> None:
         def quietly() -> None:

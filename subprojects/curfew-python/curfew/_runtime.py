@@ -63,8 +63,8 @@ class Runtime(Protocol):
 
     async def finish(self, work: Work[T],
                      if_cancelled: Callable[[Awaitable[T]], Work[None]] | None = None) -> T:
-        """Runs `work` to its end even if the caller is cancelled. `if_cancelled` is then given the
-        result to come, as a clean-up."""
+        """Runs `work` to its end even if the caller is cancelled or interrupted. `if_cancelled` is
+        then given the result to come, as a clean-up."""
 
     async def clean_up(self, work: Work[object], linger: float = LINGER) -> None:
         """Runs `work` in the background, and waits for it for at most `linger`. A refusal is

@@ -17,27 +17,29 @@ class SandboxCalls:
                    cwd: str | None = None, env: Mapping[str, str] | None = None) -> ExecResult:
         """Runs a command in the sandbox, at most once."""
         body = {"command": command, "timeout_ms": milliseconds(timeout), "cwd": cwd, "env": env}
-        return decode(ExecResult, await self._presence.call(Request(
-            "POST", self._presence.path("exec"), body, repeatable=False,
-            takes=None if timeout is None else seconds(timeout))))
+        with self._presence.noting_operation():
+            return decode(ExecResult, await self._presence.act(Request(
+                "POST", self._presence.path("exec"), body, repeatable=False,
+                takes=None if timeout is None else seconds(timeout))))
 
     @operation
     async def read_file(self, file: str) -> bytes:
-        with self._presence.noting_end():
-            return await self._presence.transport.fetch(self._about(file, "GET", "file"))
+        request = self._about(file, "GET", "file")
+        with self._presence.noting_activity(request):
+            return await self._presence.transport.fetch(request)
 
     @operation
     async def write_file(self, file: str, content: bytes | str) -> None:
         """Also makes the directories above it. Text is written as UTF-8."""
-        await self._presence.call(self._about(file, "PUT", "file", raw(content)))
+        await self._presence.act(self._about(file, "PUT", "file", raw(content)))
 
     @operation
     async def list_directory(self, directory: str) -> Listing:
-        return decode(Listing, await self._presence.call(self._about(directory, "GET", "dir")))
+        return decode(Listing, await self._presence.act(self._about(directory, "GET", "dir")))
 
     @operation
     async def stat(self, file: str) -> PathStatus:
-        return decode(PathStatus, await self._presence.call(self._about(file, "GET", "stat")))
+        return decode(PathStatus, await self._presence.act(self._about(file, "GET", "stat")))
 
     def _about(self, file: str, method: str, route: str, content: bytes | None = None) -> Request:
         return Request(method, self._presence.path(route), content=content, query={"path": file})

@@ -23,12 +23,13 @@ class Slot(BlockingFace, AsyncFace):
     async def take(cls, session: Presence, kind: str | None, timeout: Duration | None) -> "Slot":
         request = Request("POST", session.path("operations"),
                           {"kind": kind, "timeout_ms": milliseconds(timeout)}, repeatable=False)
-        with session.noting_end():
+        with session.noting_operation(), session.noting_activity(request):
             return cls(session, await session.transport.take(
                 request, lambda started: cls(session, started)._free()))
 
     async def _free(self) -> None:
-        await self._session.call(Request("DELETE", self._path))
+        with self._session.noting_operation():
+            await self._session.act(Request("DELETE", self._path))
 
     async def _end_block(self, raised: type[BaseException] | None) -> None:
         session, runtime = self._session, self._session.transport.runtime

@@ -15,9 +15,6 @@ from .errors import CurfewError
 
 T = TypeVar("T")
 
-# How long an answer may take once the caller's wait is over, in seconds.
-GRACE = 2
-
 
 class Transport:
     """Safe for any thread, and across a fork."""
@@ -83,11 +80,11 @@ class Transport:
                     raise
 
     async def _try(self, node: Node, request: Request, read: Callable[[bytes], T]) -> T:
-        left = request.left()
         # A first try that does not wait shows that the URL is right, should the daemon then crash.
-        wait = min(left, request.longest_wait) if self._has_answered else 0
-        timeout = None if request.takes is None else min(
-            request.takes + wait + (request.timeout or self.timeout), left + GRACE)
+        wait = min(request.left(), request.longest_wait) if self._has_answered else 0
+        # The end of the caller's wait does not cut a try short: a slow daemon is not away.
+        timeout = None if request.takes is None else (
+            request.takes + wait + (request.timeout or self.timeout))
         request.sent = time.monotonic()
         try:
             body = await node.send(request, wait, self._headers, timeout)

@@ -51,8 +51,9 @@ class ClientCalls(Queries, Scoped):
 
     @operation
     async def release_all(self) -> None:
-        """Releases every lease and closes every session that this client keeps alive in this
-        process. If the daemon cannot be told of one, that is left to expire and this raises."""
+        """Releases every lease that this client may still hold in this process, and closes every
+        session that it keeps alive there. If the daemon cannot be told of one, that is left to
+        expire and this raises."""
         await self._runtime.finish(self._holdings.get().give_up(self._transport.patience))
 
     @operation
@@ -70,18 +71,34 @@ class ClientCalls(Queries, Scoped):
             if not nonce:
                 await self._call("DELETE", "sessions", created["id"], query={"note": "cancelled"})
 
+        began = time.monotonic()
         created = await self._transport.take(Request("POST", path("sessions"), {
             "agent_id": agent_id, "policy": policy, "user_id": user_id, "metadata": metadata,
             "capabilities": capabilities, "resources": resources,
             "max_lifetime_ms": milliseconds(max_lifetime),
             "idle_timeout_ms": milliseconds(idle_timeout),
             "nonce": nonce or secrets.token_hex(16)}), give_back)
-        return Presence(self._transport, self._holdings.get(), created["id"])
+        presence = Presence(self._transport, self._holdings.get(), created["id"])
+        try:
+            if not nonce:
+                presence.note_creation(began, created)
+            presence.start()
+        except BaseException:
+            presence.leave()
+            await self._runtime.clean_up(give_back(created))
+            raise
+        return presence
 
     async def _resume(self, session_id: str) -> Presence:
         """Goes on with a live session, such as after a crash of this process."""
         await self._call("POST", "sessions", session_id, "keepalive")
-        return Presence(self._transport, self._holdings.get(), session_id)
+        presence = Presence(self._transport, self._holdings.get(), session_id)
+        try:
+            presence.start()
+        except BaseException:
+            presence.leave()
+            raise
+        return presence
 
     @operation
     async def session_info(self, session_id: str) -> SessionInfo:
@@ -112,7 +129,13 @@ class ClientCalls(Queries, Scoped):
                       owner or f"{socket.gethostname()}:{os.getpid()}", tie.id if tie else None,
                       seconds(ttl))
         grant = await claim.press(math.inf if wait is None else time.monotonic() + seconds(wait))
-        return Tenure(self._transport, self._holdings.get(), grant, tie)
+        tenure = Tenure(self._transport, self._holdings.get(), grant, tie)
+        try:
+            tenure.start()
+        except BaseException:
+            await self._runtime.clean_up(tenure.give_up(self._transport.patience))
+            raise
+        return tenure
 
     @operation
     async def lease_status(self, key: str, *, namespace: str | None = None) -> LeaseStatus:

@@ -22,7 +22,8 @@ class LeaseCalls(Scoped):
 
     @property
     def held(self) -> bool:
-        """By this process's clock, so it is false even if the process has just been paused."""
+        """By this process's clock, so it is false even if the process has just been paused. It is
+        also false for as long as its session may have expired at a daemon that does not answer."""
         return self._tenure.held
 
     def check(self) -> None:
@@ -43,7 +44,8 @@ class LeaseCalls(Scoped):
         if raised is asyncio.CancelledError:
             return await self._tenure.transport.runtime.clean_up(self._release())
         try:
-            if raised is None:
+            # A mere doubt is settled by the release.
+            if raised is None and not self._tenure.stands:
                 self.check()
         finally:
             # It expires by itself if the daemon cannot be told.

@@ -34,10 +34,18 @@ class SessionCalls(Queries, SandboxCalls, Scoped):
         """How it ended."""
         return self._presence.summary
 
+    @summary.setter
+    def summary(self, summary: Summary | None) -> None:
+        self._presence.summary = summary
+
     @property
     def keepalive_error(self) -> CurfewError | None:
         """Why the latest keepalive failed, if it did."""
         return self._presence.keepalive_error
+
+    @keepalive_error.setter
+    def keepalive_error(self, error: CurfewError | None) -> None:
+        self._presence.keepalive_error = error
 
     @operation
     async def close(self, note: str | None = None) -> Summary:
@@ -51,7 +59,7 @@ class SessionCalls(Queries, SandboxCalls, Scoped):
 
     @operation
     async def info(self) -> SessionInfo:
-        return decode(SessionInfo, await self._call("GET"))
+        return decode(SessionInfo, await self._presence.call(Request("GET", self._presence.path())))
 
     @operation
     async def touch(self) -> None:
@@ -77,7 +85,8 @@ class SessionCalls(Queries, SandboxCalls, Scoped):
     @operation
     async def detach(self, kind: str, id: str) -> None:
         """Takes the resource from the session, without removing it."""
-        await self._call("DELETE", "resources", query={"kind": kind, "id": id}, repeatable=False)
+        await self._presence.call(Request("DELETE", self._presence.path("resources"),
+                                          query={"kind": kind, "id": id}, repeatable=False))
 
     async def _write(self, batch: Iterable[Signal]) -> int:
         body = [dataclasses.replace(one, nonce=one.nonce or secrets.token_hex(12)) for one in batch]
@@ -86,10 +95,10 @@ class SessionCalls(Queries, SandboxCalls, Scoped):
             return int((await self._call("POST", "signals", body=body))["signals_written"])
 
     async def _call(self, method: str, *segments: str, **options: Any) -> Any:
-        return await self._presence.call(Request(method, self._presence.path(*segments), **options))
+        return await self._presence.act(Request(method, self._presence.path(*segments), **options))
 
     async def _query(self, route: str, fields: dict[str, object]) -> Any:
-        return await self._presence.call(Request("POST", route, {**fields, "session_id": self.id}))
+        return await self._presence.act(Request("POST", route, {**fields, "session_id": self.id}))
 
     async def _end_block(self, raised: type[BaseException] | None) -> None:
         if not self._presence.is_kept:
