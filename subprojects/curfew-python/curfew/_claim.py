@@ -1,5 +1,6 @@
 """Waiting for a key, and making sure that a wait that is given up holds nothing."""
 
+import math
 import secrets
 import time
 from dataclasses import dataclass
@@ -49,7 +50,8 @@ class Claim:
         grants = 0
         while True:
             request = Request("POST", path("leases", "acquire"), self._wish, until=until,
-                              longest_wait=LONGEST_WAIT)
+                              longest_wait=LONGEST_WAIT,
+                              timeout=self._transport.overtime if until < math.inf else None)
             try:
                 return await self._confirmed(request, await self._transport.call(request))
             except (LeaseHeld, LeaseLost) as error:

@@ -15,17 +15,23 @@ from .errors import CurfewError
 
 T = TypeVar("T")
 
+# In seconds, unless the caller gives a timeout.
+TIMEOUT = 30
+OVERTIME = 3
+
 
 class Transport:
     """Safe for any thread, and across a fork."""
 
     def __init__(self, runtime: Runtime, urls: Sequence[str], token: str | None, ca: str | None,
-                 timeout: float, patience: float) -> None:
+                 timeout: float | None, patience: float) -> None:
         if not urls:
             raise ValueError("no URL was given")
         if token and not (token.isascii() and token.isprintable()):
             raise ValueError("the token holds a character that a header cannot")
-        self.runtime, self.timeout, self.patience = runtime, timeout, patience
+        self.runtime, self.timeout, self.patience = runtime, timeout or TIMEOUT, patience
+        #: How long past the end of a caller's own wait an answer may come.
+        self.overtime = timeout or OVERTIME
         self._ca = ca
         self._context: ssl.SSLContext | None = None
         self._headers = {"Authorization": f"Bearer {token}"} if token else {}

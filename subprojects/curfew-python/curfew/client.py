@@ -35,13 +35,14 @@ class ClientCalls(Queries, Scoped):
     _runtime: ClassVar[Runtime]
 
     def __init__(self, url: str | Sequence[str] | None = None, *, token: str | None = None,
-                 ca: "str | os.PathLike[str] | None" = None, timeout: Duration = 30,
+                 ca: "str | os.PathLike[str] | None" = None, timeout: Duration | None = None,
                  patience: Duration = 30) -> None:
         urls = os.environ.get("CURFEW_URL") or "http://127.0.0.1:7411" if url is None else url
         token = os.environ.get("CURFEW_TOKEN", "") if token is None else token
         self._transport = Transport(
             self._runtime, urls.split(",") if isinstance(urls, str) else urls, token.strip(),
-            os.fspath(ca or "") or os.getenv("CURFEW_CA"), seconds(timeout), seconds(patience))
+            os.fspath(ca or "") or os.getenv("CURFEW_CA"), None if timeout is None else seconds(timeout),
+            seconds(patience))
         self._holdings = PerProcess(Holdings)
 
     @operation

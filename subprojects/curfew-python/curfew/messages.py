@@ -185,6 +185,8 @@ class Plan:
     count_window: str
     velocity_window: str
     diversity: bool
+    ann_effort: int | None = None
+    scored_candidates: int | None = None
 
 
 @dataclass(frozen=True)
