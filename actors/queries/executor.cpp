@@ -43,7 +43,10 @@ void top_up(candidates& near, const candidates& popular) {
 
 /// Adds to each relevance in multiples of the best one, so that weights mean the same for a cosine,
 /// for BM25 and for a count.
-void score(candidates& list, const scoring& how, const asker& who, finder& among, wall_time now) {
+void score(candidates& list, const plan& budget, const asker& who, finder& among, wall_time now) {
+  const auto& how = budget.scoring;
+  if (budget.scored)
+    keep_best(list, *budget.scored);
   // Enough to put an item that the session has skipped behind the others.
   constexpr double dislike_weight = 2;
   double best = 0;
@@ -106,7 +109,7 @@ v1::results executor::run(const v1::retrieve& request, const query& given, wall_
     else if (list.size() < budget.limit)
       top_up(list, among.most_popular(boards_, now));
   }
-  score(list, budget.scoring, who, among, now);
+  score(list, budget, who, among, now);
   return page_of(std::move(list), budget, given.level);
 }
 
@@ -118,7 +121,7 @@ v1::results executor::run(const v1::search& request, const query& given, wall_ti
     auto near = among.nearest(request.vector);
     list = request.text ? fuse(std::move(list), std::move(near)) : std::move(near);
   }
-  score(list, budget.scoring, asker{given.personal, among}, among, now);
+  score(list, budget, asker{given.personal, among}, among, now);
   return page_of(std::move(list), budget, given.level);
 }
 

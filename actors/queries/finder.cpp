@@ -65,8 +65,10 @@ candidates finder::nearest(store::embedding_view wanted) {
 }
 
 double finder::add_closest(store::embedding_view target, std::size_t count, candidates& found) {
-  const auto neighbours = graph().nearest(target, count);
-  double least = neighbours.size() < count ? -1 : 1;
+  // With a filter, the best that pass may lie anywhere among the candidates.
+  const auto neighbours =
+      graph().nearest(target, count, filter_.is_open() ? plan_.ann_effort.value_or(count) : count);
+  double least = neighbours.empty() ? -1 : 1;
   for (const auto [label, cosine] : neighbours) {
     least = std::min<double>(least, cosine);
     if (items_.vectors.waiting_for(label).empty())

@@ -23,13 +23,21 @@ struct plan {
       scoring.popularity.count_window = window::all_time;
       scoring.popularity.velocity_window = window::day;
     }
-    if (level >= degradation::no_diversity)
+    if (level >= degradation::no_diversity) {
       max_per_creator.reset();
+      ann_effort = std::max<std::size_t>(24, limit);
+      scored = std::max<std::size_t>(50, 2 * limit);
+    }
   }
 
   [[nodiscard]] v1::plan publish() const {
-    return {candidates, text_candidates, std::string{name_of(scoring.popularity.count_window)},
-            std::string{name_of(scoring.popularity.velocity_window)}, max_per_creator.has_value()};
+    return {candidates,
+            text_candidates,
+            std::string{name_of(scoring.popularity.count_window)},
+            std::string{name_of(scoring.popularity.velocity_window)},
+            max_per_creator.has_value(),
+            ann_effort,
+            scored};
   }
 
   curfew::scoring scoring;
@@ -38,6 +46,10 @@ struct plan {
   std::size_t candidates;
   std::size_t text_candidates;
   std::optional<std::uint64_t> max_per_creator;
+  /// How many of the nearest the graph makes sure of, if not all candidates. A filter turns it off.
+  std::optional<std::uint64_t> ann_effort;
+  /// How many of the most relevant candidates get a score, if not all.
+  std::optional<std::uint64_t> scored;
 };
 
 } // namespace curfew

@@ -43,9 +43,14 @@ struct plan {
   std::string count_window;
   std::string velocity_window;
   bool diversity = false;
+  /// Of the candidates: how many of the nearest the vector search made sure of, and how many of the
+  /// most relevant were scored. Absent for all of them.
+  std::optional<std::uint64_t> ann_effort;
+  std::optional<std::uint64_t> scored_candidates;
 };
 BOOST_DESCRIBE_STRUCT(plan, (),
-                      (ann_candidates, text_candidates, count_window, velocity_window, diversity))
+                      (ann_candidates, text_candidates, count_window, velocity_window, diversity,
+                       ann_effort, scored_candidates))
 
 struct results {
   static constexpr std::string_view name = "results";

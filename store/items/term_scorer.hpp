@@ -1,7 +1,9 @@
 #pragma once
 
+#include <boost/container/static_vector.hpp>
 #include <xapian.h>
 
+#include <algorithm>
 #include <cmath>
 #include <functional>
 
@@ -30,24 +32,26 @@ public:
   }
 
   [[nodiscard]] double get_weight() const override {
-    const double count = postings_.get_wdf();
-    return bonus_ + most_ * count / (count + k1 * (1 - b + b * length_ / average_length_));
+    const auto [document, count, length] = ahead_[position_];
+    return bonus_ + most_ * count / (count + k1 * (1 - b + b * length / average_length_));
   }
 
   void next(double) override {
-    if (length_ > 0)
-      ++postings_;
-    settle();
+    ++position_;
+    settle(ahead_.capacity());
   }
 
   void skip_to(Xapian::docid document, double) override {
-    postings_.skip_to(document);
-    settle();
+    while (position_ < ahead_.size() && ahead_[position_].document < document)
+      ++position_;
+    if (position_ >= ahead_.size() && !is_read())
+      postings_.skip_to(document);
+    settle(1);
   }
 
   void init(const Xapian::Database&) override {}
-  [[nodiscard]] bool at_end() const override { return postings_ == Xapian::PostingIterator{}; }
-  [[nodiscard]] Xapian::docid get_docid() const override { return *postings_; }
+  [[nodiscard]] bool at_end() const override { return position_ >= ahead_.size() && is_read(); }
+  [[nodiscard]] Xapian::docid get_docid() const override { return ahead_[position_].document; }
   [[nodiscard]] Xapian::doccount get_termfreq_min() const override { return 0; }
   [[nodiscard]] Xapian::doccount get_termfreq_est() const override { return frequency_; }
   [[nodiscard]] Xapian::doccount get_termfreq_max() const override { return frequency_; }
@@ -56,9 +60,26 @@ private:
   static constexpr double k1 = 1.2;
   static constexpr double b = 0.75;
 
-  void settle() {
-    while (!at_end() && (length_ = length_of_(*postings_)) == 0)
-      ++postings_;
+  struct posting {
+    Xapian::docid document = 0;
+    Xapian::termcount count = 0;
+    std::uint32_t length = 0;
+  };
+
+  [[nodiscard]] bool is_read() const { return postings_ == Xapian::PostingIterator{}; }
+
+  /// Reads on, `stride` postings at a time, until it stands on one that may match. Lengths lie
+  /// scattered in memory, and the processor fetches several at once if they are asked for together.
+  void settle(std::size_t stride) {
+    while (position_ >= ahead_.size() && !is_read()) {
+      ahead_.clear();
+      position_ = 0;
+      for (; ahead_.size() < stride && !is_read(); ++postings_)
+        ahead_.push_back({*postings_, postings_.get_wdf()});
+      for (auto& one : ahead_)
+        one.length = length_of_(one.document);
+      ahead_.erase(std::ranges::remove(ahead_, 0U, &posting::length).begin(), ahead_.end());
+    }
   }
 
   Xapian::PostingIterator postings_;
@@ -67,8 +88,9 @@ private:
   const length_lookup& length_of_;
   double most_ = 0;
   double bonus_ = 0;
-  /// Of the current document. Zero before the first.
-  std::uint32_t length_ = 0;
+  /// Those that have been read, of which the one at `position_` is the current.
+  boost::container::static_vector<posting, 32> ahead_;
+  std::size_t position_ = 0;
 };
 
 } // namespace curfew::store

@@ -23,6 +23,17 @@ constexpr std::size_t insertion_effort = 100;
 
 constexpr std::size_t first_capacity = 1024;
 
+struct comparison {
+  float similarity = 0;
+  const char* values = nullptr;
+
+  auto operator<=>(const comparison&) const = default;
+};
+
+/// Where this thread's search notes the nodes that it meets, if it does. hnswlib tells only of the
+/// best.
+thread_local std::vector<comparison>* comparisons = nullptr;
+
 /// hnswlib's own space is fixed to the instructions that every processor has.
 class cosine_space final : public hnswlib::SpaceInterface<float> {
 public:
@@ -34,7 +45,11 @@ public:
   hnswlib::DISTFUNC<float> get_dist_func() override {
     return [](const void* a, const void* b, const void* size) {
       const auto count = *static_cast<const std::size_t*>(size);
-      return 1 - dot({static_cast<const float*>(a), count}, {static_cast<const float*>(b), count});
+      const auto cosine =
+          dot({static_cast<const float*>(a), count}, {static_cast<const float*>(b), count});
+      if (comparisons != nullptr)
+        comparisons->push_back({cosine, static_cast<const char*>(b)});
+      return 1 - cosine;
     };
   }
 
@@ -92,6 +107,29 @@ public:
     return result;
   }
 
+  [[nodiscard]] std::vector<neighbour> best_met(embedding_view target, std::size_t count,
+                                                std::size_t effort) const {
+    std::vector<comparison> met;
+    met.reserve(64 * effort);
+    {
+      const std::unique_ptr<std::vector<comparison>, void (*)(void*)> noting{
+          comparisons = &met, [](void*) { comparisons = nullptr; }};
+      nodes_.searchKnn(target.data(), effort);
+    }
+    const auto end = met.begin() + static_cast<std::ptrdiff_t>(std::min(count, met.size()));
+    std::ranges::nth_element(met, end, std::greater{});
+    std::sort(met.begin(), end);
+    // A node is met once on each layer that it is on.
+    met.erase(std::unique(met.begin(), end), met.end());
+    std::vector<neighbour> result;
+    result.reserve(met.size());
+    for (const auto [similarity, values] : met)
+      if (const auto label =
+              label_at((values - nodes_.getDataByInternalId(0)) / nodes_.size_data_per_element_))
+        result.push_back({*label, similarity});
+    return result;
+  }
+
   /// A label always stands for the same values, so a node that has it is only brought back.
   void add(fingerprint label, embedding_view values) {
     if (const auto found = nodes_.label_lookup_.find(label); found == nodes_.label_lookup_.end()) {
@@ -125,11 +163,12 @@ private:
   hnswlib::HierarchicalNSW<float> nodes_;
 };
 
-std::vector<vector_graph::neighbour> vector_graph::reader::nearest(embedding_view target,
-                                                                   std::size_t count) const {
+std::vector<vector_graph::neighbour>
+vector_graph::reader::nearest(embedding_view target, std::size_t count, std::size_t effort) const {
   const auto& nodes = graph_.current_;
-  return nodes && nodes->dimension() == target.size() ? nodes->nearest(target, count)
-                                                      : std::vector<neighbour>{};
+  if (!nodes || nodes->dimension() != target.size())
+    return {};
+  return effort < count ? nodes->best_met(target, count, effort) : nodes->nearest(target, count);
 }
 
 embedding_view vector_graph::reader::find(fingerprint label) const {

@@ -23,8 +23,10 @@ public:
   public:
     explicit reader(const vector_graph& source) : graph_{source}, lock_{source.mutex_} {}
 
-    /// Up to `count` nodes, in no order. More of them also means a more thorough search.
-    [[nodiscard]] std::vector<neighbour> nearest(embedding_view target, std::size_t count) const;
+    /// Up to `count` nodes, in no order. The search is sure of the best `effort`, as far as a graph
+    /// can be. If that is fewer, the rest are the best that it has met on its way.
+    [[nodiscard]] std::vector<neighbour> nearest(embedding_view target, std::size_t count,
+                                                 std::size_t effort = SIZE_MAX) const;
 
     /// Empty if there is no such node.
     [[nodiscard]] embedding_view find(fingerprint label) const;

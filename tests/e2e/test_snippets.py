@@ -71,7 +71,10 @@ curl() {
 """
 
 FILES = {"articles.jsonl": '{"id": "a", "title": "Tides"}\n',
-         "clicks.csv": "event,sku,referrer\nview,a,home\n"}
+         "clicks.csv": "event,sku,referrer\nview,a,home\n",
+         "movies.csv": "movieId,title,genres\n1,Tides (1995),Drama|War\n",
+         "ratings.csv": "userId,movieId,rating,timestamp\n1,1,4.0,964982703\n",
+         "views.tsv": "ann\t1\t2020-01-31\n"}
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if shell_snippets(page)

@@ -146,6 +146,8 @@ TEST_CASE("messages about items and queries keep their bytes") {
   check_message(v1::retrieve{"p", "u", "s", "i", filter, 1});
   check_message(v1::search{"t", {1.5F}, "u", "s", filter, 1, 2});
   check_message(v1::results{{{"i", 1.5, "t", "c"}}, "d", {1, 2, "c", "v", true}});
+  v1::results lowest{.plan = {.ann_effort = 1, .scored_candidates = 2}};
+  pinned("v1::results::effort", v1::to_wire(&lowest));
   check_message(v1::subscribe_load{});
   check_message(v1::unsubscribe_load{});
   check_message(v1::load_report{"d", 1});

@@ -66,7 +66,7 @@ TEST_CASE("a comparison that could say nothing is a mistake") {
                                  "created_at>1h", "created_at!=5", "created_at!=@9x"})
     CHECK_THROWS_WITH(failure_of("expect " + term),
                       Contains(", which " +
-                               doctest::String{term.substr(term.find_first_of("=<") + 1).c_str()} +
+                               doctest::String{term.substr(term.find_first_of("=<>") + 1).c_str()} +
                                " is not"));
   CHECK_THROWS_WITH(failure_of("expect metadata<={}"), Contains("does not go with <="));
   CHECK_THROWS_WITH(failure_of("expect rejections~0"), Contains("s:2: rejections is a number"));

@@ -2,6 +2,7 @@
 #include "tests/unit/scratch.hpp"
 
 #include <cmath>
+#include <set>
 
 using namespace curfew::store;
 using curfew::testing::scratch;
@@ -82,4 +83,20 @@ TEST_CASE("a graph that is mostly removed shrinks and keeps the changes made mea
   graph.save();
   CHECK(file_size(only_file_in(home / "graph")) < size_before / 5);
   CHECK(vector_graph{home / "graph"}.load(2).size() == 199);
+}
+
+TEST_CASE("a search with little effort gives each node once, and none that is removed") {
+  const scratch home;
+  vector_graph graph{home / "graph"};
+  graph.apply(adding(1, 1000));
+  graph.apply(removing(501, 505));
+  std::set<fingerprint> labels;
+  for (const auto [label, similarity] :
+       vector_graph::reader{graph}.nearest(direction_of(500), 40, 10)) {
+    CHECK(labels.insert(label).second);
+    CHECK(similarity == dot(direction_of(label), direction_of(500)));
+  }
+  CHECK((labels.size() > 10 && labels.size() <= 40));
+  CHECK(*labels.upper_bound(499) == 500);
+  CHECK(*labels.upper_bound(500) == 506);
 }
