@@ -25,7 +25,7 @@ struct plan {
     }
     if (level >= degradation::no_diversity) {
       max_per_creator.reset();
-      ann_effort = std::max<std::size_t>(24, limit);
+      ann_effort = std::max<std::size_t>(20, limit);
       scored = std::max<std::size_t>(50, 2 * limit);
     }
   }

@@ -18,7 +18,7 @@ public:
 
   term_scorer(const Xapian::Database& index, const std::string& term, Xapian::termcount repeats,
               const length_lookup& length_of)
-      : postings_{index.postlist_begin(term)}, frequency_{index.get_termfreq(term)},
+      : frequency_{index.get_termfreq(term)}, postings_{index.postlist_begin(term)},
         average_length_{index.get_avlength()}, length_of_{length_of} {
     const auto rarity = std::log1p((index.get_doccount() - frequency_ + 0.5) / (frequency_ + 0.5));
     most_ = rarity * (k1 + 1) * 2 * repeats / (1 + repeats);
@@ -82,8 +82,9 @@ private:
     }
   }
 
-  Xapian::PostingIterator postings_;
+  // In this order, the second finds the blocks of the index that the first has read.
   Xapian::doccount frequency_;
+  Xapian::PostingIterator postings_;
   double average_length_;
   const length_lookup& length_of_;
   double most_ = 0;

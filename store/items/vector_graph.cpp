@@ -109,13 +109,10 @@ public:
 
   [[nodiscard]] std::vector<neighbour> best_met(embedding_view target, std::size_t count,
                                                 std::size_t effort) const {
-    std::vector<comparison> met;
-    met.reserve(64 * effort);
-    {
-      const std::unique_ptr<std::vector<comparison>, void (*)(void*)> noting{
-          comparisons = &met, [](void*) { comparisons = nullptr; }};
-      nodes_.searchKnn(target.data(), effort);
-    }
+    auto met = comparisons_for(target, effort);
+    // Where embeddings have no clusters, each step meets new nodes, and so few steps find little.
+    if (met.size() > links_per_node * effort)
+      met = comparisons_for(target, 4 * effort);
     const auto end = met.begin() + static_cast<std::ptrdiff_t>(std::min(count, met.size()));
     std::ranges::nth_element(met, end, std::greater{});
     std::sort(met.begin(), end);
@@ -159,6 +156,16 @@ public:
   }
 
 private:
+  [[nodiscard]] std::vector<comparison> comparisons_for(embedding_view target,
+                                                        std::size_t effort) const {
+    std::vector<comparison> met;
+    met.reserve(2 * links_per_node * effort);
+    const std::unique_ptr<std::vector<comparison>, void (*)(void*)> noting{
+        comparisons = &met, [](void*) { comparisons = nullptr; }};
+    nodes_.searchKnn(target.data(), effort);
+    return met;
+  }
+
   cosine_space space_;
   hnswlib::HierarchicalNSW<float> nodes_;
 };

@@ -23,8 +23,8 @@ public:
   public:
     explicit reader(const vector_graph& source) : graph_{source}, lock_{source.mutex_} {}
 
-    /// Up to `count` nodes, in no order. The search is sure of the best `effort`, as far as a graph
-    /// can be. If that is fewer, the rest are the best that it has met on its way.
+    /// Up to `count` nodes, in no order. The search makes sure of the best `effort` at least, as
+    /// far as a graph can be. If that is fewer, the rest are the best that it has met on its way.
     [[nodiscard]] std::vector<neighbour> nearest(embedding_view target, std::size_t count,
                                                  std::size_t effort = SIZE_MAX) const;
 
