@@ -29,7 +29,7 @@ class Like(NamedTuple):
 
 
 def split(ratings: Path) -> tuple[list[Like], dict[str, set[str]]]:
-    """The likes to learn from, in the file's order; and the last few of each user who has enough."""
+    """The likes to learn from, in the file's order, and those that each user has hidden."""
     with ratings.open(newline="") as file:
         likes = [Like(row["userId"], row["movieId"], int(row["timestamp"]))
                  for row in csv.DictReader(file) if float(row["rating"]) >= 4]

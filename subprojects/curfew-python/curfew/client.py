@@ -41,8 +41,8 @@ class ClientCalls(Queries, Scoped):
         token = os.environ.get("CURFEW_TOKEN", "") if token is None else token
         self._transport = Transport(
             self._runtime, urls.split(",") if isinstance(urls, str) else urls, token.strip(),
-            os.fspath(ca or "") or os.getenv("CURFEW_CA"), None if timeout is None else seconds(timeout),
-            seconds(patience))
+            os.fspath(ca or "") or os.getenv("CURFEW_CA"),
+            None if timeout is None else seconds(timeout), seconds(patience))
         self._holdings = PerProcess(Holdings)
 
     @operation
