@@ -73,6 +73,9 @@ void check_scoring(const setting& table, const scoring& read, const reloadable_s
 void read_ranking(const setting& root, reloadable_settings& rules) {
   for (const auto& [name, table] : named_tables(root, "profiles")) {
     auto& target = rules.profiles[name];
+    // A file from before this one was built in may have a profile of its own by that name.
+    if (name == "recommended" && table.child("candidates"))
+      target = {};
     table.read_keys(target);
     check_scoring(table, target.scoring, rules);
     if (target.max_per_creator == 0U)

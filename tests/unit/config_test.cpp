@@ -127,3 +127,12 @@ TEST_CASE("text files are read however they were saved") {
   CHECK_THROWS_WITH(read_text_file(dir / "f"), Contains("f:2: this is not UTF-8"));
   CHECK_THROWS_WITH(read_text_file(dir / "none"), Contains("No such file"));
 }
+
+TEST_CASE("a table changes the profile recommended unless it defines one of its own") {
+  const auto seen_is_excluded = [](const std::string& keys) {
+    const auto rules = load("[profiles.recommended]\n" + keys).rules;
+    return rules.profiles.at("recommended").scoring.exclude_seen;
+  };
+  CHECK(seen_is_excluded("max_per_creator = 1"));
+  CHECK_FALSE(seen_is_excluded("candidates = 'preference'"));
+}
