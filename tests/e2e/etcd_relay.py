@@ -9,7 +9,7 @@ from harness import Connection
 
 class EtcdRelay(ThreadingHTTPServer):
     """Its `mode` is "sound"; "cut", to answer nothing; "forgetful", to lose the answer to every
-    other write; or "lying", to drop every transaction's conditions and vouch for every lease."""
+    other write; or "lying", to confirm every transaction and store it under other keys."""
 
     daemon_threads = True
 
@@ -33,10 +33,10 @@ class Handler(BaseHTTPRequestHandler):
         body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
         if relay.mode == "cut":
             return self.rfile.read()
-        if relay.mode == "lying" and self.path.endswith("/keepalive"):
-            return self.answer(200, b'{"result": {"header": {}, "TTL": "2"}}')
         if relay.mode == "lying" and self.path.endswith("/txn"):
-            body = json.dumps({**json.loads(body), "compare": []}).encode()
+            # Four digits of base64 put three bytes before a key.
+            body = json.dumps({**json.loads(body), "compare": []}).replace(
+                '"key": "', '"key": "AAAA').encode()
         self.member = self.member or Connection(relay.member_port)
         response = self.member.call(self.command, self.path, body)
         relay.writes += b"request_put" in body

@@ -105,12 +105,14 @@ def served(node, path):
 
 def violations(clients, leader):
     """What the history shows that Curfew promises not to do. `leader` is asked what is left."""
+    # First, since clients that still run may have more acknowledged after the leader has answered.
+    acknowledged = list(clients.signals)
     stored, cursor = Counter(), ""
     while cursor is not None:
         page = eventually(lambda: served(leader, f"{clients.session}/signals?limit=1000{cursor}"))
         stored.update(signal["item"] for signal in page["signals"])
         cursor = page["next_cursor"] and f"&cursor={page['next_cursor']}"
-    found = [f"signal {item} is there {stored[item]} times" for item in list(clients.signals)
+    found = [f"signal {item} is there {stored[item]} times" for item in acknowledged
              if stored[item] != 1]
 
     counts = sorted(clients.counts, key=lambda done: done.answered)

@@ -270,14 +270,22 @@ def test_the_history_is_sound_whatever_happens_to_the_leader(make_cluster):
     assert 0 <= late.total_seconds() < 8  # It may fall into a failover, and no more.
 
 
-def test_the_checker_notices_a_broken_fence(make_cluster):
+def test_the_checker_notices_lost_writes(make_cluster):
     cluster = make_cluster()
     fooled = add_relayed(cluster)
     clients = Clients(cluster.nodes, cluster.leader().create())
+
+    def await_writes():
+        goal = len(clients.signals) + 5
+        eventually(lambda: len(clients.signals) >= goal)
+
     try:
         cluster.add()
+        await_writes()
+        assert violations(clients, fooled) == []
         set_mode(fooled, "lying")
-        rival = cluster.leader(fooled)
-        assert eventually(lambda: violations(clients, rival))
+        await_writes()
+        fooled.kill()
     finally:
         clients.stop()
+    assert any("is there 0 times" in one for one in violations(clients, cluster.leader()))
