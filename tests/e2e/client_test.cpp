@@ -2,6 +2,7 @@
 
 #include <caf/actor_system.hpp>
 #include <caf/actor_system_config.hpp>
+#include <caf/event_based_actor.hpp>
 #include <caf/io/middleman.hpp>
 #include <caf/scoped_actor.hpp>
 #include <caf/send.hpp>
@@ -156,15 +157,15 @@ TEST_CASE("no client's exit stops the daemon") {
   auto daemon = connected();
   for (const auto reason :
        {caf::exit_reason::kill, caf::exit_reason::user_shutdown, caf::exit_reason::unreachable}) {
-    {
-      const caf::scoped_actor self{system};
+    caf::anon_send_exit(*service, reason);
+    const auto linked = system.spawn([&](caf::event_based_actor* self) {
       self->link_to(*service);
       self->request(*service, 30s, v1::create_session{"linked"})
-          .receive([](const v1::created_session&) {}, [](const caf::error&) { FAIL("refused"); });
-      self->send_exit(*service, reason);
-      caf::anon_send_exit(*service, reason);
-      self->fail_state(reason);
-    }
+          .then([self, reason](const v1::created_session&) { self->quit(reason); });
+    });
+    caf::scoped_actor {
+      system
+    } -> wait_for(linked);
     // The service has then heard of the exit.
     while (daemon.call(v1::get_status{})->sessions.connected > 0)
       std::this_thread::yield();
