@@ -23,40 +23,38 @@
 namespace curfew {
 namespace {
 
-/// The sandbox calls that were under way when the last daemon stopped.
-using interrupted_work = std::map<session_id, msg::settle_interrupted>;
+/// For what was under way when the last daemon stopped.
+msg::settle_interrupted interrupted_in(const session_state& session) {
+  msg::settle_interrupted work;
+  for (const auto& operation : session.operations)
+    if (operation.is_command)
+      work.commands.push_back(operation.id);
+  return work;
+}
 
 // clang-format off
 
-interrupted_work spawn_for_sessions(const spawner& actors, service_parts& all, store_id identity,
-                                    const store::ledger& durable) {
+void spawn_for_sessions(const spawner& actors, service_parts& all, store_id identity,
+                        const store::ledger& durable) {
   auto& series = *all.telemetry;
-  const auto spawn = [&system = actors.system, links = std::shared_ptr<const session_links>{
-                          actors.shared, &all.for_sessions}](session_state state, deadlines due) {
-    return spawn_session(system, links, std::move(state), due);
-  };
-  interrupted_work interrupted;
-  const auto note = [&](const session_state& session) {
-    for (const auto& operation : session.operations)
-      if (operation.is_command)
-        interrupted[session.terms.id].commands.push_back(operation.id);
-    if (session.awaits_sandbox())
-      interrupted.try_emplace(session.terms.id);
-  };
+  all.sessions.open([&system = actors.system, links = std::shared_ptr<const session_links>{
+                        actors.shared, &all.for_sessions}](const session_id& id, bool behind_log) {
+    return spawn_session(system, links, id, behind_log);
+  });
   all.supervisor = spawn_supervisor(actors,
-      {spawn, all.archive, all.orphan_scanner, all.log, all.pressure, all.clock, all.settings,
-       all.life, all.sessions, all.router, all.owners, *all.world.engine, all.world.random_bits,
-       identity, all.supervision, series.supervisor}, *durable.base(), note);
+      {all.archive, all.orphan_scanner, all.log, all.pressure, all.clock, all.settings, all.life,
+       all.sessions, all.router, all.clients, all.census, all.owners, *all.world.engine,
+       all.world.random_bits, identity, all.supervision, series.supervisor, series.longest_handler},
+      durable.progress().last_ordinal);
   all.leases = spawn_leases(actors,
-      {all.supervisor, all.archive, all.log, all.pressure, all.clock, all.life, all.sessions,
-       all.world.random_bits, all.leases_held, series.leases_cleared}, durable.base()->read());
+      {all.archive, all.log, all.pressure, all.clock, all.life, all.router, all.world.random_bits,
+       all.leases_held, series.leases_cleared}, durable);
   all.cleanup = spawn_cleanup(actors,
       {all.log, all.clock, all.settings, all.life, all.owners, *all.world.remover,
        all.world.random_bits, series.cleanup}, durable.cleanups());
   all.orphan_scanner = spawn_orphan_scanner(actors,
-      {all.archive, all.log, all.clock, all.settings, all.life, all.sessions, *all.world.engine,
-       identity, series.unknown_containers});
-  return interrupted;
+      {all.archive, all.log, all.clock, all.settings, all.life, *all.world.engine, identity,
+       series.unknown_containers});
 }
 
 /// The load actor comes first, since others subscribe to it as they begin.
@@ -83,12 +81,12 @@ void spawn_for_storage(const spawner& actors, service_parts& all, const storage&
   auto& series = *all.telemetry;
   const auto& fixed = all.settings.fixed;
   all.wal = spawn_wal(actors,
-      {all.archive, all.catalog, all.log, all.wal_depth, all.log_space, all.clock, all.timed,
-       all.leases_held, series.wal}, stored.log, durable->progress().applied);
+      {all.archive, all.catalog, all.log, all.wal_depth, all.log_space, all.clock, all.settings,
+       all.census, all.leases_held, series.wal}, stored.log, durable->progress().applied);
   all.archive = spawn_archive(actors,
-      {all.checkpoint, all.wal, all.cleanup, all.events, all.decisions, all.leases, all.log,
-       all.clock, all.settings, all.sessions, all.supervision, all.checkpoint_space,
-       series.decisions_deleted}, durable);
+      {all.supervisor, all.checkpoint, all.wal, all.cleanup, all.events, all.decisions, all.leases,
+       all.log, all.clock, all.settings, all.clients, all.census, all.supervision,
+       all.checkpoint_space, series.decisions_deleted, series.longest_handler}, durable);
   all.checkpoint = spawn_checkpoint(actors,
       {all.leases, all.log, all.clock, fixed, all.life, all.leases_held, all.checkpoint_space,
        series.checkpoint}, stored.checkpoint);
@@ -119,7 +117,8 @@ service::service(caf::actor_system& system, std::shared_ptr<frontend> front, env
                  const service_settings& settings, reloadable_settings rules, const storage& stored)
     : front_{std::move(front)} {
   front_->watch_store(stored.checkpoint->counts());
-  const auto ledger = std::make_shared<store::ledger>(stored.checkpoint);
+  const auto ledger =
+      stored.ledger ? stored.ledger : std::make_shared<store::ledger>(stored.checkpoint);
   if (const auto repairs = ledger->recover(*stored.log))
     logging::write(logging::level::warning, "repaired the log", {{"detail", *repairs}});
   const auto position = ledger->progress();
@@ -129,7 +128,7 @@ service::service(caf::actor_system& system, std::shared_ptr<frontend> front, env
                    {{"seconds", std::to_string(lag / std::chrono::seconds{1})}});
   const auto identity = position.identity ? *position.identity : store_id{world.random_bits()};
   parts_ = std::make_shared<service_parts>(std::move(world), settings, std::move(rules),
-                                           position.time, front_->metrics());
+                                           position.time, ledger->census(), front_->metrics());
   auto& all = *parts_;
   all.traffic.note(all.clock.uptime());
   all.pressure.has_room_for = [log = stored.log,
@@ -139,36 +138,39 @@ service::service(caf::actor_system& system, std::shared_ptr<frontend> front, env
   };
   all.dimension.fix(position.dimension.value_or(0));
   const spawner actors{system, parts_, all.world.on_fatal, all.world.own_threads};
-  interrupted_work interrupted;
+  const auto interrupted = ledger->sessions_to_resume();
+  const msg::load_catalog items{std::make_shared<const store::changes>(ledger->unsaved_items())};
   try {
-    interrupted = spawn_for_sessions(actors, all, identity, *ledger);
+    spawn_for_sessions(actors, all, identity, *ledger);
     spawn_for_queries(actors, all, stored);
     spawn_for_storage(actors, all, stored, ledger);
   } catch (...) {
     // Or the actor system would wait for them for ever.
-    all.sessions.clear();
+    all.sessions.close();
     stop_actors(all);
     throw;
   }
-  caf::anon_send(all.catalog, msg::load_catalog{});
+  caf::anon_send(all.catalog, items);
   if (!position.identity)
     all.log.submit(commit{{{{}, store_identified{identity}}}});
-  for (auto& [id, work] : interrupted)
-    caf::anon_send(all.sessions.find(id), std::move(work));
+  for (const auto& session : interrupted)
+    all.router.send(session.terms.id, interrupted_in(session));
 }
 
 service::~service() {
   parts_->life.begin_draining();
   if (!parts_->life.leads())
-    for (const auto& [id, client] : parts_->sessions.clear())
+    for (const auto& [id, client] : parts_->clients.clear())
       client->notify({"disconnected", id.text()});
   front_->serve_with(nullptr);
+  parts_->sessions.close();
   stop_actors(*parts_);
 }
 
 void service::start() {
   front_->serve_with({parts_, &parts_->for_frontend});
   caf::anon_send(parts_->wal, msg::heartbeat{});
+  caf::anon_send(parts_->archive, msg::start{});
   caf::anon_send(parts_->supervisor, msg::start{});
   caf::anon_send(parts_->maintenance, msg::maintenance_due{});
   caf::anon_send(parts_->cleanup, msg::start{});

@@ -14,6 +14,7 @@ struct service_parts;
 
 namespace store {
 class checkpoint;
+class ledger;
 class log;
 struct collection;
 } // namespace store
@@ -22,12 +23,14 @@ struct storage {
   std::shared_ptr<store::log> log;
   std::shared_ptr<store::checkpoint> checkpoint;
   std::shared_ptr<store::collection> items;
+  /// If there is one over that checkpoint already, as a standby has.
+  std::shared_ptr<store::ledger> ledger;
 };
 
 /// Curfew without its transports: the actors, over one log and one checkpoint. Safe for any thread.
 class service {
 public:
-  /// Recovers the store and restores every live session. Throws `store::failure`.
+  /// Replays the log. Sessions wake as they are needed. Throws `store::failure`.
   service(caf::actor_system& system, std::shared_ptr<frontend> front, environment world,
           const service_settings& settings, reloadable_settings rules, const storage& stored);
 

@@ -11,9 +11,10 @@ namespace curfew {
 /// handle. Each member is constant once the service has started, or safe for any thread.
 struct service_parts {
   service_parts(environment outside, const service_settings& fixed, reloadable_settings rules,
-                store::timeline logged, std::shared_ptr<metrics> series)
+                store::timeline logged, const store::census& counted,
+                std::shared_ptr<metrics> series)
       : world{std::move(outside)}, telemetry{std::move(series)}, settings{fixed, std::move(rules)},
-        clock{world.time, std::move(logged)} {}
+        clock{world.time, std::move(logged)}, census{counted} {}
 
   supervisor_actor supervisor;
   leases_actor leases;
@@ -39,12 +40,13 @@ struct service_parts {
   gate requests;
   last_request traffic;
 
-  directory sessions{leases};
-  session_router router{sessions, supervisor};
+  directory sessions{clock, supervisor};
+  session_router router{sessions};
+  connections clients;
+  session_census census;
   ownership owners;
   supervisor_gauge supervision;
   lease_gauge leases_held;
-  timed_sessions timed;
 
   wal_gauge wal_depth{settings.fixed.backpressure_depth};
   log_writer log{wal_depth, [this](std::vector<commit> list) {
@@ -58,15 +60,16 @@ struct service_parts {
   embedding_dimension dimension;
   load_gauge query_load;
   query_queue queries;
-  query_intake intake{supervisor, archive, load, router, settings, dimension, query_load, queries};
+  query_intake intake{archive, load, router, settings, dimension, query_load, queries};
 
   // clang-format off
-  session_links for_sessions{supervisor, archive, log, pressure, clock, settings, sessions, router,
-                             owners, *world.engine, world.random_bits, timed, telemetry->sessions};
+  session_links for_sessions{supervisor, archive, leases, log, pressure, clock, settings, sessions,
+                             router, clients, census, owners, leases_held, *world.engine,
+                             world.random_bits, telemetry->sessions};
   dispatcher way_in{supervisor, leases, decisions, archive, cleanup, catalog, load, router, intake,
                     {requests, life, telemetry->refusals}, clock, settings, traffic};
-  frontend_links for_frontend{way_in, log, sessions, life, clock, settings, supervision, wal_depth,
-                              query_load};
+  frontend_links for_frontend{way_in, log, clients, life, clock, settings, sessions, census,
+                              wal_depth, query_load};
   // clang-format on
 };
 

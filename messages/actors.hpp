@@ -16,21 +16,24 @@ using takes = caf::typed_actor<caf::reacts_to<Messages>...>;
 template <class Question, class Answer>
 using replies = typename caf::replies_to<Question>::template with<Answer>;
 
-/// One live session.
-using session_actor = takes<msg::delivery<msg::session_call>, msg::log_caught_up,
-                            msg::check_deadlines, msg::delivery<msg::query_started>,
-                            msg::delivery<msg::engine_answered>, msg::settle_interrupted>;
+/// One session, while it is awake.
+using session_actor =
+    takes<msg::delivery<msg::session_call>, msg::session_found, msg::park, msg::log_caught_up,
+          msg::check_deadlines, msg::delivery<msg::query_started>,
+          msg::delivery<msg::engine_answered>, msg::settle_interrupted, msg::restore>;
 
-/// Creates sessions, sweeps them when they are due, and restores those whose actors die.
+/// Creates sessions, sweeps those that are due, parks those that are quiet, and restores those
+/// whose actors die.
 using supervisor_actor =
-    takes<call_ptr, msg::creation_durable, msg::end_durable, msg::rescheduled, msg::undelivered,
-          msg::alarm_rang, msg::sweep_interval_passed, msg::end_overdue_sessions, msg::personalize,
-          msg::engine_identified, msg::sandbox_start_finished, msg::session_actor_died,
-          msg::ready_to_restore, msg::start, msg::drain>;
+    takes<call_ptr, msg::creation_durable, msg::checked, msg::due_found, msg::schedule_begins,
+          msg::alarm_rang, msg::parking_due, msg::sweep_interval_passed, msg::end_overdue_sessions,
+          msg::admit_again, msg::engine_identified, msg::sandbox_start_finished,
+          msg::session_actor_died, msg::start, msg::drain>;
 
 /// Grants, renews and clears leases.
-using leases_actor = takes<call_ptr, msg::renewals_due, msg::rescheduled, msg::end_durable,
-                           msg::alarm_rang, msg::overdue_leases, msg::drain>;
+using leases_actor =
+    takes<call_ptr, msg::renewals_due, msg::session_standing, msg::tied_lease_logged,
+          msg::alarm_rang, msg::overdue_leases, msg::drain>;
 
 /// Records the outcomes of transactions.
 using decisions_actor = takes<call_ptr, msg::decision_looked_up>;
@@ -41,17 +44,19 @@ using wal_actor = takes<msg::commits, msg::write_batch, msg::retry_batch, msg::h
 
 /// Knows everything that is durable, and nothing that is not.
 using archive_actor =
-    takes<msg::durable_batch, call_ptr, msg::answer_from_stored_session, msg::personalize,
-          msg::look_up_decision, msg::checkpoint_delay_passed, msg::barrier,
+    takes<msg::durable_batch, msg::load_session, msg::pass_finished, call_ptr,
+          msg::answer_from_stored_session, msg::personalize, msg::look_up_decision, msg::find_due,
+          msg::watch_schedule, msg::when_none_due, msg::lessons_due, msg::checkpoint_delay_passed,
+          msg::barrier, msg::start,
           msg::drain>::extend<replies<msg::find_session, msg::session_found>,
+                              replies<msg::find_in_use, msg::in_use>,
                               replies<msg::find_by_nonce, msg::session_found>,
                               replies<msg::find_items, msg::items_found>>;
 
 /// Writes to LMDB, so that nobody else waits for its syncs.
-using checkpoint_actor =
-    takes<msg::measure_backlog>::extend<replies<msg::store_changes, msg::changes_stored>,
-                                        replies<msg::find_overdue, msg::overdue_found>,
-                                        replies<msg::purge, msg::purged>>;
+using checkpoint_actor = takes<msg::measure_backlog, msg::discard_changes>::extend<
+    replies<msg::store_changes, msg::changes_stored>,
+    replies<msg::find_overdue, msg::overdue_found>, replies<msg::purge, msg::purged>>;
 
 /// Holds the readers who wait for the event feed to grow.
 using events_actor = takes<msg::wait_for_events, msg::events_appended, msg::alarm_rang, msg::drain>;

@@ -6,6 +6,7 @@
 #include "messages/commit.hpp"
 #include "messages/expiry.hpp"
 #include "messages/sandbox_result.hpp"
+#include "messages/schedule.hpp"
 
 namespace curfew {
 
@@ -18,6 +19,7 @@ class envelope;
 
 namespace store {
 struct changes;
+struct latest_signals;
 } // namespace store
 
 /// What the archive knows that bears on one query.
@@ -26,8 +28,8 @@ struct personalization {
   std::vector<float> preference;
   /// The user's, as `store::seen_items` keeps them, if the query leaves them out.
   std::string seen;
-  /// The session's, by item id.
-  std::map<std::string, double> interests;
+  /// The session's. Null if it has none.
+  std::shared_ptr<const store::latest_signals> signals;
   /// The item named by `similar_to`.
   std::optional<v1::item> example;
 };
@@ -51,7 +53,7 @@ struct alarm_rang { std::uint64_t number = 0; };
 
 // Sessions.
 
-/// Content for a session's actor, which goes back to the supervisor if that actor never opens it.
+/// Content for a session's actor, which is delivered again if that actor never opens it.
 template <class Content>
 struct delivery { std::shared_ptr<envelope<Content>> sealed; };
 /// A request that names the session.
@@ -59,31 +61,55 @@ struct session_call { call_ptr call; };
 /// A query names the session, which makes it activity. Continue unless the session has ended.
 struct query_started { call_ptr call; continuation then; };
 struct engine_answered { call_ptr call; sandbox_result result; };
-/// A delivery found no actor. `resend` tries another.
-struct undelivered { call_ptr call; std::function<void()> resend; };
-/// End the session if it is due or the daemon closes all. Else warn if due, and report back.
-struct check_deadlines { bool closing = false; };
+/// End the session if it is due or the daemon closes all, or else warn it if that is due. Then tell
+/// the supervisor, if the check belongs to a sweep, and otherwise the leases actor.
+struct check_deadlines { std::optional<std::uint64_t> sweep; bool closing = false; };
+/// The session's last actor has died.
+struct restore {};
+/// The session has been quiet. Leave as soon as all that it has decided is durable.
+struct park {};
 /// Settle what the last daemon left open: these commands, or the start of the container.
 struct settle_interrupted { std::vector<operation_id> commands; };
 /// The session's last commit is durable, so submit what was held back meanwhile.
 struct log_caught_up {};
 
 struct creation_durable { session_id session; };
-struct end_durable { session_id session; };
-/// When the session must be checked next.
-struct rescheduled { session_id session; deadlines due; };
+/// The session has ended, or the schedule has it for a later time.
+struct checked { session_id session; std::uint64_t sweep = 0; };
 struct session_actor_died { session_id session; };
-/// All that the dead actor submitted is durable.
-struct ready_to_restore { session_id session; };
+/// Some sessions may have been quiet for long enough.
+struct parking_due {};
 struct sweep_interval_passed {};
-/// Somebody waits for a session that may be overdue.
-struct end_overdue_sessions {};
+/// Somebody waits for a session that may be overdue. Continue, if asked to, after a sweep.
+struct end_overdue_sessions { continuation then; };
+/// Continue once none of the owner's sessions that are overdue now is still live.
+struct when_none_due { session_owner whose; continuation then; };
+/// The create found no room, and the sessions that were overdue have ended since.
+struct admit_again { call_ptr create; std::optional<std::string> engine; };
+/// Answered with a `due_found`.
+struct find_due { moment cutoff; schedule_cursor after; std::size_t limit = 0; };
+struct due_found { due_sessions page; };
+/// Answered with a `schedule_begins`, and with another whenever that moves closer.
+struct watch_schedule {};
+/// No session is due before this.
+struct schedule_begins { deadlines at; };
 struct engine_identified { call_ptr create; or_problem<std::string> identity; };
 /// The container of a new session runs, or never will.
 struct sandbox_start_finished { call_ptr create; v1::reply reply; };
 
 // Leases and decisions.
 
+/// What decides whether a session may take or keep a lease. It comes on request, and before any
+/// caller learns that the session has ended or that its deadline has moved closer.
+struct session_standing {
+  enum class kind : std::uint8_t { live, gone, unreadable };
+  session_id session;
+  kind state = kind::gone;
+  std::string agent_id;
+  deadlines due;
+};
+/// The grant or renewal of a lease that is tied to a session is durable.
+struct tied_lease_logged { call_ptr call; lease held; };
 /// Leases as the checkpoint has them, in buckets that are past. Any may have been renewed since.
 struct overdue_leases { std::vector<lease> leases; cleared_by cause = cleared_by::use; };
 /// The lease's last commit is durable, so submit the renewals that were held back meanwhile.
@@ -109,12 +135,16 @@ struct checkpoint_delay_passed {};
 /// Store these, and purge a share of what is overdue, in one transaction.
 struct store_changes { std::shared_ptr<const store::changes> changes; };
 struct changes_stored {};
+/// They are stored, and whoever has time should free them.
+struct discard_changes { std::shared_ptr<const store::changes> changes; };
+/// Go on learning what users like.
+struct lessons_due {};
 /// The checkpoint covers the log up to this index, which is so many bytes more than before.
 struct segments_checkpointed { log_index up_to = 0; std::size_t bytes = 0; };
 
 // Reads of what is durable.
 
-/// The call's session has no actor to answer it, or one that is ahead of the log.
+/// The call's session is not live, or its actor is ahead of the log.
 struct answer_from_stored_session { call_ptr call; };
 struct find_session { session_id session; bool even_past_retention = false; };
 struct find_by_nonce {
@@ -123,6 +153,20 @@ struct find_by_nonce {
   auto operator<=>(const find_by_nonce&) const = default;
 };
 struct session_found { std::optional<session_state> state; std::optional<v1::problem> damage; };
+/// For a session's new actor. Continue on the archive's thread.
+struct load_session { session_id session; std::function<void(session_found)> then; };
+/// How much of an agent's quota under a policy is used, and whether any of the resources is owned.
+struct find_in_use {
+  std::optional<std::pair<std::string, std::string>> agent_and_policy;
+  std::vector<v1::resource> resources;
+};
+struct in_use {
+  std::uint64_t sessions = 0;
+  /// Of the latest session that could have been counted.
+  std::uint64_t last_ordinal = 0;
+  std::optional<v1::resource> owned;
+  std::optional<v1::problem> damage;
+};
 struct find_items { std::vector<std::string> ids; };
 /// Those that exist.
 struct items_found { std::vector<v1::item> items; };
@@ -172,8 +216,8 @@ struct containers_listed { or_problem<v1::string_map> containers; };
 
 // Items and queries.
 
-/// Fill the catalog. It comes before any batch.
-struct load_catalog {};
+/// Fill the catalog from the checkpoint, and from what is newer. It comes before any batch.
+struct load_catalog { std::shared_ptr<const store::changes> newer; };
 /// Answer the write, once the text index is close enough behind it.
 struct item_write_logged { call_ptr call; v1::reply reply; };
 /// A delete has found no such item, and the catalog has since caught up with the archive.

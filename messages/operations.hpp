@@ -134,7 +134,7 @@ template <> inline constexpr operation spec<v1::get_lease>{
 
 template <> inline constexpr operation spec<v1::list_leases>{
   .summary = "List the leases that are held",
-  .via = server::supervisor, .served_by = server::archive,
+  .served_by = server::archive,
   .route = {"GET", "/v1/leases/held"}};
 
 template <> inline constexpr operation spec<v1::put_decision>{
@@ -176,7 +176,7 @@ template <> inline constexpr operation spec<v1::get_item_signals>{
 
 template <> inline constexpr operation spec<v1::get_preference>{
   .summary = "Read what a user likes",
-  .via = server::supervisor, .served_by = server::archive,
+  .served_by = server::archive,
   .route = {"GET", "/v1/users/{user_id}/preference"}};
 
 template <> inline constexpr operation spec<v1::retrieve>{

@@ -1,5 +1,5 @@
-// A session as the log and the checkpoint know it. Only `store::apply` changes one.
-// Each live session's actor holds one, so what is usually absent is boxed.
+// A session as the log and the checkpoint know it. Only its records change one.
+// Each session that is awake holds one, so what is usually absent is boxed.
 
 #pragma once
 
@@ -98,6 +98,8 @@ struct session_state {
   /// The latest deadline on each clock that the session has been warned of.
   deadlines warned;
   bool sandbox_started = false;
+  /// When its latest record was logged, if it gets warnings. See `store::review`.
+  boxed<moment> reviewed;
 
   [[nodiscard]] bool awaits_sandbox() const { return terms.sandbox && !sandbox_started; }
 };

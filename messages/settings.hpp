@@ -105,7 +105,13 @@ struct reloadable_settings {
   load_thresholds thresholds;
   engine_settings engine;
   /// Live or pending, of all agents together.
-  std::uint64_t max_sessions = 2'000'000;
+  std::uint64_t max_sessions = 20'000'000;
+
+  /// A session whose policy has been removed follows the default one.
+  [[nodiscard]] const policy& policy_for(std::string_view name) const {
+    const auto found = policies.find(name);
+    return (found != policies.end() ? found : policies.find(default_policy))->second;
+  }
 
   /// How often and how many at once to try removing, or null if the kind is not configured.
   [[nodiscard]] const resource_kind* removal_of(std::string_view kind) const {
@@ -133,6 +139,8 @@ struct maintenance_settings {
 struct service_settings {
   sweeper_mode sweeper = sweeper_mode::prompt;
   duration sweep_interval = std::chrono::seconds{60};
+  /// Zero parks a session whenever it has nothing to do.
+  time_limit park_after = std::chrono::seconds{10};
   time_limit session_retention = std::chrono::days{7};
   time_limit event_retention = std::chrono::days{7};
   duration decision_retention = std::chrono::hours{24};

@@ -3,9 +3,12 @@
 #include "messages/records.hpp"
 #include "messages/v1/events.hpp"
 #include "store/checkpoint/checkpoint.hpp"
-#include "store/items/preference.hpp"
+#include "store/lessons.hpp"
 #include "store/log/log.hpp"
+#include "store/schedule.hpp"
 #include "store/state/session_query.hpp"
+
+#include <boost/container/static_vector.hpp>
 
 namespace curfew::store {
 
@@ -19,12 +22,15 @@ struct effects {
 /// Belongs to one thread. Every call throws `failure` if the store is damaged.
 class ledger {
 public:
-  /// A list looks at this many stored sessions at most, and then returns a short page.
+  /// A list looks at this many sessions at most, or fewer large ones, and then returns a short
+  /// page.
   static constexpr std::size_t list_effort = 10'000;
+  static constexpr std::size_t few_sessions = 64;
 
+  /// Reads no session but those that the checkpoint has staged.
   explicit ledger(std::shared_ptr<checkpoint> base);
 
-  /// Replays what the checkpoint lacks and checkpoints it. Returns the log's word on repairs.
+  /// Replays what the checkpoint lacks. Returns the log's word on repairs.
   std::optional<std::string> recover(log& source);
 
   /// Batches must come in order and without gaps.
@@ -37,6 +43,24 @@ public:
   [[nodiscard]] std::optional<session_state> find(std::string_view agent_id,
                                                   std::string_view nonce) const;
   [[nodiscard]] session_list list(const session_query& query) const;
+
+  [[nodiscard]] const store::census& census() const { return census_; }
+  [[nodiscard]] std::uint64_t sessions_in_quota(std::string_view agent_id,
+                                                std::string_view policy) const;
+  /// Whether a live session owns it, or its clean-up is owed.
+  [[nodiscard]] bool is_owned(const v1::resource& resource) const;
+
+  /// Up to `limit` live sessions that are due for a check at `cutoff`. It costs what it finds.
+  [[nodiscard]] due_sessions due(moment cutoff, schedule_cursor after, std::size_t limit);
+  /// No session is due before this, though none need be due then.
+  [[nodiscard]] deadlines earliest_check() const;
+  /// False if none of the owner's sessions is due. It can be true without cause only if the owner's
+  /// sessions and those that are due are both more than a few.
+  [[nodiscard]] bool may_be_due(const session_owner& whose, moment now);
+  /// Takes a session that cannot be read off the schedule, for now.
+  void pass_over(const session_id& id);
+  /// For start-up: those of which `needs_resuming` holds.
+  [[nodiscard]] std::vector<session_state> sessions_to_resume() const;
 
   /// Up to `limit` of a session's signals, after its first `skip`.
   [[nodiscard]] std::vector<stored_signal> signals(const session_terms& session, std::uint64_t skip,
@@ -55,6 +79,9 @@ public:
   [[nodiscard]] std::map<std::string, lease> leases(std::string_view prefix, std::string_view after,
                                                     std::size_t limit) const;
 
+  /// For start-up.
+  void each_lease(const std::function<void(lease)>& visit) const;
+
   /// The clean-ups that are still owed, by number.
   [[nodiscard]] const std::map<std::uint64_t, pending_cleanup>& cleanups() const {
     return cleanups_;
@@ -63,23 +90,44 @@ public:
   [[nodiscard]] std::optional<v1::item> find_item(const std::string& id) const;
   [[nodiscard]] std::vector<v1::item> find_items(const std::vector<std::string>& ids) const;
   [[nodiscard]] std::optional<item_aggregates> find_aggregates(const std::string& id) const;
-  /// Empty for an unknown user.
-  [[nodiscard]] user_history find_user(const std::string& user_id) const;
+  /// For start-up: the items and their signals that differ from the checkpoint.
+  [[nodiscard]] changes unsaved_items() const;
 
-  /// What a session's latest signals say of each item, as of `now`.
-  [[nodiscard]] interests interests_of(const session_state& session, wall_time now) const;
+  /// Empty for an unknown user. It lacks the lessons that the user is still owed.
+  [[nodiscard]] user_history find_user(const std::string& user_id) const;
+  [[nodiscard]] bool owes_lessons() const { return !lessons_.empty(); }
+  [[nodiscard]] bool owes_lessons(const std::string& user_id) const {
+    return lessons_.has(user_id);
+  }
+  /// Works on them for about a millisecond, and on those of one user `first`.
+  void learn_some(const std::optional<std::string>& first = {});
+
+  /// Reads only what an `earlier` result for that session lacks.
+  [[nodiscard]] latest_signals latest_signals_of(const session_state& session,
+                                                 const latest_signals& earlier = {}) const;
 
   /// How many records, events aside, the next checkpoint would write.
   [[nodiscard]] std::size_t changed() const { return recent_.size(); }
 
   /// Freezes the changes so far for `checkpoint::write`, which may run on another thread. Reads see
   /// them here until `end_checkpoint`. Until then it returns the same, so a write can be retried.
+  /// Any lessons that are owed are learned first.
   std::shared_ptr<const changes> begin_checkpoint();
-  void end_checkpoint() { frozen_.reset(); }
+  /// Returns them, since freeing them takes a while.
+  std::shared_ptr<const changes> end_checkpoint();
+
+  /// Brings the checkpoint up to date on this thread. After a failure it can be called again.
+  void write_checkpoint(const std::optional<horizons>& past = {});
+  [[nodiscard]] log_index checkpointed() const { return checkpointed_; }
+  [[nodiscard]] bool is_checkpointed() const {
+    return !frozen_ && checkpointed_ == progress().applied && changed() == 0;
+  }
 
 private:
+  using overlay_list = boost::container::static_vector<const changes*, 2>;
+
   /// Newest first.
-  [[nodiscard]] std::vector<const changes*> overlays() const;
+  [[nodiscard]] overlay_list overlays() const;
   [[nodiscard]] const changed_session* overlaid(const session_id& id) const;
 
   void apply(const cleanup_updated& update, const batch& within, effects& result);
@@ -92,20 +140,39 @@ private:
   void apply(const items_written& update, const batch& within, effects& result);
   void apply(const item_deleted& update, const batch& within, effects& result);
   void apply(const signals_recorded& update, const batch& within, effects& result);
-  void learn_from(const session_state& ended);
-  void learn_from(const recorded_signal& signal, wall_time now);
-  void teach(taste& user, const interests& shown, double strength, wall_time at) const;
-  user_history& open_user(const std::string& user_id);
-  void forget_if_outdated(taste& user) const;
+
   void change_session(const record& next, const batch& within, effects& result);
-  changed_session& open_for_change(const session_id& id, const state_change& change);
+  changed_session& open_for_change(const session_id& id);
+  void enter(const session_state& created);
   void wind_up(const session_state& ended, wall_time at, effects& result);
+  void count(const session_terms& terms, bool is_live);
+  [[nodiscard]] std::uint64_t sessions_in_quota(const std::string& key) const;
+  static void list_in(changes& overlay, const session_state& session);
+
+  /// Nothing stands for a session that is not live.
+  void reschedule(const session_terms& terms, std::optional<deadlines> from,
+                  std::optional<deadlines> to);
+  void extend(schedule_front& front, table tables::*stored,
+              std::optional<duration> (*time_of)(deadlines), schedule_slot old_horizon);
+
+  void owe_lesson(const std::string& user_id, decltype(owed_lesson::source) source,
+                  wall_time logged_at);
+  void keep_for_lessons(const std::string& item_id);
+  /// Returns whether the lesson is done.
+  bool go_on_with(owed_lesson& next, user_history& user, std::int64_t& effort) const;
+  [[nodiscard]] user_history stored_user(const std::string& user_id) const;
+
   void schedule_cleanup(pending_cleanup owed, wall_time at, effects& result);
   void announce(std::optional<v1::event> event, wall_time at);
 
   std::shared_ptr<checkpoint> base_;
   std::shared_ptr<const changes> frozen_;
   changes recent_;
+  log_index checkpointed_ = 0;
+  store::census census_;
+  schedule_front wall_front_;
+  schedule_front service_front_;
+  lesson_queue lessons_;
   std::map<std::uint64_t, pending_cleanup> cleanups_;
   /// The keys of the leases that are tied to each session.
   std::set<std::pair<session_id, std::string>> tied_leases_;

@@ -1,7 +1,6 @@
-// The ledger's part in items, their signals, and what users like.
+// The ledger's part in items and their signals.
 
 #include "store/ledger.hpp"
-#include "store/state/decay.hpp"
 
 namespace curfew::store {
 
@@ -12,11 +11,13 @@ void ledger::apply(const items_written& update, const batch&, effects&) {
       if (std::exchange(now.dimension, size).value_or(size) != size)
         now.embedding_space = now.embedding_space.value_or(0) + 1;
     }
+    keep_for_lessons(item.id);
     recent_.items.insert_or_assign(item.id, item);
   }
 }
 
 void ledger::apply(const item_deleted& update, const batch&, effects&) {
+  keep_for_lessons(update.id);
   recent_.items[update.id].reset();
   recent_.aggregates[update.id].reset();
 }
@@ -35,57 +36,7 @@ void ledger::apply(const signals_recorded& update, const batch& within, effects&
   // In the order in which live traffic would have brought them.
   std::ranges::stable_sort(of_users, {}, &recorded_signal::at);
   for (const auto* signal : of_users)
-    learn_from(*signal, within.at.wall);
-}
-
-/// A signal fades against the user's own latest, and not against today, so that history can teach.
-void ledger::learn_from(const recorded_signal& signal, wall_time now) {
-  auto& [taste, seen] = open_user(signal.user_id.value());
-  seen.add(signal.item, signal.at);
-  if (!taste.direction.empty() && !taste.latest)
-    taste.latest = now;
-  const auto left =
-      signal.weight * decay(signal.at, taste.latest.value_or(signal.at), signal.kind.half_life);
-  teach(taste, {{signal.item, signal.kind.negative ? -left : left}}, std::min(std::abs(left), 1.0),
-        signal.at);
-}
-
-void ledger::learn_from(const session_state& ended) {
-  if (!ended.terms.user_id || ended.signals_written == 0)
-    return;
-  const auto at = ended.end.value().at;
-  const auto shown = interests_of(ended, at);
-  auto& [taste, seen] = open_user(*ended.terms.user_id);
-  for (const auto& [id, weight] : shown)
-    seen.add(id, at);
-  teach(taste, shown, 1, at);
-}
-
-void ledger::teach(taste& user, const interests& shown, double strength, wall_time at) const {
-  if (!progress().dimension)
-    return;
-  blend direction;
-  bool likes = false;
-  for (const auto& [id, weight] : shown)
-    if (const auto item = find_item(id); item && !item->embedding.empty()) {
-      direction.add(unit(item->embedding), weight);
-      likes = likes || weight > 0;
-    }
-  if (auto target = direction.unit(); !target.empty())
-    learn(user, {std::move(target), strength, !likes, at});
-}
-
-user_history& ledger::open_user(const std::string& user_id) {
-  auto found = recent_.users.find(user_id);
-  if (found == recent_.users.end())
-    found = recent_.users.emplace(user_id, find_user(user_id)).first;
-  forget_if_outdated(found->second.taste);
-  return found->second;
-}
-
-void ledger::forget_if_outdated(taste& user) const {
-  if (user.embedding_space != progress().embedding_space)
-    user = {.embedding_space = progress().embedding_space};
+    owe_lesson(signal->user_id.value(), *signal, within.at.wall);
 }
 
 std::optional<v1::item> ledger::find_item(const std::string& id) const {
@@ -110,26 +61,12 @@ std::optional<item_aggregates> ledger::find_aggregates(const std::string& id) co
   return base_->read().aggregates(id);
 }
 
-user_history ledger::find_user(const std::string& user_id) const {
-  const auto layers = overlays();
-  const auto changed = std::ranges::find_if(
-      layers, [&](const changes* overlay) { return overlay->users.contains(user_id); });
-  auto user = changed != layers.end() ? (*changed)->users.at(user_id)
-                                      : base_->read().user(user_id).value_or(user_history{});
-  forget_if_outdated(user.taste);
-  return user;
-}
-
-interests ledger::interests_of(const session_state& session, wall_time now) const {
-  const auto count = std::min<std::uint64_t>(session.signals_written, telling_signals);
-  interests result;
-  if (count == 0)
-    return result;
-  for (auto& signal : signals(session.terms, session.signals_written - count, count))
-    if (const auto kind = std::ranges::find(session.tallies, signal.type, &tally::type);
-        kind != session.tallies.end())
-      result[std::move(signal.item)] += (kind->negative ? -signal.weight : signal.weight) *
-                                        decay(signal.at, now, kind->half_life);
+changes ledger::unsaved_items() const {
+  changes result{progress()};
+  for (const auto* overlay : overlays()) {
+    result.items.insert(overlay->items.begin(), overlay->items.end());
+    result.aggregates.insert(overlay->aggregates.begin(), overlay->aggregates.end());
+  }
   return result;
 }
 

@@ -15,6 +15,34 @@ std::string listing_for(const session_query& query, bool ended) {
   return keys::listing(ended, keys::scope::everyone, {});
 }
 
+/// One for a session, and one more for each two kilobytes or so that it holds.
+std::size_t effort_of(const session_state& session) {
+  std::size_t bytes =
+      8 * session.nonces.size() + 64 * (session.operations.size() + session.resources.size());
+  for (const auto* pairs : {&session.terms.metadata, &session.terms.capabilities})
+    for (const auto& [key, value] : *pairs)
+      bytes += 32 + key.size() + value.size();
+  return 1 + bytes / 2048;
+}
+
+void each_listed(const changes& overlay, const std::string& listing, std::uint64_t newest,
+                 auto visit) {
+  const auto found = overlay.listings.find(listing);
+  if (found == overlay.listings.end())
+    return;
+  for (auto next = found->second.lower_bound(newest);
+       next != found->second.end() && visit(next->first, next->second);)
+    ++next;
+}
+
+void each_id_with(const changes& overlay, const std::string& prefix, const auto& visit) {
+  const auto first = session_id::first_with(prefix).value();
+  const auto last = session_id::parse(prefix + std::string(32 - prefix.size(), 'f')).value();
+  for (const auto& [id, changed] : overlay.sessions)
+    if (id >= first && id <= last)
+      visit(id);
+}
+
 } // namespace
 
 std::optional<session_state> ledger::find(const session_id& id) const {
@@ -34,36 +62,61 @@ std::optional<session_state> ledger::find(std::string_view agent_id, std::string
 
 session_list ledger::list(const session_query& query) const {
   page_builder page{query.limit};
-  for (const auto* overlay : overlays())
-    for (const auto& [id, changed] : overlay->sessions)
-      if (page.wants(changed.state.terms.ordinal) && query.matches(changed.state) &&
-          overlaid(id) == &changed)
-        page.offer(changed.state);
-
   const auto stored = base_->read();
-  const auto offer_stored = [&](const session_id& id) {
-    const auto session = overlaid(id) == nullptr ? stored.session(id) : std::nullopt;
-    if (session && query.matches(*session))
+  // Returns the effort that it took.
+  const auto offer = [&](const session_id& id) -> std::size_t {
+    const auto* changed = overlaid(id);
+    const auto read = changed == nullptr ? stored.session(id) : std::nullopt;
+    const auto* session = changed != nullptr ? &changed->state : read ? &*read : nullptr;
+    if (session != nullptr && query.matches(*session))
       page.offer(*session);
+    return session != nullptr ? effort_of(*session) : 1;
   };
-  const auto add_stored = [&](bool ended) {
-    if (query.id_prefix)
-      return stored.each_id_with(*query.id_prefix, ended, offer_stored);
-    auto effort = list_effort;
-    stored.each_listed(listing_for(query, ended), query.newest, [&](auto ordinal, const auto& id) {
-      if (page.wants(ordinal) && effort-- == 0)
+  const auto with_effort = [&] {
+    return [&, spent = std::size_t{}](std::uint64_t ordinal, const session_id& id) mutable {
+      if (page.wants(ordinal) && spent >= list_effort)
         page.stop_at(ordinal);
       if (!page.wants(ordinal))
         return false;
-      offer_stored(id);
+      spent += offer(id);
       return true;
-    });
+    };
   };
-  if (query.live)
-    add_stored(false);
-  if (query.ended)
-    add_stored(true);
+  for (const bool ended : {false, true}) {
+    if (!(ended ? query.ended : query.live))
+      continue;
+    if (query.id_prefix) {
+      stored.each_id_with(*query.id_prefix, ended, offer);
+      continue;
+    }
+    const auto listing = listing_for(query, ended);
+    for (const auto* overlay : overlays())
+      each_listed(*overlay, listing, query.newest, with_effort());
+    stored.each_listed(listing, query.newest, with_effort());
+  }
+  if (query.id_prefix)
+    for (const auto* overlay : overlays())
+      each_id_with(*overlay, *query.id_prefix, offer);
   return page.finish();
+}
+
+std::uint64_t ledger::sessions_in_quota(std::string_view agent_id, std::string_view policy) const {
+  return sessions_in_quota(keys::quota(agent_id, policy));
+}
+
+std::uint64_t ledger::sessions_in_quota(const std::string& key) const {
+  for (const auto* overlay : overlays())
+    if (const auto found = overlay->quotas.find(key); found != overlay->quotas.end())
+      return found->second;
+  return base_->read().sessions_in_quota(key);
+}
+
+bool ledger::is_owned(const v1::resource& resource) const {
+  const auto key = keys::resource(resource);
+  for (const auto* overlay : overlays())
+    if (const auto found = overlay->owned.find(key); found != overlay->owned.end())
+      return found->second;
+  return base_->read().is_owned(key);
 }
 
 std::vector<stored_signal> ledger::signals(const session_terms& session, std::uint64_t skip,
@@ -73,10 +126,9 @@ std::vector<stored_signal> ledger::signals(const session_terms& session, std::ui
   const auto take = [&](std::uint64_t end, std::string_view bytes) {
     const auto position = skip + result.size();
     if (end > position && result.size() < limit) {
-      auto run = decode_signals(bytes);
-      for (auto i = run.size() - std::min<std::size_t>(end - position, run.size());
-           i < run.size() && result.size() < limit; ++i)
-        result.push_back(std::move(run[i]));
+      for (auto& signal : decode_signals(bytes, end - position))
+        if (result.size() < limit)
+          result.push_back(std::move(signal));
     }
     return result.size() < limit;
   };
@@ -141,6 +193,20 @@ std::map<std::string, lease> ledger::leases(std::string_view prefix, std::string
   return page;
 }
 
+void ledger::each_lease(const std::function<void(lease)>& visit) const {
+  std::map<std::string, std::optional<lease>> newer;
+  for (const auto* overlay : overlays())
+    for (const auto& [key, change] : overlay->leases)
+      newer.emplace(key, change.value);
+  base_->read().each_lease([&](lease held) {
+    if (!newer.contains(keys::lease(held.name)))
+      visit(std::move(held));
+  });
+  for (auto& [key, held] : newer)
+    if (held)
+      visit(std::move(*held));
+}
+
 std::optional<decision> ledger::find_decision(const std::string& txn_id) const {
   for (const auto* overlay : overlays())
     if (const auto found = overlay->decisions.find(txn_id); found != overlay->decisions.end())
@@ -148,7 +214,7 @@ std::optional<decision> ledger::find_decision(const std::string& txn_id) const {
   return base_->read().find_decision(txn_id);
 }
 
-std::vector<const changes*> ledger::overlays() const {
+ledger::overlay_list ledger::overlays() const {
   if (frozen_)
     return {&recent_, frozen_.get()};
   return {&recent_};

@@ -7,16 +7,16 @@ namespace curfew::store {
 
 replica::replica(std::shared_ptr<checkpoint> base, const std::filesystem::path& index_directory,
                  const service_settings& settings)
-    : settings_{settings}, ledger_{std::move(base)},
-      items_{std::make_shared<collection>(index_directory)}, checkpointed_{progress().applied} {
-  items_->load(ledger_.base()->read());
+    : settings_{settings}, ledger_{std::make_shared<ledger>(std::move(base))},
+      items_{std::make_shared<collection>(index_directory)} {
+  items_->load(ledger_->base()->read(), ledger_->unsaved_items());
 }
 
 void replica::apply(log_index index, std::string_view bytes,
                     const std::optional<lineage>& history) {
   auto next = decode_batch(index, bytes);
   next.lineage = history;
-  ledger_.apply(next);
+  ledger_->apply(next);
   items_->items.apply(next);
   bytes_ += bytes.size();
 }
@@ -27,25 +27,20 @@ bool replica::is_far_ahead() const {
 
 void replica::write_checkpoint() {
   // Expired leases and decisions that this turns up are the leader's to clear.
-  // The first round may be of what an earlier try has frozen.
-  while (checkpointed_ < progress().applied) {
-    const auto frozen = ledger_.begin_checkpoint();
-    ledger_.base()->write(*frozen, horizons_at(progress().time.latest, settings_));
-    ledger_.end_checkpoint();
-    checkpointed_ = frozen->progress.applied;
-  }
+  ledger_->write_checkpoint(horizons_at(progress().time.latest, settings_));
   bytes_ = 0;
 }
 
 bool replica::index_some() {
+  ledger_->learn_some();
   const auto work = items_->take_text_work();
   try {
     if (!work.empty())
-      items_->index_text(work, ledger_.find_items(work.to_add));
+      items_->index_text(work, ledger_->find_items(work.to_add));
     const bool more = items_->build_graph();
     if (items_->graph.worth_saving())
       items_->graph.save();
-    return more || !work.empty();
+    return more || !work.empty() || ledger_->owes_lessons();
   } catch (const failure&) {
     // They are only caches. If the cause lasts, it is reported once this node leads.
     return false;

@@ -20,19 +20,20 @@ public:
   /// After `out_of_space` it can be called again.
   void write_checkpoint();
 
-  /// Does a little of the indexes' work. Returns whether there was any.
+  /// Does a little of the work on the indexes and on preferences. Returns whether there was any.
   bool index_some();
 
-  [[nodiscard]] const store::progress& progress() const { return ledger_.progress(); }
-  [[nodiscard]] log_index checkpointed() const { return checkpointed_; }
-  [[nodiscard]] std::size_t changed() const { return ledger_.changed(); }
+  [[nodiscard]] const store::progress& progress() const { return ledger_->progress(); }
+  [[nodiscard]] log_index checkpointed() const { return ledger_->checkpointed(); }
+  [[nodiscard]] std::size_t changed() const { return ledger_->changed(); }
   [[nodiscard]] const std::shared_ptr<collection>& items() const { return items_; }
+  /// For the service to go on with, once this node leads.
+  [[nodiscard]] const std::shared_ptr<ledger>& durable() const { return ledger_; }
 
 private:
   service_settings settings_;
-  ledger ledger_;
+  std::shared_ptr<ledger> ledger_;
   std::shared_ptr<collection> items_;
-  log_index checkpointed_;
   std::size_t bytes_ = 0;
 };
 

@@ -26,13 +26,15 @@ progress set_apart(progress position, wall_time now) {
   return position;
 }
 
-/// Reads every row, and copies those that are sound if there is a `copy`.
+/// Reads every row, and copies those that are sound if there is a `copy`. That gets no census, so
+/// it builds its session indexes anew when it is next opened.
 void copy_sound_rows(const std::shared_ptr<checkpoint>& from, checkpoint* copy) {
   constexpr std::size_t transaction_bytes = std::size_t{32} << 20U;
   std::vector<checkpoint::row> rows;
   std::size_t bytes = 0;
   verifier pass{from, [&](const checkpoint::row& row) {
-                  bytes += copy != nullptr ? rows.emplace_back(row).value.size() + 64 : 0;
+                  if (copy != nullptr && (row.table != "meta" || row.key != census_key))
+                    bytes += rows.emplace_back(row).value.size() + 64;
                 }};
   for (bool more = true; more;) {
     more = pass.step();
@@ -57,7 +59,7 @@ void replay_what_applies(const segment_log& log, const std::shared_ptr<checkpoin
           state.find(entry.session))
         state.apply({index, whole.at, {std::move(entry)}});
   });
-  onto->write(*state.begin_checkpoint());
+  state.write_checkpoint();
 }
 
 } // namespace
@@ -102,9 +104,8 @@ recovery recover(const data_directory& target, bool drop_damaged, wall_time now)
     throw failure{fmt::format("the checkpoint in {} is sound, so there is nothing to drop",
                               target.path().string())};
   if (!result.dropped.empty()) {
-    auto copy = std::make_shared<checkpoint>(target.incoming_path());
-    copy_sound_rows(stored, copy.get());
-    stored = std::move(copy);
+    copy_sound_rows(stored, std::make_unique<checkpoint>(target.incoming_path()).get());
+    stored = std::make_shared<checkpoint>(target.incoming_path());
   }
   if (!is_member)
     replay_what_applies(segment_log{target.log_path()}, stored);

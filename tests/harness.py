@@ -71,6 +71,11 @@ def flags() -> dict[str, list[str]]:
             for words, text in helps()}
 
 
+def anonymous_bytes(pid: int) -> int:
+    status = Path(f"/proc/{pid}/status").read_text()
+    return 1024 * int(status.split("RssAnon:")[1].split()[0])
+
+
 @dataclass
 class Response:
     status: int
@@ -251,5 +256,4 @@ class Daemon:
         return len(os.listdir(f"/proc/{self.process.pid}/fd"))
 
     def resident_bytes(self) -> int:
-        status = Path(f"/proc/{self.process.pid}/status").read_text()
-        return 1024 * int(status.split("RssAnon:")[1].split()[0])
+        return anonymous_bytes(self.process.pid)

@@ -14,7 +14,9 @@ def test_case(program, name):
     run_case(program, name)
 
 
+@pytest.mark.parametrize("park_after", ["10s", "0s", "off"])
 @pytest.mark.parametrize("script", sorted(TESTS.glob("scripts/*.curfew")), ids=lambda p: p.stem)
-def test_script(script):
-    result = curfew("script", script)
+def test_script(script, park_after, tmp_path):
+    (tmp_path / "base.toml").write_text(f'sessions.park_after = "{park_after}"')
+    result = curfew("script", script, "--config", tmp_path / "base.toml")
     assert result.returncode == 0, result.stderr

@@ -1,9 +1,11 @@
 #include "actors/archive/archive_actor.hpp"
 
-#include "actors/archive/checkpoint_pacer.hpp"
+#include "actors/archive/checkpointer.hpp"
 #include "actors/archive/event_feed.hpp"
 #include "actors/archive/reader.hpp"
+#include "actors/archive/settler.hpp"
 #include "actors/rules/lease_view.hpp"
+#include "actors/runtime/handler_timer.hpp"
 #include "messages/errors.hpp"
 #include "store/io/failure.hpp"
 
@@ -19,7 +21,12 @@ public:
   archive_actor::behavior_type make_behavior() {
     ignore_failed_requests(self_);
     return {
-        [this](const msg::durable_batch& next) { apply(next); },
+        [this](const msg::durable_batch& next) { timed_("batch", [&] { apply(next); }); },
+        [this](const msg::load_session& wanted) { timed_("wake", [&] { load(wanted); }); },
+        [this](msg::pass_finished) {
+          is_gathering_ = false;
+          links_.log.flush();
+        },
         [this](const call_ptr& next) {
           read_for(*next, [&] {
             serve_as<server::archive>(next->request(), [&](auto& body) { serve(body, next); });
@@ -30,7 +37,7 @@ public:
                    [&] { asked.call->answer(reader_.answer_for_session(*asked.call)); });
         },
         [this](const msg::personalize& query) {
-          read_for(*query.call, [&] { reader_.personalize(query); });
+          read_for(*query.call, [&] { personalize(query); });
         },
         [this](const msg::look_up_decision& asked) {
           read_for(*asked.call, [&] {
@@ -38,24 +45,43 @@ public:
                         msg::decision_looked_up{asked, ledger_->find_decision(asked.txn_id)});
           });
         },
-        [this](msg::checkpoint_delay_passed) {
-          pacer_.delay_passed(ledger_->changed());
-          checkpoint_if_due();
-          set_timer();
+        [this](msg::find_due wanted) {
+          timed_("find_due", [&] {
+            self_->send(links_.supervisor,
+                        msg::due_found{ledger_->due(wanted.cutoff, wanted.after, wanted.limit)});
+          });
         },
+        [this](msg::watch_schedule) { timed_("find_due", [&] { watch_schedule(); }); },
+        [this](const msg::when_none_due& wanted) {
+          timed_("find_due", [&] { settler_.when_none_due(wanted.whose, wanted.then); });
+        },
+        [this](msg::lessons_due) {
+          timed_("lessons", [&] { settler_.lessons_due(); });
+          checkpoints_.begin_if_due();
+        },
+        [this](msg::checkpoint_delay_passed) { checkpoints_.delay_passed(); },
         [](const msg::barrier& reached) { reached.then(); },
-        [this](const msg::drain& stop) { after_checkpoint(stop.then); },
+        [this](msg::start) {
+          settler_.learn();
+          if (!ledger_->is_checkpointed())
+            checkpoints_.after_checkpoint([] {});
+        },
+        [this](const msg::drain& stop) { checkpoints_.after_checkpoint(stop.then); },
         [this](msg::find_session wanted) {
           return look_up([&] {
             auto found = ledger_->find(wanted.session);
             return wanted.even_past_retention ? found : reader_.retained(found);
           });
         },
+        [this](const msg::find_in_use& wanted) {
+          return timed_("find_in_use", [&] { return use_of(wanted); });
+        },
         [this](const msg::find_by_nonce& key) {
           return look_up([&] { return reader_.retained(ledger_->find(key.agent_id, key.nonce)); });
         },
         [this](const msg::find_items& wanted) {
-          return msg::items_found{ledger_->find_items(wanted.ids)};
+          return timed_("find_items",
+                        [&] { return msg::items_found{ledger_->find_items(wanted.ids)}; });
         },
     };
   }
@@ -73,7 +99,7 @@ private:
   }
 
   void read_for(call& next, const std::function<void()>& read) {
-    if (auto damage = damage_in(read))
+    if (auto damage = timed_(next.name(), [&] { return damage_in(read); }))
       next.answer(std::move(*damage));
   }
 
@@ -81,6 +107,57 @@ private:
     msg::session_found result;
     result.damage = damage_in([&] { result.state = find(); });
     return result;
+  }
+
+  /// The session serves its first requests on this thread, and what those of one pass over the
+  /// mailbox commit goes to the log together.
+  void load(const msg::load_session& wanted) {
+    auto found = look_up([&] { return ledger_->find(wanted.session); });
+    if (found.damage)
+      ledger_->pass_over(wanted.session);
+    if (!std::exchange(is_gathering_, true))
+      self_->send(self_, msg::pass_finished{});
+    const log_writer::gathering until_flushed;
+    wanted.then(std::move(found));
+  }
+
+  msg::in_use use_of(const msg::find_in_use& wanted) {
+    msg::in_use result{.last_ordinal = ledger_->progress().last_ordinal};
+    result.damage = damage_in([&] {
+      if (const auto& quota = wanted.agent_and_policy)
+        result.sessions = ledger_->sessions_in_quota(quota->first, quota->second);
+      const auto found = std::ranges::find_if(
+          wanted.resources, [&](const auto& resource) { return ledger_->is_owned(resource); });
+      if (found != wanted.resources.end())
+        result.owned = *found;
+    });
+    return result;
+  }
+
+  void personalize(const msg::personalize& query) {
+    const auto user_id = reader_.user_of(query);
+    if (!user_id)
+      return reader_.personalize(query, signals_);
+    settler_.when_learned(*user_id, [this, query] {
+      read_for(*query.call, [&] { reader_.personalize(query, signals_); });
+    });
+  }
+
+  continuation answering(const auto& request, const call_ptr& next) {
+    return
+        [this, &request, next] { read_for(*next, [&] { next->answer(reader_.read(request)); }); };
+  }
+
+  void serve(const v1::list_sessions& request, const call_ptr& next) {
+    settler_.when_none_due({request.agent_id, request.user_id}, answering(request, next));
+  }
+
+  void serve(const v1::list_leases& request, const call_ptr& next) {
+    settler_.when_none_due({}, answering(request, next));
+  }
+
+  void serve(const v1::get_preference& request, const call_ptr& next) {
+    settler_.when_learned(request.user_id, answering(request, next));
   }
 
   template <class Request>
@@ -126,7 +203,7 @@ private:
     if (links_.checkpoint_space.is_exhausted())
       return next->answer(errors::storage_full(
           "there is no room for the checkpoint that a backup begins with", errors::try_again_soon));
-    after_checkpoint([next] { next->answer(v1::done{}); });
+    checkpoints_.after_checkpoint([next] { next->answer(v1::done{}); });
   }
 
   void apply(const msg::durable_batch& next) {
@@ -139,55 +216,39 @@ private:
       awaited_event_.reset();
       self_->send(links_.events, msg::events_appended{});
     }
-    pacer_.applied_batch(next.bytes);
-    set_timer();
-    checkpoint_if_due();
+    links_.census.set_any_timed(ledger_->census().timed > 0);
+    if (const auto first = ledger_->earliest_check();
+        announced_ && (first.wall < announced_->wall || first.service < announced_->service))
+      announce(first);
+    settler_.learn();
+    checkpoints_.applied_batch(next.bytes);
   }
 
-  void set_timer() {
-    if (pacer_.starts_delay(ledger_->changed()))
-      self_->delayed_send(self_, store::checkpoint_pace::delay, msg::checkpoint_delay_passed{});
+  void watch_schedule() {
+    // So that the front of the schedule is read, if that has run out.
+    static_cast<void>(ledger_->due(links_.clock.now(), {}, 1));
+    announce(ledger_->earliest_check());
   }
 
-  void after_checkpoint(continuation then) {
-    awaiting_checkpoint_.push_back(std::move(then));
-    checkpoint_if_due();
-  }
-
-  [[nodiscard]] bool is_checkpoint_due() const {
-    return !awaiting_checkpoint_.empty() ||
-           pacer_.is_due(
-               {ledger_->changed(), links_.sessions.count().live, links_.supervisor.sweeping()});
-  }
-
-  void checkpoint_if_due() {
-    if (writing_ || !is_checkpoint_due())
-      return;
-    writing_ = true;
-    const msg::segments_checkpointed covered{ledger_->progress().applied, pacer_.begin()};
-    self_
-        ->request(links_.checkpoint, caf::infinite, msg::store_changes{ledger_->begin_checkpoint()})
-        .then([this, covered,
-               waiting = std::exchange(awaiting_checkpoint_, {})](msg::changes_stored) {
-          writing_ = false;
-          ledger_->end_checkpoint();
-          self_->send(links_.wal, covered);
-          for (const auto& then : waiting)
-            then();
-          checkpoint_if_due();
-        });
+  void announce(deadlines first) {
+    announced_ = first;
+    self_->send(links_.supervisor, msg::schedule_begins{first});
   }
 
   archive_actor::pointer self_;
   archive_links links_;
   std::shared_ptr<store::ledger> ledger_;
-  reader reader_{*ledger_, links_.clock, links_.settings, links_.sessions};
+  reader reader_{*ledger_, links_.clock, links_.settings, links_.clients};
   event_feed feed_{*ledger_, links_.clock, links_.settings.fixed.event_retention};
   /// The newest event, while readers wait for one after it.
   std::optional<std::uint64_t> awaited_event_;
-  checkpoint_pacer pacer_;
-  bool writing_ = false;
-  std::vector<continuation> awaiting_checkpoint_;
+  /// Where the supervisor knows the schedule to begin, if it has asked.
+  std::optional<deadlines> announced_;
+  signal_cache signals_;
+  settler settler_{self_, links_.supervisor, links_.clock, *ledger_};
+  checkpointer checkpoints_{self_, links_, *ledger_};
+  handler_timer timed_{"archive", links_.clock, links_.longest_handler};
+  bool is_gathering_ = false;
 };
 
 } // namespace

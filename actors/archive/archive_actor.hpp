@@ -4,14 +4,16 @@
 #include "actors/runtime/metrics.hpp"
 #include "actors/runtime/spawn.hpp"
 #include "actors/runtime/timekeeper.hpp"
-#include "actors/shared/directory.hpp"
+#include "actors/shared/connections.hpp"
 #include "actors/shared/gauges.hpp"
 #include "actors/shared/log_writer.hpp"
+#include "actors/shared/session_census.hpp"
 #include "store/ledger.hpp"
 
 namespace curfew {
 
 struct archive_links {
+  const supervisor_actor& supervisor;
   const checkpoint_actor& checkpoint;
   const wal_actor& wal;
   const cleanup_actor& cleanup;
@@ -21,10 +23,12 @@ struct archive_links {
   log_writer& log;
   const timekeeper& clock;
   const current_settings& settings;
-  const directory& sessions;
-  const supervisor_gauge& supervisor;
+  const connections& clients;
+  session_census& census;
+  const supervisor_gauge& sweeps;
   const free_space& checkpoint_space;
   counter& decisions_deleted;
+  const gauge& longest_handler;
 };
 
 /// The WAL actor sends each batch here before it answers anybody, so a read that follows an

@@ -31,7 +31,7 @@ v1::signal_page signals_of(const session_state& session, const v1::list_signals&
 
 v1::reply reader::read(const v1::list_sessions& request) const {
   const auto found = durable.list(query_for(request, forgotten_until()));
-  return page_of(found, clock.now(), [&](const session_id& id) { return sessions.connected(id); });
+  return page_of(found, clock.now(), [&](const session_id& id) { return clients.connected(id); });
 }
 
 v1::reply reader::read(const v1::list_cleanups& request) const {
@@ -107,11 +107,18 @@ v1::reply reader::answer_for_session(call& next) const {
   if (session->end)
     return answer_after_end(*session, *session->end, next.request());
   if (std::holds_alternative<v1::get_session>(next.request()))
-    return view_of(*session, clock.now(), sessions.connected(id));
+    return view_of(*session, clock.now(), clients.connected(id));
   return errors::internal_error("session " + id.text() + " is live but has no actor");
 }
 
-void reader::personalize(const msg::personalize& query) const {
+std::optional<std::string> reader::user_of(const msg::personalize& query) const {
+  if (query.user_id || !query.names_session)
+    return query.user_id;
+  const auto session = durable.find(query.call->session());
+  return session ? session->terms.user_id.unboxed() : std::nullopt;
+}
+
+void reader::personalize(const msg::personalize& query, signal_cache& signals) const {
   auto& next = *query.call;
   auto user_id = query.user_id;
   personalization found;
@@ -119,7 +126,7 @@ void reader::personalize(const msg::personalize& query) const {
     const auto session = retained(durable.find(next.session()));
     if (!session || session->end || !next.may_see(session->terms.agent_id))
       return next.answer(answer_for_session(next));
-    found.interests = durable.interests_of(*session, clock.now().wall);
+    found.signals = signals.of(*session, durable);
     if (!user_id)
       user_id = session->terms.user_id.unboxed();
   }

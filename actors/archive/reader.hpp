@@ -1,9 +1,10 @@
 #pragma once
 
+#include "actors/archive/signal_cache.hpp"
 #include "actors/runtime/call.hpp"
 #include "actors/runtime/current_settings.hpp"
 #include "actors/runtime/timekeeper.hpp"
-#include "actors/shared/directory.hpp"
+#include "actors/shared/connections.hpp"
 #include "store/ledger.hpp"
 
 namespace curfew {
@@ -13,7 +14,7 @@ struct reader {
   const store::ledger& durable;
   const timekeeper& clock;
   const current_settings& settings;
-  const directory& sessions;
+  const connections& clients;
 
   [[nodiscard]] v1::reply read(const v1::list_sessions& request) const;
   [[nodiscard]] v1::reply read(const v1::list_cleanups& request) const;
@@ -26,7 +27,9 @@ struct reader {
   /// For any call that names a session.
   [[nodiscard]] v1::reply answer_for_session(call& next) const;
 
-  void personalize(const msg::personalize& query) const;
+  /// The user that a query is for: the one that it names, or else its session's.
+  [[nodiscard]] std::optional<std::string> user_of(const msg::personalize& query) const;
+  void personalize(const msg::personalize& query, signal_cache& signals) const;
 
   /// Nothing if the session is past its retention.
   [[nodiscard]] std::optional<session_state> retained(std::optional<session_state> session) const;

@@ -27,7 +27,7 @@ public:
         [this](msg::item_write_logged& write) { take(std::move(write)); },
         [this](msg::text_index_advanced) { release(); },
         [this](const msg::delete_if_known& last) { delete_if_known(last.call); },
-        [this](msg::load_catalog) { load(); },
+        [this](const msg::load_catalog& from) { load(*from.newer); },
     };
   }
 
@@ -106,9 +106,9 @@ private:
     return true;
   }
 
-  void load() {
+  void load(const store::changes& newer) {
     try {
-      collection_->load(start_.value());
+      collection_->load(start_.value(), newer);
       changed();
     } catch (const store::damage& error) {
       checkpoint_->report().note(error.what());

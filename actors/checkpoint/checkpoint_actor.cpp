@@ -19,6 +19,7 @@ public:
   checkpoint_actor::behavior_type make_behavior() {
     return {
         [this](msg::measure_backlog) { report_backlog(); },
+        [](const msg::discard_changes&) {},
         [this](const msg::store_changes& next) {
           write(*next.changes);
           return msg::changes_stored{};

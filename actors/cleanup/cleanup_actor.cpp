@@ -14,10 +14,8 @@ public:
   cleanup_state(cleanup_actor::pointer self, const cleanup_links& links,
                 const std::map<std::uint64_t, pending_cleanup>* recovered)
       : self_{self}, links_{links} {
-    for (const auto& [number, owed] : *recovered) {
-      links_.owners.claim({&owed.resource, 1});
+    for (const auto& [number, owed] : *recovered)
       take_on(owed);
-    }
   }
 
   cleanup_actor::behavior_type make_behavior() {
@@ -49,7 +47,8 @@ public:
 
 private:
   struct running_attempt {
-    v1::resource resource;
+    /// If the clean-up is abandoned, a hook that is still running must not meet a new owner.
+    std::unique_ptr<ownership::claim> resource;
     duration started{};
   };
 
@@ -85,22 +84,23 @@ private:
                  kind = owed.resource.kind](std::optional<removal_failure> failure) {
       caf::anon_send(self, msg::attempt_finished{number, kind, std::move(failure)});
     };
-    running_.emplace(owed.number, running_attempt{owed.resource, links_.clock.uptime()});
+    auto claim = std::make_unique<ownership::claim>(links_.owners, std::vector{owed.resource});
+    claim->insist();
+    running_.emplace(owed.number, running_attempt{std::move(claim), links_.clock.uptime()});
     links_.hooks.remove(owed, *rules.removal_of(owed.resource.kind), rules.engine, std::move(done));
   }
 
   /// The slot stays taken until the result is durable, which bounds what a stalled log collects.
   void finish(const msg::attempt_finished& result) {
     const auto& failure = result.failure;
-    const auto attempted = std::move(running_.extract(result.cleanup).mapped());
+    auto attempted = std::move(running_.extract(result.cleanup).mapped());
     links_.metrics.attempts.add_to(
         {{"kind", result.kind}, {"outcome", failure ? "failed" : "succeeded"}});
     links_.metrics.attempt_time.observe(links_.clock.uptime() - attempted.started);
     const auto update =
         queue_.finish(result.cleanup, failure ? std::optional{failure->cause} : std::nullopt,
                       [&](const pending_cleanup& owed) { return retry_at(owed, failure.value()); });
-    if (!update)
-      links_.owners.release(attempted.resource);
+    attempted.resource.reset();
     if (update && failure)
       logging::write(logging::level::warning, "clean-up failed",
                      {{"kind", result.kind},
@@ -148,13 +148,8 @@ private:
   void log(const std::optional<cleanup_updated>& update, continuation then) {
     if (!update)
       return links_.log.when_durable(std::move(then));
-    const auto& [step, owed] = *update;
     links_.log.submit(commit{{{{}, *update}}, {std::move(then)}});
-    // A hook that is still running must not meet a new owner of its id.
-    if ((step == cleanup_step::succeeded || step == cleanup_step::abandoned) &&
-        !running_.contains(owed.number))
-      links_.owners.release(owed.resource);
-    report_backlog(owed.resource.kind);
+    report_backlog(update->owed.resource.kind);
   }
 
   void report_backlog(const std::string& kind) {

@@ -16,7 +16,7 @@ struct cleanup_links {
   const timekeeper& clock;
   const current_settings& settings;
   const lifecycle& life;
-  ownership& owners;
+  const ownership& owners;
   remover& hooks;
   const random_source& random_bits;
   cleanup_metrics& metrics;

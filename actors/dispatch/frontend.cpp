@@ -41,7 +41,7 @@ void frontend::flush() {
 
 void frontend::disconnect(connection& client) {
   if (const auto service = service_.load())
-    service->sessions.close(client);
+    service->clients.close(client);
   else
     client.close();
 }
@@ -63,8 +63,13 @@ std::optional<std::string_view> frontend::unready() const {
 }
 
 std::string frontend::render_metrics() const {
-  const auto now = status(serving().get());
+  const std::lock_guard lock{rendering_};
+  const auto service = serving();
+  const auto now = status(service.get());
   const auto& shown = metrics_->status;
+  shown.awake.set(service ? service->sessions.awake() : 0);
+  shown.token_buckets.set(service ? service->census.with_token_bucket(*service->settings.rules())
+                                  : 0);
   shown.sessions.set("pending", now.sessions.pending);
   shown.sessions.set("connected", now.sessions.connected);
   shown.sessions.set("disconnected", now.sessions.disconnected);
@@ -114,8 +119,9 @@ v1::status frontend::status(const frontend_links* service) const {
                       known.lag_batches, std::chrono::floor<v1::milliseconds>(known.lag)};
   if (service == nullptr)
     return result;
-  const auto [live, connected] = service->sessions.count();
-  result.sessions = {service->supervisor.pending(), connected, live - connected};
+  const auto [pending, live] = service->census.count();
+  const auto connected = std::min<std::uint64_t>(service->clients.count(), live);
+  result.sessions = {pending, connected, live - connected};
   result.wal_depth = service->wal.depth();
   result.writes = service->wal.committed();
   result.time = publish(service->clock.now().wall);

@@ -3,6 +3,8 @@
 #include "actors/runtime/caller.hpp"
 #include "actors/shared/metrics.hpp"
 
+#include <mutex>
+
 namespace curfew {
 
 struct frontend_links;
@@ -45,7 +47,6 @@ public:
   /// Why a load balancer should send requests elsewhere, or nothing.
   [[nodiscard]] std::optional<std::string_view> unready() const;
 
-  /// For one thread at a time.
   [[nodiscard]] std::string render_metrics() const;
 
   [[nodiscard]] const std::shared_ptr<curfew::metrics>& metrics() const { return metrics_; }
@@ -71,6 +72,7 @@ private:
   [[nodiscard]] v1::problem refusal() const;
 
   const bool clustered_;
+  mutable std::mutex rendering_;
   const std::shared_ptr<curfew::metrics> metrics_ = std::make_shared<curfew::metrics>();
   std::atomic<std::shared_ptr<const frontend_links>> service_;
   std::atomic<std::shared_ptr<const store::lmdb::operation_counts>> store_counts_;

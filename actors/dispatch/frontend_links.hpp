@@ -1,6 +1,8 @@
 #pragma once
 
 #include "actors/dispatch/dispatcher.hpp"
+#include "actors/shared/connections.hpp"
+#include "actors/shared/session_census.hpp"
 #include "store/checkpoint/lmdb.hpp"
 
 namespace curfew {
@@ -9,12 +11,13 @@ namespace curfew {
 struct frontend_links {
   const dispatcher& way_in;
   log_writer& log;
-  directory& sessions;
+  connections& clients;
   const lifecycle& life;
   // For the status:
   const timekeeper& clock;
   const current_settings& settings;
-  const supervisor_gauge& supervisor;
+  const directory& sessions;
+  const session_census& census;
   const wal_gauge& wal;
   const load_gauge& load;
 };

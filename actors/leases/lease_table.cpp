@@ -15,6 +15,10 @@ bool acquires(const call_ptr& next) {
   return std::holds_alternative<v1::acquire_lease>(next->request());
 }
 
+v1::lease grant_of(const lease& held, const timekeeper& clock) {
+  return {id_of(held), held.token, remaining(held, clock.now().service)};
+}
+
 /// For a caller whose session never was, or is not its own.
 v1::problem no_such_session(const session_id& id, const call_ptr& next) {
   return acquires(next) ? errors::no_session(id.text()) : lost();
@@ -24,7 +28,7 @@ v1::problem no_such_session(const session_id& id, const call_ptr& next) {
 
 void lease_table::restore(lease held) {
   if (held.session)
-    by_session_.emplace(*held.session, held.name);
+    tie(*held.session, held.name);
   move_deadline({}, held.deadline);
   auto& key = keys_[held.name];
   key.holder = std::move(held);
@@ -32,21 +36,17 @@ void lease_table::restore(lease held) {
 
 void lease_table::with_key(const lease_name& name, const std::optional<session_id>& session,
                            const call_ptr& next, const auto& act) {
-  if (session) {
-    const auto known = links_.sessions.watch(*session);
-    if (!known)
-      return refuse_for(*session, next);
-    if (!next->may_see(known->agent_id))
-      return next->answer(no_such_session(*session, next));
-  }
+  const auto own = sessions_.of_caller(session, *next);
+  if (own == liveness::gone)
+    return refuse_for(session.value(), next);
   const auto key = keys_.try_emplace(name).first;
   const auto& holder = key->second.holder;
   clear_if_expired(key);
-  // An acquire waits for word of the holder's session in the queue, where it keeps its place.
-  if (holder && !acquires(next) && liveness_of(holder->session) == liveness::unsure)
-    unsure_[holder->session.value()].push_back(next);
-  else if (liveness_of(session) == liveness::unsure)
-    unsure_[session.value()].push_back(next);
+  // An acquire waits for word in the queue, where it keeps its place, if it can get in there.
+  if (holder && !acquires(next) && sessions_.of_holder(holder->session) == liveness::unsure)
+    sessions_.defer(holder->session.value(), next);
+  else if (own == liveness::unsure && (!acquires(next) || links_.pressure.refusal()))
+    sessions_.defer(session.value(), next);
   else
     act(key);
   advance(key);
@@ -111,12 +111,14 @@ void lease_table::serve(const v1::get_lease& request, const call_ptr& next) {
            [&](key_iterator) { owner_->send(links_.archive, next); });
 }
 
-void lease_table::heard_from(const session_id& id, bool has_ended) {
-  const auto deferred = unsure_.extract(id);
+void lease_table::heard_from(const msg::session_standing& word) {
+  const auto& id = word.session;
+  const bool has_ended = word.state == msg::session_standing::kind::gone;
+  const auto deferred = sessions_.hear(word);
   std::set<lease_name> names;
-  for (auto tie = by_session_.lower_bound({id, {}}); tie != by_session_.end() && tie->first == id;
-       ++tie)
-    names.insert(tie->second);
+  for (auto one = by_session_.lower_bound({id, {}}); one != by_session_.end() && one->first == id;
+       ++one)
+    names.insert(one->second);
   for (const auto& name : names) {
     const auto key = keys_.find(name);
     // The record that ended the session has released it.
@@ -124,9 +126,8 @@ void lease_table::heard_from(const session_id& id, bool has_ended) {
       drop_holder(key);
     advance(key);
   }
-  if (deferred)
-    for (const auto& next : deferred.mapped())
-      serve(next);
+  for (const auto& next : deferred)
+    serve(next);
 }
 
 void lease_table::clear(const msg::overdue_leases& found) {
@@ -163,20 +164,6 @@ void lease_table::dismiss_waiters() {
     advance(keys_.find(name));
 }
 
-lease_table::liveness lease_table::liveness_of(const std::optional<session_id>& session) {
-  if (!session)
-    return liveness::live;
-  const auto known = links_.sessions.watch(*session);
-  if (!known)
-    return liveness::gone;
-  if (const auto now = links_.clock.now();
-      known->next_check.wall > now.wall && known->next_check.service > now.service)
-    return liveness::live;
-  if (unsure_.try_emplace(*session).second)
-    owner_->send(links_.supervisor, msg::end_overdue_sessions{});
-  return liveness::unsure;
-}
-
 bool lease_table::is_repeat(const waiter& asking, const lease& held) {
   const auto& wish = wish_of(asking.request);
   return wish.nonce && wish.nonce == held.nonce && wish.owner == held.owner &&
@@ -200,7 +187,7 @@ void lease_table::enqueue(call_ptr next, key_iterator key, std::optional<session
         errors::limit_reached("too many are waiting for leases", errors::try_again_soon));
   ++waiting_;
   if (session)
-    by_session_.emplace(*session, name);
+    tie(*session, name);
   state.waiters.push_back(std::move(asking));
 }
 
@@ -217,7 +204,9 @@ bool lease_table::find_holder(key_iterator key) {
   auto& [holder, waiters, outbox, wakes] = key->second;
   clear_if_expired(key);
   while (!waiters.empty()) {
-    const auto found = liveness_of(holder ? holder->session : waiters.front().session);
+    const auto found = holder
+                           ? sessions_.of_holder(holder->session)
+                           : sessions_.of_caller(waiters.front().session, *waiters.front().request);
     if (holder || found == liveness::unsure)
       return found == liveness::live;
     auto first = dequeue(key, waiters.begin());
@@ -237,7 +226,7 @@ void lease_table::answer_waiters(key_iterator key) {
   for (auto next = waiters.begin(); next != waiters.end();) {
     const auto position = next++;
     const auto session = position->session;
-    const auto found = liveness_of(session);
+    const auto found = sessions_.of_caller(session, *position->request);
     if (found == liveness::unsure)
       continue;
     if (found == liveness::gone) {
@@ -261,14 +250,12 @@ void lease_table::set_alarm(key_iterator key, bool decided) {
     return;
   deadlines due{.service = holder.value().deadline};
   const auto look_by = [&](wall_time limit, const std::optional<session_id>& session) {
-    const auto known = session ? links_.sessions.watch(*session) : std::nullopt;
-    const auto check = known ? known->next_check : deadlines{};
-    due = {std::min({due.wall, limit, check.wall}), std::min(due.service, check.service)};
+    if (const auto own = sessions_.due(session))
+      due = {std::min({due.wall, limit, own->wall}), std::min(due.service, own->service)};
   };
   look_by(wall_time::max(), holder->session);
   for (const auto& next : waiters)
-    if (!next.session || !unsure_.contains(*next.session))
-      look_by(next.gives_up, next.session);
+    look_by(next.gives_up, next.session);
   const auto now = links_.clock.now().wall;
   wakes = now + std::max(links_.clock.until(due), duration{1});
   wakeups_.emplace(wakes, key->first);
@@ -312,7 +299,7 @@ void lease_table::drop_holder(key_iterator key) {
   outbox.submit(links_.log);
   move_deadline(holder.value().deadline, {});
   if (const auto session = std::exchange(holder, std::nullopt).value().session)
-    by_session_.erase(by_session_.find({*session, key->first}));
+    untie(*session, key->first);
 }
 
 lease_table::waiter lease_table::dequeue(key_iterator key, std::list<waiter>::iterator position) {
@@ -320,21 +307,43 @@ lease_table::waiter lease_table::dequeue(key_iterator key, std::list<waiter>::it
   key->second.waiters.erase(position);
   --waiting_;
   if (taken.session)
-    by_session_.erase(by_session_.find({*taken.session, key->first}));
+    untie(*taken.session, key->first);
   return taken;
+}
+
+void lease_table::tie(const session_id& session, const lease_name& name) {
+  by_session_.emplace(session, name);
+  sessions_.retain(session);
+}
+
+void lease_table::untie(const session_id& session, const lease_name& name) {
+  by_session_.erase(by_session_.find({session, name}));
+  sessions_.release(session);
+}
+
+/// The answer for a tied lease comes by this actor, behind word of a session that ended before.
+void lease_table::confirm(key_iterator key, call_ptr next) {
+  const auto& held = key->second.holder.value();
+  if (held.session)
+    sessions_.retain(*held.session);
+  key->second.outbox.then(
+      [&clock = links_.clock, owner = leases_actor{owner_}, held, next = std::move(next)] {
+        if (held.session)
+          caf::anon_send(owner, msg::tied_lease_logged{next, held});
+        else
+          next->answer(grant_of(held, clock));
+      });
 }
 
 /// If the session's end came first in the log, the lease never took effect. The request is then
 /// served anew, and refused.
-void lease_table::confirm(key_iterator key, call_ptr next) {
-  key->second.outbox.then([&sessions = links_.sessions, &clock = links_.clock,
-                           owner = leases_actor{owner_}, held = key->second.holder.value(),
-                           next = std::move(next)] {
-    if (held.session && !sessions.contains(*held.session))
-      caf::anon_send(owner, next);
-    else
-      next->answer(v1::lease{id_of(held), held.token, remaining(held, clock.now().service)});
-  });
+void lease_table::confirm(const msg::tied_lease_logged& done) {
+  const auto& session = done.held.session.value();
+  if (sessions_.has_ended(session))
+    serve(done.call);
+  else
+    done.call->answer(grant_of(done.held, links_.clock));
+  sessions_.release(session);
 }
 
 void lease_table::refuse_for(const session_id& session, call_ptr next) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "actors/leases/leases_actor.hpp"
+#include "actors/leases/session_watch.hpp"
 #include "actors/runtime/alarm.hpp"
 #include "actors/shared/outbox.hpp"
 
@@ -10,9 +11,8 @@ namespace curfew {
 
 /// Grants, renews and clears leases. Its state runs ahead of the log, as a session's does.
 ///
-/// The directory tells at once whether a session could be overdue. If one could, the table asks the
-/// supervisor to check it, and goes on when the session has been heard from. A session can still be
-/// closed while a grant is on its way; the log's order then decides.
+/// If a session could be overdue, the table has it check itself, and goes on when it has word. A
+/// session can still be closed while a grant is on its way; the log's order then decides.
 class lease_table {
 public:
   static constexpr std::size_t max_waiters_per_key = 10'000;
@@ -24,8 +24,9 @@ public:
   void restore(lease held);
   void serve(const call_ptr& next);
 
-  /// The session has a new time to be checked, or its end is durable.
-  void heard_from(const session_id& id, bool has_ended);
+  void heard_from(const msg::session_standing& word);
+  void confirm(const msg::tied_lease_logged& done);
+  void tidy() { sessions_.tidy(); }
 
   /// Clears those that are still as the checkpoint had them.
   void clear(const msg::overdue_leases& found);
@@ -53,10 +54,8 @@ private:
 
   using key_iterator = std::map<lease_name, key_state>::iterator;
 
-  enum class liveness { live, unsure, gone };
+  using liveness = session_watch::liveness;
 
-  /// Of one that it is unsure of, word is bound to come. Without a session it is `live`.
-  liveness liveness_of(const std::optional<session_id>& session);
   [[nodiscard]] static bool is_repeat(const waiter& asking, const lease& held);
 
   void serve(const v1::acquire_lease& request, const call_ptr& next);
@@ -86,6 +85,8 @@ private:
   void drop_holder(key_iterator key);
   waiter dequeue(key_iterator key, std::list<waiter>::iterator position);
   void confirm(key_iterator key, call_ptr next);
+  void tie(const session_id& session, const lease_name& name);
+  void untie(const session_id& session, const lease_name& name);
   void refuse_for(const session_id& session, call_ptr next);
 
   leases_actor::pointer owner_;
@@ -99,8 +100,7 @@ private:
   /// Of all holders.
   std::multiset<service_time> deadlines_;
   alarm alarm_;
-  /// The sessions that the supervisor has been asked to check, and the calls that wait for each.
-  std::map<session_id, std::vector<call_ptr>> unsure_;
+  session_watch sessions_{links_.router, links_.clock, links_.gauge};
 };
 
 } // namespace curfew

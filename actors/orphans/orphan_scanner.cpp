@@ -69,7 +69,7 @@ private:
     for (const auto& [name, label] : containers)
       if (const auto id = session_id::parse(label); !id)
         judge(name, std::nullopt);
-      else if (!links_.sessions.contains(*id))
+      else
         self_->request(links_.archive, caf::infinite, msg::find_session{*id, true})
             .then([this, name = name](const msg::session_found& found) {
               if (!found.damage)

@@ -6,7 +6,6 @@
 #include "actors/runtime/spawn.hpp"
 #include "actors/runtime/timekeeper.hpp"
 #include "actors/shared/container_engine.hpp"
-#include "actors/shared/directory.hpp"
 #include "actors/shared/log_writer.hpp"
 
 namespace curfew {
@@ -17,7 +16,6 @@ struct orphan_scanner_links {
   const timekeeper& clock;
   const current_settings& settings;
   const lifecycle& life;
-  const directory& sessions;
   container_engine& engine;
   store_id identity;
   gauge& unknown_containers;

@@ -9,21 +9,15 @@ namespace {
 
 /// What the asker likes, in terms of the items that exist now.
 struct asker {
-  asker(const personalization& known, finder& among) {
+  asker(const personalization& known, const session_taste& own, finder& among)
+      : signals{own}, session{own.direction()} {
     if (among.fits(known.preference))
       user = known.preference;
-    store::blend sum;
-    for (const auto& [id, weight] : known.interests)
-      if (const auto* item = among.find(id)) {
-        affinities.emplace(item, std::clamp(weight, -1.0, 1.0));
-        sum.add(among.embedding_of(*item), weight);
-      }
-    session = sum.unit();
   }
 
-  store::embedding_view user;
+  const session_taste& signals;
   store::embedding session;
-  boost::unordered_flat_map<const store::entry*, double> affinities;
+  store::embedding_view user;
 };
 
 /// Between -1 and 1, so that no crowd outvotes relevance, and still telling a thousand from a
@@ -61,9 +55,9 @@ void score(candidates& list, const plan& budget, const asker& who, finder& among
     if (const auto values = preferred.empty() ? store::embedding_view{} : among.embedding_of(*item);
         !values.empty())
       boost += store::dot(preferred, values);
-    if (const auto found = who.affinities.find(item);
-        found != who.affinities.end() && how.session_weight > 0)
-      boost += found->second * (found->second < 0 ? dislike_weight : how.session_weight);
+    if (const auto affinity = how.session_weight > 0 ? who.signals.affinity(item) : 0;
+        affinity != 0)
+      boost += affinity * (affinity < 0 ? dislike_weight : how.session_weight);
     total += boost * (best > 0 ? best : 1);
   }
 }
@@ -91,7 +85,7 @@ v1::results executor::run(const v1::retrieve& request, const query& given, wall_
   const auto& [from, how, cap] = given.rules->profiles.find(request.profile)->second;
   const plan budget{given.level, how, request.limit, cap};
   finder among{source_, budget, or_everything(request.filter), given.personal};
-  const asker who{given.personal, among};
+  const asker who{given.personal, taste_of(given, among, now), among};
   candidates list;
   if (const auto& example = given.personal.example) {
     among.exclude(example->id);
@@ -121,8 +115,12 @@ v1::results executor::run(const v1::search& request, const query& given, wall_ti
     auto near = among.nearest(request.vector);
     list = request.text ? fuse(std::move(list), std::move(near)) : std::move(near);
   }
-  score(list, budget, asker{given.personal, among}, among, now);
+  score(list, budget, asker{given.personal, taste_of(given, among, now), among}, among, now);
   return page_of(std::move(list), budget, given.level);
+}
+
+const session_taste& executor::taste_of(const query& given, finder& among, wall_time now) {
+  return tastes_.of(given.personal.signals.get(), among, source_.items.version(), now);
 }
 
 candidates executor::matching(const finder& among, std::string_view words) {

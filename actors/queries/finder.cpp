@@ -1,5 +1,7 @@
 #include "actors/queries/finder.hpp"
 
+#include "store/items/preference.hpp"
+
 #include <queue>
 
 namespace curfew {
@@ -24,8 +26,9 @@ finder::finder(const store::collection& source, const plan& budget, const v1::fi
   if (!budget.scoring.exclude_seen)
     return;
   filter_.exclude(store::seen_items{asker.seen});
-  for (const auto& [id, weight] : asker.interests)
-    filter_.exclude(id);
+  if (asker.signals)
+    for (const auto& signal : asker.signals->signals)
+      filter_.exclude(signal.item);
 }
 
 candidates finder::nearest(store::embedding_view wanted) {

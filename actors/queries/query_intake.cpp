@@ -44,10 +44,7 @@ void query_intake::admit(const call_ptr& next,
     else
       started.then();
   };
-  if (wanted.user_id || wanted.names_session)
-    caf::anon_send(supervisor, std::move(wanted));
-  else
-    caf::anon_send(archive, std::move(wanted));
+  caf::anon_send(archive, std::move(wanted));
 }
 
 degradation query_intake::count_moved(std::uint64_t from, std::uint64_t to) const {

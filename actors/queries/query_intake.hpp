@@ -13,7 +13,6 @@ namespace curfew {
 /// something to teach. It goes by the archive if it refers to anything there, then by its session
 /// if it names one, and then to the pool.
 struct query_intake {
-  const supervisor_actor& supervisor;
   const archive_actor& archive;
   const load_actor& load;
   const session_router& sessions;

@@ -1,10 +1,10 @@
 #include "actors/rules/session_view.hpp"
 
-#include "actors/rules/session_timers.hpp"
 #include "messages/errors.hpp"
 #include "messages/paging.hpp"
 #include "store/state/decay.hpp"
 #include "store/state/events.hpp"
+#include "store/state/timers.hpp"
 
 #include <fmt/format.h>
 
@@ -53,8 +53,8 @@ v1::session view_of(const session_state& session, moment now, bool connected) {
                      .rejections = session.rejections,
                      .resources = session.resources,
                      .nonce = terms.nonce.unboxed(),
-                     .lifetime_ends_at =
-                         publish(earliest({.wall = deadlines_of(session).wall}, now))};
+                     .lifetime_ends_at = publish(
+                         store::earliest({.wall = store::deadlines_of(session).wall}, now))};
   for (const auto& signals : session.tallies)
     result.signals[signals.type] = {signals.count,
                                     store::score_at(signals, end ? end->at : now.wall)};
@@ -72,11 +72,11 @@ v1::session view_of(const session_state& session, moment now, bool connected) {
 
 v1::operation view_of(const open_operation& operation, moment now) {
   return {operation.id.text(), operation.kind,
-          publish(earliest({.service = operation.deadline}, now))};
+          publish(store::earliest({.service = operation.deadline}, now))};
 }
 
 v1::expiry expiry_of(const session_state& session, moment now) {
-  return {publish(earliest(deadlines_of(session), now))};
+  return {publish(store::earliest(store::deadlines_of(session), now))};
 }
 
 v1::reply answer_after_end(const session_state& session, const ending& end,

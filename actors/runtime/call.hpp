@@ -28,6 +28,10 @@ public:
 
   [[nodiscard]] v1::request& request() { return request_; }
   [[nodiscard]] const operation& spec() const { return spec_of(request_); }
+  [[nodiscard]] std::string_view name() const {
+    return std::visit(
+        []<class Request>(const Request&) -> std::string_view { return Request::name; }, request_);
+  }
   /// The session whose actor it goes to, or zero.
   [[nodiscard]] const session_id& session() const { return session_; }
   [[nodiscard]] const std::shared_ptr<curfew::connection>& connection() const {

@@ -18,12 +18,12 @@ public:
   virtual void notify(const v1::notice& notice) = 0;
 
   [[nodiscard]] bool is_open() const { return open_; }
-  /// For one that no directory lists. Otherwise the directory closes it.
+  /// For one that no service knows of. Otherwise its `connections` close it.
   void close() { open_ = false; }
 
 private:
-  // Kept by the directory, so that a loss costs the same for any number of sessions.
-  friend class directory;
+  // Kept by `connections`, so that a loss costs the same for any number of sessions.
+  friend class connections;
   std::atomic<bool> open_ = true;
   std::size_t sessions_ = 0;
 };

@@ -51,8 +51,8 @@ void gauge::set(duration span) const {
   unlabelled_->Set(std::chrono::duration<double>{span}.count());
 }
 
-void gauge::add(int amount) const {
-  unlabelled_->Increment(amount);
+void gauge::set(std::string_view value, duration span) const {
+  family_->Add({{label_, std::string{value}}}).Set(std::chrono::duration<double>{span}.count());
 }
 
 void gauge::reset() const {

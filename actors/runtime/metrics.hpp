@@ -62,7 +62,7 @@ public:
   /// In seconds.
   void set(duration span) const;
   void set(std::string_view value, std::uint64_t amount) const;
-  void add(int amount) const;
+  void set(std::string_view value, duration span) const;
   /// Sets every value of its label to zero.
   void reset() const;
 

@@ -73,6 +73,8 @@ std::vector<state_change> session::resume(const std::vector<operation_id>& comma
   for (const auto& id : commands)
     if (!state_.end)
       changes.push_back(apply(operation_ended{given.now, id}));
+  if (changes.empty() && !state_.end)
+    changes.push_back(restate());
   return changes;
 }
 

@@ -67,20 +67,14 @@ std::optional<state_change> session::sweep(const situation& given, bool shutting
     return end(given, ending{.reason = end_reason::shutdown, .at = given.now.wall});
   if (auto ended = end(given, std::nullopt); state_.end)
     return ended;
-  if (const auto warning = warning_for(state_, given.now);
+  if (const auto warning = store::warning_for(state_, given.now);
       warning && warning->warned != state_.warned)
     return apply(*warning);
   return std::nullopt;
 }
 
-bool session::needs_service_time(const reloadable_settings& rules) const {
-  const auto& limits = state_.terms.limits;
-  return !state_.end && (limits.idle_timeout || limits.keepalive_timeout ||
-                         !state_.operations.empty() || has_token_bucket(rules));
-}
-
-bool session::has_token_bucket(const reloadable_settings& rules) const {
-  return !state_.end && policy_in(rules).rate_limit;
+state_change session::restate() {
+  return apply(session_refreshed{state_.last_activity, state_.last_keepalive, state_.rejections});
 }
 
 outcome session::decide(const v1::get_session&, const situation& given) {
@@ -170,8 +164,8 @@ outcome session::decide(const v1::attach_resource& request, const situation& giv
   }
   if (auto refusal = check_backpressure(given))
     return refuse(std::move(*refusal));
-  if (given.owners.claim({&resource, 1}))
-    return refuse(errors::taken(resource));
+  if (auto refusal = given.take_resource())
+    return refuse(std::move(*refusal));
   return {apply(resource_attached{given.now, resource}), resource};
 }
 
@@ -185,7 +179,7 @@ outcome session::decide(const v1::detach_resource& request, const situation&) {
 std::optional<state_change> session::end(const situation& given, std::optional<ending> otherwise) {
   if (state_.end)
     return std::nullopt;
-  auto how = ending_if_due(state_, given.now, given.wall_at);
+  auto how = store::ending_if_due(state_, given.now, given.wall_at);
   if (!how)
     how = std::move(otherwise);
   if (!how)
@@ -213,8 +207,7 @@ outcome session::reject(std::size_t signals, v1::problem refusal) {
 }
 
 const policy& session::policy_in(const reloadable_settings& rules) const {
-  const auto found = rules.policies.find(state_.terms.policy);
-  return (found != rules.policies.end() ? found : rules.policies.find(default_policy))->second;
+  return rules.policy_for(state_.terms.policy);
 }
 
 std::optional<v1::problem> session::check_policy(const std::vector<logged_signal>& signals,
@@ -258,7 +251,7 @@ std::optional<v1::problem> session::check_room_for_operation(const situation& gi
 std::optional<v1::problem> session::check_backpressure(const situation& given) const {
   if (given.backpressure == nullptr)
     return std::nullopt;
-  const auto left = deadlines_of(state_).service - given.now.service;
+  const auto left = store::deadlines_of(state_).service - given.now.service;
   auto refusal = *given.backpressure;
   refusal.retry_after_ms = std::clamp(std::chrono::ceil<v1::milliseconds>(left / 2),
                                       v1::milliseconds{1}, refusal.retry_after_ms.value());

@@ -1,10 +1,9 @@
 #pragma once
 
-#include "actors/rules/session_timers.hpp"
 #include "actors/shared/container_engine.hpp"
-#include "actors/shared/ownership.hpp"
 #include "messages/records.hpp"
 #include "messages/v1/protocol.hpp"
+#include "store/state/timers.hpp"
 
 namespace curfew {
 
@@ -15,9 +14,10 @@ struct situation {
   /// The refusal for a writer, or null if it may write.
   const v1::problem* backpressure = nullptr;
   bool connected = false;
-  wall_lookup wall_at;
+  store::wall_lookup wall_at;
   const random_source& random_bits;
-  ownership& owners;
+  /// For an attach: takes its resource, or returns why it cannot.
+  std::function<std::optional<v1::problem>()> take_resource;
 };
 
 /// What the container engine needs to know for a call, beyond its request.
@@ -70,9 +70,8 @@ public:
   /// Ends the session if it is due or else, if `shutting_down`, for that reason. Or warns it.
   [[nodiscard]] std::optional<state_change> sweep(const situation& given, bool shutting_down);
 
-  /// Whether any of its timers, or its token bucket, goes by service time.
-  [[nodiscard]] bool needs_service_time(const reloadable_settings& rules) const;
-  [[nodiscard]] bool has_token_bucket(const reloadable_settings& rules) const;
+  /// A record that changes nothing, but has the schedule look at the session anew.
+  [[nodiscard]] state_change restate();
 
 private:
   outcome decide(const v1::get_session& request, const situation& given);

@@ -2,116 +2,112 @@
 
 #include <caf/send.hpp>
 
-// Dropping an actor's last handle runs its destructor, so that happens outside the lock throughout.
-
 namespace curfew {
 
-void directory::place(const session_id& id, session_actor actor, standing known) {
+void directory::open(actor_factory spawn) {
   const std::lock_guard lock{mutex_};
-  auto& placed = routes_[id];
-  placed.actor.swap(actor);
-  placed.known = std::move(known);
-  if (placed.watched)
-    caf::anon_send(watcher_, msg::rescheduled{id, placed.known.next_check});
+  spawn_ = std::move(spawn);
 }
 
-void directory::reschedule(const session_id& id, deadlines next_check) {
+void directory::close() {
+  entries removed;
+  actor_factory spawn;
   const std::lock_guard lock{mutex_};
-  const auto found = routes_.find(id);
-  if (found == routes_.end())
-    return;
-  found->second.known.next_check = next_check;
-  if (found->second.watched)
-    caf::anon_send(watcher_, msg::rescheduled{id, next_check});
+  by_use_.clear();
+  removed.swap(entries_);
+  spawn.swap(spawn_);
 }
 
-std::optional<directory::standing> directory::watch(const session_id& id) {
+session_actor directory::route(const session_id& id) {
   const std::lock_guard lock{mutex_};
-  const auto found = routes_.find(id);
-  if (found == routes_.end())
-    return std::nullopt;
-  found->second.watched = true;
-  return found->second.known;
-}
-
-void directory::vacate(const session_id& id) {
-  session_actor removed;
-  const std::lock_guard lock{mutex_};
-  if (const auto found = routes_.find(id); found != routes_.end())
-    found->second.actor.swap(removed);
+  if (!spawn_)
+    return {};
+  auto& known = entries_[id];
+  if (!known) {
+    known = std::make_unique<entry>();
+    known->actor = spawn_(id, fences_.contains(id));
+  }
+  ++known->routed;
+  known->last_used = clock_.uptime();
+  known->unlink();
+  by_use_.push_back(*known);
+  if (!std::exchange(parking_is_due_, true))
+    caf::anon_send(supervisor_, msg::parking_due{});
+  return known->actor;
 }
 
 session_actor directory::find(const session_id& id) const {
   const std::lock_guard lock{mutex_};
-  const auto found = routes_.find(id);
-  return found == routes_.end() ? session_actor{} : found->second.actor;
+  const auto found = entries_.find(id);
+  return found != entries_.end() ? found->second->actor : session_actor{};
 }
 
-std::shared_ptr<connection> directory::remove(const session_id& id) {
-  decltype(routes_)::node_type removed;
+std::size_t directory::awake() const {
   const std::lock_guard lock{mutex_};
-  removed = routes_.extract(id);
-  if (removed && removed.mapped().watched)
-    caf::anon_send(watcher_, msg::end_durable{id});
-  return removed ? detach(removed.mapped()) : nullptr;
+  return entries_.size();
 }
 
-std::vector<std::pair<session_id, std::shared_ptr<connection>>> directory::clear() {
-  decltype(routes_) removed;
+void directory::fence(const session_id& id) {
   const std::lock_guard lock{mutex_};
-  removed.swap(routes_);
-  std::vector<std::pair<session_id, std::shared_ptr<connection>>> connected;
-  for (auto& [id, route] : removed)
-    if (auto client = detach(route))
-      connected.emplace_back(id, std::move(client));
-  return connected;
+  ++fences_[id];
 }
 
-bool directory::connect(const session_id& id, std::shared_ptr<connection> client) {
-  std::unique_lock lock{mutex_};
-  const auto found = routes_.find(id);
-  if (found == routes_.end() || !client || !client->open_ || client == found->second.client)
-    return false;
-  const auto replaced = detach(found->second);
-  ++client->sessions_;
-  ++connected_;
-  found->second.client = std::move(client);
-  lock.unlock();
-  if (replaced)
-    replaced->notify({"superseded", id.text()});
-  return true;
-}
-
-void directory::close(connection& client) {
+void directory::lift_fence(const session_id& id) {
   const std::lock_guard lock{mutex_};
-  client.close();
-  connected_ -= std::exchange(client.sessions_, 0);
+  if (--fences_.at(id) == 0)
+    fences_.erase(id);
 }
 
-std::shared_ptr<connection> directory::connection_of(const session_id& id) const {
+directory::quiet_sessions directory::take_quiet(duration since, std::size_t limit) {
+  quiet_sessions result;
   const std::lock_guard lock{mutex_};
-  const auto found = routes_.find(id);
-  const bool open = found != routes_.end() && found->second.client && found->second.client->open_;
-  return open ? found->second.client : nullptr;
+  for (; !by_use_.empty() && by_use_.front().last_used <= since && result.actors.size() < limit;
+       by_use_.pop_front())
+    result.actors.push_back(by_use_.front().actor);
+  parking_is_due_ = !by_use_.empty();
+  if (parking_is_due_)
+    result.next = by_use_.front().last_used;
+  return result;
 }
 
-bool directory::contains(const session_id& id) const {
+directory::parking directory::park(const session_id& id, caf::actor_id actor,
+                                   std::uint64_t received, bool dispensable) {
+  session_actor removed;
   const std::lock_guard lock{mutex_};
-  return routes_.contains(id);
+  const auto found = entries_.find(id);
+  if (found == entries_.end() || found->second->actor.id() != actor)
+    return parking::done;
+  if (found->second->is_linked() && !dispensable)
+    return parking::in_use_again;
+  if (found->second->routed != received)
+    return parking::more_to_come;
+  removed = erase(found);
+  return parking::done;
 }
 
-directory::census directory::count() const {
+void directory::vacate(const session_id& id, caf::actor_id actor) {
+  session_actor removed;
   const std::lock_guard lock{mutex_};
-  return {routes_.size(), connected_};
+  ++fences_[id];
+  if (const auto found = entries_.find(id);
+      found != entries_.end() && found->second->actor.id() == actor)
+    removed = erase(found);
 }
 
-std::shared_ptr<connection> directory::detach(route& from) {
-  auto client = std::move(from.client);
-  if (!client || !client->open_)
-    return nullptr;
-  --client->sessions_;
-  --connected_;
-  return client;
+void directory::remove(const session_id& id) {
+  session_actor removed;
+  const std::lock_guard lock{mutex_};
+  if (const auto found = entries_.find(id); found != entries_.end())
+    removed = erase(found);
+}
+
+session_actor directory::erase(entries::iterator position) {
+  constexpr std::size_t small_table = 4096;
+  auto actor = std::move(position->second->actor);
+  entries_.erase(position);
+  if (entries_.bucket_count() > std::max(small_table, 16 * entries_.size()))
+    entries_.rehash(2 * entries_.size());
+  return actor;
 }
 
 } // namespace curfew

@@ -1,81 +1,90 @@
 #pragma once
 
-#include "actors/runtime/caller.hpp"
+#include "actors/runtime/timekeeper.hpp"
 #include "messages/actors.hpp"
 
+#include <boost/intrusive/list.hpp>
+#include <boost/unordered/unordered_flat_map.hpp>
+
 #include <mutex>
-#include <unordered_map>
 
 namespace curfew {
 
-/// The routes to live sessions and back to their clients. Not durable. Safe for any thread.
+/// The actors of the sessions that are awake. Any other session gets one with its next message, and
+/// that actor loads the session from the archive. Safe for any thread.
+///
+/// No session has two actors that could change it. The directory counts the messages that it has
+/// routed to an actor, and lets that park only once it has received them all.
 class directory {
 public:
-  struct census {
-    std::size_t live = 0;
-    std::size_t connected = 0;
+  /// With `behind_log`, the actor must not load before all that has been submitted is durable.
+  using actor_factory = std::function<session_actor(const session_id&, bool behind_log)>;
+
+  struct quiet_sessions {
+    std::vector<session_actor> actors;
+    /// The uptime at which the quietest of the others was last used.
+    std::optional<duration> next;
   };
 
-  /// What decides whether a live session may take or keep a lease.
-  struct standing {
-    std::string agent_id;
-    /// Never later than when it is due.
-    deadlines next_check;
-  };
+  enum class parking { done, more_to_come, in_use_again };
 
-  explicit directory(const leases_actor& watcher) : watcher_{watcher} {}
+  /// The supervisor gets a `parking_due` when the first session wakes, and again after
+  /// `take_quiet` has named no next one.
+  directory(const timekeeper& clock, const supervisor_actor& supervisor)
+      : clock_{clock}, supervisor_{supervisor} {}
 
-  /// Adds the session or replaces its actor.
-  void place(const session_id& id, session_actor actor, standing known);
+  void open(actor_factory spawn);
+  /// Drops all actors, and routes nothing more.
+  void close();
 
-  /// Call it after telling the supervisor, who can then be asked to act on what is listed here.
-  void reschedule(const session_id& id, deadlines next_check);
+  /// The actor to which the caller must send exactly one message. Null once this is closed.
+  [[nodiscard]] session_actor route(const session_id& id);
 
-  /// Nothing unless the session is live. From then on the watcher hears of each new time to check
-  /// it, and of its end.
-  [[nodiscard]] std::optional<standing> watch(const session_id& id);
-
-  /// Keeps the session, if it is live, but without an actor until `place` gives it one.
-  void vacate(const session_id& id);
-
-  /// Null if the session is not live or is being restored.
+  /// Null unless the session is awake.
   [[nodiscard]] session_actor find(const session_id& id) const;
+  [[nodiscard]] std::size_t awake() const;
 
-  /// Forgets a session whose end is durable. Returns its connection, if it had an open one.
-  std::shared_ptr<connection> remove(const session_id& id);
+  /// From the one call until the other, the archive may lack records of this session that no actor
+  /// knows of: it is pending, or its actor has died.
+  void fence(const session_id& id);
+  void lift_fence(const session_id& id);
 
-  /// Forgets every session. Returns those that had an open connection.
-  std::vector<std::pair<session_id, std::shared_ptr<connection>>> clear();
+  /// Up to `limit` actors that have had no message since that uptime. They must be told to park.
+  quiet_sessions take_quiet(duration since, std::size_t limit);
 
-  /// Makes the client the session's connection, and tells the one that it replaces. Does nothing,
-  /// and returns false, unless the session is live and the client is open and new to it.
-  bool connect(const session_id& id, std::shared_ptr<connection> client);
+  /// For an actor that has been told to park, or has found no live session and so is `dispensable`.
+  parking park(const session_id& id, caf::actor_id actor, std::uint64_t received, bool dispensable);
 
-  /// Disconnects all of the client's sessions.
-  void close(connection& client);
+  /// For an actor that has died. Fences the session.
+  void vacate(const session_id& id, caf::actor_id actor);
 
-  [[nodiscard]] bool contains(const session_id& id) const;
-
-  /// Null unless the session has an open connection.
-  [[nodiscard]] std::shared_ptr<connection> connection_of(const session_id& id) const;
-
-  [[nodiscard]] bool connected(const session_id& id) const { return connection_of(id) != nullptr; }
-  [[nodiscard]] census count() const;
+  /// Forgets a session whose end is durable.
+  void remove(const session_id& id);
 
 private:
-  struct route {
+  struct entry : boost::intrusive::list_base_hook<
+                     boost::intrusive::link_mode<boost::intrusive::auto_unlink>> {
     session_actor actor;
-    std::shared_ptr<connection> client;
-    standing known;
-    bool watched = false;
+    std::uint64_t routed = 0;
+    duration last_used{};
   };
 
-  std::shared_ptr<connection> detach(route& from);
+  template <class Value>
+  using by_session = boost::unordered_flat_map<session_id, Value, std::hash<session_id>>;
+  using entries = by_session<std::unique_ptr<entry>>;
 
-  const leases_actor& watcher_;
+  /// Returns its actor, which must be dropped outside the lock since that can run its destructor.
+  session_actor erase(entries::iterator position);
+
+  const timekeeper& clock_;
+  const supervisor_actor& supervisor_;
   mutable std::mutex mutex_;
-  std::unordered_map<session_id, route> routes_;
-  std::size_t connected_ = 0;
+  actor_factory spawn_;
+  /// Quietest first, without those that have been told to park.
+  boost::intrusive::list<entry, boost::intrusive::constant_time_size<false>> by_use_;
+  entries entries_;
+  by_session<unsigned> fences_;
+  bool parking_is_due_ = false;
 };
 
 } // namespace curfew

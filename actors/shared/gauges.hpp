@@ -23,15 +23,10 @@ private:
 /// Kept by the supervisor.
 class supervisor_gauge {
 public:
-  /// Sessions whose creation is not durable yet.
-  [[nodiscard]] std::uint64_t pending() const { return pending_; }
   [[nodiscard]] bool sweeping() const { return sweeping_; }
-
-  void set_pending(std::uint64_t count) { pending_ = count; }
   void set_sweeping(bool running) { sweeping_ = running; }
 
 private:
-  std::atomic<std::uint64_t> pending_ = 0;
   std::atomic<bool> sweeping_ = false;
 };
 
@@ -41,7 +36,10 @@ public:
   [[nodiscard]] std::uint64_t held() const { return held_; }
   /// Service time must run until then.
   [[nodiscard]] service_time last_deadline() const { return last_deadline_; }
+  /// If not, the leases actor needs no word of any session that it has not asked for.
+  [[nodiscard]] bool involves_sessions() const { return involves_sessions_; }
 
+  void set_involves_sessions(bool any) { involves_sessions_ = any; }
   void set(std::uint64_t count, service_time last) {
     held_ = count;
     last_deadline_ = last;
@@ -50,16 +48,7 @@ public:
 private:
   std::atomic<std::uint64_t> held_ = 0;
   std::atomic<service_time> last_deadline_;
-};
-
-/// The live sessions that need service time to run. Each session's actor keeps its own share.
-class timed_sessions {
-public:
-  [[nodiscard]] bool any() const { return count_ > 0; }
-  void add(int change) { count_ += change; }
-
-private:
-  std::atomic<std::int64_t> count_ = 0;
+  std::atomic<bool> involves_sessions_ = false;
 };
 
 /// The size of every embedding, from when the first is submitted until the last has gone. Kept by

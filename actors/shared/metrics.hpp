@@ -29,13 +29,13 @@ struct session_metrics {
   counter expired{all, "curfew_sessions_expired_total", "Sessions ended by a timer.",
                   "reason", {"max_lifetime", "idle_timeout", "keepalive_timeout"}};
   counter reconnects{all, "curfew_reconnects_total", "Sessions continued on a new connection."};
-  gauge token_buckets{all, "curfew_token_buckets", "Live sessions with a token bucket."};
+  counter restored{all, "curfew_sessions_restored_total", "Session actors restored after dying."};
+  counter woken{all, "curfew_sessions_woken_total", "Sessions that were given an actor."};
 };
 
 struct supervisor_metrics {
   metrics_registry& all;
   counter created{all, "curfew_sessions_created_total", "Sessions created."};
-  counter restored{all, "curfew_sessions_restored_total", "Session actors restored after dying."};
   histogram sweep_time{all, "curfew_sweep_duration_seconds",
                        "Time from a sweep's start until all that was due has ended durably."};
 };
@@ -90,6 +90,8 @@ struct query_metrics {
 struct status_metrics {
   metrics_registry& all;
   gauge sessions{all, "curfew_sessions", "Sessions that have not ended, by state.", "state"};
+  gauge awake{all, "curfew_sessions_awake", "Sessions that have an actor."};
+  gauge token_buckets{all, "curfew_token_buckets", "Live sessions with a token bucket."};
   gauge wal_depth{all, "curfew_wal_depth", "Writes waiting for the log."};
   gauge in_flight{all, "curfew_queries_in_flight", "Queries running or queued."};
   gauge level{all, "curfew_degradation_level", "From 0 for full to 3 for no_diversity."};
@@ -133,6 +135,9 @@ struct metrics {
                             "by", each_cause};
   counter level_changes{all, "curfew_degradation_changes_total", "Changes of level announced.",
                         "to", each_level};
+  gauge longest_handler{all, "curfew_handler_longest_seconds",
+                        "The longest recent run of each handler of the archive and the supervisor.",
+                        "handler"};
   gauge unknown_containers{all, "curfew_unknown_containers",
                            "Containers with this store's label and no session."};
 };

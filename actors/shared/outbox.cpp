@@ -1,5 +1,7 @@
 #include "actors/shared/outbox.hpp"
 
+#include <utility>
+
 namespace curfew {
 namespace {
 
@@ -38,12 +40,16 @@ void outbox::submit(log_writer& log, const std::optional<session_id>& lane) {
 
 void outbox::submit_or_hold(log_writer& log, continuation release,
                             const std::optional<session_id>& lane) {
-  if (release_coming_)
-    return;
-  if (log.is_durable(last_))
-    return submit(log, lane);
-  release_coming_ = true;
-  log.submit({.then = {std::move(release)}, .lane = lane});
+  if (!release_coming_ && log.is_durable(last_))
+    submit(log, lane);
+  else
+    release_when_durable(log, std::move(release), lane);
+}
+
+void outbox::release_when_durable(log_writer& log, continuation release,
+                                  const std::optional<session_id>& lane) {
+  if (!std::exchange(release_coming_, true))
+    log.submit({.then = {std::move(release)}, .lane = lane});
 }
 
 } // namespace curfew

@@ -28,6 +28,10 @@ public:
   void submit_or_hold(log_writer& log, continuation release,
                       const std::optional<session_id>& lane = {});
 
+  /// Runs `release` once all that has been submitted is durable, unless one is to come already.
+  void release_when_durable(log_writer& log, continuation release,
+                            const std::optional<session_id>& lane = {});
+
 private:
   commit& draft();
 

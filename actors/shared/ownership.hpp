@@ -2,34 +2,84 @@
 
 #include "messages/v1/replies.hpp"
 
+#include <map>
+#include <memory>
 #include <mutex>
-#include <set>
-#include <span>
 
 namespace curfew {
 
-/// The resources that a live session owns or whose clean-up is owed. One is claimed before that is
-/// logged, and released only once its release is on its way to the log. Safe for any thread.
+/// Who owns a resource is for the archive to say. This covers the time until it can: from the
+/// decision to attach one until that is durable. Safe for any thread.
 class ownership {
-public:
-  /// Claims all of them, or claims none and returns one that is taken.
-  std::optional<v1::resource> claim(std::span<const v1::resource> wanted) {
-    const std::lock_guard lock{mutex_};
-    for (const auto& resource : wanted)
-      if (claimed_.contains(resource))
-        return resource;
-    claimed_.insert(wanted.begin(), wanted.end());
-    return std::nullopt;
-  }
+  struct contest {
+    std::size_t claims = 0;
+    std::size_t holders = 0;
+    std::uint64_t times_held = 0;
+  };
 
-  void release(const v1::resource& resource) {
-    const std::lock_guard lock{mutex_};
-    claimed_.erase(resource);
-  }
+  struct contests {
+    std::mutex mutex;
+    std::map<v1::resource, contest> by_resource;
+  };
+
+public:
+  /// Make it before asking the archive, and keep it until the archive has what it took.
+  class claim {
+  public:
+    claim(const ownership& among, const std::vector<v1::resource>& wanted) : all_{among.all_} {
+      const std::lock_guard lock{all_->mutex};
+      for (const auto& resource : wanted) {
+        const auto position = all_->by_resource.try_emplace(resource).first;
+        ++position->second.claims;
+        wanted_.emplace_back(position, position->second.times_held);
+      }
+    }
+
+    claim(const claim&) = delete;
+    claim& operator=(const claim&) = delete;
+
+    ~claim() {
+      const std::lock_guard lock{all_->mutex};
+      for (const auto& [position, times_held] : wanted_) {
+        auto& known = position->second;
+        known.holders -= holds_ ? 1 : 0;
+        known.times_held += holds_ ? 1 : 0;
+        if (--known.claims == 0)
+          all_->by_resource.erase(position);
+      }
+    }
+
+    /// Takes all of them, or takes none and returns one that another has held since this was made.
+    [[nodiscard]] std::optional<v1::resource> take() {
+      const std::lock_guard lock{all_->mutex};
+      for (const auto& [position, times_held] : wanted_)
+        if (position->second.holders > 0 || position->second.times_held != times_held)
+          return position->first;
+      hold();
+      return std::nullopt;
+    }
+
+    /// For one who knows them to be its own, and must keep others away whatever the archive says.
+    void insist() {
+      const std::lock_guard lock{all_->mutex};
+      hold();
+    }
+
+  private:
+    void hold() {
+      holds_ = true;
+      for (const auto& [position, times_held] : wanted_)
+        ++position->second.holders;
+    }
+
+    std::shared_ptr<contests> all_;
+    /// Each with its `times_held` at the start.
+    std::vector<std::pair<std::map<v1::resource, contest>::iterator, std::uint64_t>> wanted_;
+    bool holds_ = false;
+  };
 
 private:
-  std::mutex mutex_;
-  std::set<v1::resource> claimed_;
+  std::shared_ptr<contests> all_ = std::make_shared<contests>();
 };
 
 } // namespace curfew

@@ -7,29 +7,29 @@
 
 namespace curfew {
 
-/// Takes a message about a call to the actor of the call's session. If there is none, or that actor
-/// dies before it has opened the message, the supervisor gets it instead. Safe for any thread.
+/// Takes messages to sessions, and so wakes those that are parked. Those from one thread keep their
+/// order. Safe for any thread.
 struct session_router {
-  const directory& sessions;
-  const supervisor_actor& supervisor;
+  directory& sessions;
 
+  /// For a message about a call. If the actor dies before it has opened it, the next one gets it.
   template <class Content>
   void deliver(Content content, thread_use how = thread_use::keep) const {
-    const auto actor = sessions.find(content.call->session());
-    if (!actor)
-      return give_up(std::move(content));
-    auto sealed = std::make_shared<envelope<Content>>(*this, std::move(content));
-    send_to(actor, msg::delivery<Content>{std::move(sealed)}, how);
+    if (const auto actor = sessions.route(content.call->session()))
+      send_to(
+          actor,
+          msg::delivery<Content>{std::make_shared<envelope<Content>>(*this, std::move(content))},
+          how);
   }
 
-  void give_up(auto content) const {
-    const auto next = content.call; // It keeps this router alive.
-    auto resend = [this, content = std::move(content)]() mutable { deliver(std::move(content)); };
-    caf::anon_send(supervisor, msg::undelivered{next, std::move(resend)});
+  /// For a message that is lost if the actor dies.
+  void send(const session_id& id, auto message, thread_use how = thread_use::keep) const {
+    if (const auto actor = sessions.route(id))
+      send_to(actor, std::move(message), how);
   }
 
   /// A completion for the container engine. The result goes the way of any request, so it finds a
-  /// session whose actor has been restored meanwhile, and gets the 410 from one that has ended.
+  /// session that has been parked or restored meanwhile, and gets the 410 from one that has ended.
   [[nodiscard]] auto way_back(call_ptr next) const {
     return [this, next = std::move(next)](sandbox_result result) {
       // What a stop has cut short stays open in the log, for the next start to deal with.
@@ -49,8 +49,8 @@ public:
   envelope(const envelope&) = delete;
   envelope& operator=(const envelope&) = delete;
   ~envelope() {
-    if (content_.call)
-      router_.give_up(std::move(content_));
+    if (const auto keeps_the_router = content_.call)
+      router_.deliver(std::move(content_));
   }
 
   Content open() { return std::move(content_); }

@@ -2,6 +2,7 @@
 
 #include "actors/rules/session_limits.hpp"
 #include "actors/rules/session_view.hpp"
+#include "actors/runtime/logging.hpp"
 #include "actors/shared/write_size.hpp"
 #include "store/state/apply.hpp"
 
@@ -58,9 +59,8 @@ void answer_repeat(const session_router& router, const session_id& id, const cal
 } // namespace
 
 admission::admission(supervisor_actor::pointer owner, const supervisor_links& links,
-                     roster& sessions, sweeper& sweeps, std::uint64_t last_ordinal)
-    : owner_{owner}, links_{links}, roster_{sessions}, sweeper_{sweeps},
-      last_ordinal_{last_ordinal} {}
+                     sweeper& sweeps, std::uint64_t last_ordinal)
+    : owner_{owner}, links_{links}, sweeper_{sweeps}, last_ordinal_{last_ordinal} {}
 
 void admission::create(call_ptr next) {
   const auto key = key_of(next);
@@ -72,17 +72,18 @@ void admission::create(call_ptr next) {
     reservation->second.push_back(std::move(next));
 }
 
-admission::pending_session admission::take(const session_id& id) {
-  links_.gauge.set_pending(pending_.size() - 1);
-  return std::move(pending_.extract(id).mapped());
-}
-
-void admission::complete(const pending_session& session) {
-  const auto& [state, creator, sandbox] = session;
-  const auto& id = state.terms.id;
+void admission::complete(const session_id& id) {
+  const auto [state, creator, sandbox] = std::move(pending_.extract(id).mapped());
+  const auto& terms = state.terms;
+  quotas_.durable(terms.ordinal);
+  links_.metrics.created.add();
+  if (logging::enabled(logging::level::debug))
+    logging::write(
+        logging::level::debug, "session created",
+        {{"session_id", id.text()}, {"agent_id", terms.agent_id}, {"policy", terms.policy}});
   if (!sandbox)
     return answer(creator, v1::created_session{
-                               view_of(state, links_.clock.now(), links_.sessions.connected(id))});
+                               view_of(state, links_.clock.now(), links_.clients.connected(id))});
   // The nonce stays reserved until then, so that a repeat too gets a container that runs.
   const auto respond = [owner = supervisor_actor{owner_}, scanner = links_.orphan_scanner,
                         creator = creator](v1::reply reply) {
@@ -146,18 +147,20 @@ void admission::admit(call_ptr next, const findings& known) {
   if (auto refusal = shorten(terms.limits.idle_timeout, request.idle_timeout_ms, "idle_timeout_ms"))
     return answer(next, std::move(*refusal));
 
-  // Sessions that are overdue do not count, so those that could make room end first.
-  const auto refuse_once_settled = [&](const std::optional<std::string>& agent_id,
-                                       v1::problem refusal) {
-    if (known.settled)
-      return answer(next, std::move(refusal));
-    sweeper_.settle(agent_id, [this, next, engine = known.engine] { admit(next, {true, engine}); });
-  };
-  if (const auto quota = found->second.max_sessions_per_agent;
-      quota && roster_.count(terms.agent_id, terms.policy) >= *quota)
-    return refuse_once_settled(terms.agent_id, over_quota(terms, *quota));
-  if (roster_.size() >= rules->max_sessions)
-    return refuse_once_settled(std::nullopt, over_capacity(rules->max_sessions));
+  if (known.in_use == nullptr &&
+      (found->second.max_sessions_per_agent || !request.resources.empty()))
+    return look_up_use({terms.agent_id, terms.policy}, std::move(next), known);
+  if (auto refusal = check_room(terms, *rules, known)) {
+    if (known.swept)
+      return answer(next, std::move(*refusal));
+    // Sessions that are overdue do not count, so those that could make room end first.
+    const session_owner whose{refusal->agent_id};
+    return owner_->send(
+        links_.archive,
+        msg::when_none_due{whose, [owner = supervisor_actor{owner_}, next, engine = known.engine] {
+                             caf::anon_send(owner, msg::admit_again{next, engine});
+                           }});
+  }
   if (auto refusal = links_.pressure.refusal_of(next->spec(), bytes_of(request)))
     return answer(next, std::move(*refusal));
   const auto& sandbox = found->second.sandbox;
@@ -168,11 +171,43 @@ void admission::admit(call_ptr next, const findings& known) {
         });
   if (sandbox)
     terms.sandbox = sandbox_terms{sandbox->image, *known.engine};
-  if (const auto taken = links_.owners.claim(request.resources)) {
-    owner_->send(owner_, msg::end_overdue_sessions{});
-    return answer(next, errors::taken(*taken));
-  }
-  submit(std::move(next), std::move(terms), sandbox);
+  if (!request.resources.empty())
+    if (const auto taken = known.in_use->owned ? known.in_use->owned : known.resources->take()) {
+      sweeper_.sweep();
+      return answer(next, errors::taken(*taken));
+    }
+  submit(std::move(next), std::move(terms), sandbox, known.resources);
+}
+
+void admission::look_up_use(quota_tally::agent_and_policy quota, call_ptr next, findings known) {
+  const auto& resources = request_of(next).resources;
+  known.resources = std::make_shared<ownership::claim>(links_.owners, resources);
+  quotas_.count_asked();
+  owner_->request(links_.archive, caf::infinite, msg::find_in_use{std::move(quota), resources})
+      .then([this, next, known = std::move(known)](const msg::in_use& found) mutable {
+        if (found.damage)
+          answer(next, *found.damage);
+        else
+          admit(next, {known.swept, known.engine, &found, std::move(known.resources)});
+        quotas_.count_used();
+      });
+}
+
+std::optional<v1::problem> admission::check_room(const session_terms& terms,
+                                                 const reloadable_settings& rules,
+                                                 const findings& known) const {
+  if (const auto quota = rules.policy_for(terms.policy).max_sessions_per_agent;
+      quota && known.in_use->sessions + quotas_.admitted_after({terms.agent_id, terms.policy},
+                                                               known.in_use->last_ordinal) >=
+                   *quota)
+    return over_quota(terms, *quota);
+  if (const auto [pending, live] = links_.census.count(); pending + live >= rules.max_sessions)
+    return over_capacity(rules.max_sessions);
+  return std::nullopt;
+}
+
+void admission::go_on(const msg::admit_again& swept) {
+  admit(swept.create, {true, swept.engine});
 }
 
 void admission::go_on(const msg::engine_identified& found) {
@@ -187,21 +222,30 @@ void admission::answer(const call_ptr& next, v1::reply reply) {
   release_nonce(next);
 }
 
-void admission::submit(call_ptr next, session_terms terms, std::optional<sandbox_policy> sandbox) {
+void admission::submit(call_ptr next, session_terms terms, std::optional<sandbox_policy> sandbox,
+                       std::shared_ptr<ownership::claim> resources) {
   const session_id id{links_.random_bits()};
   terms.id = id;
   terms.ordinal = ++last_ordinal_;
   terms.created = links_.clock.now();
-  roster_.add(terms);
+  quotas_.admitted({terms.agent_id, terms.policy}, terms.ordinal);
+  links_.census.admit();
+  links_.sessions.fence(id);
 
   commit creation;
-  creation.records.push_back({id, session_created{std::move(terms), request_of(next).resources}});
-  creation.then = {[&owner = links_.router.supervisor, id] {
+  // On the log's thread, and so before any request that has waited for the session.
+  creation.then = {[&census = links_.census, &clients = links_.clients, &sessions = links_.sessions,
+                    owner = supervisor_actor{owner_}, id, policy = terms.policy,
+                    client = next->connection(), resources = std::move(resources)]() mutable {
+    resources.reset();
+    census.activate(policy);
+    clients.connect(id, std::move(client));
+    sessions.lift_fence(id);
     caf::anon_send(owner, msg::creation_durable{id});
   }};
+  creation.records.push_back({id, session_created{std::move(terms), request_of(next).resources}});
   auto& session = pending_[id] = {.creator = std::move(next), .sandbox = std::move(sandbox)};
   store::apply(session.state, creation.records.front().change);
-  links_.gauge.set_pending(pending_.size());
   links_.log.submit(std::move(creation));
 }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "actors/supervisor/quota_tally.hpp"
 #include "actors/supervisor/supervisor_actor.hpp"
 #include "actors/supervisor/sweeper.hpp"
 
@@ -9,49 +10,56 @@ namespace curfew {
 /// logged: the nonce, so that a repeat finds the first, and the place in the agent's quota.
 class admission {
 public:
+  admission(supervisor_actor::pointer owner, const supervisor_links& links, sweeper& sweeps,
+            std::uint64_t last_ordinal);
+
+  /// Answers the call, or submits a creation; then the owner gets a `creation_durable`.
+  void create(call_ptr next);
+  void go_on(const msg::admit_again& swept);
+  void go_on(const msg::engine_identified& found);
+  /// Also lets the creates go on that have waited with the same nonce.
+  void answer(const call_ptr& next, v1::reply reply);
+
+  /// Answers a create that is durable: at once, or when its container has started.
+  void complete(const session_id& id);
+
+  [[nodiscard]] bool any_pending() const { return !pending_.empty(); }
+  [[nodiscard]] v1::session_page list_pending(const v1::list_sessions& request) const;
+
+private:
   struct pending_session {
     session_state state;
     call_ptr creator;
     std::optional<sandbox_policy> sandbox;
   };
 
-  admission(supervisor_actor::pointer owner, const supervisor_links& links, roster& sessions,
-            sweeper& sweeps, std::uint64_t last_ordinal);
-
-  /// Answers the call, or submits a creation; then the owner gets a `creation_durable`.
-  void create(call_ptr next);
-  void go_on(const msg::engine_identified& found);
-  /// Also lets the creates go on that have waited with the same nonce.
-  void answer(const call_ptr& next, v1::reply reply);
-
-  /// Hands over a session whose creation is durable.
-  pending_session take(const session_id& id);
-
-  /// Answers the create of a session that has its actor: at once, or when its container has
-  /// started.
-  void complete(const pending_session& session);
-
-  [[nodiscard]] v1::session_page list_pending(const v1::list_sessions& request) const;
-
-private:
-  void look_up(const msg::find_by_nonce& key, call_ptr next);
-  void repeat(const msg::find_by_nonce& key, call_ptr next, const session_state& first);
   /// What a create has found out on its earlier tries.
   struct findings {
-    /// The agent's overdue sessions have ended.
-    bool settled = false;
+    /// The overdue sessions have ended.
+    bool swept = false;
     std::optional<std::string> engine;
+    /// These two hold only while the archive's answer is being handled.
+    const msg::in_use* in_use = nullptr;
+    std::shared_ptr<ownership::claim> resources;
   };
 
+  void look_up(const msg::find_by_nonce& key, call_ptr next);
+  void repeat(const msg::find_by_nonce& key, call_ptr next, const session_state& first);
   void admit(call_ptr next, const findings& known);
-  void submit(call_ptr next, session_terms terms, std::optional<sandbox_policy> sandbox);
+  void look_up_use(quota_tally::agent_and_policy quota, call_ptr next, findings known);
+  /// Nothing if there is room for the session.
+  [[nodiscard]] std::optional<v1::problem> check_room(const session_terms& terms,
+                                                      const reloadable_settings& rules,
+                                                      const findings& known) const;
+  void submit(call_ptr next, session_terms terms, std::optional<sandbox_policy> sandbox,
+              std::shared_ptr<ownership::claim> resources);
   void release_nonce(const call_ptr& holder);
 
   supervisor_actor::pointer owner_;
   const supervisor_links& links_;
-  roster& roster_;
   sweeper& sweeper_;
   std::uint64_t last_ordinal_;
+  quota_tally quotas_;
   std::unordered_map<session_id, pending_session> pending_;
   /// Nonces whose create is under way, with the repeats that wait. The archive knows the rest.
   std::map<msg::find_by_nonce, std::vector<call_ptr>> reserved_;

@@ -2,23 +2,30 @@
 
 #include "actors/runtime/metrics.hpp"
 #include "actors/runtime/timekeeper.hpp"
-#include "actors/supervisor/roster.hpp"
+#include "messages/internal.hpp"
 
 #include <unordered_set>
 
 namespace curfew {
 
-/// Runs sweeps, one at a time. A sweep asks each session that the roster has as due to check
-/// itself, and is over when each has either ended durably or named a later deadline.
+/// Runs sweeps, one at a time. A sweep has each session that the archive's schedule has as due
+/// check itself, and is over when each has durably ended or moved on in the schedule.
 class sweeper {
 public:
   /// No more checks are open at once, so that other requests keep flowing through a mass expiry.
   static constexpr std::size_t slice = 256;
 
-  using checker = std::function<void(const std::vector<session_id>&, bool shutting_down)>;
-  using continuation = std::function<void()>;
+  struct peers {
+    /// `take` must follow.
+    std::function<void(msg::find_due)> find;
+    /// `heard_from` must follow for each.
+    std::function<void(const std::vector<session_id>&, msg::check_deadlines)> check;
+    /// No sweep is running any more.
+    std::function<void()> on_rest;
+  };
 
-  sweeper(roster& sessions, const timekeeper& clock, histogram& sweep_time, checker check);
+  sweeper(const timekeeper& clock, histogram& sweep_time, peers others)
+      : clock_{clock}, sweep_time_{sweep_time}, peers_{std::move(others)} {}
 
   /// Starts a sweep, after the one that is running if there is one, and continues when it is over.
   void sweep(continuation then = {});
@@ -26,34 +33,34 @@ public:
   /// The same, but this sweep and all later ones end every session.
   void close_all(continuation then);
 
-  /// Continues once no session of this agent, or of any, that is overdue now is still live: at
-  /// once, if there is none.
-  void settle(const std::optional<std::string>& agent_id, continuation then);
+  void take(const due_sessions& page);
+  void heard_from(const msg::checked& done);
 
-  /// The same for the sessions of one user, or at once for none.
-  void settle_user(roster::user_key user, continuation then);
-
-  /// The session has ended, or is on the roster's schedule again.
-  void heard_from(const session_id& id);
+  /// Checks the session again if it is being checked, since that check may have been lost.
+  void check_again(const session_id& id);
 
   [[nodiscard]] bool running() const { return running_.has_value(); }
 
 private:
   struct run {
+    msg::check_deadlines check;
     moment cutoff;
     duration started{};
     std::vector<continuation> waiting;
+    schedule_cursor position;
+    bool may_find_more = true;
   };
 
   void proceed();
 
-  roster& roster_;
   const timekeeper& clock_;
   histogram& sweep_time_;
-  checker check_;
+  peers peers_;
   std::optional<run> running_;
   std::optional<run> next_;
   std::unordered_set<session_id> checking_;
+  std::uint64_t sweeps_ = 0;
+  bool finding_ = false;
   bool closing_ = false;
 };
 

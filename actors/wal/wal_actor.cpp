@@ -153,7 +153,8 @@ private:
     log_->look_for_room();
     links_.space.set_exhausted(log_->is_full());
     const bool noted_lately = links_.clock.uptime() - sealed_at_ < heartbeat_period_ / 2;
-    const bool timers_run = links_.sessions.any() || links_.leases.last_deadline() > logged_;
+    const bool timers_run = links_.sessions.needs_service_time(*links_.settings.rules()) ||
+                            links_.leases.last_deadline() > logged_;
     if (timers_run && !sealed_ && (!noted_lately || links_.clock.paused()))
       links_.writer.submit({.notes_time = true});
     self_->delayed_send(self_, heartbeat_period_, msg::heartbeat{});

@@ -1,10 +1,12 @@
 #pragma once
 
+#include "actors/runtime/current_settings.hpp"
 #include "actors/runtime/spawn.hpp"
 #include "actors/runtime/timekeeper.hpp"
 #include "actors/shared/gauges.hpp"
 #include "actors/shared/log_writer.hpp"
 #include "actors/shared/metrics.hpp"
+#include "actors/shared/session_census.hpp"
 #include "store/log/log.hpp"
 
 namespace curfew {
@@ -16,7 +18,8 @@ struct wal_links {
   wal_gauge& gauge;
   free_space& space;
   timekeeper& clock;
-  const timed_sessions& sessions;
+  const current_settings& settings;
+  const session_census& sessions;
   const lease_gauge& leases;
   wal_metrics& metrics;
 };

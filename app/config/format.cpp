@@ -44,6 +44,10 @@ std::string show(schema::or_zero<const duration> marked) {
   return show(marked.value);
 }
 
+std::string show(schema::or_zero<const time_limit> marked) {
+  return marked.value ? show(*marked.value) : R"("off")";
+}
+
 std::string show(schema::or_zero<const double> marked) {
   return fmt::to_string(marked.value);
 }

@@ -4,6 +4,9 @@
 #include "app/config/tls_files.hpp"
 #include "messages/time.hpp"
 
+#include <algorithm>
+#include <thread>
+
 namespace curfew::http {
 
 struct settings {
@@ -16,6 +19,8 @@ struct settings {
   /// Between two requests.
   duration idle_timeout = std::chrono::minutes{10};
   std::uint64_t max_connections = 50'000;
+  /// The other half of the cores is for the log, the archive and queries.
+  std::uint64_t threads = std::clamp(std::thread::hardware_concurrency() / 2, 1U, 8U);
 };
 
 } // namespace curfew::http

@@ -233,8 +233,11 @@ config load_config(const std::vector<config_source>& sources) {
   if (const auto table = root.child("cluster"))
     read_cluster(*table, result);
   read_access(root, result);
-  if (constexpr std::uint64_t most = 64; result.service.query_threads > most)
-    root.child("load").value().fail(fmt::format("query_threads must be at most {}", most));
+  constexpr std::uint64_t most_threads = 64;
+  if (result.service.query_threads > most_threads)
+    root.child("load").value().fail(fmt::format("query_threads must be at most {}", most_threads));
+  if (result.http.threads > most_threads)
+    root.child("http").value().fail(fmt::format("threads must be at most {}", most_threads));
   if (result.connection_timeout && result.connection_timeout < std::chrono::seconds{1})
     root.child("caf").value().fail(
         "connection_timeout must be at least 1s, which is two heartbeats");

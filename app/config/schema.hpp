@@ -30,12 +30,14 @@ void each_fixed_key(maybe_const<config> auto& c, auto&& key) {
   key("http.transfer_timeout", c.http.transfer_timeout);
   key("http.idle_timeout", c.http.idle_timeout);
   key("http.max_connections", c.http.max_connections);
+  key("http.threads", c.http.threads);
   key("caf.listen", c.caf);
   key("caf.certificate", c.caf_tls.certificate);
   key("caf.key", c.caf_tls.key);
   key("caf.ca", c.caf_tls.ca);
   key("caf.allow_unauthenticated", c.caf_unauthenticated);
   key("caf.connection_timeout", c.connection_timeout);
+  key("sessions.park_after", or_zero{c.service.park_after});
   key("sweeper.mode", c.service.sweeper);
   key("sweeper.interval", c.service.sweep_interval);
   key("maintenance.idle_grace", or_zero{c.service.maintenance.idle_grace});

@@ -28,6 +28,7 @@ public:
   void read(count_limit& value) const;
   void read(duration& value) const;
   void read(schema::or_zero<duration> target) const;
+  void read(schema::or_zero<time_limit> target) const;
   void read(schema::or_zero<double> target) const;
   void read(type_weights& value) const;
   void read(std::filesystem::path& value) const;

@@ -55,6 +55,13 @@ void setting::read(schema::or_zero<duration> target) const {
   target.value = *parsed;
 }
 
+void setting::read(schema::or_zero<time_limit> target) const {
+  if (is_off())
+    target.value.reset();
+  else
+    read(schema::or_zero{target.value.emplace()});
+}
+
 void setting::read(schema::or_zero<double> target) const {
   constexpr double most = 1e6;
   target.value = node_.is_number() ? node_.value_or(0.0) : -1;

@@ -50,7 +50,7 @@ template <class T>
 concept repeated = instance_of<T, std::vector> || instance_of<T, std::map>;
 
 template <class T>
-concept fixed_bytes = requires(T x) { x.bytes.data(); };
+concept fixed_bytes = requires { std::tuple_size<decltype(T::bytes)>::value; };
 
 /// One alternative of a variant, as a field that is present while the variant holds it.
 template <class T, class Variant>

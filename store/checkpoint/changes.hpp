@@ -10,13 +10,6 @@
 
 namespace curfew::store {
 
-struct changed_session {
-  session_state state;
-  /// No earlier checkpoint holds this session.
-  bool is_new = false;
-  std::vector<signal_run> new_signals;
-};
-
 /// A record's new value, or what took it away.
 template <class T>
 struct replacement {
@@ -35,6 +28,14 @@ struct changes {
   std::unordered_map<session_id, changed_session> sessions;
   /// By `keys::nonce`.
   std::unordered_map<std::string, session_id> nonces;
+  /// By `keys::listing`, and then by ordinal: the sessions that have come into it. For reads alone.
+  std::unordered_map<std::string, std::map<std::uint64_t, session_id, std::greater<>>> listings;
+  /// Nothing if no session is counted differently.
+  std::optional<store::census> census;
+  /// By `keys::quota`: how many sessions are live.
+  std::unordered_map<std::string, std::uint64_t> quotas;
+  /// By `keys::resource`: whether a session owns it, or its clean-up is owed.
+  std::unordered_map<std::string, bool> owned;
   /// The last of them is `progress.last_event`.
   std::vector<encoded_event> events;
   /// By `keys::lease`.
@@ -47,6 +48,8 @@ struct changes {
   std::map<std::string, std::optional<item_aggregates>> aggregates;
   /// By user id.
   std::unordered_map<std::string, user_history> users;
+  /// The checkpoint has staged these, and only their merge is left to do.
+  bool is_staged = false;
 
   /// How many records, events aside, this holds.
   [[nodiscard]] std::size_t size() const {

@@ -1,6 +1,7 @@
 #include "store/checkpoint/checkpoint.hpp"
 
 #include "store/checkpoint/keys.hpp"
+#include "store/checkpoint/merge.hpp"
 #include "store/io/failure.hpp"
 #include "store/io/file.hpp"
 #include "store/state/encoding.hpp"
@@ -28,6 +29,18 @@ checkpoint::checkpoint(const std::filesystem::path& directory, duration bucket,
     : bucket_{bucket}, environment_{checked(directory, report), lmdb::access::write, report},
       tables_{prepare_tables(environment_)} {
   file{directory, O_RDONLY | O_DIRECTORY}.sync_entries();
+  if (!lacks_session_indexes())
+    return;
+  write(read().staged().value_or(changes{.is_staged = true}));
+  stepped_write out{environment_, tables_, bucket_};
+  build_session_indexes(environment_, out);
+}
+
+bool checkpoint::lacks_session_indexes() const try {
+  const transaction reading{environment_, lmdb::access::read};
+  return !reading.get(tables_.meta, census_key) && reading.get(tables_.meta, progress_key);
+} catch (const damage&) {
+  return false; // Whoever needs either row reports it.
 }
 
 checkpoint::checkpoint(const std::filesystem::path& directory, lmdb::access mode,
@@ -35,30 +48,25 @@ checkpoint::checkpoint(const std::filesystem::path& directory, lmdb::access mode
     : environment_{directory, mode, std::move(report)}, tables_{find_tables(environment_)} {}
 
 purged checkpoint::write(const changes& next, const std::optional<horizons>& past) {
+  update change{environment_, tables_, bucket_};
+  if (const auto earlier = next.is_staged ? std::nullopt : read().staged())
+    change.merge_staged(*earlier);
+  if (next.is_staged || change.write(next))
+    change.merge_staged(next);
   try {
-    update change{environment_, tables_, bucket_};
-    change.write(next);
     if (past)
       change.purge_share(*past);
-    return change.commit();
-  } catch (const damage&) {
+  } catch (const damage& error) {
     // Damage among the garbage must not stop what is new.
-    if (past)
-      return write(next);
-    throw;
+    report().note(error.what());
   }
-}
-
-void checkpoint::each_live_session(const std::function<void(session_state)>& visit) const {
-  for (table_walk rows{environment_, tables_.live, /*searches=*/false}; rows.step(
-           [&](std::string_view, std::string_view bytes) { visit(decode_session(bytes)); });) {
-  }
+  return change.result();
 }
 
 purged checkpoint::purge(const expiry_entry& entry) {
   update change{environment_, tables_, bucket_};
   change.purge(entry, cleared_by::maintenance);
-  return change.commit();
+  return change.result();
 }
 
 void checkpoint::restore(const std::vector<row>& rows) {
@@ -75,6 +83,24 @@ checkpoint::snapshot::snapshot(const checkpoint& source)
 progress checkpoint::snapshot::progress() const {
   const auto bytes = transaction_.get(tables_->meta, progress_key);
   return bytes ? decode_progress(*bytes) : store::progress{};
+}
+
+census checkpoint::snapshot::census() const {
+  const auto bytes = transaction_.get(tables_->meta, census_key);
+  return bytes ? decode_census(*bytes) : store::census{};
+}
+
+std::optional<changes> checkpoint::snapshot::staged() const {
+  return read_staged(transaction_, *tables_);
+}
+
+std::uint64_t checkpoint::snapshot::sessions_in_quota(std::string_view key) const {
+  const auto bytes = transaction_.get(tables_->quotas, key);
+  return bytes ? keys::last_number(*bytes) : 0;
+}
+
+bool checkpoint::snapshot::is_owned(std::string_view key) const {
+  return transaction_.get(tables_->owned, key).has_value();
 }
 
 std::optional<session_state> checkpoint::snapshot::session(const session_id& id) const {

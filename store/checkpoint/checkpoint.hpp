@@ -28,9 +28,15 @@ public:
   };
 
   /// The checkpoint as it was when this was made. Holds back the reuse of pages: keep it briefly.
+  /// What is staged shows in `staged` alone, and may or may not be in its table yet.
   class snapshot {
   public:
     [[nodiscard]] store::progress progress() const;
+    [[nodiscard]] store::census census() const;
+    [[nodiscard]] std::optional<changes> staged() const;
+
+    [[nodiscard]] std::uint64_t sessions_in_quota(std::string_view key) const;
+    [[nodiscard]] bool is_owned(std::string_view key) const;
     [[nodiscard]] std::optional<session_state> session(const session_id& id) const;
     [[nodiscard]] std::optional<session_id> session_with_nonce(std::string_view key) const;
 
@@ -97,11 +103,14 @@ public:
     return {environment_, tables_.named(table), /*searches=*/true};
   }
 
-  /// For start-up alone. Passes over those that are damaged, which any read of them then reports.
-  void each_live_session(const std::function<void(session_state)>& visit) const;
+  /// Through one of the session indexes, from the key that follows `after`.
+  [[nodiscard]] table_walk walk(table tables::*index, std::string after = {}) const {
+    return {environment_, tables_.*index, /*searches=*/false, std::move(after)};
+  }
 
-  /// Stores all of the changes or none, durably. Given `past`, it also pays for its own garbage:
-  /// for each entry that it adds to the expiry index, it purges two of that type that are overdue.
+  /// Stores all of the changes or none, durably, and can be repeated if it fails. Given `past`, it
+  /// also pays for its own garbage: for each entry that it adds to the expiry index, it purges two
+  /// of that type that are overdue.
   purged write(const changes& next, const std::optional<horizons>& past = {});
 
   /// Stores rows of another checkpoint, durably.
@@ -119,6 +128,8 @@ public:
   [[nodiscard]] bool has_checksums() const { return tables_.meta.checksums.has_value(); }
 
 private:
+  [[nodiscard]] bool lacks_session_indexes() const;
+
   duration bucket_{};
   lmdb::environment environment_;
   tables tables_;

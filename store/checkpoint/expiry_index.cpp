@@ -2,6 +2,8 @@
 
 #include "store/checkpoint/keys.hpp"
 
+#include <utility>
+
 namespace curfew::store {
 namespace {
 
@@ -69,7 +71,7 @@ bool expiry_writer::erase(const expiry_entry& erased) {
 }
 
 void expiry_writer::finish() {
-  for (const auto& [bucket, growth] : growth_) {
+  for (const auto& [bucket, growth] : std::exchange(growth_, {})) {
     const auto stored = transaction_.get(tables_.buckets, bucket);
     const auto size = static_cast<std::int64_t>(stored ? keys::last_number(*stored) : 0) + growth;
     if (size <= 0)

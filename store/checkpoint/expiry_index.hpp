@@ -19,7 +19,7 @@ std::vector<expiry_entry> overdue_entries(const transaction& within, const table
 by_record_type<std::uint64_t> count_overdue(const transaction& within, const tables& in,
                                             const horizons& past);
 
-/// The changes to the index in one transaction. Call `finish` before the commit.
+/// The changes to the index. Call `finish` before each commit.
 class expiry_writer {
 public:
   expiry_writer(transaction& within, const tables& in, duration bucket)

@@ -15,6 +15,11 @@ std::string name(std::string_view text) {
   return number(text.size()).substr(sizeof(std::uint64_t) - 2).append(text);
 }
 
+std::string hashed(std::string_view text) {
+  const auto hash = XXH3_128bits(text.data(), text.size());
+  return number(hash.high64) + number(hash.low64);
+}
+
 void require(bool sound) {
   if (!sound)
     throw damage{"the store is damaged: a checkpoint entry has the wrong size"};
@@ -47,8 +52,23 @@ session_id to_id(std::string_view bytes) {
 
 std::string nonce(std::string_view agent_id, std::string_view text) {
   // Hashed, because both together could pass LMDB's limit of 511 bytes.
-  const auto hash = XXH3_128bits(text.data(), text.size());
-  return name(agent_id) + number(hash.high64) + number(hash.low64);
+  return name(agent_id) + hashed(text);
+}
+
+std::string quota(std::string_view agent_id, std::string_view policy) {
+  return name(agent_id) + hashed(policy);
+}
+
+std::string resource(const v1::resource& owned) {
+  return hashed(name(owned.kind) + owned.id);
+}
+
+std::string slot(schedule_slot place) {
+  return number(static_cast<std::uint64_t>(place.time.count())) + number(place.ordinal);
+}
+
+schedule_slot to_slot(std::string_view key) {
+  return {duration{last_number(key.substr(0, sizeof(std::uint64_t)))}, last_number(key)};
 }
 
 std::string listing(bool ended, scope whose, std::string_view owner) {
@@ -59,12 +79,18 @@ std::string newest_first(std::uint64_t ordinal) {
   return number(~ordinal);
 }
 
-std::vector<std::string> listings_of(const session_terms& terms, bool ended) {
-  const auto position = newest_first(terms.ordinal);
-  std::vector result{listing(ended, scope::everyone, {}) + position,
-                     listing(ended, scope::agent, terms.agent_id) + position};
+std::vector<std::string> listings_with(const session_terms& terms, bool ended) {
+  std::vector result{listing(ended, scope::everyone, {}),
+                     listing(ended, scope::agent, terms.agent_id)};
   if (terms.user_id)
-    result.push_back(listing(ended, scope::user, *terms.user_id) + position);
+    result.push_back(listing(ended, scope::user, *terms.user_id));
+  return result;
+}
+
+std::vector<std::string> listings_of(const session_terms& terms, bool ended) {
+  auto result = listings_with(terms, ended);
+  for (auto& key : result)
+    key += newest_first(terms.ordinal);
   return result;
 }
 
@@ -77,8 +103,7 @@ std::string item(std::string_view id) {
   constexpr std::size_t kept = 256;
   if (id.size() <= kept)
     return std::string{id};
-  const auto hash = XXH3_128bits(id.data(), id.size());
-  return std::string{id.substr(0, kept)} + number(hash.high64) + number(hash.low64);
+  return std::string{id.substr(0, kept)} + hashed(id);
 }
 
 } // namespace curfew::store::keys

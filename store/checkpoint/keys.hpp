@@ -3,6 +3,7 @@
 #pragma once
 
 #include "messages/coordination.hpp"
+#include "messages/schedule.hpp"
 #include "messages/session_state.hpp"
 
 namespace curfew::store::keys {
@@ -18,6 +19,13 @@ session_id to_id(std::string_view bytes);
 
 std::string nonce(std::string_view agent_id, std::string_view text);
 
+std::string quota(std::string_view agent_id, std::string_view policy);
+
+std::string resource(const v1::resource& owned);
+
+std::string slot(schedule_slot place);
+schedule_slot to_slot(std::string_view key);
+
 std::string lease(const lease_name& held);
 
 std::string item(std::string_view id);
@@ -29,6 +37,9 @@ enum class scope : char { everyone = '*', agent = 'a', user = 'u' };
 std::string listing(bool ended, scope whose, std::string_view owner);
 
 std::string newest_first(std::uint64_t ordinal);
+
+/// The listings that a session is in.
+std::vector<std::string> listings_with(const session_terms& terms, bool ended);
 
 /// A session's entries in all of its listings.
 std::vector<std::string> listings_of(const session_terms& terms, bool ended);

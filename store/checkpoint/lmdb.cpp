@@ -15,6 +15,7 @@ namespace {
 constexpr std::size_t largest_map = std::size_t{1} << 40U;
 constexpr std::size_t smallest_map = std::size_t{1} << 28U;
 constexpr MDB_dbi max_tables = 64;
+constexpr std::size_t page = 4096;
 /// Far more than any key or value that Curfew writes.
 constexpr std::size_t largest_value = std::size_t{256} << 20U;
 
@@ -28,7 +29,6 @@ std::string_view view_of(const MDB_val& value) {
 
 /// Reads a byte of each page, so that a fault comes now and not in whoever uses the bytes.
 void touch(const MDB_val& value) {
-  constexpr std::size_t page = 4096;
   if (value.mv_size > largest_value)
     abandon_action();
   const auto* bytes = static_cast<const volatile char*>(value.mv_data);
@@ -154,23 +154,59 @@ std::optional<std::string_view> transaction::get(table from, std::string_view ke
 }
 
 void transaction::put(table into, std::string_view key, std::string_view value) {
-  auto key_bytes = value_of(key);
-  auto value_bytes = value_of(value);
-  owner_->attempt([&] { return mdb_put(handle_.get(), into, &key_bytes, &value_bytes, 0); });
+  store(into, key, value, 0);
 }
 
 bool transaction::put_if_absent(table into, std::string_view key, std::string_view value) {
-  auto key_bytes = value_of(key);
-  auto value_bytes = value_of(value);
-  return owner_->attempt([&] {
-    return mdb_put(handle_.get(), into, &key_bytes, &value_bytes, MDB_NOOVERWRITE);
-  }) == MDB_SUCCESS;
+  return store(into, key, value, MDB_NOOVERWRITE) == MDB_SUCCESS;
 }
 
 bool transaction::erase(table from, std::string_view key) {
+  auto& at = position_in(from);
   auto key_bytes = value_of(key);
-  return owner_->attempt([&] { return mdb_del(handle_.get(), from, &key_bytes, nullptr); }) ==
-         MDB_SUCCESS;
+  return owner_->attempt([&] {
+    MDB_val value{};
+    const auto status = mdb_cursor_get(at.cursor, &key_bytes, &value, MDB_SET);
+    if (status != MDB_SUCCESS)
+      return status;
+    count_change(at, 0);
+    return mdb_cursor_del(at.cursor, 0);
+  }) == MDB_SUCCESS;
+}
+
+transaction::write_position& transaction::position_in(table changed) {
+  positions_.resize(std::max<std::size_t>(positions_.size(), changed + 1));
+  auto& at = positions_[changed];
+  if (at.cursor == nullptr)
+    owner_->attempt([&] { return mdb_cursor_open(handle_.get(), changed, &at.cursor); });
+  return at;
+}
+
+int transaction::store(table into, std::string_view key, std::string_view value, unsigned flags) {
+  auto& at = position_in(into);
+  auto key_bytes = value_of(key);
+  auto value_bytes = value_of(value);
+  return owner_->attempt([&] {
+    const auto status = mdb_cursor_put(at.cursor, &key_bytes, &value_bytes, flags);
+    if (status == MDB_SUCCESS)
+      count_change(at, value.size());
+    return status;
+  });
+}
+
+/// LMDB does not tell how many pages are dirty, but a key that lies far from the last is on
+/// another.
+void transaction::count_change(write_position& at, std::size_t bytes) {
+  MDB_val key{};
+  if (mdb_cursor_get(at.cursor, &key, nullptr, MDB_GET_CURRENT) != MDB_SUCCESS)
+    return;
+  const auto address = reinterpret_cast<std::uintptr_t>(key.mv_data);
+  if (std::max(address, at.address) - std::min(address, at.address) >= page) {
+    at.address = address;
+    ++pages_changed_;
+  }
+  // A value of over half a page has pages of its own.
+  pages_changed_ += bytes > page / 2 ? 1 + bytes / page : 0;
 }
 
 void transaction::commit() {

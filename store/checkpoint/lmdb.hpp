@@ -8,6 +8,7 @@
 #include <atomic>
 #include <filesystem>
 #include <memory>
+#include <vector>
 
 struct MDB_cursor;
 struct MDB_env;
@@ -83,14 +84,32 @@ public:
   bool put_if_absent(table into, std::string_view key, std::string_view value);
   bool erase(table from, std::string_view key);
 
+  /// About how many pages have been changed. LMDB holds a copy of each until the commit, and keeps
+  /// that memory for as long as it is open.
+  [[nodiscard]] std::size_t pages_changed() const { return pages_changed_; }
+
   /// Returns once the changes are durable.
   void commit();
 
 private:
   friend class cursor;
 
+  /// Where a table was last changed. A key close to that is found without a search from the root.
+  struct write_position {
+    /// LMDB closes it with the transaction.
+    MDB_cursor* cursor = nullptr;
+    std::uintptr_t address = 0;
+  };
+
+  write_position& position_in(table changed);
+  int store(table into, std::string_view key, std::string_view value, unsigned flags);
+  void count_change(write_position& at, std::size_t bytes);
+
   const environment* owner_;
   std::unique_ptr<MDB_txn, void (*)(MDB_txn*)> handle_;
+  /// By table.
+  std::vector<write_position> positions_;
+  std::size_t pages_changed_ = 0;
 };
 
 /// Steps through a table in the order of its keys.

@@ -8,6 +8,8 @@ bool table_walk::step(const visitor& visit) {
   constexpr std::size_t budget = std::size_t{1} << 20U;
   constexpr std::size_t cost_of_a_row = 256;
   std::size_t spent = 0;
+  if (!table_.exists())
+    return false;
   try {
     lmdb::operation_counts apart; // From those of the service.
     const transaction reading{*environment_, lmdb::access::read, &apart};

@@ -11,8 +11,10 @@ public:
   using visitor = std::function<void(std::string_view key, std::string_view value)>;
 
   /// If it `searches`, it also looks each key up, which reads pages that a scan does not depend on.
-  table_walk(const lmdb::environment& environment, table over, bool searches)
-      : environment_{&environment}, table_{over}, searches_{searches} {}
+  table_walk(const lmdb::environment& environment, table over, bool searches,
+             std::string after = {})
+      : environment_{&environment}, table_{over}, searches_{searches}, position_{std::move(after)} {
+  }
 
   /// Visits up to a few thousand rows or a mebibyte. Returns false once the table has ended.
   bool step(const visitor& visit);

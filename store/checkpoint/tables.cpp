@@ -12,6 +12,20 @@ std::string name_of_checksums(const char* table) {
   return fmt::format("{}.checksums", table);
 }
 
+bool is_new(table tables::*member) {
+  return member == &tables::staged || std::ranges::count(session_indexes, member) > 0;
+}
+
+tables with_missing_tables(const lmdb::environment& environment, tables found) {
+  lmdb::transaction writing{environment, lmdb::access::write};
+  for (const auto& [name, member] : table_names)
+    if (!(found.*member).exists())
+      found.*member = {name, writing.create_table(name),
+                       writing.create_table(name_of_checksums(name).c_str())};
+  writing.commit();
+  return found;
+}
+
 /// Version 1 never reads the checksums, and may have written rows since an earlier try.
 tables create_tables(lmdb::transaction& within) {
   tables result;
@@ -77,10 +91,15 @@ tables find_tables(const lmdb::environment& environment) {
       environment.damaged(fmt::format("the table \"{}\" is missing", name));
     return *found;
   };
+  const bool is_indexed = reading.get(find("meta"), census_key).has_value();
   tables result;
   for (const auto& [name, member] : table_names)
-    result.*member = {name, find(name),
-                      has_checksums ? std::optional{find(name_of_checksums(name))} : std::nullopt};
+    if (!is_indexed && is_new(member) && !reading.find_table(name))
+      result.*member = {name};
+    else
+      result.*
+          member = {name, find(name),
+                    has_checksums ? std::optional{find(name_of_checksums(name))} : std::nullopt};
   reading.commit(); // Which keeps the tables open.
   return result;
 }
@@ -88,7 +107,7 @@ tables find_tables(const lmdb::environment& environment) {
 tables prepare_tables(const lmdb::environment& environment) {
   const auto version = stored_version(environment);
   if (version == checkpoint_version)
-    return find_tables(environment);
+    return with_missing_tables(environment, find_tables(environment));
   std::optional<lmdb::transaction> writing{std::in_place, environment, lmdb::access::write};
   const auto result = create_tables(*writing);
   if (version == 1) {

@@ -12,6 +12,8 @@ constexpr std::uint64_t checkpoint_version = 2;
 struct tables {
   table meta, live, ended, listings, nonces, signals, events, cleanups, leases, decisions, expiry,
       buckets, items, aggregates, preferences;
+  /// Since version 2.
+  table staged, wall_schedule, service_schedule, quotas, owned, resuming;
 
   /// Throws `failure` if there is none of that name.
   [[nodiscard]] const table& named(std::string_view name) const;
@@ -33,9 +35,21 @@ inline constexpr auto table_names = std::to_array<std::pair<const char*, table t
     {"items", &tables::items},
     {"aggregates", &tables::aggregates},
     {"preferences", &tables::preferences},
+    {"staged", &tables::staged},
+    {"wall_schedule", &tables::wall_schedule},
+    {"service_schedule", &tables::service_schedule},
+    {"quotas", &tables::quotas},
+    {"owned", &tables::owned},
+    {"resuming", &tables::resuming},
 });
 
+/// These and the census follow from the live sessions and the clean-ups, and can be built again.
+inline constexpr std::array session_indexes{&tables::wall_schedule, &tables::service_schedule,
+                                            &tables::quotas, &tables::owned, &tables::resuming};
+
 constexpr std::string_view progress_key = "progress";
+/// It is there once the session indexes are complete.
+constexpr std::string_view census_key = "census";
 constexpr std::string_view version_key = "version";
 
 /// The format's version, or zero if nothing is stored yet. Throws `failure` for a newer one.

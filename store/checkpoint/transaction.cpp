@@ -99,4 +99,14 @@ bool transaction::erase(const table& from, std::string_view key) {
   return raw_.erase(from.rows, key) || had_checksum;
 }
 
+void transaction::clear(const table& all) {
+  raw_.clear(all.checksums.value());
+  raw_.clear(all.rows);
+}
+
+void transaction::commit_and_continue() {
+  raw_.commit();
+  raw_ = {raw_.owner(), lmdb::access::write};
+}
+
 } // namespace curfew::store

@@ -12,6 +12,9 @@ struct table {
   lmdb::table rows = 0;
   /// Missing only where format version 1 is read.
   std::optional<lmdb::table> checksums;
+
+  /// Version 1 also lacks some tables altogether.
+  [[nodiscard]] bool exists() const { return rows != 0; }
 };
 
 /// The longest key, in bytes.
@@ -43,9 +46,14 @@ public:
   // These two return whether they changed anything.
   bool put_if_absent(const table& into, std::string_view key, std::string_view value);
   bool erase(const table& from, std::string_view key);
+  void clear(const table& all);
+
+  [[nodiscard]] std::size_t pages_changed() const { return raw_.pages_changed(); }
 
   /// Returns once the changes are durable.
   void commit() { raw_.commit(); }
+  /// The same, and goes on as a new transaction.
+  void commit_and_continue();
 
 private:
   void confirm(const table& in, std::string_view key, std::optional<std::string_view> value,

@@ -1,6 +1,8 @@
 #include "store/checkpoint/update.hpp"
 
 #include "store/checkpoint/keys.hpp"
+#include "store/checkpoint/merge.hpp"
+#include "store/checkpoint/staging.hpp"
 #include "store/state/encoding.hpp"
 
 namespace curfew::store {
@@ -32,25 +34,92 @@ struct kept<decision> {
   static duration expiry(const decision& made) { return made.expires_at.time_since_epoch(); }
 };
 
+/// Whether their merge might not fit into one step.
+bool is_worth_staging(const changes& next) {
+  // A session's state and signals, its places in the schedule and the listings, and the checksums.
+  constexpr std::size_t pages_per_record = 8;
+  constexpr std::size_t page = 4096;
+  auto pages = pages_per_record * (next.sessions.size() + next.users.size()) + next.owned.size();
+  if (pages <= stepped_write::pages_per_step)
+    for (const auto& [id, changed] : next.sessions)
+      for (const auto& run : changed.new_signals)
+        pages += run.bytes.size() / page;
+  return pages > stepped_write::pages_per_step;
+}
+
 } // namespace
 
-void update::write(const changes& next) {
-  write_sessions(next);
-  for (const auto& [key, id] : next.nonces)
-    transaction_.put(tables_.nonces, key, keys::id(id));
+std::optional<changes> read_staged(const transaction& within, const tables& in) {
+  const auto position = within.get(in.meta, progress_key);
+  if (!position)
+    return std::nullopt;
+  changes staged{.progress = decode_progress(*position), .is_staged = true};
+  bool any = false;
+  within.scan(in.staged, keys::number(staged.progress.applied), {},
+              [&](std::string_view, std::string_view row) {
+                read_staged_row(row, staged);
+                return any = true;
+              });
+  return any ? std::optional{std::move(staged)} : std::nullopt;
+}
+
+bool update::write(const changes& next) {
+  // Rows that were staged for the position that the checkpoint has would count one by one.
+  const auto stored = transaction_.get(tables_.meta, progress_key);
+  const bool stages = is_worth_staging(next) &&
+                      next.progress.applied > (stored ? decode_progress(*stored).applied : 0);
+  // What is there is from a checkpoint that was cut short before it counted.
+  transaction_.clear(tables_.staged);
+  out_.is_atomic = !stages;
+  stages ? stage(next) : merge(next, out_);
   write_events(next);
+  write_unstaged(next);
+  out_.commit();
+  out_.is_atomic = false;
+  return stages;
+}
+
+void update::merge_staged(const changes& staged) {
+  merge(staged, out_);
+  transaction_.clear(tables_.staged);
+  out_.commit();
+}
+
+void update::stage(const changes& next) {
+  std::uint64_t number = 0;
+  each_staged_row(next, [&](std::string_view row) {
+    transaction_.put(tables_.staged, keys::number(next.progress.applied) + keys::number(++number),
+                     row);
+    out_.may_commit();
+  });
+}
+
+/// Nobody reads an event before the checkpoint's position has passed it.
+void update::write_events(const changes& next) {
+  auto seq = next.events_before();
+  for (const auto& [at, bytes] : next.events) {
+    transaction_.put(tables_.events, keys::number(++seq), bytes);
+    out_.may_commit();
+  }
+  seq = next.events_before();
+  for (const auto& [at, bytes] : next.events)
+    if (++seq % events_per_entry == 0 || seq == next.progress.last_event)
+      index_.add(index_.entry(record_type::events, at.time_since_epoch(), keys::number(seq)));
+}
+
+void update::write_unstaged(const changes& next) {
   for (const auto& [number, owed] : next.cleanups)
     put_or_erase(tables_.cleanups, keys::number(number), owed);
   for (const auto& [id, item] : next.items)
     put_or_erase(tables_.items, keys::item(id), item);
   for (const auto& [id, signals] : next.aggregates)
     put_or_erase(tables_.aggregates, keys::item(id), signals);
-  for (const auto& [user_id, history] : next.users)
-    transaction_.put(tables_.preferences, user_id, encode(history));
   for (const auto& [key, held] : next.leases)
     replace(key, held);
   for (const auto& [txn_id, made] : next.decisions)
     replace(txn_id, made);
+  if (next.census)
+    transaction_.put(tables_.meta, census_key, encode(*next.census));
   transaction_.put(tables_.meta, progress_key, encode(next.progress));
 }
 
@@ -61,60 +130,6 @@ void update::put_or_erase(const table& in, std::string_view key,
     transaction_.put(in, key, encode(*next));
   else
     transaction_.erase(in, key);
-}
-
-/// LMDB takes many keys best in their order, which for some tables is by id and for others by age.
-void update::write_sessions(const changes& next) {
-  struct entry {
-    session_id id;
-    std::uint64_t ordinal = 0;
-    const changed_session* changed = nullptr;
-  };
-  std::vector<entry> sorted;
-  sorted.reserve(next.sessions.size());
-  for (const auto& [id, changed] : next.sessions)
-    sorted.push_back({id, changed.state.terms.ordinal, &changed});
-  std::ranges::sort(sorted, {}, &entry::id);
-  for (const auto& one : sorted)
-    write_state(*one.changed);
-  std::ranges::sort(sorted, {}, &entry::ordinal);
-  for (const auto& one : sorted)
-    write_listings_and_signals(*one.changed);
-}
-
-void update::write_state(const changed_session& changed) {
-  const auto& end = changed.state.end;
-  const auto id = keys::id(changed.state.terms.id);
-  transaction_.put(end ? tables_.ended : tables_.live, id, encode(changed.state));
-  if (end)
-    index_.add(index_.entry(record_type::session, end->at.time_since_epoch(), id));
-  if (end && !changed.is_new)
-    transaction_.erase(tables_.live, id);
-}
-
-void update::write_listings_and_signals(const changed_session& changed) {
-  const auto& terms = changed.state.terms;
-  const auto& end = changed.state.end;
-  const auto id = keys::id(terms.id);
-  if (end && !changed.is_new)
-    for (const auto& key : keys::listings_of(terms, false))
-      transaction_.erase(tables_.listings, key);
-  if (end || changed.is_new)
-    for (const auto& key : keys::listings_of(terms, end.has_value()))
-      transaction_.put(tables_.listings, key, id);
-  for (const auto& run : changed.new_signals)
-    transaction_.put(tables_.signals, keys::number(terms.ordinal) + keys::number(run.end),
-                     run.bytes);
-}
-
-void update::write_events(const changes& next) {
-  auto seq = next.events_before();
-  for (const auto& [at, bytes] : next.events) {
-    const auto key = keys::number(++seq);
-    transaction_.put(tables_.events, key, bytes);
-    if (seq % events_per_entry == 0 || seq == next.progress.last_event)
-      index_.add(index_.entry(record_type::events, at.time_since_epoch(), key));
-  }
 }
 
 template <class Record>
@@ -140,11 +155,19 @@ void update::replace(const std::string& key, const replacement<Record>& next) {
 void update::purge_share(const horizons& past) {
   for (const auto type : record_types)
     for (const auto& entry :
-         overdue_entries(transaction_, tables_, {type}, past, 2 * index_.added(type)))
-      purge(entry, cleared_by::checkpoint);
+         overdue_entries(transaction_, tables_, {type}, past, 2 * index_.added(type))) {
+      purge_one(entry, cleared_by::checkpoint);
+      out_.may_commit();
+    }
+  out_.commit();
 }
 
 void update::purge(const expiry_entry& entry, cleared_by cause) {
+  purge_one(entry, cause);
+  out_.commit();
+}
+
+void update::purge_one(const expiry_entry& entry, cleared_by cause) {
   const auto served = [&] {
     switch (entry.type) {
     case record_type::lease:
@@ -210,12 +233,6 @@ bool update::erase_some(const table& from, const std::string& prefix, const std:
   for (const auto& key : doomed)
     transaction_.erase(from, key);
   return doomed.size() < max_erased_per_entry;
-}
-
-purged update::commit() {
-  index_.finish();
-  transaction_.commit();
-  return std::move(result_);
 }
 
 } // namespace curfew::store

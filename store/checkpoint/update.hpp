@@ -1,7 +1,7 @@
 #pragma once
 
 #include "store/checkpoint/changes.hpp"
-#include "store/checkpoint/expiry_index.hpp"
+#include "store/checkpoint/stepped_write.hpp"
 
 namespace curfew::store {
 
@@ -13,34 +13,43 @@ struct purged {
   std::map<cleared_by, std::uint64_t> entries_deleted;
 };
 
-/// One write transaction on the checkpoint.
+/// What the table `staged` holds of the changes up to the checkpoint's position, if anything.
+std::optional<changes> read_staged(const transaction& within, const tables& in);
+
+/// Changes the checkpoint. What each call has done is durable when it returns.
+///
+/// Few changes are one transaction. Many are first *staged*: appended to a table of their own,
+/// where they count from the transaction on that moves the checkpoint's position. Then they are
+/// *merged* into their tables in small steps, and until that is over a reader must look at both.
 class update {
 public:
   update(const lmdb::environment& environment, const tables& in, duration bucket)
-      : transaction_{environment, lmdb::access::write}, tables_{in},
-        index_{transaction_, in, bucket} {}
+      : out_{environment, in, bucket} {}
 
-  void write(const changes& next);
+  /// Nothing may be staged. Returns whether these are now, and `merge_staged` must follow.
+  [[nodiscard]] bool write(const changes& next);
+  void merge_staged(const changes& staged);
 
-  /// Purges twice as many overdue entries of each type as this transaction has added.
+  /// Purges twice as many overdue entries of each type as this has added.
   void purge_share(const horizons& past);
 
   /// An entry whose record is missing, or has moved to a later bucket, is dropped by itself.
   void purge(const expiry_entry& entry, cleared_by cause);
 
-  purged commit();
+  [[nodiscard]] const purged& result() const { return result_; }
 
 private:
-  void write_sessions(const changes& next);
-  void write_state(const changed_session& changed);
-  void write_listings_and_signals(const changed_session& changed);
+  void stage(const changes& next);
   void write_events(const changes& next);
+  void write_unstaged(const changes& next);
 
   template <class Record>
   void put_or_erase(const table& in, std::string_view key, const std::optional<Record>& next);
 
   template <class Record>
   void replace(const std::string& key, const replacement<Record>& next);
+
+  void purge_one(const expiry_entry& entry, cleared_by cause);
 
   // Each returns whether the entry has served its purpose.
   template <class Record>
@@ -51,9 +60,10 @@ private:
   /// Erases some of the keys that start with `prefix`, up to `last`. True if none is left.
   bool erase_some(const table& from, const std::string& prefix, const std::string& last);
 
-  transaction transaction_;
-  const tables& tables_;
-  expiry_writer index_;
+  stepped_write out_;
+  transaction& transaction_ = out_.rows;
+  const tables& tables_ = out_.tables;
+  expiry_writer& index_ = out_.expiry;
   purged result_;
 };
 

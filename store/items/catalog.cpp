@@ -90,6 +90,7 @@ entry& catalog::open(const std::string& id) {
 }
 
 void catalog::put(const v1::item& item) {
+  ++version_;
   auto& target = open(item.id);
   unlist(target);
   list(target, item);
@@ -114,6 +115,7 @@ void catalog::remove(std::string_view id) {
   const auto found = by_id_.find(id);
   if (found == by_id_.end())
     return;
+  ++version_;
   auto& target = *found->second;
   by_id_.erase(found);
   unlist(target);

@@ -38,6 +38,9 @@ public:
   /// Also those that do not exist.
   [[nodiscard]] const std::deque<entry>& entries() const { return entries_; }
 
+  /// Rises whenever an item is written or deleted.
+  [[nodiscard]] std::uint64_t version() const { return version_; }
+
   /// Rises whenever an item's signals change, or an item that has some is written.
   [[nodiscard]] std::uint64_t revision() const { return revision_; }
 
@@ -66,6 +69,7 @@ private:
   std::set<const entry*, newer> by_age_;
   boost::unordered_flat_map<std::string, entry_set> by_facet_;
   std::deque<const entry*> revised_;
+  std::uint64_t version_ = 0;
   std::uint64_t revision_ = 0;
   std::size_t dimension_ = 0;
 };

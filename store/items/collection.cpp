@@ -4,7 +4,7 @@
 
 namespace curfew::store {
 
-void collection::load(const checkpoint::snapshot& stored) {
+void collection::load(const checkpoint::snapshot& stored, const changes& newer) {
   const std::lock_guard lock{mutex};
   if (std::exchange(loaded, true))
     return;
@@ -13,19 +13,32 @@ void collection::load(const checkpoint::snapshot& stored) {
     if (!documents.emplace(indexed.text, indexed).second)
       items.texts.link(nullptr, indexed);
   boost::unordered_flat_set<fingerprint> nodes;
-  if (const auto dimension = stored.progress().dimension)
+  if (const auto dimension = newer.progress.dimension)
     for (const auto label : graph.load(*dimension))
       nodes.insert(label);
 
-  stored.each_item([&](const v1::item& item) {
+  const auto restore = [&](const v1::item& item) {
     std::optional<indexed_text> document;
     if (const auto found = documents.find(text_fingerprint(item)); found != documents.end()) {
       document = found->second;
       documents.erase(found);
     }
     items.restore(item, document, nodes.erase(vector_fingerprint(item)) > 0);
+  };
+  stored.each_item([&](const v1::item& item) {
+    if (!newer.items.contains(item.id))
+      restore(item);
   });
-  stored.each_aggregate([&](item_aggregates signals) { items.restore(std::move(signals)); });
+  for (const auto& [id, item] : newer.items)
+    if (item)
+      restore(*item);
+  stored.each_aggregate([&](item_aggregates signals) {
+    if (!newer.aggregates.contains(signals.item))
+      items.restore(std::move(signals));
+  });
+  for (const auto& [id, signals] : newer.aggregates)
+    if (signals)
+      items.restore(*signals);
 
   for (const auto& [unclaimed, document] : documents)
     items.texts.link(nullptr, document);

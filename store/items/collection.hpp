@@ -12,9 +12,9 @@ struct collection {
   explicit collection(const std::filesystem::path& index_directory)
       : text{index_directory / "text"}, graph{index_directory / "vectors"} {}
 
-  /// Fills the catalog, and notes where the saved indexes differ from it. Call it first; only that
-  /// call counts.
-  void load(const checkpoint::snapshot& stored);
+  /// Fills the catalog from the checkpoint and what is `newer` than that, and notes where the saved
+  /// indexes differ from it. Call it first; only that call counts.
+  void load(const checkpoint::snapshot& stored, const changes& newer);
 
   // For the one thread that changes the text index. All three take the lock themselves.
 

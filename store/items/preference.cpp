@@ -1,5 +1,7 @@
 #include "store/items/preference.hpp"
 
+#include "store/state/decay.hpp"
+
 #include <algorithm>
 #include <cmath>
 
@@ -29,6 +31,19 @@ void move_towards(taste& user, embedding_view target, double strength) {
 }
 
 } // namespace
+
+double interest_in(const stored_signal& signal, const tally& type, wall_time now) {
+  return (type.negative ? -signal.weight : signal.weight) * decay(signal.at, now, type.half_life);
+}
+
+interests interests_in(const latest_signals& latest, wall_time now) {
+  interests result;
+  for (const auto& signal : latest.signals)
+    if (const auto type = std::ranges::find(latest.tallies, signal.type, &tally::type);
+        type != latest.tallies.end())
+      result[signal.item] += interest_in(signal, *type, now);
+  return result;
+}
 
 void learn(taste& user, const lesson& next) {
   const bool can_begin = next.strength >= least_first_strength;

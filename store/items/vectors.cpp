@@ -6,11 +6,33 @@
 namespace curfew::store {
 namespace {
 
-/// Queries spend most of their time here, so it is compiled once more for wider registers.
-/// ThreadSanitizer is not ready when the loader chooses between the two.
+// Queries spend most of their time in two loops, which are compiled once more for wider registers.
+// ThreadSanitizer is not ready when the loader chooses between the two.
 #if defined(__x86_64__) && !defined(__SANITIZE_THREAD__)
-__attribute__((target_clones("fma", "default")))
+#define CURFEW_ALSO_FOR(registers) __attribute__((target_clones(registers, "default")))
+#else
+#define CURFEW_ALSO_FOR(registers)
 #endif
+
+/// Without fused multiplication, so that a stored preference is the same on every machine.
+CURFEW_ALSO_FOR("avx")
+void add_multiple(double* sum, const float* part, double weight, std::size_t size) {
+  constexpr std::size_t width = 4;
+  using narrow = float __attribute__((vector_size(width * sizeof(float))));
+  using wide = double __attribute__((vector_size(width * sizeof(double))));
+  std::size_t i = 0;
+  for (narrow x{}; i + width <= size; i += width) {
+    wide y{};
+    std::memcpy(&x, part + i, sizeof x);
+    std::memcpy(&y, sum + i, sizeof y);
+    y += weight * __builtin_convertvector(x, wide);
+    std::memcpy(sum + i, &y, sizeof y);
+  }
+  for (; i < size; ++i)
+    sum[i] += weight * part[i];
+}
+
+CURFEW_ALSO_FOR("fma")
 float sum_of_products(const float* a, const float* b, std::size_t size) {
   constexpr std::size_t width = 8;
   using lanes = float __attribute__((vector_size(width * sizeof(float))));
@@ -69,9 +91,16 @@ blend& blend::add(embedding_view part, double weight) {
   if (part.empty() || weight == 0)
     return *this;
   sum_.resize(part.size());
-  for (std::size_t i = 0; i < part.size(); ++i)
-    sum_[i] += weight * part[i];
+  add_multiple(sum_.data(), part.data(), weight, part.size());
   total_weight_ += std::abs(weight);
+  return *this;
+}
+
+blend& blend::add(const blend& other, double factor) {
+  sum_.resize(std::max(sum_.size(), other.sum_.size()));
+  for (std::size_t i = 0; i < other.sum_.size(); ++i)
+    sum_[i] += factor * other.sum_[i];
+  total_weight_ += factor * other.total_weight_;
   return *this;
 }
 

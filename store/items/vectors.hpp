@@ -22,6 +22,8 @@ embedding unit(embedding_view direction);
 class blend {
 public:
   blend& add(embedding_view part, double weight);
+  /// Adds its parts, with their weights times a `factor` that is not negative.
+  blend& add(const blend& other, double factor);
 
   [[nodiscard]] embedding sum() const;
 

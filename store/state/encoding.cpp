@@ -1,7 +1,7 @@
 #include "store/state/encoding.hpp"
 
 #include "store/io/failure.hpp"
-#include "store/state/layouts.hpp"
+#include "store/state/stored_layouts.hpp"
 
 #include <fmt/format.h>
 #include <xxhash.h>
@@ -9,22 +9,7 @@
 namespace curfew::store {
 namespace {
 
-struct signal_list {
-  std::vector<stored_signal> signals;
-};
-
 constexpr tagged::number signal_field = 1;
-
-} // namespace
-} // namespace curfew::store
-
-template <>
-struct curfew::tagged::layout<curfew::store::signal_list> {
-  static void each(auto& x, auto&& field) { field(store::signal_field, x.signals); }
-};
-
-namespace curfew::store {
-namespace {
 
 template <class T>
 T decode(std::string_view bytes, std::string_view what) {
@@ -59,6 +44,14 @@ std::string encode(const progress& position) {
 
 progress decode_progress(std::string_view bytes) {
   return decode<progress>(bytes, "the checkpoint's position");
+}
+
+std::string encode(const census& counted) {
+  return tagged::encode(counted);
+}
+
+census decode_census(std::string_view bytes) {
+  return decode<census>(bytes, "the count of the sessions");
 }
 
 std::string encode(const pending_cleanup& owed) {
@@ -123,8 +116,17 @@ void append(signal_run& run, const stored_signal& signal) {
   ++run.end;
 }
 
-std::vector<stored_signal> decode_signals(std::string_view bytes) {
-  return decode<signal_list>(bytes, "a session's signals").signals;
+std::vector<stored_signal> decode_signals(std::string_view bytes, std::size_t last) try {
+  std::size_t left = 0;
+  for (protozero::pbf_reader in{bytes.data(), bytes.size()}; in.next(signal_field); in.skip())
+    ++left;
+  std::vector<stored_signal> result;
+  result.reserve(std::min(left, last));
+  for (protozero::pbf_reader in{bytes.data(), bytes.size()}; in.next(signal_field); --left)
+    left > last ? in.skip() : tagged::read(in, result);
+  return result;
+} catch (const protozero::exception&) {
+  throw damage{"the store is damaged: cannot decode a session's signals"};
 }
 
 std::uint64_t hash_nonce(std::string_view nonce) {

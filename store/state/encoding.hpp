@@ -18,6 +18,9 @@ session_state decode_session(std::string_view bytes);
 std::string encode(const progress& position);
 progress decode_progress(std::string_view bytes);
 
+std::string encode(const census& counted);
+census decode_census(std::string_view bytes);
+
 std::string encode(const pending_cleanup& owed);
 pending_cleanup decode_cleanup(std::string_view bytes);
 
@@ -40,7 +43,8 @@ std::string encode(const user_history& user);
 user_history decode_user(std::string_view bytes);
 
 void append(signal_run& run, const stored_signal& signal);
-std::vector<stored_signal> decode_signals(std::string_view bytes);
+/// The `last` signals of a run, or all if it has fewer.
+std::vector<stored_signal> decode_signals(std::string_view bytes, std::size_t last = SIZE_MAX);
 
 /// Stands for a signal's nonce in the log and in its session.
 std::uint64_t hash_nonce(std::string_view nonce);

@@ -39,6 +39,13 @@ struct progress {
   }
 };
 
+/// The live sessions in numbers.
+struct census {
+  std::map<std::string, std::uint64_t> by_policy;
+  /// Those with a timer that goes by service time.
+  std::uint64_t timed = 0;
+};
+
 /// What a user likes, as a direction among the embeddings.
 struct taste {
   /// At unit length, or empty.
@@ -73,6 +80,16 @@ struct signal_run {
   /// How many signals the session had after the last of these.
   std::uint64_t end = 0;
   std::string bytes;
+};
+
+/// A session that differs from the checkpoint.
+struct changed_session {
+  session_state state;
+  /// No earlier checkpoint holds this session.
+  bool is_new = false;
+  /// Otherwise: where the checkpoint's schedule has it.
+  deadlines scheduled;
+  std::vector<signal_run> new_signals;
 };
 
 } // namespace curfew::store

@@ -34,7 +34,9 @@ struct rig {
     return std::get<v1::reply_to<Request>>(slot->value());
   }
 
-  std::string create() { return ask(v1::create_session{"agent"}).session.id; }
+  /// A session that is awake.
+  std::string create() { return ask(v1::get_session{create_parked()}).id; }
+  std::string create_parked() { return ask(v1::create_session{"agent"}).session.id; }
 
   service_parts& shared() { return stage.current().internals(); }
 

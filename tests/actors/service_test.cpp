@@ -51,10 +51,13 @@ TEST_CASE_FIXTURE(rig, "an answer that dies with its actor becomes an error") {
 }
 
 TEST_CASE("a sweep finishes although an actor dies with the check in its mailbox") {
-  rig service{R"(sweeper.mode = "on_access")"};
+  rig service{R"(sweeper.mode = "on_access"
+                 sessions.park_after = "off")"};
   const auto id = service.create();
   service.stage.advance(1h);
   const auto listed = service.post(v1::list_sessions{});
+  while (!service.shared().supervision.sweeping())
+    REQUIRE(service.stage.step(0));
   caf::anon_send_exit(service.actor_of(id), caf::exit_reason::kill);
   service.stage.run();
   CHECK(get<v1::session_page>(listed->value()).sessions.at(0).state == "ended");

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import capacity
 import churn
+import cliffs
 import coordination
 import expiry
 import lateness
@@ -25,7 +26,7 @@ BENCHMARKS = {
     "overload": overload.measure, "idle": writes.idle, "churn": churn.measure,
     "relevance": queries.relevance, "levels": queries.levels, "growth": queries.growth,
     "recommendations": recommendations.movielens, "dot": recommendations.dot_products,
-    "cluster": replication.measure,
+    "cluster": replication.measure, "cliffs": cliffs.measure,
 }
 
 
@@ -37,6 +38,8 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=5, help="per round")
     parser.add_argument("--connections", type=int, default=64)
     parser.add_argument("--sessions", type=int, default=10_000)
+    parser.add_argument("--most-sessions", type=int, default=10_000_000,
+                        help="that capacity goes up to; each million takes about 1 GB of disk")
     parser.add_argument("--churn-seconds", type=int, default=180)
     parser.add_argument("--cluster-seconds", type=int, default=60)
     parser.add_argument("--cranfield", type=Path, metavar="DIR",

@@ -1,16 +1,19 @@
 """Curfew, Redis and etcd on loopback, with durability on, and requests in each one's words."""
 
 import base64
+import os
+import signal
 import socket
 import subprocess
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
 from cluster import Etcd, free_ports
-from harness import Connection, Daemon, curfew, eventually
-from rounds import Load, http_request, load_of
+from harness import Connection, Daemon, anonymous_bytes, curfew, eventually
+from rounds import Load, http_request, load_of, require
 
 SIGNAL = '{"type":"view","item":"item-12345"}'
 
@@ -84,19 +87,43 @@ def await_rewrite(port: int) -> None:
     eventually(lambda: "aof_rewrite_in_progress:0" in ask_redis(port, "INFO", "persistence"))
 
 
+class Redis:
+    """With every write synced before it is answered."""
+
+    def __init__(self, home: Path) -> None:
+        self.home = home
+        [self.port] = free_ports(1)
+
+    def __enter__(self) -> "Redis":
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.kill()
+
+    def start(self) -> None:
+        self.process = subprocess.Popen(
+            ["redis-server", "--bind", "127.0.0.1", "--port", str(self.port), "--dir", self.home,
+             "--save", "", "--appendonly", "yes", "--appendfsync", "always"],
+            stdout=subprocess.DEVNULL, start_new_session=True)
+        while not ask_redis(self.port, "PING").startswith("+PONG"):
+            require(self.process.poll() is None, "Redis did not start")
+            time.sleep(0.005)
+
+    def kill(self) -> None:
+        """With the child that rewrites its log."""
+        os.killpg(self.process.pid, signal.SIGKILL)
+        self.process.wait()
+
+    def resident_bytes(self) -> int:
+        return anonymous_bytes(self.process.pid)
+
+
 @contextmanager
 def redis(home: Path) -> Iterator[int]:
-    """Redis with every write synced before it is answered. Yields its port."""
-    [port] = free_ports(1)
-    process = subprocess.Popen(
-        ["redis-server", "--bind", "127.0.0.1", "--port", str(port), "--dir", home, "--save", "",
-         "--appendonly", "yes", "--appendfsync", "always"], stdout=subprocess.DEVNULL)
-    try:
-        eventually(lambda: ask_redis(port, "PING").startswith("+PONG"))
-        yield port
-    finally:
-        process.kill()
-        process.wait()
+    """Yields its port."""
+    with Redis(home) as server:
+        yield server.port
 
 
 def single_etcd(home: Path) -> "closing[Etcd]":

@@ -16,7 +16,7 @@ LEASE_TTL = 3
 
 def failover(cluster: Cluster, options: argparse.Namespace) -> None:
     probe = cluster.leader().create()
-    creates(cluster.leader()).run_exactly(100_000 - live_sessions(cluster.leader()),
+    creates(cluster.leader()).run_exactly(1_000_000 - live_sessions(cluster.leader()),
                                           connections=CLIENTS)
     live = live_sessions(cluster.leader())
     for how in "kill", "stop":

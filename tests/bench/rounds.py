@@ -87,7 +87,9 @@ def alternate(loads: dict[str, Load], rounds: int, **flags: Any) -> dict[str, li
         load.settle()
     for _ in range(rounds):
         for name, load in loads.items():
-            results[name].append(load.run_settled(**flags))
+            # It goes on through its requests where it left off.
+            onward = {"first": load.acknowledged // load.writes} if load.program == "load" else {}
+            results[name].append(load.run_settled(**onward, **flags))
     return results
 
 

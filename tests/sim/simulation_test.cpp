@@ -16,10 +16,11 @@ using namespace curfew::sim;
 
 namespace {
 
-config settings_for(std::string_view sweeper) {
+config settings_for(std::string_view sweeper, std::string_view park_after) {
   return load_config(
       {{"sim.toml", fmt::format(R"(
     sweeper = {{ mode = "{}", interval = "3s" }}
+    sessions.park_after = "{}"
     wal.backpressure_depth = 12
     resources.box = {{ remove = ["true"], id_pattern = ".*", retry_delay = "200ms", max_retry_delay = "1s" }}
     [policies.default]
@@ -30,8 +31,8 @@ config settings_for(std::string_view sweeper) {
     max_sessions_per_agent = {}
     rate_limit = {{ per_second = {}, burst = {} }}
   )",
-                                sweeper, idle_timeout / 1ms, max_operations, max_sessions_per_agent,
-                                signals_per_second, burst)}});
+                                sweeper, park_after, idle_timeout / 1ms, max_operations,
+                                max_sessions_per_agent, signals_per_second, burst)}});
 }
 
 class silent_client final : public connection {
@@ -43,7 +44,8 @@ class simulation {
 public:
   explicit simulation(std::uint64_t seed)
       : random_{seed},
-        stage_{settings_for(std::array{"prompt", "interval", "on_access"}.at(seed % 3))} {}
+        stage_{settings_for(std::array{"prompt", "interval", "on_access"}.at(seed % 3),
+                            std::array{"0s", "300ms", "0s", "off"}.at(seed % 4))} {}
 
   simulation(const simulation&) = delete;
   simulation& operator=(const simulation&) = delete;
@@ -277,7 +279,7 @@ std::uint64_t from_environment(const char* name, std::uint64_t otherwise) {
 TEST_CASE("no seed breaks a promise") {
   logging::set_level(logging::level::error);
   const auto first = from_environment("CURFEW_SIM_SEED", 1);
-  const auto count = from_environment("CURFEW_SIM_SEEDS", 60);
+  const auto count = from_environment("CURFEW_SIM_SEEDS", 72);
   std::size_t successes = 0;
   for (auto seed = first; seed < first + count; ++seed) {
     const auto replay = fmt::format(

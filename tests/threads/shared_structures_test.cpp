@@ -94,10 +94,9 @@ TEST_CASE("a resource has one owner and a fair mutex one writer") {
   int counted_by_writer = 0;
   std::atomic<int> torn_reads = 0;
   together([&](int, int) {
-    if (!owners.claim({&contested, 1})) {
+    if (ownership::claim own{owners, {contested}}; !own.take()) {
       ++claims;
       ++counted_by_owner;
-      owners.release(contested);
     }
     std::unique_lock writing{mutex};
     ++counted_by_writer;

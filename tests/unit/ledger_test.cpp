@@ -1,49 +1,13 @@
-#include "store/checkpoint/keys.hpp"
-#include "store/ledger.hpp"
-#include "tests/unit/scratch.hpp"
+#include "tests/unit/books.hpp"
 
 #include <random>
 
 using namespace curfew;
 using namespace curfew::store;
+using testing::books;
+using testing::id_of;
 
 namespace {
-
-session_id id_of(std::uint64_t ordinal) {
-  return keys::to_id(keys::number(~ordinal) + keys::number(ordinal));
-}
-
-struct books {
-  void log(std::uint64_t ordinal, state_change change) {
-    durable.apply({durable.progress().applied + 1, {}, {{id_of(ordinal), std::move(change)}}});
-  }
-
-  void create(std::uint64_t ordinal, const std::string& agent, const std::string& user = "u") {
-    log(ordinal, session_created{{id_of(ordinal), ordinal, agent, user, "default",
-                                  "n" + std::to_string(ordinal)}});
-  }
-
-  void save() {
-    base->write(*durable.begin_checkpoint());
-    durable.end_checkpoint();
-  }
-
-  [[nodiscard]] std::vector<std::uint64_t> all_pages(session_query query) const {
-    std::vector<std::uint64_t> ordinals;
-    for (std::optional next = query.newest; next;) {
-      query.newest = *next;
-      const auto page = durable.list(query);
-      for (const auto& session : page.sessions)
-        ordinals.push_back(session.terms.ordinal);
-      next = page.next;
-    }
-    return ordinals;
-  }
-
-  testing::scratch dir;
-  std::shared_ptr<checkpoint> base = std::make_shared<checkpoint>(dir / "checkpoint");
-  ledger durable{base};
-};
 
 /// What the ledger should say of one session.
 struct modelled {
@@ -57,12 +21,12 @@ void compare(const books& real, const std::vector<modelled>& model) {
   std::vector<std::uint64_t> ended;
   for (auto ordinal = model.size(); ordinal > 0; --ordinal) {
     const auto& expected = model[ordinal - 1];
-    const auto found = real.durable.find(expected.agent, "n" + std::to_string(ordinal));
+    const auto found = real.durable->find(expected.agent, "n" + std::to_string(ordinal));
     REQUIRE(found);
     REQUIRE(found->end.has_value() == expected.ended);
     std::vector<std::string> items;
     while (items.size() < found->signals_written)
-      for (const auto& signal : real.durable.signals(found->terms, items.size(), 3))
+      for (const auto& signal : real.durable->signals(found->terms, items.size(), 3))
         items.push_back(signal.item);
     REQUIRE(items == expected.items);
     if (expected.ended)
@@ -72,9 +36,10 @@ void compare(const books& real, const std::vector<modelled>& model) {
   }
   REQUIRE(real.all_pages({.agent_id = "a", .ended = false, .limit = 2}) == live_of_a);
   REQUIRE(real.all_pages({.user_id = "u", .live = false, .limit = 3}) == ended);
+  REQUIRE(real.durable->sessions_in_quota("a", "default") == live_of_a.size());
   REQUIRE(real.all_pages({.limit = 4}).size() == model.size());
   std::uint64_t seq = 0;
-  const auto events = real.durable.events(0, 1000).value();
+  const auto events = real.durable->events(0, 1000).value();
   for (const auto& event : events)
     REQUIRE(event.seq == ++seq);
   REQUIRE(seq == model.size() + ended.size());
@@ -101,11 +66,11 @@ TEST_CASE_FIXTURE(books, "reads are the same at every stage of a checkpoint") {
       log(ordinal, signals_written{.signals = {signal, signal}});
     }
     if (step % 30 == 10)
-      frozen = durable.begin_checkpoint();
+      frozen = durable->begin_checkpoint();
     if (step % 30 == 17)
-      base->write(*frozen);
+      durable->base()->write(*frozen);
     if (step % 30 == 24)
-      durable.end_checkpoint();
+      durable->end_checkpoint();
     compare(*this, model);
   }
 }
@@ -113,23 +78,23 @@ TEST_CASE_FIXTURE(books, "reads are the same at every stage of a checkpoint") {
 TEST_CASE_FIXTURE(books, "a checkpoint moves an ended session out of the live ones") {
   create(1, "a");
   create(2, "a");
-  save();
+  durable->write_checkpoint();
   log(1, session_ended{{.note = "bye"}});
-  save();
-  std::vector<std::uint64_t> live;
-  base->each_live_session([&](const auto& session) { live.push_back(session.terms.ordinal); });
-  CHECK(live == std::vector<std::uint64_t>{2});
-  CHECK(base->read().session(id_of(1)).value().end.value().note == "bye");
-  CHECK(ledger{base}.progress().applied == 3);
+  durable->write_checkpoint();
+  reopen();
+  CHECK(all_pages({.ended = false, .limit = 9}) == std::vector<std::uint64_t>{2});
+  CHECK(durable->find(id_of(1)).value().end.value().note == "bye");
+  CHECK(durable->sessions_in_quota("a", "default") == 1);
+  CHECK(durable->progress().applied == 3);
 }
 
 TEST_CASE_FIXTURE(books, "a list that finds little gives short pages and still finds all") {
   create(1, "rare");
   for (std::uint64_t ordinal = 2; ordinal <= ledger::list_effort + 5; ++ordinal)
     create(ordinal, "common");
-  save();
+  durable->write_checkpoint();
   const session_query query{.agent_id = "rare", .user_id = "u", .limit = 10};
-  CHECK(durable.list(query).sessions.empty());
+  CHECK(durable->list(query).sessions.empty());
   CHECK(all_pages(query) == std::vector<std::uint64_t>{1});
 }
 

@@ -15,8 +15,7 @@ namespace {
 
 struct one_session {
   outcome serve(const v1::request& request) {
-    auto decided =
-        live.serve(request, {.now = now, .rules = rules, .random_bits = bits, .owners = owners});
+    auto decided = live.serve(request, {.now = now, .rules = rules, .random_bits = bits});
     if (decided.change)
       log.records.push_back({{}, *decided.change});
     now = {now.wall + 1s, now.service + 1s};
@@ -32,7 +31,6 @@ struct one_session {
 
   reloadable_settings rules;
   std::function<id_bytes()> bits = [] { return id_bytes{1}; };
-  ownership owners;
   moment now;
   session live{{.terms = {.policy = "default"}}};
   batch log;

@@ -152,10 +152,15 @@ void virtual_stage::hold_queries(bool held) {
 }
 
 bool virtual_stage::kill(const session_id& id) {
-  const auto actor = current().internals().sessions.find(id);
-  if (!actor)
+  auto& shared = current().internals();
+  bool is_live = false;
+  caf::anon_send(shared.archive, msg::load_session{id, [&](const msg::session_found& found) {
+                                                     is_live = found.state && !found.state->end;
+                                                   }});
+  run();
+  if (!is_live)
     return false;
-  caf::anon_send_exit(actor, caf::exit_reason::kill);
+  caf::anon_send_exit(shared.sessions.route(id), caf::exit_reason::kill);
   run();
   return true;
 }

@@ -50,7 +50,7 @@ public:
   void set_hook(const std::string& kind, hook_behavior behavior);
   void step_wall_clock(duration step) { time_->step_wall(step); }
 
-  /// False if the session has no actor.
+  /// A parked session is woken for it. False if the session is not live.
   [[nodiscard]] bool kill(const session_id& id);
 
   /// Starts a clean stop. The service still answers afterwards.

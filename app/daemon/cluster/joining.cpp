@@ -34,8 +34,11 @@ open_checkpoint(const store::data_directory& data, duration bucket,
     own_log.emplace(data.log_path());
   try {
     auto result = std::make_shared<store::checkpoint>(data.checkpoint_path(), bucket, damage);
-    if (own_log)
-      store::ledger{result}.recover(*own_log);
+    if (own_log) {
+      store::ledger alone{result};
+      alone.recover(*own_log);
+      alone.write_checkpoint();
+    }
     static_cast<void>(result->read().progress());
     return result;
   } catch (const store::damage&) {

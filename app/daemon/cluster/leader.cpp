@@ -45,7 +45,6 @@ public:
     });
     if (!raise_counters(*local))
       return;
-    local->write_checkpoint();
     auto current = rules.load();
     start(system, std::move(local), *current);
     for (duration next_round{}; !step_down_ && sleep_for(20ms, node_.stop);) {
@@ -93,8 +92,8 @@ private:
              const reloadable_settings& rules) {
     // The service's own handles, by which its actors can be seen to have let go.
     const auto base = std::make_shared<std::shared_ptr<store::checkpoint>>(node_.checkpoint.load());
-    const storage stored{log_, {base, base->get()}, local->items()};
-    in_use_ = {base, stored.items};
+    const storage stored{log_, {base, base->get()}, local->items(), local->durable()};
+    in_use_ = {base, stored.items, stored.ledger};
     local.reset();
     const auto on_fatal = [ends = failure_ends_, failed = failed_,
                            damage = node_.damage](std::string_view cause) {
@@ -155,7 +154,7 @@ private:
   const log_index elected_at_ = log_->last();
   std::shared_ptr<std::atomic<scope>> failure_ends_ = std::make_shared<std::atomic<scope>>();
   std::shared_ptr<std::atomic<bool>> failed_ = std::make_shared<std::atomic<bool>>();
-  std::array<std::weak_ptr<void>, 2> in_use_;
+  std::array<std::weak_ptr<void>, 3> in_use_;
   std::optional<hosted_service> service_;
   std::optional<std::string_view> step_down_;
   std::optional<store::etcd::revision> trimmed_at_;

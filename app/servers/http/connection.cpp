@@ -49,12 +49,9 @@ class http_connection final : public exchange,
                               public watched_client,
                               public std::enable_shared_from_this<http_connection> {
 public:
-  http_connection(std::unique_ptr<net::wire> client, traffic& shared)
+  http_connection(std::unique_ptr<net::wire> client, traffic& shared, bool one_too_many)
       : wire_{std::move(client)}, executor_{wire_->raw().get_executor()}, traffic_{shared},
-        one_too_many_{shared.open_sockets - shared.turned_away >= shared.settings.max_connections ||
-                      !shared.descriptors.has(1)} {
-    traffic_.opened();
-    traffic_.turned_away += one_too_many_ ? 1 : 0;
+        one_too_many_{one_too_many} {
     traffic_.watched.insert(this);
   }
 
@@ -92,7 +89,9 @@ public:
     return start_stream(std::move(wire_), traffic_, !old_protocol_, content, std::move(on_close));
   }
 
-  void offload(std::function<void()> task) override { asio::post(traffic_.bulk, std::move(task)); }
+  void offload(std::function<void()> task) override {
+    asio::post(traffic_.all.bulk, std::move(task));
+  }
 
   void watch(std::function<void()> on_hangup, hangup_check when) override {
     on_hangup_ = std::move(on_hangup);
@@ -107,14 +106,14 @@ public:
   void look_in() override {
     const auto waited = std::chrono::seconds{seconds_in_phase_++};
     const auto allowed = [this](std::size_t bytes) {
-      return traffic_.settings.transfer_timeout +
+      return traffic_.all.settings.transfer_timeout +
              std::chrono::seconds{bytes / slowest_bytes_per_second};
     };
     // Not at the first look, so that a client that has only closed its sending side gets its
     // answer.
     if (phase_ == phase::waiting && waited.count() > 0)
       close_if_hung_up();
-    else if ((phase_ == phase::idle && waited >= traffic_.settings.idle_timeout) ||
+    else if ((phase_ == phase::idle && waited >= traffic_.all.settings.idle_timeout) ||
              (phase_ == phase::reading && waited >= allowed(request_bytes_)) ||
              (phase_ == phase::writing && waited >= allowed(output_.size())) ||
              (phase_ == phase::lingering && waited >= linger))
@@ -153,18 +152,18 @@ private:
 
   /// Every way out comes here, since the destructor may run on any thread.
   void leave() {
-    traffic_.request_bytes -= std::exchange(request_bytes_, 0);
+    traffic_.all.request_bytes -= std::exchange(request_bytes_, 0);
     if (traffic_.watched.erase(this) == 0)
       return;
     traffic_.closed();
-    traffic_.turned_away -= one_too_many_ ? 1 : 0;
+    traffic_.all.turned_away -= one_too_many_ ? 1 : 0;
   }
 
   void begin_request(phase first) {
     enter(first);
     if (request_.target.size() + request_.body.size() > min_read || request_bytes_ > max_read)
       forget_request();
-    traffic_.request_bytes -= std::exchange(request_bytes_, 0);
+    traffic_.all.request_bytes -= std::exchange(request_bytes_, 0);
     parser_.emplace(request_);
     parser_->header_limit(max_header_bytes);
     parser_->body_limit(max_body_bytes);
@@ -194,12 +193,12 @@ private:
   /// A stranger must not use up the room that there is for bodies.
   [[nodiscard]] std::optional<v1::problem> objection_to_large() {
     if (!std::exchange(admitted_large_, true)) {
-      auto admitted = admit(request_.view(), traffic_.target->tokens.load());
+      auto admitted = admit(request_.view(), traffic_.all.target->tokens.load());
       if (auto* refusal = std::get_if<v1::problem>(&admitted))
         return std::move(*refusal);
     }
-    return traffic_.request_bytes > max_request_bytes ? std::optional{too_many_large()}
-                                                      : std::nullopt;
+    return traffic_.all.request_bytes > max_request_bytes ? std::optional{too_many_large()}
+                                                          : std::nullopt;
   }
 
   void read() {
@@ -210,7 +209,7 @@ private:
                          return self->close();
                        self->input_.commit(count);
                        self->request_bytes_ += count;
-                       self->traffic_.request_bytes += count;
+                       self->traffic_.all.request_bytes += count;
                        self->parse();
                      });
   }
@@ -232,27 +231,27 @@ private:
   void turn_away(v1::problem refusal) {
     take_request(false);
     forget_request();
-    traffic_.request_bytes -= std::exchange(request_bytes_, 0);
-    refuse(*traffic_.target, std::move(refusal), *this);
+    traffic_.all.request_bytes -= std::exchange(request_bytes_, 0);
+    refuse(*traffic_.all.target, std::move(refusal), *this);
   }
 
   void serve(bool keep_alive) {
     take_request(keep_alive);
     headers_only_ = request_.method == "HEAD"sv;
     old_protocol_ = request_.old_protocol;
-    route(*traffic_.target, request_.view(), shared_from_this());
+    route(*traffic_.all.target, request_.view(), shared_from_this());
     // Behind the other requests that have arrived.
     if (!std::exchange(traffic_.flush_posted, true))
       asio::post(executor_, [&shared = traffic_] {
         shared.flush_posted = false;
-        shared.target->front.flush();
+        shared.all.target->front.flush();
       });
   }
 
   /// Only a read can still be refused once it has been served.
   void write(const response& ready) {
     if (ready.body.size() > max_read && request_.method == "GET"sv &&
-        traffic_.request_bytes > max_request_bytes)
+        traffic_.all.request_bytes > max_request_bytes)
       send(render(too_many_large()));
     else
       send(ready);
@@ -261,7 +260,7 @@ private:
   void send(const response& ready) {
     enter(phase::writing);
     request_bytes_ += ready.body.size();
-    traffic_.request_bytes += ready.body.size();
+    traffic_.all.request_bytes += ready.body.size();
     if (error_code ignored; std::exchange(on_hangup_, nullptr))
       wire_->raw().cancel(ignored);
     const std::string_view phrase =
@@ -324,8 +323,8 @@ private:
 
 } // namespace
 
-void serve_connection(std::unique_ptr<net::wire> client, traffic& shared) {
-  std::make_shared<http_connection>(std::move(client), shared)->start();
+void serve_connection(std::unique_ptr<net::wire> client, traffic& shared, bool one_too_many) {
+  std::make_shared<http_connection>(std::move(client), shared, one_too_many)->start();
 }
 
 } // namespace curfew::http

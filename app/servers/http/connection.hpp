@@ -21,35 +21,45 @@ public:
   virtual void look_in() = 0;
 };
 
-/// What the connections of one server share. Only its thread touches this.
-struct traffic {
-  http::settings settings;
+/// What the threads of one server share.
+struct server_totals {
+  const http::settings settings;
   net::descriptor_budget& descriptors;
+  /// Set before any thread runs.
   std::optional<backend> target;
-  std::size_t open_sockets = 0;
+  std::atomic<std::size_t> open_sockets = 0;
   /// Of those, the ones that are only being told that there are too many.
-  std::size_t turned_away = 0;
+  std::atomic<std::size_t> turned_away = 0;
+  /// Of the requests that are being read or served, and of their responses.
+  std::atomic<std::size_t> request_bytes = 0;
+  asio::thread_pool bulk{1};
+};
+
+/// What the connections of one thread share. Only that thread touches this, but for `open_sockets`.
+struct traffic {
+  server_totals& all;
+  std::atomic<std::size_t> open_sockets = 0;
   /// Requests and events that are not written yet.
   std::size_t unfinished = 0;
-  /// Of the requests that are being read or served, and of their responses.
-  std::size_t request_bytes = 0;
   bool flush_posted = false;
   /// Streams look after themselves.
   std::unordered_set<watched_client*> watched;
-  asio::thread_pool bulk{1};
 
   void opened() {
     ++open_sockets;
-    descriptors.take(1);
+    ++all.open_sockets;
+    all.descriptors.take(1);
   }
 
   void closed() {
     --open_sockets;
-    descriptors.give_back(1);
+    --all.open_sockets;
+    all.descriptors.give_back(1);
   }
 };
 
-/// Serves the client's requests, one after the other, until either side closes.
-void serve_connection(std::unique_ptr<net::wire> client, traffic& shared);
+/// Serves the client's requests, one after the other, until either side closes. It must have been
+/// counted as opened, and as turned away if it is `one_too_many`.
+void serve_connection(std::unique_ptr<net::wire> client, traffic& shared, bool one_too_many);
 
 } // namespace curfew::http

@@ -34,8 +34,8 @@ struct response {
 
 enum class stream_content { events, bytes };
 
-/// A response that goes on, of server-sent events or of plain bytes. For the server's thread alone.
-/// Once it is closed, by either side, its calls do nothing.
+/// A response that goes on, of server-sent events or of plain bytes. For the connection's thread
+/// alone. Once it is closed, by either side, its calls do nothing.
 class event_stream {
 public:
   virtual ~event_stream() = default;
@@ -59,22 +59,22 @@ class exchange {
 public:
   virtual ~exchange() = default;
 
-  /// Runs a task on the server's thread. This and `respond` are safe for any thread.
+  /// Runs a task on the connection's thread. This and `respond` are safe for any thread.
   virtual void post(std::function<void()> task) = 0;
 
   virtual void respond(response ready) = 0;
 
-  /// Renders the reply on the server's thread, since this may be the one that commits the log.
+  /// Renders the reply on the connection's thread, since this may be the one that commits the log.
   virtual void respond(v1::reply reply, unsigned success) = 0;
   void respond(v1::problem refusal) { respond(std::move(refusal), 0); }
 
   /// Runs a task that would hold up other clients on a thread kept for that.
   virtual void offload(std::function<void()> task) = 0;
 
-  /// On the server's thread. Calls `on_hangup` if the client goes unanswered.
+  /// On the connection's thread. Calls `on_hangup` if the client goes unanswered.
   virtual void watch(std::function<void()> on_hangup, hangup_check when) = 0;
 
-  /// On the server's thread. The stream lives until it is closed, and then calls `on_close`.
+  /// On the connection's thread. The stream lives until it is closed, and then calls `on_close`.
   virtual std::weak_ptr<event_stream> open_stream(std::function<void()> on_close,
                                                   stream_content content) = 0;
 };

@@ -5,6 +5,7 @@
 
 #include <boost/asio/post.hpp>
 
+#include <deque>
 #include <thread>
 
 namespace curfew::http {
@@ -17,36 +18,40 @@ constexpr auto stop_grace = 500ms;
 /// Each takes one of the descriptors that are kept back.
 constexpr std::size_t max_turned_away = 24;
 
-} // namespace
-
-class server::listener {
+/// One thread, and the connections that it serves from their first byte to their last.
+class event_loop {
 public:
-  listener(const settings& wanted, net::descriptor_budget& descriptors)
-      : traffic_{wanted, descriptors}, tls_{net::make_tls_context(wanted.tls)},
-        port_{io_, wanted.listen, "HTTP", "--listen"} {}
+  explicit event_loop(server_totals& all) : traffic_{all} {}
 
-  [[nodiscard]] address local_address() const { return port_.local_address(); }
+  [[nodiscard]] asio::io_context& io() { return io_; }
+  [[nodiscard]] std::size_t connections() const { return traffic_.open_sockets; }
 
-  void start(backend target) {
-    traffic_.target.emplace(std::move(target));
-    port_.accept([this] { return traffic_.turned_away < max_turned_away; },
-                 [this](net::socket client) {
-                   serve_connection(std::make_unique<net::wire>(std::move(client), tls_), traffic_);
-                 });
+  /// From any thread.
+  void take(net::socket client, const net::tls_context& tls, bool one_too_many) {
+    boost::system::error_code error;
+    const auto protocol = client.local_endpoint(error).protocol();
+    const auto descriptor = client.release(error);
+    traffic_.opened();
+    asio::post(io_, [this, &tls, protocol, descriptor, one_too_many] {
+      net::socket adopted{io_};
+      // If that fails, so does its first read.
+      if (boost::system::error_code failed; adopted.assign(protocol, descriptor, failed))
+        ::close(descriptor);
+      serve_connection(std::make_unique<net::wire>(std::move(adopted), tls), traffic_,
+                       one_too_many);
+    });
+  }
+
+  void start() {
     make_rounds();
     thread_ = std::thread{[this] { run(); }};
   }
 
-  void stop() {
-    if (!thread_.joinable())
-      return;
-    asio::post(io_, [this] {
-      port_.close();
-      io_.stop();
-    });
-    thread_.join();
-    traffic_.bulk.join();
+  void ask_to_stop() {
+    asio::post(io_, [this] { io_.stop(); });
   }
+
+  void join() { thread_.join(); }
 
 private:
   void run() {
@@ -66,12 +71,62 @@ private:
   }
 
   traffic traffic_;
-  net::tls_context tls_;
   /// Other threads only post to it.
   asio::io_context io_{BOOST_ASIO_CONCURRENCY_HINT_UNSAFE_IO};
-  net::port port_;
   net::timer rounds_{io_};
   std::thread thread_;
+};
+
+std::deque<event_loop> loops_for(server_totals& all) {
+  std::deque<event_loop> loops;
+  while (loops.size() < all.settings.threads)
+    loops.emplace_back(all);
+  return loops;
+}
+
+} // namespace
+
+/// The first loop also accepts, and gives each connection to the loop that has the fewest.
+class server::listener {
+public:
+  listener(const settings& wanted, net::descriptor_budget& descriptors)
+      : all_{wanted, descriptors}, tls_{net::make_tls_context(wanted.tls)}, loops_{loops_for(all_)},
+        port_{loops_.front().io(), wanted.listen, "HTTP", "--listen"} {}
+
+  [[nodiscard]] address local_address() const { return port_.local_address(); }
+
+  void start(backend target) {
+    all_.target.emplace(std::move(target));
+    port_.accept([this] { return all_.turned_away < max_turned_away; },
+                 [this](net::socket client) { hand_out(std::move(client)); });
+    std::ranges::for_each(loops_, &event_loop::start);
+    is_running_ = true;
+  }
+
+  void stop() {
+    if (!std::exchange(is_running_, false))
+      return;
+    asio::post(loops_.front().io(), [this] { port_.close(); });
+    std::ranges::for_each(loops_, &event_loop::ask_to_stop);
+    std::ranges::for_each(loops_, &event_loop::join);
+    all_.bulk.join();
+  }
+
+private:
+  void hand_out(net::socket client) {
+    const bool one_too_many =
+        all_.open_sockets >= all_.settings.max_connections + all_.turned_away ||
+        !all_.descriptors.has(1);
+    all_.turned_away += one_too_many ? 1 : 0;
+    std::ranges::min_element(loops_, {}, &event_loop::connections)
+        ->take(std::move(client), tls_, one_too_many);
+  }
+
+  server_totals all_;
+  net::tls_context tls_;
+  std::deque<event_loop> loops_;
+  net::port port_;
+  bool is_running_ = false;
 };
 
 server::server(const settings& wanted, net::descriptor_budget& descriptors)

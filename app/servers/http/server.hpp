@@ -8,7 +8,7 @@
 
 namespace curfew::http {
 
-/// HTTP/1.1 on a thread of its own. It must outlive every request that it gave to the service.
+/// HTTP/1.1 on threads of its own. It must outlive every request that it gave to the service.
 class server {
 public:
   /// Opens the port, where connections wait until `start`. Throws `std::runtime_error`.
@@ -21,7 +21,7 @@ public:
   /// What `target` refers to must live until `stop` returns.
   void start(backend target);
 
-  /// Closes the port, gives responses that are being written a moment, and joins the thread.
+  /// Closes the port, gives responses that are being written a moment, and joins the threads.
   void stop();
 
 private:

@@ -96,7 +96,7 @@ private:
   }
 
   void beat() {
-    heartbeat_.expires_after(traffic_.settings.heartbeat_interval);
+    heartbeat_.expires_after(traffic_.all.settings.heartbeat_interval);
     heartbeat_.async_wait([self = shared_from_this()](error_code) {
       if (self->closed_)
         return;

@@ -6,7 +6,7 @@
 
 #include <functional>
 
-namespace curfew {
+namespace curfew::store {
 
 deadlines deadlines_of(const session_state& session);
 
@@ -18,7 +18,27 @@ std::optional<wall_time> earliest(deadlines due, moment now);
 std::optional<session_warned> warning_for(const session_state& session, moment now);
 
 /// When the session next needs looking at, to warn it or to end it.
-deadlines next_check(const session_state& session, moment now);
+deadlines next_check(const session_state& session);
+
+/// Where each clock's schedule has a session with that check, if it does.
+inline std::optional<duration> on_wall_schedule(deadlines check) {
+  return check.wall.time_since_epoch();
+}
+inline std::optional<duration> on_service_schedule(deadlines check) {
+  return check.service != service_time::max() ? std::optional{check.service.time_since_epoch()}
+                                              : std::nullopt;
+}
+
+/// Notes that the session was looked at, so that its next check is not one that is past and has
+/// brought no warning.
+void review(session_state& session, moment now);
+
+/// Whether a start must look at the session: it has sandbox calls under way, or an outage could
+/// make its max lifetime the first deadline, of which it has not been warned.
+bool needs_resuming(const session_state& session);
+
+/// Whether any of its timers goes by service time.
+bool is_timed(const session_state& session);
 
 /// Tells when service time reached a point that has passed.
 using wall_lookup = std::function<wall_time(service_time)>;
@@ -28,4 +48,4 @@ using wall_lookup = std::function<wall_time(service_time)>;
 std::optional<ending> ending_if_due(const session_state& session, moment now,
                                     const wall_lookup& wall_at);
 
-} // namespace curfew
+} // namespace curfew::store

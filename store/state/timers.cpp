@@ -1,8 +1,8 @@
-#include "actors/rules/session_timers.hpp"
+#include "store/state/timers.hpp"
 
 #include <algorithm>
 
-namespace curfew {
+namespace curfew::store {
 namespace {
 
 /// An open operation holds the idle timer at zero until it ends or times out.
@@ -21,7 +21,8 @@ bool lifetime_is_first(deadlines due, moment now) {
 template <class Time>
 Time check_time(Time due, Time warned, duration lead, Time now, bool is_first) {
   const bool to_warn = due != Time::max() && due != warned && (is_first || due - lead > now);
-  return to_warn ? due - lead : due;
+  // The schedule begins at each clock's epoch.
+  return to_warn ? std::max(due - lead, Time{}) : due;
 }
 
 } // namespace
@@ -56,14 +57,36 @@ std::optional<session_warned> warning_for(const session_state& session, moment n
                         *first};
 }
 
-deadlines next_check(const session_state& session, moment now) {
+deadlines next_check(const session_state& session) {
   const auto due = deadlines_of(session);
   const auto lead = session.terms.limits.warn_before;
   if (!lead)
     return due;
+  const auto now = session.reviewed ? *session.reviewed : session.last_activity;
   const bool wall_first = lifetime_is_first(due, now);
   return {check_time(due.wall, session.warned.wall, *lead, now.wall, wall_first),
           check_time(due.service, session.warned.service, *lead, now.service, !wall_first)};
+}
+
+void review(session_state& session, moment now) {
+  if (session.terms.limits.warn_before)
+    session.reviewed = now;
+}
+
+bool needs_resuming(const session_state& session) {
+  if (session.awaits_sandbox() ||
+      std::ranges::any_of(session.operations, &open_operation::is_command))
+    return true;
+  if (!session.terms.limits.warn_before)
+    return false;
+  const auto lifetime_ends = deadlines_of(session).wall;
+  return lifetime_ends != session.warned.wall && lifetime_ends == next_check(session).wall;
+}
+
+bool is_timed(const session_state& session) {
+  const auto& limits = session.terms.limits;
+  return !session.end &&
+         (limits.idle_timeout || limits.keepalive_timeout || !session.operations.empty());
 }
 
 std::optional<ending> ending_if_due(const session_state& session, moment now,
@@ -86,4 +109,4 @@ std::optional<ending> ending_if_due(const session_state& session, moment now,
   return ran_out(end_reason::keepalive_timeout, session.last_keepalive, limits.keepalive_timeout);
 }
 
-} // namespace curfew
+} // namespace curfew::store

@@ -1,0 +1,48 @@
+#include "actors/archive/settler.hpp"
+
+namespace curfew {
+
+void settler::when_none_due(const session_owner& whose, continuation then) {
+  if (!ledger_.may_be_due(whose, clock_.now()))
+    return then();
+  owner_->send(supervisor_,
+               msg::end_overdue_sessions{[owner = archive_actor{owner_}, then = std::move(then)] {
+                 caf::anon_send(owner, msg::barrier{then});
+               }});
+}
+
+void settler::when_learned(const std::string& user_id, continuation then) {
+  when_none_due({.user_id = user_id}, [this, user_id, then = std::move(then)] {
+    if (!ledger_.owes_lessons(user_id))
+      return then();
+    auto& readers = waiting_[user_id];
+    if (readers.empty())
+      turns_.push_back(user_id);
+    readers.push_back(then);
+  });
+}
+
+void settler::learn() {
+  if (!turn_is_coming_)
+    lessons_due();
+}
+
+void settler::lessons_due() {
+  if (turns_.empty()) {
+    ledger_.learn_some();
+  } else {
+    auto user_id = std::move(turns_.front());
+    turns_.pop_front();
+    ledger_.learn_some(user_id);
+    if (ledger_.owes_lessons(user_id))
+      turns_.push_back(std::move(user_id));
+    else
+      for (const auto readers = waiting_.extract(user_id); const auto& then : readers.mapped())
+        then();
+  }
+  turn_is_coming_ = ledger_.owes_lessons() || !turns_.empty();
+  if (turn_is_coming_)
+    owner_->send(owner_, msg::lessons_due{});
+}
+
+} // namespace curfew

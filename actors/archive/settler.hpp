@@ -1,0 +1,40 @@
+#pragma once
+
+#include "actors/runtime/spawn.hpp"
+#include "actors/runtime/timekeeper.hpp"
+#include "store/ledger.hpp"
+
+#include <deque>
+
+namespace curfew {
+
+/// No answer may depend on a background task. So this holds a read back until the overdue sessions
+/// that it could meet have ended, or its user's lessons are learned. Continuations run on the
+/// archive's thread, and at once if there is nothing to wait for.
+class settler {
+public:
+  settler(archive_actor::pointer owner, const supervisor_actor& supervisor, const timekeeper& clock,
+          store::ledger& durable)
+      : owner_{owner}, supervisor_{supervisor}, clock_{clock}, ledger_{durable} {}
+
+  void when_none_due(const session_owner& whose, continuation then);
+
+  /// Once all that has happened so far has moved the user's preference.
+  void when_learned(const std::string& user_id, continuation then);
+
+  /// Takes one turn at the lessons. While more are owed, the owner gets a `lessons_due`.
+  void learn();
+  void lessons_due();
+
+private:
+  archive_actor::pointer owner_;
+  const supervisor_actor& supervisor_;
+  const timekeeper& clock_;
+  store::ledger& ledger_;
+  std::map<std::string, std::vector<continuation>> waiting_;
+  /// Those users, in the order of their turns.
+  std::deque<std::string> turns_;
+  bool turn_is_coming_ = false;
+};
+
+} // namespace curfew

@@ -1,0 +1,54 @@
+#pragma once
+
+#include "actors/session/session.hpp"
+#include "actors/session/session_links.hpp"
+#include "actors/shared/outbox.hpp"
+
+namespace curfew {
+
+/// Puts a session's decisions into effect: logs them, and answers and notifies once they are
+/// durable. It holds nothing that the log does not, once it is settled.
+class awake_session {
+public:
+  /// What the archive has said of the resource that a call would attach.
+  struct resource_lookup {
+    std::shared_ptr<ownership::claim> claim;
+    msg::in_use found;
+  };
+
+  awake_session(caf::actor_control_block* owner, const session_links& links, session_state state);
+
+  void serve(call_ptr next, const resource_lookup& resource = {});
+  void note(msg::query_started query);
+  void conclude(msg::engine_answered answered);
+  void resume(const std::vector<operation_id>& commands);
+  void check(const msg::check_deadlines& asked);
+  void tell_leases();
+
+  /// Whether all that it has decided is durable. If not, the owner gets a `log_caught_up`.
+  [[nodiscard]] bool settle();
+  void log_caught_up() { outbox_.submit(links_.log, id()); }
+
+private:
+  [[nodiscard]] const session_id& id() const { return session_.state().terms.id; }
+  [[nodiscard]] bool has_ended() const { return session_.state().end.has_value(); }
+  [[nodiscard]] situation observe(const reloadable_settings& rules) const;
+
+  void reply(call_ptr next, outcome decided, moment now);
+  void call_engine(const engine_call& details, const reloadable_settings& rules, call_ptr next);
+  void pass_to_archive(call_ptr next);
+  void hand_over(call_ptr next, v1::reply reply, moment now);
+  void follow_up(const std::optional<state_change>& change);
+  void tell_leases_if_closer();
+  void log(std::optional<state_change> change);
+  [[nodiscard]] continuation release() const;
+
+  caf::actor_control_block* owner_;
+  const session_links& links_;
+  session session_;
+  /// The leases actor knows of no later deadlines than these.
+  deadlines announced_;
+  outbox outbox_;
+};
+
+} // namespace curfew

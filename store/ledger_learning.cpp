@@ -1,0 +1,124 @@
+// The ledger's part in what users like.
+
+#include "store/ledger.hpp"
+#include "store/state/decay.hpp"
+
+namespace curfew::store {
+namespace {
+
+/// In units of about five microseconds, which is what a small item takes.
+constexpr std::int64_t effort_per_turn = 200;
+constexpr std::size_t bytes_per_effort = 4096;
+
+void forget_if_outdated(taste& user, std::optional<std::uint64_t> embedding_space) {
+  if (user.embedding_space != embedding_space)
+    user = {.embedding_space = embedding_space};
+}
+
+/// A signal fades against the user's own latest, and not against today, so that history can teach.
+owed_lesson::work begin_lesson(const recorded_signal& signal, taste& user, wall_time logged_at) {
+  if (!user.direction.empty() && !user.latest)
+    user.latest = logged_at;
+  const auto left =
+      signal.weight * decay(signal.at, user.latest.value_or(signal.at), signal.kind.half_life);
+  return {
+      .left = {{signal.item, signal.kind.negative ? -left : left}},
+      .gist = {.strength = std::min(std::abs(left), 1.0), .from_dislikes = true, .at = signal.at}};
+}
+
+} // namespace
+
+void ledger::owe_lesson(const std::string& user_id, decltype(owed_lesson::source) source,
+                        wall_time logged_at) {
+  lessons_.push(user_id, {std::move(source), logged_at, progress().dimension.has_value(),
+                          progress().embedding_space});
+}
+
+void ledger::keep_for_lessons(const std::string& item_id) {
+  if (!lessons_.empty())
+    lessons_.keep(item_id, find_item(item_id).value_or(v1::item{}).embedding);
+}
+
+void ledger::learn_some(const std::optional<std::string>& first) {
+  for (auto effort = effort_per_turn; effort > 0 && !lessons_.empty();) {
+    const auto user_id = first && lessons_.has(*first) ? *first : lessons_.any_user();
+    auto& next = lessons_.front(user_id);
+    auto user = recent_.users.find(user_id);
+    if (user == recent_.users.end())
+      user = recent_.users.emplace(user_id, stored_user(user_id)).first;
+    if (go_on_with(next, user->second, effort))
+      lessons_.pop(user_id);
+  }
+}
+
+bool ledger::go_on_with(owed_lesson& next, user_history& user, std::int64_t& effort) const {
+  if (!next.begun) {
+    forget_if_outdated(user.taste, next.embedding_space);
+    next.begun = std::make_unique<owed_lesson::work>();
+    if (const auto* signal = std::get_if<recorded_signal>(&next.source)) {
+      *next.begun = begin_lesson(*signal, user.taste, next.logged_at);
+    } else {
+      const auto ended = find(std::get<session_id>(next.source)).value();
+      const auto at = ended.end.value().at;
+      *next.begun = {.left = interests_in(latest_signals_of(ended), at),
+                     .gist = {.from_dislikes = true, .at = at}};
+      effort -= 1 + std::ssize(next.begun->left) / 16;
+    }
+  }
+  auto& [left, direction, gist] = *next.begun;
+  for (; effort > 0 && !left.empty(); left.erase(left.begin()), --effort) {
+    const auto& [id, weight] = *left.begin();
+    user.seen.add(id, gist.at);
+    if (!next.has_dimension)
+      continue;
+    const auto* kept = lessons_.kept_for(next, id);
+    const auto item =
+        kept != nullptr ? v1::item{.embedding = *kept} : find_item(id).value_or(v1::item{});
+    direction.add(unit(item.embedding), weight);
+    gist.from_dislikes = gist.from_dislikes && (item.embedding.empty() || weight <= 0);
+    effort -= static_cast<std::int64_t>(
+        (item.embedding.size() * sizeof(float) + (item.text ? item.text->size() : 0)) /
+        bytes_per_effort);
+  }
+  if (!left.empty())
+    return false;
+  gist.target = direction.unit();
+  if (!gist.target.empty())
+    learn(user.taste, gist);
+  return true;
+}
+
+user_history ledger::stored_user(const std::string& user_id) const {
+  for (const auto* overlay : overlays())
+    if (const auto found = overlay->users.find(user_id); found != overlay->users.end())
+      return found->second;
+  return base_->read().user(user_id).value_or(user_history{});
+}
+
+user_history ledger::find_user(const std::string& user_id) const {
+  auto user = stored_user(user_id);
+  forget_if_outdated(user.taste, progress().embedding_space);
+  return user;
+}
+
+latest_signals ledger::latest_signals_of(const session_state& session,
+                                         const latest_signals& earlier) const {
+  const auto end = session.signals_written;
+  const auto first = end - std::min<std::uint64_t>(end, telling_signals);
+  const auto known = earlier.end > first ? earlier.end - first : 0;
+  latest_signals result{session.terms.id, end, {}, session.tallies};
+  result.signals.reserve(end - first);
+  result.signals.assign(earlier.signals.end() - static_cast<std::ptrdiff_t>(known),
+                        earlier.signals.end());
+  if (first + known < end)
+    for (auto& signal : signals(session.terms, first + known, end - first - known)) {
+      signal.annotation.reset();
+      result.signals.push_back(std::move(signal));
+    }
+  result.bytes = sizeof result + result.tallies.size() * sizeof(tally);
+  for (const auto& signal : result.signals)
+    result.bytes += sizeof signal + signal.item.size();
+  return result;
+}
+
+} // namespace curfew::store
