@@ -62,8 +62,8 @@ void spawn_for_queries(const spawner& actors, service_parts& all, const storage&
   auto& series = *all.telemetry;
   all.load = spawn_load(actors, {all.query_load, all.settings, all.life, series.level_changes});
   all.catalog = spawn_catalog(actors,
-      {all.text_indexer, all.vector_indexer, all.log, all.pressure, all.clock, all.settings,
-       all.dimension, series.catalog,
+      {all.archive, all.text_indexer, all.vector_indexer, all.log, all.pressure, all.clock,
+       all.settings, all.dimension, series.catalog,
        [&all](auto damage) { damage ? all.queries.refuse(*damage) : all.queries.resume(); }},
       stored.items, stored.checkpoint);
   all.text_indexer = spawn_text_indexer(actors,

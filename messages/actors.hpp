@@ -26,9 +26,9 @@ using session_actor =
 /// whose actors die.
 using supervisor_actor =
     takes<call_ptr, msg::creation_durable, msg::checked, msg::due_found, msg::schedule_begins,
-          msg::alarm_rang, msg::parking_due, msg::sweep_interval_passed, msg::end_overdue_sessions,
-          msg::admit_again, msg::engine_identified, msg::sandbox_start_finished,
-          msg::session_actor_died, msg::start, msg::drain>;
+          msg::log_caught_up, msg::alarm_rang, msg::parking_due, msg::sweep_interval_passed,
+          msg::end_overdue_sessions, msg::admit_again, msg::engine_identified,
+          msg::sandbox_start_finished, msg::session_actor_died, msg::start, msg::drain>;
 
 /// Grants, renews and clears leases.
 using leases_actor =
@@ -46,8 +46,8 @@ using wal_actor = takes<msg::commits, msg::write_batch, msg::retry_batch, msg::h
 using archive_actor =
     takes<msg::durable_batch, msg::load_session, msg::pass_finished, call_ptr,
           msg::answer_from_stored_session, msg::personalize, msg::look_up_decision, msg::find_due,
-          msg::watch_schedule, msg::when_none_due, msg::lessons_due, msg::checkpoint_delay_passed,
-          msg::barrier, msg::start,
+          msg::watch_schedule, msg::when_none_due, msg::when_keeping_up, msg::lessons_due,
+          msg::checkpoint_delay_passed, msg::barrier, msg::start,
           msg::drain>::extend<replies<msg::find_session, msg::session_found>,
                               replies<msg::find_in_use, msg::in_use>,
                               replies<msg::find_by_nonce, msg::session_found>,

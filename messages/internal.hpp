@@ -70,11 +70,11 @@ struct restore {};
 struct park {};
 /// Settle what the last daemon left open: these commands, or the start of the container.
 struct settle_interrupted { std::vector<operation_id> commands; };
-/// The session's last commit is durable, so submit what was held back meanwhile.
+/// The receiver's last commit is durable, so go on with what was held back meanwhile.
 struct log_caught_up {};
 
 struct creation_durable { session_id session; };
-/// The session has ended, or the schedule has it for a later time.
+/// The session has ended durably, or lives on and has submitted a record that will reschedule it.
 struct checked { session_id session; std::uint64_t sweep = 0; };
 struct session_actor_died { session_id session; };
 /// Some sessions may have been quiet for long enough.
@@ -137,6 +137,8 @@ struct store_changes { std::shared_ptr<const store::changes> changes; };
 struct changes_stored {};
 /// They are stored, and whoever has time should free them.
 struct discard_changes { std::shared_ptr<const store::changes> changes; };
+/// Continue once the learning from shared signals is not far behind.
+struct when_keeping_up { continuation then; };
 /// Go on learning what users like.
 struct lessons_due {};
 /// The checkpoint covers the log up to this index, which is so many bytes more than before.
@@ -152,9 +154,19 @@ struct find_by_nonce {
   std::string nonce;
   auto operator<=>(const find_by_nonce&) const = default;
 };
-struct session_found { std::optional<session_state> state; std::optional<v1::problem> damage; };
+struct session_found {
+  std::optional<session_state> state;
+  std::optional<v1::problem> damage;
+  /// Its next record should carry this state.
+  bool is_worth_logging = false;
+};
 /// For a session's new actor. Continue on the archive's thread.
-struct load_session { session_id session; std::function<void(session_found)> then; };
+struct load_session {
+  session_id session;
+  std::function<void(session_found)> then;
+  /// A sweep has found it on the schedule.
+  bool is_scheduled = false;
+};
 /// How much of an agent's quota under a policy is used, and whether any of the resources is owned.
 struct find_in_use {
   std::optional<std::pair<std::string, std::string>> agent_and_policy;

@@ -180,6 +180,9 @@ struct record {
   /// Zero for a change outside a session.
   session_id session;
   state_change change;
+  /// The session as it was before, if it has just been woken from the checkpoint. It changes no
+  /// result, and spares a replay a search of the checkpoint for each such session.
+  boxed<session_state> before;
 };
 
 /// The records of one sync. One without records only notes the time.

@@ -19,9 +19,11 @@ ledger::ledger(std::shared_ptr<checkpoint> base) : base_{std::move(base)} {
       tied_leases_.emplace(*held.session, keys::lease(held.name));
   });
   if (auto staged = stored.staged()) {
-    for (const auto& [id, changed] : staged->sessions)
+    for (const auto& [id, changed] : staged->sessions) {
+      staged->digests.push_back(digest_of(changed.state));
       if (changed.is_new || changed.state.end)
         list_in(*staged, changed.state);
+    }
     frozen_ = std::make_shared<const changes>(std::move(*staged));
   }
 }
@@ -127,8 +129,10 @@ std::shared_ptr<const changes> ledger::begin_checkpoint() {
   while (owes_lessons())
     learn_some();
   recent_.census = census_;
-  return frozen_ =
-             std::make_shared<const changes>(std::exchange(recent_, {.progress = progress()}));
+  changes next{progress()};
+  // Growing the table would hold everybody up.
+  next.sessions.reserve(2 * recent_.sessions.size());
+  return frozen_ = std::make_shared<const changes>(std::exchange(recent_, std::move(next)));
 }
 
 std::shared_ptr<const changes> ledger::end_checkpoint() {

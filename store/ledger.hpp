@@ -25,7 +25,7 @@ public:
   /// A list looks at this many sessions at most, or fewer large ones, and then returns a short
   /// page.
   static constexpr std::size_t list_effort = 10'000;
-  static constexpr std::size_t few_sessions = 64;
+  static constexpr std::size_t most_to_compare = 2048;
 
   /// Reads no session but those that the checkpoint has staged.
   explicit ledger(std::shared_ptr<checkpoint> base);
@@ -42,6 +42,8 @@ public:
   [[nodiscard]] std::optional<session_state> find(const session_id& id) const;
   [[nodiscard]] std::optional<session_state> find(std::string_view agent_id,
                                                   std::string_view nonce) const;
+  /// Whether the session is small, and a replay of its next record would have to search for it.
+  [[nodiscard]] bool is_worth_logging(const session_state& session) const;
   [[nodiscard]] session_list list(const session_query& query) const;
 
   [[nodiscard]] const store::census& census() const { return census_; }
@@ -55,9 +57,9 @@ public:
   /// No session is due before this, though none need be due then.
   [[nodiscard]] deadlines earliest_check() const;
   /// False if none of the owner's sessions is due. It can be true without cause only if the owner's
-  /// sessions and those that are due are both more than a few.
+  /// sessions and those that are due are both more than `most_to_compare`.
   [[nodiscard]] bool may_be_due(const session_owner& whose, moment now);
-  /// Takes a session that cannot be read off the schedule, for now.
+  /// Takes a session that is not live, or cannot be read, off the schedule, for now.
   void pass_over(const session_id& id);
   /// For start-up: those of which `needs_resuming` holds.
   [[nodiscard]] std::vector<session_state> sessions_to_resume() const;
@@ -96,9 +98,7 @@ public:
   /// Empty for an unknown user. It lacks the lessons that the user is still owed.
   [[nodiscard]] user_history find_user(const std::string& user_id) const;
   [[nodiscard]] bool owes_lessons() const { return !lessons_.empty(); }
-  [[nodiscard]] bool owes_lessons(const std::string& user_id) const {
-    return lessons_.has(user_id);
-  }
+  [[nodiscard]] const lesson_queue& lessons() const { return lessons_; }
   /// Works on them for about a millisecond, and on those of one user `first`.
   void learn_some(const std::optional<std::string>& first = {});
 
@@ -142,11 +142,12 @@ private:
   void apply(const signals_recorded& update, const batch& within, effects& result);
 
   void change_session(const record& next, const batch& within, effects& result);
-  changed_session& open_for_change(const session_id& id);
+  changed_session& open_for_change(const record& next);
   void enter(const session_state& created);
   void wind_up(const session_state& ended, wall_time at, effects& result);
   void count(const session_terms& terms, bool is_live);
   [[nodiscard]] std::uint64_t sessions_in_quota(const std::string& key) const;
+  [[nodiscard]] static session_digest digest_of(const session_state& session);
   static void list_in(changes& overlay, const session_state& session);
 
   /// Nothing stands for a session that is not live.
@@ -158,6 +159,7 @@ private:
   void owe_lesson(const std::string& user_id, decltype(owed_lesson::source) source,
                   wall_time logged_at);
   void keep_for_lessons(const std::string& item_id);
+  [[nodiscard]] v1::item item_for(const owed_lesson& next, const std::string& id) const;
   /// Returns whether the lesson is done.
   bool go_on_with(owed_lesson& next, user_history& user, std::int64_t& effort) const;
   [[nodiscard]] user_history stored_user(const std::string& user_id) const;

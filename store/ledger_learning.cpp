@@ -35,8 +35,24 @@ void ledger::owe_lesson(const std::string& user_id, decltype(owed_lesson::source
 }
 
 void ledger::keep_for_lessons(const std::string& item_id) {
-  if (!lessons_.empty())
-    lessons_.keep(item_id, find_item(item_id).value_or(v1::item{}).embedding);
+  if (lessons_.empty())
+    return;
+  const auto found = recent_.items.find(item_id);
+  if (found == recent_.items.end())
+    lessons_.keep(item_id, std::nullopt);
+  else
+    lessons_.keep(item_id, found->second ? std::move(found->second->embedding) : embedding{});
+}
+
+v1::item ledger::item_for(const owed_lesson& next, const std::string& id) const {
+  const auto* kept = lessons_.kept_for(next, id);
+  if (kept == nullptr)
+    return find_item(id).value_or(v1::item{});
+  if (*kept)
+    return {.embedding = **kept};
+  // No checkpoint has begun since, so the last one has it still.
+  const bool is_frozen = frozen_ && frozen_->items.contains(id);
+  return (is_frozen ? frozen_->items.at(id) : base_->read().item(id)).value_or(v1::item{});
 }
 
 void ledger::learn_some(const std::optional<std::string>& first) {
@@ -71,9 +87,7 @@ bool ledger::go_on_with(owed_lesson& next, user_history& user, std::int64_t& eff
     user.seen.add(id, gist.at);
     if (!next.has_dimension)
       continue;
-    const auto* kept = lessons_.kept_for(next, id);
-    const auto item =
-        kept != nullptr ? v1::item{.embedding = *kept} : find_item(id).value_or(v1::item{});
+    const auto item = item_for(next, id);
     direction.add(unit(item.embedding), weight);
     gist.from_dislikes = gist.from_dislikes && (item.embedding.empty() || weight <= 0);
     effort -= static_cast<std::int64_t>(
@@ -105,7 +119,9 @@ latest_signals ledger::latest_signals_of(const session_state& session,
                                          const latest_signals& earlier) const {
   const auto end = session.signals_written;
   const auto first = end - std::min<std::uint64_t>(end, telling_signals);
-  const auto known = earlier.end > first ? earlier.end - first : 0;
+  auto known = earlier.end > first ? earlier.end - first : 0;
+  // It has fewer than it should if some were dropped as damaged.
+  known = known <= earlier.signals.size() ? known : 0;
   latest_signals result{session.terms.id, end, {}, session.tallies};
   result.signals.reserve(end - first);
   result.signals.assign(earlier.signals.end() - static_cast<std::ptrdiff_t>(known),

@@ -15,14 +15,14 @@ std::string listing_for(const session_query& query, bool ended) {
   return keys::listing(ended, keys::scope::everyone, {});
 }
 
-/// One for a session, and one more for each two kilobytes or so that it holds.
-std::size_t effort_of(const session_state& session) {
-  std::size_t bytes =
-      8 * session.nonces.size() + 64 * (session.operations.size() + session.resources.size());
+/// Roughly, and beyond what every session has.
+std::size_t extra_bytes_of(const session_state& session) {
+  std::size_t bytes = 8 * session.nonces.size() + 48 * session.tallies.size() +
+                      64 * (session.operations.size() + session.resources.size());
   for (const auto* pairs : {&session.terms.metadata, &session.terms.capabilities})
     for (const auto& [key, value] : *pairs)
       bytes += 32 + key.size() + value.size();
-  return 1 + bytes / 2048;
+  return bytes;
 }
 
 void each_listed(const changes& overlay, const std::string& listing, std::uint64_t newest,
@@ -38,9 +38,9 @@ void each_listed(const changes& overlay, const std::string& listing, std::uint64
 void each_id_with(const changes& overlay, const std::string& prefix, const auto& visit) {
   const auto first = session_id::first_with(prefix).value();
   const auto last = session_id::parse(prefix + std::string(32 - prefix.size(), 'f')).value();
-  for (const auto& [id, changed] : overlay.sessions)
-    if (id >= first && id <= last)
-      visit(id);
+  for (const auto& session : overlay.digests)
+    if (session.id >= first && session.id <= last)
+      visit(session.id);
 }
 
 } // namespace
@@ -60,6 +60,11 @@ std::optional<session_state> ledger::find(std::string_view agent_id, std::string
   return id ? find(*id) : std::nullopt;
 }
 
+bool ledger::is_worth_logging(const session_state& session) const {
+  constexpr std::size_t small = 512;
+  return !recent_.sessions.contains(session.terms.id) && extra_bytes_of(session) <= small;
+}
+
 session_list ledger::list(const session_query& query) const {
   page_builder page{query.limit};
   const auto stored = base_->read();
@@ -70,7 +75,7 @@ session_list ledger::list(const session_query& query) const {
     const auto* session = changed != nullptr ? &changed->state : read ? &*read : nullptr;
     if (session != nullptr && query.matches(*session))
       page.offer(*session);
-    return session != nullptr ? effort_of(*session) : 1;
+    return session != nullptr ? 1 + extra_bytes_of(*session) / 2048 : 1;
   };
   const auto with_effort = [&] {
     return [&, spent = std::size_t{}](std::uint64_t ordinal, const session_id& id) mutable {

@@ -43,25 +43,27 @@ void ledger::extend(schedule_front& front, table tables::*stored,
     if (overlaid(id) == nullptr)
       front.add(slot, id);
   for (const auto* overlay : overlays())
-    for (const auto& [id, changed] : overlay->sessions)
-      if (const auto time = changed.state.end ? std::nullopt : time_of(next_check(changed.state)))
-        if (const schedule_slot slot{*time, changed.state.terms.ordinal};
-            slot > old_horizon && (overlay == &recent_ || !recent_.sessions.contains(id)))
+    for (const auto& [id, ordinal, check] : overlay->digests)
+      if (const auto time = check ? time_of(*check) : std::nullopt)
+        if (const schedule_slot slot{*time, ordinal};
+            slot > old_horizon && slot <= front.horizon() &&
+            (overlay == &recent_ || !recent_.sessions.contains(id)))
           front.add(slot, id);
 }
 
 due_sessions ledger::due(moment cutoff, schedule_cursor after, std::size_t limit) {
   due_sessions result{.next = after};
-  wall_front_.collect(result.next.wall, cutoff.wall.time_since_epoch(), limit, result.ids,
-                      [this](schedule_slot from) {
-                        extend(wall_front_, &tables::wall_schedule, on_wall_schedule, from);
-                      });
-  service_front_.collect(result.next.service, cutoff.service.time_since_epoch(), limit, result.ids,
-                         [this](schedule_slot from) {
-                           extend(service_front_, &tables::service_schedule, on_service_schedule,
-                                  from);
-                         });
-  result.may_be_more = result.ids.size() == limit;
+  const bool wall_is_done =
+      wall_front_.collect(result.next.wall, cutoff.wall.time_since_epoch(), limit, result.ids,
+                          [this](schedule_slot from) {
+                            extend(wall_front_, &tables::wall_schedule, on_wall_schedule, from);
+                          });
+  const bool service_is_done = service_front_.collect(
+      result.next.service, cutoff.service.time_since_epoch(), limit, result.ids,
+      [this](schedule_slot from) {
+        extend(service_front_, &tables::service_schedule, on_service_schedule, from);
+      });
+  result.may_be_more = !wall_is_done || !service_is_done;
   return result;
 }
 
@@ -69,19 +71,24 @@ deadlines ledger::earliest_check() const {
   return {wall_time{wall_front_.earliest()}, service_time{service_front_.earliest()}};
 }
 
-/// It reads those that are due or the owner's, whichever are few.
+/// It reads those that are due or the owner's, whichever are fewer.
 bool ledger::may_be_due(const session_owner& whose, moment now) try {
-  const session_query theirs{
-      .agent_id = whose.agent_id, .user_id = whose.user_id, .ended = false, .limit = few_sessions};
-  const auto first = due(now, {}, few_sessions);
-  if (!first.may_be_more)
-    return std::ranges::any_of(first.ids, [&](const auto& id) {
-      const auto session = find(id);
-      return !session || theirs.matches(*session);
-    });
-  const auto live = list(theirs);
-  return live.next ||
-         std::ranges::any_of(live.sessions, [&](const auto& one) { return is_due(one, now); });
+  session_query theirs{.agent_id = whose.agent_id, .user_id = whose.user_id, .ended = false};
+  const auto is_theirs = [&](const session_id& id) {
+    const auto session = find(id);
+    return !session || theirs.matches(*session);
+  };
+  due_sessions page;
+  for (theirs.limit = 4; theirs.limit <= most_to_compare; theirs.limit *= 8) {
+    page = due(now, page.next, theirs.limit);
+    if (std::ranges::any_of(page.ids, is_theirs))
+      return true;
+    if (!page.may_be_more)
+      return false;
+    if (const auto live = list(theirs); !live.next)
+      return std::ranges::any_of(live.sessions, [&](const auto& one) { return is_due(one, now); });
+  }
+  return true;
 } catch (const damage&) {
   return true; // A sweep gets past it.
 }

@@ -32,18 +32,18 @@ void keep_signals(changed_session& session, const signals_written& written) {
 
 void ledger::change_session(const record& next, const batch& within, effects& result) {
   const auto* created = std::get_if<session_created>(&next.change);
-  auto& session = created != nullptr ? recent_.sessions[next.session] = {.is_new = true}
-                                     : open_for_change(next.session);
+  auto& session = open_for_change(next);
   auto& state = session.state;
-  const auto check_before = created != nullptr ? std::nullopt : std::optional{next_check(state)};
+  auto& digest = recent_.digests[session.digest];
   census_.timed -= is_timed(state) ? 1 : 0;
   if (const auto* written = std::get_if<signals_written>(&next.change))
     keep_signals(session, *written);
   store::apply(state, next.change);
   review(state, within.at);
   census_.timed += is_timed(state) ? 1 : 0;
-  reschedule(state.terms, check_before,
-             state.end ? std::nullopt : std::optional{next_check(state)});
+  const auto check_before = digest.next_check;
+  digest = digest_of(state);
+  reschedule(state.terms, check_before, digest.next_check);
   announce(event_of(next.change, state), within.at.wall);
   if (created != nullptr)
     enter(state);
@@ -55,16 +55,23 @@ void ledger::change_session(const record& next, const batch& within, effects& re
     wind_up(state, within.at.wall, result);
 }
 
-changed_session& ledger::open_for_change(const session_id& id) {
+changed_session& ledger::open_for_change(const record& next) {
+  const auto& id = next.session;
   if (const auto found = recent_.sessions.find(id); found != recent_.sessions.end())
     return found->second;
-  auto state = find(id);
+  if (std::holds_alternative<session_created>(next.change)) {
+    recent_.digests.emplace_back();
+    return recent_.sessions[id] = {.is_new = true, .digest = recent_.digests.size() - 1};
+  }
+  auto state = next.before ? next.before.unboxed() : find(id);
   if (!state)
     throw damage{fmt::format("the store is damaged: the log changes session {}, which the "
                              "checkpoint lacks",
                              id.text())};
-  const auto scheduled = next_check(*state);
-  return recent_.sessions[id] = {.state = std::move(*state), .scheduled = scheduled};
+  const auto scheduled = recent_.digests.emplace_back(digest_of(*state)).next_check;
+  return recent_.sessions[id] = {.state = std::move(*state),
+                                 .scheduled = scheduled.value_or(deadlines{}),
+                                 .digest = recent_.digests.size() - 1};
 }
 
 void ledger::enter(const session_state& created) {
@@ -109,6 +116,11 @@ void ledger::count(const session_terms& terms, bool is_live) {
   recent_.quotas[std::move(key)] = in_quota;
   if (auto& of_policy = census_.by_policy[terms.policy]; (of_policy = step(of_policy)) == 0)
     census_.by_policy.erase(terms.policy);
+}
+
+session_digest ledger::digest_of(const session_state& session) {
+  return {session.terms.id, session.terms.ordinal,
+          session.end ? std::nullopt : std::optional{next_check(session)}};
 }
 
 void ledger::list_in(changes& overlay, const session_state& session) {

@@ -17,6 +17,8 @@ struct owed_lesson {
   std::optional<std::uint64_t> embedding_space;
   /// How many changes of items had come before it.
   std::uint64_t item_changes = 0;
+  /// Rises with each lesson, from 1.
+  std::uint64_t number = 0;
 
   /// Once it has begun.
   struct work {
@@ -32,12 +34,25 @@ struct owed_lesson {
 /// in the log. The result is then the same whenever it is done, on every node and in every replay.
 class lesson_queue {
 public:
+  /// Nothing stands for what the latest checkpoint has.
+  using earlier_embedding = std::optional<embedding>;
+
   [[nodiscard]] bool empty() const { return by_user_.empty(); }
   [[nodiscard]] bool has(const std::string& user_id) const { return by_user_.contains(user_id); }
+  [[nodiscard]] std::uint64_t last_number() const { return last_number_; }
+  /// The number of the user's next lesson, or one beyond all.
+  [[nodiscard]] std::uint64_t next_of(const std::string& user_id) const {
+    const auto found = by_user_.find(user_id);
+    return found != by_user_.end() ? found->second.front().number : UINT64_MAX;
+  }
+  /// How many come from recorded signals.
+  [[nodiscard]] std::size_t of_signals() const { return of_signals_; }
   [[nodiscard]] const std::string& any_user() const { return by_user_.begin()->first; }
 
   void push(const std::string& user_id, owed_lesson next) {
     next.item_changes = item_changes_;
+    next.number = ++last_number_;
+    of_signals_ += std::holds_alternative<recorded_signal>(next.source) ? 1 : 0;
     by_user_[user_id].push_back(std::move(next));
   }
 
@@ -47,6 +62,7 @@ public:
 
   void pop(const std::string& user_id) {
     const auto found = by_user_.find(user_id);
+    of_signals_ -= std::holds_alternative<recorded_signal>(found->second.front().source) ? 1 : 0;
     found->second.pop_front();
     if (found->second.empty())
       by_user_.erase(found);
@@ -55,13 +71,13 @@ public:
   }
 
   /// An item that had this embedding is about to be written or deleted.
-  void keep(const std::string& item_id, embedding before) {
+  void keep(const std::string& item_id, earlier_embedding before) {
     replaced_[item_id].emplace(++item_changes_, std::move(before));
   }
 
   /// The item's embedding as the lesson must see it, or null if the item has not changed since.
-  [[nodiscard]] const embedding* kept_for(const owed_lesson& next,
-                                          const std::string& item_id) const {
+  [[nodiscard]] const earlier_embedding* kept_for(const owed_lesson& next,
+                                                  const std::string& item_id) const {
     const auto versions = replaced_.find(item_id);
     if (versions == replaced_.end())
       return nullptr;
@@ -72,8 +88,10 @@ public:
 private:
   std::unordered_map<std::string, std::list<owed_lesson>> by_user_;
   /// By item, and then by the number of the change that replaced it.
-  std::unordered_map<std::string, std::map<std::uint64_t, embedding>> replaced_;
+  std::unordered_map<std::string, std::map<std::uint64_t, earlier_embedding>> replaced_;
   std::uint64_t item_changes_ = 0;
+  std::uint64_t last_number_ = 0;
+  std::size_t of_signals_ = 0;
 };
 
 } // namespace curfew::store

@@ -6,7 +6,7 @@ sources = {
     'io/base64.cpp', 'io/file.cpp',
     'state/aggregate.cpp', 'state/apply.cpp', 'state/encoding.cpp', 'state/events.cpp',
     'state/seen_items.cpp', 'state/session_query.cpp', 'state/timeline.cpp', 'state/timers.cpp',
-    'log/segment_format.cpp', 'log/segment_log.cpp',
+    'log/segment_format.cpp', 'log/segment_log.cpp', 'log/spare_segment.cpp',
     'etcd/client.cpp', 'etcd/election.cpp', 'etcd/etcd_log.cpp', 'etcd/keyspace.cpp',
     'etcd/log_reader.cpp', 'etcd/nodes.cpp',
   ],
@@ -28,7 +28,7 @@ sources = {
 }
 uses = [
   fmt, boost_json, dependency('lmdb'), dependency('libxxhash'), dependency('icu-uc'),
-  dependency('icu-i18n'), dependency('xapian-core'), dependency('libcrypto'),
+  dependency('icu-i18n'), dependency('xapian-core'), dependency('libcrypto'), dependency('threads'),
 ]
 libraries = []
 foreach name, files : sources

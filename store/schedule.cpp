@@ -21,20 +21,21 @@ void schedule_front::remove(const session_id& id) {
   std::erase_if(slots_, [&](const auto& entry) { return entry.second == id; });
 }
 
-void schedule_front::collect(schedule_slot& position, duration cutoff, std::size_t limit,
+bool schedule_front::collect(schedule_slot& position, duration cutoff, std::size_t limit,
                              std::vector<session_id>& found, const extender& extend) {
-  for (auto next = slots_.upper_bound(position); found.size() < limit;) {
-    if (next != slots_.end() && next->first.time <= cutoff) {
-      position = next->first;
-      found.push_back((next++)->second);
-    } else if (next == slots_.end() && horizon_ != end && horizon_.time <= cutoff &&
-               slots_.size() < 2 * portion) {
-      extend(horizon_);
-      next = slots_.upper_bound(position);
-    } else {
-      return;
-    }
+  const auto ends_too_soon = [&] {
+    return horizon_ != end && horizon_.time <= cutoff && slots_.size() < 2 * portion;
+  };
+  if (slots_.upper_bound(position) == slots_.end() && ends_too_soon())
+    extend(horizon_);
+  auto next = slots_.upper_bound(position);
+  for (; next != slots_.end() && next->first.time <= cutoff; ++next) {
+    if (found.size() >= limit)
+      return false;
+    position = next->first;
+    found.push_back(next->second);
   }
+  return next != slots_.end() || !ends_too_soon();
 }
 
 } // namespace curfew::store

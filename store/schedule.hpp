@@ -12,12 +12,13 @@ namespace curfew::store {
 class schedule_front {
 public:
   /// It holds between one and two times this, or all.
-  static constexpr std::size_t portion = 16'384;
+  static constexpr std::size_t portion = 8192;
   static constexpr schedule_slot end{duration::max(), UINT64_MAX};
 
   /// Moves the horizon on, and then adds the sessions that lie after the old one.
   using extender = std::function<void(schedule_slot old_horizon)>;
 
+  [[nodiscard]] schedule_slot horizon() const { return horizon_; }
   void move_horizon(schedule_slot to) { horizon_ = to; }
 
   void add(schedule_slot slot, const session_id& id);
@@ -31,8 +32,9 @@ public:
   }
 
   /// Appends to `found`, until that has `limit`, the sessions after `position` that are due at
-  /// `cutoff`, and moves `position` past them.
-  void collect(schedule_slot& position, duration cutoff, std::size_t limit,
+  /// `cutoff`, and moves `position` past them. It extends once at most. Returns whether it got to
+  /// the last.
+  bool collect(schedule_slot& position, duration cutoff, std::size_t limit,
                std::vector<session_id>& found, const extender& extend);
 
 private:

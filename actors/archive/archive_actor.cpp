@@ -55,6 +55,7 @@ public:
         [this](const msg::when_none_due& wanted) {
           timed_("find_due", [&] { settler_.when_none_due(wanted.whose, wanted.then); });
         },
+        [this](const msg::when_keeping_up& writer) { settler_.when_keeping_up(writer.then); },
         [this](msg::lessons_due) {
           timed_("lessons", [&] { settler_.lessons_due(); });
           checkpoints_.begin_if_due();
@@ -113,7 +114,9 @@ private:
   /// mailbox commit goes to the log together.
   void load(const msg::load_session& wanted) {
     auto found = look_up([&] { return ledger_->find(wanted.session); });
-    if (found.damage)
+    found.is_worth_logging = found.state && ledger_->is_worth_logging(*found.state);
+    // No record would ever move its entry.
+    if (wanted.is_scheduled && (!found.state || found.state->end))
       ledger_->pass_over(wanted.session);
     if (!std::exchange(is_gathering_, true))
       self_->send(self_, msg::pass_finished{});

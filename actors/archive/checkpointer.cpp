@@ -9,7 +9,7 @@ void checkpointer::applied_batch(std::size_t bytes) {
 }
 
 void checkpointer::delay_passed() {
-  pacer_.delay_passed(ledger_.changed());
+  pacer_.delay_passed(situation());
   begin_if_due();
   set_timer();
 }
@@ -20,9 +20,7 @@ void checkpointer::after_checkpoint(continuation then) {
 }
 
 void checkpointer::begin_if_due() {
-  if (writing_ || ledger_.owes_lessons() ||
-      (waiting_.empty() &&
-       !pacer_.is_due({ledger_.changed(), links_.census.count().live, links_.sweeps.sweeping()})))
+  if (writing_ || ledger_.owes_lessons() || (waiting_.empty() && !pacer_.is_due(situation())))
     return;
   writing_ = true;
   auto next = ledger_.begin_checkpoint();
@@ -39,6 +37,10 @@ void checkpointer::begin_if_due() {
           then();
         begin_if_due();
       });
+}
+
+checkpoint_pacer::situation checkpointer::situation() const {
+  return {ledger_.changed(), links_.census.count().live, links_.sweeps.sweeping()};
 }
 
 void checkpointer::set_timer() {

@@ -21,6 +21,7 @@ public:
   void begin_if_due();
 
 private:
+  [[nodiscard]] checkpoint_pacer::situation situation() const;
   void set_timer();
 
   archive_actor::pointer owner_;

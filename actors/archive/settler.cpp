@@ -13,13 +13,20 @@ void settler::when_none_due(const session_owner& whose, continuation then) {
 
 void settler::when_learned(const std::string& user_id, continuation then) {
   when_none_due({.user_id = user_id}, [this, user_id, then = std::move(then)] {
-    if (!ledger_.owes_lessons(user_id))
+    if (!ledger_.lessons().has(user_id))
       return then();
     auto& readers = waiting_[user_id];
     if (readers.empty())
       turns_.push_back(user_id);
-    readers.push_back(then);
+    readers.emplace(ledger_.lessons().last_number(), then);
   });
+}
+
+void settler::when_keeping_up(continuation then) {
+  constexpr std::size_t most_behind = 2000;
+  if (writers_.empty() && ledger_.lessons().of_signals() <= most_behind)
+    return then();
+  writers_.push_back(std::move(then));
 }
 
 void settler::learn() {
@@ -34,12 +41,17 @@ void settler::lessons_due() {
     auto user_id = std::move(turns_.front());
     turns_.pop_front();
     ledger_.learn_some(user_id);
-    if (ledger_.owes_lessons(user_id))
-      turns_.push_back(std::move(user_id));
+    auto& readers = waiting_.at(user_id);
+    while (!readers.empty() && readers.begin()->first < ledger_.lessons().next_of(user_id))
+      readers.extract(readers.begin()).mapped()();
+    if (readers.empty())
+      waiting_.erase(user_id);
     else
-      for (const auto readers = waiting_.extract(user_id); const auto& then : readers.mapped())
-        then();
+      turns_.push_back(std::move(user_id));
   }
+  if (ledger_.lessons().of_signals() == 0)
+    for (const auto& then : std::exchange(writers_, {}))
+      then();
   turn_is_coming_ = ledger_.owes_lessons() || !turns_.empty();
   if (turn_is_coming_)
     owner_->send(owner_, msg::lessons_due{});

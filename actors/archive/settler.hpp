@@ -22,6 +22,10 @@ public:
   /// Once all that has happened so far has moved the user's preference.
   void when_learned(const std::string& user_id, continuation then);
 
+  /// For the answer to a write of shared signals. Holding it slows a backfill down to the pace of
+  /// learning, so that the lessons run out now and then, and a checkpoint can begin.
+  void when_keeping_up(continuation then);
+
   /// Takes one turn at the lessons. While more are owed, the owner gets a `lessons_due`.
   void learn();
   void lessons_due();
@@ -31,9 +35,11 @@ private:
   const supervisor_actor& supervisor_;
   const timekeeper& clock_;
   store::ledger& ledger_;
-  std::map<std::string, std::vector<continuation>> waiting_;
+  /// By user, and then by the number of the last lesson that each waits for.
+  std::map<std::string, std::multimap<std::uint64_t, continuation>> waiting_;
   /// Those users, in the order of their turns.
   std::deque<std::string> turns_;
+  std::vector<continuation> writers_;
   bool turn_is_coming_ = false;
 };
 

@@ -145,6 +145,9 @@ private:
   /// That an answer waits for the text index is what makes an item searchable within a second of
   /// it, and what slows an import down to the pace of the index.
   void take(msg::item_write_logged write) {
+    if (std::holds_alternative<v1::record_signals>(write.call->request()))
+      return self_->send(links_.archive,
+                         msg::when_keeping_up{[write] { write.call->answer(write.reply); }});
     if (!std::holds_alternative<v1::put_items>(write.call->request()))
       return write.call->answer(std::move(write.reply));
     embedding_writes_.erase(write.call);

@@ -10,6 +10,7 @@
 namespace curfew {
 
 struct catalog_links {
+  const archive_actor& archive;
   const text_indexer_actor& text_indexer;
   const vector_indexer_actor& vector_indexer;
   log_writer& log;

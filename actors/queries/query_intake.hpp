@@ -9,9 +9,8 @@
 namespace curfew {
 
 /// Lets queries in, on the thread that dispatches them, and counts them until they are answered.
-/// One that has a user goes by the supervisor, since that user's overdue sessions still have
-/// something to teach. It goes by the archive if it refers to anything there, then by its session
-/// if it names one, and then to the pool.
+/// One goes by the archive if it refers to anything there, then by its session if it names one, and
+/// then to the pool.
 struct query_intake {
   const archive_actor& archive;
   const load_actor& load;

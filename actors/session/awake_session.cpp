@@ -33,9 +33,10 @@ void warn(connection& client, const session_id& id, const session_warned& warnin
 } // namespace
 
 awake_session::awake_session(caf::actor_control_block* owner, const session_links& links,
-                             session_state state)
-    : owner_{owner}, links_{links}, session_{std::move(state)},
-      announced_{store::deadlines_of(session_.state())} {}
+                             session_state state, bool logs_state)
+    : owner_{owner}, links_{links},
+      as_loaded_{logs_state ? boxed<session_state>{state} : boxed<session_state>{}},
+      session_{std::move(state)}, announced_{store::deadlines_of(session_.state())} {}
 
 void awake_session::serve(call_ptr next, const resource_lookup& resource) {
   if (!next->may_see(session_.state().terms.agent_id))
@@ -131,18 +132,22 @@ void awake_session::check(const msg::check_deadlines& asked) {
   const auto rules = links_.settings.rules();
   auto change = session_.sweep(observe(*rules), asked.closing);
   // Only a record takes the session off the front of the schedule.
-  if (asked.sweep && !change && !has_ended())
+  if (asked.sweep && !change && !has_ended() && outbox_.settled(links_.log))
     change = session_.restate();
   follow_up(change);
+  const auto report = [&supervisor = links_.supervisor,
+                       done = msg::checked{id(), asked.sweep.value_or(0)}] {
+    caf::anon_send(supervisor, done);
+  };
+  if (asked.sweep && has_ended())
+    outbox_.then(report);
   if (change)
-    outbox_.add({id(), std::move(*change)});
-  if (asked.sweep)
-    outbox_.then([&supervisor = links_.supervisor, done = msg::checked{id(), *asked.sweep}] {
-      caf::anon_send(supervisor, done);
-    });
+    outbox_.add({id(), std::move(*change), std::move(as_loaded_)});
   outbox_.submit(links_.log, id());
   if (!asked.sweep)
     tell_leases();
+  else if (!has_ended())
+    report();
 }
 
 void awake_session::tell_leases() {
@@ -217,7 +222,7 @@ void awake_session::follow_up(const std::optional<state_change>& change) {
 void awake_session::log(std::optional<state_change> change) {
   const bool can_wait = !change || std::holds_alternative<session_refreshed>(*change);
   if (change)
-    outbox_.add({id(), std::move(*change)});
+    outbox_.add({id(), std::move(*change), std::move(as_loaded_)});
   if (can_wait)
     outbox_.submit_or_hold(links_.log, release(), id());
   else

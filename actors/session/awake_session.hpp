@@ -16,7 +16,8 @@ public:
     msg::in_use found;
   };
 
-  awake_session(caf::actor_control_block* owner, const session_links& links, session_state state);
+  awake_session(caf::actor_control_block* owner, const session_links& links, session_state state,
+                bool logs_state);
 
   void serve(call_ptr next, const resource_lookup& resource = {});
   void note(msg::query_started query);
@@ -45,6 +46,8 @@ private:
 
   caf::actor_control_block* owner_;
   const session_links& links_;
+  /// Until its first record takes it along.
+  boxed<session_state> as_loaded_;
   session session_;
   /// The leases actor knows of no later deadlines than these.
   deadlines announced_;

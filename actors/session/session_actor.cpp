@@ -9,6 +9,14 @@
 namespace curfew {
 namespace {
 
+bool is_of_a_sweep(const msg::check_deadlines& asked) {
+  return asked.sweep.has_value();
+}
+
+bool is_of_a_sweep(const auto&) {
+  return false;
+}
+
 /// A session's coming and going. What it does meanwhile is `awake_session`'s part.
 class session_actor_state {
 public:
@@ -56,7 +64,7 @@ private:
   /// For each message that the directory has routed.
   void accept(auto message) {
     if (++received_ == 1)
-      load();
+      load(is_of_a_sweep(message));
     if (waits_for_archive_) {
       backlog_.emplace_back([this, message = std::move(message)] { handle(message); });
     } else {
@@ -65,12 +73,13 @@ private:
     }
   }
 
-  void load() {
+  void load(bool is_scheduled) {
     waits_for_archive_ = true;
-    auto ask = [&archive = links_->archive, id = id_, self = session_actor{self_}] {
-      caf::anon_send(archive, msg::load_session{id, [self](msg::session_found found) {
-                                                  send_to(self, std::move(found), thread_use::lend);
-                                                }});
+    auto ask = [&archive = links_->archive, id = id_, self = session_actor{self_}, is_scheduled] {
+      const auto wake = [self](msg::session_found found) {
+        send_to(self, std::move(found), thread_use::lend);
+      };
+      caf::anon_send(archive, msg::load_session{id, wake, is_scheduled});
     };
     if (behind_log_)
       links_->log.when_durable(std::move(ask));
@@ -81,7 +90,7 @@ private:
   void wake(msg::session_found found) {
     is_unreadable_ = found.damage.has_value();
     if (found.state && !found.state->end) {
-      session_.emplace(self_->ctrl(), *links_, std::move(*found.state));
+      session_.emplace(self_->ctrl(), *links_, std::move(*found.state), found.is_worth_logging);
       links_->metrics.woken.add();
     }
     work_off_backlog();

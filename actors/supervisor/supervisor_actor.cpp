@@ -40,6 +40,7 @@ public:
           if (!sweeper_.running())
             timers_.wake_for(first.at);
         },
+        [this](msg::log_caught_up) { log_caught_up(); },
         [this](msg::alarm_rang alarm) { sweep_if(timers_.alarm_rang(alarm.number)); },
         [this](msg::parking_due) { timed_("parking", [&] { park_quiet_sessions(); }); },
         [this](msg::sweep_interval_passed) { sweep_if(timers_.interval_passed()); },
@@ -91,9 +92,19 @@ private:
     links_.log.flush();
   }
 
+  /// The schedule shows what the sweep has checked as due, until the log has the outcome.
   void rest() {
     links_.gauge.set_sweeping(sweeper_.running());
-    if (links_.settings.fixed.sweeper == sweeper_mode::prompt)
+    if (links_.settings.fixed.sweeper == sweeper_mode::prompt && ++rests_behind_log_ == 1)
+      links_.log.submit({.then = {[self = supervisor_actor{self_}] {
+                           caf::anon_send(self, msg::log_caught_up{});
+                         }}});
+  }
+
+  void log_caught_up() {
+    if (std::exchange(rests_behind_log_, 0) > 1)
+      rest();
+    else
       self_->send(links_.archive, msg::watch_schedule{});
   }
 
@@ -134,6 +145,7 @@ private:
                    {[this](msg::find_due wanted) { find(wanted); },
                     [this](const auto& due, auto how) { check(due, how); }, [this] { rest(); }}};
   admission admission_;
+  std::uint64_t rests_behind_log_ = 0;
   continuation drained_;
 };
 

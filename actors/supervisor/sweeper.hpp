@@ -9,7 +9,7 @@
 namespace curfew {
 
 /// Runs sweeps, one at a time. A sweep has each session that the archive's schedule has as due
-/// check itself, and is over when each has durably ended or moved on in the schedule.
+/// check itself, and is over when each has either ended durably or been found to live on.
 class sweeper {
 public:
   /// No more checks are open at once, so that other requests keep flowing through a mass expiry.

@@ -36,9 +36,7 @@ public:
     return {
         [this](msg::commits& arrived) {
           for (auto& next : arrived.list)
-            if (const auto number = next.number;
-                waiting_.add(std::move(next), log_->portion().has_value()))
-              links_.writer.set_aside(number);
+            take(std::move(next));
           if (!std::exchange(busy_, true))
             self_->send(self_, msg::write_batch{}); // Behind the others in the mailbox.
         },
@@ -61,6 +59,16 @@ private:
     std::uint64_t writes = 0;
     bool refused = false;
   };
+
+  void take(commit next) {
+    const bool log_is_slow = log_->portion().has_value();
+    // Such a log is a cluster's, whose standbys keep up with it as it grows.
+    if (log_is_slow)
+      for (auto& entry : next.records)
+        entry.before = {};
+    if (const auto number = next.number; waiting_.add(std::move(next), log_is_slow))
+      links_.writer.set_aside(number);
+  }
 
   void seal() {
     sealed_batch next;
@@ -138,7 +146,7 @@ private:
     for (const auto& next : commits) {
       for (const auto& step : next.then)
         step();
-      // Only now, or a session could tell of its end before the supervisor has been told.
+      // Only now, or a session could tell of its end before the others have been told.
       links_.writer.confirm(next.number);
       links_.gauge.written(next.bytes);
     }

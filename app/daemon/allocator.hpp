@@ -1,6 +1,8 @@
 #pragma once
 
+#include <array>
 #include <cstddef>
+#include <ctime>
 
 namespace curfew {
 
@@ -12,7 +14,9 @@ public:
   void give_back();
 
 private:
-  std::size_t spare_last_time_ = 0;
+  /// Latest first.
+  std::array<std::size_t, 8> spare_before_{};
+  std::clock_t cpu_time_before_ = 0;
 };
 
 } // namespace curfew

@@ -17,6 +17,14 @@ struct replacement {
   cleared_by cause = cleared_by::use;
 };
 
+/// What a search through all changed sessions needs of each.
+struct session_digest {
+  session_id id;
+  std::uint64_t ordinal = 0;
+  /// Nothing once it has ended.
+  std::optional<deadlines> next_check;
+};
+
 struct encoded_event {
   wall_time at;
   std::string bytes;
@@ -28,7 +36,9 @@ struct changes {
   std::unordered_map<session_id, changed_session> sessions;
   /// By `keys::nonce`.
   std::unordered_map<std::string, session_id> nonces;
-  /// By `keys::listing`, and then by ordinal: the sessions that have come into it. For reads alone.
+  // These two are for reads alone.
+  std::vector<session_digest> digests;
+  /// By `keys::listing`, and then by ordinal: the sessions that have come into it.
   std::unordered_map<std::string, std::map<std::uint64_t, session_id, std::greater<>>> listings;
   /// Nothing if no session is counted differently.
   std::optional<store::census> census;

@@ -9,7 +9,7 @@ namespace curfew::store {
 /// one session it coalesces.
 struct checkpoint_pace {
   static constexpr duration delay = std::chrono::seconds{5};
-  static constexpr std::size_t bytes = std::size_t{32} << 20U;
+  static constexpr std::size_t bytes = std::size_t{64} << 20U;
   static constexpr std::size_t records = 50'000;
   /// However many sessions are live, and even during a sweep.
   static constexpr std::size_t most_records = 250'000;

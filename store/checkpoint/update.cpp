@@ -64,13 +64,14 @@ std::optional<changes> read_staged(const transaction& within, const tables& in) 
 }
 
 bool update::write(const changes& next) {
-  // Rows that were staged for the position that the checkpoint has would count one by one.
   const auto stored = transaction_.get(tables_.meta, progress_key);
-  const bool stages = is_worth_staging(next) &&
-                      next.progress.applied > (stored ? decode_progress(*stored).applied : 0);
+  const bool is_large = is_worth_staging(next);
+  // At the same position this is another try at what counts already.
+  const bool stages =
+      is_large && next.progress.applied > (stored ? decode_progress(*stored).applied : 0);
   // What is there is from a checkpoint that was cut short before it counted.
   transaction_.clear(tables_.staged);
-  out_.is_atomic = !stages;
+  out_.is_atomic = !is_large;
   stages ? stage(next) : merge(next, out_);
   write_events(next);
   write_unstaged(next);

@@ -52,9 +52,12 @@ std::size_t torn_bytes(const std::filesystem::path& path, std::string_view bytes
   return rest.find_last_not_of('\0') + 1;
 }
 
-bool may_pass(std::error_code cause) {
-  const auto number = cause.value();
-  return number == ENOSPC || number == EDQUOT || number == EMFILE || number == ENFILE;
+/// One at a time, so that no crash leaves a gap between the segments that remain.
+void remove_segments(const std::vector<std::filesystem::path>& paths, file directory) {
+  for (const auto& path : paths) {
+    std::filesystem::remove(path);
+    directory.sync_entries();
+  }
 }
 
 } // namespace
@@ -164,24 +167,7 @@ std::optional<std::string> segment_log::append(log_index index, std::string_view
 
 void segment_log::look_for_room() {
   if (tail_ && tail_->end > tail_->capacity / 2)
-    full_ = static_cast<bool>(prepare_spare(segment_size_));
-}
-
-std::error_code segment_log::prepare_spare(std::uint64_t capacity) {
-  if (spare_ && spare_->size() >= capacity)
-    return {};
-  const auto path = directory_ / "next.tmp";
-  std::error_code cause;
-  spare_ = file::try_open(path, O_WRONLY | O_CREAT | O_TRUNC, cause);
-  if (spare_)
-    cause = spare_->try_zero(0, capacity);
-  if (!cause)
-    return {};
-  if (!may_pass(cause))
-    throw failure{fmt::format("cannot write {}: {}", path.string(), cause.message())};
-  spare_.reset();
-  std::filesystem::remove(path);
-  return cause;
+    full_ = static_cast<bool>(spare_.prepare(segment_size_));
 }
 
 void segment_log::sync_directory() {
@@ -189,12 +175,16 @@ void segment_log::sync_directory() {
 }
 
 void segment_log::release(log_index checkpointed) {
-  while (segments_.size() > 1 && segments_[1] <= checkpointed + 1) {
-    std::filesystem::remove(path_of(segments_.front()));
-    segments_.pop_front();
-    // One at a time, so that no crash leaves a gap between the segments that remain.
-    sync_directory();
-  }
+  if (removed_.valid())
+    removed_.get();
+  std::error_code no_descriptor; // Then they go next time.
+  auto directory = file::try_open(directory_, O_RDONLY | O_DIRECTORY, no_descriptor);
+  std::vector<std::filesystem::path> covered;
+  for (; directory && segments_.size() > 1 && segments_[1] <= checkpointed + 1;
+       segments_.pop_front())
+    covered.push_back(path_of(segments_.front()));
+  if (!covered.empty())
+    removed_ = std::async(remove_segments, std::move(covered), std::move(directory.value()));
 }
 
 std::filesystem::path segment_log::path_of(log_index first) const {
@@ -206,9 +196,11 @@ std::error_code segment_log::start_segment(log_index first, std::uint64_t room) 
   const segment_header header{first, std::uniform_int_distribution<std::uint64_t>{}(entropy)};
   const auto capacity = std::max(segment_size_, segment_header_size + room);
 
-  if (const auto cause = prepare_spare(capacity))
+  std::error_code cause;
+  auto spare = spare_.take(capacity, cause);
+  if (!spare)
     return cause;
-  auto draft = *std::exchange(spare_, std::nullopt);
+  auto draft = std::move(*spare);
   draft.write(0, encode(header));
   draft.sync_data();
   draft.rename(path_of(first));

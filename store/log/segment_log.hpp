@@ -3,6 +3,7 @@
 #include "store/io/file.hpp"
 #include "store/log/log.hpp"
 #include "store/log/segment_format.hpp"
+#include "store/log/spare_segment.hpp"
 
 #include <deque>
 
@@ -20,6 +21,7 @@ public:
 
   std::optional<std::string> recover(log_index checkpointed, const reader& read) override;
   std::optional<std::string> append(log_index index, std::string_view batch) override;
+  /// The files go on another thread, by the time of the next call or of the destructor.
   void release(log_index checkpointed) override;
 
   /// The next segment is made when the last is half used, so a full disk shows while there is still
@@ -51,7 +53,6 @@ private:
   [[nodiscard]] last_segment read_all(std::optional<log_index> checkpointed,
                                       const reader& read) const;
   [[nodiscard]] std::filesystem::path path_of(log_index first) const;
-  std::error_code prepare_spare(std::uint64_t capacity);
   void sync_directory();
   std::error_code start_segment(log_index first, std::uint64_t room);
   void start_segment_or_fail(log_index first);
@@ -61,8 +62,8 @@ private:
   /// The first index of each segment, rising.
   std::deque<log_index> segments_;
   std::optional<open_segment> tail_;
-  /// Zeros under another name, until it has a header and is the next segment.
-  std::optional<file> spare_;
+  spare_segment spare_{directory_ / "next.tmp"};
+  std::future<void> removed_;
   /// Kept open, so that making a name durable cannot fail for want of a descriptor.
   std::optional<file> entries_;
   bool full_ = false;

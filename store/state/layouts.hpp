@@ -373,6 +373,7 @@ struct layout<record> {
     field(20, alternative<orphan_found>(x.change));
     field(21, alternative<store_identified>(x.change));
     field(22, alternative<counters_raised>(x.change));
+    field(23, x.before);
   }
 };
 

@@ -90,6 +90,8 @@ struct changed_session {
   /// Otherwise: where the checkpoint's schedule has it.
   deadlines scheduled;
   std::vector<signal_run> new_signals;
+  /// Its place in `changes::digests`, which is not stored.
+  std::size_t digest = 0;
 };
 
 } // namespace curfew::store

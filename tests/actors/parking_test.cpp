@@ -187,3 +187,48 @@ TEST_CASE("a warning that is due before the clocks began comes at once") {
   service.create_parked();
   CHECK(service.ask(v1::list_events{.type = "session.expiring"}).events.size() == 1);
 }
+
+TEST_CASE_FIXTURE(rig, "a replay reads none of the sessions that writes have woken") {
+  std::vector<std::string> sessions(300);
+  std::ranges::generate(sessions, [this] { return create_parked(); });
+  ask(v1::write_checkpoint{});
+  for (const auto& id : sessions)
+    ask(one_signal(id));
+  stage.crash({});
+  CHECK(metric("curfew_store_reads_total") < 30);
+  CHECK(ask(one_signal(sessions.front())).signals_written == 2);
+}
+
+TEST_CASE("a list does not wait for a stalled log unless a session of its own must end") {
+  rig service{
+      R"(policies.default = { idle_timeout = "off", max_lifetime = "1m", warn_before = "30s" })"};
+  for (int i = 0; i < 600; ++i)
+    service.post(v1::create_session{.agent_id = i % 2 == 0 ? "warned" : "overdue",
+                                    .max_lifetime_ms = i % 2 == 0 ? v1::milliseconds{1min}
+                                                                  : v1::milliseconds{50s}});
+  service.stage.run();
+  service.stage.stall(true);
+  service.stage.advance(40s);
+  CHECK(service.ask(v1::list_sessions{"warned"}).sessions.size() == 100);
+  service.stage.advance(15s);
+  const auto held = service.post(v1::list_sessions{.agent_id = "overdue", .state = "active"});
+  service.stage.run();
+  CHECK_FALSE(*held);
+  service.stage.stall(false);
+  CHECK(get<v1::session_page>(held->value()).sessions.empty());
+}
+
+TEST_CASE_FIXTURE(rig, "a backfill is answered at the pace of learning") {
+  ask(v1::put_items{{{.id = "a", .embedding = {1, 0}}}});
+  v1::record_signals backfill;
+  backfill.signals.resize(8000, {.type = "like", .item = "a", .user_id = "u"});
+  const auto written = post(backfill);
+  for (std::mt19937 random{4}; !*written;)
+    REQUIRE(stage.step(random()));
+  const auto preference = post(v1::get_preference{"u"});
+  int steps = 0;
+  for (; !*preference; ++steps)
+    REQUIRE(stage.step(0));
+  CHECK(steps < 8);
+  CHECK(get<v1::preference>(preference->value()).updates == 8000);
+}

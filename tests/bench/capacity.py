@@ -89,7 +89,8 @@ def spread_writes(home: Path, daemon: Daemon, sessions: list[str],
         loads = {"few": signals(other, create_sessions(other, options.sessions)),
                  "all": signals(daemon, sessions)}
         flags = {"seconds": options.seconds, "connections": options.connections}
-        peaks = alternate(loads, options.rounds, **flags)
+        # Long enough for several checkpoints of either.
+        peaks = alternate(loads, options.rounds, **{**flags, "seconds": 5 * options.seconds})
         few, spread = (median(peaks[name], "rate") for name in loads)
         print(f"  signals to {options.sessions:,} sessions {few:,.0f}/s, and to {len(sessions):,} "
               f"at random {spread:,.0f}/s: {spread / few:.2f} x", flush=True)
@@ -112,8 +113,9 @@ def measure(home: Path, options: argparse.Namespace) -> None:
         ratios.record("Restart / Redis", redis_restarts(home, sessions, options) / ours)
         for count in sorted({MILLION, options.most_sessions}):
             began, added = time.monotonic(), count - live_sessions(daemon)
-            creates(daemon).run_exactly(max(added - HALF, 1))
-            sessions += create_sessions(daemon, count - live_sessions(daemon))
+            sessions += create_sessions(daemon, min(added, HALF))
+            if added > HALF:
+                creates(daemon).run_exactly(added - HALF)
             print(f"Created {added / (time.monotonic() - began):,.0f} a second")
             random.shuffle(sessions)
             report_footprint(daemon)

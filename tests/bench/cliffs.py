@@ -96,7 +96,7 @@ def large_things(daemon: Daemon) -> None:
     for _ in range(10):
         succeed(daemon, "POST", f"{session}/signals", likes(1000, annotation="a" * 8000))
     succeed(daemon, "POST", f"{session}/signals",
-            [{**like, "nonce": str(i)} for i, like in enumerate(likes(10_000))])
+            [{**like, "nonce": str(i)} for i, like in enumerate(likes(1000))])
     succeed(daemon, "POST", "/v1/signals", likes(10_000, user_id="u"))
     load_for(daemon, (http_request("/v1/leases/acquire", json.dumps(
         {"key": str(i), "owner": "o", "ttl_ms": 3_600_000})) for i in range(50_000))

@@ -12,7 +12,7 @@ TEST_CASE("a few changes are checkpointed after one delay and not during a sweep
   CHECK(pacer.starts_delay(1));
   CHECK_FALSE(pacer.starts_delay(2));
   CHECK_FALSE(pacer.is_due({.changed = 2}));
-  pacer.delay_passed(2);
+  pacer.delay_passed({2});
   CHECK_FALSE(pacer.is_due({.changed = 2, .sweeping = true}));
   CHECK(pacer.is_due({.changed = 2}));
   CHECK(pacer.begin() == 10);
@@ -26,4 +26,12 @@ TEST_CASE("more live sessions put a checkpoint off but nothing does past the bou
   CHECK(pacer.is_due({pace::most_records, 100 * pace::most_records, true}));
   pacer.applied_batch(pace::bytes);
   CHECK(pacer.is_due({.sweeping = true}));
+}
+
+TEST_CASE("a checkpoint of scattered changes waits for as long as they pour in") {
+  curfew::checkpoint_pacer pacer;
+  for (const std::size_t changed : {60'000, 120'000, 121'000}) {
+    pacer.delay_passed({changed, 1'000'000});
+    CHECK(pacer.is_due({changed, 1'000'000}) == (changed == 121'000));
+  }
 }

@@ -2,6 +2,8 @@
 // add fields and cases, and never edit an expected value.
 
 #include "messages/v1/wire.hpp"
+#include "store/checkpoint/keys.hpp"
+#include "store/checkpoint/staging.hpp"
 #include "store/checkpoint/transaction.hpp"
 #include "store/etcd/keyspace.hpp"
 #include "store/log/segment_format.hpp"
@@ -294,4 +296,21 @@ TEST_CASE("checkpoint values keep their bytes") {
   store::signal_run run;
   store::append(run, {at(1).wall, "t", "i", 1.5, "a"});
   pinned("checkpoint::signals", run.bytes);
+}
+
+TEST_CASE("the session indexes and staged changes keep their bytes") {
+  const session_state session{.terms = terms(), .reviewed = at(1)};
+  pinned("log::before", store::encode(batch{0, at(7), {{{{9}}, sandbox_started{}, session}}}));
+  pinned("checkpoint::census", store::encode(store::census{{{"p", 1}}, 2}));
+  pinned("checkpoint::keys", store::keys::slot({1us, 2}) + store::keys::quota("a", "p") +
+                                 store::keys::resource({"k", "i"}));
+  store::changes staged{
+      .sessions = {{{{1}}, {session, true, {at(2).wall, at(3).service}, {{4, "r"}}}}},
+      .nonces = {{"n", {{5}}}},
+      .quotas = {{"q", 6}},
+      .owned = {{"o", true}}};
+  staged.users["u"].taste.updates = 7;
+  std::string rows;
+  store::each_staged_row(staged, [&](std::string_view row) { rows += row; });
+  pinned("checkpoint::staged", rows);
 }

@@ -22,6 +22,7 @@ std::vector<std::string> users_after_history(const std::function<bool(int)>& tur
   };
   for (int id = 0; id < 400; ++id)
     write_item(std::to_string(id));
+  all.durable->write_checkpoint();
   for (int step = 1; step <= 200; ++step) {
     all.now.wall += std::chrono::minutes{1};
     if (const auto choice = random() % 5; choice == 0) {

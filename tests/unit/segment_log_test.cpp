@@ -67,11 +67,12 @@ TEST_CASE_FIXTURE(log_directory, "a segment goes only once all of it is checkpoi
   open();
   append(1, 7);
   opened->release(5);
+  opened->release(5); // Which waits for the files to go.
   CHECK_FALSE(exists(segment(1)));
   CHECK(exists(segment(4)));
   opened->release(7);
-  CHECK_FALSE(exists(segment(4)));
   CHECK(open(7).empty());
+  CHECK_FALSE(exists(segment(4)));
   append(8, 8);
   CHECK(open(7) == indexes{8});
 }

@@ -120,3 +120,14 @@ TEST_CASE_FIXTURE(half_saved, "the session indexes can be built again from the s
   });
   CHECK(answers() == expected);
 }
+
+TEST_CASE_FIXTURE(half_saved, "a checkpoint can be written again after a failure in its merge") {
+  const auto expected = answers();
+  change_files([&](const auto& environment, const auto& in) {
+    REQUIRE(update{environment, in, std::chrono::hours{1}}.write(*next));
+  });
+  durable->base()->write(*next);
+  reopen();
+  CHECK(durable->is_checkpointed());
+  CHECK(answers() == expected);
+}

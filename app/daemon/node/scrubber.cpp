@@ -7,6 +7,7 @@
 namespace curfew {
 
 using namespace std::chrono_literals;
+using steady = std::chrono::steady_clock;
 
 scrubber::scrubber(checkpoint_source source, time_limit interval, std::function<void()> on_pass)
     : source_{std::move(source)} {
@@ -31,10 +32,13 @@ bool scrubber::read_all(const std::stop_token& stop) const {
     return false;
   const auto findings = stored->report().times();
   try {
-    // A step takes about a millisecond.
-    for (store::verifier pass{stored}; pass.step();)
-      if (!sleep_for(50ms, stop) || source_() != stored)
+    store::verifier pass{stored};
+    for (auto began = steady::now(); pass.step(); began = steady::now()) {
+      // So that it takes about a fiftieth of one core or of the disk.
+      const auto pause = std::chrono::ceil<duration>(50 * (steady::now() - began));
+      if (!sleep_for(std::clamp<duration>(pause, 50ms, 1s), stop) || source_() != stored)
         return false;
+    }
   } catch (const store::failure&) {
     return false; // No reader was free.
   }

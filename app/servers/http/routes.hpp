@@ -15,7 +15,7 @@ public:
 /// Finds the request's route, and answers it or hands it to the service.
 void route(backend& target, request incoming, const exchange_ptr& client);
 
-/// A caller whose reply is handled on the server's thread.
+/// A caller whose reply is handled on the connection's thread.
 caller on_server_thread(const exchange_ptr& client, restriction held,
                         std::function<void(const v1::reply&)> handle);
 

@@ -9,7 +9,7 @@
 namespace curfew::http {
 namespace {
 
-/// Reads the next piece off the server's thread, and only once the client has taken the last.
+/// Reads the next piece off the connection's thread, and only once the client has taken the last.
 struct pump {
   std::shared_ptr<store::snapshot_source> source;
   exchange_ptr client;
