@@ -3,6 +3,7 @@
 
 #pragma once
 
+#include "messages/check_tally.hpp"
 #include "messages/commit.hpp"
 #include "messages/expiry.hpp"
 #include "messages/sandbox_result.hpp"
@@ -62,8 +63,8 @@ struct session_call { call_ptr call; };
 struct query_started { call_ptr call; continuation then; };
 struct engine_answered { call_ptr call; sandbox_result result; };
 /// End the session if it is due or the daemon closes all, or else warn it if that is due. Then tell
-/// the supervisor, if the check belongs to a sweep, and otherwise the leases actor.
-struct check_deadlines { std::optional<std::uint64_t> sweep; bool closing = false; };
+/// the sweep, if the check belongs to one, and otherwise the leases actor.
+struct check_deadlines { std::shared_ptr<check_tally> sweep; bool closing = false; };
 /// The session's last actor has died.
 struct restore {};
 /// The session has been quiet. Leave as soon as all that it has decided is durable.
@@ -74,8 +75,8 @@ struct settle_interrupted { std::vector<operation_id> commands; };
 struct log_caught_up {};
 
 struct creation_durable { session_id session; };
-/// The session has ended durably, or lives on and has submitted a record that will reschedule it.
-struct checked { session_id session; std::uint64_t sweep = 0; };
+/// The checks of one page of a sweep are over.
+struct checked { bool any_lost = false; };
 struct session_actor_died { session_id session; };
 /// Some sessions may have been quiet for long enough.
 struct parking_due {};

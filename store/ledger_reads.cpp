@@ -25,16 +25,6 @@ std::size_t extra_bytes_of(const session_state& session) {
   return bytes;
 }
 
-void each_listed(const changes& overlay, const std::string& listing, std::uint64_t newest,
-                 auto visit) {
-  const auto found = overlay.listings.find(listing);
-  if (found == overlay.listings.end())
-    return;
-  for (auto next = found->second.lower_bound(newest);
-       next != found->second.end() && visit(next->first, next->second);)
-    ++next;
-}
-
 void each_id_with(const changes& overlay, const std::string& prefix, const auto& visit) {
   const auto first = session_id::first_with(prefix).value();
   const auto last = session_id::parse(prefix + std::string(32 - prefix.size(), 'f')).value();
@@ -96,7 +86,8 @@ session_list ledger::list(const session_query& query) const {
     }
     const auto listing = listing_for(query, ended);
     for (const auto* overlay : overlays())
-      each_listed(*overlay, listing, query.newest, with_effort());
+      if (const auto found = overlay->listings.find(listing); found != overlay->listings.end())
+        found->second.each(query.newest, with_effort());
     stored.each_listed(listing, query.newest, with_effort());
   }
   if (query.id_prefix)

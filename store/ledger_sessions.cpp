@@ -124,10 +124,8 @@ session_digest ledger::digest_of(const session_state& session) {
 }
 
 void ledger::list_in(changes& overlay, const session_state& session) {
-  for (auto& key : keys::listings_with(session.terms, session.end.has_value())) {
-    auto& listing = overlay.listings[std::move(key)];
-    listing.emplace_hint(listing.begin(), session.terms.ordinal, session.terms.id);
-  }
+  for (auto& key : keys::listings_with(session.terms, session.end.has_value()))
+    overlay.listings[std::move(key)].add(session.terms.ordinal, session.terms.id);
 }
 
 } // namespace curfew::store

@@ -135,19 +135,15 @@ void awake_session::check(const msg::check_deadlines& asked) {
   if (asked.sweep && !change && !has_ended() && outbox_.settled(links_.log))
     change = session_.restate();
   follow_up(change);
-  const auto report = [&supervisor = links_.supervisor,
-                       done = msg::checked{id(), asked.sweep.value_or(0)}] {
-    caf::anon_send(supervisor, done);
-  };
   if (asked.sweep && has_ended())
-    outbox_.then(report);
+    outbox_.then([sweep = asked.sweep] { sweep->note_done(); });
   if (change)
     outbox_.add({id(), std::move(*change), std::move(as_loaded_)});
   outbox_.submit(links_.log, id());
   if (!asked.sweep)
     tell_leases();
   else if (!has_ended())
-    report();
+    asked.sweep->note_done();
 }
 
 void awake_session::tell_leases() {

@@ -10,7 +10,7 @@ namespace curfew {
 namespace {
 
 bool is_of_a_sweep(const msg::check_deadlines& asked) {
-  return asked.sweep.has_value();
+  return asked.sweep != nullptr;
 }
 
 bool is_of_a_sweep(const auto&) {
@@ -48,7 +48,7 @@ public:
         [](msg::session_found& found) { running->wake(std::move(found)); },
         [](msg::park) { running->park_when_settled(); },
         [](msg::log_caught_up) { running->log_caught_up(); },
-        [](msg::check_deadlines asked) { running->accept(asked); },
+        [](msg::check_deadlines& asked) { running->accept(std::move(asked)); },
         [](delivery<msg::query_started>& next) { running->accept(std::move(next)); },
         [](delivery<msg::engine_answered>& next) { running->accept(std::move(next)); },
         [](msg::settle_interrupted& work) { running->accept(std::move(work)); },
@@ -125,7 +125,7 @@ private:
     if (session_)
       session_->check(asked);
     else if (asked.sweep)
-      caf::anon_send(links_->supervisor, msg::checked{id_, *asked.sweep});
+      asked.sweep->note_done();
     else
       tell_leases_of_absence();
   }

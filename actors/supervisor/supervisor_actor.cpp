@@ -31,7 +31,7 @@ public:
           timed_("creation_durable", [&] { admission_.complete(created.session); });
           finish_draining();
         },
-        [this](const msg::checked& done) { sweeper_.heard_from(done); },
+        [this](msg::checked page) { sweeper_.page_checked(page.any_lost); },
         [this](const msg::due_found& found) {
           timed_("sweep", [&] { sweeper_.take(found.page); });
         },
@@ -50,10 +50,7 @@ public:
         [this](const msg::sandbox_start_finished& done) {
           admission_.answer(done.create, done.reply);
         },
-        [this](msg::session_actor_died died) {
-          links_.router.send(died.session, msg::restore{});
-          sweeper_.check_again(died.session);
-        },
+        [this](msg::session_actor_died died) { links_.router.send(died.session, msg::restore{}); },
         [this](msg::start) {
           timers_.start();
           rest();
@@ -85,7 +82,11 @@ private:
     self_->send(links_.archive, wanted);
   }
 
-  void check(const std::vector<session_id>& due, msg::check_deadlines how) {
+  void check(const std::vector<session_id>& due, bool closing) {
+    const auto report = [self = supervisor_actor{self_}](bool any_lost) {
+      caf::anon_send(self, msg::checked{any_lost});
+    };
+    const msg::check_deadlines how{std::make_shared<check_tally>(due.size(), report), closing};
     const log_writer::gathering until_flushed;
     for (const auto& id : due)
       links_.router.send(id, how, thread_use::lend);
@@ -143,7 +144,8 @@ private:
   sweeper sweeper_{links_.clock,
                    links_.metrics.sweep_time,
                    {[this](msg::find_due wanted) { find(wanted); },
-                    [this](const auto& due, auto how) { check(due, how); }, [this] { rest(); }}};
+                    [this](const auto& due, bool closing) { check(due, closing); },
+                    [this] { rest(); }}};
   admission admission_;
   std::uint64_t rests_behind_log_ = 0;
   continuation drained_;

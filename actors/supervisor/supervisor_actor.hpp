@@ -34,7 +34,7 @@ struct supervisor_links {
   const curfew::gauge& longest_handler;
 };
 
-/// It keeps nothing for a session that is neither pending nor being checked.
+/// It keeps nothing for a session once its create is answered.
 supervisor_actor spawn_supervisor(const spawner& actors, const supervisor_links& links,
                                   std::uint64_t last_ordinal);
 

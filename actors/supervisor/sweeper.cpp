@@ -1,5 +1,7 @@
 #include "actors/supervisor/sweeper.hpp"
 
+#include <utility>
+
 namespace curfew {
 
 void sweeper::sweep(continuation then) {
@@ -19,27 +21,25 @@ void sweeper::take(const due_sessions& page) {
   finding_ = false;
   current.position = page.next;
   current.may_find_more = page.may_be_more;
-  std::vector<session_id> fresh;
-  for (const auto& id : page.ids)
-    if (checking_.insert(id).second)
-      fresh.push_back(id);
-  if (!fresh.empty())
-    peers_.check(fresh, current.check);
+  if (!page.ids.empty()) {
+    ++pages_open_;
+    peers_.check(page.ids, current.closing);
+  }
   proceed();
 }
 
-void sweeper::heard_from(const msg::checked& done) {
-  if (running_ && running_->check.sweep == done.sweep && checking_.erase(done.session) > 0)
-    proceed();
-}
-
-void sweeper::check_again(const session_id& id) {
-  if (checking_.contains(id))
-    peers_.check({id}, running_.value().check);
+void sweeper::page_checked(bool any_lost) {
+  --pages_open_;
+  running_.value().lost_a_check |= any_lost;
+  proceed();
 }
 
 void sweeper::proceed() {
-  if (running_ && !running_->may_find_more && checking_.empty()) {
+  const bool is_through = running_ && !running_->may_find_more && pages_open_ == 0;
+  if (is_through && std::exchange(running_->lost_a_check, false)) {
+    running_->position = {};
+    running_->may_find_more = true;
+  } else if (is_through) {
     const auto finished = std::move(*running_);
     running_.reset();
     sweep_time_.observe(clock_.uptime() - finished.started);
@@ -50,15 +50,14 @@ void sweeper::proceed() {
   }
   if (!running_ && next_) {
     running_.swap(next_);
-    running_->check = {++sweeps_, closing_};
+    running_->closing = closing_;
     running_->started = clock_.uptime();
     // The wall clock's schedule has every session.
     running_->cutoff = closing_ ? moment{wall_time::max(), service_time::min()} : clock_.now();
   }
-  // Half a slice at a time, whose ends then share a sync.
-  if (running_ && running_->may_find_more && checking_.size() <= slice / 2 &&
+  if (running_ && running_->may_find_more && pages_open_ < most_pages &&
       !std::exchange(finding_, true))
-    peers_.find({running_->cutoff, running_->position, slice / 2});
+    peers_.find({running_->cutoff, running_->position, page_size});
 }
 
 } // namespace curfew

@@ -4,8 +4,6 @@
 #include "actors/runtime/timekeeper.hpp"
 #include "messages/internal.hpp"
 
-#include <unordered_set>
-
 namespace curfew {
 
 /// Runs sweeps, one at a time. A sweep has each session that the archive's schedule has as due
@@ -13,13 +11,14 @@ namespace curfew {
 class sweeper {
 public:
   /// No more checks are open at once, so that other requests keep flowing through a mass expiry.
-  static constexpr std::size_t slice = 256;
+  static constexpr std::size_t page_size = 128;
+  static constexpr std::size_t most_pages = 4;
 
   struct peers {
     /// `take` must follow.
     std::function<void(msg::find_due)> find;
-    /// `heard_from` must follow for each.
-    std::function<void(const std::vector<session_id>&, msg::check_deadlines)> check;
+    /// `page_checked` must follow.
+    std::function<void(const std::vector<session_id>&, bool closing)> check;
     /// No sweep is running any more.
     std::function<void()> on_rest;
   };
@@ -34,21 +33,19 @@ public:
   void close_all(continuation then);
 
   void take(const due_sessions& page);
-  void heard_from(const msg::checked& done);
-
-  /// Checks the session again if it is being checked, since that check may have been lost.
-  void check_again(const session_id& id);
+  void page_checked(bool any_lost);
 
   [[nodiscard]] bool running() const { return running_.has_value(); }
 
 private:
   struct run {
-    msg::check_deadlines check;
+    bool closing = false;
     moment cutoff;
     duration started{};
     std::vector<continuation> waiting;
     schedule_cursor position;
     bool may_find_more = true;
+    bool lost_a_check = false;
   };
 
   void proceed();
@@ -58,8 +55,7 @@ private:
   peers peers_;
   std::optional<run> running_;
   std::optional<run> next_;
-  std::unordered_set<session_id> checking_;
-  std::uint64_t sweeps_ = 0;
+  std::size_t pages_open_ = 0;
   bool finding_ = false;
   bool closing_ = false;
 };

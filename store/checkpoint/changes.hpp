@@ -3,6 +3,7 @@
 #include "messages/coordination.hpp"
 #include "messages/pending_cleanup.hpp"
 #include "messages/v1/items.hpp"
+#include "store/checkpoint/recent_listing.hpp"
 #include "store/state/aggregate.hpp"
 #include "store/state/stored.hpp"
 
@@ -38,8 +39,8 @@ struct changes {
   std::unordered_map<std::string, session_id> nonces;
   // These two are for reads alone.
   std::vector<session_digest> digests;
-  /// By `keys::listing`, and then by ordinal: the sessions that have come into it.
-  std::unordered_map<std::string, std::map<std::uint64_t, session_id, std::greater<>>> listings;
+  /// By `keys::listing`.
+  std::unordered_map<std::string, recent_listing> listings;
   /// Nothing if no session is counted differently.
   std::optional<store::census> census;
   /// By `keys::quota`: how many sessions are live.

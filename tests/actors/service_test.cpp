@@ -1,6 +1,7 @@
 #include "tests/actors/rig.hpp"
 
 #include <caf/actor_system.hpp>
+#include <caf/scheduler/test_coordinator.hpp>
 
 using namespace curfew;
 using namespace std::chrono_literals;
@@ -56,9 +57,16 @@ TEST_CASE("a sweep finishes although an actor dies with the check in its mailbox
   const auto id = service.create();
   service.stage.advance(1h);
   const auto listed = service.post(v1::list_sessions{});
-  while (!service.shared().supervision.sweeping())
-    REQUIRE(service.stage.step(0));
+  // The exit takes its turn last, when the check is behind it in the mailbox.
   caf::anon_send_exit(service.actor_of(id), caf::exit_reason::kill);
+  auto& jobs = dynamic_cast<caf::scheduler::test_coordinator&>(
+                   service.shared().wal->home_system().scheduler())
+                   .jobs;
+  auto* const dying = jobs.back();
+  jobs.pop_back();
+  service.stage.run();
+  REQUIRE_FALSE(*listed);
+  jobs.push_back(dying);
   service.stage.run();
   CHECK(get<v1::session_page>(listed->value()).sessions.at(0).state == "ended");
 }

@@ -21,10 +21,11 @@ struct sweeping : testing::books {
       sweeps.take(durable->due(wanted->cutoff, wanted->after, wanted->limit));
   }
 
-  void end_oldest_checked() {
-    const auto id = checked.at(answered++);
-    log(durable->find(id).value().terms.ordinal, session_ended{});
-    sweeps.heard_from({id, sweep});
+  void end_oldest_page(std::size_t lost = 0) {
+    const auto page = pages.at(answered++);
+    for (auto id = page.begin() + static_cast<std::ptrdiff_t>(lost); id != page.end(); ++id)
+      log(durable->find(*id).value().terms.ordinal, session_ended{});
+    sweeps.page_checked(lost > 0);
     answer_finds();
   }
 
@@ -32,49 +33,42 @@ struct sweeping : testing::books {
   metrics_registry registry;
   histogram telemetry{registry, "sweeps", ""};
   std::optional<msg::find_due> asked;
-  std::vector<session_id> checked;
+  std::vector<std::vector<session_id>> pages;
   std::size_t answered = 0;
-  std::uint64_t sweep = 0;
   int rests = 0;
   sweeper sweeps{clock,
                  telemetry,
                  {[this](msg::find_due wanted) { asked = wanted; },
-                  [this](const auto& due, msg::check_deadlines how) {
-                    checked.insert(checked.end(), due.begin(), due.end());
-                    sweep = how.sweep.value();
-                  },
-                  [this] { ++rests; }}};
+                  [this](const auto& due, bool) { pages.push_back(due); }, [this] { ++rests; }}};
 };
 
 } // namespace
 
 TEST_CASE_FIXTURE(sweeping, "a mass expiry goes in slices and continues when all have ended") {
-  const auto count = 3 * sweeper::slice;
+  const auto count = 10 * sweeper::page_size;
   for (std::uint64_t i = 1; i <= 2 * count; ++i)
     add(i, i % 2 == 0 ? 1h : 1h + 1us);
   bool settled = false;
   sweeps.sweep([&] { settled = true; });
   answer_finds();
-  while (answered < count) {
-    REQUIRE(checked.size() - answered <= sweeper::slice);
+  while (answered < 10) {
+    REQUIRE(pages.size() - answered <= sweeper::most_pages);
     REQUIRE_FALSE(settled);
-    end_oldest_checked();
+    end_oldest_page();
   }
   CHECK(settled);
-  CHECK(checked.size() == count);
+  CHECK(pages.size() == 10);
+  CHECK(durable->census().by_policy.at("") == count);
   CHECK(rests == 1);
 }
 
-TEST_CASE_FIXTURE(sweeping, "a late answer to an earlier sweep does not count for this one") {
+TEST_CASE_FIXTURE(sweeping, "a sweep goes over the schedule again if a check was lost") {
   add(1, 1h);
+  add(2, 1h);
   sweeps.sweep();
   answer_finds();
-  sweeps.check_again(id_of(1));
-  const auto first = sweep;
-  sweeps.heard_from({id_of(1), first});
-  sweeps.sweep();
-  answer_finds();
-  sweeps.heard_from({id_of(1), first});
-  CHECK(checked.size() == 3);
-  CHECK(sweeps.running());
+  end_oldest_page(1);
+  CHECK(pages.back() == std::vector{id_of(1)});
+  end_oldest_page();
+  CHECK_FALSE(sweeps.running());
 }
