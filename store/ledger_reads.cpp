@@ -25,6 +25,35 @@ std::size_t extra_bytes_of(const session_state& session) {
   return bytes;
 }
 
+std::vector<std::string> listings_for(const session_query& query) {
+  std::vector<std::string> result;
+  if (query.live)
+    result.push_back(listing_for(query, false));
+  if (query.ended)
+    result.push_back(listing_for(query, true));
+  return result;
+}
+
+/// Returns the effort that it took.
+std::size_t offer_if_matching(const session_state& session, const session_query& query,
+                              page_builder& page) {
+  if (query.matches(session))
+    page.offer(session);
+  return 1 + extra_bytes_of(session) / 2048;
+}
+
+/// A visitor of one listing, which ends the page once it has spent `ledger::list_effort`.
+auto with_bounded_effort(page_builder& page, const auto& offer) {
+  return [&, spent = std::size_t{}](std::uint64_t ordinal, const session_id& id) mutable {
+    if (page.wants(ordinal) && spent >= ledger::list_effort)
+      page.stop_at(ordinal);
+    if (!page.wants(ordinal))
+      return false;
+    spent += offer(id);
+    return true;
+  };
+}
+
 void each_id_with(const changes& overlay, const std::string& prefix, const auto& visit) {
   const auto first = session_id::first_with(prefix).value();
   const auto last = session_id::parse(prefix + std::string(32 - prefix.size(), 'f')).value();
@@ -58,41 +87,25 @@ bool ledger::is_worth_logging(const session_state& session) const {
 session_list ledger::list(const session_query& query) const {
   page_builder page{query.limit};
   const auto stored = base_->read();
-  // Returns the effort that it took.
   const auto offer = [&](const session_id& id) -> std::size_t {
-    const auto* changed = overlaid(id);
-    const auto read = changed == nullptr ? stored.session(id) : std::nullopt;
-    const auto* session = changed != nullptr ? &changed->state : read ? &*read : nullptr;
-    if (session != nullptr && query.matches(*session))
-      page.offer(*session);
-    return session != nullptr ? 1 + extra_bytes_of(*session) / 2048 : 1;
+    if (const auto* changed = overlaid(id))
+      return offer_if_matching(changed->state, query, page);
+    const auto session = stored.session(id);
+    return session ? offer_if_matching(*session, query, page) : 1;
   };
-  const auto with_effort = [&] {
-    return [&, spent = std::size_t{}](std::uint64_t ordinal, const session_id& id) mutable {
-      if (page.wants(ordinal) && spent >= list_effort)
-        page.stop_at(ordinal);
-      if (!page.wants(ordinal))
-        return false;
-      spent += offer(id);
-      return true;
-    };
-  };
-  for (const bool ended : {false, true}) {
-    if (!(ended ? query.ended : query.live))
-      continue;
-    if (query.id_prefix) {
+  if (query.id_prefix) {
+    for (const bool ended : {false, true})
       stored.each_id_with(*query.id_prefix, ended, offer);
-      continue;
-    }
-    const auto listing = listing_for(query, ended);
-    for (const auto* overlay : overlays())
-      if (const auto found = overlay->listings.find(listing); found != overlay->listings.end())
-        found->second.each(query.newest, with_effort());
-    stored.each_listed(listing, query.newest, with_effort());
-  }
-  if (query.id_prefix)
     for (const auto* overlay : overlays())
       each_id_with(*overlay, *query.id_prefix, offer);
+    return page.finish();
+  }
+  for (const auto& listing : listings_for(query)) {
+    for (const auto* overlay : overlays())
+      if (const auto found = overlay->listings.find(listing); found != overlay->listings.end())
+        found->second.each(query.newest, with_bounded_effort(page, offer));
+    stored.each_listed(listing, query.newest, with_bounded_effort(page, offer));
+  }
   return page.finish();
 }
 

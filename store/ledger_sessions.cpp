@@ -114,7 +114,9 @@ void ledger::count(const session_terms& terms, bool is_live) {
   auto key = keys::quota(terms.agent_id, terms.policy);
   const auto in_quota = step(sessions_in_quota(key));
   recent_.quotas[std::move(key)] = in_quota;
-  if (auto& of_policy = census_.by_policy[terms.policy]; (of_policy = step(of_policy)) == 0)
+  auto& of_policy = census_.by_policy[terms.policy];
+  of_policy = step(of_policy);
+  if (of_policy == 0)
     census_.by_policy.erase(terms.policy);
 }
 

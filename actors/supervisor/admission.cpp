@@ -149,7 +149,7 @@ void admission::admit(call_ptr next, const findings& known) {
 
   if (known.in_use == nullptr &&
       (found->second.max_sessions_per_agent || !request.resources.empty()))
-    return look_up_use({terms.agent_id, terms.policy}, std::move(next), known);
+    return look_up_use({terms.agent_id, terms.policy}, next, known);
   if (auto refusal = check_room(terms, *rules, known)) {
     if (known.swept)
       return answer(next, std::move(*refusal));
@@ -179,7 +179,8 @@ void admission::admit(call_ptr next, const findings& known) {
   submit(std::move(next), std::move(terms), sandbox, known.resources);
 }
 
-void admission::look_up_use(quota_tally::agent_and_policy quota, call_ptr next, findings known) {
+void admission::look_up_use(quota_tally::agent_and_policy quota, const call_ptr& next,
+                            findings known) {
   const auto& resources = request_of(next).resources;
   known.resources = std::make_shared<ownership::claim>(links_.owners, resources);
   quotas_.count_asked();

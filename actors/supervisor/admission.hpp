@@ -46,7 +46,7 @@ private:
   void look_up(const msg::find_by_nonce& key, call_ptr next);
   void repeat(const msg::find_by_nonce& key, call_ptr next, const session_state& first);
   void admit(call_ptr next, const findings& known);
-  void look_up_use(quota_tally::agent_and_policy quota, call_ptr next, findings known);
+  void look_up_use(quota_tally::agent_and_policy quota, const call_ptr& next, findings known);
   /// Nothing if there is room for the session.
   [[nodiscard]] std::optional<v1::problem> check_room(const session_terms& terms,
                                                       const reloadable_settings& rules,

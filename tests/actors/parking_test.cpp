@@ -158,9 +158,9 @@ TEST_CASE_FIXTURE(rig, "others are served while preferences are learned, and eac
     ask(liked);
   }
   const auto bystander = create_parked();
-  std::vector<answer> closes;
+  answer last_close;
   for (const auto& id : sessions)
-    closes.push_back(post(v1::close_session{id}));
+    last_close = post(v1::close_session{id});
   std::mt19937 random{3};
   const auto steps_until = [&](const answer& awaited) {
     int steps = 0;
@@ -168,7 +168,7 @@ TEST_CASE_FIXTURE(rig, "others are served while preferences are learned, and eac
       REQUIRE(stage.step(random()));
     return steps;
   };
-  steps_until(closes.back());
+  steps_until(last_close);
   const auto unrelated = steps_until(post(one_signal(bystander)));
   const auto preference = post(v1::get_preference{"7"});
   const auto own = steps_until(preference);

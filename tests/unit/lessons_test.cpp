@@ -39,9 +39,8 @@ std::vector<std::string> users_after_history(const std::function<bool(int)>& tur
     } else {
       write_item(any_item());
     }
-    for (bool again = true; again && all.durable->owes_lessons();)
-      if ((again = turns(step)))
-        all.durable->learn_some(std::to_string(step % 3));
+    while (all.durable->owes_lessons() && turns(step))
+      all.durable->learn_some(std::to_string(step % 3));
   }
   all.durable->write_checkpoint();
   std::vector<std::string> users;
