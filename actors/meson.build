@@ -7,8 +7,8 @@ sources = {
     'rules/lease_view.cpp', 'rules/session_view.cpp',
   ],
   'sessions': [
-    'session/awake_session.cpp', 'session/sandbox_rules.cpp', 'session/session.cpp',
-    'session/session_actor.cpp', 'session/token_bucket.cpp',
+    'session/awake_session.cpp', 'session/preview_rules.cpp', 'session/sandbox_rules.cpp',
+    'session/session.cpp', 'session/session_actor.cpp', 'session/token_bucket.cpp',
     'supervisor/admission.cpp', 'supervisor/supervisor_actor.cpp',
     'supervisor/sweep_timers.cpp', 'supervisor/sweeper.cpp',
     'leases/lease_table.cpp', 'leases/leases_actor.cpp', 'leases/session_watch.cpp',

@@ -26,9 +26,8 @@ namespace {
 /// For what was under way when the last daemon stopped.
 msg::settle_interrupted interrupted_in(const session_state& session) {
   msg::settle_interrupted work;
-  for (const auto& operation : session.operations)
-    if (operation.is_command)
-      work.commands.push_back(operation.id);
+  std::ranges::copy_if(session.operations, std::back_inserter(work.calls),
+                       &open_operation::is_in_sandbox);
   return work;
 }
 

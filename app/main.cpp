@@ -24,7 +24,7 @@ constexpr auto overview = R"(Examples:
 `curfew COMMAND --help` tells more.
 
 Exit codes: 0 done, 1 failed or refused, 2 bad arguments or input, 3 no daemon is serving,
-4 no such session. `run` passes on its command's.)";
+4 no such session. `run` and `exec` pass on their command's.)";
 
 class command_line {
 public:
@@ -41,6 +41,8 @@ public:
     add_cleanups(top);
     add_events(top);
     add_run(top, after_dashes_);
+    add_exec(top, after_dashes_);
+    add_cp(top);
     add_import(top);
     add_backup(top);
     add_restore(top);
@@ -52,7 +54,8 @@ public:
   int run(int argc, char** argv) {
     // CLI11 must not see the command to run: it would take "[a,b]" for a list.
     auto** const end = argv + argc;
-    auto** const dashes = argc > 1 && argv[1] == "run"sv ? std::find(argv, end, "--"sv) : end;
+    const bool runs = argc > 1 && (argv[1] == "run"sv || argv[1] == "exec"sv);
+    auto** const dashes = runs ? std::find(argv, end, "--"sv) : end;
     after_dashes_.assign(dashes == end ? end : dashes + 1, end);
     try {
       app_.parse(static_cast<int>(dashes - argv), argv);

@@ -1,3 +1,4 @@
+subdir('guest')
 subdir('servers/dashboard')
 
 # A request is made on one thread and freed on another, which glibc's allocator does under a lock.
@@ -9,7 +10,7 @@ tcmalloc = dependency('libtcmalloc_minimal',
 arguments = files(
   'cli/arguments/daemon_arguments.cpp', 'cli/arguments/import_arguments.cpp',
   'cli/arguments/operator_arguments.cpp', 'cli/arguments/run_arguments.cpp',
-  'cli/arguments/store_arguments.cpp',
+  'cli/arguments/sandbox_arguments.cpp', 'cli/arguments/store_arguments.cpp',
 )
 
 subdir('cli/import')
@@ -21,6 +22,7 @@ sources = {
     'cli/commands/events.cpp', 'cli/commands/import.cpp', 'cli/commands/leases.cpp',
     'cli/commands/run.cpp', 'cli/commands/script.cpp', 'cli/commands/serve.cpp',
     'cli/commands/sessions.cpp', 'cli/commands/status.cpp', 'cli/commands/verify.cpp',
+    'cli/commands/cp.cpp', 'cli/commands/exec.cpp', 'cli/exec/remote_process.cpp',
     'cli/run/held_lease.cpp', 'cli/run/held_session.cpp', 'cli/run/processes.cpp',
     'cli/run/terminal.cpp', 'cli/run/watchdog.cpp', 'cli/run/watched_command.cpp',
     importer,
@@ -44,23 +46,36 @@ sources = {
     'servers/http/openapi.cpp', 'servers/http/pages.cpp', 'servers/http/render.cpp',
     'servers/http/routes.cpp', 'servers/http/server.cpp', 'servers/http/snapshot_stream.cpp',
     'servers/http/stream_socket.cpp', 'servers/http/streams.cpp', 'servers/http/target.cpp',
+    'servers/http/transfers.cpp',
     'servers/caf/guard.cpp', 'servers/caf/inner_socket.cpp',
     'servers/net/port.cpp', 'servers/net/wire.cpp',
   ],
+  'previews': [
+    'servers/preview/headers.cpp', 'servers/preview/server.cpp', 'servers/preview/visit.cpp',
+  ],
+  'sandboxes': [
+    'adapters/sandbox/directory_calls.cpp', 'adapters/sandbox/exec_call.cpp',
+    'adapters/sandbox/hub.cpp', 'adapters/sandbox/link.cpp', 'adapters/sandbox/process_calls.cpp',
+    'adapters/sandbox/sandbox.cpp', 'adapters/sandbox/transfer_calls.cpp',
+    'adapters/sandbox/work_list.cpp',
+  ],
+  'docker': [
+    'adapters/docker/api.cpp', 'adapters/docker/definitions.cpp', 'adapters/docker/engine.cpp',
+    'adapters/docker/images.cpp',
+  ],
   'adapters': [
-    'adapters/engine/commands.cpp', 'adapters/engine/container.cpp',
-    'adapters/engine/docker_engine.cpp', 'adapters/engine/engine_api.cpp',
-    'adapters/engine/files.cpp', 'adapters/engine/tar.cpp',
     'adapters/hooks/command.cpp', 'adapters/hooks/runner.cpp', 'adapters/hooks/signature.cpp',
     'adapters/hooks/webhook.cpp',
     'adapters/http/outgoing.cpp',
   ],
   'config': [
-    'config/address.cpp', 'config/format.cpp', 'config/load.cpp', 'config/setting.cpp',
-    'config/setting_values.cpp', 'config/warnings.cpp', 'config/webhook_secret.cpp',
+    'config/address.cpp', 'config/format.cpp', 'config/load.cpp', 'config/sandbox_values.cpp',
+    'config/setting.cpp', 'config/setting_values.cpp', 'config/warnings.cpp',
+    'config/webhook_secret.cpp',
   ],
   'formats': [
     'formats/json/read.cpp', 'formats/json/schema.cpp', 'formats/json/write.cpp',
+    'formats/tar/tar.cpp',
     'formats/text/durations.cpp', 'formats/text/instants.cpp', 'formats/text/printable.cpp',
     'formats/text/suggest.cpp', 'formats/text/text_file.cpp',
   ],
@@ -73,7 +88,7 @@ uses = [
   declare_dependency(dependencies: tcmalloc,
                      compile_args: tcmalloc.found() ? '-DCURFEW_TCMALLOC' : []),
 ]
-libraries = [static_library('app-dashboard', dashboard, include_directories: root)]
+libraries = [static_library('app-files', dashboard, guest_program, include_directories: root)]
 foreach name, files : sources
   libraries += static_library('app-' + name, files, dependencies: uses, kwargs: one_unit)
 endforeach

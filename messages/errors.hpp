@@ -54,6 +54,7 @@ constexpr error_kind lease_held{"lease_held", 409, "Lease held"};
 constexpr error_kind lease_lost{"lease_lost", 409, "Lease lost"};
 constexpr error_kind decision_conflict{"decision_conflict", 409, "Decided otherwise"};
 constexpr error_kind resource_in_use{"resource_in_use", 409, "Resource in use"};
+constexpr error_kind conflict{"conflict", 409, "Not in this state"};
 constexpr error_kind session_ended{"session_ended", 410, "Session ended"};
 constexpr error_kind cursor_expired{"cursor_expired", 410, "Cursor expired"};
 constexpr error_kind too_large{"too_large", 413, "Request too large"};
@@ -68,6 +69,7 @@ constexpr error_kind sandbox_failed{"sandbox_failed", 502, "Sandbox failed"};
 constexpr error_kind draining{"draining", 503, "Shutting down"};
 constexpr error_kind no_leader{"no_leader", 503, "No leader"};
 constexpr error_kind storage_full{"storage_full", 507, "Storage full"};
+constexpr error_kind sandbox_full{"sandbox_full", 507, "Sandbox full"};
 
 inline constexpr std::array all{
     invalid_request,     policy_violation,  session_not_found, not_found,
@@ -76,7 +78,7 @@ inline constexpr std::array all{
     internal_error,      draining,          resource_in_use,   cursor_expired,
     lease_held,          lease_lost,        decision_conflict, sandbox_failed,
     not_leader,          no_leader,         unauthorized,      storage_full,
-    forbidden,           store_damaged};
+    forbidden,           store_damaged,     conflict,          sandbox_full};
 
 /// The hint for a refusal that ends when somebody else acts, which no clock can foretell.
 constexpr duration try_again_soon = std::chrono::seconds{1};
@@ -104,7 +106,8 @@ inline v1::problem wrong_dimension(const std::string& field, std::size_t given, 
 }
 
 inline v1::problem file_too_large() {
-  return too_large("a file may hold at most " + std::to_string(max_file_bytes) + " bytes");
+  return too_large("a message may hold at most " + std::to_string(max_file_bytes) +
+                   " bytes of a file; HTTP streams larger ones");
 }
 
 inline v1::problem taken(const v1::resource& resource) {

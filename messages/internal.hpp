@@ -69,8 +69,8 @@ struct check_deadlines { std::shared_ptr<check_tally> sweep; bool closing = fals
 struct restore {};
 /// The session has been quiet. Leave as soon as all that it has decided is durable.
 struct park {};
-/// Settle what the last daemon left open: these commands, or the start of the container.
-struct settle_interrupted { std::vector<operation_id> commands; };
+/// Settle what the last daemon left open: these calls, or the start of the container.
+struct settle_interrupted { std::vector<open_operation> calls; };
 /// The receiver's last commit is durable, so go on with what was held back meanwhile.
 struct log_caught_up {};
 
@@ -224,8 +224,7 @@ struct attempt_logged { std::string kind; };
 struct grace_over {};
 /// A start has failed, and may have left a container behind.
 struct orphans_likely {};
-/// This store's containers: each one's name, and the session that it names.
-struct containers_listed { or_problem<v1::string_map> containers; };
+struct containers_listed { or_problem<std::vector<labelled_container>> containers; };
 
 // Items and queries.
 

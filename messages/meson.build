@@ -5,6 +5,7 @@ configure_file(
 )
 
 messages = declare_dependency(
-  link_with: static_library('messages', 'validation/field_checks.cpp', 'validation/validate.cpp',
+  link_with: static_library('messages', 'previews.cpp', 'validation/field_checks.cpp',
+                            'validation/validate.cpp',
                             include_directories: root, dependencies: fmt, kwargs: one_unit),
 )

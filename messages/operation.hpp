@@ -48,12 +48,17 @@ struct http_route {
   bool raw = false;
   /// The answer goes on for as long as the client listens.
   bool streams = false;
+  /// The fields come in the query, although the method could have a body.
+  bool in_query = false;
 
   /// Otherwise the fields that are not in the path come in the query.
   [[nodiscard]] constexpr bool takes_json() const {
-    return !raw && (method == "POST" || method == "PUT");
+    return !raw && !in_query && (method == "POST" || method == "PUT");
   }
 };
+
+/// What a call that goes to a session's container works on. The numbers are stored.
+enum class sandbox_work : std::uint8_t { none, command, file, process, port };
 
 struct operation {
   std::string_view summary;
@@ -64,6 +69,9 @@ struct operation {
   /// Whether it is refused while the log is behind or the store is full.
   bool backpressure = false;
   hangup on_hangup = hangup::ignored;
+  sandbox_work in_sandbox = sandbox_work::none;
+  /// Over HTTP its bytes may be of any number, and go past the actors in a `transfer`.
+  bool transfers = false;
   http_route route;
 
   [[nodiscard]] constexpr server first_stop() const { return via.value_or(served_by); }

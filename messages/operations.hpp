@@ -202,28 +202,130 @@ template <> inline constexpr operation spec<v1::unsubscribe_load>{
 template <> inline constexpr operation spec<v1::exec>{
   .summary = "Run a command in the sandbox",
   .served_by = server::session, .open_to = role::agent, .backpressure = true,
-  .on_hangup = hangup::cancels,
+  .on_hangup = hangup::cancels, .in_sandbox = sandbox_work::command,
   .route = {"POST", "/v1/sessions/{session_id}/exec"}};
 
 template <> inline constexpr operation spec<v1::read_file>{
   .summary = "Read a file in the sandbox",
   .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .in_sandbox = sandbox_work::file, .transfers = true,
   .route = {"GET", "/v1/sessions/{session_id}/file"}};
 
 template <> inline constexpr operation spec<v1::write_file>{
   .summary = "Write a file in the sandbox",
   .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .in_sandbox = sandbox_work::file, .transfers = true,
   .route = {"PUT", "/v1/sessions/{session_id}/file", 204, "content", /*raw=*/true}};
 
 template <> inline constexpr operation spec<v1::list_directory>{
   .summary = "List a directory in the sandbox",
   .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .in_sandbox = sandbox_work::file,
   .route = {"GET", "/v1/sessions/{session_id}/dir"}};
 
 template <> inline constexpr operation spec<v1::stat_path>{
   .summary = "Tell what is at a path in the sandbox",
   .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .in_sandbox = sandbox_work::file,
   .route = {"GET", "/v1/sessions/{session_id}/stat"}};
+
+template <> inline constexpr operation spec<v1::make_directory>{
+  .summary = "Make a directory in the sandbox, and those above it",
+  .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .in_sandbox = sandbox_work::file,
+  .route = {.method = "POST", .path = "/v1/sessions/{session_id}/dir", .status = 204,
+            .in_query = true}};
+
+template <> inline constexpr operation spec<v1::remove_path>{
+  .summary = "Remove a file or a directory in the sandbox",
+  .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .in_sandbox = sandbox_work::file,
+  .route = {"DELETE", "/v1/sessions/{session_id}/file", 204}};
+
+template <> inline constexpr operation spec<v1::move_path>{
+  .summary = "Move a file or a directory in the sandbox",
+  .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .in_sandbox = sandbox_work::file,
+  .route = {"POST", "/v1/sessions/{session_id}/move", 204}};
+
+template <> inline constexpr operation spec<v1::read_archive>{
+  .summary = "Read a directory in the sandbox as a tar archive",
+  .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .in_sandbox = sandbox_work::file, .transfers = true,
+  .route = {"GET", "/v1/sessions/{session_id}/archive"}};
+
+template <> inline constexpr operation spec<v1::write_archive>{
+  .summary = "Unpack a tar archive into a directory in the sandbox",
+  .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .in_sandbox = sandbox_work::file, .transfers = true,
+  .route = {"PUT", "/v1/sessions/{session_id}/archive", 204, "content", /*raw=*/true}};
+
+// Processes.
+
+template <> inline constexpr operation spec<v1::start_process>{
+  .summary = "Start a command in the sandbox's background",
+  .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .in_sandbox = sandbox_work::process,
+  .route = {"POST", "/v1/sessions/{session_id}/processes", 201}};
+
+template <> inline constexpr operation spec<v1::list_processes>{
+  .summary = "List the sandbox's background processes, oldest first",
+  .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .in_sandbox = sandbox_work::process,
+  .route = {"GET", "/v1/sessions/{session_id}/processes"}};
+
+template <> inline constexpr operation spec<v1::get_process>{
+  .summary = "Read a process, or wait for it to exit",
+  .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .on_hangup = hangup::ends_wait, .in_sandbox = sandbox_work::process,
+  .route = {"GET", "/v1/sessions/{session_id}/processes/{process_id}"}};
+
+template <> inline constexpr operation spec<v1::read_output>{
+  .summary = "Read a process's output, or wait for more",
+  .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .on_hangup = hangup::ends_wait, .in_sandbox = sandbox_work::process,
+  .route = {"GET", "/v1/sessions/{session_id}/processes/{process_id}/output"}};
+
+template <> inline constexpr operation spec<v1::write_input>{
+  .summary = "Write to a process's input",
+  .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .on_hangup = hangup::drops, .in_sandbox = sandbox_work::process,
+  .route = {"POST", "/v1/sessions/{session_id}/processes/{process_id}/input", 204, "content",
+            /*raw=*/true}};
+
+template <> inline constexpr operation spec<v1::signal_process>{
+  .summary = "Send a signal to a process",
+  .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .in_sandbox = sandbox_work::process,
+  .route = {"POST", "/v1/sessions/{session_id}/processes/{process_id}/signal", 204}};
+
+template <> inline constexpr operation spec<v1::resize_terminal>{
+  .summary = "Change the size of a process's terminal",
+  .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .in_sandbox = sandbox_work::process,
+  .route = {"POST", "/v1/sessions/{session_id}/processes/{process_id}/resize", 204}};
+
+// Previews.
+
+template <> inline constexpr operation spec<v1::open_port>{
+  .summary = "Get a URL for a port in the sandbox",
+  .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .route = {"POST", "/v1/sessions/{session_id}/ports", 201}};
+
+template <> inline constexpr operation spec<v1::list_ports>{
+  .summary = "List the sandbox's ports that have a URL",
+  .served_by = server::session, .open_to = role::agent,
+  .route = {"GET", "/v1/sessions/{session_id}/ports"}};
+
+template <> inline constexpr operation spec<v1::close_port>{
+  .summary = "Take a port's URL back",
+  .served_by = server::session, .open_to = role::agent,
+  .route = {"DELETE", "/v1/sessions/{session_id}/ports/{port}", 204}};
+
+template <> inline constexpr operation spec<v1::visit_port>{
+  .summary = "Exchange bytes with the port behind a preview's URL",
+  .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .on_hangup = hangup::cancels, .in_sandbox = sandbox_work::port, .transfers = true};
 
 // The daemon.
 

@@ -18,6 +18,8 @@ struct pending_cleanup {
   wall_time next_attempt;
   /// For a sandbox's container: the identity of its engine.
   std::optional<std::string> engine;
+  /// And its id there, unless it never started.
+  std::optional<std::string> container_id;
 };
 
 /// Why an attempt to remove a resource has failed.

@@ -48,13 +48,23 @@ struct operation_ended {
   operation_id operation;
 };
 
-/// An exec whose command never ran. That is not activity.
+/// A call to the sandbox that has failed. That is not activity.
 struct operation_dropped {
   operation_id operation;
 };
 
 struct sandbox_started {
   moment at;
+  std::optional<std::string> container_id;
+};
+
+struct port_opened {
+  moment at;
+  exposed_port exposed;
+};
+
+struct port_closed {
+  std::uint64_t port = 0;
 };
 
 struct resource_attached {
@@ -174,7 +184,7 @@ using state_change =
                  operation_ended, resource_attached, resource_detached, session_warned,
                  session_ended, cleanup_updated, lease_updated, decision_made, decision_cleared,
                  items_written, item_deleted, signals_recorded, operation_dropped, sandbox_started,
-                 orphan_found, store_identified, counters_raised>;
+                 orphan_found, store_identified, counters_raised, port_opened, port_closed>;
 
 struct record {
   /// Zero for a change outside a session.

@@ -8,10 +8,20 @@ namespace curfew {
 /// What came of a call to a session's container.
 struct sandbox_result {
   v1::reply reply;
-  /// A command has run, whatever came of it, or a file call has succeeded.
+  /// A command has run, whatever came of it, or another call has got under way.
   bool was_activity = false;
-  /// The exec's.
+  /// What has held the idle timer off meanwhile.
   std::optional<operation_id> operation;
+  /// For a start.
+  std::optional<std::string> container_id;
+};
+
+/// A container that was made with a store's label.
+struct labelled_container {
+  std::string id;
+  std::string name;
+  /// What its label says, which may be anything.
+  std::string session;
 };
 
 template <class T>

@@ -5,6 +5,7 @@
 
 #include "messages/boxed.hpp"
 #include "messages/ids.hpp"
+#include "messages/operation.hpp"
 #include "messages/settings.hpp"
 #include "messages/v1/replies.hpp"
 
@@ -36,6 +37,10 @@ struct open_operation {
   service_time deadline;
   /// An exec, which ends with its command and not at a caller's word.
   bool is_command = false;
+  /// Any other call to the sandbox. It only holds the idle timer off, and callers do not see it.
+  std::optional<sandbox_work> held_by;
+
+  [[nodiscard]] bool is_in_sandbox() const { return is_command || held_by; }
 };
 
 /// The signals of one type: how many, and their score as of `at`.
@@ -100,6 +105,9 @@ struct session_state {
   bool sandbox_started = false;
   /// When its latest record was logged, if it gets warnings. See `store::review`.
   boxed<moment> reviewed;
+  /// The engine's own id for it, once it has started. Version 1 did not keep this.
+  boxed<std::string> container_id;
+  std::vector<exposed_port> ports;
 
   [[nodiscard]] bool awaits_sandbox() const { return terms.sandbox && !sandbox_started; }
 };

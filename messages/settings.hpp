@@ -2,6 +2,7 @@
 
 #pragma once
 
+#include "messages/previews.hpp"
 #include "messages/ranking.hpp"
 #include "messages/sandbox.hpp"
 #include "messages/time.hpp"
@@ -149,6 +150,8 @@ struct service_settings {
   std::uint64_t query_threads = std::clamp(std::thread::hardware_concurrency(), 1U, 16U);
   shutdown_mode shutdown = shutdown_mode::keep;
   duration cleanup_grace = std::chrono::seconds{1};
+  /// Nothing while previews are off.
+  std::optional<preview_origin> previews;
 };
 
 } // namespace curfew

@@ -103,6 +103,7 @@ void ledger::wind_up(const session_state& ended, wall_time at, effects& result) 
   if (const auto& sandbox = ended.terms.sandbox) {
     auto container = cleanup_for({std::string{sandbox_kind}, container_of(id)});
     container.engine = sandbox->engine;
+    container.container_id = ended.container_id.unboxed();
     schedule_cleanup(std::move(container), at, result);
   }
 }

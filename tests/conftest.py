@@ -6,8 +6,10 @@ import subprocess
 import pytest
 
 from cluster import Cluster, Etcd
-from engine import Podman, Unavailable
+from engine import Docker, Podman, Unavailable, running
 from harness import BUILD, CURFEW, Daemon
+
+pytest.register_assert_rewrite("sandboxes")
 
 
 def pytest_configure(config):
@@ -88,24 +90,37 @@ def certificate(tmp_path):
     return files
 
 
-@pytest.fixture(scope="session")
-def podman():
-    started = Podman()
+def engine_or_skip(kind):
     try:
-        started.make_image()
-        started.serve()
-        yield started
+        with running(kind()) as started:
+            yield started
     except Unavailable as cause:
         give_up = pytest.fail if os.environ.get("CI") else pytest.skip
         give_up(f"no container can run here: {cause}")
-    finally:
-        started.close()
+
+
+@pytest.fixture(scope="session")
+def podman():
+    yield from engine_or_skip(Podman)
+
+
+@pytest.fixture(scope="session")
+def docker():
+    yield from engine_or_skip(Docker)
+
+
+@pytest.fixture(params=["docker", "podman"])
+def engine(request):
+    started = request.getfixturevalue(request.param)
+    yield started
+    started.clear()
 
 
 @pytest.fixture
-def engine(podman):
-    yield podman
-    podman.clear()
+def one_engine(docker):
+    """For a test in which the engine plays no part."""
+    yield docker
+    docker.clear()
 
 
 @pytest.fixture

@@ -1,28 +1,35 @@
-"""A real container engine of the tests' own, and a relay that can hold up calls to it."""
+"""Real container engines of the tests' own."""
 
 import http.client
 import json
 import os
 import shutil
 import socket
-import socketserver
 import subprocess
 import tempfile
-import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from harness import PATIENCE, eventually
 
 IMAGE = "localhost/curfew-test"
+#: The same with `USER 1000`.
+USER_IMAGE = "localhost/curfew-test-user"
+#: Nothing but /echo.
+BARE_IMAGE = "localhost/curfew-test-bare"
 
 # Podman's own ulimits can be above what it is allowed, and crun refuses a hybrid cgroup layout.
-SETTINGS = """
+PODMAN_SETTINGS = """
 [containers]
 default_ulimits = ["nofile=1024:1024", "nproc=1024:1024"]
 [engine]
 runtime = "runc"
 cgroup_manager = "cgroupfs"
 events_logger = "none"
+[engine.runtimes]
+gvisor = ["{gvisor}"]
 """
 
 
@@ -30,111 +37,154 @@ class Unavailable(Exception):
     """No container can run on this machine."""
 
 
-class Podman:
-    def __init__(self):
+class UnixConnection(http.client.HTTPConnection):
+    def __init__(self, path: Path) -> None:
+        super().__init__("localhost", timeout=PATIENCE)
+        self.path = path
+
+    def connect(self) -> None:
+        self.sock = socket.socket(socket.AF_UNIX)
+        self.sock.settimeout(PATIENCE)
+        self.sock.connect(str(self.path))
+
+
+class Engine:
+    """All of its files are below `home`. gVisor is its runtime "gvisor"."""
+
+    #: Its command line, and the command that serves its API.
+    command: list[str | Path]
+    server: list[str | Path]
+
+    def __init__(self) -> None:
         # Short, since the paths of sockets below it are limited.
         self.home = Path(tempfile.mkdtemp(prefix="engine", dir="/tmp"))
         self.socket = self.home / "socket"
-        self.service = None
-        (self.home / "containers.conf").write_text(SETTINGS)
-        self.env = {**os.environ, "CONTAINERS_CONF": str(self.home / "containers.conf")}
-        self.command = ["podman", "--root", self.home / "root", "--runroot", self.home / "run"]
+        self.storage = self.home / "root"
+        self.service: subprocess.Popen[bytes] | None = None
+        self.env = dict(os.environ)
+        self.gvisor = self.home / "runsc"
+        self.gvisor.write_text(f'#!/bin/sh\nexec runsc --network=none --root {self.home}/rs "$@"\n')
+        self.gvisor.chmod(0o755)
 
-    def run(self, *arguments, **options):
-        return subprocess.run([*self.command, *arguments], env=self.env, check=True, cwd=self.home,
-                              capture_output=True, timeout=PATIENCE, **options).stdout.decode()
+    def run(self, *arguments: str | Path, **options: Any) -> str:
+        return str(subprocess.run(
+            [*self.command, *arguments], env=self.env, check=True, cwd=self.home,
+            capture_output=True, timeout=PATIENCE, **options).stdout.decode())
 
-    def make_image(self):
-        programs = self.home / "image/bin"
+    def make_images(self) -> None:
+        root = self.home / "image"
+        for directory in "bin", "etc", "tmp", "root", "home/user":
+            (root / directory).mkdir(parents=True)
+        (root / "tmp").chmod(0o1777)
+        os.chown(root / "home/user", 1000, 1000)
+        (root / "etc/passwd").write_text(
+            "root:x:0:0::/root:/bin/sh\nuser:x:1000:1000::/home/user:/bin/sh\n")
+        (root / "etc/group").write_text("root:x:0:\nuser:x:1000:\n")
+        shutil.copy("/bin/busybox", root / "bin")
+        subprocess.run([root / "bin/busybox", "--install", root / "bin"], check=True)
+        layer = subprocess.check_output(["tar", "-cC", root, "."])
+        self.run("import", "-", IMAGE, input=layer)
+        self.run("import", "--change", "USER 1000", "-", USER_IMAGE, input=layer)
+        self.run("import", "-", BARE_IMAGE,
+                 input=subprocess.check_output(["tar", "-cC", root / "bin", "echo"]))
+        self.run("run", "--rm", "--net=none", "--memory=32m", "--pids-limit=8", IMAGE, "true")
+
+    def serve(self) -> None:
+        def answers() -> bool:
+            assert self.service
+            if self.service.poll() is not None:
+                raise Unavailable((self.home / "log").read_text()[-2000:])
+            with suppress(OSError):
+                return self.request("GET", "/_ping")[0] == 200
+            return False
+
+        with (self.home / "log").open("a") as log:
+            self.service = subprocess.Popen(self.server, env=self.env, cwd=self.home, stdout=log,
+                                            stderr=log)
+        eventually(answers)
+
+    def request(self, method: str, path: str, body: Any = None) -> tuple[int, bytes]:
+        connection = UnixConnection(self.socket)
         try:
-            programs.mkdir(parents=True)
-            (self.home / "image/tmp").mkdir()
-            shutil.copy("/bin/busybox", programs)
-            subprocess.run([programs / "busybox", "--install", programs], check=True)
-            layer = subprocess.check_output(["tar", "-cC", programs.parent, "."])
-            self.run("import", "-", IMAGE, input=layer)
-            self.run("run", "--rm", "--net=none", "--memory=32m", "--pids-limit=8", IMAGE, "true")
-        except (OSError, subprocess.SubprocessError) as error:
-            raise Unavailable(f"{error} {getattr(error, 'stderr', '')}") from error
+            connection.request(method, path, body if isinstance(body, bytes) or body is None
+                               else json.dumps(body), {"Content-Type": "application/json"})
+            response = connection.getresponse()
+            return response.status, response.read()
+        finally:
+            connection.close()
 
-    def serve(self):
-        self.service = subprocess.Popen(
-            [*self.command, "system", "service", "-t", "0", f"unix://{self.socket}"], env=self.env,
-            stderr=subprocess.DEVNULL, cwd=self.home)
-        eventually(self.socket.exists)
+    def call(self, method: str, path: str, body: Any = None) -> Any:
+        return json.loads(self.request(method, path, body)[1] or "null")
 
-    def call(self, method, path, body=None):
-        connection = http.client.HTTPConnection("localhost", timeout=PATIENCE)
-        connection.sock = socket.socket(socket.AF_UNIX)
-        connection.sock.connect(str(self.socket))
-        connection.request(method, "/v1.41" + path, body and json.dumps(body),
-                           {"Content-Type": "application/json"})
-        return json.loads(connection.getresponse().read() or "null")
-
-    def containers(self):
+    def containers(self) -> set[str]:
         listed = self.call("GET", "/containers/json?all=true")
-        # It fails to list while one is being removed.
+        # Podman fails to list while one is being removed.
         if not isinstance(listed, list):
             return self.containers()
-        return {one["Names"][0][1:] for one in listed}
+        return {one["Names"][0][1:] for one in listed if one["Names"]}
 
-    def create(self, name, labels):
+    def create(self, name: str, labels: dict[str, str], image: str = IMAGE) -> None:
         self.call("POST", f"/containers/create?name={name}",
-                  {"Image": IMAGE, "Cmd": ["true"], "Labels": labels})
+                  {"Image": image, "Cmd": ["true"], "Labels": labels})
 
-    def clear(self):
-        for name in self.containers():
-            self.call("DELETE", f"/containers/{name}?force=true")
+    def clear(self) -> None:
+        def is_clear() -> bool:
+            names = self.containers()
+            for name in names:
+                self.call("DELETE", f"/containers/{name}?force=true")
+            return not names
 
-    def close(self):
-        if self.service:
+        eventually(is_clear)
+
+    def close(self) -> None:
+        if self.service and self.service.poll() is None:
             self.clear()
             self.service.terminate()
             self.service.wait()
-        subprocess.run(["umount", self.home / "root/overlay"], capture_output=True)
+        mounts = [line.split()[1] for line in Path("/proc/mounts").read_text().splitlines()]
+        for mount in reversed(mounts):
+            if mount.startswith(f"{self.home}/"):
+                subprocess.run(["umount", mount], capture_output=True)
         shutil.rmtree(self.home, ignore_errors=True)
 
 
-class Relay(socketserver.ThreadingUnixStreamServer):
-    """Passes calls on to an engine. Those that hold `trigger` wait, and go on after `release` even
-    if their caller has died meanwhile, as a slow engine's would."""
+class Podman(Engine):
+    def __init__(self) -> None:
+        super().__init__()
+        (self.home / "containers.conf").write_text(PODMAN_SETTINGS.format(gvisor=self.gvisor))
+        (self.home / "registries.conf").write_text(
+            '[[registry]]\nlocation = "127.0.0.1"\ninsecure = true\n')
+        self.env |= {"CONTAINERS_CONF": str(self.home / "containers.conf"),
+                     "CONTAINERS_REGISTRIES_CONF": str(self.home / "registries.conf")}
+        self.command = ["podman", "--root", self.storage, "--runroot", self.home / "run"]
+        self.server = [*self.command, "system", "service", "-t", "0", f"unix://{self.socket}"]
 
-    daemon_threads = True
 
-    def __init__(self, engine):
-        self.target = engine.socket
-        self.socket_path = Path(tempfile.mktemp(dir=engine.home))
-        self.trigger = None
-        self.holding, self.released = threading.Event(), threading.Event()
-        super().__init__(str(self.socket_path), None)
-        threading.Thread(target=self.serve_forever, args=[0.02], daemon=True).start()
+class Docker(Engine):
+    def __init__(self) -> None:
+        super().__init__()
+        settings = self.home / "daemon.json"
+        settings.write_text(json.dumps({"deprecated-key-path": str(self.home / "key.json"),
+                                        "runtimes": {"gvisor": {"path": str(self.gvisor)}}}))
+        self.command = ["docker", "-H", f"unix://{self.socket}"]
+        self.server = [
+            shutil.which("dockerd") or "/usr/sbin/dockerd", "--config-file", settings,
+            "-H", f"unix://{self.socket}", "--data-root", self.storage,
+            "--exec-root", self.home / "x", "--pidfile", self.home / "pid",
+            # Apart from any other dockerd that shares the machine's containerd.
+            "--containerd-namespace", self.home.name.replace("_", "0"),
+            "--iptables=false", "--bridge=none", "--ip-forward=false", "--ip-masq=false"]
 
-    def release(self):
-        self.trigger = None
-        self.released.set()
 
-    def finish_request(self, caller, _):
-        with socket.socket(socket.AF_UNIX) as engine:
-            engine.connect(str(self.target))
-            answers = threading.Thread(target=self.pass_back, args=[engine, caller], daemon=True)
-            answers.start()
-            held = False
-            while piece := caller.recv(65536):
-                if self.trigger is not None and self.trigger in piece:
-                    held = True
-                    self.holding.set()
-                    self.released.wait()
-                engine.sendall(piece)
-            answers.join(5 if held else 0)
-            engine.shutdown(socket.SHUT_RDWR)
-
-    def pass_back(self, engine, caller):
+@contextmanager
+def running(engine: Engine) -> Iterator[Engine]:
+    """With the images. Raises `Unavailable`."""
+    try:
         try:
-            while piece := engine.recv(65536):
-                caller.sendall(piece)
-            caller.shutdown(socket.SHUT_RDWR)
-        except OSError:
-            pass
-
-    def handle_error(self, *_):
-        """A caller that has died is part of the tests."""
+            engine.serve()
+            engine.make_images()
+        except (OSError, subprocess.SubprocessError) as error:
+            raise Unavailable(f"{error} {getattr(error, 'stderr', '')}") from error
+        yield engine
+    finally:
+        engine.close()

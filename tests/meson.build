@@ -8,6 +8,7 @@ doctest = declare_dependency(
 )
 
 executable('unit-tests',
+  'fuzz/guest_answers.cpp',
   'fuzz/targets.cpp',
   'unit/aggregate_test.cpp',
   'unit/checkpoint_pacer_test.cpp',
@@ -19,6 +20,7 @@ executable('unit-tests',
   'unit/engine_test.cpp',
   'unit/expiry_test.cpp',
   'unit/golden_bytes_test.cpp',
+  'unit/golden_sandbox_bytes_test.cpp',
   'unit/json_test.cpp',
   'unit/ledger_test.cpp',
   'unit/lessons_test.cpp',

@@ -16,6 +16,12 @@ bool uses_engine(const reloadable_settings& rules) {
                              [](const auto& named) { return named.second.sandbox.has_value(); });
 }
 
+/// Labels can be copied. A container that is made too late for its id to be logged has the name.
+bool is_made_for(const session_state& session, const labelled_container& container) {
+  return session.terms.sandbox && (!session.container_id || *session.container_id == container.id ||
+                                   container.name == container_of(session.terms.id));
+}
+
 class orphan_scanner_state {
 public:
   orphan_scanner_state(orphan_scanner_actor::pointer self, const orphan_scanner_links& links)
@@ -60,40 +66,44 @@ private:
                      {{"cause", failure.detail}});
   }
 
-  void take(const v1::string_map& containers) {
+  void take(const std::vector<labelled_container>& containers) {
     failing_ = false;
-    const auto gone = [&](const std::string& name) { return !containers.contains(name); };
+    std::set<std::string> listed;
+    for (const auto& container : containers)
+      listed.insert(container.id);
+    const auto gone = [&](const std::string& id) { return !listed.contains(id); };
     std::erase_if(suspects_, gone);
     std::erase_if(unknown_, gone);
     links_.unknown_containers.set(unknown_.size());
-    for (const auto& [name, label] : containers)
-      if (const auto id = session_id::parse(label); !id)
-        judge(name, std::nullopt);
+    for (const auto& container : containers)
+      if (const auto id = session_id::parse(container.session); !id)
+        judge(container, std::nullopt);
       else
         self_->request(links_.archive, caf::infinite, msg::find_session{*id, true})
-            .then([this, name = name](const msg::session_found& found) {
+            .then([this, container](const msg::session_found& found) {
               if (!found.damage)
-                judge(name, found.state);
+                judge(container, found.state);
             });
   }
 
-  void judge(const std::string& container, const std::optional<session_state>& session) {
-    if (!session || !session->terms.sandbox) {
-      if (unknown_.insert(container).second)
+  void judge(const labelled_container& container, const std::optional<session_state>& session) {
+    if (!session || !is_made_for(*session, container)) {
+      if (unknown_.insert(container.id).second)
         logging::write(logging::level::warning,
                        "left alone a container that has this store's label and no session",
-                       {{"container", container}});
+                       {{"container", container.name}});
       return links_.unknown_containers.set(unknown_.size());
     }
     // The first time it is seen, its clean-up may have finished since the engine listed it.
-    if (!session->end || suspects_.insert(container).second)
+    if (!session->end || suspects_.insert(container.id).second)
       return;
     const auto& terms = session->terms;
     const pending_cleanup owed{.session = terms.id,
                                .agent_id = terms.agent_id,
                                .reason = session->end->reason,
-                               .resource = {std::string{sandbox_kind}, container},
-                               .engine = terms.sandbox->engine};
+                               .resource = {std::string{sandbox_kind}, container_of(terms.id)},
+                               .engine = terms.sandbox->engine,
+                               .container_id = container.id};
     links_.log.submit(commit{{{{}, orphan_found{owed}}}});
   }
 
@@ -108,7 +118,7 @@ private:
   orphan_scanner_links links_;
   alarm alarm_;
   duration pause_ = first_pause;
-  /// Seen once, after their sessions' ends.
+  /// By their ids: those seen once, after their sessions' ends.
   std::set<std::string> suspects_;
   std::set<std::string> unknown_;
   bool scanning_ = false;

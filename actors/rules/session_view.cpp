@@ -59,7 +59,7 @@ v1::session view_of(const session_state& session, moment now, bool connected) {
     result.signals[signals.type] = {signals.count,
                                     store::score_at(signals, end ? end->at : now.wall)};
   for (const auto& operation : session.operations)
-    if (operation.deadline > now.service)
+    if (operation.deadline > now.service && !operation.held_by)
       result.operations.push_back(view_of(operation, now));
   if (terms.sandbox)
     result.sandbox = {container_of(terms.id), terms.sandbox->image};

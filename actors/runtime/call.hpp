@@ -37,6 +37,7 @@ public:
   [[nodiscard]] const std::shared_ptr<curfew::connection>& connection() const {
     return caller_.connection;
   }
+  [[nodiscard]] std::shared_ptr<transfer> take_transfer() { return std::move(caller_.transfer); }
   /// To a caller who may not see that agent's sessions, they do not exist.
   [[nodiscard]] bool may_see(const std::string& agent_id) const {
     return !caller_.restriction || caller_.restriction->agent_id == agent_id;

@@ -28,6 +28,8 @@ private:
   std::size_t sessions_ = 0;
 };
 
+class transfer;
+
 /// Whoever sent a request.
 struct caller {
   /// Called once, from any thread. Must not block.
@@ -38,6 +40,8 @@ struct caller {
   /// Lets an idle actor serve the request on the thread that dispatches it. `frontend::flush` must
   /// follow, once that thread has dispatched all that is ready.
   bool lends_thread = false;
+  /// Carries the bytes that would otherwise be in the request or its reply.
+  std::shared_ptr<curfew::transfer> transfer;
 };
 
 } // namespace curfew

@@ -109,22 +109,31 @@ void awake_session::reply(call_ptr next, outcome decided, moment now) {
 /// Behind the log, so that a command that has started is one that the next daemon knows of.
 void awake_session::call_engine(const engine_call& details, const reloadable_settings& rules,
                                 call_ptr next) {
-  sandbox_job job{address_of(session_.state().terms, rules), std::move(next->request()),
-                  details.operation, details.timeout,
-                  [client = next->connection()] { return !client || client->is_open(); }};
+  const auto& state = session_.state();
+  sandbox_job job{details,
+                  address_of(state, rules),
+                  limits_of(state, rules),
+                  std::move(next->request()),
+                  [client = next->connection()] { return !client || client->is_open(); },
+                  next->take_transfer()};
   outbox_.then([&links = links_, job = std::move(job), next = std::move(next)]() mutable {
     links.engine.perform(std::move(job), links.router.way_back(std::move(next)));
   });
 }
 
-void awake_session::resume(const std::vector<operation_id>& commands) {
+void awake_session::resume(const std::vector<open_operation>& calls) {
   const auto rules = links_.settings.rules();
-  for (const auto& change : session_.resume(commands, observe(*rules))) {
+  for (const auto& change : session_.resume(calls, observe(*rules))) {
     follow_up(change);
     log(change);
   }
+  std::vector<operation_id> commands;
+  for (const auto& call : calls)
+    if (call.is_command)
+      commands.push_back(call.id);
   if (!has_ended() && !commands.empty())
-    links_.engine.stop_commands(address_of(session_.state().terms, *rules), commands);
+    links_.engine.stop_commands(address_of(session_.state(), *rules),
+                                limits_of(session_.state(), *rules), std::move(commands));
   tell_leases_if_closer();
 }
 
@@ -208,6 +217,8 @@ void awake_session::follow_up(const std::optional<state_change>& change) {
     });
   if (has_ended() && session_.state().terms.sandbox)
     outbox_.then([&links, id = id()] { links.engine.abandon(id); });
+  if (const auto* closed = std::get_if<port_closed>(&*change))
+    outbox_.then([&links, id = id(), port = closed->port] { links.engine.close_port(id, port); });
   if (const auto* warned = std::get_if<session_warned>(&*change))
     outbox_.then([&links, id = id(), warning = *warned] {
       if (const auto client = links.clients.of(id))
@@ -239,10 +250,12 @@ continuation awake_session::release() const {
 }
 
 situation awake_session::observe(const reloadable_settings& rules) const {
+  const auto& previews = links_.settings.fixed.previews;
   return {.now = links_.clock.now(),
           .rules = rules,
           .wall_at = [this](service_time time) { return links_.clock.wall_at(time); },
-          .random_bits = links_.random_bits};
+          .random_bits = links_.random_bits,
+          .previews = previews ? &*previews : nullptr};
 }
 
 } // namespace curfew

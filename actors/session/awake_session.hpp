@@ -22,7 +22,7 @@ public:
   void serve(call_ptr next, const resource_lookup& resource = {});
   void note(msg::query_started query);
   void conclude(msg::engine_answered answered);
-  void resume(const std::vector<operation_id>& commands);
+  void resume(const std::vector<open_operation>& calls);
   void check(const msg::check_deadlines& asked);
   void tell_leases();
 

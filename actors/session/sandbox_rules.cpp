@@ -9,9 +9,14 @@
 namespace curfew {
 namespace {
 
-/// The engine frees an exec's slot, once the command has stopped. The slot's own deadline is only
-/// for a result that gets lost, and lies this far behind the timeout.
+/// The engine ends a call's operation. The operation's own deadline is only for a result that gets
+/// lost, and lies this far behind the timeout.
 constexpr duration time_to_stop = std::chrono::minutes{5};
+
+/// Of each kind, at once. A file call may hold a whole file in memory.
+constexpr std::int64_t max_calls(sandbox_work work) {
+  return work == sandbox_work::file ? 32 : 128;
+}
 
 } // namespace
 
@@ -29,7 +34,28 @@ outcome session::decide(const v1::exec& request, const situation& given) {
           .engine_call = engine_call{slot.id, timeout}};
 }
 
-outcome session::decide_file_call(const situation& given) {
+outcome session::call_sandbox(sandbox_work work, const situation& given, std::uint64_t port) {
+  if (auto refusal = check_sandbox())
+    return refuse(std::move(*refusal));
+  const auto alike = [&](const open_operation& other) {
+    return other.held_by == work && other.deadline > given.now.service;
+  };
+  if (std::ranges::count_if(state_.operations, alike) >= max_calls(work))
+    return refuse(errors::too_many_operations(
+        fmt::format("a session may have {} calls of this kind running", max_calls(work)),
+        errors::try_again_soon));
+  if (auto refusal = check_backpressure(given))
+    return refuse(std::move(*refusal));
+  const auto longest = work == sandbox_work::process ? time_limit{v1::must_be::wait::most}
+                                                     : state_.terms.limits.operation_timeout;
+  const open_operation hold{.id = {given.random_bits()},
+                            .deadline = after(given.now.service + time_to_stop, longest),
+                            .held_by = work};
+  return {.change = apply(operation_started{given.now, hold}),
+          .engine_call = engine_call{hold.id, longest, port}};
+}
+
+outcome session::look_into_sandbox(const situation& given) {
   if (auto refusal = check_sandbox())
     return refuse(std::move(*refusal));
   if (auto refusal = check_backpressure(given))
@@ -49,18 +75,16 @@ outcome session::conclude(const v1::request& request, sandbox_result result,
   if (auto ended = end(given, std::nullopt); state_.end)
     return {std::move(ended), answer_after_end(state_, *state_.end, request)};
   if (starts)
-    return {apply(sandbox_started{given.now}),
+    return {apply(sandbox_started{given.now, std::move(result.container_id)}),
             v1::created_session{view_of(state_, given.now, given.connected)}};
   if (result.operation && result.was_activity)
     return {apply(operation_ended{given.now, *result.operation}), std::move(result.reply)};
   if (result.operation)
     return {apply(operation_dropped{*result.operation}), std::move(result.reply)};
-  if (result.was_activity)
-    return {note_activity(given.now), std::move(result.reply)};
   return {.reply = std::move(result.reply), .immediate = true};
 }
 
-std::vector<state_change> session::resume(const std::vector<operation_id>& commands,
+std::vector<state_change> session::resume(const std::vector<open_operation>& calls,
                                           const situation& given) {
   std::optional<ending> otherwise;
   if (state_.awaits_sandbox())
@@ -70,9 +94,9 @@ std::vector<state_change> session::resume(const std::vector<operation_id>& comma
   if (auto ended = end(given, std::move(otherwise)))
     return {std::move(*ended)};
   std::vector<state_change> changes;
-  for (const auto& id : commands)
+  for (const auto& call : calls)
     if (!state_.end)
-      changes.push_back(apply(operation_ended{given.now, id}));
+      changes.push_back(apply(operation_ended{given.now, call.id}));
   if (changes.empty() && !state_.end)
     changes.push_back(restate());
   return changes;

@@ -3,7 +3,6 @@
 #include "actors/rules/session_limits.hpp"
 #include "actors/rules/session_view.hpp"
 #include "actors/session/token_bucket.hpp"
-#include "messages/operations.hpp"
 #include "store/state/apply.hpp"
 #include "store/state/encoding.hpp"
 #include "store/state/events.hpp"
@@ -139,7 +138,7 @@ outcome session::decide(const v1::start_operation& request, const situation& giv
 outcome session::decide(const v1::end_operation& request, const situation& given) {
   const auto id = operation_id::parse(request.operation_id);
   const auto found = std::ranges::find(state_.operations, id, &open_operation::id);
-  if (found == state_.operations.end() || found->deadline <= given.now.service)
+  if (found == state_.operations.end() || found->deadline <= given.now.service || found->held_by)
     return {.reply = errors::not_found("this session has no such open operation; it may have "
                                        "ended or timed out")};
   if (found->is_command)
@@ -231,7 +230,7 @@ std::optional<v1::problem> session::check_room_for_operation(const situation& gi
   std::uint64_t open = 0;
   auto first_free = given.now.service + errors::try_again_soon;
   for (const auto& operation : state_.operations)
-    if (operation.deadline > given.now.service) {
+    if (operation.deadline > given.now.service && !operation.held_by) {
       ++open;
       first_free = std::min(first_free, operation.deadline);
     }

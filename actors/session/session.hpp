@@ -1,8 +1,8 @@
 #pragma once
 
 #include "actors/shared/container_engine.hpp"
+#include "messages/operations.hpp"
 #include "messages/records.hpp"
-#include "messages/v1/protocol.hpp"
 #include "store/state/timers.hpp"
 
 namespace curfew {
@@ -18,18 +18,9 @@ struct situation {
   const random_source& random_bits;
   /// For an attach: takes its resource, or returns why it cannot.
   std::function<std::optional<v1::problem>()> take_resource;
+  /// Null while previews are off.
+  const preview_origin* previews = nullptr;
 };
-
-/// What the container engine needs to know for a call, beyond its request.
-struct engine_call {
-  operation_id operation;
-  time_limit timeout;
-};
-
-template <class Request>
-concept file_call =
-    std::same_as<Request, v1::read_file> || std::same_as<Request, v1::write_file> ||
-    std::same_as<Request, v1::list_directory> || std::same_as<Request, v1::stat_path>;
 
 /// A decision: the record to log, if any, and the reply.
 struct outcome {
@@ -63,8 +54,9 @@ public:
   [[nodiscard]] outcome conclude(const v1::request& request, sandbox_result result,
                                  const situation& given);
 
-  /// After a restart: frees the commands' slots, or ends a session whose container never started.
-  [[nodiscard]] std::vector<state_change> resume(const std::vector<operation_id>& commands,
+  /// After a restart: ends the calls to the sandbox, or ends a session whose container never
+  /// started.
+  [[nodiscard]] std::vector<state_change> resume(const std::vector<open_operation>& calls,
                                                  const situation& given);
 
   /// Ends the session if it is due or else, if `shutting_down`, for that reason. Or warns it.
@@ -85,8 +77,21 @@ private:
   outcome decide(const v1::detach_resource& request, const situation& given);
   outcome decide(const v1::exec& request, const situation& given);
   outcome decide(const v1::close_session& request, const situation& given);
-  outcome decide(const file_call auto&, const situation& given) { return decide_file_call(given); }
-  outcome decide_file_call(const situation& given);
+  outcome decide(const v1::open_port& request, const situation& given);
+  outcome decide(const v1::list_ports& request, const situation& given);
+  outcome decide(const v1::close_port& request, const situation& given);
+  outcome decide(const v1::visit_port& request, const situation& given);
+
+  template <class Request>
+    requires(spec<Request>.in_sandbox != sandbox_work::none)
+  outcome decide(const Request& request, const situation& given) {
+    if constexpr (requires { request.passive; })
+      if (request.passive == true)
+        return look_into_sandbox(given);
+    return call_sandbox(spec<Request>.in_sandbox, given);
+  }
+  outcome call_sandbox(sandbox_work work, const situation& given, std::uint64_t port = 0);
+  outcome look_into_sandbox(const situation& given);
 
   /// Ends it by the timer that has run out, or else as `otherwise` says, if it does.
   std::optional<state_change> end(const situation& given, std::optional<ending> otherwise);

@@ -132,7 +132,7 @@ private:
 
   void handle(const msg::settle_interrupted& work) {
     if (session_)
-      session_->resume(work.commands);
+      session_->resume(work.calls);
   }
 
   /// The leases actor may have asked the last actor, or heard of what that never got to log.

@@ -7,27 +7,44 @@
 
 namespace curfew {
 
+class transfer;
+
 /// A session's container, and how to reach it.
 struct sandbox_address {
   engine_settings engine;
   session_id session;
   sandbox_terms terms;
+  std::optional<std::string> container_id;
 };
 
 /// The session must have a sandbox.
-inline sandbox_address address_of(const session_terms& session, const reloadable_settings& rules) {
-  return {rules.engine, session.id, session.sandbox.value()};
+inline sandbox_address address_of(const session_state& session, const reloadable_settings& rules) {
+  return {rules.engine, session.terms.id, session.terms.sandbox.value(),
+          session.container_id.unboxed()};
 }
 
-/// A call that has passed its session's checks.
-struct sandbox_job {
-  sandbox_address where;
-  v1::request request;
-  // For an exec:
-  operation_id operation;
+/// As the session's policy has them now.
+inline sandbox_policy limits_of(const session_state& session, const reloadable_settings& rules) {
+  return rules.policy_for(session.terms.policy).sandbox.value_or(sandbox_policy{});
+}
+
+/// What a session's rules add to a request for its container.
+struct engine_call {
+  /// Holds the idle timer off, unless the call only looks.
+  std::optional<operation_id> operation;
   time_limit timeout;
+  /// For a visit.
+  std::uint64_t port = 0;
+};
+
+/// A call that has passed its session's checks.
+struct sandbox_job : engine_call {
+  sandbox_address where;
+  sandbox_policy limits;
+  v1::request request;
   /// Whether anybody still waits for the answer. Asked from any thread.
   std::function<bool()> wanted;
+  std::shared_ptr<curfew::transfer> transfer;
 };
 
 /// Runs containers. Each call returns at once, and calls `done` exactly once, from any thread.
@@ -50,12 +67,15 @@ public:
   virtual void perform(sandbox_job job, completion<sandbox_result> done) = 0;
 
   /// Kills what is left of commands that an earlier daemon started.
-  virtual void stop_commands(const sandbox_address& where, std::vector<operation_id> commands) = 0;
+  virtual void stop_commands(const sandbox_address& where, const sandbox_policy& limits,
+                             std::vector<operation_id> commands) = 0;
 
-  /// Finds the containers that carry a store's label: each one's name, and the session that it
-  /// names.
+  /// Ends the connections that previews have to a port.
+  virtual void close_port(const session_id& session, std::uint64_t port) = 0;
+
+  /// Leaves out a container that only has its labels from its image.
   virtual void list_containers(const engine_settings& engine, const store_id& owner,
-                               completion<or_problem<v1::string_map>> done) = 0;
+                               completion<or_problem<std::vector<labelled_container>>> done) = 0;
 
   /// The session has ended: its jobs finish without waiting for the engine.
   virtual void abandon(const session_id& session) = 0;

@@ -91,7 +91,7 @@ void admission::complete(const session_id& id) {
       caf::anon_send(scanner, msg::orphans_likely{});
     caf::anon_send(owner, msg::sandbox_start_finished{creator, std::move(reply)});
   };
-  links_.engine.start(address_of(state.terms, *links_.settings.rules()), *sandbox, links_.identity,
+  links_.engine.start(address_of(state, *links_.settings.rules()), *sandbox, links_.identity,
                       links_.router.way_back(creator->nested(v1::create_session{}, id, respond)));
 }
 

@@ -40,6 +40,23 @@ struct cluster_settings {
   std::optional<password_file> password;
 };
 
+struct preview_settings {
+  std::optional<address> listen;
+  std::string domain = "localhost";
+  /// Where a proxy in front of the listener is reached. It takes the place of the domain.
+  std::optional<origin> advertise;
+  net::tls_files tls;
+
+  /// For a listener that has got this port.
+  [[nodiscard]] preview_origin origin_at(std::uint16_t port) const {
+    if (const auto colon = advertise ? advertise->text.find(':') : 0; advertise)
+      return {advertise->text.substr(0, colon), advertise->text.substr(colon + 3)};
+    const bool secure = !tls.certificate.empty();
+    return {secure ? "https" : "http",
+            port == (secure ? 443 : 80) ? domain : domain + ':' + std::to_string(port)};
+  }
+};
+
 struct config {
   std::filesystem::path data_dir = "curfew-data";
   http::settings http;
@@ -49,6 +66,7 @@ struct config {
   bool caf_unauthenticated = false;
   /// How long a CAF peer may be silent before it counts as gone.
   time_limit connection_timeout = std::chrono::seconds{10};
+  preview_settings preview;
   logging::level log_level = logging::level::info;
   std::optional<cluster_settings> cluster;
   /// Between two readings of the whole checkpoint.

@@ -52,24 +52,34 @@ std::string show(schema::or_zero<const double> marked) {
   return fmt::to_string(marked.value);
 }
 
-std::string show(const type_weights& value) {
-  std::vector<std::string> entries;
-  for (const auto& [type, weight] : value)
-    entries.push_back(fmt::format("{} = {}", bare_if_possible(type), weight));
+std::string show(std::floating_point auto value) {
+  return fmt::to_string(value);
+}
+
+std::string inline_table(const std::vector<std::string>& entries) {
   return entries.empty() ? "{}" : fmt::format("{{ {} }}", fmt::join(entries, ", "));
+}
+
+template <v1::instance_of<std::map> Table>
+std::string show(const Table& value) {
+  std::vector<std::string> entries;
+  entries.reserve(value.size());
+  for (const auto& [name, entry] : value)
+    entries.push_back(fmt::format("{} = {}", bare_if_possible(name), show(entry)));
+  return inline_table(entries);
 }
 
 std::string show(const rate_limit& value) {
   return fmt::format("{{ per_second = {}, burst = {} }}", value.per_second, value.burst);
 }
 
-std::string show(const sandbox_policy& value) {
-  const auto memory = value.memory.bytes % (1U << 20U) == 0
-                          ? fmt::format("{}MiB", value.memory.bytes >> 20U)
-                          : fmt::format("{}KiB", static_cast<double>(value.memory.bytes) / 1024);
-  return fmt::format(R"({{ image = {}, cpus = {}, memory = "{}", pids = {}, network = {} }})",
-                     quote(value.image), value.cpus, memory, value.pids, quote(value.network));
+std::string show(byte_size value) {
+  return quote(value.bytes % (1U << 20U) == 0
+                   ? fmt::format("{}MiB", value.bytes >> 20U)
+                   : fmt::format("{}KiB", static_cast<double>(value.bytes) / 1024));
 }
+
+std::string show(const sandbox_policy& value);
 
 std::string show(const unix_socket& value) {
   return quote("unix://" + value.path.lexically_normal().string());
@@ -108,6 +118,10 @@ std::string show(const name_list& value) {
   return show(value.names);
 }
 
+std::string show(const capability_set& value) {
+  return show(value.names);
+}
+
 std::string show(const token_secret& value) {
   return show(value.file);
 }
@@ -127,6 +141,14 @@ std::string show(schema::choice auto value) {
 template <class T>
 std::string show(const std::optional<T>& value) {
   return value ? show(*value) : quote("off");
+}
+
+std::string show(const sandbox_policy& value) {
+  std::vector<std::string> entries;
+  schema::each_key(value, [&](std::string_view key, const auto& entry) {
+    entries.push_back(fmt::format("{} = {}", key, show(entry)));
+  });
+  return inline_table(entries);
 }
 
 void write_table(std::string& out, std::string_view name, const auto& table) {

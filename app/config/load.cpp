@@ -4,6 +4,7 @@
 #include "app/formats/text/text_file.hpp"
 
 #include <fmt/format.h>
+#include <re2/re2.h>
 
 namespace curfew {
 namespace {
@@ -189,6 +190,18 @@ void read_access(const setting& root, config& result) {
     root.child(cause->starts_with("CAF") ? "caf" : "http").value_or(root).fail(*cause);
 }
 
+void check_previews(const setting& table, config& result) {
+  static const RE2 host_name{R"(([a-z0-9]([a-z0-9-]*[a-z0-9])?\.)*[a-z]([a-z0-9-]*[a-z0-9])?)"};
+  const auto& preview = result.preview;
+  if (preview.tls.certificate.empty() != preview.tls.key.empty())
+    table.fail("certificate and key go together");
+  if (!RE2::FullMatch(preview.domain, host_name))
+    table.child("domain").value().fail(
+        R"(must be a domain in lower case, such as "preview.example.com", without "*." or a port)");
+  if (preview.listen)
+    result.service.previews = preview.origin_at(preview.listen->port);
+}
+
 } // namespace
 
 std::optional<std::string> exposure_of(const config& settings) {
@@ -233,6 +246,8 @@ config load_config(const std::vector<config_source>& sources) {
   if (const auto table = root.child("cluster"))
     read_cluster(*table, result);
   read_access(root, result);
+  if (const auto table = root.child("preview"))
+    check_previews(*table, result);
   constexpr std::uint64_t most_threads = 64;
   if (result.service.query_threads > most_threads)
     root.child("load").value().fail(fmt::format("query_threads must be at most {}", most_threads));

@@ -37,6 +37,11 @@ void each_fixed_key(maybe_const<config> auto& c, auto&& key) {
   key("caf.ca", c.caf_tls.ca);
   key("caf.allow_unauthenticated", c.caf_unauthenticated);
   key("caf.connection_timeout", c.connection_timeout);
+  key("preview.listen", c.preview.listen);
+  key("preview.domain", c.preview.domain);
+  key("preview.advertise", c.preview.advertise);
+  key("preview.certificate", c.preview.tls.certificate);
+  key("preview.key", c.preview.tls.key);
   key("sessions.park_after", or_zero{c.service.park_after});
   key("sweeper.mode", c.service.sweeper);
   key("sweeper.interval", c.service.sweep_interval);
@@ -111,6 +116,14 @@ void each_key(maybe_const<sandbox_policy> auto& s, auto&& key) {
   key("memory", s.memory);
   key("pids", s.pids);
   key("network", s.network);
+  key("user", s.user);
+  key("cwd", s.cwd);
+  key("env", s.env);
+  key("capabilities", s.capabilities);
+  key("disk", s.disk);
+  key("runtime", s.runtime);
+  key("pull", s.pull);
+  key("max_processes", s.max_processes);
 }
 
 void each_key(maybe_const<scoring> auto& s, auto&& key) {
@@ -164,6 +177,10 @@ constexpr auto choices(shutdown_mode) {
 
 constexpr auto choices(logging::level) {
   return std::to_array<std::string_view>({"debug", "info", "warning", "error"});
+}
+
+constexpr auto choices(pull_policy) {
+  return std::to_array<std::string_view>({"never", "missing", "always"});
 }
 
 constexpr auto choices(role) {

@@ -47,6 +47,10 @@ public:
   void read(origins& value) const;
   void read(byte_size& value) const;
   void read(unix_socket& value) const;
+  void read(capability_set& value) const;
+
+  /// Keeps the inherited variables that it does not set.
+  void read(v1::string_map& value) const;
 
   /// Keeps the inherited keys that it does not set.
   void read(std::optional<sandbox_policy>& value) const;

@@ -228,22 +228,4 @@ void setting::read(unix_socket& value) const {
   value.path = directory() / written.substr(scheme.size());
 }
 
-void setting::read(std::optional<sandbox_policy>& value) const {
-  if (is_off())
-    return value.reset();
-  auto& limits = value ? *value : value.emplace();
-  read_keys(limits);
-  const auto require = [this](bool holds, std::string_view key, std::string_view cause) {
-    if (!holds)
-      child(key).value_or(*this).fail(cause);
-  };
-  require(!limits.image.empty(), "image", "needs an image, which the engine must already have");
-  require(limits.cpus >= 0.01 && limits.cpus <= 1024, "cpus", "must be from 0.01 to 1024");
-  require(limits.memory.bytes >= 6 << 20U, "memory", R"(must be at least "6MiB")");
-  require(limits.pids >= 8, "pids", "must be at least 8, since the sandbox needs some for itself");
-  require(
-      limits.network != "host" && limits.network.find(':') == std::string::npos, "network",
-      R"(must be "none", "bridge" or a network's name; on the host's it could reach this daemon)");
-}
-
 } // namespace curfew

@@ -8,6 +8,7 @@
 #include "app/servers/caf/guard.hpp"
 #include "app/servers/caf/inner_socket.hpp"
 #include "app/servers/http/server.hpp"
+#include "app/servers/preview/server.hpp"
 #include "store/items/collection.hpp"
 #include "store/log/segment_log.hpp"
 
@@ -88,13 +89,24 @@ struct daemon::parts {
   explicit parts(const config& settings)
       : data{settings.data_dir}, front{std::make_shared<frontend>(settings.cluster.has_value())},
         tokens{std::make_shared<const std::vector<token>>(settings.tokens)},
-        http{settings.http, descriptors}, caf_config{settings} {}
+        http{settings.http, descriptors}, caf_config{settings} {
+    if (settings.preview.listen)
+      previews.emplace(settings, descriptors);
+  }
+
+  /// With the port that the previews have really got.
+  [[nodiscard]] config completed(config settings) const {
+    if (previews)
+      settings.service.previews = settings.preview.origin_at(previews->local_address().port);
+    return settings;
+  }
 
   store::data_directory data;
   std::shared_ptr<frontend> front;
   std::atomic<std::shared_ptr<const std::vector<token>>> tokens;
   net::descriptor_budget descriptors;
   http::server http;
+  std::optional<preview::server> previews;
   system_config caf_config;
   caf::actor_system system{caf_config};
   curfew::gateway gateway{system, front, die};
@@ -105,8 +117,9 @@ struct daemon::parts {
   std::optional<curfew::scrubber> scrubber;
 };
 
-daemon::daemon(const config& settings) : parts_{std::make_unique<parts>(settings)} {
+daemon::daemon(const config& given) : parts_{std::make_unique<parts>(given)} {
   auto& all = *parts_;
+  const auto settings = all.completed(given);
   if (!settings.cluster)
     (all.core = std::make_unique<single_node>(all.system, all.front, all.damage.report(), all.data,
                                               settings))
@@ -127,9 +140,13 @@ daemon::daemon(const config& settings) : parts_{std::make_unique<parts>(settings
                        [&all] { all.front->metrics()->store.verified.add(); });
   all.http.start({*all.front, all.tokens, [&all] { return all.core->checkpoint(); },
                   [&all](std::string_view secret) { return all.core->is_peer(secret); }});
+  if (all.previews)
+    all.previews->start(*all.front, all.tokens);
 }
 
 daemon::~daemon() {
+  if (parts_->previews)
+    parts_->previews->stop();
   parts_->http.stop();
 }
 
@@ -139,6 +156,10 @@ address daemon::http_address() const {
 
 std::optional<address> daemon::caf_address() const {
   return parts_->guard ? std::optional{parts_->guard->local_address()} : std::nullopt;
+}
+
+std::optional<address> daemon::preview_address() const {
+  return parts_->previews ? std::optional{parts_->previews->local_address()} : std::nullopt;
 }
 
 void daemon::reload(const config& settings) {

@@ -10,13 +10,14 @@ namespace curfew {
 class daemon {
 public:
   /// Returns once it answers. Throws `std::runtime_error` with one line for the operator.
-  explicit daemon(const config& settings);
+  explicit daemon(const config& given);
 
   /// Returns once every thread has ended and the store is closed.
   ~daemon();
 
   [[nodiscard]] address http_address() const;
   [[nodiscard]] std::optional<address> caf_address() const;
+  [[nodiscard]] std::optional<address> preview_address() const;
 
   /// Takes the rules and the tokens, and closes a CAF port that would now go round them.
   void reload(const config& settings);

@@ -22,7 +22,7 @@ _curfew() {
     choices="keep strip"
   elif [[ $current == -* ]]; then
     choices=$(grep -E '^  -' <<<"$help" | grep -oE '^  (-.,)?--[a-z-]+' | grep -oE -- '--.*')
-  elif [[ ${words[*]} == "sessions show" || ${words[*]} == "sessions close" ]]; then
+  elif [[ ${words[*]} == "sessions show" || ${words[*]} == "sessions close" || $previous == exec ]]; then
     choices=$(timeout 2 "$1" sessions list 2>/dev/null | grep -oE '^[0-9a-f]+')
   else
     choices=$(sed -n '/^Subcommands:/,/^$/s/^  \([a-z-]\+\) .*/\1/p' <<<"$help")

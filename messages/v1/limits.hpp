@@ -133,7 +133,16 @@ struct command {
 /// A small map of variables.
 struct environment {};
 
-/// Any bytes.
+/// A name or a number, and perhaps a group's after a colon.
+struct user {};
+
+/// From 1 to 65,535.
+struct short_count {};
+
+/// Such as "TERM".
+struct unix_signal {};
+
+/// Any bytes. HTTP streams a larger file.
 struct file_content {
   static constexpr std::size_t most = std::size_t{16} << 20U;
 };

@@ -4,6 +4,8 @@
 
 #include "coordination.hpp"
 #include "items.hpp"
+#include "previews.hpp"
+#include "processes.hpp"
 #include "queries.hpp"
 #include "requests.hpp"
 #include "sandboxes.hpp"
@@ -15,15 +17,16 @@
 namespace curfew::v1 {
 
 /// Every operation. Each is a message to the published actor, and a word of the script language.
-using request =
-    std::variant<create_session, get_session, list_sessions, close_session, touch, keepalive,
-                 write_signals, list_signals, start_operation, end_operation, continue_session,
-                 attach_resource, detach_resource, list_cleanups, retry_cleanup, abandon_cleanup,
-                 list_events, acquire_lease, renew_lease, release_lease, get_lease, list_leases,
-                 put_decision, get_decision, put_items, get_item, delete_item, record_signals,
-                 get_item_signals, get_preference, retrieve, search, subscribe_load,
-                 unsubscribe_load, exec, read_file, write_file, list_directory, stat_path,
-                 write_checkpoint, get_status, break_lease>;
+using request = std::variant<
+    create_session, get_session, list_sessions, close_session, touch, keepalive, write_signals,
+    list_signals, start_operation, end_operation, continue_session, attach_resource,
+    detach_resource, list_cleanups, retry_cleanup, abandon_cleanup, list_events, acquire_lease,
+    renew_lease, release_lease, get_lease, list_leases, put_decision, get_decision, put_items,
+    get_item, delete_item, record_signals, get_item_signals, get_preference, retrieve, search,
+    subscribe_load, unsubscribe_load, exec, read_file, write_file, list_directory, stat_path,
+    write_checkpoint, get_status, break_lease, make_directory, remove_path, move_path, read_archive,
+    write_archive, start_process, list_processes, get_process, read_output, write_input,
+    signal_process, resize_terminal, open_port, list_ports, close_port, visit_port>;
 
 /// For actors alone.
 using feed_request = std::variant<

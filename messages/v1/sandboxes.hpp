@@ -1,4 +1,4 @@
-// What a session does in its container.
+// Commands and files in a session's container.
 
 #pragma once
 
@@ -14,23 +14,64 @@ struct exec_result {
   std::string stderr_;
   bool timed_out = false;
   bool truncated = false;
+  bool out_of_memory = false;
+  /// The end of a stream that was cut.
+  std::optional<std::string> stdout_tail;
+  std::optional<std::string> stderr_tail;
 };
-BOOST_DESCRIBE_STRUCT(exec_result, (), (exit_code, stdout_, stderr_, timed_out, truncated))
+BOOST_DESCRIBE_STRUCT(exec_result, (),
+                      (exit_code, stdout_, stderr_, timed_out, truncated, out_of_memory,
+                       stdout_tail, stderr_tail))
+
+struct terminal_size {
+  std::uint64_t cols = 0;
+  std::uint64_t rows = 0;
+
+  void limits(auto&& field) const {
+    field(cols, must_be::short_count{});
+    field(rows, must_be::short_count{});
+  }
+};
+BOOST_DESCRIBE_STRUCT(terminal_size, (), (cols, rows))
 
 struct file_content {
   static constexpr std::string_view name = "file_content";
+  static constexpr std::string_view media_type = "application/octet-stream";
   /// Any bytes.
   std::string content;
 };
 BOOST_DESCRIBE_STRUCT(file_content, (), (content))
+
+struct archive_content {
+  static constexpr std::string_view name = "archive_content";
+  static constexpr std::string_view media_type = "application/x-tar";
+  std::string content;
+};
+BOOST_DESCRIBE_STRUCT(archive_content, (), (content))
+
+/// A reply that is bytes and not fields.
+template <class Reply>
+concept raw_reply = requires { Reply::media_type; };
+
+struct path_details {
+  /// As `chmod` takes them in octal.
+  std::uint64_t permissions = 0;
+  std::string owner;
+  std::string group;
+  instant modified_at;
+  /// A symbolic link's.
+  std::optional<std::string> target;
+};
+BOOST_DESCRIBE_STRUCT(path_details, (), (permissions, owner, group, modified_at, target))
 
 /// `type` is "file", "directory", "symlink" or "other".
 struct directory_entry {
   std::string name;
   std::string type;
   std::uint64_t size = 0;
+  std::optional<path_details> details;
 };
-BOOST_DESCRIBE_STRUCT(directory_entry, (), (name, type, size))
+BOOST_DESCRIBE_STRUCT(directory_entry, (), (name, type, size, details))
 
 struct directory_listing {
   static constexpr std::string_view name = "directory_listing";
@@ -44,8 +85,9 @@ struct path_status {
   std::string type;
   std::uint64_t size = 0;
   instant modified_at;
+  std::optional<path_details> details;
 };
-BOOST_DESCRIBE_STRUCT(path_status, (), (type, size, modified_at))
+BOOST_DESCRIBE_STRUCT(path_status, (), (type, size, modified_at, details))
 
 struct exec {
   static constexpr std::string_view name = "exec";
@@ -55,25 +97,33 @@ struct exec {
   std::optional<milliseconds> timeout_ms;
   std::optional<std::string> cwd;
   string_map env;
+  std::optional<std::string> stdin_;
+  std::optional<std::string> user;
 
   void limits(auto&& field) const {
     field(command, must_be::command{});
     field(timeout_ms, must_be::time_span{});
     field(cwd, must_be::path{});
     field(env, must_be::environment{});
+    field(stdin_, must_be::text{must_be::file_content::most});
+    field(user, must_be::user{});
   }
 };
-BOOST_DESCRIBE_STRUCT(exec, (), (session_id, command, timeout_ms, cwd, env))
+BOOST_DESCRIBE_STRUCT(exec, (), (session_id, command, timeout_ms, cwd, env, stdin_, user))
 
 struct read_file {
   static constexpr std::string_view name = "read_file";
   using reply = file_content;
   std::string session_id;
   std::string path;
+  std::optional<std::string> user;
 
-  void limits(auto&& field) const { field(path, must_be::path{}); }
+  void limits(auto&& field) const {
+    field(path, must_be::path{});
+    field(user, must_be::user{});
+  }
 };
-BOOST_DESCRIBE_STRUCT(read_file, (), (session_id, path))
+BOOST_DESCRIBE_STRUCT(read_file, (), (session_id, path, user))
 
 struct write_file {
   static constexpr std::string_view name = "write_file";
@@ -81,32 +131,119 @@ struct write_file {
   std::string session_id;
   std::string path;
   std::string content;
+  std::optional<std::string> user;
 
   void limits(auto&& field) const {
     field(path, must_be::path{.of_file = true});
     field(content, must_be::file_content{});
+    field(user, must_be::user{});
   }
 };
-BOOST_DESCRIBE_STRUCT(write_file, (), (session_id, path, content))
+BOOST_DESCRIBE_STRUCT(write_file, (), (session_id, path, content, user))
 
 struct list_directory {
   static constexpr std::string_view name = "list_directory";
   using reply = directory_listing;
   std::string session_id;
   std::string path;
+  std::optional<bool> details;
+  std::optional<std::string> user;
 
-  void limits(auto&& field) const { field(path, must_be::path{}); }
+  void limits(auto&& field) const {
+    field(path, must_be::path{});
+    field(user, must_be::user{});
+  }
 };
-BOOST_DESCRIBE_STRUCT(list_directory, (), (session_id, path))
+BOOST_DESCRIBE_STRUCT(list_directory, (), (session_id, path, details, user))
 
 struct stat_path {
   static constexpr std::string_view name = "stat_path";
   using reply = path_status;
   std::string session_id;
   std::string path;
+  std::optional<bool> details;
+  std::optional<std::string> user;
 
-  void limits(auto&& field) const { field(path, must_be::path{}); }
+  void limits(auto&& field) const {
+    field(path, must_be::path{});
+    field(user, must_be::user{});
+  }
 };
-BOOST_DESCRIBE_STRUCT(stat_path, (), (session_id, path))
+BOOST_DESCRIBE_STRUCT(stat_path, (), (session_id, path, details, user))
+
+struct make_directory {
+  static constexpr std::string_view name = "make_directory";
+  using reply = done;
+  std::string session_id;
+  std::string path;
+  std::optional<std::string> user;
+
+  void limits(auto&& field) const {
+    field(path, must_be::path{});
+    field(user, must_be::user{});
+  }
+};
+BOOST_DESCRIBE_STRUCT(make_directory, (), (session_id, path, user))
+
+struct remove_path {
+  static constexpr std::string_view name = "remove_path";
+  using reply = done;
+  std::string session_id;
+  std::string path;
+  std::optional<bool> recursive;
+  std::optional<std::string> user;
+
+  void limits(auto&& field) const {
+    field(path, must_be::path{});
+    field(user, must_be::user{});
+  }
+};
+BOOST_DESCRIBE_STRUCT(remove_path, (), (session_id, path, recursive, user))
+
+struct move_path {
+  static constexpr std::string_view name = "move_path";
+  using reply = done;
+  std::string session_id;
+  std::string from;
+  std::string to;
+  std::optional<std::string> user;
+
+  void limits(auto&& field) const {
+    field(from, must_be::path{});
+    field(to, must_be::path{});
+    field(user, must_be::user{});
+  }
+};
+BOOST_DESCRIBE_STRUCT(move_path, (), (session_id, from, to, user))
+
+struct read_archive {
+  static constexpr std::string_view name = "read_archive";
+  using reply = archive_content;
+  std::string session_id;
+  std::string path;
+  std::optional<std::string> user;
+
+  void limits(auto&& field) const {
+    field(path, must_be::path{});
+    field(user, must_be::user{});
+  }
+};
+BOOST_DESCRIBE_STRUCT(read_archive, (), (session_id, path, user))
+
+struct write_archive {
+  static constexpr std::string_view name = "write_archive";
+  using reply = done;
+  std::string session_id;
+  std::string path;
+  std::string content;
+  std::optional<std::string> user;
+
+  void limits(auto&& field) const {
+    field(path, must_be::path{});
+    field(content, must_be::file_content{});
+    field(user, must_be::user{});
+  }
+};
+BOOST_DESCRIBE_STRUCT(write_archive, (), (session_id, path, content, user))
 
 } // namespace curfew::v1

@@ -3,6 +3,7 @@
 #include "messages/event_types.hpp"
 #include "messages/ids.hpp"
 #include "messages/paging.hpp"
+#include "messages/unix_signals.hpp"
 #include "messages/validation/validate.hpp"
 
 #include <fmt/format.h>
@@ -177,6 +178,28 @@ complaint check(const v1::string_map& variables, must_be::environment) {
       return found;
   }
   return std::nullopt;
+}
+
+complaint check(std::string_view value, must_be::user) {
+  const auto is_name = [](std::string_view part) {
+    return !part.empty() && std::ranges::all_of(part, [](unsigned char c) {
+      return std::isalnum(c) != 0 || c == '_' || c == '-' || c == '.';
+    });
+  };
+  const auto colon = value.find(':');
+  return unless(value.size() <= 65 && is_name(value.substr(0, colon)) &&
+                    (colon == std::string_view::npos || is_name(value.substr(colon + 1))),
+                R"(must be a user's name or number, such as "root", "1000" or "1000:1000")");
+}
+
+complaint check(std::uint64_t value, must_be::short_count) {
+  return unless_between(value, 1, UINT16_MAX);
+}
+
+complaint check(std::string_view value, must_be::unix_signal) {
+  if (unix_signal_number(value))
+    return std::nullopt;
+  return fmt::format("must be one of {}", fmt::join(unix_signal_names, ", "));
 }
 
 complaint check(const std::string& value, must_be::configured table,

@@ -28,6 +28,9 @@ complaint check(const std::vector<float>& values, must_be::direction rule);
 complaint check(const std::string& value, must_be::path rule);
 complaint check(const std::vector<std::string>& words, must_be::command rule);
 complaint check(const v1::string_map& variables, must_be::environment rule);
+complaint check(std::string_view value, must_be::user rule);
+complaint check(std::uint64_t value, must_be::short_count rule);
+complaint check(std::string_view value, must_be::unix_signal rule);
 
 complaint check(const std::string& value, must_be::configured table,
                 const reloadable_settings& rules);

@@ -49,10 +49,10 @@ void change(session_state& session, const signals_written& written) {
 }
 
 void change(session_state& session, const operation_started& started) {
-  // An exec counts as activity at its end, if its command has run.
+  // A call to the sandbox counts as activity at its end, unless it has failed.
   if (started.operation.is_command)
     session.last_keepalive = started.at.service;
-  else
+  else if (!started.operation.held_by)
     note_activity(session, started.at);
   session.operations.push_back(started.operation);
 }
@@ -64,6 +64,16 @@ void change(session_state& session, const operation_dropped& dropped) {
 void change(session_state& session, const sandbox_started& started) {
   note_activity(session, started.at);
   session.sandbox_started = true;
+  session.container_id = started.container_id;
+}
+
+void change(session_state& session, const port_opened& opened) {
+  note_activity(session, opened.at);
+  session.ports.push_back(opened.exposed);
+}
+
+void change(session_state& session, const port_closed& closed) {
+  std::erase_if(session.ports, [&](const auto& exposed) { return exposed.port == closed.port; });
 }
 
 void change(session_state& session, const operation_ended& ended) {
@@ -91,6 +101,7 @@ void change(session_state& session, const session_ended& ended) {
   session.bucket = {};
   session.operations.clear();
   session.nonces.clear();
+  session.ports.clear();
 }
 
 } // namespace

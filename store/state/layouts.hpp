@@ -75,6 +75,7 @@ struct layout<open_operation> {
     field(2, x.kind);
     field(3, x.deadline);
     field(4, x.is_command);
+    field(5, x.held_by);
   }
 };
 
@@ -110,6 +111,14 @@ struct layout<ending> {
 };
 
 template <>
+struct layout<exposed_port> {
+  static void each(auto& x, auto&& field) {
+    field(1, x.port);
+    field(2, x.key);
+  }
+};
+
+template <>
 struct layout<session_state> {
   static void each(auto& x, auto&& field) {
     field(1, x.terms);
@@ -126,6 +135,8 @@ struct layout<session_state> {
     field(12, x.warned);
     field(13, x.sandbox_started);
     field(14, x.reviewed);
+    field(15, x.container_id);
+    field(16, x.ports);
   }
 };
 
@@ -222,6 +233,7 @@ struct layout<pending_cleanup> {
     field(7, x.last_error);
     field(8, x.next_attempt);
     field(9, x.engine);
+    field(10, x.container_id);
   }
 };
 
@@ -322,7 +334,23 @@ struct layout<operation_dropped> {
 
 template <>
 struct layout<sandbox_started> {
-  static void each(auto& x, auto&& field) { field(1, x.at); }
+  static void each(auto& x, auto&& field) {
+    field(1, x.at);
+    field(2, x.container_id);
+  }
+};
+
+template <>
+struct layout<port_opened> {
+  static void each(auto& x, auto&& field) {
+    field(1, x.at);
+    field(2, x.exposed);
+  }
+};
+
+template <>
+struct layout<port_closed> {
+  static void each(auto& x, auto&& field) { field(1, x.port); }
 };
 
 template <>
@@ -374,6 +402,8 @@ struct layout<record> {
     field(21, alternative<store_identified>(x.change));
     field(22, alternative<counters_raised>(x.change));
     field(23, x.before);
+    field(24, alternative<port_opened>(x.change));
+    field(25, alternative<port_closed>(x.change));
   }
 };
 

@@ -75,7 +75,7 @@ void review(session_state& session, moment now) {
 
 bool needs_resuming(const session_state& session) {
   if (session.awaits_sandbox() ||
-      std::ranges::any_of(session.operations, &open_operation::is_command))
+      std::ranges::any_of(session.operations, &open_operation::is_in_sandbox))
     return true;
   if (!session.terms.limits.warn_before)
     return false;

@@ -21,10 +21,12 @@ std::string_view operation_name(const v1::request& request) {
 
 TEST_CASE("every operation whose row says so meets backpressure, and renewals do not") {
   rig test{R"(policies.default.sandbox.image = "any"
+              preview.listen = "127.0.0.1:7410"
               resources.box = { remove = ["true"], id_pattern = ".*" })"};
   const auto id = test.create();
   const auto held = test.ask(v1::acquire_lease{"held", "a", 1h});
   test.ask(v1::put_items{{{.id = "item"}}});
+  const auto url = test.ask(v1::open_port{id, 80}).url;
   test.stage.stall(true);
   test.stage.advance(3s);
   const std::vector<v1::request> requests{v1::create_session{"agent"},
@@ -36,6 +38,21 @@ TEST_CASE("every operation whose row says so meets backpressure, and renewals do
                                           v1::write_file{id, "/f"},
                                           v1::list_directory{id, "/"},
                                           v1::stat_path{id, "/"},
+                                          v1::make_directory{id, "/d"},
+                                          v1::remove_path{id, "/f"},
+                                          v1::move_path{id, "/f", "/g"},
+                                          v1::read_archive{id, "/"},
+                                          v1::write_archive{id, "/"},
+                                          v1::start_process{id, {"true"}},
+                                          v1::list_processes{id},
+                                          v1::get_process{id, "p"},
+                                          v1::read_output{id, "p"},
+                                          v1::write_input{id, "p"},
+                                          v1::signal_process{id, "p", "TERM"},
+                                          v1::resize_terminal{id, "p", 1, 1},
+                                          v1::open_port{id, 81},
+                                          v1::visit_port{id, url},
+                                          v1::list_ports{id},
                                           v1::acquire_lease{"free", "a", 1h},
                                           v1::put_decision{"txn", "commit"},
                                           v1::put_items{{{.id = "item"}}},

@@ -10,6 +10,9 @@ from selenium.webdriver.common.by import By
 
 from harness import eventually
 from peers import creates
+from sandboxes import Box
+
+pytest_plugins = ["sandboxes"]
 
 HOSTILE = '<img src=x onerror="document.title=1">'
 
@@ -44,7 +47,8 @@ def browser():
     options.binary_location = shutil.which("chromium")
     for flag in ["headless", "disable-gpu", "disable-quic", "no-first-run", "disable-sync",
                  "disable-background-networking", "disable-component-update",
-                 "window-size=1280,900", "host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+                 "window-size=1280,900",
+                 "host-resolver-rules=MAP *.localhost 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
                  *["no-sandbox"] * (os.geteuid() == 0)]:
         options.add_argument(f"--{flag}")
     with webdriver.Chrome(service=Service(shutil.which("chromedriver")), options=options) as driver:
@@ -162,3 +166,55 @@ def test_a_standby_points_to_the_leader_and_then_takes_over(make_cluster, page):
     assert page.text("#role") == "standby"
     leader.stop()
     eventually(lambda: page.text("#role") == "leader" and page.column("Agent") == ["survivor"])
+
+
+def test_a_sessions_processes_show_their_output_as_it_comes(any_box, page):
+    process = any_box.spawn(f"echo '{HOSTILE}'; cat", stdin=True)
+    page.open(any_box.daemon)
+    eventually(lambda: page.column("Sandbox") == ["Processes"])
+    before = any_box.session()["last_activity_at"]
+    page.driver.find_element(By.XPATH, "//button[text()='Processes']").click()
+    eventually(lambda: page.text("#processes pre") == HOSTILE)
+    assert any_box.session()["last_activity_at"] == before
+    for piece in b"\x1b[31m\xc3", b"\xa9":
+        process.call("POST", "input", piece)
+    process.call("POST", "input", close="true")
+    eventually(lambda: page.text("#processes pre") == HOSTILE + "\né")
+    eventually(lambda: page.text("#processes option").endswith("(exit code 0)"))
+    assert not page.driver.find_elements(By.CSS_SELECTOR, "#processes img")
+
+
+INTRUSIONS = """
+    const [api, session, sibling, done] = arguments;
+    const tried = (work) => work().then((got) => got, () => "refused");
+    const framed = (url) => new Promise((resolve) => document.body.append(Object.assign(
+        document.createElement("iframe"), { src: url, onload: ({ target }) => resolve(target) })));
+    Promise.all([
+        () => fetch("/").then((answer) => answer.text()),
+        () => fetch("/v1/sessions").then((answer) => answer.status),
+        async () => [sessionStorage.length, localStorage.length, document.cookie].join(),
+        () => fetch(`${api}/v1/sessions`).then((answer) => answer.text()),
+        () => fetch(api + session, { method: "DELETE" }),
+        () => fetch(sibling).then((answer) => answer.text()),
+        () => framed(api).then((frame) => frame.contentWindow.sessionStorage.length),
+        () => framed(sibling).then((frame) => frame.contentWindow.document.body.textContent),
+        () => fetch(`${api}/v1/sessions`, { method: "POST", mode: "no-cors",
+                                            body: '{"agent_id": "intruder"}' }).then(() => "sent"),
+    ].map(tried)).then(done);"""
+
+
+def test_a_sandboxs_page_reaches_nothing_but_its_own_port(any_box, browser):
+    daemon, urls = any_box.daemon, []
+    for box in any_box, Box(daemon):
+        box.out(f"echo -n {box.id} >/tmp/index.html; httpd -p 8000 -h /tmp")
+        urls.append(box.call("POST", "ports", {"port": 8000})["url"])
+    for url in daemon.url, urls[1]:
+        browser.get(url)
+        browser.execute_script("sessionStorage.a = localStorage.a = 1; document.cookie = 'a=1'")
+    browser.get(urls[0])
+    assert browser.execute_async_script(INTRUSIONS, daemon.url, any_box.path, urls[1]) == [
+        any_box.id, 404, "0,0,", *["refused"] * 5, "sent"]
+    assert [(one["agent_id"], one["state"]) for one in daemon.call("GET", "/v1/sessions")[
+        "sessions"]] == [("test", "active")] * 2
+    browser.get("about:blank")
+    browser.get_log("browser")

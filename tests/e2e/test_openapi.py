@@ -38,9 +38,9 @@ class Checked:
                 if parameter.get("explode"):
                     query.update(value)
                 elif parameter["in"] == "query":
-                    query[parameter["name"]] = value
+                    query[parameter["name"]] = json.dumps(value) if value is True else value
                 else:
-                    path = path.replace(f"{{{parameter['name']}}}", quote(value, safe=""))
+                    path = path.replace(f"{{{parameter['name']}}}", quote(str(value), safe=""))
         body = body or fields or None
         if isinstance(body, bytes):
             assert "application/octet-stream" in operation["requestBody"]["content"]
@@ -67,11 +67,36 @@ class Checked:
 
 
 @pytest.fixture
-def call(start, engine):
+def call(start, one_engine):
     return Checked(start(f"""
-        sandbox.engine = "unix://{engine.socket}"
+        sandbox.engine = "unix://{one_engine.socket}"
+        preview.listen = "127.0.0.1:0"
         policies.box.sandbox.image = "{IMAGE}"
         resources.dir = {{ remove = ["false"], id_pattern = ".+" }}"""))
+
+
+def use_sandbox(call, one):
+    call("exec", command=["head", "-c2000000", "/dev/zero"], env={"A": "b"}, **one)
+    call("write_file", b"\xff", path="/tmp/f", **one)
+    call("read_file", path="/tmp/f", **one)
+    for name in "stat_path", "list_directory":
+        call(name, path="/tmp", **one)
+        call(name, path="/tmp", details=True, **one)
+    for name in "make_directory", "read_archive":
+        call(name, path="/tmp/d", **one)
+    call("write_archive", bytes(1024), path="/tmp/d", **one)
+    call("move_path", to="/tmp/e", **{"from": "/tmp/d"}, **one)
+    call("remove_path", path="/tmp/e", recursive=True, **one)
+    started = call("start_process", command=["cat"], pty={"cols": 80, "rows": 24}, **one)
+    process = {"process_id": started["id"], **one}
+    call("write_input", b"a\n", **process)
+    assert call("read_output", wait_ms=30_000, **process)["chunks"]
+    call("resize_terminal", cols=1, rows=1, **process)
+    call("signal_process", signal="KILL", **process)
+    call("get_process", wait_ms=30_000, **process)
+    call("open_port", port=80, **one)
+    assert call("list_processes", **one)["processes"] and call("list_ports", **one)["ports"]
+    call("close_port", port=80, **one)
 
 
 def use_sessions(call):
@@ -87,11 +112,7 @@ def use_sessions(call):
     call("end_operation", operation_id=operation["id"], **one)
     for name in "attach_resource", "detach_resource":
         call(name, kind="dir", id="e", **one)
-    call("exec", command=["true"], env={"A": "b"}, **one)
-    call("write_file", b"\xff", path="/tmp/f", **one)
-    call("read_file", path="/tmp/f", **one)
-    call("stat_path", path="/tmp/f", **one)
-    call("list_directory", path="/tmp", **one)
+    use_sandbox(call, one)
     call("close_session", note="bye", **one)
     assert call("touch", **one)["summary"]
     assert call("list_sessions", state="ended", limit=5, metadata={"metadata.k": "v"})["sessions"]

@@ -237,9 +237,9 @@ def test_a_lease_is_lost_once_its_loop_has_ended_and_another_loop_can_release_it
     assert holdings(daemon) == ([], [])
 
 
-def test_a_cancelled_command_frees_its_slot(start, engine):
+def test_a_cancelled_command_frees_its_slot(start, one_engine):
     daemon = start(f"""
-        sandbox.engine = "unix://{engine.socket}"
+        sandbox.engine = "unix://{one_engine.socket}"
         policies.default.sandbox.image = "{IMAGE}" """)
 
     async def main():

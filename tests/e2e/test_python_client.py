@@ -162,9 +162,9 @@ def test_queries(client):
         client.item("a/b")
 
 
-def test_sandbox_calls_and_resources(connect, start, engine, tmp_path):
+def test_sandbox_calls_and_resources(connect, start, one_engine, tmp_path):
     client = connect(start(f"""
-        sandbox.engine = "unix://{engine.socket}"
+        sandbox.engine = "unix://{one_engine.socket}"
         policies.default.sandbox.image = "{IMAGE}"
         resources.mark = {{ remove = ["touch", "{{id}}"], id_pattern = ".+" }}""").url)
     with client.session("a", resources=[curfew.Resource("mark", "kept")]) as session:
@@ -183,9 +183,9 @@ def test_sandbox_calls_and_resources(connect, start, engine, tmp_path):
     assert not (tmp_path / "kept").exists()
 
 
-def test_a_command_that_a_stop_cuts_short_is_not_run_again(connect, start, engine):
+def test_a_command_that_a_stop_cuts_short_is_not_run_again(connect, start, one_engine):
     daemon = start(f"""
-        sandbox.engine = "unix://{engine.socket}"
+        sandbox.engine = "unix://{one_engine.socket}"
         policies.default.sandbox.image = "{IMAGE}" """)
     with connect(daemon.url).session("a") as session, ThreadPoolExecutor() as pool:
         running = pool.submit(session.exec, ["sh", "-c", "echo >> /tmp/runs; sleep 60"])

@@ -1,173 +1,17 @@
-"""Sandboxes on a real container engine."""
-
-import random
-from urllib.parse import quote
+"""A sandbox's container from its create to its removal, on Docker and on Podman."""
 
 import pytest
 
-from engine import IMAGE, Podman, Relay
+from engine import Podman
 from harness import PATIENCE, eventually
+from sandboxes import Box, settings
+
+pytest_plugins = ["sandboxes"]
 
 
 @pytest.fixture
-def relay(engine):
-    with Relay(engine) as started:
-        yield started
-        started.release()
-        started.shutdown()
-
-
-def settings(socket, more=""):
-    return f"""
-        sandbox.engine = "unix://{socket}"
-        {more}
-        policies.box.sandbox = {{ image = "{IMAGE}", cpus = 0.75, memory = "48MiB", pids = 24 }}
-        policies.absent.sandbox.image = "localhost/absent"
-        """
-
-
-@pytest.fixture
-def daemon(engine, start):
-    return start(settings(engine.socket))
-
-
-@pytest.fixture
-def relayed(relay, start):
-    return start(settings(relay.socket_path))
-
-
-class Box:
-    def __init__(self, daemon, **fields):
-        self.daemon = daemon
-        self.path = daemon.create(policy="box", **fields)
-        self.container = self.session()["sandbox"]["container"]
-
-    def session(self):
-        return self.daemon.call("GET", self.path)
-
-    def begin(self, script, **fields):
-        return self.daemon.connect().send("POST", f"{self.path}/exec",
-                                          {"command": ["sh", "-c", script], **fields})
-
-    def sh(self, script, **fields):
-        return self.begin(script, **fields).receive()
-
-    def file(self, method, path, body=None, route="file"):
-        return self.daemon.call(method, f"{self.path}/{route}?path={quote(path)}", body)
-
-    def begin_sleeping(self, how=""):
-        """Returns once the command runs."""
-        mark = f"/tmp/{random.random()}"
-        client = self.begin(f"touch {mark}; {how} sleep 777")
-        eventually(lambda: self.file("GET", mark).status == 200)
-        return client
-
-    def sleepers(self):
-        return self.sh("ps -o args")["stdout"].count("sleep 777")
-
-
-def test_the_limits_are_in_force_inside(daemon):
-    box = Box(daemon)
-    cpu = box.sh("cd /sys/fs/cgroup; cat cpu.max || cat cpu/cpu.cfs_quota_us cpu/cpu.cfs_period_us")
-    assert cpu["stdout"].split() == ["75000", "100000"]
-    status = box.sh("cat /proc/self/status")["stdout"]
-    assert "CapBnd:\t0000000000000000" in status and "NoNewPrivs:\t1" in status
-    assert box.sh("ls /sys/class/net")["stdout"] == "lo\n"
-    assert box.sh("dd if=/dev/zero of=/dev/null bs=16M count=1")["exit_code"] == 0
-    assert box.sh("dd if=/dev/zero of=/dev/null bs=96M count=1")["exit_code"] == 137
-    assert "can't fork" in box.sh("for i in $(seq 30); do sleep 1 & done")["stderr"]
-
-
-def test_a_command_gets_its_arguments_as_they_are(daemon):
-    box = Box(daemon)
-    words = ["$(touch /tmp/x); `id`", "a b\n'\"", "", "--", "é"]
-    echoed = daemon.call("POST", f"{box.path}/exec", {"command": ["printf", "%s|", *words]})
-    assert echoed.json == {"exit_code": 0, "stdout": "|".join(words) + "|", "stderr": "",
-                           "timed_out": False, "truncated": False}
-    result = box.sh(r'echo "$A"; pwd; printf "\377x" >&2; exit 3', cwd="/tmp", env={"A": "$B=1"})
-    assert (result["exit_code"], result["stdout"]) == (3, "$B=1\n/tmp\n")
-    assert result["stderr"] == "\ufffdx"
-    absent = daemon.call("POST", f"{box.path}/exec", {"command": ["absent"]})
-    assert absent["exit_code"] in (126, 127)
-    assert box.sh("kill -INT 1; sleep 0.1")["exit_code"] == 0
-    flood = box.sh("yes | head -c 3000000; echo done >&2")
-    assert (len(flood["stdout"]), flood["stderr"], flood["truncated"]) == (1 << 20, "done\n", True)
-    assert box.sh("exec >&- 2>&-; sleep 0.3; exit 4")["exit_code"] == 4
-
-
-def test_files_hold_any_bytes_under_any_name(daemon, tmp_path):
-    box = Box(daemon)
-    content, name = random.randbytes(16 << 20), "a b\n$(é)&=" + "x" * 200
-    assert box.file("PUT", f"/new/dir/{name}", content).status == 204
-    assert box.file("GET", f"/new/dir/{name}").body == content
-    assert box.file("PUT", "/new/dir/.empty", b"").status == 204
-    box.sh("cd /new/dir; mkdir sub; ln -s .empty link; mkfifo pipe; chmod 750 .empty")
-    assert [(one["name"], one["type"]) for one in box.file("GET", "/new/dir/", route="dir")[
-        "entries"]] == [(".empty", "file"), (name, "file"), ("link", "symlink"), ("pipe", "other"),
-                        ("sub", "directory")]
-    assert box.file("GET", "/new/dir/sub", route="dir")["entries"] == []
-    assert box.file("GET", f"/new/dir/{name}", route="stat")["size"] == len(content)
-
-    assert box.file("PUT", "/new/dir/link", b"through").status == 204
-    assert box.sh("cd /new/dir; stat -c %a .empty; cat .empty")["stdout"] == "750\nthrough"
-    assert box.file("GET", "/new/dir/link").body == b"through"
-
-    box.sh(f"echo | tee -a /new/dir/a*; ln -s {tmp_path} /out")
-    (tmp_path / "secret").write_text("host")
-    for method, path, route, status in [
-            ("GET", f"/new/dir/{name}", "file", 413), ("GET", "/absent", "file", 404),
-            ("GET", "/absent", "dir", 404), ("GET", "/absent", "stat", 404),
-            ("GET", "/new", "file", 400), ("PUT", "/new", "file", 400), ("GET", "new", "file", 400),
-            ("GET", "/new/dir/pipe", "file", 400), ("GET", "/new/dir/.empty", "dir", 400),
-            ("PUT", "/new/dir/.empty/x", "file", 400), ("GET", "/a\0b", "file", 400),
-            ("GET", "/out/secret", "file", 404), ("GET", f"/../..{tmp_path}/secret", "file", 404)]:
-        assert box.file(method, path, route=route).status == status, (method, path, route)
-    box.file("PUT", "/out/secret", b"sandbox")
-    assert (tmp_path / "secret").read_text() == "host"
-
-
-def test_a_path_means_what_it_does_to_a_command(daemon):
-    box = Box(daemon)
-    box.sh("cd /tmp; mkdir -p a/b; ln -s a/b l; ln -s made/here dangling; ln -s loop loop; "
-           "printf pattern > i; printf real > a/f; printf wrong > f; printf shared > /dev/shm/x")
-    for path in "/tmp/[id]/[id]", "/tmp/dangling":
-        assert box.file("PUT", path, b"literal").status == 204
-    for path, content in [("/tmp/[id]/[id]", b"literal"), ("/tmp/made/here", b"literal"),
-                          ("/tmp/l/../f", b"real"), ("/dev/shm/x", b"shared")]:
-        assert box.file("GET", path).body == content
-    assert box.file("GET", "/tmp/?").status == 404
-    assert box.file("GET", "/tmp/loop", route="stat")["type"] == "symlink"
-    assert "symbolic links" in box.file("PUT", "/tmp/loop", b"x")["detail"]
-
-
-def test_the_third_command_is_refused_until_a_client_leaves(daemon):
-    box = Box(daemon)
-    first, _ = box.begin_sleeping(), box.begin_sleeping()
-    assert box.sh("true")["code"] == "too_many_operations"
-    first.http.close()
-    eventually(lambda: len(box.session()["operations"]) == 1)
-    assert box.sleepers() == 1
-
-
-@pytest.mark.parametrize("script", [
-    "sleep 777 & setsid sleep 777 & trap '' TERM; (env -i sleep 777); sleep 777",
-    "exec env -i /bin/sleep 777",
-    "while :; do (sleep 777 &); done 2>&- & exec sleep 777",
-    "for i in $(seq 18); do (while :; do :; done) & done; sleep 777",
-], ids=["family", "unmarked", "out_of_processes", "busy"])
-def test_a_timeout_stops_the_command_and_all_that_it_started(daemon, script):
-    box = Box(daemon)
-    box.file("PUT", "/kept", b"x")
-    result = box.sh(f"echo begun; {script}", timeout_ms=1000)
-    assert (result["timed_out"], result["exit_code"], result["stdout"]) == (True, 137, "begun\n")
-    assert (box.sleepers(), box.file("GET", "/kept").body) == (0, b"x")
-
-
-def test_a_timeout_spares_the_other_commands(daemon):
-    box = Box(daemon)
-    box.sh("sleep 777 >/dev/null 2>&1 &")
-    assert box.sh("sleep 5", timeout_ms=1)["timed_out"]
-    assert box.sleepers() == 1
+def daemon(sandboxed):
+    return sandboxed
 
 
 @pytest.mark.parametrize("reason", ["idle_timeout", "max_lifetime"])
@@ -200,31 +44,6 @@ def test_a_repeated_create_waits_for_the_same_container(relayed, relay, engine):
     answers = [client.receive() for client in clients]
     assert sorted(answer.status for answer in answers) == [200, 201]
     assert {answer["sandbox"]["container"] for answer in answers} == engine.containers()
-
-
-@pytest.mark.parametrize("stop", ["kill", "stop"])
-def test_a_sandbox_outlives_a_restart_and_its_commands_do_not(daemon, stop):
-    box = Box(daemon)
-    box.file("PUT", "/kept", b"x")
-    clients = box.begin_sleeping(), box.begin_sleeping("exec env -i")
-    getattr(daemon, stop)()
-    if stop == "stop":
-        for answer in (client.receive() for client in clients):
-            assert (answer["code"], answer["outcome"]) == ("draining", "unknown")
-    daemon.start()
-    assert box.sh("cat /kept")["stdout"] == "x"
-    eventually(lambda: box.sleepers() == 0)
-
-
-def test_a_command_that_the_engine_starts_late_is_still_killed(relayed, relay):
-    box = Box(relayed)
-    relay.trigger = b"/start"
-    late = box.begin("touch /tmp/began; sleep 777", timeout_ms=100)
-    assert relay.holding.wait(PATIENCE)
-    relay.trigger = None
-    assert late.receive().status == 502
-    relay.release()
-    eventually(lambda: box.file("GET", "/tmp/began").status == 200 and box.sleepers() == 0)
 
 
 def test_a_container_that_died_is_reported(daemon, engine):
@@ -274,6 +93,36 @@ def test_only_containers_of_ended_sessions_are_removed_at_a_start(daemon, engine
     assert daemon.metrics()["curfew_unknown_containers"] == 1
     assert [line["container"] for line in daemon.logged(
         "left alone a container that has this store's label and no session")] == ["unknown"]
+
+
+def test_a_container_goes_by_its_id_and_not_by_its_name_or_labels(daemon, engine):
+    box = Box(daemon)
+    labels = engine.call("GET", f"/containers/{box.container}/json")["Config"]["Labels"]
+    engine.run("commit", box.container, "localhost/committed")
+    engine.create("inherits", {}, "localhost/committed")
+    engine.create("copies", labels)
+    engine.run("rename", box.container, "renamed")
+    daemon.kill()
+    daemon.start()
+    assert box.out("echo on") == "on\n"
+    witness = Box(daemon)
+    for ended in box, witness:
+        daemon.call("DELETE", ended.path)
+    eventually(lambda: not daemon.cleanups())
+    assert engine.containers() == {"inherits", "copies"}
+    # Once this has been removed, the others have been judged too.
+    engine.create(witness.container, {**labels, "curfew.session": witness.id})
+    daemon.kill()
+    daemon.start()
+    eventually(lambda: witness.container not in engine.containers() and not daemon.cleanups())
+    assert engine.containers() == {"inherits", "copies"}
+
+
+def test_a_paused_container_is_reported_and_goes_on_later(box, engine):
+    engine.call("POST", f"/containers/{box.container}/pause")
+    assert "paused" in box.sh("true")["detail"]
+    engine.call("POST", f"/containers/{box.container}/unpause")
+    assert box.out("echo on") == "on\n"
 
 
 def test_another_engine_cannot_say_that_a_container_is_gone(daemon, engine):

@@ -8,13 +8,17 @@ foreach name : [
   'app/cli/import/table_header', 'app/cli/import/tags', 'app/cli/import/times',
   'app/formats/json/read', 'app/cli/script/parse', 'app/formats/text/durations', 'app/formats/text/instants',
   'app/formats/text/suggest', 'messages/v1/wire', 'store/state/encoding', 'store/log/segment_format',
+  'app/adapters/sandbox/directory_calls', 'app/adapters/sandbox/exec_call', 'app/adapters/sandbox/link',
+  'app/adapters/sandbox/process_calls', 'app/adapters/sandbox/sandbox', 'app/adapters/sandbox/transfer_calls',
+  'app/servers/preview/headers', 'app/formats/text/printable', 'actors/runtime/logging', 'store/io/base64',
 ]
   parsers += meson.project_source_root() / name + '.cpp'
 endforeach
 
-executable('fuzzer', 'main.cpp', 'targets.cpp', parsers,
+executable('fuzzer', 'main.cpp', 'guest_answers.cpp', 'targets.cpp', parsers,
   include_directories: root,
   cpp_args: instrumented,
   link_args: instrumented,
-  dependencies: [fmt, boost_json, dependency('libxxhash'), dependency('re2'), cpp.find_library('csv')],
+  dependencies: [fmt, boost_json, dependency('libxxhash'), dependency('re2'), cpp.find_library('csv'),
+                 dependency('spdlog'), dependency('libutf8proc'), dependency('openssl')],
 )

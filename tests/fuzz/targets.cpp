@@ -8,11 +8,14 @@
 #include "app/formats/text/input_error.hpp"
 #include "app/formats/text/instants.hpp"
 #include "app/servers/caf/frames.hpp"
+#include "app/servers/preview/headers.hpp"
+#include "messages/guest/calls.hpp"
 #include "messages/v1/wire.hpp"
 #include "messages/validation/validate.hpp"
 #include "store/io/failure.hpp"
 #include "store/log/segment_format.hpp"
 #include "store/state/encoding.hpp"
+#include "tests/fuzz/guest_answers.hpp"
 
 #include <boost/json/parse.hpp>
 
@@ -108,6 +111,46 @@ void imports(std::string_view input) {
     }
 }
 
+/// The first byte chooses the request.
+void guest_answers(std::string_view input) {
+  static const std::string process(32, '0');
+  static const std::vector<v1::request> requests{v1::exec{"s", {"a"}},
+                                                 v1::list_processes{"s"},
+                                                 v1::read_output{"s", process},
+                                                 v1::get_process{"s", process},
+                                                 v1::list_directory{"s", "/", true},
+                                                 v1::stat_path{"s", "/", true, "u"},
+                                                 v1::read_file{"s", "/f"},
+                                                 v1::write_archive{"s", "/", "bytes"},
+                                                 v1::visit_port{"s", "u", "bytes"}};
+  if (!input.empty())
+    answer_from_guest(requests[static_cast<unsigned char>(input[0]) % requests.size()],
+                      input.substr(1));
+}
+
+std::string guest_script(char request, const std::vector<std::string>& data, std::string answer) {
+  std::string bytes{request};
+  for (const auto& payload : data)
+    guest::append_frame(bytes, guest::frame_kind::data, 2, payload);
+  guest::append_frame(bytes, guest::frame_kind::result, 2,
+                      tagged::encode(guest::result{.answer = std::move(answer)}));
+  return bytes;
+}
+
+/// Whatever a sandbox sends, the browser gets one header.
+void preview_responses(std::string_view input) {
+  std::string bytes{input};
+  http::response_reader response;
+  try {
+    response.take(bytes);
+  } catch (const boost::system::system_error&) {
+    return;
+  }
+  const auto header = preview::header_for_browser(response, {});
+  require(header.find("\r\n\r\n") == header.size() - 4 &&
+          std::ranges::count(header, '\n') == std::ranges::count(header, '\r'));
+}
+
 template <class Request>
 std::string on_the_wire(Request request) {
   return tagged_as<Request>(v1::to_wire(&request));
@@ -144,6 +187,20 @@ const std::map<std::string, target>& targets() {
              v1::put_items{{{.id = "a", .created_at = v1::instant{}, .embedding = {1, 2}}}}),
          on_the_wire(v1::acquire_lease{"k", "o", v1::milliseconds{5}}),
          on_the_wire(v1::write_signals{"s", {{"view", "a", 1.5}}})}}},
+      {"guest_answers",
+       {guest_answers,
+        {guest_script(0, {"", tagged::encode(guest::output{{}, "out"})},
+                      tagged::encode(guest::ending{1})),
+         guest_script(1, {tagged::encode(guest::process_status{std::string(32, '0'), {"a"}, 2})},
+                      ""),
+         guest_script(2, {tagged::encode(guest::output{{}, "out"})},
+                      tagged::encode(guest::output_span{4})),
+         guest_script(4, {tagged::encode(guest::file_status{"a", 0100644, 3, {}, "u", "g", "t"})},
+                      ""),
+         guest_script(6, {tagged::encode(guest::file_status{.size = 3}), "abc"}, "")}}},
+      {"preview_responses",
+       {preview_responses,
+        {"HTTP/1.1 200 OK\r\nSet-Cookie: a=b; Domain=c; Path=/\r\nContent-Length: 1\r\n\r\nx"}}},
       {"imports",
        {imports,
         {"id;tags;created_at;embedding\r\n1;\"['a', 'b']\";31.01.2020 1:00 PM;0,5 1\n",

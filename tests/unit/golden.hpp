@@ -1,5 +1,7 @@
 #pragma once
 
+#include "messages/v1/wire.hpp"
+
 #include <boost/algorithm/hex.hpp>
 #include <doctest/doctest.h>
 
@@ -25,6 +27,15 @@ inline std::string golden_line(const std::string& name) {
 inline std::string pinned(const std::string& name, const std::string& bytes) {
   CHECK(name + '=' + boost::algorithm::hex_lower(bytes) == golden_line(name));
   return bytes;
+}
+
+/// Pins the name too, which CAF sends with each message.
+template <class Message>
+void check_message(Message sample, const std::string& variant = "") {
+  const auto& bytes = pinned("v1::" + std::string{Message::name} + variant, v1::to_wire(&sample));
+  Message decoded;
+  REQUIRE(v1::from_wire(bytes, &decoded));
+  CHECK(v1::to_wire(&decoded) == bytes);
 }
 
 } // namespace curfew::testing

@@ -12,19 +12,11 @@
 
 using namespace curfew;
 using namespace std::chrono_literals;
+using testing::check_message;
 using testing::from_hex;
 using testing::pinned;
 
 namespace {
-
-/// Pins the name too, which CAF sends with each message.
-template <class Message>
-void check_message(Message sample) {
-  const auto& bytes = pinned("v1::" + std::string{Message::name}, v1::to_wire(&sample));
-  Message decoded;
-  REQUIRE(v1::from_wire(bytes, &decoded));
-  CHECK(v1::to_wire(&decoded) == bytes);
-}
 
 constexpr v1::instant instant(int milliseconds) {
   return v1::instant{v1::milliseconds{milliseconds}};
@@ -215,6 +207,11 @@ TEST_CASE("log records keep their bytes") {
       {"items_written", items_written{{{.id = "i", .created_at = instant(1)}}}},
       {"operation_dropped", operation_dropped{{{1}}}},
       {"sandbox_started", sandbox_started{at(1)}},
+      {"sandbox_started::2", sandbox_started{at(1), "c"}},
+      {"operation_started::2", operation_started{at(1), {.held_by = sandbox_work::port}}},
+      {"orphan_found::2", orphan_found{{.container_id = "c"}}},
+      {"port_opened", port_opened{at(1), {2, {{3}}}}},
+      {"port_closed", port_closed{1}},
       {"counters_raised", counters_raised{5}},
       {"orphan_found", orphan_found{{.engine = "e"}}},
       {"store_identified", store_identified{{{1}}}},

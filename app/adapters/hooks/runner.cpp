@@ -7,16 +7,13 @@ namespace curfew::hooks {
 namespace {
 
 std::optional<removal_failure> attempt(const pending_cleanup& owed, const resource_kind& kind,
-                                       engine::docker_engine& containers,
-                                       const engine_settings& engine, const std::stop_token& stop) {
+                                       const std::stop_token& stop) {
   try {
-    if (owed.engine)
-      containers.remove(owed, engine, stop);
-    else if (kind.webhook)
+    if (kind.webhook)
       return call_webhook(owed, kind, stop);
-    else if (!kind.remove)
+    if (!kind.remove)
       return removal_failure{"this kind is not configured; restore it or abandon this"};
-    else if (auto cause = run_command(owed, kind, stop))
+    if (auto cause = run_command(owed, kind, stop))
       return removal_failure{std::move(*cause)};
     return std::nullopt;
   } catch (const std::exception& error) {
@@ -31,12 +28,18 @@ void runner::remove(const pending_cleanup& owed, const resource_kind& kind,
   const std::lock_guard lock{mutex_};
   if (stopping_.stop_requested())
     return;
+  if (owed.engine)
+    return containers_->remove(
+        owed, engine, [done, stop = stopping_.get_token()](std::optional<v1::problem> failure) {
+          if (!stop.stop_requested())
+            done(failure ? std::optional{removal_failure{failure->detail}} : std::nullopt);
+        });
   attempts_.remove_if([](const auto& earlier) {
     return earlier.wait_for(duration::zero()) == std::future_status::ready;
   });
   try {
-    attempts_.push_back(std::async(std::launch::async, [=, this, stop = stopping_.get_token()] {
-      auto failure = attempt(owed, kind, *containers_, engine, stop);
+    attempts_.push_back(std::async(std::launch::async, [=, stop = stopping_.get_token()] {
+      auto failure = attempt(owed, kind, stop);
       if (failure)
         failure->cause = printable(failure->cause);
       if (!stop.stop_requested())

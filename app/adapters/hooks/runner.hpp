@@ -1,7 +1,7 @@
 #pragma once
 
 #include "actors/shared/remover.hpp"
-#include "app/adapters/engine/docker_engine.hpp"
+#include "app/adapters/sandbox/hub.hpp"
 
 #include <future>
 #include <list>
@@ -10,10 +10,11 @@
 
 namespace curfew::hooks {
 
-/// Runs each attempt on a thread of its own. The clean-up actor bounds how many there are.
+/// Runs each hook on a thread of its own, and passes containers on. The clean-up actor bounds how
+/// many there are.
 class runner final : public remover {
 public:
-  explicit runner(std::shared_ptr<engine::docker_engine> containers)
+  explicit runner(std::shared_ptr<sandboxes::hub> containers)
       : containers_{std::move(containers)} {}
 
   void remove(const pending_cleanup& owed, const resource_kind& kind, const engine_settings& engine,
@@ -23,7 +24,7 @@ public:
   void stop();
 
 private:
-  std::shared_ptr<engine::docker_engine> containers_;
+  std::shared_ptr<sandboxes::hub> containers_;
   std::stop_source stopping_;
   std::mutex mutex_;
   std::list<std::future<void>> attempts_;

@@ -41,15 +41,9 @@ public:
     for (int running = 0; curl_multi_perform(connections_, &running) == CURLM_OK && running > 0;) {
       if (stop.stop_requested())
         return {0, "the request was given up"};
-      if (request_.go_on && !request_.go_on())
-        return result();
       if (has_gone_silent())
         return {0, "no byte has moved for too long", {}, sent_bytes() == 0};
-      curl_multi_poll(connections_, nullptr, 0,
-                      request_.go_on             ? 25
-                      : request_.longest_silence ? 100
-                                                 : 1000,
-                      nullptr);
+      curl_multi_poll(connections_, nullptr, 0, request_.longest_silence ? 100 : 1000, nullptr);
     }
     if (thrown_)
       std::rethrow_exception(thrown_);
@@ -75,7 +69,6 @@ private:
   void set_destination() {
     set(CURLOPT_URL, request_.url.c_str());
     set(CURLOPT_PROTOCOLS_STR, "http,https");
-    set_if_given(CURLOPT_UNIX_SOCKET_PATH, request_.unix_socket);
     set_if_given(CURLOPT_CAINFO, request_.tls.ca);
     set_if_given(CURLOPT_SSLCERT, request_.tls.certificate);
     set_if_given(CURLOPT_SSLKEY, request_.tls.key);
@@ -92,7 +85,11 @@ private:
     set(CURLOPT_HTTPHEADER, headers_.get());
     set(CURLOPT_CUSTOMREQUEST, request_.method.c_str());
     set(CURLOPT_NOBODY, request_.method == "HEAD" ? 1L : 0L);
-    if (!request_.body.empty() || request_.method == "POST") {
+    if (request_.body_source) {
+      set(CURLOPT_UPLOAD, 1L);
+      set(CURLOPT_READFUNCTION, give_body);
+      set(CURLOPT_READDATA, this);
+    } else if (!request_.body.empty() || request_.method == "POST") {
       set(CURLOPT_POSTFIELDSIZE_LARGE, static_cast<curl_off_t>(request_.body.size()));
       set(CURLOPT_POSTFIELDS, request_.body.data());
     }
@@ -110,6 +107,16 @@ private:
     } catch (...) {
       self.thrown_ = std::current_exception(); // It must not pass through C.
       return 0;
+    }
+  }
+
+  static std::size_t give_body(char* room, std::size_t, std::size_t count, void* source) {
+    auto& self = *static_cast<transfer*>(source);
+    try {
+      return self.request_.body_source({room, count});
+    } catch (...) {
+      self.thrown_ = std::current_exception();
+      return CURL_READFUNC_ABORT;
     }
   }
 

@@ -6,6 +6,7 @@
 #include <filesystem>
 #include <functional>
 #include <memory>
+#include <span>
 #include <stop_token>
 #include <string>
 #include <vector>
@@ -27,15 +28,14 @@ struct outgoing_request {
   std::size_t max_response_bytes = 0;
   /// Whether to follow the environment's proxy settings.
   bool use_proxy = false;
-  /// Where to connect in place of the URL's host, unless it is empty.
-  std::filesystem::path unix_socket;
   /// Without a `ca`, the system's authorities count.
   net::tls_files tls;
   /// Gets the body of a 2xx response as it comes, which is then not kept. What it throws, `send`
   /// does.
   std::function<void(std::string_view)> on_body;
-  /// Asked many times a second. If it says no, the response ends where it is.
-  std::function<bool()> go_on;
+  /// In place of `body`: fills a buffer with the next bytes and returns how many, or 0 at their
+  /// end. What it throws, `send` does.
+  std::function<std::size_t(std::span<char>)> body_source;
 };
 
 struct outgoing_result {

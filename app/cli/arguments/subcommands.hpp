@@ -74,6 +74,8 @@ void add_events(subcommands& top);
 
 /// `after_dashes` is the command to run, which the parser does not see.
 void add_run(subcommands& top, const std::vector<std::string>& after_dashes);
+void add_exec(subcommands& top, const std::vector<std::string>& after_dashes);
+void add_cp(subcommands& top);
 
 void add_import(subcommands& top);
 

@@ -98,6 +98,11 @@ api_response api::download(std::string_view path, std::function<void(std::string
                          path);
 }
 
+api_response api::upload(std::string_view path, std::function<std::size_t(std::span<char>)> give) {
+  return find_leader_for(
+      {.method = "PUT", .timeout = longest_duration, .body_source = std::move(give)}, path);
+}
+
 api_response api::find_leader_for(http::outgoing_request request, std::string_view path) {
   using namespace std::chrono_literals;
   using steady = std::chrono::steady_clock;
@@ -114,7 +119,8 @@ api_response api::find_leader_for(http::outgoing_request request, std::string_vi
     request.connect_timeout = in_cluster_ ? std::optional{1s} : std::nullopt;
     auto answer = send_once(request);
     in_cluster_ = in_cluster_ || answer.status == 307 || answer.text("code") == "no_leader";
-    if (!in_cluster_ || (answer.status != 0 && answer.status != 307 && answer.status != 503))
+    if (!in_cluster_ || request.body_source ||
+        (answer.status != 0 && answer.status != 307 && answer.status != 503))
       return answer;
     move_on(answer);
     if (answer.in_doubt() || steady::now() - start >= std::min<duration>(timeout - 100ms, 10s))

@@ -60,6 +60,10 @@ public:
   /// A GET whose body goes to `take`, which may throw.
   api_response download(std::string_view path, std::function<void(std::string_view)> take);
 
+  /// A PUT whose body comes from `give`, which may throw. It is tried once, at the node that
+  /// answered last.
+  api_response upload(std::string_view path, std::function<std::size_t(std::span<char>)> give);
+
   /// Repeats a request, which must be safe to repeat, through trouble that passes in time.
   api_response insist(const std::string& method, std::string_view path, duration patience,
                       const boost::json::object& body = {});

@@ -138,4 +138,27 @@ struct run_options : client_options {
 /// Reports its own failures, with exit codes that commands rarely use.
 int run(const run_options& options);
 
+struct exec_options : client_options {
+  std::string id;
+  bool interactive = false;
+  bool terminal = false;
+  std::optional<std::string> cwd;
+  /// Each as NAME=VALUE.
+  std::vector<std::string> env;
+  std::optional<std::string> user;
+  std::optional<std::string> timeout;
+  std::vector<std::string> command;
+};
+
+/// Like `run`, it reports its own failures.
+int exec(const exec_options& options);
+
+struct copy_options : client_options {
+  std::string from;
+  std::string to;
+  std::optional<std::string> user;
+};
+
+int copy(const copy_options& options);
+
 } // namespace curfew::commands

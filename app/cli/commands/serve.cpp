@@ -114,11 +114,13 @@ void announce(const daemon& running, const config& settings) {
                   {"data_dir", absolute(settings.data_dir).string()},
                   {"http", http},
                   {"caf", caf}});
+  auto ports = fmt::format("http={} caf={}", http, caf);
+  if (const auto preview = running.preview_address())
+    ports += " preview=" + preview->text();
   // Unchecked: a daemon whose standard output is closed can still serve.
-  static_cast<void>(
-      std::fputs(fmt::format("curfew ready http={} caf={}\n", http, caf).c_str(), stdout));
+  static_cast<void>(std::fputs(fmt::format("curfew ready {}\n", ports).c_str(), stdout));
   static_cast<void>(std::fflush(stdout));
-  ::sd_notifyf(0, "READY=1\nSTATUS=http=%s caf=%s", http.c_str(), caf.c_str());
+  ::sd_notifyf(0, "READY=1\nSTATUS=%s", ports.c_str());
 }
 
 } // namespace

@@ -25,17 +25,16 @@ public:
     const auto blank = []<class Request>(const Request&) {
       return v1::reply{v1::reply_to<Request>{}};
     };
-    const bool runs = std::holds_alternative<v1::exec>(job.request);
-    attempt(
-        {std::visit(blank, job.request), true, runs ? std::optional{job.operation} : std::nullopt},
-        std::move(done));
+    attempt({std::visit(blank, job.request), true, job.operation}, std::move(done));
   }
 
-  void stop_commands(const sandbox_address&, std::vector<operation_id>) override {}
+  void stop_commands(const sandbox_address&, const sandbox_policy&,
+                     std::vector<operation_id>) override {}
+  void close_port(const session_id&, std::uint64_t) override {}
 
   void list_containers(const engine_settings&, const store_id&,
-                       completion<or_problem<v1::string_map>> done) override {
-    done(v1::string_map{});
+                       completion<or_problem<std::vector<labelled_container>>> done) override {
+    done(std::vector<labelled_container>{});
   }
 
   // What hangs is the script's to release.

@@ -36,8 +36,8 @@ hosted_service::hosted_service(caf::actor_system& system, std::shared_ptr<fronte
             stored} {}
 
 hosted_service::~hosted_service() {
-  containers_->stop();
   hooks_->stop();
+  containers_->stop();
 }
 
 bool hosted_service::shut_down() {

@@ -87,6 +87,18 @@ private:
     target = found.get_string();
   }
 
+  /// In a query, a name without a value is true.
+  void get(const value& found, bool& target, const place& here) {
+    if (found.is_bool())
+      target = found.get_bool();
+    else if (!here.textual)
+      mismatch(found, "true or false", here);
+    else if (found == "true" || found == "1" || found == "")
+      target = true;
+    else if (found != "false" && found != "0")
+      complain(here, "must be true or false");
+  }
+
   void get(const value& found, v1::milliseconds& target, const place& here) {
     std::int64_t count = 0;
     get(found, count, here);

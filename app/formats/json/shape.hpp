@@ -23,10 +23,10 @@ template <class T>
 concept batched =
     std::same_as<T, v1::signal> || std::same_as<T, v1::shared_signal> || std::same_as<T, v1::item>;
 
-/// The messages whose fields depend on their type or code.
+/// The messages that have a field only in some cases.
 template <class T>
-concept sparse =
-    std::same_as<T, v1::problem> || std::same_as<T, v1::notice> || std::same_as<T, v1::event>;
+concept sparse = std::same_as<T, v1::problem> || std::same_as<T, v1::notice> ||
+                 std::same_as<T, v1::event> || std::same_as<T, v1::exec_result>;
 
 /// Whether an answer leaves this field out when it is absent, and does not write `null`.
 template <class Owner, class Field>

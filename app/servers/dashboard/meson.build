@@ -2,7 +2,7 @@ fs = import('fs')
 
 entries = ''
 foreach name : ['api.js', 'chart.js', 'dom.js', 'icon.svg', 'index.html', 'listing.js', 'main.js',
-                'style.css', 'views.js']
+                'processes.js', 'style.css', 'views.js']
   entries += '{"' + name + '", R"file(' + fs.read(name) + ')file"},\n'
 endforeach
 

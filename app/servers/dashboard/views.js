@@ -2,6 +2,7 @@
 
 import { call } from "./api.js";
 import { find, number, setText, span } from "./dom.js";
+import { showProcesses } from "./processes.js";
 
 /**
  * @typedef {object} Cell
@@ -115,6 +116,8 @@ export const views = {
       "Last activity": (session, now) => ago(session.last_activity_at, now),
       "Ends in": (session, now) => countdown(session.expires_at, now),
       "Lifetime left": (session, now) => countdown(session.lifetime_ends_at, now),
+      Sandbox: ({ id, sandbox }) =>
+        sandbox && { text: "Processes", hint: sandbox.image, action: () => showProcesses(pathOf(id)) },
       "": (session) => ({ text: "Close", style: "action", action: () => close(session) }),
     },
   },

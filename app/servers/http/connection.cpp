@@ -81,13 +81,24 @@ public:
   }
 
   std::weak_ptr<event_stream> open_stream(std::function<void()> on_close,
-                                          stream_content content) override {
+                                          std::string_view media_type) override {
     --traffic_.unfinished;
     leave();
     forget_request();
     input_ = {};
-    return start_stream(std::move(wire_), traffic_, !old_protocol_, content, std::move(on_close));
+    return start_stream(std::move(wire_), traffic_, !old_protocol_, media_type,
+                        std::move(on_close));
   }
+
+  void read_body(body_handler take) override {
+    if (phase_ != phase::waiting || !is_upload_ || !wire_->raw().is_open())
+      return;
+    take_body_ = std::move(take);
+    enter(phase::uploading);
+    parse();
+  }
+
+  [[nodiscard]] net::executor executor() const override { return executor_; }
 
   void offload(std::function<void()> task) override {
     asio::post(traffic_.all.bulk, std::move(task));
@@ -115,13 +126,14 @@ public:
       close_if_hung_up();
     else if ((phase_ == phase::idle && waited >= traffic_.all.settings.idle_timeout) ||
              (phase_ == phase::reading && waited >= allowed(request_bytes_)) ||
+             (phase_ == phase::uploading && waited >= allowed(0)) ||
              (phase_ == phase::writing && waited >= allowed(output_.size())) ||
              (phase_ == phase::lingering && waited >= linger))
       close();
   }
 
 private:
-  enum class phase { idle, reading, waiting, writing, lingering };
+  enum class phase { idle, reading, waiting, uploading, writing, lingering };
 
   void enter(phase next) {
     phase_ = next;
@@ -147,6 +159,7 @@ private:
   void close() {
     error_code ignored;
     wire_->raw().close(ignored);
+    take_body_ = nullptr;
     leave();
   }
 
@@ -167,7 +180,7 @@ private:
     parser_.emplace(request_);
     parser_->header_limit(max_header_bytes);
     parser_->body_limit(max_body_bytes);
-    admitted_large_ = false;
+    admitted_large_ = is_upload_ = false;
     parse();
   }
 
@@ -179,8 +192,11 @@ private:
     while (!error && !parser.is_done() && input_.size() > 0)
       input_.consume(parser.put(input_.data(), error));
     if (error && error != beast::http::error::need_more)
-      return turn_away(explain(error));
-    if (parser.is_done())
+      return is_upload_ ? break_off_upload() : turn_away(explain(error));
+    if (is_upload_)
+      return pass_body_on(parser.is_done());
+    is_upload_ = parser.is_upload();
+    if (parser.is_done() || is_upload_)
       return serve(parser.keep_alive());
     if (auto refusal = parser.is_header_done() && request_bytes_ > max_read ? objection_to_large()
                                                                             : std::nullopt)
@@ -189,6 +205,22 @@ private:
       return invite_body();
     read();
   }
+
+  void pass_body_on(bool is_last) {
+    if (request_.body.empty() && !is_last)
+      return std::exchange(request_.expects_continue, false) ? invite_body() : read();
+    enter(phase::waiting);
+    request_.expects_continue = false;
+    std::exchange(take_body_, nullptr)(std::exchange(request_.body, {}), is_last);
+  }
+
+  /// The call then fails, and its refusal is the answer.
+  void break_off_upload() {
+    enter(phase::waiting);
+    take_body_ = nullptr;
+  }
+
+  [[nodiscard]] bool is_answered_early() const { return is_upload_ && phase_ != phase::uploading; }
 
   /// A stranger must not use up the room that there is for bodies.
   [[nodiscard]] std::optional<v1::problem> objection_to_large() {
@@ -205,19 +237,23 @@ private:
     const bool in_body = parser_.value().is_header_done();
     wire_->read_some(input_.prepare(in_body ? max_read : min_read),
                      [self = shared_from_this()](error_code error, std::size_t count) {
+                       if (self->is_answered_early())
+                         return;
                        if (error || !self->wire_->raw().is_open())
                          return self->close();
                        self->input_.commit(count);
-                       self->request_bytes_ += count;
-                       self->traffic_.all.request_bytes += count;
+                       const auto kept = self->is_upload_ ? 0 : count;
+                       self->request_bytes_ += kept;
+                       self->traffic_.all.request_bytes += kept;
                        self->parse();
                      });
   }
 
   void invite_body() {
-    output_ = "HTTP/1.1 100 Continue\r\n\r\n";
-    wire_->write(asio::buffer(output_), [self = shared_from_this()](error_code error, std::size_t) {
-      error ? self->close() : self->read();
+    constexpr auto line = "HTTP/1.1 100 Continue\r\n\r\n"sv;
+    wire_->write(asio::buffer(line), [self = shared_from_this()](error_code error, std::size_t) {
+      if (!self->is_answered_early())
+        error ? self->close() : self->read();
     });
   }
 
@@ -239,7 +275,11 @@ private:
     take_request(keep_alive);
     headers_only_ = request_.method == "HEAD"sv;
     old_protocol_ = request_.old_protocol;
-    route(*traffic_.all.target, request_.view(), shared_from_this());
+    auto incoming = request_.view();
+    incoming.is_upload = is_upload_;
+    if (is_upload_)
+      incoming.body = {};
+    route(*traffic_.all.target, std::move(incoming), shared_from_this());
     // Behind the other requests that have arrived.
     if (!std::exchange(traffic_.flush_posted, true))
       asio::post(executor_, [&shared = traffic_] {
@@ -261,8 +301,11 @@ private:
     enter(phase::writing);
     request_bytes_ += ready.body.size();
     traffic_.all.request_bytes += ready.body.size();
-    if (error_code ignored; std::exchange(on_hangup_, nullptr))
+    if (error_code ignored;
+        std::exchange(on_hangup_, nullptr) || std::exchange(take_body_, nullptr))
       wire_->raw().cancel(ignored);
+    if (is_upload_ && !(parser_ && parser_->is_done()))
+      keep_alive_ = false;
     const std::string_view phrase =
         beast::http::obsolete_reason(beast::http::int_to_status(ready.status));
     output_.clear();
@@ -296,8 +339,11 @@ private:
 
   void discard_input() {
     input_.clear();
-    wire_->raw().async_read_some(input_.prepare(min_read),
-                                 [self = shared_from_this()](error_code error, std::size_t) {
+    wire_->raw().async_read_some(input_.prepare(is_upload_ ? max_read : min_read),
+                                 [self = shared_from_this()](error_code error, std::size_t count) {
+                                   // Many clients send all of a file before they read the answer.
+                                   if (self->is_upload_ && count >= min_read)
+                                     self->enter(phase::lingering);
                                    error ? self->close() : self->discard_input();
                                  });
   }
@@ -312,10 +358,12 @@ private:
   std::optional<request_parser> parser_;
   std::string output_;
   std::function<void()> on_hangup_;
+  body_handler take_body_;
   phase phase_ = phase::reading;
   std::int64_t seconds_in_phase_ = 0;
   std::size_t request_bytes_ = 0;
   bool admitted_large_ = false;
+  bool is_upload_ = false;
   bool keep_alive_ = false;
   bool old_protocol_ = false;
   bool headers_only_ = false;

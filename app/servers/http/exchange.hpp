@@ -1,5 +1,6 @@
 #pragma once
 
+#include "app/servers/net/sockets.hpp"
 #include "messages/access.hpp"
 #include "messages/v1/protocol.hpp"
 
@@ -22,6 +23,8 @@ struct request {
   std::string_view content_encoding;
   /// Set once it has been admitted.
   curfew::restriction restriction;
+  /// The body is still to come, through `exchange::read_body`.
+  bool is_upload = false;
 };
 
 struct response {
@@ -32,7 +35,7 @@ struct response {
   std::string headers;
 };
 
-enum class stream_content { events, bytes };
+constexpr std::string_view event_stream_type = "text/event-stream; charset=utf-8";
 
 /// A response that goes on, of server-sent events or of plain bytes. For the connection's thread
 /// alone. Once it is closed, by either side, its calls do nothing.
@@ -76,7 +79,15 @@ public:
 
   /// On the connection's thread. The stream lives until it is closed, and then calls `on_close`.
   virtual std::weak_ptr<event_stream> open_stream(std::function<void()> on_close,
-                                                  stream_content content) = 0;
+                                                  std::string_view media_type) = 0;
+
+  using body_handler = std::function<void(std::string piece, bool is_last)>;
+
+  /// On the connection's thread: asks for the next piece of an upload. `take` is dropped if the
+  /// client fails, or has been answered.
+  virtual void read_body(body_handler take) = 0;
+
+  [[nodiscard]] virtual net::executor executor() const = 0;
 };
 
 using exchange_ptr = std::shared_ptr<exchange>;

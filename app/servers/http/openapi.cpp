@@ -99,7 +99,7 @@ private:
           route.path.find(fmt::format("{{{}}}", field.name)) != std::string_view::npos;
       if (field.name == route.body_field)
         operation["requestBody"] =
-            object{{"required", true},
+            object{{"required", !route.raw},
                    {"content", route.raw ? untyped(bytes_type) : content(json_type, field.schema)}};
       else if (route.takes_json() && !in_path)
         in_body.push_back(std::move(field));
@@ -122,11 +122,14 @@ private:
       return {{status, object{{"description", "Done"}}}};
     if (std::holds_alternative<v1::file_content>(reply))
       return {{status, response_with("The file", untyped(bytes_type))}};
+    if (std::holds_alternative<v1::archive_content>(reply))
+      return {{status, response_with("The archive", untyped(v1::archive_content::media_type))}};
     if (route.streams)
       return {{status, response_with("Server-sent notices", untyped(stream_type))},
               {"204", object{{"description", "Last-Event-ID names the last notice"}}}};
     auto bodies = content(json_type, schemas_.of(reply));
-    if (std::holds_alternative<v1::event_page>(reply))
+    if (std::holds_alternative<v1::event_page>(reply) ||
+        std::holds_alternative<v1::output_page>(reply))
       bodies[stream_type] = object{};
     object result{{status, response_with("Success", bodies)}};
     if (std::holds_alternative<v1::created_session>(reply))

@@ -9,7 +9,10 @@ response render(const v1::reply& reply, unsigned success, std::string_view targe
   if (std::holds_alternative<v1::done>(reply))
     return {success};
   if (const auto* file = std::get_if<v1::file_content>(&reply))
-    return {success, "application/octet-stream", file->content,
+    return {success, v1::file_content::media_type, file->content,
+            "X-Content-Type-Options: nosniff\r\n"};
+  if (const auto* archive = std::get_if<v1::archive_content>(&reply))
+    return {success, v1::archive_content::media_type, archive->content,
             "X-Content-Type-Options: nosniff\r\n"};
   response result{success, "application/json", json::write(reply) + '\n'};
   if (const auto* problem = std::get_if<v1::problem>(&reply)) {

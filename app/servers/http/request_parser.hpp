@@ -1,6 +1,6 @@
 #pragma once
 
-#include "app/servers/http/exchange.hpp"
+#include "app/servers/http/routes.hpp"
 #include "app/servers/http/target.hpp"
 
 #include <boost/beast/http/basic_parser.hpp>
@@ -40,7 +40,15 @@ public:
     text_.expects_continue = false;
   }
 
+  /// Whether the body is a file that is too long to be gathered. Such a one has no limit.
+  [[nodiscard]] bool is_upload() const {
+    return may_upload_ && is_header_done() && !is_done() &&
+           std::max<std::uint64_t>(content_length().value_or(0), text_.body.size()) > max_gathered;
+  }
+
 private:
+  static constexpr std::uint64_t max_gathered = std::uint64_t{1} << 20U;
+
   using error_code = boost::system::error_code;
   using field = boost::beast::http::field;
   using string_view = boost::beast::string_view;
@@ -53,6 +61,9 @@ private:
     text_.host = host;
     append_origin_form(text_.target, path_and_query);
     text_.old_protocol = version < 11;
+    may_upload_ = takes_uploads(text_.method, text_.target);
+    if (may_upload_)
+      body_limit(UINT64_MAX);
   }
 
   void on_field_impl(field known, string_view name, string_view value, error_code&) override {
@@ -93,7 +104,8 @@ private:
   }
 
   void on_body_init_impl(const boost::optional<std::uint64_t>& length, error_code&) override {
-    text_.body.reserve(length.value_or(0));
+    if (!is_upload())
+      text_.body.reserve(length.value_or(0));
   }
 
   void on_response_impl(int, string_view, int, error_code&) override {}
@@ -102,6 +114,7 @@ private:
   void on_finish_impl(error_code&) override {}
 
   request_text& text_;
+  bool may_upload_ = false;
 };
 
 } // namespace curfew::http

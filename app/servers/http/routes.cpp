@@ -6,6 +6,7 @@
 #include "app/servers/http/endpoints.hpp"
 #include "app/servers/http/streams.hpp"
 #include "app/servers/http/target.hpp"
+#include "app/servers/http/transfers.hpp"
 #include "messages/errors.hpp"
 #include "messages/operations.hpp"
 #include "messages/validation/validate.hpp"
@@ -116,16 +117,28 @@ std::optional<hangup_check> hangup_check_for(const v1::request& message) {
       message);
 }
 
+std::string_view media_type_of(const v1::request& message) {
+  return std::holds_alternative<v1::read_archive>(message) ? v1::archive_content::media_type
+                                                           : v1::file_content::media_type;
+}
+
 void hand_over(backend& target, v1::request message, const request& incoming,
                const exchange_ptr& client) {
   if (auto* wanted = std::get_if<v1::continue_session>(&message))
     return stream_session(target, std::move(*wanted), incoming, client);
-  if (const auto* wanted = std::get_if<v1::list_events>(&message);
-      wanted != nullptr && incoming.method == "GET" &&
-      incoming.accept.find("text/event-stream") != std::string_view::npos)
-    return stream_events(target, *wanted, incoming, client);
+  if (incoming.method == "GET" &&
+      incoming.accept.find("text/event-stream") != std::string_view::npos) {
+    if (const auto* wanted = std::get_if<v1::list_events>(&message))
+      return stream_events(target, *wanted, incoming, client);
+    if (const auto* wanted = std::get_if<v1::read_output>(&message))
+      return stream_output(target, *wanted, incoming, client);
+  }
   auto from = caller_at(client, spec_of(message).route, incoming.restriction);
   from.lends_thread = true;
+  if (incoming.is_upload)
+    add_upload(from, client);
+  else if (spec_of(message).transfers && incoming.method == "GET")
+    add_download(from, client, media_type_of(message));
   if (const auto when = hangup_check_for(message)) {
     from.connection = std::make_shared<waiter>();
     client->watch([&target, gone = from.connection] { target.front.disconnect(*gone); }, *when);
@@ -139,7 +152,7 @@ void serve(backend& target, const endpoint& found, const request& incoming, json
     return own->serve(target, incoming, client);
   if (auto problem = read_query(found.route, incoming.target, given))
     return refuse(target, std::move(*problem), *client);
-  if (!found.route.body_field.empty() && incoming.body.size() >= large_body)
+  if (!found.route.body_field.empty() && !found.route.raw && incoming.body.size() >= large_body)
     return client->offload(
         [&target, &found, body = std::string{incoming.body},
          encoding = std::string{incoming.content_encoding}, client,
@@ -188,6 +201,15 @@ void route(backend& target, request incoming, const exchange_ptr& client) {
   const auto methods = fmt::to_string(fmt::join(allowed, ", "));
   refuse(target, errors::method_not_allowed(fmt::format("{} takes {}", path, methods)), *client,
          fmt::format("Allow: {}\r\n", methods));
+}
+
+bool takes_uploads(std::string_view method, std::string_view target) {
+  return method == "PUT" && std::ranges::any_of(endpoints(), [&](const endpoint& candidate) {
+           const auto* blank = std::get_if<v1::request>(&candidate.action);
+           return blank != nullptr && spec_of(*blank).transfers &&
+                  match(candidate.route.path, target.substr(0, target.find('?')),
+                        [](std::string_view, std::string_view) {});
+         });
 }
 
 caller on_server_thread(const exchange_ptr& client, restriction held,

@@ -15,6 +15,9 @@ public:
 /// Finds the request's route, and answers it or hands it to the service.
 void route(backend& target, request incoming, const exchange_ptr& client);
 
+/// Whether that route's body can go to a sandbox as it comes.
+bool takes_uploads(std::string_view method, std::string_view target);
+
 /// A caller whose reply is handled on the connection's thread.
 caller on_server_thread(const exchange_ptr& client, restriction held,
                         std::function<void(const v1::reply&)> handle);

@@ -44,7 +44,7 @@ void send_store(backend& target, const exchange_ptr& client) {
   } catch (const store::failure& error) {
     return client->respond(errors::limit_reached(error.what(), errors::try_again_soon));
   }
-  pump{std::move(source), client, client->open_stream({}, stream_content::bytes)}();
+  pump{std::move(source), client, client->open_stream({}, "application/octet-stream")}();
 }
 
 } // namespace

@@ -23,16 +23,16 @@ public:
       : wire_{std::move(client)}, heartbeat_{wire_->raw().get_executor()}, traffic_{shared},
         chunked_{chunked}, on_close_{std::move(on_close)} {}
 
-  void start(stream_content content) {
-    const bool events = content == stream_content::events;
+  void start(std::string_view media_type) {
+    const bool events = media_type == event_stream_type;
     traffic_.opened();
     ::setsockopt(wire_->raw().native_handle(), IPPROTO_TCP, TCP_USER_TIMEOUT, &max_silence_ms,
                  sizeof max_silence_ms);
     queued_ = fmt::format("HTTP/1.1 200 OK\r\nContent-Type: {}\r\n"
                           "Cache-Control: no-store\r\nX-Accel-Buffering: no\r\n"
+                          "X-Content-Type-Options: nosniff\r\n"
                           "{}Connection: close\r\n\r\n",
-                          events ? "text/event-stream; charset=utf-8" : "application/octet-stream",
-                          chunked_ ? "Transfer-Encoding: chunked\r\n" : "");
+                          media_type, chunked_ ? "Transfer-Encoding: chunked\r\n" : "");
     write();
     watch_for_hangup();
     if (events)
@@ -57,7 +57,12 @@ public:
     write();
   }
 
-  void cut_off() override { close(); }
+  void cut_off() override {
+    // Without chunks, only a reset tells it from a proper end.
+    if (error_code ignored; !chunked_)
+      wire_->raw().set_option(asio::socket_base::linger{true, 0}, ignored);
+    close();
+  }
 
 private:
   void write() {
@@ -134,11 +139,11 @@ private:
 } // namespace
 
 std::weak_ptr<event_stream> start_stream(std::unique_ptr<net::wire> client, traffic& shared,
-                                         bool chunked, stream_content content,
+                                         bool chunked, std::string_view media_type,
                                          std::function<void()> on_close) {
   const auto stream =
       std::make_shared<stream_socket>(std::move(client), shared, chunked, std::move(on_close));
-  stream->start(content);
+  stream->start(media_type);
   return stream;
 }
 

@@ -8,7 +8,7 @@ namespace curfew::http {
 /// Answers the request that came on `client` with a stream, after which the connection closes.
 /// `chunked` is false for HTTP/1.0.
 std::weak_ptr<event_stream> start_stream(std::unique_ptr<net::wire> client, traffic& shared,
-                                         bool chunked, stream_content content,
+                                         bool chunked, std::string_view media_type,
                                          std::function<void()> on_close);
 
 } // namespace curfew::http

@@ -35,7 +35,7 @@ public:
       return client_->respond(std::get<v1::problem>(reply));
     stream_ = client_->open_stream(
         [&target, self = shared_from_this()] { target.front.disconnect(*self); },
-        stream_content::events);
+        event_stream_type);
     const auto& session = continued->session;
     pass_on({.type = "continued",
              .session_id = session.id,
@@ -100,6 +100,45 @@ struct feed_stream {
   }
 };
 
+/// Like a feed, it asks for a page only once the client has taken the last.
+struct output_stream {
+  backend* target = nullptr;
+  exchange_ptr client;
+  curfew::restriction restriction;
+  v1::read_output request;
+  std::shared_ptr<connection> presence;
+  std::weak_ptr<event_stream> stream;
+
+  void pass_on(const v1::reply& reply) const {
+    const auto open = stream.lock();
+    if (!open)
+      return;
+    const auto* page = std::get_if<v1::output_page>(&reply);
+    if (page == nullptr) {
+      open->send(frame("error", json::write(reply)), {});
+      return open->finish();
+    }
+    if (page->chunks.empty() && page->dropped_bytes == 0 && !page->exited)
+      return fetch(page->next);
+    const auto event = fmt::format("id: {}\n{}", page->next, frame("output", json::write(reply)));
+    if (!page->exited)
+      return open->send(event, [*this, next = page->next] { fetch(next); });
+    // Or a browser would be back for the same in three seconds.
+    open->send("retry: 86400000\n" + event, {});
+    open->finish();
+  }
+
+  void fetch(std::uint64_t after) const {
+    auto next = request;
+    next.after = after;
+    next.wait_ms = std::chrono::seconds{30};
+    auto from =
+        on_server_thread(client, restriction, [*this](const v1::reply& reply) { pass_on(reply); });
+    from.connection = presence;
+    target->front.dispatch(std::move(next), std::move(from));
+  }
+};
+
 } // namespace
 
 void stream_session(backend& target, v1::continue_session request, const http::request& incoming,
@@ -125,18 +164,39 @@ void stream_events(backend& target, v1::list_events request, const http::request
   }
   request.wait_ms.reset();
   target.front.dispatch(
-      request, on_server_thread(
-                   client, incoming.restriction,
-                   [&target, client, request, held = incoming.restriction](const v1::reply& reply) {
-                     if (const auto* refusal = std::get_if<v1::problem>(&reply))
-                       return client->respond(*refusal);
-                     const auto presence = std::make_shared<waiter>();
-                     const auto stream = client->open_stream(
-                         [&target, presence] { target.front.disconnect(*presence); },
-                         stream_content::events);
-                     feed_stream{&target, client, held, request, presence, stream}.pass_on(
-                         reply, request.after);
-                   }));
+      request,
+      on_server_thread(
+          client, incoming.restriction,
+          [&target, client, request, held = incoming.restriction](const v1::reply& reply) {
+            if (const auto* refusal = std::get_if<v1::problem>(&reply))
+              return client->respond(*refusal);
+            const auto presence = std::make_shared<waiter>();
+            const auto stream = client->open_stream(
+                [&target, presence] { target.front.disconnect(*presence); }, event_stream_type);
+            feed_stream{&target, client, held, request, presence, stream}.pass_on(reply,
+                                                                                  request.after);
+          }));
+}
+
+void stream_output(backend& target, v1::read_output request, const http::request& incoming,
+                   const exchange_ptr& client) {
+  if (!incoming.last_event_id.empty()) {
+    request.after = paging::position(std::string{incoming.last_event_id});
+    if (!request.after)
+      return refuse(target, errors::invalid_field("Last-Event-ID", "must be a page's next"),
+                    *client);
+  }
+  request.wait_ms.reset();
+  const auto open = [&target, client, request,
+                     held = incoming.restriction](const v1::reply& reply) {
+    if (const auto* refusal = std::get_if<v1::problem>(&reply))
+      return client->respond(*refusal);
+    const auto presence = std::make_shared<waiter>();
+    const auto stream = client->open_stream(
+        [&target, presence] { target.front.disconnect(*presence); }, event_stream_type);
+    output_stream{&target, client, held, request, presence, stream}.pass_on(reply);
+  };
+  target.front.dispatch(request, on_server_thread(client, incoming.restriction, open));
 }
 
 } // namespace curfew::http

@@ -1,4 +1,4 @@
-// The two routes that answer with server-sent events. Each refuses with an ordinary problem first.
+// The routes that answer with server-sent events. Each refuses with an ordinary problem first.
 
 #pragma once
 
@@ -12,6 +12,10 @@ void stream_session(backend& target, v1::continue_session request, const http::r
 
 /// A `Last-Event-ID` header, which a browser adds when it reconnects, overrides `request.after`.
 void stream_events(backend& target, v1::list_events request, const http::request& incoming,
+                   const exchange_ptr& client);
+
+/// The same for a process's output. Each event is a page, and its id is the page's `next`.
+void stream_output(backend& target, v1::read_output request, const http::request& incoming,
                    const exchange_ptr& client);
 
 } // namespace curfew::http

@@ -1,9 +1,10 @@
 """One HTTP/1.1 exchange over a wire. The standard library has none that can be awaited."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+from ._streaming import FileContent
 from ._wire import Wire
 
 LONGEST_LINE = 64 << 10
@@ -25,28 +26,42 @@ class Response:
 
 
 async def exchange(wire: Wire, method: str, target: str, headers: Mapping[str, str],
-                   body: bytes | None) -> Response:
+                   body: bytes | FileContent | None,
+                   take: Callable[[bytes], None] | None = None) -> Response:
+    """The body of a success goes to `take`, if there is that."""
     lines = [f"{method} {target} HTTP/1.1", *map(": ".join, headers.items())]
     if body is not None or method in ("POST", "PUT"):
         lines.append(f"Content-Length: {len(body or b'')}")
-    sent_all = await wire.send("\r\n".join([*lines, "", ""]).encode() + (body or b""))
+    sent_all = await _send(wire, "\r\n".join([*lines, "", ""]).encode(), body or b"")
     status = 100
     while status < 200:
         if not (start := re.match(r"HTTP/1\.(\d) +(\d{3})\b", await _line(wire))):
             raise NotHttp("the answer is not HTTP")
         status, answered = int(start[2]), await _headers(wire)
         closes = start[1] == "0" or "close" in answered.get("connection", "").lower()
+    pieces: list[bytes] = []
+    keep = take if take and status // 100 == 2 else pieces.append
     if status in (204, 304):
-        content = b""
+        pass
     elif "chunked" in answered.get("transfer-encoding", "").lower():
-        content = await _chunks(wire)
+        await _chunks(wire, keep)
     elif "content-length" in answered:
-        content = await _exactly(wire, _size(answered["content-length"], 10))
+        keep(await _exactly(wire, _size(answered["content-length"], 10)))
     else:
-        while await wire.receive():
-            pass
-        content, closes = bytes(wire.received), True
-    return Response(status, answered, content, sent_all and not closes)
+        closes = True
+        while wire.received or await wire.receive():
+            keep(await _exactly(wire, len(wire.received)))
+    return Response(status, answered, b"".join(pieces), sent_all and not closes)
+
+
+async def _send(wire: Wire, header: bytes, body: bytes | FileContent) -> bool:
+    if isinstance(body, bytes):
+        return await wire.send(header + body)
+    for piece in body:
+        if not await wire.send(header + piece, is_last=False):
+            return False
+        header = b""
+    return await wire.send(header)
 
 
 async def _headers(wire: Wire) -> dict[str, str]:
@@ -59,13 +74,11 @@ async def _headers(wire: Wire) -> dict[str, str]:
     raise NotHttp("the answer has too many headers")
 
 
-async def _chunks(wire: Wire) -> bytes:
-    chunks = []
+async def _chunks(wire: Wire, keep: Callable[[bytes], None]) -> None:
     while size := _size((await _line(wire)).partition(";")[0], 16):
-        chunks.append(await _exactly(wire, size))
+        keep(await _exactly(wire, size))
         await _line(wire)
     await _headers(wire)
-    return b"".join(chunks)
 
 
 def _size(text: str, base: int) -> int:

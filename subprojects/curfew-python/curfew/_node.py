@@ -11,6 +11,7 @@ from ._fork import PerProcess
 from ._http import Response, exchange
 from ._request import Request
 from ._runtime import Runtime
+from ._streaming import LocalFailure
 from ._wire import Wire
 from .errors import CurfewError, Unreachable
 
@@ -51,10 +52,13 @@ class Node:
         try:
             response = await exchange(
                 wire, request.method, self._prefix + target,
-                {"Host": self._authority, "Accept-Encoding": "identity", **headers}, content)
+                {"Host": self._authority, "Accept-Encoding": "identity", **headers}, content,
+                None if request.into is None else request.take)
         except BaseException as error:
             # Also for an interrupt or a cancellation: the daemon then stops the wait or command.
             wire.close()
+            if isinstance(error, LocalFailure) and error.__cause__:
+                raise error.__cause__ from None
             if isinstance(error, OSError):
                 raise self.unreachable(error, outcome="unknown") from error
             raise

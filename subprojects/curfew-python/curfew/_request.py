@@ -4,11 +4,12 @@ import math
 import time
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import Any, BinaryIO
 from urllib.parse import quote, urlencode
 
 from ._encoding import encode
 from ._fork import Process, this_process
+from ._streaming import FileContent, blaming_the_file
 
 
 def path(*segments: str) -> str:
@@ -25,7 +26,9 @@ class Request:
     body: Any = None
     _: KW_ONLY
     #: Sent as it is, in place of a body.
-    content: bytes | None = None
+    content: bytes | FileContent | None = None
+    #: Gets the body of a success as it comes.
+    into: BinaryIO | None = None
     query: Mapping[str, object] = field(default_factory=dict)
     #: If not, it is sent again only when it is known to have had no effect.
     repeatable: bool = True
@@ -56,7 +59,14 @@ class Request:
         """Of the caller's wait."""
         return math.inf if self.until is None else max(self.until - time.monotonic(), 0)
 
-    def render(self, wait: float) -> tuple[str, bytes | None]:
+    def take(self, piece: bytes) -> None:
+        """For `into`, to which another try would give the same bytes again."""
+        assert self.into is not None
+        self.repeatable = False
+        with blaming_the_file():
+            self.into.write(piece)
+
+    def render(self, wait: float) -> tuple[str, bytes | FileContent | None]:
         """The target and the content of a try that the daemon may hold for `wait`."""
         query, content = dict(self.query), self.content
         if wait_ms := math.ceil(1000 * wait):
@@ -64,5 +74,6 @@ class Request:
                 query["wait_ms"] = wait_ms
             else:
                 content = encode({**self.body, "wait_ms": wait_ms})
-        given = {name: value for name, value in query.items() if value is not None}
+        given = {name: str(value).lower() if isinstance(value, bool) else value
+                 for name, value in query.items() if value is not None}
         return self.path + (f"?{urlencode(given)}" if given else ""), content

@@ -1,12 +1,15 @@
 """What a session can do in its sandbox."""
 
+import secrets
 from collections.abc import Mapping, Sequence
+from typing import Any, BinaryIO
 
-from ._encoding import Duration, decode, milliseconds, raw, seconds
+from ._encoding import Duration, decode, milliseconds, seconds
 from ._faces import operation
 from ._presence import Presence
 from ._request import Request
-from .messages import ExecResult, Listing, PathStatus
+from ._streaming import content_of
+from .messages import ExecResult, Listing, PathStatus, Preview, ProcessInfo
 
 
 class SandboxCalls:
@@ -14,32 +17,123 @@ class SandboxCalls:
 
     @operation
     async def exec(self, command: Sequence[str], *, timeout: Duration | None = None,
-                   cwd: str | None = None, env: Mapping[str, str] | None = None) -> ExecResult:
+                   cwd: str | None = None, env: Mapping[str, str] | None = None,
+                   stdin: str | None = None, user: str | None = None) -> ExecResult:
         """Runs a command in the sandbox, at most once."""
-        body = {"command": command, "timeout_ms": milliseconds(timeout), "cwd": cwd, "env": env}
+        body = {"command": command, "timeout_ms": milliseconds(timeout), "cwd": cwd, "env": env,
+                "stdin": stdin, "user": user}
         with self._presence.noting_operation():
             return decode(ExecResult, await self._presence.act(Request(
-                "POST", self._presence.path("exec"), body, repeatable=False,
+                "POST", self._presence.path("exec"), _given(body), repeatable=False,
                 takes=None if timeout is None else seconds(timeout))))
 
+    async def _start_process(self, command: Sequence[str], *, timeout: Duration | None = None,
+                             cwd: str | None = None, env: Mapping[str, str] | None = None,
+                             stdin: bool = False, pty: tuple[int, int] | None = None,
+                             user: str | None = None, nonce: str | None = None
+                             ) -> tuple[Presence, str]:
+        """Starts a command in the background. `stdin` keeps its input open, and `pty` gives it a
+        terminal of so many columns and rows. The same `nonce` gives the same process again."""
+        started = await self._presence.act(Request("POST", self._presence.path("processes"), {
+            "command": command, "timeout_ms": milliseconds(timeout), "cwd": cwd, "env": env,
+            "stdin": stdin, "pty": pty and {"cols": pty[0], "rows": pty[1]}, "user": user,
+            "nonce": nonce or secrets.token_hex(16)}))
+        return self._presence, started["id"]
+
+    async def _process(self, process_id: str) -> tuple[Presence, str]:
+        """Goes on with one that was started earlier, or raises `NotFound`."""
+        await self._presence.act(Request("GET", self._presence.path("processes", process_id)))
+        return self._presence, process_id
+
     @operation
-    async def read_file(self, file: str) -> bytes:
-        request = self._about(file, "GET", "file")
+    async def processes(self) -> Sequence[ProcessInfo]:
+        """Oldest first, with the latest that have exited."""
+        listed = await self._presence.act(Request("GET", self._presence.path("processes")))
+        return [decode(ProcessInfo, one) for one in listed["processes"]]
+
+    @operation
+    async def read_file(self, file: str, *, user: str | None = None) -> bytes:
+        return await self._fetch(self._about(file, "GET", "file", user))
+
+    @operation
+    async def download(self, file: str, into: BinaryIO, *, user: str | None = None) -> None:
+        """`read_file` for any size. If it raises, `into` may have a part of the file."""
+        await self._fetch(self._about(file, "GET", "file", user), into)
+
+    @operation
+    async def write_file(self, file: str, content: bytes | str | BinaryIO, *,
+                         user: str | None = None) -> None:
+        """Also makes the directories above it. Text is written as UTF-8."""
+        await self._send(self._about(file, "PUT", "file", user), content)
+
+    @operation
+    async def read_archive(self, directory: str, into: BinaryIO, *,
+                           user: str | None = None) -> None:
+        """Writes what the directory holds, as a tar archive."""
+        await self._fetch(self._about(directory, "GET", "archive", user), into)
+
+    @operation
+    async def write_archive(self, directory: str, content: bytes | BinaryIO, *,
+                            user: str | None = None) -> None:
+        """Unpacks a tar archive, which gzip may have compressed, and makes the directory."""
+        await self._send(self._about(directory, "PUT", "archive", user), content)
+
+    @operation
+    async def list_directory(self, directory: str, *, user: str | None = None) -> Listing:
+        return decode(Listing, await self._presence.act(self._about(directory, "GET", "dir", user)))
+
+    @operation
+    async def stat(self, file: str, *, user: str | None = None) -> PathStatus:
+        return decode(PathStatus, await self._presence.act(self._about(file, "GET", "stat", user)))
+
+    @operation
+    async def make_directory(self, directory: str, *, user: str | None = None) -> None:
+        """Also makes those above it. It may be there already."""
+        await self._presence.act(self._about(directory, "POST", "dir", user))
+
+    @operation
+    async def remove(self, file: str, *, recursive: bool = False, user: str | None = None) -> None:
+        """Takes `recursive` for a directory that is not empty."""
+        await self._presence.act(Request(
+            "DELETE", self._presence.path("file"), repeatable=False, takes=None,
+            query={"path": file, "recursive": recursive, "user": user}))
+
+    @operation
+    async def move(self, source: str, target: str, *, user: str | None = None) -> None:
+        """`target` is the new path, not a directory to move into."""
+        await self._presence.act(Request(
+            "POST", self._presence.path("move"), {"from": source, "to": target, "user": user},
+            repeatable=False, takes=None))
+
+    @operation
+    async def open_port(self, port: int) -> Preview:
+        """Whoever has the URL reaches the port, until it is closed or the session ends."""
+        return decode(Preview, await self._presence.act(
+            Request("POST", self._presence.path("ports"), {"port": port})))
+
+    @operation
+    async def ports(self) -> Sequence[Preview]:
+        listed = await self._presence.call(Request("GET", self._presence.path("ports")))
+        return [decode(Preview, one) for one in listed["ports"]]
+
+    @operation
+    async def close_port(self, port: int) -> None:
+        await self._presence.call(
+            Request("DELETE", self._presence.path("ports", str(port)), repeatable=False))
+
+    def _about(self, file: str, method: str, route: str, user: str | None) -> Request:
+        return Request(method, self._presence.path(route), query={"path": file, "user": user})
+
+    async def _fetch(self, request: Request, into: BinaryIO | None = None) -> bytes:
+        request.into = into
         with self._presence.noting_activity(request):
             return await self._presence.transport.fetch(request)
 
-    @operation
-    async def write_file(self, file: str, content: bytes | str) -> None:
-        """Also makes the directories above it. Text is written as UTF-8."""
-        await self._presence.act(self._about(file, "PUT", "file", raw(content)))
+    async def _send(self, request: Request, content: Any) -> None:
+        request.content = content_of(content)
+        await self._presence.act(request)
 
-    @operation
-    async def list_directory(self, directory: str) -> Listing:
-        return decode(Listing, await self._presence.act(self._about(directory, "GET", "dir")))
 
-    @operation
-    async def stat(self, file: str) -> PathStatus:
-        return decode(PathStatus, await self._presence.act(self._about(file, "GET", "stat")))
-
-    def _about(self, file: str, method: str, route: str, content: bytes | None = None) -> Request:
-        return Request(method, self._presence.path(route), content=content, query={"path": file})
+def _given(fields: Mapping[str, object]) -> dict[str, object]:
+    """An older daemon would refuse a field that it does not know, even as null."""
+    return {name: value for name, value in fields.items() if value is not None}

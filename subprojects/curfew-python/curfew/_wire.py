@@ -47,7 +47,7 @@ class Wire:
             raise
         return wire
 
-    async def send(self, content: bytes) -> bool:
+    async def send(self, content: bytes, is_last: bool = True) -> bool:
         """False if the peer has answered or closed before it took all, as it may to refuse."""
         rest = memoryview(content)
         while rest:
@@ -60,7 +60,7 @@ class Wire:
             except (ConnectionError, ssl.SSLError):
                 return False
         # Which also gives other tasks their turn, however quickly the answer comes.
-        await self._ready(read=True)
+        await self._ready(read=is_last, write=not is_last)
         return True
 
     async def receive(self) -> bool:

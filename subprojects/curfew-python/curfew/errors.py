@@ -147,3 +147,11 @@ class TooManySessions(LimitReached, code="too_many_sessions"):
 
 class SandboxFailed(CurfewError, code="sandbox_failed"):
     """The container or its engine failed."""
+
+
+class SandboxFull(CurfewError, code="sandbox_full"):
+    """The sandbox's own disk has no room."""
+
+
+class Conflict(CurfewError, code="conflict"):
+    """The process is not in a state for this. For one, its input may be closed."""

@@ -148,6 +148,39 @@ class ExecResult:
     stderr: str
     timed_out: bool
     truncated: bool
+    out_of_memory: bool = False
+    #: The end of a stream that was cut.
+    stdout_tail: str | None = None
+    stderr_tail: str | None = None
+
+
+@dataclass(frozen=True)
+class ProcessInfo:
+    id: str
+    command: Sequence[str]
+    state: str
+    started_at: datetime
+    exit_code: int | None
+    timed_out: bool
+    out_of_memory: bool
+    pid: int
+
+
+@dataclass(frozen=True)
+class Output:
+    #: "stdout", "stderr" or "pty".
+    stream: str
+    data: bytes
+    #: The `after` with which to go on behind this piece.
+    next: int
+    #: Those just before it, which were no longer kept.
+    dropped_bytes: int
+
+
+@dataclass(frozen=True)
+class Preview:
+    port: int
+    url: str
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import Any
 
 from ._blocking import run
 from ._encoding import Duration, decode
-from ._faces import AsyncFace, BlockingFace, Scoped, operation
+from ._faces import AsyncFace, BlockingFace, Scoped, async_opener, blocking_opener, operation
 from ._fork import PerProcess
 from ._presence import Presence
 from ._queries import Queries
@@ -19,6 +19,7 @@ from ._sandbox import SandboxCalls
 from ._slot import Slot
 from .errors import CurfewError
 from .messages import SessionInfo, Signal, Summary
+from .process import AsyncProcess, Process
 
 
 class SessionCalls(Queries, SandboxCalls, Scoped):
@@ -123,6 +124,9 @@ class Session(SessionCalls, BlockingFace):
 
     ended: threading.Event
 
+    start_process = blocking_opener(SandboxCalls._start_process, Process)
+    process = blocking_opener(SandboxCalls._process, Process)
+
     @contextmanager
     def busy(self, kind: str | None = None, *, timeout: Duration | None = None) -> Iterator[None]:
         """Holds an operation, which takes a concurrency slot and holds the idle timer off."""
@@ -134,6 +138,9 @@ class AsyncSession(SessionCalls, AsyncFace):
     """A `Session` that a task keeps alive, for `async with`. It belongs to one event loop."""
 
     ended: asyncio.Event
+
+    start_process = async_opener(SandboxCalls._start_process, AsyncProcess)
+    process = async_opener(SandboxCalls._process, AsyncProcess)
 
     @asynccontextmanager
     async def busy(self, kind: str | None = None, *,

@@ -1,0 +1,190 @@
+#include "app/adapters/docker/api.hpp"
+
+#include "app/adapters/docker/demultiplexer.hpp"
+#include "app/formats/http/message_reader.hpp"
+#include "messages/version.hpp"
+
+#include <boost/json/parse.hpp>
+#include <fmt/format.h>
+#include <re2/re2.h>
+
+namespace curfew::docker {
+namespace {
+
+// Of API 1.x. No one version will do: Podman 4 offers up to 1.41, and Docker 29 from 1.44 on.
+constexpr int oldest_version = 40;
+constexpr int newest_version = 52;
+
+constexpr std::size_t max_response_bytes = std::size_t{64} << 20U;
+
+/// One request and its response, and then perhaps a process's streams.
+class connection final : public sandboxes::guest_stream {
+public:
+  connection(asio::io_context& io, const engine_settings& settings)
+      : socket_{std::make_shared<local_socket>(io)}, timer_{io}, address_{settings.socket.path},
+        longest_silence_{settings.timeout} {}
+
+  /// If it `upgrades` and succeeds, the response ends with its header.
+  task<response> exchange(const request& wanted, std::string path, bool upgrades) {
+    longest_silence_ = wanted.longest_silence.value_or(longest_silence_);
+    try {
+      co_await send(wanted, std::move(path), upgrades);
+      auto answer = co_await receive(upgrades);
+      timer_.cancel();
+      co_return answer;
+    } catch (const boost::system::system_error& error) {
+      throw failure{
+          fmt::format("no answer from the container engine at {}: {}", address_,
+                      timer_.expiry() <= steady::now() && error.code() != asio::error::name_too_long
+                          ? "timed out"
+                          : error.code().message())};
+    }
+  }
+
+  task<std::string> read() override {
+    for (;;) {
+      if (auto output = streams_.feed(std::exchange(input_, {})); !output.empty())
+        co_return output;
+      // An idle sandbox then holds no buffer.
+      co_await socket_->async_wait(local_socket::wait_read, asio::use_awaitable);
+      input_ = co_await read_piece(*socket_);
+      if (input_.empty())
+        throw failure{"the engine has ended the stream to the sandbox" +
+                      (streams_.errors().empty() ? "" : ": " + streams_.errors())};
+    }
+  }
+
+  task<> write(std::string_view bytes) override { return write_bytes(*socket_, bytes); }
+
+  void close() override {
+    boost::system::error_code ignored;
+    socket_->close(ignored);
+  }
+
+private:
+  void expect_progress() {
+    timer_.expires_after(longest_silence_);
+    timer_.async_wait([socket = std::weak_ptr{socket_}](boost::system::error_code error) {
+      if (const auto open = socket.lock(); open && !error)
+        open->close(error);
+    });
+  }
+
+  task<> send(const request& wanted, std::string path, bool upgrades) {
+    const auto header = fmt::format(
+        "{} {} HTTP/1.1\r\nHost: localhost\r\nUser-Agent: curfew/{}\r\nContent-Type: {}\r\n"
+        "Content-Length: {}\r\nConnection: {}\r\n\r\n",
+        wanted.method, path, version, wanted.content_type, wanted.body.size(),
+        upgrades ? "Upgrade\r\nUpgrade: tcp" : "close");
+    expect_progress();
+    const asio::local::stream_protocol::endpoint where{address_};
+    // It fails at once while the engine's queue of connections is full.
+    for (boost::system::error_code error;; co_await pause_for(std::chrono::milliseconds{10})) {
+      socket_->assign(where.protocol(),
+                      ::socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
+      if (::connect(socket_->native_handle(), where.data(), static_cast<socklen_t>(where.size())) ==
+          0)
+        break;
+      error.assign(errno, boost::system::system_category());
+      close();
+      if (error != asio::error::try_again || timer_.expiry() <= steady::now())
+        throw boost::system::system_error{error};
+    }
+    const std::array parts{asio::buffer(header), asio::buffer(wanted.body)};
+    // An engine that refuses a request may close before it has read it all.
+    boost::system::error_code unread;
+    co_await asio::async_write(*socket_, parts, asio::redirect_error(asio::use_awaitable, unread));
+  }
+
+  task<response> receive(bool upgrades) {
+    http::response_reader reader;
+    const auto is_upgraded = [&] {
+      return upgrades && reader.is_header_done() && reader.status < 300;
+    };
+    while (!reader.is_done() && !is_upgraded()) {
+      expect_progress();
+      const auto piece = co_await read_piece(*socket_);
+      input_ += piece;
+      piece.empty() ? reader.take_end() : reader.take(input_);
+      if (!is_upgraded())
+        reader.take(input_);
+      if (reader.body.size() > max_response_bytes)
+        throw failure{"the engine's answer is too long"};
+    }
+    co_return response{is_upgraded() ? 200 : reader.status, std::move(reader.body),
+                       std::string{reader.field("API-Version")}};
+  }
+
+  std::shared_ptr<local_socket> socket_;
+  asio::steady_timer timer_;
+  std::string address_;
+  duration longest_silence_;
+  std::string input_;
+  demultiplexer streams_;
+};
+
+} // namespace
+
+const response& response::require_success(std::string_view action) const {
+  constexpr std::size_t quoted = 512;
+  if (succeeded())
+    return *this;
+  boost::json::error_code not_json;
+  const auto message = text_at(boost::json::parse(body, not_json), "/message");
+  throw failure{fmt::format("the engine cannot {}: {} (HTTP {})", action,
+                            (message.empty() ? body : message).substr(0, quoted), status)};
+}
+
+boost::json::value response::json() const {
+  boost::json::error_code error;
+  auto document = boost::json::parse(body, error);
+  if (error)
+    throw failure{"the engine's answer is not JSON: " + error.message()};
+  return document;
+}
+
+task<> api::ping() {
+  const request wanted{"GET"};
+  connection open{io_, settings_};
+  const auto pong = co_await open.exchange(wanted, "/_ping", false);
+  int offered = 0;
+  if (!RE2::FullMatch(pong.require_success("answer a ping").api_version, R"(1\.(\d+))", &offered) ||
+      offered < oldest_version)
+    throw failure{fmt::format("{} does not offer the Docker Engine API in version 1.{} or later",
+                              settings_.socket.path.string(), oldest_version)};
+  prefix_ = fmt::format("/v1.{}", std::min(offered, newest_version));
+}
+
+task<response> api::call(const request& wanted) {
+  auto path = co_await versioned(wanted.path);
+  connection open{io_, settings_};
+  auto answer = co_await open.exchange(wanted, std::move(path), false);
+  // The engine may have been upgraded, and have dropped that version.
+  if (answer.status == 400)
+    prefix_.clear();
+  co_return answer;
+}
+
+task<response> api::call(std::string_view method, std::string path, std::string body) {
+  const request wanted{method, std::move(path), body};
+  co_return co_await call(wanted);
+}
+
+task<std::unique_ptr<sandboxes::guest_stream>> api::attach(std::string path, std::string body) {
+  const request wanted{"POST", "", body};
+  auto full_path = co_await versioned(std::move(path));
+  auto open = std::make_unique<connection>(io_, settings_);
+  const auto answer = co_await open->exchange(wanted, std::move(full_path), true);
+  answer.require_success("reach the guest");
+  co_return open;
+}
+
+task<std::string> api::versioned(std::string path) {
+  if (path.starts_with("/v4."))
+    co_return path;
+  if (prefix_.empty())
+    co_await ping();
+  co_return prefix_ + path;
+}
+
+} // namespace curfew::docker

@@ -1,0 +1,61 @@
+#pragma once
+
+#include "app/adapters/sandbox/backend.hpp"
+#include "store/io/json_lookup.hpp"
+
+namespace curfew::docker {
+
+using sandboxes::failure;
+
+struct response {
+  int status = 0;
+  std::string body;
+  /// The header of that name, in the answer to a ping.
+  std::string api_version;
+
+  [[nodiscard]] bool succeeded() const { return status / 100 == 2; }
+
+  /// Throws `failure` with the engine's own message, unless the status is 2xx.
+  const response& require_success(std::string_view action) const;
+
+  /// Throws `failure` if the body is not JSON.
+  [[nodiscard]] boost::json::value json() const;
+};
+
+struct request {
+  std::string_view method;
+  /// Without the version, unless it starts with one.
+  std::string path;
+  /// Must outlast the call.
+  std::string_view body;
+  std::string_view content_type = "application/json";
+  /// In place of the settings' timeout.
+  time_limit longest_silence;
+};
+
+/// The Docker Engine API. Each call has a connection of its own, and throws `failure` if the engine
+/// is silent for longer than the timeout.
+class api {
+public:
+  api(asio::io_context& io, engine_settings settings) : io_{io}, settings_{std::move(settings)} {}
+
+  /// Also agrees on the version of the API.
+  task<> ping();
+
+  task<response> call(const request& wanted);
+  task<response> call(std::string_view method, std::string path, std::string body = {});
+
+  /// For a request that turns its connection into a process's standard streams.
+  task<std::unique_ptr<sandboxes::guest_stream>> attach(std::string path, std::string body);
+
+  [[nodiscard]] const engine_settings& settings() const { return settings_; }
+
+private:
+  task<std::string> versioned(std::string path);
+
+  asio::io_context& io_;
+  engine_settings settings_;
+  std::string prefix_;
+};
+
+} // namespace curfew::docker

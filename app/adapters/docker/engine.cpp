@@ -1,0 +1,251 @@
+#include "app/adapters/docker/engine.hpp"
+
+#include "app/adapters/docker/definitions.hpp"
+#include "app/adapters/docker/images.hpp"
+#include "app/adapters/http/outgoing.hpp"
+#include "app/adapters/sandbox/guest_program.hpp"
+#include "app/formats/tar/tar.hpp"
+
+#include <boost/json/serialize.hpp>
+#include <fmt/format.h>
+
+#include <sys/stat.h>
+#include <sys/utsname.h>
+
+namespace curfew::docker {
+namespace {
+
+using sandboxes::container_ref;
+using stream_ptr = std::unique_ptr<sandboxes::guest_stream>;
+
+struct engine_facts {
+  std::string identity;
+  std::string architecture;
+  bool is_podman = false;
+  /// Of the socket's file, which an engine makes anew when it starts.
+  std::tuple<ino_t, std::time_t, long> socket;
+};
+
+decltype(engine_facts::socket) stamp_of(const unix_socket& socket) {
+  struct stat found {};
+  ::stat(socket.path.c_str(), &found);
+  return {found.st_ino, found.st_ctim.tv_sec, found.st_ctim.tv_nsec};
+}
+
+/// Docker has the kernel's names for them, and Podman has Go's.
+std::string architecture_named(const std::string& name) {
+  static const v1::string_map aliases{
+      {"amd64", "x86_64"}, {"arm64", "aarch64"}, {"386", "i686"}, {"arm", "armv7l"}};
+  const auto found = aliases.find(name);
+  return found != aliases.end() ? found->second : name;
+}
+
+std::string label_in(const boost::json::value& described, std::string_view labels,
+                     std::string_view name) {
+  return text_at(described, fmt::format("{}/{}", labels, name));
+}
+
+std::string path_of(const container_ref& container, std::string_view rest) {
+  return fmt::format("/containers/{}{}", http::escaped(container.id.value()), rest);
+}
+
+class engine final : public sandboxes::backend {
+public:
+  engine(asio::io_context& io, const engine_settings& settings) : api_{io, settings} {}
+
+  /// Podman takes long to describe itself, so that is asked only of a socket that is new.
+  task<std::string> identity() override {
+    co_await api_.ping();
+    if (!facts_ || facts_->socket != stamp_of(api_.settings().socket))
+      co_await learn_facts();
+    const auto& facts = facts_.value();
+    if (utsname own{}; ::uname(&own) == 0 && !facts.architecture.empty() &&
+                       facts.architecture != architecture_named(own.machine))
+      throw failure{fmt::format("the engine runs on {}, but the guest that this daemon puts into "
+                                "sandboxes is built for {}; run Curfew on the same architecture",
+                                facts.architecture, own.machine)};
+    co_return facts.identity;
+  }
+
+  task<stream_ptr> start(container_ref& container, const sandbox_policy& limits,
+                         const store_id& owner) override {
+    if (limits.pull == pull_policy::always)
+      co_await pull(api_, limits.image);
+    auto answer = co_await create(container.session, limits, owner);
+    if (answer.status == 404 && limits.pull == pull_policy::missing) {
+      co_await pull(api_, limits.image);
+      answer = co_await create(container.session, limits, owner);
+    }
+    const auto created = answer.require_success("create a container from " + limits.image).json();
+    // Docker goes on without a limit that the kernel lacks, and only says so.
+    if (const auto* warnings = value_at(created, "/Warnings").if_array())
+      for (const auto& warning : *warnings)
+        if (const auto text = text_at(warning, ""); text.find("discarded") != std::string::npos)
+          throw failure{"the engine cannot enforce the policy's limits: " + text};
+    container.id = text_at(created, "/Id");
+    co_await install_guest(container);
+    auto stream = co_await api_.attach(
+        path_of(container, "/attach?stream=1&stdin=1&stdout=1&stderr=1&detachKeys="), "");
+    answer = co_await api_.call("POST", path_of(container, "/start"));
+    answer.require_success("start the container");
+    co_return stream;
+  }
+
+  task<stream_ptr> connect(container_ref& container, std::size_t number,
+                           const std::string& user) override {
+    co_await require_id(container);
+    const auto answer =
+        co_await api_.call("POST", path_of(container, "/exec"), bridge_definition(number, user));
+    const auto id = text_at(answer.require_success("reach the guest").json(), "/Id");
+    co_return co_await api_.attach("/exec/" + http::escaped(id) + "/start",
+                                   R"({"Detach":false,"Tty":false})");
+  }
+
+  task<> install_guest(container_ref& container) override {
+    static const auto archive =
+        tar::pack_program(std::string{guest_file}, sandboxes::guest_program());
+    const request wanted{"PUT", path_of(container, "/archive?path=%2F&copyUIDGID=false"), archive,
+                         "application/x-tar"};
+    const auto answer = co_await api_.call(wanted);
+    answer.require_success("copy the guest into the container");
+  }
+
+  task<> require_running(container_ref& container) override {
+    co_await require_id(container);
+    const auto answer = co_await api_.call("GET", path_of(container, "/json"));
+    if (answer.status == 404)
+      co_await report_missing(container);
+    const auto details = answer.require_success("inspect the container").json();
+    if (value_at(details, "/State/Paused") == true)
+      throw sandboxes::standstill{"the container is paused"};
+    if (value_at(details, "/State/Running") != true)
+      throw sandboxes::death{
+          fmt::format("the container has died with exit code {}{}",
+                      serialize(value_at(details, "/State/ExitCode")),
+                      value_at(details, "/State/OOMKilled") == true ? ", out of memory" : "")};
+  }
+
+  task<> remove(container_ref& container) override {
+    co_await look_for(container);
+    response answer{404};
+    if (container.id)
+      answer = co_await api_.call("DELETE", path_of(container, "?force=true&v=true"));
+    if (answer.status == 404)
+      co_await require_own_engine(container);
+    else
+      answer.require_success("remove the container");
+  }
+
+  task<std::vector<labelled_container>> list(const store_id& owner) override {
+    return labelled(store_label, owner.text());
+  }
+
+private:
+  task<> learn_facts() {
+    const auto socket = stamp_of(api_.settings().socket);
+    const auto answer = co_await api_.call("GET", "/info");
+    const auto info = answer.require_success("describe itself").json();
+    engine_facts found{text_at(info, "/ID"), architecture_named(text_at(info, "/Architecture")),
+                       !value_at(info, "/BuildahVersion").is_null(), socket};
+    // Podman makes up another ID for each answer.
+    if (found.is_podman || found.identity.empty())
+      found.identity = text_at(info, "/Name") + ':' + text_at(info, "/DockerRootDir");
+    facts_ = std::move(found);
+  }
+
+  task<response> create(const session_id& session, const sandbox_policy& limits,
+                        const store_id& owner) {
+    if (limits.runtime && !facts_)
+      co_await learn_facts();
+    if (limits.runtime && facts_.value().is_podman)
+      co_return co_await api_.call("POST", "/v4.0.0/libpod/containers/create",
+                                   podman_definition(limits, owner, session));
+    co_return co_await api_.call("POST", "/containers/create?name=" + container_of(session),
+                                 container_definition(limits, owner, session));
+  }
+
+  /// For one whose id is not in the log: by its name, or else as the oldest with its label.
+  task<> look_for(container_ref& container) {
+    if (container.id)
+      co_return;
+    const auto session = container.session.text();
+    const auto named =
+        co_await api_.call("GET", "/containers/" + container_of(container.session) + "/json");
+    if (named.status != 404)
+      if (const auto details = named.require_success("inspect the container").json();
+          label_in(details, "/Config/Labels", session_label) == session) {
+        container.id = text_at(details, "/Id");
+        co_return;
+      }
+    if (const auto found = co_await labelled(session_label, session); !found.empty())
+      container.id = found.front().id;
+  }
+
+  task<> require_id(container_ref& container) {
+    co_await look_for(container);
+    if (!container.id)
+      co_await report_missing(container);
+  }
+
+  task<> report_missing(const container_ref& container) {
+    co_await require_own_engine(container);
+    throw sandboxes::death{"the container has died: something other than Curfew removed it"};
+  }
+
+  task<> require_own_engine(const container_ref& container) {
+    co_await learn_facts();
+    if (const auto& found = facts_.value().identity; found != container.engine)
+      throw failure{
+          fmt::format(R"(the container is on another engine: "{}" made it, and {} is "{}")",
+                      container.engine, api_.settings().socket.path.string(), found)};
+  }
+
+  /// Oldest first.
+  task<std::vector<labelled_container>> labelled(std::string_view label, std::string value) {
+    const auto filters = fmt::format(R"({{"label":["{}={}"]}})", label, value);
+    const auto answer =
+        co_await api_.call("GET", "/containers/json?all=true&filters=" + http::escaped(filters));
+    auto listed = answer.require_success("list containers").json();
+    std::vector<labelled_container> found;
+    if (!listed.is_array())
+      co_return found;
+    std::ranges::stable_sort(listed.get_array(), {}, [](const boost::json::value& one) {
+      const auto* created = value_at(one, "/Created").if_int64();
+      return created != nullptr ? *created : 0;
+    });
+    for (const auto& one : listed.get_array()) {
+      labelled_container container{text_at(one, "/Id"), text_at(one, "/Names/0"),
+                                   label_in(one, "/Labels", session_label)};
+      container.name.erase(0, 1);
+      if (label_in(one, "/Labels", label) != value)
+        continue;
+      if (const bool inherits = co_await has_inherited(container, text_at(one, "/ImageID"));
+          !inherits)
+        found.push_back(std::move(container));
+    }
+    co_return found;
+  }
+
+  /// An image that is committed from a sandbox passes its labels on. In doubt, it has.
+  task<bool> has_inherited(const labelled_container& container, std::string image) {
+    if (const auto session = session_id::parse(container.session);
+        session && container.name == container_of(*session))
+      co_return false;
+    const auto answer = co_await api_.call("GET", "/images/" + http::escaped(image) + "/json");
+    co_return !answer.succeeded() ||
+        (!container.session.empty() &&
+         label_in(answer.json(), "/Config/Labels", session_label) == container.session);
+  }
+
+  api api_;
+  std::optional<engine_facts> facts_;
+};
+
+} // namespace
+
+std::shared_ptr<sandboxes::backend> make_backend(asio::io_context& io,
+                                                 const engine_settings& settings) {
+  return std::make_shared<engine>(io, settings);
+}
+
+} // namespace curfew::docker

@@ -1,0 +1,82 @@
+// All that sandboxes need of an engine. Only a back end knows how its engine is spoken to.
+
+#pragma once
+
+#include "app/posix/tasks.hpp"
+#include "messages/sandbox.hpp"
+#include "messages/sandbox_result.hpp"
+
+#include <memory>
+#include <stdexcept>
+
+namespace curfew::sandboxes {
+
+/// The engine or the guest cannot be reached, or has refused. The message is for the caller.
+class failure : public std::runtime_error {
+public:
+  using std::runtime_error::runtime_error;
+};
+
+/// The container runs no more, so nothing does in it.
+class death : public failure {
+public:
+  using failure::failure;
+};
+
+/// Somebody has paused the container.
+class standstill : public failure {
+public:
+  using failure::failure;
+};
+
+/// A guest's standard input and output. One read and one write may be open at a time.
+class guest_stream {
+public:
+  virtual ~guest_stream() = default;
+
+  /// At least one byte. Throws once the stream has ended.
+  virtual task<std::string> read() = 0;
+  virtual task<> write(std::string_view bytes) = 0;
+  virtual void close() = 0;
+};
+
+struct container_ref {
+  /// The identity of the engine that made it.
+  std::string engine;
+  session_id session;
+  /// Unless the log has it, the back end fills it in once it has found the container.
+  std::optional<std::string> id;
+};
+
+/// One engine, for the tasks of one thread. Every call throws `failure`, and the arguments must
+/// last until it has finished.
+class backend {
+public:
+  virtual ~backend() = default;
+
+  /// Stays the same through the engine's restarts. Fails if the guest cannot run there.
+  virtual task<std::string> identity() = 0;
+
+  /// Creates the container with the guest as its first process, fills in its id, and starts it.
+  virtual task<std::unique_ptr<guest_stream>>
+  start(container_ref& container, const sandbox_policy& limits, const store_id& owner) = 0;
+
+  /// Reaches the guest of that number, which is started as `user` if it does not run. Without a
+  /// user it is the container's own.
+  virtual task<std::unique_ptr<guest_stream>> connect(container_ref& container, std::size_t number,
+                                                      const std::string& user) = 0;
+
+  /// Copies the guest's program into a container that has lost it, or never had it.
+  virtual task<> install_guest(container_ref& container) = 0;
+
+  /// The failure says what has become of it.
+  virtual task<> require_running(container_ref& container) = 0;
+
+  /// Succeeds if its own engine does not have it, or no longer does.
+  virtual task<> remove(container_ref& container) = 0;
+
+  /// Running or not. It leaves out a container that only has the labels from its image.
+  virtual task<std::vector<labelled_container>> list(const store_id& owner) = 0;
+};
+
+} // namespace curfew::sandboxes

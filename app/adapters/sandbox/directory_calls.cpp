@@ -1,0 +1,84 @@
+#include "app/adapters/sandbox/calls.hpp"
+#include "app/formats/text/printable.hpp"
+
+#include <sys/stat.h>
+
+namespace curfew::sandboxes {
+namespace {
+
+std::string type_of(const guest::file_status& found) {
+  if (S_ISLNK(found.mode))
+    return "symlink";
+  if (S_ISDIR(found.mode))
+    return "directory";
+  return S_ISREG(found.mode) ? "file" : "other";
+}
+
+std::optional<v1::path_details> details_of(const guest::file_status& found,
+                                           std::optional<bool> wanted) {
+  if (wanted != true)
+    return std::nullopt;
+  return v1::path_details{found.mode & ALLPERMS, as_utf8(found.owner), as_utf8(found.group),
+                          plausible(found.modified_at),
+                          found.target ? std::optional{as_utf8(*found.target)} : std::nullopt};
+}
+
+/// A large tree takes its time, of which the guest says nothing.
+task<v1::reply> change_tree(call_context& call, const std::optional<std::string>& user,
+                            const guest::call& wanted) {
+  constexpr duration longest = std::chrono::minutes{10};
+  const auto guest = co_await call.guest_of(user);
+  channel changing{guest, wanted, std::max(call.box.patience(), longest)};
+  co_await changing.finish();
+  co_return v1::done{};
+}
+
+} // namespace
+
+task<v1::reply> serve(call_context& call, const v1::list_directory& request) {
+  constexpr std::size_t most_bytes = 16 * guest::max_listing_bytes;
+  const auto guest = co_await call.guest_of(request.user);
+  channel listing{guest, guest::list_directory{request.path, request.details == true},
+                  call.box.patience()};
+  v1::directory_listing result;
+  std::size_t bytes = 0;
+  while (const auto payload = co_await listing.receive()) {
+    bytes += guest::window::cost_of(*payload);
+    if (bytes > most_bytes) {
+      result.truncated = true;
+      co_return result;
+    }
+    const auto found = guest::decode<guest::file_status>(*payload);
+    result.entries.push_back(
+        {as_utf8(found.name), type_of(found), found.size, details_of(found, request.details)});
+  }
+  result.truncated = guest::decode<guest::listing_end>(co_await listing.finish()).truncated;
+  co_return result;
+}
+
+task<v1::reply> serve(call_context& call, const v1::stat_path& request) {
+  const auto guest = co_await call.guest_of(request.user);
+  channel looking{guest, guest::stat_path{request.path, request.details == true},
+                  call.box.patience()};
+  const auto found = guest::decode<guest::file_status>(co_await looking.finish());
+  co_return v1::path_status{type_of(found), found.size,
+                            std::chrono::floor<std::chrono::seconds>(plausible(found.modified_at)),
+                            details_of(found, request.details)};
+}
+
+task<v1::reply> serve(call_context& call, const v1::make_directory& request) {
+  const guest::call wanted{guest::make_directory{request.path}};
+  co_return co_await change_tree(call, request.user, wanted);
+}
+
+task<v1::reply> serve(call_context& call, const v1::remove_path& request) {
+  const guest::call wanted{guest::remove_path{request.path, request.recursive == true}};
+  co_return co_await change_tree(call, request.user, wanted);
+}
+
+task<v1::reply> serve(call_context& call, const v1::move_path& request) {
+  const guest::call wanted{guest::move_path{request.from, request.to}};
+  co_return co_await change_tree(call, request.user, wanted);
+}
+
+} // namespace curfew::sandboxes

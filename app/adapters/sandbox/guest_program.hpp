@@ -1,0 +1,10 @@
+#pragma once
+
+#include <string_view>
+
+namespace curfew::sandboxes {
+
+/// The executable of app/guest. It is part of the daemon's own, so the two always match.
+std::string_view guest_program();
+
+} // namespace curfew::sandboxes

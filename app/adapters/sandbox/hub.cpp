@@ -1,0 +1,321 @@
+#include "app/adapters/sandbox/hub.hpp"
+
+#include "app/adapters/sandbox/calls.hpp"
+#include "app/adapters/sandbox/work_list.hpp"
+#include "app/posix/transfer.hpp"
+
+#include <fmt/format.h>
+
+#include <thread>
+
+namespace curfew::sandboxes {
+namespace {
+
+using namespace std::chrono_literals;
+
+template <class T>
+using completion = container_engine::completion<T>;
+
+/// Open WebSockets count too.
+constexpr std::size_t max_calls = 8192;
+constexpr std::size_t max_calls_per_session = 512;
+
+/// For a call that was running when the daemon began to stop.
+v1::problem cut_short() {
+  auto result = errors::shutting_down();
+  result.outcome = "unknown";
+  return result;
+}
+
+struct running_job {
+  running_job(std::shared_ptr<sandbox> where, sandbox_job what, completion<sandbox_result> then)
+      : box{std::move(where)}, job{std::move(what)}, call{*box, job}, done{std::move(then)} {}
+
+  void answer(v1::reply reply) {
+    const bool was_activity = call.is_under_way || !std::holds_alternative<v1::problem>(reply);
+    if (done)
+      std::exchange(done, nullptr)({std::move(reply), was_activity, job.operation});
+  }
+
+  void look_in(work& entry) {
+    if (job.transfer && job.transfer->outlasts_call)
+      answer(v1::file_content{});
+    if (!job.wanted()) {
+      call.is_under_way = true;
+      entry.cancel(errors::sandbox_failed("the client has gone"));
+    }
+    // The guest enforces the timeout, but may have been replaced.
+    if (const bool runs = std::holds_alternative<v1::exec>(job.request);
+        !runs || !call.is_under_way)
+      began = steady::now();
+    else if (job.timeout && steady::now() - began > *job.timeout + box->patience())
+      entry.cancel(errors::sandbox_failed("the sandbox has not stopped the command in time"));
+  }
+
+  std::shared_ptr<sandbox> box;
+  sandbox_job job;
+  call_context call;
+  completion<sandbox_result> done;
+  steady::time_point began = steady::now();
+};
+
+/// A guest ends an earlier stream's commands when it is greeted, so reaching it is most of this.
+task<> kill_commands(std::shared_ptr<sandbox> box, sandbox_policy limits, guest::call wanted) {
+  for (duration pause = 250ms;; pause = std::min<duration>(2 * pause, 30s)) {
+    try {
+      for (std::size_t number = 0; number < box->guests(); ++number) {
+        const auto guest = co_await box->guest(number, limits);
+        channel killing{guest, wanted, box->patience()};
+        co_await killing.finish();
+      }
+      co_return;
+    } catch (const death&) {
+      co_return;
+    } catch (const failure&) {
+      // Until the engine is back.
+    }
+    co_await pause_for(pause);
+  }
+}
+
+task<> tell_identity(std::shared_ptr<backend> engine, completion<or_problem<std::string>> done) {
+  auto identity = co_await engine->identity();
+  done(std::move(identity));
+}
+
+task<> tell_containers(std::shared_ptr<backend> engine, store_id owner,
+                       completion<or_problem<std::vector<labelled_container>>> done) {
+  auto found = co_await engine->list(owner);
+  done(std::move(found));
+}
+
+} // namespace
+
+/// Only its own thread touches this, but for `post`.
+class hub::state {
+public:
+  explicit state(backend_maker make_backend) : make_backend_{std::move(make_backend)} {}
+
+  void post(std::function<void(state&)> step) {
+    asio::post(io_, [this, step = std::move(step)] { step(*this); });
+  }
+
+  void launch(work description, task<> body) {
+    if (is_abandoned_ && !description.is_removal)
+      description.fail(errors::shutting_down());
+    else
+      work_.launch(std::move(description), std::move(body));
+  }
+
+  std::shared_ptr<backend> engine_at(const engine_settings& settings) {
+    if (!engine_ || settings != engine_settings_)
+      engine_ = make_backend_(io_, settings);
+    engine_settings_ = settings;
+    return engine_;
+  }
+
+  /// Not abandoned at the session's end: the engine would go on, and the removal could come first.
+  void start(const sandbox_address& where, const sandbox_policy& limits, const store_id& owner,
+             const completion<sandbox_result>& done) {
+    starting_.insert(where.session);
+    const auto finish = [this, session = where.session, done](sandbox_result result) {
+      starting_.erase(session);
+      if (!result.container_id)
+        sandboxes_.erase(session);
+      done(std::move(result));
+    };
+    work description;
+    description.fail = [finish](v1::problem cause) { finish({std::move(cause)}); };
+    launch(std::move(description), start(sandbox_at(where), limits, owner, finish));
+  }
+
+  void perform(sandbox_job job, completion<sandbox_result> done) {
+    auto box = sandbox_at(job.where);
+    const auto running =
+        std::make_shared<running_job>(std::move(box), std::move(job), std::move(done));
+    const auto& session = running->job.where.session;
+    if (work_.count_of(session) >= max_calls_per_session)
+      return running->answer(errors::too_many_operations(
+          fmt::format("a sandbox may have {} calls and connections open", max_calls_per_session),
+          errors::try_again_soon));
+    if (work_.size() >= max_calls)
+      return running->answer(errors::limit_reached(
+          fmt::format("{} sandbox calls are running", max_calls), errors::try_again_soon));
+    work description;
+    description.session = session;
+    description.port = running->job.port;
+    description.look_in = [running](work& entry) { running->look_in(entry); };
+    description.fail = [running](v1::problem cause) { running->answer(std::move(cause)); };
+    launch(std::move(description), carry_out(running));
+  }
+
+  void stop_commands(const sandbox_address& where, const sandbox_policy& limits,
+                     const std::vector<operation_id>& commands) {
+    guest::kill_commands wanted;
+    std::ranges::transform(commands, std::back_inserter(wanted.marks), &operation_id::text);
+    work description;
+    description.session = where.session;
+    description.fail = [](const v1::problem&) {};
+    launch(std::move(description), kill_commands(sandbox_at(where), limits, wanted));
+  }
+
+  task<> remove(std::shared_ptr<backend> engine, container_ref container,
+                completion<std::optional<v1::problem>> done) {
+    while (starting_.contains(container.session))
+      co_await pause_for(20ms);
+    sandboxes_.erase(container.session);
+    co_await engine->remove(container);
+    done(std::nullopt);
+  }
+
+  void close_port(const session_id& session, std::uint64_t port) {
+    work_.cancel_if([&](const work& one) { return one.session == session && one.port == port; },
+                    errors::not_found("the port's URL has been taken back"));
+  }
+
+  void abandon(const session_id& session) {
+    work_.cancel_if([&](const work& one) { return one.session == session; },
+                    errors::sandbox_failed("the session has ended"));
+    sandboxes_.erase(session);
+  }
+
+  void abandon_all() {
+    is_abandoned_ = true;
+    work_.cancel_if([](const work& one) { return !one.is_removal; }, cut_short());
+  }
+
+  /// From another thread.
+  void stop() {
+    if (!thread_.joinable())
+      return;
+    asio::co_spawn(io_, wind_up(), asio::detached);
+    thread_.join();
+  }
+
+private:
+  std::shared_ptr<sandbox> sandbox_at(const sandbox_address& where) {
+    auto& found = sandboxes_[where.session];
+    if (!found)
+      found = std::make_shared<sandbox>(io_.get_executor(), where);
+    found->use(engine_at(where.engine), where.engine);
+    return found;
+  }
+
+  static task<> start(std::shared_ptr<sandbox> box, sandbox_policy limits, store_id owner,
+                      completion<sandbox_result> finish) {
+    auto id = co_await box->start(limits, owner);
+    finish({.reply = v1::done{}, .container_id = std::move(id)});
+  }
+
+  task<> carry_out(std::shared_ptr<running_job> running) {
+    const auto& job = running->job;
+    std::exception_ptr lost;
+    try {
+      auto reply = co_await serve_request(running->call, running->job.request);
+      co_return running->answer(std::move(reply));
+    } catch (const link_lost&) {
+      lost = std::current_exception();
+    }
+    if (std::holds_alternative<v1::exec>(job.request) && sandboxes_.contains(job.where.session))
+      stop_commands(job.where, job.limits, {job.operation.value()});
+    // If it has died with its container, the engine takes a moment longer to know that.
+    co_await running->box->require_running();
+    co_await pause_for(300ms);
+    co_await running->box->require_running();
+    std::rethrow_exception(lost);
+  }
+
+  task<> wind_up() {
+    is_abandoned_ = true;
+    while (work_.size() > 0) {
+      work_.cancel_if([](const work&) { return true; }, cut_short());
+      co_await pause_for(1ms);
+    }
+    for (const auto& [session, box] : sandboxes_)
+      box->disconnect("the daemon is stopping");
+    io_.stop();
+  }
+
+  asio::io_context io_{1};
+  backend_maker make_backend_;
+  engine_settings engine_settings_;
+  std::shared_ptr<backend> engine_;
+  std::map<session_id, std::shared_ptr<sandbox>> sandboxes_;
+  std::set<session_id> starting_;
+  work_list work_{io_};
+  bool is_abandoned_ = false;
+  std::thread thread_{[this] {
+    const auto busy = asio::make_work_guard(io_);
+    io_.run();
+  }};
+};
+
+hub::hub(backend_maker make_backend) : state_{std::make_unique<state>(std::move(make_backend))} {}
+
+hub::~hub() {
+  stop();
+}
+
+void hub::identify(const engine_settings& engine, completion<or_problem<std::string>> done) {
+  state_->post([engine, done = std::move(done)](state& self) {
+    work description;
+    description.fail = done;
+    self.launch(std::move(description), tell_identity(self.engine_at(engine), done));
+  });
+}
+
+void hub::start(const sandbox_address& where, const sandbox_policy& limits, const store_id& owner,
+                completion<sandbox_result> done) {
+  state_->post(
+      [=, done = std::move(done)](state& self) { self.start(where, limits, owner, done); });
+}
+
+void hub::perform(sandbox_job job, completion<sandbox_result> done) {
+  state_->post([job = std::make_shared<sandbox_job>(std::move(job)),
+                done = std::move(done)](state& self) { self.perform(std::move(*job), done); });
+}
+
+void hub::stop_commands(const sandbox_address& where, const sandbox_policy& limits,
+                        std::vector<operation_id> commands) {
+  state_->post([=, commands = std::move(commands)](state& self) {
+    self.stop_commands(where, limits, commands);
+  });
+}
+
+void hub::close_port(const session_id& session, std::uint64_t port) {
+  state_->post([=](state& self) { self.close_port(session, port); });
+}
+
+void hub::list_containers(const engine_settings& engine, const store_id& owner,
+                          completion<or_problem<std::vector<labelled_container>>> done) {
+  state_->post([=, done = std::move(done)](state& self) {
+    work description;
+    description.fail = done;
+    self.launch(std::move(description), tell_containers(self.engine_at(engine), owner, done));
+  });
+}
+
+void hub::abandon(const session_id& session) {
+  state_->post([=](state& self) { self.abandon(session); });
+}
+
+void hub::abandon_all() {
+  state_->post(&state::abandon_all);
+}
+
+void hub::remove(const pending_cleanup& owed, const engine_settings& engine,
+                 completion<std::optional<v1::problem>> done) {
+  const container_ref container{owed.engine.value(), owed.session, owed.container_id};
+  state_->post([=, done = std::move(done)](state& self) {
+    work description;
+    description.is_removal = true;
+    description.fail = done;
+    self.launch(std::move(description), self.remove(self.engine_at(engine), container, done));
+  });
+}
+
+void hub::stop() {
+  state_->stop();
+}
+
+} // namespace curfew::sandboxes

@@ -1,0 +1,114 @@
+// The daemon's end of the stream to a guest. Code in the sandbox can take the guest's place, so
+// nothing that comes back is trusted: a stream that breaks a rule is closed.
+
+#pragma once
+
+#include "app/adapters/sandbox/backend.hpp"
+#include "messages/guest/calls.hpp"
+
+#include <deque>
+#include <map>
+
+namespace curfew::sandboxes {
+
+/// Ends a call with a problem that is not the sandbox's failure.
+struct refusal : std::exception {
+  explicit refusal(v1::problem cause) : problem{std::move(cause)} {}
+
+  v1::problem problem;
+};
+
+/// The stream has ended under a call.
+class link_lost : public failure {
+public:
+  using failure::failure;
+};
+
+class channel;
+
+class link : public std::enable_shared_from_this<link> {
+public:
+  /// Throws `death` or `standstill` if that is why the guest is silent.
+  using health_check = std::function<task<>()>;
+
+  link(const asio::any_io_executor& thread, std::unique_ptr<guest_stream> stream,
+       health_check check);
+
+  /// It lives from here until it is closed.
+  void start();
+  void close(std::string cause);
+  [[nodiscard]] bool is_open() const { return !cause_; }
+
+private:
+  friend class channel;
+
+  static task<> read_frames(std::shared_ptr<link> self);
+  static task<> write_frames(std::shared_ptr<link> self);
+  void take(guest::frame arrived);
+  void put(guest::frame_kind kind, guest::channel_id id, std::string_view payload = {});
+  [[nodiscard]] bool has_room() const;
+
+  asio::any_io_executor thread_;
+  std::unique_ptr<guest_stream> stream_;
+  health_check check_;
+  std::map<guest::channel_id, channel*> channels_;
+  guest::channel_id last_id_ = 0;
+  std::string unsent_;
+  condition has_unsent_;
+  std::optional<std::string> cause_;
+};
+
+/// One call to a guest, which is cancelled if it is destroyed early. One task may receive while
+/// another sends. Waiting throws `failure`, and `guest::violation` for what no guest would send.
+class channel {
+public:
+  /// `patience` is for how long the guest may stay silent while this waits for it. A call that
+  /// `waits` on purpose gets that much more, and its silence raises no doubt.
+  channel(std::shared_ptr<link> through, const guest::call& wanted, duration patience,
+          duration waits = {});
+  channel(const channel&) = delete;
+  channel& operator=(const channel&) = delete;
+  ~channel() { cancel(); }
+
+  void set_patience(time_limit patience) { patience_ = patience; }
+
+  /// Returns at once. The bytes go as the guest takes them, and after the last an `end` frame.
+  void send(std::string bytes, bool is_last);
+
+  /// Waits until they have gone. False if the call is over.
+  task<bool> flushed();
+
+  /// The next data frame, or nothing once the call is over. Throws `refusal` if it has failed.
+  task<std::optional<std::string>> receive();
+
+  /// The same, where the call cannot be over yet.
+  task<std::string> expect();
+
+  /// For a call that sends no more data: its answer, still encoded.
+  task<std::string> finish();
+
+  void cancel();
+
+private:
+  friend class link;
+
+  void take(guest::frame arrived);
+  void pump();
+  task<> await(condition& change);
+
+  std::shared_ptr<link> link_;
+  guest::channel_id id_;
+  time_limit patience_;
+  bool has_doubts_;
+  guest::window sending_;
+  guest::window receiving_;
+  std::string outgoing_;
+  std::size_t sent_ = 0;
+  bool owes_end_ = false;
+  std::deque<std::string> incoming_;
+  std::optional<guest::result> result_;
+  condition readable_;
+  condition writable_;
+};
+
+} // namespace curfew::sandboxes

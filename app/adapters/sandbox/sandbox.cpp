@@ -1,0 +1,180 @@
+#include "app/adapters/sandbox/sandbox.hpp"
+
+#include "actors/runtime/logging.hpp"
+#include "app/formats/text/printable.hpp"
+#include "messages/errors.hpp"
+#include "messages/linux_capabilities.hpp"
+#include "messages/validation/field_checks.hpp"
+
+#include <fmt/format.h>
+
+namespace curfew::sandboxes {
+namespace {
+
+/// An engine that cannot be asked proves nothing.
+task<> explain_silence(std::shared_ptr<backend> engine, container_ref container) {
+  try {
+    co_await engine->require_running(container);
+  } catch (const death&) {
+    throw;
+  } catch (const standstill&) {
+    throw;
+  } catch (const failure&) {
+    co_return;
+  }
+}
+
+/// Engines take some limits without a word, and then do not enforce them.
+void check_limits(const sandbox_policy& limits, const guest::greeting& found,
+                  const session_id& session) {
+  if (limits.disk && (found.disk_bytes == 0 || found.disk_bytes > limits.disk->bytes / 10 * 11))
+    throw failure{"the engine does not enforce the policy's disk: that takes overlay storage on "
+                  "XFS with project quotas"};
+  for (std::size_t bit = 0; bit < capability_names.size(); ++bit)
+    if (const std::string name{capability_names[bit]};
+        limits.capabilities.names.contains(name) && (found.capabilities >> bit & 1U) == 0)
+      throw failure{fmt::format("the engine does not grant the policy's capability {}", name)};
+  for (const auto& key : found.unlimited)
+    logging::write(logging::level::warning, "the engine does not enforce a limit of the policy",
+                   {{"session_id", session.text()}, {"key", printable(key)}});
+}
+
+} // namespace
+
+sandbox::sandbox(const asio::any_io_executor& thread, const sandbox_address& where)
+    : thread_{thread}, settings_{where.engine},
+      container_{where.terms.engine, where.session, where.container_id}, connected_{thread} {}
+
+void sandbox::use(std::shared_ptr<backend> engine, const engine_settings& settings) {
+  if (settings.socket != settings_.socket)
+    disconnect("the engine's address has changed");
+  engine_ = std::move(engine);
+  settings_ = settings;
+}
+
+task<std::string> sandbox::start(const sandbox_policy& limits, const store_id& owner) {
+  const auto engine = engine_;
+  auto stream = co_await engine->start(container_, limits, owner);
+  std::exception_ptr lost;
+  try {
+    co_await greet(0, std::move(stream), limits.memory);
+  } catch (const link_lost&) {
+    lost = std::current_exception();
+  }
+  if (lost) {
+    co_await require_running();
+    std::rethrow_exception(lost);
+  }
+  check_limits(limits, greeting_, container_.session);
+  co_return container_.id.value();
+}
+
+task<std::shared_ptr<link>> sandbox::guest(std::size_t number, const sandbox_policy& limits) {
+  if (number > 0 && (!slots_[0].open || !slots_[0].open->is_open()))
+    co_await guest(0, limits);
+  if (number >= guests())
+    throw refusal{errors::not_found("the sandbox has no such process")};
+  auto& wanted = slots_.at(number);
+  if (wanted.open && wanted.open->is_open())
+    co_return wanted.open;
+  if (!std::exchange(wanted.is_connecting, true))
+    asio::co_spawn(thread_, connect(shared_from_this(), number, limits.memory), asio::detached);
+  while (wanted.is_connecting)
+    co_await connected_.wait();
+  if (wanted.failure)
+    std::rethrow_exception(wanted.failure);
+  co_return wanted.open;
+}
+
+task<std::size_t> sandbox::number_of(const std::optional<std::string>& user,
+                                     const sandbox_policy& limits) {
+  if (!user)
+    co_return 0;
+  const auto first = co_await guest(0, limits);
+  if (user == greeting_.user_name || user == std::to_string(greeting_.uid))
+    co_return 0;
+  const auto& others = greeting_.other_users;
+  if (std::ranges::count(others, *user) == 0) {
+    channel adding{first, guest::add_user{*user}, patience()};
+    note(co_await adding.finish());
+  }
+  const auto found = std::ranges::find(others, *user);
+  if (found == others.end())
+    throw guest::violation{"a user was not added"};
+  co_return found - others.begin() + 1;
+}
+
+task<> sandbox::require_running() {
+  const auto engine = engine_;
+  co_await engine->require_running(container_);
+}
+
+void sandbox::disconnect(const std::string& cause) {
+  for (const auto& one : slots_)
+    if (one.open)
+      one.open->close(cause);
+}
+
+task<> sandbox::connect(std::shared_ptr<sandbox> self, std::size_t number, byte_size memory) {
+  auto& wanted = self->slots_.at(number);
+  try {
+    co_await self->try_to_connect(number, memory);
+    wanted.failure = nullptr;
+  } catch (const std::exception&) {
+    wanted.failure = std::current_exception();
+  }
+  wanted.is_connecting = false;
+  self->connected_.notify();
+}
+
+/// The program may be missing: commands can remove it, and the first release had none.
+task<> sandbox::try_to_connect(std::size_t number, byte_size memory) {
+  const auto engine = engine_;
+  const auto user = number == 0 ? "" : greeting_.other_users.at(number - 1);
+  for (const bool is_last_try : {false, true}) {
+    if (is_last_try) {
+      co_await engine->require_running(container_);
+      co_await engine->install_guest(container_);
+    }
+    try {
+      auto stream = co_await engine->connect(container_, number, user);
+      co_await greet(number, std::move(stream), memory);
+      co_return;
+    } catch (const std::runtime_error&) {
+      if (is_last_try)
+        throw;
+    }
+  }
+}
+
+task<> sandbox::greet(std::size_t number, std::unique_ptr<guest_stream> stream, byte_size memory) {
+  constexpr std::uint64_t most_output = std::uint64_t{8} << 20U;
+  const auto opened = std::make_shared<link>(
+      thread_, std::move(stream),
+      [engine = engine_, container = container_] { return explain_silence(engine, container); });
+  opened->start();
+  try {
+    channel hello{opened, guest::hello{std::min(most_output, memory.bytes / 8)}, patience()};
+    const auto greeting = co_await hello.finish();
+    if (number == 0)
+      note(greeting);
+  } catch (const std::exception& error) {
+    opened->close(error.what());
+    throw;
+  }
+  slots_.at(number).open = opened;
+}
+
+void sandbox::note(const std::string& greeting) {
+  constexpr std::size_t most_limits = 3;
+  auto found = guest::decode<guest::greeting>(greeting);
+  const auto is_bad = [](const std::string& user) {
+    return field_checks::check(user, v1::must_be::user{}).has_value();
+  };
+  if (found.other_users.size() > guest::max_users || found.unlimited.size() > most_limits ||
+      std::ranges::any_of(found.other_users, is_bad))
+    throw guest::violation{"a greeting is out of bounds"};
+  greeting_ = std::move(found);
+}
+
+} // namespace curfew::sandboxes

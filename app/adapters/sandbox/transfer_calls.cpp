@@ -1,0 +1,150 @@
+// The calls whose bytes are in the request or the reply if they are few, and else in a `transfer`.
+
+#include "app/adapters/sandbox/calls.hpp"
+#include "app/posix/transfer.hpp"
+
+#include <boost/asio/local/connect_pair.hpp>
+
+namespace curfew::sandboxes {
+namespace {
+
+/// Returns the bytes, unless there are more than `at_once` and a transfer has taken them.
+task<std::string> download(call_context& call, channel& source, std::size_t at_once) {
+  const auto most = call.job.transfer ? at_once : max_file_bytes;
+  std::string bytes;
+  while (bytes.size() <= most) {
+    const auto piece = co_await source.receive();
+    if (!piece)
+      co_return bytes;
+    bytes += *piece;
+  }
+  if (!call.job.transfer)
+    throw refusal{errors::file_too_large()};
+  auto sink = call.begin_transfer(co_await asio::this_coro::executor);
+  co_await write_bytes(sink, bytes);
+  std::string{}.swap(bytes);
+  while (const auto piece = co_await source.receive())
+    co_await write_bytes(sink, *piece);
+  co_return bytes;
+}
+
+/// Returns at the source's end, or once the call is over.
+task<> pass_on(local_socket& source, channel& sink) {
+  for (bool goes_on = true; goes_on;) {
+    auto piece = co_await read_piece(source);
+    if (piece.empty())
+      break;
+    sink.send(std::move(piece), false);
+    goes_on = co_await sink.flushed();
+  }
+}
+
+task<v1::reply> upload(call_context& call, channel& sink, std::string content) {
+  if (!call.job.transfer)
+    sink.send(std::move(content), true);
+  co_await sink.expect();
+  if (const auto& streamed = call.job.transfer) {
+    auto source = call.begin_transfer(co_await asio::this_coro::executor);
+    co_await pass_on(source, sink);
+    if (const bool goes_on = co_await sink.flushed(); goes_on && !streamed->is_whole)
+      throw refusal{errors::invalid_field("body", "has broken off")};
+    sink.send({}, true);
+    // The guest may yet have to copy it all into the file that it replaces.
+    sink.set_patience(10 * call.box.patience());
+  }
+  co_await sink.finish();
+  co_return v1::done{};
+}
+
+struct tunnel {
+  tunnel(std::shared_ptr<link> guest, std::uint64_t port, duration patience)
+      : inside{std::move(guest), guest::connect_port{port}, patience} {}
+
+  channel inside;
+  std::optional<local_socket> outside;
+};
+
+/// The server closes only when it has finished with both directions.
+task<> pass_inward(std::shared_ptr<tunnel> open) {
+  try {
+    co_await pass_on(open->outside.value(), open->inside);
+  } catch (const std::exception&) {
+    // The other direction meets the same, and reports it.
+  }
+  open->inside.cancel();
+}
+
+task<> pass_outward(tunnel& open) {
+  try {
+    while (const auto piece = co_await open.inside.receive())
+      co_await write_bytes(open.outside.value(), *piece);
+  } catch (const boost::system::system_error& error) {
+    if (error.code() == asio::error::operation_aborted)
+      throw;
+  }
+}
+
+} // namespace
+
+local_socket call_context::begin_transfer(const asio::any_io_executor& thread) {
+  std::array ends{-1, -1};
+  if (::socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends.data()) != 0)
+    throw refusal{errors::limit_reached("too many files are open", errors::try_again_soon)};
+  is_under_way = true;
+  job.transfer->on_begin(descriptor{ends[0]});
+  return {thread, asio::local::stream_protocol{}, ends[1]};
+}
+
+task<v1::reply> serve(call_context& call, const v1::read_file& request) {
+  const auto guest = co_await call.guest_of(request.user);
+  channel reading{guest, guest::read_file{request.path}, call.box.patience()};
+  const auto size = guest::decode<guest::file_status>(co_await reading.expect()).size;
+  if (size > max_file_bytes && !call.job.transfer)
+    throw refusal{errors::file_too_large()};
+  // What is gathered first can still fail with a proper problem.
+  auto content = co_await download(call, reading, size > max_file_bytes ? 0 : max_file_bytes);
+  co_return v1::file_content{std::move(content)};
+}
+
+task<v1::reply> serve(call_context& call, const v1::read_archive& request) {
+  const auto guest = co_await call.guest_of(request.user);
+  channel reading{guest, guest::pack{request.path}, call.box.patience()};
+  co_await reading.expect();
+  auto content = co_await download(call, reading, std::size_t{1} << 20U);
+  co_return v1::archive_content{std::move(content)};
+}
+
+task<v1::reply> serve(call_context& call, v1::write_file& request) {
+  const auto guest = co_await call.guest_of(request.user);
+  channel writing{guest, guest::write_file{request.path}, call.box.patience()};
+  co_return co_await upload(call, writing, std::move(request.content));
+}
+
+task<v1::reply> serve(call_context& call, v1::write_archive& request) {
+  const auto guest = co_await call.guest_of(request.user);
+  channel writing{guest, guest::unpack{request.path}, call.box.patience()};
+  co_return co_await upload(call, writing, std::move(request.content));
+}
+
+task<v1::reply> serve(call_context& call, v1::visit_port& request) {
+  const auto thread = co_await asio::this_coro::executor;
+  const auto guest = co_await call.box.guest(0, call.job.limits);
+  const auto open = std::make_shared<tunnel>(guest, call.job.port, call.box.patience());
+  co_await open->inside.expect();
+  if (!call.job.transfer) {
+    open->inside.send(std::move(request.content), false);
+    auto content = co_await download(call, open->inside, 0);
+    co_return v1::file_content{std::move(content)};
+  }
+  open->inside.set_patience(std::nullopt);
+  open->outside = call.begin_transfer(thread);
+  asio::co_spawn(thread, pass_inward(open), asio::detached);
+  const std::unique_ptr<tunnel, void (*)(tunnel*)> closing{open.get(), [](tunnel* ended) {
+                                                             ended->inside.cancel();
+                                                             ended->outside->close();
+                                                           }};
+  co_await pass_outward(*open);
+  co_return v1::file_content{};
+}
+
+} // namespace curfew::sandboxes

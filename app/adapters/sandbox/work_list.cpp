@@ -1,0 +1,74 @@
+#include "app/adapters/sandbox/work_list.hpp"
+
+#include "app/adapters/sandbox/link.hpp"
+#include "app/formats/text/printable.hpp"
+#include "messages/errors.hpp"
+
+#include <boost/asio/bind_cancellation_slot.hpp>
+
+namespace curfew::sandboxes {
+namespace {
+
+v1::problem problem_in(const std::exception_ptr& thrown) {
+  try {
+    std::rethrow_exception(thrown);
+  } catch (const refusal& refused) {
+    return refused.problem;
+  } catch (const guest::violation& error) {
+    return errors::sandbox_failed(
+        std::string{"the sandbox does not keep to the guest's protocol: "} + error.what());
+  } catch (const std::exception& error) {
+    return errors::sandbox_failed(printable(error.what()));
+  }
+}
+
+} // namespace
+
+void work::cancel(v1::problem cause) {
+  if (!cancelled_)
+    cancelled_ = std::move(cause);
+  signal_->emit(asio::cancellation_type::terminal);
+}
+
+void work_list::launch(work description, task<> body) {
+  const auto entry = all_.insert(all_.end(), std::move(description));
+  entry->signal_ = std::make_unique<asio::cancellation_signal>();
+  const auto conclude = [this, entry](const std::exception_ptr& thrown) {
+    if (thrown)
+      entry->fail(entry->cancelled_ ? *entry->cancelled_ : problem_in(thrown));
+    entry->session.reset();
+    entry->look_in = nullptr;
+    entry->signal_->slot().clear();
+    // Not from inside the task that the signal belongs to.
+    asio::post(io_, [this, entry] { all_.erase(entry); });
+  };
+  asio::co_spawn(io_, std::move(body),
+                 asio::bind_cancellation_slot(entry->signal_->slot(), conclude));
+  if (!std::exchange(makes_rounds_, true))
+    make_rounds();
+}
+
+void work_list::cancel_if(const std::function<bool(const work&)>& matches,
+                          const v1::problem& cause) {
+  for (auto& one : all_)
+    if (matches(one))
+      one.cancel(cause);
+}
+
+std::size_t work_list::count_of(const session_id& session) const {
+  return std::ranges::count(all_, session, &work::session);
+}
+
+void work_list::make_rounds() {
+  rounds_.expires_after(std::chrono::milliseconds{100});
+  rounds_.async_wait([this](boost::system::error_code) {
+    for (auto& one : all_)
+      if (one.look_in)
+        one.look_in(one);
+    makes_rounds_ = !all_.empty();
+    if (makes_rounds_)
+      make_rounds();
+  });
+}
+
+} // namespace curfew::sandboxes

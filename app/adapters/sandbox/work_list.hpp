@@ -1,0 +1,55 @@
+#pragma once
+
+#include "app/posix/tasks.hpp"
+#include "messages/ids.hpp"
+#include "messages/v1/replies.hpp"
+
+#include <boost/asio/cancellation_signal.hpp>
+
+#include <list>
+
+namespace curfew::sandboxes {
+
+/// A task that can be cancelled.
+struct work {
+  /// The session whose end abandons it.
+  std::optional<session_id> session;
+  /// Not 0 for a preview's connection.
+  std::uint64_t port = 0;
+  bool is_removal = false;
+  /// Called ten times a second.
+  std::function<void(work&)> look_in;
+  /// Gets whatever keeps the task from finishing.
+  std::function<void(v1::problem)> fail;
+
+  /// The first cause counts.
+  void cancel(v1::problem cause);
+
+private:
+  friend class work_list;
+
+  std::optional<v1::problem> cancelled_;
+  std::unique_ptr<asio::cancellation_signal> signal_;
+};
+
+/// All tasks that are under way, for one thread.
+class work_list {
+public:
+  explicit work_list(asio::io_context& io) : io_{io}, rounds_{io} {}
+
+  void launch(work description, task<> body);
+  void cancel_if(const std::function<bool(const work&)>& matches, const v1::problem& cause);
+
+  [[nodiscard]] std::size_t size() const { return all_.size(); }
+  [[nodiscard]] std::size_t count_of(const session_id& session) const;
+
+private:
+  void make_rounds();
+
+  asio::io_context& io_;
+  std::list<work> all_;
+  asio::steady_timer rounds_;
+  bool makes_rounds_ = false;
+};
+
+} // namespace curfew::sandboxes

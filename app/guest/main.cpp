@@ -1,0 +1,86 @@
+// curfew-guest: the static program that the daemon puts into each sandbox.
+//
+//   curfew-guest init       The container's first process. Serves a daemon on its standard streams.
+//   curfew-guest bridge N   Hands its standard streams to guest N, which it starts if need be.
+
+#include "app/guest/server.hpp"
+#include "app/guest/system_files.hpp"
+
+#include <fcntl.h>
+#include <sys/prctl.h>
+#include <sys/stat.h>
+
+#include <csignal>
+
+namespace curfew::guest {
+namespace {
+
+/// Commands signal whole groups, and write to /proc/1/fd/1 for the container's log.
+void keep_commands_away() {
+  sigset_t all{};
+  sigfillset(&all);
+  ::sigprocmask(SIG_SETMASK, &all, nullptr);
+  ::prctl(PR_SET_DUMPABLE, 0);
+  ::prctl(PR_SET_NAME, "curfew-guest");
+}
+
+/// Podman makes the root directory read-only, which stops even root if that has no capabilities.
+void let_owner_write_to_root() {
+  if (struct stat root{}; ::stat("/", &root) == 0 && (root.st_mode & S_IWUSR) == 0)
+    ::chmod("/", root.st_mode | S_IWUSR);
+}
+
+[[noreturn]] void serve(descriptor listener, std::optional<streams> first) {
+  const descriptor nothing{::open("/dev/null", O_RDWR | O_CLOEXEC)};
+  for (const auto standard : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO})
+    ::dup2(nothing.get(), standard);
+  ::umask(022);
+  let_owner_write_to_root();
+  ::prctl(PR_SET_CHILD_SUBREAPER, 1);
+  serve_daemons(std::move(listener), std::move(first));
+}
+
+descriptor copy_of(int standard) {
+  return descriptor{::fcntl(standard, F_DUPFD_CLOEXEC, 0)};
+}
+
+/// Podman gives a command of another user the home of the container's own.
+void set_home() {
+  const auto known = users();
+  const auto self = std::ranges::find(known, ::getuid(), &account::id);
+  ::setenv("HOME", self != known.end() ? self->home.c_str() : "/", 1);
+}
+
+int bridge(const std::string& number) {
+  if (auto listener = listen_as(number); listener && ::fork() == 0) {
+    ::setsid();
+    if (number != "0")
+      set_home();
+    serve(std::move(listener), std::nullopt);
+  }
+  const auto guest = connect_to(number);
+  if (!guest) {
+    write_all(STDERR_FILENO, "the guest cannot be started, or another program has its socket\n");
+    return EXIT_FAILURE;
+  }
+  hand_over_streams(guest);
+  return EXIT_SUCCESS;
+}
+
+} // namespace
+} // namespace curfew::guest
+
+int main(int argc, char** argv) {
+  using namespace curfew::guest;
+  const std::vector<std::string> words{argv + 1, argv + argc};
+  if (words.size() == 1 && words[0] == "init") {
+    keep_commands_away();
+    serve(listen_as("0"), streams{copy_of(STDIN_FILENO), copy_of(STDOUT_FILENO)});
+  }
+  if (words.size() == 2 && words[0] == "bridge") {
+    keep_commands_away();
+    return bridge(words[1]);
+  }
+  curfew::write_all(STDERR_FILENO, "curfew-guest is for the daemon to run, inside a sandbox\n");
+  return 2;
+}

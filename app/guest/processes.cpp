@@ -1,0 +1,184 @@
+#include "app/guest/processes.hpp"
+
+#include <csignal>
+
+namespace curfew::guest {
+namespace {
+
+constexpr std::int64_t max_exited = 128;
+
+class exit_wait final : public task {
+public:
+  exit_wait(std::shared_ptr<process> awaited, milliseconds wait)
+      : process_{std::move(awaited)}, deadline_{clock::now() + wait} {}
+
+  void advance(channel& caller, poller& events) override {
+    if (!process_->is_running() || events.is_past(deadline_))
+      caller.finish(process_->status());
+  }
+
+private:
+  std::shared_ptr<process> process_;
+  clock::time_point deadline_;
+};
+
+class output_reading final : public task {
+public:
+  output_reading(std::shared_ptr<process> source, const read_output& wanted)
+      : process_{std::move(source)}, position_{wanted.after},
+        deadline_{clock::now() + wanted.wait} {}
+
+  void advance(channel& caller, poller& events) override {
+    const auto& log = process_->log();
+    if (!start_) {
+      process_->note_reader(position_);
+      if (position_ == log.end() && process_->is_running() && !events.is_past(deadline_))
+        return;
+      start_ = position_ = std::max(position_, log.start());
+      end_ = log.end();
+    }
+    // If the process overtakes this reading, the next one tells how much it has missed.
+    const auto is_over = [&] { return position_ >= end_ || position_ < log.start(); };
+    for (std::size_t sent = 0; !is_over() && (sent == 0 ? caller.has_room() : sent < piece_size);) {
+      const auto chunk = log.read(position_);
+      caller.send_message(chunk);
+      position_ += chunk.bytes.size();
+      sent += window::cost_of(chunk.bytes);
+    }
+    if (is_over())
+      caller.finish(output_span{*start_, !process_->is_running() && position_ == log.end()});
+  }
+
+private:
+  std::shared_ptr<process> process_;
+  std::uint64_t position_;
+  clock::time_point deadline_;
+  std::optional<std::uint64_t> start_;
+  std::uint64_t end_ = 0;
+};
+
+class input_writing final : public task {
+public:
+  input_writing(std::shared_ptr<process> target, write_input wanted)
+      : process_{std::move(target)}, wanted_{std::move(wanted)} {
+    process_->writers.push_back(this);
+  }
+
+  input_writing(const input_writing&) = delete;
+  input_writing& operator=(const input_writing&) = delete;
+  ~input_writing() override { process_->writers.remove(this); }
+
+  void advance(channel& caller, poller& events) override {
+    const auto before = caller.bytes_drained();
+    const auto state = process_->writers.front() == this
+                           ? caller.drain_into(process_->child().input(), events)
+                           : flow::open;
+    const auto so_far = [&] {
+      return "; it has got " + std::to_string(caller.bytes_drained()) + " of these bytes";
+    };
+    if (state == flow::broken)
+      throw refusal{fault::conflict, "the process has exited, or its input is not open" + so_far()};
+    if (caller.bytes_drained() > before)
+      deadline_ = clock::now() + wanted_.patience;
+    if (state == flow::open && events.is_past(deadline_))
+      throw refusal{fault::conflict, "the process does not read its input" + so_far()};
+    if (state == flow::ended && wanted_.close)
+      process_->child().close_input();
+    if (state == flow::ended)
+      caller.finish();
+  }
+
+private:
+  std::shared_ptr<process> process_;
+  write_input wanted_;
+  clock::time_point deadline_ = clock::now() + wanted_.patience;
+};
+
+} // namespace
+
+task_ptr processes::serve(const start& wanted, channel& caller) {
+  if (const auto first = std::ranges::find(all_, wanted.nonce, &process::nonce);
+      wanted.nonce && first != all_.end()) {
+    caller.finish((*first)->status());
+    return nullptr;
+  }
+  if (std::ranges::count_if(all_, &process::is_running) + wanted.running_elsewhere >=
+      wanted.max_processes)
+    throw refusal{fault::limit, "a sandbox of this policy may have " +
+                                    std::to_string(wanted.max_processes) +
+                                    " processes in the background"};
+  forget_exited();
+  all_.push_back(std::make_shared<process>(
+      wanted, running_.start(wanted.command, wanted.keeps_input, wanted.terminal)));
+  caller.finish(all_.back()->status());
+  return nullptr;
+}
+
+task_ptr processes::serve(const list_processes&, channel& caller) {
+  for (const auto& one : all_)
+    caller.send_message(one->status());
+  caller.finish();
+  return nullptr;
+}
+
+task_ptr processes::serve(const await_exit& wanted, channel&) {
+  return std::make_unique<exit_wait>(find(wanted.id), wanted.wait);
+}
+
+task_ptr processes::serve(const read_output& wanted, channel&) {
+  auto source = find(wanted.id);
+  if (const auto end = source->log().end(); wanted.after > end)
+    throw refusal{fault::invalid, "the process has written only " + std::to_string(end) + " bytes",
+                  "after"};
+  return std::make_unique<output_reading>(std::move(source), wanted);
+}
+
+task_ptr processes::serve(const write_input& wanted, channel&) {
+  return std::make_unique<input_writing>(find(wanted.id), wanted);
+}
+
+task_ptr processes::serve(const send_signal& wanted, channel& caller) {
+  find(wanted.id)->child().signal(static_cast<int>(wanted.number));
+  caller.finish();
+  return nullptr;
+}
+
+task_ptr processes::serve(const resize& wanted, channel& caller) {
+  const auto target = find(wanted.id);
+  if (!target->status().has_terminal)
+    throw refusal{fault::conflict, "the process has no terminal; start it with a pty"};
+  target->child().resize(wanted.size);
+  caller.finish();
+  return nullptr;
+}
+
+void processes::keep_output_within(std::size_t bytes) {
+  std::size_t total = 0;
+  for (const auto& one : all_)
+    total += one->log().footprint();
+  if (total <= bytes)
+    return;
+  auto victims = all_;
+  std::ranges::stable_sort(victims, {}, [](const auto& one) {
+    return one->is_running() ? SIZE_MAX - one->log().footprint() : 0;
+  });
+  for (const auto& one : victims)
+    for (auto before = one->log().footprint(); total > bytes && one->drop_oldest_output();) {
+      total -= before - one->log().footprint();
+      before = one->log().footprint();
+    }
+}
+
+std::shared_ptr<process> processes::find(const std::string& id) const {
+  const auto found = std::ranges::find(all_, id, &process::id);
+  if (found == all_.end())
+    throw refusal{fault::not_found, "the sandbox has no such process, or has forgotten it"};
+  return *found;
+}
+
+void processes::forget_exited() {
+  auto excess = std::ranges::count(all_, false, &process::is_running) - max_exited;
+  std::erase_if(all_, [&](const auto& one) { return !one->is_running() && excess-- > 0; });
+}
+
+} // namespace curfew::guest

@@ -1,0 +1,133 @@
+#include "app/guest/server.hpp"
+
+#include "app/guest/commands.hpp"
+#include "app/guest/connection.hpp"
+#include "app/guest/directories.hpp"
+#include "app/guest/files.hpp"
+#include "app/guest/processes.hpp"
+#include "app/guest/relay.hpp"
+#include "app/guest/system_files.hpp"
+
+#include <malloc.h>
+
+namespace curfew::guest {
+namespace {
+
+void require_account(const account_list& known, const std::string& name, const char* noun) {
+  if (name.find_first_not_of("0123456789") != std::string::npos &&
+      std::ranges::count(known, name, &account::name) == 0)
+    throw refusal{fault::invalid, std::string{"the sandbox has no "} + noun + " \"" + name + '"',
+                  "user"};
+  if (std::strtoull(name.c_str(), nullptr, 10) > INT32_MAX)
+    throw refusal{fault::invalid, name + " is too large", "user"};
+}
+
+class server {
+public:
+  explicit server(descriptor listener) : listener_{std::move(listener)} {}
+
+  void adopt(streams opened, descriptor bridge) {
+    connections_.emplace_back(std::move(opened.in), std::move(opened.out), std::move(bridge),
+                              [this](const call& wanted, channel& caller) {
+                                return std::visit(
+                                    [&](const auto& body) { return begin(body, caller); }, wanted);
+                              });
+    events_.note_progress();
+  }
+
+  void take_turn() {
+    accept();
+    children_.advance(events_);
+    processes_.keep_output_within(output_bytes_);
+    for (auto next = connections_.begin(); next != connections_.end();) {
+      const bool goes_on = next->advance(events_);
+      if (next->was_greeted())
+        connections_.remove_if([&](const connection& other) { return &other != &*next; });
+      next = goes_on ? std::next(next) : connections_.erase(next);
+    }
+    give_memory_back();
+    events_.wait();
+  }
+
+private:
+  void accept() {
+    if (events_.readable(bridge_)) {
+      auto bridge = std::move(bridge_);
+      if (auto opened = receive_streams(bridge))
+        adopt(std::move(*opened), std::move(bridge));
+    }
+    if (events_.readable(listener_))
+      bridge_ = accept_bridge(listener_);
+  }
+
+  /// A second after the last call began.
+  void give_memory_back() {
+    if (trim_at_ && events_.is_past(*trim_at_)) {
+      ::malloc_trim(0);
+      trim_at_.reset();
+    }
+  }
+
+  task_ptr begin(const std::monostate&, channel&) {
+    throw refusal{fault::failed, "this sandbox was started by a release that lacks this call"};
+  }
+
+  task_ptr begin(const hello& wanted, channel& caller) {
+    output_bytes_ = wanted.output_bytes;
+    return greet(caller);
+  }
+
+  task_ptr begin(const add_user& wanted, channel& caller) {
+    const auto colon = wanted.name.find(':');
+    require_account(users(), wanted.name.substr(0, colon), "user");
+    if (colon != std::string::npos)
+      require_account(groups(), wanted.name.substr(colon + 1), "group");
+    if (std::ranges::count(other_users_, wanted.name) > 0)
+      return greet(caller);
+    if (other_users_.size() >= max_users)
+      throw refusal{fault::limit, "a sandbox may have calls from " + std::to_string(max_users) +
+                                      " users besides its own"};
+    other_users_.push_back(wanted.name);
+    return greet(caller);
+  }
+
+  task_ptr begin(const auto& wanted, channel& caller) {
+    trim_at_ = clock::now() + std::chrono::seconds{1};
+    if constexpr (requires { processes_.serve(wanted, caller); })
+      return processes_.serve(wanted, caller);
+    else if constexpr (requires { serve(wanted, caller, children_); })
+      return serve(wanted, caller, children_);
+    else
+      return serve(wanted, caller);
+  }
+
+  task_ptr greet(channel& caller) const {
+    auto facts = describe_container();
+    facts.other_users = other_users_;
+    caller.finish(facts);
+    return nullptr;
+  }
+
+  descriptor listener_;
+  /// The latest, until it has sent its streams.
+  descriptor bridge_;
+  poller events_;
+  children children_;
+  processes processes_{children_};
+  std::size_t output_bytes_ = max_process_output;
+  std::vector<std::string> other_users_;
+  std::optional<clock::time_point> trim_at_;
+  std::list<connection> connections_;
+};
+
+} // namespace
+
+void serve_daemons(descriptor listener, std::optional<streams> first) {
+  server running{std::move(listener)};
+  if (first)
+    running.adopt(std::move(*first), {});
+  for (;;)
+    running.take_turn();
+}
+
+} // namespace curfew::guest

@@ -1,0 +1,35 @@
+// What the guest learns from /proc, /sys and /etc.
+
+#pragma once
+
+#include "messages/guest/calls.hpp"
+
+#include <sys/types.h>
+
+namespace curfew::guest {
+
+/// At most the first MiB, and empty if it cannot be read.
+std::string read_small_file(const std::string& path);
+
+/// A line of /etc/passwd or /etc/group.
+struct account {
+  std::string name;
+  std::uint64_t id = 0;
+  std::string home;
+};
+
+struct account_list : std::vector<account> {
+  /// Or else the number.
+  [[nodiscard]] std::string name_of(std::uint64_t id) const;
+};
+
+account_list users();
+account_list groups();
+
+/// How many of the container's processes the kernel has killed for memory.
+std::uint64_t memory_kills();
+
+/// All but the other users.
+greeting describe_container();
+
+} // namespace curfew::guest

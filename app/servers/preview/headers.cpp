@@ -1,0 +1,104 @@
+#include "app/servers/preview/headers.hpp"
+
+#include "app/formats/text/trim.hpp"
+#include "messages/errors.hpp"
+
+#include <boost/algorithm/string/predicate.hpp>
+#include <boost/beast/http/status.hpp>
+#include <fmt/format.h>
+
+namespace curfew::preview {
+namespace {
+
+bool is_among(const http::header_field& field, std::initializer_list<std::string_view> names) {
+  return std::ranges::any_of(names, [&](std::string_view name) { return field.is(name); });
+}
+
+/// Those that are about one connection, or about the framing.
+bool is_for_one_hop(const http::header_field& field) {
+  return is_among(field, {"Connection", "Keep-Alive", "Proxy-Connection", "Proxy-Authorization",
+                          "TE", "Trailer", "Transfer-Encoding", "Content-Length", "Expect"});
+}
+
+/// So that it goes to this preview alone.
+std::string without_domain(std::string_view cookie) {
+  std::string kept{cookie.substr(0, cookie.find(';'))};
+  for (auto start = kept.size(); start < cookie.size();) {
+    const auto attribute = cookie.substr(start, cookie.find(';', start + 1) - start);
+    if (!boost::iequals(trim(attribute.substr(1, attribute.find('=') - 1)), "Domain"))
+      kept += attribute;
+    start += attribute.size();
+  }
+  return kept;
+}
+
+std::string status_line(unsigned status) {
+  namespace beast = boost::beast::http;
+  return fmt::format("HTTP/1.1 {} {}\r\n", status,
+                     std::string_view{beast::obsolete_reason(beast::int_to_status(status))});
+}
+
+void add_field(std::string& header, std::string_view name, std::string_view value) {
+  header.append(name).append(": ").append(value).append("\r\n");
+}
+
+} // namespace
+
+std::string header_for_sandbox(const http::request_reader& request, const visitor& from) {
+  auto header = fmt::format("{} {} HTTP/1.1\r\n", request.method, request.target);
+  for (const auto& field : request.fields) {
+    const auto last_word = trim(std::string_view{field.value}.substr(field.value.rfind(' ') + 1));
+    if (!is_for_one_hop(field) && !is_among(field, {"X-Forwarded-Host", "X-Forwarded-Proto"}) &&
+        !from.is_token(last_word))
+      add_field(header, field.name, field.value);
+  }
+  add_field(header, "X-Forwarded-For", from.address);
+  add_field(header, "X-Forwarded-Host", request.field("Host"));
+  add_field(header, "X-Forwarded-Proto", from.scheme);
+  if (request.chunked())
+    add_field(header, "Transfer-Encoding", "chunked");
+  else if (const auto length = request.content_length())
+    add_field(header, "Content-Length", std::to_string(*length));
+  add_field(header, "Connection", request.upgrade() ? "Upgrade" : "close");
+  return header + "\r\n";
+}
+
+std::string header_for_browser(const http::response_reader& response, framing body) {
+  auto header = status_line(response.status);
+  for (const auto& field : response.fields)
+    if (field.is("Set-Cookie"))
+      add_field(header, field.name, without_domain(field.value));
+    // These would reach past the preview's own origin, or command a proxy in front.
+    else if (!is_for_one_hop(field) && !boost::istarts_with(field.name, "X-Accel-") &&
+             !is_among(field, {"Clear-Site-Data", "Referrer-Policy", "Origin-Agent-Cluster"}))
+      add_field(header, field.name, field.value);
+  // The URL is a secret, and `document.domain` must not join two previews.
+  header += "Referrer-Policy: same-origin\r\nOrigin-Agent-Cluster: ?1\r\n";
+  if (body.is_chunked)
+    add_field(header, "Transfer-Encoding", "chunked");
+  else if (const auto length = response.content_length())
+    add_field(header, "Content-Length", std::to_string(*length));
+  if (response.status == 101)
+    add_field(header, "Connection", "Upgrade");
+  else if (!body.keeps_alive)
+    add_field(header, "Connection", "close");
+  return header + "\r\n";
+}
+
+std::string page_for(const v1::problem& refusal) {
+  auto status = static_cast<unsigned>(refusal.status);
+  auto text = refusal.detail;
+  if (status == errors::not_found.status || status == errors::session_ended.status) {
+    status = errors::not_found.status;
+    text = "there is no such preview, or its session has ended";
+  } else if (status == errors::not_leader.status) {
+    status = errors::no_leader.status;
+    text = "this node is a standby, and previews are served by the leader";
+  }
+  return fmt::format("{}Content-Type: text/plain; charset=utf-8\r\nContent-Length: {}\r\n"
+                     "X-Content-Type-Options: nosniff\r\nCache-Control: no-store\r\n"
+                     "Connection: close\r\n\r\n{}\n",
+                     status_line(status), text.size() + 1, text);
+}
+
+} // namespace curfew::preview

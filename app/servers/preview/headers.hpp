@@ -1,0 +1,32 @@
+// What a preview changes in the headers that it passes on.
+
+#pragma once
+
+#include "app/formats/http/message_reader.hpp"
+#include "messages/v1/replies.hpp"
+
+namespace curfew::preview {
+
+/// Who asks, as the sandbox is told.
+struct visitor {
+  std::string address;
+  std::string scheme;
+  /// Whether a secret is one of the daemon's tokens, which a sandbox must never see.
+  std::function<bool(std::string_view)> is_token;
+};
+
+/// For a connection that serves this one request.
+std::string header_for_sandbox(const http::request_reader& request, const visitor& from);
+
+struct framing {
+  bool is_chunked = false;
+  bool keeps_alive = false;
+};
+
+/// The framing is ours, so that a sandbox cannot make one response look like two.
+std::string header_for_browser(const http::response_reader& response, framing body);
+
+/// A whole response. It tells nothing of the session, since the visitor may be anybody.
+std::string page_for(const v1::problem& refusal);
+
+} // namespace curfew::preview

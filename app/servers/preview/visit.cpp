@@ -1,0 +1,338 @@
+#include "app/servers/preview/visit.hpp"
+
+#include "app/posix/transfer.hpp"
+#include "messages/errors.hpp"
+#include "messages/previews.hpp"
+
+#include <fmt/format.h>
+
+namespace curfew::preview {
+namespace {
+
+using namespace std::chrono_literals;
+using boost::system::error_code;
+using boost::system::system_error;
+
+/// The wire's calls as tasks.
+class browser_end {
+public:
+  browser_end(std::unique_ptr<net::wire> wire, duration patience)
+      : wire_{std::move(wire)}, timer_{wire_->raw().get_executor()}, patience_{patience} {}
+
+  task<> shake_hands() {
+    const auto begin = [this](const net::wire::handler& done) { wire_->shake_hands(done); };
+    co_await finish_of(begin);
+  }
+
+  /// Appends to `input`. Throws once the browser has gone.
+  task<> read() {
+    std::string piece(std::size_t{16} << 10U, '\0');
+    const auto begin = [&](const net::wire::handler& done) {
+      wire_->read_some(asio::buffer(piece), done);
+    };
+    const auto count = co_await finish_of(begin);
+    input.append(piece, 0, count);
+  }
+
+  task<> write(std::string bytes) {
+    const auto begin = [&](const net::wire::handler& done) {
+      wire_->write(asio::buffer(bytes), done);
+    };
+    hurry();
+    co_await finish_of(begin);
+    relax();
+  }
+
+  /// Closes the connection unless `relax` comes in time.
+  void hurry() {
+    timer_.expires_after(patience_);
+    timer_.async_wait([wire = std::weak_ptr{wire_}](error_code error) {
+      if (const auto open = wire.lock(); open && !error)
+        open->raw().close(error);
+    });
+  }
+
+  void relax() { timer_.cancel(); }
+
+  void close() {
+    error_code ignored;
+    wire_->raw().close(ignored);
+  }
+
+  /// The browser sees the end, and what it still sends does not reset the connection.
+  void stop_sending() {
+    error_code ignored;
+    wire_->raw().shutdown(net::socket::shutdown_send, ignored);
+  }
+
+  std::string input;
+
+private:
+  static task<std::size_t> finish_of(std::function<void(const net::wire::handler&)> begin) {
+    condition finished{co_await asio::this_coro::executor};
+    std::optional<error_code> outcome;
+    std::size_t count = 0;
+    begin([&](error_code error, std::size_t moved) {
+      outcome = error;
+      count = moved;
+      finished.notify();
+    });
+    while (!outcome)
+      co_await finished.wait();
+    if (*outcome)
+      throw system_error{*outcome};
+    co_return count;
+  }
+
+  std::shared_ptr<net::wire> wire_;
+  asio::steady_timer timer_;
+  duration patience_;
+};
+
+std::string framed(std::string body, bool is_chunked, bool is_last) {
+  if (!is_chunked)
+    return body;
+  return (body.empty() ? "" : fmt::format("{:x}\r\n{}\r\n", body.size(), body)) +
+         (is_last ? "0\r\n\r\n" : "");
+}
+
+/// One request. A task of its own reads from the browser meanwhile, and so sees it leave.
+class visit : public std::enable_shared_from_this<visit> {
+public:
+  visit(const asio::any_io_executor& thread, std::shared_ptr<browser_end> browser,
+        visit_terms terms)
+      : thread_{thread}, browser_{std::move(browser)}, terms_{std::move(terms)}, changed_{thread},
+        bytes_passed_{thread} {}
+
+  /// Whether the connection can take another.
+  task<bool> serve() {
+    co_await read_header();
+    if (!refusal_)
+      co_await reach_port();
+    bool goes_on = false;
+    if (inside_) {
+      is_reading_ = true;
+      asio::co_spawn(thread_, pass_inward(shared_from_this()), asio::detached);
+      goes_on = co_await pass_response();
+    }
+    if (!has_answered_)
+      co_await browser_->write(page_for(refusal_.value()));
+    finish();
+    if (!goes_on)
+      browser_->stop_sending();
+    browser_->hurry();
+    // That task's last read brings the next request.
+    while (is_reading_)
+      co_await changed_.wait();
+    co_return goes_on;
+  }
+
+  void finish() {
+    is_over_ = true;
+    if (error_code ignored; inside_)
+      inside_->close(ignored);
+    bytes_passed_.notify();
+  }
+
+private:
+  task<> read_header() {
+    try {
+      for (request_.take(browser_->input); !request_.is_header_done();) {
+        co_await browser_->read();
+        request_.take(browser_->input);
+      }
+    } catch (const system_error& error) {
+      if (error.code().category() !=
+          make_error_code(boost::beast::http::error::bad_method).category())
+        throw;
+      refusal_ = errors::invalid_request("this is not HTTP/1.1: " + error.code().message());
+    }
+    browser_->relax();
+  }
+
+  task<> reach_port() {
+    const std::string host{request_.field("Host")};
+    const auto label = preview_label::parse(host);
+    if (!label) {
+      refusal_ = errors::not_found("");
+      co_return;
+    }
+    session_ = label->session.text();
+    const auto on_own_thread = [thread = thread_,
+                                weak = weak_from_this()](std::function<void(visit&)> step) {
+      asio::post(thread, [weak, step = std::move(step)] {
+        if (const auto self = weak.lock()) {
+          step(*self);
+          self->changed_.notify();
+        }
+      });
+    };
+    transfer_->on_begin = [on_own_thread](descriptor socket) {
+      on_own_thread([socket = std::make_shared<descriptor>(std::move(socket))](visit& self) {
+        self.inside_.emplace(self.thread_, asio::local::stream_protocol{}, socket->release());
+      });
+    };
+    const auto respond = [on_own_thread](v1::reply reply) {
+      if (auto* refusal = std::get_if<v1::problem>(&reply))
+        on_own_thread([cause = std::move(*refusal)](visit& self) { self.refusal_ = cause; });
+    };
+    terms_.front.dispatch(v1::visit_port{session_, host},
+                          {.respond = respond, .transfer = transfer_});
+    while (!inside_ && !refusal_)
+      co_await changed_.wait();
+  }
+
+  static task<> pass_inward(std::shared_ptr<visit> self) {
+    try {
+      co_await self->pass_request();
+      co_await self->pass_what_follows();
+    } catch (const system_error&) {
+      self->browser_->close();
+      self->finish();
+    }
+    self->is_reading_ = false;
+    self->changed_.notify();
+  }
+
+  task<> pass_request() {
+    co_await send_inside(header_for_sandbox(request_, terms_.from));
+    if (!request_.is_done() && !request_.field("Expect").empty())
+      co_await browser_->write("HTTP/1.1 100 Continue\r\n\r\n");
+    for (bool more = !request_.is_done(); more;) {
+      request_.take(browser_->input);
+      more = !request_.is_done();
+      co_await send_inside(framed(std::exchange(request_.body, {}), request_.chunked(), !more));
+      if (more)
+        co_await browser_->read();
+    }
+  }
+
+  /// That is a WebSocket's bytes, or the next request, which waits.
+  task<> pass_what_follows() {
+    while (!is_over_ && (is_upgraded_ || browser_->input.empty())) {
+      if (!browser_->input.empty()) {
+        note_bytes();
+        co_await send_inside(std::exchange(browser_->input, {}));
+      } else {
+        co_await browser_->read();
+      }
+    }
+  }
+
+  /// A server may answer without reading all.
+  task<> send_inside(std::string bytes) {
+    error_code unread;
+    co_await asio::async_write(inside_.value(), asio::buffer(bytes),
+                               asio::redirect_error(asio::use_awaitable, unread));
+  }
+
+  task<bool> pass_response() {
+    std::optional<http::response_reader> response;
+    std::string input;
+    try {
+      while (!response || (response->status < 200 && response->status != 101)) {
+        response.emplace().skip(request_.method == "HEAD");
+        for (response->take(input); !response->is_header_done();)
+          co_await read_more(*response, input);
+      }
+    } catch (const system_error& error) {
+      refusal_ =
+          errors::sandbox_failed("the port gave no HTTP response: " + error.code().message());
+      co_return false;
+    }
+    if (response->status != 101)
+      co_return co_await pass_body(*response, input);
+    if (request_.upgrade())
+      co_await pass_upgraded(*response, std::move(input));
+    refusal_ = errors::sandbox_failed("the port switched protocols unasked");
+    co_return false;
+  }
+
+  task<> read_more(http::response_reader& response, std::string& input) {
+    const auto piece = co_await read_piece(inside_.value());
+    input += piece;
+    piece.empty() ? response.take_end() : response.take(input);
+  }
+
+  task<bool> pass_body(http::response_reader& response, std::string& input) {
+    const bool is_current = request_.version >= 11;
+    const framing body{is_current && !response.is_done() && !response.content_length(),
+                       is_current && request_.is_done() && request_.keep_alive()};
+    has_answered_ = true;
+    auto output = header_for_browser(response, body);
+    for (response.take(input);; co_await read_more(response, input)) {
+      output += framed(std::exchange(response.body, {}), body.is_chunked, response.is_done());
+      co_await browser_->write(std::exchange(output, {}));
+      if (response.is_done())
+        co_return body.keeps_alive;
+    }
+  }
+
+  task<> pass_upgraded(const http::response_reader& response, std::string input) {
+    has_answered_ = is_upgraded_ = transfer_->outlasts_call = true;
+    asio::co_spawn(thread_, report_activity(shared_from_this()), asio::detached);
+    for (input.insert(0, header_for_browser(response, {})); !input.empty();) {
+      note_bytes();
+      co_await browser_->write(std::move(input));
+      input = co_await read_piece(inside_.value());
+    }
+  }
+
+  void note_bytes() {
+    has_news_ = true;
+    bytes_passed_.notify();
+  }
+
+  /// An open WebSocket counts as activity only when bytes pass.
+  static task<> report_activity(std::shared_ptr<visit> self) {
+    while (!self->is_over_ || self->has_news_) {
+      if (!std::exchange(self->has_news_, false)) {
+        co_await self->bytes_passed_.wait();
+        continue;
+      }
+      self->terms_.front.dispatch(v1::touch{self->session_}, {[](const v1::reply&) {}});
+      co_await pause_for(200ms);
+    }
+  }
+
+  asio::any_io_executor thread_;
+  std::shared_ptr<browser_end> browser_;
+  visit_terms terms_;
+  http::request_reader request_;
+  std::string session_;
+  std::shared_ptr<transfer> transfer_ = std::make_shared<transfer>();
+  std::optional<local_socket> inside_;
+  std::optional<v1::problem> refusal_;
+  condition changed_;
+  condition bytes_passed_;
+  bool is_reading_ = false;
+  bool has_answered_ = false;
+  bool is_upgraded_ = false;
+  bool has_news_ = false;
+  bool is_over_ = false;
+};
+
+} // namespace
+
+task<> serve_browser(std::unique_ptr<net::wire> browser, visit_terms terms) {
+  const auto thread = co_await asio::this_coro::executor;
+  const auto end = std::make_shared<browser_end>(std::move(browser), terms.patience);
+  std::shared_ptr<visit> current;
+  try {
+    end->hurry();
+    co_await end->shake_hands();
+    for (bool goes_on = true; goes_on;) {
+      current = std::make_shared<visit>(thread, end, terms);
+      goes_on = co_await current->serve();
+    }
+    for (;; end->input.clear())
+      co_await end->read();
+  } catch (const system_error&) {
+    // Either side has gone, and the other learns that from the close.
+  }
+  if (current)
+    current->finish();
+  end->close();
+}
+
+} // namespace curfew::preview

@@ -1,0 +1,290 @@
+// What the daemon asks of the guest, its program in each sandbox, and what comes back.
+//
+// A guest outlives an upgrade of the daemon. So fields and calls are only ever appended, and a
+// number keeps its meaning.
+
+#pragma once
+
+#include "messages/guest/frames.hpp"
+#include "messages/v1/sandboxes.hpp"
+#include "messages/v1/tagged.hpp"
+
+namespace curfew::guest {
+
+using v1::milliseconds;
+
+/// Every process that a command starts inherits this variable, which tells whose it is.
+constexpr std::string_view mark_variable = "CURFEW_EXEC_ID";
+
+/// Of each stream of an exec, the first and the last so many bytes are kept.
+constexpr std::size_t max_output_head = std::size_t{1} << 20U;
+constexpr std::size_t max_output_tail = std::size_t{64} << 10U;
+/// Of a process, the last so many.
+constexpr std::size_t max_process_output = std::size_t{1} << 20U;
+constexpr std::size_t max_listing_bytes = std::size_t{1} << 20U;
+/// Besides the sandbox's own user.
+constexpr std::size_t max_users = 7;
+
+// What comes back.
+
+enum class fault : std::uint8_t { failed, not_found, invalid, conflict, limit, no_space };
+
+struct failure {
+  guest::fault fault = fault::failed;
+  std::string detail;
+  /// The request's field that is `invalid`.
+  std::string field;
+};
+BOOST_DESCRIBE_STRUCT(failure, (), (fault, detail, field))
+
+struct result {
+  std::optional<guest::failure> failure;
+  /// Of the type that the call names.
+  std::string answer;
+};
+BOOST_DESCRIBE_STRUCT(result, (), (failure, answer))
+
+struct greeting {
+  std::uint64_t uid = 0;
+  /// The number, if /etc/passwd has none.
+  std::string user_name;
+  /// Those who have a guest of their own, which is number 1 for the first.
+  std::vector<std::string> other_users;
+  /// A bit for each that the container may have.
+  std::uint64_t capabilities = 0;
+  std::uint64_t disk_bytes = 0;
+  /// Of "memory", "pids" and "cpus", those that the kernel shows to be without a limit.
+  std::vector<std::string> unlimited;
+};
+BOOST_DESCRIBE_STRUCT(greeting, (),
+                      (uid, user_name, other_users, capabilities, disk_bytes, unlimited))
+
+enum class stream : std::uint8_t { out, error, terminal, out_tail, error_tail };
+
+struct output {
+  guest::stream stream = stream::out;
+  std::string bytes;
+};
+BOOST_DESCRIBE_STRUCT(output, (), (stream, bytes))
+
+struct ending {
+  std::uint64_t exit_code = 0;
+  bool timed_out = false;
+  bool out_of_memory = false;
+};
+BOOST_DESCRIBE_STRUCT(ending, (), (exit_code, timed_out, out_of_memory))
+
+struct process_status {
+  std::string id;
+  std::vector<std::string> command;
+  std::uint64_t pid = 0;
+  v1::instant started_at;
+  std::optional<guest::ending> ending;
+  bool has_terminal = false;
+};
+BOOST_DESCRIBE_STRUCT(process_status, (), (id, command, pid, started_at, ending, has_terminal))
+
+struct output_span {
+  /// How many bytes the process had written before the first that was sent.
+  std::uint64_t start = 0;
+  bool is_last = false;
+};
+BOOST_DESCRIBE_STRUCT(output_span, (), (start, is_last))
+
+struct file_status {
+  std::string name;
+  std::uint64_t mode = 0;
+  std::uint64_t size = 0;
+  v1::instant modified_at;
+  /// These three only with `details`.
+  std::string owner;
+  std::string group;
+  std::optional<std::string> target;
+};
+BOOST_DESCRIBE_STRUCT(file_status, (), (name, mode, size, modified_at, owner, group, target))
+
+struct listing_end {
+  bool truncated = false;
+};
+BOOST_DESCRIBE_STRUCT(listing_end, (), (truncated))
+
+// The calls.
+
+/// The first on a stream. It ends any earlier stream, with all of its calls. Answer: `greeting`.
+struct hello {
+  /// For the output of all processes together.
+  std::uint64_t output_bytes = 0;
+};
+BOOST_DESCRIBE_STRUCT(hello, (), (output_bytes))
+
+/// Notes that this user gets a guest. Answer: `greeting`.
+struct add_user {
+  std::string name;
+};
+BOOST_DESCRIBE_STRUCT(add_user, (), (name))
+
+struct command {
+  std::vector<std::string> words;
+  std::optional<std::string> cwd;
+  v1::string_map env;
+  std::optional<milliseconds> timeout;
+  std::string mark;
+};
+BOOST_DESCRIBE_STRUCT(command, (), (words, cwd, env, timeout, mark))
+
+/// Runs a command that lasts no longer than the call. Data in: its input. Data out: `output`, the
+/// first at once. Answer: `ending`.
+struct run {
+  guest::command command;
+  bool has_input = false;
+};
+BOOST_DESCRIBE_STRUCT(run, (), (command, has_input))
+
+/// Kills commands that no guest knows of, by their marks.
+struct kill_commands {
+  std::vector<std::string> marks;
+};
+BOOST_DESCRIBE_STRUCT(kill_commands, (), (marks))
+
+/// Its id is the command's mark. Answer: `process_status`.
+struct start {
+  guest::command command;
+  bool keeps_input = false;
+  std::optional<v1::terminal_size> terminal;
+  std::optional<std::string> nonce;
+  std::optional<milliseconds> reader_timeout;
+  std::uint64_t max_processes = 0;
+  std::uint64_t running_elsewhere = 0;
+};
+BOOST_DESCRIBE_STRUCT(start, (),
+                      (command, keeps_input, terminal, nonce, reader_timeout, max_processes,
+                       running_elsewhere))
+
+/// Data out: `process_status`, oldest first.
+struct list_processes {};
+BOOST_DESCRIBE_STRUCT(list_processes, (), ())
+
+/// Answer: `process_status`.
+struct await_exit {
+  std::string id;
+  milliseconds wait{};
+};
+BOOST_DESCRIBE_STRUCT(await_exit, (), (id, wait))
+
+/// Data out: `output`. Answer: `output_span`.
+struct read_output {
+  std::string id;
+  std::uint64_t after = 0;
+  milliseconds wait{};
+};
+BOOST_DESCRIBE_STRUCT(read_output, (), (id, after, wait))
+
+/// Data in: the bytes.
+struct write_input {
+  std::string id;
+  bool close = false;
+  /// For how long the process may take none of them.
+  milliseconds patience{};
+};
+BOOST_DESCRIBE_STRUCT(write_input, (), (id, close, patience))
+
+struct send_signal {
+  std::string id;
+  std::uint64_t number = 0;
+};
+BOOST_DESCRIBE_STRUCT(send_signal, (), (id, number))
+
+struct resize {
+  std::string id;
+  v1::terminal_size size;
+};
+BOOST_DESCRIBE_STRUCT(resize, (), (id, size))
+
+/// Data out: `file_status`, and then the bytes.
+struct read_file {
+  std::string path;
+};
+BOOST_DESCRIBE_STRUCT(read_file, (), (path))
+
+/// Data in: the bytes. Data out: an empty frame, once the file can be written.
+struct write_file {
+  std::string path;
+};
+BOOST_DESCRIBE_STRUCT(write_file, (), (path))
+
+/// Data out: `file_status`. Answer: `listing_end`.
+struct list_directory {
+  std::string path;
+  bool details = false;
+};
+BOOST_DESCRIBE_STRUCT(list_directory, (), (path, details))
+
+/// Answer: `file_status`.
+struct stat_path {
+  std::string path;
+  bool details = false;
+};
+BOOST_DESCRIBE_STRUCT(stat_path, (), (path, details))
+
+struct make_directory {
+  std::string path;
+};
+BOOST_DESCRIBE_STRUCT(make_directory, (), (path))
+
+struct remove_path {
+  std::string path;
+  bool recursive = false;
+};
+BOOST_DESCRIBE_STRUCT(remove_path, (), (path, recursive))
+
+struct move_path {
+  std::string from;
+  std::string to;
+};
+BOOST_DESCRIBE_STRUCT(move_path, (), (from, to))
+
+/// Data out: an empty frame, and then the archive.
+struct pack {
+  std::string path;
+};
+BOOST_DESCRIBE_STRUCT(pack, (), (path))
+
+/// Data in: the archive. Data out: an empty frame, once the directory is there.
+struct unpack {
+  std::string path;
+};
+BOOST_DESCRIBE_STRUCT(unpack, (), (path))
+
+/// Data both ways, after an empty frame from the guest once it has connected.
+struct connect_port {
+  std::uint64_t port = 0;
+};
+BOOST_DESCRIBE_STRUCT(connect_port, (), (port))
+
+/// The first alternative stands for a call of a later release.
+using call = std::variant<std::monostate, hello, add_user, run, kill_commands, start,
+                          list_processes, await_exit, read_output, write_input, send_signal, resize,
+                          read_file, write_file, list_directory, stat_path, make_directory,
+                          remove_path, move_path, pack, unpack, connect_port>;
+
+/// Throws `violation`.
+template <class Message>
+Message decode(std::string_view payload) {
+  auto message = tagged::decode<Message>(payload);
+  if (!message)
+    throw violation{"a message is malformed"};
+  return std::move(*message);
+}
+
+} // namespace curfew::guest
+
+/// A call is one field, whose number is its place in the variant.
+template <>
+struct curfew::tagged::layout<curfew::guest::call> {
+  static void each(auto& x, auto&& field) {
+    using calls = boost::mp11::mp_pop_front<guest::call>;
+    number next = 1;
+    boost::mp11::mp_for_each<boost::mp11::mp_transform<std::type_identity, calls>>(
+        [&]<class Call>(std::type_identity<Call>) { field(next++, alternative<Call>(x)); });
+  }
+};

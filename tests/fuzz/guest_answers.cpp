@@ -1,0 +1,99 @@
+#include "tests/fuzz/guest_answers.hpp"
+
+#include "app/adapters/sandbox/calls.hpp"
+
+namespace curfew::fuzz {
+namespace {
+
+using namespace sandboxes;
+
+/// Sends each of its answers once it has been written to, and then ends.
+class scripted_stream final : public guest_stream {
+public:
+  scripted_stream(const asio::any_io_executor& thread, std::string answer) : asked_{thread} {
+    guest::append_frame(answers_.emplace_back(), guest::frame_kind::result, 1,
+                        tagged::encode(guest::result{}));
+    answers_.push_back(std::move(answer));
+  }
+
+  task<std::string> read() override {
+    while (!answers_.empty() && !is_asked_)
+      co_await asked_.wait();
+    if (answers_.empty() || answers_.front().empty())
+      throw failure{"the script is over"};
+    is_asked_ = false;
+    auto next = std::move(answers_.front());
+    answers_.pop_front();
+    co_return next;
+  }
+
+  task<> write(std::string_view) override {
+    is_asked_ = true;
+    asked_.notify();
+    co_return;
+  }
+
+  void close() override {
+    answers_.clear();
+    asked_.notify();
+  }
+
+private:
+  std::deque<std::string> answers_;
+  condition asked_;
+  bool is_asked_ = false;
+};
+
+class scripted_engine final : public backend {
+public:
+  explicit scripted_engine(std::string_view answer) : answer_{answer} {}
+
+  task<std::unique_ptr<guest_stream>> connect(container_ref&, std::size_t,
+                                              const std::string&) override {
+    const auto thread = co_await asio::this_coro::executor;
+    co_return std::make_unique<scripted_stream>(thread, answer_);
+  }
+
+  task<std::string> identity() override { throw failure{"not scripted"}; }
+  task<std::unique_ptr<guest_stream>> start(container_ref&, const sandbox_policy&,
+                                            const store_id&) override {
+    throw failure{"not scripted"};
+  }
+  task<> install_guest(container_ref&) override { throw failure{"not scripted"}; }
+  task<> require_running(container_ref&) override { throw failure{"not scripted"}; }
+  task<> remove(container_ref&) override { throw failure{"not scripted"}; }
+  task<std::vector<labelled_container>> list(const store_id&) override {
+    throw failure{"not scripted"};
+  }
+
+private:
+  std::string answer_;
+};
+
+} // namespace
+
+std::optional<v1::reply> answer_from_guest(v1::request request, std::string_view answer) {
+  asio::io_context io;
+  sandbox_job job{{operation_id{}}, {}, {}, std::move(request)};
+  const auto box = std::make_shared<sandbox>(io.get_executor(), job.where);
+  box->use(std::make_shared<scripted_engine>(answer), job.where.engine);
+  call_context call{*box, job};
+  std::optional<v1::reply> result;
+  asio::co_spawn(io, serve_request(call, job.request),
+                 [&](const std::exception_ptr& thrown, v1::reply reply) {
+                   box->disconnect("done");
+                   try {
+                     if (thrown)
+                       std::rethrow_exception(thrown);
+                     result = std::move(reply);
+                   } catch (const refusal& refused) {
+                     result = refused.problem;
+                   } catch (const failure&) {
+                   } catch (const guest::violation&) {
+                   }
+                 });
+  io.run();
+  return result;
+}
+
+} // namespace curfew::fuzz

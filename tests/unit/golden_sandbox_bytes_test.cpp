@@ -1,0 +1,91 @@
+// As golden_bytes_test.cpp, for sandboxes. A guest outlives an upgrade, so its bytes count too.
+
+#include "messages/guest/calls.hpp"
+#include "store/state/encoding.hpp"
+#include "tests/unit/golden.hpp"
+
+using namespace curfew;
+using namespace std::chrono_literals;
+using testing::check_message;
+using testing::pinned;
+
+TEST_CASE("messages about files, processes and previews keep their bytes") {
+  const v1::instant then{1ms};
+  const v1::path_details details{1, "o", "g", then, "t"};
+  const v1::process process{"i", {"c"}, "s", then, 1, true, true, 2};
+  check_message(v1::exec{.stdin_ = "i", .user = "u"}, "::2");
+  check_message(v1::exec_result{.out_of_memory = true, .stdout_tail = "o", .stderr_tail = "e"},
+                "::2");
+  check_message(v1::read_file{.user = "u"}, "::2");
+  check_message(v1::write_file{.user = "u"}, "::2");
+  check_message(v1::list_directory{.details = true, .user = "u"}, "::2");
+  check_message(v1::stat_path{.details = true, .user = "u"}, "::2");
+  check_message(v1::directory_listing{{{.details = details}}}, "::2");
+  check_message(v1::path_status{.details = details}, "::2");
+  check_message(v1::make_directory{"s", "p", "u"});
+  check_message(v1::remove_path{"s", "p", true, "u"});
+  check_message(v1::move_path{"s", "f", "t", "u"});
+  check_message(v1::read_archive{"s", "p", "u"});
+  check_message(v1::write_archive{"s", "p", "c", "u"});
+  check_message(v1::archive_content{"c"});
+  check_message(
+      v1::start_process{"s", {"c"}, "d", {{"k", "v"}}, "u", true, {{1, 2}}, 3ms, "n", 4ms});
+  check_message(v1::list_processes{"s", true});
+  check_message(v1::get_process{"s", "p", 1ms});
+  check_message(v1::read_output{"s", "p", 1, 2ms, true});
+  check_message(v1::write_input{"s", "p", "c", true});
+  check_message(v1::signal_process{"s", "p", "g"});
+  check_message(v1::resize_terminal{"s", "p", 1, 2});
+  check_message(process);
+  check_message(v1::process_list{{process}});
+  check_message(v1::output_page{{{"s", "d"}}, 1, 2, true});
+  check_message(v1::open_port{"s", 1});
+  check_message(v1::list_ports{"s"});
+  check_message(v1::close_port{"s", 1});
+  check_message(v1::visit_port{"s", "u", "c"});
+  check_message(v1::preview{1, "u"});
+  check_message(v1::preview_list{{{1, "u"}}});
+  pinned("checkpoint::session::sandbox",
+         store::encode(session_state{.container_id = std::string{"c"}, .ports = {{1, {{2}}}}}));
+}
+
+namespace curfew::guest {
+
+TEST_CASE("the guest's protocol keeps its bytes") {
+  const command words{{"w"}, "d", {{"k", "v"}}, 1ms, "m"};
+  std::string calls;
+  for (const call& one : std::vector<call>{hello{1},
+                                           add_user{"u"},
+                                           run{words, true},
+                                           kill_commands{{"m"}},
+                                           start{words, true, {{1, 2}}, "n", 3ms, 4, 5},
+                                           list_processes{},
+                                           await_exit{"i", 1ms},
+                                           read_output{"i", 1, 2ms},
+                                           write_input{"i", true, 1ms},
+                                           send_signal{"i", 1},
+                                           resize{"i", {1, 2}},
+                                           read_file{"p"},
+                                           write_file{"p"},
+                                           list_directory{"p", true},
+                                           stat_path{"p", true},
+                                           make_directory{"p"},
+                                           remove_path{"p", true},
+                                           move_path{"f", "t"},
+                                           pack{"p"},
+                                           unpack{"p"},
+                                           connect_port{1}})
+    append_frame(calls, frame_kind::call, 1, tagged::encode(one));
+  pinned("guest::calls", calls);
+  const v1::instant then{1ms};
+  pinned("guest::result", tagged::encode(result{failure{fault::no_space, "d", "f"}, "a"}));
+  pinned("guest::greeting", tagged::encode(greeting{1, "n", {"u"}, 2, 3, {"l"}}));
+  pinned("guest::output", tagged::encode(output{stream::error_tail, "b"}));
+  pinned("guest::process",
+         tagged::encode(process_status{"i", {"c"}, 1, then, {{2, true, true}}, true}));
+  pinned("guest::span", tagged::encode(output_span{1, true}));
+  pinned("guest::file", tagged::encode(file_status{"n", 1, 2, then, "o", "g", "t"}));
+  pinned("guest::listing_end", tagged::encode(listing_end{true}));
+}
+
+} // namespace curfew::guest
