@@ -66,6 +66,10 @@ class Engine:
         self.gvisor.write_text(f'#!/bin/sh\nexec runsc --network=none --root {self.home}/rs "$@"\n')
         self.gvisor.chmod(0o755)
 
+    def add_flags(self, *flags: str) -> None:
+        """Before it serves."""
+        self.server[1:1] = flags
+
     def run(self, *arguments: str | Path, **options: Any) -> str:
         return str(subprocess.run(
             [*self.command, *arguments], env=self.env, check=True, cwd=self.home,
@@ -87,7 +91,7 @@ class Engine:
         self.run("import", "--change", "USER 1000", "-", USER_IMAGE, input=layer)
         self.run("import", "-", BARE_IMAGE,
                  input=subprocess.check_output(["tar", "-cC", root / "bin", "echo"]))
-        self.run("run", "--rm", "--net=none", "--memory=32m", "--pids-limit=8", IMAGE, "true")
+        self.run("run", "--rm", "--net=none", "--memory=512m", "--pids-limit=256", IMAGE, "true")
 
     def serve(self) -> None:
         def answers() -> bool:
@@ -158,6 +162,10 @@ class Podman(Engine):
                      "CONTAINERS_REGISTRIES_CONF": str(self.home / "registries.conf")}
         self.command = ["podman", "--root", self.storage, "--runroot", self.home / "run"]
         self.server = [*self.command, "system", "service", "-t", "0", f"unix://{self.socket}"]
+
+    def add_flags(self, *flags: str) -> None:
+        super().add_flags(*flags)
+        self.command[1:1] = flags
 
 
 class Docker(Engine):

@@ -3,8 +3,9 @@
 #include "app/posix/descriptor.hpp"
 
 #include <fcntl.h>
+#include <linux/magic.h>
 #include <sys/prctl.h>
-#include <sys/statvfs.h>
+#include <sys/vfs.h>
 
 namespace curfew::guest {
 namespace {
@@ -83,7 +84,7 @@ greeting describe_container() {
   for (unsigned bit = 0; bit < 64; ++bit)
     if (::prctl(PR_CAPBSET_READ, bit, 0, 0, 0) == 1)
       facts.capabilities |= std::uint64_t{1} << bit;
-  if (struct statvfs disk{}; ::statvfs("/", &disk) == 0)
+  if (struct statfs disk{}; ::statfs("/", &disk) == 0 && disk.f_type != BTRFS_SUPER_MAGIC)
     facts.disk_bytes = disk.f_blocks * disk.f_frsize;
   if (is_unlimited(cgroup_file("memory.max", "memory/memory.limit_in_bytes")))
     facts.unlimited.emplace_back("memory");

@@ -52,6 +52,7 @@ struct greeting {
   std::vector<std::string> other_users;
   /// A bit for each that the container may have.
   std::uint64_t capabilities = 0;
+  /// 0 if the file system does not show its quota, as Btrfs does not.
   std::uint64_t disk_bytes = 0;
   /// Of "memory", "pids" and "cpus", those that the kernel shows to be without a limit.
   std::vector<std::string> unlimited;

@@ -9,6 +9,7 @@ from pathlib import Path
 import capacity
 import churn
 import cliffs
+import containers
 import coordination
 import expiry
 import lateness
@@ -26,7 +27,7 @@ BENCHMARKS = {
     "overload": overload.measure, "idle": writes.idle, "churn": churn.measure,
     "relevance": queries.relevance, "levels": queries.levels, "growth": queries.growth,
     "recommendations": recommendations.movielens, "dot": recommendations.dot_products,
-    "cluster": replication.measure, "cliffs": cliffs.measure,
+    "cluster": replication.measure, "cliffs": cliffs.measure, "sandboxes": containers.measure,
 }
 
 

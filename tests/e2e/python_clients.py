@@ -37,7 +37,9 @@ class OnLoop:
         except StopAsyncIteration:
             raise StopIteration from None
 
-    def wait(self, timeout):
+    def wait(self, timeout=None):
+        if not isinstance(self._target, asyncio.Event):
+            return self._call(self._target.wait, timeout)
         return self._call(lambda: asyncio.wait_for(self._target.wait(), timeout))
 
     def _call(self, method, *arguments, **options):

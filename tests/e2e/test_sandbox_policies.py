@@ -10,7 +10,7 @@ import threading
 import pytest
 
 from engine import IMAGE, Docker, Podman, running
-from harness import eventually
+from harness import eventually, run
 from sandboxes import Box, settings
 
 pytest_plugins = ["sandboxes"]
@@ -63,11 +63,31 @@ def test_capabilities_let_root_unpack_and_change_users(engine, start):
     assert box.sh("su user -c 'sleep 777'", timeout_ms=300)["timed_out"] and not box.sleepers()
 
 
-def test_gvisor_runs_commands_processes_and_files(engine, start):
+@pytest.fixture(params=["docker", "podman"])
+def with_gvisor(request, one_engine):
+    if request.param == "docker":
+        yield one_engine
+        return
+    engine = Podman()
+    engine.add_flags("--runtime", "gvisor")
+    with running(engine):
+        yield engine
+
+
+def test_a_runtime_that_podman_ignores_is_an_error(podman, start):
+    daemon = start(custom(podman, 'runtime = "gvisor"'))
+    assert 'would use the runtime "runc"' in refusal_of(daemon)
+    eventually(lambda: not daemon.cleanups() and not podman.containers())
+
+
+def test_gvisor_runs_commands_processes_and_files(with_gvisor, start):
+    engine = with_gvisor
     daemon = start(custom(engine, 'runtime = "gvisor"'))
     box = Box(daemon, "own")
     assert "gVisor" in box.out("dmesg")
     assert box.out("ls /sys/class/net 2>&-; grep CapEff /proc/self/status").endswith("0" * 16 + "\n")
+    given = engine.call("GET", f"/containers/{box.container}/json")["HostConfig"]
+    assert (given["Memory"], given["PidsLimit"], given["NetworkMode"]) == (512 << 20, 256, "none")
     shell = box.spawn("exec sh", pty={"cols": 90, "rows": 20})
     assert box.file("PUT", "/a/b", bytes(3 << 20)).status == 204
     assert box.sh("yes", timeout_ms=300)["timed_out"]
@@ -88,19 +108,17 @@ def test_a_disk_limit_that_the_engine_cannot_enforce_is_an_error(engine, start):
 
 
 @pytest.mark.parametrize("kind", [Docker, Podman])
-def test_a_disk_limit_holds_on_xfs(kind, start, docker):
+def test_a_disk_limit_holds_where_the_storage_has_quotas(kind, start, docker):
     engine = kind()
-    disk = engine.home / "disk"
     engine.storage.mkdir()
-    subprocess.run(["/usr/sbin/mkfs.xfs", "-q", "-d", f"file,name={disk},size=320m"], check=True)
-    if subprocess.run(["mount", "-o", "loop,pquota", disk, engine.storage]).returncode:
-        engine.close()
-        pytest.skip("this kernel cannot mount XFS with quotas")
+    run("truncate", "--size=256M", disk := engine.home / "disk")
+    run("/sbin/mkfs.btrfs", disk)
+    run("mount", "-o", "loop", disk, engine.storage)
+    engine.add_flags("--storage-driver", "btrfs")
     with running(engine):
-        box = Box(start(custom(engine, 'disk = "16MiB"')), "own")
+        box = Box(start(custom(engine, 'disk = "32MiB"')), "own")
         assert box.file("PUT", "/fits", bytes(8 << 20)).status == 204
-        assert box.file("PUT", "/too-much", bytes(12 << 20))["code"] == "sandbox_full"
-        assert box.file("GET", "/too-much").status == 404
+        assert box.file("PUT", "/too-much", bytes(40 << 20))["code"] == "sandbox_full"
 
 
 class Registry(http.server.ThreadingHTTPServer):

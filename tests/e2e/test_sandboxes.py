@@ -57,7 +57,7 @@ def test_a_container_that_died_is_reported(daemon, engine):
     assert box.session()["operations"] == []
 
 
-@pytest.mark.parametrize("step", [b"/containers/create", b"/start", b"DELETE"])
+@pytest.mark.parametrize("step", [b"/containers/create", b"/start", b"DELETE /"])
 def test_a_kill_in_the_middle_leaves_nothing_behind(relayed, relay, engine, step):
     daemon = relayed
     engine.create("unrelated", {})
@@ -75,7 +75,7 @@ def test_a_kill_in_the_middle_leaves_nothing_behind(relayed, relay, engine, step
         eventually(lambda: [e["type"] for e in daemon.events()].count("cleanup.succeeded") == 2)
     assert engine.containers() == {"unrelated"}
     assert daemon.call("GET", "/v1/sessions")["sessions"][0]["summary"]["reason"] == (
-        "idle_timeout" if step == b"DELETE" else "sandbox_failed")
+        "idle_timeout" if step == b"DELETE /" else "sandbox_failed")
 
 
 def test_only_containers_of_ended_sessions_are_removed_at_a_start(daemon, engine):

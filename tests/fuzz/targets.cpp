@@ -140,12 +140,15 @@ std::string guest_script(char request, const std::vector<std::string>& data, std
 /// Whatever a sandbox sends, the browser gets one header.
 void preview_responses(std::string_view input) {
   std::string bytes{input};
+  preview::mend_line_ends(bytes);
   http::response_reader response;
   try {
     response.take(bytes);
   } catch (const boost::system::system_error&) {
     return;
   }
+  if (!response.is_header_done())
+    return;
   const auto header = preview::header_for_browser(response, {});
   require(header.find("\r\n\r\n") == header.size() - 4 &&
           std::ranges::count(header, '\n') == std::ranges::count(header, '\r'));

@@ -151,7 +151,10 @@ TEST_CASE("messages about items and queries keep their bytes") {
 
 TEST_CASE("messages about sandboxes keep their bytes") {
   check_message(v1::exec{"s", {"a", "b"}, 1ms, "c", {{"e", "v"}}});
-  check_message(v1::exec_result{1, "o", "e", true, true});
+  // It has since gained a field, which follows the released ones and which older clients skip.
+  auto ran = v1::exec_result{1, "o", "e", true, true};
+  const auto bytes = v1::to_wire(&ran);
+  CHECK(bytes == pinned("v1::exec_result", bytes.substr(0, bytes.size() - 2)) + from_hex("3000"));
   check_message(v1::read_file{"s", "p"});
   check_message(v1::file_content{"c"});
   check_message(v1::write_file{"s", "p", "c"});

@@ -16,7 +16,7 @@ constexpr std::string_view guest_file = ".curfew-guest";
 std::string container_definition(const sandbox_policy& limits, const store_id& owner,
                                  const session_id& session);
 
-/// The same for Podman's own API. In Docker's, Podman ignores the runtime that is asked for.
+/// The same for Podman's own API. Only there does a newer Podman heed the runtime.
 std::string podman_definition(const sandbox_policy& limits, const store_id& owner,
                               const session_id& session);
 

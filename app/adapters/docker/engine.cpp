@@ -83,6 +83,8 @@ public:
         if (const auto text = text_at(warning, ""); text.find("discarded") != std::string::npos)
           throw failure{"the engine cannot enforce the policy's limits: " + text};
     container.id = text_at(created, "/Id");
+    if (limits.runtime && facts_.value().is_podman)
+      co_await require_runtime(container, *limits.runtime);
     co_await install_guest(container);
     auto stream = co_await api_.attach(
         path_of(container, "/attach?stream=1&stdin=1&stdout=1&stderr=1&detachKeys="), "");
@@ -162,6 +164,18 @@ private:
                                    podman_definition(limits, owner, session));
     co_return co_await api_.call("POST", "/containers/create?name=" + container_of(session),
                                  container_definition(limits, owner, session));
+  }
+
+  /// Podman 4 takes its default, whatever it is asked for.
+  task<> require_runtime(const container_ref& container, std::string wanted) {
+    const auto answer = co_await api_.call("GET", "/v4.0.0/libpod" + path_of(container, "/json"));
+    const std::filesystem::path found =
+        text_at(answer.require_success("inspect the container").json(), "/OCIRuntime");
+    if (found != wanted && found.filename() != wanted)
+      throw failure{fmt::format(
+          R"(Podman would use the runtime "{0}" and not the policy's "{1}"; start its service with )"
+          "podman --runtime {1} system service",
+          found.string(), wanted)};
   }
 
   /// For one whose id is not in the log: by its name, or else as the oldest with its label.

@@ -27,9 +27,9 @@ task<> explain_silence(std::shared_ptr<backend> engine, container_ref container)
 /// Engines take some limits without a word, and then do not enforce them.
 void check_limits(const sandbox_policy& limits, const guest::greeting& found,
                   const session_id& session) {
-  if (limits.disk && (found.disk_bytes == 0 || found.disk_bytes > limits.disk->bytes / 10 * 11))
-    throw failure{"the engine does not enforce the policy's disk: that takes overlay storage on "
-                  "XFS with project quotas"};
+  if (limits.disk && found.disk_bytes > limits.disk->bytes / 10 * 11)
+    throw failure{"the engine does not enforce the policy's disk: that takes storage on Btrfs, or "
+                  "on XFS with project quotas"};
   for (std::size_t bit = 0; bit < capability_names.size(); ++bit)
     if (const std::string name{capability_names[bit]};
         limits.capabilities.names.contains(name) && (found.capabilities >> bit & 1U) == 0)

@@ -8,6 +8,8 @@
 
 namespace curfew::http {
 
+constexpr std::uint32_t max_header_size = std::uint32_t{64} << 10U;
+
 struct header_field {
   std::string name;
   std::string value;
@@ -20,7 +22,7 @@ template <bool IsRequest>
 class message_reader final : public boost::beast::http::basic_parser<IsRequest> {
 public:
   message_reader() {
-    this->header_limit(std::uint32_t{64} << 10U);
+    this->header_limit(max_header_size);
     this->body_limit(UINT64_MAX);
   }
 

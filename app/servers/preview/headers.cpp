@@ -63,6 +63,18 @@ std::string header_for_sandbox(const http::request_reader& request, const visito
   return header + "\r\n";
 }
 
+bool mend_line_ends(std::string& input) {
+  std::size_t start = 0;
+  for (auto end = input.find('\n'); end != std::string::npos; end = input.find('\n', start)) {
+    if (end == start || input[end - 1] != '\r')
+      input.insert(end++, 1, '\r');
+    if (end == start + 1)
+      return true;
+    start = end + 1;
+  }
+  return false;
+}
+
 std::string header_for_browser(const http::response_reader& response, framing body) {
   auto header = status_line(response.status);
   for (const auto& field : response.fields)

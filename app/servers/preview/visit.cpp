@@ -232,8 +232,10 @@ private:
     try {
       while (!response || (response->status < 200 && response->status != 101)) {
         response.emplace().skip(request_.method == "HEAD");
-        for (response->take(input); !response->is_header_done();)
-          co_await read_more(*response, input);
+        co_await gather_header(input);
+        response->take(input);
+        if (!response->is_header_done())
+          throw system_error{boost::beast::http::error::partial_message};
       }
     } catch (const system_error& error) {
       refusal_ =
@@ -246,6 +248,15 @@ private:
       co_await pass_upgraded(*response, std::move(input));
     refusal_ = errors::sandbox_failed("the port switched protocols unasked");
     co_return false;
+  }
+
+  task<> gather_header(std::string& input) {
+    while (!mend_line_ends(input) && input.size() <= http::max_header_size) {
+      const auto piece = co_await read_piece(inside_.value());
+      if (piece.empty())
+        break;
+      input += piece;
+    }
   }
 
   task<> read_more(http::response_reader& response, std::string& input) {

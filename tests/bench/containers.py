@@ -1,0 +1,112 @@
+"""Sandbox calls, beside the same work through the bare engine's API."""
+
+import argparse
+import io
+import itertools
+import statistics
+import tarfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import ratios
+from engine import IMAGE, Docker, Engine, Podman, running
+from harness import Daemon, eventually
+from peers import serving
+from rounds import require
+
+CONTENT = b"x" * 1024
+
+
+class Bare:
+    """A container with the limits of a sandbox."""
+
+    def __init__(self, engine: Engine) -> None:
+        self.engine = engine
+        self.path = "/containers/" + engine.call("POST", "/containers/create", {
+            "Image": IMAGE, "Cmd": ["sleep", "1d"], "StopSignal": "SIGKILL", "HostConfig": {
+                "NanoCpus": 500_000_000, "Memory": 512 << 20, "MemorySwap": 512 << 20,
+                "PidsLimit": 256, "NetworkMode": "none", "CapDrop": ["ALL"],
+                "SecurityOpt": ["no-new-privileges"], "LogConfig": {"Type": "none"}}})["Id"]
+        require(engine.request("POST", f"{self.path}/start")[0] == 204, "no container started")
+
+    def run(self) -> None:
+        path = "/exec/" + self.engine.call("POST", f"{self.path}/exec", {
+            "Cmd": ["/bin/true"], "AttachStdout": True, "AttachStderr": True})["Id"]
+        self.engine.request("POST", f"{path}/start", {"Detach": False})
+        while (state := self.engine.call("GET", f"{path}/json"))["Running"]:
+            pass
+        require(state["ExitCode"] == 0, "a command failed")
+
+    def write(self) -> None:
+        entry, packed = tarfile.TarInfo("file"), io.BytesIO()
+        entry.size = len(CONTENT)
+        with tarfile.open(fileobj=packed, mode="w") as archive:
+            archive.addfile(entry, io.BytesIO(CONTENT))
+        require(self.engine.request("PUT", f"{self.path}/archive?path=/tmp",
+                                    packed.getvalue())[0] == 200, "a write failed")
+
+    def remove(self) -> None:
+        self.engine.request("DELETE", f"{self.path}?force=true")
+
+
+class Sandbox:
+    def __init__(self, daemon: Daemon, policy: str = "box") -> None:
+        self.daemon, self.client = daemon, daemon.connect()
+        self.path = daemon.create(policy=policy)
+
+    def run(self, *command: str) -> str:
+        result = self.client.call("POST", f"{self.path}/exec",
+                                  {"command": command or ["/bin/true"]})
+        require(result.json.get("exit_code") == 0, "a command failed")
+        return str(result["stdout"])
+
+    def write(self) -> None:
+        require(self.client.call("PUT", f"{self.path}/file?path=/tmp/file", CONTENT).status == 204,
+                "a write failed")
+
+    def remove(self) -> None:
+        self.client.call("DELETE", self.path)
+        eventually(lambda: not self.daemon.cleanups())
+
+
+def timed(work: Callable[[], Any]) -> float:
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+def first_answer(make: Callable[[], Bare | Sandbox]) -> float:
+    began = time.perf_counter()
+    (made := make()).run()
+    taken = time.perf_counter() - began
+    made.remove()
+    return taken
+
+
+def compare(name: str, ours: Callable[[], float], theirs: Callable[[], float], rounds: int,
+            calls: int = 20) -> None:
+    """One call at a time, in alternating rounds."""
+    times = [[[work() for _ in range(calls)] for work in (ours, theirs)] for _ in range(rounds)]
+    curfew, engine = (statistics.median(itertools.chain(*side)) for side in zip(*times))
+    print(f"  {1000 * curfew:.2f} ms, and the bare engine {1000 * engine:.1f} ms")
+    ratios.record(name, engine / curfew)
+
+
+def measure_calls(name: str, engine: Engine, daemon: Daemon, rounds: int) -> None:
+    box, bare = Sandbox(daemon), Bare(engine)
+    compare(f"Command / {name}", lambda: timed(box.run), lambda: timed(bare.run), rounds)
+    compare(f"Small file / {name}", lambda: timed(box.write), lambda: timed(bare.write), rounds)
+    compare(f"Create to first answer / {name}", lambda: first_answer(lambda: Sandbox(daemon)),
+            lambda: first_answer(lambda: Bare(engine)), rounds, calls=4)
+    print("  The guest:", *box.run("grep", "-E", "VmRSS|RssAnon", "/proc/1/status").split())
+
+
+def measure(home: Path, options: argparse.Namespace) -> None:
+    for kind in Docker, Podman:
+        with running(kind()) as engine, serving(home / kind.__name__, f"""
+                sandbox.engine = "unix://{engine.socket}"
+                policies.box.sandbox.image = "{IMAGE}"
+                """) as daemon:
+            measure_calls(kind.__name__, engine, daemon, options.rounds)
