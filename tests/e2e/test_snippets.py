@@ -6,16 +6,22 @@ Those in Python have tests beside the client's, and so have the README's and the
 import os
 import re
 import shutil
+import sys
 
 import pytest
 
+from engine import IMAGE
 from harness import BUILD, CURFEW, PATIENCE, TESTS, curfew, run
 
 ROOT = TESTS.parent
 PAGES = sorted(ROOT.glob("docs/*.md"))
 
 # These change the host, pull an image, or need a daemon that has been stopped.
-NOT_RUN = "sudo ", "/var/lib/curfew -mindepth", "curfew recover", '"policy": "coder"', ":7421"
+NOT_RUN = "sudo ", "/var/lib/curfew -mindepth", "curfew recover", ":7421"
+
+
+# Their snippets get a session with a sandbox.
+WITH_SANDBOX = {"sandboxes", "processes", "files", "previews"}
 
 
 def blocks(page, *languages):
@@ -63,6 +69,13 @@ def test_scripts(tmp_path, text):
     assert re.search(r": ok, [1-9]", run(CURFEW, "script", tmp_path / "snippet"))
 
 
+def with_sandbox(engine):
+    return f"""sandbox.engine = "unix://{engine.socket}"
+        preview.listen = "127.0.0.1:0"
+        policies.coder.sandbox.image = "{IMAGE}"
+        """
+
+
 # A refusal fails the snippet, and a stream is left after a second.
 PRELUDE = """set -eo pipefail
 curl() {
@@ -79,16 +92,31 @@ FILES = {"articles.jsonl": '{"id": "a", "title": "Tides"}\n',
 
 @pytest.mark.parametrize("page", [page for page in PAGES if shell_snippets(page)
                                   and page.stem != "python"], ids=lambda page: page.stem)
-def test_shell(start, tmp_path, page):
+def test_shell(start, request, tmp_path, page):
     def here(text):
         return text.replace("/tmp/", f"{tmp_path}/").replace("/var/lib/curfew", "curfew-data")
 
     run("bash", "-n", "-c", "\n".join(shell_snippets(page)))
-    daemon = start(here("".join(text for _, text in blocks(page, "toml") if "[resources" in text)))
+    sandboxed = page.stem in WITH_SANDBOX
+    daemon = start(with_sandbox(request.getfixturevalue("one_engine")) if sandboxed else here(
+        "".join(text for _, text in blocks(page, "toml") if "[resources" in text)))
+    session = daemon.create(policy="coder" if sandboxed else "default")[-32:]
     for name, content in FILES.items():
         (tmp_path / name).write_text(content)
-    script = "\n".join(text for text in shell_snippets(page)
-                       if not any(mark in text for mark in NOT_RUN))
+    # Each begins with the same session.
+    script = ("\nid=" + session + "\n").join(
+        text for text in shell_snippets(page) if not any(mark in text for mark in NOT_RUN))
     run("bash", "-c", PRELUDE + here(script).replace(":7411", f":{daemon.port}"), cwd=tmp_path,
         timeout=PATIENCE, env={**os.environ, "PATH": f"{BUILD}:{os.environ['PATH']}",
-                               "CURFEW_URL": daemon.url, "id": daemon.create()[-32:]})
+                               "CURFEW_URL": daemon.url, "id": session})
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")
+                                  and page.stem in WITH_SANDBOX], ids=lambda page: page.stem)
+def test_python_in_a_sandbox(start, one_engine, page):
+    program = "\n".join(text for _, text in blocks(page, "python"))
+    output = run(sys.executable, "-c", 'import curfew\nsession = curfew.Client().session('
+                 f'"scout", policy="coder")\n{program}',
+                 env={"CURFEW_URL": start(with_sandbox(one_engine)).url,
+                      "PYTHONPATH": ROOT / "subprojects/curfew-python"})
+    assert output.splitlines() == re.findall(r"print\(.*\) +# (.*)", program) != []
