@@ -25,9 +25,9 @@ def settings(socket, more=""):
 
 
 class Box:
-    def __init__(self, daemon, policy="box", **fields):
+    def __init__(self, daemon, policy="box", path=None, **fields):
         self.daemon = daemon
-        self.path = daemon.create(policy=policy, **fields)
+        self.path = path or daemon.create(policy=policy, **fields)
         self.id = self.path.rpartition("/")[2]
         self.container = self.session()["sandbox"]["container"]
 

@@ -1,9 +1,12 @@
 """A sandbox's container from its create to its removal, on Docker and on Podman."""
 
+import json
+import tarfile
+
 import pytest
 
 from engine import Podman
-from harness import PATIENCE, eventually
+from harness import PATIENCE, TESTS, eventually
 from sandboxes import Box, settings
 
 pytest_plugins = ["sandboxes"]
@@ -116,6 +119,29 @@ def test_a_container_goes_by_its_id_and_not_by_its_name_or_labels(daemon, engine
     daemon.start()
     eventually(lambda: witness.container not in engine.containers() and not daemon.cleanups())
     assert engine.containers() == {"inherits", "copies"}
+
+
+@pytest.mark.parametrize("renamed", [False, True])
+def test_a_container_of_the_first_release_gets_a_guest(engine, start, tmp_path, renamed):
+    with tarfile.open(TESTS / "releases/1-sandbox.tar.xz") as archive:
+        archive.extractall(tmp_path)
+    frozen = json.loads((tmp_path / "sandbox.json").read_text())
+    name = "renamed" if renamed else "curfew-" + frozen["path"][-32:]
+    engine.call("POST", f"/containers/create?name={name}", frozen["container"])
+    engine.run("start", name)
+    engine.run("exec", "-d", "-e", f"CURFEW_EXEC_ID={frozen['command']}", name, "sleep", "777")
+    engine.run("exec", "-e", "CURFEW_EXEC_ID=earlier", name, "sh", "-c",
+               "echo kept >/tmp/a; sleep 888 >&- 2>&- &")
+    box = Box(start(settings(engine.socket)), path=frozen["path"])
+    eventually(lambda: box.sleepers() == 0)
+    assert box.file("GET", "/tmp/a").body == b"kept\n" and "sleep 888" in box.out("ps")
+    process = box.spawn("cat", stdin=True)
+    box.daemon.kill()
+    box.daemon.start()
+    process.call("POST", "input", b"on")
+    process.read_until(b"on")
+    box.daemon.call("DELETE", box.path)
+    eventually(lambda: not engine.containers())
 
 
 def test_a_paused_container_is_reported_and_goes_on_later(box, engine):
