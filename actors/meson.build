@@ -7,8 +7,10 @@ sources = {
     'rules/lease_view.cpp', 'rules/session_view.cpp',
   ],
   'sessions': [
-    'session/awake_session.cpp', 'session/preview_rules.cpp', 'session/sandbox_rules.cpp',
-    'session/session.cpp', 'session/session_actor.cpp', 'session/token_bucket.cpp',
+    'session/awake_session.cpp', 'session/awake_sleep.cpp',
+    'session/preview_rules.cpp', 'session/sandbox_rules.cpp',
+    'session/session.cpp', 'session/session_actor.cpp', 'session/sleep_rules.cpp',
+    'session/token_bucket.cpp',
     'supervisor/admission.cpp', 'supervisor/supervisor_actor.cpp',
     'supervisor/sweep_timers.cpp', 'supervisor/sweeper.cpp',
     'leases/lease_table.cpp', 'leases/leases_actor.cpp', 'leases/session_watch.cpp',
@@ -23,6 +25,9 @@ sources = {
     'maintenance/maintenance_actor.cpp',
     'cleanup/cleanup_actor.cpp', 'cleanup/cleanup_queue.cpp',
     'orphans/orphan_scanner.cpp',
+  ],
+  'fleet': [
+    'fleet/fleet_actor.cpp', 'fleet/placement.cpp', 'fleet/warm_pool.cpp', 'shared/engine_usage.cpp',
   ],
   'queries': [
     'catalog/catalog_actor.cpp', 'catalog/item_rules.cpp',

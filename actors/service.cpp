@@ -6,6 +6,7 @@
 #include "actors/cleanup/cleanup_actor.hpp"
 #include "actors/decisions/decisions_actor.hpp"
 #include "actors/events/events_actor.hpp"
+#include "actors/fleet/fleet_actor.hpp"
 #include "actors/indexers/indexers.hpp"
 #include "actors/leases/leases_actor.hpp"
 #include "actors/load/load_actor.hpp"
@@ -17,6 +18,7 @@
 #include "actors/supervisor/supervisor_actor.hpp"
 #include "actors/wal/wal_actor.hpp"
 #include "store/io/file.hpp"
+#include "store/state/timers.hpp"
 
 #include <numeric>
 
@@ -41,19 +43,22 @@ void spawn_for_sessions(const spawner& actors, service_parts& all, store_id iden
     return spawn_session(system, links, id, behind_log);
   });
   all.supervisor = spawn_supervisor(actors,
-      {all.archive, all.orphan_scanner, all.log, all.pressure, all.clock, all.settings, all.life,
-       all.sessions, all.router, all.clients, all.census, all.owners, *all.world.engine,
+      {all.archive, all.fleet, all.orphan_scanner, all.log, all.pressure, all.clock, all.settings,
+       all.life, all.sessions, all.router, all.clients, all.census, all.owners, *all.world.engine,
        all.world.random_bits, identity, all.supervision, series.supervisor, series.longest_handler},
       durable.progress().last_ordinal);
   all.leases = spawn_leases(actors,
       {all.archive, all.log, all.pressure, all.clock, all.life, all.router, all.world.random_bits,
        all.leases_held, series.leases_cleared}, durable);
   all.cleanup = spawn_cleanup(actors,
-      {all.log, all.clock, all.settings, all.life, all.owners, *all.world.remover,
+      {all.log, all.clock, all.settings, all.life, all.owners, all.engines, *all.world.remover,
        all.world.random_bits, series.cleanup}, durable.cleanups());
   all.orphan_scanner = spawn_orphan_scanner(actors,
-      {all.archive, all.log, all.clock, all.settings, all.life, *all.world.engine, identity,
-       series.unknown_containers});
+      {all.archive, all.fleet, all.log, all.clock, all.settings, all.life, all.router, all.engines,
+       *all.world.engine, identity, series.unknown_containers});
+  all.fleet = spawn_fleet(actors,
+      {all.supervisor, all.orphan_scanner, all.log, all.clock, all.settings, all.life, all.engines,
+       *all.world.engine, all.world.random_bits, identity, series.fleet}, durable.progress().fleet);
 }
 
 /// The load actor comes first, since others subscribe to it as they begin.
@@ -106,7 +111,7 @@ void stop_actors(service_parts& all) {
   };
   stop(all.supervisor, all.leases, all.decisions, all.cleanup, all.orphan_scanner, all.wal,
        all.archive, all.events, all.maintenance, all.checkpoint, all.catalog, all.text_indexer,
-       all.vector_indexer, all.load);
+       all.vector_indexer, all.load, all.fleet);
   std::ranges::for_each(all.query_pool, stop);
 }
 
@@ -137,7 +142,13 @@ service::service(caf::actor_system& system, std::shared_ptr<frontend> front, env
   };
   all.dimension.fix(position.dimension.value_or(0));
   const spawner actors{system, parts_, all.world.on_fatal, all.world.own_threads};
-  const auto interrupted = ledger->sessions_to_resume();
+  auto interrupted = ledger->sessions_to_resume();
+  for (const auto& session : interrupted)
+    if (session.terms.sandbox)
+      all.engines.enter(session.terms.id, engine_usage::of(session, *all.settings.rules()));
+  std::erase_if(interrupted, std::not_fn(store::was_interrupted));
+  // The clock is never behind the log, so this is past the term of any service that has written.
+  all.world.engine->begin_term(all.clock.now().wall.time_since_epoch().count());
   const msg::load_catalog items{std::make_shared<const store::changes>(ledger->unsaved_items())};
   try {
     spawn_for_sessions(actors, all, identity, *ledger);
@@ -174,12 +185,14 @@ void service::start() {
   caf::anon_send(parts_->maintenance, msg::maintenance_due{});
   caf::anon_send(parts_->cleanup, msg::start{});
   caf::anon_send(parts_->orphan_scanner, msg::start{});
+  caf::anon_send(parts_->fleet, msg::start{});
 }
 
 void service::reload(reloadable_settings rules) {
   parts_->settings.reload(std::move(rules));
   caf::anon_send(parts_->cleanup, msg::settings_reloaded{});
   caf::anon_send(parts_->orphan_scanner, msg::settings_reloaded{});
+  caf::anon_send(parts_->fleet, msg::settings_reloaded{});
   caf::anon_send(parts_->load, msg::settings_reloaded{});
 }
 
@@ -192,6 +205,7 @@ void service::shut_down(std::function<void()> done) {
   const std::vector<std::function<void(continuation)>> steps{
       drain(all.leases),
       drain(all.supervisor),
+      drain(all.fleet),
       // The archive passes on the clean-ups of that last sweep.
       [&all](continuation then) { caf::anon_send(all.archive, msg::barrier{std::move(then)}); },
       drain(all.cleanup),

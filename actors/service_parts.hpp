@@ -26,6 +26,7 @@ struct service_parts {
   maintenance_actor maintenance;
   cleanup_actor cleanup;
   orphan_scanner_actor orphan_scanner;
+  fleet_actor fleet;
   catalog_actor catalog;
   text_indexer_actor text_indexer;
   vector_indexer_actor vector_indexer;
@@ -45,6 +46,7 @@ struct service_parts {
   connections clients;
   session_census census;
   ownership owners;
+  engine_usage engines;
   supervisor_gauge supervision;
   lease_gauge leases_held;
 
@@ -64,12 +66,12 @@ struct service_parts {
 
   // clang-format off
   session_links for_sessions{supervisor, archive, leases, log, pressure, clock, settings, sessions,
-                             router, clients, census, owners, leases_held, *world.engine,
+                             router, clients, census, owners, leases_held, *world.engine, engines,
                              world.random_bits, telemetry->sessions};
-  dispatcher way_in{supervisor, leases, decisions, archive, cleanup, catalog, load, router, intake,
-                    {requests, life, telemetry->refusals}, clock, settings, traffic};
+  dispatcher way_in{supervisor, leases, decisions, archive, cleanup, catalog, load, fleet, router,
+                    intake, {requests, life, telemetry->refusals}, clock, settings, traffic};
   frontend_links for_frontend{way_in, log, clients, life, clock, settings, sessions, census,
-                              wal_depth, query_load};
+                              wal_depth, query_load, engines};
   // clang-format on
 };
 

@@ -43,6 +43,7 @@ public:
     add_run(top, after_dashes_);
     add_exec(top, after_dashes_);
     add_cp(top);
+    add_engines(top);
     add_import(top);
     add_backup(top);
     add_restore(top);

@@ -22,7 +22,8 @@ sources = {
     'cli/commands/events.cpp', 'cli/commands/import.cpp', 'cli/commands/leases.cpp',
     'cli/commands/run.cpp', 'cli/commands/script.cpp', 'cli/commands/serve.cpp',
     'cli/commands/sessions.cpp', 'cli/commands/status.cpp', 'cli/commands/verify.cpp',
-    'cli/commands/cp.cpp', 'cli/commands/exec.cpp', 'cli/exec/remote_process.cpp',
+    'cli/commands/cp.cpp', 'cli/commands/engines.cpp',
+    'cli/commands/exec.cpp', 'cli/exec/remote_process.cpp',
     'cli/run/held_lease.cpp', 'cli/run/held_session.cpp', 'cli/run/processes.cpp',
     'cli/run/terminal.cpp', 'cli/run/watchdog.cpp', 'cli/run/watched_command.cpp',
     importer,
@@ -57,11 +58,11 @@ sources = {
     'adapters/sandbox/directory_calls.cpp', 'adapters/sandbox/exec_call.cpp',
     'adapters/sandbox/hub.cpp', 'adapters/sandbox/link.cpp', 'adapters/sandbox/process_calls.cpp',
     'adapters/sandbox/sandbox.cpp', 'adapters/sandbox/transfer_calls.cpp',
-    'adapters/sandbox/work_list.cpp',
+    'adapters/sandbox/sandbox_sleep.cpp', 'adapters/sandbox/work_list.cpp',
   ],
   'docker': [
     'adapters/docker/api.cpp', 'adapters/docker/definitions.cpp', 'adapters/docker/engine.cpp',
-    'adapters/docker/images.cpp',
+    'adapters/docker/images.cpp', 'adapters/docker/transport.cpp',
   ],
   'adapters': [
     'adapters/hooks/command.cpp', 'adapters/hooks/runner.cpp', 'adapters/hooks/signature.cpp',
@@ -69,7 +70,8 @@ sources = {
     'adapters/http/outgoing.cpp',
   ],
   'config': [
-    'config/address.cpp', 'config/format.cpp', 'config/load.cpp', 'config/sandbox_values.cpp',
+    'config/address.cpp', 'config/engine_values.cpp',
+    'config/format.cpp', 'config/load.cpp', 'config/sandbox_values.cpp',
     'config/setting.cpp', 'config/setting_values.cpp', 'config/warnings.cpp',
     'config/webhook_secret.cpp',
   ],

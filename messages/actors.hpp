@@ -20,15 +20,16 @@ using replies = typename caf::replies_to<Question>::template with<Answer>;
 using session_actor =
     takes<msg::delivery<msg::session_call>, msg::session_found, msg::park, msg::log_caught_up,
           msg::check_deadlines, msg::delivery<msg::query_started>,
-          msg::delivery<msg::engine_answered>, msg::settle_interrupted, msg::restore>;
+          msg::delivery<msg::engine_answered>, msg::settle_interrupted, msg::restore,
+          msg::suspension_finished, msg::reconcile_sandbox>;
 
 /// Creates sessions, sweeps those that are due, parks those that are quiet, and restores those
 /// whose actors die.
 using supervisor_actor =
     takes<call_ptr, msg::creation_durable, msg::checked, msg::due_found, msg::schedule_begins,
           msg::log_caught_up, msg::alarm_rang, msg::parking_due, msg::sweep_interval_passed,
-          msg::end_overdue_sessions, msg::admit_again, msg::engine_identified,
-          msg::sandbox_start_finished, msg::session_actor_died, msg::start, msg::drain>;
+          msg::end_overdue_sessions, msg::admit_again, msg::room_found, msg::sandbox_start_finished,
+          msg::session_actor_died, msg::start, msg::drain>;
 
 /// Grants, renews and clears leases.
 using leases_actor =
@@ -69,7 +70,12 @@ using cleanup_actor =
     takes<msg::cleanups_scheduled, msg::attempt_finished, msg::attempt_logged, call_ptr,
           msg::alarm_rang, msg::start, msg::settings_reloaded, msg::drain, msg::grace_over>;
 
-/// Finds containers that have outlived their sessions.
+/// Watches the engines, places sandboxes on them, and keeps containers warm.
+using fleet_actor = takes<msg::find_room, msg::engine_probed, msg::reservation_settled,
+                          msg::spare_logged, msg::spare_started, msg::spare_lost, call_ptr,
+                          msg::alarm_rang, msg::start, msg::settings_reloaded, msg::drain>;
+
+/// Finds containers that have outlived their sessions, or are not as the log says.
 using orphan_scanner_actor = takes<msg::containers_listed, msg::alarm_rang, msg::orphans_likely,
                                    msg::start, msg::settings_reloaded>;
 

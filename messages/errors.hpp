@@ -62,6 +62,7 @@ constexpr error_kind rate_limited{"rate_limited", 429, "Rate limit exceeded"};
 constexpr error_kind too_many_operations{"too_many_operations", 429, "Too many operations"};
 constexpr error_kind too_many_sessions{"too_many_sessions", 429, "Too many sessions"};
 constexpr error_kind limit_reached{"limit_reached", 429, "Limit reached"};
+constexpr error_kind no_capacity{"no_capacity", 429, "No engine has room"};
 constexpr error_kind backpressure{"backpressure", 429, "Log is behind"};
 constexpr error_kind internal_error{"internal_error", 500, "Internal error"};
 constexpr error_kind store_damaged{"store_damaged", 500, "Store damaged"};
@@ -78,7 +79,8 @@ inline constexpr std::array all{
     internal_error,      draining,          resource_in_use,   cursor_expired,
     lease_held,          lease_lost,        decision_conflict, sandbox_failed,
     not_leader,          no_leader,         unauthorized,      storage_full,
-    forbidden,           store_damaged,     conflict,          sandbox_full};
+    forbidden,           store_damaged,     conflict,          sandbox_full,
+    no_capacity};
 
 /// The hint for a refusal that ends when somebody else acts, which no clock can foretell.
 constexpr duration try_again_soon = std::chrono::seconds{1};
@@ -108,6 +110,10 @@ inline v1::problem wrong_dimension(const std::string& field, std::size_t given, 
 inline v1::problem file_too_large() {
   return too_large("a message may hold at most " + std::to_string(max_file_bytes) +
                    " bytes of a file; HTTP streams larger ones");
+}
+
+inline v1::problem engine_removed(const std::string& name) {
+  return sandbox_failed("the engine \"" + name + "\" is no longer configured; restore it");
 }
 
 inline v1::problem taken(const v1::resource& resource) {

@@ -6,6 +6,7 @@
 #include "messages/check_tally.hpp"
 #include "messages/commit.hpp"
 #include "messages/expiry.hpp"
+#include "messages/placement.hpp"
 #include "messages/sandbox_result.hpp"
 #include "messages/schedule.hpp"
 
@@ -71,6 +72,10 @@ struct restore {};
 struct park {};
 /// Settle what the last daemon left open: these calls, or the start of the container.
 struct settle_interrupted { std::vector<open_operation> calls; };
+/// The engine may not have the sandbox in the state that the log says.
+struct reconcile_sandbox {};
+/// The engine has answered a suspension that no caller waits for.
+struct suspension_finished { std::uint64_t attempt = 0; bool succeeded = false; };
 /// The receiver's last commit is durable, so go on with what was held back meanwhile.
 struct log_caught_up {};
 
@@ -86,7 +91,7 @@ struct end_overdue_sessions { continuation then; };
 /// Continue once none of the owner's sessions that are overdue now is still live.
 struct when_none_due { session_owner whose; continuation then; };
 /// The create found no room, and the sessions that were overdue have ended since.
-struct admit_again { call_ptr create; std::optional<std::string> engine; };
+struct admit_again { call_ptr create; reservation_ptr room; };
 /// Answered with a `due_found`.
 struct find_due { moment cutoff; schedule_cursor after; std::size_t limit = 0; };
 struct due_found { due_sessions page; };
@@ -94,7 +99,6 @@ struct due_found { due_sessions page; };
 struct watch_schedule {};
 /// No session is due before this.
 struct schedule_begins { deadlines at; };
-struct engine_identified { call_ptr create; or_problem<std::string> identity; };
 /// The container of a new session runs, or never will.
 struct sandbox_start_finished { call_ptr create; v1::reply reply; };
 
@@ -216,15 +220,30 @@ struct cleanups_scheduled { std::vector<pending_cleanup> cleanups; };
 /// Without a failure, the hook has succeeded.
 struct attempt_finished {
   std::uint64_t cleanup = 0;
-  std::string kind;
+  cleanup_lane lane;
   std::optional<removal_failure> failure;
 };
 /// An attempt's result is durable, which frees its slot.
-struct attempt_logged { std::string kind; };
+struct attempt_logged { cleanup_lane lane; };
 struct grace_over {};
 /// A start has failed, and may have left a container behind.
 struct orphans_likely {};
-struct containers_listed { or_problem<std::vector<labelled_container>> containers; };
+struct containers_listed {
+  std::string engine;
+  or_problem<std::vector<labelled_container>> containers;
+};
+
+// Engines.
+
+/// Answered with a `room_found`. `swept` once the overdue sessions have ended.
+struct find_room { call_ptr create; std::string policy; bool swept = false; };
+struct room_found { find_room asked; or_problem<reservation_ptr> room; };
+struct reservation_settled { session_id session; bool was_used = false; };
+struct engine_probed { engine_settings access; or_problem<std::string> identity; };
+/// These three are about a warm container: it may be created, it has been, and it runs no more.
+struct spare_logged { session_id session; };
+struct spare_started { session_id session; v1::reply reply; };
+struct spare_lost { session_id session; };
 
 // Items and queries.
 

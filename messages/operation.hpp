@@ -21,6 +21,7 @@ enum class server : std::uint8_t {
   catalog,
   queries,
   load,
+  fleet,
 };
 
 /// What it means when a caller goes away.

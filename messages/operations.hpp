@@ -327,6 +327,38 @@ template <> inline constexpr operation spec<v1::visit_port>{
   .served_by = server::session, .open_to = role::agent, .backpressure = true,
   .on_hangup = hangup::cancels, .in_sandbox = sandbox_work::port, .transfers = true};
 
+// Sleep, deadlines and engines.
+
+template <> inline constexpr operation spec<v1::suspend_sandbox>{
+  .summary = "Freeze or stop the sandbox until its next call",
+  .served_by = server::session, .open_to = role::agent,
+  .route = {"POST", "/v1/sessions/{session_id}/suspend"}};
+
+template <> inline constexpr operation spec<v1::resume_sandbox>{
+  .summary = "Wake the sandbox",
+  .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .route = {"POST", "/v1/sessions/{session_id}/resume"}};
+
+template <> inline constexpr operation spec<v1::set_deadline>{
+  .summary = "Have a session end at a new time, but not after its max lifetime",
+  .served_by = server::session, .open_to = role::agent,
+  .route = {"POST", "/v1/sessions/{session_id}/deadline"}};
+
+template <> inline constexpr operation spec<v1::list_engines>{
+  .summary = "List the container engines, with their use and their health",
+  .served_by = server::fleet,
+  .route = {"GET", "/v1/engines"}};
+
+template <> inline constexpr operation spec<v1::drain_engine>{
+  .summary = "Place no new sandboxes on an engine",
+  .served_by = server::fleet,
+  .route = {"POST", "/v1/engines/{name}/drain"}};
+
+template <> inline constexpr operation spec<v1::undrain_engine>{
+  .summary = "Place new sandboxes on an engine again",
+  .served_by = server::fleet,
+  .route = {"POST", "/v1/engines/{name}/undrain"}};
+
 // The daemon.
 
 template <> inline constexpr operation spec<v1::list_events>{

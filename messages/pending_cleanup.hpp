@@ -20,6 +20,24 @@ struct pending_cleanup {
   std::optional<std::string> engine;
   /// And its id there, unless it never started.
   std::optional<std::string> container_id;
+  /// Version 1 had neither of these.
+  std::optional<sandbox_site> site;
+  std::optional<bool> is_stopped;
+
+  /// A warm container that no session has had.
+  [[nodiscard]] bool is_spare() const { return agent_id.empty(); }
+};
+
+/// The clean-ups that share slots: those of one kind, and for containers those on one engine.
+struct cleanup_lane {
+  std::string kind;
+  std::string engine;
+
+  static cleanup_lane of(const pending_cleanup& owed) {
+    return {owed.resource.kind, owed.engine ? owed.site.value_or(sandbox_site{}).engine : ""};
+  }
+
+  auto operator<=>(const cleanup_lane&) const = default;
 };
 
 /// Why an attempt to remove a resource has failed.

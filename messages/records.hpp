@@ -14,6 +14,12 @@ namespace curfew {
 struct session_created {
   session_terms terms;
   std::vector<v1::resource> resources;
+  std::optional<duration> ttl;
+};
+
+struct deadline_moved {
+  moment at;
+  duration ttl{};
 };
 
 /// Touches, keepalives and rejections. Its values are absolute, so a later one replaces an earlier.
@@ -56,6 +62,40 @@ struct operation_dropped {
 struct sandbox_started {
   moment at;
   std::optional<std::string> container_id;
+  std::optional<std::uint64_t> boot;
+};
+
+/// The numbers are stored.
+enum class sandbox_step : std::uint8_t {
+  suspending = 1,
+  suspended = 2,
+  resumed = 3,
+  /// A call has come while it was suspending, or the engine has failed.
+  kept_awake = 4,
+  booted = 5,
+  /// Booted, when it should have had processes.
+  restarted = 6,
+};
+
+struct sandbox_changed {
+  sandbox_step step = sandbox_step::suspending;
+  service_time at;
+  std::uint64_t boot = 0;
+};
+
+/// Comes before a warm container is created. The creation of a session with its id takes it over.
+struct spare_planned {
+  pending_cleanup owed;
+};
+
+/// Schedules its removal, unless a session has taken it over.
+struct spare_retired {
+  session_id session;
+};
+
+struct engine_drained {
+  std::string engine;
+  bool is_drained = false;
 };
 
 struct port_opened {
@@ -174,17 +214,20 @@ concept about_items = std::same_as<T, items_written> || std::same_as<T, item_del
 
 /// The changes that are not to a session's state.
 template <class T>
-concept outside_session = std::same_as<T, cleanup_updated> || std::same_as<T, lease_updated> ||
-                          std::same_as<T, decision_made> || std::same_as<T, decision_cleared> ||
-                          std::same_as<T, orphan_found> || std::same_as<T, store_identified> ||
-                          std::same_as<T, counters_raised> || about_items<T>;
+concept outside_session =
+    std::same_as<T, cleanup_updated> || std::same_as<T, lease_updated> ||
+    std::same_as<T, decision_made> || std::same_as<T, decision_cleared> ||
+    std::same_as<T, orphan_found> || std::same_as<T, store_identified> ||
+    std::same_as<T, counters_raised> || std::same_as<T, spare_planned> ||
+    std::same_as<T, spare_retired> || std::same_as<T, engine_drained> || about_items<T>;
 
 using state_change =
     std::variant<session_created, session_refreshed, signals_written, operation_started,
                  operation_ended, resource_attached, resource_detached, session_warned,
                  session_ended, cleanup_updated, lease_updated, decision_made, decision_cleared,
                  items_written, item_deleted, signals_recorded, operation_dropped, sandbox_started,
-                 orphan_found, store_identified, counters_raised, port_opened, port_closed>;
+                 orphan_found, store_identified, counters_raised, port_opened, port_closed,
+                 deadline_moved, sandbox_changed, spare_planned, spare_retired, engine_drained>;
 
 struct record {
   /// Zero for a change outside a session.

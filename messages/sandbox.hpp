@@ -2,11 +2,11 @@
 
 #pragma once
 
-#include "messages/ids.hpp"
-#include "messages/time.hpp"
+#include "messages/engines.hpp"
 #include "messages/v1/limits.hpp"
 
-#include <filesystem>
+#include <algorithm>
+#include <cmath>
 #include <set>
 #include <vector>
 
@@ -17,16 +17,40 @@ constexpr std::string_view sandbox_kind = "sandbox";
 
 constexpr std::size_t max_file_bytes = v1::must_be::file_content::most;
 
-struct byte_size {
-  std::uint64_t bytes = 0;
-};
-
 enum class pull_policy : std::uint8_t { never, missing, always };
 
 struct capability_set {
   /// Without "CAP_".
   std::set<std::string> names;
+
+  bool operator==(const capability_set&) const = default;
 };
+
+/// The numbers are stored.
+enum class suspend_mode : std::uint8_t { freeze, stop };
+
+struct sleep_policy {
+  time_limit after;
+  suspend_mode mode = suspend_mode::freeze;
+
+  bool operator==(const sleep_policy&) const = default;
+};
+
+struct pool_size {
+  std::uint64_t count = 0;
+
+  bool operator==(const pool_size&) const = default;
+};
+
+struct engine_names {
+  std::vector<std::string> names;
+
+  bool operator==(const engine_names&) const = default;
+};
+
+inline std::uint64_t as_millicpus(double cpus) {
+  return std::llround(cpus * 1000);
+}
 
 struct sandbox_policy {
   std::string image;
@@ -43,27 +67,49 @@ struct sandbox_policy {
   std::optional<std::string> runtime;
   pull_policy pull = pull_policy::never;
   std::uint64_t max_processes = 64;
-};
+  sleep_policy sleep;
+  /// All, unless given.
+  std::optional<engine_names> engines;
+  pool_size warm;
 
-struct unix_socket {
-  std::filesystem::path path;
+  [[nodiscard]] sandbox_share share() const { return {as_millicpus(cpus), memory.bytes}; }
 
-  bool operator==(const unix_socket&) const = default;
-};
+  [[nodiscard]] bool allows(const std::string& engine) const {
+    return !engines || std::ranges::count(engines->names, engine) > 0;
+  }
 
-struct engine_settings {
-  unix_socket socket{"/var/run/docker.sock"};
-  /// For each step of a call, other than a command's own run.
-  duration timeout = std::chrono::seconds{30};
-
-  bool operator==(const engine_settings&) const = default;
+  bool operator==(const sandbox_policy&) const = default;
 };
 
 struct sandbox_terms {
   std::string image;
   /// The identity of the engine that holds the container. Only its word counts that it is gone.
   std::string engine;
+  /// Version 1 had neither of these.
+  std::optional<sandbox_site> site;
+  std::optional<sleep_policy> sleep;
+
+  [[nodiscard]] bool stops() const { return sleep && sleep->mode == suspend_mode::stop; }
 };
+
+/// The numbers are stored.
+enum class sandbox_phase : std::uint8_t { running, suspending, suspended };
+
+struct sleep_state {
+  /// For a container that was stopped on purpose.
+  static constexpr std::uint64_t no_boot = 0;
+
+  sandbox_phase phase = sandbox_phase::running;
+  /// How often it has been logged as suspending, which tells the engine's answers apart.
+  std::uint64_t attempts = 0;
+  /// The time until it is suspended counts from no earlier than this.
+  service_time awake_since;
+  /// A random number that changes when the container loses its processes.
+  std::optional<std::uint64_t> boot;
+};
+
+/// As an engine has it.
+enum class container_state : std::uint8_t { running, frozen, stopped };
 
 inline std::string container_of(const session_id& session) {
   return "curfew-" + session.text();

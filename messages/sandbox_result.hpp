@@ -1,6 +1,6 @@
 #pragma once
 
-#include "messages/ids.hpp"
+#include "messages/sandbox.hpp"
 #include "messages/v1/protocol.hpp"
 
 namespace curfew {
@@ -14,6 +14,11 @@ struct sandbox_result {
   std::optional<operation_id> operation;
   /// For a start.
   std::optional<std::string> container_id;
+  /// The container's, as in `sleep_state`, and whether this daemon has had to start it again.
+  std::optional<std::uint64_t> boot;
+  bool has_restarted = false;
+  /// For a suspension: which attempt it was.
+  std::uint64_t suspension = 0;
 };
 
 /// A container that was made with a store's label.
@@ -22,6 +27,11 @@ struct labelled_container {
   std::string name;
   /// What its label says, which may be anything.
   std::string session;
+  /// The identity of the engine that has listed it.
+  std::string engine;
+  container_state state = container_state::running;
+  /// It was made before its session.
+  bool is_warm = false;
 };
 
 template <class T>

@@ -67,10 +67,12 @@ enum class end_reason : std::uint8_t {
   keepalive_timeout = 4,
   shutdown = 5,
   sandbox_failed = 6,
+  deadline = 7,
 };
 
-constexpr std::array<std::string_view, 6> end_reason_names{
-    "closed", "max_lifetime", "idle_timeout", "keepalive_timeout", "shutdown", "sandbox_failed"};
+constexpr std::array<std::string_view, 7> end_reason_names{
+    "closed",   "max_lifetime",   "idle_timeout", "keepalive_timeout",
+    "shutdown", "sandbox_failed", "deadline"};
 
 constexpr std::string_view name_of(end_reason reason) {
   return end_reason_names.at(static_cast<std::size_t>(reason) - 1);
@@ -84,6 +86,14 @@ struct ending {
   std::optional<duration> elapsed;
   std::optional<duration> limit;
   std::optional<std::string> note;
+};
+
+/// The deadline that a session's owner moves.
+struct own_deadline {
+  wall_time set_at;
+  duration ttl{};
+
+  [[nodiscard]] wall_time at() const { return set_at + ttl; }
 };
 
 struct session_state {
@@ -108,7 +118,15 @@ struct session_state {
   /// The engine's own id for it, once it has started. Version 1 did not keep this.
   boxed<std::string> container_id;
   std::vector<exposed_port> ports;
+  boxed<sleep_state> sleep;
+  boxed<own_deadline> deadline;
 
+  [[nodiscard]] curfew::sandbox_phase sandbox_phase() const {
+    return sleep ? sleep->phase : sandbox_phase::running;
+  }
+  [[nodiscard]] bool is_sandbox_stopped() const {
+    return sandbox_phase() == sandbox_phase::suspended && terms.sandbox.value().stops();
+  }
   [[nodiscard]] bool awaits_sandbox() const { return terms.sandbox && !sandbox_started; }
 };
 

@@ -104,7 +104,8 @@ struct reloadable_settings {
   profile_table profiles = built_in_profiles();
   scoring search{.signal_weight = 0.3, .user_weight = 0.2};
   load_thresholds thresholds;
-  engine_settings engine;
+  std::map<std::string, engine_config, std::less<>> engines{
+      {std::string{default_engine}, {{.url = usual_engine_url}}}};
   /// Live or pending, of all agents together.
   std::uint64_t max_sessions = 20'000'000;
 
@@ -112,6 +113,23 @@ struct reloadable_settings {
   [[nodiscard]] const policy& policy_for(std::string_view name) const {
     const auto found = policies.find(name);
     return (found != policies.end() ? found : policies.find(default_policy))->second;
+  }
+
+  /// Without a URL if it is no longer configured.
+  [[nodiscard]] engine_settings engine_named(const std::string& name) const {
+    const auto found = engines.find(name);
+    return found != engines.end() ? found->second.access : engine_settings{name};
+  }
+
+  [[nodiscard]] engine_settings engine_at(const std::optional<sandbox_site>& site) const {
+    return engine_named(site.value_or(sandbox_site{}).engine);
+  }
+
+  /// A daemon that merely has the default socket leaves it alone.
+  [[nodiscard]] bool uses_engines() const {
+    return engines.size() > 1 || engine_at({}).url != usual_engine_url ||
+           std::ranges::any_of(policies,
+                               [](const auto& one) { return one.second.sandbox.has_value(); });
   }
 
   /// How often and how many at once to try removing, or null if the kind is not configured.

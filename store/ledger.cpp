@@ -108,6 +108,26 @@ void ledger::apply(const counters_raised& update, const batch&, effects&) {
   recent_.events.clear();
 }
 
+void ledger::apply(const spare_planned& update, const batch&, effects&) {
+  recent_.progress.fleet.spares.push_back(update.owed);
+}
+
+void ledger::apply(const spare_retired& update, const batch& within, effects& result) {
+  auto& spares = recent_.progress.fleet.spares;
+  if (const auto found = std::ranges::find(spares, update.session, &pending_cleanup::session);
+      found != spares.end()) {
+    schedule_cleanup(*found, within.at.wall, result);
+    spares.erase(found);
+  }
+}
+
+void ledger::apply(const engine_drained& update, const batch&, effects&) {
+  auto& drained = recent_.progress.fleet.drained;
+  std::erase(drained, update.engine);
+  if (update.is_drained)
+    drained.push_back(update.engine);
+}
+
 void ledger::schedule_cleanup(pending_cleanup owed, wall_time at, effects& result) {
   const auto number = owed.number = ++recent_.progress.last_cleanup;
   owed.next_attempt = at;

@@ -137,6 +137,9 @@ private:
   void apply(const orphan_found& update, const batch& within, effects& result);
   void apply(const store_identified& update, const batch& within, effects& result);
   void apply(const counters_raised& update, const batch& within, effects& result);
+  void apply(const spare_planned& update, const batch& within, effects& result);
+  void apply(const spare_retired& update, const batch& within, effects& result);
+  void apply(const engine_drained& update, const batch& within, effects& result);
   void apply(const items_written& update, const batch& within, effects& result);
   void apply(const item_deleted& update, const batch& within, effects& result);
   void apply(const signals_recorded& update, const batch& within, effects& result);

@@ -81,6 +81,9 @@ void ledger::enter(const session_state& created) {
     recent_.nonces[keys::nonce(terms.agent_id, *terms.nonce)] = terms.id;
   for (const auto& resource : created.resources)
     recent_.owned[keys::resource(resource)] = true;
+  if (terms.sandbox)
+    std::erase_if(recent_.progress.fleet.spares,
+                  [&](const pending_cleanup& spare) { return spare.session == terms.id; });
   count(terms, true);
   list_in(recent_, created);
 }
@@ -104,6 +107,8 @@ void ledger::wind_up(const session_state& ended, wall_time at, effects& result) 
     auto container = cleanup_for({std::string{sandbox_kind}, container_of(id)});
     container.engine = sandbox->engine;
     container.container_id = ended.container_id.unboxed();
+    container.site = sandbox->site;
+    container.is_stopped = ended.is_sandbox_stopped();
     schedule_cleanup(std::move(container), at, result);
   }
 }

@@ -72,6 +72,8 @@ void restore(const std::filesystem::path& backup, const data_directory& target,
   try {
     auto position = set_apart(unpack(backup, target.incoming_path()), now);
     position.identity = identity;
+    // The original may have given them to sessions since.
+    position.fleet.spares.clear();
     checkpoint{target.incoming_path()}.write({position});
     // First, so that a restore that is cut short leaves a directory that refuses to start.
     segment_log{target.log_path()}.start_after(position.applied);

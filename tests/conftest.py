@@ -6,8 +6,8 @@ import subprocess
 import pytest
 
 from cluster import Cluster, Etcd
-from engine import Docker, Podman, Unavailable, running
-from harness import BUILD, CURFEW, Daemon
+from engine import Docker, Podman, RemoteDocker, Unavailable, running
+from harness import BUILD, CURFEW, Daemon, make_certificate
 
 pytest.register_assert_rewrite("sandboxes")
 
@@ -82,12 +82,7 @@ def many_descriptors():
 
 @pytest.fixture
 def certificate(tmp_path):
-    """A certificate for 127.0.0.1 that is its own authority, and its key."""
-    files = tmp_path / "test.crt", tmp_path / "test.key"
-    subprocess.run(["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/O=test",
-                    "-addext", "subjectAltName=IP:127.0.0.1", "-out", files[0],
-                    "-keyout", files[1]], check=True, capture_output=True)
-    return files
+    return make_certificate(tmp_path)
 
 
 def engine_or_skip(kind):
@@ -109,6 +104,19 @@ def docker():
     yield from engine_or_skip(Docker)
 
 
+@pytest.fixture(scope="session")
+def remote_docker():
+    yield from engine_or_skip(RemoteDocker)
+
+
+@pytest.fixture
+def two_engines(remote_docker, podman):
+    """Docker over TLS, and Podman on its socket."""
+    yield remote_docker, podman
+    remote_docker.clear()
+    podman.clear()
+
+
 @pytest.fixture(params=["docker", "podman"])
 def engine(request):
     started = request.getfixturevalue(request.param)
@@ -127,8 +135,8 @@ def one_engine(docker):
 def make_cluster(tmp_path):
     made = []
 
-    def make(nodes=0, settings='lease_ttl = "2s"', **etcd):
-        made.append(Cluster(tmp_path, Etcd(tmp_path, **etcd), settings))
+    def make(nodes=0, settings='lease_ttl = "2s"', other_settings="", **etcd):
+        made.append(Cluster(tmp_path, Etcd(tmp_path, **etcd), settings, other_settings))
         for _ in range(nodes):
             made[-1].add()
         return made[-1]

@@ -12,7 +12,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from harness import PATIENCE, eventually
+from cluster import free_ports
+from harness import PATIENCE, eventually, make_certificate
 
 IMAGE = "localhost/curfew-test"
 #: The same with `USER 1000`.
@@ -127,6 +128,19 @@ class Engine:
             return self.containers()
         return {one["Names"][0][1:] for one in listed if one["Names"]}
 
+    def states(self) -> dict[str, str]:
+        """By name: "running", "paused", "exited" and so on."""
+        listed = self.call("GET", "/containers/json?all=true")
+        if not isinstance(listed, list):
+            return self.states()
+        return {one["Names"][0][1:]: one["State"] for one in listed if one["Names"]}
+
+    def restart(self) -> None:
+        assert self.service
+        self.service.terminate()
+        self.service.wait()
+        self.serve()
+
     def create(self, name: str, labels: dict[str, str], image: str = IMAGE) -> None:
         self.call("POST", f"/containers/create?name={name}",
                   {"Image": image, "Cmd": ["true"], "Labels": labels})
@@ -182,6 +196,20 @@ class Docker(Engine):
             # Apart from any other dockerd that shares the machine's containerd.
             "--containerd-namespace", self.home.name.replace("_", "0"),
             "--iptables=false", "--bridge=none", "--ip-forward=false", "--ip-masq=false"]
+
+
+class RemoteDocker(Docker):
+    """Also on a port, for clients that show its own certificate."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        certificate, key = make_certificate(self.home)
+        self.url = f"https://127.0.0.1:{free_ports(1)[0]}"
+        self.add_flags("-H", self.url.replace("https", "tcp"), "--tlsverify",
+                       f"--tlscacert={certificate}", f"--tlscert={certificate}", f"--tlskey={key}")
+        #: As a configuration names it.
+        self.keys = (f'url = "{self.url}", ca = "{certificate}", certificate = "{certificate}", '
+                     f'key = "{key}"')
 
 
 @contextmanager

@@ -57,6 +57,14 @@ def run(*command: str | Path, **options: Any) -> str:
     return str(result.stdout)
 
 
+def make_certificate(home: Path) -> tuple[Path, Path]:
+    """A certificate for 127.0.0.1 that is its own authority, and its key."""
+    files = home / "test.crt", home / "test.key"
+    run("openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/O=test", "-addext",
+        "subjectAltName=IP:127.0.0.1", "-out", files[0], "-keyout", files[1])
+    return files
+
+
 def helps(*words: str) -> Iterator[tuple[tuple[str, ...], str]]:
     """Each command's words and its help."""
     text = curfew(*words, "--help").stdout

@@ -27,7 +27,7 @@ public:
         },
         [this](const msg::attempt_finished& result) { finish(result); },
         [this](const msg::attempt_logged& result) {
-          queue_.free_slot(result.kind);
+          queue_.free_slot(result.lane);
           proceed();
         },
         [this](const call_ptr& next) {
@@ -61,6 +61,8 @@ private:
 
   void take_on(const pending_cleanup& owed) {
     queue_.add(owed);
+    if (owed.engine)
+      links_.usage.enter(owed.session, engine_usage::of(owed));
     report_backlog(owed.resource.kind);
   }
 
@@ -81,13 +83,14 @@ private:
   void attempt(const pending_cleanup& owed, const reloadable_settings& rules) {
     // The hooks may outlive all that the links refer to, so the completion holds only the handle.
     auto done = [self = cleanup_actor{self_}, number = owed.number,
-                 kind = owed.resource.kind](std::optional<removal_failure> failure) {
-      caf::anon_send(self, msg::attempt_finished{number, kind, std::move(failure)});
+                 lane = cleanup_lane::of(owed)](std::optional<removal_failure> failure) {
+      caf::anon_send(self, msg::attempt_finished{number, lane, std::move(failure)});
     };
     auto claim = std::make_unique<ownership::claim>(links_.owners, std::vector{owed.resource});
     claim->insist();
     running_.emplace(owed.number, running_attempt{std::move(claim), links_.clock.uptime()});
-    links_.hooks.remove(owed, *rules.removal_of(owed.resource.kind), rules.engine, std::move(done));
+    links_.hooks.remove(owed, *rules.removal_of(owed.resource.kind), rules.engine_at(owed.site),
+                        std::move(done));
   }
 
   /// The slot stays taken until the result is durable, which bounds what a stalled log collects.
@@ -95,7 +98,7 @@ private:
     const auto& failure = result.failure;
     auto attempted = std::move(running_.extract(result.cleanup).mapped());
     links_.metrics.attempts.add_to(
-        {{"kind", result.kind}, {"outcome", failure ? "failed" : "succeeded"}});
+        {{"kind", result.lane.kind}, {"outcome", failure ? "failed" : "succeeded"}});
     links_.metrics.attempt_time.observe(links_.clock.uptime() - attempted.started);
     const auto update =
         queue_.finish(result.cleanup, failure ? std::optional{failure->cause} : std::nullopt,
@@ -103,12 +106,12 @@ private:
     attempted.resource.reset();
     if (update && failure)
       logging::write(logging::level::warning, "clean-up failed",
-                     {{"kind", result.kind},
+                     {{"kind", result.lane.kind},
                       {"id", update->owed.resource.id},
                       {"attempt", std::to_string(update->owed.attempts)},
                       {"cause", failure->cause}});
-    log(update, [self = cleanup_actor{self_}, kind = result.kind] {
-      caf::anon_send(self, msg::attempt_logged{kind});
+    log(update, [self = cleanup_actor{self_}, lane = result.lane] {
+      caf::anon_send(self, msg::attempt_logged{lane});
     });
   }
 
@@ -149,6 +152,9 @@ private:
     if (!update)
       return links_.log.when_durable(std::move(then));
     links_.log.submit(commit{{{{}, *update}}, {std::move(then)}});
+    if (update->owed.engine &&
+        (update->step == cleanup_step::succeeded || update->step == cleanup_step::abandoned))
+      links_.usage.take_out(update->owed.session);
     report_backlog(update->owed.resource.kind);
   }
 

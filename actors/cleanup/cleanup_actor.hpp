@@ -4,6 +4,7 @@
 #include "actors/runtime/lifecycle.hpp"
 #include "actors/runtime/spawn.hpp"
 #include "actors/runtime/timekeeper.hpp"
+#include "actors/shared/engine_usage.hpp"
 #include "actors/shared/log_writer.hpp"
 #include "actors/shared/metrics.hpp"
 #include "actors/shared/ownership.hpp"
@@ -17,6 +18,7 @@ struct cleanup_links {
   const current_settings& settings;
   const lifecycle& life;
   const ownership& owners;
+  engine_usage& usage;
   remover& hooks;
   const random_source& random_bits;
   cleanup_metrics& metrics;

@@ -13,7 +13,7 @@ duration backoff(const resource_kind& kind, std::uint64_t failures, double jitte
 }
 
 void cleanup_queue::add(pending_cleanup owed) {
-  auto& queue = lanes_[owed.resource.kind];
+  auto& queue = lanes_[cleanup_lane::of(owed)];
   ++queue.owed;
   queue.waiting.emplace(owed.next_attempt, owed.number);
   numbers_.emplace(owed.resource, owed.number);
@@ -22,8 +22,8 @@ void cleanup_queue::add(pending_cleanup owed) {
 }
 
 const pending_cleanup* cleanup_queue::start_next(const reloadable_settings& rules, wall_time now) {
-  for (auto& [kind, queue] : lanes_)
-    if (const auto due = next_due(kind, queue, rules); due && *due <= now) {
+  for (auto& [which, queue] : lanes_)
+    if (const auto due = next_due(which.kind, queue, rules); due && *due <= now) {
       ++queue.running;
       return &cleanups_.at(queue.waiting.extract(queue.waiting.begin()).value().second);
     }
@@ -32,8 +32,8 @@ const pending_cleanup* cleanup_queue::start_next(const reloadable_settings& rule
 
 std::optional<wall_time> cleanup_queue::next_due(const reloadable_settings& rules) const {
   std::optional<wall_time> first;
-  for (const auto& [kind, queue] : lanes_)
-    if (const auto due = next_due(kind, queue, rules); due && (!first || *due < *first))
+  for (const auto& [which, queue] : lanes_)
+    if (const auto due = next_due(which.kind, queue, rules); due && (!first || *due < *first))
       first = due;
   return first;
 }
@@ -59,7 +59,7 @@ std::optional<cleanup_updated> cleanup_queue::retry(const v1::resource& resource
     return std::nullopt;
   auto& owed = cleanups_.at(found->second);
   // One that is being attempted right now is left to that attempt.
-  if (auto& waiting = lanes_.at(resource.kind).waiting;
+  if (auto& waiting = lanes_.at(cleanup_lane::of(owed)).waiting;
       waiting.erase({owed.next_attempt, owed.number}) > 0) {
     owed.next_attempt = std::min(owed.next_attempt, now);
     waiting.emplace(owed.next_attempt, owed.number);
@@ -75,8 +75,10 @@ std::optional<cleanup_updated> cleanup_queue::abandon(const v1::resource& resour
 }
 
 std::size_t cleanup_queue::owed(const std::string& kind) const {
-  const auto found = lanes_.find(kind);
-  return found == lanes_.end() ? 0 : found->second.owed;
+  std::size_t count = 0;
+  for (const auto& [which, queue] : lanes_)
+    count += which.kind == kind ? queue.owed : 0;
+  return count;
 }
 
 bool cleanup_queue::any_running() const {
@@ -93,7 +95,7 @@ std::optional<wall_time> cleanup_queue::next_due(const std::string& kind, const 
 
 pending_cleanup cleanup_queue::remove(std::uint64_t number) {
   auto owed = std::move(cleanups_.extract(number).mapped());
-  auto& queue = lanes_.at(owed.resource.kind);
+  auto& queue = lanes_.at(cleanup_lane::of(owed));
   --queue.owed;
   queue.waiting.erase({owed.next_attempt, number});
   numbers_.erase(owed.resource);

@@ -8,7 +8,7 @@ namespace curfew {
 /// all of that, by `jitter` from 0 to 1, so that those that failed together do not return together.
 duration backoff(const resource_kind& kind, std::uint64_t failures, double jitter);
 
-/// The clean-ups that are owed, and which to attempt when. Each kind has its own slots, so one that
+/// The clean-ups that are owed, and which to attempt when. Each lane has its own slots, so one that
 /// fails or hangs delays no other. It runs ahead of the log: its owner logs each update.
 class cleanup_queue {
 public:
@@ -25,7 +25,7 @@ public:
   finish(std::uint64_t number, std::optional<std::string> error,
          const std::function<wall_time(const pending_cleanup&)>& retry_at);
 
-  void free_slot(const std::string& kind) { --lanes_.at(kind).running; }
+  void free_slot(const cleanup_lane& which) { --lanes_.at(which).running; }
 
   // Nothing, from either, if no such clean-up is owed.
   std::optional<cleanup_updated> retry(const v1::resource& resource, wall_time now);
@@ -48,7 +48,7 @@ private:
 
   std::map<std::uint64_t, pending_cleanup> cleanups_;
   std::map<v1::resource, std::uint64_t> numbers_;
-  std::map<std::string, lane> lanes_;
+  std::map<cleanup_lane, lane> lanes_;
 };
 
 } // namespace curfew

@@ -75,6 +75,8 @@ void dispatcher::forward(call_ptr next, thread_use how) const {
     return caf::anon_send(catalog, std::move(next));
   case server::load:
     return caf::anon_send(load, std::move(next));
+  case server::fleet:
+    return caf::anon_send(fleet, std::move(next));
   case server::frontend:
   case server::queries:
     break; // Served before they come here.

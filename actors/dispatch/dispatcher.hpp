@@ -15,6 +15,7 @@ struct dispatcher {
   const cleanup_actor& cleanup;
   const catalog_actor& catalog;
   const load_actor& load;
+  const fleet_actor& fleet;
   const session_router& router;
   const query_intake& queries;
   call_links calls;

@@ -2,6 +2,7 @@
 
 #include "actors/dispatch/dispatcher.hpp"
 #include "actors/shared/connections.hpp"
+#include "actors/shared/engine_usage.hpp"
 #include "actors/shared/session_census.hpp"
 #include "store/checkpoint/lmdb.hpp"
 
@@ -20,6 +21,7 @@ struct frontend_links {
   const session_census& census;
   const wal_gauge& wal;
   const load_gauge& load;
+  const engine_usage& engines;
 };
 
 } // namespace curfew

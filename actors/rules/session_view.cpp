@@ -53,8 +53,10 @@ v1::session view_of(const session_state& session, moment now, bool connected) {
                      .rejections = session.rejections,
                      .resources = session.resources,
                      .nonce = terms.nonce.unboxed(),
-                     .lifetime_ends_at = publish(
-                         store::earliest({.wall = store::deadlines_of(session).wall}, now))};
+                     .lifetime_ends_at =
+                         publish(store::earliest({.wall = store::lifetime_end(session)}, now))};
+  if (session.deadline)
+    result.deadline_at = publish(store::deadlines_of(session).wall);
   for (const auto& signals : session.tallies)
     result.signals[signals.type] = {signals.count,
                                     store::score_at(signals, end ? end->at : now.wall)};
@@ -62,7 +64,9 @@ v1::session view_of(const session_state& session, moment now, bool connected) {
     if (operation.deadline > now.service && !operation.held_by)
       result.operations.push_back(view_of(operation, now));
   if (terms.sandbox)
-    result.sandbox = {container_of(terms.id), terms.sandbox->image};
+    result.sandbox = {container_of(terms.id), terms.sandbox->image,
+                      session.sandbox_phase() == sandbox_phase::suspended ? "suspended" : "running",
+                      terms.sandbox->site.value_or(sandbox_site{}).engine};
   if (end)
     result.summary = store::summary_of(session, *end);
   else

@@ -61,6 +61,20 @@ void gauge::reset() const {
       set(one.label.at(0).value, 0);
 }
 
+void gauge::set(const labels& series, double amount) const {
+  family_->Add(series).Set(amount);
+}
+
+void gauge::clear() const {
+  for (const auto& collected : family_->Collect())
+    for (const auto& one : collected.metric) {
+      labels series;
+      for (const auto& [name, value] : one.label)
+        series.emplace(name, value);
+      family_->Remove(&family_->Add(series));
+    }
+}
+
 histogram::histogram(metrics_registry& all, const std::string& name, const std::string& help,
                      const std::vector<double>& bounds)
     : series_{&prometheus::BuildHistogram()

@@ -65,6 +65,10 @@ public:
   void set(std::string_view value, duration span) const;
   /// Sets every value of its label to zero.
   void reset() const;
+  /// For a series with a second label.
+  void set(const labels& series, double amount) const;
+  /// Drops all of its series. Only for the one thread that sets them.
+  void clear() const;
 
 private:
   prometheus::Family<prometheus::Gauge>* family_;

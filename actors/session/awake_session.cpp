@@ -23,6 +23,11 @@ void retire(const session_links& links, const session_id& id, const std::string&
         {.type = "ended", .session_id = summary.id, .summary = summary, .reason = summary.reason});
 }
 
+bool returns_session(const v1::request& request) {
+  return std::holds_alternative<v1::set_deadline>(request) ||
+         std::holds_alternative<v1::suspend_sandbox>(request);
+}
+
 void warn(connection& client, const session_id& id, const session_warned& warning) {
   client.notify({.type = "expiring",
                  .session_id = id.text(),
@@ -50,7 +55,8 @@ void awake_session::serve(call_ptr next, const resource_lookup& resource) {
   const bool reads = std::holds_alternative<v1::get_session>(next->request());
   auto given = observe(*rules);
   given.backpressure = refusal ? &*refusal : nullptr;
-  given.connected = reads && links_.clients.connected(id());
+  given.connected = (reads || returns_session(next->request())) && links_.clients.connected(id());
+  given.take_budget = [&] { return take_budget(*rules); };
   given.take_resource = [&]() -> std::optional<v1::problem> {
     if (resource.found.damage)
       return resource.found.damage;
@@ -60,10 +66,14 @@ void awake_session::serve(call_ptr next, const resource_lookup& resource) {
     return std::nullopt;
   };
   auto decided = session_.serve(next->request(), given);
-  if (errors::resource_in_use.is(decided.reply))
+  if (errors::resource_in_use.is(decided.reply) || errors::no_capacity.is(decided.reply))
     caf::anon_send(links_.supervisor, msg::end_overdue_sessions{});
-  if (decided.engine_call) {
-    call_engine(*decided.engine_call, *rules, std::move(next));
+  log_prelude(decided);
+  if (decided.engine_call || decided.suspends) {
+    if (decided.suspends)
+      suspend(*rules, std::move(next));
+    else
+      call_engine(decided.engine_call.value(), *rules, std::move(next));
     return log(std::move(decided.change));
   }
   // This state is ahead of the log. Rather than wait, a read gets what is durable.
@@ -87,7 +97,9 @@ void awake_session::conclude(msg::engine_answered answered) {
   auto given = observe(*rules);
   given.connected = links_.clients.connected(id());
   auto decided = session_.conclude(answered.call->request(), std::move(answered.result), given);
+  log_prelude(decided);
   reply(std::move(answered.call), std::move(decided), given.now);
+  recount_sandbox();
 }
 
 /// At once if the reply reveals nothing that is not durable, and otherwise behind the log.
@@ -131,7 +143,10 @@ void awake_session::resume(const std::vector<open_operation>& calls) {
   for (const auto& call : calls)
     if (call.is_command)
       commands.push_back(call.id);
-  if (!has_ended() && !commands.empty())
+  if (is_suspending())
+    reconcile();
+  else if (!has_ended() && !calls.empty() &&
+           session_.state().sandbox_phase() == sandbox_phase::running)
     links_.engine.stop_commands(address_of(session_.state(), *rules),
                                 limits_of(session_.state(), *rules), std::move(commands));
   tell_leases_if_closer();
@@ -216,7 +231,13 @@ void awake_session::follow_up(const std::optional<state_change>& change) {
       retire(links, id, policy, by_timer, summary);
     });
   if (has_ended() && session_.state().terms.sandbox)
-    outbox_.then([&links, id = id()] { links.engine.abandon(id); });
+    outbox_.then([&links, id = id()] {
+      links.usage.change_role(id, engine_usage::role::leaving);
+      links.engine.abandon(id);
+    });
+  if (const auto* changed = std::get_if<sandbox_changed>(&*change);
+      changed != nullptr && changed->step == sandbox_step::suspending)
+    suspend(*links.settings.rules(), nullptr);
   if (const auto* closed = std::get_if<port_closed>(&*change))
     outbox_.then([&links, id = id(), port = closed->port] { links.engine.close_port(id, port); });
   if (const auto* warned = std::get_if<session_warned>(&*change))

@@ -26,6 +26,13 @@ public:
   void check(const msg::check_deadlines& asked);
   void tell_leases();
 
+  [[nodiscard]] bool is_suspending() const;
+  void conclude(msg::suspension_finished result);
+  /// Has the engine bring the sandbox into the state that the log says.
+  void reconcile();
+  /// Brings the sandbox's entry in the engines' usage up to date.
+  void recount_sandbox();
+
   /// Whether all that it has decided is durable. If not, the owner gets a `log_caught_up`.
   [[nodiscard]] bool settle();
   void log_caught_up() { outbox_.submit(links_.log, id()); }
@@ -37,6 +44,10 @@ private:
 
   void reply(call_ptr next, outcome decided, moment now);
   void call_engine(const engine_call& details, const reloadable_settings& rules, call_ptr next);
+  /// `next` is null if no caller waits for it.
+  void suspend(const reloadable_settings& rules, call_ptr next);
+  std::optional<v1::problem> take_budget(const reloadable_settings& rules);
+  void log_prelude(outcome& decided);
   void pass_to_archive(call_ptr next);
   void hand_over(call_ptr next, v1::reply reply, moment now);
   void follow_up(const std::optional<state_change>& change);

@@ -30,8 +30,7 @@ outcome session::decide(const v1::exec& request, const situation& given) {
     return refuse(std::move(*refusal));
   const open_operation slot{
       {given.random_bits()}, "exec", after(given.now.service + time_to_stop, timeout), true};
-  return {.change = apply(operation_started{given.now, slot}),
-          .engine_call = engine_call{slot.id, timeout}};
+  return enter_sandbox(slot, {slot.id, timeout}, given);
 }
 
 outcome session::call_sandbox(sandbox_work work, const situation& given, std::uint64_t port) {
@@ -51,8 +50,7 @@ outcome session::call_sandbox(sandbox_work work, const situation& given, std::ui
   const open_operation hold{.id = {given.random_bits()},
                             .deadline = after(given.now.service + time_to_stop, longest),
                             .held_by = work};
-  return {.change = apply(operation_started{given.now, hold}),
-          .engine_call = engine_call{hold.id, longest, port}};
+  return enter_sandbox(hold, {hold.id, longest, port}, given);
 }
 
 outcome session::look_into_sandbox(const situation& given) {
@@ -60,6 +58,9 @@ outcome session::look_into_sandbox(const situation& given) {
     return refuse(std::move(*refusal));
   if (auto refusal = check_backpressure(given))
     return refuse(std::move(*refusal));
+  if (state_.sandbox_phase() != sandbox_phase::running)
+    return {.reply =
+                errors::conflict("the sandbox is suspended, and a passive call does not wake it")};
   return {.engine_call = engine_call{}};
 }
 
@@ -75,13 +76,20 @@ outcome session::conclude(const v1::request& request, sandbox_result result,
   if (auto ended = end(given, std::nullopt); state_.end)
     return {std::move(ended), answer_after_end(state_, *state_.end, request)};
   if (starts)
-    return {apply(sandbox_started{given.now, std::move(result.container_id)}),
+    return {apply(sandbox_started{given.now, std::move(result.container_id), result.boot}),
             v1::created_session{view_of(state_, given.now, given.connected)}};
-  if (result.operation && result.was_activity)
-    return {apply(operation_ended{given.now, *result.operation}), std::move(result.reply)};
-  if (result.operation)
-    return {apply(operation_dropped{*result.operation}), std::move(result.reply)};
-  return {.reply = std::move(result.reply), .immediate = true};
+  if (std::holds_alternative<v1::suspend_sandbox>(request))
+    return answer_suspension(std::move(result), given);
+  if (!result.operation)
+    return {.reply = std::move(result.reply), .immediate = true};
+  outcome concluded{.prelude = note_boot(result)};
+  concluded.change = result.was_activity ? apply(operation_ended{given.now, *result.operation})
+                                         : apply(operation_dropped{*result.operation});
+  if (std::holds_alternative<v1::resume_sandbox>(request) && failure == nullptr)
+    concluded.reply = view_of(state_, given.now, given.connected);
+  else
+    concluded.reply = std::move(result.reply);
+  return concluded;
 }
 
 std::vector<state_change> session::resume(const std::vector<open_operation>& calls,

@@ -69,6 +69,8 @@ std::optional<state_change> session::sweep(const situation& given, bool shutting
   if (const auto warning = store::warning_for(state_, given.now);
       warning && warning->warned != state_.warned)
     return apply(*warning);
+  if (store::suspension_due(state_) <= given.now.service)
+    return apply(sandbox_changed{sandbox_step::suspending, given.now.service});
   return std::nullopt;
 }
 
@@ -91,6 +93,11 @@ outcome session::decide(const v1::touch&, const situation& given) {
 
 outcome session::decide(const v1::keepalive&, const situation& given) {
   return {note_keepalive(given.now), expiry_of(state_, given.now)};
+}
+
+outcome session::decide(const v1::set_deadline& request, const situation& given) {
+  return {apply(deadline_moved{given.now, request.ttl_ms}),
+          view_of(state_, given.now, given.connected)};
 }
 
 outcome session::decide(const v1::write_signals& request, const situation& given) {

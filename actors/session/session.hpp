@@ -18,6 +18,9 @@ struct situation {
   const random_source& random_bits;
   /// For an attach: takes its resource, or returns why it cannot.
   std::function<std::optional<v1::problem>()> take_resource;
+  /// For a call to a sandbox that is stopped: takes its share of the budget, or returns why it
+  /// cannot.
+  std::function<std::optional<v1::problem>()> take_budget;
   /// Null while previews are off.
   const preview_origin* previews = nullptr;
 };
@@ -30,6 +33,10 @@ struct outcome {
   bool immediate = false;
   /// There is no reply yet: the call goes to the container engine, and comes back to `conclude`.
   std::optional<curfew::engine_call> engine_call;
+  /// The same, for a suspension.
+  bool suspends = false;
+  /// A change to the sandbox's state, which is logged before `change`.
+  std::optional<state_change> prelude;
 };
 
 inline outcome refuse(v1::problem refusal) {
@@ -54,12 +61,17 @@ public:
   [[nodiscard]] outcome conclude(const v1::request& request, sandbox_result result,
                                  const situation& given);
 
+  /// Nothing if a call or another attempt has come since this one began.
+  [[nodiscard]] std::optional<state_change>
+  conclude_suspension(std::uint64_t attempt, bool succeeded, const situation& given);
+
   /// After a restart: ends the calls to the sandbox, or ends a session whose container never
   /// started.
   [[nodiscard]] std::vector<state_change> resume(const std::vector<open_operation>& calls,
                                                  const situation& given);
 
-  /// Ends the session if it is due or else, if `shutting_down`, for that reason. Or warns it.
+  /// Ends the session if it is due or else, if `shutting_down`, for that reason. Or warns it, or
+  /// begins to suspend its sandbox.
   [[nodiscard]] std::optional<state_change> sweep(const situation& given, bool shutting_down);
 
   /// A record that changes nothing, but has the schedule look at the session anew.
@@ -81,6 +93,9 @@ private:
   outcome decide(const v1::list_ports& request, const situation& given);
   outcome decide(const v1::close_port& request, const situation& given);
   outcome decide(const v1::visit_port& request, const situation& given);
+  outcome decide(const v1::suspend_sandbox& request, const situation& given);
+  outcome decide(const v1::resume_sandbox& request, const situation& given);
+  outcome decide(const v1::set_deadline& request, const situation& given);
 
   template <class Request>
     requires(spec<Request>.in_sandbox != sandbox_work::none)
@@ -92,6 +107,11 @@ private:
   }
   outcome call_sandbox(sandbox_work work, const situation& given, std::uint64_t port = 0);
   outcome look_into_sandbox(const situation& given);
+  /// Starts the operation, and wakes the sandbox for it.
+  outcome enter_sandbox(const open_operation& operation, engine_call details,
+                        const situation& given);
+  outcome answer_suspension(sandbox_result result, const situation& given);
+  std::optional<state_change> note_boot(const sandbox_result& result);
 
   /// Ends it by the timer that has run out, or else as `otherwise` says, if it does.
   std::optional<state_change> end(const situation& given, std::optional<ending> otherwise);

@@ -53,6 +53,8 @@ public:
         [](delivery<msg::engine_answered>& next) { running->accept(std::move(next)); },
         [](msg::settle_interrupted& work) { running->accept(std::move(work)); },
         [](msg::restore again) { running->accept(again); },
+        [](msg::suspension_finished result) { running->accept(result); },
+        [](msg::reconcile_sandbox wanted) { running->accept(wanted); },
     };
     return shared;
   }
@@ -141,6 +143,19 @@ private:
       return tell_leases_of_absence();
     links_->metrics.restored.add();
     session_->tell_leases();
+    session_->recount_sandbox();
+    if (session_->is_suspending())
+      session_->reconcile();
+  }
+
+  void handle(msg::suspension_finished result) {
+    if (session_)
+      session_->conclude(result);
+  }
+
+  void handle(msg::reconcile_sandbox) {
+    if (session_)
+      session_->reconcile();
   }
 
   void answer_from_archive(call_ptr next) {

@@ -4,6 +4,7 @@
 #include "actors/shared/backpressure.hpp"
 #include "actors/shared/connections.hpp"
 #include "actors/shared/container_engine.hpp"
+#include "actors/shared/engine_usage.hpp"
 #include "actors/shared/log_writer.hpp"
 #include "actors/shared/metrics.hpp"
 #include "actors/shared/ownership.hpp"
@@ -28,6 +29,7 @@ struct session_links {
   const ownership& owners;
   const lease_gauge& held_leases;
   container_engine& engine;
+  engine_usage& usage;
   const random_source& random_bits;
   session_metrics& metrics;
 };

@@ -15,12 +15,14 @@ struct sandbox_address {
   session_id session;
   sandbox_terms terms;
   std::optional<std::string> container_id;
+  /// For a start: its session does not exist yet.
+  bool is_warm = false;
 };
 
 /// The session must have a sandbox.
 inline sandbox_address address_of(const session_state& session, const reloadable_settings& rules) {
-  return {rules.engine, session.terms.id, session.terms.sandbox.value(),
-          session.container_id.unboxed()};
+  const auto& terms = session.terms.sandbox.value();
+  return {rules.engine_at(terms.site), session.terms.id, terms, session.container_id.unboxed()};
 }
 
 /// As the session's policy has them now.
@@ -56,17 +58,25 @@ public:
 
   virtual ~container_engine() = default;
 
+  /// Comes first. `term` rises with each service that serves this store.
+  virtual void begin_term(std::uint64_t term) = 0;
+
   /// Finds what tells this engine from all others.
   virtual void identify(const engine_settings& engine,
                         completion<or_problem<std::string>> done) = 0;
 
-  /// Creates the container and starts it. The reply is `done` or a problem.
+  /// Creates the container and starts it, unless it has been started as a warm one. The reply is
+  /// `done` or a problem.
   virtual void start(const sandbox_address& where, const sandbox_policy& limits,
                      const store_id& owner, completion<sandbox_result> done) = 0;
 
+  /// First wakes the container, or starts it again, if need be.
   virtual void perform(sandbox_job job, completion<sandbox_result> done) = 0;
 
-  /// Kills what is left of commands that an earlier daemon started.
+  /// Freezes or stops it, as its terms say. A later job waits for that, and then wakes it.
+  virtual void suspend(const sandbox_address& where, completion<sandbox_result> done) = 0;
+
+  /// Wakes it, and kills what is left of commands that an earlier daemon started.
   virtual void stop_commands(const sandbox_address& where, const sandbox_policy& limits,
                              std::vector<operation_id> commands) = 0;
 

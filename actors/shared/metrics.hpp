@@ -27,7 +27,7 @@ struct session_metrics {
   counter closed{all, "curfew_sessions_closed_total", "Sessions ended, other than by a timer.",
                  "reason", {"closed", "shutdown", "sandbox_failed"}};
   counter expired{all, "curfew_sessions_expired_total", "Sessions ended by a timer.",
-                  "reason", {"max_lifetime", "idle_timeout", "keepalive_timeout"}};
+                  "reason", {"max_lifetime", "idle_timeout", "keepalive_timeout", "deadline"}};
   counter reconnects{all, "curfew_reconnects_total", "Sessions continued on a new connection."};
   counter restored{all, "curfew_sessions_restored_total", "Session actors restored after dying."};
   counter woken{all, "curfew_sessions_woken_total", "Sessions that were given an actor."};
@@ -71,6 +71,16 @@ struct cleanup_metrics {
   histogram attempt_time{all, "curfew_cleanup_duration_seconds", "Time that one attempt took.",
                          {0.01, 0.05, 0.25, 1, 5, 15, 60}};
   gauge pending{all, "curfew_cleanups_owed", "Resources still to be removed, by kind.", "kind"};
+};
+
+struct fleet_metrics {
+  metrics_registry& all;
+  gauge up{all, "curfew_engine_up", "1 if the engine answers promptly.", "engine"};
+  gauge drained{all, "curfew_engine_drained", "1 if the engine is drained.", "engine"};
+  // These are set when somebody asks for the metrics.
+  gauge containers{all, "curfew_engine_containers", "The engine's containers, by state.", "engine"};
+  gauge used{all, "curfew_engine_used", "What they take of its budget.", "engine"};
+  gauge budget{all, "curfew_engine_budget", "The engine's budget, where it has one.", "engine"};
 };
 
 struct catalog_metrics {
@@ -125,6 +135,7 @@ struct metrics {
   checkpoint_metrics checkpoint{all};
   maintenance_metrics maintenance{all};
   cleanup_metrics cleanup{all};
+  fleet_metrics fleet{all};
   catalog_metrics catalog{all};
   query_metrics queries{all};
   counter refusals{all, "curfew_refusals_total", "Requests refused, by error code.",

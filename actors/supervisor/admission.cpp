@@ -153,30 +153,27 @@ void admission::admit(call_ptr next, const findings& known) {
   if (auto refusal = check_room(terms, *rules, known)) {
     if (known.swept)
       return answer(next, std::move(*refusal));
-    // Sessions that are overdue do not count, so those that could make room end first.
-    const session_owner whose{refusal->agent_id};
-    return owner_->send(
-        links_.archive,
-        msg::when_none_due{whose, [owner = supervisor_actor{owner_}, next, engine = known.engine] {
-                             caf::anon_send(owner, msg::admit_again{next, engine});
-                           }});
+    return try_again_after_sweep({refusal->agent_id}, next, known.room);
   }
   if (auto refusal = links_.pressure.refusal_of(next->spec(), bytes_of(request)))
     return answer(next, std::move(*refusal));
-  const auto& sandbox = found->second.sandbox;
-  if (sandbox && !known.engine)
-    return links_.engine.identify(
-        rules->engine, [owner = supervisor_actor{owner_}, next](auto identity) {
-          caf::anon_send(owner, msg::engine_identified{next, std::move(identity)});
-        });
-  if (sandbox)
-    terms.sandbox = sandbox_terms{sandbox->image, *known.engine};
+  if (found->second.sandbox && !known.room)
+    return owner_->send(links_.fleet, msg::find_room{next, terms.policy, known.swept});
   if (!request.resources.empty())
     if (const auto taken = known.in_use->owned ? known.in_use->owned : known.resources->take()) {
       sweeper_.sweep();
       return answer(next, errors::taken(*taken));
     }
-  submit(std::move(next), std::move(terms), sandbox, known.resources);
+  submit(std::move(next), std::move(terms), known.room, known.resources);
+}
+
+/// Sessions that are overdue do not count, so those that could make room end first.
+void admission::try_again_after_sweep(const session_owner& whose, const call_ptr& next,
+                                      reservation_ptr room) {
+  const auto go_on = [owner = supervisor_actor{owner_}, next, room = std::move(room)] {
+    caf::anon_send(owner, msg::admit_again{next, room});
+  };
+  owner_->send(links_.archive, msg::when_none_due{whose, go_on});
 }
 
 void admission::look_up_use(quota_tally::agent_and_policy quota, const call_ptr& next,
@@ -189,7 +186,7 @@ void admission::look_up_use(quota_tally::agent_and_policy quota, const call_ptr&
         if (found.damage)
           answer(next, *found.damage);
         else
-          admit(next, {known.swept, known.engine, &found, std::move(known.resources)});
+          admit(next, {known.swept, known.room, &found, std::move(known.resources)});
         quotas_.count_used();
       });
 }
@@ -208,14 +205,17 @@ std::optional<v1::problem> admission::check_room(const session_terms& terms,
 }
 
 void admission::go_on(const msg::admit_again& swept) {
-  admit(swept.create, {true, swept.engine});
+  admit(swept.create, {true, swept.room});
 }
 
-void admission::go_on(const msg::engine_identified& found) {
-  if (const auto* identity = std::get_if<std::string>(&found.identity))
-    admit(found.create, {.engine = *identity});
+void admission::go_on(const msg::room_found& found) {
+  const auto& [create, policy, swept] = found.asked;
+  if (const auto* room = std::get_if<reservation_ptr>(&found.room))
+    admit(create, {swept, *room});
+  else if (!swept && errors::no_capacity.is(found.room))
+    try_again_after_sweep({}, create, nullptr);
   else
-    answer(found.create, std::get<v1::problem>(found.identity));
+    answer(create, std::get<v1::problem>(found.room));
 }
 
 void admission::answer(const call_ptr& next, v1::reply reply) {
@@ -223,9 +223,15 @@ void admission::answer(const call_ptr& next, v1::reply reply) {
   release_nonce(next);
 }
 
-void admission::submit(call_ptr next, session_terms terms, std::optional<sandbox_policy> sandbox,
+void admission::submit(call_ptr next, session_terms terms, const reservation_ptr& room,
                        std::shared_ptr<ownership::claim> resources) {
-  const session_id id{links_.random_bits()};
+  const auto id = room ? room->where.session : session_id{links_.random_bits()};
+  std::optional<sandbox_policy> sandbox;
+  if (room) {
+    room->use();
+    terms.sandbox = room->where.terms();
+    sandbox = room->where.limits;
+  }
   terms.id = id;
   terms.ordinal = ++last_ordinal_;
   terms.created = links_.clock.now();
@@ -244,7 +250,9 @@ void admission::submit(call_ptr next, session_terms terms, std::optional<sandbox
     sessions.lift_fence(id);
     caf::anon_send(owner, msg::creation_durable{id});
   }};
-  creation.records.push_back({id, session_created{std::move(terms), request_of(next).resources}});
+  const auto& request = request_of(next);
+  creation.records.push_back(
+      {id, session_created{std::move(terms), request.resources, request.ttl_ms}});
   auto& session = pending_[id] = {.creator = std::move(next), .sandbox = std::move(sandbox)};
   store::apply(session.state, creation.records.front().change);
   links_.log.submit(std::move(creation));

@@ -16,7 +16,7 @@ public:
   /// Answers the call, or submits a creation; then the owner gets a `creation_durable`.
   void create(call_ptr next);
   void go_on(const msg::admit_again& swept);
-  void go_on(const msg::engine_identified& found);
+  void go_on(const msg::room_found& found);
   /// Also lets the creates go on that have waited with the same nonce.
   void answer(const call_ptr& next, v1::reply reply);
 
@@ -37,7 +37,7 @@ private:
   struct findings {
     /// The overdue sessions have ended.
     bool swept = false;
-    std::optional<std::string> engine;
+    reservation_ptr room;
     /// These two hold only while the archive's answer is being handled.
     const msg::in_use* in_use = nullptr;
     std::shared_ptr<ownership::claim> resources;
@@ -46,12 +46,14 @@ private:
   void look_up(const msg::find_by_nonce& key, call_ptr next);
   void repeat(const msg::find_by_nonce& key, call_ptr next, const session_state& first);
   void admit(call_ptr next, const findings& known);
+  void try_again_after_sweep(const session_owner& whose, const call_ptr& next,
+                             reservation_ptr room);
   void look_up_use(quota_tally::agent_and_policy quota, const call_ptr& next, findings known);
   /// Nothing if there is room for the session.
   [[nodiscard]] std::optional<v1::problem> check_room(const session_terms& terms,
                                                       const reloadable_settings& rules,
                                                       const findings& known) const;
-  void submit(call_ptr next, session_terms terms, std::optional<sandbox_policy> sandbox,
+  void submit(call_ptr next, session_terms terms, const reservation_ptr& room,
               std::shared_ptr<ownership::claim> resources);
   void release_nonce(const call_ptr& holder);
 

@@ -46,7 +46,7 @@ public:
         [this](msg::sweep_interval_passed) { sweep_if(timers_.interval_passed()); },
         [this](const msg::end_overdue_sessions& wanted) { sweeper_.sweep(wanted.then); },
         [this](const msg::admit_again& swept) { admission_.go_on(swept); },
-        [this](const msg::engine_identified& found) { admission_.go_on(found); },
+        [this](const msg::room_found& found) { admission_.go_on(found); },
         [this](const msg::sandbox_start_finished& done) {
           admission_.answer(done.create, done.reply);
         },

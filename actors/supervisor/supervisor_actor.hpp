@@ -15,6 +15,7 @@ namespace curfew {
 
 struct supervisor_links {
   const archive_actor& archive;
+  const fleet_actor& fleet;
   const orphan_scanner_actor& orphan_scanner;
   log_writer& log;
   const backpressure& pressure;

@@ -67,6 +67,9 @@ struct config {
   /// How long a CAF peer may be silent before it counts as gone.
   time_limit connection_timeout = std::chrono::seconds{10};
   preview_settings preview;
+  /// These two go into `rules.engines`.
+  std::optional<engine_url> default_engine_url = usual_engine_url;
+  duration engine_timeout = engine_settings{}.timeout;
   logging::level log_level = logging::level::info;
   std::optional<cluster_settings> cluster;
   /// Between two readings of the whole checkpoint.

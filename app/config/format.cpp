@@ -81,8 +81,12 @@ std::string show(byte_size value) {
 
 std::string show(const sandbox_policy& value);
 
-std::string show(const unix_socket& value) {
-  return quote("unix://" + value.path.lexically_normal().string());
+std::string show(const engine_url& value) {
+  return quote(value.text());
+}
+
+std::string show(pool_size value) {
+  return fmt::to_string(value.count);
 }
 
 std::string show(const pattern& value) {
@@ -119,6 +123,10 @@ std::string show(const name_list& value) {
 }
 
 std::string show(const capability_set& value) {
+  return show(value.names);
+}
+
+std::string show(const engine_names& value) {
   return show(value.names);
 }
 
@@ -184,6 +192,7 @@ std::string format_config(const config& settings) {
       out += fmt::format("{} = {}\n", key.substr(dot + 1), shown);
   });
   out += cluster_table(settings);
+  write_tables(out, "engines", settings.rules.engines);
   write_tables(out, "policies", settings.rules.policies);
   write_tables(out, "signals", settings.rules.signals);
   write_tables(out, "resources", settings.rules.resources);

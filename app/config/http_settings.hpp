@@ -1,8 +1,8 @@
 #pragma once
 
 #include "app/config/address.hpp"
-#include "app/config/tls_files.hpp"
 #include "messages/time.hpp"
+#include "messages/tls_files.hpp"
 
 #include <algorithm>
 #include <thread>

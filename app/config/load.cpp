@@ -158,6 +158,35 @@ void require_names(const setting& table, std::string_view key, const name_list& 
           fmt::format(R"("{}" is not configured; {})", name, suggest(name, names)));
 }
 
+/// The usual socket is an engine only while no other is named.
+void read_engines(const setting& root, config& result) {
+  const auto tables = named_tables(root, "engines");
+  const auto given = root.child("sandbox") ? root.child("sandbox")->child("engine") : std::nullopt;
+  auto& url = result.default_engine_url;
+  auto& engines = result.rules.engines;
+  const auto add = [&](const std::string& name) -> engine_config& {
+    return engines.try_emplace(name, engine_config{{name, {}, {}, result.engine_timeout}})
+        .first->second;
+  };
+  engines.clear();
+  if (url && (given || tables.empty() || root.child("engines")->child(default_engine)))
+    add(std::string{default_engine}).access.url = *url;
+  for (const auto& [name, table] : tables)
+    table.read(add(name));
+  const auto in_effect = result.rules.engine_at({}).url;
+  if (given && in_effect.text() != url.value_or(engine_url{}).text())
+    given->fail("is the url of engines.default, which says otherwise");
+  url = in_effect.empty() ? std::nullopt : std::optional{in_effect};
+  for (const auto& [name, table] : named_tables(root, "policies")) {
+    const auto& limits = result.rules.policies.at(name).sandbox;
+    const auto written = table.child("sandbox");
+    if (limits && written && engines.empty())
+      written->fail("needs an engine, and there is none");
+    if (limits && limits->engines && written && written->child("engines"))
+      require_names(*written, "engines", {limits->engines->names}, engines);
+  }
+}
+
 void read_token(const setting& table, config& result) {
   token next;
   table.read_keys(next);
@@ -237,10 +266,11 @@ config load_config(const std::vector<config_source>& sources) {
     result.data_dir = absolute(sources.front().file).parent_path() / result.data_dir;
 
   const setting root{document, ""};
-  root.read_keys(result,
-                 {"cluster", "policies", "profiles", "resources", "search", "signals", "tokens"});
+  root.read_keys(result, {"cluster", "engines", "policies", "profiles", "resources", "search",
+                          "signals", "tokens"});
   read_signals(root, result.rules);
   read_policies(root, result.rules);
+  read_engines(root, result);
   read_resources(root, result.rules);
   read_ranking(root, result.rules);
   if (const auto table = root.child("cluster"))

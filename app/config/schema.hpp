@@ -65,8 +65,8 @@ void each_key(maybe_const<config> auto& c, auto&& key) {
   each_fixed_key(c, key);
   key("log.level", c.log_level);
   key("limits.max_sessions", c.rules.max_sessions);
-  key("sandbox.engine", c.rules.engine.socket);
-  key("sandbox.timeout", c.rules.engine.timeout);
+  key("sandbox.engine", c.default_engine_url);
+  key("sandbox.timeout", c.engine_timeout);
   key("load.thresholds.reduced_candidates", c.rules.thresholds.reduced_candidates);
   key("load.thresholds.coarse_aggregates", c.rules.thresholds.coarse_aggregates);
   key("load.thresholds.no_diversity", c.rules.thresholds.no_diversity);
@@ -124,6 +124,20 @@ void each_key(maybe_const<sandbox_policy> auto& s, auto&& key) {
   key("runtime", s.runtime);
   key("pull", s.pull);
   key("max_processes", s.max_processes);
+  key("suspend_after", s.sleep.after);
+  key("suspend", s.sleep.mode);
+  key("engines", s.engines);
+  key("warm", s.warm);
+}
+
+void each_key(maybe_const<engine_config> auto& e, auto&& key) {
+  key("url", e.access.url);
+  key("ca", e.access.tls.ca);
+  key("certificate", e.access.tls.certificate);
+  key("key", e.access.tls.key);
+  key("cpus", e.budget.cpus);
+  key("memory", e.budget.memory);
+  key("max_sandboxes", e.budget.max_sandboxes);
 }
 
 void each_key(maybe_const<scoring> auto& s, auto&& key) {
@@ -181,6 +195,10 @@ constexpr auto choices(logging::level) {
 
 constexpr auto choices(pull_policy) {
   return std::to_array<std::string_view>({"never", "missing", "always"});
+}
+
+constexpr auto choices(suspend_mode) {
+  return std::to_array<std::string_view>({"freeze", "stop"});
 }
 
 constexpr auto choices(role) {

@@ -46,7 +46,10 @@ public:
   void read(origin& value) const;
   void read(origins& value) const;
   void read(byte_size& value) const;
-  void read(unix_socket& value) const;
+  void read(engine_url& value) const;
+  void read(engine_config& value) const;
+  void read(engine_names& value) const;
+  void read(pool_size& value) const;
   void read(capability_set& value) const;
 
   /// Keeps the inherited variables that it does not set.

@@ -219,13 +219,4 @@ void setting::read(byte_size& value) const {
       std::min(amount * std::pow(unit.size() == 1 ? 1000 : 1024, power), 0x1p60));
 }
 
-void setting::read(unix_socket& value) const {
-  constexpr std::string_view scheme = "unix://";
-  constexpr std::string_view expected = R"(a Unix socket, such as "unix:///var/run/docker.sock")";
-  const auto& written = text(expected);
-  if (!written.starts_with(scheme) || written == scheme)
-    fail(fmt::format("must be {}", expected));
-  value.path = directory() / written.substr(scheme.size());
-}
-
 } // namespace curfew

@@ -42,6 +42,8 @@ flow channel::drain_into(const descriptor& sink, poller& events) {
       static_cast<void>(events.writable(sink));
       return flow::open;
     }
+    if (count > 0)
+      last_drained_ = rest[count - 1];
     drained_ += count;
     offset_ += count;
     if (offset_ == input_.front().size())

@@ -32,6 +32,7 @@ public:
   [[nodiscard]] bool has_all_input() const { return input_ended_; }
   [[nodiscard]] bool has_input() const { return !input_.empty(); }
   [[nodiscard]] std::uint64_t bytes_drained() const { return drained_; }
+  [[nodiscard]] char last_byte_drained() const { return last_drained_; }
 
   void finish() { result_.emplace(); }
   void finish(const auto& answer) { result_ = result{.answer = tagged::encode(answer)}; }
@@ -55,6 +56,7 @@ private:
   std::list<std::string> input_;
   std::size_t offset_ = 0;
   std::uint64_t drained_ = 0;
+  char last_drained_ = 0;
   bool input_ended_ = false;
   std::optional<result> result_;
 };

@@ -79,7 +79,6 @@ void connection::take(frame arrived) {
   const auto id = arrived.channel;
   if (arrived.kind == frame_kind::call) {
     const auto wanted = decode<call>(arrived.payload);
-    was_greeted_ = was_greeted_ || std::holds_alternative<hello>(wanted);
     auto& open = calls_.try_emplace(id, open_call{{id, wire_}}).first->second;
     guarded(open.channel, [&] { open.rest = begin_(wanted, open.channel); });
   } else if (arrived.kind == frame_kind::cancel) {

@@ -20,9 +20,6 @@ public:
   /// False once it has ended.
   [[nodiscard]] bool advance(poller& events);
 
-  /// Whether a daemon has said hello since this was last asked.
-  [[nodiscard]] bool was_greeted() { return std::exchange(was_greeted_, false); }
-
 private:
   struct open_call {
     guest::channel channel;
@@ -40,7 +37,6 @@ private:
   frame_reader frames_;
   std::string wire_;
   std::map<channel_id, open_call> calls_;
-  bool was_greeted_ = false;
 };
 
 } // namespace curfew::guest

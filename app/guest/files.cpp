@@ -7,6 +7,16 @@
 #include <sys/stat.h>
 
 namespace curfew::guest {
+
+struct overwrite {
+  std::string path;
+  descriptor file;
+  /// Closed when it is over.
+  descriptor spool;
+  off_t copied = 0;
+  std::optional<guest::failure> failure;
+};
+
 namespace {
 
 /// Opening a pipe must not wait for its other end.
@@ -41,86 +51,128 @@ private:
   std::string path_;
 };
 
-/// Writes in place, so that the file keeps its owner, its links and its mount. A new file goes
-/// again if its bytes break off, and those for an old one are first gathered elsewhere.
+/// Null if there is none.
+descriptor open_existing(const std::string& path) {
+  descriptor file{::open(path.c_str(), O_WRONLY | plainly)};
+  if (file)
+    require_regular(file, path);
+  else if (errno != ENOENT || path.ends_with('/'))
+    throw errno == EISDIR || errno == ENXIO || errno == ENOENT ? not_a_file(path)
+                                                               : cannot("write", path);
+  return file;
+}
+
+descriptor create(const std::string& path) {
+  descriptor file{::open(path.c_str(), O_WRONLY | O_CREAT | plainly, 0666)};
+  if (!file)
+    throw cannot("write", path);
+  return file;
+}
+
+descriptor nameless_file_in(const std::string& directory) {
+  descriptor file{::open(directory.c_str(), O_RDWR | O_TMPFILE | O_CLOEXEC, 0666)};
+  if (auto name = directory + "/.curfew-XXXXXX"; !file) {
+    file = descriptor{::mkostemp(name.data(), O_CLOEXEC)};
+    ::unlink(name.c_str());
+  }
+  return file;
+}
+
+void make_empty(const descriptor& file, const std::string& path) {
+  if (::ftruncate(file.get(), 0) != 0)
+    throw cannot("write", path);
+}
+
 class file_writing final : public task {
 public:
-  explicit file_writing(std::string path) : path_{std::move(path)} {
-    file_ = descriptor{::open(path_.c_str(), O_WRONLY | plainly)};
-    if (!file_ && errno == ENOENT) {
-      auto missing = follow_links(path_);
-      make_directories(parent_of(missing));
-      file_ = descriptor{::open(missing.c_str(), O_WRONLY | O_CREAT | plainly, 0666)};
-      unfinished_ = file_ ? std::move(missing) : "";
-    }
-    if (!file_)
-      throw errno == EISDIR || errno == ENXIO ? not_a_file(path_) : cannot("write", path_);
-    require_regular(file_, path_);
-  }
-
-  file_writing(const file_writing&) = delete;
-  file_writing& operator=(const file_writing&) = delete;
-
-  ~file_writing() override {
-    if (!unfinished_.empty())
-      ::unlink(unfinished_.c_str());
+  file_writing(std::string path, std::list<std::shared_ptr<overwrite>>& queue)
+      : path_{std::move(path)}, queue_{queue} {
+    if (open_existing(path_))
+      return;
+    const auto directory = parent_of(follow_links(path_));
+    make_directories(directory);
+    if (::access(directory.c_str(), W_OK) != 0 && !nameless_file_in(directory))
+      throw cannot("write", path_);
   }
 
   void advance(channel& caller, poller& events) override {
-    if (!std::exchange(has_begun_, true))
-      begin(caller);
-    const auto state = caller.drain_into(spool_ ? spool_ : file_, events);
-    if (state == flow::broken)
-      throw cannot("write", path_);
-    if (state == flow::open)
-      return;
-    if (spool_ && copy_some())
-      return events.note_progress();
-    unfinished_.clear();
-    caller.finish();
+    if (!copy_) {
+      if (!sink_)
+        begin(caller);
+      gather(caller, events);
+    } else if (copy_->failure) {
+      caller.fail(*copy_->failure);
+    } else if (!copy_->spool) {
+      caller.finish();
+    }
   }
 
 private:
+  /// Bytes that are all here go straight into the file, and so do those with no room elsewhere.
   void begin(channel& caller) {
     caller.send();
-    if (!unfinished_.empty())
+    for (const auto& place : {parent_of(follow_links(path_)), std::string{"/tmp"}})
+      if (!sink_ && !(caller.has_all_input() && queue_.empty()))
+        sink_ = nameless_file_in(place);
+    is_spooling_ = static_cast<bool>(sink_);
+    if (is_spooling_)
       return;
-    for (const auto& place : {parent_of(path_), std::string{"/tmp"}})
-      if (auto name = place + "/.curfew-XXXXXX"; !spool_ && !caller.has_all_input()) {
-        spool_ = descriptor{::mkostemp(name.data(), O_CLOEXEC)};
-        ::unlink(name.c_str());
-      }
-    if (!spool_)
-      truncate();
+    sink_ = open_existing(path_);
+    is_new_ = !sink_;
+    if (is_new_)
+      sink_ = create(path_);
+    else
+      make_empty(sink_, path_);
   }
 
-  void truncate() const {
-    if (::ftruncate(file_.get(), 0) != 0)
-      throw cannot("write", path_);
+  void gather(channel& caller, poller& events) {
+    const auto state = caller.drain_into(sink_, events);
+    if (state == flow::broken) {
+      const auto refused = cannot("write", path_);
+      if (is_new_)
+        ::unlink(follow_links(path_).c_str());
+      throw refusal{refused};
+    }
+    if (state == flow::open)
+      return;
+    if (!is_spooling_ || give_spool_the_name())
+      return caller.finish();
+    auto file = open_existing(path_);
+    copy_ = queue_.emplace_back(std::make_shared<overwrite>(
+        overwrite{path_, file ? std::move(file) : create(path_), std::move(sink_)}));
+    events.note_progress();
   }
 
-  /// False once all is copied. What is copied leaves the spool, so the disk has room for the rest.
-  bool copy_some() {
-    if (copied_ == 0)
-      truncate();
-    const auto count = ::sendfile(file_.get(), spool_.get(), &copied_, 16 * piece_size);
-    if (count < 0)
-      throw cannot("write", path_);
-    ::fallocate(spool_.get(), FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, copied_ - count, count);
-    return count > 0;
+  /// False if that is taken, or the file system cannot do this.
+  [[nodiscard]] bool give_spool_the_name() const {
+    const auto spool = "/proc/self/fd/" + std::to_string(sink_.get());
+    return ::linkat(AT_FDCWD, spool.c_str(), AT_FDCWD, follow_links(path_).c_str(),
+                    AT_SYMLINK_FOLLOW) == 0;
   }
 
   std::string path_;
-  descriptor file_;
-  descriptor spool_;
-  off_t copied_ = 0;
-  std::string unfinished_;
-  bool has_begun_ = false;
+  std::list<std::shared_ptr<overwrite>>& queue_;
+  descriptor sink_;
+  bool is_spooling_ = false;
+  bool is_new_ = false;
+  std::shared_ptr<overwrite> copy_;
 };
+
+/// False once all is copied. What is copied leaves the spool, so the disk has room for the rest.
+bool copy_some(overwrite& job) {
+  if (job.copied == 0)
+    make_empty(job.file, job.path);
+  const auto count = ::sendfile(job.file.get(), job.spool.get(), &job.copied, 16 * piece_size);
+  if (count < 0)
+    throw cannot("write", job.path);
+  ::fallocate(job.spool.get(), FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, job.copied - count,
+              count);
+  return count > 0;
+}
 
 } // namespace
 
-task_ptr serve(const read_file& wanted, channel& caller) {
+task_ptr files::serve(const read_file& wanted, channel& caller) {
   descriptor file{::open(wanted.path.c_str(), O_RDONLY | plainly)};
   if (!file)
     throw errno == ENXIO ? not_a_file(wanted.path) : cannot_reach("read", wanted.path);
@@ -129,8 +181,24 @@ task_ptr serve(const read_file& wanted, channel& caller) {
   return std::make_unique<file_reading>(std::move(file), wanted.path);
 }
 
-task_ptr serve(const write_file& wanted, channel&) {
-  return std::make_unique<file_writing>(wanted.path);
+task_ptr files::serve(const write_file& wanted, channel&) {
+  return std::make_unique<file_writing>(wanted.path, queue_);
+}
+
+void files::advance(poller& events) {
+  if (queue_.empty())
+    return;
+  events.note_progress();
+  auto& job = *queue_.front();
+  try {
+    if (copy_some(job))
+      return;
+  } catch (const refusal& refused) {
+    job.failure = refused.cause;
+  }
+  job.file.close();
+  job.spool.close();
+  queue_.pop_front();
 }
 
 } // namespace curfew::guest

@@ -52,8 +52,9 @@ void process::take(stream source, std::string_view bytes) {
 }
 
 bool process::has_room(poller& events) {
-  return (log_.end() - read_up_to_ < max_unread && log_.footprint() <= max_process_output) ||
-         read_up_to_ == log_.end() || events.is_past(reader_due_);
+  const bool may_write_ahead = !is_short_of_memory && log_.end() - read_up_to_ < max_unread &&
+                               log_.footprint() <= max_process_output;
+  return may_write_ahead || read_up_to_ == log_.end() || events.is_past(reader_due_);
 }
 
 } // namespace curfew::guest

@@ -25,6 +25,12 @@ public:
 
   /// False if nothing is left, other than what a reader may still come for.
   bool drop_oldest_output();
+  void stop_waiting_for_reader() { reader_due_ = {}; }
+
+  /// All output together is over its bound, so this one may not write ahead of a reader.
+  bool is_short_of_memory = false;
+  /// The last byte of input was not a line feed.
+  bool is_amid_line = false;
 
   /// Calls that write to its input, in their order. Only the first may.
   std::list<const void*> writers;

@@ -45,8 +45,12 @@ public:
       position_ += chunk.bytes.size();
       sent += window::cost_of(chunk.bytes);
     }
-    if (is_over())
-      caller.finish(output_span{*start_, !process_->is_running() && position_ == log.end()});
+    if (!is_over())
+      return;
+    const bool is_last = !process_->is_running() && position_ == log.end();
+    if (is_last)
+      process_->stop_waiting_for_reader();
+    caller.finish(output_span{*start_, is_last});
   }
 
 private:
@@ -73,22 +77,30 @@ public:
     const auto state = process_->writers.front() == this
                            ? caller.drain_into(process_->child().input(), events)
                            : flow::open;
-    const auto so_far = [&] {
-      return "; it has got " + std::to_string(caller.bytes_drained()) + " of these bytes";
-    };
     if (state == flow::broken)
-      throw refusal{fault::conflict, "the process has exited, or its input is not open" + so_far()};
-    if (caller.bytes_drained() > before)
+      throw refusal{fault::conflict, "the process has exited, or its input is not open"};
+    if (caller.bytes_drained() > before) {
       deadline_ = clock::now() + wanted_.patience;
+      process_->is_amid_line = caller.last_byte_drained() != '\n';
+    }
     if (state == flow::open && events.is_past(deadline_))
-      throw refusal{fault::conflict, "the process does not read its input" + so_far()};
+      caller.fail({.fault = fault::conflict,
+                   .detail = "the process does not read its input",
+                   .bytes_taken = caller.bytes_drained()});
     if (state == flow::ended && wanted_.close)
-      process_->child().close_input();
+      close();
     if (state == flow::ended)
       caller.finish();
   }
 
 private:
+  /// On a terminal, the first Ctrl-D amid a line only ends that line.
+  void close() {
+    if (std::exchange(process_->is_amid_line, false))
+      process_->child().close_input();
+    process_->child().close_input();
+  }
+
   std::shared_ptr<process> process_;
   write_input wanted_;
   clock::time_point deadline_ = clock::now() + wanted_.patience;
@@ -156,17 +168,27 @@ void processes::keep_output_within(std::size_t bytes) {
   std::size_t total = 0;
   for (const auto& one : all_)
     total += one->log().footprint();
-  if (total <= bytes)
-    return;
-  auto victims = all_;
-  std::ranges::stable_sort(victims, {}, [](const auto& one) {
-    return one->is_running() ? SIZE_MAX - one->log().footprint() : 0;
-  });
-  for (const auto& one : victims)
-    for (auto before = one->log().footprint(); total > bytes && one->drop_oldest_output();) {
-      total -= before - one->log().footprint();
-      before = one->log().footprint();
+  const auto drop_from = [&](process& one) {
+    for (auto before = one.log().footprint(); total > bytes && one.drop_oldest_output();) {
+      total -= before - one.log().footprint();
+      before = one.log().footprint();
     }
+  };
+  if (total > bytes) {
+    auto victims = all_;
+    std::ranges::stable_sort(victims, {}, [](const auto& one) {
+      return one->is_running() ? SIZE_MAX - one->log().footprint() : 0;
+    });
+    for (const auto& one : victims)
+      drop_from(*one);
+  }
+  for (const auto& one : all_)
+    if (total > bytes && !one->is_running()) {
+      one->stop_waiting_for_reader();
+      drop_from(*one);
+    }
+  for (const auto& one : all_)
+    one->is_short_of_memory = total > bytes;
 }
 
 std::shared_ptr<process> processes::find(const std::string& id) const {

@@ -19,7 +19,8 @@ public:
   task_ptr serve(const resize& wanted, channel& caller);
 
   /// Drops output until all together take no more: first of those that have exited, oldest first,
-  /// and then of the one that has most.
+  /// and then of the one that has most. What a reader has yet to come for goes last, and only if
+  /// its process has exited; one that runs has to wait instead.
   void keep_output_within(std::size_t bytes);
 
 private:

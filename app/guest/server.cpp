@@ -9,6 +9,7 @@
 #include "app/guest/system_files.hpp"
 
 #include <malloc.h>
+#include <sys/random.h>
 
 namespace curfew::guest {
 namespace {
@@ -20,6 +21,12 @@ void require_account(const account_list& known, const std::string& name, const c
                   "user"};
   if (std::strtoull(name.c_str(), nullptr, 10) > INT32_MAX)
     throw refusal{fault::invalid, name + " is too large", "user"};
+}
+
+std::uint64_t random_boot() {
+  std::uint64_t bits = std::chrono::system_clock::now().time_since_epoch().count();
+  [[maybe_unused]] const auto or_else_the_time = ::getrandom(&bits, sizeof bits, GRND_NONBLOCK);
+  return bits | 1U;
 }
 
 class server {
@@ -39,9 +46,10 @@ public:
     accept();
     children_.advance(events_);
     processes_.keep_output_within(output_bytes_);
+    files_.advance(events_);
     for (auto next = connections_.begin(); next != connections_.end();) {
       const bool goes_on = next->advance(events_);
-      if (next->was_greeted())
+      if (std::exchange(was_greeted_, false))
         connections_.remove_if([&](const connection& other) { return &other != &*next; });
       next = goes_on ? std::next(next) : connections_.erase(next);
     }
@@ -73,9 +81,15 @@ private:
   }
 
   task_ptr begin(const hello& wanted, channel& caller) {
+    if (wanted.term < term_)
+      throw refusal{fault::failed, "a later daemon has taken the sandbox over"};
+    term_ = wanted.term;
     output_bytes_ = wanted.output_bytes;
+    was_greeted_ = true;
     return greet(caller);
   }
+
+  static task_ptr begin(const halt&, channel&) { std::_Exit(EXIT_SUCCESS); }
 
   task_ptr begin(const add_user& wanted, channel& caller) {
     const auto colon = wanted.name.find(':');
@@ -95,6 +109,8 @@ private:
     trim_at_ = clock::now() + std::chrono::seconds{1};
     if constexpr (requires { processes_.serve(wanted, caller); })
       return processes_.serve(wanted, caller);
+    else if constexpr (requires { files_.serve(wanted, caller); })
+      return files_.serve(wanted, caller);
     else if constexpr (requires { serve(wanted, caller, children_); })
       return serve(wanted, caller, children_);
     else
@@ -104,6 +120,7 @@ private:
   task_ptr greet(channel& caller) const {
     auto facts = describe_container();
     facts.other_users = other_users_;
+    facts.boot = boot_;
     caller.finish(facts);
     return nullptr;
   }
@@ -114,7 +131,12 @@ private:
   poller events_;
   children children_;
   processes processes_{children_};
+  files files_;
   std::size_t output_bytes_ = max_process_output;
+  std::uint64_t boot_ = random_boot();
+  std::uint64_t term_ = 0;
+  /// By the connection whose turn it is.
+  bool was_greeted_ = false;
   std::vector<std::string> other_users_;
   std::optional<clock::time_point> trim_at_;
   std::list<connection> connections_;

@@ -75,6 +75,27 @@ groups:
         annotations:
           summary: "Resources of the kind {{ $labels.kind }} are not being removed. The dashboard shows why."
 
+      - alert: CurfewEngineDown
+        expr: curfew_engine_up == 0 and curfew_engine_drained == 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "The engine {{ $labels.engine }} is down or slow. `curfew engines` says why."
+
+      - alert: CurfewEngineNearlyFull
+        expr: curfew_engine_used / curfew_engine_budget > 0.9
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "The engine {{ $labels.engine }} has used nine tenths of its {{ $labels.resource }}."
+
+      - alert: CurfewNoCapacity
+        expr: increase(curfew_refusals_total{code="no_capacity"}[5m]) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Sandboxes are refused for lack of room. Add an engine, or raise a budget.
+
       - alert: CurfewUnknownContainers
         expr: curfew_unknown_containers > 0
         for: 1h

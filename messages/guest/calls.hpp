@@ -34,8 +34,10 @@ struct failure {
   std::string detail;
   /// The request's field that is `invalid`.
   std::string field;
+  /// Of an input that is still open.
+  std::optional<std::uint64_t> bytes_taken;
 };
-BOOST_DESCRIBE_STRUCT(failure, (), (fault, detail, field))
+BOOST_DESCRIBE_STRUCT(failure, (), (fault, detail, field, bytes_taken))
 
 struct result {
   std::optional<guest::failure> failure;
@@ -56,9 +58,11 @@ struct greeting {
   std::uint64_t disk_bytes = 0;
   /// Of "memory", "pids" and "cpus", those that the kernel shows to be without a limit.
   std::vector<std::string> unlimited;
+  /// Chosen at random when the guest starts, and never 0.
+  std::uint64_t boot = 0;
 };
 BOOST_DESCRIBE_STRUCT(greeting, (),
-                      (uid, user_name, other_users, capabilities, disk_bytes, unlimited))
+                      (uid, user_name, other_users, capabilities, disk_bytes, unlimited, boot))
 
 enum class stream : std::uint8_t { out, error, terminal, out_tail, error_tail };
 
@@ -115,8 +119,10 @@ BOOST_DESCRIBE_STRUCT(listing_end, (), (truncated))
 struct hello {
   /// For the output of all processes together.
   std::uint64_t output_bytes = 0;
+  /// Rises with each daemon that serves the store. A lower one than the last is refused.
+  std::uint64_t term = 0;
 };
-BOOST_DESCRIBE_STRUCT(hello, (), (output_bytes))
+BOOST_DESCRIBE_STRUCT(hello, (), (output_bytes, term))
 
 /// Notes that this user gets a guest. Answer: `greeting`.
 struct add_user {
@@ -262,11 +268,15 @@ struct connect_port {
 };
 BOOST_DESCRIBE_STRUCT(connect_port, (), (port))
 
+/// Ends the guest, and with the first process the container. It gets no answer.
+struct halt {};
+BOOST_DESCRIBE_STRUCT(halt, (), ())
+
 /// The first alternative stands for a call of a later release.
 using call = std::variant<std::monostate, hello, add_user, run, kill_commands, start,
                           list_processes, await_exit, read_output, write_input, send_signal, resize,
                           read_file, write_file, list_directory, stat_path, make_directory,
-                          remove_path, move_path, pack, unpack, connect_port>;
+                          remove_path, move_path, pack, unpack, connect_port, halt>;
 
 /// Throws `violation`.
 template <class Message>

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "coordination.hpp"
+#include "engines.hpp"
 #include "items.hpp"
 #include "previews.hpp"
 #include "processes.hpp"
@@ -26,7 +27,8 @@ using request = std::variant<
     subscribe_load, unsubscribe_load, exec, read_file, write_file, list_directory, stat_path,
     write_checkpoint, get_status, break_lease, make_directory, remove_path, move_path, read_archive,
     write_archive, start_process, list_processes, get_process, read_output, write_input,
-    signal_process, resize_terminal, open_port, list_ports, close_port, visit_port>;
+    signal_process, resize_terminal, open_port, list_ports, close_port, visit_port, suspend_sandbox,
+    resume_sandbox, set_deadline, list_engines, drain_engine, undrain_engine>;
 
 /// For actors alone.
 using feed_request = std::variant<

@@ -65,8 +65,12 @@ struct sandbox {
   /// Its name in the container engine.
   std::string container;
   std::string image;
+  /// "running" or "suspended", and the name of its engine. Only a daemon of the first release
+  /// leaves these out.
+  std::optional<std::string> state;
+  std::optional<std::string> engine;
 };
-BOOST_DESCRIBE_STRUCT(sandbox, (), (container, image))
+BOOST_DESCRIBE_STRUCT(sandbox, (), (container, image, state, engine))
 
 struct session {
   static constexpr std::string_view name = "session";
@@ -91,11 +95,14 @@ struct session {
   /// The deadline that nothing moves.
   std::optional<instant> lifetime_ends_at;
   std::optional<v1::sandbox> sandbox;
+  /// The deadline that its owner moves.
+  std::optional<instant> deadline_at;
 };
 BOOST_DESCRIBE_STRUCT(session, (),
                       (id, agent_id, user_id, policy, capabilities, metadata, state, connected,
                        created_at, last_activity_at, expires_at, signals_written, rejections,
-                       resources, signals, operations, nonce, summary, lifetime_ends_at, sandbox))
+                       resources, signals, operations, nonce, summary, lifetime_ends_at, sandbox,
+                       deadline_at))
 
 struct created_session {
   static constexpr std::string_view name = "created_session";
@@ -235,10 +242,12 @@ struct problem {
   std::optional<std::string> leader_caf;
   /// The request's.
   std::optional<std::string> nonce;
+  /// How much of its input a process had read when it stopped reading.
+  std::optional<std::uint64_t> bytes_taken;
 };
 BOOST_DESCRIBE_STRUCT(problem, (),
                       (type, title, status, code, detail, field, retry_after_ms, reason, elapsed_ms,
                        limit_ms, summary, agent_id, limit, owner, outcome, leader, leader_caf,
-                       nonce))
+                       nonce, bytes_taken))
 
 } // namespace curfew::v1

@@ -19,6 +19,8 @@ struct create_session {
   std::vector<resource> resources;
   std::optional<milliseconds> max_lifetime_ms;
   std::optional<milliseconds> idle_timeout_ms;
+  /// A deadline that `set_deadline` can move.
+  std::optional<milliseconds> ttl_ms;
 
   void limits(auto&& field) const {
     field(agent_id, must_be::name{});
@@ -30,11 +32,12 @@ struct create_session {
     field(resources, must_be::resource_list{});
     field(max_lifetime_ms, must_be::time_span{});
     field(idle_timeout_ms, must_be::time_span{});
+    field(ttl_ms, must_be::time_span{});
   }
 };
 BOOST_DESCRIBE_STRUCT(create_session, (),
                       (agent_id, policy, user_id, capabilities, metadata, nonce, resources,
-                       max_lifetime_ms, idle_timeout_ms))
+                       max_lifetime_ms, idle_timeout_ms, ttl_ms))
 
 struct get_session {
   static constexpr std::string_view name = "get_session";

@@ -23,6 +23,13 @@ void count(std::vector<tally>& tallies, const logged_signal& signal, wall_time a
 void change(session_state& session, const session_created& created) {
   session = {.terms = created.terms, .resources = created.resources};
   note_activity(session, created.terms.created);
+  if (created.ttl)
+    session.deadline = own_deadline{created.terms.created.wall, *created.ttl};
+}
+
+void change(session_state& session, const deadline_moved& moved) {
+  session.last_keepalive = moved.at.service;
+  session.deadline = own_deadline{moved.at.wall, moved.ttl};
 }
 
 void change(session_state& session, const session_refreshed& refreshed) {
@@ -65,6 +72,32 @@ void change(session_state& session, const sandbox_started& started) {
   note_activity(session, started.at);
   session.sandbox_started = true;
   session.container_id = started.container_id;
+  if (started.boot)
+    session.sleep = sleep_state{.boot = started.boot};
+}
+
+void change(session_state& session, const sandbox_changed& changed) {
+  auto sleep = session.sleep.unboxed().value_or(sleep_state{});
+  switch (changed.step) {
+  case sandbox_step::suspending:
+    sleep.phase = sandbox_phase::suspending;
+    ++sleep.attempts;
+    break;
+  case sandbox_step::suspended:
+    sleep.phase = sandbox_phase::suspended;
+    if (session.terms.sandbox.value().stops())
+      sleep.boot = sleep_state::no_boot;
+    break;
+  case sandbox_step::resumed:
+  case sandbox_step::kept_awake:
+    sleep.phase = sandbox_phase::running;
+    sleep.awake_since = changed.at;
+    break;
+  case sandbox_step::booted:
+  case sandbox_step::restarted:
+    sleep.boot = changed.boot;
+  }
+  session.sleep = sleep;
 }
 
 void change(session_state& session, const port_opened& opened) {

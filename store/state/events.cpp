@@ -35,12 +35,20 @@ std::optional<v1::event> event_of(const state_change& change, const session_stat
     event.summary = summary_of(session, ended->end);
     return event;
   }
+  if (const auto* changed = std::get_if<sandbox_changed>(&change)) {
+    if (changed->step == sandbox_step::suspended)
+      return about_session(event_types::sandbox_suspended);
+    if (changed->step == sandbox_step::resumed)
+      return about_session(event_types::sandbox_resumed);
+    if (changed->step == sandbox_step::restarted)
+      return about_session(event_types::sandbox_restarted);
+  }
   return std::nullopt;
 }
 
 std::optional<v1::event> event_of(const cleanup_updated& update) {
   const auto& [step, owed] = update;
-  if (step == cleanup_step::rescheduled)
+  if (step == cleanup_step::rescheduled || owed.is_spare())
     return std::nullopt;
   const bool succeeded = step == cleanup_step::succeeded;
   const auto unpaid =

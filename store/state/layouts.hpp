@@ -44,10 +44,47 @@ struct layout<signal_type> {
 };
 
 template <>
+struct layout<sandbox_site> {
+  static void each(auto& x, auto&& field) {
+    field(1, x.engine);
+    field(2, x.share.millicpus);
+    field(3, x.share.memory);
+  }
+};
+
+template <>
+struct layout<sleep_policy> {
+  static void each(auto& x, auto&& field) {
+    field(1, x.after);
+    field(2, x.mode);
+  }
+};
+
+template <>
+struct layout<sleep_state> {
+  static void each(auto& x, auto&& field) {
+    field(1, x.phase);
+    field(2, x.attempts);
+    field(3, x.awake_since);
+    field(4, x.boot);
+  }
+};
+
+template <>
+struct layout<own_deadline> {
+  static void each(auto& x, auto&& field) {
+    field(1, x.set_at);
+    field(2, x.ttl);
+  }
+};
+
+template <>
 struct layout<sandbox_terms> {
   static void each(auto& x, auto&& field) {
     field(1, x.image);
     field(2, x.engine);
+    field(3, x.site);
+    field(4, x.sleep);
   }
 };
 
@@ -137,6 +174,8 @@ struct layout<session_state> {
     field(14, x.reviewed);
     field(15, x.container_id);
     field(16, x.ports);
+    field(17, x.sleep);
+    field(18, x.deadline);
   }
 };
 
@@ -145,6 +184,7 @@ struct layout<session_created> {
   static void each(auto& x, auto&& field) {
     field(1, x.terms);
     field(2, x.resources);
+    field(3, x.ttl);
   }
 };
 
@@ -234,6 +274,8 @@ struct layout<pending_cleanup> {
     field(8, x.next_attempt);
     field(9, x.engine);
     field(10, x.container_id);
+    field(11, x.site);
+    field(12, x.is_stopped);
   }
 };
 
@@ -337,6 +379,42 @@ struct layout<sandbox_started> {
   static void each(auto& x, auto&& field) {
     field(1, x.at);
     field(2, x.container_id);
+    field(3, x.boot);
+  }
+};
+
+template <>
+struct layout<deadline_moved> {
+  static void each(auto& x, auto&& field) {
+    field(1, x.at);
+    field(2, x.ttl);
+  }
+};
+
+template <>
+struct layout<sandbox_changed> {
+  static void each(auto& x, auto&& field) {
+    field(1, x.step);
+    field(2, x.at);
+    field(3, x.boot);
+  }
+};
+
+template <>
+struct layout<spare_planned> {
+  static void each(auto& x, auto&& field) { field(1, x.owed); }
+};
+
+template <>
+struct layout<spare_retired> {
+  static void each(auto& x, auto&& field) { field(1, x.session); }
+};
+
+template <>
+struct layout<engine_drained> {
+  static void each(auto& x, auto&& field) {
+    field(1, x.engine);
+    field(2, x.is_drained);
   }
 };
 
@@ -404,6 +482,11 @@ struct layout<record> {
     field(23, x.before);
     field(24, alternative<port_opened>(x.change));
     field(25, alternative<port_closed>(x.change));
+    field(26, alternative<deadline_moved>(x.change));
+    field(27, alternative<sandbox_changed>(x.change));
+    field(28, alternative<spare_planned>(x.change));
+    field(29, alternative<spare_retired>(x.change));
+    field(30, alternative<engine_drained>(x.change));
   }
 };
 

@@ -3,11 +3,18 @@
 #pragma once
 
 #include "messages/lineage.hpp"
-#include "messages/session_state.hpp"
+#include "messages/pending_cleanup.hpp"
 #include "store/state/seen_items.hpp"
 #include "store/state/timeline.hpp"
 
 namespace curfew::store {
+
+struct fleet_state {
+  /// The names of those engines.
+  std::vector<std::string> drained;
+  /// The warm containers, each as the clean-up that it would become.
+  std::vector<pending_cleanup> spares;
+};
 
 /// How far the log has been applied.
 struct progress {
@@ -25,6 +32,7 @@ struct progress {
   std::optional<curfew::lineage> lineage;
   /// How often the dimension has changed, if it has.
   std::optional<std::uint64_t> embedding_space;
+  fleet_state fleet;
 
   /// A number that no token or event of this store can have reached, even if it has lived on
   /// elsewhere: no store counts faster than once a microsecond. It stays below 2^53 until 2255.

@@ -38,6 +38,8 @@ struct layout<store::progress> {
     field(9, x.floor);
     field(10, x.lineage);
     field(11, x.embedding_space);
+    field(12, x.fleet.drained);
+    field(13, x.fleet.spares);
   }
 };
 

@@ -13,7 +13,7 @@ service_time idle_since(const session_state& session) {
   return since;
 }
 
-bool lifetime_is_first(deadlines due, moment now) {
+bool wall_is_first(deadlines due, moment now) {
   return due.wall != wall_time::max() && earliest(due, now) == due.wall;
 }
 
@@ -27,14 +27,28 @@ Time check_time(Time due, Time warned, duration lead, Time now, bool is_first) {
 
 } // namespace
 
+wall_time lifetime_end(const session_state& session) {
+  return after(session.terms.created.wall, session.terms.limits.max_lifetime);
+}
+
 deadlines deadlines_of(const session_state& session) {
   const auto& limits = session.terms.limits;
+  const auto wall =
+      std::min(lifetime_end(session), session.deadline ? session.deadline->at() : wall_time::max());
   // Until its create is answered, nobody can keep it alive.
   if (session.awaits_sandbox())
-    return {after(session.terms.created.wall, limits.max_lifetime)};
-  return {after(session.terms.created.wall, limits.max_lifetime),
-          std::min(after(idle_since(session), limits.idle_timeout),
-                   after(session.last_keepalive, limits.keepalive_timeout))};
+    return {wall};
+  return {wall, std::min(after(idle_since(session), limits.idle_timeout),
+                         after(session.last_keepalive, limits.keepalive_timeout))};
+}
+
+service_time suspension_due(const session_state& session) {
+  const auto& sandbox = session.terms.sandbox;
+  if (!sandbox || !sandbox->sleep || !session.sandbox_started ||
+      session.sandbox_phase() != sandbox_phase::running)
+    return service_time::max();
+  const auto awake_since = session.sleep ? session.sleep->awake_since : service_time{};
+  return after(std::max(idle_since(session), awake_since), sandbox->sleep->after);
 }
 
 std::optional<wall_time> earliest(deadlines due, moment now) {
@@ -49,8 +63,11 @@ std::optional<session_warned> warning_for(const session_state& session, moment n
   const auto first = earliest(due, now);
   if (!limits.warn_before || !first || *first - now.wall > *limits.warn_before)
     return std::nullopt;
-  if (lifetime_is_first(due, now))
-    return session_warned{{due.wall, session.warned.service}, end_reason::max_lifetime, *first};
+  if (wall_is_first(due, now))
+    return session_warned{{due.wall, session.warned.service},
+                          due.wall == lifetime_end(session) ? end_reason::max_lifetime
+                                                            : end_reason::deadline,
+                          *first};
   const bool idle = after(idle_since(session), limits.idle_timeout) == due.service;
   return session_warned{{session.warned.wall, due.service},
                         idle ? end_reason::idle_timeout : end_reason::keepalive_timeout,
@@ -61,11 +78,12 @@ deadlines next_check(const session_state& session) {
   const auto due = deadlines_of(session);
   const auto lead = session.terms.limits.warn_before;
   if (!lead)
-    return due;
+    return {due.wall, std::min(due.service, suspension_due(session))};
   const auto now = session.reviewed ? *session.reviewed : session.last_activity;
-  const bool wall_first = lifetime_is_first(due, now);
+  const bool wall_first = wall_is_first(due, now);
   return {check_time(due.wall, session.warned.wall, *lead, now.wall, wall_first),
-          check_time(due.service, session.warned.service, *lead, now.service, !wall_first)};
+          std::min(check_time(due.service, session.warned.service, *lead, now.service, !wall_first),
+                   suspension_due(session))};
 }
 
 void review(session_state& session, moment now) {
@@ -74,7 +92,11 @@ void review(session_state& session, moment now) {
 }
 
 bool needs_resuming(const session_state& session) {
-  if (session.awaits_sandbox() ||
+  return session.terms.sandbox || was_interrupted(session);
+}
+
+bool was_interrupted(const session_state& session) {
+  if (session.awaits_sandbox() || session.sandbox_phase() == sandbox_phase::suspending ||
       std::ranges::any_of(session.operations, &open_operation::is_in_sandbox))
     return true;
   if (!session.terms.limits.warn_before)
@@ -86,14 +108,18 @@ bool needs_resuming(const session_state& session) {
 bool is_timed(const session_state& session) {
   const auto& limits = session.terms.limits;
   return !session.end &&
-         (limits.idle_timeout || limits.keepalive_timeout || !session.operations.empty());
+         (limits.idle_timeout || limits.keepalive_timeout || !session.operations.empty() ||
+          suspension_due(session) != service_time::max());
 }
 
 std::optional<ending> ending_if_due(const session_state& session, moment now,
                                     const wall_lookup& wall_at) {
   const auto& limits = session.terms.limits;
   const auto created = session.terms.created.wall;
-  if (const auto due = after(created, limits.max_lifetime); due <= now.wall)
+  if (const auto& own = session.deadline;
+      own && own->at() <= now.wall && own->at() < lifetime_end(session))
+    return ending{end_reason::deadline, own->at(), now.wall - own->set_at, own->ttl};
+  if (const auto due = lifetime_end(session); due <= now.wall)
     return ending{end_reason::max_lifetime, due, now.wall - created, limits.max_lifetime};
   if (session.awaits_sandbox())
     return std::nullopt;

@@ -1,4 +1,4 @@
-// The three timers, as functions of a session's state.
+// The timers, as functions of a session's state.
 
 #pragma once
 
@@ -8,7 +8,13 @@
 
 namespace curfew::store {
 
+/// The deadline that nothing moves.
+wall_time lifetime_end(const session_state& session);
+
 deadlines deadlines_of(const session_state& session);
+
+/// When its sandbox is to be suspended, which counts as the idle timer does.
+service_time suspension_due(const session_state& session);
 
 /// The earliest deadline on the wall clock, supposing that the service stays up.
 std::optional<wall_time> earliest(deadlines due, moment now);
@@ -17,7 +23,7 @@ std::optional<wall_time> earliest(deadlines due, moment now);
 /// has been given already if its `warned` equals the session's.
 std::optional<session_warned> warning_for(const session_state& session, moment now);
 
-/// When the session next needs looking at, to warn it or to end it.
+/// When the session next needs looking at, to warn it, to suspend its sandbox or to end it.
 deadlines next_check(const session_state& session);
 
 /// Where each clock's schedule has a session with that check, if it does.
@@ -33,9 +39,12 @@ inline std::optional<duration> on_service_schedule(deadlines check) {
 /// brought no warning.
 void review(session_state& session, moment now);
 
-/// Whether a start must look at the session: it has sandbox calls under way, or an outage could
-/// make its max lifetime the first deadline, of which it has not been warned.
+/// Whether a start must read the session: to count its sandbox, or since it was interrupted.
 bool needs_resuming(const session_state& session);
+
+/// Whether a start must wake it: it has work under way in its sandbox, or an outage could make its
+/// deadline on the wall clock the first, of which it has not been warned.
+bool was_interrupted(const session_state& session);
 
 /// Whether any of its timers goes by service time.
 bool is_timed(const session_state& session);
@@ -43,8 +52,8 @@ bool is_timed(const session_state& session);
 /// Tells when service time reached a point that has passed.
 using wall_lookup = std::function<wall_time(service_time)>;
 
-/// How the session ends if it is due: by its max lifetime, idle timeout or keepalive timeout,
-/// whichever of those that have run out is named first here.
+/// How the session ends if it is due: by its deadline or max lifetime, idle timeout or keepalive
+/// timeout, whichever of those that have run out is named first here.
 std::optional<ending> ending_if_due(const session_state& session, moment now,
                                     const wall_lookup& wall_at);
 

@@ -28,6 +28,7 @@ BENCHMARKS = {
     "relevance": queries.relevance, "levels": queries.levels, "growth": queries.growth,
     "recommendations": recommendations.movielens, "dot": recommendations.dot_products,
     "cluster": replication.measure, "cliffs": cliffs.measure, "sandboxes": containers.measure,
+    "density": containers.measure_density,
 }
 
 
@@ -41,6 +42,7 @@ def main() -> None:
     parser.add_argument("--sessions", type=int, default=10_000)
     parser.add_argument("--most-sessions", type=int, default=10_000_000,
                         help="that capacity goes up to; each million takes about 1 GB of disk")
+    parser.add_argument("--sandboxes", type=int, default=500, help="that density starts")
     parser.add_argument("--churn-seconds", type=int, default=180)
     parser.add_argument("--cluster-seconds", type=int, default=60)
     parser.add_argument("--cranfield", type=Path, metavar="DIR",

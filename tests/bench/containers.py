@@ -47,6 +47,11 @@ class Bare:
         require(self.engine.request("PUT", f"{self.path}/archive?path=/tmp",
                                     packed.getvalue())[0] == 200, "a write failed")
 
+    def time_waking(self) -> float:
+        self.engine.request("POST", f"{self.path}/pause")
+        return timed(lambda: require(self.engine.request("POST", f"{self.path}/unpause")[0] == 204,
+                                     "a thaw failed"))
+
     def remove(self) -> None:
         self.engine.request("DELETE", f"{self.path}?force=true")
 
@@ -65,6 +70,13 @@ class Sandbox:
     def write(self) -> None:
         require(self.client.call("PUT", f"{self.path}/file?path=/tmp/file", CONTENT).status == 204,
                 "a write failed")
+
+    def suspend(self) -> None:
+        require(self.client.call("POST", f"{self.path}/suspend").status == 200, "it stayed awake")
+
+    def time_waking(self) -> float:
+        self.suspend()
+        return timed(self.run)
 
     def remove(self) -> None:
         self.client.call("DELETE", self.path)
@@ -103,10 +115,63 @@ def measure_calls(name: str, engine: Engine, daemon: Daemon, rounds: int) -> Non
     print("  The guest:", *box.run("grep", "-E", "VmRSS|RssAnon", "/proc/1/status").split())
 
 
+def measure_sleep(name: str, engine: Engine, daemon: Daemon, rounds: int) -> None:
+    def from_the_pool() -> float:
+        # Also so that the refill does not slow the bare engine down.
+        taken = first_answer(lambda: Sandbox(daemon, "warm"))
+        await_pool()
+        return taken
+
+    def await_pool() -> None:
+        eventually(lambda: list(engine.states().values()).count("running") == before + 1)
+        time.sleep(0.3)
+
+    compare(f"Command after a freeze, against a bare thaw / {name}", Sandbox(daemon).time_waking,
+            Bare(engine).time_waking, rounds)
+    before = len(engine.containers())
+    daemon.reload(daemon.config.read_text()
+                  + f'policies.warm.sandbox = {{ image = "{IMAGE}", warm = 1 }}')
+    await_pool()
+    compare(f"Warm create to first answer / {name}", from_the_pool,
+            lambda: first_answer(lambda: Bare(engine)), rounds, calls=4)
+
+
+def available_mebibytes() -> float:
+    return int(Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0]) / 1024
+
+
+def settings(engine: Engine) -> str:
+    return f"""
+        sandbox.engine = "unix://{engine.socket}"
+        policies.box.sandbox.image = "{IMAGE}"
+        policies.stop.sandbox = {{ image = "{IMAGE}", suspend = "stop" }}
+        """
+
+
+def measure_density(home: Path, options: argparse.Namespace) -> None:
+    """What the whole machine loses in available memory, the engine's processes included."""
+    def report(state: str) -> None:
+        time.sleep(5)
+        each = (before - available_mebibytes()) / count
+        print(f"  {count} {state}: {each:.2f} MiB each, of {before:.0f} MiB")
+
+    count = options.sandboxes
+    with running(Docker()) as engine, serving(home, settings(engine)) as daemon:
+        before = available_mebibytes()
+        boxes = [Sandbox(daemon, "stop") for _ in range(count)]
+        report("awake")
+        print(f"  A command in each in turn: "
+              f"{1000 * statistics.median(timed(box.run) for box in boxes):.1f} ms")
+        for box in boxes:
+            box.suspend()
+        report("stopped")
+        print(f"  A command that starts one again: "
+              f"{1000 * statistics.median(timed(box.run) for box in boxes[:20]):.0f} ms")
+
+
 def measure(home: Path, options: argparse.Namespace) -> None:
     for kind in Docker, Podman:
-        with running(kind()) as engine, serving(home / kind.__name__, f"""
-                sandbox.engine = "unix://{engine.socket}"
-                policies.box.sandbox.image = "{IMAGE}"
-                """) as daemon:
-            measure_calls(kind.__name__, engine, daemon, options.rounds)
+        name = kind.__name__
+        with running(kind()) as engine, serving(home / name, settings(engine)) as daemon:
+            measure_calls(name, engine, daemon, options.rounds)
+            measure_sleep(name, engine, daemon, options.rounds)

@@ -23,6 +23,10 @@ class Relay(socketserver.ThreadingUnixStreamServer):
         super().__init__(str(self.socket_path), None)
         threading.Thread(target=self.serve_forever, args=[0.02], daemon=True).start()
 
+    def cut_off(self):
+        self.released.clear()
+        self.trigger = b""
+
     def release(self):
         self.trigger = None
         self.released.set()

@@ -37,6 +37,13 @@ class Box:
     def session(self):
         return self.daemon.call("GET", self.path)
 
+    def state(self):
+        return self.session()["sandbox"]["state"]
+
+    def changes(self):
+        events = self.daemon.call("GET", f"/v1/events?session_id={self.id}")["events"]
+        return [one["type"][8:] for one in events if one["type"].startswith("sandbox.")]
+
     def begin(self, script, **fields):
         return self.daemon.connect().send("POST", f"{self.path}/exec",
                                           {"command": ["sh", "-c", script], **fields})

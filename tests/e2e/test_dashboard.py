@@ -218,3 +218,14 @@ def test_a_sandboxs_page_reaches_nothing_but_its_own_port(any_box, browser):
         "sessions"]] == [("test", "active")] * 2
     browser.get("about:blank")
     browser.get_log("browser")
+
+
+def test_engines_show_their_use_and_can_be_drained(any_box, page):
+    any_box.call("POST", "suspend")
+    page.open(any_box.daemon)
+    eventually(lambda: page.column("State") == ["suspended"])
+    page.find("a[href='#engines']").click()
+    eventually(lambda: page.column("State") == ["up"])
+    assert (page.column("Suspended"), page.column("CPUs")) == (["1"], ["1.5"])
+    page.find("td.action button").click()
+    eventually(lambda: page.column("State") == ["drained"])

@@ -28,7 +28,7 @@ class Checked:
         jsonschema.Draft202012Validator({**schema, "components": self.document["components"]}
                                         ).validate(value)
 
-    def __call__(self, name, body=None, **fields):
+    def __call__(self, name, /, body=None, **fields):
         method, path, operation = self.operations[name]
         query = {}
         for parameter in operation.get("parameters", []):
@@ -97,6 +97,11 @@ def use_sandbox(call, one):
     call("open_port", port=80, **one)
     assert call("list_processes", **one)["processes"] and call("list_ports", **one)["ports"]
     call("close_port", port=80, **one)
+    for name in "suspend_sandbox", "resume_sandbox":
+        call(name, **one)
+    call("set_deadline", ttl_ms=600_000, **one)
+    for name in "drain_engine", "undrain_engine":
+        call(name, name=call("list_engines")["engines"][0]["name"])
 
 
 def use_sessions(call):

@@ -150,3 +150,25 @@ def test_previews_are_off_unless_configured_and_can_have_a_domain(one_engine, st
     visitor.http = http.client.HTTPSConnection(
         "127.0.0.1", visitor.port, context=ssl.create_default_context(cafile=certificate[0]))
     assert b"X-Forwarded-Proto: https" in visitor.ask().body
+
+
+def send_raw(url, rest):
+    wire = socket.create_connection(("127.0.0.1", urlsplit(url).port), PATIENCE)
+    wire.sendall(f"GET / HTTP/1.1\r\nHost: {urlsplit(url).netloc}\r\n{rest}".encode())
+    return wire
+
+
+def test_a_visitor_who_leaves_with_bytes_unread_does_not_keep_the_session(one_engine, start):
+    box = Box(start(settings(one_engine.socket)), idle_timeout_ms=2000)
+    with send_raw(serve(box, "exec sleep 777"), "\r\nGET /next HTTP/1.1\r\n\r\n"):
+        eventually(box.sleepers)
+    eventually(lambda: box.session().status == 410)
+
+
+def test_hasty_clients_and_terse_servers_are_served(any_box):
+    with send_raw(serve(any_box, READ_HEADER + r"printf 'HTTP/1.1 200\r\n\r\nhi'"), "\r\n") as wire:
+        wire.shutdown(socket.SHUT_WR)
+        assert b"\r\nhi\r\n" in wire.makefile("rb").read()
+    with send_raw(serve(any_box, ECHO, 8001),
+                  "Connection: Upgrade\r\nUpgrade: websocket\r\n\r\nearly\n") as wire:
+        assert b"early\n" in wire.makefile("rb")

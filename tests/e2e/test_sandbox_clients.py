@@ -14,6 +14,7 @@ import pytest
 
 import curfew
 from harness import CURFEW, PATIENCE, eventually
+from sandboxes import Box, settings
 
 pytest_plugins = ["sandboxes", "python_clients"]
 
@@ -41,6 +42,22 @@ def test_exec_passes_bytes_and_the_exit_code_on(command, any_box):
         assert result.returncode == code and cause in result.stderr
     subprocess.run(f"{CURFEW} exec {any_box.id} -- yes | head -1", shell=True, timeout=PATIENCE)
     eventually(lambda: "yes" not in any_box.out("ps -o comm"))
+
+
+def test_exec_waits_for_a_command_that_reads_late(one_engine, start):
+    box = Box(start(settings(one_engine.socket, 'sandbox.timeout = "2s"')))
+    content = random.randbytes(1 << 20)
+    assert subprocess.check_output(
+        [CURFEW, "exec", "--url", box.daemon.url, "-i", box.id, "--", "sh", "-c", "sleep 3; cat"],
+        input=content, timeout=PATIENCE) == content
+
+
+def test_cp_writes_through_a_link_and_into_a_mount(command, any_box, tmp_path):
+    (tmp_path / "a").write_text("new\n")
+    any_box.out("echo old >/tmp/file; ln -s file /tmp/link")
+    for target in "ID:/tmp/link", "ID:/etc/hosts":
+        assert command("cp", "a", target).returncode == 0
+    assert any_box.out("cat /tmp/file /etc/hosts; readlink /tmp/link") == "new\nnew\nfile\n"
 
 
 def test_exec_passes_signals_on_and_outlives_a_restart(command, any_box, spawn):

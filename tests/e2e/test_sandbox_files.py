@@ -10,8 +10,9 @@ from datetime import datetime
 
 import pytest
 
+from engine import IMAGE
 from harness import PATIENCE, eventually
-from sandboxes import Box
+from sandboxes import Box, settings
 
 pytest_plugins = ["sandboxes"]
 
@@ -203,3 +204,47 @@ def test_a_gibibyte_goes_in_and_out_with_the_daemons_memory_flat(engine, sandbox
     assert all(piece == block for piece in watched(response.read(1 << 20) for _ in range(1024)))
     assert not response.read().strip(b"\0")
     assert peak - before < 16 << 20
+
+
+def test_uploads_to_one_path_do_not_mix_or_remove_each_other(any_box):
+    first, second = random.randbytes(20 << 20), random.randbytes(100)
+    for path, finishes in ("/broken", False), ("/finished", True):
+        with begin_upload(any_box, path, len(first)) as client:
+            client.sendall(first[:-1])
+            assert any_box.file("GET", path).status == 404
+            assert any_box.file("PUT", path, second).status == 204
+            if finishes:
+                client.sendall(first[-1:])
+                assert client.recv(12).endswith(b"204")
+        assert any_box.file("GET", path).body == (first if finishes else second)
+    assert any_box.file("GET", "/broken").body == second
+
+
+def test_a_file_whose_bytes_have_all_come_is_finished_without_the_daemon(any_box):
+    size = 300 << 20
+    any_box.file("PUT", "/a", b"old")
+    with begin_upload(any_box, "/a", size) as client:
+        client.sendall(bytes(size))
+        while any_box.file("GET", "/a", route="stat")["size"] == 3:
+            pass
+        any_box.daemon.kill()
+    any_box.daemon.start()
+    eventually(lambda: any_box.file("GET", "/a", route="stat")["size"] == size)
+
+
+def test_an_archive_replaces_no_file_with_part_of_one_and_no_link_with_a_directory(any_box):
+    any_box.out("mkdir -p /r/usr; ln -s usr /r/bin; echo old >/r/a")
+    large, directory = tarfile.TarInfo("a"), tarfile.TarInfo("bin")
+    large.size, directory.type = 8 << 20, tarfile.DIRTYPE
+    for archive in large.tobuf() + bytes(1 << 20), directory.tobuf() + bytes(1024):
+        assert any_box.file("PUT", "/r", archive, route="archive").status == 400
+    assert any_box.out("cd /r; cat a; readlink bin; ls -A").split() == [
+        "old", "usr", "a", "bin", "usr"]
+
+
+def test_a_directory_of_the_image_keeps_its_owner_when_it_is_moved(one_engine, start):
+    box = Box(start(settings(one_engine.socket) + f"""
+        policies.able.sandbox.image = "{IMAGE}"
+        policies.able.sandbox.capabilities = ["CHOWN", "DAC_OVERRIDE", "FOWNER"]"""), "able")
+    assert box.call("POST", "move", {"from": "/home/user", "to": "/home/moved"}).status == 204
+    assert box.out("stat -c %u /home/moved") == "1000\n"

@@ -6,7 +6,7 @@ import random
 import pytest
 
 from harness import eventually
-from sandboxes import Box, bytes_in
+from sandboxes import Box, bytes_in, settings
 
 pytest_plugins = ["sandboxes"]
 
@@ -132,3 +132,20 @@ def test_the_guest_is_small(box, engine):
     box.out("yes | head -c 3000000")
     box.file("PUT", "/tmp/a", bytes(5 << 20))
     eventually(lambda: int(box.out("grep VmRSS /proc/1/status").split()[1]) < 2048)
+
+
+def test_output_that_waits_for_readers_stays_within_the_bound(one_engine, start):
+    box = Box(start(settings(one_engine.socket)))
+    started = []
+    for _ in range(110):
+        started.append(box.spawn("head -c 500000 /dev/zero", reader_timeout_ms=600_000))
+        if started[-1].call("GET", wait_ms=20)["state"] == "running":
+            started[-1].call("GET", "output", after=started[-1].call("GET", "output")["next"])
+    assert started[0].call("GET", "output", after=0)["dropped_bytes"] == 500_000
+    assert int(box.out("awk '/RssAnon/ { print $2 }' /proc/1/status")) < 12 << 10
+
+
+def test_closing_a_terminal_amid_a_line_ends_its_input(any_box):
+    reader = any_box.spawn("cat", pty={"cols": 80, "rows": 24})
+    assert reader.call("POST", "input", b"abc", close="true").status == 204
+    assert reader.wait()["exit_code"] == 0

@@ -49,12 +49,15 @@ def test_a_repeated_create_waits_for_the_same_container(relayed, relay, engine):
     assert {answer["sandbox"]["container"] for answer in answers} == engine.containers()
 
 
-def test_a_container_that_died_is_reported(daemon, engine):
+def test_a_container_that_died_is_reported_and_started_again(daemon, engine):
     box = Box(daemon)
+    box.file("PUT", "/kept", b"kept")
     running = box.begin_sleeping()
     engine.call("POST", f"/containers/{box.container}/kill")
-    for answer in running.receive(), box.sh("true"), box.file("GET", "/bin/sh"):
-        assert answer.status == 502 and "has died with exit code 137" in answer["detail"]
+    answer = running.receive()
+    assert answer.status == 502 and "has died with exit code 137" in answer["detail"]
+    assert (box.out("cat /kept"), box.sleepers()) == ("kept", 0)
+    assert box.changes() == ["restarted"]
     engine.clear()
     assert "removed it" in box.sh("true")["detail"]
     assert box.session()["operations"] == []
@@ -144,10 +147,8 @@ def test_a_container_of_the_first_release_gets_a_guest(engine, start, tmp_path, 
     eventually(lambda: not engine.containers())
 
 
-def test_a_paused_container_is_reported_and_goes_on_later(box, engine):
+def test_a_container_that_an_operator_has_paused_goes_on(box, engine):
     engine.call("POST", f"/containers/{box.container}/pause")
-    assert "paused" in box.sh("true")["detail"]
-    engine.call("POST", f"/containers/{box.container}/unpause")
     assert box.out("echo on") == "on\n"
 
 

@@ -55,12 +55,18 @@ public:
   }
 
   task<std::string> identity() override { throw failure{"not scripted"}; }
-  task<std::unique_ptr<guest_stream>> start(container_ref&, const sandbox_policy&,
-                                            const store_id&) override {
+  task<std::unique_ptr<guest_stream>> start(container_ref&, const sandbox_policy&, const store_id&,
+                                            bool) override {
+    throw failure{"not scripted"};
+  }
+  task<std::unique_ptr<guest_stream>> restart(container_ref&) override {
     throw failure{"not scripted"};
   }
   task<> install_guest(container_ref&) override { throw failure{"not scripted"}; }
-  task<> require_running(container_ref&) override { throw failure{"not scripted"}; }
+  task<inspection> inspect(container_ref&) override { throw failure{"not scripted"}; }
+  task<> freeze(container_ref&) override { throw failure{"not scripted"}; }
+  task<> thaw(container_ref&) override { throw failure{"not scripted"}; }
+  task<> stop(container_ref&) override { throw failure{"not scripted"}; }
   task<> remove(container_ref&) override { throw failure{"not scripted"}; }
   task<std::vector<labelled_container>> list(const store_id&) override {
     throw failure{"not scripted"};
@@ -75,7 +81,7 @@ private:
 std::optional<v1::reply> answer_from_guest(v1::request request, std::string_view answer) {
   asio::io_context io;
   sandbox_job job{{operation_id{}}, {}, {}, std::move(request)};
-  const auto box = std::make_shared<sandbox>(io.get_executor(), job.where);
+  const auto box = std::make_shared<sandbox>(io.get_executor(), job.where, 0);
   box->use(std::make_shared<scripted_engine>(answer), job.where.engine);
   call_context call{*box, job};
   std::optional<v1::reply> result;

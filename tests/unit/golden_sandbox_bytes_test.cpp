@@ -49,12 +49,32 @@ TEST_CASE("messages about files, processes and previews keep their bytes") {
          store::encode(session_state{.container_id = std::string{"c"}, .ports = {{1, {{2}}}}}));
 }
 
+TEST_CASE("messages about sleep, deadlines and engines keep their bytes") {
+  const v1::engine engine{"n", "s", 1, 2, 3, 4, 5.5, 6, 7, 8.5, 9, 10, "u", "e"};
+  check_message(v1::create_session{.ttl_ms = 1ms}, "::ttl");
+  check_message(v1::session{.sandbox = {{"c", "i", "s", "e"}}, .deadline_at = v1::instant{1ms}},
+                "::sleep");
+  check_message(v1::problem{.bytes_taken = 1}, "::input");
+  check_message(v1::suspend_sandbox{"s"});
+  check_message(v1::resume_sandbox{"s"});
+  check_message(v1::set_deadline{"s", 1ms});
+  check_message(v1::list_engines{});
+  check_message(v1::drain_engine{"n"});
+  check_message(v1::undrain_engine{"n"});
+  check_message(engine);
+  check_message(v1::engine_list{{engine}});
+  session_state sleeper;
+  sleeper.sleep = sleep_state{sandbox_phase::suspended, 1, service_time{2us}, 3};
+  sleeper.deadline = own_deadline{wall_time{4us}, 5us};
+  pinned("checkpoint::session::sleep", store::encode(sleeper));
+}
+
 namespace curfew::guest {
 
 TEST_CASE("the guest's protocol keeps its bytes") {
   const command words{{"w"}, "d", {{"k", "v"}}, 1ms, "m"};
   std::string calls;
-  for (const call& one : std::vector<call>{hello{1},
+  for (const call& one : std::vector<call>{hello{1, 2},
                                            add_user{"u"},
                                            run{words, true},
                                            kill_commands{{"m"}},
@@ -74,12 +94,13 @@ TEST_CASE("the guest's protocol keeps its bytes") {
                                            move_path{"f", "t"},
                                            pack{"p"},
                                            unpack{"p"},
-                                           connect_port{1}})
+                                           connect_port{1},
+halt{}})
     append_frame(calls, frame_kind::call, 1, tagged::encode(one));
   pinned("guest::calls", calls);
   const v1::instant then{1ms};
-  pinned("guest::result", tagged::encode(result{failure{fault::no_space, "d", "f"}, "a"}));
-  pinned("guest::greeting", tagged::encode(greeting{1, "n", {"u"}, 2, 3, {"l"}}));
+  pinned("guest::result", tagged::encode(result{failure{fault::no_space, "d", "f", 1}, "a"}));
+  pinned("guest::greeting", tagged::encode(greeting{1, "n", {"u"}, 2, 3, {"l"}, 4}));
   pinned("guest::output", tagged::encode(output{stream::error_tail, "b"}));
   pinned("guest::process",
          tagged::encode(process_status{"i", {"c"}, 1, then, {{2, true, true}}, true}));

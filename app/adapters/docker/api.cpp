@@ -2,6 +2,7 @@
 
 #include "app/adapters/docker/demultiplexer.hpp"
 #include "app/formats/http/message_reader.hpp"
+#include "messages/errors.hpp"
 #include "messages/version.hpp"
 
 #include <boost/json/parse.hpp>
@@ -20,24 +21,30 @@ constexpr std::size_t max_response_bytes = std::size_t{64} << 20U;
 /// One request and its response, and then perhaps a process's streams.
 class connection final : public sandboxes::guest_stream {
 public:
-  connection(asio::io_context& io, const engine_settings& settings)
-      : socket_{std::make_shared<local_socket>(io)}, timer_{io}, address_{settings.socket.path},
-        longest_silence_{settings.timeout} {}
+  explicit connection(asio::io_context& io)
+      : transport_{std::make_shared<transport>(io)}, timer_{io} {}
 
   /// If it `upgrades` and succeeds, the response ends with its header.
-  task<response> exchange(const request& wanted, std::string path, bool upgrades) {
-    longest_silence_ = wanted.longest_silence.value_or(longest_silence_);
+  task<response> exchange(route& to, const sandboxes::leadership& leads, const request& wanted,
+                          std::string path, bool upgrades) {
+    const auto& url = to.settings.url;
+    if (url.empty())
+      throw failure{errors::engine_removed(to.settings.name).detail};
+    longest_silence_ = wanted.longest_silence.value_or(to.settings.timeout);
     try {
-      co_await send(wanted, std::move(path), upgrades);
+      expect_progress();
+      co_await transport_->open(to);
+      if (wanted.method != "GET" && leads && !leads())
+        throw failure{"this node no longer leads"};
+      auto host = url.host.empty() ? "localhost" : url.authority();
+      co_await send(wanted, std::move(path), std::move(host), upgrades);
       auto answer = co_await receive(upgrades);
       timer_.cancel();
       co_return answer;
     } catch (const boost::system::system_error& error) {
       throw failure{
-          fmt::format("no answer from the container engine at {}: {}", address_,
-                      timer_.expiry() <= steady::now() && error.code() != asio::error::name_too_long
-                          ? "timed out"
-                          : error.code().message())};
+          fmt::format("no answer from the container engine at {}: {}", url.text(),
+                      timer_.expiry() <= steady::now() ? "timed out" : error.code().message())};
     }
   }
 
@@ -45,55 +52,36 @@ public:
     for (;;) {
       if (auto output = streams_.feed(std::exchange(input_, {})); !output.empty())
         co_return output;
-      // An idle sandbox then holds no buffer.
-      co_await socket_->async_wait(local_socket::wait_read, asio::use_awaitable);
-      input_ = co_await read_piece(*socket_);
+      input_ = co_await transport_->read();
       if (input_.empty())
         throw failure{"the engine has ended the stream to the sandbox" +
                       (streams_.errors().empty() ? "" : ": " + streams_.errors())};
     }
   }
 
-  task<> write(std::string_view bytes) override { return write_bytes(*socket_, bytes); }
-
-  void close() override {
-    boost::system::error_code ignored;
-    socket_->close(ignored);
-  }
+  task<> write(std::string_view bytes) override { return transport_->write(bytes); }
+  void close() override { transport_->close(); }
 
 private:
   void expect_progress() {
     timer_.expires_after(longest_silence_);
-    timer_.async_wait([socket = std::weak_ptr{socket_}](boost::system::error_code error) {
-      if (const auto open = socket.lock(); open && !error)
-        open->close(error);
+    timer_.async_wait([weak = std::weak_ptr{transport_}](boost::system::error_code error) {
+      if (const auto open = weak.lock(); open && !error)
+        open->close();
     });
   }
 
-  task<> send(const request& wanted, std::string path, bool upgrades) {
-    const auto header = fmt::format(
-        "{} {} HTTP/1.1\r\nHost: localhost\r\nUser-Agent: curfew/{}\r\nContent-Type: {}\r\n"
-        "Content-Length: {}\r\nConnection: {}\r\n\r\n",
-        wanted.method, path, version, wanted.content_type, wanted.body.size(),
-        upgrades ? "Upgrade\r\nUpgrade: tcp" : "close");
-    expect_progress();
-    const asio::local::stream_protocol::endpoint where{address_};
-    // It fails at once while the engine's queue of connections is full.
-    for (boost::system::error_code error;; co_await pause_for(std::chrono::milliseconds{10})) {
-      socket_->assign(where.protocol(),
-                      ::socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
-      if (::connect(socket_->native_handle(), where.data(), static_cast<socklen_t>(where.size())) ==
-          0)
-        break;
-      error.assign(errno, boost::system::system_category());
-      close();
-      if (error != asio::error::try_again || timer_.expiry() <= steady::now())
-        throw boost::system::system_error{error};
+  task<> send(const request& wanted, std::string path, std::string host, bool upgrades) {
+    const auto message =
+        fmt::format("{} {} HTTP/1.1\r\nHost: {}\r\nUser-Agent: curfew/{}\r\nContent-Type: {}\r\n"
+                    "Content-Length: {}\r\nConnection: {}\r\n\r\n{}",
+                    wanted.method, path, host, version, wanted.content_type, wanted.body.size(),
+                    upgrades ? "Upgrade\r\nUpgrade: tcp" : "close", wanted.body);
+    try {
+      co_await transport_->write(message);
+    } catch (const boost::system::system_error&) {
+      // An engine that refuses a request may close before it has read it all.
     }
-    const std::array parts{asio::buffer(header), asio::buffer(wanted.body)};
-    // An engine that refuses a request may close before it has read it all.
-    boost::system::error_code unread;
-    co_await asio::async_write(*socket_, parts, asio::redirect_error(asio::use_awaitable, unread));
   }
 
   task<response> receive(bool upgrades) {
@@ -103,7 +91,7 @@ private:
     };
     while (!reader.is_done() && !is_upgraded()) {
       expect_progress();
-      const auto piece = co_await read_piece(*socket_);
+      const auto piece = co_await transport_->read();
       input_ += piece;
       piece.empty() ? reader.take_end() : reader.take(input_);
       if (!is_upgraded())
@@ -115,10 +103,9 @@ private:
                        std::string{reader.field("API-Version")}};
   }
 
-  std::shared_ptr<local_socket> socket_;
+  std::shared_ptr<transport> transport_;
   asio::steady_timer timer_;
-  std::string address_;
-  duration longest_silence_;
+  duration longest_silence_{};
   std::string input_;
   demultiplexer streams_;
 };
@@ -145,20 +132,20 @@ boost::json::value response::json() const {
 
 task<> api::ping() {
   const request wanted{"GET"};
-  connection open{io_, settings_};
-  const auto pong = co_await open.exchange(wanted, "/_ping", false);
+  connection open{io_};
+  const auto pong = co_await open.exchange(route_, leads_, wanted, "/_ping", false);
   int offered = 0;
   if (!RE2::FullMatch(pong.require_success("answer a ping").api_version, R"(1\.(\d+))", &offered) ||
       offered < oldest_version)
     throw failure{fmt::format("{} does not offer the Docker Engine API in version 1.{} or later",
-                              settings_.socket.path.string(), oldest_version)};
+                              settings().url.text(), oldest_version)};
   prefix_ = fmt::format("/v1.{}", std::min(offered, newest_version));
 }
 
 task<response> api::call(const request& wanted) {
   auto path = co_await versioned(wanted.path);
-  connection open{io_, settings_};
-  auto answer = co_await open.exchange(wanted, std::move(path), false);
+  connection open{io_};
+  auto answer = co_await open.exchange(route_, leads_, wanted, std::move(path), false);
   // The engine may have been upgraded, and have dropped that version.
   if (answer.status == 400)
     prefix_.clear();
@@ -173,8 +160,8 @@ task<response> api::call(std::string_view method, std::string path, std::string 
 task<std::unique_ptr<sandboxes::guest_stream>> api::attach(std::string path, std::string body) {
   const request wanted{"POST", "", body};
   auto full_path = co_await versioned(std::move(path));
-  auto open = std::make_unique<connection>(io_, settings_);
-  const auto answer = co_await open->exchange(wanted, std::move(full_path), true);
+  auto open = std::make_unique<connection>(io_);
+  const auto answer = co_await open->exchange(route_, leads_, wanted, std::move(full_path), true);
   answer.require_success("reach the guest");
   co_return open;
 }

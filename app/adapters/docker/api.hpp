@@ -1,5 +1,6 @@
 #pragma once
 
+#include "app/adapters/docker/transport.hpp"
 #include "app/adapters/sandbox/backend.hpp"
 #include "store/io/json_lookup.hpp"
 
@@ -37,7 +38,8 @@ struct request {
 /// is silent for longer than the timeout.
 class api {
 public:
-  api(asio::io_context& io, engine_settings settings) : io_{io}, settings_{std::move(settings)} {}
+  api(asio::io_context& io, engine_settings settings, sandboxes::leadership leads)
+      : io_{io}, route_{std::move(settings)}, leads_{std::move(leads)} {}
 
   /// Also agrees on the version of the API.
   task<> ping();
@@ -48,13 +50,14 @@ public:
   /// For a request that turns its connection into a process's standard streams.
   task<std::unique_ptr<sandboxes::guest_stream>> attach(std::string path, std::string body);
 
-  [[nodiscard]] const engine_settings& settings() const { return settings_; }
+  [[nodiscard]] const engine_settings& settings() const { return route_.settings; }
 
 private:
   task<std::string> versioned(std::string path);
 
   asio::io_context& io_;
-  engine_settings settings_;
+  route route_;
+  sandboxes::leadership leads_;
   std::string prefix_;
 };
 

@@ -18,8 +18,10 @@ std::string guest_path() {
   return fmt::format("/{}", guest_file);
 }
 
-object labels_for(const store_id& owner, const session_id& session) {
-  return {{store_label, owner.text()}, {session_label, session.text()}};
+object labels_for(const container_owner& owner) {
+  return {{store_label, owner.store.text()},
+          {session_label, owner.session.text()},
+          {warm_label, owner.is_warm ? "true" : "false"}};
 }
 
 array capabilities_of(const sandbox_policy& limits) {
@@ -39,8 +41,7 @@ object no_health_check() {
 
 } // namespace
 
-std::string container_definition(const sandbox_policy& limits, const store_id& owner,
-                                 const session_id& session) {
+std::string container_definition(const sandbox_policy& limits, const container_owner& owner) {
   array environment;
   for (const auto& [name, value] : limits.env)
     environment.emplace_back(fmt::format("{}={}", name, value));
@@ -66,14 +67,13 @@ std::string container_definition(const sandbox_policy& limits, const store_id& o
                           // The guest sees the end of its input when the daemon goes away.
                           {"OpenStdin", true},
                           {"StdinOnce", true},
-                          {"Labels", labels_for(owner, session)},
+                          {"Labels", labels_for(owner)},
                           {"Healthcheck", no_health_check()},
                           {"StopSignal", "SIGKILL"},
                           {"HostConfig", host}});
 }
 
-std::string podman_definition(const sandbox_policy& limits, const store_id& owner,
-                              const session_id& session) {
+std::string podman_definition(const sandbox_policy& limits, const container_owner& owner) {
   constexpr std::int64_t period = 100'000;
   constexpr int kill_signal = 9;
   const object resources{
@@ -82,7 +82,7 @@ std::string podman_definition(const sandbox_policy& limits, const store_id& owne
       {"pids", object{{"limit", limits.pids}}}};
   const bool is_mode = limits.network == "none" || limits.network == "bridge" ||
                        limits.network == "slirp4netns" || limits.network == "pasta";
-  object definition{{"name", container_of(session)},
+  object definition{{"name", container_of(owner.session)},
                     {"image", limits.image},
                     {"oci_runtime", limits.runtime.value_or("")},
                     {"entrypoint", array{guest_path()}},
@@ -92,7 +92,7 @@ std::string podman_definition(const sandbox_policy& limits, const store_id& owne
                     {"create_working_dir", true},
                     {"env", boost::json::value_from(limits.env)},
                     {"stdin", true},
-                    {"labels", labels_for(owner, session)},
+                    {"labels", labels_for(owner)},
                     {"healthconfig", no_health_check()},
                     {"stop_signal", kill_signal},
                     {"resource_limits", resources},

@@ -8,17 +8,23 @@ namespace curfew::docker {
 
 constexpr std::string_view store_label = "curfew.store";
 constexpr std::string_view session_label = "curfew.session";
+constexpr std::string_view warm_label = "curfew.warm";
+
+/// What a container's labels say.
+struct container_owner {
+  store_id store;
+  session_id session;
+  bool is_warm = false;
+};
 
 /// In the container's root.
 constexpr std::string_view guest_file = ".curfew-guest";
 
 /// The body for `POST /containers/create`.
-std::string container_definition(const sandbox_policy& limits, const store_id& owner,
-                                 const session_id& session);
+std::string container_definition(const sandbox_policy& limits, const container_owner& owner);
 
 /// The same for Podman's own API. Only there does a newer Podman heed the runtime.
-std::string podman_definition(const sandbox_policy& limits, const store_id& owner,
-                              const session_id& session);
+std::string podman_definition(const sandbox_policy& limits, const container_owner& owner);
 
 /// The body for `POST /containers/{id}/exec`, of a process that leads to a guest.
 std::string bridge_definition(std::size_t number, const std::string& user);

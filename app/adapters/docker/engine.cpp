@@ -22,14 +22,15 @@ struct engine_facts {
   std::string identity;
   std::string architecture;
   bool is_podman = false;
-  /// Of the socket's file, which an engine makes anew when it starts.
-  std::tuple<ino_t, std::time_t, long> socket;
+  std::int64_t stamp = 0;
 };
 
-decltype(engine_facts::socket) stamp_of(const unix_socket& socket) {
-  struct stat found {};
-  ::stat(socket.path.c_str(), &found);
-  return {found.st_ino, found.st_ctim.tv_sec, found.st_ctim.tv_nsec};
+/// Changes when another engine may have come to that address: with a socket's file, which an engine
+/// makes anew when it starts, and otherwise each minute.
+std::int64_t stamp_of(const engine_url& url) {
+  if (struct stat found{}; ::stat(url.socket.c_str(), &found) == 0)
+    return found.st_ctim.tv_sec * std::nano::den + found.st_ctim.tv_nsec;
+  return steady::now().time_since_epoch() / std::chrono::minutes{1};
 }
 
 /// Docker has the kernel's names for them, and Podman has Go's.
@@ -51,12 +52,19 @@ std::string path_of(const container_ref& container, std::string_view rest) {
 
 class engine final : public sandboxes::backend {
 public:
-  engine(asio::io_context& io, const engine_settings& settings) : api_{io, settings} {}
+  engine(asio::io_context& io, const engine_settings& settings, sandboxes::leadership leads)
+      : api_{io, settings, std::move(leads)} {}
 
   /// Podman takes long to describe itself, so that is asked only of a socket that is new.
   task<std::string> identity() override {
-    co_await api_.ping();
-    if (!facts_ || facts_->socket != stamp_of(api_.settings().socket))
+    try {
+      co_await api_.ping();
+    } catch (const failure&) {
+      if (facts_)
+        facts_->stamp = 0;
+      throw;
+    }
+    if (!facts_ || facts_->stamp != stamp_of(api_.settings().url))
       co_await learn_facts();
     const auto& facts = facts_.value();
     if (utsname own{}; ::uname(&own) == 0 && !facts.architecture.empty() &&
@@ -68,13 +76,14 @@ public:
   }
 
   task<stream_ptr> start(container_ref& container, const sandbox_policy& limits,
-                         const store_id& owner) override {
+                         const store_id& owner, bool is_warm) override {
+    const container_owner whose{owner, container.session, is_warm};
     if (limits.pull == pull_policy::always)
       co_await pull(api_, limits.image);
-    auto answer = co_await create(container.session, limits, owner);
+    auto answer = co_await create(limits, whose);
     if (answer.status == 404 && limits.pull == pull_policy::missing) {
       co_await pull(api_, limits.image);
-      answer = co_await create(container.session, limits, owner);
+      answer = co_await create(limits, whose);
     }
     const auto created = answer.require_success("create a container from " + limits.image).json();
     // Docker goes on without a limit that the kernel lacks, and only says so.
@@ -86,11 +95,7 @@ public:
     if (limits.runtime && facts_.value().is_podman)
       co_await require_runtime(container, *limits.runtime);
     co_await install_guest(container);
-    auto stream = co_await api_.attach(
-        path_of(container, "/attach?stream=1&stdin=1&stdout=1&stderr=1&detachKeys="), "");
-    answer = co_await api_.call("POST", path_of(container, "/start"));
-    answer.require_success("start the container");
-    co_return stream;
+    co_return co_await run(container, true);
   }
 
   task<stream_ptr> connect(container_ref& container, std::size_t number,
@@ -112,19 +117,46 @@ public:
     answer.require_success("copy the guest into the container");
   }
 
-  task<> require_running(container_ref& container) override {
-    co_await require_id(container);
-    const auto answer = co_await api_.call("GET", path_of(container, "/json"));
-    if (answer.status == 404)
-      co_await report_missing(container);
-    const auto details = answer.require_success("inspect the container").json();
+  task<stream_ptr> restart(container_ref& container) override {
+    const auto details = co_await describe(container);
+    const bool has_guest = value_at(details, "/Config/OpenStdin") == true;
+    co_return co_await run(container, has_guest);
+  }
+
+  task<sandboxes::inspection> inspect(container_ref& container) override {
+    const auto details = co_await describe(container);
+    sandboxes::inspection found;
     if (value_at(details, "/State/Paused") == true)
-      throw sandboxes::standstill{"the container is paused"};
-    if (value_at(details, "/State/Running") != true)
-      throw sandboxes::death{
-          fmt::format("the container has died with exit code {}{}",
-                      serialize(value_at(details, "/State/ExitCode")),
-                      value_at(details, "/State/OOMKilled") == true ? ", out of memory" : "")};
+      found.state = container_state::frozen;
+    else if (value_at(details, "/State/Running") != true)
+      found = {container_state::stopped,
+               fmt::format("the container has died with exit code {}{}",
+                           serialize(value_at(details, "/State/ExitCode")),
+                           value_at(details, "/State/OOMKilled") == true ? ", out of memory" : "")};
+    co_return found;
+  }
+
+  task<> freeze(container_ref& container) override {
+    return leave(container_state::running, container, "/pause");
+  }
+
+  task<> thaw(container_ref& container) override {
+    return leave(container_state::frozen, container, "/unpause");
+  }
+
+  task<> stop(container_ref& container) override {
+    const auto kill_at = steady::now() + std::chrono::seconds{2};
+    const auto give_up_at = kill_at + api_.settings().timeout;
+    for (auto found = co_await inspect(container); found.state != container_state::stopped;
+         found = co_await inspect(container)) {
+      if (steady::now() > give_up_at)
+        throw failure{"the engine has not stopped the container"};
+      if (found.state == container_state::frozen)
+        co_await thaw(container);
+      if (found.state == container_state::frozen || steady::now() > kill_at)
+        co_await leave(container_state::running, container, "/kill");
+      co_await pause_for(std::chrono::milliseconds{40});
+    }
   }
 
   task<> remove(container_ref& container) override {
@@ -139,31 +171,62 @@ public:
   }
 
   task<std::vector<labelled_container>> list(const store_id& owner) override {
-    return labelled(store_label, owner.text());
+    const auto engine_identity = co_await identity();
+    auto found = co_await labelled(store_label, owner.text());
+    for (auto& one : found)
+      one.engine = engine_identity;
+    co_return found;
   }
 
 private:
   task<> learn_facts() {
-    const auto socket = stamp_of(api_.settings().socket);
+    const auto stamp = stamp_of(api_.settings().url);
     const auto answer = co_await api_.call("GET", "/info");
     const auto info = answer.require_success("describe itself").json();
     engine_facts found{text_at(info, "/ID"), architecture_named(text_at(info, "/Architecture")),
-                       !value_at(info, "/BuildahVersion").is_null(), socket};
+                       !value_at(info, "/BuildahVersion").is_null(), stamp};
     // Podman makes up another ID for each answer.
     if (found.is_podman || found.identity.empty())
       found.identity = text_at(info, "/Name") + ':' + text_at(info, "/DockerRootDir");
     facts_ = std::move(found);
   }
 
-  task<response> create(const session_id& session, const sandbox_policy& limits,
-                        const store_id& owner) {
+  task<stream_ptr> run(const container_ref& container, bool attaches) {
+    stream_ptr stream;
+    if (attaches)
+      stream = co_await api_.attach(
+          path_of(container, "/attach?stream=1&stdin=1&stdout=1&stderr=1&detachKeys="), "");
+    const auto answer = co_await api_.call("POST", path_of(container, "/start"));
+    answer.require_success("start the container");
+    co_return stream;
+  }
+
+  task<boost::json::value> describe(container_ref& container) {
+    co_await require_id(container);
+    const auto answer = co_await api_.call("GET", path_of(container, "/json"));
+    if (answer.status == 404)
+      co_await report_missing(container);
+    co_return answer.require_success("inspect the container").json();
+  }
+
+  /// The engines refuse an action in different ways if the container is not in that state.
+  task<> leave(container_state state, container_ref& container, std::string action) {
+    co_await require_id(container);
+    const auto answer = co_await api_.call("POST", path_of(container, action));
+    if (answer.succeeded())
+      co_return;
+    if (const auto found = co_await inspect(container); found.state == state)
+      answer.require_success(action.substr(1) + " the container");
+  }
+
+  task<response> create(const sandbox_policy& limits, const container_owner& owner) {
     if (limits.runtime && !facts_)
       co_await learn_facts();
     if (limits.runtime && facts_.value().is_podman)
       co_return co_await api_.call("POST", "/v4.0.0/libpod/containers/create",
-                                   podman_definition(limits, owner, session));
-    co_return co_await api_.call("POST", "/containers/create?name=" + container_of(session),
-                                 container_definition(limits, owner, session));
+                                   podman_definition(limits, owner));
+    co_return co_await api_.call("POST", "/containers/create?name=" + container_of(owner.session),
+                                 container_definition(limits, owner));
   }
 
   /// Podman 4 takes its default, whatever it is asked for.
@@ -211,7 +274,7 @@ private:
     if (const auto& found = facts_.value().identity; found != container.engine)
       throw failure{
           fmt::format(R"(the container is on another engine: "{}" made it, and {} is "{}")",
-                      container.engine, api_.settings().socket.path.string(), found)};
+                      container.engine, api_.settings().url.text(), found)};
   }
 
   /// Oldest first.
@@ -231,6 +294,9 @@ private:
       labelled_container container{text_at(one, "/Id"), text_at(one, "/Names/0"),
                                    label_in(one, "/Labels", session_label)};
       container.name.erase(0, 1);
+      container.is_warm = label_in(one, "/Labels", warm_label) == "true";
+      if (const auto state = text_at(one, "/State"); state != "running")
+        container.state = state == "paused" ? container_state::frozen : container_state::stopped;
       if (label_in(one, "/Labels", label) != value)
         continue;
       if (const bool inherits = co_await has_inherited(container, text_at(one, "/ImageID"));
@@ -257,9 +323,9 @@ private:
 
 } // namespace
 
-std::shared_ptr<sandboxes::backend> make_backend(asio::io_context& io,
-                                                 const engine_settings& settings) {
-  return std::make_shared<engine>(io, settings);
+std::shared_ptr<sandboxes::backend>
+make_backend(asio::io_context& io, const engine_settings& settings, std::function<bool()> leads) {
+  return std::make_shared<engine>(io, settings, std::move(leads));
 }
 
 } // namespace curfew::docker

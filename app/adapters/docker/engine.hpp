@@ -2,6 +2,7 @@
 
 #include "messages/sandbox.hpp"
 
+#include <functional>
 #include <memory>
 
 namespace boost::asio {
@@ -16,6 +17,7 @@ namespace curfew::docker {
 
 /// The back end for any engine that speaks Docker's API, as Podman does too.
 std::shared_ptr<sandboxes::backend> make_backend(boost::asio::io_context& io,
-                                                 const engine_settings& settings);
+                                                 const engine_settings& settings,
+                                                 std::function<bool()> leads);
 
 } // namespace curfew::docker

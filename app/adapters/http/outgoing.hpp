@@ -1,7 +1,7 @@
 #pragma once
 
-#include "app/config/tls_files.hpp"
 #include "messages/time.hpp"
+#include "messages/tls_files.hpp"
 
 #include <filesystem>
 #include <functional>

@@ -23,12 +23,6 @@ public:
   using failure::failure;
 };
 
-/// Somebody has paused the container.
-class standstill : public failure {
-public:
-  using failure::failure;
-};
-
 /// A guest's standard input and output. One read and one write may be open at a time.
 class guest_stream {
 public:
@@ -48,6 +42,16 @@ struct container_ref {
   std::optional<std::string> id;
 };
 
+struct inspection {
+  container_state state = container_state::running;
+  /// Of a stop, as a sentence.
+  std::string cause;
+};
+
+/// Whether no other node can be leading. A back end asks just before each request that changes
+/// anything.
+using leadership = std::function<bool()>;
+
 /// One engine, for the tasks of one thread. Every call throws `failure`, and the arguments must
 /// last until it has finished.
 class backend {
@@ -58,8 +62,12 @@ public:
   virtual task<std::string> identity() = 0;
 
   /// Creates the container with the guest as its first process, fills in its id, and starts it.
-  virtual task<std::unique_ptr<guest_stream>>
-  start(container_ref& container, const sandbox_policy& limits, const store_id& owner) = 0;
+  virtual task<std::unique_ptr<guest_stream>> start(container_ref& container,
+                                                    const sandbox_policy& limits,
+                                                    const store_id& owner, bool is_warm) = 0;
+
+  /// Starts one that has stopped. Null if its first process is no guest, as in the first release.
+  virtual task<std::unique_ptr<guest_stream>> restart(container_ref& container) = 0;
 
   /// Reaches the guest of that number, which is started as `user` if it does not run. Without a
   /// user it is the container's own.
@@ -69,8 +77,14 @@ public:
   /// Copies the guest's program into a container that has lost it, or never had it.
   virtual task<> install_guest(container_ref& container) = 0;
 
-  /// The failure says what has become of it.
-  virtual task<> require_running(container_ref& container) = 0;
+  /// Throws `death` if it has been removed.
+  virtual task<inspection> inspect(container_ref& container) = 0;
+
+  /// Each of these three succeeds if there is nothing to do.
+  virtual task<> freeze(container_ref& container) = 0;
+  virtual task<> thaw(container_ref& container) = 0;
+  /// Its guest has been told to end. This waits a moment for that, and then kills it.
+  virtual task<> stop(container_ref& container) = 0;
 
   /// Succeeds if its own engine does not have it, or no longer does.
   virtual task<> remove(container_ref& container) = 0;

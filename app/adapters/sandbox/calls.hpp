@@ -25,6 +25,8 @@ struct call_context {
 
 task<v1::reply> serve(call_context& call, v1::exec& request);
 
+task<v1::reply> serve(call_context& call, const v1::resume_sandbox& request);
+
 task<v1::reply> serve(call_context& call, const v1::start_process& request);
 task<v1::reply> serve(call_context& call, const v1::list_processes& request);
 task<v1::reply> serve(call_context& call, const v1::get_process& request);

@@ -33,8 +33,10 @@ struct running_job {
 
   void answer(v1::reply reply) {
     const bool was_activity = call.is_under_way || !std::holds_alternative<v1::problem>(reply);
+    sandbox_result result{std::move(reply), was_activity, job.operation};
+    box->describe_boot(result);
     if (done)
-      std::exchange(done, nullptr)({std::move(reply), was_activity, job.operation});
+      std::exchange(done, nullptr)(std::move(result));
   }
 
   void look_in(work& entry) {
@@ -94,7 +96,8 @@ task<> tell_containers(std::shared_ptr<backend> engine, store_id owner,
 /// Only its own thread touches this, but for `post`.
 class hub::state {
 public:
-  explicit state(backend_maker make_backend) : make_backend_{std::move(make_backend)} {}
+  state(backend_maker make_backend, leadership leads)
+      : make_backend_{std::move(make_backend)}, leads_{std::move(leads)} {}
 
   void post(std::function<void(state&)> step) {
     asio::post(io_, [this, step = std::move(step)] { step(*this); });
@@ -108,11 +111,14 @@ public:
   }
 
   std::shared_ptr<backend> engine_at(const engine_settings& settings) {
-    if (!engine_ || settings != engine_settings_)
-      engine_ = make_backend_(io_, settings);
-    engine_settings_ = settings;
-    return engine_;
+    auto& [known, engine] = engines_[settings.name];
+    if (!engine || settings != known)
+      engine = make_backend_(io_, settings, leads_);
+    known = settings;
+    return engine;
   }
+
+  void begin_term(std::uint64_t term) { term_ = term; }
 
   /// Not abandoned at the session's end: the engine would go on, and the removal could come first.
   void start(const sandbox_address& where, const sandbox_policy& limits, const store_id& owner,
@@ -126,11 +132,12 @@ public:
     };
     work description;
     description.fail = [finish](v1::problem cause) { finish({std::move(cause)}); };
-    launch(std::move(description), start(sandbox_at(where), limits, owner, finish));
+    launch(std::move(description), start(sandbox_at(where), limits, owner, where.is_warm, finish));
   }
 
   void perform(sandbox_job job, completion<sandbox_result> done) {
     auto box = sandbox_at(job.where);
+    box->want(container_state::running);
     const auto running =
         std::make_shared<running_job>(std::move(box), std::move(job), std::move(done));
     const auto& session = running->job.where.session;
@@ -143,11 +150,25 @@ public:
           fmt::format("{} sandbox calls are running", max_calls), errors::try_again_soon));
     work description;
     description.session = session;
+    description.only_looks = !running->job.operation;
     description.port = running->job.port;
     description.look_in = [running](work& entry) { running->look_in(entry); };
     description.fail = [running](v1::problem cause) { running->answer(std::move(cause)); };
     launch(std::move(description), carry_out(running));
   }
+
+  void suspend(const sandbox_address& where, const completion<sandbox_result>& done) {
+    const auto box = sandbox_at(where);
+    box->want(where.terms.stops() ? container_state::stopped : container_state::frozen);
+    work_.cancel_if([&](const work& one) { return one.session == where.session && one.only_looks; },
+                    errors::conflict("the sandbox has been suspended"));
+    work description;
+    description.session = where.session;
+    description.fail = [done](v1::problem cause) { done({std::move(cause)}); };
+    launch(std::move(description), suspend(box, done));
+  }
+
+  void wake(const sandbox_address& where) { sandbox_at(where)->want(container_state::running); }
 
   void stop_commands(const sandbox_address& where, const sandbox_policy& limits,
                      const std::vector<operation_id>& commands) {
@@ -155,6 +176,7 @@ public:
     std::ranges::transform(commands, std::back_inserter(wanted.marks), &operation_id::text);
     work description;
     description.session = where.session;
+    description.only_looks = true;
     description.fail = [](const v1::problem&) {};
     launch(std::move(description), kill_commands(sandbox_at(where), limits, wanted));
   }
@@ -163,7 +185,7 @@ public:
                 completion<std::optional<v1::problem>> done) {
     while (starting_.contains(container.session))
       co_await pause_for(20ms);
-    sandboxes_.erase(container.session);
+    forget(container.session);
     co_await engine->remove(container);
     done(std::nullopt);
   }
@@ -176,7 +198,7 @@ public:
   void abandon(const session_id& session) {
     work_.cancel_if([&](const work& one) { return one.session == session; },
                     errors::sandbox_failed("the session has ended"));
-    sandboxes_.erase(session);
+    forget(session);
   }
 
   void abandon_all() {
@@ -196,15 +218,28 @@ private:
   std::shared_ptr<sandbox> sandbox_at(const sandbox_address& where) {
     auto& found = sandboxes_[where.session];
     if (!found)
-      found = std::make_shared<sandbox>(io_.get_executor(), where);
+      found = std::make_shared<sandbox>(io_.get_executor(), where, term_);
     found->use(engine_at(where.engine), where.engine);
     return found;
   }
 
+  /// A task that still connects to it must not start it again.
+  void forget(const session_id& session) {
+    if (const auto gone = sandboxes_.extract(session))
+      gone.mapped()->want(container_state::stopped);
+  }
+
+  static task<> suspend(std::shared_ptr<sandbox> box, completion<sandbox_result> done) {
+    co_await box->suspend();
+    done({v1::done{}});
+  }
+
   static task<> start(std::shared_ptr<sandbox> box, sandbox_policy limits, store_id owner,
-                      completion<sandbox_result> finish) {
-    auto id = co_await box->start(limits, owner);
-    finish({.reply = v1::done{}, .container_id = std::move(id)});
+                      bool is_warm, completion<sandbox_result> finish) {
+    auto id = co_await box->start(limits, owner, is_warm);
+    sandbox_result result{.reply = v1::done{}, .container_id = std::move(id)};
+    box->describe_boot(result);
+    finish(std::move(result));
   }
 
   task<> carry_out(std::shared_ptr<running_job> running) {
@@ -216,12 +251,18 @@ private:
     } catch (const link_lost&) {
       lost = std::current_exception();
     }
+    try {
+      // If it has died with its container, the engine takes a moment longer to know that.
+      co_await running->box->require_running();
+      co_await pause_for(300ms);
+      co_await running->box->require_running();
+    } catch (const death&) {
+      throw;
+    } catch (const failure&) {
+      lost = std::current_exception();
+    }
     if (std::holds_alternative<v1::exec>(job.request) && sandboxes_.contains(job.where.session))
       stop_commands(job.where, job.limits, {job.operation.value()});
-    // If it has died with its container, the engine takes a moment longer to know that.
-    co_await running->box->require_running();
-    co_await pause_for(300ms);
-    co_await running->box->require_running();
     std::rethrow_exception(lost);
   }
 
@@ -238,8 +279,9 @@ private:
 
   asio::io_context io_{1};
   backend_maker make_backend_;
-  engine_settings engine_settings_;
-  std::shared_ptr<backend> engine_;
+  leadership leads_;
+  std::uint64_t term_ = 0;
+  std::map<std::string, std::pair<engine_settings, std::shared_ptr<backend>>> engines_;
   std::map<session_id, std::shared_ptr<sandbox>> sandboxes_;
   std::set<session_id> starting_;
   work_list work_{io_};
@@ -250,10 +292,19 @@ private:
   }};
 };
 
-hub::hub(backend_maker make_backend) : state_{std::make_unique<state>(std::move(make_backend))} {}
+hub::hub(backend_maker make_backend, std::function<bool()> leads)
+    : state_{std::make_unique<state>(std::move(make_backend), std::move(leads))} {}
 
 hub::~hub() {
   stop();
+}
+
+void hub::begin_term(std::uint64_t term) {
+  state_->post([=](state& self) { self.begin_term(term); });
+}
+
+void hub::suspend(const sandbox_address& where, completion<sandbox_result> done) {
+  state_->post([=, done = std::move(done)](state& self) { self.suspend(where, done); });
 }
 
 void hub::identify(const engine_settings& engine, completion<or_problem<std::string>> done) {
@@ -278,6 +329,7 @@ void hub::perform(sandbox_job job, completion<sandbox_result> done) {
 void hub::stop_commands(const sandbox_address& where, const sandbox_policy& limits,
                         std::vector<operation_id> commands) {
   state_->post([=, commands = std::move(commands)](state& self) {
+    self.wake(where);
     self.stop_commands(where, limits, commands);
   });
 }

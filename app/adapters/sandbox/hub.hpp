@@ -15,16 +15,19 @@ class backend;
 /// that hangs delays only its own calls.
 class hub final : public container_engine {
 public:
-  using backend_maker =
-      std::function<std::shared_ptr<backend>(boost::asio::io_context&, const engine_settings&)>;
+  using backend_maker = std::function<std::shared_ptr<backend>(
+      boost::asio::io_context&, const engine_settings&, std::function<bool()> leads)>;
 
-  explicit hub(backend_maker make_backend);
+  /// `leads` is as in `environment`.
+  hub(backend_maker make_backend, std::function<bool()> leads);
   ~hub() override;
 
+  void begin_term(std::uint64_t term) override;
   void identify(const engine_settings& engine, completion<or_problem<std::string>> done) override;
   void start(const sandbox_address& where, const sandbox_policy& limits, const store_id& owner,
              completion<sandbox_result> done) override;
   void perform(sandbox_job job, completion<sandbox_result> done) override;
+  void suspend(const sandbox_address& where, completion<sandbox_result> done) override;
   void stop_commands(const sandbox_address& where, const sandbox_policy& limits,
                      std::vector<operation_id> commands) override;
   void close_port(const session_id& session, std::uint64_t port) override;

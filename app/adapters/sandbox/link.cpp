@@ -28,8 +28,11 @@ v1::problem problem_for(const guest::failure& cause) {
     if (cause.field.empty())
       return errors::invalid_request(std::move(detail));
     return errors::invalid_field(printable(cause.field.substr(0, longest_field)), detail);
-  case guest::fault::conflict:
-    return errors::conflict(std::move(detail));
+  case guest::fault::conflict: {
+    auto refused = errors::conflict(std::move(detail));
+    refused.bytes_taken = cause.bytes_taken;
+    return refused;
+  }
   case guest::fault::limit:
     return errors::limit_reached(std::move(detail));
   case guest::fault::no_space:

@@ -28,7 +28,7 @@ class channel;
 
 class link : public std::enable_shared_from_this<link> {
 public:
-  /// Throws `death` or `standstill` if that is why the guest is silent.
+  /// Looks into why the guest is silent. It throws if that will not pass.
   using health_check = std::function<task<>()>;
 
   link(const asio::any_io_executor& thread, std::unique_ptr<guest_stream> stream,

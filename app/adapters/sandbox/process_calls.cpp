@@ -69,6 +69,14 @@ task<v1::reply> tell_process(call_context& call, const std::string& id, const gu
 
 } // namespace
 
+/// An answer from the guest shows that it is awake.
+task<v1::reply> serve(call_context& call, const v1::resume_sandbox&) {
+  const auto guest = co_await call.box.guest(0, call.job.limits);
+  channel asking{guest, guest::kill_commands{}, call.box.patience()};
+  co_await asking.finish();
+  co_return v1::done{};
+}
+
 task<v1::reply> serve(call_context& call, const v1::start_process& request) {
   const auto number = co_await call.box.number_of(request.user, call.job.limits);
   const auto guest = co_await call.box.guest(number, call.job.limits);

@@ -11,19 +11,6 @@
 namespace curfew::sandboxes {
 namespace {
 
-/// An engine that cannot be asked proves nothing.
-task<> explain_silence(std::shared_ptr<backend> engine, container_ref container) {
-  try {
-    co_await engine->require_running(container);
-  } catch (const death&) {
-    throw;
-  } catch (const standstill&) {
-    throw;
-  } catch (const failure&) {
-    co_return;
-  }
-}
-
 /// Engines take some limits without a word, and then do not enforce them.
 void check_limits(const sandbox_policy& limits, const guest::greeting& found,
                   const session_id& session) {
@@ -41,20 +28,30 @@ void check_limits(const sandbox_policy& limits, const guest::greeting& found,
 
 } // namespace
 
-sandbox::sandbox(const asio::any_io_executor& thread, const sandbox_address& where)
-    : thread_{thread}, settings_{where.engine},
-      container_{where.terms.engine, where.session, where.container_id}, connected_{thread} {}
+sandbox::sandbox(const asio::any_io_executor& thread, const sandbox_address& where,
+                 std::uint64_t term)
+    : thread_{thread}, term_{term}, settings_{where.engine},
+      container_{where.terms.engine, where.session, where.container_id}, changed_{thread} {}
 
 void sandbox::use(std::shared_ptr<backend> engine, const engine_settings& settings) {
-  if (settings.socket != settings_.socket)
+  if (settings.url != settings_.url)
     disconnect("the engine's address has changed");
   engine_ = std::move(engine);
   settings_ = settings;
 }
 
-task<std::string> sandbox::start(const sandbox_policy& limits, const store_id& owner) {
+task<std::string> sandbox::start(const sandbox_policy& limits, const store_id& owner,
+                                 bool is_warm) {
   const auto engine = engine_;
-  auto stream = co_await engine->start(container_, limits, owner);
+  try {
+    if (container_.id) {
+      co_await guest(0, limits);
+      co_return *container_.id;
+    }
+  } catch (const death&) {
+    // It was removed while it waited for its session, so another takes its place.
+  }
+  auto stream = co_await engine->start(container_, limits, owner, is_warm);
   std::exception_ptr lost;
   try {
     co_await greet(0, std::move(stream), limits.memory);
@@ -70,17 +67,17 @@ task<std::string> sandbox::start(const sandbox_policy& limits, const store_id& o
 }
 
 task<std::shared_ptr<link>> sandbox::guest(std::size_t number, const sandbox_policy& limits) {
-  if (number > 0 && (!slots_[0].open || !slots_[0].open->is_open()))
+  if (number > 0 && !slots_[0].is_open())
     co_await guest(0, limits);
   if (number >= guests())
     throw refusal{errors::not_found("the sandbox has no such process")};
   auto& wanted = slots_.at(number);
-  if (wanted.open && wanted.open->is_open())
+  if (wanted.is_open() && !may_be_frozen_ && !is_in_turn_)
     co_return wanted.open;
   if (!std::exchange(wanted.is_connecting, true))
     asio::co_spawn(thread_, connect(shared_from_this(), number, limits.memory), asio::detached);
   while (wanted.is_connecting)
-    co_await connected_.wait();
+    co_await changed_.wait();
   if (wanted.failure)
     std::rethrow_exception(wanted.failure);
   co_return wanted.open;
@@ -104,9 +101,10 @@ task<std::size_t> sandbox::number_of(const std::optional<std::string>& user,
   co_return found - others.begin() + 1;
 }
 
-task<> sandbox::require_running() {
-  const auto engine = engine_;
-  co_await engine->require_running(container_);
+void sandbox::describe_boot(sandbox_result& result) const {
+  if (greeting_.boot != 0)
+    result.boot = greeting_.boot;
+  result.has_restarted = has_restarted_;
 }
 
 void sandbox::disconnect(const std::string& cause) {
@@ -118,43 +116,31 @@ void sandbox::disconnect(const std::string& cause) {
 task<> sandbox::connect(std::shared_ptr<sandbox> self, std::size_t number, byte_size memory) {
   auto& wanted = self->slots_.at(number);
   try {
-    co_await self->try_to_connect(number, memory);
+    co_await self->wake_and_connect(number, memory);
     wanted.failure = nullptr;
   } catch (const std::exception&) {
     wanted.failure = std::current_exception();
   }
   wanted.is_connecting = false;
-  self->connected_.notify();
+  self->changed_.notify();
 }
 
-/// The program may be missing: commands can remove it, and the first release had none.
-task<> sandbox::try_to_connect(std::size_t number, byte_size memory) {
+task<> sandbox::open_link(std::size_t number, byte_size memory) {
   const auto engine = engine_;
   const auto user = number == 0 ? "" : greeting_.other_users.at(number - 1);
-  for (const bool is_last_try : {false, true}) {
-    if (is_last_try) {
-      co_await engine->require_running(container_);
-      co_await engine->install_guest(container_);
-    }
-    try {
-      auto stream = co_await engine->connect(container_, number, user);
-      co_await greet(number, std::move(stream), memory);
-      co_return;
-    } catch (const std::runtime_error&) {
-      if (is_last_try)
-        throw;
-    }
-  }
+  auto stream = co_await engine->connect(container_, number, user);
+  co_await greet(number, std::move(stream), memory);
 }
 
 task<> sandbox::greet(std::size_t number, std::unique_ptr<guest_stream> stream, byte_size memory) {
   constexpr std::uint64_t most_output = std::uint64_t{8} << 20U;
   const auto opened = std::make_shared<link>(
-      thread_, std::move(stream),
-      [engine = engine_, container = container_] { return explain_silence(engine, container); });
+      thread_, std::move(stream), [self = weak_from_this()] { return explain_silence(self); });
   opened->start();
   try {
-    channel hello{opened, guest::hello{std::min(most_output, memory.bytes / 8)}, patience()};
+    // Its silence must raise no doubt, since this may be amid a turn.
+    channel hello{
+        opened, guest::hello{std::min(most_output, memory.bytes / 8), term_}, {}, patience()};
     const auto greeting = co_await hello.finish();
     if (number == 0)
       note(greeting);

@@ -16,6 +16,8 @@ struct work {
   std::optional<session_id> session;
   /// Not 0 for a preview's connection.
   std::uint64_t port = 0;
+  /// It holds no operation, so a suspension can come meanwhile, and ends it.
+  bool only_looks = false;
   bool is_removal = false;
   /// Called ten times a second.
   std::function<void(work&)> look_in;

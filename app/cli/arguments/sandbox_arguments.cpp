@@ -40,4 +40,25 @@ void add_cp(subcommands& top) {
   it.url();
 }
 
+void add_engines(subcommands& top) {
+  constexpr auto purpose = "List the container engines, with their use and their health";
+  const auto all = top.declare("engines", purpose, "  curfew engines\n  curfew engines drain rack1",
+                               commands::list_engines);
+  auto engines = top.below(all);
+  for (const auto& list : {all, engines.declare("list", purpose, "  curfew engines list --json",
+                                                commands::list_engines)}) {
+    list.json("One JSON object a line");
+    list.url();
+  }
+  for (const auto& change :
+       {engines.declare("drain", "Place no new sandboxes on one", "  curfew engines drain rack1",
+                        commands::drain_engine),
+        engines.declare("undrain", "Place sandboxes on it again", "  curfew engines undrain rack1",
+                        commands::undrain_engine)}) {
+    change.option("NAME", change.given.name, "", "The engine")->required();
+    change.json();
+    change.url();
+  }
+}
+
 } // namespace curfew::cli

@@ -45,12 +45,21 @@ public:
                                int (*action)(const Options&)) {
     auto options = std::make_shared<Options>();
     auto& command = add(name, purpose, examples);
-    command.callback([&code = exit_code_, action, options] { code = action(*options); });
+    command.callback([&code = exit_code_, action, options] {
+      // A command that has others below it runs only if none of those has.
+      if (!code)
+        code = action(*options);
+    });
     return {command, *options};
   }
 
   subcommands group(const char* name, const char* purpose, const char* examples) {
     return {add(name, purpose, examples), exit_code_};
+  }
+
+  template <class Options>
+  subcommands below(const declaration<Options>& declared) {
+    return {declared.command, exit_code_};
   }
 
 private:
@@ -76,6 +85,7 @@ void add_events(subcommands& top);
 void add_run(subcommands& top, const std::vector<std::string>& after_dashes);
 void add_exec(subcommands& top, const std::vector<std::string>& after_dashes);
 void add_cp(subcommands& top);
+void add_engines(subcommands& top);
 
 void add_import(subcommands& top);
 

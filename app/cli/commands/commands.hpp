@@ -89,6 +89,14 @@ int list_cleanups(const client_options& options);
 int retry_cleanup(const cleanup_options& options);
 int abandon_cleanup(const cleanup_options& options);
 
+struct engine_options : client_options {
+  std::string name;
+};
+
+int list_engines(const client_options& options);
+int drain_engine(const engine_options& options);
+int undrain_engine(const engine_options& options);
+
 struct backup_options : client_options {
   std::string file;
 };

@@ -37,8 +37,10 @@ public:
         user_{cli::parameter("user", options.user)} {}
 
   /// A link counts as what it leads to.
-  [[nodiscard]] bool is_directory() {
-    const auto answer = daemon_.call("GET", route("stat", path + "/."), std::chrono::seconds{30});
+  [[nodiscard]] bool is_directory() { return has(path + "/."); }
+
+  [[nodiscard]] bool has(const std::string& subject) {
+    const auto answer = daemon_.call("GET", route("stat", subject), std::chrono::seconds{30});
     if (!answer.succeeded() && answer.text("code") != "not_found")
       throw answer.refusal();
     return answer.succeeded();
@@ -57,8 +59,9 @@ public:
       throw answer.refusal();
   }
 
-  void unpack_into(const std::string& directory, std::function<std::size_t(std::span<char>)> give) {
-    if (const auto answer = daemon_.upload(route("archive", directory), std::move(give));
+  void upload(std::string_view what, const std::string& subject,
+              std::function<std::size_t(std::span<char>)> give) {
+    if (const auto answer = daemon_.upload(route(what, subject), std::move(give));
         !answer.succeeded())
       throw answer.refusal();
   }
@@ -109,6 +112,21 @@ private:
   descriptor ours_;
 };
 
+/// As with cp, the file keeps its owner and permissions, and a link is followed.
+void overwrite(const fs::path& source, sandbox_files& to, const std::string& target) {
+  const descriptor file{::open(source.c_str(), O_RDONLY | O_CLOEXEC)};
+  const auto require = [&](bool worked) {
+    if (!worked)
+      throw std::system_error{errno, std::generic_category(), "cannot read " + source.string()};
+  };
+  require(static_cast<bool>(file));
+  to.upload("file", target, [&](std::span<char> room) -> std::size_t {
+    const auto count = ::read(file.get(), room.data(), room.size());
+    require(count >= 0);
+    return count;
+  });
+}
+
 void copy_in(const std::string& from, sandbox_files& to) {
   std::error_code missing;
   const auto source = fs::canonical(from, missing);
@@ -122,8 +140,10 @@ void copy_in(const std::string& from, sandbox_files& to) {
     name = is_directory(source) ? "" : copied_name(to.path);
     directory = name.empty() ? to.path : fs::path{to.path}.parent_path().string();
   }
+  if (const auto target = directory + '/' + name; is_regular_file(source) && to.has(target))
+    return overwrite(source, to, target);
   piped_work packing{piped_work::role::writes, [&](int pipe) { tar::pack(source, name, pipe); }};
-  to.unpack_into(directory, [&](std::span<char> room) -> std::size_t {
+  to.upload("archive", directory, [&](std::span<char> room) -> std::size_t {
     const auto count = ::read(packing.pipe(), room.data(), room.size());
     if (count > 0)
       return count;
@@ -147,7 +167,7 @@ void copy_directory_out(sandbox_files& from, const fs::path& to) {
 /// A file that is there stays until the copy is whole.
 void copy_file_out(sandbox_files& from, const fs::path& to) {
   const bool in_place = exists(to) && (is_symlink(to) || !is_regular_file(to));
-  const auto draft = in_place ? to : fs::path{to}.concat(".partial");
+  const auto draft = in_place ? to : to.parent_path() / (".curfew-" + cli::make_nonce());
   const auto permissions = from.permissions();
   const descriptor file{
       ::open(draft.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, permissions)};

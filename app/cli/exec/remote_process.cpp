@@ -73,10 +73,7 @@ void remote_process::pass_input() {
     const auto bytes = read_standard_input();
     has_ended = bytes.empty();
     const auto path = path_ + (has_ended ? "/input?close=true" : "/input");
-    auto answer = daemon_.send("POST", path, longest_duration, bytes);
-    for (; answer.passing() && !answer.in_doubt();
-         answer = daemon_.send("POST", path, longest_duration, bytes))
-      std::this_thread::sleep_for(std::chrono::milliseconds{100});
+    const auto answer = write(path, bytes);
     if (answer.succeeded())
       continue;
     // With a gap in its input, the command must not take the rest for the whole.
@@ -97,6 +94,16 @@ void remote_process::pass_signals() {
       daemon_.call("POST", path_ + "/resize", time_for_restart, terminal_size());
     else
       signal(stops >= 3 ? "KILL" : unix_signal_names.at(number - 1));
+  }
+}
+
+api_response remote_process::write(const std::string& path, std::string bytes) {
+  for (;; std::this_thread::sleep_for(std::chrono::milliseconds{100})) {
+    auto answer = daemon_.send("POST", path, longest_duration, bytes);
+    if (const auto* taken = answer.body.if_contains("bytes_taken"))
+      bytes.erase(0, taken->to_number<std::size_t>());
+    else if (!answer.passing() || answer.in_doubt())
+      return answer;
   }
 }
 

@@ -24,6 +24,8 @@ public:
   [[noreturn]] void pass_signals();
 
 private:
+  /// Waits for a process that does not read, as a pipe would.
+  api_response write(const std::string& path, std::string bytes);
   boost::json::object read(const std::string& rest);
   api_response signal(std::string_view name);
 

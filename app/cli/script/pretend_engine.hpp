@@ -12,6 +12,8 @@ class pretend_engine final : public container_engine {
 public:
   explicit pretend_engine(std::shared_ptr<pretend_remover> hooks) : hooks_{std::move(hooks)} {}
 
+  void begin_term(std::uint64_t) override {}
+
   void identify(const engine_settings&, completion<or_problem<std::string>> done) override {
     done(std::string{"pretend"});
   }
@@ -26,6 +28,10 @@ public:
       return v1::reply{v1::reply_to<Request>{}};
     };
     attempt({std::visit(blank, job.request), true, job.operation}, std::move(done));
+  }
+
+  void suspend(const sandbox_address&, completion<sandbox_result> done) override {
+    attempt({v1::done{}}, std::move(done));
   }
 
   void stop_commands(const sandbox_address&, const sandbox_policy&,

@@ -1,6 +1,7 @@
 #include "app/daemon/node/host.hpp"
 
 #include "actors/runtime/logging.hpp"
+#include "app/adapters/docker/engine.hpp"
 
 #include <sys/random.h>
 
@@ -22,7 +23,8 @@ id_bytes random_bits() {
 hosted_service::hosted_service(caf::actor_system& system, std::shared_ptr<frontend> front,
                                const service_settings& settings, reloadable_settings rules,
                                const storage& stored, role played)
-    : core_{system,
+    : containers_{std::make_shared<sandboxes::hub>(docker::make_backend, played.leads)},
+      core_{system,
             std::move(front),
             {.time = std::make_shared<host_time>(),
              .random_bits = random_bits,

@@ -1,7 +1,6 @@
 #pragma once
 
 #include "actors/service.hpp"
-#include "app/adapters/docker/engine.hpp"
 #include "app/adapters/hooks/runner.hpp"
 
 namespace curfew {
@@ -38,8 +37,7 @@ public:
   [[nodiscard]] bool shut_down();
 
 private:
-  std::shared_ptr<sandboxes::hub> containers_ =
-      std::make_shared<sandboxes::hub>(docker::make_backend);
+  std::shared_ptr<sandboxes::hub> containers_;
   std::shared_ptr<hooks::runner> hooks_ = std::make_shared<hooks::runner>(containers_);
   service core_;
 };

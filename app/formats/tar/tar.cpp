@@ -4,6 +4,7 @@
 #include <archive_entry.h>
 
 #include <sys/stat.h>
+#include <unistd.h>
 
 #include <cerrno>
 #include <cstring>
@@ -38,16 +39,16 @@ archive_ptr archive_writer() {
   return out;
 }
 
-archive_ptr disk_writer() {
+archive_ptr disk_writer(int more_options = 0) {
   archive_ptr out{archive_write_disk_new(), archive_write_free};
   archive_write_disk_set_options(
-      out.get(), ARCHIVE_EXTRACT_PERM | ARCHIVE_EXTRACT_TIME | ARCHIVE_EXTRACT_SECURE_NODOTDOT |
-                     ARCHIVE_EXTRACT_SECURE_SYMLINKS | ARCHIVE_EXTRACT_SECURE_NOABSOLUTEPATHS);
+      out.get(), more_options | ARCHIVE_EXTRACT_PERM | ARCHIVE_EXTRACT_TIME |
+                     ARCHIVE_EXTRACT_SECURE_NODOTDOT | ARCHIVE_EXTRACT_SECURE_SYMLINKS |
+                     ARCHIVE_EXTRACT_SECURE_NOABSOLUTEPATHS);
   return out;
 }
 
-void copy_entry(archive* in, archive_entry* entry, archive* out, const std::string& name) {
-  require(archive_write_header(out, entry), out, name);
+void copy_content(archive* in, archive_entry* entry, archive* out, const std::string& name) {
   std::string block;
   for (auto left = archive_entry_size(entry); left > 0;) {
     block.resize(std::min<std::size_t>(left, block_bytes));
@@ -61,6 +62,11 @@ void copy_entry(archive* in, archive_entry* entry, archive* out, const std::stri
     left -= count;
   }
   require(archive_write_finish_entry(out), out, name);
+}
+
+void copy_entry(archive* in, archive_entry* entry, archive* out, const std::string& name) {
+  require(archive_write_header(out, entry), out, name);
+  copy_content(in, entry, out, name);
 }
 
 void walk(const std::string& source, const std::string& name, archive* out) {
@@ -100,6 +106,43 @@ std::string relative(const char* name) {
   return std::string{rest};
 }
 
+/// A file gets its name only once it is whole.
+void extract_file(archive* in, archive_entry* entry, archive* out, const std::string& name) {
+  const auto draft = name.substr(0, name.rfind('/') + 1) + ".curfew-" + std::to_string(::getpid());
+  archive_entry_copy_pathname(entry, draft.c_str());
+  require(archive_write_header(out, entry), out, name);
+  try {
+    copy_content(in, entry, out, name);
+    if (::rename(draft.c_str(), name.c_str()) != 0)
+      throw failure{name + ": " + std::strerror(errno), errno};
+  } catch (const failure&) {
+    ::unlink(draft.c_str());
+    throw;
+  }
+}
+
+/// Otherwise the link would go, and with it the way to all that lies behind it.
+void require_no_link_at(std::string name) {
+  name.erase(name.find_last_not_of('/') + 1);
+  if (struct stat found{}; ::lstat(name.c_str(), &found) == 0 && S_ISLNK(found.st_mode))
+    throw failure{name + ": is a directory, but a symbolic link is in its place", EINVAL};
+}
+
+void extract(archive* in, archive_entry* entry, archive* out, const std::string& name) {
+  const auto type = archive_entry_filetype(entry);
+  if (type == AE_IFBLK || type == AE_IFCHR)
+    throw failure{name + ": is a device", EINVAL};
+  if (type == AE_IFDIR)
+    require_no_link_at(name);
+  archive_entry_set_perm(entry, archive_entry_perm(entry) & ~(S_ISUID | S_ISGID));
+  if (const auto* other = archive_entry_hardlink(entry))
+    archive_entry_copy_hardlink(entry, relative(other).c_str());
+  else if (type == AE_IFREG)
+    return extract_file(in, entry, out, name);
+  archive_entry_copy_pathname(entry, name.c_str());
+  copy_entry(in, entry, out, name);
+}
+
 } // namespace
 
 void pack(const std::string& source, const std::string& name, int out) {
@@ -127,22 +170,14 @@ void unpack(int in) {
       break;
     // It would go on past a damaged header.
     require(status == ARCHIVE_RETRY ? ARCHIVE_FATAL : status, reader.get(), subject);
-    const auto name = relative(archive_entry_pathname(entry));
-    if (name.empty())
-      continue;
-    if (const auto type = archive_entry_filetype(entry); type == AE_IFBLK || type == AE_IFCHR)
-      throw failure{name + ": is a device", EINVAL};
-    archive_entry_copy_pathname(entry, name.c_str());
-    if (const auto* other = archive_entry_hardlink(entry))
-      archive_entry_copy_hardlink(entry, relative(other).c_str());
-    archive_entry_set_perm(entry, archive_entry_perm(entry) & ~(S_ISUID | S_ISGID));
-    copy_entry(reader.get(), entry, out.get(), name);
+    if (const auto name = relative(archive_entry_pathname(entry)); !name.empty())
+      extract(reader.get(), entry, out.get(), name);
   }
   require(archive_write_close(out.get()), out.get(), "the directory");
 }
 
 void copy(const std::string& source, const std::string& name) {
-  walk(source, name, disk_writer().get());
+  walk(source, name, disk_writer(ARCHIVE_EXTRACT_OWNER).get());
 }
 
 std::string pack_program(const std::string& name, std::string_view content) {

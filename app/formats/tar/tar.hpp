@@ -26,7 +26,8 @@ void pack(const std::string& source, const std::string& name, int out);
 /// The files belong to the caller.
 void unpack(int in);
 
-/// As packing and unpacking would, with `name` in the working directory.
+/// As packing and unpacking would, with `name` in the working directory. Files keep their owners
+/// where the caller may give them away.
 void copy(const std::string& source, const std::string& name);
 
 /// An archive of one program that belongs to root.

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "app/config/address.hpp"
-#include "app/config/tls_files.hpp"
 #include "app/servers/net/descriptors.hpp"
+#include "messages/tls_files.hpp"
 
 #include <memory>
 

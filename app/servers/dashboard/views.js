@@ -29,6 +29,7 @@ const reasons = {
   max_lifetime: "Reached its max lifetime",
   idle_timeout: "Idle for too long",
   keepalive_timeout: "Keepalives stopped",
+  deadline: "Reached its deadline",
   shutdown: "The daemon shut down",
   sandbox_failed: "Its sandbox failed",
 };
@@ -76,6 +77,20 @@ async function retry({ kind, id }) {
   return `Trying to remove ${kind} ${id} now.`;
 }
 
+/** @param {any} engine @returns {Cell | null} */
+function drainButton({ name, state }) {
+  const verb = state === "drained" ? "Undrain" : "Drain";
+  const action = async () => {
+    const changed = await call("POST", `engines/${encodeURIComponent(name)}/${verb.toLowerCase()}`);
+    return `Engine ${name} is ${changed.state}.`;
+  };
+  return state === "removed" ? null : { text: verb, style: "action", action };
+}
+
+/** @param {number} used @param {number | null} most */
+const share = (used, most, unit = 1) =>
+  (most === null ? [used] : [used, most]).map((amount) => +(amount / unit).toFixed(2)).join(" of ");
+
 /** @param {string} path @param {string} field @param {Query} query @returns {Promise<Page>} */
 async function list(path, field, query) {
   const page = await call("GET", path, { query });
@@ -111,13 +126,14 @@ export const views = {
     key: (session) => session.id,
     columns: {
       ...sessionColumns,
-      State: ({ operations, connected }) =>
-        [operations.length && "busy", connected && "connected"].filter(Boolean).join(", ") || "active",
+      State: ({ operations, connected, sandbox }) =>
+        [operations.length && "busy", connected && "connected", sandbox?.state === "suspended" && "suspended"]
+          .filter(Boolean).join(", ") || "active",
       "Last activity": (session, now) => ago(session.last_activity_at, now),
       "Ends in": (session, now) => countdown(session.expires_at, now),
       "Lifetime left": (session, now) => countdown(session.lifetime_ends_at, now),
       Sandbox: ({ id, sandbox }) =>
-        sandbox && { text: "Processes", hint: sandbox.image, action: () => showProcesses(pathOf(id)) },
+        sandbox && { text: "Processes", hint: `${sandbox.image} on ${sandbox.engine}`, action: () => showProcesses(pathOf(id)) },
       "": (session) => ({ text: "Close", style: "action", action: () => close(session) }),
     },
   },
@@ -161,6 +177,25 @@ export const views = {
       "Fencing token": (lease) => String(lease.fencing_token),
       Session: (lease) => sessionLink(lease.session_id),
       "Expires in": (lease) => span(lease.remaining_ms + 999),
+    },
+  },
+  engines: {
+    filters: [],
+    empty: "No engine is in use, since no policy has a sandbox.",
+    load: () => list("engines", "engines", {}),
+    key: (engine) => engine.name,
+    columns: {
+      Engine: ({ name, url }) => ({ text: name, hint: url ?? name }),
+      State: ({ state }) => ({ text: state, style: state === "up" ? "" : "soon" }),
+      Sandboxes: (engine) => number(engine.sandboxes),
+      Suspended: (engine) => number(engine.suspended),
+      Warm: (engine) => number(engine.warm),
+      "Clean-ups": (engine) => number(engine.cleanups),
+      Slots: (engine) => share(engine.slots, engine.max_sandboxes),
+      CPUs: (engine) => share(engine.cpus, engine.max_cpus),
+      "Memory (GiB)": (engine) => share(engine.memory, engine.max_memory, 2 ** 30),
+      "Last error": (engine) => engine.last_error,
+      "": drainButton,
     },
   },
 };

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "app/config/tls_files.hpp"
 #include "app/servers/net/sockets.hpp"
+#include "messages/tls_files.hpp"
 
 #include <boost/asio/write.hpp>
 

@@ -64,6 +64,9 @@ std::string header_for_sandbox(const http::request_reader& request, const visito
 }
 
 bool mend_line_ends(std::string& input) {
+  constexpr auto without_reason = std::string_view{"HTTP/1.1 200"}.size();
+  if (input.find_first_of("\r\n") == without_reason)
+    input.insert(without_reason, 1, ' ');
   std::size_t start = 0;
   for (auto end = input.find('\n'); end != std::string::npos; end = input.find('\n', start)) {
     if (end == start || input[end - 1] != '\r')

@@ -18,8 +18,9 @@ struct visitor {
 /// For a connection that serves this one request.
 std::string header_for_sandbox(const http::request_reader& request, const visitor& from);
 
-/// Small servers end a header's lines with a bare line feed, which browsers accept. This mends
-/// those of the header that `input` starts with, and returns whether that is whole.
+/// Small servers end a header's lines with a bare line feed or give no reason phrase, which
+/// browsers accept. This mends the header that `input` starts with, and returns whether that is
+/// whole.
 bool mend_line_ends(std::string& input);
 
 struct framing {

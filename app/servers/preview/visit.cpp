@@ -6,6 +6,8 @@
 
 #include <fmt/format.h>
 
+#include <poll.h>
+
 namespace curfew::preview {
 namespace {
 
@@ -59,6 +61,12 @@ public:
     wire_->raw().close(ignored);
   }
 
+  /// Also if what it has sent has not been read.
+  [[nodiscard]] bool has_hung_up() {
+    pollfd state{wire_->raw().native_handle(), POLLRDHUP, 0};
+    return ::poll(&state, 1, 0) > 0;
+  }
+
   /// The browser sees the end, and what it still sends does not reset the connection.
   void stop_sending() {
     error_code ignored;
@@ -96,13 +104,13 @@ std::string framed(std::string body, bool is_chunked, bool is_last) {
          (is_last ? "0\r\n\r\n" : "");
 }
 
-/// One request. A task of its own reads from the browser meanwhile, and so sees it leave.
+/// One request. A task of its own reads from the browser meanwhile.
 class visit : public std::enable_shared_from_this<visit> {
 public:
   visit(const asio::any_io_executor& thread, std::shared_ptr<browser_end> browser,
         visit_terms terms)
       : thread_{thread}, browser_{std::move(browser)}, terms_{std::move(terms)}, changed_{thread},
-        bytes_passed_{thread} {}
+        bytes_passed_{thread}, next_look_{thread} {}
 
   /// Whether the connection can take another.
   task<bool> serve() {
@@ -113,6 +121,7 @@ public:
     if (inside_) {
       is_reading_ = true;
       asio::co_spawn(thread_, pass_inward(shared_from_this()), asio::detached);
+      watch_browser();
       goes_on = co_await pass_response();
     }
     if (!has_answered_)
@@ -132,9 +141,24 @@ public:
     if (error_code ignored; inside_)
       inside_->close(ignored);
     bytes_passed_.notify();
+    changed_.notify();
+    next_look_.cancel();
   }
 
 private:
+  /// Not at once, so that a client that has only closed its sending side gets its answer.
+  void watch_browser() {
+    next_look_.expires_after(1s);
+    next_look_.async_wait([self = shared_from_this()](error_code cancelled) {
+      if (cancelled || self->is_over_)
+        return;
+      if (!self->browser_->has_hung_up())
+        return self->watch_browser();
+      self->browser_->close();
+      self->finish();
+    });
+  }
+
   task<> read_header() {
     try {
       for (request_.take(browser_->input); !request_.is_header_done();) {
@@ -186,9 +210,11 @@ private:
     try {
       co_await self->pass_request();
       co_await self->pass_what_follows();
-    } catch (const system_error&) {
-      self->browser_->close();
-      self->finish();
+    } catch (const system_error& error) {
+      if (error.code() != asio::error::eof || !self->request_.is_done() || self->is_upgraded_) {
+        self->browser_->close();
+        self->finish();
+      }
     }
     self->is_reading_ = false;
     self->changed_.notify();
@@ -209,12 +235,14 @@ private:
 
   /// That is a WebSocket's bytes, or the next request, which waits.
   task<> pass_what_follows() {
-    while (!is_over_ && (is_upgraded_ || browser_->input.empty())) {
-      if (!browser_->input.empty()) {
+    while (!is_over_) {
+      if (browser_->input.empty()) {
+        co_await browser_->read();
+      } else if (is_upgraded_) {
         note_bytes();
         co_await send_inside(std::exchange(browser_->input, {}));
       } else {
-        co_await browser_->read();
+        co_await changed_.wait();
       }
     }
   }
@@ -281,6 +309,7 @@ private:
 
   task<> pass_upgraded(const http::response_reader& response, std::string input) {
     has_answered_ = is_upgraded_ = transfer_->outlasts_call = true;
+    changed_.notify();
     asio::co_spawn(thread_, report_activity(shared_from_this()), asio::detached);
     for (input.insert(0, header_for_browser(response, {})); !input.empty();) {
       note_bytes();
@@ -294,14 +323,14 @@ private:
     bytes_passed_.notify();
   }
 
-  /// An open WebSocket counts as activity only when bytes pass.
+  /// An open WebSocket counts as activity only when bytes pass, and those wake the sandbox.
   static task<> report_activity(std::shared_ptr<visit> self) {
     while (!self->is_over_ || self->has_news_) {
       if (!std::exchange(self->has_news_, false)) {
         co_await self->bytes_passed_.wait();
         continue;
       }
-      self->terms_.front.dispatch(v1::touch{self->session_}, {[](const v1::reply&) {}});
+      self->terms_.front.dispatch(v1::resume_sandbox{self->session_}, {[](const v1::reply&) {}});
       co_await pause_for(200ms);
     }
   }
@@ -316,6 +345,7 @@ private:
   std::optional<v1::problem> refusal_;
   condition changed_;
   condition bytes_passed_;
+  asio::steady_timer next_look_;
   bool is_reading_ = false;
   bool has_answered_ = false;
   bool is_upgraded_ = false;

@@ -9,26 +9,27 @@ Durations are seconds or `timedelta`s. A refusal raises a subclass of `CurfewErr
 """
 
 from .client import AsyncClient, Client
-from .errors import (Backpressure, Conflict, CurfewError, CursorExpired, DecisionConflict, Draining,
-                     Forbidden, InvalidRequest, LeaseHeld, LeaseLost, LimitReached, NoLeader,
-                     NotFound, PolicyViolation, RateLimited, ResourceInUse, SandboxFailed,
-                     SandboxFull, SessionEnded, SessionNotFound, StorageFull, StoreDamaged,
-                     TooLarge, TooManyOperations, TooManySessions, Unauthorized, Unreachable)
+from .errors import (Backpressure, Conflict, CurfewError, CursorExpired, DecisionConflict,
+                     Draining, Forbidden, InvalidRequest, LeaseHeld, LeaseLost, LimitReached,
+                     NoCapacity, NoLeader, NotFound, PolicyViolation, RateLimited, ResourceInUse,
+                     SandboxFailed, SandboxFull, SessionEnded, SessionNotFound, StorageFull,
+                     StoreDamaged, TooLarge, TooManyOperations, TooManySessions, Unauthorized,
+                     Unreachable)
 from .lease import AsyncLease, Lease
-from .messages import (Decision, DirectoryEntry, Event, ExecResult, Filter, Item, LeaseStatus,
-                       Listing, Output, PathStatus, Preview, ProcessInfo, RankedItem, Resource,
-                       Results, SessionInfo, SharedSignal, Signal, Status, Summary)
+from .messages import (Decision, DirectoryEntry, Engine, Event, ExecResult, Filter, Item,
+                       LeaseStatus, Listing, Output, PathStatus, Preview, ProcessInfo, RankedItem,
+                       Resource, Results, SessionInfo, SharedSignal, Signal, Status, Summary)
 from .process import AsyncProcess, Process
 from .session import AsyncSession, Session
 
 __all__ = [
     "AsyncClient", "AsyncLease", "AsyncProcess", "AsyncSession", "Backpressure", "Client",
     "Conflict", "CurfewError", "CursorExpired", "Decision", "DecisionConflict", "DirectoryEntry",
-    "Draining", "Event", "ExecResult", "Filter", "Forbidden", "InvalidRequest", "Item", "Lease",
-    "LeaseHeld", "LeaseLost", "LeaseStatus", "LimitReached", "Listing", "NoLeader", "NotFound",
-    "Output", "PathStatus", "PolicyViolation", "Preview", "Process", "ProcessInfo", "RankedItem",
-    "RateLimited", "Resource", "ResourceInUse", "Results", "SandboxFailed", "SandboxFull",
-    "Session", "SessionEnded", "SessionInfo", "SessionNotFound", "SharedSignal", "Signal", "Status",
-    "StorageFull", "StoreDamaged", "Summary", "TooLarge", "TooManyOperations", "TooManySessions",
-    "Unauthorized", "Unreachable",
+    "Draining", "Engine", "Event", "ExecResult", "Filter", "Forbidden", "InvalidRequest", "Item",
+    "Lease", "LeaseHeld", "LeaseLost", "LeaseStatus", "LimitReached", "Listing", "NoCapacity",
+    "NoLeader", "NotFound", "Output", "PathStatus", "PolicyViolation", "Preview", "Process",
+    "ProcessInfo", "RankedItem", "RateLimited", "Resource", "ResourceInUse", "Results",
+    "SandboxFailed", "SandboxFull", "Session", "SessionEnded", "SessionInfo", "SessionNotFound",
+    "SharedSignal", "Signal", "Status", "StorageFull", "StoreDamaged", "Summary", "TooLarge",
+    "TooManyOperations", "TooManySessions", "Unauthorized", "Unreachable",
 ]

@@ -57,6 +57,11 @@ class Outlook:
         """One has begun or ended. An end brings the deadline nearer."""
         self._operations_changed = self._named = now
 
+    def note_moved_deadline(self, now: float) -> None:
+        """From now on, activity need not add anything to its life."""
+        self._span = 0
+        self.note_operation(now)
+
     def note_silence(self, sent: float) -> None:
         if sent >= self._heard:
             first, latest = self._silence or (sent, sent)

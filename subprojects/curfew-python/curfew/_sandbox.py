@@ -9,7 +9,7 @@ from ._faces import operation
 from ._presence import Presence
 from ._request import Request
 from ._streaming import content_of
-from .messages import ExecResult, Listing, PathStatus, Preview, ProcessInfo
+from .messages import ExecResult, Listing, PathStatus, Preview, ProcessInfo, SessionInfo
 
 
 class SandboxCalls:
@@ -120,6 +120,18 @@ class SandboxCalls:
     async def close_port(self, port: int) -> None:
         await self._presence.call(
             Request("DELETE", self._presence.path("ports", str(port)), repeatable=False))
+
+    @operation
+    async def suspend(self) -> SessionInfo:
+        """Freezes or stops the sandbox until its next call. Raises `Conflict` during a call."""
+        return decode(SessionInfo, await self._presence.call(
+            Request("POST", self._presence.path("suspend"), takes=None)))
+
+    @operation
+    async def resume(self) -> SessionInfo:
+        """Wakes the sandbox, as any call in it would."""
+        return decode(SessionInfo, await self._presence.act(
+            Request("POST", self._presence.path("resume"), takes=None)))
 
     def _about(self, file: str, method: str, route: str, user: str | None) -> Request:
         return Request(method, self._presence.path(route), query={"path": file, "user": user})

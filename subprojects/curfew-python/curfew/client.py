@@ -23,8 +23,8 @@ from ._runtime import Runtime
 from ._tenure import Tenure
 from ._transport import Transport
 from .lease import AsyncLease, Lease
-from .messages import (Decision, Event, Item, LeaseStatus, Resource, SessionInfo, SharedSignal,
-                       Status)
+from .messages import (Decision, Engine, Event, Item, LeaseStatus, Resource, SessionInfo,
+                       SharedSignal, Status)
 from .session import AsyncSession, Session
 
 # How long one request waits for events, in seconds.
@@ -65,8 +65,10 @@ class ClientCalls(Queries, Scoped):
                        user_id: str | None = None, capabilities: Mapping[str, str] | None = None,
                        metadata: Mapping[str, str] | None = None,
                        resources: Iterable[Resource] = (), max_lifetime: Duration | None = None,
-                       idle_timeout: Duration | None = None, nonce: str | None = None) -> Presence:
-        """Creates a session. The same `agent_id` and `nonce` give the same one again."""
+                       idle_timeout: Duration | None = None, nonce: str | None = None,
+                       ttl: Duration | None = None) -> Presence:
+        """Creates a session. The same `agent_id` and `nonce` give the same one again. `ttl` is a
+        deadline that `set_deadline` can move."""
         async def give_back(created: Any) -> None:
             # With the caller's nonce it may be in use elsewhere, and the caller can find it again.
             if not nonce:
@@ -78,10 +80,11 @@ class ClientCalls(Queries, Scoped):
             "capabilities": capabilities, "resources": resources,
             "max_lifetime_ms": milliseconds(max_lifetime),
             "idle_timeout_ms": milliseconds(idle_timeout),
+            **({} if ttl is None else {"ttl_ms": milliseconds(ttl)}),
             "nonce": nonce or secrets.token_hex(16)}), give_back)
         presence = Presence(self._transport, self._holdings.get(), created["id"])
         try:
-            if not nonce:
+            if not nonce and ttl is None:
                 presence.note_creation(began, created)
             presence.start()
         except BaseException:
@@ -149,6 +152,19 @@ class ClientCalls(Queries, Scoped):
         # A repeat could take it from the next holder.
         await self._call("POST", "leases", "break", body={"key": key, "namespace": namespace},
                          repeatable=False)
+
+    @operation
+    async def engines(self) -> Sequence[Engine]:
+        return [decode(Engine, one) for one in (await self._call("GET", "engines"))["engines"]]
+
+    @operation
+    async def drain_engine(self, name: str) -> Engine:
+        """It keeps its sandboxes, and gets no new ones."""
+        return decode(Engine, await self._call("POST", "engines", name, "drain"))
+
+    @operation
+    async def undrain_engine(self, name: str) -> Engine:
+        return decode(Engine, await self._call("POST", "engines", name, "undrain"))
 
     @operation
     async def decide(self, txn_id: str, outcome: Literal["commit", "rollback"], *,

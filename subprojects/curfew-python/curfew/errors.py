@@ -145,6 +145,10 @@ class TooManySessions(LimitReached, code="too_many_sessions"):
     """The agent's quota or the daemon's is used up."""
 
 
+class NoCapacity(LimitReached, code="no_capacity"):
+    """No engine has room for the sandbox."""
+
+
 class SandboxFailed(CurfewError, code="sandbox_failed"):
     """The container or its engine failed."""
 
@@ -154,4 +158,4 @@ class SandboxFull(CurfewError, code="sandbox_full"):
 
 
 class Conflict(CurfewError, code="conflict"):
-    """The process is not in a state for this. For one, its input may be closed."""
+    """The process or the sandbox is not in a state for this. For one, an input may be closed."""

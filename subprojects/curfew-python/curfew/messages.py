@@ -80,6 +80,29 @@ class Operation:
 class Sandbox:
     container: str
     image: str
+    #: "running" or "suspended".
+    state: str | None = None
+    engine: str | None = None
+
+
+@dataclass(frozen=True)
+class Engine:
+    name: str
+    #: "up", "slow", "down", "drained", "removed" or "unknown".
+    state: str
+    sandboxes: int
+    suspended: int
+    warm: int
+    cleanups: int
+    #: What its containers take of its budget. The memory is in bytes.
+    cpus: float
+    memory: int
+    slots: int
+    max_cpus: float | None
+    max_memory: int | None
+    max_sandboxes: int | None
+    url: str | None
+    last_error: str | None
 
 
 @dataclass(frozen=True)
@@ -104,6 +127,7 @@ class SessionInfo:
     summary: Summary | None
     lifetime_ends_at: datetime | None
     sandbox: Sandbox | None
+    deadline_at: datetime | None = None
 
 
 @dataclass(frozen=True)

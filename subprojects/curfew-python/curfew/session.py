@@ -4,12 +4,13 @@ import asyncio
 import dataclasses
 import secrets
 import threading
+import time
 from collections.abc import AsyncIterator, Iterable, Iterator
 from contextlib import asynccontextmanager, contextmanager, suppress
 from typing import Any
 
 from ._blocking import run
-from ._encoding import Duration, decode
+from ._encoding import Duration, decode, milliseconds
 from ._faces import AsyncFace, BlockingFace, Scoped, async_opener, blocking_opener, operation
 from ._fork import PerProcess
 from ._presence import Presence
@@ -66,6 +67,15 @@ class SessionCalls(Queries, SandboxCalls, Scoped):
     async def touch(self) -> None:
         """Counts as activity."""
         await self._call("POST", "touch")
+
+    @operation
+    async def set_deadline(self, ttl: Duration) -> SessionInfo:
+        """Has it end this long from now, or at its max lifetime if that comes first."""
+        try:
+            return decode(SessionInfo, await self._presence.call(
+                Request("POST", self._presence.path("deadline"), {"ttl_ms": milliseconds(ttl)})))
+        finally:
+            self._presence.outlook.note_moved_deadline(time.monotonic())
 
     @operation
     async def signal(self, type: str, item: str, *, weight: float | None = None,

@@ -10,6 +10,8 @@ struct tls_files {
   std::filesystem::path ca;
   std::filesystem::path certificate;
   std::filesystem::path key;
+
+  bool operator==(const tls_files&) const = default;
 };
 
 } // namespace curfew::net

@@ -1,0 +1,75 @@
+#pragma once
+
+#include "messages/engines.hpp"
+#include "messages/sandbox_result.hpp"
+
+namespace curfew {
+
+/// What probes have shown of one engine. Times are the host's uptime.
+class engine_health {
+public:
+  static constexpr duration interval = std::chrono::seconds{2};
+  /// An answer that takes longer makes the engine slow.
+  static constexpr duration prompt = std::chrono::seconds{2};
+
+  explicit engine_health(engine_settings probed) : access_{std::move(probed)} {}
+
+  [[nodiscard]] const engine_settings& access() const { return access_; }
+
+  /// When the next probe should begin. Never while one is under way.
+  [[nodiscard]] duration next_probe() const {
+    return asked_at_ ? duration::max() : answered_at_.value_or(-interval) + interval;
+  }
+
+  /// False if one is under way.
+  bool begin_probe(duration now) {
+    if (asked_at_)
+      return false;
+    asked_at_ = now;
+    return true;
+  }
+
+  /// `number` counts the answers of all engines.
+  void take(or_problem<std::string> answer, std::uint64_t number, duration now) {
+    was_slow_ = is_late(now);
+    asked_at_.reset();
+    answered_at_ = now;
+    answer_number_ = number;
+    answer_ = std::move(answer);
+  }
+
+  [[nodiscard]] bool has_answered_since(std::uint64_t number) const {
+    return answer_number_ > number;
+  }
+  [[nodiscard]] bool is_late(duration now) const { return asked_at_ && now - *asked_at_ > prompt; }
+
+  /// Null unless the latest probe has given that.
+  [[nodiscard]] const std::string* identity() const {
+    return answer_ ? std::get_if<std::string>(&*answer_) : nullptr;
+  }
+  [[nodiscard]] const v1::problem* failure() const {
+    return answer_ ? std::get_if<v1::problem>(&*answer_) : nullptr;
+  }
+
+  [[nodiscard]] bool is_up(duration now) const {
+    return identity() != nullptr && !was_slow_ && !is_late(now);
+  }
+
+  [[nodiscard]] std::string_view state(duration now) const {
+    if (is_up(now))
+      return "up";
+    if (failure() != nullptr)
+      return "down";
+    return answer_ || is_late(now) ? "slow" : "unknown";
+  }
+
+private:
+  engine_settings access_;
+  std::optional<duration> asked_at_;
+  std::optional<duration> answered_at_;
+  std::uint64_t answer_number_ = 0;
+  std::optional<or_problem<std::string>> answer_;
+  bool was_slow_ = false;
+};
+
+} // namespace curfew

@@ -1,0 +1,78 @@
+#include "actors/fleet/placement.hpp"
+
+#include "messages/errors.hpp"
+
+#include <fmt/format.h>
+
+namespace curfew {
+namespace {
+
+/// For how long the best engine's answer is awaited when another's has come.
+constexpr duration time_for_best = std::chrono::milliseconds{100};
+
+/// For how long a create waits for room that is about to be free.
+constexpr duration time_for_room = std::chrono::seconds{5};
+
+v1::problem lack_of_room(std::span<const engine_offer> offers, sandbox_share share, duration now) {
+  std::vector<std::string> causes;
+  causes.reserve(offers.size());
+  for (const auto& offer : offers)
+    causes.push_back(fmt::format(R"("{}" is {})", offer.config->access.name,
+                                 offer.room_after(share) < 0 ? "full" : offer.health->state(now)));
+  return errors::no_capacity(
+      fmt::format("no engine has room for a sandbox of {} CPUs and {} MiB: {}",
+                  static_cast<double>(share.millicpus) / 1000, share.memory >> 20U,
+                  offers.empty() ? "all that its policy allows are drained"
+                                 : fmt::to_string(fmt::join(causes, ", "))),
+      errors::try_again_soon);
+}
+
+} // namespace
+
+std::vector<engine_offer> with_room(std::span<const engine_offer> offers, sandbox_share share) {
+  std::vector<engine_offer> fitting;
+  std::ranges::copy_if(offers, std::back_inserter(fitting),
+                       [&](const engine_offer& one) { return one.room_after(share) >= 0; });
+  std::ranges::stable_sort(fitting, {}, [&](const engine_offer& one) {
+    return std::pair{-one.room_after(share), one.use.taken.slots};
+  });
+  return fitting;
+}
+
+std::variant<engine_offer, keep_waiting, v1::problem>
+choose_engine(std::span<const engine_offer> offers, const placement_wish& wish, duration now) {
+  const auto fitting = with_room(offers, wish.share);
+  const auto is_fresh = [&](const engine_offer& one) {
+    return one.health->has_answered_since(wish.answers_before);
+  };
+  const auto is_up = [&](const engine_offer& one) { return one.health->is_up(now); };
+  bool is_any_due = false;
+  for (const auto& one : fitting) {
+    if (is_fresh(one) && is_up(one))
+      return one;
+    const bool is_due = !is_fresh(one) && !one.health->is_late(now);
+    if (is_due && one.health->failure() == nullptr && wish.waited < time_for_best)
+      return keep_waiting{};
+    is_any_due = is_any_due || is_due;
+  }
+  if (is_any_due)
+    return keep_waiting{};
+  // With no engine that is up, one that is slow is better than none.
+  if (!fitting.empty() && std::ranges::none_of(offers, is_up)) {
+    for (const auto& one : fitting)
+      if (is_fresh(one) && one.health->identity() != nullptr)
+        return one;
+    if (!std::ranges::all_of(fitting, is_fresh))
+      return keep_waiting{};
+    return *fitting.front().health->failure();
+  }
+  const auto will_have_room = [&](const engine_offer& one) {
+    return is_up(one) && one.use.lasting.room_after(wish.share, one.config->budget) >= 0;
+  };
+  if (wish.waited < time_for_room &&
+      (wish.spare_is_coming || std::ranges::any_of(offers, will_have_room)))
+    return keep_waiting{};
+  return lack_of_room(offers, wish.share, now);
+}
+
+} // namespace curfew

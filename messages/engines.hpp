@@ -1,0 +1,80 @@
+// The container engines that the operator has named, and how much of each a sandbox takes.
+
+#pragma once
+
+#include "messages/ids.hpp"
+#include "messages/time.hpp"
+#include "messages/tls_files.hpp"
+
+namespace curfew {
+
+/// The name of `sandbox.engine`, and of the one engine that the first release knew.
+constexpr std::string_view default_engine = "default";
+
+struct byte_size {
+  std::uint64_t bytes = 0;
+
+  bool operator==(const byte_size&) const = default;
+};
+
+/// A Unix socket, or a host that speaks TLS. Neither for an engine that is no longer configured.
+struct engine_url {
+  std::filesystem::path socket;
+  std::string host;
+  std::uint16_t port = 0;
+
+  [[nodiscard]] bool empty() const { return socket.empty() && host.empty(); }
+
+  [[nodiscard]] std::string authority() const {
+    return (host.find(':') == std::string::npos ? host : '[' + host + ']') + ':' +
+           std::to_string(port);
+  }
+
+  [[nodiscard]] std::string text() const {
+    if (empty())
+      return "";
+    return host.empty() ? "unix://" + socket.lexically_normal().string() : "https://" + authority();
+  }
+
+  bool operator==(const engine_url&) const = default;
+};
+
+inline const engine_url usual_engine_url{"/var/run/docker.sock"};
+
+/// How an engine is reached.
+struct engine_settings {
+  std::string name{default_engine};
+  engine_url url;
+  net::tls_files tls;
+  /// For how long it, or a guest on it, may be silent when an answer is due.
+  duration timeout = std::chrono::seconds{30};
+
+  bool operator==(const engine_settings&) const = default;
+};
+
+/// Each is unlimited unless given.
+struct engine_budget {
+  std::optional<double> cpus;
+  std::optional<byte_size> memory;
+  std::optional<std::uint64_t> max_sandboxes;
+};
+
+struct engine_config {
+  engine_settings access;
+  engine_budget budget;
+};
+
+/// What one container takes of a budget. Whole numbers, so that giving it back is exact.
+struct sandbox_share {
+  std::uint64_t millicpus = 0;
+  std::uint64_t memory = 0;
+};
+
+/// Where a container is.
+struct sandbox_site {
+  /// The engine's name.
+  std::string engine{default_engine};
+  sandbox_share share;
+};
+
+} // namespace curfew
