@@ -30,7 +30,7 @@ TEST_CASE("each kind has slots of its own and an unknown kind has none") {
   };
   CHECK(start_all() == "031");
   CHECK_FALSE(queue.next_due(rules));
-  queue.free_slot("a");
+  queue.free_slot({"a"});
   CHECK(start_all() == "6");
   CHECK(queue.owed("c") == 3);
 }
