@@ -97,6 +97,7 @@ def test_an_engine_that_is_silent_or_drained_gets_nothing_new(two_engines, start
     with Relay(near) as relay:
         daemon = start(f"engines.far = {{ {far.keys}, cpus = 3 }}\n"
                        + local("near", relay.socket_path) + policies(tied='engines = ["near"]'))
+        eventually(lambda: engines(daemon)["near"]["state"] == "up")
         first = Box(daemon)
         assert place_of(first) == "near"
         relay.cut_off()

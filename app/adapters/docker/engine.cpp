@@ -124,7 +124,12 @@ public:
   }
 
   task<sandboxes::inspection> inspect(container_ref& container) override {
-    const auto details = co_await describe(container);
+    auto details = co_await describe(container);
+    // Podman has yet to unmount it, and would do that amid the next start.
+    for (int tries = 0; tries < 100 && text_at(details, "/State/Status") == "stopped"; ++tries) {
+      co_await pause_for(std::chrono::milliseconds{20});
+      details = co_await describe(container);
+    }
     sandboxes::inspection found;
     if (value_at(details, "/State/Paused") == true)
       found.state = container_state::frozen;

@@ -65,8 +65,12 @@ task<> sandbox::wake_and_connect(std::size_t number, byte_size memory) {
     co_await engine->install_guest(container_);
   if (found.state == container_state::stopped && number == 0) {
     has_restarted_ = true;
-    if (auto stream = co_await engine->restart(container_); stream)
-      co_return co_await greet(0, std::move(stream), memory);
+    try {
+      if (auto stream = co_await engine->restart(container_); stream)
+        co_return co_await greet(0, std::move(stream), memory);
+    } catch (const link_lost&) {
+      // A daemon that died while it was attached has closed the container's input.
+    }
   }
   co_await open_link(number, memory);
 }
