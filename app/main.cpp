@@ -44,6 +44,7 @@ public:
     add_exec(top, after_dashes_);
     add_cp(top);
     add_engines(top);
+    add_mcp(top);
     add_import(top);
     add_backup(top);
     add_restore(top);

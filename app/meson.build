@@ -24,6 +24,7 @@ sources = {
     'cli/commands/sessions.cpp', 'cli/commands/status.cpp', 'cli/commands/verify.cpp',
     'cli/commands/cp.cpp', 'cli/commands/engines.cpp',
     'cli/commands/exec.cpp', 'cli/exec/remote_process.cpp',
+    'cli/commands/mcp.cpp', 'cli/mcp/kept_sessions.cpp',
     'cli/run/held_lease.cpp', 'cli/run/held_session.cpp', 'cli/run/processes.cpp',
     'cli/run/terminal.cpp', 'cli/run/watchdog.cpp', 'cli/run/watched_command.cpp',
     importer,
@@ -44,6 +45,7 @@ sources = {
   'servers': [
     'servers/http/access.cpp', 'servers/http/body.cpp',
     'servers/http/connection.cpp', 'servers/http/endpoints.cpp',
+    'servers/http/mcp_route.cpp',
     'servers/http/openapi.cpp', 'servers/http/pages.cpp', 'servers/http/render.cpp',
     'servers/http/routes.cpp', 'servers/http/server.cpp', 'servers/http/snapshot_stream.cpp',
     'servers/http/stream_socket.cpp', 'servers/http/streams.cpp', 'servers/http/target.cpp',
@@ -51,7 +53,15 @@ sources = {
     'servers/caf/guard.cpp', 'servers/caf/inner_socket.cpp',
     'servers/net/port.cpp', 'servers/net/wire.cpp',
   ],
+  'e2b': [
+    'servers/e2b/control.cpp', 'servers/e2b/credentials.cpp', 'servers/e2b/directories.cpp',
+    'servers/e2b/exchange.cpp', 'servers/e2b/fields.cpp', 'servers/e2b/processes.cpp',
+    'servers/e2b/refusals.cpp', 'servers/e2b/sandbox_call.cpp', 'servers/e2b/server.cpp',
+    'servers/e2b/service_client.cpp', 'servers/e2b/transfers.cpp', 'servers/e2b/watches.cpp',
+  ],
+  'mcp': ['servers/mcp/protocol.cpp', 'servers/mcp/results.cpp', 'servers/mcp/tools.cpp'],
   'previews': [
+    'servers/net/peer.cpp', 'servers/net/task_server.cpp',
     'servers/preview/headers.cpp', 'servers/preview/server.cpp', 'servers/preview/visit.cpp',
   ],
   'sandboxes': [
@@ -77,7 +87,7 @@ sources = {
   ],
   'formats': [
     'formats/json/read.cpp', 'formats/json/schema.cpp', 'formats/json/write.cpp',
-    'formats/tar/tar.cpp',
+    'formats/http/gunzip.cpp', 'formats/http/multipart.cpp', 'formats/tar/tar.cpp',
     'formats/text/durations.cpp', 'formats/text/instants.cpp', 'formats/text/printable.cpp',
     'formats/text/suggest.cpp', 'formats/text/text_file.cpp',
   ],
@@ -86,7 +96,7 @@ uses = [
   actors, boost_json, cpp.find_library('boost_url', has_headers: 'boost/url.hpp'),
   cpp.find_library('csv', has_headers: 'csv.h'), dependency('libarchive'), dependency('libcurl'),
   dependency('openssl'), dependency('re2'), dependency('libsystemd'), dependency('libutf8proc'),
-  dependency('tomlplusplus'),
+  dependency('tomlplusplus'), dependency('zlib'),
   declare_dependency(dependencies: tcmalloc,
                      compile_args: tcmalloc.found() ? '-DCURFEW_TCMALLOC' : []),
 ]

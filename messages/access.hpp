@@ -2,6 +2,7 @@
 
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <filesystem>
 #include <memory>
@@ -29,6 +30,10 @@ struct token {
   std::string agent_id;
   name_list policies{{"default"}};
   name_list resource_kinds;
+
+  [[nodiscard]] bool allows_policy(const std::string& name) const {
+    return std::ranges::count(policies.names, name) > 0;
+  }
 };
 
 /// The token of a caller who is an agent. Null for one who may do everything.

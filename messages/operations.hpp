@@ -260,6 +260,12 @@ template <> inline constexpr operation spec<v1::write_archive>{
   .in_sandbox = sandbox_work::file, .transfers = true,
   .route = {"PUT", "/v1/sessions/{session_id}/archive", 204, "content", /*raw=*/true}};
 
+template <> inline constexpr operation spec<v1::get_user>{
+  .summary = "Tell a sandbox user's name, home and working directory",
+  .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .in_sandbox = sandbox_work::process,
+  .route = {"GET", "/v1/sessions/{session_id}/user"}};
+
 // Processes.
 
 template <> inline constexpr operation spec<v1::start_process>{

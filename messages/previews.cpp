@@ -2,6 +2,7 @@
 
 #include <bitset>
 #include <cctype>
+#include <charconv>
 
 namespace curfew {
 namespace {
@@ -25,13 +26,21 @@ std::size_t pop(label_bits& bits, std::size_t count) {
 
 constexpr std::size_t spare_bits = label_bits{}.size() - 2 * sizeof(id_bytes) * byte_bits;
 
+std::optional<preview_label> parse_public(std::string_view label) {
+  std::uint16_t port = 0;
+  label.remove_prefix(std::from_chars(label.begin(), label.end(), port).ptr - label.begin());
+  const auto session =
+      port > 0 && label.starts_with('-') ? session_id::parse(label.substr(1)) : std::nullopt;
+  return session ? std::optional{preview_label{*session, {}, port}} : std::nullopt;
+}
+
 } // namespace
 
 std::optional<preview_label> preview_label::parse(std::string_view url) {
   if (const auto scheme = url.find("://"); scheme != std::string_view::npos)
     url.remove_prefix(scheme + 3);
   if (url.find('.') != label_length)
-    return std::nullopt;
+    return parse_public(url.substr(0, url.find('.')));
   label_bits bits;
   for (const unsigned char digit : url.substr(0, label_length)) {
     const auto value = base32_digits.find(static_cast<char>(std::tolower(digit)));

@@ -24,6 +24,8 @@ struct preview_origin {
 struct preview_label {
   session_id session;
   preview_key key;
+  /// In place of a key, from a label of the form PORT-SESSION.
+  std::uint16_t public_port = 0;
 
   /// Takes a URL or a host.
   static std::optional<preview_label> parse(std::string_view url);

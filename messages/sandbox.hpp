@@ -85,9 +85,11 @@ struct sandbox_terms {
   std::string image;
   /// The identity of the engine that holds the container. Only its word counts that it is gone.
   std::string engine;
-  /// Version 1 had neither of these.
+  /// Version 1 had none of these.
   std::optional<sandbox_site> site;
   std::optional<sleep_policy> sleep;
+  v1::string_map env;
+  std::optional<bool> public_ports;
 
   [[nodiscard]] bool stops() const { return sleep && sleep->mode == suspend_mode::stop; }
 };

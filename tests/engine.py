@@ -55,6 +55,8 @@ class Engine:
     #: Its command line, and the command that serves its API.
     command: list[str | Path]
     server: list[str | Path]
+    #: Whether it is spared the signals that a terminal sends, so that `close` can still use it.
+    is_detached = False
 
     def __init__(self) -> None:
         # Short, since the paths of sockets below it are limited.
@@ -87,6 +89,7 @@ class Engine:
         (root / "etc/group").write_text("root:x:0:\nuser:x:1000:\n")
         shutil.copy("/bin/busybox", root / "bin")
         subprocess.run([root / "bin/busybox", "--install", root / "bin"], check=True)
+        shutil.copy("/bin/bash-static", root / "bin/bash")
         layer = subprocess.check_output(["tar", "-cC", root, "."])
         self.run("import", "-", IMAGE, input=layer)
         self.run("import", "--change", "USER 1000", "-", USER_IMAGE, input=layer)
@@ -105,7 +108,7 @@ class Engine:
 
         with (self.home / "log").open("a") as log:
             self.service = subprocess.Popen(self.server, env=self.env, cwd=self.home, stdout=log,
-                                            stderr=log)
+                                            stderr=log, start_new_session=self.is_detached)
         eventually(answers)
 
     def request(self, method: str, path: str, body: Any = None) -> tuple[int, bytes]:
@@ -156,7 +159,9 @@ class Engine:
 
     def close(self) -> None:
         if self.service and self.service.poll() is None:
-            self.clear()
+            # It may not have begun to answer.
+            with suppress(OSError):
+                self.clear()
             self.service.terminate()
             self.service.wait()
         mounts = [line.split()[1] for line in Path("/proc/mounts").read_text().splitlines()]

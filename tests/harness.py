@@ -173,12 +173,13 @@ class Daemon:
                                             stdout=subprocess.PIPE, stderr=stderr, env=self.env)
         assert self.process.stdout
         ready = re.fullmatch(r"curfew ready http=127.0.0.1:(\d+) caf=(?:127.0.0.1:(\d+)|off)"
-                             r"(?: preview=127.0.0.1:(\d+))?\n", self.process.stdout.readline())
+                             r"(?: preview=127.0.0.1:(\d+))?(?: e2b=127.0.0.1:(\d+))?\n",
+                             self.process.stdout.readline())
         if not ready:
             self.kill()
             raise RuntimeError(self.stderr.read_text())
         self.port, self.caf_port = int(ready[1]), int(ready[2] or 0)
-        self.preview_port = int(ready[3] or 0)
+        self.preview_port, self.e2b_port = int(ready[3] or 0), int(ready[4] or 0)
 
     def start_on_same_port(self) -> None:
         self.arguments[self.arguments.index("--listen") + 1] = f"127.0.0.1:{self.port}"

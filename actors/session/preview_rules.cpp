@@ -54,10 +54,13 @@ outcome session::decide(const v1::close_port& request, const situation&) {
 }
 
 outcome session::decide(const v1::visit_port& request, const situation& given) {
-  if (const auto label = preview_label::parse(request.url))
-    for (const auto& exposed : state_.ports)
-      if (label->opens(exposed))
-        return call_sandbox(sandbox_work::port, given, exposed.port);
+  const auto label = preview_label::parse(request.url);
+  const auto& sandbox = state_.terms.sandbox;
+  if (label && label->public_port != 0 && sandbox && sandbox->public_ports == true)
+    return call_sandbox(sandbox_work::port, given, label->public_port);
+  for (const auto& exposed : state_.ports)
+    if (label && label->opens(exposed))
+      return call_sandbox(sandbox_work::port, given, exposed.port);
   return {.reply = errors::not_found("no port of this session has that URL")};
 }
 

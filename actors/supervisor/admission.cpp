@@ -56,6 +56,19 @@ void answer_repeat(const session_router& router, const session_id& id, const cal
       connect ? v1::request{v1::continue_session{}} : v1::get_session{}, id, respond)});
 }
 
+std::optional<v1::problem> agree_on_terms(const v1::create_session& request, const policy& offered,
+                                          session_terms& terms) {
+  if (!offered.sandbox && (!request.env.empty() || request.public_ports == true))
+    return errors::invalid_field(request.env.empty() ? "public_ports" : "env",
+                                 "is for a policy that has a sandbox");
+  auto& limits = terms.limits = offered.times;
+  if (auto refusal = shorten(limits.max_lifetime, request.max_lifetime_ms, "max_lifetime_ms"))
+    return refusal;
+  if (auto refusal = shorten(limits.idle_timeout, request.idle_timeout_ms, "idle_timeout_ms"))
+    return refusal;
+  return shorten(limits.keepalive_timeout, request.keepalive_timeout_ms, "keepalive_timeout_ms");
+}
+
 } // namespace
 
 admission::admission(supervisor_actor::pointer owner, const supervisor_links& links,
@@ -141,10 +154,7 @@ void admission::admit(call_ptr next, const findings& known) {
   if (found == rules->policies.end())
     return answer(next, errors::invalid_field("policy", "this policy is no longer configured"));
 
-  terms.limits = found->second.times;
-  if (auto refusal = shorten(terms.limits.max_lifetime, request.max_lifetime_ms, "max_lifetime_ms"))
-    return answer(next, std::move(*refusal));
-  if (auto refusal = shorten(terms.limits.idle_timeout, request.idle_timeout_ms, "idle_timeout_ms"))
+  if (auto refusal = agree_on_terms(request, found->second, terms))
     return answer(next, std::move(*refusal));
 
   if (known.in_use == nullptr &&
@@ -226,10 +236,14 @@ void admission::answer(const call_ptr& next, v1::reply reply) {
 void admission::submit(call_ptr next, session_terms terms, const reservation_ptr& room,
                        std::shared_ptr<ownership::claim> resources) {
   const auto id = room ? room->where.session : session_id{links_.random_bits()};
+  const auto& request = request_of(next);
   std::optional<sandbox_policy> sandbox;
   if (room) {
     room->use();
-    terms.sandbox = room->where.terms();
+    auto placed = room->where.terms();
+    placed.env = request.env;
+    placed.public_ports = request.public_ports;
+    terms.sandbox = std::move(placed);
     sandbox = room->where.limits;
   }
   terms.id = id;
@@ -250,7 +264,6 @@ void admission::submit(call_ptr next, session_terms terms, const reservation_ptr
     sessions.lift_fence(id);
     caf::anon_send(owner, msg::creation_durable{id});
   }};
-  const auto& request = request_of(next);
   creation.records.push_back(
       {id, session_created{std::move(terms), request.resources, request.ttl_ms}});
   auto& session = pending_[id] = {.creator = std::move(next), .sandbox = std::move(sandbox)};

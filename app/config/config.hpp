@@ -57,6 +57,11 @@ struct preview_settings {
   }
 };
 
+struct e2b_settings {
+  std::optional<address> listen;
+  net::tls_files tls;
+};
+
 struct config {
   std::filesystem::path data_dir = "curfew-data";
   http::settings http;
@@ -67,6 +72,7 @@ struct config {
   /// How long a CAF peer may be silent before it counts as gone.
   time_limit connection_timeout = std::chrono::seconds{10};
   preview_settings preview;
+  e2b_settings e2b;
   /// These two go into `rules.engines`.
   std::optional<engine_url> default_engine_url = usual_engine_url;
   duration engine_timeout = engine_settings{}.timeout;

@@ -3,6 +3,7 @@
 #include "app/formats/text/suggest.hpp"
 #include "app/formats/text/text_file.hpp"
 
+#include <boost/algorithm/string/case_conv.hpp>
 #include <fmt/format.h>
 #include <re2/re2.h>
 
@@ -215,8 +216,13 @@ void read_access(const setting& root, config& result) {
   if (const auto& tls = result.caf_tls;
       tls.certificate.empty() != tls.key.empty() || tls.key.empty() != tls.ca.empty())
     root.child("caf").value().fail("mutual TLS needs all of certificate, key and ca");
+  if (const auto& tls = result.e2b.tls; tls.certificate.empty() != tls.key.empty())
+    root.child("e2b").value().fail("certificate and key go together");
+  // The cause starts with the name of its table.
   if (const auto cause = exposure_of(result))
-    root.child(cause->starts_with("CAF") ? "caf" : "http").value_or(root).fail(*cause);
+    root.child(boost::to_lower_copy(cause->substr(0, cause->find(' '))))
+        .value_or(root)
+        .fail(*cause);
 }
 
 void check_previews(const setting& table, config& result) {
@@ -238,6 +244,8 @@ std::optional<std::string> exposure_of(const config& settings) {
   const auto& caf = settings.caf;
   if (!http.is_loopback() && settings.tokens.empty())
     return fmt::format("HTTP on {} is not on loopback, which takes [[tokens]]", http.text());
+  if (const auto& e2b = settings.e2b.listen; e2b && !e2b->is_loopback() && settings.tokens.empty())
+    return fmt::format("E2B on {} is not on loopback, which takes [[tokens]]", e2b->text());
   if (caf && !caf->is_loopback() && settings.caf_tls.ca.empty())
     return fmt::format(
         "CAF on {} is not on loopback, which takes mutual TLS: certificate, key and ca",

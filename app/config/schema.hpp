@@ -42,6 +42,9 @@ void each_fixed_key(maybe_const<config> auto& c, auto&& key) {
   key("preview.advertise", c.preview.advertise);
   key("preview.certificate", c.preview.tls.certificate);
   key("preview.key", c.preview.tls.key);
+  key("e2b.listen", c.e2b.listen);
+  key("e2b.certificate", c.e2b.tls.certificate);
+  key("e2b.key", c.e2b.tls.key);
   key("sessions.park_after", or_zero{c.service.park_after});
   key("sweeper.mode", c.service.sweeper);
   key("sweeper.interval", c.service.sweep_interval);

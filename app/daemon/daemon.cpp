@@ -7,6 +7,7 @@
 #include "app/daemon/node/scrubber.hpp"
 #include "app/servers/caf/guard.hpp"
 #include "app/servers/caf/inner_socket.hpp"
+#include "app/servers/e2b/server.hpp"
 #include "app/servers/http/server.hpp"
 #include "app/servers/preview/server.hpp"
 #include "store/items/collection.hpp"
@@ -89,9 +90,12 @@ struct daemon::parts {
   explicit parts(const config& settings)
       : data{settings.data_dir}, front{std::make_shared<frontend>(settings.cluster.has_value())},
         tokens{std::make_shared<const std::vector<token>>(settings.tokens)},
+        rules{std::make_shared<const reloadable_settings>(settings.rules)},
         http{settings.http, descriptors}, caf_config{settings} {
     if (settings.preview.listen)
       previews.emplace(settings, descriptors);
+    if (settings.e2b.listen)
+      e2b.emplace(completed(settings), descriptors);
   }
 
   /// With the port that the previews have really got.
@@ -104,9 +108,11 @@ struct daemon::parts {
   store::data_directory data;
   std::shared_ptr<frontend> front;
   std::atomic<std::shared_ptr<const std::vector<token>>> tokens;
+  std::atomic<std::shared_ptr<const reloadable_settings>> rules;
   net::descriptor_budget descriptors;
   http::server http;
   std::optional<preview::server> previews;
+  std::optional<e2b::server> e2b;
   system_config caf_config;
   caf::actor_system system{caf_config};
   curfew::gateway gateway{system, front, die};
@@ -138,8 +144,12 @@ daemon::daemon(const config& given) : parts_{std::make_unique<parts>(given)} {
   all.damage.daemon_is_up();
   all.scrubber.emplace([&all] { return all.core->checkpoint(); }, settings.verify_interval,
                        [&all] { all.front->metrics()->store.verified.add(); });
-  all.http.start({*all.front, all.tokens, [&all] { return all.core->checkpoint(); },
-                  [&all](std::string_view secret) { return all.core->is_peer(secret); }});
+  const http::backend target{*all.front, all.tokens, all.rules,
+                             [&all] { return all.core->checkpoint(); },
+                             [&all](std::string_view secret) { return all.core->is_peer(secret); }};
+  all.http.start(target);
+  if (all.e2b)
+    all.e2b->start(target);
   if (all.previews)
     all.previews->start(*all.front, all.tokens);
 }
@@ -147,6 +157,8 @@ daemon::daemon(const config& given) : parts_{std::make_unique<parts>(given)} {
 daemon::~daemon() {
   if (parts_->previews)
     parts_->previews->stop();
+  if (parts_->e2b)
+    parts_->e2b->stop();
   parts_->http.stop();
 }
 
@@ -162,10 +174,15 @@ std::optional<address> daemon::preview_address() const {
   return parts_->previews ? std::optional{parts_->previews->local_address()} : std::nullopt;
 }
 
+std::optional<address> daemon::e2b_address() const {
+  return parts_->e2b ? std::optional{parts_->e2b->local_address()} : std::nullopt;
+}
+
 void daemon::reload(const config& settings) {
   if (!settings.opens_caf_port())
     parts_->guard.reset();
   parts_->tokens = std::make_shared<const std::vector<token>>(settings.tokens);
+  parts_->rules = std::make_shared<const reloadable_settings>(settings.rules);
   parts_->core->reload(settings.rules);
 }
 

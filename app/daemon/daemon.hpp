@@ -18,6 +18,7 @@ public:
   [[nodiscard]] address http_address() const;
   [[nodiscard]] std::optional<address> caf_address() const;
   [[nodiscard]] std::optional<address> preview_address() const;
+  [[nodiscard]] std::optional<address> e2b_address() const;
 
   /// Takes the rules and the tokens, and closes a CAF port that would now go round them.
   void reload(const config& settings);

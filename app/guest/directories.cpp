@@ -9,6 +9,7 @@
 #include <ftw.h>
 #include <sys/stat.h>
 
+#include <climits>
 #include <set>
 
 namespace curfew::guest {
@@ -159,6 +160,15 @@ task_ptr serve(const stat_path& wanted, channel& caller) {
 
 task_ptr serve(const list_directory& wanted, channel&) {
   return std::make_unique<listing>(wanted);
+}
+
+task_ptr serve(const describe_user&, channel& caller) {
+  const auto* home = std::getenv("HOME");
+  const bool has_home = home != nullptr && home[0] == '/' && ::access(home, X_OK) == 0;
+  std::array<char, PATH_MAX> cwd{};
+  caller.finish(v1::sandbox_user{users().name_of(::getuid()), has_home ? home : "/",
+                                 ::getcwd(cwd.data(), cwd.size()) != nullptr ? cwd.data() : "/"});
+  return nullptr;
 }
 
 task_ptr serve(const make_directory& wanted, channel& caller) {

@@ -8,6 +8,7 @@ namespace curfew::guest {
 
 task_ptr serve(const stat_path& wanted, channel& caller);
 task_ptr serve(const list_directory& wanted, channel& caller);
+task_ptr serve(const describe_user& wanted, channel& caller);
 task_ptr serve(const make_directory& wanted, channel& caller);
 task_ptr serve(const remove_path& wanted, channel& caller);
 task_ptr serve(const move_path& wanted, channel& caller);

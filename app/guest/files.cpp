@@ -91,7 +91,7 @@ public:
       return;
     const auto directory = parent_of(follow_links(path_));
     make_directories(directory);
-    if (::access(directory.c_str(), W_OK) != 0 && !nameless_file_in(directory))
+    if (::access(directory.c_str(), W_OK) != 0)
       throw cannot("write", path_);
   }
 

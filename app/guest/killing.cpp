@@ -1,8 +1,10 @@
 #include "app/guest/killing.hpp"
 
 #include "app/guest/system_files.hpp"
+#include "app/posix/descriptor.hpp"
 
 #include <dirent.h>
+#include <fcntl.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -91,7 +93,9 @@ void kill_command(pid_t leader, const std::string& mark) {
 
 void kill_unmarked_commands() {
   kill_sessions({}, [](const live_process& one) {
-    return one.parent == 0 && ::access((one.path() + "/environ").c_str(), R_OK) == 0 &&
+    // A bridge's cannot be opened, whatever its permissions say.
+    const descriptor readable{::open((one.path() + "/environ").c_str(), O_RDONLY | O_CLOEXEC)};
+    return one.parent == 0 && readable &&
            one.environment().find(mark_variable) == std::string::npos;
   });
 }

@@ -2,9 +2,11 @@
 //
 //   curfew-guest init       The container's first process. Serves a daemon on its standard streams.
 //   curfew-guest bridge N   Hands its standard streams to guest N, which it starts if need be.
+//   curfew-guest watch DIR  Prints the changes in a directory; watch-tree also those below it.
 
 #include "app/guest/server.hpp"
 #include "app/guest/system_files.hpp"
+#include "app/guest/watch.hpp"
 
 #include <fcntl.h>
 #include <sys/prctl.h>
@@ -81,6 +83,8 @@ int main(int argc, char** argv) {
     keep_commands_away();
     return bridge(words[1]);
   }
+  if (words.size() == 2 && (words[0] == "watch" || words[0] == "watch-tree"))
+    return watch(words[1], words[0] == "watch-tree");
   curfew::write_all(STDERR_FILENO, "curfew-guest is for the daemon to run, inside a sandbox\n");
   return 2;
 }

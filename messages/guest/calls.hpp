@@ -272,11 +272,15 @@ BOOST_DESCRIBE_STRUCT(connect_port, (), (port))
 struct halt {};
 BOOST_DESCRIBE_STRUCT(halt, (), ())
 
+/// Answer: `v1::sandbox_user`.
+struct describe_user {};
+BOOST_DESCRIBE_STRUCT(describe_user, (), ())
+
 /// The first alternative stands for a call of a later release.
 using call = std::variant<std::monostate, hello, add_user, run, kill_commands, start,
                           list_processes, await_exit, read_output, write_input, send_signal, resize,
                           read_file, write_file, list_directory, stat_path, make_directory,
-                          remove_path, move_path, pack, unpack, connect_port, halt>;
+                          remove_path, move_path, pack, unpack, connect_port, halt, describe_user>;
 
 /// Throws `violation`.
 template <class Message>

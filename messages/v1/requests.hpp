@@ -21,6 +21,11 @@ struct create_session {
   std::optional<milliseconds> idle_timeout_ms;
   /// A deadline that `set_deadline` can move.
   std::optional<milliseconds> ttl_ms;
+  std::optional<milliseconds> keepalive_timeout_ms;
+  /// For every command in its sandbox.
+  string_map env;
+  /// Every port of its sandbox has a preview, whose only secret is the session's id.
+  std::optional<bool> public_ports;
 
   void limits(auto&& field) const {
     field(agent_id, must_be::name{});
@@ -33,11 +38,14 @@ struct create_session {
     field(max_lifetime_ms, must_be::time_span{});
     field(idle_timeout_ms, must_be::time_span{});
     field(ttl_ms, must_be::time_span{});
+    field(keepalive_timeout_ms, must_be::time_span{});
+    field(env, must_be::environment{});
   }
 };
 BOOST_DESCRIBE_STRUCT(create_session, (),
                       (agent_id, policy, user_id, capabilities, metadata, nonce, resources,
-                       max_lifetime_ms, idle_timeout_ms, ttl_ms))
+                       max_lifetime_ms, idle_timeout_ms, ttl_ms, keepalive_timeout_ms, env,
+                       public_ports))
 
 struct get_session {
   static constexpr std::string_view name = "get_session";

@@ -246,4 +246,24 @@ struct write_archive {
 };
 BOOST_DESCRIBE_STRUCT(write_archive, (), (session_id, path, content, user))
 
+struct sandbox_user {
+  static constexpr std::string_view name = "sandbox_user";
+  std::string user;
+  /// The root, if the user has none that exists.
+  std::string home;
+  /// Where commands start.
+  std::string cwd;
+};
+BOOST_DESCRIBE_STRUCT(sandbox_user, (), (user, home, cwd))
+
+struct get_user {
+  static constexpr std::string_view name = "get_user";
+  using reply = sandbox_user;
+  std::string session_id;
+  std::optional<std::string> user;
+
+  void limits(auto&& field) const { field(user, must_be::user{}); }
+};
+BOOST_DESCRIBE_STRUCT(get_user, (), (session_id, user))
+
 } // namespace curfew::v1

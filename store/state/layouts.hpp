@@ -85,6 +85,8 @@ struct layout<sandbox_terms> {
     field(2, x.engine);
     field(3, x.site);
     field(4, x.sleep);
+    field(5, x.env);
+    field(6, x.public_ports);
   }
 };
 

@@ -48,7 +48,8 @@ def browser():
     for flag in ["headless", "disable-gpu", "disable-quic", "no-first-run", "disable-sync",
                  "disable-background-networking", "disable-component-update",
                  "window-size=1280,900",
-                 "host-resolver-rules=MAP *.localhost 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+                 "host-resolver-rules=MAP *.localhost 127.0.0.1, "
+                 "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
                  *["no-sandbox"] * (os.geteuid() == 0)]:
         options.add_argument(f"--{flag}")
     with webdriver.Chrome(service=Service(shutil.which("chromedriver")), options=options) as driver:

@@ -20,7 +20,7 @@ def test_links(page):
     for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose):
         target = page.parent / file if file else page
         assert target.exists() and (not anchor or anchor in anchors(target)), f"{file}#{anchor}"
-    assert page == PAGES[0] or f"(docs/{page.name})" in PAGES[0].read_text()
+    assert page.stem == "README" or f"({page.name})" in (page.parent / "README.md").read_text()
 
 
 def test_every_route_is_on_the_http_page(daemon):

@@ -77,18 +77,19 @@ def test_an_outside_project_builds_the_client_as_a_subproject(daemon, tmp_path):
     assert run(project / "build/outside", str(daemon.caf_port)) == "closed\n"
 
 
-def test_the_python_client_installs_with_pip_and_runs_the_readmes_example(daemon, tmp_path):
+def test_the_python_client_installs_with_pip_and_runs_the_manuals_example(daemon, tmp_path):
     source = shutil.copytree(ROOT / "subprojects/curfew-python", tmp_path / "source")
     run(sys.executable, "-m", "pip", "install", "--no-index", "--no-build-isolation", "--target",
         tmp_path / "site", source)
     assert (tmp_path / "site/curfew/py.typed").exists()
     # With -S, no package beyond the standard library can be found.
-    assert run(sys.executable, "-S", "-c", block("README.md", "python", "curfew.Client"), cwd="/",
-               env={"PYTHONPATH": tmp_path / "site", "CURFEW_URL": daemon.url}) == "1\nclosed\n"
+    assert run(sys.executable, "-S", "-c", block("docs/python.md", "python", "curfew.Client"),
+               cwd="/", env={"PYTHONPATH": tmp_path / "site", "CURFEW_URL": daemon.url}
+               ).endswith("closed\n")
 
 
-def test_the_readmes_curl_example(daemon):
-    example = block("README.md", "sh", "curl").replace(":7411", f":{daemon.port}")
+def test_the_first_example_ends_in_a_410(daemon):
+    example = block("docs/sessions.md", "sh", "scout").replace(":7411", f":{daemon.port}")
     output = run("bash", "-e", "-c", example)
     assert output.startswith('{"signals_written":1}\nHTTP/1.1 410 Gone')
     assert '"reason":"idle_timeout"' in output

@@ -15,7 +15,9 @@ def promtool(*arguments, **options):
 
 
 def test_the_metrics_are_well_formed_and_hold_all_that_the_alerts_name(make_cluster):
-    cluster = make_cluster(1, '[resources.dir]\nremove = ["false"]\nid_pattern = ".+"')
+    cluster = make_cluster(1, '[resources.dir]\nremove = ["false"]\nid_pattern = ".+"\n'
+                           '[engines.a]\nurl = "unix://absent"\ncpus = 1\n'
+                           '[policies.box.sandbox]\nimage = "a"')
     daemon = cluster.leader()
     eventually(lambda: 'curfew_standbys{state="ready"}' in daemon.metrics())
     daemon.call("DELETE", daemon.create(resources=[{"kind": "dir", "id": "d"}]))
@@ -45,6 +47,11 @@ def test_each_alert_fires_for_its_trouble_and_not_otherwise(tmp_path):
         "CurfewCleanupsFailing": {
             'curfew_cleanup_attempts_total{kind="dir",outcome="failed"}': "0+1x90"},
         "CurfewUnknownContainers": {"curfew_unknown_containers": "1+0x90"},
+        "CurfewEngineDown": {'curfew_engine_up{engine="a"}': "0+0x90",
+                             'curfew_engine_drained{engine="a"}': "0+0x90"},
+        "CurfewEngineNearlyFull": {'curfew_engine_used{resource="cpus"}': "19+0x90",
+                                   'curfew_engine_budget{resource="cpus"}': "20+0x90"},
+        "CurfewNoCapacity": {'curfew_refusals_total{code="no_capacity"}': "0+1x90"},
         "CurfewStoreDamaged": {"curfew_store_damaged": "1+0x90"},
         "CurfewNoStandby": {'curfew_standbys{job="curfew",state="ready"}': "0+0x90"},
         "CurfewStandbyLagging": {"curfew_standby_lag_seconds": "40+0x90"},

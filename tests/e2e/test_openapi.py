@@ -97,6 +97,7 @@ def use_sandbox(call, one):
     call("open_port", port=80, **one)
     assert call("list_processes", **one)["processes"] and call("list_ports", **one)["ports"]
     call("close_port", port=80, **one)
+    call("get_user", user="user", **one)
     for name in "suspend_sandbox", "resume_sandbox":
         call(name, **one)
     call("set_deadline", ttl_ms=600_000, **one)

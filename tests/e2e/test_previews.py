@@ -114,14 +114,16 @@ def test_what_goes_wrong_is_told_in_plain_text_and_is_not_activity(any_box):
     for url in "http://" + "ab"[label[0] == "a"] + label[1:], "http://" + label.partition(".")[2]:
         assert Visitor(url).ask("/v1/sessions").status == 404
     for port, response in enumerate([
-            "garbage", r"HTTP/1.1 200 OK\r\nContent-Length: 1\r\nContent-Length: 2\r\n\r\nab"], 8000):
+            "garbage",
+            r"HTTP/1.1 200 OK\r\nContent-Length: 1\r\nContent-Length: 2\r\n\r\nab"], 8000):
         assert Visitor(serve(any_box, READ_HEADER + f"printf '{response}'", port)
                        ).ask().status == 502
     assert any_box.call("POST", "ports", {"port": 65536})["field"] == "port"
 
 
 def test_a_sandbox_sees_no_token_and_cannot_reach_past_its_origin(any_box, tmp_path):
-    url = serve(any_box, READ_HEADER + r"""printf 'HTTP/1.1 200 OK\r\nContent-Length: %d\r\n' ${#header}
+    url = serve(any_box, READ_HEADER + r"""
+        printf 'HTTP/1.1 200 OK\r\nContent-Length: %d\r\n' ${#header}
         printf 'Set-Cookie: a=b; Domain=localhost; Path=/\r\nReferrer-Policy: unsafe-url\r\n\r\n'
         printf '%sHTTP/1.1 500 Smuggled\r\n\r\n' "$header" """)
     (tmp_path / "token").write_text("the-admins-long-secret")
@@ -152,6 +154,13 @@ def test_previews_are_off_unless_configured_and_can_have_a_domain(one_engine, st
     assert b"X-Forwarded-Proto: https" in visitor.ask().body
 
 
+def test_ports_go_by_the_sessions_id_only_if_it_asked_for_that(any_box):
+    for box, status in (any_box, 404), (Box(any_box.daemon, public_ports=True), 200):
+        serve(box, READ_HEADER + r"printf 'HTTP/1.1 200 OK\r\n\r\n'")
+        assert [Visitor(f"http://{port}-{box.id}.localhost:{box.daemon.preview_port}").ask().status
+                for port in (8000, 0, 73536)] == [status, 404, 404]
+
+
 def send_raw(url, rest):
     wire = socket.create_connection(("127.0.0.1", urlsplit(url).port), PATIENCE)
     wire.sendall(f"GET / HTTP/1.1\r\nHost: {urlsplit(url).netloc}\r\n{rest}".encode())
@@ -162,7 +171,7 @@ def test_a_visitor_who_leaves_with_bytes_unread_does_not_keep_the_session(one_en
     box = Box(start(settings(one_engine.socket)), idle_timeout_ms=2000)
     with send_raw(serve(box, "exec sleep 777"), "\r\nGET /next HTTP/1.1\r\n\r\n"):
         eventually(box.sleepers)
-    eventually(lambda: box.session().status == 410)
+    eventually(lambda: box.session()["state"] == "ended")
 
 
 def test_hasty_clients_and_terse_servers_are_served(any_box):

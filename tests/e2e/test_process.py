@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from harness import CURFEW, PATIENCE, TESTS, curfew, eventually
+from harness import CURFEW, PATIENCE, curfew, eventually
 
 ANY_PORT = ("--listen", "127.0.0.1:0", "--caf-listen", "off")
 
@@ -130,12 +130,3 @@ def test_a_failing_script_prints_file_line_expected_and_actual(tmp_path):
         "s:2: expect expires_at=@2m\n"
         "  expected: expires_at=@2m\n"
         '  actual:   expires_at="2030-01-01T00:01:00.000Z"\n'))
-
-
-def test_the_readme_example_ends_in_a_410(daemon):
-    blocks = re.findall(r"```sh\n(.*?)```", (TESTS.parent / "README.md").read_text(), re.DOTALL)
-    [example] = [block for block in blocks if "curl" in block]
-    result = subprocess.run(["bash", "-ec", example.replace("7411", str(daemon.port))],
-                            capture_output=True, text=True, timeout=PATIENCE, check=True)
-    assert '{"signals_written":1}' in result.stdout
-    assert '"status":410' in result.stdout

@@ -144,6 +144,17 @@ def test_python_runs_processes(connect, any_box):
         session.close_port(80)
 
 
+def test_python_gives_a_sandbox_variables_of_its_own(connect, any_box):
+    with connect(any_box.daemon.url) as client, client.session(
+            "a", policy="box", env={"A": "session", "B": "session"},
+            keepalive_timeout=60) as session:
+        assert session.exec(["sh", "-c", "echo $A $B"], env={"B": "own"}).stdout == "session own\n"
+        assert session.user("user") == curfew.SandboxUser("user", "/home/user", "/")
+        with pytest.raises(curfew.InvalidRequest, match="sandbox"):
+            with client.session("a", env={"A": "b"}):
+                pass
+
+
 def test_python_streams_files_and_archives(connect, any_box, tmp_path):
     (tmp_path / "large").write_bytes(content := random.randbytes(20 << 20))
     with connect(any_box.daemon.url) as client, client.resume(any_box.id) as session:

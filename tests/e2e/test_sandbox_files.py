@@ -63,7 +63,8 @@ def test_a_path_means_what_it_does_to_a_command(box):
 def test_a_write_is_just_what_the_images_user_would_make(sandboxed):
     box = Box(sandboxed, "user")
     began = int(time.time())
-    box.out("cd; echo old >a; ln a hard; chmod 640 a; touch -d 2001-01-01 a; touch ro; chmod 400 ro")
+    box.out("cd; echo old >a; ln a hard; chmod 640 a; touch -d 2001-01-01 a;"
+            "touch ro; chmod 400 ro")
     for path in "/home/user/new/dir/a", "/home/user/a", "/dev/shm/a":
         assert box.file("PUT", path, b"new").status == 204
         assert box.out(f"cat {path}") == "new"

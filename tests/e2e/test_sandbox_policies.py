@@ -27,7 +27,8 @@ def refusal_of(daemon, policy="own"):
 
 
 def test_the_limits_are_in_force_inside(box):
-    cpu = box.out("cd /sys/fs/cgroup; cat cpu.max || cat cpu/cpu.cfs_quota_us cpu/cpu.cfs_period_us")
+    cpu = box.out("cd /sys/fs/cgroup; cat cpu.max ||"
+                  "cat cpu/cpu.cfs_quota_us cpu/cpu.cfs_period_us")
     assert cpu.split() == ["75000", "100000"]
     status = box.out("cat /proc/self/status")
     assert "CapBnd:\t0000000000000000" in status and "NoNewPrivs:\t1" in status
@@ -85,7 +86,8 @@ def test_gvisor_runs_commands_processes_and_files(with_gvisor, start):
     daemon = start(custom(engine, 'runtime = "gvisor"'))
     box = Box(daemon, "own")
     assert "gVisor" in box.out("dmesg")
-    assert box.out("ls /sys/class/net 2>&-; grep CapEff /proc/self/status").endswith("0" * 16 + "\n")
+    assert box.out("ls /sys/class/net 2>&-; grep CapEff /proc/self/status").endswith(
+        "0" * 16 + "\n")
     given = engine.call("GET", f"/containers/{box.container}/json")["HostConfig"]
     assert (given["Memory"], given["PidsLimit"], given["NetworkMode"]) == (512 << 20, 256, "none")
     shell = box.spawn("exec sh", pty={"cols": 90, "rows": 20})

@@ -1,6 +1,7 @@
 """The manual's snippets work as they stand, but for ports and paths.
 
-Those in Python have tests beside the client's, and so have the README's and the one for nginx.
+Those in Python have tests beside the client's. The README's, the first on sessions, and those for
+E2B and nginx have tests of their own.
 """
 
 import os
@@ -91,7 +92,8 @@ FILES = {"articles.jsonl": '{"id": "a", "title": "Tides"}\n',
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if shell_snippets(page)
-                                  and page.stem != "python"], ids=lambda page: page.stem)
+                                  and page.stem not in ("python", "sessions")],
+                         ids=lambda page: page.stem)
 def test_shell(start, request, tmp_path, page):
     def here(text):
         return text.replace("/tmp/", f"{tmp_path}/").replace("/var/lib/curfew", "curfew-data")

@@ -10,7 +10,9 @@ foreach name : [
   'app/formats/text/suggest', 'messages/v1/wire', 'store/state/encoding', 'store/log/segment_format',
   'app/adapters/sandbox/directory_calls', 'app/adapters/sandbox/exec_call', 'app/adapters/sandbox/link',
   'app/adapters/sandbox/process_calls', 'app/adapters/sandbox/sandbox', 'app/adapters/sandbox/transfer_calls',
-  'app/adapters/sandbox/sandbox_sleep',
+  'app/adapters/sandbox/sandbox_sleep', 'app/formats/http/multipart', 'app/servers/e2b/fields',
+  'app/servers/mcp/protocol', 'app/servers/mcp/results', 'app/servers/mcp/tools',
+  'app/formats/json/schema', 'app/formats/json/write',
   'app/servers/preview/headers', 'app/formats/text/printable', 'actors/runtime/logging', 'store/io/base64',
 ]
   parsers += meson.project_source_root() / name + '.cpp'

@@ -3,21 +3,28 @@
 #include "app/cli/import/columns.hpp"
 #include "app/cli/import/formats.hpp"
 #include "app/cli/script/syntax.hpp"
+#include "app/formats/http/envelopes.hpp"
+#include "app/formats/http/multipart.hpp"
 #include "app/formats/json/read.hpp"
 #include "app/formats/text/durations.hpp"
 #include "app/formats/text/input_error.hpp"
 #include "app/formats/text/instants.hpp"
 #include "app/servers/caf/frames.hpp"
+#include "app/servers/e2b/fields.hpp"
+#include "app/servers/mcp/protocol.hpp"
+#include "app/servers/mcp/results.hpp"
 #include "app/servers/preview/headers.hpp"
 #include "messages/guest/calls.hpp"
 #include "messages/v1/wire.hpp"
 #include "messages/validation/validate.hpp"
+#include "store/io/base64.hpp"
 #include "store/io/failure.hpp"
 #include "store/log/segment_format.hpp"
 #include "store/state/encoding.hpp"
 #include "tests/fuzz/guest_answers.hpp"
 
 #include <boost/json/parse.hpp>
+#include <boost/json/serialize.hpp>
 
 #include <sys/mman.h>
 #include <unistd.h>
@@ -154,6 +161,54 @@ void preview_responses(std::string_view input) {
           std::ranges::count(header, '\n') == std::ranges::count(header, '\r'));
 }
 
+/// Where the bytes are cut makes no difference.
+void forms(std::string_view input) {
+  const auto read_in = [&](std::size_t step) {
+    http::multipart_reader form{"multipart/form-data; boundary=b"};
+    std::string seen;
+    for (std::size_t next = 0; next < input.size(); next += step)
+      for (const auto& [kind, text] : form.take(input.substr(next, step)))
+        seen += (kind == decltype(kind)::data ? "" : "|") + text;
+    return seen;
+  };
+  try {
+    require(read_in(3) == read_in(input.size()));
+    const http::multipart_reader as_content_type{input};
+  } catch (const input_error&) {
+  }
+}
+
+void envelopes(std::string_view input) {
+  try {
+    std::string rest{input};
+    std::string written;
+    while (const auto message = http::take_envelope(rest)) {
+      written += http::envelope(http::envelope_kind::message, *message);
+      const e2b::fields given{*message};
+      static_cast<void>(given.list("/process/args").size() + given.map("/process/envs").size() +
+                        given.number("/pty/size/cols").value_or(0));
+    }
+    require(written + rest == input);
+  } catch (const input_error&) {
+  }
+}
+
+/// Every answer is JSON, and any bytes from a sandbox make a result within its bound.
+void json_rpc(std::string_view input) {
+  static const reloadable_settings rules;
+  const std::string bytes{input};
+  for (const auto& message : {mcp::message{bytes}, {bytes, "2026-07-28", "tools/call", "exec"}})
+    if (const auto next = mcp::read(message, {nullptr, rules});
+        const auto* ready = std::get_if<mcp::answer>(&next))
+      require(ready->body.empty() || boost::json::parse(ready->body).is_object());
+  for (const auto& reply :
+       {v1::reply{v1::file_content{bytes}},
+        v1::reply{v1::output_page{{{"pty", store::to_base64(bytes)}}, 1U << 30U}}}) {
+    const auto text = serialize(mcp::result_of(reply, 1).at("structuredContent"));
+    require(text.size() <= mcp::max_result_bytes && boost::json::parse(text).is_object());
+  }
+}
+
 template <class Request>
 std::string on_the_wire(Request request) {
   return tagged_as<Request>(v1::to_wire(&request));
@@ -204,6 +259,24 @@ const std::map<std::string, target>& targets() {
       {"preview_responses",
        {preview_responses,
         {"HTTP/1.1 200 OK\r\nSet-Cookie: a=b; Domain=c; Path=/\r\nContent-Length: 1\r\n\r\nx"}}},
+      {"forms",
+       {forms,
+        {"--b\r\nContent-Disposition: form-data; name=\"file\"; "
+         "filename=\"a%22\\\\\"\r\n\r\none\r\n"
+         "--b\r\n\r\ntwo\r\n--b--\r\n"}}},
+      {"envelopes",
+       {envelopes,
+        {http::envelope(
+             {}, R"({"process":{"args":["a"],"envs":{"b":"c"}},"pty":{"size":{"cols":1}}})") +
+         http::envelope({}, "{}")}}},
+      {"json_rpc",
+       {json_rpc,
+        {R"({"jsonrpc":"2.0","id":1,"method":"initialize","params":{"protocolVersion":"2025-11-25"}})",
+         R"({"jsonrpc":"2.0","id":"a","method":"tools/call","params":{"name":"write_file",)"
+         R"("arguments":{"session_id":"s","path":"/a","content":"YQ==","encoding":"base64"}}})",
+         R"({"jsonrpc":"2.0","id":2,"method":"tools/call","params":{"name":"exec","_meta":{)"
+         R"("io.modelcontextprotocol/protocolVersion":"2026-07-28",)"
+         R"("io.modelcontextprotocol/clientCapabilities":{}}}})"}}},
       {"imports",
        {imports,
         {"id;tags;created_at;embedding\r\n1;\"['a', 'b']\";31.01.2020 1:00 PM;0,5 1\n",

@@ -54,6 +54,11 @@ TEST_CASE("messages about sleep, deadlines and engines keep their bytes") {
   check_message(v1::create_session{.ttl_ms = 1ms}, "::ttl");
   check_message(v1::session{.sandbox = {{"c", "i", "s", "e"}}, .deadline_at = v1::instant{1ms}},
                 "::sleep");
+  check_message(
+      v1::create_session{.keepalive_timeout_ms = 1ms, .env = {{"k", "v"}}, .public_ports = true},
+      "::env");
+  check_message(v1::get_user{"s", "u"});
+  check_message(v1::sandbox_user{"u", "h", "c"});
   check_message(v1::problem{.bytes_taken = 1}, "::input");
   check_message(v1::suspend_sandbox{"s"});
   check_message(v1::resume_sandbox{"s"});
@@ -66,6 +71,8 @@ TEST_CASE("messages about sleep, deadlines and engines keep their bytes") {
   session_state sleeper;
   sleeper.sleep = sleep_state{sandbox_phase::suspended, 1, service_time{2us}, 3};
   sleeper.deadline = own_deadline{wall_time{4us}, 5us};
+  sleeper.terms.sandbox =
+      sandbox_terms{"i", "e", {{"n", {1, 2}}}, {{3us, suspend_mode::stop}}, {{"k", "v"}}, true};
   pinned("checkpoint::session::sleep", store::encode(sleeper));
 }
 
@@ -95,7 +102,8 @@ TEST_CASE("the guest's protocol keeps its bytes") {
                                            pack{"p"},
                                            unpack{"p"},
                                            connect_port{1},
-halt{}})
+                                           halt{},
+                                           describe_user{}})
     append_frame(calls, frame_kind::call, 1, tagged::encode(one));
   pinned("guest::calls", calls);
   const v1::instant then{1ms};

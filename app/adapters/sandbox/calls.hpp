@@ -19,6 +19,12 @@ struct call_context {
     co_return co_await box.guest(number, job.limits);
   }
 
+  /// A command's variables, on top of its session's.
+  [[nodiscard]] v1::string_map with_session_env(v1::string_map own) const {
+    own.insert(job.where.terms.env.begin(), job.where.terms.env.end());
+    return own;
+  }
+
   /// Gives the server its end of the job's transfer, and returns the other.
   local_socket begin_transfer(const asio::any_io_executor& thread);
 };
@@ -37,6 +43,7 @@ task<v1::reply> serve(call_context& call, const v1::resize_terminal& request);
 
 task<v1::reply> serve(call_context& call, const v1::list_directory& request);
 task<v1::reply> serve(call_context& call, const v1::stat_path& request);
+task<v1::reply> serve(call_context& call, const v1::get_user& request);
 task<v1::reply> serve(call_context& call, const v1::make_directory& request);
 task<v1::reply> serve(call_context& call, const v1::remove_path& request);
 task<v1::reply> serve(call_context& call, const v1::move_path& request);

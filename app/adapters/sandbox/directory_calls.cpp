@@ -66,6 +66,13 @@ task<v1::reply> serve(call_context& call, const v1::stat_path& request) {
                             details_of(found, request.details)};
 }
 
+task<v1::reply> serve(call_context& call, const v1::get_user& request) {
+  const auto guest = co_await call.guest_of(request.user);
+  channel asking{guest, guest::describe_user{}, call.box.patience()};
+  const auto found = guest::decode<v1::sandbox_user>(co_await asking.finish());
+  co_return v1::sandbox_user{as_utf8(found.user), as_utf8(found.home), as_utf8(found.cwd)};
+}
+
 task<v1::reply> serve(call_context& call, const v1::make_directory& request) {
   const guest::call wanted{guest::make_directory{request.path}};
   co_return co_await change_tree(call, request.user, wanted);

@@ -39,9 +39,9 @@ task<v1::reply> serve(call_context& call, v1::exec& request) {
   constexpr std::uint64_t cannot_run = 126;
   const auto& timeout = call.job.timeout;
   const auto guest = co_await call.guest_of(request.user);
-  guest::run wanted{
-      {request.command, request.cwd, request.env, std::nullopt, call.job.operation.value().text()},
-      request.stdin_.has_value()};
+  guest::run wanted{{request.command, request.cwd, call.with_session_env(request.env), std::nullopt,
+                     call.job.operation.value().text()},
+                    request.stdin_.has_value()};
   if (timeout)
     wanted.command.timeout = std::chrono::ceil<v1::milliseconds>(*timeout);
   channel running{guest, wanted, call.box.patience()};

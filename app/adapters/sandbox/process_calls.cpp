@@ -83,15 +83,15 @@ task<v1::reply> serve(call_context& call, const v1::start_process& request) {
   const auto others = co_await processes_of(call, number);
   auto id = call.job.operation.value().text();
   id.front() = static_cast<char>('0' + number);
-  const guest::start wanted{
-      .command = {request.command, request.cwd, request.env, request.timeout_ms, id},
-      .keeps_input = request.stdin_ == true,
-      .terminal = request.pty,
-      .nonce = request.nonce,
-      .reader_timeout = request.reader_timeout_ms,
-      .max_processes = call.job.limits.max_processes,
-      .running_elsewhere =
-          static_cast<std::uint64_t>(std::ranges::count(others, "running", &v1::process::state))};
+  const guest::start wanted{.command = {request.command, request.cwd,
+                                        call.with_session_env(request.env), request.timeout_ms, id},
+                            .keeps_input = request.stdin_ == true,
+                            .terminal = request.pty,
+                            .nonce = request.nonce,
+                            .reader_timeout = request.reader_timeout_ms,
+                            .max_processes = call.job.limits.max_processes,
+                            .running_elsewhere = static_cast<std::uint64_t>(
+                                std::ranges::count(others, "running", &v1::process::state))};
   channel starting{guest, wanted, call.box.patience()};
   co_return process_in(co_await starting.finish());
 }

@@ -61,4 +61,12 @@ void add_engines(subcommands& top) {
   }
 }
 
+void add_mcp(subcommands& top) {
+  top.declare("mcp", "Serve MCP on standard input and output, for an agent that starts this",
+              "  curfew mcp --url localhost:7411\n\n"
+              "The sessions that the agent creates end when this command does.",
+              commands::mcp)
+      .url();
+}
+
 } // namespace curfew::cli

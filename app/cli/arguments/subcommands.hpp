@@ -86,6 +86,7 @@ void add_run(subcommands& top, const std::vector<std::string>& after_dashes);
 void add_exec(subcommands& top, const std::vector<std::string>& after_dashes);
 void add_cp(subcommands& top);
 void add_engines(subcommands& top);
+void add_mcp(subcommands& top);
 
 void add_import(subcommands& top);
 

@@ -103,7 +103,8 @@ api_response api::upload(std::string_view path, std::function<std::size_t(std::s
       {.method = "PUT", .timeout = longest_duration, .body_source = std::move(give)}, path);
 }
 
-api_response api::find_leader_for(http::outgoing_request request, std::string_view path) {
+api_response api::find_leader_for(http::outgoing_request request, std::string_view path,
+                                  const std::stop_token& stop) {
   using namespace std::chrono_literals;
   using steady = std::chrono::steady_clock;
   const auto start = steady::now();
@@ -117,7 +118,7 @@ api_response api::find_leader_for(http::outgoing_request request, std::string_vi
     request.timeout = timeout - std::chrono::floor<duration>(steady::now() - start);
     // A machine that is gone does not refuse, and must leave time for the others.
     request.connect_timeout = in_cluster_ ? std::optional{1s} : std::nullopt;
-    auto answer = send_once(request);
+    auto answer = send_once(request, stop);
     in_cluster_ = in_cluster_ || answer.status == 307 || answer.text("code") == "no_leader";
     if (!in_cluster_ || request.body_source ||
         (answer.status != 0 && answer.status != 307 && answer.status != 503))
@@ -139,13 +140,13 @@ void api::move_on(const api_response& answer) {
   }
 }
 
-api_response api::send_once(const http::outgoing_request& request) {
-  const auto result = sender_.send(request);
+api_response api::send_once(const http::outgoing_request& request, const std::stop_token& stop) {
+  const auto result = sender_.send(request, stop);
   if (result.status == 0)
     return {0,
             {{"detail", fmt::format("cannot reach the daemon at {}: {}", url(), result.body)},
              {"outcome", result.never_sent ? "none" : "unknown"}}};
-  if (result.status == 204 || (request.on_body && result.succeeded()))
+  if (result.status == 202 || result.status == 204 || (request.on_body && result.succeeded()))
     return {result.status};
   boost::json::error_code ignored;
   auto document = boost::json::parse(result.body, ignored);

@@ -68,9 +68,12 @@ public:
   api_response insist(const std::string& method, std::string_view path, duration patience,
                       const boost::json::object& body = {});
 
+  /// What all of those come down to. It fills in the URL, and gives up at a stop request.
+  api_response find_leader_for(http::outgoing_request request, std::string_view path,
+                               const std::stop_token& stop = {});
+
 private:
-  api_response find_leader_for(http::outgoing_request request, std::string_view path);
-  api_response send_once(const http::outgoing_request& request);
+  api_response send_once(const http::outgoing_request& request, const std::stop_token& stop);
   void move_on(const api_response& answer);
 
   std::deque<std::string> urls_;

@@ -97,6 +97,8 @@ int list_engines(const client_options& options);
 int drain_engine(const engine_options& options);
 int undrain_engine(const engine_options& options);
 
+int mcp(const client_options& options);
+
 struct backup_options : client_options {
   std::string file;
 };

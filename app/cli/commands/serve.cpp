@@ -117,6 +117,8 @@ void announce(const daemon& running, const config& settings) {
   auto ports = fmt::format("http={} caf={}", http, caf);
   if (const auto preview = running.preview_address())
     ports += " preview=" + preview->text();
+  if (const auto e2b = running.e2b_address())
+    ports += " e2b=" + e2b->text();
   // Unchecked: a daemon whose standard output is closed can still serve.
   static_cast<void>(std::fputs(fmt::format("curfew ready {}\n", ports).c_str(), stdout));
   static_cast<void>(std::fflush(stdout));

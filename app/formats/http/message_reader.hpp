@@ -1,6 +1,7 @@
 #pragma once
 
 #include <boost/beast/http/basic_parser.hpp>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <string>
@@ -100,6 +101,14 @@ private:
   void on_chunk_header_impl(std::uint64_t, string_view, error_code&) override {}
   void on_finish_impl(error_code&) override {}
 };
+
+/// A piece of a body, as it goes on the wire.
+inline std::string framed(std::string body, bool is_chunked, bool is_last) {
+  if (!is_chunked)
+    return body;
+  return (body.empty() ? "" : fmt::format("{:x}\r\n{}\r\n", body.size(), body)) +
+         (is_last ? "0\r\n\r\n" : "");
+}
 
 using request_reader = message_reader<true>;
 using response_reader = message_reader<false>;

@@ -19,6 +19,8 @@ bool names_loopback(std::string_view host) {
          address{std::string{name}}.is_loopback();
 }
 
+} // namespace
+
 bool is_same_origin(const request& incoming) {
   const auto scheme = incoming.origin.find("://");
   // Some requests, such as for an image, carry no origin.
@@ -26,8 +28,6 @@ bool is_same_origin(const request& incoming) {
                                       incoming.origin.substr(scheme + 3) == incoming.host)) &&
          incoming.fetch_site != "cross-site" && incoming.fetch_site != "same-site";
 }
-
-} // namespace
 
 std::string_view bearer_in(const request& incoming) {
   constexpr std::string_view scheme = "Bearer ";

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "actors/dispatch/frontend.hpp"
+#include "messages/settings.hpp"
 
 namespace curfew::store {
 class checkpoint;
@@ -12,6 +13,8 @@ namespace curfew::http {
 struct backend {
   frontend& front;
   const std::atomic<std::shared_ptr<const std::vector<token>>>& tokens;
+  /// For telling callers which policies there are.
+  const std::atomic<std::shared_ptr<const reloadable_settings>>& rules;
   /// What a backup or a snapshot is made of.
   std::function<std::shared_ptr<const store::checkpoint>()> checkpoint;
   /// Whether a secret is that of this node's cluster.

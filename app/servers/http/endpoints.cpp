@@ -1,5 +1,6 @@
 #include "app/servers/http/endpoints.hpp"
 
+#include "app/servers/http/mcp_route.hpp"
 #include "app/servers/http/pages.hpp"
 #include "app/servers/http/snapshot_stream.hpp"
 #include "messages/operations.hpp"
@@ -28,6 +29,7 @@ std::vector<endpoint> all_pages() {
        "",
        {.method = "GET", .path = "/v1/cluster/snapshot", .streams = true},
        open_to_all},
+      {page{serve_mcp}, "", {"POST", "/mcp"}},
       {page{dashboard_file}, "", {"GET", "/"}, open_to_all},
       {page{dashboard_file}, "", {"GET", "/dashboard/{file}"}, open_to_all},
   };

@@ -21,6 +21,9 @@ struct request {
   std::string_view origin;
   std::string_view fetch_site;
   std::string_view content_encoding;
+  std::string_view mcp_version;
+  std::string_view mcp_method;
+  std::string_view mcp_name;
   /// Set once it has been admitted.
   curfew::restriction restriction;
   /// The body is still to come, through `exchange::read_body`.

@@ -20,12 +20,16 @@ struct request_text {
   std::string origin;
   std::string fetch_site;
   std::string content_encoding;
+  std::string mcp_version;
+  std::string mcp_method;
+  std::string mcp_name;
   bool expects_continue = false;
   bool old_protocol = false;
 
   [[nodiscard]] request view() const {
-    return {method,        target, body,   accept,     last_event_id,
-            authorization, host,   origin, fetch_site, content_encoding};
+    return {method,        target,     body,    accept,     last_event_id,
+            authorization, host,       origin,  fetch_site, content_encoding,
+            mcp_version,   mcp_method, mcp_name};
   }
 };
 
@@ -33,9 +37,10 @@ struct request_text {
 class request_parser final : public boost::beast::http::basic_parser<true> {
 public:
   explicit request_parser(request_text& target) : text_{target} {
-    for (auto* part : {&text_.method, &text_.target, &text_.body, &text_.accept,
-                       &text_.last_event_id, &text_.authorization, &text_.host, &text_.origin,
-                       &text_.fetch_site, &text_.content_encoding})
+    for (auto* part :
+         {&text_.method, &text_.target, &text_.body, &text_.accept, &text_.last_event_id,
+          &text_.authorization, &text_.host, &text_.origin, &text_.fetch_site,
+          &text_.content_encoding, &text_.mcp_version, &text_.mcp_method, &text_.mcp_name})
       part->clear();
     text_.expects_continue = false;
   }
@@ -88,9 +93,15 @@ private:
     case field::origin:
       return &text_.origin;
     default:
-      if (boost::beast::iequals(name, "Last-Event-ID"))
-        return &text_.last_event_id;
-      return boost::beast::iequals(name, "Sec-Fetch-Site") ? &text_.fetch_site : nullptr;
+      for (const auto& [wanted, place] :
+           {std::pair{string_view{"Last-Event-ID"}, &text_.last_event_id},
+            {"Sec-Fetch-Site", &text_.fetch_site},
+            {"MCP-Protocol-Version", &text_.mcp_version},
+            {"Mcp-Method", &text_.mcp_method},
+            {"Mcp-Name", &text_.mcp_name}})
+        if (boost::beast::iequals(name, wanted))
+          return place;
+      return nullptr;
     }
   }
 

@@ -18,9 +18,6 @@
 namespace curfew::http {
 namespace {
 
-/// A body takes about a millisecond to parse for each of these.
-constexpr std::size_t large_body = std::size_t{128} << 10U;
-
 /// HEAD is a GET without its body. It must not open a stream, which would take a session over.
 bool takes(const http_route& candidate, std::string_view method) {
   return method == "HEAD" ? candidate.method == "GET" && !candidate.streams
@@ -139,10 +136,7 @@ void hand_over(backend& target, v1::request message, const request& incoming,
     add_upload(from, client);
   else if (spec_of(message).transfers && incoming.method == "GET")
     add_download(from, client, media_type_of(message));
-  if (const auto when = hangup_check_for(message)) {
-    from.connection = std::make_shared<waiter>();
-    client->watch([&target, gone = from.connection] { target.front.disconnect(*gone); }, *when);
-  }
+  watch_for_hangup(target, message, from, *client);
   target.front.dispatch(std::move(message), std::move(from));
 }
 
@@ -210,6 +204,13 @@ bool takes_uploads(std::string_view method, std::string_view target) {
                   match(candidate.route.path, target.substr(0, target.find('?')),
                         [](std::string_view, std::string_view) {});
          });
+}
+
+void watch_for_hangup(backend& target, const v1::request& message, caller& from, exchange& client) {
+  if (const auto when = hangup_check_for(message)) {
+    from.connection = std::make_shared<waiter>();
+    client.watch([&target, gone = from.connection] { target.front.disconnect(*gone); }, *when);
+  }
 }
 
 caller on_server_thread(const exchange_ptr& client, restriction held,

@@ -5,6 +5,9 @@
 
 namespace curfew::http {
 
+/// A body takes about a millisecond to parse for each of these.
+constexpr std::size_t large_body = std::size_t{128} << 10U;
+
 /// Shows the service whether a client that waits for a lease, a command, a query or events is still
 /// there.
 class waiter final : public connection {
@@ -17,6 +20,9 @@ void route(backend& target, request incoming, const exchange_ptr& client);
 
 /// Whether that route's body can go to a sandbox as it comes.
 bool takes_uploads(std::string_view method, std::string_view target);
+
+/// Tells the service if the client goes, where that makes a difference to the request.
+void watch_for_hangup(backend& target, const v1::request& message, caller& from, exchange& client);
 
 /// A caller whose reply is handled on the connection's thread.
 caller on_server_thread(const exchange_ptr& client, restriction held,

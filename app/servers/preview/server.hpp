@@ -5,6 +5,9 @@
 
 namespace curfew {
 class frontend;
+namespace net {
+class task_server;
+} // namespace net
 } // namespace curfew
 
 namespace curfew::preview {
@@ -28,8 +31,8 @@ public:
   void stop();
 
 private:
-  class listener;
-  std::unique_ptr<listener> listener_;
+  std::string scheme_;
+  std::unique_ptr<net::task_server> listener_;
 };
 
 } // namespace curfew::preview

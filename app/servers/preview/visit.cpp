@@ -6,8 +6,6 @@
 
 #include <fmt/format.h>
 
-#include <poll.h>
-
 namespace curfew::preview {
 namespace {
 
@@ -15,100 +13,10 @@ using namespace std::chrono_literals;
 using boost::system::error_code;
 using boost::system::system_error;
 
-/// The wire's calls as tasks.
-class browser_end {
-public:
-  browser_end(std::unique_ptr<net::wire> wire, duration patience)
-      : wire_{std::move(wire)}, timer_{wire_->raw().get_executor()}, patience_{patience} {}
-
-  task<> shake_hands() {
-    const auto begin = [this](const net::wire::handler& done) { wire_->shake_hands(done); };
-    co_await finish_of(begin);
-  }
-
-  /// Appends to `input`. Throws once the browser has gone.
-  task<> read() {
-    std::string piece(std::size_t{16} << 10U, '\0');
-    const auto begin = [&](const net::wire::handler& done) {
-      wire_->read_some(asio::buffer(piece), done);
-    };
-    const auto count = co_await finish_of(begin);
-    input.append(piece, 0, count);
-  }
-
-  task<> write(std::string bytes) {
-    const auto begin = [&](const net::wire::handler& done) {
-      wire_->write(asio::buffer(bytes), done);
-    };
-    hurry();
-    co_await finish_of(begin);
-    relax();
-  }
-
-  /// Closes the connection unless `relax` comes in time.
-  void hurry() {
-    timer_.expires_after(patience_);
-    timer_.async_wait([wire = std::weak_ptr{wire_}](error_code error) {
-      if (const auto open = wire.lock(); open && !error)
-        open->raw().close(error);
-    });
-  }
-
-  void relax() { timer_.cancel(); }
-
-  void close() {
-    error_code ignored;
-    wire_->raw().close(ignored);
-  }
-
-  /// Also if what it has sent has not been read.
-  [[nodiscard]] bool has_hung_up() {
-    pollfd state{wire_->raw().native_handle(), POLLRDHUP, 0};
-    return ::poll(&state, 1, 0) > 0;
-  }
-
-  /// The browser sees the end, and what it still sends does not reset the connection.
-  void stop_sending() {
-    error_code ignored;
-    wire_->raw().shutdown(net::socket::shutdown_send, ignored);
-  }
-
-  std::string input;
-
-private:
-  static task<std::size_t> finish_of(std::function<void(const net::wire::handler&)> begin) {
-    condition finished{co_await asio::this_coro::executor};
-    std::optional<error_code> outcome;
-    std::size_t count = 0;
-    begin([&](error_code error, std::size_t moved) {
-      outcome = error;
-      count = moved;
-      finished.notify();
-    });
-    while (!outcome)
-      co_await finished.wait();
-    if (*outcome)
-      throw system_error{*outcome};
-    co_return count;
-  }
-
-  std::shared_ptr<net::wire> wire_;
-  asio::steady_timer timer_;
-  duration patience_;
-};
-
-std::string framed(std::string body, bool is_chunked, bool is_last) {
-  if (!is_chunked)
-    return body;
-  return (body.empty() ? "" : fmt::format("{:x}\r\n{}\r\n", body.size(), body)) +
-         (is_last ? "0\r\n\r\n" : "");
-}
-
 /// One request. A task of its own reads from the browser meanwhile.
 class visit : public std::enable_shared_from_this<visit> {
 public:
-  visit(const asio::any_io_executor& thread, std::shared_ptr<browser_end> browser,
-        visit_terms terms)
+  visit(const asio::any_io_executor& thread, std::shared_ptr<net::peer> browser, visit_terms terms)
       : thread_{thread}, browser_{std::move(browser)}, terms_{std::move(terms)}, changed_{thread},
         bytes_passed_{thread}, next_look_{thread} {}
 
@@ -227,7 +135,8 @@ private:
     for (bool more = !request_.is_done(); more;) {
       request_.take(browser_->input);
       more = !request_.is_done();
-      co_await send_inside(framed(std::exchange(request_.body, {}), request_.chunked(), !more));
+      co_await send_inside(
+          http::framed(std::exchange(request_.body, {}), request_.chunked(), !more));
       if (more)
         co_await browser_->read();
     }
@@ -300,7 +209,7 @@ private:
     has_answered_ = true;
     auto output = header_for_browser(response, body);
     for (response.take(input);; co_await read_more(response, input)) {
-      output += framed(std::exchange(response.body, {}), body.is_chunked, response.is_done());
+      output += http::framed(std::exchange(response.body, {}), body.is_chunked, response.is_done());
       co_await browser_->write(std::exchange(output, {}));
       if (response.is_done())
         co_return body.keeps_alive;
@@ -336,7 +245,7 @@ private:
   }
 
   asio::any_io_executor thread_;
-  std::shared_ptr<browser_end> browser_;
+  std::shared_ptr<net::peer> browser_;
   visit_terms terms_;
   http::request_reader request_;
   std::string session_;
@@ -355,25 +264,14 @@ private:
 
 } // namespace
 
-task<> serve_browser(std::unique_ptr<net::wire> browser, visit_terms terms) {
+task<> serve_browser(std::shared_ptr<net::peer> browser, visit_terms terms) {
   const auto thread = co_await asio::this_coro::executor;
-  const auto end = std::make_shared<browser_end>(std::move(browser), terms.patience);
-  std::shared_ptr<visit> current;
-  try {
-    end->hurry();
-    co_await end->shake_hands();
-    for (bool goes_on = true; goes_on;) {
-      current = std::make_shared<visit>(thread, end, terms);
-      goes_on = co_await current->serve();
-    }
-    for (;; end->input.clear())
-      co_await end->read();
-  } catch (const system_error&) {
-    // Either side has gone, and the other learns that from the close.
+  for (bool goes_on = true; goes_on;) {
+    const auto current = std::make_shared<visit>(thread, browser, terms);
+    const std::unique_ptr<visit, void (*)(visit*)> finishing{current.get(),
+                                                             [](visit* over) { over->finish(); }};
+    goes_on = co_await current->serve();
   }
-  if (current)
-    current->finish();
-  end->close();
 }
 
 } // namespace curfew::preview

@@ -18,7 +18,8 @@ from .errors import (Backpressure, Conflict, CurfewError, CursorExpired, Decisio
 from .lease import AsyncLease, Lease
 from .messages import (Decision, DirectoryEntry, Engine, Event, ExecResult, Filter, Item,
                        LeaseStatus, Listing, Output, PathStatus, Preview, ProcessInfo, RankedItem,
-                       Resource, Results, SessionInfo, SharedSignal, Signal, Status, Summary)
+                       Resource, Results, SandboxUser, SessionInfo, SharedSignal, Signal, Status,
+                       Summary)
 from .process import AsyncProcess, Process
 from .session import AsyncSession, Session
 
@@ -29,7 +30,7 @@ __all__ = [
     "Lease", "LeaseHeld", "LeaseLost", "LeaseStatus", "LimitReached", "Listing", "NoCapacity",
     "NoLeader", "NotFound", "Output", "PathStatus", "PolicyViolation", "Preview", "Process",
     "ProcessInfo", "RankedItem", "RateLimited", "Resource", "ResourceInUse", "Results",
-    "SandboxFailed", "SandboxFull", "Session", "SessionEnded", "SessionInfo", "SessionNotFound",
-    "SharedSignal", "Signal", "Status", "StorageFull", "StoreDamaged", "Summary", "TooLarge",
-    "TooManyOperations", "TooManySessions", "Unauthorized", "Unreachable",
+    "SandboxFailed", "SandboxFull", "SandboxUser", "Session", "SessionEnded", "SessionInfo",
+    "SessionNotFound", "SharedSignal", "Signal", "Status", "StorageFull", "StoreDamaged",
+    "Summary", "TooLarge", "TooManyOperations", "TooManySessions", "Unauthorized", "Unreachable",
 ]

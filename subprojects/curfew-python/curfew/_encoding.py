@@ -79,3 +79,8 @@ def _typed(kind: Any, value: Any) -> object:
         return kind(**{name: _typed(field, value.get(name))
                        for name, field in _fields_of(kind).items()})
     return float(value) if kind is float else value
+
+
+def given(fields: Mapping[str, object]) -> dict[str, object]:
+    """An older daemon would refuse a field that it does not know, even as null."""
+    return {name: value for name, value in fields.items() if value is not None}

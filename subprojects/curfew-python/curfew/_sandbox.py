@@ -4,12 +4,13 @@ import secrets
 from collections.abc import Mapping, Sequence
 from typing import Any, BinaryIO
 
-from ._encoding import Duration, decode, milliseconds, seconds
+from ._encoding import Duration, decode, given, milliseconds, seconds
 from ._faces import operation
 from ._presence import Presence
 from ._request import Request
 from ._streaming import content_of
-from .messages import ExecResult, Listing, PathStatus, Preview, ProcessInfo, SessionInfo
+from .messages import (ExecResult, Listing, PathStatus, Preview, ProcessInfo, SandboxUser,
+                       SessionInfo)
 
 
 class SandboxCalls:
@@ -24,7 +25,7 @@ class SandboxCalls:
                 "stdin": stdin, "user": user}
         with self._presence.noting_operation():
             return decode(ExecResult, await self._presence.act(Request(
-                "POST", self._presence.path("exec"), _given(body), repeatable=False,
+                "POST", self._presence.path("exec"), given(body), repeatable=False,
                 takes=None if timeout is None else seconds(timeout))))
 
     async def _start_process(self, command: Sequence[str], *, timeout: Duration | None = None,
@@ -106,6 +107,12 @@ class SandboxCalls:
             repeatable=False, takes=None))
 
     @operation
+    async def user(self, user: str | None = None) -> SandboxUser:
+        """The sandbox's own, unless another is named."""
+        return decode(SandboxUser, await self._presence.act(
+            Request("GET", self._presence.path("user"), query={"user": user})))
+
+    @operation
     async def open_port(self, port: int) -> Preview:
         """Whoever has the URL reaches the port, until it is closed or the session ends."""
         return decode(Preview, await self._presence.act(
@@ -144,8 +151,3 @@ class SandboxCalls:
     async def _send(self, request: Request, content: Any) -> None:
         request.content = content_of(content)
         await self._presence.act(request)
-
-
-def _given(fields: Mapping[str, object]) -> dict[str, object]:
-    """An older daemon would refuse a field that it does not know, even as null."""
-    return {name: value for name, value in fields.items() if value is not None}

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Literal
 from ._asyncio import AsyncioRuntime
 from ._blocking import BlockingRuntime
 from ._claim import Claim
-from ._encoding import Duration, decode, milliseconds, seconds
+from ._encoding import Duration, decode, given, milliseconds, seconds
 from ._faces import (AsyncFace, BlockingFace, Scoped, async_opener, blocking_opener, iteration,
                      operation)
 from ._fork import PerProcess
@@ -66,7 +66,9 @@ class ClientCalls(Queries, Scoped):
                        metadata: Mapping[str, str] | None = None,
                        resources: Iterable[Resource] = (), max_lifetime: Duration | None = None,
                        idle_timeout: Duration | None = None, nonce: str | None = None,
-                       ttl: Duration | None = None) -> Presence:
+                       ttl: Duration | None = None, keepalive_timeout: Duration | None = None,
+                       env: Mapping[str, str] | None = None, public_ports: bool | None = None
+                       ) -> Presence:
         """Creates a session. The same `agent_id` and `nonce` give the same one again. `ttl` is a
         deadline that `set_deadline` can move."""
         async def give_back(created: Any) -> None:
@@ -80,7 +82,8 @@ class ClientCalls(Queries, Scoped):
             "capabilities": capabilities, "resources": resources,
             "max_lifetime_ms": milliseconds(max_lifetime),
             "idle_timeout_ms": milliseconds(idle_timeout),
-            **({} if ttl is None else {"ttl_ms": milliseconds(ttl)}),
+            **given({"ttl_ms": milliseconds(ttl), "env": env, "public_ports": public_ports,
+                     "keepalive_timeout_ms": milliseconds(keepalive_timeout)}),
             "nonce": nonce or secrets.token_hex(16)}), give_back)
         presence = Presence(self._transport, self._holdings.get(), created["id"])
         try:

@@ -228,6 +228,13 @@ class PathStatus:
 
 
 @dataclass(frozen=True)
+class SandboxUser:
+    user: str
+    home: str
+    cwd: str
+
+
+@dataclass(frozen=True)
 class RankedItem:
     id: str
     score: float

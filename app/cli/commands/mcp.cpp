@@ -1,0 +1,187 @@
+// Passes each line of standard input on to the daemon's /mcp, and prints the answer as a line.
+
+#include "app/cli/commands/commands.hpp"
+#include "app/cli/mcp/kept_sessions.hpp"
+#include "app/formats/text/durations.hpp"
+#include "app/formats/text/printable.hpp"
+#include "app/posix/descriptor.hpp"
+#include "store/io/base64.hpp"
+
+#include <boost/json/parse.hpp>
+#include <boost/json/serialize.hpp>
+
+#include <condition_variable>
+#include <csignal>
+#include <thread>
+
+namespace curfew::commands {
+namespace {
+
+using boost::json::object;
+using boost::json::value;
+
+constexpr std::size_t max_line_bytes = std::size_t{16} << 20U;
+constexpr std::size_t max_open_requests = 256;
+
+value part_of(const value& message, std::string_view pointer) {
+  boost::json::error_code absent;
+  const auto* found = message.find_pointer(pointer, absent);
+  return found != nullptr ? *found : nullptr;
+}
+
+/// HTTP repeats these parts of a request.
+std::vector<std::string> headers_for(const value& request) {
+  const auto text_at = [&](std::string_view pointer) {
+    const auto found = part_of(request, pointer);
+    return printable(found.is_string() ? found.get_string().subview(0, 256) : "");
+  };
+  return {"MCP-Protocol-Version: " +
+              text_at("/params/_meta/io.modelcontextprotocol~1protocolVersion"),
+          "Mcp-Method: " + text_at("/method"),
+          "Mcp-Name: =?base64?" + store::to_base64(text_at("/params/name")) + "?="};
+}
+
+object error_for(const value& id, int code, std::string_view message) {
+  return {{"jsonrpc", "2.0"}, {"id", id}, {"error", {{"code", code}, {"message", message}}}};
+}
+
+/// Its threads run until the process exits.
+class mcp_relay {
+public:
+  explicit mcp_relay(const std::string& urls) : urls_{urls}, sessions_{urls} {
+    std::thread{[this] { sessions_.keep_alive(); }}.detach();
+  }
+
+  void take(std::string_view line) {
+    if (line.find_first_not_of(" \t\r") == std::string_view::npos)
+      return;
+    boost::json::error_code error;
+    auto message = boost::json::parse(line, error);
+    if (error)
+      return print(error_for({}, -32700, "this is not JSON: " + error.message()));
+    if (part_of(message, "/method") == "notifications/cancelled")
+      return cancel(part_of(message, "/params/requestId"));
+    // The daemon asks nothing, and heeds no other notification.
+    if (const auto* fields = message.if_object();
+        fields != nullptr && fields->contains("method") != fields->contains("id"))
+      return;
+    begin(std::move(message));
+  }
+
+  void print(const object& message) {
+    const std::lock_guard lock{printing_};
+    if (!write_all(STDOUT_FILENO, serialize(message) + '\n'))
+      exit();
+  }
+
+  void await_answers() {
+    std::unique_lock lock{mutex_};
+    answered_.wait(lock, [this] { return open_.empty(); });
+  }
+
+  [[noreturn]] void exit() {
+    sessions_.close_all();
+    std::_Exit(EXIT_SUCCESS);
+  }
+
+private:
+  void begin(value request) {
+    const auto id = part_of(request, "/id");
+    std::unique_lock lock{mutex_};
+    answered_.wait(lock, [this] { return open_.size() < max_open_requests; });
+    const auto entry = open_.emplace(serialize(id), std::stop_source{});
+    std::thread{[this, entry, id, request = std::move(request)] {
+      const auto stop = entry->second.get_token();
+      const auto answer = serve(request, stop);
+      if (!stop.stop_requested())
+        print(answer.body.contains("jsonrpc") ? answer.body
+                                              : error_for(id, -32603, answer.refusal().what()));
+      const std::lock_guard done{mutex_};
+      open_.erase(entry);
+      answered_.notify_all();
+    }}.detach();
+  }
+
+  void cancel(const value& id) {
+    const std::lock_guard lock{mutex_};
+    if (const auto found = open_.find(serialize(id)); found != open_.end())
+      found->second.request_stop();
+  }
+
+  cli::api_response serve(const value& request, const std::stop_token& stop) {
+    if (part_of(request, "/method") != "tools/call" ||
+        part_of(request, "/params/name") != "create_session")
+      return pass_on(request, stop);
+    auto bounded = request;
+    auto& arguments = bounded.at("params").get_object()["arguments"];
+    if (arguments.is_null())
+      arguments.emplace_object();
+    if (auto* fields = arguments.if_object())
+      (*fields)["keepalive_timeout_ms"] = cli::kept_sessions::keepalive_timeout.count();
+    auto answer = pass_on(bounded, stop);
+    // The policy's own is shorter still.
+    if (part_of(answer.body, "/result/structuredContent/field") == "keepalive_timeout_ms")
+      answer = pass_on(request, stop);
+    if (const auto id = part_of(answer.body, "/result/structuredContent/session_id");
+        id.is_string() && !stop.stop_requested())
+      sessions_.add(std::string{id.get_string()});
+    return answer;
+  }
+
+  [[nodiscard]] cli::api_response pass_on(const value& request, const std::stop_token& stop) const {
+    return cli::api{urls_}.find_leader_for({.method = "POST",
+                                            .headers = headers_for(request),
+                                            .body = serialize(request),
+                                            .timeout = longest_duration},
+                                           "/mcp", stop);
+  }
+
+  const std::string urls_;
+  cli::kept_sessions sessions_;
+  std::mutex printing_;
+  std::mutex mutex_;
+  std::condition_variable answered_;
+  /// By their ids.
+  std::multimap<std::string, std::stop_source> open_;
+};
+
+/// The rest of a line that is too long is dropped.
+void read_lines(mcp_relay& relay) {
+  std::string line;
+  const auto end_line = [&] {
+    if (line.size() > max_line_bytes)
+      relay.print(error_for({}, -32600, "a message may hold at most 16 MiB"));
+    else
+      relay.take(line);
+    line.clear();
+  };
+  for (auto next = std::getc(stdin); next != EOF; next = std::getc(stdin))
+    if (next == '\n')
+      end_line();
+    else if (line.size() <= max_line_bytes)
+      line += static_cast<char>(next);
+  end_line();
+}
+
+} // namespace
+
+int mcp(const client_options& options) {
+  [[maybe_unused]] const cli::api checks_the_url{options.url};
+  sigset_t stops{};
+  sigemptyset(&stops);
+  for (const auto number : {SIGHUP, SIGINT, SIGPIPE, SIGTERM})
+    sigaddset(&stops, number);
+  ::pthread_sigmask(SIG_BLOCK, &stops, nullptr);
+  sigdelset(&stops, SIGPIPE);
+  mcp_relay relay{options.url};
+  std::thread{[&] {
+    int number = 0;
+    ::sigwait(&stops, &number);
+    relay.exit();
+  }}.detach();
+  read_lines(relay);
+  relay.await_answers();
+  relay.exit();
+}
+
+} // namespace curfew::commands

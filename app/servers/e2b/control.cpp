@@ -1,0 +1,318 @@
+#include "app/servers/e2b/control.hpp"
+
+#include "app/formats/text/instants.hpp"
+#include "app/servers/e2b/credentials.hpp"
+#include "app/servers/e2b/fields.hpp"
+#include "app/servers/e2b/service_client.hpp"
+
+#include <boost/json/value_from.hpp>
+#include <boost/url/decode_view.hpp>
+
+#include <charconv>
+
+namespace curfew::e2b {
+namespace {
+
+using namespace std::chrono_literals;
+using boost::json::object;
+
+/// The SDKs choose their features by it. Later ones stand for metadata on files, which Curfew
+/// lacks.
+constexpr std::string_view envd_version = "0.5.7";
+constexpr std::size_t max_body_bytes = std::size_t{1} << 20U;
+constexpr std::string_view default_template = "base";
+/// A paused sandbox does not time out, so it gets this, which its max lifetime cuts short.
+constexpr v1::milliseconds while_paused = std::chrono::years{50};
+
+v1::milliseconds timeout_in(const fields& given) {
+  return std::max<v1::milliseconds>(std::chrono::seconds{given.number("/timeout").value_or(300)},
+                                    1ms);
+}
+
+bool is_paused(const v1::session& session) {
+  return session.sandbox && session.sandbox->state == "suspended";
+}
+
+void require_nothing_unsupported(const fields& given) {
+  const auto lacks = [](std::string_view what) {
+    return refusal{unsupported(fmt::format("Curfew has no {}", what))};
+  };
+  if (given.flag("/autoPause") == true)
+    throw lacks("pausing at the timeout; a policy's suspend_after pauses idle sandboxes");
+  for (const auto& [name, what] : {std::pair{"/mcp", "MCP gateway in its sandboxes"},
+                                   {"/iam", "workload identities"},
+                                   {"/volumeMounts/0", "volumes"}})
+    if (given.find(name) != nullptr)
+      throw lacks(what);
+  if (const auto* network = given.find("/network"); network != nullptr && network->is_object())
+    for (const auto& option : network->get_object())
+      if (option.key() != "allowPublicTraffic" && !option.value().is_null())
+        throw lacks("network rules for one sandbox; its policy chooses the network");
+}
+
+/// The SDK encodes each key and value once more than a query needs.
+v1::string_map metadata_in(const std::string& query) {
+  const auto decoded = [](const std::string& text) {
+    const auto encoded = boost::urls::make_pct_string_view(text);
+    return encoded ? encoded->decode() : text;
+  };
+  v1::string_map pairs;
+  for (const auto& [key, text] : parse_query(query))
+    pairs[decoded(key)] = decoded(text);
+  return pairs;
+}
+
+class control {
+public:
+  control(shared_state& shared, exchange& client)
+      : shared_{shared}, client_{client}, key_{admit_key(client, shared.target.tokens.load())},
+        service_{shared.target.front, client, key_.restriction},
+        rules_{shared.target.rules.load()} {}
+
+  task<> serve() {
+    constexpr std::string_view root = "/sandboxes";
+    std::string_view path = client_.path();
+    const bool is_paged = path.starts_with("/v2/");
+    path.remove_prefix(is_paged ? 3 : 0);
+    if (path == root && client_.method() == "POST")
+      return create();
+    if (path == root && client_.method() == "GET")
+      return list(is_paged);
+    static const std::map<std::string, task<> (control::*)()> actions{
+        {"GET ", &control::describe},         {"DELETE ", &control::kill},
+        {"POST /connect", &control::connect}, {"POST /resume", &control::connect},
+        {"POST /pause", &control::pause},     {"POST /timeout", &control::set_timeout},
+    };
+    const auto rest = path.starts_with("/sandboxes/") ? path.substr(root.size() + 1) : "";
+    id_ = rest.substr(0, rest.find('/'));
+    const auto found =
+        actions.find(fmt::format("{} {}", client_.method(), rest.substr(id_.size())));
+    if (id_.empty() || found == actions.end())
+      throw refusal{unsupported(fmt::format(
+          "Curfew does not serve {} {}. It has no template builds, snapshots, forks, volumes, "
+          "secrets or metrics; a template is a policy in its configuration",
+          client_.method(), client_.path()))};
+    return (this->*found->second)();
+  }
+
+private:
+  task<fields> read() { co_return fields{co_await client_.read_body(max_body_bytes)}; }
+
+  /// Without a policy of its own, the SDK's usual template is the only one, or else the default.
+  [[nodiscard]] std::string policy_for(const std::string& wanted) const {
+    std::vector<std::string> offered;
+    for (const auto& [name, rules] : rules_->policies)
+      if (rules.sandbox && name == wanted)
+        return name;
+      else if (rules.sandbox && (!key_.restriction || key_.restriction->allows_policy(name)))
+        offered.push_back(name);
+    if (wanted == default_template && offered.size() == 1)
+      return offered.front();
+    if (wanted == default_template && std::ranges::count(offered, default_policy) > 0)
+      return std::string{default_policy};
+    throw refusal{errors::not_found(
+        fmt::format(R"(there is no template "{}". A template is a policy with a sandbox: [{}])",
+                    wanted, fmt::join(offered, ", ")))};
+  }
+
+  task<> create() {
+    const auto given = co_await read();
+    require_nothing_unsupported(given);
+    const auto policy =
+        policy_for(given.text("/templateID").value_or(std::string{default_template}));
+    if (given.flag("/allow_internet_access") == false &&
+        rules_->policy_for(policy).sandbox.value().network != "none")
+      throw refusal{unsupported("this template has a network, and Curfew cannot take that away "
+                                "from one sandbox; use a policy without")};
+    v1::create_session wanted{.agent_id = key_.restriction ? key_.restriction->agent_id : "e2b",
+                              .policy = policy,
+                              .metadata = given.map("/metadata"),
+                              .ttl_ms = timeout_in(given),
+                              .env = given.map("/envVars"),
+                              .public_ports =
+                                  given.flag("/network/allowPublicTraffic").value_or(true)};
+    if (const auto nonce = client_.header("Idempotency-Key"); !nonce.empty())
+      wanted.nonce = nonce;
+    const auto created = co_await service_.ask(wanted);
+    require_live_sandbox(created.session);
+    const auto answer = with_access(created.session);
+    co_await client_.respond(201, answer);
+  }
+
+  static void require_live_sandbox(const v1::session& session) {
+    if (session.summary)
+      throw refusal{errors::session_ended("its session has ended: " + session.summary->reason)};
+    if (!session.sandbox)
+      throw refusal{errors::session_not_found("that session has no sandbox")};
+  }
+
+  task<v1::session> find() {
+    const v1::get_session wanted{id_};
+    auto session = co_await service_.ask(wanted);
+    require_live_sandbox(session);
+    co_return session;
+  }
+
+  task<> describe() {
+    const auto answer = with_access(co_await find());
+    co_await client_.respond(200, answer);
+  }
+
+  task<> kill() {
+    co_await find();
+    const v1::close_session wanted{id_};
+    co_await service_.ask(wanted);
+    co_await client_.respond_without_content();
+  }
+
+  task<> move_deadline(v1::milliseconds ttl) {
+    const v1::set_deadline wanted{id_, ttl};
+    co_await service_.ask(wanted);
+  }
+
+  task<> set_timeout() {
+    const auto given = co_await read();
+    co_await find();
+    co_await move_deadline(timeout_in(given));
+    co_await client_.respond_without_content();
+  }
+
+  /// It only ever puts the timeout off, except that it gives one to a sandbox that was paused.
+  task<> connect() {
+    const auto given = co_await read();
+    if (given.flag("/memory") == false)
+      throw refusal{unsupported("Curfew cannot reboot a sandbox as it resumes")};
+    const auto before = co_await find();
+    const v1::resume_sandbox waking{id_};
+    const auto session = co_await service_.ask(waking);
+    const auto ttl = timeout_in(given);
+    if (const auto due = session.deadline_at) {
+      const auto left = *due - session.last_activity_at;
+      const bool was_lifted = due == session.lifetime_ends_at || left > while_paused / 2;
+      if (left < ttl || (was_lifted && is_paused(before)))
+        co_await move_deadline(ttl);
+    }
+    const auto answer = with_access(session);
+    co_await client_.respond(is_paused(before) ? 201 : 200, answer);
+  }
+
+  task<> pause() {
+    const auto given = co_await read();
+    const auto before = co_await find();
+    const auto& limits = rules_->policy_for(before.policy).sandbox;
+    if (given.flag("/memory") == false && limits && limits->sleep.mode != suspend_mode::stop)
+      throw refusal{unsupported("the policy's suspend decides whether a pause keeps the memory")};
+    co_await suspend();
+    co_await move_deadline(while_paused);
+    if (is_paused(before))
+      throw refusal{errors::conflict("the sandbox is paused already")};
+    co_await client_.respond_without_content();
+  }
+
+  /// A sandbox is not suspended during a call, and the streams of its commands are calls.
+  task<> suspend() {
+    const v1::suspend_sandbox wanted{id_};
+    for (const auto give_up = steady::now() + 10s; steady::now() < give_up;) {
+      const auto [first, end] = shared_.streams.equal_range(id_);
+      const bool has_streams = first != end;
+      for (auto next = first; next != end; ++next)
+        next->second->interrupt();
+      try {
+        if (!has_streams) {
+          co_await service_.ask(wanted);
+          co_return;
+        }
+      } catch (const refusal& refused) {
+        if (refused.problem.code != errors::conflict.code)
+          throw;
+      }
+      co_await pause_for(10ms);
+    }
+    throw refusal{errors::sandbox_failed(
+        "the sandbox cannot be paused while a transfer or a request to its ports is under way")};
+  }
+
+  task<> list(bool is_paged) {
+    constexpr int most_pages = 100;
+    if (client_.query("order").value_or("desc") != "desc")
+      throw refusal{unsupported("Curfew lists sandboxes only from the newest")};
+    const auto limit = is_paged ? page_size() : std::uint64_t{1000};
+    v1::list_sessions wanted{.state = "active",
+                             .cursor = client_.query("nextToken"),
+                             .metadata = metadata_in(client_.query("metadata").value_or(""))};
+    boost::json::value answer = boost::json::array{};
+    auto& listed = answer.get_array();
+    for (int pages = 0;
+         pages == 0 || (wanted.cursor && listed.size() < limit && pages < most_pages); ++pages) {
+      wanted.limit = limit - listed.size();
+      const auto page = co_await service_.ask(wanted);
+      for (const auto& session : page.sessions)
+        if (is_wanted(session, is_paged))
+          listed.push_back(info_of(session));
+      wanted.cursor = page.next_cursor;
+    }
+    const auto header = wanted.cursor ? "X-Next-Token: " + *wanted.cursor + "\r\n" : "";
+    co_await client_.respond(200, answer, header);
+  }
+
+  [[nodiscard]] std::uint64_t page_size() const {
+    const auto text = client_.query("limit").value_or("100");
+    std::uint64_t limit = 0;
+    if (std::from_chars(text.data(), text.data() + text.size(), limit).ptr != &text[text.size()])
+      throw refusal{errors::invalid_field("limit", "must be a number")};
+    return limit;
+  }
+
+  [[nodiscard]] bool is_wanted(const v1::session& session, bool is_paged) const {
+    const auto states = client_.query("state").value_or(is_paged ? "running,paused" : "running");
+    const auto after = client_.query("startedAfter");
+    const auto since = after ? parse_instant(*after) : v1::instant{};
+    if (!since)
+      throw refusal{errors::invalid_field("startedAfter", "must be a time as in RFC 3339")};
+    return session.sandbox && session.created_at >= *since &&
+           states.find(is_paused(session) ? "paused" : "running") != std::string::npos &&
+           client_.query("template").value_or(session.policy) == session.policy;
+  }
+
+  [[nodiscard]] object info_of(const v1::session& session) const {
+    const auto limits = rules_->policy_for(session.policy).sandbox.value_or(sandbox_policy{});
+    return {
+        {"sandboxID", session.id},
+        {"templateID", session.policy},
+        {"alias", session.policy},
+        {"clientID", "curfew"},
+        {"envdVersion", envd_version},
+        {"startedAt", format_instant(session.created_at)},
+        {"endAt", format_instant(session.expires_at.value_or(session.created_at + while_paused))},
+        {"state", is_paused(session) ? "paused" : "running"},
+        {"metadata", boost::json::value_from(session.metadata)},
+        {"cpuCount", static_cast<std::uint64_t>(std::ceil(limits.cpus))},
+        {"memoryMB", limits.memory.bytes >> 20U},
+        {"diskSizeMB", limits.disk.value_or(byte_size{}).bytes >> 20U},
+        {"allowInternetAccess", limits.network != "none"}};
+  }
+
+  /// Without previews, a port's host is one that never resolves, and not one of E2B's.
+  [[nodiscard]] boost::json::value with_access(const v1::session& session) const {
+    auto info = info_of(session);
+    info["envdAccessToken"] = key_.access_token_for(session.id);
+    info["domain"] = shared_.previews ? shared_.previews->authority : "previews-are-off.invalid";
+    return info;
+  }
+
+  shared_state& shared_;
+  exchange& client_;
+  api_key key_;
+  service_client service_;
+  std::shared_ptr<const reloadable_settings> rules_;
+  std::string id_;
+};
+
+} // namespace
+
+task<> serve_control(shared_state& shared, exchange& client) {
+  control request{shared, client};
+  co_await request.serve();
+}
+
+} // namespace curfew::e2b

@@ -1,0 +1,144 @@
+#include "app/formats/text/instants.hpp"
+#include "app/servers/e2b/procedures.hpp"
+
+namespace curfew::e2b {
+namespace {
+
+using boost::json::array;
+using boost::json::object;
+
+constexpr std::size_t max_entries = 50'000;
+
+/// As `ls -l` shows them.
+std::string permissions_of(const v1::directory_entry& entry) {
+  std::string shown = "-rwxrwxrwx";
+  for (std::size_t bit = 0; bit + 1 < shown.size(); ++bit)
+    if ((entry.details.value().permissions >> bit & 1U) == 0)
+      shown[shown.size() - 1 - bit] = '-';
+  if (entry.type == "directory" || entry.type == "symlink")
+    shown[0] = entry.type == "symlink" ? 'L' : 'd';
+  return shown;
+}
+
+object info_of(const std::string& path, const v1::directory_entry& entry, bool is_directory) {
+  const auto& details = entry.details.value();
+  object info{{"name", entry.name},
+              {"type", is_directory ? "FILE_TYPE_DIRECTORY" : "FILE_TYPE_FILE"},
+              {"path", path},
+              {"size", std::to_string(entry.size)},
+              {"mode", details.permissions},
+              {"permissions", permissions_of(entry)},
+              {"owner", details.owner},
+              {"group", details.group},
+              {"modifiedTime", format_instant(details.modified_at)}};
+  if (details.target) {
+    info["isSymlink"] = true;
+    info["symlinkTarget"] = *details.target;
+  }
+  return info;
+}
+
+/// A link has the type of what it leads to, since older SDKs hide entries of any other.
+task<object> describe(sandbox_call& call, const std::string& path,
+                      const v1::directory_entry& entry) {
+  bool is_directory = entry.type == "directory";
+  try {
+    const v1::stat_path inside{call.id, path + "/.", {}, call.user};
+    if (entry.type == "symlink") {
+      const auto found = co_await call.service.find(inside);
+      is_directory = found.has_value();
+    }
+  } catch (const refusal& refused) {
+    // The user may not go where it leads.
+    if (refused.problem.code != errors::invalid_request.code)
+      throw;
+  }
+  co_return info_of(path, entry, is_directory);
+}
+
+task<> answer_with_entry(sandbox_call& call, const std::string& path) {
+  const v1::stat_path wanted{call.id, path, true, call.user};
+  const auto found = co_await call.service.ask(wanted);
+  const v1::directory_entry entry{path.substr(path.rfind('/') + 1), found.type, found.size,
+                                  found.details};
+  auto info = co_await describe(call, path, entry);
+  object answer;
+  answer["entry"] = std::move(info);
+  co_await call.answer(answer);
+}
+
+task<std::string> path_in(sandbox_call& call, const fields& given, std::string_view name) {
+  return call.resolve(given.text(name).value_or(""));
+}
+
+task<> list_into(array& entries, sandbox_call& call, const std::string& directory,
+                 std::uint32_t depth) {
+  const v1::list_directory wanted{call.id, directory, true, call.user};
+  const auto listing = co_await call.service.ask(wanted);
+  if (listing.truncated || entries.size() + listing.entries.size() > max_entries)
+    throw refusal{errors::too_large(fmt::format(
+        "a listing may have {} entries, and 1 MiB of names in each directory", max_entries))};
+  for (const auto& entry : listing.entries) {
+    const auto path = (directory == "/" ? "" : directory) + '/' + entry.name;
+    auto info = co_await describe(call, path, entry);
+    entries.push_back(std::move(info));
+    if (entry.type == "directory" && depth > 1)
+      co_await list_into(entries, call, path, depth - 1);
+  }
+}
+
+} // namespace
+
+task<> stat_path(sandbox_call& call) {
+  const auto given = co_await call.read();
+  const auto path = co_await path_in(call, given, "/path");
+  co_await answer_with_entry(call, path);
+}
+
+task<> make_directory(sandbox_call& call) {
+  const auto given = co_await call.read();
+  const auto path = co_await path_in(call, given, "/path");
+  const v1::stat_path inside{call.id, path + "/.", {}, call.user};
+  if (const auto found = co_await call.service.find(inside); found)
+    throw refusal{already_exists("there is a directory " + path + " already")};
+  const v1::make_directory wanted{call.id, path, call.user};
+  co_await call.service.ask(wanted);
+  co_await answer_with_entry(call, path);
+}
+
+task<> move_path(sandbox_call& call) {
+  const auto given = co_await call.read();
+  v1::move_path wanted{.session_id = call.id, .user = call.user};
+  wanted.from = co_await path_in(call, given, "/source");
+  wanted.to = co_await path_in(call, given, "/destination");
+  co_await call.service.ask(wanted);
+  co_await answer_with_entry(call, wanted.to);
+}
+
+task<> list_directory(sandbox_call& call) {
+  constexpr std::uint32_t deepest = 256;
+  const auto given = co_await call.read();
+  const auto path = co_await path_in(call, given, "/path");
+  object answer;
+  co_await list_into(answer["entries"].emplace_array(), call, path,
+                     std::min(given.number("/depth").value_or(1), deepest));
+  co_await call.answer(answer);
+}
+
+/// With E2B, what is not there counts as removed.
+task<> remove_path(sandbox_call& call) {
+  const auto given = co_await call.read();
+  if (given.text("/path").value_or("").empty())
+    throw refusal{errors::invalid_field("path", "must not be empty")};
+  v1::remove_path wanted{.session_id = call.id, .recursive = true, .user = call.user};
+  wanted.path = co_await path_in(call, given, "/path");
+  try {
+    co_await call.service.ask(wanted);
+  } catch (const refusal& refused) {
+    if (refused.problem.code != errors::not_found.code)
+      throw;
+  }
+  co_await call.answer_with_nothing();
+}
+
+} // namespace curfew::e2b

@@ -1,0 +1,75 @@
+#include "app/servers/e2b/refusals.hpp"
+
+#include "app/formats/http/envelopes.hpp"
+#include "app/formats/text/printable.hpp"
+
+#include <boost/json/serialize.hpp>
+
+namespace curfew::e2b {
+namespace {
+
+using boost::json::object;
+
+bool is_about_lost_sandbox(const v1::problem& problem) {
+  return problem.code == errors::session_ended.code ||
+         problem.code == errors::session_not_found.code;
+}
+
+/// The SDKs look for the words "was not found".
+std::string message_of(const v1::problem& problem) {
+  return (is_about_lost_sandbox(problem) ? "the sandbox was not found: " : "") +
+         as_utf8(problem.detail);
+}
+
+/// To the SDKs, a 502 from a sandbox means that it does not run.
+unsigned status_of(const v1::problem& problem, style answers) {
+  if (is_about_lost_sandbox(problem))
+    return answers == style::control ? 404 : 502;
+  if (problem.code == errors::sandbox_failed.code)
+    return 500;
+  return problem.code == errors::not_leader.code ? 503 : static_cast<unsigned>(problem.status);
+}
+
+/// Connect's code, and the status that goes with it.
+std::pair<std::string_view, unsigned> connect_code_of(const v1::problem& problem) {
+  static const std::map<unsigned, std::pair<std::string_view, unsigned>> by_status{
+      {400, {"invalid_argument", 400}},    {401, {"unauthenticated", 401}},
+      {403, {"permission_denied", 403}},   {404, {"not_found", 404}},
+      {409, {"failed_precondition", 400}}, {413, {"invalid_argument", 400}},
+      {429, {"resource_exhausted", 429}},  {501, {"unimplemented", 501}},
+      {502, {"unavailable", 503}},         {503, {"unavailable", 503}},
+      {504, {"deadline_exceeded", 504}},   {507, {"resource_exhausted", 429}},
+  };
+  if (problem.code == already_exists.code)
+    return {already_exists.code, 409};
+  const auto found = by_status.find(status_of(problem, style::unary));
+  if (found == by_status.end())
+    return {"internal", 500};
+  return found->second;
+}
+
+/// The client then sees a response without its end.
+task<> cut_off() {
+  co_return;
+}
+
+} // namespace
+
+task<> refuse(exchange& client, const v1::problem& problem, style answers) {
+  if (answers == style::control || answers == style::plain) {
+    const auto status = status_of(problem, answers);
+    return client.is_streaming()
+               ? cut_off()
+               : client.respond(status, object{{"code", status}, {"message", message_of(problem)}});
+  }
+  const auto [code, status] = connect_code_of(problem);
+  const object error{{"code", code}, {"message", message_of(problem)}};
+  if (answers == style::unary)
+    return client.respond(status, error);
+  return client.stream(
+      stream_type,
+      http::envelope(http::envelope_kind::end_of_stream, serialize(object{{"error", error}})),
+      true);
+}
+
+} // namespace curfew::e2b

@@ -1,0 +1,126 @@
+#include "app/servers/e2b/sandbox_call.hpp"
+
+#include "app/formats/http/envelopes.hpp"
+#include "app/servers/e2b/credentials.hpp"
+#include "store/io/base64.hpp"
+
+#include <boost/json/serialize.hpp>
+
+#include <charconv>
+
+namespace curfew::e2b {
+namespace {
+
+std::string sandbox_of(const exchange& client) {
+  if (client.query("signature"))
+    throw refusal{unsupported("Curfew has no signed URLs; use the SDK's read and write")};
+  if (client.header("E2b-Sandbox-Id").empty())
+    throw refusal{errors::invalid_request("the header E2b-Sandbox-Id must name the sandbox")};
+  return std::string{client.header("E2b-Sandbox-Id")};
+}
+
+/// The SDKs name the user as for a login without a password.
+std::optional<std::string> user_of(const exchange& client) {
+  constexpr std::string_view scheme = "Basic ";
+  const auto authorization = client.header("Authorization");
+  auto name = client.query("username").value_or("");
+  if (name.empty() && authorization.starts_with(scheme)) {
+    const auto login = store::from_base64(std::string{authorization.substr(scheme.size())});
+    if (!login)
+      throw refusal{errors::invalid_request("the header Authorization is not base64")};
+    name = login->substr(0, login->rfind(':'));
+  }
+  return name.empty() ? std::nullopt : std::optional{name};
+}
+
+task<> nothing() {
+  co_return;
+}
+
+} // namespace
+
+sandbox_call::sandbox_call(shared_state& all, exchange& its_client, style answers)
+    : shared{all}, client{its_client}, id{sandbox_of(client)},
+      service{all.target.front, client, admit_to_sandbox(client, id, all.target.tokens.load())},
+      user{user_of(client)}, answers_{answers} {
+  if (answers == style::streaming && !client.path().ends_with("/StreamInput"))
+    listed_ = shared.streams.emplace(id, &service);
+}
+
+sandbox_call::~sandbox_call() {
+  if (listed_)
+    shared.streams.erase(*listed_);
+}
+
+task<fields> sandbox_call::read() {
+  input_ = co_await client.read_body(http::max_envelope_bytes);
+  if (answers_ != style::streaming)
+    co_return fields{std::exchange(input_, {})};
+  auto first = co_await read_next();
+  if (!first)
+    throw input_error{"the request has no message"};
+  co_return std::move(*first);
+}
+
+task<std::optional<fields>> sandbox_call::read_next() {
+  for (;;) {
+    if (const auto message = http::take_envelope(input_))
+      co_return fields{*message};
+    const auto piece = co_await client.read_piece();
+    if (piece.empty() && !input_.empty())
+      throw input_error{"the request ends amid a message"};
+    if (piece.empty())
+      co_return std::nullopt;
+    input_ += piece;
+  }
+}
+
+task<> sandbox_call::answer(const boost::json::object& message) {
+  return answers_ == style::streaming ? answer_each({message}) : client.respond(200, message);
+}
+
+task<> sandbox_call::answer_each(const std::vector<boost::json::object>& messages) {
+  std::string bytes;
+  for (const auto& message : messages)
+    bytes += http::envelope(http::envelope_kind::message, serialize(message));
+  return client.stream(stream_type, std::move(bytes));
+}
+
+task<> sandbox_call::finish() {
+  if (answers_ != style::streaming)
+    return nothing();
+  return client.stream(stream_type, http::envelope(http::envelope_kind::end_of_stream, "{}"), true);
+}
+
+std::optional<v1::milliseconds> sandbox_call::timeout() const {
+  const auto text = client.header("Connect-Timeout-Ms");
+  std::int64_t count = 0;
+  std::from_chars(text.begin(), text.end(), count);
+  return count > 0 ? std::optional{v1::milliseconds{count}} : std::nullopt;
+}
+
+task<std::string> sandbox_call::resolve(std::string path) {
+  if (!path.starts_with('/')) {
+    const v1::get_user wanted{id, user};
+    if (!places_)
+      places_ = co_await service.ask(wanted);
+    const bool names_home = path == "~" || path.starts_with("~/");
+    const auto& [name, home, cwd] = places_.value();
+    path = (names_home || cwd == "/" ? home : cwd) + '/' + path.substr(names_home ? 1 : 0);
+  }
+  path = std::filesystem::path{path}.lexically_normal();
+  path.erase(std::max<std::size_t>(path.find_last_not_of('/') + 1, 1));
+  co_return path;
+}
+
+task<std::string> sandbox_call::require_directory(std::string path) {
+  path = co_await resolve(std::move(path));
+  const v1::stat_path inside{id, path + "/.", {}, user};
+  if (const auto found = co_await service.find(inside); found)
+    co_return path;
+  const v1::stat_path itself{id, path, {}, user};
+  co_await service.ask(itself);
+  throw refusal{errors::invalid_request(path + " is not a directory")};
+}
+
+} // namespace curfew::e2b

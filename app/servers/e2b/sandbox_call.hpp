@@ -1,0 +1,53 @@
+#pragma once
+
+#include "app/servers/e2b/fields.hpp"
+#include "app/servers/e2b/service_client.hpp"
+
+namespace curfew::e2b {
+
+/// A request to one sandbox, which has shown its access token.
+class sandbox_call {
+public:
+  /// Throws `refusal`.
+  sandbox_call(shared_state& all, exchange& its_client, style answers);
+  sandbox_call(const sandbox_call&) = delete;
+  sandbox_call& operator=(const sandbox_call&) = delete;
+  ~sandbox_call();
+
+  /// The request's message.
+  task<fields> read();
+  /// The next one of a stream, or nothing at its end.
+  task<std::optional<fields>> read_next();
+
+  /// The answer, or the next messages of a stream.
+  task<> answer(const boost::json::object& message);
+  task<> answer_each(const std::vector<boost::json::object>& messages);
+  task<> answer_with_nothing() { return answer(boost::json::object{}); }
+
+  /// Ends a stream.
+  task<> finish();
+
+  /// The client's limit on the whole call.
+  [[nodiscard]] std::optional<v1::milliseconds> timeout() const;
+
+  /// Makes a path absolute. It may start with "~", or else be relative to the directory that the
+  /// policy or the image names, or without one to the user's home.
+  task<std::string> resolve(std::string path);
+
+  /// Resolves it too. Throws `not_found` or `invalid_request` unless a directory is there.
+  task<std::string> require_directory(std::string path);
+
+  shared_state& shared;
+  exchange& client;
+  const std::string id;
+  service_client service;
+  const std::optional<std::string> user;
+
+private:
+  style answers_;
+  std::string input_;
+  std::optional<v1::sandbox_user> places_;
+  std::optional<decltype(shared_state::streams)::iterator> listed_;
+};
+
+} // namespace curfew::e2b

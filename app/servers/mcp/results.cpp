@@ -1,0 +1,218 @@
+#include "app/servers/mcp/results.hpp"
+
+#include "app/formats/json/write.hpp"
+#include "app/formats/text/printable.hpp"
+#include "messages/errors.hpp"
+#include "store/io/base64.hpp"
+
+#include <boost/json/parse.hpp>
+#include <boost/json/serialize.hpp>
+#include <fmt/format.h>
+
+namespace curfew::mcp {
+namespace {
+
+using boost::json::array;
+using boost::json::object;
+using boost::json::value;
+
+/// Of a file, or of a process's or a command's output.
+constexpr std::size_t text_bytes = std::size_t{32} << 10U;
+
+bool continues_character(char byte) {
+  return (static_cast<unsigned char>(byte) & 0xC0U) == 0x80U;
+}
+
+/// At most so many bytes, and no part of a character.
+std::string_view head_of(std::string_view text, std::size_t count) {
+  for (int back = 0;
+       back < 3 && count > 0 && count < text.size() && continues_character(text[count]); ++back)
+    --count;
+  return text.substr(0, count);
+}
+
+std::string_view tail_of(std::string_view text, std::size_t count) {
+  text.remove_prefix(text.size() - std::min(count, text.size()));
+  while (!text.empty() && continues_character(text.front()))
+    text.remove_prefix(1);
+  return text;
+}
+
+object as_object(const v1::reply& reply) {
+  return std::move(boost::json::parse(json::write(reply)).as_object());
+}
+
+/// JSON takes six bytes for some characters, so `make` is asked for less until its result fits.
+object fitting(const std::function<object(std::size_t bytes)>& make) {
+  for (auto bytes = text_bytes;; bytes /= 2)
+    if (auto result = make(bytes); bytes <= 1024 || serialize(result).size() <= max_result_bytes)
+      return result;
+}
+
+object file_part(std::string_view file, std::uint64_t offset, std::size_t bytes) {
+  const auto rest = file.substr(std::min<std::uint64_t>(offset, file.size()));
+  const auto part = head_of(rest, bytes);
+  const bool is_text = as_utf8(part) == part && part.find('\0') == std::string_view::npos;
+  object result{{"content", is_text ? std::string{part} : store::to_base64(part)},
+                {"encoding", is_text ? "utf-8" : "base64"},
+                {"size", file.size()},
+                {"truncated", part.size() < rest.size()}};
+  if (part.size() < rest.size())
+    result["next_offset"] = offset + part.size();
+  return result;
+}
+
+/// The end of an output is where its error is.
+object command_result(const v1::exec_result& ran, std::size_t bytes) {
+  bool is_cut = ran.truncated;
+  const auto excerpt = [&](const std::string& head, const std::optional<std::string>& tail) {
+    if (!tail && head.size() <= bytes / 2)
+      return head;
+    is_cut = true;
+    return fmt::format("{}\n[... left out; write it to a file to see all ...]\n{}",
+                       head_of(head, bytes / 8), tail_of(tail.value_or(head), bytes * 3 / 8));
+  };
+  object result{{"exit_code", ran.exit_code},
+                {"stdout", excerpt(ran.stdout_, ran.stdout_tail)},
+                {"stderr", excerpt(ran.stderr_, ran.stderr_tail)},
+                {"timed_out", ran.timed_out},
+                {"out_of_memory", ran.out_of_memory}};
+  result["truncated"] = is_cut;
+  return result;
+}
+
+/// What does not fit is left for the next read.
+object output_part(const v1::output_page& page, std::size_t bytes) {
+  constexpr std::size_t cost_of_chunk = 32;
+  std::vector<std::pair<std::string_view, std::string>> runs;
+  for (const auto& chunk : page.chunks) {
+    if (runs.empty() || runs.back().first != chunk.stream)
+      runs.emplace_back(chunk.stream, "");
+    runs.back().second += store::from_base64(chunk.data).value_or("");
+  }
+  array chunks;
+  std::uint64_t left_over = 0;
+  for (const auto& [stream, text] : runs) {
+    const auto part = head_of(text, left_over == 0 ? bytes : 0);
+    if (!part.empty())
+      chunks.push_back(object{{"stream", stream}, {"text", as_utf8(part)}});
+    bytes -= std::min(bytes, part.size() + cost_of_chunk);
+    left_over += text.size() - part.size();
+  }
+  return {{"chunks", std::move(chunks)},
+          {"next", page.next - left_over},
+          {"dropped_bytes", page.dropped_bytes},
+          {"exited", page.exited && left_over == 0},
+          {"truncated", left_over > 0}};
+}
+
+object brief(const v1::session& session) {
+  auto result = as_object(session);
+  for (const auto* seldom_needed : {"capabilities", "connected", "nonce", "operations",
+                                    "rejections", "resources", "signals", "signals_written"})
+    result.erase(seldom_needed);
+  result["session_id"] = session.id;
+  return result;
+}
+
+std::string advice_on(const v1::problem& refusal) {
+  static const std::map<std::string_view, std::string_view> by_code{
+      {errors::invalid_request.code, "Correct that argument, and call the tool again."},
+      {errors::session_ended.code, "Its sandbox is gone. Call create_session for a new one."},
+      {errors::session_not_found.code, "Check it with list_sessions, or call create_session."},
+      {errors::not_found.code, "list_directory and list_processes show what there is."},
+      {errors::forbidden.code, "Choose what the token allows, or ask the user for another."},
+      {errors::policy_violation.code,
+       "Call create_session with another policy; its description names them. If none fits, tell "
+       "the user."},
+      {errors::lease_held.code, "Call acquire_lease again with wait_ms to wait for it."},
+      {errors::lease_lost.code, "Stop the work that it guarded, and call acquire_lease again."},
+      {errors::conflict.code, "Check its state with list_processes."},
+      {errors::too_large.code, "Use exec with head, tail or grep to get a part of it."},
+      {errors::too_many_operations.code,
+       "Wait for another command to finish, or use start_process."},
+      {errors::too_many_sessions.code, "Call close_session on one that you no longer need."},
+      {errors::no_capacity.code, "Call close_session on one that you no longer need, or wait."},
+      {errors::limit_reached.code, "End something that you no longer need, and try again."},
+      {errors::sandbox_full.code, "Remove files with remove_path, and try again."},
+  };
+  if (const auto found = by_code.find(refusal.code); found != by_code.end())
+    return std::string{found->second};
+  if (refusal.outcome == "unknown")
+    return "It may have taken effect. Check that before you call it again.";
+  if (refusal.retry_after_ms)
+    return fmt::format("Try again in {} ms.", refusal.retry_after_ms->count());
+  return "Try once more. If that fails too, tell the user.";
+}
+
+object content_of(const v1::reply& reply, std::uint64_t offset) {
+  if (const auto* file = std::get_if<v1::file_content>(&reply))
+    return fitting([&](std::size_t bytes) { return file_part(file->content, offset, bytes); });
+  if (const auto* ran = std::get_if<v1::exec_result>(&reply))
+    return fitting([&](std::size_t bytes) { return command_result(*ran, bytes); });
+  if (const auto* page = std::get_if<v1::output_page>(&reply))
+    return fitting([&](std::size_t bytes) { return output_part(*page, bytes); });
+  if (const auto* created = std::get_if<v1::created_session>(&reply))
+    return brief(created->session);
+  if (const auto* session = std::get_if<v1::session>(&reply))
+    return brief(*session);
+  if (const auto* page = std::get_if<v1::session_page>(&reply)) {
+    array sessions;
+    std::ranges::transform(page->sessions, std::back_inserter(sessions), brief);
+    object result{{"sessions", std::move(sessions)}};
+    if (page->next_cursor)
+      result["next_cursor"] = *page->next_cursor;
+    return result;
+  }
+  if (std::holds_alternative<v1::done>(reply))
+    return {{"ok", true}};
+  auto result = as_object(reply);
+  if (const auto* process = std::get_if<v1::process>(&reply))
+    result["process_id"] = process->id;
+  if (const auto* refusal = std::get_if<v1::problem>(&reply))
+    result["advice"] = advice_on(*refusal);
+  return result;
+}
+
+/// Takes half off its largest part.
+void shorten(value& content) {
+  if (auto* text = content.if_string()) {
+    text->resize(head_of(*text, text->size() / 2).size());
+  } else if (auto* list = content.if_array(); list != nullptr && list->size() > 1) {
+    list->resize(list->size() / 2);
+  } else if (list != nullptr && !list->empty()) {
+    shorten(list->front());
+  } else if (auto* fields = content.if_object(); fields != nullptr && !fields->empty()) {
+    auto* largest = std::ranges::max_element(*fields, {}, [](const auto& field) {
+      return field.key().size() + serialize(field.value()).size();
+    });
+    if (largest->key().size() >= serialize(largest->value()).size())
+      fields->erase(largest);
+    else
+      shorten(largest->value());
+  } else {
+    content = 0;
+  }
+}
+
+} // namespace
+
+object result_of(const v1::reply& reply, std::uint64_t offset) {
+  value content = content_of(reply, offset);
+  auto text = serialize(content);
+  for (; text.size() > max_result_bytes; text = serialize(content)) {
+    shorten(content);
+    content.get_object()["truncated"] = true;
+    // It would skip what has been cut.
+    content.get_object().erase("next_cursor");
+  }
+  const auto* refusal = std::get_if<v1::problem>(&reply);
+  if (refusal != nullptr)
+    text = fmt::format("{}: {}. {}", refusal->code, head_of(refusal->detail, text_bytes),
+                       advice_on(*refusal));
+  return {{"content", array{object{{"type", "text"}, {"text", text}}}},
+          {"structuredContent", std::move(content)},
+          {"isError", refusal != nullptr}};
+}
+
+} // namespace curfew::mcp

@@ -1,0 +1,44 @@
+"""A daemon with two agents' tokens, for the clients in tests/clients."""
+
+import http.client
+import json
+import os
+import subprocess
+
+import pytest
+
+from harness import TESTS, Response
+from sandboxes import settings
+
+# In hex, which older versions of E2B's SDK insist on.
+ADMIN, SCOUT, OTHER = "ad" * 16, "5c" * 16, "07" * 16
+
+
+def node(script, *arguments, **env):
+    result = subprocess.run(["node", script, *arguments], cwd=TESTS / "clients", text=True,
+                            capture_output=True, timeout=240, env={**os.environ, **env})
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
+def request(port, method, path, body=None, headers=()):
+    connection = http.client.HTTPConnection("127.0.0.1", port, timeout=60)
+    connection.request(method, path, json.dumps(body) if isinstance(body, dict) else body,
+                       dict(headers))
+    answer = connection.getresponse()
+    return Response(answer.status, answer.headers, answer.read())
+
+
+def as_admin(daemon, method, path, body=None):
+    return request(daemon.port, method, path, body, {"Authorization": f"Bearer {ADMIN}"})
+
+
+@pytest.fixture
+def start_guarded(start, tmp_path):
+    for name, secret in ("admin", ADMIN), ("scout", SCOUT), ("other", OTHER):
+        (tmp_path / name).write_text(secret)
+    return lambda engine: start(settings(engine.socket, """
+        e2b.listen = "127.0.0.1:0"
+        tokens = [{ token_file = "admin", role = "admin" },
+          { token_file = "scout", role = "agent", agent_id = "scout", policies = ["box", "user"] },
+          { token_file = "other", role = "agent", agent_id = "other", policies = ["box"] }]"""))
