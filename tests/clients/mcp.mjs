@@ -42,7 +42,7 @@ assert.deepEqual((await inside("read_output", { process_id, wait_ms: 50_000 })).
 await inside("signal_process", { process_id, signal: "TERM" });
 assert.equal((await inside("list_processes")).processes[0].id, process_id);
 assert.match((await inside("open_port", { port: 80 })).url, /localhost/);
-assert.equal((await inside("set_deadline", { ttl_ms: 60_000 })).deadline_at, (await inside("get_session")).expires_at);
+assert.equal((await inside("set_deadline", { ttl_ms: 60_000 })).deadline_at, (await inside("get_session")).deadline_at);
 assert.deepEqual((await call("list_sessions")).sessions.map((one) => one.agent_id), ["scout"]);
 const { lease_id } = await inside("acquire_lease", { key: "k", owner: "me", ttl_ms: 60_000 });
 for (const name of ["renew_lease", "release_lease"]) await call(name, { key: "k", lease_id });

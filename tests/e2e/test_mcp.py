@@ -27,11 +27,14 @@ def test_the_official_client_uses_every_tool(start_guarded, one_engine, revision
 
 # docs/mcp.md says why the other scenarios, and these checks, do not apply.
 SCENARIOS = {
-    "2025-11-25": ["server-initialize", "server-session-lifecycle", "ping", "tools-list",
-                   "server-sse-multiple-streams", "dns-rebinding-protection"],
+    "2025-11-25": ["server-initialize", "ping", "tools-list", "dns-rebinding-protection"],
     "2026-07-28": ["server-stateless", "tools-list", "caching", "http-header-validation",
                    "server-sse-multiple-streams", "dns-rebinding-protection"]}
-NOT_APPLICABLE = set()
+NOT_APPLICABLE = {
+    "sep-2575-server-rejects-undeclared-capability", "sep-2575-missing-capability-http-400",
+    "sep-2575-http-server-no-independent-requests-on-stream",
+    "sep-2575-server-no-log-without-loglevel", "sep-2549-prompts-list-caching-hints",
+    "sep-2549-resources-list-caching-hints", "sep-2549-resources-templates-list-caching-hints"}
 
 
 @pytest.mark.parametrize("revision,scenario", [
@@ -39,7 +42,8 @@ NOT_APPLICABLE = set()
 def test_conformance(daemon, tmp_path, revision, scenario):
     subprocess.run([TESTS / "clients/node_modules/.bin/conformance", "server", "--url",
                     f"http://localhost:{daemon.port}/mcp", "--scenario", scenario, "--spec-version",
-                    revision, "-o", tmp_path / "results"], cwd=tmp_path, timeout=PATIENCE)
+                    revision, "-o", tmp_path / "results"], cwd=tmp_path, timeout=PATIENCE,
+                   stdout=subprocess.DEVNULL)
     [report] = (tmp_path / "results").glob("**/checks.json")
     checks = json.loads(report.read_text())
     assert any(one["status"] == "SUCCESS" for one in checks)

@@ -34,7 +34,8 @@ const std::vector<tool>& all_tools() {
       {v1::create_session{}, adds,
        "If its policy has a sandbox, it gets a container of its own, which is removed with all its "
        "files when the session ends. It ends when it has been idle for too long."},
-      {v1::get_session{}, reads, "expires_at is when it ends unless it is used."},
+      {v1::get_session{}, reads,
+       "expires_at moves on while it is used, or your client keeps it alive."},
       {v1::list_sessions{}, reads},
       {v1::set_deadline{}, destroys},
       {v1::close_session{}, destroys, "Its sandbox and all files in that are removed."},
