@@ -48,7 +48,7 @@ const scenarios = {
 
     await others[0].setTimeout(1000);
     await eventually(async () => !(await others[0].isRunning()));
-    await assert.rejects(others[0].commands.run("true"), sdk.TimeoutError);
+    await assert.rejects(others[0].commands.run("true"), sdk.SandboxNotRunningError ?? sdk.SandboxNotFoundError);
     await assert.rejects(others[0].files.read("/a"), sdk.TimeoutError);
     assert.deepEqual([await Sandbox.kill(box.sandboxId), await Sandbox.kill(box.sandboxId)], [true, false]);
     for (const id of [box.sandboxId, "absent"]) {
