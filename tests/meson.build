@@ -56,8 +56,13 @@ executable('actor-tests',
   override_options: quick,
 )
 
-executable('simulation', 'sim/model.cpp', 'sim/simulation_test.cpp', dependencies: [app, doctest],
-           override_options: quick)
+# Its own code takes much of its time.
+executable('simulation',
+  'sim/cluster_test.cpp', 'sim/contracts_test.cpp', 'sim/engine_model.cpp', 'sim/etcd_model.cpp',
+  'sim/fleet_test.cpp', 'sim/model.cpp', 'sim/simulation_test.cpp',
+  dependencies: [app, doctest],
+  override_options: ['optimization=1', 'unity=on', 'unity_size=12'],
+)
 
 # With no more than it needs, so that a build under ThreadSanitizer is quick.
 executable('thread-tests', 'threads/shared_structures_test.cpp',

@@ -7,6 +7,8 @@
 #include "messages/lineage.hpp"
 #include "store/etcd/client.hpp"
 
+#include <boost/describe/class.hpp>
+
 namespace curfew::store::etcd {
 
 constexpr std::uint64_t cluster_version = 2;

@@ -7,11 +7,6 @@
 namespace curfew::sim {
 namespace {
 
-void require(bool holds, std::string_view promise, std::string_view subject) {
-  if (!holds)
-    throw violation{fmt::format("{}: {}", promise, subject)};
-}
-
 std::optional<std::string> session_of(const v1::request& request) {
   return std::visit(
       [](const auto& body) -> std::optional<std::string> {

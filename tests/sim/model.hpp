@@ -2,9 +2,9 @@
 
 #include "messages/time.hpp"
 #include "messages/v1/protocol.hpp"
+#include "tests/sim/seeds.hpp"
 
 #include <set>
-#include <stdexcept>
 
 namespace curfew::sim {
 
@@ -16,11 +16,6 @@ constexpr std::size_t max_operations = 2;
 constexpr std::size_t max_sessions_per_agent = 3;
 constexpr double signals_per_second = 2;
 constexpr double burst = 4;
-
-class violation : public std::runtime_error {
-public:
-  using std::runtime_error::runtime_error;
-};
 
 /// What an observer outside the daemon can tell of the time.
 struct reading {

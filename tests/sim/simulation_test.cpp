@@ -1,7 +1,5 @@
 // Drives the real actors in a random order, through random faults, against the model.
-// CURFEW_SIM_SEEDS says how many seeds to play, and CURFEW_SIM_SEED which comes first.
 
-#include "actors/runtime/logging.hpp"
 #include "actors/service.hpp"
 #include "actors/service_parts.hpp"
 #include "app/cli/script/virtual_stage.hpp"
@@ -43,9 +41,8 @@ public:
 class simulation {
 public:
   explicit simulation(std::uint64_t seed)
-      : random_{seed},
-        stage_{settings_for(std::array{"prompt", "interval", "on_access"}.at(seed % 3),
-                            std::array{"0s", "300ms", "0s", "off"}.at(seed % 4))} {}
+      : dice_{seed}, stage_{settings_for(std::array{"prompt", "interval", "on_access"}.at(seed % 3),
+                                         std::array{"0s", "300ms", "0s", "off"}.at(seed % 4))} {}
 
   simulation(const simulation&) = delete;
   simulation& operator=(const simulation&) = delete;
@@ -58,7 +55,7 @@ public:
       if (choice < 300)
         send(any_request());
       else if (choice < 880)
-        for (auto steps = below(12); steps > 0 && stage_.step(random_()); --steps) {
+        for (auto steps = below(12); steps > 0 && stage_.step(dice_.any()); --steps) {
         }
       else if (choice < 970)
         pass(std::chrono::milliseconds{below(400)});
@@ -77,7 +74,7 @@ private:
     v1::reply reply;
   };
 
-  std::uint64_t below(std::uint64_t limit) { return random_() % limit; }
+  std::uint64_t below(std::uint64_t limit) { return dice_.below(limit); }
   std::string fresh_name() { return std::to_string(++names_); }
 
   reading now() {
@@ -250,7 +247,7 @@ private:
     model_.check_at_end(stored);
   }
 
-  std::mt19937_64 random_;
+  dice dice_;
   model model_;
   reading now_;
   /// Nothing that a daemon says after its crash is heard.
@@ -269,29 +266,8 @@ private:
   script::virtual_stage stage_;
 };
 
-std::uint64_t from_environment(const char* name, std::uint64_t otherwise) {
-  const auto* given = std::getenv(name);
-  return given != nullptr ? std::stoull(given) : otherwise;
-}
-
 } // namespace
 
-TEST_CASE("no seed breaks a promise") {
-  logging::set_level(logging::level::error);
-  const auto first = from_environment("CURFEW_SIM_SEED", 1);
-  const auto count = from_environment("CURFEW_SIM_SEEDS", 72);
-  std::size_t successes = 0;
-  for (auto seed = first; seed < first + count; ++seed) {
-    const auto replay = fmt::format(
-        "replay with: CURFEW_SIM_SEED={} CURFEW_SIM_SEEDS=1 build/tests/simulation", seed);
-    INFO(replay);
-    REQUIRE_NOTHROW(successes += simulation{seed}.play());
-  }
-  // Or the faults have left nothing to check.
-  CHECK(successes > 100 * count);
-}
-
-TEST_CASE("a seed plays the same way every time") {
-  logging::set_level(logging::level::error);
-  CHECK(simulation{7}.play() == simulation{7}.play());
+TEST_CASE("no seed breaks a promise about sessions") {
+  play_seeds<simulation>(72, 100);
 }

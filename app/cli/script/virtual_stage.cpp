@@ -62,8 +62,10 @@ struct virtual_stage::incarnation {
   bool stopped = false;
 };
 
-virtual_stage::virtual_stage(config settings)
-    : settings_{std::move(settings)}, directory_{make_temporary_directory()} {}
+virtual_stage::virtual_stage(config settings, std::optional<stand_ins> outside)
+    : settings_{std::move(settings)}, directory_{make_temporary_directory()},
+      outside_{std::move(outside).value_or(stand_ins{std::make_shared<pretend_engine>(remover_),
+                                                     remover_, [this] { remover_->forget(); }})} {}
 
 virtual_stage::~virtual_stage() {
   stop();
@@ -228,10 +230,8 @@ void virtual_stage::run() {
 virtual_stage::incarnation& virtual_stage::up() {
   if (running_)
     return *running_;
-  environment world{.time = time_,
-                    .remover = remover_,
-                    .engine = std::make_shared<pretend_engine>(remover_),
-                    .own_threads = false};
+  environment world{
+      .time = time_, .remover = outside_.remover, .engine = outside_.engine, .own_threads = false};
   world.on_fatal = [this](std::string_view cause) { failure_ = cause; };
   world.random_bits = [this] {
     id_bytes bits{};
@@ -257,7 +257,7 @@ void virtual_stage::stop() {
   running_->clients.clear();
   running_->subscribers.clear();
   running_->scheduler.run();
-  remover_->forget();
+  outside_.forget();
   running_->core.reset();
   running_->gateway.reset();
   running_->scheduler.run();

@@ -11,6 +11,7 @@
 #include <random>
 
 namespace curfew {
+class container_engine;
 class gateway;
 class frontend;
 class service;
@@ -23,7 +24,15 @@ namespace curfew::script {
 /// `std::runtime_error` if the service has failed.
 class virtual_stage final : public stage {
 public:
-  explicit virtual_stage(config settings);
+  /// In place of the engine and the hooks that scripts have.
+  struct stand_ins {
+    std::shared_ptr<container_engine> engine;
+    std::shared_ptr<curfew::remover> remover;
+    /// Called when the service stops, after which they must answer nothing that it has asked.
+    std::function<void()> forget;
+  };
+
+  explicit virtual_stage(config settings, std::optional<stand_ins> outside = {});
   ~virtual_stage() override;
 
   void send(const std::string& client, v1::request request, reply_handler on_reply) override;
@@ -92,6 +101,7 @@ private:
   std::shared_ptr<virtual_time> time_ = std::make_shared<virtual_time>();
   std::shared_ptr<store::memory_log> log_ = std::make_shared<store::memory_log>();
   std::shared_ptr<pretend_remover> remover_ = std::make_shared<pretend_remover>();
+  stand_ins outside_;
   /// Always seeded alike, so that every run of a script is the same.
   std::independent_bits_engine<std::mt19937, 8, unsigned> random_;
   std::optional<std::string> failure_;
