@@ -57,8 +57,9 @@ void spawn_for_sessions(const spawner& actors, service_parts& all, store_id iden
       {all.archive, all.fleet, all.log, all.clock, all.settings, all.life, all.router, all.engines,
        *all.world.engine, identity, series.unknown_containers});
   all.fleet = spawn_fleet(actors,
-      {all.supervisor, all.orphan_scanner, all.log, all.clock, all.settings, all.life, all.engines,
-       *all.world.engine, all.world.random_bits, identity, series.fleet}, durable.progress().fleet);
+      {all.supervisor, all.orphan_scanner, all.log, all.clock, all.settings, all.life, all.router,
+       all.engines, *all.world.engine, all.world.random_bits, identity, series.fleet},
+      durable.progress().fleet);
 }
 
 /// The load actor comes first, since others subscribe to it as they begin.

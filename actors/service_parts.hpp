@@ -65,9 +65,9 @@ struct service_parts {
   query_intake intake{archive, load, router, settings, dimension, query_load, queries};
 
   // clang-format off
-  session_links for_sessions{supervisor, archive, leases, log, pressure, clock, settings, sessions,
-                             router, clients, census, owners, leases_held, *world.engine, engines,
-                             world.random_bits, telemetry->sessions};
+  session_links for_sessions{supervisor, archive, leases, fleet, log, pressure, clock, settings,
+                             sessions, router, clients, census, owners, leases_held, *world.engine,
+                             engines, world.random_bits, telemetry->sessions};
   dispatcher way_in{supervisor, leases, decisions, archive, cleanup, catalog, load, fleet, router,
                     intake, {requests, life, telemetry->refusals}, clock, settings, traffic};
   frontend_links for_frontend{way_in, log, clients, life, clock, settings, sessions, census,

@@ -71,9 +71,10 @@ using cleanup_actor =
           msg::alarm_rang, msg::start, msg::settings_reloaded, msg::drain, msg::grace_over>;
 
 /// Watches the engines, places sandboxes on them, and keeps containers warm.
-using fleet_actor = takes<msg::find_room, msg::engine_probed, msg::reservation_settled,
-                          msg::spare_logged, msg::spare_started, msg::spare_lost, call_ptr,
-                          msg::alarm_rang, msg::start, msg::settings_reloaded, msg::drain>;
+using fleet_actor =
+    takes<msg::find_room, msg::make_room, msg::start_failed, msg::engine_probed,
+          msg::reservation_settled, msg::spare_logged, msg::spare_started, msg::spare_lost,
+          call_ptr, msg::alarm_rang, msg::start, msg::settings_reloaded, msg::drain>;
 
 /// Finds containers that have outlived their sessions, or are not as the log says.
 using orphan_scanner_actor = takes<msg::containers_listed, msg::alarm_rang, msg::orphans_likely,

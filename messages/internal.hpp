@@ -238,6 +238,9 @@ struct containers_listed {
 /// Answered with a `room_found`. `swept` once the overdue sessions have ended.
 struct find_room { call_ptr create; std::string policy; bool swept = false; };
 struct room_found { find_room asked; or_problem<reservation_ptr> room; };
+/// For a stopped sandbox. The call goes back to its session once there is room, or is refused.
+struct make_room { call_ptr call; sandbox_site site; v1::problem refusal; };
+struct start_failed { std::string engine; std::string policy; std::string cause; };
 struct reservation_settled { session_id session; bool was_used = false; };
 struct engine_probed { engine_settings access; or_problem<std::string> identity; };
 /// These three are about a warm container: it may be created, it has been, and it runs no more.

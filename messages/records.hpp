@@ -20,6 +20,7 @@ struct session_created {
 struct deadline_moved {
   moment at;
   duration ttl{};
+  bool is_held = false;
 };
 
 /// Touches, keepalives and rejections. Its values are absolute, so a later one replaces an earlier.

@@ -92,8 +92,10 @@ struct ending {
 struct own_deadline {
   wall_time set_at;
   duration ttl{};
+  /// Then `ttl` counts from the next call in the sandbox.
+  bool is_held = false;
 
-  [[nodiscard]] wall_time at() const { return set_at + ttl; }
+  [[nodiscard]] wall_time at() const { return is_held ? wall_time::max() : set_at + ttl; }
 };
 
 struct session_state {

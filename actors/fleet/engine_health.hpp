@@ -63,13 +63,36 @@ public:
     return answer_ || is_late(now) ? "slow" : "unknown";
   }
 
+  /// An engine that answers may still lack a policy's image, or have a full disk.
+  void note_failed_start(const std::string& policy, std::string cause, duration now) {
+    distrusted_until_[policy] = now + distrust;
+    start_failure_ = std::move(cause);
+  }
+  [[nodiscard]] bool fails_to_start(const std::string& policy, duration now) const {
+    const auto found = distrusted_until_.find(policy);
+    return found != distrusted_until_.end() && now < found->second;
+  }
+
+  [[nodiscard]] std::optional<std::string> last_error(duration now) const {
+    if (const auto* unanswered = failure())
+      return unanswered->detail;
+    const bool is_recent = std::ranges::any_of(
+        distrusted_until_, [&](const auto& entry) { return now < entry.second; });
+    return is_recent ? std::optional{start_failure_} : std::nullopt;
+  }
+
 private:
+  static constexpr duration distrust = std::chrono::seconds{30};
+
   engine_settings access_;
   std::optional<duration> asked_at_;
   std::optional<duration> answered_at_;
   std::uint64_t answer_number_ = 0;
   std::optional<or_problem<std::string>> answer_;
   bool was_slow_ = false;
+  /// By policy.
+  std::map<std::string, duration> distrusted_until_;
+  std::string start_failure_;
 };
 
 } // namespace curfew

@@ -28,8 +28,7 @@ inline v1::engine view_of(const std::string& name, const engine_usage::totals& u
   if (budget->memory)
     view.max_memory = budget->memory->bytes;
   view.url = health->access().url.text();
-  if (const auto* failure = health->failure())
-    view.last_error = failure->detail;
+  view.last_error = health->last_error(now);
   return view;
 }
 

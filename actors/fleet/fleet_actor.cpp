@@ -32,6 +32,8 @@ public:
     };
     return {
         then_proceed(&fleet_state::enqueue),
+        then_proceed(&fleet_state::enqueue_wake),
+        then_proceed(&fleet_state::take_failure),
         then_proceed(&fleet_state::take_probe),
         then_proceed(&fleet_state::settle),
         then_proceed(&fleet_state::start_spare),
@@ -58,6 +60,11 @@ private:
     std::uint64_t answers_before = 0;
   };
 
+  struct waiting_wake {
+    msg::make_room asked;
+    duration since{};
+  };
+
   void start(const msg::start&) {
     std::ranges::for_each(inherited_, [this](auto id) { retire(id); });
   }
@@ -66,19 +73,26 @@ private:
     waiting_.push_back({asked, links_.clock.uptime(), answers_});
   }
 
+  void enqueue_wake(const msg::make_room& asked) {
+    waking_.push_back({asked, links_.clock.uptime()});
+  }
+
   void proceed() {
     const auto now = links_.clock.uptime();
     follow_settings();
-    for (const auto& id :
-         pool_.unwanted(*rules_, [this](const spare& one) { return is_worth_keeping(one); }))
+    auto use = links_.usage.by_engine();
+    for (const auto& id : pool_.unwanted(*rules_, [&](const spare& one) {
+           return is_worth_keeping(one, use[one.access.name]);
+         }))
       retire(id);
+    std::erase_if(waking_, [&](const waiting_wake& wake) { return let_wake(wake, now); });
     std::erase_if(waiting_, [&](const waiting_create& create) { return place(create, now); });
     if (links_.life.draining())
       return;
-    if (waiting_.empty())
-      for (const auto& policy : pool_.wanting(*rules_, now))
-        plan_spare(policy, now);
-    auto next = now + (waiting_.empty() ? engine_health::interval : std::chrono::milliseconds{20});
+    for (const auto& policy : pool_.wanting(*rules_, now))
+      plan_spare(policy, now);
+    auto next = now + (waiting_.empty() && waking_.empty() ? engine_health::interval
+                                                           : std::chrono::milliseconds{20});
     if (pool_.is_short(*rules_))
       next = std::min(next, now + std::chrono::milliseconds{100});
     for (auto& [name, health] : engines_) {
@@ -132,12 +146,19 @@ private:
     }
   }
 
-  std::vector<engine_offer> offers_for(const sandbox_policy& limits) {
+  void take_failure(const msg::start_failed& failed) {
+    if (const auto found = engines_.find(failed.engine); found != engines_.end())
+      found->second.note_failed_start(failed.policy, failed.cause, links_.clock.uptime());
+  }
+
+  std::vector<engine_offer> offers_for(const std::string& policy, const sandbox_policy& limits,
+                                       duration now) {
     auto use = links_.usage.by_engine();
     std::vector<engine_offer> offers;
     for (auto& [name, health] : engines_)
       if (limits.allows(name) && !drained_.contains(name))
-        offers.push_back({&rules_->engines.at(name), &health, use[name]});
+        offers.push_back(
+            {&rules_->engines.at(name), &health, use[name], health.fails_to_start(policy, now)});
     return offers;
   }
 
@@ -153,7 +174,45 @@ private:
     return where;
   }
 
-  // Creates.
+  /// Whether the engine has room or soon will. Warm containers give way to a sandbox that is
+  /// needed.
+  bool clear_room(const engine_offer& offer, sandbox_share share, duration now) {
+    const auto in_the_way = pool_.in_the_way_of(share, *offer.config, offer.use.lasting);
+    if (!in_the_way || !offer.health->is_up(now))
+      return false;
+    std::ranges::for_each(*in_the_way, [this](auto id) { retire(id); });
+    pool_.give_way(offer.config->access.name, now);
+    return true;
+  }
+
+  // Creates and wakes.
+
+  /// Returns whether the call has left the fleet.
+  bool let_wake(const waiting_wake& wake, duration now) {
+    const auto& [call, site, refusal] = wake.asked;
+    const auto found = engines_.find(site.engine);
+    if (found != engines_.end() && !links_.life.draining() && now - wake.since < time_for_room) {
+      const engine_offer offer{&rules_->engines.at(site.engine), &found->second,
+                               links_.usage.by_engine()[site.engine]};
+      if (offer.room_after(site.share) >= 0) {
+        links_.router.deliver(msg::session_call{call});
+        return true;
+      }
+      if (clear_room(offer, site.share, now))
+        return false;
+    }
+    call->answer(refusal);
+    return true;
+  }
+
+  /// An engine where something is leaving anyway is tried before one where spares would have to.
+  bool is_room_coming(std::vector<engine_offer> offers, sandbox_share share, duration now) {
+    std::ranges::stable_partition(offers, [&](const engine_offer& one) {
+      return one.use.lasting.room_after(share, one.config->budget) >= 0;
+    });
+    return std::ranges::any_of(offers,
+                               [&](const auto& one) { return clear_room(one, share, now); });
+  }
 
   /// Returns whether the create has had its answer.
   bool place(const waiting_create& create, duration now) {
@@ -167,14 +226,19 @@ private:
     };
     if (const auto* ready = pool_.offer(policy, is_usable, now))
       return grant(create, {ready->where.session, ready->where.engine, ready->where.site, *limits});
-    const auto offers = offers_for(*limits);
-    for (const auto& one : with_room(offers, limits->share()))
+    const auto offers = offers_for(policy, *limits, now);
+    const auto fitting = with_room(offers, limits->share());
+    for (const auto& one : fitting)
       if (!one.health->has_answered_since(create.answers_before))
         probe(*one.health, now);
+    const bool lacks_room =
+        std::ranges::none_of(fitting, [&](const auto& one) { return one.health->is_up(now); });
+    // Overdue sessions end first.
+    const bool expects_room =
+        lacks_room && create.asked.swept &&
+        (pool_.is_starting(policy) || is_room_coming(offers, limits->share(), now));
     const auto choice = choose_engine(
-        offers,
-        {limits->share(), create.answers_before, now - create.since, pool_.is_starting(policy)},
-        now);
+        offers, {limits->share(), create.answers_before, now - create.since, expects_room}, now);
     if (const auto* refusal = std::get_if<v1::problem>(&choice))
       return answer(create, *refusal);
     const auto* chosen = std::get_if<engine_offer>(&choice);
@@ -211,8 +275,10 @@ private:
 
   void plan_spare(const std::string& policy, duration now) {
     const auto limits = rules_->policy_for(policy).sandbox.value();
-    auto offers = with_room(offers_for(limits), limits.share());
-    std::erase_if(offers, [&](const engine_offer& one) { return !one.health->is_up(now); });
+    auto offers = with_room(offers_for(policy, limits, now), limits.share());
+    std::erase_if(offers, [&](const engine_offer& one) {
+      return !one.health->is_up(now) || pool_.gives_way(one.config->access.name, now);
+    });
     const auto where = offers.empty() ? std::nullopt : reserve(offers[0], limits, role_of::warm);
     if (!where)
       return;
@@ -247,6 +313,7 @@ private:
       return;
     logging::write(logging::level::warning, "cannot start a warm container",
                    {{"policy", found->policy}, {"cause", failure->detail}});
+    take_failure({found->access.name, found->policy, failure->detail});
     retire(started.session);
     caf::anon_send(links_.orphan_scanner, msg::orphans_likely{});
   }
@@ -257,10 +324,13 @@ private:
       retire(lost.session);
   }
 
-  [[nodiscard]] bool is_worth_keeping(const spare& one) const {
+  [[nodiscard]] bool is_worth_keeping(const spare& one, const engine_usage::totals& use) const {
+    const auto share = one.where.site.share;
     const auto found = engines_.find(one.access.name);
     return !links_.life.draining() && found != engines_.end() && !drained_.contains(found->first) &&
-           found->second.access().url == one.access.url && found->second.failure() == nullptr;
+           found->second.access().url == one.access.url && found->second.failure() == nullptr &&
+           use.lasting.without(share).room_after(share, rules_->engines.at(found->first).budget) >=
+               0;
   }
 
   /// Its removal becomes a clean-up.
@@ -326,6 +396,7 @@ private:
   /// To probes, so far.
   std::uint64_t answers_ = 0;
   std::list<waiting_create> waiting_;
+  std::list<waiting_wake> waking_;
   warm_pool pool_;
   std::vector<session_id> inherited_;
   alarm alarm_;

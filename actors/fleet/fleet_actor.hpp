@@ -8,6 +8,7 @@
 #include "actors/shared/engine_usage.hpp"
 #include "actors/shared/log_writer.hpp"
 #include "actors/shared/metrics.hpp"
+#include "actors/shared/session_router.hpp"
 #include "store/state/stored.hpp"
 
 namespace curfew {
@@ -19,6 +20,7 @@ struct fleet_links {
   const timekeeper& clock;
   const current_settings& settings;
   const lifecycle& life;
+  const session_router& router;
   engine_usage& usage;
   container_engine& engine;
   const random_source& random_bits;

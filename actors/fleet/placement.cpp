@@ -10,9 +10,6 @@ namespace {
 /// For how long the best engine's answer is awaited when another's has come.
 constexpr duration time_for_best = std::chrono::milliseconds{100};
 
-/// For how long a create waits for room that is about to be free.
-constexpr duration time_for_room = std::chrono::seconds{5};
-
 v1::problem lack_of_room(std::span<const engine_offer> offers, sandbox_share share, duration now) {
   std::vector<std::string> causes;
   causes.reserve(offers.size());
@@ -34,7 +31,7 @@ std::vector<engine_offer> with_room(std::span<const engine_offer> offers, sandbo
   std::ranges::copy_if(offers, std::back_inserter(fitting),
                        [&](const engine_offer& one) { return one.room_after(share) >= 0; });
   std::ranges::stable_sort(fitting, {}, [&](const engine_offer& one) {
-    return std::pair{-one.room_after(share), one.use.taken.slots};
+    return std::tuple{one.fails_to_start, -one.room_after(share), one.use.taken.slots};
   });
   return fitting;
 }
@@ -66,11 +63,7 @@ choose_engine(std::span<const engine_offer> offers, const placement_wish& wish, 
       return keep_waiting{};
     return *fitting.front().health->failure();
   }
-  const auto will_have_room = [&](const engine_offer& one) {
-    return is_up(one) && one.use.lasting.room_after(wish.share, one.config->budget) >= 0;
-  };
-  if (wish.waited < time_for_room &&
-      (wish.spare_is_coming || std::ranges::any_of(offers, will_have_room)))
+  if (wish.waited < time_for_room && wish.room_is_coming)
     return keep_waiting{};
   return lack_of_room(offers, wish.share, now);
 }

@@ -14,13 +14,19 @@ struct engine_offer {
   const engine_config* config = nullptr;
   engine_health* health = nullptr;
   engine_usage::totals use;
+  /// For this policy, of late.
+  bool fails_to_start = false;
 
   [[nodiscard]] double room_after(sandbox_share more) const {
     return use.taken.room_after(more, config->budget);
   }
 };
 
-/// Those with room for the container, the one with most of its budget free first.
+/// For how long a call waits for room that is about to be free.
+constexpr duration time_for_room = std::chrono::seconds{5};
+
+/// Those with room for the container. Those that fail to start it come last, and otherwise the one
+/// with most of its budget free is first.
 std::vector<engine_offer> with_room(std::span<const engine_offer> offers, sandbox_share share);
 
 /// A create that is being placed.
@@ -29,8 +35,8 @@ struct placement_wish {
   /// An engine's answer shows that it is there only if its number is higher.
   std::uint64_t answers_before = 0;
   duration waited{};
-  /// A warm container that would do is being started.
-  bool spare_is_coming = false;
+  /// A warm container that would do is being started, or one that is in the way is being removed.
+  bool room_is_coming = false;
 };
 
 struct keep_waiting {};

@@ -94,6 +94,28 @@ std::vector<session_id> warm_pool::unwanted(const reloadable_settings& rules,
   return ids;
 }
 
+std::optional<std::vector<session_id>>
+warm_pool::in_the_way_of(sandbox_share share, const engine_config& engine,
+                         engine_usage::amount lasting) const {
+  const auto fits = [&] { return lasting.room_after(share, engine.budget) >= 0; };
+  std::vector<session_id> ids;
+  for (auto one = spares_.rbegin(); one != spares_.rend() && !fits(); ++one)
+    if (one->access.name == engine.access.name && one->stage != spare::stage::offered) {
+      lasting = lasting.without(one->where.site.share);
+      ids.push_back(one->where.session);
+    }
+  return fits() ? std::optional{ids} : std::nullopt;
+}
+
+void warm_pool::give_way(const std::string& engine, duration now) {
+  giving_way_until_[engine] = now + 1s;
+}
+
+bool warm_pool::gives_way(const std::string& engine, duration now) const {
+  const auto found = giving_way_until_.find(engine);
+  return found != giving_way_until_.end() && now < found->second;
+}
+
 std::uint64_t warm_pool::lack_of(const std::string& name, const policy& wanted) const {
   const auto count = wanted.sandbox ? wanted.sandbox->warm.count : 0;
   return count - std::min<std::uint64_t>(count, std::ranges::count(spares_, name, &spare::policy));

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "actors/shared/engine_usage.hpp"
 #include "messages/placement.hpp"
 
 #include <list>
@@ -43,6 +44,15 @@ public:
   [[nodiscard]] std::vector<session_id>
   unwanted(const reloadable_settings& rules, const std::function<bool(const spare&)>& is_fit) const;
 
+  /// The spares that must go for one more sandbox to fit, or nothing if that would not do.
+  [[nodiscard]] std::optional<std::vector<session_id>>
+  in_the_way_of(sandbox_share share, const engine_config& engine,
+                engine_usage::amount lasting) const;
+
+  /// Leaves the engine's room to a sandbox that waits for it, for a moment.
+  void give_way(const std::string& engine, duration now);
+  [[nodiscard]] bool gives_way(const std::string& engine, duration now) const;
+
 private:
   struct pace {
     duration next_start{};
@@ -54,6 +64,8 @@ private:
   /// Oldest first.
   std::list<spare> spares_;
   std::map<std::string, pace> paces_;
+  /// By engine.
+  std::map<std::string, duration> giving_way_until_;
 };
 
 } // namespace curfew

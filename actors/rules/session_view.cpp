@@ -55,7 +55,7 @@ v1::session view_of(const session_state& session, moment now, bool connected) {
                      .nonce = terms.nonce.unboxed(),
                      .lifetime_ends_at =
                          publish(store::earliest({.wall = store::lifetime_end(session)}, now))};
-  if (session.deadline)
+  if (session.deadline && !session.deadline->is_held)
     result.deadline_at = publish(store::deadlines_of(session).wall);
   for (const auto& signals : session.tallies)
     result.signals[signals.type] = {signals.count,

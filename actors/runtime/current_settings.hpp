@@ -10,7 +10,8 @@ namespace curfew {
 /// The service's settings, some of which a reload replaces. Safe for any thread.
 class current_settings {
 public:
-  current_settings(service_settings from_start, reloadable_settings initial) : fixed{from_start} {
+  current_settings(service_settings from_start, reloadable_settings initial)
+      : fixed{std::move(from_start)} {
     reload(std::move(initial));
   }
 

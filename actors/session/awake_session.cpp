@@ -69,11 +69,18 @@ void awake_session::serve(call_ptr next, const resource_lookup& resource) {
   if (errors::resource_in_use.is(decided.reply) || errors::no_capacity.is(decided.reply))
     caf::anon_send(links_.supervisor, msg::end_overdue_sessions{});
   log_prelude(decided);
+  if (errors::no_capacity.is(decided.reply)) {
+    caf::anon_send(links_.fleet,
+                   msg::make_room{std::move(next), engine_usage::of(session_.state(), *rules).site,
+                                  std::get<v1::problem>(decided.reply)});
+    return log(std::move(decided.change));
+  }
   if (decided.engine_call || decided.suspends) {
     if (decided.suspends)
       suspend(*rules, std::move(next));
     else
       call_engine(decided.engine_call.value(), *rules, std::move(next));
+    tell_leases_if_closer();
     return log(std::move(decided.change));
   }
   // This state is ahead of the log. Rather than wait, a read gets what is durable.

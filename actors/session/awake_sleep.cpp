@@ -2,6 +2,8 @@
 
 #include "actors/session/awake_session.hpp"
 
+#include "actors/runtime/logging.hpp"
+
 #include <fmt/format.h>
 
 namespace curfew {
@@ -62,10 +64,14 @@ void awake_session::suspend(const reloadable_settings& rules, call_ptr next) {
                next = std::move(next)](sandbox_result result) {
     result.suspension = attempt;
     if (next)
-      router.way_back(next)(std::move(result));
-    else if (!errors::draining.is(result.reply))
-      router.send(id, msg::suspension_finished{attempt,
-                                               !std::holds_alternative<v1::problem>(result.reply)});
+      return router.way_back(next)(std::move(result));
+    if (errors::draining.is(result.reply))
+      return;
+    const auto* failure = std::get_if<v1::problem>(&result.reply);
+    if (failure != nullptr && !errors::conflict.is(result.reply))
+      logging::write(logging::level::warning, "cannot suspend a sandbox",
+                     {{"session_id", id.text()}, {"cause", failure->detail}});
+    router.send(id, msg::suspension_finished{attempt, failure == nullptr});
   };
   outbox_.then([&engine = links_.engine, where = address_of(state, rules), done = std::move(done)] {
     engine.suspend(where, done);

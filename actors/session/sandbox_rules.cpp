@@ -78,8 +78,8 @@ outcome session::conclude(const v1::request& request, sandbox_result result,
   if (starts)
     return {apply(sandbox_started{given.now, std::move(result.container_id), result.boot}),
             v1::created_session{view_of(state_, given.now, given.connected)}};
-  if (std::holds_alternative<v1::suspend_sandbox>(request))
-    return answer_suspension(std::move(result), given);
+  if (const auto* suspension = std::get_if<v1::suspend_sandbox>(&request))
+    return answer_suspension(*suspension, std::move(result), given);
   if (!result.operation)
     return {.reply = std::move(result.reply), .immediate = true};
   outcome concluded{.prelude = note_boot(result)};

@@ -101,7 +101,7 @@ private:
     requires(spec<Request>.in_sandbox != sandbox_work::none)
   outcome decide(const Request& request, const situation& given) {
     if constexpr (requires { request.passive; })
-      if (request.passive == true)
+      if (request.passive.value_or(false))
         return look_into_sandbox(given);
     return call_sandbox(spec<Request>.in_sandbox, given);
   }
@@ -110,7 +110,9 @@ private:
   /// Starts the operation, and wakes the sandbox for it.
   outcome enter_sandbox(const open_operation& operation, engine_call details,
                         const situation& given);
-  outcome answer_suspension(sandbox_result result, const situation& given);
+  outcome answer_suspension(const v1::suspend_sandbox& request, sandbox_result result,
+                            const situation& given);
+  outcome confirm_suspension(const v1::suspend_sandbox& request, const situation& given);
   std::optional<state_change> note_boot(const sandbox_result& result);
 
   /// Ends it by the timer that has run out, or else as `otherwise` says, if it does.

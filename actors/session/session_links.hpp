@@ -18,6 +18,7 @@ struct session_links {
   const supervisor_actor& supervisor;
   const archive_actor& archive;
   const leases_actor& leases;
+  const fleet_actor& fleet;
   log_writer& log;
   const backpressure& pressure;
   const timekeeper& clock;

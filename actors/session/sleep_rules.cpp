@@ -15,11 +15,11 @@ constexpr duration pause_after_failed_suspension = std::chrono::seconds{5};
 
 } // namespace
 
-outcome session::decide(const v1::suspend_sandbox&, const situation& given) {
+outcome session::decide(const v1::suspend_sandbox& request, const situation& given) {
   if (auto refusal = check_sandbox())
     return refuse(std::move(*refusal));
   if (state_.sandbox_phase() == sandbox_phase::suspended)
-    return {.reply = view_of(state_, given.now, given.connected)};
+    return confirm_suspension(request, given);
   if (std::ranges::any_of(state_.operations, [&](const open_operation& open) {
         return open.is_in_sandbox() && open.deadline > given.now.service;
       }))
@@ -37,7 +37,7 @@ outcome session::enter_sandbox(const open_operation& operation, engine_call deta
   outcome result{.engine_call = details};
   if (state_.is_sandbox_stopped())
     if (auto refusal = given.take_budget())
-      return refuse(std::move(*refusal));
+      return {.reply = std::move(*refusal)};
   if (const auto phase = state_.sandbox_phase(); phase != sandbox_phase::running)
     result.prelude = apply(sandbox_changed{
         phase == sandbox_phase::suspended ? sandbox_step::resumed : sandbox_step::kept_awake,
@@ -57,15 +57,26 @@ std::optional<state_change> session::conclude_suspension(std::uint64_t attempt, 
       sandbox_changed{sandbox_step::kept_awake, given.now.service + pause_after_failed_suspension});
 }
 
-outcome session::answer_suspension(sandbox_result result, const situation& given) {
+outcome session::answer_suspension(const v1::suspend_sandbox& request, sandbox_result result,
+                                   const situation& given) {
   const bool succeeded = !std::holds_alternative<v1::problem>(result.reply);
   auto change = conclude_suspension(result.suspension, succeeded, given);
   if (!succeeded)
     return {std::move(change), std::move(result.reply)};
-  if (state_.sandbox_phase() == sandbox_phase::running)
+  if (state_.sandbox_phase() != sandbox_phase::suspended)
     return {.reply =
                 errors::conflict("a call has woken the sandbox again", errors::try_again_soon)};
-  return {std::move(change), view_of(state_, given.now, given.connected)};
+  auto confirmed = confirm_suspension(request, given);
+  (confirmed.change ? confirmed.prelude : confirmed.change) = std::move(change);
+  return confirmed;
+}
+
+outcome session::confirm_suspension(const v1::suspend_sandbox& request, const situation& given) {
+  outcome confirmed;
+  if (const auto& own = state_.deadline; request.hold_deadline == true && own && !own->is_held)
+    confirmed.change = apply(deadline_moved{given.now, own->at() - given.now.wall, true});
+  confirmed.reply = view_of(state_, given.now, given.connected);
+  return confirmed;
 }
 
 std::optional<state_change> session::note_boot(const sandbox_result& result) {

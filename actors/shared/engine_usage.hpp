@@ -29,6 +29,10 @@ public:
     /// The smallest part of the budget that one more container would leave free. Below zero if
     /// that does not fit.
     [[nodiscard]] double room_after(sandbox_share more, const engine_budget& budget) const;
+
+    [[nodiscard]] amount without(sandbox_share one) const {
+      return {slots - 1, millicpus - one.millicpus, memory - one.memory};
+    }
   };
 
   struct totals {

@@ -97,14 +97,18 @@ void admission::complete(const session_id& id) {
   if (!sandbox)
     return answer(creator, v1::created_session{
                                view_of(state, links_.clock.now(), links_.clients.connected(id))});
+  const auto where = address_of(state, *links_.settings.rules());
   // The nonce stays reserved until then, so that a repeat too gets a container that runs.
   const auto respond = [owner = supervisor_actor{owner_}, scanner = links_.orphan_scanner,
+                        fleet = links_.fleet, engine = where.engine.name, policy = terms.policy,
                         creator = creator](v1::reply reply) {
     if (std::holds_alternative<v1::problem>(reply))
       caf::anon_send(scanner, msg::orphans_likely{});
+    if (errors::sandbox_failed.is(reply))
+      caf::anon_send(fleet, msg::start_failed{engine, policy, std::get<v1::problem>(reply).detail});
     caf::anon_send(owner, msg::sandbox_start_finished{creator, std::move(reply)});
   };
-  links_.engine.start(address_of(state, *links_.settings.rules()), *sandbox, links_.identity,
+  links_.engine.start(where, *sandbox, links_.identity,
                       links_.router.way_back(creator->nested(v1::create_session{}, id, respond)));
 }
 

@@ -174,6 +174,10 @@ void read_engines(const setting& root, config& result) {
     add(std::string{default_engine}).access.url = *url;
   for (const auto& [name, table] : tables)
     table.read(add(name));
+  for (const auto& [name, table] : tables)
+    for (const auto& [other, known] : engines)
+      if (other != name && known.access.url == engines.at(name).access.url)
+        table.fail(fmt::format("has the same url as engines.{}", other));
   const auto in_effect = result.rules.engine_at({}).url;
   if (given && in_effect.text() != url.value_or(engine_url{}).text())
     given->fail("is the url of engines.default, which says otherwise");

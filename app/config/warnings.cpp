@@ -1,8 +1,19 @@
+#include "actors/shared/engine_usage.hpp"
 #include "app/config/config.hpp"
 
 #include <fmt/format.h>
 
 namespace curfew {
+namespace {
+
+bool fits_an_engine(const sandbox_policy& limits, const reloadable_settings& rules) {
+  return std::ranges::any_of(rules.engines, [&](const auto& engine) {
+    return limits.allows(engine.first) &&
+           engine_usage::amount{}.room_after(limits.share(), engine.second.budget) >= 0;
+  });
+}
+
+} // namespace
 
 std::vector<std::string> warnings_about(const config& settings) {
   // The least that Standard Webhooks allows.
@@ -17,6 +28,11 @@ std::vector<std::string> warnings_about(const config& settings) {
                                      "bytes, so its signatures could be "
                                      "forged; make one with: echo whsec_$(openssl rand -base64 32)",
                                      name, least_secret_bytes));
+  for (const auto& [name, rules] : settings.rules.policies)
+    if (rules.sandbox && !fits_an_engine(*rules.sandbox, settings.rules))
+      warnings.push_back(fmt::format("policies.{}.sandbox: its cpus and memory exceed the budget "
+                                     "of every engine that it may use",
+                                     name));
   return warnings;
 }
 

@@ -73,7 +73,7 @@ void child::advance(poller& events) {
   }
 }
 
-void child::read(descriptor& pipe, stream source, std::size_t& owed, poller& events) {
+void child::read(descriptor& pipe, stream source, std::size_t& owed, poller& events) const {
   if (!pipe || (sink != nullptr && !sink->has_room(events)) || !events.readable(pipe))
     return;
   static std::array<char, piece_size> piece;

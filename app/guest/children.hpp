@@ -44,7 +44,7 @@ private:
   friend class children;
 
   void advance(poller& events);
-  void read(descriptor& pipe, stream source, std::size_t& owed, poller& events);
+  void read(descriptor& pipe, stream source, std::size_t& owed, poller& events) const;
   void note_exit(int status, bool out_of_memory);
 
   spawned process_;

@@ -146,8 +146,13 @@ private:
   /// False if that is taken, or the file system cannot do this.
   [[nodiscard]] bool give_spool_the_name() const {
     const auto spool = "/proc/self/fd/" + std::to_string(sink_.get());
-    return ::linkat(AT_FDCWD, spool.c_str(), AT_FDCWD, follow_links(path_).c_str(),
-                    AT_SYMLINK_FOLLOW) == 0;
+    const auto name = follow_links(path_);
+    if (::linkat(AT_FDCWD, spool.c_str(), AT_FDCWD, name.c_str(), AT_SYMLINK_FOLLOW) != 0)
+      return false;
+    // Whoever watches the directory takes a change of this time alone for a write.
+    const std::array<timespec, 2> times{{{0, UTIME_OMIT}, {0, UTIME_NOW}}};
+    ::utimensat(AT_FDCWD, name.c_str(), times.data(), 0);
+    return true;
   }
 
   std::string path_;

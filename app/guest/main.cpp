@@ -83,8 +83,8 @@ int main(int argc, char** argv) {
     keep_commands_away();
     return bridge(words[1]);
   }
-  if (words.size() == 2 && (words[0] == "watch" || words[0] == "watch-tree"))
-    return watch(words[1], words[0] == "watch-tree");
+  if (words.size() == 3 && (words[0] == "watch" || words[0] == "watch-tree"))
+    return watch(words[2], words[0] == "watch-tree");
   curfew::write_all(STDERR_FILENO, "curfew-guest is for the daemon to run, inside a sandbox\n");
   return 2;
 }

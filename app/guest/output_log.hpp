@@ -27,8 +27,8 @@ public:
   /// What follows a position that is kept, as far as one stream goes on.
   [[nodiscard]] output read(std::uint64_t position) const {
     auto chunk_start = end_;
-    for (auto chunk = chunks_.rbegin(); chunk != chunks_.rend(); ++chunk) {
-      chunk_start -= chunk->bytes.size();
+    for (auto chunk = chunks_.end(); chunk != chunks_.begin();) {
+      chunk_start -= (--chunk)->bytes.size();
       if (chunk_start <= position)
         return {chunk->stream, chunk->bytes.substr(position - chunk_start)};
     }

@@ -42,7 +42,7 @@ void process::note_reader(std::uint64_t position) {
 }
 
 bool process::drop_oldest_output() {
-  return log_.drop_before(clock::now() < reader_due_ ? read_up_to_ : log_.end());
+  return log_.drop_before(awaits_reader() ? read_up_to_ : log_.end());
 }
 
 void process::take(stream source, std::string_view bytes) {

@@ -25,6 +25,7 @@ public:
 
   /// False if nothing is left, other than what a reader may still come for.
   bool drop_oldest_output();
+  [[nodiscard]] bool awaits_reader() const { return clock::now() < reader_due_; }
   void stop_waiting_for_reader() { reader_due_ = {}; }
 
   /// All output together is over its bound, so this one may not write ahead of a reader.

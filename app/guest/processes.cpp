@@ -5,6 +5,7 @@
 namespace curfew::guest {
 namespace {
 
+/// As many again are kept while readers are due for their output.
 constexpr std::int64_t max_exited = 128;
 
 class exit_wait final : public task {
@@ -200,7 +201,10 @@ std::shared_ptr<process> processes::find(const std::string& id) const {
 
 void processes::forget_exited() {
   auto excess = std::ranges::count(all_, false, &process::is_running) - max_exited;
-  std::erase_if(all_, [&](const auto& one) { return !one->is_running() && excess-- > 0; });
+  std::erase_if(all_, [&](const auto& one) {
+    const bool may_go = !one->is_running() && (!one->awaits_reader() || excess > max_exited);
+    return may_go && excess-- > 0;
+  });
 }
 
 } // namespace curfew::guest

@@ -51,7 +51,7 @@ private:
 
   /// What a new directory holds may have come before its watch did.
   void add(const std::string& prefix, bool is_new) {
-    std::uint32_t mask = IN_ONLYDIR;
+    std::uint32_t mask = IN_ONLYDIR | IN_EXCL_UNLINK;
     for (const auto& known : changes)
       mask |= known.first;
     const auto path = root_ + prefix;

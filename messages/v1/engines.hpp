@@ -11,8 +11,10 @@ struct suspend_sandbox {
   static constexpr std::string_view name = "suspend_sandbox";
   using reply = session;
   std::string session_id;
+  /// Keeps what is left of the session's own deadline for when the sandbox wakes.
+  std::optional<bool> hold_deadline;
 };
-BOOST_DESCRIBE_STRUCT(suspend_sandbox, (), (session_id))
+BOOST_DESCRIBE_STRUCT(suspend_sandbox, (), (session_id, hold_deadline))
 
 struct resume_sandbox {
   static constexpr std::string_view name = "resume_sandbox";

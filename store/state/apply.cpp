@@ -3,6 +3,7 @@
 #include "store/state/decay.hpp"
 
 #include <algorithm>
+#include <utility>
 
 namespace curfew::store {
 namespace {
@@ -29,7 +30,7 @@ void change(session_state& session, const session_created& created) {
 
 void change(session_state& session, const deadline_moved& moved) {
   session.last_keepalive = moved.at.service;
-  session.deadline = own_deadline{moved.at.wall, moved.ttl};
+  session.deadline = own_deadline{moved.at.wall, moved.ttl, moved.is_held};
 }
 
 void change(session_state& session, const session_refreshed& refreshed) {
@@ -61,6 +62,8 @@ void change(session_state& session, const operation_started& started) {
     session.last_keepalive = started.at.service;
   else if (!started.operation.held_by)
     note_activity(session, started.at);
+  if (started.operation.is_in_sandbox() && session.deadline && session.deadline->is_held)
+    session.deadline = own_deadline{started.at.wall, session.deadline->ttl};
   session.operations.push_back(started.operation);
 }
 
@@ -80,8 +83,9 @@ void change(session_state& session, const sandbox_changed& changed) {
   auto sleep = session.sleep.unboxed().value_or(sleep_state{});
   switch (changed.step) {
   case sandbox_step::suspending:
-    sleep.phase = sandbox_phase::suspending;
-    ++sleep.attempts;
+    // Those who ask while it is under way share one attempt.
+    if (std::exchange(sleep.phase, sandbox_phase::suspending) != sandbox_phase::suspending)
+      ++sleep.attempts;
     break;
   case sandbox_step::suspended:
     sleep.phase = sandbox_phase::suspended;

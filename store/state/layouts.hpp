@@ -75,6 +75,7 @@ struct layout<own_deadline> {
   static void each(auto& x, auto&& field) {
     field(1, x.set_at);
     field(2, x.ttl);
+    field(3, x.is_held);
   }
 };
 
@@ -390,6 +391,7 @@ struct layout<deadline_moved> {
   static void each(auto& x, auto&& field) {
     field(1, x.at);
     field(2, x.ttl);
+    field(3, x.is_held);
   }
 };
 

@@ -136,7 +136,10 @@ const scenarios = {
 
     await box.commands.run("ln -s e /tmp/d/link");
     assert.deepEqual((await files.list("/tmp/d", { depth: 2 })).map((one) => [one.path.slice(7), one.symlinkTarget]),
-      [['a "b" é', undefined], ["e", undefined], ["e/large", undefined], ["empty", undefined], ["link", "e"]]);
+      [['a "b" é', undefined], ["e", undefined], ["e/large", undefined], ["empty", undefined], ["link", "/tmp/d/e"]]);
+    await box.commands.run("mkdir -p /tmp/p/shut /tmp/p/q/r; chmod 0 /tmp/p/shut; ln -s q/r /tmp/p/deep");
+    await files.write("/tmp/p/deep/../beside", "");
+    assert.deepEqual((await files.list("/tmp/p", { depth: 2 })).map((one) => one.name), ["deep", "q", "beside", "r", "shut"]);
     const info = await files.getInfo("/tmp/d/e/large");
     assert.deepEqual([info.name, info.type, info.size, info.mode, info.permissions, info.owner],
       ["large", "file", large.length, 0o644, "-rw-r--r--", "user"]);
@@ -163,6 +166,9 @@ const scenarios = {
     await eventually(() => flat.includes("remove d") && deep.includes("remove d"));
     assert.deepEqual(flat, ["create new", "create c", "write c", "chmod c", "rename c", "create d", "remove d"]);
     assert(deep.includes("write old/a") && deep.includes("create new/er/b"), `${deep}`);
+    await box.files.write("/w/sent", "x");
+    await eventually(() => flat.length >= 9);
+    assert.deepEqual(flat.slice(7), ["create sent", "write sent"]);
     assert.deepEqual(await box.commands.list(), []);
     for (const watch of watches) await watch.stop();
     await eventually(async () => !(await box.commands.run("ps -o args")).stdout.includes("exe watch"));

@@ -40,6 +40,13 @@ const { process_id } = await inside("start_process", { command: ["cat"], stdin: 
 await inside("write_input", { process_id, content: "hi" });
 assert.deepEqual((await inside("read_output", { process_id, wait_ms: 50_000 })).chunks, [{ stream: "stdout", text: "hi" }]);
 await inside("signal_process", { process_id, signal: "TERM" });
+assert.equal((await inside("get_process", { process_id, wait_ms: 50_000 })).exit_code, 143);
+const split = await inside("start_process", { command: ["sh", "-c", "printf 'a\\303'; read _; printf '\\251'"], stdin: true });
+const half = await inside("read_output", { process_id: split.process_id, wait_ms: 50_000 });
+await inside("write_input", { process_id: split.process_id, content: "\n" });
+await inside("get_process", { process_id: split.process_id, wait_ms: 50_000 });
+const rest = await inside("read_output", { process_id: split.process_id, after: half.next });
+assert.deepEqual([half, rest].map((page) => page.chunks[0].text), ["a", "é"]);
 assert.equal((await inside("list_processes")).processes[0].id, process_id);
 assert.match((await inside("open_port", { port: 80 })).url, /localhost/);
 assert.equal((await inside("set_deadline", { ttl_ms: 60_000 })).deadline_at, (await inside("get_session")).deadline_at);

@@ -78,12 +78,37 @@ def test_without_tokens_it_serves_only_loopback_and_no_web_page(one_engine, star
 
 def test_a_watcher_can_be_polled(box):
     watcher = box.files("CreateWatcher", path="/tmp").json
-    box.call("POST", "/files?path=/tmp/a", b"")
+    box.files("MakeDir", path="/tmp/a")
     assert eventually(lambda: box.files("GetWatcherEvents", **watcher)["events"]) == [
         {"name": "a", "type": "EVENT_TYPE_CREATE"}]
     assert box.files("GetWatcherEvents", **watcher)["events"] == []
     assert box.files("RemoveWatcher", **watcher).status == 200
     assert box.files("GetWatcherEvents", **watcher)["code"] == "not_found"
+
+
+def test_a_watcher_that_a_restart_has_forgotten_makes_way(box):
+    def running():
+        listed = as_admin(box.daemon, "GET", f"/v1/sessions/{box.id}/processes")["processes"]
+        return [one["id"] for one in listed if one["state"] == "running"]
+
+    box.files("CreateWatcher", path="/tmp")
+    box.daemon.kill()
+    box.daemon.start()
+    watchers = [box.files("CreateWatcher", path="/tmp")["watcherId"] for _ in range(2)]
+    eventually(lambda: running() == watchers)
+
+
+def test_a_sandbox_that_merely_sleeps_is_not_paused(box):
+    def control(method, action=""):
+        return request(box.daemon.e2b_port, method, f"/sandboxes/{box.id}{action}", {},
+                       {"X-API-KEY": f"e2b_{SCOUT}"})
+
+    as_admin(box.daemon, "POST", f"/v1/sessions/{box.id}/suspend")
+    assert (control("GET")["state"], box.call("GET", "/health").status) == ("running", 204)
+    assert (control("POST", "/pause").status, control("GET")["state"]) == (204, "paused")
+    assert control("POST", "/timeout").status == 409
+    box.files("Stat", path="/")
+    assert as_admin(box.daemon, "GET", f"/v1/sessions/{box.id}")["deadline_at"]
 
 
 def test_bad_input_is_refused_with_its_cause_and_changes_no_file(box):

@@ -63,7 +63,6 @@ def test_a_stopped_sandbox_gives_its_room_away(one_engine, start):
     second.call("POST", "suspend")
     assert (first.sh("true")["code"], first.state()) == ("no_capacity", "suspended")
     daemon.call("DELETE", second.path)
-    eventually(lambda: not daemon.cleanups())
     assert first.out("echo on") == "on\n"
 
 
@@ -152,8 +151,11 @@ def test_a_warm_container_serves_one_session_and_none_is_left_behind(engine, sta
     assert daemon.call("GET", "/v1/sessions")["sessions"] == daemon.events() == []
     box = Box(daemon, "warm")
     assert box.container in first and box.out("echo on") == "on\n"
+    warm_ones(daemon, engine, 2, box.container)
+    cold = Box(daemon)
+    warm_ones(daemon, engine, 1, box.container, cold.container)
+    daemon.call("DELETE", cold.path)
     second = warm_ones(daemon, engine, 2, box.container)
-    assert try_create(daemon).receive()["code"] == "no_capacity"
     daemon.kill()
     daemon.start()
     eventually(lambda: not second & engine.containers())

@@ -136,6 +136,16 @@ def test_the_commands_sessions_end_when_it_does(start, spawn, number, reason):
         assert eventually(lambda: daemon.call("GET", path).json.get("summary"))["reason"] == reason
 
 
+def test_the_command_ends_with_a_client_that_dies_amid_a_call(any_box, spawn):
+    server = spawn("mcp", "--url", any_box.daemon.url, stdin=subprocess.PIPE)
+    tell(server, tool_call("exec", session_id=any_box.id, command=["sleep", "777"]))
+    server.stdin.close()
+    eventually(any_box.sleepers)
+    server.stdout.close()
+    server.wait(PATIENCE)
+    eventually(lambda: not any_box.sleepers())
+
+
 def test_a_cancelled_command_is_killed_and_gets_no_answer(any_box, spawn):
     server = spawn("mcp", "--url", any_box.daemon.url, stdin=subprocess.PIPE)
     tell(server, tool_call("exec", session_id=any_box.id, command=["sleep", "777"]))

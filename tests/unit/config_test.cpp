@@ -84,6 +84,7 @@ TEST_CASE("a config error names file and line and cause") {
       {"[policies.x]\n\nallowed_signals = [\"veiw\"]", R"(c.toml:3: policies.x.allowed_signals)"},
       {"[signals.buy]\nnegative = true", "needs a half_life"},
       {"[load.thresholds]\nno_diversity = 500", "must rise"},
+      {"engines.a.url = 'unix:///e'\nengines.b.url = 'unix:///e'", "same url as engines.b"},
       {"[resources.k]\nremove = [\"rm\"]", "needs an id_pattern"},
       {"[resources.k]\nid_pattern = \"(\"", "is not a regular expression"},
       {"[resources.k]\nid_pattern = \"x\"", "exactly one of remove and webhook"},

@@ -57,9 +57,10 @@ TEST_CASE("a guest's answer counts only if it keeps to the protocol") {
     flood += output;
   std::string for_no_call;
   guest::append_frame(for_no_call, guest::frame_kind::data, 3);
-  for (const auto& answer :
-       {begun + output, ended, begun + flood + ended, for_no_call + begun + ended,
-        "\2\0\0\0\2\xff\0\0\0"s, "sh: not found\n"s})
+  const std::vector answers{begun + output,          ended,
+                            begun + flood + ended,   for_no_call + begun + ended,
+                            "\2\0\0\0\2\xff\0\0\0"s, "sh: not found\n"s};
+  for (const auto& answer : answers)
     CHECK_FALSE(fuzz::answer_from_guest(request, answer));
 }
 

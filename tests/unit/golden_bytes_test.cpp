@@ -216,7 +216,7 @@ TEST_CASE("log records keep their bytes") {
       {"port_opened", port_opened{at(1), {2, {{3}}}}},
       {"session_created::ttl", session_created{terms(), {}, 1us}},
       {"sandbox_started::boot", sandbox_started{at(1), "c", 2}},
-      {"deadline_moved", deadline_moved{at(1), 3us}},
+      {"deadline_moved", deadline_moved{at(1), 3us, true}},
       {"sandbox_changed", sandbox_changed{sandbox_step::restarted, at(1).service, 3}},
       {"spare_planned", spare_planned{{.site = {{"e", {1, 2}}}, .is_stopped = true}}},
       {"spare_retired", spare_retired{{{1}}}},

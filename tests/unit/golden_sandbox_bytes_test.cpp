@@ -60,7 +60,7 @@ TEST_CASE("messages about sleep, deadlines and engines keep their bytes") {
   check_message(v1::get_user{"s", "u"});
   check_message(v1::sandbox_user{"u", "h", "c"});
   check_message(v1::problem{.bytes_taken = 1}, "::input");
-  check_message(v1::suspend_sandbox{"s"});
+  check_message(v1::suspend_sandbox{"s", true});
   check_message(v1::resume_sandbox{"s"});
   check_message(v1::set_deadline{"s", 1ms});
   check_message(v1::list_engines{});

@@ -10,6 +10,8 @@
 #include <boost/json/parse.hpp>
 #include <boost/json/serialize.hpp>
 
+#include <poll.h>
+
 #include <condition_variable>
 #include <csignal>
 #include <thread>
@@ -180,6 +182,12 @@ int mcp(const client_options& options) {
     relay.exit();
   }}.detach();
   read_lines(relay);
+  // A client that has only finished writing still gets its answers. One that has died does not.
+  std::thread{[&] {
+    pollfd output{STDOUT_FILENO, 0, 0};
+    if (::poll(&output, 1, -1) > 0)
+      relay.exit();
+  }}.detach();
   relay.await_answers();
   relay.exit();
 }

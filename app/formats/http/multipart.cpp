@@ -17,7 +17,8 @@ std::string take_quoted(std::string_view& rest) {
   std::string text;
   std::size_t next = 1;
   for (; next < rest.size() && rest[next] != '"'; ++next) {
-    if (const auto pair = rest.substr(next, 2); pair == R"(\\)" || pair == R"(\")")
+    if (const auto pair = rest.substr(next, 2);
+        pair == R"(\\)" || (pair == R"(\")" && next + 2 < rest.size()))
       ++next;
     text += rest[next];
   }

@@ -21,16 +21,12 @@ using boost::json::object;
 constexpr std::string_view envd_version = "0.5.7";
 constexpr std::size_t max_body_bytes = std::size_t{1} << 20U;
 constexpr std::string_view default_template = "base";
-/// A paused sandbox does not time out, so it gets this, which its max lifetime cuts short.
-constexpr v1::milliseconds while_paused = std::chrono::years{50};
+/// The SDK needs an end, even for a sandbox that has none.
+constexpr v1::milliseconds endless = std::chrono::years{50};
 
 v1::milliseconds timeout_in(const fields& given) {
   return std::max<v1::milliseconds>(std::chrono::seconds{given.number("/timeout").value_or(300)},
                                     1ms);
-}
-
-bool is_paused(const v1::session& session) {
-  return session.sandbox && session.sandbox->state == "suspended";
 }
 
 void require_nothing_unsupported(const fields& given) {
@@ -165,15 +161,13 @@ private:
     co_await client_.respond_without_content();
   }
 
-  task<> move_deadline(v1::milliseconds ttl) {
-    const v1::set_deadline wanted{id_, ttl};
-    co_await service_.ask(wanted);
-  }
-
   task<> set_timeout() {
     const auto given = co_await read();
-    co_await find();
-    co_await move_deadline(timeout_in(given));
+    const auto session = co_await find();
+    if (is_paused(session))
+      throw refusal{errors::conflict("a paused sandbox gets its timeout when you connect to it")};
+    const v1::set_deadline wanted{id_, timeout_in(given)};
+    co_await service_.ask(wanted);
     co_await client_.respond_without_content();
   }
 
@@ -184,14 +178,11 @@ private:
       throw refusal{unsupported("Curfew cannot reboot a sandbox as it resumes")};
     const auto before = co_await find();
     const v1::resume_sandbox waking{id_};
-    const auto session = co_await service_.ask(waking);
-    const auto ttl = timeout_in(given);
-    if (const auto due = session.deadline_at) {
-      const auto left = *due - session.last_activity_at;
-      const bool was_lifted = due == session.lifetime_ends_at || left > while_paused / 2;
-      if (left < ttl || (was_lifted && is_paused(before)))
-        co_await move_deadline(ttl);
-    }
+    auto session = co_await service_.ask(waking);
+    const v1::set_deadline moving{id_, timeout_in(given)};
+    if (const auto due = session.deadline_at;
+        due && (is_paused(before) || *due - session.last_activity_at < moving.ttl_ms))
+      session = co_await service_.ask(moving);
     const auto answer = with_access(session);
     co_await client_.respond(is_paused(before) ? 201 : 200, answer);
   }
@@ -203,7 +194,6 @@ private:
     if (given.flag("/memory") == false && limits && limits->sleep.mode != suspend_mode::stop)
       throw refusal{unsupported("the policy's suspend decides whether a pause keeps the memory")};
     co_await suspend();
-    co_await move_deadline(while_paused);
     if (is_paused(before))
       throw refusal{errors::conflict("the sandbox is paused already")};
     co_await client_.respond_without_content();
@@ -211,7 +201,7 @@ private:
 
   /// A sandbox is not suspended during a call, and the streams of its commands are calls.
   task<> suspend() {
-    const v1::suspend_sandbox wanted{id_};
+    const v1::suspend_sandbox wanted{id_, true};
     for (const auto give_up = steady::now() + 10s; steady::now() < give_up;) {
       const auto [first, end] = shared_.streams.equal_range(id_);
       const bool has_streams = first != end;
@@ -276,20 +266,19 @@ private:
 
   [[nodiscard]] object info_of(const v1::session& session) const {
     const auto limits = rules_->policy_for(session.policy).sandbox.value_or(sandbox_policy{});
-    return {
-        {"sandboxID", session.id},
-        {"templateID", session.policy},
-        {"alias", session.policy},
-        {"clientID", "curfew"},
-        {"envdVersion", envd_version},
-        {"startedAt", format_instant(session.created_at)},
-        {"endAt", format_instant(session.expires_at.value_or(session.created_at + while_paused))},
-        {"state", is_paused(session) ? "paused" : "running"},
-        {"metadata", boost::json::value_from(session.metadata)},
-        {"cpuCount", static_cast<std::uint64_t>(std::ceil(limits.cpus))},
-        {"memoryMB", limits.memory.bytes >> 20U},
-        {"diskSizeMB", limits.disk.value_or(byte_size{}).bytes >> 20U},
-        {"allowInternetAccess", limits.network != "none"}};
+    return {{"sandboxID", session.id},
+            {"templateID", session.policy},
+            {"alias", session.policy},
+            {"clientID", "curfew"},
+            {"envdVersion", envd_version},
+            {"startedAt", format_instant(session.created_at)},
+            {"endAt", format_instant(session.expires_at.value_or(session.created_at + endless))},
+            {"state", is_paused(session) ? "paused" : "running"},
+            {"metadata", boost::json::value_from(session.metadata)},
+            {"cpuCount", static_cast<std::uint64_t>(std::ceil(limits.cpus))},
+            {"memoryMB", limits.memory.bytes >> 20U},
+            {"diskSizeMB", limits.disk.value_or(byte_size{}).bytes >> 20U},
+            {"allowInternetAccess", limits.network != "none"}};
   }
 
   /// Without previews, a port's host is one that never resolves, and not one of E2B's.

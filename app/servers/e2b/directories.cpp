@@ -1,6 +1,8 @@
 #include "app/formats/text/instants.hpp"
 #include "app/servers/e2b/procedures.hpp"
 
+#include <filesystem>
+
 namespace curfew::e2b {
 namespace {
 
@@ -33,7 +35,8 @@ object info_of(const std::string& path, const v1::directory_entry& entry, bool i
               {"modifiedTime", format_instant(details.modified_at)}};
   if (details.target) {
     info["isSymlink"] = true;
-    info["symlinkTarget"] = *details.target;
+    info["symlinkTarget"] =
+        (std::filesystem::path{path}.parent_path() / *details.target).lexically_normal().string();
   }
   return info;
 }
@@ -82,8 +85,15 @@ task<> list_into(array& entries, sandbox_call& call, const std::string& director
     const auto path = (directory == "/" ? "" : directory) + '/' + entry.name;
     auto info = co_await describe(call, path, entry);
     entries.push_back(std::move(info));
-    if (entry.type == "directory" && depth > 1)
-      co_await list_into(entries, call, path, depth - 1);
+    try {
+      if (entry.type == "directory" && depth > 1)
+        co_await list_into(entries, call, path, depth - 1);
+    } catch (const refusal& refused) {
+      // The user may not read it, or it has just gone.
+      if (refused.problem.code != errors::invalid_request.code &&
+          refused.problem.code != errors::not_found.code)
+        throw;
+    }
   }
 }
 

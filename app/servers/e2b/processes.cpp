@@ -140,7 +140,7 @@ task<> check_health(sandbox_call& call) {
   const auto session = co_await call.service.ask(wanted);
   if (session.summary)
     throw refusal{errors::session_ended("its session has ended: " + session.summary->reason)};
-  if (session.sandbox && session.sandbox->state == "suspended")
+  if (is_paused(session))
     throw refusal{paused("the sandbox is paused")};
   co_await call.client.respond_without_content();
 }

@@ -108,7 +108,9 @@ task<std::string> sandbox_call::resolve(std::string path) {
     const auto& [name, home, cwd] = places_.value();
     path = (names_home || cwd == "/" ? home : cwd) + '/' + path.substr(names_home ? 1 : 0);
   }
-  path = std::filesystem::path{path}.lexically_normal();
+  // Behind a link, only the sandbox knows where ".." leads.
+  if (const std::filesystem::path parts{path}; std::ranges::count(parts, "..") == 0)
+    path = parts.lexically_normal();
   path.erase(std::max<std::size_t>(path.find_last_not_of('/') + 1, 1));
   co_return path;
 }

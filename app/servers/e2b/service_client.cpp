@@ -74,7 +74,7 @@ void service_client::send(v1::request wanted, bool transfers) {
 
 task<> service_client::await_change() {
   if (is_interrupted_ && current_->waiter)
-    throw refusal{paused("the sandbox has been paused; connect to it to go on")};
+    throw refusal{paused("a pause of the sandbox has ended this stream; connect to go on")};
   const bool was_woken = co_await current_->changed.wait(steady::now() + std::chrono::seconds{1});
   if (!was_woken && client_.has_hung_up())
     throw boost::system::system_error{asio::error::connection_reset};

@@ -6,6 +6,11 @@
 
 namespace curfew::e2b {
 
+/// One that merely sleeps, with its timeout running, is none of the SDK's business.
+inline bool is_paused(const v1::session& session) {
+  return session.sandbox && session.sandbox->state == "suspended" && !session.deadline_at;
+}
+
 /// Asks the service on behalf of one request, one thing at a time. A problem is thrown as a
 /// `refusal`. If the client goes, what can be cancelled is.
 class service_client {

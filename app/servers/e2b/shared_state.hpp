@@ -5,6 +5,7 @@
 
 #include <deque>
 #include <map>
+#include <random>
 
 namespace curfew::e2b {
 
@@ -19,6 +20,8 @@ struct shared_state {
   /// How far each watcher that is polled has been read, and those watchers from the oldest.
   std::map<std::string, std::uint64_t> watch_cursors;
   std::deque<std::string> watchers;
+  /// Tells its watchers from those of earlier servers.
+  std::string run = std::to_string(std::random_device{}());
 };
 
 } // namespace curfew::e2b

@@ -64,22 +64,32 @@ task<changes> read_changes(sandbox_call& call, const std::string& watcher, std::
   co_return found;
 }
 
+task<> kill_watcher(sandbox_call& call, const std::string& watcher) {
+  const v1::signal_process wanted{call.id, watcher, "KILL"};
+  co_await call.service.ask(wanted);
+}
+
+/// Nobody reads those that an earlier server has started, yet they count as processes.
+task<> kill_abandoned_watchers(sandbox_call& call) {
+  const v1::list_processes wanted{call.id};
+  const auto listed = co_await call.service.ask(wanted);
+  for (const auto& one : listed.processes)
+    if (one.state == "running" && guest::is_watch_for_other(one.command, call.shared.run))
+      co_await kill_watcher(call, one.id);
+}
+
 /// Returns the id of its process.
 task<std::string> start_watcher(sandbox_call& call, std::optional<v1::milliseconds> timeout) {
   const auto given = co_await call.read();
   const auto path = co_await call.require_directory(given.text("/path").value_or(""));
-  const v1::start_process wanted{.session_id = call.id,
-                                 .command =
-                                     guest::watch_command(path, given.flag("/recursive") == true),
-                                 .user = call.user,
-                                 .timeout_ms = timeout};
+  co_await kill_abandoned_watchers(call);
+  const v1::start_process wanted{
+      .session_id = call.id,
+      .command = guest::watch_command(path, given.flag("/recursive") == true, call.shared.run),
+      .user = call.user,
+      .timeout_ms = timeout};
   const auto started = co_await call.service.ask(wanted);
   co_return started.id;
-}
-
-task<> kill_watcher(sandbox_call& call, const std::string& watcher) {
-  const v1::signal_process wanted{call.id, watcher, "KILL"};
-  co_await call.service.ask(wanted);
 }
 
 task<> stream_changes(sandbox_call& call, const std::string& watcher) {
@@ -138,7 +148,13 @@ task<> read_watcher(sandbox_call& call) {
   const auto watcher = given.text("/watcherId").value_or("");
   const auto after = cursor_of(call, watcher);
   const v1::milliseconds no_wait{};
-  const auto found = co_await read_changes(call, watcher, after, no_wait);
+  const v1::read_output wanted{call.id, watcher, after, no_wait};
+  const auto page = co_await call.service.ask(wanted);
+  // A loss is reported once.
+  cursor_of(call, watcher) = page.next;
+  const auto found = changes_in(page);
+  if (found.has_ended && found.events.empty())
+    throw refusal{errors::not_found("the watcher has ended")};
   cursor_of(call, watcher) = found.next;
   const auto answer =
       wrapped("events", boost::json::array(found.events.begin(), found.events.end()));

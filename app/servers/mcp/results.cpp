@@ -9,6 +9,8 @@
 #include <boost/json/serialize.hpp>
 #include <fmt/format.h>
 
+#include <bit>
+
 namespace curfew::mcp {
 namespace {
 
@@ -36,6 +38,16 @@ std::string_view tail_of(std::string_view text, std::size_t count) {
   while (!text.empty() && continues_character(text.front()))
     text.remove_prefix(1);
   return text;
+}
+
+/// How many bytes at the end begin a character that they do not complete.
+std::size_t unfinished_bytes(std::string_view text) {
+  for (std::size_t count = 1; count <= std::min<std::size_t>(text.size(), 3); ++count)
+    if (const auto byte = text[text.size() - count]; !continues_character(byte)) {
+      const std::size_t needed = std::countl_one(static_cast<unsigned char>(byte));
+      return count < needed && needed <= 4 ? count : 0;
+    }
+  return 0;
 }
 
 object as_object(const v1::reply& reply) {
@@ -90,6 +102,10 @@ object output_part(const v1::output_page& page, std::size_t bytes) {
       runs.emplace_back(chunk.stream, "");
     runs.back().second += store::from_base64(chunk.data).value_or("");
   }
+  // The rest of a character comes with the next read.
+  const auto held_back = runs.empty() || page.exited ? 0 : unfinished_bytes(runs.back().second);
+  if (held_back > 0)
+    runs.back().second.resize(runs.back().second.size() - held_back);
   array chunks;
   std::uint64_t left_over = 0;
   for (const auto& [stream, text] : runs) {
@@ -100,7 +116,7 @@ object output_part(const v1::output_page& page, std::size_t bytes) {
     left_over += text.size() - part.size();
   }
   return {{"chunks", std::move(chunks)},
-          {"next", page.next - left_over},
+          {"next", page.next - left_over - held_back},
           {"dropped_bytes", page.dropped_bytes},
           {"exited", page.exited && left_over == 0},
           {"truncated", left_over > 0}};
@@ -113,6 +129,22 @@ object brief(const v1::session& session) {
     result.erase(seldom_needed);
   result["session_id"] = session.id;
   return result;
+}
+
+/// The newest, with their commands cut short.
+object process_list(v1::process_list listed, std::size_t bytes) {
+  constexpr std::size_t command_bytes = 200;
+  array newest;
+  std::size_t size = 0;
+  for (auto one = listed.processes.rbegin(); one != listed.processes.rend() && size < bytes;
+       ++one) {
+    const auto line = fmt::to_string(fmt::join(one->command, " "));
+    if (line.size() > command_bytes)
+      one->command = {fmt::format("{} [...]", head_of(line, command_bytes))};
+    size += serialize(*newest.insert(newest.begin(), as_object(*one))).size();
+  }
+  const bool is_cut = newest.size() < listed.processes.size();
+  return {{"processes", std::move(newest)}, {"truncated", is_cut}};
 }
 
 std::string advice_on(const v1::problem& refusal) {
@@ -152,6 +184,8 @@ object content_of(const v1::reply& reply, std::uint64_t offset) {
     return fitting([&](std::size_t bytes) { return command_result(*ran, bytes); });
   if (const auto* page = std::get_if<v1::output_page>(&reply))
     return fitting([&](std::size_t bytes) { return output_part(*page, bytes); });
+  if (const auto* listed = std::get_if<v1::process_list>(&reply))
+    return fitting([&](std::size_t bytes) { return process_list(*listed, bytes); });
   if (const auto* created = std::get_if<v1::created_session>(&reply))
     return brief(created->session);
   if (const auto* session = std::get_if<v1::session>(&reply))
