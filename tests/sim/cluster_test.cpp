@@ -76,6 +76,8 @@ public:
       take_turn();
       if (dice_.one_in(12))
         do_harm();
+      if (i % 8 == 0)
+        check_candidates();
     }
     is_faulty_ = false;
     const auto before = commits_;
@@ -197,9 +199,7 @@ private:
     for (const auto& [index, name] : acknowledged)
       require(index <= node.history.size() && node.history[index - 1].name == name,
               "a leader has every batch that was acknowledged", node.name);
-    if (const auto* last = etcd_.find(to.keys.log(node.history.size())))
-      require(etcd::decode<etcd::log_entry>(*last).lineage() == node.history.back().lineage,
-              "a leader's history is the log's", node.name);
+    require(agrees_with_log(node), "a leader's history is the log's", node.name);
     node.term = {
         holder, lease.id, sent + cluster::term_validity(lease.ttl),
         std::make_unique<etcd::etcd_log>(connect(), lease.id, holder.term_id, node.progress())};
@@ -268,6 +268,21 @@ private:
     emptied = {emptied.name, emptied.rate};
   }
 
+  /// As far as the log still has the node's last batch.
+  bool agrees_with_log(const cluster_node& node) {
+    const auto* last = etcd_.find(connect().keys.log(node.history.size()));
+    return last == nullptr || node.history.empty() ||
+           etcd::decode<etcd::log_entry>(*last).lineage() == node.history.back().lineage;
+  }
+
+  void check_candidates() {
+    is_faulty_ = false;
+    for (const auto& node : nodes_)
+      require(agrees_with_log(node) || !could_lead(node),
+              "a node with another history is no candidate", node.name);
+    is_faulty_ = true;
+  }
+
   bool could_lead(const cluster_node& node) {
     auto to = connect();
     const auto found = look(to, node.progress()).position;
@@ -294,7 +309,7 @@ private:
 } // namespace
 
 TEST_CASE("no seed breaks a promise about the cluster") {
-  play_seeds<cluster_simulation>(40, 20);
+  play_seeds<cluster_simulation>(72, 20);
 }
 
 } // namespace curfew::sim
