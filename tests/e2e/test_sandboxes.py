@@ -5,6 +5,7 @@ import tarfile
 
 import pytest
 
+import curfew
 from engine import Podman
 from harness import PATIENCE, TESTS, eventually
 from sandboxes import Box, settings
@@ -30,6 +31,9 @@ def test_a_create_that_fails_says_why_and_leaves_nothing(daemon, engine):
     absent = daemon.call("POST", "/v1/sessions", {"agent_id": "a", "policy": "absent"})
     assert (absent.status, absent["code"]) == (502, "sandbox_failed")
     assert "no such image" in absent["detail"].lower()
+    for _ in "first", "repeat":
+        with pytest.raises(curfew.SandboxFailed, match="(?i)no such image"):
+            curfew.Client(daemon.url).session("a", policy="absent", nonce="once")
     daemon.reload(settings(engine.home / "nobody"))
     down = daemon.call("POST", "/v1/sessions", {"agent_id": "a", "policy": "box"})
     assert down["code"] == "sandbox_failed" and "/nobody" in down["detail"]

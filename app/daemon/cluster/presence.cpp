@@ -15,8 +15,11 @@ presence::presence(const cluster_settings& settings, store::etcd::node_info self
     : settings_{settings}, self_{std::move(self)}, health_{state} {}
 
 void presence::claim(store::etcd::connection& to, const std::stop_token& stop) {
-  if (lease_ == 0 || !to.etcd.renew(lease_))
-    lease_ = to.etcd.grant(store::etcd::presence_ttl).id;
+  const auto renew = [&] {
+    if (lease_ == 0 || !to.etcd.renew(lease_))
+      lease_ = to.etcd.grant(store::etcd::presence_ttl).id;
+  };
+  renew();
   const auto info = current();
   for (store::etcd::revision seen = 0; const auto owner = put_node(to, info, lease_, seen);) {
     const bool ran_here = !self_.lock_id->empty() && owner->lock_id == self_.lock_id;
@@ -26,6 +29,8 @@ void presence::claim(store::etcd::connection& to, const std::stop_token& stop) {
                       "each node a cluster.node of its own",
                       printable(owner->url), self_.name)};
     seen = owner->modified;
+    // Or after that wait, this node would itself look dead as it takes the name.
+    renew();
   }
   reported_ = encode(info);
 }

@@ -106,12 +106,8 @@ public:
 
   void watch(std::function<void()> on_hangup, hangup_check when) override {
     on_hangup_ = std::move(on_hangup);
-    if (when == hangup_check::in_time)
-      return;
-    wire_->raw().async_wait(net::socket::wait_read, [self = shared_from_this()](error_code error) {
-      if (!error && self->on_hangup_)
-        self->close_if_hung_up();
-    });
+    if (when == hangup_check::at_once)
+      await_hangup();
   }
 
   void look_in() override {
@@ -144,6 +140,18 @@ private:
     parser_.reset();
     // Assigning would keep the strings' memory.
     std::exchange(request_, {});
+  }
+
+  /// The wait may end for bytes that have been read since. New ones leave the rest to `look_in`.
+  void await_hangup() {
+    wire_->raw().async_wait(net::socket::wait_read, [self = shared_from_this()](error_code error) {
+      if (error || !self->on_hangup_)
+        return;
+      if (pollfd state{self->wire_->raw().native_handle(), POLLIN, 0}; ::poll(&state, 1, 0) == 0)
+        self->await_hangup();
+      else
+        self->close_if_hung_up();
+    });
   }
 
   void close_if_hung_up() {

@@ -22,6 +22,7 @@ from ._request import Request, path
 from ._runtime import Runtime
 from ._tenure import Tenure
 from ._transport import Transport
+from .errors import SandboxFailed
 from .lease import AsyncLease, Lease
 from .messages import (Decision, Engine, Event, Item, LeaseStatus, Resource, SessionInfo,
                        SharedSignal, Status)
@@ -85,6 +86,9 @@ class ClientCalls(Queries, Scoped):
             **given({"ttl_ms": milliseconds(ttl), "env": env, "public_ports": public_ports,
                      "keepalive_timeout_ms": milliseconds(keepalive_timeout)}),
             "nonce": nonce or secrets.token_hex(16)}), give_back)
+        if (ending := created.get("summary")) and ending["reason"] == "sandbox_failed":
+            # A repeat has found what the first try's lost answer would have said.
+            raise SandboxFailed({"code": "sandbox_failed", "detail": ending["note"]})
         presence = Presence(self._transport, self._holdings.get(), created["id"])
         try:
             if not nonce and ttl is None:
