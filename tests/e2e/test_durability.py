@@ -30,7 +30,8 @@ def contents(directory):
     return {path: path.read_bytes() for path in files}
 
 
-def test_every_acknowledged_write_survives_kill_9_under_load(daemon):
+def kill_under_load(daemon, rounds):
+    """Returns the items that each of some new sessions must hold."""
     acknowledged = {daemon.create(): [] for _ in range(8)}
     numbers = itertools.count()
 
@@ -45,7 +46,7 @@ def test_every_acknowledged_write_survives_kill_9_under_load(daemon):
                 return request
             acknowledged[path].append(item)
 
-    for round_ in range(1, KILL_ROUNDS + 1):
+    for round_ in range(1, rounds + 1):
         with ThreadPoolExecutor(len(acknowledged)) as pool:
             in_doubt = pool.map(write_until_killed, acknowledged)
             try:
@@ -57,6 +58,16 @@ def test_every_acknowledged_write_survives_kill_9_under_load(daemon):
             assert items_of(daemon, path) in (items, items + [request["item"]])
             items.append(request["item"])
             assert daemon.call("POST", path + "/signals", request)["signals_written"] == len(items)
+    return acknowledged
+
+
+def test_every_acknowledged_write_survives_kill_9_under_load(daemon):
+    acknowledged = {}
+    # Each round reads its sessions whole, so a long run moves on to new ones.
+    for done in range(0, KILL_ROUNDS, 10):
+        acknowledged |= kill_under_load(daemon, min(10, KILL_ROUNDS - done))
+    for path, items in acknowledged.items():
+        assert items_of(daemon, path) == items
 
 
 def test_checkpoints_let_segments_go_and_lose_nothing(daemon):
