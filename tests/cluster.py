@@ -33,12 +33,13 @@ class Etcd:
 
     def launch(self, member: int) -> "subprocess.Popen[bytes]":
         everyone = ",".join(f"m{i}={peer}" for i, peer in enumerate(self.peers))
-        return subprocess.Popen(
-            ["etcd", "--name", f"m{member}", "--data-dir", self.home / f"etcd{member}",
-             "--listen-client-urls", self.urls[member], "--advertise-client-urls",
-             self.urls[member], "--listen-peer-urls", self.peers[member],
-             "--initial-advertise-peer-urls", self.peers[member], "--initial-cluster", everyone,
-             *self.flags], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        with (self.home / f"etcd{member}.log").open("a") as log:
+            return subprocess.Popen(
+                ["etcd", "--name", f"m{member}", "--data-dir", self.home / f"etcd{member}",
+                 "--listen-client-urls", self.urls[member], "--advertise-client-urls",
+                 self.urls[member], "--listen-peer-urls", self.peers[member],
+                 "--initial-advertise-peer-urls", self.peers[member], "--initial-cluster", everyone,
+                 *self.flags], stdout=log, stderr=log)
 
     def call(self, path: str, body: Any, member: int = 0) -> Any:
         return Connection(self.ports[member]).call("POST", path, body).json
@@ -53,6 +54,9 @@ class Etcd:
         try:
             return all("leader" in self.status(member) for member in range(len(self.ports)))
         except (OSError, http.client.HTTPException):
+            for member, process in enumerate(self.processes):
+                if (process.poll() or 0) > 0:
+                    raise RuntimeError((self.home / f"etcd{member}.log").read_text()[-2000:])
             return False
 
     def leader(self) -> int:

@@ -49,20 +49,42 @@ bool holds(std::string_view message, std::initializer_list<std::string_view> phr
 }
 
 bool asks_for_token(std::string_view message) {
-  return holds(message, {"user name is empty", "invalid auth token", "auth store is old",
-                         "permission denied", "authentication is not enabled"});
+  return holds(message,
+               {"user name is empty", "invalid auth token", "auth store is old",
+                "revision in header is old", "permission denied", "authentication is not enabled"});
 }
 
 /// With what the operator can do about it.
 std::string explained(const std::string& message) {
   if (holds(message, {"404 page not found"}))
-    return "etcd's JSON gateway is off, as it is by default when etcd is started from a "
+    return "etcd's JSON gateway is off, as it is by default when etcd 3.4 is started from a "
            "configuration file; set enable-grpc-gateway to true";
+  if (holds(message, {"HTTP/0.9"}))
+    return "this port speaks only gRPC; give cluster.etcd the listen-client-http-urls of etcd";
+  if (holds(message, {"CommonName of client"}))
+    return "etcd's JSON gateway refuses a client certificate that has a common name; give "
+           "cluster.certificate one without, and set cluster.user";
   if (holds(message, {"user name is empty"}))
     return "etcd asks for a password; set cluster.user and cluster.password_file";
-  if (holds(message, {"permission denied"}))
-    return message + "; cluster.user must be able to read and write the keys under /curfew/";
   return message;
+}
+
+std::string permission_for(std::string_view path) {
+  return path.starts_with("/v3/maintenance/") || path.ends_with("/compaction")
+             ? "that takes etcd's role root"
+             : "cluster.user must be able to read and write the keys under /curfew/";
+}
+
+/// 0 if the page lacks it.
+double metric_in(const std::string& page, std::string_view name) {
+  const auto label = fmt::format("\n{} ", name);
+  const auto found = page.find(label);
+  return found == std::string::npos ? 0 : std::strtod(&page[found + label.size()], nullptr);
+}
+
+std::uint64_t bytes_of(double metric) {
+  constexpr double most = 1e18;
+  return metric > 0 ? static_cast<std::uint64_t>(std::min(metric, most)) : 0;
 }
 
 } // namespace
@@ -156,24 +178,34 @@ void client::compact(revision before, bool wait) {
 }
 
 database_status client::status() {
-  const value answer = call("/v3/maintenance/status", {}, {});
-  return {number_at(answer, "/header/revision"),
-          static_cast<std::uint64_t>(number_at(answer, "/dbSize")),
-          static_cast<std::uint64_t>(number_at(answer, "/dbSizeInUse")),
-          holds(boost::json::serialize(list_at(answer, "/errors")), {"NOSPACE"})};
+  constexpr int between_tries = 120;
+  try {
+    if (statuses_until_retry_ == 0) {
+      const value answer = call("/v3/maintenance/status", {}, {});
+      return {number_at(answer, "/header/revision"),
+              static_cast<std::uint64_t>(number_at(answer, "/dbSize")),
+              static_cast<std::uint64_t>(number_at(answer, "/dbSizeInUse")),
+              holds(boost::json::serialize(list_at(answer, "/errors")), {"NOSPACE"})};
+    }
+  } catch (const denied&) {
+    statuses_until_retry_ = between_tries;
+  }
+  --statuses_until_retry_;
+  const auto page = metrics();
+  return {.file_bytes = bytes_of(metric_in(page, "etcd_mvcc_db_total_size_in_bytes")),
+          .bytes_in_use = bytes_of(metric_in(page, "etcd_mvcc_db_total_size_in_use_in_bytes"))};
+}
+
+std::vector<client> client::members() const {
+  std::vector<client> each;
+  each.reserve(endpoints_.size());
+  for (const auto& endpoint : endpoints_)
+    each.emplace_back(std::vector{endpoint}, login_, send_, timeout_, 0).token_ = token_;
+  return each;
 }
 
 void client::defragment() {
-  std::string causes;
-  std::size_t failed = 0;
-  for (std::size_t i = 0; i < endpoints_.size(); ++i, current_ = (current_ + 1) % endpoints_.size())
-    if (const auto answer = ask("/v3/maintenance/defragment", "{}", {.patience = 60});
-        const auto* cause = std::get_if<std::string>(&answer)) {
-      causes = *cause;
-      ++failed;
-    }
-  if (failed == endpoints_.size())
-    throw unavailable{causes};
+  call("/v3/maintenance/defragment", {}, {.patience = 60});
 }
 
 void client::disarm_space_alarms() {
@@ -188,15 +220,18 @@ void client::disarm_space_alarms() {
 }
 
 std::uint64_t client::quota() {
-  constexpr std::string_view metric = "\netcd_server_quota_backend_bytes ";
   constexpr std::uint64_t by_default = std::uint64_t{2} << 30U;
-  const auto page = send_({.url = endpoints_[current_] + "/metrics", .timeout = timeout_});
+  const auto bytes = metric_in(metrics(), "etcd_server_quota_backend_bytes");
+  // A negative one turns the quota off.
+  const auto given = bytes_of(bytes < 0 ? std::numeric_limits<double>::max() : bytes);
+  return given > 0 ? given : by_default;
+}
+
+std::string client::metrics() {
+  auto page = send_({.url = endpoints_[current_] + "/metrics", .timeout = timeout_});
   if (page.status == 0)
     throw unavailable{page.body};
-  const auto found = page.body.find(metric);
-  const auto bytes =
-      found == std::string::npos ? 0 : std::strtod(&page.body[found + metric.size()], nullptr);
-  return bytes >= 1 ? static_cast<std::uint64_t>(bytes) : by_default;
+  return std::move(page.body);
 }
 
 object client::call(std::string_view path, const object& fields, const call_options& options) {
@@ -217,6 +252,8 @@ object client::call(std::string_view path, const object& fields, const call_opti
       throw too_large{message};
     if (holds(message, {"database space exceeded"}))
       throw no_space{message};
+    if (holds(message, {"etcdserver: permission denied"}))
+      throw denied{fmt::format("{}; {}", message, permission_for(path))};
     causes += fmt::format("{}{}: {}", causes.empty() ? "" : "; ", endpoints_[current_],
                           explained(message));
   }

@@ -31,6 +31,12 @@ public:
   using unavailable::unavailable;
 };
 
+/// The user lacks the permission, also after a fresh login.
+class denied : public unavailable {
+public:
+  using unavailable::unavailable;
+};
+
 using revision = std::int64_t;
 using lease_id = std::int64_t;
 
@@ -143,10 +149,13 @@ public:
 
   /// Forgets the history before a revision, unless that has been done.
   void compact(revision before, bool wait = false);
+  /// Where that takes the role root and the user lacks it, this has only the sizes.
   [[nodiscard]] database_status status();
   /// The size at which etcd refuses writes. Its default, if it does not say.
   [[nodiscard]] std::uint64_t quota();
-  /// Shrinks the file of each endpoint that answers, which serves nothing meanwhile.
+  /// A client for each endpoint alone.
+  [[nodiscard]] std::vector<client> members() const;
+  /// Shrinks the file of one member, which serves nothing meanwhile.
   void defragment();
   void disarm_space_alarms();
 
@@ -165,6 +174,7 @@ private:
                                                      const call_options& options);
   /// Returns why it has failed.
   std::optional<std::string> log_in();
+  std::string metrics();
 
   std::vector<std::string> endpoints_;
   std::optional<credentials> login_;
@@ -172,6 +182,8 @@ private:
   transport send_;
   duration timeout_;
   std::size_t current_;
+  /// Each denial costs a login, so the next try waits.
+  int statuses_until_retry_ = 0;
 };
 
 } // namespace curfew::store::etcd

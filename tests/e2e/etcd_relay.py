@@ -9,12 +9,14 @@ from harness import Connection
 
 class EtcdRelay(ThreadingHTTPServer):
     """Its `mode` is "sound"; "cut", to answer nothing; "forgetful", to lose the answer to every
-    other write; or "lying", to confirm every transaction and store it under other keys."""
+    other write; or "lying", to confirm every transaction and store it under other keys. It denies
+    the path `denied`, as a newer etcd does to a user other than root."""
 
     daemon_threads = True
 
     def __init__(self, member_port):
         self.member_port, self.mode, self.writes = member_port, "sound", 0
+        self.denied = None
         super().__init__(("127.0.0.1", 0), Handler)
         self.url = f"http://127.0.0.1:{self.server_port}"
         threading.Thread(target=self.serve_forever, args=[0.02], daemon=True).start()
@@ -33,6 +35,8 @@ class Handler(BaseHTTPRequestHandler):
         body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
         if relay.mode == "cut":
             return self.rfile.read()
+        if self.path == relay.denied:
+            return self.answer(403, b'{"message": "etcdserver: permission denied"}')
         if relay.mode == "lying" and self.path.endswith("/txn"):
             # Four digits of base64 put three bytes before a key.
             body = json.dumps({**json.loads(body), "compare": []}).replace(

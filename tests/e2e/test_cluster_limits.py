@@ -5,14 +5,17 @@ import os
 import signal
 import socket
 import threading
+import time
 
 import pytest
 
 from cluster import free_ports
+from e2e.etcd_relay import EtcdRelay
 from e2e.slow_link import SlowLink
 from e2e.test_cluster import BULK, SIGNAL
 from e2e.test_cluster_history import is_ready
 from harness import eventually
+from other_clients import request
 
 LOG = "/curfew/curfew/log/"
 
@@ -221,3 +224,57 @@ def test_an_alarm_that_the_log_itself_has_raised_passes(make_cluster, leader_res
     eventually(lambda: "errors" not in etcd.status())
     eventually(lambda: cluster.leader().call("POST", f"{session}/signals", SIGNAL).status == 200)
     eventually(lambda: all(map(is_ready, cluster.nodes)))
+
+
+@pytest.mark.parametrize("denied", ["/v3/kv/compaction", "/v3/maintenance/status"])
+def test_room_is_watched_by_a_user_that_is_not_root(make_cluster, denied):
+    def write():
+        node.call("GET", "/v1/backup")
+        return node.call("POST", "/v1/items", {"id": "a", "text": "-" * 300_000}).status
+
+    cluster = make_cluster(flags=["--quota-backend-bytes", str(16 << 20)])
+    relay, etcd = EtcdRelay(cluster.etcd.ports[0]), cluster.etcd
+    relay.denied = denied
+    node = cluster.add([relay.url])
+    cluster.leader()
+    for _ in range(30):
+        eventually(lambda: write() == 200)
+        etcd.call("/v3/kv/compaction", {"revision": etcd.status()["header"]["revision"]})
+    assert not node.logged("etcd does not answer")
+    assert len(node.logged("cannot compact etcd, so it will fill up")) == ("compaction" in denied)
+    value = base64.b64encode(bytes(200_000)).decode()
+    while etcd.bytes_in_use() < 12.5 * 2**20:
+        etcd.call("/v3/kv/put", {"key": base64.b64encode(os.urandom(9)).decode(), "value": value})
+    eventually(lambda: node.call("POST", "/v1/items", {"id": "b"}).status == 507)
+
+
+def test_every_member_is_defragmented_after_its_token_has_expired(make_cluster, tmp_path):
+    def as_root(path, body, member=0):
+        token = etcd.call("/v3/auth/authenticate", login, member)["token"]
+        return request(etcd.ports[member], "POST", path, body, {"Authorization": token}).json
+
+    login = {"name": "root", "password": "secret"}
+    (tmp_path / "password").write_text(login["password"])
+    cluster = make_cluster(
+        settings=f'user = "root"\npassword_file = "{tmp_path}/password"', members=3,
+        flags=["--quota-backend-bytes", str(8 << 20), "--auth-token-ttl=2", "--bcrypt-cost=4"])
+    etcd = cluster.etcd
+    for path, body in [("user/add", login), ("role/add", {"name": "root"}),
+                       ("user/grant", {"user": "root", "role": "root"}), ("enable", {})]:
+        assert "header" in etcd.call(f"/v3/auth/{path}", body)
+    node = cluster.add()
+    session = cluster.leader().create()
+    value = base64.b64encode(bytes(200_000)).decode()
+    eventually(lambda: "message" in as_root("/v3/kv/put", {
+        "key": base64.b64encode(b"other/" + os.urandom(9)).decode(), "value": value}))
+    unused = {"Authorization": etcd.call("/v3/auth/authenticate", login)["token"]}
+    eventually(lambda: node.logged("etcd has raised its NOSPACE alarm"))
+    # Asking whether a token has expired would renew it.
+    time.sleep(4)
+    assert b"invalid auth token" in request(etcd.ports[0], "POST", "/v3/kv/range", {"key": "YQ=="},
+                                            unused).body
+    as_root("/v3/kv/deleterange", {"key": base64.b64encode(b"other/").decode(),
+                                   "range_end": base64.b64encode(b"other0").decode()})
+    eventually(lambda: all(int(as_root("/v3/maintenance/status", {}, member)["dbSize"]) < 1 << 20
+                           for member in range(3)))
+    eventually(lambda: cluster.leader().call("POST", f"{session}/signals", SIGNAL).status == 200)

@@ -26,20 +26,51 @@ etcd_space::usage etcd_space::tend(store::etcd::client& etcd) {
   return {quota_, now.bytes_in_use, now.out_of_space};
 }
 
+void etcd_space::compact(store::etcd::client& etcd, store::etcd::revision before, bool wait) {
+  constexpr std::uint64_t rounds_between_tries = 120;
+  if (!compacts_ || rounds_ < next_try_)
+    return;
+  try {
+    etcd.compact(before, wait);
+    next_try_ = 0;
+  } catch (const store::etcd::denied& error) {
+    if (std::exchange(next_try_, rounds_ + rounds_between_tries) == 0)
+      logging::write(logging::level::warning, "cannot compact etcd, so it will fill up",
+                     {{"cause", error.what()},
+                      {"remedy", "grant that role, or have etcd compact itself and set "
+                                 "cluster.compact to false"}});
+  }
+}
+
 void etcd_space::relieve(store::etcd::client& etcd, const store::etcd::database_status& now) {
-  const auto enough = quota_ / 10 * 9;
-  if (compacts_)
-    etcd.compact(now.revision, /*wait=*/now.out_of_space);
+  compact(etcd, now.revision, /*wait=*/now.out_of_space);
   if (!now.out_of_space)
     // etcd counts its free pages only when it writes.
     return etcd.revoke(etcd.grant(std::chrono::seconds{5}).id);
-  // The quota is on the file's size. Until something is deleted, a second try would gain nothing.
-  if (compacts_ && now.file_bytes > enough && defragmented_at_ != now.revision) {
-    etcd.defragment();
-    defragmented_at_ = now.revision;
-  }
-  if (etcd.status().file_bytes <= enough)
+  bool all_have_room = true;
+  for (auto& member : etcd.members())
+    all_have_room = shrink(member, defragmented_at_ != now.revision) && all_have_room;
+  defragmented_at_ = now.revision;
+  if (all_have_room)
     etcd.disarm_space_alarms();
+}
+
+/// The quota is on the size of each member's file. False if this one would raise the alarm again.
+bool etcd_space::shrink(store::etcd::client& member, bool has_changed) const {
+  const auto enough = quota_ / 10 * 9;
+  store::etcd::database_status found;
+  try {
+    found = member.status();
+  } catch (const store::etcd::unavailable&) {
+    return true;
+  }
+  // Until something is deleted or compacted, a second try would gain nothing.
+  if (compacts_ && found.file_bytes > enough &&
+      (has_changed || found.bytes_in_use < found.file_bytes / 2)) {
+    member.defragment();
+    found = member.status();
+  }
+  return found.file_bytes <= enough;
 }
 
 } // namespace curfew::cluster

@@ -19,12 +19,18 @@ public:
   /// Call it about twice a second. Throws `etcd::unavailable`.
   usage tend(store::etcd::client& etcd);
 
+  /// Unless that is turned off, or etcd does not allow it. Throws `etcd::unavailable`.
+  void compact(store::etcd::client& etcd, store::etcd::revision before, bool wait = false);
+
 private:
   void relieve(store::etcd::client& etcd, const store::etcd::database_status& now);
+  [[nodiscard]] bool shrink(store::etcd::client& member, bool has_changed) const;
 
   bool compacts_;
   bool alarm_ = false;
   std::uint64_t rounds_ = 0;
+  /// Not 0 while etcd denies compactions.
+  std::uint64_t next_try_ = 0;
   std::uint64_t quota_ = 0;
   store::etcd::revision defragmented_at_ = 0;
 };

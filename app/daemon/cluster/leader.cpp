@@ -135,8 +135,8 @@ private:
     if (const auto at = trim_log(node_.etcd, term_->lease(),
                                  oldest_needed(log_->checkpointed(), peers, crowded_)))
       trimmed_at_ = at;
-    if (node_.settings.cluster->compact && trimmed_at_)
-      node_.etcd.etcd.compact(*trimmed_at_);
+    if (trimmed_at_)
+      node_.space.compact(node_.etcd.etcd, *trimmed_at_);
     trimmed_at_.reset();
     const auto [quota, in_use, alarm] = node_.space.tend(node_.etcd.etcd);
     if (alarm)
