@@ -2,6 +2,7 @@
 
 #include "app/cli/commands/commands.hpp"
 #include "app/cli/mcp/kept_sessions.hpp"
+#include "app/cli/mcp/outline.hpp"
 #include "app/formats/text/durations.hpp"
 #include "app/formats/text/printable.hpp"
 #include "app/posix/descriptor.hpp"
@@ -44,7 +45,10 @@ std::vector<std::string> headers_for(const value& request) {
 }
 
 object error_for(const value& id, int code, std::string_view message) {
-  return {{"jsonrpc", "2.0"}, {"id", id}, {"error", {{"code", code}, {"message", message}}}};
+  object answer{{"jsonrpc", "2.0"}, {"error", {{"code", code}, {"message", message}}}};
+  if (id.is_string() || id.is_int64() || id.is_uint64())
+    answer["id"] = id;
+  return answer;
 }
 
 /// Its threads run until the process exits.
@@ -54,13 +58,18 @@ public:
     std::thread{[this] { sessions_.keep_alive(); }}.detach();
   }
 
-  void take(std::string_view line) {
+  void take(std::string_view line, const cli::outline& outline) {
+    const auto refuse = [&](int code, const std::string& cause) {
+      print(error_for(part_of(outline.parsed(), "/id"), code, cause));
+    };
+    if (line.size() > max_line_bytes)
+      return refuse(-32600, "a message may hold at most 16 MiB");
     if (line.find_first_not_of(" \t\r") == std::string_view::npos)
       return;
     boost::json::error_code error;
     auto message = boost::json::parse(line, error);
     if (error)
-      return print(error_for({}, -32700, "this is not JSON: " + error.message()));
+      return refuse(-32700, "this is not JSON: " + error.message());
     if (part_of(message, "/method") == "notifications/cancelled")
       return cancel(part_of(message, "/params/requestId"));
     // The daemon asks nothing, and heeds no other notification.
@@ -150,19 +159,17 @@ private:
 /// The rest of a line that is too long is dropped.
 void read_lines(mcp_relay& relay) {
   std::string line;
-  const auto end_line = [&] {
-    if (line.size() > max_line_bytes)
-      relay.print(error_for({}, -32600, "a message may hold at most 16 MiB"));
-    else
-      relay.take(line);
-    line.clear();
-  };
-  for (auto next = std::getc(stdin); next != EOF; next = std::getc(stdin))
-    if (next == '\n')
-      end_line();
-    else if (line.size() <= max_line_bytes)
+  cli::outline outline;
+  for (auto next = std::getc(stdin); next != EOF; next = std::getc(stdin)) {
+    if (next == '\n') {
+      relay.take(std::exchange(line, {}), std::exchange(outline, {}));
+      continue;
+    }
+    outline.add(static_cast<char>(next));
+    if (line.size() <= max_line_bytes)
       line += static_cast<char>(next);
-  end_line();
+  }
+  relay.take(line, outline);
 }
 
 } // namespace

@@ -61,7 +61,11 @@ answer failure(const value& id, unsigned status, fault kind, const std::string& 
   object error{{"code", static_cast<std::int32_t>(kind)}, {"message", text}};
   if (!data.is_null())
     error["data"] = std::move(data);
-  return {status, serialize(object{{"jsonrpc", "2.0"}, {"id", id}, {"error", std::move(error)}})};
+  object whole{{"jsonrpc", "2.0"}, {"id", id}, {"error", std::move(error)}};
+  // Unlike JSON-RPC, MCP has no null for an id that is unknown.
+  if (id.is_null())
+    whole.erase("id");
+  return {status, serialize(whole)};
 }
 
 object identity() {
@@ -172,12 +176,14 @@ std::variant<answer, tool_call> read(const message& incoming, const audience& ca
     return failure({}, 400, fault::parse_error, "this is not JSON: " + error.message());
   const auto& id = member(request, "id");
   const auto method = text_of(member(request, "method"));
+  const bool has_id =
+      id.is_int64() || id.is_uint64() || (id.is_string() && text_of(id).size() <= longest_id);
   if (member(request, "jsonrpc") != "2.0" || method.empty())
-    return failure({}, 400, fault::invalid_request,
+    return failure(has_id ? id : nullptr, 400, fault::invalid_request,
                    "this must be one request or notification of JSON-RPC 2.0, and not a batch");
   if (!request.get_object().contains("id"))
     return answer{202};
-  if (!id.is_int64() && !id.is_uint64() && (!id.is_string() || text_of(id).size() > longest_id))
+  if (!has_id)
     return failure({}, 400, fault::invalid_request,
                    fmt::format("an id must be an integer, or text of up to {} bytes", longest_id));
   const return_address to{id, method == "server/discover" ||
