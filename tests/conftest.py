@@ -9,7 +9,7 @@ from cluster import Cluster, Etcd
 from engine import Docker, Podman, RemoteDocker, Unavailable, running
 from harness import BUILD, CURFEW, Daemon, make_certificate
 
-pytest.register_assert_rewrite("sandboxes", "other_clients")
+pytest.register_assert_rewrite("sandboxes", "other_clients", "mock_engine")
 
 
 def pytest_configure(config):

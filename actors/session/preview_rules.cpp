@@ -21,7 +21,8 @@ outcome session::decide(const v1::open_port& request, const situation& given) {
   if (auto refusal = check_sandbox())
     return refuse(std::move(*refusal));
   if (given.previews == nullptr)
-    return refuse(errors::policy_violation("previews are off; the setting is preview.listen"));
+    return refuse(
+        errors::policy_violation("previews are off; set preview.listen, and restart the daemon"));
   if (const auto found = std::ranges::find(state_.ports, request.port, &exposed_port::port);
       found != state_.ports.end())
     return {note_activity(given.now), preview_of(state_.terms.id, *found, *given.previews)};

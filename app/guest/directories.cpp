@@ -62,14 +62,13 @@ open_directory require_directory(const std::string& path) {
 class listing final : public task {
 public:
   explicit listing(const list_directory& wanted) : path_{wanted.path}, describe_{wanted.details} {
-    const auto cost_of = [](const std::string& name) { return name.size() + 10; };
     const auto directory = require_directory(path_);
     std::size_t bytes = 0;
     while (const auto* entry = ::readdir(directory.get())) {
       if (const std::string name = entry->d_name; name != "." && name != "..")
-        bytes += cost_of(*names_.insert(name).first);
+        bytes += listing_cost_of(*names_.insert(name).first);
       for (; bytes > max_listing_bytes; end_.truncated = true)
-        bytes -= cost_of(names_.extract(std::prev(names_.end())).value());
+        bytes -= listing_cost_of(names_.extract(std::prev(names_.end())).value());
     }
   }
 

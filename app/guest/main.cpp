@@ -9,8 +9,10 @@
 #include "app/guest/watch.hpp"
 
 #include <fcntl.h>
+#include <linux/capability.h>
 #include <sys/prctl.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 
 #include <csignal>
 
@@ -32,12 +34,29 @@ void let_owner_write_to_root() {
     ::chmod("/", root.st_mode | S_IWUSR);
 }
 
+/// Podman gives the container's capabilities to a user other than root too.
+void leave_capabilities_to_root() {
+  __user_cap_header_struct header{_LINUX_CAPABILITY_VERSION_3, 0};
+  std::array<__user_cap_data_struct, _LINUX_CAPABILITY_U32S_3> none{};
+  if (::geteuid() != 0)
+    ::syscall(SYS_capset, &header, none.data());
+}
+
+/// As a login does, which scripts count on.
+void set_user_name() {
+  const auto name = users().name_of(::getuid());
+  for (const auto* variable : {"USER", "LOGNAME"})
+    ::setenv(variable, name.c_str(), 0);
+}
+
 [[noreturn]] void serve(descriptor listener, std::optional<streams> first) {
   const descriptor nothing{::open("/dev/null", O_RDWR | O_CLOEXEC)};
   for (const auto standard : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO})
     ::dup2(nothing.get(), standard);
   ::umask(022);
   let_owner_write_to_root();
+  leave_capabilities_to_root();
+  set_user_name();
   ::prctl(PR_SET_CHILD_SUBREAPER, 1);
   serve_daemons(std::move(listener), std::move(first));
 }

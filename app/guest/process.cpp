@@ -8,7 +8,7 @@ constexpr std::size_t max_unread = max_process_output / 2;
 
 std::vector<std::string> shortened(const std::vector<std::string>& words) {
   std::vector<std::string> kept;
-  std::size_t left = 8192;
+  std::size_t left = max_command_shown;
   for (auto word = words.begin(); word != words.end() && left > 0; ++word) {
     kept.push_back(word->substr(0, left));
     left -= std::min(left, word->size() + 1);

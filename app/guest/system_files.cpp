@@ -86,12 +86,16 @@ greeting describe_container() {
       facts.capabilities |= std::uint64_t{1} << bit;
   if (struct statfs disk{}; ::statfs("/", &disk) == 0 && disk.f_type != BTRFS_SUPER_MAGIC)
     facts.disk_bytes = disk.f_blocks * disk.f_frsize;
-  if (is_unlimited(cgroup_file("memory.max", "memory/memory.limit_in_bytes")))
-    facts.unlimited.emplace_back("memory");
-  if (is_unlimited(cgroup_file("pids.max", "pids/pids.max")))
-    facts.unlimited.emplace_back("pids");
-  if (is_unlimited(cgroup_file("cpu.max", "cpu/cpu.cfs_quota_us")))
-    facts.unlimited.emplace_back("cpus");
+  const std::array settings{
+      std::pair{"memory", cgroup_file("memory.max", "memory/memory.limit_in_bytes")},
+      std::pair{"pids", cgroup_file("pids.max", "pids/pids.max")},
+      std::pair{"cpus", cgroup_file("cpu.max", "cpu/cpu.cfs_quota_us")}};
+  // gVisor shows none. Beside others, a missing one means that its controller is off.
+  const bool shows_any =
+      std::ranges::any_of(settings, [](const auto& one) { return !one.second.empty(); });
+  for (const auto& [name, setting] : settings)
+    if (setting.empty() ? shows_any : is_unlimited(setting))
+      facts.unlimited.emplace_back(name);
   return facts;
 }
 

@@ -21,9 +21,15 @@ constexpr std::size_t max_output_head = std::size_t{1} << 20U;
 constexpr std::size_t max_output_tail = std::size_t{64} << 10U;
 /// Of a process, the last so many.
 constexpr std::size_t max_process_output = std::size_t{1} << 20U;
+/// Of a process's command, a status shows the first so many.
+constexpr std::size_t max_command_shown = 8192;
 constexpr std::size_t max_listing_bytes = std::size_t{1} << 20U;
 /// Besides the sandbox's own user.
 constexpr std::size_t max_users = 7;
+
+constexpr std::size_t listing_cost_of(std::string_view name) {
+  return name.size() + 10;
+}
 
 // What comes back.
 

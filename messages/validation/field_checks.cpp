@@ -186,8 +186,11 @@ complaint check(std::string_view value, must_be::user) {
       return std::isalnum(c) != 0 || c == '_' || c == '-' || c == '.';
     });
   };
+  constexpr std::size_t most = 65;
+  if (value.size() > most)
+    return fmt::format("must be at most {} bytes", most);
   const auto colon = value.find(':');
-  return unless(value.size() <= 65 && is_name(value.substr(0, colon)) &&
+  return unless(is_name(value.substr(0, colon)) &&
                     (colon == std::string_view::npos || is_name(value.substr(colon + 1))),
                 R"(must be a user's name or number, such as "root", "1000" or "1000:1000")");
 }

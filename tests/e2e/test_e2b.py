@@ -7,7 +7,7 @@ import struct
 import pytest
 
 from harness import curfew, eventually
-from other_clients import OTHER, SCOUT, as_admin, node, request
+from other_clients import OTHER, SCOUT, Sandbox, as_admin, begin, node, request
 from sandboxes import settings
 
 pytest_plugins = ["other_clients"]
@@ -20,7 +20,7 @@ SCENARIOS = "lifecycle commands terminals files watching ports refusals".split()
 def test_the_sdk(start_guarded, request, package, kind, scenario):
     engine = request.getfixturevalue(kind)
     request.addfinalizer(engine.clear)
-    daemon = start_guarded(engine)
+    daemon = start_guarded(engine.socket)
     url = f"http://127.0.0.1:{daemon.e2b_port}"
     node("e2b.mjs", package, scenario, E2B_API_URL=url, E2B_SANDBOX_URL=url, E2B_DOMAIN="localhost",
          E2B_API_KEY=f"e2b_{SCOUT}", OTHER_KEY=f"e2b_{OTHER}")
@@ -31,24 +31,9 @@ def test_the_sdk(start_guarded, request, package, kind, scenario):
         eventually(lambda: not engine.containers())
 
 
-class Sandbox:
-    def __init__(self, daemon):
-        self.daemon = daemon
-        made = request(daemon.e2b_port, "POST", "/sandboxes", {"templateID": "box"},
-                       {"X-API-KEY": f"e2b_{SCOUT}"})
-        self.id, self.token = made["sandboxID"], made["envdAccessToken"]
-
-    def call(self, method, path, body=None, **headers):
-        return request(self.daemon.e2b_port, method, path, body,
-                       {"E2b-Sandbox-Id": self.id, "X-Access-Token": self.token, **headers})
-
-    def files(self, procedure, **fields):
-        return self.call("POST", f"/filesystem.Filesystem/{procedure}", fields)
-
-
 @pytest.fixture
 def box(start_guarded, one_engine):
-    return Sandbox(start_guarded(one_engine))
+    return Sandbox(start_guarded(one_engine.socket))
 
 
 def test_an_access_token_opens_one_sandbox_for_as_long_as_its_key_lasts(box, tmp_path):
@@ -99,10 +84,7 @@ def test_a_watcher_that_a_restart_has_forgotten_makes_way(box):
 
 
 def test_a_sandbox_that_merely_sleeps_is_not_paused(box):
-    def control(method, action=""):
-        return request(box.daemon.e2b_port, method, f"/sandboxes/{box.id}{action}", {},
-                       {"X-API-KEY": f"e2b_{SCOUT}"})
-
+    control = box.control
     as_admin(box.daemon, "POST", f"/v1/sessions/{box.id}/suspend")
     assert (control("GET")["state"], box.call("GET", "/health").status) == ("running", 204)
     assert (control("POST", "/pause").status, control("GET")["state"]) == (204, "paused")
@@ -129,3 +111,55 @@ def test_bad_input_is_refused_with_its_cause_and_changes_no_file(box):
                         (b'\0\0\0\0\x0b{"stdin":1}', "stdin: must be true or false")]:
         answer = box.call("POST", "/process.Process/Start", body).body
         assert answer[0] == 2 and cause in json.loads(answer[5:])["error"]["message"]
+
+
+def enveloped(**fields):
+    text = json.dumps(fields).encode()
+    return struct.pack(">BI", 0, len(text)) + text
+
+
+def begin_command(box, script):
+    """Returns the socket of its stream, and its process."""
+    body = enveloped(process={"cmd": "sh", "args": ["-c", script]})
+    client = begin(box.daemon.e2b_port, "POST", "/process.Process/Start", body, **box.headers,
+                   **{"Content-Length": len(body)})
+    listed = eventually(lambda: as_admin(
+        box.daemon, "GET", f"/v1/sessions/{box.id}/processes")["processes"])
+    return client, listed[0]
+
+
+def test_a_connection_ends_at_its_timeout_and_the_command_goes_on(box):
+    _, process = begin_command(box, "sleep 777")
+    ended = box.call("POST", "/process.Process/Connect", enveloped(process={"pid": process["pid"]}),
+                     **{"Connect-Timeout-Ms": "50"})
+    assert b"deadline_exceeded" in ended.body
+    assert len(box.call("POST", "/process.Process/List", {})["processes"]) == 1
+
+
+def test_a_stream_that_nobody_reads_does_not_hold_up_a_pause(box):
+    # It gets this far only once its reader has stopped for longer than it waits.
+    client, process = begin_command(box, "head -c 30000000 /dev/zero")
+    assert as_admin(box.daemon, "GET", f"/v1/sessions/{box.id}/processes/{process['id']}"
+                                       "?wait_ms=50000")["exit_code"] == 0
+    assert box.control("POST", "/pause").status == 204
+    last = b""
+    while not last.endswith(b"\r\n0\r\n\r\n"):
+        last = last[-999:] + client.recv(1 << 20)
+    assert b"a pause of the sandbox" in last and box.control("GET")["state"] == "paused"
+
+
+def test_a_link_is_not_taken_to_lead_where_its_text_seems_to(box):
+    as_admin(box.daemon, "POST", f"/v1/sessions/{box.id}/exec", {"command": [
+        "sh", "-c", "mkdir -p /a/b; echo t > /a/t; ln -s a/b /b; ln -s ../t /a/b/link"]})
+    target = box.files("Stat", path="/b/link")["entry"]["symlinkTarget"]
+    assert box.call("GET", f"/files?path={target}").body == b"t\n"
+
+
+def test_the_usual_template_has_its_name_in_a_list_too(start_guarded, one_engine):
+    def control(method, path, body=None):
+        return request(daemon.e2b_port, method, path, body, {"X-API-KEY": f"e2b_{OTHER}"})
+
+    daemon = start_guarded(one_engine.socket)
+    assert control("POST", "/sandboxes", {"network": {"denyOut": []}}).status == 201
+    assert [len(control("GET", f"/v2/sandboxes?template={name}").json)
+            for name in ("base", "box", "user", "absent")] == [1, 1, 0, 0]

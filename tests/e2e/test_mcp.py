@@ -17,7 +17,7 @@ pytest_plugins = ["other_clients", "sandboxes"]
 @pytest.mark.parametrize("transport", ["http", "stdio"])
 @pytest.mark.parametrize("revision", ["2025-11-25", "2026-07-28"])
 def test_the_official_client_uses_every_tool(start_guarded, one_engine, revision, transport):
-    daemon = start_guarded(one_engine)
+    daemon = start_guarded(one_engine.socket)
     as_admin(daemon, "POST", "/v1/items", {"id": "a", "title": "Tides"})
     eventually(lambda: as_admin(daemon, "POST", "/v1/search", {"text": "tides"})["items"])
     node("mcp.mjs", revision, daemon.url, *[CURFEW] * (transport == "stdio"), CURFEW_TOKEN=SCOUT)
@@ -61,7 +61,7 @@ def test_a_token_and_the_origin_are_checked(start_guarded, one_engine):
         return request(daemon.port, "POST", "/mcp", message,
                        {"Authorization": f"Bearer {token}", **headers})
 
-    daemon, create = start_guarded(one_engine), tool_call("create_session", policy="box")
+    daemon, create = start_guarded(one_engine.socket), tool_call("create_session", policy="box")
     assert ask("wrong", create).status == 401
     assert ask(SCOUT, create, Origin="http://example.com").status == 403
     session = ask(SCOUT, create)["result"]["structuredContent"]["session_id"]
@@ -107,9 +107,21 @@ def test_every_result_is_bounded_and_what_is_left_out_can_be_read(any_box):
     (b'{"jsonrpc": "2.0", "id": 1, "method": "prompts/list"}', -32601),
     (b'{"jsonrpc": "2.0", "id": 1, "method": "tools/call", "params": []}', -32602)])
 def test_bad_messages_get_the_same_errors_on_both_transports(daemon, body, code):
-    assert daemon.call("POST", "/mcp", body)["error"]["code"] == code
-    assert json.loads(subprocess.check_output([CURFEW, "mcp", "--url", daemon.url], input=body,
-                                              timeout=PATIENCE))["error"]["code"] == code
+    for answer in daemon.call("POST", "/mcp", body).json, through_command(daemon, body):
+        assert answer["error"]["code"] == code
+        assert answer.get("id", "none") == (1 if b'"id": 1' in body else "none")
+
+
+def through_command(daemon, line):
+    return json.loads(subprocess.check_output([CURFEW, "mcp", "--url", daemon.url], input=line,
+                                              timeout=PATIENCE))
+
+
+@pytest.mark.parametrize("params", [b'["\\\\", "\\"]", "' + b"a" * (17 << 20) + b'"]',
+                                    b"[" * 40 + b"]" * 40], ids=["long", "deep"])
+def test_a_line_that_cannot_be_read_is_refused_with_its_id(daemon, params):
+    answer = through_command(daemon, b'{"method": "ping", "params": %s, "id": "}"}' % params)
+    assert answer["id"] == "}" and "error" in answer
 
 
 def tell(server, message):

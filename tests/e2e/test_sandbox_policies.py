@@ -13,7 +13,7 @@ from engine import IMAGE, Docker, Podman, running
 from harness import eventually, run
 from sandboxes import Box, settings
 
-pytest_plugins = ["sandboxes"]
+pytest_plugins = ["mock_engine", "sandboxes"]
 
 
 def custom(engine, keys, image=IMAGE):
@@ -50,6 +50,37 @@ def test_user_directory_and_variables(engine, start):
         daemon.start()
     daemon.reload(custom(engine, 'user = "absent"'))
     assert "absent" in refusal_of(daemon)
+
+
+def test_a_user_has_its_name_and_none_of_roots_capabilities(engine, start):
+    box = Box(start(custom(engine, 'user = "user", capabilities = ["DAC_OVERRIDE"]')), "own")
+    assert box.out("echo $USER $LOGNAME") == "user user\n"
+    assert box.out("echo $USER", user="root") == "root\n"
+    assert "Permission denied" in box.sh("touch /home/a")["stderr"]
+
+
+def test_a_sandbox_whose_directory_was_removed_can_still_be_reached(engine, start):
+    daemon = start(custom(engine, 'cwd = "/work"'))
+    box = Box(daemon, "own")
+    box.out("rmdir /work")
+    assert box.out("pwd", user="user") == "/\n"
+    daemon.kill()
+    daemon.start()
+    assert box.out("pwd", cwd="/tmp") == "/tmp\n"
+
+
+def test_an_images_health_check_is_cancelled_and_none_is_added(engine, start, tmp_path):
+    def check_in(image):
+        container = Box(start(custom(engine, 'cpus = 1', image)), "own")
+        container.daemon.kill()
+        return engine.call("GET", f"/containers/{container.container}/json")["Config"].get(
+            "Healthcheck")
+
+    (tmp_path / "Dockerfile").write_text(f"FROM {IMAGE}\nHEALTHCHECK CMD true")
+    engine.env |= {"BUILDAH_FORMAT": "docker", "DOCKER_BUILDKIT": "0"}
+    engine.run("build", "--network=none", "--tag=localhost/checked", tmp_path)
+    assert check_in("localhost/checked")["Test"] == ["NONE"]
+    assert "Interval" not in (check_in(IMAGE) or {})
 
 
 def test_capabilities_let_root_unpack_and_change_users(engine, start):
@@ -121,6 +152,16 @@ def test_a_disk_limit_holds_where_the_storage_has_quotas(kind, start, docker):
         box = Box(start(custom(engine, 'disk = "32MiB"')), "own")
         assert box.file("PUT", "/fits", bytes(8 << 20)).status == 204
         assert box.file("PUT", "/too-much", bytes(40 << 20))["code"] == "sandbox_full"
+        engine.run("import", "--change", "VOLUME /data", "-", "localhost/volume",
+                   input=subprocess.check_output(["tar", "-cC", engine.home / "image/etc", "."]))
+        box.daemon.reload(custom(engine, 'disk = "32MiB"', "localhost/volume"))
+        assert "a volume at /data" in refusal_of(box.daemon)
+
+
+def test_a_disk_limit_is_an_error_with_containerds_image_store(mock, start):
+    mock.described["DriverStatus"] = [["driver-type", "io.containerd.snapshotter.v1"]]
+    daemon = start(settings(mock.socket_path, 'policies.own.sandbox = {image = "a", disk = "1GiB"}'))
+    assert "containerd-snapshotter" in refusal_of(daemon)
 
 
 class Registry(http.server.ThreadingHTTPServer):
@@ -184,7 +225,7 @@ def test_an_image_is_pulled_only_as_the_policy_says(engine, start):
     with Registry(engine) as registry:
         image = f"127.0.0.1:{registry.server_port}/app"
         daemon = start(custom(engine, 'pull = "never"', image))
-        assert "no such image" in refusal_of(daemon).lower() and not registry.asked
+        assert 'pull = "missing"' in refusal_of(daemon) and not registry.asked
         for pull, asks in ("missing", True), ("missing", False), ("always", True):
             registry.asked.clear()
             daemon.reload(custom(engine, f'pull = "{pull}"', image))

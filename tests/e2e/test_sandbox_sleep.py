@@ -29,7 +29,7 @@ def test_a_sandbox_sleeps_through_a_crash_and_wakes_with_its_files(daemon, engin
     box.file("PUT", "/kept", b"kept")
     box.spawn("exec sleep 777")
     assert box.call("POST", "suspend")["sandbox"]["state"] == "suspended"
-    assert engine.states() == {box.container: ASLEEP[how]}
+    eventually(lambda: engine.states() == {box.container: ASLEEP[how]})
     daemon.kill()
     daemon.start()
     assert box.call("GET", "processes", passive="true")["code"] == "conflict"

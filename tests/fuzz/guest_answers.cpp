@@ -48,8 +48,8 @@ class scripted_engine final : public backend {
 public:
   explicit scripted_engine(std::string_view answer) : answer_{answer} {}
 
-  task<std::unique_ptr<guest_stream>> connect(container_ref&, std::size_t,
-                                              const std::string&) override {
+  task<std::unique_ptr<guest_stream>> connect(container_ref&, std::size_t, const std::string&,
+                                              bool) override {
     const auto thread = co_await asio::this_coro::executor;
     co_return std::make_unique<scripted_stream>(thread, answer_);
   }

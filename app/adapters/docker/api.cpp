@@ -2,6 +2,7 @@
 
 #include "app/adapters/docker/demultiplexer.hpp"
 #include "app/formats/http/message_reader.hpp"
+#include "app/formats/text/printable.hpp"
 #include "messages/errors.hpp"
 #include "messages/version.hpp"
 
@@ -43,15 +44,23 @@ public:
       co_return answer;
     } catch (const boost::system::system_error& error) {
       throw failure{
-          fmt::format("no answer from the container engine at {}: {}", url.text(),
-                      timer_.expiry() <= steady::now() ? "timed out" : error.code().message())};
+          fmt::format("no answer from the container engine at {}: {}{}", url.text(),
+                      timer_.expiry() <= steady::now() ? "timed out" : error.code().message(),
+                      error.code() == asio::error::access_denied
+                          ? "; the daemon's user must be in the socket's group"
+                          : "")};
     }
   }
 
   task<std::string> read() override {
     for (;;) {
-      if (auto output = streams_.feed(std::exchange(input_, {})); !output.empty())
+      if (auto output = streams_.feed(std::exchange(input_, {})); !output.empty()) {
+        // Docker passes its own complaint off as the output. No frame of a guest begins like text.
+        if (!std::exchange(has_output_, true) && output.front() >= ' ')
+          throw failure{"the guest has not started: " +
+                        printable(output.substr(0, demultiplexer::max_errors))};
         co_return output;
+      }
       input_ = co_await transport_->read();
       if (input_.empty())
         throw failure{"the engine has ended the stream to the sandbox" +
@@ -108,6 +117,7 @@ private:
   duration longest_silence_{};
   std::string input_;
   demultiplexer streams_;
+  bool has_output_ = false;
 };
 
 } // namespace

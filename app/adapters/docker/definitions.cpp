@@ -41,7 +41,8 @@ object no_health_check() {
 
 } // namespace
 
-std::string container_definition(const sandbox_policy& limits, const container_owner& owner) {
+std::string container_definition(const sandbox_policy& limits, const container_owner& owner,
+                                 bool cancels_health_check) {
   array environment;
   for (const auto& [name, value] : limits.env)
     environment.emplace_back(fmt::format("{}={}", name, value));
@@ -58,19 +59,21 @@ std::string container_definition(const sandbox_policy& limits, const container_o
                     {"Runtime", limits.runtime.value_or("")},
                     {"Init", false},
                     {"LogConfig", object{{"Type", "none"}}}};
-  return serialize(object{{"Image", limits.image},
-                          {"Entrypoint", array{guest_path()}},
-                          {"Cmd", array{"init"}},
-                          {"User", limits.user.value_or("")},
-                          {"WorkingDir", limits.cwd.value_or("")},
-                          {"Env", std::move(environment)},
-                          // The guest sees the end of its input when the daemon goes away.
-                          {"OpenStdin", true},
-                          {"StdinOnce", true},
-                          {"Labels", labels_for(owner)},
-                          {"Healthcheck", no_health_check()},
-                          {"StopSignal", "SIGKILL"},
-                          {"HostConfig", host}});
+  object definition{{"Image", limits.image},
+                    {"Entrypoint", array{guest_path()}},
+                    {"Cmd", array{"init"}},
+                    {"User", limits.user.value_or("")},
+                    {"WorkingDir", limits.cwd.value_or("")},
+                    {"Env", std::move(environment)},
+                    // The guest sees the end of its input when the daemon goes away.
+                    {"OpenStdin", true},
+                    {"StdinOnce", true},
+                    {"Labels", labels_for(owner)},
+                    {"StopSignal", "SIGKILL"},
+                    {"HostConfig", host}};
+  if (cancels_health_check)
+    definition["Healthcheck"] = no_health_check();
+  return serialize(definition);
 }
 
 std::string podman_definition(const sandbox_policy& limits, const container_owner& owner) {
@@ -107,9 +110,10 @@ std::string podman_definition(const sandbox_policy& limits, const container_owne
   return serialize(definition);
 }
 
-std::string bridge_definition(std::size_t number, const std::string& user) {
+std::string bridge_definition(std::size_t number, const std::string& user, bool at_root) {
   return serialize(object{{"Cmd", array{guest_path(), "bridge", std::to_string(number)}},
                           {"User", user},
+                          {"WorkingDir", at_root ? "/" : ""},
                           // Or it would be taken for a command that has cleared its environment.
                           {"Env", array{fmt::format("{}=own", guest::mark_variable)}},
                           {"AttachStdin", true},

@@ -21,12 +21,13 @@ struct container_owner {
 constexpr std::string_view guest_file = ".curfew-guest";
 
 /// The body for `POST /containers/create`.
-std::string container_definition(const sandbox_policy& limits, const container_owner& owner);
+std::string container_definition(const sandbox_policy& limits, const container_owner& owner,
+                                 bool cancels_health_check);
 
 /// The same for Podman's own API. Only there does a newer Podman heed the runtime.
 std::string podman_definition(const sandbox_policy& limits, const container_owner& owner);
 
 /// The body for `POST /containers/{id}/exec`, of a process that leads to a guest.
-std::string bridge_definition(std::size_t number, const std::string& user);
+std::string bridge_definition(std::size_t number, const std::string& user, bool at_root);
 
 } // namespace curfew::docker

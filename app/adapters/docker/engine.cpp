@@ -23,6 +23,8 @@ struct engine_facts {
   std::string architecture;
   bool is_podman = false;
   std::int64_t stamp = 0;
+  /// Docker with containerd's image store takes a size and never uses it.
+  bool ignores_disk = false;
 };
 
 /// Changes when another engine may have come to that address: with a socket's file, which an engine
@@ -85,6 +87,10 @@ public:
       co_await pull(api_, limits.image);
       answer = co_await create(limits, whose);
     }
+    if (answer.status == 404 && limits.pull == pull_policy::never)
+      throw failure{fmt::format(R"(the engine has no image {}; fetch it there, or give the policy )"
+                                R"(pull = "missing")",
+                                limits.image)};
     const auto created = answer.require_success("create a container from " + limits.image).json();
     // Docker goes on without a limit that the kernel lacks, and only says so.
     if (const auto* warnings = value_at(created, "/Warnings").if_array())
@@ -94,15 +100,17 @@ public:
     container.id = text_at(created, "/Id");
     if (limits.runtime && facts_.value().is_podman)
       co_await require_runtime(container, *limits.runtime);
+    if (limits.disk)
+      co_await require_disk_limit(container);
     co_await install_guest(container);
     co_return co_await run(container, true);
   }
 
-  task<stream_ptr> connect(container_ref& container, std::size_t number,
-                           const std::string& user) override {
+  task<stream_ptr> connect(container_ref& container, std::size_t number, const std::string& user,
+                           bool at_root) override {
     co_await require_id(container);
-    const auto answer =
-        co_await api_.call("POST", path_of(container, "/exec"), bridge_definition(number, user));
+    const auto answer = co_await api_.call("POST", path_of(container, "/exec"),
+                                           bridge_definition(number, user, at_root));
     const auto id = text_at(answer.require_success("reach the guest").json(), "/Id");
     co_return co_await api_.attach("/exec/" + http::escaped(id) + "/start",
                                    R"({"Detach":false,"Tty":false})");
@@ -190,6 +198,9 @@ private:
     const auto info = answer.require_success("describe itself").json();
     engine_facts found{text_at(info, "/ID"), architecture_named(text_at(info, "/Architecture")),
                        !value_at(info, "/BuildahVersion").is_null(), stamp};
+    found.ignores_disk =
+        serialize(value_at(info, "/DriverStatus")).find("io.containerd.snapshotter") !=
+        std::string::npos;
     // Podman makes up another ID for each answer.
     if (found.is_podman || found.identity.empty())
       found.identity = text_at(info, "/Name") + ':' + text_at(info, "/DockerRootDir");
@@ -225,16 +236,40 @@ private:
   }
 
   task<response> create(const sandbox_policy& limits, const container_owner& owner) {
-    if (limits.runtime && !facts_)
+    if (!facts_)
       co_await learn_facts();
-    if (limits.runtime && facts_.value().is_podman)
+    const bool is_podman = facts_.value().is_podman;
+    if (limits.runtime && is_podman)
       co_return co_await api_.call("POST", "/v4.0.0/libpod/containers/create",
                                    podman_definition(limits, owner));
+    // Here Podman has systemd run a timer even for a check that is cancelled.
+    bool cancels_health_check = true;
+    if (is_podman)
+      cancels_health_check = co_await may_have_health_check(limits.image);
     co_return co_await api_.call("POST", "/containers/create?name=" + container_of(owner.session),
-                                 container_definition(limits, owner));
+                                 container_definition(limits, owner, cancels_health_check));
   }
 
-  /// Podman 4 takes its default, whatever it is asked for.
+  task<bool> may_have_health_check(const std::string& image) {
+    const auto answer =
+        co_await api_.call("GET", "/v4.0.0/libpod/images/" + http::escaped(image) + "/json");
+    co_return !answer.succeeded() || !value_at(answer.json(), "/Healthcheck").is_null();
+  }
+
+  task<> require_disk_limit(container_ref& container) {
+    if (facts_.value().ignores_disk)
+      throw failure{"Docker does not enforce the policy's disk with containerd's image store; set "
+                    "its feature containerd-snapshotter to false"};
+    const auto details = co_await describe(container);
+    if (const auto* mounts = value_at(details, "/Mounts").if_array())
+      for (const auto& mount : *mounts)
+        if (text_at(mount, "/Type") == "volume")
+          throw failure{fmt::format("the image has a volume at {}, where the engine does not "
+                                    "enforce the policy's disk; use an image without",
+                                    text_at(mount, "/Destination"))};
+  }
+
+  /// Podman before 6 takes its default, whatever it is asked for.
   task<> require_runtime(const container_ref& container, std::string wanted) {
     const auto answer = co_await api_.call("GET", "/v4.0.0/libpod" + path_of(container, "/json"));
     const std::filesystem::path found =

@@ -70,9 +70,9 @@ public:
   virtual task<std::unique_ptr<guest_stream>> restart(container_ref& container) = 0;
 
   /// Reaches the guest of that number, which is started as `user` if it does not run. Without a
-  /// user it is the container's own.
+  /// user it is the container's own. It starts in the container's directory, or else `at_root`.
   virtual task<std::unique_ptr<guest_stream>> connect(container_ref& container, std::size_t number,
-                                                      const std::string& user) = 0;
+                                                      const std::string& user, bool at_root) = 0;
 
   /// Copies the guest's program into a container that has lost it, or never had it.
   virtual task<> install_guest(container_ref& container) = 0;

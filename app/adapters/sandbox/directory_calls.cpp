@@ -1,6 +1,7 @@
 #include "app/adapters/sandbox/calls.hpp"
 #include "app/formats/text/printable.hpp"
 
+#include <climits>
 #include <sys/stat.h>
 
 namespace curfew::sandboxes {
@@ -14,13 +15,19 @@ std::string type_of(const guest::file_status& found) {
   return S_ISREG(found.mode) ? "file" : "other";
 }
 
+/// Only a guest that lies, or a strange /etc/passwd, has more than `most` bytes.
+std::string text_of(std::string_view bytes, std::size_t most) {
+  return as_utf8(bytes.substr(0, most));
+}
+
 std::optional<v1::path_details> details_of(const guest::file_status& found,
                                            std::optional<bool> wanted) {
   if (wanted != true)
     return std::nullopt;
-  return v1::path_details{found.mode & ALLPERMS, as_utf8(found.owner), as_utf8(found.group),
-                          plausible(found.modified_at),
-                          found.target ? std::optional{as_utf8(*found.target)} : std::nullopt};
+  return v1::path_details{found.mode & ALLPERMS, text_of(found.owner, NAME_MAX),
+                          text_of(found.group, NAME_MAX), plausible(found.modified_at),
+                          found.target ? std::optional{text_of(*found.target, PATH_MAX)}
+                                       : std::nullopt};
 }
 
 /// A large tree takes its time, of which the guest says nothing.
@@ -36,19 +43,21 @@ task<v1::reply> change_tree(call_context& call, const std::optional<std::string>
 } // namespace
 
 task<v1::reply> serve(call_context& call, const v1::list_directory& request) {
-  constexpr std::size_t most_bytes = 16 * guest::max_listing_bytes;
+  constexpr std::size_t most_details = 4 * guest::max_listing_bytes;
   const auto guest = co_await call.guest_of(request.user);
   channel listing{guest, guest::list_directory{request.path, request.details == true},
                   call.box.patience()};
   v1::directory_listing result;
-  std::size_t bytes = 0;
+  std::size_t names = 0;
+  std::size_t details = 0;
   while (const auto payload = co_await listing.receive()) {
-    bytes += guest::window::cost_of(*payload);
-    if (bytes > most_bytes) {
+    const auto found = guest::decode<guest::file_status>(*payload);
+    names += guest::listing_cost_of(found.name);
+    details += found.owner.size() + found.group.size() + found.target.value_or("").size();
+    if (names > guest::max_listing_bytes || details > most_details) {
       result.truncated = true;
       co_return result;
     }
-    const auto found = guest::decode<guest::file_status>(*payload);
     result.entries.push_back(
         {as_utf8(found.name), type_of(found), found.size, details_of(found, request.details)});
   }

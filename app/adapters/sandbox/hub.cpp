@@ -19,6 +19,8 @@ using completion = container_engine::completion<T>;
 /// Open WebSockets count too.
 constexpr std::size_t max_calls = 8192;
 constexpr std::size_t max_calls_per_session = 512;
+/// A process may be slow to read, and meanwhile its input takes the room that all requests share.
+constexpr std::size_t max_input_per_session = std::size_t{32} << 20U;
 
 /// For a call that was running when the daemon began to stop.
 v1::problem cut_short() {
@@ -149,6 +151,14 @@ public:
       return running->answer(errors::limit_reached(
           fmt::format("{} sandbox calls are running", max_calls), errors::try_again_soon));
     work description;
+    if (const auto* input = std::get_if<v1::write_input>(&running->job.request))
+      description.input_bytes = input->content.size();
+    if (description.input_bytes > 0 &&
+        work_.input_bytes_of(session) + description.input_bytes > max_input_per_session)
+      return running->answer(errors::too_many_operations(
+          fmt::format("a sandbox's processes may have {} MiB of input waiting",
+                      max_input_per_session >> 20U),
+          errors::try_again_soon));
     description.session = session;
     description.only_looks = !running->job.operation;
     description.port = running->job.port;

@@ -14,10 +14,20 @@ task<std::shared_ptr<link>> guest_with(call_context& call, const std::string& pr
   co_return co_await call.box.guest(process_id.front() - '0', call.job.limits);
 }
 
+/// With a separator behind each.
+std::size_t bytes_in(const std::vector<std::string>& words) {
+  std::size_t bytes = 0;
+  for (const auto& word : words)
+    bytes += word.size() + 1;
+  return bytes;
+}
+
 v1::process process_in(const std::string& payload) {
   auto status = guest::decode<guest::process_status>(payload);
   if (!operation_id::parse(status.id))
     throw guest::violation{"a process has a malformed id"};
+  if (bytes_in(status.command) > guest::max_command_shown + 1)
+    throw guest::violation{"a process's command is too long"};
   for (auto& word : status.command)
     word = as_utf8(word);
   v1::process result{.id = std::move(status.id),
@@ -44,9 +54,8 @@ task<std::vector<v1::process>> processes_of(call_context& call, std::size_t exce
     const auto guest = co_await call.box.guest(number, call.job.limits);
     channel listing{guest, guest::list_processes{}, call.box.patience()};
     while (const auto payload = co_await listing.receive()) {
-      found.push_back(process_in(*payload));
-      bytes +=
-          payload->size() + sizeof(v1::process) + found.back().command.size() * sizeof(std::string);
+      const auto& command = found.emplace_back(process_in(*payload)).command;
+      bytes += sizeof(v1::process) + command.size() * sizeof(std::string) + bytes_in(command);
       if (bytes > most_bytes)
         throw guest::violation{"a list of processes is too long"};
     }

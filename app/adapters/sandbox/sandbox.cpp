@@ -125,10 +125,10 @@ task<> sandbox::connect(std::shared_ptr<sandbox> self, std::size_t number, byte_
   self->changed_.notify();
 }
 
-task<> sandbox::open_link(std::size_t number, byte_size memory) {
+task<> sandbox::open_link(std::size_t number, byte_size memory, bool at_root) {
   const auto engine = engine_;
   const auto user = number == 0 ? "" : greeting_.other_users.at(number - 1);
-  auto stream = co_await engine->connect(container_, number, user);
+  auto stream = co_await engine->connect(container_, number, user, at_root);
   co_await greet(number, std::move(stream), memory);
 }
 

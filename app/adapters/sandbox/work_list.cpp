@@ -59,6 +59,13 @@ std::size_t work_list::count_of(const session_id& session) const {
   return std::ranges::count(all_, session, &work::session);
 }
 
+std::size_t work_list::input_bytes_of(const session_id& session) const {
+  std::size_t bytes = 0;
+  for (const auto& one : all_)
+    bytes += one.session == session ? one.input_bytes : 0;
+  return bytes;
+}
+
 void work_list::make_rounds() {
   rounds_.expires_after(std::chrono::milliseconds{100});
   rounds_.async_wait([this](boost::system::error_code) {

@@ -16,6 +16,8 @@ struct work {
   std::optional<session_id> session;
   /// Not 0 for a preview's connection.
   std::uint64_t port = 0;
+  /// What it has for a process's input.
+  std::size_t input_bytes = 0;
   /// It holds no operation, so a suspension can come meanwhile, and ends it.
   bool only_looks = false;
   bool is_removal = false;
@@ -44,6 +46,7 @@ public:
 
   [[nodiscard]] std::size_t size() const { return all_.size(); }
   [[nodiscard]] std::size_t count_of(const session_id& session) const;
+  [[nodiscard]] std::size_t input_bytes_of(const session_id& session) const;
 
 private:
   void make_rounds();

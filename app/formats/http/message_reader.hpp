@@ -1,5 +1,7 @@
 #pragma once
 
+#include "messages/errors.hpp"
+
 #include <boost/beast/http/basic_parser.hpp>
 #include <fmt/format.h>
 
@@ -10,6 +12,21 @@
 namespace curfew::http {
 
 constexpr std::uint32_t max_header_size = std::uint32_t{64} << 10U;
+
+/// What a parser's `error` comes to, with so many bytes `unused`. Beast would wait without a bound
+/// for the end of a chunk's size line, or of a trailer.
+inline boost::system::error_code fault_in(boost::system::error_code error, std::size_t unused) {
+  if (error != boost::beast::http::error::need_more)
+    return error;
+  return unused > max_header_size ? boost::beast::http::error::header_limit
+                                  : boost::system::error_code{};
+}
+
+inline v1::problem refusal_for(boost::system::error_code fault) {
+  if (fault == boost::beast::http::error::header_limit)
+    return errors::too_large(fmt::format("headers may hold at most {} bytes", max_header_size));
+  return errors::invalid_request("this is not HTTP/1.1: " + fault.message());
+}
 
 struct header_field {
   std::string name;
@@ -37,8 +54,8 @@ public:
            had_header == this->is_header_done())
       used += this->put(boost::asio::buffer(input) + used, error);
     input.erase(0, used);
-    if (error && error != boost::beast::http::error::need_more)
-      throw boost::system::system_error{error};
+    if (const auto fault = fault_in(error, input.size()))
+      throw boost::system::system_error{fault};
   }
 
   /// The other side has closed. Throws unless that ends the message.

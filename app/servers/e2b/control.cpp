@@ -19,7 +19,6 @@ using boost::json::object;
 /// The SDKs choose their features by it. Later ones stand for metadata on files, which Curfew
 /// lacks.
 constexpr std::string_view envd_version = "0.5.7";
-constexpr std::size_t max_body_bytes = std::size_t{1} << 20U;
 constexpr std::string_view default_template = "base";
 /// The SDK needs an end, even for a sandbox that has none.
 constexpr v1::milliseconds endless = std::chrono::years{50};
@@ -42,7 +41,8 @@ void require_nothing_unsupported(const fields& given) {
       throw lacks(what);
   if (const auto* network = given.find("/network"); network != nullptr && network->is_object())
     for (const auto& option : network->get_object())
-      if (option.key() != "allowPublicTraffic" && !option.value().is_null())
+      if (option.key() != "allowPublicTraffic" && !option.value().is_null() &&
+          option.value() != boost::json::array{})
         throw lacks("network rules for one sandbox; its policy chooses the network");
 }
 
@@ -92,23 +92,39 @@ public:
   }
 
 private:
-  task<fields> read() { co_return fields{co_await client_.read_body(max_body_bytes)}; }
+  task<fields> read() { co_return fields{co_await client_.read_body()}; }
 
   /// Without a policy of its own, the SDK's usual template is the only one, or else the default.
-  [[nodiscard]] std::string policy_for(const std::string& wanted) const {
+  [[nodiscard]] std::string without_alias(const std::string& wanted) const {
+    if (wanted != default_template || is_template(wanted))
+      return wanted;
+    const auto offered = templates();
+    if (offered.size() == 1)
+      return offered.front();
+    return std::ranges::count(offered, default_policy) > 0 ? std::string{default_policy} : wanted;
+  }
+
+  [[nodiscard]] bool is_template(const std::string& name) const {
+    const auto found = rules_->policies.find(name);
+    return found != rules_->policies.end() && found->second.sandbox;
+  }
+
+  /// Those that the key may use.
+  [[nodiscard]] std::vector<std::string> templates() const {
     std::vector<std::string> offered;
     for (const auto& [name, rules] : rules_->policies)
-      if (rules.sandbox && name == wanted)
-        return name;
-      else if (rules.sandbox && (!key_.restriction || key_.restriction->allows_policy(name)))
+      if (rules.sandbox && (!key_.restriction || key_.restriction->allows_policy(name)))
         offered.push_back(name);
-    if (wanted == default_template && offered.size() == 1)
-      return offered.front();
-    if (wanted == default_template && std::ranges::count(offered, default_policy) > 0)
-      return std::string{default_policy};
+    return offered;
+  }
+
+  [[nodiscard]] std::string policy_for(const std::string& wanted) const {
+    constexpr std::size_t longest_shown = 256;
+    if (auto name = without_alias(wanted); is_template(name))
+      return name;
     throw refusal{errors::not_found(
         fmt::format(R"(there is no template "{}". A template is a policy with a sandbox: [{}])",
-                    wanted, fmt::join(offered, ", ")))};
+                    wanted.substr(0, longest_shown), fmt::join(templates(), ", ")))};
   }
 
   task<> create() {
@@ -203,12 +219,14 @@ private:
   task<> suspend() {
     const v1::suspend_sandbox wanted{id_, true};
     for (const auto give_up = steady::now() + 10s; steady::now() < give_up;) {
-      const auto [first, end] = shared_.streams.equal_range(id_);
-      const bool has_streams = first != end;
-      for (auto next = first; next != end; ++next)
+      // One that waits for its client to read asks nothing meanwhile, and ends afterwards.
+      bool any_asks = false;
+      for (auto [next, end] = shared_.streams.equal_range(id_); next != end; ++next) {
         next->second->interrupt();
+        any_asks = any_asks || next->second->is_asking();
+      }
       try {
-        if (!has_streams) {
+        if (!any_asks) {
           co_await service_.ask(wanted);
           co_return;
         }
@@ -259,9 +277,10 @@ private:
     const auto since = after ? parse_instant(*after) : v1::instant{};
     if (!since)
       throw refusal{errors::invalid_field("startedAfter", "must be a time as in RFC 3339")};
+    const auto kind = client_.query("template");
     return session.sandbox && session.created_at >= *since &&
            states.find(is_paused(session) ? "paused" : "running") != std::string::npos &&
-           client_.query("template").value_or(session.policy) == session.policy;
+           (!kind || without_alias(*kind) == session.policy);
   }
 
   [[nodiscard]] object info_of(const v1::session& session) const {

@@ -1,15 +1,14 @@
 #include "app/formats/text/instants.hpp"
 #include "app/servers/e2b/procedures.hpp"
 
+#include <boost/json/serialize.hpp>
+
 #include <filesystem>
 
 namespace curfew::e2b {
 namespace {
 
-using boost::json::array;
 using boost::json::object;
-
-constexpr std::size_t max_entries = 50'000;
 
 /// As `ls -l` shows them.
 std::string permissions_of(const v1::directory_entry& entry) {
@@ -36,7 +35,7 @@ object info_of(const std::string& path, const v1::directory_entry& entry, bool i
   if (details.target) {
     info["isSymlink"] = true;
     info["symlinkTarget"] =
-        (std::filesystem::path{path}.parent_path() / *details.target).lexically_normal().string();
+        normalized((std::filesystem::path{path}.parent_path() / *details.target).string());
   }
   return info;
 }
@@ -74,28 +73,70 @@ task<std::string> path_in(sandbox_call& call, const fields& given, std::string_v
   return call.resolve(given.text(name).value_or(""));
 }
 
-task<> list_into(array& entries, sandbox_call& call, const std::string& directory,
-                 std::uint32_t depth) {
-  const v1::list_directory wanted{call.id, directory, true, call.user};
-  const auto listing = co_await call.service.ask(wanted);
-  if (listing.truncated || entries.size() + listing.entries.size() > max_entries)
-    throw refusal{errors::too_large(fmt::format(
-        "a listing may have {} entries, and 1 MiB of names in each directory", max_entries))};
-  for (const auto& entry : listing.entries) {
-    const auto path = (directory == "/" ? "" : directory) + '/' + entry.name;
-    auto info = co_await describe(call, path, entry);
-    entries.push_back(std::move(info));
-    try {
-      if (entry.type == "directory" && depth > 1)
-        co_await list_into(entries, call, path, depth - 1);
-    } catch (const refusal& refused) {
-      // The user may not read it, or it has just gone.
-      if (refused.problem.code != errors::invalid_request.code &&
-          refused.problem.code != errors::not_found.code)
-        throw;
+/// The answer to a listing, which is written as it grows.
+class tree_listing {
+public:
+  explicit tree_listing(sandbox_call& call) : call_{call} {}
+
+  task<> add(const std::string& directory, std::uint32_t depth, std::uint32_t level = 1) {
+    const v1::list_directory wanted{call_.id, directory, true, call_.user};
+    const auto listing = co_await call_.service.ask(wanted);
+    count(listing, level);
+    for (const auto& entry : listing.entries) {
+      const auto path = (directory == "/" ? "" : directory) + '/' + entry.name;
+      const auto info = co_await describe(call_, path, entry);
+      append(info);
+      try {
+        if (entry.type == "directory" && level < depth)
+          co_await add(path, depth, level + 1);
+      } catch (const refusal& refused) {
+        // The user may not read it, or it has just gone.
+        if (refused.problem.code != errors::invalid_request.code &&
+            refused.problem.code != errors::not_found.code)
+          throw;
+      }
     }
   }
-}
+
+  task<> send() {
+    return call_.client.respond(200, std::string_view{"application/json"},
+                                R"({"entries":[)" + std::move(text_) + "]}");
+  }
+
+private:
+  static constexpr std::size_t max_entries = 50'000;
+  static constexpr std::uint32_t max_levels = 256;
+  static constexpr std::size_t max_bytes = std::size_t{32} << 20U;
+
+  /// A directory's entries stay in memory while those below it are listed.
+  void count(const v1::directory_listing& listing, std::uint32_t level) {
+    entries_ += listing.entries.size();
+    for (const auto& entry : listing.entries) {
+      const auto& details = entry.details.value();
+      listed_bytes_ += entry.name.size() + details.owner.size() + details.group.size() +
+                       details.target.value_or("").size();
+    }
+    require(!listing.truncated && entries_ <= max_entries && level <= max_levels);
+  }
+
+  void append(const object& info) {
+    text_ += (text_.empty() ? "" : ",") + serialize(info);
+    require(std::max(text_.size(), listed_bytes_) <= max_bytes);
+    call_.client.hold(text_.size() + listed_bytes_);
+  }
+
+  static void require(bool fits) {
+    if (!fits)
+      throw refusal{errors::too_large(fmt::format("a listing may have {} entries, {} levels and {} "
+                                                  "MiB, with 1 MiB of names in each directory",
+                                                  max_entries, max_levels, max_bytes >> 20U))};
+  }
+
+  sandbox_call& call_;
+  std::string text_;
+  std::size_t entries_ = 0;
+  std::size_t listed_bytes_ = 0;
+};
 
 } // namespace
 
@@ -126,13 +167,11 @@ task<> move_path(sandbox_call& call) {
 }
 
 task<> list_directory(sandbox_call& call) {
-  constexpr std::uint32_t deepest = 256;
   const auto given = co_await call.read();
   const auto path = co_await path_in(call, given, "/path");
-  object answer;
-  co_await list_into(answer["entries"].emplace_array(), call, path,
-                     std::min(given.number("/depth").value_or(1), deepest));
-  co_await call.answer(answer);
+  tree_listing tree{call};
+  co_await tree.add(path, given.number("/depth").value_or(1));
+  co_await tree.send();
 }
 
 /// With E2B, what is not there counts as removed.

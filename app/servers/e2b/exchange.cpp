@@ -1,6 +1,7 @@
 #include "app/servers/e2b/exchange.hpp"
 
 #include "app/formats/text/input_error.hpp"
+#include "app/servers/e2b/refusals.hpp"
 #include "app/servers/http/target.hpp"
 
 #include <boost/beast/http/status.hpp>
@@ -22,7 +23,11 @@ std::multimap<std::string, std::string> parse_query(std::string_view text) {
 }
 
 task<> exchange::read_header() {
-  client_.hurry();
+  if (client_.input.empty()) {
+    client_.hurry(client_.idle_time());
+    co_await client_.read();
+  }
+  client_.hurry(client_.time_for(0));
   for (parse(); !request_.is_header_done(); parse())
     co_await client_.read();
   client_.relax();
@@ -42,11 +47,11 @@ std::optional<std::string> exchange::query(const std::string& name) const {
   return joined;
 }
 
-task<std::string> exchange::read_piece() {
+task<std::string> exchange::read_piece(duration patience) {
   while (request_.body.empty() && !request_.is_done()) {
     if (std::exchange(awaits_invitation_, false))
       co_await client_.write("HTTP/1.1 100 Continue\r\n\r\n");
-    client_.hurry();
+    client_.hurry(patience);
     co_await client_.read();
     client_.relax();
     parse();
@@ -55,20 +60,33 @@ task<std::string> exchange::read_piece() {
 }
 
 task<std::string> exchange::read_body(std::size_t most) {
+  const auto began = steady::now();
   std::string body;
   while (!request_.body.empty() || !request_.is_done()) {
-    body += co_await read_piece();
+    const auto spent = std::chrono::floor<duration>(steady::now() - began);
+    body += co_await read_piece(client_.time_for(body.size()) - spent);
     if (body.size() > most)
       throw input_error{fmt::format("this request's body may hold at most {} MiB", most >> 20U)};
+    hold(body.size());
   }
   co_return body;
+}
+
+void exchange::hold(std::size_t bytes) {
+  if (bytes <= held_)
+    return;
+  if (bytes > net::small_bytes && held_by_all_ - held_ + bytes > net::max_held_bytes)
+    throw refusal{net::too_many_large()};
+  held_by_all_ += bytes - std::exchange(held_, bytes);
 }
 
 task<> exchange::respond(unsigned status, std::string_view type, std::string body,
                          std::string headers) {
   is_answered_ = true;
   headers += fmt::format("Content-Type: {}\r\nContent-Length: {}\r\n", type, body.size());
-  return client_.write(head(status, headers) + (method() == "HEAD" ? "" : std::move(body)));
+  const auto patience = client_.time_for(body.size());
+  return client_.write(head(status, headers) + (method() == "HEAD" ? "" : std::move(body)),
+                       patience);
 }
 
 task<> exchange::respond(unsigned status, const boost::json::value& body, std::string headers) {
@@ -94,7 +112,7 @@ void exchange::parse() {
     request_.take(client_.input);
   } catch (const boost::system::system_error& error) {
     is_malformed_ = true;
-    throw input_error{"this is not HTTP/1.1: " + error.code().message()};
+    throw refusal{http::refusal_for(error.code())};
   }
 }
 

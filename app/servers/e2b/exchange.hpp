@@ -12,12 +12,19 @@ namespace curfew::e2b {
 /// The pairs of a query string. Throws `input_error`.
 std::multimap<std::string, std::string> parse_query(std::string_view text);
 
-/// One request and its response. Its tasks throw `input_error` for a request that is malformed, and
-/// `boost::system::system_error` once the client has gone.
+/// Of a request's body, unless it is a file or a process's input.
+constexpr std::size_t max_message_bytes = std::size_t{1} << 20U;
+
+/// One request and its response. Its tasks throw `input_error` or `refusal` for a request that is
+/// malformed or too large, and `boost::system::system_error` once the client has gone.
 class exchange {
 public:
-  exchange(asio::any_io_executor thread, net::peer& client)
-      : thread_{std::move(thread)}, client_{client} {}
+  /// `held_by_all` counts the bytes that the server's exchanges keep in memory.
+  exchange(asio::any_io_executor thread, net::peer& client, std::size_t& held_by_all)
+      : thread_{std::move(thread)}, client_{client}, held_by_all_{held_by_all} {}
+  exchange(const exchange&) = delete;
+  exchange& operator=(const exchange&) = delete;
+  ~exchange() { held_by_all_ -= held_; }
 
   [[nodiscard]] const asio::any_io_executor& thread() const { return thread_; }
   [[nodiscard]] bool has_hung_up() const { return client_.has_hung_up(); }
@@ -33,8 +40,12 @@ public:
   [[nodiscard]] std::optional<std::string> query(const std::string& name) const;
 
   /// Of the body, and empty at its end.
-  task<std::string> read_piece();
-  task<std::string> read_body(std::size_t most);
+  task<std::string> read_piece() { return read_piece(client_.idle_time()); }
+  task<std::string> read_body(std::size_t most = max_message_bytes);
+
+  /// Counts so many bytes as kept in memory until the exchange is over, unless more were before.
+  /// Throws `refusal` if there is no room for them.
+  void hold(std::size_t bytes);
 
   /// `headers` are whole lines.
   task<> respond(unsigned status, std::string_view type, std::string body,
@@ -50,11 +61,14 @@ public:
   [[nodiscard]] bool keeps_alive() const { return is_answered_ && may_keep_alive_; }
 
 private:
+  task<std::string> read_piece(duration patience);
   void parse();
   std::string head(unsigned status, std::string_view headers);
 
   asio::any_io_executor thread_;
   net::peer& client_;
+  std::size_t& held_by_all_;
+  std::size_t held_ = 0;
   http::request_reader request_;
   std::string path_;
   std::multimap<std::string, std::string> query_;

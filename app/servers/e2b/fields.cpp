@@ -11,6 +11,8 @@ namespace curfew::e2b {
 fields::fields(std::string_view body) {
   boost::json::error_code error;
   document_ = boost::json::parse(body.empty() ? "{}" : body, error);
+  if (error == boost::json::error::too_deep)
+    throw input_error{"the body's JSON may have at most 32 levels"};
   if (error || !document_.is_object())
     throw input_error{"the body must be a JSON object; binary Protocol Buffers are not served"};
 }

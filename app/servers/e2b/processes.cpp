@@ -1,3 +1,4 @@
+#include "app/formats/http/envelopes.hpp"
 #include "app/servers/e2b/procedures.hpp"
 #include "messages/guest/watching.hpp"
 #include "store/io/base64.hpp"
@@ -48,19 +49,29 @@ object end_of(const v1::process& ended) {
   return process_event("end", std::move(details));
 }
 
-task<> follow(sandbox_call& call, const v1::process& process, std::uint64_t after) {
+/// At `give_up` the stream ends, and the process goes on.
+task<> follow(sandbox_call& call, const v1::process& process, std::uint64_t after,
+              steady::time_point give_up = steady::time_point::max()) {
+  call.yield_to_pauses();
   const auto start = start_of(process);
   co_await call.answer(start);
-  v1::read_output reading{call.id, process.id, after, keepalive_interval};
-  for (bool has_exited = false; !has_exited;) {
+  v1::read_output reading{call.id, process.id, after};
+  const v1::get_process asking{call.id, process.id};
+  std::optional<v1::process> ended;
+  while (!ended) {
+    const auto left = std::chrono::ceil<v1::milliseconds>(give_up - steady::now());
+    if (left.count() <= 0)
+      throw refusal{deadline_exceeded("the connection has reached its timeout")};
+    reading.wait_ms = std::min<v1::milliseconds>(keepalive_interval, left);
     const auto page = co_await call.service.ask(reading);
+    // Now, since the sandbox may forget the process before the client has read this page.
+    if (page.exited)
+      ended = co_await call.service.ask(asking);
     const auto events = events_in(page);
     co_await call.answer_each(events);
     reading.after = page.next;
-    has_exited = page.exited;
   }
-  const v1::get_process wanted{call.id, process.id};
-  const auto end = end_of(co_await call.service.ask(wanted));
+  const auto end = end_of(*ended);
   co_await call.answer(end);
 }
 
@@ -167,7 +178,9 @@ task<> connect_to_process(sandbox_call& call) {
   const auto process = co_await selected(call, given);
   const v1::read_output so_far{call.id, process.id};
   const auto page = co_await call.service.ask(so_far);
-  co_await follow(call, process, page.next);
+  constexpr v1::milliseconds longest = std::chrono::years{100};
+  co_await follow(call, process, page.next,
+                  steady::now() + std::min(call.timeout().value_or(longest), longest));
 }
 
 task<> list_processes(sandbox_call& call) {
@@ -177,7 +190,7 @@ task<> list_processes(sandbox_call& call) {
 }
 
 task<> send_input(sandbox_call& call) {
-  const auto given = co_await call.read();
+  const auto given = co_await call.read(http::max_envelope_bytes);
   const auto process = co_await selected(call, given);
   const v1::write_input wanted{call.id, process.id, input_in(given, "/input")};
   co_await call.service.ask(wanted);

@@ -15,9 +15,11 @@ bool is_about_lost_sandbox(const v1::problem& problem) {
          problem.code == errors::session_not_found.code;
 }
 
-/// The SDKs look for the words "was not found".
+/// The SDKs and their users look for the words "was not found" and "was killed or reached".
 std::string message_of(const v1::problem& problem) {
-  return (is_about_lost_sandbox(problem) ? "the sandbox was not found: " : "") +
+  return (is_about_lost_sandbox(problem)
+              ? "the sandbox was not found; the sandbox was killed or reached its end of life: "
+              : "") +
          as_utf8(problem.detail);
 }
 

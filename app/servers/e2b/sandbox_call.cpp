@@ -39,21 +39,23 @@ task<> nothing() {
 
 } // namespace
 
+std::string normalized(const std::string& path) {
+  const std::filesystem::path parts{path};
+  return std::ranges::count(parts, "..") == 0 ? parts.lexically_normal().string() : path;
+}
+
 sandbox_call::sandbox_call(shared_state& all, exchange& its_client, style answers)
     : shared{all}, client{its_client}, id{sandbox_of(client)},
       service{all.target.front, client, admit_to_sandbox(client, id, all.target.tokens.load())},
-      user{user_of(client)}, answers_{answers} {
-  if (answers == style::streaming && !client.path().ends_with("/StreamInput"))
-    listed_ = shared.streams.emplace(id, &service);
-}
+      user{user_of(client)}, answers_{answers} {}
 
 sandbox_call::~sandbox_call() {
   if (listed_)
     shared.streams.erase(*listed_);
 }
 
-task<fields> sandbox_call::read() {
-  input_ = co_await client.read_body(http::max_envelope_bytes);
+task<fields> sandbox_call::read(std::size_t most) {
+  input_ = co_await client.read_body(most);
   if (answers_ != style::streaming)
     co_return fields{std::exchange(input_, {})};
   auto first = co_await read_next();
@@ -72,6 +74,7 @@ task<std::optional<fields>> sandbox_call::read_next() {
     if (piece.empty())
       co_return std::nullopt;
     input_ += piece;
+    client.hold(input_.size());
   }
 }
 
@@ -108,9 +111,10 @@ task<std::string> sandbox_call::resolve(std::string path) {
     const auto& [name, home, cwd] = places_.value();
     path = (names_home || cwd == "/" ? home : cwd) + '/' + path.substr(names_home ? 1 : 0);
   }
-  // Behind a link, only the sandbox knows where ".." leads.
-  if (const std::filesystem::path parts{path}; std::ranges::count(parts, "..") == 0)
-    path = parts.lexically_normal();
+  if (path.size() > v1::must_be::path::most)
+    throw refusal{errors::invalid_field(
+        "path", fmt::format("must be at most {} bytes", v1::must_be::path::most))};
+  path = normalized(path);
   path.erase(std::max<std::size_t>(path.find_last_not_of('/') + 1, 1));
   co_return path;
 }

@@ -5,6 +5,10 @@
 
 namespace curfew::e2b {
 
+/// Without "." and doubled slashes, unless it has "..": behind a link, only the sandbox knows where
+/// that leads.
+std::string normalized(const std::string& path);
+
 /// A request to one sandbox, which has shown its access token.
 class sandbox_call {
 public:
@@ -15,7 +19,7 @@ public:
   ~sandbox_call();
 
   /// The request's message.
-  task<fields> read();
+  task<fields> read(std::size_t most = max_message_bytes);
   /// The next one of a stream, or nothing at its end.
   task<std::optional<fields>> read_next();
 
@@ -23,6 +27,10 @@ public:
   task<> answer(const boost::json::object& message);
   task<> answer_each(const std::vector<boost::json::object>& messages);
   task<> answer_with_nothing() { return answer(boost::json::object{}); }
+
+  /// From now on a pause ends this stream, and waits for that. So the service must have shown that
+  /// the sandbox is the caller's.
+  void yield_to_pauses() { listed_ = shared.streams.emplace(id, &service); }
 
   /// Ends a stream.
   task<> finish();

@@ -65,7 +65,7 @@ task<> serve_request(shared_state& shared, exchange& client) {
 task<> serve_client(shared_state& shared, std::shared_ptr<net::peer> peer) {
   const auto thread = co_await asio::this_coro::executor;
   for (bool goes_on = true; goes_on;) {
-    exchange client{thread, *peer};
+    exchange client{thread, *peer, shared.held_bytes};
     co_await serve_request(shared, client);
     goes_on = client.keeps_alive();
   }

@@ -41,6 +41,9 @@ void service_client::interrupt() {
 }
 
 void service_client::send(v1::request wanted, bool transfers) {
+  const bool waits = std::holds_alternative<v1::read_output>(wanted);
+  if (waits)
+    require_no_pause();
   cancel();
   current_ = std::make_shared<call>(client_.thread());
   const auto on_own_thread = [thread = client_.thread(),
@@ -52,7 +55,7 @@ void service_client::send(v1::request wanted, bool transfers) {
       }
     });
   };
-  if (std::holds_alternative<v1::read_output>(wanted))
+  if (waits)
     current_->waiter = std::make_shared<http::waiter>();
   if (transfers) {
     current_->transfer = std::make_shared<transfer>();
@@ -72,9 +75,14 @@ void service_client::send(v1::request wanted, bool transfers) {
                                       .transfer = current_->transfer});
 }
 
-task<> service_client::await_change() {
-  if (is_interrupted_ && current_->waiter)
+void service_client::require_no_pause() const {
+  if (is_interrupted_)
     throw refusal{paused("a pause of the sandbox has ended this stream; connect to go on")};
+}
+
+task<> service_client::await_change() {
+  if (current_->waiter)
+    require_no_pause();
   const bool was_woken = co_await current_->changed.wait(steady::now() + std::chrono::seconds{1});
   if (!was_woken && client_.has_hung_up())
     throw boost::system::system_error{asio::error::connection_reset};

@@ -39,6 +39,7 @@ public:
 
   /// Ends its waits for output, now and later, with `paused`.
   void interrupt();
+  [[nodiscard]] bool is_asking() const { return current_ && !current_->reply; }
 
 private:
   struct call {
@@ -58,6 +59,7 @@ private:
   }
 
   void send(v1::request wanted, bool transfers = false);
+  void require_no_pause() const;
   task<> await_change();
   void cancel();
 

@@ -3,7 +3,6 @@
 #include "app/servers/http/backend.hpp"
 #include "messages/previews.hpp"
 
-#include <deque>
 #include <map>
 #include <random>
 
@@ -11,15 +10,21 @@ namespace curfew::e2b {
 
 class service_client;
 
+struct polled_watcher {
+  /// How far its output has been read.
+  std::uint64_t cursor = 0;
+  std::chrono::steady_clock::time_point polled_at = std::chrono::steady_clock::now();
+};
+
 /// What the requests of one server share, on its thread.
 struct shared_state {
   http::backend target;
   std::optional<preview_origin> previews;
   /// Those that follow a process or a directory, by their sandboxes.
   std::multimap<std::string, service_client*> streams;
-  /// How far each watcher that is polled has been read, and those watchers from the oldest.
-  std::map<std::string, std::uint64_t> watch_cursors;
-  std::deque<std::string> watchers;
+  std::map<std::string, polled_watcher> watchers;
+  /// Of the requests and responses that are under way.
+  std::size_t held_bytes = 0;
   /// Tells its watchers from those of earlier servers.
   std::string run = std::to_string(std::random_device{}());
 };

@@ -144,6 +144,7 @@ task<> download(sandbox_call& call) {
     co_await call.client.stream(type, std::move(piece));
   }
   auto rest = std::get<v1::file_content>(co_await call.service.reply()).content;
+  call.client.hold(rest.size());
   if (source != nullptr)
     co_await call.client.stream(type, std::move(rest), true);
   else

@@ -12,6 +12,7 @@ using boost::json::object;
 
 /// Of those that are polled, in all sandboxes.
 constexpr std::size_t max_watchers = 100'000;
+constexpr std::size_t max_events_at_once = 4096;
 
 struct changes {
   std::vector<object> events;
@@ -39,6 +40,10 @@ changes changes_in(const v1::output_page& page) {
   changes found{.has_ended = page.exited};
   std::string_view rest = records;
   for (auto end = rest.find('\0'); end != std::string_view::npos; end = rest.find('\0')) {
+    if (found.events.size() == max_events_at_once) {
+      found.has_ended = false;
+      break;
+    }
     if (const auto type = types.find(change{rest.front()}); type != types.end())
       found.events.push_back({{"name", as_utf8(rest.substr(1, end - 1))}, {"type", type->second}});
     rest.remove_prefix(end + 1);
@@ -93,6 +98,7 @@ task<std::string> start_watcher(sandbox_call& call, std::optional<v1::millisecon
 }
 
 task<> stream_changes(sandbox_call& call, const std::string& watcher) {
+  call.yield_to_pauses();
   for (changes found; !found.has_ended;) {
     const bool is_first = found.next == 0;
     found = co_await read_changes(call, watcher, found.next, keepalive_interval);
@@ -108,11 +114,17 @@ task<> stream_changes(sandbox_call& call, const std::string& watcher) {
     throw refusal{deadline_exceeded("the watch has reached its timeout")};
 }
 
+/// An access token stands for one sandbox and one caller, so nobody finds another's watcher.
+std::string key_of(const sandbox_call& call, const std::string& watcher) {
+  return std::string{call.client.header("X-Access-Token")} + watcher;
+}
+
 std::uint64_t& cursor_of(sandbox_call& call, const std::string& watcher) {
-  const auto found = call.shared.watch_cursors.find(call.id + watcher);
-  if (found == call.shared.watch_cursors.end())
+  const auto found = call.shared.watchers.find(key_of(call, watcher));
+  if (found == call.shared.watchers.end())
     throw refusal{errors::not_found("there is no such watcher, or Curfew has restarted since")};
-  return found->second;
+  found->second.polled_at = steady::now();
+  return found->second.cursor;
 }
 
 } // namespace
@@ -133,12 +145,11 @@ task<> watch_directory(sandbox_call& call) {
 task<> create_watcher(sandbox_call& call) {
   const auto watcher = co_await start_watcher(call, std::nullopt);
   co_await read_changes(call, watcher, 0, keepalive_interval);
-  auto& shared = call.shared;
-  shared.watch_cursors.emplace(shared.watchers.emplace_back(call.id + watcher), 0);
-  if (shared.watchers.size() > max_watchers) {
-    shared.watch_cursors.erase(shared.watchers.front());
-    shared.watchers.pop_front();
-  }
+  auto& all = call.shared.watchers;
+  if (all.size() == max_watchers)
+    all.erase(
+        std::ranges::min_element(all, {}, [](const auto& one) { return one.second.polled_at; }));
+  all.try_emplace(key_of(call, watcher));
   const auto answer = wrapped("watcherId", boost::json::string{watcher});
   co_await call.answer(answer);
 }
@@ -164,7 +175,7 @@ task<> read_watcher(sandbox_call& call) {
 task<> remove_watcher(sandbox_call& call) {
   const auto given = co_await call.read();
   const auto watcher = given.text("/watcherId").value_or("");
-  call.shared.watch_cursors.erase(call.id + watcher);
+  call.shared.watchers.erase(key_of(call, watcher));
   co_await kill_watcher(call, watcher);
   co_await call.answer_with_nothing();
 }

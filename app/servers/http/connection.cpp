@@ -1,9 +1,11 @@
 #include "app/servers/http/connection.hpp"
 
+#include "app/formats/http/message_reader.hpp"
 #include "app/servers/http/access.hpp"
 #include "app/servers/http/request_parser.hpp"
 #include "app/servers/http/routes.hpp"
 #include "app/servers/http/stream_socket.hpp"
+#include "app/servers/net/limits.hpp"
 #include "messages/errors.hpp"
 
 #include <boost/asio/post.hpp>
@@ -20,13 +22,9 @@ namespace beast = boost::beast;
 using boost::system::error_code;
 using namespace std::string_view_literals;
 
-constexpr std::uint32_t max_header_bytes = std::uint32_t{64} << 10U;
 constexpr std::uint64_t max_body_bytes = std::uint64_t{16} << 20U;
-/// Of all requests and responses together. Past it, only small ones are taken.
-constexpr std::size_t max_request_bytes = std::size_t{256} << 20U;
 constexpr std::size_t min_read = 2048;
 constexpr std::size_t max_read = std::size_t{64} << 10U;
-constexpr std::size_t slowest_bytes_per_second = std::size_t{16} << 10U;
 
 /// How long to keep reading after the last response. Closing on unread bytes resets the connection,
 /// and the client would lose the response that tells it what was wrong.
@@ -35,14 +33,7 @@ constexpr auto linger = std::chrono::seconds{2};
 v1::problem explain(error_code error) {
   if (error == beast::http::error::body_limit)
     return errors::too_large(fmt::format("a body may hold at most {} bytes", max_body_bytes));
-  if (error == beast::http::error::header_limit)
-    return errors::too_large(fmt::format("headers may hold at most {} bytes", max_header_bytes));
-  return errors::invalid_request("this is not HTTP/1.1: " + error.message());
-}
-
-v1::problem too_many_large() {
-  return errors::limit_reached("too many large requests and responses are under way",
-                               errors::try_again_soon);
+  return refusal_for(error);
 }
 
 class http_connection final : public exchange,
@@ -113,8 +104,7 @@ public:
   void look_in() override {
     const auto waited = std::chrono::seconds{seconds_in_phase_++};
     const auto allowed = [this](std::size_t bytes) {
-      return traffic_.all.settings.transfer_timeout +
-             std::chrono::seconds{bytes / slowest_bytes_per_second};
+      return net::time_to_transfer(bytes, traffic_.all.settings);
     };
     // Not at the first look, so that a client that has only closed its sending side gets its
     // answer.
@@ -186,7 +176,7 @@ private:
       forget_request();
     traffic_.all.request_bytes -= std::exchange(request_bytes_, 0);
     parser_.emplace(request_);
-    parser_->header_limit(max_header_bytes);
+    parser_->header_limit(max_header_size);
     parser_->body_limit(max_body_bytes);
     admitted_large_ = is_upload_ = false;
     parse();
@@ -199,15 +189,16 @@ private:
     error_code error;
     while (!error && !parser.is_done() && input_.size() > 0)
       input_.consume(parser.put(input_.data(), error));
-    if (error && error != beast::http::error::need_more)
-      return is_upload_ ? break_off_upload() : turn_away(explain(error));
+    if (const auto fault = fault_in(error, input_.size()))
+      return is_upload_ ? break_off_upload() : turn_away(explain(fault));
     if (is_upload_)
       return pass_body_on(parser.is_done());
     is_upload_ = parser.is_upload();
     if (parser.is_done() || is_upload_)
       return serve(parser.keep_alive());
-    if (auto refusal = parser.is_header_done() && request_bytes_ > max_read ? objection_to_large()
-                                                                            : std::nullopt)
+    if (auto refusal = parser.is_header_done() && request_bytes_ > net::small_bytes
+                           ? objection_to_large()
+                           : std::nullopt)
       return turn_away(std::move(*refusal));
     if (parser.is_header_done() && std::exchange(request_.expects_continue, false))
       return invite_body();
@@ -237,8 +228,8 @@ private:
       if (auto* refusal = std::get_if<v1::problem>(&admitted))
         return std::move(*refusal);
     }
-    return traffic_.all.request_bytes > max_request_bytes ? std::optional{too_many_large()}
-                                                          : std::nullopt;
+    return traffic_.all.request_bytes > net::max_held_bytes ? std::optional{net::too_many_large()}
+                                                            : std::nullopt;
   }
 
   void read() {
@@ -298,9 +289,9 @@ private:
 
   /// Only a read can still be refused once it has been served.
   void write(const response& ready) {
-    if (ready.body.size() > max_read && request_.method == "GET"sv &&
-        traffic_.all.request_bytes > max_request_bytes)
-      send(render(too_many_large()));
+    if (ready.body.size() > net::small_bytes && request_.method == "GET"sv &&
+        traffic_.all.request_bytes > net::max_held_bytes)
+      send(render(net::too_many_large()));
     else
       send(ready);
   }

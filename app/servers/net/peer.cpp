@@ -25,8 +25,8 @@ task<std::size_t> finish_of(std::function<void(const wire::handler&)> begin) {
 
 } // namespace
 
-peer::peer(std::unique_ptr<wire> accepted, duration patience)
-    : wire_{std::move(accepted)}, timer_{wire_->raw().get_executor()}, patience_{patience} {}
+peer::peer(std::unique_ptr<wire> accepted, const http::settings& limits)
+    : wire_{std::move(accepted)}, timer_{wire_->raw().get_executor()}, limits_{limits} {}
 
 std::string peer::address() const {
   error_code gone;
@@ -53,15 +53,15 @@ task<> peer::read() {
   input.append(piece, 0, count);
 }
 
-task<> peer::write(std::string bytes) {
+task<> peer::write(std::string bytes, duration patience) {
   const auto begin = [&](const wire::handler& done) { wire_->write(asio::buffer(bytes), done); };
-  hurry();
+  hurry(patience);
   co_await finish_of(begin);
   relax();
 }
 
-void peer::hurry() {
-  timer_.expires_after(patience_);
+void peer::hurry(duration patience) {
+  timer_.expires_after(patience);
   timer_.async_wait([weak = std::weak_ptr{wire_}](error_code error) {
     if (const auto open = weak.lock(); open && !error)
       open->raw().close(error);

@@ -1,16 +1,16 @@
 #pragma once
 
 #include "app/posix/tasks.hpp"
+#include "app/servers/net/limits.hpp"
 #include "app/servers/net/wire.hpp"
-#include "messages/time.hpp"
 
 namespace curfew::net {
 
 /// A client's connection, for tasks. They throw `boost::system::system_error` once it has gone.
 class peer {
 public:
-  /// `patience` is for how long it may be silent when it is hurried, or leave bytes unread.
-  peer(std::unique_ptr<wire> accepted, duration patience);
+  /// `limits` must outlive it.
+  peer(std::unique_ptr<wire> accepted, const http::settings& limits);
 
   [[nodiscard]] std::string address() const;
 
@@ -18,10 +18,17 @@ public:
 
   /// Appends to `input`.
   task<> read();
-  task<> write(std::string bytes);
+  /// It may leave a piece of a stream unread for as long as it may idle.
+  task<> write(std::string bytes) { return write(std::move(bytes), idle_time()); }
+  task<> write(std::string bytes, duration patience);
+
+  [[nodiscard]] duration idle_time() const { return limits_.idle_timeout; }
+  [[nodiscard]] duration time_for(std::size_t bytes) const {
+    return time_to_transfer(bytes, limits_);
+  }
 
   /// Closes the connection unless `relax` comes in time.
-  void hurry();
+  void hurry(duration patience);
   void relax() { timer_.cancel(); }
 
   /// Also if what it has sent has not been read.
@@ -36,7 +43,7 @@ public:
 private:
   std::shared_ptr<wire> wire_;
   asio::steady_timer timer_;
-  duration patience_;
+  const http::settings& limits_;
   bool has_ended_ = false;
 };
 

@@ -20,8 +20,8 @@ void task_server::start(service serve) {
   port_.accept(has_room, [this](socket accepted) {
     ++connections_;
     descriptors_.take(descriptors_per_client);
-    const auto client = std::make_shared<peer>(std::make_unique<wire>(std::move(accepted), tls_),
-                                               limits_.idle_timeout);
+    const auto client =
+        std::make_shared<peer>(std::make_unique<wire>(std::move(accepted), tls_), limits_);
     // A task ends by throwing once its client has gone.
     asio::co_spawn(io_, keep(client), [this, client](const std::exception_ptr&) {
       client->close();
@@ -39,11 +39,11 @@ void task_server::stop() {
 }
 
 task<> task_server::keep(std::shared_ptr<peer> client) {
-  client->hurry();
+  client->hurry(client->time_for(0));
   co_await client->shake_hands();
   co_await serve_(client);
   client->stop_sending();
-  client->hurry();
+  client->hurry(client->time_for(0));
   for (;; client->input.clear())
     co_await client->read();
 }

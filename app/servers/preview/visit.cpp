@@ -37,7 +37,7 @@ public:
     finish();
     if (!goes_on)
       browser_->stop_sending();
-    browser_->hurry();
+    browser_->hurry(goes_on ? browser_->idle_time() : browser_->time_for(0));
     // That task's last read brings the next request.
     while (is_reading_)
       co_await changed_.wait();
@@ -68,6 +68,7 @@ private:
   }
 
   task<> read_header() {
+    browser_->hurry(browser_->time_for(0));
     try {
       for (request_.take(browser_->input); !request_.is_header_done();) {
         co_await browser_->read();
@@ -77,7 +78,7 @@ private:
       if (error.code().category() !=
           make_error_code(boost::beast::http::error::bad_method).category())
         throw;
-      refusal_ = errors::invalid_request("this is not HTTP/1.1: " + error.code().message());
+      refusal_ = http::refusal_for(error.code());
     }
     browser_->relax();
   }
@@ -164,10 +165,13 @@ private:
   }
 
   task<bool> pass_response() {
+    constexpr int most_interim_responses = 100;
     std::optional<http::response_reader> response;
     std::string input;
     try {
-      while (!response || (response->status < 200 && response->status != 101)) {
+      for (int seen = 0; !response || (response->status < 200 && response->status != 101); ++seen) {
+        if (seen > most_interim_responses)
+          throw system_error{boost::beast::http::error::header_limit};
         response.emplace().skip(request_.method == "HEAD");
         co_await gather_header(input);
         response->take(input);

@@ -1,0 +1,76 @@
+"""The API, E2B's API and the previews all bound what a client can make them hold."""
+
+import socket
+from contextlib import suppress
+
+import pytest
+
+from mock_engine import FILE, message
+from other_clients import Sandbox, begin, request
+from sandboxes import settings
+
+pytest_plugins = ["mock_engine"]
+
+MIB = 1 << 20
+LISTENERS = ["port", "e2b_port", "preview_port"]
+
+
+@pytest.fixture
+def box(mock, start):
+    return Sandbox(start(settings(
+        mock.socket_path, 'e2b.listen = "127.0.0.1:0"\nhttp.transfer_timeout = "2s"')))
+
+
+def read_to_end(client):
+    with suppress(ConnectionError):
+        return client.makefile("rb").read()
+    return b""
+
+
+@pytest.mark.parametrize("line", [b"1;", b"0\r\nA: "], ids=["extension", "trailer"])
+@pytest.mark.parametrize("listener", LISTENERS)
+def test_a_chunks_line_is_bounded_like_a_header(mock, box, listener, line):
+    mock.script["connect_port"] = lambda call: call.send(b"")
+    is_preview = listener == "preview_port"
+    with begin(getattr(box.daemon, listener), "POST", "/sandboxes", line + b"a" * 66_000,
+               Host=f"80-{box.id}.localhost" if is_preview else "localhost",
+               **{"Transfer-Encoding": "chunked"}) as client:
+        assert read_to_end(client)[:12] == (b"" if is_preview else b"HTTP/1.1 413")
+
+
+@pytest.mark.parametrize("listener", LISTENERS)
+def test_long_headers_are_refused_with_their_limit(box, listener):
+    answer = request(getattr(box.daemon, listener), "GET", "/", None, {"A": "a" * 66_000})
+    assert answer.status == 413 and b"65536" in answer.body
+
+
+@pytest.mark.parametrize("listener,sent", [
+    *[(listener, b"GET / HT") for listener in LISTENERS],
+    ("e2b_port", b"POST /sandboxes HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\n{")])
+def test_a_request_that_stalls_is_dropped_long_before_the_idle_timeout(box, listener, sent):
+    with socket.create_connection(("127.0.0.1", getattr(box.daemon, listener)), 60) as client:
+        client.sendall(sent)
+        assert read_to_end(client) == b""
+
+
+def test_e2b_has_room_for_so_many_large_bodies(mock, box):
+    def download():
+        return begin(box.daemon.e2b_port, "GET", "/files?path=/a", **box.headers)
+
+    mock.script["read_file"] = lambda call: (
+        call.send(message(b"", FILE, 15 * MIB), *[bytes(MIB // 4)] * 60), call.answer())
+    unread = []
+    for _ in range(18):
+        unread.append((client := download(), client.recv(12)))
+    assert [status[-3:] for _, status in unread] == [b"200"] * 17 + [b"429"]
+    assert box.call("POST", "/process.Process/SendInput", b" " * 2 * MIB).status == 429
+    assert box.files("Stat", path="/").status == 200
+
+
+def test_e2b_refuses_what_is_too_long_with_its_limit(box):
+    for answer, limit in [
+            (box.files("Stat", path="/a" * 100_000), "4095 bytes"),
+            (box.files("Stat", path="a" * MIB), "1 MiB"),
+            (box.call("POST", "/filesystem.Filesystem/Stat", b"[" * 40), "32 levels"),
+            (box.call("GET", f"/files?path=/a&username={'a' * 66}"), "65 bytes")]:
+        assert answer.status == 400 and limit in answer["message"]
