@@ -54,6 +54,11 @@ public:
   }
 
   int run(int argc, char** argv) {
+    std::string help = "--help";
+    if (argc > 1 && argv[1] == "help"sv) {
+      std::rotate(argv + 1, argv + 2, argv + argc);
+      argv[argc - 1] = help.data();
+    }
     // CLI11 must not see the command to run: it would take "[a,b]" for a list.
     auto** const end = argv + argc;
     const bool runs = argc > 1 && (argv[1] == "run"sv || argv[1] == "exec"sv);

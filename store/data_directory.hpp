@@ -45,6 +45,9 @@ public:
   /// Replaces the checkpoint, atomically. A reader of the old one is not disturbed.
   void install_incoming() const;
 
+  /// Gives what root has written here to the directory's owner, as whom the daemon will run.
+  void hand_to_owner() const;
+
 private:
   file lock_;
 };

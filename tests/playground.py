@@ -36,7 +36,7 @@ Its sandboxes have BusyBox and bash, and no network. Ctrl-C removes everything.
 To try it, paste this into another terminal:
 
   export PATH={programs}:$PATH CURFEW_URL={http}
-  id=$(curl -s {http}/v1/sessions -d '{{"agent_id": "me"}}' | cut -d'"' -f4)
+  id=$(curfew sessions create)
   curfew exec $id -- sh -c 'echo "<h1>$((6 * 7))</h1>" > index.html; httpd -p 8000'
   curl -s {http}/v1/sessions/$id/ports -d '{{"port": 8000}}'
 

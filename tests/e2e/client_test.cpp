@@ -158,11 +158,12 @@ TEST_CASE("no client's exit stops the daemon") {
   for (const auto reason :
        {caf::exit_reason::kill, caf::exit_reason::user_shutdown, caf::exit_reason::unreachable}) {
     caf::anon_send_exit(*service, reason);
-    const auto linked = system.spawn([&](caf::event_based_actor* self) {
+    const auto link_and_quit = [&](caf::event_based_actor* self, const caf::error& cause) {
       self->link_to(*service);
       self->request(*service, 30s, v1::create_session{"linked"})
-          .then([self, reason](const v1::created_session&) { self->quit(reason); });
-    });
+          .then([self, cause](const v1::created_session&) { self->quit(cause); });
+    };
+    const auto linked = system.spawn(link_and_quit, caf::error{reason});
     caf::scoped_actor {
       system
     } -> wait_for(linked);

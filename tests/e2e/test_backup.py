@@ -1,5 +1,6 @@
 """Backups."""
 
+import os
 import pty
 import shutil
 import subprocess
@@ -110,3 +111,12 @@ def test_a_backup_goes_through_a_link_and_leaves_it_a_link(daemon, tmp_path):
     for name in "monday", "tuesday":
         assert curfew("verify", tmp_path / name).returncode == 0
     assert back_up("-", ">&-") == 1
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can give files away")
+def test_what_root_restores_belongs_to_the_directorys_owner(daemon, tmp_path):
+    curfew("backup", tmp_path / "backup", "--url", daemon.url).check_returncode()
+    (store := tmp_path / "store").mkdir()
+    os.chown(store, 1000, 1001)
+    curfew("restore", tmp_path / "backup", "--data-dir", store).check_returncode()
+    assert {(part.stat().st_uid, part.stat().st_gid) for part in store.rglob("*")} == {(1000, 1001)}

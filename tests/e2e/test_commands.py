@@ -4,6 +4,7 @@ import json
 import os
 import re
 import subprocess
+from datetime import datetime
 
 import pytest
 
@@ -28,6 +29,17 @@ def test_status(daemon, tool):
                      tool("status").stdout, re.MULTILINE)
     assert re.search(r"^queries +0 in flight, not degraded$", tool("status").stdout, re.MULTILINE)
     assert objects(tool("status", "--json"))[0]["role"] == "leader"
+
+
+def test_create(daemon, tool):
+    made = tool("sessions", "create", "--agent", "scout", "--idle-timeout", "90s", "--ttl", "1h")
+    session = daemon.call("GET", f"/v1/sessions/{made.stdout.removesuffix(chr(10))}")
+    spans = [datetime.fromisoformat(session[end]) - datetime.fromisoformat(session["created_at"])
+             for end in ("expires_at", "deadline_at")]
+    assert (session["agent_id"], [round(span.total_seconds()) for span in spans]) == (
+        "scout", [90, 3600])
+    assert objects(tool("sessions", "create", "--json"))[0]["agent_id"] == "cli"
+    assert tool("help", "sessions", "create").stdout == tool("sessions", "create", "-h").stdout
 
 
 def test_a_list_is_a_table_in_which_callers_text_stays_text(daemon, tool):
@@ -120,6 +132,9 @@ def test_clean_ups_are_listed_retried_and_abandoned(daemon, tool, tmp_path):
     (["sessions", "list", "--agnet", "a"], 2, 'did you mean "--agent"?'),
     (["sessions", "list", "--limit", "0"], 2, "curfew sessions list --help"),
     (["sessions", "list", "--agent", ""], 2, "must not be empty"),
+    (["sessions", "create", "--ttl", "soon"], 2, '--ttl: "soon" is not a duration'),
+    (["sessions", "create", "--policy", "absent"], 2, "absent"),
+    (["cp", "abcd:/a", "-"], 2, "./-"),
     (["sessions", "show"], 2, "ID is required"),
     (["sessions", "show", ""], 2, "is empty"),
     (["sessions", "show", "../status"], 4, "32 hex digits"),
@@ -160,7 +175,7 @@ def test_every_command_has_examples_and_is_in_the_man_page():
 
 
 @pytest.mark.parametrize("line, choices", [
-    ("se", "serve sessions"), ("sessions ", "list show close"), ("events --f", "--follow"),
+    ("se", "serve sessions"), ("sessions ", "create list show close"), ("events --f", "--follow"),
     ("sessions list --a", "--agent --all"), ("sessions list --state e", "ended"), ("run -- --", ""),
     ("leases ", "list break"), ("leases break --n", "--namespace"),
 ])

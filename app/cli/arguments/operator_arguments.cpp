@@ -14,8 +14,18 @@ void add_status(subcommands& top) {
 
 void add_sessions(subcommands& top) {
   auto sessions =
-      top.group("sessions", "List, show or close sessions",
+      top.group("sessions", "Create, list, show or close sessions",
                 "  curfew sessions list\n  curfew sessions show ID\n  curfew sessions close ID");
+
+  const auto create = sessions.declare("create", "Create a session, and print its id",
+                                       "  curfew sessions create --policy coder --idle-timeout 10m",
+                                       commands::create_session);
+  create.option("--agent", create.given.agent, "ID", "Its agent_id (cli)");
+  create.option("--policy", create.given.policy, "NAME", "Its policy (default)");
+  create.option("--idle-timeout", create.given.idle_timeout, "TIME", "Shorter than the policy's");
+  create.option("--ttl", create.given.ttl, "TIME", "End it so long from now, however busy it is");
+  create.json("Print all of it, as JSON");
+  create.url();
 
   const auto list =
       sessions.declare("list", "List sessions, newest first",

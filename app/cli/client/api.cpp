@@ -48,12 +48,14 @@ refusal api_response::refusal(std::string_view sequel) const {
   if (status == 0 && failure().find("certificate") != std::string::npos)
     return advise(failed, "; CURFEW_CA names the file of a private authority");
   if (status == 0)
-    return advise(unavailable,
-                  "; start it with `curfew serve`, or name it with --url or CURFEW_URL");
+    return advise(unavailable, "; start it with `systemctl start curfew` or `curfew serve`, or "
+                               "name it with --url or CURFEW_URL");
   if (status == 307 || status == 503)
     return advise(unavailable, "; try again in a few seconds");
   if (text("code") == "session_not_found")
     return advise(not_found, "; `curfew sessions list --state all` shows those that there are");
+  if (status == 404 && failure().starts_with("there is no route"))
+    return advise(failed, "; the daemon may be older than this command, until it is restarted");
   return advise(status == 400 ? bad_input : failed, "");
 }
 

@@ -89,8 +89,9 @@ int backup(const backup_options& options) {
 
 int restore(const restore_options& options) {
   const auto target = options.resolve();
-  store::restore(input_path(options.file), store::data_directory{target}, store_id{random_bits()},
-                 host_time{}.wall());
+  const store::data_directory data{target};
+  store::restore(input_path(options.file), data, store_id{random_bits()}, host_time{}.wall());
+  data.hand_to_owner();
   report(options.json, {{"data_dir", target}}, fmt::format("restored into {}", target));
   return EXIT_SUCCESS;
 }

@@ -54,6 +54,15 @@ struct list_options : client_options {
 
 int list_sessions(const list_options& options);
 
+struct create_options : client_options {
+  std::string agent = "cli";
+  std::optional<std::string> policy;
+  std::optional<std::string> idle_timeout;
+  std::optional<std::string> ttl;
+};
+
+int create_session(const create_options& options);
+
 struct session_options : client_options {
   std::vector<std::string> ids;
   std::optional<std::string> note;

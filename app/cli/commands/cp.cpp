@@ -203,6 +203,9 @@ int copy(const copy_options& options) {
   const bool goes_in = is_in_sandbox(options.to);
   if (goes_in == is_in_sandbox(options.from))
     throw input_error{"just one of the two paths must be in a sandbox, written as ID:PATH"};
+  if (options.from == "-" || options.to == "-")
+    throw input_error{
+        "for the standard streams, use curfew exec with cat; a file of that name is ./-"};
   static_cast<void>(std::signal(SIGPIPE, SIG_IGN));
   sandbox_files inside{options, goes_in ? options.to : options.from};
   if (!inside.path.starts_with('/'))

@@ -1,8 +1,8 @@
+#include "app/cli/client/duration_flag.hpp"
 #include "app/cli/client/listing.hpp"
 #include "app/cli/commands/commands.hpp"
 #include "app/cli/exec/raw_terminal.hpp"
 #include "app/cli/exec/remote_process.hpp"
-#include "app/formats/text/durations.hpp"
 #include "app/formats/text/input_error.hpp"
 #include "app/formats/text/printable.hpp"
 
@@ -37,10 +37,8 @@ boost::json::object process_for(const exec_options& options) {
     wanted["cwd"] = *options.cwd;
   if (options.user)
     wanted["user"] = *options.user;
-  if (const auto timeout = parse_duration(options.timeout.value_or("")))
-    wanted["timeout_ms"] = *timeout / v1::milliseconds{1};
-  else if (options.timeout)
-    throw input_error{"--timeout: must be a duration such as 30s or 5m"};
+  if (options.timeout)
+    wanted["timeout_ms"] = cli::span_of("--timeout", *options.timeout) / v1::milliseconds{1};
   return wanted;
 }
 

@@ -1,3 +1,4 @@
+#include "app/cli/client/duration_flag.hpp"
 #include "app/cli/client/resource_name.hpp"
 #include "app/cli/commands/commands.hpp"
 #include "app/cli/run/held_lease.hpp"
@@ -5,7 +6,6 @@
 #include "app/cli/run/processes.hpp"
 #include "app/cli/run/signals.hpp"
 #include "app/cli/run/watched_command.hpp"
-#include "app/formats/text/durations.hpp"
 #include "app/formats/text/input_error.hpp"
 
 #include <fmt/format.h>
@@ -19,12 +19,6 @@ namespace {
 // As timeout(1) has them.
 constexpr int exit_stopped = 124;
 constexpr int exit_own_failure = 125;
-
-duration span_of(std::string_view flag, const std::string& text) {
-  if (const auto span = parse_duration(text == "0" ? "0s" : text))
-    return *span;
-  throw input_error{fmt::format("{}: \"{}\" is not a duration such as 5s", flag, text)};
-}
 
 boost::json::object create_request(const run_options& options) {
   boost::json::array resources;
@@ -40,11 +34,12 @@ boost::json::object create_request(const run_options& options) {
 }
 
 cli::held_lease::terms lease_terms(const run_options& options) {
-  const auto ttl = span_of("--ttl", options.lease_ttl);
+  const auto ttl = cli::span_of("--ttl", options.lease_ttl);
   if (ttl < std::chrono::milliseconds{100})
     throw input_error{"--ttl: must be at least 100ms, to leave time for renewals"};
   return {options.lease.value(), options.lease_namespace, ttl,
-          options.lease_wait ? time_limit{span_of("--wait", *options.lease_wait)} : time_limit{}};
+          options.lease_wait ? time_limit{cli::span_of("--wait", *options.lease_wait)}
+                             : time_limit{}};
 }
 
 /// Keeps the session and the lease until the command and all that it started have gone. `lease` is
@@ -96,7 +91,7 @@ void share_interrupt(const cli::watchdog_report& end) {
 }
 
 int run_in_session(const run_options& options) {
-  cli::command_setup setup{options.command, span_of("--grace", options.grace),
+  cli::command_setup setup{options.command, cli::span_of("--grace", options.grace),
                            cli::open_descriptors()};
   const auto request = create_request(options);
   cli::api daemon{options.url};

@@ -1,3 +1,4 @@
+#include "app/cli/client/duration_flag.hpp"
 #include "app/cli/client/listing.hpp"
 #include "app/cli/commands/commands.hpp"
 #include "app/formats/text/input_error.hpp"
@@ -61,6 +62,26 @@ void add_rows(const std::string& name, const value& found, v1::instant now,
 }
 
 } // namespace
+
+int create_session(const create_options& options) {
+  boost::json::object request{{"agent_id", options.agent}, {"nonce", cli::make_nonce()}};
+  if (options.policy)
+    request["policy"] = *options.policy;
+  if (options.idle_timeout)
+    request["idle_timeout_ms"] =
+        cli::span_of("--idle-timeout", *options.idle_timeout) / v1::milliseconds{1};
+  if (options.ttl)
+    request["ttl_ms"] = cli::span_of("--ttl", *options.ttl) / v1::milliseconds{1};
+  // It may have to wait for an image.
+  const auto answer = cli::api{options.url}.call("POST", "/v1/sessions", longest_duration, request);
+  if (!answer.succeeded())
+    throw answer.refusal();
+  if (options.json)
+    cli::print_json(answer.body);
+  else
+    cli::print(plain(answer.body.at("id")) + '\n');
+  return EXIT_SUCCESS;
+}
 
 int list_sessions(const list_options& options) {
   cli::api daemon{options.url};

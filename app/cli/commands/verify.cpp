@@ -48,8 +48,9 @@ int verify(const verify_options& options) {
 int recover(const recover_options& options) {
   const auto target = options.resolve();
   store::directory_layout{target}.require_store();
-  const auto [as_of, dropped] =
-      store::recover(store::data_directory{target}, options.drop_damaged, host_time{}.wall());
+  const store::data_directory data{target};
+  const auto [as_of, dropped] = store::recover(data, options.drop_damaged, host_time{}.wall());
+  data.hand_to_owner();
   const auto time = format_instant(publish(as_of));
   if (options.json) {
     fmt::print(

@@ -38,7 +38,9 @@ struct subscriber::inbox {
 
 subscriber::subscriber(caf::actor_system& system, const caf::actor& service)
     : inbox_{std::make_shared<inbox>()} {
-  const auto behavior = [service, kept = inbox_](caf::event_based_actor* self) -> caf::behavior {
+  // With an argument, because CAF binds a reference to a null tuple when there is none.
+  const auto behavior = [service](caf::event_based_actor* self,
+                                  const std::shared_ptr<inbox>& kept) -> caf::behavior {
     return {
         [self, service](const subscription_change& next) {
           self->request(service, caf::infinite, next.request)
@@ -52,7 +54,7 @@ subscriber::subscriber(caf::actor_system& system, const caf::actor& service)
         [kept](const v1::problem& end) { kept->put(end); },
     };
   };
-  actor_ = std::make_unique<caf::actor>(system.spawn(behavior));
+  actor_ = std::make_unique<caf::actor>(system.spawn(behavior, inbox_));
 }
 
 subscriber::~subscriber() {

@@ -16,7 +16,8 @@ mv "$tree/usr/lib/systemd" "$tree/lib"
 gzip -9n "$tree/usr/share/man/man1/curfew.1"
 install -m 644 "$here/copyright" "$tree/usr/share/doc/curfew"
 install -D -m 755 -t "$tree/DEBIAN" "$here"/{postinst,prerm,postrm}
-echo /etc/curfew/curfew.toml >"$tree/DEBIAN/conffiles"
+# postinst makes the configuration. As a conffile, it would stop upgrades with a question.
+rm -r "${tree:?}/etc"
 
 cd "$work"
 touch debian/control

@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import json
 import math
+import os
 import types
 import typing
 from collections.abc import Iterable, Mapping, Sequence
@@ -31,6 +32,8 @@ def raw(content: Any) -> bytes:
     """Text, a buffer, an open file or pieces, all at once, so that a retry sends the same."""
     if isinstance(content, str):
         return content.encode()
+    if isinstance(content, os.PathLike):
+        raise TypeError("a path is no content; pass the file, opened with open(path, 'rb')")
     try:
         return content if isinstance(content, bytes) else bytes(memoryview(content))
     except TypeError:

@@ -144,6 +144,8 @@ class SandboxCalls:
         return Request(method, self._presence.path(route), query={"path": file, "user": user})
 
     async def _fetch(self, request: Request, into: BinaryIO | None = None) -> bytes:
+        if into is not None and not hasattr(into, "write"):
+            raise TypeError("`into` must be an open file, such as open(path, 'wb')")
         request.into = into
         with self._presence.noting_activity(request):
             return await self._presence.transport.fetch(request)

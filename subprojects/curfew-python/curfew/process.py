@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import AsyncIterator
 from contextlib import suppress
+from signal import Signals
 from typing import Any
 
 from ._encoding import Duration, decode, raw, seconds
@@ -62,8 +63,10 @@ class ProcessCalls(Scoped):
                          repeatable=False, takes=None)
 
     @operation
-    async def signal(self, name: str = "TERM") -> None:
+    async def signal(self, name: str | Signals = "TERM") -> None:
         """To its process group. "KILL" goes to all that it has started."""
+        if isinstance(name, Signals):
+            name = name.name.removeprefix("SIG")
         await self._call("POST", "signal", body={"signal": name}, repeatable=name == "KILL")
 
     @operation
