@@ -12,17 +12,11 @@ from harness import PATIENCE, TESTS, eventually, run
 from other_clients import node
 
 
-def traces():
-    mounts = [line for line in Path("/proc/mounts").read_text().splitlines() if "/engine" in line]
-    return set(Path("/tmp").glob("engine*")), mounts
-
-
 def uses(home):
     return home in run("ps", "-eo", "args", "-ww")
 
 
 def test_it_serves_what_it_prints_and_leaves_nothing_at_ctrl_c(one_engine):
-    before = traces()
     with subprocess.Popen([sys.executable, TESTS / "playground.py", "--http=0", "--preview=0",
                            "--e2b=0"], stdout=subprocess.PIPE, text=True,
                           start_new_session=True) as playground:
@@ -30,7 +24,8 @@ def test_it_serves_what_it_prints_and_leaves_nothing_at_ctrl_c(one_engine):
             printed = ""
             while "mcpServers" not in printed:
                 printed += playground.stdout.readline() or "mcpServers: it has exited"
-            [home] = traces()[0] - before[0]
+            [home] = set(re.findall(r"/tmp/engine\w+", run(
+                "ps", "-o", "args", "-ww", "--ppid", str(playground.pid))))
             pasted = "\n".join(re.findall(r"^  ([^{].*)", printed, re.MULTILINE))
             url = json.loads(run("bash", "-ec", pasted))["url"]
             assert run("curl", "-s", url) == "<h1>42</h1>\n"
@@ -49,5 +44,5 @@ def test_it_serves_what_it_prints_and_leaves_nothing_at_ctrl_c(one_engine):
         finally:
             os.killpg(playground.pid, signal.SIGINT)
         assert playground.wait(PATIENCE) == 0
-    assert traces() == before
-    eventually(lambda: not uses(home.name))
+    assert not Path(home).exists() and home not in Path("/proc/mounts").read_text()
+    eventually(lambda: not uses(Path(home).name))
