@@ -33,7 +33,8 @@ def request(port, method, path, body=None, headers=()):
 def begin(port, method, path, body=b"", **headers):
     """Returns the socket of a request that may be far from whole."""
     client = socket.create_connection(("127.0.0.1", port), PATIENCE)
-    lines = "".join(f"{name}: {text}\r\n" for name, text in {"Host": "localhost", **headers}.items())
+    headers = {"Host": "localhost", **headers}
+    lines = "".join(f"{name}: {text}\r\n" for name, text in headers.items())
     client.sendall(f"{method} {path} HTTP/1.1\r\n{lines}\r\n".encode() + body)
     return client
 

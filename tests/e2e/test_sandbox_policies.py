@@ -160,7 +160,8 @@ def test_a_disk_limit_holds_where_the_storage_has_quotas(kind, start, docker):
 
 def test_a_disk_limit_is_an_error_with_containerds_image_store(mock, start):
     mock.described["DriverStatus"] = [["driver-type", "io.containerd.snapshotter.v1"]]
-    daemon = start(settings(mock.socket_path, 'policies.own.sandbox = {image = "a", disk = "1GiB"}'))
+    daemon = start(settings(mock.socket_path,
+                            'policies.own.sandbox = {image = "a", disk = "1GiB"}'))
     assert "containerd-snapshotter" in refusal_of(daemon)
 
 
