@@ -56,6 +56,7 @@ public:
   int run(int argc, char** argv) {
     std::string help = "--help";
     if (argc > 1 && argv[1] == "help"sv) {
+      argc = static_cast<int>(std::find(argv, argv + argc, "--"sv) - argv);
       std::rotate(argv + 1, argv + 2, argv + argc);
       argv[argc - 1] = help.data();
     }

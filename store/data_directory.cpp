@@ -91,17 +91,20 @@ void data_directory::hand_to_owner() const {
   struct stat own {};
   if (::geteuid() != 0 || ::fstat(lock_.descriptor(), &own) != 0 || own.st_uid == 0)
     return;
-  const auto hand_over = [&](const std::filesystem::path& part) {
-    if (::lchown(part.c_str(), own.st_uid, own.st_gid) != 0)
-      throw failure{fmt::format("cannot give {} to the data directory's owner: {}", part.string(),
-                                std::generic_category().message(errno))};
-  };
-  for (const auto& folder : {log_path(), checkpoint_path()})
-    if (is_directory(symlink_status(folder))) {
-      for (const auto& entry : std::filesystem::directory_iterator{folder})
-        hand_over(entry.path());
-      hand_over(folder);
-    }
+  for (const auto& folder : {log_path(), checkpoint_path()}) {
+    if (!exists(folder))
+      continue;
+    // The owner could put a link in the place of any of these.
+    const file opened{folder, O_RDONLY | O_DIRECTORY | O_NOFOLLOW};
+    const auto hand_over = [&](const std::filesystem::path& name) {
+      if (::fchownat(opened.descriptor(), name.c_str(), own.st_uid, own.st_gid,
+                     AT_SYMLINK_NOFOLLOW) != 0)
+        opened.fail("change the owner of a file in", {errno, std::generic_category()});
+    };
+    for (const auto& entry : std::filesystem::directory_iterator{folder})
+      hand_over(entry.path().filename());
+    hand_over(".");
+  }
 }
 
 } // namespace curfew::store

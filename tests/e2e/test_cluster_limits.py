@@ -5,7 +5,6 @@ import os
 import signal
 import socket
 import threading
-import time
 
 import pytest
 
@@ -244,11 +243,11 @@ def test_room_is_watched_by_a_user_that_is_not_root(make_cluster, denied):
     assert len(node.logged("cannot compact etcd, so it will fill up")) == ("compaction" in denied)
     value = base64.b64encode(bytes(200_000)).decode()
     while etcd.bytes_in_use() < 12.5 * 2**20:
-        etcd.call("/v3/kv/put", {"key": base64.b64encode(os.urandom(9)).decode(), "value": value})
+        assert "header" in etcd.call("/v3/kv/put", {"key": os.urandom(8).hex(), "value": value})
     eventually(lambda: node.call("POST", "/v1/items", {"id": "b"}).status == 507)
 
 
-def test_every_member_is_defragmented_after_its_token_has_expired(make_cluster, tmp_path):
+def test_every_member_is_defragmented_although_it_has_forgotten_the_token(make_cluster, tmp_path):
     def as_root(path, body, member=0):
         token = etcd.call("/v3/auth/authenticate", login, member)["token"]
         return request(etcd.ports[member], "POST", path, body, {"Authorization": token}).json
@@ -257,24 +256,26 @@ def test_every_member_is_defragmented_after_its_token_has_expired(make_cluster, 
     (tmp_path / "password").write_text(login["password"])
     cluster = make_cluster(
         settings=f'user = "root"\npassword_file = "{tmp_path}/password"', members=3,
-        flags=["--quota-backend-bytes", str(8 << 20), "--auth-token-ttl=2", "--bcrypt-cost=4"])
+        flags=["--quota-backend-bytes", str(8 << 20), "--bcrypt-cost=4"])
     etcd = cluster.etcd
     for path, body in [("user/add", login), ("role/add", {"name": "root"}),
                        ("user/grant", {"user": "root", "role": "root"}), ("enable", {})]:
         assert "header" in etcd.call(f"/v3/auth/{path}", body)
     node = cluster.add()
     session = cluster.leader().create()
+    node.process.send_signal(signal.SIGSTOP)
+    # As if it had expired on the members that the node does not use.
+    for member in 1, 2:
+        etcd.processes[member].kill()
+        etcd.processes[member].wait()
+        etcd.processes[member] = etcd.launch(member)
+        eventually(etcd.has_leader)
     value = base64.b64encode(bytes(200_000)).decode()
-    eventually(lambda: "message" in as_root("/v3/kv/put", {
-        "key": base64.b64encode(b"other/" + os.urandom(9)).decode(), "value": value}))
-    unused = {"Authorization": etcd.call("/v3/auth/authenticate", login)["token"]}
-    eventually(lambda: node.logged("etcd has raised its NOSPACE alarm"))
-    # Asking whether a token has expired would renew it.
-    time.sleep(4)
-    assert b"invalid auth token" in request(etcd.ports[0], "POST", "/v3/kv/range", {"key": "YQ=="},
-                                            unused).body
+    eventually(lambda: "space exceeded" in as_root("/v3/kv/put", {
+        "key": base64.b64encode(b"other/" + os.urandom(9)).decode(), "value": value}).get("message", ""))
     as_root("/v3/kv/deleterange", {"key": base64.b64encode(b"other/").decode(),
                                    "range_end": base64.b64encode(b"other0").decode()})
+    node.process.send_signal(signal.SIGCONT)
     eventually(lambda: all(int(as_root("/v3/maintenance/status", {}, member)["dbSize"]) < 1 << 20
                            for member in range(3)))
     eventually(lambda: cluster.leader().call("POST", f"{session}/signals", SIGNAL).status == 200)

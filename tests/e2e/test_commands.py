@@ -40,6 +40,7 @@ def test_create(daemon, tool):
         "scout", [90, 3600])
     assert objects(tool("sessions", "create", "--json"))[0]["agent_id"] == "cli"
     assert tool("help", "sessions", "create").stdout == tool("sessions", "create", "-h").stdout
+    assert tool("help", "run", "--", "echo").stdout == tool("run", "-h").stdout
 
 
 def test_a_list_is_a_table_in_which_callers_text_stays_text(daemon, tool):

@@ -144,7 +144,8 @@ def test_a_stream_that_nobody_reads_does_not_hold_up_a_pause(box):
     assert box.control("POST", "/pause").status == 204
     last = b""
     while not last.endswith(b"\r\n0\r\n\r\n"):
-        last = last[-999:] + client.recv(1 << 20)
+        assert (piece := client.recv(1 << 20))
+        last = last[-999:] + piece
     assert b"a pause of the sandbox" in last and box.control("GET")["state"] == "paused"
 
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import pytest
 
-from mock_engine import FILE, message
+from mock_engine import FILE, PROCESS, message
 from other_clients import Sandbox, begin, request
 from sandboxes import settings
 
@@ -53,7 +53,9 @@ def test_a_request_that_stalls_is_dropped_long_before_the_idle_timeout(box, list
         assert read_to_end(client) == b""
 
 
-def test_e2b_has_room_for_so_many_large_bodies(mock, box):
+def test_e2b_has_room_for_so_many_large_bodies(mock, start):
+    box = Sandbox(start(settings(mock.socket_path, 'e2b.listen = "127.0.0.1:0"')))
+
     def download():
         return begin(box.daemon.e2b_port, "GET", "/files?path=/a", **box.headers)
 
@@ -64,6 +66,9 @@ def test_e2b_has_room_for_so_many_large_bodies(mock, box):
         unread.append((client := download(), client.recv(12)))
     assert [status[-3:] for _, status in unread] == [b"200"] * 17 + [b"429"]
     assert box.call("POST", "/process.Process/SendInput", b" " * 2 * MIB).status == 429
+    mock.script["list_processes"] = lambda call: (
+        call.send(*[message(PROCESS.encode(), [b"a" * 8000])] * 200), call.answer())
+    assert box.call("POST", "/process.Process/List", {}).status == 429
     assert box.files("Stat", path="/").status == 200
 
 

@@ -69,7 +69,8 @@ def test_a_sandbox_whose_directory_was_removed_can_still_be_reached(engine, star
     assert box.out("pwd", cwd="/tmp") == "/tmp\n"
 
 
-def test_an_images_health_check_is_cancelled_and_none_is_added(engine, start, tmp_path):
+def test_an_images_health_check_is_cancelled_and_none_is_added(engine, start, tmp_path,
+                                                               monkeypatch):
     def check_in(image):
         container = Box(start(custom(engine, 'cpus = 1', image)), "own")
         container.daemon.kill()
@@ -77,7 +78,8 @@ def test_an_images_health_check_is_cancelled_and_none_is_added(engine, start, tm
             "Healthcheck")
 
     (tmp_path / "Dockerfile").write_text(f"FROM {IMAGE}\nHEALTHCHECK CMD true")
-    engine.env |= {"BUILDAH_FORMAT": "docker", "DOCKER_BUILDKIT": "0"}
+    monkeypatch.setitem(engine.env, "BUILDAH_FORMAT", "docker")
+    monkeypatch.setitem(engine.env, "DOCKER_BUILDKIT", "0")
     engine.run("build", "--network=none", "--tag=localhost/checked", tmp_path)
     assert check_in("localhost/checked")["Test"] == ["NONE"]
     assert "Interval" not in (check_in(IMAGE) or {})
@@ -130,6 +132,9 @@ def test_gvisor_runs_commands_processes_and_files(with_gvisor, start):
     shell.read_until(b"20 90")
     assert len(box.file("GET", "/a", route="archive").body) > 3 << 20
     assert box.out("id -u", user="user") == "1000\n"
+    daemon.reload(custom(engine, 'runtime = "gvisor", cwd = "/work"'))
+    (homeless := Box(daemon, "own")).out("rmdir /work")
+    assert homeless.out("pwd", user="user") == "/\n"
     daemon.reload(custom(engine, 'runtime = "absent"'))
     assert "absent" in refusal_of(daemon)
 

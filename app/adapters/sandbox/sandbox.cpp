@@ -26,6 +26,12 @@ void check_limits(const sandbox_policy& limits, const guest::greeting& found,
                    {{"session_id", session.text()}, {"key", printable(key)}});
 }
 
+/// Commands can remove the container's directory, and then the runtime cannot enter it.
+bool is_about_directory(std::string_view complaint) {
+  return complaint.find("chdir") != std::string_view::npos ||
+         complaint.find("working directory") != std::string_view::npos;
+}
+
 } // namespace
 
 sandbox::sandbox(const asio::any_io_executor& thread, const sandbox_address& where,
@@ -125,11 +131,17 @@ task<> sandbox::connect(std::shared_ptr<sandbox> self, std::size_t number, byte_
   self->changed_.notify();
 }
 
-task<> sandbox::open_link(std::size_t number, byte_size memory, bool at_root) {
+task<> sandbox::open_link(std::size_t number, byte_size memory) {
   const auto engine = engine_;
   const auto user = number == 0 ? "" : greeting_.other_users.at(number - 1);
-  auto stream = co_await engine->connect(container_, number, user, at_root);
-  co_await greet(number, std::move(stream), memory);
+  for (bool at_root = false;; at_root = true)
+    try {
+      auto stream = co_await engine->connect(container_, number, user, at_root);
+      co_return co_await greet(number, std::move(stream), memory);
+    } catch (const failure& error) {
+      if (at_root || !is_about_directory(error.what()))
+        throw;
+    }
 }
 
 task<> sandbox::greet(std::size_t number, std::unique_ptr<guest_stream> stream, byte_size memory) {

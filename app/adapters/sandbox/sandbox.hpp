@@ -64,7 +64,7 @@ private:
   /// A task of its own, since many calls wait for it and any of them may be cancelled.
   static task<> connect(std::shared_ptr<sandbox> self, std::size_t number, byte_size memory);
   task<> wake_and_connect(std::size_t number, byte_size memory);
-  task<> open_link(std::size_t number, byte_size memory, bool at_root = false);
+  task<> open_link(std::size_t number, byte_size memory);
   task<> greet(std::size_t number, std::unique_ptr<guest_stream> stream, byte_size memory);
   void note(const std::string& greeting);
   void require_wanted_awake() const;

@@ -72,12 +72,7 @@ task<> sandbox::wake_and_connect(std::size_t number, byte_size memory) {
       // A daemon that died while it was attached has closed the container's input.
     }
   }
-  try {
-    co_return co_await open_link(number, memory);
-  } catch (const link_lost&) {
-    // Commands can remove the container's directory too, and then the engine cannot enter it.
-  }
-  co_await open_link(number, memory, true);
+  co_await open_link(number, memory);
 }
 
 /// A pause may have come late, from this daemon or an earlier one.

@@ -43,7 +43,8 @@ void etcd_space::compact(store::etcd::client& etcd, store::etcd::revision before
 }
 
 void etcd_space::relieve(store::etcd::client& etcd, const store::etcd::database_status& now) {
-  compact(etcd, now.revision, /*wait=*/now.out_of_space);
+  if (now.revision > 0)
+    compact(etcd, now.revision, /*wait=*/now.out_of_space);
   if (!now.out_of_space)
     // etcd counts its free pages only when it writes.
     return etcd.revoke(etcd.grant(std::chrono::seconds{5}).id);
@@ -55,20 +56,21 @@ void etcd_space::relieve(store::etcd::client& etcd, const store::etcd::database_
     etcd.disarm_space_alarms();
 }
 
-/// The quota is on the size of each member's file. False if this one would raise the alarm again.
+/// The quota is on the size of each member's file. False if this one is known to be about to raise
+/// the alarm again.
 bool etcd_space::shrink(store::etcd::client& member, bool has_changed) const {
   const auto enough = quota_ / 10 * 9;
   store::etcd::database_status found;
   try {
     found = member.status();
-  } catch (const store::etcd::unavailable&) {
-    return true;
-  }
-  // Until something is deleted or compacted, a second try would gain nothing.
-  if (compacts_ && found.file_bytes > enough &&
-      (has_changed || found.bytes_in_use < found.file_bytes / 2)) {
-    member.defragment();
-    found = member.status();
+    // Until something is deleted or compacted, a second try would gain nothing.
+    if (compacts_ && found.file_bytes > enough &&
+        (has_changed || found.bytes_in_use < enough - quota_ / 20)) {
+      member.defragment();
+      found = member.status();
+    }
+  } catch (const store::etcd::unavailable& error) {
+    logging::write(logging::level::warning, "cannot make room in etcd", {{"cause", error.what()}});
   }
   return found.file_bytes <= enough;
 }

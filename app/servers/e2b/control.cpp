@@ -222,8 +222,9 @@ private:
       // One that waits for its client to read asks nothing meanwhile, and ends afterwards.
       bool any_asks = false;
       for (auto [next, end] = shared_.streams.equal_range(id_); next != end; ++next) {
-        next->second->interrupt();
-        any_asks = any_asks || next->second->is_asking();
+        const auto& [service, cleans_up] = next->second;
+        service->interrupt();
+        any_asks = any_asks || cleans_up || service->is_asking();
       }
       try {
         if (!any_asks) {
@@ -236,8 +237,9 @@ private:
       }
       co_await pause_for(10ms);
     }
-    throw refusal{errors::sandbox_failed(
-        "the sandbox cannot be paused while a transfer or a request to its ports is under way")};
+    throw refusal{
+        errors::sandbox_failed("the sandbox cannot be paused while a transfer or a request to its "
+                               "ports is under way, or a watch has changes unread")};
   }
 
   task<> list(bool is_paged) {

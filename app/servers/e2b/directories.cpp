@@ -98,10 +98,7 @@ public:
     }
   }
 
-  task<> send() {
-    return call_.client.respond(200, std::string_view{"application/json"},
-                                R"({"entries":[)" + std::move(text_) + "]}");
-  }
+  task<> send() { return call_.answer_with_json(R"({"entries":[)" + std::move(text_) + "]}"); }
 
 private:
   static constexpr std::size_t max_entries = 50'000;

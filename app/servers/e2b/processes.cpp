@@ -52,7 +52,7 @@ object end_of(const v1::process& ended) {
 /// At `give_up` the stream ends, and the process goes on.
 task<> follow(sandbox_call& call, const v1::process& process, std::uint64_t after,
               steady::time_point give_up = steady::time_point::max()) {
-  call.yield_to_pauses();
+  call.yield_to_pauses(/*cleans_up=*/false);
   const auto start = start_of(process);
   co_await call.answer(start);
   v1::read_output reading{call.id, process.id, after};

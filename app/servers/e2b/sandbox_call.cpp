@@ -79,7 +79,15 @@ task<std::optional<fields>> sandbox_call::read_next() {
 }
 
 task<> sandbox_call::answer(const boost::json::object& message) {
-  return answers_ == style::streaming ? answer_each({message}) : client.respond(200, message);
+  if (answers_ == style::streaming)
+    return answer_each({message});
+  return answer_with_json(serialize(message));
+}
+
+task<> sandbox_call::answer_with_json(std::string text) {
+  constexpr std::string_view type = "application/json";
+  client.hold(text.size());
+  return client.respond(200, type, std::move(text));
 }
 
 task<> sandbox_call::answer_each(const std::vector<boost::json::object>& messages) {

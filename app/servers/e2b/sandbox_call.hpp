@@ -26,11 +26,14 @@ public:
   /// The answer, or the next messages of a stream.
   task<> answer(const boost::json::object& message);
   task<> answer_each(const std::vector<boost::json::object>& messages);
+  task<> answer_with_json(std::string text);
   task<> answer_with_nothing() { return answer(boost::json::object{}); }
 
-  /// From now on a pause ends this stream, and waits for that. So the service must have shown that
+  /// From now on a pause ends this stream. So the service must have shown that
   /// the sandbox is the caller's.
-  void yield_to_pauses() { listed_ = shared.streams.emplace(id, &service); }
+  void yield_to_pauses(bool cleans_up) {
+    listed_ = shared.streams.emplace(id, open_stream{&service, cleans_up});
+  }
 
   /// Ends a stream.
   task<> finish();

@@ -10,6 +10,12 @@ namespace curfew::e2b {
 
 class service_client;
 
+struct open_stream {
+  service_client* service = nullptr;
+  /// At its end it has a call to make, which would wake a sandbox that is paused by then.
+  bool cleans_up = false;
+};
+
 struct polled_watcher {
   /// How far its output has been read.
   std::uint64_t cursor = 0;
@@ -21,7 +27,7 @@ struct shared_state {
   http::backend target;
   std::optional<preview_origin> previews;
   /// Those that follow a process or a directory, by their sandboxes.
-  std::multimap<std::string, service_client*> streams;
+  std::multimap<std::string, open_stream> streams;
   std::map<std::string, polled_watcher> watchers;
   /// Of the requests and responses that are under way.
   std::size_t held_bytes = 0;

@@ -98,7 +98,7 @@ task<std::string> start_watcher(sandbox_call& call, std::optional<v1::millisecon
 }
 
 task<> stream_changes(sandbox_call& call, const std::string& watcher) {
-  call.yield_to_pauses();
+  call.yield_to_pauses(/*cleans_up=*/true);
   for (changes found; !found.has_ended;) {
     const bool is_first = found.next == 0;
     found = co_await read_changes(call, watcher, found.next, keepalive_interval);
