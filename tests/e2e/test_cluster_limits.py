@@ -272,7 +272,8 @@ def test_every_member_is_defragmented_although_it_has_forgotten_the_token(make_c
         eventually(etcd.has_leader)
     value = base64.b64encode(bytes(200_000)).decode()
     eventually(lambda: "space exceeded" in as_root("/v3/kv/put", {
-        "key": base64.b64encode(b"other/" + os.urandom(9)).decode(), "value": value}).get("message", ""))
+        "key": base64.b64encode(b"other/" + os.urandom(9)).decode(),
+        "value": value}).get("message", ""))
     as_root("/v3/kv/deleterange", {"key": base64.b64encode(b"other/").decode(),
                                    "range_end": base64.b64encode(b"other0").decode()})
     node.process.send_signal(signal.SIGCONT)
