@@ -1,5 +1,7 @@
 #include "app/formats/tar/tar.hpp"
 
+#include "app/posix/descriptor.hpp"
+
 #include <archive.h>
 #include <archive_entry.h>
 
@@ -146,13 +148,21 @@ void extract(archive* in, archive_entry* entry, archive* out, const std::string&
 } // namespace
 
 void pack(const std::string& source, const std::string& name, int out) {
+  const auto pass_on = [](archive* self, void* to, const void* bytes, std::size_t count) {
+    if (write_all(*static_cast<int*>(to), {static_cast<const char*>(bytes), count}))
+      return static_cast<la_ssize_t>(count);
+    archive_set_error(self, errno, "Write error");
+    return la_ssize_t{-1};
+  };
   const auto writer = archive_writer();
-  require(archive_write_open_fd(writer.get(), out), writer.get(), source);
+  require(archive_write_open(writer.get(), &out, nullptr, pass_on, nullptr), writer.get(), source);
   try {
     walk(source, name, writer.get());
   } catch (const failure&) {
-    // Or it would be given the end of a whole archive.
+    // Only closing frees its buffer, and that must not send the end of a whole archive.
+    out = -1;
     archive_write_fail(writer.get());
+    archive_write_close(writer.get());
     throw;
   }
 }
