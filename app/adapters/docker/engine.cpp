@@ -88,9 +88,9 @@ public:
       answer = co_await create(limits, whose);
     }
     if (answer.status == 404 && limits.pull == pull_policy::never)
-      throw failure{fmt::format(R"(the engine has no image {}; fetch it there, or give the policy )"
-                                R"(pull = "missing")",
-                                limits.image)};
+      throw failure{fmt::format(R"(the engine cannot create a container from {}: {}; fetch the )"
+                                R"(image there, or give the policy pull = "missing")",
+                                limits.image, text_at(answer.json(), "/message"))};
     const auto created = answer.require_success("create a container from " + limits.image).json();
     // Docker goes on without a limit that the kernel lacks, and only says so.
     if (const auto* warnings = value_at(created, "/Warnings").if_array())
