@@ -103,6 +103,13 @@ object exists(std::string_view key) {
   return compare(key, "MOD", "GREATER", "mod_revision", 0);
 }
 
+object has_value(std::string_view key, std::string_view value) {
+  return {{"key", to_base64(key)},
+          {"target", "VALUE"},
+          {"result", "EQUAL"},
+          {"value", to_base64(value)}};
+}
+
 object is_on_lease(std::string_view key, lease_id lease) {
   return compare(key, "LEASE", "EQUAL", "lease", lease);
 }

@@ -60,6 +60,7 @@ span with_prefix(const std::string& prefix);
 /// A revision of zero stands for a key that does not exist.
 boost::json::object modified_at(std::string_view key, revision when);
 boost::json::object exists(std::string_view key);
+boost::json::object has_value(std::string_view key, std::string_view value);
 boost::json::object is_on_lease(std::string_view key, lease_id lease);
 boost::json::object put(std::string_view key, std::string_view value, lease_id lease = 0);
 boost::json::object erase(const span& keys);

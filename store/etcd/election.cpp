@@ -21,7 +21,7 @@ cluster_view view_of(const range& control, const keyspace& keys) {
       seen.leader_lease = one.lease;
     } else if (one.key == keys.holder()) {
       seen.holder = decode<term_holder>(one);
-      seen.holder_since = one.modified;
+      seen.holder_value = one.value;
     } else if (one.key == keys.challenge()) {
       seen.challenged_at = one.modified;
     } else if (one.key == keys.floor()) {
@@ -37,6 +37,11 @@ cluster_view view_of(const range& control, const keyspace& keys) {
 
 cluster_view read_control(connection& to) {
   return view_of(to.etcd.commit({.then = {get(to.keys.control())}}).found[0], to.keys);
+}
+
+/// Not by its revision, which an etcd that was restored gives out again.
+boost::json::object has_same_holder(const cluster_view& seen, const keyspace& keys) {
+  return seen.holder ? has_value(keys.holder(), seen.holder_value) : modified_at(keys.holder(), 0);
 }
 
 } // namespace
@@ -85,7 +90,7 @@ bool campaign(connection& to, const cluster_view& seen, log_index applied, const
   identity.version = cluster_version;
   const auto result = to.etcd.commit(
       {.conditions = {exists(keys.log(applied)), modified_at(keys.log(applied + 1), 0),
-                      modified_at(keys.holder(), seen.holder_since),
+                      has_same_holder(seen, keys),
                       seen.holder && seen.leader ? modified_at(keys.challenge(), seen.challenged_at)
                                                  : modified_at(keys.leader(), 0)},
        .then = {put(keys.leader(), encode(self), lease), put(keys.holder(), encode(term)),
@@ -110,7 +115,7 @@ std::optional<std::uint64_t> confirm(connection& to, lease_id lease) {
 
 void resign(connection& to, const term_holder& term) {
   if (const auto seen = read_control(to); seen.holder && seen.holder->term_id == term.term_id)
-    to.etcd.commit({.conditions = {modified_at(to.keys.holder(), seen.holder_since)},
+    to.etcd.commit({.conditions = {has_same_holder(seen, to.keys)},
                     .then = {erase({to.keys.holder()}), erase({to.keys.leader()})}});
 }
 

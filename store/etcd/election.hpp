@@ -30,8 +30,9 @@ struct cluster_view {
   std::optional<node_info> leader;
   lease_id leader_lease = 0;
   std::optional<term_holder> holder;
-  // Zero if there is none.
-  revision holder_since = 0;
+  /// As etcd has it.
+  std::string holder_value;
+  /// Zero if there is none.
   revision challenged_at = 0;
   /// Tokens and events must go on from above this.
   std::uint64_t floor = 0;

@@ -113,6 +113,8 @@ TEST_CASE_FIXTURE(etcd_under_test, "etcd's contract for transactions") {
   CHECK(holds(etcd::modified_at("t/a", first)));
   CHECK(holds(etcd::modified_at("t/absent", 0)));
   CHECK_FALSE(holds(etcd::exists("t/absent")));
+  CHECK(holds(etcd::has_value("t/a", "1")));
+  CHECK_FALSE((holds(etcd::has_value("t/a", "2")) || holds(etcd::has_value("t/absent", ""))));
   const auto refused =
       client.commit({.conditions = {etcd::exists("t/a"), etcd::modified_at("t/b", 0)},
                      .then = {etcd::put("t/c", "3")},

@@ -104,6 +104,8 @@ object etcd_model::transact(const value& wanted) {
 
 bool etcd_model::holds(const value& condition) const {
   const auto* found = find(bytes_at(condition, "/key"));
+  if (condition.at("target") == "VALUE")
+    return found != nullptr && found->value == bytes_at(condition, "/value");
   const auto stored = found != nullptr ? *found : store::etcd::entry{};
   const bool is_lease = condition.at("target") == "LEASE";
   const auto actual = is_lease ? stored.lease : stored.modified;

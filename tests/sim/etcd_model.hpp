@@ -3,6 +3,7 @@
 #include "store/etcd/client.hpp"
 
 #include <map>
+#include <memory>
 
 namespace curfew::sim {
 

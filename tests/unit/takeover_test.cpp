@@ -15,10 +15,8 @@ struct watching_standby {
   step at(duration now, bool lease_is_fresh = true) { return rule.next(seen, lease_is_fresh, now); }
 
   cluster::takeover rule{"here"};
-  store::etcd::cluster_view seen{.leader = store::etcd::node_info{},
-                                 .holder = {{1, 6s, "there"}},
-                                 .holder_since = 10,
-                                 .raft_term = 2};
+  store::etcd::cluster_view seen{
+      .leader = store::etcd::node_info{}, .holder = {{1, 6s, "there"}}, .raft_term = 2};
 };
 
 } // namespace
@@ -45,7 +43,8 @@ TEST_CASE_FIXTURE(watching_standby, "only a challenge that has stood for long en
   ++seen.raft_term;
   CHECK(at(9s - 1us) == step::wait);
   CHECK(at(9s) == step::campaign);
-  seen.holder_since = 13; // Another standby was faster.
+  // Another standby was faster. After a restore of etcd, every revision may be the same as before.
+  ++seen.holder.value().term_id;
   CHECK(at(10s) == step::wait);
 }
 

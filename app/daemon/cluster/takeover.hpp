@@ -31,7 +31,7 @@ public:
       return seen.leader ? step::wait : step::campaign;
     if (seen.challenged_at == 0)
       return seen.leader && lease_is_fresh && !etcd_elected ? step::wait : step::challenge;
-    if (const std::pair current{seen.holder_since, seen.challenged_at};
+    if (const std::pair current{seen.holder->term_id, seen.challenged_at};
         std::exchange(challenge_, current) != current)
       first_seen_ = now;
     return now - first_seen_ >= takeover_wait(seen.holder->lease_ttl) ? step::campaign : step::wait;
@@ -40,7 +40,8 @@ public:
 private:
   std::string lock_id_;
   std::optional<std::int64_t> raft_term_;
-  std::pair<store::etcd::revision, store::etcd::revision> challenge_;
+  /// With the term's id, since an etcd that was restored gives its revisions out again.
+  std::pair<std::uint64_t, store::etcd::revision> challenge_;
   duration first_seen_{};
 };
 
