@@ -242,9 +242,14 @@ def test_room_is_watched_by_a_user_that_is_not_root(make_cluster, denied):
     assert not node.logged("etcd does not answer")
     assert len(node.logged("cannot compact etcd, so it will fill up")) == ("compaction" in denied)
     value = base64.b64encode(bytes(200_000)).decode()
-    while etcd.bytes_in_use() < 12.5 * 2**20:
-        assert "header" in etcd.call("/v3/kv/put", {"key": os.urandom(8).hex(), "value": value})
-    eventually(lambda: node.call("POST", "/v1/items", {"id": "b"}).status == 507)
+
+    def is_refused_when_nearly_full():
+        # Again and again, since the node frees what its log took.
+        if etcd.bytes_in_use() < 12.5 * 2**20:
+            assert "header" in etcd.call("/v3/kv/put", {"key": os.urandom(8).hex(), "value": value})
+        return node.call("POST", "/v1/items", {"id": "b"}).status == 507
+
+    eventually(is_refused_when_nearly_full)
 
 
 def test_every_member_is_defragmented_although_it_has_forgotten_the_token(make_cluster, tmp_path):
