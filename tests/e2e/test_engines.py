@@ -38,6 +38,8 @@ def test_creates_at_once_fill_the_budgets_and_no_more(two_engines, start):
     far, near = two_engines
     daemon = start(f"engines.far = {{ {far.keys}, cpus = 1.6 }}\n"
                    + local("near", near.socket, 'memory = "128MiB"') + policies())
+    eventually(lambda: {one["state"] for one in daemon.call("GET", "/v1/engines")["engines"]}
+               == {"up"})
     answers = [client.receive() for client in [try_create(daemon) for _ in range(12)]]
     assert sorted(answer.status for answer in answers) == [201] * 5 + [429] * 7
     assert {answer.json.get("code") for answer in answers} == {None, "no_capacity"}
