@@ -186,9 +186,8 @@ complaint check(std::string_view value, must_be::user) {
       return std::isalnum(c) != 0 || c == '_' || c == '-' || c == '.';
     });
   };
-  constexpr std::size_t most = 65;
-  if (value.size() > most)
-    return fmt::format("must be at most {} bytes", most);
+  if (auto found = check(value, must_be::text{65}))
+    return found;
   const auto colon = value.find(':');
   return unless(is_name(value.substr(0, colon)) &&
                     (colon == std::string_view::npos || is_name(value.substr(colon + 1))),

@@ -85,6 +85,12 @@ def test_a_write_too_large_for_etcds_quota_is_refused_alone(make_cluster):
     leader.put(*text_of(1))
 
 
+def test_an_etcd_whose_quota_is_off_takes_writes(make_cluster):
+    leader = make_cluster(1, flags=["--quota-backend-bytes=-1"]).leader()
+    eventually(lambda: 'curfew_standbys{state="ready"}' in leader.metrics())
+    assert leader.call("POST", "/v1/items", text_of(2)).status == 200
+
+
 def test_a_leader_whose_disk_is_full_hands_over(make_cluster):
     cluster = make_cluster(1)
     first = cluster.leader()

@@ -136,17 +136,32 @@ def test_a_connection_ends_at_its_timeout_and_the_command_goes_on(box):
     assert len(box.call("POST", "/process.Process/List", {})["processes"]) == 1
 
 
+def end_of_stream(client):
+    last = b""
+    while not last.endswith(b"\r\n0\r\n\r\n"):
+        assert (piece := client.recv(1 << 20))
+        last = last[-999:] + piece
+    return last
+
+
 def test_a_stream_that_nobody_reads_does_not_hold_up_a_pause(box):
     # It gets this far only once its reader has stopped for longer than it waits.
     client, process = begin_command(box, "head -c 30000000 /dev/zero")
     assert as_admin(box.daemon, "GET", f"/v1/sessions/{box.id}/processes/{process['id']}"
                                        "?wait_ms=50000")["exit_code"] == 0
     assert box.control("POST", "/pause").status == 204
-    last = b""
-    while not last.endswith(b"\r\n0\r\n\r\n"):
-        assert (piece := client.recv(1 << 20))
-        last = last[-999:] + piece
-    assert b"a pause of the sandbox" in last and box.control("GET")["state"] == "paused"
+    assert b"a pause of the sandbox" in end_of_stream(client)
+    assert box.control("GET")["state"] == "paused"
+
+
+def test_a_watch_ends_before_a_pause_and_does_not_undo_it(box):
+    body = enveloped(path="/tmp")
+    with begin(box.daemon.e2b_port, "POST", "/filesystem.Filesystem/WatchDir", body,
+               **box.headers, **{"Content-Length": len(body)}) as client:
+        assert client.recv(12) == b"HTTP/1.1 200"
+        assert box.control("POST", "/pause").status == 204
+        assert b"a pause of the sandbox" in end_of_stream(client)
+    assert box.control("GET")["state"] == "paused"
 
 
 def test_a_link_is_not_taken_to_lead_where_its_text_seems_to(box):

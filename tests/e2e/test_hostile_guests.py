@@ -91,7 +91,8 @@ def test_a_port_that_never_ends_a_chunks_line_is_cut_off(mock, daemon, line):
 def test_a_port_that_sends_only_interim_responses_is_given_up(mock, daemon):
     mock.script["connect_port"] = serving_for_ever(*[b"HTTP/1.1 102 \r\n\r\n"] * 2)
     host = f"80-{Sandbox(daemon).id}.localhost"
-    assert request(daemon.preview_port, "GET", "/", None, {"Host": host}).status == 502
+    answer = request(daemon.preview_port, "GET", "/", None, {"Host": host})
+    assert answer.status == 502 and b"only interim" in answer.body
 
 
 def test_input_for_a_guest_that_stalls_leaves_room_for_others(mock, daemon):
@@ -114,3 +115,14 @@ def test_calls_that_a_guest_never_answers_have_their_limits(mock, daemon):
     assert other.call("GET", "processes").status == 200
     assert [box.call("POST", "ports", {"port": port + 1}).status for port in range(33)] == [
         *[201] * 32, 429]
+
+
+def test_all_sandboxes_together_have_a_limit_on_calls(mock, daemon):
+    mock.script["read_output"] = say_nothing
+    boxes = [Box(daemon) for _ in range(17)]
+    routes = [f"{box.path}/processes/{PROCESS}/output?passive=true" for box in boxes]
+    waiting = [begin(daemon.port, "GET", route) for route in routes[1:] for _ in range(512)]
+    eventually(lambda: mock.calls.count("read_output") == len(waiting))
+    assert "8192 sandbox calls" in daemon.call("GET", routes[0])["detail"]
+    daemon.call("POST", f"{boxes[1].path}/close")
+    eventually(lambda: boxes[0].call("GET", "processes").status == 200)

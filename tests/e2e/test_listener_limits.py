@@ -61,6 +61,9 @@ def test_e2b_has_room_for_so_many_large_bodies(mock, start):
 
     mock.script["read_file"] = lambda call: (
         call.send(message(b"", FILE, 15 * MIB), *[bytes(MIB // 4)] * 60), call.answer())
+    watcher = box.files("CreateWatcher", path="/tmp").json
+    for _ in range(30):
+        box.daemon.create(policy="box", metadata={"a": "a" * 60_000})
     unread = []
     for _ in range(18):
         unread.append((client := download(), client.recv(12)))
@@ -69,7 +72,15 @@ def test_e2b_has_room_for_so_many_large_bodies(mock, start):
     mock.script["list_processes"] = lambda call: (
         call.send(*[message(PROCESS.encode(), [b"a" * 8000])] * 200), call.answer())
     assert box.call("POST", "/process.Process/List", {}).status == 429
+    assert request(box.daemon.e2b_port, "GET", "/sandboxes").status == 429
     assert box.files("Stat", path="/").status == 200
+
+    asked = []
+    mock.script["read_output"] = lambda call: (
+        asked.append(call.payload), call.send(*[message(0, b"c" + b"a" * 999 + b"\0")] * 200),
+        call.answer())
+    assert [box.files("GetWatcherEvents", **watcher).status for _ in range(2)] == [429, 429]
+    assert asked[0] == asked[1], "a poll that is refused must not skip its events"
 
 
 def test_e2b_refuses_what_is_too_long_with_its_limit(box):
@@ -79,3 +90,10 @@ def test_e2b_refuses_what_is_too_long_with_its_limit(box):
             (box.call("POST", "/filesystem.Filesystem/Stat", b"[" * 40), "32 levels"),
             (box.call("GET", f"/files?path=/a&username={'a' * 66}"), "65 bytes")]:
         assert answer.status == 400 and limit in answer["message"]
+
+
+def test_a_form_may_hold_so_many_files(mock, box):
+    part = b'--b\r\nContent-Disposition: form-data; name="file"; filename="/a"\r\n\r\n\r\n'
+    answer = box.call("POST", "/files", part * 10_001 + b"--b--\r\n",
+                      **{"Content-Type": "multipart/form-data; boundary=b"})
+    assert "10000 files" in answer["message"] and mock.calls.count("write_file") == 10_000

@@ -138,6 +138,7 @@ def test_python_runs_processes(connect, any_box):
         with session.start_process(["sleep", "777"], pty=(80, 24)) as process:
             process.resize(90, 30)
             process.signal("WINCH")
+            process.signal(signal.SIGWINCH)
         assert process.wait().exit_code == 137
         assert [one.command[0] for one in session.processes()] == ["sh", "sleep"]
         assert session.ports() == [] and [session.open_port(80)] == session.ports()
@@ -172,5 +173,9 @@ def test_python_streams_files_and_archives(connect, any_box, tmp_path):
         assert copy.getvalue() == content
         with open("/dev/full", "wb", 0) as full, pytest.raises(OSError, match="No space"):
             session.download("/c/large", full)
+        with pytest.raises(TypeError, match="a path is no content"):
+            session.write_file("/a", tmp_path / "large")
+        with pytest.raises(TypeError, match="open file"):
+            session.download("/c/large", tmp_path / "copy")
         with pytest.raises(curfew.NotFound):
             session.stat("/a")

@@ -59,6 +59,13 @@ def test_a_user_has_its_name_and_none_of_roots_capabilities(engine, start):
     assert "Permission denied" in box.sh("touch /home/a")["stderr"]
 
 
+def test_a_sandbox_takes_calls_from_seven_other_users(one_engine, start):
+    box = Box(start(settings(one_engine.socket)))
+    answers = [box.sh("id -u", user=f"{2000 + number}") for number in (*range(8), 0)]
+    assert "7 users" in answers.pop(7)["detail"]
+    assert [int(one["stdout"]) for one in answers] == [*range(2000, 2007), 2000]
+
+
 def test_a_sandbox_whose_directory_was_removed_can_still_be_reached(engine, start):
     daemon = start(custom(engine, 'cwd = "/work"'))
     box = Box(daemon, "own")

@@ -87,7 +87,8 @@ public:
       co_await pull(api_, limits.image);
       answer = co_await create(limits, whose);
     }
-    if (answer.status == 404 && limits.pull == pull_policy::never)
+    if (answer.status == 404 && limits.pull == pull_policy::never &&
+        text_at(answer.json(), "/message").find("image") != std::string::npos)
       throw failure{fmt::format(R"(the engine cannot create a container from {}: {}; fetch the )"
                                 R"(image there, or give the policy pull = "missing")",
                                 limits.image, text_at(answer.json(), "/message"))};

@@ -3,6 +3,7 @@
 #include "app/cli/commands/commands.hpp"
 #include "app/cli/mcp/kept_sessions.hpp"
 #include "app/cli/mcp/outline.hpp"
+#include "app/formats/json/rpc_error.hpp"
 #include "app/formats/text/durations.hpp"
 #include "app/formats/text/printable.hpp"
 #include "app/posix/descriptor.hpp"
@@ -44,13 +45,6 @@ std::vector<std::string> headers_for(const value& request) {
           "Mcp-Name: =?base64?" + store::to_base64(text_at("/params/name")) + "?="};
 }
 
-object error_for(const value& id, int code, std::string_view message) {
-  object answer{{"jsonrpc", "2.0"}, {"error", {{"code", code}, {"message", message}}}};
-  if (id.is_string() || id.is_int64() || id.is_uint64())
-    answer["id"] = id;
-  return answer;
-}
-
 /// Its threads run until the process exits.
 class mcp_relay {
 public:
@@ -60,7 +54,7 @@ public:
 
   void take(std::string_view line, const cli::outline& outline) {
     const auto refuse = [&](int code, const std::string& cause) {
-      print(error_for(part_of(outline.parsed(), "/id"), code, cause));
+      print(json_rpc::error_for(part_of(outline.parsed(), "/id"), code, cause));
     };
     if (line.size() > max_line_bytes)
       return refuse(-32600, "a message may hold at most 16 MiB");
@@ -105,8 +99,9 @@ private:
       const auto stop = entry->second.get_token();
       const auto answer = serve(request, stop);
       if (!stop.stop_requested())
-        print(answer.body.contains("jsonrpc") ? answer.body
-                                              : error_for(id, -32603, answer.refusal().what()));
+        print(answer.body.contains("jsonrpc")
+                  ? answer.body
+                  : json_rpc::error_for(id, -32603, answer.refusal().what()));
       const std::lock_guard done{mutex_};
       open_.erase(entry);
       answered_.notify_all();

@@ -250,6 +250,9 @@ private:
     v1::list_sessions wanted{.state = "active",
                              .cursor = client_.query("nextToken"),
                              .metadata = metadata_in(client_.query("metadata").value_or(""))};
+    auto policy = client_.query("template");
+    if (policy)
+      policy = without_alias(*policy);
     boost::json::value answer = boost::json::array{};
     auto& listed = answer.get_array();
     for (int pages = 0;
@@ -257,7 +260,7 @@ private:
       wanted.limit = limit - listed.size();
       const auto page = co_await service_.ask(wanted);
       for (const auto& session : page.sessions)
-        if (is_wanted(session, is_paged))
+        if (is_wanted(session, is_paged) && (!policy || session.policy == *policy))
           listed.push_back(info_of(session));
       wanted.cursor = page.next_cursor;
     }
@@ -279,10 +282,8 @@ private:
     const auto since = after ? parse_instant(*after) : v1::instant{};
     if (!since)
       throw refusal{errors::invalid_field("startedAfter", "must be a time as in RFC 3339")};
-    const auto kind = client_.query("template");
     return session.sandbox && session.created_at >= *since &&
-           states.find(is_paused(session) ? "paused" : "running") != std::string::npos &&
-           (!kind || without_alias(*kind) == session.policy);
+           states.find(is_paused(session) ? "paused" : "running") != std::string::npos;
   }
 
   [[nodiscard]] object info_of(const v1::session& session) const {

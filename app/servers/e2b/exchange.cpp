@@ -73,15 +73,22 @@ task<std::string> exchange::read_body(std::size_t most) {
 }
 
 void exchange::hold(std::size_t bytes) {
-  if (bytes <= held_)
-    return;
-  if (bytes > net::small_bytes && held_by_all_ - held_ + bytes > net::max_held_bytes)
+  if (bytes > std::max(held_, net::small_bytes) &&
+      held_by_all_ - held_ + bytes > net::max_held_bytes)
     throw refusal{net::too_many_large()};
-  held_by_all_ += bytes - std::exchange(held_, bytes);
+  count(bytes);
+}
+
+void exchange::count(std::size_t bytes) {
+  if (bytes > held_)
+    held_by_all_ += bytes - std::exchange(held_, bytes);
 }
 
 task<> exchange::respond(unsigned status, std::string_view type, std::string body,
                          std::string headers) {
+  if (method() == "GET" && status == 200)
+    hold(body.size());
+  count(body.size());
   is_answered_ = true;
   headers += fmt::format("Content-Type: {}\r\nContent-Length: {}\r\n", type, body.size());
   const auto patience = client_.time_for(body.size());

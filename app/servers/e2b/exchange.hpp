@@ -47,7 +47,8 @@ public:
   /// Throws `refusal` if there is no room for them.
   void hold(std::size_t bytes);
 
-  /// `headers` are whole lines.
+  /// `headers` are whole lines. The body counts as held, but only a GET is refused for that, since
+  /// another request has had its effect.
   task<> respond(unsigned status, std::string_view type, std::string body,
                  std::string headers = {});
   task<> respond(unsigned status, const boost::json::value& body, std::string headers = {});
@@ -62,6 +63,7 @@ public:
 
 private:
   task<std::string> read_piece(duration patience);
+  void count(std::size_t bytes);
   void parse();
   std::string head(unsigned status, std::string_view headers);
 

@@ -178,7 +178,7 @@ task<> connect_to_process(sandbox_call& call) {
   const auto process = co_await selected(call, given);
   const v1::read_output so_far{call.id, process.id};
   const auto page = co_await call.service.ask(so_far);
-  constexpr v1::milliseconds longest = std::chrono::years{100};
+  constexpr auto longest = std::chrono::floor<v1::milliseconds>(longest_duration);
   co_await follow(call, process, page.next,
                   steady::now() + std::min(call.timeout().value_or(longest), longest));
 }

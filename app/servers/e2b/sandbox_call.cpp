@@ -2,6 +2,7 @@
 
 #include "app/formats/http/envelopes.hpp"
 #include "app/servers/e2b/credentials.hpp"
+#include "messages/validation/field_checks.hpp"
 #include "store/io/base64.hpp"
 
 #include <boost/json/serialize.hpp>
@@ -119,9 +120,8 @@ task<std::string> sandbox_call::resolve(std::string path) {
     const auto& [name, home, cwd] = places_.value();
     path = (names_home || cwd == "/" ? home : cwd) + '/' + path.substr(names_home ? 1 : 0);
   }
-  if (path.size() > v1::must_be::path::most)
-    throw refusal{errors::invalid_field(
-        "path", fmt::format("must be at most {} bytes", v1::must_be::path::most))};
+  if (const auto complaint = field_checks::check(path, v1::must_be::text{v1::must_be::path::most}))
+    throw refusal{errors::invalid_field("path", *complaint)};
   path = normalized(path);
   path.erase(std::max<std::size_t>(path.find_last_not_of('/') + 1, 1));
   co_return path;

@@ -112,6 +112,7 @@ task<> write_form(sandbox_call& call, body_reader& body, boost::json::array& wri
   using kind = enum http::multipart_reader::event::kind;
   http::multipart_reader form{call.client.header("Content-Type")};
   std::optional<file_writer> file;
+  std::size_t answer_bytes = 0;
   for (auto piece = co_await body.read(); !piece.empty(); piece = co_await body.read()) {
     const auto events = form.take(piece);
     for (const auto& event : events)
@@ -121,6 +122,8 @@ task<> write_form(sandbox_call& call, body_reader& body, boost::json::array& wri
         co_await file.value().finish(written);
       } else if (written.size() < max_files) {
         auto path = co_await target_of(call, event.text);
+        answer_bytes += path.size() * 2;
+        call.client.hold(answer_bytes);
         file.emplace(call, std::move(path));
       } else {
         throw input_error{fmt::format("a form may hold {} files", max_files)};
@@ -144,11 +147,10 @@ task<> download(sandbox_call& call) {
     co_await call.client.stream(type, std::move(piece));
   }
   auto rest = std::get<v1::file_content>(co_await call.service.reply()).content;
+  if (source == nullptr)
+    co_return co_await call.client.respond(200, type, std::move(rest));
   call.client.hold(rest.size());
-  if (source != nullptr)
-    co_await call.client.stream(type, std::move(rest), true);
-  else
-    co_await call.client.respond(200, type, std::move(rest));
+  co_await call.client.stream(type, std::move(rest), true);
 }
 
 task<> upload(sandbox_call& call) {

@@ -5,6 +5,8 @@
 #include "messages/guest/watching.hpp"
 #include "store/io/base64.hpp"
 
+#include <boost/json/serialize.hpp>
+
 namespace curfew::e2b {
 namespace {
 
@@ -162,14 +164,17 @@ task<> read_watcher(sandbox_call& call) {
   const v1::read_output wanted{call.id, watcher, after, no_wait};
   const auto page = co_await call.service.ask(wanted);
   // A loss is reported once.
-  cursor_of(call, watcher) = page.next;
+  if (page.dropped_bytes > 0)
+    cursor_of(call, watcher) = page.next;
   const auto found = changes_in(page);
   if (found.has_ended && found.events.empty())
     throw refusal{errors::not_found("the watcher has ended")};
+  auto answer =
+      serialize(wrapped("events", boost::json::array(found.events.begin(), found.events.end())));
+  // First, so that a poll which is refused loses no event.
+  call.client.hold(answer.size());
   cursor_of(call, watcher) = found.next;
-  const auto answer =
-      wrapped("events", boost::json::array(found.events.begin(), found.events.end()));
-  co_await call.answer(answer);
+  co_await call.answer_with_json(std::move(answer));
 }
 
 task<> remove_watcher(sandbox_call& call) {

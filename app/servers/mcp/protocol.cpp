@@ -1,5 +1,6 @@
 #include "app/servers/mcp/protocol.hpp"
 
+#include "app/formats/json/rpc_error.hpp"
 #include "app/formats/text/printable.hpp"
 #include "app/servers/mcp/results.hpp"
 #include "messages/version.hpp"
@@ -58,14 +59,8 @@ array revisions() {
 
 answer failure(const value& id, unsigned status, fault kind, const std::string& text,
                value data = {}) {
-  object error{{"code", static_cast<std::int32_t>(kind)}, {"message", text}};
-  if (!data.is_null())
-    error["data"] = std::move(data);
-  object whole{{"jsonrpc", "2.0"}, {"id", id}, {"error", std::move(error)}};
-  // Unlike JSON-RPC, MCP has no null for an id that is unknown.
-  if (id.is_null())
-    whole.erase("id");
-  return {status, serialize(whole)};
+  return {status,
+          serialize(json_rpc::error_for(id, static_cast<int>(kind), text, std::move(data)))};
 }
 
 object identity() {

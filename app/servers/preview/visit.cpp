@@ -170,8 +170,10 @@ private:
     std::string input;
     try {
       for (int seen = 0; !response || (response->status < 200 && response->status != 101); ++seen) {
-        if (seen > most_interim_responses)
-          throw system_error{boost::beast::http::error::header_limit};
+        if (seen > most_interim_responses) {
+          refusal_ = errors::sandbox_failed("the port gave only interim responses");
+          co_return false;
+        }
         response.emplace().skip(request_.method == "HEAD");
         co_await gather_header(input);
         response->take(input);
