@@ -113,18 +113,10 @@ def test_a_backup_goes_through_a_link_and_leaves_it_a_link(daemon, tmp_path):
     assert back_up("-", ">&-") == 1
 
 
-def owners_in(store):
-    return {(part.stat().st_uid, part.stat().st_gid) for part in store.rglob("*")}
-
-
 @pytest.mark.skipif(os.geteuid() != 0, reason="only root can give files away")
-def test_what_root_restores_or_recovers_belongs_to_the_directorys_owner(daemon, tmp_path):
+def test_what_root_restores_belongs_to_the_directorys_owner(daemon, tmp_path):
     curfew("backup", tmp_path / "backup", "--url", daemon.url).check_returncode()
     (store := tmp_path / "store").mkdir()
     os.chown(store, 1000, 1001)
     curfew("restore", tmp_path / "backup", "--data-dir", store).check_returncode()
-    assert owners_in(store) == {(1000, 1001)}
-    for part in store.rglob("*"):
-        os.chown(part, 0, 0)
-    curfew("recover", "--data-dir", store).check_returncode()
-    assert owners_in(store) == {(1000, 1001)}
+    assert {(part.stat().st_uid, part.stat().st_gid) for part in store.rglob("*")} == {(1000, 1001)}

@@ -108,3 +108,43 @@ TEST_CASE("validation names the field that is out of range") {
   CHECK(field_at_fault(v1::write_signals{.signals = {{"view", "a"}, {"veiw", "a"}}}) ==
         "signals[1].type");
 }
+
+TEST_CASE("a request to a sandbox passes at each limit, and not one past it") {
+  const auto start = [](std::vector<std::string> words) {
+    return field_at_fault(v1::start_process{.command = std::move(words)});
+  };
+  CHECK(start(std::vector<std::string>(4096, "a")) == "none");
+  CHECK(start(std::vector<std::string>(4097, "a")) == "command");
+  CHECK(start({"a", std::string(131'070, 'a')}) == "none");
+  CHECK(start({"a", std::string(131'071, 'a')}) == "command");
+
+  const auto move_to = [](const std::string& path) {
+    return field_at_fault(v1::move_path{.from = "/a", .to = path});
+  };
+  CHECK(move_to(std::string(4094, '/') + 'a') == "none");
+  CHECK(move_to(std::string(4095, '/') + 'a') == "to");
+  CHECK(move_to('/' + std::string(255, 'a')) == "none");
+  CHECK(move_to('/' + std::string(256, 'a')) == "to");
+
+  CHECK(field_at_fault(v1::get_user{.user = std::string(65, 'a')}) == "none");
+  CHECK(field_at_fault(v1::get_user{.user = std::string(66, 'a')}) == "user");
+  CHECK(field_at_fault(v1::open_port{.port = 65'535}) == "none");
+  CHECK(field_at_fault(v1::open_port{.port = 65'536}) == "port");
+  CHECK(field_at_fault(v1::resize_terminal{.cols = 65'535, .rows = 65'536}) == "rows");
+  CHECK(field_at_fault(v1::read_output{.wait_ms = 1h}) == "none");
+  CHECK(field_at_fault(v1::read_output{.wait_ms = 1h + 1ms}) == "wait_ms");
+}
+
+TEST_CASE("a message carries at most 16 MiB into a sandbox") {
+  for (const auto excess : {0U, 1U}) {
+    const std::string bytes((16U << 20U) + excess, 'a');
+    const std::vector<v1::request> requests{
+        v1::write_file{.path = "/a", .content = bytes},
+        v1::write_archive{.path = "/a", .content = bytes}, v1::write_input{.content = bytes},
+        v1::visit_port{.content = bytes}, v1::exec{.command = {"cat"}, .stdin_ = bytes}};
+    for (const auto& request : requests) {
+      CAPTURE(request.index());
+      CHECK(validate(request, {}).has_value() == (excess > 0));
+    }
+  }
+}
