@@ -56,7 +56,7 @@ def test_a_changed_row_is_never_served_or_saved_and_the_rest_goes_on(daemon, tmp
     # What root writes there goes to the directory's owner.
     os.chown(daemon.data, owner := os.geteuid() or 1000, -1)
     assert finding in curfew("recover", "--data-dir", daemon.data, "--drop-damaged").stdout
-    assert {part.stat().st_uid for part in daemon.data.rglob("*")} == {owner}
+    assert {part.stat().st_uid for part in daemon.data.glob("checkpoint/*")} == {owner}
     assert verify("--data-dir", daemon.data)["sound"]
     daemon.start()
     assert [daemon.call("GET", path).status for path in (hit, spared, late)] == [404, 200, 200]

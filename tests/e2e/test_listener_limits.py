@@ -76,9 +76,10 @@ def test_e2b_has_room_for_so_many_large_bodies(mock, start):
     assert box.files("Stat", path="/").status == 200
 
     asked = []
+    # JSON takes six bytes for each of these.
+    change = message(0, b"c" + b"\1" * 999 + b"\0")
     mock.script["read_output"] = lambda call: (
-        asked.append(call.payload), call.send(*[message(0, b"c" + b"a" * 999 + b"\0")] * 200),
-        call.answer())
+        asked.append(call.payload), call.send(*[change] * 200), call.answer())
     assert [box.files("GetWatcherEvents", **watcher).status for _ in range(2)] == [429, 429]
     assert asked[0] == asked[1], "a poll that is refused must not skip its events"
 
@@ -93,6 +94,7 @@ def test_e2b_refuses_what_is_too_long_with_its_limit(box):
 
 
 def test_a_form_may_hold_so_many_files(mock, box):
+    mock.script["write_file"] = lambda call: (call.send(b""), call.answer())
     part = b'--b\r\nContent-Disposition: form-data; name="file"; filename="/a"\r\n\r\n\r\n'
     answer = box.call("POST", "/files", part * 10_001 + b"--b--\r\n",
                       **{"Content-Type": "multipart/form-data; boundary=b"})
