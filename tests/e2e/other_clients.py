@@ -22,8 +22,8 @@ def node(script, *arguments, **env):
     return result.stdout
 
 
-def request(port, method, path, body=None, headers=()):
-    connection = http.client.HTTPConnection("127.0.0.1", port, timeout=60)
+def request(port, method, path, body=None, headers=(), timeout=PATIENCE):
+    connection = http.client.HTTPConnection("127.0.0.1", port, timeout=timeout)
     connection.request(method, path, json.dumps(body) if isinstance(body, dict) else body,
                        dict(headers))
     answer = connection.getresponse()

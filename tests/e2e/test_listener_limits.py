@@ -93,9 +93,12 @@ def test_e2b_refuses_what_is_too_long_with_its_limit(box):
         assert answer.status == 400 and limit in answer["message"]
 
 
+@pytest.mark.timeout(900)
 def test_a_form_may_hold_so_many_files(mock, box):
     mock.script["write_file"] = lambda call: (call.send(b""), call.answer())
     part = b'--b\r\nContent-Disposition: form-data; name="file"; filename="/a"\r\n\r\n\r\n'
-    answer = box.call("POST", "/files", part * 10_001 + b"--b--\r\n",
-                      **{"Content-Type": "multipart/form-data; boundary=b"})
+    # The answer comes after 20,000 syncs, however long the disk takes for those.
+    answer = request(box.daemon.e2b_port, "POST", "/files", part * 10_001 + b"--b--\r\n",
+                     {**box.headers, "Content-Type": "multipart/form-data; boundary=b"},
+                     timeout=None)
     assert "10000 files" in answer["message"] and mock.calls.count("write_file") == 10_000
