@@ -26,6 +26,13 @@ def pytest_configure(config):
     os.environ["no_proxy"] = "*"
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"engine", "docker", "podman", "remote_docker"} & set(item.fixturenames):
+            item.add_marker("containers")
+
+
 @pytest.fixture
 def start(tmp_path):
     """Starts a daemon that is killed after the test."""

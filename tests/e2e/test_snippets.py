@@ -91,6 +91,7 @@ FILES = {"articles.jsonl": '{"id": "a", "title": "Tides"}\n',
          "views.tsv": "ann\t1\t2020-01-31\n"}
 
 
+@pytest.mark.containers
 @pytest.mark.parametrize("page", [page for page in PAGES if shell_snippets(page)
                                   and page.stem not in ("python", "sessions")],
                          ids=lambda page: page.stem)
