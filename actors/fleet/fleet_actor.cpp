@@ -310,7 +310,9 @@ private:
     pool_.note_start(found->policy, failure == nullptr, links_.clock.uptime());
     found->stage = spare::stage::ready;
     if (failure == nullptr)
-      return;
+      return logging::write(
+          logging::level::debug, "a warm container is ready",
+          {{"policy", found->policy}, {"container", container_of(started.session)}});
     logging::write(logging::level::warning, "cannot start a warm container",
                    {{"policy", found->policy}, {"cause", failure->detail}});
     take_failure({found->access.name, found->policy, failure->detail});

@@ -135,18 +135,21 @@ def test_an_engine_that_is_removed_stays_listed_with_what_it_owes(two_engines, s
 
 
 def warm_ones(daemon, engine, count, *others):
+    """One runs before its guest has answered, and until then a create passes it over."""
     def find():
         states = engine.states()
         names = set(states) - set(others)
+        ready = {line["container"] for line in daemon.logged("a warm container is ready")}
         return (len(names) == count == engines(daemon)["only"]["warm"] and not daemon.cleanups()
-                and set(states.values()) <= {"running"} and [names])
+                and set(states.values()) <= {"running"} and names <= ready and [names])
 
     return eventually(find)[0]
 
 
 def test_a_warm_container_serves_one_session_and_none_is_left_behind(engine, start):
     def config(keys):
-        return local("only", engine.socket, "max_sandboxes = 3") + policies(warm=keys)
+        return (local("only", engine.socket, "max_sandboxes = 3") + policies(warm=keys)
+                + 'log.level = "debug"')
 
     daemon = start(config("warm = 2"))
     first = warm_ones(daemon, engine, 2)
