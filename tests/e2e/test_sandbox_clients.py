@@ -9,6 +9,7 @@ import signal
 import struct
 import subprocess
 import termios
+from pathlib import PurePath
 
 import pytest
 
@@ -167,7 +168,8 @@ def test_python_streams_files_and_archives(connect, any_box, tmp_path):
         session.make_directory("/a/empty")
         session.read_archive("/a", archive := io.BytesIO())
         session.write_archive("/b", archive.getvalue())
-        session.move("/b", "/c")
+        session.move("/b", PurePath("/c"))
+        assert session.exec(["ls", PurePath("large")], cwd=PurePath("/c")).stdout == "large\n"
         session.remove("/a", recursive=True)
         session.download("/c/large", copy := io.BytesIO())
         assert copy.getvalue() == content

@@ -43,6 +43,8 @@ def raw(content: Any) -> bytes:
 def _plain(value: Any) -> object:
     if isinstance(value, datetime):
         return value.astimezone(timezone.utc).isoformat()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
     if dataclasses.is_dataclass(value):
         return vars(value)
     if isinstance(value, Mapping):
