@@ -93,7 +93,9 @@ class Guest(socketserver.StreamRequestHandler):
             if kind == CALL:
                 calls[channel] = call = Call(self, channel, payload)
                 self.server.calls.append(call.name)
-                threading.Thread(target=self.serve_call, args=[call], daemon=True).start()
+                # Thousands of calls may stall, and starting a thread is slow.
+                if self.server.script.get(call.name) is not say_nothing:
+                    threading.Thread(target=self.serve_call, args=[call], daemon=True).start()
             else:
                 calls[channel].hear(kind)
 

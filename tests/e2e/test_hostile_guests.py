@@ -14,7 +14,8 @@ MIB = 1 << 20
 
 @pytest.fixture
 def daemon(mock, start):
-    return start(settings(mock.socket_path, 'e2b.listen = "127.0.0.1:0"'))
+    """Calls that get no answer stay open, however long a test takes to make them."""
+    return start(settings(mock.socket_path, 'e2b.listen = "127.0.0.1:0"\nsandbox.timeout = "1h"'))
 
 
 def answering(*payloads):
@@ -117,12 +118,12 @@ def test_calls_that_a_guest_never_answers_have_their_limits(mock, daemon):
         *[201] * 32, 429]
 
 
-def test_all_sandboxes_together_have_a_limit_on_calls(mock, daemon):
+def test_all_sandboxes_together_have_a_limit_on_calls(mock, daemon, many_descriptors):
     mock.script["read_output"] = say_nothing
     boxes = [Box(daemon) for _ in range(17)]
     routes = [f"{box.path}/processes/{PROCESS}/output?passive=true" for box in boxes]
     waiting = [begin(daemon.port, "GET", route) for route in routes[1:] for _ in range(512)]
     eventually(lambda: mock.calls.count("read_output") == len(waiting))
     assert "8192 sandbox calls" in daemon.call("GET", routes[0])["detail"]
-    daemon.call("POST", f"{boxes[1].path}/close")
+    assert daemon.call("DELETE", boxes[1].path).status == 200
     eventually(lambda: boxes[0].call("GET", "processes").status == 200)
