@@ -281,9 +281,10 @@ def test_every_member_is_defragmented_although_it_has_forgotten_the_token(make_c
         etcd.processes[member].wait()
         etcd.processes[member] = etcd.launch(member)
         eventually(etcd.has_leader)
-    value = base64.b64encode(bytes(200_000)).decode()
+    # Small values in order, so that the members' files grow alike and each ends up nearly full.
+    value, numbers = base64.b64encode(bytes(40_000)).decode(), iter(range(1000))
     eventually(lambda: "space exceeded" in as_root("/v3/kv/put", {
-        "key": base64.b64encode(b"other/" + os.urandom(9)).decode(),
+        "key": base64.b64encode(b"other/%03d" % next(numbers)).decode(),
         "value": value}).get("message", ""))
     as_root("/v3/kv/deleterange", {"key": base64.b64encode(b"other/").decode(),
                                    "range_end": base64.b64encode(b"other0").decode()})
