@@ -93,9 +93,7 @@ class Guest(socketserver.StreamRequestHandler):
             if kind == CALL:
                 calls[channel] = call = Call(self, channel, payload)
                 self.server.calls.append(call.name)
-                # Thousands of calls may stall, and starting a thread is slow.
-                if self.server.script.get(call.name) is not say_nothing:
-                    threading.Thread(target=self.serve_call, args=[call], daemon=True).start()
+                threading.Thread(target=self.serve_call, args=[call], daemon=True).start()
             else:
                 calls[channel].hear(kind)
 
