@@ -27,7 +27,8 @@ def output_of(*command: str | Path) -> str:
 
 @functools.cache
 def digest(path: Path) -> bytes:
-    return hashlib.sha256(path.read_bytes()).digest()
+    """The same in every checkout, although Meson's unity files name sources by absolute paths."""
+    return hashlib.sha256(path.read_bytes().replace(bytes(ROOT), b"")).digest()
 
 
 def inputs_by_object(build: Path) -> dict[str, list[Path]]:
