@@ -77,6 +77,9 @@ class Guest(socketserver.StreamRequestHandler):
         if "Upgrade" in headers:
             self.wfile.write(b"HTTP/1.1 101 UPGRADED\r\n\r\n")
             return self.serve_calls()
+        if path.endswith(self.server.stalls):
+            self.server.stalled.append(path)
+            return self.rfile.read()
         body = json.dumps([] if "/containers/json" in path else self.server.described)
         self.wfile.write(f"HTTP/1.1 200 OK\r\nAPI-Version: 1.44\r\n"
                          f"Content-Length: {len(body)}\r\n\r\n{body}".encode())
@@ -103,7 +106,10 @@ class Guest(socketserver.StreamRequestHandler):
 
 
 class MockEngine(socketserver.ThreadingUnixStreamServer):
-    """`script` has a function for a call's name. Other calls get an empty answer."""
+    """`script` has a function for a call's name. Other calls get an empty answer.
+
+    The engine itself never answers a path that ends with one of `stalls`.
+    """
 
     daemon_threads = True
 
@@ -111,6 +117,7 @@ class MockEngine(socketserver.ThreadingUnixStreamServer):
         self.socket_path = path
         self.described = {"Id": "c", "ID": "mock", "State": {"Running": True}}
         self.calls = []
+        self.stalls, self.stalled = (), []
         self.script = {"stat_path": lambda call: call.answer(b"", DIRECTORY),
                        "start": lambda call: call.answer(PROCESS.encode(), [b"sh"], 7),
                        "await_exit": lambda call: call.answer(PROCESS.encode(), [b"sh"], 7)}

@@ -118,9 +118,21 @@ def test_calls_that_a_guest_never_answers_have_their_limits(mock, daemon):
         *[201] * 32, 429]
 
 
+def test_calls_that_meet_with_silence_share_an_inspection_of_the_container(mock, start):
+    box = Box(start(settings(mock.socket_path, 'sandbox.timeout = "3s"')))
+    mock.script["read_output"], mock.stalls = say_nothing, ("/containers/c/json",)
+    route = f"{box.path}/processes/{PROCESS}/output?passive=true"
+    waiting = [box.daemon.connect().send("GET", route) for _ in range(100)]
+    assert all("timed out" in client.receive()["detail"] for client in waiting)
+    assert 0 < len(mock.stalled) < 20
+
+
 def test_all_sandboxes_together_have_a_limit_on_calls(mock, daemon, many_descriptors):
     mock.script["read_output"] = say_nothing
     boxes = [Box(daemon) for _ in range(17)]
+    # A probe of the engine is no call.
+    mock.stalls = ("/_ping",)
+    eventually(lambda: mock.stalled)
     routes = [f"{box.path}/processes/{PROCESS}/output?passive=true" for box in boxes]
     waiting = [begin(daemon.port, "GET", route) for route in routes[1:] for _ in range(512)]
     eventually(lambda: mock.calls.count("read_output") == len(waiting))

@@ -147,7 +147,7 @@ public:
       return running->answer(errors::too_many_operations(
           fmt::format("a sandbox may have {} calls and connections open", max_calls_per_session),
           errors::try_again_soon));
-    if (work_.size() >= max_calls)
+    if (work_.count_of_all_sessions() >= max_calls)
       return running->answer(errors::limit_reached(
           fmt::format("{} sandbox calls are running", max_calls), errors::try_again_soon));
     work description;

@@ -45,8 +45,9 @@ v1::problem problem_for(const guest::failure& cause) {
 } // namespace
 
 link::link(const asio::any_io_executor& thread, std::unique_ptr<guest_stream> stream,
-           health_check check)
-    : thread_{thread}, stream_{std::move(stream)}, check_{std::move(check)}, has_unsent_{thread} {}
+           std::function<void()> on_silence)
+    : thread_{thread}, stream_{std::move(stream)}, on_silence_{std::move(on_silence)},
+      has_unsent_{thread} {}
 
 void link::start() {
   asio::co_spawn(thread_, read_frames(shared_from_this()), asio::detached);
@@ -230,7 +231,7 @@ task<> channel::await(condition& change) {
     co_return;
   if (!std::exchange(has_doubts_, false) && longest == patience_)
     throw failure{"no answer from the sandbox: timed out"};
-  co_await link_->check_();
+  link_->on_silence_();
 }
 
 } // namespace curfew::sandboxes

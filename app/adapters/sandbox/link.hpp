@@ -28,11 +28,9 @@ class channel;
 
 class link : public std::enable_shared_from_this<link> {
 public:
-  /// Looks into why the guest is silent. It throws if that will not pass.
-  using health_check = std::function<task<>()>;
-
+  /// `on_silence` is called for each call that the guest is slow to begin.
   link(const asio::any_io_executor& thread, std::unique_ptr<guest_stream> stream,
-       health_check check);
+       std::function<void()> on_silence);
 
   /// It lives from here until it is closed.
   void start();
@@ -50,7 +48,7 @@ private:
 
   asio::any_io_executor thread_;
   std::unique_ptr<guest_stream> stream_;
-  health_check check_;
+  std::function<void()> on_silence_;
   std::map<guest::channel_id, channel*> channels_;
   guest::channel_id last_id_ = 0;
   std::string unsent_;

@@ -146,8 +146,10 @@ task<> sandbox::open_link(std::size_t number, byte_size memory) {
 
 task<> sandbox::greet(std::size_t number, std::unique_ptr<guest_stream> stream, byte_size memory) {
   constexpr std::uint64_t most_output = std::uint64_t{8} << 20U;
-  const auto opened = std::make_shared<link>(
-      thread_, std::move(stream), [self = weak_from_this()] { return explain_silence(self); });
+  const auto opened = std::make_shared<link>(thread_, std::move(stream), [weak = weak_from_this()] {
+    if (const auto self = weak.lock(); self && !std::exchange(self->is_inspection_due_, true))
+      asio::co_spawn(self->thread_, explain_silence(self), asio::detached);
+  });
   opened->start();
   try {
     // Its silence must raise no doubt, since this may be amid a turn.

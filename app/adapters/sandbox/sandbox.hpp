@@ -68,7 +68,8 @@ private:
   task<> greet(std::size_t number, std::unique_ptr<guest_stream> stream, byte_size memory);
   void note(const std::string& greeting);
   void require_wanted_awake() const;
-  static task<> explain_silence(std::weak_ptr<sandbox> silent);
+  /// One inspection serves all calls that have met with silence by the time it begins.
+  static task<> explain_silence(std::shared_ptr<sandbox> self);
   task<> halt_guest();
 
   asio::any_io_executor thread_;
@@ -80,6 +81,7 @@ private:
   bool may_be_frozen_ = false;
   bool has_restarted_ = false;
   bool is_in_turn_ = false;
+  bool is_inspection_due_ = false;
   std::array<slot, guest::max_users + 1> slots_;
   condition changed_;
   guest::greeting greeting_;

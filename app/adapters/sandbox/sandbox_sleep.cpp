@@ -76,18 +76,16 @@ task<> sandbox::wake_and_connect(std::size_t number, byte_size memory) {
 }
 
 /// A pause may have come late, from this daemon or an earlier one.
-task<> sandbox::explain_silence(std::weak_ptr<sandbox> silent) {
-  const auto self = silent.lock();
-  if (!self)
-    co_return;
+task<> sandbox::explain_silence(std::shared_ptr<sandbox> self) {
   const auto engine = self->engine_;
   const auto own_turn = co_await self->await_turn();
+  self->is_inspection_due_ = false;
   try {
     if (const auto found = co_await engine->inspect(self->container_);
         found.state == container_state::frozen && self->wanted_ == container_state::running)
       co_await engine->thaw(self->container_);
-  } catch (const death&) {
-    throw;
+  } catch (const death& gone) {
+    self->disconnect(gone.what());
   } catch (const failure&) {
     // An engine that cannot be asked proves nothing.
   }

@@ -55,6 +55,10 @@ void work_list::cancel_if(const std::function<bool(const work&)>& matches,
       one.cancel(cause);
 }
 
+std::size_t work_list::count_of_all_sessions() const {
+  return std::ranges::count_if(all_, [](const work& one) { return one.session.has_value(); });
+}
+
 std::size_t work_list::count_of(const session_id& session) const {
   return std::ranges::count(all_, session, &work::session);
 }

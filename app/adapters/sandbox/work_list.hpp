@@ -45,6 +45,8 @@ public:
   void cancel_if(const std::function<bool(const work&)>& matches, const v1::problem& cause);
 
   [[nodiscard]] std::size_t size() const { return all_.size(); }
+  /// Without what is done for no session, such as probing an engine.
+  [[nodiscard]] std::size_t count_of_all_sessions() const;
   [[nodiscard]] std::size_t count_of(const session_id& session) const;
   [[nodiscard]] std::size_t input_bytes_of(const session_id& session) const;
 
