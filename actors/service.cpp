@@ -230,7 +230,7 @@ void service::shut_down(std::function<void()> done) {
   };
   all.life.begin_draining();
   std::accumulate(steps.rbegin(), steps.rend(), std::move(done), [](continuation rest, auto step) {
-    return continuation{[step, rest = std::move(rest)] { step(rest); }};
+    return continuation{[step = std::move(step), rest = std::move(rest)] { step(rest); }};
   })();
 }
 

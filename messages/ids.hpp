@@ -67,6 +67,7 @@ using log_index = std::uint64_t;
 } // namespace curfew
 
 template <class Tag>
+// NOLINTNEXTLINE(bugprone-std-namespace-modification): the type is ours, whatever the tag
 struct std::hash<curfew::random_id<Tag>> {
   std::size_t operator()(const curfew::random_id<Tag>& id) const noexcept {
     std::size_t result = 0;

@@ -8,6 +8,7 @@
 #include <memory>
 #include <vector>
 
+// NOLINTBEGIN(readability-identifier-naming): the library's names
 namespace prometheus {
 class Counter;
 class Gauge;
@@ -16,6 +17,7 @@ class Registry;
 template <class T>
 class Family;
 } // namespace prometheus
+// NOLINTEND(readability-identifier-naming)
 
 namespace curfew {
 

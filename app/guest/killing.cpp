@@ -34,6 +34,7 @@ std::vector<live_process> live_processes() {
     const auto name_end = stat.rfind(')');
     char state = 'Z';
     if (name_end != std::string::npos)
+      // NOLINTNEXTLINE(bugprone-unchecked-string-to-number-conversion): the kernel wrote them
       std::sscanf(&stat[name_end], ") %c %d %*d %d", &state, &one.parent, &one.session);
     if (state != 'Z' && one.session > 1 && one.session != ::getsid(0))
       found.push_back(one);

@@ -13,8 +13,8 @@
 namespace curfew::store {
 namespace {
 
-const std::filesystem::path& checked(const std::filesystem::path& directory,
-                                     const std::shared_ptr<damage_report>& report) {
+std::filesystem::path checked(const std::filesystem::path& directory,
+                              const std::shared_ptr<damage_report>& report) {
   // Read first, so that not even the lock file of a newer version changes.
   if (std::error_code absent; file_size(directory / "data.mdb", absent) > 0 && !absent)
     stored_version({directory, lmdb::access::read, report});

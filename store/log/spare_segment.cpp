@@ -49,7 +49,7 @@ std::error_code spare_segment::prepare(std::uint64_t capacity) {
 std::optional<file> spare_segment::take(std::uint64_t capacity, std::error_code& cause) {
   if (cause = prepare(capacity); !cause)
     if (cause = zeroed_.get(); cause)
-      give_up(cause);
+      cause = give_up(cause);
   return std::exchange(file_, std::nullopt);
 }
 

@@ -50,29 +50,31 @@ public:
       real_ = std::make_unique<sandboxes::hub>(docker::make_backend, [] { return true; });
     }
     engine().begin_term(1);
-    where.terms.engine = std::get<std::string>(
-        await<or_problem<std::string>>([&](auto done) { engine().identify(where.engine, done); }));
+    where.terms.engine = std::get<std::string>(await<or_problem<std::string>>(
+        [&](const auto& done) { engine().identify(where.engine, done); }));
   }
 
   sandbox_result start() {
-    return await<sandbox_result>([&](auto done) { engine().start(where, limits_, owner_, done); });
+    return await<sandbox_result>(
+        [&](const auto& done) { engine().start(where, limits_, owner_, done); });
   }
 
   sandbox_result perform(v1::request request) {
     sandbox_job job{{operation_id{{1}}}, where, limits_, std::move(request), [] { return true; }};
-    return await<sandbox_result>([&](auto done) { engine().perform(std::move(job), done); });
+    return await<sandbox_result>([&](const auto& done) { engine().perform(std::move(job), done); });
   }
 
   void suspend(suspend_mode mode) {
     where.terms.sleep = sleep_policy{.mode = mode};
-    const auto result = await<sandbox_result>([&](auto done) { engine().suspend(where, done); });
+    const auto result =
+        await<sandbox_result>([&](const auto& done) { engine().suspend(where, done); });
     CHECK(std::holds_alternative<v1::done>(result.reply));
   }
 
   bool remove() {
     const pending_cleanup owed{
         .session = where.session, .engine = where.terms.engine, .container_id = where.container_id};
-    return await<bool>([&](auto done) {
+    return await<bool>([&](const auto& done) {
       const auto tell = [done](const auto& failure) { done(!failure); };
       real_ ? real_->remove(owed, where.engine, tell) : model_.remove(owed, {}, where.engine, tell);
     });
@@ -81,7 +83,7 @@ public:
   std::vector<labelled_container> list() {
     using listing = std::vector<labelled_container>;
     return std::get<listing>(await<or_problem<listing>>(
-        [&](auto done) { engine().list_containers(where.engine, owner_, done); }));
+        [&](const auto& done) { engine().list_containers(where.engine, owner_, done); }));
   }
 
   sandbox_address where{.session = {{7}}};
