@@ -7,6 +7,8 @@ from harness import TESTS, curfew
 
 PROGRAMS = "unit-tests", "actor-tests", "thread-tests", "simulation"
 
+pytestmark = pytest.mark.cpu_bound
+
 
 @pytest.mark.parametrize("program, name",
                          [(program, name) for program in PROGRAMS for name in cases_of(program)])

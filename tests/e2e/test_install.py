@@ -69,10 +69,12 @@ def test_an_outside_program_finds_the_installed_client_through_pkg_config(daemon
     assert run(tmp_path / "outside", str(daemon.caf_port)) == "closed\n"
 
 
+@pytest.mark.cpu_bound
 def test_an_outside_project_builds_the_client_as_a_subproject(daemon, tmp_path):
     project = shutil.copytree(TESTS / "outside", tmp_path / "outside")
     shutil.copytree(ROOT / "subprojects/curfew-client", project / "subprojects/curfew-client")
-    run("meson", "setup", "--force-fallback-for=curfew-client", "build", cwd=project)
+    run("meson", "setup", "--force-fallback-for=curfew-client", "-Ddebug=false", "build",
+        cwd=project)
     run("ninja", "-C", "build", f"-j{os.cpu_count()}", cwd=project)
     assert run(project / "build/outside", str(daemon.caf_port)) == "closed\n"
 
