@@ -227,11 +227,17 @@ def test_a_wait_ends_on_time_while_the_daemon_is_away(connect, daemon, outage, w
     assert wait <= time.monotonic() - began < PATIENCE
 
 
+def freeze_at_rest(daemon):
+    """Frozen amid a new store's first write, it would wake to a stalled log and refuse the next."""
+    eventually(lambda: daemon.status()["writes"] == 1)
+    daemon.process.send_signal(signal.SIGSTOP)
+
+
 @pytest.mark.parametrize("wait", [0, 0.1])
 def test_a_short_wait_gets_a_free_key_from_a_slow_daemon(daemon, connect, wait):
     client = connect(daemon.url, timeout=PATIENCE)
     client.status()
-    daemon.process.send_signal(signal.SIGSTOP)
+    freeze_at_rest(daemon)
     threading.Timer(4, daemon.process.send_signal, [signal.SIGCONT]).start()
     with client.lease("k", wait=wait) as lease:
         assert lease.held
@@ -239,14 +245,14 @@ def test_a_short_wait_gets_a_free_key_from_a_slow_daemon(daemon, connect, wait):
 
 def test_a_grant_that_comes_after_the_wait_was_given_up_is_released(client, daemon):
     client.status()
-    daemon.process.send_signal(signal.SIGSTOP)
+    freeze_at_rest(daemon)
     began = time.monotonic()
     with pytest.raises(curfew.Unreachable) as raised:
         client.lease("k", ttl=HOUR, wait=0)
     assert time.monotonic() - began < 30, "it has waited for the usual timeout"
     daemon.process.send_signal(signal.SIGCONT)
     assert raised.value.in_doubt
-    eventually(lambda: daemon.status()["writes"])
+    eventually(lambda: daemon.status()["writes"] > 1)
     with client.lease("k", wait=PATIENCE) as lease:
         assert lease.fencing_token > 1
 
