@@ -237,12 +237,12 @@ def test_room_is_watched_by_a_user_that_is_not_root(make_cluster, denied):
         node.call("GET", "/v1/backup")
         return node.call("POST", "/v1/items", {"id": "a", "text": "-" * 300_000}).status
 
-    cluster = make_cluster(flags=["--quota-backend-bytes", str(16 << 20)])
+    cluster = make_cluster(flags=["--quota-backend-bytes", str(32 << 20)])
     relay, etcd = EtcdRelay(cluster.etcd.ports[0]), cluster.etcd
     relay.denied = denied
     node = cluster.add([relay.url])
     cluster.leader()
-    for _ in range(30):
+    for _ in range(60):
         eventually(lambda: write() == 200)
         etcd.call("/v3/kv/compaction", {"revision": etcd.status()["header"]["revision"]})
     assert not node.logged("etcd does not answer")
@@ -251,8 +251,10 @@ def test_room_is_watched_by_a_user_that_is_not_root(make_cluster, denied):
 
     def is_refused_when_nearly_full():
         # Again and again, since the node frees what its log took.
-        if etcd.bytes_in_use() < 12.5 * 2**20:
+        if etcd.bytes_in_use() < 25 << 20:
             assert "header" in etcd.call("/v3/kv/put", {"key": os.urandom(8).hex(), "value": value})
+            # Compacting a write between each two values would copy them all, past the quota.
+            return False
         return node.call("POST", "/v1/items", {"id": "b"}).status == 507
 
     eventually(is_refused_when_nearly_full)
