@@ -3,27 +3,19 @@
 import base64
 import http.client
 import json
-import socket
 import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from harness import Connection, Daemon, eventually
-
-
-def free_ports(count: int) -> list[int]:
-    probes = [socket.create_server(("127.0.0.1", 0)) for _ in range(count)]
-    ports = [probe.getsockname()[1] for probe in probes]
-    for probe in probes:
-        probe.close()
-    return ports
+from ports import reserve_port
 
 
 class Etcd:
     def __init__(self, home: Path, members: int = 1, flags: Sequence[str] = (),
                  scheme: str = "http") -> None:
-        ports = free_ports(2 * members)
+        ports = [reserve_port() for _ in range(2 * members)]
         self.home, self.flags, self.ports = home, flags, ports[:members]
         self.urls = [f"{scheme}://127.0.0.1:{port}" for port in self.ports]
         self.peers = [f"http://127.0.0.1:{port}" for port in ports[members:]]

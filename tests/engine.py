@@ -12,8 +12,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from cluster import free_ports
 from harness import PATIENCE, eventually, make_certificate
+from ports import reserve_port
 
 IMAGE = "localhost/curfew-test"
 #: The same with `USER 1000`.
@@ -209,7 +209,7 @@ class RemoteDocker(Docker):
     def __init__(self) -> None:
         super().__init__()
         certificate, key = make_certificate(self.home)
-        self.url = f"https://127.0.0.1:{free_ports(1)[0]}"
+        self.url = f"https://127.0.0.1:{reserve_port()}"
         self.add_flags("-H", self.url.replace("https", "tcp"), "--tlsverify",
                        f"--tlscacert={certificate}", f"--tlscert={certificate}", f"--tlskey={key}")
         #: As a configuration names it.

@@ -13,6 +13,8 @@ from email.message import Message
 from pathlib import Path
 from typing import Any, TypeVar
 
+from ports import reserve_port
+
 TESTS = Path(__file__).resolve().parent
 BUILD = Path(os.environ.get("CURFEW_BUILD", TESTS.parent / "build"))
 CURFEW = BUILD / "curfew"
@@ -169,8 +171,11 @@ class Daemon:
         return f"http://127.0.0.1:{self.port}"
 
     def start(self) -> None:
+        # Once this daemon is dead, its clients must not reach that of another test.
+        arguments = [f"127.0.0.1:{reserve_port()}" if argument == "127.0.0.1:0" else argument
+                     for argument in self.arguments]
         with self.stderr.open("a") as stderr:
-            self.process = subprocess.Popen([*self.launcher, CURFEW, *self.arguments], text=True,
+            self.process = subprocess.Popen([*self.launcher, CURFEW, *arguments], text=True,
                                             stdout=subprocess.PIPE, stderr=stderr, env=self.env)
         assert self.process.stdout
         ready = re.fullmatch(r"curfew ready http=127.0.0.1:(\d+) caf=(?:127.0.0.1:(\d+)|off)"

@@ -11,8 +11,9 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from cluster import Etcd, free_ports
+from cluster import Etcd
 from harness import Connection, Daemon, anonymous_bytes, curfew, eventually
+from ports import reserve_port
 from rounds import Load, http_request, load_of, require
 
 SIGNAL = '{"type":"view","item":"item-12345"}'
@@ -92,7 +93,7 @@ class Redis:
 
     def __init__(self, home: Path) -> None:
         self.home = home
-        [self.port] = free_ports(1)
+        self.port = reserve_port()
 
     def __enter__(self) -> "Redis":
         self.start()

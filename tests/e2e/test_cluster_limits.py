@@ -8,12 +8,12 @@ import threading
 
 import pytest
 
-from cluster import free_ports
 from e2e.etcd_relay import EtcdRelay
 from e2e.slow_link import SlowLink
 from e2e.test_cluster import BULK, SIGNAL
 from e2e.test_cluster_history import is_ready
 from harness import eventually
+from ports import reserve_port
 from other_clients import request
 
 LOG = "/curfew/curfew/log/"
@@ -171,7 +171,7 @@ def test_a_snapshot_may_take_long_while_it_keeps_coming(make_cluster):
 def test_a_dead_first_endpoint_is_passed_over(make_cluster, first):
     cluster = make_cluster()
     with socket.create_server(("127.0.0.1", 0)) as silent:
-        port = silent.getsockname()[1] if first == "hangs" else free_ports(1)[0]
+        port = silent.getsockname()[1] if first == "hangs" else reserve_port()
         nodes = [cluster.add([f"http://127.0.0.1:{port}", *cluster.etcd.urls]) for _ in range(2)]
         session = cluster.leader().create()
         eventually(lambda: all(map(is_ready, nodes)))

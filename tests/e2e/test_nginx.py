@@ -9,6 +9,7 @@ import time
 import pytest
 
 from harness import TESTS, Connection, Stream, curfew, eventually
+from ports import reserve_port
 
 RECIPE = re.search(r"```nginx\n(.*?)```", (TESTS.parent / "docs/operations.md").read_text(),
                    re.DOTALL)[1]
@@ -22,8 +23,7 @@ def is_open(port):
 @pytest.fixture
 def proxy(daemon, tmp_path):
     """Yields its port. Around the recipe stands a timeout of a second, for nginx's own minute."""
-    with socket.create_server(("127.0.0.1", 0)) as reserved:
-        port = reserved.getsockname()[1]
+    port = reserve_port()
     recipe = RECIPE.replace(":7411", f":{daemon.port}").replace(":8080", f":{port}")
     paths = "".join(f"{kind}_temp_path {tmp_path}/{kind};"
                     for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))

@@ -7,6 +7,7 @@ import ssl
 from urllib.parse import urlsplit
 
 from harness import PATIENCE, Response, eventually
+from ports import reserve_port
 from sandboxes import Box, settings
 
 pytest_plugins = ["sandboxes"]
@@ -52,6 +53,12 @@ ECHO = (READ_HEADER + r"printf 'HTTP/1.1 101 OK\r\nUpgrade: websocket\r\n"
 
 
 def test_a_site_is_served_until_its_port_is_closed_or_its_session_ends(box):
+    # The URL names the daemon's port, which has to be the same after a restart.
+    box.daemon.config.write_text(box.daemon.config.read_text().replace(
+        "127.0.0.1:0", f"127.0.0.1:{reserve_port()}"))
+    box.daemon.kill()
+    box.daemon.start()
+
     large = random.randbytes(5 << 20)
     box.file("PUT", "/www/large", large)
     box.file("PUT", "/www/cgi-bin/sum", b"#!/bin/sh\necho; echo $QUERY_STRING; wc -c")
@@ -66,8 +73,6 @@ def test_a_site_is_served_until_its_port_is_closed_or_its_session_ends(box):
     assert visitor.ask("/large").body == large
     assert visitor.ask("/cgi-bin/sum?a=%20", "POST", large).body.split() == [b"a=%20", b"5242880"]
 
-    box.daemon.config.write_text(box.daemon.config.read_text().replace(
-        "127.0.0.1:0", f"127.0.0.1:{box.daemon.preview_port}"))
     box.daemon.kill()
     box.daemon.start()
     assert box.call("GET", "ports")["ports"] == [{"port": 8000, "url": url}]
