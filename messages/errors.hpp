@@ -107,6 +107,10 @@ inline v1::problem wrong_dimension(const std::string& field, std::size_t given, 
                                   "; it is free again once no item has one");
 }
 
+inline v1::problem bad_cursor() {
+  return invalid_field("cursor", "must be the next_cursor of an earlier page");
+}
+
 inline v1::problem file_too_large() {
   return too_large("a message may hold at most " + std::to_string(max_file_bytes) +
                    " bytes of a file; HTTP streams larger ones");

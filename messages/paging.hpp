@@ -2,6 +2,8 @@
 
 #include "messages/v1/limits.hpp"
 
+#include <boost/algorithm/hex.hpp>
+
 #include <charconv>
 #include <cstdint>
 #include <optional>
@@ -29,6 +31,18 @@ inline std::uint64_t position_or(const std::optional<std::string>& cursor, std::
 
 inline std::string cursor(std::uint64_t position) {
   return std::to_string(position);
+}
+
+/// For a list that is ordered by keys of any bytes.
+inline std::string cursor_after(const std::string& key) {
+  return boost::algorithm::hex_lower(key);
+}
+
+/// Empty without a cursor, and nothing if it is malformed.
+inline std::optional<std::string> key_in(const std::optional<std::string>& cursor) try {
+  return boost::algorithm::unhex(cursor.value_or(""));
+} catch (const boost::algorithm::hex_decode_error&) {
+  return std::nullopt;
 }
 
 } // namespace curfew::paging

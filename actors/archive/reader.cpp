@@ -8,8 +8,6 @@
 #include "store/checkpoint/keys.hpp"
 #include "store/state/decay.hpp"
 
-#include <boost/algorithm/hex.hpp>
-
 namespace curfew {
 namespace {
 
@@ -48,15 +46,15 @@ v1::reply reader::read(const v1::list_cleanups& request) const {
 }
 
 v1::reply reader::read(const v1::list_leases& request) const {
-  std::string after;
-  try {
-    after = boost::algorithm::unhex(request.cursor.value_or(""));
-  } catch (const boost::algorithm::hex_decode_error&) {
+  const auto after = paging::key_in(request.cursor);
+  if (!after)
+    return errors::bad_cursor();
+  catch (const boost::algorithm::hex_decode_error&) {
     return errors::invalid_field("cursor", "must be the next_cursor of an earlier page");
   }
   const auto limit = request.limit.value_or(paging::default_limit);
   const auto found = durable.leases(
-      request.namespace_ ? store::keys::lease({*request.namespace_, ""}) : "", after, limit);
+      request.namespace_ ? store::keys::lease({*request.namespace_, ""}) : "", *after, limit);
   const auto now = clock.now().service;
   v1::lease_page page;
   for (const auto& [key, held] : found)
@@ -65,7 +63,7 @@ v1::reply reader::read(const v1::list_leases& request) const {
                              remaining(held, now),
                              held.session ? std::optional{held.session->text()} : std::nullopt});
   if (found.size() == limit)
-    page.next_cursor = boost::algorithm::hex_lower(found.rbegin()->first);
+    page.next_cursor = paging::cursor_after(found.rbegin()->first);
   return page;
 }
 

@@ -20,11 +20,12 @@ descriptor socket_for(const std::string& number, auto&& attach) {
   return socket;
 }
 
-descriptor if_same_user(descriptor socket) {
+/// Root can reach a guest whose user the engine no longer finds by name.
+descriptor if_trusted(descriptor socket) {
   ucred peer{};
   socklen_t size = sizeof peer;
   if (::getsockopt(socket.get(), SOL_SOCKET, SO_PEERCRED, &peer, &size) != 0 ||
-      peer.uid != ::geteuid())
+      (peer.uid != ::geteuid() && peer.uid != 0))
     socket.close();
   return socket;
 }
@@ -51,7 +52,9 @@ descriptor listen_as(const std::string& number) {
 }
 
 descriptor connect_to(const std::string& number) {
-  return if_same_user(socket_for(number, ::connect));
+  auto socket = socket_for(number, ::connect);
+  // The first guest has its socket before any command runs, and for as long as the container does.
+  return number == "0" ? std::move(socket) : if_trusted(std::move(socket));
 }
 
 void hand_over_streams(const descriptor& guest) {
@@ -65,7 +68,7 @@ void hand_over_streams(const descriptor& guest) {
 }
 
 descriptor accept_bridge(const descriptor& listener) {
-  return if_same_user(
+  return if_trusted(
       descriptor{::accept4(listener.get(), nullptr, nullptr, SOCK_NONBLOCK | SOCK_CLOEXEC)});
 }
 

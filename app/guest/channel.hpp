@@ -29,8 +29,6 @@ public:
   /// Writes what has come, as far as that goes at once.
   flow drain_into(const descriptor& sink, poller& events);
   void discard_input();
-  [[nodiscard]] bool has_all_input() const { return input_ended_; }
-  [[nodiscard]] bool has_input() const { return !input_.empty(); }
   [[nodiscard]] std::uint64_t bytes_drained() const { return drained_; }
   [[nodiscard]] char last_byte_drained() const { return last_drained_; }
 

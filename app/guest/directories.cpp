@@ -1,6 +1,7 @@
 #include "app/guest/directories.hpp"
 
 #include "app/formats/tar/tar.hpp"
+#include "app/guest/default_directory.hpp"
 #include "app/guest/paths.hpp"
 #include "app/guest/relay.hpp"
 #include "app/guest/system_files.hpp"
@@ -9,7 +10,6 @@
 #include <ftw.h>
 #include <sys/stat.h>
 
-#include <climits>
 #include <set>
 
 namespace curfew::guest {
@@ -58,18 +58,23 @@ open_directory require_directory(const std::string& path) {
   return directory;
 }
 
-/// Keeps the first names, if there are too many.
+/// One page: the first names that follow the last page's.
 class listing final : public task {
 public:
   explicit listing(const list_directory& wanted) : path_{wanted.path}, describe_{wanted.details} {
     const auto directory = require_directory(path_);
     std::size_t bytes = 0;
+    bool is_cut = false;
     while (const auto* entry = ::readdir(directory.get())) {
-      if (const std::string name = entry->d_name; name != "." && name != "..")
+      if (const std::string name = entry->d_name;
+          name != "." && name != ".." && name > wanted.after)
         bytes += listing_cost_of(*names_.insert(name).first);
-      for (; bytes > max_listing_bytes; end_.truncated = true)
+      for (; bytes > max_listing_bytes || names_.size() > wanted.limit.value_or(SIZE_MAX);
+           is_cut = true)
         bytes -= listing_cost_of(names_.extract(std::prev(names_.end())).value());
     }
+    if (is_cut && !names_.empty())
+      end_ = {true, *names_.rbegin()};
   }
 
   void advance(channel& caller, poller& events) override {
@@ -164,9 +169,8 @@ task_ptr serve(const list_directory& wanted, channel&) {
 task_ptr serve(const describe_user&, channel& caller) {
   const auto* home = std::getenv("HOME");
   const bool has_home = home != nullptr && home[0] == '/' && ::access(home, X_OK) == 0;
-  std::array<char, PATH_MAX> cwd{};
-  caller.finish(v1::sandbox_user{users().name_of(::getuid()), has_home ? home : "/",
-                                 ::getcwd(cwd.data(), cwd.size()) != nullptr ? cwd.data() : "/"});
+  caller.finish(
+      v1::sandbox_user{users().name_of(::getuid()), has_home ? home : "/", default_directory()});
   return nullptr;
 }
 

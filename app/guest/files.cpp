@@ -1,6 +1,8 @@
 #include "app/guest/files.hpp"
 
+#include "app/guest/draft.hpp"
 #include "app/guest/paths.hpp"
+#include "app/posix/content_lock.hpp"
 
 #include <fcntl.h>
 #include <sys/sendfile.h>
@@ -8,13 +10,15 @@
 
 namespace curfew::guest {
 
+/// A draft on its way into a file that cannot be replaced.
 struct overwrite {
   std::string path;
   descriptor file;
-  /// Closed when it is over.
-  descriptor spool;
+  std::unique_ptr<draft> source;
+  content_lock lock;
+  bool has_begun = false;
   off_t copied = 0;
-  std::optional<guest::failure> failure;
+  std::optional<result> outcome;
 };
 
 namespace {
@@ -36,9 +40,16 @@ struct stat require_regular(const descriptor& file, const std::string& path) {
 class file_reading final : public task {
 public:
   file_reading(descriptor file, std::string path)
-      : file_{std::move(file)}, path_{std::move(path)} {}
+      : file_{std::move(file)}, path_{std::move(path)}, lock_{require_regular(file_, path_)} {}
 
   void advance(channel& caller, poller& events) override {
+    if (!has_begun_) {
+      if (!lock_.try_to_read())
+        return events.look_again_soon();
+      has_begun_ = true;
+      caller.send_message(
+          file_status{.size = static_cast<std::uint64_t>(require_regular(file_, path_).st_size)});
+    }
     const auto state = caller.fill_from(file_, events);
     if (state == flow::broken)
       throw cannot("read", path_);
@@ -49,6 +60,8 @@ public:
 private:
   descriptor file_;
   std::string path_;
+  content_lock lock_;
+  bool has_begun_ = false;
 };
 
 /// Null if there is none.
@@ -62,148 +75,117 @@ descriptor open_existing(const std::string& path) {
   return file;
 }
 
-descriptor create(const std::string& path) {
-  descriptor file{::open(path.c_str(), O_WRONLY | O_CREAT | plainly, 0666)};
-  if (!file)
-    throw cannot("write", path);
-  return file;
-}
-
-descriptor nameless_file_in(const std::string& directory) {
-  descriptor file{::open(directory.c_str(), O_RDWR | O_TMPFILE | O_CLOEXEC, 0666)};
-  if (auto name = directory + "/.curfew-XXXXXX"; !file) {
-    file = descriptor{::mkostemp(name.data(), O_CLOEXEC)};
-    ::unlink(name.c_str());
-  }
-  return file;
-}
-
-void make_empty(const descriptor& file, const std::string& path) {
-  if (::ftruncate(file.get(), 0) != 0)
-    throw cannot("write", path);
-}
-
 class file_writing final : public task {
 public:
-  file_writing(std::string path, std::list<std::shared_ptr<overwrite>>& queue)
-      : path_{std::move(path)}, queue_{queue} {
-    if (open_existing(path_))
-      return;
+  file_writing(std::string path, std::list<std::shared_ptr<overwrite>>& copies)
+      : path_{std::move(path)}, copies_{copies} {
     const auto directory = parent_of(follow_links(path_));
-    make_directories(directory);
-    if (::access(directory.c_str(), W_OK) != 0)
-      throw cannot("write", path_);
+    const bool is_new = !open_existing(path_);
+    if (is_new)
+      make_directories(directory);
+    // A user may write to a file in a directory that takes no new one.
+    for (const auto* place : {directory.c_str(), "/tmp", "/dev/shm"}) {
+      draft_ = std::make_unique<draft>(place);
+      if (draft_->file())
+        return;
+      if (is_new)
+        break;
+    }
+    throw cannot("write", path_);
+  }
+
+  file_writing(const file_writing&) = delete;
+  file_writing& operator=(const file_writing&) = delete;
+
+  ~file_writing() override {
+    if (copy_ && !copy_->has_begun)
+      copies_.remove(copy_);
   }
 
   void advance(channel& caller, poller& events) override {
-    if (!copy_) {
-      if (!sink_)
-        begin(caller);
+    if (!copy_)
       gather(caller, events);
-    } else if (copy_->failure) {
-      caller.fail(*copy_->failure);
-    } else if (!copy_->spool) {
+    else if (copy_->outcome && copy_->outcome->failure)
+      caller.fail(*copy_->outcome->failure);
+    else if (copy_->outcome)
       caller.finish();
-    }
   }
 
 private:
-  /// Bytes that are all here go straight into the file, and so do those with no room elsewhere.
-  void begin(channel& caller) {
-    caller.send();
-    for (const auto& place : {parent_of(follow_links(path_)), std::string{"/tmp"}})
-      if (!sink_ && !(caller.has_all_input() && queue_.empty()))
-        sink_ = nameless_file_in(place);
-    is_spooling_ = static_cast<bool>(sink_);
-    if (is_spooling_)
-      return;
-    sink_ = open_existing(path_);
-    is_new_ = !sink_;
-    if (is_new_)
-      sink_ = create(path_);
-    else
-      make_empty(sink_, path_);
-  }
-
   void gather(channel& caller, poller& events) {
-    const auto state = caller.drain_into(sink_, events);
-    if (state == flow::broken) {
-      const auto refused = cannot("write", path_);
-      if (is_new_)
-        ::unlink(follow_links(path_).c_str());
-      throw refusal{refused};
-    }
+    const auto state = caller.drain_into(draft_->file(), events);
+    if (state == flow::broken)
+      throw cannot("write", path_);
     if (state == flow::open)
       return;
-    if (!is_spooling_ || give_spool_the_name())
+    auto old = open_existing(path_);
+    const bool has_other_links = old && require_regular(old, path_).st_nlink > 1;
+    if (!has_other_links && draft_->install(follow_links(path_), old))
       return caller.finish();
-    auto file = open_existing(path_);
-    copy_ = queue_.emplace_back(std::make_shared<overwrite>(
-        overwrite{path_, file ? std::move(file) : create(path_), std::move(sink_)}));
+    if (!old || (!has_other_links && (errno == ENOSPC || errno == EDQUOT)))
+      throw cannot("write", path_);
+    content_lock lock{require_regular(old, path_)};
+    copy_ = copies_.emplace_back(std::make_shared<overwrite>(
+        overwrite{path_, std::move(old), std::move(draft_), std::move(lock)}));
     events.note_progress();
   }
 
-  /// False if that is taken, or the file system cannot do this.
-  [[nodiscard]] bool give_spool_the_name() const {
-    const auto spool = "/proc/self/fd/" + std::to_string(sink_.get());
-    const auto name = follow_links(path_);
-    if (::linkat(AT_FDCWD, spool.c_str(), AT_FDCWD, name.c_str(), AT_SYMLINK_FOLLOW) != 0)
-      return false;
-    // Whoever watches the directory takes a change of this time alone for a write.
-    const std::array<timespec, 2> times{{{0, UTIME_OMIT}, {0, UTIME_NOW}}};
-    ::utimensat(AT_FDCWD, name.c_str(), times.data(), 0);
-    return true;
-  }
-
   std::string path_;
-  std::list<std::shared_ptr<overwrite>>& queue_;
-  descriptor sink_;
-  bool is_spooling_ = false;
-  bool is_new_ = false;
+  std::list<std::shared_ptr<overwrite>>& copies_;
+  std::unique_ptr<draft> draft_;
   std::shared_ptr<overwrite> copy_;
 };
 
-/// False once all is copied. What is copied leaves the spool, so the disk has room for the rest.
-bool copy_some(overwrite& job) {
-  if (job.copied == 0)
-    make_empty(job.file, job.path);
-  const auto count = ::sendfile(job.file.get(), job.spool.get(), &job.copied, 16 * piece_size);
-  if (count < 0)
+/// So that a full disk shows before the first byte has changed.
+void reserve_room(const overwrite& job) {
+  const auto size = require_regular(job.source->file(), job.path).st_size;
+  if (::fallocate(job.file.get(), FALLOC_FL_KEEP_SIZE, 0, size) != 0 &&
+      (errno == ENOSPC || errno == EDQUOT))
     throw cannot("write", job.path);
-  ::fallocate(job.spool.get(), FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, job.copied - count,
-              count);
+}
+
+/// False once all is copied. What is copied leaves the draft, for a file system that copies on
+/// write and so needs the room.
+bool copy_some(overwrite& job) {
+  const auto source = job.source->file().get();
+  const auto count = ::sendfile(job.file.get(), source, &job.copied, 16 * piece_size);
+  if (count < 0 || (count == 0 && ::ftruncate(job.file.get(), job.copied) != 0))
+    throw cannot("write", job.path);
+  ::fallocate(source, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, job.copied - count, count);
   return count > 0;
+}
+
+void take_turn(overwrite& job, poller& events) try {
+  if (!job.has_begun && !job.lock.try_to_write())
+    return events.look_again_soon();
+  events.note_progress();
+  if (!std::exchange(job.has_begun, true))
+    reserve_room(job);
+  if (!copy_some(job))
+    job.outcome.emplace();
+} catch (const refusal& refused) {
+  job.outcome = result{refused.cause};
 }
 
 } // namespace
 
-task_ptr files::serve(const read_file& wanted, channel& caller) {
+task_ptr files::serve(const read_file& wanted, channel&) {
   descriptor file{::open(wanted.path.c_str(), O_RDONLY | plainly)};
   if (!file)
     throw errno == ENXIO ? not_a_file(wanted.path) : cannot_reach("read", wanted.path);
-  const auto found = require_regular(file, wanted.path);
-  caller.send_message(file_status{.size = static_cast<std::uint64_t>(found.st_size)});
   return std::make_unique<file_reading>(std::move(file), wanted.path);
 }
 
-task_ptr files::serve(const write_file& wanted, channel&) {
-  return std::make_unique<file_writing>(wanted.path, queue_);
+task_ptr files::serve(const write_file& wanted, channel& caller) {
+  auto rest = std::make_unique<file_writing>(wanted.path, copies_);
+  caller.send();
+  return rest;
 }
 
 void files::advance(poller& events) {
-  if (queue_.empty())
-    return;
-  events.note_progress();
-  auto& job = *queue_.front();
-  try {
-    if (copy_some(job))
-      return;
-  } catch (const refusal& refused) {
-    job.failure = refused.cause;
-  }
-  job.file.close();
-  job.spool.close();
-  queue_.pop_front();
+  for (const auto& job : copies_)
+    take_turn(*job, events);
+  std::erase_if(copies_, [](const auto& job) { return job->outcome.has_value(); });
 }
 
 } // namespace curfew::guest

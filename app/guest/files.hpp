@@ -6,9 +6,9 @@ namespace curfew::guest {
 
 struct overwrite;
 
-/// The calls on a file's bytes. A file that is there is written in place, so that it keeps its
-/// owner, its links and its mount. The new bytes are gathered first, and their copy into the file
-/// goes on even if its call is cancelled.
+/// The calls on a file's bytes. New bytes are gathered in a draft, which then takes the file's
+/// place in one step. If that would cost the file its owner, its other links or its mount, the
+/// draft is copied into it instead. Such a copy goes on even if its call is cancelled.
 class files {
 public:
   static task_ptr serve(const read_file& wanted, channel& caller);
@@ -17,8 +17,7 @@ public:
   void advance(poller& events);
 
 private:
-  /// One at a time, so that two for one file do not mix.
-  std::list<std::shared_ptr<overwrite>> queue_;
+  std::list<std::shared_ptr<overwrite>> copies_;
 };
 
 } // namespace curfew::guest

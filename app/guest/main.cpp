@@ -1,9 +1,11 @@
 // curfew-guest: the static program that the daemon puts into each sandbox.
 //
-//   curfew-guest init       The container's first process. Serves a daemon on its standard streams.
-//   curfew-guest bridge N   Hands its standard streams to guest N, which it starts if need be.
-//   curfew-guest watch DIR  Prints the changes in a directory; watch-tree also those below it.
+//   curfew-guest init [DIR]  The container's first process. Serves a daemon on its standard
+//                            streams. Commands start in DIR, or else in its own directory.
+//   curfew-guest bridge N    Hands its standard streams to guest N, which it starts if need be.
+//   curfew-guest watch DIR   Prints the changes in a directory; watch-tree also those below it.
 
+#include "app/guest/default_directory.hpp"
 #include "app/guest/server.hpp"
 #include "app/guest/system_files.hpp"
 #include "app/guest/watch.hpp"
@@ -94,7 +96,8 @@ int bridge(const std::string& number) {
 int main(int argc, char** argv) {
   using namespace curfew::guest;
   const std::vector<std::string> words{argv + 1, argv + argc};
-  if (words.size() == 1 && words[0] == "init") {
+  if (!words.empty() && words[0] == "init") {
+    default_directory() = words.size() > 1 ? words[1] : default_directory();
     keep_commands_away();
     serve(listen_as("0"), streams{copy_of(STDIN_FILENO), copy_of(STDOUT_FILENO)});
   }

@@ -6,7 +6,8 @@ foreach name : ['archive', 'acl', 'z']
 endforeach
 
 guest = executable('curfew-guest',
-  'bridge.cpp', 'channel.cpp', 'children.cpp', 'commands.cpp', 'connection.cpp', 'directories.cpp',
+  'bridge.cpp', 'channel.cpp', 'children.cpp', 'commands.cpp', 'connection.cpp',
+  'default_directory.cpp', 'directories.cpp', 'draft.cpp',
   'files.cpp', 'killing.cpp', 'main.cpp', 'paths.cpp', 'poller.cpp', 'process.cpp', 'processes.cpp',
   'relay.cpp', 'server.cpp', 'spawn.cpp', 'system_files.cpp', 'watch.cpp',
   '../formats/tar/tar.cpp',

@@ -28,6 +28,11 @@ public:
   /// Something has changed that others may be waiting for, so they get another turn at once.
   void note_progress() { deadline_ = {}; }
 
+  /// For a thing that waits for what no descriptor tells of.
+  void look_again_soon() {
+    deadline_ = std::min(deadline_, clock::now() + std::chrono::milliseconds{2});
+  }
+
   void wait();
 
 private:

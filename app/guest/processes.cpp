@@ -169,8 +169,11 @@ void processes::keep_output_within(std::size_t bytes) {
   std::size_t total = 0;
   for (const auto& one : all_)
     total += one->log().footprint();
+  const auto is_to_pay = [&](const process& one) {
+    return total > bytes && one.log().footprint() > bytes / all_.size();
+  };
   const auto drop_from = [&](process& one) {
-    for (auto before = one.log().footprint(); total > bytes && one.drop_oldest_output();) {
+    for (auto before = one.log().footprint(); is_to_pay(one) && one.drop_oldest_output();) {
       total -= before - one.log().footprint();
       before = one.log().footprint();
     }
@@ -184,7 +187,7 @@ void processes::keep_output_within(std::size_t bytes) {
       drop_from(*one);
   }
   for (const auto& one : all_)
-    if (total > bytes && !one->is_running()) {
+    if (is_to_pay(*one) && !one->is_running()) {
       one->stop_waiting_for_reader();
       drop_from(*one);
     }

@@ -18,9 +18,10 @@ public:
   task_ptr serve(const send_signal& wanted, channel& caller);
   task_ptr serve(const resize& wanted, channel& caller);
 
-  /// Drops output until all together take no more: first of those that have exited, oldest first,
-  /// and then of the one that has most. What a reader has yet to come for goes last, and only if
-  /// its process has exited; one that runs has to wait instead.
+  /// Drops output until all together take no more, and only from those that have more than an even
+  /// share: first of those that have exited, oldest first, and then of the one that has most. What
+  /// a reader has yet to come for goes last, and only if its process has exited; one that runs has
+  /// to wait instead.
   void keep_output_within(std::size_t bytes);
 
 private:

@@ -2,6 +2,7 @@
 
 #include "app/guest/commands.hpp"
 #include "app/guest/connection.hpp"
+#include "app/guest/default_directory.hpp"
 #include "app/guest/directories.hpp"
 #include "app/guest/files.hpp"
 #include "app/guest/processes.hpp"
@@ -14,13 +15,17 @@
 namespace curfew::guest {
 namespace {
 
-void require_account(const account_list& known, const std::string& name, const char* noun) {
-  if (name.find_first_not_of("0123456789") != std::string::npos &&
-      std::ranges::count(known, name, &account::name) == 0)
+/// A name can be deleted or given to another, so a guest goes by its user's numbers.
+std::string number_of(const account_list& known, const std::string& name, const char* noun) {
+  if (const auto found = std::ranges::find(known, name, &account::name); found != known.end())
+    return std::to_string(found->id);
+  if (name.find_first_not_of("0123456789") != std::string::npos)
     throw refusal{fault::invalid, std::string{"the sandbox has no "} + noun + " \"" + name + '"',
                   "user"};
-  if (std::strtoull(name.c_str(), nullptr, 10) > INT32_MAX)
+  const auto number = std::strtoull(name.c_str(), nullptr, 10);
+  if (number > INT32_MAX)
     throw refusal{fault::invalid, name + " is too large", "user"};
+  return std::to_string(number);
 }
 
 std::uint64_t random_boot() {
@@ -85,6 +90,7 @@ private:
       throw refusal{fault::failed, "a later daemon has taken the sandbox over"};
     term_ = wanted.term;
     output_bytes_ = wanted.output_bytes;
+    default_directory() = wanted.directory.value_or(default_directory());
     was_greeted_ = true;
     return greet(caller);
   }
@@ -93,16 +99,15 @@ private:
 
   task_ptr begin(const add_user& wanted, channel& caller) {
     const auto colon = wanted.name.find(':');
-    require_account(users(), wanted.name.substr(0, colon), "user");
+    auto user = number_of(users(), wanted.name.substr(0, colon), "user");
     if (colon != std::string::npos)
-      require_account(groups(), wanted.name.substr(colon + 1), "group");
-    if (std::ranges::count(other_users_, wanted.name) > 0)
-      return greet(caller);
+      user += ':' + number_of(groups(), wanted.name.substr(colon + 1), "group");
+    if (user == std::to_string(::getuid()) || std::ranges::count(other_users_, user) > 0)
+      return greet(caller, user);
     if (other_users_.size() >= max_users)
       throw refusal{fault::limit, "a sandbox may have calls from " + std::to_string(max_users) +
                                       " users besides its own"};
-    other_users_.push_back(wanted.name);
-    return greet(caller);
+    return greet(caller, other_users_.emplace_back(user));
   }
 
   task_ptr begin(const auto& wanted, channel& caller) {
@@ -117,8 +122,10 @@ private:
       return serve(wanted, caller);
   }
 
-  task_ptr greet(channel& caller) const {
-    auto facts = describe_container();
+  task_ptr greet(channel& caller, std::optional<std::string> added_user = {}) const {
+    auto facts = added_user ? describe_own_user() : describe_container();
+    facts.added_user = std::move(added_user);
+    facts.directory = default_directory();
     facts.other_users = other_users_;
     facts.boot = boot_;
     caller.finish(facts);

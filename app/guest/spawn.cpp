@@ -1,8 +1,11 @@
 #include "app/guest/spawn.hpp"
 
+#include "app/guest/default_directory.hpp"
+
 #include <fcntl.h>
 #include <sys/ioctl.h>
 #include <sys/prctl.h>
+#include <termios.h>
 
 #include <csignal>
 #include <cstdlib>
@@ -54,6 +57,11 @@ child_ends connect_by_terminal(spawned& ours, v1::terminal_size size) {
   const auto* name = ::ptsname(ours.output.get());
   auto terminal = checked(name != nullptr ? ::open(name, flags) : -1, "a terminal");
   set_terminal_size(ours.output, size);
+  // Or a backspace would erase one byte of a character.
+  if (termios modes{}; ::tcgetattr(terminal.get(), &modes) == 0) {
+    modes.c_iflag |= IUTF8;
+    ::tcsetattr(terminal.get(), TCSANOW, &modes);
+  }
   return {duplicate(terminal), duplicate(terminal), std::move(terminal)};
 }
 
@@ -73,8 +81,8 @@ child_ends connect_by_terminal(spawned& ours, v1::terminal_size size) {
   sigset_t none{};
   sigemptyset(&none);
   ::sigprocmask(SIG_SETMASK, &none, nullptr);
-  if (wanted.cwd && ::chdir(wanted.cwd->c_str()) != 0)
-    give_up(cannot_run, "enter", *wanted.cwd);
+  if (wanted.cwd ? ::chdir(wanted.cwd->c_str()) != 0 : !enter_default_directory())
+    give_up(cannot_run, "enter", wanted.cwd.value_or(default_directory()));
   wanted.env[std::string{mark_variable}] = wanted.mark;
   for (const auto& [name, value] : wanted.env)
     ::setenv(name.c_str(), value.c_str(), 1);

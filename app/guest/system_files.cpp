@@ -79,8 +79,12 @@ std::uint64_t memory_kills() {
   return found == std::string::npos ? 0 : std::strtoull(&counts[found + key.size()], nullptr, 10);
 }
 
+greeting describe_own_user() {
+  return {.uid = ::getuid(), .user_name = users().name_of(::getuid())};
+}
+
 greeting describe_container() {
-  greeting facts{.uid = ::getuid(), .user_name = users().name_of(::getuid())};
+  auto facts = describe_own_user();
   for (unsigned bit = 0; bit < 64; ++bit)
     if (::prctl(PR_CAPBSET_READ, bit, 0, 0, 0) == 1)
       facts.capabilities |= std::uint64_t{1} << bit;

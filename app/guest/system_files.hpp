@@ -29,7 +29,8 @@ account_list groups();
 /// How many of the container's processes the kernel has killed for memory.
 std::uint64_t memory_kills();
 
-/// All but the other users.
+/// These two fill in the guest's user, and the second also the container's limits.
+greeting describe_own_user();
 greeting describe_container();
 
 } // namespace curfew::guest

@@ -1,5 +1,6 @@
 #include "app/guest/watch.hpp"
 
+#include "app/formats/tar/tar.hpp"
 #include "app/guest/refusal.hpp"
 #include "app/posix/descriptor.hpp"
 #include "messages/guest/watching.hpp"
@@ -91,7 +92,8 @@ private:
     const auto found = prefixes_.find(event.wd);
     const auto* const kind = std::ranges::find_if(
         changes, [&](const auto& known) { return (event.mask & known.first) != 0; });
-    if (found == prefixes_.end() || name.empty() || kind == changes.end())
+    if (found == prefixes_.end() || name.empty() || name.starts_with(tar::draft_prefix) ||
+        kind == changes.end())
       return;
     const auto path = found->second + name;
     print(kind->second, path);

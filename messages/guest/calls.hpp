@@ -56,7 +56,8 @@ struct greeting {
   std::uint64_t uid = 0;
   /// The number, if /etc/passwd has none.
   std::string user_name;
-  /// Those who have a guest of their own, which is number 1 for the first.
+  /// Those who have a guest of their own, which is number 1 for the first. Each is a uid, and
+  /// perhaps a gid after a colon.
   std::vector<std::string> other_users;
   /// A bit for each that the container may have.
   std::uint64_t capabilities = 0;
@@ -66,17 +67,24 @@ struct greeting {
   std::vector<std::string> unlimited;
   /// Chosen at random when the guest starts, and never 0.
   std::uint64_t boot = 0;
+  /// Where commands start.
+  std::optional<std::string> directory;
+  /// In the answer to `add_user`: the guest's own uid, or one of `other_users`.
+  std::optional<std::string> added_user;
 };
 BOOST_DESCRIBE_STRUCT(greeting, (),
-                      (uid, user_name, other_users, capabilities, disk_bytes, unlimited, boot))
+                      (uid, user_name, other_users, capabilities, disk_bytes, unlimited, boot,
+                       directory, added_user))
 
 enum class stream : std::uint8_t { out, error, terminal, out_tail, error_tail };
 
 struct output {
   guest::stream stream = stream::out;
   std::string bytes;
+  /// The start of a UTF-8 character that this stream of a process had left unfinished before.
+  std::string carried;
 };
-BOOST_DESCRIBE_STRUCT(output, (), (stream, bytes))
+BOOST_DESCRIBE_STRUCT(output, (), (stream, bytes, carried))
 
 struct ending {
   std::uint64_t exit_code = 0;
@@ -116,8 +124,10 @@ BOOST_DESCRIBE_STRUCT(file_status, (), (name, mode, size, modified_at, owner, gr
 
 struct listing_end {
   bool truncated = false;
+  /// Then: the name that the next page follows.
+  std::optional<std::string> last;
 };
-BOOST_DESCRIBE_STRUCT(listing_end, (), (truncated))
+BOOST_DESCRIBE_STRUCT(listing_end, (), (truncated, last))
 
 // The calls.
 
@@ -127,8 +137,10 @@ struct hello {
   std::uint64_t output_bytes = 0;
   /// Rises with each daemon that serves the store. A lower one than the last is refused.
   std::uint64_t term = 0;
+  /// For another user's guest: as the first one's greeting has it.
+  std::optional<std::string> directory;
 };
-BOOST_DESCRIBE_STRUCT(hello, (), (output_bytes, term))
+BOOST_DESCRIBE_STRUCT(hello, (), (output_bytes, term, directory))
 
 /// Notes that this user gets a guest. Answer: `greeting`.
 struct add_user {
@@ -229,8 +241,11 @@ BOOST_DESCRIBE_STRUCT(write_file, (), (path))
 struct list_directory {
   std::string path;
   bool details = false;
+  /// Only the names that sort after this one.
+  std::string after;
+  std::optional<std::uint64_t> limit;
 };
-BOOST_DESCRIBE_STRUCT(list_directory, (), (path, details))
+BOOST_DESCRIBE_STRUCT(list_directory, (), (path, details, after, limit))
 
 /// Answer: `file_status`.
 struct stat_path {

@@ -33,8 +33,10 @@ BOOST_DESCRIBE_STRUCT(process_list, (), (processes))
 struct output_chunk {
   std::string stream;
   std::string data;
+  /// If `data` begins amid a UTF-8 character: that one's first bytes, from an earlier chunk.
+  std::optional<std::string> carried;
 };
-BOOST_DESCRIBE_STRUCT(output_chunk, (), (stream, data))
+BOOST_DESCRIBE_STRUCT(output_chunk, (), (stream, data, carried))
 
 struct output_page {
   static constexpr std::string_view name = "output_page";

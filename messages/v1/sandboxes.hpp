@@ -76,9 +76,11 @@ BOOST_DESCRIBE_STRUCT(directory_entry, (), (name, type, size, details))
 struct directory_listing {
   static constexpr std::string_view name = "directory_listing";
   std::vector<directory_entry> entries;
+  /// The directory has more.
   bool truncated = false;
+  std::optional<std::string> next_cursor;
 };
-BOOST_DESCRIBE_STRUCT(directory_listing, (), (entries, truncated))
+BOOST_DESCRIBE_STRUCT(directory_listing, (), (entries, truncated, next_cursor))
 
 struct path_status {
   static constexpr std::string_view name = "path_status";
@@ -148,13 +150,17 @@ struct list_directory {
   std::string path;
   std::optional<bool> details;
   std::optional<std::string> user;
+  std::optional<std::uint64_t> limit;
+  std::optional<std::string> cursor;
 
   void limits(auto&& field) const {
     field(path, must_be::path{});
     field(user, must_be::user{});
+    field(limit, must_be::page_size{});
+    field(cursor, must_be::name{800});
   }
 };
-BOOST_DESCRIBE_STRUCT(list_directory, (), (session_id, path, details, user))
+BOOST_DESCRIBE_STRUCT(list_directory, (), (session_id, path, details, user, limit, cursor))
 
 struct stat_path {
   static constexpr std::string_view name = "stat_path";

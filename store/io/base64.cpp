@@ -26,7 +26,14 @@ std::string to_base64(std::string_view bytes) {
 std::optional<std::string> from_base64(std::string digits) {
   std::ranges::replace(digits, '-', '+');
   std::ranges::replace(digits, '_', '/');
-  digits.append((4 - digits.size() % 4) % 4, '=');
+  std::erase_if(digits, [](char c) { return c == ' ' || c == '\t' || c == '\r' || c == '\n'; });
+  // OpenSSL takes padding anywhere, for zeros.
+  const auto count = std::min(digits.find('='), digits.size());
+  const auto padded = (count + 3) / 4 * 4;
+  if (count % 4 == 1 || digits.size() > padded ||
+      digits.find_first_not_of('=', count) != std::string::npos)
+    return std::nullopt;
+  digits.resize(padded, '=');
   std::string bytes(digits.size(), '\0');
   // OpenSSL counts the padding as bytes.
   const auto size =

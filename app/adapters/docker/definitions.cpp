@@ -24,6 +24,11 @@ object labels_for(const container_owner& owner) {
           {warm_label, owner.is_warm ? "true" : "false"}};
 }
 
+/// The runtime would resolve a link in the directory's path, once and for all.
+array guest_arguments(const sandbox_policy& limits) {
+  return limits.cwd ? array{"init", *limits.cwd} : array{"init"};
+}
+
 array capabilities_of(const sandbox_policy& limits) {
   return array(limits.capabilities.names.begin(), limits.capabilities.names.end());
 }
@@ -61,7 +66,7 @@ std::string container_definition(const sandbox_policy& limits, const container_o
                     {"LogConfig", object{{"Type", "none"}}}};
   object definition{{"Image", limits.image},
                     {"Entrypoint", array{guest_path()}},
-                    {"Cmd", array{"init"}},
+                    {"Cmd", guest_arguments(limits)},
                     {"User", limits.user.value_or("")},
                     {"WorkingDir", limits.cwd.value_or("")},
                     {"Env", std::move(environment)},
@@ -89,7 +94,7 @@ std::string podman_definition(const sandbox_policy& limits, const container_owne
                     {"image", limits.image},
                     {"oci_runtime", limits.runtime.value_or("")},
                     {"entrypoint", array{guest_path()}},
-                    {"command", array{"init"}},
+                    {"command", guest_arguments(limits)},
                     {"user", limits.user.value_or("")},
                     {"work_dir", limits.cwd.value_or("")},
                     {"create_working_dir", true},

@@ -1,5 +1,6 @@
 #include "app/adapters/sandbox/calls.hpp"
 #include "app/formats/text/printable.hpp"
+#include "messages/paging.hpp"
 
 #include <climits>
 #include <sys/stat.h>
@@ -30,6 +31,12 @@ std::optional<v1::path_details> details_of(const guest::file_status& found,
                                        : std::nullopt};
 }
 
+v1::directory_listing cut_after(const std::string& name, v1::directory_listing page) {
+  page.truncated = true;
+  page.next_cursor = paging::cursor_after(name.substr(0, NAME_MAX));
+  return page;
+}
+
 /// A large tree takes its time, of which the guest says nothing.
 task<v1::reply> change_tree(call_context& call, const std::optional<std::string>& user,
                             const guest::call& wanted) {
@@ -44,9 +51,12 @@ task<v1::reply> change_tree(call_context& call, const std::optional<std::string>
 
 task<v1::reply> serve(call_context& call, const v1::list_directory& request) {
   constexpr std::size_t most_details = 4 * guest::max_listing_bytes;
+  auto last = paging::key_in(request.cursor);
+  if (!last)
+    throw refusal{errors::bad_cursor()};
   const auto guest = co_await call.guest_of(request.user);
-  channel listing{guest, guest::list_directory{request.path, request.details == true},
-                  call.box.patience()};
+  const guest::list_directory wanted{request.path, request.details == true, *last, request.limit};
+  channel listing{guest, wanted, call.box.patience()};
   v1::directory_listing result;
   std::size_t names = 0;
   std::size_t details = 0;
@@ -54,14 +64,18 @@ task<v1::reply> serve(call_context& call, const v1::list_directory& request) {
     const auto found = guest::decode<guest::file_status>(*payload);
     names += guest::listing_cost_of(found.name);
     details += found.owner.size() + found.group.size() + found.target.value_or("").size();
-    if (names > guest::max_listing_bytes || details > most_details) {
-      result.truncated = true;
-      co_return result;
-    }
+    if (request.cursor && found.name <= wanted.after)
+      throw failure{"this sandbox was started by a release that cannot go on with a listing"};
+    if (names > guest::max_listing_bytes || details > most_details ||
+        result.entries.size() == request.limit)
+      co_return cut_after(*last, std::move(result));
     result.entries.push_back(
         {as_utf8(found.name), type_of(found), found.size, details_of(found, request.details)});
+    last = found.name;
   }
-  result.truncated = guest::decode<guest::listing_end>(co_await listing.finish()).truncated;
+  const auto end = guest::decode<guest::listing_end>(co_await listing.finish());
+  if (end.truncated)
+    result = cut_after(end.last.value_or(*last), std::move(result));
   co_return result;
 }
 

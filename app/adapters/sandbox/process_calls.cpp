@@ -3,6 +3,7 @@
 #include "app/adapters/sandbox/calls.hpp"
 #include "app/formats/text/printable.hpp"
 #include "messages/unix_signals.hpp"
+#include "messages/utf8.hpp"
 #include "store/io/base64.hpp"
 
 namespace curfew::sandboxes {
@@ -133,6 +134,8 @@ task<v1::reply> serve(call_context& call, const v1::read_output& request) {
     if (cost > 2 * guest::max_process_output)
       throw guest::violation{"a process has more output than is kept"};
     page.chunks.push_back({name_of(piece.stream), store::to_base64(piece.bytes)});
+    if (const auto carried = unfinished_character(piece.carried); !carried.empty())
+      page.chunks.back().carried = store::to_base64(carried);
   }
   const auto span = guest::decode<guest::output_span>(co_await reading.finish());
   if (span.start < wanted.after || span.start > std::uint64_t{1} << 53U)

@@ -26,10 +26,10 @@ void check_limits(const sandbox_policy& limits, const guest::greeting& found,
                    {{"session_id", session.text()}, {"key", printable(key)}});
 }
 
-/// Commands can remove the container's directory, and then the runtime cannot enter it.
-bool is_about_directory(std::string_view complaint) {
-  return complaint.find("chdir") != std::string_view::npos ||
-         complaint.find("working directory") != std::string_view::npos;
+bool mentions(const std::exception& complaint, std::initializer_list<std::string_view> phrases) {
+  return std::ranges::any_of(phrases, [&](std::string_view phrase) {
+    return std::string_view{complaint.what()}.find(phrase) != std::string_view::npos;
+  });
 }
 
 } // namespace
@@ -96,12 +96,13 @@ task<std::size_t> sandbox::number_of(const std::optional<std::string>& user,
   const auto first = co_await guest(0, limits);
   if (user == greeting_.user_name || user == std::to_string(greeting_.uid))
     co_return 0;
+  // Each time, since commands can give the name to another user.
+  channel adding{first, guest::add_user{*user}, patience()};
+  note(co_await adding.finish());
+  if (greeting_.added_user == std::to_string(greeting_.uid))
+    co_return 0;
   const auto& others = greeting_.other_users;
-  if (std::ranges::count(others, *user) == 0) {
-    channel adding{first, guest::add_user{*user}, patience()};
-    note(co_await adding.finish());
-  }
-  const auto found = std::ranges::find(others, *user);
+  const auto found = std::ranges::find(others, greeting_.added_user.value_or(*user));
   if (found == others.end())
     throw guest::violation{"a user was not added"};
   co_return found - others.begin() + 1;
@@ -133,13 +134,18 @@ task<> sandbox::connect(std::shared_ptr<sandbox> self, std::size_t number, byte_
 
 task<> sandbox::open_link(std::size_t number, byte_size memory) {
   const auto engine = engine_;
-  const auto user = number == 0 ? "" : greeting_.other_users.at(number - 1);
-  for (bool at_root = false;; at_root = true)
+  auto user = number == 0 ? "" : greeting_.other_users.at(number - 1);
+  for (bool at_root = false;;)
     try {
       auto stream = co_await engine->connect(container_, number, user, at_root);
       co_return co_await greet(number, std::move(stream), memory);
     } catch (const failure& error) {
-      if (at_root || !is_about_directory(error.what()))
+      // Commands can remove the container's directory or its user, which the runtime looks up.
+      if (!at_root && mentions(error, {"chdir", "working directory"}))
+        at_root = true;
+      else if (user.empty() && mentions(error, {"unable to find user"}))
+        user = "0";
+      else
         throw;
     }
 }
@@ -153,8 +159,9 @@ task<> sandbox::greet(std::size_t number, std::unique_ptr<guest_stream> stream, 
   opened->start();
   try {
     // Its silence must raise no doubt, since this may be amid a turn.
-    channel hello{
-        opened, guest::hello{std::min(most_output, memory.bytes / 8), term_}, {}, patience()};
+    const guest::hello wanted{std::min(most_output, memory.bytes / 8), term_,
+                              number > 0 ? greeting_.directory : std::nullopt};
+    channel hello{opened, wanted, {}, patience()};
     const auto greeting = co_await hello.finish();
     if (number == 0)
       note(greeting);
@@ -172,6 +179,7 @@ void sandbox::note(const std::string& greeting) {
     return field_checks::check(user, v1::must_be::user{}).has_value();
   };
   if (found.other_users.size() > guest::max_users || found.unlimited.size() > most_limits ||
+      found.directory.value_or("").size() > v1::must_be::path::most ||
       std::ranges::any_of(found.other_users, is_bad))
     throw guest::violation{"a greeting is out of bounds"};
   greeting_ = std::move(found);

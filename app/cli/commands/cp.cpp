@@ -165,8 +165,11 @@ void copy_directory_out(sandbox_files& from, const fs::path& to) {
 }
 
 /// A file that is there stays until the copy is whole.
-void copy_file_out(sandbox_files& from, const fs::path& to) {
-  const bool in_place = exists(to) && (is_symlink(to) || !is_regular_file(to));
+void copy_file_out(sandbox_files& from, fs::path to) {
+  const bool in_place = exists(to) && !is_regular_file(to);
+  const bool replaces = exists(to) && !in_place;
+  if (replaces)
+    to = canonical(to);
   const auto draft = in_place ? to : to.parent_path() / (".curfew-" + cli::make_nonce());
   const auto permissions = from.permissions();
   const descriptor file{
@@ -178,6 +181,8 @@ void copy_file_out(sandbox_files& from, const fs::path& to) {
   require(static_cast<bool>(file));
   try {
     from.download("file", [&](std::string_view piece) { require(write_all(file.get(), piece)); });
+    if (replaces)
+      fs::permissions(draft, status(to).permissions());
     if (!in_place)
       rename(draft, to);
   } catch (...) {

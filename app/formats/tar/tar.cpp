@@ -1,6 +1,6 @@
 #include "app/formats/tar/tar.hpp"
 
-#include "app/posix/descriptor.hpp"
+#include "app/posix/content_lock.hpp"
 
 #include <archive.h>
 #include <archive_entry.h>
@@ -11,6 +11,7 @@
 #include <cerrno>
 #include <cstring>
 #include <memory>
+#include <optional>
 
 namespace curfew::tar {
 namespace {
@@ -50,11 +51,16 @@ archive_ptr disk_writer(int more_options = 0) {
   return out;
 }
 
-void copy_content(archive* in, archive_entry* entry, archive* out, const std::string& name) {
+/// From `file`, if there is one.
+void copy_content(archive* in, archive_entry* entry, archive* out, const std::string& name,
+                  const descriptor& file = {}) {
   std::string block;
   for (auto left = archive_entry_size(entry); left > 0;) {
     block.resize(std::min<std::size_t>(left, block_bytes));
-    const auto count = archive_read_data(in, block.data(), block.size());
+    const auto count = file ? ::read(file.get(), block.data(), block.size())
+                            : archive_read_data(in, block.data(), block.size());
+    if (file && count < 0)
+      throw failure{name + ": " + std::strerror(errno), errno};
     require(count < 0 ? ARCHIVE_FATAL : ARCHIVE_OK, in, name);
     if (count == 0)
       break;
@@ -66,10 +72,31 @@ void copy_content(archive* in, archive_entry* entry, archive* out, const std::st
   require(archive_write_finish_entry(out), out, name);
 }
 
-void copy_entry(archive* in, archive_entry* entry, archive* out, const std::string& name) {
+void copy_entry(archive* in, archive_entry* entry, archive* out, const std::string& name,
+                const descriptor& file = {}) {
   require(archive_write_header(out, entry), out, name);
-  copy_content(in, entry, out, name);
+  copy_content(in, entry, out, name, file);
 }
+
+/// A regular file whose entry describes the very bytes that will be read. The library would open it
+/// later, when another may have taken its place.
+struct pinned_file {
+  explicit pinned_file(archive_entry* entry) {
+    if (archive_entry_filetype(entry) == AE_IFREG)
+      file = descriptor{
+          ::open(archive_entry_sourcepath(entry), O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC)};
+    struct stat found {};
+    if (!file || ::fstat(file.get(), &found) != 0)
+      return;
+    for (lock.emplace(found); !lock->try_to_read();)
+      ::usleep(2000);
+    ::fstat(file.get(), &found);
+    archive_entry_copy_stat(entry, &found);
+  }
+
+  descriptor file;
+  std::optional<content_lock> lock;
+};
 
 void walk(const std::string& source, const std::string& name, archive* out) {
   const archive_ptr in{archive_read_disk_new(), archive_read_free};
@@ -92,10 +119,11 @@ void walk(const std::string& source, const std::string& name, archive* out) {
     path.erase(0, path.find_first_not_of('/'));
     if (path.empty() || archive_entry_filetype(entry) == AE_IFSOCK)
       continue;
+    const pinned_file content{entry};
     archive_entry_copy_pathname(entry, path.c_str());
     archive_entry* spare = nullptr;
     archive_entry_linkify(links.get(), &entry, &spare);
-    copy_entry(in.get(), entry, out, path);
+    copy_entry(in.get(), entry, out, path, content.file);
   }
   require(archive_write_close(out), out, source);
 }
@@ -108,9 +136,10 @@ std::string relative(const char* name) {
   return std::string{rest};
 }
 
-/// A file gets its name only once it is whole.
+/// A file or a link gets its name only once it is whole.
 void extract_file(archive* in, archive_entry* entry, archive* out, const std::string& name) {
-  const auto draft = name.substr(0, name.rfind('/') + 1) + ".curfew-" + std::to_string(::getpid());
+  const auto draft =
+      name.substr(0, name.rfind('/') + 1) + std::string{draft_prefix} + std::to_string(::getpid());
   archive_entry_copy_pathname(entry, draft.c_str());
   require(archive_write_header(out, entry), out, name);
   try {
@@ -121,6 +150,9 @@ void extract_file(archive* in, archive_entry* entry, archive* out, const std::st
     ::unlink(draft.c_str());
     throw;
   }
+  // Renaming does nothing if both names are links to one file.
+  if (archive_entry_hardlink(entry) != nullptr)
+    ::unlink(draft.c_str());
 }
 
 /// Otherwise the link would go, and with it the way to all that lies behind it.
@@ -139,7 +171,7 @@ void extract(archive* in, archive_entry* entry, archive* out, const std::string&
   archive_entry_set_perm(entry, archive_entry_perm(entry) & ~(S_ISUID | S_ISGID));
   if (const auto* other = archive_entry_hardlink(entry))
     archive_entry_copy_hardlink(entry, relative(other).c_str());
-  else if (type == AE_IFREG)
+  if (type != AE_IFDIR)
     return extract_file(in, entry, out, name);
   archive_entry_copy_pathname(entry, name.c_str());
   copy_entry(in, entry, out, name);

@@ -9,6 +9,9 @@
 
 namespace curfew::tar {
 
+/// What a file's name starts with until all of its content is there.
+constexpr std::string_view draft_prefix = ".curfew-draft-";
+
 struct failure : std::runtime_error {
   failure(const std::string& message, int error_number)
       : runtime_error{message}, number{error_number} {}

@@ -79,8 +79,24 @@ public:
   explicit tree_listing(sandbox_call& call) : call_{call} {}
 
   task<> add(const std::string& directory, std::uint32_t depth, std::uint32_t level = 1) {
-    const v1::list_directory wanted{call_.id, directory, true, call_.user};
-    const auto listing = co_await call_.service.ask(wanted);
+    v1::list_directory wanted{call_.id, directory, true, call_.user};
+    do {
+      const auto listing = co_await call_.service.ask(wanted);
+      co_await add(listing, directory, depth, level);
+      // Or a guest that lies could keep this going.
+      wanted.cursor = listing.entries.empty() ? std::nullopt : listing.next_cursor;
+    } while (wanted.cursor);
+  }
+
+  task<> send() { return call_.answer_with_json(R"({"entries":[)" + std::move(text_) + "]}"); }
+
+private:
+  static constexpr std::size_t max_entries = 50'000;
+  static constexpr std::uint32_t max_levels = 256;
+  static constexpr std::size_t max_bytes = std::size_t{32} << 20U;
+
+  task<> add(const v1::directory_listing& listing, const std::string& directory,
+             std::uint32_t depth, std::uint32_t level) {
     count(listing, level);
     for (const auto& entry : listing.entries) {
       const auto path = (directory == "/" ? "" : directory) + '/' + entry.name;
@@ -98,13 +114,6 @@ public:
     }
   }
 
-  task<> send() { return call_.answer_with_json(R"({"entries":[)" + std::move(text_) + "]}"); }
-
-private:
-  static constexpr std::size_t max_entries = 50'000;
-  static constexpr std::uint32_t max_levels = 256;
-  static constexpr std::size_t max_bytes = std::size_t{32} << 20U;
-
   /// A directory's entries stay in memory while those below it are listed.
   void count(const v1::directory_listing& listing, std::uint32_t level) {
     entries_ += listing.entries.size();
@@ -113,7 +122,7 @@ private:
       listed_bytes_ += entry.name.size() + details.owner.size() + details.group.size() +
                        details.target.value_or("").size();
     }
-    require(!listing.truncated && entries_ <= max_entries && level <= max_levels);
+    require(entries_ <= max_entries && level <= max_levels);
   }
 
   void append(const object& info) {
@@ -124,9 +133,9 @@ private:
 
   static void require(bool fits) {
     if (!fits)
-      throw refusal{errors::too_large(fmt::format("a listing may have {} entries, {} levels and {} "
-                                                  "MiB, with 1 MiB of names in each directory",
-                                                  max_entries, max_levels, max_bytes >> 20U))};
+      throw refusal{
+          errors::too_large(fmt::format("a listing may have {} entries, {} levels and {} MiB",
+                                        max_entries, max_levels, max_bytes >> 20U))};
   }
 
   sandbox_call& call_;

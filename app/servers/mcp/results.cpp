@@ -3,13 +3,13 @@
 #include "app/formats/json/write.hpp"
 #include "app/formats/text/printable.hpp"
 #include "messages/errors.hpp"
+#include "messages/paging.hpp"
+#include "messages/utf8.hpp"
 #include "store/io/base64.hpp"
 
 #include <boost/json/parse.hpp>
 #include <boost/json/serialize.hpp>
 #include <fmt/format.h>
-
-#include <bit>
 
 namespace curfew::mcp {
 namespace {
@@ -20,10 +20,6 @@ using boost::json::value;
 
 /// Of a file, or of a process's or a command's output.
 constexpr std::size_t text_bytes = std::size_t{32} << 10U;
-
-bool continues_character(char byte) {
-  return (static_cast<unsigned char>(byte) & 0xC0U) == 0x80U;
-}
 
 /// At most so many bytes, and no part of a character.
 std::string_view head_of(std::string_view text, std::size_t count) {
@@ -38,16 +34,6 @@ std::string_view tail_of(std::string_view text, std::size_t count) {
   while (!text.empty() && continues_character(text.front()))
     text.remove_prefix(1);
   return text;
-}
-
-/// How many bytes at the end begin a character that they do not complete.
-std::size_t unfinished_bytes(std::string_view text) {
-  for (std::size_t count = 1; count <= std::min<std::size_t>(text.size(), 3); ++count)
-    if (const auto byte = text[text.size() - count]; !continues_character(byte)) {
-      const std::size_t needed = std::countl_one(static_cast<unsigned char>(byte));
-      return count < needed && needed <= 4 ? count : 0;
-    }
-  return 0;
 }
 
 object as_object(const v1::reply& reply) {
@@ -93,30 +79,49 @@ object command_result(const v1::exec_result& ran, std::size_t bytes) {
   return result;
 }
 
-/// What does not fit is left for the next read.
+/// Output of one stream in a row.
+struct output_run {
+  std::string_view stream;
+  /// How many bytes at the start of the text belong to an earlier run.
+  std::size_t carried = 0;
+  std::string text;
+};
+
+std::vector<output_run> runs_in(const v1::output_page& page) {
+  std::vector<output_run> runs;
+  for (const auto& chunk : page.chunks) {
+    if (runs.empty() || runs.back().stream != chunk.stream) {
+      auto carried = store::from_base64(chunk.carried.value_or("")).value_or("");
+      runs.push_back({chunk.stream, carried.size(), std::move(carried)});
+    }
+    runs.back().text += store::from_base64(chunk.data).value_or("");
+  }
+  return runs;
+}
+
+/// A character comes with the run that has its last byte. What does not fit is left for the next
+/// read.
 object output_part(const v1::output_page& page, std::size_t bytes) {
   constexpr std::size_t cost_of_chunk = 32;
-  std::vector<std::pair<std::string_view, std::string>> runs;
-  for (const auto& chunk : page.chunks) {
-    if (runs.empty() || runs.back().first != chunk.stream)
-      runs.emplace_back(chunk.stream, "");
-    runs.back().second += store::from_base64(chunk.data).value_or("");
-  }
-  // The rest of a character comes with the next read.
-  const auto held_back = runs.empty() || page.exited ? 0 : unfinished_bytes(runs.back().second);
-  if (held_back > 0)
-    runs.back().second.resize(runs.back().second.size() - held_back);
+  const auto runs = runs_in(page);
+  std::map<std::string_view, const output_run*> last_runs;
+  for (const auto& run : runs)
+    last_runs[run.stream] = &run;
   array chunks;
   std::uint64_t left_over = 0;
-  for (const auto& [stream, text] : runs) {
+  for (const auto& run : runs) {
+    std::string_view text = run.text;
+    if (!page.exited || last_runs[run.stream] != &run)
+      text.remove_suffix(unfinished_character(text).size());
     const auto part = head_of(text, left_over == 0 ? bytes : 0);
     if (!part.empty())
-      chunks.push_back(object{{"stream", stream}, {"text", as_utf8(part)}});
+      chunks.push_back(object{{"stream", run.stream}, {"text", as_utf8(part)}});
     bytes -= std::min(bytes, part.size() + cost_of_chunk);
-    left_over += text.size() - part.size();
+    if (left_over > 0 || part.size() < text.size())
+      left_over += run.text.size() - std::max(part.size(), run.carried);
   }
   return {{"chunks", std::move(chunks)},
-          {"next", page.next - left_over - held_back},
+          {"next", page.next - left_over},
           {"dropped_bytes", page.dropped_bytes},
           {"exited", page.exited && left_over == 0},
           {"truncated", left_over > 0}};
@@ -145,6 +150,23 @@ object process_list(v1::process_list listed, std::size_t bytes) {
   }
   const bool is_cut = newest.size() < listed.processes.size();
   return {{"processes", std::move(newest)}, {"truncated", is_cut}};
+}
+
+/// The page ends at a name that is UTF-8, since only that can be made into a cursor again.
+object listing_part(v1::directory_listing page, std::size_t bytes) {
+  constexpr std::size_t cost_of_entry = 64;
+  std::size_t size = 0;
+  auto& entries = page.entries;
+  const auto last = std::ranges::find_if(entries, [&](const v1::directory_entry& entry) {
+    size += cost_of_entry + entry.name.size();
+    return size >= bytes && entry.name.find("\uFFFD") == std::string::npos;
+  });
+  if (entries.end() - last > 1) {
+    page.truncated = true;
+    page.next_cursor = paging::cursor_after(last->name);
+    entries.erase(last + 1, entries.end());
+  }
+  return as_object(page);
 }
 
 std::string advice_on(const v1::problem& refusal) {
@@ -186,6 +208,8 @@ object content_of(const v1::reply& reply, std::uint64_t offset) {
     return fitting([&](std::size_t bytes) { return output_part(*page, bytes); });
   if (const auto* listed = std::get_if<v1::process_list>(&reply))
     return fitting([&](std::size_t bytes) { return process_list(*listed, bytes); });
+  if (const auto* page = std::get_if<v1::directory_listing>(&reply))
+    return fitting([&](std::size_t bytes) { return listing_part(*page, bytes); });
   if (const auto* created = std::get_if<v1::created_session>(&reply))
     return brief(created->session);
   if (const auto* session = std::get_if<v1::session>(&reply))

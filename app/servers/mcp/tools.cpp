@@ -51,7 +51,7 @@ const std::vector<tool>& all_tools() {
       {v1::signal_process{}, destroys},
       {v1::read_file{}, reads, "A long file comes in parts: pass next_offset as offset."},
       {v1::write_file{}, destroys, "It replaces the whole file, and makes missing directories."},
-      {v1::list_directory{}, reads},
+      {v1::list_directory{}, reads, "A long listing comes in pages: pass next_cursor as cursor."},
       {v1::remove_path{}, destroys},
       {v1::open_port{}, adds,
        "Whoever has the URL can open it in a browser until the session ends."},

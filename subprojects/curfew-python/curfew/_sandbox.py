@@ -81,7 +81,15 @@ class SandboxCalls:
 
     @operation
     async def list_directory(self, directory: str, *, user: str | None = None) -> Listing:
-        return decode(Listing, await self._presence.act(self._about(directory, "GET", "dir", user)))
+        """All of its entries, however many pages they take."""
+        entries: list[Any] = []
+        cursor = None
+        while True:
+            page = await self._presence.act(Request("GET", self._presence.path("dir"), query={
+                "path": directory, "user": user, "cursor": cursor}))
+            entries += page["entries"]
+            if (cursor := page["next_cursor"]) is None:
+                return decode(Listing, {**page, "entries": entries})
 
     @operation
     async def stat(self, file: str, *, user: str | None = None) -> PathStatus:
