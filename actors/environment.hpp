@@ -11,6 +11,10 @@ namespace curfew {
 
 class container_engine;
 
+namespace store {
+class keyring;
+} // namespace store
+
 /// What a service takes from the world around it, so that a test can stand in for all of it.
 struct environment {
   std::shared_ptr<const time_source> time;
@@ -19,6 +23,8 @@ struct environment {
   std::function<void(std::string_view cause)> on_fatal;
   std::shared_ptr<curfew::remover> remover;
   std::shared_ptr<container_engine> engine;
+  /// It must hold a key.
+  std::shared_ptr<const store::keyring> keys;
   /// In a cluster: whether no other node can be leading at this moment. From any thread.
   std::function<bool()> leads;
   /// If set, a clean stop calls it once the log has all and nothing more is answered.

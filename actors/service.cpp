@@ -18,6 +18,7 @@
 #include "actors/supervisor/supervisor_actor.hpp"
 #include "actors/wal/wal_actor.hpp"
 #include "store/io/file.hpp"
+#include "store/keyring.hpp"
 #include "store/state/timers.hpp"
 
 #include <numeric>
@@ -26,11 +27,33 @@ namespace curfew {
 namespace {
 
 /// For what was under way when the last daemon stopped.
-msg::settle_interrupted interrupted_in(const session_state& session) {
+msg::settle_interrupted interrupted_in(const session_state& session, const store::keyring& keys) {
   msg::settle_interrupted work;
+  if (session.has_plain_env())
+    work.sealed_env = keys.seal(session.terms.id, session.terms.sandbox.value().plain_env);
   std::ranges::copy_if(session.operations, std::back_inserter(work.calls),
                        &open_operation::is_in_sandbox);
   return work;
+}
+
+void take_over_sandboxes(const std::shared_ptr<service_parts>& parts,
+                         const std::vector<session_state>& sessions) {
+  auto& engine = *parts->world.engine;
+  const auto rules = parts->settings.rules();
+  // The clock is never behind the log, so this is past the term of any service that has written.
+  engine.begin_term(parts->clock.now().wall.time_since_epoch().count(),
+                    [weak = std::weak_ptr{parts}](const session_id& id, sandbox_result result) {
+                      if (const auto all = weak.lock())
+                        all->router.send(id, msg::sandbox_restarted{std::move(result)});
+                    });
+  if (const auto missing = store::describe_missing_keys(sessions, *parts->world.keys))
+    logging::write(logging::level::warning, "a key is missing", {{"detail", *missing}});
+  for (const auto& session : sessions) {
+    if (session.terms.sandbox)
+      parts->engines.enter(session.terms.id, engine_usage::of(session, *rules));
+    if (session.sandbox_started && session.sandbox_phase() == sandbox_phase::running)
+      engine.adopt(address_of(session, *rules), limits_of(session, *rules));
+  }
 }
 
 // clang-format off
@@ -45,7 +68,8 @@ void spawn_for_sessions(const spawner& actors, service_parts& all, store_id iden
   all.supervisor = spawn_supervisor(actors,
       {all.archive, all.fleet, all.orphan_scanner, all.log, all.pressure, all.clock, all.settings,
        all.life, all.sessions, all.router, all.clients, all.census, all.owners, *all.world.engine,
-       all.world.random_bits, identity, all.supervision, series.supervisor, series.longest_handler},
+       *all.world.keys, all.world.random_bits, identity, all.supervision, series.supervisor,
+       series.longest_handler},
       durable.progress().last_ordinal);
   all.leases = spawn_leases(actors,
       {all.archive, all.log, all.pressure, all.clock, all.life, all.router, all.world.random_bits,
@@ -86,8 +110,9 @@ void spawn_for_storage(const spawner& actors, service_parts& all, const storage&
   auto& series = *all.telemetry;
   const auto& fixed = all.settings.fixed;
   all.wal = spawn_wal(actors,
-      {all.archive, all.catalog, all.log, all.wal_depth, all.log_space, all.clock, all.settings,
-       all.census, all.leases_held, series.wal}, stored.log, durable->progress().applied);
+      {all.archive, all.catalog, all.log, all.wal_depth, all.log_space, all.log_reserve, all.clock,
+       all.settings, all.census, all.leases_held, series.wal},
+      stored.log, durable->progress().applied);
   all.archive = spawn_archive(actors,
       {all.supervisor, all.checkpoint, all.wal, all.cleanup, all.events, all.decisions, all.leases,
        all.log, all.clock, all.settings, all.clients, all.census, all.supervision,
@@ -126,6 +151,9 @@ service::service(caf::actor_system& system, std::shared_ptr<frontend> front, env
       stored.ledger ? stored.ledger : std::make_shared<store::ledger>(stored.checkpoint);
   if (const auto repairs = ledger->recover(*stored.log))
     logging::write(logging::level::warning, "repaired the log", {{"detail", *repairs}});
+  std::vector<record> opening;
+  if (stored.log->may_be_restored())
+    opening.push_back({{}, ledger->raise_tokens(world.time->wall())});
   const auto position = ledger->progress();
   if (const auto lag = position.time.latest.wall - world.time->wall();
       lag >= std::chrono::seconds{1})
@@ -144,12 +172,8 @@ service::service(caf::actor_system& system, std::shared_ptr<frontend> front, env
   all.dimension.fix(position.dimension.value_or(0));
   const spawner actors{system, parts_, all.world.on_fatal, all.world.own_threads};
   auto interrupted = ledger->sessions_to_resume();
-  for (const auto& session : interrupted)
-    if (session.terms.sandbox)
-      all.engines.enter(session.terms.id, engine_usage::of(session, *all.settings.rules()));
+  take_over_sandboxes(parts_, interrupted);
   std::erase_if(interrupted, std::not_fn(store::was_interrupted));
-  // The clock is never behind the log, so this is past the term of any service that has written.
-  all.world.engine->begin_term(all.clock.now().wall.time_since_epoch().count());
   const msg::load_catalog items{std::make_shared<const store::changes>(ledger->unsaved_items())};
   try {
     spawn_for_sessions(actors, all, identity, *ledger);
@@ -163,9 +187,11 @@ service::service(caf::actor_system& system, std::shared_ptr<frontend> front, env
   }
   caf::anon_send(all.catalog, items);
   if (!position.identity)
-    all.log.submit(commit{{{{}, store_identified{identity}}}});
+    opening.push_back({{}, store_identified{identity}});
+  if (!opening.empty())
+    all.log.submit(commit{std::move(opening)});
   for (const auto& session : interrupted)
-    all.router.send(session.terms.id, interrupted_in(session));
+    all.router.send(session.terms.id, interrupted_in(session, *all.world.keys));
 }
 
 service::~service() {

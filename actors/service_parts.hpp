@@ -55,9 +55,11 @@ struct service_parts {
                    caf::anon_send(wal, msg::commits{std::move(list)});
                  }};
   free_space log_space;
+  free_space log_reserve;
   free_space checkpoint_space;
   free_space index_space;
-  backpressure pressure{clock, wal_depth, {&log_space, &checkpoint_space, &index_space}};
+  backpressure pressure{
+      clock, wal_depth, {&log_space, &checkpoint_space, &index_space}, log_reserve};
 
   embedding_dimension dimension;
   load_gauge query_load;
@@ -71,7 +73,7 @@ struct service_parts {
   dispatcher way_in{supervisor, leases, decisions, archive, cleanup, catalog, load, fleet, router,
                     intake, {requests, life, telemetry->refusals}, clock, settings, traffic};
   frontend_links for_frontend{way_in, log, clients, life, clock, settings, sessions, census,
-                              wal_depth, query_load, engines};
+                              wal_depth, pressure, query_load, engines};
   // clang-format on
 };
 

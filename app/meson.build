@@ -36,9 +36,9 @@ sources = {
   ],
   'daemon': [
     'daemon/allocator.cpp', 'daemon/daemon.cpp',
-    'daemon/node/host.cpp', 'daemon/node/scrubber.cpp',
+    'daemon/node/host.cpp', 'daemon/node/keys.cpp', 'daemon/node/scrubber.cpp',
     'daemon/cluster/connect.cpp', 'daemon/cluster/etcd_space.cpp',
-    'daemon/cluster/fetch_snapshot.cpp', 'daemon/cluster/joining.cpp', 'daemon/cluster/leader.cpp',
+    'daemon/cluster/peer_fetch.cpp', 'daemon/cluster/joining.cpp', 'daemon/cluster/leader.cpp',
     'daemon/cluster/leader_term.cpp', 'daemon/cluster/member.cpp', 'daemon/cluster/node_state.cpp',
     'daemon/cluster/presence.cpp', 'daemon/cluster/standby.cpp',
   ],
@@ -61,18 +61,19 @@ sources = {
   ],
   'mcp': ['servers/mcp/protocol.cpp', 'servers/mcp/results.cpp', 'servers/mcp/tools.cpp'],
   'previews': [
-    'servers/net/peer.cpp', 'servers/net/task_server.cpp',
+    'servers/net/client_budget.cpp', 'servers/net/peer.cpp', 'servers/net/task_server.cpp',
     'servers/preview/headers.cpp', 'servers/preview/server.cpp', 'servers/preview/visit.cpp',
   ],
   'sandboxes': [
     'adapters/sandbox/directory_calls.cpp', 'adapters/sandbox/exec_call.cpp',
     'adapters/sandbox/hub.cpp', 'adapters/sandbox/link.cpp', 'adapters/sandbox/process_calls.cpp',
     'adapters/sandbox/sandbox.cpp', 'adapters/sandbox/transfer_calls.cpp',
-    'adapters/sandbox/sandbox_sleep.cpp', 'adapters/sandbox/work_list.cpp',
+    'adapters/sandbox/sandbox_disk.cpp', 'adapters/sandbox/sandbox_sleep.cpp',
+    'adapters/sandbox/work_list.cpp',
   ],
   'docker': [
     'adapters/docker/api.cpp', 'adapters/docker/definitions.cpp', 'adapters/docker/engine.cpp',
-    'adapters/docker/images.cpp', 'adapters/docker/transport.cpp',
+    'adapters/docker/engine_facts.cpp', 'adapters/docker/images.cpp', 'adapters/docker/transport.cpp',
   ],
   'adapters': [
     'adapters/hooks/command.cpp', 'adapters/hooks/runner.cpp', 'adapters/hooks/signature.cpp',

@@ -39,4 +39,23 @@ struct token {
 /// The token of a caller who is an agent. Null for one who may do everything.
 using restriction = std::shared_ptr<const token>;
 
+/// The token that a caller was admitted with. Null where there are no tokens.
+struct credential {
+  std::shared_ptr<const token> shown;
+
+  [[nodiscard]] curfew::restriction restriction() const {
+    return shown && shown->role == role::agent ? shown : nullptr;
+  }
+
+  /// Whether these tokens would not admit the caller, or would as somebody else.
+  [[nodiscard]] bool is_revoked(const std::vector<token>& tokens) const {
+    if (!shown)
+      return !tokens.empty();
+    return std::ranges::none_of(tokens, [&](const token& known) {
+      return known.secret.digest == shown->secret.digest && known.role == shown->role &&
+             known.agent_id == shown->agent_id;
+    });
+  }
+};
+
 } // namespace curfew

@@ -21,7 +21,7 @@ using session_actor =
     takes<msg::delivery<msg::session_call>, msg::session_found, msg::park, msg::log_caught_up,
           msg::check_deadlines, msg::delivery<msg::query_started>,
           msg::delivery<msg::engine_answered>, msg::settle_interrupted, msg::restore,
-          msg::suspension_finished, msg::reconcile_sandbox>;
+          msg::suspension_finished, msg::reconcile_sandbox, msg::sandbox_restarted>;
 
 /// Creates sessions, sweeps those that are due, parks those that are quiet, and restores those
 /// whose actors die.

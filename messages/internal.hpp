@@ -70,12 +70,17 @@ struct check_deadlines { std::shared_ptr<check_tally> sweep; bool closing = fals
 struct restore {};
 /// The session has been quiet. Leave as soon as all that it has decided is durable.
 struct park {};
-/// Settle what the last daemon left open: these calls, or the start of the container.
-struct settle_interrupted { std::vector<open_operation> calls; };
+/// Settle what the last daemon left: these calls, the start of the container, or a plain `env`.
+struct settle_interrupted {
+  std::vector<open_operation> calls;
+  std::optional<std::string> sealed_env;
+};
 /// The engine may not have the sandbox in the state that the log says.
 struct reconcile_sandbox {};
 /// The engine has answered a suspension that no caller waits for.
 struct suspension_finished { std::uint64_t attempt = 0; bool succeeded = false; };
+/// The container has been stopped and started again, with no call to tell of it.
+struct sandbox_restarted { sandbox_result result; };
 /// The receiver's last commit is durable, so go on with what was held back meanwhile.
 struct log_caught_up {};
 

@@ -69,12 +69,18 @@ struct operation {
   role open_to = role::admin;
   /// Whether it is refused while the log is behind or the store is full.
   bool backpressure = false;
+  /// It can help a full disk, so only a log that is behind or has no reserve left refuses it.
+  bool frees_room = false;
   hangup on_hangup = hangup::ignored;
   sandbox_work in_sandbox = sandbox_work::none;
   /// Over HTTP its bytes may be of any number, and go past the actors in a `transfer`.
   bool transfers = false;
   http_route route;
 
+  /// The log only notes that a call to a sandbox is under way, and any such call may delete a file.
+  [[nodiscard]] constexpr bool may_use_reserve() const {
+    return frees_room || in_sandbox != sandbox_work::none;
+  }
   [[nodiscard]] constexpr server first_stop() const { return via.value_or(served_by); }
   [[nodiscard]] constexpr bool reaches(server part) const {
     return via == part || served_by == part;

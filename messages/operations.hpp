@@ -161,7 +161,7 @@ template <> inline constexpr operation spec<v1::get_item>{
 
 template <> inline constexpr operation spec<v1::delete_item>{
   .summary = "Forget an item and its signals",
-  .served_by = server::catalog, .backpressure = true,
+  .served_by = server::catalog, .backpressure = true, .frees_room = true,
   .route = {"DELETE", "/v1/items/{id}", 204}};
 
 template <> inline constexpr operation spec<v1::record_signals>{
@@ -342,7 +342,7 @@ template <> inline constexpr operation spec<v1::suspend_sandbox>{
 
 template <> inline constexpr operation spec<v1::resume_sandbox>{
   .summary = "Wake the sandbox",
-  .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .served_by = server::session, .open_to = role::agent, .backpressure = true, .frees_room = true,
   .route = {"POST", "/v1/sessions/{session_id}/resume"}};
 
 template <> inline constexpr operation spec<v1::set_deadline>{

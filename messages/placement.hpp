@@ -16,7 +16,12 @@ struct placement {
   sandbox_site site;
   sandbox_policy limits;
 
-  [[nodiscard]] sandbox_terms terms() const { return {limits.image, engine, site, limits.sleep}; }
+  [[nodiscard]] sandbox_terms terms() const {
+    sandbox_terms fixed{limits.image, engine, site, limits.sleep};
+    if (limits.disk)
+      fixed.disk_bytes = limits.disk->bytes;
+    return fixed;
+  }
 };
 
 /// A placement that goes back to the fleet unless it is used. For one thread at a time.

@@ -82,6 +82,12 @@ struct sandbox_changed {
   sandbox_step step = sandbox_step::suspending;
   service_time at;
   std::uint64_t boot = 0;
+  std::optional<restart_cause> cause;
+};
+
+/// Replaces an `env` that version 2 stored in the clear.
+struct env_sealed {
+  std::string sealed;
 };
 
 /// Comes before a warm container is created. The creation of a session with its id takes it over.
@@ -151,6 +157,8 @@ struct orphan_found {
 /// Another history of this store may have issued fencing tokens and events up to this number.
 struct counters_raised {
   std::uint64_t floor = 0;
+  /// Nothing is known of such a history, so the events stay.
+  std::optional<bool> tokens_only;
 };
 
 struct store_identified {
@@ -228,7 +236,8 @@ using state_change =
                  session_ended, cleanup_updated, lease_updated, decision_made, decision_cleared,
                  items_written, item_deleted, signals_recorded, operation_dropped, sandbox_started,
                  orphan_found, store_identified, counters_raised, port_opened, port_closed,
-                 deadline_moved, sandbox_changed, spare_planned, spare_retired, engine_drained>;
+                 deadline_moved, sandbox_changed, spare_planned, spare_retired, engine_drained,
+                 env_sealed>;
 
 struct record {
   /// Zero for a change outside a session.

@@ -54,16 +54,16 @@ inline std::uint64_t as_millicpus(double cpus) {
 
 struct sandbox_policy {
   std::string image;
-  double cpus = 0.5;
-  byte_size memory{std::uint64_t{512} << 20U};
-  std::uint64_t pids = 256;
+  std::optional<double> cpus = 0.5;
+  std::optional<byte_size> memory = byte_size{std::uint64_t{512} << 20U};
+  std::optional<std::uint64_t> pids = 256;
   std::string network = "none";
   /// These two are the image's unless given.
   std::optional<std::string> user;
   std::optional<std::string> cwd;
   v1::string_map env;
   capability_set capabilities;
-  std::optional<byte_size> disk;
+  std::optional<byte_size> disk = byte_size{std::uint64_t{10} << 30U};
   std::optional<std::string> runtime;
   pull_policy pull = pull_policy::never;
   std::uint64_t max_processes = 64;
@@ -72,7 +72,9 @@ struct sandbox_policy {
   std::optional<engine_names> engines;
   pool_size warm;
 
-  [[nodiscard]] sandbox_share share() const { return {as_millicpus(cpus), memory.bytes}; }
+  [[nodiscard]] sandbox_share share() const {
+    return {as_millicpus(cpus.value_or(0)), memory.value_or(byte_size{}).bytes};
+  }
 
   [[nodiscard]] bool allows(const std::string& engine) const {
     return !engines || std::ranges::count(engines->names, engine) > 0;
@@ -88,8 +90,12 @@ struct sandbox_terms {
   /// Version 1 had none of these.
   std::optional<sandbox_site> site;
   std::optional<sleep_policy> sleep;
-  v1::string_map env;
+  /// As version 2 stored it. A start seals it.
+  v1::string_map plain_env;
   std::optional<bool> public_ports;
+  std::optional<std::uint64_t> disk_bytes;
+  /// The session's `env`, as the keyring has sealed it. It goes when the session ends.
+  std::optional<std::string> sealed_env;
 
   [[nodiscard]] bool stops() const { return sleep && sleep->mode == suspend_mode::stop; }
 };
@@ -108,6 +114,13 @@ struct sleep_state {
   service_time awake_since;
   /// A random number that changes when the container loses its processes.
   std::optional<std::uint64_t> boot;
+};
+
+/// Why a container has lost its processes.
+struct restart_cause {
+  /// As the event has it.
+  std::string code;
+  std::string detail;
 };
 
 /// As an engine has it.

@@ -17,6 +17,8 @@ struct sandbox_result {
   /// The container's, as in `sleep_state`, and whether this daemon has had to start it again.
   std::optional<std::uint64_t> boot;
   bool has_restarted = false;
+  /// Of that boot, if the daemon knows it.
+  std::optional<restart_cause> cause;
   /// For a suspension: which attempt it was.
   std::uint64_t suspension = 0;
 };

@@ -122,12 +122,25 @@ struct session_state {
   std::vector<exposed_port> ports;
   boxed<sleep_state> sleep;
   boxed<own_deadline> deadline;
+  /// Set if its row was damaged, and this comes from `store::fallback_of`. Then it can only end.
+  std::optional<bool> is_partial;
 
   [[nodiscard]] curfew::sandbox_phase sandbox_phase() const {
     return sleep ? sleep->phase : sandbox_phase::running;
   }
   [[nodiscard]] bool is_sandbox_stopped() const {
     return sandbox_phase() == sandbox_phase::suspended && terms.sandbox.value().stops();
+  }
+  void replace_env(std::optional<std::string> sealed) {
+    if (auto sandbox = terms.sandbox.unboxed()) {
+      sandbox->plain_env.clear();
+      sandbox->sealed_env = std::move(sealed);
+      terms.sandbox = sandbox;
+    }
+  }
+
+  [[nodiscard]] bool has_plain_env() const {
+    return terms.sandbox && !terms.sandbox.value().plain_env.empty();
   }
   [[nodiscard]] bool awaits_sandbox() const { return terms.sandbox && !sandbox_started; }
 };

@@ -24,7 +24,7 @@ file open_writable(const std::filesystem::path& path) {
   const auto is_ours = [](const std::filesystem::directory_entry& entry) {
     const auto name = entry.path().filename();
     return name == "log" || name == "checkpoint" || name == "index" || name == "cluster" ||
-           name == "curfew-socket";
+           name == "acknowledged" || name == "secrets.key" || name == "curfew-socket";
   };
   if (std::error_code not_the_owner;
       std::ranges::all_of(std::filesystem::directory_iterator{path}, is_ours))
@@ -66,15 +66,12 @@ std::optional<std::string> directory_layout::cluster() const {
 }
 
 void data_directory::join_cluster(const std::string& id) const {
-  file draft{path() / "cluster.tmp", O_WRONLY | O_CREAT | O_TRUNC};
-  draft.write(0, id);
-  draft.sync_data();
-  rename(draft.path(), path() / "cluster");
-  file{path(), O_RDONLY | O_DIRECTORY}.sync_entries();
+  replace_file(path() / "cluster", id);
   remove_all(log_path());
 }
 
 void data_directory::leave_cluster() const {
+  remove(acknowledged_path());
   remove(path() / "cluster");
   file{path(), O_RDONLY | O_DIRECTORY}.sync_entries();
 }

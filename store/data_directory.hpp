@@ -13,6 +13,10 @@ public:
   [[nodiscard]] std::filesystem::path log_path() const { return root_ / "log"; }
   [[nodiscard]] std::filesystem::path checkpoint_path() const { return root_ / "checkpoint"; }
   [[nodiscard]] std::filesystem::path index_path() const { return root_ / "index"; }
+  /// For a member of a cluster: the last batch that it knows to be in etcd's log.
+  [[nodiscard]] std::filesystem::path acknowledged_path() const { return root_ / "acknowledged"; }
+  /// Unless the configuration names another.
+  [[nodiscard]] std::filesystem::path key_path() const { return root_ / "secrets.key"; }
   /// Where to build a checkpoint that is to replace this one.
   [[nodiscard]] std::filesystem::path incoming_path() const { return root_ / "incoming"; }
 

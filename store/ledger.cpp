@@ -70,7 +70,7 @@ void ledger::apply(const lease_updated& update, const batch& within, effects&) {
   const auto key = keys::lease(held.name);
   recent_.progress.last_token = std::max(recent_.progress.last_token, held.token);
   if (held.session && step == lease_step::granted)
-    if (const auto session = find(*held.session); session && !session->end)
+    if (const auto session = find_or_fall_back(*held.session); session && !session->end)
       tied_leases_.emplace(*held.session, key);
   if (held.session && !tied_leases_.contains({*held.session, key}))
     return;
@@ -104,8 +104,16 @@ void ledger::apply(const store_identified& update, const batch&, effects&) {
 }
 
 void ledger::apply(const counters_raised& update, const batch&, effects&) {
-  recent_.progress.raise_counters(update.floor);
+  auto& position = recent_.progress;
+  position.last_token = std::max(position.last_token, update.floor);
+  if (update.tokens_only == true)
+    return;
+  position.raise_counters(update.floor);
   recent_.events.clear();
+}
+
+counters_raised ledger::raise_tokens(wall_time now) {
+  return {recent_.progress.last_token = progress().safe_floor(now), true};
 }
 
 void ledger::apply(const spare_planned& update, const batch&, effects&) {

@@ -33,6 +33,10 @@ public:
   /// Replays what the checkpoint lacks. Returns the log's word on repairs.
   std::optional<std::string> recover(log& source);
 
+  /// Has fencing tokens go on from a number that no other history of this store can have reached.
+  /// The result must be logged before any grant.
+  counters_raised raise_tokens(wall_time now);
+
   /// Batches must come in order and without gaps.
   effects apply(const batch& next);
 
@@ -40,6 +44,8 @@ public:
   [[nodiscard]] const std::shared_ptr<checkpoint>& base() const { return base_; }
 
   [[nodiscard]] std::optional<session_state> find(const session_id& id) const;
+  /// For ending a session and cleaning up after it: if its row is damaged, the result is partial.
+  [[nodiscard]] std::optional<session_state> find_or_fall_back(const session_id& id) const;
   [[nodiscard]] std::optional<session_state> find(std::string_view agent_id,
                                                   std::string_view nonce) const;
   /// Whether the session is small, and a replay of its next record would have to search for it.
@@ -90,6 +96,7 @@ public:
   }
 
   [[nodiscard]] std::optional<v1::item> find_item(const std::string& id) const;
+  /// Without those that are damaged.
   [[nodiscard]] std::vector<v1::item> find_items(const std::vector<std::string>& ids) const;
   [[nodiscard]] std::optional<item_aggregates> find_aggregates(const std::string& id) const;
   /// For start-up: the items and their signals that differ from the checkpoint.
@@ -162,6 +169,7 @@ private:
   void owe_lesson(const std::string& user_id, decltype(owed_lesson::source) source,
                   wall_time logged_at);
   void keep_for_lessons(const std::string& item_id);
+  /// Empty if it is unknown or damaged.
   [[nodiscard]] v1::item item_for(const owed_lesson& next, const std::string& id) const;
   /// Returns whether the lesson is done.
   bool go_on_with(owed_lesson& next, user_history& user, std::int64_t& effort) const;

@@ -1,5 +1,6 @@
 // The ledger's part in items and their signals.
 
+#include "store/io/failure.hpp"
 #include "store/ledger.hpp"
 
 namespace curfew::store {
@@ -25,11 +26,15 @@ void ledger::apply(const item_deleted& update, const batch&, effects&) {
 void ledger::apply(const signals_recorded& update, const batch& within, effects&) {
   std::vector<const recorded_signal*> of_users;
   for (const auto& signal : update.signals) {
-    auto found = recent_.aggregates.find(signal.item);
-    if (found == recent_.aggregates.end())
-      found = recent_.aggregates.emplace(signal.item, find_aggregates(signal.item)).first;
-    auto& signals = found->second ? *found->second : found->second.emplace(signal.item);
-    add(signals.types, signal, within.at.wall);
+    try {
+      auto found = recent_.aggregates.find(signal.item);
+      if (found == recent_.aggregates.end())
+        found = recent_.aggregates.emplace(signal.item, find_aggregates(signal.item)).first;
+      auto& signals = found->second ? *found->second : found->second.emplace(signal.item);
+      add(signals.types, signal, within.at.wall);
+    } catch (const damage&) {
+      // To count from zero would pass for the whole count. The row goes when its item does.
+    }
     if (signal.user_id)
       of_users.push_back(&signal);
   }
@@ -49,8 +54,12 @@ std::optional<v1::item> ledger::find_item(const std::string& id) const {
 std::vector<v1::item> ledger::find_items(const std::vector<std::string>& ids) const {
   std::vector<v1::item> result;
   for (const auto& id : ids)
-    if (auto item = find_item(id))
-      result.push_back(std::move(*item));
+    try {
+      if (auto item = find_item(id))
+        result.push_back(std::move(*item));
+    } catch (const damage&) {
+      // It has been reported, and fails whoever asks for that item.
+    }
   return result;
 }
 

@@ -1,5 +1,6 @@
 // The ledger's part in what users like.
 
+#include "store/io/failure.hpp"
 #include "store/ledger.hpp"
 #include "store/state/decay.hpp"
 
@@ -44,7 +45,7 @@ void ledger::keep_for_lessons(const std::string& item_id) {
     lessons_.keep(item_id, found->second ? std::move(found->second->embedding) : embedding{});
 }
 
-v1::item ledger::item_for(const owed_lesson& next, const std::string& id) const {
+v1::item ledger::item_for(const owed_lesson& next, const std::string& id) const try {
   const auto* kept = lessons_.kept_for(next, id);
   if (kept == nullptr)
     return find_item(id).value_or(v1::item{});
@@ -53,17 +54,23 @@ v1::item ledger::item_for(const owed_lesson& next, const std::string& id) const 
   // No checkpoint has begun since, so the last one has it still.
   const bool is_frozen = frozen_ && frozen_->items.contains(id);
   return (is_frozen ? frozen_->items.at(id) : base_->read().item(id)).value_or(v1::item{});
+} catch (const damage&) {
+  return {};
 }
 
 void ledger::learn_some(const std::optional<std::string>& first) {
   for (auto effort = effort_per_turn; effort > 0 && !lessons_.empty();) {
     const auto user_id = first && lessons_.has(*first) ? *first : lessons_.any_user();
-    auto& next = lessons_.front(user_id);
-    auto user = recent_.users.find(user_id);
-    if (user == recent_.users.end())
-      user = recent_.users.emplace(user_id, stored_user(user_id)).first;
-    if (go_on_with(next, user->second, effort))
+    try {
+      auto user = recent_.users.find(user_id);
+      if (user == recent_.users.end())
+        user = recent_.users.emplace(user_id, stored_user(user_id)).first;
+      if (go_on_with(lessons_.front(user_id), user->second, effort))
+        lessons_.pop(user_id);
+    } catch (const damage&) {
+      // The user's row, or the session's signals. Nobody else's preference depends on them.
       lessons_.pop(user_id);
+    }
   }
 }
 

@@ -1,6 +1,7 @@
 // The ledger's reads, each of which looks through the overlays and then the checkpoint.
 
 #include "store/checkpoint/keys.hpp"
+#include "store/io/failure.hpp"
 #include "store/ledger.hpp"
 #include "store/state/encoding.hpp"
 
@@ -22,6 +23,8 @@ std::size_t extra_bytes_of(const session_state& session) {
   for (const auto* pairs : {&session.terms.metadata, &session.terms.capabilities})
     for (const auto& [key, value] : *pairs)
       bytes += 32 + key.size() + value.size();
+  if (const auto& sandbox = session.terms.sandbox; sandbox && sandbox->sealed_env)
+    bytes += sandbox->sealed_env.value().size();
   return bytes;
 }
 
@@ -34,12 +37,14 @@ std::vector<std::string> listings_for(const session_query& query) {
   return result;
 }
 
-/// Returns the effort that it took.
-std::size_t offer_if_matching(const session_state& session, const session_query& query,
-                              page_builder& page) {
-  if (query.matches(session))
-    page.offer(session);
-  return 1 + extra_bytes_of(session) / 2048;
+/// As callers see it. Once a partial session has ended, it is gone.
+std::optional<session_state> if_whole(std::optional<session_state> session) {
+  if (!session || !session->is_partial)
+    return session;
+  if (session->end)
+    return std::nullopt;
+  throw damage{"the store was damaged: too little is left of session " + session->terms.id.text() +
+               " to do anything but close it"};
 }
 
 /// A visitor of one listing, which ends the page once it has spent `ledger::list_effort`.
@@ -65,9 +70,20 @@ void each_id_with(const changes& overlay, const std::string& prefix, const auto&
 } // namespace
 
 std::optional<session_state> ledger::find(const session_id& id) const {
+  const auto* changed = overlaid(id);
+  return if_whole(changed != nullptr ? changed->state : base_->read().session(id));
+}
+
+std::optional<session_state> ledger::find_or_fall_back(const session_id& id) const {
   if (const auto* changed = overlaid(id))
     return changed->state;
-  return base_->read().session(id);
+  try {
+    return base_->read().session(id);
+  } catch (const damage&) {
+    if (auto partial = base_->read().fallback(id))
+      return partial;
+    throw;
+  }
 }
 
 std::optional<session_state> ledger::find(std::string_view agent_id, std::string_view nonce) const {
@@ -81,17 +97,27 @@ std::optional<session_state> ledger::find(std::string_view agent_id, std::string
 
 bool ledger::is_worth_logging(const session_state& session) const {
   constexpr std::size_t small = 512;
-  return !recent_.sessions.contains(session.terms.id) && extra_bytes_of(session) <= small;
+  return !recent_.sessions.contains(session.terms.id) && extra_bytes_of(session) <= small &&
+         !session.is_partial && !session.has_plain_env();
 }
 
 session_list ledger::list(const session_query& query) const {
   page_builder page{query.limit};
   const auto stored = base_->read();
+  // Returns the effort that it took.
   const auto offer = [&](const session_id& id) -> std::size_t {
-    if (const auto* changed = overlaid(id))
-      return offer_if_matching(changed->state, query, page);
-    const auto session = stored.session(id);
-    return session ? offer_if_matching(*session, query, page) : 1;
+    try {
+      const auto* changed = overlaid(id);
+      const auto session = if_whole(changed != nullptr ? changed->state : stored.session(id));
+      if (session && query.matches(*session))
+        page.offer(*session);
+      return 1 + (session ? extra_bytes_of(*session) / 2048 : 0);
+    } catch (const damage&) {
+      // Only an agent's own listing shows whose it is.
+      if (!query.agent_id || (!query.user_id && !query.id_prefix))
+        page.note_damaged(id);
+      return 1;
+    }
   };
   if (query.id_prefix) {
     for (const bool ended : {false, true})

@@ -102,7 +102,8 @@ std::vector<session_state> ledger::sessions_to_resume() const {
   std::vector<session_state> result;
   const auto consider = [&](const session_id& id) {
     try {
-      if (auto session = find(id); session && !session->end && needs_resuming(*session))
+      if (auto session = find_or_fall_back(id);
+          session && !session->end && needs_resuming(*session))
         result.push_back(std::move(*session));
     } catch (const damage&) {
       // It has been reported, and fails whoever asks for that session.

@@ -63,7 +63,7 @@ changed_session& ledger::open_for_change(const record& next) {
     recent_.digests.emplace_back();
     return recent_.sessions[id] = {.is_new = true, .digest = recent_.digests.size() - 1};
   }
-  auto state = next.before ? next.before.unboxed() : find(id);
+  auto state = next.before ? next.before.unboxed() : find_or_fall_back(id);
   if (!state)
     throw damage{fmt::format("the store is damaged: the log changes session {}, which the "
                              "checkpoint lacks",
@@ -92,7 +92,7 @@ void ledger::wind_up(const session_state& ended, wall_time at, effects& result) 
   const auto& id = ended.terms.id;
   count(ended.terms, false);
   list_in(recent_, ended);
-  if (ended.terms.user_id && ended.signals_written > 0)
+  if (ended.terms.user_id && ended.signals_written > 0 && !ended.is_partial)
     owe_lesson(*ended.terms.user_id, id, at);
   for (auto tied = tied_leases_.lower_bound({id, {}});
        tied != tied_leases_.end() && tied->first == id; tied = tied_leases_.erase(tied))
@@ -117,9 +117,13 @@ void ledger::count(const session_terms& terms, bool is_live) {
   const auto step = [&](std::uint64_t live) {
     return is_live ? live + 1 : std::max<std::uint64_t>(live, 1) - 1;
   };
-  auto key = keys::quota(terms.agent_id, terms.policy);
-  const auto in_quota = step(sessions_in_quota(key));
-  recent_.quotas[std::move(key)] = in_quota;
+  try {
+    auto key = keys::quota(terms.agent_id, terms.policy);
+    const auto in_quota = step(sessions_in_quota(key));
+    recent_.quotas[std::move(key)] = in_quota;
+  } catch (const damage&) {
+    // The row stays as it is, and fails the creates that need it.
+  }
   auto& of_policy = census_.by_policy[terms.policy];
   of_policy = step(of_policy);
   if (of_policy == 0)

@@ -1,5 +1,6 @@
 #include "store/restore.hpp"
 
+#include "store/checkpoint/keys.hpp"
 #include "store/io/failure.hpp"
 #include "store/ledger.hpp"
 #include "store/log/segment_log.hpp"
@@ -33,7 +34,7 @@ void copy_sound_rows(const std::shared_ptr<checkpoint>& from, checkpoint* copy) 
   std::vector<checkpoint::row> rows;
   std::size_t bytes = 0;
   verifier pass{from, [&](const checkpoint::row& row) {
-                  if (copy != nullptr && (row.table != "meta" || row.key != census_key))
+                  if (copy != nullptr && !row.is_census())
                     bytes += rows.emplace_back(row).value.size() + 64;
                 }};
   for (bool more = true; more;) {
@@ -45,21 +46,58 @@ void copy_sound_rows(const std::shared_ptr<checkpoint>& from, checkpoint* copy) 
   }
 }
 
+/// Puts each fallback in the place of its session's row, if that was dropped. Returns those ids.
+std::vector<session_id> use_fallbacks(checkpoint& copy) {
+  std::vector<checkpoint::row> rows;
+  std::vector<session_id> ids;
+  {
+    const auto sound = copy.read();
+    sound.each_row("fallbacks", {}, [&](std::string_view key, std::string_view value) {
+      if (!sound.session(keys::to_id(key))) {
+        rows.push_back({"live", std::string{key}, std::string{value}});
+        ids.push_back(keys::to_id(key));
+      }
+      return true;
+    });
+  }
+  copy.restore(rows);
+  return ids;
+}
+
 /// Without the records of sessions that have been dropped.
-void replay_what_applies(const segment_log& log, const std::shared_ptr<checkpoint>& onto) {
-  ledger state{onto};
-  const auto checkpointed = state.progress().applied;
-  log.inspect(checkpointed, [&](log_index index, std::string_view bytes) {
-    if (index <= checkpointed)
-      return;
+void replay_what_applies(const std::filesystem::path& log, ledger& state) {
+  segment_log::salvage(log, state.progress().applied, [&](log_index index, std::string_view bytes) {
     auto whole = decode_batch(index, bytes);
     state.apply({index, whole.at});
     for (auto& entry : whole.records)
       if (entry.session == session_id{} || std::holds_alternative<session_created>(entry.change) ||
-          state.find(entry.session))
+          state.find_or_fall_back(entry.session))
         state.apply({index, whole.at, {std::move(entry)}});
   });
-  state.write_checkpoint();
+}
+
+void end_sessions(const std::vector<session_id>& ids, ledger& state) {
+  const auto position = state.progress();
+  const ending dropped{.at = position.time.latest.wall, .note = "its row was damaged"};
+  for (const auto& id : ids)
+    if (!state.find_or_fall_back(id).value().end)
+      state.apply({position.applied, position.time.latest, {{id, session_ended{dropped}}}});
+}
+
+std::optional<std::string> damage_in_log(const std::filesystem::path& log,
+                                         log_index checkpointed) try {
+  segment_log{log}.inspect(checkpointed, [](log_index, std::string_view) {});
+  return std::nullopt;
+} catch (const damage& error) {
+  return error.what();
+}
+
+log_index last_acknowledged(const data_directory& data) try {
+  const auto found =
+      position_file::read(data.cluster() ? data.acknowledged_path() : data.log_path() / "durable");
+  return found ? found->index : 0;
+} catch (const damage&) {
+  return 0;
 }
 
 } // namespace
@@ -97,29 +135,44 @@ recovery recover(const data_directory& target, bool drop_damaged, wall_time now)
   remove_all(target.incoming_path());
   auto stored =
       std::make_shared<checkpoint>(target.checkpoint_path(), maintenance_settings{}.bucket, report);
-  result.as_of = stored->read().progress().time.latest.wall;
+  const auto checkpointed = stored->read().progress().applied;
   copy_sound_rows(stored, nullptr);
-  if (!result.dropped.empty() && !drop_damaged)
+  const bool drops_rows = !result.dropped.empty();
+  if (drops_rows && !drop_damaged)
     throw damage{result.dropped.front() + "; recover another member's directory, or pass "
                                           "--drop-damaged to keep what is sound"};
+  const auto in_log = is_member ? std::nullopt : damage_in_log(target.log_path(), checkpointed);
+  if (in_log)
+    result.dropped.push_back(*in_log);
   if (!is_member && result.dropped.empty())
-    throw failure{fmt::format("the checkpoint in {} is sound, so there is nothing to drop",
+    throw failure{fmt::format("the store in {} is sound, so there is nothing to drop",
                               target.path().string())};
-  if (!result.dropped.empty()) {
-    copy_sound_rows(stored, std::make_unique<checkpoint>(target.incoming_path()).get());
+  std::vector<session_id> partial;
+  if (drops_rows) {
+    auto copy = std::make_unique<checkpoint>(target.incoming_path());
+    copy_sound_rows(stored, copy.get());
+    partial = use_fallbacks(*copy);
+    copy.reset();
     stored = std::make_shared<checkpoint>(target.incoming_path());
   }
-  if (!is_member)
-    replay_what_applies(segment_log{target.log_path()}, stored);
+  {
+    ledger state{stored};
+    if (!is_member)
+      replay_what_applies(target.log_path(), state);
+    end_sessions(partial, state);
+    state.write_checkpoint();
+  }
   auto position = stored->read().progress();
   result.as_of = position.time.latest.wall;
-  // A single node's log has all that it ever issued.
-  if (is_member)
+  result.lost_batches = std::max(last_acknowledged(target), position.applied) - position.applied;
+  // A single node's sound log has all that it ever issued.
+  const bool needs_new_log = is_member || in_log;
+  if (needs_new_log)
     stored->write({set_apart(position, now)});
   stored.reset();
-  if (!result.dropped.empty())
+  if (drops_rows)
     target.install_incoming();
-  if (is_member) {
+  if (needs_new_log) {
     remove_all(target.log_path());
     segment_log{target.log_path()}.start_after(position.applied);
     target.leave_cluster();

@@ -21,10 +21,13 @@ struct recovery {
   wall_time as_of;
   /// The damage that was dropped.
   std::vector<std::string> dropped;
+  /// How many batches after that it is known to have acknowledged.
+  std::uint64_t lost_batches = 0;
 };
 
 /// Makes a member's directory a single node's. With `drop_damaged` it takes either kind, and keeps
-/// the rows that are sound. Throws `failure`. If it is cut short, it can be run again.
+/// the rows that are sound and the log up to its damage. A session whose row is dropped ends, and
+/// what it owned is cleaned up. Throws `failure`. If it is cut short, it can be run again.
 recovery recover(const data_directory& target, bool drop_damaged, wall_time now);
 
 } // namespace curfew::store

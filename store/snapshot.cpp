@@ -116,10 +116,10 @@ std::vector<checkpoint::row> snapshot_parser::feed(std::string_view piece) {
   if (!begun_ && unread_.size() >= header) {
     if (!unread_.starts_with(magic))
       throw failure{"this is not a snapshot of a Curfew store"};
-    if (const auto version = number_at(unread_, number_size); version > checkpoint_version)
+    if (version_ = number_at(unread_, number_size); version_ > checkpoint_version)
       throw failure{fmt::format(
           "the snapshot has format version {}, and this build reads up to {}: use a newer curfew",
-          version, checkpoint_version)};
+          version_, checkpoint_version)};
     unread_.erase(0, header);
     begun_ = true;
   }
@@ -158,7 +158,8 @@ snapshot_sink::snapshot_sink(const std::filesystem::path& directory, std::string
 
 void snapshot_sink::feed(std::string_view piece) {
   for (auto& row : parser_.feed(piece))
-    if (row.table != without_)
+    // Without a census, the session indexes are built as this version has them.
+    if (row.table != without_ && (parser_.version() == checkpoint_version || !row.is_census()))
       rows_.push_back(std::move(row));
   row_bytes_ += piece.size();
   if (row_bytes_ >= transaction_bytes)

@@ -40,11 +40,15 @@ public:
 
   void finish() const;
 
+  /// Of the checkpoint, once there is a row.
+  [[nodiscard]] std::uint64_t version() const { return version_; }
+
 private:
   std::string unread_;
   std::uint64_t checksum_ = 0;
   bool begun_ = false;
   bool ended_ = false;
+  std::uint64_t version_ = 0;
 };
 
 /// Builds a checkpoint from such a stream, in a directory that it empties first. Throws `failure`.

@@ -1,5 +1,6 @@
 import os
 import resource
+import shutil
 import signal
 import subprocess
 
@@ -45,6 +46,8 @@ def start(tmp_path):
     yield start_daemon
     for daemon in started:
         daemon.kill()
+        # Each has 16 MiB, and pytest keeps the directories of several runs.
+        shutil.rmtree(daemon.data / "log", ignore_errors=True)
 
 
 @pytest.fixture

@@ -70,8 +70,8 @@ public:
         [this](const msg::drain& stop) { checkpoints_.after_checkpoint(stop.then); },
         [this](msg::find_session wanted) {
           return look_up([&] {
-            auto found = ledger_->find(wanted.session);
-            return wanted.even_past_retention ? found : reader_.retained(found);
+            return wanted.even_past_retention ? ledger_->find_or_fall_back(wanted.session)
+                                              : reader_.retained(ledger_->find(wanted.session));
           });
         },
         [this](const msg::find_in_use& wanted) {
@@ -113,7 +113,7 @@ private:
   /// The session serves its first requests on this thread, and what those of one pass over the
   /// mailbox commit goes to the log together.
   void load(const msg::load_session& wanted) {
-    auto found = look_up([&] { return ledger_->find(wanted.session); });
+    auto found = look_up([&] { return ledger_->find_or_fall_back(wanted.session); });
     found.is_worth_logging = found.state && ledger_->is_worth_logging(*found.state);
     // No record would ever move its entry.
     if (wanted.is_scheduled && (!found.state || found.state->end))

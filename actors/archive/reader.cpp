@@ -49,9 +49,6 @@ v1::reply reader::read(const v1::list_leases& request) const {
   const auto after = paging::key_in(request.cursor);
   if (!after)
     return errors::bad_cursor();
-  catch (const boost::algorithm::hex_decode_error&) {
-    return errors::invalid_field("cursor", "must be the next_cursor of an earlier page");
-  }
   const auto limit = request.limit.value_or(paging::default_limit);
   const auto found = durable.leases(
       request.namespace_ ? store::keys::lease({*request.namespace_, ""}) : "", *after, limit);

@@ -71,9 +71,19 @@ private:
 
   void delete_if_known(const call_ptr& next) {
     const auto& id = std::get<v1::delete_item>(next->request()).id;
-    if (!collection_->items.knows(id))
+    if (!collection_->items.knows(id) && !is_damaged(id))
       return next->answer(errors::no_item(id));
     log<item_deleted>(item_deleted{id}, next, v1::done{});
+  }
+
+  /// Such an item was left out when the catalog was loaded.
+  [[nodiscard]] bool is_damaged(const std::string& id) const try {
+    const auto stored = checkpoint_->read();
+    static_cast<void>(stored.item(id));
+    static_cast<void>(stored.aggregates(id));
+    return false;
+  } catch (const store::damage&) {
+    return true;
   }
 
   void serve(v1::record_signals& request, const call_ptr& next) {
@@ -179,7 +189,7 @@ private:
   std::shared_ptr<store::checkpoint> checkpoint_;
   /// The state that the first batch follows.
   std::optional<store::checkpoint::snapshot> start_;
-  /// With an item missing, no query could be trusted.
+  /// Of a page that cannot be read, behind which any number of items may be missing.
   std::optional<v1::problem> damage_;
   /// On their way to the log, with embeddings that the catalog does not show yet.
   std::set<call_ptr> embedding_writes_;

@@ -58,6 +58,8 @@ std::optional<std::string_view> frontend::unready() const {
   }
   if (service->life.draining())
     return errors::draining.code;
+  if (service->pressure.is_full())
+    return errors::storage_full.code;
   if (service->wal.stalled(service->clock.uptime()))
     return "log_stalled";
   return std::nullopt;

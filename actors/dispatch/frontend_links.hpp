@@ -1,6 +1,7 @@
 #pragma once
 
 #include "actors/dispatch/dispatcher.hpp"
+#include "actors/shared/backpressure.hpp"
 #include "actors/shared/connections.hpp"
 #include "actors/shared/engine_usage.hpp"
 #include "actors/shared/session_census.hpp"
@@ -20,6 +21,7 @@ struct frontend_links {
   const directory& sessions;
   const session_census& census;
   const wal_gauge& wal;
+  const backpressure& pressure;
   const load_gauge& load;
   const engine_usage& engines;
 };

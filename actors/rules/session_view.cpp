@@ -111,6 +111,8 @@ v1::session_page page_of(const store::session_list& found, moment now,
   v1::session_page result;
   for (const auto& session : found.sessions)
     result.sessions.push_back(view_of(session, now, is_connected(session.terms.id)));
+  for (const auto& id : found.damaged)
+    result.damaged.push_back(id.text());
   if (found.next)
     result.next_cursor = paging::cursor(*found.next);
   return result;

@@ -140,8 +140,11 @@ void awake_session::call_engine(const engine_call& details, const reloadable_set
   });
 }
 
-void awake_session::resume(const std::vector<open_operation>& calls) {
+void awake_session::resume(const msg::settle_interrupted& work) {
+  const auto& calls = work.calls;
   const auto rules = links_.settings.rules();
+  if (work.sealed_env && !has_ended())
+    log(session_.seal_env(*work.sealed_env));
   for (const auto& change : session_.resume(calls, observe(*rules))) {
     follow_up(change);
     log(change);

@@ -22,12 +22,13 @@ public:
   void serve(call_ptr next, const resource_lookup& resource = {});
   void note(msg::query_started query);
   void conclude(msg::engine_answered answered);
-  void resume(const std::vector<open_operation>& calls);
+  void resume(const msg::settle_interrupted& work);
   void check(const msg::check_deadlines& asked);
   void tell_leases();
 
   [[nodiscard]] bool is_suspending() const;
   void conclude(msg::suspension_finished result);
+  void note(const msg::sandbox_restarted& restart);
   /// Has the engine bring the sandbox into the state that the log says.
   void reconcile();
   /// Brings the sandbox's entry in the engines' usage up to date.

@@ -19,6 +19,11 @@ void awake_session::conclude(msg::suspension_finished result) {
   recount_sandbox();
 }
 
+void awake_session::note(const msg::sandbox_restarted& restart) {
+  if (auto change = session_.note_boot(restart.result))
+    log(std::move(change));
+}
+
 void awake_session::reconcile() {
   const auto& state = session_.state();
   const auto rules = links_.settings.rules();

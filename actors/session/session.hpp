@@ -65,10 +65,16 @@ public:
   [[nodiscard]] std::optional<state_change>
   conclude_suspension(std::uint64_t attempt, bool succeeded, const situation& given);
 
+  /// Nothing if the log knows of that run of the container.
+  [[nodiscard]] std::optional<state_change> note_boot(const sandbox_result& result);
+
   /// After a restart: ends the calls to the sandbox, or ends a session whose container never
   /// started.
   [[nodiscard]] std::vector<state_change> resume(const std::vector<open_operation>& calls,
                                                  const situation& given);
+  [[nodiscard]] state_change seal_env(std::string sealed) {
+    return apply(env_sealed{std::move(sealed)});
+  }
 
   /// Ends the session if it is due or else, if `shutting_down`, for that reason. Or warns it, or
   /// begins to suspend its sandbox.
@@ -113,7 +119,6 @@ private:
   outcome answer_suspension(const v1::suspend_sandbox& request, sandbox_result result,
                             const situation& given);
   outcome confirm_suspension(const v1::suspend_sandbox& request, const situation& given);
-  std::optional<state_change> note_boot(const sandbox_result& result);
 
   /// Ends it by the timer that has run out, or else as `otherwise` says, if it does.
   std::optional<state_change> end(const situation& given, std::optional<ending> otherwise);

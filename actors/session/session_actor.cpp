@@ -55,6 +55,7 @@ public:
         [](msg::restore again) { running->accept(again); },
         [](msg::suspension_finished result) { running->accept(result); },
         [](msg::reconcile_sandbox wanted) { running->accept(wanted); },
+        [](msg::sandbox_restarted& restart) { running->accept(std::move(restart)); },
     };
     return shared;
   }
@@ -90,7 +91,7 @@ private:
   }
 
   void wake(msg::session_found found) {
-    is_unreadable_ = found.damage.has_value();
+    is_unreadable_ = found.damage || (found.state && found.state->is_partial);
     if (found.state && !found.state->end) {
       session_.emplace(self_->ctrl(), *links_, std::move(*found.state), found.is_worth_logging);
       links_->metrics.woken.add();
@@ -106,7 +107,8 @@ private:
 
   void handle(const msg::delivery<msg::session_call>& next) {
     auto call = next.sealed->open().call;
-    if (!session_)
+    if (!session_ ||
+        (is_unreadable_ && !std::holds_alternative<v1::close_session>(call->request())))
       return answer_from_archive(std::move(call));
     if (const auto* attach = std::get_if<v1::attach_resource>(&call->request()))
       return look_up({{attach->kind, attach->id}}, call);
@@ -115,7 +117,8 @@ private:
 
   void handle(const msg::delivery<msg::query_started>& next) {
     auto query = next.sealed->open();
-    session_ ? session_->note(std::move(query)) : answer_from_archive(std::move(query.call));
+    session_ && !is_unreadable_ ? session_->note(std::move(query))
+                                : answer_from_archive(std::move(query.call));
   }
 
   void handle(const msg::delivery<msg::engine_answered>& next) {
@@ -134,7 +137,7 @@ private:
 
   void handle(const msg::settle_interrupted& work) {
     if (session_)
-      session_->resume(work.calls);
+      session_->resume(work);
   }
 
   /// The leases actor may have asked the last actor, or heard of what that never got to log.
@@ -151,6 +154,11 @@ private:
   void handle(msg::suspension_finished result) {
     if (session_)
       session_->conclude(result);
+  }
+
+  void handle(const msg::sandbox_restarted& restart) {
+    if (session_)
+      session_->note(restart);
   }
 
   void handle(msg::reconcile_sandbox) {
@@ -208,6 +216,7 @@ private:
   bool behind_log_;
   bool waits_for_archive_ = false;
   bool is_to_park_ = false;
+  /// Its row is damaged. If it is loaded all the same, from its fallback, it can only end.
   bool is_unreadable_ = false;
 };
 

@@ -81,12 +81,12 @@ outcome session::confirm_suspension(const v1::suspend_sandbox& request, const si
 
 std::optional<state_change> session::note_boot(const sandbox_result& result) {
   const auto known = state_.sleep ? state_.sleep->boot : std::nullopt;
-  if (!result.boot || result.boot == known)
+  if (state_.end || !result.boot || result.boot == known)
     return std::nullopt;
   // Nobody expects processes after a stop, and version 1 did not log a boot.
   const bool is_news = known ? known != sleep_state::no_boot : result.has_restarted;
-  return apply(
-      sandbox_changed{is_news ? sandbox_step::restarted : sandbox_step::booted, {}, *result.boot});
+  return apply(sandbox_changed{
+      is_news ? sandbox_step::restarted : sandbox_step::booted, {}, *result.boot, result.cause});
 }
 
 } // namespace curfew

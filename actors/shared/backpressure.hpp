@@ -13,11 +13,16 @@ struct backpressure {
   const timekeeper& clock;
   const wal_gauge& wal;
   std::array<const free_space*, 3> disks;
+  const free_space& log_reserve;
   std::function<bool(std::uint64_t bytes)> has_room_for;
 
+  [[nodiscard]] bool is_full() const {
+    return std::ranges::any_of(disks, &free_space::is_exhausted);
+  }
+
   /// Nothing if the store can take writes.
-  [[nodiscard]] std::optional<v1::problem> refusal() const {
-    if (std::ranges::any_of(disks, &free_space::is_exhausted))
+  [[nodiscard]] std::optional<v1::problem> refusal(bool may_use_reserve = false) const {
+    if (may_use_reserve ? log_reserve.is_exhausted() : is_full())
       return errors::storage_full("the store has no room; nothing was changed",
                                   errors::try_again_soon);
     if (const auto wait = wal.backpressure(clock.uptime()))
@@ -31,7 +36,7 @@ struct backpressure {
                                                       std::size_t bytes = 0) const {
     // The log has kept back room for much more than this.
     constexpr std::size_t always_fits = std::size_t{256} << 10U;
-    auto found = wanted.backpressure ? refusal() : std::nullopt;
+    auto found = wanted.backpressure ? refusal(wanted.may_use_reserve()) : std::nullopt;
     if (const auto total = bytes + wal.waiting_bytes(); wanted.backpressure && !found &&
                                                         bytes >= 1024 && total > always_fits &&
                                                         !has_room_for(total))

@@ -58,8 +58,14 @@ public:
 
   virtual ~container_engine() = default;
 
-  /// Comes first. `term` rises with each service that serves this store.
-  virtual void begin_term(std::uint64_t term) = 0;
+  using restart_listener = std::function<void(const session_id&, sandbox_result)>;
+
+  /// Comes first. `term` rises with each service that serves this store. `on_restart` hears of
+  /// each container that was started again for passing its disk limit.
+  virtual void begin_term(std::uint64_t term, restart_listener on_restart) = 0;
+
+  /// Keeps a container that an earlier daemon started within its disk limit.
+  virtual void adopt(const sandbox_address& where, const sandbox_policy& limits) = 0;
 
   /// Finds what tells this engine from all others.
   virtual void identify(const engine_settings& engine,

@@ -245,7 +245,8 @@ void admission::submit(call_ptr next, session_terms terms, const reservation_ptr
   if (room) {
     room->use();
     auto placed = room->where.terms();
-    placed.env = request.env;
+    if (!request.env.empty())
+      placed.sealed_env = links_.keys.seal(id, request.env);
     placed.public_ports = request.public_ports;
     terms.sandbox = std::move(placed);
     sandbox = room->where.limits;

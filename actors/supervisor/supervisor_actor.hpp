@@ -10,6 +10,7 @@
 #include "actors/shared/ownership.hpp"
 #include "actors/shared/session_census.hpp"
 #include "actors/shared/session_router.hpp"
+#include "store/keyring.hpp"
 
 namespace curfew {
 
@@ -28,6 +29,7 @@ struct supervisor_links {
   session_census& census;
   const ownership& owners;
   container_engine& engine;
+  const store::keyring& keys;
   const random_source& random_bits;
   store_id identity;
   supervisor_gauge& gauge;

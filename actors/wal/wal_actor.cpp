@@ -117,7 +117,7 @@ private:
     if (!sealed_)
       return;
     const auto cause = log_->append(last_ + 1, sealed_->bytes);
-    links_.space.set_exhausted(log_->is_full());
+    publish_room();
     if (cause) {
       if (!std::exchange(sealed_->refused, true))
         logging::write(logging::level::warning, "log cannot commit", {{"cause", *cause}});
@@ -157,9 +157,15 @@ private:
       self_->send(self_, msg::write_batch{});
   }
 
+  void publish_room() {
+    const auto room = log_->room();
+    links_.space.set_exhausted(room != store::log_room::ample);
+    links_.reserve.set_exhausted(room == store::log_room::none);
+  }
+
   void heartbeat() {
-    log_->look_for_room();
-    links_.space.set_exhausted(log_->is_full());
+    log_->maintain();
+    publish_room();
     const bool noted_lately = links_.clock.uptime() - sealed_at_ < heartbeat_period_ / 2;
     const bool timers_run = links_.sessions.needs_service_time(*links_.settings.rules()) ||
                             links_.leases.last_deadline() > logged_;

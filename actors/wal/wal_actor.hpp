@@ -17,6 +17,7 @@ struct wal_links {
   log_writer& writer;
   wal_gauge& gauge;
   free_space& space;
+  free_space& reserve;
   timekeeper& clock;
   const current_settings& settings;
   const session_census& sessions;

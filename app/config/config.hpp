@@ -26,6 +26,10 @@ struct password_file {
   std::string text;
 };
 
+struct flag_or_auto {
+  std::optional<bool> given;
+};
+
 struct cluster_settings {
   origins etcd;
   std::string name = "curfew";
@@ -34,7 +38,8 @@ struct cluster_settings {
   std::optional<origin> advertise;
   std::optional<std::string> advertise_caf;
   duration lease_ttl = std::chrono::seconds{3};
-  bool compact = true;
+  /// Unless given, it does if the etcd is Curfew's alone.
+  flag_or_auto compact;
   net::tls_files tls;
   std::optional<std::string> user;
   std::optional<password_file> password;
@@ -46,6 +51,7 @@ struct preview_settings {
   /// Where a proxy in front of the listener is reached. It takes the place of the domain.
   std::optional<origin> advertise;
   net::tls_files tls;
+  bool allow_plaintext = false;
 
   /// For a listener that has got this port.
   [[nodiscard]] preview_origin origin_at(std::uint16_t port) const {
@@ -60,10 +66,13 @@ struct preview_settings {
 struct e2b_settings {
   std::optional<address> listen;
   net::tls_files tls;
+  bool allow_plaintext = false;
 };
 
 struct config {
   std::filesystem::path data_dir = "curfew-data";
+  /// Empty for one in the data directory.
+  std::filesystem::path key_file;
   http::settings http;
   std::optional<address> caf = address{"127.0.0.1", 7412};
   net::tls_files caf_tls;

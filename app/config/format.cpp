@@ -85,6 +85,10 @@ std::string show(const engine_url& value) {
   return quote(value.text());
 }
 
+std::string show(flag_or_auto value) {
+  return value.given ? fmt::to_string(*value.given) : quote("auto");
+}
+
 std::string show(pool_size value) {
   return fmt::to_string(value.count);
 }

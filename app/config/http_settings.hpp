@@ -12,6 +12,8 @@ namespace curfew::http {
 struct settings {
   address listen{"127.0.0.1", 7411};
   net::tls_files tls;
+  /// Whether it may take tokens beyond loopback without TLS.
+  bool allow_plaintext = false;
   /// How often an event stream that has nothing to say sends a comment.
   duration heartbeat_interval = std::chrono::seconds{5};
   /// For a client to send a request or take a response, beyond a second for each 16 KiB of it.

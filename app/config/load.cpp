@@ -159,6 +159,17 @@ void require_names(const setting& table, std::string_view key, const name_list& 
           fmt::format(R"("{}" is not configured; {})", name, suggest(name, names)));
 }
 
+/// A sandbox without a limit would take nothing from a budget, and could use all of it.
+void require_limits_for_budgets(const setting& table, const sandbox_policy& limits,
+                                const reloadable_settings& rules) {
+  for (const auto& [name, engine] : rules.engines)
+    for (const auto& [key, escapes] : {std::pair{"cpus", engine.budget.cpus && !limits.cpus},
+                                       std::pair{"memory", engine.budget.memory && !limits.memory}})
+      if (escapes && limits.allows(name))
+        table.fail(fmt::format(R"({0} must not be "off", since engines.{1} has a budget of {0})",
+                               key, name));
+}
+
 /// The usual socket is an engine only while no other is named.
 void read_engines(const setting& root, config& result) {
   const auto tables = named_tables(root, "engines");
@@ -189,6 +200,8 @@ void read_engines(const setting& root, config& result) {
       written->fail("needs an engine, and there is none");
     if (limits && limits->engines && written && written->child("engines"))
       require_names(*written, "engines", {limits->engines->names}, engines);
+    if (limits)
+      require_limits_for_budgets(written.value_or(table), *limits, result.rules);
   }
 }
 
@@ -244,6 +257,17 @@ void check_previews(const setting& table, config& result) {
 } // namespace
 
 std::optional<std::string> exposure_of(const config& settings) {
+  const auto is_in_the_clear = [](const auto& listener) {
+    const std::optional<address> where = listener.listen;
+    return where && !where->is_loopback() && listener.tls.certificate.empty() &&
+           !listener.allow_plaintext;
+  };
+  const auto needs_tls = [](std::string_view name, const address& where, std::string_view what) {
+    return fmt::format("{0} on {1} is not on loopback, so {2} would cross the network in the "
+                       "clear; set {3}.certificate and {3}.key, or {3}.allow_plaintext behind a "
+                       "proxy that has TLS",
+                       name, where.text(), what, boost::to_lower_copy(std::string{name}));
+  };
   const auto& http = settings.http.listen;
   const auto& caf = settings.caf;
   if (!http.is_loopback() && settings.tokens.empty())
@@ -260,6 +284,12 @@ std::optional<std::string> exposure_of(const config& settings) {
   if (settings.cluster && caf && caf->is_wildcard() && !settings.cluster->advertise_caf)
     return fmt::format("CAF on {} names no host for clients to go to; set cluster.advertise_caf",
                        caf->text());
+  if (is_in_the_clear(settings.http))
+    return needs_tls("HTTP", http, "tokens");
+  if (is_in_the_clear(settings.e2b))
+    return needs_tls("E2B", settings.e2b.listen.value(), "tokens");
+  if (const auto& preview = settings.preview; is_in_the_clear(preview) && !preview.advertise)
+    return needs_tls("Preview", preview.listen.value(), "the secrets in its URLs");
   return std::nullopt;
 }
 

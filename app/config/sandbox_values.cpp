@@ -49,9 +49,12 @@ void setting::read(std::optional<sandbox_policy>& value) const {
     require(!complaint, key, complaint.value_or(""));
   };
   require(!limits.image.empty(), "image", "needs an image");
-  require(limits.cpus >= 0.01 && limits.cpus <= 1024, "cpus", "must be from 0.01 to 1024");
-  require(limits.memory.bytes >= 6 << 20U, "memory", R"(must be at least "6MiB")");
-  require(limits.pids >= 8, "pids", "must be at least 8, since the sandbox needs some for itself");
+  require(!limits.cpus || (limits.cpus >= 0.01 && limits.cpus <= 1024), "cpus",
+          "must be from 0.01 to 1024");
+  require(!limits.memory || limits.memory->bytes >= 6 << 20U, "memory",
+          R"(must be at least "6MiB")");
+  require(!limits.pids || limits.pids >= 8U, "pids",
+          "must be at least 8, since the sandbox needs some for itself");
   require(
       limits.network != "host" && limits.network.find(':') == std::string::npos, "network",
       R"(must be "none", "bridge" or a network's name; on the host's it could reach this daemon)");

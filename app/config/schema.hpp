@@ -26,6 +26,7 @@ void each_fixed_key(maybe_const<config> auto& c, auto&& key) {
   key("http.listen", c.http.listen);
   key("http.certificate", c.http.tls.certificate);
   key("http.key", c.http.tls.key);
+  key("http.allow_plaintext", c.http.allow_plaintext);
   key("http.heartbeat_interval", c.http.heartbeat_interval);
   key("http.transfer_timeout", c.http.transfer_timeout);
   key("http.idle_timeout", c.http.idle_timeout);
@@ -42,9 +43,12 @@ void each_fixed_key(maybe_const<config> auto& c, auto&& key) {
   key("preview.advertise", c.preview.advertise);
   key("preview.certificate", c.preview.tls.certificate);
   key("preview.key", c.preview.tls.key);
+  key("preview.allow_plaintext", c.preview.allow_plaintext);
   key("e2b.listen", c.e2b.listen);
   key("e2b.certificate", c.e2b.tls.certificate);
   key("e2b.key", c.e2b.tls.key);
+  key("e2b.allow_plaintext", c.e2b.allow_plaintext);
+  key("secrets.key_file", c.key_file);
   key("sessions.park_after", or_zero{c.service.park_after});
   key("sweeper.mode", c.service.sweeper);
   key("sweeper.interval", c.service.sweep_interval);

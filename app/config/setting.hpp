@@ -23,6 +23,7 @@ public:
   [[nodiscard]] std::vector<setting> elements() const;
 
   void read(bool& value) const;
+  void read(flag_or_auto& value) const;
   void read(double& value) const;
   void read(std::uint64_t& value) const;
   void read(count_limit& value) const;

@@ -22,6 +22,12 @@ void setting::read(bool& value) const {
   value = node_.as_boolean()->get();
 }
 
+void setting::read(flag_or_auto& value) const {
+  if (!node_.is_boolean() && node_.value<std::string_view>() != "auto")
+    fail(R"(must be "auto", or true or false without quotes)");
+  value.given = node_.value_exact<bool>();
+}
+
 void setting::read(double& value) const {
   value = node_.is_number() ? node_.value_or(0.0) : 0.0;
   if (!std::isfinite(value) || value <= 0)

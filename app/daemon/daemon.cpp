@@ -4,6 +4,7 @@
 #include "app/daemon/cluster/member.hpp"
 #include "app/daemon/damage_alarm.hpp"
 #include "app/daemon/node/host.hpp"
+#include "app/daemon/node/keys.hpp"
 #include "app/daemon/node/scrubber.hpp"
 #include "app/servers/caf/guard.hpp"
 #include "app/servers/caf/inner_socket.hpp"
@@ -53,12 +54,19 @@ storage open_storage(const store::data_directory& data, const config& settings,
           std::make_shared<store::collection>(data.index_path())};
 }
 
+const std::shared_ptr<store::keyring>& with_a_key(const std::shared_ptr<store::keyring>& keys) {
+  keys->ensure_key();
+  return keys;
+}
+
 class single_node final : public node {
 public:
   single_node(caf::actor_system& system, std::shared_ptr<frontend> front,
               const std::shared_ptr<store::damage_report>& damage,
-              const store::data_directory& data, const config& settings)
-      : single_node{system, std::move(front), settings, open_storage(data, settings, damage)} {}
+              const store::data_directory& data, const std::shared_ptr<store::keyring>& keys,
+              const config& settings)
+      : single_node{system, std::move(front), settings, open_storage(data, settings, damage),
+                    keys} {}
 
   void start() override { service_.start(); }
   void reload(reloadable_settings rules) override { service_.reload(std::move(rules)); }
@@ -75,9 +83,11 @@ public:
 
 private:
   single_node(caf::actor_system& system, std::shared_ptr<frontend> front, const config& settings,
-              const storage& stored)
+              const storage& stored, const std::shared_ptr<store::keyring>& keys)
       : checkpoint_{stored.checkpoint},
-        service_{system, std::move(front), settings.service, settings.rules, stored, {}} {}
+        service_{
+            system, std::move(front), settings.service, settings.rules, stored, with_a_key(keys),
+            {}} {}
 
   std::shared_ptr<const store::checkpoint> checkpoint_;
   hosted_service service_;
@@ -88,14 +98,15 @@ private:
 // Each member outlives those below it.
 struct daemon::parts {
   explicit parts(const config& settings)
-      : data{settings.data_dir}, front{std::make_shared<frontend>(settings.cluster.has_value())},
+      : data{settings.data_dir}, keys{open_keyring(settings, data)},
+        front{std::make_shared<frontend>(settings.cluster.has_value())},
         tokens{std::make_shared<const std::vector<token>>(settings.tokens)},
         rules{std::make_shared<const reloadable_settings>(settings.rules)},
-        http{settings.http, descriptors}, caf_config{settings} {
+        http{settings.http, clients}, caf_config{settings} {
     if (settings.preview.listen)
-      previews.emplace(settings, descriptors);
+      previews.emplace(settings, clients);
     if (settings.e2b.listen)
-      e2b.emplace(completed(settings), descriptors);
+      e2b.emplace(completed(settings), clients);
   }
 
   /// With the port that the previews have really got.
@@ -106,10 +117,11 @@ struct daemon::parts {
   }
 
   store::data_directory data;
+  std::shared_ptr<store::keyring> keys;
   std::shared_ptr<frontend> front;
   std::atomic<std::shared_ptr<const std::vector<token>>> tokens;
   std::atomic<std::shared_ptr<const reloadable_settings>> rules;
-  net::descriptor_budget descriptors;
+  net::client_budget clients;
   http::server http;
   std::optional<preview::server> previews;
   std::optional<e2b::server> e2b;
@@ -128,25 +140,28 @@ daemon::daemon(const config& given) : parts_{std::make_unique<parts>(given)} {
   const auto settings = all.completed(given);
   if (!settings.cluster)
     (all.core = std::make_unique<single_node>(all.system, all.front, all.damage.report(), all.data,
-                                              settings))
+                                              all.keys, settings))
         ->start();
   if (settings.opens_caf_port()) {
     const auto& published = all.gateway.handle();
     all.inner.emplace(all.system, published, all.data.path());
     all.guard.emplace(*settings.caf, settings.caf_tls, all.inner->path(), published.id(),
-                      all.descriptors);
+                      all.clients);
   }
   if (settings.cluster)
     (all.core =
          std::make_unique<cluster::member>(all.system, all.front, all.damage.report(), all.data,
-                                           settings, http_address(), caf_address()))
+                                           all.keys, settings, http_address(), caf_address()))
         ->start();
   all.damage.daemon_is_up();
   all.scrubber.emplace([&all] { return all.core->checkpoint(); }, settings.verify_interval,
                        [&all] { all.front->metrics()->store.verified.add(); });
-  const http::backend target{*all.front, all.tokens, all.rules,
+  const http::backend target{*all.front,
+                             all.tokens,
+                             all.rules,
                              [&all] { return all.core->checkpoint(); },
-                             [&all](std::string_view secret) { return all.core->is_peer(secret); }};
+                             [&all](std::string_view secret) { return all.core->is_peer(secret); },
+                             *all.keys};
   all.http.start(target);
   if (all.e2b)
     all.e2b->start(target);
@@ -182,6 +197,9 @@ void daemon::reload(const config& settings) {
   if (!settings.opens_caf_port())
     parts_->guard.reset();
   parts_->tokens = std::make_shared<const std::vector<token>>(settings.tokens);
+  parts_->http.end_revoked();
+  if (parts_->e2b)
+    parts_->e2b->end_revoked();
   parts_->rules = std::make_shared<const reloadable_settings>(settings.rules);
   parts_->core->reload(settings.rules);
 }

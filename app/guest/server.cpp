@@ -92,6 +92,7 @@ private:
     output_bytes_ = wanted.output_bytes;
     default_directory() = wanted.directory.value_or(default_directory());
     was_greeted_ = true;
+    facts_ = describe_container(wanted.limits);
     return greet(caller);
   }
 
@@ -123,7 +124,7 @@ private:
   }
 
   task_ptr greet(channel& caller, std::optional<std::string> added_user = {}) const {
-    auto facts = added_user ? describe_own_user() : describe_container();
+    auto facts = facts_;
     facts.added_user = std::move(added_user);
     facts.directory = default_directory();
     facts.other_users = other_users_;
@@ -144,6 +145,7 @@ private:
   std::uint64_t term_ = 0;
   /// By the connection whose turn it is.
   bool was_greeted_ = false;
+  greeting facts_;
   std::vector<std::string> other_users_;
   std::optional<clock::time_point> trim_at_;
   std::list<connection> connections_;

@@ -3,9 +3,7 @@
 #include "app/posix/descriptor.hpp"
 
 #include <fcntl.h>
-#include <linux/magic.h>
 #include <sys/prctl.h>
-#include <sys/vfs.h>
 
 namespace curfew::guest {
 namespace {
@@ -37,10 +35,28 @@ std::string cgroup_file(const char* second, const char* first) {
   return content.empty() ? read_small_file(root + first) : content;
 }
 
-bool is_unlimited(std::string_view setting) {
-  constexpr std::size_t digits_of_an_exabyte = 19;
-  return setting.starts_with("max") || setting.starts_with("-1") ||
-         setting.size() > digits_of_an_exabyte;
+/// The most there can be for "max" and for -1, and nothing if the kernel does not show it.
+std::optional<std::uint64_t> limit_in(const std::string& setting) {
+  if (setting.empty())
+    return std::nullopt;
+  return setting.starts_with("max") ? UINT64_MAX : std::strtoull(setting.c_str(), nullptr, 10);
+}
+
+std::optional<std::uint64_t> millicpus_allowed() {
+  const auto setting = cgroup_file("cpu.max", "cpu/cpu.cfs_quota_us");
+  const auto quota = limit_in(setting);
+  const auto blank = setting.find(' ');
+  const auto period = limit_in(blank != std::string::npos
+                                   ? setting.substr(blank)
+                                   : read_small_file("/sys/fs/cgroup/cpu/cpu.cfs_period_us"));
+  return quota && quota != UINT64_MAX && period > 0U ? *quota * 1000 / period.value() : quota;
+}
+
+/// Its cgroups, if it shows any, are of its own making. The real ones are outside.
+bool is_under_gvisor() {
+  const auto version = read_small_file("/proc/version");
+  return version.find("gvisor") != std::string::npos ||
+         version.find("#1 SMP Sun Jan 10 15:06:54 PST 2016") != std::string::npos;
 }
 
 } // namespace
@@ -79,27 +95,20 @@ std::uint64_t memory_kills() {
   return found == std::string::npos ? 0 : std::strtoull(&counts[found + key.size()], nullptr, 10);
 }
 
-greeting describe_own_user() {
-  return {.uid = ::getuid(), .user_name = users().name_of(::getuid())};
-}
-
-greeting describe_container() {
-  auto facts = describe_own_user();
+greeting describe_container(const resource_limits& wanted) {
+  greeting facts{.uid = ::getuid(), .user_name = users().name_of(::getuid())};
   for (unsigned bit = 0; bit < 64; ++bit)
     if (::prctl(PR_CAPBSET_READ, bit, 0, 0, 0) == 1)
       facts.capabilities |= std::uint64_t{1} << bit;
-  if (struct statfs disk{}; ::statfs("/", &disk) == 0 && disk.f_type != BTRFS_SUPER_MAGIC)
-    facts.disk_bytes = disk.f_blocks * disk.f_frsize;
-  const std::array settings{
-      std::pair{"memory", cgroup_file("memory.max", "memory/memory.limit_in_bytes")},
-      std::pair{"pids", cgroup_file("pids.max", "pids/pids.max")},
-      std::pair{"cpus", cgroup_file("cpu.max", "cpu/cpu.cfs_quota_us")}};
-  // gVisor shows none. Beside others, a missing one means that its controller is off.
-  const bool shows_any =
-      std::ranges::any_of(settings, [](const auto& one) { return !one.second.empty(); });
-  for (const auto& [name, setting] : settings)
-    if (setting.empty() ? shows_any : is_unlimited(setting))
-      facts.unlimited.emplace_back(name);
+  if (is_under_gvisor())
+    return facts;
+  for (const auto& [name, most, allowed] :
+       {std::tuple{"memory", wanted.memory,
+                   limit_in(cgroup_file("memory.max", "memory/memory.limit_in_bytes"))},
+        std::tuple{"pids", wanted.pids, limit_in(cgroup_file("pids.max", "pids/pids.max"))},
+        std::tuple{"cpus", wanted.millicpus, millicpus_allowed()}})
+    if (most > 0 && allowed.value_or(UINT64_MAX) > most)
+      facts.unenforced.emplace_back(name);
   return facts;
 }
 

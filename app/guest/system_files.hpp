@@ -29,8 +29,7 @@ account_list groups();
 /// How many of the container's processes the kernel has killed for memory.
 std::uint64_t memory_kills();
 
-/// These two fill in the guest's user, and the second also the container's limits.
-greeting describe_own_user();
-greeting describe_container();
+/// The guest's user, and what the container may do beyond the `wanted` limits.
+greeting describe_container(const resource_limits& wanted);
 
 } // namespace curfew::guest

@@ -61,10 +61,10 @@ struct greeting {
   std::vector<std::string> other_users;
   /// A bit for each that the container may have.
   std::uint64_t capabilities = 0;
-  /// 0 if the file system does not show its quota, as Btrfs does not.
-  std::uint64_t disk_bytes = 0;
-  /// Of "memory", "pids" and "cpus", those that the kernel shows to be without a limit.
-  std::vector<std::string> unlimited;
+  /// Keeps the place of a field that is no longer read.
+  std::uint64_t retired = 0;
+  /// Of "memory", "pids" and "cpus", those for which the kernel allows more than the `hello` says.
+  std::vector<std::string> unenforced;
   /// Chosen at random when the guest starts, and never 0.
   std::uint64_t boot = 0;
   /// Where commands start.
@@ -73,7 +73,7 @@ struct greeting {
   std::optional<std::string> added_user;
 };
 BOOST_DESCRIBE_STRUCT(greeting, (),
-                      (uid, user_name, other_users, capabilities, disk_bytes, unlimited, boot,
+                      (uid, user_name, other_users, capabilities, retired, unenforced, boot,
                        directory, added_user))
 
 enum class stream : std::uint8_t { out, error, terminal, out_tail, error_tail };
@@ -131,6 +131,14 @@ BOOST_DESCRIBE_STRUCT(listing_end, (), (truncated, last))
 
 // The calls.
 
+/// 0 stands for none.
+struct resource_limits {
+  std::uint64_t millicpus = 0;
+  std::uint64_t memory = 0;
+  std::uint64_t pids = 0;
+};
+BOOST_DESCRIBE_STRUCT(resource_limits, (), (millicpus, memory, pids))
+
 /// The first on a stream. It ends any earlier stream, with all of its calls. Answer: `greeting`.
 struct hello {
   /// For the output of all processes together.
@@ -139,8 +147,9 @@ struct hello {
   std::uint64_t term = 0;
   /// For another user's guest: as the first one's greeting has it.
   std::optional<std::string> directory;
+  resource_limits limits;
 };
-BOOST_DESCRIBE_STRUCT(hello, (), (output_bytes, term, directory))
+BOOST_DESCRIBE_STRUCT(hello, (), (output_bytes, term, directory, limits))
 
 /// Notes that this user gets a guest. Answer: `greeting`.
 struct add_user {

@@ -43,10 +43,13 @@ struct event {
   std::optional<std::string> key;
   std::optional<std::string> owner;
   std::optional<std::uint64_t> fencing_token;
+  /// Why a sandbox was restarted, as a code and as a sentence.
+  std::optional<std::string> cause;
+  std::optional<std::string> detail;
 };
 BOOST_DESCRIBE_STRUCT(event, (),
                       (seq, type, at, session_id, agent_id, reason, expires_at, summary, kind, id,
-                       attempt, error, namespace_, key, owner, fencing_token))
+                       attempt, error, namespace_, key, owner, fencing_token, cause, detail))
 
 struct event_page {
   static constexpr std::string_view name = "event_page";

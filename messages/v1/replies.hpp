@@ -124,8 +124,10 @@ struct session_page {
   static constexpr std::string_view name = "session_page";
   std::vector<session> sessions;
   std::optional<std::string> next_cursor;
+  /// The ids of sessions that are left out because their rows are damaged.
+  std::vector<std::string> damaged;
 };
-BOOST_DESCRIBE_STRUCT(session_page, (), (sessions, next_cursor))
+BOOST_DESCRIBE_STRUCT(session_page, (), (sessions, next_cursor, damaged))
 
 /// The session's earliest deadline, if it has one.
 struct expiry {

@@ -33,6 +33,7 @@ checkpoint::checkpoint(const std::filesystem::path& directory, duration bucket,
     return;
   write(read().staged().value_or(changes{.is_staged = true}));
   stepped_write out{environment_, tables_, bucket_};
+  drop_env_of_ended_sessions(environment_, out);
   build_session_indexes(environment_, out);
 }
 
@@ -110,6 +111,11 @@ std::optional<session_state> checkpoint::snapshot::session(const session_id& id)
   return std::nullopt;
 }
 
+std::optional<session_state> checkpoint::snapshot::fallback(const session_id& id) const {
+  const auto bytes = transaction_.get(tables_->fallbacks, keys::id(id));
+  return bytes ? std::optional{decode_session(*bytes)} : std::nullopt;
+}
+
 std::optional<session_id> checkpoint::snapshot::session_with_nonce(std::string_view key) const {
   const auto bytes = transaction_.get(tables_->nonces, key);
   return bytes ? std::optional{keys::to_id(*bytes)} : std::nullopt;
@@ -161,17 +167,18 @@ std::optional<user_history> checkpoint::snapshot::user(std::string_view user_id)
 }
 
 void checkpoint::snapshot::each_item(const std::function<void(v1::item)>& visit) const {
-  transaction_.scan(tables_->items, {}, {}, [&](std::string_view, std::string_view bytes) {
+  transaction_.scan_sound(tables_->items, {}, {}, [&](std::string_view, std::string_view bytes) {
     visit(decode_item(bytes));
     return true;
   });
 }
 
 void checkpoint::snapshot::each_aggregate(const std::function<void(item_aggregates)>& visit) const {
-  transaction_.scan(tables_->aggregates, {}, {}, [&](std::string_view, std::string_view bytes) {
-    visit(decode_aggregates(bytes));
-    return true;
-  });
+  transaction_.scan_sound(tables_->aggregates, {}, {},
+                          [&](std::string_view, std::string_view bytes) {
+                            visit(decode_aggregates(bytes));
+                            return true;
+                          });
 }
 
 std::vector<expiry_entry> checkpoint::snapshot::overdue(const expiry_entry& after,
@@ -196,23 +203,23 @@ void checkpoint::snapshot::each_row(std::string_view table, std::string_view fir
 void checkpoint::snapshot::each_listed(
     std::string_view listing, std::uint64_t newest,
     const std::function<bool(std::uint64_t, const session_id&)>& visit) const {
-  transaction_.scan(tables_->listings, listing, keys::newest_first(newest),
-                    [&](std::string_view key, std::string_view id) {
-                      return visit(~keys::last_number(key), keys::to_id(id));
-                    });
+  transaction_.scan_sound(tables_->listings, listing, keys::newest_first(newest),
+                          [&](std::string_view key, std::string_view id) {
+                            return visit(~keys::last_number(key), keys::to_id(id));
+                          });
 }
 
 void checkpoint::snapshot::each_id_with(const std::string& prefix, bool ended,
                                         const std::function<void(const session_id&)>& visit) const {
   const auto first = session_id::first_with(prefix).value();
-  transaction_.scan(ended ? tables_->ended : tables_->live, {}, keys::id(first),
-                    [&](std::string_view key, std::string_view) {
-                      const auto id = keys::to_id(key);
-                      const bool fits = id.text().starts_with(prefix);
-                      if (fits)
-                        visit(id);
-                      return fits;
-                    });
+  transaction_.scan_sound(ended ? tables_->ended : tables_->live, {}, keys::id(first),
+                          [&](std::string_view key, std::string_view) {
+                            const auto id = keys::to_id(key);
+                            const bool fits = id.text().starts_with(prefix);
+                            if (fits)
+                              visit(id);
+                            return fits;
+                          });
 }
 
 void checkpoint::snapshot::each_run(

@@ -25,6 +25,8 @@ public:
     std::string table;
     std::string key;
     std::string value;
+
+    [[nodiscard]] bool is_census() const { return table == "meta" && key == census_key; }
   };
 
   /// The checkpoint as it was when this was made. Holds back the reuse of pages: keep it briefly.
@@ -38,6 +40,7 @@ public:
     [[nodiscard]] std::uint64_t sessions_in_quota(std::string_view key) const;
     [[nodiscard]] bool is_owned(std::string_view key) const;
     [[nodiscard]] std::optional<session_state> session(const session_id& id) const;
+    [[nodiscard]] std::optional<session_state> fallback(const session_id& id) const;
     [[nodiscard]] std::optional<session_id> session_with_nonce(std::string_view key) const;
 
     [[nodiscard]] std::optional<std::string_view> event(std::uint64_t seq) const;
@@ -50,7 +53,7 @@ public:
     [[nodiscard]] std::optional<item_aggregates> aggregates(std::string_view id) const;
     [[nodiscard]] std::optional<user_history> user(std::string_view user_id) const;
 
-    // For start-up alone.
+    // For start-up alone. The last two leave out damaged rows, as the lists of sessions do.
     void each_lease(const std::function<void(lease)>& visit) const;
     void each_item(const std::function<void(v1::item)>& visit) const;
     void each_aggregate(const std::function<void(item_aggregates)>& visit) const;

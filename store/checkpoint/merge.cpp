@@ -5,6 +5,7 @@
 #include "store/checkpoint/keys.hpp"
 #include "store/checkpoint/table_walk.hpp"
 #include "store/state/encoding.hpp"
+#include "store/state/fallback.hpp"
 #include "store/state/timers.hpp"
 
 namespace curfew::store {
@@ -68,6 +69,16 @@ void merge_state(const changed_session& changed, stepped_write& out) {
     out.rows.put(out.tables.resuming, id, "");
   else if (!changed.is_new && (state.terms.sandbox || state.terms.limits.warn_before))
     out.rows.erase(out.tables.resuming, id);
+  if (needs_fallback(state))
+    out.rows.put(out.tables.fallbacks, id, encode(fallback_of(state)));
+  else if (!changed.is_new)
+    out.rows.erase(out.tables.fallbacks, id);
+}
+
+void each_sound_row(const lmdb::environment& environment, const table& in, const auto& visit) {
+  for (table_walk rows{environment, in, /*searches=*/false};
+       rows.step([&](std::string_view, std::string_view bytes) { visit(bytes); });) {
+  }
 }
 
 void merge_sessions(const changes& next, stepped_write& out) {
@@ -151,18 +162,23 @@ void merge(const changes& next, stepped_write& out) {
               [](const user_history& user) { return encode(user); });
 }
 
+void drop_env_of_ended_sessions(const lmdb::environment& environment, stepped_write& out) {
+  each_sound_row(environment, out.tables.ended, [&](std::string_view bytes) {
+    if (auto session = decode_session(bytes); session.has_plain_env()) {
+      session.replace_env(std::nullopt);
+      out.rows.put(out.tables.ended, keys::id(session.terms.id), encode(session));
+      out.may_commit();
+    }
+  });
+}
+
 void build_session_indexes(const lmdb::environment& environment, stepped_write& out) {
   for (const auto index : session_indexes)
     out.rows.clear(out.tables.*index);
-  const auto each_sound_row = [&](const table& in, const auto& visit) {
-    for (table_walk rows{environment, in, /*searches=*/false};
-         rows.step([&](std::string_view, std::string_view bytes) { visit(bytes); });) {
-    }
-  };
   changes found;
   census counted;
   schedule_writer schedule;
-  each_sound_row(out.tables.live, [&](std::string_view bytes) {
+  each_sound_row(environment, out.tables.live, [&](std::string_view bytes) {
     const auto session = decode_session(bytes);
     const auto& terms = session.terms;
     schedule.move(terms, std::nullopt, next_check(session));
@@ -173,8 +189,10 @@ void build_session_indexes(const lmdb::environment& environment, stepped_write& 
       found.owned[keys::resource(resource)] = true;
     if (needs_resuming(session))
       out.rows.put(out.tables.resuming, keys::id(terms.id), "");
+    if (needs_fallback(session))
+      out.rows.put(out.tables.fallbacks, keys::id(terms.id), encode(fallback_of(session)));
   });
-  each_sound_row(out.tables.cleanups, [&](std::string_view bytes) {
+  each_sound_row(environment, out.tables.cleanups, [&](std::string_view bytes) {
     found.owned[keys::resource(decode_cleanup(bytes).resource)] = true;
   });
   schedule.write(out);

@@ -12,26 +12,20 @@ std::string name_of_checksums(const char* table) {
   return fmt::format("{}.checksums", table);
 }
 
-bool is_new(table tables::*member) {
-  return member == &tables::staged || std::ranges::count(session_indexes, member) > 0;
-}
-
-tables with_missing_tables(const lmdb::environment& environment, tables found) {
-  lmdb::transaction writing{environment, lmdb::access::write};
-  for (const auto& [name, member] : table_names)
-    if (!(found.*member).exists())
-      found.*member = {name, writing.create_table(name),
-                       writing.create_table(name_of_checksums(name).c_str())};
-  writing.commit();
-  return found;
+bool exists_in(std::uint64_t version, table tables::*member) {
+  if (member == &tables::fallbacks)
+    return version >= 3;
+  return version >= 2 ||
+         (member != &tables::staged && std::ranges::count(session_indexes, member) == 0);
 }
 
 /// Version 1 never reads the checksums, and may have written rows since an earlier try.
-tables create_tables(lmdb::transaction& within) {
+tables create_tables(lmdb::transaction& within, std::uint64_t version) {
   tables result;
   for (const auto& [name, member] : table_names) {
     const auto checksums = within.create_table(name_of_checksums(name).c_str());
-    within.clear(checksums);
+    if (version == 1)
+      within.clear(checksums);
     result.*member = {name, within.create_table(name), checksums};
   }
   return result;
@@ -68,22 +62,25 @@ std::uint64_t stored_version(const lmdb::environment& environment) {
   const auto version =
       stored && stored->size() == sizeof(std::uint64_t) ? keys::last_number(*stored) : 0;
   const auto sums = reading.find_table(name_of_checksums("meta").c_str());
-  // Only this version's own checksum tells a changed number from that of another version.
-  const bool is_current =
-      sums && reading.get(*sums, version_key) ==
-                  checksum_of({"meta"}, {version_key, keys::number(checkpoint_version)});
+  // Only the checksum tells a changed number from that of another version.
+  std::uint64_t vouched_for = 0;
+  for (std::uint64_t known = 2; sums && known <= checkpoint_version; ++known)
+    if (reading.get(*sums, version_key) ==
+        checksum_of({"meta"}, {version_key, keys::number(known)}))
+      vouched_for = known;
   if (version > checkpoint_version)
     throw failure{fmt::format("{} has checkpoint format version {}, and this build reads up to {}: "
                               "use a newer curfew{}",
                               environment.directory().string(), version, checkpoint_version,
-                              is_current ? ", unless that number is damaged" : "")};
-  if (version == 0 ? reading.holds_anything() : is_current != (version == checkpoint_version))
+                              vouched_for != 0 ? ", unless that number is damaged" : "")};
+  if (version == 0 ? reading.holds_anything() : vouched_for != (version == 1 ? 0 : version))
     environment.damaged("its format version cannot be read");
   return version;
 }
 
 tables find_tables(const lmdb::environment& environment) {
-  const bool has_checksums = stored_version(environment) == checkpoint_version;
+  const auto version = stored_version(environment);
+  const bool has_checksums = version >= 2;
   lmdb::transaction reading{environment, lmdb::access::read};
   const auto find = [&](const std::string& name) {
     const auto found = reading.find_table(name.c_str());
@@ -91,10 +88,9 @@ tables find_tables(const lmdb::environment& environment) {
       environment.damaged(fmt::format("the table \"{}\" is missing", name));
     return *found;
   };
-  const bool is_indexed = reading.get(find("meta"), census_key).has_value();
   tables result;
   for (const auto& [name, member] : table_names)
-    if (!is_indexed && is_new(member) && !reading.find_table(name))
+    if (!exists_in(version, member))
       result.*member = {name};
     else
       result.*
@@ -107,18 +103,20 @@ tables find_tables(const lmdb::environment& environment) {
 tables prepare_tables(const lmdb::environment& environment) {
   const auto version = stored_version(environment);
   if (version == checkpoint_version)
-    return with_missing_tables(environment, find_tables(environment));
+    return find_tables(environment);
   std::optional<lmdb::transaction> writing{std::in_place, environment, lmdb::access::write};
-  const auto result = create_tables(*writing);
+  const auto result = create_tables(*writing, version);
   if (version == 1) {
     writing->commit();
     for (const auto& [name, member] : table_names)
       add_checksums(environment, result.*member);
     writing.emplace(environment, lmdb::access::write);
   }
+  writing->erase(result.meta.rows, census_key);
+  writing->erase(result.meta.checksums.value(), census_key);
   const auto current = keys::number(checkpoint_version);
   writing->put(result.meta.rows, version_key, current);
-  writing->put(*result.meta.checksums, version_key,
+  writing->put(result.meta.checksums.value(), version_key,
                checksum_of(result.meta, {version_key, current}));
   writing->commit();
   return result;

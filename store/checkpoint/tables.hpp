@@ -6,7 +6,7 @@
 
 namespace curfew::store {
 
-constexpr std::uint64_t checkpoint_version = 2;
+constexpr std::uint64_t checkpoint_version = 3;
 
 /// The checkpoint's tables, as docs/formats.md describes them.
 struct tables {
@@ -14,6 +14,8 @@ struct tables {
       buckets, items, aggregates, preferences;
   /// Since version 2.
   table staged, wall_schedule, service_schedule, quotas, owned, resuming;
+  /// Since version 3.
+  table fallbacks;
 
   /// Throws `failure` if there is none of that name.
   [[nodiscard]] const table& named(std::string_view name) const;
@@ -41,11 +43,13 @@ inline constexpr auto table_names = std::to_array<std::pair<const char*, table t
     {"quotas", &tables::quotas},
     {"owned", &tables::owned},
     {"resuming", &tables::resuming},
+    {"fallbacks", &tables::fallbacks},
 });
 
 /// These and the census follow from the live sessions and the clean-ups, and can be built again.
 inline constexpr std::array session_indexes{&tables::wall_schedule, &tables::service_schedule,
-                                            &tables::quotas, &tables::owned, &tables::resuming};
+                                            &tables::quotas,        &tables::owned,
+                                            &tables::resuming,      &tables::fallbacks};
 
 constexpr std::string_view progress_key = "progress";
 /// It is there once the session indexes are complete.
@@ -55,11 +59,11 @@ constexpr std::string_view version_key = "version";
 /// The format's version, or zero if nothing is stored yet. Throws `failure` for a newer one.
 std::uint64_t stored_version(const lmdb::environment& environment);
 
-/// Opens the tables as they are, of either version.
+/// Opens the tables as they are, of any version.
 tables find_tables(const lmdb::environment& environment);
 
-/// Creates the tables, or migrates them from version 1, or finds them. A migration that is cut
-/// short leaves version 1 whole, and begins again the next time.
+/// Creates the tables, or migrates them, or finds them. A migration that is cut short leaves the
+/// old version whole, and begins again the next time. It leaves the session indexes to be built.
 tables prepare_tables(const lmdb::environment& environment);
 
 } // namespace curfew::store

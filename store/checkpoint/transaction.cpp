@@ -1,6 +1,7 @@
 #include "store/checkpoint/transaction.hpp"
 
 #include "store/checkpoint/keys.hpp"
+#include "store/io/failure.hpp"
 
 #include <fmt/format.h>
 #include <xxhash.h>
@@ -64,20 +65,44 @@ std::optional<std::string_view> transaction::get(const table& from, std::string_
 
 void transaction::scan(const table& from, std::string_view prefix, std::string_view start,
                        const visitor& visit) const {
+  scan(from, prefix, start, visit, /*skips_damage=*/false);
+}
+
+void transaction::scan_sound(const table& from, std::string_view prefix, std::string_view start,
+                             const visitor& visit) const {
+  scan(from, prefix, start, visit, /*skips_damage=*/true);
+}
+
+void transaction::scan(const table& from, std::string_view prefix, std::string_view start,
+                       const visitor& visit, bool skips_damage) const {
   const auto first = std::string{prefix}.append(start);
   const auto within = [&](const lmdb::cursor& at) {
     return at.current() && at.current()->key.starts_with(prefix) ? at.current() : std::nullopt;
   };
   lmdb::cursor rows{raw_, from.rows, first};
   lmdb::cursor sums{raw_, from.checksums.value_or(from.rows), first};
-  for (;; rows.next(), sums.next()) {
+  for (;;) {
     ++counts_->reads;
     const auto row = within(rows);
     const auto sum = within(sums);
-    if (from.checksums)
-      confirm_step(from, row, sum);
-    if (!row || !visit(row->key, row->value))
-      return;
+    bool row_waits = false;
+    bool sum_waits = false;
+    try {
+      if (from.checksums)
+        confirm_step(from, row, sum);
+      if (!row || !visit(row->key, row->value))
+        return;
+    } catch (const damage&) {
+      if (!skips_damage)
+        throw;
+      // If one half lacks an entry, what it has in that place belongs to a later one of the other.
+      row_waits = row && raw_.get(from.checksums.value_or(from.rows), row->key);
+      sum_waits = sum && raw_.get(from.rows, sum->key);
+    }
+    if (!row_waits || sum_waits)
+      rows.next();
+    if (!sum_waits || row_waits)
+      sums.next();
   }
 }
 

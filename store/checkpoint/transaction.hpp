@@ -42,6 +42,11 @@ public:
   void scan(const table& from, std::string_view prefix, std::string_view start,
             const visitor& visit) const;
 
+  /// The same, but it only reports a row that is not sound, and goes on. It still throws for a page
+  /// that cannot be read.
+  void scan_sound(const table& from, std::string_view prefix, std::string_view start,
+                  const visitor& visit) const;
+
   void put(const table& into, std::string_view key, std::string_view value);
   // These two return whether they changed anything.
   bool put_if_absent(const table& into, std::string_view key, std::string_view value);
@@ -56,6 +61,9 @@ public:
   void commit_and_continue();
 
 private:
+  void scan(const table& from, std::string_view prefix, std::string_view start,
+            const visitor& visit, bool skips_damage) const;
+
   void confirm(const table& in, std::string_view key, std::optional<std::string_view> value,
                std::optional<std::string_view> checksum) const;
 

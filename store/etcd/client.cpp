@@ -184,6 +184,12 @@ void client::compact(revision before, bool wait) {
        {.patience = wait ? 30 : 1, .harmless = "has been compacted"});
 }
 
+bool client::has_history(std::string_view key, revision at) {
+  auto range = get_first_key({std::string{key}}).at("request_range").as_object();
+  range["revision"] = std::to_string(at);
+  return !call("/v3/kv/range", range, {.harmless = "has been compacted"}).empty();
+}
+
 database_status client::status() {
   constexpr int between_tries = 120;
   try {

@@ -150,6 +150,8 @@ public:
 
   /// Forgets the history before a revision, unless that has been done.
   void compact(revision before, bool wait = false);
+  /// Whether a key can still be read as it was at a revision, because nobody has compacted that.
+  [[nodiscard]] bool has_history(std::string_view key, revision at);
   /// Where that takes the role root and the user lacks it, this has only the sizes.
   [[nodiscard]] database_status status();
   /// The size at which etcd refuses writes. Its default, if it does not say.

@@ -52,7 +52,7 @@ cluster_identity found(connection& to, const cluster_identity& proposed,
 void challenge(connection& to);
 
 /// Takes the lead if the cluster is still as it was `seen`, and the log ends at `applied`. From
-/// then on nodes of version 1 refuse the cluster.
+/// then on nodes of an older version refuse the cluster.
 [[nodiscard]] bool campaign(connection& to, const cluster_view& seen, log_index applied,
                             const node_info& self, const term_holder& term, lease_id lease);
 

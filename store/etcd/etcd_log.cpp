@@ -8,6 +8,12 @@ std::optional<std::string> etcd_log::recover(log_index, const reader&) {
   return std::nullopt;
 }
 
+log_room etcd_log::room() const {
+  if (room_ > 0)
+    return log_room::ample;
+  return room_ + slack_ > 0 ? log_room::reserve : log_room::none;
+}
+
 bool etcd_log::has_room_for(std::uint64_t bytes) const {
   return static_cast<std::int64_t>(bytes / 2 * 3) <= room_ + slack_;
 }
@@ -22,7 +28,7 @@ std::optional<std::string> etcd_log::append(log_index index, std::string_view ba
   });
   if (!cause) {
     last_ = index;
-    lineage_ = {hash, term_id_};
+    on_durable_(index, lineage_.emplace(curfew::lineage{hash, term_id_}));
     current_ = {};
   }
   return cause;
@@ -44,7 +50,7 @@ std::optional<std::string> etcd_log::attempt(const std::function<bool()>& write)
         return error.what();
       part_bytes_ /= 2;
     } catch (const no_space& error) {
-      room_ = 0;
+      set_room(0, 0);
       return error.what();
     } catch (const unavailable& error) {
       return error.what();

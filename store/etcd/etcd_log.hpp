@@ -15,9 +15,13 @@ public:
   /// About a twentieth of a second through etcd's gateway. Halved for an etcd that takes less.
   static constexpr std::size_t largest_part = std::size_t{192} << 10U;
 
-  etcd_log(connection to, lease_id lease, std::uint64_t term_id, const progress& applied)
-      : to_{std::move(to)}, lease_{lease}, term_id_{term_id}, last_{applied.applied},
-        lineage_{applied.lineage} {}
+  /// Hears of each batch once etcd has it, and before anybody else does.
+  using listener = std::function<void(log_index, const curfew::lineage&)>;
+
+  etcd_log(connection to, lease_id lease, std::uint64_t term_id, const progress& applied,
+           bool is_first_term, listener on_durable)
+      : to_{std::move(to)}, lease_{lease}, term_id_{term_id}, is_first_term_{is_first_term},
+        on_durable_{std::move(on_durable)}, last_{applied.applied}, lineage_{applied.lineage} {}
 
   std::optional<std::string> recover(log_index checkpointed, const reader& read) override;
 
@@ -25,7 +29,9 @@ public:
   std::optional<std::string> append(log_index index, std::string_view batch) override;
 
   void release(log_index checkpointed) override { checkpointed_ = checkpointed; }
-  [[nodiscard]] bool is_full() const override { return room_ <= 0; }
+  /// A node that never saw what a restored etcd has forgotten cannot tell.
+  [[nodiscard]] bool may_be_restored() const override { return !is_first_term_; }
+  [[nodiscard]] log_room room() const override;
   [[nodiscard]] bool has_room_for(std::uint64_t bytes) const override;
   [[nodiscard]] std::optional<curfew::lineage> lineage() const override { return lineage_; }
 
@@ -36,7 +42,6 @@ public:
 
   // These are for any thread.
   [[nodiscard]] log_index checkpointed() const { return checkpointed_; }
-  [[nodiscard]] log_index last() const { return last_; }
   [[nodiscard]] bool deposed() const { return deposed_; }
   /// How many more bytes etcd should be given, and by how many one write may overshoot that.
   void set_room(std::int64_t bytes, std::int64_t slack) {
@@ -63,7 +68,9 @@ private:
   connection to_;
   lease_id lease_;
   std::uint64_t term_id_;
-  std::atomic<log_index> last_;
+  bool is_first_term_;
+  listener on_durable_;
+  log_index last_;
   std::optional<curfew::lineage> lineage_;
   std::size_t part_bytes_ = largest_part;
   std::uint64_t uploads_ = 0;

@@ -11,7 +11,7 @@
 
 namespace curfew::store::etcd {
 
-constexpr std::uint64_t cluster_version = 2;
+constexpr std::uint64_t cluster_version = 3;
 
 /// Written by the node that founds the cluster. Only its version ever changes.
 struct cluster_identity {
@@ -37,8 +37,13 @@ struct node_info {
   std::optional<std::string> unfit;
   /// Set if it will not read on, so the log need not be kept for it.
   std::optional<bool> left_log;
+  /// The newest format that it reads, from version 3 on.
+  std::optional<std::uint64_t> version;
+  /// Of its keyring.
+  std::vector<std::string> key_ids;
 };
-BOOST_DESCRIBE_STRUCT(node_info, (), (name, url, caf, checkpointed, lock_id, unfit, left_log))
+BOOST_DESCRIBE_STRUCT(node_info, (),
+                      (name, url, caf, checkpointed, lock_id, unfit, left_log, version, key_ids))
 
 /// The node that was elected last, until it says that it has stopped answering.
 struct term_holder {
@@ -82,6 +87,14 @@ T decode(const entry& stored);
 class keyspace {
 public:
   explicit keyspace(const std::string& cluster) : prefix_{"/curfew/" + cluster + '/'} {}
+
+  /// All keys that belong to no cluster of Curfew's.
+  [[nodiscard]] static std::array<span, 2> foreign() {
+    // As the end of a span, a zero byte stands for no end.
+    const std::string zero(1, '\0');
+    const auto own = with_prefix("/curfew/");
+    return {{{zero, own.first}, {own.end, zero}}};
+  }
 
   [[nodiscard]] std::string challenge() const { return prefix_ + "challenge"; }
   [[nodiscard]] std::string identity() const { return prefix_ + "charter"; }

@@ -30,7 +30,7 @@ std::optional<std::string> from_base64(std::string digits) {
   // OpenSSL takes padding anywhere, for zeros.
   const auto count = std::min(digits.find('='), digits.size());
   const auto padded = (count + 3) / 4 * 4;
-  if (count % 4 == 1 || digits.size() > padded ||
+  if (count % 4 == 1 || (digits.size() != count && digits.size() != padded) ||
       digits.find_first_not_of('=', count) != std::string::npos)
     return std::nullopt;
   digits.resize(padded, '=');

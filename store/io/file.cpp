@@ -151,6 +151,23 @@ void make_directory(const std::filesystem::path& path) {
   make_directory(normal.has_filename() ? normal : normal.parent_path(), S_IRWXU);
 }
 
+void replace_file(const std::filesystem::path& path, std::string_view content) {
+  file draft{path.string() + ".tmp", O_WRONLY | O_CREAT | O_TRUNC};
+  draft.write(0, content);
+  draft.sync_data();
+  draft.rename(path);
+  file{absolute(path).parent_path(), O_RDONLY | O_DIRECTORY}.sync_entries();
+}
+
+std::uint64_t identity_of(const std::filesystem::path& path) {
+  struct statx found {};
+  if (::statx(AT_FDCWD, path.c_str(), 0, STATX_INO | STATX_BTIME, &found) != 0)
+    throw failure{fmt::format("cannot inspect {}: {}", path.string(), last_error().message())};
+  // The number of an inode is used again.
+  return found.stx_ino + (static_cast<std::uint64_t>(found.stx_btime.tv_sec) << 32U) +
+         found.stx_btime.tv_nsec;
+}
+
 void read_in_pieces(const std::filesystem::path& path,
                     const std::function<void(std::string_view)>& take) {
   std::error_code cause;

@@ -56,6 +56,12 @@ private:
 /// Creates the directory and its parents if need be, durably. The directory itself is private.
 void make_directory(const std::filesystem::path& path);
 
+/// Gives a file new content in one step, durably. It is private to its user.
+void replace_file(const std::filesystem::path& path, std::string_view content);
+
+/// A number that a file keeps for life, and that a copy of it does not have.
+std::uint64_t identity_of(const std::filesystem::path& path);
+
 /// Hands over all of a file, which may be a pipe.
 void read_in_pieces(const std::filesystem::path& path,
                     const std::function<void(std::string_view)>& take);

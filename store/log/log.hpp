@@ -8,6 +8,14 @@
 
 namespace curfew::store {
 
+enum class log_room : std::uint8_t {
+  ample,
+  /// The disk is full, and the log is using what it has kept back.
+  reserve,
+  /// At most enough for the writes that are never refused.
+  none,
+};
+
 /// A durable sequence of batches. Used by one thread at a time. Each call throws `failure` if the
 /// log is damaged or can no longer tell what is durable; it must not be used after that.
 class log {
@@ -28,11 +36,14 @@ public:
   /// Batches up to `checkpointed` will not be asked for again.
   virtual void release(log_index checkpointed) = 0;
 
-  /// Whether it has no room, or only enough for the writes that are never refused.
-  [[nodiscard]] virtual bool is_full() const = 0;
+  /// Whether it may have been put back to an earlier state, as by a restore that Curfew took no
+  /// part in. Ask before the first `append`.
+  [[nodiscard]] virtual bool may_be_restored() const { return false; }
 
-  /// Tries again to make room, if that is up to the log.
-  virtual void look_for_room() {}
+  [[nodiscard]] virtual log_room room() const { return log_room::ample; }
+
+  /// Does what no batch should wait for, such as looking for room. Call it about twice a second.
+  virtual void maintain() {}
 
   /// Whether it could take so many more bytes. Safe for any thread.
   [[nodiscard]] virtual bool has_room_for(std::uint64_t) const { return true; }

@@ -31,8 +31,6 @@ public:
     batches_.erase(batches_.begin(), batches_.upper_bound(checkpointed));
   }
 
-  [[nodiscard]] bool is_full() const override { return false; }
-
   /// While stalled, the log takes nothing.
   void stall(bool stalled) { stalled_ = stalled; }
 

@@ -65,7 +65,7 @@ std::optional<frame_bytes> sound_frame_header(std::string_view bytes, std::uint6
 } // namespace
 
 std::string encode(const segment_header& header) {
-  segment_bytes result{magic, log_version, header.first, header.salt, 0};
+  segment_bytes result{magic, header.version, header.first, header.salt, 0};
   result.checksum = header_checksum(result, 0);
   return std::string{bytes_of(result)};
 }
@@ -81,7 +81,7 @@ segment_header decode_segment_header(std::string_view bytes, const std::filesyst
                               source.string(), header->version.value(), log_version)};
   if (header->checksum != header_checksum(*header, 0))
     report_damage(source, 0, "its header fails its checksum");
-  return {header->first, header->salt};
+  return {header->first, header->salt, header->version};
 }
 
 std::string encode(const frame& content, std::uint64_t salt) {
@@ -103,6 +103,17 @@ std::optional<frame> decode_frame(std::string_view bytes, std::uint64_t salt) {
   return frame{header->index, payload};
 }
 
+void each_sound_frame(std::string_view bytes, std::uint64_t salt,
+                      const std::function<void(const frame&)>& visit) {
+  const auto used = bytes.find_last_not_of('\0') + 1;
+  for (std::size_t offset = 0; offset < used;) {
+    const auto found = decode_frame(bytes.substr(offset), salt);
+    if (found)
+      visit(*found);
+    offset += found ? found->size() : 1;
+  }
+}
+
 bool holds_frame_after(log_index index, std::string_view bytes, std::uint64_t salt) {
   // A header's index is never zero, so none starts in the zeros that fill the rest of a segment.
   const auto used = bytes.find_last_not_of('\0') + 1;
@@ -116,8 +127,7 @@ bool holds_frame_after(log_index index, std::string_view bytes, std::uint64_t sa
 
 void report_damage(const std::filesystem::path& source, std::uint64_t offset,
                    std::string_view finding) {
-  throw damage{fmt::format("{} is damaged at offset {}: {}; restore the data directory from a copy",
-                           source.string(), offset, finding)};
+  throw damage{fmt::format("{} is damaged at offset {}: {}", source.string(), offset, finding)};
 }
 
 } // namespace curfew::store

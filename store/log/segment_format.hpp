@@ -5,13 +5,14 @@
 #include "messages/ids.hpp"
 
 #include <filesystem>
+#include <functional>
 #include <optional>
 #include <string>
 #include <string_view>
 
 namespace curfew::store {
 
-constexpr std::uint32_t log_version = 2;
+constexpr std::uint32_t log_version = 3;
 constexpr std::size_t segment_header_size = 36;
 constexpr std::size_t frame_header_size = 28;
 
@@ -19,6 +20,7 @@ struct segment_header {
   log_index first = 0;
   /// Random, and part of every checksum, so that no caller's text can pass for a frame.
   std::uint64_t salt = 0;
+  std::uint32_t version = log_version;
 };
 
 std::string encode(const segment_header& header);
@@ -38,6 +40,10 @@ std::string encode(const frame& content, std::uint64_t salt);
 
 /// The frame at the start of `bytes`, if it is whole and sound.
 std::optional<frame> decode_frame(std::string_view bytes, std::uint64_t salt);
+
+/// Visits the sound frames that stand anywhere in `bytes`, also behind damage.
+void each_sound_frame(std::string_view bytes, std::uint64_t salt,
+                      const std::function<void(const frame&)>& visit);
 
 /// Whether the sound header of a batch after `index` stands anywhere in `bytes`.
 bool holds_frame_after(log_index index, std::string_view bytes, std::uint64_t salt);

@@ -2,6 +2,7 @@
 
 #include "store/io/file.hpp"
 #include "store/log/log.hpp"
+#include "store/log/position_file.hpp"
 #include "store/log/segment_format.hpp"
 #include "store/log/spare_segment.hpp"
 
@@ -24,10 +25,12 @@ public:
   /// The files go on another thread, by the time of the next call or of the destructor.
   void release(log_index checkpointed) override;
 
-  /// The next segment is made when the last is half used, so a full disk shows while there is still
-  /// room for the writes that have been taken.
-  [[nodiscard]] bool is_full() const override { return full_; }
-  void look_for_room() override;
+  /// True for a copy of the directory.
+  [[nodiscard]] bool may_be_restored() const override { return is_copy_; }
+
+  /// The room for the next segment is always taken, so a full disk leaves the log at least that.
+  [[nodiscard]] log_room room() const override;
+  void maintain() override;
 
   [[nodiscard]] bool has_room_for(std::uint64_t bytes) const override {
     return free_bytes(directory_) >= bytes + segment_size_;
@@ -38,7 +41,12 @@ public:
                                      const reader& read) const;
 
   /// In place of `recover`, for a checkpoint that comes without a log.
-  void start_after(log_index checkpointed) { start_segment_or_fail(checkpointed + 1); }
+  void start_after(log_index checkpointed);
+
+  /// Hands over the batches after `checkpointed` from a log that may be damaged, up to the first
+  /// that is not sound.
+  static void salvage(const std::filesystem::path& directory, log_index checkpointed,
+                      const reader& read);
 
 private:
   struct open_segment {
@@ -53,6 +61,7 @@ private:
   [[nodiscard]] last_segment read_all(std::optional<log_index> checkpointed,
                                       const reader& read) const;
   [[nodiscard]] std::filesystem::path path_of(log_index first) const;
+  [[nodiscard]] std::filesystem::path position_path() const { return directory_ / "durable"; }
   void sync_directory();
   std::error_code start_segment(log_index first, std::uint64_t room);
   void start_segment_or_fail(log_index first);
@@ -62,11 +71,16 @@ private:
   /// The first index of each segment, rising.
   std::deque<log_index> segments_;
   std::optional<open_segment> tail_;
+  std::optional<position_file> durable_;
+  /// That of the directory.
+  std::uint64_t identity_ = 0;
+  bool is_copy_ = false;
   spare_segment spare_{directory_ / "next.tmp"};
   std::future<void> removed_;
   /// Kept open, so that making a name durable cannot fail for want of a descriptor.
   std::optional<file> entries_;
-  bool full_ = false;
+  bool disk_is_full_ = false;
+  bool refuses_batch_ = false;
 };
 
 } // namespace curfew::store

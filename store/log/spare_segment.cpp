@@ -11,11 +11,6 @@
 namespace curfew::store {
 namespace {
 
-bool may_pass(std::error_code cause) {
-  const auto number = cause.value();
-  return number == ENOSPC || number == EDQUOT || number == EMFILE || number == ENFILE;
-}
-
 /// In small steps, since the log's own syncs queue up behind each on the disk.
 std::error_code fill_with_zeros(file& target, std::uint64_t size) {
   constexpr std::uint64_t step = std::uint64_t{1} << 20U;
@@ -29,35 +24,42 @@ std::error_code fill_with_zeros(file& target, std::uint64_t size) {
 
 } // namespace
 
-std::error_code spare_segment::prepare(std::uint64_t capacity) {
-  if (file_ && capacity_ >= capacity)
+std::error_code spare_segment::reserve(std::uint64_t capacity) {
+  if (capacity_ >= capacity)
     return {};
   zeroed_ = {};
   std::error_code cause;
-  file_ = file::try_open(path_, O_WRONLY | O_CREAT | O_TRUNC, cause);
-  if (!file_)
-    return give_up(cause);
-  if (const auto refused = ::posix_fallocate(file_->descriptor(), 0, static_cast<off_t>(capacity)))
-    return give_up({refused, std::generic_category()});
-  capacity_ = capacity;
+  // What an earlier process has reserved stays, since the disk may be full by now.
+  if (!file_ && !(file_ = file::try_open(path_, O_WRONLY | O_CREAT, cause)))
+    return if_temporary(cause);
+  const auto refused = ::posix_fallocate(file_->descriptor(), 0, static_cast<off_t>(capacity));
+  if (refused == 0)
+    capacity_ = capacity;
+  resize_file(path_, capacity_);
+  return if_temporary({refused, std::generic_category()});
+}
+
+void spare_segment::prepare() {
   // Deferred only if no thread can be had.
-  zeroed_ = std::async(std::launch::async | std::launch::deferred, fill_with_zeros,
-                       std::ref(*file_), capacity);
-  return {};
+  if (is_reserved() && !zeroed_.valid())
+    zeroed_ = std::async(std::launch::async | std::launch::deferred, fill_with_zeros,
+                         std::ref(file_.value()), capacity_);
 }
 
 std::optional<file> spare_segment::take(std::uint64_t capacity, std::error_code& cause) {
-  if (cause = prepare(capacity); !cause)
-    if (cause = zeroed_.get(); cause)
-      cause = give_up(cause);
+  if (cause = reserve(capacity); cause)
+    return std::nullopt;
+  prepare();
+  if (cause = if_temporary(zeroed_.get()); cause)
+    return std::nullopt;
+  capacity_ = 0;
   return std::exchange(file_, std::nullopt);
 }
 
-std::error_code spare_segment::give_up(std::error_code cause) {
-  if (!may_pass(cause))
+std::error_code spare_segment::if_temporary(std::error_code cause) const {
+  const auto number = cause.value();
+  if (cause && number != ENOSPC && number != EDQUOT && number != EMFILE && number != ENFILE)
     throw failure{fmt::format("cannot write {}: {}", path_.string(), cause.message())};
-  file_.reset();
-  std::filesystem::remove(path_);
   return cause;
 }
 

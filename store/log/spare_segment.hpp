@@ -6,20 +6,27 @@
 
 namespace curfew::store {
 
-/// The log's next segment, until it has a header and a name. Its room is taken at once, and a
-/// thread of its own fills it with zeros, so that no batch waits for that.
+/// The log's next segment, until it has a header and a name. It is also the log's reserve for a
+/// full disk. A thread of its own fills it with zeros, so that no batch waits for that.
+///
+/// A call returns the cause if there is no room, or no descriptor, for now. It throws `failure` for
+/// other causes.
 class spare_segment {
 public:
   explicit spare_segment(std::filesystem::path path) : path_{std::move(path)} {}
 
-  /// Returns the cause if there is no room, or no descriptor, for now. Throws `failure` for others.
-  std::error_code prepare(std::uint64_t capacity);
+  /// Takes the room on the disk. After a failure it keeps what it had.
+  std::error_code reserve(std::uint64_t capacity);
+  [[nodiscard]] bool is_reserved() const { return capacity_ > 0; }
 
-  /// The same, and then waits until the zeros are durable and hands the file over.
+  /// Begins with the zeros, if the room is there.
+  void prepare();
+
+  /// Does both, waits until the zeros are durable and hands the file over.
   std::optional<file> take(std::uint64_t capacity, std::error_code& cause);
 
 private:
-  std::error_code give_up(std::error_code cause);
+  [[nodiscard]] std::error_code if_temporary(std::error_code cause) const;
 
   std::filesystem::path path_;
   std::uint64_t capacity_ = 0;

@@ -131,6 +131,10 @@ void change(session_state& session, const session_warned& warning) {
   session.warned = warning.warned;
 }
 
+void change(session_state& session, const env_sealed& update) {
+  session.replace_env(update.sealed);
+}
+
 void change(session_state&, const outside_session auto&) {}
 
 void change(session_state& session, const session_ended& ended) {
@@ -139,6 +143,7 @@ void change(session_state& session, const session_ended& ended) {
   session.operations.clear();
   session.nonces.clear();
   session.ports.clear();
+  session.replace_env(std::nullopt);
 }
 
 } // namespace

@@ -40,8 +40,12 @@ std::optional<v1::event> event_of(const state_change& change, const session_stat
       return about_session(event_types::sandbox_suspended);
     if (changed->step == sandbox_step::resumed)
       return about_session(event_types::sandbox_resumed);
-    if (changed->step == sandbox_step::restarted)
-      return about_session(event_types::sandbox_restarted);
+    if (changed->step == sandbox_step::restarted) {
+      auto event = about_session(event_types::sandbox_restarted);
+      if (const auto& cause = changed->cause)
+        std::tie(event.cause, event.detail) = std::tie(cause->code, cause->detail);
+      return event;
+    }
   }
   return std::nullopt;
 }

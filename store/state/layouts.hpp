@@ -86,8 +86,10 @@ struct layout<sandbox_terms> {
     field(2, x.engine);
     field(3, x.site);
     field(4, x.sleep);
-    field(5, x.env);
+    field(5, x.plain_env);
     field(6, x.public_ports);
+    field(7, x.disk_bytes);
+    field(8, x.sealed_env);
   }
 };
 
@@ -179,6 +181,7 @@ struct layout<session_state> {
     field(16, x.ports);
     field(17, x.sleep);
     field(18, x.deadline);
+    field(19, x.is_partial);
   }
 };
 
@@ -396,11 +399,20 @@ struct layout<deadline_moved> {
 };
 
 template <>
+struct layout<restart_cause> {
+  static void each(auto& x, auto&& field) {
+    field(1, x.code);
+    field(2, x.detail);
+  }
+};
+
+template <>
 struct layout<sandbox_changed> {
   static void each(auto& x, auto&& field) {
     field(1, x.step);
     field(2, x.at);
     field(3, x.boot);
+    field(4, x.cause);
   }
 };
 
@@ -447,7 +459,15 @@ struct layout<store_identified> {
 
 template <>
 struct layout<counters_raised> {
-  static void each(auto& x, auto&& field) { field(1, x.floor); }
+  static void each(auto& x, auto&& field) {
+    field(1, x.floor);
+    field(2, x.tokens_only);
+  }
+};
+
+template <>
+struct layout<env_sealed> {
+  static void each(auto& x, auto&& field) { field(1, x.sealed); }
 };
 
 template <>
@@ -491,6 +511,7 @@ struct layout<record> {
     field(28, alternative<spare_planned>(x.change));
     field(29, alternative<spare_retired>(x.change));
     field(30, alternative<engine_drained>(x.change));
+    field(31, alternative<env_sealed>(x.change));
   }
 };
 

@@ -26,7 +26,7 @@ void page_builder::stop_at(std::uint64_t ordinal) {
 }
 
 session_list page_builder::finish() {
-  session_list result{.next = next_};
+  session_list result{.next = next_, .damaged = std::move(damaged_)};
   for (auto& [ordinal, session] : sessions_)
     result.sessions.push_back(std::move(session));
   return result;

@@ -3,6 +3,7 @@
 #include "messages/session_state.hpp"
 
 #include <limits>
+#include <set>
 
 namespace curfew::store {
 
@@ -27,6 +28,8 @@ struct session_list {
   std::vector<session_state> sessions;
   /// The `newest` of the next page, if there may be one.
   std::optional<std::uint64_t> next;
+  /// Those that might have been on this page, and cannot be read.
+  std::set<session_id> damaged;
 };
 
 /// Collects one page, newest first, from sessions that come in any order.
@@ -38,6 +41,7 @@ public:
   [[nodiscard]] bool wants(std::uint64_t ordinal) const { return !next_ || ordinal > *next_; }
 
   void offer(const session_state& session);
+  void note_damaged(const session_id& id) { damaged_.insert(id); }
 
   /// Leaves this ordinal and all older ones to the next page.
   void stop_at(std::uint64_t ordinal);
@@ -48,6 +52,7 @@ private:
   std::size_t limit_;
   std::map<std::uint64_t, session_state, std::greater<>> sessions_;
   std::optional<std::uint64_t> next_;
+  std::set<session_id> damaged_;
 };
 
 } // namespace curfew::store

@@ -96,7 +96,8 @@ bool needs_resuming(const session_state& session) {
 }
 
 bool was_interrupted(const session_state& session) {
-  if (session.awaits_sandbox() || session.sandbox_phase() == sandbox_phase::suspending ||
+  if (session.awaits_sandbox() || session.has_plain_env() ||
+      session.sandbox_phase() == sandbox_phase::suspending ||
       std::ranges::any_of(session.operations, &open_operation::is_in_sandbox))
     return true;
   if (!session.terms.limits.warn_before)

@@ -11,6 +11,7 @@ caf = [
   cpp.find_library('caf_core', has_headers: 'caf/all.hpp'),
   cpp.find_library('caf_io', has_headers: 'caf/io/all.hpp'),
   cpp.find_library('caf_openssl', has_headers: 'caf/openssl/manager.hpp'),
+  dependency('openssl', version: '>= 3'),
   dependency('threads'),
 ]
 boost = dependency('boost', version: '>= 1.81')
@@ -24,12 +25,13 @@ curfew_client = static_library('curfew-client',
   'include/curfew/v1/wire.cpp',
   'src/channel.cpp',
   'src/client.cpp',
+  'src/dial.cpp',
   'src/router.cpp',
   include_directories: headers,
   cpp_args: cpp.get_supported_arguments('-Wno-missing-field-initializers',
                                         '-Wno-maybe-uninitialized', '-Wno-subobject-linkage'),
   dependencies: [caf, boost],
-  override_options: ['unity=on', 'unity_size=5'],
+  override_options: ['unity=on', 'unity_size=6'],
   install: true,
 )
 

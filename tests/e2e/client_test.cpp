@@ -10,6 +10,9 @@
 #include <curfew/v1/service_actor.hpp>
 #include <doctest/doctest.h>
 
+#include <netinet/in.h>
+#include <unistd.h>
+
 #include <atomic>
 #include <latch>
 #include <thread>
@@ -25,16 +28,19 @@ std::uint16_t port() {
   return static_cast<std::uint16_t>(std::stoi(given));
 }
 
-client connected() {
-  std::optional<credentials> tls;
+std::optional<credentials> given_credentials() {
   const auto* key = std::getenv("CURFEW_TEST_KEY");
   if (const auto* certificate = std::getenv("CURFEW_TEST_CERTIFICATE");
       certificate != nullptr && key != nullptr)
-    tls = credentials{certificate, key, certificate};
+    return credentials{certificate, key, certificate};
+  return std::nullopt;
+}
+
+client connected() {
   std::vector<endpoint> nodes{{"127.0.0.1", port()}};
   if (const auto* first = std::getenv("CURFEW_TEST_FIRST_PORT"))
     nodes.insert(nodes.begin(), {"127.0.0.1", static_cast<std::uint16_t>(std::stoi(first))});
-  return *client::connect(nodes, 30s, tls);
+  return *client::connect(nodes, 30s, given_credentials());
 }
 
 } // namespace
@@ -145,6 +151,33 @@ TEST_CASE("plain CAF reaches the daemon with a handle that knows only some messa
     self->fail_state(caf::make_error(caf::sec::runtime_error));
   }
   CHECK(connected().call(v1::create_session{"a"}));
+}
+
+TEST_CASE("the client reaches a daemon by name only if no certificate says no") {
+  const auto tls = given_credentials();
+  const auto reached = client::connect({{"localhost", port()}}, 30s, tls);
+  if (tls)
+    CHECK(reached.problem().detail.ends_with("hostname mismatch"));
+  else
+    CHECK(reached);
+}
+
+TEST_CASE("a client is answered although it connects just as another connection has closed") {
+  // While the daemon decodes a large request, it puts off cleaning up after connections.
+  const std::jthread load{[busy = connected()](const std::stop_token& stop) mutable {
+    const v1::write_signals large{"none", std::vector<v1::signal>(100'000, {"view", "a"})};
+    while (!stop.stop_requested())
+      static_cast<void>(busy.call(large));
+  }};
+  const sockaddr_in address{AF_INET, htons(port()), {htonl(INADDR_LOOPBACK)}};
+  for (int round = 0; round < 200; ++round) {
+    const int other = ::socket(AF_INET, SOCK_STREAM, 0);
+    char greeting = 0;
+    REQUIRE(::connect(other, reinterpret_cast<const sockaddr*>(&address), sizeof address) == 0);
+    REQUIRE(::recv(other, &greeting, 1, 0) == 1);
+    ::close(other);
+    REQUIRE(connected().call(v1::get_status{}));
+  }
 }
 
 TEST_CASE("no client's exit stops the daemon") {

@@ -10,7 +10,8 @@ from pathlib import Path
 class Relay(socketserver.ThreadingUnixStreamServer):
     """Passes calls on to an engine. Those that hold `trigger` wait, and go on after `release` even
     if their caller has died meanwhile, as a slow engine's would. With `budget`, the engine's
-    answers are cut off after so many more bytes. `rewrite` changes them."""
+    answers are cut off after so many more bytes. `rewrite` changes them, and `rewrite_request` the
+    calls."""
 
     daemon_threads = True
 
@@ -18,7 +19,7 @@ class Relay(socketserver.ThreadingUnixStreamServer):
         self.target = engine.socket
         self.socket_path = Path(tempfile.mktemp(dir=engine.home))
         self.trigger = self.budget = None
-        self.rewrite = bytes
+        self.rewrite = self.rewrite_request = bytes
         self.holding, self.released = threading.Event(), threading.Event()
         super().__init__(str(self.socket_path), None)
         threading.Thread(target=self.serve_forever, args=[0.02], daemon=True).start()
@@ -42,7 +43,7 @@ class Relay(socketserver.ThreadingUnixStreamServer):
                     held = True
                     self.holding.set()
                     self.released.wait()
-                engine.sendall(piece)
+                engine.sendall(self.rewrite_request(piece))
             answers.join(5 if held else 0)
             engine.shutdown(socket.SHUT_RDWR)
 

@@ -1,5 +1,6 @@
 """Tokens, TLS, and what keeps browsers and other users out."""
 
+import http.client
 import json
 import os
 import socket
@@ -130,6 +131,55 @@ def test_it_does_not_listen_beyond_loopback_unguarded(tmp_path, flag, cure):
     assert result.returncode == 2 and cure in result.stderr
 
 
+@pytest.mark.parametrize("table", ["http", "e2b", "preview"])
+def test_it_takes_no_secret_in_the_clear_beyond_loopback_unless_told(tmp_path, certificate, table):
+    def check(more):
+        (tmp_path / "a.toml").write_text(f'{table} = {{ listen = "192.0.2.1:1"{more} }}' + SETTINGS)
+        return curfew("check-config", tmp_path / "a.toml")
+
+    refused = check("")
+    assert refused.returncode == 2 and f"{table}.allow_plaintext" in refused.stderr
+    assert check(", allow_plaintext = true").returncode == 0
+    assert check(f', certificate = "{certificate[0]}", key = "{certificate[1]}"').returncode == 0
+
+
+@pytest.mark.parametrize("change", ["is removed", "is given to another agent"])
+def test_streams_and_waits_end_with_their_token(guarded, tmp_path, change):
+    def wait_for_lease(who):
+        connection = Connection(guarded.port)
+        connection.http.request("POST", "/v1/leases/acquire", json.dumps(
+            {"key": "k", "owner": who, "ttl_ms": 10**6, "wait_ms": 50_000}),
+            {"Authorization": f"Bearer {TOKENS[who]}"})
+        return connection
+
+    path = ask(guarded, "bob", "POST", "/v1/sessions", {"agent_id": "bob"}).headers["Location"]
+    held = wait_for_lease("admin").receive()
+    waiter = wait_for_lease("bob")
+    feed, own, kept = (guarded.stream(route, {"Authorization": f"Bearer {TOKENS[who]}"})
+                       for who, route in [("bob", "/v1/events"), ("bob", f"{path}/stream"),
+                                          ("admin", "/v1/events")])
+    assert all(stream.event() for stream in (feed, own, kept))
+    if change == "is removed":
+        (tmp_path / "bob").write_text("another-secret")
+    guarded.reload(SETTINGS if change == "is removed" else SETTINGS.replace('id = "bob', 'id = "b'))
+    assert waiter.receive().status == 401
+    ask(guarded, "admin", "POST", "/v1/leases/release", {"key": "k", "lease_id": held["lease_id"]})
+    ask(guarded, "admin", "DELETE", path)
+    assert kept.event()["type"] == "session.ended"
+    assert not ask(guarded, "admin", "GET", "/v1/leases?key=k")["held"]
+    for stream in feed, own:
+        with pytest.raises(http.client.IncompleteRead) as cut:
+            stream.response.read()
+        assert b"ended" not in cut.value.partial
+
+
+def test_a_stream_from_before_there_were_tokens_ends_when_there_are(daemon):
+    stream = daemon.stream("/v1/events")
+    daemon.reload(SETTINGS)
+    with pytest.raises(http.client.IncompleteRead):
+        stream.response.read()
+
+
 def test_https_and_mutual_tls(start, certificate):
     files = f'certificate = "{certificate[0]}", key = "{certificate[1]}"'
     daemon = start(f'http = {{ {files} }}\ncaf = {{ {files}, ca = "{certificate[0]}" }}' + SETTINGS)
@@ -145,6 +195,9 @@ def test_https_and_mutual_tls(start, certificate):
         daemon.status()
 
     run_case("client-tests", "the client takes a session through every request",
+             CURFEW_TEST_PORT=str(daemon.caf_port), CURFEW_TEST_CERTIFICATE=str(certificate[0]),
+             CURFEW_TEST_KEY=str(certificate[1]))
+    run_case("client-tests", "the client reaches a daemon by name only if no certificate says no",
              CURFEW_TEST_PORT=str(daemon.caf_port), CURFEW_TEST_CERTIFICATE=str(certificate[0]),
              CURFEW_TEST_KEY=str(certificate[1]))
     stranger = ssl.create_default_context(cafile=certificate[0]).wrap_socket(

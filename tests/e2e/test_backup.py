@@ -85,7 +85,7 @@ def test_a_backup_goes_through_a_pipe_and_not_to_a_terminal(daemon, tmp_path):
     path = daemon.create()
     piped = subprocess.run([CURFEW, "backup", "-", "--url", daemon.url], cwd=tmp_path, check=True,
                            capture_output=True)
-    assert piped.stderr == b"" and not (tmp_path / "-").exists()
+    assert piped.stderr.startswith(b"note: the key") and not (tmp_path / "-").exists()
     for device, code in (open("/dev/full", "wb"), 1), (open(pty.openpty()[1], "wb"), 2):
         with device:
             assert subprocess.call([CURFEW, "backup", "-", "--url", daemon.url],

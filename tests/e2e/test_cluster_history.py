@@ -109,6 +109,39 @@ def test_a_leader_under_which_etcd_is_restored_does_not_forget_what_it_acknowled
     eventually(lambda: etcd.keys("/curfew/curfew/floor"))
 
 
+def test_nodes_that_were_killed_know_that_a_restored_etcd_has_lost_their_writes(make_cluster):
+    cluster = make_cluster(2)
+    leader, etcd = cluster.leader(), cluster.etcd
+    eventually(lambda: all(map(is_ready, cluster.nodes)))
+    shutil.copytree(cluster.home / "etcd0", cluster.home / "copy")
+    decide(leader, "commit")
+    token = token_from(leader, "k")
+    eventually(lambda: len({node.metrics()["curfew_log_index"] for node in cluster.nodes}) == 1)
+    cluster.close()
+    shutil.rmtree(cluster.home / "etcd0")
+    (cluster.home / "copy").rename(cluster.home / "etcd0")
+    etcd.start()
+    for node in cluster.nodes:
+        node.start()
+        eventually(lambda: node.call("GET", "/readyz").body == b"diverged\n")
+    assert decide(leader, "rollback")["code"] in ("no_leader", "not_leader")
+
+    [complaint] = leader.logged("this node has diverged from the cluster, and will not lead")
+    assert 'delete the file "acknowledged"' in complaint["remedy"]
+    leader.stop()
+    (leader.data / "acknowledged").unlink()
+    leader.start()
+    assert token_from(cluster.leader(), "k") > token
+
+
+def test_a_node_that_never_saw_what_etcd_has_lost_repeats_no_token(make_cluster):
+    cluster = make_cluster(2)
+    a, b = cluster.nodes
+    token = roll_etcd_back_after(cluster, a, lambda node: token_from(node, "k"))
+    b.start()
+    assert token < token_from(cluster.leader(), "k") < 2**53
+
+
 def test_a_batch_that_was_changed_in_etcd_is_not_applied(make_cluster):
     cluster = make_cluster(1)
     decide(cluster.leader(), "commit")

@@ -78,6 +78,35 @@ def test_the_parts_of_a_batch_go_with_it(make_cluster):
     eventually(lambda: not cluster.etcd.keys("/curfew/curfew/parts/"))
 
 
+@pytest.mark.parametrize("etcd_is", ["its own", "shared", "shared, and it is told to"])
+def test_a_node_compacts_only_an_etcd_that_is_its_own(make_cluster, etcd_is):
+    cluster = make_cluster(settings="compact = true" if "told" in etcd_is else "")
+    key = {"key": base64.b64encode(b"/other" if "shared" in etcd_is else b"/curfew/a/b").decode()}
+    first = cluster.etcd.call("/v3/kv/put", key)["header"]["revision"]
+    node = cluster.add()
+    for _ in range(2):
+        cluster.leader().create()
+        oldest = cluster.etcd.keys("/curfew/curfew/log/")[0]
+        node.call("GET", "/v1/backup")
+        eventually(lambda: oldest not in cluster.etcd.keys("/curfew/curfew/log/"))
+    has_history = "kvs" in cluster.etcd.call("/v3/kv/range", {**key, "revision": first})
+    assert has_history == (etcd_is == "shared")
+    assert len(node.logged("nobody compacts etcd, so it will fill up")) == has_history
+
+
+def test_a_node_warns_in_good_time_if_nobody_compacts_etcd_any_more(make_cluster):
+    cluster = make_cluster(flags=["--quota-backend-bytes", str(32 << 20)])
+    etcd, pair = cluster.etcd, {"key": "YQ==", "value": base64.b64encode(bytes(200_000)).decode()}
+    etcd.call("/v3/kv/compaction", {"revision": etcd.call("/v3/kv/put", pair)["header"]["revision"]})
+    node = cluster.add()
+    eventually(lambda: node.logged("leaving it to others to compact etcd"))
+    cluster.leader().create()
+    assert not node.logged("nobody compacts etcd, so it will fill up")
+    for _ in range(50):
+        etcd.call("/v3/kv/put", pair)
+    eventually(lambda: node.logged("nobody compacts etcd, so it will fill up"))
+
+
 def test_a_write_too_large_for_etcds_quota_is_refused_alone(make_cluster):
     leader = make_cluster(1, flags=["--quota-backend-bytes", str(12 << 20)]).leader()
     eventually(lambda: 'curfew_standbys{state="ready"}' in leader.metrics())

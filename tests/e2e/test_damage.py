@@ -8,6 +8,7 @@ import shutil
 import pytest
 
 from harness import curfew, eventually
+from sandboxes import settings
 
 MARK = b"a-mark-to-find"
 
@@ -39,12 +40,17 @@ def test_a_changed_row_is_never_served_or_saved_and_the_rest_goes_on(daemon, tmp
     assert f'{hit.rsplit("/", 1)[1]} of the table "live" fails its checksum' in finding
     daemon.start()
     for answer in (daemon.call("GET", hit), daemon.call("POST", hit + "/touch"),
-                   daemon.call("GET", "/v1/sessions"), daemon.call("GET", "/v1/backup"),
+                   daemon.call("GET", "/v1/backup"),
                    daemon.call("POST", "/v1/sessions", {"agent_id": "test", "nonce": "n"}),
                    daemon.call("POST", "/v1/leases/acquire", {
                        "key": "k", "owner": "o", "ttl_ms": 1, "session_id": hit[-32:]})):
         assert (answer.status, answer["code"], answer["detail"]) == (500, "store_damaged", finding)
     assert daemon.call("POST", spared + "/touch").status == 200
+    listed = daemon.call("GET", "/v1/sessions")
+    assert [one["id"] for one in listed["sessions"]] == [spared[-32:]]
+    assert listed["damaged"] == [hit[-32:]]
+    assert daemon.call("GET", "/v1/sessions?agent_id=other")["damaged"] == []
+    assert f"{hit[-32:]} is damaged" in curfew("sessions", "list", "--url", daemon.url).stderr
     assert daemon.metrics()["curfew_store_damaged"] == 1
     assert daemon.logged("the store is damaged")[0]["detail"] == finding
     saved = curfew("backup", tmp_path / "backup", "--url", daemon.url)
@@ -106,14 +112,60 @@ def test_a_backup_that_meets_damage_fails_and_says_why(start, tmp_path):
     assert "fails its checksum" in curfew("backup", tmp_path / "b", "--url", daemon.url).stderr
 
 
-def test_a_damaged_item_fails_queries_and_leaves_sessions_alone(daemon):
-    daemon.put({"id": "a", "title": MARK.decode()}, {"id": "b", "title": "kite"})
+@pytest.mark.parametrize("way_out", ["its lifetime", "a close", "recover"])
+def test_a_damaged_session_keeps_its_room_and_is_cleaned_up(start, one_engine, tmp_path, way_out):
+    daemon = start(settings(one_engine.socket,
+                            'resources.file = { remove = ["rm", "{id}"], id_pattern = ".*" }'))
+    (tmp_path / "owned").touch()
+    path = daemon.create(policy="box", metadata={"k": MARK.decode()},
+                         resources=[{"kind": "file", "id": str(tmp_path / "owned")}])
+    if way_out == "its lifetime":
+        daemon.call("POST", f"{path}/deadline", {"ttl_ms": 4000})
+    daemon.stop()
+    damage(daemon)
+    if way_out == "recover":
+        curfew("recover", "--data-dir", daemon.data, "--drop-damaged").check_returncode()
+    daemon.start()
+    if way_out == "a close":
+        assert daemon.call("GET", "/v1/engines")["engines"][0]["slots"] == 1
+        assert daemon.call("POST", f"{path}/exec", {"command": ["id"]})["code"] == "store_damaged"
+        assert daemon.call("DELETE", path)["reason"] == "closed"
+    eventually(lambda: not one_engine.containers() and not (tmp_path / "owned").exists())
+    assert daemon.call("GET", path).status == 404
+    daemon.stop()
+    assert verify("--data-dir", daemon.data)["sound"]
+
+
+@pytest.mark.parametrize("remedy", ["POST", "DELETE"])
+def test_a_damaged_item_is_left_out_until_it_is_rewritten_or_deleted(daemon, remedy):
+    daemon.put({"id": "a", "title": f"kite {MARK.decode()}", "embedding": [1, 0]},
+               {"id": "b", "title": "kite", "embedding": [0, 1]})
     daemon.stop()
     damage(daemon)
     daemon.start()
-    assert daemon.call("POST", "/v1/search", {"text": "kite"})["code"] == "store_damaged"
-    assert daemon.call("POST", daemon.create() + "/touch").status == 200
+    assert eventually(lambda: daemon.search(text="kite")) == ["b"]
+    assert daemon.call("GET", "/v1/items/a")["code"] == "store_damaged"
+    daemon.call("POST", "/v1/signals", [{"type": "like", "item": id, "user_id": "u"} for id in "ab"])
+    assert daemon.call("GET", "/v1/users/u/preference")["updates"] == 1
+    if remedy == "POST":
+        daemon.put({"id": "a", "title": "kite"})
+        eventually(lambda: len(daemon.search(text="kite")) == 2)
+    else:
+        assert daemon.call("DELETE", "/v1/items/a").status == 204
     assert daemon.stop() == 0
+    assert verify("--data-dir", daemon.data)["sound"]
+
+
+def test_damaged_signals_of_an_item_and_a_damaged_user_stop_no_write(daemon):
+    signal = {"type": "like", "item": MARK.decode(), "user_id": MARK.decode()}
+    daemon.put({"id": "b", "title": "kite"})
+    daemon.call("POST", "/v1/signals", signal)
+    daemon.stop()
+    damage(daemon, copies=slice(0, None, 2))
+    daemon.start()
+    assert daemon.call("POST", "/v1/signals", signal).status == 200
+    assert eventually(lambda: daemon.search(text="kite")) == ["b"]
+    assert daemon.stop() == 0 and daemon.logged("the store is damaged")
 
 
 def test_a_damaged_lease_stops_the_start_rather_than_free_its_key(daemon):

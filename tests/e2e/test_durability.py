@@ -3,7 +3,6 @@ import itertools
 import os
 import shutil
 import signal
-import socket
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -92,9 +91,51 @@ def test_a_torn_tail_is_dropped_with_a_warning(daemon):
     assert str(segment) in daemon.logged("repaired the log")[0]["detail"]
 
 
+def token_from(daemon, key):
+    return daemon.call("POST", "/v1/leases/acquire",
+                       {"key": key, "owner": "o", "ttl_ms": 10**6})["fencing_token"]
+
+
+@pytest.mark.parametrize("harm", ["a flipped bit", "zeros", "a cut"])
+def test_damage_to_the_last_acknowledged_batch_is_not_taken_for_a_torn_write(daemon, harm):
+    earlier = daemon.create()
+    token = token_from(daemon, "the-last-key")
+    daemon.kill()
+    [segment] = daemon.data.glob("log/*.log")
+    content = segment.read_bytes()
+    at = content.index(b"the-last-key")
+    segment.write_bytes(content[:at] + {"a flipped bit": b"T" + content[at + 1:], "a cut": b"",
+                                        "zeros": bytes(len(content) - at)}[harm])
+    for command in daemon.arguments, ["verify", "--data-dir", daemon.data]:
+        refused = curfew(*command)
+        assert refused.returncode == 1 and f"{segment} is damaged" in refused.stderr
+
+    recovered = curfew("recover", "--data-dir", daemon.data, "--drop-damaged")
+    assert "had been acknowledged" in recovered.stdout
+    daemon.start()
+    assert daemon.call("GET", earlier)["state"] == "active"
+    assert token_from(daemon, "the-last-key") > token
+
+
+def test_a_copy_of_the_data_directory_repeats_no_fencing_token(daemon, tmp_path):
+    daemon.stop()
+    shutil.copytree(daemon.data, tmp_path / "copy")
+    daemon.start()
+    assert token_from(daemon, "a") == 1
+    daemon.kill()
+    shutil.rmtree(daemon.data)
+    shutil.copytree(tmp_path / "copy", daemon.data)
+    for _ in range(2):
+        daemon.start()
+        daemon.create()
+        daemon.kill()
+    daemon.start()
+    assert token_from(daemon, "a") > 1
+
+
 @pytest.mark.parametrize("offset, message", [
     (80, "is damaged at offset 36"),
-    (8, "has log format version 66"),
+    (8, "has log format version 67"),
 ])
 def test_a_damaged_or_newer_log_stops_start_up_and_is_left_alone(daemon, offset, message):
     daemon.call("POST", daemon.create() + "/signals", VIEW)
@@ -168,12 +209,17 @@ def test_a_full_disk_refuses_writes_serves_the_rest_and_recovers(daemon):
     assert daemon.search(text="kite") == ["a"]
     assert daemon.call("POST", path + "/keepalive").status == 200
     assert daemon.call("DELETE", leaver)["reason"] == "closed"
+    assert daemon.call("GET", "/readyz").body == b"storage_full\n"
 
     ballast.unlink()
+    eventually(lambda: daemon.call("GET", "/readyz").status == 200)
     eventually(lambda: daemon.call("POST", "/v1/signals", VIEW).status == 200)
     with pytest.raises(OSError, match="No space"):
         ballast.write_bytes(bytes(96 << 20))
-    daemon.put({"id": "b", "text": "kite"})
+    eventually(lambda: daemon.call("GET", "/readyz").status == 503)
+    # Enough for the log, and too little for the text index.
+    os.truncate(ballast, ballast.stat().st_size - (12 << 20))
+    eventually(lambda: daemon.call("POST", "/v1/items", {"id": "b", "text": "kite"}).status == 200)
     eventually(lambda: daemon.call("POST", "/v1/signals", VIEW).status == 507)
     assert daemon.search(text="kite") == ["a"]
 
@@ -265,7 +311,7 @@ def test_connections_cannot_take_the_descriptors_that_the_log_needs(daemon):
     daemon.start()
     path, writer = daemon.create(), daemon.connect()
     writer.call("GET", "/healthz")
-    idle = [socket.create_connection(("127.0.0.1", daemon.port)) for _ in range(150)]
+    idle = [daemon.connect().send("GET", "/healthz").http for _ in range(150)]
     eventually(lambda: daemon.logged("cannot accept connections"))
     for _ in range(6):
         assert writer.call("POST", path + "/signals", LARGE_BATCH).status == 200

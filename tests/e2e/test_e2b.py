@@ -1,5 +1,6 @@
 """E2B's own SDK for JavaScript, and the requests that only the one for Python makes."""
 
+import base64
 import gzip
 import json
 import struct
@@ -135,6 +136,19 @@ def test_a_connection_ends_at_its_timeout_and_the_command_goes_on(box):
                      **{"Connect-Timeout-Ms": "50"})
     assert b"deadline_exceeded" in ended.body
     assert len(box.call("POST", "/process.Process/List", {})["processes"]) == 1
+
+
+def test_output_and_terminals_end_with_their_token(start_guarded, one_engine, tmp_path):
+    box = Sandbox(start_guarded(one_engine.socket))
+    client, process = begin_command(box, "until [ -e /tmp/go ]; do sleep 0.05; done; echo later")
+    route = f"/v1/sessions/{box.id}/processes/{process['id']}"
+    native = box.daemon.stream(f"{route}/output", {"Authorization": f"Bearer {SCOUT}"})
+    (tmp_path / "scout").write_text("another-secret")
+    box.daemon.reload(box.daemon.config.read_text())
+    as_admin(box.daemon, "PUT", f"/v1/sessions/{box.id}/file?path=/tmp/go", b"")
+    assert as_admin(box.daemon, "GET", f"{route}?wait_ms=50000")["exit_code"] == 0
+    for reader in client.makefile("rb"), native.response.fp:
+        assert base64.b64encode(b"later\n") not in reader.read()
 
 
 def end_of_stream(client):

@@ -6,10 +6,10 @@ from contextlib import suppress
 import pytest
 
 from mock_engine import FILE, PROCESS, message
-from other_clients import Sandbox, begin, request
+from other_clients import ADMIN, Sandbox, as_admin, begin, request
 from sandboxes import settings
 
-pytest_plugins = ["mock_engine"]
+pytest_plugins = ["mock_engine", "other_clients"]
 
 MIB = 1 << 20
 LISTENERS = ["port", "e2b_port", "preview_port"]
@@ -51,6 +51,29 @@ def test_a_request_that_stalls_is_dropped_long_before_the_idle_timeout(box, list
     with socket.create_connection(("127.0.0.1", getattr(box.daemon, listener)), 60) as client:
         client.sendall(sent)
         assert read_to_end(client) == b""
+
+
+@pytest.mark.parametrize("limit", ["descriptors", "max_connections"])
+@pytest.mark.parametrize("listener", [*LISTENERS, "caf_port"])
+def test_connections_that_have_shown_no_token_go_first(mock, start_guarded, many_descriptors,
+                                                       listener, limit):
+    daemon = start_guarded(mock.socket_path)
+    daemon.kill()
+    daemon.config.write_text("caf.allow_unauthenticated = true\nhttp.transfer_timeout = '1h'\n"
+                             + "http.max_connections = 300\n" * (limit == "max_connections")
+                             + daemon.config.read_text())
+    daemon.launcher = ["prlimit", "--nofile=1400"] * (limit == "descriptors")
+    daemon.start()
+    box = Sandbox(daemon)
+    feed = daemon.stream("/v1/events?after=1", {"Authorization": f"Bearer {ADMIN}"})
+    silent = [socket.create_connection(("127.0.0.1", getattr(daemon, listener)))
+              for _ in range(1500)]
+    assert box.control("DELETE").status == 204
+    assert as_admin(daemon, "GET", "/v1/status").status == 200
+    assert request(daemon.preview_port, "GET", "/").status == 404
+    assert feed.event()["type"] == "session.ended"
+    for client in silent:
+        client.close()
 
 
 def test_e2b_has_room_for_so_many_large_bodies(mock, start):

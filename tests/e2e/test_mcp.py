@@ -97,8 +97,42 @@ def test_every_result_is_bounded_and_what_is_left_out_can_be_read(any_box):
         text += "".join(chunk["text"] for chunk in page["chunks"])
     assert text.split() == [str(number + 1) for number in range(30_000)]
     any_box.out("mkdir /many; cd /many; seq 5000 | xargs touch")
-    assert use("list_directory", path="/many")["truncated"]
+    page, names = {}, []
+    while not names or page["truncated"]:
+        page = use("list_directory", path="/many", **{"cursor": page["next_cursor"]} if page else {})
+        names += [entry["name"] for entry in page["entries"]]
+    assert names == sorted(str(number + 1) for number in range(5000)) and len(page["entries"]) < 5000
     assert use("exec", command="ls -l")["field"] == "command"
+
+
+def use_tool(box, name, **arguments):
+    return box.daemon.call("POST", "/mcp", tool_call(name, session_id=box.id, **arguments))[
+        "result"]["structuredContent"]
+
+
+def test_base64_may_be_wrapped_and_must_be_whole(any_box):
+    content = random.randbytes(300)
+    for text in base64.encodebytes(content), base64.encodebytes(content).replace(b"\n", b"\r\n"):
+        use_tool(any_box, "write_file", path="/a", content=text.decode(), encoding="base64")
+        assert any_box.file("GET", "/a").body == content
+    for text in "QQ==QQ==", "Q", "QQ=", "Q===", "QQ=Q", "====", "QQ*=":
+        refused = use_tool(any_box, "write_file", path="/a", content=text, encoding="base64")
+        assert refused["code"] == "invalid_request", text
+    assert any_box.file("GET", "/a").body == content
+
+
+def test_a_character_stays_whole_when_the_other_stream_falls_inside_it(any_box):
+    process = any_box.spawn(r"printf 'a\342'; read x; printf e >&2; read x; printf '\202'; read x;"
+                            r"printf f >&2; read x; printf '\254b'", stdin=True)
+    page, stepwise = {"next": 0}, []
+    for _ in range(5):
+        page = use_tool(any_box, "read_output", process_id=process.id, after=page["next"],
+                        wait_ms=50_000)
+        stepwise += page["chunks"]
+        process.call("POST", "input", b"\n")
+    for chunks in stepwise, use_tool(any_box, "read_output", process_id=process.id)["chunks"]:
+        assert ["".join(one["text"] for one in chunks if one["stream"] == stream)
+                for stream in ("stdout", "stderr")] == ["a€b", "ef"]
 
 
 @pytest.mark.parametrize("body,code", [

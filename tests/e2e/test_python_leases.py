@@ -2,6 +2,7 @@
 
 import ctypes
 import gc
+import os
 import signal
 import socket
 import threading
@@ -221,6 +222,7 @@ def test_a_wait_ends_on_time_while_the_daemon_is_away(connect, daemon, outage, w
     client = connect(daemon.url, patience=HOUR, timeout=HOUR if outage == signal.SIGKILL else 2)
     client.status()
     daemon.process.send_signal(outage)
+    os.waitid(os.P_PID, daemon.process.pid, os.WSTOPPED | os.WEXITED | os.WNOWAIT)
     began = time.monotonic()
     with pytest.raises(curfew.Unreachable):
         client.lease("k", wait=wait)

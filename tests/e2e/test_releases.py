@@ -19,7 +19,7 @@ from doctests import cases_of, run_case
 from harness import BUILD, TESTS, curfew, eventually, flags, run
 
 
-@pytest.fixture(scope="module", params=["1"])
+@pytest.fixture(scope="module", params=["1", "2"])
 def release(request):
     # Always in one place, so that ccache knows its sources again.
     home = BUILD / "releases" / request.param
@@ -56,7 +56,7 @@ def test_its_data_directory_opens_whole(release, start, tmp_path):
 def test_its_data_directory_migrates_whenever_the_daemon_is_killed(release, start_faulty, faults,
                                                                    tmp_path):
     shutil.copytree(release / "single/curfew-data", tmp_path / "curfew-data")
-    assert "no checksums" in curfew("verify", cwd=tmp_path).stdout
+    assert ("no checksums" in curfew("verify", cwd=tmp_path).stdout) == (release.name == "1")
     for sync in itertools.count(1):
         (faults / "kill_at").write_text(str(sync))
         try:
@@ -66,7 +66,7 @@ def test_its_data_directory_migrates_whenever_the_daemon_is_killed(release, star
             assert not str(error)
             curfew("verify", cwd=tmp_path).check_returncode()
     (faults / "kill_at").unlink()
-    assert sync > 5
+    assert sync > {"1": 5, "2": 2}[release.name]
     check_answers(daemon, release / "single")
     daemon.stop()
     verified = curfew("verify", cwd=tmp_path)
@@ -185,7 +185,7 @@ def test_its_caf_programs_pass(release, start, client):
         objects = [*compile_client_tests(release, library),
                    BUILD / "subprojects/curfew-client/libcurfew-client.a"]
     run("c++", *objects, BUILD / "tests/libdoctest-main.a", "-lcaf_core", "-lcaf_io",
-        "-lcaf_openssl", "-o", release / "client-tests")
+        "-lcaf_openssl", "-lssl", "-lcrypto", "-o", release / "client-tests")
     for name in cases_of(release / "client-tests"):
         daemon = start()
         run_case(release / "client-tests", name, CURFEW_TEST_PORT=str(daemon.caf_port))

@@ -6,6 +6,7 @@ import random
 import socket
 import tarfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 
 import pytest
@@ -160,6 +161,50 @@ def begin_upload(box, path, size, headers=""):
     client.sendall(f"PUT {box.path}/file?path={path} HTTP/1.1\r\nContent-Length: {size}\r\n"
                    f"{headers}\r\n".encode())
     return client
+
+
+@pytest.mark.parametrize("kind", ["a plain file", "one with a second link", "an archive's"])
+def test_a_write_that_finds_no_room_leaves_the_old_file_whole(any_box, kind):
+    any_box.out("cd /dev/shm; seq 250 >notes; cp notes /tmp; cat /dev/zero >ballast; "
+                + ("ln notes other" if "link" in kind else "true"))
+    if "archive" in kind:
+        packed = io.BytesIO()
+        with tarfile.open(fileobj=packed, mode="w") as archive:
+            (entry := tarfile.TarInfo("notes")).size = 20_000
+            archive.addfile(entry, io.BytesIO(bytes(20_000)))
+        answer = any_box.file("PUT", "/dev/shm", packed.getvalue(), route="archive")
+    else:
+        answer = any_box.file("PUT", "/dev/shm/notes", bytes(20_000))
+    assert answer["code"] == "sandbox_full"
+    any_box.out("cmp /dev/shm/notes /tmp/notes")
+
+
+@pytest.mark.parametrize("setup", ["ln -s real a", "ln real a"])
+def test_a_reader_gets_the_old_content_or_the_new_and_the_file_stays_what_it_was(any_box, setup):
+    contents = [letter * size for letter, size in ((b"a", 2_000_000), (b"b", 1_500_000))]
+    any_box.out(f"cd /tmp; touch real; chmod 640 real; {setup}", user="user")
+    before = any_box.out("stat -c '%U %a %F %h' /tmp/a /tmp/real | sed 's/empty //'")
+    assert any_box.file("PUT", "/tmp/a", contents[0], user="user").status == 204
+    with ThreadPoolExecutor(1) as writer:
+        writes = writer.map(lambda content: any_box.file("PUT", "/tmp/a", content, user="user"),
+                            contents * 15)
+        assert all(any_box.file("GET", "/tmp/real", user="user").body in contents for _ in range(40))
+        assert {answer.status for answer in writes} == {204}
+    assert any_box.out("stat -c '%U %a %F %h' /tmp/a /tmp/real") == before
+
+
+def test_a_listing_of_any_length_comes_in_pages(any_box):
+    any_box.out("mkdir /many; cd /many; seq -w 100000 130000 | sed s/$/-is-a-longer-name-than-most/"
+                "| xargs touch")
+    page = any_box.file("GET", "/many", route="dir")
+    names = [entry["name"] for entry in page["entries"]]
+    assert page["truncated"]
+    while page["next_cursor"]:
+        page = any_box.file("GET", "/many", route="dir", cursor=page["next_cursor"])
+        names += [entry["name"] for entry in page["entries"]]
+    assert [int(name[:6]) for name in names] == list(range(100_000, 130_001))
+    assert len(any_box.file("GET", "/many", route="dir", limit=2)["entries"]) == 2
+    assert any_box.file("GET", "/many", route="dir", cursor="?")["field"] == "cursor"
 
 
 def test_an_upload_that_breaks_off_changes_nothing(any_box):

@@ -1,5 +1,6 @@
 """What a policy says of its sandbox is in force, or is an error, on Docker and on Podman."""
 
+import functools
 import gzip
 import hashlib
 import http.server
@@ -9,11 +10,11 @@ import threading
 
 import pytest
 
-from engine import IMAGE, Docker, Podman, running
-from harness import eventually, run
+from engine import IMAGE, Podman, running
+from harness import eventually
 from sandboxes import Box, settings
 
-pytest_plugins = ["mock_engine", "sandboxes"]
+pytest_plugins = ["sandboxes"]
 
 
 def custom(engine, keys, image=IMAGE):
@@ -36,7 +37,26 @@ def test_the_limits_are_in_force_inside(box):
     assert box.sh("dd if=/dev/zero of=/dev/null bs=16M count=1")["exit_code"] == 0
     assert box.sh("dd if=/dev/zero of=/dev/null bs=96M count=1")["exit_code"] == 137
     assert "can't fork" in box.sh("for i in $(seq 30); do sleep 1 & done")["stderr"]
-    assert not box.daemon.logged("the engine does not enforce a limit of the policy")
+
+
+def test_a_sandbox_has_what_programs_expect_of_a_machine(box):
+    assert "127.0.0.1" in box.out("hostname -i")
+    assert "::1/128" in box.out("ip address")
+    assert box.out("df -k /dev/shm").split()[-5] == str(24 << 10)
+    assert box.out("ulimit -Sn; ulimit -Hn").split() == ["16384", "16384"]
+
+
+@pytest.mark.parametrize("key, field", [("cpus", "NanoCpus"), ("memory", "Memory"),
+                                        ("pids", "PidsLimit")])
+def test_an_engine_that_ignores_a_limit_fails_the_create(relay, start, key, field):
+    ignored = [field, "MemorySwap"] if key == "memory" else [field]
+    relay.rewrite_request = lambda piece: functools.reduce(
+        lambda text, name: text.replace(f'"{name}"'.encode(), f'"X{name[1:]}"'.encode()), ignored,
+        piece)
+    daemon = start(settings(relay.socket_path,
+                            f'policies.own.sandbox = {{ image = "{IMAGE}", {key} = "off" }}'))
+    assert key in refusal_of(daemon, "box")
+    assert Box(daemon, "own").out("echo on") == "on\n"
 
 
 def test_user_directory_and_variables(engine, start):
@@ -66,11 +86,17 @@ def test_a_sandbox_takes_calls_from_seven_other_users(one_engine, start):
     assert [int(one["stdout"]) for one in answers] == [*range(2000, 2007), 2000]
 
 
-def test_a_sandbox_whose_directory_was_removed_can_still_be_reached(engine, start):
+def test_the_default_directory_is_a_path_that_may_be_removed_and_made_again(engine, start):
     daemon = start(custom(engine, 'cwd = "/work"'))
     box = Box(daemon, "own")
-    box.out("rmdir /work")
-    assert box.out("pwd", user="user") == "/\n"
+    box.out("rm -rf /work && mkdir /work")
+    box.file("PUT", "/work/a", b"new")
+    assert box.out("cat a") == "new" and box.call("GET", "user")["cwd"] == "/work"
+    box.out("rm -r /work")
+    assert box.sh("touch b", user="user")["exit_code"] == 1
+    box.file("PUT", "/work/a", b"newer")
+    assert box.out("cat a", user="user") == "newer"
+    box.out("rm -r /work")
     daemon.kill()
     daemon.start()
     assert box.out("pwd", cwd="/tmp") == "/tmp\n"
@@ -141,40 +167,23 @@ def test_gvisor_runs_commands_processes_and_files(with_gvisor, start):
     assert box.out("id -u", user="user") == "1000\n"
     daemon.reload(custom(engine, 'runtime = "gvisor", cwd = "/work"'))
     (homeless := Box(daemon, "own")).out("rmdir /work")
-    assert homeless.out("pwd", user="user") == "/\n"
+    assert homeless.out("id -u", user="user") == "1000\n"
     daemon.reload(custom(engine, 'runtime = "absent"'))
     assert "absent" in refusal_of(daemon)
 
 
-def test_a_disk_limit_that_the_engine_cannot_enforce_is_an_error(engine, start):
-    daemon = start(custom(engine, 'disk = "16MiB"'))
-    assert "xfs" in refusal_of(daemon).lower()
-    eventually(lambda: not daemon.cleanups() and not engine.containers())
-
-
-@pytest.mark.parametrize("kind", [Docker, Podman])
-def test_a_disk_limit_holds_where_the_storage_has_quotas(kind, start, docker):
-    engine = kind()
-    engine.storage.mkdir()
-    run("truncate", "--size=256M", disk := engine.home / "disk")
-    run("/sbin/mkfs.btrfs", disk)
-    run("mount", "-o", "loop", disk, engine.storage)
-    engine.add_flags("--storage-driver", "btrfs")
-    with running(engine):
-        box = Box(start(custom(engine, 'disk = "32MiB"')), "own")
-        assert box.file("PUT", "/fits", bytes(8 << 20)).status == 204
-        assert box.file("PUT", "/too-much", bytes(40 << 20))["code"] == "sandbox_full"
-        engine.run("import", "--change", "VOLUME /data", "-", "localhost/volume",
-                   input=subprocess.check_output(["tar", "-cC", engine.home / "image/etc", "."]))
-        box.daemon.reload(custom(engine, 'disk = "32MiB"', "localhost/volume"))
-        assert "a volume at /data" in refusal_of(box.daemon)
-
-
-def test_a_disk_limit_is_an_error_with_containerds_image_store(mock, start):
-    mock.described["DriverStatus"] = [["driver-type", "io.containerd.snapshotter.v1"]]
-    daemon = start(settings(mock.socket_path,
-                            'policies.own.sandbox = {image = "a", disk = "1GiB"}'))
-    assert "containerd-snapshotter" in refusal_of(daemon)
+def test_a_runtime_that_discards_writes_at_a_stop_is_refused_for_that_way_to_sleep(one_engine, start):
+    plain = one_engine.gvisor.read_text()
+    daemon = start(custom(one_engine, 'runtime = "gvisor", suspend = "stop"'))
+    box = Box(daemon, "own")
+    box.out("echo kept >/a")
+    box.call("POST", "suspend")
+    assert box.out("cat /a") == "kept\n"
+    one_engine.gvisor.write_text(plain.replace("runsc", "runsc --overlay"))
+    try:
+        assert "discards" in refusal_of(daemon)
+    finally:
+        one_engine.gvisor.write_text(plain)
 
 
 class Registry(http.server.ThreadingHTTPServer):

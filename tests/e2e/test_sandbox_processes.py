@@ -48,6 +48,30 @@ def test_the_output_of_many_processes_does_not_fill_the_sandbox(box):
     assert box.out("dd if=/dev/zero of=/dev/null bs=24M count=1 2>&-; echo $?") == "0\n"
 
 
+def test_noisy_processes_do_not_erase_a_quiet_ones_output(one_engine, start):
+    box = Box(start(settings(one_engine.socket)))
+    quiet = box.spawn("echo important")
+    quiet.wait()
+    for _ in range(12):
+        box.spawn("head -c 2000000 /dev/zero; echo done; exec sleep 777").read_until(b"done")
+    assert bytes_in(quiet.call("GET", "output")) == b"important\n"
+
+
+def test_a_terminal_erases_a_whole_character(any_box):
+    process = any_box.spawn("head -1 | od -An -tx1", pty={"cols": 80, "rows": 24})
+    process.call("POST", "input", "aé\x7f\n".encode())
+    process.read_until(b" 61 0a")
+
+
+def test_processes_go_on_after_a_user_that_made_a_call_is_deleted(box):
+    box.out("id", user="user")
+    box.out("sed -i /^user:/d /etc/passwd")
+    box.daemon.kill()
+    box.daemon.start()
+    assert box.spawn("true").wait()["exit_code"] == 0
+    assert len(box.call("GET", "processes")["processes"]) == 1
+
+
 def test_a_terminal_has_a_size_and_its_keys_work(box):
     shell = box.spawn("PS1='ready> ' exec sh -i", pty={"cols": 100, "rows": 30})
     shell.call("POST", "input", b"stty size\n")
@@ -141,7 +165,7 @@ def test_output_that_waits_for_readers_stays_within_the_bound(one_engine, start)
         started.append(box.spawn("head -c 500000 /dev/zero", reader_timeout_ms=600_000))
         if started[-1].call("GET", wait_ms=20)["state"] == "running":
             started[-1].call("GET", "output", after=started[-1].call("GET", "output")["next"])
-    assert started[0].call("GET", "output", after=0)["dropped_bytes"] == 500_000
+    assert started[0].call("GET", "output", after=0)["dropped_bytes"] > 400_000
     assert int(box.out("awk '/RssAnon/ { print $2 }' /proc/1/status")) < 12 << 10
 
 

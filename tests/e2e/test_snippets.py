@@ -48,7 +48,7 @@ def test_cpp(daemon, tmp_path, source):
     (tmp_path / "main.cpp").write_text(source.replace("7412", str(daemon.caf_port)))
     run("c++", "-std=c++20", f"-I{ROOT}/subprojects/curfew-client/include", "main.cpp",
         BUILD / "subprojects/curfew-client/libcurfew-client.a", "-lcaf_core", "-lcaf_io",
-        "-lcaf_openssl", "-o", "main", cwd=tmp_path)
+        "-lcaf_openssl", "-lssl", "-lcrypto", "-o", "main", cwd=tmp_path)
     assert run(tmp_path / "main") in ("1\n", "active\n")
     assert len(daemon.call("GET", "/v1/sessions?agent_id=scout")["sessions"]) == 1
 

@@ -64,6 +64,10 @@ public:
   }
   task<> install_guest(container_ref&) override { throw failure{"not scripted"}; }
   task<inspection> inspect(container_ref&) override { throw failure{"not scripted"}; }
+  task<std::optional<std::uint64_t>> disk_usage(container_ref&) override {
+    throw failure{"not scripted"};
+  }
+  task<std::string> read_kept_file(container_ref&) override { throw failure{"not scripted"}; }
   task<> freeze(container_ref&) override { throw failure{"not scripted"}; }
   task<> thaw(container_ref&) override { throw failure{"not scripted"}; }
   task<> stop(container_ref&) override { throw failure{"not scripted"}; }
@@ -83,7 +87,8 @@ std::optional<v1::reply> answer_from_guest(v1::request request, std::string_view
   sandbox_job job{{operation_id{}}, {}, {}, std::move(request)};
   const auto box = std::make_shared<sandbox>(io.get_executor(), job.where, 0);
   box->use(std::make_shared<scripted_engine>(answer), job.where.engine);
-  call_context call{*box, job};
+  const store::keyring keys{""};
+  call_context call{*box, job, keys};
   std::optional<v1::reply> result;
   asio::co_spawn(io, serve_request(call, job.request),
                  [&](const std::exception_ptr& thrown, v1::reply reply) {

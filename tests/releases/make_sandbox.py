@@ -22,7 +22,11 @@ def main(archive_file):
         home, frozen = Path(name), Path(name) / "release"
         daemon = Daemon(home, f'sandbox.engine = "unix://{engine.socket}"\n{SETTINGS}'
                         f'policies.box.sandbox.image = "{IMAGE}"')
-        path = daemon.create(policy="box")
+        path, ended = (daemon.create(policy="box", env={"KEY": "sk-a-key-to-find"}) for _ in "ab")
+        daemon.call("DELETE", ended)
+        eventually(lambda: not daemon.cleanups())
+        daemon.stop()
+        daemon.start()
         client = daemon.connect().send("POST", f"{path}/exec", {"command": ["sleep", "777"]})
         command, = eventually(lambda: daemon.call("GET", path)["operations"])
         daemon.kill()
@@ -30,7 +34,7 @@ def main(archive_file):
         save_directory(daemon, frozen)
         made = engine.call("GET", f"/containers/curfew-{path[-32:]}/json")
         (frozen / "sandbox.json").write_text(json.dumps({
-            "path": path, "command": command["id"], "container": {
+            "path": path, "ended": ended, "command": command["id"], "container": {
                 **{key: made["Config"][key] for key in ("Image", "Entrypoint", "Cmd", "Labels",
                                                         "StopSignal")},
                 "HostConfig": {key: made["HostConfig"][key] for key in HOST_KEYS}}}))

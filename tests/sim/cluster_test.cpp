@@ -200,9 +200,9 @@ private:
       require(index <= node.history.size() && node.history[index - 1].name == name,
               "a leader has every batch that was acknowledged", node.name);
     require(agrees_with_log(node), "a leader's history is the log's", node.name);
-    node.term = {
-        holder, lease.id, sent + cluster::term_validity(lease.ttl),
-        std::make_unique<etcd::etcd_log>(connect(), lease.id, holder.term_id, node.progress())};
+    node.term = {holder, lease.id, sent + cluster::term_validity(lease.ttl),
+                 std::make_unique<etcd::etcd_log>(connect(), lease.id, holder.term_id,
+                                                  node.progress(), false, [](auto&&...) {})};
   }
 
   void lead(cluster_node& node, led_term& term) {

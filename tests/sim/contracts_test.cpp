@@ -47,9 +47,10 @@ public:
     if (const auto* socket = std::getenv("CURFEW_ENGINE")) {
       where.engine.url.socket = socket;
       limits_.image = std::getenv("CURFEW_IMAGE");
-      real_ = std::make_unique<sandboxes::hub>(docker::make_backend, [] { return true; });
+      real_ = std::make_unique<sandboxes::hub>(
+          docker::make_backend, [] { return true; }, std::make_shared<store::keyring>(""));
     }
-    engine().begin_term(1);
+    engine().begin_term(1, [](const session_id&, const sandbox_result&) {});
     where.terms.engine = std::get<std::string>(await<or_problem<std::string>>(
         [&](const auto& done) { engine().identify(where.engine, done); }));
   }

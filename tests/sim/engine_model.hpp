@@ -51,7 +51,8 @@ public:
   /// The daemon is gone. What it had sent may take effect, now or after its successor has begun.
   void forget_daemon();
 
-  void begin_term(std::uint64_t) override {}
+  void begin_term(std::uint64_t, restart_listener) override {}
+  void adopt(const sandbox_address&, const sandbox_policy&) override {}
   void identify(const engine_settings& engine,
                 container_engine::completion<or_problem<std::string>> done) override;
   void start(const sandbox_address& where, const sandbox_policy& limits, const store_id& owner,

@@ -40,8 +40,8 @@ TEST_CASE("a sandbox inherits key by key and is printed so that it loads again")
     policies.none.sandbox = "off"
   )");
   for (const auto& rules : {written.rules, load(format_config(written)).rules}) {
-    CHECK(rules.policies.at("default").sandbox->memory.bytes == 1'610'612'736);
-    CHECK(rules.policies.at("small").sandbox->memory.bytes == 100'000'000);
+    CHECK(rules.policies.at("default").sandbox->memory.value().bytes == 1'610'612'736);
+    CHECK(rules.policies.at("small").sandbox->memory.value().bytes == 100'000'000);
     CHECK(rules.policies.at("small").sandbox->image == "base");
     CHECK_FALSE(rules.policies.at("none").sandbox);
   }

@@ -245,10 +245,11 @@ TEST_CASE("log records keep their bytes") {
     const auto bytes = pinned("log::" + name, store::encode(batch{0, at(7), {{{{9}}, change}}}));
     CHECK(store::encode(store::decode_batch(0, bytes)) == bytes);
   }
-  pinned("log::segment_header::2", store::encode(store::segment_header{1, 2}));
-  const auto version_1 =
-      from_hex("4355524645574c4701000000010000000000000002000000000000004b3fe12025fb5c50");
-  CHECK(store::decode_segment_header(version_1, "").salt == 2);
+  pinned("log::segment_header::3", store::encode(store::segment_header{1, 2}));
+  for (const auto* earlier :
+       {"4355524645574c4701000000010000000000000002000000000000004b3fe12025fb5c50",
+        "4355524645574c470200000001000000000000000200000000000000583e275967c490e1"})
+    CHECK(store::decode_segment_header(from_hex(earlier), "").salt == 2);
   pinned("log::frame", store::encode(store::frame{1, "batch"}, 2));
   pinned("log::nonce", std::to_string(store::hash_nonce("nonce")));
 }

@@ -76,6 +76,21 @@ TEST_CASE("messages about sleep, deadlines and engines keep their bytes") {
   pinned("checkpoint::session::sleep", store::encode(sleeper));
 }
 
+TEST_CASE("what version 3 has added keeps its bytes") {
+  check_message(v1::session_page{.damaged = {"d"}}, "::3");
+  check_message(v1::list_directory{.limit = 1, .cursor = "c"}, "::3");
+  check_message(v1::directory_listing{.next_cursor = "c"}, "::3");
+  check_message(v1::output_page{{{"s", "d", "c"}}}, "::3");
+  check_message(v1::event_page{{{.cause = "c", .detail = "d"}}}, "::3");
+  session_state partial{.is_partial = true};
+  partial.terms.sandbox = sandbox_terms{.disk_bytes = 1, .sealed_env = "s"};
+  pinned("checkpoint::session::3", store::encode(partial));
+  pinned("log::3", store::encode(batch{
+                       .records = {{{}, env_sealed{"s"}},
+                                   {{}, counters_raised{1, true}},
+                                   {{}, sandbox_changed{.cause = restart_cause{"c", "d"}}}}}));
+}
+
 namespace curfew::guest {
 
 TEST_CASE("the guest's protocol keeps its bytes") {

@@ -87,24 +87,83 @@ TEST_CASE_FIXTURE(log_directory, "a batch larger than a segment gets a segment o
   CHECK(found == 2);
 }
 
-TEST_CASE_FIXTURE(log_directory, "a last batch that is cut or garbled anywhere is dropped") {
+TEST_CASE_FIXTURE(log_directory,
+                  "a batch that was never synced is dropped, wherever it is garbled") {
+  open();
+  append(1, 2);
+  const auto durable = read_file(dir / "log/durable");
+  append(3, 3);
+  const auto whole = read_file(segment(1));
+  for (auto offset = offset_of(2); offset < offset_of(3); ++offset) {
+    CAPTURE(offset);
+    remove(segment(4));
+    write_file(segment(1), whole);
+    write_file(dir / "log/durable", durable);
+    flip(1, offset);
+    CHECK(open() == indexes{1, 2});
+    CHECK(repairs.value().c_str() == Contains("dropped a torn batch"));
+    append(3, 4);
+    CHECK(open() == indexes{1, 2, 3, 4});
+  }
+}
+
+TEST_CASE_FIXTURE(log_directory, "a last batch that was synced is never taken for a torn one") {
   open();
   append(1, 3);
   const auto whole = read_file(segment(1));
-  for (auto offset = offset_of(2); offset < offset_of(3); ++offset)
-    for (const bool cut : {true, false}) {
-      CAPTURE(offset);
-      remove_all(dir / "log");
-      create_directory(dir / "log");
-      write_file(segment(1), cut ? whole.substr(0, offset) : whole);
-      if (!cut)
-        flip(1, offset);
-      CHECK(open() == indexes{1, 2});
-      CHECK(repairs.value().c_str() ==
-            Contains(cut ? "has been cut short" : "dropped a torn batch"));
-      append(3, 4);
-      CHECK(open() == indexes{1, 2, 3, 4});
-    }
+  for (auto offset = offset_of(2); offset < offset_of(3); ++offset) {
+    CAPTURE(offset);
+    flip(1, offset);
+    CHECK_THROWS_WITH(open(), Contains("was durable up to batch 3"));
+    write_file(segment(1), whole.substr(0, offset));
+    CHECK_THROWS_WITH(open(), Contains("was durable up to batch 3"));
+    resize_file(segment(1), whole.size());
+    CHECK_THROWS_WITH(open(), Contains("was durable up to batch 3"));
+    write_file(segment(1), whole);
+  }
+  CHECK(open() == indexes{1, 2, 3});
+}
+
+TEST_CASE_FIXTURE(log_directory, "nor is it if the file that says so is damaged or missing") {
+  open();
+  append(1, 3);
+  write_file(dir / "log/durable", std::string(24, '\0'));
+  CHECK_THROWS_WITH(open(), Contains("durable is damaged"));
+  remove(dir / "log/durable");
+  CHECK_THROWS_WITH(open(), Contains("durable is missing"));
+}
+
+TEST_CASE_FIXTURE(log_directory, "a copy of a log counts as restored until it has taken a batch") {
+  open();
+  append(1, 1);
+  open();
+  CHECK_FALSE(opened->may_be_restored());
+  rename(dir / "log", dir / "original");
+  copy(dir / "original", dir / "log");
+  for (int start = 0; start < 2; ++start) {
+    open();
+    CHECK(opened->may_be_restored());
+  }
+  append(2, 2);
+  open();
+  CHECK_FALSE(opened->may_be_restored());
+}
+
+TEST_CASE_FIXTURE(log_directory,
+                  "a salvage goes up to the first damage that the checkpoint lacks") {
+  open();
+  append(1, 7);
+  flip(1, offset_of(1));
+  flip(4, offset_of(2));
+  const auto salvaged = [&](log_index checkpointed) {
+    indexes read;
+    segment_log::salvage(dir / "log", checkpointed,
+                         [&](auto index, auto) { read.push_back(index); });
+    return read;
+  };
+  CHECK(salvaged(0) == indexes{1});
+  CHECK(salvaged(2) == indexes{3, 4, 5});
+  CHECK(salvaged(6) == indexes{7});
 }
 
 TEST_CASE_FIXTURE(log_directory, "damage before the last batch names the file and the offset") {
@@ -127,7 +186,7 @@ TEST_CASE_FIXTURE(log_directory, "a missing segment is never taken for the end o
   append(1, 7);
   for (const log_index first : {1, 4, 7}) {
     rename(segment(first), dir / "aside");
-    CHECK_THROWS_WITH(open(), Contains("restore the data directory"));
+    CHECK_THROWS_WITH(open(), Contains(first == 1 ? "lacks the segment" : "is damaged"));
     rename(dir / "aside", segment(first));
   }
   remove_all(dir / "log");
@@ -146,7 +205,9 @@ TEST_CASE_FIXTURE(log_directory, "a lost tail that the checkpoint covers is no l
 TEST_CASE_FIXTURE(log_directory, "a frame inside a caller's text does not pass for one") {
   open();
   append(1, 1);
+  const auto durable = read_file(dir / "log/durable");
   REQUIRE_FALSE(opened->append(2, "x" + encode(frame{9, "batch 9"}, 0)));
+  write_file(dir / "log/durable", durable);
   flip(1, offset_of(1));
   CHECK(open() == indexes{1});
 }
@@ -154,5 +215,5 @@ TEST_CASE_FIXTURE(log_directory, "a frame inside a caller's text does not pass f
 TEST_CASE_FIXTURE(log_directory, "a newer log is refused") {
   open();
   flip(1, 8);
-  CHECK_THROWS_WITH(open(), Contains("log format version 66"));
+  CHECK_THROWS_WITH(open(), Contains("log format version 67"));
 }

@@ -7,6 +7,7 @@
 #include <fmt/format.h>
 
 #include <cmath>
+#include <fstream>
 
 namespace curfew::docker {
 namespace {
@@ -18,10 +19,37 @@ std::string guest_path() {
   return fmt::format("/{}", guest_file);
 }
 
-object labels_for(const container_owner& owner) {
+constexpr std::int64_t max_descriptors = 16'384;
+
+bool gets_quota(const sandbox_policy& limits, const engine_facts& host) {
+  return limits.disk && host.features.has_quotas;
+}
+
+object labels_for(const sandbox_policy& limits, const container_owner& owner,
+                  const engine_facts& host) {
   return {{store_label, owner.store.text()},
           {session_label, owner.session.text()},
-          {warm_label, owner.is_warm ? "true" : "false"}};
+          {warm_label, owner.is_warm ? "true" : "false"},
+          {quota_label, gets_quota(limits, host) && host.keeps_quotas ? "true" : "false"}};
+}
+
+std::string host_name_of(const container_owner& owner) {
+  return owner.session.text().substr(0, 12);
+}
+
+/// On a network, the engine gives the name an address.
+array extra_hosts(const sandbox_policy& limits, const container_owner& owner) {
+  return limits.network == "none" ? array{host_name_of(owner) + ":127.0.0.1"} : array{};
+}
+
+/// Half of the memory, as on a machine. It counts as memory, so all of that would leave none.
+std::uint64_t shared_memory(const sandbox_policy& limits, const engine_facts& host) {
+  return limits.memory.value_or(byte_size{host.memory_bytes}).bytes / 2;
+}
+
+/// Podman has a limit of its own unless it is told that there is none.
+std::int64_t pids_limit(const sandbox_policy& limits) {
+  return limits.pids ? static_cast<std::int64_t>(*limits.pids) : -1;
 }
 
 /// The runtime would resolve a link in the directory's path, once and for all.
@@ -33,11 +61,24 @@ array capabilities_of(const sandbox_policy& limits) {
   return array(limits.capabilities.names.begin(), limits.capabilities.names.end());
 }
 
-object storage_options(const sandbox_policy& limits) {
+object storage_options(const sandbox_policy& limits, const engine_facts& host) {
   object options;
-  if (limits.disk)
-    options["size"] = std::to_string(limits.disk->bytes);
+  if (gets_quota(limits, host))
+    options["size"] = std::to_string(limits.disk.value().bytes);
   return options;
+}
+
+/// Podman that is given one limit drops its settings for the others, and may then ask for more
+/// processes than it may have itself, which is as many as the kernel has ids.
+array resource_limits(const engine_facts& host) {
+  const auto limit = [](std::string_view name, std::int64_t most) {
+    return object{{"Name", name}, {"Soft", most}, {"Hard", most}};
+  };
+  array limits;
+  limits.push_back(limit("nofile", max_descriptors));
+  if (std::int64_t ids = 0; host.is_podman && std::ifstream{"/proc/sys/kernel/pid_max"} >> ids)
+    limits.push_back(limit("nproc", ids));
+  return limits;
 }
 
 object no_health_check() {
@@ -47,24 +88,32 @@ object no_health_check() {
 } // namespace
 
 std::string container_definition(const sandbox_policy& limits, const container_owner& owner,
-                                 bool cancels_health_check) {
+                                 const engine_facts& host, bool cancels_health_check) {
   array environment;
   for (const auto& [name, value] : limits.env)
     environment.emplace_back(fmt::format("{}={}", name, value));
-  const object host{{"NanoCpus", std::llround(limits.cpus * 1e9)},
-                    {"Memory", limits.memory.bytes},
-                    // Memory and swap together, so no swap.
-                    {"MemorySwap", limits.memory.bytes},
-                    {"PidsLimit", limits.pids},
-                    {"NetworkMode", limits.network},
-                    {"CapDrop", array{"ALL"}},
-                    {"CapAdd", capabilities_of(limits)},
-                    {"SecurityOpt", array{"no-new-privileges"}},
-                    {"StorageOpt", storage_options(limits)},
-                    {"Runtime", limits.runtime.value_or("")},
-                    {"Init", false},
-                    {"LogConfig", object{{"Type", "none"}}}};
+  object options{{"NanoCpus", std::llround(limits.cpus.value_or(0) * 1e9)},
+                 {"Memory", limits.share().memory},
+                 // Memory and swap together, so no swap.
+                 {"MemorySwap", limits.share().memory},
+                 {"ShmSize", shared_memory(limits, host)},
+                 {"PidsLimit", pids_limit(limits)},
+                 {"ExtraHosts", extra_hosts(limits, owner)},
+                 {"NetworkMode", limits.network},
+                 {"CapDrop", array{"ALL"}},
+                 {"CapAdd", capabilities_of(limits)},
+                 {"SecurityOpt", array{"no-new-privileges"}},
+                 {"StorageOpt", storage_options(limits, host)},
+                 {"Runtime", limits.runtime.value_or("")},
+                 {"Init", false},
+                 {"LogConfig", object{{"Type", "none"}}}};
+  if (host.features.raises_descriptor_limit)
+    options["Ulimits"] = resource_limits(host);
+  // Docker takes ::1 away from a container whose network has no IPv6.
+  if (host.features.has_ipv6 && !host.is_podman)
+    options["Sysctls"] = object{{"net.ipv6.conf.lo.disable_ipv6", "0"}};
   object definition{{"Image", limits.image},
+                    {"Hostname", host_name_of(owner)},
                     {"Entrypoint", array{guest_path()}},
                     {"Cmd", guest_arguments(limits)},
                     {"User", limits.user.value_or("")},
@@ -73,21 +122,23 @@ std::string container_definition(const sandbox_policy& limits, const container_o
                     // The guest sees the end of its input when the daemon goes away.
                     {"OpenStdin", true},
                     {"StdinOnce", true},
-                    {"Labels", labels_for(owner)},
+                    {"Labels", labels_for(limits, owner, host)},
                     {"StopSignal", "SIGKILL"},
-                    {"HostConfig", host}};
+                    {"HostConfig", std::move(options)}};
   if (cancels_health_check)
     definition["Healthcheck"] = no_health_check();
   return serialize(definition);
 }
 
-std::string podman_definition(const sandbox_policy& limits, const container_owner& owner) {
+std::string podman_definition(const sandbox_policy& limits, const container_owner& owner,
+                              const engine_facts& host) {
   constexpr std::int64_t period = 100'000;
   constexpr int kill_signal = 9;
-  const object resources{
-      {"cpu", object{{"period", period}, {"quota", std::llround(limits.cpus * period)}}},
-      {"memory", object{{"limit", limits.memory.bytes}, {"swap", limits.memory.bytes}}},
-      {"pids", object{{"limit", limits.pids}}}};
+  object resources{{"pids", object{{"limit", pids_limit(limits)}}}};
+  if (const auto& cpus = limits.cpus)
+    resources["cpu"] = object{{"period", period}, {"quota", std::llround(*cpus * period)}};
+  if (const auto& memory = limits.memory)
+    resources["memory"] = object{{"limit", memory->bytes}, {"swap", memory->bytes}};
   const bool is_mode = limits.network == "none" || limits.network == "bridge" ||
                        limits.network == "slirp4netns" || limits.network == "pasta";
   object definition{{"name", container_of(owner.session)},
@@ -100,7 +151,10 @@ std::string podman_definition(const sandbox_policy& limits, const container_owne
                     {"create_working_dir", true},
                     {"env", boost::json::value_from(limits.env)},
                     {"stdin", true},
-                    {"labels", labels_for(owner)},
+                    {"labels", labels_for(limits, owner, host)},
+                    {"hostname", host_name_of(owner)},
+                    {"hostadd", extra_hosts(limits, owner)},
+                    {"shm_size", shared_memory(limits, host)},
                     {"healthconfig", no_health_check()},
                     {"stop_signal", kill_signal},
                     {"resource_limits", resources},
@@ -108,8 +162,11 @@ std::string podman_definition(const sandbox_policy& limits, const container_owne
                     {"cap_drop", array{"ALL"}},
                     {"cap_add", capabilities_of(limits)},
                     {"no_new_privileges", true},
-                    {"storage_opts", storage_options(limits)},
+                    {"storage_opts", storage_options(limits, host)},
                     {"log_configuration", object{{"driver", "none"}}}};
+  if (host.features.raises_descriptor_limit)
+    definition["r_limits"].emplace_array().push_back(
+        object{{"type", "nofile"}, {"soft", max_descriptors}, {"hard", max_descriptors}});
   if (!is_mode)
     definition["Networks"] = object{{limits.network, object{}}};
   return serialize(definition);

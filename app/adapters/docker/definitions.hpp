@@ -2,6 +2,7 @@
 
 #pragma once
 
+#include "app/adapters/docker/engine_facts.hpp"
 #include "messages/sandbox.hpp"
 
 namespace curfew::docker {
@@ -9,6 +10,8 @@ namespace curfew::docker {
 constexpr std::string_view store_label = "curfew.store";
 constexpr std::string_view session_label = "curfew.session";
 constexpr std::string_view warm_label = "curfew.warm";
+/// "true" if the engine enforces its disk limit.
+constexpr std::string_view quota_label = "curfew.quota";
 
 /// What a container's labels say.
 struct container_owner {
@@ -22,10 +25,11 @@ constexpr std::string_view guest_file = ".curfew-guest";
 
 /// The body for `POST /containers/create`.
 std::string container_definition(const sandbox_policy& limits, const container_owner& owner,
-                                 bool cancels_health_check);
+                                 const engine_facts& host, bool cancels_health_check);
 
 /// The same for Podman's own API. Only there does a newer Podman heed the runtime.
-std::string podman_definition(const sandbox_policy& limits, const container_owner& owner);
+std::string podman_definition(const sandbox_policy& limits, const container_owner& owner,
+                              const engine_facts& host);
 
 /// The body for `POST /containers/{id}/exec`, of a process that leads to a guest.
 std::string bridge_definition(std::size_t number, const std::string& user, bool at_root);

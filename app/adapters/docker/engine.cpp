@@ -18,29 +18,12 @@ namespace {
 using sandboxes::container_ref;
 using stream_ptr = std::unique_ptr<sandboxes::guest_stream>;
 
-struct engine_facts {
-  std::string identity;
-  std::string architecture;
-  bool is_podman = false;
-  std::int64_t stamp = 0;
-  /// Docker with containerd's image store takes a size and never uses it.
-  bool ignores_disk = false;
-};
-
 /// Changes when another engine may have come to that address: with a socket's file, which an engine
 /// makes anew when it starts, and otherwise each minute.
 std::int64_t stamp_of(const engine_url& url) {
   if (struct stat found{}; ::stat(url.socket.c_str(), &found) == 0)
     return found.st_ctim.tv_sec * std::nano::den + found.st_ctim.tv_nsec;
   return steady::now().time_since_epoch() / std::chrono::minutes{1};
-}
-
-/// Docker has the kernel's names for them, and Podman has Go's.
-std::string architecture_named(const std::string& name) {
-  static const v1::string_map aliases{
-      {"amd64", "x86_64"}, {"arm64", "aarch64"}, {"386", "i686"}, {"arm", "armv7l"}};
-  const auto found = aliases.find(name);
-  return found != aliases.end() ? found->second : name;
 }
 
 std::string label_in(const boost::json::value& described, std::string_view labels,
@@ -50,6 +33,16 @@ std::string label_in(const boost::json::value& described, std::string_view label
 
 std::string path_of(const container_ref& container, std::string_view rest) {
   return fmt::format("/containers/{}{}", http::escaped(container.id.value()), rest);
+}
+
+/// Those that its image declares. No quota covers them.
+std::set<std::string> volumes_of(const boost::json::value& described) {
+  std::set<std::string> names;
+  if (const auto* mounts = value_at(described, "/Mounts").if_array())
+    for (const auto& mount : *mounts)
+      if (text_at(mount, "/Type") == "volume")
+        names.insert(text_at(mount, "/Name"));
+  return names;
 }
 
 class engine final : public sandboxes::backend {
@@ -62,11 +55,10 @@ public:
     try {
       co_await api_.ping();
     } catch (const failure&) {
-      if (facts_)
-        facts_->stamp = 0;
+      stamp_ = 0;
       throw;
     }
-    if (!facts_ || facts_->stamp != stamp_of(api_.settings().url))
+    if (!facts_ || stamp_ != stamp_of(api_.settings().url))
       co_await learn_facts();
     const auto& facts = facts_.value();
     if (utsname own{}; ::uname(&own) == 0 && !facts.architecture.empty() &&
@@ -82,29 +74,20 @@ public:
     const container_owner whose{owner, container.session, is_warm};
     if (limits.pull == pull_policy::always)
       co_await pull(api_, limits.image);
-    auto answer = co_await create(limits, whose);
-    if (answer.status == 404 && limits.pull == pull_policy::missing) {
-      co_await pull(api_, limits.image);
-      answer = co_await create(limits, whose);
+    if (!facts_)
+      co_await learn_facts();
+    for (auto host = facts_.value();; container.id.reset()) {
+      try {
+        auto stream = co_await create_and_run(container, limits, whose, host);
+        facts_.value().features = host.features;
+        co_return stream;
+      } catch (const failure& error) {
+        const auto fewer = host.features.without_cause_of(error.what());
+        if (std::exchange(host.features, fewer) == fewer)
+          throw;
+      }
+      co_await remove(container);
     }
-    if (answer.status == 404 && limits.pull == pull_policy::never &&
-        text_at(answer.json(), "/message").find("image") != std::string::npos)
-      throw failure{fmt::format(R"(the engine cannot create a container from {}: {}; fetch the )"
-                                R"(image there, or give the policy pull = "missing")",
-                                limits.image, text_at(answer.json(), "/message"))};
-    const auto created = answer.require_success("create a container from " + limits.image).json();
-    // Docker goes on without a limit that the kernel lacks, and only says so.
-    if (const auto* warnings = value_at(created, "/Warnings").if_array())
-      for (const auto& warning : *warnings)
-        if (const auto text = text_at(warning, ""); text.find("discarded") != std::string::npos)
-          throw failure{"the engine cannot enforce the policy's limits: " + text};
-    container.id = text_at(created, "/Id");
-    if (limits.runtime && facts_.value().is_podman)
-      co_await require_runtime(container, *limits.runtime);
-    if (limits.disk)
-      co_await require_disk_limit(container);
-    co_await install_guest(container);
-    co_return co_await run(container, true);
   }
 
   task<stream_ptr> connect(container_ref& container, std::size_t number, const std::string& user,
@@ -118,12 +101,35 @@ public:
   }
 
   task<> install_guest(container_ref& container) override {
-    static const auto archive =
-        tar::pack_program(std::string{guest_file}, sandboxes::guest_program());
-    const request wanted{"PUT", path_of(container, "/archive?path=%2F&copyUIDGID=false"), archive,
-                         "application/x-tar"};
-    const auto answer = co_await api_.call(wanted);
-    answer.require_success("copy the guest into the container");
+    static const auto program =
+        tar::pack_file(std::string{guest_file}, sandboxes::guest_program(), 0555);
+    static const auto kept = tar::pack_file(std::string{sandboxes::kept_file.substr(1)}, "", 0666);
+    co_await unpack(container, program);
+    if (container.keeps_files)
+      co_await unpack(container, kept);
+  }
+
+  task<std::string> read_kept_file(container_ref& container) override {
+    const auto path = "/archive?path=" + http::escaped(sandboxes::kept_file);
+    const auto answer = co_await api_.call("GET", path_of(container, path));
+    co_return answer.require_success("read a file of the container").body;
+  }
+
+  task<std::optional<std::uint64_t>> disk_usage(container_ref& container) override {
+    const auto details = co_await describe(container, "?size=true");
+    const auto volumes = volumes_of(details);
+    if (volumes.empty() && label_in(details, "/Config/Labels", quota_label) == "true")
+      co_return std::nullopt;
+    auto bytes = size_at(details, "/SizeRw");
+    if (volumes.empty())
+      co_return bytes;
+    const auto answer = co_await api_.call("GET", "/system/df?type=volume");
+    const auto usage = answer.require_success("measure its volumes").json();
+    if (const auto* all = value_at(usage, "/Volumes").if_array())
+      for (const auto& volume : *all)
+        if (volumes.contains(text_at(volume, "/Name")))
+          bytes += size_at(volume, "/UsageData/Size");
+    co_return bytes;
   }
 
   task<stream_ptr> restart(container_ref& container) override {
@@ -196,16 +202,40 @@ private:
   task<> learn_facts() {
     const auto stamp = stamp_of(api_.settings().url);
     const auto answer = co_await api_.call("GET", "/info");
-    const auto info = answer.require_success("describe itself").json();
-    engine_facts found{text_at(info, "/ID"), architecture_named(text_at(info, "/Architecture")),
-                       !value_at(info, "/BuildahVersion").is_null(), stamp};
-    found.ignores_disk =
-        serialize(value_at(info, "/DriverStatus")).find("io.containerd.snapshotter") !=
-        std::string::npos;
-    // Podman makes up another ID for each answer.
-    if (found.is_podman || found.identity.empty())
-      found.identity = text_at(info, "/Name") + ':' + text_at(info, "/DockerRootDir");
-    facts_ = std::move(found);
+    facts_ = engine_facts::in(answer.require_success("describe itself").json());
+    stamp_ = stamp;
+  }
+
+  task<stream_ptr> create_and_run(container_ref& container, const sandbox_policy& limits,
+                                  const container_owner& owner, const engine_facts& host) {
+    auto answer = co_await create(limits, owner, host);
+    if (answer.status == 404 && limits.pull == pull_policy::missing) {
+      co_await pull(api_, limits.image);
+      answer = co_await create(limits, owner, host);
+    }
+    if (answer.status == 404 && limits.pull == pull_policy::never &&
+        text_at(answer.json(), "/message").find("image") != std::string::npos)
+      throw failure{fmt::format(R"(the engine cannot create a container from {}: {}; fetch the )"
+                                R"(image there, or give the policy pull = "missing")",
+                                limits.image, text_at(answer.json(), "/message"))};
+    const auto created = answer.require_success("create a container from " + limits.image).json();
+    // Docker goes on without a limit that the kernel lacks, and only says so.
+    if (const auto* warnings = value_at(created, "/Warnings").if_array())
+      for (const auto& warning : *warnings)
+        if (const auto text = text_at(warning, ""); text.find("discarded") != std::string::npos)
+          throw failure{"the engine cannot enforce the policy's limits: " + text};
+    container.id = text_at(created, "/Id");
+    if (limits.runtime && host.is_podman)
+      co_await require_runtime(container, *limits.runtime);
+    co_await install_guest(container);
+    co_return co_await run(container, true);
+  }
+
+  task<> unpack(const container_ref& container, std::string_view archive) {
+    const request wanted{"PUT", path_of(container, "/archive?path=%2F&copyUIDGID=false"), archive,
+                         "application/x-tar"};
+    const auto answer = co_await api_.call(wanted);
+    answer.require_success("copy the guest into the container");
   }
 
   task<stream_ptr> run(const container_ref& container, bool attaches) {
@@ -218,9 +248,9 @@ private:
     co_return stream;
   }
 
-  task<boost::json::value> describe(container_ref& container) {
+  task<boost::json::value> describe(container_ref& container, std::string query = {}) {
     co_await require_id(container);
-    const auto answer = co_await api_.call("GET", path_of(container, "/json"));
+    const auto answer = co_await api_.call("GET", path_of(container, "/json" + query));
     if (answer.status == 404)
       co_await report_missing(container);
     co_return answer.require_success("inspect the container").json();
@@ -236,38 +266,23 @@ private:
       answer.require_success(action.substr(1) + " the container");
   }
 
-  task<response> create(const sandbox_policy& limits, const container_owner& owner) {
-    if (!facts_)
-      co_await learn_facts();
-    const bool is_podman = facts_.value().is_podman;
-    if (limits.runtime && is_podman)
+  task<response> create(const sandbox_policy& limits, const container_owner& owner,
+                        const engine_facts& host) {
+    if (limits.runtime && host.is_podman)
       co_return co_await api_.call("POST", "/v4.0.0/libpod/containers/create",
-                                   podman_definition(limits, owner));
+                                   podman_definition(limits, owner, host));
     // Here Podman has systemd run a timer even for a check that is cancelled.
     bool cancels_health_check = true;
-    if (is_podman)
+    if (host.is_podman)
       cancels_health_check = co_await may_have_health_check(limits.image);
     co_return co_await api_.call("POST", "/containers/create?name=" + container_of(owner.session),
-                                 container_definition(limits, owner, cancels_health_check));
+                                 container_definition(limits, owner, host, cancels_health_check));
   }
 
   task<bool> may_have_health_check(const std::string& image) {
     const auto answer =
         co_await api_.call("GET", "/v4.0.0/libpod/images/" + http::escaped(image) + "/json");
     co_return !answer.succeeded() || !value_at(answer.json(), "/Healthcheck").is_null();
-  }
-
-  task<> require_disk_limit(container_ref& container) {
-    if (facts_.value().ignores_disk)
-      throw failure{"Docker does not enforce the policy's disk with containerd's image store; set "
-                    "its feature containerd-snapshotter to false"};
-    const auto details = co_await describe(container);
-    if (const auto* mounts = value_at(details, "/Mounts").if_array())
-      for (const auto& mount : *mounts)
-        if (text_at(mount, "/Type") == "volume")
-          throw failure{fmt::format("the image has a volume at {}, where the engine does not "
-                                    "enforce the policy's disk; use an image without",
-                                    text_at(mount, "/Destination"))};
   }
 
   /// Podman before 6 takes its default, whatever it is asked for.
@@ -360,6 +375,8 @@ private:
 
   api api_;
   std::optional<engine_facts> facts_;
+  /// Of the address, when those were learned.
+  std::int64_t stamp_ = 0;
 };
 
 } // namespace

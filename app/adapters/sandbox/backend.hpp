@@ -34,12 +34,17 @@ public:
   virtual void close() = 0;
 };
 
+/// Any user may write to it. gVisor would also put an empty /tmp in memory, were it not there.
+constexpr std::string_view kept_file = "/tmp/.curfew-kept";
+
 struct container_ref {
   /// The identity of the engine that made it.
   std::string engine;
   session_id session;
   /// Unless the log has it, the back end fills it in once it has found the container.
   std::optional<std::string> id;
+  /// Its files must outlast a stop, so it gets the `kept_file` with its guest.
+  bool keeps_files = false;
 };
 
 struct inspection {
@@ -79,6 +84,12 @@ public:
 
   /// Throws `death` if it has been removed.
   virtual task<inspection> inspect(container_ref& container) = 0;
+
+  /// The bytes that it has written, as seen from outside. Nothing if the engine enforces the limit.
+  virtual task<std::optional<std::uint64_t>> disk_usage(container_ref& container) = 0;
+
+  /// As the engine stores it, perhaps with other bytes around it.
+  virtual task<std::string> read_kept_file(container_ref& container) = 0;
 
   /// Each of these three succeeds if there is nothing to do.
   virtual task<> freeze(container_ref& container) = 0;

@@ -5,12 +5,14 @@
 
 #include "app/adapters/sandbox/sandbox.hpp"
 #include "messages/errors.hpp"
+#include "store/keyring.hpp"
 
 namespace curfew::sandboxes {
 
 struct call_context {
   sandbox& box;
   const sandbox_job& job;
+  const store::keyring& keys;
   /// Once set, the call counts as activity even if it fails.
   bool is_under_way = false;
 
@@ -21,7 +23,12 @@ struct call_context {
 
   /// A command's variables, on top of its session's.
   [[nodiscard]] v1::string_map with_session_env(v1::string_map own) const {
-    own.insert(job.where.terms.env.begin(), job.where.terms.env.end());
+    const auto& terms = job.where.terms;
+    auto env = terms.sealed_env ? keys.open(job.where.session, *terms.sealed_env) : terms.plain_env;
+    if (!env)
+      throw refusal{errors::sandbox_failed("the session's env is encrypted with a key that this "
+                                           "daemon lacks; see secrets.key_file")};
+    own.merge(*env);
     return own;
   }
 

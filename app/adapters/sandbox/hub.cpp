@@ -3,6 +3,7 @@
 #include "app/adapters/sandbox/calls.hpp"
 #include "app/adapters/sandbox/work_list.hpp"
 #include "app/posix/transfer.hpp"
+#include "messages/operations.hpp"
 
 #include <fmt/format.h>
 
@@ -30,13 +31,17 @@ v1::problem cut_short() {
 }
 
 struct running_job {
-  running_job(std::shared_ptr<sandbox> where, sandbox_job what, completion<sandbox_result> then)
-      : box{std::move(where)}, job{std::move(what)}, call{*box, job}, done{std::move(then)} {}
+  running_job(std::shared_ptr<sandbox> where, sandbox_job what, const store::keyring& keys,
+              completion<sandbox_result> then)
+      : box{std::move(where)}, job{std::move(what)}, call{*box, job, keys}, done{std::move(then)} {}
 
   void answer(v1::reply reply) {
     const bool was_activity = call.is_under_way || !std::holds_alternative<v1::problem>(reply);
     sandbox_result result{std::move(reply), was_activity, job.operation};
     box->describe_boot(result);
+    if (result.cause && errors::not_found.is(result.reply) &&
+        spec_of(job.request).in_sandbox == sandbox_work::process)
+      std::get<v1::problem>(result.reply).detail += "; earlier, " + result.cause->detail;
     if (done)
       std::exchange(done, nullptr)(std::move(result));
   }
@@ -98,8 +103,8 @@ task<> tell_containers(std::shared_ptr<backend> engine, store_id owner,
 /// Only its own thread touches this, but for `post`.
 class hub::state {
 public:
-  state(backend_maker make_backend, leadership leads)
-      : make_backend_{std::move(make_backend)}, leads_{std::move(leads)} {}
+  state(backend_maker make_backend, leadership leads, std::shared_ptr<const store::keyring> keys)
+      : make_backend_{std::move(make_backend)}, leads_{std::move(leads)}, keys_{std::move(keys)} {}
 
   void post(std::function<void(state&)> step) {
     asio::post(io_, [this, step = std::move(step)] { step(*this); });
@@ -120,12 +125,22 @@ public:
     return engine;
   }
 
-  void begin_term(std::uint64_t term) { term_ = term; }
+  void begin_term(std::uint64_t term, container_engine::restart_listener on_restart) {
+    term_ = term;
+    on_restart_ = std::move(on_restart);
+  }
+
+  void watch_disk(const sandbox_address& where, const sandbox_policy& limits, duration first) {
+    if (const auto box = sandbox_at(where); box->disk() && !std::exchange(box->is_watched, true))
+      asio::co_spawn(io_, keep_within_disk_limit(where.session, limits, first), asio::detached);
+  }
 
   /// Not abandoned at the session's end: the engine would go on, and the removal could come first.
   void start(const sandbox_address& where, const sandbox_policy& limits, const store_id& owner,
              const completion<sandbox_result>& done) {
     starting_.insert(where.session);
+    if (const auto& bytes = where.terms.disk_bytes; bytes && !where.is_warm)
+      watch_disk(where, limits, disk_limit{*bytes}.time_to_next());
     const auto finish = [this, session = where.session, done](sandbox_result result) {
       starting_.erase(session);
       if (!result.container_id)
@@ -140,8 +155,9 @@ public:
   void perform(sandbox_job job, completion<sandbox_result> done) {
     auto box = sandbox_at(job.where);
     box->want(container_state::running);
+    watch_disk(job.where, job.limits, {});
     const auto running =
-        std::make_shared<running_job>(std::move(box), std::move(job), std::move(done));
+        std::make_shared<running_job>(std::move(box), std::move(job), *keys_, std::move(done));
     const auto& session = running->job.where.session;
     if (work_.count_of(session) >= max_calls_per_session)
       return running->answer(errors::too_many_operations(
@@ -239,6 +255,41 @@ private:
       gone.mapped()->want(container_state::stopped);
   }
 
+  /// However many sandboxes an engine has, it is asked for only so many sizes a second.
+  task<> await_turn_to_measure(const std::string& engine) {
+    auto& next = next_measurement_[engine];
+    next = std::max(next + 50ms, steady::now());
+    return pause_for(next - steady::now());
+  }
+
+  task<> keep_within_disk_limit(session_id session, sandbox_policy limits, duration pause) {
+    const std::function<void(v1::problem)> end_calls = [&](const v1::problem& cause) {
+      work_.cancel_if([&](const work& one) { return one.session == session; }, cause);
+    };
+    for (;;) {
+      co_await pause_for(pause);
+      const auto found = sandboxes_.find(session);
+      if (is_abandoned_ || found == sandboxes_.end() || !found->second->disk())
+        co_return;
+      const auto box = found->second;
+      co_await await_turn_to_measure(box->engine_name());
+      const auto began = steady::now();
+      try {
+        if (!starting_.contains(session))
+          if (const bool was_stopped = co_await box->enforce_disk_limit(end_calls); was_stopped) {
+            co_await box->guest(0, limits);
+            sandbox_result restart;
+            box->describe_boot(restart);
+            on_restart_(session, std::move(restart));
+          }
+      } catch (const std::exception&) {
+        // The next round tries again, and the next call starts a container that has stopped.
+      }
+      if (const auto& disk = box->disk())
+        pause = disk->time_to_next(std::chrono::ceil<duration>(steady::now() - began));
+    }
+  }
+
   static task<> suspend(std::shared_ptr<sandbox> box, completion<sandbox_result> done) {
     co_await box->suspend();
     done({v1::done{}});
@@ -256,6 +307,7 @@ private:
     const auto& job = running->job;
     std::exception_ptr lost;
     try {
+      co_await running->box->require_room_for(job.request);
       auto reply = co_await serve_request(running->call, running->job.request);
       co_return running->answer(std::move(reply));
     } catch (const link_lost&) {
@@ -290,7 +342,10 @@ private:
   asio::io_context io_{1};
   backend_maker make_backend_;
   leadership leads_;
+  std::shared_ptr<const store::keyring> keys_;
   std::uint64_t term_ = 0;
+  container_engine::restart_listener on_restart_;
+  std::map<std::string, steady::time_point> next_measurement_;
   std::map<std::string, std::pair<engine_settings, std::shared_ptr<backend>>> engines_;
   std::map<session_id, std::shared_ptr<sandbox>> sandboxes_;
   std::set<session_id> starting_;
@@ -302,15 +357,22 @@ private:
   }};
 };
 
-hub::hub(backend_maker make_backend, std::function<bool()> leads)
-    : state_{std::make_unique<state>(std::move(make_backend), std::move(leads))} {}
+hub::hub(backend_maker make_backend, std::function<bool()> leads,
+         std::shared_ptr<const store::keyring> keys)
+    : state_{std::make_unique<state>(std::move(make_backend), std::move(leads), std::move(keys))} {}
 
 hub::~hub() {
   stop();
 }
 
-void hub::begin_term(std::uint64_t term) {
-  state_->post([=](state& self) { self.begin_term(term); });
+void hub::begin_term(std::uint64_t term, restart_listener on_restart) {
+  state_->post([term, on_restart = std::move(on_restart)](state& self) {
+    self.begin_term(term, on_restart);
+  });
+}
+
+void hub::adopt(const sandbox_address& where, const sandbox_policy& limits) {
+  state_->post([=](state& self) { self.watch_disk(where, limits, 1s); });
 }
 
 void hub::suspend(const sandbox_address& where, completion<sandbox_result> done) {

@@ -2,6 +2,7 @@
 
 #include "actors/shared/container_engine.hpp"
 #include "messages/pending_cleanup.hpp"
+#include "store/keyring.hpp"
 
 namespace boost::asio {
 class io_context;
@@ -19,10 +20,12 @@ public:
       boost::asio::io_context&, const engine_settings&, std::function<bool()> leads)>;
 
   /// `leads` is as in `environment`.
-  hub(backend_maker make_backend, std::function<bool()> leads);
+  hub(backend_maker make_backend, std::function<bool()> leads,
+      std::shared_ptr<const store::keyring> keys);
   ~hub() override;
 
-  void begin_term(std::uint64_t term) override;
+  void begin_term(std::uint64_t term, restart_listener on_restart) override;
+  void adopt(const sandbox_address& where, const sandbox_policy& limits) override;
   void identify(const engine_settings& engine, completion<or_problem<std::string>> done) override;
   void start(const sandbox_address& where, const sandbox_policy& limits, const store_id& owner,
              completion<sandbox_result> done) override;

@@ -1,6 +1,5 @@
 #include "app/adapters/sandbox/sandbox.hpp"
 
-#include "actors/runtime/logging.hpp"
 #include "app/formats/text/printable.hpp"
 #include "messages/errors.hpp"
 #include "messages/linux_capabilities.hpp"
@@ -12,18 +11,16 @@ namespace curfew::sandboxes {
 namespace {
 
 /// Engines take some limits without a word, and then do not enforce them.
-void check_limits(const sandbox_policy& limits, const guest::greeting& found,
-                  const session_id& session) {
-  if (limits.disk && found.disk_bytes > limits.disk->bytes / 10 * 11)
-    throw failure{"the engine does not enforce the policy's disk: that takes storage on Btrfs, or "
-                  "on XFS with project quotas"};
+void check_limits(const sandbox_policy& limits, const guest::greeting& found) {
   for (std::size_t bit = 0; bit < capability_names.size(); ++bit)
     if (const std::string name{capability_names[bit]};
         limits.capabilities.names.contains(name) && (found.capabilities >> bit & 1U) == 0)
       throw failure{fmt::format("the engine does not grant the policy's capability {}", name)};
-  for (const auto& key : found.unlimited)
-    logging::write(logging::level::warning, "the engine does not enforce a limit of the policy",
-                   {{"session_id", session.text()}, {"key", printable(key)}});
+  if (!found.unenforced.empty())
+    throw failure{fmt::format(
+        R"(the engine does not enforce the policy's {}; give it cgroups that it may manage, or set )"
+        R"(that to "off")",
+        printable(fmt::to_string(fmt::join(found.unenforced, " and "))))};
 }
 
 bool mentions(const std::exception& complaint, std::initializer_list<std::string_view> phrases) {
@@ -37,7 +34,8 @@ bool mentions(const std::exception& complaint, std::initializer_list<std::string
 sandbox::sandbox(const asio::any_io_executor& thread, const sandbox_address& where,
                  std::uint64_t term)
     : thread_{thread}, term_{term}, settings_{where.engine},
-      container_{where.terms.engine, where.session, where.container_id}, changed_{thread} {}
+      container_{where.terms.engine, where.session, where.container_id, where.terms.stops()},
+      changed_{thread}, disk_{where.terms.disk_bytes} {}
 
 void sandbox::use(std::shared_ptr<backend> engine, const engine_settings& settings) {
   if (settings.url != settings_.url)
@@ -60,7 +58,8 @@ task<std::string> sandbox::start(const sandbox_policy& limits, const store_id& o
   auto stream = co_await engine->start(container_, limits, owner, is_warm);
   std::exception_ptr lost;
   try {
-    co_await greet(0, std::move(stream), limits.memory);
+    const auto hello = hello_for(0, limits);
+    co_await greet(0, std::move(stream), hello);
   } catch (const link_lost&) {
     lost = std::current_exception();
   }
@@ -68,7 +67,9 @@ task<std::string> sandbox::start(const sandbox_policy& limits, const store_id& o
     co_await require_running();
     std::rethrow_exception(lost);
   }
-  check_limits(limits, greeting_, container_.session);
+  check_limits(limits, greeting_);
+  if (container_.keeps_files)
+    co_await require_lasting_writes();
   co_return container_.id.value();
 }
 
@@ -81,7 +82,8 @@ task<std::shared_ptr<link>> sandbox::guest(std::size_t number, const sandbox_pol
   if (wanted.is_open() && !may_be_frozen_ && !is_in_turn_)
     co_return wanted.open;
   if (!std::exchange(wanted.is_connecting, true))
-    asio::co_spawn(thread_, connect(shared_from_this(), number, limits.memory), asio::detached);
+    asio::co_spawn(thread_, connect(shared_from_this(), number, hello_for(number, limits)),
+                   asio::detached);
   while (wanted.is_connecting)
     co_await changed_.wait();
   if (wanted.failure)
@@ -112,6 +114,7 @@ void sandbox::describe_boot(sandbox_result& result) const {
   if (greeting_.boot != 0)
     result.boot = greeting_.boot;
   result.has_restarted = has_restarted_;
+  result.cause = cause_;
 }
 
 void sandbox::disconnect(const std::string& cause) {
@@ -120,10 +123,10 @@ void sandbox::disconnect(const std::string& cause) {
       one.open->close(cause);
 }
 
-task<> sandbox::connect(std::shared_ptr<sandbox> self, std::size_t number, byte_size memory) {
+task<> sandbox::connect(std::shared_ptr<sandbox> self, std::size_t number, guest::hello hello) {
   auto& wanted = self->slots_.at(number);
   try {
-    co_await self->wake_and_connect(number, memory);
+    co_await self->wake_and_connect(number, hello);
     wanted.failure = nullptr;
   } catch (const std::exception&) {
     wanted.failure = std::current_exception();
@@ -132,13 +135,13 @@ task<> sandbox::connect(std::shared_ptr<sandbox> self, std::size_t number, byte_
   self->changed_.notify();
 }
 
-task<> sandbox::open_link(std::size_t number, byte_size memory) {
+task<> sandbox::open_link(std::size_t number, const guest::hello& hello) {
   const auto engine = engine_;
   auto user = number == 0 ? "" : greeting_.other_users.at(number - 1);
   for (bool at_root = false;;)
     try {
       auto stream = co_await engine->connect(container_, number, user, at_root);
-      co_return co_await greet(number, std::move(stream), memory);
+      co_return co_await greet(number, std::move(stream), hello);
     } catch (const failure& error) {
       // Commands can remove the container's directory or its user, which the runtime looks up.
       if (!at_root && mentions(error, {"chdir", "working directory"}))
@@ -150,8 +153,17 @@ task<> sandbox::open_link(std::size_t number, byte_size memory) {
     }
 }
 
-task<> sandbox::greet(std::size_t number, std::unique_ptr<guest_stream> stream, byte_size memory) {
+guest::hello sandbox::hello_for(std::size_t number, const sandbox_policy& limits) const {
   constexpr std::uint64_t most_output = std::uint64_t{8} << 20U;
+  const auto [millicpus, memory] = limits.share();
+  return {.output_bytes = limits.memory ? std::min(most_output, memory / 8) : most_output,
+          .term = term_,
+          .directory = number > 0 ? greeting_.directory : std::nullopt,
+          .limits = {millicpus, memory, limits.pids.value_or(0)}};
+}
+
+task<> sandbox::greet(std::size_t number, std::unique_ptr<guest_stream> stream,
+                      const guest::hello& hello) {
   const auto opened = std::make_shared<link>(thread_, std::move(stream), [weak = weak_from_this()] {
     if (const auto self = weak.lock(); self && !std::exchange(self->is_inspection_due_, true))
       asio::co_spawn(self->thread_, explain_silence(self), asio::detached);
@@ -159,10 +171,8 @@ task<> sandbox::greet(std::size_t number, std::unique_ptr<guest_stream> stream, 
   opened->start();
   try {
     // Its silence must raise no doubt, since this may be amid a turn.
-    const guest::hello wanted{std::min(most_output, memory.bytes / 8), term_,
-                              number > 0 ? greeting_.directory : std::nullopt};
-    channel hello{opened, wanted, {}, patience()};
-    const auto greeting = co_await hello.finish();
+    channel asking{opened, hello, {}, patience()};
+    const auto greeting = co_await asking.finish();
     if (number == 0)
       note(greeting);
   } catch (const std::exception& error) {
@@ -178,10 +188,12 @@ void sandbox::note(const std::string& greeting) {
   const auto is_bad = [](const std::string& user) {
     return field_checks::check(user, v1::must_be::user{}).has_value();
   };
-  if (found.other_users.size() > guest::max_users || found.unlimited.size() > most_limits ||
+  if (found.other_users.size() > guest::max_users || found.unenforced.size() > most_limits ||
       found.directory.value_or("").size() > v1::must_be::path::most ||
       std::ranges::any_of(found.other_users, is_bad))
     throw guest::violation{"a greeting is out of bounds"};
+  if (found.boot != greeting_.boot)
+    cause_ = std::exchange(next_cause_, std::nullopt);
   greeting_ = std::move(found);
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "actors/shared/container_engine.hpp"
+#include "app/adapters/sandbox/disk_limit.hpp"
 #include "app/adapters/sandbox/link.hpp"
 
 namespace curfew::sandboxes {
@@ -43,6 +44,18 @@ public:
   /// Throws `death` unless it runs.
   task<> require_running();
 
+  /// Nothing if it has no limit, or the engine is known to enforce that.
+  [[nodiscard]] const std::optional<disk_limit>& disk() const { return disk_; }
+  /// A task keeps it within that limit.
+  bool is_watched = false;
+
+  /// Measures it. If it is past its limit, this ends its calls, stops it and returns true.
+  task<bool> enforce_disk_limit(std::function<void(v1::problem)> end_calls);
+
+  /// Throws `refusal` for a request that it may not serve while it is past its limit.
+  task<> require_room_for(const v1::request& request);
+
+  [[nodiscard]] const std::string& engine_name() const { return settings_.name; }
   [[nodiscard]] duration patience() const { return settings_.timeout; }
 
   void disconnect(const std::string& cause);
@@ -62,15 +75,19 @@ private:
   task<turn> await_turn();
 
   /// A task of its own, since many calls wait for it and any of them may be cancelled.
-  static task<> connect(std::shared_ptr<sandbox> self, std::size_t number, byte_size memory);
-  task<> wake_and_connect(std::size_t number, byte_size memory);
-  task<> open_link(std::size_t number, byte_size memory);
-  task<> greet(std::size_t number, std::unique_ptr<guest_stream> stream, byte_size memory);
+  static task<> connect(std::shared_ptr<sandbox> self, std::size_t number, guest::hello hello);
+  task<> wake_and_connect(std::size_t number, const guest::hello& hello);
+  task<> open_link(std::size_t number, const guest::hello& hello);
+  task<> greet(std::size_t number, std::unique_ptr<guest_stream> stream, const guest::hello& hello);
+  [[nodiscard]] guest::hello hello_for(std::size_t number, const sandbox_policy& limits) const;
   void note(const std::string& greeting);
   void require_wanted_awake() const;
   /// One inspection serves all calls that have met with silence by the time it begins.
   static task<> explain_silence(std::shared_ptr<sandbox> self);
+  task<> stop(backend& engine, std::string cause);
   task<> halt_guest();
+  task<> measure_disk();
+  task<> require_lasting_writes();
 
   asio::any_io_executor thread_;
   std::uint64_t term_;
@@ -85,6 +102,10 @@ private:
   std::array<slot, guest::max_users + 1> slots_;
   condition changed_;
   guest::greeting greeting_;
+  std::optional<disk_limit> disk_;
+  /// Of the boot that `greeting_` names, and of the one to come.
+  std::optional<restart_cause> cause_;
+  std::optional<restart_cause> next_cause_;
 };
 
 } // namespace curfew::sandboxes

@@ -21,19 +21,23 @@ task<> sandbox::suspend() {
     may_be_frozen_ = true;
     co_await engine->freeze(container_);
   } else if (wanted_ == container_state::stopped) {
-    co_await halt_guest();
-    disconnect("the sandbox has been suspended");
-    greeting_ = {};
-    co_await engine->stop(container_);
-    may_be_frozen_ = false;
+    co_await stop(*engine, "the sandbox has been suspended");
   }
+}
+
+task<> sandbox::stop(backend& engine, std::string cause) {
+  co_await halt_guest();
+  disconnect(cause);
+  greeting_ = {};
+  co_await engine.stop(container_);
+  may_be_frozen_ = false;
 }
 
 /// Unlike the engine, a guest can tell that a request is from a leader which has been deposed.
 task<> sandbox::halt_guest() {
   try {
-    if (!slots_[0].is_open())
-      co_await open_link(0, {});
+    if (const auto hello = hello_for(0, {}); !slots_[0].is_open())
+      co_await open_link(0, hello);
     channel halting{slots_[0].open, guest::halt{},
                     std::min<duration>(patience(), std::chrono::seconds{1})};
     co_await halting.finish();
@@ -42,7 +46,7 @@ task<> sandbox::halt_guest() {
   }
 }
 
-task<> sandbox::wake_and_connect(std::size_t number, byte_size memory) {
+task<> sandbox::wake_and_connect(std::size_t number, const guest::hello& hello) {
   const auto engine = engine_;
   const auto own_turn = co_await await_turn();
   require_wanted_awake();
@@ -52,7 +56,7 @@ task<> sandbox::wake_and_connect(std::size_t number, byte_size memory) {
   }
   try {
     if (!slots_.at(number).is_open())
-      co_await open_link(number, memory);
+      co_await open_link(number, hello);
     co_return;
   } catch (const std::exception&) {
     // The container's state tells what to do about it.
@@ -67,12 +71,12 @@ task<> sandbox::wake_and_connect(std::size_t number, byte_size memory) {
     has_restarted_ = true;
     try {
       if (auto stream = co_await engine->restart(container_); stream)
-        co_return co_await greet(0, std::move(stream), memory);
+        co_return co_await greet(0, std::move(stream), hello);
     } catch (const link_lost&) {
       // A daemon that died while it was attached has closed the container's input.
     }
   }
-  co_await open_link(number, memory);
+  co_await open_link(number, hello);
 }
 
 /// A pause may have come late, from this daemon or an earlier one.

@@ -37,7 +37,7 @@ void add_recover(subcommands& top) {
       "recover", "Make a stopped member's data directory fit to run alone or seed a cluster",
       "  curfew recover --data-dir /var/lib/curfew", commands::recover);
   it.command.add_flag("--drop-damaged", it.given.drop_damaged,
-                      "Give up damaged rows; also for a single node");
+                      "Give up damaged rows and batches; also for a single node");
   it.directory("Where the store is (curfew-data)");
 }
 

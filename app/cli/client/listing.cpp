@@ -28,6 +28,10 @@ bool each_listed(api& daemon, const list_request& wanted,
       --room;
       visit(entry);
     }
+    if (const auto* damaged = page.if_contains("damaged"))
+      for (const auto& id : damaged->as_array())
+        fmt::print(stderr, "curfew: session {} is damaged, and is left out\n",
+                   printable(plain(id)));
     const auto& next = page.at("next_cursor");
     cursor = next.is_null() ? std::nullopt : std::optional{plain(next)};
   } while (cursor && room > 0);

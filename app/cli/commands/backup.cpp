@@ -1,11 +1,14 @@
 #include "app/cli/client/api.hpp"
 #include "app/cli/commands/commands.hpp"
 #include "app/daemon/node/host.hpp"
+#include "app/daemon/node/keys.hpp"
 #include "app/formats/text/input_error.hpp"
+#include "store/ledger.hpp"
 #include "store/restore.hpp"
 #include "store/snapshot.hpp"
 
 #include <boost/json/serialize.hpp>
+#include <boost/json/value_from.hpp>
 #include <fmt/format.h>
 
 #include <fcntl.h>
@@ -13,6 +16,10 @@
 
 namespace curfew::commands {
 namespace {
+
+constexpr std::string_view key_note =
+    "the key that encrypts sessions' env is not in the backup; keep a copy of secrets.key from the "
+    "data directory, or of secrets.key_file, in another place";
 
 void report(bool as_json, const boost::json::object& facts, std::string_view sentence) {
   fmt::print("{}\n", as_json ? boost::json::serialize(facts) : sentence);
@@ -58,6 +65,7 @@ int back_up_to_standard_output(cli::api& daemon, bool as_json) {
   // Only a file can be synced.
   if (::fdatasync(STDOUT_FILENO) != 0 && errno != EINVAL && errno != EROFS)
     throw std::system_error{errno, std::generic_category(), "cannot write"};
+  fmt::print(stderr, "note: {}\n", key_note);
   return EXIT_SUCCESS;
 }
 
@@ -77,8 +85,8 @@ int backup(const backup_options& options) {
     target.sync_data();
     rename(draft, path);
     store::file{path.parent_path(), O_RDONLY | O_DIRECTORY}.sync_entries();
-    report(options.json, {{"file", options.file}, {"bytes", size}},
-           fmt::format("wrote {} bytes to {}", size, options.file));
+    report(options.json, {{"file", options.file}, {"bytes", size}, {"note", key_note}},
+           fmt::format("wrote {} bytes to {}\nnote: {}", size, options.file, key_note));
   } catch (...) {
     std::error_code ignored;
     remove(draft, ignored);
@@ -90,9 +98,19 @@ int backup(const backup_options& options) {
 int restore(const restore_options& options) {
   const auto target = options.resolve();
   const store::data_directory data{target};
+  auto settings = options.config ? load_config({read_config_source(*options.config)}) : config{};
+  // All else can be restored without it.
+  if (!exists(settings.key_file))
+    settings.key_file.clear();
+  const auto keys = open_keyring(settings, data);
   store::restore(input_path(options.file), data, store_id{random_bits()}, host_time{}.wall());
+  const auto missing = store::describe_missing_keys(
+      store::ledger{std::make_shared<store::checkpoint>(data.checkpoint_path())}
+          .sessions_to_resume(),
+      *keys);
   data.hand_to_owner();
-  report(options.json, {{"data_dir", target}}, fmt::format("restored into {}", target));
+  report(options.json, {{"data_dir", target}, {"missing", boost::json::value_from(missing)}},
+         fmt::format("restored into {}{}", target, missing ? "\nnote: " + *missing : ""));
   return EXIT_SUCCESS;
 }
 

@@ -49,18 +49,23 @@ int recover(const recover_options& options) {
   const auto target = options.resolve();
   store::directory_layout{target}.require_store();
   const store::data_directory data{target};
-  const auto [as_of, dropped] = store::recover(data, options.drop_damaged, host_time{}.wall());
+  const auto [as_of, dropped, lost_batches] =
+      store::recover(data, options.drop_damaged, host_time{}.wall());
   data.hand_to_owner();
   const auto time = format_instant(publish(as_of));
   if (options.json) {
-    fmt::print(
-        "{}\n",
-        boost::json::serialize(boost::json::object{
-            {"data_dir", target}, {"as_of", time}, {"dropped", boost::json::value_from(dropped)}}));
+    fmt::print("{}\n", boost::json::serialize(
+                           boost::json::object{{"data_dir", target},
+                                               {"as_of", time},
+                                               {"dropped", boost::json::value_from(dropped)},
+                                               {"lost_batches", lost_batches}}));
     return EXIT_SUCCESS;
   }
   for (const auto& finding : dropped)
     fmt::print("dropped: {}\n", finding);
+  if (lost_batches > 0)
+    fmt::print("lost: the last {} of the log's batches, which had been acknowledged\n",
+               lost_batches);
   fmt::print("recovered {} with the writes up to {}; it can run alone, or seed a new cluster\n",
              target, time);
   return EXIT_SUCCESS;

@@ -12,7 +12,8 @@ class pretend_engine final : public container_engine {
 public:
   explicit pretend_engine(std::shared_ptr<pretend_remover> hooks) : hooks_{std::move(hooks)} {}
 
-  void begin_term(std::uint64_t) override {}
+  void begin_term(std::uint64_t, restart_listener) override {}
+  void adopt(const sandbox_address&, const sandbox_policy&) override {}
 
   void identify(const engine_settings&, completion<or_problem<std::string>> done) override {
     done(std::string{"pretend"});

@@ -6,6 +6,7 @@
 #include "app/cli/script/pretend_engine.hpp"
 #include "app/cli/script/subscriber.hpp"
 #include "store/items/collection.hpp"
+#include "store/keyring.hpp"
 
 #include <caf/actor_system.hpp>
 #include <caf/actor_system_config.hpp>
@@ -232,6 +233,7 @@ virtual_stage::incarnation& virtual_stage::up() {
     return *running_;
   environment world{
       .time = time_, .remover = outside_.remover, .engine = outside_.engine, .own_threads = false};
+  world.keys = std::make_shared<store::keyring>("the log of a script is never stored");
   world.on_fatal = [this](std::string_view cause) { failure_ = cause; };
   world.random_bits = [this] {
     id_bytes bits{};

@@ -4,7 +4,8 @@
 
 namespace curfew::cluster {
 
-etcd_space::usage etcd_space::tend(store::etcd::client& etcd) {
+etcd_space::usage etcd_space::tend(store::etcd::connection& to) {
+  auto& etcd = to.etcd;
   const auto now = etcd.status();
   // A limit can only change with a restart of etcd, and its page of metrics is long.
   const bool tight = now.out_of_space || now.bytes_in_use > quota_ / 8 * 5;
@@ -23,12 +24,54 @@ etcd_space::usage etcd_space::tend(store::etcd::client& etcd) {
         logging::write(logging::level::warning, "cannot make room in etcd",
                        {{"cause", error.what()}});
     }
+  if (is_due && !was_shared_)
+    may_compact(etcd);
+  if ((compacts_ == false || was_shared_) && now.bytes_in_use >= next_check_at_bytes_)
+    warn_if_never_compacted(to, now.bytes_in_use);
   return {quota_, now.bytes_in_use, now.out_of_space};
 }
 
-void etcd_space::compact(store::etcd::client& etcd, store::etcd::revision before, bool wait) {
+bool etcd_space::may_compact(store::etcd::client& etcd) {
+  if (compacts_)
+    return *compacts_;
+  std::string_view cause = "it has keys of another application";
+  try {
+    const auto [before, after] = store::etcd::keyspace::foreign();
+    const auto others = etcd.commit({.then = {get_first_key(before), get_first_key(after)}});
+    if (std::ranges::all_of(others.found, &store::etcd::range::empty))
+      return true;
+  } catch (const store::etcd::denied&) {
+    cause = "this user may not see whether it has keys of another application";
+  }
+  if (!std::exchange(was_shared_, true))
+    logging::write(logging::level::info, "leaving it to others to compact etcd",
+                   {{"cause", cause}});
+  return false;
+}
+
+void etcd_space::warn_if_never_compacted(store::etcd::connection& to, std::uint64_t in_use) {
+  next_check_at_bytes_ = std::max(quota_ / 4, in_use + quota_ / 8);
+  if (to.etcd.has_history(to.keys.leader(), watched_revision_))
+    logging::write(logging::level::warning, "nobody compacts etcd, so it will fill up",
+                   {{"bytes", std::to_string(in_use)},
+                    {"quota", std::to_string(quota_)},
+                    {"remedy", "start etcd with --auto-compaction-retention, or set "
+                               "cluster.compact to true if no other application needs its "
+                               "history"}});
+  else
+    watched_revision_ =
+        to.etcd.commit({.then = {store::etcd::get_first_key({to.keys.leader()})}}).revision;
+}
+
+void etcd_space::compact(store::etcd::client& etcd, store::etcd::revision before) {
+  if (!was_shared_)
+    try_to_compact(etcd, before, /*wait=*/false);
+}
+
+void etcd_space::try_to_compact(store::etcd::client& etcd, store::etcd::revision before,
+                                bool wait) {
   constexpr std::uint64_t rounds_between_tries = 120;
-  if (!compacts_ || rounds_ < next_try_)
+  if (rounds_ < next_try_ || !may_compact(etcd))
     return;
   try {
     etcd.compact(before, wait);
@@ -44,7 +87,7 @@ void etcd_space::compact(store::etcd::client& etcd, store::etcd::revision before
 
 void etcd_space::relieve(store::etcd::client& etcd, const store::etcd::database_status& now) {
   if (now.revision > 0)
-    compact(etcd, now.revision, /*wait=*/now.out_of_space);
+    try_to_compact(etcd, now.revision, /*wait=*/now.out_of_space);
   if (!now.out_of_space)
     // etcd counts its free pages only when it writes.
     return etcd.revoke(etcd.grant(std::chrono::seconds{5}).id);
@@ -58,13 +101,13 @@ void etcd_space::relieve(store::etcd::client& etcd, const store::etcd::database_
 
 /// The quota is on the size of each member's file. False if this one is known to be about to raise
 /// the alarm again.
-bool etcd_space::shrink(store::etcd::client& member, bool has_changed) const {
+bool etcd_space::shrink(store::etcd::client& member, bool has_changed) {
   const auto enough = quota_ / 10 * 9;
   store::etcd::database_status found;
   try {
     found = member.status();
     // Until something is deleted or compacted, a second try would gain nothing.
-    if (compacts_ && found.file_bytes > enough &&
+    if (found.file_bytes > enough && may_compact(member) &&
         (has_changed || found.bytes_in_use < enough - quota_ / 20)) {
       member.defragment();
       found = member.status();

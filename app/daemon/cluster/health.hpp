@@ -13,6 +13,7 @@ constexpr std::string_view behind = "behind";
 constexpr std::string_view diverged = "diverged";
 constexpr std::string_view damaged = errors::store_damaged.code;
 constexpr std::string_view full = errors::storage_full.code;
+constexpr std::string_view no_key = "no_key";
 constexpr std::string_view stopped = "stopped";
 } // namespace unfit
 

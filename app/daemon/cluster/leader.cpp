@@ -1,6 +1,7 @@
 #include "app/daemon/cluster/leader.hpp"
 
 #include "app/daemon/cluster/log_trimmer.hpp"
+#include "app/daemon/cluster/peer_fetch.hpp"
 #include "app/daemon/node/host.hpp"
 #include "store/etcd/etcd_log.hpp"
 #include "store/state/encoding.hpp"
@@ -16,7 +17,8 @@ public:
       : node_{node}, term_{won.term},
         log_{std::make_shared<store::etcd::etcd_log>(
             connect(*node.settings.cluster, node.etcd.etcd.endpoint(), cut_off_.get_token()),
-            term_->lease(), term_->id(), won.store->progress())} {}
+            term_->lease(), term_->id(), won.store->progress(), term_->is_first(),
+            std::bind_front(&acknowledged_position::advance, node.acknowledged))} {}
 
   leader(const leader&) = delete;
   leader& operator=(const leader&) = delete;
@@ -26,8 +28,6 @@ public:
     term_->resign();
     cut_off_.request_stop();
     service_.reset();
-    if (log_->last() > elected_at_)
-      node_.last_written = {.applied = log_->last(), .lineage = lineage{.term_id = term_->id()}};
     node_.front->metrics()->cluster.standbys.reset();
     while (!std::ranges::all_of(in_use_, &std::weak_ptr<void>::expired))
       std::this_thread::sleep_for(5ms);
@@ -101,7 +101,7 @@ private:
         die(cause);
       *failed = true;
     };
-    service_.emplace(system, node_.front, node_.settings.service, rules, stored,
+    service_.emplace(system, node_.front, node_.settings.service, rules, stored, node_.keys,
                      hosted_service::role{
                          on_fatal,
                          [term = term_, log = log_] { return term->holds() && !log->deposed(); },
@@ -118,6 +118,7 @@ private:
       known.trouble = trouble;
       known.checkpointed = log_->checkpointed();
     });
+    node_.acknowledged->flush();
     node_.with_etcd([&] {
       const auto peers = node_.peers();
       const auto ready = std::ranges::count_if(
@@ -127,6 +128,7 @@ private:
       if (trouble && ready > 0)
         step_down_ = trouble;
       trim(peers);
+      fetch_keys(node_, peers);
     });
     return uptime();
   }
@@ -138,20 +140,19 @@ private:
     if (trimmed_at_)
       node_.space.compact(node_.etcd.etcd, *trimmed_at_);
     trimmed_at_.reset();
-    const auto [quota, in_use, alarm] = node_.space.tend(node_.etcd.etcd);
+    const auto [quota, in_use, alarm] = node_.space.tend(node_.etcd);
     if (alarm)
       node_.trim_under_alarm();
     crowded_ = in_use > quota / 4;
     // The last quarter is for renewals and expiries, which are never refused.
     log_->set_room(alarm ? 0 : static_cast<std::int64_t>(quota / 4 * 3 - in_use),
-                   static_cast<std::int64_t>(quota / 8));
+                   alarm ? 0 : static_cast<std::int64_t>(quota / 8));
   }
 
   node_state& node_;
   std::shared_ptr<leader_term> term_;
   std::stop_source cut_off_;
   std::shared_ptr<store::etcd::etcd_log> log_;
-  const log_index elected_at_ = log_->last();
   std::shared_ptr<std::atomic<scope>> failure_ends_ = std::make_shared<std::atomic<scope>>();
   std::shared_ptr<std::atomic<bool>> failed_ = std::make_shared<std::atomic<bool>>();
   std::array<std::weak_ptr<void>, 3> in_use_;

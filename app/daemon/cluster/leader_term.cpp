@@ -12,10 +12,11 @@ leader_term::leader_term(const cluster_settings& settings, store::etcd::connecti
       endpoint_{through.etcd.endpoint()} {}
 
 bool leader_term::campaign(store::etcd::connection& through, const store::etcd::cluster_view& seen,
-                           log_index applied, const store::etcd::node_info& self) {
+                           const store::progress& own, const store::etcd::node_info& self) {
   const auto sent = uptime();
-  if (!store::etcd::campaign(through, seen, applied, self, holder_, lease_.id))
+  if (!store::etcd::campaign(through, seen, own.applied, self, holder_, lease_.id))
     return false;
+  is_first_ = !seen.holder && own.applied == seen.identity.value().seeded_at + 1;
   floor_ = seen.floor;
   deadline_ = sent + term_validity(lease_.ttl);
   confirmer_ = std::jthread{[this](const std::stop_token& stop) { confirm_until(stop); }};

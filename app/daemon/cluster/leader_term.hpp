@@ -17,11 +17,13 @@ public:
 
   /// Call it once, and `resign` unless it returns true. Throws `etcd::unavailable`.
   [[nodiscard]] bool campaign(store::etcd::connection& through,
-                              const store::etcd::cluster_view& seen, log_index applied,
+                              const store::etcd::cluster_view& seen, const store::progress& own,
                               const store::etcd::node_info& self);
 
   [[nodiscard]] std::uint64_t id() const { return holder_.term_id; }
   [[nodiscard]] store::etcd::lease_id lease() const { return lease_.id; }
+  /// Whether nobody has led the cluster before.
+  [[nodiscard]] bool is_first() const { return is_first_; }
   /// The number that tokens and events must go on from.
   [[nodiscard]] std::uint64_t floor() const { return floor_; }
 
@@ -39,6 +41,7 @@ private:
   cluster_settings settings_;
   store::etcd::granted_lease lease_;
   store::etcd::term_holder holder_;
+  bool is_first_ = false;
   std::atomic<duration> deadline_;
   std::atomic<std::uint64_t> floor_ = 0;
   std::atomic<std::size_t> endpoint_;

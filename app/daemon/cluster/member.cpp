@@ -14,7 +14,8 @@ store::etcd::node_info info_of(const config& whole, const store::data_directory&
   const auto* scheme = whole.http.tls.certificate.empty() ? "http://" : "https://";
   store::etcd::node_info info{.url = settings.advertise ? settings.advertise->text
                                                         : scheme + http.text(),
-                              .lock_id = data.lock_id()};
+                              .lock_id = data.lock_id(),
+                              .version = store::etcd::cluster_version};
   info.name = settings.node.value_or(info.url);
   if (caf)
     info.caf = settings.advertise_caf.value_or(caf->text());
@@ -25,7 +26,8 @@ store::etcd::node_info info_of(const config& whole, const store::data_directory&
 
 member::member(caf::actor_system& system, std::shared_ptr<frontend> front,
                std::shared_ptr<store::damage_report> damage, const store::data_directory& data,
-               config settings, const address& http, const std::optional<address>& caf)
+               std::shared_ptr<store::keyring> keys, config settings, const address& http,
+               const std::optional<address>& caf)
     : system_{system}, settings_{std::move(settings)},
       rules_{std::make_shared<const reloadable_settings>(settings_.rules)},
       node_{settings_,
@@ -34,7 +36,8 @@ member::member(caf::actor_system& system, std::shared_ptr<frontend> front,
             stopping_.get_token(),
             connect(*settings_.cluster, 0, stopping_.get_token()),
             std::move(front),
-            std::move(damage)} {
+            std::move(damage),
+            std::move(keys)} {
   node_.checkpoint = open_checkpoint(data, settings_.service.maintenance.bucket, node_.damage);
   node_.front->watch_cluster([known = node_.health] { return known->standing(uptime()); });
   try_to_join();

@@ -13,7 +13,8 @@ public:
   /// Throws `store::failure` if the node cannot join, as far as etcd can be asked now.
   member(caf::actor_system& system, std::shared_ptr<frontend> front,
          std::shared_ptr<store::damage_report> damage, const store::data_directory& data,
-         config settings, const address& http, const std::optional<address>& caf);
+         std::shared_ptr<store::keyring> keys, config settings, const address& http,
+         const std::optional<address>& caf);
 
   void start() override;
   void reload(reloadable_settings rules) override;
@@ -33,7 +34,7 @@ private:
   std::stop_source stopping_;
   rules_source rules_;
   node_state node_;
-  presence presence_{*settings_.cluster, node_.self, *node_.health};
+  presence presence_{*settings_.cluster, node_.self, *node_.health, *node_.keys};
   std::jthread thread_;
 };
 

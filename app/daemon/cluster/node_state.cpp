@@ -14,7 +14,7 @@ bool node_state::with_etcd(const std::function<void()>& work) {
     } catch (const store::etcd::no_space&) {
       // Nobody can join or be elected until some node has seen to that.
       trim_under_alarm();
-      space.tend(etcd.etcd);
+      space.tend(etcd);
       return false;
     }
     if (std::exchange(cut_off_since, std::nullopt))

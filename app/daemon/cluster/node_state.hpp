@@ -1,11 +1,13 @@
 #pragma once
 
+#include "app/daemon/cluster/acknowledged_position.hpp"
 #include "app/daemon/cluster/connect.hpp"
 #include "app/daemon/cluster/etcd_space.hpp"
 #include "app/daemon/cluster/health.hpp"
 #include "store/checkpoint/checkpoint.hpp"
 #include "store/data_directory.hpp"
 #include "store/etcd/nodes.hpp"
+#include "store/keyring.hpp"
 
 namespace curfew::cluster {
 
@@ -18,14 +20,17 @@ struct node_state {
   store::etcd::connection etcd;
   std::shared_ptr<frontend> front;
   std::shared_ptr<store::damage_report> damage;
+  std::shared_ptr<store::keyring> keys;
   std::shared_ptr<cluster::health> health = std::make_shared<cluster::health>(uptime());
-  etcd_space space{settings.cluster->compact};
+  etcd_space space{settings.cluster->compact.given};
+  std::shared_ptr<acknowledged_position> acknowledged =
+      std::make_shared<acknowledged_position>(data.acknowledged_path());
   // These two are read by other threads too.
   /// Null while it is too damaged to be opened.
   std::atomic<std::shared_ptr<store::checkpoint>> checkpoint;
   std::atomic<std::shared_ptr<const store::etcd::cluster_identity>> identity;
-  /// The last batch that this node wrote as the leader, which its checkpoint may lack.
-  std::optional<store::progress> last_written;
+  /// Those that have not given their keys, which has been logged.
+  std::set<std::string> keyless_peers;
   /// Since when etcd does not answer, and when that was last logged.
   std::optional<duration> cut_off_since;
   duration complained_at{};

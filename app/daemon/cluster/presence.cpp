@@ -11,8 +11,8 @@ namespace curfew::cluster {
 using namespace std::chrono_literals;
 
 presence::presence(const cluster_settings& settings, store::etcd::node_info self,
-                   const health& state)
-    : settings_{settings}, self_{std::move(self)}, health_{state} {}
+                   const health& state, const store::keyring& keys)
+    : settings_{settings}, self_{std::move(self)}, health_{state}, keys_{keys} {}
 
 void presence::claim(store::etcd::connection& to, const std::stop_token& stop) {
   const auto renew = [&] {
@@ -101,6 +101,7 @@ store::etcd::node_info presence::current() const {
   const auto known = health_.get();
   auto info = self_;
   info.checkpointed = known.checkpointed;
+  info.key_ids = keys_.ids();
   info.unfit = health_.standing(uptime()).unfit;
   if (known.left_log)
     info.left_log = true;

@@ -3,6 +3,7 @@
 #include "app/daemon/cluster/connect.hpp"
 #include "app/daemon/cluster/health.hpp"
 #include "store/etcd/nodes.hpp"
+#include "store/keyring.hpp"
 
 #include <thread>
 
@@ -12,7 +13,8 @@ namespace curfew::cluster {
 /// also the node's claim to its name.
 class presence {
 public:
-  presence(const cluster_settings& settings, store::etcd::node_info self, const health& state);
+  presence(const cluster_settings& settings, store::etcd::node_info self, const health& state,
+           const store::keyring& keys);
   presence(const presence&) = delete;
   presence& operator=(const presence&) = delete;
   ~presence() { leave(); }
@@ -37,6 +39,7 @@ private:
   const cluster_settings& settings_;
   const store::etcd::node_info self_;
   const health& health_;
+  const store::keyring& keys_;
   store::etcd::lease_id lease_ = 0;
   duration renewed_at_{};
   std::string reported_;

@@ -1,6 +1,6 @@
 #include "app/daemon/cluster/standby.hpp"
 
-#include "app/daemon/cluster/fetch_snapshot.hpp"
+#include "app/daemon/cluster/peer_fetch.hpp"
 #include "app/formats/text/printable.hpp"
 
 namespace curfew::cluster {
@@ -24,6 +24,7 @@ std::optional<election> standby::follow() {
       return election{won_, std::move(store_)};
     if (node_.cut_off_since && uptime() - *node_.cut_off_since >= node_.settings.cluster->lease_ttl)
       node_.health->change([](auto& known) { known.leader.reset(); });
+    node_.acknowledged->flush();
     minding_the_store([&] { write_checkpoint_if_due(); });
     const auto next_look = uptime() + (behind ? 0ms : 100ms);
     while (uptime() < next_look && store_ && !full_until_ && store_->index_some()) {
@@ -43,11 +44,12 @@ bool standby::keep_up() {
   const auto now = uptime();
   if (!seen.identity || seen.identity->id != node_.identity.load()->id)
     throw store::failure{"etcd no longer has this cluster"};
-  if (store_ && (seen.position == position::diverged || chain_is_broken_ || lacks_own_writes())) {
+  if (store_ && (seen.position == position::diverged || chain_is_broken_ || has_lost_batches())) {
     stay_apart(seen);
     return false;
   }
   diverged_ = false;
+  keep_keys(seen, now);
   beyond_reach_ = seen.position == position::beyond_reach;
   node_.health->log_seen(seen.last, asked);
   const bool reads = store_ && !full_until_ && seen.position == position::behind;
@@ -65,6 +67,8 @@ bool standby::keep_up() {
     return false;
   try {
     reader_.read(node_.etcd, store_->progress(), [&](auto index, auto batch, const auto& lineage) {
+      if (lineage)
+        node_.acknowledged->advance(index, *lineage);
       store_->apply(index, batch, lineage);
       node_.health->applied(index);
     });
@@ -77,11 +81,26 @@ bool standby::keep_up() {
   return leaderless_since_.has_value();
 }
 
-bool standby::lacks_own_writes() {
-  auto& written = node_.last_written;
-  if (written && look(node_.etcd, *written).position != position::diverged)
-    written.reset();
-  return written.has_value();
+bool standby::has_lost_batches() {
+  const auto known = node_.acknowledged->get();
+  return known.applied > store_->progress().applied &&
+         look(node_.etcd, known).position == position::diverged;
+}
+
+void standby::keep_keys(const store::etcd::cluster_view& seen, duration now) {
+  if (!seen.leader)
+    return;
+  if (lacks_key_of(node_, *seen.leader) && now >= next_key_fetch_) {
+    // A node's own entry names a new key a moment later than its claim to the lead does.
+    auto peers = node_.peers();
+    for (auto& peer : peers)
+      if (peer.name == seen.leader->name)
+        peer.key_ids = seen.leader->key_ids;
+    fetch_keys(node_, peers);
+    next_key_fetch_ = uptime() + 200ms;
+  }
+  lacks_key_ = lacks_key_of(node_, *seen.leader);
+  publish_health();
 }
 
 void standby::show_leader(const store::etcd::cluster_view& seen) {
@@ -96,12 +115,16 @@ void standby::show_leader(const store::etcd::cluster_view& seen) {
 void standby::stay_apart(const store::etcd::cluster_view& seen) {
   const auto& own = store_->progress();
   if (!std::exchange(diverged_, true))
-    logging::write(level::error, "this node has diverged from the cluster, and will not lead",
-                   {{"cause", "its store has batches that etcd's log does not, as after a restore "
-                              "of etcd from a backup"},
-                    {"index", std::to_string(own.applied)},
-                    {"remedy", "to follow the cluster, stop it and delete its data directory; to "
-                               "keep its writes instead, use curfew recover"}});
+    logging::write(
+        level::error, "this node has diverged from the cluster, and will not lead",
+        {{"cause", "it has acknowledged batches that etcd's log does not have, as after "
+                   "a restore of etcd from a backup"},
+         {"index", std::to_string(std::max(own.applied, node_.acknowledged->get().applied))},
+         {"remedy", seen.position == position::diverged || chain_is_broken_
+                        ? "to follow the cluster, stop it and empty its data directory; "
+                          "to keep its writes instead, use curfew recover"
+                        : "to go on without those batches, stop it and delete the file "
+                          "\"acknowledged\" in its data directory"}});
   publish_health();
   show_leader(seen);
   if (seen.floor <= std::max(own.last_token, own.last_event))
@@ -145,17 +168,24 @@ void standby::consider_leading(const store::etcd::cluster_view& seen, duration n
   leaderless_since_ = leaderless_since_.value_or(now);
   if (!store_ || full_until_ || seen.position != position::at_end)
     return;
-  // A sound node goes first, and so does one of version 1, which could not follow this one.
+  // A sound node goes first, and so does one of an older version, which could not follow this one.
   const auto waited = now - *leaderless_since_;
-  const auto is_older = [](const auto& peer) { return !peer.lock_id; };
-  if ((node_.store_trouble() && waited < 3s) ||
-      (seen.identity->version == 1 && waited < 1s && std::ranges::any_of(node_.peers(), is_older)))
+  const auto is_older = [](const auto& peer) {
+    return peer.version < store::etcd::cluster_version;
+  };
+  if (((node_.store_trouble() || lacks_key_) && waited < 3s) ||
+      (seen.identity->version < store::etcd::cluster_version && waited < 1s &&
+       std::ranges::any_of(node_.peers(), is_older)))
     return;
+  if (node_.keys->ids().empty())
+    fetch_keys(node_, node_.peers());
+  node_.keys->ensure_key();
+  node_.self.key_ids = node_.keys->ids();
   auto term =
       std::make_shared<leader_term>(*node_.settings.cluster, node_.etcd, *node_.self.lock_id);
   // One whose answer is lost may have won.
   node_.with_etcd([&] {
-    if (term->campaign(node_.etcd, seen, store_->progress().applied, node_.self))
+    if (term->campaign(node_.etcd, seen, store_->progress(), node_.self))
       won_ = term;
   });
   if (!won_)
@@ -201,6 +231,8 @@ void standby::publish_health() {
     trouble = unfit::full;
   else if (beyond_reach_ && !trouble)
     trouble = unfit::behind;
+  else if (lacks_key_ && !trouble)
+    trouble = unfit::no_key;
   if (std::exchange(logged_trouble_, trouble) != trouble && trouble)
     logging::write(level::warning, "this node is not fit to lead", {{"cause", *trouble}});
   node_.health->change([&](health::facts& known) {

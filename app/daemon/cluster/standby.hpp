@@ -27,8 +27,9 @@ public:
 private:
   /// Returns whether to look again at once.
   bool keep_up();
-  /// Whether the log has lost batches that this node wrote as the leader.
-  bool lacks_own_writes();
+  /// Whether the log has lost batches that this node knew to be durable, and its store lacks.
+  bool has_lost_batches();
+  void keep_keys(const store::etcd::cluster_view& seen, duration now);
   void show_leader(const store::etcd::cluster_view& seen);
   void stay_apart(const store::etcd::cluster_view& seen);
   void replace_store();
@@ -47,12 +48,14 @@ private:
   bool diverged_ = false;
   bool chain_is_broken_ = false;
   bool beyond_reach_ = false;
+  bool lacks_key_ = false;
   std::optional<duration> full_until_;
   std::optional<duration> leaderless_since_;
   std::optional<std::string_view> logged_trouble_;
   const duration began_ = uptime();
   duration checkpointed_at_{};
   duration next_fetch_{};
+  duration next_key_fetch_{};
 };
 
 } // namespace curfew::cluster

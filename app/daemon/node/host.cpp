@@ -22,8 +22,9 @@ id_bytes random_bits() {
 
 hosted_service::hosted_service(caf::actor_system& system, std::shared_ptr<frontend> front,
                                const service_settings& settings, reloadable_settings rules,
-                               const storage& stored, role played)
-    : containers_{std::make_shared<sandboxes::hub>(docker::make_backend, played.leads)},
+                               const storage& stored,
+                               const std::shared_ptr<const store::keyring>& keys, role played)
+    : containers_{std::make_shared<sandboxes::hub>(docker::make_backend, played.leads, keys)},
       core_{system,
             std::move(front),
             {.time = std::make_shared<host_time>(),
@@ -31,6 +32,7 @@ hosted_service::hosted_service(caf::actor_system& system, std::shared_ptr<fronte
              .on_fatal = std::move(played.on_fatal),
              .remover = hooks_,
              .engine = containers_,
+             .keys = keys,
              .leads = std::move(played.leads),
              .on_flushed = std::move(played.on_flushed)},
             settings,

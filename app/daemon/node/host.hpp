@@ -22,7 +22,7 @@ public:
 
   hosted_service(caf::actor_system& system, std::shared_ptr<frontend> front,
                  const service_settings& settings, reloadable_settings rules, const storage& stored,
-                 role played);
+                 const std::shared_ptr<const store::keyring>& keys, role played);
   hosted_service(const hosted_service&) = delete;
   hosted_service& operator=(const hosted_service&) = delete;
   ~hosted_service();

@@ -222,7 +222,7 @@ void copy(const std::string& source, const std::string& name) {
   walk(source, name, disk_writer(ARCHIVE_EXTRACT_OWNER).get());
 }
 
-std::string pack_program(const std::string& name, std::string_view content) {
+std::string pack_file(const std::string& name, std::string_view content, unsigned permissions) {
   std::string result;
   const auto append = [](archive*, void* target, const void* bytes, std::size_t count) {
     static_cast<std::string*>(target)->append(static_cast<const char*>(bytes), count);
@@ -232,7 +232,7 @@ std::string pack_program(const std::string& name, std::string_view content) {
   require(archive_write_open(out.get(), &result, nullptr, append, nullptr), out.get(), name);
   const entry_ptr entry{archive_entry_new(), archive_entry_free};
   archive_entry_set_pathname(entry.get(), name.c_str());
-  archive_entry_set_mode(entry.get(), AE_IFREG | 0555);
+  archive_entry_set_mode(entry.get(), AE_IFREG | permissions);
   archive_entry_set_size(entry.get(), std::ssize(content));
   require(archive_write_header(out.get(), entry.get()), out.get(), name);
   require(archive_write_data(out.get(), content.data(), content.size()), out.get(), name);

@@ -33,7 +33,7 @@ void unpack(int in);
 /// where the caller may give them away.
 void copy(const std::string& source, const std::string& name);
 
-/// An archive of one program that belongs to root.
-std::string pack_program(const std::string& name, std::string_view content);
+/// An archive of one file that belongs to root.
+std::string pack_file(const std::string& name, std::string_view content, unsigned permissions);
 
 } // namespace curfew::tar

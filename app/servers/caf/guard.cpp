@@ -5,6 +5,7 @@
 #include "app/servers/net/wire.hpp"
 
 #include <boost/asio/local/stream_protocol.hpp>
+#include <boost/asio/post.hpp>
 
 #include <optional>
 #include <thread>
@@ -29,10 +30,12 @@ constexpr int patience = 10;
 /// The peer's, and both ends of the way to CAF.
 constexpr int descriptors_per_connection = 3;
 
+constexpr std::string_view listener_name = "CAF";
+
 struct surroundings {
   std::string inner;
   std::uint64_t gateway = 0;
-  net::descriptor_budget& descriptors;
+  net::client_budget& clients;
   std::size_t connections = 0;
 };
 
@@ -42,7 +45,7 @@ public:
       : peer_{std::move(accepted), tls}, caf_{peer_.raw().get_executor()},
         rounds_{caf_.get_executor()}, around_{around} {
     ++around_.connections;
-    around_.descriptors.take(descriptors_per_connection);
+    around_.clients.take(descriptors_per_connection);
   }
 
   relay(const relay&) = delete;
@@ -50,10 +53,17 @@ public:
 
   ~relay() {
     --around_.connections;
-    around_.descriptors.give_back(descriptors_per_connection);
+    around_.clients.give_back(descriptors_per_connection);
   }
 
   void start() {
+    anonymous_ =
+        around_.clients.enter(listener_name, [weak = weak_from_this(), on = caf_.get_executor()] {
+          asio::post(on, [weak] {
+            if (const auto self = weak.lock(); self && self->anonymous_)
+              self->close();
+          });
+        });
     next_round();
     peer_.shake_hands(step([this](std::size_t) {
       caf_.async_connect(around_.inner, [next = step([this](std::size_t) {
@@ -85,6 +95,7 @@ private:
   }
 
   bool admit(const frame& next) {
+    anonymous_.reset();
     // An empty one makes CAF follow a null pointer.
     if (next.type == frame::kind::client_handshake)
       return greeted_ = next.payload > 0 && next.payload <= max_handshake;
@@ -148,6 +159,8 @@ private:
   local_socket caf_;
   net::timer rounds_;
   surroundings& around_;
+  /// Until its first frame, which over TLS comes after its certificate.
+  net::client_budget::anonymous anonymous_;
   frame_scanner requests_;
   frame_scanner answers_;
   std::array<char, 32'768> inbound_{};
@@ -166,11 +179,11 @@ private:
 class guard::listener {
 public:
   listener(const address& where, const net::tls_files& files, surroundings around)
-      : around_{std::move(around)}, port_{io_, where, "CAF", "--caf-listen"} {
+      : around_{std::move(around)}, port_{io_, where, listener_name, "--caf-listen"} {
     port_.accept([] { return true; },
                  [this, tls = net::make_tls_context(files)](net::socket peer) {
-                   if (around_.connections < max_connections &&
-                       around_.descriptors.has(descriptors_per_connection))
+                   if (around_.clients.make_room({listener_name, descriptors_per_connection,
+                                                  around_.connections >= max_connections}))
                      std::make_shared<relay>(std::move(peer), tls, around_)->start();
                  });
     thread_ = std::thread{[this] { run(); }};
@@ -202,9 +215,9 @@ private:
 };
 
 guard::guard(const address& where, const net::tls_files& tls, std::string inner,
-             std::uint64_t gateway, net::descriptor_budget& descriptors)
+             std::uint64_t gateway, net::client_budget& clients)
     : listener_{std::make_unique<listener>(where, tls,
-                                           surroundings{std::move(inner), gateway, descriptors})} {}
+                                           surroundings{std::move(inner), gateway, clients})} {}
 
 guard::~guard() = default;
 

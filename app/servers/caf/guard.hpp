@@ -1,7 +1,7 @@
 #pragma once
 
 #include "app/config/address.hpp"
-#include "app/servers/net/descriptors.hpp"
+#include "app/servers/net/client_budget.hpp"
 #include "messages/tls_files.hpp"
 
 #include <memory>
@@ -16,7 +16,7 @@ public:
   /// CAF listens on the Unix socket `inner`, and `gateway` is its published actor's id. Throws
   /// `std::runtime_error`.
   guard(const address& where, const net::tls_files& tls, std::string inner, std::uint64_t gateway,
-        net::descriptor_budget& descriptors);
+        net::client_budget& clients);
 
   /// Closes the port and its connections.
   ~guard();

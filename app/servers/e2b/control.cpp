@@ -297,8 +297,8 @@ private:
             {"endAt", format_instant(session.expires_at.value_or(session.created_at + endless))},
             {"state", is_paused(session) ? "paused" : "running"},
             {"metadata", boost::json::value_from(session.metadata)},
-            {"cpuCount", static_cast<std::uint64_t>(std::ceil(limits.cpus))},
-            {"memoryMB", limits.memory.bytes >> 20U},
+            {"cpuCount", static_cast<std::uint64_t>(std::ceil(limits.cpus.value_or(0)))},
+            {"memoryMB", limits.share().memory >> 20U},
             {"diskSizeMB", limits.disk.value_or(byte_size{}).bytes >> 20U},
             {"allowInternetAccess", limits.network != "none"}};
   }

@@ -10,6 +10,11 @@
 namespace curfew::e2b {
 namespace {
 
+restriction admit_as(const exchange& client, const credential& held) {
+  client.admit_as(held);
+  return held.restriction();
+}
+
 /// Without tokens, this keeps web pages out.
 restriction admit(const exchange& client, std::string_view secret,
                   const std::shared_ptr<const http::token_list>& tokens) {
@@ -23,7 +28,7 @@ restriction admit(const exchange& client, std::string_view secret,
     throw refusal{errors::unauthorized(R"(the API key must be "e2b_" and one of Curfew's tokens)")};
   if (auto* refused = std::get_if<v1::problem>(&admitted))
     throw refusal{std::move(*refused)};
-  return std::get<restriction>(std::move(admitted));
+  return admit_as(client, std::get<credential>(admitted));
 }
 
 } // namespace
@@ -57,7 +62,7 @@ restriction admit_to_sandbox(const exchange& client, std::string_view sandbox,
     return admit(client, "", tokens);
   for (const auto& known : *tokens)
     if (came_from(known.secret))
-      return known.role == role::admin ? restriction{} : restriction{tokens, &known};
+      return admit_as(client, {{tokens, &known}});
   throw refusal{
       errors::unauthorized("this is not the sandbox's access token; connect to it again")};
 }

@@ -29,6 +29,9 @@ public:
   [[nodiscard]] const asio::any_io_executor& thread() const { return thread_; }
   [[nodiscard]] bool has_hung_up() const { return client_.has_hung_up(); }
 
+  /// The connection closes if that is revoked.
+  void admit_as(credential held) const { client_.admit(std::move(held)); }
+
   task<> read_header();
 
   [[nodiscard]] const std::string& method() const { return request_.method; }

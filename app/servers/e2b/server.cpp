@@ -80,12 +80,12 @@ struct server::parts {
   net::task_server listener;
 };
 
-server::server(const config& settings, net::descriptor_budget& descriptors)
+server::server(const config& settings, net::client_budget& clients)
     : parts_{new parts{settings.service.previews,
                        {},
                        {{settings.e2b.listen.value(), settings.e2b.tls, "E2B", "e2b.listen"},
                         settings.http,
-                        descriptors}}} {}
+                        clients}}} {}
 
 server::~server() = default;
 
@@ -97,6 +97,10 @@ void server::start(const http::backend& target) {
   auto& shared = parts_->shared.emplace(shared_state{target, parts_->previews});
   parts_->listener.start(
       [&shared](std::shared_ptr<net::peer> peer) { return serve_client(shared, std::move(peer)); });
+}
+
+void server::end_revoked() {
+  parts_->listener.end_revoked(parts_->shared.value().target.tokens.load());
 }
 
 void server::stop() {

@@ -2,7 +2,7 @@
 
 #include "app/config/config.hpp"
 #include "app/servers/http/backend.hpp"
-#include "app/servers/net/descriptors.hpp"
+#include "app/servers/net/client_budget.hpp"
 
 namespace curfew::e2b {
 
@@ -11,7 +11,7 @@ namespace curfew::e2b {
 class server {
 public:
   /// Opens the port, where connections wait until `start`. Throws `std::runtime_error`.
-  server(const config& settings, net::descriptor_budget& descriptors);
+  server(const config& settings, net::client_budget& clients);
   ~server();
 
   /// With the real port, if it was given as 0.
@@ -19,6 +19,8 @@ public:
 
   /// What `target` refers to must live until `stop` returns.
   void start(const http::backend& target);
+  /// Closes the connections of the callers that the tokens no longer admit.
+  void end_revoked();
   void stop();
 
 private:

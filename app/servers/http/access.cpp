@@ -36,14 +36,14 @@ std::string_view bearer_in(const request& incoming) {
              : "";
 }
 
-std::variant<restriction, v1::problem> admit(const request& incoming,
-                                             const std::shared_ptr<const token_list>& tokens) {
+std::variant<credential, v1::problem> admit(const request& incoming,
+                                            const std::shared_ptr<const token_list>& tokens) {
   if (tokens->empty()) {
     if (!incoming.host.empty() && !names_loopback(incoming.host))
       return errors::forbidden("without tokens, the Host must be localhost or a loopback address");
     if (!is_same_origin(incoming))
       return errors::forbidden("without tokens, no web page from another origin may call");
-    return restriction{};
+    return credential{};
   }
   const auto shown = digest_of(bearer_in(incoming));
   const token* held = nullptr;
@@ -55,7 +55,7 @@ std::variant<restriction, v1::problem> admit(const request& incoming,
         incoming.authorization.empty()
             ? "this daemon needs a token: send Authorization: Bearer, or set CURFEW_TOKEN"
             : "this is not one of the daemon's tokens");
-  return held->role == role::admin ? restriction{} : restriction{tokens, held};
+  return credential{{tokens, held}};
 }
 
 } // namespace curfew::http

@@ -13,9 +13,9 @@ std::string_view bearer_in(const request& incoming);
 /// False for a request that a web page of another origin has made.
 bool is_same_origin(const request& incoming);
 
-/// What the caller is restricted to, or its refusal. Without tokens anybody on this host may do
-/// anything, except a web page through its visitor's browser.
-std::variant<restriction, v1::problem> admit(const request& incoming,
-                                             const std::shared_ptr<const token_list>& tokens);
+/// Without tokens anybody on this host may do anything, except a web page through its visitor's
+/// browser.
+std::variant<credential, v1::problem> admit(const request& incoming,
+                                            const std::shared_ptr<const token_list>& tokens);
 
 } // namespace curfew::http

@@ -5,6 +5,7 @@
 
 namespace curfew::store {
 class checkpoint;
+class keyring;
 } // namespace curfew::store
 
 namespace curfew::http {
@@ -19,6 +20,7 @@ struct backend {
   std::function<std::shared_ptr<const store::checkpoint>()> checkpoint;
   /// Whether a secret is that of this node's cluster.
   std::function<bool(std::string_view secret)> is_peer;
+  const store::keyring& keys;
 };
 
 } // namespace curfew::http

@@ -47,6 +47,13 @@ public:
   }
 
   void start() {
+    anonymous_ =
+        traffic_.all.clients.enter(listener_name, [weak = weak_from_this(), on = executor_] {
+          asio::post(on, [weak] {
+            if (const auto self = weak.lock(); self && self->anonymous_)
+              self->close();
+          });
+        });
     wire_->shake_hands([self = shared_from_this()](error_code error, std::size_t) {
       if (error)
         self->close();
@@ -73,12 +80,32 @@ public:
 
   std::weak_ptr<event_stream> open_stream(std::function<void()> on_close,
                                           std::string_view media_type) override {
+    // It may have been revoked while the request was served.
+    if (held_ && held_->is_revoked(*traffic_.all.target->tokens.load()))
+      answer_revoked();
+    if (is_revoked_) {
+      if (on_close)
+        post(std::move(on_close));
+      return {};
+    }
     --traffic_.unfinished;
     leave();
     forget_request();
     input_ = {};
-    return start_stream(std::move(wire_), traffic_, !old_protocol_, media_type,
+    return start_stream(std::move(wire_), traffic_, !old_protocol_, media_type, held_,
                         std::move(on_close));
+  }
+
+  void admit_as(credential held) override {
+    held_ = std::move(held);
+    anonymous_.reset();
+  }
+
+  /// Any other request is about to be answered, and may have had its effect.
+  void end_if_revoked(const std::vector<token>& tokens) override {
+    const bool is_served = phase_ == phase::waiting || phase_ == phase::uploading;
+    if (is_served && (on_hangup_ || is_upload_) && held_ && held_->is_revoked(tokens))
+      answer_revoked();
   }
 
   void read_body(body_handler take) override {
@@ -97,6 +124,8 @@ public:
 
   void watch(std::function<void()> on_hangup, hangup_check when) override {
     on_hangup_ = std::move(on_hangup);
+    if (held_ && held_->is_revoked(*traffic_.all.target->tokens.load()))
+      return answer_revoked();
     if (when == hangup_check::at_once)
       await_hangup();
   }
@@ -124,6 +153,15 @@ private:
   void enter(phase next) {
     phase_ = next;
     seconds_in_phase_ = 0;
+  }
+
+  void answer_revoked() {
+    if (std::exchange(is_revoked_, true))
+      return;
+    if (on_hangup_)
+      on_hangup_();
+    keep_alive_ = false;
+    send(render(errors::unauthorized("the token has been revoked")));
   }
 
   void forget_request() {
@@ -163,6 +201,7 @@ private:
 
   /// Every way out comes here, since the destructor may run on any thread.
   void leave() {
+    anonymous_.reset();
     traffic_.all.request_bytes -= std::exchange(request_bytes_, 0);
     if (traffic_.watched.erase(this) == 0)
       return;
@@ -179,6 +218,7 @@ private:
     parser_->header_limit(max_header_size);
     parser_->body_limit(max_body_bytes);
     admitted_large_ = is_upload_ = false;
+    held_.reset();
     parse();
   }
 
@@ -227,6 +267,7 @@ private:
       auto admitted = admit(request_.view(), traffic_.all.target->tokens.load());
       if (auto* refusal = std::get_if<v1::problem>(&admitted))
         return std::move(*refusal);
+      anonymous_.reset();
     }
     return traffic_.all.request_bytes > net::max_held_bytes ? std::optional{net::too_many_large()}
                                                             : std::nullopt;
@@ -289,6 +330,8 @@ private:
 
   /// Only a read can still be refused once it has been served.
   void write(const response& ready) {
+    if (is_revoked_)
+      return;
     if (ready.body.size() > net::small_bytes && request_.method == "GET"sv &&
         traffic_.all.request_bytes > net::max_held_bytes)
       send(render(net::too_many_large()));
@@ -352,6 +395,11 @@ private:
   const net::executor executor_;
   traffic& traffic_;
   const bool one_too_many_;
+  net::client_budget::anonymous anonymous_;
+  /// Of the request that is being served.
+  std::optional<credential> held_;
+  /// Then that request has been answered already.
+  bool is_revoked_ = false;
   beast::flat_buffer input_;
   request_text request_;
   std::optional<request_parser> parser_;

@@ -2,7 +2,7 @@
 
 #include "app/config/http_settings.hpp"
 #include "app/servers/http/backend.hpp"
-#include "app/servers/net/descriptors.hpp"
+#include "app/servers/net/client_budget.hpp"
 #include "app/servers/net/wire.hpp"
 
 #include <boost/asio/thread_pool.hpp>
@@ -18,13 +18,16 @@ public:
   virtual ~watched_client() = default;
 
   /// Called once a second, to drop a client that is too slow or has given up.
-  virtual void look_in() = 0;
+  virtual void look_in() {}
+
+  /// Ends what it waits for or receives, unless these tokens still admit it.
+  virtual void end_if_revoked(const std::vector<token>& tokens) = 0;
 };
 
 /// What the threads of one server share.
 struct server_totals {
   const http::settings settings;
-  net::descriptor_budget& descriptors;
+  net::client_budget& clients;
   /// Set before any thread runs.
   std::optional<backend> target;
   std::atomic<std::size_t> open_sockets = 0;
@@ -42,21 +45,22 @@ struct traffic {
   /// Requests and events that are not written yet.
   std::size_t unfinished = 0;
   bool flush_posted = false;
-  /// Streams look after themselves.
   std::unordered_set<watched_client*> watched;
 
   void opened() {
     ++open_sockets;
     ++all.open_sockets;
-    all.descriptors.take(1);
+    all.clients.take(1);
   }
 
   void closed() {
     --open_sockets;
     --all.open_sockets;
-    all.descriptors.give_back(1);
+    all.clients.give_back(1);
   }
 };
+
+constexpr std::string_view listener_name = "HTTP";
 
 /// Serves the client's requests, one after the other, until either side closes. It must have been
 /// counted as opened, and as turned away if it is `one_too_many`.

@@ -29,6 +29,7 @@ std::vector<endpoint> all_pages() {
        "",
        {.method = "GET", .path = "/v1/cluster/snapshot", .streams = true},
        open_to_all},
+      {page{send_keys}, "", {"GET", "/v1/cluster/keys"}, open_to_all},
       {page{serve_mcp}, "", {"POST", "/mcp"}},
       {page{dashboard_file}, "", {"GET", "/"}, open_to_all},
       {page{dashboard_file}, "", {"GET", "/dashboard/{file}"}, open_to_all},

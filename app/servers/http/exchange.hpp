@@ -74,6 +74,9 @@ public:
   virtual void respond(v1::reply reply, unsigned success) = 0;
   void respond(v1::problem refusal) { respond(std::move(refusal), 0); }
 
+  /// On the connection's thread. What goes on under this request ends if that is revoked.
+  virtual void admit_as(credential held) = 0;
+
   /// Runs a task that would hold up other clients on a thread kept for that.
   virtual void offload(std::function<void()> task) = 0;
 

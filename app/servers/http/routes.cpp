@@ -176,11 +176,12 @@ void route(backend& target, request incoming, const exchange_ptr& client) {
   // All routes of one path take a token, or none does.
   const auto all = endpoints();
   const auto first = std::ranges::find_if(all, fits);
-  if (first == all.end() || first->takes_token) {
-    auto admitted = admit(incoming, target.tokens.load());
-    if (auto* refusal = std::get_if<v1::problem>(&admitted))
-      return refuse(target, std::move(*refusal), *client);
-    incoming.restriction = std::get<restriction>(std::move(admitted));
+  auto admitted = admit(incoming, target.tokens.load());
+  if (const auto* held = std::get_if<credential>(&admitted)) {
+    incoming.restriction = held->restriction();
+    client->admit_as(*held);
+  } else if (first == all.end() || first->takes_token) {
+    return refuse(target, std::get<v1::problem>(std::move(admitted)), *client);
   }
   std::array<unsigned char, 4096> stack;
   boost::json::monotonic_resource memory{stack.data(), stack.size()};

@@ -47,6 +47,13 @@ public:
     thread_ = std::thread{[this] { run(); }};
   }
 
+  void end_revoked() {
+    asio::post(io_, [this] {
+      const auto tokens = traffic_.all.target.value().tokens.load();
+      each_client([&](watched_client& client) { client.end_if_revoked(*tokens); });
+    });
+  }
+
   void ask_to_stop() {
     asio::post(io_, [this] { io_.stop(); });
   }
@@ -62,10 +69,14 @@ private:
     }
   }
 
-  void make_rounds() {
+  void each_client(const std::function<void(watched_client&)>& visit) {
     // A client that is dropped leaves the set.
     for (auto next = traffic_.watched.begin(); next != traffic_.watched.end();)
-      (*next++)->look_in();
+      visit(**next++);
+  }
+
+  void make_rounds() {
+    each_client(&watched_client::look_in);
     rounds_.expires_after(1s);
     rounds_.async_wait([this](boost::system::error_code) { make_rounds(); });
   }
@@ -89,19 +100,22 @@ std::deque<event_loop> loops_for(server_totals& all) {
 /// The first loop also accepts, and gives each connection to the loop that has the fewest.
 class server::listener {
 public:
-  listener(const settings& wanted, net::descriptor_budget& descriptors)
-      : all_{wanted, descriptors}, tls_{net::make_tls_context(wanted.tls)}, loops_{loops_for(all_)},
-        port_{loops_.front().io(), wanted.listen, "HTTP", "--listen"} {}
+  listener(const settings& wanted, net::client_budget& clients)
+      : all_{wanted, clients}, tls_{net::make_tls_context(wanted.tls)}, loops_{loops_for(all_)},
+        port_{loops_.front().io(), wanted.listen, listener_name, "--listen"} {}
 
   [[nodiscard]] address local_address() const { return port_.local_address(); }
 
   void start(backend target) {
     all_.target.emplace(std::move(target));
-    port_.accept([this] { return all_.turned_away < max_turned_away; },
-                 [this](net::socket client) { hand_out(std::move(client)); });
+    port_.accept(
+        [this] { return all_.turned_away < max_turned_away || all_.clients.has_room(demand()); },
+        [this](net::socket client) { hand_out(std::move(client)); });
     std::ranges::for_each(loops_, &event_loop::start);
     is_running_ = true;
   }
+
+  void end_revoked() { std::ranges::for_each(loops_, &event_loop::end_revoked); }
 
   void stop() {
     if (!std::exchange(is_running_, false))
@@ -113,10 +127,13 @@ public:
   }
 
 private:
+  [[nodiscard]] net::client_budget::demand demand() const {
+    return {.listener = listener_name,
+            .is_at_limit = all_.open_sockets >= all_.settings.max_connections + all_.turned_away};
+  }
+
   void hand_out(net::socket client) {
-    const bool one_too_many =
-        all_.open_sockets >= all_.settings.max_connections + all_.turned_away ||
-        !all_.descriptors.has(1);
+    const bool one_too_many = !all_.clients.make_room(demand());
     all_.turned_away += one_too_many ? 1 : 0;
     std::ranges::min_element(loops_, {}, &event_loop::connections)
         ->take(std::move(client), tls_, one_too_many);
@@ -129,8 +146,8 @@ private:
   bool is_running_ = false;
 };
 
-server::server(const settings& wanted, net::descriptor_budget& descriptors)
-    : listener_{std::make_unique<listener>(wanted, descriptors)} {}
+server::server(const settings& wanted, net::client_budget& clients)
+    : listener_{std::make_unique<listener>(wanted, clients)} {}
 
 server::~server() {
   stop();
@@ -142,6 +159,10 @@ address server::local_address() const {
 
 void server::start(backend target) {
   listener_->start(std::move(target));
+}
+
+void server::end_revoked() {
+  listener_->end_revoked();
 }
 
 void server::stop() {

@@ -2,7 +2,7 @@
 
 #include "app/config/http_settings.hpp"
 #include "app/servers/http/backend.hpp"
-#include "app/servers/net/descriptors.hpp"
+#include "app/servers/net/client_budget.hpp"
 
 #include <memory>
 
@@ -12,7 +12,7 @@ namespace curfew::http {
 class server {
 public:
   /// Opens the port, where connections wait until `start`. Throws `std::runtime_error`.
-  server(const settings& wanted, net::descriptor_budget& descriptors);
+  server(const settings& wanted, net::client_budget& clients);
   ~server();
 
   /// With the real port, if it was given as 0.
@@ -20,6 +20,9 @@ public:
 
   /// What `target` refers to must live until `stop` returns.
   void start(backend target);
+
+  /// Ends the streams and waits of the callers that the tokens no longer admit.
+  void end_revoked();
 
   /// Closes the port, gives responses that are being written a moment, and joins the threads.
   void stop();

@@ -4,6 +4,7 @@
 #include "app/servers/http/routes.hpp"
 #include "messages/errors.hpp"
 #include "store/io/failure.hpp"
+#include "store/keyring.hpp"
 #include "store/snapshot.hpp"
 
 namespace curfew::http {
@@ -54,6 +55,15 @@ void stream_snapshot(backend& target, const request& incoming, const exchange_pt
     return refuse(target, errors::unauthorized("only a cluster's nodes may have a snapshot"),
                   *client);
   send_store(target, client);
+}
+
+void send_keys(backend& target, const request& incoming, const exchange_ptr& client) {
+  if (!target.is_peer(bearer_in(incoming)) || !target.keys.is_own())
+    return refuse(target,
+                  errors::unauthorized("only a cluster's nodes may have its keys, and none that "
+                                       "secrets.key_file names"),
+                  *client);
+  client->respond(response{200, "text/plain", target.keys.text(), "Cache-Control: no-store\r\n"});
 }
 
 void stream_backup(backend& target, const request& incoming, const exchange_ptr& client) {

@@ -16,16 +16,18 @@ constexpr std::size_t max_queued_bytes = std::size_t{256} << 10U;
 constexpr unsigned max_silence_ms = 60'000;
 
 class stream_socket final : public event_stream,
+                            public watched_client,
                             public std::enable_shared_from_this<stream_socket> {
 public:
   stream_socket(std::unique_ptr<net::wire> client, traffic& shared, bool chunked,
-                std::function<void()> on_close)
+                std::optional<credential> held, std::function<void()> on_close)
       : wire_{std::move(client)}, heartbeat_{wire_->raw().get_executor()}, traffic_{shared},
-        chunked_{chunked}, on_close_{std::move(on_close)} {}
+        chunked_{chunked}, held_{std::move(held)}, on_close_{std::move(on_close)} {}
 
   void start(std::string_view media_type) {
     const bool events = media_type == event_stream_type;
     traffic_.opened();
+    traffic_.watched.insert(this);
     ::setsockopt(wire_->raw().native_handle(), IPPROTO_TCP, TCP_USER_TIMEOUT, &max_silence_ms,
                  sizeof max_silence_ms);
     queued_ = fmt::format("HTTP/1.1 200 OK\r\nContent-Type: {}\r\n"
@@ -62,6 +64,11 @@ public:
     if (error_code ignored; !chunked_)
       wire_->raw().set_option(asio::socket_base::linger{true, 0}, ignored);
     close();
+  }
+
+  void end_if_revoked(const std::vector<token>& tokens) override {
+    if (held_ && held_->is_revoked(tokens))
+      cut_off();
   }
 
 private:
@@ -118,6 +125,7 @@ private:
     wire_->raw().close(ignored);
     heartbeat_.cancel();
     drained_ = nullptr;
+    traffic_.watched.erase(this);
     traffic_.closed();
     if (on_close_)
       std::exchange(on_close_, nullptr)();
@@ -127,6 +135,7 @@ private:
   net::timer heartbeat_;
   traffic& traffic_;
   bool chunked_;
+  std::optional<credential> held_;
   std::function<void()> on_close_;
   std::function<void()> drained_;
   std::string queued_;
@@ -140,9 +149,10 @@ private:
 
 std::weak_ptr<event_stream> start_stream(std::unique_ptr<net::wire> client, traffic& shared,
                                          bool chunked, std::string_view media_type,
+                                         std::optional<credential> held,
                                          std::function<void()> on_close) {
-  const auto stream =
-      std::make_shared<stream_socket>(std::move(client), shared, chunked, std::move(on_close));
+  const auto stream = std::make_shared<stream_socket>(std::move(client), shared, chunked,
+                                                      std::move(held), std::move(on_close));
   stream->start(media_type);
   return stream;
 }

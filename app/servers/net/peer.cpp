@@ -68,9 +68,14 @@ void peer::hurry(duration patience) {
   });
 }
 
+void peer::close_if_revoked(const std::vector<token>& tokens) {
+  if (held_ && held_->is_revoked(tokens))
+    close();
+}
+
 bool peer::has_hung_up() const {
   pollfd state{wire_->raw().native_handle(), POLLRDHUP, 0};
-  return ::poll(&state, 1, 0) > 0;
+  return !wire_->raw().is_open() || ::poll(&state, 1, 0) > 0;
 }
 
 void peer::stop_sending() {

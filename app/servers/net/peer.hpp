@@ -1,8 +1,10 @@
 #pragma once
 
 #include "app/posix/tasks.hpp"
+#include "app/servers/net/client_budget.hpp"
 #include "app/servers/net/limits.hpp"
 #include "app/servers/net/wire.hpp"
+#include "messages/access.hpp"
 
 namespace curfew::net {
 
@@ -31,7 +33,14 @@ public:
   void hurry(duration patience);
   void relax() { timer_.cancel(); }
 
-  /// Also if what it has sent has not been read.
+  /// It has made a request that was admitted, with a token if this listener takes any.
+  void admit(std::optional<credential> held = {}) {
+    held_ = std::move(held);
+    anonymous.reset();
+  }
+  void close_if_revoked(const std::vector<token>& tokens);
+
+  /// Also if what it has sent has not been read, or it has been closed here.
   [[nodiscard]] bool has_hung_up() const;
 
   /// It sees the end, and what it still sends does not reset the connection.
@@ -39,11 +48,13 @@ public:
   void close();
 
   std::string input;
+  client_budget::anonymous anonymous;
 
 private:
   std::shared_ptr<wire> wire_;
   asio::steady_timer timer_;
   const http::settings& limits_;
+  std::optional<credential> held_;
   bool has_ended_ = false;
 };
 

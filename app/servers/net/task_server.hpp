@@ -1,9 +1,11 @@
 #pragma once
 
 #include "app/config/http_settings.hpp"
-#include "app/servers/net/descriptors.hpp"
+#include "app/servers/net/client_budget.hpp"
 #include "app/servers/net/peer.hpp"
 #include "app/servers/net/port.hpp"
+
+#include <set>
 
 namespace curfew::net {
 
@@ -22,7 +24,7 @@ public:
   };
 
   /// Opens the port, where connections wait until `start`. Throws `std::runtime_error`.
-  task_server(const place& where, http::settings limits, descriptor_budget& descriptors);
+  task_server(const place& where, http::settings limits, client_budget& clients);
   task_server(const task_server&) = delete;
   task_server& operator=(const task_server&) = delete;
   ~task_server() { stop(); }
@@ -30,18 +32,23 @@ public:
   [[nodiscard]] address local_address() const { return port_.local_address(); }
 
   void start(service serve);
+  /// Closes the connections whose latest request these tokens would not admit. From any thread.
+  void end_revoked(std::shared_ptr<const std::vector<token>> tokens);
   void stop();
 
 private:
+  [[nodiscard]] client_budget::demand demand() const;
+  void take(socket accepted);
   task<> keep(std::shared_ptr<peer> client);
 
-  descriptor_budget& descriptors_;
+  std::string_view name_;
+  client_budget& clients_;
   http::settings limits_;
   tls_context tls_;
   service serve_;
   asio::io_context io_{1};
   port port_;
-  std::size_t connections_ = 0;
+  std::set<std::shared_ptr<peer>> connections_;
   std::thread thread_;
 };
 

@@ -15,12 +15,12 @@ bool holds_token(const std::vector<token>& tokens, std::string_view secret) {
 
 } // namespace
 
-server::server(const config& settings, net::descriptor_budget& descriptors)
+server::server(const config& settings, net::client_budget& clients)
     : scheme_{settings.preview.origin_at(0).scheme},
       listener_{std::make_unique<net::task_server>(
           net::task_server::place{settings.preview.listen.value(), settings.preview.tls, "previews",
                                   "preview.listen"},
-          settings.http, descriptors)} {}
+          settings.http, clients)} {}
 
 server::~server() = default;
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "app/config/config.hpp"
-#include "app/servers/net/descriptors.hpp"
+#include "app/servers/net/client_budget.hpp"
 
 namespace curfew {
 class frontend;
@@ -20,7 +20,7 @@ public:
   using token_source = std::atomic<std::shared_ptr<const std::vector<token>>>;
 
   /// Opens the port, where connections wait until `start`. Throws `std::runtime_error`.
-  server(const config& settings, net::descriptor_budget& descriptors);
+  server(const config& settings, net::client_budget& clients);
   ~server();
 
   /// With the real port, if it was given as 0.

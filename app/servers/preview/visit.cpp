@@ -27,6 +27,7 @@ public:
       co_await reach_port();
     bool goes_on = false;
     if (inside_) {
+      browser_->admit();
       is_reading_ = true;
       asio::co_spawn(thread_, pass_inward(shared_from_this()), asio::detached);
       watch_browser();

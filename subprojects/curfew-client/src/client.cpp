@@ -5,7 +5,6 @@
 #include <caf/actor_system.hpp>
 #include <caf/actor_system_config.hpp>
 #include <caf/io/middleman.hpp>
-#include <caf/openssl/manager.hpp>
 
 #include <condition_variable>
 #include <deque>
@@ -17,15 +16,9 @@ namespace curfew {
 namespace {
 
 struct client_config : caf::actor_system_config {
-  explicit client_config(const std::optional<credentials>& tls) {
+  client_config() {
     v1::configure(*this);
     load<caf::io::middleman>();
-    if (tls) {
-      load<caf::openssl::manager>();
-      openssl_certificate = tls->certificate;
-      openssl_key = tls->key;
-      openssl_cafile = tls->ca;
-    }
     set("middleman.connection-timeout", caf::timespan{std::chrono::seconds{30}});
     // The default scheduler polls while it is idle.
     set("scheduler.policy", caf::atom("sharing"));
@@ -36,8 +29,6 @@ struct client_config : caf::actor_system_config {
 } // namespace
 
 struct client::parts {
-  explicit parts(const std::optional<credentials>& tls) : config{tls} {}
-
   void keep(v1::notice notice) {
     const std::lock_guard lock{mutex};
     if (notices.size() == max_waiting_notices)
@@ -67,9 +58,9 @@ result<client> client::connect(std::vector<endpoint> nodes, v1::milliseconds tim
     for (const auto& file : {tls->certificate, tls->key, tls->ca})
       if (!std::ifstream{file})
         return v1::problem{.code = "unreachable", .detail = "cannot read \"" + file + "\" for TLS"};
-  auto made = std::make_unique<parts>(tls);
+  auto made = std::make_unique<parts>();
   made->timeout = timeout;
-  made->link.emplace(made->system, std::move(nodes), timeout,
+  made->link.emplace(made->system, std::move(nodes), tls, timeout,
                      [target = made.get()](v1::notice notice) { target->keep(std::move(notice)); });
   if (auto failure = made->link->connect())
     return std::move(*failure);

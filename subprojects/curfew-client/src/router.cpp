@@ -1,13 +1,11 @@
 #include "router.hpp"
 
-#include <caf/actor_system.hpp>
-#include <caf/io/middleman.hpp>
-#include <caf/openssl/manager.hpp>
-#include <caf/scoped_actor.hpp>
+#include "dial.hpp"
 
-#include <netdb.h>
-#include <sys/socket.h>
-#include <unistd.h>
+#include <caf/actor_system.hpp>
+#include <caf/io/basp_broker.hpp>
+#include <caf/io/middleman.hpp>
+#include <caf/scoped_actor.hpp>
 
 namespace curfew {
 namespace {
@@ -19,25 +17,6 @@ constexpr auto pause_between_tries = 50ms;
 /// So that one node that hangs leaves time for the others.
 constexpr v1::milliseconds cluster_handshake_timeout = 2s;
 
-/// CAF connects on one thread and without a timeout, so a machine that is gone would hold up the
-/// tries of all others for minutes.
-bool accepts(const endpoint& node, v1::milliseconds timeout) {
-  const addrinfo wanted{.ai_socktype = SOCK_STREAM};
-  addrinfo* found = nullptr;
-  if (::getaddrinfo(node.host.c_str(), std::to_string(node.port).c_str(), &wanted, &found) != 0)
-    return false;
-  const timeval patience{timeout / 1s, timeout % 1s / 1us};
-  bool accepted = false;
-  for (const auto* next = found; next != nullptr && !accepted; next = next->ai_next) {
-    const int probe = ::socket(next->ai_family, SOCK_STREAM | SOCK_CLOEXEC, 0);
-    ::setsockopt(probe, SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience);
-    accepted = ::connect(probe, next->ai_addr, next->ai_addrlen) == 0;
-    ::close(probe);
-  }
-  ::freeaddrinfo(found);
-  return accepted;
-}
-
 v1::problem unreachable(const endpoint& node, const std::string& cause) {
   return {.code = "unreachable",
           .detail = "cannot reach a daemon at " + node.host + ':' + std::to_string(node.port) +
@@ -46,15 +25,18 @@ v1::problem unreachable(const endpoint& node, const std::string& cause) {
 
 /// Does what `remote_actor` does, but gives up on a port that accepts and then says nothing.
 result<v1::service_actor> reach(caf::actor_system& system, const endpoint& node,
-                                v1::milliseconds timeout) {
-  if (!accepts(node, timeout))
-    return unreachable(node, "nothing answers in CAF 0.17 there");
+                                const std::optional<credentials>& tls, v1::milliseconds timeout) {
+  caf::io::scribe_ptr connection;
+  try {
+    connection = dial(system, node, tls, timeout);
+  } catch (const std::runtime_error& error) {
+    return unreachable(node, error.what());
+  }
   v1::service_actor service;
   std::string failure = "it does not offer this client's messages";
   const caf::scoped_actor self{system};
-  const auto connector = system.has_openssl_manager() ? system.openssl_manager().actor_handle()
-                                                      : system.middleman().actor_handle();
-  self->request(connector, timeout, caf::connect_atom::value, node.host, node.port)
+  self->request(system.middleman().named_broker<caf::io::basp_broker>(caf::atom("BASP")), timeout,
+                caf::connect_atom::value, std::move(connection), node.port)
       .receive(
           [&](const caf::node_id&, caf::strong_actor_ptr& actor,
               const std::set<std::string>& signatures) {
@@ -98,9 +80,10 @@ void router::inbox::put(pending_request turned_away) {
   filled.notify_one();
 }
 
-router::router(caf::actor_system& system, std::vector<endpoint> nodes, v1::milliseconds timeout,
+router::router(caf::actor_system& system, std::vector<endpoint> nodes,
+               std::optional<credentials> tls, v1::milliseconds timeout,
                channel::notice_handler on_notice)
-    : system_{system}, timeout_{timeout}, on_notice_{std::move(on_notice)},
+    : system_{system}, tls_{std::move(tls)}, timeout_{timeout}, on_notice_{std::move(on_notice)},
       nodes_{nodes.begin(), nodes.end()}, in_cluster_{nodes.size() > 1} {}
 
 router::~router() {
@@ -191,7 +174,7 @@ std::optional<v1::problem> router::move_on(const v1::problem& refusal) {
   std::optional<v1::problem> failure;
   for (std::size_t tries = 0; tries < nodes_.size(); ++tries) {
     std::rotate(nodes_.begin(), nodes_.begin() + 1, nodes_.end());
-    auto service = reach(system_, nodes_.front(),
+    auto service = reach(system_, nodes_.front(), tls_,
                          in_cluster_ ? std::min(timeout_, cluster_handshake_timeout) : timeout_);
     if (service) {
       const std::lock_guard lock{mutex_};

@@ -15,8 +15,8 @@ namespace curfew {
 /// have had no effect. Safe for any thread.
 class router {
 public:
-  router(caf::actor_system& system, std::vector<endpoint> nodes, v1::milliseconds timeout,
-         channel::notice_handler on_notice);
+  router(caf::actor_system& system, std::vector<endpoint> nodes, std::optional<credentials> tls,
+         v1::milliseconds timeout, channel::notice_handler on_notice);
   router(const router&) = delete;
   router& operator=(const router&) = delete;
   ~router();
@@ -58,6 +58,7 @@ private:
   std::optional<v1::problem> move_on(const v1::problem& refusal);
 
   caf::actor_system& system_;
+  std::optional<credentials> tls_;
   v1::milliseconds timeout_;
   channel::notice_handler on_notice_;
   std::shared_ptr<inbox> inbox_ = std::make_shared<inbox>();

@@ -149,6 +149,8 @@ class Event:
     key: str | None
     owner: str | None
     fencing_token: int | None
+    cause: str | None
+    detail: str | None
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,8 @@ struct endpoint {
   bool operator==(const endpoint&) const = default;
 };
 
-/// PEM files, for a port with mutual TLS. CAF checks who signed the daemon's certificate, and not
-/// its name.
+/// PEM files, for a port with mutual TLS. The daemon's certificate must be signed by `ca`, and name
+/// the host that the client connects to.
 struct credentials {
   std::string certificate;
   std::string key;

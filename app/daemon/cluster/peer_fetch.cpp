@@ -1,4 +1,4 @@
-#include "app/daemon/cluster/fetch_snapshot.hpp"
+#include "app/daemon/cluster/peer_fetch.hpp"
 
 #include "app/adapters/http/outgoing.hpp"
 #include "app/formats/text/printable.hpp"
@@ -11,20 +11,26 @@
 namespace curfew::cluster {
 namespace {
 
-store::progress download(const node_state& node, const std::string& url) {
-  store::snapshot_sink sink{node.data.incoming_path()};
+void get_from_peer(const node_state& node, const std::string& url, duration longest_silence,
+                   const std::function<void(std::string_view)>& take) {
   const auto result =
       http::sender{}.send({.method = "GET",
-                           .url = url + "/v1/cluster/snapshot",
+                           .url = url,
                            .headers = {"Authorization: Bearer " + node.identity.load()->secret},
                            .timeout = longest_duration,
-                           .longest_silence = std::chrono::seconds{10},
+                           .longest_silence = longest_silence,
                            .max_response_bytes = 512,
                            .tls = {.ca = node.settings.cluster->tls.ca},
-                           .on_body = [&](std::string_view piece) { sink.feed(piece); }},
+                           .on_body = take},
                           node.stop);
   if (!result.succeeded())
-    throw store::failure{fmt::format("no snapshot came (HTTP {}): {}", result.status, result.body)};
+    throw store::failure{fmt::format("nothing came (HTTP {}): {}", result.status, result.body)};
+}
+
+store::progress download(const node_state& node, const std::string& url) {
+  store::snapshot_sink sink{node.data.incoming_path()};
+  get_from_peer(node, url + "/v1/cluster/snapshot", std::chrono::seconds{10},
+                [&](std::string_view piece) { sink.feed(piece); });
   return sink.finish();
 }
 
@@ -54,6 +60,29 @@ bool fetch_from_peer(node_state& node, log_index at_least) {
   }
   remove_all(node.data.incoming_path());
   return false;
+}
+
+bool lacks_key_of(const node_state& node, const store::etcd::node_info& peer) {
+  return !std::ranges::all_of(peer.key_ids, [&](const auto& id) { return node.keys->has(id); });
+}
+
+void fetch_keys(node_state& node, const std::vector<store::etcd::listed_node>& peers) {
+  for (const auto& peer : peers) {
+    if (!node.keys->is_own() || !lacks_key_of(node, peer) || peer.unfit == unfit::stopped ||
+        !is_alive(node.etcd, peer))
+      continue;
+    try {
+      std::string text;
+      get_from_peer(node, peer.url + "/v1/cluster/keys", std::chrono::seconds{1},
+                    [&](std::string_view piece) { text += piece; });
+      node.keys->merge(text);
+      node.keyless_peers.erase(peer.name);
+    } catch (const store::failure& error) {
+      if (node.keyless_peers.insert(peer.name).second)
+        logging::write(logging::level::warning, "cannot fetch a key",
+                       {{"peer", peer.name}, {"cause", printable(error.what())}});
+    }
+  }
 }
 
 } // namespace curfew::cluster

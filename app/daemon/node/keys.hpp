@@ -1,0 +1,14 @@
+#pragma once
+
+#include "app/config/config.hpp"
+#include "store/data_directory.hpp"
+#include "store/keyring.hpp"
+
+namespace curfew {
+
+/// The keys in `secrets.key_file`, or else those in the data directory, which may have none yet.
+/// Throws `input_error`.
+std::shared_ptr<store::keyring> open_keyring(const config& settings,
+                                             const store::directory_layout& data);
+
+} // namespace curfew
