@@ -1,7 +1,7 @@
 #pragma once
 
+#include "actors/cleanup/remover.hpp"
 #include "actors/runtime/time_source.hpp"
-#include "actors/shared/remover.hpp"
 #include "messages/ids.hpp"
 
 #include <functional>

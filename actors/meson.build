@@ -7,9 +7,9 @@ sources = {
     'rules/lease_view.cpp', 'rules/session_view.cpp',
   ],
   'sessions': [
-    'session/awake_session.cpp', 'session/awake_sleep.cpp',
+    'session/awake_sandbox.cpp', 'session/awake_session.cpp', 'session/jobs.cpp',
     'session/preview_rules.cpp', 'session/sandbox_rules.cpp',
-    'session/session.cpp', 'session/session_actor.cpp', 'session/sleep_rules.cpp',
+    'session/session.cpp', 'session/session_actor.cpp', 'session/lifecycle_rules.cpp',
     'session/token_bucket.cpp',
     'supervisor/admission.cpp', 'supervisor/supervisor_actor.cpp',
     'supervisor/sweep_timers.cpp', 'supervisor/sweeper.cpp',
@@ -24,17 +24,18 @@ sources = {
     'events/events_actor.cpp',
     'maintenance/maintenance_actor.cpp',
     'cleanup/cleanup_actor.cpp', 'cleanup/cleanup_queue.cpp',
-    'orphans/orphan_scanner.cpp',
   ],
   'fleet': [
-    'fleet/fleet_actor.cpp', 'fleet/placement.cpp', 'fleet/warm_pool.cpp', 'shared/engine_usage.cpp',
+    'fleet/engines.cpp', 'fleet/fleet_actor.cpp', 'fleet/orphan_scanner.cpp', 'fleet/placement.cpp',
+    'fleet/reconciler.cpp', 'fleet/reconciler_jobs.cpp', 'fleet/reconciler_room.cpp',
+    'fleet/sandbox_lifecycle.cpp', 'fleet/warm_pool.cpp',
   ],
   'queries': [
     'catalog/catalog_actor.cpp', 'catalog/item_rules.cpp',
     'indexers/text_indexer.cpp', 'indexers/vector_indexer.cpp',
     'queries/executor.cpp', 'queries/filter.cpp', 'queries/finder.cpp', 'queries/leaderboards.cpp',
     'queries/query_actor.cpp', 'queries/query_intake.cpp', 'queries/query_queue.cpp',
-    'queries/ranking.cpp', 'queries/session_taste.cpp',
+    'queries/ranking.cpp', 'queries/session_preference.cpp',
     'load/load_actor.cpp',
   ],
   'service': [

@@ -11,14 +11,13 @@
 #include "actors/leases/leases_actor.hpp"
 #include "actors/load/load_actor.hpp"
 #include "actors/maintenance/maintenance_actor.hpp"
-#include "actors/orphans/orphan_scanner.hpp"
 #include "actors/queries/query_actor.hpp"
 #include "actors/runtime/logging.hpp"
 #include "actors/service_parts.hpp"
 #include "actors/supervisor/supervisor_actor.hpp"
 #include "actors/wal/wal_actor.hpp"
+#include "store/directory/keyring.hpp"
 #include "store/io/file.hpp"
-#include "store/keyring.hpp"
 #include "store/state/timers.hpp"
 
 #include <numeric>
@@ -36,54 +35,31 @@ msg::settle_interrupted interrupted_in(const session_state& session, const store
   return work;
 }
 
-void take_over_sandboxes(const std::shared_ptr<service_parts>& parts,
-                         const std::vector<session_state>& sessions) {
-  auto& engine = *parts->world.engine;
-  const auto rules = parts->settings.rules();
-  // The clock is never behind the log, so this is past the term of any service that has written.
-  engine.begin_term(parts->clock.now().wall.time_since_epoch().count(),
-                    [weak = std::weak_ptr{parts}](const session_id& id, sandbox_result result) {
-                      if (const auto all = weak.lock())
-                        all->router.send(id, msg::sandbox_restarted{std::move(result)});
-                    });
-  if (const auto missing = store::describe_missing_keys(sessions, *parts->world.keys))
-    logging::write(logging::level::warning, "a key is missing", {{"detail", *missing}});
-  for (const auto& session : sessions) {
-    if (session.terms.sandbox)
-      parts->engines.enter(session.terms.id, engine_usage::of(session, *rules));
-    if (session.sandbox_started && session.sandbox_phase() == sandbox_phase::running)
-      engine.adopt(address_of(session, *rules), limits_of(session, *rules));
-  }
-}
-
 // clang-format off
 
 void spawn_for_sessions(const spawner& actors, service_parts& all, store_id identity,
-                        const store::ledger& durable) {
+                        const store::ledger& durable, const std::vector<session_state>& resumed) {
   auto& series = *all.telemetry;
   all.sessions.open([&system = actors.system, links = std::shared_ptr<const session_links>{
                         actors.shared, &all.for_sessions}](const session_id& id, bool behind_log) {
     return spawn_session(system, links, id, behind_log);
   });
   all.supervisor = spawn_supervisor(actors,
-      {all.archive, all.fleet, all.orphan_scanner, all.log, all.pressure, all.clock, all.settings,
-       all.life, all.sessions, all.router, all.clients, all.census, all.owners, *all.world.engine,
-       *all.world.keys, all.world.random_bits, identity, all.supervision, series.supervisor,
-       series.longest_handler},
+      {all.archive, all.fleet, all.log, all.pressure, all.clock, all.settings, all.life,
+       all.sessions, all.router, all.clients, all.census, all.owners, *all.world.keys,
+       all.world.random_bits, all.supervision, series.supervisor, series.longest_handler},
       durable.progress().last_ordinal);
   all.leases = spawn_leases(actors,
       {all.archive, all.log, all.pressure, all.clock, all.life, all.router, all.world.random_bits,
        all.leases_held, series.leases_cleared}, durable);
   all.cleanup = spawn_cleanup(actors,
-      {all.log, all.clock, all.settings, all.life, all.owners, all.engines, *all.world.remover,
+      {all.fleet, all.log, all.clock, all.settings, all.life, all.owners, *all.world.remover,
        all.world.random_bits, series.cleanup}, durable.cleanups());
-  all.orphan_scanner = spawn_orphan_scanner(actors,
-      {all.archive, all.fleet, all.log, all.clock, all.settings, all.life, all.router, all.engines,
-       *all.world.engine, identity, series.unknown_containers});
   all.fleet = spawn_fleet(actors,
-      {all.supervisor, all.orphan_scanner, all.log, all.clock, all.settings, all.life, all.router,
-       all.engines, *all.world.engine, all.world.random_bits, identity, series.fleet},
-      durable.progress().fleet);
+      {all.supervisor, all.archive, all.log, all.clock, all.settings, all.life, all.router,
+       *all.world.engine, *all.world.keys, all.world.random_bits, identity, series.fleet,
+       series.unknown_containers},
+      {durable.progress().fleet, resumed, durable.cleanups()});
 }
 
 /// The load actor comes first, since others subscribe to it as they begin.
@@ -135,9 +111,9 @@ void stop_actors(service_parts& all) {
   const auto stop = [](const auto&... handles) {
     (caf::anon_send_exit(handles, caf::exit_reason::user_shutdown), ...);
   };
-  stop(all.supervisor, all.leases, all.decisions, all.cleanup, all.orphan_scanner, all.wal,
-       all.archive, all.events, all.maintenance, all.checkpoint, all.catalog, all.text_indexer,
-       all.vector_indexer, all.load, all.fleet);
+  stop(all.supervisor, all.leases, all.decisions, all.cleanup, all.wal, all.archive, all.events,
+       all.maintenance, all.checkpoint, all.catalog, all.text_indexer, all.vector_indexer, all.load,
+       all.fleet);
   std::ranges::for_each(all.query_pool, stop);
 }
 
@@ -171,12 +147,12 @@ service::service(caf::actor_system& system, std::shared_ptr<frontend> front, env
   };
   all.dimension.fix(position.dimension.value_or(0));
   const spawner actors{system, parts_, all.world.on_fatal, all.world.own_threads};
-  auto interrupted = ledger->sessions_to_resume();
-  take_over_sandboxes(parts_, interrupted);
-  std::erase_if(interrupted, std::not_fn(store::was_interrupted));
+  const auto resumed = ledger->sessions_to_resume();
+  if (const auto missing = store::describe_missing_keys(resumed, *all.world.keys))
+    logging::write(logging::level::warning, "a key is missing", {{"detail", *missing}});
   const msg::load_catalog items{std::make_shared<const store::changes>(ledger->unsaved_items())};
   try {
-    spawn_for_sessions(actors, all, identity, *ledger);
+    spawn_for_sessions(actors, all, identity, *ledger, resumed);
     spawn_for_queries(actors, all, stored);
     spawn_for_storage(actors, all, stored, ledger);
   } catch (...) {
@@ -190,8 +166,9 @@ service::service(caf::actor_system& system, std::shared_ptr<frontend> front, env
     opening.push_back({{}, store_identified{identity}});
   if (!opening.empty())
     all.log.submit(commit{std::move(opening)});
-  for (const auto& session : interrupted)
-    all.router.send(session.terms.id, interrupted_in(session, *all.world.keys));
+  for (const auto& session : resumed)
+    if (store::was_interrupted(session))
+      all.router.send(session.terms.id, interrupted_in(session, *all.world.keys));
 }
 
 service::~service() {
@@ -211,14 +188,12 @@ void service::start() {
   caf::anon_send(parts_->supervisor, msg::start{});
   caf::anon_send(parts_->maintenance, msg::maintenance_due{});
   caf::anon_send(parts_->cleanup, msg::start{});
-  caf::anon_send(parts_->orphan_scanner, msg::start{});
   caf::anon_send(parts_->fleet, msg::start{});
 }
 
 void service::reload(reloadable_settings rules) {
   parts_->settings.reload(std::move(rules));
   caf::anon_send(parts_->cleanup, msg::settings_reloaded{});
-  caf::anon_send(parts_->orphan_scanner, msg::settings_reloaded{});
   caf::anon_send(parts_->fleet, msg::settings_reloaded{});
   caf::anon_send(parts_->load, msg::settings_reloaded{});
 }
@@ -240,7 +215,7 @@ void service::shut_down(std::function<void()> done) {
       [&all](continuation then) { caf::anon_send(all.archive, msg::barrier{std::move(then)}); },
       drain(all.events),
       [&all](continuation then) {
-        all.world.engine->abandon_all();
+        caf::anon_send(all.fleet, msg::abandon_sandboxes{});
         all.requests.close(std::move(then));
       },
       [&all](continuation then) {

@@ -25,7 +25,6 @@ struct service_parts {
   events_actor events;
   maintenance_actor maintenance;
   cleanup_actor cleanup;
-  orphan_scanner_actor orphan_scanner;
   fleet_actor fleet;
   catalog_actor catalog;
   text_indexer_actor text_indexer;
@@ -46,7 +45,6 @@ struct service_parts {
   connections clients;
   session_census census;
   ownership owners;
-  engine_usage engines;
   supervisor_gauge supervision;
   lease_gauge leases_held;
 
@@ -68,12 +66,12 @@ struct service_parts {
 
   // clang-format off
   session_links for_sessions{supervisor, archive, leases, fleet, log, pressure, clock, settings,
-                             sessions, router, clients, census, owners, leases_held, *world.engine,
-                             engines, world.random_bits, telemetry->sessions};
+                             sessions, router, clients, census, owners, leases_held, *world.keys,
+                             world.random_bits, telemetry->sessions};
   dispatcher way_in{supervisor, leases, decisions, archive, cleanup, catalog, load, fleet, router,
                     intake, {requests, life, telemetry->refusals}, clock, settings, traffic};
   frontend_links for_frontend{way_in, log, clients, life, clock, settings, sessions, census,
-                              wal_depth, pressure, query_load, engines};
+                              wal_depth, pressure, query_load};
   // clang-format on
 };
 

@@ -140,7 +140,7 @@ int main(int argc, char** argv) {
     return command_line{}.run(argc, argv);
   } catch (const curfew::input_error& error) {
     return fail(error, cli::bad_input);
-  } catch (const cli::refusal& error) {
+  } catch (const cli::command_error& error) {
     return fail(error, error.code);
   } catch (const std::exception& error) {
     return fail(error, cli::failed);

@@ -19,17 +19,17 @@ using replies = typename caf::replies_to<Question>::template with<Answer>;
 /// One session, while it is awake.
 using session_actor =
     takes<msg::delivery<msg::session_call>, msg::session_found, msg::park, msg::log_caught_up,
-          msg::check_deadlines, msg::delivery<msg::query_started>,
-          msg::delivery<msg::engine_answered>, msg::settle_interrupted, msg::restore,
-          msg::suspension_finished, msg::reconcile_sandbox, msg::sandbox_restarted>;
+          msg::check_deadlines, msg::delivery<msg::query_started>, msg::delivery<msg::job_finished>,
+          msg::alarm_rang, msg::log_sandbox, msg::process_exited, msg::settle_interrupted,
+          msg::restore, msg::jobs_under_way>;
 
 /// Creates sessions, sweeps those that are due, parks those that are quiet, and restores those
 /// whose actors die.
 using supervisor_actor =
     takes<call_ptr, msg::creation_durable, msg::checked, msg::due_found, msg::schedule_begins,
           msg::log_caught_up, msg::alarm_rang, msg::parking_due, msg::sweep_interval_passed,
-          msg::end_overdue_sessions, msg::admit_again, msg::room_found, msg::sandbox_start_finished,
-          msg::session_actor_died, msg::start, msg::drain>;
+          msg::end_overdue_sessions, msg::admit_again, msg::room_found, msg::session_actor_died,
+          msg::start, msg::drain>;
 
 /// Grants, renews and clears leases.
 using leases_actor =
@@ -47,7 +47,7 @@ using wal_actor = takes<msg::commits, msg::write_batch, msg::retry_batch, msg::h
 using archive_actor =
     takes<msg::durable_batch, msg::load_session, msg::pass_finished, call_ptr,
           msg::answer_from_stored_session, msg::personalize, msg::look_up_decision, msg::find_due,
-          msg::watch_schedule, msg::when_none_due, msg::when_keeping_up, msg::lessons_due,
+          msg::watch_schedule, msg::when_none_due, msg::when_keeping_up, msg::updates_due,
           msg::checkpoint_delay_passed, msg::barrier, msg::start,
           msg::drain>::extend<replies<msg::find_session, msg::session_found>,
                               replies<msg::find_in_use, msg::in_use>,
@@ -70,15 +70,13 @@ using cleanup_actor =
     takes<msg::cleanups_scheduled, msg::attempt_finished, msg::attempt_logged, call_ptr,
           msg::alarm_rang, msg::start, msg::settings_reloaded, msg::drain, msg::grace_over>;
 
-/// Watches the engines, places sandboxes on them, and keeps containers warm.
+/// Owns the life cycle of every sandbox, and the engines' budgets.
 using fleet_actor =
-    takes<msg::find_room, msg::make_room, msg::start_failed, msg::engine_probed,
-          msg::reservation_settled, msg::spare_logged, msg::spare_started, msg::spare_lost,
-          call_ptr, msg::alarm_rang, msg::start, msg::settings_reloaded, msg::drain>;
-
-/// Finds containers that have outlived their sessions, or are not as the log says.
-using orphan_scanner_actor = takes<msg::containers_listed, msg::alarm_rang, msg::orphans_likely,
-                                   msg::start, msg::settings_reloaded>;
+    takes<msg::run_job, msg::job_returned, msg::sandbox_logged, msg::await_sandbox,
+          msg::action_finished, msg::alert_raised, msg::close_port, msg::find_room,
+          msg::reservation_dropped, msg::removal_owed, msg::remove_container, msg::removal_settled,
+          msg::engine_probed, msg::containers_listed, call_ptr, msg::alarm_rang, msg::start,
+          msg::settings_reloaded, msg::drain, msg::abandon_sandboxes>;
 
 /// Takes item writes, and keeps what queries read up to date with the log.
 using catalog_actor = takes<call_ptr, msg::durable_batch, msg::item_write_logged,

@@ -6,6 +6,9 @@
 #include "messages/time.hpp"
 #include "messages/tls_files.hpp"
 
+#include <algorithm>
+#include <cmath>
+
 namespace curfew {
 
 /// The name of `sandbox.engine`, and of the one engine that the first release knew.
@@ -68,6 +71,49 @@ struct engine_config {
 struct sandbox_share {
   std::uint64_t millicpus = 0;
   std::uint64_t memory = 0;
+};
+
+inline std::uint64_t as_millicpus(double cpus) {
+  return std::llround(cpus * 1000);
+}
+
+/// What some containers take of a budget together.
+struct engine_load {
+  std::uint64_t slots = 0;
+  std::uint64_t millicpus = 0;
+  std::uint64_t memory = 0;
+
+  [[nodiscard]] engine_load with(sandbox_share one) const {
+    return {slots + 1, millicpus + one.millicpus, memory + one.memory};
+  }
+  [[nodiscard]] engine_load without(sandbox_share one) const {
+    return {slots - 1, millicpus - one.millicpus, memory - one.memory};
+  }
+
+  /// The smallest part of the budget that is free. Below zero if this does not fit.
+  [[nodiscard]] double room_in(const engine_budget& budget) const {
+    double room = 1;
+    const auto limit = [&](std::uint64_t wanted, std::uint64_t most) {
+      room = std::min(room, (static_cast<double>(most) - static_cast<double>(wanted)) /
+                                static_cast<double>(std::max<std::uint64_t>(most, 1)));
+    };
+    if (budget.max_sandboxes)
+      limit(slots, *budget.max_sandboxes);
+    if (budget.cpus)
+      limit(millicpus, as_millicpus(*budget.cpus));
+    if (budget.memory)
+      limit(memory, budget.memory->bytes);
+    return room;
+  }
+};
+
+/// What a back end declares of its engine.
+struct engine_description {
+  /// Tells it from all others, and stays the same through its restarts.
+  std::string identity;
+  /// How many containers it starts well at once.
+  std::size_t concurrent_starts = 1;
+  bool can_freeze = true;
 };
 
 /// Where a container is.

@@ -40,6 +40,13 @@ struct error_kind {
   }
 };
 
+/// Ends a task with a problem for its caller.
+struct problem_error : std::exception {
+  explicit problem_error(v1::problem cause) : problem{std::move(cause)} {}
+
+  v1::problem problem;
+};
+
 namespace errors {
 
 constexpr error_kind not_leader{"not_leader", 307, "Not the leader"};
@@ -66,6 +73,7 @@ constexpr error_kind no_capacity{"no_capacity", 429, "No engine has room"};
 constexpr error_kind backpressure{"backpressure", 429, "Log is behind"};
 constexpr error_kind internal_error{"internal_error", 500, "Internal error"};
 constexpr error_kind store_damaged{"store_damaged", 500, "Store damaged"};
+constexpr error_kind not_supported{"not_supported", 501, "Not supported"};
 constexpr error_kind sandbox_failed{"sandbox_failed", 502, "Sandbox failed"};
 constexpr error_kind draining{"draining", 503, "Shutting down"};
 constexpr error_kind no_leader{"no_leader", 503, "No leader"};
@@ -80,7 +88,7 @@ inline constexpr std::array all{
     lease_held,          lease_lost,        decision_conflict, sandbox_failed,
     not_leader,          no_leader,         unauthorized,      storage_full,
     forbidden,           store_damaged,     conflict,          sandbox_full,
-    no_capacity};
+    no_capacity,         not_supported};
 
 /// The hint for a refusal that ends when somebody else acts, which no clock can foretell.
 constexpr duration try_again_soon = std::chrono::seconds{1};
@@ -120,6 +128,19 @@ inline v1::problem engine_removed(const std::string& name) {
   return sandbox_failed("the engine \"" + name + "\" is no longer configured; restore it");
 }
 
+inline v1::problem asleep() {
+  return conflict("the sandbox is suspended, and a passive call does not wake it");
+}
+
+inline v1::problem port_closed() {
+  return not_found("the port's URL has been taken back");
+}
+
+inline v1::problem missing_key() {
+  return sandbox_failed("the session's env is encrypted with a key that this daemon lacks; see "
+                        "secrets.key_file");
+}
+
 inline v1::problem taken(const v1::resource& resource) {
   return resource_in_use(resource.kind + " \"" + resource.id +
                          "\" belongs to another live session, or is still to be cleaned up");
@@ -149,6 +170,13 @@ inline v1::problem lead_was_lost() {
 
 inline v1::problem shutting_down() {
   return draining("the daemon is shutting down", try_again_soon);
+}
+
+/// For a call that was under way when the daemon began to stop.
+inline v1::problem cut_short() {
+  auto result = shutting_down();
+  result.outcome = "unknown";
+  return result;
 }
 
 } // namespace errors

@@ -6,8 +6,8 @@
 #include "messages/check_tally.hpp"
 #include "messages/commit.hpp"
 #include "messages/expiry.hpp"
-#include "messages/placement.hpp"
-#include "messages/sandbox_result.hpp"
+#include "messages/fleet.hpp"
+#include "messages/sandbox_job.hpp"
 #include "messages/schedule.hpp"
 
 namespace curfew {
@@ -15,6 +15,8 @@ namespace curfew {
 class call;
 /// A request together with the way back to its caller.
 using call_ptr = std::shared_ptr<call>;
+
+using job_ptr = std::shared_ptr<sandbox_job>;
 
 template <class Content>
 class envelope;
@@ -62,7 +64,8 @@ struct delivery { std::shared_ptr<envelope<Content>> sealed; };
 struct session_call { call_ptr call; };
 /// A query names the session, which makes it activity. Continue unless the session has ended.
 struct query_started { call_ptr call; continuation then; };
-struct engine_answered { call_ptr call; sandbox_result result; };
+/// The call's job is over. `hold` is the job's.
+struct job_finished { call_ptr call; std::optional<open_operation> hold; sandbox_result result; };
 /// End the session if it is due or the daemon closes all, or else warn it if that is due. Then tell
 /// the sweep, if the check belongs to one, and otherwise the leases actor.
 struct check_deadlines { std::shared_ptr<check_tally> sweep; bool closing = false; };
@@ -70,17 +73,17 @@ struct check_deadlines { std::shared_ptr<check_tally> sweep; bool closing = fals
 struct restore {};
 /// The session has been quiet. Leave as soon as all that it has decided is durable.
 struct park {};
-/// Settle what the last daemon left: these calls, the start of the container, or a plain `env`.
+/// Settle what the last daemon left: these calls, or a plain `env`.
 struct settle_interrupted {
   std::vector<open_operation> calls;
   std::optional<std::string> sealed_env;
 };
-/// The engine may not have the sandbox in the state that the log says.
-struct reconcile_sandbox {};
-/// The engine has answered a suspension that no caller waits for.
-struct suspension_finished { std::uint64_t attempt = 0; bool succeeded = false; };
-/// The container has been stopped and started again, with no call to tell of it.
-struct sandbox_restarted { sandbox_result result; };
+/// Log this change to the sandbox, unless it is out of date. Answered with a `sandbox_logged`.
+struct log_sandbox { state_change change; std::uint64_t number = 0; };
+/// The holds of the jobs that the session's last actor has begun, and that are not over.
+struct jobs_under_way { std::vector<open_operation> holds; };
+/// A process that has kept the session awake is gone.
+struct process_exited { operation_id process; };
 /// The receiver's last commit is durable, so go on with what was held back meanwhile.
 struct log_caught_up {};
 
@@ -104,8 +107,6 @@ struct due_found { due_sessions page; };
 struct watch_schedule {};
 /// No session is due before this.
 struct schedule_begins { deadlines at; };
-/// The container of a new session runs, or never will.
-struct sandbox_start_finished { call_ptr create; v1::reply reply; };
 
 // Leases and decisions.
 
@@ -150,7 +151,7 @@ struct discard_changes { std::shared_ptr<const store::changes> changes; };
 /// Continue once the learning from shared signals is not far behind.
 struct when_keeping_up { continuation then; };
 /// Go on learning what users like.
-struct lessons_due {};
+struct updates_due {};
 /// The checkpoint covers the log up to this index, which is so many bytes more than before.
 struct segments_checkpointed { log_index up_to = 0; std::size_t bytes = 0; };
 
@@ -231,27 +232,42 @@ struct attempt_finished {
 /// An attempt's result is durable, which frees its slot.
 struct attempt_logged { cleanup_lane lane; };
 struct grace_over {};
-/// A start has failed, and may have left a container behind.
-struct orphans_likely {};
-struct containers_listed {
-  std::string engine;
-  or_problem<std::vector<labelled_container>> containers;
-};
+/// The fleet counts a container from when its removal is owed until that is settled.
+struct removal_owed { pending_cleanup owed; };
+struct remove_container { pending_cleanup owed; removal_completion done; };
+struct removal_settled { session_id session; };
 
-// Engines.
+// The fleet.
 
 /// Answered with a `room_found`. `swept` once the overdue sessions have ended.
 struct find_room { call_ptr create; std::string policy; bool swept = false; };
 struct room_found { find_room asked; or_problem<reservation_ptr> room; };
-/// For a stopped sandbox. The call goes back to its session once there is room, or is refused.
-struct make_room { call_ptr call; sandbox_site site; v1::problem refusal; };
-struct start_failed { std::string engine; std::string policy; std::string cause; };
-struct reservation_settled { session_id session; bool was_used = false; };
-struct engine_probed { engine_settings access; or_problem<std::string> identity; };
-/// These three are about a warm container: it may be created, it has been, and it runs no more.
-struct spare_logged { session_id session; };
-struct spare_started { session_id session; v1::reply reply; };
-struct spare_lost { session_id session; };
+struct reservation_dropped { session_id session; };
+/// What is durable of a sandbox.
+struct sandbox_logged {
+  sandbox_record sandbox;
+  sandbox_stage stage = sandbox_stage::creating;
+  /// The number of a `log_sandbox`.
+  std::uint64_t answers = 0;
+  /// It comes from a new actor, and the last one may have missed what the fleet has sent.
+  bool is_restored = false;
+};
+/// Call `done` once the sandbox is neither being created nor being suspended, with any failure.
+struct await_sandbox { session_id session; std::function<void(v1::reply)> done; };
+struct run_job { job_ptr job; };
+/// End the connections that previews have to it.
+struct close_port { session_id session; std::uint64_t port = 0; };
+/// The service is stopping, so answer all that waits for an engine.
+struct abandon_sandboxes {};
+/// These come from the container engine.
+struct job_returned { job_ptr job; sandbox_result result; };
+struct action_finished { session_id session; observation seen; };
+struct alert_raised { session_id session; sandbox_alert alert = sandbox_alert::unresponsive; };
+struct engine_probed { engine_settings access; or_problem<engine_description> answer; };
+struct containers_listed {
+  std::string engine;
+  or_problem<std::vector<labelled_container>> containers;
+};
 
 // Items and queries.
 

@@ -59,7 +59,7 @@ struct http_route {
 };
 
 /// What a call that goes to a session's container works on. The numbers are stored.
-enum class sandbox_work : std::uint8_t { none, command, file, process, port };
+enum class sandbox_work : std::uint8_t { none, command, file, process, port, keep_awake };
 
 struct operation {
   std::string_view summary;

@@ -266,6 +266,16 @@ template <> inline constexpr operation spec<v1::get_user>{
   .in_sandbox = sandbox_work::process,
   .route = {"GET", "/v1/sessions/{session_id}/user"}};
 
+template <> inline constexpr operation spec<v1::watch_directory>{
+  .summary = "Begin to watch a directory in the sandbox",
+  .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .in_sandbox = sandbox_work::file};
+
+template <> inline constexpr operation spec<v1::read_changes>{
+  .summary = "Take the changes that a watcher has seen, or wait for some",
+  .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .on_hangup = hangup::ends_wait, .in_sandbox = sandbox_work::process};
+
 // Processes.
 
 template <> inline constexpr operation spec<v1::start_process>{
@@ -342,7 +352,8 @@ template <> inline constexpr operation spec<v1::suspend_sandbox>{
 
 template <> inline constexpr operation spec<v1::resume_sandbox>{
   .summary = "Wake the sandbox",
-  .served_by = server::session, .open_to = role::agent, .backpressure = true, .frees_room = true,
+  .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .in_sandbox = sandbox_work::process,
   .route = {"POST", "/v1/sessions/{session_id}/resume"}};
 
 template <> inline constexpr operation spec<v1::set_deadline>{

@@ -20,12 +20,11 @@ struct pending_cleanup {
   std::optional<std::string> engine;
   /// And its id there, unless it never started.
   std::optional<std::string> container_id;
-  /// Version 1 had neither of these.
   std::optional<sandbox_site> site;
   std::optional<bool> is_stopped;
 
   /// A warm container that no session has had.
-  [[nodiscard]] bool is_spare() const { return agent_id.empty(); }
+  [[nodiscard]] bool is_warm() const { return agent_id.empty(); }
 };
 
 /// The clean-ups that share slots: those of one kind, and for containers those on one engine.
@@ -47,5 +46,8 @@ struct removal_failure {
   /// How long the hook has asked to be left alone.
   duration retry_after{};
 };
+
+/// Called at most once, from any thread. It gets nothing on success.
+using removal_completion = std::function<void(std::optional<removal_failure>)>;
 
 } // namespace curfew

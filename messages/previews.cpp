@@ -24,7 +24,7 @@ std::size_t pop(label_bits& bits, std::size_t count) {
   return first;
 }
 
-constexpr std::size_t spare_bits = label_bits{}.size() - 2 * sizeof(id_bytes) * byte_bits;
+constexpr std::size_t unused_bits = label_bits{}.size() - 2 * sizeof(id_bytes) * byte_bits;
 
 std::optional<preview_label> parse_public(std::string_view label) {
   std::uint16_t port = 0;
@@ -60,7 +60,7 @@ std::string preview_label::url_at(const preview_origin& origin) const {
   for (const auto& part : {key.bytes, session.bytes})
     for (const auto byte : part)
       push(bits, byte_bits, byte);
-  bits <<= spare_bits;
+  bits <<= unused_bits;
   auto url = origin.scheme + "://";
   for (std::size_t i = 0; i < label_length; ++i)
     url += base32_digits[pop(bits, digit_bits)];

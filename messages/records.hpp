@@ -66,6 +66,13 @@ struct sandbox_started {
   std::optional<std::uint64_t> boot;
 };
 
+/// Its engine has failed to create it, so it goes to another.
+struct sandbox_moved {
+  /// As in `sandbox_terms`.
+  std::string engine;
+  sandbox_site site;
+};
+
 /// The numbers are stored.
 enum class sandbox_step : std::uint8_t {
   suspending = 1,
@@ -91,12 +98,12 @@ struct env_sealed {
 };
 
 /// Comes before a warm container is created. The creation of a session with its id takes it over.
-struct spare_planned {
+struct warm_planned {
   pending_cleanup owed;
 };
 
 /// Schedules its removal, unless a session has taken it over.
-struct spare_retired {
+struct warm_retired {
   session_id session;
 };
 
@@ -227,8 +234,8 @@ concept outside_session =
     std::same_as<T, cleanup_updated> || std::same_as<T, lease_updated> ||
     std::same_as<T, decision_made> || std::same_as<T, decision_cleared> ||
     std::same_as<T, orphan_found> || std::same_as<T, store_identified> ||
-    std::same_as<T, counters_raised> || std::same_as<T, spare_planned> ||
-    std::same_as<T, spare_retired> || std::same_as<T, engine_drained> || about_items<T>;
+    std::same_as<T, counters_raised> || std::same_as<T, warm_planned> ||
+    std::same_as<T, warm_retired> || std::same_as<T, engine_drained> || about_items<T>;
 
 using state_change =
     std::variant<session_created, session_refreshed, signals_written, operation_started,
@@ -236,8 +243,8 @@ using state_change =
                  session_ended, cleanup_updated, lease_updated, decision_made, decision_cleared,
                  items_written, item_deleted, signals_recorded, operation_dropped, sandbox_started,
                  orphan_found, store_identified, counters_raised, port_opened, port_closed,
-                 deadline_moved, sandbox_changed, spare_planned, spare_retired, engine_drained,
-                 env_sealed>;
+                 deadline_moved, sandbox_changed, warm_planned, warm_retired, engine_drained,
+                 env_sealed, sandbox_moved>;
 
 struct record {
   /// Zero for a change outside a session.

@@ -6,8 +6,6 @@
 #include "messages/v1/limits.hpp"
 
 #include <algorithm>
-#include <cmath>
-#include <set>
 #include <vector>
 
 namespace curfew {
@@ -17,11 +15,12 @@ constexpr std::string_view sandbox_kind = "sandbox";
 
 constexpr std::size_t max_file_bytes = v1::must_be::file_content::most;
 
+/// The numbers are stored.
 enum class pull_policy : std::uint8_t { never, missing, always };
 
 struct capability_set {
-  /// Without "CAP_".
-  std::set<std::string> names;
+  /// Sorted, and without "CAP_".
+  std::vector<std::string> names;
 
   bool operator==(const capability_set&) const = default;
 };
@@ -48,34 +47,46 @@ struct engine_names {
   bool operator==(const engine_names&) const = default;
 };
 
-inline std::uint64_t as_millicpus(double cpus) {
-  return std::llround(cpus * 1000);
-}
-
-struct sandbox_policy {
+/// What a sandbox is made with. It is logged with its session, and never changes.
+struct sandbox_spec {
   std::string image;
-  std::optional<double> cpus = 0.5;
-  std::optional<byte_size> memory = byte_size{std::uint64_t{512} << 20U};
-  std::optional<std::uint64_t> pids = 256;
-  std::string network = "none";
+  std::optional<double> cpus;
+  std::optional<byte_size> memory;
+  std::optional<std::uint64_t> pids;
+  std::optional<byte_size> disk;
+  /// Empty in a record of format 1 or 2, which has only the image and `sleep`.
+  std::string network;
   /// These two are the image's unless given.
   std::optional<std::string> user;
   std::optional<std::string> cwd;
-  v1::string_map env;
   capability_set capabilities;
-  std::optional<byte_size> disk = byte_size{std::uint64_t{10} << 30U};
   std::optional<std::string> runtime;
   pull_policy pull = pull_policy::never;
-  std::uint64_t max_processes = 64;
   sleep_policy sleep;
-  /// All, unless given.
-  std::optional<engine_names> engines;
-  pool_size warm;
 
   [[nodiscard]] sandbox_share share() const {
     return {as_millicpus(cpus.value_or(0)), memory.value_or(byte_size{}).bytes};
   }
+  [[nodiscard]] bool stops() const { return sleep.mode == suspend_mode::stop; }
 
+  bool operator==(const sandbox_spec&) const = default;
+};
+
+struct sandbox_policy : sandbox_spec {
+  sandbox_policy()
+      : sandbox_spec{.cpus = 0.5,
+                     .memory = byte_size{std::uint64_t{512} << 20U},
+                     .pids = 256,
+                     .disk = byte_size{std::uint64_t{10} << 30U},
+                     .network = "none"} {}
+
+  v1::string_map env;
+  std::uint64_t max_processes = 64;
+  /// All, unless given.
+  std::optional<engine_names> engines;
+  pool_size warm;
+
+  [[nodiscard]] const sandbox_spec& spec() const { return *this; }
   [[nodiscard]] bool allows(const std::string& engine) const {
     return !engines || std::ranges::count(engines->names, engine) > 0;
   }
@@ -84,20 +95,16 @@ struct sandbox_policy {
 };
 
 struct sandbox_terms {
-  std::string image;
+  sandbox_spec spec;
   /// The identity of the engine that holds the container. Only its word counts that it is gone.
   std::string engine;
-  /// Version 1 had none of these.
-  std::optional<sandbox_site> site;
-  std::optional<sleep_policy> sleep;
-  /// As version 2 stored it. A start seals it.
+  sandbox_site site;
+  /// As format 2 stored the session's `env`. A start seals it.
   v1::string_map plain_env;
   std::optional<bool> public_ports;
-  std::optional<std::uint64_t> disk_bytes;
-  /// The session's `env`, as the keyring has sealed it. It goes when the session ends.
+  /// The session's `env` and the policy's, as the keyring has sealed them. They go at its end.
   std::optional<std::string> sealed_env;
-
-  [[nodiscard]] bool stops() const { return sleep && sleep->mode == suspend_mode::stop; }
+  std::optional<std::string> sealed_policy_env;
 };
 
 /// The numbers are stored.
@@ -108,8 +115,6 @@ struct sleep_state {
   static constexpr std::uint64_t no_boot = 0;
 
   sandbox_phase phase = sandbox_phase::running;
-  /// How often it has been logged as suspending, which tells the engine's answers apart.
-  std::uint64_t attempts = 0;
   /// The time until it is suspended counts from no earlier than this.
   service_time awake_since;
   /// A random number that changes when the container loses its processes.
@@ -124,7 +129,7 @@ struct restart_cause {
 };
 
 /// As an engine has it.
-enum class container_state : std::uint8_t { running, frozen, stopped };
+enum class container_state : std::uint8_t { running, frozen, stopped, absent };
 
 inline std::string container_of(const session_id& session) {
   return "curfew-" + session.text();

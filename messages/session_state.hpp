@@ -37,10 +37,12 @@ struct open_operation {
   service_time deadline;
   /// An exec, which ends with its command and not at a caller's word.
   bool is_command = false;
-  /// Any other call to the sandbox. It only holds the idle timer off, and callers do not see it.
+  /// Set for a hold, which only keeps the session from idling out. Callers do not see it.
   std::optional<sandbox_work> held_by;
 
   [[nodiscard]] bool is_in_sandbox() const { return is_command || held_by; }
+  /// See `shared_hold`.
+  [[nodiscard]] bool is_shared_hold() const { return held_by == sandbox_work::none; }
 };
 
 /// The signals of one type: how many, and their score as of `at`.
@@ -68,11 +70,12 @@ enum class end_reason : std::uint8_t {
   shutdown = 5,
   sandbox_failed = 6,
   deadline = 7,
+  sandbox_lost = 8,
 };
 
-constexpr std::array<std::string_view, 7> end_reason_names{
+constexpr std::array<std::string_view, 8> end_reason_names{
     "closed",   "max_lifetime",   "idle_timeout", "keepalive_timeout",
-    "shutdown", "sandbox_failed", "deadline"};
+    "shutdown", "sandbox_failed", "deadline",     "sandbox_lost"};
 
 constexpr std::string_view name_of(end_reason reason) {
   return end_reason_names.at(static_cast<std::size_t>(reason) - 1);
@@ -129,11 +132,12 @@ struct session_state {
     return sleep ? sleep->phase : sandbox_phase::running;
   }
   [[nodiscard]] bool is_sandbox_stopped() const {
-    return sandbox_phase() == sandbox_phase::suspended && terms.sandbox.value().stops();
+    return sandbox_phase() == sandbox_phase::suspended && terms.sandbox.value().spec.stops();
   }
   void replace_env(std::optional<std::string> sealed) {
     if (auto sandbox = terms.sandbox.unboxed()) {
       sandbox->plain_env.clear();
+      sandbox->sealed_policy_env.reset();
       sandbox->sealed_env = std::move(sealed);
       terms.sandbox = sandbox;
     }

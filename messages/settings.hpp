@@ -121,13 +121,10 @@ struct reloadable_settings {
     return found != engines.end() ? found->second.access : engine_settings{name};
   }
 
-  [[nodiscard]] engine_settings engine_at(const std::optional<sandbox_site>& site) const {
-    return engine_named(site.value_or(sandbox_site{}).engine);
-  }
-
   /// A daemon that merely has the default socket leaves it alone.
   [[nodiscard]] bool uses_engines() const {
-    return engines.size() > 1 || engine_at({}).url != usual_engine_url ||
+    return engines.size() > 1 ||
+           engine_named(std::string{default_engine}).url != usual_engine_url ||
            std::ranges::any_of(policies,
                                [](const auto& one) { return one.second.sandbox.has_value(); });
   }

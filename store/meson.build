@@ -3,18 +3,18 @@ cpp.has_header('hnswlib/hnswlib.h', required: true)
 
 sources = {
   'log': [
-    'io/base64.cpp', 'io/file.cpp',
+    'io/file.cpp',
     'state/aggregate.cpp', 'state/apply.cpp', 'state/encoding.cpp', 'state/events.cpp',
     'state/seen_items.cpp', 'state/session_query.cpp', 'state/timeline.cpp', 'state/timers.cpp',
     'log/position_file.cpp', 'log/segment_format.cpp', 'log/segment_log.cpp',
-    'log/spare_segment.cpp', 'keyring.cpp',
+    'log/next_segment.cpp', 'directory/keyring.cpp',
     'etcd/client.cpp', 'etcd/election.cpp', 'etcd/etcd_log.cpp', 'etcd/keyspace.cpp',
     'etcd/log_reader.cpp', 'etcd/nodes.cpp',
   ],
   'ledger': [
-    'data_directory.cpp', 'ledger.cpp', 'ledger_items.cpp', 'ledger_learning.cpp',
-    'ledger_reads.cpp', 'ledger_schedule.cpp', 'ledger_sessions.cpp', 'replica.cpp', 'restore.cpp',
-    'schedule.cpp', 'snapshot.cpp', 'verify.cpp', 'items/preference.cpp',
+    'directory/data_directory.cpp', 'ledger/ledger.cpp', 'ledger/ledger_items.cpp', 'ledger/ledger_learning.cpp',
+    'ledger/ledger_reads.cpp', 'ledger/ledger_schedule.cpp', 'ledger/ledger_sessions.cpp', 'ledger/replica.cpp', 'backup/restore.cpp',
+    'ledger/schedule.cpp', 'backup/snapshot.cpp', 'backup/verify.cpp', 'items/preference.cpp',
     'checkpoint/checkpoint.cpp', 'checkpoint/expiry_index.cpp', 'checkpoint/fault_guard.cpp',
     'checkpoint/keys.cpp', 'checkpoint/lmdb.cpp', 'checkpoint/merge.cpp', 'checkpoint/staging.cpp',
     'checkpoint/table_walk.cpp', 'checkpoint/tables.cpp', 'checkpoint/transaction.cpp',

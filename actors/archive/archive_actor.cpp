@@ -56,8 +56,8 @@ public:
           timed_("find_due", [&] { settler_.when_none_due(wanted.whose, wanted.then); });
         },
         [this](const msg::when_keeping_up& writer) { settler_.when_keeping_up(writer.then); },
-        [this](msg::lessons_due) {
-          timed_("lessons", [&] { settler_.lessons_due(); });
+        [this](msg::updates_due) {
+          timed_("preferences", [&] { settler_.updates_due(); });
           checkpoints_.begin_if_due();
         },
         [this](msg::checkpoint_delay_passed) { checkpoints_.delay_passed(); },

@@ -8,7 +8,7 @@
 #include "actors/shared/gauges.hpp"
 #include "actors/shared/log_writer.hpp"
 #include "actors/shared/session_census.hpp"
-#include "store/ledger.hpp"
+#include "store/ledger/ledger.hpp"
 
 namespace curfew {
 

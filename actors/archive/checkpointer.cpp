@@ -20,7 +20,7 @@ void checkpointer::after_checkpoint(continuation then) {
 }
 
 void checkpointer::begin_if_due() {
-  if (writing_ || ledger_.owes_lessons() || (waiting_.empty() && !pacer_.is_due(situation())))
+  if (writing_ || ledger_.owes_updates() || (waiting_.empty() && !pacer_.is_due(situation())))
     return;
   writing_ = true;
   auto next = ledger_.begin_checkpoint();

@@ -17,7 +17,7 @@ public:
   /// Continues once the checkpoint has all that the ledger has now.
   void after_checkpoint(continuation then);
 
-  /// A checkpoint waits for the lessons that are owed, so call this after each turn at them too.
+  /// A checkpoint waits for the updates that are owed, so call this after each turn at them too.
   void begin_if_due();
 
 private:

@@ -2,7 +2,7 @@
 
 #include "actors/runtime/call.hpp"
 #include "actors/runtime/timekeeper.hpp"
-#include "store/ledger.hpp"
+#include "store/ledger/ledger.hpp"
 
 namespace curfew {
 

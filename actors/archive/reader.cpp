@@ -11,6 +11,15 @@
 namespace curfew {
 namespace {
 
+/// An ended session owns its container until that has been removed.
+void note_removal(v1::session& session, const store::ledger& durable) {
+  if (auto& sandbox = session.sandbox;
+      sandbox && session.summary &&
+      (session.summary->reason == name_of(end_reason::sandbox_lost) ||
+       !durable.is_owned({std::string{sandbox_kind}, sandbox->container})))
+    sandbox->state = "removed";
+}
+
 v1::signal_page signals_of(const session_state& session, const v1::list_signals& request,
                            const store::ledger& durable) {
   const auto skip = paging::position_or(request.cursor, 0);
@@ -29,7 +38,10 @@ v1::signal_page signals_of(const session_state& session, const v1::list_signals&
 
 v1::reply reader::read(const v1::list_sessions& request) const {
   const auto found = durable.list(query_for(request, forgotten_until()));
-  return page_of(found, clock.now(), [&](const session_id& id) { return clients.connected(id); });
+  auto page = page_of(found, clock.now(), [&](const auto& id) { return clients.connected(id); });
+  for (auto& session : page.sessions)
+    note_removal(session, durable);
+  return page;
 }
 
 v1::reply reader::read(const v1::list_cleanups& request) const {
@@ -87,7 +99,7 @@ v1::reply reader::read(const v1::get_item_signals& request) const {
 }
 
 v1::reply reader::read(const v1::get_preference& request) const {
-  if (auto liking = durable.find_user(request.user_id).taste; !liking.direction.empty())
+  if (auto liking = durable.find_user(request.user_id).preference; !liking.direction.empty())
     return v1::preference{std::move(liking.direction), liking.updates};
   return errors::not_found("this user has no preference yet");
 }
@@ -99,10 +111,13 @@ v1::reply reader::answer_for_session(call& next) const {
     return errors::no_session(id.text());
   if (const auto* list = std::get_if<v1::list_signals>(&next.request()))
     return signals_of(*session, *list, durable);
+  if (std::holds_alternative<v1::get_session>(next.request())) {
+    auto view = view_of(*session, clock.now(), clients.connected(id));
+    note_removal(view, durable);
+    return view;
+  }
   if (session->end)
     return answer_after_end(*session, *session->end, next.request());
-  if (std::holds_alternative<v1::get_session>(next.request()))
-    return view_of(*session, clock.now(), clients.connected(id));
   return errors::internal_error("session " + id.text() + " is live but has no actor");
 }
 
@@ -129,7 +144,7 @@ void reader::personalize(const msg::personalize& query, signal_cache& signals) c
   if (query.similar_to && !found.example)
     return next.answer(errors::no_item(*query.similar_to));
   auto user = user_id ? durable.find_user(*user_id) : store::user_history{};
-  found.preference = std::move(user.taste.direction);
+  found.preference = std::move(user.preference.direction);
   if (query.wants_seen)
     found.seen = std::move(user.seen.bytes);
   query.then(std::move(found));

@@ -5,7 +5,7 @@
 #include "actors/runtime/current_settings.hpp"
 #include "actors/runtime/timekeeper.hpp"
 #include "actors/shared/connections.hpp"
-#include "store/ledger.hpp"
+#include "store/ledger/ledger.hpp"
 
 namespace curfew {
 

@@ -13,28 +13,28 @@ void settler::when_none_due(const session_owner& whose, continuation then) {
 
 void settler::when_learned(const std::string& user_id, continuation then) {
   when_none_due({.user_id = user_id}, [this, user_id, then = std::move(then)] {
-    if (!ledger_.lessons().has(user_id))
+    if (!ledger_.owed_updates().has(user_id))
       return then();
     auto& readers = waiting_[user_id];
     if (readers.empty())
       turns_.push_back(user_id);
-    readers.emplace(ledger_.lessons().last_number(), then);
+    readers.emplace(ledger_.owed_updates().last_number(), then);
   });
 }
 
 void settler::when_keeping_up(continuation then) {
   constexpr std::size_t most_behind = 2000;
-  if (writers_.empty() && ledger_.lessons().of_signals() <= most_behind)
+  if (writers_.empty() && ledger_.owed_updates().of_signals() <= most_behind)
     return then();
   writers_.push_back(std::move(then));
 }
 
 void settler::learn() {
   if (!turn_is_coming_)
-    lessons_due();
+    updates_due();
 }
 
-void settler::lessons_due() {
+void settler::updates_due() {
   if (turns_.empty()) {
     ledger_.learn_some();
   } else {
@@ -42,19 +42,19 @@ void settler::lessons_due() {
     turns_.pop_front();
     ledger_.learn_some(user_id);
     auto& readers = waiting_.at(user_id);
-    while (!readers.empty() && readers.begin()->first < ledger_.lessons().next_of(user_id))
+    while (!readers.empty() && readers.begin()->first < ledger_.owed_updates().next_of(user_id))
       readers.extract(readers.begin()).mapped()();
     if (readers.empty())
       waiting_.erase(user_id);
     else
       turns_.push_back(std::move(user_id));
   }
-  if (ledger_.lessons().of_signals() == 0)
+  if (ledger_.owed_updates().of_signals() == 0)
     for (const auto& then : std::exchange(writers_, {}))
       then();
-  turn_is_coming_ = ledger_.owes_lessons() || !turns_.empty();
+  turn_is_coming_ = ledger_.owes_updates() || !turns_.empty();
   if (turn_is_coming_)
-    owner_->send(owner_, msg::lessons_due{});
+    owner_->send(owner_, msg::updates_due{});
 }
 
 } // namespace curfew

@@ -2,14 +2,14 @@
 
 #include "actors/runtime/spawn.hpp"
 #include "actors/runtime/timekeeper.hpp"
-#include "store/ledger.hpp"
+#include "store/ledger/ledger.hpp"
 
 #include <deque>
 
 namespace curfew {
 
 /// No answer may depend on a background task. So this holds a read back until the overdue sessions
-/// that it could meet have ended, or its user's lessons are learned. Continuations run on the
+/// that it could meet have ended, or its user's updates are learned. Continuations run on the
 /// archive's thread, and at once if there is nothing to wait for.
 class settler {
 public:
@@ -23,19 +23,19 @@ public:
   void when_learned(const std::string& user_id, continuation then);
 
   /// For the answer to a write of shared signals. Holding it slows a backfill down to the pace of
-  /// learning, so that the lessons run out now and then, and a checkpoint can begin.
+  /// learning, so that the updates run out now and then, and a checkpoint can begin.
   void when_keeping_up(continuation then);
 
-  /// Takes one turn at the lessons. While more are owed, the owner gets a `lessons_due`.
+  /// Takes one turn at the updates. While more are owed, the owner gets a `updates_due`.
   void learn();
-  void lessons_due();
+  void updates_due();
 
 private:
   archive_actor::pointer owner_;
   const supervisor_actor& supervisor_;
   const timekeeper& clock_;
   store::ledger& ledger_;
-  /// By user, and then by the number of the last lesson that each waits for.
+  /// By user, and then by the number of the last update that each waits for.
   std::map<std::string, std::multimap<std::uint64_t, continuation>> waiting_;
   /// Those users, in the order of their turns.
   std::deque<std::string> turns_;

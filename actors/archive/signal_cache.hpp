@@ -1,6 +1,6 @@
 #pragma once
 
-#include "store/ledger.hpp"
+#include "store/ledger/ledger.hpp"
 
 namespace curfew {
 

@@ -1,8 +1,8 @@
 #include "actors/catalog/catalog_actor.hpp"
 
 #include "actors/catalog/item_rules.hpp"
+#include "actors/rules/write_size.hpp"
 #include "actors/runtime/call.hpp"
-#include "actors/shared/write_size.hpp"
 #include "store/io/failure.hpp"
 
 namespace curfew {

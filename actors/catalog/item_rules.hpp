@@ -2,8 +2,8 @@
 
 #pragma once
 
+#include "messages/fleet.hpp"
 #include "messages/records.hpp"
-#include "messages/sandbox_result.hpp"
 #include "store/items/catalog.hpp"
 
 namespace curfew {

@@ -21,8 +21,11 @@ public:
   cleanup_actor::behavior_type make_behavior() {
     return {
         [this](const msg::cleanups_scheduled& scheduled) {
-          for (const auto& owed : scheduled.cleanups)
+          for (const auto& owed : scheduled.cleanups) {
             take_on(owed);
+            if (owed.engine)
+              self_->send(links_.fleet, msg::removal_owed{owed});
+          }
           proceed();
         },
         [this](const msg::attempt_finished& result) { finish(result); },
@@ -61,8 +64,6 @@ private:
 
   void take_on(const pending_cleanup& owed) {
     queue_.add(owed);
-    if (owed.engine)
-      links_.usage.enter(owed.session, engine_usage::of(owed));
     report_backlog(owed.resource.kind);
   }
 
@@ -89,8 +90,10 @@ private:
     auto claim = std::make_unique<ownership::claim>(links_.owners, std::vector{owed.resource});
     claim->insist();
     running_.emplace(owed.number, running_attempt{std::move(claim), links_.clock.uptime()});
-    links_.hooks.remove(owed, *rules.removal_of(owed.resource.kind), rules.engine_at(owed.site),
-                        std::move(done));
+    if (owed.engine)
+      self_->send(links_.fleet, msg::remove_container{owed, std::move(done)});
+    else
+      links_.hooks.remove(owed, *rules.removal_of(owed.resource.kind), std::move(done));
   }
 
   /// The slot stays taken until the result is durable, which bounds what a stalled log collects.
@@ -154,7 +157,7 @@ private:
     links_.log.submit(commit{{{{}, *update}}, {std::move(then)}});
     if (update->owed.engine &&
         (update->step == cleanup_step::succeeded || update->step == cleanup_step::abandoned))
-      links_.usage.take_out(update->owed.session);
+      self_->send(links_.fleet, msg::removal_settled{update->owed.session});
     report_backlog(update->owed.resource.kind);
   }
 

@@ -1,24 +1,23 @@
 #pragma once
 
+#include "actors/cleanup/remover.hpp"
 #include "actors/runtime/current_settings.hpp"
 #include "actors/runtime/lifecycle.hpp"
 #include "actors/runtime/spawn.hpp"
 #include "actors/runtime/timekeeper.hpp"
-#include "actors/shared/engine_usage.hpp"
 #include "actors/shared/log_writer.hpp"
 #include "actors/shared/metrics.hpp"
 #include "actors/shared/ownership.hpp"
-#include "actors/shared/remover.hpp"
 
 namespace curfew {
 
 struct cleanup_links {
+  const fleet_actor& fleet;
   log_writer& log;
   const timekeeper& clock;
   const current_settings& settings;
   const lifecycle& life;
   const ownership& owners;
-  engine_usage& usage;
   remover& hooks;
   const random_source& random_bits;
   cleanup_metrics& metrics;

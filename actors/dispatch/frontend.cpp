@@ -1,7 +1,6 @@
 #include "actors/dispatch/frontend.hpp"
 
 #include "actors/dispatch/authorize.hpp"
-#include "actors/dispatch/engine_metrics.hpp"
 #include "actors/dispatch/frontend_links.hpp"
 #include "messages/validation/validate.hpp"
 #include "messages/version.hpp"
@@ -84,11 +83,6 @@ std::string frontend::render_metrics() const {
   metrics_->cluster.can_lead.set(standby.unfit ? 0 : 1);
   metrics_->cluster.lag_batches.set(standby.lag_batches);
   metrics_->cluster.lag.set(duration{standby.lag_ms});
-  const auto& fleet = metrics_->fleet;
-  for (const auto* outdated : {&fleet.containers, &fleet.used, &fleet.budget})
-    outdated->clear();
-  if (service)
-    show_engines(fleet, service->engines, *service->settings.rules());
   if (const auto counts = store_counts_.load()) {
     shown.store_reads.raise_to(counts->reads);
     shown.store_writes.raise_to(counts->writes);
@@ -100,8 +94,7 @@ void frontend::serve_with(std::shared_ptr<const frontend_links> service) {
   // What a service that has stopped counted is no longer this node's to report.
   if (!service)
     for (const auto* stale :
-         {&metrics_->cleanup.pending, &metrics_->catalog.backlog, &metrics_->checkpoint.backlog,
-          &metrics_->fleet.up, &metrics_->fleet.drained})
+         {&metrics_->cleanup.pending, &metrics_->catalog.backlog, &metrics_->checkpoint.backlog})
       stale->reset();
   service_ = std::move(service);
 }

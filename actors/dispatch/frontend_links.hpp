@@ -3,7 +3,6 @@
 #include "actors/dispatch/dispatcher.hpp"
 #include "actors/shared/backpressure.hpp"
 #include "actors/shared/connections.hpp"
-#include "actors/shared/engine_usage.hpp"
 #include "actors/shared/session_census.hpp"
 #include "store/checkpoint/lmdb.hpp"
 
@@ -23,7 +22,6 @@ struct frontend_links {
   const wal_gauge& wal;
   const backpressure& pressure;
   const load_gauge& load;
-  const engine_usage& engines;
 };
 
 } // namespace curfew

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "messages/engines.hpp"
-#include "messages/sandbox_result.hpp"
+#include "messages/fleet.hpp"
 
 namespace curfew {
 
@@ -30,11 +30,13 @@ public:
   }
 
   /// `number` counts the answers of all engines.
-  void take(or_problem<std::string> answer, std::uint64_t number, duration now) {
+  void take(or_problem<engine_description> answer, std::uint64_t number, duration now) {
     was_slow_ = is_late(now);
     asked_at_.reset();
     answered_at_ = now;
     answer_number_ = number;
+    if (const auto* described = std::get_if<engine_description>(&answer))
+      abilities_ = *described;
     answer_ = std::move(answer);
   }
 
@@ -43,16 +45,17 @@ public:
   }
   [[nodiscard]] bool is_late(duration now) const { return asked_at_ && now - *asked_at_ > prompt; }
 
-  /// Null unless the latest probe has given that.
-  [[nodiscard]] const std::string* identity() const {
-    return answer_ ? std::get_if<std::string>(&*answer_) : nullptr;
-  }
+  /// As it has last declared them.
+  [[nodiscard]] const engine_description& abilities() const { return abilities_; }
+
+  /// These two are about the latest probe.
+  [[nodiscard]] bool has_answered() const { return answer_ && failure() == nullptr; }
   [[nodiscard]] const v1::problem* failure() const {
     return answer_ ? std::get_if<v1::problem>(&*answer_) : nullptr;
   }
 
   [[nodiscard]] bool is_up(duration now) const {
-    return identity() != nullptr && !was_slow_ && !is_late(now);
+    return has_answered() && !was_slow_ && !is_late(now);
   }
 
   [[nodiscard]] std::string_view state(duration now) const {
@@ -88,7 +91,8 @@ private:
   std::optional<duration> asked_at_;
   std::optional<duration> answered_at_;
   std::uint64_t answer_number_ = 0;
-  std::optional<or_problem<std::string>> answer_;
+  std::optional<or_problem<engine_description>> answer_;
+  engine_description abilities_;
   bool was_slow_ = false;
   /// By policy.
   std::map<std::string, duration> distrusted_until_;

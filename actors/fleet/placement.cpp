@@ -26,6 +26,19 @@ v1::problem lack_of_room(std::span<const engine_offer> offers, sandbox_share sha
 
 } // namespace
 
+void engine_usage::count(sandbox_stage stage, bool has_room, sandbox_share share) {
+  if (stage == sandbox_stage::ended)
+    ++leaving;
+  else if (stage == sandbox_stage::warm)
+    ++warm;
+  else
+    ++(stage == sandbox_stage::suspended ? suspended : running);
+  if (has_room)
+    taken = taken.with(share);
+  if (has_room && stage != sandbox_stage::ended)
+    lasting = lasting.with(share);
+}
+
 std::vector<engine_offer> with_room(std::span<const engine_offer> offers, sandbox_share share) {
   std::vector<engine_offer> fitting;
   std::ranges::copy_if(offers, std::back_inserter(fitting),
@@ -57,7 +70,7 @@ choose_engine(std::span<const engine_offer> offers, const placement_wish& wish, 
   // With no engine that is up, one that is slow is better than none.
   if (!fitting.empty() && std::ranges::none_of(offers, is_up)) {
     for (const auto& one : fitting)
-      if (is_fresh(one) && one.health->identity() != nullptr)
+      if (is_fresh(one) && one.health->has_answered())
         return one;
     if (!std::ranges::all_of(fitting, is_fresh))
       return keep_waiting{};

@@ -3,22 +3,38 @@
 #pragma once
 
 #include "actors/fleet/engine_health.hpp"
-#include "actors/shared/engine_usage.hpp"
 
 #include <span>
 
 namespace curfew {
 
+/// An engine's containers. One counts from before the log or the engine hears of it until its
+/// removal has succeeded, so this is never less than the engine runs.
+struct engine_usage {
+  std::uint64_t running = 0;
+  std::uint64_t suspended = 0;
+  std::uint64_t warm = 0;
+  std::uint64_t leaving = 0;
+  engine_load taken;
+  /// Without those that are leaving.
+  engine_load lasting;
+
+  void count(sandbox_stage stage, bool has_room, sandbox_share share);
+};
+
+/// By the engines' names.
+using fleet_usage = std::map<std::string, engine_usage>;
+
 /// An engine that the policy allows, and that is not drained.
 struct engine_offer {
   const engine_config* config = nullptr;
   engine_health* health = nullptr;
-  engine_usage::totals use;
+  engine_usage use;
   /// For this policy, of late.
   bool fails_to_start = false;
 
   [[nodiscard]] double room_after(sandbox_share more) const {
-    return use.taken.room_after(more, config->budget);
+    return use.taken.with(more).room_in(config->budget);
   }
 };
 

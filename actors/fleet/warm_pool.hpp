@@ -1,7 +1,6 @@
 #pragma once
 
-#include "actors/shared/engine_usage.hpp"
-#include "messages/placement.hpp"
+#include "messages/fleet.hpp"
 
 #include <list>
 
@@ -9,45 +8,42 @@ namespace curfew {
 
 /// A container that is kept started. It has the id of the session that it will serve, so nothing
 /// about it changes when that is created.
-struct spare {
-  enum class stage : std::uint8_t { starting, ready, offered };
-
-  placement where;
+struct warm_container {
+  session_id session;
   std::string policy;
+  sandbox_policy made_with;
   engine_settings access;
-  spare::stage stage = stage::starting;
 };
 
-/// The spares of all policies, and when to start more. Times are the host's uptime.
+/// The warm containers of all policies, and when to start more. Times are the host's uptime.
 class warm_pool {
 public:
-  /// The policies that are short of spares, and may have one started now.
+  using filter = std::function<bool(const warm_container&)>;
+
+  explicit warm_pool(std::function<bool(const session_id&)> is_ready)
+      : is_ready_{std::move(is_ready)} {}
+
+  /// The policies that are short of them, and may have one started now.
   [[nodiscard]] std::vector<std::string> wanting(const reloadable_settings& rules,
                                                  duration now) const;
   [[nodiscard]] bool is_short(const reloadable_settings& rules) const;
+  [[nodiscard]] bool is_starting(const std::string& policy) const { return starting(policy) > 0; }
 
-  void add(spare planned) { spares_.push_back(std::move(planned)); }
-
-  /// Null once it has left the pool.
-  [[nodiscard]] spare* find(const session_id& id);
+  void add(warm_container planned) { all_.push_back(std::move(planned)); }
   void remove(const session_id& id);
-
-  /// The oldest that is ready on an engine which `accepts`, or null.
-  spare* offer(const std::string& policy, const std::function<bool(const spare&)>& accepts,
-               duration now);
-  [[nodiscard]] bool is_starting(const std::string& policy) const;
+  /// Takes out the oldest that is ready and usable.
+  std::optional<session_id> take(const std::string& policy, const filter& is_usable, duration now);
 
   /// A failure puts the policy's next start off, for longer each time.
   void note_start(const std::string& policy, bool succeeded, duration now);
 
   /// Those that no longer fit their policy or its number, or whose engine `is_fit` rejects.
-  [[nodiscard]] std::vector<session_id>
-  unwanted(const reloadable_settings& rules, const std::function<bool(const spare&)>& is_fit) const;
+  [[nodiscard]] std::vector<session_id> unwanted(const reloadable_settings& rules,
+                                                 const filter& is_fit) const;
 
-  /// The spares that must go for one more sandbox to fit, or nothing if that would not do.
+  /// Those that must go for one more sandbox to fit, or nothing if that would not do.
   [[nodiscard]] std::optional<std::vector<session_id>>
-  in_the_way_of(sandbox_share share, const engine_config& engine,
-                engine_usage::amount lasting) const;
+  in_the_way_of(sandbox_share share, const engine_config& engine, engine_load lasting) const;
 
   /// Leaves the engine's room to a sandbox that waits for it, for a moment.
   void give_way(const std::string& engine, duration now);
@@ -59,10 +55,12 @@ private:
     duration pause{};
   };
 
-  [[nodiscard]] std::uint64_t lack_of(const std::string& name, const policy& wanted) const;
+  [[nodiscard]] bool lacks(const std::string& name, const policy& wanted) const;
+  [[nodiscard]] std::int64_t starting(const std::string& policy) const;
 
+  std::function<bool(const session_id&)> is_ready_;
   /// Oldest first.
-  std::list<spare> spares_;
+  std::list<warm_container> all_;
   std::map<std::string, pace> paces_;
   /// By engine.
   std::map<std::string, duration> giving_way_until_;

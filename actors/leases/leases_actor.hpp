@@ -6,7 +6,7 @@
 #include "actors/shared/backpressure.hpp"
 #include "actors/shared/log_writer.hpp"
 #include "actors/shared/session_router.hpp"
-#include "store/ledger.hpp"
+#include "store/ledger/ledger.hpp"
 
 namespace curfew {
 

@@ -9,13 +9,13 @@ namespace {
 
 /// What the asker likes, in terms of the items that exist now.
 struct asker {
-  asker(const personalization& known, const session_taste& own, finder& among)
+  asker(const personalization& known, const session_preference& own, finder& among)
       : signals{own}, session{own.direction()} {
     if (among.fits(known.preference))
       user = known.preference;
   }
 
-  const session_taste& signals;
+  const session_preference& signals;
   store::embedding session;
   store::embedding_view user;
 };
@@ -85,7 +85,7 @@ v1::results executor::run(const v1::retrieve& request, const query& given, wall_
   const auto& [from, how, cap] = given.rules->profiles.find(request.profile)->second;
   const plan budget{given.level, how, request.limit, cap};
   finder among{source_, budget, or_everything(request.filter), given.personal};
-  const asker who{given.personal, taste_of(given, among, now), among};
+  const asker who{given.personal, preference_of(given, among, now), among};
   candidates list;
   if (const auto& example = given.personal.example) {
     among.exclude(example->id);
@@ -115,12 +115,13 @@ v1::results executor::run(const v1::search& request, const query& given, wall_ti
     auto near = among.nearest(request.vector);
     list = request.text ? fuse(std::move(list), std::move(near)) : std::move(near);
   }
-  score(list, budget, asker{given.personal, taste_of(given, among, now), among}, among, now);
+  score(list, budget, asker{given.personal, preference_of(given, among, now), among}, among, now);
   return page_of(std::move(list), budget, given.level);
 }
 
-const session_taste& executor::taste_of(const query& given, finder& among, wall_time now) {
-  return tastes_.of(given.personal.signals.get(), among, source_.items.version(), now);
+const session_preference& executor::preference_of(const query& given, finder& among,
+                                                  wall_time now) {
+  return preferences_.of(given.personal.signals.get(), among, source_.items.version(), now);
 }
 
 candidates executor::matching(const finder& among, std::string_view words) {

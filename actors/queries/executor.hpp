@@ -2,7 +2,7 @@
 
 #include "actors/queries/finder.hpp"
 #include "actors/queries/query.hpp"
-#include "actors/queries/session_taste.hpp"
+#include "actors/queries/session_preference.hpp"
 
 namespace curfew {
 
@@ -18,13 +18,13 @@ public:
   v1::results run(const v1::search& request, const query& given, wall_time now);
 
 private:
-  const session_taste& taste_of(const query& given, finder& among, wall_time now);
+  const session_preference& preference_of(const query& given, finder& among, wall_time now);
   candidates matching(const finder& among, std::string_view words);
 
   const store::collection& source_;
   leaderboards& boards_;
   store::text_index::reader text_;
-  session_tastes tastes_;
+  session_preferences preferences_;
   std::function<void(std::string_view)> on_damage_;
 };
 

@@ -19,6 +19,19 @@ double seconds(v1::milliseconds span) {
   return std::chrono::duration<double>{span}.count();
 }
 
+v1::sandbox sandbox_in(const session_state& session) {
+  const auto& [spec, site] = std::tie(session.terms.sandbox->spec, session.terms.sandbox->site);
+  return {.container = container_of(session.terms.id),
+          .image = spec.image,
+          .state = session.sandbox_phase() == sandbox_phase::suspended ? "suspended" : "running",
+          .engine = site.engine,
+          .cpus = static_cast<double>(site.share.millicpus) / 1000,
+          .memory = site.share.memory,
+          .disk = spec.disk.value_or(byte_size{}).bytes,
+          .network = spec.network,
+          .suspend = spec.stops() ? "stop" : "freeze"};
+}
+
 v1::problem gone(const session_state& session, const ending& end) {
   auto result = errors::session_ended(
       fmt::format("session {} has ended: {}", session.terms.id.text(), name_of(end.reason)));
@@ -64,9 +77,7 @@ v1::session view_of(const session_state& session, moment now, bool connected) {
     if (operation.deadline > now.service && !operation.held_by)
       result.operations.push_back(view_of(operation, now));
   if (terms.sandbox)
-    result.sandbox = {container_of(terms.id), terms.sandbox->image,
-                      session.sandbox_phase() == sandbox_phase::suspended ? "suspended" : "running",
-                      terms.sandbox->site.value_or(sandbox_site{}).engine};
+    result.sandbox = sandbox_in(session);
   if (end)
     result.summary = store::summary_of(session, *end);
   else
@@ -87,8 +98,6 @@ v1::reply answer_after_end(const session_state& session, const ending& end,
                            const v1::request& request) {
   if (std::holds_alternative<v1::get_session>(request))
     return view_of(session, {}, false);
-  if (std::holds_alternative<v1::create_session>(request))
-    return v1::created_session{view_of(session, {}, false)};
   if (std::holds_alternative<v1::close_session>(request))
     return store::summary_of(session, end);
   return gone(session, end);

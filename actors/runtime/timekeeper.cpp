@@ -40,7 +40,7 @@ wall_time timekeeper::wall_at(service_time time) const {
 moment timekeeper::begin_commit() {
   const std::lock_guard lock{mutex_};
   const auto current = at(uptime());
-  horizon_ = std::min(horizon_, current.service + patience);
+  horizon_ = std::min(horizon_, current.service + sync_timeout);
   return current;
 }
 

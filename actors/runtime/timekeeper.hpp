@@ -19,7 +19,7 @@ public:
   static constexpr duration reach = std::chrono::seconds{1};
 
   /// A commit that takes longer is a stall. Callers who wait for it cannot renew their sessions.
-  static constexpr duration patience = std::chrono::milliseconds{250};
+  static constexpr duration sync_timeout = std::chrono::milliseconds{250};
 
   /// Resumes where `logged` ends. Service time stands still until the first commit.
   timekeeper(std::shared_ptr<const time_source> source, store::timeline logged);

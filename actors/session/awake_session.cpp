@@ -1,7 +1,7 @@
 #include "actors/session/awake_session.hpp"
 
+#include "actors/rules/write_size.hpp"
 #include "actors/runtime/logging.hpp"
-#include "actors/shared/write_size.hpp"
 #include "store/state/events.hpp"
 
 namespace curfew {
@@ -28,6 +28,10 @@ bool returns_session(const v1::request& request) {
          std::holds_alternative<v1::suspend_sandbox>(request);
 }
 
+bool can_wait(const std::optional<state_change>& change) {
+  return !change || std::holds_alternative<session_refreshed>(*change);
+}
+
 void warn(connection& client, const session_id& id, const session_warned& warning) {
   client.notify({.type = "expiring",
                  .session_id = id.text(),
@@ -41,7 +45,8 @@ awake_session::awake_session(caf::actor_control_block* owner, const session_link
                              session_state state, bool logs_state)
     : owner_{owner}, links_{links},
       as_loaded_{logs_state ? boxed<session_state>{state} : boxed<session_state>{}},
-      session_{std::move(state)}, announced_{store::deadlines_of(session_.state())} {}
+      session_{std::move(state), links.clock.now()},
+      announced_{store::deadlines_of(session_.state())} {}
 
 void awake_session::serve(call_ptr next, const resource_lookup& resource) {
   if (!next->may_see(session_.state().terms.agent_id))
@@ -56,7 +61,6 @@ void awake_session::serve(call_ptr next, const resource_lookup& resource) {
   auto given = observe(*rules);
   given.backpressure = refusal ? &*refusal : nullptr;
   given.connected = (reads || returns_session(next->request())) && links_.clients.connected(id());
-  given.take_budget = [&] { return take_budget(*rules); };
   given.take_resource = [&]() -> std::optional<v1::problem> {
     if (resource.found.damage)
       return resource.found.damage;
@@ -66,22 +70,12 @@ void awake_session::serve(call_ptr next, const resource_lookup& resource) {
     return std::nullopt;
   };
   auto decided = session_.serve(next->request(), given);
-  if (errors::resource_in_use.is(decided.reply) || errors::no_capacity.is(decided.reply))
+  if (errors::resource_in_use.is(decided.reply))
     caf::anon_send(links_.supervisor, msg::end_overdue_sessions{});
-  log_prelude(decided);
-  if (errors::no_capacity.is(decided.reply)) {
-    caf::anon_send(links_.fleet,
-                   msg::make_room{std::move(next), engine_usage::of(session_.state(), *rules).site,
-                                  std::get<v1::problem>(decided.reply)});
-    return log(std::move(decided.change));
-  }
-  if (decided.engine_call || decided.suspends) {
-    if (decided.suspends)
-      suspend(*rules, std::move(next));
-    else
-      call_engine(decided.engine_call.value(), *rules, std::move(next));
-    tell_leases_if_closer();
-    return log(std::move(decided.change));
+  if (decided.in_guest || decided.awaits_suspension) {
+    add(std::move(decided.change));
+    decided.in_guest ? call_guest(*decided.in_guest, *rules, next) : await_suspension(next);
+    return submit();
   }
   // This state is ahead of the log. Rather than wait, a read gets what is durable.
   if (reads && !has_ended() && !outbox_.settled(links_.log))
@@ -96,70 +90,35 @@ void awake_session::note(msg::query_started query) {
   if (has_ended())
     return reply(std::move(query.call), std::move(decided), given.now);
   query.then();
-  log(std::move(decided.change));
-}
-
-void awake_session::conclude(msg::engine_answered answered) {
-  const auto rules = links_.settings.rules();
-  auto given = observe(*rules);
-  given.connected = links_.clients.connected(id());
-  auto decided = session_.conclude(answered.call->request(), std::move(answered.result), given);
-  log_prelude(decided);
-  reply(std::move(answered.call), std::move(decided), given.now);
-  recount_sandbox();
+  add(std::move(decided.change));
+  submit(/*can_wait=*/true);
 }
 
 /// At once if the reply reveals nothing that is not durable, and otherwise behind the log.
 void awake_session::reply(call_ptr next, outcome decided, moment now) {
-  if (decided.immediate || (!decided.change && outbox_.settled(links_.log)))
-    return next->answer(std::move(decided.reply));
-  follow_up(decided.change);
-  if (std::holds_alternative<v1::continued_session>(decided.reply))
+  const bool is_refresh = can_wait(decided.change) && !decided.sequel;
+  add(std::move(decided.change));
+  add(std::move(decided.sequel));
+  if (decided.immediate || outbox_.settled(links_.log))
+    next->answer(std::move(decided.reply));
+  else if (std::holds_alternative<v1::continued_session>(decided.reply))
     hand_over(std::move(next), std::move(decided.reply), now);
   else
     outbox_.then([next = std::move(next), reply = std::move(decided.reply)]() mutable {
       next->answer(std::move(reply));
     });
-  // First, so that the caller's next request finds the new deadline known.
-  tell_leases_if_closer();
-  log(std::move(decided.change));
+  submit(is_refresh);
 }
 
-/// Behind the log, so that a command that has started is one that the next daemon knows of.
-void awake_session::call_engine(const engine_call& details, const reloadable_settings& rules,
-                                call_ptr next) {
-  const auto& state = session_.state();
-  sandbox_job job{details,
-                  address_of(state, rules),
-                  limits_of(state, rules),
-                  std::move(next->request()),
-                  [client = next->connection()] { return !client || client->is_open(); },
-                  next->take_transfer()};
-  outbox_.then([&links = links_, job = std::move(job), next = std::move(next)]() mutable {
-    links.engine.perform(std::move(job), links.router.way_back(std::move(next)));
-  });
-}
-
-void awake_session::resume(const msg::settle_interrupted& work) {
-  const auto& calls = work.calls;
-  const auto rules = links_.settings.rules();
-  if (work.sealed_env && !has_ended())
-    log(session_.seal_env(*work.sealed_env));
-  for (const auto& change : session_.resume(calls, observe(*rules))) {
-    follow_up(change);
-    log(change);
-  }
-  std::vector<operation_id> commands;
-  for (const auto& call : calls)
-    if (call.is_command)
-      commands.push_back(call.id);
-  if (is_suspending())
-    reconcile();
-  else if (!has_ended() && !calls.empty() &&
-           session_.state().sandbox_phase() == sandbox_phase::running)
-    links_.engine.stop_commands(address_of(session_.state(), *rules),
-                                limits_of(session_.state(), *rules), std::move(commands));
-  tell_leases_if_closer();
+std::optional<wall_time> awake_session::release_hold_if_due() {
+  if (!is_held())
+    return std::nullopt;
+  const auto now = links_.clock.now();
+  if (const auto due = session_.release_due(now); !due || *due > now.wall)
+    return due;
+  add(session_.release_hold());
+  submit();
+  return std::nullopt;
 }
 
 void awake_session::check(const msg::check_deadlines& asked) {
@@ -167,12 +126,10 @@ void awake_session::check(const msg::check_deadlines& asked) {
   auto change = session_.sweep(observe(*rules), asked.closing);
   // Only a record takes the session off the front of the schedule.
   if (asked.sweep && !change && !has_ended() && outbox_.settled(links_.log))
-    change = session_.restate();
-  follow_up(change);
+    change = session_.restate(links_.clock.now());
+  add(std::move(change));
   if (asked.sweep && has_ended())
     outbox_.then([sweep = asked.sweep] { sweep->note_done(); });
-  if (change)
-    outbox_.add({id(), std::move(*change), std::move(as_loaded_)});
   outbox_.submit(links_.log, id());
   if (!asked.sweep)
     tell_leases();
@@ -203,14 +160,12 @@ void awake_session::tell_leases_if_closer() {
 /// An overdue session ends first.
 void awake_session::pass_to_archive(call_ptr next) {
   const auto rules = links_.settings.rules();
-  auto change = session_.sweep(observe(*rules), false);
-  follow_up(change);
+  add(session_.sweep(observe(*rules), false));
   if (has_ended())
     outbox_.then([&archive = links_.archive, next] { caf::anon_send(archive, next); });
   else
     caf::anon_send(links_.archive, std::move(next));
-  if (change || has_ended())
-    log(std::move(change));
+  submit();
 }
 
 /// Connects in the log's order, so the last to continue wins and no notice overtakes the reply.
@@ -229,41 +184,46 @@ void awake_session::hand_over(call_ptr next, v1::reply reply, moment now) {
   });
 }
 
-/// Arranges what must happen once the change is durable, before its caller is answered.
-void awake_session::follow_up(const std::optional<state_change>& change) {
+void awake_session::add(std::optional<state_change> change) {
   if (!change)
     return;
+  // So that the last activity is in the log for good.
+  if (std::holds_alternative<session_ended>(*change))
+    add(session_.release_hold());
+  follow_up(outbox_.add({id(), std::move(*change), std::move(as_loaded_)}).change);
+}
+
+void awake_session::follow_up(const state_change& change) {
   const auto& links = links_;
-  if (const auto* ended = std::get_if<session_ended>(&*change))
+  if (const auto* ended = std::get_if<session_ended>(&change)) {
     outbox_.then([&links, id = id(), policy = session_.state().terms.policy,
                   by_timer = ended->end.limit.has_value(),
                   summary = store::summary_of(session_.state(), ended->end)] {
       retire(links, id, policy, by_timer, summary);
     });
-  if (has_ended() && session_.state().terms.sandbox)
-    outbox_.then([&links, id = id()] {
-      links.usage.change_role(id, engine_usage::role::leaving);
-      links.engine.abandon(id);
-    });
-  if (const auto* changed = std::get_if<sandbox_changed>(&*change);
+    report_sandbox({});
+  }
+  if (const auto* changed = std::get_if<sandbox_changed>(&change);
       changed != nullptr && changed->step == sandbox_step::suspending)
-    suspend(*links.settings.rules(), nullptr);
-  if (const auto* closed = std::get_if<port_closed>(&*change))
-    outbox_.then([&links, id = id(), port = closed->port] { links.engine.close_port(id, port); });
-  if (const auto* warned = std::get_if<session_warned>(&*change))
+    report_sandbox({});
+  if (const auto* started = std::get_if<operation_started>(&change);
+      started != nullptr && started->operation.held_by == sandbox_work::keep_awake)
+    await_exit(started->operation.id);
+  if (const auto* closed = std::get_if<port_closed>(&change))
+    tell_fleet(msg::close_port{id(), closed->port});
+  if (const auto* warned = std::get_if<session_warned>(&change))
     outbox_.then([&links, id = id(), warning = *warned] {
       if (const auto client = links.clients.of(id))
         warn(*client, id, warning);
     });
 }
 
-void awake_session::log(std::optional<state_change> change) {
-  const bool can_wait = !change || std::holds_alternative<session_refreshed>(*change);
-  if (change)
-    outbox_.add({id(), std::move(*change), std::move(as_loaded_)});
-  if (can_wait)
+void awake_session::submit(bool can_wait) {
+  // First, so that a caller's next request finds the new deadline known.
+  tell_leases_if_closer();
+  if (can_wait && outbox_.has_draft())
     outbox_.submit_or_hold(links_.log, release(), id());
-  else
+  else if (outbox_.has_draft())
     outbox_.submit(links_.log, id());
 }
 

@@ -21,18 +21,20 @@ public:
 
   void serve(call_ptr next, const resource_lookup& resource = {});
   void note(msg::query_started query);
-  void conclude(msg::engine_answered answered);
-  void resume(const msg::settle_interrupted& work);
   void check(const msg::check_deadlines& asked);
   void tell_leases();
 
-  [[nodiscard]] bool is_suspending() const;
-  void conclude(msg::suspension_finished result);
-  void note(const msg::sandbox_restarted& restart);
-  /// Has the engine bring the sandbox into the state that the log says.
-  void reconcile();
-  /// Brings the sandbox's entry in the engines' usage up to date.
-  void recount_sandbox();
+  void conclude(msg::job_finished finished);
+  void follow(const msg::log_sandbox& asked);
+  void note(msg::process_exited exited);
+  void note(const msg::jobs_under_way& jobs) { session_.take_over(jobs.holds); }
+  void resume(const msg::settle_interrupted& work);
+  /// Other actors may have asked the last actor, or heard of what that never got to log.
+  void restore();
+
+  /// Releases the session's hold if that is due. Otherwise returns when to call again, if ever.
+  std::optional<wall_time> release_hold_if_due();
+  [[nodiscard]] bool is_held() const { return !has_ended() && session_.is_held(); }
 
   /// Whether all that it has decided is durable. If not, the owner gets a `log_caught_up`.
   [[nodiscard]] bool settle();
@@ -44,17 +46,35 @@ private:
   [[nodiscard]] situation observe(const reloadable_settings& rules) const;
 
   void reply(call_ptr next, outcome decided, moment now);
-  void call_engine(const engine_call& details, const reloadable_settings& rules, call_ptr next);
-  /// `next` is null if no caller waits for it.
-  void suspend(const reloadable_settings& rules, call_ptr next);
-  std::optional<v1::problem> take_budget(const reloadable_settings& rules);
-  void log_prelude(outcome& decided);
   void pass_to_archive(call_ptr next);
   void hand_over(call_ptr next, v1::reply reply, moment now);
-  void follow_up(const std::optional<state_change>& change);
   void tell_leases_if_closer();
-  void log(std::optional<state_change> change);
+
+  /// Adds the record to the outbox, with what must happen once it is durable.
+  void add(std::optional<state_change> change);
+  void follow_up(const state_change& change);
+  /// Sends the outbox on its way. One that has only refreshes `can_wait` for the last.
+  void submit(bool can_wait = false);
   [[nodiscard]] continuation release() const;
+
+  std::function<void(sandbox_result)> way_back(call_ptr next, std::optional<open_operation> hold);
+  void call_guest(const guest_call& details, const reloadable_settings& rules,
+                  const call_ptr& next);
+  void await_suspension(call_ptr next);
+  void report_sandbox(msg::sandbox_logged report);
+  void kill_commands(std::vector<std::string> marks);
+  void await_processes();
+  void await_exit(const operation_id& process);
+  void run(sandbox_job job);
+
+  /// Behind the log, so that the fleet acts only on what the next daemon would know of.
+  void tell_fleet(auto message) {
+    if (outbox_.settled(links_.log))
+      return caf::anon_send(links_.fleet, std::move(message));
+    outbox_.then([&fleet = links_.fleet, message = std::move(message)]() mutable {
+      caf::anon_send(fleet, std::move(message));
+    });
+  }
 
   caf::actor_control_block* owner_;
   const session_links& links_;

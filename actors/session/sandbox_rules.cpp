@@ -1,21 +1,32 @@
-// A session's rules for the calls that go to its container, before they go and after.
+// A session's rules for the calls that go to its sandbox, before they go and after.
+//
+// Each has an operation that holds the idle timer off. A command's is logged, so that the next
+// daemon can kill it. The others are only in memory, under the `shared_hold`.
 
 #include "actors/rules/session_limits.hpp"
 #include "actors/rules/session_view.hpp"
 #include "actors/session/session.hpp"
+#include "store/state/apply.hpp"
 
 #include <fmt/format.h>
 
 namespace curfew {
 namespace {
 
-/// The engine ends a call's operation. The operation's own deadline is only for a result that gets
+/// A call's result ends its operation. The operation's own deadline is only for a result that gets
 /// lost, and lies this far behind the timeout.
 constexpr duration time_to_stop = std::chrono::minutes{5};
 
 /// Of each kind, at once. A file call may hold a whole file in memory.
 constexpr std::int64_t max_calls(sandbox_work work) {
   return work == sandbox_work::file ? 32 : 128;
+}
+
+/// A caller who is trying is not idle, unless the fault is in what it asks.
+bool is_activity(const sandbox_result& result) {
+  const auto* failure = std::get_if<v1::problem>(&result.reply);
+  return failure == nullptr || result.was_under_way || failure->retry_after_ms ||
+         errors::sandbox_full.is(result.reply) || (failure->status >= 500 && !result.is_refused);
 }
 
 } // namespace
@@ -30,7 +41,7 @@ outcome session::decide(const v1::exec& request, const situation& given) {
     return refuse(std::move(*refusal));
   const open_operation slot{
       {given.random_bits()}, "exec", after(given.now.service + time_to_stop, timeout), true};
-  return enter_sandbox(slot, {slot.id, timeout}, given);
+  return {.change = apply(operation_started{given.now, slot}), .in_guest = {{slot, timeout}}};
 }
 
 outcome session::call_sandbox(sandbox_work work, const situation& given, std::uint64_t port) {
@@ -47,75 +58,82 @@ outcome session::call_sandbox(sandbox_work work, const situation& given, std::ui
     return refuse(std::move(*refusal));
   const auto longest = work == sandbox_work::process ? time_limit{v1::must_be::wait::most}
                                                      : state_.terms.limits.operation_timeout;
-  const open_operation hold{.id = {given.random_bits()},
-                            .deadline = after(given.now.service + time_to_stop, longest),
-                            .held_by = work};
-  return enter_sandbox(hold, {hold.id, longest, port}, given);
+  state_.operations.push_back({.id = {given.random_bits()},
+                               .deadline = after(given.now.service + time_to_stop, longest),
+                               .held_by = work});
+  return {.change = hold_.use(state_, given.now),
+          .in_guest = {{state_.operations.back(), longest, port}}};
 }
 
-outcome session::look_into_sandbox(const situation& given) {
+outcome session::call_passively(const situation& given) {
   if (auto refusal = check_sandbox())
     return refuse(std::move(*refusal));
   if (auto refusal = check_backpressure(given))
     return refuse(std::move(*refusal));
-  if (state_.sandbox_phase() != sandbox_phase::running)
-    return {.reply =
-                errors::conflict("the sandbox is suspended, and a passive call does not wake it")};
-  return {.engine_call = engine_call{}};
+  return {.in_guest = guest_call{}};
 }
 
-outcome session::conclude(const v1::request& request, sandbox_result result,
-                          const situation& given) {
-  const bool starts = std::holds_alternative<v1::create_session>(request);
-  const auto* failure = std::get_if<v1::problem>(&result.reply);
-  if (starts && failure != nullptr)
-    return {end(given, ending{.reason = end_reason::sandbox_failed,
-                              .at = given.now.wall,
-                              .note = failure->detail}),
-            std::move(result.reply)};
+outcome session::conclude(const v1::request& request, const std::optional<open_operation>& hold,
+                          sandbox_result result, const situation& given) {
   if (auto ended = end(given, std::nullopt); state_.end)
     return {std::move(ended), answer_after_end(state_, *state_.end, request)};
-  if (starts)
-    return {apply(sandbox_started{given.now, std::move(result.container_id), result.boot}),
-            v1::created_session{view_of(state_, given.now, given.connected)}};
   if (const auto* suspension = std::get_if<v1::suspend_sandbox>(&request))
-    return answer_suspension(*suspension, std::move(result), given);
-  if (!result.operation)
-    return {.reply = std::move(result.reply), .immediate = true};
-  outcome concluded{.prelude = note_boot(result)};
-  concluded.change = result.was_activity ? apply(operation_ended{given.now, *result.operation})
-                                         : apply(operation_dropped{*result.operation});
-  if (std::holds_alternative<v1::resume_sandbox>(request) && failure == nullptr)
+    return answer_suspension(*suspension, std::move(result.reply), given);
+  if (!hold)
+    return {.reply = std::move(result.reply)};
+
+  auto ended = is_activity(result) ? apply(operation_ended{given.now, hold->id})
+                                   : apply(operation_dropped{hold->id});
+  outcome concluded{hold->is_command ? std::optional{std::move(ended)}
+                                     : hold_.use(state_, given.now),
+                    std::move(result.reply)};
+  const auto* start = std::get_if<v1::start_process>(&request);
+  if (const auto* started = std::get_if<v1::process>(&concluded.reply);
+      start != nullptr && start->keep_awake == true && started != nullptr && !started->exit_code)
+    concluded.sequel = apply(operation_started{given.now,
+                                               {.id = operation_id::parse(started->id).value(),
+                                                .deadline = given.now.service + longest_duration,
+                                                .held_by = sandbox_work::keep_awake}});
+  if (std::holds_alternative<v1::resume_sandbox>(request) &&
+      !std::holds_alternative<v1::problem>(concluded.reply))
     concluded.reply = view_of(state_, given.now, given.connected);
-  else
-    concluded.reply = std::move(result.reply);
   return concluded;
 }
 
-std::vector<state_change> session::resume(const std::vector<open_operation>& calls,
-                                          const situation& given) {
-  std::optional<ending> otherwise;
-  if (state_.awaits_sandbox())
-    otherwise = {.reason = end_reason::sandbox_failed,
-                 .at = given.now.wall,
-                 .note = "the daemon stopped while the container was being started"};
-  if (auto ended = end(given, std::move(otherwise)))
-    return {std::move(*ended)};
-  std::vector<state_change> changes;
-  for (const auto& call : calls)
-    if (!state_.end)
-      changes.push_back(apply(operation_ended{given.now, call.id}));
-  if (changes.empty() && !state_.end)
-    changes.push_back(restate());
-  return changes;
+std::optional<state_change> session::end_operation(const operation_id& id, const situation& given) {
+  if (auto ended = end(given, std::nullopt); state_.end)
+    return ended;
+  if (std::ranges::count(state_.operations, id, &open_operation::id) == 0)
+    return std::nullopt;
+  return apply(operation_ended{given.now, id});
+}
+
+void session::take_over(const std::vector<open_operation>& holds) {
+  for (const auto& hold : holds)
+    if (!state_.end && !hold.is_command)
+      store::apply(state_, operation_started{{}, hold});
+}
+
+bool session::has_unlogged_calls() const {
+  return std::ranges::any_of(state_.operations, [](const open_operation& open) {
+    return open.held_by && open.held_by != sandbox_work::keep_awake;
+  });
+}
+
+std::optional<wall_time> session::release_due(moment now) const {
+  if (!hold_.is_open() || has_unlogged_calls())
+    return std::nullopt;
+  return hold_.release_due(state_, now);
+}
+
+std::optional<state_change> session::release_hold() {
+  return hold_.is_open() ? std::optional{hold_.release(state_)} : std::nullopt;
 }
 
 std::optional<v1::problem> session::check_sandbox() const {
   if (!state_.terms.sandbox)
     return errors::policy_violation(fmt::format(
         R"(this session has no sandbox: policy "{}" gave it none)", state_.terms.policy));
-  if (state_.awaits_sandbox())
-    return errors::sandbox_failed("the container is still being started", errors::try_again_soon);
   return std::nullopt;
 }
 

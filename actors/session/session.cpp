@@ -50,15 +50,35 @@ v1::problem over_rate(const session_terms& terms, rate_limit limit, duration wai
 
 } // namespace
 
+session::session(session_state state, moment now) : state_{std::move(state)} {
+  if (hold_.adopt(state_))
+    note_activity(now);
+}
+
 outcome session::serve(const v1::request& request, const situation& given) {
   if (auto ended = end(given, std::nullopt); state_.end)
     return {std::move(ended), answer_after_end(state_, *state_.end, request)};
-  return serve_as<server::session, outcome>(request, [&]<class Request>(const Request& body) {
-    if constexpr (spec<Request>.served_by == server::session)
-      return decide(body, given);
-    else
-      return refuse(errors::internal_error("this request only passes a session by"));
-  });
+  auto decided =
+      serve_as<server::session, outcome>(request, [&]<class Request>(const Request& body) {
+        if constexpr (spec<Request>.served_by == server::session)
+          return decide(body, given);
+        else
+          return refuse(errors::internal_error("this request only passes a session by"));
+      });
+  if (given.backpressure != nullptr && is_attempt(request, decided.reply, given.now)) {
+    note_activity(given.now);
+    decided.change = hold_.use(state_, given.now);
+  }
+  return decided;
+}
+
+/// A caller who is trying is not idle. A log that is behind is told so only when that matters.
+bool session::is_attempt(const v1::request& request, const v1::reply& reply, moment now) const {
+  const auto soon = state_.terms.limits.idle_timeout.value_or(duration{}) / 2;
+  return !std::visit([](const auto& body) { return is_passive_call(body); }, request) &&
+         (errors::storage_full.is(reply) ||
+          (errors::backpressure.is(reply) &&
+           store::deadlines_of(state_).service <= now.service + soon));
 }
 
 std::optional<state_change> session::sweep(const situation& given, bool shutting_down) {
@@ -74,7 +94,9 @@ std::optional<state_change> session::sweep(const situation& given, bool shutting
   return std::nullopt;
 }
 
-state_change session::restate() {
+state_change session::restate(moment now) {
+  if (is_held())
+    return hold_.renew(state_, now);
   return apply(session_refreshed{state_.last_activity, state_.last_keepalive, state_.rejections});
 }
 

@@ -1,8 +1,10 @@
 #pragma once
 
-#include "actors/shared/container_engine.hpp"
+#include "actors/session/shared_hold.hpp"
+#include "messages/fleet.hpp"
 #include "messages/operations.hpp"
 #include "messages/records.hpp"
+#include "messages/sandbox_job.hpp"
 #include "store/state/timers.hpp"
 
 namespace curfew {
@@ -18,11 +20,17 @@ struct situation {
   const random_source& random_bits;
   /// For an attach: takes its resource, or returns why it cannot.
   std::function<std::optional<v1::problem>()> take_resource;
-  /// For a call to a sandbox that is stopped: takes its share of the budget, or returns why it
-  /// cannot.
-  std::function<std::optional<v1::problem>()> take_budget;
   /// Null while previews are off.
   const preview_origin* previews = nullptr;
+};
+
+/// What a session's rules add to a request for its sandbox.
+struct guest_call {
+  /// Nothing for a passive call.
+  std::optional<open_operation> hold;
+  time_limit timeout;
+  /// For a visit.
+  std::uint64_t port = 0;
 };
 
 /// A decision: the record to log, if any, and the reply.
@@ -31,13 +39,19 @@ struct outcome {
   v1::reply reply;
   /// The reply neither promises nor reveals anything, so it need not wait for the log.
   bool immediate = false;
-  /// There is no reply yet: the call goes to the container engine, and comes back to `conclude`.
-  std::optional<curfew::engine_call> engine_call;
-  /// The same, for a suspension.
-  bool suspends = false;
-  /// A change to the sandbox's state, which is logged before `change`.
-  std::optional<state_change> prelude;
+  /// With either of these there is no reply yet: the call goes to the fleet, and comes back to
+  /// `conclude`.
+  std::optional<guest_call> in_guest;
+  bool awaits_suspension = false;
+  /// A second record.
+  std::optional<state_change> sequel;
 };
+
+bool is_passive_call(const auto& request) {
+  if constexpr (requires { request.passive; })
+    return request.passive.value_or(false);
+  return false;
+}
 
 inline outcome refuse(v1::problem refusal) {
   return {.reply = std::move(refusal), .immediate = true};
@@ -50,28 +64,35 @@ public:
   /// Where a policy sets no limit.
   static constexpr std::uint64_t max_operations = 10'000;
 
-  explicit session(session_state state) : state_{std::move(state)} {}
+  /// A hold that the last actor has left open counts as activity until `now`.
+  explicit session(session_state state, moment now = {});
 
   [[nodiscard]] const session_state& state() const { return state_; }
 
   /// Checks in this order: ended, the timers, policy, concurrency, backpressure, rate limit.
   [[nodiscard]] outcome serve(const v1::request& request, const situation& given);
 
-  /// Takes the container engine's word on a call, which may be the session's own create.
-  [[nodiscard]] outcome conclude(const v1::request& request, sandbox_result result,
+  /// Takes the fleet's answer to a call.
+  [[nodiscard]] outcome conclude(const v1::request& request,
+                                 const std::optional<open_operation>& hold, sandbox_result result,
                                  const situation& given);
 
-  /// Nothing if a call or another attempt has come since this one began.
-  [[nodiscard]] std::optional<state_change>
-  conclude_suspension(std::uint64_t attempt, bool succeeded, const situation& given);
+  /// Applies a change to the sandbox that the fleet has decided on.
+  [[nodiscard]] outcome follow(state_change asked, const situation& given);
 
-  /// Nothing if the log knows of that run of the container.
-  [[nodiscard]] std::optional<state_change> note_boot(const sandbox_result& result);
+  /// For one that no call will conclude. Nothing if it is not open.
+  [[nodiscard]] std::optional<state_change> end_operation(const operation_id& id,
+                                                          const situation& given);
 
-  /// After a restart: ends the calls to the sandbox, or ends a session whose container never
-  /// started.
-  [[nodiscard]] std::vector<state_change> resume(const std::vector<open_operation>& calls,
-                                                 const situation& given);
+  /// The holds of the calls that an earlier actor has begun.
+  void take_over(const std::vector<open_operation>& holds);
+
+  /// Whether it knows of activity that the log has only a hold for.
+  [[nodiscard]] bool is_held() const { return hold_.is_open() || has_unlogged_calls(); }
+  /// When to call `release_hold`, if at all.
+  [[nodiscard]] std::optional<wall_time> release_due(moment now) const;
+  [[nodiscard]] std::optional<state_change> release_hold();
+
   [[nodiscard]] state_change seal_env(std::string sealed) {
     return apply(env_sealed{std::move(sealed)});
   }
@@ -81,7 +102,7 @@ public:
   [[nodiscard]] std::optional<state_change> sweep(const situation& given, bool shutting_down);
 
   /// A record that changes nothing, but has the schedule look at the session anew.
-  [[nodiscard]] state_change restate();
+  [[nodiscard]] state_change restate(moment now);
 
 private:
   outcome decide(const v1::get_session& request, const situation& given);
@@ -100,25 +121,21 @@ private:
   outcome decide(const v1::close_port& request, const situation& given);
   outcome decide(const v1::visit_port& request, const situation& given);
   outcome decide(const v1::suspend_sandbox& request, const situation& given);
-  outcome decide(const v1::resume_sandbox& request, const situation& given);
   outcome decide(const v1::set_deadline& request, const situation& given);
 
   template <class Request>
     requires(spec<Request>.in_sandbox != sandbox_work::none)
   outcome decide(const Request& request, const situation& given) {
-    if constexpr (requires { request.passive; })
-      if (request.passive.value_or(false))
-        return look_into_sandbox(given);
-    return call_sandbox(spec<Request>.in_sandbox, given);
+    return is_passive_call(request) ? call_passively(given)
+                                    : call_sandbox(spec<Request>.in_sandbox, given);
   }
   outcome call_sandbox(sandbox_work work, const situation& given, std::uint64_t port = 0);
-  outcome look_into_sandbox(const situation& given);
-  /// Starts the operation, and wakes the sandbox for it.
-  outcome enter_sandbox(const open_operation& operation, engine_call details,
-                        const situation& given);
-  outcome answer_suspension(const v1::suspend_sandbox& request, sandbox_result result,
+  outcome call_passively(const situation& given);
+  outcome answer_suspension(const v1::suspend_sandbox& request, v1::reply result,
                             const situation& given);
-  outcome confirm_suspension(const v1::suspend_sandbox& request, const situation& given);
+  [[nodiscard]] bool has_unlogged_calls() const;
+  [[nodiscard]] bool is_attempt(const v1::request& request, const v1::reply& reply,
+                                moment now) const;
 
   /// Ends it by the timer that has run out, or else as `otherwise` says, if it does.
   std::optional<state_change> end(const situation& given, std::optional<ending> otherwise);
@@ -136,6 +153,7 @@ private:
   [[nodiscard]] std::optional<v1::problem> check_backpressure(const situation& given) const;
 
   session_state state_;
+  shared_hold hold_;
 };
 
 } // namespace curfew

@@ -1,5 +1,6 @@
 #include "actors/session/session_actor.hpp"
 
+#include "actors/runtime/alarm.hpp"
 #include "actors/runtime/logging.hpp"
 #include "actors/runtime/spawn.hpp"
 #include "actors/session/awake_session.hpp"
@@ -50,12 +51,13 @@ public:
         [](msg::log_caught_up) { running->log_caught_up(); },
         [](msg::check_deadlines& asked) { running->accept(std::move(asked)); },
         [](delivery<msg::query_started>& next) { running->accept(std::move(next)); },
-        [](delivery<msg::engine_answered>& next) { running->accept(std::move(next)); },
+        [](delivery<msg::job_finished>& next) { running->accept(std::move(next)); },
+        [](msg::alarm_rang alarm) { running->take_alarm(alarm); },
+        [](msg::log_sandbox& asked) { running->accept(std::move(asked)); },
+        [](msg::process_exited exited) { running->accept(exited); },
         [](msg::settle_interrupted& work) { running->accept(std::move(work)); },
         [](msg::restore again) { running->accept(again); },
-        [](msg::suspension_finished result) { running->accept(result); },
-        [](msg::reconcile_sandbox wanted) { running->accept(wanted); },
-        [](msg::sandbox_restarted& restart) { running->accept(std::move(restart)); },
+        [](msg::jobs_under_way& jobs) { running->accept(std::move(jobs)); },
     };
     return shared;
   }
@@ -121,7 +123,7 @@ private:
                                 : answer_from_archive(std::move(query.call));
   }
 
-  void handle(const msg::delivery<msg::engine_answered>& next) {
+  void handle(const msg::delivery<msg::job_finished>& next) {
     auto result = next.sealed->open();
     session_ ? session_->conclude(std::move(result)) : answer_from_archive(std::move(result.call));
   }
@@ -140,30 +142,21 @@ private:
       session_->resume(work);
   }
 
-  /// The leases actor may have asked the last actor, or heard of what that never got to log.
   void handle(msg::restore) {
     if (!session_)
       return tell_leases_of_absence();
     links_->metrics.restored.add();
-    session_->tell_leases();
-    session_->recount_sandbox();
-    if (session_->is_suspending())
-      session_->reconcile();
+    session_->restore();
   }
 
-  void handle(msg::suspension_finished result) {
+  void handle(const msg::log_sandbox& asked) {
     if (session_)
-      session_->conclude(result);
+      session_->follow(asked);
   }
 
-  void handle(const msg::sandbox_restarted& restart) {
+  void handle(const auto& news) {
     if (session_)
-      session_->note(restart);
-  }
-
-  void handle(msg::reconcile_sandbox) {
-    if (session_)
-      session_->reconcile();
+      session_->note(news);
   }
 
   void answer_from_archive(call_ptr next) {
@@ -193,6 +186,11 @@ private:
     try_to_park();
   }
 
+  void take_alarm(msg::alarm_rang arrived) {
+    if (alarm_.rang(arrived) && session_ && session_->is_held())
+      try_to_park();
+  }
+
   void park_when_settled() {
     is_to_park_ = true;
     try_to_park();
@@ -200,7 +198,11 @@ private:
 
   /// The next actor loads what the archive has, so that must be all.
   void try_to_park() {
-    if (waits_for_archive_ || received_ == 0 || (session_ && !(is_to_park_ && session_->settle())))
+    if (const auto due = session_ ? session_->release_hold_if_due() : std::nullopt)
+      alarm_.set(self_, *due, links_->clock.now().wall);
+    if (waits_for_archive_ || received_ == 0)
+      return;
+    if (session_ && (!is_to_park_ || session_->is_held() || !session_->settle()))
       return;
     is_to_park_ = links_->sessions.park(id_, self_->id(), received_, !session_) ==
                   directory::parking::more_to_come;
@@ -212,6 +214,7 @@ private:
   /// Nothing until it is loaded, or if it is not live then.
   std::optional<awake_session> session_;
   std::list<continuation> backlog_;
+  alarm alarm_;
   std::uint64_t received_ = 0;
   bool behind_log_;
   bool waits_for_archive_ = false;

@@ -3,13 +3,12 @@
 #include "actors/runtime/current_settings.hpp"
 #include "actors/shared/backpressure.hpp"
 #include "actors/shared/connections.hpp"
-#include "actors/shared/container_engine.hpp"
-#include "actors/shared/engine_usage.hpp"
 #include "actors/shared/log_writer.hpp"
 #include "actors/shared/metrics.hpp"
 #include "actors/shared/ownership.hpp"
 #include "actors/shared/session_census.hpp"
 #include "actors/shared/session_router.hpp"
+#include "store/directory/keyring.hpp"
 
 namespace curfew {
 
@@ -29,8 +28,7 @@ struct session_links {
   session_census& census;
   const ownership& owners;
   const lease_gauge& held_leases;
-  container_engine& engine;
-  engine_usage& usage;
+  const store::keyring& keys;
   const random_source& random_bits;
   session_metrics& metrics;
 };

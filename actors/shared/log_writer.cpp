@@ -1,6 +1,6 @@
 #include "actors/shared/log_writer.hpp"
 
-#include "actors/shared/write_size.hpp"
+#include "actors/rules/write_size.hpp"
 
 #include <utility>
 

@@ -25,7 +25,7 @@ inline const auto each_level = each_of(degradation_names, std::identity{});
 struct session_metrics {
   metrics_registry& all;
   counter closed{all, "curfew_sessions_closed_total", "Sessions ended, other than by a timer.",
-                 "reason", {"closed", "shutdown", "sandbox_failed"}};
+                 "reason", {"closed", "shutdown", "sandbox_failed", "sandbox_lost"}};
   counter expired{all, "curfew_sessions_expired_total", "Sessions ended by a timer.",
                   "reason", {"max_lifetime", "idle_timeout", "keepalive_timeout", "deadline"}};
   counter reconnects{all, "curfew_reconnects_total", "Sessions continued on a new connection."};
@@ -77,7 +77,6 @@ struct fleet_metrics {
   metrics_registry& all;
   gauge up{all, "curfew_engine_up", "1 if the engine answers promptly.", "engine"};
   gauge drained{all, "curfew_engine_drained", "1 if the engine is drained.", "engine"};
-  // These are set when somebody asks for the metrics.
   gauge containers{all, "curfew_engine_containers", "The engine's containers, by state.", "engine"};
   gauge used{all, "curfew_engine_used", "What they take of its budget.", "engine"};
   gauge budget{all, "curfew_engine_budget", "The engine's budget, where it has one.", "engine"};

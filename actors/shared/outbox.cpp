@@ -23,11 +23,11 @@ commit& outbox::draft() {
   return *held_;
 }
 
-void outbox::add(record next) {
+const record& outbox::add(record next) {
   auto& records = draft().records;
   if (!records.empty() && is_refresh(records.back()) && is_refresh(next))
     records.pop_back();
-  records.push_back(std::move(next));
+  return records.emplace_back(std::move(next));
 }
 
 void outbox::submit(log_writer& log, const std::optional<session_id>& lane) {

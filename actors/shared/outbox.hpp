@@ -18,7 +18,9 @@ public:
   void then(continuation step);
 
   /// Adds a record to the draft, in place of an earlier refresh if it is one too.
-  void add(record next);
+  const record& add(record next);
+
+  [[nodiscard]] bool has_draft() const { return held_ != nullptr; }
 
   /// Submits the draft, if there is one.
   void submit(log_writer& log, const std::optional<session_id>& lane = {});

@@ -27,17 +27,6 @@ struct session_router {
     if (const auto actor = sessions.route(id))
       send_to(actor, std::move(message), how);
   }
-
-  /// A completion for the container engine. The result goes the way of any request, so it finds a
-  /// session that has been parked or restored meanwhile, and gets the 410 from one that has ended.
-  [[nodiscard]] auto way_back(call_ptr next) const {
-    return [this, next = std::move(next)](sandbox_result result) {
-      // What a stop has cut short stays open in the log, for the next start to deal with.
-      if (errors::draining.is(result.reply))
-        return next->answer(std::move(result.reply));
-      deliver(msg::engine_answered{next, std::move(result)});
-    };
-  }
 };
 
 /// Nothing has been done about content that was never opened, so it is safe to deliver again.

@@ -2,8 +2,8 @@
 
 #include "actors/rules/session_limits.hpp"
 #include "actors/rules/session_view.hpp"
+#include "actors/rules/write_size.hpp"
 #include "actors/runtime/logging.hpp"
-#include "actors/shared/write_size.hpp"
 #include "store/state/apply.hpp"
 
 #include <fmt/format.h>
@@ -38,21 +38,21 @@ v1::problem over_capacity(std::uint64_t capacity) {
   return result;
 }
 
-/// Answers a repeated create through its session's actor, which ends the session first if it is
-/// overdue. A repeat that brings a connection continues the session, if it is live.
-void answer_repeat(const session_router& router, const session_id& id, const call_ptr& repeat,
-                   bool connect) {
-  const auto respond = [&router, id, repeat](v1::reply reply) {
+/// Answers a create through its session's actor, which ends the session first if it is overdue. A
+/// repeat that brings a connection continues the session, if it is live.
+void answer_through_session(const session_router& router, const session_id& id,
+                            const call_ptr& create, bool is_repeat, bool connect) {
+  const auto respond = [&router, id, create, is_repeat](v1::reply reply) {
     if (auto* continued = std::get_if<v1::continued_session>(&reply))
-      repeat->answer(v1::created_session{std::move(continued->session), true});
+      create->answer(v1::created_session{std::move(continued->session), is_repeat});
     else if (auto* session = std::get_if<v1::session>(&reply))
-      repeat->answer(v1::created_session{std::move(*session), true});
+      create->answer(v1::created_session{std::move(*session), is_repeat});
     else if (errors::session_ended.is(reply))
-      answer_repeat(router, id, repeat, false);
+      answer_through_session(router, id, create, is_repeat, false);
     else
-      repeat->answer(std::move(reply));
+      create->answer(std::move(reply));
   };
-  router.deliver(msg::session_call{repeat->nested(
+  router.deliver(msg::session_call{create->nested(
       connect ? v1::request{v1::continue_session{}} : v1::get_session{}, id, respond)});
 }
 
@@ -86,7 +86,7 @@ void admission::create(call_ptr next) {
 }
 
 void admission::complete(const session_id& id) {
-  const auto [state, creator, sandbox] = std::move(pending_.extract(id).mapped());
+  const auto [state, creator] = std::move(pending_.extract(id).mapped());
   const auto& terms = state.terms;
   quotas_.durable(terms.ordinal);
   links_.metrics.created.add();
@@ -94,22 +94,22 @@ void admission::complete(const session_id& id) {
     logging::write(
         logging::level::debug, "session created",
         {{"session_id", id.text()}, {"agent_id", terms.agent_id}, {"policy", terms.policy}});
-  if (!sandbox)
+  if (!terms.sandbox)
     return answer(creator, v1::created_session{
                                view_of(state, links_.clock.now(), links_.clients.connected(id))});
-  const auto where = address_of(state, *links_.settings.rules());
-  // The nonce stays reserved until then, so that a repeat too gets a container that runs.
-  const auto respond = [owner = supervisor_actor{owner_}, scanner = links_.orphan_scanner,
-                        fleet = links_.fleet, engine = where.engine.name, policy = terms.policy,
-                        creator = creator](v1::reply reply) {
-    if (std::holds_alternative<v1::problem>(reply))
-      caf::anon_send(scanner, msg::orphans_likely{});
-    if (errors::sandbox_failed.is(reply))
-      caf::anon_send(fleet, msg::start_failed{engine, policy, std::get<v1::problem>(reply).detail});
-    caf::anon_send(owner, msg::sandbox_start_finished{creator, std::move(reply)});
+  answer_once_started(id, creator, false);
+  release_nonce(creator);
+}
+
+/// A repeat is told of a failure by the session's summary.
+void admission::answer_once_started(const session_id& id, const call_ptr& next, bool is_repeat) {
+  const auto go_on = [&router = links_.router, id, next, is_repeat](v1::reply reply) {
+    if (errors::draining.is(reply) || (!is_repeat && errors::sandbox_failed.is(reply)))
+      next->answer(std::move(reply));
+    else
+      answer_through_session(router, id, next, is_repeat, is_repeat && next->connection());
   };
-  links_.engine.start(where, *sandbox, links_.identity,
-                      links_.router.way_back(creator->nested(v1::create_session{}, id, respond)));
+  owner_->send(links_.fleet, msg::await_sandbox{id, go_on});
 }
 
 v1::session_page admission::list_pending(const v1::list_sessions& request) const {
@@ -140,7 +140,11 @@ void admission::repeat(const msg::find_by_nonce& key, call_ptr next, const sessi
   auto repeats = std::move(reserved_.extract(key).mapped());
   repeats.push_back(std::move(next));
   for (const auto& one : repeats)
-    answer_repeat(links_.router, first.terms.id, one, one->connection() != nullptr);
+    if (first.awaits_sandbox())
+      answer_once_started(first.terms.id, one, true);
+    else
+      answer_through_session(links_.router, first.terms.id, one, true,
+                             one->connection() != nullptr);
 }
 
 void admission::admit(call_ptr next, const findings& known) {
@@ -239,17 +243,15 @@ void admission::answer(const call_ptr& next, v1::reply reply) {
 
 void admission::submit(call_ptr next, session_terms terms, const reservation_ptr& room,
                        std::shared_ptr<ownership::claim> resources) {
-  const auto id = room ? room->where.session : session_id{links_.random_bits()};
+  const auto id = room ? room->sandbox.session : session_id{links_.random_bits()};
   const auto& request = request_of(next);
-  std::optional<sandbox_policy> sandbox;
   if (room) {
     room->use();
-    auto placed = room->where.terms();
+    auto placed = room->sandbox.terms;
     if (!request.env.empty())
       placed.sealed_env = links_.keys.seal(id, request.env);
     placed.public_ports = request.public_ports;
     terms.sandbox = std::move(placed);
-    sandbox = room->where.limits;
   }
   terms.id = id;
   terms.ordinal = ++last_ordinal_;
@@ -271,8 +273,13 @@ void admission::submit(call_ptr next, session_terms terms, const reservation_ptr
   }};
   creation.records.push_back(
       {id, session_created{std::move(terms), request.resources, request.ttl_ms}});
-  auto& session = pending_[id] = {.creator = std::move(next), .sandbox = std::move(sandbox)};
+  auto& session = pending_[id] = {.creator = std::move(next)};
   store::apply(session.state, creation.records.front().change);
+  if (room)
+    creation.then.insert(creation.then.begin(),
+                         [&fleet = links_.fleet, sandbox = sandbox_of(session.state)] {
+                           caf::anon_send(fleet, msg::sandbox_logged{sandbox});
+                         });
   links_.log.submit(std::move(creation));
 }
 

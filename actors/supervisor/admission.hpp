@@ -17,10 +17,7 @@ public:
   void create(call_ptr next);
   void go_on(const msg::admit_again& swept);
   void go_on(const msg::room_found& found);
-  /// Also lets the creates go on that have waited with the same nonce.
-  void answer(const call_ptr& next, v1::reply reply);
-
-  /// Answers a create that is durable: at once, or when its container has started.
+  /// Answers a create that is durable, or leaves that to the fleet if it has a sandbox.
   void complete(const session_id& id);
 
   [[nodiscard]] bool any_pending() const { return !pending_.empty(); }
@@ -30,7 +27,6 @@ private:
   struct pending_session {
     session_state state;
     call_ptr creator;
-    std::optional<sandbox_policy> sandbox;
   };
 
   /// What a create has found out on its earlier tries.
@@ -43,6 +39,9 @@ private:
     std::shared_ptr<ownership::claim> resources;
   };
 
+  /// Also lets the creates go on that have waited with the same nonce.
+  void answer(const call_ptr& next, v1::reply reply);
+  void answer_once_started(const session_id& id, const call_ptr& next, bool is_repeat);
   void look_up(const msg::find_by_nonce& key, call_ptr next);
   void repeat(const msg::find_by_nonce& key, call_ptr next, const session_state& first);
   void admit(call_ptr next, const findings& known);

@@ -47,9 +47,6 @@ public:
         [this](const msg::end_overdue_sessions& wanted) { sweeper_.sweep(wanted.then); },
         [this](const msg::admit_again& swept) { admission_.go_on(swept); },
         [this](const msg::room_found& found) { admission_.go_on(found); },
-        [this](const msg::sandbox_start_finished& done) {
-          admission_.answer(done.create, done.reply);
-        },
         [this](msg::session_actor_died died) { links_.router.send(died.session, msg::restore{}); },
         [this](msg::start) {
           timers_.start();
@@ -113,17 +110,17 @@ private:
   void park_quiet_sessions() {
     constexpr std::size_t at_once = 256;
     constexpr duration least_pause = std::chrono::milliseconds{5};
-    const auto patience = links_.settings.fixed.park_after;
-    if (!patience)
+    const auto park_after = links_.settings.fixed.park_after;
+    if (!park_after)
       return;
-    const auto since = links_.clock.uptime() - *patience;
+    const auto since = links_.clock.uptime() - *park_after;
     const auto [quiet, next] = links_.sessions.take_quiet(since, at_once);
     for (const auto& actor : quiet)
       send_to(actor, msg::park{}, thread_use::lend);
     if (next && *next <= since)
       self_->send(self_, msg::parking_due{});
     else if (next)
-      self_->delayed_send(self_, std::max(*next - since, std::min(least_pause, *patience)),
+      self_->delayed_send(self_, std::max(*next - since, std::min(least_pause, *park_after)),
                           msg::parking_due{});
   }
 

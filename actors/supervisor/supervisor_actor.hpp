@@ -4,20 +4,18 @@
 #include "actors/runtime/spawn.hpp"
 #include "actors/shared/backpressure.hpp"
 #include "actors/shared/connections.hpp"
-#include "actors/shared/container_engine.hpp"
 #include "actors/shared/log_writer.hpp"
 #include "actors/shared/metrics.hpp"
 #include "actors/shared/ownership.hpp"
 #include "actors/shared/session_census.hpp"
 #include "actors/shared/session_router.hpp"
-#include "store/keyring.hpp"
+#include "store/directory/keyring.hpp"
 
 namespace curfew {
 
 struct supervisor_links {
   const archive_actor& archive;
   const fleet_actor& fleet;
-  const orphan_scanner_actor& orphan_scanner;
   log_writer& log;
   const backpressure& pressure;
   const timekeeper& clock;
@@ -28,10 +26,8 @@ struct supervisor_links {
   connections& clients;
   session_census& census;
   const ownership& owners;
-  container_engine& engine;
   const store::keyring& keys;
   const random_source& random_bits;
-  store_id identity;
   supervisor_gauge& gauge;
   supervisor_metrics& metrics;
   const curfew::gauge& longest_handler;

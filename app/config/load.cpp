@@ -1,7 +1,7 @@
 #include "app/config/setting.hpp"
 #include "app/formats/text/input_error.hpp"
 #include "app/formats/text/suggest.hpp"
-#include "app/formats/text/text_file.hpp"
+#include "app/formats/text/text_stream.hpp"
 
 #include <boost/algorithm/string/case_conv.hpp>
 #include <fmt/format.h>
@@ -75,9 +75,6 @@ void check_scoring(const setting& table, const scoring& read, const reloadable_s
 void read_ranking(const setting& root, reloadable_settings& rules) {
   for (const auto& [name, table] : named_tables(root, "profiles")) {
     auto& target = rules.profiles[name];
-    // A file from before this one was built in may have a profile of its own by that name.
-    if (name == "recommended" && table.child("candidates"))
-      target = {};
     table.read_keys(target);
     check_scoring(table, target.scoring, rules);
     if (target.max_per_creator == 0U)
@@ -189,7 +186,7 @@ void read_engines(const setting& root, config& result) {
     for (const auto& [other, known] : engines)
       if (other != name && known.access.url == engines.at(name).access.url)
         table.fail(fmt::format("has the same url as engines.{}", other));
-  const auto in_effect = result.rules.engine_at({}).url;
+  const auto in_effect = result.rules.engine_named(std::string{default_engine}).url;
   if (given && in_effect.text() != url.value_or(engine_url{}).text())
     given->fail("is the url of engines.default, which says otherwise");
   url = in_effect.empty() ? std::nullopt : std::optional{in_effect};

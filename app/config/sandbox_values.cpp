@@ -15,15 +15,16 @@ void setting::read(capability_set& value) const {
   if (!node_.is_array())
     fail(R"(must be a list of capabilities, such as ["CHOWN", "SETUID"])");
   read(written);
-  value.names.clear();
+  std::set<std::string> names;
   for (auto name : written.names) {
     boost::to_upper(name);
     name.erase(0, name.starts_with("CAP_") ? 4 : 0);
     if (std::ranges::count(capability_names, name) == 0)
       fail(fmt::format(R"(Linux has no capability "{}"; {})", name,
                        suggest(name, {capability_names.begin(), capability_names.end()})));
-    value.names.insert(std::move(name));
+    names.insert(std::move(name));
   }
+  value.names.assign(names.begin(), names.end());
 }
 
 void setting::read(v1::string_map& value) const {

@@ -5,7 +5,7 @@
 #include "app/config/webhook_secret.hpp"
 #include "app/formats/text/durations.hpp"
 #include "app/formats/text/input_error.hpp"
-#include "app/formats/text/text_file.hpp"
+#include "app/formats/text/text_stream.hpp"
 
 #include <boost/url/parse.hpp>
 #include <fmt/format.h>

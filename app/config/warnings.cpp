@@ -1,4 +1,3 @@
-#include "actors/shared/engine_usage.hpp"
 #include "app/config/config.hpp"
 
 #include <fmt/format.h>
@@ -9,7 +8,7 @@ namespace {
 bool fits_an_engine(const sandbox_policy& limits, const reloadable_settings& rules) {
   return std::ranges::any_of(rules.engines, [&](const auto& engine) {
     return limits.allows(engine.first) &&
-           engine_usage::amount{}.room_after(limits.share(), engine.second.budget) >= 0;
+           engine_load{}.with(limits.share()).room_in(engine.second.budget) >= 0;
   });
 }
 

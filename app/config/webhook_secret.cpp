@@ -1,7 +1,7 @@
 #include "app/config/webhook_secret.hpp"
 
 #include "app/formats/text/input_error.hpp"
-#include "store/io/base64.hpp"
+#include "messages/base64.hpp"
 
 #include <algorithm>
 
@@ -12,7 +12,7 @@ std::string decode_secret(std::string_view text) {
   std::string digits{text};
   std::erase_if(digits, [](unsigned char c) { return std::isspace(c) != 0; });
   const auto key =
-      digits.starts_with(prefix) ? store::from_base64(digits.substr(prefix.size())) : std::nullopt;
+      digits.starts_with(prefix) ? from_base64(digits.substr(prefix.size())) : std::nullopt;
   if (!key || key->empty())
     throw input_error{"the file must hold whsec_ and then the key in base64; make one with: "
                       "echo whsec_$(openssl rand -base64 32)"};

@@ -8,9 +8,9 @@
 #include "app/daemon/node/scrubber.hpp"
 #include "app/servers/caf/guard.hpp"
 #include "app/servers/caf/inner_socket.hpp"
-#include "app/servers/e2b/server.hpp"
+#include "app/servers/e2b/handler.hpp"
 #include "app/servers/http/server.hpp"
-#include "app/servers/preview/server.hpp"
+#include "app/servers/preview/handler.hpp"
 #include "store/items/collection.hpp"
 #include "store/log/segment_log.hpp"
 
@@ -54,7 +54,7 @@ storage open_storage(const store::data_directory& data, const config& settings,
           std::make_shared<store::collection>(data.index_path())};
 }
 
-const std::shared_ptr<store::keyring>& with_a_key(const std::shared_ptr<store::keyring>& keys) {
+std::shared_ptr<store::keyring> with_a_key(std::shared_ptr<store::keyring> keys) {
   keys->ensure_key();
   return keys;
 }
@@ -93,6 +93,14 @@ private:
   hosted_service service_;
 };
 
+/// Another listener has the limits of the API's, and one thread.
+http::settings with_place(http::settings limits, const auto& listener) {
+  limits.listen = listener.listen.value();
+  limits.tls = listener.tls;
+  limits.threads = 1;
+  return limits;
+}
+
 } // namespace
 
 // Each member outlives those below it.
@@ -102,11 +110,13 @@ struct daemon::parts {
         front{std::make_shared<frontend>(settings.cluster.has_value())},
         tokens{std::make_shared<const std::vector<token>>(settings.tokens)},
         rules{std::make_shared<const reloadable_settings>(settings.rules)},
-        http{settings.http, clients}, caf_config{settings} {
+        http{{"HTTP", "--listen"}, settings.http, clients}, caf_config{settings} {
     if (settings.preview.listen)
-      previews.emplace(settings, clients);
+      previews.emplace(http::listener_role{"previews", "preview.listen", 3},
+                       with_place(settings.http, settings.preview), clients);
     if (settings.e2b.listen)
-      e2b.emplace(completed(settings), clients);
+      e2b.emplace(http::listener_role{"E2B", "e2b.listen", 3},
+                  with_place(settings.http, settings.e2b), clients);
   }
 
   /// With the port that the previews have really got.
@@ -121,10 +131,16 @@ struct daemon::parts {
   std::shared_ptr<frontend> front;
   std::atomic<std::shared_ptr<const std::vector<token>>> tokens;
   std::atomic<std::shared_ptr<const reloadable_settings>> rules;
+  const http::backend target{*front,
+                             tokens,
+                             rules,
+                             [this] { return core->checkpoint(); },
+                             [this](std::string_view secret) { return core->is_peer(secret); },
+                             *keys};
   net::client_budget clients;
   http::server http;
-  std::optional<preview::server> previews;
-  std::optional<e2b::server> e2b;
+  std::optional<http::server> previews;
+  std::optional<http::server> e2b;
   system_config caf_config;
   caf::actor_system system{caf_config};
   curfew::gateway gateway{system, front, die};
@@ -156,17 +172,12 @@ daemon::daemon(const config& given) : parts_{std::make_unique<parts>(given)} {
   all.damage.daemon_is_up();
   all.scrubber.emplace([&all] { return all.core->checkpoint(); }, settings.verify_interval,
                        [&all] { all.front->metrics()->store.verified.add(); });
-  const http::backend target{*all.front,
-                             all.tokens,
-                             all.rules,
-                             [&all] { return all.core->checkpoint(); },
-                             [&all](std::string_view secret) { return all.core->is_peer(secret); },
-                             *all.keys};
-  all.http.start(target);
+  all.http.start(all.target, make_api_handler(all.target));
   if (all.e2b)
-    all.e2b->start(target);
+    all.e2b->start(all.target, e2b::make_handler(all.target, settings.service.previews));
   if (all.previews)
-    all.previews->start(*all.front, all.tokens);
+    all.previews->start(
+        all.target, preview::make_handler(all.target, settings.service.previews.value().scheme));
 }
 
 daemon::~daemon() {

@@ -1,7 +1,7 @@
 #pragma once
 
+#include "app/guest/call_error.hpp"
 #include "app/guest/poller.hpp"
-#include "app/guest/refusal.hpp"
 
 #include <functional>
 #include <list>
@@ -60,7 +60,7 @@ private:
 };
 
 /// The rest of a call that takes time. It gets turns until it finishes the channel or throws
-/// `refusal`, and is destroyed early if the call is cancelled.
+/// `call_error`, and is destroyed early if the call is cancelled.
 class task {
 public:
   virtual ~task() = default;

@@ -67,7 +67,7 @@ public:
   /// SIGCHLD must be blocked.
   children();
 
-  /// Throws `refusal`.
+  /// Throws `call_error`.
   std::shared_ptr<child> start(const command& wanted, bool keeps_input,
                                const std::optional<v1::terminal_size>& terminal = {});
 

@@ -76,9 +76,6 @@ task_ptr serve(const run& wanted, channel& caller, children& running) {
 task_ptr serve(const kill_commands& wanted, channel& caller) {
   for (const auto& mark : wanted.marks)
     kill_command(0, mark);
-  // Only a container of the first release has another first process.
-  if (::getpid() != 1 && !wanted.marks.empty())
-    kill_unmarked_commands();
   caller.finish();
   return nullptr;
 }

@@ -8,7 +8,7 @@ namespace {
 void guarded(channel& caller, const auto& step) {
   try {
     step();
-  } catch (const refusal& refused) {
+  } catch (const call_error& refused) {
     caller.fail(refused.cause);
   } catch (const std::exception& error) {
     caller.fail({fault::failed, error.what()});

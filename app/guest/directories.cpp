@@ -51,7 +51,7 @@ open_directory require_directory(const std::string& path) {
   if (::stat(path.c_str(), &found) != 0)
     throw cannot_reach("read", path);
   if (!S_ISDIR(found.st_mode))
-    throw refusal{fault::invalid, path + " does not lead to a directory", "path"};
+    throw call_error{fault::invalid, path + " does not lead to a directory", "path"};
   open_directory directory{::opendir(path.c_str()), ::closedir};
   if (!directory)
     throw cannot("read", path);
@@ -100,7 +100,7 @@ private:
 
 void remove_tree(const std::string& path) {
   constexpr int open_directories = 32;
-  static std::optional<refusal> first;
+  static std::optional<call_error> first;
   const auto remove_one = [](const char* name, const struct stat*, int, FTW*) {
     if (::remove(name) != 0 && errno != ENOENT && !first)
       first = cannot("remove", name);
@@ -109,7 +109,7 @@ void remove_tree(const std::string& path) {
   if (::nftw(path.c_str(), remove_one, open_directories, FTW_DEPTH | FTW_PHYS) != 0)
     throw cannot("remove", path);
   if (first)
-    throw refusal{*first};
+    throw call_error{*first};
 }
 
 void enter(const std::string& directory) {
@@ -140,7 +140,8 @@ void move_by_copying(const move_path& wanted) {
 /// With a slash at its end, a link to a directory would stand for that directory.
 std::string entry_at(const std::string& path, const std::string& field) {
   if (const auto name = name_in(path); name == "/" || name == "." || name == "..")
-    throw refusal{fault::invalid, R"(must end in a name, and not be the root, "." or "..")", field};
+    throw call_error{fault::invalid, R"(must end in a name, and not be the root, "." or "..")",
+                     field};
   auto entry = path.substr(0, path.find_last_not_of('/') + 1);
   if (struct stat found{}; field != "to" && ::lstat(entry.c_str(), &found) != 0)
     throw cannot_reach("look at", path, field);
@@ -186,15 +187,15 @@ task_ptr serve(const remove_path& wanted, channel& caller) {
   if (errno != ENOTEMPTY && errno != EEXIST)
     throw cannot("remove", path);
   if (!wanted.recursive)
-    throw refusal{fault::invalid, path + " is a directory that is not empty; set recursive",
-                  "path"};
+    throw call_error{fault::invalid, path + " is a directory that is not empty; set recursive",
+                     "path"};
   return in_worker([&](int) { remove_tree(path); });
 }
 
 task_ptr serve(const move_path& wanted, channel& caller) {
   const move_path entries{entry_at(wanted.from, "from"), entry_at(wanted.to, "to")};
   if (entries.to.starts_with(entries.from + '/'))
-    throw refusal{fault::invalid, "lies inside what is to be moved", "to"};
+    throw call_error{fault::invalid, "lies inside what is to be moved", "to"};
   make_directories(parent_of(entries.to), "to");
   if (::rename(entries.from.c_str(), entries.to.c_str()) == 0)
     return finished(caller);

@@ -26,7 +26,7 @@ namespace {
 /// Opening a pipe must not wait for its other end.
 constexpr int plainly = O_NONBLOCK | O_NOCTTY | O_CLOEXEC;
 
-refusal not_a_file(const std::string& path) {
+call_error not_a_file(const std::string& path) {
   return {fault::invalid, path + " does not lead to a regular file", "path"};
 }
 
@@ -163,7 +163,7 @@ void take_turn(overwrite& job, poller& events) try {
     reserve_room(job);
   if (!copy_some(job))
     job.outcome.emplace();
-} catch (const refusal& refused) {
+} catch (const call_error& refused) {
   job.outcome = result{refused.cause};
 }
 

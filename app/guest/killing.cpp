@@ -92,13 +92,4 @@ void kill_command(pid_t leader, const std::string& mark) {
   });
 }
 
-void kill_unmarked_commands() {
-  kill_sessions({}, [](const live_process& one) {
-    // A bridge's cannot be opened, whatever its permissions say.
-    const descriptor readable{::open((one.path() + "/environ").c_str(), O_RDONLY | O_CLOEXEC)};
-    return one.parent == 0 && readable &&
-           one.environment().find(mark_variable) == std::string::npos;
-  });
-}
-
 } // namespace curfew::guest

@@ -11,7 +11,4 @@ namespace curfew::guest {
 /// is not known.
 void kill_command(pid_t leader, const std::string& mark);
 
-/// Kills the commands that the engine has started and that have cleared their environment.
-void kill_unmarked_commands();
-
 } // namespace curfew::guest

@@ -3,12 +3,10 @@
 //   curfew-guest init [DIR]  The container's first process. Serves a daemon on its standard
 //                            streams. Commands start in DIR, or else in its own directory.
 //   curfew-guest bridge N    Hands its standard streams to guest N, which it starts if need be.
-//   curfew-guest watch DIR   Prints the changes in a directory; watch-tree also those below it.
 
 #include "app/guest/default_directory.hpp"
 #include "app/guest/server.hpp"
 #include "app/guest/system_files.hpp"
-#include "app/guest/watch.hpp"
 
 #include <fcntl.h>
 #include <linux/capability.h>
@@ -105,8 +103,6 @@ int main(int argc, char** argv) {
     keep_commands_away();
     return bridge(words[1]);
   }
-  if (words.size() == 3 && (words[0] == "watch" || words[0] == "watch-tree"))
-    return watch(words[2], words[0] == "watch-tree");
   curfew::write_all(STDERR_FILENO, "curfew-guest is for the daemon to run, inside a sandbox\n");
   return 2;
 }

@@ -1,6 +1,6 @@
 #include "app/guest/paths.hpp"
 
-#include "app/guest/refusal.hpp"
+#include "app/guest/call_error.hpp"
 
 #include <libgen.h>
 #include <sys/stat.h>
@@ -45,7 +45,7 @@ void make_directories(const std::string& path, const std::string& field) {
   if (::stat(path.c_str(), &found) != 0)
     throw cannot("make the directory", path, field);
   if (!S_ISDIR(found.st_mode))
-    throw refusal{fault::invalid, path + " is not a directory", field};
+    throw call_error{fault::invalid, path + " is not a directory", field};
 }
 
 } // namespace curfew::guest

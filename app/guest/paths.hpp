@@ -15,7 +15,7 @@ std::optional<std::string> link_target(const std::string& path);
 /// Where a file would be created: the end of the links that the path itself is.
 std::string follow_links(std::string path);
 
-/// As `mkdir -p`, but also through a link that dangles. Throws `refusal` about `field`.
+/// As `mkdir -p`, but also through a link that dangles. Throws `call_error` about `field`.
 void make_directories(const std::string& path, const std::string& field = "path");
 
 } // namespace curfew::guest

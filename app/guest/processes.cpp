@@ -79,9 +79,9 @@ public:
                            ? caller.drain_into(process_->child().input(), events)
                            : flow::open;
     if (state == flow::broken)
-      throw refusal{fault::conflict, "the process has exited, or its input is not open"};
+      throw call_error{fault::conflict, "the process has exited, or its input is not open"};
     if (caller.bytes_drained() > before) {
-      deadline_ = clock::now() + wanted_.patience;
+      deadline_ = clock::now() + wanted_.timeout;
       process_->is_amid_line = caller.last_byte_drained() != '\n';
     }
     if (state == flow::open && events.is_past(deadline_))
@@ -104,7 +104,7 @@ private:
 
   std::shared_ptr<process> process_;
   write_input wanted_;
-  clock::time_point deadline_ = clock::now() + wanted_.patience;
+  clock::time_point deadline_ = clock::now() + wanted_.timeout;
 };
 
 } // namespace
@@ -117,9 +117,9 @@ task_ptr processes::serve(const start& wanted, channel& caller) {
   }
   if (std::ranges::count_if(all_, &process::is_running) + wanted.running_elsewhere >=
       wanted.max_processes)
-    throw refusal{fault::limit, "a sandbox of this policy may have " +
-                                    std::to_string(wanted.max_processes) +
-                                    " processes in the background"};
+    throw call_error{fault::limit, "a sandbox of this policy may have " +
+                                       std::to_string(wanted.max_processes) +
+                                       " processes in the background"};
   forget_exited();
   all_.push_back(std::make_shared<process>(
       wanted, running_.start(wanted.command, wanted.keeps_input, wanted.terminal)));
@@ -141,8 +141,8 @@ task_ptr processes::serve(const await_exit& wanted, channel&) {
 task_ptr processes::serve(const read_output& wanted, channel&) {
   auto source = find(wanted.id);
   if (const auto end = source->log().end(); wanted.after > end)
-    throw refusal{fault::invalid, "the process has written only " + std::to_string(end) + " bytes",
-                  "after"};
+    throw call_error{fault::invalid,
+                     "the process has written only " + std::to_string(end) + " bytes", "after"};
   return std::make_unique<output_reading>(std::move(source), wanted);
 }
 
@@ -159,7 +159,7 @@ task_ptr processes::serve(const send_signal& wanted, channel& caller) {
 task_ptr processes::serve(const resize& wanted, channel& caller) {
   const auto target = find(wanted.id);
   if (!target->status().has_terminal)
-    throw refusal{fault::conflict, "the process has no terminal; start it with a pty"};
+    throw call_error{fault::conflict, "the process has no terminal; start it with a pty"};
   target->child().resize(wanted.size);
   caller.finish();
   return nullptr;
@@ -198,7 +198,7 @@ void processes::keep_output_within(std::size_t bytes) {
 std::shared_ptr<process> processes::find(const std::string& id) const {
   const auto found = std::ranges::find(all_, id, &process::id);
   if (found == all_.end())
-    throw refusal{fault::not_found, "the sandbox has no such process, or has forgotten it"};
+    throw call_error{fault::not_found, "the sandbox has no such process, or has forgotten it"};
   return *found;
 }
 

@@ -69,7 +69,8 @@ private:
     while (++tries_ <= 2)
       if (tries_ == 1 ? connect(first, AF_INET) : connect(second, AF_INET6))
         return;
-    throw refusal{fault::failed, "nothing in the sandbox listens on port " + std::to_string(port_)};
+    throw call_error{fault::failed,
+                     "nothing in the sandbox listens on port " + std::to_string(port_)};
   }
 
   bool connect(const auto& address, int family) {
@@ -101,7 +102,7 @@ public:
     std::string message(piece_size, '\0');
     const auto count = ::read(report_.get(), message.data(), message.size());
     if (count <= 0)
-      throw refusal{fault::failed, "the work was killed, perhaps for lack of memory"};
+      throw call_error{fault::failed, "the work was killed, perhaps for lack of memory"};
     // After the byte that says that it has finished.
     const auto outcome = decode<result>(std::string_view{message}.substr(1, count - 1));
     outcome.failure ? caller.fail(*outcome.failure) : caller.finish();
@@ -116,10 +117,10 @@ result outcome_of(const std::function<void(int)>& work, int socket) {
   try {
     work(socket);
     return {};
-  } catch (const refusal& refused) {
+  } catch (const call_error& refused) {
     return {refused.cause};
   } catch (const tar::failure& error) {
-    return {refusal_for(error.number, error.what(), "").cause};
+    return {error_for(error.number, error.what(), "").cause};
   } catch (const std::exception& error) {
     return {failure{fault::failed, error.what()}};
   }
@@ -144,7 +145,7 @@ task_ptr in_worker(const std::function<void(int socket)>& work) {
   auto [report, its_report] = socket_pair();
   const auto pid = ::fork();
   if (pid < 0)
-    throw refusal{fault::limit, "this takes a process, and the sandbox has as many as it may"};
+    throw call_error{fault::limit, "this takes a process, and the sandbox has as many as it may"};
   if (pid > 0)
     return std::make_unique<worker>(std::move(socket), std::move(report));
   ::dup2(its_socket.get(), STDIN_FILENO);

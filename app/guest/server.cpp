@@ -8,6 +8,7 @@
 #include "app/guest/processes.hpp"
 #include "app/guest/relay.hpp"
 #include "app/guest/system_files.hpp"
+#include "app/guest/watch.hpp"
 
 #include <malloc.h>
 #include <sys/random.h>
@@ -20,11 +21,11 @@ std::string number_of(const account_list& known, const std::string& name, const 
   if (const auto found = std::ranges::find(known, name, &account::name); found != known.end())
     return std::to_string(found->id);
   if (name.find_first_not_of("0123456789") != std::string::npos)
-    throw refusal{fault::invalid, std::string{"the sandbox has no "} + noun + " \"" + name + '"',
-                  "user"};
+    throw call_error{fault::invalid, std::string{"the sandbox has no "} + noun + " \"" + name + '"',
+                     "user"};
   const auto number = std::strtoull(name.c_str(), nullptr, 10);
   if (number > INT32_MAX)
-    throw refusal{fault::invalid, name + " is too large", "user"};
+    throw call_error{fault::invalid, name + " is too large", "user"};
   return std::to_string(number);
 }
 
@@ -52,6 +53,7 @@ public:
     children_.advance(events_);
     processes_.keep_output_within(output_bytes_);
     files_.advance(events_);
+    watchers_.advance(events_);
     for (auto next = connections_.begin(); next != connections_.end();) {
       const bool goes_on = next->advance(events_);
       if (std::exchange(was_greeted_, false))
@@ -82,12 +84,12 @@ private:
   }
 
   task_ptr begin(const std::monostate&, channel&) {
-    throw refusal{fault::failed, "this sandbox was started by a release that lacks this call"};
+    throw call_error{fault::failed, "this sandbox was started by a release that lacks this call"};
   }
 
   task_ptr begin(const hello& wanted, channel& caller) {
     if (wanted.term < term_)
-      throw refusal{fault::failed, "a later daemon has taken the sandbox over"};
+      throw call_error{fault::failed, "a later daemon has taken the sandbox over"};
     term_ = wanted.term;
     output_bytes_ = wanted.output_bytes;
     default_directory() = wanted.directory.value_or(default_directory());
@@ -106,8 +108,8 @@ private:
     if (user == std::to_string(::getuid()) || std::ranges::count(other_users_, user) > 0)
       return greet(caller, user);
     if (other_users_.size() >= max_users)
-      throw refusal{fault::limit, "a sandbox may have calls from " + std::to_string(max_users) +
-                                      " users besides its own"};
+      throw call_error{fault::limit, "a sandbox may have calls from " + std::to_string(max_users) +
+                                         " users besides its own"};
     return greet(caller, other_users_.emplace_back(user));
   }
 
@@ -117,6 +119,8 @@ private:
       return processes_.serve(wanted, caller);
     else if constexpr (requires { files_.serve(wanted, caller); })
       return files_.serve(wanted, caller);
+    else if constexpr (requires { watchers_.serve(wanted, caller); })
+      return watchers_.serve(wanted, caller);
     else if constexpr (requires { serve(wanted, caller, children_); })
       return serve(wanted, caller, children_);
     else
@@ -140,6 +144,7 @@ private:
   children children_;
   processes processes_{children_};
   files files_;
+  watchers watchers_;
   std::size_t output_bytes_ = max_process_output;
   std::uint64_t boot_ = random_boot();
   std::uint64_t term_ = 0;

@@ -21,7 +21,7 @@ using child_ends = std::array<descriptor, 3>;
 
 descriptor checked(int number, std::string_view what) {
   if (number < 0)
-    throw refusal{fault::limit, cannot("open", what).cause.detail};
+    throw call_error{fault::limit, cannot("open", what).cause.detail};
   return descriptor{number};
 }
 
@@ -97,7 +97,7 @@ child_ends connect_by_terminal(spawned& ours, v1::terminal_size size) {
 spawned spawn(const command& wanted, bool keeps_input,
               const std::optional<v1::terminal_size>& terminal) {
   if (wanted.words.empty())
-    throw refusal{fault::invalid, "must not be empty", "command"};
+    throw call_error{fault::invalid, "must not be empty", "command"};
   spawned ours;
   const auto theirs =
       terminal ? connect_by_terminal(ours, *terminal) : connect_by_pipes(ours, keeps_input);
@@ -105,8 +105,9 @@ spawned spawn(const command& wanted, bool keeps_input,
     ::fcntl(end->get(), F_SETFL, O_NONBLOCK);
   ours.pid = ::fork();
   if (ours.pid < 0)
-    throw refusal{fault::limit, "cannot start a process: the sandbox has as many as it may, or no "
-                                "memory left"};
+    throw call_error{fault::limit,
+                     "cannot start a process: the sandbox has as many as it may, or no "
+                     "memory left"};
   if (ours.pid == 0) {
     ::setsid();
     become(wanted, theirs, terminal.has_value());

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "app/guest/refusal.hpp"
+#include "app/guest/call_error.hpp"
 #include "app/posix/descriptor.hpp"
 
 namespace curfew::guest {
@@ -15,7 +15,8 @@ struct spawned {
 };
 
 /// Starts it as the leader of a Unix session. A program that cannot be run says so on its standard
-/// error, and exits with 126 or 127 as under a shell. Throws `refusal` if there can be no process.
+/// error, and exits with 126 or 127 as under a shell. Throws `call_error` if there can be no
+/// process.
 spawned spawn(const command& wanted, bool keeps_input,
               const std::optional<v1::terminal_size>& terminal);
 

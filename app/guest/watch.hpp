@@ -1,10 +1,25 @@
 #pragma once
 
-#include <string>
+#include "app/guest/channel.hpp"
+
+#include <list>
+#include <memory>
 
 namespace curfew::guest {
 
-/// Prints the changes in a directory until that is gone. Returns the exit code.
-int watch(const std::string& directory, bool is_recursive);
+class watcher;
+
+/// The directories that are watched. A watcher outlives any connection.
+class watchers {
+public:
+  task_ptr serve(const watch& wanted, channel& caller);
+  task_ptr serve(const read_changes& wanted, channel& caller);
+
+  void advance(poller& events);
+
+private:
+  /// The one that was read last is at the end.
+  std::list<std::shared_ptr<watcher>> all_;
+};
 
 } // namespace curfew::guest

@@ -218,9 +218,9 @@ struct write_input {
   std::string id;
   bool close = false;
   /// For how long the process may take none of them.
-  milliseconds patience{};
+  milliseconds timeout{};
 };
-BOOST_DESCRIBE_STRUCT(write_input, (), (id, close, patience))
+BOOST_DESCRIBE_STRUCT(write_input, (), (id, close, timeout))
 
 struct send_signal {
   std::string id;
@@ -306,11 +306,28 @@ BOOST_DESCRIBE_STRUCT(halt, (), ())
 struct describe_user {};
 BOOST_DESCRIBE_STRUCT(describe_user, (), ())
 
+struct watch {
+  std::string id;
+  std::string path;
+  bool recursive = false;
+  std::optional<milliseconds> reader_timeout;
+};
+BOOST_DESCRIBE_STRUCT(watch, (), (id, path, recursive, reader_timeout))
+
+/// Answer: `v1::change_page`.
+struct read_changes {
+  std::string id;
+  milliseconds wait{};
+  bool close = false;
+};
+BOOST_DESCRIBE_STRUCT(read_changes, (), (id, wait, close))
+
 /// The first alternative stands for a call of a later release.
-using call = std::variant<std::monostate, hello, add_user, run, kill_commands, start,
-                          list_processes, await_exit, read_output, write_input, send_signal, resize,
-                          read_file, write_file, list_directory, stat_path, make_directory,
-                          remove_path, move_path, pack, unpack, connect_port, halt, describe_user>;
+using call =
+    std::variant<std::monostate, hello, add_user, run, kill_commands, start, list_processes,
+                 await_exit, read_output, write_input, send_signal, resize, read_file, write_file,
+                 list_directory, stat_path, make_directory, remove_path, move_path, pack, unpack,
+                 connect_port, halt, describe_user, watch, read_changes>;
 
 /// Throws `violation`.
 template <class Message>

@@ -65,6 +65,8 @@ struct start_process {
   std::optional<std::string> nonce;
   /// For this long after each read, output is not dropped: the process waits for its reader.
   std::optional<milliseconds> reader_timeout_ms;
+  /// While it runs, the session neither idles out nor sleeps.
+  std::optional<bool> keep_awake;
 
   void limits(auto&& field) const {
     field(command, must_be::command{});
@@ -79,7 +81,7 @@ struct start_process {
 };
 BOOST_DESCRIBE_STRUCT(start_process, (),
                       (session_id, command, cwd, env, user, stdin_, pty, timeout_ms, nonce,
-                       reader_timeout_ms))
+                       reader_timeout_ms, keep_awake))
 
 struct list_processes {
   static constexpr std::string_view name = "list_processes";

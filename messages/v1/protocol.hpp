@@ -28,7 +28,8 @@ using request = std::variant<
     write_checkpoint, get_status, break_lease, make_directory, remove_path, move_path, read_archive,
     write_archive, start_process, list_processes, get_process, read_output, write_input,
     signal_process, resize_terminal, open_port, list_ports, close_port, visit_port, suspend_sandbox,
-    resume_sandbox, set_deadline, list_engines, drain_engine, undrain_engine, get_user>;
+    resume_sandbox, set_deadline, list_engines, drain_engine, undrain_engine, get_user,
+    watch_directory, read_changes>;
 
 /// For actors alone.
 using feed_request = std::variant<

@@ -65,12 +65,19 @@ struct sandbox {
   /// Its name in the container engine.
   std::string container;
   std::string image;
-  /// "running" or "suspended", and the name of its engine. Only a daemon of the first release
-  /// leaves these out.
-  std::optional<std::string> state;
-  std::optional<std::string> engine;
+  /// "running", "suspended" or "removed".
+  std::string state;
+  /// The engine's name.
+  std::string engine;
+  /// What it was made with. A limit that is off is 0, and sizes are in bytes.
+  double cpus = 0;
+  std::uint64_t memory = 0;
+  std::uint64_t disk = 0;
+  std::string network;
+  std::string suspend;
 };
-BOOST_DESCRIBE_STRUCT(sandbox, (), (container, image, state, engine))
+BOOST_DESCRIBE_STRUCT(sandbox, (),
+                      (container, image, state, engine, cpus, memory, disk, network, suspend))
 
 struct session {
   static constexpr std::string_view name = "session";

@@ -252,6 +252,59 @@ struct write_archive {
 };
 BOOST_DESCRIBE_STRUCT(write_archive, (), (session_id, path, content, user))
 
+struct watcher {
+  static constexpr std::string_view name = "watcher";
+  std::string id;
+};
+BOOST_DESCRIBE_STRUCT(watcher, (), (id))
+
+/// `type` is "create", "write", "remove", "rename" or "chmod", and `path` is below the directory.
+struct file_change {
+  std::string type;
+  std::string path;
+};
+BOOST_DESCRIBE_STRUCT(file_change, (), (type, path))
+
+struct change_page {
+  static constexpr std::string_view name = "change_page";
+  std::vector<file_change> changes;
+  /// The directory is gone, and so is the watcher.
+  bool ended = false;
+};
+BOOST_DESCRIBE_STRUCT(change_page, (), (changes, ended))
+
+struct watch_directory {
+  static constexpr std::string_view name = "watch_directory";
+  using reply = watcher;
+  std::string session_id;
+  std::string path;
+  std::optional<bool> recursive;
+  std::optional<std::string> user;
+  /// It ends once it has not been read for this long, or its reader has gone amid a wait.
+  std::optional<milliseconds> reader_timeout_ms;
+
+  void limits(auto&& field) const {
+    field(path, must_be::path{});
+    field(user, must_be::user{});
+    field(reader_timeout_ms, must_be::time_span{});
+  }
+};
+BOOST_DESCRIBE_STRUCT(watch_directory, (), (session_id, path, recursive, user, reader_timeout_ms))
+
+/// Each change is read once.
+struct read_changes {
+  static constexpr std::string_view name = "read_changes";
+  using reply = change_page;
+  std::string session_id;
+  std::string watcher_id;
+  std::optional<milliseconds> wait_ms;
+  /// Ends the watcher.
+  std::optional<bool> close;
+
+  void limits(auto&& field) const { field(wait_ms, must_be::wait{}); }
+};
+BOOST_DESCRIBE_STRUCT(read_changes, (), (session_id, watcher_id, wait_ms, close))
+
 struct sandbox_user {
   static constexpr std::string_view name = "sandbox_user";
   std::string user;

@@ -1,6 +1,6 @@
 #include "store/etcd/client.hpp"
 
-#include "store/io/base64.hpp"
+#include "messages/base64.hpp"
 #include "store/io/json_lookup.hpp"
 
 #include <boost/json/parse.hpp>
@@ -136,11 +136,11 @@ object get_first_key(const span& keys) {
   return step;
 }
 
-outcome client::commit(const transaction& wanted, int patience, std::size_t max_bytes) {
+outcome client::commit(const transaction& wanted, int timeout_factor, std::size_t max_bytes) {
   const value answer = call(
       "/v3/kv/txn",
       {{"compare", wanted.conditions}, {"success", wanted.then}, {"failure", wanted.otherwise}},
-      {patience, max_bytes});
+      {timeout_factor, max_bytes});
   outcome result{value_at(answer, "/succeeded") == true, number_at(answer, "/header/revision"),
                  number_at(answer, "/header/raft_term")};
   for (const auto& step : list_at(answer, "/responses")) {
@@ -181,7 +181,7 @@ std::optional<duration> client::time_since_renewal(lease_id lease) {
 
 void client::compact(revision before, bool wait) {
   call("/v3/kv/compaction", {{"revision", std::to_string(before)}, {"physical", wait}},
-       {.patience = wait ? 30 : 1, .harmless = "has been compacted"});
+       {.timeout_factor = wait ? 30 : 1, .harmless = "has been compacted"});
 }
 
 bool client::has_history(std::string_view key, revision at) {
@@ -218,7 +218,7 @@ std::vector<client> client::members() const {
 }
 
 void client::defragment() {
-  call("/v3/maintenance/defragment", {}, {.patience = 60});
+  call("/v3/maintenance/defragment", {}, {.timeout_factor = 60});
 }
 
 void client::disarm_space_alarms() {
@@ -277,7 +277,7 @@ std::variant<object, std::string> client::ask(std::string_view path, std::string
                                               const call_options& options) {
   constexpr std::size_t quoted = 200;
   const auto answer = send_({endpoints_[current_] + std::string{path}, body, token_,
-                             timeout_ * options.patience, options.max_bytes});
+                             timeout_ * options.timeout_factor, options.max_bytes});
   boost::json::error_code not_json;
   auto document = boost::json::parse(answer.body, not_json);
   // Some answers of the maintenance service are empty.
@@ -296,7 +296,7 @@ std::optional<std::string> client::log_in() {
   auto answer =
       ask("/v3/auth/authenticate",
           boost::json::serialize(object{{"name", login_->user}, {"password", login_->password}}),
-          {.patience = 2, .harmless = "authentication is not enabled"});
+          {.timeout_factor = 2, .harmless = "authentication is not enabled"});
   if (auto* cause = std::get_if<std::string>(&answer))
     return "cannot log in as cluster.user: " + *cause;
   token_ = text_at(std::get<object>(answer), "/token");

@@ -138,8 +138,9 @@ public:
   /// The position of the one that answered last.
   [[nodiscard]] std::size_t endpoint() const { return current_; }
 
-  /// `patience` multiplies the timeout, for one that carries much.
-  outcome commit(const transaction& wanted, int patience = 1, std::size_t max_bytes = any_size);
+  /// `timeout_factor` multiplies the timeout, for one that carries much.
+  outcome commit(const transaction& wanted, int timeout_factor = 1,
+                 std::size_t max_bytes = any_size);
 
   granted_lease grant(duration ttl);
   /// False if the lease is gone.
@@ -164,7 +165,7 @@ public:
 
 private:
   struct call_options {
-    int patience = 1;
+    int timeout_factor = 1;
     std::size_t max_bytes = any_size;
     /// An error whose message holds this gives an empty answer.
     std::string_view harmless;

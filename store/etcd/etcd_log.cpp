@@ -84,14 +84,14 @@ bool etcd_log::add_entry(std::string_view batch, std::uint64_t hash) {
 }
 
 outcome etcd_log::fenced_put(const std::string& key, std::string_view value) {
-  constexpr int patience = 2;
+  constexpr int timeout_factor = 2;
   const auto& keys = to_.keys;
   auto result =
       to_.etcd.commit({.conditions = {is_on_lease(keys.leader(), lease_), exists(keys.log(last_)),
                                       modified_at(keys.log(last_ + 1), 0)},
                        .then = {put(key, value)},
                        .otherwise = {get({keys.log(last_ + 1)})}},
-                      patience);
+                      timeout_factor);
   // With its key, and the room that etcd's pages leave empty.
   room_ -= 2 * std::ssize(value) + 256;
   return result;

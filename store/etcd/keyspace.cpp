@@ -24,7 +24,7 @@ std::string encode(const term_holder& value) {
   return tagged::encode(value);
 }
 
-/// No field starts with a zero, so a node of version 1 stops at this entry and cannot misread it.
+/// No field starts with a zero, which tells this entry from one of format 1.
 std::string encode(const log_entry& value) {
   return std::string(value.hash ? 1 : 0, '\0') + tagged::encode(value);
 }

@@ -31,19 +31,17 @@ struct node_info {
   std::string url;
   std::optional<std::string> caf;
   log_index checkpointed = 0;
-  /// Its data directory's. A node of version 1 has none.
-  std::optional<std::string> lock_id;
+  /// Its data directory's.
+  std::string lock_id;
   /// Why it could not lead.
   std::optional<std::string> unfit;
   /// Set if it will not read on, so the log need not be kept for it.
   std::optional<bool> left_log;
-  /// The newest format that it reads, from version 3 on.
-  std::optional<std::uint64_t> version;
   /// Of its keyring.
   std::vector<std::string> key_ids;
 };
 BOOST_DESCRIBE_STRUCT(node_info, (),
-                      (name, url, caf, checkpointed, lock_id, unfit, left_log, version, key_ids))
+                      (name, url, caf, checkpointed, lock_id, unfit, left_log, key_ids))
 
 /// The node that was elected last, until it says that it has stopped answering.
 struct term_holder {

@@ -5,7 +5,7 @@
 namespace curfew::store::etcd {
 namespace {
 
-constexpr int patience_for_reads = 5;
+constexpr int read_timeout_factor = 5;
 constexpr std::size_t aimed_bytes = std::size_t{256} << 10U;
 constexpr std::size_t most_bytes = 8 * aimed_bytes;
 constexpr std::size_t most_batches = 1024;
@@ -20,7 +20,7 @@ void log_reader::read(connection& from, const progress& own, const receiver& tak
     page = std::move(from.etcd
                          .commit({.then = {get({from.keys.log(index + 1),
                                                 from.keys.log(index + 1 + per_read_)})}},
-                                 patience_for_reads, per_read_ > 1 ? most_bytes : client::any_size)
+                                 read_timeout_factor, per_read_ > 1 ? most_bytes : client::any_size)
                          .found[0]);
   } catch (const too_large&) {
     per_read_ = 1;
@@ -52,7 +52,7 @@ bool log_reader::fetch_parts(connection& from, log_index index, const log_entry&
   }
   for (; parts_ < stored.parts; ++parts_) {
     const auto part =
-        from.etcd.commit({.then = {get({from.keys.part(upload_, parts_)})}}, patience_for_reads);
+        from.etcd.commit({.then = {get({from.keys.part(upload_, parts_)})}}, read_timeout_factor);
     if (part.found[0].empty())
       return false;
     bytes_ += part.found[0].front().value;
@@ -70,7 +70,7 @@ std::optional<revision> trim_log(connection& to, std::optional<lease_id> lease, 
     return std::nullopt;
   kept = std::min(kept, keyspace::index_in(oldest.front().key) + most);
   const auto first_kept =
-      etcd.commit({.then = {get({keys.log(kept)})}}, patience_for_reads).found[0];
+      etcd.commit({.then = {get({keys.log(kept)})}}, read_timeout_factor).found[0];
   if (first_kept.empty())
     return std::nullopt;
   const auto parts_from = decode<log_entry>(first_kept.front()).parts_from.value_or(kept);

@@ -18,7 +18,7 @@ constexpr double opposed_below = -0.5;
 
 /// Scaling back to unit length would undo a step that only shortens the average, however many such
 /// steps came. So while they keep coming, it stays as short as they have made it.
-void move_towards(taste& user, embedding_view target, double strength) {
+void move_towards(preference& user, embedding_view target, double strength) {
   const bool opposes = dot(user.direction, target) < opposed_below;
   const auto step = learning_rate * strength;
   const auto length = opposes ? 1 - user.cancelled : 1;
@@ -45,7 +45,7 @@ interests interests_in(const latest_signals& latest, wall_time now) {
   return result;
 }
 
-void learn(taste& user, const lesson& next) {
+void learn(preference& user, const preference_step& next) {
   const bool can_begin = next.strength >= least_first_strength;
   if (user.direction.empty() && !can_begin)
     return;

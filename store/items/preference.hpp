@@ -30,8 +30,8 @@ double interest_in(const stored_signal& signal, const tally& type, wall_time now
 
 interests interests_in(const latest_signals& latest, wall_time now);
 
-/// One step of the moving average that a taste is.
-struct lesson {
+/// One step of the moving average that a preference is.
+struct preference_step {
   /// At unit length.
   embedding target;
   /// Below 1 for a part of a step.
@@ -41,6 +41,6 @@ struct lesson {
   wall_time at;
 };
 
-void learn(taste& user, const lesson& next);
+void learn(preference& user, const preference_step& next);
 
 } // namespace curfew::store

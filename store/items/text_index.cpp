@@ -12,9 +12,6 @@ namespace {
 /// Holds the version of the analyzer that made the document, and then the text's fingerprint.
 constexpr Xapian::valueno fingerprint_slot = 0;
 
-/// Release 0.1 discards an index that has anything but its own version here.
-constexpr auto index_version_key = "analyzer";
-
 /// A word in the title counts as this many in the text.
 constexpr unsigned title_weight = 2;
 
@@ -106,9 +103,7 @@ failure explain(const Xapian::Error& error) {
 
 struct text_index::handle {
   explicit handle(const std::filesystem::path& directory, int mode)
-      : database{directory.string(), mode | Xapian::DB_BACKEND_GLASS} {
-    database.set_metadata(index_version_key, std::string{analyzer::version});
-  }
+      : database{directory.string(), mode | Xapian::DB_BACKEND_GLASS} {}
 
   Xapian::WritableDatabase database;
   analyzer words;

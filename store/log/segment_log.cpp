@@ -206,20 +206,21 @@ std::optional<std::string> segment_log::append(log_index index, std::string_view
   tail.end += content.size();
   durable_.value().write({index, identity_});
   if (tail.end > tail.capacity / 2)
-    spare_.prepare();
+    next_segment_.prepare();
   return {};
 }
 
 log_room segment_log::room() const {
   const auto left = tail_ ? tail_->capacity - tail_->end : 0;
-  if (refuses_batch_ || (!spare_.is_reserved() && left < segment_size_ / 4))
+  if (refuses_batch_ || (!next_segment_.is_reserved() && left < segment_size_ / 4))
     return log_room::none;
   return disk_is_full_ ? log_room::reserve : log_room::ample;
 }
 
 void segment_log::maintain() {
   durable_.value().flush();
-  disk_is_full_ = spare_.reserve(segment_size_) || free_bytes(directory_) < segment_size_ / 8;
+  disk_is_full_ =
+      next_segment_.reserve(segment_size_) || free_bytes(directory_) < segment_size_ / 8;
 }
 
 void segment_log::sync_directory() {
@@ -249,10 +250,10 @@ std::error_code segment_log::start_segment(log_index first, std::uint64_t room) 
   const auto capacity = std::max(segment_size_, segment_header_size + room);
 
   std::error_code cause;
-  auto spare = spare_.take(capacity, cause);
-  if (!spare)
+  auto prepared = next_segment_.take(capacity, cause);
+  if (!prepared)
     return cause;
-  auto draft = std::move(*spare);
+  auto draft = std::move(*prepared);
   draft.write(0, encode(header));
   draft.sync_data();
   draft.rename(path_of(first));

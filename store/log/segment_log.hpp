@@ -2,9 +2,9 @@
 
 #include "store/io/file.hpp"
 #include "store/log/log.hpp"
+#include "store/log/next_segment.hpp"
 #include "store/log/position_file.hpp"
 #include "store/log/segment_format.hpp"
-#include "store/log/spare_segment.hpp"
 
 #include <deque>
 
@@ -75,7 +75,7 @@ private:
   /// That of the directory.
   std::uint64_t identity_ = 0;
   bool is_copy_ = false;
-  spare_segment spare_{directory_ / "next.tmp"};
+  next_segment next_segment_{directory_ / "next.tmp"};
   std::future<void> removed_;
   /// Kept open, so that making a name durable cannot fail for want of a descriptor.
   std::optional<file> entries_;

@@ -10,8 +10,10 @@ namespace {
 
 void note_activity(session_state& session, moment at) {
   session.last_activity = at;
-  session.last_keepalive = at.service;
-  std::erase_if(session.operations, [&](const auto& open) { return open.deadline <= at.service; });
+  session.last_keepalive = std::max(session.last_keepalive, at.service);
+  std::erase_if(session.operations, [&](const open_operation& open) {
+    return open.deadline <= at.service && !open.is_shared_hold();
+  });
 }
 
 void count(std::vector<tally>& tallies, const logged_signal& signal, wall_time at) {
@@ -60,10 +62,15 @@ void change(session_state& session, const operation_started& started) {
   // A call to the sandbox counts as activity at its end, unless it has failed.
   if (started.operation.is_command)
     session.last_keepalive = started.at.service;
-  else if (!started.operation.held_by)
+  else if (!started.operation.held_by || started.operation.is_shared_hold())
     note_activity(session, started.at);
-  if (started.operation.is_in_sandbox() && session.deadline && session.deadline->is_held)
+  // Format 2 has no record of its own for this.
+  if (started.operation.is_in_sandbox() && !started.operation.is_shared_hold() &&
+      session.deadline && session.deadline->is_held &&
+      session.sandbox_phase() == sandbox_phase::running)
     session.deadline = own_deadline{started.at.wall, session.deadline->ttl};
+  std::erase_if(session.operations,
+                [&](const auto& open) { return open.id == started.operation.id; });
   session.operations.push_back(started.operation);
 }
 
@@ -79,17 +86,22 @@ void change(session_state& session, const sandbox_started& started) {
     session.sleep = sleep_state{.boot = started.boot};
 }
 
+void change(session_state& session, const sandbox_moved& moved) {
+  auto sandbox = session.terms.sandbox.value();
+  sandbox.engine = moved.engine;
+  sandbox.site = moved.site;
+  session.terms.sandbox = sandbox;
+}
+
 void change(session_state& session, const sandbox_changed& changed) {
   auto sleep = session.sleep.unboxed().value_or(sleep_state{});
   switch (changed.step) {
   case sandbox_step::suspending:
-    // Those who ask while it is under way share one attempt.
-    if (std::exchange(sleep.phase, sandbox_phase::suspending) != sandbox_phase::suspending)
-      ++sleep.attempts;
+    sleep.phase = sandbox_phase::suspending;
     break;
   case sandbox_step::suspended:
     sleep.phase = sandbox_phase::suspended;
-    if (session.terms.sandbox.value().stops())
+    if (session.terms.sandbox.value().spec.stops())
       sleep.boot = sleep_state::no_boot;
     break;
   case sandbox_step::resumed:

@@ -52,7 +52,7 @@ std::optional<v1::event> event_of(const state_change& change, const session_stat
 
 std::optional<v1::event> event_of(const cleanup_updated& update) {
   const auto& [step, owed] = update;
-  if (step == cleanup_step::rescheduled || owed.is_spare())
+  if (step == cleanup_step::rescheduled || owed.is_warm())
     return std::nullopt;
   const bool succeeded = step == cleanup_step::succeeded;
   const auto unpaid =

@@ -1,47 +1,81 @@
-// The number of every logged field. A number keeps its meaning for ever; adding one, or a kind of
-// record, raises the version of the format that holds it, so that older builds refuse the data.
+// The number of every logged field, which is its place in its list, from 1. A number keeps its
+// meaning for ever, so a list only grows at its end. Adding a field, or a kind of record, raises
+// the version of the format that holds it, so that older builds refuse the data.
 
 #pragma once
 
 #include "messages/records.hpp"
 #include "messages/v1/tagged.hpp"
 
+namespace curfew {
+
+BOOST_DESCRIBE_STRUCT(moment, (), (wall, service))
+BOOST_DESCRIBE_STRUCT(deadlines, (), (wall, service))
+BOOST_DESCRIBE_STRUCT(time_limits, (),
+                      (max_lifetime, idle_timeout, keepalive_timeout, warn_before,
+                       operation_timeout))
+BOOST_DESCRIBE_STRUCT(signal_type, (), (half_life, negative))
+BOOST_DESCRIBE_STRUCT(sleep_policy, (), (after, mode))
+BOOST_DESCRIBE_STRUCT(own_deadline, (), (set_at, ttl, is_held))
+BOOST_DESCRIBE_STRUCT(byte_size, (), (bytes))
+BOOST_DESCRIBE_STRUCT(session_terms, (),
+                      (id, ordinal, agent_id, user_id, policy, nonce, capabilities, metadata,
+                       limits, created, sandbox))
+BOOST_DESCRIBE_STRUCT(open_operation, (), (id, kind, deadline, is_command, held_by))
+BOOST_DESCRIBE_STRUCT(tally, (), (type, count, score, at, half_life, negative))
+BOOST_DESCRIBE_STRUCT(bucket_level, (), (missing, at))
+BOOST_DESCRIBE_STRUCT(ending, (), (reason, at, elapsed, limit, note))
+BOOST_DESCRIBE_STRUCT(exposed_port, (), (port, key))
+BOOST_DESCRIBE_STRUCT(session_state, (),
+                      (terms, last_activity, last_keepalive, signals_written, rejections, bucket,
+                       operations, tallies, nonces, end, resources, warned, sandbox_started,
+                       reviewed, container_id, ports, sleep, deadline, is_partial))
+BOOST_DESCRIBE_STRUCT(session_created, (), (terms, resources, ttl))
+BOOST_DESCRIBE_STRUCT(session_refreshed, (), (last_activity, last_keepalive, rejections))
+BOOST_DESCRIBE_STRUCT(logged_signal, (), (type, item, weight, annotation, nonce, kind))
+BOOST_DESCRIBE_STRUCT(signals_written, (), (at, signals, bucket))
+BOOST_DESCRIBE_STRUCT(operation_started, (), (at, operation))
+BOOST_DESCRIBE_STRUCT(operation_ended, (), (at, operation))
+BOOST_DESCRIBE_STRUCT(session_ended, (), (end))
+BOOST_DESCRIBE_STRUCT(resource_attached, (), (at, resource))
+BOOST_DESCRIBE_STRUCT(resource_detached, (), (resource))
+BOOST_DESCRIBE_STRUCT(session_warned, (), (warned, reason, expires_at))
+BOOST_DESCRIBE_STRUCT(pending_cleanup, (),
+                      (number, session, agent_id, reason, resource, attempts, last_error,
+                       next_attempt, engine, container_id, site, is_stopped))
+BOOST_DESCRIBE_STRUCT(cleanup_updated, (), (step, owed))
+BOOST_DESCRIBE_STRUCT(lease_name, (), (space, key))
+BOOST_DESCRIBE_STRUCT(lease, (), (name, secret, token, owner, nonce, session, ttl, deadline))
+BOOST_DESCRIBE_STRUCT(lease_updated, (), (step, held, cause))
+BOOST_DESCRIBE_STRUCT(decision, (), (txn_id, commit, expires_at, version))
+BOOST_DESCRIBE_STRUCT(decision_made, (), (made))
+BOOST_DESCRIBE_STRUCT(decision_cleared, (), (txn_id, version, cause))
+BOOST_DESCRIBE_STRUCT(items_written, (), (items))
+BOOST_DESCRIBE_STRUCT(item_deleted, (), (id))
+BOOST_DESCRIBE_STRUCT(recorded_signal, (), (type, item, weight, user_id, at, kind))
+BOOST_DESCRIBE_STRUCT(signals_recorded, (), (signals))
+BOOST_DESCRIBE_STRUCT(operation_dropped, (), (operation))
+BOOST_DESCRIBE_STRUCT(sandbox_started, (), (at, container_id, boot))
+BOOST_DESCRIBE_STRUCT(sandbox_moved, (), (engine, site))
+BOOST_DESCRIBE_STRUCT(deadline_moved, (), (at, ttl, is_held))
+BOOST_DESCRIBE_STRUCT(restart_cause, (), (code, detail))
+BOOST_DESCRIBE_STRUCT(sandbox_changed, (), (step, at, boot, cause))
+BOOST_DESCRIBE_STRUCT(warm_planned, (), (owed))
+BOOST_DESCRIBE_STRUCT(warm_retired, (), (session))
+BOOST_DESCRIBE_STRUCT(engine_drained, (), (engine, is_drained))
+BOOST_DESCRIBE_STRUCT(port_opened, (), (at, exposed))
+BOOST_DESCRIBE_STRUCT(port_closed, (), (port))
+BOOST_DESCRIBE_STRUCT(orphan_found, (), (owed))
+BOOST_DESCRIBE_STRUCT(store_identified, (), (identity))
+BOOST_DESCRIBE_STRUCT(counters_raised, (), (floor, tokens_only))
+BOOST_DESCRIBE_STRUCT(env_sealed, (), (sealed))
+BOOST_DESCRIBE_STRUCT(lineage, (), (hash, term_id))
+BOOST_DESCRIBE_STRUCT(batch, (), (at, records))
+
+} // namespace curfew
+
+// These have gaps, or fields of their members.
 namespace curfew::tagged {
-
-template <>
-struct layout<moment> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.wall);
-    field(2, x.service);
-  }
-};
-
-template <>
-struct layout<deadlines> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.wall);
-    field(2, x.service);
-  }
-};
-
-template <>
-struct layout<time_limits> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.max_lifetime);
-    field(2, x.idle_timeout);
-    field(3, x.keepalive_timeout);
-    field(4, x.warn_before);
-    field(5, x.operation_timeout);
-  }
-};
-
-template <>
-struct layout<signal_type> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.half_life);
-    field(2, x.negative);
-  }
-};
 
 template <>
 struct layout<sandbox_site> {
@@ -53,428 +87,36 @@ struct layout<sandbox_site> {
 };
 
 template <>
-struct layout<sleep_policy> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.after);
-    field(2, x.mode);
-  }
-};
-
-template <>
 struct layout<sleep_state> {
   static void each(auto& x, auto&& field) {
     field(1, x.phase);
-    field(2, x.attempts);
+    // Format 2 used the number 2.
     field(3, x.awake_since);
     field(4, x.boot);
   }
 };
 
 template <>
-struct layout<own_deadline> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.set_at);
-    field(2, x.ttl);
-    field(3, x.is_held);
-  }
-};
-
-template <>
 struct layout<sandbox_terms> {
   static void each(auto& x, auto&& field) {
-    field(1, x.image);
+    field(1, x.spec.image);
     field(2, x.engine);
     field(3, x.site);
-    field(4, x.sleep);
+    field(4, x.spec.sleep);
     field(5, x.plain_env);
     field(6, x.public_ports);
-    field(7, x.disk_bytes);
-    field(8, x.sealed_env);
-  }
-};
-
-template <>
-struct layout<session_terms> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.id);
-    field(2, x.ordinal);
-    field(3, x.agent_id);
-    field(4, x.user_id);
-    field(5, x.policy);
-    field(6, x.nonce);
-    field(7, x.capabilities);
-    field(8, x.metadata);
-    field(9, x.limits);
-    field(10, x.created);
-    field(11, x.sandbox);
-  }
-};
-
-template <>
-struct layout<open_operation> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.id);
-    field(2, x.kind);
-    field(3, x.deadline);
-    field(4, x.is_command);
-    field(5, x.held_by);
-  }
-};
-
-template <>
-struct layout<tally> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.type);
-    field(2, x.count);
-    field(3, x.score);
-    field(4, x.at);
-    field(5, x.half_life);
-    field(6, x.negative);
-  }
-};
-
-template <>
-struct layout<bucket_level> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.missing);
-    field(2, x.at);
-  }
-};
-
-template <>
-struct layout<ending> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.reason);
-    field(2, x.at);
-    field(3, x.elapsed);
-    field(4, x.limit);
-    field(5, x.note);
-  }
-};
-
-template <>
-struct layout<exposed_port> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.port);
-    field(2, x.key);
-  }
-};
-
-template <>
-struct layout<session_state> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.terms);
-    field(2, x.last_activity);
-    field(3, x.last_keepalive);
-    field(4, x.signals_written);
-    field(5, x.rejections);
-    field(6, x.bucket);
-    field(7, x.operations);
-    field(8, x.tallies);
-    field(9, x.nonces);
-    field(10, x.end);
-    field(11, x.resources);
-    field(12, x.warned);
-    field(13, x.sandbox_started);
-    field(14, x.reviewed);
-    field(15, x.container_id);
-    field(16, x.ports);
-    field(17, x.sleep);
-    field(18, x.deadline);
-    field(19, x.is_partial);
-  }
-};
-
-template <>
-struct layout<session_created> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.terms);
-    field(2, x.resources);
-    field(3, x.ttl);
-  }
-};
-
-template <>
-struct layout<session_refreshed> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.last_activity);
-    field(2, x.last_keepalive);
-    field(3, x.rejections);
-  }
-};
-
-template <>
-struct layout<logged_signal> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.type);
-    field(2, x.item);
-    field(3, x.weight);
-    field(4, x.annotation);
-    field(5, x.nonce);
-    field(6, x.kind);
-  }
-};
-
-template <>
-struct layout<signals_written> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.at);
-    field(2, x.signals);
-    field(3, x.bucket);
-  }
-};
-
-template <>
-struct layout<operation_started> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.at);
-    field(2, x.operation);
-  }
-};
-
-template <>
-struct layout<operation_ended> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.at);
-    field(2, x.operation);
-  }
-};
-
-template <>
-struct layout<session_ended> {
-  static void each(auto& x, auto&& field) { field(1, x.end); }
-};
-
-template <>
-struct layout<resource_attached> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.at);
-    field(2, x.resource);
-  }
-};
-
-template <>
-struct layout<resource_detached> {
-  static void each(auto& x, auto&& field) { field(1, x.resource); }
-};
-
-template <>
-struct layout<session_warned> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.warned);
-    field(2, x.reason);
-    field(3, x.expires_at);
-  }
-};
-
-template <>
-struct layout<pending_cleanup> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.number);
-    field(2, x.session);
-    field(3, x.agent_id);
-    field(4, x.reason);
-    field(5, x.resource);
-    field(6, x.attempts);
-    field(7, x.last_error);
-    field(8, x.next_attempt);
-    field(9, x.engine);
-    field(10, x.container_id);
-    field(11, x.site);
-    field(12, x.is_stopped);
-  }
-};
-
-template <>
-struct layout<cleanup_updated> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.step);
-    field(2, x.owed);
-  }
-};
-
-template <>
-struct layout<lease_name> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.space);
-    field(2, x.key);
-  }
-};
-
-template <>
-struct layout<lease> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.name);
-    field(2, x.secret);
-    field(3, x.token);
-    field(4, x.owner);
-    field(5, x.nonce);
-    field(6, x.session);
-    field(7, x.ttl);
-    field(8, x.deadline);
-  }
-};
-
-template <>
-struct layout<lease_updated> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.step);
-    field(2, x.held);
-    field(3, x.cause);
-  }
-};
-
-template <>
-struct layout<decision> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.txn_id);
-    field(2, x.commit);
-    field(3, x.expires_at);
-    field(4, x.version);
-  }
-};
-
-template <>
-struct layout<decision_made> {
-  static void each(auto& x, auto&& field) { field(1, x.made); }
-};
-
-template <>
-struct layout<decision_cleared> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.txn_id);
-    field(2, x.version);
-    field(3, x.cause);
-  }
-};
-
-template <>
-struct layout<items_written> {
-  static void each(auto& x, auto&& field) { field(1, x.items); }
-};
-
-template <>
-struct layout<item_deleted> {
-  static void each(auto& x, auto&& field) { field(1, x.id); }
-};
-
-template <>
-struct layout<recorded_signal> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.type);
-    field(2, x.item);
-    field(3, x.weight);
-    field(4, x.user_id);
-    field(5, x.at);
-    field(6, x.kind);
-  }
-};
-
-template <>
-struct layout<signals_recorded> {
-  static void each(auto& x, auto&& field) { field(1, x.signals); }
-};
-
-template <>
-struct layout<operation_dropped> {
-  static void each(auto& x, auto&& field) { field(1, x.operation); }
-};
-
-template <>
-struct layout<sandbox_started> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.at);
-    field(2, x.container_id);
-    field(3, x.boot);
-  }
-};
-
-template <>
-struct layout<deadline_moved> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.at);
-    field(2, x.ttl);
-    field(3, x.is_held);
-  }
-};
-
-template <>
-struct layout<restart_cause> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.code);
-    field(2, x.detail);
-  }
-};
-
-template <>
-struct layout<sandbox_changed> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.step);
-    field(2, x.at);
-    field(3, x.boot);
-    field(4, x.cause);
-  }
-};
-
-template <>
-struct layout<spare_planned> {
-  static void each(auto& x, auto&& field) { field(1, x.owed); }
-};
-
-template <>
-struct layout<spare_retired> {
-  static void each(auto& x, auto&& field) { field(1, x.session); }
-};
-
-template <>
-struct layout<engine_drained> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.engine);
-    field(2, x.is_drained);
-  }
-};
-
-template <>
-struct layout<port_opened> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.at);
-    field(2, x.exposed);
-  }
-};
-
-template <>
-struct layout<port_closed> {
-  static void each(auto& x, auto&& field) { field(1, x.port); }
-};
-
-template <>
-struct layout<orphan_found> {
-  static void each(auto& x, auto&& field) { field(1, x.owed); }
-};
-
-template <>
-struct layout<store_identified> {
-  static void each(auto& x, auto&& field) { field(1, x.identity); }
-};
-
-template <>
-struct layout<counters_raised> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.floor);
-    field(2, x.tokens_only);
-  }
-};
-
-template <>
-struct layout<env_sealed> {
-  static void each(auto& x, auto&& field) { field(1, x.sealed); }
-};
-
-template <>
-struct layout<lineage> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.hash);
-    field(2, x.term_id);
+    field(7, x.sealed_env);
+    field(8, x.sealed_policy_env);
+    field(9, x.spec.cpus);
+    field(10, x.spec.memory);
+    field(11, x.spec.pids);
+    field(12, x.spec.disk);
+    field(13, x.spec.network);
+    field(14, x.spec.user);
+    field(15, x.spec.cwd);
+    field(16, x.spec.capabilities.names);
+    field(17, x.spec.runtime);
+    field(18, x.spec.pull);
   }
 };
 
@@ -508,18 +150,11 @@ struct layout<record> {
     field(25, alternative<port_closed>(x.change));
     field(26, alternative<deadline_moved>(x.change));
     field(27, alternative<sandbox_changed>(x.change));
-    field(28, alternative<spare_planned>(x.change));
-    field(29, alternative<spare_retired>(x.change));
+    field(28, alternative<warm_planned>(x.change));
+    field(29, alternative<warm_retired>(x.change));
     field(30, alternative<engine_drained>(x.change));
     field(31, alternative<env_sealed>(x.change));
-  }
-};
-
-template <>
-struct layout<batch> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.at);
-    field(2, x.records);
+    field(32, alternative<sandbox_moved>(x.change));
   }
 };
 

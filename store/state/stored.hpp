@@ -13,7 +13,7 @@ struct fleet_state {
   /// The names of those engines.
   std::vector<std::string> drained;
   /// The warm containers, each as the clean-up that it would become.
-  std::vector<pending_cleanup> spares;
+  std::vector<pending_cleanup> warm;
 };
 
 /// How far the log has been applied.
@@ -55,7 +55,7 @@ struct census {
 };
 
 /// What a user likes, as a direction among the embeddings.
-struct taste {
+struct preference {
   /// At unit length, or empty.
   std::vector<float> direction;
   /// How often it has moved.
@@ -71,7 +71,7 @@ struct taste {
 };
 
 struct user_history {
-  store::taste taste;
+  store::preference preference;
   seen_items seen;
 };
 

@@ -44,11 +44,10 @@ deadlines deadlines_of(const session_state& session) {
 
 service_time suspension_due(const session_state& session) {
   const auto& sandbox = session.terms.sandbox;
-  if (!sandbox || !sandbox->sleep || !session.sandbox_started ||
-      session.sandbox_phase() != sandbox_phase::running)
+  if (!sandbox || !session.sandbox_started || session.sandbox_phase() != sandbox_phase::running)
     return service_time::max();
   const auto awake_since = session.sleep ? session.sleep->awake_since : service_time{};
-  return after(std::max(idle_since(session), awake_since), sandbox->sleep->after);
+  return after(std::max(idle_since(session), awake_since), sandbox->spec.sleep.after);
 }
 
 std::optional<wall_time> earliest(deadlines due, moment now) {
@@ -96,8 +95,7 @@ bool needs_resuming(const session_state& session) {
 }
 
 bool was_interrupted(const session_state& session) {
-  if (session.awaits_sandbox() || session.has_plain_env() ||
-      session.sandbox_phase() == sandbox_phase::suspending ||
+  if (session.has_plain_env() ||
       std::ranges::any_of(session.operations, &open_operation::is_in_sandbox))
     return true;
   if (!session.terms.limits.warn_before)

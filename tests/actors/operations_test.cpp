@@ -54,6 +54,8 @@ TEST_CASE("every operation whose row says so meets backpressure, and renewals do
                                           v1::visit_port{id, url},
                                           v1::list_ports{id},
                                           v1::get_user{id},
+                                          v1::watch_directory{id, "/"},
+                                          v1::read_changes{id, "w"},
                                           v1::resume_sandbox{id},
                                           v1::set_deadline{id, 1h},
                                           v1::acquire_lease{"free", "a", 1h},

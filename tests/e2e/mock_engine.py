@@ -11,7 +11,8 @@ import pytest
 CALL, DATA, END, CREDIT, RESULT, CANCEL = range(1, 7)
 CALLS = ("hello add_user run kill_commands start list_processes await_exit read_output write_input "
          "send_signal resize read_file write_file list_directory stat_path make_directory "
-         "remove_path move_path pack unpack connect_port halt describe_user").split()
+         "remove_path move_path pack unpack connect_port halt describe_user watch read_changes"
+         ).split()
 DIRECTORY, FILE = 0o40755, 0o100644
 PROCESS = "0" * 32
 

@@ -97,7 +97,8 @@ def test_a_node_compacts_only_an_etcd_that_is_its_own(make_cluster, etcd_is):
 def test_a_node_warns_in_good_time_if_nobody_compacts_etcd_any_more(make_cluster):
     cluster = make_cluster(flags=["--quota-backend-bytes", str(32 << 20)])
     etcd, pair = cluster.etcd, {"key": "YQ==", "value": base64.b64encode(bytes(200_000)).decode()}
-    etcd.call("/v3/kv/compaction", {"revision": etcd.call("/v3/kv/put", pair)["header"]["revision"]})
+    revision = etcd.call("/v3/kv/put", pair)["header"]["revision"]
+    etcd.call("/v3/kv/compaction", {"revision": revision})
     node = cluster.add()
     eventually(lambda: node.logged("leaving it to others to compact etcd"))
     cluster.leader().create()

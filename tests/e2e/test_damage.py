@@ -145,7 +145,8 @@ def test_a_damaged_item_is_left_out_until_it_is_rewritten_or_deleted(daemon, rem
     daemon.start()
     assert eventually(lambda: daemon.search(text="kite")) == ["b"]
     assert daemon.call("GET", "/v1/items/a")["code"] == "store_damaged"
-    daemon.call("POST", "/v1/signals", [{"type": "like", "item": id, "user_id": "u"} for id in "ab"])
+    likes = [{"type": "like", "item": id, "user_id": "u"} for id in "ab"]
+    daemon.call("POST", "/v1/signals", likes)
     assert daemon.call("GET", "/v1/users/u/preference")["updates"] == 1
     if remedy == "POST":
         daemon.put({"id": "a", "title": "kite"})

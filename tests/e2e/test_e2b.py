@@ -73,16 +73,14 @@ def test_a_watcher_can_be_polled(box):
     assert box.files("GetWatcherEvents", **watcher)["code"] == "not_found"
 
 
-def test_a_watcher_that_a_restart_has_forgotten_makes_way(box):
-    def running():
-        listed = as_admin(box.daemon, "GET", f"/v1/sessions/{box.id}/processes")["processes"]
-        return [one["id"] for one in listed if one["state"] == "running"]
-
-    box.files("CreateWatcher", path="/tmp")
+def test_a_watcher_is_no_process_and_outlives_a_restart(box):
+    watcher = box.files("CreateWatcher", path="/tmp").json
+    assert as_admin(box.daemon, "GET", f"/v1/sessions/{box.id}/processes")["processes"] == []
     box.daemon.kill()
     box.daemon.start()
-    watchers = [box.files("CreateWatcher", path="/tmp")["watcherId"] for _ in range(2)]
-    eventually(lambda: running() == watchers)
+    box.files("MakeDir", path="/tmp/made")
+    assert box.files("GetWatcherEvents", **watcher)["events"][0] == {
+        "name": "made", "type": "EVENT_TYPE_CREATE"}
 
 
 def test_a_sandbox_that_merely_sleeps_is_not_paused(box):

@@ -10,7 +10,7 @@ from engine_relay import Relay
 from harness import PATIENCE, curfew, eventually
 from sandboxes import Box
 
-pytest_plugins = ["sandboxes"]
+pytest_plugins = ["sandboxes", "mock_engine"]
 
 
 def policies(**more):
@@ -54,6 +54,46 @@ def test_creates_at_once_fill_the_budgets_and_no_more(two_engines, start):
         "far", "up", "3", "0", "0", "0", "3", "1.5/1.6"]
     daemon.call("DELETE", boxes[0].path)
     assert try_create(daemon).receive().status == 201
+
+
+def test_an_engine_that_lacks_the_image_fails_no_create(two_engines, start):
+    far, near = two_engines
+    near.run("tag", IMAGE, "localhost/only-near")
+    daemon = start(f"engines.far = {{ {far.keys} }}\n" + local("near", near.socket)
+                   + 'policies.box.sandbox.image = "localhost/only-near"')
+    eventually(lambda: {one["state"] for one in engines(daemon).values()} == {"up"})
+    answers = [client.receive() for client in [try_create(daemon) for _ in range(6)]]
+    assert {(one.status, one["sandbox"]["engine"]) for one in answers} == {(201, "near")}
+    assert "image" in engines(daemon)["far"]["last_error"]
+    daemon.kill()
+    daemon.start()
+    assert [one["slots"] for one in engines(daemon).values()] == [0, 6]
+
+
+def test_an_engine_gets_only_as_many_creates_at_once_as_it_has_processors(mock, start):
+    mock.described["NCPU"], mock.stalls = 3, ("/start",)
+    daemon = start(local("only", mock.socket_path) + policies())
+    clients = [try_create(daemon) for _ in range(10)]
+    eventually(lambda: engines(daemon)["only"]["sandboxes"] == len(clients) and mock.stalled[2:])
+    assert len(mock.stalled) == 3
+
+
+def test_an_engine_that_cannot_freeze_says_so(mock, start):
+    mock.described |= {"CgroupVersion": "1", "SecurityOptions": ["name=rootless"]}
+    box = Box(start(local("only", mock.socket_path) + policies()))
+    refused = box.call("POST", "suspend")
+    assert (refused.status, refused["code"], box.state()) == (501, "not_supported", "running")
+
+
+def test_a_caller_that_finds_no_room_to_wake_its_sandbox_is_not_idle(one_engine, start):
+    daemon = start(local("only", one_engine.socket, "max_sandboxes = 1")
+                   + policies(stop='suspend = "stop"'))
+    first = Box(daemon, "stop")
+    first.call("POST", "suspend")
+    Box(daemon)
+    before = first.session()["expires_at"]
+    assert first.file("GET", "/", route="stat")["code"] == "no_capacity"
+    assert first.session()["expires_at"] > before
 
 
 def test_a_stopped_sandbox_gives_its_room_away(one_engine, start):
@@ -154,6 +194,10 @@ def test_a_warm_container_serves_one_session_and_none_is_left_behind(engine, sta
     daemon = start(config("warm = 2"))
     first = warm_ones(daemon, engine, 2)
     assert daemon.call("GET", "/v1/sessions")["sessions"] == daemon.events() == []
+    engine.clear()
+    eventually(lambda: engine.containers())
+    first, gone = warm_ones(daemon, engine, 2), first
+    assert not first & gone
     box = Box(daemon, "warm")
     assert box.container in first and box.out("echo on") == "on\n"
     warm_ones(daemon, engine, 2, box.container)

@@ -57,11 +57,12 @@ def test_a_tree_without_an_end_is_refused(mock, daemon, entries):
     assert "a listing may have" in Sandbox(daemon).files("ListDir", path="/", depth=999)["message"]
 
 
-def test_a_watchers_changes_come_in_portions(mock, daemon):
+def test_a_watchers_changes_are_text(mock, daemon):
     box = Sandbox(daemon)
     watcher = box.files("CreateWatcher", path="/tmp").json
-    mock.script["read_output"] = answering(*[message(0, b"c\0" * 250_000)] * 4)
-    assert len(box.files("GetWatcherEvents", **watcher)["events"]) == 4096
+    mock.script["read_changes"] = lambda call: call.answer([message(b"write", b"a\xff")])
+    assert box.files("GetWatcherEvents", **watcher)["events"] == [
+        {"name": "a\ufffd", "type": "EVENT_TYPE_WRITE"}]
 
 
 @pytest.mark.parametrize("command,count", [(b"\xff" * 500_000, 1), (b"\xff" * 8000, 800)],

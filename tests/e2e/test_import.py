@@ -26,7 +26,7 @@ FORMS = {
     "csv": CSV.encode(),
     "windows": CSV.replace("\n", "\r\n").encode("utf-8-sig"),
     "old_mac": CSV.replace("\n", "\r").encode(),
-    "utf16_unmarked": CSV.encode("utf-16-be"),
+    "utf32": CSV.encode("utf-32"),
     "spreadsheet": SPREADSHEET.encode(),
     "data_frame": FRAME.encode(),
 }
@@ -54,6 +54,7 @@ def test_every_form_gives_the_same_item(daemon, load, form):
 
 @pytest.mark.parametrize("content, options, message", [
     (CSV.encode("cp1252"), ["--encoding", "windows-1252"], "file:2: this is not UTF-8 text"),
+    (CSV.encode("utf-16-be"), ["--encoding", "UTF-16BE"], "file:1: this has a zero byte"),
     (CSV.replace("2020-02-01", "01/02/2020"), ["--date-order", "dmy"], "file:2: created_at: "),
     (CSV.replace("2020-02-01", "2/1/2020 12:00 AM"), ["--date-order", "mdy"], "--date-order"),
     (CSV.replace("title", "name"), ["--rename", "name=title"], "name: unknown field"),

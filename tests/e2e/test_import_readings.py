@@ -70,7 +70,8 @@ TWO_LISTS = '{"users": [{"id": "u"}], "books": [{"id": "book", "title": "Tides"}
     ('id\ttext\ttitle\na\tx\t"if x:\n\t\treturn"\n', "", {"a": "if x:\n\t\treturn"}),
     (";id\n0;a\n", "", {"a": None}),
     ("id,title\na,A\nTitle,ID\nB,b\n", "", {"a": "A", "b": "B"}),
-    ("id\na\n".encode("utf-32-le"), "", {"a": None}),
+    ("id\na\n".encode("utf-32-le"), "--encoding UTF-32LE", {"a": None}),
+    ("一,a\n".encode("utf-16-be"), "--encoding UTF-16BE --columns title,id", {"a": "一"}),
 
     ('{"_id": {"$oid": "5f"}, "id": "a"}\n{"id": "b"}', "--ignore _id", {"a": None, "b": None}),
     ('{"id": "a"}\n{"_id": "5f", "id": "b"}', "--ignore _id", {"a": None, "b": None}),

@@ -35,7 +35,7 @@ def test_a_chunks_line_is_bounded_like_a_header(mock, box, listener, line):
     with begin(getattr(box.daemon, listener), "POST", "/sandboxes", line + b"a" * 66_000,
                Host=f"80-{box.id}.localhost" if is_preview else "localhost",
                **{"Transfer-Encoding": "chunked"}) as client:
-        assert read_to_end(client)[:12] == (b"" if is_preview else b"HTTP/1.1 413")
+        assert read_to_end(client)[:12] == b"HTTP/1.1 413"
 
 
 @pytest.mark.parametrize("listener", LISTENERS)
@@ -98,13 +98,8 @@ def test_e2b_has_room_for_so_many_large_bodies(mock, start):
     assert request(box.daemon.e2b_port, "GET", "/sandboxes").status == 429
     assert box.files("Stat", path="/").status == 200
 
-    asked = []
-    # JSON takes six bytes for each of these.
-    change = message(0, b"c" + b"\1" * 999 + b"\0")
-    mock.script["read_output"] = lambda call: (
-        asked.append(call.payload), call.send(*[change] * 200), call.answer())
-    assert [box.files("GetWatcherEvents", **watcher).status for _ in range(2)] == [429, 429]
-    assert asked[0] == asked[1], "a poll that is refused must not skip its events"
+    assert box.files("GetWatcherEvents", **watcher).status == 429
+    assert "read_changes" not in mock.calls, "a poll that is refused must not skip its events"
 
 
 def test_e2b_refuses_what_is_too_long_with_its_limit(box):

@@ -99,9 +99,11 @@ def test_every_result_is_bounded_and_what_is_left_out_can_be_read(any_box):
     any_box.out("mkdir /many; cd /many; seq 5000 | xargs touch")
     page, names = {}, []
     while not names or page["truncated"]:
-        page = use("list_directory", path="/many", **{"cursor": page["next_cursor"]} if page else {})
+        after = {"cursor": page["next_cursor"]} if page else {}
+        page = use("list_directory", path="/many", **after)
         names += [entry["name"] for entry in page["entries"]]
-    assert names == sorted(str(number + 1) for number in range(5000)) and len(page["entries"]) < 5000
+    assert names == sorted(str(number + 1) for number in range(5000))
+    assert len(page["entries"]) < 5000
     assert use("exec", command="ls -l")["field"] == "command"
 
 

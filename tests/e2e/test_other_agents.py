@@ -95,7 +95,7 @@ def test_over_e2b(box, intrude):
         assert intrude(lambda id: request(port, method, f"/sandboxes/{id}{action}", {},
                                           {"X-API-KEY": f"e2b_{OTHER}"})).status == 404
     procedures = re.findall(r'\{"(GET|POST) (/\S+)", (.*)',
-                            (TESTS.parent / "app/servers/e2b/server.cpp").read_text())
+                            (TESTS.parent / "app/servers/e2b/handler.cpp").read_text())
     assert len(procedures) >= 20
     body = (b'{"path": "/a", "source": "/a", "destination": "/b", "watcherId": "%s", "start": '
             b'{"process": {"pid": 7}}, "process": {"cmd": "a", "pid": 7}}' % PROCESS.encode())

@@ -101,6 +101,11 @@ CORRECTIONS = {
     "items": ('restart\nput_items items={"id":"d","embedding":[1,2,3]}\n'
               "expect error invalid_request field=embedding\n",
               'restart\nput_items items={"id":"d","embedding":[1,2,3]}\nexpect written=1\n'),
+    # A call that the engine fails is activity, and a crash loses no create.
+    "sandboxes": ("advance 1m\n\n# The 410", "advance 10m\n\n# The 410",
+                  "ended_at=@1h9m", "ended_at=@1h18m",
+                  "agent_id=d\nexpect sessions.0.summary.reason=sandbox_failed",
+                  "agent_id=d\nexpect sessions.0.state=active"),
 }
 
 
@@ -108,8 +113,9 @@ def test_its_scripts_pass(release):
     scripts = sorted(release.glob("tests/scripts/*.curfew"))
     assert len(scripts) > 30
     for script in scripts:
-        if script.stem in CORRECTIONS:
-            script.write_text(script.read_text().replace(*CORRECTIONS[script.stem]))
+        lines = CORRECTIONS.get(script.stem, ())
+        for wrong, right in zip(lines[::2], lines[1::2]):
+            script.write_text(script.read_text().replace(wrong, right))
         result = curfew("script", script)
         assert result.returncode == 0, result.stderr
 
@@ -150,8 +156,13 @@ def test_its_routes_remain_and_require_nothing_new(release, daemon):
             assert all(one in kept for one in added if one["required"]), path
     for name, before in old["components"]["schemas"].items():
         now = new["components"]["schemas"][name]
-        assert is_within(before["properties"], now["properties"]), name
         is_request = not before["additionalProperties"]
+        for field, schema in before["properties"].items():
+            # An answer may stop giving null.
+            nullable = [now["properties"][field].get("type"), "null"]
+            if not is_request and schema.get("type") == nullable:
+                schema["type"] = schema["type"][0]
+        assert is_within(before["properties"], now["properties"]), name
         fewer, more = (now, before) if is_request else (before, now)
         assert set(fewer["required"]) <= set(more["required"]), name
 

@@ -14,7 +14,8 @@ WRITE_FOR_EVER = "while :; do head -c 4000000 /dev/zero >>{}; sleep 0.05; done"
 
 
 def limited(engine, image=IMAGE):
-    return settings(engine.socket, f'policies.own.sandbox = {{ image = "{image}", disk = "32MiB" }}')
+    policy = f'policies.own.sandbox = {{ image = "{image}", disk = "32MiB" }}'
+    return settings(engine.socket, policy)
 
 
 def test_a_sandbox_past_its_limit_is_stopped_told_why_and_may_delete_files(engine, start):

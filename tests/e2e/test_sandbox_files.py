@@ -188,7 +188,8 @@ def test_a_reader_gets_the_old_content_or_the_new_and_the_file_stays_what_it_was
     with ThreadPoolExecutor(1) as writer:
         writes = writer.map(lambda content: any_box.file("PUT", "/tmp/a", content, user="user"),
                             contents * 15)
-        assert all(any_box.file("GET", "/tmp/real", user="user").body in contents for _ in range(40))
+        for _ in range(40):
+            assert any_box.file("GET", "/tmp/real", user="user").body in contents
         assert {answer.status for answer in writes} == {204}
     assert any_box.out("stat -c '%U %a %F %h' /tmp/a /tmp/real") == before
 

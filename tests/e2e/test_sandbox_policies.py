@@ -172,7 +172,7 @@ def test_gvisor_runs_commands_processes_and_files(with_gvisor, start):
     assert "absent" in refusal_of(daemon)
 
 
-def test_a_runtime_that_discards_writes_at_a_stop_is_refused_for_that_way_to_sleep(one_engine, start):
+def test_a_runtime_that_discards_writes_at_a_stop_cannot_sleep_that_way(one_engine, start):
     plain = one_engine.gvisor.read_text()
     daemon = start(custom(one_engine, 'runtime = "gvisor", suspend = "stop"'))
     box = Box(daemon, "own")

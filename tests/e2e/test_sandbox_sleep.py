@@ -57,6 +57,19 @@ def test_a_quiet_sandbox_is_frozen_but_never_during_a_call(daemon, engine):
     eventually(lambda: engine.states()[box.container] == "paused")
 
 
+def test_a_process_keeps_its_session_awake_also_through_a_restart(daemon):
+    box = Box(daemon, "drowsy", idle_timeout_ms=3000)
+    process = box.spawn("read line", stdin=True, keep_awake=True)
+    daemon.kill()
+    daemon.start()
+    before, witness = box.changes(), Box(daemon, "drowsy", idle_timeout_ms=3000)
+    eventually(lambda: witness.session()["state"] == "ended")
+    assert (box.changes(), box.call("POST", "suspend")["code"]) == (before, "conflict")
+    process.call("POST", "input", b"\n")
+    assert eventually(lambda: box.session().json.get("summary"))["reason"] == "idle_timeout"
+    assert box.changes()[-1] == "suspended"
+
+
 def test_a_preview_wakes_its_sandbox(daemon):
     box = Box(daemon, "freeze")
     page = Visitor(serve(box, READ_HEADER + r"printf 'HTTP/1.1 200 OK\r\n\r\nup'"))

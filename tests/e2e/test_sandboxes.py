@@ -1,12 +1,13 @@
 """A sandbox's container from its create to its removal, on Docker and on Podman."""
 
 import json
+import signal
 import tarfile
 
 import pytest
 
 import curfew
-from engine import Podman
+from engine import IMAGE, Podman
 from harness import PATIENCE, TESTS, eventually
 from sandboxes import Box, settings
 
@@ -63,8 +64,55 @@ def test_a_container_that_died_is_reported_and_started_again(daemon, engine):
     assert (box.out("cat /kept"), box.sleepers()) == ("kept", 0)
     assert box.changes() == ["restarted"]
     engine.clear()
-    assert "removed it" in box.sh("true")["detail"]
-    assert box.session()["operations"] == []
+    assert box.sh("true")["reason"] == "sandbox_lost"
+    assert box.state() == "removed"
+
+
+def test_a_stopped_sandbox_that_is_pruned_ends_and_frees_its_slot(start, engine):
+    daemon = start(settings(engine.socket, f"""
+        policies.stop.sandbox = {{ image = "{IMAGE}", suspend = "stop" }}"""))
+    called, forgotten, kept = Box(daemon, "stop"), Box(daemon, "stop"), Box(daemon, "stop")
+    for box in called, forgotten:
+        box.call("POST", "suspend")
+    engine.call("POST", "/containers/prune")
+    assert called.sh("true")["reason"] == "sandbox_lost"
+    assert eventually(lambda: forgotten.session().json.get("summary"))["reason"] == "sandbox_lost"
+    eventually(lambda: not daemon.cleanups())
+    [use] = daemon.call("GET", "/v1/engines")["engines"]
+    assert (use["sandboxes"], use["slots"], kept.out("echo on")) == (1, 1, "on\n")
+
+
+def test_an_ended_session_shows_its_sandbox_as_removed_once_it_is(relayed, relay):
+    box = Box(relayed)
+    relay.trigger = b"DELETE /"
+    relayed.call("DELETE", box.path)
+    assert relay.holding.wait(PATIENCE) and box.state() == "running"
+    relay.release()
+    eventually(lambda: box.state() == "removed")
+    assert relayed.call("GET", "/v1/sessions")["sessions"][0]["sandbox"]["state"] == "removed"
+
+
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGTERM])
+@pytest.mark.parametrize("step", [b"/containers/create", b"/start"])
+def test_the_next_daemon_finishes_a_create_as_it_was_asked_for(start, relay, engine, step, stop):
+    def config(memory):
+        return settings(relay.socket_path, f"""policies.own.sandbox = {{ image = "{IMAGE}", \
+            memory = "{memory}MiB", env = {{ SIZE = "{memory}" }} }}""")
+
+    daemon = start(config(40))
+    request = {"agent_id": "a", "policy": "own", "nonce": "n", "env": {"OWN": "1"}}
+    relay.trigger = step
+    daemon.connect().send("POST", "/v1/sessions", request)
+    assert relay.holding.wait(PATIENCE)
+    daemon.stop(stop)
+    relay.release()
+    eventually(engine.containers)
+    daemon.config.write_text(config(80))
+    daemon.start()
+    again = daemon.call("POST", "/v1/sessions", request)
+    assert (again.status, again["state"], again["sandbox"]["memory"]) == (200, "active", 40 << 20)
+    box = Box(daemon, path=again.headers["Location"])
+    assert (box.out("echo $SIZE $OWN"), engine.containers()) == ("40 1\n", {box.container})
 
 
 @pytest.mark.parametrize("step", [b"/containers/create", b"/start", b"DELETE /"])
@@ -84,8 +132,7 @@ def test_a_kill_in_the_middle_leaves_nothing_behind(relayed, relay, engine, step
     if step == b"/containers/create":
         eventually(lambda: [e["type"] for e in daemon.events()].count("cleanup.succeeded") == 2)
     assert engine.containers() == {"unrelated"}
-    assert daemon.call("GET", "/v1/sessions")["sessions"][0]["summary"]["reason"] == (
-        "idle_timeout" if step == b"DELETE /" else "sandbox_failed")
+    assert daemon.call("GET", "/v1/sessions")["sessions"][0]["summary"]["reason"] == "idle_timeout"
 
 
 def test_only_containers_of_ended_sessions_are_removed_at_a_start(daemon, engine):
@@ -128,27 +175,25 @@ def test_a_container_goes_by_its_id_and_not_by_its_name_or_labels(daemon, engine
     assert engine.containers() == {"inherits", "copies"}
 
 
-@pytest.mark.parametrize("renamed", [False, True])
-def test_a_container_of_the_first_release_gets_a_guest(engine, start, tmp_path, renamed):
+def test_a_container_in_a_store_of_format_1_is_removed_with_its_session(engine, start, tmp_path):
     with tarfile.open(TESTS / "releases/1-sandbox.tar.xz") as archive:
         archive.extractall(tmp_path)
     frozen = json.loads((tmp_path / "sandbox.json").read_text())
-    name = "renamed" if renamed else "curfew-" + frozen["path"][-32:]
+    name = "curfew-" + frozen["path"][-32:]
     engine.call("POST", f"/containers/create?name={name}", frozen["container"])
     engine.run("start", name)
-    engine.run("exec", "-d", "-e", f"CURFEW_EXEC_ID={frozen['command']}", name, "sleep", "777")
-    engine.run("exec", "-e", "CURFEW_EXEC_ID=earlier", name, "sh", "-c",
-               "echo kept >/tmp/a; sleep 888 >&- 2>&- &")
     box = Box(start(settings(engine.socket)), path=frozen["path"])
-    eventually(lambda: box.sleepers() == 0)
-    assert box.file("GET", "/tmp/a").body == b"kept\n" and "sleep 888" in box.out("ps")
-    process = box.spawn("cat", stdin=True)
+    assert (box.container, box.daemon.call("DELETE", box.path)["reason"]) == (name, "closed")
+    eventually(lambda: not engine.containers())
+
+
+def test_a_restart_leaves_the_shell_of_an_operator_alone(box, engine):
+    engine.run("exec", "-d", box.container, "sleep", "888")
+    box.begin_sleeping()
     box.daemon.kill()
     box.daemon.start()
-    process.call("POST", "input", b"on")
-    process.read_until(b"on")
-    box.daemon.call("DELETE", box.path)
-    eventually(lambda: not engine.containers())
+    eventually(lambda: box.sleepers() == 0)
+    assert "sleep 888" in box.out("ps")
 
 
 def test_a_container_that_an_operator_has_paused_goes_on(box, engine):

@@ -54,12 +54,11 @@ public:
     co_return std::make_unique<scripted_stream>(thread, answer_);
   }
 
-  task<std::string> identity() override { throw failure{"not scripted"}; }
-  task<std::unique_ptr<guest_stream>> start(container_ref&, const sandbox_policy&, const store_id&,
-                                            bool) override {
+  task<engine_description> describe() override { throw failure{"not scripted"}; }
+  task<std::unique_ptr<guest_stream>> create(container_ref&, const container_order&) override {
     throw failure{"not scripted"};
   }
-  task<std::unique_ptr<guest_stream>> restart(container_ref&) override {
+  task<std::unique_ptr<guest_stream>> start(container_ref&) override {
     throw failure{"not scripted"};
   }
   task<> install_guest(container_ref&) override { throw failure{"not scripted"}; }
@@ -82,27 +81,25 @@ private:
 
 } // namespace
 
-std::optional<v1::reply> answer_from_guest(v1::request request, std::string_view answer) {
+std::optional<v1::reply> answer_from_guest(sandbox_job job, std::string_view answer) {
+  const sandbox::service served_by{.on_alert = [](const session_id&, sandbox_alert) {}};
   asio::io_context io;
-  sandbox_job job{{operation_id{}}, {}, {}, std::move(request)};
-  const auto box = std::make_shared<sandbox>(io.get_executor(), job.where, 0);
-  box->use(std::make_shared<scripted_engine>(answer), job.where.engine);
-  const store::keyring keys{""};
-  call_context call{*box, job, keys};
+  const auto box = std::make_shared<sandbox>(io.get_executor(), sandbox_address{}, served_by);
+  box->use(std::make_shared<scripted_engine>(answer), {});
+  call_context call{*box, job};
   std::optional<v1::reply> result;
-  asio::co_spawn(io, serve_request(call, job.request),
-                 [&](const std::exception_ptr& thrown, v1::reply reply) {
-                   box->disconnect("done");
-                   try {
-                     if (thrown)
-                       std::rethrow_exception(thrown);
-                     result = std::move(reply);
-                   } catch (const refusal& refused) {
-                     result = refused.problem;
-                   } catch (const failure&) {
-                   } catch (const guest::violation&) {
-                   }
-                 });
+  asio::co_spawn(io, serve_job(call), [&](const std::exception_ptr& thrown, v1::reply reply) {
+    box->disconnect("done");
+    try {
+      if (thrown)
+        std::rethrow_exception(thrown);
+      result = std::move(reply);
+    } catch (const problem_error& refused) {
+      result = refused.problem;
+    } catch (const failure&) {
+    } catch (const guest::violation&) {
+    }
+  });
   io.run();
   return result;
 }

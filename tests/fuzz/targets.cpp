@@ -14,10 +14,10 @@
 #include "app/servers/mcp/protocol.hpp"
 #include "app/servers/mcp/results.hpp"
 #include "app/servers/preview/headers.hpp"
+#include "messages/base64.hpp"
 #include "messages/guest/calls.hpp"
 #include "messages/v1/wire.hpp"
 #include "messages/validation/validate.hpp"
-#include "store/io/base64.hpp"
 #include "store/io/failure.hpp"
 #include "store/log/segment_format.hpp"
 #include "store/state/encoding.hpp"
@@ -121,18 +121,18 @@ void imports(std::string_view input) {
 /// The first byte chooses the request.
 void guest_answers(std::string_view input) {
   static const std::string process(32, '0');
-  static const std::vector<v1::request> requests{v1::exec{"s", {"a"}},
-                                                 v1::list_processes{"s"},
-                                                 v1::read_output{"s", process},
-                                                 v1::get_process{"s", process},
-                                                 v1::list_directory{"s", "/", true},
-                                                 v1::stat_path{"s", "/", true, "u"},
-                                                 v1::read_file{"s", "/f"},
-                                                 v1::write_archive{"s", "/", "bytes"},
-                                                 v1::visit_port{"s", "u", "bytes"}};
+  static const std::vector<sandbox_job> jobs{{.call = guest::run{}},
+                                             {.call = guest::list_processes{}},
+                                             {.call = guest::read_output{process}},
+                                             {.call = guest::await_exit{process}},
+                                             {.call = guest::list_directory{"/", true}},
+                                             {.call = guest::stat_path{"/", true}, .user = "u"},
+                                             {.call = guest::read_file{"/f"}},
+                                             {.call = guest::unpack{"/"}, .input = "bytes"},
+                                             {.call = guest::connect_port{1}, .input = "bytes"},
+                                             {.call = guest::read_changes{process}}};
   if (!input.empty())
-    answer_from_guest(requests[static_cast<unsigned char>(input[0]) % requests.size()],
-                      input.substr(1));
+    answer_from_guest(jobs[static_cast<unsigned char>(input[0]) % jobs.size()], input.substr(1));
 }
 
 std::string guest_script(char request, const std::vector<std::string>& data, std::string answer) {
@@ -156,7 +156,7 @@ void preview_responses(std::string_view input) {
   }
   if (!response.is_header_done())
     return;
-  const auto header = preview::header_for_browser(response, {});
+  const auto header = preview::head_for_browser(response).headers + "\r\n";
   require(header.find("\r\n\r\n") == header.size() - 4 &&
           std::ranges::count(header, '\n') == std::ranges::count(header, '\r'));
 }
@@ -201,9 +201,8 @@ void json_rpc(std::string_view input) {
     if (const auto next = mcp::read(message, {nullptr, rules});
         const auto* ready = std::get_if<mcp::answer>(&next))
       require(ready->body.empty() || boost::json::parse(ready->body).is_object());
-  for (const auto& reply :
-       {v1::reply{v1::file_content{bytes}},
-        v1::reply{v1::output_page{{{"pty", store::to_base64(bytes)}}, 1U << 30U}}}) {
+  for (const auto& reply : {v1::reply{v1::file_content{bytes}},
+                            v1::reply{v1::output_page{{{"pty", to_base64(bytes)}}, 1U << 30U}}}) {
     const auto text = serialize(mcp::result_of(reply, 1).at("structuredContent"));
     require(text.size() <= mcp::max_result_bytes && boost::json::parse(text).is_object());
   }

@@ -46,48 +46,36 @@ public:
   engine_under_test() {
     if (const auto* socket = std::getenv("CURFEW_ENGINE")) {
       where.engine.url.socket = socket;
-      limits_.image = std::getenv("CURFEW_IMAGE");
-      real_ = std::make_unique<sandboxes::hub>(
-          docker::make_backend, [] { return true; }, std::make_shared<store::keyring>(""));
+      where.sandbox.terms.spec = sandbox_policy{}.spec();
+      where.sandbox.terms.spec.image = std::getenv("CURFEW_IMAGE");
+      where.sandbox.terms.site.share = where.sandbox.terms.spec.share();
+      real_ = sandboxes::start_hub(docker::make_backend, [] { return true; });
     }
-    engine().begin_term(1, [](const session_id&, const sandbox_result&) {});
-    where.terms.engine = std::get<std::string>(await<or_problem<std::string>>(
-        [&](const auto& done) { engine().identify(where.engine, done); }));
+    engine().begin_term({{9}}, 1, [](const session_id&, sandbox_alert) {});
+    const auto described = await<or_problem<engine_description>>(
+        [&](const auto& done) { engine().describe(where.engine, done); });
+    where.sandbox.terms.engine = std::get<engine_description>(described).identity;
   }
 
-  sandbox_result start() {
-    return await<sandbox_result>(
-        [&](const auto& done) { engine().start(where, limits_, owner_, done); });
+  observation act(container_action action) {
+    auto seen = await<observation>([&](const auto& done) { engine().act(action, where, done); });
+    CHECK(seen.failure.value_or(v1::problem{}).detail.empty());
+    return seen;
   }
 
-  sandbox_result perform(v1::request request) {
-    sandbox_job job{{operation_id{{1}}}, where, limits_, std::move(request), [] { return true; }};
-    return await<sandbox_result>([&](const auto& done) { engine().perform(std::move(job), done); });
-  }
-
-  void suspend(suspend_mode mode) {
-    where.terms.sleep = sleep_policy{.mode = mode};
-    const auto result =
-        await<sandbox_result>([&](const auto& done) { engine().suspend(where, done); });
-    CHECK(std::holds_alternative<v1::done>(result.reply));
-  }
-
-  bool remove() {
-    const pending_cleanup owed{
-        .session = where.session, .engine = where.terms.engine, .container_id = where.container_id};
-    return await<bool>([&](const auto& done) {
-      const auto tell = [done](const auto& failure) { done(!failure); };
-      real_ ? real_->remove(owed, where.engine, tell) : model_.remove(owed, {}, where.engine, tell);
-    });
+  sandbox_result perform(guest::call call, std::optional<std::string> input = {}) {
+    const auto job = std::make_shared<sandbox_job>(sandbox_job{
+        .session = where.sandbox.session, .call = std::move(call), .input = std::move(input)});
+    return await<sandbox_result>([&](const auto& done) { engine().perform(where, job, done); });
   }
 
   std::vector<labelled_container> list() {
     using listing = std::vector<labelled_container>;
     return std::get<listing>(await<or_problem<listing>>(
-        [&](const auto& done) { engine().list_containers(where.engine, owner_, done); }));
+        [&](const auto& done) { engine().list_containers(where.engine, done); }));
   }
 
-  sandbox_address where{.session = {{7}}};
+  sandbox_address where{.sandbox = {{{7}}}};
 
 private:
   container_engine& engine() { return real_ ? static_cast<container_engine&>(*real_) : model_; }
@@ -101,10 +89,8 @@ private:
     return result->get_future().get();
   }
 
-  sandbox_policy limits_;
-  store_id owner_{{9}};
   engine_model model_{1};
-  std::unique_ptr<sandboxes::hub> real_;
+  std::shared_ptr<sandboxes::hub> real_;
 };
 
 } // namespace
@@ -154,31 +140,36 @@ TEST_CASE_FIXTURE(etcd_under_test, "etcd's contract for leases") {
 }
 
 TEST_CASE_FIXTURE(engine_under_test, "an engine's contract") {
+  using enum container_action;
+  const auto& session = where.sandbox.session;
+  const auto first = act(create);
   where.is_warm = true;
-  const auto warm = start();
-  REQUIRE(warm.container_id);
-  where.is_warm = false;
-  where.container_id = start().container_id;
-  CHECK(where.container_id == warm.container_id);
+  const auto made = act(create);
+  CHECK((made.container_id && made.container_id != first.container_id && list().size() == 1));
+  where.sandbox.container_id = made.container_id;
   const auto listed = list().at(0);
-  CHECK((listed.id == warm.container_id && listed.is_warm && listed.engine == where.terms.engine));
-  CHECK((listed.name == container_of(where.session) && listed.session == where.session.text()));
-  CHECK(perform(v1::write_file{"", "/a", "kept"}).was_activity);
-  CHECK(errors::not_found.is(perform(v1::read_file{"", "/b"}).reply));
-  for (const auto mode : {suspend_mode::freeze, suspend_mode::stop}) {
-    const bool stops = mode == suspend_mode::stop;
-    suspend(mode);
-    suspend(mode);
-    CHECK(list().at(0).state == (stops ? container_state::stopped : container_state::frozen));
-    const auto read = perform(v1::read_file{"", "/a"});
+  CHECK((listed.id == made.container_id && listed.is_warm));
+  CHECK(listed.engine == where.sandbox.terms.engine);
+  CHECK((listed.name == container_of(session) && listed.session == session.text()));
+  CHECK(std::holds_alternative<v1::done>(perform(guest::write_file{"/a"}, "kept").reply));
+  CHECK(errors::not_found.is(perform(guest::read_file{"/b"}).reply));
+  for (const bool stops : {false, true}) {
+    const auto asleep = stops ? container_state::stopped : container_state::frozen;
+    CHECK(act(stops ? stop : freeze).state == asleep);
+    CHECK(act(stops ? stop : freeze).state == asleep);
+    CHECK((list().at(0).state == asleep && act(inspect).state == asleep));
+    CHECK((!stops || perform(guest::read_file{"/a"}).is_unsent));
+    CHECK(act(stops ? start : thaw).state == container_state::running);
+    const auto read = perform(guest::read_file{"/a"});
     CHECK(std::get<v1::file_content>(read.reply).content == "kept");
-    CHECK((read.has_restarted == stops && (read.boot != warm.boot) == stops));
-    CHECK(list().at(0).state == container_state::running);
+    CHECK((read.boot != made.boot) == stops);
+    CHECK((act(thaw).state == container_state::running &&
+           list().at(0).state == container_state::running));
   }
-  suspend(suspend_mode::freeze);
-  CHECK((remove() && remove() && list().empty()));
-  CHECK(std::get<v1::problem>(perform(v1::read_file{"", "/a"}).reply)
-            .detail.ends_with(engine_model::removed));
+  act(freeze);
+  for (const auto action : {remove, remove, inspect, start, thaw, freeze, stop})
+    CHECK(act(action).state == container_state::absent);
+  CHECK((list().empty() && perform(guest::read_file{"/a"}).is_unsent));
 }
 
 } // namespace curfew::sim

@@ -1,35 +1,36 @@
 #include "tests/sim/engine_model.hpp"
 
-#include "messages/errors.hpp"
-
-#include <set>
+#include "app/cli/script/pretend_engine.hpp"
 
 namespace curfew::sim {
 namespace {
 
-v1::reply serve_in(engine_model::container& box, const v1::request& request) {
-  if (const auto* writing = std::get_if<v1::write_file>(&request))
-    box.files[writing->path] = writing->content;
-  if (const auto* reading = std::get_if<v1::read_file>(&request)) {
+v1::reply serve_in(engine_model::container& box, const sandbox_job& job) {
+  if (const auto* writing = std::get_if<guest::write_file>(&job.call))
+    box.files[writing->path] = job.input.value();
+  if (const auto* reading = std::get_if<guest::read_file>(&job.call)) {
     const auto found = box.files.find(reading->path);
     if (found == box.files.end())
       return errors::not_found("the sandbox has no " + reading->path);
     return v1::file_content{found->second};
   }
-  return std::visit(
-      []<class Request>(const Request&) { return v1::reply{v1::reply_to<Request>{}}; }, request);
+  return script::blank_reply_to(job.call);
 }
 
-void freeze(engine_model::host& engine, const session_id& session) {
+void change_state(engine_model::host& engine, const session_id& session, container_state from,
+                  container_state to) {
   if (const auto found = engine.containers.find(session);
-      found != engine.containers.end() && found->second.state == container_state::running)
-    found->second.state = container_state::frozen;
+      found != engine.containers.end() && found->second.state == from)
+    found->second.state = to;
 }
 
 } // namespace
 
 bool engine_model::step() {
-  const auto candidates = those_that_can_go_on();
+  std::vector<std::list<request>::iterator> candidates;
+  for (auto next = requests_.begin(); next != requests_.end(); ++next)
+    if (hosts[next->engine].health != health::hanging)
+      candidates.push_back(next);
   if (candidates.empty())
     return false;
   const auto chosen = candidates[dice_.below(candidates.size())];
@@ -49,33 +50,19 @@ bool engine_model::step() {
   return true;
 }
 
-std::vector<std::list<engine_model::request>::iterator> engine_model::those_that_can_go_on() {
-  std::vector<std::list<request>::iterator> found;
-  std::set<session_id> busy;
-  for (auto next = requests_.begin(); next != requests_.end(); ++next) {
-    const auto state = hosts[next->engine].health;
-    // A wake is repeated until the engine is back, and holds nothing up meanwhile.
-    if (next->kind == request::kind::wake && state != health::up)
-      continue;
-    if ((!next->session || busy.insert(*next->session).second) && state != health::hanging)
-      found.push_back(next);
-  }
-  return found;
-}
-
 void engine_model::expect(bool holds, std::string_view promise) {
   if (!holds && !broken)
     broken = promise;
 }
 
-void engine_model::give_up(request& failed) {
+void engine_model::give_up(request& unanswered) {
   const auto fate = dice_.below(3);
   if (fate == 0)
-    failed.apply(hosts[failed.engine]);
-  if (fate == 1 && failed.late)
-    requests_.push_back({.engine = failed.engine,
+    unanswered.apply(hosts[unanswered.engine]);
+  if (fate == 1 && unanswered.late)
+    requests_.push_back({.engine = unanswered.engine,
                          .apply =
-                             [late = failed.late](host& engine) {
+                             [late = unanswered.late](host& engine) {
                                late(engine);
                                return [] {};
                              },
@@ -87,112 +74,41 @@ void engine_model::restart(host& engine) {
     box.state = container_state::stopped;
 }
 
+void engine_model::prune(host& engine) {
+  std::erase_if(engine.containers, [this](const auto& one) {
+    const bool goes = one.second.state == container_state::stopped;
+    if (goes)
+      pruned.insert(one.first);
+    return goes;
+  });
+}
+
 void engine_model::forget_daemon() {
-  std::set<session_id> busy;
   for (auto& sent : std::exchange(requests_, {}))
-    if (sent.session && busy.insert(*sent.session).second && !sent.ready)
+    if ((sent.action_on || sent.job_in) && !sent.ready)
       give_up(sent);
 }
 
-engine_model::container& engine_model::create(host& engine, const session_id& session,
-                                              bool is_warm) {
-  const container made{.id = std::to_string(++names_), .is_warm = is_warm};
-  return engine.containers.try_emplace(session, made).first->second;
-}
-
-bool engine_model::wake(host& engine, container& box) {
-  const bool had_stopped =
-      std::exchange(box.state, container_state::running) == container_state::stopped;
-  if (had_stopped)
-    box.boot = ++names_;
+void engine_model::run(const host& engine, container& box) {
+  box.state = container_state::running;
+  box.boot = ++names_;
   const auto is_started = [](const auto& one) {
     return one.second.state != container_state::stopped;
   };
-  expect(static_cast<std::size_t>(std::ranges::count_if(engine.containers, is_started)) <=
-             engine.budget,
+  expect(std::cmp_less_equal(std::ranges::count_if(engine.containers, is_started), engine.budget),
          "no engine is overbooked");
-  return had_stopped;
 }
 
-void engine_model::identify(const engine_settings& engine,
-                            container_engine::completion<or_problem<std::string>> done) {
-  const auto apply = [done, name = engine.name](host&) { return [=] { done(name); }; };
+void engine_model::describe(const engine_settings& engine,
+                            completion<or_problem<engine_description>> done) {
+  const auto apply = [done, name = engine.name](host&) {
+    return [=] { done(engine_description{name, 2}); };
+  };
   requests_.push_back({.engine = engine.name, .apply = apply, .fail = done});
 }
 
-void engine_model::start(const sandbox_address& where, const sandbox_policy&, const store_id&,
-                         container_engine::completion<sandbox_result> done) {
-  const auto apply = [this, where, done](host& engine) {
-    auto& box = create(engine, where.session, where.is_warm);
-    expect(box.files.empty(), "a container serves one session");
-    wake(engine, box);
-    return [done, result = sandbox_result{.reply = v1::done{},
-                                          .container_id = box.id,
-                                          .boot = box.boot}] { done(result); };
-  };
-  requests_.push_back(
-      {.engine = where.engine.name,
-       .session = where.session,
-       .apply = apply,
-       .fail = [done](v1::problem cause) { done({std::move(cause)}); },
-       .late = [this, where](host& engine) { create(engine, where.session, where.is_warm); }});
-}
-
-void engine_model::perform(sandbox_job job, container_engine::completion<sandbox_result> done) {
-  const auto fail = [done, operation = job.operation](v1::problem cause) {
-    done({std::move(cause), false, operation});
-  };
-  const auto apply = [this, job, done, fail](host& engine) -> answer {
-    const auto found = engine.containers.find(job.where.session);
-    if (found == engine.containers.end())
-      return [fail] { fail(errors::sandbox_failed(std::string{removed})); };
-    sandbox_result result{.operation = job.operation, .has_restarted = wake(engine, found->second)};
-    result.reply = serve_in(found->second, job.request);
-    result.was_activity = !std::holds_alternative<v1::problem>(result.reply);
-    result.boot = found->second.boot;
-    return [done, result] { done(result); };
-  };
-  requests_.push_back({request::kind::call, job.where.engine.name, job.where.session, apply, fail});
-}
-
-void engine_model::suspend(const sandbox_address& where,
-                           container_engine::completion<sandbox_result> done) {
-  const auto is_about_it = [&](enum request::kind kind) {
-    return
-        [&, kind](const request& one) { return one.session == where.session && one.kind == kind; };
-  };
-  expect(std::ranges::none_of(requests_, is_about_it(request::kind::call)),
-         "no sandbox is suspended during a call");
-  requests_.remove_if(is_about_it(request::kind::wake));
-  const auto apply = [where, done](host& engine) {
-    freeze(engine, where.session);
-    if (where.terms.stops() && engine.containers.contains(where.session))
-      engine.containers.at(where.session).state = container_state::stopped;
-    return [done] { done({v1::done{}}); };
-  };
-  // A guest refuses a stop that comes late, and nothing can refuse a freeze.
-  const auto late = [where](host& engine) {
-    if (!where.terms.stops())
-      freeze(engine, where.session);
-  };
-  requests_.push_back({request::kind::suspension, where.engine.name, where.session, apply,
-                       [done](v1::problem cause) { done({std::move(cause)}); }, late});
-}
-
-void engine_model::stop_commands(const sandbox_address& where, const sandbox_policy&,
-                                 std::vector<operation_id>) {
-  const auto apply = [this, session = where.session](host& engine) {
-    if (const auto found = engine.containers.find(session); found != engine.containers.end())
-      wake(engine, found->second);
-    return [] {};
-  };
-  requests_.push_back(
-      {request::kind::wake, where.engine.name, where.session, apply, [](const v1::problem&) {}});
-}
-
-void engine_model::list_containers(
-    const engine_settings& engine, const store_id&,
-    container_engine::completion<or_problem<std::vector<labelled_container>>> done) {
+void engine_model::list_containers(const engine_settings& engine,
+                                   completion<or_problem<std::vector<labelled_container>>> done) {
   const auto apply = [done, name = engine.name](host& asked) {
     std::vector<labelled_container> listed;
     listed.reserve(asked.containers.size());
@@ -204,29 +120,96 @@ void engine_model::list_containers(
   requests_.push_back({.engine = engine.name, .apply = apply, .fail = done});
 }
 
-void engine_model::abandon(const session_id& session) {
-  for (auto next = requests_.begin(); next != requests_.end();)
-    if (next->session == session && next->kind != request::kind::other) {
-      next->fail(errors::sandbox_failed("the session has ended"));
-      next = requests_.erase(next);
-    } else {
-      ++next;
+observation engine_model::carry_out(container_action action, const sandbox_address& where,
+                                    host& engine) {
+  const auto& session = where.sandbox.session;
+  auto& all = engine.containers;
+  if (action == container_action::create) {
+    if (!engine.has_image) {
+      failed.insert(session);
+      return {errors::sandbox_failed("no such image")};
     }
+    expect(all[session].files.empty(), "a create replaces no container that has been used");
+    run(engine, all[session] = {.id = std::to_string(++names_), .is_warm = where.is_warm});
+  }
+  const auto found = all.find(session);
+  if (const auto& id = where.sandbox.container_id;
+      found == all.end() || (id && id != found->second.id))
+    return {};
+  auto& box = found->second;
+  observation seen{.state = container_state::running, .container_id = box.id};
+  switch (action) {
+  case container_action::create:
+  case container_action::inspect:
+    seen.state = box.state;
+    break;
+  case container_action::start:
+    if (box.state == container_state::stopped)
+      run(engine, box);
+    break;
+  case container_action::thaw:
+    change_state(engine, session, container_state::frozen, container_state::running);
+    break;
+  case container_action::freeze:
+    change_state(engine, session, container_state::running, seen.state = container_state::frozen);
+    break;
+  case container_action::stop:
+    seen.state = box.state = container_state::stopped;
+    return seen;
+  case container_action::remove:
+    all.erase(found);
+    return {};
+  }
+  seen.boot = box.boot;
+  return seen;
 }
 
-void engine_model::remove(const pending_cleanup& owed, const resource_kind&,
-                          const engine_settings& engine, remover::completion done) {
-  const auto apply = [owed, done](host& asked) {
-    std::erase_if(asked.containers, [&](const auto& one) {
-      return owed.container_id ? one.second.id == owed.container_id : one.first == owed.session;
-    });
-    return [done] { done(std::nullopt); };
+void engine_model::act(container_action action, const sandbox_address& where,
+                       completion<observation> done) {
+  const auto session = where.sandbox.session;
+  expect(std::ranges::count(requests_, session, &request::action_on) == 0,
+         "a container gets one action at a time");
+  expect((action != container_action::freeze && action != container_action::stop) ||
+             std::ranges::count(requests_, session, &request::job_in) == 0,
+         "no sandbox is suspended during a call");
+  const auto apply = [this, action, where, done](host& engine) {
+    return [done, seen = carry_out(action, where, engine)] { done(seen); };
   };
-  requests_.push_back(
-      {.engine = engine.name,
-       .session = owed.session,
-       .apply = apply,
-       .fail = [done](const v1::problem& cause) { done(removal_failure{cause.detail}); }});
+  const auto fail = [this, session, done](v1::problem cause) {
+    failed.insert(session);
+    done({std::move(cause)});
+  };
+  // A guest refuses a stop that comes late, and nothing can refuse a freeze or a create.
+  const auto late = [this, action, where](host& engine) {
+    const auto& id = where.sandbox.session;
+    if (action == container_action::freeze)
+      change_state(engine, id, container_state::running, container_state::frozen);
+    if (action == container_action::create)
+      engine.containers.try_emplace(
+          id, container{.id = std::to_string(++names_), .is_warm = where.is_warm});
+  };
+  requests_.push_back({where.engine.name, session, {}, apply, fail, late});
+}
+
+void engine_model::perform(const sandbox_address& where, std::shared_ptr<sandbox_job> job,
+                           completion<sandbox_result> done) {
+  const auto apply = [job, done](host& engine) -> answer {
+    sandbox_result result{.reply = errors::sandbox_failed("it does not run"), .is_unsent = true};
+    if (const auto found = engine.containers.find(job->session);
+        found != engine.containers.end() && found->second.state == container_state::running)
+      result = {.reply = serve_in(found->second, *job), .boot = found->second.boot};
+    return [done, result] { done(result); };
+  };
+  const auto fail = [done](v1::problem cause) { done({std::move(cause)}); };
+  requests_.push_back({where.engine.name, {}, job->session, apply, fail});
+}
+
+void engine_model::abandon(const session_id& session) {
+  requests_.remove_if([&](const request& one) {
+    if (one.job_in == session)
+      one.fail(errors::session_ended("the session has ended"));
+    return one.job_in == session;
+  });
 }
 
 } // namespace curfew::sim

@@ -1,16 +1,16 @@
 #pragma once
 
-#include "actors/shared/container_engine.hpp"
-#include "actors/shared/remover.hpp"
+#include "actors/fleet/container_engine.hpp"
 #include "tests/sim/seeds.hpp"
 
 #include <list>
+#include <set>
 
 namespace curfew::sim {
 
-/// Engines and their containers, as the actors see them. A request takes effect at one step and is
-/// answered at a later one. Those for one container keep their order.
-class engine_model final : public container_engine, public remover {
+/// Engines and their containers, as the fleet sees them. A request takes effect at one step and is
+/// answered at a later one, in any order.
+class engine_model final : public container_engine {
 public:
   enum class health : std::uint8_t {
     up,
@@ -34,44 +34,38 @@ public:
     engine_model::health health = health::up;
     /// Having more containers than this running or frozen is a violation.
     std::size_t budget = SIZE_MAX;
+    bool has_image = true;
     std::map<session_id, container> containers;
   };
-
-  /// What a call gets if its container is gone.
-  static constexpr std::string_view removed = "something other than Curfew removed it";
 
   explicit engine_model(std::uint64_t seed) : dice_{seed} {}
 
   /// False if no request can go on.
   bool step();
-
   /// Its containers stop.
   static void restart(host& engine);
-
+  /// An operator removes those that have stopped.
+  void prune(host& engine);
   /// The daemon is gone. What it had sent may take effect, now or after its successor has begun.
   void forget_daemon();
 
-  void begin_term(std::uint64_t, restart_listener) override {}
-  void adopt(const sandbox_address&, const sandbox_policy&) override {}
-  void identify(const engine_settings& engine,
-                container_engine::completion<or_problem<std::string>> done) override;
-  void start(const sandbox_address& where, const sandbox_policy& limits, const store_id& owner,
-             container_engine::completion<sandbox_result> done) override;
-  void perform(sandbox_job job, container_engine::completion<sandbox_result> done) override;
-  void suspend(const sandbox_address& where,
-               container_engine::completion<sandbox_result> done) override;
-  void stop_commands(const sandbox_address& where, const sandbox_policy& limits,
-                     std::vector<operation_id> commands) override;
+  void begin_term(store_id, std::uint64_t, alert_listener) override {}
+  void describe(const engine_settings& engine,
+                completion<or_problem<engine_description>> done) override;
+  void list_containers(const engine_settings& engine,
+                       completion<or_problem<std::vector<labelled_container>>> done) override;
+  void act(container_action action, const sandbox_address& where,
+           completion<observation> done) override;
+  void perform(const sandbox_address& where, std::shared_ptr<sandbox_job> job,
+               completion<sandbox_result> done) override;
   void close_port(const session_id&, std::uint64_t) override {}
-  void list_containers(
-      const engine_settings& engine, const store_id& owner,
-      container_engine::completion<or_problem<std::vector<labelled_container>>> done) override;
   void abandon(const session_id& session) override;
   void abandon_all() override {}
-  void remove(const pending_cleanup& owed, const resource_kind& kind, const engine_settings& engine,
-              remover::completion done) override;
 
   std::map<std::string, host> hosts;
+  /// The sessions whose containers were pruned, and those for which an action has failed.
+  std::set<session_id> pruned;
+  std::set<session_id> failed;
   /// The first promise that the daemon has broken. It cannot be thrown through an actor.
   std::optional<std::string> broken;
 
@@ -79,11 +73,10 @@ private:
   using answer = std::function<void()>;
 
   struct request {
-    enum class kind : std::uint8_t { other, call, wake, suspension };
-
-    request::kind kind = kind::other;
     std::string engine;
-    std::optional<session_id> session;
+    /// One of these two is set if it is about a container.
+    std::optional<session_id> action_on;
+    std::optional<session_id> job_in;
     /// Returns its answer.
     std::function<answer(host&)> apply;
     std::function<void(v1::problem)> fail;
@@ -92,12 +85,10 @@ private:
     answer ready;
   };
 
-  [[nodiscard]] std::vector<std::list<request>::iterator> those_that_can_go_on();
   void expect(bool holds, std::string_view promise);
-  void give_up(request& failed);
-  container& create(host& engine, const session_id& session, bool is_warm);
-  /// Returns whether it had stopped.
-  bool wake(host& engine, container& box);
+  void give_up(request& unanswered);
+  observation carry_out(container_action action, const sandbox_address& where, host& engine);
+  void run(const host& engine, container& box);
 
   dice dice_;
   std::list<request> requests_;

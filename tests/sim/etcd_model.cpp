@@ -1,6 +1,6 @@
 #include "tests/sim/etcd_model.hpp"
 
-#include "store/io/base64.hpp"
+#include "messages/base64.hpp"
 #include "store/io/json_lookup.hpp"
 
 #include <boost/json/parse.hpp>
@@ -25,7 +25,7 @@ std::int64_t number_at(const value& parent, std::string_view pointer) {
 }
 
 std::string bytes_at(const value& parent, std::string_view pointer) {
-  return store::from_base64(text_at(parent, pointer)).value();
+  return from_base64(text_at(parent, pointer)).value();
 }
 
 std::string whole_seconds(duration span) {
@@ -131,8 +131,8 @@ object etcd_model::read(const value& wanted) const {
   for (std::size_t i = 0; i < keys.size() && (limit == 0 || i < limit); ++i) {
     const auto& one = entries_.at(keys[i]);
     pairs.push_back(
-        object{{"key", store::to_base64(one.key)},
-               {"value", value_at(wanted, "/keys_only") == true ? "" : store::to_base64(one.value)},
+        object{{"key", to_base64(one.key)},
+               {"value", value_at(wanted, "/keys_only") == true ? "" : to_base64(one.value)},
                {"mod_revision", std::to_string(one.modified)},
                {"lease", std::to_string(one.lease)}});
   }

@@ -35,7 +35,8 @@ public:
       : dice_{seed}, park_after_{std::array{"0s", "300ms", "off"}.at(seed % 3)},
         engines_{std::make_shared<engine_model>(seed)},
         stage_{fleet_settings(park_after_, 1, 100),
-               {{engines_, engines_, [this] { forget_daemon(); }}}} {
+               {{engines_, std::make_shared<script::pretend_remover>(),
+                 [this] { forget_daemon(); }}}} {
     for (const auto* name : engine_names)
       engines_->hosts[name].budget = engine_slots;
   }
@@ -70,7 +71,7 @@ private:
     bool is_moving = false;
   };
 
-  struct exchange {
+  struct answered_request {
     v1::request request;
     v1::reply reply;
   };
@@ -112,8 +113,7 @@ private:
     require(!engines_->broken, engines_->broken.value_or(""), "as an engine has seen");
     for (const auto& [request, reply] : std::exchange(answers_, {})) {
       if (const auto* refusal = std::get_if<v1::problem>(&reply)) {
-        require(refusal->code != "not_found" && refusal->code != "session_not_found" &&
-                    refusal->detail != engine_model::removed,
+        require(refusal->code != "not_found" && refusal->code != "session_not_found",
                 "a live session loses neither its container nor a file", refusal->detail);
         continue;
       }
@@ -145,7 +145,7 @@ private:
   void do_harm() {
     const auto* name = engine_names.at(dice_.below(engine_names.size()));
     auto& engine = engines_->hosts.at(name);
-    const auto choice = dice_.below(30);
+    const auto choice = dice_.below(33);
     if (choice < 4)
       crash();
     else if (choice < 13)
@@ -160,6 +160,10 @@ private:
       stage_.configure(fleet_settings(park_after_, dice_.below(3), 100 + dice_.below(2)));
     else if (choice < 27)
       send(choice < 25 ? v1::request{v1::drain_engine{name}} : v1::undrain_engine{name});
+    else if (choice < 28)
+      engines_->prune(engine);
+    else if (choice < 30)
+      engine.has_image = !engine.has_image || dice_.one_in(2);
     else if (!ids_.empty())
       kill_actor(session_id::parse(any_session()).value());
   }
@@ -199,11 +203,25 @@ private:
     return std::get<v1::reply_to<Request>>(reply.value());
   }
 
+  /// They must then end because their containers are gone.
+  void put_off_deadlines_of_the_lost() {
+    settle();
+    auto lost = engines_->pruned;
+    for (const auto& [name, engine] : engines_->hosts)
+      for (const auto& [id, container] : engine.containers)
+        lost.erase(id);
+    for (const auto& id : lost)
+      if (const auto known = sessions_.find(id.text());
+          known != sessions_.end() && !std::exchange(known->second.is_moving, true))
+        send(v1::set_deadline{id.text(), v1::milliseconds{1h}});
+  }
+
   /// Nobody asks about the sessions meanwhile, since that would end those that are overdue.
   void wind_down() {
     stage_.stall(false);
     for (auto& [name, engine] : engines_->hosts)
       engine.health = engine_model::health::up;
+    put_off_deadlines_of_the_lost();
     let_pass(16s);
     check_endings();
     for (const auto* name : engine_names)
@@ -230,11 +248,19 @@ private:
       after = page.next;
       latest = page.latest;
     }
+    for (const auto& [id, ending] : endings) {
+      const auto session = session_id::parse(id).value();
+      require(ending.reason != "sandbox_failed" || engines_->failed.contains(session),
+              "a create that no engine has failed is finished, also after a crash", id);
+      require(ending.reason != "sandbox_lost" || engines_->pruned.contains(session),
+              "only a sandbox that somebody has removed is lost", id);
+    }
     for (const auto& [id, known] : sessions_) {
-      require(endings.contains(id), "a session ends at its deadline without being asked", id);
+      require(endings.contains(id), "a session ends unasked at its deadline, or once it is lost",
+              id);
       const auto& ending = endings.at(id);
-      require(known.is_moving || (ending.reason == "closed" ? ending.ended_at <= known.deadline
-                                                            : ending.ended_at == known.deadline),
+      require(known.is_moving || (ending.reason != "deadline" ? ending.ended_at <= known.deadline
+                                                              : ending.ended_at == known.deadline),
               "a deadline is exact", id);
     }
   }
@@ -249,7 +275,7 @@ private:
   bool is_stalled_ = false;
   std::vector<std::string> ids_;
   std::map<std::string, known_session> sessions_;
-  std::vector<exchange> answers_;
+  std::vector<answered_request> answers_;
   script::virtual_stage stage_;
 };
 

@@ -68,7 +68,7 @@ public:
   }
 
 private:
-  struct exchange {
+  struct answered_request {
     v1::request request;
     reading sent;
     v1::reply reply;
@@ -259,7 +259,7 @@ private:
   std::vector<std::string> ids_;
   std::vector<v1::request> repeatable_;
   std::map<std::string, reading> first_sent_;
-  std::vector<exchange> answers_;
+  std::vector<answered_request> answers_;
   /// The last stands for HTTP, which is no connection.
   std::array<std::shared_ptr<connection>, 3> clients_{std::make_shared<silent_client>(),
                                                       std::make_shared<silent_client>()};

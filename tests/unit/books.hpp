@@ -1,7 +1,7 @@
 #pragma once
 
 #include "store/checkpoint/keys.hpp"
-#include "store/ledger.hpp"
+#include "store/ledger/ledger.hpp"
 #include "tests/unit/scratch.hpp"
 
 namespace curfew::testing {

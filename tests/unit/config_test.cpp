@@ -1,5 +1,5 @@
 #include "app/config/config.hpp"
-#include "app/formats/text/text_file.hpp"
+#include "app/formats/text/text_stream.hpp"
 #include "tests/unit/scratch.hpp"
 
 using namespace curfew;
@@ -129,11 +129,11 @@ TEST_CASE("text files are read however they were saved") {
   CHECK_THROWS_WITH(read_text_file(dir / "none"), Contains("No such file"));
 }
 
-TEST_CASE("a table changes the profile recommended unless it defines one of its own") {
+TEST_CASE("a table changes only the keys that it names of a built-in profile") {
   const auto seen_is_excluded = [](const std::string& keys) {
     const auto rules = load("[profiles.recommended]\n" + keys).rules;
     return rules.profiles.at("recommended").scoring.exclude_seen;
   };
   CHECK(seen_is_excluded("max_per_creator = 1"));
-  CHECK_FALSE(seen_is_excluded("candidates = 'preference'"));
+  CHECK(seen_is_excluded("candidates = 'preference'"));
 }

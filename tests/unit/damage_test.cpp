@@ -1,7 +1,7 @@
 // Whatever happens to the checkpoint's file, a read gives what was written or reports damage.
 
+#include "store/backup/verify.hpp"
 #include "store/io/failure.hpp"
-#include "store/verify.hpp"
 #include "tests/unit/scratch.hpp"
 
 #include <fstream>

@@ -42,7 +42,7 @@ TEST_CASE("a process's output is the same wherever the engine's frames are cut")
 }
 
 TEST_CASE("a guest's answer counts only if it keeps to the protocol") {
-  const v1::exec request{"s", {"true"}};
+  const sandbox_job request{.call = guest::run{}};
   const auto begun = guest_frame(guest::frame_kind::data);
   const auto output = guest_data(guest::output{guest::stream::out, std::string(60'000, 'x')});
   const auto ended = guest_result(guest::ending{3});
@@ -67,13 +67,14 @@ TEST_CASE("a guest's answer counts only if it keeps to the protocol") {
 TEST_CASE("what a guest says reaches the caller as plain text, and its times as real ones") {
   const guest::result refused{guest::failure{guest::fault::invalid, "\x1b[2J\xff", "pa\nth"}};
   const auto problem = get<v1::problem>(
-      fuzz::answer_from_guest(v1::stat_path{"s", "/"},
+      fuzz::answer_from_guest({.call = guest::stat_path{"/"}},
                               guest_frame(guest::frame_kind::result, tagged::encode(refused)))
           .value());
   CHECK(problem.detail == "pa th: \uFFFD[2J\uFFFD");
 
-  const auto status = fuzz::answer_from_guest(
-      v1::stat_path{"s", "/"}, guest_result(guest::file_status{.modified_at = v1::instant::max()}));
+  const auto status =
+      fuzz::answer_from_guest({.call = guest::stat_path{"/"}},
+                              guest_result(guest::file_status{.modified_at = v1::instant::max()}));
   CHECK(get<v1::path_status>(status.value()).modified_at ==
         std::chrono::sys_days{std::chrono::year{9999} / 12 / 31});
 }

@@ -1,5 +1,5 @@
 #include "store/checkpoint/keys.hpp"
-#include "store/ledger.hpp"
+#include "store/ledger/ledger.hpp"
 #include "tests/unit/scratch.hpp"
 
 using namespace curfew;

@@ -37,7 +37,7 @@ session_terms terms() {
           {{"m", "n"}},
           {4us, 5us, 6us, 7us, 8us},
           at(9),
-          sandbox_terms{"i", "e"}};
+          sandbox_terms{{"i"}, "e"}};
 }
 
 } // namespace
@@ -218,8 +218,8 @@ TEST_CASE("log records keep their bytes") {
       {"sandbox_started::boot", sandbox_started{at(1), "c", 2}},
       {"deadline_moved", deadline_moved{at(1), 3us, true}},
       {"sandbox_changed", sandbox_changed{sandbox_step::restarted, at(1).service, 3}},
-      {"spare_planned", spare_planned{{.site = {{"e", {1, 2}}}, .is_stopped = true}}},
-      {"spare_retired", spare_retired{{{1}}}},
+      {"warm_planned", warm_planned{{.site = {{"e", {1, 2}}}, .is_stopped = true}}},
+      {"warm_retired", warm_retired{{{1}}}},
       {"engine_drained", engine_drained{"e", true}},
       {"port_closed", port_closed{1}},
       {"counters_raised", counters_raised{5}},
@@ -296,7 +296,7 @@ TEST_CASE("checkpoint values keep their bytes") {
   CHECK(store::encode(store::decode_user(pinned("checkpoint::user", store::encode(user)))) ==
         store::encode(user));
   v1::preference of_version_1{{1.5F}, 2};
-  CHECK(store::decode_user(v1::to_wire(&of_version_1)).taste.direction == of_version_1.vector);
+  CHECK(store::decode_user(v1::to_wire(&of_version_1)).preference.direction == of_version_1.vector);
   pinned("checkpoint::checksum", store::checksum_of({"table"}, {"key", "value"}));
   pinned("checkpoint::aggregates",
          store::encode(store::item_aggregates{
@@ -317,7 +317,7 @@ TEST_CASE("the session indexes and staged changes keep their bytes") {
       .nonces = {{"n", {{5}}}},
       .quotas = {{"q", 6}},
       .owned = {{"o", true}}};
-  staged.users["u"].taste.updates = 7;
+  staged.users["u"].preference.updates = 7;
   std::string rows;
   store::each_staged_row(staged, [&](std::string_view row) { rows += row; });
   pinned("checkpoint::staged", rows);

@@ -69,11 +69,14 @@ TEST_CASE("messages about sleep, deadlines and engines keep their bytes") {
   check_message(engine);
   check_message(v1::engine_list{{engine}});
   session_state sleeper;
-  sleeper.sleep = sleep_state{sandbox_phase::suspended, 1, service_time{2us}, 3};
+  sleeper.sleep = sleep_state{sandbox_phase::suspended, service_time{2us}, 3};
   sleeper.deadline = own_deadline{wall_time{4us}, 5us};
-  sleeper.terms.sandbox =
-      sandbox_terms{"i", "e", {{"n", {1, 2}}}, {{3us, suspend_mode::stop}}, {{"k", "v"}}, true};
-  pinned("checkpoint::session::sleep", store::encode(sleeper));
+  sleeper.terms.sandbox = sandbox_terms{
+      {.image = "i", .sleep = {3us, suspend_mode::stop}}, "e", {"n", {1, 2}}, {{"k", "v"}}, true};
+  const auto bytes = pinned("checkpoint::session::sleep", store::encode(sleeper));
+  const auto format_2 = testing::golden_line("checkpoint::session::sleep::2");
+  CHECK(store::encode(store::decode_session(
+            testing::from_hex(format_2.substr(format_2.find('=') + 1)))) == bytes);
 }
 
 TEST_CASE("what version 3 has added keeps its bytes") {
@@ -83,11 +86,30 @@ TEST_CASE("what version 3 has added keeps its bytes") {
   check_message(v1::output_page{{{"s", "d", "c"}}}, "::3");
   check_message(v1::event_page{{{.cause = "c", .detail = "d"}}}, "::3");
   session_state partial{.is_partial = true};
-  partial.terms.sandbox = sandbox_terms{.disk_bytes = 1, .sealed_env = "s"};
+  partial.terms.sandbox = sandbox_terms{.spec = {"i",
+                                                 1.5,
+                                                 byte_size{2},
+                                                 3,
+                                                 byte_size{4},
+                                                 "n",
+                                                 "u",
+                                                 "d",
+                                                 {{"c"}},
+                                                 "r",
+                                                 pull_policy::always},
+                                        .sealed_env = "s",
+                                        .sealed_policy_env = "p"};
+  check_message(v1::session{.sandbox = {{"c", "i", "s", "e", 1.5, 2, 3, "n", "m"}}}, "::3");
+  check_message(v1::start_process{.keep_awake = true}, "::3");
+  check_message(v1::watch_directory{"s", "p", true, "u", 1ms});
+  check_message(v1::watcher{"w"});
+  check_message(v1::read_changes{"s", "w", 1ms, true});
+  check_message(v1::change_page{{{"t", "p"}}, true});
   pinned("checkpoint::session::3", store::encode(partial));
   pinned("log::3", store::encode(batch{
                        .records = {{{}, env_sealed{"s"}},
                                    {{}, counters_raised{1, true}},
+                                   {{}, sandbox_moved{"e", {"n", {1, 2}}}},
                                    {{}, sandbox_changed{.cause = restart_cause{"c", "d"}}}}}));
 }
 
@@ -118,7 +140,9 @@ TEST_CASE("the guest's protocol keeps its bytes") {
                                            unpack{"p"},
                                            connect_port{1},
                                            halt{},
-                                           describe_user{}})
+                                           describe_user{},
+                                           watch{"i", "p", true, 1ms},
+                                           read_changes{"i", 1ms, true}})
     append_frame(calls, frame_kind::call, 1, tagged::encode(one));
   pinned("guest::calls", calls);
   const v1::instant then{1ms};

@@ -1,4 +1,4 @@
-#include "store/keyring.hpp"
+#include "store/directory/keyring.hpp"
 #include "tests/unit/scratch.hpp"
 
 using namespace curfew;

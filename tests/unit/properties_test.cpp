@@ -3,7 +3,7 @@
 #include "app/formats/text/durations.hpp"
 #include "app/formats/text/instants.hpp"
 #include "app/formats/text/printable.hpp"
-#include "store/io/base64.hpp"
+#include "messages/base64.hpp"
 #include "store/log/segment_format.hpp"
 #include "store/state/encoding.hpp"
 #include "tests/fuzz/targets.hpp"
@@ -26,7 +26,7 @@ TEST_CASE("durations and instants come back from their text") {
 TEST_CASE("any bytes come back from base64 and from a frame") {
   CHECK(rc::check([](const std::vector<char>& raw, std::uint64_t index, std::uint64_t salt) {
     const std::string bytes{raw.begin(), raw.end()};
-    RC_ASSERT(store::from_base64(store::to_base64(bytes)).value() == bytes);
+    RC_ASSERT(from_base64(to_base64(bytes)).value() == bytes);
     const auto framed = store::encode(store::frame{index, bytes}, salt);
     RC_ASSERT(std::string{store::decode_frame(framed, salt).value().payload} == bytes);
     RC_ASSERT(!store::decode_frame(framed, salt + 1).has_value());

@@ -1,6 +1,6 @@
+#include "store/backup/snapshot.hpp"
 #include "store/io/failure.hpp"
-#include "store/ledger.hpp"
-#include "store/snapshot.hpp"
+#include "store/ledger/ledger.hpp"
 #include "tests/unit/scratch.hpp"
 
 using namespace curfew;

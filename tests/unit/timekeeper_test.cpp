@@ -40,7 +40,7 @@ TEST_CASE_FIXTURE(clocks, "a slow commit stops service time and an ordinary one 
   commit(100ms);
   CHECK(in_service() == 100ms);
   commit(1h);
-  CHECK(in_service() == 100ms + timekeeper::patience);
+  CHECK(in_service() == 100ms + timekeeper::sync_timeout);
 }
 
 TEST_CASE_FIXTURE(clocks, "wall time ignores steps and never starts before the log's last time") {

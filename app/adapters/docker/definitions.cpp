@@ -19,49 +19,51 @@ std::string guest_path() {
   return fmt::format("/{}", guest_file);
 }
 
+using sandboxes::container_order;
+
 constexpr std::int64_t max_descriptors = 16'384;
 
-bool gets_quota(const sandbox_policy& limits, const engine_facts& host) {
+bool gets_quota(const sandbox_spec& limits, const engine_facts& host) {
   return limits.disk && host.features.has_quotas;
 }
 
-object labels_for(const sandbox_policy& limits, const container_owner& owner,
+object labels_for(const session_id& session, const container_order& order,
                   const engine_facts& host) {
-  return {{store_label, owner.store.text()},
-          {session_label, owner.session.text()},
-          {warm_label, owner.is_warm ? "true" : "false"},
-          {quota_label, gets_quota(limits, host) && host.keeps_quotas ? "true" : "false"}};
+  return {{store_label, order.owner.text()},
+          {session_label, session.text()},
+          {warm_label, order.is_warm ? "true" : "false"},
+          {quota_label, gets_quota(order.spec, host) && host.keeps_quotas ? "true" : "false"}};
 }
 
-std::string host_name_of(const container_owner& owner) {
-  return owner.session.text().substr(0, 12);
+std::string host_name_of(const session_id& session) {
+  return session.text().substr(0, 12);
 }
 
 /// On a network, the engine gives the name an address.
-array extra_hosts(const sandbox_policy& limits, const container_owner& owner) {
-  return limits.network == "none" ? array{host_name_of(owner) + ":127.0.0.1"} : array{};
+array extra_hosts(const sandbox_spec& limits, const session_id& session) {
+  return limits.network == "none" ? array{host_name_of(session) + ":127.0.0.1"} : array{};
 }
 
 /// Half of the memory, as on a machine. It counts as memory, so all of that would leave none.
-std::uint64_t shared_memory(const sandbox_policy& limits, const engine_facts& host) {
+std::uint64_t shared_memory(const sandbox_spec& limits, const engine_facts& host) {
   return limits.memory.value_or(byte_size{host.memory_bytes}).bytes / 2;
 }
 
 /// Podman has a limit of its own unless it is told that there is none.
-std::int64_t pids_limit(const sandbox_policy& limits) {
+std::int64_t pids_limit(const sandbox_spec& limits) {
   return limits.pids ? static_cast<std::int64_t>(*limits.pids) : -1;
 }
 
 /// The runtime would resolve a link in the directory's path, once and for all.
-array guest_arguments(const sandbox_policy& limits) {
+array guest_arguments(const sandbox_spec& limits) {
   return limits.cwd ? array{"init", *limits.cwd} : array{"init"};
 }
 
-array capabilities_of(const sandbox_policy& limits) {
+array capabilities_of(const sandbox_spec& limits) {
   return array(limits.capabilities.names.begin(), limits.capabilities.names.end());
 }
 
-object storage_options(const sandbox_policy& limits, const engine_facts& host) {
+object storage_options(const sandbox_spec& limits, const engine_facts& host) {
   object options;
   if (gets_quota(limits, host))
     options["size"] = std::to_string(limits.disk.value().bytes);
@@ -87,10 +89,11 @@ object no_health_check() {
 
 } // namespace
 
-std::string container_definition(const sandbox_policy& limits, const container_owner& owner,
+std::string container_definition(const session_id& session, const container_order& order,
                                  const engine_facts& host, bool cancels_health_check) {
+  const auto& limits = order.spec;
   array environment;
-  for (const auto& [name, value] : limits.env)
+  for (const auto& [name, value] : order.env)
     environment.emplace_back(fmt::format("{}={}", name, value));
   object options{{"NanoCpus", std::llround(limits.cpus.value_or(0) * 1e9)},
                  {"Memory", limits.share().memory},
@@ -98,7 +101,7 @@ std::string container_definition(const sandbox_policy& limits, const container_o
                  {"MemorySwap", limits.share().memory},
                  {"ShmSize", shared_memory(limits, host)},
                  {"PidsLimit", pids_limit(limits)},
-                 {"ExtraHosts", extra_hosts(limits, owner)},
+                 {"ExtraHosts", extra_hosts(limits, session)},
                  {"NetworkMode", limits.network},
                  {"CapDrop", array{"ALL"}},
                  {"CapAdd", capabilities_of(limits)},
@@ -113,7 +116,7 @@ std::string container_definition(const sandbox_policy& limits, const container_o
   if (host.features.has_ipv6 && !host.is_podman)
     options["Sysctls"] = object{{"net.ipv6.conf.lo.disable_ipv6", "0"}};
   object definition{{"Image", limits.image},
-                    {"Hostname", host_name_of(owner)},
+                    {"Hostname", host_name_of(session)},
                     {"Entrypoint", array{guest_path()}},
                     {"Cmd", guest_arguments(limits)},
                     {"User", limits.user.value_or("")},
@@ -122,7 +125,7 @@ std::string container_definition(const sandbox_policy& limits, const container_o
                     // The guest sees the end of its input when the daemon goes away.
                     {"OpenStdin", true},
                     {"StdinOnce", true},
-                    {"Labels", labels_for(limits, owner, host)},
+                    {"Labels", labels_for(session, order, host)},
                     {"StopSignal", "SIGKILL"},
                     {"HostConfig", std::move(options)}};
   if (cancels_health_check)
@@ -130,8 +133,9 @@ std::string container_definition(const sandbox_policy& limits, const container_o
   return serialize(definition);
 }
 
-std::string podman_definition(const sandbox_policy& limits, const container_owner& owner,
+std::string podman_definition(const session_id& session, const container_order& order,
                               const engine_facts& host) {
+  const auto& limits = order.spec;
   constexpr std::int64_t period = 100'000;
   constexpr int kill_signal = 9;
   object resources{{"pids", object{{"limit", pids_limit(limits)}}}};
@@ -141,7 +145,7 @@ std::string podman_definition(const sandbox_policy& limits, const container_owne
     resources["memory"] = object{{"limit", memory->bytes}, {"swap", memory->bytes}};
   const bool is_mode = limits.network == "none" || limits.network == "bridge" ||
                        limits.network == "slirp4netns" || limits.network == "pasta";
-  object definition{{"name", container_of(owner.session)},
+  object definition{{"name", container_of(session)},
                     {"image", limits.image},
                     {"oci_runtime", limits.runtime.value_or("")},
                     {"entrypoint", array{guest_path()}},
@@ -149,11 +153,11 @@ std::string podman_definition(const sandbox_policy& limits, const container_owne
                     {"user", limits.user.value_or("")},
                     {"work_dir", limits.cwd.value_or("")},
                     {"create_working_dir", true},
-                    {"env", boost::json::value_from(limits.env)},
+                    {"env", boost::json::value_from(order.env)},
                     {"stdin", true},
-                    {"labels", labels_for(limits, owner, host)},
-                    {"hostname", host_name_of(owner)},
-                    {"hostadd", extra_hosts(limits, owner)},
+                    {"labels", labels_for(session, order, host)},
+                    {"hostname", host_name_of(session)},
+                    {"hostadd", extra_hosts(limits, session)},
                     {"shm_size", shared_memory(limits, host)},
                     {"healthconfig", no_health_check()},
                     {"stop_signal", kill_signal},

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "app/adapters/docker/engine_facts.hpp"
-#include "messages/sandbox.hpp"
+#include "app/adapters/sandbox/backend.hpp"
 
 namespace curfew::docker {
 
@@ -13,22 +13,15 @@ constexpr std::string_view warm_label = "curfew.warm";
 /// "true" if the engine enforces its disk limit.
 constexpr std::string_view quota_label = "curfew.quota";
 
-/// What a container's labels say.
-struct container_owner {
-  store_id store;
-  session_id session;
-  bool is_warm = false;
-};
-
 /// In the container's root.
 constexpr std::string_view guest_file = ".curfew-guest";
 
 /// The body for `POST /containers/create`.
-std::string container_definition(const sandbox_policy& limits, const container_owner& owner,
+std::string container_definition(const session_id& session, const sandboxes::container_order& order,
                                  const engine_facts& host, bool cancels_health_check);
 
 /// The same for Podman's own API. Only there does a newer Podman heed the runtime.
-std::string podman_definition(const sandbox_policy& limits, const container_owner& owner,
+std::string podman_definition(const session_id& session, const sandboxes::container_order& order,
                               const engine_facts& host);
 
 /// The body for `POST /containers/{id}/exec`, of a process that leads to a guest.

@@ -15,6 +15,7 @@
 namespace curfew::docker {
 namespace {
 
+using sandboxes::container_order;
 using sandboxes::container_ref;
 using stream_ptr = std::unique_ptr<sandboxes::guest_stream>;
 
@@ -51,7 +52,7 @@ public:
       : api_{io, settings, std::move(leads)} {}
 
   /// Podman takes long to describe itself, so that is asked only of a socket that is new.
-  task<std::string> identity() override {
+  task<engine_description> describe() override {
     try {
       co_await api_.ping();
     } catch (const failure&) {
@@ -66,19 +67,20 @@ public:
       throw failure{fmt::format("the engine runs on {}, but the guest that this daemon puts into "
                                 "sandboxes is built for {}; run Curfew on the same architecture",
                                 facts.architecture, own.machine)};
-    co_return facts.identity;
+    // Starting a container keeps about one processor busy, and much of it is under the engine's
+    // own locks.
+    co_return engine_description{facts.identity, std::clamp<std::size_t>(facts.cpus, 2, 8),
+                                 facts.can_freeze};
   }
 
-  task<stream_ptr> start(container_ref& container, const sandbox_policy& limits,
-                         const store_id& owner, bool is_warm) override {
-    const container_owner whose{owner, container.session, is_warm};
-    if (limits.pull == pull_policy::always)
-      co_await pull(api_, limits.image);
+  task<stream_ptr> create(container_ref& container, const container_order& order) override {
+    if (order.spec.pull == pull_policy::always)
+      co_await pull(api_, order.spec.image);
     if (!facts_)
       co_await learn_facts();
-    for (auto host = facts_.value();; container.id.reset()) {
+    for (auto host = facts_.value();;) {
       try {
-        auto stream = co_await create_and_run(container, limits, whose, host);
+        auto stream = co_await create_and_run(container, order, host);
         facts_.value().features = host.features;
         co_return stream;
       } catch (const failure& error) {
@@ -116,7 +118,7 @@ public:
   }
 
   task<std::optional<std::uint64_t>> disk_usage(container_ref& container) override {
-    const auto details = co_await describe(container, "?size=true");
+    const auto details = co_await details_of(container, "?size=true");
     const auto volumes = volumes_of(details);
     if (volumes.empty() && label_in(details, "/Config/Labels", quota_label) == "true")
       co_return std::nullopt;
@@ -132,22 +134,25 @@ public:
     co_return bytes;
   }
 
-  task<stream_ptr> restart(container_ref& container) override {
-    const auto details = co_await describe(container);
-    const bool has_guest = value_at(details, "/Config/OpenStdin") == true;
-    co_return co_await run(container, has_guest);
+  task<stream_ptr> start(container_ref& container) override {
+    co_await require_id(container);
+    auto stream = co_await api_.attach(
+        path_of(container, "/attach?stream=1&stdin=1&stdout=1&stderr=1&detachKeys="), "");
+    const auto answer = co_await api_.call("POST", path_of(container, "/start"));
+    answer.require_success("start the container");
+    co_return stream;
   }
 
   task<sandboxes::inspection> inspect(container_ref& container) override {
-    auto details = co_await describe(container);
+    auto details = co_await details_of(container);
     // Podman has yet to unmount it, and would do that amid the next start.
     for (int tries = 0; tries < 100 && text_at(details, "/State/Status") == "stopped"; ++tries) {
       co_await pause_for(std::chrono::milliseconds{20});
-      details = co_await describe(container);
+      details = co_await details_of(container);
     }
     sandboxes::inspection found;
     if (value_at(details, "/State/Paused") == true)
-      found.state = container_state::frozen;
+      found = {container_state::frozen, "the container has been paused"};
     else if (value_at(details, "/State/Running") != true)
       found = {container_state::stopped,
                fmt::format("the container has died with exit code {}{}",
@@ -191,10 +196,10 @@ public:
   }
 
   task<std::vector<labelled_container>> list(const store_id& owner) override {
-    const auto engine_identity = co_await identity();
+    const auto self = co_await describe();
     auto found = co_await labelled(store_label, owner.text());
     for (auto& one : found)
-      one.engine = engine_identity;
+      one.engine = self.identity;
     co_return found;
   }
 
@@ -206,12 +211,22 @@ private:
     stamp_ = stamp;
   }
 
-  task<stream_ptr> create_and_run(container_ref& container, const sandbox_policy& limits,
-                                  const container_owner& owner, const engine_facts& host) {
-    auto answer = co_await create(limits, owner, host);
+  task<stream_ptr> create_and_run(container_ref& container, const container_order& order,
+                                  const engine_facts& host) {
+    const auto& limits = order.spec;
+    container.id.reset();
+    auto answer = co_await define(container.session, order, host);
     if (answer.status == 404 && limits.pull == pull_policy::missing) {
       co_await pull(api_, limits.image);
-      answer = co_await create(limits, owner, host);
+      answer = co_await define(container.session, order, host);
+    }
+    // An earlier daemon has asked for it, and the engine may still be at work on that.
+    for (const auto give_up_at = steady::now() + api_.settings().timeout;
+         answer.body.find("already in use") != std::string::npos && steady::now() < give_up_at;) {
+      co_await pause_for(std::chrono::milliseconds{100});
+      co_await remove(container);
+      container.id.reset();
+      answer = co_await define(container.session, order, host);
     }
     if (answer.status == 404 && limits.pull == pull_policy::never &&
         text_at(answer.json(), "/message").find("image") != std::string::npos)
@@ -228,27 +243,19 @@ private:
     if (limits.runtime && host.is_podman)
       co_await require_runtime(container, *limits.runtime);
     co_await install_guest(container);
-    co_return co_await run(container, true);
+    co_return co_await start(container);
   }
 
-  task<> unpack(const container_ref& container, std::string_view archive) {
+  task<> unpack(container_ref& container, std::string_view archive) {
     const request wanted{"PUT", path_of(container, "/archive?path=%2F&copyUIDGID=false"), archive,
                          "application/x-tar"};
     const auto answer = co_await api_.call(wanted);
+    if (answer.status == 404)
+      co_await details_of(container);
     answer.require_success("copy the guest into the container");
   }
 
-  task<stream_ptr> run(const container_ref& container, bool attaches) {
-    stream_ptr stream;
-    if (attaches)
-      stream = co_await api_.attach(
-          path_of(container, "/attach?stream=1&stdin=1&stdout=1&stderr=1&detachKeys="), "");
-    const auto answer = co_await api_.call("POST", path_of(container, "/start"));
-    answer.require_success("start the container");
-    co_return stream;
-  }
-
-  task<boost::json::value> describe(container_ref& container, std::string query = {}) {
+  task<boost::json::value> details_of(container_ref& container, std::string query = {}) {
     co_await require_id(container);
     const auto answer = co_await api_.call("GET", path_of(container, "/json" + query));
     if (answer.status == 404)
@@ -266,17 +273,17 @@ private:
       answer.require_success(action.substr(1) + " the container");
   }
 
-  task<response> create(const sandbox_policy& limits, const container_owner& owner,
+  task<response> define(const session_id& session, const container_order& order,
                         const engine_facts& host) {
-    if (limits.runtime && host.is_podman)
+    if (order.spec.runtime && host.is_podman)
       co_return co_await api_.call("POST", "/v4.0.0/libpod/containers/create",
-                                   podman_definition(limits, owner, host));
+                                   podman_definition(session, order, host));
     // Here Podman has systemd run a timer even for a check that is cancelled.
     bool cancels_health_check = true;
     if (host.is_podman)
-      cancels_health_check = co_await may_have_health_check(limits.image);
-    co_return co_await api_.call("POST", "/containers/create?name=" + container_of(owner.session),
-                                 container_definition(limits, owner, host, cancels_health_check));
+      cancels_health_check = co_await may_have_health_check(order.spec.image);
+    co_return co_await api_.call("POST", "/containers/create?name=" + container_of(session),
+                                 container_definition(session, order, host, cancels_health_check));
   }
 
   task<bool> may_have_health_check(const std::string& image) {
@@ -297,7 +304,7 @@ private:
           found.string(), wanted)};
   }
 
-  /// For one whose id is not in the log: by its name, or else as the oldest with its label.
+  /// By its name, if its id is not in the log.
   task<> look_for(container_ref& container) {
     if (container.id)
       co_return;
@@ -306,12 +313,8 @@ private:
         co_await api_.call("GET", "/containers/" + container_of(container.session) + "/json");
     if (named.status != 404)
       if (const auto details = named.require_success("inspect the container").json();
-          label_in(details, "/Config/Labels", session_label) == session) {
+          label_in(details, "/Config/Labels", session_label) == session)
         container.id = text_at(details, "/Id");
-        co_return;
-      }
-    if (const auto found = co_await labelled(session_label, session); !found.empty())
-      container.id = found.front().id;
   }
 
   task<> require_id(container_ref& container) {
@@ -322,7 +325,8 @@ private:
 
   task<> report_missing(const container_ref& container) {
     co_await require_own_engine(container);
-    throw sandboxes::death{"the container has died: something other than Curfew removed it"};
+    throw sandboxes::not_running{container_state::absent,
+                                 "the container has died: something other than Curfew removed it"};
   }
 
   task<> require_own_engine(const container_ref& container) {
@@ -333,19 +337,14 @@ private:
                       container.engine, api_.settings().url.text(), found)};
   }
 
-  /// Oldest first.
   task<std::vector<labelled_container>> labelled(std::string_view label, std::string value) {
     const auto filters = fmt::format(R"({{"label":["{}={}"]}})", label, value);
     const auto answer =
         co_await api_.call("GET", "/containers/json?all=true&filters=" + http::escaped(filters));
-    auto listed = answer.require_success("list containers").json();
+    const auto listed = answer.require_success("list containers").json();
     std::vector<labelled_container> found;
     if (!listed.is_array())
       co_return found;
-    std::ranges::stable_sort(listed.get_array(), {}, [](const boost::json::value& one) {
-      const auto* created = value_at(one, "/Created").if_int64();
-      return created != nullptr ? *created : 0;
-    });
     for (const auto& one : listed.get_array()) {
       labelled_container container{text_at(one, "/Id"), text_at(one, "/Names/0"),
                                    label_in(one, "/Labels", session_label)};

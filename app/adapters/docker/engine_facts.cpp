@@ -20,6 +20,9 @@ engine_facts engine_facts::in(const boost::json::value& info) {
   // Podman makes up another ID for each answer.
   if (found.is_podman || found.identity.empty())
     found.identity = text_at(info, "/Name") + ':' + text_at(info, "/DockerRootDir");
+  found.cpus = size_at(info, "/NCPU");
+  found.can_freeze = text_at(info, "/CgroupVersion") != "1" ||
+                     !boost::contains(serialize(value_at(info, "/SecurityOptions")), "rootless");
   const auto driver = text_at(info, "/Driver");
   const auto storage = serialize(value_at(info, "/DriverStatus"));
   // With containerd's image store, Docker takes a size and never uses it.

@@ -29,6 +29,8 @@ struct engine_facts {
   /// Its storage refuses a quota that it cannot keep. Any other may take one and ignore it.
   bool keeps_quotas = false;
   host_features features;
+  std::uint64_t cpus = 0;
+  bool can_freeze = true;
 };
 
 /// Docker has the kernel's names for them, and Podman has Go's.

@@ -24,16 +24,10 @@ std::optional<removal_failure> attempt(const pending_cleanup& owed, const resour
 } // namespace
 
 void runner::remove(const pending_cleanup& owed, const resource_kind& kind,
-                    const engine_settings& engine, completion done) {
+                    removal_completion done) {
   const std::lock_guard lock{mutex_};
   if (stopping_.stop_requested())
     return;
-  if (owed.engine)
-    return containers_->remove(
-        owed, engine, [done, stop = stopping_.get_token()](std::optional<v1::problem> failure) {
-          if (!stop.stop_requested())
-            done(failure ? std::optional{removal_failure{failure->detail}} : std::nullopt);
-        });
   attempts_.remove_if([](const auto& earlier) {
     return earlier.wait_for(duration::zero()) == std::future_status::ready;
   });

@@ -1,6 +1,6 @@
 #include "app/adapters/hooks/signature.hpp"
 
-#include "store/io/base64.hpp"
+#include "messages/base64.hpp"
 
 #include <fmt/format.h>
 #include <openssl/evp.h>
@@ -18,7 +18,7 @@ std::string sign(std::string_view key, std::string_view id, std::string_view tim
   HMAC(EVP_sha256(), key.data(), static_cast<int>(key.size()),
        reinterpret_cast<const unsigned char*>(content.data()), content.size(), digest.data(),
        &size);
-  return "v1," + store::to_base64({reinterpret_cast<const char*>(digest.data()), size});
+  return "v1," + to_base64({reinterpret_cast<const char*>(digest.data()), size});
 }
 
 } // namespace curfew::hooks

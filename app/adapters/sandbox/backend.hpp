@@ -3,8 +3,7 @@
 #pragma once
 
 #include "app/posix/tasks.hpp"
-#include "messages/sandbox.hpp"
-#include "messages/sandbox_result.hpp"
+#include "messages/fleet.hpp"
 
 #include <memory>
 #include <stdexcept>
@@ -17,10 +16,11 @@ public:
   using std::runtime_error::runtime_error;
 };
 
-/// The container runs no more, so nothing does in it.
-class death : public failure {
+class not_running : public failure {
 public:
-  using failure::failure;
+  not_running(container_state found, const std::string& message) : failure{message}, state{found} {}
+
+  container_state state;
 };
 
 /// A guest's standard input and output. One read and one write may be open at a time.
@@ -47,9 +47,17 @@ struct container_ref {
   bool keeps_files = false;
 };
 
+/// What a container is to be made with.
+struct container_order {
+  const sandbox_spec& spec;
+  const v1::string_map& env;
+  store_id owner;
+  bool is_warm = false;
+};
+
 struct inspection {
   container_state state = container_state::running;
-  /// Of a stop, as a sentence.
+  /// Why it does not run, as a sentence.
   std::string cause;
 };
 
@@ -63,26 +71,26 @@ class backend {
 public:
   virtual ~backend() = default;
 
-  /// Stays the same through the engine's restarts. Fails if the guest cannot run there.
-  virtual task<std::string> identity() = 0;
+  /// Fails if the guest cannot run there.
+  virtual task<engine_description> describe() = 0;
 
-  /// Creates the container with the guest as its first process, fills in its id, and starts it.
-  virtual task<std::unique_ptr<guest_stream>> start(container_ref& container,
-                                                    const sandbox_policy& limits,
-                                                    const store_id& owner, bool is_warm) = 0;
+  /// Creates the container with the guest as its first process, fills in its id, and starts it. It
+  /// takes the place of any that has been made for the same session.
+  virtual task<std::unique_ptr<guest_stream>> create(container_ref& container,
+                                                     const container_order& order) = 0;
 
-  /// Starts one that has stopped. Null if its first process is no guest, as in the first release.
-  virtual task<std::unique_ptr<guest_stream>> restart(container_ref& container) = 0;
+  /// For one that has stopped.
+  virtual task<std::unique_ptr<guest_stream>> start(container_ref& container) = 0;
 
   /// Reaches the guest of that number, which is started as `user` if it does not run. Without a
   /// user it is the container's own. It starts in the container's directory, or else `at_root`.
   virtual task<std::unique_ptr<guest_stream>> connect(container_ref& container, std::size_t number,
                                                       const std::string& user, bool at_root) = 0;
 
-  /// Copies the guest's program into a container that has lost it, or never had it.
+  /// Copies the guest's program into a container that may have lost it.
   virtual task<> install_guest(container_ref& container) = 0;
 
-  /// Throws `death` if it has been removed.
+  /// Like any call, it throws `not_running` if the container has been removed.
   virtual task<inspection> inspect(container_ref& container) = 0;
 
   /// The bytes that it has written, as seen from outside. Nothing if the engine enforces the limit.

@@ -21,9 +21,8 @@ std::string text_of(std::string_view bytes, std::size_t most) {
   return as_utf8(bytes.substr(0, most));
 }
 
-std::optional<v1::path_details> details_of(const guest::file_status& found,
-                                           std::optional<bool> wanted) {
-  if (wanted != true)
+std::optional<v1::path_details> details_of(const guest::file_status& found, bool wanted) {
+  if (!wanted)
     return std::nullopt;
   return v1::path_details{found.mode & ALLPERMS, text_of(found.owner, NAME_MAX),
                           text_of(found.group, NAME_MAX), plausible(found.modified_at),
@@ -37,78 +36,62 @@ v1::directory_listing cut_after(const std::string& name, v1::directory_listing p
   return page;
 }
 
-/// A large tree takes its time, of which the guest says nothing.
-task<v1::reply> change_tree(call_context& call, const std::optional<std::string>& user,
-                            const guest::call& wanted) {
-  constexpr duration longest = std::chrono::minutes{10};
-  const auto guest = co_await call.guest_of(user);
-  channel changing{guest, wanted, std::max(call.box.patience(), longest)};
-  co_await changing.finish();
-  co_return v1::done{};
-}
-
 } // namespace
 
-task<v1::reply> serve(call_context& call, const v1::list_directory& request) {
+task<v1::reply> serve(call_context& call, const guest::list_directory& wanted) {
   constexpr std::size_t most_details = 4 * guest::max_listing_bytes;
-  auto last = paging::key_in(request.cursor);
-  if (!last)
-    throw refusal{errors::bad_cursor()};
-  const auto guest = co_await call.guest_of(request.user);
-  const guest::list_directory wanted{request.path, request.details == true, *last, request.limit};
-  channel listing{guest, wanted, call.box.patience()};
+  const auto listing = co_await call.open();
+  auto last = wanted.after;
   v1::directory_listing result;
   std::size_t names = 0;
   std::size_t details = 0;
-  while (const auto payload = co_await listing.receive()) {
+  while (const auto payload = co_await listing->receive()) {
     const auto found = guest::decode<guest::file_status>(*payload);
     names += guest::listing_cost_of(found.name);
     details += found.owner.size() + found.group.size() + found.target.value_or("").size();
-    if (request.cursor && found.name <= wanted.after)
+    if (!wanted.after.empty() && found.name <= wanted.after)
       throw failure{"this sandbox was started by a release that cannot go on with a listing"};
     if (names > guest::max_listing_bytes || details > most_details ||
-        result.entries.size() == request.limit)
-      co_return cut_after(*last, std::move(result));
+        result.entries.size() == wanted.limit)
+      co_return cut_after(last, std::move(result));
     result.entries.push_back(
-        {as_utf8(found.name), type_of(found), found.size, details_of(found, request.details)});
+        {as_utf8(found.name), type_of(found), found.size, details_of(found, wanted.details)});
     last = found.name;
   }
-  const auto end = guest::decode<guest::listing_end>(co_await listing.finish());
+  const auto end = guest::decode<guest::listing_end>(co_await listing->finish());
   if (end.truncated)
-    result = cut_after(end.last.value_or(*last), std::move(result));
+    result = cut_after(end.last.value_or(last), std::move(result));
   co_return result;
 }
 
-task<v1::reply> serve(call_context& call, const v1::stat_path& request) {
-  const auto guest = co_await call.guest_of(request.user);
-  channel looking{guest, guest::stat_path{request.path, request.details == true},
-                  call.box.patience()};
-  const auto found = guest::decode<guest::file_status>(co_await looking.finish());
+task<v1::reply> serve(call_context& call, const guest::stat_path& wanted) {
+  const auto looking = co_await call.open();
+  const auto found = guest::decode<guest::file_status>(co_await looking->finish());
   co_return v1::path_status{type_of(found), found.size,
                             std::chrono::floor<std::chrono::seconds>(plausible(found.modified_at)),
-                            details_of(found, request.details)};
+                            details_of(found, wanted.details)};
 }
 
-task<v1::reply> serve(call_context& call, const v1::get_user& request) {
-  const auto guest = co_await call.guest_of(request.user);
-  channel asking{guest, guest::describe_user{}, call.box.patience()};
-  const auto found = guest::decode<v1::sandbox_user>(co_await asking.finish());
+task<v1::reply> serve(call_context& call, const guest::describe_user&) {
+  const auto asking = co_await call.open();
+  const auto found = guest::decode<v1::sandbox_user>(co_await asking->finish());
   co_return v1::sandbox_user{as_utf8(found.user), as_utf8(found.home), as_utf8(found.cwd)};
 }
 
-task<v1::reply> serve(call_context& call, const v1::make_directory& request) {
-  const guest::call wanted{guest::make_directory{request.path}};
-  co_return co_await change_tree(call, request.user, wanted);
+task<v1::reply> serve(call_context& call, guest::watch& wanted) {
+  const auto number = co_await call.guest_number();
+  wanted.id.front() = static_cast<char>('0' + number);
+  const auto watching = co_await call.open();
+  co_await watching->finish();
+  co_return v1::watcher{wanted.id};
 }
 
-task<v1::reply> serve(call_context& call, const v1::remove_path& request) {
-  const guest::call wanted{guest::remove_path{request.path, request.recursive == true}};
-  co_return co_await change_tree(call, request.user, wanted);
-}
-
-task<v1::reply> serve(call_context& call, const v1::move_path& request) {
-  const guest::call wanted{guest::move_path{request.from, request.to}};
-  co_return co_await change_tree(call, request.user, wanted);
+task<v1::reply> serve(call_context& call, const guest::read_changes& wanted) {
+  const auto reading = co_await call.open(wanted.wait);
+  auto page = guest::decode<v1::change_page>(co_await reading->finish());
+  for (auto& change : page.changes)
+    change = {as_utf8(change.type), as_utf8(change.path)};
+  co_return page;
 }
 
 } // namespace curfew::sandboxes

@@ -35,28 +35,32 @@ v1::exec_result concluded(v1::exec_result result, const guest::ending& ending) {
 
 } // namespace
 
-task<v1::reply> serve(call_context& call, v1::exec& request) {
+task<v1::reply> serve(call_context& call, const guest::kill_commands& wanted) {
+  // Without marks it only shows that the sandbox is awake.
+  for (std::size_t number = 0; number < (wanted.marks.empty() ? 1 : call.box.guests()); ++number) {
+    const auto guest = co_await call.box.guest(number);
+    channel killing{guest, call.job.call, call.box.timeout()};
+    co_await killing.finish();
+  }
+  co_return v1::done{};
+}
+
+task<v1::reply> serve(call_context& call, const guest::run&) {
   constexpr std::uint64_t cannot_run = 126;
-  const auto& timeout = call.job.timeout;
-  const auto guest = co_await call.guest_of(request.user);
-  guest::run wanted{{request.command, request.cwd, call.with_session_env(request.env), std::nullopt,
-                     call.job.operation.value().text()},
-                    request.stdin_.has_value()};
-  if (timeout)
-    wanted.command.timeout = std::chrono::ceil<v1::milliseconds>(*timeout);
-  channel running{guest, wanted, call.box.patience()};
-  if (request.stdin_)
-    running.send(std::move(*request.stdin_), true);
+  const auto sent = co_await call.open();
+  auto& running = *sent;
+  if (auto& input = call.job.input)
+    running.send(std::move(*input), true);
   try {
     co_await running.expect();
-  } catch (const refusal& refused) {
+  } catch (const problem_error& refused) {
     // As under a shell, and as any other command that cannot start.
     if (refused.problem.code != errors::limit_reached.code)
       throw;
     co_return v1::exec_result{cannot_run, "", "curfew: " + refused.problem.detail + '\n'};
   }
   call.is_under_way = true;
-  running.set_patience(std::nullopt);
+  running.set_timeout(std::nullopt);
   v1::exec_result result;
   while (const auto payload = co_await running.receive())
     add_output(result, guest::decode<guest::output>(*payload));

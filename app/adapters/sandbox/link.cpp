@@ -78,6 +78,8 @@ task<> link::read_frames(std::shared_ptr<link> self) {
   } catch (const guest::violation& error) {
     self->close(std::string{"the sandbox does not keep to the guest's protocol: "} + error.what());
   } catch (const std::exception& error) {
+    if (self->is_open())
+      self->on_silence_();
     self->close(error.what());
   }
 }
@@ -122,10 +124,10 @@ bool link::has_room() const {
   return unsent_.size() < enough_unsent;
 }
 
-channel::channel(std::shared_ptr<link> through, const guest::call& wanted, duration patience,
+channel::channel(std::shared_ptr<link> through, const guest::call& wanted, duration timeout,
                  duration waits)
-    : link_{std::move(through)}, id_{++link_->last_id_}, patience_{patience + waits},
-      has_doubts_{waits == duration::zero() && patience > time_for_first_word},
+    : link_{std::move(through)}, id_{++link_->last_id_}, timeout_{timeout + waits},
+      has_doubts_{waits == duration::zero() && timeout > time_for_first_word},
       readable_{link_->thread_}, writable_{link_->thread_} {
   link_->put(frame_kind::call, id_, tagged::encode(wanted));
   link_->channels_.emplace(id_, this);
@@ -170,7 +172,7 @@ task<std::optional<std::string>> channel::receive() {
   while (!result_ && incoming_.empty())
     co_await await(readable_);
   if (incoming_.empty() && result_->failure)
-    throw refusal{problem_for(*result_->failure)};
+    throw problem_error{problem_for(*result_->failure)};
   if (incoming_.empty())
     co_return std::nullopt;
   auto payload = std::move(incoming_.front());
@@ -225,11 +227,11 @@ void channel::take(guest::frame arrived) {
 task<> channel::await(condition& change) {
   if (link_->cause_)
     throw link_lost{*link_->cause_};
-  const auto longest = has_doubts_ ? time_for_first_word : patience_;
+  const auto longest = has_doubts_ ? time_for_first_word : timeout_;
   const auto deadline = longest ? steady::now() + *longest : steady::time_point::max();
   if (const bool woken = co_await change.wait(deadline); woken)
     co_return;
-  if (!std::exchange(has_doubts_, false) && longest == patience_)
+  if (!std::exchange(has_doubts_, false) && longest == timeout_)
     throw failure{"no answer from the sandbox: timed out"};
   link_->on_silence_();
 }

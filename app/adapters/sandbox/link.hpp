@@ -11,13 +11,6 @@
 
 namespace curfew::sandboxes {
 
-/// Ends a call with a problem that is not the sandbox's failure.
-struct refusal : std::exception {
-  explicit refusal(v1::problem cause) : problem{std::move(cause)} {}
-
-  v1::problem problem;
-};
-
 /// The stream has ended under a call.
 class link_lost : public failure {
 public:
@@ -28,7 +21,7 @@ class channel;
 
 class link : public std::enable_shared_from_this<link> {
 public:
-  /// `on_silence` is called for each call that the guest is slow to begin.
+  /// `on_silence` is called for each call that the guest is slow to begin, and if it goes away.
   link(const asio::any_io_executor& thread, std::unique_ptr<guest_stream> stream,
        std::function<void()> on_silence);
 
@@ -60,15 +53,15 @@ private:
 /// another sends. Waiting throws `failure`, and `guest::violation` for what no guest would send.
 class channel {
 public:
-  /// `patience` is for how long the guest may stay silent while this waits for it. A call that
+  /// `timeout` is for how long the guest may stay silent while this waits for it. A call that
   /// `waits` on purpose gets that much more, and its silence raises no doubt.
-  channel(std::shared_ptr<link> through, const guest::call& wanted, duration patience,
+  channel(std::shared_ptr<link> through, const guest::call& wanted, duration timeout,
           duration waits = {});
   channel(const channel&) = delete;
   channel& operator=(const channel&) = delete;
   ~channel() { cancel(); }
 
-  void set_patience(time_limit patience) { patience_ = patience; }
+  void set_timeout(time_limit timeout) { timeout_ = timeout; }
 
   /// Returns at once. The bytes go as the guest takes them, and after the last an `end` frame.
   void send(std::string bytes, bool is_last);
@@ -76,7 +69,8 @@ public:
   /// Waits until they have gone. False if the call is over.
   task<bool> flushed();
 
-  /// The next data frame, or nothing once the call is over. Throws `refusal` if it has failed.
+  /// The next data frame, or nothing once the call is over. Throws `problem_error` if it has
+  /// failed.
   task<std::optional<std::string>> receive();
 
   /// The same, where the call cannot be over yet.
@@ -96,7 +90,7 @@ private:
 
   std::shared_ptr<link> link_;
   guest::channel_id id_;
-  time_limit patience_;
+  time_limit timeout_;
   bool has_doubts_;
   guest::window sending_;
   guest::window receiving_;

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "actors/shared/container_engine.hpp"
+#include "actors/fleet/container_engine.hpp"
 #include "app/adapters/sandbox/disk_limit.hpp"
 #include "app/adapters/sandbox/link.hpp"
 
@@ -10,8 +10,16 @@ namespace curfew::sandboxes {
 /// and each other user has a guest of its own, so no guest needs the right to change users.
 class sandbox : public std::enable_shared_from_this<sandbox> {
 public:
-  /// Guests refuse a daemon whose `term` is lower than one that they have seen.
-  sandbox(const asio::any_io_executor& thread, const sandbox_address& where, std::uint64_t term);
+  /// As in `container_engine::begin_term`. Guests refuse a lower `term` than one they have seen.
+  struct service {
+    store_id owner;
+    std::uint64_t term = 0;
+    container_engine::alert_listener on_alert;
+  };
+
+  /// `served_by` must outlive it.
+  sandbox(const asio::any_io_executor& thread, const sandbox_address& where,
+          const service& served_by);
   sandbox(const sandbox&) = delete;
   sandbox& operator=(const sandbox&) = delete;
   ~sandbox() { disconnect("the session has ended"); }
@@ -19,45 +27,40 @@ public:
   /// Takes the settings of the moment. If they name another engine, the links are closed.
   void use(std::shared_ptr<backend> engine, const engine_settings& settings);
 
-  /// What the log says that it should be. Only while that is `running` is it woken.
-  void want(container_state wanted) { wanted_ = wanted; }
+  task<observation> act(container_action action, sandbox_address where);
+  /// For the jobs that a stop ends.
+  [[nodiscard]] v1::problem cause_of_interruption() const;
 
-  /// Returns the container's id once its guest has answered, and is seen to have its limits. A warm
-  /// one has all that already.
-  task<std::string> start(const sandbox_policy& limits, const store_id& owner, bool is_warm);
-
-  /// Freezes or stops it, as is wanted once its turn has come.
-  task<> suspend();
-
-  /// Wakes it and connects, if need be. Throws `refusal` if there is no such guest.
-  task<std::shared_ptr<link>> guest(std::size_t number, const sandbox_policy& limits);
-
-  /// Throws `refusal` if the container has no such user.
-  task<std::size_t> number_of(const std::optional<std::string>& user, const sandbox_policy& limits);
-
+  /// Connects, if need be. Throws `not_running`, or `problem_error` if there is no such guest.
+  task<std::shared_ptr<link>> guest(std::size_t number);
+  /// Throws `problem_error` if the container has no such user.
+  task<std::size_t> number_of(const std::optional<std::string>& user);
   /// Once guest 0 has been reached.
   [[nodiscard]] std::size_t guests() const { return greeting_.other_users.size() + 1; }
 
   /// Adds which run of the container this is, if that is known.
-  void describe_boot(sandbox_result& result) const;
+  void describe_boot(auto& result) const {
+    if (greeting_.boot != 0)
+      result.boot = greeting_.boot;
+    result.cause = cause_;
+  }
 
-  /// Throws `death` unless it runs.
+  /// Throws `not_running` unless it does.
   task<> require_running();
 
   /// Nothing if it has no limit, or the engine is known to enforce that.
   [[nodiscard]] const std::optional<disk_limit>& disk() const { return disk_; }
   /// A task keeps it within that limit.
   bool is_watched = false;
-
-  /// Measures it. If it is past its limit, this ends its calls, stops it and returns true.
-  task<bool> enforce_disk_limit(std::function<void(v1::problem)> end_calls);
-
-  /// Throws `refusal` for a request that it may not serve while it is past its limit.
-  task<> require_room_for(const v1::request& request);
+  [[nodiscard]] bool is_awake() const { return is_awake_; }
+  /// Measures it if it is awake, and raises an alert if it is past its limit. Throws nothing.
+  task<> check_disk();
+  /// Throws `problem_error` for a call that it may not serve while it is past its limit.
+  task<> require_room_for(const guest::call& wanted);
 
   [[nodiscard]] const std::string& engine_name() const { return settings_.name; }
-  [[nodiscard]] duration patience() const { return settings_.timeout; }
-
+  /// For how long the engine or a guest may be silent.
+  [[nodiscard]] duration timeout() const { return settings_.timeout; }
   void disconnect(const std::string& cause);
 
 private:
@@ -70,35 +73,28 @@ private:
     [[nodiscard]] bool is_open() const { return open && open->is_open(); }
   };
 
-  /// While it lives, no other task changes whether the container runs.
-  using turn = std::unique_ptr<sandbox, void (*)(sandbox*)>;
-  task<turn> await_turn();
+  task<container_state> carry_out(container_action action, const sandbox_address& where);
+  task<> create(backend& engine, const sandbox_address& where);
+  task<> start(backend& engine);
+  task<> stop(backend& engine);
 
   /// A task of its own, since many calls wait for it and any of them may be cancelled.
-  static task<> connect(std::shared_ptr<sandbox> self, std::size_t number, guest::hello hello);
-  task<> wake_and_connect(std::size_t number, const guest::hello& hello);
-  task<> open_link(std::size_t number, const guest::hello& hello);
-  task<> greet(std::size_t number, std::unique_ptr<guest_stream> stream, const guest::hello& hello);
-  [[nodiscard]] guest::hello hello_for(std::size_t number, const sandbox_policy& limits) const;
+  static task<> connect(std::shared_ptr<sandbox> self, std::size_t number);
+  task<> reach(std::size_t number);
+  task<> open_link(std::size_t number);
+  task<> greet(std::size_t number, std::unique_ptr<guest_stream> stream);
   void note(const std::string& greeting);
-  void require_wanted_awake() const;
-  /// One inspection serves all calls that have met with silence by the time it begins.
-  static task<> explain_silence(std::shared_ptr<sandbox> self);
-  task<> stop(backend& engine, std::string cause);
-  task<> halt_guest();
+
   task<> measure_disk();
   task<> require_lasting_writes();
 
   asio::any_io_executor thread_;
-  std::uint64_t term_;
+  const service& service_;
   std::shared_ptr<backend> engine_;
   engine_settings settings_;
   container_ref container_;
-  container_state wanted_ = container_state::running;
-  bool may_be_frozen_ = false;
-  bool has_restarted_ = false;
-  bool is_in_turn_ = false;
-  bool is_inspection_due_ = false;
+  guest::resource_limits limits_;
+  bool is_awake_ = true;
   std::array<slot, guest::max_users + 1> slots_;
   condition changed_;
   guest::greeting greeting_;

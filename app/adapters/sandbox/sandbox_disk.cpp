@@ -14,9 +14,9 @@ std::string excess_over(const disk_limit& disk) {
                      disk.used() >> 20U, disk.limit() >> 20U);
 }
 
-template <class... Requests>
-bool holds_any(const v1::request& request) {
-  return (std::holds_alternative<Requests>(request) || ...);
+template <class... Calls>
+bool holds_any(const guest::call& wanted) {
+  return (std::holds_alternative<Calls>(wanted) || ...);
 }
 
 } // namespace
@@ -30,36 +30,31 @@ task<> sandbox::measure_disk() {
     disk_->note(*used);
 }
 
-task<bool> sandbox::enforce_disk_limit(std::function<void(v1::problem)> end_calls) {
-  if (wanted_ != container_state::running)
-    co_return false;
-  co_await measure_disk();
-  if (!disk_ || !disk_->must_stop())
-    co_return false;
-  const auto engine = engine_;
-  const auto own_turn = co_await await_turn();
-  require_wanted_awake();
-  const auto cause = excess_over(disk_.value()) + ", so its processes were killed";
+task<> sandbox::check_disk() {
+  try {
+    if (is_awake_)
+      co_await measure_disk();
+  } catch (const std::exception&) {
+    co_return; // The next round tries again.
+  }
+  if (!is_awake_ || !disk_ || !disk_->must_stop())
+    co_return;
+  next_cause_ = {"disk_limit", excess_over(*disk_) + ", so its processes were killed"};
   logging::write(logging::level::warning, "stopped a sandbox that is past its disk limit",
-                 {{"session_id", container_.session.text()}, {"detail", cause}});
-  next_cause_ = {"disk_limit", cause};
-  end_calls(errors::sandbox_full(cause));
-  co_await stop(*engine, cause);
-  const auto used = co_await engine->disk_usage(container_);
-  disk_.value().note_stop(used.value_or(0));
-  co_return true;
+                 {{"session_id", container_.session.text()}, {"detail", next_cause_->detail}});
+  service_.on_alert(container_.session, sandbox_alert::over_disk_limit);
 }
 
-task<> sandbox::require_room_for(const v1::request& request) {
+task<> sandbox::require_room_for(const guest::call& wanted) {
   const auto is_refused = [&] {
-    if (holds_any<v1::write_file, v1::write_archive>(request))
+    if (holds_any<guest::write_file, guest::unpack>(wanted))
       return disk_ && !disk_->takes_files();
-    return holds_any<v1::exec, v1::start_process>(request) && disk_ && !disk_->takes_commands();
+    return holds_any<guest::run, guest::start>(wanted) && disk_ && !disk_->takes_commands();
   };
   if (is_refused())
     co_await measure_disk();
   if (is_refused())
-    throw refusal{errors::sandbox_full(excess_over(disk_.value()) + "; remove some of them")};
+    throw problem_error{errors::sandbox_full(excess_over(disk_.value()) + "; remove some of them")};
 }
 
 /// Some runtimes keep a container's writes in an overlay of their own, which the engine never sees.
@@ -67,7 +62,7 @@ task<> sandbox::require_lasting_writes() {
   const auto engine = engine_;
   const auto token = container_.session.text();
   const guest::call wanted{guest::write_file{std::string{kept_file}}};
-  channel writing{slots_[0].open, wanted, patience()};
+  channel writing{slots_[0].open, wanted, timeout()};
   writing.send(token, true);
   co_await writing.expect();
   co_await writing.finish();

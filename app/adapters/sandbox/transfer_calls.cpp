@@ -19,7 +19,7 @@ task<std::string> download(call_context& call, channel& source, std::size_t at_o
     bytes += *piece;
   }
   if (!call.job.transfer)
-    throw refusal{errors::file_too_large()};
+    throw problem_error{errors::file_too_large()};
   auto sink = call.begin_transfer(co_await asio::this_coro::executor);
   co_await write_bytes(sink, bytes);
   std::string{}.swap(bytes);
@@ -39,26 +39,9 @@ task<> pass_on(local_socket& source, channel& sink) {
   }
 }
 
-task<v1::reply> upload(call_context& call, channel& sink, std::string content) {
-  if (!call.job.transfer)
-    sink.send(std::move(content), true);
-  co_await sink.expect();
-  if (const auto& streamed = call.job.transfer) {
-    auto source = call.begin_transfer(co_await asio::this_coro::executor);
-    co_await pass_on(source, sink);
-    if (const bool goes_on = co_await sink.flushed(); goes_on && !streamed->is_whole)
-      throw refusal{errors::invalid_field("body", "has broken off")};
-    sink.send({}, true);
-    // The guest may yet have to copy it all into the file that it replaces.
-    sink.set_patience(10 * call.box.patience());
-  }
-  co_await sink.finish();
-  co_return v1::done{};
-}
-
 struct tunnel {
-  tunnel(std::shared_ptr<link> guest, std::uint64_t port, duration patience)
-      : inside{std::move(guest), guest::connect_port{port}, patience} {}
+  tunnel(std::shared_ptr<link> guest, std::uint64_t port, duration timeout)
+      : inside{std::move(guest), guest::connect_port{port}, timeout} {}
 
   channel inside;
   std::optional<local_socket> outside;
@@ -89,54 +72,61 @@ task<> pass_outward(tunnel& open) {
 local_socket call_context::begin_transfer(const asio::any_io_executor& thread) {
   std::array ends{-1, -1};
   if (::socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends.data()) != 0)
-    throw refusal{errors::limit_reached("too many files are open", errors::try_again_soon)};
+    throw problem_error{errors::limit_reached("too many files are open", errors::try_again_soon)};
   is_under_way = true;
   job.transfer->on_begin(descriptor{ends[0]});
   return {thread, asio::local::stream_protocol{}, ends[1]};
 }
 
-task<v1::reply> serve(call_context& call, const v1::read_file& request) {
-  const auto guest = co_await call.guest_of(request.user);
-  channel reading{guest, guest::read_file{request.path}, call.box.patience()};
+task<v1::reply> upload(call_context& call) {
+  const auto sent = co_await call.open();
+  auto& sink = *sent;
+  if (!call.job.transfer)
+    sink.send(std::move(call.job.input).value(), true);
+  co_await sink.expect();
+  if (const auto& streamed = call.job.transfer) {
+    auto source = call.begin_transfer(co_await asio::this_coro::executor);
+    co_await pass_on(source, sink);
+    if (const bool goes_on = co_await sink.flushed(); goes_on && !streamed->is_whole)
+      throw problem_error{errors::invalid_field("body", "has broken off")};
+    sink.send({}, true);
+    // The guest may yet have to copy it all into the file that it replaces.
+    sink.set_timeout(10 * call.box.timeout());
+  }
+  co_await sink.finish();
+  co_return v1::done{};
+}
+
+task<v1::reply> serve(call_context& call, const guest::read_file&) {
+  const auto sent = co_await call.open();
+  auto& reading = *sent;
   const auto size = guest::decode<guest::file_status>(co_await reading.expect()).size;
   if (size > max_file_bytes && !call.job.transfer)
-    throw refusal{errors::file_too_large()};
+    throw problem_error{errors::file_too_large()};
   // What is gathered first can still fail with a proper problem.
   auto content = co_await download(call, reading, size > max_file_bytes ? 0 : max_file_bytes);
   co_return v1::file_content{std::move(content)};
 }
 
-task<v1::reply> serve(call_context& call, const v1::read_archive& request) {
-  const auto guest = co_await call.guest_of(request.user);
-  channel reading{guest, guest::pack{request.path}, call.box.patience()};
+task<v1::reply> serve(call_context& call, const guest::pack&) {
+  const auto sent = co_await call.open();
+  auto& reading = *sent;
   co_await reading.expect();
   auto content = co_await download(call, reading, std::size_t{1} << 20U);
   co_return v1::archive_content{std::move(content)};
 }
 
-task<v1::reply> serve(call_context& call, v1::write_file& request) {
-  const auto guest = co_await call.guest_of(request.user);
-  channel writing{guest, guest::write_file{request.path}, call.box.patience()};
-  co_return co_await upload(call, writing, std::move(request.content));
-}
-
-task<v1::reply> serve(call_context& call, v1::write_archive& request) {
-  const auto guest = co_await call.guest_of(request.user);
-  channel writing{guest, guest::unpack{request.path}, call.box.patience()};
-  co_return co_await upload(call, writing, std::move(request.content));
-}
-
-task<v1::reply> serve(call_context& call, v1::visit_port& request) {
+task<v1::reply> serve(call_context& call, const guest::connect_port& wanted) {
   const auto thread = co_await asio::this_coro::executor;
-  const auto guest = co_await call.box.guest(0, call.job.limits);
-  const auto open = std::make_shared<tunnel>(guest, call.job.port, call.box.patience());
+  const auto guest = co_await call.box.guest(0);
+  const auto open = std::make_shared<tunnel>(guest, wanted.port, call.box.timeout());
   co_await open->inside.expect();
   if (!call.job.transfer) {
-    open->inside.send(std::move(request.content), false);
+    open->inside.send(std::move(call.job.input).value(), false);
     auto content = co_await download(call, open->inside, 0);
     co_return v1::file_content{std::move(content)};
   }
-  open->inside.set_patience(std::nullopt);
+  open->inside.set_timeout(std::nullopt);
   open->outside = call.begin_transfer(thread);
   asio::co_spawn(thread, pass_inward(open), asio::detached);
   const std::unique_ptr<tunnel, void (*)(tunnel*)> closing{open.get(), [](tunnel* ended) {

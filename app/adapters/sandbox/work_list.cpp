@@ -12,7 +12,7 @@ namespace {
 v1::problem problem_in(const std::exception_ptr& thrown) {
   try {
     std::rethrow_exception(thrown);
-  } catch (const refusal& refused) {
+  } catch (const problem_error& refused) {
     return refused.problem;
   } catch (const guest::violation& error) {
     return errors::sandbox_failed(
@@ -25,25 +25,25 @@ v1::problem problem_in(const std::exception_ptr& thrown) {
 } // namespace
 
 void work::cancel(v1::problem cause) {
-  if (!cancelled_)
-    cancelled_ = std::move(cause);
-  signal_->emit(asio::cancellation_type::terminal);
+  if (!cancelled)
+    cancelled = std::move(cause);
+  signal->emit(asio::cancellation_type::terminal);
 }
 
 void work_list::launch(work description, task<> body) {
   const auto entry = all_.insert(all_.end(), std::move(description));
-  entry->signal_ = std::make_unique<asio::cancellation_signal>();
+  entry->signal = std::make_unique<asio::cancellation_signal>();
   const auto conclude = [this, entry](const std::exception_ptr& thrown) {
     if (thrown)
-      entry->fail(entry->cancelled_ ? *entry->cancelled_ : problem_in(thrown));
+      entry->fail(entry->cancelled ? *entry->cancelled : problem_in(thrown));
     entry->session.reset();
-    entry->look_in = nullptr;
-    entry->signal_->slot().clear();
+    entry->poll = nullptr;
+    entry->signal->slot().clear();
     // Not from inside the task that the signal belongs to.
     asio::post(io_, [this, entry] { all_.erase(entry); });
   };
   asio::co_spawn(io_, std::move(body),
-                 asio::bind_cancellation_slot(entry->signal_->slot(), conclude));
+                 asio::bind_cancellation_slot(entry->signal->slot(), conclude));
   if (!std::exchange(makes_rounds_, true))
     make_rounds();
 }
@@ -74,8 +74,8 @@ void work_list::make_rounds() {
   rounds_.expires_after(std::chrono::milliseconds{100});
   rounds_.async_wait([this](boost::system::error_code) {
     for (auto& one : all_)
-      if (one.look_in)
-        one.look_in(one);
+      if (one.poll)
+        one.poll(one);
     makes_rounds_ = !all_.empty();
     if (makes_rounds_)
       make_rounds();

@@ -18,22 +18,18 @@ struct work {
   std::uint64_t port = 0;
   /// What it has for a process's input.
   std::size_t input_bytes = 0;
-  /// It holds no operation, so a suspension can come meanwhile, and ends it.
-  bool only_looks = false;
-  bool is_removal = false;
+  bool is_passive = false;
   /// Called ten times a second.
-  std::function<void(work&)> look_in;
+  std::function<void(work&)> poll;
   /// Gets whatever keeps the task from finishing.
   std::function<void(v1::problem)> fail;
 
   /// The first cause counts.
   void cancel(v1::problem cause);
 
-private:
-  friend class work_list;
-
-  std::optional<v1::problem> cancelled_;
-  std::unique_ptr<asio::cancellation_signal> signal_;
+  // These are the list's.
+  std::optional<v1::problem> cancelled;
+  std::unique_ptr<asio::cancellation_signal> signal;
 };
 
 /// All tasks that are under way, for one thread.

@@ -41,9 +41,9 @@ std::string api_response::failure() const {
   return printable(text("detail").value_or(fmt::format("HTTP {}", status)));
 }
 
-refusal api_response::refusal(std::string_view sequel) const {
+command_error api_response::refusal(std::string_view sequel) const {
   const auto advise = [&](exit_code code, std::string_view advice) {
-    return cli::refusal{fmt::format("{}{}{}", failure(), sequel, advice), code};
+    return cli::command_error{fmt::format("{}{}{}", failure(), sequel, advice), code};
   };
   if (status == 0 && failure().find("certificate") != std::string::npos)
     return advise(failed, "; CURFEW_CA names the file of a private authority");
@@ -54,8 +54,6 @@ refusal api_response::refusal(std::string_view sequel) const {
     return advise(unavailable, "; try again in a few seconds");
   if (text("code") == "session_not_found")
     return advise(not_found, "; `curfew sessions list --state all` shows those that there are");
-  if (status == 404 && failure().starts_with("there is no route"))
-    return advise(failed, "; the daemon may be older than this command, until it is restarted");
   return advise(status == 400 ? bad_input : failed, "");
 }
 
@@ -159,10 +157,10 @@ api_response api::send_once(const http::outgoing_request& request, const std::st
                                   result.status)}}};
 }
 
-api_response api::insist(const std::string& method, std::string_view path, duration patience,
+api_response api::insist(const std::string& method, std::string_view path, duration retry_period,
                          const boost::json::object& body) {
   using namespace std::chrono_literals;
-  for (const auto deadline = std::chrono::steady_clock::now() + patience;;
+  for (const auto deadline = std::chrono::steady_clock::now() + retry_period;;
        std::this_thread::sleep_for(100ms))
     if (auto answer = call(method, path, 10s, body);
         !answer.passing() || std::chrono::steady_clock::now() >= deadline)

@@ -30,7 +30,7 @@ struct api_response {
   [[nodiscard]] std::string failure() const;
 
   /// To throw. It says the same, then `sequel`, and what the user can do.
-  [[nodiscard]] cli::refusal refusal(std::string_view sequel = {}) const;
+  [[nodiscard]] cli::command_error refusal(std::string_view sequel = {}) const;
 };
 
 /// For a request that may have to be repeated.
@@ -50,7 +50,7 @@ public:
   api_response call(std::string method, std::string_view path, duration timeout,
                     const boost::json::object& body = {});
 
-  /// The body of a success. Throws `refusal` for anything else.
+  /// The body of a success. Throws `command_error` for anything else.
   boost::json::object require(const std::string& method, std::string_view path,
                               const boost::json::object& body = {});
 
@@ -65,7 +65,7 @@ public:
   api_response upload(std::string_view path, std::function<std::size_t(std::span<char>)> give);
 
   /// Repeats a request, which must be safe to repeat, through trouble that passes in time.
-  api_response insist(const std::string& method, std::string_view path, duration patience,
+  api_response insist(const std::string& method, std::string_view path, duration retry_period,
                       const boost::json::object& body = {});
 
   /// What all of those come down to. It fills in the URL, and gives up at a stop request.

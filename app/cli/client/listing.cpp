@@ -41,7 +41,8 @@ bool each_listed(api& daemon, const list_request& wanted,
 std::string whole_session_id(api& daemon, const std::string& given) {
   constexpr auto least = v1::must_be::id_prefix::least;
   if (given.empty())
-    throw refusal{"the session's id is empty; `curfew sessions list` shows the ids", bad_input};
+    throw command_error{"the session's id is empty; `curfew sessions list` shows the ids",
+                        bad_input};
   // The daemon has the words for one that is no id at all.
   if (session_id::parse(given) || !session_id::first_with(given))
     return given;
@@ -50,16 +51,18 @@ std::string whole_session_id(api& daemon, const std::string& given) {
     each_listed(daemon, {"/v1/sessions", "sessions", parameter("id_prefix", given), 5},
                 [&](const auto& session) { found.push_back(plain(session.at("id"))); });
   if (found.size() > 1)
-    throw refusal{fmt::format("{} starts more than one session's id, such as {}; give more of it",
-                              given, printable(fmt::to_string(fmt::join(found, ", ")))),
-                  bad_input};
+    throw command_error{
+        fmt::format("{} starts more than one session's id, such as {}; give more of it", given,
+                    printable(fmt::to_string(fmt::join(found, ", ")))),
+        bad_input};
   if (found.empty())
-    throw refusal{given.size() < least
-                      ? fmt::format("give at least {} digits of the session's id", least)
-                      : fmt::format("no session's id starts with {}; `curfew sessions list --state "
-                                    "all` shows those that there are",
-                                    given),
-                  not_found};
+    throw command_error{
+        given.size() < least
+            ? fmt::format("give at least {} digits of the session's id", least)
+            : fmt::format("no session's id starts with {}; `curfew sessions list --state "
+                          "all` shows those that there are",
+                          given),
+        not_found};
   return found.front();
 }
 

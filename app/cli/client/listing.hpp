@@ -19,12 +19,13 @@ struct list_request {
   std::uint64_t most = UINT64_MAX;
 };
 
-/// Goes through the pages. Returns whether there may be entries beyond `most`. Throws `refusal`.
+/// Goes through the pages. Returns whether there may be entries beyond `most`. Throws
+/// `command_error`.
 bool each_listed(api& daemon, const list_request& wanted,
                  const std::function<void(const boost::json::value&)>& visit);
 
-/// The id of the one session that `given` is or starts. Throws `refusal` unless there is just one,
-/// though a whole id is taken as it is.
+/// The id of the one session that `given` is or starts. Throws `command_error` unless there is just
+/// one, though a whole id is taken as it is.
 std::string whole_session_id(api& daemon, const std::string& given);
 
 /// Deadlines go by the daemon's clock, which may not be this host's.

@@ -3,9 +3,9 @@
 #include "app/daemon/node/host.hpp"
 #include "app/daemon/node/keys.hpp"
 #include "app/formats/text/input_error.hpp"
-#include "store/ledger.hpp"
-#include "store/restore.hpp"
-#include "store/snapshot.hpp"
+#include "store/backup/restore.hpp"
+#include "store/backup/snapshot.hpp"
+#include "store/ledger/ledger.hpp"
 
 #include <boost/json/serialize.hpp>
 #include <boost/json/value_from.hpp>

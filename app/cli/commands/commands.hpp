@@ -1,5 +1,6 @@
 // Each command returns the process's exit code. It throws `input_error` for what the user must
-// correct, `cli::refusal` for a daemon's no, and any other exception for what went wrong by itself.
+// correct, `cli::command_error` for a daemon's no, and any other exception for what went wrong by
+// itself.
 
 #pragma once
 

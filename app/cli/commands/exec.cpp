@@ -68,7 +68,7 @@ int exec(const exec_options& options) {
   const auto wanted = process_for(options);
   try {
     code = run_in_sandbox(options, wanted);
-  } catch (const cli::refusal& error) {
+  } catch (const cli::command_error& error) {
     cli::say(error.what());
   }
   // The other threads may be amid a request.

@@ -59,7 +59,8 @@ public:
       : options_{options}, daemon_{options.url}, style_{spelling_of(options)},
         layout_{layout_of(options)},
         columns_{options.renames, options.ignored, options.constants, style_},
-        in_{options.file, options.encoding} {}
+        in_{options.file, options.encoding,
+            "save the file as UTF-8, or name its encoding as in --encoding windows-1252"} {}
 
   int run() {
     const auto rows = read_rows(in_, layout_, columns_);
@@ -69,8 +70,8 @@ public:
       take_all(*rows);
     } catch (const input_error& error) {
       throw input_error{error.what() + how_to_go_on()};
-    } catch (const cli::refusal& error) {
-      throw cli::refusal{error.what() + how_to_go_on(), error.code};
+    } catch (const cli::command_error& error) {
+      throw cli::command_error{error.what() + how_to_go_on(), error.code};
     } catch (const std::runtime_error& error) {
       throw std::runtime_error{error.what() + how_to_go_on()};
     }

@@ -7,7 +7,7 @@
 #include "app/formats/text/durations.hpp"
 #include "app/formats/text/printable.hpp"
 #include "app/posix/descriptor.hpp"
-#include "store/io/base64.hpp"
+#include "messages/base64.hpp"
 
 #include <boost/json/parse.hpp>
 #include <boost/json/serialize.hpp>
@@ -42,7 +42,7 @@ std::vector<std::string> headers_for(const value& request) {
   return {"MCP-Protocol-Version: " +
               text_at("/params/_meta/io.modelcontextprotocol~1protocolVersion"),
           "Mcp-Method: " + text_at("/method"),
-          "Mcp-Name: =?base64?" + store::to_base64(text_at("/params/name")) + "?="};
+          "Mcp-Name: =?base64?" + to_base64(text_at("/params/name")) + "?="};
 }
 
 /// Its threads run until the process exits.

@@ -1,6 +1,6 @@
 #include "app/cli/commands/commands.hpp"
 #include "app/cli/script/player.hpp"
-#include "app/formats/text/text_file.hpp"
+#include "app/formats/text/text_stream.hpp"
 
 #include <fmt/format.h>
 

@@ -81,7 +81,7 @@ sigset_t signal_set(std::initializer_list<int> numbers) {
 int next_signal() {
   const auto awaited = signal_set({SIGHUP, SIGINT, SIGTERM});
   const timespec interval{.tv_sec = 2};
-  for (spare_memory memory;; memory.give_back())
+  for (free_memory memory;; memory.give_back())
     if (const auto number = ::sigtimedwait(&awaited, nullptr, &interval); number > 0)
       return number;
 }

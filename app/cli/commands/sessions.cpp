@@ -130,7 +130,7 @@ int close_sessions(const session_options& options) {
       else
         cli::print(cli::tabulate({{id, fmt::format("ended at {}: {}", plain(summary.at("ended_at")),
                                                    plain(summary.at("reason")))}}));
-    } catch (const cli::refusal& error) {
+    } catch (const cli::command_error& error) {
       if (error.code != cli::not_found)
         throw;
       cli::say(error.what());

@@ -1,12 +1,12 @@
 // The commands that look after a data directory without a daemon.
 
-#include "store/verify.hpp"
+#include "store/backup/verify.hpp"
 #include "actors/runtime/time_source.hpp"
 #include "app/cli/client/exit_codes.hpp"
 #include "app/cli/commands/commands.hpp"
 #include "app/config/config.hpp"
 #include "app/formats/text/instants.hpp"
-#include "store/restore.hpp"
+#include "store/backup/restore.hpp"
 
 #include <boost/json/serialize.hpp>
 #include <boost/json/value_from.hpp>

@@ -3,8 +3,8 @@
 #include "app/cli/exec/raw_terminal.hpp"
 #include "app/cli/run/signals.hpp"
 #include "app/posix/descriptor.hpp"
+#include "messages/base64.hpp"
 #include "messages/unix_signals.hpp"
-#include "store/io/base64.hpp"
 
 #include <fmt/format.h>
 
@@ -52,7 +52,7 @@ int remote_process::follow_output() {
       say(fmt::format("{} bytes of the output were dropped here", dropped));
     for (const auto& chunk : page.at("chunks").as_array())
       if (!write_all(chunk.at("stream") == "stderr" ? STDERR_FILENO : STDOUT_FILENO,
-                     store::from_base64(plain(chunk.at("data"))).value_or(""))) {
+                     from_base64(plain(chunk.at("data"))).value_or(""))) {
         signal("KILL");
         return broken_pipe;
       }

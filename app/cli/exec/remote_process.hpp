@@ -14,7 +14,7 @@ public:
   static void hold_signals();
 
   /// Prints its output until it exits, also through a restart of the daemon, and returns its exit
-  /// code. Throws `refusal`.
+  /// code. Throws `command_error`.
   int follow_output();
 
   /// Until the input ends, or the process takes no more.

@@ -4,7 +4,7 @@
 
 #include "app/cli/import/columns.hpp"
 #include "app/cli/import/row.hpp"
-#include "app/cli/import/text_stream.hpp"
+#include "app/formats/text/text_stream.hpp"
 
 namespace curfew::importing {
 

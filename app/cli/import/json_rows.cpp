@@ -1,5 +1,5 @@
 #include "app/cli/import/formats.hpp"
-#include "app/cli/import/object_scanner.hpp"
+#include "app/cli/import/json_outline.hpp"
 
 #include <boost/json/parse.hpp>
 #include <fmt/format.h>
@@ -35,38 +35,45 @@ void skip_filler(text_stream& in) {
       return;
 }
 
-boost::json::value parse_leniently(std::string_view text, boost::json::error_code& error) {
-  boost::json::parse_options lenient;
-  lenient.allow_comments = lenient.allow_trailing_commas = true;
-  return boost::json::parse(text, error, {}, lenient);
+boost::json::parse_options lenient() {
+  boost::json::parse_options options;
+  options.allow_comments = options.allow_trailing_commas = true;
+  return options;
 }
 
-/// Looks ahead to the end of an object, but at no more than a row can hold. In JSON Lines, a row
-/// that lacks its end must not swallow the next.
-void scan(text_stream& in, object_scanner& scanner, bool up_to_next_row = false) {
-  auto text = in.peek();
-  for (bool whole = false; !whole && scanner.length() <= max_row_bytes;) {
-    const auto length = scanner.length();
-    if (length + 1 >= text.size())
-      text = in.peek(length + 2);
-    if (length == text.size() || (up_to_next_row && text.substr(length).starts_with("\n{")))
-      return;
-    whole = scanner.ends_with(text[length]);
+/// An object, as far as it is valid and a row could hold it.
+struct lookahead : json_outline {
+  std::size_t length = 0;
+  /// Unless it `has_stopped`.
+  boost::json::error_code error;
+};
+
+/// `before` is taken to precede the text.
+lookahead look_ahead(text_stream& in, std::optional<std::size_t> wanted = {},
+                     std::string_view before = {}) {
+  boost::json::basic_parser<json_outline> parser{lenient(), json_outline{wanted}};
+  lookahead found;
+  parser.write_some(true, before.data(), before.size(), found.error);
+  while (!found.error && found.length <= max_row_bytes) {
+    const auto text = in.peek(found.length + 1).substr(found.length);
+    if (text.empty())
+      in.check_encoding_up_to(found.length);
+    found.length += parser.write_some(!text.empty(), text.data(), text.size(), found.error);
   }
+  static_cast<json_outline&>(found) = parser.handler();
+  return found;
 }
 
-/// The names of the fields that a scanner has found in the text.
-std::vector<std::string> names_in(std::string_view text, const object_scanner& scanner) {
-  static const RE2 quoted{R"(^("(?:[^"\\]|\\.)*"))"};
-  std::vector<std::string> names;
-  for (const auto [start, end] : scanner.members()) {
-    std::string written;
-    boost::json::error_code error;
-    RE2::PartialMatch(text.substr(start, end - start), quoted, &written);
-    const auto name = boost::json::parse(written, error);
-    names.emplace_back(error ? std::string_view{written} : name.get_string());
-  }
-  return names;
+/// By its braces. In JSON Lines, a row that lacks its end must not swallow the next.
+std::size_t length_of_invalid_row(std::string_view text, bool is_line) {
+  static const RE2 next_brace{R"((?:[^"{}]|"(?:[^"\\\n]|\\.)*")*([{}]|".*\n?|$))"};
+  const auto row = text.substr(0, is_line ? text.find("\n{") : std::string_view::npos);
+  re2::StringPiece rest{row};
+  std::string mark;
+  for (int depth = 0; RE2::Consume(&rest, next_brace, &mark) && (mark == "{" || mark == "}");)
+    if (depth += mark == "{" ? 1 : -1; depth == 0)
+      break;
+  return row.size() - rest.size();
 }
 
 std::string repeated_among(const std::vector<std::string>& names) {
@@ -77,23 +84,13 @@ std::string repeated_among(const std::vector<std::string>& names) {
   return {};
 }
 
-/// An object that may hold the rows in one of its fields, as far as it has been scanned.
-struct outline {
-  outline(std::string_view text, const object_scanner& scanner, const columns& known)
-      : names{names_in(text, scanner)}, uses{known.uses_of(names)} {
-    static const std::string gap = R"((?:\s|//[^\n]*\n|/\*(?s:.*?)\*/)*)";
-    static const RE2 objects{'^' + gap + R"(\[)" + gap + R"(\{)"};
-    for (std::size_t i = 0; i < names.size(); ++i)
-      if (uses[i] != columns::use::ignored &&
-          RE2::PartialMatch(text.substr(scanner.members()[i].value, 1024), objects))
-        lists.push_back(i);
-  }
-
-  std::vector<std::string> names;
-  std::vector<columns::use> uses;
-  /// The fields that hold an array of objects, and are not ignored.
-  std::vector<std::size_t> lists;
-};
+/// Those that are not ignored.
+std::vector<std::size_t> lists_in(const json_outline& found,
+                                  const std::vector<columns::use>& uses) {
+  auto lists = found.lists;
+  std::erase_if(lists, [&](auto field) { return uses[field] == columns::use::ignored; });
+  return lists;
+}
 
 class json_rows final : public row_reader {
 public:
@@ -138,31 +135,29 @@ private:
       return false;
     if (in_array_)
       in_.fail(in_.line(), "--rows-in names a field of an object, and this is an array");
-    object_scanner scanner;
-    scan(in_, scanner);
-    const auto field = field_with_rows(scanner);
+    const auto field = field_with_rows(look_ahead(in_));
     has_bare_rows_ = !field;
     if (!field)
       return false;
-    in_.skip(scanner.members()[*field].value);
-    skip_filler(in_);
+    in_.skip(look_ahead(in_, field).length);
     if (!in_.peek().starts_with('['))
       in_.fail(in_.line(), "the field that --rows-in names is not an array");
     return in_wrapper_ = true;
   }
 
-  std::optional<std::size_t> field_with_rows(const object_scanner& scanner) {
+  std::optional<std::size_t> field_with_rows(const lookahead& ahead) {
     static const RE2 another{R"(^[\s,\x1E\x{FEFF}]*\{)"};
-    const auto text = in_.peek(scanner.length() + 64);
-    const auto [names, uses, lists] = outline{text, scanner, names_};
+    const auto text = in_.peek(ahead.length + 64);
+    const auto& names = ahead.names;
+    const auto uses = names_.uses_of(names);
+    const auto lists = lists_in(ahead, uses);
     if (rows_in_) {
       if (const auto found = std::ranges::find(names, *rows_in_); found != names.end())
         return found - names.begin();
-      in_.check_encoding_up_to(scanner.length());
       in_.fail(in_.line(), fmt::format("--rows-in: this object has no field \"{}\"", *rows_in_));
     }
     const bool is_one_of_many =
-        scanner.is_closed() && RE2::PartialMatch(text.substr(scanner.length()), another);
+        ahead.has_stopped && RE2::PartialMatch(text.substr(ahead.length + 1), another);
     const bool is_row = names_.content_with(names).has_value();
     if (lists.empty() || (is_one_of_many && names.size() > 1) ||
         (is_row && uses[lists[0]] == columns::use::field))
@@ -176,47 +171,37 @@ private:
       in_.fail(in_.line(), fmt::format("the rows could be in \"{}\" or in \"{}\"; say which with "
                                        "--rows-in",
                                        names[lists[0]], names[lists[1]]));
-    // What cannot be decoded could hold the id that makes a row of it.
-    if (!scanner.is_closed())
-      in_.check_encoding_up_to(scanner.length());
     return lists[0];
   }
 
   /// What follows the array in its object, such as a count.
   void skip_trailer() {
-    object_scanner scanner{1};
-    scan(in_, scanner);
-    if (!scanner.is_closed())
-      in_.check_encoding_up_to(scanner.length());
-    const auto text = in_.peek().substr(0, scanner.length());
-    boost::json::error_code error;
-    if (parse_leniently("{\"\":0" + std::string{text}, error); error)
+    const auto rest = look_ahead(in_, {}, R"({"":0)");
+    if (!rest.has_stopped)
       in_.fail(in_.line(), "what follows the array of rows is not valid JSON; the file may have "
                            "been cut short");
-    if (const outline rest{text, scanner, names_}; !rows_in_ && !rest.lists.empty())
+    if (const auto lists = lists_in(rest, names_.uses_of(rest.names)); !rows_in_ && !lists.empty())
       in_.fail(in_.line(), fmt::format("\"{}\" could hold rows too; say with --rows-in which field "
                                        "to import",
-                                       rest.names[rest.lists[0]]));
-    in_.skip(text.size());
+                                       rest.names[lists[0]]));
+    in_.skip(rest.length + 1);
   }
 
   row object() {
     row result{in_.line()};
-    object_scanner scanner;
-    scan(in_, scanner, !in_array_);
-    if (scanner.length() > max_row_bytes)
+    const auto ahead = look_ahead(in_);
+    if (ahead.length > max_row_bytes)
       in_.fail(result.line, "this row is larger than 16 MiB, or lacks its closing brace");
-    if (!scanner.is_closed())
-      in_.check_encoding_up_to(scanner.length());
-    const auto text = in_.peek().substr(0, scanner.length());
-    boost::json::error_code error;
-    if (auto parsed = parse_leniently(text, error); error)
-      result.fault = "this is not valid JSON: " + error.message();
-    else if (parsed.get_object().size() < scanner.members().size())
-      result.fault = fmt::format("two fields are named \"{}\"; remove one",
-                                 repeated_among(names_in(text, scanner)));
-    else
-      result.fields = std::move(parsed.get_object());
+    if (!ahead.has_stopped) {
+      result.fault = "this is not valid JSON: " + ahead.error.message();
+      in_.skip(length_of_invalid_row(in_.peek(ahead.length + (std::size_t{1} << 20U)), !in_array_));
+      return result;
+    }
+    const auto text = in_.peek().substr(0, ahead.length + 1);
+    result.fields = std::move(boost::json::parse(text, {}, lenient()).get_object());
+    if (result.fields.size() < ahead.names.size())
+      result.fault =
+          fmt::format("two fields are named \"{}\"; remove one", repeated_among(ahead.names));
     in_.skip(text.size());
     return result;
   }

@@ -15,7 +15,7 @@ constexpr std::size_t batch_rows = 1000;
 constexpr std::size_t batch_bytes = std::size_t{1} << 20U;
 
 /// How long a daemon that has taken part of the file may stay away.
-constexpr auto patience = 30s;
+constexpr auto retry_period = 30s;
 
 } // namespace
 
@@ -58,7 +58,7 @@ std::optional<std::size_t> uploader::send(std::size_t count) {
 }
 
 cli::api_response uploader::post(const std::string& body) {
-  const auto deadline = std::chrono::steady_clock::now() + patience;
+  const auto deadline = std::chrono::steady_clock::now() + retry_period;
   for (;;) {
     auto answer = daemon_.send("POST", fmt::format("/v1/{}", name_of(kind_)), 10min, body);
     const bool slowed = answer.text("code") == "backpressure";

@@ -67,8 +67,8 @@ bool held_lease::renew() {
   const auto sent = boot_clock::now();
   if (sent >= lapses_)
     return false;
-  const auto patience = std::min(std::chrono::ceil<duration>(lapses_ - sent), longest_renewal());
-  const auto renewed = daemon_.call("POST", "/v1/leases/renew", patience, fields_);
+  const auto time_left = std::min(std::chrono::ceil<duration>(lapses_ - sent), longest_renewal());
+  const auto renewed = daemon_.call("POST", "/v1/leases/renew", time_left, fields_);
   if (renewed.succeeded()) {
     last_failure_.clear();
     lapses_ = sent + v1::milliseconds{renewed.body.at("remaining_ms").to_number<std::int64_t>()};

@@ -102,8 +102,8 @@ void watched_command::stop_by(stop_times times) const {
 
 const watchdog_report& watched_command::wait(boot_clock::time_point deadline) {
   using namespace std::chrono_literals;
-  const auto patience = std::clamp<boot_clock::duration>(deadline - boot_clock::now(), 0s, 1s);
-  const auto timeout = std::chrono::ceil<std::chrono::milliseconds>(patience).count();
+  const auto time_left = std::clamp<boot_clock::duration>(deadline - boot_clock::now(), 0s, 1s);
+  const auto timeout = std::chrono::ceil<std::chrono::milliseconds>(time_left).count();
   if (pollfd news{socket_, POLLIN}; ::poll(&news, 1, static_cast<int>(timeout)) <= 0)
     return latest_;
   // The reset only says that it has left orders unread.

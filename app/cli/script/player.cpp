@@ -141,11 +141,11 @@ private:
         fail("no answer yet", json::write(*reply));
     } else if (step.subject == about::notice || step.subject == about::no_notice) {
       const bool wanted = step.subject == about::notice;
-      const auto notice = stage_->next_notice(client_, wanted ? stage_->patience() : duration{});
+      const auto notice = stage_->next_notice(client_, wanted ? stage_->timeout() : duration{});
       expect_next("notice", step, notice ? std::optional{subject{*notice}} : std::nullopt);
     } else if (step.subject == about::event || step.subject == about::no_event) {
       const bool wanted = step.subject == about::event;
-      const auto entry = stage_->next_event(client_, wanted ? stage_->patience() : duration{});
+      const auto entry = stage_->next_event(client_, wanted ? stage_->timeout() : duration{});
       const auto view = [](const auto& one) { return std::optional{subject{one}}; };
       expect_next("event", step, entry ? std::visit(view, *entry) : std::nullopt);
     } else if (step.subject == about::error) {
@@ -181,7 +181,7 @@ private:
   }
 
   void take(const pending_answer& answer) {
-    const auto* reply = answer.get(stage_->patience());
+    const auto* reply = answer.get(stage_->timeout());
     if (reply == nullptr)
       return fail("an answer", "none; to go on without it, use send and await");
     subject_ = subject{*reply};
@@ -205,7 +205,7 @@ private:
   /// to.
   void wait_for_refusals() const {
     for (const auto& sent : tickets_)
-      if (!sent.settled && sent.answer.get(stage_->patience() / 10) == nullptr)
+      if (!sent.settled && sent.answer.get(stage_->timeout() / 10) == nullptr)
         return;
   }
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "actors/shared/remover.hpp"
+#include "actors/cleanup/remover.hpp"
 
 #include <utility>
 
@@ -11,8 +11,7 @@ enum class hook_behavior { succeeds, fails, hangs };
 /// Stands in for hooks on a virtual clock, so that trying a real configuration removes nothing.
 class pretend_remover final : public remover {
 public:
-  void remove(const pending_cleanup& owed, const resource_kind&, const engine_settings&,
-              completion done) override {
+  void remove(const pending_cleanup& owed, const resource_kind&, removal_completion done) override {
     attempt(owed.resource.kind, std::move(done));
   }
 
@@ -26,7 +25,7 @@ public:
   /// The service has stopped, and with it the attempts that hung.
   void forget() { hanging_.clear(); }
 
-  void attempt(const std::string& kind, completion done) {
+  void attempt(const std::string& kind, removal_completion done) {
     const auto behavior = behaviors_[kind];
     if (behavior == hook_behavior::hangs)
       hanging_[kind].push_back(std::move(done));
@@ -38,7 +37,7 @@ public:
 
 private:
   std::map<std::string, hook_behavior> behaviors_;
-  std::map<std::string, std::vector<completion>> hanging_;
+  std::map<std::string, std::vector<removal_completion>> hanging_;
 };
 
 } // namespace curfew::script

@@ -72,7 +72,7 @@ client& remote_stage::connected(const std::string& name) {
   if (const auto found = clients_.find(name); found != clients_.end())
     return found->second;
   auto made =
-      client::connect(daemon_.host, daemon_.port, std::chrono::ceil<v1::milliseconds>(patience()));
+      client::connect(daemon_.host, daemon_.port, std::chrono::ceil<v1::milliseconds>(timeout()));
   if (!made)
     throw std::runtime_error{made.problem().detail};
   return clients_.emplace(name, *std::move(made)).first->second;

@@ -20,7 +20,7 @@ public:
   std::optional<feed_entry> next_event(const std::string& client, duration wait) override;
   void disconnect(const std::string& client) override;
   void advance(duration span) override;
-  [[nodiscard]] duration patience() const override { return std::chrono::seconds{10}; }
+  [[nodiscard]] duration timeout() const override { return std::chrono::seconds{10}; }
 
 private:
   struct subscribers;

@@ -28,7 +28,7 @@ public:
   virtual void advance(duration span) = 0;
 
   /// How long something that is bound to come may take in real time.
-  [[nodiscard]] virtual duration patience() const = 0;
+  [[nodiscard]] virtual duration timeout() const = 0;
 };
 
 } // namespace curfew::script

@@ -5,8 +5,8 @@
 #include "actors/service_parts.hpp"
 #include "app/cli/script/pretend_engine.hpp"
 #include "app/cli/script/subscriber.hpp"
+#include "store/directory/keyring.hpp"
 #include "store/items/collection.hpp"
-#include "store/keyring.hpp"
 
 #include <caf/actor_system.hpp>
 #include <caf/actor_system_config.hpp>

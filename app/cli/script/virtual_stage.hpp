@@ -41,7 +41,7 @@ public:
   std::optional<v1::notice> next_notice(const std::string& client, duration wait) override;
   std::optional<feed_entry> next_event(const std::string& client, duration wait) override;
   void disconnect(const std::string& client) override;
-  [[nodiscard]] duration patience() const override { return {}; }
+  [[nodiscard]] duration timeout() const override { return {}; }
 
   /// Quiet stretches pass in one step, as if the log had noted the time all along.
   void advance(duration span) override;

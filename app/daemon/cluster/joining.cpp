@@ -3,7 +3,7 @@
 #include "app/daemon/node/host.hpp"
 #include "store/etcd/election.hpp"
 #include "store/io/failure.hpp"
-#include "store/ledger.hpp"
+#include "store/ledger/ledger.hpp"
 #include "store/log/segment_log.hpp"
 #include "store/state/encoding.hpp"
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "store/checkpoint/checkpoint.hpp"
-#include "store/data_directory.hpp"
+#include "store/directory/data_directory.hpp"
 #include "store/etcd/keyspace.hpp"
 
 namespace curfew::cluster {

@@ -14,8 +14,7 @@ store::etcd::node_info info_of(const config& whole, const store::data_directory&
   const auto* scheme = whole.http.tls.certificate.empty() ? "http://" : "https://";
   store::etcd::node_info info{.url = settings.advertise ? settings.advertise->text
                                                         : scheme + http.text(),
-                              .lock_id = data.lock_id(),
-                              .version = store::etcd::cluster_version};
+                              .lock_id = data.lock_id()};
   info.name = settings.node.value_or(info.url);
   if (caf)
     info.caf = settings.advertise_caf.value_or(caf->text());

@@ -5,9 +5,9 @@
 #include "app/daemon/cluster/etcd_space.hpp"
 #include "app/daemon/cluster/health.hpp"
 #include "store/checkpoint/checkpoint.hpp"
-#include "store/data_directory.hpp"
+#include "store/directory/data_directory.hpp"
+#include "store/directory/keyring.hpp"
 #include "store/etcd/nodes.hpp"
-#include "store/keyring.hpp"
 
 namespace curfew::cluster {
 

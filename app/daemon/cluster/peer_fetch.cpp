@@ -2,9 +2,9 @@
 
 #include "app/adapters/http/outgoing.hpp"
 #include "app/formats/text/printable.hpp"
+#include "store/backup/snapshot.hpp"
 #include "store/etcd/election.hpp"
 #include "store/io/failure.hpp"
-#include "store/snapshot.hpp"
 
 #include <fmt/format.h>
 
@@ -41,8 +41,7 @@ bool fetch_from_peer(node_state& node, log_index at_least) {
   std::ranges::sort(peers, std::greater{}, &store::etcd::node_info::checkpointed);
   for (const auto& peer : peers) {
     if (peer.checkpointed < at_least || peer.unfit == unfit::diverged ||
-        peer.unfit == unfit::damaged || peer.unfit == unfit::stopped ||
-        (peer.lock_id && !is_alive(node.etcd, peer)))
+        peer.unfit == unfit::damaged || peer.unfit == unfit::stopped || !is_alive(node.etcd, peer))
       continue;
     try {
       const auto fetched = download(node, peer.url);

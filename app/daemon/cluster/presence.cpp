@@ -22,7 +22,7 @@ void presence::claim(store::etcd::connection& to, const std::stop_token& stop) {
   renew();
   const auto info = current();
   for (store::etcd::revision seen = 0; const auto owner = put_node(to, info, lease_, seen);) {
-    const bool ran_here = !self_.lock_id->empty() && owner->lock_id == self_.lock_id;
+    const bool ran_here = !self_.lock_id.empty() && owner->lock_id == self_.lock_id;
     if (owner->lease != lease_ && !ran_here && !is_vacant(to, *owner, stop))
       throw store::failure{
           fmt::format("another node, at {}, is running under the name \"{}\"; give "
@@ -35,10 +35,9 @@ void presence::claim(store::etcd::connection& to, const std::stop_token& stop) {
   reported_ = encode(info);
 }
 
-/// A node of version 1 renews too rarely to tell, and is the one that is being upgraded.
 bool presence::is_vacant(store::etcd::connection& to, const store::etcd::listed_node& owner,
                          const std::stop_token& stop) {
-  if (!owner.lock_id || owner.unfit == unfit::stopped)
+  if (owner.unfit == unfit::stopped)
     return true;
   // An election in etcd renews the lease too, and a little longer than its owner could.
   std::int64_t raft_term = 0;

@@ -2,8 +2,8 @@
 
 #include "app/daemon/cluster/connect.hpp"
 #include "app/daemon/cluster/health.hpp"
+#include "store/directory/keyring.hpp"
 #include "store/etcd/nodes.hpp"
-#include "store/keyring.hpp"
 
 #include <thread>
 

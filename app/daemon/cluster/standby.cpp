@@ -168,21 +168,15 @@ void standby::consider_leading(const store::etcd::cluster_view& seen, duration n
   leaderless_since_ = leaderless_since_.value_or(now);
   if (!store_ || full_until_ || seen.position != position::at_end)
     return;
-  // A sound node goes first, and so does one of an older version, which could not follow this one.
-  const auto waited = now - *leaderless_since_;
-  const auto is_older = [](const auto& peer) {
-    return peer.version < store::etcd::cluster_version;
-  };
-  if (((node_.store_trouble() || lacks_key_) && waited < 3s) ||
-      (seen.identity->version < store::etcd::cluster_version && waited < 1s &&
-       std::ranges::any_of(node_.peers(), is_older)))
+  // A sound node goes first.
+  if ((node_.store_trouble() || lacks_key_) && now - *leaderless_since_ < 3s)
     return;
   if (node_.keys->ids().empty())
     fetch_keys(node_, node_.peers());
   node_.keys->ensure_key();
   node_.self.key_ids = node_.keys->ids();
   auto term =
-      std::make_shared<leader_term>(*node_.settings.cluster, node_.etcd, *node_.self.lock_id);
+      std::make_shared<leader_term>(*node_.settings.cluster, node_.etcd, node_.self.lock_id);
   // One whose answer is lost may have won.
   node_.with_etcd([&] {
     if (term->campaign(node_.etcd, seen, store_->progress(), node_.self))

@@ -4,7 +4,7 @@
 #include "app/daemon/cluster/node_state.hpp"
 #include "app/daemon/cluster/takeover.hpp"
 #include "store/etcd/log_reader.hpp"
-#include "store/replica.hpp"
+#include "store/ledger/replica.hpp"
 
 namespace curfew::cluster {
 
@@ -18,7 +18,7 @@ struct election {
 /// must, and takes over when it may.
 class standby {
 public:
-  explicit standby(node_state& node) : node_{node}, takeover_{node.self.lock_id.value()} {}
+  explicit standby(node_state& node) : node_{node}, takeover_{node.self.lock_id} {}
 
   /// Returns once this node is elected, or with nothing at a stop request. Throws `store::failure`
   /// for what it cannot mend.

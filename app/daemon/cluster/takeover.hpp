@@ -26,7 +26,7 @@ public:
     // An election in etcd renews every lease, even a dead leader's.
     const auto earlier_raft_term = std::exchange(raft_term_, seen.raft_term);
     const bool etcd_elected = earlier_raft_term && earlier_raft_term != seen.raft_term;
-    // The last leader has resigned, or is of version 1, or ran on this very directory.
+    // The last leader has resigned, or ran on this very directory.
     if (!seen.holder || (!lock_id_.empty() && seen.holder->lock_id == lock_id_ && !seen.leader))
       return seen.leader ? step::wait : step::campaign;
     if (seen.challenged_at == 0)

@@ -24,7 +24,7 @@ hosted_service::hosted_service(caf::actor_system& system, std::shared_ptr<fronte
                                const service_settings& settings, reloadable_settings rules,
                                const storage& stored,
                                const std::shared_ptr<const store::keyring>& keys, role played)
-    : containers_{std::make_shared<sandboxes::hub>(docker::make_backend, played.leads, keys)},
+    : containers_{sandboxes::start_hub(docker::make_backend, played.leads)},
       core_{system,
             std::move(front),
             {.time = std::make_shared<host_time>(),

@@ -2,6 +2,7 @@
 
 #include "actors/service.hpp"
 #include "app/adapters/hooks/runner.hpp"
+#include "app/adapters/sandbox/hub.hpp"
 
 namespace curfew {
 
@@ -38,7 +39,7 @@ public:
 
 private:
   std::shared_ptr<sandboxes::hub> containers_;
-  std::shared_ptr<hooks::runner> hooks_ = std::make_shared<hooks::runner>(containers_);
+  std::shared_ptr<hooks::runner> hooks_ = std::make_shared<hooks::runner>();
   service core_;
 };
 

@@ -1,7 +1,7 @@
 #include "app/daemon/node/keys.hpp"
 
 #include "app/formats/text/input_error.hpp"
-#include "app/formats/text/text_file.hpp"
+#include "app/formats/text/text_stream.hpp"
 #include "store/io/failure.hpp"
 
 #include <fmt/format.h>

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "app/config/config.hpp"
-#include "store/data_directory.hpp"
-#include "store/keyring.hpp"
+#include "store/directory/data_directory.hpp"
+#include "store/directory/keyring.hpp"
 
 namespace curfew {
 

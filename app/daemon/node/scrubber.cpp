@@ -1,8 +1,8 @@
 #include "app/daemon/node/scrubber.hpp"
 
 #include "app/adapters/sleep.hpp"
+#include "store/backup/verify.hpp"
 #include "store/io/failure.hpp"
-#include "store/verify.hpp"
 
 namespace curfew {
 

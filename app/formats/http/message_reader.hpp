@@ -35,9 +35,25 @@ struct header_field {
   [[nodiscard]] bool is(std::string_view other) const { return boost::beast::iequals(name, other); }
 };
 
+struct message_head {
+  /// The first of that name, or else empty.
+  [[nodiscard]] std::string_view field(std::string_view name) const {
+    const auto found = std::ranges::find_if(fields, [&](const auto& one) { return one.is(name); });
+    return found == fields.end() ? std::string_view{} : found->value;
+  }
+
+  std::string method;
+  std::string target;
+  int status = 0;
+  /// 11 for HTTP/1.1.
+  int version = 11;
+  std::vector<header_field> fields;
+};
+
 /// Reads one HTTP/1.1 message from bytes that are cut anywhere.
 template <bool IsRequest>
-class message_reader final : public boost::beast::http::basic_parser<IsRequest> {
+class message_reader final : public boost::beast::http::basic_parser<IsRequest>,
+                             public message_head {
 public:
   message_reader() {
     this->header_limit(max_header_size);
@@ -67,18 +83,6 @@ public:
       throw boost::system::system_error{error};
   }
 
-  /// The first of that name, or else empty.
-  [[nodiscard]] std::string_view field(std::string_view name) const {
-    const auto found = std::ranges::find_if(fields, [&](const auto& one) { return one.is(name); });
-    return found == fields.end() ? std::string_view{} : found->value;
-  }
-
-  std::string method;
-  std::string target;
-  int status = 0;
-  /// 11 for HTTP/1.1.
-  int version = 0;
-  std::vector<header_field> fields;
   /// Without the framing of chunks. The caller may take it away as it grows.
   std::string body;
 
@@ -90,6 +94,7 @@ private:
                        error_code&) override {
     method = verb;
     target = path;
+    fields.reserve(8);
     version = number;
   }
 
@@ -120,9 +125,9 @@ private:
 };
 
 /// A piece of a body, as it goes on the wire.
-inline std::string framed(std::string body, bool is_chunked, bool is_last) {
+inline std::string framed(std::string_view body, bool is_chunked, bool is_last) {
   if (!is_chunked)
-    return body;
+    return std::string{body};
   return (body.empty() ? "" : fmt::format("{:x}\r\n{}\r\n", body.size(), body)) +
          (is_last ? "0\r\n\r\n" : "");
 }

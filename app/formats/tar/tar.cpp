@@ -121,8 +121,8 @@ void walk(const std::string& source, const std::string& name, archive* out) {
       continue;
     const pinned_file content{entry};
     archive_entry_copy_pathname(entry, path.c_str());
-    archive_entry* spare = nullptr;
-    archive_entry_linkify(links.get(), &entry, &spare);
+    archive_entry* deferred = nullptr;
+    archive_entry_linkify(links.get(), &entry, &deferred);
     copy_entry(in.get(), entry, out, path, content.file);
   }
   require(archive_write_close(out), out, source);

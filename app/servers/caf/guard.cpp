@@ -25,7 +25,7 @@ constexpr std::size_t max_unanswered_bytes = std::size_t{32} << 20U;
 constexpr std::size_t max_connections = 10'000;
 
 /// In rounds of a second: for a handshake, and for a peer to take what is written to it.
-constexpr int patience = 10;
+constexpr int max_silent_rounds = 10;
 
 /// The peer's, and both ends of the way to CAF.
 constexpr int descriptors_per_connection = 3;
@@ -131,13 +131,14 @@ private:
 
   void next_round() {
     rounds_.expires_after(1s);
-    rounds_.async_wait(
-        [next = step([this](std::size_t) { look_in(); })](error_code error) { next(error, 0); });
+    rounds_.async_wait([next = step([this](std::size_t) { check_timeouts(); })](error_code error) {
+      next(error, 0);
+    });
   }
 
-  void look_in() {
-    if (!peer_.raw().is_open() || (!greeted_ && ++silent_rounds_ > patience) ||
-        (write_rounds_ && ++*write_rounds_ > patience))
+  void check_timeouts() {
+    if (!peer_.raw().is_open() || (!greeted_ && ++silent_rounds_ > max_silent_rounds) ||
+        (write_rounds_ && ++*write_rounds_ > max_silent_rounds))
       return close();
     // Some messages get no answer, or a late one, and the peer's heartbeats are behind them.
     if (paused_ && !write_rounds_) {

@@ -32,6 +32,7 @@ const reasons = {
   deadline: "Reached its deadline",
   shutdown: "The daemon shut down",
   sandbox_failed: "Its sandbox failed",
+  sandbox_lost: "Its sandbox was lost",
 };
 
 /** @param {string} id */

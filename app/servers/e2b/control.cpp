@@ -30,7 +30,7 @@ v1::milliseconds timeout_in(const fields& given) {
 
 void require_nothing_unsupported(const fields& given) {
   const auto lacks = [](std::string_view what) {
-    return refusal{unsupported(fmt::format("Curfew has no {}", what))};
+    return problem_error{not_supported(fmt::format("Curfew has no {}", what))};
   };
   if (given.flag("/autoPause") == true)
     throw lacks("pausing at the timeout; a policy's suspend_after pauses idle sandboxes");
@@ -60,7 +60,7 @@ v1::string_map metadata_in(const std::string& query) {
 
 class control {
 public:
-  control(shared_state& shared, exchange& client)
+  control(shared_state& shared, sdk_client& client)
       : shared_{shared}, client_{client}, key_{admit_key(client, shared.target.tokens.load())},
         service_{shared.target.front, client, key_.restriction},
         rules_{shared.target.rules.load()} {}
@@ -84,7 +84,7 @@ public:
     const auto found =
         actions.find(fmt::format("{} {}", client_.method(), rest.substr(id_.size())));
     if (id_.empty() || found == actions.end())
-      throw refusal{unsupported(fmt::format(
+      throw problem_error{not_supported(fmt::format(
           "Curfew does not serve {} {}. It has no template builds, snapshots, forks, volumes, "
           "secrets or metrics; a template is a policy in its configuration",
           client_.method(), client_.path()))};
@@ -122,7 +122,7 @@ private:
     constexpr std::size_t longest_shown = 256;
     if (auto name = without_alias(wanted); is_template(name))
       return name;
-    throw refusal{errors::not_found(
+    throw problem_error{errors::not_found(
         fmt::format(R"(there is no template "{}". A template is a policy with a sandbox: [{}])",
                     wanted.substr(0, longest_shown), fmt::join(templates(), ", ")))};
   }
@@ -134,8 +134,9 @@ private:
         policy_for(given.text("/templateID").value_or(std::string{default_template}));
     if (given.flag("/allow_internet_access") == false &&
         rules_->policy_for(policy).sandbox.value().network != "none")
-      throw refusal{unsupported("this template has a network, and Curfew cannot take that away "
-                                "from one sandbox; use a policy without")};
+      throw problem_error{
+          not_supported("this template has a network, and Curfew cannot take that away "
+                        "from one sandbox; use a policy without")};
     v1::create_session wanted{.agent_id = key_.restriction ? key_.restriction->agent_id : "e2b",
                               .policy = policy,
                               .metadata = given.map("/metadata"),
@@ -148,14 +149,15 @@ private:
     const auto created = co_await service_.ask(wanted);
     require_live_sandbox(created.session);
     const auto answer = with_access(created.session);
-    co_await client_.respond(201, answer);
+    client_.respond_with(201, answer);
   }
 
   static void require_live_sandbox(const v1::session& session) {
     if (session.summary)
-      throw refusal{errors::session_ended("its session has ended: " + session.summary->reason)};
+      throw problem_error{
+          errors::session_ended("its session has ended: " + session.summary->reason)};
     if (!session.sandbox)
-      throw refusal{errors::session_not_found("that session has no sandbox")};
+      throw problem_error{errors::session_not_found("that session has no sandbox")};
   }
 
   task<v1::session> find() {
@@ -167,31 +169,32 @@ private:
 
   task<> describe() {
     const auto answer = with_access(co_await find());
-    co_await client_.respond(200, answer);
+    client_.respond_with(200, answer);
   }
 
   task<> kill() {
     co_await find();
     const v1::close_session wanted{id_};
     co_await service_.ask(wanted);
-    co_await client_.respond_without_content();
+    client_.respond({204});
   }
 
   task<> set_timeout() {
     const auto given = co_await read();
     const auto session = co_await find();
     if (is_paused(session))
-      throw refusal{errors::conflict("a paused sandbox gets its timeout when you connect to it")};
+      throw problem_error{
+          errors::conflict("a paused sandbox gets its timeout when you connect to it")};
     const v1::set_deadline wanted{id_, timeout_in(given)};
     co_await service_.ask(wanted);
-    co_await client_.respond_without_content();
+    client_.respond({204});
   }
 
   /// It only ever puts the timeout off, except that it gives one to a sandbox that was paused.
   task<> connect() {
     const auto given = co_await read();
     if (given.flag("/memory") == false)
-      throw refusal{unsupported("Curfew cannot reboot a sandbox as it resumes")};
+      throw problem_error{not_supported("Curfew cannot reboot a sandbox as it resumes")};
     const auto before = co_await find();
     const v1::resume_sandbox waking{id_};
     auto session = co_await service_.ask(waking);
@@ -200,52 +203,45 @@ private:
         due && (is_paused(before) || *due - session.last_activity_at < moving.ttl_ms))
       session = co_await service_.ask(moving);
     const auto answer = with_access(session);
-    co_await client_.respond(is_paused(before) ? 201 : 200, answer);
+    client_.respond_with(is_paused(before) ? 201 : 200, answer);
   }
 
   task<> pause() {
     const auto given = co_await read();
     const auto before = co_await find();
-    const auto& limits = rules_->policy_for(before.policy).sandbox;
-    if (given.flag("/memory") == false && limits && limits->sleep.mode != suspend_mode::stop)
-      throw refusal{unsupported("the policy's suspend decides whether a pause keeps the memory")};
+    if (given.flag("/memory") == false && before.sandbox.value().suspend != "stop")
+      throw problem_error{
+          not_supported("the policy's suspend decides whether a pause keeps the memory")};
     co_await suspend();
     if (is_paused(before))
-      throw refusal{errors::conflict("the sandbox is paused already")};
-    co_await client_.respond_without_content();
+      throw problem_error{errors::conflict("the sandbox is paused already")};
+    client_.respond({204});
   }
 
   /// A sandbox is not suspended during a call, and the streams of its commands are calls.
   task<> suspend() {
     const v1::suspend_sandbox wanted{id_, true};
     for (const auto give_up = steady::now() + 10s; steady::now() < give_up;) {
-      // One that waits for its client to read asks nothing meanwhile, and ends afterwards.
-      bool any_asks = false;
-      for (auto [next, end] = shared_.streams.equal_range(id_); next != end; ++next) {
-        const auto& [service, cleans_up] = next->second;
-        service->interrupt();
-        any_asks = any_asks || cleans_up || service->is_asking();
-      }
+      for (auto [next, end] = shared_.streams.equal_range(id_); next != end; ++next)
+        next->second->interrupt();
       try {
-        if (!any_asks) {
-          co_await service_.ask(wanted);
-          co_return;
-        }
-      } catch (const refusal& refused) {
+        co_await service_.ask(wanted);
+        co_return;
+      } catch (const problem_error& refused) {
         if (refused.problem.code != errors::conflict.code)
           throw;
       }
       co_await pause_for(10ms);
     }
-    throw refusal{
+    throw problem_error{
         errors::sandbox_failed("the sandbox cannot be paused while a transfer or a request to its "
-                               "ports is under way, or a watch has changes unread")};
+                               "ports is under way")};
   }
 
   task<> list(bool is_paged) {
     constexpr int most_pages = 100;
     if (client_.query("order").value_or("desc") != "desc")
-      throw refusal{unsupported("Curfew lists sandboxes only from the newest")};
+      throw problem_error{not_supported("Curfew lists sandboxes only from the newest")};
     const auto limit = is_paged ? page_size() : std::uint64_t{1000};
     v1::list_sessions wanted{.state = "active",
                              .cursor = client_.query("nextToken"),
@@ -265,14 +261,14 @@ private:
       wanted.cursor = page.next_cursor;
     }
     const auto header = wanted.cursor ? "X-Next-Token: " + *wanted.cursor + "\r\n" : "";
-    co_await client_.respond(200, answer, header);
+    client_.respond_with(200, answer, header);
   }
 
   [[nodiscard]] std::uint64_t page_size() const {
     const auto text = client_.query("limit").value_or("100");
     std::uint64_t limit = 0;
     if (std::from_chars(text.data(), text.data() + text.size(), limit).ptr != &text[text.size()])
-      throw refusal{errors::invalid_field("limit", "must be a number")};
+      throw problem_error{errors::invalid_field("limit", "must be a number")};
     return limit;
   }
 
@@ -281,13 +277,13 @@ private:
     const auto after = client_.query("startedAfter");
     const auto since = after ? parse_instant(*after) : v1::instant{};
     if (!since)
-      throw refusal{errors::invalid_field("startedAfter", "must be a time as in RFC 3339")};
+      throw problem_error{errors::invalid_field("startedAfter", "must be a time as in RFC 3339")};
     return session.sandbox && session.created_at >= *since &&
            states.find(is_paused(session) ? "paused" : "running") != std::string::npos;
   }
 
   [[nodiscard]] object info_of(const v1::session& session) const {
-    const auto limits = rules_->policy_for(session.policy).sandbox.value_or(sandbox_policy{});
+    const auto& made = session.sandbox.value();
     return {{"sandboxID", session.id},
             {"templateID", session.policy},
             {"alias", session.policy},
@@ -297,10 +293,10 @@ private:
             {"endAt", format_instant(session.expires_at.value_or(session.created_at + endless))},
             {"state", is_paused(session) ? "paused" : "running"},
             {"metadata", boost::json::value_from(session.metadata)},
-            {"cpuCount", static_cast<std::uint64_t>(std::ceil(limits.cpus.value_or(0)))},
-            {"memoryMB", limits.share().memory >> 20U},
-            {"diskSizeMB", limits.disk.value_or(byte_size{}).bytes >> 20U},
-            {"allowInternetAccess", limits.network != "none"}};
+            {"cpuCount", static_cast<std::uint64_t>(std::ceil(made.cpus))},
+            {"memoryMB", made.memory >> 20U},
+            {"diskSizeMB", made.disk >> 20U},
+            {"allowInternetAccess", !made.network.empty() && made.network != "none"}};
   }
 
   /// Without previews, a port's host is one that never resolves, and not one of E2B's.
@@ -312,7 +308,7 @@ private:
   }
 
   shared_state& shared_;
-  exchange& client_;
+  sdk_client& client_;
   api_key key_;
   service_client service_;
   std::shared_ptr<const reloadable_settings> rules_;
@@ -321,7 +317,7 @@ private:
 
 } // namespace
 
-task<> serve_control(shared_state& shared, exchange& client) {
+task<> serve_control(shared_state& shared, sdk_client& client) {
   control request{shared, client};
   co_await request.serve();
 }

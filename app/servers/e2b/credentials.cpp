@@ -10,24 +10,20 @@
 namespace curfew::e2b {
 namespace {
 
-restriction admit_as(const exchange& client, const credential& held) {
-  client.admit_as(held);
+restriction admit_as(const sdk_client& client, const credential& held) {
+  client.raw().admit_as(held);
   return held.restriction();
 }
 
 /// Without tokens, this keeps web pages out.
-restriction admit(const exchange& client, std::string_view secret,
+restriction admit(const sdk_client& client, std::string_view secret,
                   const std::shared_ptr<const http::token_list>& tokens) {
-  const auto authorization = "Bearer " + std::string{secret};
-  auto admitted = http::admit({.authorization = authorization,
-                               .host = client.header("Host"),
-                               .origin = client.header("Origin"),
-                               .fetch_site = client.header("Sec-Fetch-Site")},
-                              tokens);
+  auto admitted = http::admit(client.origin(), secret, tokens);
   if (errors::unauthorized.is(admitted))
-    throw refusal{errors::unauthorized(R"(the API key must be "e2b_" and one of Curfew's tokens)")};
+    throw problem_error{
+        errors::unauthorized(R"(the API key must be "e2b_" and one of Curfew's tokens)")};
   if (auto* refused = std::get_if<v1::problem>(&admitted))
-    throw refusal{std::move(*refused)};
+    throw problem_error{std::move(*refused)};
   return admit_as(client, std::get<credential>(admitted));
 }
 
@@ -43,7 +39,7 @@ std::string api_key::access_token_for(std::string_view sandbox) const {
   return text;
 }
 
-api_key admit_key(const exchange& client, const std::shared_ptr<const http::token_list>& tokens) {
+api_key admit_key(const sdk_client& client, const std::shared_ptr<const http::token_list>& tokens) {
   constexpr std::string_view prefix = "e2b_";
   const auto key = client.header("X-API-KEY");
   const auto secret = key.starts_with(prefix) ? key.substr(prefix.size()) : "";
@@ -51,7 +47,7 @@ api_key admit_key(const exchange& client, const std::shared_ptr<const http::toke
           tokens->empty() ? token_secret{} : token_secret{.digest = digest_of(secret)}};
 }
 
-restriction admit_to_sandbox(const exchange& client, std::string_view sandbox,
+restriction admit_to_sandbox(const sdk_client& client, std::string_view sandbox,
                              const std::shared_ptr<const http::token_list>& tokens) {
   const auto shown = digest_of(client.header("X-Access-Token"));
   const auto came_from = [&](const token_secret& secret) {
@@ -63,7 +59,7 @@ restriction admit_to_sandbox(const exchange& client, std::string_view sandbox,
   for (const auto& known : *tokens)
     if (came_from(known.secret))
       return admit_as(client, {{tokens, &known}});
-  throw refusal{
+  throw problem_error{
       errors::unauthorized("this is not the sandbox's access token; connect to it again")};
 }
 

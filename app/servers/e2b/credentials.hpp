@@ -3,7 +3,7 @@
 
 #pragma once
 
-#include "app/servers/e2b/exchange.hpp"
+#include "app/servers/e2b/client.hpp"
 #include "app/servers/http/access.hpp"
 
 namespace curfew::e2b {
@@ -15,12 +15,12 @@ struct api_key {
   [[nodiscard]] std::string access_token_for(std::string_view sandbox) const;
 };
 
-// Both throw `refusal`.
+// Both throw `problem_error`.
 
-api_key admit_key(const exchange& client, const std::shared_ptr<const http::token_list>& tokens);
+api_key admit_key(const sdk_client& client, const std::shared_ptr<const http::token_list>& tokens);
 
 /// What the key that the access token came from is restricted to.
-restriction admit_to_sandbox(const exchange& client, std::string_view sandbox,
+restriction admit_to_sandbox(const sdk_client& client, std::string_view sandbox,
                              const std::shared_ptr<const http::token_list>& tokens);
 
 } // namespace curfew::e2b

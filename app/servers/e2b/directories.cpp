@@ -50,7 +50,7 @@ task<object> describe(sandbox_call& call, const std::string& path,
       const auto found = co_await call.service.find(inside);
       is_directory = found.has_value();
     }
-  } catch (const refusal& refused) {
+  } catch (const problem_error& refused) {
     // The user may not go where it leads.
     if (refused.problem.code != errors::invalid_request.code)
       throw;
@@ -88,7 +88,7 @@ public:
     } while (wanted.cursor);
   }
 
-  task<> send() { return call_.answer_with_json(R"({"entries":[)" + std::move(text_) + "]}"); }
+  void send() { call_.answer_with_json(R"({"entries":[)" + std::move(text_) + "]}"); }
 
 private:
   static constexpr std::size_t max_entries = 50'000;
@@ -105,7 +105,7 @@ private:
       try {
         if (entry.type == "directory" && level < depth)
           co_await add(path, depth, level + 1);
-      } catch (const refusal& refused) {
+      } catch (const problem_error& refused) {
         // The user may not read it, or it has just gone.
         if (refused.problem.code != errors::invalid_request.code &&
             refused.problem.code != errors::not_found.code)
@@ -133,7 +133,7 @@ private:
 
   static void require(bool fits) {
     if (!fits)
-      throw refusal{
+      throw problem_error{
           errors::too_large(fmt::format("a listing may have {} entries, {} levels and {} MiB",
                                         max_entries, max_levels, max_bytes >> 20U))};
   }
@@ -157,7 +157,7 @@ task<> make_directory(sandbox_call& call) {
   const auto path = co_await path_in(call, given, "/path");
   const v1::stat_path inside{call.id, path + "/.", {}, call.user};
   if (const auto found = co_await call.service.find(inside); found)
-    throw refusal{already_exists("there is a directory " + path + " already")};
+    throw problem_error{already_exists("there is a directory " + path + " already")};
   const v1::make_directory wanted{call.id, path, call.user};
   co_await call.service.ask(wanted);
   co_await answer_with_entry(call, path);
@@ -177,19 +177,19 @@ task<> list_directory(sandbox_call& call) {
   const auto path = co_await path_in(call, given, "/path");
   tree_listing tree{call};
   co_await tree.add(path, given.number("/depth").value_or(1));
-  co_await tree.send();
+  tree.send();
 }
 
 /// With E2B, what is not there counts as removed.
 task<> remove_path(sandbox_call& call) {
   const auto given = co_await call.read();
   if (given.text("/path").value_or("").empty())
-    throw refusal{errors::invalid_field("path", "must not be empty")};
+    throw problem_error{errors::invalid_field("path", "must not be empty")};
   v1::remove_path wanted{.session_id = call.id, .recursive = true, .user = call.user};
   wanted.path = co_await path_in(call, given, "/path");
   try {
     co_await call.service.ask(wanted);
-  } catch (const refusal& refused) {
+  } catch (const problem_error& refused) {
     if (refused.problem.code != errors::not_found.code)
       throw;
   }

@@ -1,4 +1,4 @@
-// What the SDK asks of a sandbox. Each answers its call, or throws `refusal`.
+// What the SDK asks of a sandbox. Each answers its call, or throws `problem_error`.
 
 #pragma once
 
@@ -29,8 +29,5 @@ task<> watch_directory(sandbox_call& call);
 task<> create_watcher(sandbox_call& call);
 task<> read_watcher(sandbox_call& call);
 task<> remove_watcher(sandbox_call& call);
-
-/// A quiet stream sends a keepalive this often.
-constexpr v1::milliseconds keepalive_interval = std::chrono::seconds{20};
 
 } // namespace curfew::e2b

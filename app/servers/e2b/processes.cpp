@@ -1,7 +1,6 @@
 #include "app/formats/http/envelopes.hpp"
 #include "app/servers/e2b/procedures.hpp"
-#include "messages/guest/watching.hpp"
-#include "store/io/base64.hpp"
+#include "messages/base64.hpp"
 
 #include <csignal>
 
@@ -24,8 +23,8 @@ std::vector<object> events_in(const v1::output_page& page) {
     events.push_back(process_event("data", {{stream, data}}));
   };
   if (page.dropped_bytes > 0)
-    add("stderr", store::to_base64(fmt::format("curfew: {} bytes of the output were dropped here\n",
-                                               page.dropped_bytes)));
+    add("stderr", to_base64(fmt::format("curfew: {} bytes of the output were dropped here\n",
+                                        page.dropped_bytes)));
   for (const auto& chunk : page.chunks)
     add(chunk.stream, chunk.data);
   if (events.empty())
@@ -39,7 +38,7 @@ object start_of(const v1::process& started) {
 
 object end_of(const v1::process& ended) {
   if (ended.timed_out)
-    throw refusal{deadline_exceeded("the command was killed at its timeout")};
+    throw problem_error{deadline_exceeded("the command was killed at its timeout")};
   const auto code = ended.exit_code.value_or(0);
   const auto status =
       fmt::format("exit status {}{}", code, ended.out_of_memory ? ", out of memory" : "");
@@ -52,17 +51,14 @@ object end_of(const v1::process& ended) {
 /// At `give_up` the stream ends, and the process goes on.
 task<> follow(sandbox_call& call, const v1::process& process, std::uint64_t after,
               steady::time_point give_up = steady::time_point::max()) {
-  call.yield_to_pauses(/*cleans_up=*/false);
+  call.yield_to_pauses();
   const auto start = start_of(process);
   co_await call.answer(start);
   v1::read_output reading{call.id, process.id, after};
   const v1::get_process asking{call.id, process.id};
   std::optional<v1::process> ended;
   while (!ended) {
-    const auto left = std::chrono::ceil<v1::milliseconds>(give_up - steady::now());
-    if (left.count() <= 0)
-      throw refusal{deadline_exceeded("the connection has reached its timeout")};
-    reading.wait_ms = std::min<v1::milliseconds>(keepalive_interval, left);
+    reading.wait_ms = wait_until(give_up, "the connection");
     const auto page = co_await call.service.ask(reading);
     // Now, since the sandbox may forget the process before the client has read this page.
     if (page.exited)
@@ -78,9 +74,8 @@ task<> follow(sandbox_call& call, const v1::process& process, std::uint64_t afte
 task<std::vector<v1::process>> running_in(sandbox_call& call) {
   const v1::list_processes wanted{call.id};
   auto listed = co_await call.service.ask(wanted);
-  std::erase_if(listed.processes, [](const v1::process& one) {
-    return one.exit_code || one.command.empty() || one.command.front() == guest::own_program;
-  });
+  std::erase_if(listed.processes,
+                [](const v1::process& one) { return one.exit_code || one.command.empty(); });
   co_return std::move(listed.processes);
 }
 
@@ -89,11 +84,12 @@ task<v1::process> selected(sandbox_call& call, const fields& given,
                            std::string_view selector = "/process/pid") {
   const auto pid = given.number(selector);
   if (!pid)
-    throw refusal{unsupported("Curfew finds a process by its pid, and not by a tag")};
+    throw problem_error{not_supported("Curfew finds a process by its pid, and not by a tag")};
   const auto running = co_await running_in(call);
   const auto found = std::ranges::find(running, *pid, &v1::process::pid);
   if (found == running.end())
-    throw refusal{errors::not_found(fmt::format("no process with the pid {} is running", *pid))};
+    throw problem_error{
+        errors::not_found(fmt::format("no process with the pid {} is running", *pid))};
   co_return *found;
 }
 
@@ -105,10 +101,10 @@ std::optional<v1::terminal_size> terminal_in(const fields& given) {
 }
 
 std::string input_in(const fields& given, const std::string& place) {
-  auto bytes = store::from_base64(
-      given.text(place + "/stdin").value_or(given.text(place + "/pty").value_or("")));
+  auto bytes =
+      from_base64(given.text(place + "/stdin").value_or(given.text(place + "/pty").value_or("")));
   if (!bytes)
-    throw refusal{errors::invalid_field("input", "is not base64")};
+    throw problem_error{errors::invalid_field("input", "is not base64")};
   return std::move(*bytes);
 }
 
@@ -118,7 +114,7 @@ std::string signal_in(const fields& given) {
     return "KILL";
   if (found != nullptr && (*found == "SIGNAL_SIGTERM" || *found == SIGTERM))
     return "TERM";
-  throw refusal{errors::invalid_field("signal", "must be SIGNAL_SIGTERM or SIGNAL_SIGKILL")};
+  throw problem_error{errors::invalid_field("signal", "must be SIGNAL_SIGTERM or SIGNAL_SIGKILL")};
 }
 
 object list_of(const std::vector<v1::process>& running) {
@@ -137,10 +133,10 @@ task<std::string> cwd_in(sandbox_call& call, const fields& given) {
     co_return co_await call.resolve(wanted);
   try {
     co_return co_await call.require_directory(wanted);
-  } catch (const refusal& refused) {
+  } catch (const problem_error& refused) {
     if (refused.problem.code != errors::not_found.code)
       throw;
-    throw refusal{errors::invalid_field("cwd", refused.problem.detail)};
+    throw problem_error{errors::invalid_field("cwd", refused.problem.detail)};
   }
 }
 
@@ -150,10 +146,10 @@ task<> check_health(sandbox_call& call) {
   const v1::get_session wanted{call.id};
   const auto session = co_await call.service.ask(wanted);
   if (session.summary)
-    throw refusal{errors::session_ended("its session has ended: " + session.summary->reason)};
+    throw problem_error{errors::session_ended("its session has ended: " + session.summary->reason)};
   if (is_paused(session))
-    throw refusal{paused("the sandbox is paused")};
-  co_await call.client.respond_without_content();
+    throw problem_error{paused("the sandbox is paused")};
+  call.client.respond({204});
 }
 
 task<> start_process(sandbox_call& call) {
@@ -178,9 +174,7 @@ task<> connect_to_process(sandbox_call& call) {
   const auto process = co_await selected(call, given);
   const v1::read_output so_far{call.id, process.id};
   const auto page = co_await call.service.ask(so_far);
-  constexpr auto longest = std::chrono::floor<v1::milliseconds>(longest_duration);
-  co_await follow(call, process, page.next,
-                  steady::now() + std::min(call.timeout().value_or(longest), longest));
+  co_await follow(call, process, page.next, call.deadline());
 }
 
 task<> list_processes(sandbox_call& call) {

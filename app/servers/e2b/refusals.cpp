@@ -50,28 +50,20 @@ std::pair<std::string_view, unsigned> connect_code_of(const v1::problem& problem
   return found->second;
 }
 
-/// The client then sees a response without its end.
-task<> cut_off() {
-  co_return;
-}
-
 } // namespace
 
-task<> refuse(exchange& client, const v1::problem& problem, style answers) {
+http::response refusal_in(style answers, const v1::problem& problem) {
   if (answers == style::control || answers == style::plain) {
     const auto status = status_of(problem, answers);
-    return client.is_streaming()
-               ? cut_off()
-               : client.respond(status, object{{"code", status}, {"message", message_of(problem)}});
+    return json_response(status,
+                         serialize(object{{"code", status}, {"message", message_of(problem)}}));
   }
   const auto [code, status] = connect_code_of(problem);
   const object error{{"code", code}, {"message", message_of(problem)}};
   if (answers == style::unary)
-    return client.respond(status, error);
-  return client.stream(
-      stream_type,
-      http::envelope(http::envelope_kind::end_of_stream, serialize(object{{"error", error}})),
-      true);
+    return json_response(status, serialize(error));
+  return {200, stream_type,
+          http::envelope(http::envelope_kind::end_of_stream, serialize(object{{"error", error}}))};
 }
 
 } // namespace curfew::e2b

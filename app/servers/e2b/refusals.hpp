@@ -2,24 +2,17 @@
 
 #pragma once
 
-#include "app/servers/e2b/exchange.hpp"
+#include "app/servers/e2b/client.hpp"
 #include "messages/errors.hpp"
 
 namespace curfew::e2b {
 
-constexpr error_kind unsupported{"unsupported", 501, "Not implemented"};
+using errors::not_supported;
 constexpr error_kind already_exists{"already_exists", 409, "Exists already"};
 constexpr error_kind deadline_exceeded{"deadline_exceeded", 504, "Timed out"};
 constexpr error_kind paused{"paused", 502, "Paused"};
 
 constexpr std::string_view stream_type = "application/connect+json";
-
-/// Thrown to end a request.
-struct refusal : std::exception {
-  explicit refusal(v1::problem cause) : problem{std::move(cause)} {}
-
-  v1::problem problem;
-};
 
 /// How a route answers.
 enum class style : std::uint8_t {
@@ -30,6 +23,6 @@ enum class style : std::uint8_t {
   streaming,
 };
 
-task<> refuse(exchange& client, const v1::problem& problem, style answers);
+http::response refusal_in(style answers, const v1::problem& problem);
 
 } // namespace curfew::e2b

@@ -2,8 +2,8 @@
 
 #include "app/formats/http/envelopes.hpp"
 #include "app/servers/e2b/credentials.hpp"
+#include "messages/base64.hpp"
 #include "messages/validation/field_checks.hpp"
-#include "store/io/base64.hpp"
 
 #include <boost/json/serialize.hpp>
 
@@ -12,30 +12,26 @@
 namespace curfew::e2b {
 namespace {
 
-std::string sandbox_of(const exchange& client) {
+std::string sandbox_of(const sdk_client& client) {
   if (client.query("signature"))
-    throw refusal{unsupported("Curfew has no signed URLs; use the SDK's read and write")};
+    throw problem_error{not_supported("Curfew has no signed URLs; use the SDK's read and write")};
   if (client.header("E2b-Sandbox-Id").empty())
-    throw refusal{errors::invalid_request("the header E2b-Sandbox-Id must name the sandbox")};
+    throw problem_error{errors::invalid_request("the header E2b-Sandbox-Id must name the sandbox")};
   return std::string{client.header("E2b-Sandbox-Id")};
 }
 
 /// The SDKs name the user as for a login without a password.
-std::optional<std::string> user_of(const exchange& client) {
+std::optional<std::string> user_of(const sdk_client& client) {
   constexpr std::string_view scheme = "Basic ";
   const auto authorization = client.header("Authorization");
   auto name = client.query("username").value_or("");
   if (name.empty() && authorization.starts_with(scheme)) {
-    const auto login = store::from_base64(std::string{authorization.substr(scheme.size())});
+    const auto login = from_base64(std::string{authorization.substr(scheme.size())});
     if (!login)
-      throw refusal{errors::invalid_request("the header Authorization is not base64")};
+      throw problem_error{errors::invalid_request("the header Authorization is not base64")};
     name = login->substr(0, login->rfind(':'));
   }
   return name.empty() ? std::nullopt : std::optional{name};
-}
-
-task<> nothing() {
-  co_return;
 }
 
 } // namespace
@@ -45,7 +41,14 @@ std::string normalized(const std::string& path) {
   return std::ranges::count(parts, "..") == 0 ? parts.lexically_normal().string() : path;
 }
 
-sandbox_call::sandbox_call(shared_state& all, exchange& its_client, style answers)
+v1::milliseconds wait_until(steady::time_point deadline, std::string_view subject) {
+  const auto left = std::chrono::ceil<v1::milliseconds>(deadline - steady::now());
+  if (left.count() <= 0)
+    throw problem_error{deadline_exceeded(fmt::format("{} has reached its timeout", subject))};
+  return std::min(keepalive_interval, left);
+}
+
+sandbox_call::sandbox_call(shared_state& all, sdk_client& its_client, style answers)
     : shared{all}, client{its_client}, id{sandbox_of(client)},
       service{all.target.front, client, admit_to_sandbox(client, id, all.target.tokens.load())},
       user{user_of(client)}, answers_{answers} {}
@@ -80,28 +83,31 @@ task<std::optional<fields>> sandbox_call::read_next() {
 }
 
 task<> sandbox_call::answer(const boost::json::object& message) {
-  if (answers_ == style::streaming)
-    return answer_each({message});
-  return answer_with_json(serialize(message));
+  if (answers_ != style::streaming)
+    co_return answer_with_json(serialize(message));
+  const std::vector<boost::json::object> alone(1, message);
+  co_await answer_each(alone);
 }
 
-task<> sandbox_call::answer_with_json(std::string text) {
-  constexpr std::string_view type = "application/json";
+void sandbox_call::answer_with_json(std::string text) const {
   client.hold(text.size());
-  return client.respond(200, type, std::move(text));
+  client.respond(json_response(200, std::move(text)));
 }
 
 task<> sandbox_call::answer_each(const std::vector<boost::json::object>& messages) {
   std::string bytes;
   for (const auto& message : messages)
     bytes += http::envelope(http::envelope_kind::message, serialize(message));
-  return client.stream(stream_type, std::move(bytes));
+  client.open_stream(http::head_for(stream_type));
+  return client.send(std::move(bytes));
 }
 
 task<> sandbox_call::finish() {
   if (answers_ != style::streaming)
-    return nothing();
-  return client.stream(stream_type, http::envelope(http::envelope_kind::end_of_stream, "{}"), true);
+    co_return;
+  client.open_stream(http::head_for(stream_type));
+  co_await client.send(http::envelope(http::envelope_kind::end_of_stream, "{}"));
+  client.finish_stream();
 }
 
 std::optional<v1::milliseconds> sandbox_call::timeout() const {
@@ -109,6 +115,11 @@ std::optional<v1::milliseconds> sandbox_call::timeout() const {
   std::int64_t count = 0;
   std::from_chars(text.begin(), text.end(), count);
   return count > 0 ? std::optional{v1::milliseconds{count}} : std::nullopt;
+}
+
+steady::time_point sandbox_call::deadline() const {
+  constexpr auto longest = std::chrono::floor<v1::milliseconds>(longest_duration);
+  return steady::now() + std::min(timeout().value_or(longest), longest);
 }
 
 task<std::string> sandbox_call::resolve(std::string path) {
@@ -121,7 +132,7 @@ task<std::string> sandbox_call::resolve(std::string path) {
     path = (names_home || cwd == "/" ? home : cwd) + '/' + path.substr(names_home ? 1 : 0);
   }
   if (const auto complaint = field_checks::check(path, v1::must_be::text{v1::must_be::path::most}))
-    throw refusal{errors::invalid_field("path", *complaint)};
+    throw problem_error{errors::invalid_field("path", *complaint)};
   path = normalized(path);
   path.erase(std::max<std::size_t>(path.find_last_not_of('/') + 1, 1));
   co_return path;
@@ -134,7 +145,7 @@ task<std::string> sandbox_call::require_directory(std::string path) {
     co_return path;
   const v1::stat_path itself{id, path, {}, user};
   co_await service.ask(itself);
-  throw refusal{errors::invalid_request(path + " is not a directory")};
+  throw problem_error{errors::invalid_request(path + " is not a directory")};
 }
 
 } // namespace curfew::e2b

@@ -9,11 +9,17 @@ namespace curfew::e2b {
 /// that leads.
 std::string normalized(const std::string& path);
 
+/// A quiet stream sends a keepalive this often.
+constexpr v1::milliseconds keepalive_interval = std::chrono::seconds{20};
+
+/// For how long a stream's next read may wait. Throws `problem_error` once its time is over.
+v1::milliseconds wait_until(steady::time_point deadline, std::string_view subject);
+
 /// A request to one sandbox, which has shown its access token.
 class sandbox_call {
 public:
-  /// Throws `refusal`.
-  sandbox_call(shared_state& all, exchange& its_client, style answers);
+  /// Throws `problem_error`.
+  sandbox_call(shared_state& all, sdk_client& its_client, style answers);
   sandbox_call(const sandbox_call&) = delete;
   sandbox_call& operator=(const sandbox_call&) = delete;
   ~sandbox_call();
@@ -26,20 +32,23 @@ public:
   /// The answer, or the next messages of a stream.
   task<> answer(const boost::json::object& message);
   task<> answer_each(const std::vector<boost::json::object>& messages);
-  task<> answer_with_json(std::string text);
-  task<> answer_with_nothing() { return answer(boost::json::object{}); }
+  void answer_with_json(std::string text) const;
+  task<> answer_with_nothing() {
+    static const boost::json::object nothing;
+    return answer(nothing);
+  }
 
   /// From now on a pause ends this stream. So the service must have shown that
   /// the sandbox is the caller's.
-  void yield_to_pauses(bool cleans_up) {
-    listed_ = shared.streams.emplace(id, open_stream{&service, cleans_up});
-  }
+  void yield_to_pauses() { listed_ = shared.streams.emplace(id, &service); }
 
   /// Ends a stream.
   task<> finish();
 
   /// The client's limit on the whole call.
   [[nodiscard]] std::optional<v1::milliseconds> timeout() const;
+  /// When that runs out, counted from now.
+  [[nodiscard]] steady::time_point deadline() const;
 
   /// Makes a path absolute. It may start with "~", or else be relative to the directory that the
   /// policy or the image names, or without one to the user's home.
@@ -49,7 +58,7 @@ public:
   task<std::string> require_directory(std::string path);
 
   shared_state& shared;
-  exchange& client;
+  sdk_client& client;
   const std::string id;
   service_client service;
   const std::optional<std::string> user;

@@ -1,8 +1,9 @@
 #pragma once
 
-#include "app/posix/transfer.hpp"
 #include "app/servers/e2b/refusals.hpp"
 #include "app/servers/e2b/shared_state.hpp"
+#include "app/servers/http/transfers.hpp"
+#include "messages/operations.hpp"
 
 namespace curfew::e2b {
 
@@ -12,61 +13,56 @@ inline bool is_paused(const v1::session& session) {
 }
 
 /// Asks the service on behalf of one request, one thing at a time. A problem is thrown as a
-/// `refusal`. If the client goes, what can be cancelled is.
+/// `problem_error`.
 class service_client {
 public:
-  service_client(frontend& front, exchange& client, restriction held);
-  service_client(const service_client&) = delete;
-  service_client& operator=(const service_client&) = delete;
-  ~service_client() { cancel(); }
+  service_client(frontend& front, const sdk_client& client, restriction held)
+      : front_{front}, thread_{client.raw().executor()}, held_{std::move(held)} {}
 
   template <class Request>
   task<v1::reply_to<Request>> ask(const Request& wanted) {
-    send(wanted);
-    return typed<v1::reply_to<Request>>();
+    return typed<v1::reply_to<Request>>(begin(wanted));
   }
 
   /// Null if the answer is `not_found`.
-  task<std::optional<v1::path_status>> find(const v1::stat_path& wanted);
-
-  /// Begins a call whose bytes may go through a socket, and returns that. Null if the reply has
-  /// come instead. Either way `reply` follows.
-  task<local_socket*> begin_transfer(v1::request wanted);
-  void note_whole_upload() { current_->transfer->is_whole = true; }
-
-  /// The reply to the latest request.
-  task<v1::reply> reply();
-
-  /// Ends its waits for output, now and later, with `paused`.
-  void interrupt();
-  [[nodiscard]] bool is_asking() const { return current_ && !current_->reply; }
-
-private:
-  struct call {
-    explicit call(const asio::any_io_executor& thread) : changed{thread} {}
-
-    condition changed;
-    std::optional<v1::reply> reply;
-    std::optional<local_socket> socket;
-    std::shared_ptr<curfew::transfer> transfer;
-    /// Only for a call that waits for output.
-    std::shared_ptr<connection> waiter;
-  };
-
-  template <class Reply>
-  task<Reply> typed() {
-    co_return std::get<Reply>(co_await reply());
+  task<std::optional<v1::path_status>> find(const v1::stat_path& wanted) {
+    try {
+      co_return co_await ask(wanted);
+    } catch (const problem_error& refused) {
+      if (refused.problem.code != errors::not_found.code)
+        throw;
+    }
+    co_return std::nullopt;
   }
 
-  void send(v1::request wanted, bool transfers = false);
-  void require_no_pause() const;
-  task<> await_change();
-  void cancel();
+  /// It lasts until the next.
+  http::pending_call& begin(v1::request wanted, bool transfers = false) {
+    if (is_interrupted_ && spec_of(wanted).on_hangup == hangup::ends_wait)
+      throw problem_error{interruption()};
+    return current_.emplace(front_, thread_, std::move(wanted), held_, transfers);
+  }
+
+  /// Ends its waits, now and later, with `paused`.
+  void interrupt() {
+    is_interrupted_ = true;
+    if (current_)
+      current_->interrupt(interruption());
+  }
+
+private:
+  static v1::problem interruption() {
+    return paused("a pause of the sandbox has ended this stream; connect to go on");
+  }
+
+  template <class Reply>
+  static task<Reply> typed(http::pending_call& call) {
+    co_return std::get<Reply>(co_await call.reply());
+  }
 
   frontend& front_;
-  exchange& client_;
+  asio::any_io_executor thread_;
   restriction held_;
-  std::shared_ptr<call> current_;
+  std::optional<http::pending_call> current_;
   bool is_interrupted_ = false;
 };
 

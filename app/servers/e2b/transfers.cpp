@@ -21,16 +21,18 @@ public:
     gathered_ += bytes;
     if (socket_ == nullptr && gathered_.size() < most_gathered)
       co_return;
-    if (socket_ == nullptr)
-      socket_ = co_await service_.begin_transfer(wanted_);
+    if (socket_ == nullptr) {
+      call_ = &service_.begin(wanted_, /*transfers=*/true);
+      socket_ = co_await call_->socket();
+    }
     boost::system::error_code refused = asio::error::broken_pipe;
     if (socket_ != nullptr)
       co_await asio::async_write(*socket_, asio::buffer(gathered_),
                                  asio::redirect_error(asio::use_awaitable, refused));
     gathered_.clear();
     if (refused) {
-      co_await service_.reply();
-      throw refusal{errors::sandbox_failed("the sandbox has not taken all of the file")};
+      co_await call_->reply();
+      throw problem_error{errors::sandbox_failed("the sandbox has not taken all of the file")};
     }
   }
 
@@ -40,9 +42,8 @@ public:
       wanted_.content = std::move(gathered_);
       co_await service_.ask(wanted_);
     } else {
-      service_.note_whole_upload();
-      socket_->close();
-      co_await service_.reply();
+      call_->finish_upload();
+      co_await call_->reply();
     }
     written.push_back(info());
   }
@@ -56,13 +57,14 @@ private:
   service_client& service_;
   v1::write_file wanted_;
   std::string gathered_;
+  http::pending_call* call_ = nullptr;
   local_socket* socket_ = nullptr;
 };
 
 /// The request's body, which gzip may have compressed.
 class body_reader {
 public:
-  explicit body_reader(exchange& client) : client_{client} {
+  explicit body_reader(sdk_client& client) : client_{client} {
     const auto encoding = client.header("Content-Encoding");
     if (boost::iequals(encoding, "gzip"))
       gunzip_.emplace();
@@ -87,7 +89,7 @@ public:
   }
 
 private:
-  exchange& client_;
+  sdk_client& client_;
   std::optional<http::gunzip> gunzip_;
   std::string input_;
 };
@@ -136,21 +138,10 @@ task<> write_form(sandbox_call& call, body_reader& body, boost::json::array& wri
 } // namespace
 
 task<> download(sandbox_call& call) {
-  constexpr auto type = v1::file_content::media_type;
   v1::read_file wanted{.session_id = call.id, .user = call.user};
   wanted.path = co_await call.resolve(call.client.query("path").value_or(""));
-  auto* source = co_await call.service.begin_transfer(wanted);
-  while (source != nullptr) {
-    auto piece = co_await read_piece(*source);
-    if (piece.empty())
-      break;
-    co_await call.client.stream(type, std::move(piece));
-  }
-  auto rest = std::get<v1::file_content>(co_await call.service.reply()).content;
-  if (source == nullptr)
-    co_return co_await call.client.respond(200, type, std::move(rest));
-  call.client.hold(rest.size());
-  co_await call.client.stream(type, std::move(rest), true);
+  co_await http::send_download(call.client, call.service.begin(wanted, /*transfers=*/true),
+                               v1::file_content::media_type);
 }
 
 task<> upload(sandbox_call& call) {
@@ -160,7 +151,7 @@ task<> upload(sandbox_call& call) {
     co_await write_form(call, body, written.get_array());
   else
     co_await write_one(call, body, written.get_array());
-  co_await call.client.respond(200, written);
+  call.client.respond_with(200, written);
 }
 
 } // namespace curfew::e2b

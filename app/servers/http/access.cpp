@@ -21,7 +21,7 @@ bool names_loopback(std::string_view host) {
 
 } // namespace
 
-bool is_same_origin(const request& incoming) {
+bool is_same_origin(const request_origin& incoming) {
   const auto scheme = incoming.origin.find("://");
   // Some requests, such as for an image, carry no origin.
   return (incoming.origin.empty() || (scheme != std::string_view::npos &&
@@ -31,12 +31,11 @@ bool is_same_origin(const request& incoming) {
 
 std::string_view bearer_in(const request& incoming) {
   constexpr std::string_view scheme = "Bearer ";
-  return boost::istarts_with(incoming.authorization, scheme)
-             ? trim(incoming.authorization.substr(scheme.size()))
-             : "";
+  const auto given = incoming.header("Authorization");
+  return boost::istarts_with(given, scheme) ? trim(given.substr(scheme.size())) : "";
 }
 
-std::variant<credential, v1::problem> admit(const request& incoming,
+std::variant<credential, v1::problem> admit(const request_origin& incoming, std::string_view secret,
                                             const std::shared_ptr<const token_list>& tokens) {
   if (tokens->empty()) {
     if (!incoming.host.empty() && !names_loopback(incoming.host))
@@ -45,14 +44,14 @@ std::variant<credential, v1::problem> admit(const request& incoming,
       return errors::forbidden("without tokens, no web page from another origin may call");
     return credential{};
   }
-  const auto shown = digest_of(bearer_in(incoming));
+  const auto shown = digest_of(secret);
   const token* held = nullptr;
   for (const auto& known : *tokens)
     if (CRYPTO_memcmp(shown.data(), known.secret.digest.data(), shown.size()) == 0)
       held = &known;
   if (held == nullptr)
     return errors::unauthorized(
-        incoming.authorization.empty()
+        secret.empty()
             ? "this daemon needs a token: send Authorization: Bearer, or set CURFEW_TOKEN"
             : "this is not one of the daemon's tokens");
   return credential{{tokens, held}};

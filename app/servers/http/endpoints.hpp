@@ -10,7 +10,8 @@ namespace curfew::http {
 
 /// An answer that is not the reply to a message.
 struct page {
-  void (*serve)(backend& target, const request& incoming, const exchange_ptr& client) = nullptr;
+  void (*serve)(const backend& target, const request& incoming,
+                const exchange_ptr& client) = nullptr;
   /// For the OpenAPI document, which leaves out a page without a name.
   std::string_view name;
   std::string_view content_type;

@@ -1,5 +1,8 @@
+// All that a handler sees of the server.
+
 #pragma once
 
+#include "app/formats/http/message_reader.hpp"
 #include "app/servers/net/sockets.hpp"
 #include "messages/access.hpp"
 #include "messages/v1/protocol.hpp"
@@ -9,25 +12,31 @@
 
 namespace curfew::http {
 
-/// Its views last until the handler returns.
-struct request {
-  std::string_view method;
-  std::string_view target;
-  std::string_view body;
-  std::string_view accept;
-  std::string_view last_event_id;
-  std::string_view authorization;
+/// Where a request says that it comes from, and goes to.
+struct request_origin {
   std::string_view host;
   std::string_view origin;
   std::string_view fetch_site;
-  std::string_view content_encoding;
-  std::string_view mcp_version;
-  std::string_view mcp_method;
-  std::string_view mcp_name;
-  /// Set once it has been admitted.
-  curfew::restriction restriction;
+};
+
+/// Its views last until the handler returns.
+struct request {
+  const request_reader& message;
+  std::string_view method;
+  /// The path and the query, percent-encoded.
+  std::string_view target;
+  /// A target that is a whole URL overrides the header.
+  std::string_view host;
+  std::string_view body;
   /// The body is still to come, through `exchange::read_body`.
   bool is_upload = false;
+  /// Set once it has been admitted.
+  curfew::restriction restriction;
+
+  [[nodiscard]] std::string_view header(std::string_view name) const { return message.field(name); }
+  [[nodiscard]] request_origin origin() const {
+    return {host, header("Origin"), header("Sec-Fetch-Site")};
+  }
 };
 
 struct response {
@@ -38,21 +47,35 @@ struct response {
   std::string headers;
 };
 
-constexpr std::string_view event_stream_type = "text/event-stream; charset=utf-8";
+/// The start of a response that goes on. After a 101, bytes pass both ways without framing.
+struct stream_head {
+  unsigned status = 200;
+  /// As in `response`.
+  std::string headers;
+  /// The headers give the body's length, or it has none.
+  bool is_sized = false;
+  /// It sends heartbeats, and the connection ends with it.
+  bool is_event_stream = false;
+};
 
-/// A response that goes on, of server-sent events or of plain bytes. For the connection's thread
-/// alone. Once it is closed, by either side, its calls do nothing.
-class event_stream {
+inline stream_head head_for(std::string_view media_type) {
+  return {.headers = fmt::format("Content-Type: {}\r\nCache-Control: no-store\r\n"
+                                 "X-Accel-Buffering: no\r\nX-Content-Type-Options: nosniff\r\n",
+                                 media_type)};
+}
+
+/// For the connection's thread alone. Once it is closed, by either side, its calls do nothing.
+class response_stream {
 public:
-  virtual ~event_stream() = default;
+  virtual ~response_stream() = default;
 
-  /// Queues whole events. `then` runs once the kernel has taken all that is queued.
-  virtual void send(std::string_view events, std::function<void()> then) = 0;
+  /// `then` runs once the kernel has taken all that is queued.
+  virtual void send(std::string_view bytes, std::function<void()> then) = 0;
 
-  /// Closes the stream after what is queued.
+  /// Ends the response after what is queued.
   virtual void finish() = 0;
 
-  /// Closes it at once and without its proper end, so that the client sees a failure.
+  /// Closes the connection without the response's proper end, so that the client sees a failure.
   virtual void cut_off() = 0;
 };
 
@@ -60,43 +83,72 @@ public:
 /// two seconds, leaves room to answer it.
 enum class hangup_check { at_once, in_time };
 
-/// The way back to the client of one request, for one response or one stream.
+/// For how long a client may take over a body: `http.transfer_timeout` for each piece or for all
+/// that has been gathered, or `http.idle_timeout` for each piece.
+enum class body_pace { steady, gathered, may_idle, unlimited };
+
+/// The way back to the client of one request, for one response or one stream. Only the first five
+/// functions are safe for any thread.
 class exchange {
 public:
   virtual ~exchange() = default;
 
-  /// Runs a task on the connection's thread. This and `respond` are safe for any thread.
+  /// Runs a task on the connection's thread.
   virtual void post(std::function<void()> task) = 0;
-
-  virtual void respond(response ready) = 0;
-
-  /// Renders the reply on the connection's thread, since this may be the one that commits the log.
-  virtual void respond(v1::reply reply, unsigned success) = 0;
-  void respond(v1::problem refusal) { respond(std::move(refusal), 0); }
-
-  /// On the connection's thread. What goes on under this request ends if that is revoked.
-  virtual void admit_as(credential held) = 0;
-
   /// Runs a task that would hold up other clients on a thread kept for that.
   virtual void offload(std::function<void()> task) = 0;
 
-  /// On the connection's thread. Calls `on_hangup` if the client goes unanswered.
+  virtual void respond(response ready) = 0;
+  /// Renders the reply on the connection's thread, since this may be the one that commits the log.
+  virtual void respond(v1::reply reply, unsigned success) = 0;
+
+  /// The handler makes the response.
+  virtual void refuse(v1::problem cause) = 0;
+
+  virtual std::weak_ptr<response_stream> open_stream(const stream_head& head) = 0;
+  /// For a request that gets no answer.
+  virtual void close() = 0;
+
+  /// It is no longer among the first to be closed. The request ends if what it `held` is revoked.
+  virtual void admit_as(std::optional<credential> held) = 0;
+
+  /// Calls `on_hangup` if the connection closes before its response is whole.
   virtual void watch(std::function<void()> on_hangup, hangup_check when) = 0;
 
-  /// On the connection's thread. The stream lives until it is closed, and then calls `on_close`.
-  virtual std::weak_ptr<event_stream> open_stream(std::function<void()> on_close,
-                                                  std::string_view media_type) = 0;
-
   using body_handler = std::function<void(std::string piece, bool is_last)>;
+  /// Asks for the next piece of an upload. `take` is dropped if the client fails, or has been
+  /// answered.
+  virtual void read_body(body_handler take, body_pace pace) = 0;
 
-  /// On the connection's thread: asks for the next piece of an upload. `take` is dropped if the
-  /// client fails, or has been answered.
-  virtual void read_body(body_handler take) = 0;
+  /// Counts so many bytes as kept in memory for this request, unless more were before. False if
+  /// there is no room for them.
+  [[nodiscard]] virtual bool hold(std::size_t bytes) = 0;
 
   [[nodiscard]] virtual net::executor executor() const = 0;
+  [[nodiscard]] virtual std::string client_address() const = 0;
 };
 
 using exchange_ptr = std::shared_ptr<exchange>;
+
+/// What a listener serves. It is called on the connections' threads.
+class handler {
+public:
+  virtual ~handler() = default;
+
+  /// How much of a body is gathered before it is taken for an upload, which has no limit. Nothing
+  /// if all of it is to be.
+  [[nodiscard]] virtual std::optional<std::uint64_t> most_gathered(const request& incoming) = 0;
+
+  virtual void serve(request incoming, const exchange_ptr& client) = 0;
+
+  /// The request may be one that could not be read.
+  [[nodiscard]] virtual response refusal_of(const request& incoming, const v1::problem& cause) = 0;
+};
+
+inline v1::problem too_many_large() {
+  return errors::limit_reached("too many large requests and responses are under way",
+                               errors::try_again_soon);
+}
 
 /// `success` is the route's status, and `target` the request's, for a redirect.
 response render(const v1::reply& reply, unsigned success = 0, std::string_view target = {});

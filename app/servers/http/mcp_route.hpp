@@ -6,6 +6,6 @@
 namespace curfew::http {
 
 /// MCP's Streamable HTTP, without its optional streams and sessions.
-void serve_mcp(backend& target, const request& incoming, const exchange_ptr& client);
+void serve_mcp(const backend& target, const request& incoming, const exchange_ptr& client);
 
 } // namespace curfew::http

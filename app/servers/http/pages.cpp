@@ -28,29 +28,29 @@ std::string_view content_type_of(std::string_view file) {
 
 } // namespace
 
-void health(backend&, const request&, const exchange_ptr& client) {
+void health(const backend&, const request&, const exchange_ptr& client) {
   client->respond(response{200, "text/plain", "ok\n"});
 }
 
-void readiness(backend& target, const request&, const exchange_ptr& client) {
+void readiness(const backend& target, const request&, const exchange_ptr& client) {
   const auto cause = target.front.unready();
   client->respond(
       response{cause ? 503U : 200U, "text/plain", fmt::format("{}\n", cause.value_or("ok"))});
 }
 
-void prometheus_text(backend& target, const request& incoming, const exchange_ptr& client) {
+void prometheus_text(const backend& target, const request& incoming, const exchange_ptr& client) {
   if (incoming.restriction)
     return refuse(target, errors::forbidden("the metrics take an admin's token"), *client);
   client->respond(
       response{200, "text/plain; version=0.0.4; charset=utf-8", target.front.render_metrics()});
 }
 
-void api_description(backend&, const request&, const exchange_ptr& client) {
+void api_description(const backend&, const request&, const exchange_ptr& client) {
   static const auto document = openapi_document();
   client->respond(response{200, "application/json", document});
 }
 
-void dashboard_file(backend& target, const request& incoming, const exchange_ptr& client) {
+void dashboard_file(const backend& target, const request& incoming, const exchange_ptr& client) {
   const auto path = incoming.target.substr(0, incoming.target.find('?'));
   const auto name = path == "/" ? "index.html" : path.substr(path.rfind('/') + 1);
   const auto content = dashboard::file(name);

@@ -7,10 +7,10 @@
 
 namespace curfew::http {
 
-void health(backend& target, const request& incoming, const exchange_ptr& client);
-void readiness(backend& target, const request& incoming, const exchange_ptr& client);
-void prometheus_text(backend& target, const request& incoming, const exchange_ptr& client);
-void api_description(backend& target, const request& incoming, const exchange_ptr& client);
-void dashboard_file(backend& target, const request& incoming, const exchange_ptr& client);
+void health(const backend& target, const request& incoming, const exchange_ptr& client);
+void readiness(const backend& target, const request& incoming, const exchange_ptr& client);
+void prometheus_text(const backend& target, const request& incoming, const exchange_ptr& client);
+void api_description(const backend& target, const request& incoming, const exchange_ptr& client);
+void dashboard_file(const backend& target, const request& incoming, const exchange_ptr& client);
 
 } // namespace curfew::http

@@ -4,9 +4,9 @@
 #include "app/servers/http/access.hpp"
 #include "app/servers/http/body.hpp"
 #include "app/servers/http/endpoints.hpp"
+#include "app/servers/http/server.hpp"
 #include "app/servers/http/streams.hpp"
 #include "app/servers/http/target.hpp"
-#include "app/servers/http/transfers.hpp"
 #include "messages/errors.hpp"
 #include "messages/operations.hpp"
 #include "messages/validation/validate.hpp"
@@ -78,7 +78,7 @@ std::optional<v1::problem> read_query(const http_route& found, std::string_view 
 }
 
 /// Nothing if the client has been refused.
-std::optional<v1::request> read_request(backend& target, const endpoint& found,
+std::optional<v1::request> read_request(const backend& target, const endpoint& found,
                                         std::string_view body, std::string_view content_encoding,
                                         json::fields given, exchange& client) {
   auto message = std::get<v1::request>(found.action);
@@ -114,34 +114,27 @@ std::optional<hangup_check> hangup_check_for(const v1::request& message) {
       message);
 }
 
-std::string_view media_type_of(const v1::request& message) {
-  return std::holds_alternative<v1::read_archive>(message) ? v1::archive_content::media_type
-                                                           : v1::file_content::media_type;
-}
-
-void hand_over(backend& target, v1::request message, const request& incoming,
+void hand_over(const backend& target, v1::request message, const request& incoming,
                const exchange_ptr& client) {
   if (auto* wanted = std::get_if<v1::continue_session>(&message))
     return stream_session(target, std::move(*wanted), incoming, client);
   if (incoming.method == "GET" &&
-      incoming.accept.find("text/event-stream") != std::string_view::npos) {
+      incoming.header("Accept").find("text/event-stream") != std::string_view::npos) {
     if (const auto* wanted = std::get_if<v1::list_events>(&message))
       return stream_events(target, *wanted, incoming, client);
     if (const auto* wanted = std::get_if<v1::read_output>(&message))
       return stream_output(target, *wanted, incoming, client);
   }
+  if (incoming.is_upload || (spec_of(message).transfers && incoming.method == "GET"))
+    return serve_transfer(target.front, std::move(message), incoming, client);
   auto from = caller_at(client, spec_of(message).route, incoming.restriction);
   from.lends_thread = true;
-  if (incoming.is_upload)
-    add_upload(from, client);
-  else if (spec_of(message).transfers && incoming.method == "GET")
-    add_download(from, client, media_type_of(message));
   watch_for_hangup(target, message, from, *client);
   target.front.dispatch(std::move(message), std::move(from));
 }
 
-void serve(backend& target, const endpoint& found, const request& incoming, json::fields given,
-           const exchange_ptr& client) {
+void serve(const backend& target, const endpoint& found, const request& incoming,
+           json::fields given, const exchange_ptr& client) {
   if (const auto* own = std::get_if<page>(&found.action))
     return own->serve(target, incoming, client);
   if (auto problem = read_query(found.route, incoming.target, given))
@@ -149,7 +142,7 @@ void serve(backend& target, const endpoint& found, const request& incoming, json
   if (!found.route.body_field.empty() && !found.route.raw && incoming.body.size() >= large_body)
     return client->offload(
         [&target, &found, body = std::string{incoming.body},
-         encoding = std::string{incoming.content_encoding}, client,
+         encoding = std::string{incoming.header("Content-Encoding")}, client,
          // A plain copy would be in the memory of this request, on the stack.
          in_target = json::fields{boost::json::object{given.typed, boost::json::storage_ptr{}},
                                   boost::json::object{given.textual, boost::json::storage_ptr{}}},
@@ -157,14 +150,13 @@ void serve(backend& target, const endpoint& found, const request& incoming, json
           if (auto message = read_request(target, found, body, encoding, in_target, *client))
             target.front.dispatch(std::move(*message), caller_at(client, found.route, held));
         });
-  if (auto message = read_request(target, found, incoming.body, incoming.content_encoding,
+  if (auto message = read_request(target, found, incoming.body, incoming.header("Content-Encoding"),
                                   std::move(given), *client))
     hand_over(target, std::move(*message), incoming, client);
 }
 
-} // namespace
-
-void route(backend& target, request incoming, const exchange_ptr& client) {
+/// Finds the request's route, and answers it or hands it to the service.
+void route(const backend& target, request incoming, const exchange_ptr& client) {
   if (!is_origin_form(incoming.target))
     return refuse(
         target, errors::invalid_request("the URL is malformed; percent-encode its path and query"),
@@ -176,7 +168,7 @@ void route(backend& target, request incoming, const exchange_ptr& client) {
   // All routes of one path take a token, or none does.
   const auto all = endpoints();
   const auto first = std::ranges::find_if(all, fits);
-  auto admitted = admit(incoming, target.tokens.load());
+  auto admitted = admit(incoming.origin(), bearer_in(incoming), target.tokens.load());
   if (const auto* held = std::get_if<credential>(&admitted)) {
     incoming.restriction = held->restriction();
     client->admit_as(*held);
@@ -198,16 +190,44 @@ void route(backend& target, request incoming, const exchange_ptr& client) {
          fmt::format("Allow: {}\r\n", methods));
 }
 
-bool takes_uploads(std::string_view method, std::string_view target) {
-  return method == "PUT" && std::ranges::any_of(endpoints(), [&](const endpoint& candidate) {
-           const auto* blank = std::get_if<v1::request>(&candidate.action);
-           return blank != nullptr && spec_of(*blank).transfers &&
-                  match(candidate.route.path, target.substr(0, target.find('?')),
-                        [](std::string_view, std::string_view) {});
-         });
+class api_handler final : public handler {
+public:
+  explicit api_handler(const backend& target) : target_{target} {}
+
+  /// A file that is any longer goes to its sandbox as it comes.
+  std::optional<std::uint64_t> most_gathered(const request& incoming) override {
+    const auto path = incoming.target.substr(0, incoming.target.find('?'));
+    const auto takes_files = [&](const endpoint& candidate) {
+      const auto* blank = std::get_if<v1::request>(&candidate.action);
+      return blank != nullptr && spec_of(*blank).transfers &&
+             match(candidate.route.path, path, [](std::string_view, std::string_view) {});
+    };
+    if (incoming.method == "PUT" && std::ranges::any_of(endpoints(), takes_files))
+      return std::uint64_t{1} << 20U;
+    return std::nullopt;
+  }
+
+  void serve(request incoming, const exchange_ptr& client) override {
+    route(target_, std::move(incoming), client);
+  }
+
+  response refusal_of(const request&, const v1::problem& cause) override {
+    target_.front.metrics()->refusals.add(cause.code);
+    return render(cause);
+  }
+
+private:
+  const backend& target_;
+};
+
+} // namespace
+
+std::shared_ptr<handler> make_api_handler(const backend& target) {
+  return std::make_shared<api_handler>(target);
 }
 
-void watch_for_hangup(backend& target, const v1::request& message, caller& from, exchange& client) {
+void watch_for_hangup(const backend& target, const v1::request& message, caller& from,
+                      exchange& client) {
   if (const auto when = hangup_check_for(message)) {
     from.connection = std::make_shared<waiter>();
     client.watch([&target, gone = from.connection] { target.front.disconnect(*gone); }, *when);
@@ -222,7 +242,8 @@ caller on_server_thread(const exchange_ptr& client, restriction held,
           nullptr, std::move(held)};
 }
 
-void refuse(backend& target, v1::problem problem, exchange& client, std::string_view headers) {
+void refuse(const backend& target, v1::problem problem, exchange& client,
+            std::string_view headers) {
   target.front.metrics()->refusals.add(problem.code);
   auto rendered = render(std::move(problem));
   rendered.headers += headers;

@@ -1,34 +1,23 @@
 #pragma once
 
 #include "app/servers/http/backend.hpp"
-#include "app/servers/http/exchange.hpp"
+#include "app/servers/http/transfers.hpp"
 
 namespace curfew::http {
 
 /// A body takes about a millisecond to parse for each of these.
 constexpr std::size_t large_body = std::size_t{128} << 10U;
 
-/// Shows the service whether a client that waits for a lease, a command, a query or events is still
-/// there.
-class waiter final : public connection {
-public:
-  void notify(const v1::notice&) override {}
-};
-
-/// Finds the request's route, and answers it or hands it to the service.
-void route(backend& target, request incoming, const exchange_ptr& client);
-
-/// Whether that route's body can go to a sandbox as it comes.
-bool takes_uploads(std::string_view method, std::string_view target);
-
 /// Tells the service if the client goes, where that makes a difference to the request.
-void watch_for_hangup(backend& target, const v1::request& message, caller& from, exchange& client);
+void watch_for_hangup(const backend& target, const v1::request& message, caller& from,
+                      exchange& client);
 
 /// A caller whose reply is handled on the connection's thread.
 caller on_server_thread(const exchange_ptr& client, restriction held,
                         std::function<void(const v1::reply&)> handle);
 
 /// Answers with a problem that the service has not seen, and counts it.
-void refuse(backend& target, v1::problem problem, exchange& client, std::string_view headers = {});
+void refuse(const backend& target, v1::problem problem, exchange& client,
+            std::string_view headers = {});
 
 } // namespace curfew::http

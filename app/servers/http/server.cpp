@@ -31,14 +31,15 @@ public:
     boost::system::error_code error;
     const auto protocol = client.local_endpoint(error).protocol();
     const auto descriptor = client.release(error);
-    traffic_.opened();
+    ++traffic_.open_sockets;
+    ++traffic_.all.open_sockets;
+    traffic_.all.clients.take(traffic_.all.descriptors);
     asio::post(io_, [this, &tls, protocol, descriptor, one_too_many] {
       net::socket adopted{io_};
       // If that fails, so does its first read.
       if (boost::system::error_code failed; adopted.assign(protocol, descriptor, failed))
         ::close(descriptor);
-      serve_connection(std::make_unique<net::wire>(std::move(adopted), tls), traffic_,
-                       one_too_many);
+      std::make_shared<client_connection>(std::move(adopted), tls, traffic_, one_too_many)->start();
     });
   }
 
@@ -48,10 +49,7 @@ public:
   }
 
   void end_revoked() {
-    asio::post(io_, [this] {
-      const auto tokens = traffic_.all.target.value().tokens.load();
-      each_client([&](watched_client& client) { client.end_if_revoked(*tokens); });
-    });
+    asio::post(io_, [this] { each_client(&client_connection::end_if_revoked); });
   }
 
   void ask_to_stop() {
@@ -65,18 +63,21 @@ private:
     io_.run();
     io_.restart();
     const auto deadline = std::chrono::steady_clock::now() + stop_grace;
-    while (traffic_.unfinished > 0 && io_.run_one_until(deadline) > 0) {
-    }
+    while (std::ranges::any_of(traffic_.connections, &client_connection::is_busy) &&
+           io_.run_one_until(deadline) > 0)
+      io_.poll();
+    each_client(&client_connection::close);
+    io_.poll();
   }
 
-  void each_client(const std::function<void(watched_client&)>& visit) {
+  void each_client(void (client_connection::*visit)()) {
     // A client that is dropped leaves the set.
-    for (auto next = traffic_.watched.begin(); next != traffic_.watched.end();)
-      visit(**next++);
+    for (auto next = traffic_.connections.begin(); next != traffic_.connections.end();)
+      std::invoke(visit, std::shared_ptr{*next++});
   }
 
   void make_rounds() {
-    each_client(&watched_client::look_in);
+    each_client(&client_connection::check_timeouts);
     rounds_.expires_after(1s);
     rounds_.async_wait([this](boost::system::error_code) { make_rounds(); });
   }
@@ -100,14 +101,15 @@ std::deque<event_loop> loops_for(server_totals& all) {
 /// The first loop also accepts, and gives each connection to the loop that has the fewest.
 class server::listener {
 public:
-  listener(const settings& wanted, net::client_budget& clients)
-      : all_{wanted, clients}, tls_{net::make_tls_context(wanted.tls)}, loops_{loops_for(all_)},
-        port_{loops_.front().io(), wanted.listen, listener_name, "--listen"} {}
+  listener(const listener_role& role, const settings& wanted, net::client_budget& clients)
+      : all_{wanted, role.name, role.descriptors, clients}, tls_{net::make_tls_context(wanted.tls)},
+        loops_{loops_for(all_)}, port_{loops_.front().io(), wanted.listen, role.name, role.key} {}
 
   [[nodiscard]] address local_address() const { return port_.local_address(); }
 
-  void start(backend target) {
-    all_.target.emplace(std::move(target));
+  void start(const backend& target, std::shared_ptr<handler> serves) {
+    all_.target = &target;
+    all_.handler = std::move(serves);
     port_.accept(
         [this] { return all_.turned_away < max_turned_away || all_.clients.has_room(demand()); },
         [this](net::socket client) { hand_out(std::move(client)); });
@@ -128,7 +130,8 @@ public:
 
 private:
   [[nodiscard]] net::client_budget::demand demand() const {
-    return {.listener = listener_name,
+    return {.listener = all_.name,
+            .descriptors = all_.descriptors,
             .is_at_limit = all_.open_sockets >= all_.settings.max_connections + all_.turned_away};
   }
 
@@ -146,8 +149,8 @@ private:
   bool is_running_ = false;
 };
 
-server::server(const settings& wanted, net::client_budget& clients)
-    : listener_{std::make_unique<listener>(wanted, clients)} {}
+server::server(const listener_role& role, const settings& wanted, net::client_budget& clients)
+    : listener_{std::make_unique<listener>(role, wanted, clients)} {}
 
 server::~server() {
   stop();
@@ -157,8 +160,8 @@ address server::local_address() const {
   return listener_->local_address();
 }
 
-void server::start(backend target) {
-  listener_->start(std::move(target));
+void server::start(const backend& target, std::shared_ptr<handler> serves) {
+  listener_->start(target, std::move(serves));
 }
 
 void server::end_revoked() {

@@ -8,18 +8,29 @@
 
 namespace curfew::http {
 
-/// HTTP/1.1 on threads of its own. It must outlive every request that it gave to the service.
+class handler;
+
+struct listener_role {
+  /// What it serves, and the setting that gives its address.
+  std::string_view name;
+  std::string_view key;
+  /// A client's own, and perhaps a pair that leads to a sandbox.
+  std::int64_t descriptors = 1;
+};
+
+/// HTTP/1.1 on one port and on threads of its own. It must outlive every request that it gave to
+/// the service.
 class server {
 public:
   /// Opens the port, where connections wait until `start`. Throws `std::runtime_error`.
-  server(const settings& wanted, net::client_budget& clients);
+  server(const listener_role& role, const settings& wanted, net::client_budget& clients);
   ~server();
 
   /// With the real port, if it was given as 0.
   [[nodiscard]] address local_address() const;
 
-  /// What `target` refers to must live until `stop` returns.
-  void start(backend target);
+  /// `target` must live until `stop` returns.
+  void start(const backend& target, std::shared_ptr<handler> serves);
 
   /// Ends the streams and waits of the callers that the tokens no longer admit.
   void end_revoked();
@@ -29,7 +40,11 @@ public:
 
 private:
   class listener;
+
   std::unique_ptr<listener> listener_;
 };
+
+/// Curfew's own API, with its pages and MCP.
+std::shared_ptr<handler> make_api_handler(const backend& target);
 
 } // namespace curfew::http

@@ -15,6 +15,12 @@ std::string frame(std::string_view type, std::string_view data) {
   return fmt::format("event: {}\ndata: {}\n\n", type, data);
 }
 
+stream_head events_head() {
+  auto head = head_for("text/event-stream; charset=utf-8");
+  head.is_event_stream = true;
+  return head;
+}
+
 /// After one of these a client has no reason to connect again. Its type is also its id.
 bool is_last_notice(std::string_view type) {
   return type == "ended" || type == "superseded";
@@ -29,13 +35,13 @@ public:
     client_->post([self = shared_from_this(), notice] { self->pass_on(notice); });
   }
 
-  void open(backend& target, const v1::reply& reply) {
+  void open(const backend& target, const v1::reply& reply) {
     const auto* continued = std::get_if<v1::continued_session>(&reply);
     if (continued == nullptr)
-      return client_->respond(std::get<v1::problem>(reply));
-    stream_ = client_->open_stream(
-        [&target, self = shared_from_this()] { target.front.disconnect(*self); },
-        event_stream_type);
+      return client_->respond(reply, 0);
+    client_->watch([&target, self = shared_from_this()] { target.front.disconnect(*self); },
+                   hangup_check::at_once);
+    stream_ = client_->open_stream(events_head());
     const auto& session = continued->session;
     pass_on({.type = "continued",
              .session_id = session.id,
@@ -59,92 +65,81 @@ private:
   }
 
   exchange_ptr client_;
-  std::optional<std::weak_ptr<event_stream>> stream_;
+  std::optional<std::weak_ptr<response_stream>> stream_;
   /// Notices that came before the stream was open.
   std::vector<v1::notice> early_;
 };
 
-/// Asks for the next page only once the client has taken the last.
-struct feed_stream {
-  backend* target = nullptr;
-  exchange_ptr client;
-  curfew::restriction restriction;
-  v1::list_events first;
-  std::shared_ptr<connection> presence;
-  std::weak_ptr<event_stream> stream;
+std::string frames_for(const v1::event_page& page, std::optional<std::uint64_t> after) {
+  // Otherwise a client whose filter rarely matches would reconnect with an expired cursor.
+  const bool has_skipped = page.events.empty() && page.next != after.value_or(page.next);
+  auto frames = has_skipped ? fmt::format(": no match\nid: {}\n\n", page.next) : "";
+  for (const auto& event : page.events)
+    frames += fmt::format("id: {}\n{}", event.seq, frame(event.type, json::write(event)));
+  return frames;
+}
 
-  /// `after` is where the page starts, if the client knows that.
-  void pass_on(const v1::reply& reply, std::optional<std::uint64_t> after) const {
-    const auto open = stream.lock();
-    if (!open)
-      return;
-    const auto* page = std::get_if<v1::event_page>(&reply);
-    if (page == nullptr) {
-      open->send(frame("error", json::write(reply)), {});
-      return open->finish();
+std::string frames_for(const v1::output_page& page, std::optional<std::uint64_t>) {
+  if (page.chunks.empty() && page.dropped_bytes == 0 && !page.exited)
+    return "";
+  // Or after the last, a browser would be back for the same in three seconds.
+  return fmt::format("{}id: {}\n{}", page.exited ? "retry: 86400000\n" : "", page.next,
+                     frame("output", json::write(v1::reply{page})));
+}
+
+/// What to ask next, unless the page is the last.
+std::optional<v1::list_events> request_after(const v1::event_page& page,
+                                             const v1::list_events& last) {
+  return next_events(last, page.next);
+}
+
+std::optional<v1::read_output> request_after(const v1::output_page& page, v1::read_output last) {
+  last.after = page.next;
+  last.wait_ms = std::chrono::seconds{30};
+  return page.exited ? std::nullopt : std::optional{last};
+}
+
+/// Asks for a page only once the client has taken the last.
+template <class Request>
+task<> send_pages(frontend& front, std::optional<Request> next, restriction held,
+                  task_exchange& client) {
+  std::string last_words;
+  try {
+    while (next) {
+      pending_call call{front, client.raw().executor(), *next, held};
+      const auto page = std::get<v1::reply_to<Request>>(co_await call.reply());
+      client.open_stream(events_head());
+      co_await client.send(frames_for(page, next->after));
+      next = request_after(page, *next);
     }
-    if (page->events.empty() && page->next == after.value_or(page->next))
-      return fetch(page->next);
-    // Otherwise a client whose filter rarely matches would reconnect with an expired cursor.
-    auto frames = page->events.empty() ? fmt::format(": no match\nid: {}\n\n", page->next) : "";
-    for (const auto& event : page->events)
-      frames += fmt::format("id: {}\n{}", event.seq, frame(event.type, json::write(event)));
-    open->send(frames, [*this, next = page->next] { fetch(next); });
+  } catch (const problem_error& refused) {
+    if (!client.is_streaming())
+      co_return client.respond(refused.problem, 0);
+    last_words = frame("error", json::write(v1::reply{refused.problem}));
   }
+  co_await client.send(std::move(last_words));
+  client.finish_stream();
+}
 
-  void fetch(std::uint64_t after) const {
-    auto from = on_server_thread(client, restriction,
-                                 [*this, after](const v1::reply& reply) { pass_on(reply, after); });
-    from.connection = presence;
-    target->front.dispatch(next_events(first, after), std::move(from));
+template <class Request>
+void stream_pages(const backend& target, Request request, const http::request& incoming,
+                  const exchange_ptr& client, std::string_view meaning_of_id) {
+  if (const auto id = incoming.header("Last-Event-ID"); !id.empty()) {
+    request.after = paging::position(std::string{id});
+    if (!request.after)
+      return client->refuse(errors::invalid_field("Last-Event-ID", meaning_of_id));
   }
-};
-
-/// Like a feed, it asks for a page only once the client has taken the last.
-struct output_stream {
-  backend* target = nullptr;
-  exchange_ptr client;
-  curfew::restriction restriction;
-  v1::read_output request;
-  std::shared_ptr<connection> presence;
-  std::weak_ptr<event_stream> stream;
-
-  void pass_on(const v1::reply& reply) const {
-    const auto open = stream.lock();
-    if (!open)
-      return;
-    const auto* page = std::get_if<v1::output_page>(&reply);
-    if (page == nullptr) {
-      open->send(frame("error", json::write(reply)), {});
-      return open->finish();
-    }
-    if (page->chunks.empty() && page->dropped_bytes == 0 && !page->exited)
-      return fetch(page->next);
-    const auto event = fmt::format("id: {}\n{}", page->next, frame("output", json::write(reply)));
-    if (!page->exited)
-      return open->send(event, [*this, next = page->next] { fetch(next); });
-    // Or a browser would be back for the same in three seconds.
-    open->send("retry: 86400000\n" + event, {});
-    open->finish();
-  }
-
-  void fetch(std::uint64_t after) const {
-    auto next = request;
-    next.after = after;
-    next.wait_ms = std::chrono::seconds{30};
-    auto from =
-        on_server_thread(client, restriction, [*this](const v1::reply& reply) { pass_on(reply); });
-    from.connection = presence;
-    target->front.dispatch(std::move(next), std::move(from));
-  }
-};
+  request.wait_ms.reset();
+  const auto served = std::make_shared<task_exchange>(client);
+  served->run(send_pages<Request>(target.front, std::move(request), incoming.restriction, *served));
+}
 
 } // namespace
 
-void stream_session(backend& target, v1::continue_session request, const http::request& incoming,
-                    const exchange_ptr& client) {
+void stream_session(const backend& target, v1::continue_session request,
+                    const http::request& incoming, const exchange_ptr& client) {
   // A browser reconnects whenever a stream ends, until it gets a 204.
-  if (is_last_notice(incoming.last_event_id))
+  if (is_last_notice(incoming.header("Last-Event-ID")))
     return client->respond(response{204});
   const auto stream = std::make_shared<session_stream>(client);
   auto from =
@@ -154,49 +149,14 @@ void stream_session(backend& target, v1::continue_session request, const http::r
   target.front.dispatch(std::move(request), std::move(from));
 }
 
-void stream_events(backend& target, v1::list_events request, const http::request& incoming,
+void stream_events(const backend& target, v1::list_events request, const http::request& incoming,
                    const exchange_ptr& client) {
-  if (!incoming.last_event_id.empty()) {
-    request.after = paging::position(std::string{incoming.last_event_id});
-    if (!request.after)
-      return refuse(target, errors::invalid_field("Last-Event-ID", "must be an event's seq"),
-                    *client);
-  }
-  request.wait_ms.reset();
-  target.front.dispatch(
-      request,
-      on_server_thread(
-          client, incoming.restriction,
-          [&target, client, request, held = incoming.restriction](const v1::reply& reply) {
-            if (const auto* refusal = std::get_if<v1::problem>(&reply))
-              return client->respond(*refusal);
-            const auto presence = std::make_shared<waiter>();
-            const auto stream = client->open_stream(
-                [&target, presence] { target.front.disconnect(*presence); }, event_stream_type);
-            feed_stream{&target, client, held, request, presence, stream}.pass_on(reply,
-                                                                                  request.after);
-          }));
+  stream_pages(target, std::move(request), incoming, client, "must be an event's seq");
 }
 
-void stream_output(backend& target, v1::read_output request, const http::request& incoming,
+void stream_output(const backend& target, v1::read_output request, const http::request& incoming,
                    const exchange_ptr& client) {
-  if (!incoming.last_event_id.empty()) {
-    request.after = paging::position(std::string{incoming.last_event_id});
-    if (!request.after)
-      return refuse(target, errors::invalid_field("Last-Event-ID", "must be a page's next"),
-                    *client);
-  }
-  request.wait_ms.reset();
-  const auto open = [&target, client, request,
-                     held = incoming.restriction](const v1::reply& reply) {
-    if (const auto* refusal = std::get_if<v1::problem>(&reply))
-      return client->respond(*refusal);
-    const auto presence = std::make_shared<waiter>();
-    const auto stream = client->open_stream(
-        [&target, presence] { target.front.disconnect(*presence); }, event_stream_type);
-    output_stream{&target, client, held, request, presence, stream}.pass_on(reply);
-  };
-  target.front.dispatch(request, on_server_thread(client, incoming.restriction, open));
+  stream_pages(target, std::move(request), incoming, client, "must be a page's next");
 }
 
 } // namespace curfew::http

@@ -1,129 +1,127 @@
 #include "app/servers/http/transfers.hpp"
 
-#include "app/posix/transfer.hpp"
-
-#include <boost/asio/local/stream_protocol.hpp>
-#include <boost/asio/write.hpp>
+#include "messages/operations.hpp"
 
 namespace curfew::http {
 namespace {
 
-using boost::system::error_code;
-using sandbox_socket = net::asio::local::stream_protocol::socket;
-
-/// `begin` runs on the connection's thread.
-std::shared_ptr<transfer> transfer_for(const exchange_ptr& client,
-                                       std::function<void(sandbox_socket)> begin) {
-  auto result = std::make_shared<transfer>();
-  result->on_begin = [client, begin = std::move(begin)](descriptor socket) {
-    client->post([client, begin, socket = std::make_shared<descriptor>(std::move(socket))] {
-      begin({client->executor(), {}, socket->release()});
-    });
-  };
-  return result;
+/// If the sandbox stops taking it, the reply says why.
+task<> pass_upload_on(task_exchange& client, pending_call& call) {
+  auto* const sink = co_await call.socket();
+  for (boost::system::error_code refused; sink != nullptr && !refused;) {
+    const auto piece = co_await client.read_piece(body_pace::steady);
+    if (piece.empty())
+      co_return call.finish_upload();
+    co_await asio::async_write(*sink, asio::buffer(piece),
+                               asio::redirect_error(asio::use_awaitable, refused));
+  }
 }
 
-/// Once nothing refers to it, its socket closes.
-class upload : public std::enable_shared_from_this<upload> {
-public:
-  upload(exchange_ptr client, sandbox_socket sink, std::shared_ptr<transfer> state)
-      : client_{std::move(client)}, sink_{std::move(sink)}, state_{std::move(state)} {}
-
-  void pass_on() {
-    client_->read_body([self = shared_from_this()](std::string piece, bool is_last) {
-      self->piece_ = std::move(piece);
-      net::asio::async_write(self->sink_, net::asio::buffer(self->piece_),
-                             [self, is_last](error_code error, std::size_t) {
-                               self->state_->is_whole = is_last && !error;
-                               if (!is_last && !error)
-                                 self->pass_on();
-                             });
-    });
+task<> transfer_bytes(frontend& front, v1::request wanted, restriction held,
+                      task_exchange& client) {
+  const auto& route = spec_of(wanted).route;
+  const auto media_type = std::holds_alternative<v1::read_archive>(wanted)
+                              ? v1::archive_content::media_type
+                              : v1::file_content::media_type;
+  pending_call call{front, client.raw().executor(), std::move(wanted), std::move(held), true};
+  try {
+    if (route.method == "GET")
+      co_return co_await send_download(client, call, media_type);
+    co_await pass_upload_on(client, call);
+    auto reply = co_await call.reply();
+    client.respond(std::move(reply), route.status);
+  } catch (const problem_error& refused) {
+    if (!client.is_streaming())
+      client.respond(refused.problem, 0);
   }
-
-private:
-  exchange_ptr client_;
-  sandbox_socket sink_;
-  std::shared_ptr<transfer> state_;
-  std::string piece_;
-};
-
-/// The stream is whole once the socket has ended and the call has succeeded, in either order.
-class download : public std::enable_shared_from_this<download> {
-public:
-  download(exchange_ptr client, std::string_view media_type)
-      : client_{std::move(client)}, media_type_{media_type} {}
-
-  void begin(sandbox_socket source) {
-    source_ = std::move(source);
-    piece_.resize(std::size_t{128} << 10U);
-    stream_ = client_->open_stream(
-        [self = shared_from_this()] {
-          error_code ignored;
-          self->source_.value().close(ignored);
-        },
-        media_type_);
-    pass_on();
-  }
-
-  void conclude(v1::reply reply) {
-    if (!source_)
-      client_->respond(std::move(reply), 200);
-    else if (!std::holds_alternative<v1::problem>(reply))
-      note_end();
-    else if (const auto open = stream_.lock())
-      open->cut_off();
-  }
-
-private:
-  void pass_on() {
-    source_.value().async_read_some(
-        net::asio::buffer(piece_),
-        [self = shared_from_this()](error_code error, std::size_t count) {
-          const auto open = self->stream_.lock();
-          if (error == net::asio::error::eof)
-            self->note_end();
-          else if (open && error)
-            open->cut_off();
-          else if (open)
-            open->send({self->piece_.data(), count}, [self] { self->pass_on(); });
-        });
-  }
-
-  void note_end() {
-    if (const auto open = stream_.lock(); ++ends_ == 2 && open)
-      open->finish();
-  }
-
-  exchange_ptr client_;
-  std::string_view media_type_;
-  std::optional<sandbox_socket> source_;
-  std::weak_ptr<event_stream> stream_;
-  std::string piece_;
-  int ends_ = 0;
-};
+}
 
 } // namespace
 
-void add_upload(caller& from, const exchange_ptr& client) {
-  // The call keeps the transfer for as long as anything can come of it.
-  const auto state = std::make_shared<std::weak_ptr<transfer>>();
-  from.transfer = transfer_for(client, [client, state](sandbox_socket sink) {
-    if (auto wanted = state->lock())
-      std::make_shared<upload>(client, std::move(sink), std::move(wanted))->pass_on();
-  });
-  *state = from.transfer;
-}
-
-void add_download(caller& from, const exchange_ptr& client, std::string_view media_type) {
-  const auto state = std::make_shared<download>(client, media_type);
-  from.transfer =
-      transfer_for(client, [state](sandbox_socket source) { state->begin(std::move(source)); });
-  from.respond = [client, state](v1::reply reply) {
-    client->post([state, reply = std::make_shared<v1::reply>(std::move(reply))] {
-      state->conclude(std::move(*reply));
+pending_call::pending_call(frontend& front, const asio::any_io_executor& thread, v1::request wanted,
+                           restriction held, bool transfers)
+    : front_{front}, state_{std::make_shared<state>(thread)} {
+  const auto on_own_thread = [thread, weak = std::weak_ptr{state_}](auto step) {
+    asio::post(thread, [weak, step = std::move(step)]() mutable {
+      if (const auto open = weak.lock()) {
+        step(*open);
+        open->changed.notify();
+      }
     });
   };
+  if (const auto effect = spec_of(wanted).on_hangup;
+      effect == hangup::ends_wait || effect == hangup::drops)
+    waiter_ = std::make_shared<waiter>();
+  if (transfers) {
+    transfer_ = std::make_shared<curfew::transfer>();
+    transfer_->on_begin = [on_own_thread, thread](descriptor socket) {
+      on_own_thread([thread, socket = std::move(socket)](state& open) mutable {
+        open.socket.emplace(thread, asio::local::stream_protocol{}, socket.release());
+      });
+    };
+  }
+  const auto respond = [on_own_thread](v1::reply answer) {
+    on_own_thread([answer = std::move(answer)](state& open) mutable {
+      if (!open.reply)
+        open.reply = std::move(answer);
+    });
+  };
+  front.dispatch(std::move(wanted), {.respond = respond,
+                                     .connection = waiter_,
+                                     .restriction = std::move(held),
+                                     .transfer = transfer_});
+}
+
+pending_call::~pending_call() {
+  if (waiter_ && !is_answered())
+    front_.disconnect(*waiter_);
+}
+
+task<local_socket*> pending_call::socket() {
+  while (!state_->socket && !state_->reply)
+    co_await state_->changed.wait();
+  auto& opened = state_->socket;
+  co_return opened ? &*opened : nullptr;
+}
+
+void pending_call::finish_upload() {
+  transfer_->is_whole = true;
+  state_->socket.value().close();
+}
+
+task<v1::reply> pending_call::reply() {
+  while (!state_->reply)
+    co_await state_->changed.wait();
+  auto& answer = state_->reply.value();
+  if (const auto* problem = std::get_if<v1::problem>(&answer))
+    throw problem_error{*problem};
+  co_return std::move(answer);
+}
+
+void pending_call::interrupt(v1::problem cause) {
+  if (!waiter_ || is_answered())
+    return;
+  front_.disconnect(*waiter_);
+  state_->reply = std::move(cause);
+  state_->changed.notify();
+}
+
+task<> send_download(task_exchange& client, pending_call& call, std::string_view media_type) {
+  auto* const source = co_await call.socket();
+  if (source != nullptr) {
+    client.open_stream(head_for(media_type));
+    for (auto piece = co_await read_piece(*source); !piece.empty();
+         piece = co_await read_piece(*source))
+      co_await client.send(std::move(piece));
+  }
+  auto reply = co_await call.reply();
+  source != nullptr ? client.finish_stream() : client.respond(std::move(reply), 200);
+}
+
+void serve_transfer(frontend& front, v1::request wanted, const request& incoming,
+                    const exchange_ptr& client) {
+  const auto served = std::make_shared<task_exchange>(client);
+  served->run(transfer_bytes(front, std::move(wanted), incoming.restriction, *served));
 }
 
 } // namespace curfew::http

@@ -3,8 +3,8 @@
 #include "app/formats/json/rpc_error.hpp"
 #include "app/formats/text/printable.hpp"
 #include "app/servers/mcp/results.hpp"
+#include "messages/base64.hpp"
 #include "messages/version.hpp"
-#include "store/io/base64.hpp"
 
 #include <boost/json/parse.hpp>
 #include <boost/json/serialize.hpp>
@@ -90,7 +90,7 @@ std::string decoded_header(const std::string& header) {
   if (header.size() < start.size() + end.size() || !header.starts_with(start) ||
       !header.ends_with(end))
     return header;
-  return store::from_base64(header.substr(start.size(), header.size() - start.size() - end.size()))
+  return from_base64(header.substr(start.size(), header.size() - start.size() - end.size()))
       .value_or("");
 }
 

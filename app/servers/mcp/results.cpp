@@ -2,10 +2,10 @@
 
 #include "app/formats/json/write.hpp"
 #include "app/formats/text/printable.hpp"
+#include "messages/base64.hpp"
 #include "messages/errors.hpp"
 #include "messages/paging.hpp"
 #include "messages/utf8.hpp"
-#include "store/io/base64.hpp"
 
 #include <boost/json/parse.hpp>
 #include <boost/json/serialize.hpp>
@@ -51,7 +51,7 @@ object file_part(std::string_view file, std::uint64_t offset, std::size_t bytes)
   const auto rest = file.substr(std::min<std::uint64_t>(offset, file.size()));
   const auto part = head_of(rest, bytes);
   const bool is_text = as_utf8(part) == part && part.find('\0') == std::string_view::npos;
-  object result{{"content", is_text ? std::string{part} : store::to_base64(part)},
+  object result{{"content", is_text ? std::string{part} : to_base64(part)},
                 {"encoding", is_text ? "utf-8" : "base64"},
                 {"size", file.size()},
                 {"truncated", part.size() < rest.size()}};
@@ -91,10 +91,10 @@ std::vector<output_run> runs_in(const v1::output_page& page) {
   std::vector<output_run> runs;
   for (const auto& chunk : page.chunks) {
     if (runs.empty() || runs.back().stream != chunk.stream) {
-      auto carried = store::from_base64(chunk.carried.value_or("")).value_or("");
+      auto carried = from_base64(chunk.carried.value_or("")).value_or("");
       runs.push_back({chunk.stream, carried.size(), std::move(carried)});
     }
-    runs.back().text += store::from_base64(chunk.data).value_or("");
+    runs.back().text += from_base64(chunk.data).value_or("");
   }
   return runs;
 }

@@ -2,9 +2,9 @@
 
 #include "app/formats/json/read.hpp"
 #include "app/formats/json/schema.hpp"
+#include "messages/base64.hpp"
 #include "messages/errors.hpp"
 #include "messages/operations.hpp"
-#include "store/io/base64.hpp"
 
 #include <fmt/format.h>
 
@@ -86,6 +86,7 @@ std::string_view meaning_of(std::string_view tool, std::string_view field) {
       {"user", "A user of the sandbox, such as root. Usually left out"},
       {"exec.stdin", "Text for its input"},
       {"start_process.stdin", "Keeps its input open for write_input"},
+      {"keep_awake", "Keeps the session from idling out while it runs"},
       {"pty", "Gives it a terminal of this size"},
       {"process_id", "The id from start_process"},
       {"after", "The next of the last read"},
@@ -166,7 +167,7 @@ std::optional<v1::problem> decode(std::string& content, const boost::json::value
     return std::nullopt;
   if (encoding != "base64")
     return errors::invalid_field("encoding", "must be utf-8 or base64");
-  auto bytes = store::from_base64(content);
+  auto bytes = from_base64(content);
   if (!bytes)
     return errors::invalid_field("content", "is not base64");
   content = std::move(*bytes);

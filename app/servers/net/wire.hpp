@@ -45,6 +45,7 @@ public:
 
   /// For all but reading and writing.
   [[nodiscard]] socket& raw() { return socket_; }
+  [[nodiscard]] const socket& raw() const { return socket_; }
 
 private:
   struct tls_stream;

@@ -32,12 +32,6 @@ std::string without_domain(std::string_view cookie) {
   return kept;
 }
 
-std::string status_line(unsigned status) {
-  namespace beast = boost::beast::http;
-  return fmt::format("HTTP/1.1 {} {}\r\n", status,
-                     std::string_view{beast::obsolete_reason(beast::int_to_status(status))});
-}
-
 void add_field(std::string& header, std::string_view name, std::string_view value) {
   header.append(name).append(": ").append(value).append("\r\n");
 }
@@ -78,8 +72,8 @@ bool mend_line_ends(std::string& input) {
   return false;
 }
 
-std::string header_for_browser(const http::response_reader& response, framing body) {
-  auto header = status_line(response.status);
+http::stream_head head_for_browser(const http::response_reader& response) {
+  std::string header;
   for (const auto& field : response.fields)
     if (field.is("Set-Cookie"))
       add_field(header, field.name, without_domain(field.value));
@@ -89,31 +83,10 @@ std::string header_for_browser(const http::response_reader& response, framing bo
       add_field(header, field.name, field.value);
   // The URL is a secret, and `document.domain` must not join two previews.
   header += "Referrer-Policy: same-origin\r\nOrigin-Agent-Cluster: ?1\r\n";
-  if (body.is_chunked)
-    add_field(header, "Transfer-Encoding", "chunked");
-  else if (const auto length = response.content_length())
+  const auto length = response.content_length();
+  if (length)
     add_field(header, "Content-Length", std::to_string(*length));
-  if (response.status == 101)
-    add_field(header, "Connection", "Upgrade");
-  else if (!body.keeps_alive)
-    add_field(header, "Connection", "close");
-  return header + "\r\n";
-}
-
-std::string page_for(const v1::problem& refusal) {
-  auto status = static_cast<unsigned>(refusal.status);
-  auto text = refusal.detail;
-  if (status == errors::not_found.status || status == errors::session_ended.status) {
-    status = errors::not_found.status;
-    text = "there is no such preview, or its session has ended";
-  } else if (status == errors::not_leader.status) {
-    status = errors::no_leader.status;
-    text = "this node is a standby, and previews are served by the leader";
-  }
-  return fmt::format("{}Content-Type: text/plain; charset=utf-8\r\nContent-Length: {}\r\n"
-                     "X-Content-Type-Options: nosniff\r\nCache-Control: no-store\r\n"
-                     "Connection: close\r\n\r\n{}\n",
-                     status_line(status), text.size() + 1, text);
+  return {static_cast<unsigned>(response.status), header, length || response.is_done()};
 }
 
 } // namespace curfew::preview

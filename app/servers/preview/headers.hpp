@@ -2,8 +2,7 @@
 
 #pragma once
 
-#include "app/formats/http/message_reader.hpp"
-#include "messages/v1/replies.hpp"
+#include "app/servers/http/exchange.hpp"
 
 namespace curfew::preview {
 
@@ -23,15 +22,7 @@ std::string header_for_sandbox(const http::request_reader& request, const visito
 /// whole.
 bool mend_line_ends(std::string& input);
 
-struct framing {
-  bool is_chunked = false;
-  bool keeps_alive = false;
-};
-
 /// The framing is ours, so that a sandbox cannot make one response look like two.
-std::string header_for_browser(const http::response_reader& response, framing body);
-
-/// A whole response. It tells nothing of the session, since the visitor may be anybody.
-std::string page_for(const v1::problem& refusal);
+http::stream_head head_for_browser(const http::response_reader& response);
 
 } // namespace curfew::preview

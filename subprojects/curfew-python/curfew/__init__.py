@@ -9,9 +9,9 @@ Durations are seconds or `timedelta`s. A refusal raises a subclass of `CurfewErr
 """
 
 from .client import AsyncClient, Client
-from .errors import (Backpressure, Conflict, CurfewError, CursorExpired, DecisionConflict,
-                     Draining, Forbidden, InvalidRequest, LeaseHeld, LeaseLost, LimitReached,
-                     NoCapacity, NoLeader, NotFound, PolicyViolation, RateLimited, ResourceInUse,
+from .errors import (Backpressure, Conflict, CurfewError, CursorExpired, DecisionConflict, Draining,
+                     Forbidden, InvalidRequest, LeaseHeld, LeaseLost, LimitReached, NoCapacity,
+                     NoLeader, NotFound, NotSupported, PolicyViolation, RateLimited, ResourceInUse,
                      SandboxFailed, SandboxFull, SessionEnded, SessionNotFound, StorageFull,
                      StoreDamaged, TooLarge, TooManyOperations, TooManySessions, Unauthorized,
                      Unreachable)
@@ -28,9 +28,9 @@ __all__ = [
     "Conflict", "CurfewError", "CursorExpired", "Decision", "DecisionConflict", "DirectoryEntry",
     "Draining", "Engine", "Event", "ExecResult", "Filter", "Forbidden", "InvalidRequest", "Item",
     "Lease", "LeaseHeld", "LeaseLost", "LeaseStatus", "LimitReached", "Listing", "NoCapacity",
-    "NoLeader", "NotFound", "Output", "PathStatus", "PolicyViolation", "Preview", "Process",
-    "ProcessInfo", "RankedItem", "RateLimited", "Resource", "ResourceInUse", "Results",
+    "NoLeader", "NotFound", "NotSupported", "Output", "PathStatus", "PolicyViolation", "Preview",
+    "Process", "ProcessInfo", "RankedItem", "RateLimited", "Resource", "ResourceInUse", "Results",
     "SandboxFailed", "SandboxFull", "SandboxUser", "Session", "SessionEnded", "SessionInfo",
-    "SessionNotFound", "SharedSignal", "Signal", "Status", "StorageFull", "StoreDamaged",
-    "Summary", "TooLarge", "TooManyOperations", "TooManySessions", "Unauthorized", "Unreachable",
+    "SessionNotFound", "SharedSignal", "Signal", "Status", "StorageFull", "StoreDamaged", "Summary",
+    "TooLarge", "TooManyOperations", "TooManySessions", "Unauthorized", "Unreachable",
 ]

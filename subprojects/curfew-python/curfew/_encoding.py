@@ -87,5 +87,4 @@ def _typed(kind: Any, value: Any) -> object:
 
 
 def given(fields: Mapping[str, object]) -> dict[str, object]:
-    """An older daemon would refuse a field that it does not know, even as null."""
     return {name: value for name, value in fields.items() if value is not None}

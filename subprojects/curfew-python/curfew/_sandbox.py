@@ -31,14 +31,15 @@ class SandboxCalls:
     async def _start_process(self, command: Sequence[str], *, timeout: Duration | None = None,
                              cwd: str | None = None, env: Mapping[str, str] | None = None,
                              stdin: bool = False, pty: tuple[int, int] | None = None,
-                             user: str | None = None, nonce: str | None = None
-                             ) -> tuple[Presence, str]:
+                             user: str | None = None, nonce: str | None = None,
+                             keep_awake: bool = False) -> tuple[Presence, str]:
         """Starts a command in the background. `stdin` keeps its input open, and `pty` gives it a
-        terminal of so many columns and rows. The same `nonce` gives the same process again."""
+        terminal of so many columns and rows. The same `nonce` gives the same process again.
+        With `keep_awake`, the session neither idles out nor sleeps while it runs."""
         started = await self._presence.act(Request("POST", self._presence.path("processes"), {
             "command": command, "timeout_ms": milliseconds(timeout), "cwd": cwd, "env": env,
             "stdin": stdin, "pty": pty and {"cols": pty[0], "rows": pty[1]}, "user": user,
-            "nonce": nonce or secrets.token_hex(16)}))
+            "nonce": nonce or secrets.token_hex(16), "keep_awake": keep_awake}))
         return self._presence, started["id"]
 
     async def _process(self, process_id: str) -> tuple[Presence, str]:

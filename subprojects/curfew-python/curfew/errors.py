@@ -153,6 +153,10 @@ class SandboxFailed(CurfewError, code="sandbox_failed"):
     """The container or its engine failed."""
 
 
+class NotSupported(CurfewError, code="not_supported"):
+    """The sandbox's engine cannot do this."""
+
+
 class SandboxFull(CurfewError, code="sandbox_full"):
     """The sandbox's own disk has no room."""
 

@@ -80,9 +80,15 @@ class Operation:
 class Sandbox:
     container: str
     image: str
-    #: "running" or "suspended".
-    state: str | None = None
-    engine: str | None = None
+    #: "running", "suspended" or "removed".
+    state: str
+    engine: str
+    #: What it was made with. A limit that is off is 0, and sizes are in bytes.
+    cpus: float
+    memory: int
+    disk: int
+    network: str
+    suspend: str
 
 
 @dataclass(frozen=True)
@@ -127,7 +133,7 @@ class SessionInfo:
     summary: Summary | None
     lifetime_ends_at: datetime | None
     sandbox: Sandbox | None
-    deadline_at: datetime | None = None
+    deadline_at: datetime | None
 
 
 @dataclass(frozen=True)
@@ -174,10 +180,10 @@ class ExecResult:
     stderr: str
     timed_out: bool
     truncated: bool
-    out_of_memory: bool = False
+    out_of_memory: bool
     #: The end of a stream that was cut.
-    stdout_tail: str | None = None
-    stderr_tail: str | None = None
+    stdout_tail: str | None
+    stderr_tail: str | None
 
 
 @dataclass(frozen=True)
@@ -251,8 +257,8 @@ class Plan:
     count_window: str
     velocity_window: str
     diversity: bool
-    ann_effort: int | None = None
-    scored_candidates: int | None = None
+    ann_effort: int | None
+    scored_candidates: int | None
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,59 @@
+#pragma once
+
+#include "messages/fleet.hpp"
+#include "messages/sandbox_job.hpp"
+
+namespace curfew {
+
+/// A sandbox, and how to reach it.
+struct sandbox_address {
+  engine_settings engine;
+  sandbox_record sandbox;
+  /// For a create: the policy's variables, and whether its session is yet to exist.
+  v1::string_map env;
+  bool is_warm = false;
+};
+
+/// `create` replaces what an earlier try has left, and `start` is for a container that has stopped.
+/// The last four succeed if there is nothing to do. `freeze` ends the passive jobs, and `stop` all.
+enum class container_action : std::uint8_t { create, inspect, start, thaw, freeze, stop, remove };
+
+/// Does what the fleet says to containers, and decides nothing about them. Each call returns at
+/// once, and calls `done` exactly once, from any thread.
+class container_engine {
+public:
+  template <class T>
+  using completion = std::function<void(T)>;
+  using alert_listener = std::function<void(const session_id&, sandbox_alert)>;
+
+  virtual ~container_engine() = default;
+
+  /// Comes first. `term` rises with each service that serves the store.
+  virtual void begin_term(store_id owner, std::uint64_t term, alert_listener on_alert) = 0;
+
+  virtual void describe(const engine_settings& engine,
+                        completion<or_problem<engine_description>> done) = 0;
+
+  /// Those of this store, without any that only has its labels from its image.
+  virtual void list_containers(const engine_settings& engine,
+                               completion<or_problem<std::vector<labelled_container>>> done) = 0;
+
+  /// One at a time for each sandbox.
+  virtual void act(container_action action, const sandbox_address& where,
+                   completion<observation> done) = 0;
+
+  /// For a container that is thought to run.
+  virtual void perform(const sandbox_address& where, std::shared_ptr<sandbox_job> job,
+                       completion<sandbox_result> done) = 0;
+
+  /// Ends the connections that previews have to a port.
+  virtual void close_port(const session_id& session, std::uint64_t port) = 0;
+
+  /// The session has ended: its jobs finish without waiting for the engine.
+  virtual void abandon(const session_id& session) = 0;
+
+  /// The same for all work, now and later, which is answered with `draining`.
+  virtual void abandon_all() = 0;
+};
+
+} // namespace curfew

@@ -1,0 +1,343 @@
+// What happens to sandboxes, and the steps that follow from it.
+
+#include "actors/fleet/reconciler.hpp"
+
+#include "actors/runtime/logging.hpp"
+
+namespace curfew {
+namespace {
+
+constexpr duration pause_after_failed_suspension = std::chrono::seconds{5};
+
+} // namespace
+
+reconciler::reconciler(fleet_actor::pointer owner, const fleet_links& links, engines& hosts,
+                       const durable_fleet& durable)
+    : owner_{owner}, links_{links}, engines_{hosts} {
+  for (const auto& session : durable.sessions)
+    if (session.terms.sandbox)
+      add(sandbox_of(session), stage_of(session));
+  for (const auto& owed : durable.fleet.warm)
+    take(msg::removal_owed{owed});
+  for (const auto& [number, owed] : durable.cleanups)
+    if (owed.engine)
+      take(msg::removal_owed{owed});
+}
+
+reconciler::entry* reconciler::find(const session_id& id) {
+  const auto found = sandboxes_.find(id);
+  return found != sandboxes_.end() ? &found->second : nullptr;
+}
+
+reconciler::entry& reconciler::add(sandbox_record record, sandbox_stage stage) {
+  auto& box = sandboxes_[record.session];
+  box.life.stops = record.terms.spec.stops();
+  box.life.note_logged(stage);
+  box.record = std::move(record);
+  return box;
+}
+
+void reconciler::end(entry& box) {
+  box.life.note_logged(sandbox_stage::ended);
+  box.life.awaits_log = false;
+  box.asked.reset();
+  awaiting_room_.erase(box.id());
+  links_.engine.abandon(box.id());
+  refuse(box, errors::session_ended("the session has ended"));
+  tell_observers(box);
+}
+
+void reconciler::take(const msg::sandbox_logged& logged) {
+  auto* const box = find(logged.sandbox.session);
+  if (box == nullptr || box->life.logged == sandbox_stage::ended)
+    return;
+  if (logged.stage == sandbox_stage::ended)
+    return end(*box);
+  if (box->asked && box->asked->number == logged.answers) {
+    box->asked.reset();
+    box->life.awaits_log = false;
+  }
+  // Until then its engine stays, since its turn and its room there are counted.
+  if (!box->asked)
+    box->record = logged.sandbox;
+  if (logged.stage != box->life.logged && logged.stage != sandbox_stage::running)
+    box->failure.reset();
+  box->life.note_logged(logged.stage);
+  if (logged.stage == sandbox_stage::suspending)
+    refuse(*box, errors::asleep(), [](const sandbox_job& job) { return !job.hold; });
+  tell_observers(*box);
+  if (logged.is_restored) {
+    msg::jobs_under_way jobs;
+    const auto note = [&](const job_ptr& job) {
+      if (job->hold)
+        jobs.holds.push_back(*job->hold);
+    };
+    std::ranges::for_each(box->waiting, note);
+    std::ranges::for_each(box->running, note);
+    links_.router.send(box->id(), std::move(jobs));
+    if (box->asked)
+      links_.router.send(box->id(), *box->asked);
+  }
+  advance(*box);
+}
+
+void reconciler::take(const msg::await_sandbox& wanted) {
+  auto* const box = find(wanted.session);
+  if (box == nullptr || is_abandoned_)
+    return wanted.done(is_abandoned_ ? v1::reply{errors::cut_short()} : v1::done{});
+  box->observers.push_back(wanted.done);
+  tell_observers(*box);
+}
+
+void reconciler::tell_observers(entry& box) {
+  if (const auto stage = box.life.logged;
+      stage != sandbox_stage::creating && stage != sandbox_stage::suspending)
+    for (const auto& done : std::exchange(box.observers, {}))
+      done(box.failure ? v1::reply{*box.failure} : v1::done{});
+}
+
+void reconciler::take(const msg::action_finished& finished) {
+  auto* const box = find(finished.session);
+  if (box == nullptr || is_abandoned_ || !box->life.acting)
+    return;
+  const auto& [failure, state, container_id, boot, cause] = finished.seen;
+  const auto action = box->life.acting.value();
+  box->life.conclude(failure ? std::nullopt : std::optional{state});
+  if (failure)
+    note_failure(*box, action, *failure);
+  else if (action == container_action::create)
+    box->created = finished.seen;
+  if (action == container_action::create && box->life.logged == sandbox_stage::warm) {
+    pool.note_start(box->record.policy, !failure, links_.clock.uptime());
+    if (!failure)
+      logging::write(logging::level::debug, "a warm container is ready",
+                     {{"policy", box->record.policy}, {"container", container_of(box->id())}});
+  }
+  if (action == container_action::remove && box->life.is_removal_due) {
+    box->life.is_removal_due = false;
+    box->on_removal(failure ? std::optional{removal_failure{failure->detail}} : std::nullopt);
+  }
+  note_boot(*box, boot, cause);
+  turns_[box->site().engine].taken.erase(box->id());
+  pass_turns_on();
+  advance(*box);
+}
+
+void reconciler::note_failure(entry& box, container_action action, const v1::problem& failure) {
+  if (action != container_action::remove)
+    box.failure = failure;
+  if (box.life.logged == sandbox_stage::suspending)
+    logging::write(logging::level::warning, "cannot suspend a sandbox",
+                   {{"session_id", box.id().text()}, {"cause", failure.detail}});
+  if (action != container_action::create)
+    return;
+  logging::write(
+      logging::level::warning, "cannot create a container",
+      {{"policy", box.record.policy}, {"engine", box.site().engine}, {"cause", failure.detail}});
+  if (auto* const health = engines_.find(box.site().engine))
+    health->note_failed_start(box.record.policy, failure.detail, links_.clock.uptime());
+  box.tried.insert(box.site().engine);
+  box.life.may_move = other_engine_for(box).has_value();
+}
+
+/// Nothing waits for this record, except the answer to the job that has brought the news.
+void reconciler::note_boot(entry& box, std::optional<std::uint64_t> boot,
+                           const std::optional<restart_cause>& cause) {
+  if (!boot || box.life.logged != sandbox_stage::running || boot == box.record.boot)
+    return;
+  // Nobody expects processes after a stop.
+  const bool is_news =
+      std::exchange(box.record.boot, boot).value_or(sleep_state::no_boot) != sleep_state::no_boot;
+  const auto step = is_news ? sandbox_step::restarted : sandbox_step::booted;
+  links_.router.send(box.id(), msg::log_sandbox{sandbox_changed{step, {}, *boot, cause}});
+}
+
+void reconciler::take(const msg::alert_raised& raised) {
+  if (auto* const box = find(raised.session)) {
+    if (raised.alert == sandbox_alert::unresponsive)
+      box->life.is_doubted = true;
+    else
+      box->life.must_restart = box->life.logged == sandbox_stage::running;
+    advance(*box);
+  }
+}
+
+std::vector<labelled_container> reconciler::compare(const std::string& engine,
+                                                    std::vector<labelled_container> listed) {
+  std::map<session_id, container_state> states;
+  std::erase_if(listed, [&](const labelled_container& container) {
+    const auto* box = find(session_id::parse(container.session).value_or(session_id{}));
+    const bool is_known = box != nullptr && box->site().engine == engine &&
+                          (box->record.container_id ? box->record.container_id == container.id
+                                                    : container_of(box->id()) == container.name);
+    if (is_known)
+      states[box->id()] = container.state;
+    return is_known;
+  });
+  for (auto& [id, box] : sandboxes_) {
+    auto& life = box.life;
+    const auto found = states.contains(id) ? states.at(id) : container_state::absent;
+    if (box.site().engine != engine || life.acting || life.seen == found ||
+        (life.logged == sandbox_stage::suspended && life.is_asleep(found)))
+      continue;
+    life.is_doubted = true;
+    advance(box);
+  }
+  return listed;
+}
+
+void reconciler::take(const msg::removal_owed& scheduled) {
+  const auto& owed = scheduled.owed;
+  if (auto* const known = find(owed.session); known == nullptr)
+    add({owed.session}, sandbox_stage::ended).life.has_room = owed.is_stopped != true;
+  else if (known->life.logged != sandbox_stage::ended)
+    end(*known);
+  auto& record = sandboxes_.at(owed.session).record;
+  record.terms.engine = owed.engine.value();
+  record.terms.site = owed.site.value_or(sandbox_site{});
+  record.container_id = owed.container_id;
+}
+
+void reconciler::take(const msg::remove_container& attempt) {
+  take(msg::removal_owed{attempt.owed});
+  auto& box = sandboxes_.at(attempt.owed.session);
+  if (box.life.is_removal_due)
+    return attempt.done(removal_failure{"another attempt is under way"});
+  box.on_removal = attempt.done;
+  box.life.is_removal_due = true;
+  advance(box);
+}
+
+/// An operator can abandon a clean-up amid an attempt.
+void reconciler::take(const msg::removal_settled& settled) {
+  if (const auto gone = sandboxes_.extract(settled.session);
+      gone && gone.mapped().life.is_removal_due)
+    gone.mapped().on_removal(removal_failure{"it has been abandoned"});
+}
+
+/// What is under way stays as it is in the log, for the next start to finish.
+void reconciler::take(const msg::abandon_sandboxes&) {
+  is_abandoned_ = true;
+  links_.engine.abandon_all();
+  for (auto& [id, box] : sandboxes_) {
+    refuse(box, errors::shutting_down());
+    for (const auto& done : std::exchange(box.observers, {}))
+      done(errors::cut_short());
+  }
+}
+
+void reconciler::advance_all() {
+  for (auto& [id, box] : sandboxes_)
+    advance(box);
+}
+
+void reconciler::advance(entry& box) {
+  do {
+    box.life.is_needed = !box.waiting.empty();
+    box.life.is_busy =
+        std::ranges::any_of(box.running, [](const job_ptr& job) { return job->hold.has_value(); });
+  } while (!is_abandoned_ &&
+           std::visit([&](auto step) { return take_step(box, step); }, box.life.next()));
+}
+
+bool reconciler::take_step(entry& box, container_action action) {
+  using enum container_action;
+  // After a start, every sandbox is inspected.
+  const bool is_routine = action == inspect && !box.life.is_needed && !box.life.is_busy &&
+                          box.life.logged != sandbox_stage::creating;
+  if ((action == create || action == start || is_routine) && !take_turn(box))
+    return false;
+  box.life.begin(action);
+  const auto done = sent_to<msg::action_finished>(owner_, box.id());
+  const auto where = prepare(box, action);
+  if (const auto* obstacle = std::get_if<v1::problem>(&where))
+    done(observation{*obstacle});
+  else
+    links_.engine.act(action, std::get<sandbox_address>(where), done);
+  return true;
+}
+
+or_problem<sandbox_address> reconciler::prepare(const entry& box, container_action action) {
+  const auto& terms = box.record.terms;
+  if (const auto* health = engines_.find(terms.site.engine);
+      action == container_action::freeze && health != nullptr && !health->abilities().can_freeze)
+    return errors::not_supported(fmt::format(
+        R"(the engine "{}" cannot freeze containers; one with root or with version 2 of cgroups )"
+        R"(can, and any can with suspend = "stop")",
+        terms.site.engine));
+  auto where = address_of(box);
+  if (action != container_action::create)
+    return where;
+  if (terms.spec.network.empty())
+    return errors::sandbox_failed("the daemon was upgraded while the container was being started");
+  const auto env = terms.sealed_policy_env ? links_.keys.open(box.id(), *terms.sealed_policy_env)
+                                           : v1::string_map{};
+  if (!env)
+    return errors::missing_key();
+  where.env = *env;
+  where.is_warm = box.life.logged == sandbox_stage::warm;
+  return where;
+}
+
+bool reconciler::take_step(entry& box, fleet_step step) {
+  const auto now = links_.clock.now();
+  const auto end_as = [&](end_reason reason, const std::string& note) {
+    ask(box, session_ended{{.reason = reason, .at = now.wall, .note = note}});
+  };
+  switch (step) {
+  case fleet_step::wait:
+    return false;
+  case fleet_step::serve:
+    serve(box);
+    break;
+  case fleet_step::refuse:
+    box.life.has_failed = false;
+    refuse(box, box.failure.value());
+    break;
+  case fleet_step::take_room:
+    return take_room(box);
+  case fleet_step::log_started:
+    box.failure.reset();
+    ask(box, sandbox_started{now, box.created.container_id, box.created.boot});
+    break;
+  case fleet_step::log_moved:
+    if (const auto other = other_engine_for(box)) {
+      box.life = {.logged = sandbox_stage::creating, .stops = box.life.stops};
+      ask(box, sandbox_moved{other->health->abilities().identity,
+                             {other->config->access.name, box.site().share}});
+    }
+    box.life.may_move = false;
+    break;
+  case fleet_step::log_failed:
+    end_as(end_reason::sandbox_failed, box.failure.value().detail);
+    break;
+  case fleet_step::log_lost:
+    end_as(end_reason::sandbox_lost, "something other than Curfew removed its container");
+    break;
+  case fleet_step::log_suspended:
+    ask(box, sandbox_changed{sandbox_step::suspended, now.service});
+    break;
+  case fleet_step::log_awake:
+    if (box.life.logged == sandbox_stage::suspended)
+      ask(box, sandbox_changed{sandbox_step::resumed, now.service});
+    else
+      ask(box, sandbox_changed{sandbox_step::kept_awake,
+                               now.service + (box.life.has_failed ? pause_after_failed_suspension
+                                                                  : duration{})});
+    break;
+  case fleet_step::retire:
+    retire(box.id());
+  }
+  return true;
+}
+
+void reconciler::ask(entry& box, state_change change) {
+  box.life.awaits_log = true;
+  links_.router.send(box.id(), box.asked.emplace(std::move(change), ++last_asked_));
+}
+
+sandbox_address reconciler::address_of(const entry& box) const {
+  return {engines_.rules().engine_named(box.site().engine), box.record};
+}
+
+} // namespace curfew

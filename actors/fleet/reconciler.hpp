@@ -1,0 +1,129 @@
+#pragma once
+
+#include "actors/fleet/engines.hpp"
+#include "actors/fleet/sandbox_lifecycle.hpp"
+#include "actors/fleet/warm_pool.hpp"
+
+#include <deque>
+
+namespace curfew {
+
+/// Every sandbox, from the reservation of its room until its removal is settled. It tells each
+/// one's `sandbox_lifecycle` what happens, and takes the steps that this returns.
+class reconciler {
+public:
+  reconciler(fleet_actor::pointer owner, const fleet_links& links, engines& hosts,
+             const durable_fleet& durable);
+
+  void take(const msg::sandbox_logged& logged);
+  void take(const msg::await_sandbox& wanted);
+  void take(const msg::action_finished& finished);
+  void take(const msg::alert_raised& raised);
+  void take(const msg::reservation_dropped& dropped);
+  void take(const msg::removal_owed& scheduled);
+  void take(const msg::remove_container& attempt);
+  void take(const msg::removal_settled& settled);
+  void take(const msg::abandon_sandboxes& stop);
+  void take(const msg::run_job& wanted);
+  void take(msg::job_returned returned);
+  void take(const msg::close_port& closed);
+
+  /// Doubts the sandboxes that the list contradicts, and returns the containers that are none's.
+  std::vector<labelled_container> compare(const std::string& engine,
+                                          std::vector<labelled_container> listed);
+  /// Goes on with all that the last daemon has left.
+  void advance_all();
+  /// Tries the persistent jobs that have failed again.
+  void retry_jobs();
+  /// Goes on with the sandboxes that wait for room, or for their turn.
+  void advance_those_waiting();
+  [[nodiscard]] bool any_awaits_room() const { return !awaiting_room_.empty(); }
+
+  [[nodiscard]] bool contains(const session_id& id) const { return sandboxes_.contains(id); }
+  [[nodiscard]] fleet_usage usage() const;
+  /// Whether sandboxes wait for their turn to start there.
+  [[nodiscard]] bool is_backed_up(const std::string& engine) {
+    return !turns_[engine].queue.empty();
+  }
+
+  /// Takes room for a new sandbox of the policy.
+  sandbox_record reserve(const std::string& policy, const engine_offer& chosen);
+  /// The same with a warm container, if one is ready.
+  std::optional<sandbox_record> reserve_warm(const std::string& policy, duration now);
+  void start_warm(const std::string& policy, const engine_offer& chosen);
+  /// The warm container's removal becomes a clean-up.
+  void retire(const session_id& id);
+  /// Whether the engine has room or soon will. Warm containers give way to a sandbox that is
+  /// needed.
+  bool clear_room(const engine_offer& offer, sandbox_share share, duration now);
+
+  warm_pool pool{[this](const session_id& id) { return sandboxes_.at(id).life.seen.has_value(); }};
+
+private:
+  struct entry {
+    sandbox_record record;
+    sandbox_lifecycle life;
+    /// What its session has yet to answer.
+    std::optional<msg::log_sandbox> asked;
+    /// Of its create, and of the latest action that has failed.
+    observation created;
+    std::optional<v1::problem> failure;
+    /// The engines that have failed to create it.
+    std::set<std::string> tried;
+    bool awaits_turn = false;
+    std::vector<job_ptr> waiting;
+    std::list<job_ptr> running;
+    std::vector<std::function<void(v1::reply)>> observers;
+    removal_completion on_removal;
+
+    [[nodiscard]] const session_id& id() const { return record.session; }
+    [[nodiscard]] const sandbox_site& site() const { return record.terms.site; }
+  };
+
+  /// An engine is given only as many containers at once as it starts well.
+  struct engine_turns {
+    /// Since when.
+    std::map<session_id, duration> taken;
+    std::deque<session_id> queue;
+  };
+
+  entry* find(const session_id& id);
+  entry& add(sandbox_record record, sandbox_stage stage);
+  void end(entry& box);
+
+  void advance(entry& box);
+  /// These return false if the sandbox has to wait.
+  bool take_step(entry& box, container_action action);
+  bool take_step(entry& box, fleet_step step);
+  bool take_turn(entry& box);
+  bool take_room(entry& box);
+
+  bool has_free_turn(const std::string& engine);
+  void pass_turns_on();
+  [[nodiscard]] or_problem<sandbox_address> prepare(const entry& box, container_action action);
+  void note_failure(entry& box, container_action action, const v1::problem& failure);
+  void note_boot(entry& box, std::optional<std::uint64_t> boot,
+                 const std::optional<restart_cause>& cause);
+  [[nodiscard]] std::optional<engine_offer> other_engine_for(const entry& box);
+  void ask(entry& box, state_change change);
+  void tell_observers(entry& box);
+
+  void serve(entry& box);
+  void finish(const job_ptr& job, sandbox_result result);
+  void refuse(entry& box, const v1::problem& cause,
+              const std::function<bool(const sandbox_job&)>& matches = {});
+  [[nodiscard]] sandbox_address address_of(const entry& box) const;
+
+  fleet_actor::pointer owner_;
+  const fleet_links& links_;
+  engines& engines_;
+  std::map<session_id, entry> sandboxes_;
+  std::map<std::string, engine_turns> turns_;
+  /// Since when.
+  std::map<session_id, duration> awaiting_room_;
+  std::vector<job_ptr> to_retry_;
+  std::uint64_t last_asked_ = 0;
+  bool is_abandoned_ = false;
+};
+
+} // namespace curfew

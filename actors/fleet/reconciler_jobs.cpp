@@ -1,0 +1,76 @@
+// A job waits here until its sandbox runs.
+
+#include "actors/fleet/reconciler.hpp"
+
+namespace curfew {
+
+void reconciler::take(const msg::run_job& wanted) {
+  const auto& job = wanted.job;
+  auto* const box = find(job->session);
+  if (is_abandoned_)
+    return finish(job, {errors::shutting_down()});
+  if (box == nullptr || box->life.logged == sandbox_stage::ended)
+    return finish(job, {errors::session_ended("the session has ended")});
+  if (!job->hold && box->life.logged != sandbox_stage::running)
+    return finish(job, {errors::asleep()});
+  box->waiting.push_back(job);
+  advance(*box);
+}
+
+void reconciler::serve(entry& box) {
+  const auto where = address_of(box);
+  for (const auto& job : std::exchange(box.waiting, {})) {
+    box.running.push_back(job);
+    links_.engine.perform(where, job, sent_to<msg::job_returned>(owner_, job));
+  }
+}
+
+void reconciler::take(msg::job_returned returned) {
+  constexpr int most_tries = 3;
+  auto& [job, result] = returned;
+  auto* const box = find(job->session);
+  if (box == nullptr)
+    return finish(job, std::move(result));
+  box->running.remove(job);
+  note_boot(*box, result.boot, result.cause);
+  if (result.is_unsent && !box->life.acting && box->life.seen == container_state::running)
+    box->life.seen.reset();
+  if (result.is_unsent && ++job->tries < most_tries)
+    take(msg::run_job{job});
+  else
+    finish(job, std::move(result));
+  advance(*box);
+}
+
+void reconciler::finish(const job_ptr& job, sandbox_result result) {
+  const auto* failure = std::get_if<v1::problem>(&result.reply);
+  if (job->is_persistent && !is_abandoned_ && failure != nullptr &&
+      (failure->status >= 500 || failure->retry_after_ms))
+    to_retry_.push_back(job);
+  else
+    std::exchange(job->done, nullptr)(std::move(result));
+}
+
+void reconciler::refuse(entry& box, const v1::problem& cause,
+                        const std::function<bool(const sandbox_job&)>& matches) {
+  for (const auto& job : std::exchange(box.waiting, {}))
+    if (!matches || matches(*job))
+      finish(job, {cause});
+    else
+      box.waiting.push_back(job);
+}
+
+void reconciler::retry_jobs() {
+  for (const auto& job : std::exchange(to_retry_, {})) {
+    job->tries = 0;
+    take(msg::run_job{job});
+  }
+}
+
+void reconciler::take(const msg::close_port& closed) {
+  if (auto* const box = find(closed.session))
+    refuse(*box, errors::port_closed(), [&](const auto& job) { return job.port() == closed.port; });
+  links_.engine.close_port(closed.session, closed.port);
+}
+
+} // namespace curfew

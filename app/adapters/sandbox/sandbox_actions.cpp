@@ -1,0 +1,141 @@
+// What the fleet has done to a container.
+
+#include "app/adapters/sandbox/sandbox.hpp"
+#include "app/formats/text/printable.hpp"
+#include "messages/errors.hpp"
+#include "messages/linux_capabilities.hpp"
+
+#include <fmt/format.h>
+
+namespace curfew::sandboxes {
+namespace {
+
+/// Engines take some limits without a word, and then do not enforce them.
+void check_limits(const sandbox_spec& spec, const guest::greeting& found) {
+  for (std::size_t bit = 0; bit < capability_names.size(); ++bit)
+    if (const auto name = capability_names[bit];
+        std::ranges::count(spec.capabilities.names, name) > 0 &&
+        (found.capabilities >> bit & 1U) == 0)
+      throw failure{fmt::format("the engine does not grant the policy's capability {}", name)};
+  if (!found.unenforced.empty())
+    throw failure{fmt::format(
+        R"(the engine does not enforce the policy's {}; give it cgroups that it may manage, or set )"
+        R"(that to "off")",
+        printable(fmt::to_string(fmt::join(found.unenforced, " and "))))};
+}
+
+} // namespace
+
+task<observation> sandbox::act(container_action action, sandbox_address where) {
+  observation seen;
+  // A size from before a stop must not count against the sandbox after it.
+  is_awake_ = is_awake_ && action != container_action::stop;
+  try {
+    seen.state = co_await carry_out(action, where);
+  } catch (const std::exception& error) {
+    is_awake_ = true;
+    if (const auto* found = dynamic_cast<const not_running*>(&error);
+        action == container_action::create || found == nullptr ||
+        found->state != container_state::absent)
+      throw;
+  }
+  is_awake_ = seen.state == container_state::running;
+  seen.container_id = container_.id;
+  describe_boot(seen);
+  co_return seen;
+}
+
+task<container_state> sandbox::carry_out(container_action action, const sandbox_address& where) {
+  const auto engine = engine_;
+  switch (action) {
+  case container_action::create:
+    co_await create(*engine, where);
+    break;
+  case container_action::inspect: {
+    const auto found = co_await engine->inspect(container_);
+    co_return found.state;
+  }
+  case container_action::start:
+    co_await start(*engine);
+    break;
+  case container_action::thaw:
+    co_await engine->thaw(container_);
+    break;
+  case container_action::freeze:
+    co_await engine->freeze(container_);
+    co_return container_state::frozen;
+  case container_action::stop:
+    co_await stop(*engine);
+    co_return container_state::stopped;
+  case container_action::remove:
+    co_await engine->remove(container_);
+    co_return container_state::absent;
+  }
+  co_return container_state::running;
+}
+
+/// It is over once the guest has answered, and is seen to have its limits.
+task<> sandbox::create(backend& engine, const sandbox_address& where) {
+  const container_order order{where.sandbox.terms.spec, where.env, service_.owner, where.is_warm};
+  auto stream = co_await engine.create(container_, order);
+  std::exception_ptr lost;
+  try {
+    co_await greet(0, std::move(stream));
+  } catch (const link_lost&) {
+    lost = std::current_exception();
+  }
+  if (lost) {
+    co_await require_running();
+    std::rethrow_exception(lost);
+  }
+  check_limits(order.spec, greeting_);
+  if (container_.keeps_files)
+    co_await require_lasting_writes();
+}
+
+task<> sandbox::start(backend& engine) {
+  disconnect("the container has stopped");
+  // Commands can remove the program.
+  co_await engine.install_guest(container_);
+  try {
+    auto stream = co_await engine.start(container_);
+    co_return co_await greet(0, std::move(stream));
+  } catch (const link_lost&) {
+    // A daemon that died while it was attached has closed the container's input.
+  }
+  co_await open_link(0);
+}
+
+/// Unlike the engine, a guest can tell that a request is from a leader which has been deposed.
+task<> sandbox::stop(backend& engine) {
+  try {
+    if (!slots_[0].is_open())
+      co_await open_link(0);
+    channel halting{slots_[0].open, guest::halt{},
+                    std::min<duration>(timeout(), std::chrono::seconds{1})};
+    co_await halting.finish();
+  } catch (const std::exception&) {
+    // The engine is the judge of whether it has stopped.
+  }
+  disconnect(cause_of_interruption().detail);
+  greeting_ = {};
+  co_await engine.stop(container_);
+  if (next_cause_ && disk_) {
+    const auto used = co_await engine.disk_usage(container_);
+    disk_.value().note_stop(used.value_or(0));
+  }
+}
+
+v1::problem sandbox::cause_of_interruption() const {
+  return next_cause_ ? errors::sandbox_full(next_cause_->detail)
+                     : errors::conflict("the sandbox has been suspended");
+}
+
+task<> sandbox::require_running() {
+  const auto engine = engine_;
+  if (const auto found = co_await engine->inspect(container_);
+      found.state != container_state::running)
+    throw not_running{found.state, found.cause + "; the next call starts it again"};
+}
+
+} // namespace curfew::sandboxes

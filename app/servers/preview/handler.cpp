@@ -1,0 +1,206 @@
+#include "app/servers/preview/handler.hpp"
+
+#include "app/config/token.hpp"
+#include "app/servers/http/transfers.hpp"
+#include "app/servers/preview/headers.hpp"
+#include "messages/previews.hpp"
+
+#include <boost/asio/co_spawn.hpp>
+#include <boost/asio/detached.hpp>
+
+namespace curfew::preview {
+namespace {
+
+using namespace std::chrono_literals;
+using boost::system::system_error;
+
+/// One request. A task of its own reads from the browser meanwhile.
+class visit : public http::task_exchange {
+public:
+  visit(frontend& front, const http::request& incoming, const http::exchange_ptr& browser,
+        const session_id& session, const visitor& from)
+      : task_exchange{browser}, front_{front}, thread_{browser->executor()},
+        session_{session.text()}, header_{header_for_sandbox(incoming.message, from)},
+        is_chunked_{incoming.message.chunked()}, is_head_{incoming.method == "HEAD"},
+        asks_upgrade_{incoming.message.upgrade()},
+        call_{front,
+              thread_,
+              v1::visit_port{session_, std::string{incoming.header("Host")}},
+              {},
+              /*transfers=*/true} {}
+
+  task<> serve() {
+    try {
+      inside_ = co_await call_.socket();
+      if (inside_ == nullptr)
+        co_await call_.reply();
+      raw().admit_as({});
+      const std::unique_ptr<local_socket, void (*)(local_socket*)> closing{
+          inside_, [](local_socket* over) { over->close(); }};
+      asio::co_spawn(thread_, pass_request(self()), asio::detached);
+      co_await pass_response();
+    } catch (const problem_error& refused) {
+      refuse(refused.problem);
+    }
+  }
+
+private:
+  std::shared_ptr<visit> self() { return std::static_pointer_cast<visit>(shared_from_this()); }
+
+  static task<> pass_request(std::shared_ptr<visit> self) {
+    co_await self->send_inside(std::move(self->header_));
+    for (bool more = true; more;) {
+      const auto piece = co_await self->read_piece(http::body_pace::unlimited);
+      more = !piece.empty();
+      co_await self->send_inside(http::framed(piece, self->is_chunked_, !more));
+    }
+  }
+
+  static task<> pass_upgraded_inward(std::shared_ptr<visit> self) {
+    for (;;) {
+      auto piece = co_await self->read_piece(http::body_pace::unlimited);
+      self->note_bytes();
+      co_await self->send_inside(std::move(piece));
+    }
+  }
+
+  /// A server may answer without reading all.
+  task<> send_inside(std::string bytes) {
+    boost::system::error_code unread;
+    co_await asio::async_write(*inside_, asio::buffer(bytes),
+                               asio::redirect_error(asio::use_awaitable, unread));
+  }
+
+  task<> pass_response() {
+    constexpr int most_interim_responses = 100;
+    std::optional<http::response_reader> response;
+    std::string input;
+    try {
+      for (int seen = 0; !response || (response->status < 200 && response->status != 101); ++seen) {
+        if (seen > most_interim_responses)
+          throw problem_error{errors::sandbox_failed("the port gave only interim responses")};
+        response.emplace().skip(is_head_);
+        co_await gather_header(input);
+        response->take(input);
+        if (!response->is_header_done())
+          throw system_error{boost::beast::http::error::partial_message};
+      }
+    } catch (const system_error& error) {
+      throw problem_error{
+          errors::sandbox_failed("the port gave no HTTP response: " + error.code().message())};
+    }
+    if (response->status == 101 && !asks_upgrade_)
+      throw problem_error{errors::sandbox_failed("the port switched protocols unasked")};
+    open_stream(head_for_browser(*response));
+    if (response->status == 101)
+      co_await pass_upgraded(std::move(input));
+    else
+      co_await pass_body(*response, input);
+    finish_stream();
+  }
+
+  task<> gather_header(std::string& input) {
+    while (!mend_line_ends(input) && input.size() <= http::max_header_size) {
+      const auto piece = co_await curfew::read_piece(*inside_);
+      if (piece.empty())
+        break;
+      input += piece;
+    }
+  }
+
+  task<> pass_body(http::response_reader& response, std::string& input) {
+    for (response.take(input);;) {
+      co_await send(std::exchange(response.body, {}));
+      if (response.is_done())
+        co_return;
+      const auto piece = co_await curfew::read_piece(*inside_);
+      input += piece;
+      piece.empty() ? response.take_end() : response.take(input);
+    }
+  }
+
+  task<> pass_upgraded(std::string input) {
+    call_.transfer().outlasts_call = true;
+    asio::co_spawn(thread_, pass_upgraded_inward(self()), asio::detached);
+    do {
+      note_bytes();
+      co_await send(std::move(input));
+      input = co_await curfew::read_piece(*inside_);
+    } while (!input.empty());
+  }
+
+  void note_bytes() {
+    has_news_ = true;
+    if (!std::exchange(is_reporting_, true))
+      asio::co_spawn(thread_, report_activity(self()), asio::detached);
+  }
+
+  /// An open WebSocket counts as activity only when bytes pass, and those wake the sandbox.
+  static task<> report_activity(std::shared_ptr<visit> self) {
+    while (std::exchange(self->has_news_, false)) {
+      self->front_.dispatch(v1::resume_sandbox{self->session_}, {[](const v1::reply&) {}});
+      co_await pause_for(200ms);
+    }
+    self->is_reporting_ = false;
+  }
+
+  frontend& front_;
+  asio::any_io_executor thread_;
+  std::string session_;
+  std::string header_;
+  bool is_chunked_;
+  bool is_head_;
+  bool asks_upgrade_;
+  http::pending_call call_;
+  local_socket* inside_ = nullptr;
+  bool has_news_ = false;
+  bool is_reporting_ = false;
+};
+
+class preview_handler final : public http::handler {
+public:
+  preview_handler(const http::backend& target, std::string scheme)
+      : target_{target}, scheme_{std::move(scheme)} {}
+
+  std::optional<std::uint64_t> most_gathered(const http::request&) override { return 0; }
+
+  void serve(http::request incoming, const http::exchange_ptr& browser) override {
+    const auto label = preview_label::parse(std::string{incoming.header("Host")});
+    if (!label)
+      return browser->refuse(errors::not_found(""));
+    const auto is_token = [tokens = target_.tokens.load()](std::string_view secret) {
+      const auto digest = [](const token& known) { return known.secret.digest; };
+      return !tokens->empty() && std::ranges::count(*tokens, digest_of(secret), digest) > 0;
+    };
+    const auto one = std::make_shared<visit>(target_.front, incoming, browser, label->session,
+                                             visitor{browser->client_address(), scheme_, is_token});
+    one->run(one->serve());
+  }
+
+  /// It tells nothing of the session, since the visitor may be anybody.
+  http::response refusal_of(const http::request&, const v1::problem& cause) override {
+    http::response page{static_cast<unsigned>(cause.status), "text/plain; charset=utf-8",
+                        cause.detail + '\n',
+                        "X-Content-Type-Options: nosniff\r\nCache-Control: no-store\r\n"};
+    if (page.status == errors::not_found.status || page.status == errors::session_ended.status) {
+      page.status = errors::not_found.status;
+      page.body = "there is no such preview, or its session has ended\n";
+    } else if (page.status == errors::not_leader.status) {
+      page.status = errors::no_leader.status;
+      page.body = "this node is a standby, and previews are served by the leader\n";
+    }
+    return page;
+  }
+
+private:
+  const http::backend& target_;
+  std::string scheme_;
+};
+
+} // namespace
+
+std::shared_ptr<http::handler> make_handler(const http::backend& target, std::string scheme) {
+  return std::make_shared<preview_handler>(target, std::move(scheme));
+}
+
+} // namespace curfew::preview

@@ -1,0 +1,56 @@
+// A call on its way from a session, through the fleet, to a guest.
+
+#pragma once
+
+#include "messages/guest/calls.hpp"
+#include "messages/session_state.hpp"
+#include "messages/v1/protocol.hpp"
+
+#include <functional>
+
+namespace curfew {
+
+class transfer;
+
+struct sandbox_result {
+  v1::reply reply;
+  /// It has begun, so it counts as activity even if it has failed.
+  bool was_under_way = false;
+  /// The container was found not to run before anything was sent, so the job can be tried again.
+  bool is_unsent = false;
+  /// The guest's stream has ended under it, so what it has started may run on.
+  bool is_cut_off = false;
+  /// A problem is with what was asked, such as a port where nothing listens.
+  bool is_refused = false;
+  /// As in `sleep_state`, and why that boot came about, if these are known.
+  std::optional<std::uint64_t> boot;
+  std::optional<restart_cause> cause;
+};
+
+struct sandbox_job {
+  session_id session;
+  guest::call call;
+  std::optional<std::string> user;
+  /// What it sends after the call, unless a `transfer` brings that.
+  std::optional<std::string> input;
+  /// Without one it is passive: it does not wake the sandbox, and a suspension ends it.
+  std::optional<open_operation> hold;
+  time_limit timeout;
+  /// Nobody would ask again, so the fleet does while the engine fails.
+  bool is_persistent = false;
+  /// Whether its caller has gone. Asked from any thread.
+  std::function<bool()> is_abandoned;
+  std::shared_ptr<curfew::transfer> transfer;
+  /// The fleet calls it once.
+  std::function<void(sandbox_result)> done;
+  /// How often it has come back unsent.
+  int tries = 0;
+
+  /// Not 0 for a preview's connection.
+  [[nodiscard]] std::uint64_t port() const {
+    const auto* tunnel = std::get_if<guest::connect_port>(&call);
+    return tunnel != nullptr ? tunnel->port : 0;
+  }
+};
+
+} // namespace curfew
