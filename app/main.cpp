@@ -17,6 +17,7 @@ namespace cli = curfew::cli;
 using namespace std::string_view_literals;
 
 constexpr auto overview = R"(Examples:
+  sudo curfew up
   curfew serve
   curfew sessions list --agent scout
   curfew run --lease nightly -- ./report.sh
@@ -33,7 +34,9 @@ public:
     app_.require_subcommand(0, 1)->footer(overview);
     app_.get_formatter()->column_width(26);
     cli::subcommands top{app_, code_};
+    add_up(top);
     add_serve(top);
+    add_engine(top);
     add_check_config(top);
     add_status(top);
     add_sessions(top);
@@ -44,6 +47,7 @@ public:
     add_exec(top, after_dashes_);
     add_cp(top);
     add_engines(top);
+    add_images(top);
     add_mcp(top);
     add_import(top);
     add_backup(top);

@@ -1,3 +1,4 @@
+subdir('engine')
 subdir('guest')
 subdir('servers/dashboard')
 
@@ -11,6 +12,7 @@ arguments = files(
   'cli/arguments/daemon_arguments.cpp', 'cli/arguments/import_arguments.cpp',
   'cli/arguments/operator_arguments.cpp', 'cli/arguments/run_arguments.cpp',
   'cli/arguments/sandbox_arguments.cpp', 'cli/arguments/store_arguments.cpp',
+  'cli/arguments/engine_arguments.cpp',
 )
 
 subdir('cli/import')
@@ -22,13 +24,15 @@ sources = {
     'cli/commands/events.cpp', 'cli/commands/import.cpp', 'cli/commands/leases.cpp',
     'cli/commands/run.cpp', 'cli/commands/script.cpp', 'cli/commands/serve.cpp',
     'cli/commands/sessions.cpp', 'cli/commands/status.cpp', 'cli/commands/verify.cpp',
-    'cli/commands/cp.cpp', 'cli/commands/engines.cpp',
+    'cli/commands/cp.cpp', 'cli/commands/engines.cpp', 'cli/commands/images.cpp',
+    'cli/client/progress_bar.cpp',
     'cli/commands/exec.cpp', 'cli/exec/remote_process.cpp',
     'cli/commands/mcp.cpp', 'cli/mcp/kept_sessions.cpp',
     'cli/run/held_lease.cpp', 'cli/run/held_session.cpp', 'cli/run/processes.cpp',
     'cli/run/terminal.cpp', 'cli/run/watchdog.cpp', 'cli/run/watched_command.cpp',
     importer,
   ],
+  'engine': [engine, 'cli/commands/engine.cpp', 'cli/commands/up.cpp', 'cli/up/child_service.cpp'],
   'script': [
     'cli/script/director.cpp', 'cli/script/parse.cpp', 'cli/script/player.cpp',
     'cli/script/remote_stage.cpp', 'cli/script/subject.cpp', 'cli/script/subscriber.cpp',
@@ -69,11 +73,12 @@ sources = {
     'adapters/sandbox/hub.cpp', 'adapters/sandbox/link.cpp', 'adapters/sandbox/process_calls.cpp',
     'adapters/sandbox/sandbox.cpp', 'adapters/sandbox/transfer_calls.cpp',
     'adapters/sandbox/sandbox_disk.cpp', 'adapters/sandbox/sandbox_actions.cpp',
-    'adapters/sandbox/work_list.cpp',
+    'adapters/sandbox/work_list.cpp', 'adapters/sandbox/image_jobs.cpp',
   ],
-  'docker': [
+  'backends': [
+    'adapters/builtin/engine.cpp', 'adapters/sandbox/engine_connection.cpp',
     'adapters/docker/api.cpp', 'adapters/docker/definitions.cpp', 'adapters/docker/engine.cpp',
-    'adapters/docker/engine_facts.cpp', 'adapters/docker/images.cpp', 'adapters/docker/transport.cpp',
+    'adapters/docker/engine_facts.cpp', 'adapters/docker/images.cpp', 'adapters/sandbox/transport.cpp',
   ],
   'adapters': [
     'adapters/hooks/command.cpp', 'adapters/hooks/runner.cpp', 'adapters/hooks/signature.cpp',
@@ -90,7 +95,7 @@ sources = {
     'formats/json/read.cpp', 'formats/json/schema.cpp', 'formats/json/write.cpp',
     'formats/http/gunzip.cpp', 'formats/http/multipart.cpp', 'formats/tar/tar.cpp',
     'formats/text/durations.cpp', 'formats/text/instants.cpp', 'formats/text/printable.cpp',
-    'formats/text/suggest.cpp', 'formats/text/text_stream.cpp',
+    'formats/text/sizes.cpp', 'formats/text/suggest.cpp', 'formats/text/text_stream.cpp',
   ],
 }
 uses = [
@@ -101,7 +106,8 @@ uses = [
   declare_dependency(dependencies: tcmalloc,
                      compile_args: tcmalloc.found() ? '-DCURFEW_TCMALLOC' : []),
 ]
-libraries = [static_library('app-files', dashboard, guest_program, include_directories: root)]
+libraries = [static_library('app-files', base_image, dashboard, guest_program,
+                            include_directories: root)]
 foreach name, files : sources
   libraries += static_library('app-' + name, files, dependencies: uses, kwargs: one_unit)
 endforeach

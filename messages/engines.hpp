@@ -43,6 +43,9 @@ struct engine_url {
 };
 
 inline const engine_url usual_engine_url{"/var/run/docker.sock"};
+inline const engine_url usual_builtin_url{"/run/curfew/engine.sock"};
+
+enum class engine_type : std::uint8_t { docker, builtin };
 
 /// How an engine is reached.
 struct engine_settings {
@@ -51,6 +54,7 @@ struct engine_settings {
   net::tls_files tls;
   /// For how long it, or a guest on it, may be silent when an answer is due.
   duration timeout = std::chrono::seconds{30};
+  engine_type type = engine_type::docker;
 
   bool operator==(const engine_settings&) const = default;
 };

@@ -376,6 +376,28 @@ template <> inline constexpr operation spec<v1::undrain_engine>{
   .served_by = server::fleet,
   .route = {"POST", "/v1/engines/{name}/undrain"}};
 
+// Images.
+
+template <> inline constexpr operation spec<v1::list_images>{
+  .summary = "List an engine's images, by name",
+  .served_by = server::fleet,
+  .route = {"GET", "/v1/images"}};
+
+template <> inline constexpr operation spec<v1::pull_image>{
+  .summary = "Fetch an image from its registry",
+  .served_by = server::fleet,
+  .route = {"POST", "/v1/images/pull", 204}};
+
+template <> inline constexpr operation spec<v1::import_image>{
+  .summary = "Make an image of a root file system, or of an OCI or Docker archive",
+  .served_by = server::fleet, .transfers = true,
+  .route = {"PUT", "/v1/images", 204, "content", /*raw=*/true}};
+
+template <> inline constexpr operation spec<v1::remove_image>{
+  .summary = "Remove an image",
+  .served_by = server::fleet,
+  .route = {"DELETE", "/v1/images", 204}};
+
 // The daemon.
 
 template <> inline constexpr operation spec<v1::list_events>{

@@ -35,6 +35,12 @@ struct sleep_policy {
   bool operator==(const sleep_policy&) const = default;
 };
 
+struct flag_or_auto {
+  std::optional<bool> given;
+
+  bool operator==(const flag_or_auto&) const = default;
+};
+
 struct pool_size {
   std::uint64_t count = 0;
 
@@ -63,6 +69,8 @@ struct sandbox_spec {
   std::optional<std::string> runtime;
   pull_policy pull = pull_policy::never;
   sleep_policy sleep;
+  /// Unless given, each kind of engine has its own default.
+  flag_or_auto sudo;
 
   [[nodiscard]] sandbox_share share() const {
     return {as_millicpus(cpus.value_or(0)), memory.value_or(byte_size{}).bytes};

@@ -1,11 +1,14 @@
+import inspect
 import os
 import resource
 import shutil
 import signal
 import subprocess
+from contextlib import ExitStack
 
 import pytest
 
+from builtin_engine import Builtin, serving_engine
 from cluster import Cluster, Etcd
 from engine import Docker, Podman, RemoteDocker, Unavailable, running
 from harness import BUILD, CURFEW, Daemon, make_certificate
@@ -30,8 +33,18 @@ def pytest_configure(config):
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if {"engine", "docker", "podman", "remote_docker"} & set(item.fixturenames):
+        if {"engine", "docker", "podman", "remote_docker", "shared_builtin"} & set(
+                item.fixturenames):
             item.add_marker("containers")
+
+
+def pytest_generate_tests(metafunc):
+    """A test that does not speak to its engine itself also runs on the built-in one."""
+    if "engine" in metafunc.fixturenames:
+        named = set(inspect.signature(metafunc.function).parameters)
+        needs_api = "engine" in named or "relay" in metafunc.fixturenames
+        metafunc.parametrize("engine", ["docker", "podman"] + ["builtin"] * (not needs_api),
+                             indirect=True)
 
 
 @pytest.fixture
@@ -95,9 +108,9 @@ def certificate(tmp_path):
     return make_certificate(tmp_path)
 
 
-def engine_or_skip(kind):
+def engine_or_skip(kind, run=running, **options):
     try:
-        with running(kind()) as started:
+        with run(kind(), **options) as started:
             yield started
     except Unavailable as cause:
         give_up = pytest.fail if os.environ.get("CI") else pytest.skip
@@ -119,6 +132,31 @@ def remote_docker():
     yield from engine_or_skip(RemoteDocker)
 
 
+@pytest.fixture(scope="session")
+def shared_builtin():
+    yield from engine_or_skip(Builtin, serving_engine)
+
+
+@pytest.fixture
+def builtin(shared_builtin):
+    yield shared_builtin
+    shared_builtin.clear()
+
+
+@pytest.fixture(scope="module")
+def base_engine(shared_builtin):
+    """A built-in engine that has curfew/base."""
+    yield from engine_or_skip(lambda: Builtin(size="3GiB"), serving_engine, with_base=True)
+
+
+@pytest.fixture
+def make_builtin(shared_builtin):
+    """Starts a built-in engine for this test alone."""
+    with ExitStack() as started:
+        yield lambda *flags, **options: started.enter_context(
+            serving_engine(Builtin(*flags, **options)))
+
+
 @pytest.fixture
 def two_engines(remote_docker, podman):
     """Docker over TLS, and Podman on its socket."""
@@ -127,7 +165,7 @@ def two_engines(remote_docker, podman):
     podman.clear()
 
 
-@pytest.fixture(params=["docker", "podman"])
+@pytest.fixture
 def engine(request):
     started = request.getfixturevalue(request.param)
     yield started

@@ -49,14 +49,30 @@ class UnixConnection(http.client.HTTPConnection):
         self.sock.connect(str(self.path))
 
 
+def make_root(root: Path) -> tuple[bytes, bytes]:
+    """The files of `IMAGE` and of `BARE_IMAGE`, as archives."""
+    for directory in "bin", "etc", "tmp", "root", "home/user":
+        (root / directory).mkdir(parents=True)
+    (root / "tmp").chmod(0o1777)
+    os.chown(root / "home/user", 1000, 1000)
+    (root / "etc/passwd").write_text(
+        "root:x:0:0::/root:/bin/sh\nuser:x:1000:1000::/home/user:/bin/sh\n")
+    (root / "etc/group").write_text("root:x:0:\nuser:x:1000:\n")
+    shutil.copy("/bin/busybox", root / "bin")
+    subprocess.run([root / "bin/busybox", "--install", root / "bin"], check=True)
+    shutil.copy("/bin/bash-static", root / "bin/bash")
+    return (subprocess.check_output(["tar", "-cC", root, "."]),
+            subprocess.check_output(["tar", "-cC", root / "bin", "echo"]))
+
+
 class Engine:
     """All of its files are below `home`. gVisor is its runtime "gvisor"."""
 
     #: Its command line, and the command that serves its API.
     command: list[str | Path]
     server: list[str | Path]
-    #: Whether it is spared the signals that a terminal sends, so that `close` can still use it.
-    is_detached = False
+    #: For a daemon whose `sandbox.engine` is its socket.
+    setting = ""
 
     def __init__(self) -> None:
         # Short, since the paths of sockets below it are limited.
@@ -79,22 +95,10 @@ class Engine:
             capture_output=True, timeout=PATIENCE, **options).stdout.decode())
 
     def make_images(self) -> None:
-        root = self.home / "image"
-        for directory in "bin", "etc", "tmp", "root", "home/user":
-            (root / directory).mkdir(parents=True)
-        (root / "tmp").chmod(0o1777)
-        os.chown(root / "home/user", 1000, 1000)
-        (root / "etc/passwd").write_text(
-            "root:x:0:0::/root:/bin/sh\nuser:x:1000:1000::/home/user:/bin/sh\n")
-        (root / "etc/group").write_text("root:x:0:\nuser:x:1000:\n")
-        shutil.copy("/bin/busybox", root / "bin")
-        subprocess.run([root / "bin/busybox", "--install", root / "bin"], check=True)
-        shutil.copy("/bin/bash-static", root / "bin/bash")
-        layer = subprocess.check_output(["tar", "-cC", root, "."])
+        layer, bare = make_root(self.home / "image")
         self.run("import", "-", IMAGE, input=layer)
         self.run("import", "--change", "USER 1000", "-", USER_IMAGE, input=layer)
-        self.run("import", "-", BARE_IMAGE,
-                 input=subprocess.check_output(["tar", "-cC", root / "bin", "echo"]))
+        self.run("import", "-", BARE_IMAGE, input=bare)
         self.run("run", "--rm", "--net=none", "--memory=512m", "--pids-limit=256", IMAGE, "true")
 
     def serve(self) -> None:
@@ -108,7 +112,7 @@ class Engine:
 
         with (self.home / "log").open("a") as log:
             self.service = subprocess.Popen(self.server, env=self.env, cwd=self.home, stdout=log,
-                                            stderr=log, start_new_session=self.is_detached)
+                                            stderr=log)
         eventually(answers)
 
     def request(self, method: str, path: str, body: Any = None) -> tuple[int, bytes]:

@@ -2,6 +2,7 @@
 
 #include "messages/fleet.hpp"
 #include "messages/sandbox_job.hpp"
+#include "messages/v1/images.hpp"
 
 namespace curfew {
 
@@ -17,6 +18,12 @@ struct sandbox_address {
 /// `create` replaces what an earlier try has left, and `start` is for a container that has stopped.
 /// The last four succeed if there is nothing to do. `freeze` ends the passive jobs, and `stop` all.
 enum class container_action : std::uint8_t { create, inspect, start, thaw, freeze, stop, remove };
+
+struct image_job {
+  std::variant<v1::list_images, v1::pull_image, v1::import_image, v1::remove_image> request;
+  /// Has the archive of an import, unless the request does.
+  std::shared_ptr<curfew::transfer> transfer;
+};
 
 /// Does what the fleet says to containers, and decides nothing about them. Each call returns at
 /// once, and calls `done` exactly once, from any thread.
@@ -37,6 +44,9 @@ public:
   /// Those of this store, without any that only has its labels from its image.
   virtual void list_containers(const engine_settings& engine,
                                completion<or_problem<std::vector<labelled_container>>> done) = 0;
+
+  virtual void manage_images(const engine_settings& engine, std::shared_ptr<image_job> job,
+                             completion<v1::reply> done) = 0;
 
   /// One at a time for each sandbox.
   virtual void act(container_action action, const sandbox_address& where,

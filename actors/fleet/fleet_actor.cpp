@@ -216,6 +216,20 @@ private:
     set_drained({request.name_, false}, next);
   }
 
+  template <class Request>
+    requires std::constructible_from<decltype(image_job::request), Request>
+  void serve(const Request& request, const call_ptr& next) {
+    const auto& all = engines_.rules().engines;
+    if (!request.engine && all.size() != 1)
+      return next->answer(errors::invalid_field("engine", "is needed unless there is just one"));
+    const auto found = request.engine ? all.find(*request.engine) : all.begin();
+    if (found == all.end())
+      return next->answer(errors::not_found("there is no engine of that name"));
+    links_.engine.manage_images(found->second.access,
+                                std::make_shared<image_job>(request, next->take_transfer()),
+                                [next](v1::reply reply) { next->answer(std::move(reply)); });
+  }
+
   void set_drained(const engine_drained& change, const call_ptr& next) {
     if (std::ranges::count(views(), change.engine, &v1::engine::name_) == 0)
       return next->answer(errors::not_found("there is no engine of that name"));

@@ -26,10 +26,6 @@ struct password_file {
   std::string text;
 };
 
-struct flag_or_auto {
-  std::optional<bool> given;
-};
-
 struct cluster_settings {
   origins etcd;
   std::string name = "curfew";

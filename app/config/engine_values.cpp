@@ -29,7 +29,9 @@ void setting::read(engine_url& value) const {
 
 void setting::read(engine_config& value) const {
   read_keys(value);
-  const auto& [name, url, tls, timeout] = value.access;
+  auto& [name, url, tls, timeout, type] = value.access;
+  if (type == engine_type::builtin && !child("url") && (url.empty() || url == usual_engine_url))
+    url = usual_builtin_url;
   if (name.empty() || name.size() > 64 || !std::ranges::all_of(name, [](unsigned char c) {
         return std::isalnum(c) != 0 || c == '-' || c == '_' || c == '.';
       }))

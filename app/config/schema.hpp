@@ -126,6 +126,7 @@ void each_key(maybe_const<sandbox_policy> auto& s, auto&& key) {
   key("user", s.user);
   key("cwd", s.cwd);
   key("env", s.env);
+  key("sudo", s.sudo);
   key("capabilities", s.capabilities);
   key("disk", s.disk);
   key("runtime", s.runtime);
@@ -138,6 +139,7 @@ void each_key(maybe_const<sandbox_policy> auto& s, auto&& key) {
 }
 
 void each_key(maybe_const<engine_config> auto& e, auto&& key) {
+  key("type", e.access.type);
   key("url", e.access.url);
   key("ca", e.access.tls.ca);
   key("certificate", e.access.tls.certificate);
@@ -202,6 +204,10 @@ constexpr auto choices(logging::level) {
 
 constexpr auto choices(pull_policy) {
   return std::to_array<std::string_view>({"never", "missing", "always"});
+}
+
+constexpr auto choices(engine_type) {
+  return std::to_array<std::string_view>({"docker", "builtin"});
 }
 
 constexpr auto choices(suspend_mode) {

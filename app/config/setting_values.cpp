@@ -5,6 +5,7 @@
 #include "app/config/webhook_secret.hpp"
 #include "app/formats/text/durations.hpp"
 #include "app/formats/text/input_error.hpp"
+#include "app/formats/text/sizes.hpp"
 #include "app/formats/text/text_stream.hpp"
 
 #include <boost/url/parse.hpp>
@@ -12,8 +13,6 @@
 #include <re2/re2.h>
 
 #include <algorithm>
-#include <cmath>
-
 namespace curfew {
 
 void setting::read(bool& value) const {
@@ -212,17 +211,10 @@ void setting::read(origins& value) const {
 }
 
 void setting::read(byte_size& value) const {
-  constexpr std::string_view expected = R"(a size with its unit, such as "512MiB" or "2GB")";
-  static const RE2 form{R"((?i)(\d{1,9}(?:\.\d+)?) *([kmgt])(ib|b)?)"};
-  double amount = 0;
-  std::string prefix;
-  std::string unit;
-  if (!RE2::FullMatch(text(expected), form, &amount, &prefix, &unit))
-    fail(fmt::format("must be {}", expected));
-  // A letter alone is binary, as it is for Docker.
-  const auto power = std::string_view{" kmgt"}.find(static_cast<char>(std::tolower(prefix[0])));
-  value.bytes = static_cast<std::uint64_t>(
-      std::min(amount * std::pow(unit.size() == 1 ? 1000 : 1024, power), 0x1p60));
+  const auto bytes = parse_size(text(size_form));
+  if (!bytes)
+    fail(fmt::format("must be {}", size_form));
+  value.bytes = *bytes;
 }
 
 } // namespace curfew

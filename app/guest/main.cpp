@@ -3,16 +3,20 @@
 //   curfew-guest init [DIR]  The container's first process. Serves a daemon on its standard
 //                            streams. Commands start in DIR, or else in its own directory.
 //   curfew-guest bridge N    Hands its standard streams to guest N, which it starts if need be.
+//
+// Either may go on with USER and a mask of capabilities. It is then started as root, and becomes
+// that user without those.
 
+#include "app/guest/call_error.hpp"
 #include "app/guest/default_directory.hpp"
+#include "app/guest/privileges.hpp"
 #include "app/guest/server.hpp"
 #include "app/guest/system_files.hpp"
+#include "messages/guest/frames.hpp"
 
 #include <fcntl.h>
-#include <linux/capability.h>
 #include <sys/prctl.h>
 #include <sys/stat.h>
-#include <sys/syscall.h>
 
 #include <csignal>
 
@@ -34,12 +38,20 @@ void let_owner_write_to_root() {
     ::chmod("/", root.st_mode | S_IWUSR);
 }
 
-/// Podman gives the container's capabilities to a user other than root too.
-void leave_capabilities_to_root() {
-  __user_cap_header_struct header{_LINUX_CAPABILITY_VERSION_3, 0};
-  std::array<__user_cap_data_struct, _LINUX_CAPABILITY_U32S_3> none{};
-  if (::geteuid() != 0)
-    ::syscall(SYS_capset, &header, none.data());
+/// A failure is the answer to the daemon's first call.
+void become_user_or_exit(const std::vector<std::string>& words) {
+  try {
+    become_user(words[2], words[0] == "init" ? words[1] : "/",
+                std::strtoull(words[3].c_str(), nullptr, 10));
+  } catch (const call_error& refused) {
+    std::string bytes(piece_size, '\0');
+    [[maybe_unused]] const auto greeted = ::read(STDIN_FILENO, bytes.data(), bytes.size());
+    bytes.clear();
+    append_frame(bytes, frame_kind::result, 1,
+                 tagged::encode(result{.failure = failure{fault::failed, refused.cause.detail}}));
+    write_all(STDOUT_FILENO, bytes);
+    std::_Exit(EXIT_FAILURE);
+  }
 }
 
 /// As a login does, which scripts count on.
@@ -94,12 +106,14 @@ int bridge(const std::string& number) {
 int main(int argc, char** argv) {
   using namespace curfew::guest;
   const std::vector<std::string> words{argv + 1, argv + argc};
+  if (words.size() == 4)
+    become_user_or_exit(words);
   if (!words.empty() && words[0] == "init") {
     default_directory() = words.size() > 1 ? words[1] : default_directory();
     keep_commands_away();
     serve(listen_as("0"), streams{copy_of(STDIN_FILENO), copy_of(STDOUT_FILENO)});
   }
-  if (words.size() == 2 && words[0] == "bridge") {
+  if (words.size() >= 2 && words[0] == "bridge") {
     keep_commands_away();
     return bridge(words[1]);
   }

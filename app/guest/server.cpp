@@ -16,19 +16,6 @@
 namespace curfew::guest {
 namespace {
 
-/// A name can be deleted or given to another, so a guest goes by its user's numbers.
-std::string number_of(const account_list& known, const std::string& name, const char* noun) {
-  if (const auto found = std::ranges::find(known, name, &account::name); found != known.end())
-    return std::to_string(found->id);
-  if (name.find_first_not_of("0123456789") != std::string::npos)
-    throw call_error{fault::invalid, std::string{"the sandbox has no "} + noun + " \"" + name + '"',
-                     "user"};
-  const auto number = std::strtoull(name.c_str(), nullptr, 10);
-  if (number > INT32_MAX)
-    throw call_error{fault::invalid, name + " is too large", "user"};
-  return std::to_string(number);
-}
-
 std::uint64_t random_boot() {
   std::uint64_t bits = std::chrono::system_clock::now().time_since_epoch().count();
   [[maybe_unused]] const auto or_else_the_time = ::getrandom(&bits, sizeof bits, GRND_NONBLOCK);
@@ -100,11 +87,12 @@ private:
 
   static task_ptr begin(const halt&, channel&) { std::_Exit(EXIT_SUCCESS); }
 
+  /// A name can be deleted or given to another, so a guest goes by its user's numbers.
   task_ptr begin(const add_user& wanted, channel& caller) {
     const auto colon = wanted.name.find(':');
-    auto user = number_of(users(), wanted.name.substr(0, colon), "user");
+    auto user = std::to_string(users().number_of(wanted.name.substr(0, colon), "user"));
     if (colon != std::string::npos)
-      user += ':' + number_of(groups(), wanted.name.substr(colon + 1), "group");
+      user += ':' + std::to_string(groups().number_of(wanted.name.substr(colon + 1), "group"));
     if (user == std::to_string(::getuid()) || std::ranges::count(other_users_, user) > 0)
       return greet(caller, user);
     if (other_users_.size() >= max_users)

@@ -1,5 +1,6 @@
 #include "app/guest/system_files.hpp"
 
+#include "app/guest/call_error.hpp"
 #include "app/posix/descriptor.hpp"
 
 #include <fcntl.h>
@@ -23,7 +24,8 @@ account_list accounts_in(const std::string& path) {
     for (auto& field : fields)
       field = take_until(':', line);
     if (!fields[2].empty())
-      found.push_back({fields[0], std::strtoull(fields[2].c_str(), nullptr, 10), fields[5]});
+      found.push_back(
+          {fields[0], std::strtoull(fields[2].c_str(), nullptr, 10), fields[3], fields[5]});
   }
   return found;
 }
@@ -78,6 +80,17 @@ std::string read_small_file(const std::string& path) {
 std::string account_list::name_of(std::uint64_t id) const {
   const auto found = std::ranges::find(*this, id, &account::id);
   return found != end() ? found->name : std::to_string(id);
+}
+
+std::uint32_t account_list::number_of(const std::string& name, const char* noun) const {
+  const auto found = std::ranges::find(*this, name, &account::name);
+  if (found == end() && name.find_first_not_of("0123456789") != std::string::npos)
+    throw call_error{fault::invalid, std::string{"the sandbox has no "} + noun + " \"" + name + '"',
+                     "user"};
+  const auto number = found != end() ? found->id : std::strtoull(name.c_str(), nullptr, 10);
+  if (number > INT32_MAX)
+    throw call_error{fault::invalid, name + " is too large", "user"};
+  return static_cast<std::uint32_t>(number);
 }
 
 account_list users() {

@@ -15,12 +15,16 @@ std::string read_small_file(const std::string& path);
 struct account {
   std::string name;
   std::uint64_t id = 0;
+  /// A user's group, or a group's members.
+  std::string related;
   std::string home;
 };
 
 struct account_list : std::vector<account> {
   /// Or else the number.
   [[nodiscard]] std::string name_of(std::uint64_t id) const;
+  /// For a name or a number. Throws `call_error`, which calls it a `noun`.
+  [[nodiscard]] std::uint32_t number_of(const std::string& name, const char* noun) const;
 };
 
 account_list users();

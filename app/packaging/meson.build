@@ -3,15 +3,17 @@ datadir = get_option('datadir')
 # As in other build systems, /usr goes with /etc.
 config_dir = prefix / get_option('sysconfdir') / 'curfew'
 
-configure_file(
-  input: 'curfew.service.in',
-  output: 'curfew.service',
-  configuration: {
-    'curfew': prefix / get_option('bindir') / 'curfew',
-    'config': config_dir / 'curfew.toml',
-  },
-  install_dir: 'lib/systemd/system',
-)
+foreach unit : ['curfew.service', 'curfew-engine.service']
+  configure_file(
+    input: unit + '.in',
+    output: unit,
+    configuration: {
+      'curfew': prefix / get_option('bindir') / 'curfew',
+      'config': config_dir / 'curfew.toml',
+    },
+    install_dir: 'lib/systemd/system',
+  )
+endforeach
 install_data('curfew.sysusers', rename: 'curfew.conf', install_dir: 'lib/sysusers.d')
 install_man('curfew.1')
 install_data('curfew.bash', rename: 'curfew', install_dir: datadir / 'bash-completion/completions')

@@ -340,13 +340,6 @@ Message decode(std::string_view payload) {
 
 } // namespace curfew::guest
 
-/// A call is one field, whose number is its place in the variant.
 template <>
-struct curfew::tagged::layout<curfew::guest::call> {
-  static void each(auto& x, auto&& field) {
-    using calls = boost::mp11::mp_pop_front<guest::call>;
-    number next = 1;
-    boost::mp11::mp_for_each<boost::mp11::mp_transform<std::type_identity, calls>>(
-        [&]<class Call>(std::type_identity<Call>) { field(next++, alternative<Call>(x)); });
-  }
-};
+struct curfew::tagged::layout<curfew::guest::call>
+    : curfew::tagged::one_field_of<curfew::guest::call> {};

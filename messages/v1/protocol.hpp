@@ -4,6 +4,7 @@
 
 #include "coordination.hpp"
 #include "engines.hpp"
+#include "images.hpp"
 #include "items.hpp"
 #include "previews.hpp"
 #include "processes.hpp"
@@ -29,7 +30,7 @@ using request = std::variant<
     write_archive, start_process, list_processes, get_process, read_output, write_input,
     signal_process, resize_terminal, open_port, list_ports, close_port, visit_port, suspend_sandbox,
     resume_sandbox, set_deadline, list_engines, drain_engine, undrain_engine, get_user,
-    watch_directory, read_changes>;
+    watch_directory, read_changes, list_images, pull_image, import_image, remove_image>;
 
 /// For actors alone.
 using feed_request = std::variant<

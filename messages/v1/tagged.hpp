@@ -64,6 +64,17 @@ alternative_of<T, Variant> alternative(Variant& variant) {
   return {variant};
 }
 
+/// A variant as one field, whose number is its place. The first alternative stands for any other.
+template <class Variant>
+struct one_field_of {
+  static void each(auto& x, auto&& field) {
+    using known = boost::mp11::mp_pop_front<Variant>;
+    number next = 1;
+    boost::mp11::mp_for_each<boost::mp11::mp_transform<std::type_identity, known>>(
+        [&]<class T>(std::type_identity<T>) { field(next++, alternative<T>(x)); });
+  }
+};
+
 template <class T>
 void write_fields(protozero::pbf_writer& out, const T& x);
 

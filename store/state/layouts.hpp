@@ -117,6 +117,7 @@ struct layout<sandbox_terms> {
     field(16, x.spec.capabilities.names);
     field(17, x.spec.runtime);
     field(18, x.spec.pull);
+    field(19, x.spec.sudo.given);
   }
 };
 

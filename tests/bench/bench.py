@@ -6,6 +6,7 @@ import resource
 import tempfile
 from pathlib import Path
 
+import builtin
 import capacity
 import churn
 import cliffs
@@ -28,7 +29,7 @@ BENCHMARKS = {
     "relevance": queries.relevance, "levels": queries.levels, "growth": queries.growth,
     "recommendations": recommendations.movielens, "dot": recommendations.dot_products,
     "cluster": replication.measure, "cliffs": cliffs.measure, "sandboxes": containers.measure,
-    "density": containers.measure_density,
+    "density": containers.measure_density, "builtin": builtin.measure,
 }
 
 

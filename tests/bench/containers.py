@@ -22,18 +22,18 @@ CONTENT = b"x" * 1024
 class Bare:
     """A container with the limits of a sandbox."""
 
-    def __init__(self, engine: Engine) -> None:
+    def __init__(self, engine: Engine, image: str = IMAGE) -> None:
         self.engine = engine
         self.path = "/containers/" + engine.call("POST", "/containers/create", {
-            "Image": IMAGE, "Cmd": ["sleep", "1d"], "StopSignal": "SIGKILL", "HostConfig": {
+            "Image": image, "Cmd": ["sleep", "1d"], "StopSignal": "SIGKILL", "HostConfig": {
                 "NanoCpus": 500_000_000, "Memory": 512 << 20, "MemorySwap": 512 << 20,
                 "PidsLimit": 256, "NetworkMode": "none", "CapDrop": ["ALL"],
                 "SecurityOpt": ["no-new-privileges"], "LogConfig": {"Type": "none"}}})["Id"]
         require(engine.request("POST", f"{self.path}/start")[0] == 204, "no container started")
 
-    def run(self) -> None:
+    def run(self, *command: str) -> None:
         path = "/exec/" + self.engine.call("POST", f"{self.path}/exec", {
-            "Cmd": ["/bin/true"], "AttachStdout": True, "AttachStderr": True})["Id"]
+            "Cmd": command or ["/bin/true"], "AttachStdout": True, "AttachStderr": True})["Id"]
         self.engine.request("POST", f"{path}/start", {"Detach": False})
         while (state := self.engine.call("GET", f"{path}/json"))["Running"]:
             pass

@@ -101,7 +101,7 @@ class Process:
 
 @pytest.fixture
 def sandboxed(engine, start):
-    return start(settings(engine.socket))
+    return start(settings(engine.socket, engine.setting))
 
 
 @pytest.fixture

@@ -14,4 +14,9 @@ def test_etcd(make_cluster, subject):
 
 def test_engine(engine):
     run_case("simulation", "an engine's contract", CURFEW_ENGINE=str(engine.socket),
-             CURFEW_IMAGE=IMAGE)
+             CURFEW_ENGINE_TYPE="docker", CURFEW_IMAGE=IMAGE)
+
+
+def test_builtin_engine(builtin):
+    run_case("simulation", "an engine's contract", CURFEW_ENGINE=str(builtin.socket),
+             CURFEW_ENGINE_TYPE="builtin", CURFEW_IMAGE=IMAGE)

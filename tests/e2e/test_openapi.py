@@ -8,6 +8,7 @@ import pytest
 
 from engine import IMAGE
 from harness import eventually
+from image_files import entry, tar_of
 
 
 class Checked:
@@ -67,9 +68,9 @@ class Checked:
 
 
 @pytest.fixture
-def call(start, one_engine):
-    return Checked(start(f"""
-        sandbox.engine = "unix://{one_engine.socket}"
+def call(start, base_engine):
+    return Checked(start(f"""{base_engine.setting}
+        sandbox.engine = "unix://{base_engine.socket}"
         preview.listen = "127.0.0.1:0"
         policies.box.sandbox.image = "{IMAGE}"
         resources.dir = {{ remove = ["false"], id_pattern = ".+" }}"""))
@@ -103,6 +104,13 @@ def use_sandbox(call, one):
     call("set_deadline", ttl_ms=600_000, **one)
     for name in "drain_engine", "undrain_engine":
         call(name, name=call("list_engines")["engines"][0]["name"])
+
+
+def use_images(call):
+    call("import_image", tar_of(entry("file")), name="mine")
+    assert call("list_images", limit=1)["next_cursor"]
+    call("remove_image", name="mine", engine="default")
+    call("pull_image", name="curfew/base")
 
 
 def use_sessions(call):
@@ -155,6 +163,7 @@ def test_every_operation_answers_as_described(call):
     use_sessions(call)
     use_coordination(call)
     use_items(call)
+    use_images(call)
     for name in "list_events", "get_status", "backup", "health", "readiness", "metrics", "openapi":
         call(name)
     assert [server["url"] for server in call.document["servers"]] == ["/"]

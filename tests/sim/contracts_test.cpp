@@ -1,9 +1,10 @@
 // What the simulations assume of etcd and of an engine. These run against the models, or against
-// the real thing at CURFEW_ETCD, and at CURFEW_ENGINE with the image CURFEW_IMAGE.
+// the real thing at CURFEW_ETCD, and at CURFEW_ENGINE, of the type CURFEW_ENGINE_TYPE, with the
+// image CURFEW_IMAGE.
 
-#include "app/adapters/docker/engine.hpp"
 #include "app/adapters/sandbox/hub.hpp"
 #include "app/daemon/cluster/connect.hpp"
+#include "app/daemon/node/backends.hpp"
 #include "messages/errors.hpp"
 #include "tests/sim/engine_model.hpp"
 #include "tests/sim/etcd_model.hpp"
@@ -46,10 +47,12 @@ public:
   engine_under_test() {
     if (const auto* socket = std::getenv("CURFEW_ENGINE")) {
       where.engine.url.socket = socket;
+      if (std::getenv("CURFEW_ENGINE_TYPE") == std::string_view{"builtin"})
+        where.engine.type = engine_type::builtin;
       where.sandbox.terms.spec = sandbox_policy{}.spec();
       where.sandbox.terms.spec.image = std::getenv("CURFEW_IMAGE");
       where.sandbox.terms.site.share = where.sandbox.terms.spec.share();
-      real_ = sandboxes::start_hub(docker::make_backend, [] { return true; });
+      real_ = sandboxes::start_hub(make_backend, [] { return true; });
     }
     engine().begin_term({{9}}, 1, [](const session_id&, sandbox_alert) {});
     const auto described = await<or_problem<engine_description>>(

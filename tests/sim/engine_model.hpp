@@ -58,6 +58,8 @@ public:
            completion<observation> done) override;
   void perform(const sandbox_address& where, std::shared_ptr<sandbox_job> job,
                completion<sandbox_result> done) override;
+  void manage_images(const engine_settings&, std::shared_ptr<image_job>,
+                     completion<v1::reply>) override {}
   void close_port(const session_id&, std::uint64_t) override {}
   void abandon(const session_id& session) override;
   void abandon_all() override {}

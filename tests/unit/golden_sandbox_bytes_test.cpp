@@ -68,6 +68,13 @@ TEST_CASE("messages about sleep, deadlines and engines keep their bytes") {
   check_message(v1::undrain_engine{"n"});
   check_message(engine);
   check_message(v1::engine_list{{engine}});
+  const v1::image image{"n", "e", "s", 1, 2, v1::instant{3ms}};
+  check_message(image);
+  check_message(v1::image_page{{image}, "c"});
+  check_message(v1::list_images{"e", 1, "c"});
+  check_message(v1::pull_image{"n", "e", "u", "p"});
+  check_message(v1::import_image{"n", "e", "c"});
+  check_message(v1::remove_image{"n", "e"});
   session_state sleeper;
   sleeper.sleep = sleep_state{sandbox_phase::suspended, service_time{2us}, 3};
   sleeper.deadline = own_deadline{wall_time{4us}, 5us};

@@ -3,7 +3,6 @@
 #include "app/adapters/docker/demultiplexer.hpp"
 #include "app/formats/http/message_reader.hpp"
 #include "app/formats/text/printable.hpp"
-#include "messages/errors.hpp"
 #include "messages/version.hpp"
 
 #include <boost/json/parse.hpp>
@@ -20,35 +19,24 @@ constexpr int newest_version = 52;
 constexpr std::size_t max_response_bytes = std::size_t{64} << 20U;
 
 /// One request and its response, and then perhaps a process's streams.
-class connection final : public sandboxes::guest_stream {
+class connection final : public sandboxes::engine_connection {
 public:
-  explicit connection(asio::io_context& io)
-      : transport_{std::make_shared<transport>(io)}, timer_{io} {}
+  using engine_connection::engine_connection;
 
   /// If it `upgrades` and succeeds, the response ends with its header.
   task<response> exchange(route& to, const sandboxes::leadership& leads, const request& wanted,
                           std::string path, bool upgrades) {
     const auto& url = to.settings.url;
-    if (url.empty())
-      throw failure{errors::engine_removed(to.settings.name).detail};
-    longest_silence_ = wanted.longest_silence.value_or(to.settings.timeout);
     try {
-      expect_progress();
-      co_await transport_->open(to);
-      if (wanted.method != "GET" && leads && !leads())
-        throw failure{"this node no longer leads"};
+      co_await open(to, wanted.longest_silence.value_or(to.settings.timeout),
+                    wanted.method == "GET" ? nullptr : &leads);
       auto host = url.host.empty() ? "localhost" : url.authority();
       co_await send(wanted, std::move(path), std::move(host), upgrades);
       auto answer = co_await receive(upgrades);
-      timer_.cancel();
+      expect_nothing();
       co_return answer;
     } catch (const boost::system::system_error& error) {
-      throw failure{
-          fmt::format("no answer from the container engine at {}: {}{}", url.text(),
-                      timer_.expiry() <= steady::now() ? "timed out" : error.code().message(),
-                      error.code() == asio::error::access_denied
-                          ? "; the daemon's user must be in the socket's group"
-                          : "")};
+      throw explain(to, error);
     }
   }
 
@@ -68,24 +56,13 @@ public:
     }
   }
 
-  task<> write(std::string_view bytes) override { return transport_->write(bytes); }
-  void close() override { transport_->close(); }
-
 private:
-  void expect_progress() {
-    timer_.expires_after(longest_silence_);
-    timer_.async_wait([weak = std::weak_ptr{transport_}](boost::system::error_code error) {
-      if (const auto open = weak.lock(); open && !error)
-        open->close();
-    });
-  }
-
   task<> send(const request& wanted, std::string path, std::string host, bool upgrades) {
     const auto message =
         fmt::format("{} {} HTTP/1.1\r\nHost: {}\r\nUser-Agent: curfew/{}\r\nContent-Type: {}\r\n"
-                    "Content-Length: {}\r\nConnection: {}\r\n\r\n{}",
+                    "Content-Length: {}\r\nConnection: {}\r\n{}\r\n{}",
                     wanted.method, path, host, version, wanted.content_type, wanted.body.size(),
-                    upgrades ? "Upgrade\r\nUpgrade: tcp" : "close", wanted.body);
+                    upgrades ? "Upgrade\r\nUpgrade: tcp" : "close", wanted.headers, wanted.body);
     try {
       co_await transport_->write(message);
     } catch (const boost::system::system_error&) {
@@ -102,6 +79,8 @@ private:
       expect_progress();
       const auto piece = co_await transport_->read();
       input_ += piece;
+      if (!reader.got_some() && input_.starts_with('\0'))
+        throw failure{R"(what answers there is the built-in engine, which takes type = "builtin")"};
       piece.empty() ? reader.take_end() : reader.take(input_);
       if (!is_upgraded())
         reader.take(input_);
@@ -112,9 +91,6 @@ private:
                        std::string{reader.field("API-Version")}};
   }
 
-  std::shared_ptr<transport> transport_;
-  asio::steady_timer timer_;
-  duration longest_silence_{};
   std::string input_;
   demultiplexer streams_;
   bool has_output_ = false;

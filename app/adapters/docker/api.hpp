@@ -1,12 +1,12 @@
 #pragma once
 
-#include "app/adapters/docker/transport.hpp"
-#include "app/adapters/sandbox/backend.hpp"
+#include "app/adapters/sandbox/engine_connection.hpp"
 #include "store/io/json_lookup.hpp"
 
 namespace curfew::docker {
 
 using sandboxes::failure;
+using sandboxes::route;
 
 struct response {
   int status = 0;
@@ -32,6 +32,8 @@ struct request {
   std::string_view content_type = "application/json";
   /// In place of the settings' timeout.
   time_limit longest_silence;
+  /// Further lines of the header, each with its end.
+  std::string headers;
 };
 
 /// The Docker Engine API. Each call has a connection of its own, and throws `failure` if the engine

@@ -1,6 +1,8 @@
 #include "app/adapters/docker/definitions.hpp"
 
 #include "messages/guest/calls.hpp"
+#include "messages/linux_capabilities.hpp"
+#include "store/io/json_lookup.hpp"
 
 #include <boost/json/serialize.hpp>
 #include <boost/json/value_from.hpp>
@@ -54,13 +56,13 @@ std::int64_t pids_limit(const sandbox_spec& limits) {
   return limits.pids ? static_cast<std::int64_t>(*limits.pids) : -1;
 }
 
-/// The runtime would resolve a link in the directory's path, once and for all.
-array guest_arguments(const sandbox_spec& limits) {
-  return limits.cwd ? array{"init", *limits.cwd} : array{"init"};
+bool has_sudo(const sandbox_spec& limits) {
+  return limits.sudo.given.value_or(false);
 }
 
 array capabilities_of(const sandbox_spec& limits) {
-  return array(limits.capabilities.names.begin(), limits.capabilities.names.end());
+  const auto names = granted_capabilities(limits.capabilities.names, has_sudo(limits));
+  return array(names.begin(), names.end());
 }
 
 object storage_options(const sandbox_spec& limits, const engine_facts& host) {
@@ -89,8 +91,25 @@ object no_health_check() {
 
 } // namespace
 
-std::string container_definition(const session_id& session, const container_order& order,
-                                 const engine_facts& host, bool cancels_health_check) {
+first_process::first_process(const sandbox_spec& spec, const boost::json::value& image)
+    : user{spec.user.value_or("")}, directory{spec.cwd.value_or("")} {
+  if (has_sudo(spec)) {
+    const auto from_image = [&](const char* field, const char* otherwise) {
+      const auto found = text_at(image, field);
+      return found.empty() ? otherwise : found;
+    };
+    arguments.insert(arguments.end(), {spec.cwd.value_or(from_image("/Config/WorkingDir", "/")),
+                                       spec.user.value_or(from_image("/Config/User", "0")), "0"});
+    user = "0";
+    directory = "/";
+  } else if (spec.cwd) {
+    // The runtime would resolve a link in the directory's path, once and for all.
+    arguments.emplace_back(directory);
+  }
+}
+
+std::string container_definition(const definition& wanted, bool cancels_health_check) {
+  const auto& [session, order, guest, host] = wanted;
   const auto& limits = order.spec;
   array environment;
   for (const auto& [name, value] : order.env)
@@ -105,7 +124,7 @@ std::string container_definition(const session_id& session, const container_orde
                  {"NetworkMode", limits.network},
                  {"CapDrop", array{"ALL"}},
                  {"CapAdd", capabilities_of(limits)},
-                 {"SecurityOpt", array{"no-new-privileges"}},
+                 {"SecurityOpt", has_sudo(limits) ? array{} : array{"no-new-privileges"}},
                  {"StorageOpt", storage_options(limits, host)},
                  {"Runtime", limits.runtime.value_or("")},
                  {"Init", false},
@@ -115,26 +134,26 @@ std::string container_definition(const session_id& session, const container_orde
   // Docker takes ::1 away from a container whose network has no IPv6.
   if (host.features.has_ipv6 && !host.is_podman)
     options["Sysctls"] = object{{"net.ipv6.conf.lo.disable_ipv6", "0"}};
-  object definition{{"Image", limits.image},
-                    {"Hostname", host_name_of(session)},
-                    {"Entrypoint", array{guest_path()}},
-                    {"Cmd", guest_arguments(limits)},
-                    {"User", limits.user.value_or("")},
-                    {"WorkingDir", limits.cwd.value_or("")},
-                    {"Env", std::move(environment)},
-                    // The guest sees the end of its input when the daemon goes away.
-                    {"OpenStdin", true},
-                    {"StdinOnce", true},
-                    {"Labels", labels_for(session, order, host)},
-                    {"StopSignal", "SIGKILL"},
-                    {"HostConfig", std::move(options)}};
+  object body{{"Image", limits.image},
+              {"Hostname", host_name_of(session)},
+              {"Entrypoint", array{guest_path()}},
+              {"Cmd", guest.arguments},
+              {"User", guest.user},
+              {"WorkingDir", guest.directory},
+              {"Env", std::move(environment)},
+              // The guest sees the end of its input when the daemon goes away.
+              {"OpenStdin", true},
+              {"StdinOnce", true},
+              {"Labels", labels_for(session, order, host)},
+              {"StopSignal", "SIGKILL"},
+              {"HostConfig", std::move(options)}};
   if (cancels_health_check)
-    definition["Healthcheck"] = no_health_check();
-  return serialize(definition);
+    body["Healthcheck"] = no_health_check();
+  return serialize(body);
 }
 
-std::string podman_definition(const session_id& session, const container_order& order,
-                              const engine_facts& host) {
+std::string podman_definition(const definition& wanted) {
+  const auto& [session, order, guest, host] = wanted;
   const auto& limits = order.spec;
   constexpr std::int64_t period = 100'000;
   constexpr int kill_signal = 9;
@@ -145,40 +164,45 @@ std::string podman_definition(const session_id& session, const container_order& 
     resources["memory"] = object{{"limit", memory->bytes}, {"swap", memory->bytes}};
   const bool is_mode = limits.network == "none" || limits.network == "bridge" ||
                        limits.network == "slirp4netns" || limits.network == "pasta";
-  object definition{{"name", container_of(session)},
-                    {"image", limits.image},
-                    {"oci_runtime", limits.runtime.value_or("")},
-                    {"entrypoint", array{guest_path()}},
-                    {"command", guest_arguments(limits)},
-                    {"user", limits.user.value_or("")},
-                    {"work_dir", limits.cwd.value_or("")},
-                    {"create_working_dir", true},
-                    {"env", boost::json::value_from(order.env)},
-                    {"stdin", true},
-                    {"labels", labels_for(session, order, host)},
-                    {"hostname", host_name_of(session)},
-                    {"hostadd", extra_hosts(limits, session)},
-                    {"shm_size", shared_memory(limits, host)},
-                    {"healthconfig", no_health_check()},
-                    {"stop_signal", kill_signal},
-                    {"resource_limits", resources},
-                    {"netns", object{{"nsmode", is_mode ? limits.network : "bridge"}}},
-                    {"cap_drop", array{"ALL"}},
-                    {"cap_add", capabilities_of(limits)},
-                    {"no_new_privileges", true},
-                    {"storage_opts", storage_options(limits, host)},
-                    {"log_configuration", object{{"driver", "none"}}}};
+  object body{{"name", container_of(session)},
+              {"image", limits.image},
+              {"oci_runtime", limits.runtime.value_or("")},
+              {"entrypoint", array{guest_path()}},
+              {"command", guest.arguments},
+              {"user", guest.user},
+              {"work_dir", guest.directory},
+              {"create_working_dir", true},
+              {"env", boost::json::value_from(order.env)},
+              {"stdin", true},
+              {"labels", labels_for(session, order, host)},
+              {"hostname", host_name_of(session)},
+              {"hostadd", extra_hosts(limits, session)},
+              {"shm_size", shared_memory(limits, host)},
+              {"healthconfig", no_health_check()},
+              {"stop_signal", kill_signal},
+              {"resource_limits", resources},
+              {"netns", object{{"nsmode", is_mode ? limits.network : "bridge"}}},
+              {"cap_drop", array{"ALL"}},
+              {"cap_add", capabilities_of(limits)},
+              {"no_new_privileges", !has_sudo(limits)},
+              {"storage_opts", storage_options(limits, host)},
+              {"log_configuration", object{{"driver", "none"}}}};
   if (host.features.raises_descriptor_limit)
-    definition["r_limits"].emplace_array().push_back(
+    body["r_limits"].emplace_array().push_back(
         object{{"type", "nofile"}, {"soft", max_descriptors}, {"hard", max_descriptors}});
   if (!is_mode)
-    definition["Networks"] = object{{limits.network, object{}}};
-  return serialize(definition);
+    body["Networks"] = object{{limits.network, object{}}};
+  return serialize(body);
 }
 
-std::string bridge_definition(std::size_t number, const std::string& user, bool at_root) {
-  return serialize(object{{"Cmd", array{guest_path(), "bridge", std::to_string(number)}},
-                          {"User", user},
+std::string bridge_definition(std::size_t number, const std::string& user, bool at_root,
+                              bool sudo) {
+  array command{guest_path(), "bridge", std::to_string(number)};
+  const bool changes_user = sudo && !user.empty();
+  if (changes_user)
+    command.insert(command.end(), {user, "0"});
+  return serialize(object{{"Cmd", command},
+                          {"User", changes_user ? "0" : user},
                           {"WorkingDir", at_root ? "/" : ""},
                           // Or it would be taken for a command that has cleared its environment.
                           {"Env", array{fmt::format("{}=own", guest::mark_variable)}},

@@ -5,6 +5,7 @@
 #include "app/adapters/http/outgoing.hpp"
 #include "app/adapters/sandbox/guest_program.hpp"
 #include "app/formats/tar/tar.hpp"
+#include "messages/errors.hpp"
 
 #include <boost/json/serialize.hpp>
 #include <fmt/format.h>
@@ -74,13 +75,26 @@ public:
   }
 
   task<stream_ptr> create(container_ref& container, const container_order& order) override {
-    if (order.spec.pull == pull_policy::always)
-      co_await pull(api_, order.spec.image);
+    const auto& spec = order.spec;
+    const v1::pull_image fetching{spec.image};
+    boost::json::value image;
+    if (spec.pull != pull_policy::always)
+      image = co_await describe_image(api_, spec.image);
+    if (image.is_null() && spec.pull != pull_policy::never) {
+      co_await pull(api_, fetching);
+      image = co_await describe_image(api_, spec.image);
+    }
+    if (image.is_null())
+      throw failure{fmt::format(R"(the engine cannot create a container from {}: it has no such )"
+                                R"(image; fetch it there, or give the policy pull = "missing")",
+                                spec.image)};
+    const first_process guest{spec, image};
     if (!facts_)
       co_await learn_facts();
     for (auto host = facts_.value();;) {
       try {
-        auto stream = co_await create_and_run(container, order, host);
+        const definition wanted{container.session, order, guest, host};
+        auto stream = co_await create_and_run(container, wanted);
         facts_.value().features = host.features;
         co_return stream;
       } catch (const failure& error) {
@@ -95,8 +109,9 @@ public:
   task<stream_ptr> connect(container_ref& container, std::size_t number, const std::string& user,
                            bool at_root) override {
     co_await require_id(container);
-    const auto answer = co_await api_.call("POST", path_of(container, "/exec"),
-                                           bridge_definition(number, user, at_root));
+    const auto answer =
+        co_await api_.call("POST", path_of(container, "/exec"),
+                           bridge_definition(number, user, at_root, container.sudo.given == true));
     const auto id = text_at(answer.require_success("reach the guest").json(), "/Id");
     co_return co_await api_.attach("/exec/" + http::escaped(id) + "/start",
                                    R"({"Detach":false,"Tty":false})");
@@ -203,6 +218,18 @@ public:
     co_return found;
   }
 
+  task<std::vector<v1::image>> list_images() override { return named_images(api_); }
+  task<> pull_image(const v1::pull_image& wanted) override { return pull(api_, wanted); }
+  task<> remove_image(const std::string& name) override { return remove_named_image(api_, name); }
+
+  task<> import_image(const std::string&, const std::function<task<std::string>()>&) override {
+    throw problem_error{errors::not_supported(
+        fmt::format(R"(the engine "{}" takes archives from docker load or docker import; only the )"
+                    "built-in engine takes them from Curfew",
+                    api_.settings().name))};
+    co_return;
+  }
+
 private:
   task<> learn_facts() {
     const auto stamp = stamp_of(api_.settings().url);
@@ -211,28 +238,18 @@ private:
     stamp_ = stamp;
   }
 
-  task<stream_ptr> create_and_run(container_ref& container, const container_order& order,
-                                  const engine_facts& host) {
-    const auto& limits = order.spec;
+  task<stream_ptr> create_and_run(container_ref& container, const definition& wanted) {
+    const auto& limits = wanted.order.spec;
     container.id.reset();
-    auto answer = co_await define(container.session, order, host);
-    if (answer.status == 404 && limits.pull == pull_policy::missing) {
-      co_await pull(api_, limits.image);
-      answer = co_await define(container.session, order, host);
-    }
+    auto answer = co_await define(wanted);
     // An earlier daemon has asked for it, and the engine may still be at work on that.
     for (const auto give_up_at = steady::now() + api_.settings().timeout;
          answer.body.find("already in use") != std::string::npos && steady::now() < give_up_at;) {
       co_await pause_for(std::chrono::milliseconds{100});
       co_await remove(container);
       container.id.reset();
-      answer = co_await define(container.session, order, host);
+      answer = co_await define(wanted);
     }
-    if (answer.status == 404 && limits.pull == pull_policy::never &&
-        text_at(answer.json(), "/message").find("image") != std::string::npos)
-      throw failure{fmt::format(R"(the engine cannot create a container from {}: {}; fetch the )"
-                                R"(image there, or give the policy pull = "missing")",
-                                limits.image, text_at(answer.json(), "/message"))};
     const auto created = answer.require_success("create a container from " + limits.image).json();
     // Docker goes on without a limit that the kernel lacks, and only says so.
     if (const auto* warnings = value_at(created, "/Warnings").if_array())
@@ -240,7 +257,7 @@ private:
         if (const auto text = text_at(warning, ""); text.find("discarded") != std::string::npos)
           throw failure{"the engine cannot enforce the policy's limits: " + text};
     container.id = text_at(created, "/Id");
-    if (limits.runtime && host.is_podman)
+    if (limits.runtime && wanted.host.is_podman)
       co_await require_runtime(container, *limits.runtime);
     co_await install_guest(container);
     co_return co_await start(container);
@@ -273,17 +290,17 @@ private:
       answer.require_success(action.substr(1) + " the container");
   }
 
-  task<response> define(const session_id& session, const container_order& order,
-                        const engine_facts& host) {
-    if (order.spec.runtime && host.is_podman)
+  task<response> define(const definition& wanted) {
+    const auto& spec = wanted.order.spec;
+    if (spec.runtime && wanted.host.is_podman)
       co_return co_await api_.call("POST", "/v4.0.0/libpod/containers/create",
-                                   podman_definition(session, order, host));
+                                   podman_definition(wanted));
     // Here Podman has systemd run a timer even for a check that is cancelled.
     bool cancels_health_check = true;
-    if (host.is_podman)
-      cancels_health_check = co_await may_have_health_check(order.spec.image);
-    co_return co_await api_.call("POST", "/containers/create?name=" + container_of(session),
-                                 container_definition(session, order, host, cancels_health_check));
+    if (wanted.host.is_podman)
+      cancels_health_check = co_await may_have_health_check(spec.image);
+    co_return co_await api_.call("POST", "/containers/create?name=" + container_of(wanted.session),
+                                 container_definition(wanted, cancels_health_check));
   }
 
   task<bool> may_have_health_check(const std::string& image) {
@@ -325,16 +342,12 @@ private:
 
   task<> report_missing(const container_ref& container) {
     co_await require_own_engine(container);
-    throw sandboxes::not_running{container_state::absent,
-                                 "the container has died: something other than Curfew removed it"};
+    throw sandboxes::removed_by_others();
   }
 
   task<> require_own_engine(const container_ref& container) {
     co_await learn_facts();
-    if (const auto& found = facts_.value().identity; found != container.engine)
-      throw failure{
-          fmt::format(R"(the container is on another engine: "{}" made it, and {} is "{}")",
-                      container.engine, api_.settings().url.text(), found)};
+    sandboxes::require_own_engine(container, facts_.value().identity, api_.settings());
   }
 
   task<std::vector<labelled_container>> labelled(std::string_view label, std::string value) {

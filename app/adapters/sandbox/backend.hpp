@@ -4,6 +4,7 @@
 
 #include "app/posix/tasks.hpp"
 #include "messages/fleet.hpp"
+#include "messages/v1/images.hpp"
 
 #include <memory>
 #include <stdexcept>
@@ -45,6 +46,7 @@ struct container_ref {
   std::optional<std::string> id;
   /// Its files must outlast a stop, so it gets the `kept_file` with its guest.
   bool keeps_files = false;
+  flag_or_auto sudo;
 };
 
 /// What a container is to be made with.
@@ -96,8 +98,10 @@ public:
   /// The bytes that it has written, as seen from outside. Nothing if the engine enforces the limit.
   virtual task<std::optional<std::uint64_t>> disk_usage(container_ref& container) = 0;
 
+  /// Whether a container's writes outlast a stop under any runtime. Otherwise that is tried out.
+  [[nodiscard]] virtual bool keeps_writes() const { return false; }
   /// As the engine stores it, perhaps with other bytes around it.
-  virtual task<std::string> read_kept_file(container_ref& container) = 0;
+  virtual task<std::string> read_kept_file(container_ref&) { co_return ""; }
 
   /// Each of these three succeeds if there is nothing to do.
   virtual task<> freeze(container_ref& container) = 0;
@@ -110,6 +114,14 @@ public:
 
   /// Running or not. It leaves out a container that only has the labels from its image.
   virtual task<std::vector<labelled_container>> list(const store_id& owner) = 0;
+
+  /// These four also throw `problem_error`.
+  virtual task<std::vector<v1::image>> list_images() = 0;
+  virtual task<> pull_image(const v1::pull_image& wanted) = 0;
+  /// `next` gives the archive in pieces, and then an empty one.
+  virtual task<> import_image(const std::string& name,
+                              const std::function<task<std::string>()>& next) = 0;
+  virtual task<> remove_image(const std::string& name) = 0;
 };
 
 } // namespace curfew::sandboxes

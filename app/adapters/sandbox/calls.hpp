@@ -8,6 +8,9 @@
 
 namespace curfew::sandboxes {
 
+/// Gives the server its end of the transfer, and returns the other.
+local_socket begin_transfer(transfer& bytes, const asio::any_io_executor& thread);
+
 struct call_context {
   sandbox& box;
   sandbox_job& job;
@@ -19,7 +22,6 @@ struct call_context {
   /// Sends the job's call there.
   [[nodiscard]] task<std::unique_ptr<channel>> open(duration waits = {}) const;
 
-  /// Gives the server its end of the job's transfer, and returns the other.
   local_socket begin_transfer(const asio::any_io_executor& thread);
 };
 

@@ -1,6 +1,7 @@
 #include "app/adapters/sandbox/hub.hpp"
 
 #include "app/adapters/sandbox/calls.hpp"
+#include "app/adapters/sandbox/image_jobs.hpp"
 #include "app/adapters/sandbox/work_list.hpp"
 #include "app/posix/transfer.hpp"
 
@@ -118,6 +119,14 @@ public:
     asio::post(io_, [=, this] {
       const auto engine = engine_at(settings);
       launch({.fail = done}, tell(engine, engine->list(shared_.owner), done));
+    });
+  }
+
+  void manage_images(const engine_settings& settings, std::shared_ptr<image_job> job,
+                     completion<v1::reply> done) override {
+    asio::post(io_, [=, this] {
+      const auto engine = engine_at(settings);
+      launch({.fail = done}, tell(engine, serve_image_job(*engine, settings.name, job), done));
     });
   }
 

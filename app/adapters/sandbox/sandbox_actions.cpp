@@ -12,10 +12,8 @@ namespace {
 
 /// Engines take some limits without a word, and then do not enforce them.
 void check_limits(const sandbox_spec& spec, const guest::greeting& found) {
-  for (std::size_t bit = 0; bit < capability_names.size(); ++bit)
-    if (const auto name = capability_names[bit];
-        std::ranges::count(spec.capabilities.names, name) > 0 &&
-        (found.capabilities >> bit & 1U) == 0)
+  for (const auto& name : granted_capabilities(spec.capabilities.names, spec.sudo.given == true))
+    if ((found.capabilities & capability_bit(name)) == 0)
       throw failure{fmt::format("the engine does not grant the policy's capability {}", name)};
   if (!found.unenforced.empty())
     throw failure{fmt::format(
@@ -89,7 +87,7 @@ task<> sandbox::create(backend& engine, const sandbox_address& where) {
     std::rethrow_exception(lost);
   }
   check_limits(order.spec, greeting_);
-  if (container_.keeps_files)
+  if (container_.keeps_files && !engine.keeps_writes())
     co_await require_lasting_writes();
 }
 

@@ -69,13 +69,18 @@ task<> pass_outward(tunnel& open) {
 
 } // namespace
 
-local_socket call_context::begin_transfer(const asio::any_io_executor& thread) {
+local_socket begin_transfer(transfer& bytes, const asio::any_io_executor& thread) {
   std::array ends{-1, -1};
   if (::socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends.data()) != 0)
     throw problem_error{errors::limit_reached("too many files are open", errors::try_again_soon)};
-  is_under_way = true;
-  job.transfer->on_begin(descriptor{ends[0]});
+  bytes.on_begin(descriptor{ends[0]});
   return {thread, asio::local::stream_protocol{}, ends[1]};
+}
+
+local_socket call_context::begin_transfer(const asio::any_io_executor& thread) {
+  auto ours = sandboxes::begin_transfer(*job.transfer, thread);
+  is_under_way = true;
+  return ours;
 }
 
 task<v1::reply> upload(call_context& call) {

@@ -75,6 +75,10 @@ void add_serve(subcommands& top);
 void add_check_config(subcommands& top);
 void add_script(subcommands& top);
 
+void add_up(subcommands& top);
+void add_engine(subcommands& top);
+void add_images(subcommands& top);
+
 void add_status(subcommands& top);
 void add_sessions(subcommands& top);
 void add_leases(subcommands& top);

@@ -21,9 +21,33 @@ struct serve_options {
   std::optional<std::string> data_dir;
   std::optional<std::string> listen;
   std::optional<std::string> caf_listen;
+  std::optional<std::string> preview_listen;
+  std::optional<std::string> e2b_listen;
 };
 
 int serve(const serve_options& options);
+
+struct engine_service_options {
+  std::string dir;
+  std::vector<std::string> listen;
+  std::optional<std::string> size;
+  std::optional<std::string> group;
+  std::string certificate;
+  std::string key;
+  std::string ca;
+  bool builds_base = false;
+  bool stops_sandboxes = false;
+};
+
+int serve_engine(const engine_service_options& options);
+
+struct up_options {
+  std::string dir = "/var/lib/curfew-up";
+  std::optional<std::string> size;
+  serve_options daemon;
+};
+
+int up(const up_options& options);
 
 int check_config(const std::string& file);
 
@@ -106,6 +130,18 @@ struct engine_options : client_options {
 int list_engines(const client_options& options);
 int drain_engine(const engine_options& options);
 int undrain_engine(const engine_options& options);
+
+struct image_options : client_options {
+  std::string name;
+  std::optional<std::string> engine;
+  std::optional<std::string> username;
+  std::string file;
+};
+
+int list_images(const image_options& options);
+int pull_image(const image_options& options);
+int import_image(const image_options& options);
+int remove_image(const image_options& options);
 
 int mcp(const client_options& options);
 

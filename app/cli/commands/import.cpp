@@ -1,7 +1,7 @@
 #include "app/cli/commands/import.hpp"
 
+#include "app/cli/client/progress_bar.hpp"
 #include "app/cli/import/cells.hpp"
-#include "app/cli/import/progress_bar.hpp"
 #include "app/cli/import/uploader.hpp"
 #include "app/formats/text/input_error.hpp"
 #include "app/formats/text/printable.hpp"
@@ -151,7 +151,9 @@ private:
   void progress(std::string_view note) {
     if (interrupted != 0)
       throw std::runtime_error{"interrupted"};
-    bar_.show(in_.share_read(), written(), note);
+    bar_.show(in_.share_read(),
+              fmt::format("{} rows, {:.0f}/s{}{}", written(), bar_.per_second(written()),
+                          note.empty() ? "" : ", ", note));
   }
 
   void refuse(place where, const std::string& cause) {
@@ -198,7 +200,7 @@ private:
   layout layout_;
   columns columns_;
   text_stream in_;
-  progress_bar bar_;
+  cli::progress_bar bar_;
   std::optional<content> kind_;
   std::optional<uploader> uploader_;
   std::size_t current_ = 1;

@@ -1,13 +1,13 @@
-#include "app/cli/commands/commands.hpp"
+#include "app/cli/commands/serve.hpp"
+
 #include "app/daemon/allocator.hpp"
 #include "app/daemon/daemon.hpp"
+#include "app/daemon/process.hpp"
 #include "app/formats/text/input_error.hpp"
 #include "messages/version.hpp"
 
 #include <fmt/format.h>
 
-#include <sys/resource.h>
-#include <systemd/sd-daemon.h>
 #include <unistd.h>
 
 #include <csignal>
@@ -23,23 +23,6 @@ address listener(std::string_view flag, const std::string& text) {
   } catch (const input_error& error) {
     throw input_error{fmt::format("{}: {}", flag, error.what())};
   }
-}
-
-config configure(const serve_options& options) {
-  auto result = options.config ? load_config({read_config_source(*options.config)}) : config{};
-  if (options.data_dir && options.data_dir->empty())
-    throw input_error{"--data-dir: must not be empty"};
-  if (options.data_dir)
-    result.data_dir = *options.data_dir;
-  if (options.listen)
-    result.http.listen = listener("--listen", *options.listen);
-  if (options.caf_listen == "off")
-    result.caf.reset();
-  else if (options.caf_listen)
-    result.caf = listener("--caf-listen", *options.caf_listen);
-  if (const auto cause = exposure_of(result))
-    throw input_error{*cause};
-  return result;
 }
 
 void log_warnings(const config& settings) {
@@ -86,14 +69,6 @@ int next_signal() {
       return number;
 }
 
-/// Each connection takes one, and the usual soft limit is only 1,024.
-void raise_descriptor_limit() {
-  if (rlimit limit{}; ::getrlimit(RLIMIT_NOFILE, &limit) == 0) {
-    limit.rlim_cur = limit.rlim_max;
-    ::setrlimit(RLIMIT_NOFILE, &limit);
-  }
-}
-
 /// LMDB maps its file, so one that has been cut short or cannot be read shows as a bus error.
 void explain_bus_errors() {
   static_cast<void>(std::signal(SIGBUS, [](int) {
@@ -119,16 +94,37 @@ void announce(const daemon& running, const config& settings) {
     ports += " preview=" + preview->text();
   if (const auto e2b = running.e2b_address())
     ports += " e2b=" + e2b->text();
-  // Unchecked: a daemon whose standard output is closed can still serve.
-  static_cast<void>(std::fputs(fmt::format("curfew ready {}\n", ports).c_str(), stdout));
-  static_cast<void>(std::fflush(stdout));
-  ::sd_notifyf(0, "READY=1\nSTATUS=%s", ports.c_str());
+  announce_ready(ports);
 }
 
 } // namespace
 
+config configure(const serve_options& options) {
+  auto result = options.config ? load_config({read_config_source(*options.config)}) : config{};
+  if (options.data_dir && options.data_dir->empty())
+    throw input_error{"--data-dir: must not be empty"};
+  if (options.data_dir)
+    result.data_dir = *options.data_dir;
+  if (options.listen)
+    result.http.listen = listener("--listen", *options.listen);
+  if (options.caf_listen == "off")
+    result.caf.reset();
+  else if (options.caf_listen)
+    result.caf = listener("--caf-listen", *options.caf_listen);
+  if (options.preview_listen)
+    result.preview.listen = listener("--preview-listen", *options.preview_listen);
+  if (options.e2b_listen)
+    result.e2b.listen = listener("--e2b-listen", *options.e2b_listen);
+  if (const auto cause = exposure_of(result))
+    throw input_error{*cause};
+  return result;
+}
+
 int serve(const serve_options& options) {
-  const auto settings = configure(options);
+  return run_daemon(configure(options), options);
+}
+
+int run_daemon(const config& settings, const serve_options& options) {
   logging::set_level(settings.log_level);
   raise_descriptor_limit();
   explain_bus_errors();

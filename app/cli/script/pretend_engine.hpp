@@ -40,6 +40,13 @@ public:
     done(std::vector<labelled_container>{});
   }
 
+  void manage_images(const engine_settings&, std::shared_ptr<image_job> job,
+                     completion<v1::reply> done) override {
+    done(
+        std::visit([]<class Request>(const Request&) { return v1::reply{v1::reply_to<Request>{}}; },
+                   job->request));
+  }
+
   void act(container_action action, const sandbox_address& where,
            completion<observation> done) override {
     using enum container_action;

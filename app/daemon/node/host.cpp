@@ -1,7 +1,7 @@
 #include "app/daemon/node/host.hpp"
 
 #include "actors/runtime/logging.hpp"
-#include "app/adapters/docker/engine.hpp"
+#include "app/daemon/node/backends.hpp"
 
 #include <sys/random.h>
 
@@ -24,7 +24,7 @@ hosted_service::hosted_service(caf::actor_system& system, std::shared_ptr<fronte
                                const service_settings& settings, reloadable_settings rules,
                                const storage& stored,
                                const std::shared_ptr<const store::keyring>& keys, role played)
-    : containers_{sandboxes::start_hub(docker::make_backend, played.leads)},
+    : containers_{sandboxes::start_hub(make_backend, played.leads)},
       core_{system,
             std::move(front),
             {.time = std::make_shared<host_time>(),

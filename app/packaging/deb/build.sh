@@ -29,8 +29,8 @@ Architecture: $(dpkg --print-architecture)
 Maintainer: ${DEBFULLNAME:-Curfew} <${DEBEMAIL:-curfew@localhost}>
 Installed-Size: $(du -sk "$tree" | cut -f1)
 Depends: adduser, procps, ${libraries#shlibs:Depends=}
-Recommends: ca-certificates
-Suggests: docker.io | podman, etcd-server
+Recommends: btrfs-progs, ca-certificates, crun | runc, debootstrap, skopeo
+Suggests: docker.io | podman, etcd-server, runsc
 Section: admin
 Priority: optional
 Description: sessions that end on time and clean up after themselves

@@ -16,7 +16,7 @@ from .errors import (Backpressure, Conflict, CurfewError, CursorExpired, Decisio
                      StoreDamaged, TooLarge, TooManyOperations, TooManySessions, Unauthorized,
                      Unreachable)
 from .lease import AsyncLease, Lease
-from .messages import (Decision, DirectoryEntry, Engine, Event, ExecResult, Filter, Item,
+from .messages import (Decision, DirectoryEntry, Engine, Event, ExecResult, Filter, Image, Item,
                        LeaseStatus, Listing, Output, PathStatus, Preview, ProcessInfo, RankedItem,
                        Resource, Results, SandboxUser, SessionInfo, SharedSignal, Signal, Status,
                        Summary)
@@ -26,11 +26,12 @@ from .session import AsyncSession, Session
 __all__ = [
     "AsyncClient", "AsyncLease", "AsyncProcess", "AsyncSession", "Backpressure", "Client",
     "Conflict", "CurfewError", "CursorExpired", "Decision", "DecisionConflict", "DirectoryEntry",
-    "Draining", "Engine", "Event", "ExecResult", "Filter", "Forbidden", "InvalidRequest", "Item",
-    "Lease", "LeaseHeld", "LeaseLost", "LeaseStatus", "LimitReached", "Listing", "NoCapacity",
-    "NoLeader", "NotFound", "NotSupported", "Output", "PathStatus", "PolicyViolation", "Preview",
-    "Process", "ProcessInfo", "RankedItem", "RateLimited", "Resource", "ResourceInUse", "Results",
-    "SandboxFailed", "SandboxFull", "SandboxUser", "Session", "SessionEnded", "SessionInfo",
-    "SessionNotFound", "SharedSignal", "Signal", "Status", "StorageFull", "StoreDamaged", "Summary",
-    "TooLarge", "TooManyOperations", "TooManySessions", "Unauthorized", "Unreachable",
+    "Draining", "Engine", "Event", "ExecResult", "Filter", "Forbidden", "Image", "InvalidRequest",
+    "Item", "Lease", "LeaseHeld", "LeaseLost", "LeaseStatus", "LimitReached", "Listing",
+    "NoCapacity", "NoLeader", "NotFound", "NotSupported", "Output", "PathStatus", "PolicyViolation",
+    "Preview", "Process", "ProcessInfo", "RankedItem", "RateLimited", "Resource", "ResourceInUse",
+    "Results", "SandboxFailed", "SandboxFull", "SandboxUser", "Session", "SessionEnded",
+    "SessionInfo", "SessionNotFound", "SharedSignal", "Signal", "Status", "StorageFull",
+    "StoreDamaged", "Summary", "TooLarge", "TooManyOperations", "TooManySessions", "Unauthorized",
+    "Unreachable",
 ]

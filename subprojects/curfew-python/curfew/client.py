@@ -16,6 +16,7 @@ from ._faces import (AsyncFace, BlockingFace, Scoped, async_opener, blocking_ope
                      operation)
 from ._fork import PerProcess
 from ._holdings import Holdings
+from ._images import Images
 from ._presence import Presence
 from ._queries import Queries
 from ._request import Request, path
@@ -32,7 +33,7 @@ from .session import AsyncSession, Session
 LONG_POLL = 30
 
 
-class ClientCalls(Queries, Scoped):
+class ClientCalls(Images, Queries, Scoped):
     _runtime: ClassVar[Runtime]
 
     def __init__(self, url: str | Sequence[str] | None = None, *, token: str | None = None,

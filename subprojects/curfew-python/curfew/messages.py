@@ -112,6 +112,18 @@ class Engine:
 
 
 @dataclass(frozen=True)
+class Image:
+    name: str
+    engine: str
+    #: "ready", or else "downloading", "building" or "unpacking".
+    state: str
+    #: Its size. Until it is ready, how far that step has come, of `total_bytes`.
+    bytes: int
+    total_bytes: int | None
+    created_at: datetime | None
+
+
+@dataclass(frozen=True)
 class SessionInfo:
     id: str
     agent_id: str

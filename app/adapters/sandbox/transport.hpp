@@ -9,7 +9,7 @@ namespace boost::asio::ssl {
 class context;
 } // namespace boost::asio::ssl
 
-namespace curfew::docker {
+namespace curfew::sandboxes {
 
 /// What the connections to one engine share.
 struct route {
@@ -48,4 +48,4 @@ private:
   bool is_closed_ = false;
 };
 
-} // namespace curfew::docker
+} // namespace curfew::sandboxes

@@ -1,4 +1,4 @@
-#include "app/adapters/docker/transport.hpp"
+#include "app/adapters/sandbox/transport.hpp"
 
 #include <boost/asio/ip/tcp.hpp>
 #include <boost/asio/ssl/context.hpp>
@@ -9,7 +9,7 @@
 #include <future>
 #include <thread>
 
-namespace curfew::docker {
+namespace curfew::sandboxes {
 namespace {
 
 namespace ssl = asio::ssl;
@@ -165,4 +165,4 @@ void transport::require_open() const {
     throw system_error{asio::error::operation_aborted};
 }
 
-} // namespace curfew::docker
+} // namespace curfew::sandboxes

@@ -1,4 +1,4 @@
-#include "app/cli/import/progress_bar.hpp"
+#include "app/cli/client/progress_bar.hpp"
 
 #include <fmt/format.h>
 
@@ -6,7 +6,7 @@
 
 #include <utility>
 
-namespace curfew::importing {
+namespace curfew::cli {
 namespace {
 
 using namespace std::chrono_literals;
@@ -22,7 +22,11 @@ void put(const std::string& text) {
 progress_bar::progress_bar()
     : terminal_{::isatty(STDERR_FILENO) == 1}, next_{terminal_ ? start_ : start_ + line_interval} {}
 
-void progress_bar::show(std::optional<double> share, std::uint64_t rows, std::string_view note) {
+double progress_bar::per_second(std::uint64_t count) const {
+  return static_cast<double>(count) / std::chrono::duration<double>{clock::now() - start_}.count();
+}
+
+void progress_bar::show(std::optional<double> share, std::string_view text) {
   constexpr std::size_t width = 24;
   const auto now = clock::now();
   if (now < next_)
@@ -33,9 +37,7 @@ void progress_bar::show(std::optional<double> share, std::uint64_t rows, std::st
     line = fmt::format("[{:.<{}}] {:3.0f}%  ",
                        std::string(static_cast<std::size_t>(*share * width), '#'), width,
                        *share * 100);
-  const std::chrono::duration<double> taken = now - start_;
-  line += fmt::format("{} rows, {:.0f}/s{}{}", rows, static_cast<double>(rows) / taken.count(),
-                      note.empty() ? "" : ", ", note);
+  line += text;
   put(terminal_ ? "\r" + line + "\x1B[K" : line + '\n');
   drawn_ = terminal_;
 }
@@ -45,4 +47,4 @@ void progress_bar::clear() {
     put("\r\x1B[K");
 }
 
-} // namespace curfew::importing
+} // namespace curfew::cli

@@ -4,9 +4,9 @@
 #include <optional>
 #include <string_view>
 
-namespace curfew::importing {
+namespace curfew::cli {
 
-/// Shows on standard error how far an import is: one line that a terminal redraws, and elsewhere a
+/// Shows on standard error how far some work is: one line that a terminal redraws, and elsewhere a
 /// new line every few seconds.
 class progress_bar {
 public:
@@ -16,7 +16,10 @@ public:
   ~progress_bar() { clear(); }
 
   /// `share` runs from 0 to 1, if it is known.
-  void show(std::optional<double> share, std::uint64_t rows, std::string_view note);
+  void show(std::optional<double> share, std::string_view text);
+
+  /// Since it was made.
+  [[nodiscard]] double per_second(std::uint64_t count) const;
 
   /// Makes way for a message.
   void clear();
@@ -30,4 +33,4 @@ private:
   clock::time_point next_;
 };
 
-} // namespace curfew::importing
+} // namespace curfew::cli

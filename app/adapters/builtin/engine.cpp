@@ -1,0 +1,249 @@
+#include "app/adapters/builtin/engine.hpp"
+
+#include "app/adapters/sandbox/engine_connection.hpp"
+#include "messages/engine/calls.hpp"
+#include "messages/errors.hpp"
+
+#include <fmt/format.h>
+
+namespace curfew::builtin {
+namespace {
+
+using engine::action;
+using sandboxes::container_ref;
+using sandboxes::failure;
+using stream_ptr = std::unique_ptr<sandboxes::guest_stream>;
+using piece_source = std::function<task<std::string>()>;
+
+/// The engine gives up on an image before this is over.
+constexpr duration time_for_an_image = std::chrono::hours{2};
+
+/// One call and its answer, and then perhaps a guest's stream.
+class call_connection final : public sandboxes::engine_connection {
+public:
+  using engine_connection::engine_connection;
+
+  task<engine::answer> exchange(const engine::call& wanted, const piece_source& upload) {
+    co_await send(tagged::encode(wanted));
+    for (bool goes_on = upload != nullptr; goes_on;) {
+      expect_nothing();
+      const auto piece = co_await upload();
+      for (std::size_t sent = 0; sent == 0 || sent < piece.size(); sent += engine::max_call_bytes)
+        co_await send(piece.substr(sent, engine::max_call_bytes));
+      goes_on = !piece.empty();
+    }
+    std::string input;
+    while (input.size() < engine::length_bytes + engine::length_in(input)) {
+      expect_progress();
+      const auto piece = co_await transport_->read();
+      if (piece.empty())
+        throw boost::system::system_error{asio::error::connection_reset};
+      if (input += piece; engine::length_in(input) > engine::max_answer_bytes)
+        break;
+    }
+    expect_nothing();
+    auto given =
+        tagged::decode<engine::answer>(std::string_view{input}.substr(engine::length_bytes));
+    if (!given || given->engine.identity.empty())
+      throw failure{
+          R"(what answers there is not the built-in engine; Docker takes type = "docker")"};
+    co_return std::move(*given);
+  }
+
+  task<std::string> read() override {
+    auto piece = co_await transport_->read();
+    if (piece.empty())
+      throw failure{"the stream to the sandbox has ended"};
+    co_return piece;
+  }
+
+private:
+  task<> send(std::string message) {
+    message = engine::with_length(message);
+    expect_progress();
+    co_await transport_->write(message);
+  }
+};
+
+class client final : public sandboxes::backend {
+public:
+  client(asio::io_context& io, const engine_settings& settings, sandboxes::leadership leads)
+      : io_{io}, route_{settings}, leads_{std::move(leads)} {}
+
+  task<engine_description> describe() override {
+    const auto given = co_await ask(engine::describe{});
+    co_return given.engine;
+  }
+
+  task<stream_ptr> create(container_ref& container,
+                          const sandboxes::container_order& order) override {
+    const auto& spec = order.spec;
+    if (spec.network != "none")
+      throw failure{fmt::format(R"(the built-in engine "{}" gives sandboxes no network; for )"
+                                R"(network = "{}", use Docker or Podman)",
+                                route_.settings.name, spec.network)};
+    const engine::call wanted = engine::create{container.session,
+                                               order.owner,
+                                               order.is_warm,
+                                               spec.image,
+                                               spec.share().millicpus,
+                                               spec.share().memory,
+                                               spec.pids.value_or(0),
+                                               spec.disk.value_or(byte_size{}).bytes,
+                                               spec.user.value_or(""),
+                                               spec.cwd.value_or(""),
+                                               order.env,
+                                               spec.capabilities.names,
+                                               spec.sudo.given.value_or(true),
+                                               spec.runtime.value_or("")};
+    const v1::pull_image fetching{spec.image};
+    const bool may_pull = spec.pull != pull_policy::never || spec.image == engine::base_image ||
+                          spec.image == fmt::format("{}:latest", engine::base_image);
+    for (bool pulls = spec.pull == pull_policy::always;; pulls = true) {
+      try {
+        if (pulls)
+          co_await pull_image(fetching);
+        auto open = std::make_unique<call_connection>(io_);
+        const auto given = co_await ask(wanted, *open, route_.settings.timeout, nullptr);
+        container.id = given.containers.at(0).id;
+        co_return open;
+      } catch (const problem_error& refused) {
+        const bool lacks_image = refused.problem.code == errors::not_found.code;
+        if (pulls || !lacks_image || !may_pull)
+          throw failure{fmt::format(
+              "the engine cannot create a container from {}: {}{}", spec.image,
+              refused.problem.detail,
+              lacks_image ? R"(; use curfew images pull, or give the policy pull = "missing")"
+                          : "")};
+      }
+    }
+  }
+
+  task<stream_ptr> start(container_ref& container) override {
+    return reach(container, {action::start});
+  }
+
+  task<stream_ptr> connect(container_ref& container, std::size_t number, const std::string& user,
+                           bool) override {
+    return reach(container, {.action = action::connect, .guest = number, .user = user});
+  }
+
+  /// It is mounted read-only.
+  task<> install_guest(container_ref&) override { co_return; }
+
+  task<sandboxes::inspection> inspect(container_ref& container) override {
+    const auto state = co_await act(container, action::inspect);
+    co_return inspection_of(state);
+  }
+
+  task<std::optional<std::uint64_t>> disk_usage(container_ref&) override { co_return std::nullopt; }
+  [[nodiscard]] bool keeps_writes() const override { return true; }
+
+  task<> freeze(container_ref& container) override { co_await act(container, action::freeze); }
+  task<> thaw(container_ref& container) override { co_await act(container, action::thaw); }
+  task<> stop(container_ref& container) override { co_await act(container, action::stop); }
+
+  task<> remove(container_ref& container) override {
+    try {
+      co_await act(container, action::remove);
+    } catch (const sandboxes::not_running&) {
+      // It is absent.
+    }
+  }
+
+  task<std::vector<labelled_container>> list(const store_id& owner) override {
+    const engine::list_containers wanted{owner};
+    auto given = co_await ask(wanted);
+    for (auto& one : given.containers)
+      one.engine = given.engine.identity;
+    co_return std::move(given.containers);
+  }
+
+  task<std::vector<v1::image>> list_images() override {
+    const v1::list_images wanted;
+    auto given = co_await ask(wanted);
+    co_return std::move(given.images);
+  }
+
+  task<> pull_image(const v1::pull_image& wanted) override {
+    return change_images(wanted, nullptr);
+  }
+
+  task<> import_image(const std::string& name, const piece_source& next) override {
+    return change_images(v1::import_image{name}, next);
+  }
+
+  task<> remove_image(const std::string& name) override {
+    return change_images(v1::remove_image{name}, nullptr);
+  }
+
+private:
+  static sandboxes::inspection inspection_of(container_state state) {
+    return {state, state == container_state::frozen ? "the container has been paused"
+                                                    : "the container has died"};
+  }
+
+  task<engine::answer> ask(engine::call wanted, call_connection& open, duration longest_silence,
+                           piece_source upload) {
+    const bool only_reads = std::holds_alternative<engine::describe>(wanted);
+    try {
+      co_await open.open(route_, longest_silence, only_reads ? nullptr : &leads_);
+      auto given = co_await open.exchange(wanted, upload);
+      if (given.problem)
+        throw problem_error{*given.problem};
+      co_return given;
+    } catch (const boost::system::system_error& error) {
+      throw open.explain(route_, error);
+    }
+  }
+
+  task<engine::answer> ask(engine::call wanted) {
+    call_connection open{io_};
+    co_return co_await ask(std::move(wanted), open, route_.settings.timeout, nullptr);
+  }
+
+  task<> change_images(engine::call wanted, piece_source upload) {
+    call_connection open{io_};
+    co_await ask(std::move(wanted), open, time_for_an_image, std::move(upload));
+  }
+
+  /// Throws `not_running` if the container is absent from the engine that made it.
+  task<container_state> act(container_ref& container, engine::act wanted, call_connection& open) {
+    wanted.session = container.session;
+    wanted.id = container.id;
+    const auto given = co_await ask(wanted, open, route_.settings.timeout, nullptr);
+    if (!given.containers.empty()) {
+      container.id = given.containers[0].id;
+      co_return given.containers[0].state;
+    }
+    sandboxes::require_own_engine(container, given.engine.identity, route_.settings);
+    throw sandboxes::removed_by_others();
+  }
+
+  task<container_state> act(container_ref& container, action step) {
+    call_connection open{io_};
+    const engine::act wanted{step};
+    co_return co_await act(container, wanted, open);
+  }
+
+  task<stream_ptr> reach(container_ref& container, engine::act wanted) {
+    auto open = std::make_unique<call_connection>(io_);
+    if (const auto state = co_await act(container, wanted, *open);
+        state != container_state::running)
+      throw sandboxes::not_running{state, inspection_of(state).cause};
+    co_return open;
+  }
+
+  asio::io_context& io_;
+  sandboxes::route route_;
+  sandboxes::leadership leads_;
+};
+
+} // namespace
+
+std::shared_ptr<sandboxes::backend>
+make_backend(asio::io_context& io, const engine_settings& settings, sandboxes::leadership leads) {
+  return std::make_shared<client>(io, settings, std::move(leads));
+}
+
+} // namespace curfew::builtin

@@ -1,0 +1,44 @@
+#!/bin/sh
+# Builds the root file system of curfew/base in the directory $1, and packs it as the file $2.
+# It runs in namespaces of its own, so what it mounts or starts goes when it ends.
+set -eu
+root=$1
+PATH=$PATH:/usr/sbin:/sbin
+exec >&2
+command -v debootstrap >/dev/null || { echo "the engine's host lacks debootstrap"; exit 1; }
+
+# The host's own release, mirror and proxy, if it runs Debian.
+suite=bookworm mirror='' proxy=''
+if command -v apt-get >/dev/null; then
+  own=$(sed -n 's/^VERSION_CODENAME=//p' /etc/os-release)
+  # shellcheck disable=SC2016  # apt fills that in.
+  mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' "Codename: $own" |
+    grep -m1 '^https\?://' || true)
+  [ -z "$mirror" ] || suite=$own
+  eval "$(apt-config shell proxy Acquire::http::Proxy)"
+  [ -z "$proxy" ] || export http_proxy="$proxy"
+fi
+
+mount -t proc proc /proc
+debootstrap --variant=minbase --include=ca-certificates "$suite" "$root" ${mirror:+"$mirror"}
+mount -t proc proc "$root/proc"
+touch "$root/etc/hosts"
+mount --bind -o ro /etc/hosts "$root/etc/hosts"
+env -i PATH=/usr/sbin:/usr/bin DEBIAN_FRONTEND=noninteractive ${http_proxy:+"http_proxy=$http_proxy"} \
+  chroot "$root" sh -eu <<'END'
+apt-get update -qq
+apt-get install -y -qq --no-install-recommends -o Dpkg::Options::=--force-unsafe-io -o Dpkg::Use-Pty=0 \
+  git curl sudo procps less patch unzip xz-utils python3 python3-pip python3-venv python-is-python3 \
+  nodejs npm gcc libc6-dev make </dev/null
+apt-get clean
+useradd --create-home --uid 1000 --shell /bin/bash user
+echo 'user ALL=(ALL:ALL) NOPASSWD: ALL' >/etc/sudoers.d/user
+chmod 440 /etc/sudoers.d/user
+# The whole machine is the agent's, so pip need not protect Debian's packages from it.
+printf '[global]\nbreak-system-packages = true\n' >/etc/pip.conf
+# Nothing that tells of the host stays, such as a password in its mirror's address.
+sed -i 's|://[^/ ]*@|://|' /etc/apt/sources.list
+rm -rf /var/lib/apt/lists/* /var/log/bootstrap.log /etc/resolv.conf /etc/hostname
+END
+umount "$root/etc/hosts" "$root/proc"
+tar --create --numeric-owner --xattrs --xattrs-include=security.capability --file "$2" -C "$root" .

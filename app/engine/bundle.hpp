@@ -1,0 +1,20 @@
+// What a runtime is given to start a container from, as the OCI specifies it.
+
+#pragma once
+
+#include "app/engine/container.hpp"
+
+namespace curfew::engine {
+
+/// Where the engine keeps the guest's program.
+inline const fs::path guest_file = mounts / "guest";
+
+/// Mounts the container's files and writes its configuration, for the calling thread alone. Returns
+/// the bundle's directory.
+fs::path prepare_bundle(const container& box);
+
+/// The same for a process that leads to the guest of that number. Returns the file that describes
+/// it.
+fs::path prepare_bridge(const container& box, std::uint64_t guest, const std::string& user);
+
+} // namespace curfew::engine

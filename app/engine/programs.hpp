@@ -1,0 +1,34 @@
+// Runs the programs that do the engine's work. None of them outlives the engine.
+
+#pragma once
+
+#include "app/engine/system.hpp"
+
+#include <functional>
+#include <optional>
+#include <vector>
+
+namespace curfew::engine {
+
+/// On the PATH, or in /usr/sbin or /sbin.
+std::optional<fs::path> find_program(const std::string& name);
+
+struct invocation {
+  std::vector<std::string> words;
+  /// Its standard input and output, if it is not to have /dev/null and its output returned.
+  std::optional<int> streams;
+  /// It gets namespaces of its own for processes and mounts, so that it leaves none of those
+  /// behind.
+  bool is_contained = false;
+  std::chrono::seconds timeout{60};
+  /// Called a few times a second.
+  std::function<void()> meanwhile;
+};
+
+/// Returns its output. Throws `std::runtime_error` with the end of what it has said, if it fails.
+std::string run(invocation wanted);
+
+/// False if the process has not exited by then.
+bool await_exit(const descriptor& process, std::chrono::milliseconds longest);
+
+} // namespace curfew::engine

@@ -1,0 +1,45 @@
+#pragma once
+
+#include "app/engine/container.hpp"
+
+namespace curfew::engine {
+
+/// A container's processes, as the engine last knew them.
+struct presence {
+  /// Its first process, as a pidfd.
+  descriptor process;
+  bool is_frozen = false;
+
+  /// That process may have died since.
+  [[nodiscard]] container_state state() const;
+};
+
+/// Has crun, runc or runsc act on a container. One call at a time for each container.
+class runtimes {
+public:
+  /// What they keep in `directory` is only good until the machine stops, and is discarded then.
+  explicit runtimes(const fs::path& directory);
+
+  /// The program for a policy's `runtime`, which may be empty. Throws `std::runtime_error`.
+  static std::string choose(const std::string& wanted);
+
+  /// The first guest gets `stream`. The calling thread must end soon: it keeps the container's
+  /// mounts.
+  [[nodiscard]] presence start(const container& box, int stream) const;
+  /// Leads `stream` to another guest. The same holds for the thread.
+  void connect(const container& box, const act& wanted, int stream) const;
+  void set_frozen(const container& box, bool is_frozen) const;
+  /// Also clears what a start that was cut short has left.
+  void stop(const container& box) const;
+
+  /// For a container that an earlier engine may have started.
+  [[nodiscard]] presence find(const container& box) const;
+
+private:
+  [[nodiscard]] std::vector<std::string> command(const container& box,
+                                                 std::vector<std::string> words) const;
+
+  fs::path state_;
+};
+
+} // namespace curfew::engine
