@@ -169,7 +169,7 @@ def test_every_command_has_examples_and_is_in_the_man_page():
     found = dict(helps())
     assert ("sessions", "close") in found
     for words, text in found.items():
-        assert f"Examples:\n  curfew {' '.join(words)}" in text
+        assert f"Examples:\n  curfew {' '.join(words)}" in text.replace("  sudo ", "  ")
     for command, its_flags in flags().items():
         for word in [command, *its_flags]:
             assert word in shown.stdout

@@ -141,8 +141,9 @@ def test_a_command_does_not_outlive_podmans_service(podman, start, reconnected):
 @pytest.mark.parametrize("damage", ["rm /.curfew-guest", "rm /.curfew-guest; "
                                     "printf '#!/bin/sh\\nexec yes' >/.curfew-guest; chmod +x /.c*"],
                          ids=["removed", "replaced"])
-def test_the_guest_is_put_back(box, damage):
-    box.out(damage)
+def test_the_guest_is_put_back_where_it_is_not_read_only(box, damage, request):
+    is_read_only = request.node.callspec.params["engine"] == "builtin"
+    assert box.sh(damage)["exit_code"] == is_read_only
     box.daemon.kill()
     box.daemon.start()
     assert box.out("echo back") == "back\n"

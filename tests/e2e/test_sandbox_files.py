@@ -72,8 +72,9 @@ def test_a_write_is_just_what_the_images_user_would_make(sandboxed):
         modified = box.file("GET", path, route="stat")["modified_at"]
         assert datetime.fromisoformat(modified).timestamp() >= began - 1
     assert box.file("PUT", "/home/user/a", bytes(3 << 20)).status == 204
-    assert box.out("cd; stat -c '%u %a %h' new new/dir/a a; wc -c <hard; ls -A").split("\n") == [
-        "1000 755 3", "1000 644 1", "1000 640 2", "3145728", "a", "hard", "new", "ro", ""]
+    assert box.out("cd; stat -c '%u %a' new; stat -c '%u %a %h' new/dir/a a; wc -c <hard;"
+                   "ls -A").split("\n") == [
+        "1000 755", "1000 644 1", "1000 640 2", "3145728", "a", "hard", "new", "ro", ""]
     for path in "/etc/passwd", "/new/a", "/home/user/ro":
         refused = box.file("PUT", path, b"x")
         assert refused.status == 400 and "Permission denied" in refused["detail"]

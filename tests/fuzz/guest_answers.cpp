@@ -54,28 +54,29 @@ public:
     co_return std::make_unique<scripted_stream>(thread, answer_);
   }
 
-  task<engine_description> describe() override { throw failure{"not scripted"}; }
+  task<engine_description> describe() override { refuse(); }
   task<std::unique_ptr<guest_stream>> create(container_ref&, const container_order&) override {
-    throw failure{"not scripted"};
+    refuse();
   }
-  task<std::unique_ptr<guest_stream>> start(container_ref&) override {
-    throw failure{"not scripted"};
+  task<std::unique_ptr<guest_stream>> start(container_ref&) override { refuse(); }
+  task<> install_guest(container_ref&) override { refuse(); }
+  task<inspection> inspect(container_ref&) override { refuse(); }
+  task<std::optional<std::uint64_t>> disk_usage(container_ref&) override { refuse(); }
+  task<> freeze(container_ref&) override { refuse(); }
+  task<> thaw(container_ref&) override { refuse(); }
+  task<> stop(container_ref&) override { refuse(); }
+  task<> remove(container_ref&) override { refuse(); }
+  task<std::vector<labelled_container>> list(const store_id&) override { refuse(); }
+  task<std::vector<v1::image>> list_images() override { refuse(); }
+  task<> pull_image(const v1::pull_image&) override { refuse(); }
+  task<> import_image(const std::string&, const std::function<task<std::string>()>&) override {
+    refuse();
   }
-  task<> install_guest(container_ref&) override { throw failure{"not scripted"}; }
-  task<inspection> inspect(container_ref&) override { throw failure{"not scripted"}; }
-  task<std::optional<std::uint64_t>> disk_usage(container_ref&) override {
-    throw failure{"not scripted"};
-  }
-  task<std::string> read_kept_file(container_ref&) override { throw failure{"not scripted"}; }
-  task<> freeze(container_ref&) override { throw failure{"not scripted"}; }
-  task<> thaw(container_ref&) override { throw failure{"not scripted"}; }
-  task<> stop(container_ref&) override { throw failure{"not scripted"}; }
-  task<> remove(container_ref&) override { throw failure{"not scripted"}; }
-  task<std::vector<labelled_container>> list(const store_id&) override {
-    throw failure{"not scripted"};
-  }
+  task<> remove_image(const std::string&) override { refuse(); }
 
 private:
+  [[noreturn]] static void refuse() { throw failure{"not scripted"}; }
+
   std::string answer_;
 };
 

@@ -1,5 +1,6 @@
 // As golden_bytes_test.cpp, for sandboxes. A guest outlives an upgrade, so its bytes count too.
 
+#include "app/engine/container.hpp"
 #include "messages/guest/calls.hpp"
 #include "store/state/encoding.hpp"
 #include "tests/unit/golden.hpp"
@@ -69,7 +70,6 @@ TEST_CASE("messages about sleep, deadlines and engines keep their bytes") {
   check_message(engine);
   check_message(v1::engine_list{{engine}});
   const v1::image image{"n", "e", "s", 1, 2, v1::instant{3ms}};
-  check_message(image);
   check_message(v1::image_page{{image}, "c"});
   check_message(v1::list_images{"e", 1, "c"});
   check_message(v1::pull_image{"n", "e", "u", "p"});
@@ -113,6 +113,8 @@ TEST_CASE("what version 3 has added keeps its bytes") {
   check_message(v1::read_changes{"s", "w", 1ms, true});
   check_message(v1::change_page{{{"t", "p"}}, true});
   pinned("checkpoint::session::3", store::encode(partial));
+  partial.terms.sandbox = sandbox_terms{.spec = {.sudo = {false}}};
+  pinned("checkpoint::session::sudo", store::encode(partial));
   pinned("log::3", store::encode(batch{
                        .records = {{{}, env_sealed{"s"}},
                                    {{}, counters_raised{1, true}},
@@ -164,3 +166,24 @@ TEST_CASE("the guest's protocol keeps its bytes") {
 }
 
 } // namespace curfew::guest
+
+namespace curfew::engine {
+
+TEST_CASE("the built-in engine's protocol and its pool keep their bytes") {
+  const create spec{{}, {}, true, "i", 1, 2, 3, 4, "u", "d", {{"k", "v"}}, {"c"}, true, "r"};
+  std::string calls;
+  for (const call& one : std::vector<call>{
+           describe{}, spec, act{action::remove, {}, "i", 1, "u"}, list_containers{},
+           v1::list_images{}, v1::pull_image{"n"}, v1::import_image{"n"}, v1::remove_image{"n"}})
+    calls += with_length(tagged::encode(one));
+  pinned("engine::calls", calls);
+  pinned("engine::answer",
+         tagged::encode(answer{{"e", 1, true},
+                               v1::problem{},
+                               {{"i", "n", "s", "e", container_state::frozen, true}},
+                               {{"n"}}}));
+  pinned("pool::record", tagged::encode(container_record{spec, "i"}));
+  pinned("pool::image", tagged::encode(image{{"s", "u", "d", {{"k", "v"}}}, 1, v1::instant{2ms}}));
+}
+
+} // namespace curfew::engine
