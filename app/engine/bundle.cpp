@@ -2,6 +2,7 @@
 
 #include "app/engine/layers.hpp"
 #include "app/engine/seccomp.hpp"
+#include "messages/base64.hpp"
 #include "messages/guest/calls.hpp"
 #include "messages/linux_capabilities.hpp"
 
@@ -145,7 +146,7 @@ void mount_overlay(const container& box, const fs::path& place) {
 
 } // namespace
 
-fs::path prepare_bundle(const container& box) {
+fs::path prepare_bundle(const container& box, std::string_view compiled_filter) {
   mount_privately(bundle);
   mount_overlay(box, bundle / "rootfs");
   const auto host_name = box.spec.session.text().substr(0, 12);
@@ -156,6 +157,9 @@ fs::path prepare_bundle(const container& box) {
   provide("hostname", host_name + '\n');
   provide("hosts",
           fmt::format("127.0.0.1\tlocalhost {}\n::1\tlocalhost ip6-localhost\n", host_name));
+  object annotations;
+  if (!compiled_filter.empty())
+    annotations["run.oci.seccomp_bpf_data"] = to_base64(compiled_filter);
   write_file(
       bundle / "config.json",
       serialize(object{{"ociVersion", "1.0.2"},
@@ -163,6 +167,7 @@ fs::path prepare_bundle(const container& box) {
                        {"hostname", host_name},
                        {"process", guest_process(box, {"init", box.spec.cwd}, box.spec.user, {})},
                        {"mounts", mounts_of(box)},
+                       {"annotations", annotations},
                        {"linux", isolation_of(box)}}));
   return bundle;
 }

@@ -10,8 +10,8 @@ namespace curfew::engine {
 inline const fs::path guest_file = mounts / "guest";
 
 /// Mounts the container's files and writes its configuration, for the calling thread alone. Returns
-/// the bundle's directory.
-fs::path prepare_bundle(const container& box);
+/// the bundle's directory. `compiled_filter` is its seccomp filter for crun, or else empty.
+fs::path prepare_bundle(const container& box, std::string_view compiled_filter);
 
 /// The same for a process that leads to the guest of that number. Returns the file that describes
 /// it.

@@ -76,6 +76,7 @@ container_store::container_store(const pool& storage, image_store& images,
 
 std::optional<labelled_container> container_store::serve(const create& wanted, int stream) {
   const turn own{*this, wanted.session};
+  const auto head_start = anticipate_cgroup_move();
   const auto image = images_.named(wanted.image);
   if (!image)
     throw problem_error{errors::not_found("the engine has no image " + wanted.image)};

@@ -3,6 +3,7 @@
 #include "app/engine/programs.hpp"
 
 #include <fmt/format.h>
+#include <re2/re2.h>
 
 #include <fcntl.h>
 #include <sched.h>
@@ -12,7 +13,6 @@
 #include <csignal>
 #include <fstream>
 #include <map>
-#include <thread>
 
 namespace curfew::engine {
 namespace {
@@ -89,6 +89,14 @@ std::string architecture() {
   utsname own{};
   ::uname(&own);
   return names.contains(own.machine) ? names.at(own.machine) : own.machine;
+}
+
+std::jthread anticipate_cgroup_move() {
+  std::string own;
+  if (!RE2::PartialMatch(read_file("/proc/self/cgroup"), ":freezer:/(.*)", &own))
+    return {};
+  // The engine moves to where it is already.
+  return std::jthread{[own] { std::ofstream{cgroups / "freezer" / own / "cgroup.procs"} << 0; }};
 }
 
 void remove_cgroup(const std::string& name) {

@@ -4,6 +4,8 @@
 
 #include "app/engine/system.hpp"
 
+#include <thread>
+
 namespace curfew::engine {
 
 /// The ids that a sandbox's users and groups have outside. They are past those that accounts,
@@ -35,5 +37,9 @@ void remove_parent_cgroup(const std::string& name);
 
 /// Under version 1 of cgroups, the kernel may not account for it.
 bool can_limit_swap();
+
+/// Under version 1 of cgroups, moving a process waits some 10 ms for the kernel, unless another has
+/// just been moved. This begins that wait, so that it passes while a container is being prepared.
+[[nodiscard]] std::jthread anticipate_cgroup_move();
 
 } // namespace curfew::engine

@@ -2,12 +2,14 @@
 
 #include "app/engine/bundle.hpp"
 #include "app/engine/programs.hpp"
+#include "messages/linux_capabilities.hpp"
 #include "store/io/json_lookup.hpp"
 
 #include <boost/algorithm/string/trim.hpp>
 #include <boost/json/parse.hpp>
 #include <fmt/format.h>
 
+#include <sys/mount.h>
 #include <sys/syscall.h>
 
 namespace curfew::engine {
@@ -19,6 +21,13 @@ descriptor process_in(const container& box, std::int64_t pid) {
   if (read_file(fmt::format("/proc/{}/cgroup", pid)).find(box.cgroup) == std::string::npos)
     process.close();
   return process;
+}
+
+/// For the calling thread. A runtime that a container could overwrite first restarts from a copy.
+void make_read_only(const std::string& program) {
+  if (const auto file = find_program(program);
+      file && ::mount(file->c_str(), file->c_str(), nullptr, MS_BIND, nullptr) == 0)
+    ::mount(nullptr, file->c_str(), nullptr, MS_BIND | MS_REMOUNT | MS_RDONLY, nullptr);
 }
 
 } // namespace
@@ -47,8 +56,7 @@ std::string runtimes::choose(const std::string& wanted) {
   return wanted;
 }
 
-/// Each keeps what it knows of a container in a directory that has the container's id. crun also
-/// keeps the seccomp filters that it has compiled, beside those.
+/// Each keeps what it knows of a container in a directory that has the container's id.
 std::vector<std::string> runtimes::command(const container& box,
                                            std::vector<std::string> words) const {
   if (box.uses_gvisor())
@@ -60,10 +68,19 @@ std::vector<std::string> runtimes::command(const container& box,
   return words;
 }
 
-presence runtimes::start(const container& box, int stream) const {
-  const auto bundle = prepare_bundle(box);
+presence runtimes::start(const container& box, int stream) {
+  const auto capabilities = granted_capabilities(box.spec.capabilities, box.spec.sudo);
+  std::unique_lock lock{filters_mutex_};
+  const auto filter = filters_[capabilities];
+  lock.unlock();
+  const auto bundle = prepare_bundle(box, filter);
+  make_read_only(box.spec.runtime);
   run({command(box, {"run", "--detach", "--bundle", bundle, "--pid-file", bundle / "pid"}),
        stream});
+  if (filter.empty()) {
+    lock.lock();
+    filters_[capabilities] = read_file(state_ / box.id / "seccomp.bpf");
+  }
   return {process_in(box, std::stoll(read_file(bundle / "pid")))};
 }
 

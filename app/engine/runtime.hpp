@@ -2,6 +2,8 @@
 
 #include "app/engine/container.hpp"
 
+#include <set>
+
 namespace curfew::engine {
 
 /// A container's processes, as the engine last knew them.
@@ -25,7 +27,7 @@ public:
 
   /// The first guest gets `stream`. The calling thread must end soon: it keeps the container's
   /// mounts.
-  [[nodiscard]] presence start(const container& box, int stream) const;
+  [[nodiscard]] presence start(const container& box, int stream);
   /// Leads `stream` to another guest. The same holds for the thread.
   void connect(const container& box, const act& wanted, int stream) const;
   void set_frozen(const container& box, bool is_frozen) const;
@@ -40,6 +42,10 @@ private:
                                                  std::vector<std::string> words) const;
 
   fs::path state_;
+  /// Compiling a seccomp filter is half of crun's work. So those that it has compiled are kept, by
+  /// the capabilities that they are for.
+  std::map<std::set<std::string>, std::string> filters_;
+  std::mutex filters_mutex_;
 };
 
 } // namespace curfew::engine

@@ -39,6 +39,13 @@ def test_root_inside_is_nobody_outside_and_is_fenced_in(builtin, start, runtime)
     assert builtin.home.name not in Path("/proc/mounts").read_text()
 
 
+def test_a_seccomp_filter_is_used_again_only_for_the_same_capabilities(make_builtin, start):
+    engine = make_builtin()
+    daemon = start(own_policy(engine, 'capabilities = ["SYS_ADMIN"]'))
+    for policy in "own", "box", "own", "box":
+        assert (Box(daemon, policy).sh("unshare -U true")["exit_code"] == 0) == (policy == "own")
+
+
 def test_without_sudo_root_has_only_the_policys_capabilities(builtin, start):
     box = Box(start(own_policy(builtin, 'sudo = false, capabilities = ["CHOWN"], user = "user", '
                                         'cwd = "/made/here"')), "own")

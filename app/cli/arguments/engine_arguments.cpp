@@ -56,7 +56,8 @@ void add_images(subcommands& top) {
                      commands::pull_image);
   const auto import = images.declare(
       "import", "Make an image of a root file system, or of an OCI or Docker archive",
-      "  docker save tools | curfew images import - tools", commands::import_image);
+      "  curfew images import rootfs.tar tools\n  docker save tools | curfew images import - tools",
+      commands::import_image);
   const auto remove = images.declare("remove", "Remove an image",
                                      "  curfew images remove python:3.12", commands::remove_image);
   import.option("TAR", import.given.file, "", "The archive, or - for standard input")->required();
