@@ -8,6 +8,8 @@
 
 #include <fcntl.h>
 
+#include <future>
+
 namespace curfew::engine {
 namespace {
 
@@ -88,12 +90,16 @@ std::optional<labelled_container> container_store::serve(const create& wanted, i
     create_subvolume(one.box.subvolume);
     make_root_directory(one.box.subvolume / "upper");
     create_directory(one.box.subvolume / "work");
-    // This puts it in the pool's next commit, without waiting for that. So no file of the container
-    // can be on disk before it is.
-    require(::sync_file_range(write_file(records_ / one.box.id, tagged::encode(record)).get(), 0, 0,
-                              SYNC_FILE_RANGE_WRITE | SYNC_FILE_RANGE_WAIT_AFTER),
-            "write the container's record");
+    const auto file = write_file(records_ / one.box.id, tagged::encode(record));
+    // Until its subvolume is committed, even a file that the container has synced would be lost.
+    auto committed = std::async(std::launch::async, [&] {
+      // A small record then goes with the commit, and leaves the sync nothing to do.
+      ::sync_file_range(file.get(), 0, 0, SYNC_FILE_RANGE_WRITE | SYNC_FILE_RANGE_WAIT_AFTER);
+      pool_.commit();
+      require(::fdatasync(file.get()), "write the container's record");
+    });
     start(one, stream);
+    committed.get();
   } catch (const std::exception&) {
     remove(one);
     throw;

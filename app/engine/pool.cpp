@@ -101,6 +101,13 @@ void pool::sync() const {
   require(::syncfs(open_root_.get()), "sync the pool");
 }
 
+/// Setting the label commits in the calling thread. BTRFS_IOC_START_SYNC leaves that to a thread of
+/// the kernel, which may miss the request and sleep for a whole interval.
+void pool::commit() const {
+  std::array<char, FSLABEL_MAX> label{"curfew"};
+  require(::ioctl(open_root_.get(), FS_IOC_SETFSLABEL, label.data()), "commit the pool");
+}
+
 void pool::reclaim() const {
   // The first call wakes the thread that frees them, and the last commits its work.
   ::ioctl(open_root_.get(), BTRFS_IOC_SYNC);

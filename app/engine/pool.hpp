@@ -20,6 +20,9 @@ public:
   /// Returns once all that has been written is on disk.
   void sync() const;
 
+  /// The same without the contents of files that are still in the cache, which may be gigabytes.
+  void commit() const;
+
   /// Returns once the room of the subvolumes that have been deleted is free.
   void reclaim() const;
 

@@ -3,6 +3,7 @@
 import os
 import random
 import signal
+import subprocess
 import threading
 import time
 from contextlib import suppress
@@ -42,22 +43,42 @@ def test_processes_outlive_the_engine_and_the_daemon(make_builtin, start, how, r
         assert echo.read_until(b"\n") == b"alive\n" and "restarted" not in echo.box.changes()
 
 
-def test_files_outlive_a_reboot(make_builtin, start):
-    engine = make_builtin()
-    daemon = start(settings(engine))
-    box = Box(daemon)
-    box.out("echo kept >/root/note; rm /bin/ls; chown 7:8 /root/note")
-    daemon.kill()
+def cut_power(engine):
     engine.stop(signal.SIGKILL)
     for pid in engine.processes():
         os.kill(pid, signal.SIGKILL)
     eventually(lambda: not engine.loop_devices())
     [boot] = (engine.directory / "run").iterdir()
     boot.rename(boot.with_name("an earlier boot"))
+
+
+def test_files_outlive_a_reboot(make_builtin, start):
+    engine = make_builtin()
+    daemon = start(settings(engine))
+    box = Box(daemon)
+    box.out("echo kept >/root/note; rm /bin/ls; chown 7:8 /root/note")
+    daemon.kill()
+    cut_power(engine)
     engine.serve()
     daemon.start()
     assert box.out("cat /root/note; stat -c %u:%g /root/note; ! which ls") == "kept\n7:8\n"
     assert "restarted" in box.changes() and len(list((engine.directory / "run").iterdir())) == 1
+
+
+def test_a_new_sandbox_and_what_it_has_synced_outlive_a_loss_of_power(make_builtin, start):
+    engine = make_builtin(size="256MiB")
+    daemon = start(settings(engine))
+    boxes = [Box(daemon), Box(daemon)]
+    boxes[0].out("echo kept >/root/note; sync /root/note")
+    boxes.append(Box(daemon))
+    pool, on_disk = engine.directory / "pool.btrfs", engine.home / "on disk"
+    subprocess.run(["cp", pool, on_disk], check=True)
+    daemon.kill()
+    cut_power(engine)
+    on_disk.rename(pool)
+    engine.serve()
+    daemon.start()
+    assert [box.out("cat /root/note; true") for box in boxes] == ["kept\n", "", ""]
 
 
 def test_a_container_that_is_gone_is_lost_only_on_the_engine_that_made_it(make_builtin, start):
