@@ -94,9 +94,10 @@ public:
     const auto path = locate(relative, name);
     const auto directory = path.parent_path();
     add_directories(directory);
-    if (const auto last = path.filename().string(); last == ".wh..wh..opq")
+    const auto last = path.filename().string();
+    if (last == ".wh..wh..opq")
       return clear_earlier_files(directory);
-    else if (last.starts_with(whiteout))
+    if (last.starts_with(whiteout))
       return remove_earlier(locate(relative.parent_path() / last.substr(whiteout.size()), name));
     if (type != AE_IFDIR || !is_directory(symlink_status(path)))
       remove_all(path);

@@ -62,8 +62,7 @@ std::optional<fs::path> find_program(const std::string& name) {
   const auto* path = std::getenv("PATH");
   std::istringstream places{fmt::format("{}:/usr/sbin:/sbin", path != nullptr ? path : "/usr/bin")};
   for (std::string place; std::getline(places, place, ':');)
-    if (const auto file = fs::path{place} / name;
-        file.is_absolute() && ::access(file.c_str(), X_OK) == 0)
+    if (auto file = fs::path{place} / name; file.is_absolute() && ::access(file.c_str(), X_OK) == 0)
       return file;
   return std::nullopt;
 }
