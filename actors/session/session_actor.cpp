@@ -32,7 +32,7 @@ public:
   // before the mailbox is dropped, so the calls that were in it go to a new actor.
   ~session_actor_state() {
     const auto& reason = self_->fail_state();
-    if (!reason)
+    if (!reason || reason == caf::exit_reason::user_shutdown)
       return;
     logging::write(logging::level::warning, "session actor died",
                    {{"session_id", id_.text()}, {"cause", cause_of_death(reason)}});

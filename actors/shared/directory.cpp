@@ -16,6 +16,9 @@ void directory::close() {
   by_use_.clear();
   removed.swap(entries_);
   spawn.swap(spawn_);
+  // Dropping them is not enough: a timed message keeps its receiver alive.
+  for (const auto& [id, one] : removed)
+    caf::anon_send_exit(one->actor, caf::exit_reason::user_shutdown);
 }
 
 session_actor directory::route(const session_id& id) {

@@ -28,17 +28,21 @@ env -i PATH=/usr/sbin:/usr/bin DEBIAN_FRONTEND=noninteractive ${http_proxy:+"htt
   chroot "$root" sh -eu <<'END'
 apt-get update -qq
 apt-get install -y -qq --no-install-recommends -o Dpkg::Options::=--force-unsafe-io -o Dpkg::Use-Pty=0 \
-  git curl sudo procps less patch unzip xz-utils python3 python3-pip python3-venv python-is-python3 \
-  nodejs npm gcc libc6-dev make </dev/null
+  git curl sudo procps less patch unzip xz-utils python3 python3-pip python3-venv python3-dev \
+  python-is-python3 nodejs npm gcc libc6-dev make </dev/null
 apt-get clean
 useradd --create-home --uid 1000 --shell /bin/bash user
 echo 'user ALL=(ALL:ALL) NOPASSWD: ALL' >/etc/sudoers.d/user
 chmod 440 /etc/sudoers.d/user
 # The whole machine is the agent's, so pip need not protect Debian's packages from it.
 printf '[global]\nbreak-system-packages = true\n' >/etc/pip.conf
+# Or the first commit would fail.
+git config --system user.name user
+git config --system user.email user@localhost
 # Nothing that tells of the host stays, such as a password in its mirror's address.
 sed -i 's|://[^/ ]*@|://|' /etc/apt/sources.list
 rm -rf /var/lib/apt/lists/* /var/log/bootstrap.log /etc/resolv.conf /etc/hostname
 END
 umount "$root/etc/hosts" "$root/proc"
 tar --create --numeric-owner --xattrs --xattrs-include=security.capability --file "$2" -C "$root" .
+rm -rf --one-file-system "$root"

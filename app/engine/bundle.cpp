@@ -134,8 +134,10 @@ void mount_overlay(const container& box, const fs::path& place) {
   if (!box.image)
     throw std::runtime_error{"the container's image is missing from the pool"};
   create_directory(place);
-  const auto layers = fmt::format("lowerdir={0},upperdir={1}/upper,workdir={1}/work,index=off",
-                                  box.image->root().string(), box.subvolume.string());
+  // Without `redirect_dir`, a directory of the image could not be renamed.
+  const auto layers =
+      fmt::format("lowerdir={0},upperdir={1}/upper,workdir={1}/work,index=off,redirect_dir=on",
+                  box.image->root().string(), box.subvolume.string());
   require(::mount("overlay", place.c_str(), "overlay", MS_NODEV | MS_NOATIME, layers.c_str()),
           "mount the container's files");
   // An overlay without room for its own work becomes read-only, and says nothing.

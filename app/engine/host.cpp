@@ -70,7 +70,7 @@ void require_suitable_host() {
         "the built-in engine needs {}.\nTo use Docker or Podman instead, write the line "
         R"(policies.default.sandbox = {{ image = "debian:12", pull = "missing" }} into curfew.toml, )"
         "and run: curfew serve --config curfew.toml",
-        fmt::join(lacks, "; and "))};
+        fmt::join(lacks, ", and "))};
 }
 
 void mount_privately(const fs::path& place) {

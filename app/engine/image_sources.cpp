@@ -4,8 +4,10 @@
 #include "app/engine/host.hpp"
 #include "app/engine/layers.hpp"
 #include "app/engine/programs.hpp"
+#include "app/formats/text/sizes.hpp"
 #include "messages/base64.hpp"
 #include "messages/errors.hpp"
+#include "store/io/file.hpp"
 #include "store/io/json_lookup.hpp"
 
 #include <boost/json/parse.hpp>
@@ -151,8 +153,12 @@ packed_image open_archive(const fs::path& file, const fs::path& scratch) {
   const auto kind = kind_of_archive(file);
   if (kind == archive_kind::root_file_system)
     return {.layers = {file}};
+  // skopeo fails on some that are compressed.
+  const auto plain = scratch / "plain";
+  decompress(file, plain);
+  remove(file);
   const auto source =
-      (kind == archive_kind::oci ? "oci-archive:" : "docker-archive:") + file.string();
+      (kind == archive_kind::oci ? "oci-archive:" : "docker-archive:") + plain.string();
   try {
     run({.words = {"skopeo", "--tmpdir", scratch, "copy", "--quiet", source,
                    "dir:" + (scratch / "image").string()},
@@ -160,23 +166,28 @@ packed_image open_archive(const fs::path& file, const fs::path& scratch) {
   } catch (const std::runtime_error& error) {
     throw problem_error{errors::invalid_request(error.what())};
   }
-  remove(file);
+  remove(plain);
   return image_in(scratch / "image");
 }
 
 packed_image build_base(const fs::path& scratch, const progress_listener& note) {
-  // About what it takes at its largest. The progress is only a guide.
+  // About what its files take at their largest. The progress is only a guide.
   constexpr std::uint64_t expected = std::uint64_t{1000} << 20U;
+  // With their archive beside them.
+  if (constexpr auto needed = std::uint64_t{1700} << 20U; store::free_bytes(scratch) < needed)
+    throw problem_error{errors::sandbox_full(
+        fmt::format("building {} takes {} in the engine's pool; start that with a larger --size",
+                    base_image, format_size(needed)))};
   const auto root = scratch / "root";
   const auto archive = scratch / "root.tar";
   run({.words = {"sh", "-c", std::string{base_image_script}, "base_image.sh", root, archive},
        .is_contained = true,
        .timeout = longest_work,
-       .meanwhile = [&, calls = 0]() mutable {
-         if (calls++ % 10 == 0)
-           note("building",
-                std::min(bytes_below(root / "usr", 8) + bytes_below(root / "var", 3), expected),
-                expected);
+       .meanwhile = [&, calls = 0, most = std::uint64_t{}]() mutable {
+         if (calls++ % 10 != 0)
+           return;
+         most = std::max(most, bytes_below(root / "usr", 8) + bytes_below(root / "var", 3));
+         note("building", std::min(most, expected), expected);
        }});
   return {{.user = "user", .cwd = "/home/user", .env = {{"LANG", "C.UTF-8"}}}, {archive}};
 }

@@ -7,6 +7,8 @@
 #include <archive_entry.h>
 #include <fmt/format.h>
 
+#include <fcntl.h>
+
 #include <set>
 
 namespace curfew::engine {
@@ -27,8 +29,9 @@ using archive_ptr = std::unique_ptr<archive, int (*)(archive*)>;
 
 class tar_reader {
 public:
-  explicit tar_reader(const fs::path& file) {
-    archive_read_support_format_tar(get());
+  explicit tar_reader(const fs::path& file,
+                      int (*format)(archive*) = archive_read_support_format_tar) {
+    format(get());
     for (const auto support : {archive_read_support_filter_gzip, archive_read_support_filter_zstd,
                                archive_read_support_filter_xz, archive_read_support_filter_bzip2})
       support(get());
@@ -197,6 +200,14 @@ archive_kind kind_of_archive(const fs::path& file) {
     if (name == "oci-layout" && kind != archive_kind::docker)
       kind = archive_kind::oci;
   }
+}
+
+void decompress(const fs::path& file, const fs::path& target) {
+  const tar_reader whole{file, archive_read_support_format_raw};
+  if (whole.next() == nullptr ||
+      archive_read_data_into_fd(whole.get(), open_file(target, O_WRONLY | O_CREAT).get()) !=
+          ARCHIVE_OK)
+    refuse_as(whole.get(), "the archive");
 }
 
 std::uint64_t apply_layer(const fs::path& file, const fs::path& root,

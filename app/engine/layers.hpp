@@ -12,6 +12,9 @@ enum class archive_kind : std::uint8_t { root_file_system, oci, docker };
 
 archive_kind kind_of_archive(const fs::path& file);
 
+/// Writes the archive without its compression, if it has any.
+void decompress(const fs::path& file, const fs::path& target);
+
 /// Applies a layer to the files below `root`, and gives them the ids that they have outside a
 /// sandbox. It touches nothing else, and leaves devices out. `note` is told how much of the file
 /// has been read. Returns the size of what it has written.

@@ -2,6 +2,7 @@
 
 #include <boost/algorithm/string/trim.hpp>
 #include <fmt/format.h>
+#include <re2/re2.h>
 
 #include <fcntl.h>
 #include <poll.h>
@@ -108,8 +109,11 @@ std::string run(invocation wanted) {
   ::waitpid(pid, &status, 0);
   if (status == 0)
     return output.last(most_output);
-  throw std::runtime_error{fmt::format("{} has {}: {}", name, is_late ? "timed out" : "failed",
-                                       boost::trim_copy(errors.last(most_quoted)))};
+  auto cause = boost::trim_copy(errors.last(most_quoted));
+  // Programs in Go wrap it in a record of their log.
+  RE2::Replace(&cause, R"re(time="[^"]*" level=\w+ msg="(.*)")re", R"(\1)");
+  throw std::runtime_error{
+      fmt::format("{} has {}: {}", name, is_late ? "timed out" : "failed", cause)};
 }
 
 } // namespace curfew::engine

@@ -53,6 +53,13 @@ TEST_CASE("no crash takes back the activity that a hold has stood for") {
   CHECK(test.summary());
 }
 
+TEST_CASE("a hold keeps no actor alive once the service has stopped") {
+  sandbox_rig test;
+  test.ask(v1::stat_path{test.id, "/"});
+  test.stage.crash({}, false);
+  CHECK(test.stage.survivors() == 0);
+}
+
 TEST_CASE("a long call holds the idle timer off, also through the death of the session's actor") {
   sandbox_rig test;
   test.stage.set_hook("sandbox", script::hook_behavior::hangs);

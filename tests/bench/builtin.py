@@ -84,7 +84,7 @@ def measure_density(daemon: Daemon, count: int = 1000) -> None:
         box.client.http.close()
     time.sleep(5)
     print(f"  {count} idle sandboxes: {(before - available_mebibytes()) / count:.2f} MiB each")
-    print(f"  Create to first answer: {first:.1f} ms among none, {create_time():.1f} ms among those")
+    print(f"  Create to first answer: {first:.1f} ms among none, {create_time():.1f} ms among all")
 
 
 def settings(engine: Builtin) -> str:

@@ -118,10 +118,11 @@ def test_each_kind_of_archive_is_told_by_its_content(own, docker, busybox, tmp_p
     _, daemon = own
     docker.run("save", "-o", tmp_path / "docker.tar", IMAGE)
     (tmp_path / "oci.tar.gz").write_bytes(gzip.compress(image_archive([busybox]), 1))
+    run("gzip", "--keep", tmp_path / "docker.tar")
     (tmp_path / "root.tar").write_bytes(busybox)
     run("tar", "-rf", tmp_path / "root.tar", "-C", tmp_path, "--transform=s/.*/manifest.json/",
         "curfew.toml")
-    for name in "docker.tar", "oci.tar.gz", "root.tar":
+    for name in "docker.tar", "docker.tar.gz", "oci.tar.gz", "root.tar":
         assert run(CURFEW, "images", "import", tmp_path / name, "mine:latest", "--url",
                    daemon.url) == "mine:latest is ready on default\n"
         assert Box(daemon).out("echo works") == "works\n"
@@ -205,7 +206,8 @@ def test_a_list_comes_in_pages_and_a_command_is_for_all_engines(builtin, docker,
     assert daemon.call("GET", "/v1/images")["field"] == "engine"
     assert daemon.call("GET", "/v1/images?engine=c").status == 404
     first = daemon.call("GET", "/v1/images?engine=a&limit=2")
-    rest = daemon.call("GET", "/v1/images?engine=a&cursor=" + first["next_cursor"].replace(" ", "+"))
+    cursor = first["next_cursor"].replace(" ", "+")
+    rest = daemon.call("GET", f"/v1/images?engine=a&cursor={cursor}")
     assert len(first["images"]) == 2 and len(rest["images"]) == 1 and not rest["next_cursor"]
     listed = run(CURFEW, "images", "list", "--json", "--url", daemon.url).splitlines()
     assert {(IMAGE, "a"), (f"{IMAGE}:latest", "b")} < {
@@ -213,6 +215,19 @@ def test_a_list_comes_in_pages_and_a_command_is_for_all_engines(builtin, docker,
     refused = daemon.call("PUT", "/v1/images?engine=b&name=x", b"any")
     assert refused.status == 501 and "docker load" in refused["detail"]
     assert curfew("images", "remove", "none", "--url", daemon.url).returncode == 1
+
+
+@pytest.mark.parametrize("words", [["images", "--engine", "a", "remove", "x"],
+                                   ["engines", "--url", "127.0.0.1:1", "drain", "a"]])
+def test_an_option_before_its_subcommand_is_refused_and_not_ignored(words):
+    refused = curfew(*words)
+    assert refused.returncode == 2 and f"{words[1]}: must follow {words[3]}" in refused.stderr
+
+
+def test_a_pool_that_is_too_small_for_the_base_image_says_so_at_once(make_builtin, start):
+    refused = start(settings(make_builtin(size="1GiB"))).call("POST", "/v1/images/pull",
+                                                              {"name": "curfew/base"})
+    assert refused["code"] == "sandbox_full" and "--size" in refused["detail"]
 
 
 @pytest.mark.parametrize("kind", ["builtin", "docker", "podman"])

@@ -61,6 +61,8 @@ def test_the_base_image_is_a_machine_with_sudo_by_default(base_engine, start):
         echo 'int main() { return 42; }' >a.c; make -s a; ./a || echo $?
         git init -q; git status -s a.c; python3 -m venv v; v/bin/pip -V >&2; npm -v >&2
         curl -s file:///etc/debian_version >&2""") == "42\n" * 4 + "?? a.c\n"
+    box.out("git add a.c && git commit -qm first && ls /usr/include/python3*/Python.h && sudo "
+            """python -c 'import os; os.rename("/usr/share/doc", "/opt/doc")'""")
     base_engine.clear()
 
 

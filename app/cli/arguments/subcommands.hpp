@@ -45,7 +45,9 @@ public:
                                int (*action)(const Options&)) {
     auto options = std::make_shared<Options>();
     auto& command = add(name, purpose, examples);
-    command.callback([&code = exit_code_, action, options] {
+    command.callback([&code = exit_code_, &parent = parent_, name, action, options] {
+      if (const auto& early = parent.parse_order(); !early.empty())
+        throw CLI::ValidationError{early.front()->get_name(), "must follow " + std::string{name}};
       // A command that has others below it runs only if none of those has.
       if (!code)
         code = action(*options);

@@ -48,8 +48,9 @@ command_error api_response::refusal(std::string_view sequel) const {
   if (status == 0 && failure().find("certificate") != std::string::npos)
     return advise(failed, "; CURFEW_CA names the file of a private authority");
   if (status == 0)
-    return advise(unavailable, "; start it with `systemctl start curfew` or `curfew serve`, or "
-                               "name it with --url or CURFEW_URL");
+    return advise(unavailable,
+                  "; start it with `curfew up`, `curfew serve` or `systemctl start curfew`, or "
+                  "name it with --url or CURFEW_URL");
   if (status == 307 || status == 503)
     return advise(unavailable, "; try again in a few seconds");
   if (text("code") == "session_not_found")

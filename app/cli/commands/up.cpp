@@ -15,6 +15,7 @@
 #include <sys/mount.h>
 #include <sys/stat.h>
 
+#include <csignal>
 #include <sstream>
 
 namespace curfew::commands {
@@ -26,7 +27,7 @@ using engine::require;
 const std::filesystem::path meeting_place = "/run/curfew-up";
 
 constexpr std::string_view first_settings =
-    R"(# `curfew up` reads this file as it starts, and never changes it.
+    R"(# `curfew up` reads this file as it starts, so restart it after a change.
 
 http.listen = "127.0.0.1:7411"
 preview.listen = "127.0.0.1:7410"
@@ -47,6 +48,7 @@ image = "curfew/base"
 cpus = 2
 memory = "2GiB"
 pids = 1024
+disk = "10GiB"
 )";
 
 constexpr std::string_view welcome = R"(Curfew is ready, and its dashboard is at http://{http}/
@@ -135,7 +137,9 @@ int up(const up_options& options) {
                            fmt::arg("dir", directory.string()),
                            fmt::arg("curfew", program.string()),
                            fmt::arg("programs", program.parent_path().string())));
-    child_service::await_signal();
+    cli::say(child_service::await_signal() == SIGCHLD
+                 ? "stopping, since the engine or the daemon has exited"
+                 : "stopping");
   }
   // In this order, so that the daemon can still remove what it owes.
   const auto code = its_daemon.stop();

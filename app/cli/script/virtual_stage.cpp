@@ -263,6 +263,7 @@ void virtual_stage::stop() {
   running_->core.reset();
   running_->gateway.reset();
   running_->scheduler.run();
+  survivors_ = running_->system.registry().running();
   running_->scheduler.clock().cancel_all();
   running_.reset();
 }

@@ -85,6 +85,8 @@ public:
   [[nodiscard]] const gateway& port();
 
   [[nodiscard]] const std::filesystem::path& checkpoint_directory() const { return directory_; }
+  /// How many actors outlived the last service. A daemon would wait for those as it exits.
+  [[nodiscard]] std::size_t survivors() const { return survivors_; }
 
   /// Lets the actors do all that they can, after a message sent around this class.
   void run();
@@ -98,6 +100,7 @@ private:
 
   config settings_;
   std::filesystem::path directory_;
+  std::size_t survivors_ = 0;
   std::shared_ptr<virtual_time> time_ = std::make_shared<virtual_time>();
   std::shared_ptr<store::memory_log> log_ = std::make_shared<store::memory_log>();
   std::shared_ptr<pretend_remover> remover_ = std::make_shared<pretend_remover>();

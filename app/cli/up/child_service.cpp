@@ -65,7 +65,7 @@ std::optional<std::string> child_service::await_ready_line() {
   return line.empty() ? std::nullopt : std::optional{line};
 }
 
-void child_service::await_signal() {
+int child_service::await_signal() {
   const auto awaited = ending_signals();
   siginfo_t taken{};
   // A child that has only been stopped goes on later.
@@ -73,6 +73,7 @@ void child_service::await_signal() {
          (taken.si_signo == SIGCHLD &&
           (taken.si_code == CLD_STOPPED || taken.si_code == CLD_CONTINUED))) {
   }
+  return taken.si_signo;
 }
 
 int child_service::stop() {

@@ -20,8 +20,8 @@ public:
   /// Nothing if a child exits first, or this process is told to stop.
   std::optional<std::string> await_ready_line();
 
-  /// Returns once one of those two has happened.
-  static void await_signal();
+  /// Returns its number, once one of those two has happened.
+  static int await_signal();
 
   /// Returns its exit code.
   int stop();
