@@ -1,6 +1,7 @@
 """The built-in engine with curfew/base, beside Docker's own API with the same files."""
 
 import argparse
+import operator
 import statistics
 import time
 from collections.abc import Callable
@@ -38,7 +39,7 @@ def burst(make: Callable[[], Bare | Sandbox], count: int = 100) -> float:
         began = time.perf_counter()
         made = list(pool.map(one, range(count)))
         taken = time.perf_counter() - began
-        list(pool.map(lambda box: box.remove(), made))
+        list(pool.map(operator.methodcaller("remove"), made))
     time.sleep(2)
     return taken
 
@@ -60,8 +61,8 @@ def measure_speed(daemon: Daemon, docker: Engine, rounds: int) -> None:
     compare("Built-in: close until gone / Docker", lambda: removal(ours), lambda: removal(theirs),
             rounds, calls=4)
     box, bare = ours(), theirs()
-    for one in box, bare:
-        one.run("sh", "-ec", MAKE_PROJECT)
+    box.run("sh", "-ec", MAKE_PROJECT)
+    bare.run("sh", "-ec", MAKE_PROJECT)
     compare("Built-in: unpack and compile / Docker",
             lambda: timed(lambda: box.run("sh", "-c", BUILD_PROJECT)),
             lambda: timed(lambda: bare.run("sh", "-c", BUILD_PROJECT)), rounds, calls=1)
