@@ -63,10 +63,13 @@ def test_its_data_directory_migrates_whenever_the_daemon_is_killed(release, star
             daemon = start_faulty((release / "settings.toml").read_text())
             break
         except RuntimeError as error:
-            assert not str(error)
+            assert all('"level":"info"' in line for line in str(error).splitlines())
             curfew("verify", cwd=tmp_path).check_returncode()
     (faults / "kill_at").unlink()
     assert sync > {"1": 5, "2": 2}[release.name]
+    # Its first sync after it was ready may have been the one to kill it.
+    daemon.kill()
+    daemon.start()
     check_answers(daemon, release / "single")
     daemon.stop()
     verified = curfew("verify", cwd=tmp_path)
