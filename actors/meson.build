@@ -3,8 +3,8 @@ sources = {
     'runtime/call.cpp', 'runtime/logging.cpp', 'runtime/metrics.cpp', 'runtime/time_source.cpp',
     'runtime/timekeeper.cpp',
     'shared/connections.cpp', 'shared/directory.cpp', 'shared/log_writer.cpp', 'shared/outbox.cpp',
-    'shared/wal_gauge.cpp',
-    'rules/lease_view.cpp', 'rules/session_view.cpp',
+    'shared/session_census.cpp', 'shared/wal_gauge.cpp',
+    'rules/lease_view.cpp', 'rules/rights.cpp', 'rules/session_view.cpp',
   ],
   'sessions': [
     'session/awake_sandbox.cpp', 'session/awake_session.cpp', 'session/jobs.cpp',
@@ -12,9 +12,11 @@ sources = {
     'session/session.cpp', 'session/session_actor.cpp', 'session/lifecycle_rules.cpp',
     'session/token_bucket.cpp',
     'supervisor/admission.cpp', 'supervisor/supervisor_actor.cpp',
+    'supervisor/admission_quotas.cpp', 'supervisor/quota_queue.cpp', 'supervisor/quotas.cpp',
     'supervisor/sweep_timers.cpp', 'supervisor/sweeper.cpp',
     'leases/lease_table.cpp', 'leases/leases_actor.cpp', 'leases/session_watch.cpp',
     'decisions/decisions_actor.cpp',
+    'keys/key_rules.cpp', 'keys/keys_actor.cpp',
   ],
   'storage': [
     'wal/wal_actor.cpp',
@@ -28,7 +30,7 @@ sources = {
   'fleet': [
     'fleet/engines.cpp', 'fleet/fleet_actor.cpp', 'fleet/orphan_scanner.cpp', 'fleet/placement.cpp',
     'fleet/reconciler.cpp', 'fleet/reconciler_jobs.cpp', 'fleet/reconciler_room.cpp',
-    'fleet/sandbox_lifecycle.cpp', 'fleet/warm_pool.cpp',
+    'fleet/sandbox_lifecycle.cpp', 'fleet/warm_pool.cpp', 'fleet/create_queue.cpp',
   ],
   'queries': [
     'catalog/catalog_actor.cpp', 'catalog/item_rules.cpp',

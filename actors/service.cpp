@@ -8,6 +8,7 @@
 #include "actors/events/events_actor.hpp"
 #include "actors/fleet/fleet_actor.hpp"
 #include "actors/indexers/indexers.hpp"
+#include "actors/keys/keys_actor.hpp"
 #include "actors/leases/leases_actor.hpp"
 #include "actors/load/load_actor.hpp"
 #include "actors/maintenance/maintenance_actor.hpp"
@@ -50,15 +51,15 @@ void spawn_for_sessions(const spawner& actors, service_parts& all, store_id iden
        all.world.random_bits, all.supervision, series.supervisor, series.longest_handler},
       durable.progress().last_ordinal);
   all.leases = spawn_leases(actors,
-      {all.archive, all.log, all.pressure, all.clock, all.life, all.router, all.world.random_bits,
-       all.leases_held, series.leases_cleared}, durable);
+      {all.archive, all.log, all.pressure, all.clock, all.settings, all.life, all.router,
+       all.world.random_bits, all.leases_held, series.leases_cleared}, durable);
   all.cleanup = spawn_cleanup(actors,
       {all.fleet, all.log, all.clock, all.settings, all.life, all.owners, *all.world.remover,
        all.world.random_bits, series.cleanup}, durable.cleanups());
   all.fleet = spawn_fleet(actors,
       {all.supervisor, all.archive, all.log, all.clock, all.settings, all.life, all.router,
-       *all.world.engine, *all.world.keys, all.world.random_bits, identity, series.fleet,
-       series.unknown_containers},
+       *all.world.engine, *all.world.keys, all.valid_keys, all.world.random_bits, identity,
+       series.fleet, series.unknown_containers},
       {durable.progress().fleet, resumed, durable.cleanups()});
 }
 
@@ -101,7 +102,7 @@ void spawn_for_storage(const spawner& actors, service_parts& all, const storage&
        series.maintenance});
   all.decisions = spawn_decisions(actors,
       {all.archive, all.log, all.pressure, all.clock, fixed.decision_retention});
-  all.events = spawn_events(actors, {all.archive, all.clock});
+  all.events = spawn_events(actors, {all.archive, all.clock, all.settings});
 }
 
 // clang-format on
@@ -113,7 +114,7 @@ void stop_actors(service_parts& all) {
   };
   stop(all.supervisor, all.leases, all.decisions, all.cleanup, all.wal, all.archive, all.events,
        all.maintenance, all.checkpoint, all.catalog, all.text_indexer, all.vector_indexer, all.load,
-       all.fleet);
+       all.fleet, all.keys);
   std::ranges::for_each(all.query_pool, stop);
 }
 
@@ -136,8 +137,10 @@ service::service(caf::actor_system& system, std::shared_ptr<frontend> front, env
     logging::write(logging::level::warning, "the host's clock is behind the log; going by the log",
                    {{"seconds", std::to_string(lag / std::chrono::seconds{1})}});
   const auto identity = position.identity ? *position.identity : store_id{world.random_bits()};
-  parts_ = std::make_shared<service_parts>(std::move(world), settings, std::move(rules),
-                                           position.time, ledger->census(), front_->metrics());
+  const auto resumed = ledger->sessions_to_resume();
+  parts_ =
+      std::make_shared<service_parts>(std::move(world), settings, std::move(rules), position.time,
+                                      ledger->census(), resumed, front_->metrics());
   auto& all = *parts_;
   all.traffic.note(all.clock.uptime());
   all.pressure.has_room_for = [log = stored.log,
@@ -147,12 +150,15 @@ service::service(caf::actor_system& system, std::shared_ptr<frontend> front, env
   };
   all.dimension.fix(position.dimension.value_or(0));
   const spawner actors{system, parts_, all.world.on_fatal, all.world.own_threads};
-  const auto resumed = ledger->sessions_to_resume();
   if (const auto missing = store::describe_missing_keys(resumed, *all.world.keys))
     logging::write(logging::level::warning, "a key is missing", {{"detail", *missing}});
   const msg::load_catalog items{std::make_shared<const store::changes>(ledger->unsaved_items())};
   try {
     spawn_for_sessions(actors, all, identity, *ledger, resumed);
+    all.keys = spawn_keys(actors,
+                          {all.log, all.pressure, all.clock, all.settings, all.world.random_bits,
+                           all.valid_keys, [front = front_] { front->note_revocation(); }},
+                          ledger->tokens());
     spawn_for_queries(actors, all, stored);
     spawn_for_storage(actors, all, stored, ledger);
   } catch (...) {
@@ -189,6 +195,7 @@ void service::start() {
   caf::anon_send(parts_->maintenance, msg::maintenance_due{});
   caf::anon_send(parts_->cleanup, msg::start{});
   caf::anon_send(parts_->fleet, msg::start{});
+  caf::anon_send(parts_->keys, msg::start{});
 }
 
 void service::reload(reloadable_settings rules) {

@@ -3,6 +3,7 @@
 #include "actors/dispatch/frontend_links.hpp"
 #include "actors/environment.hpp"
 #include "actors/session/session_actor.hpp"
+#include "actors/shared/key_directory.hpp"
 
 namespace curfew {
 
@@ -12,13 +13,14 @@ namespace curfew {
 struct service_parts {
   service_parts(environment outside, const service_settings& fixed, reloadable_settings rules,
                 store::timeline logged, const store::census& counted,
-                std::shared_ptr<metrics> series)
+                const std::vector<session_state>& resumed, std::shared_ptr<metrics> series)
       : world{std::move(outside)}, telemetry{std::move(series)}, settings{fixed, std::move(rules)},
-        clock{world.time, std::move(logged)}, census{counted} {}
+        clock{world.time, std::move(logged)}, census{counted, resumed} {}
 
   supervisor_actor supervisor;
   leases_actor leases;
   decisions_actor decisions;
+  keys_actor keys;
   wal_actor wal;
   archive_actor archive;
   checkpoint_actor checkpoint;
@@ -38,7 +40,9 @@ struct service_parts {
   timekeeper clock;
   lifecycle life{world.leads};
   gate requests;
+  concurrent_shares unanswered;
   last_request traffic;
+  key_directory valid_keys;
 
   directory sessions{clock, supervisor};
   session_router router{sessions};
@@ -57,7 +61,7 @@ struct service_parts {
   free_space checkpoint_space;
   free_space index_space;
   backpressure pressure{
-      clock, wal_depth, {&log_space, &checkpoint_space, &index_space}, log_reserve};
+      clock, settings, wal_depth, {&log_space, &checkpoint_space, &index_space}, log_reserve};
 
   embedding_dimension dimension;
   load_gauge query_load;
@@ -68,10 +72,12 @@ struct service_parts {
   session_links for_sessions{supervisor, archive, leases, fleet, log, pressure, clock, settings,
                              sessions, router, clients, census, owners, leases_held, *world.keys,
                              world.random_bits, telemetry->sessions};
-  dispatcher way_in{supervisor, leases, decisions, archive, cleanup, catalog, load, fleet, router,
-                    intake, {requests, life, telemetry->refusals}, clock, settings, traffic};
-  frontend_links for_frontend{way_in, log, clients, life, clock, settings, sessions, census,
-                              wal_depth, pressure, query_load};
+  dispatcher way_in{supervisor, leases, decisions, archive, cleanup, catalog, load, keys, fleet,
+                    router, intake,
+                    {requests, life, telemetry->refusals, telemetry->tenants.refusals}, clock,
+                    settings, traffic, unanswered};
+  frontend_links for_frontend{way_in, log, clients, life, valid_keys, clock, settings, sessions,
+                              census, wal_depth, pressure, query_load};
   // clang-format on
 };
 

@@ -40,6 +40,8 @@ public:
     add_check_config(top);
     add_status(top);
     add_sessions(top);
+    add_tenants(top);
+    add_keys(top);
     add_leases(top);
     add_cleanups(top);
     add_events(top);

@@ -12,7 +12,7 @@ arguments = files(
   'cli/arguments/daemon_arguments.cpp', 'cli/arguments/import_arguments.cpp',
   'cli/arguments/operator_arguments.cpp', 'cli/arguments/run_arguments.cpp',
   'cli/arguments/sandbox_arguments.cpp', 'cli/arguments/store_arguments.cpp',
-  'cli/arguments/engine_arguments.cpp',
+  'cli/arguments/engine_arguments.cpp', 'cli/arguments/tenant_arguments.cpp',
 )
 
 subdir('cli/import')
@@ -25,6 +25,7 @@ sources = {
     'cli/commands/run.cpp', 'cli/commands/script.cpp', 'cli/commands/serve.cpp',
     'cli/commands/sessions.cpp', 'cli/commands/status.cpp', 'cli/commands/verify.cpp',
     'cli/commands/cp.cpp', 'cli/commands/engines.cpp', 'cli/commands/images.cpp',
+    'cli/commands/keys.cpp', 'cli/commands/tenants.cpp',
     'cli/client/progress_bar.cpp',
     'cli/commands/exec.cpp', 'cli/exec/remote_process.cpp',
     'cli/commands/mcp.cpp', 'cli/mcp/kept_sessions.cpp',
@@ -51,7 +52,7 @@ sources = {
     'servers/http/connection.cpp', 'servers/http/endpoints.cpp',
     'servers/http/mcp_route.cpp',
     'servers/http/openapi.cpp', 'servers/http/pages.cpp', 'servers/http/render.cpp',
-    'servers/http/responses.cpp',
+    'servers/http/responses.cpp', 'servers/http/shares.cpp', 'servers/http/turns.cpp',
     'servers/http/routes.cpp', 'servers/http/server.cpp', 'servers/http/snapshot_stream.cpp',
     'servers/http/streams.cpp', 'servers/http/target.cpp',
     'servers/caf/guard.cpp', 'servers/caf/inner_socket.cpp',
@@ -86,7 +87,7 @@ sources = {
     'adapters/http/outgoing.cpp',
   ],
   'config': [
-    'config/address.cpp', 'config/engine_values.cpp',
+    'config/access.cpp', 'config/address.cpp', 'config/engine_values.cpp',
     'config/format.cpp', 'config/load.cpp', 'config/sandbox_values.cpp',
     'config/setting.cpp', 'config/setting_values.cpp', 'config/warnings.cpp',
     'config/webhook_secret.cpp',

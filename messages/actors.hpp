@@ -28,8 +28,8 @@ using session_actor =
 using supervisor_actor =
     takes<call_ptr, msg::creation_durable, msg::checked, msg::due_found, msg::schedule_begins,
           msg::log_caught_up, msg::alarm_rang, msg::parking_due, msg::sweep_interval_passed,
-          msg::end_overdue_sessions, msg::admit_again, msg::room_found, msg::session_actor_died,
-          msg::start, msg::drain>;
+          msg::end_overdue_sessions, msg::admit_again, msg::room_found, msg::quota_freed,
+          msg::waiters_due, msg::session_actor_died, msg::start, msg::drain>;
 
 /// Grants, renews and clears leases.
 using leases_actor =
@@ -38,6 +38,9 @@ using leases_actor =
 
 /// Records the outcomes of transactions.
 using decisions_actor = takes<call_ptr, msg::decision_looked_up>;
+
+/// Makes, lists and revokes keys.
+using keys_actor = takes<call_ptr, msg::alarm_rang, msg::start>;
 
 /// Owns the log and commits to it in groups.
 using wal_actor = takes<msg::commits, msg::write_batch, msg::retry_batch, msg::heartbeat,
@@ -60,7 +63,8 @@ using checkpoint_actor = takes<msg::measure_backlog, msg::discard_changes>::exte
     replies<msg::find_overdue, msg::overdue_found>, replies<msg::purge, msg::purged>>;
 
 /// Holds the readers who wait for the event feed to grow.
-using events_actor = takes<msg::wait_for_events, msg::events_appended, msg::alarm_rang, msg::drain>;
+using events_actor = takes<msg::wait_for_events, msg::events_appended, msg::readers_served,
+                           msg::alarm_rang, msg::drain>;
 
 /// Purges old records while nobody needs the daemon.
 using maintenance_actor = takes<msg::maintenance_due, msg::pause_over, msg::level_changed>;

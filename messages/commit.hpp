@@ -25,6 +25,8 @@ struct commit {
   std::optional<session_id> lane;
   /// It follows all earlier commits of every lane.
   bool is_barrier = false;
+  /// Whose share of the log it takes.
+  tenant_id tenant;
 
   // Set when it is submitted:
   ticket number = 0;

@@ -3,11 +3,13 @@
 #pragma once
 
 #include "messages/ids.hpp"
+#include "messages/tenant.hpp"
 #include "messages/time.hpp"
 
 namespace curfew {
 
 struct lease_name {
+  tenant_id tenant;
   std::string space;
   std::string key;
 
@@ -29,6 +31,8 @@ struct lease {
   duration ttl{};
   /// With the token, this is the lease's version.
   service_time deadline;
+  /// Of the holder's token, if that is an agent's.
+  std::optional<std::string> agent_id;
 };
 
 struct decision {

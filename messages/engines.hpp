@@ -94,6 +94,26 @@ struct engine_load {
     return {slots - 1, millicpus - one.millicpus, memory - one.memory};
   }
 
+  engine_load operator+(const engine_load& other) const {
+    return {slots + other.slots, millicpus + other.millicpus, memory + other.memory};
+  }
+
+  /// How many more of this size would fit. `UINT32_MAX` stands for any number.
+  [[nodiscard]] std::uint64_t room_for(sandbox_share one, const engine_budget& budget) const {
+    std::uint64_t count = UINT32_MAX;
+    const auto limit = [&](std::uint64_t used, std::uint64_t each, std::uint64_t most) {
+      if (each > 0)
+        count = std::min(count, (most - std::min(used, most)) / each);
+    };
+    if (budget.max_sandboxes)
+      limit(slots, 1, *budget.max_sandboxes);
+    if (budget.cpus)
+      limit(millicpus, one.millicpus, as_millicpus(*budget.cpus));
+    if (budget.memory)
+      limit(memory, one.memory, budget.memory->bytes);
+    return count;
+  }
+
   /// The smallest part of the budget that is free. Below zero if this does not fit.
   [[nodiscard]] double room_in(const engine_budget& budget) const {
     double room = 1;

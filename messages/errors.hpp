@@ -68,6 +68,7 @@ constexpr error_kind too_large{"too_large", 413, "Request too large"};
 constexpr error_kind rate_limited{"rate_limited", 429, "Rate limit exceeded"};
 constexpr error_kind too_many_operations{"too_many_operations", 429, "Too many operations"};
 constexpr error_kind too_many_sessions{"too_many_sessions", 429, "Too many sessions"};
+constexpr error_kind quota_exceeded{"quota_exceeded", 429, "Quota exceeded"};
 constexpr error_kind limit_reached{"limit_reached", 429, "Limit reached"};
 constexpr error_kind no_capacity{"no_capacity", 429, "No engine has room"};
 constexpr error_kind backpressure{"backpressure", 429, "Log is behind"};
@@ -88,7 +89,7 @@ inline constexpr std::array all{
     lease_held,          lease_lost,        decision_conflict, sandbox_failed,
     not_leader,          no_leader,         unauthorized,      storage_full,
     forbidden,           store_damaged,     conflict,          sandbox_full,
-    no_capacity,         not_supported};
+    no_capacity,         not_supported,     quota_exceeded};
 
 /// The hint for a refusal that ends when somebody else acts, which no clock can foretell.
 constexpr duration try_again_soon = std::chrono::seconds{1};
@@ -166,6 +167,15 @@ inline v1::problem lead_was_lost() {
                 try_another_node);
   result.outcome = "unknown";
   return result;
+}
+
+inline v1::problem share_taken() {
+  return no_capacity("no engine has room for this tenant, which has its share of their budgets",
+                     try_again_soon);
+}
+
+inline v1::problem hung_up() {
+  return no_capacity("the client went away while it waited");
 }
 
 inline v1::problem shutting_down() {

@@ -29,12 +29,17 @@ struct sandbox_record {
   sandbox_terms terms;
   std::optional<std::string> container_id;
   std::optional<std::uint64_t> boot;
+  tenant_id tenant;
 };
 
 /// The session must have a sandbox.
 inline sandbox_record sandbox_of(const session_state& session) {
-  return {session.terms.id, session.terms.policy, session.terms.sandbox.value(),
-          session.container_id.unboxed(), session.sleep ? session.sleep->boot : std::nullopt};
+  return {session.terms.id,
+          session.terms.policy,
+          session.terms.sandbox.value(),
+          session.container_id.unboxed(),
+          session.sleep ? session.sleep->boot : std::nullopt,
+          session.terms.tenant};
 }
 
 inline sandbox_stage stage_of(const session_state& session) {

@@ -26,6 +26,41 @@ struct changes;
 struct latest_signals;
 } // namespace store
 
+/// A create, from its arrival until it is logged or refused.
+struct create_attempt {
+  call_ptr call;
+  /// Rises with each create, and so gives it its place in every queue.
+  std::uint64_t arrival = 0;
+  /// The host's uptime at the end of its wait.
+  duration gives_up{};
+  /// Its part of the limit on creates that wait.
+  std::shared_ptr<allotment> place;
+  /// The overdue sessions have ended since it came.
+  bool swept = false;
+};
+
+/// What a live session counts against.
+struct session_footprint {
+  tenant_id tenant;
+  std::string agent_id;
+  std::string policy;
+  std::optional<sandbox_share> sandbox;
+
+  static session_footprint of(const session_terms& terms) {
+    return {terms.tenant, terms.agent_id, terms.policy,
+            terms.sandbox ? std::optional{terms.sandbox->site.share} : std::nullopt};
+  }
+};
+
+/// What `max_sessions_per_agent` limits.
+struct agent_quota {
+  tenant_id tenant;
+  std::string agent_id;
+  std::string policy;
+
+  auto operator<=>(const agent_quota&) const = default;
+};
+
 /// What the archive knows that bears on one query.
 struct personalization {
   /// The user's. Empty if there is none.
@@ -98,8 +133,12 @@ struct sweep_interval_passed {};
 struct end_overdue_sessions { continuation then; };
 /// Continue once none of the owner's sessions that are overdue now is still live.
 struct when_none_due { session_owner whose; continuation then; };
-/// The create found no room, and the sessions that were overdue have ended since.
-struct admit_again { call_ptr create; reservation_ptr room; };
+/// The create found no room, and may find some now.
+struct admit_again { create_attempt create; reservation_ptr room; };
+/// A session has ended while creates wait.
+struct quota_freed { session_footprint freed; };
+/// The alarm for the creates that wait.
+struct waiters_due { std::uint64_t number = 0; };
 /// Answered with a `due_found`.
 struct find_due { moment cutoff; schedule_cursor after; std::size_t limit = 0; };
 struct due_found { due_sessions page; };
@@ -116,6 +155,7 @@ struct session_standing {
   enum class kind : std::uint8_t { live, gone, unreadable };
   session_id session;
   kind state = kind::gone;
+  tenant_id tenant;
   std::string agent_id;
   deadlines due;
 };
@@ -161,6 +201,7 @@ struct segments_checkpointed { log_index up_to = 0; std::size_t bytes = 0; };
 struct answer_from_stored_session { call_ptr call; };
 struct find_session { session_id session; bool even_past_retention = false; };
 struct find_by_nonce {
+  tenant_id tenant;
   std::string agent_id;
   std::string nonce;
   auto operator<=>(const find_by_nonce&) const = default;
@@ -180,7 +221,7 @@ struct load_session {
 };
 /// How much of an agent's quota under a policy is used, and whether any of the resources is owned.
 struct find_in_use {
-  std::optional<std::pair<std::string, std::string>> agent_and_policy;
+  std::optional<agent_quota> quota;
   std::vector<v1::resource> resources;
 };
 struct in_use {
@@ -204,7 +245,11 @@ struct personalize {
 };
 /// A `list_events` has found nothing new, and wants to wait.
 struct wait_for_events { call_ptr call; };
-struct events_appended {};
+/// The first event since they came that this tenant's readers may see follows `after`. Without a
+/// tenant, it is for those who read every tenant's.
+struct events_appended { std::optional<tenant_id> tenant; std::uint64_t after = 0; };
+/// The archive has served the readers that were last sent to it.
+struct readers_served {};
 
 // Maintenance.
 
@@ -239,9 +284,9 @@ struct removal_settled { session_id session; };
 
 // The fleet.
 
-/// Answered with a `room_found`. `swept` once the overdue sessions have ended.
-struct find_room { call_ptr create; std::string policy; bool swept = false; };
-struct room_found { find_room asked; or_problem<reservation_ptr> room; };
+/// Answered with a `room_found`.
+struct find_room { create_attempt create; std::string policy; };
+struct room_found { create_attempt create; or_problem<reservation_ptr> room; };
 struct reservation_dropped { session_id session; };
 /// What is durable of a sandbox.
 struct sandbox_logged {

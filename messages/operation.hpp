@@ -21,13 +21,26 @@ enum class server : std::uint8_t {
   catalog,
   queries,
   load,
+  keys,
   fleet,
+};
+
+/// Whose data an operation can reach. A caller who is no admin reaches only its own tenant's.
+enum class scope : std::uint8_t {
+  /// The tenant's whose session it names. An operation without a session is then for admins alone.
+  session,
+  /// The tenant's that its field `tenant` names, which is `default` unless given.
+  tenant,
+  /// The same, but every tenant's if an admin names none.
+  filter,
+  /// The items, which all tenants read.
+  catalog,
 };
 
 /// What it means when a caller goes away.
 enum class hangup : std::uint8_t {
   ignored,
-  /// It had become a session's connection or a subscriber, and is no longer.
+  /// It had become a session's connection or a subscriber, and is no longer. A wait ends too.
   disconnects,
   /// Work that has not begun may be skipped.
   drops,
@@ -67,6 +80,7 @@ struct operation {
   std::optional<server> via;
   server served_by = server::frontend;
   role open_to = role::admin;
+  curfew::scope scope = scope::session;
   /// Whether it is refused while the log is behind or the store is full.
   bool backpressure = false;
   /// It can help a full disk, so only a log that is behind or has no reserve left refuses it.

@@ -23,8 +23,8 @@ inline constexpr operation spec = has_no_row_in_the_table<Request>();
 
 template <> inline constexpr operation spec<v1::create_session>{
   .summary = "Create a session",
-  .served_by = server::supervisor, .open_to = role::agent, .backpressure = true,
-  .on_hangup = hangup::disconnects,
+  .served_by = server::supervisor, .open_to = role::agent, .scope = scope::tenant,
+  .backpressure = true, .on_hangup = hangup::disconnects,
   .route = {"POST", "/v1/sessions", 201}};
 
 template <> inline constexpr operation spec<v1::get_session>{
@@ -35,6 +35,7 @@ template <> inline constexpr operation spec<v1::get_session>{
 template <> inline constexpr operation spec<v1::list_sessions>{
   .summary = "List sessions, newest first",
   .via = server::supervisor, .served_by = server::archive, .open_to = role::agent,
+  .scope = scope::filter,
   .route = {"GET", "/v1/sessions"}};
 
 template <> inline constexpr operation spec<v1::close_session>{
@@ -108,33 +109,34 @@ template <> inline constexpr operation spec<v1::abandon_cleanup>{
 
 template <> inline constexpr operation spec<v1::acquire_lease>{
   .summary = "Take a key, or wait for it",
-  .served_by = server::leases, .open_to = role::agent, .backpressure = true,
+  .served_by = server::leases, .open_to = role::agent, .scope = scope::tenant, .backpressure = true,
   .on_hangup = hangup::ends_wait,
   .route = {"POST", "/v1/leases/acquire"}};
 
 template <> inline constexpr operation spec<v1::renew_lease>{
   .summary = "Restart a lease's timer",
-  .served_by = server::leases, .open_to = role::agent,
+  .served_by = server::leases, .open_to = role::agent, .scope = scope::tenant,
   .route = {"POST", "/v1/leases/renew"}};
 
 template <> inline constexpr operation spec<v1::release_lease>{
   .summary = "Give a key up",
-  .served_by = server::leases, .open_to = role::agent,
+  .served_by = server::leases, .open_to = role::agent, .scope = scope::tenant,
   .route = {"POST", "/v1/leases/release", 204}};
 
 template <> inline constexpr operation spec<v1::break_lease>{
   .summary = "Take a key away from its holder",
-  .served_by = server::leases,
+  .served_by = server::leases, .open_to = role::tenant, .scope = scope::tenant,
   .route = {"POST", "/v1/leases/break", 204}};
 
 template <> inline constexpr operation spec<v1::get_lease>{
   .summary = "Tell who holds a key",
   .via = server::leases, .served_by = server::archive, .open_to = role::agent,
+  .scope = scope::tenant,
   .route = {"GET", "/v1/leases"}};
 
 template <> inline constexpr operation spec<v1::list_leases>{
   .summary = "List the leases that are held",
-  .served_by = server::archive,
+  .served_by = server::archive, .open_to = role::tenant, .scope = scope::filter,
   .route = {"GET", "/v1/leases/held"}};
 
 template <> inline constexpr operation spec<v1::put_decision>{
@@ -156,7 +158,7 @@ template <> inline constexpr operation spec<v1::put_items>{
 
 template <> inline constexpr operation spec<v1::get_item>{
   .summary = "Read an item",
-  .served_by = server::archive, .open_to = role::agent,
+  .served_by = server::archive, .open_to = role::agent, .scope = scope::catalog,
   .route = {"GET", "/v1/items/{id}"}};
 
 template <> inline constexpr operation spec<v1::delete_item>{
@@ -171,22 +173,24 @@ template <> inline constexpr operation spec<v1::record_signals>{
 
 template <> inline constexpr operation spec<v1::get_item_signals>{
   .summary = "Read what an item's signals add up to",
-  .served_by = server::archive, .open_to = role::agent,
+  .served_by = server::archive, .open_to = role::agent, .scope = scope::catalog,
   .route = {"GET", "/v1/items/{id}/signals"}};
 
 template <> inline constexpr operation spec<v1::get_preference>{
   .summary = "Read what a user likes",
-  .served_by = server::archive,
+  .served_by = server::archive, .open_to = role::tenant, .scope = scope::tenant,
   .route = {"GET", "/v1/users/{user_id}/preference"}};
 
 template <> inline constexpr operation spec<v1::retrieve>{
   .summary = "Rank items by a profile",
-  .served_by = server::queries, .open_to = role::agent, .on_hangup = hangup::drops,
+  .served_by = server::queries, .open_to = role::agent, .scope = scope::filter,
+  .on_hangup = hangup::drops,
   .route = {"POST", "/v1/retrieve"}};
 
 template <> inline constexpr operation spec<v1::search>{
   .summary = "Rank items by text, by a vector or by both",
-  .served_by = server::queries, .open_to = role::agent, .on_hangup = hangup::drops,
+  .served_by = server::queries, .open_to = role::agent, .scope = scope::filter,
+  .on_hangup = hangup::drops,
   .route = {"POST", "/v1/search"}};
 
 template <> inline constexpr operation spec<v1::subscribe_load>{
@@ -398,11 +402,34 @@ template <> inline constexpr operation spec<v1::remove_image>{
   .served_by = server::fleet,
   .route = {"DELETE", "/v1/images", 204}};
 
+// Tenants and keys.
+
+template <> inline constexpr operation spec<v1::list_tenants>{
+  .summary = "List the tenants, with their quotas and what they take",
+  .served_by = server::supervisor, .open_to = role::tenant, .scope = scope::filter,
+  .route = {"GET", "/v1/tenants"}};
+
+template <> inline constexpr operation spec<v1::create_key>{
+  .summary = "Make a key, whose token is shown this once",
+  .served_by = server::keys, .open_to = role::tenant, .scope = scope::tenant, .backpressure = true,
+  .route = {"POST", "/v1/keys", 201}};
+
+template <> inline constexpr operation spec<v1::list_keys>{
+  .summary = "List the keys, without their tokens",
+  .served_by = server::keys, .open_to = role::tenant, .scope = scope::filter,
+  .route = {"GET", "/v1/keys"}};
+
+template <> inline constexpr operation spec<v1::revoke_key>{
+  .summary = "Revoke a key, and end its streams and waits",
+  .served_by = server::keys, .open_to = role::tenant, .scope = scope::filter,
+  .route = {"DELETE", "/v1/keys/{id}", 204}};
+
 // The daemon.
 
 template <> inline constexpr operation spec<v1::list_events>{
   .summary = "Read the event feed, or wait for it to grow",
-  .served_by = server::archive, .open_to = role::agent, .on_hangup = hangup::drops,
+  .served_by = server::archive, .open_to = role::agent, .scope = scope::filter,
+  .on_hangup = hangup::drops,
   .route = {"GET", "/v1/events"}};
 
 template <> inline constexpr operation spec<v1::write_checkpoint>{
@@ -411,14 +438,34 @@ template <> inline constexpr operation spec<v1::write_checkpoint>{
 
 template <> inline constexpr operation spec<v1::get_status>{
   .summary = "Report on the daemon",
-  .served_by = server::frontend, .open_to = role::agent,
+  .served_by = server::frontend, .open_to = role::agent, .scope = scope::filter,
   .route = {"GET", "/v1/status"}};
 
 // clang-format on
 
-inline const operation& spec_of(const v1::request& request) {
-  return *std::visit([]<class Request>(const Request&) { return &spec<Request>; }, request);
+/// Whether the row says whose data the operation reaches, and its request has what that takes.
+template <class Request>
+constexpr bool keeps_tenants_apart() {
+  constexpr auto& row = spec<Request>;
+  if (row.scope == scope::session)
+    return row.reaches(server::session) || row.open_to == role::admin;
+  return row.scope == scope::catalog || requires(Request body) { body.tenant; };
 }
+
+inline const operation& spec_of(const v1::request& request) {
+  return *std::visit(
+      []<class Request>(const Request&) {
+        static_assert(keeps_tenants_apart<Request>());
+        return &spec<Request>;
+      },
+      request);
+}
+
+/// Whether its `wait_ms` ends when its caller goes away.
+template <class Request>
+concept can_end_wait =
+    requires(Request body) { body.wait_ms; } && (spec<Request>.on_hangup == hangup::ends_wait ||
+                                                 spec<Request>.on_hangup == hangup::disconnects);
 
 /// Calls `handler` with the request as its own type. This does not compile unless the handler takes
 /// every request whose row leads to `Part`.

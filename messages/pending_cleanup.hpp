@@ -22,6 +22,7 @@ struct pending_cleanup {
   std::optional<std::string> container_id;
   std::optional<sandbox_site> site;
   std::optional<bool> is_stopped;
+  tenant_id tenant;
 
   /// A warm container that no session has had.
   [[nodiscard]] bool is_warm() const { return agent_id.empty(); }

@@ -2,6 +2,7 @@
 
 #pragma once
 
+#include "messages/access.hpp"
 #include "messages/coordination.hpp"
 #include "messages/lineage.hpp"
 #include "messages/pending_cleanup.hpp"
@@ -200,6 +201,15 @@ struct decision_cleared {
   cleared_by cause = cleared_by::use;
 };
 
+struct key_created {
+  boxed<token> made;
+};
+
+/// Also for one that has expired.
+struct key_revoked {
+  key_id id;
+};
+
 struct items_written {
   std::vector<v1::item> items;
 };
@@ -217,6 +227,8 @@ struct recorded_signal {
   /// When it happened, which may be long before it was logged.
   wall_time at;
   signal_type kind;
+  /// The user's.
+  tenant_id tenant;
 };
 
 struct signals_recorded {
@@ -235,7 +247,8 @@ concept outside_session =
     std::same_as<T, decision_made> || std::same_as<T, decision_cleared> ||
     std::same_as<T, orphan_found> || std::same_as<T, store_identified> ||
     std::same_as<T, counters_raised> || std::same_as<T, warm_planned> ||
-    std::same_as<T, warm_retired> || std::same_as<T, engine_drained> || about_items<T>;
+    std::same_as<T, warm_retired> || std::same_as<T, engine_drained> ||
+    std::same_as<T, key_created> || std::same_as<T, key_revoked> || about_items<T>;
 
 using state_change =
     std::variant<session_created, session_refreshed, signals_written, operation_started,
@@ -244,7 +257,7 @@ using state_change =
                  items_written, item_deleted, signals_recorded, operation_dropped, sandbox_started,
                  orphan_found, store_identified, counters_raised, port_opened, port_closed,
                  deadline_moved, sandbox_changed, warm_planned, warm_retired, engine_drained,
-                 env_sealed, sandbox_moved>;
+                 env_sealed, sandbox_moved, key_created, key_revoked>;
 
 struct record {
   /// Zero for a change outside a session.

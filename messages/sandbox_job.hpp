@@ -4,6 +4,7 @@
 
 #include "messages/guest/calls.hpp"
 #include "messages/session_state.hpp"
+#include "messages/tenant.hpp"
 #include "messages/v1/protocol.hpp"
 
 #include <functional>
@@ -45,6 +46,8 @@ struct sandbox_job {
   std::function<void(sandbox_result)> done;
   /// How often it has come back unsent.
   int tries = 0;
+  /// Among how many the limit on all calls is shared.
+  std::size_t tenants = 1;
 
   /// Not 0 for a preview's connection.
   [[nodiscard]] std::uint64_t port() const {

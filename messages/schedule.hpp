@@ -3,6 +3,7 @@
 #pragma once
 
 #include "messages/ids.hpp"
+#include "messages/tenant.hpp"
 #include "messages/time.hpp"
 
 #include <vector>
@@ -33,6 +34,7 @@ struct due_sessions {
 
 /// Whose sessions are meant. Without a name, everybody's.
 struct session_owner {
+  std::optional<tenant_id> tenant;
   std::optional<std::string> agent_id;
   std::optional<std::string> user_id;
 };

@@ -29,6 +29,7 @@ struct session_terms {
   time_limits limits;
   moment created;
   boxed<sandbox_terms> sandbox;
+  tenant_id tenant;
 };
 
 struct open_operation {

@@ -2,9 +2,11 @@
 
 #pragma once
 
+#include "messages/fair_shares.hpp"
 #include "messages/previews.hpp"
 #include "messages/ranking.hpp"
 #include "messages/sandbox.hpp"
+#include "messages/tenant.hpp"
 #include "messages/time.hpp"
 
 #include <algorithm>
@@ -62,10 +64,30 @@ struct signal_type {
   bool negative = false;
 };
 
-/// A regular expression that a whole text must match.
+struct name_list {
+  std::vector<std::string> names;
+
+  [[nodiscard]] bool contains(const std::string& name) const {
+    return std::ranges::count(names, name) > 0;
+  }
+};
+
+struct tenant_settings {
+  /// The most that its tokens may use. All, unless given.
+  std::optional<name_list> policies;
+  count_limit max_sessions;
+  engine_budget sandboxes;
+  /// False only for a `default` that the configuration neither names nor has a token for.
+  bool is_in_use = false;
+};
+
+/// A regular expression that a whole text must match. `{tenant}` in it stands for a tenant's name.
 struct pattern {
   std::string source;
-  std::function<bool(std::string_view)> matches;
+  /// Without a tenant, whether it does for any.
+  std::function<bool(std::string_view, const std::optional<tenant_id>&)> matches;
+
+  [[nodiscard]] bool names_tenant() const { return source.find("{tenant}") != std::string::npos; }
 };
 
 struct webhook_url {
@@ -90,6 +112,12 @@ struct resource_kind {
   std::uint64_t parallelism = 4;
   duration retry_delay = std::chrono::seconds{1};
   duration max_retry_delay = std::chrono::minutes{5};
+  /// The one tenant that may use it, unless its pattern gives each tenant ids of its own.
+  tenant_id sole_user;
+
+  [[nodiscard]] bool is_open_to(const tenant_id& tenant) const {
+    return id_pattern.names_tenant() || tenant == sole_user;
+  }
 };
 
 /// The settings that can change while the daemon runs.
@@ -108,6 +136,16 @@ struct reloadable_settings {
       {std::string{default_engine}, {{.url = usual_engine_url}}}};
   /// Live or pending, of all agents together.
   std::uint64_t max_sessions = 20'000'000;
+  std::map<std::string, tenant_settings, std::less<>> tenants{{std::string{default_tenant}, {}}};
+
+  /// A tenant that has been removed has no quotas, and no token that works.
+  [[nodiscard]] const tenant_settings& tenant_named(const tenant_id& tenant) const {
+    static const tenant_settings removed;
+    const auto found = tenants.find(tenant.name());
+    return found != tenants.end() ? found->second : removed;
+  }
+
+  [[nodiscard]] shared_limit shared(std::uint64_t most) const { return {most, tenants.size()}; }
 
   /// A session whose policy has been removed follows the default one.
   [[nodiscard]] const policy& policy_for(std::string_view name) const {
@@ -119,6 +157,14 @@ struct reloadable_settings {
   [[nodiscard]] engine_settings engine_named(const std::string& name) const {
     const auto found = engines.find(name);
     return found != engines.end() ? found->second.access : engine_settings{name};
+  }
+
+  /// Whether any engine that the policy allows could hold such a sandbox, if it had no other.
+  [[nodiscard]] bool has_engine_for(const sandbox_policy& limits) const {
+    return std::ranges::any_of(engines, [&](const auto& engine) {
+      return limits.allows(engine.first) &&
+             engine_load{}.room_for(limits.share(), engine.second.budget) > 0;
+    });
   }
 
   /// A daemon that merely has the default socket leaves it alone.

@@ -78,7 +78,8 @@ public:
           return timed_("find_in_use", [&] { return use_of(wanted); });
         },
         [this](const msg::find_by_nonce& key) {
-          return look_up([&] { return reader_.retained(ledger_->find(key.agent_id, key.nonce)); });
+          return look_up(
+              [&] { return reader_.retained(ledger_->find(key.tenant, key.agent_id, key.nonce)); });
         },
         [this](const msg::find_items& wanted) {
           return timed_("find_items",
@@ -127,8 +128,8 @@ private:
   msg::in_use use_of(const msg::find_in_use& wanted) {
     msg::in_use result{.last_ordinal = ledger_->progress().last_ordinal};
     result.damage = damage_in([&] {
-      if (const auto& quota = wanted.agent_and_policy)
-        result.sessions = ledger_->sessions_in_quota(quota->first, quota->second);
+      if (const auto& quota = wanted.quota)
+        result.sessions = ledger_->sessions_in_quota(quota->tenant, quota->agent_id, quota->policy);
       const auto found = std::ranges::find_if(
           wanted.resources, [&](const auto& resource) { return ledger_->is_owned(resource); });
       if (found != wanted.resources.end())
@@ -138,11 +139,11 @@ private:
   }
 
   void personalize(const msg::personalize& query) {
-    const auto user_id = reader_.user_of(query);
-    if (!user_id)
-      return reader_.personalize(query, signals_);
-    settler_.when_learned(*user_id, [this, query] {
-      read_for(*query.call, [&] { reader_.personalize(query, signals_); });
+    const auto user = reader_.user_of(query);
+    if (!user)
+      return reader_.personalize(query, user, signals_);
+    settler_.when_learned(*user, [this, query, user] {
+      read_for(*query.call, [&] { reader_.personalize(query, user, signals_); });
     });
   }
 
@@ -152,15 +153,16 @@ private:
   }
 
   void serve(const v1::list_sessions& request, const call_ptr& next) {
-    settler_.when_none_due({request.agent_id, request.user_id}, answering(request, next));
+    settler_.when_none_due({next->tenant(), request.agent_id, request.user_id},
+                           answering(request, next));
   }
 
   void serve(const v1::list_leases& request, const call_ptr& next) {
-    settler_.when_none_due({}, answering(request, next));
+    settler_.when_none_due({next->tenant()}, answering(request, next));
   }
 
   void serve(const v1::get_preference& request, const call_ptr& next) {
-    settler_.when_learned(request.user_id, answering(request, next));
+    settler_.when_learned(user_in(request), answering(request, next));
   }
 
   template <class Request>
@@ -182,7 +184,8 @@ private:
     if (!held)
       return next->answer(v1::lease_status{});
     if (held->deadline > now)
-      return next->answer(v1::lease_status{true, held->owner, held->token, remaining(*held, now)});
+      return next->answer(
+          v1::lease_status{true, held->owner, held->token, remaining(*held, now), held->agent_id});
     // Its clearing or its renewal is on the way, or it has expired since the leases actor looked.
     links_.log.when_durable([&leases = links_.leases, next] { caf::anon_send(leases, next); });
   }
@@ -198,7 +201,7 @@ private:
       return self_->send(self_, next);
     if (request.wait_ms <= v1::milliseconds{})
       return next->answer(std::move(reply));
-    awaited_event_ = page->latest;
+    feed_.note_waiting(next->tenant());
     self_->send(links_.events, msg::wait_for_events{next});
   }
 
@@ -210,15 +213,14 @@ private:
   }
 
   void apply(const msg::durable_batch& next) {
-    auto [scheduled, decisions_cleared] = ledger_->apply(*next.batch);
+    const auto newest_event = ledger_->progress().last_event;
+    auto [scheduled, decisions_cleared, announced_to] = ledger_->apply(*next.batch);
     if (!scheduled.empty())
       self_->send(links_.cleanup, msg::cleanups_scheduled{std::move(scheduled)});
     for (const auto cause : decisions_cleared)
       links_.decisions_deleted.add(name_of(cause));
-    if (awaited_event_ && ledger_->progress().last_event > *awaited_event_) {
-      awaited_event_.reset();
-      self_->send(links_.events, msg::events_appended{});
-    }
+    for (auto& news : feed_.note_batch(newest_event, announced_to))
+      self_->send(links_.events, std::move(news));
     links_.census.set_any_timed(ledger_->census().timed > 0);
     if (const auto first = ledger_->earliest_check();
         announced_ && (first.wall < announced_->wall || first.service < announced_->service))
@@ -243,8 +245,6 @@ private:
   std::shared_ptr<store::ledger> ledger_;
   reader reader_{*ledger_, links_.clock, links_.settings, links_.clients};
   event_feed feed_{*ledger_, links_.clock, links_.settings.fixed.event_retention};
-  /// The newest event, while readers wait for one after it.
-  std::optional<std::uint64_t> awaited_event_;
   /// Where the supervisor knows the schedule to begin, if it has asked.
   std::optional<deadlines> announced_;
   signal_cache signals_;

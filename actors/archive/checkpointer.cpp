@@ -40,7 +40,7 @@ void checkpointer::begin_if_due() {
 }
 
 checkpoint_pacer::situation checkpointer::situation() const {
-  return {ledger_.changed(), links_.census.count().live, links_.sweeps.sweeping()};
+  return {ledger_.changed(), links_.census.of().live, links_.sweeps.sweeping()};
 }
 
 void checkpointer::set_timer() {

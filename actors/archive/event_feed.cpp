@@ -26,10 +26,31 @@ std::uint64_t event_feed::forgotten() {
   return forgotten_;
 }
 
+std::vector<msg::events_appended> event_feed::note_batch(std::uint64_t after,
+                                                         const std::set<tenant_id>& tenants) {
+  std::vector<msg::events_appended> news;
+  for (const auto& tenant : tenants) {
+    newest_[tenant] = ledger_.progress().last_event;
+    if (awaited_.erase(tenant) > 0)
+      news.push_back({tenant, after});
+  }
+  if (ledger_.progress().last_event > after && awaited_.erase(std::nullopt) > 0)
+    news.push_back({std::nullopt, after});
+  return news;
+}
+
+bool event_feed::is_up_to_date(const tenant_id& tenant, std::uint64_t after) const {
+  const auto found = newest_.find(tenant);
+  return after >= (found != newest_.end() ? found->second : newest_at_start_) &&
+         after >= ledger_.progress().floor && after <= ledger_.progress().last_event;
+}
+
 v1::reply event_feed::page_for(const v1::list_events& request, const call& asking) {
   const auto oldest = forgotten();
   const auto latest = ledger_.progress().last_event;
   const auto after = request.after.value_or(oldest);
+  if (const auto& tenant = asking.tenant(); tenant && is_up_to_date(*tenant, after))
+    return v1::event_page{.next = latest, .latest = latest};
   if (after < oldest)
     return errors::cursor_expired(fmt::format(
         "events up to {0} are past their retention; go on with after={0}, or without it", oldest));
@@ -40,7 +61,7 @@ v1::reply event_feed::page_for(const v1::list_events& request, const call& askin
   const auto wanted = [&](const v1::event& event) {
     return (!request.type || std::ranges::count(types, event.type) > 0) &&
            (!request.session_id || request.session_id == event.session_id) &&
-           asking.may_see(event.agent_id.value_or(""));
+           asking.may_see(tenant_id::or_default(event.tenant), event.agent_id.value_or(""));
   };
   const auto limit = request.limit.value_or(paging::default_limit);
   v1::event_page page{.next = after, .latest = latest};

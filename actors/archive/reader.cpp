@@ -20,6 +20,20 @@ void note_removal(v1::session& session, const store::ledger& durable) {
     sandbox->state = "removed";
 }
 
+/// The next leases after that key, of which those of another namespace are yet to be left out.
+std::map<std::string, lease> leases_after(const std::string& after, const v1::list_leases& request,
+                                          std::size_t limit, const store::ledger& durable) {
+  // No key of `default` starts with this, and none has it after its tenant or its namespace.
+  const std::string beyond = "\xFF";
+  const auto tenant = tenant_id::or_default(request.tenant);
+  const auto prefix = request.namespace_ ? store::keys::lease({tenant, *request.namespace_, ""})
+                                         : store::keys::of_tenant(tenant);
+  auto found = durable.leases(std::max(prefix, after), prefix + beyond, limit);
+  if (!request.tenant && found.size() < limit)
+    found.merge(durable.leases(std::max(beyond, after), beyond + beyond, limit - found.size()));
+  return found;
+}
+
 v1::signal_page signals_of(const session_state& session, const v1::list_signals& request,
                            const store::ledger& durable) {
   const auto skip = paging::position_or(request.cursor, 0);
@@ -62,15 +76,15 @@ v1::reply reader::read(const v1::list_leases& request) const {
   if (!after)
     return errors::bad_cursor();
   const auto limit = request.limit.value_or(paging::default_limit);
-  const auto found = durable.leases(
-      request.namespace_ ? store::keys::lease({*request.namespace_, ""}) : "", *after, limit);
+  const auto found = leases_after(*after, request, limit, durable);
   const auto now = clock.now().service;
   v1::lease_page page;
   for (const auto& [key, held] : found)
-    if (held.deadline > now)
+    if (held.deadline > now && held.name.space == request.namespace_.value_or(held.name.space))
       page.leases.push_back({held.name.space, held.name.key, held.owner, held.token,
                              remaining(held, now),
-                             held.session ? std::optional{held.session->text()} : std::nullopt});
+                             held.session ? std::optional{held.session->text()} : std::nullopt,
+                             held.name.tenant.text(), held.agent_id});
   if (found.size() == limit)
     page.next_cursor = paging::cursor_after(found.rbegin()->first);
   return page;
@@ -99,7 +113,7 @@ v1::reply reader::read(const v1::get_item_signals& request) const {
 }
 
 v1::reply reader::read(const v1::get_preference& request) const {
-  if (auto liking = durable.find_user(request.user_id).preference; !liking.direction.empty())
+  if (auto liking = durable.find_user(user_in(request)).preference; !liking.direction.empty())
     return v1::preference{std::move(liking.direction), liking.updates};
   return errors::not_found("this user has no preference yet");
 }
@@ -107,7 +121,7 @@ v1::reply reader::read(const v1::get_preference& request) const {
 v1::reply reader::answer_for_session(call& next) const {
   const auto& id = next.session();
   const auto session = retained(durable.find(id));
-  if (!session || !next.may_see(session->terms.agent_id))
+  if (!session || !next.may_see(session->terms))
     return errors::no_session(id.text());
   if (const auto* list = std::get_if<v1::list_signals>(&next.request()))
     return signals_of(*session, *list, durable);
@@ -121,29 +135,29 @@ v1::reply reader::answer_for_session(call& next) const {
   return errors::internal_error("session " + id.text() + " is live but has no actor");
 }
 
-std::optional<std::string> reader::user_of(const msg::personalize& query) const {
-  if (query.user_id || !query.names_session)
-    return query.user_id;
-  const auto session = durable.find(query.call->session());
-  return session ? session->terms.user_id.unboxed() : std::nullopt;
+std::optional<user_name> reader::user_of(const msg::personalize& query) const {
+  const auto session = query.names_session ? durable.find(query.call->session()) : std::nullopt;
+  if (!session || !query.call->may_see(session->terms))
+    return query.user_id ? std::optional{user_name{query.call->owner(), *query.user_id}}
+                         : std::nullopt;
+  const auto id = query.user_id ? query.user_id : session->terms.user_id.unboxed();
+  return id ? std::optional{user_name{session->terms.tenant, *id}} : std::nullopt;
 }
 
-void reader::personalize(const msg::personalize& query, signal_cache& signals) const {
+void reader::personalize(const msg::personalize& query, const std::optional<user_name>& named,
+                         signal_cache& signals) const {
   auto& next = *query.call;
-  auto user_id = query.user_id;
   personalization found;
   if (query.names_session) {
     const auto session = retained(durable.find(next.session()));
-    if (!session || session->end || !next.may_see(session->terms.agent_id))
+    if (!session || session->end || !next.may_see(session->terms))
       return next.answer(answer_for_session(next));
     found.signals = signals.of(*session, durable);
-    if (!user_id)
-      user_id = session->terms.user_id.unboxed();
   }
   found.example = query.similar_to ? durable.find_item(*query.similar_to) : std::nullopt;
   if (query.similar_to && !found.example)
     return next.answer(errors::no_item(*query.similar_to));
-  auto user = user_id ? durable.find_user(*user_id) : store::user_history{};
+  auto user = named ? durable.find_user(*named) : store::user_history{};
   found.preference = std::move(user.preference.direction);
   if (query.wants_seen)
     found.seen = std::move(user.seen.bytes);

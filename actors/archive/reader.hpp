@@ -9,6 +9,10 @@
 
 namespace curfew {
 
+inline user_name user_in(const v1::get_preference& request) {
+  return {tenant_id::or_default(request.tenant), request.user_id};
+}
+
 /// Replies that come from durable state alone. For the thread that owns the ledger.
 struct reader {
   const store::ledger& durable;
@@ -28,8 +32,9 @@ struct reader {
   [[nodiscard]] v1::reply answer_for_session(call& next) const;
 
   /// The user that a query is for: the one that it names, or else its session's.
-  [[nodiscard]] std::optional<std::string> user_of(const msg::personalize& query) const;
-  void personalize(const msg::personalize& query, signal_cache& signals) const;
+  [[nodiscard]] std::optional<user_name> user_of(const msg::personalize& query) const;
+  void personalize(const msg::personalize& query, const std::optional<user_name>& named,
+                   signal_cache& signals) const;
 
   /// Nothing if the session is past its retention.
   [[nodiscard]] std::optional<session_state> retained(std::optional<session_state> session) const;

@@ -1,5 +1,7 @@
 #include "actors/archive/settler.hpp"
 
+#include "store/checkpoint/keys.hpp"
+
 namespace curfew {
 
 void settler::when_none_due(const session_owner& whose, continuation then) {
@@ -11,15 +13,16 @@ void settler::when_none_due(const session_owner& whose, continuation then) {
                }});
 }
 
-void settler::when_learned(const std::string& user_id, continuation then) {
-  when_none_due({.user_id = user_id}, [this, user_id, then = std::move(then)] {
-    if (!ledger_.owed_updates().has(user_id))
-      return then();
-    auto& readers = waiting_[user_id];
-    if (readers.empty())
-      turns_.push_back(user_id);
-    readers.emplace(ledger_.owed_updates().last_number(), then);
-  });
+void settler::when_learned(const user_name& user, continuation then) {
+  when_none_due({.tenant = user.tenant, .user_id = user.id},
+                [this, user_id = store::keys::user(user), then = std::move(then)] {
+                  if (!ledger_.owed_updates().has(user_id))
+                    return then();
+                  auto& readers = waiting_[user_id];
+                  if (readers.empty())
+                    turns_.push_back(user_id);
+                  readers.emplace(ledger_.owed_updates().last_number(), then);
+                });
 }
 
 void settler::when_keeping_up(continuation then) {

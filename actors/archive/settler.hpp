@@ -20,7 +20,7 @@ public:
   void when_none_due(const session_owner& whose, continuation then);
 
   /// Once all that has happened so far has moved the user's preference.
-  void when_learned(const std::string& user_id, continuation then);
+  void when_learned(const user_name& user, continuation then);
 
   /// For the answer to a write of shared signals. Holding it slows a backfill down to the pace of
   /// learning, so that the updates run out now and then, and a checkpoint can begin.
@@ -35,7 +35,7 @@ private:
   const supervisor_actor& supervisor_;
   const timekeeper& clock_;
   store::ledger& ledger_;
-  /// By user, and then by the number of the last update that each waits for.
+  /// By `keys::user`, and then by the number of the last update that each waits for.
   std::map<std::string, std::multimap<std::uint64_t, continuation>> waiting_;
   /// Those users, in the order of their turns.
   std::deque<std::string> turns_;

@@ -31,7 +31,7 @@ or_problem<signals_recorded> record_of(v1::record_signals request, const reloada
         errors::element_field("signals", recorded.signals.size(), request.signals.size(), field),
         complaint);
   };
-  for (auto& [type, item, weight, user_id, at] : request.signals) {
+  for (auto& [type, item, weight, user_id, at, tenant] : request.signals) {
     const auto kind = rules.signals.find(type);
     if (kind == rules.signals.end())
       return refusal("type", "this signal type is no longer configured");
@@ -39,7 +39,7 @@ or_problem<signals_recorded> record_of(v1::record_signals request, const reloada
       return refusal("at", "is in the future");
     recorded.signals.push_back({std::move(type), std::move(item), weight.value_or(1),
                                 std::move(user_id), at ? std::min<wall_time>(*at, now) : now,
-                                kind->second});
+                                kind->second, tenant_id::or_default(tenant)});
   }
   return recorded;
 }

@@ -1,8 +1,7 @@
 #include "actors/dispatch/authorize.hpp"
 
-#include "messages/errors.hpp"
+#include "actors/rules/rights.hpp"
 #include "messages/operations.hpp"
-#include "messages/settings.hpp"
 
 #include <fmt/format.h>
 
@@ -11,62 +10,78 @@ namespace {
 
 using verdict = std::optional<v1::problem>;
 
-verdict require_listed(const std::string& name, const name_list& allowed, std::string_view noun) {
-  if (std::ranges::count(allowed.names, name) > 0)
-    return std::nullopt;
-  return errors::forbidden(fmt::format("this token does not allow that {}; it allows [{}]", noun,
-                                       fmt::join(allowed.names, ", ")));
-}
-
 verdict require_own(const std::string& agent_id, const token& held) {
-  if (agent_id == held.agent_id)
+  if (held.role != role::agent || agent_id == held.agent_id)
     return std::nullopt;
   return errors::forbidden(fmt::format("this token is for the agent \"{}\"", held.agent_id));
 }
 
-verdict check(v1::create_session& request, caller& from) {
-  const auto& held = *from.restriction;
+verdict check(v1::create_session& request, const token& held, const reloadable_settings& rules) {
+  if (!request.policy)
+    request.policy = usual_policy_of(held, rules);
   auto refusal = require_own(request.agent_id, held);
   if (!refusal)
-    refusal = require_listed(request.policy.value_or(std::string{default_policy}), held.policies,
-                             "policy");
+    refusal = require_policy(held, *request.policy, rules);
   for (const auto& resource : request.resources)
     if (!refusal)
-      refusal = require_listed(resource.kind, held.resource_kinds, "kind of resource");
+      refusal = require_resource_kind(held, resource.kind, rules);
   return refusal;
 }
 
-verdict check(v1::attach_resource& request, caller& from) {
-  return require_listed(request.kind, from.restriction->resource_kinds, "kind of resource");
+verdict check(v1::attach_resource& request, const token& held, const reloadable_settings& rules) {
+  return require_resource_kind(held, request.kind, rules);
 }
 
-verdict check(v1::detach_resource& request, caller& from) {
-  return require_listed(request.kind, from.restriction->resource_kinds, "kind of resource");
+verdict check(v1::detach_resource& request, const token& held, const reloadable_settings& rules) {
+  return require_resource_kind(held, request.kind, rules);
 }
 
-verdict check(v1::list_sessions& request, caller& from) {
-  if (!request.agent_id)
-    request.agent_id = from.restriction->agent_id;
-  return require_own(*request.agent_id, *from.restriction);
+verdict check(v1::list_sessions& request, const token& held, const reloadable_settings&) {
+  if (!request.agent_id && held.role == role::agent)
+    request.agent_id = held.agent_id;
+  return require_own(request.agent_id.value_or(""), held);
 }
 
-verdict check(auto&, caller&) {
+verdict check(auto&, const token&, const reloadable_settings&) {
+  return std::nullopt;
+}
+
+/// The words are the same whether or not the tenant that is named exists.
+verdict confine_to(std::optional<std::string>& named, scope reach, caller& from) {
+  if (from.tenant && named && *named != from.tenant->name())
+    return errors::forbidden(
+        fmt::format("this token is for the tenant \"{}\"", from.tenant->name()));
+  if (from.tenant)
+    named = from.tenant->text();
+  else if (named || reach == scope::tenant)
+    from.tenant = tenant_id::or_default(named);
   return std::nullopt;
 }
 
 } // namespace
 
-std::optional<v1::problem> authorize(v1::request& request, caller& from) {
-  if (!from.restriction)
-    return std::nullopt;
+std::optional<v1::problem> confine(v1::request& request, caller& from) {
+  const auto* held = from.credential.restriction();
+  if (held != nullptr)
+    from.tenant = held->tenant;
   return std::visit(
       [&]<class Request>(Request& body) -> verdict {
-        if constexpr (spec<Request>.open_to == role::agent)
-          return check(body, from);
+        constexpr auto& row = spec<Request>;
+        if (held != nullptr && held->role > row.open_to)
+          return errors::forbidden(
+              fmt::format("{} takes {} token", Request::name,
+                          row.open_to == role::admin ? "an admin's" : "a tenant's or an admin's"));
+        if constexpr (row.scope == scope::tenant || row.scope == scope::filter)
+          return confine_to(body.tenant, row.scope, from);
         else
-          return errors::forbidden(fmt::format("{} takes an admin's token", Request::name));
+          return std::nullopt;
       },
       request);
+}
+
+std::optional<v1::problem> authorize(v1::request& request, const token& held,
+                                     const reloadable_settings& rules) {
+  return std::visit([&](auto& body) { return check(body, held, rules); }, request);
 }
 
 } // namespace curfew

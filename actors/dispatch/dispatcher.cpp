@@ -1,5 +1,6 @@
 #include "actors/dispatch/dispatcher.hpp"
 
+#include "actors/dispatch/authorize.hpp"
 #include "messages/validation/validate.hpp"
 
 namespace curfew {
@@ -42,12 +43,18 @@ void dispatcher::dispatch(const std::shared_ptr<const void>& owner, v1::request 
     traffic.note(clock.uptime());
   if (!admitted)
     return next->answer(errors::shutting_down());
-  if (calls.requests.inside() > max_requests)
+  auto rules = settings.rules();
+  if (const auto* held = next->credential().restriction())
+    if (auto refusal = authorize(next->request(), *held, *rules))
+      return next->answer(std::move(*refusal));
+  if (auto problem = validate(next->request(), *rules, next->tenant()))
+    return next->answer(std::move(*problem));
+  // An admin may name a tenant that has been removed, which has no share.
+  if (rules->tenants.size() > 1 && rules->tenants.contains(next->owner().name())
+          ? !next->take_place(unanswered, rules->shared(max_requests))
+          : calls.requests.inside() > max_requests)
     return next->answer(errors::limit_reached("too many requests are waiting for their answers",
                                               errors::try_again_soon));
-  auto rules = settings.rules();
-  if (auto problem = validate(next->request(), *rules))
-    return next->answer(std::move(*problem));
   if (!id)
     return next->answer(errors::malformed_session_id());
   if (next->spec().served_by == server::queries)
@@ -75,6 +82,8 @@ void dispatcher::forward(call_ptr next, thread_use how) const {
     return caf::anon_send(catalog, std::move(next));
   case server::load:
     return caf::anon_send(load, std::move(next));
+  case server::keys:
+    return caf::anon_send(keys, std::move(next));
   case server::fleet:
     return caf::anon_send(fleet, std::move(next));
   case server::frontend:

@@ -15,6 +15,7 @@ struct dispatcher {
   const cleanup_actor& cleanup;
   const catalog_actor& catalog;
   const load_actor& load;
+  const keys_actor& keys;
   const fleet_actor& fleet;
   const session_router& router;
   const query_intake& queries;
@@ -22,8 +23,10 @@ struct dispatcher {
   const timekeeper& clock;
   const current_settings& settings;
   last_request& traffic;
+  concurrent_shares& unanswered;
 
-  /// Validates a request, and sends it to the actor that its row names. `owner` keeps this alive.
+  /// Authorizes and validates a request that has been confined to its tenant, and sends it to the
+  /// actor that its row names. `owner` keeps this alive.
   void dispatch(const std::shared_ptr<const void>& owner, v1::request request, caller from) const;
 
 private:

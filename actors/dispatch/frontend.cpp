@@ -2,6 +2,7 @@
 
 #include "actors/dispatch/authorize.hpp"
 #include "actors/dispatch/frontend_links.hpp"
+#include "actors/rules/tenant_view.hpp"
 #include "messages/validation/validate.hpp"
 #include "messages/version.hpp"
 
@@ -22,10 +23,12 @@ void frontend::dispatch(v1::request request, caller from) {
   if (auto nonce = nonce_to_echo(request))
     echo_in_refusals(std::move(*nonce), from);
   const auto service = serving();
-  auto refused = authorize(request, from);
+  auto refused = confine(request, from);
+  if (!refused && service && spec_of(request).served_by == server::frontend)
+    refused = validate(request, *service->settings.rules());
   if (!refused && spec_of(request).served_by == server::frontend)
     return serve_as<server::frontend>(
-        request, [&](const v1::get_status&) { from.respond(status(service.get())); });
+        request, [&](const v1::get_status&) { from.respond(status(service.get(), from.tenant)); });
   if (!refused && service)
     return service->way_in.dispatch(service, std::move(request), std::move(from));
   if (!refused)
@@ -44,6 +47,28 @@ void frontend::disconnect(connection& client) {
     service->clients.close(client);
   else
     client.close();
+}
+
+frontend::key_lookup frontend::find_key(const std::variant<token_digest, key_id>& name) const {
+  const auto service = serving();
+  if (!service)
+    return refusal();
+  auto found = std::visit([&](const auto& one) { return service->keys.find(one); }, name);
+  const bool is_valid =
+      found && found->key.value().expires_at > service->clock.now().wall &&
+      (!found->tenant || service->settings.rules()->tenants.contains(*found->tenant));
+  return is_valid ? found : nullptr;
+}
+
+void frontend::watch_keys(std::function<void()> tell) {
+  const std::lock_guard lock{revoking_};
+  on_revocation_ = std::move(tell);
+}
+
+void frontend::note_revocation() {
+  const std::lock_guard lock{revoking_};
+  if (on_revocation_)
+    on_revocation_();
 }
 
 std::optional<std::string_view> frontend::unready() const {
@@ -87,7 +112,35 @@ std::string frontend::render_metrics() const {
     shown.store_reads.raise_to(counts->reads);
     shown.store_writes.raise_to(counts->writes);
   }
+  publish_tenants(service.get());
   return metrics_->all.render();
+}
+
+void frontend::publish_tenants(const frontend_links* service) const {
+  const auto& series = metrics_->tenants;
+  series.used.clear();
+  series.quota.clear();
+  if (service == nullptr)
+    return;
+  const auto rules = service->settings.rules();
+  for (const auto& [name, quotas] : rules->tenants) {
+    const tenant_id tenant{name};
+    const auto view = view_of(tenant, *rules, service->census);
+    const auto measure = [&](const char* resource, auto used,
+                             decltype(std::optional{used}) most = {}) {
+      const labels which{{"tenant", view.name}, {"resource", resource}};
+      series.used.set(which, static_cast<double>(used));
+      if (most)
+        series.quota.set(which, static_cast<double>(*most));
+    };
+    measure("sessions", view.sessions, view.max_sessions);
+    measure("sandboxes", view.sandboxes, view.max_sandboxes);
+    measure("cpus", view.cpus, view.max_cpus);
+    measure("memory_bytes", view.memory, view.max_memory);
+    measure("waiting_creates", view.waiting);
+    measure("wal_depth", service->wal.use_of(tenant).depth);
+    measure("queries_in_flight", service->load.by_tenant.of(tenant));
+  }
 }
 
 void frontend::serve_with(std::shared_ptr<const frontend_links> service) {
@@ -109,7 +162,8 @@ std::shared_ptr<const frontend_links> frontend::serving() const {
   return service && service->life.leads() ? service : nullptr;
 }
 
-v1::status frontend::status(const frontend_links* service) const {
+v1::status frontend::status(const frontend_links* service,
+                            const std::optional<tenant_id>& tenant) const {
   v1::status result{.version = std::string{version},
                     .role = service != nullptr || !clustered_ ? "leader" : "standby",
                     .degradation_level = std::string{name_of(degradation::full)}};
@@ -121,15 +175,18 @@ v1::status frontend::status(const frontend_links* service) const {
                       known.lag_batches, std::chrono::floor<v1::milliseconds>(known.lag)};
   if (service == nullptr)
     return result;
-  const auto [pending, live] = service->census.count();
-  const auto connected = std::min<std::uint64_t>(service->clients.count(), live);
+  const auto [pending, live, sandboxes] = service->census.of(tenant);
+  const auto connected = std::min<std::uint64_t>(service->clients.count(tenant), live);
   result.sessions = {pending, connected, live - connected};
-  result.wal_depth = service->wal.depth();
-  result.writes = service->wal.committed();
+  const auto log = service->wal.use_of(tenant);
+  result.wal_depth = log.depth;
+  result.writes = log.committed;
   result.time = publish(service->clock.now().wall);
-  result.queries_in_flight = service->load.in_flight();
-  result.degradation_level =
-      name_of(service->settings.rules()->thresholds.level_at(result.queries_in_flight));
+  const auto& load = service->load;
+  const auto rules = service->settings.rules();
+  result.queries_in_flight = tenant ? load.by_tenant.of(*tenant) : load.in_flight();
+  result.degradation_level = name_of(rules->thresholds.level_at(
+      tenant ? load.felt_by(*tenant, rules->tenants.size()) : result.queries_in_flight));
   return result;
 }
 

@@ -44,6 +44,15 @@ public:
   /// The client is gone. Its sessions live on; those that have moved to another are not affected.
   void disconnect(connection& client);
 
+  /// The key, or null if it has expired or is unknown. A node that does not serve cannot know, and
+  /// says so.
+  using key_lookup = std::variant<std::shared_ptr<const token>, v1::problem>;
+  [[nodiscard]] key_lookup find_key(const std::variant<token_digest, key_id>& name) const;
+
+  /// `tell` is called on any thread once keys have been revoked, until it is replaced.
+  void watch_keys(std::function<void()> tell);
+  void note_revocation();
+
   /// Why a load balancer should send requests elsewhere, or nothing.
   [[nodiscard]] std::optional<std::string_view> unready() const;
 
@@ -68,11 +77,15 @@ private:
   [[nodiscard]] cluster_standing standing() const;
   /// Null unless there is a service, and it may answer.
   [[nodiscard]] std::shared_ptr<const frontend_links> serving() const;
-  [[nodiscard]] v1::status status(const frontend_links* service) const;
+  [[nodiscard]] v1::status status(const frontend_links* service,
+                                  const std::optional<tenant_id>& tenant = {}) const;
+  void publish_tenants(const frontend_links* service) const;
   [[nodiscard]] v1::problem refusal() const;
 
   const bool clustered_;
   mutable std::mutex rendering_;
+  std::mutex revoking_;
+  std::function<void()> on_revocation_;
   const std::shared_ptr<curfew::metrics> metrics_ = std::make_shared<curfew::metrics>();
   std::atomic<std::shared_ptr<const frontend_links>> service_;
   std::atomic<std::shared_ptr<const store::lmdb::operation_counts>> store_counts_;

@@ -3,6 +3,7 @@
 #include "actors/dispatch/dispatcher.hpp"
 #include "actors/shared/backpressure.hpp"
 #include "actors/shared/connections.hpp"
+#include "actors/shared/key_directory.hpp"
 #include "actors/shared/session_census.hpp"
 #include "store/checkpoint/lmdb.hpp"
 
@@ -14,6 +15,7 @@ struct frontend_links {
   log_writer& log;
   connections& clients;
   const lifecycle& life;
+  const key_directory& keys;
   // For the status:
   const timekeeper& clock;
   const current_settings& settings;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "actors/runtime/current_settings.hpp"
 #include "actors/runtime/spawn.hpp"
 #include "actors/runtime/timekeeper.hpp"
 
@@ -8,6 +9,7 @@ namespace curfew {
 struct events_links {
   const archive_actor& archive;
   const timekeeper& clock;
+  const current_settings& settings;
 };
 
 /// Sends a `list_events` back to the archive once there is news or its wait is over. Streams and

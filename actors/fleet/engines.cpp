@@ -70,6 +70,22 @@ std::vector<engine_offer> engines::offers_for(const std::string& policy, fleet_u
   return offers;
 }
 
+std::set<tenant_id> engines::tenants_on(std::span<const engine_offer> offers) const {
+  std::set<tenant_id> found;
+  for (const auto& [name, rules] : rules_->policies) {
+    const auto& limits = rules.sandbox;
+    if (!limits || std::ranges::none_of(offers, [&](const engine_offer& one) {
+          return limits->allows(one.config->access.name);
+        }))
+      continue;
+    for (const auto& [tenant, terms] : rules_->tenants)
+      if ((!terms.policies || terms.policies->contains(name)) &&
+          (terms.is_in_use || links_.valid_keys.has_any_of(tenant_id{tenant})))
+        found.emplace(tenant);
+  }
+  return found;
+}
+
 std::vector<v1::engine> engines::views(fleet_usage use) {
   const auto now = links_.clock.uptime();
   for (const auto& known : by_name_)

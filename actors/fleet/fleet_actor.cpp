@@ -1,5 +1,6 @@
 #include "actors/fleet/fleet_actor.hpp"
 
+#include "actors/fleet/create_queue.hpp"
 #include "actors/fleet/orphan_scanner.hpp"
 #include "actors/runtime/alarm.hpp"
 #include "actors/runtime/call.hpp"
@@ -47,12 +48,6 @@ public:
   }
 
 private:
-  struct waiting_create {
-    msg::find_room asked;
-    duration since{};
-    std::uint64_t answers_before = 0;
-  };
-
   template <class Message>
   struct message_handler {
     fleet_state* state = nullptr;
@@ -93,9 +88,7 @@ private:
       sandboxes_.retry_jobs();
   }
 
-  void take(const msg::find_room& asked) {
-    waiting_.push_back({asked, links_.clock.uptime(), engines_.answers()});
-  }
+  void take(const msg::find_room& asked) { creates_.add(asked); }
 
   void take(const msg::drain& stop) {
     proceed();
@@ -111,72 +104,20 @@ private:
              rules, [&](const auto& one) { return is_worth_keeping(one, use[one.access.name]); }))
       sandboxes_.retire(id);
     sandboxes_.advance_those_waiting();
-    std::erase_if(waiting_, [&](const waiting_create& create) { return place(create, now); });
+    auto next = creates_.serve(now);
     if (links_.life.draining())
       return;
     for (const auto& policy : pool.wanting(rules, now))
       start_warm(policy, now);
     engines_.publish_metrics(sandboxes_.usage());
 
-    auto next = std::min(engines_.probe_those_due(now), scanner_.scan_if_due(now));
+    next = std::min({next, engines_.probe_those_due(now), scanner_.scan_if_due(now)});
     if (pool.is_short(rules))
       next = std::min(next, now + 100ms);
-    if (!waiting_.empty() || sandboxes_.any_awaits_room())
+    if (sandboxes_.any_awaits_room())
       next = std::min(next, now + 20ms);
     if (const auto wall = links_.clock.now().wall; next != duration::max())
       alarm_.set(self_, wall + (next - now), wall);
-  }
-
-  // Creates.
-
-  /// Returns whether the create has had its answer.
-  bool place(const waiting_create& create, duration now) {
-    const auto& policy = create.asked.policy;
-    const auto& limits = engines_.rules().policy_for(policy).sandbox;
-    if (links_.life.draining() || !limits)
-      return answer(create, limits ? errors::shutting_down()
-                                   : errors::invalid_field("policy", "has just lost its sandbox"));
-    if (auto ready = sandboxes_.reserve_warm(policy, now))
-      return grant(create, std::move(*ready));
-
-    const auto offers = engines_.offers_for(policy, sandboxes_.usage(), now);
-    const auto fitting = with_room(offers, limits->share());
-    for (const auto& one : fitting)
-      if (!one.health->has_answered_since(create.answers_before))
-        engines_.probe(*one.health, now);
-    const bool lacks_room =
-        std::ranges::none_of(fitting, [&](const auto& one) { return one.health->is_up(now); });
-    // Overdue sessions end first.
-    const bool expects_room =
-        lacks_room && create.asked.swept &&
-        (sandboxes_.pool.is_starting(policy) || is_room_coming(offers, limits->share(), now));
-    const auto choice = choose_engine(
-        offers, {limits->share(), create.answers_before, now - create.since, expects_room}, now);
-    if (const auto* refusal = std::get_if<v1::problem>(&choice))
-      return answer(create, *refusal);
-    const auto* chosen = std::get_if<engine_offer>(&choice);
-    return chosen != nullptr && grant(create, sandboxes_.reserve(policy, *chosen));
-  }
-
-  /// An engine where something is leaving anyway comes before one where warm containers would.
-  bool is_room_coming(std::vector<engine_offer> offers, sandbox_share share, duration now) {
-    std::ranges::stable_partition(offers, [&](const engine_offer& one) {
-      return one.use.lasting.with(share).room_in(one.config->budget) >= 0;
-    });
-    return std::ranges::any_of(
-        offers, [&](const auto& one) { return sandboxes_.clear_room(one, share, now); });
-  }
-
-  bool grant(const waiting_create& create, sandbox_record reserved) {
-    const auto give_back = [self = fleet_actor{self_}, id = reserved.session] {
-      caf::anon_send(self, msg::reservation_dropped{id});
-    };
-    return answer(create, std::make_shared<reservation>(std::move(reserved), give_back));
-  }
-
-  bool answer(const waiting_create& create, or_problem<reservation_ptr> room) {
-    self_->send(links_.supervisor, msg::room_found{create.asked, std::move(room)});
-    return true;
   }
 
   // Warm containers.
@@ -184,9 +125,9 @@ private:
   void start_warm(const std::string& policy, duration now) {
     const auto share = engines_.rules().policy_for(policy).sandbox.value().share();
     for (const auto& offer : with_room(engines_.offers_for(policy, sandboxes_.usage(), now), share))
-      if (const auto& name = offer.config->access.name; offer.health->is_up(now) &&
-                                                        !sandboxes_.pool.gives_way(name, now) &&
-                                                        !sandboxes_.is_backed_up(name))
+      if (const auto& name = offer.config->access.name;
+          offer.health->is_up(now) && !sandboxes_.pool.gives_way(name, now) &&
+          !sandboxes_.is_backed_up(name) && !creates_.is_claimed(name))
         return sandboxes_.start_warm(policy, offer);
   }
 
@@ -248,7 +189,7 @@ private:
   engines engines_;
   reconciler sandboxes_;
   orphan_scanner scanner_{self_, links_, sandboxes_};
-  std::list<waiting_create> waiting_;
+  create_queue creates_{self_, links_, engines_, sandboxes_};
   std::vector<pending_cleanup> inherited_;
   alarm alarm_;
 };

@@ -5,6 +5,7 @@
 #include "actors/runtime/lifecycle.hpp"
 #include "actors/runtime/spawn.hpp"
 #include "actors/runtime/timekeeper.hpp"
+#include "actors/shared/key_directory.hpp"
 #include "actors/shared/log_writer.hpp"
 #include "actors/shared/metrics.hpp"
 #include "actors/shared/session_router.hpp"
@@ -23,6 +24,7 @@ struct fleet_links {
   const session_router& router;
   container_engine& engine;
   const store::keyring& keys;
+  const key_directory& valid_keys;
   const random_source& random_bits;
   store_id identity;
   fleet_metrics& metrics;

@@ -26,7 +26,8 @@ v1::problem lack_of_room(std::span<const engine_offer> offers, sandbox_share sha
 
 } // namespace
 
-void engine_usage::count(sandbox_stage stage, bool has_room, sandbox_share share) {
+void engine_usage::count(sandbox_stage stage, bool has_room, sandbox_share share,
+                         const tenant_id& tenant) {
   if (stage == sandbox_stage::ended)
     ++leaving;
   else if (stage == sandbox_stage::warm)
@@ -37,6 +38,46 @@ void engine_usage::count(sandbox_stage stage, bool has_room, sandbox_share share
     taken = taken.with(share);
   if (has_room && stage != sandbox_stage::ended)
     lasting = lasting.with(share);
+  if (has_room && stage != sandbox_stage::ended && stage != sandbox_stage::warm) {
+    auto& own = by_tenant[tenant];
+    own = own.with(share);
+  }
+}
+
+tenant_standing standing_on(std::span<const engine_offer> offers, const tenant_id& tenant,
+                            sandbox_share share, std::set<tenant_id> tenants) {
+  tenants.insert(tenant);
+  shared_limit limit{0, tenants.size()};
+  fair_shares used;
+  std::uint64_t free = 0;
+  for (const auto& offer : offers) {
+    if (offer.health->failure() != nullptr)
+      continue;
+    const auto& budget = offer.config->budget;
+    const auto capacity = engine_load{}.room_for(share, budget);
+    engine_load together;
+    for (const auto& [owner, load] : offer.use.by_tenant) {
+      together = together + load;
+      if (tenants.contains(owner))
+        used.add(owner, capacity - load.room_for(share, budget));
+    }
+    limit.most += capacity;
+    free += together.room_for(share, budget);
+  }
+  const bool is_within = used.of(tenant) < limit.reserve();
+  return {limit.reserve() > 0, is_within,
+          !is_within && free > 0 && free <= used.reserved_from(tenant, limit)};
+}
+
+std::optional<v1::problem> check_size(const sandbox_policy& limits,
+                                      const reloadable_settings& rules) {
+  if (rules.has_engine_for(limits))
+    return std::nullopt;
+  const auto share = limits.share();
+  return errors::no_capacity(fmt::format(
+      "a sandbox of {} CPUs and {} MiB can never fit: it is more than the whole budget of every "
+      "engine that its policy allows",
+      static_cast<double>(share.millicpus) / 1000, share.memory >> 20U));
 }
 
 std::vector<engine_offer> with_room(std::span<const engine_offer> offers, sandbox_share share) {

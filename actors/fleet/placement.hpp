@@ -4,6 +4,7 @@
 
 #include "actors/fleet/engine_health.hpp"
 
+#include <set>
 #include <span>
 
 namespace curfew {
@@ -19,7 +20,10 @@ struct engine_usage {
   /// Without those that are leaving.
   engine_load lasting;
 
-  void count(sandbox_stage stage, bool has_room, sandbox_share share);
+  /// Without the warm ones either.
+  std::map<tenant_id, engine_load> by_tenant;
+
+  void count(sandbox_stage stage, bool has_room, sandbox_share share, const tenant_id& tenant);
 };
 
 /// By the engines' names.
@@ -44,6 +48,22 @@ constexpr duration time_for_room = std::chrono::seconds{5};
 /// Those with room for the container. Those that fail to start it come last, and otherwise the one
 /// with most of its budget free is first.
 std::vector<engine_offer> with_room(std::span<const engine_offer> offers, sandbox_share share);
+
+/// How one more sandbox stands to its tenant's share of some engines. Their budgets are shared as
+/// any limit is, counted in sandboxes of its size. So one that is large meets no reserves.
+struct tenant_standing {
+  bool has_reserve = false;
+  bool is_within_reserve = false;
+  /// There is room, but it is reserved for other tenants.
+  bool is_beyond_share = false;
+};
+
+tenant_standing standing_on(std::span<const engine_offer> offers, const tenant_id& tenant,
+                            sandbox_share share, std::set<tenant_id> tenants);
+
+/// Nothing unless the policy's sandbox is too large for every engine that it may use.
+std::optional<v1::problem> check_size(const sandbox_policy& limits,
+                                      const reloadable_settings& rules);
 
 /// A create that is being placed.
 struct placement_wish {

@@ -3,6 +3,7 @@
 #include "actors/fleet/engines.hpp"
 #include "actors/fleet/sandbox_lifecycle.hpp"
 #include "actors/fleet/warm_pool.hpp"
+#include "messages/fair_queue.hpp"
 
 #include <deque>
 
@@ -47,9 +48,11 @@ public:
   }
 
   /// Takes room for a new sandbox of the policy.
-  sandbox_record reserve(const std::string& policy, const engine_offer& chosen);
-  /// The same with a warm container, if one is ready.
-  std::optional<sandbox_record> reserve_warm(const std::string& policy, duration now);
+  sandbox_record reserve(const std::string& policy, const tenant_id& tenant,
+                         const engine_offer& chosen);
+  /// The same with a warm container, if one is ready on any of these engines.
+  std::optional<sandbox_record> reserve_warm(const std::string& policy, const tenant_id& tenant,
+                                             std::span<const engine_offer> offers, duration now);
   void start_warm(const std::string& policy, const engine_offer& chosen);
   /// The warm container's removal becomes a clean-up.
   void retire(const session_id& id);
@@ -84,7 +87,7 @@ private:
   struct engine_turns {
     /// Since when.
     std::map<session_id, duration> taken;
-    std::deque<session_id> queue;
+    fair_queue<session_id> queue;
   };
 
   entry* find(const session_id& id);

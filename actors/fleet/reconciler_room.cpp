@@ -7,35 +7,43 @@ namespace curfew {
 fleet_usage reconciler::usage() const {
   fleet_usage all;
   for (const auto& [id, box] : sandboxes_) {
-    all[box.site().engine].count(box.life.logged, box.life.has_room, box.site().share);
+    all[box.site().engine].count(box.life.logged, box.life.has_room, box.site().share,
+                                 box.record.tenant);
     if (const auto* moved = box.asked ? std::get_if<sandbox_moved>(&box.asked->change) : nullptr)
-      all[moved->site.engine].count(box.life.logged, true, moved->site.share);
+      all[moved->site.engine].count(box.life.logged, true, moved->site.share, box.record.tenant);
   }
   return all;
 }
 
-sandbox_record reconciler::reserve(const std::string& policy, const engine_offer& chosen) {
+sandbox_record reconciler::reserve(const std::string& policy, const tenant_id& tenant,
+                                   const engine_offer& chosen) {
   const auto& limits = engines_.rules().policy_for(policy).sandbox.value();
   sandbox_record record{{links_.random_bits()},
                         policy,
                         {limits.spec(),
                          chosen.health->abilities().identity,
                          {chosen.config->access.name, limits.share()}}};
+  record.tenant = tenant;
   if (!limits.env.empty())
     record.terms.sealed_policy_env = links_.keys.seal(record.session, limits.env);
   return add(std::move(record), sandbox_stage::reserved).record;
 }
 
-std::optional<sandbox_record> reconciler::reserve_warm(const std::string& policy, duration now) {
+std::optional<sandbox_record> reconciler::reserve_warm(const std::string& policy,
+                                                       const tenant_id& tenant,
+                                                       std::span<const engine_offer> offers,
+                                                       duration now) {
   const auto is_usable = [&](const warm_container& one) {
-    const auto* health = engines_.find(one.access.name);
-    return health != nullptr && health->is_up(now);
+    return std::ranges::any_of(offers, [&](const engine_offer& offer) {
+      return offer.config->access.name == one.access.name && offer.health->is_up(now);
+    });
   };
   const auto id = pool.take(policy, is_usable, now);
   if (!id)
     return std::nullopt;
   auto& box = sandboxes_.at(*id);
   box.life.note_logged(sandbox_stage::reserved);
+  box.record.tenant = tenant;
   return box.record;
 }
 
@@ -47,7 +55,7 @@ void reconciler::take(const msg::reservation_dropped& dropped) {
 }
 
 void reconciler::start_warm(const std::string& policy, const engine_offer& chosen) {
-  const auto record = reserve(policy, chosen);
+  const auto record = reserve(policy, {}, chosen);
   const auto& id = record.session;
   auto& box = add(record, sandbox_stage::warm);
   box.life.awaits_log = true;
@@ -87,6 +95,12 @@ bool reconciler::take_room(entry& box) {
   auto* const health = engines_.find(name);
   if (health == nullptr) {
     refuse(box, errors::engine_removed(name));
+    return true;
+  }
+  const auto offers = engines_.offers_for(box.record.policy, usage(), now);
+  if (standing_on(offers, box.record.tenant, share, engines_.tenants_on(offers)).is_beyond_share) {
+    awaiting_room_.erase(box.id());
+    refuse(box, errors::share_taken());
     return true;
   }
   const engine_offer offer{&engines_.rules().engines.at(name), health, usage()[name]};
@@ -141,15 +155,14 @@ bool reconciler::take_turn(entry& box) {
   if (is_free)
     taken[box.id()] = links_.clock.uptime();
   else if (!std::exchange(box.awaits_turn, true))
-    queue.push_back(box.id());
+    queue.push(box.record.tenant, box.id());
   return is_free;
 }
 
 void reconciler::pass_turns_on() {
   for (auto& [engine, turns] : turns_)
     for (auto& queue = turns.queue; !queue.empty() && has_free_turn(engine);) {
-      auto* const next = find(queue.front());
-      queue.pop_front();
+      auto* const next = find(queue.pop());
       if (next != nullptr && std::exchange(next->awaits_turn, false))
         advance(*next);
     }

@@ -13,7 +13,10 @@ public:
   subscription_state(subscription_actor::pointer self, std::shared_ptr<frontend> front,
                      caf::actor subscriber, const v1::subscribe_events& request, caller from)
       : self_{self}, front_{std::move(front)}, subscriber_{std::move(subscriber)},
-        first_{.after = request.after, .type = request.type, .session_id = request.session_id},
+        first_{.after = request.after,
+               .type = request.type,
+               .session_id = request.session_id,
+               .tenant = request.tenant},
         opener_{std::move(from)} {}
 
   subscription_state(const subscription_state&) = delete;

@@ -42,14 +42,17 @@ void lease_table::with_key(const lease_name& name, const std::optional<session_i
   const auto key = keys_.try_emplace(name).first;
   const auto& holder = key->second.holder;
   clear_if_expired(key);
+  const auto earlier_waiters = key->second.waiters.size();
+  const auto earlier_deadline = holder ? holder->deadline : service_time::max();
   // An acquire waits for word in the queue, where it keeps its place, if it can get in there.
   if (holder && !acquires(next) && sessions_.of_holder(holder->session) == liveness::unsure)
     sessions_.defer(holder->session.value(), next);
-  else if (own == liveness::unsure && (!acquires(next) || links_.pressure.refusal()))
+  else if (own == liveness::unsure && (!acquires(next) || links_.pressure.refusal(name.tenant)))
     sessions_.defer(session.value(), next);
   else
     act(key);
-  advance(key);
+  if (!holder || holder->deadline < earlier_deadline || !advance_briefly(key, earlier_waiters))
+    advance(key);
 }
 
 void lease_table::as_holder(const auto& request, const call_ptr& next, const auto& act) {
@@ -77,7 +80,7 @@ void lease_table::serve(const v1::renew_lease& request, const call_ptr& next) {
     held.ttl = request.ttl_ms ? duration{*request.ttl_ms} : held.ttl;
     const auto before = std::exchange(held.deadline, links_.clock.now().service + held.ttl);
     move_deadline(before, held.deadline);
-    key->second.outbox.add({{}, lease_updated{lease_step::renewed, held}});
+    key->second.outbox.add({{}, lease_updated{lease_step::renewed, held}}, key->first.tenant);
     confirm(key, next);
     key->second.outbox.submit_or_hold(links_.log,
                                       [owner = leases_actor{owner_}, name = key->first] {
@@ -167,14 +170,14 @@ void lease_table::dismiss_waiters() {
 bool lease_table::is_repeat(const waiter& asking, const lease& held) {
   const auto& wish = wish_of(asking.request);
   return wish.nonce && wish.nonce == held.nonce && wish.owner == held.owner &&
-         asking.session == held.session;
+         asking.session == held.session && asking.request->credential().agent_id() == held.agent_id;
 }
 
 void lease_table::enqueue(call_ptr next, key_iterator key, std::optional<session_id> session) {
   auto& [name, state] = *key;
   const auto wait = wish_of(next).wait_ms.value_or(v1::milliseconds{});
   waiter asking{std::move(next), session, links_.clock.now().wall + wait};
-  if (auto refusal = links_.pressure.refusal_of(asking.request->spec()))
+  if (auto refusal = links_.pressure.refusal_of(asking.request->spec(), 0, name.tenant))
     return asking.request->answer(std::move(*refusal));
   if (state.waiters.size() >= max_waiters_per_key) {
     auto refusal =
@@ -182,10 +185,11 @@ void lease_table::enqueue(call_ptr next, key_iterator key, std::optional<session
     refusal.limit = max_waiters_per_key;
     return asking.request->answer(std::move(refusal));
   }
-  if (wait.count() > 0 && state.holder && waiting_ >= max_waiters)
+  if (wait.count() > 0 && state.holder &&
+      !waiting_.admits(name.tenant, 1, links_.settings.rules()->shared(max_waiters)))
     return asking.request->answer(
         errors::limit_reached("too many are waiting for leases", errors::try_again_soon));
-  ++waiting_;
+  waiting_.add(name.tenant, 1);
   if (session)
     tie(*session, name);
   state.waiters.push_back(std::move(asking));
@@ -194,14 +198,32 @@ void lease_table::enqueue(call_ptr next, key_iterator key, std::optional<session
 void lease_table::advance(key_iterator key) {
   const bool decided = find_holder(key);
   if (decided)
-    answer_waiters(key);
+    answer_waiters(key, key->second.waiters.begin());
   set_alarm(key, decided);
+  key->second.reviewed = links_.clock.now().wall;
   if (!key->second.holder && key->second.waiters.empty())
     keys_.erase(key);
 }
 
+/// Or each request for a key with thousands of waiters would hold up all other keys.
+bool lease_table::advance_briefly(key_iterator key, std::size_t earlier_waiters) {
+  constexpr std::size_t few = 64;
+  constexpr auto between_reviews = std::chrono::milliseconds{100};
+  auto& [holder, waiters, outbox, wakes, reviewed] = key->second;
+  if (earlier_waiters <= few || wakes == wall_time::max() ||
+      links_.clock.now().wall >= reviewed + between_reviews ||
+      sessions_.of_holder(holder.value().session) != liveness::live)
+    return false;
+  if (waiters.size() > earlier_waiters)
+    answer_waiters(key, std::prev(waiters.end()));
+  if (waiters.size() == earlier_waiters)
+    return true;
+  wake_at(key, std::min(wakes, waiters.back().gives_up));
+  return !waiters.back().session;
+}
+
 bool lease_table::find_holder(key_iterator key) {
-  auto& [holder, waiters, outbox, wakes] = key->second;
+  auto& [holder, waiters, outbox, wakes, reviewed] = key->second;
   clear_if_expired(key);
   while (!waiters.empty()) {
     const auto found = holder
@@ -220,10 +242,10 @@ bool lease_table::find_holder(key_iterator key) {
   return true;
 }
 
-void lease_table::answer_waiters(key_iterator key) {
-  auto& [holder, waiters, outbox, wakes] = key->second;
+void lease_table::answer_waiters(key_iterator key, std::list<waiter>::iterator first) {
+  auto& [holder, waiters, outbox, wakes, reviewed] = key->second;
   const auto now = links_.clock.now();
-  for (auto next = waiters.begin(); next != waiters.end();) {
+  for (auto next = first; next != waiters.end();) {
     const auto position = next++;
     const auto session = position->session;
     const auto found = sessions_.of_caller(session, *position->request);
@@ -244,7 +266,7 @@ void lease_table::answer_waiters(key_iterator key) {
 
 /// None is needed for a session that is being checked: word of it is bound to come.
 void lease_table::set_alarm(key_iterator key, bool decided) {
-  auto& [holder, waiters, outbox, wakes] = key->second;
+  auto& [holder, waiters, outbox, wakes, reviewed] = key->second;
   wakeups_.erase({std::exchange(wakes, wall_time::max()), key->first});
   if (!decided || waiters.empty())
     return;
@@ -256,19 +278,28 @@ void lease_table::set_alarm(key_iterator key, bool decided) {
   look_by(wall_time::max(), holder->session);
   for (const auto& next : waiters)
     look_by(next.gives_up, next.session);
-  const auto now = links_.clock.now().wall;
-  wakes = now + std::max(links_.clock.until(due), duration{1});
-  wakeups_.emplace(wakes, key->first);
-  alarm_.set(owner_, wakes, now);
+  wake_at(key, links_.clock.now().wall + std::max(links_.clock.until(due), duration{1}));
+}
+
+void lease_table::wake_at(key_iterator key, wall_time when) {
+  wakeups_.erase({std::exchange(key->second.wakes, when), key->first});
+  wakeups_.emplace(when, key->first);
+  alarm_.set(owner_, when, links_.clock.now().wall);
 }
 
 void lease_table::grant(key_iterator key, const waiter& first) {
   const auto& wish = wish_of(first.request);
-  const lease granted{
-      key->first, {links_.random_bits()}, ++last_token_, wish.owner,
-      wish.nonce, first.session,          wish.ttl_ms,   links_.clock.now().service + wish.ttl_ms};
+  const lease granted{key->first,
+                      {links_.random_bits()},
+                      ++last_token_,
+                      wish.owner,
+                      wish.nonce,
+                      first.session,
+                      wish.ttl_ms,
+                      links_.clock.now().service + wish.ttl_ms,
+                      first.request->credential().agent_id()};
   restore(granted);
-  key->second.outbox.add({{}, lease_updated{lease_step::granted, granted}});
+  key->second.outbox.add({{}, lease_updated{lease_step::granted, granted}}, key->first.tenant);
   confirm(key, first.request);
   key->second.outbox.submit(links_.log);
 }
@@ -288,14 +319,15 @@ void lease_table::clear_if_expired(key_iterator key) {
 }
 
 void lease_table::end_lease(key_iterator key, lease_step step, cleared_by cause) {
-  key->second.outbox.add({{}, lease_updated{step, key->second.holder.value(), cause}});
+  key->second.outbox.add({{}, lease_updated{step, key->second.holder.value(), cause}},
+                         key->first.tenant);
   if (step == lease_step::expired)
     links_.cleared.add(name_of(cause));
   drop_holder(key);
 }
 
 void lease_table::drop_holder(key_iterator key) {
-  auto& [holder, waiters, outbox, wakes] = key->second;
+  auto& [holder, waiters, outbox, wakes, reviewed] = key->second;
   outbox.submit(links_.log);
   move_deadline(holder.value().deadline, {});
   if (const auto session = std::exchange(holder, std::nullopt).value().session)
@@ -305,7 +337,7 @@ void lease_table::drop_holder(key_iterator key) {
 lease_table::waiter lease_table::dequeue(key_iterator key, std::list<waiter>::iterator position) {
   auto taken = std::move(*position);
   key->second.waiters.erase(position);
-  --waiting_;
+  waiting_.remove(key->first.tenant, 1);
   if (taken.session)
     untie(*taken.session, key->first);
   return taken;
@@ -352,7 +384,7 @@ void lease_table::refuse_for(const session_id& session, call_ptr next) {
         if (found.damage)
           return next->answer(*found.damage);
         const auto& state = found.state;
-        next->answer(state && state->end && next->may_see(state->terms.agent_id)
+        next->answer(state && state->end && next->may_see(state->terms)
                          ? answer_after_end(*state, *state->end, next->request())
                          : no_such_session(session, next));
       });

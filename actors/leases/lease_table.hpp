@@ -50,6 +50,8 @@ private:
     std::list<waiter> waiters;
     curfew::outbox outbox;
     wall_time wakes = wall_time::max();
+    /// When all of its waiters were last looked at.
+    wall_time reviewed;
   };
 
   using key_iterator = std::map<lease_name, key_state>::iterator;
@@ -73,9 +75,13 @@ private:
 
   /// Does all that is due for a key, and forgets it if it is free. That invalidates `key`.
   void advance(key_iterator key);
+  /// In place of that, after a request that has left the holder as it was. It looks only at the
+  /// waiter that the request has added. False if that is not enough.
+  bool advance_briefly(key_iterator key, std::size_t earlier_waiters);
   /// False if it has to wait for word of a session.
   bool find_holder(key_iterator key);
-  void answer_waiters(key_iterator key);
+  void answer_waiters(key_iterator key, std::list<waiter>::iterator first);
+  void wake_at(key_iterator key, wall_time when);
   void set_alarm(key_iterator key, bool decided);
 
   void grant(key_iterator key, const waiter& first);
@@ -92,7 +98,7 @@ private:
   leases_actor::pointer owner_;
   leases_links links_;
   std::uint64_t last_token_;
-  std::size_t waiting_ = 0;
+  fair_shares waiting_;
   std::map<lease_name, key_state> keys_;
   /// One entry for each holder and each waiter that has a session.
   std::multiset<std::pair<session_id, lease_name>> by_session_;

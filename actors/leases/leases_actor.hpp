@@ -1,5 +1,6 @@
 #pragma once
 
+#include "actors/runtime/current_settings.hpp"
 #include "actors/runtime/lifecycle.hpp"
 #include "actors/runtime/metrics.hpp"
 #include "actors/runtime/spawn.hpp"
@@ -15,6 +16,7 @@ struct leases_links {
   log_writer& log;
   const backpressure& pressure;
   const timekeeper& clock;
+  const current_settings& settings;
   const lifecycle& life;
   const session_router& router;
   const random_source& random_bits;

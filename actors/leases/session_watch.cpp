@@ -38,7 +38,7 @@ session_watch::liveness session_watch::of_caller(const std::optional<session_id>
                                                  const call& asking) {
   if (session)
     if (const auto& word = open(*session).word;
-        word && (word->state != kind::live || !asking.may_see(word->agent_id)))
+        word && (word->state != kind::live || !asking.may_see(word->tenant, word->agent_id)))
       return liveness::gone;
   return of_holder(session);
 }

@@ -21,8 +21,13 @@ void query_intake::admit(const call_ptr& next,
   if (const auto fixed = dimension.get(); given > 0 && fixed > 0 && given != fixed)
     return next->answer(errors::wrong_dimension("vector", given, fixed));
   const auto count = gauge.enter();
-  query admitted{next, std::move(rules), count_moved(count - 1, count)};
-  next->before_answer([this] {
+  auto own = std::make_shared<allotment>(gauge.by_tenant, next->owner());
+  own->grow(1);
+  count_moved(count - 1, count);
+  const auto felt = std::min(count, gauge.felt_by(next->owner(), rules->tenants.size()));
+  query admitted{next, rules, rules->thresholds.level_at(felt)};
+  next->before_answer([this, own = std::move(own)]() mutable {
+    own.reset();
     const auto left = gauge.leave();
     count_moved(left + 1, left);
   });
@@ -47,12 +52,11 @@ void query_intake::admit(const call_ptr& next,
   caf::anon_send(archive, std::move(wanted));
 }
 
-degradation query_intake::count_moved(std::uint64_t from, std::uint64_t to) const {
+void query_intake::count_moved(std::uint64_t from, std::uint64_t to) const {
   const auto thresholds = settings.rules()->thresholds;
   const auto level = thresholds.level_at(to);
   if (level != thresholds.level_at(from) && gauge.reached(level))
     caf::anon_send(load, msg::threshold_crossed{});
-  return level;
 }
 
 } // namespace curfew

@@ -23,8 +23,8 @@ struct query_intake {
   void admit(const call_ptr& next, std::shared_ptr<const reloadable_settings> rules) const;
 
 private:
-  /// Returns the level after a step of the count, and tells the load actor if that has changed.
-  degradation count_moved(std::uint64_t from, std::uint64_t to) const;
+  /// Tells the load actor if a step of the count has changed the level.
+  void count_moved(std::uint64_t from, std::uint64_t to) const;
 };
 
 } // namespace curfew

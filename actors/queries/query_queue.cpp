@@ -14,7 +14,8 @@ void query_queue::push(query next) {
   }
   if (closed_)
     return;
-  waiting_.push_back(std::move(next));
+  const auto& tenant = next.call->owner();
+  waiting_.push(tenant, std::move(next));
   if (pauses_ == 0 && !idle_.empty()) {
     caf::anon_send(idle_.back(), msg::run_next_query{});
     idle_.pop_back();
@@ -29,9 +30,7 @@ std::optional<query> query_queue::take(query_actor worker) {
     idle_.push_back(std::move(worker));
     return std::nullopt;
   }
-  auto oldest = std::move(waiting_.front());
-  waiting_.pop_front();
-  return oldest;
+  return waiting_.pop();
 }
 
 void query_queue::pause() {
@@ -49,17 +48,17 @@ void query_queue::resume() {
 void query_queue::refuse(const v1::problem& cause) {
   std::unique_lock lock{mutex_};
   refusal_ = cause;
-  const auto refused = std::exchange(waiting_, {});
+  auto refused = std::exchange(waiting_, {});
   lock.unlock();
-  for (const auto& one : refused)
-    one.call->answer(cause);
+  while (!refused.empty())
+    refused.pop().call->answer(cause);
 }
 
 void query_queue::close() {
-  std::deque<query> dropped; // Answered once the lock is free.
+  fair_queue<query> dropped; // Answered once the lock is free.
   const std::lock_guard lock{mutex_};
   closed_ = true;
-  dropped.swap(waiting_);
+  std::swap(dropped, waiting_);
   idle_.clear();
 }
 

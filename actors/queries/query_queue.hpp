@@ -2,13 +2,14 @@
 
 #include "actors/queries/query.hpp"
 #include "messages/actors.hpp"
+#include "messages/fair_queue.hpp"
 
 #include <deque>
 #include <mutex>
 
 namespace curfew {
 
-/// The queries that wait for a thread of the pool, oldest first. Safe for any thread.
+/// The queries that wait for a thread of the pool. The tenants take turns. Safe for any thread.
 class query_queue {
 public:
   void push(query next);
@@ -28,7 +29,7 @@ public:
 
 private:
   std::mutex mutex_;
-  std::deque<query> waiting_;
+  fair_queue<query> waiting_;
   std::vector<query_actor> idle_;
   std::optional<v1::problem> refusal_;
   int pauses_ = 1;

@@ -20,6 +20,7 @@ v1::problem held_by(const lease& held, service_time now) {
   auto result =
       errors::lease_held("this key is held by \"" + held.owner + '"', held.deadline - now);
   result.owner = held.owner;
+  result.agent_id = held.agent_id;
   return result;
 }
 

@@ -9,7 +9,8 @@ namespace curfew {
 
 /// The key that a lease request is about.
 lease_name name_in(const auto& request) {
-  return {request.namespace_.value_or(std::string{default_namespace}), request.key};
+  return {tenant_id::or_default(request.tenant),
+          request.namespace_.value_or(std::string{default_namespace}), request.key};
 }
 
 /// The lease's secret, and its session's id if it has one. With that, a renewal can be told how the

@@ -67,7 +67,8 @@ v1::session view_of(const session_state& session, moment now, bool connected) {
                      .resources = session.resources,
                      .nonce = terms.nonce.unboxed(),
                      .lifetime_ends_at =
-                         publish(store::earliest({.wall = store::lifetime_end(session)}, now))};
+                         publish(store::earliest({.wall = store::lifetime_end(session)}, now)),
+                     .tenant = terms.tenant.text()};
   if (session.deadline && !session.deadline->is_held)
     result.deadline_at = publish(store::deadlines_of(session).wall);
   for (const auto& signals : session.tallies)
@@ -104,7 +105,8 @@ v1::reply answer_after_end(const session_state& session, const ending& end,
 }
 
 store::session_query query_for(const v1::list_sessions& request, wall_time forgotten_until) {
-  return {.agent_id = request.agent_id,
+  return {.tenant = tenant_id::named(request.tenant),
+          .agent_id = request.agent_id,
           .user_id = request.user_id,
           .metadata = {request.metadata.begin(), request.metadata.end()},
           .id_prefix = request.id_prefix,

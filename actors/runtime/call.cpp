@@ -33,8 +33,13 @@ void call::before_answer(continuation step) {
 void call::answer(v1::reply reply) {
   if (!links_->life.leads())
     reply = errors::lead_was_lost();
-  if (const auto* refusal = std::get_if<v1::problem>(&reply))
+  if (const auto* refusal = std::get_if<v1::problem>(&reply)) {
     links_->refusals.add(refusal->code);
+    // Such a refusal comes after validation, so the name is a configured one.
+    if (refusal->status == errors::limit_reached.status && (place_ || refusal->quota))
+      links_->tenant_refusals.add_to({{"tenant", owner().text()}, {"code", refusal->code}});
+  }
+  place_.reset();
   std::exchange(caller_.respond, nullptr)(std::move(reply));
   links_->requests.leave();
 }

@@ -13,6 +13,7 @@ struct call_links {
   gate& requests;
   const lifecycle& life;
   const counter& refusals;
+  const counter& tenant_refusals;
 };
 
 /// A request in flight. One actor at a time holds it, and it is answered exactly once whatever
@@ -38,9 +39,30 @@ public:
     return caller_.connection;
   }
   [[nodiscard]] std::shared_ptr<transfer> take_transfer() { return std::move(caller_.transfer); }
-  /// To a caller who may not see that agent's sessions, they do not exist.
-  [[nodiscard]] bool may_see(const std::string& agent_id) const {
-    return !caller_.restriction || caller_.restriction->agent_id == agent_id;
+  [[nodiscard]] const curfew::credential& credential() const { return caller_.credential; }
+
+  /// As in `caller`.
+  [[nodiscard]] const std::optional<tenant_id>& tenant() const { return caller_.tenant; }
+
+  /// Whose share of a limit it takes, and whose is what it makes.
+  [[nodiscard]] const tenant_id& owner() const {
+    return caller_.tenant ? *caller_.tenant : caller_.credential.tenant();
+  }
+
+  /// To a caller who may not see what that agent has, it does not exist.
+  [[nodiscard]] bool may_see(const tenant_id& tenant, const std::string& agent_id) const {
+    const auto* held = caller_.credential.restriction();
+    return (!caller_.tenant || *caller_.tenant == tenant) &&
+           (held == nullptr || held->role != role::agent || held->agent_id == agent_id);
+  }
+
+  [[nodiscard]] bool may_see(const session_terms& terms) const {
+    return may_see(terms.tenant, terms.agent_id);
+  }
+
+  /// Counts it among the requests under way until it is answered, if its tenant has room.
+  [[nodiscard]] bool take_place(concurrent_shares& among, shared_limit limit) {
+    return place_.emplace(among, owner()).try_grow(1, limit);
   }
   /// Whether the caller is known to have gone.
   [[nodiscard]] bool is_abandoned() const { return connection() && !connection()->is_open(); }
@@ -58,6 +80,7 @@ private:
   v1::request request_;
   session_id session_;
   caller caller_;
+  std::optional<allotment> place_;
 };
 
 } // namespace curfew

@@ -123,6 +123,7 @@ void awake_session::await_exit(const operation_id& process) {
 
 void awake_session::run(sandbox_job job) {
   job.session = id();
+  job.tenants = links_.settings.rules()->tenants.size();
   tell_fleet(msg::run_job{std::make_shared<sandbox_job>(std::move(job))});
 }
 

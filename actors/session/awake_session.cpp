@@ -2,20 +2,23 @@
 
 #include "actors/rules/write_size.hpp"
 #include "actors/runtime/logging.hpp"
+#include "messages/validation/validate.hpp"
 #include "store/state/events.hpp"
 
 namespace curfew {
 namespace {
 
 /// Runs once a session's end is durable, before any caller hears of it, even if the actor has died.
-void retire(const session_links& links, const session_id& id, const std::string& policy,
+void retire(const session_links& links, const session_id& id, const session_footprint& freed,
             bool by_timer, const v1::summary& summary) {
   (by_timer ? links.metrics.expired : links.metrics.closed).add(summary.reason);
   logging::write(logging::level::debug, "session ended",
                  {{"session_id", summary.id}, {"reason", summary.reason}});
   links.sessions.remove(id);
-  const auto client = links.clients.remove(id);
-  links.census.retire(policy);
+  const auto client = links.clients.remove(id, freed.tenant);
+  links.census.retire(freed);
+  if (links.census.waiting.total() > 0)
+    caf::anon_send(links.supervisor, msg::quota_freed{freed});
   if (links.held_leases.involves_sessions())
     caf::anon_send(links.leases, msg::session_standing{id});
   if (client)
@@ -49,19 +52,22 @@ awake_session::awake_session(caf::actor_control_block* owner, const session_link
       announced_{store::deadlines_of(session_.state())} {}
 
 void awake_session::serve(call_ptr next, const resource_lookup& resource) {
-  if (!next->may_see(session_.state().terms.agent_id))
+  if (!next->may_see(session_.state().terms))
     return next->answer(errors::no_session(id().text()));
   const auto& row = next->spec();
   if (row.served_by == server::archive)
     return pass_to_archive(std::move(next));
   const auto rules = links_.settings.rules();
   const auto refusal = links_.pressure.refusal_of(
-      row, std::visit([](const auto& body) { return bytes_of(body); }, next->request()));
+      row, std::visit([](const auto& body) { return bytes_of(body); }, next->request()), tenant());
   const bool reads = std::holds_alternative<v1::get_session>(next->request());
   auto given = observe(*rules);
   given.backpressure = refusal ? &*refusal : nullptr;
   given.connected = (reads || returns_session(next->request())) && links_.clients.connected(id());
   given.take_resource = [&]() -> std::optional<v1::problem> {
+    // An admin's request names no tenant, so only here does it show whose the id must be.
+    if (auto misfit = validate(next->request(), *rules, tenant()))
+      return misfit;
     if (resource.found.damage)
       return resource.found.damage;
     if (const auto taken = resource.found.owned ? resource.found.owned : resource.claim->take())
@@ -145,8 +151,9 @@ void awake_session::tell_leases() {
     return outbox_.submit(links_.log, id());
   }
   announced_ = store::deadlines_of(session_.state());
-  caf::anon_send(links_.leases, msg::session_standing{id(), msg::session_standing::kind::live,
-                                                      session_.state().terms.agent_id, announced_});
+  caf::anon_send(links_.leases,
+                 msg::session_standing{id(), msg::session_standing::kind::live, tenant(),
+                                       session_.state().terms.agent_id, announced_});
 }
 
 /// A deadline that has moved later is found out by asking. One that has moved closer must be told.
@@ -174,8 +181,9 @@ void awake_session::hand_over(call_ptr next, v1::reply reply, moment now) {
   auto missed = store::warning_for(session_.state(), now);
   if (missed && missed->warned != session_.state().warned)
     missed.reset();
-  outbox_.then([&links = links_, next = std::move(next), reply = std::move(reply), missed] {
-    const bool is_new = links.clients.connect(next->session(), next->connection());
+  outbox_.then([&links = links_, next = std::move(next), reply = std::move(reply), missed,
+                tenant = tenant()] {
+    const bool is_new = links.clients.connect(next->session(), tenant, next->connection());
     if (is_new)
       links.metrics.reconnects.add();
     next->answer(reply);
@@ -190,16 +198,16 @@ void awake_session::add(std::optional<state_change> change) {
   // So that the last activity is in the log for good.
   if (std::holds_alternative<session_ended>(*change))
     add(session_.release_hold());
-  follow_up(outbox_.add({id(), std::move(*change), std::move(as_loaded_)}).change);
+  follow_up(outbox_.add({id(), std::move(*change), std::move(as_loaded_)}, tenant()).change);
 }
 
 void awake_session::follow_up(const state_change& change) {
   const auto& links = links_;
   if (const auto* ended = std::get_if<session_ended>(&change)) {
-    outbox_.then([&links, id = id(), policy = session_.state().terms.policy,
+    outbox_.then([&links, id = id(), freed = session_footprint::of(session_.state().terms),
                   by_timer = ended->end.limit.has_value(),
                   summary = store::summary_of(session_.state(), ended->end)] {
-      retire(links, id, policy, by_timer, summary);
+      retire(links, id, freed, by_timer, summary);
     });
     report_sandbox({});
   }

@@ -42,6 +42,7 @@ public:
 
 private:
   [[nodiscard]] const session_id& id() const { return session_.state().terms.id; }
+  [[nodiscard]] const tenant_id& tenant() const { return session_.state().terms.tenant; }
   [[nodiscard]] bool has_ended() const { return session_.state().end.has_value(); }
   [[nodiscard]] situation observe(const reloadable_settings& rules) const;
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "actors/runtime/current_settings.hpp"
 #include "actors/runtime/timekeeper.hpp"
 #include "actors/shared/gauges.hpp"
 #include "actors/shared/wal_gauge.hpp"
@@ -11,6 +12,7 @@ namespace curfew {
 /// Tells writers, before they change anything, whether the store can take it. Safe for any thread.
 struct backpressure {
   const timekeeper& clock;
+  const current_settings& settings;
   const wal_gauge& wal;
   std::array<const free_space*, 3> disks;
   const free_space& log_reserve;
@@ -21,22 +23,25 @@ struct backpressure {
   }
 
   /// Nothing if the store can take writes.
-  [[nodiscard]] std::optional<v1::problem> refusal(bool may_use_reserve = false) const {
+  [[nodiscard]] std::optional<v1::problem> refusal(const tenant_id& tenant = {},
+                                                   bool may_use_reserve = false) const {
     if (may_use_reserve ? log_reserve.is_exhausted() : is_full())
       return errors::storage_full("the store has no room; nothing was changed",
                                   errors::try_again_soon);
-    if (const auto wait = wal.backpressure(clock.uptime()))
+    const auto now = clock.uptime();
+    if (const auto wait = wal.backpressure(now);
+        wait && !wal.spares(tenant, settings.rules()->tenants.size(), now))
       return errors::backpressure("the log cannot keep up with writes; nothing was changed", *wait);
     return std::nullopt;
   }
 
   /// A write that is taken must be logged before any later one of its lane, so one that would not
   /// fit is refused here.
-  [[nodiscard]] std::optional<v1::problem> refusal_of(const operation& wanted,
-                                                      std::size_t bytes = 0) const {
+  [[nodiscard]] std::optional<v1::problem>
+  refusal_of(const operation& wanted, std::size_t bytes = 0, const tenant_id& tenant = {}) const {
     // The log has kept back room for much more than this.
     constexpr std::size_t always_fits = std::size_t{256} << 10U;
-    auto found = wanted.backpressure ? refusal(wanted.may_use_reserve()) : std::nullopt;
+    auto found = wanted.backpressure ? refusal(tenant, wanted.may_use_reserve()) : std::nullopt;
     if (const auto total = bytes + wal.waiting_bytes(); wanted.backpressure && !found &&
                                                         bytes >= 1024 && total > always_fits &&
                                                         !has_room_for(total))

@@ -4,8 +4,9 @@
 
 namespace curfew {
 
-bool connections::connect(const session_id& id, std::shared_ptr<connection> client) {
-  if (!client)
+bool connections::connect(const session_id& id, const tenant_id& tenant,
+                          std::shared_ptr<connection> client) {
+  if (!client || !client->takes_notices())
     return false;
   std::unique_lock lock{mutex_};
   if (!client->open_)
@@ -13,9 +14,9 @@ bool connections::connect(const session_id& id, std::shared_ptr<connection> clie
   auto& current = by_session_[id];
   if (current == client)
     return false;
-  ++client->sessions_;
-  ++connected_;
-  const auto replaced = detach(std::exchange(current, std::move(client)));
+  client->sessions_.add(tenant, 1);
+  connected_.add(tenant, 1);
+  const auto replaced = detach(std::exchange(current, std::move(client)), tenant);
   lock.unlock();
   if (replaced)
     replaced->notify({"superseded", id.text()});
@@ -26,8 +27,10 @@ void connections::close(connection& client) {
   table dropped; // Outside the lock.
   const std::lock_guard lock{mutex_};
   client.close();
-  connected_ -= std::exchange(client.sessions_, 0);
-  if (by_session_.size() <= 2 * connected_)
+  for (const auto& [tenant, count] : client.sessions_.by_tenant())
+    connected_.remove(tenant, count);
+  client.sessions_ = {};
+  if (by_session_.size() <= 2 * connected_.total())
     return;
   dropped.swap(by_session_);
   for (auto& [id, other] : dropped)
@@ -35,14 +38,14 @@ void connections::close(connection& client) {
       by_session_.emplace(id, std::move(other));
 }
 
-std::shared_ptr<connection> connections::remove(const session_id& id) {
+std::shared_ptr<connection> connections::remove(const session_id& id, const tenant_id& tenant) {
   const std::lock_guard lock{mutex_};
   const auto found = by_session_.find(id);
   if (found == by_session_.end())
     return nullptr;
   auto client = std::move(found->second);
   by_session_.erase(found);
-  return detach(std::move(client));
+  return detach(std::move(client), tenant);
 }
 
 std::vector<std::pair<session_id, std::shared_ptr<connection>>> connections::clear() {
@@ -50,9 +53,12 @@ std::vector<std::pair<session_id, std::shared_ptr<connection>>> connections::cle
   const std::lock_guard lock{mutex_};
   removed.swap(by_session_);
   std::vector<std::pair<session_id, std::shared_ptr<connection>>> connected;
-  for (const auto& [id, client] : removed)
-    if (detach(client))
+  for (const auto& [id, client] : removed) {
+    client->sessions_ = {};
+    if (client->open_)
       connected.emplace_back(id, client);
+  }
+  connected_ = {};
   return connected;
 }
 
@@ -62,16 +68,17 @@ std::shared_ptr<connection> connections::of(const session_id& id) const {
   return found != by_session_.end() && found->second->open_ ? found->second : nullptr;
 }
 
-std::size_t connections::count() const {
+std::size_t connections::count(const std::optional<tenant_id>& tenant) const {
   const std::lock_guard lock{mutex_};
-  return connected_;
+  return tenant ? connected_.of(*tenant) : connected_.total();
 }
 
-std::shared_ptr<connection> connections::detach(std::shared_ptr<connection> client) {
+std::shared_ptr<connection> connections::detach(std::shared_ptr<connection> client,
+                                                const tenant_id& tenant) {
   if (!client || !client->open_)
     return nullptr;
-  --client->sessions_;
-  --connected_;
+  client->sessions_.remove(tenant, 1);
+  connected_.remove(tenant, 1);
   return client;
 }
 

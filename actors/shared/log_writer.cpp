@@ -30,7 +30,7 @@ ticket log_writer::submit(commit next) {
           next.bytes += bytes_of(change);
         },
         entry.change);
-  gauge_.submitted(next.writes, next.bytes);
+  gauge_.submitted(next.writes, next.bytes, next.tenant);
   const std::lock_guard lock{mutex_};
   next.number = ++submitted_;
   if (!closed_) {

@@ -109,6 +109,14 @@ struct status_metrics {
   counter store_writes{all, "curfew_store_writes_total", "LMDB puts and deletes."};
 };
 
+struct tenant_metrics {
+  metrics_registry& all;
+  gauge used{all, "curfew_tenant_used", "What a tenant takes now.", "tenant"};
+  gauge quota{all, "curfew_tenant_quota", "A tenant's quota, where it has one.", "tenant"};
+  counter refusals{all, "curfew_tenant_refusals_total", "Requests refused with 429, by tenant.",
+                   "", {}};
+};
+
 struct store_metrics {
   metrics_registry& all;
   gauge damaged{all, "curfew_store_damaged", "1 if damage has been found in this node's store."};
@@ -126,6 +134,7 @@ struct cluster_metrics {
 struct metrics {
   metrics_registry all;
   status_metrics status{all};
+  tenant_metrics tenants{all};
   store_metrics store{all};
   cluster_metrics cluster{all};
   session_metrics sessions{all};

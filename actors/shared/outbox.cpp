@@ -23,7 +23,8 @@ commit& outbox::draft() {
   return *held_;
 }
 
-const record& outbox::add(record next) {
+const record& outbox::add(record next, const tenant_id& whose) {
+  draft().tenant = whose;
   auto& records = draft().records;
   if (!records.empty() && is_refresh(records.back()) && is_refresh(next))
     records.pop_back();

@@ -18,7 +18,7 @@ public:
   void then(continuation step);
 
   /// Adds a record to the draft, in place of an earlier refresh if it is one too.
-  const record& add(record next);
+  const record& add(record next, const tenant_id& whose);
 
   [[nodiscard]] bool has_draft() const { return held_ != nullptr; }
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "messages/settings.hpp"
+#include "messages/internal.hpp"
 #include "store/state/stored.hpp"
 
 #include <atomic>
@@ -8,65 +8,51 @@
 
 namespace curfew {
 
-/// How many sessions there are, awake or parked. Each change is made before any caller hears of it.
-/// Safe for any thread.
+/// How many sessions there are, awake or parked, and what they count against. Each change is made
+/// before any caller hears of it. Safe for any thread.
 class session_census {
 public:
   struct totals {
     /// Their creation is not durable yet.
     std::uint64_t pending = 0;
     std::uint64_t live = 0;
+    /// Of both, asleep or not.
+    engine_load sandboxes;
+
+    [[nodiscard]] std::uint64_t sessions() const { return pending + live; }
   };
 
-  explicit session_census(const store::census& durable)
-      : by_policy_{durable.by_policy}, any_timed_{durable.timed > 0} {
-    for (const auto& [policy, count] : by_policy_)
-      totals_.live += count;
-  }
+  /// Those that have a sandbox are among the `resumed`.
+  session_census(const store::census& durable, const std::vector<session_state>& resumed);
 
-  void admit() {
-    const std::lock_guard lock{mutex_};
-    ++totals_.pending;
-  }
-
-  void activate(const std::string& policy) {
-    const std::lock_guard lock{mutex_};
-    totals_ = {totals_.pending - 1, totals_.live + 1};
-    ++by_policy_[policy];
-  }
-
-  void retire(const std::string& policy) {
-    const std::lock_guard lock{mutex_};
-    // One whose row was damaged when they were counted is not among them.
-    if (auto& count = by_policy_[policy]; count > 0) {
-      --count;
-      --totals_.live;
-    }
-  }
+  void admit(const session_footprint& session);
+  void activate(const session_footprint& session);
+  void retire(const session_footprint& session);
 
   /// For the archive: whether any live session has a timer that goes by service time.
   void set_any_timed(bool any) { any_timed_ = any; }
 
-  [[nodiscard]] totals count() const {
-    const std::lock_guard lock{mutex_};
-    return totals_;
-  }
+  /// Of all tenants, unless one is given.
+  [[nodiscard]] totals of(const std::optional<tenant_id>& tenant = {}) const;
 
-  [[nodiscard]] std::uint64_t with_token_bucket(const reloadable_settings& rules) const {
-    const std::lock_guard lock{mutex_};
-    std::uint64_t sum = 0;
-    for (const auto& [policy, count] : by_policy_)
-      sum += rules.policy_for(policy).rate_limit ? count : 0;
-    return sum;
-  }
+  /// Whether the tenant may have another of all the sessions that there can be.
+  [[nodiscard]] bool has_room_for(const tenant_id& tenant, shared_limit limit) const;
+
+  [[nodiscard]] std::uint64_t with_token_bucket(const reloadable_settings& rules) const;
 
   [[nodiscard]] bool needs_service_time(const reloadable_settings& rules) const {
     return any_timed_ || with_token_bucket(rules) > 0;
   }
 
+  /// The creates that have a wait, until they are logged or refused.
+  concurrent_shares waiting;
+
 private:
   mutable std::mutex mutex_;
-  totals totals_;
+  /// With those that are pending.
+  fair_shares sessions_;
+  fair_shares pending_;
+  std::map<tenant_id, engine_load> sandboxes_;
   std::map<std::string, std::uint64_t> by_policy_;
   std::atomic<bool> any_timed_;
 };

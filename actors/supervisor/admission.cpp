@@ -19,23 +19,22 @@ std::optional<msg::find_by_nonce> key_of(const call_ptr& next) {
   const auto& request = request_of(next);
   if (!request.nonce)
     return std::nullopt;
-  return msg::find_by_nonce{request.agent_id, *request.nonce};
+  return msg::find_by_nonce{next->owner(), request.agent_id, *request.nonce};
 }
 
-v1::problem over_quota(const session_terms& terms, std::uint64_t quota) {
-  auto result = errors::too_many_sessions(
-      fmt::format(R"(policy "{}" allows an agent {} live sessions)", terms.policy, quota),
-      errors::try_again_soon);
-  result.agent_id = terms.agent_id;
-  result.limit = static_cast<double>(quota);
-  return result;
+bool brings_connection(const call_ptr& next) {
+  return next->connection() && next->connection()->takes_notices();
 }
 
-v1::problem over_capacity(std::uint64_t capacity) {
-  auto result = errors::too_many_sessions(
-      fmt::format("the daemon holds at most {} live sessions", capacity), errors::try_again_soon);
-  result.limit = static_cast<double>(capacity);
-  return result;
+/// Nobody could ever learn of the session: its caller has stopped waiting, and has no nonce.
+bool is_orphaned(const call_ptr& next) {
+  return request_of(next).wait_ms && !request_of(next).nonce && next->is_abandoned();
+}
+
+void close_orphan(const session_router& router, const session_id& id, const call_ptr& create) {
+  router.deliver(msg::session_call{
+      create->nested(v1::close_session{.note = "the client went away while it waited"}, id,
+                     [create](const v1::reply&) { create->answer(errors::hung_up()); })});
 }
 
 /// Answers a create through its session's actor, which ends the session first if it is overdue. A
@@ -76,28 +75,35 @@ admission::admission(supervisor_actor::pointer owner, const supervisor_links& li
     : owner_{owner}, links_{links}, sweeper_{sweeps}, last_ordinal_{last_ordinal} {}
 
 void admission::create(call_ptr next) {
-  const auto key = key_of(next);
-  if (!key)
-    return admit(std::move(next), {});
-  if (const auto [reservation, is_first] = reserved_.try_emplace(*key); is_first)
-    look_up(*key, std::move(next));
-  else
-    reservation->second.push_back(std::move(next));
+  create_attempt create{std::move(next), ++arrivals_};
+  if (const auto wait = request_of(create.call).wait_ms; wait > v1::milliseconds{}) {
+    create.gives_up = links_.clock.uptime() + wait.value();
+    create.place = std::make_shared<allotment>(links_.census.waiting, create.call->owner());
+    if (!create.place->try_grow(1, links_.settings.rules()->shared(max_waiting)))
+      return create.call->answer(
+          errors::limit_reached("too many creates are waiting", errors::try_again_soon));
+  }
+  reserve_nonce(std::move(create));
 }
 
 void admission::complete(const session_id& id) {
   const auto [state, creator] = std::move(pending_.extract(id).mapped());
   const auto& terms = state.terms;
-  quotas_.durable(terms.ordinal);
+  agents_.durable(terms.ordinal);
   links_.metrics.created.add();
   if (logging::enabled(logging::level::debug))
-    logging::write(
-        logging::level::debug, "session created",
-        {{"session_id", id.text()}, {"agent_id", terms.agent_id}, {"policy", terms.policy}});
-  if (!terms.sandbox)
-    return answer(creator, v1::created_session{
-                               view_of(state, links_.clock.now(), links_.clients.connected(id))});
-  answer_once_started(id, creator, false);
+    logging::write(logging::level::debug, "session created",
+                   {{"session_id", id.text()},
+                    {"agent_id", terms.agent_id},
+                    {"policy", terms.policy},
+                    {"tenant", terms.tenant.name()}});
+  if (terms.sandbox)
+    answer_once_started(id, creator, false);
+  else if (is_orphaned(creator))
+    close_orphan(links_.router, id, creator);
+  else
+    creator->answer(
+        v1::created_session{view_of(state, links_.clock.now(), links_.clients.connected(id))});
   release_nonce(creator);
 }
 
@@ -106,8 +112,10 @@ void admission::answer_once_started(const session_id& id, const call_ptr& next, 
   const auto go_on = [&router = links_.router, id, next, is_repeat](v1::reply reply) {
     if (errors::draining.is(reply) || (!is_repeat && errors::sandbox_failed.is(reply)))
       next->answer(std::move(reply));
+    else if (is_orphaned(next))
+      close_orphan(router, id, next);
     else
-      answer_through_session(router, id, next, is_repeat, is_repeat && next->connection());
+      answer_through_session(router, id, next, is_repeat, is_repeat && brings_connection(next));
   };
   owner_->send(links_.fleet, msg::await_sandbox{id, go_on});
 }
@@ -124,125 +132,111 @@ v1::session_page admission::list_pending(const v1::list_sessions& request) const
   return result;
 }
 
-void admission::look_up(const msg::find_by_nonce& key, call_ptr next) {
-  owner_->request(links_.archive, caf::infinite, key)
-      .then([this, key, next = std::move(next)](const msg::session_found& first) {
+void admission::reserve_nonce(create_attempt create) {
+  const auto key = key_of(create.call);
+  if (!key)
+    return admit(create, {});
+  if (const auto [reservation, is_first] = reserved_.try_emplace(*key); !is_first)
+    return reservation->second.push_back(std::move(create));
+  owner_->request(links_.archive, caf::infinite, *key)
+      .then([this, key = *key, create = std::move(create)](const msg::session_found& first) {
         if (first.damage)
-          answer(next, *first.damage);
+          answer(create, *first.damage);
         else if (first.state)
-          repeat(key, next, *first.state);
+          repeat(key, create.call, *first.state);
         else
-          admit(next, {});
+          admit(create, {});
       });
 }
 
-void admission::repeat(const msg::find_by_nonce& key, call_ptr next, const session_state& first) {
+void admission::repeat(const msg::find_by_nonce& key, const call_ptr& next,
+                       const session_state& first) {
   auto repeats = std::move(reserved_.extract(key).mapped());
-  repeats.push_back(std::move(next));
+  repeats.push_back({next});
   for (const auto& one : repeats)
     if (first.awaits_sandbox())
-      answer_once_started(first.terms.id, one, true);
+      answer_once_started(first.terms.id, one.call, true);
     else
-      answer_through_session(links_.router, first.terms.id, one, true,
-                             one->connection() != nullptr);
+      answer_through_session(links_.router, first.terms.id, one.call, true,
+                             brings_connection(one.call));
 }
 
-void admission::admit(call_ptr next, const findings& known) {
+void admission::admit(const create_attempt& create, const findings& known) {
+  const auto& next = create.call;
   if (links_.life.draining())
-    return answer(next, errors::shutting_down());
+    return answer(create, errors::shutting_down());
+  if (create.place && next->is_abandoned())
+    return answer(create, errors::hung_up());
   const auto& request = request_of(next);
   session_terms terms{.agent_id = request.agent_id,
                       .user_id = request.user_id,
                       .policy = request.policy.value_or(std::string{default_policy}),
                       .nonce = request.nonce,
                       .capabilities = {request.capabilities.begin(), request.capabilities.end()},
-                      .metadata = {request.metadata.begin(), request.metadata.end()}};
+                      .metadata = {request.metadata.begin(), request.metadata.end()},
+                      .tenant = next->owner()};
   const auto rules = links_.settings.rules();
   const auto found = rules->policies.find(terms.policy);
   if (found == rules->policies.end())
-    return answer(next, errors::invalid_field("policy", "this policy is no longer configured"));
-
-  if (auto refusal = agree_on_terms(request, found->second, terms))
-    return answer(next, std::move(*refusal));
-
-  if (known.in_use == nullptr &&
-      (found->second.max_sessions_per_agent || !request.resources.empty()))
-    return look_up_use({terms.agent_id, terms.policy}, next, known);
-  if (auto refusal = check_room(terms, *rules, known)) {
-    if (known.swept)
-      return answer(next, std::move(*refusal));
-    return try_again_after_sweep({refusal->agent_id}, next, known.room);
+    return answer(create, errors::invalid_field("policy", "this policy is no longer configured"));
+  const auto& offered = found->second;
+  if (auto refusal = agree_on_terms(request, offered, terms))
+    return answer(create, std::move(*refusal));
+  if (known.in_use == nullptr && (offered.max_sessions_per_agent || !request.resources.empty()))
+    return look_up_use({terms.tenant, terms.agent_id, terms.policy}, create, known);
+  auto session = session_footprint::of(terms);
+  if (known.room || offered.sandbox)
+    session.sandbox =
+        known.room ? known.room->sandbox.terms.site.share : offered.sandbox.value().share();
+  if (!pass_quotas(create, session, *rules, known))
+    return;
+  if (auto refusal = links_.pressure.refusal_of(next->spec(), bytes_of(request), terms.tenant))
+    return answer(create, std::move(*refusal));
+  if (offered.sandbox && !known.room) {
+    queue_.promise(create, session);
+    return owner_->send(links_.fleet, msg::find_room{create, terms.policy});
   }
-  if (auto refusal = links_.pressure.refusal_of(next->spec(), bytes_of(request)))
-    return answer(next, std::move(*refusal));
-  if (found->second.sandbox && !known.room)
-    return owner_->send(links_.fleet, msg::find_room{next, terms.policy, known.swept});
   if (!request.resources.empty())
     if (const auto taken = known.in_use->owned ? known.in_use->owned : known.resources->take()) {
       sweeper_.sweep();
-      return answer(next, errors::taken(*taken));
+      return answer(create, errors::taken(*taken));
     }
-  submit(std::move(next), std::move(terms), known.room, known.resources);
+  submit(create, std::move(terms), known);
 }
 
-/// Sessions that are overdue do not count, so those that could make room end first.
-void admission::try_again_after_sweep(const session_owner& whose, const call_ptr& next,
-                                      reservation_ptr room) {
-  const auto go_on = [owner = supervisor_actor{owner_}, next, room = std::move(room)] {
-    caf::anon_send(owner, msg::admit_again{next, room});
-  };
-  owner_->send(links_.archive, msg::when_none_due{whose, go_on});
-}
-
-void admission::look_up_use(quota_tally::agent_and_policy quota, const call_ptr& next,
-                            findings known) {
-  const auto& resources = request_of(next).resources;
+void admission::look_up_use(agent_quota quota, const create_attempt& create, findings known) {
+  const auto& resources = request_of(create.call).resources;
   known.resources = std::make_shared<ownership::claim>(links_.owners, resources);
-  quotas_.count_asked();
+  agents_.count_asked();
   owner_->request(links_.archive, caf::infinite, msg::find_in_use{std::move(quota), resources})
-      .then([this, next, known = std::move(known)](const msg::in_use& found) mutable {
+      .then([this, create, known = std::move(known)](const msg::in_use& found) mutable {
         if (found.damage)
-          answer(next, *found.damage);
+          answer(create, *found.damage);
         else
-          admit(next, {known.swept, known.room, &found, std::move(known.resources)});
-        quotas_.count_used();
+          admit(create, {known.room, &found, std::move(known.resources)});
+        agents_.count_used();
       });
 }
 
-std::optional<v1::problem> admission::check_room(const session_terms& terms,
-                                                 const reloadable_settings& rules,
-                                                 const findings& known) const {
-  if (const auto quota = rules.policy_for(terms.policy).max_sessions_per_agent;
-      quota && known.in_use->sessions + quotas_.admitted_after({terms.agent_id, terms.policy},
-                                                               known.in_use->last_ordinal) >=
-                   *quota)
-    return over_quota(terms, *quota);
-  if (const auto [pending, live] = links_.census.count(); pending + live >= rules.max_sessions)
-    return over_capacity(rules.max_sessions);
-  return std::nullopt;
-}
-
-void admission::go_on(const msg::admit_again& swept) {
-  admit(swept.create, {true, swept.room});
-}
-
 void admission::go_on(const msg::room_found& found) {
-  const auto& [create, policy, swept] = found.asked;
   if (const auto* room = std::get_if<reservation_ptr>(&found.room))
-    admit(create, {swept, *room});
-  else if (!swept && errors::no_capacity.is(found.room))
-    try_again_after_sweep({}, create, nullptr);
+    admit(found.create, {*room});
+  else if (const auto& refusal = std::get<v1::problem>(found.room);
+           !found.create.swept && errors::no_capacity.is(found.room) && refusal.retry_after_ms)
+    try_again_after_sweep({}, found.create, nullptr);
   else
-    answer(create, std::get<v1::problem>(found.room));
+    answer(found.create, refusal);
 }
 
-void admission::answer(const call_ptr& next, v1::reply reply) {
-  next->answer(std::move(reply));
-  release_nonce(next);
+void admission::answer(const create_attempt& create, v1::reply reply) {
+  queue_.leave(create);
+  create.call->answer(std::move(reply));
+  release_nonce(create.call);
 }
 
-void admission::submit(call_ptr next, session_terms terms, const reservation_ptr& room,
-                       std::shared_ptr<ownership::claim> resources) {
+void admission::submit(const create_attempt& create, session_terms terms, const findings& known) {
+  const auto& next = create.call;
+  const auto& room = known.room;
   const auto id = room ? room->sandbox.session : session_id{links_.random_bits()};
   const auto& request = request_of(next);
   if (room) {
@@ -256,24 +250,26 @@ void admission::submit(call_ptr next, session_terms terms, const reservation_ptr
   terms.id = id;
   terms.ordinal = ++last_ordinal_;
   terms.created = links_.clock.now();
-  quotas_.admitted({terms.agent_id, terms.policy}, terms.ordinal);
-  links_.census.admit();
+  auto counted = session_footprint::of(terms);
+  agents_.admitted({terms.tenant, terms.agent_id, terms.policy}, terms.ordinal);
+  links_.census.admit(counted);
+  queue_.leave(create);
   links_.sessions.fence(id);
 
-  commit creation;
+  commit creation{.tenant = terms.tenant};
   // On the log's thread, and so before any request that has waited for the session.
   creation.then = {[&census = links_.census, &clients = links_.clients, &sessions = links_.sessions,
-                    owner = supervisor_actor{owner_}, id, policy = terms.policy,
-                    client = next->connection(), resources = std::move(resources)]() mutable {
+                    owner = supervisor_actor{owner_}, id, counted = std::move(counted),
+                    client = next->connection(), resources = known.resources]() mutable {
     resources.reset();
-    census.activate(policy);
-    clients.connect(id, std::move(client));
+    census.activate(counted);
+    clients.connect(id, counted.tenant, std::move(client));
     sessions.lift_fence(id);
     caf::anon_send(owner, msg::creation_durable{id});
   }};
   creation.records.push_back(
       {id, session_created{std::move(terms), request.resources, request.ttl_ms}});
-  auto& session = pending_[id] = {.creator = std::move(next)};
+  auto& session = pending_[id] = {.creator = next};
   store::apply(session.state, creation.records.front().change);
   if (room)
     creation.then.insert(creation.then.begin(),
@@ -287,7 +283,7 @@ void admission::release_nonce(const call_ptr& holder) {
   if (const auto key = key_of(holder)) {
     auto waiting = std::move(reserved_.extract(*key).mapped());
     for (auto& next : waiting)
-      create(std::move(next));
+      reserve_nonce(std::move(next));
   }
 }
 

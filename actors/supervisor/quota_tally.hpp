@@ -1,5 +1,7 @@
 #pragma once
 
+#include "messages/internal.hpp"
+
 #include <algorithm>
 #include <cstdint>
 #include <deque>
@@ -12,10 +14,8 @@ namespace curfew {
 /// have been admitted since, and remembers each only while a count could lack it.
 class quota_tally {
 public:
-  using agent_and_policy = std::pair<std::string, std::string>;
-
   /// These two come in the order of the ordinals.
-  void admitted(agent_and_policy quota, std::uint64_t ordinal) {
+  void admitted(agent_quota quota, std::uint64_t ordinal) {
     const auto position = by_quota_.try_emplace(std::move(quota)).first;
     position->second.push_back(ordinal);
     oldest_first_.push_back(position);
@@ -34,7 +34,7 @@ public:
     forget();
   }
 
-  [[nodiscard]] std::uint64_t admitted_after(const agent_and_policy& quota,
+  [[nodiscard]] std::uint64_t admitted_after(const agent_quota& quota,
                                              std::uint64_t ordinal) const {
     const auto found = by_quota_.find(quota);
     return found == by_quota_.end()
@@ -43,7 +43,7 @@ public:
   }
 
 private:
-  using ordinals = std::map<agent_and_policy, std::deque<std::uint64_t>>;
+  using ordinals = std::map<agent_quota, std::deque<std::uint64_t>>;
 
   void forget() {
     const auto counted = durable_when_asked_.empty() ? durable_ : durable_when_asked_.front();

@@ -1,5 +1,6 @@
 #include "actors/supervisor/supervisor_actor.hpp"
 
+#include "actors/rules/tenant_view.hpp"
 #include "actors/runtime/handler_timer.hpp"
 #include "actors/supervisor/admission.hpp"
 #include "actors/supervisor/sweep_timers.hpp"
@@ -47,6 +48,8 @@ public:
         [this](const msg::end_overdue_sessions& wanted) { sweeper_.sweep(wanted.then); },
         [this](const msg::admit_again& swept) { admission_.go_on(swept); },
         [this](const msg::room_found& found) { admission_.go_on(found); },
+        [this](const msg::quota_freed& ended) { admission_.go_on(ended); },
+        [this](msg::waiters_due alarm) { admission_.go_on(alarm); },
         [this](msg::session_actor_died died) { links_.router.send(died.session, msg::restore{}); },
         [this](msg::start) {
           timers_.start();
@@ -54,6 +57,7 @@ public:
         },
         [this](const msg::drain& stop) {
           timers_.stop();
+          admission_.dismiss_waiters();
           drained_ = stop.then;
           finish_draining();
         },
@@ -67,6 +71,13 @@ private:
       next->answer(admission_.list_pending(request));
     else
       self_->send(links_.archive, next);
+  }
+
+  /// Sessions that are overdue do not count.
+  void serve(const v1::list_tenants& request, const call_ptr& next) {
+    sweeper_.sweep([&request, next, &settings = links_.settings, &census = links_.census] {
+      next->answer(page_of(request, *settings.rules(), census));
+    });
   }
 
   void sweep_if(bool due) {

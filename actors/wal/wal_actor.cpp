@@ -144,11 +144,11 @@ private:
 
   void complete(const std::vector<commit>& commits) {
     for (const auto& next : commits) {
+      links_.gauge.written(next.writes, next.bytes, next.tenant);
       for (const auto& step : next.then)
         step();
       // Only now, or a session could tell of its end before the others have been told.
       links_.writer.confirm(next.number);
-      links_.gauge.written(next.bytes);
     }
     busy_ = !waiting_.empty();
     if (busy_ && staging_fails_)

@@ -28,6 +28,10 @@ std::string show(const std::string& value) {
   return quote(value);
 }
 
+std::string show(const tenant_id& value) {
+  return quote(value.name());
+}
+
 std::string show(const origin& value) {
   return quote(value.text);
 }
@@ -202,6 +206,9 @@ std::string format_config(const config& settings) {
   write_tables(out, "resources", settings.rules.resources);
   write_tables(out, "profiles", settings.rules.profiles);
   write_table(out, "search", settings.rules.search);
+  for (const auto& [name, tenant] : settings.rules.tenants)
+    if (tenant.is_in_use)
+      write_table(out, "tenants." + name, tenant);
   for (const auto& one : settings.tokens)
     if (one.role == role::admin)
       out += fmt::format("\n[[tokens]]\ntoken_file = {}\nrole = {}\n", show(one.secret),

@@ -1,3 +1,4 @@
+#include "app/config/access.hpp"
 #include "app/config/setting.hpp"
 #include "app/formats/text/input_error.hpp"
 #include "app/formats/text/suggest.hpp"
@@ -29,14 +30,8 @@ void merge(toml::table& into, toml::table& from) {
   }
 }
 
-std::vector<std::pair<std::string, setting>> named_tables(const setting& root,
-                                                          std::string_view key) {
-  const auto found = root.child(key);
-  return found ? found->entries() : std::vector<std::pair<std::string, setting>>{};
-}
-
 void read_signals(const setting& root, reloadable_settings& rules) {
-  for (const auto& [name, table] : named_tables(root, "signals")) {
+  for (const auto& [name, table] : root.named_tables("signals")) {
     auto& type = rules.signals[name];
     table.read_keys(type);
     if (type.half_life == duration::zero())
@@ -73,7 +68,7 @@ void check_scoring(const setting& table, const scoring& read, const reloadable_s
 }
 
 void read_ranking(const setting& root, reloadable_settings& rules) {
-  for (const auto& [name, table] : named_tables(root, "profiles")) {
+  for (const auto& [name, table] : root.named_tables("profiles")) {
     auto& target = rules.profiles[name];
     table.read_keys(target);
     check_scoring(table, target.scoring, rules);
@@ -87,7 +82,7 @@ void read_ranking(const setting& root, reloadable_settings& rules) {
 }
 
 void read_policies(const setting& root, reloadable_settings& rules) {
-  const auto tables = named_tables(root, "policies");
+  const auto tables = root.named_tables("policies");
   auto& inherited = rules.policies.at(std::string{default_policy});
   for (const auto& [name, table] : tables)
     if (name == default_policy)
@@ -98,7 +93,7 @@ void read_policies(const setting& root, reloadable_settings& rules) {
 }
 
 void read_resources(const setting& root, reloadable_settings& rules) {
-  for (const auto& [name, table] : named_tables(root, "resources")) {
+  for (const auto& [name, table] : root.named_tables("resources")) {
     auto& kind = rules.resources[name];
     table.read_keys(kind);
     if (name.find(':') != std::string::npos)
@@ -107,8 +102,10 @@ void read_resources(const setting& root, reloadable_settings& rules) {
       table.fail("needs exactly one of remove and webhook");
     if (kind.webhook.has_value() != kind.secret.has_value())
       table.fail("webhook and secret_file go together");
-    if (!kind.id_pattern.matches)
+    const auto ids = table.child("id_pattern");
+    if (!ids)
       table.fail("needs an id_pattern, which bounds what callers can have removed");
+    compile_for_tenants(*ids, kind.id_pattern, rules);
     if (const auto command = table.child("remove"); command && kind.remove) {
       if (kind.remove->front().find("{id}") != std::string::npos)
         command->fail("callers must not choose the program: {id} belongs in an argument");
@@ -144,18 +141,6 @@ void read_cluster(const setting& table, config& result) {
   }
 }
 
-void require_names(const setting& table, std::string_view key, const name_list& given,
-                   const auto& known) {
-  std::vector<std::string> names;
-  names.reserve(known.size());
-  for (const auto& entry : known)
-    names.push_back(entry.first);
-  for (const auto& name : given.names)
-    if (!known.contains(name))
-      table.child(key).value().fail(
-          fmt::format(R"("{}" is not configured; {})", name, suggest(name, names)));
-}
-
 /// A sandbox without a limit would take nothing from a budget, and could use all of it.
 void require_limits_for_budgets(const setting& table, const sandbox_policy& limits,
                                 const reloadable_settings& rules) {
@@ -169,7 +154,7 @@ void require_limits_for_budgets(const setting& table, const sandbox_policy& limi
 
 /// The usual socket is an engine only while no other is named.
 void read_engines(const setting& root, config& result) {
-  const auto tables = named_tables(root, "engines");
+  const auto tables = root.named_tables("engines");
   const auto given = root.child("sandbox") ? root.child("sandbox")->child("engine") : std::nullopt;
   auto& url = result.default_engine_url;
   auto& engines = result.rules.engines;
@@ -190,41 +175,19 @@ void read_engines(const setting& root, config& result) {
   if (given && in_effect.text() != url.value_or(engine_url{}).text())
     given->fail("is the url of engines.default, which says otherwise");
   url = in_effect.empty() ? std::nullopt : std::optional{in_effect};
-  for (const auto& [name, table] : named_tables(root, "policies")) {
+  for (const auto& [name, table] : root.named_tables("policies")) {
     const auto& limits = result.rules.policies.at(name).sandbox;
     const auto written = table.child("sandbox");
     if (limits && written && engines.empty())
       written->fail("needs an engine, and there is none");
     if (limits && limits->engines && written && written->child("engines"))
-      require_names(*written, "engines", {limits->engines->names}, engines);
+      written->require_names("engines", {limits->engines->names}, engines);
     if (limits)
       require_limits_for_budgets(written.value_or(table), *limits, result.rules);
   }
 }
 
-void read_token(const setting& table, config& result) {
-  token next;
-  table.read_keys(next);
-  if (next.secret.file.empty() || !table.child("role"))
-    table.fail("needs a token_file and a role");
-  if (next.role == role::agent && next.agent_id.empty())
-    table.fail("an agent's token needs its agent_id");
-  if (next.role == role::admin &&
-      (table.child("agent_id") || table.child("policies") || table.child("resource_kinds")))
-    table.fail(
-        "an admin may do everything; agent_id, policies and resource_kinds are for the role agent");
-  require_names(table, "policies", next.policies, result.rules.policies);
-  require_names(table, "resource_kinds", next.resource_kinds, result.rules.resources);
-  for (const auto& earlier : result.tokens)
-    if (earlier.secret.digest == next.secret.digest)
-      table.fail("has the same token as " + earlier.secret.file.string());
-  result.tokens.push_back(std::move(next));
-}
-
-void read_access(const setting& root, config& result) {
-  if (const auto tables = root.child("tokens"))
-    for (const auto& table : tables->elements())
-      read_token(table, result);
+void check_listeners(const setting& root, const config& result) {
   if (const auto& tls = result.http.tls; tls.certificate.empty() != tls.key.empty())
     root.child("http").value().fail("certificate and key go together");
   if (const auto& tls = result.caf_tls;
@@ -306,15 +269,17 @@ config load_config(const std::vector<config_source>& sources) {
 
   const setting root{document, ""};
   root.read_keys(result, {"cluster", "engines", "policies", "profiles", "resources", "search",
-                          "signals", "tokens"});
+                          "signals", "tenants", "tokens"});
   read_signals(root, result.rules);
   read_policies(root, result.rules);
   read_engines(root, result);
+  read_tenants(root, result.rules);
   read_resources(root, result.rules);
   read_ranking(root, result.rules);
   if (const auto table = root.child("cluster"))
     read_cluster(*table, result);
-  read_access(root, result);
+  read_tokens(root, result);
+  check_listeners(root, result);
   if (const auto table = root.child("preview"))
     check_previews(*table, result);
   constexpr std::uint64_t most_threads = 64;

@@ -113,8 +113,17 @@ void each_key(maybe_const<token> auto& t, auto&& key) {
   key("token_file", t.secret);
   key("role", t.role);
   key("agent_id", t.agent_id);
+  key("tenant", t.tenant);
   key("policies", t.policies);
   key("resource_kinds", t.resource_kinds);
+}
+
+void each_key(maybe_const<tenant_settings> auto& t, auto&& key) {
+  key("policies", t.policies);
+  key("max_sessions", t.max_sessions);
+  key("max_sandboxes", t.sandboxes.max_sandboxes);
+  key("cpus", t.sandboxes.cpus);
+  key("memory", t.sandboxes.memory);
 }
 
 void each_key(maybe_const<sandbox_policy> auto& s, auto&& key) {
@@ -215,7 +224,7 @@ constexpr auto choices(suspend_mode) {
 }
 
 constexpr auto choices(role) {
-  return std::to_array<std::string_view>({"admin", "agent"});
+  return role_names;
 }
 
 constexpr auto choices(source) {

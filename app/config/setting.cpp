@@ -79,6 +79,14 @@ std::size_t setting::choose(const std::vector<std::string>& names) const {
   return static_cast<std::size_t>(found - names.begin());
 }
 
+void setting::require_listed(std::string_view key, const name_list& given,
+                             const name_list& known) const {
+  for (const auto& name : given.names)
+    if (!known.contains(name))
+      child(key).value().fail(
+          fmt::format(R"("{}" is not configured; {})", name, suggest(name, known.names)));
+}
+
 void setting::refuse_unknown_keys(const std::vector<std::string>& known) const {
   std::vector<std::string> names;
   for (const auto& key : known)

@@ -19,6 +19,21 @@ public:
   /// The entries of this table, each with its own name.
   [[nodiscard]] std::vector<std::pair<std::string, setting>> entries() const;
 
+  /// The entries of the table of that name, if there is one.
+  [[nodiscard]] std::vector<std::pair<std::string, setting>>
+  named_tables(std::string_view name) const {
+    const auto found = child(name);
+    return found ? found->entries() : std::vector<std::pair<std::string, setting>>{};
+  }
+
+  /// Fails at that key of this table, unless the map has all of the names.
+  void require_names(std::string_view key, const name_list& given, const auto& known) const {
+    name_list configured;
+    for (const auto& entry : known)
+      configured.names.push_back(entry.first);
+    require_listed(key, given, configured);
+  }
+
   /// The tables of this array of tables.
   [[nodiscard]] std::vector<setting> elements() const;
 
@@ -44,6 +59,7 @@ public:
   void read(password_file& value) const;
   void read(token_secret& value) const;
   void read(name_list& value) const;
+  void read(tenant_id& value) const { value = tenant_id{text("a name in quotes")}; }
   void read(origin& value) const;
   void read(origins& value) const;
   void read(byte_size& value) const;
@@ -94,6 +110,7 @@ private:
   [[nodiscard]] const std::string& text(std::string_view expected) const;
   [[nodiscard]] std::uint64_t count(std::int64_t least, std::string_view alternative) const;
   [[nodiscard]] std::size_t choose(const std::vector<std::string>& names) const;
+  void require_listed(std::string_view key, const name_list& given, const name_list& known) const;
   void refuse_unknown_keys(const std::vector<std::string>& known) const;
 
   const toml::node& node_;

@@ -1,7 +1,6 @@
 // How each type of value is written, and what is said if it is not.
 
 #include "app/config/setting.hpp"
-#include "app/config/token.hpp"
 #include "app/config/webhook_secret.hpp"
 #include "app/formats/text/durations.hpp"
 #include "app/formats/text/input_error.hpp"
@@ -125,11 +124,6 @@ void setting::read(std::vector<std::string>& value) const {
 
 void setting::read(pattern& value) const {
   value.source = text("a regular expression in quotes");
-  // RE2 takes linear time, whatever the pattern and whatever a caller sends.
-  const auto compiled = std::make_shared<const RE2>(value.source, RE2::Quiet);
-  if (!compiled->ok())
-    fail("is not a regular expression: " + compiled->error());
-  value.matches = [compiled](std::string_view id) { return RE2::FullMatch(id, *compiled); };
 }
 
 void setting::read(webhook_url& value) const {
@@ -178,7 +172,7 @@ void setting::read(token_secret& value) const {
   if (!RE2::FullMatch(std::string{content}, form, &content))
     fail("the file must hold one token of at least 8 characters without blanks; make one with: "
          "openssl rand -hex 32");
-  value.digest = digest_of(content);
+  value.digest = token_digest::of(content);
 }
 
 void setting::read(name_list& value) const {

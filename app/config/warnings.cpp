@@ -3,17 +3,6 @@
 #include <fmt/format.h>
 
 namespace curfew {
-namespace {
-
-bool fits_an_engine(const sandbox_policy& limits, const reloadable_settings& rules) {
-  return std::ranges::any_of(rules.engines, [&](const auto& engine) {
-    return limits.allows(engine.first) &&
-           engine_load{}.with(limits.share()).room_in(engine.second.budget) >= 0;
-  });
-}
-
-} // namespace
-
 std::vector<std::string> warnings_about(const config& settings) {
   // The least that Standard Webhooks allows.
   constexpr std::size_t least_secret_bytes = 24;
@@ -28,7 +17,7 @@ std::vector<std::string> warnings_about(const config& settings) {
                                      "forged; make one with: echo whsec_$(openssl rand -base64 32)",
                                      name, least_secret_bytes));
   for (const auto& [name, rules] : settings.rules.policies)
-    if (rules.sandbox && !fits_an_engine(*rules.sandbox, settings.rules))
+    if (rules.sandbox && !settings.rules.has_engine_for(*rules.sandbox))
       warnings.push_back(fmt::format("policies.{}.sandbox: its cpus and memory exceed the budget "
                                      "of every engine that it may use",
                                      name));

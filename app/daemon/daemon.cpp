@@ -126,6 +126,12 @@ struct daemon::parts {
     return settings;
   }
 
+  void end_revoked() {
+    http.end_revoked();
+    if (e2b)
+      e2b->end_revoked();
+  }
+
   store::data_directory data;
   std::shared_ptr<store::keyring> keys;
   std::shared_ptr<frontend> front;
@@ -172,6 +178,7 @@ daemon::daemon(const config& given) : parts_{std::make_unique<parts>(given)} {
   all.damage.daemon_is_up();
   all.scrubber.emplace([&all] { return all.core->checkpoint(); }, settings.verify_interval,
                        [&all] { all.front->metrics()->store.verified.add(); });
+  all.front->watch_keys([&all] { all.end_revoked(); });
   all.http.start(all.target, make_api_handler(all.target));
   if (all.e2b)
     all.e2b->start(all.target, e2b::make_handler(all.target, settings.service.previews));
@@ -181,6 +188,7 @@ daemon::daemon(const config& given) : parts_{std::make_unique<parts>(given)} {
 }
 
 daemon::~daemon() {
+  parts_->front->watch_keys({});
   if (parts_->previews)
     parts_->previews->stop();
   if (parts_->e2b)
@@ -208,11 +216,9 @@ void daemon::reload(const config& settings) {
   if (!settings.opens_caf_port())
     parts_->guard.reset();
   parts_->tokens = std::make_shared<const std::vector<token>>(settings.tokens);
-  parts_->http.end_revoked();
-  if (parts_->e2b)
-    parts_->e2b->end_revoked();
   parts_->rules = std::make_shared<const reloadable_settings>(settings.rules);
   parts_->core->reload(settings.rules);
+  parts_->end_revoked();
 }
 
 void daemon::shut_down() {

@@ -4,6 +4,7 @@
 
 #include <atomic>
 #include <functional>
+#include <string>
 
 namespace curfew {
 
@@ -14,6 +15,9 @@ public:
   /// Gets the server's socket, on another thread, once the sandbox is ready. A call that fails
   /// before, or whose bytes fit its reply, never begins.
   std::function<void(descriptor)> on_begin;
+
+  /// The name of the sandbox's tenant, from before `on_begin`.
+  std::string tenant;
 
   /// The server has written all of the request's bytes. Otherwise their end is a failure.
   std::atomic<bool> is_whole = false;

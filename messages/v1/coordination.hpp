@@ -21,8 +21,10 @@ struct lease_status {
   std::optional<std::string> owner;
   std::optional<std::uint64_t> fencing_token;
   std::optional<milliseconds> remaining_ms;
+  /// Of the holder's token, if that is an agent's.
+  std::optional<std::string> agent_id;
 };
-BOOST_DESCRIBE_STRUCT(lease_status, (), (held, owner, fencing_token, remaining_ms))
+BOOST_DESCRIBE_STRUCT(lease_status, (), (held, owner, fencing_token, remaining_ms, agent_id))
 
 struct held_lease {
   std::string namespace_;
@@ -31,9 +33,12 @@ struct held_lease {
   std::uint64_t fencing_token = 0;
   milliseconds remaining_ms{};
   std::optional<std::string> session_id;
+  std::optional<std::string> tenant;
+  std::optional<std::string> agent_id;
 };
 BOOST_DESCRIBE_STRUCT(held_lease, (),
-                      (namespace_, key, owner, fencing_token, remaining_ms, session_id))
+                      (namespace_, key, owner, fencing_token, remaining_ms, session_id, tenant,
+                       agent_id))
 
 struct lease_page {
   static constexpr std::string_view name = "lease_page";
@@ -59,6 +64,7 @@ struct acquire_lease {
   std::optional<milliseconds> wait_ms;
   std::optional<std::string> session_id;
   std::optional<std::string> nonce;
+  std::optional<std::string> tenant;
 
   void limits(auto&& field) const {
     field(key, must_be::name{});
@@ -67,10 +73,11 @@ struct acquire_lease {
     field(ttl_ms, must_be::time_span{});
     field(wait_ms, must_be::wait{});
     field(nonce, must_be::name{});
+    field(tenant, must_be::configured::tenant);
   }
 };
 BOOST_DESCRIBE_STRUCT(acquire_lease, (),
-                      (key, owner, ttl_ms, namespace_, wait_ms, session_id, nonce))
+                      (key, owner, ttl_ms, namespace_, wait_ms, session_id, nonce, tenant))
 
 struct renew_lease {
   static constexpr std::string_view name = "renew_lease";
@@ -79,14 +86,16 @@ struct renew_lease {
   std::string lease_id;
   std::optional<std::string> namespace_;
   std::optional<milliseconds> ttl_ms;
+  std::optional<std::string> tenant;
 
   void limits(auto&& field) const {
     field(key, must_be::name{});
     field(namespace_, must_be::name{max_namespace});
     field(ttl_ms, must_be::time_span{});
+    field(tenant, must_be::name{max_tenant});
   }
 };
-BOOST_DESCRIBE_STRUCT(renew_lease, (), (key, lease_id, namespace_, ttl_ms))
+BOOST_DESCRIBE_STRUCT(renew_lease, (), (key, lease_id, namespace_, ttl_ms, tenant))
 
 struct release_lease {
   static constexpr std::string_view name = "release_lease";
@@ -94,13 +103,15 @@ struct release_lease {
   std::string key;
   std::string lease_id;
   std::optional<std::string> namespace_;
+  std::optional<std::string> tenant;
 
   void limits(auto&& field) const {
     field(key, must_be::name{});
     field(namespace_, must_be::name{max_namespace});
+    field(tenant, must_be::name{max_tenant});
   }
 };
-BOOST_DESCRIBE_STRUCT(release_lease, (), (key, lease_id, namespace_))
+BOOST_DESCRIBE_STRUCT(release_lease, (), (key, lease_id, namespace_, tenant))
 
 struct break_lease {
   static constexpr std::string_view name = "break_lease";
@@ -109,26 +120,30 @@ struct break_lease {
   std::optional<std::string> namespace_;
   /// Spares any other holder, such as the one that an earlier try has let in.
   std::optional<std::uint64_t> fencing_token;
+  std::optional<std::string> tenant;
 
   void limits(auto&& field) const {
     field(key, must_be::name{});
     field(namespace_, must_be::name{max_namespace});
+    field(tenant, must_be::name{max_tenant});
   }
 };
-BOOST_DESCRIBE_STRUCT(break_lease, (), (key, namespace_, fencing_token))
+BOOST_DESCRIBE_STRUCT(break_lease, (), (key, namespace_, fencing_token, tenant))
 
 struct get_lease {
   static constexpr std::string_view name = "get_lease";
   using reply = lease_status;
   std::string key;
   std::optional<std::string> namespace_;
+  std::optional<std::string> tenant;
 
   void limits(auto&& field) const {
     field(key, must_be::name{});
     field(namespace_, must_be::name{max_namespace});
+    field(tenant, must_be::configured::tenant);
   }
 };
-BOOST_DESCRIBE_STRUCT(get_lease, (), (key, namespace_))
+BOOST_DESCRIBE_STRUCT(get_lease, (), (key, namespace_, tenant))
 
 struct list_leases {
   static constexpr std::string_view name = "list_leases";
@@ -136,14 +151,16 @@ struct list_leases {
   std::optional<std::string> namespace_;
   std::optional<std::uint64_t> limit;
   std::optional<std::string> cursor;
+  std::optional<std::string> tenant;
 
   void limits(auto&& field) const {
     field(namespace_, must_be::name{max_namespace});
     field(limit, must_be::page_size{});
-    field(cursor, must_be::name{800});
+    field(cursor, must_be::name{1024});
+    field(tenant, must_be::configured::tenant);
   }
 };
-BOOST_DESCRIBE_STRUCT(list_leases, (), (namespace_, limit, cursor))
+BOOST_DESCRIBE_STRUCT(list_leases, (), (namespace_, limit, cursor, tenant))
 
 struct put_decision {
   static constexpr std::string_view name = "put_decision";

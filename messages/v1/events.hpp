@@ -46,10 +46,13 @@ struct event {
   /// Why a sandbox was restarted, as a code and as a sentence.
   std::optional<std::string> cause;
   std::optional<std::string> detail;
+  /// The daemon always gives it, but stores none for `default`.
+  std::optional<std::string> tenant;
 };
 BOOST_DESCRIBE_STRUCT(event, (),
                       (seq, type, at, session_id, agent_id, reason, expires_at, summary, kind, id,
-                       attempt, error, namespace_, key, owner, fencing_token, cause, detail))
+                       attempt, error, namespace_, key, owner, fencing_token, cause, detail,
+                       tenant))
 
 struct event_page {
   static constexpr std::string_view name = "event_page";

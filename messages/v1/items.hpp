@@ -101,6 +101,7 @@ struct shared_signal {
   std::optional<double> weight;
   std::optional<std::string> user_id;
   std::optional<instant> at;
+  std::optional<std::string> tenant;
 
   void limits(auto&& field) const {
     field(type, must_be::configured::signal_type);
@@ -108,9 +109,10 @@ struct shared_signal {
     field(weight, must_be::weight{});
     field(user_id, must_be::name{});
     field(at, must_be::date{});
+    field(tenant, must_be::configured::tenant);
   }
 };
-BOOST_DESCRIBE_STRUCT(shared_signal, (), (type, item, weight, user_id, at))
+BOOST_DESCRIBE_STRUCT(shared_signal, (), (type, item, weight, user_id, at, tenant))
 
 struct record_signals {
   static constexpr std::string_view name = "record_signals";
@@ -134,9 +136,13 @@ struct get_preference {
   static constexpr std::string_view name = "get_preference";
   using reply = preference;
   std::string user_id;
+  std::optional<std::string> tenant;
 
-  void limits(auto&& field) const { field(user_id, must_be::name{}); }
+  void limits(auto&& field) const {
+    field(user_id, must_be::name{});
+    field(tenant, must_be::configured::tenant);
+  }
 };
-BOOST_DESCRIBE_STRUCT(get_preference, (), (user_id))
+BOOST_DESCRIBE_STRUCT(get_preference, (), (user_id, tenant))
 
 } // namespace curfew::v1

@@ -17,6 +17,7 @@ constexpr std::size_t max_item_id = 2048;
 constexpr std::size_t max_label = 2048;
 constexpr std::size_t max_labels = 1000;
 constexpr std::size_t max_namespace = 128;
+constexpr std::size_t max_tenant = 63;
 constexpr std::size_t max_batch = 10'000;
 
 } // namespace curfew::v1
@@ -47,7 +48,7 @@ struct one_of {
 };
 
 /// The name of something in the daemon's configuration.
-enum class configured { policy, signal_type, resource_kind, profile };
+enum class configured { policy, signal_type, resource_kind, profile, tenant };
 
 /// From a millisecond to a hundred years.
 struct time_span {};

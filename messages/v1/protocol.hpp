@@ -11,6 +11,7 @@
 #include "queries.hpp"
 #include "requests.hpp"
 #include "sandboxes.hpp"
+#include "tenants.hpp"
 
 #include <boost/mp11/algorithm.hpp>
 
@@ -30,7 +31,8 @@ using request = std::variant<
     write_archive, start_process, list_processes, get_process, read_output, write_input,
     signal_process, resize_terminal, open_port, list_ports, close_port, visit_port, suspend_sandbox,
     resume_sandbox, set_deadline, list_engines, drain_engine, undrain_engine, get_user,
-    watch_directory, read_changes, list_images, pull_image, import_image, remove_image>;
+    watch_directory, read_changes, list_images, pull_image, import_image, remove_image,
+    list_tenants, create_key, list_keys, revoke_key>;
 
 /// For actors alone.
 using feed_request = std::variant<

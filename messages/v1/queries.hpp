@@ -69,6 +69,7 @@ struct retrieve {
   std::optional<std::string> similar_to;
   std::optional<v1::filter> filter;
   std::optional<std::uint64_t> limit;
+  std::optional<std::string> tenant;
 
   void limits(auto&& field) const {
     field(profile, must_be::configured::profile);
@@ -77,9 +78,11 @@ struct retrieve {
     field(limit, must_be::page_size{});
     field(filter, must_be::valid{});
     field(similar_to, must_be::example_for{profile});
+    field(tenant, must_be::configured::tenant);
   }
 };
-BOOST_DESCRIBE_STRUCT(retrieve, (), (profile, user_id, session_id, similar_to, filter, limit))
+BOOST_DESCRIBE_STRUCT(retrieve, (),
+                      (profile, user_id, session_id, similar_to, filter, limit, tenant))
 
 struct search {
   static constexpr std::string_view name = "search";
@@ -91,6 +94,7 @@ struct search {
   std::optional<v1::filter> filter;
   std::optional<std::uint64_t> limit;
   std::optional<std::uint64_t> max_per_creator;
+  std::optional<std::string> tenant;
 
   void limits(auto&& field) const {
     field(text, must_be::given_unless{!vector.empty(), "a vector"});
@@ -100,10 +104,11 @@ struct search {
     field(user_id, must_be::name{});
     field(limit, must_be::page_size{});
     field(filter, must_be::valid{});
+    field(tenant, must_be::configured::tenant);
   }
 };
 BOOST_DESCRIBE_STRUCT(search, (),
-                      (text, vector, user_id, session_id, filter, limit, max_per_creator))
+                      (text, vector, user_id, session_id, filter, limit, max_per_creator, tenant))
 
 struct load_report {
   static constexpr std::string_view name = "load_report";

@@ -104,12 +104,13 @@ struct session {
   std::optional<v1::sandbox> sandbox;
   /// The deadline that its owner moves.
   std::optional<instant> deadline_at;
+  std::optional<std::string> tenant;
 };
 BOOST_DESCRIBE_STRUCT(session, (),
                       (id, agent_id, user_id, policy, capabilities, metadata, state, connected,
                        created_at, last_activity_at, expires_at, signals_written, rejections,
                        resources, signals, operations, nonce, summary, lifetime_ends_at, sandbox,
-                       deadline_at))
+                       deadline_at, tenant))
 
 struct created_session {
   static constexpr std::string_view name = "created_session";
@@ -253,10 +254,12 @@ struct problem {
   std::optional<std::string> nonce;
   /// How much of its input a process had read when it stopped reading.
   std::optional<std::uint64_t> bytes_taken;
+  /// The name of the tenant's quota that is used up.
+  std::optional<std::string> quota;
 };
 BOOST_DESCRIBE_STRUCT(problem, (),
                       (type, title, status, code, detail, field, retry_after_ms, reason, elapsed_ms,
                        limit_ms, summary, agent_id, limit, owner, outcome, leader, leader_caf,
-                       nonce, bytes_taken))
+                       nonce, bytes_taken, quota))
 
 } // namespace curfew::v1

@@ -26,6 +26,9 @@ struct create_session {
   string_map env;
   /// Every port of its sandbox has a preview, whose only secret is the session's id.
   std::optional<bool> public_ports;
+  std::optional<std::string> tenant;
+  /// For room on an engine, or for quota.
+  std::optional<milliseconds> wait_ms;
 
   void limits(auto&& field) const {
     field(agent_id, must_be::name{});
@@ -40,12 +43,14 @@ struct create_session {
     field(ttl_ms, must_be::time_span{});
     field(keepalive_timeout_ms, must_be::time_span{});
     field(env, must_be::environment{});
+    field(tenant, must_be::configured::tenant);
+    field(wait_ms, must_be::wait{});
   }
 };
 BOOST_DESCRIBE_STRUCT(create_session, (),
                       (agent_id, policy, user_id, capabilities, metadata, nonce, resources,
                        max_lifetime_ms, idle_timeout_ms, ttl_ms, keepalive_timeout_ms, env,
-                       public_ports))
+                       public_ports, tenant, wait_ms))
 
 struct get_session {
   static constexpr std::string_view name = "get_session";
@@ -65,6 +70,7 @@ struct list_sessions {
   /// A session must have all of these.
   string_map metadata;
   std::optional<std::string> id_prefix;
+  std::optional<std::string> tenant;
 
   void limits(auto&& field) const {
     field(agent_id, must_be::name{});
@@ -74,10 +80,11 @@ struct list_sessions {
     field(state, must_be::one_of{{"pending", "active", "ended"}});
     field(limit, must_be::page_size{});
     field(cursor, must_be::cursor{});
+    field(tenant, must_be::configured::tenant);
   }
 };
 BOOST_DESCRIBE_STRUCT(list_sessions, (),
-                      (agent_id, user_id, state, limit, cursor, metadata, id_prefix))
+                      (agent_id, user_id, state, limit, cursor, metadata, id_prefix, tenant))
 
 struct close_session {
   static constexpr std::string_view name = "close_session";
@@ -237,20 +244,25 @@ struct list_events {
   /// One type, or several with commas between them.
   std::optional<std::string> type;
   std::optional<std::string> session_id;
+  std::optional<std::string> tenant;
 
   void limits(auto&& field) const {
     field(limit, must_be::page_size{});
     field(wait_ms, must_be::wait{});
     field(type, must_be::event_types{});
+    field(tenant, must_be::configured::tenant);
   }
 };
-BOOST_DESCRIBE_STRUCT(list_events, (), (after, limit, wait_ms, type, session_id))
+BOOST_DESCRIBE_STRUCT(list_events, (), (after, limit, wait_ms, type, session_id, tenant))
 
 struct get_status {
   static constexpr std::string_view name = "get_status";
   using reply = status;
+  std::optional<std::string> tenant;
+
+  void limits(auto&& field) const { field(tenant, must_be::configured::tenant); }
 };
-BOOST_DESCRIBE_STRUCT(get_status, (), ())
+BOOST_DESCRIBE_STRUCT(get_status, (), (tenant))
 
 /// Answered once the checkpoint holds every write that was acknowledged before.
 struct write_checkpoint {
@@ -265,11 +277,12 @@ struct subscribe_events {
   static constexpr std::string_view name = "subscribe_events";
   using reply = done;
   std::optional<std::uint64_t> after;
-  /// These two filter as those of `list_events` do.
+  /// These filter as those of `list_events` do.
   std::optional<std::string> type;
   std::optional<std::string> session_id;
+  std::optional<std::string> tenant;
 };
-BOOST_DESCRIBE_STRUCT(subscribe_events, (), (after, type, session_id))
+BOOST_DESCRIBE_STRUCT(subscribe_events, (), (after, type, session_id, tenant))
 
 struct unsubscribe_events {
   static constexpr std::string_view name = "unsubscribe_events";

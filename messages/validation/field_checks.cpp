@@ -213,14 +213,16 @@ complaint check(const std::string& value, must_be::configured table,
     return unless_listed(value, "signal type", rules.signals);
   case must_be::configured::resource_kind:
     return unless_listed(value, "kind of resource", rules.resources);
+  case must_be::configured::tenant:
+    return unless_listed(value, "tenant", rules.tenants);
   case must_be::configured::profile:
     break;
   }
   return unless_listed(value, "profile", rules.profiles);
 }
 
-complaint check(const std::string& id, must_be::resource_id rule,
-                const reloadable_settings& rules) {
+complaint check(const std::string& id, must_be::resource_id rule, const reloadable_settings& rules,
+                const std::optional<tenant_id>& tenant) {
   if (auto found = check(id, must_be::name{must_be::resource_id::most}))
     return found;
   if (id.starts_with('-'))
@@ -228,8 +230,9 @@ complaint check(const std::string& id, must_be::resource_id rule,
   if (std::ranges::any_of(id, [](unsigned char c) { return std::iscntrl(c) != 0; }))
     return "must not hold control characters";
   if (const auto& allowed = rules.resources.find(rule.kind)->second.id_pattern;
-      !allowed.matches(id))
-    return "must match this kind's id_pattern, " + allowed.source;
+      !allowed.matches(id, tenant))
+    return "must match this kind's id_pattern, " + allowed.source +
+           (allowed.names_tenant() ? ", for the session's tenant and for no other" : "");
   return std::nullopt;
 }
 

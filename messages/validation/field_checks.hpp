@@ -35,6 +35,7 @@ complaint check(std::string_view value, must_be::unix_signal rule);
 complaint check(const std::string& value, must_be::configured table,
                 const reloadable_settings& rules);
 /// The kind must be a configured one.
-complaint check(const std::string& id, must_be::resource_id rule, const reloadable_settings& rules);
+complaint check(const std::string& id, must_be::resource_id rule, const reloadable_settings& rules,
+                const std::optional<tenant_id>& tenant);
 
 } // namespace curfew::field_checks

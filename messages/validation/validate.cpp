@@ -27,7 +27,8 @@ class validator {
 public:
   using namer = std::function<std::string()>;
 
-  explicit validator(const reloadable_settings& rules) : rules_{rules} {}
+  validator(const reloadable_settings& rules, const std::optional<tenant_id>& tenant)
+      : rules_{rules}, tenant_{tenant} {}
 
   /// `prefix` is what goes before the names of the struct's fields.
   void walk(const auto& owner, const namer& prefix) {
@@ -73,6 +74,10 @@ private:
                                : "goes only with a profile such as related");
   }
 
+  void apply(const std::string& id, must_be::resource_id rule, const namer& field) {
+    complain(field, field_checks::check(id, rule, rules_, tenant_));
+  }
+
   void apply(const std::string& bytes, must_be::file_content, const namer&) {
     if (bytes.size() > must_be::file_content::most)
       problem = errors::file_too_large();
@@ -107,6 +112,7 @@ private:
   }
 
   const reloadable_settings& rules_;
+  const std::optional<tenant_id>& tenant_;
 };
 
 } // namespace
@@ -120,8 +126,9 @@ bool is_utf8(std::string_view text) {
   return true;
 }
 
-std::optional<v1::problem> validate(const v1::request& request, const reloadable_settings& rules) {
-  validator findings{rules};
+std::optional<v1::problem> validate(const v1::request& request, const reloadable_settings& rules,
+                                    const std::optional<tenant_id>& tenant) {
+  validator findings{rules, tenant};
   std::visit([&](const auto& body) { findings.walk(body, [] { return std::string{}; }); }, request);
   return std::move(findings.problem);
 }

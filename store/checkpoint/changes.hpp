@@ -54,10 +54,12 @@ struct changes {
   std::unordered_map<std::string, replacement<decision>> decisions;
   /// By number; nothing for one that is no longer owed.
   std::map<std::uint64_t, std::optional<pending_cleanup>> cleanups;
+  /// Nothing for one that is revoked.
+  std::map<key_id, std::optional<token>> tokens;
   // By item id, in order, which is how LMDB takes many best; nothing for one that is deleted.
   std::map<std::string, std::optional<v1::item>> items;
   std::map<std::string, std::optional<item_aggregates>> aggregates;
-  /// By user id.
+  /// By `keys::user`.
   std::unordered_map<std::string, user_history> users;
   /// The checkpoint has staged these, and only their merge is left to do.
   bool is_staged = false;
@@ -65,7 +67,7 @@ struct changes {
   /// How many records, events aside, this holds.
   [[nodiscard]] std::size_t size() const {
     return sessions.size() + cleanups.size() + leases.size() + decisions.size() + items.size() +
-           aggregates.size() + users.size();
+           aggregates.size() + users.size() + tokens.size();
   }
 
   [[nodiscard]] std::uint64_t events_before() const { return progress.last_event - events.size(); }

@@ -161,9 +161,16 @@ std::optional<item_aggregates> checkpoint::snapshot::aggregates(std::string_view
   return bytes ? std::optional{decode_aggregates(*bytes)} : std::nullopt;
 }
 
-std::optional<user_history> checkpoint::snapshot::user(std::string_view user_id) const {
-  const auto bytes = transaction_.get(tables_->preferences, user_id);
+std::optional<user_history> checkpoint::snapshot::user(std::string_view key) const {
+  const auto bytes = transaction_.get(tables_->preferences, key);
   return bytes ? std::optional{decode_user(*bytes)} : std::nullopt;
+}
+
+void checkpoint::snapshot::each_token(const std::function<void(token)>& visit) const {
+  transaction_.scan_sound(tables_->tokens, {}, {}, [&](std::string_view, std::string_view bytes) {
+    visit(decode_key(bytes));
+    return true;
+  });
 }
 
 void checkpoint::snapshot::each_item(const std::function<void(v1::item)>& visit) const {

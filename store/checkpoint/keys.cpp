@@ -50,13 +50,22 @@ session_id to_id(std::string_view bytes) {
   return result;
 }
 
-std::string nonce(std::string_view agent_id, std::string_view text) {
-  // Hashed, because both together could pass LMDB's limit of 511 bytes.
-  return name(agent_id) + hashed(text);
+std::string of_tenant(const tenant_id& tenant) {
+  // No UTF-8 has this byte, and no name is so long that its length starts with it.
+  return tenant ? '\xFF' + name(*tenant) : "";
 }
 
-std::string quota(std::string_view agent_id, std::string_view policy) {
-  return name(agent_id) + hashed(policy);
+std::string nonce(const tenant_id& tenant, std::string_view agent_id, std::string_view text) {
+  // Hashed, because both together could pass LMDB's limit of 511 bytes.
+  return of_tenant(tenant) + name(agent_id) + hashed(text);
+}
+
+std::string user(const user_name& named) {
+  return of_tenant(named.tenant) + named.id;
+}
+
+std::string quota(const tenant_id& tenant, std::string_view agent_id, std::string_view policy) {
+  return of_tenant(tenant) + name(agent_id) + hashed(policy);
 }
 
 std::string resource(const v1::resource& owned) {
@@ -71,8 +80,8 @@ schedule_slot to_slot(std::string_view key) {
   return {duration{last_number(key.substr(0, sizeof(std::uint64_t)))}, last_number(key)};
 }
 
-std::string listing(bool ended, scope whose, std::string_view owner) {
-  return std::string{ended ? 'e' : 'l', static_cast<char>(whose)} + name(owner);
+std::string listing(const tenant_id& tenant, bool ended, scope whose, std::string_view owner) {
+  return of_tenant(tenant) + std::string{ended ? 'e' : 'l', static_cast<char>(whose)} + name(owner);
 }
 
 std::string newest_first(std::uint64_t ordinal) {
@@ -80,10 +89,10 @@ std::string newest_first(std::uint64_t ordinal) {
 }
 
 std::vector<std::string> listings_with(const session_terms& terms, bool ended) {
-  std::vector result{listing(ended, scope::everyone, {}),
-                     listing(ended, scope::agent, terms.agent_id)};
+  std::vector result{listing(terms.tenant, ended, scope::everyone, {}),
+                     listing(terms.tenant, ended, scope::agent, terms.agent_id)};
   if (terms.user_id)
-    result.push_back(listing(ended, scope::user, *terms.user_id));
+    result.push_back(listing(terms.tenant, ended, scope::user, *terms.user_id));
   return result;
 }
 
@@ -95,7 +104,7 @@ std::vector<std::string> listings_of(const session_terms& terms, bool ended) {
 }
 
 std::string lease(const lease_name& held) {
-  return name(held.space) + held.key;
+  return of_tenant(held.tenant) + name(held.space) + held.key;
 }
 
 std::string item(std::string_view id) {

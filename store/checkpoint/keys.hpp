@@ -17,9 +17,13 @@ std::uint64_t last_number(std::string_view key);
 std::string_view id(const session_id& session);
 session_id to_id(std::string_view bytes);
 
-std::string nonce(std::string_view agent_id, std::string_view text);
+/// What the key of anything that callers name starts with, so that no two tenants share one. It is
+/// empty for `default`, and any other starts with a byte that no key of `default` does.
+std::string of_tenant(const tenant_id& tenant);
 
-std::string quota(std::string_view agent_id, std::string_view policy);
+std::string nonce(const tenant_id& tenant, std::string_view agent_id, std::string_view text);
+std::string quota(const tenant_id& tenant, std::string_view agent_id, std::string_view policy);
+std::string user(const user_name& named);
 
 std::string resource(const v1::resource& owned);
 
@@ -34,7 +38,7 @@ std::string item(std::string_view id);
 enum class scope : char { everyone = '*', agent = 'a', user = 'u' };
 
 /// What the entries of one listing start with. `newest_first(ordinal)` follows.
-std::string listing(bool ended, scope whose, std::string_view owner);
+std::string listing(const tenant_id& tenant, bool ended, scope whose, std::string_view owner);
 
 std::string newest_first(std::uint64_t ordinal);
 

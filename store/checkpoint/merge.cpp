@@ -182,7 +182,9 @@ void build_session_indexes(const lmdb::environment& environment, stepped_write& 
     const auto session = decode_session(bytes);
     const auto& terms = session.terms;
     schedule.move(terms, std::nullopt, next_check(session));
-    ++found.quotas[keys::quota(terms.agent_id, terms.policy)];
+    ++found.quotas[keys::quota(terms.tenant, terms.agent_id, terms.policy)];
+    if (terms.tenant)
+      ++counted.by_tenant[*terms.tenant];
     ++counted.by_policy[terms.policy];
     counted.timed += is_timed(session) ? 1 : 0;
     for (const auto& resource : session.resources)

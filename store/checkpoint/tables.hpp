@@ -15,7 +15,7 @@ struct tables {
   /// Since version 2.
   table staged, wall_schedule, service_schedule, quotas, owned, resuming;
   /// Since version 3.
-  table fallbacks;
+  table fallbacks, tokens;
 
   /// Throws `failure` if there is none of that name.
   [[nodiscard]] const table& named(std::string_view name) const;
@@ -44,6 +44,7 @@ inline constexpr auto table_names = std::to_array<std::pair<const char*, table t
     {"owned", &tables::owned},
     {"resuming", &tables::resuming},
     {"fallbacks", &tables::fallbacks},
+    {"tokens", &tables::tokens},
 });
 
 /// These and the census follow from the live sessions and the clean-ups, and can be built again.

@@ -111,6 +111,8 @@ void update::write_events(const changes& next) {
 void update::write_unstaged(const changes& next) {
   for (const auto& [number, owed] : next.cleanups)
     put_or_erase(tables_.cleanups, keys::number(number), owed);
+  for (const auto& [id, key] : next.tokens)
+    put_or_erase(tables_.tokens, id.text(), key);
   for (const auto& [id, item] : next.items)
     put_or_erase(tables_.items, keys::item(id), item);
   for (const auto& [id, signals] : next.aggregates)
@@ -212,7 +214,7 @@ bool update::purge_session(const expiry_entry& entry) {
     transaction_.erase(tables_.listings, key);
   // A later session may have the nonce by now.
   if (terms.nonce)
-    if (const auto key = keys::nonce(terms.agent_id, *terms.nonce);
+    if (const auto key = keys::nonce(terms.tenant, terms.agent_id, *terms.nonce);
         transaction_.get(tables_.nonces, key) == entry.key)
       transaction_.erase(tables_.nonces, key);
   transaction_.erase(tables_.ended, entry.key);

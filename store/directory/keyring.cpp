@@ -159,6 +159,15 @@ std::optional<v1::string_map> keyring::open(const session_id& session,
   return tagged::decode<sealed_content>(content).value().env;
 }
 
+std::vector<std::string> keyring::signatures(std::string_view text) const {
+  const std::lock_guard lock{mutex_};
+  std::vector<std::string> all;
+  all.reserve(keys_.size());
+  for (const auto& one : keys_)
+    all.push_back(boost::algorithm::hex_lower(derive(derive(one.text, "signature"), text)));
+  return all;
+}
+
 std::optional<std::string> describe_missing_keys(const std::vector<session_state>& sessions,
                                                  const keyring& keys) {
   constexpr std::size_t most_named = 5;

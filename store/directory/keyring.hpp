@@ -37,6 +37,9 @@ public:
   [[nodiscard]] std::optional<v1::string_map> open(const session_id& session,
                                                    std::string_view sealed) const;
 
+  /// An HMAC of the text under each key, in hex. The first is the one to give out.
+  [[nodiscard]] std::vector<std::string> signatures(std::string_view text) const;
+
 private:
   struct key {
     std::string text;

@@ -53,7 +53,7 @@ effects ledger::apply(const batch& next) {
   return result;
 }
 
-void ledger::apply(const cleanup_updated& update, const batch& within, effects&) {
+void ledger::apply(const cleanup_updated& update, const batch& within, effects& result) {
   const auto& [step, owed] = update;
   if (step == cleanup_step::failed || step == cleanup_step::rescheduled) {
     recent_.cleanups[owed.number] = cleanups_[owed.number] = owed;
@@ -62,10 +62,10 @@ void ledger::apply(const cleanup_updated& update, const batch& within, effects&)
     if (cleanups_.erase(owed.number) > 0)
       recent_.owned[keys::resource(owed.resource)] = false;
   }
-  announce(event_of(update), within.at.wall);
+  announce(event_of(update), within.at.wall, result);
 }
 
-void ledger::apply(const lease_updated& update, const batch& within, effects&) {
+void ledger::apply(const lease_updated& update, const batch& within, effects& result) {
   const auto& [step, held, cause] = update;
   const auto key = keys::lease(held.name);
   recent_.progress.last_token = std::max(recent_.progress.last_token, held.token);
@@ -78,7 +78,7 @@ void ledger::apply(const lease_updated& update, const batch& within, effects&) {
   if (held.session && !holds)
     tied_leases_.erase({*held.session, key});
   recent_.leases[key] = {holds ? std::optional{held} : std::nullopt, cause};
-  announce(event_of(update), within.at.wall);
+  announce(event_of(update), within.at.wall, result);
 }
 
 void ledger::apply(const decision_made& update, const batch& within, effects&) {
@@ -136,6 +136,14 @@ void ledger::apply(const engine_drained& update, const batch&, effects&) {
     drained.push_back(update.engine);
 }
 
+void ledger::apply(const key_created& update, const batch&, effects&) {
+  recent_.tokens[update.made.value().key.value().id] = *update.made;
+}
+
+void ledger::apply(const key_revoked& update, const batch&, effects&) {
+  recent_.tokens[update.id].reset();
+}
+
 void ledger::schedule_cleanup(pending_cleanup owed, wall_time at, effects& result) {
   const auto number = owed.number = ++recent_.progress.last_cleanup;
   owed.next_attempt = at;
@@ -143,9 +151,10 @@ void ledger::schedule_cleanup(pending_cleanup owed, wall_time at, effects& resul
   recent_.cleanups[number] = cleanups_[number] = result.cleanups.emplace_back(std::move(owed));
 }
 
-void ledger::announce(std::optional<v1::event> event, wall_time at) {
+void ledger::announce(std::optional<v1::event> event, wall_time at, effects& result) {
   if (!event)
     return;
+  result.announced_to.insert(tenant_id::or_default(event->tenant));
   event->seq = ++recent_.progress.last_event;
   event->at = publish(at);
   recent_.events.push_back({at, encode(*event)});

@@ -16,6 +16,8 @@ namespace curfew::store {
 struct effects {
   std::vector<pending_cleanup> cleanups;
   std::vector<cleared_by> decisions_cleared;
+  /// The tenants that have new events.
+  std::set<tenant_id> announced_to;
 };
 
 /// All that is durable: the checkpoint, overlaid with the batches that it does not hold yet.
@@ -46,14 +48,14 @@ public:
   [[nodiscard]] std::optional<session_state> find(const session_id& id) const;
   /// For ending a session and cleaning up after it: if its row is damaged, the result is partial.
   [[nodiscard]] std::optional<session_state> find_or_fall_back(const session_id& id) const;
-  [[nodiscard]] std::optional<session_state> find(std::string_view agent_id,
-                                                  std::string_view nonce) const;
+  [[nodiscard]] std::optional<session_state>
+  find(const tenant_id& tenant, std::string_view agent_id, std::string_view nonce) const;
   /// Whether the session is small, and a replay of its next record would have to search for it.
   [[nodiscard]] bool is_worth_logging(const session_state& session) const;
   [[nodiscard]] session_list list(const session_query& query) const;
 
   [[nodiscard]] const store::census& census() const { return census_; }
-  [[nodiscard]] std::uint64_t sessions_in_quota(std::string_view agent_id,
+  [[nodiscard]] std::uint64_t sessions_in_quota(const tenant_id& tenant, std::string_view agent_id,
                                                 std::string_view policy) const;
   /// Whether a live session owns it, or its clean-up is owed.
   [[nodiscard]] bool is_owned(const v1::resource& resource) const;
@@ -82,12 +84,12 @@ public:
   [[nodiscard]] std::optional<lease> find_lease(const lease_name& name) const;
   [[nodiscard]] std::optional<decision> find_decision(const std::string& txn_id) const;
 
-  /// Up to `limit` leases whose `keys::lease` starts with `prefix` and follows `after`, by that
-  /// key.
-  [[nodiscard]] std::map<std::string, lease> leases(std::string_view prefix, std::string_view after,
+  /// Up to `limit` leases whose `keys::lease` lies after `after` and before `end`, by that key.
+  [[nodiscard]] std::map<std::string, lease> leases(std::string_view after, std::string_view end,
                                                     std::size_t limit) const;
 
-  /// For start-up.
+  // These two are for start-up.
+  [[nodiscard]] std::map<key_id, token> tokens() const;
   void each_lease(const std::function<void(lease)>& visit) const;
 
   /// The clean-ups that are still owed, by number.
@@ -103,10 +105,10 @@ public:
   [[nodiscard]] changes unsaved_items() const;
 
   /// Empty for an unknown user. It lacks the updates that the user is still owed.
-  [[nodiscard]] user_history find_user(const std::string& user_id) const;
+  [[nodiscard]] user_history find_user(const user_name& named) const;
   [[nodiscard]] bool owes_updates() const { return !owed_updates_.empty(); }
   [[nodiscard]] const preference_queue& owed_updates() const { return owed_updates_; }
-  /// Works on them for about a millisecond, and on those of one user `first`.
+  /// Works on them for about a millisecond, and `first` on those of one `keys::user`.
   void learn_some(const std::optional<std::string>& first = {});
 
   /// Reads only what an `earlier` result for that session lacks.
@@ -147,6 +149,8 @@ private:
   void apply(const warm_planned& update, const batch& within, effects& result);
   void apply(const warm_retired& update, const batch& within, effects& result);
   void apply(const engine_drained& update, const batch& within, effects& result);
+  void apply(const key_created& update, const batch& within, effects& result);
+  void apply(const key_revoked& update, const batch& within, effects& result);
   void apply(const items_written& update, const batch& within, effects& result);
   void apply(const item_deleted& update, const batch& within, effects& result);
   void apply(const signals_recorded& update, const batch& within, effects& result);
@@ -166,17 +170,17 @@ private:
   void extend(schedule_front& front, table tables::*stored,
               std::optional<duration> (*time_of)(deadlines), schedule_slot old_horizon);
 
-  void owe_update(const std::string& user_id, decltype(preference_update::source) source,
+  void owe_update(const user_name& user, decltype(preference_update::source) source,
                   wall_time logged_at);
   void keep_for_updates(const std::string& item_id);
   /// Empty if it is unknown or damaged.
   [[nodiscard]] v1::item item_for(const preference_update& next, const std::string& id) const;
   /// Returns whether the update is done.
   bool go_on_with(preference_update& next, user_history& user, std::int64_t& effort) const;
-  [[nodiscard]] user_history stored_user(const std::string& user_id) const;
+  [[nodiscard]] user_history stored_user(const std::string& key) const;
 
   void schedule_cleanup(pending_cleanup owed, wall_time at, effects& result);
-  void announce(std::optional<v1::event> event, wall_time at);
+  void announce(std::optional<v1::event> event, wall_time at, effects& result);
 
   std::shared_ptr<checkpoint> base_;
   std::shared_ptr<const changes> frozen_;

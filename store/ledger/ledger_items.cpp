@@ -41,7 +41,7 @@ void ledger::apply(const signals_recorded& update, const batch& within, effects&
   // In the order in which live traffic would have brought them.
   std::ranges::stable_sort(of_users, {}, &recorded_signal::at);
   for (const auto* signal : of_users)
-    owe_update(signal->user_id.value(), *signal, within.at.wall);
+    owe_update({signal->tenant, signal->user_id.value()}, *signal, within.at.wall);
 }
 
 std::optional<v1::item> ledger::find_item(const std::string& id) const {

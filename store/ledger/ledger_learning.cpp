@@ -1,5 +1,6 @@
 // The ledger's part in what users like.
 
+#include "store/checkpoint/keys.hpp"
 #include "store/io/failure.hpp"
 #include "store/ledger/ledger.hpp"
 #include "store/state/decay.hpp"
@@ -30,10 +31,11 @@ preference_update::work begin_update(const recorded_signal& signal, preference& 
 
 } // namespace
 
-void ledger::owe_update(const std::string& user_id, decltype(preference_update::source) source,
+void ledger::owe_update(const user_name& user, decltype(preference_update::source) source,
                         wall_time logged_at) {
-  owed_updates_.push(user_id, {std::move(source), logged_at, progress().dimension.has_value(),
-                               progress().embedding_space});
+  owed_updates_.push(
+      keys::user(user),
+      {std::move(source), logged_at, progress().dimension.has_value(), progress().embedding_space});
 }
 
 void ledger::keep_for_updates(const std::string& item_id) {
@@ -110,15 +112,15 @@ bool ledger::go_on_with(preference_update& next, user_history& user, std::int64_
   return true;
 }
 
-user_history ledger::stored_user(const std::string& user_id) const {
+user_history ledger::stored_user(const std::string& key) const {
   for (const auto* overlay : overlays())
-    if (const auto found = overlay->users.find(user_id); found != overlay->users.end())
+    if (const auto found = overlay->users.find(key); found != overlay->users.end())
       return found->second;
-  return base_->read().user(user_id).value_or(user_history{});
+  return base_->read().user(key).value_or(user_history{});
 }
 
-user_history ledger::find_user(const std::string& user_id) const {
-  auto user = stored_user(user_id);
+user_history ledger::find_user(const user_name& named) const {
+  auto user = stored_user(keys::user(named));
   forget_if_outdated(user.preference, progress().embedding_space);
   return user;
 }

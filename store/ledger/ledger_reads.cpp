@@ -8,12 +8,12 @@
 namespace curfew::store {
 namespace {
 
-std::string listing_for(const session_query& query, bool ended) {
+std::string listing_for(const session_query& query, const tenant_id& tenant, bool ended) {
   if (query.user_id)
-    return keys::listing(ended, keys::scope::user, *query.user_id);
+    return keys::listing(tenant, ended, keys::scope::user, *query.user_id);
   if (query.agent_id)
-    return keys::listing(ended, keys::scope::agent, *query.agent_id);
-  return keys::listing(ended, keys::scope::everyone, {});
+    return keys::listing(tenant, ended, keys::scope::agent, *query.agent_id);
+  return keys::listing(tenant, ended, keys::scope::everyone, {});
 }
 
 /// Roughly, and beyond what every session has.
@@ -28,12 +28,14 @@ std::size_t extra_bytes_of(const session_state& session) {
   return bytes;
 }
 
-std::vector<std::string> listings_for(const session_query& query) {
+std::vector<std::string> listings_for(const session_query& query, const progress& position) {
+  auto tenants = query.tenant ? std::vector<tenant_id>{} : position.tenants;
+  tenants.push_back(query.tenant.value_or(tenant_id{}));
   std::vector<std::string> result;
-  if (query.live)
-    result.push_back(listing_for(query, false));
-  if (query.ended)
-    result.push_back(listing_for(query, true));
+  for (const auto& tenant : tenants)
+    for (const bool ended : {false, true})
+      if (ended ? query.ended : query.live)
+        result.push_back(listing_for(query, tenant, ended));
   return result;
 }
 
@@ -86,8 +88,9 @@ std::optional<session_state> ledger::find_or_fall_back(const session_id& id) con
   }
 }
 
-std::optional<session_state> ledger::find(std::string_view agent_id, std::string_view nonce) const {
-  const auto key = keys::nonce(agent_id, nonce);
+std::optional<session_state> ledger::find(const tenant_id& tenant, std::string_view agent_id,
+                                          std::string_view nonce) const {
+  const auto key = keys::nonce(tenant, agent_id, nonce);
   for (const auto* overlay : overlays())
     if (const auto found = overlay->nonces.find(key); found != overlay->nonces.end())
       return find(found->second);
@@ -113,8 +116,8 @@ session_list ledger::list(const session_query& query) const {
         page.offer(*session);
       return 1 + (session ? extra_bytes_of(*session) / 2048 : 0);
     } catch (const damage&) {
-      // Only an agent's own listing shows whose it is.
-      if (!query.agent_id || (!query.user_id && !query.id_prefix))
+      // Only a listing shows whose it is, and only an agent's own shows which agent's.
+      if (query.id_prefix ? !query.tenant && !query.agent_id : !query.agent_id || !query.user_id)
         page.note_damaged(id);
       return 1;
     }
@@ -126,7 +129,7 @@ session_list ledger::list(const session_query& query) const {
       each_id_with(*overlay, *query.id_prefix, offer);
     return page.finish();
   }
-  for (const auto& listing : listings_for(query)) {
+  for (const auto& listing : listings_for(query, progress())) {
     for (const auto* overlay : overlays())
       if (const auto found = overlay->listings.find(listing); found != overlay->listings.end())
         found->second.each(query.newest, with_bounded_effort(page, offer));
@@ -135,8 +138,9 @@ session_list ledger::list(const session_query& query) const {
   return page.finish();
 }
 
-std::uint64_t ledger::sessions_in_quota(std::string_view agent_id, std::string_view policy) const {
-  return sessions_in_quota(keys::quota(agent_id, policy));
+std::uint64_t ledger::sessions_in_quota(const tenant_id& tenant, std::string_view agent_id,
+                                        std::string_view policy) const {
+  return sessions_in_quota(keys::quota(tenant, agent_id, policy));
 }
 
 std::uint64_t ledger::sessions_in_quota(const std::string& key) const {
@@ -191,7 +195,8 @@ std::optional<std::vector<v1::event>> ledger::events(std::uint64_t after, std::s
     const auto bytes = bytes_of(++seq);
     if (!bytes)
       return std::nullopt;
-    result.push_back(decode_event(*bytes));
+    auto& event = result.emplace_back(decode_event(*bytes));
+    event.tenant = tenant_id::or_default(event.tenant).text();
   }
   return result;
 }
@@ -204,28 +209,40 @@ std::optional<lease> ledger::find_lease(const lease_name& name) const {
   return base_->read().find_lease(key);
 }
 
-std::map<std::string, lease> ledger::leases(std::string_view prefix, std::string_view after,
+std::map<std::string, lease> ledger::leases(std::string_view after, std::string_view end,
                                             std::size_t limit) const {
   std::map<std::string, lease> page;
   const auto fits = [&](std::string_view key) {
-    return page.size() < limit || key < page.rbegin()->first;
+    return key < end && (page.size() < limit || key < page.rbegin()->first);
   };
   const auto offer = [&](std::string_view key, const lease_name& name) {
-    if (auto held =
-            key > after && key.starts_with(prefix) && fits(key) ? find_lease(name) : std::nullopt)
+    if (auto held = key > after && fits(key) ? find_lease(name) : std::nullopt)
       page.emplace(key, std::move(*held));
     if (page.size() > limit)
       page.erase(std::prev(page.end()));
   };
-  base_->read().each_row("leases", std::max(prefix, after), [&](auto key, auto bytes) {
+  base_->read().each_row("leases", after, [&](auto key, auto bytes) {
     offer(key, decode_lease(bytes).name);
-    return key.starts_with(prefix) && fits(key);
+    return fits(key);
   });
   for (const auto* overlay : overlays())
     for (const auto& [key, change] : overlay->leases)
       if (change.value)
         offer(key, change.value->name);
   return page;
+}
+
+std::map<key_id, token> ledger::tokens() const {
+  std::map<key_id, token> all;
+  base_->read().each_token([&](const token& stored) { all[stored.key.value().id] = stored; });
+  const auto layers = overlays();
+  for (auto overlay = layers.rbegin(); overlay != layers.rend(); ++overlay)
+    for (const auto& [id, changed] : (*overlay)->tokens)
+      if (changed)
+        all[id] = *changed;
+      else
+        all.erase(id);
+  return all;
 }
 
 void ledger::each_lease(const std::function<void(lease)>& visit) const {

@@ -73,7 +73,8 @@ deadlines ledger::earliest_check() const {
 
 /// It reads those that are due or the owner's, whichever are fewer.
 bool ledger::may_be_due(const session_owner& whose, moment now) try {
-  session_query theirs{.agent_id = whose.agent_id, .user_id = whose.user_id, .ended = false};
+  session_query theirs{
+      .tenant = whose.tenant, .agent_id = whose.agent_id, .user_id = whose.user_id, .ended = false};
   const auto is_theirs = [&](const session_id& id) {
     const auto session = find(id);
     return !session || theirs.matches(*session);

@@ -44,7 +44,7 @@ void ledger::change_session(const record& next, const batch& within, effects& re
   const auto check_before = digest.next_check;
   digest = digest_of(state);
   reschedule(state.terms, check_before, digest.next_check);
-  announce(event_of(next.change, state), within.at.wall);
+  announce(event_of(next.change, state), within.at.wall, result);
   if (created != nullptr)
     enter(state);
   if (const auto* attached = std::get_if<resource_attached>(&next.change))
@@ -77,8 +77,11 @@ changed_session& ledger::open_for_change(const record& next) {
 void ledger::enter(const session_state& created) {
   const auto& terms = created.terms;
   recent_.progress.last_ordinal = terms.ordinal;
+  if (auto& known = recent_.progress.tenants;
+      terms.tenant && std::ranges::count(known, terms.tenant) == 0)
+    known.push_back(terms.tenant);
   if (terms.nonce)
-    recent_.nonces[keys::nonce(terms.agent_id, *terms.nonce)] = terms.id;
+    recent_.nonces[keys::nonce(terms.tenant, terms.agent_id, *terms.nonce)] = terms.id;
   for (const auto& resource : created.resources)
     recent_.owned[keys::resource(resource)] = true;
   if (terms.sandbox)
@@ -93,13 +96,16 @@ void ledger::wind_up(const session_state& ended, wall_time at, effects& result) 
   count(ended.terms, false);
   list_in(recent_, ended);
   if (ended.terms.user_id && ended.signals_written > 0 && !ended.is_partial)
-    owe_update(*ended.terms.user_id, id, at);
+    owe_update({ended.terms.tenant, *ended.terms.user_id}, id, at);
   for (auto tied = tied_leases_.lower_bound({id, {}});
        tied != tied_leases_.end() && tied->first == id; tied = tied_leases_.erase(tied))
     recent_.leases[tied->second] = {};
   const auto cleanup_for = [&](v1::resource resource) {
-    return pending_cleanup{0, id, ended.terms.agent_id, ended.end.value().reason,
-                           std::move(resource)};
+    return pending_cleanup{.session = id,
+                           .agent_id = ended.terms.agent_id,
+                           .reason = ended.end.value().reason,
+                           .resource = std::move(resource),
+                           .tenant = ended.terms.tenant};
   };
   for (const auto& resource : ended.resources)
     schedule_cleanup(cleanup_for(resource), at, result);
@@ -118,16 +124,19 @@ void ledger::count(const session_terms& terms, bool is_live) {
     return is_live ? live + 1 : std::max<std::uint64_t>(live, 1) - 1;
   };
   try {
-    auto key = keys::quota(terms.agent_id, terms.policy);
+    auto key = keys::quota(terms.tenant, terms.agent_id, terms.policy);
     const auto in_quota = step(sessions_in_quota(key));
     recent_.quotas[std::move(key)] = in_quota;
   } catch (const damage&) {
     // The row stays as it is, and fails the creates that need it.
   }
-  auto& of_policy = census_.by_policy[terms.policy];
-  of_policy = step(of_policy);
-  if (of_policy == 0)
-    census_.by_policy.erase(terms.policy);
+  const auto count_in = [&](std::map<std::string, std::uint64_t>& all, const std::string& name) {
+    if (auto& live = all[name]; (live = step(live)) == 0)
+      all.erase(name);
+  };
+  count_in(census_.by_policy, terms.policy);
+  if (terms.tenant)
+    count_in(census_.by_tenant, *terms.tenant);
 }
 
 session_digest ledger::digest_of(const session_state& session) {

@@ -32,6 +32,7 @@ struct preference_update {
 /// Learning reads every item that was signalled, which takes too long to do as a batch is applied.
 /// So it is put off, each user's in the log's order, and sees the items as they were at its place
 /// in the log. The result is then the same whenever it is done, on every node and in every replay.
+/// A `user_id` here is a `keys::user`.
 class preference_queue {
 public:
   /// Nothing stands for what the latest checkpoint has.

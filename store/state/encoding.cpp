@@ -86,6 +86,14 @@ decision decode_decision(std::string_view bytes) {
   return decode<decision>(bytes, "a decision");
 }
 
+std::string encode(const token& key) {
+  return tagged::encode(key);
+}
+
+token decode_key(std::string_view bytes) {
+  return decode<token>(bytes, "a key");
+}
+
 std::string encode(const v1::item& item) {
   return tagged::encode(item);
 }

@@ -33,6 +33,9 @@ lease decode_lease(std::string_view bytes);
 std::string encode(const decision& made);
 decision decode_decision(std::string_view bytes);
 
+std::string encode(const token& key);
+token decode_key(std::string_view bytes);
+
 std::string encode(const v1::item& item);
 v1::item decode_item(std::string_view bytes);
 

@@ -19,7 +19,8 @@ std::optional<v1::event> event_of(const state_change& change, const session_stat
   const auto about_session = [&](std::string_view type) {
     return v1::event{.type = std::string{type},
                      .session_id = session.terms.id.text(),
-                     .agent_id = session.terms.agent_id};
+                     .agent_id = session.terms.agent_id,
+                     .tenant = session.terms.tenant.unboxed()};
   };
   if (std::holds_alternative<session_created>(change))
     return about_session(event_types::session_created);
@@ -63,7 +64,8 @@ std::optional<v1::event> event_of(const cleanup_updated& update) {
                    .kind = owed.resource.kind,
                    .id = owed.resource.id,
                    .attempt = owed.attempts,
-                   .error = succeeded ? std::nullopt : owed.last_error};
+                   .error = succeeded ? std::nullopt : owed.last_error,
+                   .tenant = owed.tenant.unboxed()};
 }
 
 std::optional<v1::event> event_of(const lease_updated& update) {
@@ -74,10 +76,12 @@ std::optional<v1::event> event_of(const lease_updated& update) {
   return v1::event{.type =
                        std::string{broken ? event_types::lease_broken : event_types::lease_expired},
                    .session_id = held.session ? std::optional{held.session->text()} : std::nullopt,
+                   .agent_id = held.agent_id,
                    .namespace_ = held.name.space,
                    .key = held.name.key,
                    .owner = held.owner,
-                   .fencing_token = held.token};
+                   .fencing_token = held.token,
+                   .tenant = held.name.tenant.unboxed()};
 }
 
 } // namespace curfew::store

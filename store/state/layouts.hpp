@@ -20,7 +20,7 @@ BOOST_DESCRIBE_STRUCT(own_deadline, (), (set_at, ttl, is_held))
 BOOST_DESCRIBE_STRUCT(byte_size, (), (bytes))
 BOOST_DESCRIBE_STRUCT(session_terms, (),
                       (id, ordinal, agent_id, user_id, policy, nonce, capabilities, metadata,
-                       limits, created, sandbox))
+                       limits, created, sandbox, tenant))
 BOOST_DESCRIBE_STRUCT(open_operation, (), (id, kind, deadline, is_command, held_by))
 BOOST_DESCRIBE_STRUCT(tally, (), (type, count, score, at, half_life, negative))
 BOOST_DESCRIBE_STRUCT(bucket_level, (), (missing, at))
@@ -42,17 +42,18 @@ BOOST_DESCRIBE_STRUCT(resource_detached, (), (resource))
 BOOST_DESCRIBE_STRUCT(session_warned, (), (warned, reason, expires_at))
 BOOST_DESCRIBE_STRUCT(pending_cleanup, (),
                       (number, session, agent_id, reason, resource, attempts, last_error,
-                       next_attempt, engine, container_id, site, is_stopped))
+                       next_attempt, engine, container_id, site, is_stopped, tenant))
 BOOST_DESCRIBE_STRUCT(cleanup_updated, (), (step, owed))
-BOOST_DESCRIBE_STRUCT(lease_name, (), (space, key))
-BOOST_DESCRIBE_STRUCT(lease, (), (name, secret, token, owner, nonce, session, ttl, deadline))
+BOOST_DESCRIBE_STRUCT(lease_name, (), (space, key, tenant))
+BOOST_DESCRIBE_STRUCT(lease, (),
+                      (name, secret, token, owner, nonce, session, ttl, deadline, agent_id))
 BOOST_DESCRIBE_STRUCT(lease_updated, (), (step, held, cause))
 BOOST_DESCRIBE_STRUCT(decision, (), (txn_id, commit, expires_at, version))
 BOOST_DESCRIBE_STRUCT(decision_made, (), (made))
 BOOST_DESCRIBE_STRUCT(decision_cleared, (), (txn_id, version, cause))
 BOOST_DESCRIBE_STRUCT(items_written, (), (items))
 BOOST_DESCRIBE_STRUCT(item_deleted, (), (id))
-BOOST_DESCRIBE_STRUCT(recorded_signal, (), (type, item, weight, user_id, at, kind))
+BOOST_DESCRIBE_STRUCT(recorded_signal, (), (type, item, weight, user_id, at, kind, tenant))
 BOOST_DESCRIBE_STRUCT(signals_recorded, (), (signals))
 BOOST_DESCRIBE_STRUCT(operation_dropped, (), (operation))
 BOOST_DESCRIBE_STRUCT(sandbox_started, (), (at, container_id, boot))
@@ -69,6 +70,12 @@ BOOST_DESCRIBE_STRUCT(orphan_found, (), (owed))
 BOOST_DESCRIBE_STRUCT(store_identified, (), (identity))
 BOOST_DESCRIBE_STRUCT(counters_raised, (), (floor, tokens_only))
 BOOST_DESCRIBE_STRUCT(env_sealed, (), (sealed))
+BOOST_DESCRIBE_STRUCT(name_list, (), (names))
+BOOST_DESCRIBE_STRUCT(token_secret, (), (digest))
+BOOST_DESCRIBE_STRUCT(key_details, (), (id, name, created_at, expires_at, created_by))
+BOOST_DESCRIBE_STRUCT(token, (), (secret, role, tenant, agent_id, policies, resource_kinds, key))
+BOOST_DESCRIBE_STRUCT(key_created, (), (made))
+BOOST_DESCRIBE_STRUCT(key_revoked, (), (id))
 BOOST_DESCRIBE_STRUCT(lineage, (), (hash, term_id))
 BOOST_DESCRIBE_STRUCT(batch, (), (at, records))
 
@@ -156,6 +163,8 @@ struct layout<record> {
     field(30, alternative<engine_drained>(x.change));
     field(31, alternative<env_sealed>(x.change));
     field(32, alternative<sandbox_moved>(x.change));
+    field(33, alternative<key_created>(x.change));
+    field(34, alternative<key_revoked>(x.change));
   }
 };
 

@@ -6,7 +6,8 @@ namespace curfew::store {
 
 bool session_query::matches(const session_state& session) const {
   return (session.end ? ended && session.end->at > forgotten_until : live) &&
-         session.terms.ordinal <= newest && (!agent_id || agent_id == session.terms.agent_id) &&
+         session.terms.ordinal <= newest && (!tenant || tenant == session.terms.tenant) &&
+         (!agent_id || agent_id == session.terms.agent_id) &&
          (!user_id || user_id == session.terms.user_id.unboxed()) &&
          std::ranges::includes(session.terms.metadata, metadata) &&
          (!id_prefix || session.terms.id.text().starts_with(*id_prefix));

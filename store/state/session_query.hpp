@@ -8,6 +8,8 @@
 namespace curfew::store {
 
 struct session_query {
+  /// Every tenant's, unless given.
+  std::optional<tenant_id> tenant;
   std::optional<std::string> agent_id;
   std::optional<std::string> user_id;
   string_pairs metadata;

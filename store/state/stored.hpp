@@ -33,6 +33,8 @@ struct progress {
   /// How often the dimension has changed, if it has.
   std::optional<std::uint64_t> embedding_space;
   fleet_state fleet;
+  /// Those that have ever had a session, beside `default`.
+  std::vector<tenant_id> tenants;
 
   /// A number that no token or event of this store can have reached, even if it has lived on
   /// elsewhere: no store counts faster than once a microsecond. It stays below 2^53 until 2255.
@@ -52,6 +54,8 @@ struct census {
   std::map<std::string, std::uint64_t> by_policy;
   /// Those with a timer that goes by service time.
   std::uint64_t timed = 0;
+  /// The rest are those of `default`.
+  std::map<std::string, std::uint64_t> by_tenant;
 };
 
 /// What a user likes, as a direction among the embeddings.

@@ -10,7 +10,7 @@ namespace curfew::store {
 
 BOOST_DESCRIBE_STRUCT(timeline::stretch, (), (start, lead))
 BOOST_DESCRIBE_STRUCT(timeline, (), (stretches, latest))
-BOOST_DESCRIBE_STRUCT(census, (), (by_policy, timed))
+BOOST_DESCRIBE_STRUCT(census, (), (by_policy, timed, by_tenant))
 BOOST_DESCRIBE_STRUCT(stored_signal, (), (at, type, item, weight, annotation))
 BOOST_DESCRIBE_STRUCT(signal_run, (), (end, bytes))
 BOOST_DESCRIBE_STRUCT(changed_session, (), (state, is_new, scheduled, new_signals))
@@ -39,6 +39,7 @@ struct layout<store::progress> {
     field(11, x.embedding_space);
     field(12, x.fleet.drained);
     field(13, x.fleet.warm);
+    field(14, x.tenants);
   }
 };
 

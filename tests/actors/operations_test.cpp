@@ -4,14 +4,10 @@
 
 using namespace curfew;
 using namespace std::chrono_literals;
+using testing::code_of;
 using testing::rig;
 
 namespace {
-
-std::string code_of(const rig::answer& given) {
-  const auto* refusal = *given ? get_if<v1::problem>(&given->value()) : nullptr;
-  return refusal != nullptr ? refusal->code : "none";
-}
 
 std::string_view operation_name(const v1::request& request) {
   return std::visit([](const auto& body) { return body.name; }, request);
@@ -60,6 +56,7 @@ TEST_CASE("every operation whose row says so meets backpressure, and renewals do
                                           v1::set_deadline{id, 1h},
                                           v1::acquire_lease{"free", "a", 1h},
                                           v1::put_decision{"txn", "commit"},
+                                          v1::create_key{.role = "tenant"},
                                           v1::put_items{{{.id = "item"}}},
                                           v1::delete_item{"item"},
                                           v1::record_signals{{{"view", "item"}}},

@@ -27,6 +27,15 @@ struct rig {
     return slot;
   }
 
+  /// The same, as the holder of a token.
+  answer post_as(const token& held, v1::request request) {
+    auto slot = std::make_shared<answer::element_type>();
+    stage.front().dispatch(std::move(request),
+                           {.respond = [slot](v1::reply reply) { *slot = std::move(reply); },
+                            .credential = {std::make_shared<const token>(held)}});
+    return slot;
+  }
+
   template <class Request>
   v1::reply_to<Request> ask(Request request) {
     const auto slot = post(std::move(request));
@@ -53,6 +62,12 @@ struct rig {
 
   script::virtual_stage stage;
 };
+
+/// "none" unless it has been refused.
+inline std::string code_of(const rig::answer& given) {
+  const auto* refusal = *given ? get_if<v1::problem>(&given->value()) : nullptr;
+  return refusal != nullptr ? refusal->code : "none";
+}
 
 inline v1::write_signals one_signal(const std::string& session) {
   return {session, {{"view", "item"}}};

@@ -194,7 +194,7 @@ const scenarios = {
   async refusals() {
     const box = await Sandbox.create("box");
     await assert.rejects(Sandbox.create("box", { apiKey: "e2b_0123" }), sdk.AuthenticationError);
-    await assert.rejects(Sandbox.create("roomy"), /does not allow that policy/);
+    await assert.rejects(Sandbox.create("roomy"), /does not allow the policy "roomy"/);
     await assert.rejects(Sandbox.create("nonesuch"), /no template "nonesuch".*box, user/);
     await assert.rejects(Sandbox.create("box", { lifecycle: { onTimeout: "pause" } }), /Curfew has no pausing/);
     await assert.rejects(Sandbox.create("box", { network: { denyOut: ["10.0.0.1"] } }), /Curfew has no network rules/);

@@ -71,5 +71,6 @@ def start_guarded(start, tmp_path):
     return lambda engine_socket: start(settings(engine_socket, """
         e2b.listen = "127.0.0.1:0"
         tokens = [{ token_file = "admin", role = "admin" },
-          { token_file = "scout", role = "agent", agent_id = "scout", policies = ["box", "user"] },
-          { token_file = "other", role = "agent", agent_id = "other", policies = ["box"] }]"""))
+          { token_file = "scout", role = "agent", agent_id = "scout", tenant = "red" },
+          { token_file = "other", role = "agent", agent_id = "other", tenant = "blue" }]
+        tenants = { red.policies = ["box", "user"], blue.policies = ["box"] }"""))

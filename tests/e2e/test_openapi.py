@@ -149,6 +149,12 @@ def use_coordination(call):
     call("get_decision", txn_id="t")
 
 
+def use_tenants(call):
+    made = call("create_key", role="agent", agent_id="a", ttl_ms=60_000)
+    assert call("list_keys")["keys"] and call("list_tenants")["tenants"]
+    call("revoke_key", id=made["id"])
+
+
 def use_items(call):
     call("put_items", [{"id": "a/b", "title": "Fox", "tags": ["t"], "embedding": [1, 0.5]}])
     call("record_signals", [{"type": "like", "item": "a/b", "user_id": "u"}])
@@ -162,6 +168,7 @@ def use_items(call):
 def test_every_operation_answers_as_described(call):
     use_sessions(call)
     use_coordination(call)
+    use_tenants(call)
     use_items(call)
     use_images(call)
     for name in "list_events", "get_status", "backup", "health", "readiness", "metrics", "openapi":

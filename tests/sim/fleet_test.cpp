@@ -1,10 +1,12 @@
-// Drives the real actors with sandboxes on two small engines, which fail, hang and restart. To the
-// actors, a failover is a crash after which the old daemon's requests may still arrive.
+// Drives the real actors with two tenants' sandboxes on two small engines, which fail, hang and
+// restart. To the actors, a failover is a crash after which the old daemon's requests may still
+// arrive.
 
 #include "actors/service.hpp"
 #include "actors/service_parts.hpp"
 #include "app/cli/script/virtual_stage.hpp"
 #include "tests/sim/engine_model.hpp"
+#include "tests/sim/tenant_model.hpp"
 
 #include <caf/send.hpp>
 
@@ -17,16 +19,17 @@ constexpr std::size_t engine_slots = 3;
 constexpr std::array engine_names{"east", "west"};
 
 config fleet_settings(std::string_view park_after, std::uint64_t warm, std::uint64_t pids) {
-  return load_config(
-      {{"sim.toml", fmt::format(R"(
+  return load_config({{"sim.toml", fmt::format(R"(
     sessions.park_after = "{0}"
     engines.east = {{ url = "unix:///east", max_sandboxes = {1} }}
     engines.west = {{ url = "unix:///west", cpus = {2} }}
     policies.freeze.sandbox = {{ image = "i", suspend_after = "700ms" }}
     policies.stop.sandbox = {{ image = "i", suspend_after = "700ms", suspend = "stop" }}
     policies.warm.sandbox = {{ image = "i", suspend = "stop", warm = {3}, pids = {4} }}
+    {5}
   )",
-                                park_after, engine_slots, engine_slots / 2.0, warm, pids)}});
+                                               park_after, engine_slots, engine_slots / 2.0, warm,
+                                               pids, tenant_model::settings)}});
 }
 
 class fleet_simulation {
@@ -81,9 +84,8 @@ private:
   v1::request any_request() {
     const auto choice = dice_.below(20);
     if (ids_.empty() || choice < 5)
-      return v1::create_session{.agent_id = "a",
-                                .policy = std::array{"freeze", "stop", "warm"}.at(dice_.below(3)),
-                                .ttl_ms = any_ttl()};
+      return tenants_.wish(dice_, std::array{"freeze", "stop", "warm"}.at(dice_.below(3)),
+                           any_ttl());
     const auto id = any_session();
     auto& known = sessions_.at(id);
     if (const auto path = fmt::format("/{}", ++names_); choice < 9)
@@ -104,14 +106,16 @@ private:
 
   void send(const v1::request& request) {
     stage_.front().dispatch(request, {[this, request, run = run_](v1::reply reply) {
-                              if (run == run_)
-                                answers_.push_back({request, std::move(reply)});
-                            }});
+                                        if (run == run_)
+                                          answers_.push_back({request, std::move(reply)});
+                                      },
+                                      tenants_.connection_for(request)});
   }
 
   void hear_answers() {
     require(!engines_->broken, engines_->broken.value_or(""), "as an engine has seen");
     for (const auto& [request, reply] : std::exchange(answers_, {})) {
+      tenants_.hear(request, reply);
       if (const auto* refusal = std::get_if<v1::problem>(&reply)) {
         require(refusal->code != "not_found" && refusal->code != "session_not_found",
                 "a live session loses neither its container nor a file", refusal->detail);
@@ -139,13 +143,14 @@ private:
 
   void forget_daemon() {
     ++run_;
+    tenants_.forget_waiters();
     engines_->forget_daemon();
   }
 
   void do_harm() {
     const auto* name = engine_names.at(dice_.below(engine_names.size()));
     auto& engine = engines_->hosts.at(name);
-    const auto choice = dice_.below(33);
+    const auto choice = dice_.below(37);
     if (choice < 4)
       crash();
     else if (choice < 13)
@@ -164,6 +169,8 @@ private:
       engines_->prune(engine);
     else if (choice < 30)
       engine.has_image = !engine.has_image || dice_.one_in(2);
+    else if (choice < 34)
+      tenants_.hang_up(dice_);
     else if (!ids_.empty())
       kill_actor(session_id::parse(any_session()).value());
   }
@@ -222,8 +229,15 @@ private:
     for (auto& [name, engine] : engines_->hosts)
       engine.health = engine_model::health::up;
     put_off_deadlines_of_the_lost();
+    for (const auto* name : engine_names)
+      ask(v1::undrain_engine{name});
+    for (duration waited{}; tenants_.any_waits(); waited += 2s) {
+      require(waited < 20min, "a create that waits gets its turn", "");
+      let_pass(2s);
+    }
     let_pass(16s);
     check_endings();
+    check_quotas_are_free();
     for (const auto* name : engine_names)
       ask(v1::drain_engine{name});
     const auto is_clear = [this] {
@@ -238,13 +252,31 @@ private:
     }
   }
 
+  void check_quotas_are_free() {
+    for (auto& [name, engine] : engines_->hosts)
+      engine.has_image = true;
+    for (const auto& one : ask(v1::list_tenants{}).tenants)
+      require(one.sessions + one.sandboxes + one.memory + one.waiting == 0,
+              "a tenant without sessions takes nothing", one.name);
+    for (const auto& wish : tenants_.wishes_for_all_quota())
+      send(wish);
+    for (duration waited{}; tenants_.any_waits(); waited += 2s) {
+      require(waited < 10min, "all of a tenant's quota can be used again", "");
+      let_pass(2s);
+    }
+    for (const auto& session : ask(v1::list_sessions{.state = "active"}).sessions)
+      ask(v1::close_session{session.id});
+  }
+
   void check_endings() {
     std::map<std::string, v1::summary> endings;
     for (std::uint64_t after = 0, latest = 1; after < latest;) {
       const auto page = ask(v1::list_events{after});
-      for (const auto& event : page.events)
+      for (const auto& event : page.events) {
+        tenants_.follow(event);
         if (event.summary)
           endings[event.summary->id] = *event.summary;
+      }
       after = page.next;
       latest = page.latest;
     }
@@ -273,6 +305,7 @@ private:
   std::uint64_t names_ = 0;
   std::size_t successes_ = 0;
   bool is_stalled_ = false;
+  tenant_model tenants_;
   std::vector<std::string> ids_;
   std::map<std::string, known_session> sessions_;
   std::vector<answered_request> answers_;

@@ -86,7 +86,7 @@ TEST_CASE("a config error names file and line and cause") {
       {"[load.thresholds]\nno_diversity = 500", "must rise"},
       {"engines.a.url = 'unix:///e'\nengines.b.url = 'unix:///e'", "same url as engines.b"},
       {"[resources.k]\nremove = [\"rm\"]", "needs an id_pattern"},
-      {"[resources.k]\nid_pattern = \"(\"", "is not a regular expression"},
+      {"[resources.k]\nremove = [\"rm\"]\nid_pattern = \"(\"", "is not a regular expression"},
       {"[resources.k]\nid_pattern = \"x\"", "exactly one of remove and webhook"},
       {"[resources.k]\nremove = \"rm {id}\"", "no shell is involved"},
       {"[resources.k]\nid_pattern = \"x\"\nremove = [\"{id}\"]", "must not choose the program"},

@@ -25,9 +25,9 @@ struct indexed {
 
   void hold(std::optional<duration> deadline) {
     changes next;
-    auto& change = next.leases[keys::lease({"n", "k"})];
+    auto& change = next.leases[keys::lease({{}, "n", "k"})];
     if (deadline)
-      change.value = lease{.name = {"n", "k"}, .deadline = service_time{*deadline}};
+      change.value = lease{.name = {{}, "n", "k"}, .deadline = service_time{*deadline}};
     base->write(next);
   }
 
@@ -67,7 +67,7 @@ TEST_CASE_FIXTURE(indexed, "an entry whose lease was renewed or is missing is dr
     CHECK(result.leases.empty());
     CHECK(result.entries_deleted.at(cleared_by::maintenance) == 1);
     CHECK(overdue(record_type::lease, 1h).empty());
-    CHECK(base->read().find_lease(keys::lease({"n", "k"})).has_value() == renewed.has_value());
+    CHECK(base->read().find_lease(keys::lease({{}, "n", "k"})).has_value() == renewed.has_value());
   }
 }
 

@@ -203,7 +203,7 @@ TEST_CASE("log records keep their bytes") {
       {"resource_attached", resource_attached{at(1), {"k", "i"}}},
       {"lease_updated",
        lease_updated{lease_step::expired,
-                     {{"n", "k"}, {{1}}, 2, "o", "c", session_id{{3}}, 4us, at(5).service},
+                     {{{}, "n", "k"}, {{1}}, 2, "o", "c", session_id{{3}}, 4us, at(5).service},
                      cleared_by::checkpoint}},
       {"decision_made", decision_made{{"t", true, at(2).wall, 3}}},
       {"decision_cleared", decision_cleared{"t", 2, cleared_by::maintenance}},
@@ -310,7 +310,7 @@ TEST_CASE("the session indexes and staged changes keep their bytes") {
   const session_state session{.terms = terms(), .reviewed = at(1)};
   pinned("log::before", store::encode(batch{0, at(7), {{{{9}}, sandbox_started{}, session}}}));
   pinned("checkpoint::census", store::encode(store::census{{{"p", 1}}, 2}));
-  pinned("checkpoint::keys", store::keys::slot({1us, 2}) + store::keys::quota("a", "p") +
+  pinned("checkpoint::keys", store::keys::slot({1us, 2}) + store::keys::quota({}, "a", "p") +
                                  store::keys::resource({"k", "i"}));
   store::changes staged{
       .sessions = {{{{1}}, {session, true, {at(2).wall, at(3).service}, {{4, "r"}}}}},

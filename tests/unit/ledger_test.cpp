@@ -21,7 +21,7 @@ void compare(const books& real, const std::vector<modelled>& model) {
   std::vector<std::uint64_t> ended;
   for (auto ordinal = model.size(); ordinal > 0; --ordinal) {
     const auto& expected = model[ordinal - 1];
-    const auto found = real.durable->find(expected.agent, "n" + std::to_string(ordinal));
+    const auto found = real.durable->find({}, expected.agent, "n" + std::to_string(ordinal));
     REQUIRE(found);
     REQUIRE(found->end.has_value() == expected.ended);
     std::vector<std::string> items;
@@ -36,7 +36,7 @@ void compare(const books& real, const std::vector<modelled>& model) {
   }
   REQUIRE(real.all_pages({.agent_id = "a", .ended = false, .limit = 2}) == live_of_a);
   REQUIRE(real.all_pages({.user_id = "u", .live = false, .limit = 3}) == ended);
-  REQUIRE(real.durable->sessions_in_quota("a", "default") == live_of_a.size());
+  REQUIRE(real.durable->sessions_in_quota({}, "a", "default") == live_of_a.size());
   REQUIRE(real.all_pages({.limit = 4}).size() == model.size());
   std::uint64_t seq = 0;
   const auto events = real.durable->events(0, 1000).value();
@@ -84,7 +84,7 @@ TEST_CASE_FIXTURE(books, "a checkpoint moves an ended session out of the live on
   reopen();
   CHECK(all_pages({.ended = false, .limit = 9}) == std::vector<std::uint64_t>{2});
   CHECK(durable->find(id_of(1)).value().end.value().note == "bye");
-  CHECK(durable->sessions_in_quota("a", "default") == 1);
+  CHECK(durable->sessions_in_quota({}, "a", "default") == 1);
   CHECK(durable->progress().applied == 3);
 }
 

@@ -45,8 +45,8 @@ std::vector<std::string> users_after_history(const std::function<bool(int)>& tur
   all.durable->write_checkpoint();
   std::vector<std::string> users;
   for (const auto* id : {"0", "1", "2"}) {
-    REQUIRE(all.durable->find_user(id).preference.updates > 10);
-    users.push_back(store::encode(all.durable->find_user(id)));
+    REQUIRE(all.durable->find_user({{}, id}).preference.updates > 10);
+    users.push_back(store::encode(all.durable->find_user({{}, id})));
   }
   return users;
 }

@@ -2,6 +2,8 @@
 
 #include <doctest/doctest.h>
 
+#include <algorithm>
+
 using namespace curfew;
 
 TEST_CASE("of what a user has seen the latest is kept, in whatever order it is told") {

@@ -54,13 +54,13 @@ struct half_saved : testing::books {
                         std::back_inserter(all));
     for (std::uint64_t ordinal = 1; ordinal <= crowd; ++ordinal) {
       const auto agent = std::to_string(ordinal % 7);
-      const auto found = durable->find(agent, std::to_string(ordinal)).value();
-      all.insert(all.end(),
-                 {durable->signals(found.terms, 0, 9).size(), durable->sessions_in_quota(agent, ""),
-                  durable->is_owned({"box", std::to_string(ordinal)}) ? 1U : 0U});
+      const auto found = durable->find({}, agent, std::to_string(ordinal)).value();
+      all.insert(all.end(), {durable->signals(found.terms, 0, 9).size(),
+                             durable->sessions_in_quota({}, agent, ""),
+                             durable->is_owned({"box", std::to_string(ordinal)}) ? 1U : 0U});
     }
     all.insert(all.end(), {durable->census().timed, durable->events(0, 2 * crowd).value().size(),
-                           durable->find_user("u").seen.bytes.size()});
+                           durable->find_user({{}, "u"}).seen.bytes.size()});
     return all;
   }
 

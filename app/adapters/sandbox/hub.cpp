@@ -155,13 +155,16 @@ public:
     asio::post(io_, [=, this] {
       const auto running = std::make_shared<running_job>(sandbox_at(where), job, done);
       const bool feeds_process = std::holds_alternative<guest::write_input>(job->call);
+      if (job->transfer)
+        job->transfer->tenant = where.sandbox.tenant.name();
       work description{.session = job->session,
+                       .tenant = where.sandbox.tenant,
                        .port = job->port(),
                        .input_bytes = feeds_process && job->input ? job->input->size() : 0,
                        .is_passive = !job->hold,
                        .poll = [running](work& entry) { running->poll(entry); },
                        .fail = [running](v1::problem cause) { running->answer(std::move(cause)); }};
-      if (auto refusal = check_room(description))
+      if (auto refusal = check_room(description, job->tenants))
         return running->answer(std::move(*refusal));
       watch_disk(running->box, 500ms);
       launch(std::move(description), carry_out(running));
@@ -210,17 +213,18 @@ private:
     work_.cancel_if([](const work&) { return true; }, errors::cut_short());
   }
 
-  [[nodiscard]] std::optional<v1::problem> check_room(const work& next) const {
-    const auto& session = next.session.value();
-    if (work_.count_of(session) >= max_calls_per_session)
+  [[nodiscard]] std::optional<v1::problem> check_room(const work& next, std::size_t tenants) const {
+    const auto own = work_.load_of(next.session.value());
+    if (own.calls >= max_calls_per_session)
       return errors::too_many_operations(
           fmt::format("a sandbox may have {} calls and connections open", max_calls_per_session),
           errors::try_again_soon);
-    if (work_.count_of_all_sessions() >= max_calls)
-      return errors::limit_reached(fmt::format("{} sandbox calls are running", max_calls),
+    if (!work_.calls().admits(next.tenant, 1, {max_calls, tenants}))
+      return errors::limit_reached(fmt::format("{}{} sandbox calls are running",
+                                               tenants > 1 ? "this tenant's share of " : "",
+                                               max_calls),
                                    errors::try_again_soon);
-    if (next.input_bytes > 0 &&
-        work_.input_bytes_of(session) + next.input_bytes > max_input_per_session)
+    if (next.input_bytes > 0 && own.input_bytes + next.input_bytes > max_input_per_session)
       return errors::too_many_operations(
           fmt::format("a sandbox's processes may have {} MiB of input waiting",
                       max_input_per_session >> 20U),

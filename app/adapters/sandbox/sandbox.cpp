@@ -19,7 +19,7 @@ bool mentions(const std::exception& complaint, std::initializer_list<std::string
 sandbox::sandbox(const asio::any_io_executor& thread, const sandbox_address& where,
                  const service& served_by)
     : thread_{thread}, service_{served_by}, settings_{where.engine}, changed_{thread} {
-  const auto& [session, policy, terms, container_id, boot] = where.sandbox;
+  const auto& [session, policy, terms, container_id, boot, tenant] = where.sandbox;
   container_ = {terms.engine, session, container_id, terms.spec.stops(), terms.spec.sudo};
   limits_ = {terms.site.share.millicpus, terms.site.share.memory, terms.spec.pids.value_or(0)};
   if (const auto& most = terms.spec.disk)

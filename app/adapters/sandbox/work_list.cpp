@@ -33,9 +33,11 @@ void work::cancel(v1::problem cause) {
 void work_list::launch(work description, task<> body) {
   const auto entry = all_.insert(all_.end(), std::move(description));
   entry->signal = std::make_unique<asio::cancellation_signal>();
+  count(*entry);
   const auto conclude = [this, entry](const std::exception_ptr& thrown) {
     if (thrown)
       entry->fail(entry->cancelled ? *entry->cancelled : problem_in(thrown));
+    discount(*entry);
     entry->session.reset();
     entry->poll = nullptr;
     entry->signal->slot().clear();
@@ -55,19 +57,27 @@ void work_list::cancel_if(const std::function<bool(const work&)>& matches,
       one.cancel(cause);
 }
 
-std::size_t work_list::count_of_all_sessions() const {
-  return std::ranges::count_if(all_, [](const work& one) { return one.session.has_value(); });
+work_list::session_load work_list::load_of(const session_id& session) const {
+  const auto found = by_session_.find(session);
+  return found != by_session_.end() ? found->second : session_load{};
 }
 
-std::size_t work_list::count_of(const session_id& session) const {
-  return std::ranges::count(all_, session, &work::session);
+void work_list::count(const work& begun) {
+  if (!begun.session)
+    return;
+  calls_.add(begun.tenant, 1);
+  auto& load = by_session_[*begun.session];
+  load = {load.calls + 1, load.input_bytes + begun.input_bytes};
 }
 
-std::size_t work_list::input_bytes_of(const session_id& session) const {
-  std::size_t bytes = 0;
-  for (const auto& one : all_)
-    bytes += one.session == session ? one.input_bytes : 0;
-  return bytes;
+void work_list::discount(const work& finished) {
+  if (!finished.session)
+    return;
+  calls_.remove(finished.tenant, 1);
+  auto& load = by_session_.at(*finished.session);
+  load = {load.calls - 1, load.input_bytes - finished.input_bytes};
+  if (load.calls == 0)
+    by_session_.erase(*finished.session);
 }
 
 void work_list::make_rounds() {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "app/posix/tasks.hpp"
+#include "messages/fair_shares.hpp"
 #include "messages/ids.hpp"
 #include "messages/v1/replies.hpp"
 
@@ -14,6 +15,7 @@ namespace curfew::sandboxes {
 struct work {
   /// The session whose end abandons it.
   std::optional<session_id> session;
+  tenant_id tenant;
   /// Not 0 for a preview's connection.
   std::uint64_t port = 0;
   /// What it has for a process's input.
@@ -41,16 +43,24 @@ public:
   void cancel_if(const std::function<bool(const work&)>& matches, const v1::problem& cause);
 
   [[nodiscard]] std::size_t size() const { return all_.size(); }
+  struct session_load {
+    std::size_t calls = 0;
+    std::size_t input_bytes = 0;
+  };
+
   /// Without what is done for no session, such as probing an engine.
-  [[nodiscard]] std::size_t count_of_all_sessions() const;
-  [[nodiscard]] std::size_t count_of(const session_id& session) const;
-  [[nodiscard]] std::size_t input_bytes_of(const session_id& session) const;
+  [[nodiscard]] const fair_shares& calls() const { return calls_; }
+  [[nodiscard]] session_load load_of(const session_id& session) const;
 
 private:
+  void count(const work& begun);
+  void discount(const work& finished);
   void make_rounds();
 
   asio::io_context& io_;
   std::list<work> all_;
+  fair_shares calls_;
+  std::map<session_id, session_load> by_session_;
   asio::steady_timer rounds_;
   bool makes_rounds_ = false;
 };

@@ -24,6 +24,8 @@ void add_sessions(subcommands& top) {
   create.option("--policy", create.given.policy, "NAME", "Its policy (default)");
   create.option("--idle-timeout", create.given.idle_timeout, "TIME", "Shorter than the policy's");
   create.option("--ttl", create.given.ttl, "TIME", "End it so long from now, however busy it is");
+  create.option("--wait", create.given.wait, "TIME", "Wait so long for room or quota, in turn");
+  create.tenant("Whose it is (your own, or default)");
   create.json("Print all of it, as JSON");
   create.url();
 
@@ -32,6 +34,7 @@ void add_sessions(subcommands& top) {
                        "  curfew sessions list --agent scout\n"
                        "  curfew sessions list --state ended --all --json | jq -r .summary.reason",
                        commands::list_sessions);
+  list.tenant();
   list.option("--agent", list.given.agent, "ID", "Only this agent's");
   list.option("--user", list.given.user, "ID", "Only this user's");
   list.option("--metadata", list.given.metadata, "KEY=VALUE", "Only those with this; repeatable");
@@ -72,6 +75,7 @@ void add_leases(subcommands& top) {
 
   const auto list = leases.declare("list", "List the leases that are held",
                                    "  curfew leases list --namespace jobs", commands::list_leases);
+  list.tenant();
   list.option("--namespace", list.given.space, "NAME", "Only this namespace's");
   list.json("One JSON object a line");
   list.url();
@@ -82,6 +86,7 @@ void add_leases(subcommands& top) {
   take.option("--namespace", take.given.space, "NAME", "Its namespace (default)");
   take.option("--fencing-token", take.given.fencing_token, "N",
               "Only from the holder that has this token");
+  take.tenant("Whose it is (your own, or default)");
   take.url();
 }
 
@@ -118,6 +123,7 @@ void add_events(subcommands& top) {
   it.option("--after", it.given.after, "SEQ", "Start after this event");
   it.option("--type", it.given.types, "TYPE", "Only events such as session.ended; repeatable");
   it.option("--session", it.given.session, "ID", "Only this session's");
+  it.tenant();
   it.json("One JSON object a line");
   it.url();
 }

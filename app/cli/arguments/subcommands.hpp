@@ -27,6 +27,10 @@ struct declaration {
     json("Print the outcome as JSON");
   }
 
+  void tenant(const char* meaning = "Only this tenant's") const {
+    option("--tenant", given.tenant, "NAME", meaning);
+  }
+
   void url() const {
     option("--url", given.url, "URL",
            "The daemon, or a cluster's nodes with commas (" + given.url + ")")
@@ -83,6 +87,8 @@ void add_images(subcommands& top);
 
 void add_status(subcommands& top);
 void add_sessions(subcommands& top);
+void add_tenants(subcommands& top);
+void add_keys(subcommands& top);
 void add_leases(subcommands& top);
 void add_cleanups(subcommands& top);
 void add_events(subcommands& top);

@@ -8,6 +8,8 @@
 
 #include <fmt/format.h>
 
+#include <cmath>
+
 namespace curfew::cli {
 
 using namespace std::chrono_literals;
@@ -64,6 +66,22 @@ std::string whole_session_id(api& daemon, const std::string& given) {
                           given),
         not_found};
   return found.front();
+}
+
+std::string use_of(const boost::json::value& entry, const char* used, const char* most,
+                   double unit) {
+  const auto show = [&](const char* field) {
+    return fmt::format("{:.9g}",
+                       std::round(100 * entry.at(field).to_number<double>() / unit) / 100);
+  };
+  return show(used) + (entry.at(most).is_null() ? "" : '/' + show(most));
+}
+
+std::string joined(const boost::json::value& names) {
+  std::string text;
+  for (const auto& name : names.as_array())
+    text += (text.empty() ? "" : ",") + plain(name);
+  return text;
 }
 
 v1::instant time_at(api& daemon) {

@@ -28,6 +28,13 @@ bool each_listed(api& daemon, const list_request& wanted,
 /// one, though a whole id is taken as it is.
 std::string whole_session_id(api& daemon, const std::string& given);
 
+/// Such as "1.5/32", from two fields of an entry, or only what is used if there is no limit.
+std::string use_of(const boost::json::value& entry, const char* used, const char* most,
+                   double unit = 1);
+
+/// A list of names, with commas.
+std::string joined(const boost::json::value& names);
+
 /// Deadlines go by the daemon's clock, which may not be this host's.
 v1::instant time_at(api& daemon);
 

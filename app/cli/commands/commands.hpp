@@ -63,6 +63,8 @@ int script(const script_options& options);
 struct client_options {
   std::string url = "http://127.0.0.1:7411";
   bool json = false;
+  /// For the commands that take one.
+  std::optional<std::string> tenant;
 };
 
 int status(const client_options& options);
@@ -84,6 +86,7 @@ struct create_options : client_options {
   std::optional<std::string> policy;
   std::optional<std::string> idle_timeout;
   std::optional<std::string> ttl;
+  std::optional<std::string> wait;
 };
 
 int create_session(const create_options& options);
@@ -95,6 +98,22 @@ struct session_options : client_options {
 
 int show_session(const session_options& options);
 int close_sessions(const session_options& options);
+
+int list_tenants(const client_options& options);
+
+struct key_options : client_options {
+  std::string id;
+  std::string role = "agent";
+  std::optional<std::string> agent;
+  std::vector<std::string> policies;
+  std::vector<std::string> resource_kinds;
+  std::optional<std::string> name;
+  std::optional<std::string> ttl;
+};
+
+int create_key(const key_options& options);
+int list_keys(const key_options& options);
+int revoke_key(const key_options& options);
 
 struct events_options : client_options {
   std::optional<std::string> after;

@@ -6,16 +6,6 @@
 namespace curfew::commands {
 namespace {
 
-/// Such as "1.5/32", or only what is used if there is no limit.
-std::string use_of(const boost::json::value& engine, const char* used, const char* most,
-                   double unit = 1) {
-  const auto show = [&](const char* field) {
-    return fmt::format("{:.6g}",
-                       std::round(100 * engine.at(field).to_number<double>() / unit) / 100);
-  };
-  return show(used) + (engine.at(most).is_null() ? "" : '/' + show(most));
-}
-
 int change_engine(const engine_options& options, std::string_view action) {
   const auto changed = cli::api{options.url}.require(
       "POST", fmt::format("/v1/engines/{}/{}", http::escaped(options.name), action));
@@ -31,6 +21,7 @@ int change_engine(const engine_options& options, std::string_view action) {
 
 int list_engines(const client_options& options) {
   using cli::plain;
+  using cli::use_of;
   const auto listed = cli::api{options.url}.require("GET", "/v1/engines");
   std::vector<cli::row> rows{{"NAME", "STATE", "SANDBOXES", "SUSPENDED", "WARM", "CLEAN-UPS",
                               "SLOTS", "CPUS", "MEMORY (GiB)", "LAST ERROR"}};

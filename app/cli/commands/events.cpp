@@ -26,7 +26,8 @@ std::string describe(const boost::json::object& event) {
     const std::string_view key = field.key();
     if (key == "at" || key == "type" || key == "session_id")
       columns += fmt::format("  {:<17}", printable(field.value().as_string()));
-    else if (key != "seq" && field.value().is_primitive())
+    else if (key != "seq" && !(key == "tenant" && field.value() == "default") &&
+             field.value().is_primitive())
       others += "  " + printable(fmt::format("{}={}", key, boost::json::serialize(field.value())));
   }
   return fmt::format("{:>6}{}{}", seq, columns, others);
@@ -53,6 +54,7 @@ int events(const events_options& options) {
   if (options.after && !after)
     throw input_error{"--after: must be an event's seq"};
   const auto filters =
+      cli::parameter("tenant", options.tenant) +
       (options.types.empty()
            ? ""
            : cli::parameter("type", fmt::to_string(fmt::join(options.types, ",")))) +

@@ -8,9 +8,12 @@ namespace curfew::commands {
 
 int list_leases(const lease_options& options) {
   cli::api daemon{options.url};
-  std::vector<cli::row> rows{{"NAMESPACE", "KEY", "OWNER", "TOKEN", "SESSION", "EXPIRES"}};
+  std::vector<cli::row> rows{
+      {"NAMESPACE", "KEY", "OWNER", "TOKEN", "SESSION", "EXPIRES", "TENANT", "AGENT"}};
   each_listed(
-      daemon, {"/v1/leases/held", "leases", cli::parameter("namespace", options.space)},
+      daemon,
+      {"/v1/leases/held", "leases",
+       cli::parameter("namespace", options.space) + cli::parameter("tenant", options.tenant)},
       [&](const boost::json::value& lease) {
         if (options.json)
           return cli::print_json(lease);
@@ -19,6 +22,8 @@ int list_leases(const lease_options& options) {
           row.push_back(cli::plain(lease.at(field)));
         row.push_back("in " + cli::roughly(v1::milliseconds{
                                   lease.at("remaining_ms").to_number<std::int64_t>()}));
+        for (const auto* field : {"tenant", "agent_id"})
+          row.push_back(cli::plain(lease.at(field)));
       });
   if (rows.size() > 1)
     cli::print(cli::tabulate(std::move(rows)));
@@ -31,6 +36,8 @@ int break_lease(const lease_options& options) {
   boost::json::object request{{"key", options.key}};
   if (options.space)
     request["namespace"] = *options.space;
+  if (options.tenant)
+    request["tenant"] = *options.tenant;
   if (options.fencing_token)
     request["fencing_token"] = *options.fencing_token;
   cli::api{options.url}.require("POST", "/v1/leases/break", request);

@@ -8,6 +8,7 @@
 #include "app/formats/text/printable.hpp"
 #include "app/posix/descriptor.hpp"
 #include "messages/base64.hpp"
+#include "messages/v1/limits.hpp"
 
 #include <boost/json/parse.hpp>
 #include <boost/json/serialize.hpp>
@@ -31,6 +32,15 @@ value part_of(const value& message, std::string_view pointer) {
   boost::json::error_code absent;
   const auto* found = message.find_pointer(pointer, absent);
   return found != nullptr ? *found : nullptr;
+}
+
+value with_argument(value call, std::string_view name, v1::milliseconds span) {
+  auto& arguments = call.at("params").get_object()["arguments"];
+  if (arguments.is_null())
+    arguments.emplace_object();
+  if (auto* fields = arguments.if_object())
+    (*fields)[name] = span.count();
+  return call;
 }
 
 /// HTTP repeats these parts of a request.
@@ -118,16 +128,16 @@ private:
     if (part_of(request, "/method") != "tools/call" ||
         part_of(request, "/params/name") != "create_session")
       return pass_on(request, stop);
-    auto bounded = request;
-    auto& arguments = bounded.at("params").get_object()["arguments"];
-    if (arguments.is_null())
-      arguments.emplace_object();
-    if (auto* fields = arguments.if_object())
-      (*fields)["keepalive_timeout_ms"] = cli::kept_sessions::keepalive_timeout.count();
-    auto answer = pass_on(bounded, stop);
+    // A cancellation hangs up, so the create can wait for as long as the client does.
+    const auto waiting = part_of(request, "/params/arguments/wait_ms").is_null()
+                             ? with_argument(request, "wait_ms", v1::must_be::wait::most)
+                             : request;
+    auto answer = pass_on(
+        with_argument(waiting, "keepalive_timeout_ms", cli::kept_sessions::keepalive_timeout),
+        stop);
     // The policy's own is shorter still.
     if (part_of(answer.body, "/result/structuredContent/field") == "keepalive_timeout_ms")
-      answer = pass_on(request, stop);
+      answer = pass_on(waiting, stop);
     if (const auto id = part_of(answer.body, "/result/structuredContent/session_id");
         id.is_string() && !stop.stop_requested())
       sessions_.add(std::string{id.get_string()});

@@ -6,6 +6,8 @@
 
 #include <fmt/format.h>
 
+#include <thread>
+
 namespace curfew::commands {
 namespace {
 
@@ -19,7 +21,8 @@ std::string path_of(const std::string& id) {
 }
 
 std::string filters_in(const list_options& options) {
-  auto filters = parameter("agent_id", options.agent) + parameter("user_id", options.user) +
+  auto filters = parameter("tenant", options.tenant) + parameter("agent_id", options.agent) +
+                 parameter("user_id", options.user) +
                  (options.state == "all" ? "" : parameter("state", options.state));
   for (const auto& pair : options.metadata) {
     const auto equals = pair.find('=');
@@ -40,7 +43,26 @@ cli::row row_of(const value& session, v1::instant now) {
           relative(session.at("created_at"), now),
           summary != nullptr ? fmt::format("{}, {}", relative(summary->at("ended_at"), now),
                                            plain(summary->at("reason")))
-                             : relative(session.at("expires_at"), now)};
+                             : relative(session.at("expires_at"), now),
+          plain(session.at("tenant"))};
+}
+
+/// Repeats the create until the wait is over, also through a restart or a failover.
+cli::api_response create_within(duration wait, boost::json::object request, cli::api& daemon) {
+  using steady = std::chrono::steady_clock;
+  const auto deadline = steady::now() + wait;
+  // A daemon that has never answered is more likely a wrong URL than a restart.
+  for (bool reached = false;; std::this_thread::sleep_for(std::chrono::milliseconds{100})) {
+    const auto left = std::chrono::ceil<v1::milliseconds>(deadline - steady::now());
+    request["wait_ms"] = std::clamp(left, {}, v1::must_be::wait::most).count();
+    // It may also have to wait for an image.
+    auto answer = daemon.call("POST", "/v1/sessions", longest_duration, request);
+    reached = reached || answer.status != 0 || answer.in_doubt();
+    const bool may_pass = answer.body.contains("retry_after_ms") ||
+                          (reached && answer.passing() && answer.text("code") != "sandbox_failed");
+    if (!may_pass || steady::now() >= deadline)
+      return answer;
+  }
 }
 
 /// A row for each plain value that is there, under its path.
@@ -72,10 +94,19 @@ int create_session(const create_options& options) {
         cli::span_of("--idle-timeout", *options.idle_timeout) / v1::milliseconds{1};
   if (options.ttl)
     request["ttl_ms"] = cli::span_of("--ttl", *options.ttl) / v1::milliseconds{1};
-  // It may have to wait for an image.
-  const auto answer = cli::api{options.url}.call("POST", "/v1/sessions", longest_duration, request);
+  if (options.tenant)
+    request["tenant"] = *options.tenant;
+  cli::api daemon{options.url};
+  const auto answer = create_within(
+      options.wait ? cli::span_of("--wait", *options.wait) : duration{}, request, daemon);
   if (!answer.succeeded())
     throw answer.refusal();
+  // A repeat has found what the first try's lost answer would have said.
+  if (const auto* ending = answer.body.if_contains("summary"))
+    throw cli::command_error{
+        printable(fmt::format("the session has ended as {}: {}", plain(ending->at("reason")),
+                              plain(ending->at("note")))),
+        cli::failed};
   if (options.json)
     cli::print_json(answer.body);
   else
@@ -88,7 +119,8 @@ int list_sessions(const list_options& options) {
   const cli::list_request wanted{"/v1/sessions", "sessions", filters_in(options),
                                  options.all ? UINT64_MAX : options.limit};
   const auto now = options.json ? v1::instant{} : time_at(daemon);
-  std::vector<cli::row> rows{{"ID", "AGENT", "POLICY", "STATE", "SIGNALS", "CREATED", "END"}};
+  std::vector<cli::row> rows{
+      {"ID", "AGENT", "POLICY", "STATE", "SIGNALS", "CREATED", "END", "TENANT"}};
   const bool more = each_listed(daemon, wanted, [&](const value& session) {
     options.json ? cli::print_json(session) : rows.push_back(row_of(session, now));
   });

@@ -36,6 +36,7 @@ const std::vector<field>& all_fields() {
       {signals, "weight", to_number},
       {signals, "user_id", to_text},
       {signals, "at", to_instant},
+      {signals, "tenant", to_text},
   };
   return fields;
 }

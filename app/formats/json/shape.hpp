@@ -25,9 +25,9 @@ concept batched =
 
 /// The messages that have a field only in some cases.
 template <class T>
-concept sparse =
-    std::same_as<T, v1::problem> || std::same_as<T, v1::notice> || std::same_as<T, v1::event> ||
-    std::same_as<T, v1::exec_result> || std::same_as<T, v1::output_chunk>;
+concept sparse = std::same_as<T, v1::problem> || std::same_as<T, v1::notice> ||
+                 std::same_as<T, v1::event> || std::same_as<T, v1::exec_result> ||
+                 std::same_as<T, v1::output_chunk> || std::same_as<T, v1::key>;
 
 /// Whether an answer leaves this field out when it is absent, and does not write `null`.
 template <class Owner, class Field>

@@ -112,6 +112,7 @@ async function sessions(state, { id, ...query }) {
 /** @type {View["columns"]} */
 const sessionColumns = {
   Session: (session) => sessionLink(session.id),
+  Tenant: (session) => session.tenant,
   Agent: (session) => session.agent_id,
   User: (session) => session.user_id,
   Policy: (session) => session.policy,
@@ -121,7 +122,7 @@ const sessionColumns = {
 /** @type {Record<string, View>} */
 export const views = {
   live: {
-    filters: ["id", "agent_id", "user_id"],
+    filters: ["id", "tenant", "agent_id", "user_id"],
     empty: "No live sessions.",
     load: (query) => sessions("active", query),
     key: (session) => session.id,
@@ -139,7 +140,7 @@ export const views = {
     },
   },
   ended: {
-    filters: ["id", "agent_id", "user_id"],
+    filters: ["id", "tenant", "agent_id", "user_id"],
     empty: "No ended sessions.",
     load: (query) => sessions("ended", query),
     key: (session) => session.id,
@@ -167,17 +168,34 @@ export const views = {
     },
   },
   leases: {
-    filters: ["namespace"],
+    filters: ["tenant", "namespace"],
     empty: "No leases are held.",
     load: (query) => list("leases/held", "leases", query),
-    key: (lease) => `${lease.namespace}\n${lease.key}`,
+    key: (lease) => `${lease.tenant}\n${lease.namespace}\n${lease.key}`,
     columns: {
+      Tenant: (lease) => lease.tenant,
       Namespace: (lease) => lease.namespace,
       Key: (lease) => lease.key,
       Owner: (lease) => lease.owner,
+      Agent: (lease) => lease.agent_id,
       "Fencing token": (lease) => String(lease.fencing_token),
       Session: (lease) => sessionLink(lease.session_id),
       "Expires in": (lease) => span(lease.remaining_ms + 999),
+    },
+  },
+  tenants: {
+    filters: [],
+    empty: "No tenants.",
+    load: (query) => list("tenants", "tenants", query),
+    key: (tenant) => tenant.name,
+    columns: {
+      Tenant: (tenant) => tenant.name,
+      Sessions: (tenant) => share(tenant.sessions, tenant.max_sessions),
+      Sandboxes: (tenant) => share(tenant.sandboxes, tenant.max_sandboxes),
+      CPUs: (tenant) => share(tenant.cpus, tenant.max_cpus),
+      "Memory (GiB)": (tenant) => share(tenant.memory, tenant.max_memory, 2 ** 30),
+      "Waiting creates": (tenant) => number(tenant.waiting),
+      Policies: (tenant) => tenant.policies.join(", "),
     },
   },
   engines: {

@@ -61,9 +61,8 @@ v1::string_map metadata_in(const std::string& query) {
 class control {
 public:
   control(shared_state& shared, sdk_client& client)
-      : shared_{shared}, client_{client}, key_{admit_key(client, shared.target.tokens.load())},
-        service_{shared.target.front, client, key_.restriction},
-        rules_{shared.target.rules.load()} {}
+      : shared_{shared}, client_{client}, key_{admit_key(client, shared.target)},
+        service_{shared.target.front, client, key_}, rules_{shared.target.rules.load()} {}
 
   task<> serve() {
     constexpr std::string_view root = "/sandboxes";
@@ -94,11 +93,12 @@ public:
 private:
   task<fields> read() { co_return fields{co_await client_.read_body()}; }
 
-  /// Without a policy of its own, the SDK's usual template is the only one, or else the default.
+  /// Unless the key may use a policy of that name, the SDK's usual template is the key's only one,
+  /// or else the default.
   [[nodiscard]] std::string without_alias(const std::string& wanted) const {
-    if (wanted != default_template || is_template(wanted))
-      return wanted;
     const auto offered = templates();
+    if (wanted != default_template || std::ranges::count(offered, wanted) > 0)
+      return wanted;
     if (offered.size() == 1)
       return offered.front();
     return std::ranges::count(offered, default_policy) > 0 ? std::string{default_policy} : wanted;
@@ -113,7 +113,8 @@ private:
   [[nodiscard]] std::vector<std::string> templates() const {
     std::vector<std::string> offered;
     for (const auto& [name, rules] : rules_->policies)
-      if (rules.sandbox && (!key_.restriction || key_.restriction->allows_policy(name)))
+      if (const auto* held = key_.restriction();
+          rules.sandbox && (held == nullptr || held->allows_policy(name, *rules_)))
         offered.push_back(name);
     return offered;
   }
@@ -137,15 +138,18 @@ private:
       throw problem_error{
           not_supported("this template has a network, and Curfew cannot take that away "
                         "from one sandbox; use a policy without")};
-    v1::create_session wanted{.agent_id = key_.restriction ? key_.restriction->agent_id : "e2b",
+    v1::create_session wanted{.agent_id = key_.agent_id().value_or("e2b"),
                               .policy = policy,
                               .metadata = given.map("/metadata"),
                               .ttl_ms = timeout_in(given),
                               .env = given.map("/envVars"),
                               .public_ports =
-                                  given.flag("/network/allowPublicTraffic").value_or(true)};
+                                  given.flag("/network/allowPublicTraffic").value_or(true),
+                              .wait_ms = v1::must_be::wait::most};
     if (const auto nonce = client_.header("Idempotency-Key"); !nonce.empty())
       wanted.nonce = nonce;
+    // The SDK hangs up at its own timeout, which ends the wait.
+    client_.watch_closely();
     const auto created = co_await service_.ask(wanted);
     require_live_sandbox(created.session);
     const auto answer = with_access(created.session);
@@ -302,14 +306,14 @@ private:
   /// Without previews, a port's host is one that never resolves, and not one of E2B's.
   [[nodiscard]] boost::json::value with_access(const v1::session& session) const {
     auto info = info_of(session);
-    info["envdAccessToken"] = key_.access_token_for(session.id);
+    info["envdAccessToken"] = access_token_for(session.id, key_, shared_.target);
     info["domain"] = shared_.previews ? shared_.previews->authority : "previews-are-off.invalid";
     return info;
   }
 
   shared_state& shared_;
   sdk_client& client_;
-  api_key key_;
+  credential key_;
   service_client service_;
   std::shared_ptr<const reloadable_settings> rules_;
   std::string id_;

@@ -1,26 +1,21 @@
-// An API key is "e2b_" and a token. A sandbox's access token is an HMAC of its id under that token,
+// An API key is "e2b_" and a token. A sandbox's access token is derived from its id and that token,
 // so it needs no record, lasts through restarts and failovers, and is revoked with the token.
 
 #pragma once
 
 #include "app/servers/e2b/client.hpp"
-#include "app/servers/http/access.hpp"
+#include "app/servers/http/backend.hpp"
 
 namespace curfew::e2b {
 
-struct api_key {
-  curfew::restriction restriction;
-  token_secret secret;
-
-  [[nodiscard]] std::string access_token_for(std::string_view sandbox) const;
-};
+std::string access_token_for(std::string_view sandbox, const credential& held,
+                             const http::backend& target);
 
 // Both throw `problem_error`.
+credential admit_key(const sdk_client& client, const http::backend& target);
 
-api_key admit_key(const sdk_client& client, const std::shared_ptr<const http::token_list>& tokens);
-
-/// What the key that the access token came from is restricted to.
-restriction admit_to_sandbox(const sdk_client& client, std::string_view sandbox,
-                             const std::shared_ptr<const http::token_list>& tokens);
+/// Returns the token that the access token came from.
+credential admit_to_sandbox(const sdk_client& client, std::string_view sandbox,
+                            const http::backend& target);
 
 } // namespace curfew::e2b

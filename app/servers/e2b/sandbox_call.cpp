@@ -50,7 +50,7 @@ v1::milliseconds wait_until(steady::time_point deadline, std::string_view subjec
 
 sandbox_call::sandbox_call(shared_state& all, sdk_client& its_client, style answers)
     : shared{all}, client{its_client}, id{sandbox_of(client)},
-      service{all.target.front, client, admit_to_sandbox(client, id, all.target.tokens.load())},
+      service{all.target.front, client, admit_to_sandbox(client, id, all.target)},
       user{user_of(client)}, answers_{answers} {}
 
 sandbox_call::~sandbox_call() {

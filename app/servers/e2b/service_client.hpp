@@ -16,7 +16,7 @@ inline bool is_paused(const v1::session& session) {
 /// `problem_error`.
 class service_client {
 public:
-  service_client(frontend& front, const sdk_client& client, restriction held)
+  service_client(frontend& front, const sdk_client& client, credential held)
       : front_{front}, thread_{client.raw().executor()}, held_{std::move(held)} {}
 
   template <class Request>
@@ -61,7 +61,7 @@ private:
 
   frontend& front_;
   asio::any_io_executor thread_;
-  restriction held_;
+  credential held_;
   std::optional<http::pending_call> current_;
   bool is_interrupted_ = false;
 };

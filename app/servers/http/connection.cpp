@@ -34,8 +34,7 @@ void client_connection::start() {
     if (error)
       self->close();
     else if (self->one_too_many_)
-      self->turn_away(
-          errors::limit_reached("too many connections are open", errors::try_again_soon));
+      self->turn_away(too_many_connections());
     else
       self->read();
   });
@@ -54,7 +53,8 @@ void client_connection::close() {
   take_body_ = nullptr;
   drained_ = nullptr;
   auto& all = traffic_.all;
-  all.held_bytes -= std::exchange(held_bytes_, 0);
+  tenancy_.reset();
+  release_body();
   // Whoever is yet to answer keeps the connection.
   if (request_)
     post([self] { std::string{}.swap(self->request_.value().body); });
@@ -95,15 +95,10 @@ void client_connection::check_timeouts() {
     close_if_hung_up();
 }
 
-void client_connection::admit_as(std::optional<credential> held) {
-  held_ = std::move(held);
-  anonymous_.reset();
-}
-
 /// Any other request is about to be answered, and may have had its effect.
 void client_connection::end_if_revoked() {
   if (phase_ != phase::serving || !(on_hangup_ || stream_) || !held_ ||
-      !held_->is_revoked(*traffic_.all.target->tokens.load()))
+      !is_revoked(*held_, *traffic_.all.target))
     return;
   if (stream_)
     return cut_off();
@@ -140,21 +135,6 @@ void client_connection::close_if_hung_up() {
     close();
 }
 
-bool client_connection::hold(std::size_t bytes) {
-  if (bytes > std::max(held_bytes_, small_bytes) &&
-      traffic_.all.held_bytes - held_bytes_ + bytes > max_held_bytes)
-    return false;
-  count(bytes - std::min(bytes, held_bytes_));
-  return true;
-}
-
-void client_connection::count(std::size_t bytes) {
-  if (phase_ == phase::closed)
-    return;
-  held_bytes_ += bytes;
-  traffic_.all.held_bytes += bytes;
-}
-
 std::string client_connection::client_address() const {
   error_code gone;
   return wire_.raw().remote_endpoint(gone).address().to_string();
@@ -173,7 +153,7 @@ request client_connection::incoming() const {
 
 void client_connection::begin_request(phase first) {
   enter(first);
-  traffic_.all.held_bytes -= std::exchange(held_bytes_, 0);
+  release_body();
   request_.emplace();
   target_.clear();
   is_upload_ = is_screened_ = false;
@@ -193,7 +173,7 @@ void client_connection::read() {
                       return self->close();
                     if (self->phase_ < phase::answered) {
                       self->input_.commit(count);
-                      self->count(self->is_upload_ ? 0 : count);
+                      self->held_bytes_ += self->is_upload_ ? 0 : count;
                       return self->parse();
                     }
                     // Many clients send all of a file before they read the answer.
@@ -228,27 +208,13 @@ void client_connection::parse() {
       return turn_away(
           errors::too_large(fmt::format("a body may hold at most {} bytes", max_body_bytes)));
     if (message.is_done() || is_upload_)
-      return serve();
+      return serve_in_turn();
     if (const auto refusal = objection_to_body())
       return turn_away(*refusal);
     message.body.reserve(message.content_length().value_or(0));
     invite_body();
   }
   read();
-}
-
-/// A stranger must not use up the room that there is for bodies.
-std::optional<v1::problem> client_connection::objection_to_body() {
-  if (held_bytes_ <= small_bytes)
-    return std::nullopt;
-  if (!std::exchange(is_screened_, true)) {
-    auto admitted =
-        admit(incoming().origin(), bearer_in(incoming()), traffic_.all.target->tokens.load());
-    if (auto* refusal = std::get_if<v1::problem>(&admitted))
-      return std::move(*refusal);
-    anonymous_.reset();
-  }
-  return traffic_.all.held_bytes > max_held_bytes ? std::optional{too_many_large()} : std::nullopt;
 }
 
 void client_connection::invite_body() {
@@ -259,8 +225,6 @@ void client_connection::invite_body() {
 }
 
 void client_connection::serve() {
-  enter(phase::serving);
-  keep_alive_ = request_.value().keep_alive();
   traffic_.all.handler->serve(incoming(), shared_from_this());
   // Behind the other requests that have arrived.
   if (!std::exchange(traffic_.flush_posted, true))

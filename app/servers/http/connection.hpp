@@ -3,6 +3,7 @@
 #include "app/config/http_settings.hpp"
 #include "app/servers/http/backend.hpp"
 #include "app/servers/http/exchange.hpp"
+#include "app/servers/http/turns.hpp"
 #include "app/servers/net/client_budget.hpp"
 #include "app/servers/net/wire.hpp"
 
@@ -28,8 +29,11 @@ struct server_totals {
   std::atomic<std::size_t> open_sockets = 0;
   /// Of those, the ones that are only being told that there are too many.
   std::atomic<std::size_t> turned_away = 0;
-  /// Of the requests that are being read or served, and of their responses.
-  std::atomic<std::size_t> held_bytes = 0;
+  /// The connections that are not anonymous.
+  concurrent_shares connections;
+  /// The bytes of the large requests that are being read or served, and of large responses.
+  concurrent_shares bodies;
+  http::contention contention;
   asio::thread_pool bulk{1};
 };
 
@@ -38,6 +42,8 @@ class client_connection;
 /// What the connections of one thread share. Only that thread touches this, but for `open_sockets`.
 struct traffic {
   server_totals& all;
+  /// Where there are several tenants, the requests that have been read wait here.
+  turns& ready;
   std::atomic<std::size_t> open_sockets = 0;
   bool flush_posted = false;
   std::unordered_set<std::shared_ptr<client_connection>> connections;
@@ -73,7 +79,7 @@ public:
   void refuse(v1::problem cause) override;
   std::weak_ptr<response_stream> open_stream(const stream_head& head) override;
   void close() override;
-  void admit_as(std::optional<credential> held) override;
+  bool admit_as(std::optional<credential> held, const tenant_id& tenant) override;
   void watch(std::function<void()> on_hangup, hangup_check when) override;
   void read_body(body_handler take, body_pace pace) override;
   bool hold(std::size_t bytes) override;
@@ -89,12 +95,26 @@ private:
   enum class phase { idle, reading, serving, answered, lingering, closed };
 
   static constexpr std::size_t max_read = std::size_t{64} << 10U;
-  /// Past this much of all requests and responses together, only small ones are taken.
+  /// Of all large requests and responses together. Small ones are always taken.
   static constexpr std::size_t max_held_bytes = std::size_t{256} << 20U;
   static constexpr std::size_t small_bytes = std::size_t{64} << 10U;
 
+  /// What it counts against its tenant's shares.
+  struct tenancy {
+    tenancy(server_totals& all, const tenant_id& whose)
+        : connection{all.connections, whose}, descriptors{all.clients.by_tenant, whose} {}
+
+    allotment connection;
+    allotment descriptors;
+    /// It waits its turn, since there are other tenants.
+    bool has_rivals = false;
+    /// Of the request that is being served.
+    std::optional<std::pair<tenant_id, turns::period>> turn;
+  };
+
   void enter(phase next);
-  void count(std::size_t bytes);
+  [[nodiscard]] allotment& large_body();
+  void release_body();
   [[nodiscard]] request incoming() const;
   void await_hangup();
   void close_if_hung_up();
@@ -104,6 +124,8 @@ private:
   void parse();
   [[nodiscard]] std::optional<v1::problem> objection_to_body();
   void invite_body();
+  void serve_in_turn();
+  void end_turn();
   void serve();
   void pass_body_on();
 
@@ -125,6 +147,9 @@ private:
   std::int64_t seconds_waited_ = 0;
   std::int64_t seconds_writing_ = 0;
   std::size_t held_bytes_ = 0;
+  /// Null while it is anonymous, and while its request and its response are small.
+  std::unique_ptr<tenancy> tenancy_;
+  std::unique_ptr<allotment> large_body_;
 
   boost::beast::flat_buffer input_;
   bool is_reading_ = false;

@@ -31,7 +31,7 @@ struct request {
   /// The body is still to come, through `exchange::read_body`.
   bool is_upload = false;
   /// Set once it has been admitted.
-  curfew::restriction restriction;
+  curfew::credential credential;
 
   [[nodiscard]] std::string_view header(std::string_view name) const { return message.field(name); }
   [[nodiscard]] request_origin origin() const {
@@ -109,8 +109,10 @@ public:
   /// For a request that gets no answer.
   virtual void close() = 0;
 
-  /// It is no longer among the first to be closed. The request ends if what it `held` is revoked.
-  virtual void admit_as(std::optional<credential> held) = 0;
+  /// It is no longer among the first to be closed, and counts as the tenant's. The request ends if
+  /// what it `held` is revoked. False if the tenant has its share of connections: then this one
+  /// closes after its answer.
+  [[nodiscard]] virtual bool admit_as(std::optional<credential> held, const tenant_id& tenant) = 0;
 
   /// Calls `on_hangup` if the connection closes before its response is whole.
   virtual void watch(std::function<void()> on_hangup, hangup_check when) = 0;
@@ -144,6 +146,10 @@ public:
   /// The request may be one that could not be read.
   [[nodiscard]] virtual response refusal_of(const request& incoming, const v1::problem& cause) = 0;
 };
+
+inline v1::problem too_many_connections() {
+  return errors::limit_reached("too many connections are open", errors::try_again_soon);
+}
 
 inline v1::problem too_many_large() {
   return errors::limit_reached("too many large requests and responses are under way",

@@ -12,7 +12,7 @@ response as_response(mcp::answer ready) {
   return {ready.status, "application/json", std::move(ready.body)};
 }
 
-void call_tool(const backend& target, mcp::tool_call call, const restriction& held,
+void call_tool(const backend& target, mcp::tool_call call, const credential& held,
                const exchange_ptr& client) {
   auto from = on_server_thread(client, held, [client, to = call.reply_to](const v1::reply& reply) {
     // This redirects the client.
@@ -31,12 +31,12 @@ void serve_mcp(const backend& target, const request& incoming, const exchange_pt
   if (!is_same_origin(incoming.origin()))
     return refuse(target, errors::forbidden("no web page from another origin may use MCP"),
                   *client);
-  auto read = [&target, client, held = incoming.restriction,
+  auto read = [&target, client, held = incoming.credential,
                message = mcp::message{std::string{incoming.body},
                                       std::string{incoming.header("MCP-Protocol-Version")},
                                       std::string{incoming.header("Mcp-Method")},
                                       std::string{incoming.header("Mcp-Name")}}] {
-    auto next = mcp::read(message, {held, *target.rules.load()});
+    auto next = mcp::read(message, {held.restriction(), *target.rules.load()});
     if (auto* ready = std::get_if<mcp::answer>(&next))
       return client->respond(as_response(std::move(*ready)));
     client->post(

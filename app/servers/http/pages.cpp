@@ -39,7 +39,7 @@ void readiness(const backend& target, const request&, const exchange_ptr& client
 }
 
 void prometheus_text(const backend& target, const request& incoming, const exchange_ptr& client) {
-  if (incoming.restriction)
+  if (incoming.credential.restriction() != nullptr)
     return refuse(target, errors::forbidden("the metrics take an admin's token"), *client);
   client->respond(
       response{200, "text/plain; version=0.0.4; charset=utf-8", target.front.render_metrics()});

@@ -31,7 +31,7 @@ void client_connection::turn_away(const v1::problem& cause) {
   enter(phase::serving);
   keep_alive_ = false;
   std::string{}.swap(request_.value().body);
-  traffic_.all.held_bytes -= std::exchange(held_bytes_, 0);
+  release_body();
   write(traffic_.all.handler->refusal_of(incoming(), cause));
 }
 
@@ -42,7 +42,8 @@ void client_connection::write(const response& ready) {
   // Only a read can still be refused once it has been served.
   if (method == "GET" && !hold(ready.body.size()))
     return write(traffic_.all.handler->refusal_of(incoming(), too_many_large()));
-  count(ready.body.size() - std::min(ready.body.size(), held_bytes_));
+  if (held_bytes_ = std::max(held_bytes_, ready.body.size()); held_bytes_ > small_bytes)
+    large_body().grow(held_bytes_);
   queue_head(ready.status, ready.headers);
   if (!ready.content_type.empty())
     queued_.append("Content-Type: ")
@@ -136,6 +137,7 @@ void client_connection::cut_off() {
 
 void client_connection::end_response() {
   enter(phase::answered);
+  end_turn();
   on_hangup_ = drained_ = nullptr;
   take_body_ = nullptr;
   pace_ = body_pace::steady;

@@ -92,7 +92,7 @@ std::optional<v1::request> read_request(const backend& target, const endpoint& f
   return std::nullopt;
 }
 
-caller caller_at(const exchange_ptr& client, const http_route& route, restriction held) {
+caller caller_at(const exchange_ptr& client, const http_route& route, credential held) {
   return {[client, success = route.status](v1::reply reply) {
             client->respond(std::move(reply), success);
           },
@@ -104,7 +104,7 @@ std::optional<hangup_check> hangup_check_for(const v1::request& message) {
   return std::visit(
       []<class Request>(const Request& body) -> std::optional<hangup_check> {
         constexpr auto effect = spec<Request>.on_hangup;
-        if constexpr (effect == hangup::ends_wait)
+        if constexpr (can_end_wait<Request>)
           return body.wait_ms ? std::optional{hangup_check::at_once} : std::nullopt;
         else if constexpr (effect == hangup::cancels || effect == hangup::drops)
           return effect == hangup::cancels ? hangup_check::at_once : hangup_check::in_time;
@@ -127,7 +127,7 @@ void hand_over(const backend& target, v1::request message, const request& incomi
   }
   if (incoming.is_upload || (spec_of(message).transfers && incoming.method == "GET"))
     return serve_transfer(target.front, std::move(message), incoming, client);
-  auto from = caller_at(client, spec_of(message).route, incoming.restriction);
+  auto from = caller_at(client, spec_of(message).route, incoming.credential);
   from.lends_thread = true;
   watch_for_hangup(target, message, from, *client);
   target.front.dispatch(std::move(message), std::move(from));
@@ -146,7 +146,7 @@ void serve(const backend& target, const endpoint& found, const request& incoming
          // A plain copy would be in the memory of this request, on the stack.
          in_target = json::fields{boost::json::object{given.typed, boost::json::storage_ptr{}},
                                   boost::json::object{given.textual, boost::json::storage_ptr{}}},
-         held = incoming.restriction] {
+         held = incoming.credential] {
           if (auto message = read_request(target, found, body, encoding, in_target, *client))
             target.front.dispatch(std::move(*message), caller_at(client, found.route, held));
         });
@@ -168,12 +168,13 @@ void route(const backend& target, request incoming, const exchange_ptr& client) 
   // All routes of one path take a token, or none does.
   const auto all = endpoints();
   const auto first = std::ranges::find_if(all, fits);
-  auto admitted = admit(incoming.origin(), bearer_in(incoming), target.tokens.load());
+  auto admitted = admit(incoming.origin(), bearer_in(incoming), target);
   if (const auto* held = std::get_if<credential>(&admitted)) {
-    incoming.restriction = held->restriction();
-    client->admit_as(*held);
+    incoming.credential = *held;
+    if (!client->admit_as(*held, held->tenant()))
+      return refuse(target, too_many_connections(), *client);
   } else if (first == all.end() || first->takes_token) {
-    return refuse(target, std::get<v1::problem>(std::move(admitted)), *client);
+    return client->refuse(std::get<v1::problem>(std::move(admitted)));
   }
   std::array<unsigned char, 4096> stack;
   boost::json::monotonic_resource memory{stack.data(), stack.size()};
@@ -211,9 +212,9 @@ public:
     route(target_, std::move(incoming), client);
   }
 
-  response refusal_of(const request&, const v1::problem& cause) override {
+  response refusal_of(const request& incoming, const v1::problem& cause) override {
     target_.front.metrics()->refusals.add(cause.code);
-    return render(cause);
+    return render(cause, 0, incoming.target);
   }
 
 private:
@@ -234,7 +235,7 @@ void watch_for_hangup(const backend& target, const v1::request& message, caller&
   }
 }
 
-caller on_server_thread(const exchange_ptr& client, restriction held,
+caller on_server_thread(const exchange_ptr& client, credential held,
                         std::function<void(const v1::reply&)> handle) {
   return {[client, handle = std::move(handle)](v1::reply reply) {
             client->post([handle, reply = std::move(reply)] { handle(reply); });

@@ -13,7 +13,7 @@ void watch_for_hangup(const backend& target, const v1::request& message, caller&
                       exchange& client);
 
 /// A caller whose reply is handled on the connection's thread.
-caller on_server_thread(const exchange_ptr& client, restriction held,
+caller on_server_thread(const exchange_ptr& client, credential held,
                         std::function<void(const v1::reply&)> handle);
 
 /// Answers with a problem that the service has not seen, and counts it.

@@ -21,7 +21,7 @@ constexpr std::size_t max_turned_away = 24;
 /// One thread, and the connections that it serves from their first byte to their last.
 class event_loop {
 public:
-  explicit event_loop(server_totals& all) : traffic_{all} {}
+  explicit event_loop(server_totals& all) : traffic_{all, turns_} {}
 
   [[nodiscard]] asio::io_context& io() { return io_; }
   [[nodiscard]] std::size_t connections() const { return traffic_.open_sockets; }
@@ -49,7 +49,11 @@ public:
   }
 
   void end_revoked() {
-    asio::post(io_, [this] { each_client(&client_connection::end_if_revoked); });
+    if (!is_checking_tokens_.exchange(true))
+      asio::post(io_, [this] {
+        is_checking_tokens_ = false;
+        each_client(&client_connection::end_if_revoked);
+      });
   }
 
   void ask_to_stop() {
@@ -68,6 +72,7 @@ private:
       io_.poll();
     each_client(&client_connection::close);
     io_.poll();
+    turns_.clear();
   }
 
   void each_client(void (client_connection::*visit)()) {
@@ -86,6 +91,8 @@ private:
   /// Other threads only post to it.
   asio::io_context io_{BOOST_ASIO_CONCURRENCY_HINT_UNSAFE_IO};
   net::timer rounds_{io_};
+  turns turns_{io_.get_executor(), traffic_.all.contention};
+  std::atomic<bool> is_checking_tokens_ = false;
   std::thread thread_;
 };
 

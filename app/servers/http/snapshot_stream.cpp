@@ -67,11 +67,11 @@ void send_keys(const backend& target, const request& incoming, const exchange_pt
 }
 
 void stream_backup(const backend& target, const request& incoming, const exchange_ptr& client) {
-  if (incoming.restriction)
+  if (incoming.credential.restriction() != nullptr)
     return refuse(target, errors::forbidden("a backup takes an admin's token"), *client);
   target.front.dispatch(
       v1::write_checkpoint{},
-      on_server_thread(client, incoming.restriction, [&target, client](const v1::reply& reply) {
+      on_server_thread(client, incoming.credential, [&target, client](const v1::reply& reply) {
         std::holds_alternative<v1::done>(reply) ? send_store(target, client)
                                                 : client->respond(std::get<v1::problem>(reply), 0);
       }));

@@ -101,7 +101,7 @@ std::optional<v1::read_output> request_after(const v1::output_page& page, v1::re
 
 /// Asks for a page only once the client has taken the last.
 template <class Request>
-task<> send_pages(frontend& front, std::optional<Request> next, restriction held,
+task<> send_pages(frontend& front, std::optional<Request> next, credential held,
                   task_exchange& client) {
   std::string last_words;
   try {
@@ -131,7 +131,7 @@ void stream_pages(const backend& target, Request request, const http::request& i
   }
   request.wait_ms.reset();
   const auto served = std::make_shared<task_exchange>(client);
-  served->run(send_pages<Request>(target.front, std::move(request), incoming.restriction, *served));
+  served->run(send_pages<Request>(target.front, std::move(request), incoming.credential, *served));
 }
 
 } // namespace
@@ -143,7 +143,7 @@ void stream_session(const backend& target, v1::continue_session request,
     return client->respond(response{204});
   const auto stream = std::make_shared<session_stream>(client);
   auto from =
-      on_server_thread(client, incoming.restriction,
+      on_server_thread(client, incoming.credential,
                        [&target, stream](const v1::reply& reply) { stream->open(target, reply); });
   from.connection = stream;
   target.front.dispatch(std::move(request), std::move(from));

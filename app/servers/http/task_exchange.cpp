@@ -5,7 +5,7 @@
 
 namespace curfew::http {
 
-void task_exchange::run(task<> body) {
+void task_exchange::watch(hangup_check when) {
   // Not from inside the task that it cancels.
   client_->watch(
       [weak = weak_from_this(), thread = client_->executor()] {
@@ -16,7 +16,11 @@ void task_exchange::run(task<> body) {
           }
         });
       },
-      hangup_check::in_time);
+      when);
+}
+
+void task_exchange::run(task<> body) {
+  watch(hangup_check::in_time);
   const auto conclude = [self = shared_from_this()](const std::exception_ptr&) {
     self->is_over_ = true;
     self->changed_.notify();

@@ -14,6 +14,9 @@ public:
   /// connection is closed.
   void run(task<> body);
 
+  /// From now on the task is cancelled as soon as the client goes, and not merely in time.
+  void watch_closely() { watch(hangup_check::at_once); }
+
   /// For what takes no waiting. A response goes through this class.
   [[nodiscard]] exchange& raw() const { return *client_; }
 
@@ -31,6 +34,8 @@ public:
   void finish_stream();
 
 private:
+  void watch(hangup_check when);
+
   /// Throws once the task has ended.
   task<> await_change();
 

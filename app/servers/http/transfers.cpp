@@ -17,8 +17,7 @@ task<> pass_upload_on(task_exchange& client, pending_call& call) {
   }
 }
 
-task<> transfer_bytes(frontend& front, v1::request wanted, restriction held,
-                      task_exchange& client) {
+task<> transfer_bytes(frontend& front, v1::request wanted, credential held, task_exchange& client) {
   const auto& route = spec_of(wanted).route;
   const auto media_type = std::holds_alternative<v1::read_archive>(wanted)
                               ? v1::archive_content::media_type
@@ -39,7 +38,7 @@ task<> transfer_bytes(frontend& front, v1::request wanted, restriction held,
 } // namespace
 
 pending_call::pending_call(frontend& front, const asio::any_io_executor& thread, v1::request wanted,
-                           restriction held, bool transfers)
+                           credential held, bool transfers)
     : front_{front}, state_{std::make_shared<state>(thread)} {
   const auto on_own_thread = [thread, weak = std::weak_ptr{state_}](auto step) {
     asio::post(thread, [weak, step = std::move(step)]() mutable {
@@ -50,7 +49,7 @@ pending_call::pending_call(frontend& front, const asio::any_io_executor& thread,
     });
   };
   if (const auto effect = spec_of(wanted).on_hangup;
-      effect == hangup::ends_wait || effect == hangup::drops)
+      effect != hangup::ignored && effect != hangup::cancels)
     waiter_ = std::make_shared<waiter>();
   if (transfers) {
     transfer_ = std::make_shared<curfew::transfer>();
@@ -68,7 +67,7 @@ pending_call::pending_call(frontend& front, const asio::any_io_executor& thread,
   };
   front.dispatch(std::move(wanted), {.respond = respond,
                                      .connection = waiter_,
-                                     .restriction = std::move(held),
+                                     .credential = std::move(held),
                                      .transfer = transfer_});
 }
 
@@ -121,7 +120,7 @@ task<> send_download(task_exchange& client, pending_call& call, std::string_view
 void serve_transfer(frontend& front, v1::request wanted, const request& incoming,
                     const exchange_ptr& client) {
   const auto served = std::make_shared<task_exchange>(client);
-  served->run(transfer_bytes(front, std::move(wanted), incoming.restriction, *served));
+  served->run(transfer_bytes(front, std::move(wanted), incoming.credential, *served));
 }
 
 } // namespace curfew::http

@@ -9,11 +9,12 @@
 
 namespace curfew::http {
 
-/// Shows the service whether a client that waits for a lease, a command, a query or events is still
-/// there.
+/// Shows the service whether a client that waits for room, a lease, a command, a query or events is
+/// still there.
 class waiter final : public connection {
 public:
   void notify(const v1::notice&) override {}
+  [[nodiscard]] bool takes_notices() const override { return false; }
 };
 
 /// A request to the service, for a task to wait for. If it is destroyed before the reply has come,
@@ -22,7 +23,7 @@ class pending_call {
 public:
   /// With `transfers`, its bytes may go through a socket.
   pending_call(frontend& front, const asio::any_io_executor& thread, v1::request wanted,
-               restriction held, bool transfers = false);
+               credential held, bool transfers = false);
   pending_call(const pending_call&) = delete;
   pending_call& operator=(const pending_call&) = delete;
   ~pending_call();

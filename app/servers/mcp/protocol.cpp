@@ -130,7 +130,8 @@ std::variant<answer, tool_call> call_tool(const value& params, return_address to
     return failure(to.id, 200, fault::invalid_params, "there is no tool " + quoted(name));
   if (!arguments.is_null() && !arguments.is_object())
     return failure(to.id, 200, fault::invalid_params, "a tool's arguments must be an object");
-  auto read = request_for(name, arguments.is_null() ? object{} : arguments.get_object(), caller);
+  auto read = request_for(name, arguments.is_null() ? object{} : arguments.get_object(), caller,
+                          to.is_stateless);
   if (read.refusal)
     return conclude(to, *read.refusal);
   to.offset = read.offset;

@@ -92,6 +92,7 @@ std::string_view meaning_of(std::string_view tool, std::string_view field) {
       {"after", "The next of the last read"},
       {"read_output.wait_ms", "How many milliseconds to wait if there is nothing new"},
       {"get_process.wait_ms", "How many milliseconds to wait for it to exit"},
+      {"create_session.wait_ms", "How many milliseconds to wait for room. Usually left out"},
       {"wait_ms", "How many milliseconds to wait if somebody else holds it"},
       {"content", "The text"},
       {"close", "Ends the input after this"},
@@ -142,7 +143,7 @@ object input_schema(const tool& offered) {
 std::string policies_for(const audience& caller) {
   std::vector<std::string> listed;
   for (const auto& [name, rules] : caller.rules.policies)
-    if (!caller.restriction || caller.restriction->allows_policy(name))
+    if (caller.restriction == nullptr || caller.restriction->allows_policy(name, caller.rules))
       listed.push_back(fmt::format(
           R"("{}" ({}))", name,
           rules.sandbox ? fmt::format("a sandbox of the image {}, {} network", rules.sandbox->image,
@@ -200,15 +201,20 @@ bool is_tool(std::string_view name) {
   return find_tool(name) != nullptr;
 }
 
-tool_request request_for(std::string_view tool, object arguments, const audience& caller) {
+tool_request request_for(std::string_view tool, object arguments, const audience& caller,
+                         bool hangs_up) {
   constexpr int usual_page = 20;
+  // MCP's SDKs give a call a minute, and before the stateless revision they do not hang up then.
+  constexpr v1::milliseconds within_timeout = std::chrono::seconds{55};
   tool_request read{find_tool(tool)->blank};
   const auto unless_given = [&](std::string_view name, const auto& usual) {
     if (arguments[name].is_null())
       arguments[name] = usual;
   };
-  if (tool == v1::create_session::name)
-    unless_given("agent_id", caller.restriction ? caller.restriction->agent_id : "mcp");
+  if (const auto* held = caller.restriction; tool == v1::create_session::name) {
+    unless_given("agent_id", held != nullptr && held->role == role::agent ? held->agent_id : "mcp");
+    unless_given("wait_ms", (hangs_up ? v1::must_be::wait::most : within_timeout).count());
+  }
   if (tool == v1::list_sessions::name)
     unless_given("limit", usual_page);
   const auto encoding = tool == v1::write_file::name ? take(arguments, "encoding") : nullptr;

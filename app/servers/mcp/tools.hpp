@@ -18,7 +18,8 @@ constexpr std::string_view instructions =
 
 /// Whom the tools are for.
 struct audience {
-  curfew::restriction restriction;
+  /// Null for an admin.
+  const token* restriction = nullptr;
   const reloadable_settings& rules;
 };
 
@@ -32,7 +33,8 @@ struct tool_request {
   std::optional<v1::problem> refusal;
 };
 
+/// `hangs_up` if the client is known to do so when it stops waiting for the answer.
 tool_request request_for(std::string_view tool, boost::json::object arguments,
-                         const audience& caller);
+                         const audience& caller, bool hangs_up);
 
 } // namespace curfew::mcp

@@ -20,7 +20,8 @@ client_budget::client_budget() {
   constexpr rlim_t reserve = 512;
   rlimit limit{};
   ::getrlimit(RLIMIT_NOFILE, &limit);
-  left_ = static_cast<std::int64_t>(limit.rlim_cur - std::min(reserve, limit.rlim_cur / 2));
+  capacity_ = limit.rlim_cur - std::min(reserve, limit.rlim_cur / 2);
+  left_ = static_cast<std::int64_t>(capacity_);
 }
 
 bool client_budget::fits(const demand& wanted) const {

@@ -1,5 +1,7 @@
 #pragma once
 
+#include "messages/fair_shares.hpp"
+
 #include <atomic>
 #include <chrono>
 #include <functional>
@@ -31,6 +33,12 @@ public:
   void take(std::int64_t descriptors) { left_ -= descriptors; }
   void give_back(std::int64_t descriptors) { left_ += descriptors; }
 
+  /// With no client at all.
+  [[nodiscard]] std::uint64_t capacity() const { return capacity_; }
+
+  /// The descriptors of the clients that are not anonymous.
+  concurrent_shares by_tenant;
+
   /// Whether there is room, or `make_room` would make it.
   [[nodiscard]] bool has_room(const demand& wanted);
   /// False if there is none to be had.
@@ -51,6 +59,7 @@ private:
   /// The one whose oldest connection is to go, if any is.
   queue* queue_to_evict_from(const demand& wanted);
 
+  std::uint64_t capacity_ = 0;
   std::atomic<std::int64_t> left_;
   std::mutex mutex_;
   std::map<std::string_view, queue> by_listener_;

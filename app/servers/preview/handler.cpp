@@ -1,6 +1,6 @@
 #include "app/servers/preview/handler.hpp"
 
-#include "app/config/token.hpp"
+#include "app/servers/http/access.hpp"
 #include "app/servers/http/transfers.hpp"
 #include "app/servers/preview/headers.hpp"
 #include "messages/previews.hpp"
@@ -34,7 +34,8 @@ public:
       inside_ = co_await call_.socket();
       if (inside_ == nullptr)
         co_await call_.reply();
-      raw().admit_as({});
+      if (!raw().admit_as({}, tenant_id{call_.transfer().tenant}))
+        throw problem_error{http::too_many_connections()};
       const std::unique_ptr<local_socket, void (*)(local_socket*)> closing{
           inside_, [](local_socket* over) { over->close(); }};
       asio::co_spawn(thread_, pass_request(self()), asio::detached);
@@ -168,9 +169,9 @@ public:
     const auto label = preview_label::parse(std::string{incoming.header("Host")});
     if (!label)
       return browser->refuse(errors::not_found(""));
-    const auto is_token = [tokens = target_.tokens.load()](std::string_view secret) {
-      const auto digest = [](const token& known) { return known.secret.digest; };
-      return !tokens->empty() && std::ranges::count(*tokens, digest_of(secret), digest) > 0;
+    const auto is_token = [this](std::string_view secret) {
+      const auto found = http::find_token(secret, target_);
+      return found.index() != 0 || std::get<0>(found) != nullptr;
     };
     const auto one = std::make_shared<visit>(target_.front, incoming, browser, label->session,
                                              visitor{browser->client_address(), scheme_, is_token});

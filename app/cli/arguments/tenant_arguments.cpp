@@ -1,0 +1,49 @@
+#include "app/cli/arguments/subcommands.hpp"
+#include "app/cli/commands/commands.hpp"
+
+namespace curfew::cli {
+
+void add_tenants(subcommands& top) {
+  const auto it = top.declare("tenants", "List the tenants, with their quotas and what they take",
+                              "  curfew tenants\n  curfew tenants --json | jq .waiting",
+                              commands::list_tenants);
+  it.json("One JSON object a line");
+  it.url();
+}
+
+void add_keys(subcommands& top) {
+  auto keys = top.group("keys", "Create, list or revoke keys",
+                        "  curfew keys create --tenant red --agent scout\n  curfew keys list\n"
+                        "  curfew keys revoke ID");
+
+  const auto create =
+      keys.declare("create", "Make a key, and print its token this once",
+                   "  curfew keys create --tenant red --agent scout --ttl 30d > scout.token\n"
+                   "  curfew keys create --tenant red --role tenant --name 'team lead'",
+                   commands::create_key);
+  create.tenant("Whose it is (your own, or default)");
+  create.option("--role", create.given.role, "ROLE", "agent, tenant or admin (agent)")
+      ->check(CLI::IsMember({"agent", "tenant", "admin"}).description(""));
+  create.option("--agent", create.given.agent, "ID", "Its agent_id, for the role agent");
+  create.option("--policy", create.given.policies, "NAME", "One that it may use; repeatable");
+  create.option("--resource-kind", create.given.resource_kinds, "KIND",
+                "One that it may use; repeatable");
+  create.option("--name", create.given.name, "TEXT", "A label, for lists");
+  create.option("--ttl", create.given.ttl, "TIME", "It expires so long from now");
+  create.json("Print all of it, as JSON");
+  create.url();
+
+  const auto list = keys.declare("list", "List the keys, without their tokens",
+                                 "  curfew keys list --tenant red", commands::list_keys);
+  list.tenant();
+  list.json("One JSON object a line");
+  list.url();
+
+  const auto revoke = keys.declare("revoke", "Revoke a key, and end its streams and waits",
+                                   "  curfew keys revoke \"$id\"", commands::revoke_key);
+  revoke.option("ID", revoke.given.id, "", "The key's id, as `curfew keys list` shows it")
+      ->required();
+  revoke.url();
+}
+
+} // namespace curfew::cli
