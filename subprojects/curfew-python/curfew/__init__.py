@@ -11,15 +11,15 @@ Durations are seconds or `timedelta`s. A refusal raises a subclass of `CurfewErr
 from .client import AsyncClient, Client
 from .errors import (Backpressure, Conflict, CurfewError, CursorExpired, DecisionConflict, Draining,
                      Forbidden, InvalidRequest, LeaseHeld, LeaseLost, LimitReached, NoCapacity,
-                     NoLeader, NotFound, NotSupported, PolicyViolation, RateLimited, ResourceInUse,
-                     SandboxFailed, SandboxFull, SessionEnded, SessionNotFound, StorageFull,
-                     StoreDamaged, TooLarge, TooManyOperations, TooManySessions, Unauthorized,
-                     Unreachable)
+                     NoLeader, NotFound, NotSupported, PolicyViolation, QuotaExceeded, RateLimited,
+                     ResourceInUse, SandboxFailed, SandboxFull, SessionEnded, SessionNotFound,
+                     StorageFull, StoreDamaged, TooLarge, TooManyOperations, TooManySessions,
+                     Unauthorized, Unreachable)
 from .lease import AsyncLease, Lease
 from .messages import (Decision, DirectoryEntry, Engine, Event, ExecResult, Filter, Image, Item,
-                       LeaseStatus, Listing, Output, PathStatus, Preview, ProcessInfo, RankedItem,
-                       Resource, Results, SandboxUser, SessionInfo, SharedSignal, Signal, Status,
-                       Summary)
+                       Key, LeaseStatus, Listing, Output, PathStatus, Preview, ProcessInfo,
+                       RankedItem, Resource, Results, SandboxUser, SessionInfo, SharedSignal,
+                       Signal, Status, Summary, Tenant)
 from .process import AsyncProcess, Process
 from .session import AsyncSession, Session
 
@@ -27,11 +27,11 @@ __all__ = [
     "AsyncClient", "AsyncLease", "AsyncProcess", "AsyncSession", "Backpressure", "Client",
     "Conflict", "CurfewError", "CursorExpired", "Decision", "DecisionConflict", "DirectoryEntry",
     "Draining", "Engine", "Event", "ExecResult", "Filter", "Forbidden", "Image", "InvalidRequest",
-    "Item", "Lease", "LeaseHeld", "LeaseLost", "LeaseStatus", "LimitReached", "Listing",
+    "Item", "Key", "Lease", "LeaseHeld", "LeaseLost", "LeaseStatus", "LimitReached", "Listing",
     "NoCapacity", "NoLeader", "NotFound", "NotSupported", "Output", "PathStatus", "PolicyViolation",
-    "Preview", "Process", "ProcessInfo", "RankedItem", "RateLimited", "Resource", "ResourceInUse",
-    "Results", "SandboxFailed", "SandboxFull", "SandboxUser", "Session", "SessionEnded",
-    "SessionInfo", "SessionNotFound", "SharedSignal", "Signal", "Status", "StorageFull",
-    "StoreDamaged", "Summary", "TooLarge", "TooManyOperations", "TooManySessions", "Unauthorized",
-    "Unreachable",
+    "Preview", "Process", "ProcessInfo", "QuotaExceeded", "RankedItem", "RateLimited", "Resource",
+    "ResourceInUse", "Results", "SandboxFailed", "SandboxFull", "SandboxUser", "Session",
+    "SessionEnded", "SessionInfo", "SessionNotFound", "SharedSignal", "Signal", "Status",
+    "StorageFull", "StoreDamaged", "Summary", "Tenant", "TooLarge", "TooManyOperations",
+    "TooManySessions", "Unauthorized", "Unreachable",
 ]

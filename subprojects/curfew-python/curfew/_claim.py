@@ -38,9 +38,9 @@ class Claim:
     """One wish for a key. All of its requests have one nonce, so they get one lease."""
 
     def __init__(self, transport: Transport, key: str, namespace: str | None, owner: str,
-                 session_id: str | None, ttl: float) -> None:
+                 session_id: str | None, ttl: float, tenant: str | None) -> None:
         self._transport, self._key, self._ttl = transport, key, ttl
-        self._name: dict[str, object] = {"key": key, "namespace": namespace}
+        self._name: dict[str, object] = {"key": key, "namespace": namespace, "tenant": tenant}
         self._wish: dict[str, object] = {
             **self._name, "owner": owner, "session_id": session_id,
             "ttl_ms": milliseconds(ttl), "nonce": secrets.token_hex(16)}

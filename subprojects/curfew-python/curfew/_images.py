@@ -1,5 +1,5 @@
 from collections.abc import Sequence
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 from ._encoding import decode
 from ._faces import operation
@@ -16,14 +16,8 @@ class Images:
 
     @operation
     async def images(self, *, engine: str | None = None) -> Sequence[Image]:
-        found: list[Any] = []
-        cursor = None
-        while True:
-            page = await self._transport.call(
-                Request("GET", path("images"), query={"engine": engine, "cursor": cursor}))
-            found += page["images"]
-            if (cursor := page["next_cursor"]) is None:
-                return [decode(Image, one) for one in found]
+        return [decode(Image, one)
+                for one in await self._transport.collect("images", {"engine": engine})]
 
     @operation
     async def pull_image(self, name: str, *, engine: str | None = None,

@@ -3,12 +3,12 @@
 import json
 import ssl
 import time
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from . import _fork
 from ._node import Node
-from ._request import Request
+from ._request import Request, path
 from ._retries import ELSEWHERE, Retries
 from ._runtime import Runtime, Work
 from .errors import CurfewError
@@ -46,6 +46,16 @@ class Transport:
     async def fetch(self, request: Request) -> bytes:
         """Returns the answer's bytes."""
         return await self._persist(request, bytes)
+
+    async def collect(self, name: str, query: Mapping[str, object]) -> list[Any]:
+        """The entries of all pages of the list of that name."""
+        found: list[Any] = []
+        cursor = None
+        while True:
+            page = await self.call(Request("GET", path(name), query={**query, "cursor": cursor}))
+            found += page[name]
+            if (cursor := page["next_cursor"]) is None:
+                return found
 
     async def take(self, request: Request, give_back: Callable[[Any], Work[object]]) -> Any:
         """`call`, for a request that makes something. If the caller is cancelled, the answer is

@@ -11,6 +11,7 @@ from typing import Any, ClassVar, Literal
 from ._asyncio import AsyncioRuntime
 from ._blocking import BlockingRuntime
 from ._claim import Claim
+from ._creation import create
 from ._encoding import Duration, decode, given, milliseconds, seconds
 from ._faces import (AsyncFace, BlockingFace, Scoped, async_opener, blocking_opener, iteration,
                      operation)
@@ -21,6 +22,7 @@ from ._presence import Presence
 from ._queries import Queries
 from ._request import Request, path
 from ._runtime import Runtime
+from ._tenants import Tenants
 from ._tenure import Tenure
 from ._transport import Transport
 from .errors import SandboxFailed
@@ -33,7 +35,7 @@ from .session import AsyncSession, Session
 LONG_POLL = 30
 
 
-class ClientCalls(Images, Queries, Scoped):
+class ClientCalls(Images, Queries, Tenants, Scoped):
     _runtime: ClassVar[Runtime]
 
     def __init__(self, url: str | Sequence[str] | None = None, *, token: str | None = None,
@@ -69,35 +71,38 @@ class ClientCalls(Images, Queries, Scoped):
                        resources: Iterable[Resource] = (), max_lifetime: Duration | None = None,
                        idle_timeout: Duration | None = None, nonce: str | None = None,
                        ttl: Duration | None = None, keepalive_timeout: Duration | None = None,
-                       env: Mapping[str, str] | None = None, public_ports: bool | None = None
-                       ) -> Presence:
+                       env: Mapping[str, str] | None = None, public_ports: bool | None = None,
+                       wait: Duration = 0, tenant: str | None = None) -> Presence:
         """Creates a session. The same `agent_id` and `nonce` give the same one again. `ttl` is a
-        deadline that `set_deadline` can move."""
+        deadline that `set_deadline` can move. For up to `wait` it waits its turn for room or quota,
+        also through an outage."""
         async def give_back(created: Any) -> None:
-            # With the caller's nonce it may be in use elsewhere, and the caller can find it again.
-            if not nonce:
-                await self._call("DELETE", "sessions", created["id"], query={"note": "cancelled"})
+            await self._call("DELETE", "sessions", created["id"], query={"note": "cancelled"})
 
-        began = time.monotonic()
-        created = await self._transport.take(Request("POST", path("sessions"), {
+        wish = {
             "agent_id": agent_id, "policy": policy, "user_id": user_id, "metadata": metadata,
-            "capabilities": capabilities, "resources": resources,
+            "capabilities": capabilities, "resources": list(resources),
             "max_lifetime_ms": milliseconds(max_lifetime),
             "idle_timeout_ms": milliseconds(idle_timeout),
             **given({"ttl_ms": milliseconds(ttl), "env": env, "public_ports": public_ports,
-                     "keepalive_timeout_ms": milliseconds(keepalive_timeout)}),
-            "nonce": nonce or secrets.token_hex(16)}), give_back)
+                     "keepalive_timeout_ms": milliseconds(keepalive_timeout), "tenant": tenant}),
+            "nonce": nonce or secrets.token_hex(16)}
+        began = time.monotonic()
+        # With the caller's nonce it may be in use elsewhere, and the caller can find it again.
+        created = await create(self._transport, wish, seconds(wait), None if nonce else give_back)
         if (ending := created.get("summary")) and ending["reason"] == "sandbox_failed":
             # A repeat has found what the first try's lost answer would have said.
             raise SandboxFailed({"code": "sandbox_failed", "detail": ending["note"]})
         presence = Presence(self._transport, self._holdings.get(), created["id"])
         try:
-            if not nonce and ttl is None:
+            # After a wait, it is not known when its timers began.
+            if not nonce and ttl is None and not wait:
                 presence.note_creation(began, created)
             presence.start()
         except BaseException:
             presence.leave()
-            await self._runtime.clean_up(give_back(created))
+            if not nonce:
+                await self._runtime.clean_up(give_back(created))
             raise
         return presence
 
@@ -119,9 +124,10 @@ class ClientCalls(Images, Queries, Scoped):
     @iteration
     async def sessions(self, *, agent_id: str | None = None, user_id: str | None = None,
                        state: Literal["pending", "active", "ended"] | None = None,
-                       metadata: Mapping[str, str] | None = None) -> AsyncIterator[SessionInfo]:
+                       metadata: Mapping[str, str] | None = None, tenant: str | None = None
+                       ) -> AsyncIterator[SessionInfo]:
         """Newest first. A session must have all the pairs in `metadata`."""
-        query = {"agent_id": agent_id, "user_id": user_id, "state": state,
+        query = {"agent_id": agent_id, "user_id": user_id, "state": state, "tenant": tenant,
                  **{f"metadata.{key}": value for key, value in (metadata or {}).items()}}
         while True:
             page = await self._call("GET", "sessions", query=query)
@@ -133,13 +139,14 @@ class ClientCalls(Images, Queries, Scoped):
 
     async def _lease(self, key: str, *, ttl: Duration = 15, wait: Duration | None = None,
                      owner: str | None = None, namespace: str | None = None,
-                     session: Session | AsyncSession | None = None) -> Tenure:
+                     session: Session | AsyncSession | None = None, tenant: str | None = None
+                     ) -> Tenure:
         """Takes a key, and waits for it through any outage for as long as it takes, or raises
         `LeaseHeld` or `Unreachable` after `wait`. With a `session`, the lease ends with that."""
         tie = session._presence if session else None
         claim = Claim(self._transport, key, namespace,
                       owner or f"{socket.gethostname()}:{os.getpid()}", tie.id if tie else None,
-                      seconds(ttl))
+                      seconds(ttl), tenant)
         grant = await claim.press(math.inf if wait is None else time.monotonic() + seconds(wait))
         tenure = Tenure(self._transport, self._holdings.get(), grant, tie)
         try:
@@ -150,16 +157,18 @@ class ClientCalls(Images, Queries, Scoped):
         return tenure
 
     @operation
-    async def lease_status(self, key: str, *, namespace: str | None = None) -> LeaseStatus:
+    async def lease_status(self, key: str, *, namespace: str | None = None,
+                           tenant: str | None = None) -> LeaseStatus:
         return decode(LeaseStatus, await self._call(
-            "GET", "leases", query={"key": key, "namespace": namespace}))
+            "GET", "leases", query={"key": key, "namespace": namespace, "tenant": tenant}))
 
     @operation
-    async def break_lease(self, key: str, *, namespace: str | None = None) -> None:
-        """Takes a key from its holder, or raises `NotFound` if it has none. Only an admin may."""
+    async def break_lease(self, key: str, *, namespace: str | None = None,
+                          tenant: str | None = None) -> None:
+        """Takes a key from its holder, or raises `NotFound` if it has none. No agent may."""
         # A repeat could take it from the next holder.
-        await self._call("POST", "leases", "break", body={"key": key, "namespace": namespace},
-                         repeatable=False)
+        await self._call("POST", "leases", "break", repeatable=False,
+                         body={"key": key, "namespace": namespace, "tenant": tenant})
 
     @operation
     async def engines(self) -> Sequence[Engine]:
@@ -192,15 +201,16 @@ class ClientCalls(Images, Queries, Scoped):
 
     @iteration
     async def events(self, after: int | None = None, *, follow: bool = True,
-                     type: str | None = None, session_id: str | None = None
-                     ) -> AsyncIterator[Event]:
+                     type: str | None = None, session_id: str | None = None,
+                     tenant: str | None = None) -> AsyncIterator[Event]:
         """Each event once, in order, from the oldest or from after that `seq`, and only those of
         the `type` and the session if they are given. With `follow` it never ends, and resumes
         after an outage of any length."""
         waiting = {"until": math.inf, "longest_wait": LONG_POLL} if follow else {}
         while True:
             page = await self._call("GET", "events", **waiting, query={
-                "after": after, "limit": 1000, "type": type, "session_id": session_id})
+                "after": after, "limit": 1000, "type": type, "session_id": session_id,
+                "tenant": tenant})
             for one in page["events"]:
                 yield decode(Event, one)
             after = page["next"]

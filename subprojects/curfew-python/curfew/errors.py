@@ -80,7 +80,7 @@ class NotFound(CurfewError, code="not_found"):
 
 
 class SessionNotFound(NotFound, code="session_not_found"):
-    """It never was, is another agent's, or ended too long ago."""
+    """It never was, is another agent's or tenant's, or ended too long ago."""
 
 
 class SessionEnded(CurfewError, code="session_ended"):
@@ -143,6 +143,13 @@ class TooManyOperations(LimitReached, code="too_many_operations"):
 
 class TooManySessions(LimitReached, code="too_many_sessions"):
     """The agent's quota or the daemon's is used up."""
+
+
+class QuotaExceeded(LimitReached, code="quota_exceeded"):
+    @property
+    def quota(self) -> str:
+        """The tenant's: "max_sessions", "max_sandboxes", "cpus" or "memory"."""
+        return str(self.problem["quota"])
 
 
 class NoCapacity(LimitReached, code="no_capacity"):

@@ -1,7 +1,7 @@
 """What the daemon takes and answers, with the names of its HTTP fields."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 
 
@@ -21,6 +21,8 @@ class SharedSignal:
     weight: float | None = None
     user_id: str | None = None
     at: datetime | None = None
+    #: The user's.
+    tenant: str | None = None
 
 
 @dataclass(frozen=True)
@@ -112,6 +114,38 @@ class Engine:
 
 
 @dataclass(frozen=True)
+class Tenant:
+    name: str
+    policies: Sequence[str]
+    #: What it takes now. The memory is in bytes.
+    sessions: int
+    sandboxes: int
+    cpus: float
+    memory: int
+    #: Its creates that wait for room or for quota.
+    waiting: int
+    max_sessions: int | None
+    max_sandboxes: int | None
+    max_cpus: float | None
+    max_memory: int | None
+
+
+@dataclass(frozen=True)
+class Key:
+    id: str
+    token: str | None = field(repr=False)
+    name: str | None
+    role: str
+    tenant: str | None
+    agent_id: str | None
+    policies: Sequence[str]
+    resource_kinds: Sequence[str]
+    created_at: datetime
+    expires_at: datetime | None
+    created_by: str | None
+
+
+@dataclass(frozen=True)
 class Image:
     name: str
     engine: str
@@ -146,6 +180,7 @@ class SessionInfo:
     lifetime_ends_at: datetime | None
     sandbox: Sandbox | None
     deadline_at: datetime | None
+    tenant: str
 
 
 @dataclass(frozen=True)
@@ -169,6 +204,7 @@ class Event:
     fencing_token: int | None
     cause: str | None
     detail: str | None
+    tenant: str
 
 
 @dataclass(frozen=True)
@@ -177,6 +213,7 @@ class LeaseStatus:
     owner: str | None
     fencing_token: int | None
     remaining_ms: int | None
+    agent_id: str | None
 
 
 @dataclass(frozen=True)
