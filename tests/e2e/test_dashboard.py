@@ -11,8 +11,9 @@ from selenium.webdriver.common.by import By
 from harness import eventually
 from peers import creates
 from sandboxes import Box
+from teams import Caller
 
-pytest_plugins = ["sandboxes"]
+pytest_plugins = ["sandboxes", "teams"]
 
 HOSTILE = '<img src=x onerror="document.title=1">'
 
@@ -156,6 +157,22 @@ def test_it_asks_for_a_token_and_shows_an_agent_only_its_own(start, page, tmp_pa
     eventually(lambda: "admin's token" in page.text("#empty"))
     daemon.kill()
     eventually(lambda: "does not answer" in page.text("#trouble"))
+
+
+def test_a_tenant_sees_its_own_sessions_leases_and_quotas(start, page, access):
+    daemon = start("tenants = { red.max_sessions = 5, blue = {} }" + access)
+    for name in "ann", "bob":
+        Caller(daemon, name)("POST", "/v1/sessions", {"agent_id": name})
+        Caller(daemon, name)("POST", "/v1/leases/acquire", {"key": "k", "owner": "o", "ttl_ms": 99_000})
+    page.open(daemon)
+    eventually(page.find("[name=token]").is_displayed)
+    page.find("[name=token]").send_keys(Caller(daemon, "red").token + "\n")
+    eventually(lambda: page.column("Agent") == ["ann"])
+    assert page.text("#count output") == "1"
+    page.find("[href='#leases']").click()
+    eventually(lambda: page.column("Key") == ["k"] and page.column("Agent") == ["ann"])
+    page.find("[href='#tenants']").click()
+    eventually(lambda: page.column("Sessions") == ["1 of 5"])
 
 
 def test_a_standby_points_to_the_leader_and_then_takes_over(make_cluster, page):

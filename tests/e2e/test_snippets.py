@@ -104,6 +104,9 @@ def test_shell(start, request, tmp_path, page):
     daemon = start(with_sandbox(request.getfixturevalue("one_engine")) if sandboxed else here(
         "".join(text for _, text in blocks(page, "toml") if "[resources" in text)))
     session = daemon.create(policy="coder" if sandboxed else "default")[-32:]
+    if page.stem == "tenants":
+        (tmp_path / "admin.token").write_text("ad" * 16)
+        daemon.reload(blocks(page, "toml")[0][1])
     for name, content in FILES.items():
         (tmp_path / name).write_text(content)
     # Each begins with the same session.
