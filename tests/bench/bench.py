@@ -19,6 +19,7 @@ import queries
 import ratios
 import recommendations
 import replication
+import tenants
 import writes
 from harness import BUILD
 
@@ -29,7 +30,7 @@ BENCHMARKS = {
     "relevance": queries.relevance, "levels": queries.levels, "growth": queries.growth,
     "recommendations": recommendations.movielens, "dot": recommendations.dot_products,
     "cluster": replication.measure, "cliffs": cliffs.measure, "sandboxes": containers.measure,
-    "density": containers.measure_density, "builtin": builtin.measure,
+    "density": containers.measure_density, "builtin": builtin.measure, "tenants": tenants.measure,
 }
 
 

@@ -17,8 +17,9 @@ from harness import BUILD
 Round = dict[str, float]
 
 
-def http_request(path: str, body: str, method: str = "POST") -> bytes:
-    return (f"{method} {path} HTTP/1.1\r\nHost: localhost\r\n"
+def http_request(path: str, body: str, method: str = "POST", token: str = "") -> bytes:
+    bearer = f"Authorization: Bearer {token}\r\n" if token else ""
+    return (f"{method} {path} HTTP/1.1\r\nHost: localhost\r\n{bearer}"
             f"Content-Length: {len(body)}\r\n\r\n{body}").encode()
 
 
