@@ -1,5 +1,6 @@
 #include "actors/fleet/create_queue.hpp"
 
+#include "actors/rules/engine_size.hpp"
 #include "actors/runtime/call.hpp"
 
 namespace curfew {
@@ -8,6 +9,8 @@ namespace {
 /// For a create that awaits a probe or a removal, and for one that waits its turn.
 constexpr duration short_pause = std::chrono::milliseconds{20};
 constexpr duration long_pause = std::chrono::milliseconds{250};
+/// For how long a create within its tenant's reserve lets room gather for another's large sandbox.
+constexpr duration time_for_large = std::chrono::seconds{10};
 
 } // namespace
 
@@ -89,16 +92,18 @@ create_queue::outcome create_queue::place(entry& create, line& own, duration now
   if (!limits)
     return errors::invalid_field("policy", "has just lost its sandbox");
   const auto share = limits->share();
-  if (auto refusal = check_size(*limits, engines_.rules()))
+  if (auto refusal = check_engine_size(*limits, engines_.rules()))
     return std::move(*refusal);
 
   auto offers = engines_.offers_for(policy, sandboxes_.usage(), now);
   const auto standing = standing_on(offers, tenant, share, engines_.tenants_on(offers));
+  const bool can_yield = now < std::min(attempt.gives_up, create.since + time_for_large);
   const auto is_open = [&](const engine_offer& offer) {
     return std::ranges::none_of(claims_, [&](const claim& earlier) {
       return earlier.engine == offer.config->access.name &&
              (earlier.tenant == tenant ||
-              (earlier.binds_others && !(earlier.spares_reserves && standing.is_within_reserve)));
+              (earlier.binds_others &&
+               (!standing.is_within_reserve || (earlier.is_large && can_yield))));
     });
   };
   std::vector<engine_offer> open;
@@ -116,11 +121,16 @@ create_queue::outcome create_queue::place(entry& create, line& own, duration now
       !(create.has_waited || errors::no_capacity.is(found)))
     return found;
   own.obstacles.emplace(policy, *refusal);
-  for (auto& offer : offers)
-    claims_.push_back(
-        {offer.config->access.name, tenant,
-         is_open(offer) && offer.use.by_tenant[tenant].room_for(share, offer.config->budget) > 0,
-         standing.has_reserve});
+  // Where only other tenants are in its way, and least so.
+  std::erase_if(open, [&](engine_offer& one) {
+    return one.use.by_tenant[tenant].room_for(share, one.config->budget) == 0;
+  });
+  const auto best = std::ranges::max_element(open, {}, [&](const engine_offer& one) {
+    return std::pair{one.health->is_up(now), one.room_after(share)};
+  });
+  for (const auto& offer : offers)
+    claims_.push_back({offer.config->access.name, tenant,
+                       best != open.end() && best->config == offer.config, !standing.has_reserve});
   create.has_waited = true;
   return keep_waiting{};
 }

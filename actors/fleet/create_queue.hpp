@@ -8,8 +8,8 @@ namespace curfew {
 /// tenant that has gone without for longest is first. Times are the host's uptime.
 ///
 /// A create that waits *claims* its engines, so that room gathers for it and does not go to later
-/// or smaller ones. A claim holds back other tenants only if their sandboxes are in the way, and
-/// leaves them their reserves if its own sandbox is small enough to have one.
+/// or smaller ones. It holds back other tenants on one engine only, and leaves them their reserves.
+/// If it is too large to have a reserve itself, it delays those of their creates that may wait.
 class create_queue {
 public:
   create_queue(fleet_actor::pointer owner, const fleet_links& links, engines& hosts,
@@ -47,7 +47,7 @@ private:
     std::string engine;
     tenant_id tenant;
     bool binds_others = false;
-    bool spares_reserves = false;
+    bool is_large = false;
   };
 
   using outcome = std::variant<sandbox_record, keep_waiting, v1::problem>;

@@ -70,8 +70,8 @@ std::vector<engine_offer> engines::offers_for(const std::string& policy, fleet_u
   return offers;
 }
 
-std::set<tenant_id> engines::tenants_on(std::span<const engine_offer> offers) const {
-  std::set<tenant_id> found;
+engine_tenants engines::tenants_on(std::span<const engine_offer> offers) const {
+  engine_tenants found;
   for (const auto& [name, rules] : rules_->policies) {
     const auto& limits = rules.sandbox;
     if (!limits || std::ranges::none_of(offers, [&](const engine_offer& one) {
@@ -81,7 +81,9 @@ std::set<tenant_id> engines::tenants_on(std::span<const engine_offer> offers) co
     for (const auto& [tenant, terms] : rules_->tenants)
       if ((!terms.policies || terms.policies->contains(name)) &&
           (terms.is_in_use || links_.valid_keys.has_any_of(tenant_id{tenant})))
-        found.emplace(tenant);
+        if (auto& least = found.try_emplace(tenant_id{tenant}, limits->share()).first->second;
+            capacity_for(limits->share(), offers) > capacity_for(least, offers))
+          least = limits->share();
   }
   return found;
 }

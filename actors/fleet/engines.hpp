@@ -37,7 +37,7 @@ public:
   [[nodiscard]] std::vector<engine_offer> offers_for(const std::string& policy, fleet_usage use,
                                                      duration now);
   /// The tenants that have a token, and a policy that can use any of these.
-  [[nodiscard]] std::set<tenant_id> tenants_on(std::span<const engine_offer> offers) const;
+  [[nodiscard]] engine_tenants tenants_on(std::span<const engine_offer> offers) const;
 
   [[nodiscard]] std::vector<v1::engine> views(fleet_usage use);
   void publish_metrics(fleet_usage use);

@@ -24,6 +24,25 @@ v1::problem lack_of_room(std::span<const engine_offer> offers, sandbox_share sha
       errors::try_again_soon);
 }
 
+/// In sandboxes of one size.
+struct reserve {
+  std::uint64_t whole = 0;
+  std::uint64_t left = 0;
+};
+
+reserve reserve_of(const tenant_id& tenant, sandbox_share size,
+                   std::span<const engine_offer> offers, std::size_t tenants) {
+  const auto capacity = capacity_for(size, offers);
+  auto used = capacity;
+  for (const auto& offer : offers) {
+    const auto own = offer.use.by_tenant.find(tenant);
+    used -= (own != offer.use.by_tenant.end() ? own->second : engine_load{})
+                .room_for(size, offer.config->budget);
+  }
+  const auto whole = shared_limit{capacity, tenants}.reserve();
+  return {whole, whole - std::min(whole, used)};
+}
+
 } // namespace
 
 void engine_usage::count(sandbox_stage stage, bool has_room, sandbox_share share,
@@ -44,40 +63,41 @@ void engine_usage::count(sandbox_stage stage, bool has_room, sandbox_share share
   }
 }
 
-tenant_standing standing_on(std::span<const engine_offer> offers, const tenant_id& tenant,
-                            sandbox_share share, std::set<tenant_id> tenants) {
-  tenants.insert(tenant);
-  shared_limit limit{0, tenants.size()};
-  fair_shares used;
-  std::uint64_t free = 0;
-  for (const auto& offer : offers) {
-    if (offer.health->failure() != nullptr)
-      continue;
-    const auto& budget = offer.config->budget;
-    const auto capacity = engine_load{}.room_for(share, budget);
-    engine_load together;
-    for (const auto& [owner, load] : offer.use.by_tenant) {
-      together = together + load;
-      if (tenants.contains(owner))
-        used.add(owner, capacity - load.room_for(share, budget));
-    }
-    limit.most += capacity;
-    free += together.room_for(share, budget);
-  }
-  const bool is_within = used.of(tenant) < limit.reserve();
-  return {limit.reserve() > 0, is_within,
-          !is_within && free > 0 && free <= used.reserved_from(tenant, limit)};
+std::uint64_t capacity_for(sandbox_share share, std::span<const engine_offer> offers) {
+  std::uint64_t capacity = 0;
+  for (const auto& offer : offers)
+    capacity += engine_load{}.room_for(share, offer.config->budget);
+  return capacity;
 }
 
-std::optional<v1::problem> check_size(const sandbox_policy& limits,
-                                      const reloadable_settings& rules) {
-  if (rules.has_engine_for(limits))
-    return std::nullopt;
-  const auto share = limits.share();
-  return errors::no_capacity(fmt::format(
-      "a sandbox of {} CPUs and {} MiB can never fit: it is more than the whole budget of every "
-      "engine that its policy allows",
-      static_cast<double>(share.millicpus) / 1000, share.memory >> 20U));
+tenant_standing standing_on(std::span<const engine_offer> offers, const tenant_id& tenant,
+                            sandbox_share share, engine_tenants tenants) {
+  std::vector<engine_offer> sound;
+  std::ranges::copy_if(offers, std::back_inserter(sound),
+                       [](const engine_offer& one) { return one.health->failure() == nullptr; });
+  tenants[tenant] = share;
+  const auto own = reserve_of(tenant, share, sound, tenants.size());
+  bool has_any = false;
+  for (auto& offer : sound) {
+    has_any = has_any || offer.use.by_tenant.contains(tenant);
+    offer.use.taken = {};
+    for (const auto& [owner, load] : offer.use.by_tenant)
+      offer.use.taken = offer.use.taken + load;
+  }
+  if (own.left > 0 || !has_any || with_room(sound, share).empty())
+    return {own.whole > 0, own.left > 0};
+  // Whether it would still fit if the others took their reserves, on the fullest engines.
+  std::ranges::sort(sound, {}, [&](const engine_offer& one) { return one.room_after(share); });
+  for (const auto& [other, size] : tenants) {
+    auto left = other != tenant ? reserve_of(other, size, sound, tenants.size()).left : 0;
+    for (auto& offer : sound) {
+      auto& taken = offer.use.taken;
+      const auto count = std::min(left, taken.room_for(size, offer.config->budget));
+      taken = taken + engine_load{count, count * size.millicpus, count * size.memory};
+      left -= count;
+    }
+  }
+  return {own.whole > 0, false, with_room(sound, share).empty()};
 }
 
 std::vector<engine_offer> with_room(std::span<const engine_offer> offers, sandbox_share share) {

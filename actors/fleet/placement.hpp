@@ -4,7 +4,6 @@
 
 #include "actors/fleet/engine_health.hpp"
 
-#include <set>
 #include <span>
 
 namespace curfew {
@@ -50,7 +49,7 @@ constexpr duration time_for_room = std::chrono::seconds{5};
 std::vector<engine_offer> with_room(std::span<const engine_offer> offers, sandbox_share share);
 
 /// How one more sandbox stands to its tenant's share of some engines. Their budgets are shared as
-/// any limit is, counted in sandboxes of its size. So one that is large meets no reserves.
+/// any limit is, but a reserve counts in whole sandboxes.
 struct tenant_standing {
   bool has_reserve = false;
   bool is_within_reserve = false;
@@ -58,12 +57,15 @@ struct tenant_standing {
   bool is_beyond_share = false;
 };
 
-tenant_standing standing_on(std::span<const engine_offer> offers, const tenant_id& tenant,
-                            sandbox_share share, std::set<tenant_id> tenants);
+/// The tenants that share some engines, each with the smallest sandbox that it may have there.
+using engine_tenants = std::map<tenant_id, sandbox_share>;
 
-/// Nothing unless the policy's sandbox is too large for every engine that it may use.
-std::optional<v1::problem> check_size(const sandbox_policy& limits,
-                                      const reloadable_settings& rules);
+/// A tenant's only sandbox may take the reserves of others, or a large one could never run.
+tenant_standing standing_on(std::span<const engine_offer> offers, const tenant_id& tenant,
+                            sandbox_share share, engine_tenants tenants);
+
+/// How many of this size they would hold if they were empty.
+std::uint64_t capacity_for(sandbox_share share, std::span<const engine_offer> offers);
 
 /// A create that is being placed.
 struct placement_wish {

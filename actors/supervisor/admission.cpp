@@ -1,5 +1,7 @@
 #include "actors/supervisor/admission.hpp"
 
+#include "actors/rules/engine_size.hpp"
+#include "actors/rules/rights.hpp"
 #include "actors/rules/session_limits.hpp"
 #include "actors/rules/session_view.hpp"
 #include "actors/rules/write_size.hpp"
@@ -136,8 +138,10 @@ void admission::reserve_nonce(create_attempt create) {
   const auto key = key_of(create.call);
   if (!key)
     return admit(create, {});
-  if (const auto [reservation, is_first] = reserved_.try_emplace(*key); !is_first)
-    return reservation->second.push_back(std::move(create));
+  if (const auto [first, is_new] =
+          reserved_.try_emplace(*key, reserved_nonce{create.place ? create.call : nullptr});
+      !is_new)
+    return hold_repeat(std::move(create), first->second);
   owner_->request(links_.archive, caf::infinite, *key)
       .then([this, key = *key, create = std::move(create)](const msg::session_found& first) {
         if (first.damage)
@@ -151,7 +155,7 @@ void admission::reserve_nonce(create_attempt create) {
 
 void admission::repeat(const msg::find_by_nonce& key, const call_ptr& next,
                        const session_state& first) {
-  auto repeats = std::move(reserved_.extract(key).mapped());
+  auto repeats = std::move(reserved_.extract(key).mapped().repeats);
   repeats.push_back({next});
   for (const auto& one : repeats)
     if (first.awaits_sandbox())
@@ -180,8 +184,14 @@ void admission::admit(const create_attempt& create, const findings& known) {
   if (found == rules->policies.end())
     return answer(create, errors::invalid_field("policy", "this policy is no longer configured"));
   const auto& offered = found->second;
-  if (auto refusal = agree_on_terms(request, offered, terms))
-    return answer(create, std::move(*refusal));
+  auto objection = agree_on_terms(request, offered, terms);
+  if (!objection && offered.sandbox && !known.room)
+    objection = check_engine_size(*offered.sandbox, *rules);
+  // Its tenant may have lost the policy while it waited.
+  if (const auto* held = next->credential().restriction(); !objection && held != nullptr)
+    objection = require_policy(*held, terms.policy, *rules);
+  if (objection)
+    return answer(create, std::move(*objection));
   if (known.in_use == nullptr && (offered.max_sessions_per_agent || !request.resources.empty()))
     return look_up_use({terms.tenant, terms.agent_id, terms.policy}, create, known);
   auto session = session_footprint::of(terms);
@@ -254,6 +264,8 @@ void admission::submit(const create_attempt& create, session_terms terms, const 
   agents_.admitted({terms.tenant, terms.agent_id, terms.policy}, terms.ordinal);
   links_.census.admit(counted);
   queue_.leave(create);
+  if (const auto key = key_of(next))
+    reserved_.at(*key).waiter = nullptr;
   links_.sessions.fence(id);
 
   commit creation{.tenant = terms.tenant};
@@ -281,7 +293,7 @@ void admission::submit(const create_attempt& create, session_terms terms, const 
 
 void admission::release_nonce(const call_ptr& holder) {
   if (const auto key = key_of(holder)) {
-    auto waiting = std::move(reserved_.extract(*key).mapped());
+    auto waiting = std::move(reserved_.extract(*key).mapped().repeats);
     for (auto& next : waiting)
       reserve_nonce(std::move(next));
   }

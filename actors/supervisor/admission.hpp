@@ -48,6 +48,13 @@ private:
     std::shared_ptr<ownership::claim> resources;
   };
 
+  /// A nonce whose create is under way.
+  struct reserved_nonce {
+    /// Null unless that create may still be waiting for room or quota.
+    call_ptr waiter;
+    std::vector<create_attempt> repeats;
+  };
+
   /// Also lets the creates go on that have waited with the same nonce.
   void answer(const create_attempt& create, v1::reply reply);
 
@@ -63,6 +70,9 @@ private:
   void try_again_after_sweep(const session_owner& whose, create_attempt create,
                              reservation_ptr room);
   void look_at_waiters_by(duration uptime);
+  void hold_repeat(create_attempt repeat, reserved_nonce& first);
+  /// Refuses the repeats whose own wait is over. Returns whether any others are left.
+  bool dismiss_repeats(duration now);
 
   void submit(const create_attempt& create, session_terms terms, const findings& known);
   void release_nonce(const call_ptr& holder);
@@ -78,8 +88,8 @@ private:
   alarm alarm_;
   duration next_round_{};
   std::unordered_map<session_id, pending_session> pending_;
-  /// Nonces whose create is under way, with the repeats that wait. The archive knows the rest.
-  std::map<msg::find_by_nonce, std::vector<create_attempt>> reserved_;
+  /// The archive knows the other nonces.
+  std::map<msg::find_by_nonce, reserved_nonce> reserved_;
 };
 
 } // namespace curfew

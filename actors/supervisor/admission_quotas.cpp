@@ -64,7 +64,7 @@ void admission::go_on(msg::waiters_due alarm) {
     queue_.leave(create);
     admit(create, {});
   }
-  if (queue_.empty())
+  if (!dismiss_repeats(now) && queue_.empty())
     return;
   if (now >= next_round_) {
     next_round_ = now + between_rounds;
@@ -73,6 +73,30 @@ void admission::go_on(msg::waiters_due alarm) {
       sweeper_.sweep();
   }
   look_at_waiters_by(std::max(std::min(queue_.first_deadline(), next_round_), now + least_pause));
+}
+
+void admission::hold_repeat(create_attempt repeat, reserved_nonce& first) {
+  first.repeats.push_back(std::move(repeat));
+  if (first.waiter)
+    look_at_waiters_by(links_.clock.uptime() + between_rounds);
+}
+
+bool admission::dismiss_repeats(duration now) {
+  bool are_any_left = false;
+  for (auto& [nonce, first] : reserved_) {
+    if (!first.waiter)
+      continue;
+    // One whose caller has gone is about to leave its place to a repeat.
+    std::erase_if(first.repeats, [&, stays = !first.waiter->is_abandoned()](const auto& one) {
+      const bool is_over = stays && (one.gives_up <= now || one.call->is_abandoned());
+      if (is_over)
+        one.call->answer(errors::no_capacity("an earlier create with this nonce is still waiting",
+                                             errors::try_again_soon));
+      return is_over;
+    });
+    are_any_left = are_any_left || !first.repeats.empty();
+  }
+  return are_any_left;
 }
 
 void admission::look_at_waiters_by(duration uptime) {
