@@ -19,7 +19,8 @@ subdir('cli/import')
 
 sources = {
   'commands': [
-    'cli/client/api.cpp', 'cli/client/listing.cpp', 'cli/client/output.cpp', 'cli/client/table.cpp',
+    'cli/client/api.cpp', 'cli/client/creation.cpp', 'cli/client/listing.cpp',
+    'cli/client/output.cpp', 'cli/client/table.cpp',
     'cli/commands/backup.cpp', 'cli/commands/check_config.cpp', 'cli/commands/cleanups.cpp',
     'cli/commands/events.cpp', 'cli/commands/import.cpp', 'cli/commands/leases.cpp',
     'cli/commands/run.cpp', 'cli/commands/script.cpp', 'cli/commands/serve.cpp',

@@ -13,7 +13,10 @@ using verdict = std::optional<v1::problem>;
 verdict require_own(const std::string& agent_id, const token& held) {
   if (held.role != role::agent || agent_id == held.agent_id)
     return std::nullopt;
-  return errors::forbidden(fmt::format("this token is for the agent \"{}\"", held.agent_id));
+  auto refusal =
+      errors::forbidden(fmt::format("this token is for the agent \"{}\"", held.agent_id));
+  refusal.agent_id = held.agent_id;
+  return refusal;
 }
 
 verdict check(v1::create_session& request, const token& held, const reloadable_settings& rules) {

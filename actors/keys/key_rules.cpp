@@ -48,8 +48,7 @@ or_problem<token> key_for(const v1::create_key& request, const token* maker,
       .tenant = tenant_id::or_default(request.tenant),
       .agent_id = request.agent_id.value_or(""),
       .policies = request.policies.empty() ? by.policies : name_list{request.policies},
-      .resource_kinds =
-          request.resource_kinds.empty() ? by.resource_kinds : name_list{request.resource_kinds}};
+      .resource_kinds = {request.resource_kinds}};
   if (made.role < by.role)
     return errors::forbidden("only an admin's token can make an admin's key");
   // The maker's rights come first, or the words for an unknown name would list all that there are.

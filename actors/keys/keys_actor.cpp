@@ -68,7 +68,7 @@ private:
     if (const auto& maker = asking.credential().shown;
         maker && maker->key && !keys_.contains(maker->key->id))
       return errors::unauthorized("the token has been revoked");
-    if (counts_.of(made.tenant) >= max_keys_per_tenant)
+    if (made.role != role::admin && counts_.of(made.tenant) >= max_keys_per_tenant)
       return errors::limit_reached(fmt::format("a tenant may have {} keys", max_keys_per_tenant));
     return links_.pressure.refusal_of(asking.spec(), 0, made.tenant);
   }

@@ -84,7 +84,7 @@ struct create_key {
   std::optional<std::string> tenant;
   std::string role;
   std::optional<std::string> agent_id;
-  /// These two are its maker's unless given.
+  /// Without any, it has its maker's list.
   std::vector<std::string> policies;
   std::vector<std::string> resource_kinds;
   std::optional<std::string> name_;

@@ -136,7 +136,7 @@ def test_the_commands(guarded):
     red, bob = callers(guarded, "red", "bob")
     made = red.cli("keys", "create", "--agent", "scout", "--name", "a\x1b[2Jb", "--ttl", "1h")
     scout = Caller(guarded, made.stdout.strip())
-    assert scout.cli("sessions", "create", "--agent", "scout").returncode == 0
+    assert scout.cli("sessions", "create").returncode == 0
     listed = red.cli("keys", "list").stdout
     key, *columns = listed.splitlines()[1].split()
     assert columns[:3] == ["red", "agent", "scout"] and scout.token not in listed
@@ -153,6 +153,8 @@ def test_the_python_clients(guarded, connect):
             with scout.session("scout"):
                 assert {one.name: one.sessions for one in admin.tenants()} == {
                     "blue": 0, "default": 0, "green": 0, "red": 1}
+            with admin.session("a", tenant="red") as own, admin.lease("k", session=own):
+                assert scout.lease_status("k").held
             assert [(one.id, one.token) for one in admin.keys(tenant="red")] == [(key.id, None)]
             admin.revoke_key(key.id)
             with pytest.raises(library.Unauthorized):

@@ -3,12 +3,14 @@
 import asyncio
 import json
 import os
+import queue
+import signal
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 import curfew
-from harness import eventually
+from harness import PATIENCE, eventually
 from other_clients import begin, node
 from teams import Caller, callers, with_engine
 
@@ -114,6 +116,31 @@ def test_a_task_that_is_cancelled_leaves_the_queue(full):
     red("DELETE", first)
     assert red("POST", "/v1/sessions", {**WISH, "wait_ms": 60_000}).status == 201
     assert len(sessions_of(red)) == 2
+
+
+def test_a_command_that_is_interrupted_as_its_sandbox_starts_leaves_no_session(full, mock, spawn):
+    red, first = full
+    greetings = queue.Queue()
+    mock.script["hello"] = greetings.put
+    command = spawn("sessions", "create", "--policy", "box", "--wait", "10m",
+                    env={**os.environ, "CURFEW_URL": red.daemon.url, "CURFEW_TOKEN": red.token})
+    eventually(red.waiting)
+    red("DELETE", first)
+    starting = greetings.get(timeout=PATIENCE)
+    command.send_signal(signal.SIGINT)
+    starting.answer()
+    assert command.wait() == -signal.SIGINT
+    assert [one["state"] for one in sessions_of(red)] == ["ended", "ended"]
+
+
+def test_a_waiter_does_not_get_a_policy_that_its_tenant_has_lost(full):
+    red, first = full
+    with ThreadPoolExecutor() as pool:
+        waiter = pool.submit(red, "POST", "/v1/sessions", {**WISH, "wait_ms": 600_000})
+        eventually(red.waiting)
+        red.daemon.reload(red.daemon.config.read_text().replace('["box", "base"', '["base"'))
+        red("DELETE", first)
+        assert waiter.result()["code"] == "forbidden"
 
 
 def test_python_and_the_command_wait_through_a_failover(make_cluster, spawn, connect):

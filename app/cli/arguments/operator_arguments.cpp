@@ -20,7 +20,7 @@ void add_sessions(subcommands& top) {
   const auto create = sessions.declare("create", "Create a session, and print its id",
                                        "  curfew sessions create --policy coder --idle-timeout 10m",
                                        commands::create_session);
-  create.option("--agent", create.given.agent, "ID", "Its agent_id (cli)");
+  create.option("--agent", create.given.agent, "ID", "Its agent_id (the token's, or cli)");
   create.option("--policy", create.given.policy, "NAME", "Its policy (default)");
   create.option("--idle-timeout", create.given.idle_timeout, "TIME", "Shorter than the policy's");
   create.option("--ttl", create.given.ttl, "TIME", "End it so long from now, however busy it is");

@@ -4,6 +4,8 @@
 
 #include <utf8proc.h>
 
+#include <algorithm>
+
 namespace curfew::cli {
 namespace {
 
@@ -35,6 +37,13 @@ std::string tabulate(std::vector<row> rows) {
       lines.append(cells[i]).append(
           i + 1 == cells.size() ? "\n" : std::string(widths[i] - width_of(cells[i]) + 2, ' '));
   return lines;
+}
+
+void drop_if_all(std::vector<row>& rows, std::string_view usual) {
+  if (std::all_of(rows.begin() + 1, rows.end(),
+                  [&](const row& one) { return one.back() == usual; }))
+    for (auto& cells : rows)
+      cells.pop_back();
 }
 
 } // namespace curfew::cli

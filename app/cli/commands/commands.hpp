@@ -82,7 +82,7 @@ struct list_options : client_options {
 int list_sessions(const list_options& options);
 
 struct create_options : client_options {
-  std::string agent = "cli";
+  std::optional<std::string> agent;
   std::optional<std::string> policy;
   std::optional<std::string> idle_timeout;
   std::optional<std::string> ttl;

@@ -9,7 +9,7 @@ namespace curfew::commands {
 int list_leases(const lease_options& options) {
   cli::api daemon{options.url};
   std::vector<cli::row> rows{
-      {"NAMESPACE", "KEY", "OWNER", "TOKEN", "SESSION", "EXPIRES", "TENANT", "AGENT"}};
+      {"NAMESPACE", "KEY", "OWNER", "TOKEN", "SESSION", "EXPIRES", "AGENT", "TENANT"}};
   each_listed(
       daemon,
       {"/v1/leases/held", "leases",
@@ -22,9 +22,11 @@ int list_leases(const lease_options& options) {
           row.push_back(cli::plain(lease.at(field)));
         row.push_back("in " + cli::roughly(v1::milliseconds{
                                   lease.at("remaining_ms").to_number<std::int64_t>()}));
-        for (const auto* field : {"tenant", "agent_id"})
+        for (const auto* field : {"agent_id", "tenant"})
           row.push_back(cli::plain(lease.at(field)));
       });
+  cli::drop_if_all(rows, "default");
+  cli::drop_if_all(rows, "");
   if (rows.size() > 1)
     cli::print(cli::tabulate(std::move(rows)));
   else if (!options.json)

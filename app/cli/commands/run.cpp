@@ -1,10 +1,10 @@
 #include "app/cli/client/duration_flag.hpp"
 #include "app/cli/client/resource_name.hpp"
+#include "app/cli/client/signals.hpp"
 #include "app/cli/commands/commands.hpp"
 #include "app/cli/run/held_lease.hpp"
 #include "app/cli/run/held_session.hpp"
 #include "app/cli/run/processes.hpp"
-#include "app/cli/run/signals.hpp"
 #include "app/cli/run/watched_command.hpp"
 #include "app/formats/text/input_error.hpp"
 

@@ -1,3 +1,4 @@
+#include "app/cli/client/creation.hpp"
 #include "app/cli/client/duration_flag.hpp"
 #include "app/cli/client/listing.hpp"
 #include "app/cli/commands/commands.hpp"
@@ -5,8 +6,6 @@
 #include "app/formats/text/printable.hpp"
 
 #include <fmt/format.h>
-
-#include <thread>
 
 namespace curfew::commands {
 namespace {
@@ -47,24 +46,6 @@ cli::row row_of(const value& session, v1::instant now) {
           plain(session.at("tenant"))};
 }
 
-/// Repeats the create until the wait is over, also through a restart or a failover.
-cli::api_response create_within(duration wait, boost::json::object request, cli::api& daemon) {
-  using steady = std::chrono::steady_clock;
-  const auto deadline = steady::now() + wait;
-  // A daemon that has never answered is more likely a wrong URL than a restart.
-  for (bool reached = false;; std::this_thread::sleep_for(std::chrono::milliseconds{100})) {
-    const auto left = std::chrono::ceil<v1::milliseconds>(deadline - steady::now());
-    request["wait_ms"] = std::clamp(left, {}, v1::must_be::wait::most).count();
-    // It may also have to wait for an image.
-    auto answer = daemon.call("POST", "/v1/sessions", longest_duration, request);
-    reached = reached || answer.status != 0 || answer.in_doubt();
-    const bool may_pass = answer.body.contains("retry_after_ms") ||
-                          (reached && answer.passing() && answer.text("code") != "sandbox_failed");
-    if (!may_pass || steady::now() >= deadline)
-      return answer;
-  }
-}
-
 /// A row for each plain value that is there, under its path.
 void add_rows(const std::string& name, const value& found, v1::instant now,
               std::vector<cli::row>& rows) {
@@ -86,7 +67,8 @@ void add_rows(const std::string& name, const value& found, v1::instant now,
 } // namespace
 
 int create_session(const create_options& options) {
-  boost::json::object request{{"agent_id", options.agent}, {"nonce", cli::make_nonce()}};
+  boost::json::object request{{"agent_id", options.agent.value_or("cli")},
+                              {"nonce", cli::make_nonce()}};
   if (options.policy)
     request["policy"] = *options.policy;
   if (options.idle_timeout)
@@ -97,8 +79,12 @@ int create_session(const create_options& options) {
   if (options.tenant)
     request["tenant"] = *options.tenant;
   cli::api daemon{options.url};
-  const auto answer = create_within(
-      options.wait ? cli::span_of("--wait", *options.wait) : duration{}, request, daemon);
+  const auto wait = options.wait ? cli::span_of("--wait", *options.wait) : duration{};
+  auto answer = cli::create_within(wait, request, daemon);
+  if (const auto own = answer.text("agent_id"); !options.agent && answer.status == 403 && own) {
+    request["agent_id"] = *own;
+    answer = cli::create_within(wait, request, daemon);
+  }
   if (!answer.succeeded())
     throw answer.refusal();
   // A repeat has found what the first try's lost answer would have said.
@@ -124,6 +110,7 @@ int list_sessions(const list_options& options) {
   const bool more = each_listed(daemon, wanted, [&](const value& session) {
     options.json ? cli::print_json(session) : rows.push_back(row_of(session, now));
   });
+  cli::drop_if_all(rows, "default");
   if (rows.size() > 1)
     cli::print(cli::tabulate(std::move(rows)));
   else if (!options.json)

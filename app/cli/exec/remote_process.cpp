@@ -1,7 +1,7 @@
 #include "app/cli/exec/remote_process.hpp"
 
+#include "app/cli/client/signals.hpp"
 #include "app/cli/exec/raw_terminal.hpp"
-#include "app/cli/run/signals.hpp"
 #include "app/posix/descriptor.hpp"
 #include "messages/base64.hpp"
 #include "messages/unix_signals.hpp"

@@ -1,8 +1,8 @@
 #include "app/cli/run/watchdog.hpp"
 
 #include "app/cli/client/output.hpp"
+#include "app/cli/client/signals.hpp"
 #include "app/cli/run/processes.hpp"
-#include "app/cli/run/signals.hpp"
 #include "app/formats/text/printable.hpp"
 
 #include <fmt/format.h>

@@ -1,7 +1,7 @@
 #include "app/cli/run/watched_command.hpp"
 
+#include "app/cli/client/signals.hpp"
 #include "app/cli/run/processes.hpp"
-#include "app/cli/run/signals.hpp"
 
 #include <poll.h>
 #include <sys/prctl.h>

@@ -78,7 +78,7 @@ std::vector<schemas::field> schemas::fields() {
     using type = std::remove_cvref_t<decltype(std::declval<T>().*member.pointer)>;
     auto schema = describe<type, Way>();
     const bool needed = is_required<type> || limits_require<T>(member.pointer);
-    const bool required = Way == way::in ? needed : !left_out_if_absent<T, type>;
+    const bool required = Way == way::in ? needed : !left_out_if_absent<T, type>(member.name);
     if (Way == way::out && required && instance_of<type, std::optional>)
       schema = or_null(std::move(schema));
     result.push_back({v1::field_name(member.name), std::move(schema), required});

@@ -31,9 +31,13 @@ concept sparse = std::same_as<T, v1::problem> || std::same_as<T, v1::notice> ||
 
 /// Whether an answer leaves this field out when it is absent, and does not write `null`.
 template <class Owner, class Field>
-concept left_out_if_absent =
-    instance_of<Field, std::optional> &&
-    (sparse<Owner> || boost::describe::has_describe_members<typename Field::value_type>::value);
+constexpr bool left_out_if_absent(std::string_view name) {
+  if constexpr (instance_of<Field, std::optional>)
+    return sparse<Owner> ||
+           boost::describe::has_describe_members<typename Field::value_type>::value ||
+           (std::same_as<Owner, v1::lease_status> && name == "agent_id");
+  return false;
+}
 
 /// The replies that are written as their session alone.
 template <class T>

@@ -58,7 +58,8 @@ private:
     out_ += '{';
     boost::mp11::mp_for_each<members_of<T>>([&](auto member) {
       const auto& field = value.*member.pointer;
-      if constexpr (left_out_if_absent<T, std::remove_cvref_t<decltype(field)>>)
+      if constexpr (left_out_if_absent<T, std::remove_cvref_t<decltype(field)>>(
+                        decltype(member)::name))
         if (!field)
           return;
       out_.append(1, '"').append(v1::field_name(member.name)).append(1, '"');

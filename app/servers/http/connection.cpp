@@ -12,7 +12,6 @@ namespace {
 
 using boost::system::error_code;
 
-constexpr std::uint64_t max_body_bytes = std::uint64_t{16} << 20U;
 constexpr std::size_t min_read = 2048;
 /// How long to keep reading after the last response. Closing on unread bytes resets the connection,
 /// and the client would lose the response that tells it what was wrong.
@@ -85,6 +84,9 @@ void client_connection::check_timeouts() {
     longest = allowed(take_body_ && pace_ == body_pace::steady ? 0 : held_bytes_);
   else if (phase_ == phase::lingering)
     longest = linger;
+  // A reload may have added tenants.
+  if (tenancy_ && !tenancy_->has_rivals)
+    tenancy_->has_rivals = traffic_.all.target->rules.load()->tenants.size() > 1;
   const std::chrono::seconds waited{seconds_waited_++};
   const std::chrono::seconds written{writing_.empty() ? 0 : seconds_writing_++};
   if ((longest && waited >= *longest) ||

@@ -95,8 +95,8 @@ private:
   enum class phase { idle, reading, serving, answered, lingering, closed };
 
   static constexpr std::size_t max_read = std::size_t{64} << 10U;
-  /// Of all large requests and responses together. Small ones are always taken.
-  static constexpr std::size_t max_held_bytes = std::size_t{256} << 20U;
+  static constexpr std::uint64_t max_body_bytes = std::uint64_t{16} << 20U;
+  /// Requests and responses of up to this size are always taken.
   static constexpr std::size_t small_bytes = std::size_t{64} << 10U;
 
   /// What it counts against its tenant's shares.
@@ -114,6 +114,7 @@ private:
 
   void enter(phase next);
   [[nodiscard]] allotment& large_body();
+  [[nodiscard]] shared_limit room_for_bodies() const;
   void release_body();
   [[nodiscard]] request incoming() const;
   void await_hangup();

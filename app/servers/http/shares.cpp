@@ -35,6 +35,13 @@ allotment& client_connection::large_body() {
   return *large_body_;
 }
 
+/// Of all large requests and responses together. Each tenant's reserve holds at least one.
+shared_limit client_connection::room_for_bodies() const {
+  constexpr std::uint64_t usual = std::uint64_t{256} << 20U;
+  const auto tenants = traffic_.all.target->rules.load()->tenants.size();
+  return {std::max(usual, 2 * tenants * (max_body_bytes + small_bytes)), tenants};
+}
+
 void client_connection::release_body() {
   held_bytes_ = 0;
   large_body_.reset();
@@ -43,8 +50,7 @@ void client_connection::release_body() {
 bool client_connection::hold(std::size_t bytes) {
   if (phase_ == phase::closed || bytes <= held_bytes_)
     return true;
-  if (bytes > small_bytes &&
-      !large_body().try_grow(bytes, traffic_.all.target->rules.load()->shared(max_held_bytes)))
+  if (bytes > small_bytes && !large_body().try_grow(bytes, room_for_bodies()))
     return false;
   held_bytes_ = bytes;
   return true;
@@ -62,7 +68,7 @@ std::optional<v1::problem> client_connection::objection_to_body() {
     if (const auto& held = std::get<credential>(admitted); !admit_as(held, held.tenant()))
       return too_many_connections();
   }
-  if (!large_body().try_grow(held_bytes_, target.rules.load()->shared(max_held_bytes)))
+  if (!large_body().try_grow(held_bytes_, room_for_bodies()))
     return too_many_large();
   return std::nullopt;
 }

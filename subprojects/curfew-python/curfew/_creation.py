@@ -27,6 +27,9 @@ async def create(transport: Transport, wish: Mapping[str, object], wait: float,
     if not wait:
         return await transport.take(Request("POST", path("sessions"), wish), undo)
     until = time.monotonic() + wait
+    if not transport.has_answered:
+        # Or the create would be the first try, which does not wait.
+        await transport.call(Request("GET", path("status"), until=until))
     while True:
         request = Request("POST", path("sessions"), wish, until=until, longest_wait=LONGEST_WAIT)
         try:

@@ -27,8 +27,9 @@ SLOW_READING = 0.5
 class Presence:
     """Sends keepalives from `start` until the end, `close` or `leave`. Safe for any thread."""
 
-    def __init__(self, transport: Transport, holdings: Holdings, id: str) -> None:
-        self.transport, self.id = transport, id
+    def __init__(self, transport: Transport, holdings: Holdings, id: str,
+                 tenant: str | None = None) -> None:
+        self.transport, self.id, self.tenant = transport, id, tenant
         self.ended = transport.runtime.flag()
         self.summary: Summary | None = None
         self.keepalive_error: CurfewError | None = None

@@ -37,7 +37,7 @@ class Transport:
         self._headers = {"Authorization": f"Bearer {token}"} if token else {}
         # The one that answered last comes first. The list is replaced, never changed.
         self._nodes = [Node(runtime, url.strip(), self._tls) for url in urls]
-        self._has_answered = False
+        self.has_answered = False
 
     async def call(self, request: Request) -> Any:
         """Returns the answer's JSON."""
@@ -85,7 +85,7 @@ class Transport:
                 if error.code in ELSEWHERE:
                     self._move_on(node, error.problem.get("leader"))
                 pause = retries.pause_after(error, time.monotonic(), len(self._nodes),
-                                            self._has_answered)
+                                            self.has_answered)
                 if pause is None:
                     # The last try may have come to nothing after an earlier one that did not.
                     if request.in_doubt and error.code in ELSEWHERE:
@@ -97,7 +97,7 @@ class Transport:
 
     async def _try(self, node: Node, request: Request, read: Callable[[bytes], T]) -> T:
         # A first try that does not wait shows that the URL is right, should the daemon then crash.
-        wait = min(request.left(), request.longest_wait) if self._has_answered else 0
+        wait = min(request.left(), request.longest_wait) if self.has_answered else 0
         # The end of the caller's wait does not cut a try short: a slow daemon is not away.
         timeout = None if request.takes is None else (
             request.takes + wait + (request.timeout or self.timeout))
@@ -105,13 +105,13 @@ class Transport:
         try:
             body = await node.send(request, wait, self._headers, timeout)
         except CurfewError as error:
-            self._has_answered |= error.code != "unreachable"
+            self.has_answered |= error.code != "unreachable"
             raise
         try:
             answer = read(body)
         except ValueError as error:
             raise node.unreachable("the answer is not JSON", outcome="unknown") from error
-        self._has_answered = True
+        self.has_answered = True
         return answer
 
     def _move_on(self, failed: Node, leader: str | None) -> None:

@@ -93,7 +93,7 @@ class ClientCalls(Images, Queries, Tenants, Scoped):
         if (ending := created.get("summary")) and ending["reason"] == "sandbox_failed":
             # A repeat has found what the first try's lost answer would have said.
             raise SandboxFailed({"code": "sandbox_failed", "detail": ending["note"]})
-        presence = Presence(self._transport, self._holdings.get(), created["id"])
+        presence = Presence(self._transport, self._holdings.get(), created["id"], tenant)
         try:
             # After a wait, it is not known when its timers began.
             if not nonce and ttl is None and not wait:
@@ -146,7 +146,7 @@ class ClientCalls(Images, Queries, Tenants, Scoped):
         tie = session._presence if session else None
         claim = Claim(self._transport, key, namespace,
                       owner or f"{socket.gethostname()}:{os.getpid()}", tie.id if tie else None,
-                      seconds(ttl), tenant)
+                      seconds(ttl), tenant or (tie.tenant if tie else None))
         grant = await claim.press(math.inf if wait is None else time.monotonic() + seconds(wait))
         tenure = Tenure(self._transport, self._holdings.get(), grant, tie)
         try:

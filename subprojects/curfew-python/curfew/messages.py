@@ -213,7 +213,7 @@ class LeaseStatus:
     owner: str | None
     fencing_token: int | None
     remaining_ms: int | None
-    agent_id: str | None
+    agent_id: str | None = None
 
 
 @dataclass(frozen=True)
