@@ -19,8 +19,8 @@ SETTINGS = """
     resources.dir = { remove = ["true"], id_pattern = ".*" }
     resources.vm = { remove = ["true"], id_pattern = ".*" }
     tokens = [{ token_file = "admin", role = "admin" },
-              { token_file = "ann", role = "agent", agent_id = "ann", tenant = "default", resource_kinds = [
-                  "dir"] },
+              { token_file = "ann", role = "agent", agent_id = "ann", resource_kinds = [
+                  "dir"], tenant = "default" },
               { token_file = "bob", role = "agent", agent_id = "bob", tenant = "default" }]
     """
 

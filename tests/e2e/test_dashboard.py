@@ -162,8 +162,9 @@ def test_it_asks_for_a_token_and_shows_an_agent_only_its_own(start, page, tmp_pa
 def test_a_tenant_sees_its_own_sessions_leases_and_quotas(start, page, access):
     daemon = start("tenants = { red.max_sessions = 5, blue = {} }" + access)
     for name in "ann", "bob":
-        Caller(daemon, name)("POST", "/v1/sessions", {"agent_id": name})
-        Caller(daemon, name)("POST", "/v1/leases/acquire", {"key": "k", "owner": "o", "ttl_ms": 99_000})
+        agent = Caller(daemon, name)
+        agent("POST", "/v1/sessions", {"agent_id": name})
+        agent("POST", "/v1/leases/acquire", {"key": "k", "owner": "o", "ttl_ms": 99_000})
     page.open(daemon)
     eventually(page.find("[name=token]").is_displayed)
     page.find("[name=token]").send_keys(Caller(daemon, "red").token + "\n")

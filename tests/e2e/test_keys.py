@@ -92,7 +92,8 @@ def test_keys_last_through_a_crash_and_a_restore_and_no_file_holds_one(guarded, 
 
 
 def test_keys_and_quotas_last_through_a_failover(make_cluster, access):
-    cluster = make_cluster(2, other_settings="tenants = { red.max_sessions = 1, blue = {} }" + access)
+    tenants = "tenants = { red.max_sessions = 1, blue = {} }"
+    cluster = make_cluster(2, other_settings=tenants + access)
 
     def leader(nodes):
         return eventually(lambda: [node for node in nodes if Caller(node, "admin")(
