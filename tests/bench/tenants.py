@@ -142,9 +142,9 @@ def measure_sandboxes(red: Tenant, blue: Tenant, options: argparse.Namespace) ->
                                 "&passive=true")
              for box in boxes
              for process in [red.call("POST", f"{box}/processes", {"command": ["sleep", "1h"]})]]
-    stat, stats = (one.load(one.request("GET", f"{box}/stat?path=/"), **flags) for one, box, flags
-                   in [(blue, blue.session(BOX), {"rate": 200, "connections": 16}),
-                       (red, boxes[0], {})])
+    stat = blue.load(blue.request("GET", f"{blue.session(BOX)}/stat?path=/"), rate=200,
+                     connections=16)
+    stats = red.load(red.request("GET", f"{boxes[0]}/stat?path=/"))
     compare("Sandbox calls", stat, lambda: red.flood(reads * 512, stats), options)
 
 

@@ -79,7 +79,7 @@ class ClientCalls(Images, Queries, Tenants, Scoped):
         async def give_back(created: Any) -> None:
             await self._call("DELETE", "sessions", created["id"], query={"note": "cancelled"})
 
-        wish = {
+        wish: dict[str, object] = {
             "agent_id": agent_id, "policy": policy, "user_id": user_id, "metadata": metadata,
             "capabilities": capabilities, "resources": list(resources),
             "max_lifetime_ms": milliseconds(max_lifetime),
