@@ -2,7 +2,7 @@
 
 #include "actors/dispatch/authorize.hpp"
 #include "actors/dispatch/frontend_links.hpp"
-#include "actors/rules/tenant_view.hpp"
+#include "actors/shared/tenant_view.hpp"
 #include "messages/validation/validate.hpp"
 #include "messages/version.hpp"
 

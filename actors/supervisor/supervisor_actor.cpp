@@ -1,7 +1,7 @@
 #include "actors/supervisor/supervisor_actor.hpp"
 
-#include "actors/rules/tenant_view.hpp"
 #include "actors/runtime/handler_timer.hpp"
+#include "actors/shared/tenant_view.hpp"
 #include "actors/supervisor/admission.hpp"
 #include "actors/supervisor/sweep_timers.hpp"
 
