@@ -96,7 +96,7 @@ private:
       return links_.log.when_durable([next] {
         next->answer(errors::not_found("there is no such key, or it has expired or been revoked"));
       });
-    remove(found->second, "key revoked");
+    remove(found->first, "key revoked");
     links_.log.when_durable([next] { next->answer(v1::done{}); });
   }
 
@@ -112,11 +112,11 @@ private:
     return keys_[details.id] = std::make_shared<const token>(made);
   }
 
-  void remove(entry key, std::string_view why) {
+  void remove(key_id id, std::string_view why) {
+    const auto key = std::move(keys_.extract(id).mapped());
     const auto& details = key->key.value();
     by_expiry_.erase({details.expires_at, details.id});
     counts_.remove(key->tenant, 1);
-    keys_.erase(details.id);
     links_.log.submit(
         {.records = {{{}, key_revoked{details.id}}},
          .then = {[&directory = links_.directory, tell = links_.on_revoked, key, why] {
@@ -129,7 +129,7 @@ private:
 
   void remove_expired() {
     while (!by_expiry_.empty() && by_expiry_.begin()->first <= now())
-      remove(keys_.at(by_expiry_.begin()->second), "key expired");
+      remove(by_expiry_.begin()->second, "key expired");
     if (!by_expiry_.empty())
       alarm_.set(self_, by_expiry_.begin()->first, now());
   }

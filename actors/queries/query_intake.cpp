@@ -25,7 +25,8 @@ void query_intake::admit(const call_ptr& next,
   own->grow(1);
   count_moved(count - 1, count);
   const auto felt = std::min(count, gauge.felt_by(next->owner(), rules->tenants.size()));
-  query admitted{next, rules, rules->thresholds.level_at(felt)};
+  const auto level = rules->thresholds.level_at(felt);
+  query admitted{next, std::move(rules), level};
   next->before_answer([this, own = std::move(own)]() mutable {
     own.reset();
     const auto left = gauge.leave();

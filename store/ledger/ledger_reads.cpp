@@ -5,8 +5,15 @@
 #include "store/ledger/ledger.hpp"
 #include "store/state/encoding.hpp"
 
+#include <ranges>
+
 namespace curfew::store {
 namespace {
+
+/// Only a listing shows whose a damaged session is, and only an agent's own shows which agent's.
+bool may_name_damaged(const session_query& query) {
+  return query.id_prefix ? !query.tenant && !query.agent_id : !query.agent_id || !query.user_id;
+}
 
 std::string listing_for(const session_query& query, const tenant_id& tenant, bool ended) {
   if (query.user_id)
@@ -116,8 +123,7 @@ session_list ledger::list(const session_query& query) const {
         page.offer(*session);
       return 1 + (session ? extra_bytes_of(*session) / 2048 : 0);
     } catch (const damage&) {
-      // Only a listing shows whose it is, and only an agent's own shows which agent's.
-      if (query.id_prefix ? !query.tenant && !query.agent_id : !query.agent_id || !query.user_id)
+      if (may_name_damaged(query))
         page.note_damaged(id);
       return 1;
     }
@@ -236,8 +242,8 @@ std::map<key_id, token> ledger::tokens() const {
   std::map<key_id, token> all;
   base_->read().each_token([&](const token& stored) { all[stored.key.value().id] = stored; });
   const auto layers = overlays();
-  for (auto overlay = layers.rbegin(); overlay != layers.rend(); ++overlay)
-    for (const auto& [id, changed] : (*overlay)->tokens)
+  for (const auto* overlay : std::views::reverse(layers))
+    for (const auto& [id, changed] : overlay->tokens)
       if (changed)
         all[id] = *changed;
       else

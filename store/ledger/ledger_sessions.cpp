@@ -131,7 +131,9 @@ void ledger::count(const session_terms& terms, bool is_live) {
     // The row stays as it is, and fails the creates that need it.
   }
   const auto count_in = [&](std::map<std::string, std::uint64_t>& all, const std::string& name) {
-    if (auto& live = all[name]; (live = step(live)) == 0)
+    auto& live = all[name];
+    live = step(live);
+    if (live == 0)
       all.erase(name);
   };
   count_in(census_.by_policy, terms.policy);
