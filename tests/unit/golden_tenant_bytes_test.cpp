@@ -19,8 +19,9 @@ TEST_CASE("the messages about tenants and keys keep their bytes") {
   check_message(v1::list_keys{"t", 1, "c"});
   check_message(v1::key_page{{made}, "c"});
   check_message(v1::revoke_key{"i", "t"});
-  boost::mp11::mp_for_each<v1::request>([]<class Request>(Request blank) {
-    if constexpr (requires { blank.tenant; }) {
+  boost::mp11::mp_for_each<v1::request>([]<class Request>(const Request&) {
+    if constexpr (requires(Request body) { body.tenant; }) {
+      Request blank;
       blank.tenant = "t";
       check_message(blank, "::tenant");
     }
