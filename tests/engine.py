@@ -4,6 +4,7 @@ import http.client
 import json
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import tempfile
@@ -146,7 +147,11 @@ class Engine:
         assert self.service
         self.service.terminate()
         self.service.wait()
+        self.end_leftovers()
         self.serve()
+
+    def end_leftovers(self) -> None:
+        """Of a service that has stopped."""
 
     def create(self, name: str, labels: dict[str, str], image: str = IMAGE) -> None:
         self.call("POST", f"/containers/create?name={name}",
@@ -198,13 +203,22 @@ class Docker(Engine):
         settings.write_text(json.dumps({"deprecated-key-path": str(self.home / "key.json"),
                                         "runtimes": {"gvisor": {"path": str(self.gvisor)}}}))
         self.command = ["docker", "-H", f"unix://{self.socket}"]
+        # Apart from any other dockerd that shares the machine's containerd.
+        self.namespace = self.home.name.replace("_", "0")
         self.server = [
             shutil.which("dockerd") or "/usr/sbin/dockerd", "--config-file", settings,
             "-H", f"unix://{self.socket}", "--data-root", self.storage,
             "--exec-root", self.home / "x", "--pidfile", self.home / "pid",
-            # Apart from any other dockerd that shares the machine's containerd.
-            "--containerd-namespace", self.home.name.replace("_", "0"),
+            "--containerd-namespace", self.namespace,
             "--iptables=false", "--bridge=none", "--ip-forward=false", "--ip-masq=false"]
+
+    def end_leftovers(self) -> None:
+        """A dockerd that stops amid a start forgets the container's task. Until that is killed, it
+        answers every client's start with "already exists"."""
+        for shim in Path("/proc").glob("[0-9]*/cmdline"):
+            with suppress(OSError):
+                if f"\0-namespace\0{self.namespace}\0-id\0".encode() in shim.read_bytes():
+                    os.kill(int(shim.parent.name), signal.SIGKILL)
 
 
 class RemoteDocker(Docker):
