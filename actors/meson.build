@@ -10,7 +10,8 @@ sources = {
     'session/awake_sandbox.cpp', 'session/awake_session.cpp', 'session/jobs.cpp',
     'session/preview_rules.cpp', 'session/sandbox_rules.cpp',
     'session/session.cpp', 'session/session_actor.cpp', 'session/lifecycle_rules.cpp',
-    'session/token_bucket.cpp',
+    'session/snapshot_rules.cpp', 'session/token_bucket.cpp',
+    'supervisor/forks.cpp', 'supervisor/sandbox_choice.cpp',
     'supervisor/admission.cpp', 'supervisor/supervisor_actor.cpp',
     'supervisor/admission_quotas.cpp', 'supervisor/quota_queue.cpp', 'supervisor/quotas.cpp',
     'supervisor/sweep_timers.cpp', 'supervisor/sweeper.cpp',
@@ -31,6 +32,7 @@ sources = {
     'fleet/engines.cpp', 'fleet/fleet_actor.cpp', 'fleet/orphan_scanner.cpp', 'fleet/placement.cpp',
     'fleet/reconciler.cpp', 'fleet/reconciler_jobs.cpp', 'fleet/reconciler_room.cpp',
     'fleet/sandbox_lifecycle.cpp', 'fleet/warm_pool.cpp', 'fleet/create_queue.cpp',
+    'fleet/reconciler_snapshots.cpp', 'fleet/snapshot_requests.cpp', 'fleet/snapshot_table.cpp',
   ],
   'queries': [
     'catalog/catalog_actor.cpp', 'catalog/item_rules.cpp',

@@ -58,9 +58,10 @@ void spawn_for_sessions(const spawner& actors, service_parts& all, store_id iden
        all.world.random_bits, series.cleanup}, durable.cleanups());
   all.fleet = spawn_fleet(actors,
       {all.supervisor, all.archive, all.log, all.clock, all.settings, all.life, all.router,
-       *all.world.engine, *all.world.keys, all.valid_keys, all.world.random_bits, identity,
+       *all.world.engine, *all.world.keys, all.valid_keys, all.census, all.pressure,
+       all.world.random_bits, identity,
        series.fleet, series.unknown_containers},
-      {durable.progress().fleet, resumed, durable.cleanups()});
+      {durable.progress().fleet, resumed, durable.cleanups(), durable.snapshots()});
 }
 
 /// The load actor comes first, since others subscribe to it as they begin.

@@ -3,6 +3,7 @@
 #include "app/formats/text/input_error.hpp"
 #include "app/formats/text/printable.hpp"
 #include "app/formats/text/suggest.hpp"
+#include "messages/errors.hpp"
 #include "messages/version.hpp"
 
 #include <fcntl.h>
@@ -40,6 +41,8 @@ public:
     add_check_config(top);
     add_status(top);
     add_sessions(top);
+    add_snapshots(top);
+    add_templates(top);
     add_tenants(top);
     add_keys(top);
     add_leases(top);
@@ -146,6 +149,8 @@ int main(int argc, char** argv) {
     return command_line{}.run(argc, argv);
   } catch (const curfew::input_error& error) {
     return fail(error, cli::bad_input);
+  } catch (const curfew::problem_error& refused) {
+    return fail(curfew::input_error{curfew::printable(refused.problem.detail)}, cli::bad_input);
   } catch (const cli::command_error& error) {
     return fail(error, error.code);
   } catch (const std::exception& error) {

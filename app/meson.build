@@ -13,6 +13,7 @@ arguments = files(
   'cli/arguments/operator_arguments.cpp', 'cli/arguments/run_arguments.cpp',
   'cli/arguments/sandbox_arguments.cpp', 'cli/arguments/store_arguments.cpp',
   'cli/arguments/engine_arguments.cpp', 'cli/arguments/tenant_arguments.cpp',
+  'cli/arguments/snapshot_arguments.cpp',
 )
 
 subdir('cli/import')
@@ -35,6 +36,11 @@ sources = {
     importer,
   ],
   'engine': [engine, 'cli/commands/engine.cpp', 'cli/commands/up.cpp', 'cli/up/child_service.cpp'],
+  'snapshots': [
+    'cli/commands/snapshots.cpp', 'cli/snapshots/oci.cpp', 'cli/snapshots/scratch.cpp',
+    'cli/templates/build.cpp', 'cli/templates/build_session.cpp', 'cli/templates/context.cpp',
+    'cli/templates/dockerfile.cpp',
+  ],
   'script': [
     'cli/script/director.cpp', 'cli/script/parse.cpp', 'cli/script/player.cpp',
     'cli/script/remote_stage.cpp', 'cli/script/subject.cpp', 'cli/script/subscriber.cpp',
@@ -76,11 +82,13 @@ sources = {
     'adapters/sandbox/sandbox.cpp', 'adapters/sandbox/transfer_calls.cpp',
     'adapters/sandbox/sandbox_disk.cpp', 'adapters/sandbox/sandbox_actions.cpp',
     'adapters/sandbox/work_list.cpp', 'adapters/sandbox/image_jobs.cpp',
+    'adapters/sandbox/sandbox_snapshots.cpp',
   ],
   'backends': [
     'adapters/builtin/engine.cpp', 'adapters/sandbox/engine_connection.cpp',
     'adapters/docker/api.cpp', 'adapters/docker/definitions.cpp', 'adapters/docker/engine.cpp',
     'adapters/docker/engine_facts.cpp', 'adapters/docker/images.cpp', 'adapters/sandbox/transport.cpp',
+    'adapters/docker/snapshots.cpp',
   ],
   'adapters': [
     'adapters/hooks/command.cpp', 'adapters/hooks/runner.cpp', 'adapters/hooks/signature.cpp',
@@ -96,6 +104,7 @@ sources = {
   'formats': [
     'formats/json/read.cpp', 'formats/json/schema.cpp', 'formats/json/write.cpp',
     'formats/http/gunzip.cpp', 'formats/http/multipart.cpp', 'formats/tar/tar.cpp',
+    'formats/tar/archives.cpp',
     'formats/text/durations.cpp', 'formats/text/instants.cpp', 'formats/text/printable.cpp',
     'formats/text/sizes.cpp', 'formats/text/suggest.cpp', 'formats/text/text_stream.cpp',
   ],

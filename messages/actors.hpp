@@ -20,7 +20,7 @@ using replies = typename caf::replies_to<Question>::template with<Answer>;
 using session_actor =
     takes<msg::delivery<msg::session_call>, msg::session_found, msg::park, msg::log_caught_up,
           msg::check_deadlines, msg::delivery<msg::query_started>, msg::delivery<msg::job_finished>,
-          msg::alarm_rang, msg::log_sandbox, msg::process_exited, msg::settle_interrupted,
+          msg::alarm_rang, msg::log_sandbox, msg::work_finished, msg::settle_interrupted,
           msg::restore, msg::jobs_under_way>;
 
 /// Creates sessions, sweeps those that are due, parks those that are quiet, and restores those
@@ -28,8 +28,9 @@ using session_actor =
 using supervisor_actor =
     takes<call_ptr, msg::creation_durable, msg::checked, msg::due_found, msg::schedule_begins,
           msg::log_caught_up, msg::alarm_rang, msg::parking_due, msg::sweep_interval_passed,
-          msg::end_overdue_sessions, msg::admit_again, msg::room_found, msg::quota_freed,
-          msg::waiters_due, msg::session_actor_died, msg::start, msg::drain>;
+          msg::end_overdue_sessions, msg::admit_again, msg::room_found, msg::snapshot_found,
+          msg::fork_decided, msg::quota_freed, msg::waiters_due, msg::session_actor_died,
+          msg::start, msg::drain>;
 
 /// Grants, renews and clears leases.
 using leases_actor =
@@ -74,13 +75,14 @@ using cleanup_actor =
     takes<msg::cleanups_scheduled, msg::attempt_finished, msg::attempt_logged, call_ptr,
           msg::alarm_rang, msg::start, msg::settings_reloaded, msg::drain, msg::grace_over>;
 
-/// Owns the life cycle of every sandbox, and the engines' budgets.
+/// Owns the life cycle of every sandbox, the snapshots, and the engines' budgets.
 using fleet_actor =
     takes<msg::run_job, msg::job_returned, msg::sandbox_logged, msg::await_sandbox,
           msg::action_finished, msg::alert_raised, msg::close_port, msg::find_room,
-          msg::reservation_dropped, msg::removal_owed, msg::remove_container, msg::removal_settled,
+          msg::reservation_dropped, msg::removal_owed, msg::attempt_removal, msg::removal_settled,
           msg::engine_probed, msg::containers_listed, call_ptr, msg::alarm_rang, msg::start,
-          msg::settings_reloaded, msg::drain, msg::abandon_sandboxes>;
+          msg::settings_reloaded, msg::drain, msg::abandon_sandboxes, msg::find_snapshot,
+          msg::sandbox_held, msg::snapshot_logged, msg::snapshot_imported>;
 
 /// Takes item writes, and keeps what queries read up to date with the log.
 using catalog_actor = takes<call_ptr, msg::durable_batch, msg::item_write_logged,

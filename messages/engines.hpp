@@ -75,6 +75,12 @@ struct engine_config {
 struct sandbox_share {
   std::uint64_t millicpus = 0;
   std::uint64_t memory = 0;
+  /// More for the forks of one request, which get their room together.
+  std::uint64_t slots = 1;
+
+  [[nodiscard]] sandbox_share times(std::uint64_t count) const {
+    return {count * millicpus, count * memory, count * slots};
+  }
 };
 
 inline std::uint64_t as_millicpus(double cpus) {
@@ -88,10 +94,10 @@ struct engine_load {
   std::uint64_t memory = 0;
 
   [[nodiscard]] engine_load with(sandbox_share one) const {
-    return {slots + 1, millicpus + one.millicpus, memory + one.memory};
+    return {slots + one.slots, millicpus + one.millicpus, memory + one.memory};
   }
   [[nodiscard]] engine_load without(sandbox_share one) const {
-    return {slots - 1, millicpus - one.millicpus, memory - one.memory};
+    return {slots - one.slots, millicpus - one.millicpus, memory - one.memory};
   }
 
   engine_load operator+(const engine_load& other) const {
@@ -106,7 +112,7 @@ struct engine_load {
         count = std::min(count, (most - std::min(used, most)) / each);
     };
     if (budget.max_sandboxes)
-      limit(slots, 1, *budget.max_sandboxes);
+      limit(slots, one.slots, *budget.max_sandboxes);
     if (budget.cpus)
       limit(millicpus, one.millicpus, as_millicpus(*budget.cpus));
     if (budget.memory)

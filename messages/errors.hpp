@@ -156,6 +156,20 @@ inline v1::problem no_session(const std::string& id) {
                            " does not exist, or ended too long ago to be remembered");
 }
 
+inline v1::problem no_sandbox(const std::string& policy) {
+  return policy_violation("this session has no sandbox: policy \"" + policy + "\" gave it none");
+}
+
+inline v1::problem cannot_save_memory(const std::string& engine) {
+  return not_supported(
+      "the memory of this sandbox on the engine \"" + engine +
+      R"(" cannot be saved; that takes the built-in engine and runtime = "runsc")");
+}
+
+inline v1::problem no_snapshot() {
+  return not_found("there is no such snapshot, or it has expired or been deleted");
+}
+
 inline v1::problem no_item(const std::string& id) {
   return not_found("there is no item \"" + id + '"');
 }

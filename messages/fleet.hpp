@@ -2,7 +2,7 @@
 
 #pragma once
 
-#include "messages/session_state.hpp"
+#include "messages/snapshot.hpp"
 
 #include <functional>
 #include <memory>
@@ -23,25 +23,6 @@ enum class sandbox_stage : std::uint8_t {
   ended,
 };
 
-struct sandbox_record {
-  session_id session;
-  std::string policy;
-  sandbox_terms terms;
-  std::optional<std::string> container_id;
-  std::optional<std::uint64_t> boot;
-  tenant_id tenant;
-};
-
-/// The session must have a sandbox.
-inline sandbox_record sandbox_of(const session_state& session) {
-  return {session.terms.id,
-          session.terms.policy,
-          session.terms.sandbox.value(),
-          session.container_id.unboxed(),
-          session.sleep ? session.sleep->boot : std::nullopt,
-          session.terms.tenant};
-}
-
 inline sandbox_stage stage_of(const session_state& session) {
   if (session.end)
     return sandbox_stage::ended;
@@ -53,12 +34,12 @@ inline sandbox_stage stage_of(const session_state& session) {
                                                              : sandbox_stage::suspending;
 }
 
-/// Room on an engine for a session that is yet to be logged, which must get this id. It goes back
+/// Room on an engine for sessions that are yet to be logged, which must get these ids. It goes back
 /// to the fleet unless it is used. For one thread at a time.
 class reservation {
 public:
-  reservation(sandbox_record reserved, std::function<void()> give_back)
-      : sandbox{std::move(reserved)}, give_back_{std::move(give_back)} {}
+  reservation(std::vector<sandbox_record> reserved, std::function<void()> give_back)
+      : sandboxes{std::move(reserved)}, give_back_{std::move(give_back)} {}
   reservation(const reservation&) = delete;
   reservation& operator=(const reservation&) = delete;
   ~reservation() {
@@ -68,13 +49,16 @@ public:
 
   void use() { give_back_ = nullptr; }
 
-  const sandbox_record sandbox;
+  const std::vector<sandbox_record> sandboxes;
 
 private:
   std::function<void()> give_back_;
 };
 
 using reservation_ptr = std::shared_ptr<reservation>;
+
+/// A snapshot whose data stays for as long as anybody has this.
+using snapshot_pin = std::shared_ptr<const snapshot_record>;
 
 /// What came of an action on a container.
 struct observation {
@@ -85,6 +69,10 @@ struct observation {
   /// As in `sandbox_result`.
   std::optional<std::uint64_t> boot;
   std::optional<restart_cause> cause;
+  /// After a create.
+  std::optional<std::string> image_id;
+  /// After a snapshot, unless the container is absent.
+  std::optional<snapshot_details> snapshot;
 };
 
 /// What an engine finds by itself.
@@ -105,6 +93,7 @@ struct labelled_container {
   container_state state = container_state::running;
   /// It was made before its session.
   bool is_warm = false;
+  std::string image_id;
 };
 
 template <class T>

@@ -57,6 +57,7 @@ using session_id = random_id<struct session_tag>;
 /// Tells one store's containers from another's.
 using store_id = random_id<struct store_tag>;
 using operation_id = random_id<struct operation_tag>;
+using snapshot_id = random_id<struct snapshot_tag>;
 
 /// Safe for any thread.
 using random_source = std::function<id_bytes()>;

@@ -26,6 +26,13 @@ struct changes;
 struct latest_signals;
 } // namespace store
 
+/// The session that a create makes copies of.
+struct fork_source {
+  session_terms terms;
+  std::uint64_t count = 1;
+  bool takes_memory = false;
+};
+
 /// A create, from its arrival until it is logged or refused.
 struct create_attempt {
   call_ptr call;
@@ -37,14 +44,21 @@ struct create_attempt {
   std::shared_ptr<allotment> place;
   /// The overdue sessions have ended since it came.
   bool swept = false;
+  std::shared_ptr<const fork_source> fork;
+  /// What its sandboxes are made from, once that has been found or taken.
+  snapshot_pin snapshot;
+
+  [[nodiscard]] std::uint64_t count() const { return fork ? fork->count : 1; }
 };
 
-/// What a live session counts against.
+/// What a live session counts against, or the forks of one request together.
 struct session_footprint {
   tenant_id tenant;
   std::string agent_id;
   std::string policy;
   std::optional<sandbox_share> sandbox;
+
+  [[nodiscard]] std::uint64_t count() const { return sandbox ? sandbox->slots : 1; }
 
   static session_footprint of(const session_terms& terms) {
     return {terms.tenant, terms.agent_id, terms.policy,
@@ -117,8 +131,8 @@ struct settle_interrupted {
 struct log_sandbox { state_change change; std::uint64_t number = 0; };
 /// The holds of the jobs that the session's last actor has begun, and that are not over.
 struct jobs_under_way { std::vector<open_operation> holds; };
-/// A process that has kept the session awake is gone.
-struct process_exited { operation_id process; };
+/// A process or a snapshot that has kept the session awake is over.
+struct work_finished { operation_id hold; };
 /// The receiver's last commit is durable, so go on with what was held back meanwhile.
 struct log_caught_up {};
 
@@ -206,6 +220,13 @@ struct find_by_nonce {
   std::string nonce;
   auto operator<=>(const find_by_nonce&) const = default;
 };
+/// A fork's create has had this reply. `found` has those of its sessions that have been looked up.
+struct fork_decided {
+  call_ptr call;
+  find_by_nonce first;
+  v1::reply reply;
+  std::vector<session_id> found;
+};
 struct session_found {
   std::optional<session_state> state;
   std::optional<v1::problem> damage;
@@ -279,13 +300,20 @@ struct attempt_logged { cleanup_lane lane; };
 struct grace_over {};
 /// The fleet counts a container from when its removal is owed until that is settled.
 struct removal_owed { pending_cleanup owed; };
-struct remove_container { pending_cleanup owed; removal_completion done; };
+struct attempt_removal { pending_cleanup owed; removal_completion done; };
 struct removal_settled { session_id session; };
 
 // The fleet.
 
-/// Answered with a `room_found`.
-struct find_room { create_attempt create; std::string policy; };
+/// Answered with a `room_found`. `own` takes the place of the policy's sandbox.
+struct find_room { create_attempt create; std::string policy; std::optional<sandbox_policy> own; };
+/// Answered with a `snapshot_found`. For a fork, its session has one taken.
+struct find_snapshot { create_attempt create; };
+struct snapshot_found { create_attempt create; or_problem<snapshot_pin> snapshot; };
+/// A session's answer to the request for a snapshot: a hold, as an operation.
+struct sandbox_held { create_attempt asking; v1::reply reply; };
+/// The latest change to it is durable.
+struct snapshot_logged { snapshot_id snapshot; snapshot_state state = snapshot_state::pending; };
 struct room_found { create_attempt create; or_problem<reservation_ptr> room; };
 struct reservation_dropped { session_id session; };
 /// What is durable of a sandbox.
@@ -296,6 +324,8 @@ struct sandbox_logged {
   std::uint64_t answers = 0;
   /// It comes from a new actor, and the last one may have missed what the fleet has sent.
   bool is_restored = false;
+  /// With its end: as in `pending_cleanup`.
+  std::optional<snapshot_record> keeps;
 };
 /// Call `done` once the sandbox is neither being created nor being suspended, with any failure.
 struct await_sandbox { session_id session; std::function<void(v1::reply)> done; };
@@ -309,6 +339,7 @@ struct job_returned { job_ptr job; sandbox_result result; };
 struct action_finished { session_id session; observation seen; };
 struct alert_raised { session_id session; sandbox_alert alert = sandbox_alert::unresponsive; };
 struct engine_probed { engine_settings access; or_problem<engine_description> answer; };
+struct snapshot_imported { snapshot_id snapshot; v1::reply reply; };
 struct containers_listed {
   std::string engine;
   or_problem<std::vector<labelled_container>> containers;

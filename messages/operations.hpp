@@ -380,6 +380,38 @@ template <> inline constexpr operation spec<v1::undrain_engine>{
   .served_by = server::fleet,
   .route = {"POST", "/v1/engines/{name}/undrain"}};
 
+// Snapshots and forks.
+template <> inline constexpr operation spec<v1::create_snapshot>{
+  .summary = "Save the sandbox's files as they are now",
+  .via = server::fleet, .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .route = {"POST", "/v1/sessions/{session_id}/snapshots", 201}};
+template <> inline constexpr operation spec<v1::fork_session>{
+  .summary = "Create sessions whose sandboxes are copies of this one, all or none",
+  .via = server::supervisor, .served_by = server::session, .open_to = role::agent,
+  .backpressure = true, .on_hangup = hangup::ends_wait,
+  .route = {"POST", "/v1/sessions/{session_id}/fork", 201}};
+template <> inline constexpr operation spec<v1::list_snapshots>{
+  .summary = "List snapshots, newest first",
+  .served_by = server::fleet, .open_to = role::agent, .scope = scope::filter,
+  .route = {"GET", "/v1/snapshots"}};
+template <> inline constexpr operation spec<v1::get_snapshot>{
+  .summary = "Read a snapshot, by its id or its name",
+  .served_by = server::fleet, .open_to = role::agent, .scope = scope::filter,
+  .route = {"GET", "/v1/snapshots/{id}"}};
+template <> inline constexpr operation spec<v1::delete_snapshot>{
+  .summary = "Delete a snapshot, which harms nothing that came from it",
+  .served_by = server::fleet, .open_to = role::agent, .scope = scope::filter,
+  .route = {"DELETE", "/v1/snapshots/{id}", 204}};
+template <> inline constexpr operation spec<v1::export_snapshot>{
+  .summary = "Read a snapshot's root file system as a tar archive",
+  .served_by = server::fleet, .open_to = role::agent, .scope = scope::filter, .transfers = true,
+  .route = {"GET", "/v1/snapshots/{id}/archive"}};
+template <> inline constexpr operation spec<v1::import_snapshot>{
+  .summary = "Make a snapshot of a root file system",
+  .served_by = server::fleet, .open_to = role::tenant, .scope = scope::tenant, .backpressure = true,
+  .transfers = true,
+  .route = {"PUT", "/v1/snapshots", 201, "content", /*raw=*/true}};
+
 // Images.
 
 template <> inline constexpr operation spec<v1::list_images>{

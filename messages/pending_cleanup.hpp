@@ -1,6 +1,6 @@
 #pragma once
 
-#include "messages/session_state.hpp"
+#include "messages/snapshot.hpp"
 
 namespace curfew {
 
@@ -16,25 +16,33 @@ struct pending_cleanup {
   std::uint64_t attempts = 0;
   std::optional<std::string> last_error;
   wall_time next_attempt;
-  /// For a sandbox's container: the identity of its engine.
+  /// For a sandbox's container, or a snapshot: the identity of its engine.
   std::optional<std::string> engine;
   /// And its id there, unless it never started.
   std::optional<std::string> container_id;
   std::optional<sandbox_site> site;
   std::optional<bool> is_stopped;
   tenant_id tenant;
+  /// The snapshot to take of the container first.
+  boxed<snapshot_record> keeps;
+  /// It removes this snapshot's data, and not a container.
+  std::optional<snapshot_id> snapshot;
 
-  /// A warm container that no session has had.
-  [[nodiscard]] bool is_warm() const { return agent_id.empty(); }
+  [[nodiscard]] bool is_container() const { return engine && !snapshot; }
+  /// A snapshot is not, nor a warm container that no session has had.
+  [[nodiscard]] bool is_of_a_session() const { return !agent_id.empty(); }
 };
 
 /// The clean-ups that share slots: those of one kind, and for containers those on one engine.
 struct cleanup_lane {
   std::string kind;
   std::string engine;
+  /// Snapshots take long, and other containers' processes must not run on meanwhile.
+  bool is_slow = false;
 
   static cleanup_lane of(const pending_cleanup& owed) {
-    return {owed.resource.kind, owed.engine ? owed.site.value_or(sandbox_site{}).engine : ""};
+    return {owed.resource.kind, owed.engine ? owed.site.value_or(sandbox_site{}).engine : "",
+            owed.keeps || owed.snapshot};
   }
 
   auto operator<=>(const cleanup_lane&) const = default;

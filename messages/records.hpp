@@ -65,6 +65,7 @@ struct sandbox_started {
   moment at;
   std::optional<std::string> container_id;
   std::optional<std::uint64_t> boot;
+  std::optional<std::string> image_id;
 };
 
 /// Its engine has failed to create it, so it goes to another.
@@ -210,6 +211,15 @@ struct key_revoked {
   key_id id;
 };
 
+struct snapshot_updated {
+  boxed<snapshot_record> snapshot;
+};
+
+/// Forgets the snapshot that the clean-up names, and schedules that.
+struct snapshot_retired {
+  pending_cleanup owed;
+};
+
 struct items_written {
   std::vector<v1::item> items;
 };
@@ -248,7 +258,8 @@ concept outside_session =
     std::same_as<T, orphan_found> || std::same_as<T, store_identified> ||
     std::same_as<T, counters_raised> || std::same_as<T, warm_planned> ||
     std::same_as<T, warm_retired> || std::same_as<T, engine_drained> ||
-    std::same_as<T, key_created> || std::same_as<T, key_revoked> || about_items<T>;
+    std::same_as<T, key_created> || std::same_as<T, key_revoked> ||
+    std::same_as<T, snapshot_updated> || std::same_as<T, snapshot_retired> || about_items<T>;
 
 using state_change =
     std::variant<session_created, session_refreshed, signals_written, operation_started,
@@ -257,7 +268,8 @@ using state_change =
                  items_written, item_deleted, signals_recorded, operation_dropped, sandbox_started,
                  orphan_found, store_identified, counters_raised, port_opened, port_closed,
                  deadline_moved, sandbox_changed, warm_planned, warm_retired, engine_drained,
-                 env_sealed, sandbox_moved, key_created, key_revoked>;
+                 env_sealed, sandbox_moved, key_created, key_revoked, snapshot_updated,
+                 snapshot_retired>;
 
 struct record {
   /// Zero for a change outside a session.

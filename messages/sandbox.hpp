@@ -5,6 +5,8 @@
 #include "messages/engines.hpp"
 #include "messages/v1/limits.hpp"
 
+#include <boost/describe/class.hpp>
+
 #include <algorithm>
 #include <vector>
 
@@ -26,7 +28,9 @@ struct capability_set {
 };
 
 /// The numbers are stored.
-enum class suspend_mode : std::uint8_t { freeze, stop };
+enum class suspend_mode : std::uint8_t { freeze, stop, hibernate };
+
+constexpr std::array<std::string_view, 3> suspend_mode_names{"freeze", "stop", "hibernate"};
 
 struct sleep_policy {
   time_limit after;
@@ -71,11 +75,16 @@ struct sandbox_spec {
   sleep_policy sleep;
   /// Unless given, each kind of engine has its own default.
   flag_or_auto sudo;
+  /// For how long a snapshot keeps its files after the session's end.
+  time_limit keep_for;
 
   [[nodiscard]] sandbox_share share() const {
     return {as_millicpus(cpus.value_or(0)), memory.value_or(byte_size{}).bytes};
   }
-  [[nodiscard]] bool stops() const { return sleep.mode == suspend_mode::stop; }
+  /// It takes no room while it sleeps.
+  [[nodiscard]] bool stops() const { return sleep.mode != suspend_mode::freeze; }
+  [[nodiscard]] bool must_keep_writes() const { return stops() || keep_for; }
+  [[nodiscard]] bool is_of_old_format() const { return network.empty(); }
 
   bool operator==(const sandbox_spec&) const = default;
 };
@@ -102,6 +111,24 @@ struct sandbox_policy : sandbox_spec {
   bool operator==(const sandbox_policy&) const = default;
 };
 
+/// What an image or a snapshot says about the processes that run in it.
+struct launch_config {
+  std::string user;
+  std::string cwd;
+  v1::string_map env;
+  /// A command that runs whenever the sandbox starts.
+  std::vector<std::string> start;
+};
+BOOST_DESCRIBE_STRUCT(launch_config, (), (user, cwd, env, start))
+
+/// The snapshot that a sandbox is made from.
+struct snapshot_origin {
+  snapshot_id id;
+  launch_config config;
+  std::uint64_t bytes = 0;
+  bool is_for_fork = false;
+};
+
 struct sandbox_terms {
   sandbox_spec spec;
   /// The identity of the engine that holds the container. Only its word counts that it is gone.
@@ -113,6 +140,7 @@ struct sandbox_terms {
   /// The session's `env` and the policy's, as the keyring has sealed them. They go at its end.
   std::optional<std::string> sealed_env;
   std::optional<std::string> sealed_policy_env;
+  std::optional<snapshot_origin> origin;
 };
 
 /// The numbers are stored.

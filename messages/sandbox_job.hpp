@@ -49,6 +49,13 @@ struct sandbox_job {
   /// Among how many the limit on all calls is shared.
   std::size_t tenants = 1;
 
+  /// It changes nothing, so it can be cut short and sent again.
+  [[nodiscard]] bool is_repeatable() const {
+    return std::holds_alternative<guest::await_exit>(call) ||
+           std::holds_alternative<guest::read_output>(call) ||
+           std::holds_alternative<guest::read_changes>(call);
+  }
+
   /// Not 0 for a preview's connection.
   [[nodiscard]] std::uint64_t port() const {
     const auto* tunnel = std::get_if<guest::connect_port>(&call);

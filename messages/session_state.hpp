@@ -128,6 +128,8 @@ struct session_state {
   boxed<own_deadline> deadline;
   /// Set if its row was damaged, and this comes from `store::fallback_of`. Then it can only end.
   std::optional<bool> is_partial;
+  /// As `v1::sandbox` has it.
+  boxed<std::string> image_id;
 
   [[nodiscard]] curfew::sandbox_phase sandbox_phase() const {
     return sleep ? sleep->phase : sandbox_phase::running;

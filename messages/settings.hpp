@@ -77,6 +77,7 @@ struct tenant_settings {
   std::optional<name_list> policies;
   count_limit max_sessions;
   engine_budget sandboxes;
+  std::optional<byte_size> snapshot_bytes;
   /// False only for a `default` that the configuration neither names nor has a token for.
   bool is_in_use = false;
 };
@@ -134,6 +135,8 @@ struct reloadable_settings {
   load_thresholds thresholds;
   std::map<std::string, engine_config, std::less<>> engines{
       {std::string{default_engine}, {{.url = usual_engine_url}}}};
+  /// Patterns of the images that a create may name, beyond those of its caller's policies.
+  name_list template_images;
   /// Live or pending, of all agents together.
   std::uint64_t max_sessions = 20'000'000;
   std::map<std::string, tenant_settings, std::less<>> tenants{{std::string{default_tenant}, {}}};
@@ -160,10 +163,10 @@ struct reloadable_settings {
   }
 
   /// Whether any engine that the policy allows could hold such a sandbox, if it had no other.
-  [[nodiscard]] bool has_engine_for(const sandbox_policy& limits) const {
+  [[nodiscard]] bool has_engine_for(const sandbox_policy& limits, std::uint64_t count = 1) const {
     return std::ranges::any_of(engines, [&](const auto& engine) {
       return limits.allows(engine.first) &&
-             engine_load{}.room_for(limits.share(), engine.second.budget) > 0;
+             engine_load{}.room_for(limits.share(), engine.second.budget) >= count;
     });
   }
 
@@ -205,6 +208,8 @@ struct service_settings {
   time_limit park_after = std::chrono::seconds{10};
   time_limit session_retention = std::chrono::days{7};
   time_limit event_retention = std::chrono::days{7};
+  /// Of those that are unused.
+  time_limit snapshot_retention;
   duration decision_retention = std::chrono::hours{24};
   maintenance_settings maintenance;
   std::uint64_t backpressure_depth = 8192;

@@ -13,7 +13,7 @@ from cluster import Cluster, Etcd
 from engine import Docker, Podman, RemoteDocker, Unavailable, running
 from harness import BUILD, CURFEW, Daemon, make_certificate
 
-pytest.register_assert_rewrite("sandboxes", "other_clients", "mock_engine", "teams")
+pytest.register_assert_rewrite("sandboxes", "other_clients", "mock_engine", "teams", "snapshots")
 
 
 def pytest_configure(config):

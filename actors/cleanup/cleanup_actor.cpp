@@ -23,7 +23,7 @@ public:
         [this](const msg::cleanups_scheduled& scheduled) {
           for (const auto& owed : scheduled.cleanups) {
             take_on(owed);
-            if (owed.engine)
+            if (owed.is_container())
               self_->send(links_.fleet, msg::removal_owed{owed});
           }
           proceed();
@@ -91,7 +91,7 @@ private:
     claim->insist();
     running_.emplace(owed.number, running_attempt{std::move(claim), links_.clock.uptime()});
     if (owed.engine)
-      self_->send(links_.fleet, msg::remove_container{owed, std::move(done)});
+      self_->send(links_.fleet, msg::attempt_removal{owed, std::move(done)});
     else
       links_.hooks.remove(owed, *rules.removal_of(owed.resource.kind), std::move(done));
   }
@@ -155,7 +155,7 @@ private:
     if (!update)
       return links_.log.when_durable(std::move(then));
     links_.log.submit(commit{{{{}, *update}}, {std::move(then)}});
-    if (update->owed.engine &&
+    if (update->owed.is_container() &&
         (update->step == cleanup_step::succeeded || update->step == cleanup_step::abandoned))
       self_->send(links_.fleet, msg::removal_settled{update->owed.session});
     report_backlog(update->owed.resource.kind);

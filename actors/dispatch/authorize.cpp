@@ -20,15 +20,22 @@ verdict require_own(const std::string& agent_id, const token& held) {
 }
 
 verdict check(v1::create_session& request, const token& held, const reloadable_settings& rules) {
-  if (!request.policy)
+  // A snapshot's policy is checked once that is known.
+  if (!request.policy && !request.snapshot)
     request.policy = usual_policy_of(held, rules);
   auto refusal = require_own(request.agent_id, held);
-  if (!refusal)
+  if (!refusal && request.policy)
     refusal = require_policy(held, *request.policy, rules);
   for (const auto& resource : request.resources)
     if (!refusal)
       refusal = require_resource_kind(held, resource.kind, rules);
   return refusal;
+}
+
+verdict check(v1::import_snapshot& request, const token& held, const reloadable_settings& rules) {
+  if (!request.policy)
+    request.policy = usual_policy_of(held, rules);
+  return require_policy(held, *request.policy, rules);
 }
 
 verdict check(v1::attach_resource& request, const token& held, const reloadable_settings& rules) {

@@ -175,7 +175,7 @@ v1::status frontend::status(const frontend_links* service,
                       known.lag_batches, std::chrono::floor<v1::milliseconds>(known.lag)};
   if (service == nullptr)
     return result;
-  const auto [pending, live, sandboxes] = service->census.of(tenant);
+  const auto [pending, live, sandboxes, snapshot_bytes] = service->census.of(tenant);
   const auto connected = std::min<std::uint64_t>(service->clients.count(tenant), live);
   result.sessions = {pending, connected, live - connected};
   const auto log = service->wal.use_of(tenant);

@@ -10,18 +10,50 @@ namespace curfew {
 struct sandbox_address {
   engine_settings engine;
   sandbox_record sandbox;
-  /// For a create: the policy's variables, and whether its session is yet to exist.
-  v1::string_map env;
+  /// Its start command, if it has one.
+  std::optional<guest::start> start;
+  /// For a create: its session is yet to exist.
   bool is_warm = false;
+  /// The one that is to be taken.
+  std::optional<snapshot_record> snapshot;
 };
 
 /// `create` replaces what an earlier try has left, and `start` is for a container that has stopped.
-/// The last four succeed if there is nothing to do. `freeze` ends the passive jobs, and `stop` all.
-enum class container_action : std::uint8_t { create, inspect, start, thaw, freeze, stop, remove };
+/// The five after that succeed if there is nothing to do. `freeze` ends the passive jobs, and
+/// `stop` and `hibernate` all. A `snapshot` that exists already is not taken again.
+enum class container_action : std::uint8_t {
+  create,
+  inspect,
+  start,
+  thaw,
+  freeze,
+  stop,
+  hibernate,
+  remove,
+  snapshot
+};
+
+/// It succeeds if the engine with that identity does not have it.
+struct snapshot_removal {
+  snapshot_id id;
+  std::string engine;
+};
+
+struct snapshot_export {
+  snapshot_id id;
+};
+
+/// The reply is a `v1::snapshot` that has only its bytes.
+struct snapshot_import {
+  snapshot_id id;
+  std::string content;
+};
 
 struct image_job {
-  std::variant<v1::list_images, v1::pull_image, v1::import_image, v1::remove_image> request;
-  /// Has the archive of an import, unless the request does.
+  std::variant<v1::list_images, v1::pull_image, v1::import_image, v1::remove_image,
+               snapshot_removal, snapshot_export, snapshot_import>
+      request;
+  /// Has the archive, unless the request or the reply does.
   std::shared_ptr<curfew::transfer> transfer;
 };
 

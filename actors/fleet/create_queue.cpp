@@ -14,6 +14,11 @@ constexpr duration time_for_large = std::chrono::seconds{10};
 
 } // namespace
 
+std::string create_queue::entry::kind() const {
+  const auto& snapshot = asked.create.snapshot;
+  return snapshot ? fmt::format("{} {}", asked.policy, snapshot->id.text()) : asked.policy;
+}
+
 void create_queue::add(const msg::find_room& asked) {
   lines_[asked.create.call->owner()].entries.emplace(
       asked.create.arrival, entry{asked, links_.clock.uptime(), engines_.answers()});
@@ -53,16 +58,18 @@ bool create_queue::is_claimed(const std::string& engine) const {
 }
 
 bool create_queue::serve(entry& create, line& own, duration now) {
-  const auto& [attempt, policy] = create.asked;
+  const auto& attempt = create.asked.create;
+  const auto kind = create.kind();
   if (links_.life.draining() || (attempt.place && attempt.call->is_abandoned())) {
     answer(create, links_.life.draining() ? errors::shutting_down() : errors::hung_up());
     return true;
   }
-  if (!own.obstacles.contains(policy)) {
+  if (!own.obstacles.contains(kind)) {
     auto found = place(create, own, now);
-    if (auto* reserved = std::get_if<sandbox_record>(&found)) {
-      const auto give_back = [self = fleet_actor{owner_}, id = reserved->session] {
-        caf::anon_send(self, msg::reservation_dropped{id});
+    if (auto* reserved = std::get_if<std::vector<sandbox_record>>(&found)) {
+      const auto give_back = [self = fleet_actor{owner_}, all = *reserved] {
+        for (const auto& one : all)
+          caf::anon_send(self, msg::reservation_dropped{one.session});
       };
       own.last_served = ++grants_;
       answer(create, std::make_shared<reservation>(std::move(*reserved), give_back));
@@ -71,11 +78,11 @@ bool create_queue::serve(entry& create, line& own, duration now) {
     } else {
       next_look_ = std::min(next_look_, now + (create.has_waited ? long_pause : short_pause));
     }
-    if (!own.obstacles.contains(policy))
+    if (!own.obstacles.contains(kind))
       return !std::holds_alternative<keep_waiting>(found);
   }
   if (now >= attempt.gives_up) {
-    answer(create, own.obstacles.at(policy));
+    answer(create, own.obstacles.at(kind));
     return true;
   }
   create.has_waited = true;
@@ -86,16 +93,19 @@ bool create_queue::serve(entry& create, line& own, duration now) {
 
 /// If it is to wait its turn, this notes its obstacle and its claims.
 create_queue::outcome create_queue::place(entry& create, line& own, duration now) {
-  const auto& [attempt, policy] = create.asked;
+  const auto& attempt = create.asked.create;
+  const auto& policy = create.asked.policy;
   const auto& tenant = attempt.call->owner();
-  const auto& limits = engines_.rules().policy_for(policy).sandbox;
+  const auto& limits =
+      create.asked.own ? create.asked.own : engines_.rules().policy_for(policy).sandbox;
   if (!limits)
     return errors::invalid_field("policy", "has just lost its sandbox");
-  const auto share = limits->share();
-  if (auto refusal = check_engine_size(*limits, engines_.rules()))
+  const auto share = limits->share().times(attempt.count());
+  if (auto refusal = check_engine_size(*limits, attempt.count(), engines_.rules()))
     return std::move(*refusal);
 
   auto offers = engines_.offers_for(policy, sandboxes_.usage(), now);
+  std::erase_if(offers, [&](const auto& one) { return !limits->allows(one.config->access.name); });
   const auto standing = standing_on(offers, tenant, share, engines_.tenants_on(offers));
   const bool can_yield = now < std::min(attempt.gives_up, create.since + time_for_large);
   const auto is_open = [&](const engine_offer& offer) {
@@ -113,14 +123,14 @@ create_queue::outcome create_queue::place(entry& create, line& own, duration now
     found = errors::no_capacity("no engine has room, and earlier creates are waiting for it",
                                 errors::try_again_soon);
   else if (!standing.is_beyond_share)
-    found = choose(create, open, now);
+    found = choose(create, *limits, open, now);
 
   // One that has queued does not lose its place to an engine that fails for a moment.
   const auto* refusal = std::get_if<v1::problem>(&found);
   if (refusal == nullptr || now >= attempt.gives_up ||
       !(create.has_waited || errors::no_capacity.is(found)))
     return found;
-  own.obstacles.emplace(policy, *refusal);
+  own.obstacles.emplace(create.kind(), *refusal);
   // Where only other tenants are in its way, and least so.
   std::erase_if(open, [&](engine_offer& one) {
     return one.use.by_tenant[tenant].room_for(share, one.config->budget) == 0;
@@ -135,13 +145,13 @@ create_queue::outcome create_queue::place(entry& create, line& own, duration now
   return keep_waiting{};
 }
 
-create_queue::outcome create_queue::choose(const entry& create,
+create_queue::outcome create_queue::choose(const entry& create, const sandbox_policy& limits,
                                            const std::vector<engine_offer>& offers, duration now) {
-  const auto& [attempt, policy] = create.asked;
+  const auto& [attempt, policy, own] = create.asked;
   const auto& tenant = attempt.call->owner();
-  const auto share = engines_.rules().policy_for(policy).sandbox.value().share();
-  if (auto ready = sandboxes_.reserve_warm(policy, tenant, offers, now))
-    return std::move(*ready);
+  const auto share = limits.share().times(attempt.count());
+  if (auto ready = own ? std::nullopt : sandboxes_.reserve_warm(policy, tenant, offers, now))
+    return std::vector{std::move(*ready)};
   const auto fitting = with_room(offers, share);
   for (const auto& one : fitting)
     if (!one.health->has_answered_since(create.answers_before))
@@ -151,16 +161,20 @@ create_queue::outcome create_queue::choose(const entry& create,
   // Overdue sessions end first.
   const bool expects_room =
       lacks_room && (attempt.swept || now < attempt.gives_up) &&
-      (sandboxes_.pool.is_starting(policy) || is_room_coming(offers, share, now));
+      ((!own && sandboxes_.pool.is_starting(policy)) || is_room_coming(offers, share, now));
   auto choice = choose_engine(
       offers,
       {share, create.answers_before, now - create.since, expects_room && now >= attempt.gives_up},
       now);
   if (auto* refusal = std::get_if<v1::problem>(&choice))
     return std::move(*refusal);
-  if (const auto* chosen = std::get_if<engine_offer>(&choice))
-    return sandboxes_.reserve(policy, tenant, *chosen);
-  return keep_waiting{};
+  const auto* chosen = std::get_if<engine_offer>(&choice);
+  if (chosen == nullptr)
+    return keep_waiting{};
+  std::vector<sandbox_record> reserved;
+  while (reserved.size() < attempt.count())
+    reserved.push_back(sandboxes_.reserve(policy, limits, tenant, *chosen, attempt.snapshot));
+  return reserved;
 }
 
 /// An engine where something is leaving anyway comes before one where warm containers would.
@@ -174,6 +188,12 @@ bool create_queue::is_room_coming(std::vector<engine_offer> offers, sandbox_shar
 }
 
 void create_queue::answer(const entry& create, or_problem<reservation_ptr> room) {
+  if (const auto& snapshot = create.asked.create.snapshot; snapshot && room.index() > 0) {
+    const auto& engine = snapshot->source.site.engine;
+    auto& detail = std::get<v1::problem>(room).detail;
+    detail = fmt::format(R"(the snapshot is on the engine "{}"{}: {})", engine,
+                         errors::sandbox_failed.is(room) ? ", which is down" : "", detail);
+  }
   owner_->send(links_.supervisor, msg::room_found{create.asked.create, std::move(room)});
 }
 

@@ -31,6 +31,9 @@ private:
     std::uint64_t answers_before = 0;
     /// It has found no room at least once.
     bool has_waited = false;
+
+    /// Those of one kind meet the same obstacles.
+    [[nodiscard]] std::string kind() const;
   };
 
   struct line {
@@ -38,7 +41,7 @@ private:
     std::map<std::uint64_t, entry> entries;
     /// When it last got room, counted in grants.
     std::uint64_t last_served = 0;
-    /// For one pass: its next entry, and why the earlier ones of each policy wait.
+    /// For one pass: its next entry, and why the earlier ones of each kind wait.
     std::map<std::uint64_t, entry>::iterator next;
     std::map<std::string, v1::problem> obstacles;
   };
@@ -50,12 +53,13 @@ private:
     bool is_large = false;
   };
 
-  using outcome = std::variant<sandbox_record, keep_waiting, v1::problem>;
+  using outcome = std::variant<std::vector<sandbox_record>, keep_waiting, v1::problem>;
 
   /// Returns whether it has had its answer.
   bool serve(entry& create, line& own, duration now);
   outcome place(entry& create, line& own, duration now);
-  outcome choose(const entry& create, const std::vector<engine_offer>& offers, duration now);
+  outcome choose(const entry& create, const sandbox_policy& limits,
+                 const std::vector<engine_offer>& offers, duration now);
   bool is_room_coming(std::vector<engine_offer> offers, sandbox_share share, duration now);
   void answer(const entry& create, or_problem<reservation_ptr> room);
 

@@ -2,6 +2,7 @@
 
 #include "actors/fleet/create_queue.hpp"
 #include "actors/fleet/orphan_scanner.hpp"
+#include "actors/fleet/snapshot_requests.hpp"
 #include "actors/runtime/alarm.hpp"
 #include "actors/runtime/call.hpp"
 
@@ -14,7 +15,8 @@ class fleet_state {
 public:
   fleet_state(fleet_actor::pointer self, const fleet_links& links, const durable_fleet* durable)
       : self_{self}, links_{links}, engines_{self, links_, durable->fleet.drained},
-        sandboxes_{self, links_, engines_, *durable}, inherited_{durable->fleet.warm} {}
+        snapshots_{self, links_, durable->snapshots},
+        sandboxes_{self, links_, engines_, snapshots_, *durable}, inherited_{durable->fleet.warm} {}
 
   fleet_actor::behavior_type make_behavior() {
     // The clock is never behind the log, so this is past the term of any service that has written.
@@ -34,7 +36,7 @@ public:
         handler<msg::find_room>(),
         handler<msg::reservation_dropped>(),
         handler<msg::removal_owed>(),
-        handler<msg::remove_container>(),
+        handler<msg::attempt_removal>(),
         handler<msg::removal_settled>(),
         handler<msg::engine_probed>(),
         handler<msg::containers_listed>(),
@@ -44,6 +46,10 @@ public:
         handler<msg::settings_reloaded>(),
         handler<msg::drain>(),
         handler<msg::abandon_sandboxes>(),
+        handler<msg::find_snapshot>(),
+        handler<msg::sandbox_held>(),
+        handler<msg::snapshot_logged>(),
+        handler<msg::snapshot_imported>(),
     };
   }
 
@@ -54,8 +60,12 @@ private:
 
     void operator()(Message& message) const {
       state->engines_.follow_settings();
+      if constexpr (std::same_as<Message, call_ptr> || std::same_as<Message, msg::find_snapshot>)
+        state->snapshots_.expire();
       if constexpr (requires { state->sandboxes_.take(message); })
         state->sandboxes_.take(std::move(message));
+      else if constexpr (requires { state->requests_.take(message); })
+        state->requests_.take(message);
       else
         state->take(message);
       // Most messages are about jobs, which change nothing for other sandboxes.
@@ -110,6 +120,8 @@ private:
     for (const auto& policy : pool.wanting(rules, now))
       start_warm(policy, now);
     engines_.publish_metrics(sandboxes_.usage());
+    snapshots_.expire();
+    snapshots_.retire([this] { return sandboxes_.snapshots_in_use(); });
 
     next = std::min({next, engines_.probe_those_due(now), scanner_.scan_if_due(now)});
     if (pool.is_short(rules))
@@ -142,7 +154,12 @@ private:
   // Operators.
 
   void take(const call_ptr& next) {
-    serve_as<server::fleet>(next->request(), [&](const auto& body) { serve(body, next); });
+    serve_as<server::fleet>(next->request(), [&](const auto& body) {
+      if constexpr (requires { requests_.serve(body, next); })
+        requests_.serve(body, next);
+      else
+        serve(body, next);
+    });
   }
 
   void serve(const v1::list_engines&, const call_ptr& next) {
@@ -187,7 +204,9 @@ private:
   fleet_actor::pointer self_;
   fleet_links links_;
   engines engines_;
+  snapshot_table snapshots_;
   reconciler sandboxes_;
+  snapshot_requests requests_{self_, links_, engines_, sandboxes_, snapshots_};
   orphan_scanner scanner_{self_, links_, sandboxes_};
   create_queue creates_{self_, links_, engines_, sandboxes_};
   std::vector<pending_cleanup> inherited_;

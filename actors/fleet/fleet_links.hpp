@@ -5,9 +5,11 @@
 #include "actors/runtime/lifecycle.hpp"
 #include "actors/runtime/spawn.hpp"
 #include "actors/runtime/timekeeper.hpp"
+#include "actors/shared/backpressure.hpp"
 #include "actors/shared/key_directory.hpp"
 #include "actors/shared/log_writer.hpp"
 #include "actors/shared/metrics.hpp"
+#include "actors/shared/session_census.hpp"
 #include "actors/shared/session_router.hpp"
 #include "store/directory/keyring.hpp"
 #include "store/state/stored.hpp"
@@ -25,6 +27,8 @@ struct fleet_links {
   container_engine& engine;
   const store::keyring& keys;
   const key_directory& valid_keys;
+  session_census& census;
+  const backpressure& pressure;
   const random_source& random_bits;
   store_id identity;
   fleet_metrics& metrics;
@@ -37,6 +41,7 @@ struct durable_fleet {
   /// Those with a sandbox are among these.
   const std::vector<session_state>& sessions;
   const std::map<std::uint64_t, pending_cleanup>& cleanups;
+  const std::map<snapshot_id, snapshot_record>& snapshots;
 };
 
 /// A completion for the container engine, which sends its value to the fleet as part of a message.

@@ -1,5 +1,6 @@
 #include "actors/fleet/placement.hpp"
 
+#include "actors/rules/engine_size.hpp"
 #include "messages/errors.hpp"
 
 #include <fmt/format.h>
@@ -16,12 +17,10 @@ v1::problem lack_of_room(std::span<const engine_offer> offers, sandbox_share sha
   for (const auto& offer : offers)
     causes.push_back(fmt::format(R"("{}" is {})", offer.config->access.name,
                                  offer.room_after(share) < 0 ? "full" : offer.health->state(now)));
-  return errors::no_capacity(
-      fmt::format("no engine has room for a sandbox of {} CPUs and {} MiB: {}",
-                  static_cast<double>(share.millicpus) / 1000, share.memory >> 20U,
-                  offers.empty() ? "all that its policy allows are drained"
-                                 : fmt::to_string(fmt::join(causes, ", "))),
-      errors::try_again_soon);
+  return errors::no_capacity(fmt::format("no engine has room for {}: {}", describe(share),
+                                         offers.empty() ? "all that its policy allows are drained"
+                                                        : fmt::to_string(fmt::join(causes, ", "))),
+                             errors::try_again_soon);
 }
 
 /// In sandboxes of one size.

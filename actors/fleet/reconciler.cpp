@@ -2,6 +2,7 @@
 
 #include "actors/fleet/reconciler.hpp"
 
+#include "actors/rules/sandbox_env.hpp"
 #include "actors/runtime/logging.hpp"
 
 namespace curfew {
@@ -12,15 +13,15 @@ constexpr duration pause_after_failed_suspension = std::chrono::seconds{5};
 } // namespace
 
 reconciler::reconciler(fleet_actor::pointer owner, const fleet_links& links, engines& hosts,
-                       const durable_fleet& durable)
-    : owner_{owner}, links_{links}, engines_{hosts} {
+                       snapshot_table& snapshots, const durable_fleet& durable)
+    : owner_{owner}, links_{links}, engines_{hosts}, snapshots_{snapshots} {
   for (const auto& session : durable.sessions)
     if (session.terms.sandbox)
       add(sandbox_of(session), stage_of(session));
   for (const auto& owed : durable.fleet.warm)
     take(msg::removal_owed{owed});
   for (const auto& [number, owed] : durable.cleanups)
-    if (owed.engine)
+    if (owed.is_container())
       take(msg::removal_owed{owed});
 }
 
@@ -31,7 +32,7 @@ reconciler::entry* reconciler::find(const session_id& id) {
 
 reconciler::entry& reconciler::add(sandbox_record record, sandbox_stage stage) {
   auto& box = sandboxes_[record.session];
-  box.life.stops = record.terms.spec.stops();
+  box.life.sleeps = record.terms.spec.sleep.mode;
   box.life.note_logged(stage);
   box.record = std::move(record);
   return box;
@@ -44,15 +45,23 @@ void reconciler::end(entry& box) {
   awaiting_room_.erase(box.id());
   links_.engine.abandon(box.id());
   refuse(box, errors::session_ended("the session has ended"));
+  for (const auto& id : std::exchange(box.snapshots, {}))
+    snapshots_.conclude(id, errors::session_ended("the session has ended"));
   tell_observers(box);
 }
 
 void reconciler::take(const msg::sandbox_logged& logged) {
   auto* const box = find(logged.sandbox.session);
-  if (box == nullptr || box->life.logged == sandbox_stage::ended)
+  if (box == nullptr)
     return;
-  if (logged.stage == sandbox_stage::ended)
-    return end(*box);
+  if (box->life.logged == sandbox_stage::ended)
+    return advance(*box);
+  if (logged.stage == sandbox_stage::ended) {
+    end(*box);
+    if (logged.keeps)
+      keep_files(*box, *logged.keeps);
+    return advance(*box);
+  }
   if (box->asked && box->asked->number == logged.answers) {
     box->asked.reset();
     box->life.awaits_log = false;
@@ -100,10 +109,12 @@ void reconciler::take(const msg::action_finished& finished) {
   auto* const box = find(finished.session);
   if (box == nullptr || is_abandoned_ || !box->life.acting)
     return;
-  const auto& [failure, state, container_id, boot, cause] = finished.seen;
+  const auto& [failure, state, container_id, boot, cause, image_id, snapshot] = finished.seen;
   const auto action = box->life.acting.value();
   box->life.conclude(failure ? std::nullopt : std::optional{state});
-  if (failure)
+  if (action == container_action::snapshot)
+    finish_snapshot(*box, finished.seen);
+  else if (failure)
     note_failure(*box, action, *failure);
   else if (action == container_action::create)
     box->created = finished.seen;
@@ -192,33 +203,46 @@ void reconciler::take(const msg::removal_owed& scheduled) {
     add({owed.session}, sandbox_stage::ended).life.has_room = owed.is_stopped != true;
   else if (known->life.logged != sandbox_stage::ended)
     end(*known);
-  auto& record = sandboxes_.at(owed.session).record;
+  auto& box = sandboxes_.at(owed.session);
+  auto& record = box.record;
   record.terms.engine = owed.engine.value();
   record.terms.site = owed.site.value_or(sandbox_site{});
   record.container_id = owed.container_id;
+  if (owed.keeps)
+    keep_files(box, *owed.keeps);
 }
 
-void reconciler::take(const msg::remove_container& attempt) {
+void reconciler::take(const msg::attempt_removal& attempt) {
+  if (attempt.owed.snapshot)
+    return remove_snapshot(attempt);
   take(msg::removal_owed{attempt.owed});
   auto& box = sandboxes_.at(attempt.owed.session);
   if (box.life.is_removal_due)
     return attempt.done(removal_failure{"another attempt is under way"});
   box.on_removal = attempt.done;
   box.life.is_removal_due = true;
+  box.life.has_failed = false;
   advance(box);
 }
 
 /// An operator can abandon a clean-up amid an attempt.
 void reconciler::take(const msg::removal_settled& settled) {
-  if (const auto gone = sandboxes_.extract(settled.session);
-      gone && gone.mapped().life.is_removal_due)
-    gone.mapped().on_removal(removal_failure{"it has been abandoned"});
+  const auto gone = sandboxes_.extract(settled.session);
+  if (!gone)
+    return;
+  const auto& box = gone.mapped();
+  if (box.life.is_removal_due)
+    box.on_removal(removal_failure{"it has been abandoned"});
+  for (const auto& id : {box.taking, box.keeps})
+    if (id && snapshots_.find(*id)->state == snapshot_state::pending)
+      snapshots_.conclude(*id, errors::sandbox_failed("its clean-up has been abandoned"));
 }
 
 /// What is under way stays as it is in the log, for the next start to finish.
 void reconciler::take(const msg::abandon_sandboxes&) {
   is_abandoned_ = true;
   links_.engine.abandon_all();
+  snapshots_.dismiss_observers();
   for (auto& [id, box] : sandboxes_) {
     refuse(box, errors::shutting_down());
     for (const auto& done : std::exchange(box.observers, {}))
@@ -234,6 +258,7 @@ void reconciler::advance_all() {
 void reconciler::advance(entry& box) {
   do {
     box.life.is_needed = !box.waiting.empty();
+    box.life.wants_snapshot = can_take_snapshot(box);
     box.life.is_busy =
         std::ranges::any_of(box.running, [](const job_ptr& job) { return job->hold.has_value(); });
   } while (!is_abandoned_ &&
@@ -257,7 +282,7 @@ bool reconciler::take_step(entry& box, container_action action) {
   return true;
 }
 
-or_problem<sandbox_address> reconciler::prepare(const entry& box, container_action action) {
+or_problem<sandbox_address> reconciler::prepare(entry& box, container_action action) {
   const auto& terms = box.record.terms;
   if (const auto* health = engines_.find(terms.site.engine);
       action == container_action::freeze && health != nullptr && !health->abilities().can_freeze)
@@ -266,15 +291,10 @@ or_problem<sandbox_address> reconciler::prepare(const entry& box, container_acti
         R"(can, and any can with suspend = "stop")",
         terms.site.engine));
   auto where = address_of(box);
-  if (action != container_action::create)
-    return where;
-  if (terms.spec.network.empty())
+  if (action == container_action::snapshot)
+    begin_snapshot(box, where);
+  if (action == container_action::create && terms.spec.is_of_old_format())
     return errors::sandbox_failed("the daemon was upgraded while the container was being started");
-  const auto env = terms.sealed_policy_env ? links_.keys.open(box.id(), *terms.sealed_policy_env)
-                                           : v1::string_map{};
-  if (!env)
-    return errors::missing_key();
-  where.env = *env;
   where.is_warm = box.life.logged == sandbox_stage::warm;
   return where;
 }
@@ -298,11 +318,12 @@ bool reconciler::take_step(entry& box, fleet_step step) {
     return take_room(box);
   case fleet_step::log_started:
     box.failure.reset();
-    ask(box, sandbox_started{now, box.created.container_id, box.created.boot});
+    ask(box,
+        sandbox_started{now, box.created.container_id, box.created.boot, box.created.image_id});
     break;
   case fleet_step::log_moved:
     if (const auto other = other_engine_for(box)) {
-      box.life = {.logged = sandbox_stage::creating, .stops = box.life.stops};
+      box.life = {.logged = sandbox_stage::creating, .sleeps = box.life.sleeps};
       ask(box, sandbox_moved{other->health->abilities().identity,
                              {other->config->access.name, box.site().share}});
     }
@@ -325,6 +346,9 @@ bool reconciler::take_step(entry& box, fleet_step step) {
                                now.service + (box.life.has_failed ? pause_after_failed_suspension
                                                                   : duration{})});
     break;
+  case fleet_step::postpone_removal:
+    postpone_removal(box);
+    break;
   case fleet_step::retire:
     retire(box.id());
   }
@@ -337,7 +361,17 @@ void reconciler::ask(entry& box, state_change change) {
 }
 
 sandbox_address reconciler::address_of(const entry& box) const {
-  return {engines_.rules().engine_named(box.site().engine), box.record};
+  sandbox_address where{engines_.rules().engine_named(box.site().engine), box.record};
+  const auto& terms = box.record.terms;
+  if (!terms.origin || terms.origin->config.start.empty() ||
+      box.life.logged == sandbox_stage::ended)
+    return where;
+  // A process's id begins with the number of its guest.
+  if (const auto env = env_of(box.id(), terms, links_.keys))
+    where.start = {.command = {.words = terms.origin->config.start,
+                               .env = *env,
+                               .mark = '0' + terms.origin->id.text().substr(1)}};
+  return where;
 }
 
 } // namespace curfew

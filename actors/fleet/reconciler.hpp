@@ -2,6 +2,7 @@
 
 #include "actors/fleet/engines.hpp"
 #include "actors/fleet/sandbox_lifecycle.hpp"
+#include "actors/fleet/snapshot_table.hpp"
 #include "actors/fleet/warm_pool.hpp"
 #include "messages/fair_queue.hpp"
 
@@ -14,7 +15,7 @@ namespace curfew {
 class reconciler {
 public:
   reconciler(fleet_actor::pointer owner, const fleet_links& links, engines& hosts,
-             const durable_fleet& durable);
+             snapshot_table& snapshots, const durable_fleet& durable);
 
   void take(const msg::sandbox_logged& logged);
   void take(const msg::await_sandbox& wanted);
@@ -22,12 +23,17 @@ public:
   void take(const msg::alert_raised& raised);
   void take(const msg::reservation_dropped& dropped);
   void take(const msg::removal_owed& scheduled);
-  void take(const msg::remove_container& attempt);
+  void take(const msg::attempt_removal& attempt);
   void take(const msg::removal_settled& settled);
   void take(const msg::abandon_sandboxes& stop);
   void take(const msg::run_job& wanted);
   void take(msg::job_returned returned);
   void take(const msg::close_port& closed);
+
+  void take(const msg::snapshot_logged& logged);
+  [[nodiscard]] std::set<snapshot_id> snapshots_in_use() const;
+  /// Null once its session has ended.
+  [[nodiscard]] const sandbox_record* record_of(const session_id& id) const;
 
   /// Doubts the sandboxes that the list contradicts, and returns the containers that are none's.
   std::vector<labelled_container> compare(const std::string& engine,
@@ -48,8 +54,9 @@ public:
   }
 
   /// Takes room for a new sandbox of the policy.
-  sandbox_record reserve(const std::string& policy, const tenant_id& tenant,
-                         const engine_offer& chosen);
+  sandbox_record reserve(const std::string& policy, const sandbox_policy& limits,
+                         const tenant_id& tenant, const engine_offer& chosen,
+                         const snapshot_pin& origin = {});
   /// The same with a warm container, if one is ready on any of these engines.
   std::optional<sandbox_record> reserve_warm(const std::string& policy, const tenant_id& tenant,
                                              std::span<const engine_offer> offers, duration now);
@@ -78,6 +85,11 @@ private:
     std::list<job_ptr> running;
     std::vector<std::function<void(v1::reply)>> observers;
     removal_completion on_removal;
+    /// Those that wait, the one under way, and the one that its end asks for.
+    std::list<snapshot_id> snapshots;
+    std::optional<snapshot_id> taking;
+    std::optional<snapshot_id> keeps;
+    int tries_to_keep = 0;
 
     [[nodiscard]] const session_id& id() const { return record.session; }
     [[nodiscard]] const sandbox_site& site() const { return record.terms.site; }
@@ -103,13 +115,20 @@ private:
 
   bool has_free_turn(const std::string& engine);
   void pass_turns_on();
-  [[nodiscard]] or_problem<sandbox_address> prepare(const entry& box, container_action action);
+  [[nodiscard]] or_problem<sandbox_address> prepare(entry& box, container_action action);
   void note_failure(entry& box, container_action action, const v1::problem& failure);
   void note_boot(entry& box, std::optional<std::uint64_t> boot,
                  const std::optional<restart_cause>& cause);
   [[nodiscard]] std::optional<engine_offer> other_engine_for(const entry& box);
   void ask(entry& box, state_change change);
   void tell_observers(entry& box);
+
+  void keep_files(entry& box, const snapshot_record& kept);
+  [[nodiscard]] bool can_take_snapshot(const entry& box) const;
+  void begin_snapshot(entry& box, sandbox_address& where);
+  void finish_snapshot(entry& box, const observation& seen);
+  void postpone_removal(entry& box);
+  void remove_snapshot(const msg::attempt_removal& attempt);
 
   void serve(entry& box);
   void finish(const job_ptr& job, sandbox_result result);
@@ -120,6 +139,7 @@ private:
   fleet_actor::pointer owner_;
   const fleet_links& links_;
   engines& engines_;
+  snapshot_table& snapshots_;
   std::map<session_id, entry> sandboxes_;
   std::map<std::string, engine_turns> turns_;
   /// Since when.

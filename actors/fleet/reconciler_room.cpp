@@ -15,15 +15,19 @@ fleet_usage reconciler::usage() const {
   return all;
 }
 
-sandbox_record reconciler::reserve(const std::string& policy, const tenant_id& tenant,
-                                   const engine_offer& chosen) {
-  const auto& limits = engines_.rules().policy_for(policy).sandbox.value();
+sandbox_record reconciler::reserve(const std::string& policy, const sandbox_policy& limits,
+                                   const tenant_id& tenant, const engine_offer& chosen,
+                                   const snapshot_pin& origin) {
   sandbox_record record{{links_.random_bits()},
                         policy,
                         {limits.spec(),
                          chosen.health->abilities().identity,
                          {chosen.config->access.name, limits.share()}}};
   record.tenant = tenant;
+  if (origin) {
+    record.terms.origin = {origin->id, origin->config, origin->bytes, origin->is_for_fork};
+    snapshots_.note_use(origin->id);
+  }
   if (!limits.env.empty())
     record.terms.sealed_policy_env = links_.keys.seal(record.session, limits.env);
   return add(std::move(record), sandbox_stage::reserved).record;
@@ -55,13 +59,13 @@ void reconciler::take(const msg::reservation_dropped& dropped) {
 }
 
 void reconciler::start_warm(const std::string& policy, const engine_offer& chosen) {
-  const auto record = reserve(policy, {}, chosen);
+  const auto& limits = engines_.rules().policy_for(policy).sandbox.value();
+  const auto record = reserve(policy, limits, {}, chosen);
   const auto& id = record.session;
   auto& box = add(record, sandbox_stage::warm);
   box.life.awaits_log = true;
   box.asked.emplace().number = ++last_asked_;
-  pool.add(
-      {id, policy, engines_.rules().policy_for(policy).sandbox.value(), chosen.config->access});
+  pool.add({id, policy, limits, chosen.config->access});
   const pending_cleanup owed{.session = id,
                              .resource = {std::string{sandbox_kind}, container_of(id)},
                              .engine = record.terms.engine,
@@ -130,6 +134,8 @@ void reconciler::advance_those_waiting() {
 }
 
 std::optional<engine_offer> reconciler::other_engine_for(const entry& box) {
+  if (box.record.terms.origin)
+    return std::nullopt;
   const auto now = links_.clock.uptime();
   for (const auto& offer :
        with_room(engines_.offers_for(box.record.policy, usage(), now), box.site().share))

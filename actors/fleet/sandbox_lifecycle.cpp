@@ -12,7 +12,7 @@ lifecycle_step sandbox_lifecycle::next() const {
   if (acting || awaits_log || logged == sandbox_stage::reserved)
     return fleet_step::wait;
   if (logged == sandbox_stage::ended)
-    return is_removal_due ? lifecycle_step{action::remove} : fleet_step::wait;
+    return while_ended();
   if (logged == sandbox_stage::warm)
     return while_warm();
   if (logged == sandbox_stage::creating)
@@ -21,6 +21,8 @@ lifecycle_step sandbox_lifecycle::next() const {
     return fleet_step::log_lost;
   if (has_failed)
     return logged == sandbox_stage::suspending ? fleet_step::log_awake : fleet_step::refuse;
+  if (wants_snapshot)
+    return action::snapshot;
   if (is_doubted)
     return action::inspect;
   if (logged == sandbox_stage::running)
@@ -63,22 +65,39 @@ lifecycle_step sandbox_lifecycle::while_suspending() const {
     return fleet_step::log_awake;
   if (is_asleep(seen))
     return fleet_step::log_suspended;
-  return stops ? action::stop : action::freeze;
+  return put_to_sleep();
 }
 
 lifecycle_step sandbox_lifecycle::while_suspended() const {
-  if (is_needed || (stops && has_room))
+  if (is_needed || (stops() && has_room))
     return has_room ? fleet_step::log_awake : fleet_step::take_room;
   if (!seen || is_asleep(seen))
     return fleet_step::wait;
-  return stops ? action::stop : action::freeze;
+  return put_to_sleep();
+}
+
+/// Its processes end at once, however long its files then wait to be kept.
+lifecycle_step sandbox_lifecycle::while_ended() const {
+  if (!keeps_files)
+    return is_removal_due ? lifecycle_step{action::remove} : fleet_step::wait;
+  if (has_failed)
+    return is_removal_due ? fleet_step::postpone_removal : fleet_step::wait;
+  if (seen != container_state::stopped && seen != container_state::absent)
+    return action::stop;
+  return is_removal_due ? lifecycle_step{action::snapshot} : fleet_step::wait;
+}
+
+container_action sandbox_lifecycle::put_to_sleep() const {
+  if (sleeps == suspend_mode::hibernate)
+    return action::hibernate;
+  return stops() ? action::stop : action::freeze;
 }
 
 void sandbox_lifecycle::note_logged(sandbox_stage stage) {
   if (std::exchange(logged, stage) == stage)
     return;
   has_failed = must_restart = false;
-  if (stage == sandbox_stage::suspended && stops)
+  if (stage == sandbox_stage::suspended && stops())
     has_room = false;
 }
 
@@ -89,6 +108,15 @@ void sandbox_lifecycle::begin(container_action next) {
 
 void sandbox_lifecycle::conclude(std::optional<container_state> found) {
   const auto done = std::exchange(acting, std::nullopt);
+  // That is the snapshot's failure, which may have left the container frozen.
+  if (done == action::snapshot && !found) {
+    is_doubted = true;
+    if (logged == sandbox_stage::ended)
+      seen.reset();
+    return;
+  }
+  if (logged == sandbox_stage::ended && found == container_state::stopped)
+    has_room = false;
   has_failed = has_failed || !found;
   must_restart = must_restart && found && done != action::start;
   may_move = may_move && found;

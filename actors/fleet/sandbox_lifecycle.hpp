@@ -18,6 +18,8 @@ enum class fleet_step : std::uint8_t {
   log_suspended,
   log_awake,
   log_lost,
+  /// Its files are yet to be kept, so this attempt of its clean-up fails.
+  postpone_removal,
   /// A warm container has no session, so the fleet logs this itself.
   retire,
 };
@@ -32,8 +34,7 @@ using lifecycle_step = std::variant<fleet_step, container_action>;
 /// given back only once the log says that it is stopped. So no crash can overbook an engine.
 struct sandbox_lifecycle {
   sandbox_stage logged = sandbox_stage::reserved;
-  /// It sleeps by stopping, and not by freezing.
-  bool stops = false;
+  suspend_mode sleeps = suspend_mode::freeze;
   bool has_room = true;
   /// A change is on its way to the log.
   bool awaits_log = false;
@@ -56,12 +57,16 @@ struct sandbox_lifecycle {
   bool is_busy = false;
   /// Its clean-up has come to it.
   bool is_removal_due = false;
+  /// One is in the log, and can be taken now.
+  bool wants_snapshot = false;
+  /// It has ended, and its last snapshot is yet to be concluded.
+  bool keeps_files = false;
 
   [[nodiscard]] lifecycle_step next() const;
 
   /// Whether the engine has it as a suspended one should be.
   [[nodiscard]] bool is_asleep(std::optional<container_state> state) const {
-    return state == container_state::stopped || (!stops && state == container_state::frozen);
+    return state == container_state::stopped || (!stops() && state == container_state::frozen);
   }
 
   void note_logged(sandbox_stage stage);
@@ -70,11 +75,14 @@ struct sandbox_lifecycle {
   void conclude(std::optional<container_state> found);
 
 private:
+  [[nodiscard]] bool stops() const { return sleeps != suspend_mode::freeze; }
+  [[nodiscard]] container_action put_to_sleep() const;
   [[nodiscard]] lifecycle_step while_warm() const;
   [[nodiscard]] lifecycle_step while_creating() const;
   [[nodiscard]] lifecycle_step while_running() const;
   [[nodiscard]] lifecycle_step while_suspending() const;
   [[nodiscard]] lifecycle_step while_suspended() const;
+  [[nodiscard]] lifecycle_step while_ended() const;
 };
 
 } // namespace curfew

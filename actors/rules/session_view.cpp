@@ -21,6 +21,7 @@ double seconds(v1::milliseconds span) {
 
 v1::sandbox sandbox_in(const session_state& session) {
   const auto& [spec, site] = std::tie(session.terms.sandbox->spec, session.terms.sandbox->site);
+  const auto& origin = session.terms.sandbox->origin;
   return {.container = container_of(session.terms.id),
           .image = spec.image,
           .state = session.sandbox_phase() == sandbox_phase::suspended ? "suspended" : "running",
@@ -29,7 +30,10 @@ v1::sandbox sandbox_in(const session_state& session) {
           .memory = site.share.memory,
           .disk = spec.disk.value_or(byte_size{}).bytes,
           .network = spec.network,
-          .suspend = spec.stops() ? "stop" : "freeze"};
+          .suspend = std::string{suspend_mode_names.at(static_cast<std::size_t>(spec.sleep.mode))},
+          .snapshot =
+              origin && !origin->is_for_fork ? std::optional{origin->id.text()} : std::nullopt,
+          .image_id = session.image_id.unboxed()};
 }
 
 v1::problem gone(const session_state& session, const ending& end) {

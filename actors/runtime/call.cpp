@@ -15,11 +15,14 @@ call::~call() {
                                   "effect; repeat it with the same nonce"));
 }
 
-call_ptr call::nested(v1::request body, session_id target,
-                      std::function<void(v1::reply)> respond) const {
+call_ptr call::nested(v1::request body, session_id target, std::function<void(v1::reply)> respond,
+                      const std::optional<tenant_id>& within) const {
   static_cast<void>(links_->requests.enter());
   return std::make_shared<call>(links_, std::move(body), target,
-                                caller{std::move(respond), connection()});
+                                caller{.respond = std::move(respond),
+                                       .connection = connection(),
+                                       .credential = credential(),
+                                       .tenant = within ? within : tenant()});
 }
 
 void call::before_answer(continuation step) {

@@ -67,10 +67,11 @@ public:
   /// Whether the caller is known to have gone.
   [[nodiscard]] bool is_abandoned() const { return connection() && !connection()->is_open(); }
 
-  /// A further request that serving this one takes, on the same connection. A closed gate lets it
-  /// in, since this one is inside.
+  /// A further request that serving this one takes, for the same caller. A closed gate lets it
+  /// in, since this one is inside. It may be confined to a tenant.
   [[nodiscard]] call_ptr nested(v1::request body, session_id target,
-                                std::function<void(v1::reply)> respond) const;
+                                std::function<void(v1::reply)> respond,
+                                const std::optional<tenant_id>& within = {}) const;
 
   void before_answer(continuation step);
   void answer(v1::reply reply);

@@ -57,9 +57,9 @@ void awake_session::follow(const msg::log_sandbox& asked) {
   submit();
 }
 
-void awake_session::note(msg::process_exited exited) {
+void awake_session::note(msg::work_finished finished) {
   const auto rules = links_.settings.rules();
-  add(session_.end_operation(exited.process, observe(*rules)));
+  add(session_.end_operation(finished.hold, observe(*rules)));
   submit();
 }
 
@@ -95,6 +95,8 @@ void awake_session::report_sandbox(msg::sandbox_logged report) {
     return;
   report.sandbox = sandbox_of(session_.state());
   report.stage = stage_of(session_.state());
+  if (const auto& end = session_.state().end)
+    report.keeps = final_snapshot_of(session_.state(), end->reason);
   tell_fleet(std::move(report));
 }
 
@@ -117,7 +119,7 @@ void awake_session::await_exit(const operation_id& process) {
        .is_persistent = true,
        .done = [&router = links_.router, id = id(), process](const sandbox_result& result) {
          if (!errors::draining.is(result.reply))
-           router.send(id, msg::process_exited{process});
+           router.send(id, msg::work_finished{process});
        }});
 }
 

@@ -26,7 +26,7 @@ public:
 
   void conclude(msg::job_finished finished);
   void follow(const msg::log_sandbox& asked);
-  void note(msg::process_exited exited);
+  void note(msg::work_finished finished);
   void note(const msg::jobs_under_way& jobs) { session_.take_over(jobs.holds); }
   void resume(const msg::settle_interrupted& work);
   /// Other actors may have asked the last actor, or heard of what that never got to log.

@@ -1,5 +1,6 @@
 #include "actors/session/jobs.hpp"
 
+#include "actors/rules/sandbox_env.hpp"
 #include "messages/errors.hpp"
 #include "messages/paging.hpp"
 #include "messages/unix_signals.hpp"
@@ -13,9 +14,7 @@ std::string new_id(const job_context& given) {
 }
 
 guest::command command_of(const auto& request, const job_context& given) {
-  const auto& sandbox = given.terms.sandbox.value();
-  auto env =
-      sandbox.sealed_env ? given.keys.open(given.terms.id, *sandbox.sealed_env) : sandbox.plain_env;
+  auto env = env_of(given.terms.id, given.terms.sandbox.value(), given.keys);
   if (!env)
     throw problem_error{errors::missing_key()};
   guest::command wanted{request.command, request.cwd, request.env, request.timeout_ms,

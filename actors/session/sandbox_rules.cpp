@@ -132,8 +132,7 @@ std::optional<state_change> session::release_hold() {
 
 std::optional<v1::problem> session::check_sandbox() const {
   if (!state_.terms.sandbox)
-    return errors::policy_violation(fmt::format(
-        R"(this session has no sandbox: policy "{}" gave it none)", state_.terms.policy));
+    return errors::no_sandbox(state_.terms.policy);
   return std::nullopt;
 }
 

@@ -122,6 +122,8 @@ private:
   outcome decide(const v1::visit_port& request, const situation& given);
   outcome decide(const v1::suspend_sandbox& request, const situation& given);
   outcome decide(const v1::set_deadline& request, const situation& given);
+  outcome decide(const v1::create_snapshot& request, const situation& given);
+  outcome decide(const v1::fork_session& request, const situation& given);
 
   template <class Request>
     requires(spec<Request>.in_sandbox != sandbox_work::none)
@@ -130,6 +132,7 @@ private:
                                     : call_sandbox(spec<Request>.in_sandbox, given);
   }
   outcome call_sandbox(sandbox_work work, const situation& given, std::uint64_t port = 0);
+  outcome hold_for_snapshot(bool takes_memory, const situation& given);
   outcome call_passively(const situation& given);
   outcome answer_suspension(const v1::suspend_sandbox& request, v1::reply result,
                             const situation& given);

@@ -54,7 +54,7 @@ public:
         [](delivery<msg::job_finished>& next) { running->accept(std::move(next)); },
         [](msg::alarm_rang alarm) { running->take_alarm(alarm); },
         [](msg::log_sandbox& asked) { running->accept(std::move(asked)); },
-        [](msg::process_exited exited) { running->accept(exited); },
+        [](msg::work_finished finished) { running->accept(finished); },
         [](msg::settle_interrupted& work) { running->accept(std::move(work)); },
         [](msg::restore again) { running->accept(again); },
         [](msg::jobs_under_way& jobs) { running->accept(std::move(jobs)); },

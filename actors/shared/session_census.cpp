@@ -48,15 +48,23 @@ session_census::totals session_census::of(const std::optional<tenant_id>& tenant
   const auto all = tenant ? sessions_.of(*tenant) : sessions_.total();
   const auto pending = std::min(all, tenant ? pending_.of(*tenant) : pending_.total());
   totals result{pending, all - pending};
+  result.snapshot_bytes = tenant ? snapshot_bytes_.of(*tenant) : snapshot_bytes_.total();
   for (const auto& [owner, load] : sandboxes_)
     if (!tenant || tenant == owner)
       result.sandboxes = result.sandboxes + load;
   return result;
 }
 
-bool session_census::has_room_for(const tenant_id& tenant, shared_limit limit) const {
+void session_census::set_snapshot_bytes(const tenant_id& tenant, std::uint64_t bytes) {
   const std::lock_guard lock{mutex_};
-  return sessions_.total() < limit.most && sessions_.admits(tenant, 1, limit);
+  snapshot_bytes_.remove(tenant, UINT64_MAX);
+  snapshot_bytes_.add(tenant, bytes);
+}
+
+bool session_census::has_room_for(const tenant_id& tenant, std::uint64_t count,
+                                  shared_limit limit) const {
+  const std::lock_guard lock{mutex_};
+  return sessions_.total() + count <= limit.most && sessions_.admits(tenant, count, limit);
 }
 
 std::uint64_t session_census::with_token_bucket(const reloadable_settings& rules) const {

@@ -18,6 +18,7 @@ public:
     std::uint64_t live = 0;
     /// Of both, asleep or not.
     engine_load sandboxes;
+    std::uint64_t snapshot_bytes = 0;
 
     [[nodiscard]] std::uint64_t sessions() const { return pending + live; }
   };
@@ -32,11 +33,15 @@ public:
   /// For the archive: whether any live session has a timer that goes by service time.
   void set_any_timed(bool any) { any_timed_ = any; }
 
+  /// For the fleet.
+  void set_snapshot_bytes(const tenant_id& tenant, std::uint64_t bytes);
+
   /// Of all tenants, unless one is given.
   [[nodiscard]] totals of(const std::optional<tenant_id>& tenant = {}) const;
 
-  /// Whether the tenant may have another of all the sessions that there can be.
-  [[nodiscard]] bool has_room_for(const tenant_id& tenant, shared_limit limit) const;
+  /// Whether the tenant may have so many more of all the sessions that there can be.
+  [[nodiscard]] bool has_room_for(const tenant_id& tenant, std::uint64_t count,
+                                  shared_limit limit) const;
 
   [[nodiscard]] std::uint64_t with_token_bucket(const reloadable_settings& rules) const;
 
@@ -52,6 +57,7 @@ private:
   /// With those that are pending.
   fair_shares sessions_;
   fair_shares pending_;
+  fair_shares snapshot_bytes_;
   std::map<tenant_id, engine_load> sandboxes_;
   std::map<std::string, std::uint64_t> by_policy_;
   std::atomic<bool> any_timed_;

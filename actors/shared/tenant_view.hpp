@@ -22,7 +22,10 @@ inline v1::tenant view_of(const tenant_id& tenant, const reloadable_settings& ru
           .max_sessions = quotas.max_sessions,
           .max_sandboxes = quotas.sandboxes.max_sandboxes,
           .max_cpus = quotas.sandboxes.cpus,
-          .max_memory = memory ? std::optional{memory->bytes} : std::nullopt};
+          .max_memory = memory ? std::optional{memory->bytes} : std::nullopt,
+          .snapshot_bytes = used.snapshot_bytes,
+          .max_snapshot_bytes =
+              quotas.snapshot_bytes ? std::optional{quotas.snapshot_bytes->bytes} : std::nullopt};
 }
 
 inline v1::tenant_page page_of(const v1::list_tenants& request, const reloadable_settings& rules,

@@ -6,6 +6,7 @@
 #include "actors/rules/session_view.hpp"
 #include "actors/rules/write_size.hpp"
 #include "actors/runtime/logging.hpp"
+#include "actors/supervisor/sandbox_choice.hpp"
 #include "store/state/apply.hpp"
 
 #include <fmt/format.h>
@@ -76,8 +77,8 @@ admission::admission(supervisor_actor::pointer owner, const supervisor_links& li
                      sweeper& sweeps, std::uint64_t last_ordinal)
     : owner_{owner}, links_{links}, sweeper_{sweeps}, last_ordinal_{last_ordinal} {}
 
-void admission::create(call_ptr next) {
-  create_attempt create{std::move(next), ++arrivals_};
+void admission::create(call_ptr next, std::shared_ptr<const fork_source> fork) {
+  create_attempt create{.call = std::move(next), .arrival = ++arrivals_, .fork = std::move(fork)};
   if (const auto wait = request_of(create.call).wait_ms; wait > v1::milliseconds{}) {
     create.gives_up = links_.clock.uptime() + wait.value();
     create.place = std::make_shared<allotment>(links_.census.waiting, create.call->owner());
@@ -99,6 +100,8 @@ void admission::complete(const session_id& id) {
                     {"agent_id", terms.agent_id},
                     {"policy", terms.policy},
                     {"tenant", terms.tenant.name()}});
+  if (!creator)
+    return;
   if (terms.sandbox)
     answer_once_started(id, creator, false);
   else if (is_orphaned(creator))
@@ -172,6 +175,9 @@ void admission::admit(const create_attempt& create, const findings& known) {
   if (create.place && next->is_abandoned())
     return answer(create, errors::hung_up());
   const auto& request = request_of(next);
+  // A fork that will not wait is spared its snapshot if a quota refuses it.
+  if (!create.snapshot && (request.snapshot || (create.fork && create.place)))
+    return owner_->send(links_.fleet, msg::find_snapshot{create});
   session_terms terms{.agent_id = request.agent_id,
                       .user_id = request.user_id,
                       .policy = request.policy.value_or(std::string{default_policy}),
@@ -180,31 +186,30 @@ void admission::admit(const create_attempt& create, const findings& known) {
                       .metadata = {request.metadata.begin(), request.metadata.end()},
                       .tenant = next->owner()};
   const auto rules = links_.settings.rules();
-  const auto found = rules->policies.find(terms.policy);
-  if (found == rules->policies.end())
-    return answer(create, errors::invalid_field("policy", "this policy is no longer configured"));
-  const auto& offered = found->second;
-  auto objection = agree_on_terms(request, offered, terms);
-  if (!objection && offered.sandbox && !known.room)
-    objection = check_engine_size(*offered.sandbox, *rules);
-  // Its tenant may have lost the policy while it waited.
-  if (const auto* held = next->credential().restriction(); !objection && held != nullptr)
-    objection = require_policy(*held, terms.policy, *rules);
+  std::optional<sandbox_policy> own;
+  auto objection = check_terms(create, terms, own, *rules);
+  const auto& offered = rules->policy_for(terms.policy);
+  const auto& sandbox = own ? own : offered.sandbox;
+  if (!objection && sandbox && !known.room)
+    objection = check_engine_size(*sandbox, create.count(), *rules);
   if (objection)
     return answer(create, std::move(*objection));
   if (known.in_use == nullptr && (offered.max_sessions_per_agent || !request.resources.empty()))
     return look_up_use({terms.tenant, terms.agent_id, terms.policy}, create, known);
   auto session = session_footprint::of(terms);
-  if (known.room || offered.sandbox)
+  if (known.room || sandbox)
     session.sandbox =
-        known.room ? known.room->sandbox.terms.site.share : offered.sandbox.value().share();
+        (known.room ? known.room->sandboxes.front().terms.site.share : sandbox.value().share())
+            .times(create.count());
   if (!pass_quotas(create, session, *rules, known))
     return;
   if (auto refusal = links_.pressure.refusal_of(next->spec(), bytes_of(request), terms.tenant))
     return answer(create, std::move(*refusal));
-  if (offered.sandbox && !known.room) {
+  if (sandbox && !known.room) {
     queue_.promise(create, session);
-    return owner_->send(links_.fleet, msg::find_room{create, terms.policy});
+    if (create.fork && !create.snapshot)
+      return owner_->send(links_.fleet, msg::find_snapshot{create});
+    return owner_->send(links_.fleet, msg::find_room{create, terms.policy, own});
   }
   if (!request.resources.empty())
     if (const auto taken = known.in_use->owned ? known.in_use->owned : known.resources->take()) {
@@ -212,6 +217,40 @@ void admission::admit(const create_attempt& create, const findings& known) {
       return answer(create, errors::taken(*taken));
     }
   submit(create, std::move(terms), known);
+}
+
+std::optional<v1::problem> admission::check_terms(const create_attempt& create,
+                                                  session_terms& terms,
+                                                  std::optional<sandbox_policy>& own,
+                                                  const reloadable_settings& rules) const {
+  const auto found = rules.policies.find(terms.policy);
+  if (found == rules.policies.end())
+    return errors::invalid_field("policy", "this policy is no longer configured");
+  // Its tenant may have lost the policy while it waited.
+  if (const auto* held = create.call->credential().restriction())
+    if (auto refusal = require_policy(*held, terms.policy, rules))
+      return refusal;
+  if (auto refusal = agree_on_terms(request_of(create.call), found->second, terms))
+    return refusal;
+  if (create.fork)
+    terms.limits = create.fork->terms.limits;
+  if (!has_own_sandbox(create))
+    return std::nullopt;
+  auto chosen = choose_sandbox(create, terms.policy, rules, links_.keys);
+  if (auto* refusal = std::get_if<v1::problem>(&chosen))
+    return std::move(*refusal);
+  own = std::get<sandbox_policy>(std::move(chosen));
+  return std::nullopt;
+}
+
+void admission::go_on(msg::snapshot_found found) {
+  auto& create = found.create;
+  if (auto* refusal = std::get_if<v1::problem>(&found.snapshot))
+    return answer(create, std::move(*refusal));
+  create.snapshot = std::get<snapshot_pin>(std::move(found.snapshot));
+  auto& policy = std::get<v1::create_session>(create.call->request()).policy;
+  policy = policy.value_or(create.snapshot->policy);
+  admit(create, {});
 }
 
 void admission::look_up_use(agent_quota quota, const create_attempt& create, findings known) {
@@ -245,50 +284,62 @@ void admission::answer(const create_attempt& create, v1::reply reply) {
 }
 
 void admission::submit(const create_attempt& create, session_terms terms, const findings& known) {
-  const auto& next = create.call;
-  const auto& room = known.room;
-  const auto id = room ? room->sandbox.session : session_id{links_.random_bits()};
-  const auto& request = request_of(next);
-  if (room) {
+  const auto& request = request_of(create.call);
+  commit creation{.tenant = terms.tenant};
+  if (const auto& room = known.room) {
     room->use();
-    auto placed = room->sandbox.terms;
-    if (!request.env.empty())
-      placed.sealed_env = links_.keys.seal(id, request.env);
-    placed.public_ports = request.public_ports;
-    terms.sandbox = std::move(placed);
+    for (const auto& [id, policy, reserved, container, boot, tenant] : room->sandboxes) {
+      auto placed = reserved;
+      if (!request.env.empty())
+        placed.sealed_env = links_.keys.seal(id, request.env);
+      placed.public_ports = request.public_ports;
+      terms.id = id;
+      terms.sandbox = std::move(placed);
+      if (create.fork)
+        terms.nonce = nonce_of_fork(request.nonce.value(), creation.records.size());
+      add_session(creation, create, terms, known);
+    }
+  } else {
+    terms.id = {links_.random_bits()};
+    add_session(creation, create, std::move(terms), known);
   }
-  terms.id = id;
+  pending_.at(creation.records.back().session).creator = create.call;
+  queue_.leave(create);
+  if (const auto key = key_of(create.call))
+    reserved_.at(*key).waiter = nullptr;
+  links_.log.submit(std::move(creation));
+}
+
+void admission::add_session(commit& creation, const create_attempt& create, session_terms terms,
+                            const findings& known) {
+  const auto id = terms.id;
+  const auto& request = request_of(create.call);
   terms.ordinal = ++last_ordinal_;
   terms.created = links_.clock.now();
   auto counted = session_footprint::of(terms);
   agents_.admitted({terms.tenant, terms.agent_id, terms.policy}, terms.ordinal);
   links_.census.admit(counted);
-  queue_.leave(create);
-  if (const auto key = key_of(next))
-    reserved_.at(*key).waiter = nullptr;
   links_.sessions.fence(id);
-
-  commit creation{.tenant = terms.tenant};
+  creation.records.push_back(
+      {id, session_created{std::move(terms), request.resources, request.ttl_ms}});
+  auto& state = pending_[id].state;
+  store::apply(state, creation.records.back().change);
+  if (known.room)
+    creation.then.emplace_back([&fleet = links_.fleet, sandbox = sandbox_of(state)] {
+      caf::anon_send(fleet, msg::sandbox_logged{sandbox});
+    });
   // On the log's thread, and so before any request that has waited for the session.
-  creation.then = {[&census = links_.census, &clients = links_.clients, &sessions = links_.sessions,
-                    owner = supervisor_actor{owner_}, id, counted = std::move(counted),
-                    client = next->connection(), resources = known.resources]() mutable {
+  creation.then.emplace_back([&census = links_.census, &clients = links_.clients,
+                              &sessions = links_.sessions, owner = supervisor_actor{owner_}, id,
+                              counted = std::move(counted),
+                              client = create.fork ? nullptr : create.call->connection(),
+                              resources = known.resources]() mutable {
     resources.reset();
     census.activate(counted);
     clients.connect(id, counted.tenant, std::move(client));
     sessions.lift_fence(id);
     caf::anon_send(owner, msg::creation_durable{id});
-  }};
-  creation.records.push_back(
-      {id, session_created{std::move(terms), request.resources, request.ttl_ms}});
-  auto& session = pending_[id] = {.creator = next};
-  store::apply(session.state, creation.records.front().change);
-  if (room)
-    creation.then.insert(creation.then.begin(),
-                         [&fleet = links_.fleet, sandbox = sandbox_of(session.state)] {
-                           caf::anon_send(fleet, msg::sandbox_logged{sandbox});
-                         });
-  links_.log.submit(std::move(creation));
+  });
 }
 
 void admission::release_nonce(const call_ptr& holder) {

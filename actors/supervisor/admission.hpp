@@ -8,6 +8,11 @@
 
 namespace curfew {
 
+/// Of each session that a fork makes, from that of the first.
+inline std::string nonce_of_fork(const std::string& first, std::size_t number) {
+  return number == 0 ? first : first + ':' + std::to_string(number);
+}
+
 /// Takes a create from the request to the log. It reserves what spans sessions before that is
 /// logged: the nonce, so that a repeat finds the first, and the place in each quota.
 class admission {
@@ -18,10 +23,11 @@ public:
             std::uint64_t last_ordinal);
 
   /// Answers the call, or submits a creation; then the owner gets a `creation_durable`.
-  void create(call_ptr next);
+  void create(call_ptr next, std::shared_ptr<const fork_source> fork = {});
 
   void go_on(const msg::admit_again& again) { admit(again.create, {again.room}); }
   void go_on(const msg::room_found& found);
+  void go_on(msg::snapshot_found found);
   void go_on(const msg::quota_freed& ended) { queue_.retry_after(ended.freed); }
   void go_on(msg::waiters_due alarm);
 
@@ -37,6 +43,7 @@ public:
 private:
   struct pending_session {
     session_state state;
+    /// Of a fork's sessions, only the last has it.
     call_ptr creator;
   };
 
@@ -62,6 +69,10 @@ private:
   void reserve_nonce(create_attempt create);
   void repeat(const msg::find_by_nonce& key, const call_ptr& next, const session_state& first);
   void admit(const create_attempt& create, const findings& known);
+  /// Also chooses its sandbox, if that is not simply its policy's.
+  std::optional<v1::problem> check_terms(const create_attempt& create, session_terms& terms,
+                                         std::optional<sandbox_policy>& own,
+                                         const reloadable_settings& rules) const;
   void look_up_use(agent_quota quota, const create_attempt& create, findings known);
 
   /// Otherwise the create has been refused, or is to be tried again.
@@ -75,6 +86,8 @@ private:
   bool dismiss_repeats(duration now);
 
   void submit(const create_attempt& create, session_terms terms, const findings& known);
+  void add_session(commit& creation, const create_attempt& create, session_terms terms,
+                   const findings& known);
   void release_nonce(const call_ptr& holder);
 
   supervisor_actor::pointer owner_;

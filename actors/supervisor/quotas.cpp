@@ -1,5 +1,6 @@
 #include "actors/supervisor/quotas.hpp"
 
+#include "actors/rules/quota_exceeded.hpp"
 #include "messages/errors.hpp"
 
 #include <fmt/format.h>
@@ -13,19 +14,10 @@ v1::problem too_many(std::string detail, std::uint64_t most) {
   return result;
 }
 
-v1::problem exceeded(const tenant_id& tenant, std::string_view quota, double most,
-                     std::string_view shown) {
-  auto result = errors::quota_exceeded(
-      fmt::format(R"(the quota {} of the tenant "{}" is {})", quota, tenant.name(), shown));
-  result.quota = quota;
-  result.limit = most;
-  return result;
-}
-
 /// The quota that one more such session would exceed, if the tenant has so much already.
 std::optional<v1::problem> beyond_sessions(const session_footprint& session, std::uint64_t used,
                                            const tenant_settings& quotas) {
-  if (const auto most = quotas.max_sessions; most && used >= *most)
+  if (const auto most = quotas.max_sessions; most && used + session.count() > *most)
     return exceeded(session.tenant, "max_sessions", static_cast<double>(*most),
                     std::to_string(*most));
   return std::nullopt;
@@ -74,7 +66,7 @@ std::optional<v1::problem> check_quota(const quota_name& quota, const session_fo
   switch (quota.limits) {
   case quota_name::kind::agent:
     if (const auto most = rules.policy_for(session.policy).max_sessions_per_agent;
-        most && used.agent_sessions + used.promised.slots >= *most) {
+        most && used.agent_sessions + used.promised.slots + session.count() > *most) {
       auto refusal = too_many(
           fmt::format(R"(policy "{}" allows an agent {} live sessions)", session.policy, *most),
           *most);
@@ -91,7 +83,7 @@ std::optional<v1::problem> check_quota(const quota_name& quota, const session_fo
   case quota_name::kind::daemon:
     break;
   }
-  if (used.census.has_room_for(session.tenant, rules.shared(rules.max_sessions)))
+  if (used.census.has_room_for(session.tenant, session.count(), rules.shared(rules.max_sessions)))
     return std::nullopt;
   return too_many(fmt::format("the daemon holds at most {} live sessions{}", rules.max_sessions,
                               rules.tenants.size() > 1 ? ", and this tenant has its share" : ""),
@@ -106,7 +98,9 @@ std::optional<v1::problem> check_size(const session_footprint& session,
     refusal = beyond_sandboxes(session, {}, quotas);
   if (refusal)
     refusal->detail +=
-        fmt::format(R"(, so a session of the policy "{}" can never fit)", session.policy);
+        fmt::format(R"(, so {} of the policy "{}" can never fit)",
+                    session.count() > 1 ? fmt::format("{} sessions", session.count()) : "a session",
+                    session.policy);
   return refusal;
 }
 

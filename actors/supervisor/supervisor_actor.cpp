@@ -3,6 +3,7 @@
 #include "actors/runtime/handler_timer.hpp"
 #include "actors/shared/tenant_view.hpp"
 #include "actors/supervisor/admission.hpp"
+#include "actors/supervisor/forks.hpp"
 #include "actors/supervisor/sweep_timers.hpp"
 
 namespace curfew {
@@ -48,6 +49,8 @@ public:
         [this](const msg::end_overdue_sessions& wanted) { sweeper_.sweep(wanted.then); },
         [this](const msg::admit_again& swept) { admission_.go_on(swept); },
         [this](const msg::room_found& found) { admission_.go_on(found); },
+        [this](const msg::snapshot_found& found) { admission_.go_on(found); },
+        [this](const msg::fork_decided& decided) { forks_.go_on(decided); },
         [this](const msg::quota_freed& ended) { admission_.go_on(ended); },
         [this](msg::waiters_due alarm) { admission_.go_on(alarm); },
         [this](msg::session_actor_died died) { links_.router.send(died.session, msg::restore{}); },
@@ -66,6 +69,8 @@ public:
 
 private:
   void serve(const v1::create_session&, const call_ptr& next) { admission_.create(next); }
+  void serve(const v1::fork_session&, const call_ptr& next) { forks_.begin(next); }
+
   void serve(const v1::list_sessions& request, const call_ptr& next) {
     if (request.state == "pending")
       next->answer(admission_.list_pending(request));
@@ -155,6 +160,7 @@ private:
                     [this](const auto& due, bool closing) { check(due, closing); },
                     [this] { rest(); }}};
   admission admission_;
+  forks forks_{self_, links_, admission_};
   std::uint64_t rests_behind_log_ = 0;
   continuation drained_;
 };

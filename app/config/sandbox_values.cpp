@@ -62,6 +62,8 @@ void setting::read(std::optional<sandbox_policy>& value) const {
   require(!limits.disk || limits.disk->bytes >= 8 << 20U, "disk", R"(must be at least "8MiB")");
   require(limits.max_processes <= most_processes, "max_processes",
           fmt::format("must be at most {}", most_processes));
+  require(limits.sleep.mode != suspend_mode::hibernate || limits.runtime == "runsc", "suspend",
+          R"("hibernate" takes runtime = "runsc", on the built-in engine)");
   require(limits.warm.count <= 256, "warm", "must be at most 256");
   check("user", limits.user.value_or("0"), must_be::user{});
   check("cwd", limits.cwd.value_or("/"), must_be::path{});

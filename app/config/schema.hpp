@@ -61,6 +61,7 @@ void each_fixed_key(maybe_const<config> auto& c, auto&& key) {
   key("retention.sessions", c.service.session_retention);
   key("retention.events", c.service.event_retention);
   key("retention.decisions", c.service.decision_retention);
+  key("retention.snapshots", c.service.snapshot_retention);
   key("wal.backpressure_depth", c.service.backpressure_depth);
   key("load.query_threads", c.service.query_threads);
   key("shutdown.sessions", c.service.shutdown);
@@ -74,6 +75,7 @@ void each_key(maybe_const<config> auto& c, auto&& key) {
   key("limits.max_sessions", c.rules.max_sessions);
   key("sandbox.engine", c.default_engine_url);
   key("sandbox.timeout", c.engine_timeout);
+  key("templates.images", c.rules.template_images);
   key("load.thresholds.reduced_candidates", c.rules.thresholds.reduced_candidates);
   key("load.thresholds.coarse_aggregates", c.rules.thresholds.coarse_aggregates);
   key("load.thresholds.no_diversity", c.rules.thresholds.no_diversity);
@@ -124,6 +126,7 @@ void each_key(maybe_const<tenant_settings> auto& t, auto&& key) {
   key("max_sandboxes", t.sandboxes.max_sandboxes);
   key("cpus", t.sandboxes.cpus);
   key("memory", t.sandboxes.memory);
+  key("snapshot_bytes", t.snapshot_bytes);
 }
 
 void each_key(maybe_const<sandbox_policy> auto& s, auto&& key) {
@@ -143,6 +146,7 @@ void each_key(maybe_const<sandbox_policy> auto& s, auto&& key) {
   key("max_processes", s.max_processes);
   key("suspend_after", s.sleep.after);
   key("suspend", s.sleep.mode);
+  key("keep_for", s.keep_for);
   key("engines", s.engines);
   key("warm", s.warm);
 }
@@ -220,7 +224,7 @@ constexpr auto choices(engine_type) {
 }
 
 constexpr auto choices(suspend_mode) {
-  return std::to_array<std::string_view>({"freeze", "stop"});
+  return suspend_mode_names;
 }
 
 constexpr auto choices(role) {

@@ -9,9 +9,7 @@
 #include <boost/json/serialize.hpp>
 #include <fmt/format.h>
 
-#include <sys/mount.h>
 #include <sys/resource.h>
-#include <sys/statvfs.h>
 
 namespace curfew::engine {
 namespace {
@@ -36,6 +34,8 @@ object guest_process(const container& box, array arguments, const std::string& u
   std::uint64_t surplus = 0;
   for (const auto* name : {"CHOWN", "DAC_OVERRIDE", "SETGID", "SETPCAP", "SETUID"})
     surplus |= names.insert(name).second ? capability_bit(name) : 0;
+  if (env.contains(std::string{guest::host_name_variable}) && names.insert("SYS_ADMIN").second)
+    surplus |= capability_bit("SYS_ADMIN");
   array capabilities;
   for (const auto& name : names)
     capabilities.emplace_back("CAP_" + name);
@@ -130,28 +130,14 @@ object isolation_of(const container& box) {
            array{"/proc/bus", "/proc/fs", "/proc/irq", "/proc/sys", "/proc/sysrq-trigger"}}};
 }
 
-void mount_overlay(const container& box, const fs::path& place) {
-  if (!box.image)
-    throw std::runtime_error{"the container's image is missing from the pool"};
-  create_directory(place);
-  // Without `redirect_dir`, a directory of the image could not be renamed.
-  const auto layers =
-      fmt::format("lowerdir={0},upperdir={1}/upper,workdir={1}/work,index=off,redirect_dir=on",
-                  box.image->root().string(), box.subvolume.string());
-  require(::mount("overlay", place.c_str(), "overlay", MS_NODEV | MS_NOATIME, layers.c_str()),
-          "mount the container's files");
-  // An overlay without room for its own work becomes read-only, and says nothing.
-  if (struct statvfs found{};
-      ::statvfs(place.c_str(), &found) == 0 && (found.f_flag & ST_RDONLY) != 0)
-    throw std::system_error{ENOSPC, std::generic_category()};
-}
-
 } // namespace
 
 fs::path prepare_bundle(const container& box, std::string_view compiled_filter) {
   mount_privately(bundle);
-  mount_overlay(box, bundle / "rootfs");
-  const auto host_name = box.spec.session.text().substr(0, 12);
+  box.require_layers();
+  create_directory(box.subvolume / "work");
+  mount_layers(*box.image, box.below, box.subvolume, bundle / "rootfs");
+  const auto host_name = box.host_name();
   const auto provide = [](const char* name, const std::string& content) {
     require(::fchown(write_file(bundle / name, content, 0644).get(), first_id, first_id),
             "give a file to the container");
@@ -174,14 +160,17 @@ fs::path prepare_bundle(const container& box, std::string_view compiled_filter) 
   return bundle;
 }
 
-fs::path prepare_bridge(const container& box, std::uint64_t guest, const std::string& user) {
+fs::path prepare_bridge(const container& box, std::uint64_t guest, const std::string& user,
+                        bool renames) {
   mount_privately(bundle);
   // runc starts there, before it enters the container.
   create_directory(bundle / "rootfs");
   // Without the mark, it would be taken for a command that has cleared its environment.
+  v1::string_map env{{std::string{guest::mark_variable}, "own"}};
+  if (renames)
+    env.emplace(guest::host_name_variable, box.host_name());
   const auto process =
-      guest_process(box, {"bridge", std::to_string(guest)}, user.empty() ? "0" : user,
-                    {{std::string{guest::mark_variable}, "own"}});
+      guest_process(box, {"bridge", std::to_string(guest)}, user.empty() ? "0" : user, env);
   write_file(bundle / "process.json", serialize(process));
   return bundle / "process.json";
 }

@@ -14,7 +14,8 @@ inline const fs::path guest_file = mounts / "guest";
 fs::path prepare_bundle(const container& box, std::string_view compiled_filter);
 
 /// The same for a process that leads to the guest of that number. Returns the file that describes
-/// it.
-fs::path prepare_bridge(const container& box, std::uint64_t guest, const std::string& user);
+/// it. It may also give a restored container its own host name.
+fs::path prepare_bridge(const container& box, std::uint64_t guest, const std::string& user,
+                        bool renames);
 
 } // namespace curfew::engine

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "app/engine/images.hpp"
+#include "app/engine/snapshots.hpp"
 
 namespace curfew::engine {
 
@@ -9,17 +10,28 @@ struct container_record {
   /// With the image's user, directory and variables, and with the runtime, filled in.
   create spec;
   std::string image_id;
+  /// The snapshot that is the top of its lower layers, if any is.
+  std::string below_id;
 };
-BOOST_DESCRIBE_STRUCT(container_record, (), (spec, image_id))
+BOOST_DESCRIBE_STRUCT(container_record, (), (spec, image_id, below_id))
 
 /// It never changes.
 struct container : container_record {
   std::string id;
-  /// Null if the pool has lost it.
+  /// These two are null if the pool has lost them.
   image_ptr image;
+  snapshot_ptr below;
   /// Holds the upper layer of its overlay.
   fs::path subvolume;
+  /// Has its processes while it hibernates.
+  fs::path memory;
   std::string cgroup;
+
+  void require_layers() const {
+    if (!image || (!below && !below_id.empty()))
+      throw std::runtime_error{"the container's image is missing from the pool"};
+  }
+  [[nodiscard]] std::string host_name() const { return spec.session.text().substr(0, 12); }
 
   [[nodiscard]] bool uses_gvisor() const { return spec.runtime == "runsc"; }
 };

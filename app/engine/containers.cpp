@@ -29,36 +29,21 @@ create completed(create spec, const image_config& image) {
 
 } // namespace
 
-class container_store::turn {
-public:
-  turn(container_store& owner, const session_id& session) : owner_{owner}, session_{session} {
-    std::unique_lock lock{owner_.mutex_};
-    owner_.turn_ended_.wait(lock,
-                            [&] { return !owner_.is_closed_ && !owner_.busy_.contains(session); });
-    owner_.busy_.insert(session);
-  }
-  turn(const turn&) = delete;
-  turn& operator=(const turn&) = delete;
-  ~turn() {
-    const std::scoped_lock lock{owner_.mutex_};
-    owner_.busy_.erase(session_);
-    owner_.turn_ended_.notify_all();
-  }
-
-private:
-  container_store& owner_;
-  session_id session_;
-};
-
 labelled_container container_store::entry::view() const {
   const auto& spec = box.spec;
-  return {box.id,      container_of(spec.session), spec.session.text(), "", running.state(),
-          spec.is_warm};
+  return {box.id,
+          container_of(spec.session),
+          spec.session.text(),
+          "",
+          running.state(),
+          spec.is_warm,
+          box.image_id};
 }
 
 container_store::container_store(const pool& storage, image_store& images,
-                                 const fs::path& runtime_state, std::string parent_cgroup)
-    : pool_{storage}, images_{images}, runtimes_{runtime_state},
+                                 snapshot_store& snapshots, const fs::path& runtime_state,
+                                 std::string parent_cgroup)
+    : pool_{storage}, images_{images}, snapshots_{snapshots}, runtimes_{runtime_state},
       parent_cgroup_{std::move(parent_cgroup)} {
   for (const auto& file : std::vector<fs::path>(fs::directory_iterator{records_}, {})) {
     const auto record = tagged::decode<container_record>(read_file(file));
@@ -73,23 +58,27 @@ container_store::container_store(const pool& storage, image_store& images,
   for (const auto& subvolume : std::vector<fs::path>(fs::directory_iterator{subvolumes_}, {}))
     if (!exists(records_ / subvolume.filename()))
       pool_.delete_subvolume(subvolume);
-  images_.collect();
+  for (const auto& memory : std::vector<fs::path>(fs::directory_iterator{memories_}, {}))
+    if (!exists(records_ / memory.filename()))
+      remove_all(memory);
+  snapshots_.collect();
 }
 
 std::optional<labelled_container> container_store::serve(const create& wanted, int stream) {
-  const turn own{*this, wanted.session};
+  const auto own = turns_.take(wanted.session);
   const auto head_start = anticipate_cgroup_move();
-  const auto image = images_.named(wanted.image);
+  const auto origin = wanted.snapshot ? snapshots_.named(*wanted.snapshot) : nullptr;
+  const auto below = layers_below(origin);
+  const auto image = origin ? origin->image : images_.named(wanted.image);
   if (!image)
     throw problem_error{errors::not_found("the engine has no image " + wanted.image)};
-  const container_record record{completed(wanted, image->config), image->subvolume.filename()};
+  const container_record record{completed(wanted, image->config), image->subvolume.filename(),
+                                below ? below->directory.filename() : ""};
   if (auto* const earlier = find(wanted.session))
     remove(*earlier);
   auto& one = add(random_name(), record);
   try {
-    create_subvolume(one.box.subvolume);
-    make_root_directory(one.box.subvolume / "upper");
-    create_directory(one.box.subvolume / "work");
+    make_upper_layer(one.box, origin);
     const auto file = write_file(records_ / one.box.id, tagged::encode(record));
     // Until its subvolume is committed, even a file that the container has synced would be lost.
     auto committed = std::async(std::launch::async, [&] {
@@ -98,7 +87,12 @@ std::optional<labelled_container> container_store::serve(const create& wanted, i
       pool_.commit();
       require(::fdatasync(file.get()), "write the container's record");
     });
-    start(one, stream);
+    if (origin && exists(origin->memory())) {
+      start(one, [&] { return runtimes_.restore(one.box, origin->memory()); });
+      runtimes_.connect(one.box, {}, stream, /*renames=*/true);
+    } else {
+      start(one, [&] { return runtimes_.start(one.box, stream); });
+    }
     committed.get();
   } catch (const std::exception&) {
     remove(one);
@@ -108,33 +102,34 @@ std::optional<labelled_container> container_store::serve(const create& wanted, i
 }
 
 std::optional<labelled_container> container_store::serve(const act& wanted, int stream) {
-  const turn own{*this, wanted.session};
-  auto* const one = find(wanted.session);
-  if (one == nullptr || wanted.id.value_or(one->box.id) != one->box.id)
+  const auto own = turns_.take(wanted.session);
+  auto* const one = find(wanted.session, wanted.id);
+  if (one == nullptr)
     return std::nullopt;
   const auto state = one->running.state();
   switch (wanted.action) {
   case action::start:
-    if (state == container_state::stopped) {
-      start(*one, stream);
+    if (state == container_state::stopped && !wake(*one)) {
+      start(*one, [&] { return runtimes_.start(one->box, stream); });
       break;
     }
     [[fallthrough]];
   case action::connect:
-    if (state == container_state::running)
+    if (one->running.state() == container_state::running)
       runtimes_.connect(one->box, wanted, stream);
     break;
   case action::freeze:
   case action::thaw:
     if (const bool freezes = wanted.action == action::freeze;
-        state == (freezes ? container_state::running : container_state::frozen)) {
-      runtimes_.set_frozen(one->box, freezes);
-      const std::scoped_lock lock{mutex_};
-      one->running.is_frozen = freezes;
-    }
+        state == (freezes ? container_state::running : container_state::frozen))
+      set_frozen(*one, freezes);
+    break;
+  case action::hibernate:
+    hibernate(*one);
     break;
   case action::stop:
     stop(*one);
+    remove_all(one->box.memory);
     break;
   case action::remove:
     remove(*one);
@@ -155,26 +150,29 @@ std::vector<labelled_container> container_store::list(const store_id& owner) con
 }
 
 void container_store::close(bool stops_all) {
-  std::unique_lock lock{mutex_};
-  is_closed_ = true;
-  turn_ended_.wait(lock, [this] { return busy_.empty(); });
+  turns_.close();
   for (const auto& [session, one] : all_)
     if (stops_all)
       runtimes_.stop(one.box);
   remove_parent_cgroup(parent_cgroup_);
 }
 
-container_store::entry* container_store::find(const session_id& session) {
+container_store::entry* container_store::find(const session_id& session,
+                                              const std::optional<std::string>& id) {
   const std::scoped_lock lock{mutex_};
   const auto found = all_.find(session);
-  return found != all_.end() ? &found->second : nullptr;
+  return found != all_.end() && (!id || id == found->second.box.id) ? &found->second : nullptr;
 }
 
 container_store::entry& container_store::add(const std::string& id, container_record record) {
   auto image = images_.with_id(record.image_id);
+  auto below = snapshots_.with_id(record.below_id);
   const std::scoped_lock lock{mutex_};
   auto& one = all_[record.spec.session];
-  one.box = {std::move(record), id, std::move(image), subvolumes_ / id, parent_cgroup_ + '/' + id};
+  one.box = {std::move(record),        id,
+             std::move(image),         std::move(below),
+             subvolumes_ / id,         memories_ / id,
+             parent_cgroup_ + '/' + id};
   return one;
 }
 
@@ -185,16 +183,22 @@ void container_store::note(entry& one, presence now) {
 
 /// Starting takes a little room, which a container that has filled its disk must have too. No
 /// command runs before the daemon has its answer.
-void container_store::start(entry& one, int stream) {
+void container_store::start(entry& one, const std::function<presence()>& launch) {
   stop(one);
   try {
     limit_subvolume(one.box.subvolume, 0);
-    note(one, runtimes_.start(one.box, stream));
+    note(one, launch());
     limit_subvolume(one.box.subvolume, one.box.spec.disk);
   } catch (const std::exception&) {
     stop(one);
     throw;
   }
+}
+
+void container_store::set_frozen(entry& one, bool is_frozen) {
+  runtimes_.set_frozen(one.box, is_frozen);
+  const std::scoped_lock lock{mutex_};
+  one.running.is_frozen = is_frozen;
 }
 
 void container_store::stop(entry& one) {
@@ -205,12 +209,13 @@ void container_store::stop(entry& one) {
 void container_store::remove(entry& one) {
   stop(one);
   fs::remove(records_ / one.box.id);
+  remove_all(one.box.memory);
   pool_.delete_subvolume(one.box.subvolume);
   {
     const std::scoped_lock lock{mutex_};
     all_.erase(session_id{one.box.spec.session});
   }
-  images_.collect();
+  snapshots_.collect();
 }
 
 } // namespace curfew::engine

@@ -13,14 +13,16 @@ namespace curfew::engine {
 class container_store {
 public:
   /// Takes over the containers that run, and clears what a crash has left.
-  container_store(const pool& storage, image_store& images, const fs::path& runtime_state,
-                  std::string parent_cgroup);
+  container_store(const pool& storage, image_store& images, snapshot_store& snapshots,
+                  const fs::path& runtime_state, std::string parent_cgroup);
 
   /// These two return the container as it is afterwards, unless it is absent. A guest may get
   /// `stream`. They throw `problem_error` or `std::runtime_error`.
   std::optional<labelled_container> serve(const create& wanted, int stream);
   std::optional<labelled_container> serve(const act& wanted, int stream);
 
+  /// Nothing if the container is absent.
+  std::optional<snapshot_details> serve(const take_snapshot& wanted);
   [[nodiscard]] std::vector<labelled_container> list(const store_id& owner) const;
 
   /// Waits for the calls under way, and keeps all later ones waiting for ever.
@@ -35,25 +37,33 @@ private:
     [[nodiscard]] labelled_container view() const;
   };
 
-  class turn;
-
-  entry* find(const session_id& session);
+  /// If an `id` is given, it must have that.
+  entry* find(const session_id& session, const std::optional<std::string>& id = {});
   entry& add(const std::string& id, container_record record);
   void note(entry& one, presence now);
-  void start(entry& one, int stream);
+  void start(entry& one, const std::function<presence()>& launch);
+  void set_frozen(entry& one, bool is_frozen);
   void stop(entry& one);
   void remove(entry& one);
 
+  static snapshot_ptr layers_below(const snapshot_ptr& origin);
+  static void make_upper_layer(const container& box, const snapshot_ptr& origin);
+  void copy_files(entry& one, const snapshot& draft);
+  void copy_with_memory(entry& one, const snapshot& draft);
+  void hibernate(entry& one);
+  /// False if it has no memory, or that cannot be restored.
+  bool wake(entry& one);
+
   const pool& pool_;
   image_store& images_;
+  snapshot_store& snapshots_;
   runtimes runtimes_;
   std::string parent_cgroup_;
   fs::path subvolumes_ = pool_.directory("sandboxes");
   fs::path records_ = pool_.directory("records");
+  fs::path memories_ = pool_.directory("memory");
+  turns<session_id> turns_;
   mutable std::mutex mutex_;
-  std::condition_variable turn_ended_;
-  std::set<session_id> busy_;
-  bool is_closed_ = false;
   std::map<session_id, entry> all_;
 };
 

@@ -23,12 +23,6 @@ using boost::json::value;
 
 constexpr std::chrono::seconds longest_work = std::chrono::hours{1};
 
-const boost::json::array& list_at(const value& document, std::string_view pointer) {
-  static const boost::json::array none;
-  const auto* found = value_at(document, pointer).if_array();
-  return found != nullptr ? *found : none;
-}
-
 /// Files come and go meanwhile.
 std::uint64_t bytes_below(const fs::path& directory, int deepest) {
   std::uint64_t bytes = 0;
@@ -63,11 +57,7 @@ packed_image image_in(const fs::path& directory) {
       platform != "linux/" + architecture())
     refuse_platform(platform);
   packed_image image{{text_at(manifest, "/config/digest"), text_at(config, "/config/User"),
-                      text_at(config, "/config/WorkingDir")}};
-  for (const auto& entry : list_at(config, "/config/Env"))
-    if (std::string name, content;
-        RE2::FullMatch(text_at(entry, ""), "(?s)([^=]+)=(.*)", &name, &content))
-      image.config.env[name] = content;
+                      text_at(config, "/config/WorkingDir"), variables_at(config, "/config/Env")}};
   for (const auto& layer : list_at(manifest, "/layers"))
     image.layers.push_back(file_of(layer));
   return image;

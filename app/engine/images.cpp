@@ -88,6 +88,18 @@ void image_store::import(const std::string& name,
   });
 }
 
+image_ptr image_store::import_unnamed(const std::function<void(const fs::path&)>& receive) {
+  return make(
+      [&](const fs::path& scratch, const progress_listener&) {
+        receive(scratch / "archive");
+        if (kind_of_archive(scratch / "archive") != archive_kind::root_file_system)
+          throw problem_error{errors::invalid_request(
+              "this is an image, and not a root file system; use curfew snapshots import")};
+        return packed_image{.layers = {scratch / "archive"}};
+      },
+      [](auto...) {});
+}
+
 void image_store::add(const std::string& name, std::string_view state, const source& fetch) {
   const progress_listener note = [&](std::string_view step, auto bytes, auto total) {
     const std::scoped_lock lock{mutex_};
@@ -98,15 +110,10 @@ void image_store::add(const std::string& name, std::string_view state, const sou
     finished_.wait(lock, [&] { return !under_way_.contains(name); });
     under_way_[name] = {name, "", std::string{state}};
   }
-  const auto scratch = subvolumes_ / random_name();
-  image made{.subvolume = subvolumes_ / random_name()};
   std::exception_ptr failure;
   try {
-    create_subvolume(scratch);
-    if (const auto packed = fetch(scratch, note)) {
-      unpack(*packed, made, note);
+    if (const auto made = make(fetch, note))
       give_name(name, made);
-    }
   } catch (const std::exception&) {
     failure = std::current_exception();
   }
@@ -115,14 +122,28 @@ void image_store::add(const std::string& name, std::string_view state, const sou
     under_way_.erase(name);
   }
   finished_.notify_all();
-  pool_.delete_subvolume(scratch);
   collect();
-  if (!failure)
-    return;
-  if (!with_id(made.subvolume.filename()))
+  if (failure)
+    std::rethrow_exception(failure);
+}
+
+image_ptr image_store::make(const source& fetch, const progress_listener& note) {
+  const auto scratch = subvolumes_ / random_name();
+  image made{.subvolume = subvolumes_ / random_name()};
+  try {
+    create_subvolume(scratch);
+    const auto packed = fetch(scratch, note);
+    if (packed)
+      unpack(*packed, made, note);
+    pool_.delete_subvolume(scratch);
+    const std::scoped_lock lock{mutex_};
+    return packed ? by_id_[made.subvolume.filename()] = std::make_shared<image>(made) : nullptr;
+  } catch (const std::exception&) {
+    pool_.delete_subvolume(scratch);
     pool_.delete_subvolume(made.subvolume);
-  pool_.reclaim();
-  std::rethrow_exception(failure);
+    pool_.reclaim();
+    throw;
+  }
 }
 
 void image_store::unpack(const packed_image& packed, image& target,
@@ -143,14 +164,14 @@ void image_store::unpack(const packed_image& packed, image& target,
   pool_.sync();
 }
 
-void image_store::give_name(const std::string& name, image made) {
+void image_store::give_name(const std::string& name, const image_ptr& made) {
   {
     const std::scoped_lock lock{mutex_};
-    const auto id = made.subvolume.filename();
+    const auto id = made->subvolume.filename();
     fs::remove(names_ / ".new");
     create_symlink("../images" / id, names_ / ".new");
     rename(names_ / ".new", names_ / link_name(name));
-    by_name_[name] = by_id_[id] = std::make_shared<image>(std::move(made));
+    by_name_[name] = made;
   }
   pool_.sync();
 }

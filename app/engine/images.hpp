@@ -37,6 +37,8 @@ public:
   void pull(v1::pull_image wanted);
   /// `receive` writes the archive to the file that it is given.
   void import(const std::string& name, const std::function<void(const fs::path&)>& receive);
+  /// The same for a root file system, which gets no name.
+  image_ptr import_unnamed(const std::function<void(const fs::path&)>& receive);
   void remove(const std::string& name);
 
   /// Deletes the images that nothing refers to. Returns whether there were any.
@@ -48,8 +50,10 @@ private:
 
   /// One at a time for each name.
   void add(const std::string& name, std::string_view state, const source& fetch);
+  /// Null if there is nothing to fetch. A failure leaves nothing.
+  image_ptr make(const source& fetch, const progress_listener& note);
   void unpack(const packed_image& packed, image& target, const progress_listener& note) const;
-  void give_name(const std::string& name, image made);
+  void give_name(const std::string& name, const image_ptr& made);
 
   const pool& pool_;
   fs::path subvolumes_ = pool_.directory("images");

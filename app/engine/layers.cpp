@@ -1,10 +1,9 @@
 #include "app/engine/layers.hpp"
 
 #include "app/engine/host.hpp"
+#include "app/formats/tar/archives.hpp"
 #include "messages/errors.hpp"
 
-#include <archive.h>
-#include <archive_entry.h>
 #include <fmt/format.h>
 
 #include <fcntl.h>
@@ -14,55 +13,22 @@
 namespace curfew::engine {
 namespace {
 
-using archive_ptr = std::unique_ptr<archive, int (*)(archive*)>;
+using tar::archive_ptr;
+using tar::archive_reader;
+using tar::refuse;
+using tar::refuse_as;
+using tar::relative_name;
 
-[[noreturn]] void refuse(std::string_view subject, std::string_view cause) {
-  throw problem_error{errors::invalid_request(fmt::format("{}: {}", subject, cause))};
-}
-
-[[noreturn]] void refuse_as(archive* source, std::string_view subject) {
-  if (archive_errno(source) == ENOSPC)
-    throw std::system_error{ENOSPC, std::generic_category()};
-  const auto* words = archive_error_string(source);
-  refuse(subject, words != nullptr ? words : "cannot be read");
-}
-
-class tar_reader {
-public:
-  explicit tar_reader(const fs::path& file,
-                      int (*format)(archive*) = archive_read_support_format_tar) {
-    format(get());
-    for (const auto support : {archive_read_support_filter_gzip, archive_read_support_filter_zstd,
-                               archive_read_support_filter_xz, archive_read_support_filter_bzip2})
-      support(get());
-    if (archive_read_open_filename(get(), file.c_str(), std::size_t{1} << 20U) != ARCHIVE_OK)
-      refuse_as(get(), subject);
+/// Capabilities that a sandbox's root has set name that root's id outside, in version 3 of their
+/// format. Version 2 is the same without it.
+std::string portable_capabilities(std::string bytes) {
+  constexpr std::size_t revision = 3;
+  constexpr std::size_t size_of_second = 20;
+  if (bytes.size() > size_of_second && bytes[revision] == 3) {
+    bytes.resize(size_of_second);
+    bytes[revision] = 2;
   }
-
-  /// Null at the end. A warning is about a name that is not in the locale's code.
-  [[nodiscard]] archive_entry* next() const {
-    archive_entry* entry = nullptr;
-    const auto status = archive_read_next_header(get(), &entry);
-    if (status == ARCHIVE_EOF)
-      return nullptr;
-    if ((status != ARCHIVE_OK && status != ARCHIVE_WARN) ||
-        archive_entry_pathname(entry) == nullptr)
-      refuse_as(get(), subject);
-    return entry;
-  }
-
-  [[nodiscard]] archive* get() const { return reader_.get(); }
-
-private:
-  static constexpr std::string_view subject = "not a whole tar archive";
-
-  archive_ptr reader_{archive_read_new(), archive_read_free};
-};
-
-/// Empty for the root itself.
-fs::path relative_name(const char* name) {
-  const auto path = fs::path{name}.relative_path().lexically_normal();
-  return path == "." ? "" : path.has_filename() ? path : path.parent_path();
+  return bytes;
 }
 
 /// Others could steer the overlay, or the host's security modules.
@@ -79,8 +45,10 @@ void keep_harmless_attributes(archive_entry* entry) {
         (key.starts_with("user.") || key == "security.capability"))
       kept.emplace_back(key, std::string{static_cast<const char*>(value), size});
   archive_entry_xattr_clear(entry);
-  for (const auto& [key, bytes] : kept)
+  for (const auto& [key, found] : kept) {
+    const auto bytes = key.starts_with("user.") ? found : portable_capabilities(found);
     archive_entry_xattr_add_entry(entry, key.c_str(), bytes.data(), bytes.size());
+  }
 }
 
 class layer {
@@ -182,7 +150,7 @@ private:
 } // namespace
 
 archive_kind kind_of_archive(const fs::path& file) {
-  const tar_reader reader{file};
+  const archive_reader reader{file};
   auto kind = archive_kind::root_file_system;
   for (bool is_first = true;; is_first = false) {
     auto* const entry = reader.next();
@@ -203,7 +171,7 @@ archive_kind kind_of_archive(const fs::path& file) {
 }
 
 void decompress(const fs::path& file, const fs::path& target) {
-  const tar_reader whole{file, archive_read_support_format_raw};
+  const archive_reader whole{file, archive_read_support_format_raw};
   if (whole.next() == nullptr ||
       archive_read_data_into_fd(whole.get(), open_file(target, O_WRONLY | O_CREAT).get()) !=
           ARCHIVE_OK)
@@ -212,7 +180,7 @@ void decompress(const fs::path& file, const fs::path& target) {
 
 std::uint64_t apply_layer(const fs::path& file, const fs::path& root,
                           const std::function<void(std::uint64_t)>& note) {
-  const tar_reader reader{file};
+  const archive_reader reader{file};
   layer changes{root};
   std::uint64_t written = 0;
   while (auto* const entry = reader.next()) {
@@ -221,6 +189,22 @@ std::uint64_t apply_layer(const fs::path& file, const fs::path& root,
     note(archive_filter_bytes(reader.get(), -1));
   }
   return written;
+}
+
+void pack_root(const fs::path& root, const std::function<void(std::string_view)>& take) {
+  const auto inside = [](la_int64_t id) { return std::max<la_int64_t>(id - first_id, 0); };
+  tar::archive_writer out{take};
+  const tar::tree_reader files{root};
+  while (auto* const entry = files.next()) {
+    files.descend();
+    const auto name = fs::path{archive_entry_pathname(entry)}.lexically_relative(root);
+    archive_entry_copy_pathname(entry, name.c_str());
+    archive_entry_set_uid(entry, inside(archive_entry_uid(entry)));
+    archive_entry_set_gid(entry, inside(archive_entry_gid(entry)));
+    keep_harmless_attributes(entry);
+    out.copy(entry, files.get());
+  }
+  out.finish();
 }
 
 void make_root_directory(const fs::path& path) {

@@ -21,6 +21,9 @@ void decompress(const fs::path& file, const fs::path& target);
 std::uint64_t apply_layer(const fs::path& file, const fs::path& root,
                           const std::function<void(std::uint64_t)>& note);
 
+/// The reverse, for all files below `root`. `take` gets the archive in pieces.
+void pack_root(const fs::path& root, const std::function<void(std::string_view)>& take);
+
 /// One that belongs to a sandbox's root.
 void make_root_directory(const fs::path& path);
 

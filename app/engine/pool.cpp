@@ -53,8 +53,14 @@ void format(const fs::path& file, std::uint64_t size) {
   store::file{file.parent_path(), O_RDONLY | O_DIRECTORY}.sync_entries();
 }
 
-int control_subvolume(const fs::path& path, unsigned long command) {
-  btrfs_ioctl_vol_args wanted{};
+std::uint64_t id_of_subvolume(const descriptor& subvolume) {
+  btrfs_ioctl_ino_lookup_args found{.objectid = BTRFS_FIRST_FREE_OBJECTID};
+  ::ioctl(subvolume.get(), BTRFS_IOC_INO_LOOKUP, &found);
+  return found.treeid;
+}
+
+int control_subvolume(const fs::path& path, unsigned long command, int original = 0) {
+  btrfs_ioctl_vol_args wanted{.fd = original};
   path.filename().string().copy(wanted.name, BTRFS_PATH_NAME_MAX);
   return ::ioctl(open_file(path.parent_path(), O_RDONLY).get(), command, &wanted);
 }
@@ -118,16 +124,36 @@ void pool::reclaim() const {
 void pool::delete_subvolume(const fs::path& path) const {
   if (!exists(path))
     return;
-  btrfs_ioctl_ino_lookup_args found{.objectid = BTRFS_FIRST_FREE_OBJECTID};
-  ::ioctl(open_file(path, O_RDONLY).get(), BTRFS_IOC_INO_LOOKUP, &found);
+  const auto id = id_of_subvolume(open_file(path, O_RDONLY));
   require(control_subvolume(path, BTRFS_IOC_SNAP_DESTROY), "delete a subvolume of the pool");
   // An older kernel keeps its quota group for ever. A newer one refuses this, and does it later.
-  btrfs_ioctl_qgroup_create_args group{.create = 0, .qgroupid = found.treeid};
+  btrfs_ioctl_qgroup_create_args group{.create = 0, .qgroupid = id};
   ::ioctl(open_root_.get(), BTRFS_IOC_QGROUP_CREATE, &group);
 }
 
 void create_subvolume(const fs::path& path) {
   require(control_subvolume(path, BTRFS_IOC_SUBVOL_CREATE), "make a subvolume in the pool");
+}
+
+void copy_subvolume(const fs::path& original, const fs::path& path) {
+  require(control_subvolume(path, BTRFS_IOC_SNAP_CREATE, open_file(original, O_RDONLY).get()),
+          "copy a subvolume of the pool");
+}
+
+std::uint64_t bytes_in_subvolume(const fs::path& path) {
+  const auto subvolume = open_file(path, O_RDONLY);
+  const auto id = id_of_subvolume(subvolume);
+  btrfs_ioctl_search_args search{.key = {.tree_id = BTRFS_QUOTA_TREE_OBJECTID,
+                                         .min_offset = id,
+                                         .max_offset = id,
+                                         .max_transid = UINT64_MAX,
+                                         .min_type = BTRFS_QGROUP_INFO_KEY,
+                                         .max_type = BTRFS_QGROUP_INFO_KEY,
+                                         .nr_items = 1}};
+  require(::ioctl(subvolume.get(), BTRFS_IOC_TREE_SEARCH, &search), "measure a subvolume");
+  btrfs_qgroup_info_item found{};
+  std::memcpy(&found, &search.buf[sizeof(btrfs_ioctl_search_header)], sizeof found);
+  return le64toh(found.rfer);
 }
 
 void limit_subvolume(const fs::path& path, std::uint64_t bytes) {

@@ -38,6 +38,10 @@ private:
 
 void create_subvolume(const fs::path& path);
 
+/// A snapshot that can be written to. It commits the pool, with all that the original has cached.
+void copy_subvolume(const fs::path& original, const fs::path& path);
+/// As of the last commit, and also what it shares with others.
+std::uint64_t bytes_in_subvolume(const fs::path& path);
 /// A write past the limit fails. 0 lifts it.
 void limit_subvolume(const fs::path& path, std::uint64_t bytes);
 

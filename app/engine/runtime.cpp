@@ -15,6 +15,8 @@
 namespace curfew::engine {
 namespace {
 
+constexpr std::chrono::seconds time_for_memory = std::chrono::minutes{30};
+
 /// None if that process has gone, or its id has passed to another.
 descriptor process_in(const container& box, std::int64_t pid) {
   descriptor process{static_cast<int>(::syscall(SYS_pidfd_open, pid, 0))};
@@ -84,8 +86,21 @@ presence runtimes::start(const container& box, int stream) {
   return {process_in(box, std::stoll(read_file(bundle / "pid")))};
 }
 
-void runtimes::connect(const container& box, const act& wanted, int stream) const {
-  const auto file = prepare_bridge(box, wanted.guest, wanted.user);
+presence runtimes::restore(const container& box, const fs::path& memory) const {
+  const auto bundle = prepare_bundle(box, "");
+  make_read_only(box.spec.runtime);
+  run({.words = command(box, {"restore", "--detach", "--image-path", memory, "--bundle", bundle,
+                              "--pid-file", bundle / "pid"}),
+       .timeout = time_for_memory});
+  return {process_in(box, std::stoll(read_file(bundle / "pid")))};
+}
+
+void runtimes::save(const container& box, const fs::path& memory) const {
+  run({.words = command(box, {"checkpoint", "--image-path", memory}), .timeout = time_for_memory});
+}
+
+void runtimes::connect(const container& box, const act& wanted, int stream, bool renames) const {
+  const auto file = prepare_bridge(box, wanted.guest, wanted.user, renames);
   run({command(box, {"exec", "--detach", "--process", file, "--pid-file", file.string() + ".pid"}),
        stream});
 }

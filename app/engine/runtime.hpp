@@ -28,8 +28,12 @@ public:
   /// The first guest gets `stream`. The calling thread must end soon: it keeps the container's
   /// mounts.
   [[nodiscard]] presence start(const container& box, int stream);
-  /// Leads `stream` to another guest. The same holds for the thread.
-  void connect(const container& box, const act& wanted, int stream) const;
+  /// The same from what `save` has put into `memory`. No guest gets a stream.
+  [[nodiscard]] presence restore(const container& box, const fs::path& memory) const;
+  /// Under gVisor. The container ends, also if this fails.
+  void save(const container& box, const fs::path& memory) const;
+  /// Leads `stream` to a guest. The same holds for the thread.
+  void connect(const container& box, const act& wanted, int stream, bool renames = false) const;
   void set_frozen(const container& box, bool is_frozen) const;
   /// Also clears what a start that was cut short has left.
   void stop(const container& box) const;

@@ -42,8 +42,8 @@ engine_description describe_engine(const fs::path& directory) {
 /// The programs that the engine runs only have words for a pool that is full.
 v1::problem explained(v1::problem cause) {
   if (boost::icontains(cause.detail, "no space left on device"))
-    return errors::sandbox_full(
-        "the engine's pool is full; remove images or sandboxes, or start it with a larger --size");
+    return errors::sandbox_full("the engine's pool is full; remove images, snapshots or sandboxes, "
+                                "or start it with a larger --size");
   return cause;
 }
 
@@ -65,6 +65,9 @@ public:
       throw std::runtime_error{"this is Curfew's built-in engine, and that is none of its calls"};
     return read(length);
   }
+
+  /// False if the caller has gone.
+  bool send(const answer& given) { return write_all(socket, with_length(tagged::encode(given))); }
 
   void receive_into(const fs::path& path) {
     const auto file = open_file(path, O_WRONLY | O_CREAT);
@@ -97,7 +100,7 @@ private:
 service::service(const fs::path& directory, std::optional<std::uint64_t> pool_size)
     : directory_{take_over(directory)}, description_{describe_engine(directory_.path())},
       pool_{directory_.path() / "pool.btrfs", pool_size},
-      containers_{pool_, images_, directory_.path() / "run",
+      containers_{pool_, images_, snapshots_, directory_.path() / "run",
                   "curfew-" + description_.identity.substr(0, 12)} {}
 
 void service::serve(const descriptor& connection) {
@@ -121,11 +124,12 @@ void service::serve(const descriptor& connection) {
   } catch (const std::exception&) {
     return;
   }
-  write_all(from.socket, with_length(tagged::encode(given)));
+  from.send(given);
 }
 
 answer service::carry_out(const call& wanted, caller& from) {
   answer given;
+  const auto receive = [&](const fs::path& file) { from.receive_into(file); };
   std::visit(
       [&]<class Call>(const Call& body) {
         if constexpr (requires { containers_.serve(body, from.socket); }) {
@@ -139,9 +143,22 @@ answer service::carry_out(const call& wanted, caller& from) {
           images_.pull(body);
         } else if constexpr (std::same_as<Call, v1::import_image>) {
           from.is_uploading = true;
-          images_.import(body.name_, [&](const fs::path& file) { from.receive_into(file); });
+          images_.import(body.name_, receive);
         } else if constexpr (std::same_as<Call, v1::remove_image>) {
           images_.remove(body.name_);
+        } else if constexpr (std::same_as<Call, take_snapshot>) {
+          given.snapshot = containers_.serve(body);
+        } else if constexpr (std::same_as<Call, remove_snapshot>) {
+          snapshots_.remove(body.snapshot);
+        } else if constexpr (std::same_as<Call, export_snapshot>) {
+          snapshots_.pack(body.snapshot, [&](std::string_view piece) {
+            if (!from.send({.engine = description_, .piece = std::string{piece}}))
+              throw std::runtime_error{"the call has broken off"};
+          });
+          snapshots_.collect();
+        } else if constexpr (std::same_as<Call, import_snapshot>) {
+          from.is_uploading = true;
+          given.snapshot = {snapshots_.import(body.snapshot, receive)->bytes};
         } else if constexpr (!std::same_as<Call, describe>) {
           given.problem = errors::not_supported("the engine is of a release that lacks this call");
         }

@@ -27,6 +27,7 @@ private:
   engine_description description_;
   pool pool_;
   image_store images_{pool_};
+  snapshot_store snapshots_{pool_, images_};
   container_store containers_;
 };
 

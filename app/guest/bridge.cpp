@@ -63,8 +63,12 @@ void hand_over_streams(const descriptor& guest) {
   auto* header = CMSG_FIRSTHDR(&sent.message);
   *header = {CMSG_LEN(sizeof own), SOL_SOCKET, SCM_RIGHTS};
   std::memcpy(CMSG_DATA(header), own.data(), sizeof own);
-  if (::sendmsg(guest.get(), &sent.message, 0) == 1) [[maybe_unused]]
-    const auto at_the_end = ::read(guest.get(), &sent.byte, 1);
+  if (::sendmsg(guest.get(), &sent.message, 0) != 1)
+    return;
+  // Once the guest has hung up, nothing may be left of the host that a snapshot would have to save.
+  for (const auto standard : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO})
+    ::close(standard);
+  [[maybe_unused]] const auto at_the_end = ::read(guest.get(), &sent.byte, 1);
 }
 
 descriptor accept_bridge(const descriptor& listener) {

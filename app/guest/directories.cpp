@@ -170,8 +170,12 @@ task_ptr serve(const list_directory& wanted, channel&) {
 task_ptr serve(const describe_user&, channel& caller) {
   const auto* home = std::getenv("HOME");
   const bool has_home = home != nullptr && home[0] == '/' && ::access(home, X_OK) == 0;
-  caller.finish(
-      v1::sandbox_user{users().name_of(::getuid()), has_home ? home : "/", default_directory()});
+  v1::sandbox_user self{users().name_of(::getuid()), has_home ? home : "/", default_directory()};
+  for (auto* const* next = environ; *next != nullptr; ++next)
+    if (const std::string_view entry{*next}; entry.find('=') != std::string_view::npos)
+      self.image_env.emplace(entry.substr(0, entry.find('=')), entry.substr(entry.find('=') + 1));
+  self.image_env.erase(std::string{mark_variable});
+  caller.finish(self);
   return nullptr;
 }
 

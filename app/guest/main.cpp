@@ -19,6 +19,7 @@
 #include <sys/stat.h>
 
 #include <csignal>
+#include <cstring>
 
 namespace curfew::guest {
 namespace {
@@ -106,6 +107,8 @@ int bridge(const std::string& number) {
 int main(int argc, char** argv) {
   using namespace curfew::guest;
   const std::vector<std::string> words{argv + 1, argv + argc};
+  if (const auto* name = std::getenv(host_name_variable.data())) [[maybe_unused]]
+    const auto renamed = ::sethostname(name, std::strlen(name));
   if (words.size() == 4)
     become_user_or_exit(words);
   if (!words.empty() && words[0] == "init") {

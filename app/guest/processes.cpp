@@ -109,6 +109,12 @@ private:
 
 } // namespace
 
+void processes::launch(const start& wanted) {
+  forget_exited();
+  all_.push_back(std::make_shared<process>(
+      wanted, running_.start(wanted.command, wanted.keeps_input, wanted.terminal)));
+}
+
 task_ptr processes::serve(const start& wanted, channel& caller) {
   if (const auto first = std::ranges::find(all_, wanted.nonce, &process::nonce);
       wanted.nonce && first != all_.end()) {
@@ -120,9 +126,7 @@ task_ptr processes::serve(const start& wanted, channel& caller) {
     throw call_error{fault::limit, "a sandbox of this policy may have " +
                                        std::to_string(wanted.max_processes) +
                                        " processes in the background"};
-  forget_exited();
-  all_.push_back(std::make_shared<process>(
-      wanted, running_.start(wanted.command, wanted.keeps_input, wanted.terminal)));
+  launch(wanted);
   caller.finish(all_.back()->status());
   return nullptr;
 }

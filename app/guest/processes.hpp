@@ -10,6 +10,9 @@ class processes {
 public:
   explicit processes(children& running) : running_{running} {}
 
+  /// Whatever the limit on their number.
+  void launch(const start& wanted);
+
   task_ptr serve(const start& wanted, channel& caller);
   task_ptr serve(const list_processes& wanted, channel& caller);
   task_ptr serve(const await_exit& wanted, channel& caller);

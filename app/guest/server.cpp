@@ -42,7 +42,8 @@ public:
     files_.advance(events_);
     watchers_.advance(events_);
     for (auto next = connections_.begin(); next != connections_.end();) {
-      const bool goes_on = next->advance(events_);
+      const bool goes_on = next->advance(events_) && !hangs_up_;
+      hangs_up_ = false;
       if (std::exchange(was_greeted_, false))
         connections_.remove_if([&](const connection& other) { return &other != &*next; });
       next = goes_on ? std::next(next) : connections_.erase(next);
@@ -81,8 +82,17 @@ private:
     output_bytes_ = wanted.output_bytes;
     default_directory() = wanted.directory.value_or(default_directory());
     was_greeted_ = true;
+    if (std::exchange(session_, wanted.session) != wanted.session)
+      boot_ = random_boot();
+    if (wanted.start && !std::exchange(has_started_, true))
+      processes_.launch(*wanted.start);
     facts_ = describe_container(wanted.limits);
     return greet(caller);
+  }
+
+  task_ptr begin(const hang_up&, channel&) {
+    hangs_up_ = true;
+    return nullptr;
   }
 
   static task_ptr begin(const halt&, channel&) { std::_Exit(EXIT_SUCCESS); }
@@ -134,10 +144,13 @@ private:
   files files_;
   watchers watchers_;
   std::size_t output_bytes_ = max_process_output;
+  std::string session_;
   std::uint64_t boot_ = random_boot();
+  bool has_started_ = false;
   std::uint64_t term_ = 0;
-  /// By the connection whose turn it is.
+  /// These two are about the connection whose turn it is.
   bool was_greeted_ = false;
+  bool hangs_up_ = false;
   greeting facts_;
   std::vector<std::string> other_users_;
   std::optional<clock::time_point> trim_at_;

@@ -10,7 +10,8 @@
 namespace curfew {
 
 BOOST_DESCRIBE_STRUCT(engine_description, (), (identity, concurrent_starts, can_freeze))
-BOOST_DESCRIBE_STRUCT(labelled_container, (), (id, name, session, engine, state, is_warm))
+BOOST_DESCRIBE_STRUCT(snapshot_details, (), (bytes, has_memory, image))
+BOOST_DESCRIBE_STRUCT(labelled_container, (), (id, name, session, engine, state, is_warm, image_id))
 
 } // namespace curfew
 
@@ -39,13 +40,15 @@ struct create {
   std::vector<std::string> capabilities;
   bool sudo = false;
   std::string runtime;
+  /// It takes the place of the image.
+  std::optional<snapshot_id> snapshot;
 };
 BOOST_DESCRIBE_STRUCT(create, (),
                       (session, owner, is_warm, image, millicpus, memory, pids, disk, user, cwd,
-                       env, capabilities, sudo, runtime))
+                       env, capabilities, sudo, runtime, snapshot))
 
 /// The numbers are on the wire. After the first two, the connection goes on as a guest's stream.
-enum class action : std::uint8_t { start, connect, inspect, freeze, thaw, stop, remove };
+enum class action : std::uint8_t { start, connect, inspect, freeze, thaw, stop, remove, hibernate };
 
 struct act {
   engine::action action = action::inspect;
@@ -63,9 +66,35 @@ struct list_containers {
 };
 BOOST_DESCRIBE_STRUCT(list_containers, (), (owner))
 
-/// The archive of an `import_image` follows it as messages, of which an empty one is the last.
+/// `id` is the container's, as in `act`.
+struct take_snapshot {
+  session_id session;
+  std::optional<std::string> id;
+  snapshot_id snapshot;
+  bool takes_memory = false;
+};
+BOOST_DESCRIBE_STRUCT(take_snapshot, (), (session, id, snapshot, takes_memory))
+
+struct remove_snapshot {
+  snapshot_id snapshot;
+};
+BOOST_DESCRIBE_STRUCT(remove_snapshot, (), (snapshot))
+
+/// It has an answer for each `piece` of the archive, and then one without.
+struct export_snapshot {
+  snapshot_id snapshot;
+};
+BOOST_DESCRIBE_STRUCT(export_snapshot, (), (snapshot))
+
+struct import_snapshot {
+  snapshot_id snapshot;
+};
+BOOST_DESCRIBE_STRUCT(import_snapshot, (), (snapshot))
+
+/// The archive of an import follows it as messages, of which an empty one is the last.
 using call = std::variant<std::monostate, describe, create, act, list_containers, v1::list_images,
-                          v1::pull_image, v1::import_image, v1::remove_image>;
+                          v1::pull_image, v1::import_image, v1::remove_image, take_snapshot,
+                          remove_snapshot, export_snapshot, import_snapshot>;
 
 struct answer {
   engine_description engine;
@@ -73,8 +102,11 @@ struct answer {
   /// A call on a container gives that one, unless it is absent.
   std::vector<labelled_container> containers;
   std::vector<v1::image> images;
+  /// Of one that has been taken or imported, unless its container is absent.
+  std::optional<snapshot_details> snapshot;
+  std::string piece;
 };
-BOOST_DESCRIBE_STRUCT(answer, (), (engine, problem, containers, images))
+BOOST_DESCRIBE_STRUCT(answer, (), (engine, problem, containers, images, snapshot, piece))
 
 /// A message goes behind its length, which is big-endian.
 constexpr std::size_t length_bytes = 4;

@@ -16,6 +16,9 @@ using v1::milliseconds;
 /// Every process that a command starts inherits this variable, which tells whose it is.
 constexpr std::string_view mark_variable = "CURFEW_EXEC_ID";
 
+/// The engine sets this for a bridge into a copy of a sandbox, which gives the copy that name.
+constexpr std::string_view host_name_variable = "CURFEW_HOST_NAME";
+
 /// Of each stream of an exec, the first and the last so many bytes are kept.
 constexpr std::size_t max_output_head = std::size_t{1} << 20U;
 constexpr std::size_t max_output_tail = std::size_t{64} << 10U;
@@ -139,18 +142,6 @@ struct resource_limits {
 };
 BOOST_DESCRIBE_STRUCT(resource_limits, (), (millicpus, memory, pids))
 
-/// The first on a stream. It ends any earlier stream, with all of its calls. Answer: `greeting`.
-struct hello {
-  /// For the output of all processes together.
-  std::uint64_t output_bytes = 0;
-  /// Rises with each daemon that serves the store. A lower one than the last is refused.
-  std::uint64_t term = 0;
-  /// For another user's guest: as the first one's greeting has it.
-  std::optional<std::string> directory;
-  resource_limits limits;
-};
-BOOST_DESCRIBE_STRUCT(hello, (), (output_bytes, term, directory, limits))
-
 /// Notes that this user gets a guest. Answer: `greeting`.
 struct add_user {
   std::string name;
@@ -193,6 +184,26 @@ struct start {
 BOOST_DESCRIBE_STRUCT(start, (),
                       (command, keeps_input, terminal, nonce, reader_timeout, max_processes,
                        running_elsewhere))
+
+/// The first on a stream. It ends any earlier stream, with all of its calls. Answer: `greeting`.
+struct hello {
+  /// For the output of all processes together.
+  std::uint64_t output_bytes = 0;
+  /// Rises with each daemon that serves the store. A lower one than the last is refused.
+  std::uint64_t term = 0;
+  /// For another user's guest: as the first one's greeting has it.
+  std::optional<std::string> directory;
+  resource_limits limits;
+  /// The session's id. A guest that has been told another is a copy, and takes a new `boot`.
+  std::string session;
+  /// A process that the guest starts once in its life.
+  std::optional<guest::start> start;
+};
+BOOST_DESCRIBE_STRUCT(hello, (), (output_bytes, term, directory, limits, session, start))
+
+/// The guest closes the stream, and runs on. It has no answer.
+struct hang_up {};
+BOOST_DESCRIBE_STRUCT(hang_up, (), ())
 
 /// Data out: `process_status`, oldest first.
 struct list_processes {};
@@ -327,7 +338,7 @@ using call =
     std::variant<std::monostate, hello, add_user, run, kill_commands, start, list_processes,
                  await_exit, read_output, write_input, send_signal, resize, read_file, write_file,
                  list_directory, stat_path, make_directory, remove_path, move_path, pack, unpack,
-                 connect_port, halt, describe_user, watch, read_changes>;
+                 connect_port, halt, describe_user, watch, read_changes, hang_up>;
 
 /// Throws `violation`.
 template <class Message>

@@ -131,6 +131,17 @@ struct command {
   static constexpr std::size_t bytes = (std::size_t{128} << 10U) - 1;
 };
 
+struct command_or_none {};
+
+/// Letters, digits, ".", "_" and "-", and perhaps a tag of those after a colon. It is not an id.
+struct snapshot_name {
+  static constexpr std::size_t most = 128;
+};
+
+struct fork_count {
+  static constexpr std::size_t most = 100;
+};
+
 /// A small map of variables.
 struct environment {};
 

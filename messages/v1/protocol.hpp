@@ -11,6 +11,7 @@
 #include "queries.hpp"
 #include "requests.hpp"
 #include "sandboxes.hpp"
+#include "snapshots.hpp"
 #include "tenants.hpp"
 
 #include <boost/mp11/algorithm.hpp>
@@ -32,7 +33,8 @@ using request = std::variant<
     signal_process, resize_terminal, open_port, list_ports, close_port, visit_port, suspend_sandbox,
     resume_sandbox, set_deadline, list_engines, drain_engine, undrain_engine, get_user,
     watch_directory, read_changes, list_images, pull_image, import_image, remove_image,
-    list_tenants, create_key, list_keys, revoke_key>;
+    list_tenants, create_key, list_keys, revoke_key, create_snapshot, list_snapshots, get_snapshot,
+    delete_snapshot, export_snapshot, import_snapshot, fork_session>;
 
 /// For actors alone.
 using feed_request = std::variant<

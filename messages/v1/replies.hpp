@@ -25,10 +25,12 @@ struct summary {
   std::uint64_t signals_written = 0;
   std::uint64_t rejections = 0;
   std::optional<std::string> note;
+  /// The id of the snapshot that keeps its files, under a policy with `keep_for`.
+  std::optional<std::string> snapshot;
 };
 BOOST_DESCRIBE_STRUCT(summary, (),
                       (id, reason, auto_closed, ended_at, duration_ms, signals_written, rejections,
-                       note))
+                       note, snapshot))
 
 /// Something outside Curfew that a session owns.
 struct resource {
@@ -75,9 +77,14 @@ struct sandbox {
   std::uint64_t disk = 0;
   std::string network;
   std::string suspend;
+  /// The id of the snapshot that it was made from, unless it is a fork.
+  std::optional<std::string> snapshot;
+  /// What its engine knows the image by. It changes when another image gets that name.
+  std::optional<std::string> image_id;
 };
 BOOST_DESCRIBE_STRUCT(sandbox, (),
-                      (container, image, state, engine, cpus, memory, disk, network, suspend))
+                      (container, image, state, engine, cpus, memory, disk, network, suspend,
+                       snapshot, image_id))
 
 struct session {
   static constexpr std::string_view name = "session";

@@ -29,6 +29,9 @@ struct create_session {
   std::optional<std::string> tenant;
   /// For room on an engine, or for quota.
   std::optional<milliseconds> wait_ms;
+  /// Its sandbox is made from this snapshot, by id or name, or else from this image.
+  std::optional<std::string> snapshot;
+  std::optional<std::string> image;
 
   void limits(auto&& field) const {
     field(agent_id, must_be::name{});
@@ -45,12 +48,14 @@ struct create_session {
     field(env, must_be::environment{});
     field(tenant, must_be::configured::tenant);
     field(wait_ms, must_be::wait{});
+    field(snapshot, must_be::name{});
+    field(image, must_be::name{});
   }
 };
 BOOST_DESCRIBE_STRUCT(create_session, (),
                       (agent_id, policy, user_id, capabilities, metadata, nonce, resources,
                        max_lifetime_ms, idle_timeout_ms, ttl_ms, keepalive_timeout_ms, env,
-                       public_ports, tenant, wait_ms))
+                       public_ports, tenant, wait_ms, snapshot, image))
 
 struct get_session {
   static constexpr std::string_view name = "get_session";

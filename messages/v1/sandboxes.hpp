@@ -312,8 +312,10 @@ struct sandbox_user {
   std::string home;
   /// Where commands start.
   std::string cwd;
+  /// The variables that commands get, without those of the session and of its policy.
+  string_map image_env;
 };
-BOOST_DESCRIBE_STRUCT(sandbox_user, (), (user, home, cwd))
+BOOST_DESCRIBE_STRUCT(sandbox_user, (), (user, home, cwd, image_env))
 
 struct get_user {
   static constexpr std::string_view name = "get_user";

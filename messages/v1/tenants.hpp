@@ -22,10 +22,12 @@ struct tenant {
   std::optional<std::uint64_t> max_sandboxes;
   std::optional<double> max_cpus;
   std::optional<std::uint64_t> max_memory;
+  std::uint64_t snapshot_bytes = 0;
+  std::optional<std::uint64_t> max_snapshot_bytes;
 };
 BOOST_DESCRIBE_STRUCT(tenant, (),
                       (name, policies, sessions, sandboxes, cpus, memory, waiting, max_sessions,
-                       max_sandboxes, max_cpus, max_memory))
+                       max_sandboxes, max_cpus, max_memory, snapshot_bytes, max_snapshot_bytes))
 
 struct tenant_page {
   static constexpr std::string_view name = "tenant_page";

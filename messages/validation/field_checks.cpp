@@ -29,6 +29,18 @@ complaint c_string(std::string_view value, std::size_t most) {
   return found ? found : unless(value.find('\0') == value.npos, "must not hold a NUL character");
 }
 
+/// A plain name, or two with a colon between them.
+bool is_name_or_pair(std::string_view value) {
+  const auto is_name = [](std::string_view part) {
+    return !part.empty() && std::ranges::all_of(part, [](unsigned char c) {
+      return std::isalnum(c) != 0 || c == '_' || c == '-' || c == '.';
+    });
+  };
+  const auto colon = value.find(':');
+  return is_name(value.substr(0, colon)) &&
+         (colon == std::string_view::npos || is_name(value.substr(colon + 1)));
+}
+
 complaint unless_listed(const std::string& value, std::string_view noun, const auto& table) {
   if (table.contains(value))
     return std::nullopt;
@@ -180,17 +192,27 @@ complaint check(const v1::string_map& variables, must_be::environment) {
   return std::nullopt;
 }
 
+complaint check(const std::vector<std::string>& words, must_be::command_or_none) {
+  return words.empty() ? std::nullopt : check(words, must_be::command{});
+}
+
+complaint check(std::string_view value, must_be::snapshot_name) {
+  if (auto found = check(value, must_be::name{must_be::snapshot_name::most}))
+    return found;
+  if (snapshot_id::parse(value))
+    return "must not be 32 hex digits, as an id is";
+  return unless(is_name_or_pair(value) && value.front() != '.' && value.front() != '-',
+                R"(must be letters, digits, ".", "_" and "-", such as "tools" or "tools:v2")");
+}
+
+complaint check(std::uint64_t value, must_be::fork_count) {
+  return unless_between(value, 1, must_be::fork_count::most);
+}
+
 complaint check(std::string_view value, must_be::user) {
-  const auto is_name = [](std::string_view part) {
-    return !part.empty() && std::ranges::all_of(part, [](unsigned char c) {
-      return std::isalnum(c) != 0 || c == '_' || c == '-' || c == '.';
-    });
-  };
   if (auto found = check(value, must_be::text{65}))
     return found;
-  const auto colon = value.find(':');
-  return unless(is_name(value.substr(0, colon)) &&
-                    (colon == std::string_view::npos || is_name(value.substr(colon + 1))),
+  return unless(is_name_or_pair(value),
                 R"(must be a user's name or number, such as "root", "1000" or "1000:1000")");
 }
 

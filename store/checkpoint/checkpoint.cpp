@@ -173,6 +173,14 @@ void checkpoint::snapshot::each_token(const std::function<void(token)>& visit) c
   });
 }
 
+void checkpoint::snapshot::each_snapshot(const std::function<void(snapshot_record)>& visit) const {
+  transaction_.scan_sound(tables_->snapshots, {}, {},
+                          [&](std::string_view, std::string_view bytes) {
+                            visit(decode_snapshot(bytes));
+                            return true;
+                          });
+}
+
 void checkpoint::snapshot::each_item(const std::function<void(v1::item)>& visit) const {
   transaction_.scan_sound(tables_->items, {}, {}, [&](std::string_view, std::string_view bytes) {
     visit(decode_item(bytes));

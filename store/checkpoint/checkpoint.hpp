@@ -53,9 +53,10 @@ public:
     [[nodiscard]] std::optional<item_aggregates> aggregates(std::string_view id) const;
     [[nodiscard]] std::optional<user_history> user(std::string_view key) const;
 
-    // For start-up alone. The last three leave out damaged rows, as the lists of sessions do.
+    // For start-up alone. All but the first leave out damaged rows, as the lists of sessions do.
     void each_lease(const std::function<void(lease)>& visit) const;
     void each_token(const std::function<void(token)>& visit) const;
+    void each_snapshot(const std::function<void(snapshot_record)>& visit) const;
     void each_item(const std::function<void(v1::item)>& visit) const;
     void each_aggregate(const std::function<void(item_aggregates)>& visit) const;
 

@@ -15,7 +15,7 @@ struct tables {
   /// Since version 2.
   table staged, wall_schedule, service_schedule, quotas, owned, resuming;
   /// Since version 3.
-  table fallbacks, tokens;
+  table fallbacks, tokens, snapshots;
 
   /// Throws `failure` if there is none of that name.
   [[nodiscard]] const table& named(std::string_view name) const;
@@ -45,6 +45,7 @@ inline constexpr auto table_names = std::to_array<std::pair<const char*, table t
     {"resuming", &tables::resuming},
     {"fallbacks", &tables::fallbacks},
     {"tokens", &tables::tokens},
+    {"snapshots", &tables::snapshots},
 });
 
 /// These and the census follow from the live sessions and the clean-ups, and can be built again.

@@ -144,6 +144,15 @@ void ledger::apply(const key_revoked& update, const batch&, effects&) {
   recent_.tokens[update.id].reset();
 }
 
+void ledger::apply(const snapshot_updated& update, const batch&, effects&) {
+  recent_.snapshots[update.snapshot.value().id] = *update.snapshot;
+}
+
+void ledger::apply(const snapshot_retired& update, const batch& within, effects& result) {
+  recent_.snapshots[update.owed.snapshot.value()].reset();
+  schedule_cleanup(update.owed, within.at.wall, result);
+}
+
 void ledger::schedule_cleanup(pending_cleanup owed, wall_time at, effects& result) {
   const auto number = owed.number = ++recent_.progress.last_cleanup;
   owed.next_attempt = at;

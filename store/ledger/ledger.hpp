@@ -88,7 +88,8 @@ public:
   [[nodiscard]] std::map<std::string, lease> leases(std::string_view after, std::string_view end,
                                                     std::size_t limit) const;
 
-  // These two are for start-up.
+  // These three are for start-up.
+  [[nodiscard]] std::map<snapshot_id, snapshot_record> snapshots() const;
   [[nodiscard]] std::map<key_id, token> tokens() const;
   void each_lease(const std::function<void(lease)>& visit) const;
 
@@ -137,6 +138,8 @@ private:
 
   /// Newest first.
   [[nodiscard]] overlay_list overlays() const;
+  /// Brings what the checkpoint has up to date.
+  void overlay_on(auto& stored, auto changes::*newer) const;
   [[nodiscard]] const changed_session* overlaid(const session_id& id) const;
 
   void apply(const cleanup_updated& update, const batch& within, effects& result);
@@ -151,6 +154,8 @@ private:
   void apply(const engine_drained& update, const batch& within, effects& result);
   void apply(const key_created& update, const batch& within, effects& result);
   void apply(const key_revoked& update, const batch& within, effects& result);
+  void apply(const snapshot_updated& update, const batch& within, effects& result);
+  void apply(const snapshot_retired& update, const batch& within, effects& result);
   void apply(const items_written& update, const batch& within, effects& result);
   void apply(const item_deleted& update, const batch& within, effects& result);
   void apply(const signals_recorded& update, const batch& within, effects& result);

@@ -238,16 +238,27 @@ std::map<std::string, lease> ledger::leases(std::string_view after, std::string_
   return page;
 }
 
+void ledger::overlay_on(auto& stored, auto changes::*newer) const {
+  const auto layers = overlays();
+  for (const auto* overlay : std::views::reverse(layers))
+    for (const auto& [id, changed] : overlay->*newer)
+      if (changed)
+        stored[id] = *changed;
+      else
+        stored.erase(id);
+}
+
 std::map<key_id, token> ledger::tokens() const {
   std::map<key_id, token> all;
   base_->read().each_token([&](const token& stored) { all[stored.key.value().id] = stored; });
-  const auto layers = overlays();
-  for (const auto* overlay : std::views::reverse(layers))
-    for (const auto& [id, changed] : overlay->tokens)
-      if (changed)
-        all[id] = *changed;
-      else
-        all.erase(id);
+  overlay_on(all, &changes::tokens);
+  return all;
+}
+
+std::map<snapshot_id, snapshot_record> ledger::snapshots() const {
+  std::map<snapshot_id, snapshot_record> all;
+  base_->read().each_snapshot([&](const snapshot_record& stored) { all[stored.id] = stored; });
+  overlay_on(all, &changes::snapshots);
   return all;
 }
 

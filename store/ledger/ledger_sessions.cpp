@@ -115,6 +115,7 @@ void ledger::wind_up(const session_state& ended, wall_time at, effects& result) 
     container.container_id = ended.container_id.unboxed();
     container.site = sandbox->site;
     container.is_stopped = ended.is_sandbox_stopped();
+    container.keeps = final_snapshot_of(ended, container.reason);
     schedule_cleanup(std::move(container), at, result);
   }
 }

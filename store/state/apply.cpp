@@ -82,6 +82,7 @@ void change(session_state& session, const sandbox_started& started) {
   note_activity(session, started.at);
   session.sandbox_started = true;
   session.container_id = started.container_id;
+  session.image_id = started.image_id;
   if (started.boot)
     session.sleep = sleep_state{.boot = started.boot};
 }
@@ -101,7 +102,7 @@ void change(session_state& session, const sandbox_changed& changed) {
     break;
   case sandbox_step::suspended:
     sleep.phase = sandbox_phase::suspended;
-    if (session.terms.sandbox.value().spec.stops())
+    if (session.terms.sandbox.value().spec.sleep.mode == suspend_mode::stop)
       sleep.boot = sleep_state::no_boot;
     break;
   case sandbox_step::resumed:

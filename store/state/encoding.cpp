@@ -94,6 +94,14 @@ token decode_key(std::string_view bytes) {
   return decode<token>(bytes, "a key");
 }
 
+std::string encode(const snapshot_record& snapshot) {
+  return tagged::encode(snapshot);
+}
+
+snapshot_record decode_snapshot(std::string_view bytes) {
+  return decode<snapshot_record>(bytes, "a snapshot");
+}
+
 std::string encode(const v1::item& item) {
   return tagged::encode(item);
 }

@@ -36,6 +36,9 @@ decision decode_decision(std::string_view bytes);
 std::string encode(const token& key);
 token decode_key(std::string_view bytes);
 
+std::string encode(const snapshot_record& snapshot);
+snapshot_record decode_snapshot(std::string_view bytes);
+
 std::string encode(const v1::item& item);
 v1::item decode_item(std::string_view bytes);
 

@@ -5,6 +5,7 @@
 namespace curfew::store {
 
 v1::summary summary_of(const session_state& session, const ending& end) {
+  const auto kept = final_snapshot_of(session, end.reason);
   return {.id = session.terms.id.text(),
           .reason = std::string{name_of(end.reason)},
           .auto_closed = end.reason != end_reason::closed,
@@ -12,7 +13,8 @@ v1::summary summary_of(const session_state& session, const ending& end) {
           .duration_ms = publish(end.at) - publish(session.terms.created.wall),
           .signals_written = session.signals_written,
           .rejections = session.rejections,
-          .note = end.note};
+          .note = end.note,
+          .snapshot = kept ? std::optional{kept->id.text()} : std::nullopt};
 }
 
 std::optional<v1::event> event_of(const state_change& change, const session_state& session) {
@@ -53,7 +55,7 @@ std::optional<v1::event> event_of(const state_change& change, const session_stat
 
 std::optional<v1::event> event_of(const cleanup_updated& update) {
   const auto& [step, owed] = update;
-  if (step == cleanup_step::rescheduled || owed.is_warm())
+  if (step == cleanup_step::rescheduled || !owed.is_of_a_session())
     return std::nullopt;
   const bool succeeded = step == cleanup_step::succeeded;
   const auto unpaid =

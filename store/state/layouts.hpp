@@ -29,7 +29,7 @@ BOOST_DESCRIBE_STRUCT(exposed_port, (), (port, key))
 BOOST_DESCRIBE_STRUCT(session_state, (),
                       (terms, last_activity, last_keepalive, signals_written, rejections, bucket,
                        operations, tallies, nonces, end, resources, warned, sandbox_started,
-                       reviewed, container_id, ports, sleep, deadline, is_partial))
+                       reviewed, container_id, ports, sleep, deadline, is_partial, image_id))
 BOOST_DESCRIBE_STRUCT(session_created, (), (terms, resources, ttl))
 BOOST_DESCRIBE_STRUCT(session_refreshed, (), (last_activity, last_keepalive, rejections))
 BOOST_DESCRIBE_STRUCT(logged_signal, (), (type, item, weight, annotation, nonce, kind))
@@ -42,7 +42,8 @@ BOOST_DESCRIBE_STRUCT(resource_detached, (), (resource))
 BOOST_DESCRIBE_STRUCT(session_warned, (), (warned, reason, expires_at))
 BOOST_DESCRIBE_STRUCT(pending_cleanup, (),
                       (number, session, agent_id, reason, resource, attempts, last_error,
-                       next_attempt, engine, container_id, site, is_stopped, tenant))
+                       next_attempt, engine, container_id, site, is_stopped, tenant, keeps,
+                       snapshot))
 BOOST_DESCRIBE_STRUCT(cleanup_updated, (), (step, owed))
 BOOST_DESCRIBE_STRUCT(lease_name, (), (space, key, tenant))
 BOOST_DESCRIBE_STRUCT(lease, (),
@@ -56,7 +57,7 @@ BOOST_DESCRIBE_STRUCT(item_deleted, (), (id))
 BOOST_DESCRIBE_STRUCT(recorded_signal, (), (type, item, weight, user_id, at, kind, tenant))
 BOOST_DESCRIBE_STRUCT(signals_recorded, (), (signals))
 BOOST_DESCRIBE_STRUCT(operation_dropped, (), (operation))
-BOOST_DESCRIBE_STRUCT(sandbox_started, (), (at, container_id, boot))
+BOOST_DESCRIBE_STRUCT(sandbox_started, (), (at, container_id, boot, image_id))
 BOOST_DESCRIBE_STRUCT(sandbox_moved, (), (engine, site))
 BOOST_DESCRIBE_STRUCT(deadline_moved, (), (at, ttl, is_held))
 BOOST_DESCRIBE_STRUCT(restart_cause, (), (code, detail))
@@ -76,6 +77,12 @@ BOOST_DESCRIBE_STRUCT(key_details, (), (id, name, created_at, expires_at, create
 BOOST_DESCRIBE_STRUCT(token, (), (secret, role, tenant, agent_id, policies, resource_kinds, key))
 BOOST_DESCRIBE_STRUCT(key_created, (), (made))
 BOOST_DESCRIBE_STRUCT(key_revoked, (), (id))
+BOOST_DESCRIBE_STRUCT(snapshot_origin, (), (id, config, bytes, is_for_fork))
+BOOST_DESCRIBE_STRUCT(snapshot_record, (),
+                      (id, state, tenant, name, session, nonce, policy, source, config, has_memory,
+                       bytes, created_at, ttl, used_at, is_for_fork))
+BOOST_DESCRIBE_STRUCT(snapshot_updated, (), (snapshot))
+BOOST_DESCRIBE_STRUCT(snapshot_retired, (), (owed))
 BOOST_DESCRIBE_STRUCT(lineage, (), (hash, term_id))
 BOOST_DESCRIBE_STRUCT(batch, (), (at, records))
 
@@ -125,6 +132,8 @@ struct layout<sandbox_terms> {
     field(17, x.spec.runtime);
     field(18, x.spec.pull);
     field(19, x.spec.sudo.given);
+    field(20, x.spec.keep_for);
+    field(21, x.origin);
   }
 };
 
@@ -165,6 +174,8 @@ struct layout<record> {
     field(32, alternative<sandbox_moved>(x.change));
     field(33, alternative<key_created>(x.change));
     field(34, alternative<key_revoked>(x.change));
+    field(35, alternative<snapshot_updated>(x.change));
+    field(36, alternative<snapshot_retired>(x.change));
   }
 };
 

@@ -13,9 +13,9 @@ using engine::action;
 using sandboxes::container_ref;
 using sandboxes::failure;
 using stream_ptr = std::unique_ptr<sandboxes::guest_stream>;
-using piece_source = std::function<task<std::string>()>;
+using sandboxes::piece_source;
 
-/// The engine gives up on an image before this is over.
+/// The engine gives up on an image, or on saving memory, before this is over.
 constexpr duration time_for_an_image = std::chrono::hours{2};
 
 /// One call and its answer, and then perhaps a guest's stream.
@@ -32,21 +32,28 @@ public:
         co_await send(piece.substr(sent, engine::max_call_bytes));
       goes_on = !piece.empty();
     }
-    std::string input;
-    while (input.size() < engine::length_bytes + engine::length_in(input)) {
+    co_return co_await receive();
+  }
+
+  task<engine::answer> receive() {
+    while (input_.size() < engine::length_bytes + engine::length_in(input_)) {
       expect_progress();
       const auto piece = co_await transport_->read();
       if (piece.empty())
         throw boost::system::system_error{asio::error::connection_reset};
-      if (input += piece; engine::length_in(input) > engine::max_answer_bytes)
+      if (input_ += piece; engine::length_in(input_) > engine::max_answer_bytes)
         break;
     }
     expect_nothing();
-    auto given =
-        tagged::decode<engine::answer>(std::string_view{input}.substr(engine::length_bytes));
+    const auto message =
+        std::string_view{input_}.substr(engine::length_bytes, engine::length_in(input_));
+    auto given = tagged::decode<engine::answer>(message);
+    input_ = input_.substr(engine::length_bytes + message.size());
     if (!given || given->engine.identity.empty())
       throw failure{
           R"(what answers there is not the built-in engine; Docker takes type = "docker")"};
+    if (given->problem)
+      throw problem_error{*given->problem};
     co_return std::move(*given);
   }
 
@@ -63,6 +70,8 @@ private:
     expect_progress();
     co_await transport_->write(message);
   }
+
+  std::string input_;
 };
 
 class client final : public sandboxes::backend {
@@ -95,7 +104,11 @@ public:
                                                order.env,
                                                spec.capabilities.names,
                                                spec.sudo.given.value_or(true),
-                                               spec.runtime.value_or("")};
+                                               spec.runtime.value_or(""),
+                                               order.snapshot};
+    // It may have memory to read.
+    const auto timeout =
+        order.snapshot && spec.runtime == "runsc" ? time_for_an_image : route_.settings.timeout;
     const v1::pull_image fetching{spec.image};
     const bool may_pull = spec.pull != pull_policy::never || spec.image == engine::base_image ||
                           spec.image == fmt::format("{}:latest", engine::base_image);
@@ -104,8 +117,9 @@ public:
         if (pulls)
           co_await pull_image(fetching);
         auto open = std::make_unique<call_connection>(io_);
-        const auto given = co_await ask(wanted, *open, route_.settings.timeout, nullptr);
+        const auto given = co_await ask(wanted, *open, timeout, nullptr);
         container.id = given.containers.at(0).id;
+        container.image_id = given.containers.at(0).image_id;
         co_return open;
       } catch (const problem_error& refused) {
         const bool lacks_image = refused.problem.code == errors::not_found.code;
@@ -177,7 +191,52 @@ public:
     return change_images(v1::remove_image{name}, nullptr);
   }
 
+  [[nodiscard]] bool can_save_memory() const override { return true; }
+
+  task<> hibernate(container_ref& container) override {
+    co_await act(container, action::hibernate);
+  }
+
+  task<snapshot_details> take_snapshot(container_ref& container,
+                                       const snapshot_record& wanted) override {
+    const engine::call taking =
+        engine::take_snapshot{container.session, container.id, wanted.id, wanted.has_memory};
+    call_connection open{io_};
+    const auto given = co_await ask(taking, open, time_for_an_image, nullptr);
+    if (given.snapshot)
+      co_return *given.snapshot;
+    sandboxes::require_own_engine(container, given.engine.identity, route_.settings);
+    throw sandboxes::removed_by_others();
+  }
+
+  task<> remove_snapshot(snapshot_id id) override {
+    return change_images(engine::remove_snapshot{id}, nullptr);
+  }
+
+  task<piece_source> export_snapshot(snapshot_id id) override {
+    const auto open = std::make_shared<call_connection>(io_);
+    const engine::call wanted = engine::export_snapshot{id};
+    auto first = co_await ask(wanted, *open, route_.settings.timeout, nullptr);
+    co_return [open, piece = std::move(first.piece)]() mutable {
+      return next_piece(open, std::exchange(piece, {}));
+    };
+  }
+
+  task<std::uint64_t> import_snapshot(snapshot_id id, const piece_source& next) override {
+    const engine::call wanted = engine::import_snapshot{id};
+    call_connection open{io_};
+    const auto given = co_await ask(wanted, open, time_for_an_image, next);
+    co_return given.snapshot.value().bytes;
+  }
+
 private:
+  static task<std::string> next_piece(std::shared_ptr<call_connection> open, std::string received) {
+    if (!received.empty())
+      co_return received;
+    auto given = co_await open->receive();
+    co_return std::move(given.piece);
+  }
+
   static sandboxes::inspection inspection_of(container_state state) {
     return {state, state == container_state::frozen ? "the container has been paused"
                                                     : "the container has died"};
@@ -188,10 +247,7 @@ private:
     const bool only_reads = std::holds_alternative<engine::describe>(wanted);
     try {
       co_await open.open(route_, longest_silence, only_reads ? nullptr : &leads_);
-      auto given = co_await open.exchange(wanted, upload);
-      if (given.problem)
-        throw problem_error{*given.problem};
-      co_return given;
+      co_return co_await open.exchange(wanted, upload);
     } catch (const boost::system::system_error& error) {
       throw open.explain(route_, error);
     }
@@ -211,7 +267,10 @@ private:
   task<container_state> act(container_ref& container, engine::act wanted, call_connection& open) {
     wanted.session = container.session;
     wanted.id = container.id;
-    const auto given = co_await ask(wanted, open, route_.settings.timeout, nullptr);
+    const bool may_move_memory = wanted.action == action::hibernate ||
+                                 (wanted.action == action::start && container.hibernates);
+    const auto given = co_await ask(
+        wanted, open, may_move_memory ? time_for_an_image : route_.settings.timeout, nullptr);
     if (!given.containers.empty()) {
       container.id = given.containers[0].id;
       co_return given.containers[0].state;

@@ -19,6 +19,8 @@ struct response {
   /// Throws `failure` with the engine's own message, unless the status is 2xx.
   const response& require_success(std::string_view action) const;
 
+  /// The same where the status is sent first, and a failure comes as a line of the progress.
+  void require_progress(std::string_view action) const;
   /// Throws `failure` if the body is not JSON.
   [[nodiscard]] boost::json::value json() const;
 };
@@ -34,6 +36,8 @@ struct request {
   time_limit longest_silence;
   /// Further lines of the header, each with its end.
   std::string headers;
+  /// In place of the body.
+  sandboxes::piece_source upload;
 };
 
 /// The Docker Engine API. Each call has a connection of its own, and throws `failure` if the engine
@@ -49,6 +53,8 @@ public:
   task<response> call(const request& wanted);
   task<response> call(std::string_view method, std::string path, std::string body = {});
 
+  /// For a long body. `action` is as in `require_success`.
+  task<sandboxes::piece_source> download(const request& wanted, std::string action);
   /// For a request that turns its connection into a process's standard streams.
   task<std::unique_ptr<sandboxes::guest_stream>> attach(std::string path, std::string body);
 

@@ -2,6 +2,7 @@
 
 #include "app/adapters/docker/definitions.hpp"
 #include "app/adapters/docker/images.hpp"
+#include "app/adapters/docker/snapshots.hpp"
 #include "app/adapters/http/outgoing.hpp"
 #include "app/adapters/sandbox/guest_program.hpp"
 #include "app/formats/tar/tar.hpp"
@@ -74,7 +75,12 @@ public:
                                  facts.can_freeze};
   }
 
-  task<stream_ptr> create(container_ref& container, const container_order& order) override {
+  task<stream_ptr> create(container_ref& container, const container_order& given) override {
+    auto order = given;
+    if (order.snapshot)
+      order.spec.image = image_of(*order.snapshot);
+    else if (is_snapshot(order.spec.image))
+      throw failure{"that image is a snapshot; name it as one"};
     const auto& spec = order.spec;
     const v1::pull_image fetching{spec.image};
     boost::json::value image;
@@ -84,10 +90,13 @@ public:
       co_await pull(api_, fetching);
       image = co_await describe_image(api_, spec.image);
     }
+    if (image.is_null() && order.snapshot)
+      throw failure{"the engine does not have the snapshot " + order.snapshot->text()};
     if (image.is_null())
       throw failure{fmt::format(R"(the engine cannot create a container from {}: it has no such )"
                                 R"(image; fetch it there, or give the policy pull = "missing")",
                                 spec.image)};
+    container.image_id = text_at(image, "/Id");
     const first_process guest{spec, image};
     if (!facts_)
       co_await learn_facts();
@@ -222,12 +231,26 @@ public:
   task<> pull_image(const v1::pull_image& wanted) override { return pull(api_, wanted); }
   task<> remove_image(const std::string& name) override { return remove_named_image(api_, name); }
 
-  task<> import_image(const std::string&, const std::function<task<std::string>()>&) override {
+  task<> import_image(const std::string&, const sandboxes::piece_source&) override {
     throw problem_error{errors::not_supported(
         fmt::format(R"(the engine "{}" takes archives from docker load or docker import; only the )"
                     "built-in engine takes them from Curfew",
                     api_.settings().name))};
     co_return;
+  }
+
+  task<snapshot_details> take_snapshot(container_ref& container,
+                                       const snapshot_record& wanted) override {
+    auto details = co_await details_of(container);
+    co_return co_await commit(api_, std::move(details), wanted);
+  }
+  task<> remove_snapshot(snapshot_id id) override { return remove_snapshot_image(api_, id); }
+  task<sandboxes::piece_source> export_snapshot(snapshot_id id) override {
+    return export_root(api_, id);
+  }
+  task<std::uint64_t> import_snapshot(snapshot_id id,
+                                      const sandboxes::piece_source& next) override {
+    return import_root(api_, id, next);
   }
 
 private:

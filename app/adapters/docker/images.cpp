@@ -1,6 +1,7 @@
 #include "app/adapters/docker/images.hpp"
 
 #include "app/adapters/docker/engine_facts.hpp"
+#include "app/adapters/docker/snapshots.hpp"
 #include "app/adapters/http/outgoing.hpp"
 #include "messages/base64.hpp"
 #include "messages/errors.hpp"
@@ -8,8 +9,6 @@
 #include <boost/json/parse.hpp>
 #include <boost/json/serialize.hpp>
 #include <fmt/format.h>
-
-#include <sstream>
 
 namespace curfew::docker {
 namespace {
@@ -38,15 +37,7 @@ task<> pull(api& engine, v1::pull_image wanted) {
                          .longest_silence = std::max(engine.settings().timeout, longest_silence),
                          .headers = credentials_header(wanted)};
   const auto answer = co_await engine.call(fetching);
-  // The status is sent before the work is done, and a failure comes as a line of the progress.
-  std::istringstream progress{answer.require_success("pull " + image).body};
-  for (std::string line; std::getline(progress, line);) {
-    boost::json::error_code not_json;
-    const auto report = boost::json::parse(line, not_json);
-    for (const auto* place : {"/errorDetail/message", "/error"})
-      if (const auto cause = text_at(report, place); !cause.empty())
-        throw failure{fmt::format("the engine cannot pull {}: {}", image, cause)};
-  }
+  answer.require_progress("pull " + image);
 }
 
 task<boost::json::value> describe_image(api& engine, std::string name) {
@@ -61,7 +52,7 @@ task<std::vector<v1::image>> named_images(api& engine) {
   for (const auto& one : listed.as_array())
     if (const auto* names = value_at(one, "/RepoTags").if_array())
       for (const auto& name : *names)
-        if (name != "<none>:<none>")
+        if (name != "<none>:<none>" && !is_snapshot(text_at(name, "")))
           all.push_back(
               {.name_ = text_at(name, ""),
                .state = "ready",

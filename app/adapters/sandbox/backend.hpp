@@ -44,17 +44,23 @@ struct container_ref {
   session_id session;
   /// Unless the log has it, the back end fills it in once it has found the container.
   std::optional<std::string> id;
-  /// Its files must outlast a stop, so it gets the `kept_file` with its guest.
+  /// Its files may have to outlast its processes, so it gets the `kept_file` with its guest.
   bool keeps_files = false;
   flag_or_auto sudo;
+  /// A start may have much memory to read.
+  bool hibernates = false;
+  /// A create fills it in.
+  std::optional<std::string> image_id;
 };
 
 /// What a container is to be made with.
 struct container_order {
-  const sandbox_spec& spec;
-  const v1::string_map& env;
+  sandbox_spec spec;
+  /// The image's variables, if a `snapshot` takes the place of the image.
+  v1::string_map env;
   store_id owner;
   bool is_warm = false;
+  std::optional<snapshot_id> snapshot;
 };
 
 struct inspection {
@@ -66,6 +72,9 @@ struct inspection {
 /// Whether no other node can be leading. A back end asks just before each request that changes
 /// anything.
 using leadership = std::function<bool()>;
+
+/// Gives an archive in pieces, and then an empty one.
+using piece_source = std::function<task<std::string>()>;
 
 /// One engine, for the tasks of one thread. Every call throws `failure`, and the arguments must
 /// last until it has finished.
@@ -118,10 +127,22 @@ public:
   /// These four also throw `problem_error`.
   virtual task<std::vector<v1::image>> list_images() = 0;
   virtual task<> pull_image(const v1::pull_image& wanted) = 0;
-  /// `next` gives the archive in pieces, and then an empty one.
-  virtual task<> import_image(const std::string& name,
-                              const std::function<task<std::string>()>& next) = 0;
+  virtual task<> import_image(const std::string& name, const piece_source& next) = 0;
   virtual task<> remove_image(const std::string& name) = 0;
+
+  /// Otherwise no snapshot has memory, and a container that is to hibernate cannot be created.
+  [[nodiscard]] virtual bool can_save_memory() const { return false; }
+  /// Stops it so that the next start brings its processes back. No guest has a stream.
+  virtual task<> hibernate(container_ref& container) { return stop(container); }
+  /// It is durable, and the container is as it was. With memory, no guest has a stream. These also
+  /// throw `problem_error`.
+  virtual task<snapshot_details> take_snapshot(container_ref& container,
+                                               const snapshot_record& wanted) = 0;
+  /// Succeeds if there is none.
+  virtual task<> remove_snapshot(snapshot_id id) = 0;
+  /// The archives are of a whole root file system. An import returns its size.
+  virtual task<piece_source> export_snapshot(snapshot_id id) = 0;
+  virtual task<std::uint64_t> import_snapshot(snapshot_id id, const piece_source& next) = 0;
 };
 
 } // namespace curfew::sandboxes

@@ -75,7 +75,10 @@ task<v1::reply> serve(call_context& call, const guest::stat_path& wanted) {
 task<v1::reply> serve(call_context& call, const guest::describe_user&) {
   const auto asking = co_await call.open();
   const auto found = guest::decode<v1::sandbox_user>(co_await asking->finish());
-  co_return v1::sandbox_user{as_utf8(found.user), as_utf8(found.home), as_utf8(found.cwd)};
+  v1::sandbox_user result{as_utf8(found.user), as_utf8(found.home), as_utf8(found.cwd)};
+  for (const auto& [name, value] : found.image_env)
+    result.image_env[as_utf8(name)] = as_utf8(value);
+  co_return result;
 }
 
 task<v1::reply> serve(call_context& call, guest::watch& wanted) {

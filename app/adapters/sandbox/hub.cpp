@@ -23,10 +23,19 @@ constexpr std::size_t max_calls_per_session = 512;
 /// A process may be slow to read, and meanwhile its input takes the room that all requests share.
 constexpr std::size_t max_input_per_session = std::size_t{32} << 20U;
 
+v1::problem interruption_for_snapshot() {
+  return errors::conflict("the sandbox's memory is being saved", errors::try_again_soon);
+}
+
 struct running_job {
   void answer(v1::reply reply) {
     result.reply = std::move(reply);
     result.was_under_way = call.is_under_way;
+    if (errors::conflict.is(result.reply) && job->is_repeatable() &&
+        std::get<v1::problem>(result.reply).detail == interruption_for_snapshot().detail) {
+      result.is_unsent = true;
+      job->tries = 0;
+    }
     box->describe_boot(result);
     if (result.cause && errors::not_found.is(result.reply) && is_about_process(job->call))
       std::get<v1::problem>(result.reply).detail += "; earlier, " + result.cause->detail;
@@ -136,11 +145,13 @@ public:
     asio::post(io_, [=, this] {
       const auto& session = where.sandbox.session;
       const auto box = sandbox_at(where);
-      if (action == container_action::freeze)
+      if (action == container_action::freeze || action == container_action::hibernate)
         work_.cancel_if([&](const work& one) { return one.session == session && one.is_passive; },
                         errors::conflict("the sandbox has been suspended"));
       if (action == container_action::stop)
         cancel_jobs(session, box->cause_of_interruption());
+      if (where.snapshot && where.snapshot->has_memory && box->can_save_memory())
+        cancel_jobs(session, interruption_for_snapshot());
       if (action == container_action::remove)
         sandboxes_.erase(session);
       launch({.fail = [done](v1::problem cause) { done({std::move(cause)}); }},
@@ -244,7 +255,7 @@ private:
     auto& found = sandboxes_[where.sandbox.session];
     if (!found)
       found = std::make_shared<sandbox>(io_.get_executor(), where, shared_);
-    found->use(engine_at(where.engine), where.engine);
+    found->use(engine_at(where.engine), where);
     return found;
   }
 

@@ -3,6 +3,8 @@
 #include "app/adapters/sandbox/calls.hpp"
 #include "app/posix/transfer.hpp"
 
+#include <fmt/format.h>
+
 namespace curfew::sandboxes {
 namespace {
 
@@ -39,6 +41,41 @@ struct archive_source {
   std::optional<local_socket> socket;
 };
 
+task<v1::reply> export_snapshot(backend& engine, snapshot_id id,
+                                std::shared_ptr<transfer> streamed) {
+  const auto next = co_await engine.export_snapshot(id);
+  v1::archive_content gathered;
+  std::optional<local_socket> sink;
+  for (auto piece = co_await next(); !piece.empty(); piece = co_await next()) {
+    if (streamed && !sink)
+      sink = begin_transfer(*streamed, co_await asio::this_coro::executor);
+    if (sink)
+      co_await write_bytes(*sink, piece);
+    else if (gathered.content.append(piece).size() > max_file_bytes)
+      throw problem_error{errors::file_too_large()};
+  }
+  co_return gathered;
+}
+
+task<v1::reply> serve_snapshot_job(backend& engine, image_job& job) {
+  if (const auto* exporting = std::get_if<snapshot_export>(&job.request))
+    co_return co_await export_snapshot(engine, exporting->id, job.transfer);
+  if (auto* importing = std::get_if<snapshot_import>(&job.request)) {
+    archive_source archive{std::move(importing->content), job.transfer};
+    const piece_source next = [&] { return archive.next(); };
+    const auto bytes = co_await engine.import_snapshot(importing->id, next);
+    co_return v1::snapshot{.bytes = bytes};
+  }
+  const auto& [id, made_by] = std::get<snapshot_removal>(job.request);
+  // Only the engine that made it can say that it is gone.
+  if (const auto found = co_await engine.describe(); !made_by.empty() && found.identity != made_by)
+    throw failure{
+        fmt::format(R"(the snapshot is on another engine: "{}" made it, and this is "{}")", made_by,
+                    found.identity)};
+  co_await engine.remove_snapshot(id);
+  co_return v1::done{};
+}
+
 } // namespace
 
 task<v1::reply> serve_image_job(backend& engine, std::string name, std::shared_ptr<image_job> job) {
@@ -52,10 +89,12 @@ task<v1::reply> serve_image_job(backend& engine, std::string name, std::shared_p
     co_await engine.pull_image(*pulling);
   } else if (auto* importing = std::get_if<v1::import_image>(&job->request)) {
     archive_source archive{std::move(importing->content), job->transfer};
-    const std::function<task<std::string>()> next = [&] { return archive.next(); };
+    const piece_source next = [&] { return archive.next(); };
     co_await engine.import_image(importing->name_, next);
+  } else if (const auto* removing = std::get_if<v1::remove_image>(&job->request)) {
+    co_await engine.remove_image(removing->name_);
   } else {
-    co_await engine.remove_image(std::get<v1::remove_image>(job->request).name_);
+    co_return co_await serve_snapshot_job(engine, *job);
   }
   co_return v1::done{};
 }

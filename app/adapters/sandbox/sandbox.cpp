@@ -20,17 +20,20 @@ sandbox::sandbox(const asio::any_io_executor& thread, const sandbox_address& whe
                  const service& served_by)
     : thread_{thread}, service_{served_by}, settings_{where.engine}, changed_{thread} {
   const auto& [session, policy, terms, container_id, boot, tenant] = where.sandbox;
-  container_ = {terms.engine, session, container_id, terms.spec.stops(), terms.spec.sudo};
+  container_ = {terms.engine,    session,
+                container_id,    terms.spec.must_keep_writes() || terms.spec.runtime,
+                terms.spec.sudo, terms.spec.sleep.mode == suspend_mode::hibernate};
   limits_ = {terms.site.share.millicpus, terms.site.share.memory, terms.spec.pids.value_or(0)};
   if (const auto& most = terms.spec.disk)
     disk_.emplace(most->bytes);
 }
 
-void sandbox::use(std::shared_ptr<backend> engine, const engine_settings& settings) {
-  if (settings.url != settings_.url)
+void sandbox::use(std::shared_ptr<backend> engine, const sandbox_address& where) {
+  if (where.engine.url != settings_.url)
     disconnect("the engine's address has changed");
   engine_ = std::move(engine);
-  settings_ = settings;
+  settings_ = where.engine;
+  start_ = where.start;
 }
 
 task<std::shared_ptr<link>> sandbox::guest(std::size_t number) {
@@ -121,7 +124,11 @@ task<> sandbox::greet(std::size_t number, std::unique_ptr<guest_stream> stream) 
   constexpr std::uint64_t most_output = std::uint64_t{8} << 20U;
   const guest::hello hello{limits_.memory > 0 ? std::min(most_output, limits_.memory / 8)
                                               : most_output,
-                           service_.term, number > 0 ? greeting_.directory : std::nullopt, limits_};
+                           service_.term,
+                           number > 0 ? greeting_.directory : std::nullopt,
+                           limits_,
+                           container_.session.text(),
+                           number == 0 ? start_ : std::nullopt};
   const auto opened = std::make_shared<link>(thread_, std::move(stream),
                                              [&all = service_, id = container_.session] {
                                                all.on_alert(id, sandbox_alert::unresponsive);

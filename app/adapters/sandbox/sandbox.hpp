@@ -25,9 +25,11 @@ public:
   ~sandbox() { disconnect("the session has ended"); }
 
   /// Takes the settings of the moment. If they name another engine, the links are closed.
-  void use(std::shared_ptr<backend> engine, const engine_settings& settings);
+  void use(std::shared_ptr<backend> engine, const sandbox_address& where);
 
   task<observation> act(container_action action, sandbox_address where);
+  /// Its start command has just begun, and may be yet to listen on its port.
+  [[nodiscard]] bool is_starting_up() const { return steady::now() < started_up_at_; }
   /// For the jobs that a stop ends.
   [[nodiscard]] v1::problem cause_of_interruption() const;
 
@@ -58,6 +60,7 @@ public:
   /// Throws `problem_error` for a call that it may not serve while it is past its limit.
   task<> require_room_for(const guest::call& wanted);
 
+  [[nodiscard]] bool can_save_memory() const { return engine_->can_save_memory(); }
   [[nodiscard]] const std::string& engine_name() const { return settings_.name; }
   /// For how long the engine or a guest may be silent.
   [[nodiscard]] duration timeout() const { return settings_.timeout; }
@@ -73,10 +76,15 @@ private:
     [[nodiscard]] bool is_open() const { return open && open->is_open(); }
   };
 
-  task<container_state> carry_out(container_action action, const sandbox_address& where);
+  task<container_state> carry_out(container_action action, const sandbox_address& where,
+                                  observation& seen);
   task<> create(backend& engine, const sandbox_address& where);
   task<> start(backend& engine);
   task<> stop(backend& engine);
+  task<snapshot_details> take_snapshot(backend& engine, const snapshot_record& wanted);
+  task<> hang_up(backend& engine);
+  /// Returns whether it runs.
+  task<bool> thaw_if_frozen(backend& engine);
 
   /// A task of its own, since many calls wait for it and any of them may be cancelled.
   static task<> connect(std::shared_ptr<sandbox> self, std::size_t number);
@@ -94,6 +102,8 @@ private:
   engine_settings settings_;
   container_ref container_;
   guest::resource_limits limits_;
+  std::optional<guest::start> start_;
+  steady::time_point started_up_at_;
   bool is_awake_ = true;
   std::array<slot, guest::max_users + 1> slots_;
   condition changed_;

@@ -10,6 +10,18 @@
 namespace curfew::sandboxes {
 namespace {
 
+container_order order_for(const sandbox_address& where, const store_id& owner) {
+  container_order order{where.sandbox.terms.spec, {}, owner, where.is_warm};
+  if (const auto& origin = where.sandbox.terms.origin) {
+    order.spec.user = order.spec.user.value_or(origin->config.user);
+    order.spec.cwd = order.spec.cwd.value_or(origin->config.cwd);
+    order.spec.pull = pull_policy::never;
+    order.env = origin->config.env;
+    order.snapshot = origin->id;
+  }
+  return order;
+}
+
 /// Engines take some limits without a word, and then do not enforce them.
 void check_limits(const sandbox_spec& spec, const guest::greeting& found) {
   for (const auto& name : granted_capabilities(spec.capabilities.names, spec.sudo.given == true))
@@ -29,7 +41,7 @@ task<observation> sandbox::act(container_action action, sandbox_address where) {
   // A size from before a stop must not count against the sandbox after it.
   is_awake_ = is_awake_ && action != container_action::stop;
   try {
-    seen.state = co_await carry_out(action, where);
+    seen.state = co_await carry_out(action, where, seen);
   } catch (const std::exception& error) {
     is_awake_ = true;
     if (const auto* found = dynamic_cast<const not_running*>(&error);
@@ -38,17 +50,24 @@ task<observation> sandbox::act(container_action action, sandbox_address where) {
       throw;
   }
   is_awake_ = seen.state == container_state::running;
+  if (start_ && (action == container_action::create || action == container_action::start))
+    started_up_at_ = steady::now() + std::chrono::seconds{10};
   seen.container_id = container_.id;
+  seen.image_id = container_.image_id;
   describe_boot(seen);
   co_return seen;
 }
 
-task<container_state> sandbox::carry_out(container_action action, const sandbox_address& where) {
+task<container_state> sandbox::carry_out(container_action action, const sandbox_address& where,
+                                         observation& seen) {
   const auto engine = engine_;
   switch (action) {
   case container_action::create:
     co_await create(*engine, where);
     break;
+  case container_action::snapshot:
+    seen.snapshot = co_await take_snapshot(*engine, where.snapshot.value());
+    [[fallthrough]];
   case container_action::inspect: {
     const auto found = co_await engine->inspect(container_);
     co_return found.state;
@@ -65,6 +84,10 @@ task<container_state> sandbox::carry_out(container_action action, const sandbox_
   case container_action::stop:
     co_await stop(*engine);
     co_return container_state::stopped;
+  case container_action::hibernate:
+    co_await hang_up(*engine);
+    co_await engine->hibernate(container_);
+    co_return container_state::stopped;
   case container_action::remove:
     co_await engine->remove(container_);
     co_return container_state::absent;
@@ -74,7 +97,9 @@ task<container_state> sandbox::carry_out(container_action action, const sandbox_
 
 /// It is over once the guest has answered, and is seen to have its limits.
 task<> sandbox::create(backend& engine, const sandbox_address& where) {
-  const container_order order{where.sandbox.terms.spec, where.env, service_.owner, where.is_warm};
+  const auto order = order_for(where, service_.owner);
+  if (order.spec.sleep.mode == suspend_mode::hibernate && !engine.can_save_memory())
+    throw failure{errors::cannot_save_memory(engine_name()).detail};
   auto stream = co_await engine.create(container_, order);
   std::exception_ptr lost;
   try {
@@ -87,7 +112,7 @@ task<> sandbox::create(backend& engine, const sandbox_address& where) {
     std::rethrow_exception(lost);
   }
   check_limits(order.spec, greeting_);
-  if (container_.keeps_files && !engine.keeps_writes())
+  if (order.spec.must_keep_writes() && !engine.keeps_writes())
     co_await require_lasting_writes();
 }
 

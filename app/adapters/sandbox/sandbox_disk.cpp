@@ -62,15 +62,16 @@ task<> sandbox::require_lasting_writes() {
   const auto engine = engine_;
   const auto token = container_.session.text();
   const guest::call wanted{guest::write_file{std::string{kept_file}}};
-  channel writing{slots_[0].open, wanted, timeout()};
+  const auto first = co_await guest(0);
+  channel writing{first, wanted, timeout()};
   writing.send(token, true);
   co_await writing.expect();
   co_await writing.finish();
   if (const auto stored = co_await engine->read_kept_file(container_);
       stored.find(token) == std::string::npos)
     throw failure{
-        R"(the runtime discards a container's files when that stops, so suspend = "stop" )"
-        R"(would empty the sandbox; use "freeze", or turn the runtime's overlay off, as )"
+        R"(the runtime discards a container's files when that stops, so suspend = "stop" would )"
+        "empty the sandbox, and a snapshot would lack them; turn the runtime's overlay off, as "
         "with runsc --overlay2=none"};
 }
 

@@ -47,6 +47,22 @@ struct tunnel {
   std::optional<local_socket> outside;
 };
 
+/// A visit may be what has started the sandbox, and with it the server.
+task<std::shared_ptr<tunnel>> open_tunnel(sandbox& box, std::uint64_t port) {
+  for (;;) {
+    const auto guest = co_await box.guest(0);
+    const auto open = std::make_shared<tunnel>(guest, port, box.timeout());
+    try {
+      co_await open->inside.expect();
+      co_return open;
+    } catch (const problem_error&) {
+      if (!box.is_starting_up())
+        throw;
+    }
+    co_await pause_for(std::chrono::milliseconds{50});
+  }
+}
+
 /// The server closes only when it has finished with both directions.
 task<> pass_inward(std::shared_ptr<tunnel> open) {
   try {
@@ -123,9 +139,7 @@ task<v1::reply> serve(call_context& call, const guest::pack&) {
 
 task<v1::reply> serve(call_context& call, const guest::connect_port& wanted) {
   const auto thread = co_await asio::this_coro::executor;
-  const auto guest = co_await call.box.guest(0);
-  const auto open = std::make_shared<tunnel>(guest, wanted.port, call.box.timeout());
-  co_await open->inside.expect();
+  const auto open = co_await open_tunnel(call.box, wanted.port);
   if (!call.job.transfer) {
     open->inside.send(std::move(call.job.input).value(), false);
     auto content = co_await download(call, open->inside, 0);

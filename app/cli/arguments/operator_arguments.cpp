@@ -14,7 +14,7 @@ void add_status(subcommands& top) {
 
 void add_sessions(subcommands& top) {
   auto sessions =
-      top.group("sessions", "Create, list, show or close sessions",
+      top.group("sessions", "Create, fork, list, show or close sessions",
                 "  curfew sessions list\n  curfew sessions show ID\n  curfew sessions close ID");
 
   const auto create = sessions.declare("create", "Create a session, and print its id",
@@ -25,9 +25,23 @@ void add_sessions(subcommands& top) {
   create.option("--idle-timeout", create.given.idle_timeout, "TIME", "Shorter than the policy's");
   create.option("--ttl", create.given.ttl, "TIME", "End it so long from now, however busy it is");
   create.option("--wait", create.given.wait, "TIME", "Wait so long for room or quota, in turn");
+  create.option("--snapshot", create.given.snapshot, "NAME",
+                "Start from this snapshot or template");
+  create.option("--env", create.given.env, "NAME=VALUE", "For all its commands; repeatable");
+  create.option("--metadata", create.given.metadata, "KEY=VALUE", "To find it by; repeatable");
   create.tenant("Whose it is (your own, or default)");
   create.json("Print all of it, as JSON");
   create.url();
+
+  const auto fork =
+      sessions.declare("fork", "Create copies of a session, and print their ids",
+                       "  curfew sessions fork \"$id\" --count 3", commands::fork_session);
+  fork.option("ID", fork.given.id, "", "The session, or the first digits of its id")->required();
+  fork.option("--count", fork.given.count, "N", "So many, or none at all (1)");
+  fork.command.add_flag("--memory", fork.given.memory, "With its running processes");
+  fork.option("--wait", fork.given.wait, "TIME", "Wait so long for room or quota, in turn");
+  fork.json("Each one as a line of JSON");
+  fork.url();
 
   const auto list =
       sessions.declare("list", "List sessions, newest first",

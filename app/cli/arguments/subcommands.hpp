@@ -87,6 +87,8 @@ void add_images(subcommands& top);
 
 void add_status(subcommands& top);
 void add_sessions(subcommands& top);
+void add_snapshots(subcommands& top);
+void add_templates(subcommands& top);
 void add_tenants(subcommands& top);
 void add_keys(subcommands& top);
 void add_leases(subcommands& top);

@@ -91,6 +91,14 @@ api_response api::send(std::string method, std::string_view path, duration timeo
                          path);
 }
 
+boost::json::object api::await(const std::string& method, std::string_view path,
+                               const boost::json::object& body) {
+  auto answer = call(method, path, longest_duration, body);
+  if (!answer.succeeded())
+    throw answer.refusal();
+  return std::move(answer.body);
+}
+
 api_response api::download(std::string_view path, std::function<void(std::string_view)> take) {
   return find_leader_for({.method = "GET",
                           .timeout = longest_duration,

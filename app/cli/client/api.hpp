@@ -54,6 +54,9 @@ public:
   boost::json::object require(const std::string& method, std::string_view path,
                               const boost::json::object& body = {});
 
+  /// The same for one that may take any time.
+  boost::json::object await(const std::string& method, std::string_view path,
+                            const boost::json::object& body = {});
   /// A call with a body that is JSON text.
   api_response send(std::string method, std::string_view path, duration timeout, std::string body);
 

@@ -1,6 +1,9 @@
 #include "app/cli/client/creation.hpp"
 
+#include "app/cli/client/duration_flag.hpp"
+#include "app/cli/client/output.hpp"
 #include "app/cli/client/signals.hpp"
+#include "app/formats/text/printable.hpp"
 #include "messages/v1/limits.hpp"
 
 #include <boost/json/serialize.hpp>
@@ -55,6 +58,31 @@ api_response create_within(duration wait, const boost::json::object& request, ap
   if (signals.any_pending())
     withdraw(request, daemon);
   return answer.get();
+}
+
+boost::json::object create_session(const session_wish& wish, boost::json::object request,
+                                   api& daemon) {
+  request["agent_id"] = wish.agent.value_or("cli");
+  request["nonce"] = make_nonce();
+  if (wish.policy)
+    request["policy"] = *wish.policy;
+  if (wish.tenant)
+    request["tenant"] = *wish.tenant;
+  const auto wait = wish.wait ? span_of("--wait", *wish.wait) : duration{};
+  auto answer = create_within(wait, request, daemon);
+  if (const auto own = answer.text("agent_id"); !wish.agent && answer.status == 403 && own) {
+    request["agent_id"] = *own;
+    answer = create_within(wait, request, daemon);
+  }
+  if (!answer.succeeded())
+    throw answer.refusal();
+  // A repeat has found what the first try's lost answer would have said.
+  if (const auto* ending = answer.body.if_contains("summary"))
+    throw command_error{
+        printable(fmt::format("the session has ended as {}: {}", plain(ending->at("reason")),
+                              plain(ending->at("note")))),
+        failed};
+  return std::move(answer.body);
 }
 
 } // namespace curfew::cli

@@ -87,9 +87,52 @@ struct create_options : client_options {
   std::optional<std::string> idle_timeout;
   std::optional<std::string> ttl;
   std::optional<std::string> wait;
+  std::optional<std::string> snapshot;
+  std::vector<std::string> env;
+  std::vector<std::string> metadata;
 };
 
 int create_session(const create_options& options);
+
+struct fork_options : client_options {
+  std::string id;
+  std::uint64_t count = 1;
+  bool memory = false;
+  std::optional<std::string> wait;
+};
+
+int fork_session(const fork_options& options);
+
+struct snapshot_options : client_options {
+  std::vector<std::string> ids;
+  std::optional<std::string> name;
+  std::optional<std::string> session;
+  std::optional<std::string> policy;
+  std::optional<std::string> engine;
+  std::optional<std::string> ttl;
+  std::string file = "-";
+  bool memory = false;
+  bool all = false;
+};
+
+int create_snapshot(const snapshot_options& options);
+int list_snapshots(const snapshot_options& options);
+int remove_snapshots(const snapshot_options& options);
+int export_snapshot(const snapshot_options& options);
+int import_snapshot(const snapshot_options& options);
+
+struct build_options : client_options {
+  std::string name;
+  std::string directory;
+  std::optional<std::string> file;
+  std::optional<std::string> policy;
+  std::optional<std::string> agent;
+  std::optional<std::string> wait;
+  std::vector<std::string> arguments;
+  bool no_cache = false;
+};
+
+int build_template(const build_options& options);
 
 struct session_options : client_options {
   std::vector<std::string> ids;

@@ -1,5 +1,6 @@
 #include "app/cli/client/duration_flag.hpp"
 #include "app/cli/client/listing.hpp"
+#include "app/cli/client/pairs.hpp"
 #include "app/cli/commands/commands.hpp"
 #include "app/cli/exec/raw_terminal.hpp"
 #include "app/cli/exec/remote_process.hpp"
@@ -19,12 +20,8 @@ boost::json::object process_for(const exec_options& options) {
   boost::json::object variables;
   if (const auto* kind = std::getenv("TERM"); kind != nullptr && options.terminal)
     variables["TERM"] = printable(kind);
-  for (const auto& entry : options.env) {
-    const auto equals = entry.find('=');
-    if (equals == std::string::npos)
-      throw input_error{fmt::format("--env: \"{}\" is not NAME=VALUE", printable(entry))};
-    variables[entry.substr(0, equals)] = entry.substr(equals + 1);
-  }
+  for (const auto& [name, value] : cli::pairs_in("--env", options.env))
+    variables[name] = value;
   boost::json::object wanted{
       {"command", boost::json::array(options.command.begin(), options.command.end())},
       {"env", std::move(variables)},

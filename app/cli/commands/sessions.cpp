@@ -1,10 +1,12 @@
 #include "app/cli/client/creation.hpp"
 #include "app/cli/client/duration_flag.hpp"
 #include "app/cli/client/listing.hpp"
+#include "app/cli/client/pairs.hpp"
 #include "app/cli/commands/commands.hpp"
 #include "app/formats/text/input_error.hpp"
 #include "app/formats/text/printable.hpp"
 
+#include <boost/json/value_from.hpp>
 #include <fmt/format.h>
 
 namespace curfew::commands {
@@ -23,12 +25,8 @@ std::string filters_in(const list_options& options) {
   auto filters = parameter("tenant", options.tenant) + parameter("agent_id", options.agent) +
                  parameter("user_id", options.user) +
                  (options.state == "all" ? "" : parameter("state", options.state));
-  for (const auto& pair : options.metadata) {
-    const auto equals = pair.find('=');
-    if (equals == std::string::npos)
-      throw input_error{fmt::format("--metadata: \"{}\" is not KEY=VALUE", printable(pair))};
-    filters += parameter("metadata." + pair.substr(0, equals), pair.substr(equals + 1));
-  }
+  for (const auto& [key, wanted] : cli::pairs_in("--metadata", options.metadata))
+    filters += parameter("metadata." + key, wanted);
   return filters;
 }
 
@@ -67,36 +65,33 @@ void add_rows(const std::string& name, const value& found, v1::instant now,
 } // namespace
 
 int create_session(const create_options& options) {
-  boost::json::object request{{"agent_id", options.agent.value_or("cli")},
-                              {"nonce", cli::make_nonce()}};
-  if (options.policy)
-    request["policy"] = *options.policy;
+  boost::json::object request{
+      {"env", boost::json::value_from(cli::pairs_in("--env", options.env))},
+      {"metadata", boost::json::value_from(cli::pairs_in("--metadata", options.metadata))}};
+  if (options.snapshot)
+    request["snapshot"] = *options.snapshot;
   if (options.idle_timeout)
     request["idle_timeout_ms"] =
         cli::span_of("--idle-timeout", *options.idle_timeout) / v1::milliseconds{1};
   if (options.ttl)
     request["ttl_ms"] = cli::span_of("--ttl", *options.ttl) / v1::milliseconds{1};
-  if (options.tenant)
-    request["tenant"] = *options.tenant;
   cli::api daemon{options.url};
-  const auto wait = options.wait ? cli::span_of("--wait", *options.wait) : duration{};
-  auto answer = cli::create_within(wait, request, daemon);
-  if (const auto own = answer.text("agent_id"); !options.agent && answer.status == 403 && own) {
-    request["agent_id"] = *own;
-    answer = cli::create_within(wait, request, daemon);
-  }
-  if (!answer.succeeded())
-    throw answer.refusal();
-  // A repeat has found what the first try's lost answer would have said.
-  if (const auto* ending = answer.body.if_contains("summary"))
-    throw cli::command_error{
-        printable(fmt::format("the session has ended as {}: {}", plain(ending->at("reason")),
-                              plain(ending->at("note")))),
-        cli::failed};
-  if (options.json)
-    cli::print_json(answer.body);
-  else
-    cli::print(plain(answer.body.at("id")) + '\n');
+  const auto made = cli::create_session(
+      {options.agent, options.policy, options.tenant, options.wait}, std::move(request), daemon);
+  options.json ? cli::print_json(made) : cli::print(plain(made.at("id")) + '\n');
+  return EXIT_SUCCESS;
+}
+
+/// It has no nonce, so the daemon makes none that an interrupted command would leave behind.
+int fork_session(const fork_options& options) {
+  boost::json::object request{{"count", options.count}, {"memory", options.memory}};
+  request["wait_ms"] =
+      options.wait ? cli::span_of("--wait", *options.wait) / v1::milliseconds{1} : 0;
+  cli::api daemon{options.url};
+  const auto forked =
+      daemon.await("POST", path_of(whole_session_id(daemon, options.id)) + "/fork", request);
+  for (const auto& one : forked.at("sessions").as_array())
+    options.json ? cli::print_json(one) : cli::print(plain(one.at("id")) + '\n');
   return EXIT_SUCCESS;
 }
 

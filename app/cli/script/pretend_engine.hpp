@@ -25,10 +25,22 @@ inline v1::reply blank_reply_to(const guest::call& wanted) {
   return replies.contains(wanted.index()) ? replies.at(wanted.index()) : v1::done{};
 }
 
+inline v1::reply blank_reply_to(const image_job& job) {
+  if (std::holds_alternative<v1::list_images>(job.request))
+    return v1::image_page{};
+  if (std::holds_alternative<snapshot_export>(job.request))
+    return v1::archive_content{};
+  if (const auto* importing = std::get_if<snapshot_import>(&job.request))
+    return v1::snapshot{.bytes = importing->content.size()};
+  return v1::done{};
+}
+
 /// Stands in for the container engine on a virtual clock. Its jobs, and the actions that wake
 /// nothing, go as the clean-ups of the kind "sandbox" do.
 class pretend_engine final : public container_engine {
 public:
+  static constexpr std::uint64_t snapshot_bytes = std::uint64_t{1} << 20U;
+
   explicit pretend_engine(std::shared_ptr<pretend_remover> hooks) : hooks_{std::move(hooks)} {}
 
   void describe(const engine_settings&, completion<or_problem<engine_description>> done) override {
@@ -42,21 +54,26 @@ public:
 
   void manage_images(const engine_settings&, std::shared_ptr<image_job> job,
                      completion<v1::reply> done) override {
-    done(
-        std::visit([]<class Request>(const Request&) { return v1::reply{v1::reply_to<Request>{}}; },
-                   job->request));
+    done(blank_reply_to(*job));
   }
 
   void act(container_action action, const sandbox_address& where,
            completion<observation> done) override {
     using enum container_action;
-    const std::map<container_action, container_state> outcomes{{create, container_state::running},
-                                                               {freeze, container_state::frozen},
-                                                               {stop, container_state::stopped},
-                                                               {remove, container_state::absent}};
+    const std::map<container_action, container_state> outcomes{
+        {create, container_state::running},
+        {freeze, container_state::frozen},
+        {stop, container_state::stopped},
+        {hibernate, container_state::stopped},
+        {remove, container_state::absent}};
     auto& state = states_.try_emplace(where.sandbox.session, container_state::absent).first->second;
     if (action == start || action == thaw)
       state = container_state::running;
+    if (const auto& wanted = where.snapshot)
+      return attempt([&state, made = snapshot_details{snapshot_bytes, wanted->has_memory},
+                      done](const std::optional<v1::problem>& failure) {
+        done({.failure = failure, .state = state, .snapshot = made});
+      });
     if (!outcomes.contains(action))
       return done({.state = state});
     attempt([&state, next = outcomes.at(action), done](const std::optional<v1::problem>& failure) {

@@ -5,6 +5,7 @@
 #include "app/formats/text/suggest.hpp"
 #include "messages/errors.hpp"
 
+#include <boost/json/parse.hpp>
 #include <boost/json/value.hpp>
 #include <fmt/format.h>
 
@@ -130,9 +131,12 @@ private:
     }
   }
 
-  /// The fields of a batch of one are named without an index.
+  /// The fields of a batch of one are named without an index. In a query, a list is JSON.
   template <class T>
   void get_list(const value& found, std::vector<T>& target, const place& here) {
+    if (boost::json::error_code not_json; here.textual && found.is_string())
+      if (const auto parsed = boost::json::parse(found.get_string(), not_json); parsed.is_array())
+        return get_list(parsed, target, {here.parent, here.name});
     const auto* list = found.if_array();
     const auto& lone = list != nullptr && list->size() == 1 ? list->front() : found;
     if constexpr (batched<T>)

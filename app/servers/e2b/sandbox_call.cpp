@@ -128,7 +128,7 @@ task<std::string> sandbox_call::resolve(std::string path) {
     if (!places_)
       places_ = co_await service.ask(wanted);
     const bool names_home = path == "~" || path.starts_with("~/");
-    const auto& [name, home, cwd] = places_.value();
+    const auto& [name, home, cwd, image_env] = places_.value();
     path = (names_home || cwd == "/" ? home : cwd) + '/' + path.substr(names_home ? 1 : 0);
   }
   if (const auto complaint = field_checks::check(path, v1::must_be::text{v1::must_be::path::most}))

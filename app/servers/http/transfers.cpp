@@ -19,9 +19,9 @@ task<> pass_upload_on(task_exchange& client, pending_call& call) {
 
 task<> transfer_bytes(frontend& front, v1::request wanted, credential held, task_exchange& client) {
   const auto& route = spec_of(wanted).route;
-  const auto media_type = std::holds_alternative<v1::read_archive>(wanted)
-                              ? v1::archive_content::media_type
-                              : v1::file_content::media_type;
+  const auto media_type = std::holds_alternative<v1::read_file>(wanted)
+                              ? v1::file_content::media_type
+                              : v1::archive_content::media_type;
   pending_call call{front, client.raw().executor(), std::move(wanted), std::move(held), true};
   try {
     if (route.method == "GET")

@@ -19,7 +19,7 @@ from .lease import AsyncLease, Lease
 from .messages import (Decision, DirectoryEntry, Engine, Event, ExecResult, Filter, Image, Item,
                        Key, LeaseStatus, Listing, Output, PathStatus, Preview, ProcessInfo,
                        RankedItem, Resource, Results, SandboxUser, SessionInfo, SharedSignal,
-                       Signal, Status, Summary, Tenant)
+                       Signal, Snapshot, Status, Summary, Tenant)
 from .process import AsyncProcess, Process
 from .session import AsyncSession, Session
 
@@ -31,7 +31,7 @@ __all__ = [
     "NoCapacity", "NoLeader", "NotFound", "NotSupported", "Output", "PathStatus", "PolicyViolation",
     "Preview", "Process", "ProcessInfo", "QuotaExceeded", "RankedItem", "RateLimited", "Resource",
     "ResourceInUse", "Results", "SandboxFailed", "SandboxFull", "SandboxUser", "Session",
-    "SessionEnded", "SessionInfo", "SessionNotFound", "SharedSignal", "Signal", "Status",
-    "StorageFull", "StoreDamaged", "Summary", "Tenant", "TooLarge", "TooManyOperations",
+    "SessionEnded", "SessionInfo", "SessionNotFound", "SharedSignal", "Signal", "Snapshot",
+    "Status", "StorageFull", "StoreDamaged", "Summary", "Tenant", "TooLarge", "TooManyOperations",
     "TooManySessions", "Unauthorized", "Unreachable",
 ]

@@ -12,26 +12,26 @@ from ._transport import Transport
 from .errors import CurfewError, NoCapacity, QuotaExceeded, TooManySessions
 
 
-async def create(transport: Transport, wish: Mapping[str, object], wait: float,
+async def create(transport: Transport, route: str, wish: Mapping[str, object], wait: float,
                  give_back: Callable[[Any], Work[None]] | None) -> Any:
-    """All tries have the wish's nonce, so they get one session. If the caller is cancelled, any
-    session that has been made is passed to `give_back`."""
+    """All tries have the wish's nonce, so they get the same sessions. If the caller is cancelled,
+    what has been made is passed to `give_back`."""
     async def undo(created: Any) -> None:
         if give_back:
             await give_back(created)
 
     async def withdraw() -> None:
         """Its turn may have crossed the hang-up, and only a repeat learns its id."""
-        await undo(await transport.call(Request("POST", path("sessions"), wish)))
+        await undo(await transport.call(Request("POST", route, wish)))
 
     if not wait:
-        return await transport.take(Request("POST", path("sessions"), wish), undo)
+        return await transport.take(Request("POST", route, wish), undo)
     until = time.monotonic() + wait
     if not transport.has_answered:
         # Or the create would be the first try, which does not wait.
         await transport.call(Request("GET", path("status"), until=until))
     while True:
-        request = Request("POST", path("sessions"), wish, until=until, longest_wait=LONGEST_WAIT)
+        request = Request("POST", route, wish, until=until, longest_wait=LONGEST_WAIT)
         try:
             return await transport.call(request)
         except (NoCapacity, QuotaExceeded, TooManySessions) as error:

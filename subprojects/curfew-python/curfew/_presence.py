@@ -49,6 +49,9 @@ class Presence:
         self._holdings.sessions.add(self)
         self._keeper.start(self._keep_alive())
 
+    def of_fork(self, id: str) -> "Presence":
+        return Presence(self.transport, self._holdings, id, self.tenant)
+
     @property
     def is_kept(self) -> bool:
         """By this process."""

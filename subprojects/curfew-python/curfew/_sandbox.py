@@ -10,7 +10,7 @@ from ._presence import Presence
 from ._request import Request
 from ._streaming import content_of
 from .messages import (ExecResult, Listing, PathStatus, Preview, ProcessInfo, SandboxUser,
-                       SessionInfo)
+                       SessionInfo, Snapshot)
 
 
 class SandboxCalls:
@@ -148,6 +148,20 @@ class SandboxCalls:
         """Wakes the sandbox, as any call in it would."""
         return decode(SessionInfo, await self._presence.act(
             Request("POST", self._presence.path("resume"), takes=None)))
+
+    @operation
+    async def snapshot(self, name: str | None = None, *, memory: bool = False,
+                       ttl: Duration | None = None, nonce: str | None = None,
+                       user: str | None = None, cwd: str | None = None,
+                       image_env: Mapping[str, str] | None = None, start: Sequence[str] = ()
+                       ) -> Snapshot:
+        """Saves the sandbox's files, and with `memory` its processes. The last four are for the
+        sandboxes that are made from it."""
+        return decode(Snapshot, await self._presence.act(Request(
+            "POST", self._presence.path("snapshots"), given({
+                "name": name, "memory": memory, "ttl_ms": milliseconds(ttl), "user": user,
+                "cwd": cwd, "image_env": image_env, "start": start,
+                "nonce": nonce or secrets.token_hex(16)}), takes=None)))
 
     def _about(self, file: str, method: str, route: str, user: str | None) -> Request:
         return Request(method, self._presence.path(route), query={"path": file, "user": user})

@@ -22,6 +22,7 @@ from ._presence import Presence
 from ._queries import Queries
 from ._request import Request, path
 from ._runtime import Runtime
+from ._snapshots import Snapshots
 from ._tenants import Tenants
 from ._tenure import Tenure
 from ._transport import Transport
@@ -35,7 +36,7 @@ from .session import AsyncSession, Session
 LONG_POLL = 30
 
 
-class ClientCalls(Images, Queries, Tenants, Scoped):
+class ClientCalls(Images, Queries, Snapshots, Tenants, Scoped):
     _runtime: ClassVar[Runtime]
 
     def __init__(self, url: str | Sequence[str] | None = None, *, token: str | None = None,
@@ -72,10 +73,11 @@ class ClientCalls(Images, Queries, Tenants, Scoped):
                        idle_timeout: Duration | None = None, nonce: str | None = None,
                        ttl: Duration | None = None, keepalive_timeout: Duration | None = None,
                        env: Mapping[str, str] | None = None, public_ports: bool | None = None,
-                       wait: Duration = 0, tenant: str | None = None) -> Presence:
+                       wait: Duration = 0, tenant: str | None = None, snapshot: str | None = None,
+                       image: str | None = None) -> Presence:
         """Creates a session. The same `agent_id` and `nonce` give the same one again. `ttl` is a
         deadline that `set_deadline` can move. For up to `wait` it waits its turn for room or quota,
-        also through an outage."""
+        also through an outage. Its sandbox may start from a `snapshot` or another `image`."""
         async def give_back(created: Any) -> None:
             await self._call("DELETE", "sessions", created["id"], query={"note": "cancelled"})
 
@@ -85,11 +87,13 @@ class ClientCalls(Images, Queries, Tenants, Scoped):
             "max_lifetime_ms": milliseconds(max_lifetime),
             "idle_timeout_ms": milliseconds(idle_timeout),
             **given({"ttl_ms": milliseconds(ttl), "env": env, "public_ports": public_ports,
-                     "keepalive_timeout_ms": milliseconds(keepalive_timeout), "tenant": tenant}),
+                     "keepalive_timeout_ms": milliseconds(keepalive_timeout), "tenant": tenant,
+                     "snapshot": snapshot, "image": image}),
             "nonce": nonce or secrets.token_hex(16)}
         began = time.monotonic()
         # With the caller's nonce it may be in use elsewhere, and the caller can find it again.
-        created = await create(self._transport, wish, seconds(wait), None if nonce else give_back)
+        created = await create(self._transport, path("sessions"), wish, seconds(wait),
+                               None if nonce else give_back)
         if (ending := created.get("summary")) and ending["reason"] == "sandbox_failed":
             # A repeat has found what the first try's lost answer would have said.
             raise SandboxFailed({"code": "sandbox_failed", "detail": ending["note"]})

@@ -63,6 +63,8 @@ class Summary:
     signals_written: int
     rejections: int
     note: str | None
+    #: The id of the snapshot that keeps its files.
+    snapshot: str | None = None
 
 
 @dataclass(frozen=True)
@@ -91,6 +93,28 @@ class Sandbox:
     disk: int
     network: str
     suspend: str
+    #: The id of the snapshot that it was made from, unless it is a fork.
+    snapshot: str | None = None
+    image_id: str | None = None
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    id: str
+    name: str | None
+    tenant: str
+    session_id: str | None
+    policy: str
+    engine: str
+    bytes: int
+    memory: bool
+    created_at: datetime
+    expires_at: datetime | None
+    #: What a sandbox that is made from it gets, unless the policy says otherwise.
+    user: str
+    cwd: str
+    image_env: dict[str, str]
+    start: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -128,6 +152,8 @@ class Tenant:
     max_sandboxes: int | None
     max_cpus: float | None
     max_memory: int | None
+    snapshot_bytes: int
+    max_snapshot_bytes: int | None
 
 
 @dataclass(frozen=True)
@@ -289,6 +315,7 @@ class SandboxUser:
     user: str
     home: str
     cwd: str
+    image_env: dict[str, str]
 
 
 @dataclass(frozen=True)

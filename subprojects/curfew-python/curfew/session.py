@@ -7,10 +7,11 @@ import threading
 import time
 from collections.abc import AsyncIterator, Iterable, Iterator
 from contextlib import asynccontextmanager, contextmanager, suppress
-from typing import Any
+from typing import Any, TypeVar
 
 from ._blocking import run
-from ._encoding import Duration, decode, milliseconds
+from ._creation import create
+from ._encoding import Duration, decode, milliseconds, seconds
 from ._faces import AsyncFace, BlockingFace, Scoped, async_opener, blocking_opener, operation
 from ._fork import PerProcess
 from ._presence import Presence
@@ -21,6 +22,8 @@ from ._slot import Slot
 from .errors import CurfewError
 from .messages import SessionInfo, Signal, Summary
 from .process import AsyncProcess, Process
+
+S = TypeVar("S", bound="SessionCalls")
 
 
 class SessionCalls(Queries, SandboxCalls, Scoped):
@@ -76,6 +79,25 @@ class SessionCalls(Queries, SandboxCalls, Scoped):
                 Request("POST", self._presence.path("deadline"), {"ttl_ms": milliseconds(ttl)})))
         finally:
             self._presence.outlook.note_moved_deadline(time.monotonic())
+
+    async def _fork(self: S, count: int = 1, *, memory: bool = False, wait: Duration = 0,
+                    nonce: str | None = None) -> list[S]:
+        """Creates sessions whose sandboxes are copies of this one, all or none. Each is kept alive
+        until it is closed. `wait` and `nonce` are as for a create."""
+        def sessions_in(forked: Any) -> list[Presence]:
+            return [self._presence.of_fork(one["id"]) for one in forked["sessions"]]
+
+        async def give_back(forked: Any) -> None:
+            for one in sessions_in(forked):
+                await one.close("cancelled")
+
+        wish = {"count": count, "memory": memory, "nonce": nonce or secrets.token_hex(16)}
+        with self._presence.noting_end():
+            forks = sessions_in(await create(self._presence.transport, self._presence.path("fork"),
+                                             wish, seconds(wait), None if nonce else give_back))
+        for one in forks:
+            one.start()
+        return [type(self)(one) for one in forks]
 
     @operation
     async def signal(self, type: str, item: str, *, weight: float | None = None,
@@ -137,6 +159,11 @@ class Session(SessionCalls, BlockingFace):
     start_process = blocking_opener(SandboxCalls._start_process, Process)
     process = blocking_opener(SandboxCalls._process, Process)
 
+    def fork(self, count: int = 1, *, memory: bool = False, wait: Duration = 0,
+             nonce: str | None = None) -> list["Session"]:
+        """Creates sessions whose sandboxes are copies of this one, all or none."""
+        return run(self._fork(count, memory=memory, wait=wait, nonce=nonce))
+
     @contextmanager
     def busy(self, kind: str | None = None, *, timeout: Duration | None = None) -> Iterator[None]:
         """Holds an operation, which takes a concurrency slot and holds the idle timer off."""
@@ -151,6 +178,7 @@ class AsyncSession(SessionCalls, AsyncFace):
 
     start_process = async_opener(SandboxCalls._start_process, AsyncProcess)
     process = async_opener(SandboxCalls._process, AsyncProcess)
+    fork = SessionCalls._fork
 
     @asynccontextmanager
     async def busy(self, kind: str | None = None, *,
