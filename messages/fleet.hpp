@@ -93,7 +93,7 @@ struct labelled_container {
   container_state state = container_state::running;
   /// It was made before its session.
   bool is_warm = false;
-  std::string image_id;
+  std::optional<std::string> image_id;
 };
 
 template <class T>

@@ -11,7 +11,7 @@ struct container_record {
   create spec;
   std::string image_id;
   /// The snapshot that is the top of its lower layers, if any is.
-  std::string below_id;
+  std::optional<std::string> below_id;
 };
 BOOST_DESCRIBE_STRUCT(container_record, (), (spec, image_id, below_id))
 
@@ -28,7 +28,7 @@ struct container : container_record {
   std::string cgroup;
 
   void require_layers() const {
-    if (!image || (!below && !below_id.empty()))
+    if (!image || (!below && below_id))
       throw std::runtime_error{"the container's image is missing from the pool"};
   }
   [[nodiscard]] std::string host_name() const { return spec.session.text().substr(0, 12); }

@@ -73,7 +73,8 @@ std::optional<labelled_container> container_store::serve(const create& wanted, i
   if (!image)
     throw problem_error{errors::not_found("the engine has no image " + wanted.image)};
   const container_record record{completed(wanted, image->config), image->subvolume.filename(),
-                                below ? below->directory.filename() : ""};
+                                below ? std::optional{below->directory.filename().string()}
+                                      : std::nullopt};
   if (auto* const earlier = find(wanted.session))
     remove(*earlier);
   auto& one = add(random_name(), record);
@@ -166,7 +167,7 @@ container_store::entry* container_store::find(const session_id& session,
 
 container_store::entry& container_store::add(const std::string& id, container_record record) {
   auto image = images_.with_id(record.image_id);
-  auto below = snapshots_.with_id(record.below_id);
+  auto below = snapshots_.with_id(record.below_id.value_or(""));
   const std::scoped_lock lock{mutex_};
   auto& one = all_[record.spec.session];
   one.box = {std::move(record),        id,

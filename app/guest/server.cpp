@@ -144,7 +144,7 @@ private:
   files files_;
   watchers watchers_;
   std::size_t output_bytes_ = max_process_output;
-  std::string session_;
+  std::optional<std::string> session_;
   std::uint64_t boot_ = random_boot();
   bool has_started_ = false;
   std::uint64_t term_ = 0;

@@ -104,7 +104,7 @@ struct answer {
   std::vector<v1::image> images;
   /// Of one that has been taken or imported, unless its container is absent.
   std::optional<snapshot_details> snapshot;
-  std::string piece;
+  std::optional<std::string> piece;
 };
 BOOST_DESCRIBE_STRUCT(answer, (), (engine, problem, containers, images, snapshot, piece))
 

@@ -195,7 +195,7 @@ struct hello {
   std::optional<std::string> directory;
   resource_limits limits;
   /// The session's id. A guest that has been told another is a copy, and takes a new `boot`.
-  std::string session;
+  std::optional<std::string> session;
   /// A process that the guest starts once in its life.
   std::optional<guest::start> start;
 };

@@ -22,7 +22,7 @@ struct tenant {
   std::optional<std::uint64_t> max_sandboxes;
   std::optional<double> max_cpus;
   std::optional<std::uint64_t> max_memory;
-  std::uint64_t snapshot_bytes = 0;
+  std::optional<std::uint64_t> snapshot_bytes;
   std::optional<std::uint64_t> max_snapshot_bytes;
 };
 BOOST_DESCRIBE_STRUCT(tenant, (),

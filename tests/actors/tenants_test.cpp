@@ -44,12 +44,14 @@ struct victim {
                    v1::acquire_lease{"same", "secret", 1h, "same", {}, {}, "same"})
                 .lease_id;
     key = ask_as(test, owner, v1::create_key{.role = "tenant", .name_ = "secret"}).id;
+    snapshot = ask_as(test, owner, v1::create_snapshot{session, "secret", {}, {}, "same"}).id;
   }
 
   [[nodiscard]] std::string all_it_has() const {
     return json::write(ask_as(test, owner, v1::list_sessions{})) +
            json::write(ask_as(test, owner, v1::list_leases{})) +
            json::write(ask_as(test, owner, v1::list_keys{})) +
+           json::write(ask_as(test, owner, v1::list_snapshots{})) +
            json::write(ask_as(test, owner, v1::list_tenants{})) +
            json::write(ask_as(test, owner, v1::get_preference{"same"})) +
            json::write(v1::event_page{ask_as(test, owner, v1::list_events{}).events});
@@ -60,6 +62,7 @@ struct victim {
   std::string session;
   std::string lease;
   std::string key;
+  std::string snapshot;
 };
 
 /// A valid request that names whatever of the victim's it can. Without `with_session`, it leaves
@@ -103,6 +106,11 @@ Request aimed_at(const victim& other, bool with_session) {
     request = testing::one_signal(other.session);
   if constexpr (std::same_as<Request, v1::revoke_key>)
     request.id = other.key;
+  if constexpr (std::same_as<Request, v1::create_session>)
+    request.snapshot = with_session ? std::optional{other.snapshot} : std::nullopt;
+  if constexpr (requires { request.id = request.tenant.value(); } &&
+                !std::same_as<Request, v1::revoke_key>)
+    request.id = with_session ? other.snapshot : "secret";
   return request;
 }
 
@@ -121,7 +129,7 @@ void check_answer(const victim& other, const operation& row, const token& intrud
     CHECK((code_of(given) == "none" || code_of(given) == "not_found" ||
            code_of(given) == "lease_lost"));
     for (const auto& trace : {std::string{"secret"}, std::string{"\"vector\""}, other.session,
-                              other.lease, other.key, std::string{"\"red\""}})
+                              other.lease, other.key, other.snapshot, std::string{"\"red\""}})
       CHECK(text.find(trace) == std::string::npos);
   }
 }

@@ -12,6 +12,7 @@ import churn
 import cliffs
 import containers
 import coordination
+import copies
 import expiry
 import lateness
 import overload
@@ -31,6 +32,7 @@ BENCHMARKS = {
     "recommendations": recommendations.movielens, "dot": recommendations.dot_products,
     "cluster": replication.measure, "cliffs": cliffs.measure, "sandboxes": containers.measure,
     "density": containers.measure_density, "builtin": builtin.measure, "tenants": tenants.measure,
+    "snapshots": copies.measure,
 }
 
 

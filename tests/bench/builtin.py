@@ -94,14 +94,18 @@ def settings(engine: Builtin) -> str:
         policies.box.sandbox.image = "curfew/base" """
 
 
+def copy_base(daemon: Daemon, engine: Builtin, docker: Engine) -> None:
+    box = Sandbox(daemon)
+    docker.run("import", "--change", "USER user", "-", COPY, input=engine.tar_of_base())
+    box.remove()
+    eventually(lambda: not engine.processes())
+    time.sleep(10)
+
+
 def measure(home: Path, options: argparse.Namespace) -> None:
     with (serving_engine(Builtin(size="6GiB"), with_base=True) as engine,
           serving(home, settings(engine)) as daemon):
         with running(Docker()) as docker:
-            box = Sandbox(daemon)
-            docker.run("import", "--change", "USER user", "-", COPY, input=engine.tar_of_base())
-            box.remove()
-            eventually(lambda: not engine.processes())
-            time.sleep(10)
+            copy_base(daemon, engine, docker)
             measure_speed(daemon, docker, options.rounds)
         measure_density(daemon)

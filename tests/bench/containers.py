@@ -31,13 +31,15 @@ class Bare:
                 "SecurityOpt": ["no-new-privileges"], "LogConfig": {"Type": "none"}}})["Id"]
         require(engine.request("POST", f"{self.path}/start")[0] == 204, "no container started")
 
-    def run(self, *command: str) -> None:
+    def run(self, *command: str) -> bytes:
+        """Returns its output, if that has come in one frame."""
         path = "/exec/" + self.engine.call("POST", f"{self.path}/exec", {
             "Cmd": command or ["/bin/true"], "AttachStdout": True, "AttachStderr": True})["Id"]
-        self.engine.request("POST", f"{path}/start", {"Detach": False})
+        _, frame = self.engine.request("POST", f"{path}/start", {"Detach": False})
         while (state := self.engine.call("GET", f"{path}/json"))["Running"]:
             pass
         require(state["ExitCode"] == 0, "a command failed")
+        return frame[8:]
 
     def write(self) -> None:
         entry, packed = tarfile.TarInfo("file"), io.BytesIO()
@@ -57,9 +59,9 @@ class Bare:
 
 
 class Sandbox:
-    def __init__(self, daemon: Daemon, policy: str = "box") -> None:
+    def __init__(self, daemon: Daemon, policy: str = "box", path: str | None = None) -> None:
         self.daemon, self.client = daemon, daemon.connect()
-        self.path = daemon.create(policy=policy)
+        self.path = path or daemon.create(policy=policy)
 
     def run(self, *command: str) -> str:
         result = self.client.call("POST", f"{self.path}/exec",

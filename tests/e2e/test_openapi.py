@@ -99,6 +99,12 @@ def use_sandbox(call, one):
     assert call("list_processes", **one)["processes"] and call("list_ports", **one)["ports"]
     call("close_port", port=80, **one)
     call("get_user", user="user", **one)
+    call("create_snapshot", name="ready", start=["true"], **one)
+    call("fork_session", count=2, **one)
+    assert call("list_snapshots", name="ready")["snapshots"]
+    call("import_snapshot", tar_of(entry("file")), name="imported", policy="box")
+    for name in "get_snapshot", "export_snapshot", "delete_snapshot":
+        call(name, id="imported")
     for name in "suspend_sandbox", "resume_sandbox":
         call(name, **one)
     call("set_deadline", ttl_ms=600_000, **one)

@@ -22,7 +22,7 @@ NOT_RUN = "sudo ", "/var/lib/curfew -mindepth", "curfew recover", ":7421"
 
 
 # Their snippets get a session with a sandbox.
-WITH_SANDBOX = {"sandboxes", "processes", "files", "previews", "sleep", "engines"}
+WITH_SANDBOX = {"sandboxes", "processes", "files", "previews", "sleep", "engines", "snapshots"}
 
 
 def blocks(page, *languages):

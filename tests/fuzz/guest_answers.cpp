@@ -73,6 +73,12 @@ public:
     refuse();
   }
   task<> remove_image(const std::string&) override { refuse(); }
+  task<snapshot_details> take_snapshot(container_ref&, const snapshot_record&) override {
+    refuse();
+  }
+  task<> remove_snapshot(snapshot_id) override { refuse(); }
+  task<piece_source> export_snapshot(snapshot_id) override { refuse(); }
+  task<std::uint64_t> import_snapshot(snapshot_id, const piece_source&) override { refuse(); }
 
 private:
   [[noreturn]] static void refuse() { throw failure{"not scripted"}; }

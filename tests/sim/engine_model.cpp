@@ -6,8 +6,10 @@ namespace curfew::sim {
 namespace {
 
 v1::reply serve_in(engine_model::container& box, const sandbox_job& job) {
-  if (const auto* writing = std::get_if<guest::write_file>(&job.call))
+  if (const auto* writing = std::get_if<guest::write_file>(&job.call)) {
     box.files[writing->path] = job.input.value();
+    box.is_used = true;
+  }
   if (const auto* reading = std::get_if<guest::read_file>(&job.call)) {
     const auto found = box.files.find(reading->path);
     if (found == box.files.end())
@@ -129,8 +131,12 @@ observation engine_model::carry_out(container_action action, const sandbox_addre
       failed.insert(session);
       return {errors::sandbox_failed("no such image")};
     }
-    expect(all[session].files.empty(), "a create replaces no container that has been used");
+    expect(!all[session].is_used, "a create replaces no container that has been used");
     run(engine, all[session] = {.id = std::to_string(++names_), .is_warm = where.is_warm});
+    if (const auto& origin = where.sandbox.terms.origin) {
+      expect(engine.snapshots.contains(origin->id), "a snapshot stays while a create needs it");
+      all[session].files = engine.snapshots[origin->id];
+    }
   }
   const auto found = all.find(session);
   if (const auto& id = where.sandbox.container_id;
@@ -139,6 +145,13 @@ observation engine_model::carry_out(container_action action, const sandbox_addre
   auto& box = found->second;
   observation seen{.state = container_state::running, .container_id = box.id};
   switch (action) {
+  case container_action::snapshot:
+    expect(where.snapshot.value().id.bytes != session.bytes ||
+               box.state == container_state::stopped,
+           "a session's processes end before its files are kept");
+    engine.snapshots.try_emplace(where.snapshot.value().id, box.files);
+    seen.snapshot = {.bytes = 1};
+    [[fallthrough]];
   case container_action::create:
   case container_action::inspect:
     seen.state = box.state;
@@ -154,6 +167,7 @@ observation engine_model::carry_out(container_action action, const sandbox_addre
     change_state(engine, session, container_state::running, seen.state = container_state::frozen);
     break;
   case container_action::stop:
+  case container_action::hibernate:
     seen.state = box.state = container_state::stopped;
     return seen;
   case container_action::remove:
@@ -175,20 +189,34 @@ void engine_model::act(container_action action, const sandbox_address& where,
   const auto apply = [this, action, where, done](host& engine) {
     return [done, seen = carry_out(action, where, engine)] { done(seen); };
   };
-  const auto fail = [this, session, done](v1::problem cause) {
+  const auto fail = [this, action, session, done](v1::problem cause) {
     failed.insert(session);
+    failed_snapshots[session] += action == container_action::snapshot ? 1 : 0;
     done({std::move(cause)});
   };
-  // A guest refuses a stop that comes late, and nothing can refuse a freeze or a create.
+  // A guest refuses a stop that comes late, and nothing can refuse a freeze, a create or a
+  // snapshot.
   const auto late = [this, action, where](host& engine) {
     const auto& id = where.sandbox.session;
     if (action == container_action::freeze)
       change_state(engine, id, container_state::running, container_state::frozen);
+    if (const auto found = engine.containers.find(id);
+        where.snapshot && found != engine.containers.end())
+      engine.snapshots.try_emplace(where.snapshot->id, found->second.files);
     if (action == container_action::create)
       engine.containers.try_emplace(
           id, container{.id = std::to_string(++names_), .is_warm = where.is_warm});
   };
   requests_.push_back({where.engine.name, session, {}, apply, fail, late});
+}
+
+void engine_model::manage_images(const engine_settings& engine, std::shared_ptr<image_job> job,
+                                 completion<v1::reply> done) {
+  const auto apply = [done, id = std::get<snapshot_removal>(job->request).id](host& asked) {
+    asked.snapshots.erase(id);
+    return [done] { done(v1::done{}); };
+  };
+  requests_.push_back({.engine = engine.name, .apply = apply, .fail = done});
 }
 
 void engine_model::perform(const sandbox_address& where, std::shared_ptr<sandbox_job> job,

@@ -28,6 +28,7 @@ public:
     bool is_warm = false;
     std::uint64_t boot = 0;
     v1::string_map files;
+    bool is_used = false;
   };
 
   struct host {
@@ -36,6 +37,7 @@ public:
     std::size_t budget = SIZE_MAX;
     bool has_image = true;
     std::map<session_id, container> containers;
+    std::map<snapshot_id, v1::string_map> snapshots;
   };
 
   explicit engine_model(std::uint64_t seed) : dice_{seed} {}
@@ -58,16 +60,23 @@ public:
            completion<observation> done) override;
   void perform(const sandbox_address& where, std::shared_ptr<sandbox_job> job,
                completion<sandbox_result> done) override;
-  void manage_images(const engine_settings&, std::shared_ptr<image_job>,
-                     completion<v1::reply>) override {}
+  /// Only removes snapshots.
+  void manage_images(const engine_settings& engine, std::shared_ptr<image_job> job,
+                     completion<v1::reply> done) override;
   void close_port(const session_id&, std::uint64_t) override {}
   void abandon(const session_id& session) override;
   void abandon_all() override {}
+
+  [[nodiscard]] bool all_lack(auto host::*things) const {
+    return std::ranges::all_of(hosts,
+                               [&](const auto& one) { return (one.second.*things).empty(); });
+  }
 
   std::map<std::string, host> hosts;
   /// The sessions whose containers were pruned, and those for which an action has failed.
   std::set<session_id> pruned;
   std::set<session_id> failed;
+  std::map<session_id, int> failed_snapshots;
   /// The first promise that the daemon has broken. It cannot be thrown through an actor.
   std::optional<std::string> broken;
 

@@ -216,8 +216,8 @@ public:
   task<piece_source> export_snapshot(snapshot_id id) override {
     const auto open = std::make_shared<call_connection>(io_);
     const engine::call wanted = engine::export_snapshot{id};
-    auto first = co_await ask(wanted, *open, route_.settings.timeout, nullptr);
-    co_return [open, piece = std::move(first.piece)]() mutable {
+    const auto first = co_await ask(wanted, *open, route_.settings.timeout, nullptr);
+    co_return [open, piece = first.piece.value_or("")]() mutable {
       return next_piece(open, std::exchange(piece, {}));
     };
   }
@@ -234,7 +234,7 @@ private:
     if (!received.empty())
       co_return received;
     auto given = co_await open->receive();
-    co_return std::move(given.piece);
+    co_return std::move(given.piece).value_or("");
   }
 
   static sandboxes::inspection inspection_of(container_state state) {

@@ -79,8 +79,6 @@ public:
     auto order = given;
     if (order.snapshot)
       order.spec.image = image_of(*order.snapshot);
-    else if (is_snapshot(order.spec.image))
-      throw failure{"that image is a snapshot; name it as one"};
     const auto& spec = order.spec;
     const v1::pull_image fetching{spec.image};
     boost::json::value image;
@@ -92,7 +90,8 @@ public:
     }
     if (image.is_null() && order.snapshot)
       throw failure{"the engine does not have the snapshot " + order.snapshot->text()};
-    if (image.is_null())
+    // It may be another tenant's.
+    if (image.is_null() || (!order.snapshot && describes_snapshot(image)))
       throw failure{fmt::format(R"(the engine cannot create a container from {}: it has no such )"
                                 R"(image; fetch it there, or give the policy pull = "missing")",
                                 spec.image)};

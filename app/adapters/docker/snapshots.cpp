@@ -24,9 +24,8 @@ constexpr duration longest_work = std::chrono::hours{1};
 /// They mount no more than 125 or so, and each slows a start.
 constexpr std::size_t most_layers = 48;
 
-std::string naming(const snapshot_id& id) {
-  return fmt::format("repo={}&tag={}&changes={}", http::escaped(repository), id.text(),
-                     http::escaped(fmt::format("LABEL {}={}", snapshot_label, id.text())));
+std::string labelling(const snapshot_id& id) {
+  return "changes=" + http::escaped(fmt::format("LABEL {}={}", snapshot_label, id.text()));
 }
 
 launch_config config_of(const boost::json::value& image) {
@@ -54,7 +53,8 @@ task<sandboxes::piece_source> files_of(api& engine, std::string container) {
 
 task<> import_as(api& engine, snapshot_id id, sandboxes::piece_source archive) {
   const request wanted{.method = "POST",
-                       .path = "/images/create?fromSrc=-&" + naming(id),
+                       .path = fmt::format("/images/create?fromSrc=-&repo={}&{}",
+                                           http::escaped(image_of(id)), labelling(id)),
                        .content_type = "application/x-tar",
                        .longest_silence = longest_work,
                        .upload = std::move(archive)};
@@ -109,6 +109,13 @@ bool is_snapshot(std::string_view image) {
   return image.starts_with(fmt::format("{}:", repository));
 }
 
+bool describes_snapshot(const boost::json::value& image) {
+  const auto& names = list_at(image, "/RepoTags");
+  return names.empty()
+             ? !text_at(image, fmt::format("/Config/Labels/{}", snapshot_label)).empty()
+             : std::ranges::any_of(names, [](auto& one) { return is_snapshot(text_at(one, "")); });
+}
+
 task<snapshot_details> commit(api& engine, boost::json::value container,
                               const snapshot_record& wanted) {
   if (std::ranges::any_of(list_at(container, "/Mounts"),
@@ -126,8 +133,10 @@ task<snapshot_details> commit(api& engine, boost::json::value container,
     co_await flatten(engine, container, wanted.id);
   } else if (made.is_null()) {
     const request committing{.method = "POST",
-                             .path = fmt::format("/commit?container={}&pause=true&{}",
-                                                 text_at(container, "/Id"), naming(wanted.id)),
+                             .path =
+                                 fmt::format("/commit?container={}&pause=true&repo={}&tag={}&{}",
+                                             text_at(container, "/Id"), http::escaped(repository),
+                                             wanted.id.text(), labelling(wanted.id)),
                              .body = "{}",
                              .longest_silence = longest_work};
     const auto answer = co_await engine.call(committing);

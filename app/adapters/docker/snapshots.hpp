@@ -8,6 +8,8 @@ namespace curfew::docker {
 
 std::string image_of(const snapshot_id& id);
 bool is_snapshot(std::string_view image);
+/// The same for an image as the engine describes it, which a caller may have named by its id.
+bool describes_snapshot(const boost::json::value& image);
 
 /// `container` is the engine's description of it. Also throws `problem_error`.
 task<snapshot_details> commit(api& engine, boost::json::value container,

@@ -1,0 +1,191 @@
+#pragma once
+
+#include "actors/service.hpp"
+#include "actors/service_parts.hpp"
+#include "app/cli/script/virtual_stage.hpp"
+#include "tests/sim/engine_model.hpp"
+
+#include <caf/send.hpp>
+
+namespace curfew::sim {
+
+/// Drives the real actors on two small engines, which fail, hang and restart. To the actors, a
+/// failover is a crash after which the old daemon's requests may still arrive.
+class fleet_driver {
+public:
+  static constexpr std::size_t engine_slots = 3;
+  static constexpr std::array engine_names{"east", "west"};
+
+  fleet_driver(std::uint64_t seed, const config& settings)
+      : dice_{seed}, engines_{std::make_shared<engine_model>(seed)},
+        stage_{settings, {{engines_, std::make_shared<script::pretend_remover>(), [this] {
+                             ++run_;
+                             forget_callers();
+                             engines_->forget_daemon();
+                           }}}} {
+    for (const auto* name : engine_names)
+      engines_->hosts[name].budget = engine_slots;
+  }
+  fleet_driver(const fleet_driver&) = delete;
+  fleet_driver& operator=(const fleet_driver&) = delete;
+  virtual ~fleet_driver() = default;
+
+  /// With the lines that every configuration needs.
+  static config settings_for(std::uint64_t seed, const std::string& policies) {
+    return load_config({{"sim.toml", fmt::format(R"(
+      sessions.park_after = "{0}"
+      engines.east = {{ url = "unix:///east", max_sandboxes = {1} }}
+      engines.west = {{ url = "unix:///west", cpus = {2} }}
+      {3})",
+                                                 std::array{"0s", "300ms", "off"}.at(seed % 3),
+                                                 engine_slots, engine_slots / 2.0, policies)}});
+  }
+
+  /// Returns how many requests succeeded.
+  std::size_t play() {
+    for (int i = 0; i < 1500; ++i) {
+      const auto choice = dice_.below(1000);
+      if (choice < 130)
+        send(any_request());
+      else if (choice < 600)
+        for (auto steps = dice_.below(24); steps > 0 && stage_.step(dice_.any()); --steps) {
+        }
+      else if (choice < 870)
+        for (auto steps = dice_.below(8); steps > 0 && engines_->step(); --steps) {
+        }
+      else if (choice < 975)
+        stage_.tick(std::chrono::milliseconds{dice_.below(300)});
+      else
+        do_harm();
+      hear_answers();
+    }
+    stage_.stall(false);
+    for (auto& [name, engine] : engines_->hosts)
+      engine.health = engine_model::health::up;
+    wind_down();
+    return successes_;
+  }
+
+protected:
+  virtual v1::request any_request() = 0;
+  virtual std::shared_ptr<connection> connection_for(const v1::request&) { return nullptr; }
+  virtual void hear(const v1::request& request, const v1::reply& reply) = 0;
+  /// The daemon has gone, and will answer none of them.
+  virtual void forget_callers() {}
+  virtual void do_own_harm(engine_model::host& engine, const char* name) = 0;
+  /// The faults are over.
+  virtual void wind_down() = 0;
+
+  /// One of the latest, which are the likeliest to be live.
+  std::string any_session() {
+    return ids_[ids_.size() - 1 - dice_.below(std::min<std::size_t>(ids_.size(), 6))];
+  }
+
+  void send(const v1::request& request) {
+    stage_.front().dispatch(request, {[this, request, run = run_](v1::reply reply) {
+                                        if (run == run_)
+                                          answers_.emplace_back(request, std::move(reply));
+                                      },
+                                      connection_for(request)});
+  }
+
+  void settle() {
+    for (stage_.run(); engines_->step();)
+      stage_.run();
+    hear_answers();
+  }
+
+  void let_pass(duration span) {
+    constexpr duration step = std::chrono::seconds{2};
+    for (settle(); span > duration{}; span -= step) {
+      stage_.advance(step);
+      settle();
+    }
+  }
+
+  void await(const std::function<bool()>& holds, duration longest, std::string_view promise) {
+    constexpr duration step = std::chrono::seconds{2};
+    for (duration waited{}; !holds(); waited += step) {
+      require(waited < longest, promise, "");
+      let_pass(step);
+    }
+  }
+
+  template <class Request>
+  v1::reply_to<Request> ask(Request request) {
+    std::optional<v1::reply> reply;
+    stage_.front().dispatch(request, {[&](v1::reply given) { reply = std::move(given); }});
+    settle();
+    require(reply && std::holds_alternative<v1::reply_to<Request>>(*reply),
+            "a request is answered once all is well", Request::name);
+    return std::get<v1::reply_to<Request>>(reply.value());
+  }
+
+  std::vector<v1::event> all_events() {
+    std::vector<v1::event> all;
+    for (std::uint64_t after = 0, latest = 1; after < latest;) {
+      const auto page = ask(v1::list_events{after});
+      all.insert(all.end(), page.events.begin(), page.events.end());
+      after = page.next;
+      latest = page.latest;
+    }
+    return all;
+  }
+
+  dice dice_;
+  std::shared_ptr<engine_model> engines_;
+  std::vector<std::string> ids_;
+
+private:
+  void hear_answers() {
+    require(!engines_->broken, engines_->broken.value_or(""), "as an engine has seen");
+    for (const auto& [request, reply] : std::exchange(answers_, {})) {
+      successes_ += std::holds_alternative<v1::problem>(reply) ? 0 : 1;
+      hear(request, reply);
+    }
+  }
+
+  void do_harm() {
+    const auto* name = engine_names.at(dice_.below(engine_names.size()));
+    auto& engine = engines_->hosts.at(name);
+    const auto choice = dice_.below(37);
+    if (choice < 4)
+      crash();
+    else if (choice < 13)
+      engine.health = engine_model::health::up;
+    else if (choice < 17)
+      engine.health = static_cast<engine_model::health>(1 + dice_.below(3));
+    else if (choice < 19)
+      engine_model::restart(engine);
+    else if (choice < 22)
+      stage_.stall(is_stalled_ = !is_stalled_ && dice_.one_in(2));
+    else if (choice < 34)
+      do_own_harm(engine, name);
+    else if (!ids_.empty())
+      kill_actor(session_id::parse(any_session()).value());
+  }
+
+  void crash() {
+    ++run_;
+    is_stalled_ = false;
+    const std::chrono::milliseconds outage{dice_.one_in(2) ? dice_.below(4000) : 0};
+    stage_.crash(outage, dice_.one_in(2));
+  }
+
+  void kill_actor(const session_id& id) {
+    if (const auto actor = stage_.current().internals().sessions.find(id))
+      caf::anon_send_exit(actor, caf::exit_reason::kill);
+  }
+
+  /// Nothing that a daemon says after its crash is heard.
+  std::uint64_t run_ = 0;
+  std::size_t successes_ = 0;
+  bool is_stalled_ = false;
+  std::vector<std::pair<v1::request, v1::reply>> answers_;
+
+protected:
+  /// Last, since its end calls back into the rest.
+  script::virtual_stage stage_;
+};
+
+} // namespace curfew::sim
