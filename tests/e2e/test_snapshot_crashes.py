@@ -16,7 +16,7 @@ from snapshots import data_on, fork, snapshot_of
 @pytest.mark.containers
 @pytest.mark.parametrize("kind, victim", [("builtin", "daemon"), ("builtin", "engine"),
                                           ("docker", "daemon")])
-def test_no_kill_leaves_data_without_a_record_or_a_record_without_data(request, start, kind, victim):
+def test_no_kill_leaves_data_without_a_record_or_the_reverse(request, start, kind, victim):
     engine = (request.getfixturevalue("make_builtin")() if kind == "builtin"
               else request.getfixturevalue("one_engine"))
     daemon = start(settings(engine.socket, f"""{engine.setting}

@@ -36,7 +36,8 @@ for i in itertools.count(1): print(i); time.sleep(0.02)'""")
     forks = fork(box, count=2, memory=True)
     for one in box, *forks:
         assert goes_on(one, counter.id)
-        assert one.out("hostname; cat /etc/hostname; echo $KEY").split() == [one.id[:12]] * 2 + ["k"]
+        assert one.out("hostname; cat /etc/hostname; echo $KEY").split() == [
+            one.id[:12], one.id[:12], "k"]
         assert one.changes() == []
     counter.call("POST", "signal", {"signal": "KILL"})
     assert waiting.receive()["exit_code"] == 137
@@ -67,7 +68,8 @@ def test_hibernation_gives_the_room_back_and_outlasts_the_engine(make_builtin, s
     counter.read_until(b"\n3\n")
     for restarts in False, True:
         assert box.call("POST", "suspend")["sandbox"]["suspend"] == "hibernate"
-        assert not engine.processes() and daemon.call("GET", "/v1/engines")["engines"][0]["slots"] == 0
+        assert not engine.processes()
+        assert daemon.call("GET", "/v1/engines")["engines"][0]["slots"] == 0
         if restarts:
             engine.stop(signal.SIGKILL)
             daemon.kill()

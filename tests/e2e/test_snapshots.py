@@ -49,7 +49,8 @@ def test_a_snapshot_has_the_files_as_they_were_and_outlives_everything(daemon):
 
 def test_a_snapshot_is_of_one_instant_while_the_sandbox_runs_on(daemon):
     box = Box(daemon, "roomy")
-    writer = box.spawn("mkdir /n; i=0; while :; do i=$((i+1)); echo $i >/n/$i; echo $i >>/log; done")
+    writer = box.spawn(
+        "mkdir /n; i=0; while :; do i=$((i+1)); echo $i >/n/$i; echo $i >>/log; done")
     for _ in range(3):
         eventually(lambda: box.file("GET", "/n/9").status == 200)
         copy = Box(daemon, None, snapshot=snapshot_of(box)["id"])
@@ -169,7 +170,8 @@ def test_an_import_merges_layers_and_refuses_what_is_no_image(builtin, start, tm
                      entry("f", b"a file now"))]
     assert attempt(gzip.compress(image_archive(layers, {"Cmd": ["bash"]}))).returncode == 0
     assert daemon.call("GET", "/v1/snapshots/in")["start"] == []
-    with tarfile.open(fileobj=io.BytesIO(daemon.call("GET", "/v1/snapshots/in/archive").body)) as tar:
+    archive = daemon.call("GET", "/v1/snapshots/in/archive").body
+    with tarfile.open(fileobj=io.BytesIO(archive)) as tar:
         assert sorted(tar.getnames()) == [".", "a", "e", "e/new", "f", "keep"]
         assert tar.extractfile("a").read() == b"2"
     for archive, cause in [(b"text", "not a whole tar"), (layers[0], "lacks index.json"),
@@ -209,7 +211,8 @@ def test_a_create_goes_to_the_snapshots_engine_and_says_if_that_is_down(make_bui
             for _ in range(3)} == {made["engine"]}
     {"one": one, "two": two}[made["engine"]].stop()
     refused = daemon.call("POST", "/v1/sessions", {"agent_id": "a", "snapshot": made["id"]})
-    assert refused.status == 502 and f'engine "{made["engine"]}", which is down' in refused["detail"]
+    assert refused.status == 502
+    assert f'engine "{made["engine"]}", which is down' in refused["detail"]
 
 
 def test_attributes_survive_a_snapshot_and_its_export(base_engine, start, tmp_path):
@@ -218,8 +221,9 @@ def test_attributes_survive_a_snapshot_and_its_export(base_engine, start, tmp_pa
     box = Box(daemon, "base")
     box.out("""touch f; python3 -c 'import os; os.setxattr("f", "user.k", b"v")'""")
     snapshot_of(box, name="first")
-    moved = subprocess.run(f"{CURFEW} snapshots export first --url {daemon.url} | {CURFEW} snapshots "
-                           f"import - second --policy base --url {daemon.url}", shell=True)
+    moved = subprocess.run(
+        f"{CURFEW} snapshots export first --url {daemon.url} | "
+        f"{CURFEW} snapshots import - second --policy base --url {daemon.url}", shell=True)
     assert moved.returncode == 0
     for name in "first", "second":
         assert Box(daemon, None, snapshot=name).out(

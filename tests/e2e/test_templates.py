@@ -79,9 +79,10 @@ def test_a_template_has_its_files_its_settings_and_a_preview_that_comes_back(any
         """, "--build-arg", "WHO=you")
     assert "\nfrom the log\n" in log and not anywhere.live_sessions()
     box = anywhere.box()
-    assert box.out('echo "$GREETING,$OLD,$WHO,$HOME"; pwd; cat built; run; stat -c %U /app/*').split(
-        "\n") == ["hi you,style with blanks,,/home/user", "/home/user/made", "you none user", "ran",
-                  "root", "user", ""]
+    assert box.out('echo "$GREETING,$OLD,$WHO,$HOME"; pwd; cat built; run; stat -c %U /app/*'
+                   ).split("\n") == [
+        "hi you,style with blanks,,/home/user", "/home/user/made", "you none user", "ran",
+        "root", "user", ""]
     url = urlsplit(box.call("POST", "ports", {"port": 8080})["url"])
     for _ in range(2):
         visitor = http.client.HTTPConnection("127.0.0.1", url.port)
@@ -106,7 +107,8 @@ def test_only_the_steps_after_a_change_run_again(project):
     original = stamps()
     project.write("data", "1")
     assert stamps() == original
-    for change in (lambda: project.write("data", "2"), lambda: project.write("data", "2").chmod(0o700)):
+    for change in (lambda: project.write("data", "2"),
+                   lambda: project.write("data", "2").chmod(0o700)):
         change()
         changed = stamps()
         assert changed[0] == original[0] and changed[1] != original[1]
@@ -119,7 +121,8 @@ def test_a_new_image_of_the_same_name_is_not_taken_for_the_old(project, builtin)
     for text in "old", "new":
         make_root(root := project.directory.parent / text)
         (root / "version").write_text(text)
-        builtin.load("localhost/curfew-test-moving", subprocess.check_output(["tar", "-cC", root, "."]))
+        builtin.load("localhost/curfew-test-moving",
+                     subprocess.check_output(["tar", "-cC", root, "."]))
         project.build("FROM localhost/curfew-test-moving\nRUN cp /version /copy")
         assert project.box().out("cat /copy") == text
 
