@@ -47,6 +47,9 @@ struct snapshot_export {
 struct snapshot_import {
   snapshot_id id;
   std::string content;
+  /// What is left of its tenant's quota, and the answer for a longer archive.
+  std::uint64_t room = UINT64_MAX;
+  std::optional<v1::problem> too_large;
 };
 
 struct image_job {

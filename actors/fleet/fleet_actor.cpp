@@ -94,8 +94,10 @@ private:
   void take(const msg::engine_probed& probed) {
     if (engines_.take(probed))
       scanner_.scan_often();
-    if (std::holds_alternative<engine_description>(probed.answer))
-      sandboxes_.retry_jobs();
+    if (!std::holds_alternative<engine_description>(probed.answer))
+      return;
+    sandboxes_.retry_jobs();
+    sandboxes_.retry_stops(probed.access.name);
   }
 
   void take(const msg::find_room& asked) { creates_.add(asked); }

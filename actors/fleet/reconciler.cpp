@@ -258,7 +258,7 @@ void reconciler::advance_all() {
 void reconciler::advance(entry& box) {
   do {
     box.life.is_needed = !box.waiting.empty();
-    box.life.wants_snapshot = can_take_snapshot(box);
+    consider_snapshots(box);
     box.life.is_busy =
         std::ranges::any_of(box.running, [](const job_ptr& job) { return job->hold.has_value(); });
   } while (!is_abandoned_ &&

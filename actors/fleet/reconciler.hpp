@@ -42,6 +42,8 @@ public:
   void advance_all();
   /// Tries the persistent jobs that have failed again.
   void retry_jobs();
+  /// Of the containers whose files are yet to be kept.
+  void retry_stops(const std::string& engine);
   /// Goes on with the sandboxes that wait for room, or for their turn.
   void advance_those_waiting();
   [[nodiscard]] bool any_awaits_room() const { return !awaiting_room_.empty(); }
@@ -124,7 +126,7 @@ private:
   void tell_observers(entry& box);
 
   void keep_files(entry& box, const snapshot_record& kept);
-  [[nodiscard]] bool can_take_snapshot(const entry& box) const;
+  void consider_snapshots(entry& box) const;
   void begin_snapshot(entry& box, sandbox_address& where);
   void finish_snapshot(entry& box, const observation& seen);
   void postpone_removal(entry& box);

@@ -39,11 +39,24 @@ void reconciler::keep_files(entry& box, const snapshot_record& kept) {
 }
 
 /// Memory is saved without the guest's streams, and only a call that waits can be made again.
-bool reconciler::can_take_snapshot(const entry& box) const {
-  return !box.snapshots.empty() && (!snapshots_.find(box.snapshots.front())->has_memory ||
-                                    std::ranges::all_of(box.running, [](const job_ptr& job) {
-                                      return job->is_repeatable() || job->port() != 0;
-                                    }));
+void reconciler::consider_snapshots(entry& box) const {
+  const auto can_break_off = [](const job_ptr& job) {
+    return job->is_repeatable() || job->port() != 0;
+  };
+  const bool any = !box.snapshots.empty();
+  box.life.holds_jobs_back = any && snapshots_.find(box.snapshots.front())->has_memory;
+  box.life.wants_snapshot =
+      any && (!box.life.holds_jobs_back || std::ranges::all_of(box.running, can_break_off));
+}
+
+/// A clean-up would try again too, but only after the snapshots that are ahead of it.
+void reconciler::retry_stops(const std::string& engine) {
+  for (auto& [id, box] : sandboxes_)
+    if (auto& life = box.life;
+        life.keeps_files && life.has_failed && !life.seen && box.site().engine == engine) {
+      life.has_failed = false;
+      advance(box);
+    }
 }
 
 void reconciler::begin_snapshot(entry& box, sandbox_address& where) {

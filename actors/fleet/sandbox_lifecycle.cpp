@@ -7,7 +7,7 @@ using action = container_action;
 lifecycle_step sandbox_lifecycle::next() const {
   // A guest that answers need not wait for an engine that does not.
   if (logged == sandbox_stage::running && seen == container_state::running && is_needed &&
-      !must_restart && acting.value_or(action::inspect) == action::inspect)
+      !must_restart && !holds_jobs_back && acting.value_or(action::inspect) == action::inspect)
     return fleet_step::serve;
   if (acting || awaits_log || logged == sandbox_stage::reserved)
     return fleet_step::wait;
@@ -55,7 +55,7 @@ lifecycle_step sandbox_lifecycle::while_running() const {
     return seen == container_state::stopped ? action::start : action::stop;
   if (seen == container_state::frozen)
     return action::thaw;
-  if (!is_needed)
+  if (!is_needed || (holds_jobs_back && seen == container_state::running))
     return fleet_step::wait;
   return seen ? action::start : action::inspect;
 }

@@ -59,6 +59,8 @@ struct sandbox_lifecycle {
   bool is_removal_due = false;
   /// One is in the log, and can be taken now.
   bool wants_snapshot = false;
+  /// That one takes memory, for which the jobs under way must end. Further ones wait.
+  bool holds_jobs_back = false;
   /// It has ended, and its last snapshot is yet to be concluded.
   bool keeps_files = false;
 

@@ -139,9 +139,10 @@ void snapshot_requests::serve(const v1::import_snapshot& request, const call_ptr
       {.image = "scratch"}, chosen.health->abilities().identity, {chosen.config->access.name}};
   table_.plan(wanted);
   table_.observe(wanted.id, answering(next));
+  const snapshot_import importing{wanted.id, request.content, table_.room_of(wanted.tenant),
+                                  table_.check_quota(wanted.tenant, UINT64_MAX)};
   links_.log.when_durable([&engine = links_.engine, access = chosen.config->access,
-                           job = std::make_shared<image_job>(
-                               snapshot_import{wanted.id, request.content}, next->take_transfer()),
+                           job = std::make_shared<image_job>(importing, next->take_transfer()),
                            done = sent_to<msg::snapshot_imported>(owner_, wanted.id)] {
     engine.manage_images(access, job, done);
   });

@@ -112,13 +112,18 @@ v1::snapshot_page snapshot_table::list(const v1::list_snapshots& request) const 
   return page;
 }
 
+std::uint64_t snapshot_table::room_of(const tenant_id& tenant) const {
+  const auto most = links_.settings.rules()->tenant_named(tenant).snapshot_bytes;
+  return most ? most->bytes - std::min(most->bytes, bytes_.of(tenant)) : UINT64_MAX;
+}
+
 std::optional<v1::problem> snapshot_table::check_quota(const tenant_id& tenant,
                                                        std::uint64_t bytes) const {
   if (counts_.of(tenant) > max_snapshots_per_tenant)
     return errors::limit_reached(
         fmt::format("a tenant may have {} snapshots", max_snapshots_per_tenant));
   const auto most = links_.settings.rules()->tenant_named(tenant).snapshot_bytes;
-  if (!most || bytes_.of(tenant) + bytes <= most->bytes)
+  if (!most || bytes <= room_of(tenant))
     return std::nullopt;
   return exceeded(tenant, "snapshot_bytes", static_cast<double>(most->bytes),
                   fmt::format("{} MiB, and too little of it is left", most->bytes >> 20U));
@@ -136,9 +141,8 @@ bool snapshot_table::expect(const snapshot_record& kept) {
 
 or_problem<snapshot_details> snapshot_table::admit(const snapshot_id& id,
                                                    snapshot_details made) const {
-  if (const auto& pending = all_.at(id).record; !pending.is_for_fork)
-    if (auto refusal = check_quota(pending.tenant, made.bytes))
-      return std::move(*refusal);
+  if (auto refusal = check_quota(all_.at(id).record.tenant, made.bytes))
+    return std::move(*refusal);
   return made;
 }
 
@@ -242,7 +246,7 @@ void snapshot_table::retire(const snapshot_record& unused) {
                              .tenant = unused.tenant,
                              .snapshot = id};
   links_.log.submit({.records = {{{}, snapshot_retired{owed}}}, .tenant = owed.tenant});
-  leaving_.erase(id);
+  count(unused, false);
   all_.erase(id);
 }
 
@@ -282,6 +286,8 @@ void snapshot_table::count(const snapshot_record& one, bool is_added) {
   const auto sum = [&](fair_shares& total, std::uint64_t amount) {
     is_added ? total.add(one.tenant, amount) : total.remove(one.tenant, amount);
   };
+  sum(bytes_, one.bytes);
+  links_.census.set_snapshot_bytes(one.tenant, bytes_.of(one.tenant));
   if (one.state == snapshot_state::deleted || one.state == snapshot_state::abandoned)
     return note(leaving_, one.id);
   sum(counts_, 1);
@@ -293,8 +299,6 @@ void snapshot_table::count(const snapshot_record& one, bool is_added) {
   note(by_expiry_, std::pair{expiry_of(one, links_.settings.fixed.snapshot_retention), one.id});
   if (one.name)
     note(by_name_, std::pair{one.tenant, *one.name});
-  sum(bytes_, one.bytes);
-  links_.census.set_snapshot_bytes(one.tenant, bytes_.of(one.tenant));
 }
 
 } // namespace curfew

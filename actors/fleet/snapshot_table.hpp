@@ -27,6 +27,8 @@ public:
                                                   const std::string& nonce) const;
   [[nodiscard]] v1::snapshot_page list(const v1::list_snapshots& request) const;
 
+  /// What is left of its quota. A deleted snapshot counts for as long as a sandbox needs it.
+  [[nodiscard]] std::uint64_t room_of(const tenant_id& tenant) const;
   /// Why the tenant cannot have another snapshot, of so many bytes.
   [[nodiscard]] std::optional<v1::problem> check_quota(const tenant_id& tenant,
                                                        std::uint64_t bytes) const;
@@ -72,11 +74,11 @@ private:
   fleet_actor::pointer owner_;
   const fleet_links& links_;
   std::map<snapshot_id, entry> all_;
-  /// These four have those that are ready.
+  fair_shares bytes_;
+  /// These three have those that are ready.
   std::map<wall_time, snapshot_id, std::greater<>> newest_first_;
   std::set<std::pair<wall_time, snapshot_id>> by_expiry_;
   std::map<std::pair<tenant_id, std::string>, snapshot_id> by_name_;
-  fair_shares bytes_;
   /// These two also have those that are pending.
   std::map<std::pair<session_id, std::string>, snapshot_id> by_nonce_;
   fair_shares counts_;

@@ -7,9 +7,11 @@ namespace curfew {
 
 outcome session::decide(const v1::create_snapshot& request, const situation& given) {
   const auto& sandbox = state_.terms.sandbox;
-  if (request.memory == true && sandbox && sandbox->spec.runtime == "runsc" && sandbox->sealed_env)
-    return refuse(errors::invalid_field(
-        "memory", "would save the session's env, which its processes have; fork it instead"));
+  if (request.memory == true && sandbox && sandbox->spec.runtime == "runsc" &&
+      (sandbox->sealed_env || sandbox->sealed_policy_env))
+    return refuse(
+        errors::invalid_field("memory", "would save the env of the session or of its policy, which "
+                                        "its processes have; fork it instead"));
   return hold_for_snapshot(request.memory == true, given);
 }
 

@@ -49,8 +49,15 @@ struct gathering : std::enable_shared_from_this<gathering> {
       return next->answer(cause);
     ask(v1::close_session{.note = "the fork has failed: " + cause.detail}, ids[closed],
         [self = shared_from_this(), cause, closed](const v1::reply&) {
+          self->drop_kept_files(self->ids[closed]);
           self->close_all(cause, closed + 1);
         });
+  }
+
+  /// Under `keep_for`, each would count against the quota with all of its original's bytes.
+  void drop_kept_files(const session_id& id) const {
+    caf::anon_send(links.fleet,
+                   next->nested(v1::delete_snapshot{id.text()}, {}, [](const v1::reply&) {}));
   }
 
   void ask(v1::request request, const session_id& id,

@@ -12,8 +12,10 @@ struct container_record {
   std::string image_id;
   /// The snapshot that is the top of its lower layers, if any is.
   std::optional<std::string> below_id;
+  /// What its upper layer had to begin with, which its disk limit does not count.
+  std::optional<std::uint64_t> inherited_bytes;
 };
-BOOST_DESCRIBE_STRUCT(container_record, (), (spec, image_id, below_id))
+BOOST_DESCRIBE_STRUCT(container_record, (), (spec, image_id, below_id, inherited_bytes))
 
 /// It never changes.
 struct container : container_record {

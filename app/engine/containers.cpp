@@ -72,9 +72,11 @@ std::optional<labelled_container> container_store::serve(const create& wanted, i
   const auto image = origin ? origin->image : images_.named(wanted.image);
   if (!image)
     throw problem_error{errors::not_found("the engine has no image " + wanted.image)};
-  const container_record record{completed(wanted, image->config), image->subvolume.filename(),
-                                below ? std::optional{below->directory.filename().string()}
-                                      : std::nullopt};
+  container_record record{completed(wanted, image->config), image->subvolume.filename()};
+  if (below)
+    record.below_id = below->directory.filename();
+  if (origin != below)
+    record.inherited_bytes = bytes_in_subvolume(origin->subvolume());
   if (auto* const earlier = find(wanted.session))
     remove(*earlier);
   auto& one = add(random_name(), record);
@@ -189,7 +191,8 @@ void container_store::start(entry& one, const std::function<presence()>& launch)
   try {
     limit_subvolume(one.box.subvolume, 0);
     note(one, launch());
-    limit_subvolume(one.box.subvolume, one.box.spec.disk);
+    if (const auto disk = one.box.spec.disk; disk > 0)
+      limit_subvolume(one.box.subvolume, disk + one.box.inherited_bytes.value_or(0));
   } catch (const std::exception&) {
     stop(one);
     throw;

@@ -139,6 +139,8 @@ void snapshot_store::remove(const snapshot_id& id) {
   const auto own = turns_.take(id);
   if (!fs::remove(directories_ / id.text() / mark_of_kept))
     return;
+  // Those above it need only its files.
+  remove_all(snapshot{directories_ / id.text()}.memory());
   {
     const std::scoped_lock lock{mutex_};
     kept_.erase(id.text());

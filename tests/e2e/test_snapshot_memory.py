@@ -1,6 +1,8 @@
 """Running processes in snapshots, forks and hibernation, under gVisor on the built-in engine."""
 
 import signal
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -16,6 +18,7 @@ def serve(engine, start, image=IMAGE):
     return start(settings(engine.socket, f"""{engine.setting}
         engines.default.max_sandboxes = 4
         policies.gvisor.sandbox = {{ image = "{image}", runtime = "runsc", suspend = "hibernate" }}
+        policies.keyed.sandbox = {{ image = "{image}", runtime = "runsc", env.KEY = "k" }}
         policies.frozen.sandbox = {{ image = "{image}", runtime = "runsc" }}"""))
 
 
@@ -84,13 +87,31 @@ def test_hibernation_gives_the_room_back_and_outlasts_the_engine(make_builtin, s
 
 def test_memory_is_not_saved_amid_an_exec_or_with_the_sessions_env(builtin, start):
     daemon = serve(builtin, start)
-    refused = Box(daemon, "gvisor", env={"KEY": "k"}).call("POST", "snapshots", {"memory": True})
-    assert (refused.status, refused["field"]) == (400, "memory")
+    for keyed in Box(daemon, "gvisor", env={"KEY": "k"}), Box(daemon, "keyed"):
+        refused = keyed.call("POST", "snapshots", {"memory": True})
+        assert (refused.status, refused["field"]) == (400, "memory")
     box = Box(daemon, "gvisor")
     command = box.begin_sleeping()
     assert box.call("POST", "fork", {"memory": True})["code"] == "conflict"
     assert box.sleepers() == 1
     command.http.close()
+
+
+def test_calls_that_keep_coming_do_not_put_the_saving_of_memory_off(builtin, start):
+    box, saved = Box(serve(builtin, start), "gvisor"), threading.Event()
+
+    def write(number):
+        while not saved.is_set():
+            assert box.file("PUT", f"/tmp/{number}", bytes(500_000)).status < 300
+
+    with ThreadPoolExecutor() as pool:
+        writers = pool.map(write, range(4))
+        try:
+            eventually(lambda: box.file("GET", "/tmp/3").status == 200)
+            assert snapshot_of(box, memory=True)["memory"]
+        finally:
+            saved.set()
+        list(writers)
 
 
 def test_another_engine_refuses_a_policy_that_hibernates(one_engine, start):

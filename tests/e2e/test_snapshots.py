@@ -183,6 +183,49 @@ def test_an_import_merges_layers_and_refuses_what_is_no_image(builtin, start, tm
     assert len(daemon.call("GET", "/v1/snapshots")["snapshots"]) == 1
 
 
+def test_an_import_keeps_a_hard_link_whose_first_name_a_later_layer_takes(builtin, start, tmp_path):
+    daemon = start(settings(builtin.socket, builtin.setting))
+    links = [entry(name, type=tarfile.LNKTYPE, linkname=name[0]) for name in ("a1", "a2", "b1")]
+    (tmp_path / "in.tar").write_bytes(image_archive([
+        tar_of(entry("a", b"A"), entry("b", b"B"), *links),
+        tar_of(entry(".wh.a"), entry("b", b"new"))]))
+    run(CURFEW, "snapshots", "import", tmp_path / "in.tar", "in", "--policy", "box", "--url",
+        daemon.url)
+    archive = daemon.call("GET", "/v1/snapshots/in/archive").body
+    with tarfile.open(fileobj=io.BytesIO(archive)) as tar:
+        assert {one.name: tar.extractfile(one).read() for one in tar if not one.isdir()} == {
+            "a1": b"A", "a2": b"A", "b": b"new", "b1": b"B"}
+
+
+def test_an_import_takes_only_a_plain_root_that_fits_the_quota(engine, start):
+    daemon = start(settings(engine.socket,
+                            engine.setting + '\ntenants.default.snapshot_bytes = "1MiB"'))
+    before, large = data_on(engine), tar_of(entry("zeros", bytes(3 << 20)))
+    for body, cause in [(large, "snapshot_bytes"), (gzip.compress(large), "not compressed"),
+                        (image_archive([tar_of(entry("a"))]), "curfew snapshots import")]:
+        assert cause in daemon.call("PUT", "/v1/snapshots?policy=box", body).body.decode()
+    eventually(lambda: data_on(engine) == before)
+
+
+def test_an_export_writes_through_a_link(builtin, start, tmp_path):
+    daemon = start(settings(builtin.socket, builtin.setting))
+    (link := tmp_path / "link").symlink_to("target")
+    run(CURFEW, "snapshots", "export", snapshot_of(Box(daemon))["id"], link, "--url", daemon.url)
+    assert link.is_symlink() and tarfile.is_tarfile(tmp_path / "target")
+
+
+def test_the_disk_limit_of_a_copy_is_its_own_however_long_the_chain(builtin, start):
+    daemon = start(settings(builtin.socket, f"""{builtin.setting}
+        policies.small.sandbox = {{ image = "{IMAGE}", disk = "16MiB" }}"""))
+    box = Box(daemon, "small")
+    for step in range(21):
+        box.out(f"head -c {6 << 20 if step > 14 else 1} /dev/urandom >/{step}")
+        made = snapshot_of(box)
+        daemon.call("DELETE", box.path)
+        box = Box(daemon, None, snapshot=made["id"])
+    assert box.sh("head -c 30000000 /dev/urandom >/more")["exit_code"] != 0
+
+
 @pytest.mark.parametrize("kind, length", [("builtin", 40), ("docker", 52)])
 @pytest.mark.containers
 def test_a_chain_that_is_longer_than_the_engine_has_layers_keeps_every_change(request, start, kind,
@@ -236,7 +279,10 @@ def test_docker_refuses_a_snapshot_that_would_lack_files(one_engine, start):
                    input=subprocess.check_output(["tar", "-cC", one_engine.home / "image", "."]))
     daemon = start(settings(one_engine.socket, f"""
         policies.volume.sandbox.image = "localhost/with-volume"
+        policies.kept.sandbox = {{ image = "localhost/with-volume", keep_for = "1h" }}
         policies.gvisor.sandbox = {{ image = "{IMAGE}", runtime = "gvisor" }}"""))
+    refused = daemon.call("POST", "/v1/sessions", {"agent_id": "a", "policy": "kept"})
+    assert "VOLUME" in refused["detail"]
     refused = Box(daemon, "volume").call("POST", "snapshots", {})
     assert refused.status == 501 and "VOLUME" in refused["detail"]
     box = Box(daemon, "gvisor")

@@ -156,6 +156,37 @@ def test_copy_takes_what_docker_would(project):
         "regular file 600", ""]
 
 
+def test_copy_changes_the_owner_of_what_it_brings_and_of_nothing_else(project):
+    for name in "root/etc/app.conf", "f":
+        project.write(name, name)
+    project.build(f"""FROM {IMAGE}
+        COPY --chown=user root/ /
+        COPY --chown=user f absent* /new/deep/.""")
+    assert project.box().out("stat -c %U /etc/passwd /etc/app.conf /new /new/deep/f").split() == [
+        "root", "user", "user", "user"]
+
+
+def test_no_link_leads_to_what_is_ignored_for_this_dockerfile(project):
+    for name in "secrets/key", ".env", "fine.env":
+        project.write(name, name)
+    project.write("Dockerfile.dockerignore", "secrets\n.env")
+    (project.directory / "conf").symlink_to("secrets")
+    (project.directory / "app.env").symlink_to(".env")
+    assert "is ignored" in project.attempt(f"FROM {IMAGE}\nCOPY conf /c").stderr
+    project.build(f"FROM {IMAGE}\nCOPY *.env /app/")
+    assert project.box().out("ls -A /app") == "fine.env\n"
+
+
+def test_a_step_knows_the_platform_and_leaves_no_process(project):
+    built = project.attempt(f"""FROM {IMAGE}
+        ARG TARGETOS
+        ENV P=C:\\\\
+        RUN setsid sleep 777 >/dev/null 2>&1 &
+        RUN echo "$TARGETOS $P <<not a document"; ! ps | grep 'slee[p]'""", "--build-arg", "X=1")
+    assert built.returncode == 0 and "\nlinux C:\\ <<not a document\n" in built.stdout
+    assert "--build-arg X has had no effect" in built.stderr
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_dockerfile_from_windows_reads_like_any(project, encoding):
     project.build(f"FROM {IMAGE}\r\nRUN echo é \\ \r\n >/note".encode(encoding))

@@ -95,6 +95,10 @@ public:
       throw failure{fmt::format(R"(the engine cannot create a container from {}: it has no such )"
                                 R"(image; fetch it there, or give the policy pull = "missing")",
                                 spec.image)};
+    if (const auto volumes = value_at(image, "/Config/Volumes");
+        spec.keep_for && volumes.is_object() && !volumes.get_object().empty())
+      throw failure{"keep_for would leave out the volumes that the image declares; use an image "
+                    "without VOLUME, or the built-in engine"};
     container.image_id = text_at(image, "/Id");
     const first_process guest{spec, image};
     if (!facts_)

@@ -4,6 +4,7 @@
 #include "app/posix/transfer.hpp"
 
 #include <fmt/format.h>
+#include <re2/re2.h>
 
 namespace curfew::sandboxes {
 namespace {
@@ -41,6 +42,40 @@ struct archive_source {
   std::optional<local_socket> socket;
 };
 
+/// An engine would unpack anything else to any size, or take an image's files for a root.
+void require_plain_root(const std::string& header) {
+  constexpr std::size_t magic_at = 257;
+  if (header.find("ustar", magic_at) != magic_at)
+    throw problem_error{errors::invalid_field("body", "must be a tar archive, and not compressed")};
+  if (RE2::FullMatch(
+          header.c_str(),
+          R"((\./)?(blobs/.*|oci-layout|index\.json|manifest\.json|[0-9a-f]{64}(/.*|\.json|\.tar)))"))
+    throw problem_error{errors::invalid_field(
+        "body", "is an image, and not a root file system; use curfew snapshots import")};
+}
+
+struct root_source {
+  task<std::string> next() {
+    constexpr std::size_t header_bytes = 512;
+    auto piece = co_await archive.next();
+    while (taken == 0 && piece.size() < header_bytes) {
+      const auto more = co_await archive.next();
+      if (more.empty())
+        break;
+      piece += more;
+    }
+    if (taken == 0)
+      require_plain_root(piece);
+    if (taken += piece.size(); taken > wanted.room)
+      throw problem_error{wanted.too_large.value()};
+    co_return piece;
+  }
+
+  archive_source archive;
+  const snapshot_import& wanted;
+  std::uint64_t taken = 0;
+};
+
 task<v1::reply> export_snapshot(backend& engine, snapshot_id id,
                                 std::shared_ptr<transfer> streamed) {
   const auto next = co_await engine.export_snapshot(id);
@@ -61,8 +96,8 @@ task<v1::reply> serve_snapshot_job(backend& engine, image_job& job) {
   if (const auto* exporting = std::get_if<snapshot_export>(&job.request))
     co_return co_await export_snapshot(engine, exporting->id, job.transfer);
   if (auto* importing = std::get_if<snapshot_import>(&job.request)) {
-    archive_source archive{std::move(importing->content), job.transfer};
-    const piece_source next = [&] { return archive.next(); };
+    root_source root{{std::move(importing->content), job.transfer}, *importing};
+    const piece_source next = [&] { return root.next(); };
     const auto bytes = co_await engine.import_snapshot(importing->id, next);
     co_return v1::snapshot{.bytes = bytes};
   }

@@ -36,23 +36,27 @@ std::string image_name_of(const boost::json::value& snapshot) {
   return "localhost/" + name + (name.find(':') == std::string::npos ? ":latest" : "");
 }
 
-/// A file is replaced only by a whole archive.
+/// A file is replaced only by a whole archive. A pipe, a device or a link is written to.
 void write_output(const std::string& target,
                   const std::function<void(tar::archive_writer::sink)>& fill) {
   if (target == "-")
     return fill(cli::print);
-  const auto draft = target + ".partial";
+  const auto found = std::filesystem::symlink_status(target);
+  const bool replaces = !exists(found) || is_regular_file(found);
+  const auto draft = replaces ? target + ".partial" : target;
   const descriptor file{::open(draft.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600)};
   const auto require_written = [&](bool is_written) {
     if (is_written)
       return;
     const std::system_error cause{errno, std::generic_category(), printable(target)};
-    ::unlink(draft.c_str());
+    if (replaces)
+      ::unlink(draft.c_str());
     throw std::runtime_error{cause.what()};
   };
   require_written(static_cast<bool>(file));
   fill([&](std::string_view piece) { require_written(write_all(file.get(), piece)); });
-  require_written(::fsync(file.get()) == 0 && ::rename(draft.c_str(), target.c_str()) == 0);
+  if (replaces)
+    require_written(::fsync(file.get()) == 0 && ::rename(draft.c_str(), target.c_str()) == 0);
 }
 
 } // namespace

@@ -121,17 +121,24 @@ manifest manifest_in(const image_files& files) {
   return found;
 }
 
-/// For each path, the number of the entry that has it in the end, counted through all layers.
-std::map<std::string, std::size_t> final_entries(const std::vector<std::filesystem::path>& layers) {
+/// Entries are numbered through all layers.
+struct origin {
+  std::size_t entry = 0;
+  /// For a hard link, that is an earlier entry.
+  std::size_t content = 0;
+};
+
+/// Where each path comes from in the end.
+std::map<std::string, origin> final_entries(const std::vector<std::filesystem::path>& layers) {
   constexpr std::string_view whiteout = ".wh.";
-  std::map<std::string, std::size_t> paths;
+  std::map<std::string, origin> paths;
   std::size_t number = 0;
   for (const auto& layer : layers) {
     const auto clear_below = [&, first = number](const std::filesystem::path& directory) {
       const auto prefix = (directory / "").string();
       for (auto next = paths.lower_bound(prefix);
            next != paths.end() && next->first.starts_with(prefix);)
-        next = next->second < first ? paths.erase(next) : std::next(next);
+        next = next->second.entry < first ? paths.erase(next) : std::next(next);
     };
     for (const tar::archive_reader source{layer}; auto* const entry = source.next(); ++number) {
       const auto path = tar::relative_name(archive_entry_pathname(entry));
@@ -144,22 +151,42 @@ std::map<std::string, std::size_t> final_entries(const std::vector<std::filesyst
       } else {
         if (archive_entry_filetype(entry) != AE_IFDIR)
           clear_below(path);
-        paths[path] = number;
+        const auto* target = archive_entry_hardlink(entry);
+        if (target != nullptr && !paths.contains(tar::relative_name(target)))
+          tar::refuse(path.string(), "is a hard link to no file of the image");
+        paths[path] = {number,
+                       target != nullptr ? paths.at(tar::relative_name(target)).content : number};
       }
     }
   }
   return paths;
 }
 
+/// A file's content goes under the first of its names that are left, and the others link to that.
 void merge_layers(const std::vector<std::filesystem::path>& layers, scratch_file& root) {
-  const auto kept = final_entries(layers);
+  std::map<std::size_t, std::map<std::size_t, std::string>> names_by_content;
+  for (const auto& [path, from] : final_entries(layers))
+    names_by_content[from.content][from.entry] = path;
+  std::map<std::size_t, std::string> link_targets;
   tar::archive_writer out{[&](std::string_view piece) { root.write(piece); }};
   std::size_t number = 0;
   for (const auto& layer : layers)
-    for (const tar::archive_reader source{layer}; auto* const entry = source.next(); ++number)
-      if (const auto found = kept.find(tar::relative_name(archive_entry_pathname(entry)));
-          found != kept.end() && found->second == number)
-        out.copy(entry, source.get());
+    for (const tar::archive_reader source{layer}; auto* const entry = source.next(); ++number) {
+      if (const auto found = names_by_content.find(number); found != names_by_content.end()) {
+        const auto& [first, name] = *found->second.begin();
+        if (first != number)
+          archive_entry_copy_pathname(entry, name.c_str());
+        for (auto link = std::next(found->second.begin()); link != found->second.end(); ++link)
+          link_targets[link->first] = name;
+      } else if (link_targets.contains(number)) {
+        archive_entry_copy_hardlink(entry, link_targets.at(number).c_str());
+      } else {
+        continue;
+      }
+      // Its inode's number is made up, and may be that of a file in another layer.
+      archive_entry_set_nlink(entry, 1);
+      out.copy(entry, source.get());
+    }
   out.finish();
 }
 

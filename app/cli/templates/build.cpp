@@ -4,6 +4,7 @@
 #include "app/cli/client/output.hpp"
 #include "app/cli/snapshots/scratch.hpp"
 #include "app/cli/templates/context.hpp"
+#include "app/engine/host.hpp"
 #include "app/formats/text/input_error.hpp"
 #include "app/formats/text/printable.hpp"
 #include "messages/validation/field_checks.hpp"
@@ -22,7 +23,12 @@ constexpr v1::milliseconds cache_ttl = std::chrono::days{7};
 
 class builder {
 public:
-  explicit builder(const build_order& order) : order_{order}, uses_cache_{order.uses_cache} {}
+  explicit builder(const build_order& order) : order_{order}, uses_cache_{order.uses_cache} {
+    const std::string architecture{engine::architecture()};
+    arguments_ = {{"TARGETOS", "linux"},
+                  {"TARGETARCH", architecture},
+                  {"TARGETPLATFORM", "linux/" + architecture}};
+  }
 
   void take(const instruction& step) {
     if (step.keyword == "ARG")
@@ -45,6 +51,8 @@ public:
 
   /// Returns the template's id.
   std::string finish() {
+    for (const auto& [name, value] : unused_arguments_)
+      say(fmt::format("--build-arg {} has had no effect, since no ARG declares it", name));
     catch_up();
     boost::json::object request{
         {"name", order_.name}, {"image_env", value_from(env_)}, {"start", value_from(start_)}};
@@ -58,7 +66,7 @@ public:
 private:
   void declare(const instruction& step) {
     for (const auto& [name, usual] : step.assignments(variables()))
-      if (order_.arguments.contains(name))
+      if (unused_arguments_.erase(name); order_.arguments.contains(name))
         arguments_[name] = order_.arguments.at(name);
       else if (usual)
         arguments_[name] = *usual;
@@ -120,6 +128,8 @@ private:
     std::vector<fs::path> sources;
     for (const auto& word : std::span{words}.first(words.size() - 1))
       std::ranges::copy(context_.find(step, word), std::back_inserter(sources));
+    if (sources.empty())
+      return say("no file matches");
     std::vector<copied_file> files;
     for (const auto& source : sources)
       context_.collect(source, files);
@@ -128,41 +138,58 @@ private:
     };
     std::optional<unsigned> mode;
     if (const auto digits = flag("chmod");
-        !digits.empty() && !RE2::FullMatch(digits, "([0-7]{3,4})", RE2::Octal(&mode.emplace())))
-      step.fail("--chmod takes a number such as 755");
-    sha256 contents;
-    pack_files(files, mode, false, [&](std::string_view piece) { contents.add(piece); });
-    const bool may_rename =
-        sources.size() == 1 && !is_directory(sources[0]) && !words.back().ends_with('/');
-    change_files({"COPY", words.back(), flag("chown"), may_rename, contents.finish()}, [&] {
+        !digits.empty() && !RE2::FullMatch(digits, "0?([0-7]{3})", RE2::Octal(&mode.emplace())))
+      step.fail("--chmod takes a number such as 755; set other bits with RUN");
+    const auto digest = [mode, listed = files] {
+      sha256 contents;
+      pack_files(listed, mode, false, [&](std::string_view piece) { contents.add(piece); });
+      return contents.finish();
+    };
+    const auto contents = digest();
+    const auto last = fs::path{words.back()}.filename();
+    const bool may_rename = sources.size() == 1 && !is_directory(sources[0]) && !last.empty() &&
+                            last != "." && last != "..";
+    change_files({"COPY", words.back(), flag("chown"), may_rename, contents}, [&] {
       auto directory = absolute(words.back());
       if (may_rename && kind_at(directory) != "directory") {
         files.at(0).name = directory.filename();
         directory = directory.parent_path();
       }
       upload(files, mode, directory, flag("chown"));
+      if (digest() != contents)
+        throw command_error{"the files have changed while they were being copied", failed};
     });
   }
 
   void upload(const std::vector<copied_file>& files, std::optional<unsigned> mode,
               const fs::path& directory, const std::string& owner) {
-    const bool is_new = kind_at(directory).empty();
-    if (is_new)
+    std::set<fs::path> added;
+    for (auto next = directory; next != "/" && kind_at(next).empty(); next = next.parent_path())
+      added.insert(next);
+    if (!added.empty())
       session_.daemon.await("POST", file_route("/dir", directory, "0"));
     scratch_file archive;
     pack_files(files, mode, true, [&](std::string_view piece) { archive.write(piece); });
     archive.upload(session_.daemon, file_route("/archive", directory, "0"));
     if (owner.empty())
       return;
-    // As with Docker, a user alone also stands for the group of that name or number.
-    std::vector<std::string> command{
-        "chown", "-hR", owner.find(':') == std::string::npos ? owner + ':' + owner : owner};
     for (const auto& one : files)
-      if (!is_new && !one.name.has_parent_path())
-        command.push_back(directory / one.name);
-    if (is_new)
-      command.push_back(directory);
-    run(command, "0");
+      for (auto name = one.name; !name.empty(); name = name.parent_path())
+        added.insert(directory / name);
+    // As with Docker, a user alone also stands for the group of that name or number.
+    give_away(added, owner.find(':') == std::string::npos ? owner + ':' + owner : owner);
+  }
+
+  void give_away(const std::set<fs::path>& paths, const std::string& owner) {
+    using limits = v1::must_be::command;
+    for (auto next = paths.begin(); next != paths.end();) {
+      std::vector<std::string> command{"chown", "-h", owner};
+      for (std::size_t bytes = 0;
+           next != paths.end() && command.size() < limits::arguments && bytes < limits::bytes / 2;
+           ++next)
+        bytes += command.emplace_back(*next).size();
+      run(command, "0", "; to change owners, the policy needs sudo = true");
+    }
   }
 
   [[nodiscard]] std::string file_route(std::string_view route, const fs::path& path,
@@ -177,14 +204,16 @@ private:
     return answer.succeeded() ? answer.text("type").value_or("") : "";
   }
 
-  void run(const std::vector<std::string>& command, const std::optional<std::string>& user) {
+  void run(const std::vector<std::string>& command, const std::optional<std::string>& user,
+           std::string_view hint = "") {
     boost::json::object process{{"command", value_from(command)},
                                 {"cwd", cwd_.string()},
                                 {"env", value_from(variables(false))}};
     if (user)
       process["user"] = *user;
     if (const auto code = session_.run(std::move(process)); code != 0)
-      throw command_error{fmt::format("the command has failed with exit code {}", code), failed};
+      throw command_error{fmt::format("the command has failed with exit code {}{}", code, hint),
+                          failed};
   }
 
   /// Does the work, unless a snapshot has its result.
@@ -222,7 +251,8 @@ private:
   }
 
   const build_order& order_;
-  build_context context_{order_.context};
+  build_context context_{order_.context, order_.dockerfile};
+  v1::string_map unused_arguments_ = order_.arguments;
   build_session session_{order_.url, order_.session};
   v1::string_map image_env_;
   v1::string_map global_arguments_;

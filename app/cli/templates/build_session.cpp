@@ -35,7 +35,10 @@ int build_session::run(boost::json::object process) {
   process["reader_timeout_ms"] = 600'000;
   process["nonce"] = make_nonce();
   const auto started = daemon.await("POST", route("/processes"), process);
-  return remote_process{url_, route("/processes/") + plain(started.at("id"))}.follow_output();
+  const auto path = route("/processes/") + plain(started.at("id"));
+  const auto code = remote_process{url_, path}.follow_output();
+  daemon.await("POST", path + "/signal", boost::json::object{{"signal", "KILL"}});
+  return code;
 }
 
 void build_session::close() const {

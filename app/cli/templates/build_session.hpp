@@ -20,7 +20,8 @@ public:
   boost::json::object open(std::string_view field, const std::string& source);
   /// Of a route below the session.
   [[nodiscard]] std::string route(std::string_view rest) const;
-  /// Prints the process's output, and returns its exit code.
+  /// Prints the process's output, and returns its exit code. What it has left running is killed,
+  /// since a step that is cached leaves only files.
   int run(boost::json::object process);
 
   api daemon;

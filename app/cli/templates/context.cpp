@@ -38,8 +38,10 @@ std::set<fs::path> entries_of(const fs::path& directory) {
 
 } // namespace
 
-build_context::build_context(const fs::path& directory) : root_{canonical(directory)} {
-  const auto file = root_ / ".dockerignore";
+build_context::build_context(const fs::path& directory, fs::path dockerfile)
+    : root_{canonical(directory)} {
+  const auto own = dockerfile += ".dockerignore";
+  const auto file = exists(own) ? own : root_ / ".dockerignore";
   std::istringstream lines{exists(file) ? read_text_file(file) : ""};
   for (std::string line; std::getline(lines, line);) {
     if (boost::trim(line); line.empty() || line.starts_with('#'))
@@ -71,30 +73,33 @@ std::vector<fs::path> build_context::find(const instruction& step,
                                return one.filename() == part ||
                                       ::fnmatch(part.c_str(), one.filename().c_str(), 0) == 0;
                              });
-  std::erase_if(found, [this](const fs::path& one) {
-    std::vector<copied_file> below;
-    return !exists(one) || (is_ignored(one) && (collect(one, below), below.empty()));
-  });
   std::ranges::for_each(found, require_inside);
-  if (found.empty())
+  std::erase_if(found, [this](const fs::path& one) {
+    if (!exists(one) || (is_symlink(one) && is_ignored(one)))
+      return true;
+    std::vector<copied_file> below;
+    return is_ignored(canonical(one)) && (collect(one, below), below.empty());
+  });
+  if (found.empty() && source.find_first_of("*?[") == std::string::npos)
     step.fail(fmt::format(R"("{}" is not in the build's directory, or is ignored)", source));
   return found;
 }
 
 void build_context::collect(const fs::path& source, std::vector<copied_file>& all) const {
-  if (!is_directory(source)) {
-    if (!is_ignored(source))
-      all.push_back({canonical(source), source.filename()});
+  const auto real = canonical(source);
+  if (!is_directory(real)) {
+    if (!is_ignored(real))
+      all.push_back({real, source.filename()});
     return;
   }
   const bool has_exceptions = std::ranges::any_of(rules_, &ignore_rule::is_exception);
-  for (std::vector open{source}; !open.empty();) {
+  for (std::vector open{real}; !open.empty();) {
     const auto directory = open.back();
     open.pop_back();
     for (const auto& one : entries_of(directory)) {
       const bool is_left_out = is_ignored(one);
       if (!is_left_out)
-        all.push_back({one, one.lexically_relative(source)});
+        all.push_back({one, one.lexically_relative(real)});
       if (is_directory(symlink_status(one)) && (!is_left_out || has_exceptions))
         open.push_back(one);
     }

@@ -16,9 +16,9 @@ struct copied_file {
 /// The directory that a build copies from, without what its `.dockerignore` leaves out.
 class build_context {
 public:
-  explicit build_context(const std::filesystem::path& directory);
+  build_context(const std::filesystem::path& directory, std::filesystem::path dockerfile);
 
-  /// Those that a source names, which may have wildcards. Fails the step if there are none.
+  /// Those that a source names. Only one with wildcards may name none.
   [[nodiscard]] std::vector<std::filesystem::path> find(const instruction& step,
                                                         const std::string& source) const;
   /// A file, or all that is below a directory, in a fixed order.

@@ -113,8 +113,10 @@ instruction parse_instruction(std::string place, const std::string& line) {
   found.text = boost::trim_copy(std::string{rest});
   if (found.text.empty())
     found.fail(found.keyword + " needs an argument");
+  constexpr const char* here_document = R"(^(([^'"\\]|\\.|'[^']*'|"(\\.|[^"\\])*")*\s)?)"
+                                        R"(\d*<<-?['"]?[A-Za-z_]\w*['"]?(\s|$))";
   if ((found.keyword == "RUN" || found.keyword == "COPY") && !found.as_list() &&
-      RE2::PartialMatch(found.text, R"((^|\s)\d*<<-?['"]?[A-Za-z_]\w*['"]?(\s|$))"))
+      RE2::PartialMatch(found.text, here_document))
     found.fail("a here-document is not supported; COPY a file instead");
   if (found.keyword != "RUN" && found.keyword != "CMD" && !found.as_list())
     static_cast<void>(found.words({}));
@@ -179,7 +181,7 @@ std::vector<instruction> read_dockerfile(const std::filesystem::path& file) {
       pending.fail("another escape character is not supported");
     if (RE2::FullMatch(line, R"(\s*(#.*)?)"))
       continue;
-    const bool goes_on = RE2::Replace(&line, R"(\\\s*$)", "");
+    const bool goes_on = RE2::Replace(&line, R"((^|[^\\])\\\s*$)", R"(\1)");
     if (pending.text += line; !goes_on)
       all.push_back(parse_instruction(pending.place, std::exchange(pending.text, {})));
   }
