@@ -84,7 +84,7 @@ void snapshot_requests::take(const msg::sandbox_held& held) {
 void snapshot_requests::serve(const v1::list_snapshots& request, const call_ptr& next) {
   if (const auto* kept = table_.find(next->tenant(), request.session_id.value_or(""));
       kept != nullptr && kept->state == snapshot_state::pending)
-    return table_.observe(kept->id, if_ready(next, [self = fleet_actor{owner_}, next](auto) {
+    return table_.observe(kept->id, if_ready(next, [self = fleet_actor{owner_}, next](const auto&) {
                             caf::anon_send(self, next);
                           }));
   links_.log.when_durable([next, page = table_.list(request)] { next->answer(page); });
@@ -97,7 +97,8 @@ void snapshot_requests::serve(const v1::get_snapshot& request, const call_ptr& n
 void snapshot_requests::serve(const v1::delete_snapshot& request, const call_ptr& next) {
   const auto* found = table_.find(next->tenant(), request.id);
   if (found == nullptr || found->state == snapshot_state::pending)
-    return look_up(request.id, *next, if_ready(next, [self = fleet_actor{owner_}, next](auto) {
+    return look_up(request.id, *next,
+                   if_ready(next, [self = fleet_actor{owner_}, next](const auto&) {
                      caf::anon_send(self, next);
                    }));
   table_.remove(found->id);
@@ -164,7 +165,7 @@ void snapshot_requests::look_up(const std::string& id_or_name, const call& askin
     links_.log.when_durable([tell = std::move(tell)] { tell(errors::no_snapshot()); });
 }
 
-snapshot_table::observer snapshot_requests::answering(call_ptr next) const {
+snapshot_table::observer snapshot_requests::answering(const call_ptr& next) const {
   return if_ready(next,
                   [next, retention = links_.settings.fixed.snapshot_retention](
                       const snapshot_pin& ready) { next->answer(view_of(*ready, retention)); });

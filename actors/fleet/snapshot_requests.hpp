@@ -26,7 +26,7 @@ private:
   /// The session checks the request, and does not idle out until the snapshot is over.
   void hold_sandbox(const session_id& session, v1::request request, const create_attempt& asking);
   void look_up(const std::string& id_or_name, const call& asking, snapshot_table::observer tell);
-  [[nodiscard]] snapshot_table::observer answering(call_ptr next) const;
+  [[nodiscard]] snapshot_table::observer answering(const call_ptr& next) const;
   [[nodiscard]] snapshot_table::observer telling_supervisor(const create_attempt& create) const;
 
   fleet_actor::pointer owner_;

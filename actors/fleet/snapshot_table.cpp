@@ -275,7 +275,7 @@ void snapshot_table::keep(const snapshot_record& next) {
 }
 
 void snapshot_table::count(const snapshot_record& one, bool is_added) {
-  const auto note = [&](auto& index, auto key) {
+  const auto note = [&](auto& index, const auto& key) {
     if (!is_added)
       index.erase(key);
     else if constexpr (requires { index[key]; })

@@ -71,6 +71,11 @@ std::optional<v1::problem> agree_on_terms(const v1::create_session& request, con
   return shorten(limits.keepalive_timeout, request.keepalive_timeout_ms, "keepalive_timeout_ms");
 }
 
+/// A fork that will not wait is spared its snapshot if a quota refuses it.
+bool needs_snapshot_first(const create_attempt& create) {
+  return !create.snapshot && (request_of(create.call).snapshot || (create.fork && create.place));
+}
+
 } // namespace
 
 admission::admission(supervisor_actor::pointer owner, const supervisor_links& links,
@@ -175,8 +180,7 @@ void admission::admit(const create_attempt& create, const findings& known) {
   if (create.place && next->is_abandoned())
     return answer(create, errors::hung_up());
   const auto& request = request_of(next);
-  // A fork that will not wait is spared its snapshot if a quota refuses it.
-  if (!create.snapshot && (request.snapshot || (create.fork && create.place)))
+  if (needs_snapshot_first(create))
     return owner_->send(links_.fleet, msg::find_snapshot{create});
   session_terms terms{.agent_id = request.agent_id,
                       .user_id = request.user_id,

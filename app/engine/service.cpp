@@ -67,7 +67,9 @@ public:
   }
 
   /// False if the caller has gone.
-  bool send(const answer& given) { return write_all(socket, with_length(tagged::encode(given))); }
+  [[nodiscard]] bool send(const answer& given) const {
+    return write_all(socket, with_length(tagged::encode(given)));
+  }
 
   void receive_into(const fs::path& path) {
     const auto file = open_file(path, O_WRONLY | O_CREAT);
@@ -124,7 +126,7 @@ void service::serve(const descriptor& connection) {
   } catch (const std::exception&) {
     return;
   }
-  from.send(given);
+  static_cast<void>(from.send(given));
 }
 
 answer service::carry_out(const call& wanted, caller& from) {

@@ -315,7 +315,7 @@ class SandboxUser:
     user: str
     home: str
     cwd: str
-    image_env: dict[str, str]
+    image_env: dict[str, str] = field(default_factory=dict, compare=False)
 
 
 @dataclass(frozen=True)

@@ -178,7 +178,11 @@ class AsyncSession(SessionCalls, AsyncFace):
 
     start_process = async_opener(SandboxCalls._start_process, AsyncProcess)
     process = async_opener(SandboxCalls._process, AsyncProcess)
-    fork = SessionCalls._fork
+
+    async def fork(self, count: int = 1, *, memory: bool = False, wait: Duration = 0,
+                   nonce: str | None = None) -> list["AsyncSession"]:
+        """Creates sessions whose sandboxes are copies of this one, all or none."""
+        return await self._fork(count, memory=memory, wait=wait, nonce=nonce)
 
     @asynccontextmanager
     async def busy(self, kind: str | None = None, *,
