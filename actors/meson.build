@@ -33,6 +33,7 @@ sources = {
     'fleet/reconciler.cpp', 'fleet/reconciler_jobs.cpp', 'fleet/reconciler_room.cpp',
     'fleet/sandbox_lifecycle.cpp', 'fleet/warm_pool.cpp', 'fleet/create_queue.cpp',
     'fleet/reconciler_snapshots.cpp', 'fleet/snapshot_requests.cpp', 'fleet/snapshot_table.cpp',
+    'fleet/reconciler_egress.cpp', 'fleet/secret_table.cpp',
   ],
   'queries': [
     'catalog/catalog_actor.cpp', 'catalog/item_rules.cpp',

@@ -61,7 +61,7 @@ void spawn_for_sessions(const spawner& actors, service_parts& all, store_id iden
        *all.world.engine, *all.world.keys, all.valid_keys, all.census, all.pressure,
        all.world.random_bits, identity,
        series.fleet, series.unknown_containers},
-      {durable.progress().fleet, resumed, durable.cleanups(), durable.snapshots()});
+      {durable.progress().fleet, resumed, durable.cleanups(), durable.snapshots(), durable.secrets()});
 }
 
 /// The load actor comes first, since others subscribe to it as they begin.

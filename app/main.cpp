@@ -45,6 +45,7 @@ public:
     add_templates(top);
     add_tenants(top);
     add_keys(top);
+    add_secrets(top);
     add_leases(top);
     add_cleanups(top);
     add_events(top);

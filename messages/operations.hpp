@@ -412,6 +412,28 @@ template <> inline constexpr operation spec<v1::import_snapshot>{
   .transfers = true,
   .route = {"PUT", "/v1/snapshots", 201, "content", /*raw=*/true}};
 
+// Egress and secrets.
+
+template <> inline constexpr operation spec<v1::set_egress>{
+  .summary = "Narrow what the policy lets out of the sandbox",
+  .served_by = server::session, .open_to = role::agent,
+  .route = {"PUT", "/v1/sessions/{session_id}/egress"}};
+
+template <> inline constexpr operation spec<v1::put_secret>{
+  .summary = "Store a value that the gateway puts into requests to its hosts",
+  .served_by = server::fleet, .open_to = role::tenant, .scope = scope::tenant, .backpressure = true,
+  .route = {"PUT", "/v1/secrets/{name}", 204}};
+
+template <> inline constexpr operation spec<v1::list_secrets>{
+  .summary = "List the secrets, without their values",
+  .served_by = server::fleet, .open_to = role::tenant, .scope = scope::filter,
+  .route = {"GET", "/v1/secrets"}};
+
+template <> inline constexpr operation spec<v1::delete_secret>{
+  .summary = "Delete a secret, and end the connections that use it",
+  .served_by = server::fleet, .open_to = role::tenant, .scope = scope::filter,
+  .route = {"DELETE", "/v1/secrets/{name}", 204}};
+
 // Images.
 
 template <> inline constexpr operation spec<v1::list_images>{

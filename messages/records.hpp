@@ -6,6 +6,7 @@
 #include "messages/coordination.hpp"
 #include "messages/lineage.hpp"
 #include "messages/pending_cleanup.hpp"
+#include "messages/secret.hpp"
 #include "messages/v1/items.hpp"
 
 #include <variant>
@@ -220,6 +221,16 @@ struct snapshot_retired {
   pending_cleanup owed;
 };
 
+struct egress_narrowed {
+  v1::egress_rules rules;
+};
+
+struct secret_updated {
+  std::string key;
+  /// Nothing for one that is deleted.
+  boxed<secret_record> secret;
+};
+
 struct items_written {
   std::vector<v1::item> items;
 };
@@ -252,14 +263,14 @@ concept about_items = std::same_as<T, items_written> || std::same_as<T, item_del
 
 /// The changes that are not to a session's state.
 template <class T>
-concept outside_session =
-    std::same_as<T, cleanup_updated> || std::same_as<T, lease_updated> ||
-    std::same_as<T, decision_made> || std::same_as<T, decision_cleared> ||
-    std::same_as<T, orphan_found> || std::same_as<T, store_identified> ||
-    std::same_as<T, counters_raised> || std::same_as<T, warm_planned> ||
-    std::same_as<T, warm_retired> || std::same_as<T, engine_drained> ||
-    std::same_as<T, key_created> || std::same_as<T, key_revoked> ||
-    std::same_as<T, snapshot_updated> || std::same_as<T, snapshot_retired> || about_items<T>;
+concept outside_session = std::same_as<T, cleanup_updated> || std::same_as<T, lease_updated> ||
+                          std::same_as<T, decision_made> || std::same_as<T, decision_cleared> ||
+                          std::same_as<T, orphan_found> || std::same_as<T, store_identified> ||
+                          std::same_as<T, counters_raised> || std::same_as<T, warm_planned> ||
+                          std::same_as<T, warm_retired> || std::same_as<T, engine_drained> ||
+                          std::same_as<T, key_created> || std::same_as<T, key_revoked> ||
+                          std::same_as<T, snapshot_updated> || std::same_as<T, snapshot_retired> ||
+                          std::same_as<T, secret_updated> || about_items<T>;
 
 using state_change =
     std::variant<session_created, session_refreshed, signals_written, operation_started,
@@ -269,7 +280,7 @@ using state_change =
                  orphan_found, store_identified, counters_raised, port_opened, port_closed,
                  deadline_moved, sandbox_changed, warm_planned, warm_retired, engine_drained,
                  env_sealed, sandbox_moved, key_created, key_revoked, snapshot_updated,
-                 snapshot_retired>;
+                 snapshot_retired, egress_narrowed, secret_updated>;
 
 struct record {
   /// Zero for a change outside a session.

@@ -2,6 +2,7 @@
 
 #pragma once
 
+#include "messages/egress/settings.hpp"
 #include "messages/engines.hpp"
 #include "messages/v1/limits.hpp"
 
@@ -77,6 +78,8 @@ struct sandbox_spec {
   flag_or_auto sudo;
   /// For how long a snapshot keeps its files after the session's end.
   time_limit keep_for;
+  /// What that lets out is not fixed, and follows the policy.
+  std::optional<bool> has_gateway;
 
   [[nodiscard]] sandbox_share share() const {
     return {as_millicpus(cpus.value_or(0)), memory.value_or(byte_size{}).bytes};
@@ -102,6 +105,7 @@ struct sandbox_policy : sandbox_spec {
   /// All, unless given.
   std::optional<engine_names> engines;
   pool_size warm;
+  std::optional<egress::settings> egress;
 
   [[nodiscard]] const sandbox_spec& spec() const { return *this; }
   [[nodiscard]] bool allows(const std::string& engine) const {
@@ -141,6 +145,9 @@ struct sandbox_terms {
   std::optional<std::string> sealed_env;
   std::optional<std::string> sealed_policy_env;
   std::optional<snapshot_origin> origin;
+  /// The session's own.
+  std::optional<v1::egress_rules> egress;
+  std::vector<egress::secret_binding> secrets;
 };
 
 /// The numbers are stored.

@@ -218,6 +218,8 @@ struct service_settings {
   duration cleanup_grace = std::chrono::seconds{1};
   /// Nothing while previews are off.
   std::optional<preview_origin> previews;
+  /// The daemon's own, and etcd's.
+  egress::listener_source listeners;
 };
 
 } // namespace curfew

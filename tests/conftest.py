@@ -12,6 +12,7 @@ from builtin_engine import Builtin, serving_engine
 from cluster import Cluster, Etcd
 from engine import Docker, Podman, RemoteDocker, Unavailable, running
 from harness import BUILD, CURFEW, Daemon, make_certificate
+from network_lab import open_lab
 
 pytest.register_assert_rewrite("sandboxes", "other_clients", "mock_engine", "teams", "snapshots")
 
@@ -177,6 +178,14 @@ def one_engine(docker):
     """For a test in which the engine plays no part."""
     yield docker
     docker.clear()
+
+
+@pytest.fixture
+def sites(tmp_path):
+    """Servers in a lab. A test names its engine before this, so that the engine stays outside."""
+    from sites import Sites
+    with open_lab(tmp_path) as lab:
+        yield Sites(lab)
 
 
 @pytest.fixture

@@ -8,6 +8,8 @@ doctest = declare_dependency(
 )
 
 executable('unit-tests',
+  '../app/guest/dns.cpp',
+  'fuzz/egress.cpp',
   'fuzz/guest_answers.cpp',
   'fuzz/targets.cpp',
   'unit/aggregate_test.cpp',
@@ -18,6 +20,7 @@ executable('unit-tests',
   'unit/damage_test.cpp',
   'unit/disk_limit_test.cpp',
   'unit/durations_test.cpp',
+  'unit/egress_test.cpp',
   'unit/engine_test.cpp',
   'unit/expiry_test.cpp',
   'unit/fair_shares_test.cpp',

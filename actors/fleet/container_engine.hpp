@@ -1,5 +1,6 @@
 #pragma once
 
+#include "messages/egress/grant.hpp"
 #include "messages/fleet.hpp"
 #include "messages/sandbox_job.hpp"
 #include "messages/v1/images.hpp"
@@ -16,6 +17,8 @@ struct sandbox_address {
   bool is_warm = false;
   /// The one that is to be taken.
   std::optional<snapshot_record> snapshot;
+  /// If it has a gateway. Without one, that lets nothing out.
+  egress::grant_ptr egress;
 };
 
 /// `create` replaces what an earlier try has left, and `start` is for a container that has stopped.
@@ -93,6 +96,9 @@ public:
 
   /// Ends the connections that previews have to a port.
   virtual void close_port(const session_id& session, std::uint64_t port) = 0;
+
+  /// Ends the connections out of a sandbox that the new grant would not have let begin.
+  virtual void set_egress(const session_id& session, egress::grant_ptr given) = 0;
 
   /// The session has ended: its jobs finish without waiting for the engine.
   virtual void abandon(const session_id& session) = 0;

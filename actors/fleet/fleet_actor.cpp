@@ -15,8 +15,9 @@ class fleet_state {
 public:
   fleet_state(fleet_actor::pointer self, const fleet_links& links, const durable_fleet* durable)
       : self_{self}, links_{links}, engines_{self, links_, durable->fleet.drained},
-        snapshots_{self, links_, durable->snapshots},
-        sandboxes_{self, links_, engines_, snapshots_, *durable}, inherited_{durable->fleet.warm} {}
+        snapshots_{self, links_, durable->snapshots}, secrets_{links_, durable->secrets},
+        sandboxes_{self, links_, engines_, snapshots_, secrets_, *durable},
+        inherited_{durable->fleet.warm} {}
 
   fleet_actor::behavior_type make_behavior() {
     // The clock is never behind the log, so this is past the term of any service that has written.
@@ -60,6 +61,7 @@ private:
 
     void operator()(Message& message) const {
       state->engines_.follow_settings();
+      state->follow_secrets();
       if constexpr (std::same_as<Message, call_ptr> || std::same_as<Message, msg::find_snapshot>)
         state->snapshots_.expire();
       if constexpr (requires { state->sandboxes_.take(message); })
@@ -87,7 +89,11 @@ private:
     scanner_.scan_often();
   }
 
-  void take(msg::settings_reloaded) { scanner_.scan_often(); }
+  void take(msg::settings_reloaded) {
+    sandboxes_.renew_grants();
+    scanner_.scan_often();
+  }
+
   void take(msg::alarm_rang alarm) { static_cast<void>(alarm_.rang(alarm)); }
   void take(const msg::containers_listed& listed) { scanner_.take(listed); }
 
@@ -100,7 +106,18 @@ private:
     sandboxes_.retry_stops(probed.access.name);
   }
 
-  void take(const msg::find_room& asked) { creates_.add(asked); }
+  void take(const msg::find_room& asked) {
+    if (auto refusal = secrets_.check(*asked.create.call))
+      caf::anon_send(links_.supervisor, msg::room_found{asked.create, std::move(*refusal)});
+    else
+      creates_.add(asked);
+  }
+
+  void follow_secrets() {
+    secrets_.expire();
+    for (const auto& tenant : secrets_.take_changes())
+      sandboxes_.renew_grants(tenant);
+  }
 
   void take(const msg::drain& stop) {
     proceed();
@@ -130,7 +147,10 @@ private:
       next = std::min(next, now + 100ms);
     if (sandboxes_.any_awaits_room())
       next = std::min(next, now + 20ms);
-    if (const auto wall = links_.clock.now().wall; next != duration::max())
+    const auto wall = links_.clock.now().wall;
+    if (const auto expiry = secrets_.next_expiry(); expiry != wall_time::max())
+      next = std::min(next, now + (expiry - wall));
+    if (next != duration::max())
       alarm_.set(self_, wall + (next - now), wall);
   }
 
@@ -159,9 +179,12 @@ private:
     serve_as<server::fleet>(next->request(), [&](const auto& body) {
       if constexpr (requires { requests_.serve(body, next); })
         requests_.serve(body, next);
+      else if constexpr (requires { secrets_.serve(body, next); })
+        secrets_.serve(body, next);
       else
         serve(body, next);
     });
+    follow_secrets();
   }
 
   void serve(const v1::list_engines&, const call_ptr& next) {
@@ -207,6 +230,7 @@ private:
   fleet_links links_;
   engines engines_;
   snapshot_table snapshots_;
+  secret_table secrets_;
   reconciler sandboxes_;
   snapshot_requests requests_{self_, links_, engines_, sandboxes_, snapshots_};
   orphan_scanner scanner_{self_, links_, sandboxes_};

@@ -42,6 +42,7 @@ struct durable_fleet {
   const std::vector<session_state>& sessions;
   const std::map<std::uint64_t, pending_cleanup>& cleanups;
   const std::map<snapshot_id, snapshot_record>& snapshots;
+  const std::map<std::string, secret_record>& secrets;
 };
 
 /// A completion for the container engine, which sends its value to the fleet as part of a message.

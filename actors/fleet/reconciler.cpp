@@ -13,8 +13,9 @@ constexpr duration pause_after_failed_suspension = std::chrono::seconds{5};
 } // namespace
 
 reconciler::reconciler(fleet_actor::pointer owner, const fleet_links& links, engines& hosts,
-                       snapshot_table& snapshots, const durable_fleet& durable)
-    : owner_{owner}, links_{links}, engines_{hosts}, snapshots_{snapshots} {
+                       snapshot_table& snapshots, const secret_table& secrets,
+                       const durable_fleet& durable)
+    : owner_{owner}, links_{links}, engines_{hosts}, snapshots_{snapshots}, secrets_{secrets} {
   for (const auto& session : durable.sessions)
     if (session.terms.sandbox)
       add(sandbox_of(session), stage_of(session));
@@ -35,6 +36,7 @@ reconciler::entry& reconciler::add(sandbox_record record, sandbox_stage stage) {
   box.life.sleeps = record.terms.spec.sleep.mode;
   box.life.note_logged(stage);
   box.record = std::move(record);
+  box.grant = grant_for(box);
   return box;
 }
 
@@ -42,6 +44,7 @@ void reconciler::end(entry& box) {
   box.life.note_logged(sandbox_stage::ended);
   box.life.awaits_log = false;
   box.asked.reset();
+  box.grant.reset();
   awaiting_room_.erase(box.id());
   links_.engine.abandon(box.id());
   refuse(box, errors::session_ended("the session has ended"));
@@ -69,6 +72,8 @@ void reconciler::take(const msg::sandbox_logged& logged) {
   // Until then its engine stays, since its turn and its room there are counted.
   if (!box->asked)
     box->record = logged.sandbox;
+  box->record.terms.egress = logged.sandbox.terms.egress;
+  renew_grant(*box);
   if (logged.stage != box->life.logged && logged.stage != sandbox_stage::running)
     box->failure.reset();
   box->life.note_logged(logged.stage);
@@ -362,6 +367,7 @@ void reconciler::ask(entry& box, state_change change) {
 
 sandbox_address reconciler::address_of(const entry& box) const {
   sandbox_address where{engines_.rules().engine_named(box.site().engine), box.record};
+  where.egress = box.grant;
   const auto& terms = box.record.terms;
   if (!terms.origin || terms.origin->config.start.empty() ||
       box.life.logged == sandbox_stage::ended)

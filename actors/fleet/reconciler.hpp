@@ -2,6 +2,7 @@
 
 #include "actors/fleet/engines.hpp"
 #include "actors/fleet/sandbox_lifecycle.hpp"
+#include "actors/fleet/secret_table.hpp"
 #include "actors/fleet/snapshot_table.hpp"
 #include "actors/fleet/warm_pool.hpp"
 #include "messages/fair_queue.hpp"
@@ -15,7 +16,7 @@ namespace curfew {
 class reconciler {
 public:
   reconciler(fleet_actor::pointer owner, const fleet_links& links, engines& hosts,
-             snapshot_table& snapshots, const durable_fleet& durable);
+             snapshot_table& snapshots, const secret_table& secrets, const durable_fleet& durable);
 
   void take(const msg::sandbox_logged& logged);
   void take(const msg::await_sandbox& wanted);
@@ -38,6 +39,8 @@ public:
   /// Doubts the sandboxes that the list contradicts, and returns the containers that are none's.
   std::vector<labelled_container> compare(const std::string& engine,
                                           std::vector<labelled_container> listed);
+  /// Tells all gateways what they let out now, or only those that use one tenant's secrets.
+  void renew_grants(const std::optional<tenant_id>& with_secrets_of = {});
   /// Goes on with all that the last daemon has left.
   void advance_all();
   /// Tries the persistent jobs that have failed again.
@@ -92,6 +95,7 @@ private:
     std::optional<snapshot_id> taking;
     std::optional<snapshot_id> keeps;
     int tries_to_keep = 0;
+    egress::grant_ptr grant;
 
     [[nodiscard]] const session_id& id() const { return record.session; }
     [[nodiscard]] const sandbox_site& site() const { return record.terms.site; }
@@ -132,6 +136,9 @@ private:
   void postpone_removal(entry& box);
   void remove_snapshot(const msg::attempt_removal& attempt);
 
+  [[nodiscard]] egress::grant_ptr grant_for(const entry& box) const;
+  void renew_grant(entry& box);
+
   void serve(entry& box);
   void finish(const job_ptr& job, sandbox_result result);
   void refuse(entry& box, const v1::problem& cause,
@@ -142,6 +149,7 @@ private:
   const fleet_links& links_;
   engines& engines_;
   snapshot_table& snapshots_;
+  const secret_table& secrets_;
   std::map<session_id, entry> sandboxes_;
   std::map<std::string, engine_turns> turns_;
   /// Since when.

@@ -10,6 +10,8 @@ namespace curfew {
 inline std::optional<v1::string_map> env_of(const session_id& session, const sandbox_terms& sandbox,
                                             const store::keyring& keys) {
   auto all = sandbox.plain_env;
+  for (const auto& binding : sandbox.secrets)
+    all[binding.variable] = binding.placeholder;
   for (const auto& sealed : {sandbox.sealed_env, sandbox.sealed_policy_env}) {
     auto more = sealed ? keys.open(session, *sealed) : v1::string_map{};
     if (!more)

@@ -22,6 +22,9 @@ double seconds(v1::milliseconds span) {
 v1::sandbox sandbox_in(const session_state& session) {
   const auto& [spec, site] = std::tie(session.terms.sandbox->spec, session.terms.sandbox->site);
   const auto& origin = session.terms.sandbox->origin;
+  v1::string_map secrets;
+  for (const auto& binding : session.terms.sandbox->secrets)
+    secrets[binding.variable] = binding.name;
   return {.container = container_of(session.terms.id),
           .image = spec.image,
           .state = session.sandbox_phase() == sandbox_phase::suspended ? "suspended" : "running",
@@ -33,7 +36,11 @@ v1::sandbox sandbox_in(const session_state& session) {
           .suspend = std::string{suspend_mode_names.at(static_cast<std::size_t>(spec.sleep.mode))},
           .snapshot =
               origin && !origin->is_for_fork ? std::optional{origin->id.text()} : std::nullopt,
-          .image_id = session.image_id.unboxed()};
+          .image_id = session.image_id.unboxed(),
+          .egress = spec.has_gateway == true
+                        ? std::optional{session.terms.sandbox->egress.value_or(v1::egress_rules{})}
+                        : std::nullopt,
+          .secrets = std::move(secrets)};
 }
 
 v1::problem gone(const session_state& session, const ending& end) {

@@ -212,7 +212,8 @@ void awake_session::follow_up(const state_change& change) {
     report_sandbox({});
   }
   if (const auto* changed = std::get_if<sandbox_changed>(&change);
-      changed != nullptr && changed->step == sandbox_step::suspending)
+      (changed != nullptr && changed->step == sandbox_step::suspending) ||
+      std::holds_alternative<egress_narrowed>(change))
     report_sandbox({});
   if (const auto* started = std::get_if<operation_started>(&change);
       started != nullptr && started->operation.held_by == sandbox_work::keep_awake)

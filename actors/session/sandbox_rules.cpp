@@ -3,6 +3,7 @@
 // Each has an operation that holds the idle timer off. A command's is logged, so that the next
 // daemon can kill it. The others are only in memory, under the `shared_hold`.
 
+#include "actors/rules/egress_terms.hpp"
 #include "actors/rules/session_limits.hpp"
 #include "actors/rules/session_view.hpp"
 #include "actors/session/session.hpp"
@@ -128,6 +129,14 @@ std::optional<wall_time> session::release_due(moment now) const {
 
 std::optional<state_change> session::release_hold() {
   return hold_.is_open() ? std::optional{hold_.release(state_)} : std::nullopt;
+}
+
+outcome session::decide(const v1::set_egress& request, const situation&) {
+  auto refusal = check_sandbox();
+  if (refusal = refusal ? refusal : check_narrowing(state_.terms.sandbox->spec); refusal)
+    return refuse(std::move(*refusal));
+  const v1::egress_rules rules{request.allow, request.deny};
+  return {apply(egress_narrowed{rules}), rules};
 }
 
 std::optional<v1::problem> session::check_sandbox() const {

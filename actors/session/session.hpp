@@ -122,6 +122,7 @@ private:
   outcome decide(const v1::visit_port& request, const situation& given);
   outcome decide(const v1::suspend_sandbox& request, const situation& given);
   outcome decide(const v1::set_deadline& request, const situation& given);
+  outcome decide(const v1::set_egress& request, const situation& given);
   outcome decide(const v1::create_snapshot& request, const situation& given);
   outcome decide(const v1::fork_session& request, const situation& given);
 

@@ -236,6 +236,8 @@ std::optional<v1::problem> admission::check_terms(const create_attempt& create,
       return refusal;
   if (auto refusal = agree_on_terms(request_of(create.call), found->second, terms))
     return refusal;
+  if (auto refusal = check_egress(request_of(create.call), found->second))
+    return refusal;
   if (create.fork)
     terms.limits = create.fork->terms.limits;
   if (!has_own_sandbox(create))
@@ -297,6 +299,7 @@ void admission::submit(const create_attempt& create, session_terms terms, const 
       if (!request.env.empty())
         placed.sealed_env = links_.keys.seal(id, request.env);
       placed.public_ports = request.public_ports;
+      settle_egress(placed, create, links_.random_bits);
       terms.id = id;
       terms.sandbox = std::move(placed);
       if (create.fork)

@@ -1,5 +1,7 @@
 #include "actors/supervisor/sandbox_choice.hpp"
 
+#include "actors/rules/egress_terms.hpp"
+
 #include <fmt/format.h>
 #include <fnmatch.h>
 
@@ -53,8 +55,36 @@ or_problem<sandbox_policy> on_engine(sandbox_policy wanted, const std::string& e
 } // namespace
 
 bool has_own_sandbox(const create_attempt& create) {
-  return create.fork || create.snapshot ||
-         std::get<v1::create_session>(create.call->request()).image;
+  const auto& request = std::get<v1::create_session>(create.call->request());
+  // A warm container would not trust its tenant's authority.
+  return create.fork || create.snapshot || request.image || !request.secrets.empty();
+}
+
+std::optional<v1::problem> check_egress(const v1::create_session& request, const policy& offered) {
+  const auto& sandbox = offered.sandbox;
+  if (!request.secrets.empty() && (!sandbox || !sandbox->egress))
+    return errors::invalid_field("secrets", "are for a policy whose sandbox has an egress table");
+  for (const auto& [variable, name] : request.secrets)
+    if (request.env.contains(variable))
+      return errors::invalid_field("secrets", fmt::format("{} is in env too", variable));
+  if (!request.egress)
+    return std::nullopt;
+  return sandbox ? check_narrowing(*sandbox)
+                 : errors::invalid_field("egress", "is for a policy that has a sandbox");
+}
+
+void settle_egress(sandbox_terms& terms, const create_attempt& create,
+                   const std::function<id_bytes()>& random_bits) {
+  // Its files and its processes may hold the placeholders.
+  if (const auto& fork = create.fork) {
+    terms.egress = fork->terms.sandbox.value().egress;
+    terms.secrets = fork->terms.sandbox.value().secrets;
+    return;
+  }
+  const auto& request = std::get<v1::create_session>(create.call->request());
+  terms.egress = request.egress;
+  for (const auto& [variable, name] : request.secrets)
+    terms.secrets.push_back({variable, name, "curfew_secret_" + session_id{random_bits()}.text()});
 }
 
 or_problem<sandbox_policy> choose_sandbox(const create_attempt& create, const std::string& policy,
@@ -75,6 +105,8 @@ or_problem<sandbox_policy> choose_sandbox(const create_attempt& create, const st
     wanted.env = *env;
     return on_engine(wanted, source.site.engine, rules);
   }
+  if (!create.snapshot && !image)
+    return wanted;
   if (!create.snapshot)
     return from_image(wanted, image.value(), create.call->credential().restriction(), rules);
   const auto& saved = *create.snapshot;

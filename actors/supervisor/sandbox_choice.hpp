@@ -13,4 +13,10 @@ or_problem<sandbox_policy> choose_sandbox(const create_attempt& create, const st
                                           const reloadable_settings& rules,
                                           const store::keyring& keys);
 
+/// Why a create cannot have the `egress` or the `secrets` that it asks for.
+std::optional<v1::problem> check_egress(const v1::create_session& request, const policy& offered);
+/// Gives the sandbox those, or a fork's those of its original.
+void settle_egress(sandbox_terms& terms, const create_attempt& create,
+                   const std::function<id_bytes()>& random_bits);
+
 } // namespace curfew

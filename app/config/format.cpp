@@ -84,6 +84,7 @@ std::string show(byte_size value) {
 }
 
 std::string show(const sandbox_policy& value);
+std::string show(const egress::settings& value);
 
 std::string show(const engine_url& value) {
   return quote(value.text());
@@ -130,6 +131,18 @@ std::string show(const name_list& value) {
   return show(value.names);
 }
 
+std::string show(const egress::rule_list& value) {
+  return show(value.rules);
+}
+
+std::string show(const egress::upstream_proxy& value) {
+  return show(webhook_url{value.url});
+}
+
+std::string show(const egress::root_file& value) {
+  return show(value.file);
+}
+
 std::string show(const capability_set& value) {
   return show(value.names);
 }
@@ -159,12 +172,20 @@ std::string show(const std::optional<T>& value) {
   return value ? show(*value) : quote("off");
 }
 
-std::string show(const sandbox_policy& value) {
+std::string show_keys(const auto& value) {
   std::vector<std::string> entries;
   schema::each_key(value, [&](std::string_view key, const auto& entry) {
     entries.push_back(fmt::format("{} = {}", key, show(entry)));
   });
   return inline_table(entries);
+}
+
+std::string show(const sandbox_policy& value) {
+  return show_keys(value);
+}
+
+std::string show(const egress::settings& value) {
+  return show_keys(value);
 }
 
 void write_table(std::string& out, std::string_view name, const auto& table) {

@@ -129,12 +129,20 @@ void each_key(maybe_const<tenant_settings> auto& t, auto&& key) {
   key("snapshot_bytes", t.snapshot_bytes);
 }
 
+void each_key(maybe_const<egress::settings> auto& e, auto&& key) {
+  key("allow", e.allow);
+  key("deny", e.deny);
+  key("proxy", e.proxy);
+  key("ca", e.ca);
+}
+
 void each_key(maybe_const<sandbox_policy> auto& s, auto&& key) {
   key("image", s.image);
   key("cpus", s.cpus);
   key("memory", s.memory);
   key("pids", s.pids);
   key("network", s.network);
+  key("egress", s.egress);
   key("user", s.user);
   key("cwd", s.cwd);
   key("env", s.env);

@@ -68,11 +68,15 @@ public:
   void read(engine_names& value) const;
   void read(pool_size& value) const;
   void read(capability_set& value) const;
+  void read(egress::rule_list& value) const;
+  void read(egress::upstream_proxy& value) const;
+  void read(egress::root_file& value) const;
 
   /// Keeps the inherited variables that it does not set.
   void read(v1::string_map& value) const;
 
-  /// Keeps the inherited keys that it does not set.
+  /// These two keep the inherited keys that they do not set.
+  void read(std::optional<egress::settings>& value) const;
   void read(std::optional<sandbox_policy>& value) const;
 
   /// Of the file that this value is in.

@@ -14,6 +14,7 @@
 #include "store/items/collection.hpp"
 #include "store/log/segment_log.hpp"
 
+#include <boost/url/url_view.hpp>
 #include <caf/actor_system.hpp>
 #include <caf/actor_system_config.hpp>
 #include <caf/io/middleman.hpp>
@@ -93,6 +94,18 @@ private:
   hosted_service service_;
 };
 
+std::vector<egress::listener> listeners_of_etcd(const config& settings) {
+  constexpr std::uint16_t usual_peer_port = 2380;
+  std::vector<egress::listener> all;
+  for (const auto& text : settings.cluster.value_or(cluster_settings{}).etcd.urls) {
+    const boost::urls::url_view url{text};
+    const std::uint16_t of_scheme = url.scheme() == "https" ? 443 : 80;
+    all.push_back({url.host_address(), url.has_port() ? url.port_number() : of_scheme});
+    all.push_back({url.host_address(), usual_peer_port});
+  }
+  return all;
+}
+
 /// Another listener has the limits of the API's, and one thread.
 http::settings with_place(http::settings limits, const auto& listener) {
   limits.listen = listener.listen.value();
@@ -110,6 +123,7 @@ struct daemon::parts {
         front{std::make_shared<frontend>(settings.cluster.has_value())},
         tokens{std::make_shared<const std::vector<token>>(settings.tokens)},
         rules{std::make_shared<const reloadable_settings>(settings.rules)},
+        caf_port_number{settings.caf.value_or(address{}).port},
         http{{"HTTP", "--listen"}, settings.http, clients}, caf_config{settings} {
     if (settings.preview.listen)
       previews.emplace(http::listener_role{"previews", "preview.listen", 3},
@@ -119,10 +133,19 @@ struct daemon::parts {
                   with_place(settings.http, settings.e2b), clients);
   }
 
-  /// With the port that the previews have really got.
+  /// With the ports that the listeners have really got.
   [[nodiscard]] config completed(config settings) const {
     if (previews)
       settings.service.previews = settings.preview.origin_at(previews->local_address().port);
+    auto known = listeners_of_etcd(settings);
+    for (const auto* server : {&http, previews ? &*previews : nullptr, e2b ? &*e2b : nullptr})
+      if (server != nullptr)
+        known.push_back({"", server->local_address().port});
+    settings.service.listeners = [this, known] {
+      auto all = known;
+      all.push_back({"", caf_port_number});
+      return all;
+    };
     return settings;
   }
 
@@ -143,6 +166,8 @@ struct daemon::parts {
                              [this] { return core->checkpoint(); },
                              [this](std::string_view secret) { return core->is_peer(secret); },
                              *keys};
+  /// That listener opens after the service has started.
+  std::atomic<std::uint16_t> caf_port_number;
   net::client_budget clients;
   http::server http;
   std::optional<http::server> previews;
@@ -169,6 +194,7 @@ daemon::daemon(const config& given) : parts_{std::make_unique<parts>(given)} {
     all.inner.emplace(all.system, published, all.data.path());
     all.guard.emplace(*settings.caf, settings.caf_tls, all.inner->path(), published.id(),
                       all.clients);
+    all.caf_port_number = all.guard->local_address().port;
   }
   if (settings.cluster)
     (all.core =

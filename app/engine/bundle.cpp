@@ -1,6 +1,7 @@
 #include "app/engine/bundle.hpp"
 
 #include "app/engine/layers.hpp"
+#include "app/engine/network.hpp"
 #include "app/engine/seccomp.hpp"
 #include "messages/base64.hpp"
 #include "messages/guest/calls.hpp"
@@ -82,7 +83,10 @@ array mounts_of(const container& box) {
   add("/sys", "sysfs", "sysfs", {"nosuid", "noexec", "nodev", "ro"});
   add("/sys/fs/cgroup", "cgroup", "cgroup", {"nosuid", "noexec", "nodev", "ro"});
   add(guest_inside, "bind", guest_file.string(), {"bind", "nosuid", "nodev", "ro"});
-  for (const auto* name : {"hosts", "hostname"})
+  std::vector provided{"hosts", "hostname"};
+  if (box.spec.redirects == true)
+    provided.push_back("resolv.conf");
+  for (const auto* name : provided)
     add(fmt::format("/etc/{}", name), "bind", (bundle / name).string(),
         {"bind", "nosuid", "nodev"});
   // gVisor would keep an empty one in memory.
@@ -143,6 +147,7 @@ fs::path prepare_bundle(const container& box, std::string_view compiled_filter) 
             "give a file to the container");
   };
   provide("hostname", host_name + '\n');
+  provide("resolv.conf", std::string{resolver_settings});
   provide("hosts",
           fmt::format("127.0.0.1\tlocalhost {}\n::1\tlocalhost ip6-localhost\n", host_name));
   object annotations;

@@ -3,6 +3,6 @@ base_image = configure_file(input: 'base_image.cpp.in', output: 'base_image.cpp'
 
 engine = files(
   'bundle.cpp', 'containers.cpp', 'host.cpp', 'image_sources.cpp', 'images.cpp', 'layers.cpp',
-  'listeners.cpp', 'pool.cpp', 'programs.cpp', 'runtime.cpp', 'seccomp.cpp', 'service.cpp',
+  'listeners.cpp', 'network.cpp', 'pool.cpp', 'programs.cpp', 'runtime.cpp', 'seccomp.cpp', 'service.cpp',
   'container_snapshots.cpp', 'snapshots.cpp', 'system.cpp',
 )

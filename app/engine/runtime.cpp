@@ -1,6 +1,7 @@
 #include "app/engine/runtime.hpp"
 
 #include "app/engine/bundle.hpp"
+#include "app/engine/network.hpp"
 #include "app/engine/programs.hpp"
 #include "messages/linux_capabilities.hpp"
 #include "store/io/json_lookup.hpp"
@@ -82,8 +83,12 @@ presence runtimes::start(const container& box, int stream) {
   if (filter.empty()) {
     lock.lock();
     filters_[capabilities] = read_file(state_ / box.id / "seccomp.bpf");
+    lock.unlock();
   }
-  return {process_in(box, std::stoll(read_file(bundle / "pid")))};
+  presence started{process_in(box, std::stoll(read_file(bundle / "pid")))};
+  if (box.spec.redirects == true && started.process)
+    redirect_to_guest(started.process);
+  return started;
 }
 
 presence runtimes::restore(const container& box, const fs::path& memory) const {

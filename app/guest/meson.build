@@ -7,10 +7,10 @@ endforeach
 
 guest = executable('curfew-guest',
   'bridge.cpp', 'channel.cpp', 'children.cpp', 'commands.cpp', 'connection.cpp',
-  'default_directory.cpp', 'directories.cpp', 'draft.cpp',
+  'default_directory.cpp', 'directories.cpp', 'dns.cpp', 'draft.cpp', 'egress.cpp',
   'files.cpp', 'killing.cpp', 'main.cpp', 'paths.cpp', 'poller.cpp', 'privileges.cpp',
   'process.cpp', 'processes.cpp',
-  'relay.cpp', 'server.cpp', 'spawn.cpp', 'system_files.cpp', 'watch.cpp',
+  'relay.cpp', 'server.cpp', 'spawn.cpp', 'system_files.cpp', 'trust.cpp', 'watch.cpp',
   '../formats/tar/tar.cpp',
   include_directories: root,
   implicit_include_directories: false,

@@ -9,34 +9,22 @@
 #include <sys/socket.h>
 
 namespace curfew::guest {
-namespace {
 
-class relay {
-public:
-  explicit relay(descriptor socket) : socket_{std::move(socket)} {}
-
-  [[nodiscard]] const descriptor& socket() const { return socket_; }
-
-  /// How the other side's bytes stand.
-  flow advance(channel& caller, poller& events) {
-    if (outward_ == flow::open) {
-      outward_ = caller.drain_into(socket_, events);
-      if (outward_ == flow::ended)
-        ::shutdown(socket_.get(), SHUT_WR);
-    }
-    // The other side may have answered without reading all.
-    if (outward_ == flow::broken)
-      caller.discard_input();
-    if (inward_ == flow::open)
-      inward_ = caller.fill_from(socket_, events);
-    return inward_;
+flow relay::advance(channel& caller, poller& events) {
+  if (outward_ == flow::open) {
+    outward_ = caller.drain_into(socket_, events);
+    if (outward_ == flow::ended)
+      ::shutdown(socket_.get(), SHUT_WR);
   }
+  // The other side may have answered without reading all.
+  if (outward_ == flow::broken)
+    caller.discard_input();
+  if (inward_ == flow::open)
+    inward_ = caller.fill_from(socket_, events);
+  return inward_;
+}
 
-private:
-  descriptor socket_;
-  flow outward_ = flow::open;
-  flow inward_ = flow::open;
-};
+namespace {
 
 /// Development servers listen on either of the two loopback addresses.
 class tunnel final : public task {

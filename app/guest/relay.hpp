@@ -6,6 +6,23 @@
 
 namespace curfew::guest {
 
+class relay {
+public:
+  explicit relay(descriptor socket) : socket_{std::move(socket)} {}
+
+  [[nodiscard]] const descriptor& socket() const { return socket_; }
+  /// How the caller's bytes stand.
+  [[nodiscard]] flow outward() const { return outward_; }
+
+  /// Returns how the other side's do.
+  flow advance(channel& caller, poller& events);
+
+private:
+  descriptor socket_;
+  flow outward_ = flow::open;
+  flow inward_ = flow::open;
+};
+
 /// To a port on the container's loopback.
 task_ptr serve(const connect_port& wanted, channel& caller);
 

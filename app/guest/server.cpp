@@ -4,10 +4,12 @@
 #include "app/guest/connection.hpp"
 #include "app/guest/default_directory.hpp"
 #include "app/guest/directories.hpp"
+#include "app/guest/egress.hpp"
 #include "app/guest/files.hpp"
 #include "app/guest/processes.hpp"
 #include "app/guest/relay.hpp"
 #include "app/guest/system_files.hpp"
+#include "app/guest/trust.hpp"
 #include "app/guest/watch.hpp"
 
 #include <malloc.h>
@@ -41,6 +43,7 @@ public:
     processes_.keep_output_within(output_bytes_);
     files_.advance(events_);
     watchers_.advance(events_);
+    egress_.advance(events_);
     for (auto next = connections_.begin(); next != connections_.end();) {
       const bool goes_on = next->advance(events_) && !hangs_up_;
       hangs_up_ = false;
@@ -84,6 +87,10 @@ private:
     was_greeted_ = true;
     if (std::exchange(session_, wanted.session) != wanted.session)
       boot_ = random_boot();
+    for (const auto& [name, value] : wanted.env)
+      ::setenv(name.c_str(), value.c_str(), 1);
+    if (wanted.gateway)
+      egress_.listen(*wanted.gateway);
     if (wanted.start && !std::exchange(has_started_, true))
       processes_.launch(*wanted.start);
     facts_ = describe_container(wanted.limits);
@@ -119,6 +126,8 @@ private:
       return files_.serve(wanted, caller);
     else if constexpr (requires { watchers_.serve(wanted, caller); })
       return watchers_.serve(wanted, caller);
+    else if constexpr (requires { egress_.serve(wanted, caller); })
+      return egress_.serve(wanted, caller);
     else if constexpr (requires { serve(wanted, caller, children_); })
       return serve(wanted, caller, children_);
     else
@@ -143,6 +152,7 @@ private:
   processes processes_{children_};
   files files_;
   watchers watchers_;
+  egress egress_;
   std::size_t output_bytes_ = max_process_output;
   std::optional<std::string> session_;
   std::uint64_t boot_ = random_boot();

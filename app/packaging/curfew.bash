@@ -5,7 +5,7 @@ _curfew() {
   local current=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]} words=() word
   for word in "${COMP_WORDS[@]:1:COMP_CWORD-1}"; do
     [[ $word == -- ]] && return
-    [[ ${#words[@]} == 0 || ${words[*]} =~ ^(sessions|leases|keys|cleanups|engines|images|snapshots|templates)$ ]] && [[ $word != -* ]] && words+=("$word")
+    [[ ${#words[@]} == 0 || ${words[*]} =~ ^(sessions|leases|keys|cleanups|engines|images|secrets|snapshots|templates)$ ]] && [[ $word != -* ]] && words+=("$word")
   done
 
   local help choices

@@ -42,10 +42,12 @@ struct create {
   std::string runtime;
   /// It takes the place of the image.
   std::optional<snapshot_id> snapshot;
+  /// Its connections and its DNS queries go to the guest.
+  std::optional<bool> redirects;
 };
 BOOST_DESCRIBE_STRUCT(create, (),
                       (session, owner, is_warm, image, millicpus, memory, pids, disk, user, cwd,
-                       env, capabilities, sudo, runtime, snapshot))
+                       env, capabilities, sudo, runtime, snapshot, redirects))
 
 /// The numbers are on the wire. After the first two, the connection goes on as a guest's stream.
 enum class action : std::uint8_t { start, connect, inspect, freeze, thaw, stop, remove, hibernate };

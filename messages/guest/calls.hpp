@@ -19,6 +19,12 @@ constexpr std::string_view mark_variable = "CURFEW_EXEC_ID";
 /// The engine sets this for a bridge into a copy of a sandbox, which gives the copy that name.
 constexpr std::string_view host_name_variable = "CURFEW_HOST_NAME";
 
+/// On the container's loopback, if it has a gateway.
+constexpr std::uint16_t gateway_port = 7408;
+/// The gateway's authority alone, and among all that the system trusts.
+constexpr std::string_view authority_file = "/usr/local/share/ca-certificates/curfew.crt";
+constexpr std::string_view trusted_bundle = "/etc/ssl/certs/ca-certificates.crt";
+
 /// Of each stream of an exec, the first and the last so many bytes are kept.
 constexpr std::size_t max_output_head = std::size_t{1} << 20U;
 constexpr std::size_t max_output_tail = std::size_t{64} << 10U;
@@ -185,6 +191,9 @@ BOOST_DESCRIBE_STRUCT(start, (),
                       (command, keeps_input, terminal, nonce, reader_timeout, max_processes,
                        running_elsewhere))
 
+/// How a program's connection comes to the guest: by its variables, or by the engine's doing.
+enum class gateway_mode : std::uint8_t { proxy, redirect };
+
 /// The first on a stream. It ends any earlier stream, with all of its calls. Answer: `greeting`.
 struct hello {
   /// For the output of all processes together.
@@ -198,8 +207,13 @@ struct hello {
   std::optional<std::string> session;
   /// A process that the guest starts once in its life.
   std::optional<guest::start> start;
+  /// For all commands, unless they have their own.
+  v1::string_map env;
+  /// With this, the guest listens on the `gateway_port`.
+  std::optional<gateway_mode> gateway;
 };
-BOOST_DESCRIBE_STRUCT(hello, (), (output_bytes, term, directory, limits, session, start))
+BOOST_DESCRIBE_STRUCT(hello, (),
+                      (output_bytes, term, directory, limits, session, start, env, gateway))
 
 /// The guest closes the stream, and runs on. It has no answer.
 struct hang_up {};
@@ -333,12 +347,31 @@ struct read_changes {
 };
 BOOST_DESCRIBE_STRUCT(read_changes, (), (id, wait, close))
 
+struct outbound {
+  /// "HOST:PORT" of one that has been redirected. Any other speaks as to a proxy.
+  std::optional<std::string> destination;
+};
+BOOST_DESCRIBE_STRUCT(outbound, (), (destination))
+
+/// Waits for a program to connect to the gateway. Data out: `outbound`. Then data both ways.
+struct accept_connection {};
+BOOST_DESCRIBE_STRUCT(accept_connection, (), ())
+
+/// For root's guest. Adds an authority to those that the system trusts, and has `sudo` pass
+/// variables on.
+struct trust_gateway {
+  /// As PEM.
+  std::optional<std::string> certificate;
+  std::vector<std::string> kept_variables;
+};
+BOOST_DESCRIBE_STRUCT(trust_gateway, (), (certificate, kept_variables))
+
 /// The first alternative stands for a call of a later release.
-using call =
-    std::variant<std::monostate, hello, add_user, run, kill_commands, start, list_processes,
-                 await_exit, read_output, write_input, send_signal, resize, read_file, write_file,
-                 list_directory, stat_path, make_directory, remove_path, move_path, pack, unpack,
-                 connect_port, halt, describe_user, watch, read_changes, hang_up>;
+using call = std::variant<std::monostate, hello, add_user, run, kill_commands, start,
+                          list_processes, await_exit, read_output, write_input, send_signal, resize,
+                          read_file, write_file, list_directory, stat_path, make_directory,
+                          remove_path, move_path, pack, unpack, connect_port, halt, describe_user,
+                          watch, read_changes, hang_up, accept_connection, trust_gateway>;
 
 /// Throws `violation`.
 template <class Message>

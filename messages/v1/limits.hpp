@@ -142,6 +142,30 @@ struct fork_count {
   static constexpr std::size_t most = 100;
 };
 
+/// Such as "*.example.com", "git.example.com:22" or "10.1.2.0/24:*".
+struct egress_rules {
+  static constexpr std::size_t most = 256;
+};
+
+/// Letters, digits, ".", "_" and "-".
+struct secret_name {
+  static constexpr std::size_t most = 128;
+};
+
+/// What a header can hold.
+struct secret_value {
+  static constexpr std::size_t most = 8192;
+};
+
+/// One or more egress rules that name hosts.
+struct secret_hosts {
+  /// Although it is a list.
+  static constexpr bool required = true;
+};
+
+/// From variables that a shell can name, to the names of secrets.
+struct secret_variables {};
+
 /// A small map of variables.
 struct environment {};
 

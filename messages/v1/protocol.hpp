@@ -3,6 +3,7 @@
 #pragma once
 
 #include "coordination.hpp"
+#include "egress.hpp"
 #include "engines.hpp"
 #include "images.hpp"
 #include "items.hpp"
@@ -34,7 +35,8 @@ using request = std::variant<
     resume_sandbox, set_deadline, list_engines, drain_engine, undrain_engine, get_user,
     watch_directory, read_changes, list_images, pull_image, import_image, remove_image,
     list_tenants, create_key, list_keys, revoke_key, create_snapshot, list_snapshots, get_snapshot,
-    delete_snapshot, export_snapshot, import_snapshot, fork_session>;
+    delete_snapshot, export_snapshot, import_snapshot, fork_session, set_egress, put_secret,
+    list_secrets, delete_secret>;
 
 /// For actors alone.
 using feed_request = std::variant<

@@ -2,6 +2,7 @@
 
 #pragma once
 
+#include "egress_rules.hpp"
 #include "limits.hpp"
 #include "values.hpp"
 
@@ -81,10 +82,14 @@ struct sandbox {
   std::optional<std::string> snapshot;
   /// What its engine knows the image by. It changes when another image gets that name.
   std::optional<std::string> image_id;
+  /// The session's own rules, if its sandbox has a gateway.
+  std::optional<egress_rules> egress;
+  /// The secret that each of these variables stands for.
+  string_map secrets;
 };
 BOOST_DESCRIBE_STRUCT(sandbox, (),
                       (container, image, state, engine, cpus, memory, disk, network, suspend,
-                       snapshot, image_id))
+                       snapshot, image_id, egress, secrets))
 
 struct session {
   static constexpr std::string_view name = "session";

@@ -32,6 +32,9 @@ struct create_session {
   /// Its sandbox is made from this snapshot, by id or name, or else from this image.
   std::optional<std::string> snapshot;
   std::optional<std::string> image;
+  std::optional<egress_rules> egress;
+  /// Each of these variables gets a placeholder for the secret of that name.
+  string_map secrets;
 
   void limits(auto&& field) const {
     field(agent_id, must_be::name{});
@@ -50,12 +53,14 @@ struct create_session {
     field(wait_ms, must_be::wait{});
     field(snapshot, must_be::name{});
     field(image, must_be::name{});
+    field(egress, must_be::valid{});
+    field(secrets, must_be::secret_variables{});
   }
 };
 BOOST_DESCRIBE_STRUCT(create_session, (),
                       (agent_id, policy, user_id, capabilities, metadata, nonce, resources,
                        max_lifetime_ms, idle_timeout_ms, ttl_ms, keepalive_timeout_ms, env,
-                       public_ports, tenant, wait_ms, snapshot, image))
+                       public_ports, tenant, wait_ms, snapshot, image, egress, secrets))
 
 struct get_session {
   static constexpr std::string_view name = "get_session";

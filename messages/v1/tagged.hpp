@@ -49,6 +49,20 @@ concept nullable = requires(T x) { x.has_value(); };
 template <class T>
 concept repeated = instance_of<T, std::vector> || instance_of<T, std::map>;
 
+/// It travels as a message around the list, which tells an empty list from none.
+template <class T>
+concept optional_list = std::same_as<T, std::optional<std::vector<std::string>>>;
+
+template <class List>
+struct wrapped {
+  List& elements;
+};
+
+template <class List>
+struct layout<wrapped<List>> {
+  static void each(auto& x, auto&& field) { field(1, x.elements); }
+};
+
 template <class T>
 concept fixed_bytes = requires { std::tuple_size<decltype(T::bytes)>::value; };
 
@@ -96,7 +110,10 @@ bool has_fields(const T& x) {
 
 template <class T>
 void write(protozero::pbf_writer& out, number n, const T& x) {
-  if constexpr (nullable<T>) {
+  if constexpr (optional_list<T>) {
+    if (x)
+      write(out, n, wrapped<const typename T::value_type>{*x});
+  } else if constexpr (nullable<T>) {
     if (x)
       write(out, n, *x);
   } else if constexpr (instance_of<T, alternative_of>) {
@@ -147,7 +164,10 @@ void read_fields(protozero::pbf_reader in, T& x);
 template <class T>
 void read(protozero::pbf_reader& in, T& x) {
   using wire = protozero::pbf_wire_type;
-  if constexpr (nullable<T>) {
+  if constexpr (optional_list<T>) {
+    wrapped<typename T::value_type> list{x.emplace()};
+    read(in, list);
+  } else if constexpr (nullable<T>) {
     read(in, x.emplace());
   } else if constexpr (instance_of<T, alternative_of>) {
     read(in, x.variant.template emplace<typename T::type>());

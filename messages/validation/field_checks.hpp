@@ -31,6 +31,11 @@ complaint check(const std::vector<std::string>& words, must_be::command_or_none 
 complaint check(std::string_view value, must_be::snapshot_name rule);
 complaint check(std::uint64_t value, must_be::fork_count rule);
 complaint check(const v1::string_map& variables, must_be::environment rule);
+complaint check(const std::vector<std::string>& texts, must_be::egress_rules rule);
+complaint check(std::string_view value, must_be::secret_name rule);
+complaint check(std::string_view value, must_be::secret_value rule);
+complaint check(const std::vector<std::string>& texts, must_be::secret_hosts rule);
+complaint check(const v1::string_map& variables, must_be::secret_variables rule);
 complaint check(std::string_view value, must_be::user rule);
 complaint check(std::uint64_t value, must_be::short_count rule);
 complaint check(std::string_view value, must_be::unix_signal rule);

@@ -57,6 +57,7 @@ struct changes {
   /// Nothing for one that is revoked.
   std::map<key_id, std::optional<token>> tokens;
   std::map<snapshot_id, std::optional<snapshot_record>> snapshots;
+  std::map<std::string, std::optional<secret_record>> secrets;
   // By item id, in order, which is how LMDB takes many best; nothing for one that is deleted.
   std::map<std::string, std::optional<v1::item>> items;
   std::map<std::string, std::optional<item_aggregates>> aggregates;
@@ -68,7 +69,7 @@ struct changes {
   /// How many records, events aside, this holds.
   [[nodiscard]] std::size_t size() const {
     return sessions.size() + cleanups.size() + leases.size() + decisions.size() + items.size() +
-           aggregates.size() + users.size() + tokens.size() + snapshots.size();
+           aggregates.size() + users.size() + tokens.size() + snapshots.size() + secrets.size();
   }
 
   [[nodiscard]] std::uint64_t events_before() const { return progress.last_event - events.size(); }

@@ -181,6 +181,13 @@ void checkpoint::snapshot::each_snapshot(const std::function<void(snapshot_recor
                           });
 }
 
+void checkpoint::snapshot::each_secret(const std::function<void(secret_record)>& visit) const {
+  transaction_.scan_sound(tables_->secrets, {}, {}, [&](std::string_view, std::string_view bytes) {
+    visit(decode_secret(bytes));
+    return true;
+  });
+}
+
 void checkpoint::snapshot::each_item(const std::function<void(v1::item)>& visit) const {
   transaction_.scan_sound(tables_->items, {}, {}, [&](std::string_view, std::string_view bytes) {
     visit(decode_item(bytes));

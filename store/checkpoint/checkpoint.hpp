@@ -57,6 +57,7 @@ public:
     void each_lease(const std::function<void(lease)>& visit) const;
     void each_token(const std::function<void(token)>& visit) const;
     void each_snapshot(const std::function<void(snapshot_record)>& visit) const;
+    void each_secret(const std::function<void(secret_record)>& visit) const;
     void each_item(const std::function<void(v1::item)>& visit) const;
     void each_aggregate(const std::function<void(item_aggregates)>& visit) const;
 

@@ -13,7 +13,8 @@ std::string name_of_checksums(const char* table) {
 }
 
 bool exists_in(std::uint64_t version, table tables::*member) {
-  if (member == &tables::fallbacks || member == &tables::tokens || member == &tables::snapshots)
+  if (member == &tables::fallbacks || member == &tables::tokens || member == &tables::snapshots ||
+      member == &tables::secrets)
     return version >= 3;
   return version >= 2 ||
          (member != &tables::staged && std::ranges::count(session_indexes, member) == 0);

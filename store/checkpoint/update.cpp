@@ -115,6 +115,8 @@ void update::write_unstaged(const changes& next) {
     put_or_erase(tables_.tokens, id.text(), key);
   for (const auto& [id, snapshot] : next.snapshots)
     put_or_erase(tables_.snapshots, id.text(), snapshot);
+  for (const auto& [key, secret] : next.secrets)
+    put_or_erase(tables_.secrets, key, secret);
   for (const auto& [id, item] : next.items)
     put_or_erase(tables_.items, keys::item(id), item);
   for (const auto& [id, signals] : next.aggregates)

@@ -153,6 +153,10 @@ void ledger::apply(const snapshot_retired& update, const batch& within, effects&
   schedule_cleanup(update.owed, within.at.wall, result);
 }
 
+void ledger::apply(const secret_updated& update, const batch&, effects&) {
+  recent_.secrets[update.key] = update.secret.unboxed();
+}
+
 void ledger::schedule_cleanup(pending_cleanup owed, wall_time at, effects& result) {
   const auto number = owed.number = ++recent_.progress.last_cleanup;
   owed.next_attempt = at;

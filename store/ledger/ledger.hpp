@@ -88,7 +88,8 @@ public:
   [[nodiscard]] std::map<std::string, lease> leases(std::string_view after, std::string_view end,
                                                     std::size_t limit) const;
 
-  // These three are for start-up.
+  // These four are for start-up.
+  [[nodiscard]] std::map<std::string, secret_record> secrets() const;
   [[nodiscard]] std::map<snapshot_id, snapshot_record> snapshots() const;
   [[nodiscard]] std::map<key_id, token> tokens() const;
   void each_lease(const std::function<void(lease)>& visit) const;
@@ -156,6 +157,7 @@ private:
   void apply(const key_revoked& update, const batch& within, effects& result);
   void apply(const snapshot_updated& update, const batch& within, effects& result);
   void apply(const snapshot_retired& update, const batch& within, effects& result);
+  void apply(const secret_updated& update, const batch& within, effects& result);
   void apply(const items_written& update, const batch& within, effects& result);
   void apply(const item_deleted& update, const batch& within, effects& result);
   void apply(const signals_recorded& update, const batch& within, effects& result);

@@ -255,6 +255,13 @@ std::map<key_id, token> ledger::tokens() const {
   return all;
 }
 
+std::map<std::string, secret_record> ledger::secrets() const {
+  std::map<std::string, secret_record> all;
+  base_->read().each_secret([&](const secret_record& stored) { all[stored.key()] = stored; });
+  overlay_on(all, &changes::secrets);
+  return all;
+}
+
 std::map<snapshot_id, snapshot_record> ledger::snapshots() const {
   std::map<snapshot_id, snapshot_record> all;
   base_->read().each_snapshot([&](const snapshot_record& stored) { all[stored.id] = stored; });

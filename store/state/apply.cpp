@@ -94,6 +94,12 @@ void change(session_state& session, const sandbox_moved& moved) {
   session.terms.sandbox = sandbox;
 }
 
+void change(session_state& session, const egress_narrowed& narrowed) {
+  auto sandbox = session.terms.sandbox.value();
+  sandbox.egress = narrowed.rules;
+  session.terms.sandbox = sandbox;
+}
+
 void change(session_state& session, const sandbox_changed& changed) {
   auto sleep = session.sleep.unboxed().value_or(sleep_state{});
   switch (changed.step) {

@@ -102,6 +102,14 @@ snapshot_record decode_snapshot(std::string_view bytes) {
   return decode<snapshot_record>(bytes, "a snapshot");
 }
 
+std::string encode(const secret_record& secret) {
+  return tagged::encode(secret);
+}
+
+secret_record decode_secret(std::string_view bytes) {
+  return decode<secret_record>(bytes, "a secret");
+}
+
 std::string encode(const v1::item& item) {
   return tagged::encode(item);
 }

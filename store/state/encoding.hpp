@@ -39,6 +39,9 @@ token decode_key(std::string_view bytes);
 std::string encode(const snapshot_record& snapshot);
 snapshot_record decode_snapshot(std::string_view bytes);
 
+std::string encode(const secret_record& secret);
+secret_record decode_secret(std::string_view bytes);
+
 std::string encode(const v1::item& item);
 v1::item decode_item(std::string_view bytes);
 

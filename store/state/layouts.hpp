@@ -83,6 +83,9 @@ BOOST_DESCRIBE_STRUCT(snapshot_record, (),
                        bytes, created_at, ttl, used_at, is_for_fork))
 BOOST_DESCRIBE_STRUCT(snapshot_updated, (), (snapshot))
 BOOST_DESCRIBE_STRUCT(snapshot_retired, (), (owed))
+BOOST_DESCRIBE_STRUCT(egress_narrowed, (), (rules))
+BOOST_DESCRIBE_STRUCT(secret_record, (), (tenant, name, hosts, sealed_for, sealed, updated_at, ttl))
+BOOST_DESCRIBE_STRUCT(secret_updated, (), (key, secret))
 BOOST_DESCRIBE_STRUCT(lineage, (), (hash, term_id))
 BOOST_DESCRIBE_STRUCT(batch, (), (at, records))
 
@@ -111,6 +114,15 @@ struct layout<sleep_state> {
 };
 
 template <>
+struct layout<egress::secret_binding> {
+  static void each(auto& x, auto&& field) {
+    field(1, x.variable);
+    field(2, x.name);
+    field(3, x.placeholder);
+  }
+};
+
+template <>
 struct layout<sandbox_terms> {
   static void each(auto& x, auto&& field) {
     field(1, x.spec.image);
@@ -134,6 +146,9 @@ struct layout<sandbox_terms> {
     field(19, x.spec.sudo.given);
     field(20, x.spec.keep_for);
     field(21, x.origin);
+    field(22, x.spec.has_gateway);
+    field(23, x.egress);
+    field(24, x.secrets);
   }
 };
 
@@ -176,6 +191,8 @@ struct layout<record> {
     field(34, alternative<key_revoked>(x.change));
     field(35, alternative<snapshot_updated>(x.change));
     field(36, alternative<snapshot_retired>(x.change));
+    field(37, alternative<egress_narrowed>(x.change));
+    field(38, alternative<secret_updated>(x.change));
   }
 };
 

@@ -56,6 +56,8 @@ TEST_CASE("every operation whose row says so meets backpressure, and renewals do
                                           v1::create_snapshot{id},
                                           v1::fork_session{id},
                                           v1::import_snapshot{},
+                                          v1::set_egress{id},
+                                          v1::put_secret{"name", "value", {"example.com"}},
                                           v1::set_deadline{id, 1h},
                                           v1::acquire_lease{"free", "a", 1h},
                                           v1::put_decision{"txn", "commit"},

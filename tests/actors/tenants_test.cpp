@@ -44,6 +44,7 @@ struct victim {
                    v1::acquire_lease{"same", "secret", 1h, "same", {}, {}, "same"})
                 .lease_id;
     key = ask_as(test, owner, v1::create_key{.role = "tenant", .name_ = "secret"}).id;
+    ask_as(test, owner, v1::put_secret{"same", "secret", {"secret.test"}});
     snapshot = ask_as(test, owner, v1::create_snapshot{session, "secret", {}, {}, "same"}).id;
   }
 
@@ -52,6 +53,7 @@ struct victim {
            json::write(ask_as(test, owner, v1::list_leases{})) +
            json::write(ask_as(test, owner, v1::list_keys{})) +
            json::write(ask_as(test, owner, v1::list_snapshots{})) +
+           json::write(ask_as(test, owner, v1::list_secrets{})) +
            json::write(ask_as(test, owner, v1::list_tenants{})) +
            json::write(ask_as(test, owner, v1::get_preference{"same"})) +
            json::write(v1::event_page{ask_as(test, owner, v1::list_events{}).events});
@@ -104,6 +106,10 @@ Request aimed_at(const victim& other, bool with_session) {
     request.command = {"true"};
   if constexpr (std::same_as<Request, v1::write_signals>)
     request = testing::one_signal(other.session);
+  if constexpr (std::same_as<Request, v1::put_secret>)
+    request = {"same", "value", {"a.test"}};
+  if constexpr (std::same_as<Request, v1::delete_secret>)
+    request.name_ = "same";
   if constexpr (std::same_as<Request, v1::revoke_key>)
     request.id = other.key;
   if constexpr (std::same_as<Request, v1::create_session>)

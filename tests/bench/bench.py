@@ -13,6 +13,7 @@ import cliffs
 import containers
 import coordination
 import copies
+import egress
 import expiry
 import lateness
 import overload
@@ -32,7 +33,7 @@ BENCHMARKS = {
     "recommendations": recommendations.movielens, "dot": recommendations.dot_products,
     "cluster": replication.measure, "cliffs": cliffs.measure, "sandboxes": containers.measure,
     "density": containers.measure_density, "builtin": builtin.measure, "tenants": tenants.measure,
-    "snapshots": copies.measure,
+    "snapshots": copies.measure, "egress": egress.measure,
 }
 
 

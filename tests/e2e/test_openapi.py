@@ -101,6 +101,10 @@ def use_sandbox(call, one):
     call("get_user", user="user", **one)
     call("create_snapshot", name="ready", start=["true"], **one)
     call("fork_session", count=2, **one)
+    call("set_egress", allow=[], **one)
+    call("put_secret", name="key", value="value", hosts=["example.com"], ttl_ms=60_000)
+    assert call("list_secrets")["secrets"]
+    call("delete_secret", name="key")
     assert call("list_snapshots", name="ready")["snapshots"]
     call("import_snapshot", tar_of(entry("file")), name="imported", policy="box")
     for name in "get_snapshot", "export_snapshot", "delete_snapshot":

@@ -14,14 +14,21 @@ foreach name : [
   'app/servers/mcp/protocol', 'app/servers/mcp/results', 'app/servers/mcp/tools',
   'app/formats/json/schema', 'app/formats/json/write',
   'app/servers/preview/headers', 'app/formats/text/printable', 'actors/runtime/logging', 'messages/base64',
+  'app/adapters/sandbox/sandbox_snapshots', 'app/adapters/sandbox/sandbox_egress', 'app/adapters/sandbox/gateway',
+  'app/adapters/egress/authority', 'app/adapters/egress/connection', 'app/adapters/egress/connection_requests',
+  'app/adapters/egress/connection_tunnel', 'app/adapters/egress/dialer', 'app/adapters/egress/headers',
+  'app/adapters/egress/resolver', 'app/adapters/egress/secrets', 'app/adapters/egress/streams',
+  'app/adapters/egress/tls', 'app/formats/http/gunzip', 'app/guest/dns', 'messages/egress/host',
+  'messages/egress/rules', 'messages/validation/egress_checks',
 ]
   parsers += meson.project_source_root() / name + '.cpp'
 endforeach
 
-executable('fuzzer', 'main.cpp', 'guest_answers.cpp', 'targets.cpp', parsers,
+executable('fuzzer', 'main.cpp', 'egress.cpp', 'guest_answers.cpp', 'targets.cpp', parsers,
   include_directories: root,
   cpp_args: instrumented,
   link_args: instrumented,
   dependencies: [fmt, boost_json, dependency('libxxhash'), dependency('re2'), cpp.find_library('csv'),
-                 dependency('icu-uc'), dependency('spdlog'), dependency('libutf8proc'), dependency('openssl')],
+                 dependency('icu-uc'), dependency('spdlog'), dependency('libutf8proc'), dependency('openssl'),
+                 dependency('zlib'), cpp.find_library('boost_url')],
 )

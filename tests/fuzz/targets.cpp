@@ -21,6 +21,7 @@
 #include "store/io/failure.hpp"
 #include "store/log/segment_format.hpp"
 #include "store/state/encoding.hpp"
+#include "tests/fuzz/egress.hpp"
 #include "tests/fuzz/guest_answers.hpp"
 
 #include <boost/json/parse.hpp>
@@ -263,6 +264,7 @@ const std::map<std::string, target>& targets() {
         {"--b\r\nContent-Disposition: form-data; name=\"file\"; "
          "filename=\"a%22\\\\\"\r\n\r\none\r\n"
          "--b\r\n\r\ntwo\r\n--b--\r\n"}}},
+      {"egress", egress_target()},
       {"envelopes",
        {envelopes,
         {http::envelope(

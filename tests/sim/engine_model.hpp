@@ -64,6 +64,7 @@ public:
   void manage_images(const engine_settings& engine, std::shared_ptr<image_job> job,
                      completion<v1::reply> done) override;
   void close_port(const session_id&, std::uint64_t) override {}
+  void set_egress(const session_id&, egress::grant_ptr) override {}
   void abandon(const session_id& session) override;
   void abandon_all() override {}
 

@@ -88,24 +88,26 @@ public:
                           const sandboxes::container_order& order) override {
     const auto& spec = order.spec;
     if (spec.network != "none")
-      throw failure{fmt::format(R"(the built-in engine "{}" gives sandboxes no network; for )"
-                                R"(network = "{}", use Docker or Podman)",
+      throw failure{fmt::format(R"(the built-in engine "{}" gives sandboxes no network; use an )"
+                                R"(egress table, or Docker or Podman for network = "{}")",
                                 route_.settings.name, spec.network)};
-    const engine::call wanted = engine::create{container.session,
-                                               order.owner,
-                                               order.is_warm,
-                                               spec.image,
-                                               spec.share().millicpus,
-                                               spec.share().memory,
-                                               spec.pids.value_or(0),
-                                               spec.disk.value_or(byte_size{}).bytes,
-                                               spec.user.value_or(""),
-                                               spec.cwd.value_or(""),
-                                               order.env,
-                                               spec.capabilities.names,
-                                               spec.sudo.given.value_or(true),
-                                               spec.runtime.value_or(""),
-                                               order.snapshot};
+    const engine::call wanted =
+        engine::create{container.session,
+                       order.owner,
+                       order.is_warm,
+                       spec.image,
+                       spec.share().millicpus,
+                       spec.share().memory,
+                       spec.pids.value_or(0),
+                       spec.disk.value_or(byte_size{}).bytes,
+                       spec.user.value_or(""),
+                       spec.cwd.value_or(""),
+                       order.env,
+                       spec.capabilities.names,
+                       spec.sudo.given.value_or(true),
+                       spec.runtime.value_or(""),
+                       order.snapshot,
+                       can_redirect(spec.runtime) ? spec.has_gateway : std::nullopt};
     // It may have memory to read.
     const auto timeout =
         order.snapshot && spec.runtime == "runsc" ? time_for_an_image : route_.settings.timeout;
@@ -152,6 +154,10 @@ public:
 
   task<std::optional<std::uint64_t>> disk_usage(container_ref&) override { co_return std::nullopt; }
   [[nodiscard]] bool keeps_writes() const override { return true; }
+  /// gVisor has a network stack of its own.
+  [[nodiscard]] bool can_redirect(const std::optional<std::string>& runtime) const override {
+    return runtime != "runsc";
+  }
 
   task<> freeze(container_ref& container) override { co_await act(container, action::freeze); }
   task<> thaw(container_ref& container) override { co_await act(container, action::thaw); }

@@ -112,6 +112,12 @@ public:
   /// As the engine stores it, perhaps with other bytes around it.
   virtual task<std::string> read_kept_file(container_ref&) { co_return ""; }
 
+  /// Whether a container with a gateway has all its connections handed to the guest. Otherwise its
+  /// programs need the variables for a proxy.
+  [[nodiscard]] virtual bool can_redirect(const std::optional<std::string>& /*runtime*/) const {
+    return false;
+  }
+
   /// Each of these three succeeds if there is nothing to do.
   virtual task<> freeze(container_ref& container) = 0;
   virtual task<> thaw(container_ref& container) = 0;

@@ -154,8 +154,13 @@ public:
         cancel_jobs(session, interruption_for_snapshot());
       if (action == container_action::remove)
         sandboxes_.erase(session);
+      const auto go_on = [=, this](observation seen) {
+        if (seen.state == container_state::running && where.egress && box->is_gateway_down())
+          reopen_gateway(box, where);
+        done(std::move(seen));
+      };
       launch({.fail = [done](v1::problem cause) { done({std::move(cause)}); }},
-             tell(box, box->act(action, where), done));
+             tell(box, box->act(action, where), go_on));
       if (action == container_action::inspect)
         watch_disk(box, 1s);
     });
@@ -189,7 +194,15 @@ public:
     });
   }
 
+  void set_egress(const session_id& session, egress::grant_ptr given) override {
+    asio::post(io_, [=, this] {
+      if (const auto found = sandboxes_.find(session); found != sandboxes_.end())
+        found->second->set_egress(given);
+    });
+  }
+
   void abandon(const session_id& session) override {
+    set_egress(session, nullptr);
     asio::post(io_, [=, this] {
       cancel_jobs(session, errors::session_ended("the session has ended"));
       sandboxes_.erase(session);
@@ -213,6 +226,17 @@ private:
       description.fail(errors::shutting_down());
     else
       work_.launch(std::move(description), std::move(body));
+  }
+
+  /// Its programs go on without any call, so the daemon must reach its guest unasked.
+  void reopen_gateway(const std::shared_ptr<sandbox>& box, const sandbox_address& where) {
+    const auto& id = where.sandbox.session;
+    if (sandboxes_.contains(id))
+      launch({.session = id,
+              .tenant = where.sandbox.tenant,
+              .is_passive = true,
+              .fail = [](const v1::problem&) {}},
+             sandbox::reopen_gateway(box));
   }
 
   void cancel_jobs(const session_id& session, const v1::problem& cause) {

@@ -182,6 +182,20 @@ task<std::optional<std::string>> channel::receive() {
   co_return payload;
 }
 
+task<std::string> channel::read() {
+  while (!result_ && !has_ended_ && incoming_.empty())
+    co_await await(readable_);
+  if (has_ended_ && incoming_.empty())
+    co_return "";
+  co_return co_await expect();
+}
+
+task<bool> channel::await_input(steady::time_point deadline) {
+  if (!result_ && !has_ended_ && incoming_.empty())
+    co_await readable_.wait(deadline);
+  co_return !incoming_.empty();
+}
+
 task<std::string> channel::expect() {
   auto payload = co_await receive();
   if (!payload)
@@ -215,6 +229,9 @@ void channel::take(guest::frame arrived) {
       throw guest::violation{"a call has more data than its window"};
     receiving_.spend(arrived.payload);
     incoming_.push_back(std::move(arrived.payload));
+    readable_.notify();
+  } else if (arrived.kind == frame_kind::end) {
+    has_ended_ = true;
     readable_.notify();
   } else if (arrived.kind == frame_kind::result) {
     result_ = guest::decode<guest::result>(arrived.payload);

@@ -73,7 +73,12 @@ public:
   /// failed.
   task<std::optional<std::string>> receive();
 
-  /// The same, where the call cannot be over yet.
+  /// For a call whose data is a stream of bytes, with an end of its own. Empty after that.
+  task<std::string> read();
+  /// False if that would still have to wait then.
+  task<bool> await_input(steady::time_point deadline);
+
+  /// As `receive`, where the call cannot be over yet.
   task<std::string> expect();
 
   /// For a call that sends no more data: its answer, still encoded.
@@ -98,6 +103,7 @@ private:
   std::size_t sent_ = 0;
   bool owes_end_ = false;
   std::deque<std::string> incoming_;
+  bool has_ended_ = false;
   std::optional<guest::result> result_;
   condition readable_;
   condition writable_;

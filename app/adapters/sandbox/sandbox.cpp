@@ -26,6 +26,11 @@ sandbox::sandbox(const asio::any_io_executor& thread, const sandbox_address& whe
   limits_ = {terms.site.share.millicpus, terms.site.share.memory, terms.spec.pids.value_or(0)};
   if (const auto& most = terms.spec.disk)
     disk_.emplace(most->bytes);
+  runtime_ = terms.spec.runtime;
+  if (terms.spec.has_gateway == true)
+    gateway_ = std::make_shared<gateway>(thread, session, served_by.connections);
+  for (const auto& binding : terms.secrets)
+    placeholder_variables_.push_back(binding.variable);
 }
 
 void sandbox::use(std::shared_ptr<backend> engine, const sandbox_address& where) {
@@ -34,6 +39,7 @@ void sandbox::use(std::shared_ptr<backend> engine, const sandbox_address& where)
   engine_ = std::move(engine);
   settings_ = where.engine;
   start_ = where.start;
+  set_egress(where.egress);
 }
 
 task<std::shared_ptr<link>> sandbox::guest(std::size_t number) {
@@ -120,15 +126,23 @@ task<> sandbox::open_link(std::size_t number) {
     }
 }
 
-task<> sandbox::greet(std::size_t number, std::unique_ptr<guest_stream> stream) {
+guest::hello sandbox::hello_for(std::size_t number) const {
   constexpr std::uint64_t most_output = std::uint64_t{8} << 20U;
-  const guest::hello hello{limits_.memory > 0 ? std::min(most_output, limits_.memory / 8)
-                                              : most_output,
-                           service_.term,
-                           number > 0 ? greeting_.directory : std::nullopt,
-                           limits_,
-                           container_.session.text(),
-                           number == 0 ? start_ : std::nullopt};
+  guest::hello hello{limits_.memory > 0 ? std::min(most_output, limits_.memory / 8) : most_output,
+                     service_.term,
+                     number > 0 ? greeting_.directory : std::nullopt,
+                     limits_,
+                     container_.session.text(),
+                     number == 0 && !lacks_trust() ? start_ : std::nullopt};
+  if (gateway_)
+    hello.env = gateway_->variables(mode_of_gateway());
+  if (gateway_ && number == 0)
+    hello.gateway = mode_of_gateway();
+  return hello;
+}
+
+task<> sandbox::greet(std::size_t number, std::unique_ptr<guest_stream> stream) {
+  const auto hello = hello_for(number);
   const auto opened = std::make_shared<link>(thread_, std::move(stream),
                                              [&all = service_, id = container_.session] {
                                                all.on_alert(id, sandbox_alert::unresponsive);
@@ -144,6 +158,8 @@ task<> sandbox::greet(std::size_t number, std::unique_ptr<guest_stream> stream) 
     throw;
   }
   slots_.at(number).open = opened;
+  if (hello.gateway)
+    gateway_->serve(opened);
 }
 
 void sandbox::note(const std::string& greeting) {

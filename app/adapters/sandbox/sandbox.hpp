@@ -2,6 +2,7 @@
 
 #include "actors/fleet/container_engine.hpp"
 #include "app/adapters/sandbox/disk_limit.hpp"
+#include "app/adapters/sandbox/gateway.hpp"
 #include "app/adapters/sandbox/link.hpp"
 
 namespace curfew::sandboxes {
@@ -15,6 +16,8 @@ public:
     store_id owner;
     std::uint64_t term = 0;
     container_engine::alert_listener on_alert;
+    /// Those that go through all gateways.
+    std::shared_ptr<fair_shares> connections = std::make_shared<fair_shares>();
   };
 
   /// `served_by` must outlive it.
@@ -60,6 +63,12 @@ public:
   /// Throws `problem_error` for a call that it may not serve while it is past its limit.
   task<> require_room_for(const guest::call& wanted);
 
+  /// Null ends all its connections.
+  void set_egress(const egress::grant_ptr& given);
+  /// It has one, and its programs cannot use that until `reopen_gateway`.
+  [[nodiscard]] bool is_gateway_down() const;
+  static task<> reopen_gateway(std::shared_ptr<sandbox> self);
+
   [[nodiscard]] bool can_save_memory() const { return engine_->can_save_memory(); }
   [[nodiscard]] const std::string& engine_name() const { return settings_.name; }
   /// For how long the engine or a guest may be silent.
@@ -91,7 +100,13 @@ private:
   task<> reach(std::size_t number);
   task<> open_link(std::size_t number);
   task<> greet(std::size_t number, std::unique_ptr<guest_stream> stream);
+  [[nodiscard]] guest::hello hello_for(std::size_t number) const;
   void note(const std::string& greeting);
+
+  [[nodiscard]] guest::gateway_mode mode_of_gateway() const;
+  /// Root has yet to write what its programs need to use the gateway.
+  [[nodiscard]] bool lacks_trust() const;
+  task<> install_trust();
 
   task<> measure_disk();
   task<> require_lasting_writes();
@@ -104,6 +119,11 @@ private:
   guest::resource_limits limits_;
   std::optional<guest::start> start_;
   steady::time_point started_up_at_;
+  std::optional<std::string> runtime_;
+  std::shared_ptr<gateway> gateway_;
+  std::vector<std::string> placeholder_variables_;
+  bool has_trust_ = false;
+  steady::time_point reopened_at_;
   bool is_awake_ = true;
   std::array<slot, guest::max_users + 1> slots_;
   condition changed_;

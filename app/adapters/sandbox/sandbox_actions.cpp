@@ -63,7 +63,9 @@ task<container_state> sandbox::carry_out(container_action action, const sandbox_
   const auto engine = engine_;
   switch (action) {
   case container_action::create:
+    has_trust_ = false;
     co_await create(*engine, where);
+    co_await install_trust();
     break;
   case container_action::snapshot:
     seen.snapshot = co_await take_snapshot(*engine, where.snapshot.value());
@@ -73,6 +75,8 @@ task<container_state> sandbox::carry_out(container_action action, const sandbox_
     co_return found.state;
   }
   case container_action::start:
+    // Its files are as the create has left them.
+    has_trust_ = true;
     co_await start(*engine);
     break;
   case container_action::thaw:

@@ -28,6 +28,8 @@ void add_sessions(subcommands& top) {
   create.option("--snapshot", create.given.snapshot, "NAME",
                 "Start from this snapshot or template");
   create.option("--env", create.given.env, "NAME=VALUE", "For all its commands; repeatable");
+  create.option("--secret", create.given.secrets, "VARIABLE=NAME",
+                "A placeholder for that secret; repeatable");
   create.option("--metadata", create.given.metadata, "KEY=VALUE", "To find it by; repeatable");
   create.tenant("Whose it is (your own, or default)");
   create.json("Print all of it, as JSON");

@@ -46,4 +46,35 @@ void add_keys(subcommands& top) {
   revoke.url();
 }
 
+void add_secrets(subcommands& top) {
+  constexpr auto purpose = "List the secrets, without their values";
+  const auto all = top.declare(
+      "secrets", purpose, "  curfew secrets\n  curfew secrets set github --host github.com < token",
+      commands::list_secrets);
+  auto secrets = top.below(all);
+  const auto list = secrets.declare("list", purpose, "  curfew secrets list --tenant red",
+                                    commands::list_secrets);
+  for (const auto& one : {all, list}) {
+    one.tenant();
+    one.json("One JSON object a line");
+    one.url();
+  }
+
+  const auto set = secrets.declare("set", "Store the value on standard input, or replace it",
+                                   "  curfew secrets set github --host github.com < token",
+                                   commands::set_secret);
+  set.option("NAME", set.given.name, "", "What sessions ask for it by")->required();
+  set.option("--host", set.given.hosts, "HOST", "One that it is sent to; repeatable")->required();
+  set.option("--ttl", set.given.ttl, "TIME", "It expires so long from now");
+  set.tenant("Whose it is (your own, or default)");
+  set.url();
+
+  const auto remove =
+      secrets.declare("remove", "Delete a secret, and end the connections that use it",
+                      "  curfew secrets remove github", commands::remove_secret);
+  remove.option("NAME", remove.given.name, "", "As `curfew secrets list` shows it")->required();
+  remove.tenant("Whose it is (your own, or default)");
+  remove.url();
+}
+
 } // namespace curfew::cli

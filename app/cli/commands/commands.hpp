@@ -89,6 +89,7 @@ struct create_options : client_options {
   std::optional<std::string> wait;
   std::optional<std::string> snapshot;
   std::vector<std::string> env;
+  std::vector<std::string> secrets;
   std::vector<std::string> metadata;
 };
 
@@ -157,6 +158,16 @@ struct key_options : client_options {
 int create_key(const key_options& options);
 int list_keys(const key_options& options);
 int revoke_key(const key_options& options);
+
+struct secret_options : client_options {
+  std::string name;
+  std::vector<std::string> hosts;
+  std::optional<std::string> ttl;
+};
+
+int set_secret(const secret_options& options);
+int list_secrets(const secret_options& options);
+int remove_secret(const secret_options& options);
 
 struct events_options : client_options {
   std::optional<std::string> after;

@@ -68,6 +68,7 @@ int create_session(const create_options& options) {
   boost::json::object request{
       {"env", boost::json::value_from(cli::pairs_in("--env", options.env))},
       {"metadata", boost::json::value_from(cli::pairs_in("--metadata", options.metadata))}};
+  request["secrets"] = boost::json::value_from(cli::pairs_in("--secret", options.secrets));
   if (options.snapshot)
     request["snapshot"] = *options.snapshot;
   if (options.idle_timeout)

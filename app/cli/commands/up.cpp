@@ -49,10 +49,25 @@ cpus = 2
 memory = "2GiB"
 pids = 1024
 disk = "10GiB"
+
+[policies.default.sandbox.egress]
+allow = ["*"]    # the public internet, on ports 80 and 443
 )";
 
+/// The file may be from before, or have been changed.
+std::string describe_egress(const policy& usual) {
+  const auto allowed =
+      usual.sandbox.value_or(sandbox_policy{}).egress.value_or(egress::settings{}).allow.rules;
+  if (allowed.empty())
+    return "They have no network.";
+  if (std::ranges::count(allowed, "*") > 0)
+    return "They can reach the public internet, but not this machine or its network.";
+  return fmt::format("They can reach {}.", fmt::join(allowed, ", "));
+}
+
 constexpr std::string_view welcome = R"(Curfew is ready, and its dashboard is at http://{http}/
-Its sandboxes have Debian with Python, Node, git and a C compiler, and no network.
+Its sandboxes have Debian with Python, Node, git and a C compiler.
+{egress}
 Its settings and its data are in {dir}. Ctrl-C stops it, and keeps all files.
 
 To try it, paste this into another terminal:
@@ -132,11 +147,12 @@ int up(const up_options& options) {
   }};
   if (const auto ready = its_daemon.await_ready_line()) {
     const auto program = std::filesystem::read_symlink("/proc/self/exe");
-    cli::print(fmt::format(welcome, fmt::arg("http", address_in(*ready, "http")),
-                           fmt::arg("e2b", address_in(*ready, "e2b")),
-                           fmt::arg("dir", directory.string()),
-                           fmt::arg("curfew", program.string()),
-                           fmt::arg("programs", program.parent_path().string())));
+    cli::print(
+        fmt::format(welcome, fmt::arg("http", address_in(*ready, "http")),
+                    fmt::arg("e2b", address_in(*ready, "e2b")),
+                    fmt::arg("egress", describe_egress(settings.rules.policy_for(default_policy))),
+                    fmt::arg("dir", directory.string()), fmt::arg("curfew", program.string()),
+                    fmt::arg("programs", program.parent_path().string())));
     cli::say(child_service::await_signal() == SIGCHLD
                  ? "stopping, since the engine or the daemon has exited"
                  : "stopping");

@@ -91,6 +91,7 @@ public:
 
   void begin_term(store_id, std::uint64_t, alert_listener) override {}
   void close_port(const session_id&, std::uint64_t) override {}
+  void set_egress(const session_id&, egress::grant_ptr) override {}
   // What hangs is the script's to release.
   void abandon(const session_id&) override {}
   void abandon_all() override {}

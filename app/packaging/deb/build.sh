@@ -29,7 +29,7 @@ Architecture: $(dpkg --print-architecture)
 Maintainer: ${DEBFULLNAME:-Curfew} <${DEBEMAIL:-curfew@localhost}>
 Installed-Size: $(du -sk "$tree" | cut -f1)
 Depends: adduser, procps, ${libraries#shlibs:Depends=}
-Recommends: btrfs-progs, ca-certificates, crun | runc, debootstrap, skopeo
+Recommends: btrfs-progs, ca-certificates, crun | runc, debootstrap, nftables, skopeo
 Suggests: docker.io | podman, etcd-server, runsc
 Section: admin
 Priority: optional

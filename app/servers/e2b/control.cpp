@@ -146,6 +146,8 @@ private:
                               .public_ports =
                                   given.flag("/network/allowPublicTraffic").value_or(true),
                               .wait_ms = v1::must_be::wait::most};
+    if (given.flag("/allow_internet_access") == false)
+      wanted.egress = {.allow = std::vector<std::string>{}};
     if (const auto nonce = client_.header("Idempotency-Key"); !nonce.empty())
       wanted.nonce = nonce;
     // The SDK hangs up at its own timeout, which ends the wait.
@@ -300,7 +302,8 @@ private:
             {"cpuCount", static_cast<std::uint64_t>(std::ceil(made.cpus))},
             {"memoryMB", made.memory >> 20U},
             {"diskSizeMB", made.disk >> 20U},
-            {"allowInternetAccess", !made.network.empty() && made.network != "none"}};
+            {"allowInternetAccess", made.egress ? made.egress->allow != std::vector<std::string>{}
+                                                : !made.network.empty() && made.network != "none"}};
   }
 
   /// Without previews, a port's host is one that never resolves, and not one of E2B's.

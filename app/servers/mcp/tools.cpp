@@ -140,15 +140,21 @@ object input_schema(const tool& offered) {
   return {{"type", "object"}, {"properties", properties}, {"required", required}};
 }
 
+std::string network_of(const sandbox_policy& sandbox) {
+  if (const auto& egress = sandbox.egress; egress && !egress->allow.rules.empty())
+    return fmt::format("which can reach {}", fmt::join(egress->allow.rules, ", "));
+  return sandbox.network == "none" ? "without a network" : "with a network";
+}
+
 std::string policies_for(const audience& caller) {
   std::vector<std::string> listed;
   for (const auto& [name, rules] : caller.rules.policies)
     if (caller.restriction == nullptr || caller.restriction->allows_policy(name, caller.rules))
-      listed.push_back(fmt::format(
-          R"("{}" ({}))", name,
-          rules.sandbox ? fmt::format("a sandbox of the image {}, {} network", rules.sandbox->image,
-                                      rules.sandbox->network == "none" ? "without a" : "with a")
-                        : "no sandbox"));
+      listed.push_back(
+          fmt::format(R"("{}" ({}))", name,
+                      rules.sandbox ? fmt::format("a sandbox of the image {}, {}",
+                                                  rules.sandbox->image, network_of(*rules.sandbox))
+                                    : "no sandbox"));
   return fmt::format(" The policies are {}.", fmt::join(listed, ", "));
 }
 

@@ -16,22 +16,23 @@ from .errors import (Backpressure, Conflict, CurfewError, CursorExpired, Decisio
                      StorageFull, StoreDamaged, TooLarge, TooManyOperations, TooManySessions,
                      Unauthorized, Unreachable)
 from .lease import AsyncLease, Lease
-from .messages import (Decision, DirectoryEntry, Engine, Event, ExecResult, Filter, Image, Item,
-                       Key, LeaseStatus, Listing, Output, PathStatus, Preview, ProcessInfo,
-                       RankedItem, Resource, Results, SandboxUser, SessionInfo, SharedSignal,
-                       Signal, Snapshot, Status, Summary, Tenant)
+from .messages import (Decision, DirectoryEntry, EgressRules, Engine, Event, ExecResult, Filter,
+                       Image, Item, Key, LeaseStatus, Listing, Output, PathStatus, Preview,
+                       ProcessInfo, RankedItem, Resource, Results, SandboxUser, Secret,
+                       SessionInfo, SharedSignal, Signal, Snapshot, Status, Summary, Tenant)
 from .process import AsyncProcess, Process
 from .session import AsyncSession, Session
 
 __all__ = [
     "AsyncClient", "AsyncLease", "AsyncProcess", "AsyncSession", "Backpressure", "Client",
     "Conflict", "CurfewError", "CursorExpired", "Decision", "DecisionConflict", "DirectoryEntry",
-    "Draining", "Engine", "Event", "ExecResult", "Filter", "Forbidden", "Image", "InvalidRequest",
-    "Item", "Key", "Lease", "LeaseHeld", "LeaseLost", "LeaseStatus", "LimitReached", "Listing",
-    "NoCapacity", "NoLeader", "NotFound", "NotSupported", "Output", "PathStatus", "PolicyViolation",
-    "Preview", "Process", "ProcessInfo", "QuotaExceeded", "RankedItem", "RateLimited", "Resource",
-    "ResourceInUse", "Results", "SandboxFailed", "SandboxFull", "SandboxUser", "Session",
-    "SessionEnded", "SessionInfo", "SessionNotFound", "SharedSignal", "Signal", "Snapshot",
-    "Status", "StorageFull", "StoreDamaged", "Summary", "Tenant", "TooLarge", "TooManyOperations",
-    "TooManySessions", "Unauthorized", "Unreachable",
+    "Draining", "EgressRules", "Engine", "Event", "ExecResult", "Filter", "Forbidden", "Image",
+    "InvalidRequest", "Item", "Key", "Lease", "LeaseHeld", "LeaseLost", "LeaseStatus",
+    "LimitReached", "Listing", "NoCapacity", "NoLeader", "NotFound", "NotSupported", "Output",
+    "PathStatus", "PolicyViolation", "Preview", "Process", "ProcessInfo", "QuotaExceeded",
+    "RankedItem", "RateLimited", "Resource", "ResourceInUse", "Results", "SandboxFailed",
+    "SandboxFull", "SandboxUser", "Secret", "Session", "SessionEnded", "SessionInfo",
+    "SessionNotFound", "SharedSignal", "Signal", "Snapshot", "Status", "StorageFull",
+    "StoreDamaged", "Summary", "Tenant", "TooLarge", "TooManyOperations", "TooManySessions",
+    "Unauthorized", "Unreachable",
 ]

@@ -150,6 +150,13 @@ class SandboxCalls:
             Request("POST", self._presence.path("resume"), takes=None)))
 
     @operation
+    async def set_egress(self, *, allow: Sequence[str] | None = None,
+                         deny: Sequence[str] = ()) -> None:
+        """Narrows what the policy lets out, in place of any earlier rules of this session."""
+        await self._presence.act(Request("PUT", self._presence.path("egress"),
+                                         {"allow": allow, "deny": deny}, takes=None))
+
+    @operation
     async def snapshot(self, name: str | None = None, *, memory: bool = False,
                        ttl: Duration | None = None, nonce: str | None = None,
                        user: str | None = None, cwd: str | None = None,

@@ -2,10 +2,10 @@
 
 import math
 import os
-import secrets
 import socket
 import time
 from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
+from secrets import token_hex
 from typing import Any, ClassVar, Literal
 
 from ._asyncio import AsyncioRuntime
@@ -22,6 +22,7 @@ from ._presence import Presence
 from ._queries import Queries
 from ._request import Request, path
 from ._runtime import Runtime
+from ._secrets import Secrets
 from ._snapshots import Snapshots
 from ._tenants import Tenants
 from ._tenure import Tenure
@@ -36,7 +37,7 @@ from .session import AsyncSession, Session
 LONG_POLL = 30
 
 
-class ClientCalls(Images, Queries, Snapshots, Tenants, Scoped):
+class ClientCalls(Images, Queries, Secrets, Snapshots, Tenants, Scoped):
     _runtime: ClassVar[Runtime]
 
     def __init__(self, url: str | Sequence[str] | None = None, *, token: str | None = None,
@@ -74,10 +75,12 @@ class ClientCalls(Images, Queries, Snapshots, Tenants, Scoped):
                        ttl: Duration | None = None, keepalive_timeout: Duration | None = None,
                        env: Mapping[str, str] | None = None, public_ports: bool | None = None,
                        wait: Duration = 0, tenant: str | None = None, snapshot: str | None = None,
-                       image: str | None = None) -> Presence:
+                       image: str | None = None, egress: Mapping[str, Sequence[str]] | None = None,
+                       secrets: Mapping[str, str] | None = None) -> Presence:
         """Creates a session. The same `agent_id` and `nonce` give the same one again. `ttl` is a
         deadline that `set_deadline` can move. For up to `wait` it waits its turn for room or quota,
-        also through an outage. Its sandbox may start from a `snapshot` or another `image`."""
+        also through an outage. Its sandbox may start from a `snapshot` or another `image`.
+        `egress` has lists to "allow" and to "deny", and `secrets` names one for each variable."""
         async def give_back(created: Any) -> None:
             await self._call("DELETE", "sessions", created["id"], query={"note": "cancelled"})
 
@@ -88,8 +91,8 @@ class ClientCalls(Images, Queries, Snapshots, Tenants, Scoped):
             "idle_timeout_ms": milliseconds(idle_timeout),
             **given({"ttl_ms": milliseconds(ttl), "env": env, "public_ports": public_ports,
                      "keepalive_timeout_ms": milliseconds(keepalive_timeout), "tenant": tenant,
-                     "snapshot": snapshot, "image": image}),
-            "nonce": nonce or secrets.token_hex(16)}
+                     "snapshot": snapshot, "image": image, "egress": egress, "secrets": secrets}),
+            "nonce": nonce or token_hex(16)}
         began = time.monotonic()
         # With the caller's nonce it may be in use elsewhere, and the caller can find it again.
         created = await create(self._transport, path("sessions"), wish, seconds(wait),

@@ -81,6 +81,22 @@ class Operation:
 
 
 @dataclass(frozen=True)
+class EgressRules:
+    #: None leaves it to the policy.
+    allow: Sequence[str] | None
+    deny: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Secret:
+    name: str
+    tenant: str
+    hosts: Sequence[str]
+    updated_at: datetime
+    expires_at: datetime | None
+
+
+@dataclass(frozen=True)
 class Sandbox:
     container: str
     image: str
@@ -96,6 +112,9 @@ class Sandbox:
     #: The id of the snapshot that it was made from, unless it is a fork.
     snapshot: str | None = None
     image_id: str | None = None
+    #: The session's own rules, if its sandbox has a gateway.
+    egress: EgressRules | None = None
+    secrets: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

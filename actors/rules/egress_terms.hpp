@@ -1,0 +1,16 @@
+#pragma once
+
+#include "messages/errors.hpp"
+#include "messages/sandbox.hpp"
+
+namespace curfew {
+
+/// Why a session with such a sandbox cannot have egress rules of its own.
+inline std::optional<v1::problem> check_narrowing(const sandbox_spec& spec) {
+  if (spec.network == "none")
+    return std::nullopt;
+  return errors::policy_violation("the sandbox is on a network, where no egress rule would hold; "
+                                  "use a policy with an egress table instead");
+}
+
+} // namespace curfew

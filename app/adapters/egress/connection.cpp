@@ -1,0 +1,136 @@
+#include "app/adapters/egress/connection.hpp"
+
+#include "actors/runtime/logging.hpp"
+#include "app/formats/text/printable.hpp"
+
+#include <re2/re2.h>
+
+namespace curfew::egress {
+namespace {
+
+using namespace std::chrono_literals;
+
+destination destination_in(const std::string& text) {
+  constexpr std::size_t most_shown = 300;
+  if (auto found = destination::parse(text))
+    return std::move(*found);
+  throw refusal{refusal::malformed,
+                fmt::format("{:?} is not a host and a port", text.substr(0, most_shown))};
+}
+
+} // namespace
+
+connection::connection(const asio::any_io_executor& thread, std::shared_ptr<dialer> through,
+                       std::shared_ptr<inner_stream> inside, std::string label)
+    : thread_{thread}, dialer_{std::move(through)}, label_{std::move(label)},
+      inside_{std::move(inside)}, client_{inside_} {}
+
+task<> connection::serve(std::optional<std::string> redirected, std::optional<refusal> obstacle) {
+  try {
+    try {
+      if (!obstacle)
+        co_await route(redirected);
+    } catch (const refusal& cause) {
+      obstacle = cause;
+    }
+    if (obstacle)
+      co_await refuse(*obstacle, !redirected || client_ != inside_);
+    co_await inside_->await_close();
+  } catch (const std::exception&) {
+    // Either side has broken off.
+  }
+  abort();
+}
+
+task<> connection::route(std::optional<std::string> redirected) {
+  if (redirected)
+    co_return co_await tunnel(destination_in(*redirected));
+  const auto first = co_await read_request();
+  if (!first || first->method != "CONNECT")
+    co_return co_await forward_requests(first, std::nullopt);
+  const auto server = destination_in(first->target);
+  // Through the operator's proxy, that takes no tunnel.
+  if (dialer_->given().settings.proxy && server.port == 80)
+    dialer_->check(server);
+  else
+    co_await dial(server, false);
+  co_await client_->write("HTTP/1.1 200 Connection established\r\n\r\n");
+  co_await tunnel(server);
+}
+
+/// In the protocol that the program turns out to speak. One that waits for its server gets a line.
+task<> connection::refuse(refusal cause, bool speaks_http) {
+  log(cause.what());
+  if (has_answered_)
+    throw cause;
+  if (outside_)
+    outside_->stream->abort();
+  if (!speaks_http && input_.empty())
+    if (const bool has_spoken = co_await inside_->await_input(steady::now() + 200ms); has_spoken)
+      co_await read_more();
+  static const RE2 request_line{"^[A-Z]+ [^ ]+ HTTP/", RE2::Latin1};
+  if (client_ == inside_ && may_be_tls(input_, 0))
+    co_await client_->write(std::string{access_denied_alert});
+  else if (speaks_http || RE2::PartialMatch(input_, request_line))
+    co_await client_->write(cause.as_http());
+  else
+    co_await client_->write(printable(cause.what()) + "\r\n");
+  co_await client_->finish();
+}
+
+task<> connection::dial(destination server, bool is_plain_http) {
+  if (is_aborted_)
+    throw std::runtime_error{"the connection has ended"};
+  if (outside_)
+    outside_->stream->abort();
+  outside_ = outbound{std::move(server), std::make_shared<tcp_stream>(thread_)};
+  server_ = outside_->stream;
+  co_await dialer_->connect(outside_.value(), is_plain_http);
+  log("allowed");
+}
+
+task<bool> connection::read_more() {
+  const auto piece = co_await client_->read();
+  input_ += piece;
+  co_return !piece.empty();
+}
+
+void connection::in_background(task<> work) {
+  asio::co_spawn(thread_, std::move(work),
+                 [self = shared_from_this()](const std::exception_ptr& failure) {
+                   if (failure)
+                     self->abort();
+                 });
+}
+
+void connection::check_again() {
+  try {
+    if (named_)
+      dialer_->check(*named_);
+    if (!outside_)
+      return;
+    dialer_->check(*outside_);
+    if (!secrets_.empty() && secrets_ != secrets_for(outside_->server, dialer_->given()))
+      throw refusal{refusal::forbidden, "its secrets have changed"};
+  } catch (const std::exception& cause) {
+    log(cause.what());
+    abort();
+  }
+}
+
+void connection::abort() {
+  is_aborted_ = true;
+  inside_->abort();
+  if (outside_)
+    outside_->stream->abort();
+}
+
+void connection::log(std::string_view outcome) const {
+  if (logging::enabled(logging::level::debug))
+    logging::write(logging::level::debug, "egress",
+                   {{"session_id", label_},
+                    {"to", outside_ ? outside_->server.text() : ""},
+                    {"outcome", std::string{outcome}}});
+}
+
+} // namespace curfew::egress

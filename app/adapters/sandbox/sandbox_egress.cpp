@@ -1,0 +1,55 @@
+// What a sandbox with a gateway needs besides its link.
+
+#include "app/adapters/sandbox/sandbox.hpp"
+
+namespace curfew::sandboxes {
+
+void sandbox::set_egress(const egress::grant_ptr& given) {
+  if (gateway_)
+    gateway_->use(given);
+}
+
+guest::gateway_mode sandbox::mode_of_gateway() const {
+  return engine_->can_redirect(runtime_) ? guest::gateway_mode::redirect
+                                         : guest::gateway_mode::proxy;
+}
+
+bool sandbox::lacks_trust() const {
+  return gateway_ && !has_trust_ &&
+         (gateway_->has_authority() ||
+          (container_.sudo.given == true && mode_of_gateway() == guest::gateway_mode::proxy));
+}
+
+bool sandbox::is_gateway_down() const {
+  return gateway_ && (!slots_[0].is_open() || lacks_trust());
+}
+
+/// A guest that keeps breaking its stream gets a new one once a second.
+task<> sandbox::reopen_gateway(std::shared_ptr<sandbox> self) {
+  self->reopened_at_ = std::max(self->reopened_at_ + std::chrono::seconds{1}, steady::now());
+  co_await pause_for(self->reopened_at_ - steady::now());
+  co_await self->guest(0);
+  co_await self->install_trust();
+}
+
+task<> sandbox::install_trust() {
+  if (!lacks_trust())
+    co_return;
+  guest::trust_gateway wanted{gateway_->certificate(), placeholder_variables_};
+  for (const auto& [name, value] : gateway_->variables(mode_of_gateway()))
+    wanted.kept_variables.push_back(name);
+  const std::optional<std::string> root{"0"};
+  const auto number = co_await number_of(root);
+  const auto as_root = co_await guest(number);
+  channel installing{as_root, wanted, timeout()};
+  co_await installing.finish();
+  has_trust_ = true;
+  // The start command has waited for that.
+  if (start_) {
+    const auto first = co_await guest(0);
+    channel greeting{first, hello_for(0), timeout()};
+    co_await greeting.finish();
+  }
+}
+
+} // namespace curfew::sandboxes
