@@ -170,6 +170,9 @@ private:
 } // namespace
 
 void serve_daemons(descriptor listener, std::optional<streams> first) {
+  // Or a stream would have the kernel take its buffers away and clear new ones, piece by piece.
+  ::mallopt(M_MMAP_THRESHOLD, 1 << 20);
+  ::mallopt(M_TRIM_THRESHOLD, 1 << 20);
   server running{std::move(listener)};
   if (first)
     running.adopt(std::move(*first), {});

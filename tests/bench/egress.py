@@ -4,7 +4,6 @@ import argparse
 import shutil
 import socket
 import statistics
-import subprocess
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -24,6 +23,7 @@ THROUGH_SQUID = "--noproxy", "", "--proxytunnel", "--proxy", "127.0.0.1:3128"
 CURL = "curl", "--fail", "--fail-early", "--silent", "--show-error"
 DOWNLOAD = *CURL, "--output", "/dev/null", "http://files.example.com/large"
 CONNECT = *CURL, "--header", "Connection: close", f"http://files.example.com/empty?[1-{CONNECTIONS}]"
+COMPUTE = "timeout 3 sh -c 'while :; do :; done' || true"
 
 
 def start_peers(lab: Lab, home: Path) -> None:
@@ -72,8 +72,8 @@ def p99_of_exec(box: Sandbox, load: Callable[[], object]) -> float:
 
 
 def measure(home: Path, options: argparse.Namespace) -> None:
-    with (serving_engine(Builtin(size="3GiB"), with_base=True) as engine, open_lab(home) as lab,
-          TemporaryDirectory() as served):
+    with (serving_engine(Builtin(size="3GiB"), with_base=True) as engine, TemporaryDirectory() as served,
+          open_lab(home) as lab):
         start_peers(lab, Path(served))
         daemon = lab.start_daemon(f"""
             engines.default = {{ type = "builtin", url = "unix://{engine.socket}" }}
@@ -86,11 +86,12 @@ def measure(home: Path, options: argparse.Namespace) -> None:
         connect = partial(together, [partial(box.run, *CONNECT) for box in boxes])
         compare("megabytes a second", MEGABYTES, download, partial(run, *DOWNLOAD, *THROUGH_SQUID),
                 options.rounds)
-        by_squid = partial(subprocess.run, [*CONNECT, *THROUGH_SQUID], check=True)
-        compare("connections a second", CLIENTS * CONNECTIONS, connect,
-                partial(together, [by_squid] * CLIENTS), options.rounds)
+        by_squid = partial(together, [partial(run, *CONNECT, *THROUGH_SQUID)] * CLIENTS)
+        compare("connections a second", CLIENTS * CONNECTIONS, connect, by_squid, options.rounds)
+        compute = partial(together, [partial(box.run, "sh", "-c", COMPUTE) for box in boxes])
         for name, load in (("nothing", partial(time.sleep, 3)), ("the download", download),
-                           ("the connections", connect)):
+                           ("the connections", connect), ("those through Squid", by_squid),
+                           ("as many sandboxes that only compute", compute)):
             p99 = statistics.median(p99_of_exec(quiet, load) for _ in range(options.rounds))
             print(f"  A quiet sandbox's exec beside {name}, p99: {p99:.1f} ms")
         first = statistics.median(timed(lambda: Sandbox(daemon).run()) for _ in range(20))

@@ -73,6 +73,11 @@ class Web(SimpleHTTPRequestHandler):
     def do_POST(self):
         self.answer(b"%d" % len(self.rfile.read(int(self.headers["Content-Length"]))))
 
+    def do_PUT(self):
+        """Answers before it reads."""
+        self.answer(b"early", 202)
+        self.sites.received = self.rfile.read(int(self.headers["Content-Length"]))
+
     def do_CONNECT(self):
         """As the operator's proxy, which has every host itself."""
         self.sites.requests.append((self.requestline, self.headers))
@@ -83,7 +88,7 @@ class Web(SimpleHTTPRequestHandler):
 
     def do_GET(self):
         self.sites.requests.append((self.requestline, self.headers))
-        key = self.headers.get("Authorization", "")
+        key = self.headers["Authorization"] or self.headers.get("Proxy-Authorization", "")
         echo = json.dumps({"key": key}).encode()
         match self.path.rpartition("/")[2]:
             case "echo":

@@ -200,7 +200,7 @@ def test_a_rule_that_is_taken_away_ends_its_connections_and_no_others(builtin, s
     first.wait()
     daemon.reload(sites.settings(builtin, ["a.example.com:22", "c.example.com:22"]))
     second.wait()
-    third.call("POST", "stdin", b"still\n")
+    third.call("POST", "input", b"still\n")
     third.read_until(b"still\n")
     assert bytes_in(first.call("GET", "output"), "stdout") == b"hello\n"
 
@@ -234,7 +234,7 @@ def test_the_operators_proxy_gets_all_that_is_allowed(engine, sites):
                              "proxy.corp": [PRIVATE]}
     sites.start(engine, ["*.example.com:*"], rules='proxy = "http://me:p%40ss@proxy.corp:3128"')
     box = sites.box()
-    box.sh("wget -qO- http://pkg.example.com/echo")
+    assert json.loads(get(box, "http://pkg.example.com/echo")) == {"key": "Basic hidden"}
     assert "is private" in get(box, "http://inside.example.com/")
     assert "not allowed" in get(box, "http://evil.test/")
     assert b"hello\nping\n" in send(box, b"CONNECT pkg.example.com:22 HTTP/1.1\r\n\r\nping\n")
@@ -242,6 +242,20 @@ def test_the_operators_proxy_gets_all_that_is_allowed(engine, sites):
         ("GET http://pkg.example.com/echo HTTP/1.1", "Basic bWU6cEBzcw=="),
         ("CONNECT pkg.example.com:22 HTTP/1.1", "Basic bWU6cEBzcw==")]
     assert "p%40ss" not in curfew("check-config", sites.daemon.config).stdout
+
+
+def test_a_head_without_end_is_refused_however_it_is_cut(base_engine, sites):
+    sites.start(base_engine, [], image="curfew/base")
+    box = sites.box()
+    box.file("PUT", "/tmp/head.py", rb"""import socket, time
+stream = socket.create_connection(("127.0.0.1", 7408))
+stream.sendall(b"GET http://a.test/ HTTP/1.1\r\na")
+for _ in range(8):
+    stream.sendall(b":b\r\na" * 4000)
+    time.sleep(0.02)
+stream.sendall(b":b\r\n\r\n")
+print(stream.recv(100))""")
+    assert "headers may hold at most" in box.out("python3 /tmp/head.py")
 
 
 def test_a_sandbox_at_its_limit_is_told_so_and_hinders_no_other(base_engine, sites):

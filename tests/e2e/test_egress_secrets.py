@@ -157,6 +157,14 @@ while rest:
     assert sites.keys_seen()[-1][1] == VALUE
 
 
+def test_an_answer_that_comes_early_loses_nothing_of_the_request(box, sites):
+    assert box.out(f"""python3 -c 'import urllib.request as r
+print(r.urlopen(r.Request("{API}", bytes(range(256)) * 40_000, method="PUT")).read())'
+        """) == "b'early'\n"
+    assert eventually(lambda: sites.received) == bytes(range(256)) * 40_000
+    assert "may have 16 placeholders" in box.out(CURL + API, env={"KEY": box.placeholder * 17})
+
+
 def test_nothing_carries_the_value_anywhere_else(box, sites):
     put(sites.daemon, "wide", hosts=["*.example.com"])
     other = sites.box(secrets={"KEY": "wide"})

@@ -35,7 +35,11 @@ task<> connection::serve(std::optional<std::string> redirected, std::optional<re
     }
     if (obstacle)
       co_await refuse(*obstacle, !redirected || client_ != inside_);
+    while (has_reader_ && !is_aborted_)
+      co_await reader_gone_.wait();
     co_await inside_->await_close();
+    if (outside_)
+      outside_->stream->close();
   } catch (const std::exception&) {
     // Either side has broken off.
   }
@@ -103,6 +107,13 @@ void connection::in_background(task<> work) {
                  });
 }
 
+task<> connection::as_reader(task<> work) {
+  has_reader_ = true;
+  co_await std::move(work);
+  has_reader_ = false;
+  reader_gone_.notify();
+}
+
 void connection::check_again() {
   try {
     if (named_)
@@ -120,6 +131,7 @@ void connection::check_again() {
 
 void connection::abort() {
   is_aborted_ = true;
+  reader_gone_.notify();
   inside_->abort();
   if (outside_)
     outside_->stream->abort();

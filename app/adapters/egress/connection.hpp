@@ -20,6 +20,7 @@ public:
   /// Ends it unless today's grant would let it begin, with the same secrets.
   void check_again();
   void abort();
+  [[nodiscard]] bool is_abandoned() const { return inside_->is_abandoned(); }
 
 private:
   task<> route(std::optional<std::string> redirected);
@@ -28,6 +29,8 @@ private:
   /// False at the end of the stream.
   task<bool> read_more();
   void in_background(task<> work);
+  /// For a task that reads from the program, which no other may meanwhile.
+  task<> as_reader(task<> work);
   void log(std::string_view outcome) const;
 
   // connection_tunnel.cpp
@@ -70,6 +73,8 @@ private:
   /// A refusal can no longer be told, since the program has had bytes of the server's.
   bool has_answered_ = false;
   bool is_uploading_ = false;
+  bool has_reader_ = false;
+  condition reader_gone_{thread_};
   bool is_aborted_ = false;
 };
 

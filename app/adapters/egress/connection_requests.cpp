@@ -2,6 +2,7 @@
 
 #include "app/adapters/egress/connection.hpp"
 #include "app/formats/http/gunzip.hpp"
+#include "messages/base64.hpp"
 
 namespace curfew::egress {
 
@@ -64,11 +65,15 @@ task<> connection::reach(destination server) {
 task<bool> connection::forward(request_ptr request, request_target target) {
   substitution secrets{secrets_};
   auto& hiding = secrets.answer;
+  const auto& proxy_headers = outside_.value().proxy_headers;
+  // A proxy may quote the request.
+  if (const auto& proxy = dialer_->given().settings.proxy;
+      proxy_headers && proxy && proxy->credentials)
+    hiding.add(to_base64(*proxy->credentials), "hidden");
   answer_.clear();
-  co_await server_->write(
-      head_for_server(*request, target, secrets, outside_.value().proxy_headers));
+  co_await server_->write(head_for_server(*request, target, secrets, proxy_headers));
   if (is_uploading_ = !request->is_done(); is_uploading_)
-    in_background(pass_request_body(request));
+    in_background(as_reader(pass_request_body(request)));
   for (;;) {
     http::response_reader response;
     response.skip(request->method == "HEAD");
@@ -79,7 +84,7 @@ task<bool> connection::forward(request_ptr request, request_target target) {
     has_answered_ = true;
     co_await client_->write(head_for_client(response, plan, hiding));
     if (response.status == 101) {
-      in_background(pass_outward());
+      in_background(as_reader(pass_outward()));
       std::optional<frame_redactor> frames;
       if (!hiding.is_empty())
         frames.emplace(hiding);

@@ -1,5 +1,6 @@
 #include "app/adapters/egress/secrets.hpp"
 
+#include "app/adapters/egress/streams.hpp"
 #include "messages/base64.hpp"
 #include "messages/egress/rules.hpp"
 
@@ -80,9 +81,9 @@ std::string substitution::fill_in(std::string_view name, std::string value) {
   constexpr std::string_view basic = "Basic ";
   if (boost::iequals(name, "Authorization") && boost::istarts_with(value, basic)) {
     const auto given = boost::trim_copy(value.substr(basic.size()));
-    if (const auto credentials = from_base64(given);
-        credentials && with_values(*credentials) != credentials) {
-      const auto sent = to_base64(with_values(*credentials));
+    const auto credentials = from_base64(given).value_or("");
+    if (const auto filled = with_values(credentials); filled != credentials) {
+      const auto sent = to_base64(filled);
       answer.add(sent.substr(0, sent.find('=')), given.substr(0, given.find('=')));
       return std::string{basic} + sent;
     }
@@ -90,9 +91,16 @@ std::string substitution::fill_in(std::string_view name, std::string value) {
   return with_values(std::move(value));
 }
 
-std::string substitution::with_values(std::string text) const {
-  for (const auto& one : secrets_)
-    boost::replace_all(text, one.placeholder, one.value);
+std::string substitution::with_values(std::string text) {
+  constexpr std::size_t most_uses = 16;
+  for (const auto& [placeholder, value, hosts] : secrets_)
+    for (auto at = text.find(placeholder); at != std::string::npos;
+         at = text.find(placeholder, at + value.size())) {
+      if (++uses_ > most_uses)
+        throw refusal{refusal::malformed,
+                      "a request may have " + std::to_string(most_uses) + " placeholders"};
+      text.replace(at, placeholder.size(), value);
+    }
   return text;
 }
 

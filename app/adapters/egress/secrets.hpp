@@ -35,15 +35,16 @@ class substitution {
 public:
   explicit substitution(std::vector<granted_secret> secrets);
 
-  /// A header's value, with each placeholder turned into its secret.
+  /// A header's value, with each placeholder turned into its secret. Throws `refusal` for too many.
   std::string fill_in(std::string_view name, std::string value);
 
   /// Turns the secrets back, also as they stand in JSON, in a URL or in Basic credentials.
   redactor answer;
 
 private:
-  [[nodiscard]] std::string with_values(std::string text) const;
+  std::string with_values(std::string text);
 
+  std::size_t uses_ = 0;
   std::vector<granted_secret> secrets_;
 };
 

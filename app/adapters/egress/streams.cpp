@@ -2,6 +2,7 @@
 
 #include "app/formats/text/printable.hpp"
 
+#include <boost/asio/post.hpp>
 #include <fmt/format.h>
 
 namespace curfew::egress {
@@ -40,6 +41,8 @@ task<std::string> tcp_stream::read() {
   static thread_local std::array<char, std::size_t{256} << 10U> piece;
   if (!unread_.empty())
     co_return std::exchange(unread_, {});
+  // Or a fast server could keep the thread to itself.
+  co_await asio::post(socket_.get_executor(), asio::use_awaitable);
   for (;;) {
     error_code error;
     const auto count = socket_.read_some(asio::buffer(piece), error);
@@ -61,9 +64,14 @@ task<> tcp_stream::finish() {
 }
 
 void tcp_stream::abort() {
-  is_aborted_ = true;
   error_code ignored;
   socket_.set_option(tcp::socket::linger{true, 0}, ignored);
+  close();
+}
+
+void tcp_stream::close() {
+  is_aborted_ = true;
+  error_code ignored;
   socket_.close(ignored);
 }
 

@@ -30,6 +30,9 @@ class inner_stream : public byte_stream {
 public:
   /// False if a read would still have to wait then.
   virtual task<bool> await_input(steady::time_point deadline) = 0;
+  /// For a look now and then: its link is lost, or the program has closed it and its server has
+  /// been silent for long.
+  virtual bool is_abandoned() = 0;
   /// Drops what else comes. Only then has the program got all that was written.
   virtual task<> await_close() = 0;
 };
@@ -45,6 +48,8 @@ public:
   task<> finish() override;
   void abort() override;
 
+  /// What has been written still goes out.
+  void close();
   [[nodiscard]] bool is_open() const { return socket_.is_open(); }
   /// Until a read would not have to wait.
   task<> await_input();

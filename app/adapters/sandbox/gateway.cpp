@@ -12,6 +12,9 @@ constexpr std::size_t max_being_refused = 16;
 /// So that a burst need not wait for a round trip each.
 constexpr std::size_t accepts_at_once = 4;
 
+/// For how long a server may be silent once the program has closed its half.
+constexpr duration longest_half_closed = std::chrono::minutes{2};
+
 class channel_stream final : public egress::inner_stream {
 public:
   explicit channel_stream(std::shared_ptr<link> guest)
@@ -21,15 +24,22 @@ public:
 
   task<guest::outbound> accept() {
     const auto first = co_await channel_.expect();
+    quiet_since_ = steady::now();
     co_return guest::decode<guest::outbound>(first);
   }
 
-  task<std::string> read() override { return channel_.read(); }
+  task<std::string> read() override {
+    if (quiet_since_)
+      quiet_since_ = steady::now();
+    return channel_.read();
+  }
 
   task<> write(std::string bytes) override {
+    quiet_since_.reset();
     channel_.send(std::move(bytes), false);
     if (const bool goes_on = co_await channel_.flushed(); !goes_on)
       throw failure{"the connection has ended"};
+    quiet_since_ = steady::now();
   }
 
   task<> finish() override {
@@ -43,6 +53,13 @@ public:
     return channel_.await_input(deadline);
   }
 
+  bool is_abandoned() override {
+    if (quiet_since_ && !channel_.has_ended())
+      quiet_since_ = steady::now();
+    return channel_.is_lost() ||
+           (quiet_since_ && steady::now() > *quiet_since_ + longest_half_closed);
+  }
+
   task<> await_close() override {
     for (auto more = co_await channel_.receive(); more;)
       more = co_await channel_.receive();
@@ -50,6 +67,8 @@ public:
 
 private:
   channel channel_;
+  /// Nothing while a write waits for the program.
+  std::optional<steady::time_point> quiet_since_ = steady::now();
 };
 
 } // namespace
@@ -83,6 +102,8 @@ task<> gateway::accept(std::shared_ptr<gateway> self, std::shared_ptr<link> gues
     const auto one = std::make_shared<egress::connection>(self->thread_, self->dialer_, inside,
                                                           self->session_.text());
     self->open_.insert(one);
+    if (!std::exchange(self->is_watched_, true))
+      asio::co_spawn(self->thread_, end_abandoned(self), asio::detached);
     asio::co_spawn(self->thread_, carry(self, one, std::move(first.destination)), asio::detached);
   }
 }
@@ -103,6 +124,17 @@ task<> gateway::carry(std::shared_ptr<gateway> self, std::shared_ptr<egress::con
   self->of_all_->remove(tenant, counted);
   self->open_.erase(one);
   self->closed_one_.notify();
+}
+
+/// One that waits for its server would not notice by itself.
+task<> gateway::end_abandoned(std::shared_ptr<gateway> self) {
+  while (!self->open_.empty()) {
+    co_await pause_for(std::chrono::seconds{1});
+    for (const auto& one : self->open_)
+      if (one->is_abandoned())
+        one->abort();
+  }
+  self->is_watched_ = false;
 }
 
 std::optional<std::string> gateway::certificate() const {

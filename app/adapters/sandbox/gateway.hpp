@@ -38,6 +38,8 @@ private:
   static task<> carry(std::shared_ptr<gateway> self, std::shared_ptr<egress::connection> one,
                       std::optional<std::string> redirected);
 
+  static task<> end_abandoned(std::shared_ptr<gateway> self);
+
   asio::any_io_executor thread_;
   session_id session_;
   std::shared_ptr<fair_shares> of_all_;
@@ -45,6 +47,7 @@ private:
   std::shared_ptr<egress::dialer> dialer_;
   std::set<std::shared_ptr<egress::connection>> open_;
   condition closed_one_;
+  bool is_watched_ = false;
 };
 
 } // namespace curfew::sandboxes

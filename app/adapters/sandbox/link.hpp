@@ -78,6 +78,9 @@ public:
   /// False if that would still have to wait then.
   task<bool> await_input(steady::time_point deadline);
 
+  [[nodiscard]] bool has_ended() const { return has_ended_ || result_; }
+  [[nodiscard]] bool is_lost() const { return !link_->is_open(); }
+
   /// As `receive`, where the call cannot be over yet.
   task<std::string> expect();
 

@@ -106,7 +106,8 @@ private:
   [[nodiscard]] guest::gateway_mode mode_of_gateway() const;
   /// Root has yet to write what its programs need to use the gateway.
   [[nodiscard]] bool lacks_trust() const;
-  task<> install_trust();
+  /// Only a create must. Later the files are there, unless the daemon's key has changed.
+  task<> install_trust(bool must_succeed);
 
   task<> measure_disk();
   task<> require_lasting_writes();

@@ -65,7 +65,7 @@ task<container_state> sandbox::carry_out(container_action action, const sandbox_
   case container_action::create:
     has_trust_ = false;
     co_await create(*engine, where);
-    co_await install_trust();
+    co_await install_trust(/*must_succeed=*/true);
     break;
   case container_action::snapshot:
     seen.snapshot = co_await take_snapshot(*engine, where.snapshot.value());
@@ -75,9 +75,8 @@ task<container_state> sandbox::carry_out(container_action action, const sandbox_
     co_return found.state;
   }
   case container_action::start:
-    // Its files are as the create has left them.
-    has_trust_ = true;
     co_await start(*engine);
+    co_await install_trust(/*must_succeed=*/false);
     break;
   case container_action::thaw:
     co_await engine->thaw(container_);

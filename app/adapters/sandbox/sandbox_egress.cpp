@@ -29,20 +29,25 @@ task<> sandbox::reopen_gateway(std::shared_ptr<sandbox> self) {
   self->reopened_at_ = std::max(self->reopened_at_ + std::chrono::seconds{1}, steady::now());
   co_await pause_for(self->reopened_at_ - steady::now());
   co_await self->guest(0);
-  co_await self->install_trust();
+  co_await self->install_trust(/*must_succeed=*/false);
 }
 
-task<> sandbox::install_trust() {
+task<> sandbox::install_trust(bool must_succeed) {
   if (!lacks_trust())
     co_return;
   guest::trust_gateway wanted{gateway_->certificate(), placeholder_variables_};
   for (const auto& [name, value] : gateway_->variables(mode_of_gateway()))
     wanted.kept_variables.push_back(name);
   const std::optional<std::string> root{"0"};
-  const auto number = co_await number_of(root);
-  const auto as_root = co_await guest(number);
-  channel installing{as_root, wanted, timeout()};
-  co_await installing.finish();
+  try {
+    const auto number = co_await number_of(root);
+    const auto as_root = co_await guest(number);
+    channel installing{as_root, wanted, timeout()};
+    co_await installing.finish();
+  } catch (const problem_error& refused) {
+    if (must_succeed)
+      throw failure{"cannot prepare the sandbox for its gateway: " + refused.problem.detail};
+  }
   has_trust_ = true;
   // The start command has waited for that.
   if (start_) {

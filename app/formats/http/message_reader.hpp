@@ -70,6 +70,9 @@ public:
            had_header == this->is_header_done())
       used += this->put(boost::asio::buffer(input) + used, error);
     input.erase(0, used);
+    // Beast's limit is for each piece.
+    if (header_bytes_ += had_header ? 0 : used; header_bytes_ > max_header_size)
+      error = boost::beast::http::error::header_limit;
     if (const auto fault = fault_in(error, input.size()))
       throw boost::system::system_error{fault};
   }
@@ -122,6 +125,8 @@ private:
   void on_body_init_impl(const boost::optional<std::uint64_t>&, error_code&) override {}
   void on_chunk_header_impl(std::uint64_t, string_view, error_code&) override {}
   void on_finish_impl(error_code&) override {}
+
+  std::size_t header_bytes_ = 0;
 };
 
 /// A piece of a body, as it goes on the wire.
