@@ -184,6 +184,8 @@ def one_engine(docker):
 def sites(tmp_path):
     """Servers in a lab. A test names its engine before this, so that the engine stays outside."""
     from sites import Sites
+    if os.geteuid() != 0 and not os.environ.get("CI"):
+        pytest.skip("network namespaces take root")
     with open_lab(tmp_path) as lab:
         yield Sites(lab)
 

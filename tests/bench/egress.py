@@ -22,7 +22,8 @@ MEGABYTES, CLIENTS, CONNECTIONS = 2000, 20, 500
 THROUGH_SQUID = "--noproxy", "", "--proxytunnel", "--proxy", "127.0.0.1:3128"
 CURL = "curl", "--fail", "--fail-early", "--silent", "--show-error"
 DOWNLOAD = *CURL, "--output", "/dev/null", "http://files.example.com/large"
-CONNECT = *CURL, "--header", "Connection: close", f"http://files.example.com/empty?[1-{CONNECTIONS}]"
+CONNECT = (*CURL, "--header", "Connection: close",
+           f"http://files.example.com/empty?[1-{CONNECTIONS}]")
 COMPUTE = "timeout 3 sh -c 'while :; do :; done' || true"
 
 
@@ -38,7 +39,8 @@ def start_peers(lab: Lab, home: Path) -> None:
     with inside(lab.world):
         lab.spawn("nginx", "-e", "stderr", "-c", home / "nginx.conf")
     (home / "squid.conf").write_text("\n".join([
-        "http_port 127.0.0.1:3128", "acl allowed dstdomain .example.com", "http_access allow allowed",
+        "http_port 127.0.0.1:3128", "acl allowed dstdomain .example.com",
+        "http_access allow allowed",
         "cache deny all", "access_log none", "cache_log /dev/null", "pid_filename none",
         "pinger_enable off", "shutdown_lifetime 0 seconds", f"dns_nameservers {PUBLIC}"]))
     lab.spawn(shutil.which("squid") or "/usr/sbin/squid", "-N", "-f", home / "squid.conf")
@@ -72,8 +74,8 @@ def p99_of_exec(box: Sandbox, load: Callable[[], object]) -> float:
 
 
 def measure(home: Path, options: argparse.Namespace) -> None:
-    with (serving_engine(Builtin(size="3GiB"), with_base=True) as engine, TemporaryDirectory() as served,
-          open_lab(home) as lab):
+    with (serving_engine(Builtin(size="3GiB"), with_base=True) as engine,
+          TemporaryDirectory() as served, open_lab(home) as lab):
         start_peers(lab, Path(served))
         daemon = lab.start_daemon(f"""
             engines.default = {{ type = "builtin", url = "unix://{engine.socket}" }}

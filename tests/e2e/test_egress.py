@@ -104,7 +104,8 @@ def test_an_empty_list_allows_nothing(builtin, sites):
     assert "not allowed by the policy's" in get(sites.box(), "http://pkg.example.com/")
     assert Box(daemon).sh(f"nc {PUBLIC} 80")["exit_code"] != 0
     daemon.reload(sites.settings(builtin, ["*"]))
-    assert "not allowed by the session's" in get(sites.box(egress={"allow": []}), f"http://{PUBLIC}")
+    closed = sites.box(egress={"allow": []})
+    assert "not allowed by the session's" in get(closed, f"http://{PUBLIC}")
     assert not sites.connections and not sites.names.asked
 
 
@@ -188,7 +189,8 @@ def test_the_tls_name_must_be_the_host_however_the_hello_is_cut(builtin, sites):
             assert reaches("ok.example.com", *pieces) == is_right
             assert is_right or not sites.received
     assert not reaches("ok.example.com", b"\x15\3\3\0\2\1\x5a", hello_for("evil.test"))
-    assert not reaches(OTHER, hello_for("evil.test")) and reaches(OTHER, hello_for("ok.example.com"))
+    assert not reaches(OTHER, hello_for("evil.test"))
+    assert reaches(OTHER, hello_for("ok.example.com"))
 
 
 def test_a_rule_that_is_taken_away_ends_its_connections_and_no_others(builtin, sites):

@@ -70,7 +70,8 @@ TOOLS = """set -e; site=https://pkg.example.com
     sudo curl -sS $site/hello
     sudo python3 -c "import urllib.request as r; print(r.urlopen('$site/hello').read().decode())"
     """
-FETCH = """sudo node -e "fetch('https://pkg.example.com/hello').then(r => r.text()).then(console.log)"
+FETCH = """sudo node -e "fetch('https://pkg.example.com/hello')
+    .then(r => r.text()).then(console.log)"
     """
 
 
@@ -179,7 +180,7 @@ def test_nothing_carries_the_value_anywhere_else(box, sites):
     box.out(CURL + "-x 127.0.0.1:7408 http://api.example.com/echo")
     other.out(CURL + f"{API}/echo?{box.placeholder}", env={"KEY": box.placeholder})
     assert sites.keys_seen() == [("api.example.com", box.placeholder)] * 3
-    assert "O = lab" in box.out("curl -kv https://other.example.com/hello 2>&1").replace("O=", "O = ")
+    assert "O=lab" in box.out("curl -kv https://other.example.com/hello 2>&1").replace(" = ", "=")
 
 
 @pytest.mark.parametrize("how", ["deleted", "expired", "moved"])
@@ -235,7 +236,8 @@ def test_the_commands_and_the_python_client(builtin, sites):
     run(CURFEW, "secrets", "set", "key", "--host", "a.test", "--ttl", "1h", *url, input="value\r\n")
     assert "a.test" in run(CURFEW, "secrets", *url)
     made = run(CURFEW, "sessions", "create", "--policy", "net", "--secret", "KEY=key", *url).strip()
-    assert run(CURFEW, "exec", made, *url, "--", "sh", "-c", "echo $KEY").startswith("curfew_secret_")
+    shown = run(CURFEW, "exec", made, *url, "--", "sh", "-c", "echo $KEY")
+    assert shown.startswith("curfew_secret_")
     run(CURFEW, "secrets", "remove", "key", *url)
     assert "no secret" in curfew("secrets", "remove", "key", *url).stderr
     client = client_library.Client(daemon.url)
