@@ -9,8 +9,8 @@ outcome session::decide(const v1::create_snapshot& request, const situation& giv
   const auto& sandbox = state_.terms.sandbox;
   if (request.memory == true && sandbox && sandbox->spec.runtime == "runsc" &&
       (sandbox->sealed_env || sandbox->sealed_policy_env))
-    return refuse(
-        errors::invalid_field("memory", "would save the env of the session or of its policy, which "
+    return refuse(errors::invalid_field("memory",
+                                        "would save the env of the session or of its policy, which "
                                         "its processes have; fork it instead"));
   return hold_for_snapshot(request.memory == true, given);
 }

@@ -162,7 +162,7 @@ def test_an_answer_that_comes_early_loses_nothing_of_the_request(box, sites):
     assert box.out(f"""python3 -c 'import urllib.request as r
 print(r.urlopen(r.Request("{API}", bytes(range(256)) * 40_000, method="PUT")).read())'
         """) == "b'early'\n"
-    assert eventually(lambda: sites.received) == bytes(range(256)) * 40_000
+    assert hash(eventually(lambda: sites.received)) == hash(bytes(range(256)) * 40_000)
     assert "may have 16 placeholders" in box.out(CURL + API, env={"KEY": box.placeholder * 17})
 
 

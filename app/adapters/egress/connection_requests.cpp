@@ -94,6 +94,10 @@ task<bool> connection::forward(request_ptr request, request_target target) {
     if (response.status < 200)
       continue;
     co_await pass_response_body(response, plan, hiding);
+    // If the program got more, such as the end of TLS, its close would drop what it has yet to
+    // send.
+    while (has_reader_ && !is_aborted_ && (plan.is_chunked || !response.need_eof()))
+      co_await reader_gone_.wait();
     if (!is_uploading_ && (!response.keep_alive() || !answer_.empty()))
       server_.reset();
     co_return plan.keeps_alive && !is_uploading_;
