@@ -10,6 +10,7 @@
 namespace curfew {
 
 class container_engine;
+class event_sender;
 
 namespace store {
 class keyring;
@@ -22,6 +23,8 @@ struct environment {
   /// The service can no longer keep its promises, and answers no further write. From any thread.
   std::function<void(std::string_view cause)> on_fatal;
   std::shared_ptr<curfew::remover> remover;
+  /// Without one, webhooks get nothing.
+  std::shared_ptr<event_sender> webhooks;
   std::shared_ptr<container_engine> engine;
   /// It must hold a key.
   std::shared_ptr<const store::keyring> keys;

@@ -17,6 +17,7 @@
 #include "actors/service_parts.hpp"
 #include "actors/supervisor/supervisor_actor.hpp"
 #include "actors/wal/wal_actor.hpp"
+#include "actors/webhooks/webhooks_actor.hpp"
 #include "store/directory/keyring.hpp"
 #include "store/io/file.hpp"
 #include "store/state/timers.hpp"
@@ -93,7 +94,7 @@ void spawn_for_storage(const spawner& actors, service_parts& all, const storage&
       stored.log, durable->progress().applied);
   all.archive = spawn_archive(actors,
       {all.supervisor, all.checkpoint, all.wal, all.cleanup, all.events, all.decisions, all.leases,
-       all.log, all.clock, all.settings, all.clients, all.census, all.supervision,
+       all.log, all.clock, all.settings, all.clients, *all.world.keys, all.census, all.supervision,
        all.checkpoint_space, series.decisions_deleted, series.longest_handler}, durable);
   all.checkpoint = spawn_checkpoint(actors,
       {all.leases, all.log, all.clock, fixed, all.life, all.leases_held, all.checkpoint_space,
@@ -115,7 +116,7 @@ void stop_actors(service_parts& all) {
   };
   stop(all.supervisor, all.leases, all.decisions, all.cleanup, all.wal, all.archive, all.events,
        all.maintenance, all.checkpoint, all.catalog, all.text_indexer, all.vector_indexer, all.load,
-       all.fleet, all.keys);
+       all.fleet, all.keys, all.webhooks);
   std::ranges::for_each(all.query_pool, stop);
 }
 
@@ -160,6 +161,14 @@ service::service(caf::actor_system& system, std::shared_ptr<frontend> front, env
                           {all.log, all.pressure, all.clock, all.settings, all.world.random_bits,
                            all.valid_keys, [front = front_] { front->note_revocation(); }},
                           ledger->tokens());
+    all.webhooks =
+        spawn_webhooks(actors,
+                       {[parts = parts_](v1::list_events wanted, caller from) {
+                          parts->way_in.dispatch(parts, std::move(wanted), std::move(from));
+                        },
+                        all.log, all.settings, all.life, all.world.webhooks.get(), identity,
+                        all.telemetry->webhooks},
+                       position);
     spawn_for_queries(actors, all, stored);
     spawn_for_storage(actors, all, stored, ledger);
   } catch (...) {
@@ -189,6 +198,7 @@ service::~service() {
 }
 
 void service::start() {
+  caf::anon_send(parts_->webhooks, msg::start{});
   front_->serve_with({parts_, &parts_->for_frontend});
   caf::anon_send(parts_->wal, msg::heartbeat{});
   caf::anon_send(parts_->archive, msg::start{});
@@ -204,6 +214,7 @@ void service::reload(reloadable_settings rules) {
   caf::anon_send(parts_->cleanup, msg::settings_reloaded{});
   caf::anon_send(parts_->fleet, msg::settings_reloaded{});
   caf::anon_send(parts_->load, msg::settings_reloaded{});
+  caf::anon_send(parts_->webhooks, msg::settings_reloaded{});
 }
 
 void service::shut_down(std::function<void()> done) {

@@ -25,6 +25,7 @@ struct service_parts {
   archive_actor archive;
   checkpoint_actor checkpoint;
   events_actor events;
+  webhooks_actor webhooks;
   maintenance_actor maintenance;
   cleanup_actor cleanup;
   fleet_actor fleet;

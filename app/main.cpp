@@ -46,6 +46,7 @@ public:
     add_tenants(top);
     add_keys(top);
     add_secrets(top);
+    add_usage(top);
     add_leases(top);
     add_cleanups(top);
     add_events(top);

@@ -28,6 +28,7 @@ sources = {
     'cli/commands/sessions.cpp', 'cli/commands/status.cpp', 'cli/commands/verify.cpp',
     'cli/commands/cp.cpp', 'cli/commands/engines.cpp', 'cli/commands/images.cpp',
     'cli/commands/keys.cpp', 'cli/commands/secrets.cpp', 'cli/commands/tenants.cpp',
+    'cli/commands/history.cpp', 'cli/commands/usage.cpp',
     'cli/client/progress_bar.cpp',
     'cli/commands/exec.cpp', 'cli/exec/remote_process.cpp',
     'cli/commands/mcp.cpp', 'cli/mcp/kept_sessions.cpp',
@@ -83,6 +84,7 @@ sources = {
     'adapters/sandbox/sandbox_disk.cpp', 'adapters/sandbox/sandbox_actions.cpp',
     'adapters/sandbox/work_list.cpp', 'adapters/sandbox/image_jobs.cpp',
     'adapters/sandbox/sandbox_snapshots.cpp', 'adapters/sandbox/sandbox_egress.cpp',
+    'adapters/sandbox/sandbox_usage.cpp',
   ],
   'egress': [
     'adapters/egress/authority.cpp', 'adapters/egress/connection.cpp',
@@ -95,7 +97,7 @@ sources = {
     'adapters/builtin/engine.cpp', 'adapters/sandbox/engine_connection.cpp',
     'adapters/docker/api.cpp', 'adapters/docker/definitions.cpp', 'adapters/docker/engine.cpp',
     'adapters/docker/engine_facts.cpp', 'adapters/docker/images.cpp', 'adapters/sandbox/transport.cpp',
-    'adapters/docker/snapshots.cpp',
+    'adapters/docker/snapshots.cpp', 'adapters/docker/accounting.cpp',
   ],
   'adapters': [
     'adapters/hooks/command.cpp', 'adapters/hooks/runner.cpp', 'adapters/hooks/signature.cpp',

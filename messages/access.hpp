@@ -89,6 +89,14 @@ struct credential {
     return shown && shown->role == role::agent ? std::optional{shown->agent_id} : std::nullopt;
   }
 
+  /// Where there are no tokens, a session's caller is taken to be its agent.
+  [[nodiscard]] principal as_actor(const std::string& sessions_agent) const {
+    if (!shown)
+      return {sessions_agent};
+    const std::string held{name_of(shown->role)};
+    return {shown->key ? shown->key->id.text() : agent_id().value_or(held), held, agent_id()};
+  }
+
   /// Whose share of a limit the caller uses. An admin uses that of `default`.
   [[nodiscard]] const tenant_id& tenant() const {
     static const tenant_id usual;

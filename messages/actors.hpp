@@ -21,7 +21,7 @@ using session_actor =
     takes<msg::delivery<msg::session_call>, msg::session_found, msg::park, msg::log_caught_up,
           msg::check_deadlines, msg::delivery<msg::query_started>, msg::delivery<msg::job_finished>,
           msg::alarm_rang, msg::log_sandbox, msg::work_finished, msg::settle_interrupted,
-          msg::restore, msg::jobs_under_way>;
+          msg::restore, msg::jobs_under_way, msg::command_watched>;
 
 /// Creates sessions, sweeps those that are due, parks those that are quiet, and restores those
 /// whose actors die.
@@ -56,7 +56,8 @@ using archive_actor =
           msg::drain>::extend<replies<msg::find_session, msg::session_found>,
                               replies<msg::find_in_use, msg::in_use>,
                               replies<msg::find_by_nonce, msg::session_found>,
-                              replies<msg::find_items, msg::items_found>>;
+                              replies<msg::find_items, msg::items_found>,
+                              replies<msg::find_command, msg::command_found>>;
 
 /// Writes to LMDB, so that nobody else waits for its syncs.
 using checkpoint_actor = takes<msg::measure_backlog, msg::discard_changes>::extend<
@@ -66,6 +67,10 @@ using checkpoint_actor = takes<msg::measure_backlog, msg::discard_changes>::exte
 /// Holds the readers who wait for the event feed to grow.
 using events_actor = takes<msg::wait_for_events, msg::events_appended, msg::readers_served,
                            msg::alarm_rang, msg::drain>;
+
+/// Delivers the event feed to the webhooks.
+using webhooks_actor = takes<msg::events_read, msg::events_delivered, msg::webhook_due, msg::start,
+                             msg::settings_reloaded>;
 
 /// Purges old records while nobody needs the daemon.
 using maintenance_actor = takes<msg::maintenance_due, msg::pause_over, msg::level_changed>;
@@ -82,7 +87,7 @@ using fleet_actor =
           msg::reservation_dropped, msg::removal_owed, msg::attempt_removal, msg::removal_settled,
           msg::engine_probed, msg::containers_listed, call_ptr, msg::alarm_rang, msg::start,
           msg::settings_reloaded, msg::drain, msg::abandon_sandboxes, msg::find_snapshot,
-          msg::sandbox_held, msg::snapshot_logged, msg::snapshot_imported>;
+          msg::sandbox_held, msg::snapshot_logged, msg::snapshot_imported, msg::sandbox_reported>;
 
 /// Takes item writes, and keeps what queries read up to date with the log.
 using catalog_actor = takes<call_ptr, msg::durable_batch, msg::item_write_logged,

@@ -62,6 +62,7 @@ constexpr error_kind lease_lost{"lease_lost", 409, "Lease lost"};
 constexpr error_kind decision_conflict{"decision_conflict", 409, "Decided otherwise"};
 constexpr error_kind resource_in_use{"resource_in_use", 409, "Resource in use"};
 constexpr error_kind conflict{"conflict", 409, "Not in this state"};
+constexpr error_kind outcome_unknown{"outcome_unknown", 409, "Outcome unknown"};
 constexpr error_kind session_ended{"session_ended", 410, "Session ended"};
 constexpr error_kind cursor_expired{"cursor_expired", 410, "Cursor expired"};
 constexpr error_kind too_large{"too_large", 413, "Request too large"};
@@ -89,7 +90,7 @@ inline constexpr std::array all{
     lease_held,          lease_lost,        decision_conflict, sandbox_failed,
     not_leader,          no_leader,         unauthorized,      storage_full,
     forbidden,           store_damaged,     conflict,          sandbox_full,
-    no_capacity,         not_supported,     quota_exceeded};
+    no_capacity,         not_supported,     quota_exceeded,    outcome_unknown};
 
 /// The hint for a refusal that ends when somebody else acts, which no clock can foretell.
 constexpr duration try_again_soon = std::chrono::seconds{1};
@@ -133,6 +134,10 @@ inline v1::problem asleep() {
   return conflict("the sandbox is suspended, and a passive call does not wake it");
 }
 
+/// The `reason` of a visit's failure that is its port's fault, and not the sandbox's.
+constexpr std::string_view not_listening = "not_listening";
+constexpr std::string_view bad_response = "bad_response";
+
 inline v1::problem port_closed() {
   return not_found("the port's URL has been taken back");
 }
@@ -164,6 +169,13 @@ inline v1::problem cannot_save_memory(const std::string& engine) {
   return not_supported(
       "the memory of this sandbox on the engine \"" + engine +
       R"(" cannot be saved; that takes the built-in engine and runtime = "runsc")");
+}
+
+inline v1::problem command_lost(const death_cause& cause) {
+  auto result = outcome_unknown(
+      "the command may or may not have done its work, and is not run again: " + cause.detail);
+  result.cause = cause.code;
+  return result;
 }
 
 inline v1::problem no_snapshot() {

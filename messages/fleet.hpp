@@ -68,11 +68,13 @@ struct observation {
   std::optional<std::string> container_id;
   /// As in `sandbox_result`.
   std::optional<std::uint64_t> boot;
-  std::optional<restart_cause> cause;
+  std::optional<death_cause> cause;
   /// After a create.
   std::optional<std::string> image_id;
   /// After a snapshot, unless the container is absent.
   std::optional<snapshot_details> snapshot;
+  /// Why it has stopped, unless that was to put it to sleep.
+  std::optional<death_cause> death;
 };
 
 /// What an engine finds by itself.

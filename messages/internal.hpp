@@ -75,6 +75,13 @@ struct agent_quota {
   auto operator<=>(const agent_quota&) const = default;
 };
 
+struct delivery_result {
+  /// So many events were taken.
+  std::size_t delivered = 0;
+  /// Why the next was not.
+  std::optional<removal_failure> failure;
+};
+
 /// What the archive knows that bears on one query.
 struct personalization {
   /// The user's. Empty if there is none.
@@ -133,6 +140,8 @@ struct log_sandbox { state_change change; std::uint64_t number = 0; };
 struct jobs_under_way { std::vector<open_operation> holds; };
 /// A process or a snapshot that has kept the session awake is over.
 struct work_finished { operation_id hold; };
+/// The job that has watched a command is over.
+struct command_watched { operation_id command; sandbox_result result; };
 /// The receiver's last commit is durable, so go on with what was held back meanwhile.
 struct log_caught_up {};
 
@@ -252,6 +261,8 @@ struct in_use {
   std::optional<v1::resource> owned;
   std::optional<v1::problem> damage;
 };
+struct find_command { session_id session; operation_id command; };
+struct command_found { std::optional<known_command> command; std::optional<v1::problem> damage; };
 struct find_items { std::vector<std::string> ids; };
 /// Those that exist.
 struct items_found { std::vector<v1::item> items; };
@@ -271,6 +282,12 @@ struct wait_for_events { call_ptr call; };
 struct events_appended { std::optional<tenant_id> tenant; std::uint64_t after = 0; };
 /// The archive has served the readers that were last sent to it.
 struct readers_served {};
+
+// Webhooks.
+
+struct events_read { std::string webhook; v1::reply reply; };
+struct events_delivered { std::string webhook; delivery_result result; };
+struct webhook_due { std::string webhook; };
 
 // Maintenance.
 
@@ -338,6 +355,7 @@ struct abandon_sandboxes {};
 struct job_returned { job_ptr job; sandbox_result result; };
 struct action_finished { session_id session; observation seen; };
 struct alert_raised { session_id session; sandbox_alert alert = sandbox_alert::unresponsive; };
+struct sandbox_reported { session_id session; sandbox_report report; };
 struct engine_probed { engine_settings access; or_problem<engine_description> answer; };
 struct snapshot_imported { snapshot_id snapshot; v1::reply reply; };
 struct containers_listed {

@@ -209,6 +209,12 @@ template <> inline constexpr operation spec<v1::exec>{
   .on_hangup = hangup::cancels, .in_sandbox = sandbox_work::command,
   .route = {"POST", "/v1/sessions/{session_id}/exec"}};
 
+template <> inline constexpr operation spec<v1::cancel_exec>{
+  .summary = "Kill the command that has this nonce",
+  .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .in_sandbox = sandbox_work::process,
+  .route = {"DELETE", "/v1/sessions/{session_id}/exec", 204}};
+
 template <> inline constexpr operation spec<v1::read_file>{
   .summary = "Read a file in the sandbox",
   .served_by = server::session, .open_to = role::agent, .backpressure = true,
@@ -433,6 +439,23 @@ template <> inline constexpr operation spec<v1::delete_secret>{
   .summary = "Delete a secret, and end the connections that use it",
   .served_by = server::fleet, .open_to = role::tenant, .scope = scope::filter,
   .route = {"DELETE", "/v1/secrets/{name}", 204}};
+
+// History and usage.
+
+template <> inline constexpr operation spec<v1::list_history>{
+  .summary = "List what has happened in the sandbox, oldest first",
+  .via = server::session, .served_by = server::archive, .open_to = role::agent,
+  .route = {"GET", "/v1/sessions/{session_id}/history"}};
+
+template <> inline constexpr operation spec<v1::list_samples>{
+  .summary = "List the samples of the sandbox's CPU, memory and disk, oldest first",
+  .via = server::session, .served_by = server::archive, .open_to = role::agent,
+  .route = {"GET", "/v1/sessions/{session_id}/metrics"}};
+
+template <> inline constexpr operation spec<v1::get_usage>{
+  .summary = "Add up what sandboxes and snapshots have used",
+  .served_by = server::archive, .open_to = role::tenant, .scope = scope::filter,
+  .route = {"GET", "/v1/usage"}};
 
 // Images.
 

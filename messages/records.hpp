@@ -86,13 +86,52 @@ enum class sandbox_step : std::uint8_t {
   booted = 5,
   /// Booted, when it should have had processes.
   restarted = 6,
+  /// Its container was found stopped, when it should have had processes.
+  died = 7,
 };
 
 struct sandbox_changed {
   sandbox_step step = sandbox_step::suspending;
   service_time at;
   std::uint64_t boot = 0;
-  std::optional<restart_cause> cause;
+  std::optional<death_cause> cause;
+};
+
+/// Comes before the command is sent to its sandbox.
+struct command_started {
+  open_command command;
+  /// Its words, as the keyring has sealed them.
+  std::string sealed;
+  std::optional<bool> is_truncated;
+};
+
+struct command_ended {
+  operation_id id;
+  std::optional<std::uint64_t> exit_code;
+  std::optional<death_cause> cause;
+  /// As its guest has these three.
+  std::optional<v1::milliseconds> took;
+  std::optional<std::string> user;
+  std::optional<std::string> process_id;
+  /// Its nonce was an earlier process's, so it leaves the history.
+  std::optional<bool> was_repeat;
+};
+
+/// An entry that no other record implies. One without an actor is of the session's agent.
+struct history_noted {
+  session_id session;
+  v1::history_entry entry;
+};
+
+struct sandbox_observed {
+  session_id session;
+  sandbox_report report;
+};
+
+/// Its receiver has the events up to this one.
+struct webhook_advanced {
+  std::string name;
+  std::uint64_t position = 0;
 };
 
 /// Replaces an `env` that version 2 stored in the clear.
@@ -263,14 +302,16 @@ concept about_items = std::same_as<T, items_written> || std::same_as<T, item_del
 
 /// The changes that are not to a session's state.
 template <class T>
-concept outside_session = std::same_as<T, cleanup_updated> || std::same_as<T, lease_updated> ||
-                          std::same_as<T, decision_made> || std::same_as<T, decision_cleared> ||
-                          std::same_as<T, orphan_found> || std::same_as<T, store_identified> ||
-                          std::same_as<T, counters_raised> || std::same_as<T, warm_planned> ||
-                          std::same_as<T, warm_retired> || std::same_as<T, engine_drained> ||
-                          std::same_as<T, key_created> || std::same_as<T, key_revoked> ||
-                          std::same_as<T, snapshot_updated> || std::same_as<T, snapshot_retired> ||
-                          std::same_as<T, secret_updated> || about_items<T>;
+concept outside_session =
+    std::same_as<T, cleanup_updated> || std::same_as<T, lease_updated> ||
+    std::same_as<T, decision_made> || std::same_as<T, decision_cleared> ||
+    std::same_as<T, orphan_found> || std::same_as<T, store_identified> ||
+    std::same_as<T, counters_raised> || std::same_as<T, warm_planned> ||
+    std::same_as<T, warm_retired> || std::same_as<T, engine_drained> ||
+    std::same_as<T, key_created> || std::same_as<T, key_revoked> ||
+    std::same_as<T, snapshot_updated> || std::same_as<T, snapshot_retired> ||
+    std::same_as<T, secret_updated> || std::same_as<T, history_noted> ||
+    std::same_as<T, sandbox_observed> || std::same_as<T, webhook_advanced> || about_items<T>;
 
 using state_change =
     std::variant<session_created, session_refreshed, signals_written, operation_started,
@@ -280,7 +321,8 @@ using state_change =
                  orphan_found, store_identified, counters_raised, port_opened, port_closed,
                  deadline_moved, sandbox_changed, warm_planned, warm_retired, engine_drained,
                  env_sealed, sandbox_moved, key_created, key_revoked, snapshot_updated,
-                 snapshot_retired, egress_narrowed, secret_updated>;
+                 snapshot_retired, egress_narrowed, secret_updated, command_started, command_ended,
+                 history_noted, sandbox_observed, webhook_advanced>;
 
 struct record {
   /// Zero for a change outside a session.
@@ -289,6 +331,8 @@ struct record {
   /// The session as it was before, if it has just been woken from the checkpoint. It changes no
   /// result, and spares a replay a search of the checkpoint for each such session.
   boxed<session_state> before;
+  /// The caller who has caused it, if it may go into a sandbox's history.
+  boxed<principal> actor;
 };
 
 /// The records of one sync. One without records only notes the time.

@@ -4,6 +4,7 @@
 
 #include "messages/egress/settings.hpp"
 #include "messages/engines.hpp"
+#include "messages/history.hpp"
 #include "messages/v1/limits.hpp"
 
 #include <boost/describe/class.hpp>
@@ -162,13 +163,8 @@ struct sleep_state {
   service_time awake_since;
   /// A random number that changes when the container loses its processes.
   std::optional<std::uint64_t> boot;
-};
-
-/// Why a container has lost its processes.
-struct restart_cause {
-  /// As the event has it.
-  std::string code;
-  std::string detail;
+  /// That boot is over, and no other has begun.
+  std::optional<death_cause> death;
 };
 
 /// As an engine has it.

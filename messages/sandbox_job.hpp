@@ -25,7 +25,17 @@ struct sandbox_result {
   bool is_refused = false;
   /// As in `sleep_state`, and why that boot came about, if these are known.
   std::optional<std::uint64_t> boot;
-  std::optional<restart_cause> cause;
+  std::optional<death_cause> cause;
+  /// Its guest may have got it.
+  bool was_sent = false;
+  /// Why its command has died, or its sandbox has under it.
+  std::optional<death_cause> death;
+  /// Of a command that has exited.
+  std::optional<v1::milliseconds> took;
+  std::optional<std::string> user;
+
+  /// For one that has failed.
+  [[nodiscard]] bool may_have_run() const { return was_sent && (was_under_way || !is_refused); }
 };
 
 struct sandbox_job {
@@ -39,6 +49,9 @@ struct sandbox_job {
   time_limit timeout;
   /// Nobody would ask again, so the fleet does while the engine fails.
   bool is_persistent = false;
+  /// It waits for a command's end, in whichever guest has that. It rests while the sandbox sleeps,
+  /// and never starts one that has died.
+  bool is_watch = false;
   /// Whether its caller has gone. Asked from any thread.
   std::function<bool()> is_abandoned;
   std::shared_ptr<curfew::transfer> transfer;
@@ -52,6 +65,7 @@ struct sandbox_job {
   /// It changes nothing, so it can be cut short and sent again.
   [[nodiscard]] bool is_repeatable() const {
     return std::holds_alternative<guest::await_exit>(call) ||
+           std::holds_alternative<guest::join>(call) ||
            std::holds_alternative<guest::read_output>(call) ||
            std::holds_alternative<guest::read_changes>(call);
   }

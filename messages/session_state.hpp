@@ -90,6 +90,8 @@ struct ending {
   std::optional<duration> elapsed;
   std::optional<duration> limit;
   std::optional<std::string> note;
+  /// Rises with every end, and so orders lists. The ledger gives it.
+  std::optional<std::uint64_t> number;
 };
 
 /// The deadline that a session's owner moves.
@@ -130,7 +132,16 @@ struct session_state {
   std::optional<bool> is_partial;
   /// As `v1::sandbox` has it.
   boxed<std::string> image_id;
+  std::vector<open_command> commands;
 
+  [[nodiscard]] const open_command* command(const operation_id& id) const {
+    const auto found = std::ranges::find(commands, id, &open_command::id);
+    return found != commands.end() ? &*found : nullptr;
+  }
+  /// Its place in a list that goes by the end.
+  [[nodiscard]] std::uint64_t end_number() const {
+    return end.value().number.value_or(terms.ordinal);
+  }
   [[nodiscard]] curfew::sandbox_phase sandbox_phase() const {
     return sleep ? sleep->phase : sandbox_phase::running;
   }

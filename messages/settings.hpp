@@ -121,6 +121,16 @@ struct resource_kind {
   }
 };
 
+/// A receiver of the event feed.
+struct event_webhook {
+  std::optional<webhook_url> url;
+  std::optional<webhook_secret> secret;
+  /// Without these it gets every type, and every tenant's.
+  std::optional<name_list> types;
+  std::optional<std::string> tenant;
+  duration timeout = std::chrono::seconds{15};
+};
+
 /// The settings that can change while the daemon runs.
 struct reloadable_settings {
   std::map<std::string, policy, std::less<>> policies{{std::string{default_policy}, {}}};
@@ -130,6 +140,7 @@ struct reloadable_settings {
       {"reward", {std::chrono::hours{1}}},
   };
   std::map<std::string, resource_kind, std::less<>> resources;
+  std::map<std::string, event_webhook, std::less<>> webhooks;
   profile_table profiles = built_in_profiles();
   scoring search{.signal_weight = 0.3, .user_weight = 0.2};
   load_thresholds thresholds;

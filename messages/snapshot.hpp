@@ -37,6 +37,10 @@ struct snapshot_record {
   wall_time used_at;
   /// It is only for the forks of one request, and callers never see it.
   bool is_for_fork = false;
+  /// Whose usage it counts as. The ledger gives it.
+  std::optional<std::string> agent_id;
+  /// Who has asked for it. This is not stored.
+  principal actor;
 
   static snapshot_record of(const sandbox_record& sandbox, snapshot_id id) {
     const auto& terms = sandbox.terms;

@@ -6,6 +6,7 @@ sources = {
     'io/file.cpp',
     'state/aggregate.cpp', 'state/apply.cpp', 'state/encoding.cpp', 'state/events.cpp',
     'state/seen_items.cpp', 'state/session_query.cpp', 'state/timeline.cpp', 'state/timers.cpp',
+    'state/history.cpp', 'state/usage.cpp',
     'log/position_file.cpp', 'log/segment_format.cpp', 'log/segment_log.cpp',
     'log/next_segment.cpp', 'directory/keyring.cpp',
     'etcd/client.cpp', 'etcd/election.cpp', 'etcd/etcd_log.cpp', 'etcd/keyspace.cpp',
@@ -14,6 +15,7 @@ sources = {
   'ledger': [
     'directory/data_directory.cpp', 'ledger/ledger.cpp', 'ledger/ledger_items.cpp', 'ledger/ledger_learning.cpp',
     'ledger/ledger_reads.cpp', 'ledger/ledger_schedule.cpp', 'ledger/ledger_sessions.cpp', 'ledger/replica.cpp', 'backup/restore.cpp',
+    'ledger/ledger_history.cpp', 'ledger/ledger_usage.cpp',
     'ledger/schedule.cpp', 'backup/snapshot.cpp', 'backup/verify.cpp', 'items/preference.cpp',
     'checkpoint/checkpoint.cpp', 'checkpoint/expiry_index.cpp', 'checkpoint/fault_guard.cpp',
     'checkpoint/keys.cpp', 'checkpoint/lmdb.cpp', 'checkpoint/merge.cpp', 'checkpoint/staging.cpp',

@@ -14,7 +14,8 @@ from engine import Docker, Podman, RemoteDocker, Unavailable, running
 from harness import BUILD, CURFEW, Daemon, make_certificate
 from network_lab import open_lab
 
-pytest.register_assert_rewrite("sandboxes", "other_clients", "mock_engine", "teams", "snapshots")
+pytest.register_assert_rewrite("sandboxes", "other_clients", "mock_engine", "teams", "snapshots",
+                               "browser")
 
 
 def pytest_configure(config):

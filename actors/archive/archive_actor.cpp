@@ -85,6 +85,12 @@ public:
           return timed_("find_items",
                         [&] { return msg::items_found{ledger_->find_items(wanted.ids)}; });
         },
+        [this](const msg::find_command& wanted) {
+          msg::command_found result;
+          result.damage = damage_in(
+              [&] { result.command = ledger_->find_command(wanted.session, wanted.command); });
+          return result;
+        },
     };
   }
 
@@ -170,12 +176,29 @@ private:
     // Those come by here so that they reach the clean-up actor behind the clean-ups that they name.
     if constexpr (spec<Request>.served_by == server::cleanup)
       self_->send(links_.cleanup, next);
+    else if constexpr (spec<Request>.via == server::session)
+      next->answer(reader_.answer_for_session(*next));
     else
       next->answer(reader_.read(request));
   }
 
-  void serve(const v1::list_signals&, const call_ptr& next) {
-    next->answer(reader_.answer_for_session(*next));
+  void serve(const v1::get_usage& request, const call_ptr& next) {
+    if (request.start && request.end && request.end < request.start)
+      return next->answer(errors::invalid_field("end", "must not be before start"));
+    settler_.when_none_due({next->tenant()}, [this, &request, next] {
+      add_up(std::make_shared<store::usage_report>(request, links_.clock.now().wall), "", next);
+    });
+  }
+
+  /// In turns, behind whatever else has come.
+  void add_up(const std::shared_ptr<store::usage_report>& report, const std::string& from,
+              const call_ptr& next) {
+    read_for(*next, [&] {
+      if (auto rest = ledger_->report_usage(next->tenant(), from, *report))
+        self_->send(self_, msg::barrier{[=, this] { add_up(report, *rest, next); }});
+      else
+        next->answer(report->finish());
+    });
   }
 
   void serve(const v1::get_lease& request, const call_ptr& next) {
@@ -243,7 +266,7 @@ private:
   archive_actor::pointer self_;
   archive_links links_;
   std::shared_ptr<store::ledger> ledger_;
-  reader reader_{*ledger_, links_.clock, links_.settings, links_.clients};
+  reader reader_{*ledger_, links_.clock, links_.settings, links_.clients, links_.keys};
   event_feed feed_{*ledger_, links_.clock, links_.settings.fixed.event_retention};
   /// Where the supervisor knows the schedule to begin, if it has asked.
   std::optional<deadlines> announced_;

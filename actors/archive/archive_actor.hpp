@@ -8,6 +8,7 @@
 #include "actors/shared/gauges.hpp"
 #include "actors/shared/log_writer.hpp"
 #include "actors/shared/session_census.hpp"
+#include "store/directory/keyring.hpp"
 #include "store/ledger/ledger.hpp"
 
 namespace curfew {
@@ -24,6 +25,7 @@ struct archive_links {
   const timekeeper& clock;
   const current_settings& settings;
   const connections& clients;
+  const store::keyring& keys;
   session_census& census;
   const supervisor_gauge& sweeps;
   const free_space& checkpoint_space;

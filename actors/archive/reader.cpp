@@ -1,6 +1,7 @@
 #include "actors/archive/reader.hpp"
 
 #include "actors/rules/cleanup_view.hpp"
+#include "actors/rules/command_words.hpp"
 #include "actors/rules/lease_view.hpp"
 #include "actors/rules/session_view.hpp"
 #include "messages/errors.hpp"
@@ -48,6 +49,20 @@ v1::signal_page signals_of(const session_state& session, const v1::list_signals&
   return result;
 }
 
+v1::history_page history_of(const session_id& session, const v1::list_history& request,
+                            const store::ledger& durable, const store::keyring& keys) {
+  auto [entries, next] = durable.history(session, request);
+  v1::history_page page;
+  for (auto& [entry, sealed] : entries) {
+    if (sealed)
+      entry.command = open_words(*sealed, session, keys);
+    page.entries.push_back(std::move(entry));
+  }
+  if (next)
+    page.next_cursor = paging::cursor(*next);
+  return page;
+}
+
 } // namespace
 
 v1::reply reader::read(const v1::list_sessions& request) const {
@@ -72,21 +87,33 @@ v1::reply reader::read(const v1::list_cleanups& request) const {
 }
 
 v1::reply reader::read(const v1::list_leases& request) const {
-  const auto after = paging::key_in(request.cursor);
+  auto after = paging::key_in(request.cursor);
   if (!after)
     return errors::bad_cursor();
   const auto limit = request.limit.value_or(paging::default_limit);
-  const auto found = leases_after(*after, request, limit, durable);
   const auto now = clock.now().service;
   v1::lease_page page;
-  for (const auto& [key, held] : found)
-    if (held.deadline > now && held.name.space == request.namespace_.value_or(held.name.space))
-      page.leases.push_back({held.name.space, held.name.key, held.owner, held.token,
-                             remaining(held, now),
-                             held.session ? std::optional{held.session->text()} : std::nullopt,
-                             held.name.tenant.text(), held.agent_id});
-  if (found.size() == limit)
-    page.next_cursor = paging::cursor_after(found.rbegin()->first);
+  for (std::size_t seen = 0; seen < store::ledger::list_effort; seen += paging::max_limit) {
+    // The first round is enough unless some have expired.
+    const auto wanted = seen == 0 ? limit + 1 : paging::max_limit;
+    const auto found = leases_after(*after, request, wanted, durable);
+    for (const auto& [key, held] : found) {
+      if (held.deadline > now && held.name.space == request.namespace_.value_or(held.name.space)) {
+        if (page.leases.size() == limit) {
+          page.next_cursor = paging::cursor_after(*after);
+          return page;
+        }
+        page.leases.push_back({held.name.space, held.name.key, held.owner, held.token,
+                               remaining(held, now),
+                               held.session ? std::optional{held.session->text()} : std::nullopt,
+                               held.name.tenant.text(), held.agent_id});
+      }
+      after = key;
+    }
+    if (found.size() < wanted)
+      return page;
+  }
+  page.next_cursor = paging::cursor_after(*after);
   return page;
 }
 
@@ -125,6 +152,10 @@ v1::reply reader::answer_for_session(call& next) const {
     return errors::no_session(id.text());
   if (const auto* list = std::get_if<v1::list_signals>(&next.request()))
     return signals_of(*session, *list, durable);
+  if (const auto* list = std::get_if<v1::list_history>(&next.request()))
+    return history_of(id, *list, durable, keys);
+  if (const auto* list = std::get_if<v1::list_samples>(&next.request()))
+    return durable.samples(id, *list);
   if (std::holds_alternative<v1::get_session>(next.request())) {
     auto view = view_of(*session, clock.now(), clients.connected(id));
     note_removal(view, durable);

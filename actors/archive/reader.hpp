@@ -5,6 +5,7 @@
 #include "actors/runtime/current_settings.hpp"
 #include "actors/runtime/timekeeper.hpp"
 #include "actors/shared/connections.hpp"
+#include "store/directory/keyring.hpp"
 #include "store/ledger/ledger.hpp"
 
 namespace curfew {
@@ -19,10 +20,11 @@ struct reader {
   const timekeeper& clock;
   const current_settings& settings;
   const connections& clients;
+  const store::keyring& keys;
 
   [[nodiscard]] v1::reply read(const v1::list_sessions& request) const;
   [[nodiscard]] v1::reply read(const v1::list_cleanups& request) const;
-  /// A page is short by the leases that have expired and are not cleared yet.
+  /// A page is short only if thousands of leases have expired and are not cleared yet.
   [[nodiscard]] v1::reply read(const v1::list_leases& request) const;
   [[nodiscard]] v1::reply read(const v1::get_item& request) const;
   [[nodiscard]] v1::reply read(const v1::get_item_signals& request) const;

@@ -2,6 +2,7 @@
 
 #include "actors/dispatch/authorize.hpp"
 #include "actors/dispatch/frontend_links.hpp"
+#include "actors/rules/rights.hpp"
 #include "actors/shared/tenant_view.hpp"
 #include "messages/validation/validate.hpp"
 #include "messages/version.hpp"
@@ -27,8 +28,12 @@ void frontend::dispatch(v1::request request, caller from) {
   if (!refused && service && spec_of(request).served_by == server::frontend)
     refused = validate(request, *service->settings.rules());
   if (!refused && spec_of(request).served_by == server::frontend)
-    return serve_as<server::frontend>(
-        request, [&](const v1::get_status&) { from.respond(status(service.get(), from.tenant)); });
+    return serve_as<server::frontend>(request, [&](const v1::get_status&) {
+      auto result = status(service.get(), from.tenant);
+      if (const auto& shown = from.credential.shown)
+        result.caller = identity_of(*shown);
+      from.respond(std::move(result));
+    });
   if (!refused && service)
     return service->way_in.dispatch(service, std::move(request), std::move(from));
   if (!refused)

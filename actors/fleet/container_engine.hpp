@@ -69,12 +69,17 @@ class container_engine {
 public:
   template <class T>
   using completion = std::function<void(T)>;
-  using alert_listener = std::function<void(const session_id&, sandbox_alert)>;
+
+  /// For what it finds by itself.
+  struct listener {
+    std::function<void(const session_id&, sandbox_alert)> on_alert;
+    std::function<void(const session_id&, sandbox_report)> on_report;
+  };
 
   virtual ~container_engine() = default;
 
   /// Comes first. `term` rises with each service that serves the store.
-  virtual void begin_term(store_id owner, std::uint64_t term, alert_listener on_alert) = 0;
+  virtual void begin_term(store_id owner, std::uint64_t term, listener tell) = 0;
 
   virtual void describe(const engine_settings& engine,
                         completion<or_problem<engine_description>> done) = 0;

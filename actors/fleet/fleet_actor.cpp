@@ -2,6 +2,7 @@
 
 #include "actors/fleet/create_queue.hpp"
 #include "actors/fleet/orphan_scanner.hpp"
+#include "actors/fleet/report_queue.hpp"
 #include "actors/fleet/snapshot_requests.hpp"
 #include "actors/runtime/alarm.hpp"
 #include "actors/runtime/call.hpp"
@@ -22,9 +23,12 @@ public:
   fleet_actor::behavior_type make_behavior() {
     // The clock is never behind the log, so this is past the term of any service that has written.
     links_.engine.begin_term(links_.identity, links_.clock.now().wall.time_since_epoch().count(),
-                             [self = fleet_actor{self_}](const session_id& id, auto alert) {
-                               caf::anon_send(self, msg::alert_raised{id, alert});
-                             });
+                             {[self = fleet_actor{self_}](const session_id& id, auto alert) {
+                                caf::anon_send(self, msg::alert_raised{id, alert});
+                              },
+                              [self = fleet_actor{self_}](const session_id& id, auto report) {
+                                caf::anon_send(self, msg::sandbox_reported{id, std::move(report)});
+                              }});
     ignore_failed_requests(self_);
     return {
         handler<msg::run_job>(),
@@ -51,6 +55,12 @@ public:
         handler<msg::sandbox_held>(),
         handler<msg::snapshot_logged>(),
         handler<msg::snapshot_imported>(),
+        [this](msg::sandbox_reported& seen) {
+          if (!sandboxes_.is_warm(seen.session))
+            reports_.add(seen.session, std::move(seen.report));
+          if (!reports_.flush())
+            proceed();
+        },
     };
   }
 
@@ -143,7 +153,7 @@ private:
     snapshots_.retire([this] { return sandboxes_.snapshots_in_use(); });
 
     next = std::min({next, engines_.probe_those_due(now), scanner_.scan_if_due(now)});
-    if (pool.is_short(rules))
+    if (!reports_.flush() || pool.is_short(rules))
       next = std::min(next, now + 100ms);
     if (sandboxes_.any_awaits_room())
       next = std::min(next, now + 20ms);
@@ -235,6 +245,7 @@ private:
   snapshot_requests requests_{self_, links_, engines_, sandboxes_, snapshots_};
   orphan_scanner scanner_{self_, links_, sandboxes_};
   create_queue creates_{self_, links_, engines_, sandboxes_};
+  report_queue reports_{links_};
   std::vector<pending_cleanup> inherited_;
   alarm alarm_;
 };

@@ -48,6 +48,7 @@ void reconciler::end(entry& box) {
   awaiting_room_.erase(box.id());
   links_.engine.abandon(box.id());
   refuse(box, errors::session_ended("the session has ended"));
+  box.watches.clear();
   for (const auto& id : std::exchange(box.snapshots, {}))
     snapshots_.conclude(id, errors::session_ended("the session has ended"));
   tell_observers(box);
@@ -114,7 +115,8 @@ void reconciler::take(const msg::action_finished& finished) {
   auto* const box = find(finished.session);
   if (box == nullptr || is_abandoned_ || !box->life.acting)
     return;
-  const auto& [failure, state, container_id, boot, cause, image_id, snapshot] = finished.seen;
+  const auto& [failure, state, container_id, boot, cause, image_id, snapshot, death] =
+      finished.seen;
   const auto action = box->life.acting.value();
   box->life.conclude(failure ? std::nullopt : std::optional{state});
   if (action == container_action::snapshot)
@@ -133,6 +135,8 @@ void reconciler::take(const msg::action_finished& finished) {
     box->life.is_removal_due = false;
     box->on_removal(failure ? std::optional{removal_failure{failure->detail}} : std::nullopt);
   }
+  if (!failure)
+    note_death(*box, death);
   note_boot(*box, boot, cause);
   turns_[box->site().engine].taken.erase(box->id());
   pass_turns_on();
@@ -147,9 +151,11 @@ void reconciler::note_failure(entry& box, container_action action, const v1::pro
                    {{"session_id", box.id().text()}, {"cause", failure.detail}});
   if (action != container_action::create)
     return;
-  logging::write(
-      logging::level::warning, "cannot create a container",
-      {{"policy", box.record.policy}, {"engine", box.site().engine}, {"cause", failure.detail}});
+  logging::write(logging::level::warning, "cannot create a container",
+                 {{"session_id", box.id().text()},
+                  {"policy", box.record.policy},
+                  {"engine", box.site().engine},
+                  {"cause", failure.detail}});
   if (auto* const health = engines_.find(box.site().engine))
     health->note_failed_start(box.record.policy, failure.detail, links_.clock.uptime());
   box.tried.insert(box.site().engine);
@@ -158,7 +164,7 @@ void reconciler::note_failure(entry& box, container_action action, const v1::pro
 
 /// Nothing waits for this record, except the answer to the job that has brought the news.
 void reconciler::note_boot(entry& box, std::optional<std::uint64_t> boot,
-                           const std::optional<restart_cause>& cause) {
+                           const std::optional<death_cause>& cause) {
   if (!boot || box.life.logged != sandbox_stage::running || boot == box.record.boot)
     return;
   // Nobody expects processes after a stop.
@@ -166,6 +172,21 @@ void reconciler::note_boot(entry& box, std::optional<std::uint64_t> boot,
       std::exchange(box.record.boot, boot).value_or(sleep_state::no_boot) != sleep_state::no_boot;
   const auto step = is_news ? sandbox_step::restarted : sandbox_step::booted;
   links_.router.send(box.id(), msg::log_sandbox{sandbox_changed{step, {}, *boot, cause}});
+}
+
+void reconciler::note_death(entry& box, const std::optional<death_cause>& death) {
+  const auto stage = box.life.logged;
+  const bool has_processes =
+      stage == sandbox_stage::running ||
+      (box.life.sleeps == suspend_mode::freeze &&
+       (stage == sandbox_stage::suspending || stage == sandbox_stage::suspended));
+  if (!has_processes || box.record.boot == sleep_state::no_boot)
+    return box.death.reset();
+  if (const bool is_news = !std::exchange(box.death, death) && death; !is_news)
+    return;
+  logging::write(logging::level::warning, "a sandbox has died",
+                 {{"session_id", box.id().text()}, {"cause", death->code}});
+  links_.router.send(box.id(), msg::log_sandbox{sandbox_changed{sandbox_step::died, {}, 0, death}});
 }
 
 void reconciler::take(const msg::alert_raised& raised) {
@@ -250,6 +271,7 @@ void reconciler::take(const msg::abandon_sandboxes&) {
   snapshots_.dismiss_observers();
   for (auto& [id, box] : sandboxes_) {
     refuse(box, errors::shutting_down());
+    box.watches.clear();
     for (const auto& done : std::exchange(box.observers, {}))
       done(errors::cut_short());
   }
@@ -264,6 +286,7 @@ void reconciler::advance(entry& box) {
   do {
     box.life.is_needed = !box.waiting.empty();
     consider_snapshots(box);
+    serve_watches(box);
     box.life.is_busy =
         std::ranges::any_of(box.running, [](const job_ptr& job) { return job->hold.has_value(); });
   } while (!is_abandoned_ &&
@@ -313,7 +336,7 @@ bool reconciler::take_step(entry& box, fleet_step step) {
   case fleet_step::wait:
     return false;
   case fleet_step::serve:
-    serve(box);
+    serve(box, std::exchange(box.waiting, {}));
     break;
   case fleet_step::refuse:
     box.life.has_failed = false;

@@ -52,6 +52,9 @@ public:
   [[nodiscard]] bool any_awaits_room() const { return !awaiting_room_.empty(); }
 
   [[nodiscard]] bool contains(const session_id& id) const { return sandboxes_.contains(id); }
+  [[nodiscard]] bool is_warm(const session_id& id) const {
+    return contains(id) && sandboxes_.at(id).life.logged == sandbox_stage::warm;
+  }
   [[nodiscard]] fleet_usage usage() const;
   /// Whether sandboxes wait for their turn to start there.
   [[nodiscard]] bool is_backed_up(const std::string& engine) {
@@ -87,7 +90,11 @@ private:
     std::set<std::string> tried;
     bool awaits_turn = false;
     std::vector<job_ptr> waiting;
+    /// They wait too, but are no reason to wake it.
+    std::vector<job_ptr> watches;
     std::list<job_ptr> running;
+    /// Why its container has stopped, if it has and should not have.
+    std::optional<death_cause> death;
     std::vector<std::function<void(v1::reply)>> observers;
     removal_completion on_removal;
     /// Those that wait, the one under way, and the one that its end asks for.
@@ -124,7 +131,8 @@ private:
   [[nodiscard]] or_problem<sandbox_address> prepare(entry& box, container_action action);
   void note_failure(entry& box, container_action action, const v1::problem& failure);
   void note_boot(entry& box, std::optional<std::uint64_t> boot,
-                 const std::optional<restart_cause>& cause);
+                 const std::optional<death_cause>& cause);
+  void note_death(entry& box, const std::optional<death_cause>& death);
   [[nodiscard]] std::optional<engine_offer> other_engine_for(const entry& box);
   void ask(entry& box, state_change change);
   void tell_observers(entry& box);
@@ -139,7 +147,8 @@ private:
   [[nodiscard]] egress::grant_ptr grant_for(const entry& box) const;
   void renew_grant(entry& box);
 
-  void serve(entry& box);
+  void serve(entry& box, const std::vector<job_ptr>& jobs);
+  void serve_watches(entry& box);
   void finish(const job_ptr& job, sandbox_result result);
   void refuse(entry& box, const v1::problem& cause,
               const std::function<bool(const sandbox_job&)>& matches = {});

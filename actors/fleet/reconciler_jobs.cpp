@@ -11,15 +11,31 @@ void reconciler::take(const msg::run_job& wanted) {
     return finish(job, {errors::shutting_down()});
   if (box == nullptr || box->life.logged == sandbox_stage::ended)
     return finish(job, {errors::session_ended("the session has ended")});
-  if (!job->hold && box->life.logged != sandbox_stage::running)
+  if (!job->hold && !job->is_watch && box->life.logged != sandbox_stage::running)
     return finish(job, {errors::asleep()});
-  box->waiting.push_back(job);
+  (job->is_watch ? box->watches : box->waiting).push_back(job);
   advance(*box);
 }
 
-void reconciler::serve(entry& box) {
+void reconciler::serve_watches(entry& box) {
+  const auto& life = box.life;
+  if (box.watches.empty() ||
+      life.acting.value_or(container_action::inspect) != container_action::inspect)
+    return;
+  auto death = box.death;
+  if (life.logged == sandbox_stage::suspended && life.sleeps == suspend_mode::stop)
+    death = causes::suspended("its sandbox was stopped, to suspend it");
+  if (death)
+    for (const auto& job : std::exchange(box.watches, {}))
+      finish(job, {.reply = errors::command_lost(*death), .death = death});
+  else if (life.logged == sandbox_stage::running && life.seen == container_state::running &&
+           !life.holds_jobs_back)
+    serve(box, std::exchange(box.watches, {}));
+}
+
+void reconciler::serve(entry& box, const std::vector<job_ptr>& jobs) {
   const auto where = address_of(box);
-  for (const auto& job : std::exchange(box.waiting, {})) {
+  for (const auto& job : jobs) {
     box.running.push_back(job);
     links_.engine.perform(where, job, sent_to<msg::job_returned>(owner_, job));
   }
@@ -35,7 +51,10 @@ void reconciler::take(msg::job_returned returned) {
   note_boot(*box, result.boot, result.cause);
   if (result.is_unsent && !box->life.acting && box->life.seen == container_state::running)
     box->life.seen.reset();
-  if (result.is_unsent && ++job->tries < most_tries)
+  if (job->is_watch && result.is_unsent)
+    box->life.is_doubted = true;
+  if (job->is_watch ? result.is_unsent || errors::conflict.is(result.reply)
+                    : result.is_unsent && ++job->tries < most_tries)
     take(msg::run_job{job});
   else
     finish(job, std::move(result));
@@ -45,7 +64,7 @@ void reconciler::take(msg::job_returned returned) {
 void reconciler::finish(const job_ptr& job, sandbox_result result) {
   const auto* failure = std::get_if<v1::problem>(&result.reply);
   if (job->is_persistent && !is_abandoned_ && failure != nullptr &&
-      (failure->status >= 500 || failure->retry_after_ms))
+      !(job->is_watch && result.death) && (failure->status >= 500 || failure->retry_after_ms))
     to_retry_.push_back(job);
   else
     std::exchange(job->done, nullptr)(std::move(result));

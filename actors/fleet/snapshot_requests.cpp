@@ -65,6 +65,7 @@ void snapshot_requests::take(const msg::sandbox_held& held) {
   if (sandbox == nullptr)
     return finish(errors::session_ended("the session has ended"));
   auto wanted = snapshot_record::of(*sandbox, {links_.random_bits()});
+  wanted.actor = next->credential().as_actor("");
   wanted.is_for_fork = fork != nullptr;
   wanted.has_memory = fork && fork->takes_memory;
   if (const auto* request = std::get_if<v1::create_snapshot>(&next->request())) {
@@ -101,7 +102,7 @@ void snapshot_requests::serve(const v1::delete_snapshot& request, const call_ptr
                    if_ready(next, [self = fleet_actor{owner_}, next](const auto&) {
                      caf::anon_send(self, next);
                    }));
-  table_.remove(found->id);
+  table_.remove(found->id, next->credential().as_actor(""));
   links_.log.when_durable([next] { next->answer(v1::done{}); });
 }
 

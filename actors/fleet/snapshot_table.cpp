@@ -29,6 +29,17 @@ bool matches(const snapshot_record& one, const v1::list_snapshots& request) {
          (!name || (one.name && (one.name == name || one.name->starts_with(*name + ':'))));
 }
 
+/// For the history of the session that it was taken of.
+std::vector<record> history_of(const snapshot_record& subject, const principal& actor,
+                               std::string_view action) {
+  if (!subject.session)
+    return {};
+  auto entry = actor.did("snapshot", action);
+  if (!subject.is_for_fork)
+    entry.snapshot = subject.id.text();
+  return {{{}, history_noted{*subject.session, std::move(entry)}}};
+}
+
 /// What the request has left open is as its sandbox had it.
 launch_config completed(const snapshot_record& made, const launch_config& image) {
   const auto& before = made.source.origin ? made.source.origin->config : image;
@@ -163,7 +174,7 @@ void snapshot_table::conclude(const snapshot_id& id, const or_problem<snapshot_d
   next.created_at = links_.clock.now().wall;
   if (!newest_first_.empty())
     next.created_at = std::max(next.created_at, newest_first_.begin()->first + duration{1});
-  std::vector<record> records;
+  auto records = history_of(next, next.actor, next.is_for_fork ? "fork" : "create");
   if (const auto* earlier = next.name ? find(next.tenant, *next.name) : nullptr) {
     auto nameless = *earlier;
     nameless.name.reset();
@@ -202,10 +213,11 @@ void snapshot_table::note_use(const snapshot_id& id) {
     links_.log.submit({.records = {change(used, used.state)}, .tenant = used.tenant});
 }
 
-void snapshot_table::remove(const snapshot_id& id) {
+void snapshot_table::remove(const snapshot_id& id, const principal& actor) {
   const auto& removed = all_.at(id).record;
-  links_.log.submit(
-      {.records = {change(removed, snapshot_state::deleted)}, .tenant = removed.tenant});
+  auto records = history_of(removed, actor, "delete");
+  records.push_back(change(removed, snapshot_state::deleted));
+  links_.log.submit({.records = std::move(records), .tenant = removed.tenant});
 }
 
 void snapshot_table::expire() {

@@ -46,7 +46,7 @@ public:
   void dismiss_observers();
 
   void note_use(const snapshot_id& id);
-  void remove(const snapshot_id& id);
+  void remove(const snapshot_id& id, const principal& actor = {});
   /// Removes those that have expired. It comes before any lookup.
   void expire();
   /// Has the data removed that nothing needs any more.

@@ -47,4 +47,17 @@ std::string usual_policy_of(const token& held, const reloadable_settings& rules)
   return allowed.size() == 1 ? allowed.front() : usual;
 }
 
+v1::identity identity_of(const token& held) {
+  v1::identity shown{std::string{name_of(held.role)}};
+  if (held.role != role::admin)
+    shown.tenant = held.tenant.text();
+  if (held.role == role::agent)
+    shown.agent_id = held.agent_id;
+  if (held.key) {
+    shown.key_id = held.key->id.text();
+    shown.key_name = held.key->name;
+  }
+  return shown;
+}
+
 } // namespace curfew

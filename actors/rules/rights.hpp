@@ -17,4 +17,6 @@ std::optional<v1::problem> require_resource_kind(const token& held, const std::s
 /// only policy, or its only one with a sandbox.
 std::string usual_policy_of(const token& held, const reloadable_settings& rules);
 
+v1::identity identity_of(const token& held);
+
 } // namespace curfew

@@ -121,11 +121,12 @@ store::session_query query_for(const v1::list_sessions& request, wall_time forgo
           .user_id = request.user_id,
           .metadata = {request.metadata.begin(), request.metadata.end()},
           .id_prefix = request.id_prefix,
-          .live = request.state != "ended",
+          .live = request.state != "ended" && request.order != "ended",
           .ended = !request.state || request.state == "ended",
           .forgotten_until = forgotten_until,
           .newest = paging::position_or(request.cursor, store::session_query{}.newest),
-          .limit = request.limit.value_or(paging::default_limit)};
+          .limit = request.limit.value_or(paging::default_limit),
+          .by_end = request.order == "ended"};
 }
 
 v1::session_page page_of(const store::session_list& found, moment now,

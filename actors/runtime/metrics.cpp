@@ -26,8 +26,8 @@ void counter::add(std::string_view value, double amount) const {
   by_value_.at(value)->Increment(amount);
 }
 
-void counter::add_to(const labels& series) const {
-  family_->Add(series).Increment();
+void counter::add_to(const labels& series, std::uint64_t amount) const {
+  family_->Add(series).Increment(static_cast<double>(amount));
 }
 
 void counter::raise_to(std::uint64_t total) const {

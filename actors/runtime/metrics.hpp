@@ -46,7 +46,7 @@ public:
 
   void add(std::string_view value = "", double amount = 1) const;
   /// For a series that begins with its first use.
-  void add_to(const labels& series) const;
+  void add_to(const labels& series, std::uint64_t amount = 1) const;
   /// Follows a total that is counted elsewhere. For one thread at a time.
   void raise_to(std::uint64_t total) const;
 

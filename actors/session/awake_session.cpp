@@ -2,6 +2,7 @@
 
 #include "actors/rules/write_size.hpp"
 #include "actors/runtime/logging.hpp"
+#include "actors/session/commands.hpp"
 #include "messages/validation/validate.hpp"
 #include "store/state/events.hpp"
 
@@ -51,9 +52,11 @@ awake_session::awake_session(caf::actor_control_block* owner, const session_link
       session_{std::move(state), links.clock.now()},
       announced_{store::deadlines_of(session_.state())} {}
 
-void awake_session::serve(call_ptr next, const resource_lookup& resource) {
+void awake_session::serve(call_ptr next, const lookup& known) {
   if (!next->may_see(session_.state().terms))
     return next->answer(errors::no_session(id().text()));
+  if (known.nonce.damage)
+    return next->answer(*known.nonce.damage);
   const auto& row = next->spec();
   if (row.served_by == server::archive)
     return pass_to_archive(std::move(next));
@@ -64,15 +67,17 @@ void awake_session::serve(call_ptr next, const resource_lookup& resource) {
   auto given = observe(*rules);
   given.backpressure = refusal ? &*refusal : nullptr;
   given.connected = (reads || returns_session(next->request())) && links_.clients.connected(id());
+  given.earlier_command = known.nonce.command ? &*known.nonce.command : nullptr;
+  given.is_settled = given.earlier_command == nullptr || outbox_.settled(links_.log);
   given.take_resource = [&]() -> std::optional<v1::problem> {
     // An admin's request names no tenant, so only here does it show whose the id must be.
     if (auto misfit = validate(next->request(), *rules, tenant()))
       return misfit;
-    if (resource.found.damage)
-      return resource.found.damage;
-    if (const auto taken = resource.found.owned ? resource.found.owned : resource.claim->take())
+    if (known.found.damage)
+      return known.found.damage;
+    if (const auto taken = known.found.owned ? known.found.owned : known.claim->take())
       return errors::taken(*taken);
-    outbox_.then([claim = resource.claim]() mutable { claim.reset(); });
+    outbox_.then([claim = known.claim]() mutable { claim.reset(); });
     return std::nullopt;
   };
   auto decided = session_.serve(next->request(), given);
@@ -80,6 +85,7 @@ void awake_session::serve(call_ptr next, const resource_lookup& resource) {
     caf::anon_send(links_.supervisor, msg::end_overdue_sessions{});
   if (decided.in_guest || decided.awaits_suspension) {
     add(std::move(decided.change));
+    add(std::move(decided.sequel), actor_of(*next));
     decided.in_guest ? call_guest(*decided.in_guest, *rules, next) : await_suspension(next);
     return submit();
   }
@@ -103,9 +109,13 @@ void awake_session::note(msg::query_started query) {
 /// At once if the reply reveals nothing that is not durable, and otherwise behind the log.
 void awake_session::reply(call_ptr next, outcome decided, moment now) {
   const bool is_refresh = can_wait(decided.change) && !decided.sequel;
-  add(std::move(decided.change));
-  add(std::move(decided.sequel));
-  if (decided.immediate || outbox_.settled(links_.log))
+  add(std::move(decided.change), is_refresh ? boxed<principal>{} : actor_of(*next));
+  add(std::move(decided.sequel), is_refresh ? boxed<principal>{} : actor_of(*next));
+  if (decided.is_served_again && next->is_abandoned())
+    next->answer(errors::sandbox_failed("the client has gone"));
+  else if (decided.is_served_again)
+    outbox_.then([&router = links_.router, next] { router.deliver(msg::session_call{next}); });
+  else if (decided.immediate || outbox_.settled(links_.log))
     next->answer(std::move(decided.reply));
   else if (std::holds_alternative<v1::continued_session>(decided.reply))
     hand_over(std::move(next), std::move(decided.reply), now);
@@ -192,13 +202,31 @@ void awake_session::hand_over(call_ptr next, v1::reply reply, moment now) {
   });
 }
 
-void awake_session::add(std::optional<state_change> change) {
+boxed<principal> awake_session::actor_of(const call& next) const {
+  const auto& terms = session_.state().terms;
+  return terms.sandbox ? next.credential().as_actor(terms.agent_id) : boxed<principal>{};
+}
+
+void awake_session::add(std::vector<state_change> changes) {
+  for (auto& change : changes)
+    add(std::move(change));
+}
+
+void awake_session::add(std::optional<state_change> change, boxed<principal> actor) {
   if (!change)
     return;
+  // A call may only have found that a timer has run out.
+  if (const auto* ended = std::get_if<session_ended>(&*change);
+      ended != nullptr && ended->end.reason != end_reason::closed)
+    actor = {};
+  if (auto* noted = std::get_if<history_noted>(&*change); noted != nullptr && actor)
+    std::exchange(actor, {})->sign(noted->entry);
   // So that the last activity is in the log for good.
   if (std::holds_alternative<session_ended>(*change))
     add(session_.release_hold());
-  follow_up(outbox_.add({id(), std::move(*change), std::move(as_loaded_)}, tenant()).change);
+  follow_up(
+      outbox_.add({id(), std::move(*change), std::move(as_loaded_), std::move(actor)}, tenant())
+          .change);
 }
 
 void awake_session::follow_up(const state_change& change) {
@@ -236,6 +264,17 @@ void awake_session::submit(bool can_wait) {
     outbox_.submit(links_.log, id());
 }
 
+std::optional<msg::find_command> awake_session::nonce_to_look_up(call& next) const {
+  const auto* const command = std::get_if<v1::exec>(&next.request());
+  if (command == nullptr || !command->nonce)
+    return std::nullopt;
+  // One that has run and is no longer open has reached the archive before this question does.
+  const auto wanted = id_for_nonce(id(), *command->nonce);
+  return session_.state().command(wanted) == nullptr
+             ? std::optional{msg::find_command{id(), wanted}}
+             : std::nullopt;
+}
+
 bool awake_session::settle() {
   if (outbox_.settled(links_.log))
     return true;
@@ -255,7 +294,8 @@ situation awake_session::observe(const reloadable_settings& rules) const {
           .rules = rules,
           .wall_at = [this](service_time time) { return links_.clock.wall_at(time); },
           .random_bits = links_.random_bits,
-          .previews = previews ? &*previews : nullptr};
+          .previews = previews ? &*previews : nullptr,
+          .keys = &links_.keys};
 }
 
 } // namespace curfew

@@ -10,16 +10,19 @@ namespace curfew {
 /// durable. It holds nothing that the log does not, once it is settled.
 class awake_session {
 public:
-  /// What the archive has said of the resource that a call would attach.
-  struct resource_lookup {
+  /// What the archive has said of the resource that a call would attach, or of its nonce.
+  struct lookup {
     std::shared_ptr<ownership::claim> claim;
     msg::in_use found;
+    msg::command_found nonce;
   };
 
   awake_session(caf::actor_control_block* owner, const session_links& links, session_state state,
                 bool logs_state);
 
-  void serve(call_ptr next, const resource_lookup& resource = {});
+  /// What must be looked up before the call is served, if it is an exec with a nonce.
+  [[nodiscard]] std::optional<msg::find_command> nonce_to_look_up(call& next) const;
+  void serve(call_ptr next, const lookup& known = {});
   void note(msg::query_started query);
   void check(const msg::check_deadlines& asked);
   void tell_leases();
@@ -27,6 +30,7 @@ public:
   void conclude(msg::job_finished finished);
   void follow(const msg::log_sandbox& asked);
   void note(msg::work_finished finished);
+  void note(const msg::command_watched& watched);
   void note(const msg::jobs_under_way& jobs) { session_.take_over(jobs.holds); }
   void resume(const msg::settle_interrupted& work);
   /// Other actors may have asked the last actor, or heard of what that never got to log.
@@ -52,13 +56,18 @@ private:
   void tell_leases_if_closer();
 
   /// Adds the record to the outbox, with what must happen once it is durable.
-  void add(std::optional<state_change> change);
+  void add(std::optional<state_change> change, boxed<principal> actor = {});
+  void add(std::vector<state_change> changes);
+  /// Nothing for a session without a history.
+  [[nodiscard]] boxed<principal> actor_of(const call& next) const;
   void follow_up(const state_change& change);
   /// Sends the outbox on its way. One that has only refreshes `can_wait` for the last.
   void submit(bool can_wait = false);
   [[nodiscard]] continuation release() const;
 
-  std::function<void(sandbox_result)> way_back(call_ptr next, std::optional<open_operation> hold);
+  std::function<void(sandbox_result)> way_back(call_ptr next, const guest_call& details);
+  void conclude_command(const msg::job_finished& finished, const situation& given);
+  void watch(const open_command& command);
   void call_guest(const guest_call& details, const reloadable_settings& rules,
                   const call_ptr& next);
   void await_suspension(call_ptr next);
@@ -84,6 +93,9 @@ private:
   session session_;
   /// The leases actor knows of no later deadlines than these.
   deadlines announced_;
+  /// Whose call the sandbox is falling asleep for, and whose it is waking for.
+  boxed<principal> suspender_;
+  boxed<principal> waker_;
   outbox outbox_;
 };
 

@@ -1,6 +1,7 @@
 #include "actors/session/jobs.hpp"
 
 #include "actors/rules/sandbox_env.hpp"
+#include "actors/session/commands.hpp"
 #include "messages/errors.hpp"
 #include "messages/paging.hpp"
 #include "messages/unix_signals.hpp"
@@ -28,10 +29,18 @@ struct guest_call_for {
   const job_context& given;
 
   guest::call operator()(const v1::exec& request) const {
+    if (const auto& command = given.details.joins)
+      return guest::join{command->text()};
     guest::run wanted{command_of(request, given), request.stdin_.has_value()};
+    if (request.nonce)
+      wanted.is_kept = true;
     if (const auto& timeout = given.details.timeout)
       wanted.command.timeout = std::chrono::ceil<v1::milliseconds>(*timeout);
     return wanted;
+  }
+
+  guest::call operator()(const v1::cancel_exec& request) const {
+    return guest::kill_commands{{id_for_nonce(given.terms.id, request.nonce).text()}};
   }
 
   guest::call operator()(const v1::start_process& request) const {
@@ -112,8 +121,10 @@ sandbox_job job_for(v1::request& request, const job_context& given) {
             job.user = body.user;
           if constexpr (requires { body.content; })
             job.input = std::move(body.content);
+          // One with a nonce may be served again.
           if constexpr (std::same_as<Request, v1::exec>)
-            job.input = std::move(body.stdin_);
+            if (!given.details.joins)
+              job.input = body.nonce ? body.stdin_ : std::move(body.stdin_);
         }
       },
       request);

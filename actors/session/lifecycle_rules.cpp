@@ -13,6 +13,8 @@ bool is_outdated(const session_state& session, const state_change& asked) {
   const auto* changed = std::get_if<sandbox_changed>(&asked);
   if (changed == nullptr)
     return session.sandbox_started;
+  if (changed->step == sandbox_step::died)
+    return session.sleep && session.sleep->death;
   if (changed->step == sandbox_step::booted || changed->step == sandbox_step::restarted)
     return sandbox_of(session).boot == changed->boot;
   return session.sandbox_phase() != (changed->step == sandbox_step::resumed
@@ -58,6 +60,12 @@ outcome session::follow(state_change asked, const situation& given) {
   if (auto ended = end(given, over != nullptr ? std::optional{over->end} : std::nullopt);
       state_.end || is_outdated(state_, asked))
     return {std::move(ended)};
+  if (auto* changed = std::get_if<sandbox_changed>(&asked);
+      changed != nullptr && changed->step == sandbox_step::restarted) {
+    const auto known = state_.sleep ? state_.sleep->death : std::nullopt;
+    changed->cause = known.value_or(changed->cause.value_or(
+        causes::unknown("its container was started again before Curfew saw why it had stopped")));
+  }
   outcome logged{apply(std::move(asked))};
   if (const auto& own = state_.deadline;
       own && own->is_held && state_.sandbox_phase() == sandbox_phase::running)

@@ -4,7 +4,6 @@
 // daemon can kill it. The others are only in memory, under the `shared_hold`.
 
 #include "actors/rules/egress_terms.hpp"
-#include "actors/rules/session_limits.hpp"
 #include "actors/rules/session_view.hpp"
 #include "actors/session/session.hpp"
 #include "store/state/apply.hpp"
@@ -14,35 +13,59 @@
 namespace curfew {
 namespace {
 
-/// A call's result ends its operation. The operation's own deadline is only for a result that gets
-/// lost, and lies this far behind the timeout.
-constexpr duration time_to_stop = std::chrono::minutes{5};
-
 /// Of each kind, at once. A file call may hold a whole file in memory.
 constexpr std::int64_t max_calls(sandbox_work work) {
   return work == sandbox_work::file ? 32 : 128;
 }
 
-/// A caller who is trying is not idle, unless the fault is in what it asks.
-bool is_activity(const sandbox_result& result) {
-  const auto* failure = std::get_if<v1::problem>(&result.reply);
-  return failure == nullptr || result.was_under_way || failure->retry_after_ms ||
-         errors::sandbox_full.is(result.reply) || (failure->status >= 500 && !result.is_refused);
+/// Nothing unless the call may have changed a file. It has yet to get its actor.
+std::optional<v1::history_entry> file_entry(const v1::request& request,
+                                            const sandbox_result& result) {
+  static const std::map<std::string_view, std::string_view> actions{
+      {v1::write_file::name, "write"},
+      {v1::write_archive::name, "unpack"},
+      {v1::make_directory::name, "make_directory"},
+      {v1::remove_path::name, "remove"},
+      {v1::move_path::name, "move"}};
+  const auto* const failure = std::get_if<v1::problem>(&result.reply);
+  std::optional<v1::history_entry> entry;
+  std::visit(
+      [&]<class Request>(const Request& body) {
+        if constexpr (spec<Request>.in_sandbox == sandbox_work::file) {
+          if (!actions.contains(Request::name) || (failure != nullptr && !result.may_have_run()))
+            return;
+          entry = principal{}.did("file", actions.at(Request::name));
+          entry->user = body.user;
+          if constexpr (requires { body.to; })
+            std::tie(entry->path, entry->to) = std::tie(body.from, body.to);
+          else
+            entry->path = body.path;
+        }
+      },
+      request);
+  if (entry && failure != nullptr)
+    std::tie(entry->cause, entry->detail) = std::tie(causes::failed.code, failure->detail);
+  return entry;
+}
+
+/// `is_first` for the call that was to start the command.
+outcome answer_for_nonce(sandbox_result result, bool is_first) {
+  if (std::holds_alternative<v1::exec_result>(result.reply) || (is_first && !result.may_have_run()))
+    return {.reply = std::move(result.reply)};
+  // The caller who has filled the disk is told just that.
+  if (result.death && !(is_first && errors::sandbox_full.is(result.reply)))
+    return {.reply = errors::command_lost(*result.death)};
+  if (result.is_cut_off || errors::not_found.is(result.reply))
+    return {.is_served_again = true};
+  return {.reply = std::move(result.reply)};
 }
 
 } // namespace
 
-outcome session::decide(const v1::exec& request, const situation& given) {
-  auto timeout = state_.terms.limits.operation_timeout;
-  if (auto refusal = check_sandbox())
-    return refuse(std::move(*refusal));
-  if (auto refusal = shorten(timeout, request.timeout_ms, "timeout_ms"))
-    return refuse(std::move(*refusal));
-  if (auto refusal = check_room_for_operation(given))
-    return refuse(std::move(*refusal));
-  const open_operation slot{
-      {given.random_bits()}, "exec", after(given.now.service + time_to_stop, timeout), true};
-  return {.change = apply(operation_started{given.now, slot}), .in_guest = {{slot, timeout}}};
+bool is_activity(const sandbox_result& result) {
+  const auto* failure = std::get_if<v1::problem>(&result.reply);
+  return failure == nullptr || result.was_under_way || failure->retry_after_ms ||
+         errors::sandbox_full.is(result.reply) || (failure->status >= 500 && !result.is_refused);
 }
 
 outcome session::call_sandbox(sandbox_work work, const situation& given, std::uint64_t port) {
@@ -76,18 +99,24 @@ outcome session::call_passively(const situation& given) {
 
 outcome session::conclude(const v1::request& request, const std::optional<open_operation>& hold,
                           sandbox_result result, const situation& given) {
-  if (auto ended = end(given, std::nullopt); state_.end)
-    return {std::move(ended), answer_after_end(state_, *state_.end, request)};
+  if (state_.end)
+    return {.reply = answer_after_end(state_, *state_.end, request)};
   if (const auto* suspension = std::get_if<v1::suspend_sandbox>(&request))
     return answer_suspension(*suspension, std::move(result.reply), given);
-  if (!hold)
-    return {.reply = std::move(result.reply)};
+  const bool counts = is_activity(result);
+  auto entry = file_entry(request, result);
+  outcome concluded;
+  if (const auto* command = std::get_if<v1::exec>(&request); command != nullptr && command->nonce)
+    concluded = answer_for_nonce(std::move(result), hold.value().is_command);
+  else
+    concluded.reply = std::move(result.reply);
+  if (!hold || hold->is_command)
+    return concluded;
 
-  auto ended = is_activity(result) ? apply(operation_ended{given.now, hold->id})
-                                   : apply(operation_dropped{hold->id});
-  outcome concluded{hold->is_command ? std::optional{std::move(ended)}
-                                     : hold_.use(state_, given.now),
-                    std::move(result.reply)};
+  counts ? apply(operation_ended{given.now, hold->id}) : apply(operation_dropped{hold->id});
+  concluded.change = hold_.use(state_, given.now);
+  if (entry)
+    concluded.sequel = history_noted{state_.terms.id, std::move(*entry)};
   const auto* start = std::get_if<v1::start_process>(&request);
   if (const auto* started = std::get_if<v1::process>(&concluded.reply);
       start != nullptr && start->keep_awake == true && started != nullptr && !started->exit_code)

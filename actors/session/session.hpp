@@ -5,6 +5,7 @@
 #include "messages/operations.hpp"
 #include "messages/records.hpp"
 #include "messages/sandbox_job.hpp"
+#include "store/directory/keyring.hpp"
 #include "store/state/timers.hpp"
 
 namespace curfew {
@@ -22,6 +23,12 @@ struct situation {
   std::function<std::optional<v1::problem>()> take_resource;
   /// Null while previews are off.
   const preview_origin* previews = nullptr;
+  /// For a command's words.
+  const store::keyring* keys = nullptr;
+  /// For an exec with a nonce: what the archive has under that, if anything.
+  const known_command* earlier_command = nullptr;
+  /// Whether all that the session has decided is durable.
+  bool is_settled = true;
 };
 
 /// What a session's rules add to a request for its sandbox.
@@ -31,6 +38,9 @@ struct guest_call {
   time_limit timeout;
   /// For a visit.
   std::uint64_t port = 0;
+  /// For a repeated exec: its command, and the answer if that has ended and its guest is no help.
+  std::optional<operation_id> joins;
+  std::optional<v1::reply> fallback;
 };
 
 /// A decision: the record to log, if any, and the reply.
@@ -45,7 +55,19 @@ struct outcome {
   bool awaits_suspension = false;
   /// A second record.
   std::optional<state_change> sequel;
+  /// There is no reply: the call comes in again, behind the log.
+  bool is_served_again = false;
 };
+
+/// What a job's result means for its command.
+struct command_outcome {
+  std::vector<state_change> changes;
+  /// It may be running, and no job waits for its end.
+  bool needs_watch = false;
+};
+
+/// A caller who is trying is not idle, unless the fault is in what it asks.
+bool is_activity(const sandbox_result& result);
 
 bool is_passive_call(const auto& request) {
   if constexpr (requires { request.passive; })
@@ -77,6 +99,23 @@ public:
                                  const std::optional<open_operation>& hold, sandbox_result result,
                                  const situation& given);
 
+  // These three take what a job has found of a command: the one that was to start it, one of a
+  // repeat, and one that has watched it. The first two come before `conclude`.
+  [[nodiscard]] command_outcome conclude_start(const operation_id& id, const sandbox_result& result,
+                                               const situation& given);
+  [[nodiscard]] command_outcome conclude_join(const operation_id& id, const sandbox_result& result,
+                                              const situation& given);
+  [[nodiscard]] std::vector<state_change>
+  conclude_watch(const operation_id& id, const sandbox_result& result, const situation& given);
+
+  /// Those that cannot have outlived the last daemon.
+  [[nodiscard]] std::vector<state_change> end_interrupted_commands(const situation& given);
+
+  /// Ends it if a timer has run out.
+  [[nodiscard]] std::optional<state_change> end_if_due(const situation& given) {
+    return end(given, std::nullopt);
+  }
+
   /// Applies a change to the sandbox that the fleet has decided on.
   [[nodiscard]] outcome follow(state_change asked, const situation& given);
 
@@ -105,6 +144,10 @@ public:
   [[nodiscard]] state_change restate(moment now);
 
 private:
+  /// A call's result ends its operation. The operation's own deadline is only for a result that
+  /// gets lost, and lies this far behind the timeout.
+  static constexpr duration time_to_stop = std::chrono::minutes{5};
+
   outcome decide(const v1::get_session& request, const situation& given);
   outcome decide(const v1::touch& request, const situation& given);
   outcome decide(const v1::keepalive& request, const situation& given);
@@ -115,6 +158,8 @@ private:
   outcome decide(const v1::attach_resource& request, const situation& given);
   outcome decide(const v1::detach_resource& request, const situation& given);
   outcome decide(const v1::exec& request, const situation& given);
+  outcome decide(const v1::cancel_exec& request, const situation& given);
+  outcome decide(const v1::start_process& request, const situation& given);
   outcome decide(const v1::close_session& request, const situation& given);
   outcome decide(const v1::open_port& request, const situation& given);
   outcome decide(const v1::list_ports& request, const situation& given);
@@ -133,6 +178,12 @@ private:
                                     : call_sandbox(spec<Request>.in_sandbox, given);
   }
   outcome call_sandbox(sandbox_work work, const situation& given, std::uint64_t port = 0);
+  outcome repeat(const operation_id& id, const std::vector<std::string>& digests,
+                 time_limit timeout, const situation& given);
+  state_change begin(open_command command, const std::vector<std::string>& words,
+                     const situation& given);
+  command_outcome end_command(const command_ended& end, const situation& given,
+                              bool counts_as_activity = true);
   outcome hold_for_snapshot(bool takes_memory, const situation& given);
   outcome call_passively(const situation& given);
   outcome answer_suspension(const v1::suspend_sandbox& request, v1::reply result,

@@ -58,6 +58,7 @@ public:
         [](msg::settle_interrupted& work) { running->accept(std::move(work)); },
         [](msg::restore again) { running->accept(again); },
         [](msg::jobs_under_way& jobs) { running->accept(std::move(jobs)); },
+        [](msg::command_watched& watched) { running->accept(std::move(watched)); },
     };
     return shared;
   }
@@ -114,6 +115,8 @@ private:
       return answer_from_archive(std::move(call));
     if (const auto* attach = std::get_if<v1::attach_resource>(&call->request()))
       return look_up({{attach->kind, attach->id}}, call);
+    if (const auto wanted = session_->nonce_to_look_up(*call))
+      return look_up(*wanted, call);
     session_->serve(std::move(call));
   }
 
@@ -179,6 +182,17 @@ private:
               work_off_backlog();
             },
             [](const caf::error&) {}); // The service is stopping.
+  }
+
+  void look_up(const msg::find_command& wanted, const call_ptr& exec) {
+    waits_for_archive_ = true;
+    self_->request(links_->archive, caf::infinite, wanted)
+        .then(
+            [this, exec](msg::command_found& found) {
+              session_.value().serve(exec, {.nonce = std::move(found)});
+              work_off_backlog();
+            },
+            [](const caf::error&) {});
   }
 
   void log_caught_up() {

@@ -73,6 +73,15 @@ struct cleanup_metrics {
   gauge pending{all, "curfew_cleanups_owed", "Resources still to be removed, by kind.", "kind"};
 };
 
+struct webhook_metrics {
+  metrics_registry& all;
+  counter delivered{all, "curfew_webhook_events_total", "Events that a receiver has taken.", "", {}};
+  counter failures{all, "curfew_webhook_failures_total", "Deliveries that have failed.", "", {}};
+  counter gaps{all, "curfew_webhook_gaps_total",
+               "Times that events passed their retention before a receiver took them.", "", {}};
+  gauge lag{all, "curfew_webhook_lag_events", "How far a receiver is behind the feed.", "webhook"};
+};
+
 struct fleet_metrics {
   metrics_registry& all;
   gauge up{all, "curfew_engine_up", "1 if the engine answers promptly.", "engine"};
@@ -143,6 +152,7 @@ struct metrics {
   checkpoint_metrics checkpoint{all};
   maintenance_metrics maintenance{all};
   cleanup_metrics cleanup{all};
+  webhook_metrics webhooks{all};
   fleet_metrics fleet{all};
   catalog_metrics catalog{all};
   query_metrics queries{all};

@@ -135,7 +135,7 @@ v1::session_page admission::list_pending(const v1::list_sessions& request) const
   store::page_builder page{query.limit};
   for (const auto& [id, session] : pending_)
     if (query.matches(session.state))
-      page.offer(session.state);
+      page.offer(session.state.terms.ordinal, session.state);
   auto result = page_of(page.finish(), links_.clock.now(), [](const session_id&) { return false; });
   for (auto& session : result.sessions)
     session.state = "pending";
@@ -327,8 +327,12 @@ void admission::add_session(commit& creation, const create_attempt& create, sess
   agents_.admitted({terms.tenant, terms.agent_id, terms.policy}, terms.ordinal);
   links_.census.admit(counted);
   links_.sessions.fence(id);
+  auto actor =
+      terms.sandbox ? create.call->credential().as_actor(terms.agent_id) : boxed<principal>{};
   creation.records.push_back(
-      {id, session_created{std::move(terms), request.resources, request.ttl_ms}});
+      {.session = id,
+       .change = session_created{std::move(terms), request.resources, request.ttl_ms},
+       .actor = std::move(actor)});
   auto& state = pending_[id].state;
   store::apply(state, creation.records.back().change);
   if (known.room)

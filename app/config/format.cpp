@@ -225,6 +225,7 @@ std::string format_config(const config& settings) {
   write_tables(out, "policies", settings.rules.policies);
   write_tables(out, "signals", settings.rules.signals);
   write_tables(out, "resources", settings.rules.resources);
+  write_tables(out, "webhooks", settings.rules.webhooks);
   write_tables(out, "profiles", settings.rules.profiles);
   write_table(out, "search", settings.rules.search);
   for (const auto& [name, tenant] : settings.rules.tenants)

@@ -3,6 +3,7 @@
 #include "app/formats/text/input_error.hpp"
 #include "app/formats/text/suggest.hpp"
 #include "app/formats/text/text_stream.hpp"
+#include "messages/event_types.hpp"
 
 #include <boost/algorithm/string/case_conv.hpp>
 #include <fmt/format.h>
@@ -111,6 +112,23 @@ void read_resources(const setting& root, reloadable_settings& rules) {
         command->fail("callers must not choose the program: {id} belongs in an argument");
       kind.directory = command->directory();
     }
+  }
+}
+
+void read_webhooks(const setting& root, reloadable_settings& rules) {
+  std::map<std::string, bool> types;
+  for (const auto type : event_types::all)
+    types.emplace(type, true);
+  for (const auto& [name, table] : root.named_tables("webhooks")) {
+    auto& hook = rules.webhooks[name];
+    table.read_keys(hook);
+    if (!hook.url || !hook.secret)
+      table.fail("needs a url and a secret_file");
+    if (hook.types && hook.types->names.empty())
+      table.child("types").value().fail("must name a type; leave it out for all");
+    table.require_names("types", hook.types.value_or(name_list{}), types);
+    if (hook.tenant)
+      table.require_names("tenant", {{*hook.tenant}}, rules.tenants);
   }
 }
 
@@ -269,12 +287,13 @@ config load_config(const std::vector<config_source>& sources) {
 
   const setting root{document, ""};
   root.read_keys(result, {"cluster", "engines", "policies", "profiles", "resources", "search",
-                          "signals", "tenants", "tokens"});
+                          "signals", "tenants", "tokens", "webhooks"});
   read_signals(root, result.rules);
   read_policies(root, result.rules);
   read_engines(root, result);
   read_tenants(root, result.rules);
   read_resources(root, result.rules);
+  read_webhooks(root, result.rules);
   read_ranking(root, result.rules);
   if (const auto table = root.child("cluster"))
     read_cluster(*table, result);

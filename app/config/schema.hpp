@@ -209,6 +209,14 @@ void each_key(maybe_const<resource_kind> auto& r, auto&& key) {
   key("max_retry_delay", r.max_retry_delay);
 }
 
+void each_key(maybe_const<event_webhook> auto& w, auto&& key) {
+  key("url", w.url);
+  key("secret_file", w.secret);
+  key("types", w.types);
+  key("tenant", w.tenant);
+  key("timeout", w.timeout);
+}
+
 // In the order of each enum's values.
 
 constexpr auto choices(sweeper_mode) {

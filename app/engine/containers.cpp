@@ -1,6 +1,7 @@
 #include "app/engine/containers.hpp"
 
 #include "app/engine/layers.hpp"
+#include "app/posix/cgroup.hpp"
 #include "messages/errors.hpp"
 #include "messages/linux_capabilities.hpp"
 
@@ -52,8 +53,10 @@ container_store::container_store(const pool& storage, image_store& images,
       continue;
     }
     auto& one = add(file.filename(), *record);
-    if (note(one, runtimes_.find(one.box)); one.running.state() == container_state::stopped)
+    if (note(one, runtimes_.find(one.box)); one.running.state() == container_state::stopped) {
       stop(one);
+      one.was_left_stopped = !exists(one.box.memory);
+    }
   }
   for (const auto& subvolume : std::vector<fs::path>(fs::directory_iterator{subvolumes_}, {}))
     if (!exists(records_ / subvolume.filename()))
@@ -138,9 +141,39 @@ std::optional<labelled_container> container_store::serve(const act& wanted, int 
     remove(*one);
     return std::nullopt;
   case action::inspect:
+  case action::measure:
     break;
   }
   return one->view();
+}
+
+std::optional<resource_use> container_store::measure(const act& wanted) {
+  const auto own = turns_.take(wanted.session);
+  auto* const one = find(wanted.session, wanted.id);
+  auto use = one != nullptr ? cgroup{one->box.cgroup}.read() : std::nullopt;
+  if (!use)
+    return use;
+  // After a reboot another cgroup may get the same number.
+  use->run += runtimes_.boot();
+  use->disk = bytes_in_subvolume(one->box.subvolume);
+  if (one->running.state() != container_state::stopped)
+    one->memory_kills = use->memory_kills.value_or(0);
+  return use;
+}
+
+std::optional<death_cause> container_store::cause_of_death(const act& wanted) {
+  const auto own = turns_.take(wanted.session);
+  const auto* const one = find(wanted.session, wanted.id);
+  if (one == nullptr || one->running.state() != container_state::stopped)
+    return std::nullopt;
+  if (one->was_left_stopped)
+    return causes::engine_restarted("the container has died when its engine was restarted");
+  if (!one->running.process)
+    return std::nullopt;
+  const auto use = cgroup{one->box.cgroup}.read();
+  return use && use->memory_kills > one->memory_kills
+             ? causes::out_of_memory("the container has died, out of memory")
+             : causes::killed("the container has died: its first process was killed");
 }
 
 std::vector<labelled_container> container_store::list(const store_id& owner) const {
@@ -182,6 +215,8 @@ container_store::entry& container_store::add(const std::string& id, container_re
 void container_store::note(entry& one, presence now) {
   const std::scoped_lock lock{mutex_};
   one.running = std::move(now);
+  one.memory_kills = 0;
+  one.was_left_stopped = false;
 }
 
 /// Starting takes a little room, which a container that has filled its disk must have too. No

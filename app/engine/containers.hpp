@@ -21,6 +21,10 @@ public:
   std::optional<labelled_container> serve(const create& wanted, int stream);
   std::optional<labelled_container> serve(const act& wanted, int stream);
 
+  /// What the answers to `measure` and `inspect` have besides the container.
+  std::optional<resource_use> measure(const act& wanted);
+  std::optional<death_cause> cause_of_death(const act& wanted);
+
   /// Nothing if the container is absent.
   std::optional<snapshot_details> serve(const take_snapshot& wanted);
   [[nodiscard]] std::vector<labelled_container> list(const store_id& owner) const;
@@ -33,6 +37,10 @@ private:
     container box;
     /// It changes under the mutex.
     presence running;
+    /// Those that the container has outlived.
+    std::uint64_t memory_kills = 0;
+    /// It was found stopped when the engine began.
+    bool was_left_stopped = false;
 
     [[nodiscard]] labelled_container view() const;
   };

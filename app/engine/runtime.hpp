@@ -38,6 +38,9 @@ public:
   /// Also clears what a start that was cut short has left.
   void stop(const container& box) const;
 
+  /// Tells this run of the machine from others.
+  [[nodiscard]] std::string boot() const { return state_.filename().string().substr(0, 8); }
+
   /// For a container that an earlier engine may have started.
   [[nodiscard]] presence find(const container& box) const;
 

@@ -137,6 +137,12 @@ answer service::carry_out(const call& wanted, caller& from) {
         if constexpr (requires { containers_.serve(body, from.socket); }) {
           if (auto found = containers_.serve(body, from.socket))
             given.containers.push_back(std::move(*found));
+          if constexpr (std::same_as<Call, act>) {
+            if (body.action == action::measure)
+              given.use = containers_.measure(body);
+            if (body.action == action::inspect)
+              given.death = containers_.cause_of_death(body);
+          }
         } else if constexpr (std::same_as<Call, list_containers>) {
           given.containers = containers_.list(body.owner);
         } else if constexpr (std::same_as<Call, v1::list_images>) {

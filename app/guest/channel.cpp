@@ -52,6 +52,12 @@ flow channel::drain_into(const descriptor& sink, poller& events) {
   return input_ended_ ? flow::ended : flow::open;
 }
 
+bool channel::gather_input(std::string& into) {
+  for (; !input_.empty(); drop_first_input())
+    into += input_.front();
+  return input_ended_;
+}
+
 void channel::discard_input() {
   while (!input_.empty())
     drop_first_input();

@@ -89,7 +89,12 @@ void child::read(descriptor& pipe, stream source, std::size_t& owed, poller& eve
 }
 
 void child::note_exit(int status, bool out_of_memory) {
-  reaped_ = {static_cast<std::uint64_t>(exit_code_in(status)), timed_out_, out_of_memory};
+  reaped_ = {static_cast<std::uint64_t>(exit_code_in(status)), timed_out_, out_of_memory,
+             std::chrono::floor<milliseconds>(clock::now() - began_)};
+  if (WIFSIGNALED(status))
+    reaped_->signal = WTERMSIG(status);
+  if (WIFSIGNALED(status) && was_killed_)
+    reaped_->was_cancelled = true;
   is_lingering_ = true;
   deadline_ = clock::now() + time_for_last_output;
 }

@@ -51,6 +51,7 @@ private:
   std::string mark_;
   bool has_terminal_;
   std::uint64_t memory_kills_before_;
+  clock::time_point began_ = clock::now();
   clock::time_point deadline_;
   bool timed_out_ = false;
   bool was_killed_ = false;

@@ -41,6 +41,7 @@ public:
     accept();
     children_.advance(events_);
     processes_.keep_output_within(output_bytes_);
+    commands_.advance(events_, output_bytes_ / 2);
     files_.advance(events_);
     watchers_.advance(events_);
     egress_.advance(events_);
@@ -128,8 +129,8 @@ private:
       return watchers_.serve(wanted, caller);
     else if constexpr (requires { egress_.serve(wanted, caller); })
       return egress_.serve(wanted, caller);
-    else if constexpr (requires { serve(wanted, caller, children_); })
-      return serve(wanted, caller, children_);
+    else if constexpr (requires { commands_.serve(wanted, caller); })
+      return commands_.serve(wanted, caller);
     else
       return serve(wanted, caller);
   }
@@ -149,6 +150,7 @@ private:
   descriptor bridge_;
   poller events_;
   children children_;
+  commands commands_{children_};
   processes processes_{children_};
   files files_;
   watchers watchers_;

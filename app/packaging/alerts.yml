@@ -75,6 +75,13 @@ groups:
         annotations:
           summary: "Resources of the kind {{ $labels.kind }} are not being removed. The dashboard shows why."
 
+      - alert: CurfewWebhookFailing
+        expr: curfew_webhook_lag_events > 0 and increase(curfew_webhook_failures_total[10m]) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "The webhook {{ $labels.webhook }} takes no events. The daemon's log shows why."
+
       - alert: CurfewEngineDown
         expr: curfew_engine_up == 0 and curfew_engine_drained == 0
         for: 2m

@@ -50,7 +50,17 @@ BOOST_DESCRIBE_STRUCT(create, (),
                        env, capabilities, sudo, runtime, snapshot, redirects))
 
 /// The numbers are on the wire. After the first two, the connection goes on as a guest's stream.
-enum class action : std::uint8_t { start, connect, inspect, freeze, thaw, stop, remove, hibernate };
+enum class action : std::uint8_t {
+  start,
+  connect,
+  inspect,
+  freeze,
+  thaw,
+  stop,
+  remove,
+  hibernate,
+  measure
+};
 
 struct act {
   engine::action action = action::inspect;
@@ -107,8 +117,13 @@ struct answer {
   /// Of one that has been taken or imported, unless its container is absent.
   std::optional<snapshot_details> snapshot;
   std::optional<std::string> piece;
+  /// After `measure`, unless it has no processes to speak of.
+  std::optional<resource_use> use;
+  /// After `inspect`, if it has stopped without being told to.
+  std::optional<death_cause> death;
 };
-BOOST_DESCRIBE_STRUCT(answer, (), (engine, problem, containers, images, snapshot, piece))
+BOOST_DESCRIBE_STRUCT(answer, (),
+                      (engine, problem, containers, images, snapshot, piece, use, death))
 
 /// A message goes behind its length, which is big-endian.
 constexpr std::size_t length_bytes = 4;

@@ -99,8 +99,17 @@ struct ending {
   std::uint64_t exit_code = 0;
   bool timed_out = false;
   bool out_of_memory = false;
+  std::optional<milliseconds> took;
+  /// The one that has killed it.
+  std::optional<std::uint64_t> signal;
+  /// The guest has sent that, at a call's request.
+  std::optional<bool> was_cancelled;
+  /// Of a command that was kept, and has had to make room for later ones.
+  std::optional<bool> lacks_output;
 };
-BOOST_DESCRIBE_STRUCT(ending, (), (exit_code, timed_out, out_of_memory))
+BOOST_DESCRIBE_STRUCT(ending, (),
+                      (exit_code, timed_out, out_of_memory, took, signal, was_cancelled,
+                       lacks_output))
 
 struct process_status {
   std::string id;
@@ -168,10 +177,18 @@ BOOST_DESCRIBE_STRUCT(command, (), (words, cwd, env, timeout, mark))
 struct run {
   guest::command command;
   bool has_input = false;
+  /// It begins once all its input has come, and then outlives the call. So does its result.
+  std::optional<bool> is_kept;
 };
-BOOST_DESCRIBE_STRUCT(run, (), (command, has_input))
+BOOST_DESCRIBE_STRUCT(run, (), (command, has_input, is_kept))
 
-/// Kills commands that no guest knows of, by their marks.
+/// Waits for a command that is kept. Data out and answer: as for `run`.
+struct join {
+  std::string mark;
+};
+BOOST_DESCRIBE_STRUCT(join, (), (mark))
+
+/// Kills commands by their marks, even those that no guest knows of.
 struct kill_commands {
   std::vector<std::string> marks;
 };
@@ -371,7 +388,7 @@ using call = std::variant<std::monostate, hello, add_user, run, kill_commands, s
                           list_processes, await_exit, read_output, write_input, send_signal, resize,
                           read_file, write_file, list_directory, stat_path, make_directory,
                           remove_path, move_path, pack, unpack, connect_port, halt, describe_user,
-                          watch, read_changes, hang_up, accept_connection, trust_gateway>;
+                          watch, read_changes, hang_up, accept_connection, trust_gateway, join>;
 
 /// Throws `violation`.
 template <class Message>

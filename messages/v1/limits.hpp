@@ -44,7 +44,7 @@ struct small_map {
 };
 
 struct one_of {
-  std::array<std::string_view, 3> choices;
+  std::array<std::string_view, 6> choices;
 };
 
 /// The name of something in the daemon's configuration.

@@ -5,6 +5,7 @@
 #include "coordination.hpp"
 #include "egress.hpp"
 #include "engines.hpp"
+#include "history.hpp"
 #include "images.hpp"
 #include "items.hpp"
 #include "previews.hpp"
@@ -36,7 +37,7 @@ using request = std::variant<
     watch_directory, read_changes, list_images, pull_image, import_image, remove_image,
     list_tenants, create_key, list_keys, revoke_key, create_snapshot, list_snapshots, get_snapshot,
     delete_snapshot, export_snapshot, import_snapshot, fork_session, set_egress, put_secret,
-    list_secrets, delete_secret>;
+    list_secrets, delete_secret, cancel_exec, list_history, list_samples, get_usage>;
 
 /// For actors alone.
 using feed_request = std::variant<

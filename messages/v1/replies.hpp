@@ -28,10 +28,13 @@ struct summary {
   std::optional<std::string> note;
   /// The id of the snapshot that keeps its files, under a policy with `keep_for`.
   std::optional<std::string> snapshot;
+  /// Why its sandbox was dead at the end, if it was: as a code and as a sentence.
+  std::optional<std::string> cause;
+  std::optional<std::string> detail;
 };
 BOOST_DESCRIBE_STRUCT(summary, (),
                       (id, reason, auto_closed, ended_at, duration_ms, signals_written, rejections,
-                       note, snapshot))
+                       note, snapshot, cause, detail))
 
 /// Something outside Curfew that a session owns.
 struct resource {
@@ -221,6 +224,16 @@ struct standby_status {
 };
 BOOST_DESCRIBE_STRUCT(standby_status, (), (unfit, lag_batches, lag_ms))
 
+/// Whose token a request has shown.
+struct identity {
+  std::string role;
+  std::optional<std::string> tenant;
+  std::optional<std::string> agent_id;
+  std::optional<std::string> key_id;
+  std::optional<std::string> key_name;
+};
+BOOST_DESCRIBE_STRUCT(identity, (), (role, tenant, agent_id, key_id, key_name))
+
 struct status {
   static constexpr std::string_view name = "status";
   std::string version;
@@ -235,10 +248,12 @@ struct status {
   /// Made durable since this node began to serve, counted as in `wal_depth`.
   std::uint64_t writes = 0;
   std::optional<standby_status> standby;
+  /// Unless the request has shown no token.
+  std::optional<identity> caller;
 };
 BOOST_DESCRIBE_STRUCT(status, (),
                       (version, role, leader, sessions, wal_depth, queries_in_flight,
-                       degradation_level, time, writes, standby))
+                       degradation_level, time, writes, standby, caller))
 
 /// Why a request was refused, in the fields of RFC 9457. Programs decide by `code`.
 struct problem {
@@ -268,10 +283,12 @@ struct problem {
   std::optional<std::uint64_t> bytes_taken;
   /// The name of the tenant's quota that is used up.
   std::optional<std::string> quota;
+  /// Why a command's outcome is unknown.
+  std::optional<std::string> cause;
 };
 BOOST_DESCRIBE_STRUCT(problem, (),
                       (type, title, status, code, detail, field, retry_after_ms, reason, elapsed_ms,
                        limit_ms, summary, agent_id, limit, owner, outcome, leader, leader_caf,
-                       nonce, bytes_taken, quota))
+                       nonce, bytes_taken, quota, cause))
 
 } // namespace curfew::v1

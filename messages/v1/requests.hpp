@@ -81,6 +81,8 @@ struct list_sessions {
   string_map metadata;
   std::optional<std::string> id_prefix;
   std::optional<std::string> tenant;
+  /// "created", or "ended" for those that have ended, the latest to end first.
+  std::optional<std::string> order;
 
   void limits(auto&& field) const {
     field(agent_id, must_be::name{});
@@ -88,13 +90,14 @@ struct list_sessions {
     field(metadata, must_be::small_map{});
     field(id_prefix, must_be::id_prefix{});
     field(state, must_be::one_of{{"pending", "active", "ended"}});
+    field(order, must_be::one_of{{"created", "ended"}});
     field(limit, must_be::page_size{});
     field(cursor, must_be::cursor{});
     field(tenant, must_be::configured::tenant);
   }
 };
 BOOST_DESCRIBE_STRUCT(list_sessions, (),
-                      (agent_id, user_id, state, limit, cursor, metadata, id_prefix, tenant))
+                      (agent_id, user_id, state, limit, cursor, metadata, id_prefix, tenant, order))
 
 struct close_session {
   static constexpr std::string_view name = "close_session";

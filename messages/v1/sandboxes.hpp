@@ -101,6 +101,8 @@ struct exec {
   string_map env;
   std::optional<std::string> stdin_;
   std::optional<std::string> user;
+  /// With this it runs at most once, and goes on without its caller. A repeat gets its result.
+  std::optional<std::string> nonce;
 
   void limits(auto&& field) const {
     field(command, must_be::command{});
@@ -109,9 +111,21 @@ struct exec {
     field(env, must_be::environment{});
     field(stdin_, must_be::text{must_be::file_content::most});
     field(user, must_be::user{});
+    field(nonce, must_be::name{});
   }
 };
-BOOST_DESCRIBE_STRUCT(exec, (), (session_id, command, timeout_ms, cwd, env, stdin_, user))
+BOOST_DESCRIBE_STRUCT(exec, (), (session_id, command, timeout_ms, cwd, env, stdin_, user, nonce))
+
+/// It succeeds if no command with that nonce is running.
+struct cancel_exec {
+  static constexpr std::string_view name = "cancel_exec";
+  using reply = done;
+  std::string session_id;
+  std::string nonce;
+
+  void limits(auto&& field) const { field(nonce, must_be::name{}); }
+};
+BOOST_DESCRIBE_STRUCT(cancel_exec, (), (session_id, nonce))
 
 struct read_file {
   static constexpr std::string_view name = "read_file";

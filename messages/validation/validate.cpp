@@ -137,8 +137,9 @@ std::optional<std::string> nonce_to_echo(const v1::request& request) {
   return std::visit(
       [](const auto& body) -> std::optional<std::string> {
         if constexpr (requires { body.nonce; })
-          if (body.nonce && !field_checks::check(*body.nonce, must_be::name{}))
-            return body.nonce;
+          if (const std::optional<std::string> nonce = body.nonce;
+              nonce && !field_checks::check(*nonce, must_be::name{}))
+            return nonce;
         return std::nullopt;
       },
       request);

@@ -31,6 +31,9 @@ struct encoded_event {
   std::string bytes;
 };
 
+/// By their keys, and encoded. An empty one is erased.
+using changed_rows = std::map<std::string, std::string>;
+
 /// The net effect of a stretch of the log: what the next checkpoint writes.
 struct changes {
   store::progress progress;
@@ -63,13 +66,16 @@ struct changes {
   std::map<std::string, std::optional<item_aggregates>> aggregates;
   /// By `keys::user`.
   std::unordered_map<std::string, user_history> users;
+  changed_rows history;
+  changed_rows usage;
   /// The checkpoint has staged these, and only their merge is left to do.
   bool is_staged = false;
 
   /// How many records, events aside, this holds.
   [[nodiscard]] std::size_t size() const {
     return sessions.size() + cleanups.size() + leases.size() + decisions.size() + items.size() +
-           aggregates.size() + users.size() + tokens.size() + snapshots.size() + secrets.size();
+           aggregates.size() + users.size() + tokens.size() + snapshots.size() + secrets.size() +
+           history.size() + usage.size();
   }
 
   [[nodiscard]] std::uint64_t events_before() const { return progress.last_event - events.size(); }

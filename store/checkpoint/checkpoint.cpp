@@ -33,7 +33,7 @@ checkpoint::checkpoint(const std::filesystem::path& directory, duration bucket,
     return;
   write(read().staged().value_or(changes{.is_staged = true}));
   stepped_write out{environment_, tables_, bucket_};
-  drop_env_of_ended_sessions(environment_, out);
+  migrate_ended_sessions(environment_, out);
   build_session_indexes(environment_, out);
 }
 
@@ -179,6 +179,11 @@ void checkpoint::snapshot::each_snapshot(const std::function<void(snapshot_recor
                             visit(decode_snapshot(bytes));
                             return true;
                           });
+}
+
+std::optional<snapshot_record> checkpoint::snapshot::find_snapshot(const snapshot_id& id) const {
+  const auto bytes = transaction_.get(tables_->snapshots, id.text());
+  return bytes ? std::optional{decode_snapshot(*bytes)} : std::nullopt;
 }
 
 void checkpoint::snapshot::each_secret(const std::function<void(secret_record)>& visit) const {

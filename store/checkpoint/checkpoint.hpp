@@ -80,6 +80,18 @@ public:
     void each_run(std::uint64_t ordinal, std::uint64_t skip,
                   const std::function<bool(std::uint64_t, std::string_view)>& visit) const;
 
+    [[nodiscard]] std::optional<snapshot_record> find_snapshot(const snapshot_id& id) const;
+
+    // For the tables whose changes are `changed_rows`.
+    [[nodiscard]] std::optional<std::string_view> row(table tables::*in,
+                                                      std::string_view key) const {
+      return transaction_.get(tables_->*in, key);
+    }
+    void scan(table tables::*in, std::string_view prefix, std::string_view start,
+              const transaction::visitor& visit) const {
+      transaction_.scan(tables_->*in, prefix, start, visit);
+    }
+
     /// Visits a table as it is stored, from the key `first` on.
     void each_row(std::string_view table, std::string_view first,
                   const transaction::visitor& visit) const;

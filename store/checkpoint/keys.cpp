@@ -103,6 +103,43 @@ std::vector<std::string> listings_of(const session_terms& terms, bool ended) {
   return result;
 }
 
+std::string listing_by_end(const session_state& ended) {
+  return listing(ended.terms.tenant, true, scope::by_end, {}) + newest_first(ended.end_number());
+}
+
+std::string entries(const session_id& session, std::string_view type) {
+  const auto place = std::ranges::find(v1::history_types, type) - v1::history_types.begin();
+  return std::string{id(session)} + static_cast<char>(place);
+}
+
+std::string entry(const session_id& session, std::string_view type, std::uint64_t place) {
+  return entries(session, type) + number(place);
+}
+
+std::string command(const session_id& session, const operation_id& started) {
+  return std::string{id(session)}.append(1, 'c').append(started.bytes.begin(), started.bytes.end());
+}
+
+std::string latest_reading(const session_id& session) {
+  return std::string{id(session)} + 'r';
+}
+
+std::string samples(const session_id& session) {
+  return std::string{id(session)} + 's';
+}
+
+std::string time(wall_time at) {
+  return number(at.time_since_epoch().count());
+}
+
+std::string usage_of(const tenant_id& tenant) {
+  return name(tenant.name());
+}
+
+std::string usage(const usage_account& account, usage_hour hour) {
+  return usage_of(account.tenant) + time(hour) + name(account.agent_id) + hashed(account.policy);
+}
+
 std::string lease(const lease_name& held) {
   return of_tenant(held.tenant) + name(held.space) + held.key;
 }

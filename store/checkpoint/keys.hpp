@@ -5,6 +5,7 @@
 #include "messages/coordination.hpp"
 #include "messages/schedule.hpp"
 #include "messages/session_state.hpp"
+#include "store/state/usage.hpp"
 
 namespace curfew::store::keys {
 
@@ -35,7 +36,7 @@ std::string lease(const lease_name& held);
 std::string item(std::string_view id);
 
 /// Whose sessions a listing holds. The characters are stored.
-enum class scope : char { everyone = '*', agent = 'a', user = 'u' };
+enum class scope : char { everyone = '*', agent = 'a', user = 'u', by_end = 'r' };
 
 /// What the entries of one listing start with. `newest_first(ordinal)` follows.
 std::string listing(const tenant_id& tenant, bool ended, scope whose, std::string_view owner);
@@ -47,5 +48,23 @@ std::vector<std::string> listings_with(const session_terms& terms, bool ended);
 
 /// A session's entries in all of its listings.
 std::vector<std::string> listings_of(const session_terms& terms, bool ended);
+
+/// The further one that it has once it has ended.
+std::string listing_by_end(const session_state& ended);
+
+// All keys of the table `history` start with their session's id.
+
+/// What the keys of one type of entry start with. Their numbers follow.
+std::string entries(const session_id& session, std::string_view type);
+std::string entry(const session_id& session, std::string_view type, std::uint64_t place);
+std::string command(const session_id& session, const operation_id& started);
+std::string latest_reading(const session_id& session);
+/// What the keys of samples start with. Their `time` follows.
+std::string samples(const session_id& session);
+std::string time(wall_time at);
+
+/// What the keys of one tenant's usage start with.
+std::string usage_of(const tenant_id& tenant);
+std::string usage(const usage_account& account, usage_hour hour);
 
 } // namespace curfew::store::keys

@@ -109,6 +109,8 @@ void merge_sessions(const changes& next, stepped_write& out) {
     if (ended || changed->is_new)
       for (auto& key : keys::listings_of(terms, ended))
         listings.emplace_back(std::move(key), &terms.id);
+    if (ended)
+      listings.emplace_back(keys::listing_by_end(changed->state), &terms.id);
   }
   schedule.write(out);
 
@@ -130,10 +132,9 @@ void merge_sessions(const changes& next, stepped_write& out) {
 }
 
 /// `bytes_of` gives a record's row, or nothing if it has none.
-template <class Value>
-void merge_table(const std::unordered_map<std::string, Value>& records, const table& into,
-                 stepped_write& out, const auto& bytes_of) {
-  std::vector<std::pair<std::string_view, const Value*>> sorted;
+template <class Map>
+void merge_table(const Map& records, const table& into, stepped_write& out, const auto& bytes_of) {
+  std::vector<std::pair<std::string_view, const typename Map::mapped_type*>> sorted;
   sorted.reserve(records.size());
   for (const auto& [key, value] : records)
     sorted.emplace_back(key, &value);
@@ -160,15 +161,23 @@ void merge(const changes& next, stepped_write& out) {
               [](bool is_owned) { return is_owned ? std::optional{std::string{}} : std::nullopt; });
   merge_table(next.users, out.tables.preferences, out,
               [](const user_history& user) { return encode(user); });
+  const auto unless_erased = [](const std::string& bytes) {
+    return bytes.empty() ? std::nullopt : std::optional{bytes};
+  };
+  merge_table(next.history, out.tables.history, out, unless_erased);
+  merge_table(next.usage, out.tables.usage, out, unless_erased);
 }
 
-void drop_env_of_ended_sessions(const lmdb::environment& environment, stepped_write& out) {
+void migrate_ended_sessions(const lmdb::environment& environment, stepped_write& out) {
   each_sound_row(environment, out.tables.ended, [&](std::string_view bytes) {
-    if (auto session = decode_session(bytes); session.has_plain_env()) {
+    auto session = decode_session(bytes);
+    const auto id = keys::id(session.terms.id);
+    if (session.has_plain_env()) {
       session.replace_env(std::nullopt);
-      out.rows.put(out.tables.ended, keys::id(session.terms.id), encode(session));
-      out.may_commit();
+      out.rows.put(out.tables.ended, id, encode(session));
     }
+    out.rows.put(out.tables.listings, keys::listing_by_end(session), id);
+    out.may_commit();
   });
 }
 

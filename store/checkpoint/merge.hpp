@@ -13,7 +13,7 @@ void merge(const changes& next, stepped_write& out);
 /// clean-ups. Nothing may be staged.
 void build_session_indexes(const lmdb::environment& environment, stepped_write& out);
 
-/// Version 2 kept it, in the clear.
-void drop_env_of_ended_sessions(const lmdb::environment& environment, stepped_write& out);
+/// Version 2 kept their `env`, in the clear, and did not list them by their end.
+void migrate_ended_sessions(const lmdb::environment& environment, stepped_write& out);
 
 } // namespace curfew::store

@@ -10,7 +10,15 @@ namespace {
 constexpr std::size_t staged_row_bytes = 4080;
 
 /// The numbers are stored.
-enum staged_field : tagged::number { a_session = 1, a_nonce, a_quota, a_resource, a_user };
+enum staged_field : tagged::number {
+  a_session = 1,
+  a_nonce,
+  a_quota,
+  a_resource,
+  a_user,
+  a_history_row,
+  a_usage_row
+};
 
 template <class Map>
 void read_entry(protozero::pbf_reader& in, Map& into) {
@@ -39,6 +47,8 @@ void each_staged_row(const changes& next, const std::function<void(std::string_v
   add(a_quota, next.quotas);
   add(a_resource, next.owned);
   add(a_user, next.users);
+  add(a_history_row, next.history);
+  add(a_usage_row, next.usage);
   if (!row.empty())
     visit(row);
 }
@@ -60,6 +70,12 @@ void read_staged_row(std::string_view row, changes& into) try {
       break;
     case a_user:
       read_entry(in, into.users);
+      break;
+    case a_history_row:
+      read_entry(in, into.history);
+      break;
+    case a_usage_row:
+      read_entry(in, into.usage);
       break;
     default:
       in.skip();

@@ -15,7 +15,7 @@ struct tables {
   /// Since version 2.
   table staged, wall_schedule, service_schedule, quotas, owned, resuming;
   /// Since version 3.
-  table fallbacks, tokens, snapshots, secrets;
+  table fallbacks, tokens, snapshots, secrets, history, usage;
 
   /// Throws `failure` if there is none of that name.
   [[nodiscard]] const table& named(std::string_view name) const;
@@ -47,6 +47,8 @@ inline constexpr auto table_names = std::to_array<std::pair<const char*, table t
     {"tokens", &tables::tokens},
     {"snapshots", &tables::snapshots},
     {"secrets", &tables::secrets},
+    {"history", &tables::history},
+    {"usage", &tables::usage},
 });
 
 /// These and the census follow from the live sessions and the clean-ups, and can be built again.

@@ -39,7 +39,8 @@ bool is_worth_staging(const changes& next) {
   // A session's state and signals, its places in the schedule and the listings, and the checksums.
   constexpr std::size_t pages_per_record = 8;
   constexpr std::size_t page = 4096;
-  auto pages = pages_per_record * (next.sessions.size() + next.users.size()) + next.owned.size();
+  auto pages = pages_per_record * (next.sessions.size() + next.users.size()) + next.owned.size() +
+               next.history.size() + next.usage.size();
   if (pages <= stepped_write::pages_per_step)
     for (const auto& [id, changed] : next.sessions)
       for (const auto& run : changed.new_signals)
@@ -214,6 +215,9 @@ bool update::purge_session(const expiry_entry& entry) {
   if (session.signals_written > 0 && !erase_some(tables_.signals, keys::number(terms.ordinal),
                                                  keys::number(session.signals_written)))
     return false;
+  if (terms.sandbox && !erase_some(tables_.history, entry.key, "\xFF"))
+    return false;
+  transaction_.erase(tables_.listings, keys::listing_by_end(session));
   for (const auto& key : keys::listings_of(terms, true))
     transaction_.erase(tables_.listings, key);
   // A later session may have the nonce by now.

@@ -19,7 +19,7 @@ void each_facet(const entry& item, const auto& visit) {
 } // namespace
 
 void catalog::apply(const batch& next) {
-  for (const auto& [session, change, before] : next.records) {
+  for (const auto& [session, change, before, actor] : next.records) {
     if (const auto* written = std::get_if<items_written>(&change))
       for (const auto& item : written->items)
         put(item);

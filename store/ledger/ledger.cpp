@@ -144,17 +144,24 @@ void ledger::apply(const key_revoked& update, const batch&, effects&) {
   recent_.tokens[update.id].reset();
 }
 
-void ledger::apply(const snapshot_updated& update, const batch&, effects&) {
-  recent_.snapshots[update.snapshot.value().id] = *update.snapshot;
+void ledger::apply(const snapshot_updated& update, const batch& within, effects&) {
+  auto next = update.snapshot.value();
+  next.agent_id = charge_snapshot(next.id, &next, within.at.wall);
+  recent_.snapshots[next.id] = next;
 }
 
 void ledger::apply(const snapshot_retired& update, const batch& within, effects& result) {
+  charge_snapshot(update.owed.snapshot.value(), nullptr, within.at.wall);
   recent_.snapshots[update.owed.snapshot.value()].reset();
   schedule_cleanup(update.owed, within.at.wall, result);
 }
 
 void ledger::apply(const secret_updated& update, const batch&, effects&) {
   recent_.secrets[update.key] = update.secret.unboxed();
+}
+
+void ledger::apply(const webhook_advanced& update, const batch&, effects&) {
+  recent_.progress.webhooks[update.name] = update.position;
 }
 
 void ledger::schedule_cleanup(pending_cleanup owed, wall_time at, effects& result) {

@@ -6,7 +6,9 @@
 #include "store/ledger/preference_queue.hpp"
 #include "store/ledger/schedule.hpp"
 #include "store/log/log.hpp"
+#include "store/state/history.hpp"
 #include "store/state/session_query.hpp"
+#include "store/state/usage.hpp"
 
 #include <boost/container/static_vector.hpp>
 
@@ -18,6 +20,12 @@ struct effects {
   std::vector<cleared_by> decisions_cleared;
   /// The tenants that have new events.
   std::set<tenant_id> announced_to;
+};
+
+struct history_stretch {
+  std::vector<stored_entry> entries;
+  /// The number of the entry that follows, if any does.
+  std::optional<std::uint64_t> next;
 };
 
 /// All that is durable: the checkpoint, overlaid with the batches that it does not hold yet.
@@ -80,6 +88,17 @@ public:
   [[nodiscard]] std::optional<std::vector<v1::event>> events(std::uint64_t after,
                                                              std::size_t limit) const;
 
+  [[nodiscard]] history_stretch history(const session_id& session,
+                                        const v1::list_history& request) const;
+  [[nodiscard]] std::optional<known_command> find_command(const session_id& session,
+                                                          const operation_id& id) const;
+  [[nodiscard]] v1::sample_page samples(const session_id& session,
+                                        const v1::list_samples& request) const;
+  /// Adds some rows, of one tenant or of all. Returns the next call's `from`, unless it is done.
+  [[nodiscard]] std::optional<std::string> report_usage(const std::optional<tenant_id>& tenant,
+                                                        const std::string& from,
+                                                        usage_report& into) const;
+
   // Either may have expired.
   [[nodiscard]] std::optional<lease> find_lease(const lease_name& name) const;
   [[nodiscard]] std::optional<decision> find_decision(const std::string& txn_id) const;
@@ -137,6 +156,21 @@ public:
 private:
   using overlay_list = boost::container::static_vector<const changes*, 2>;
 
+  struct row_source {
+    table tables::*stored;
+    changed_rows changes::*newer;
+  };
+  static constexpr row_source history_rows{&tables::history, &changes::history};
+  static constexpr row_source usage_rows{&tables::usage, &changes::usage};
+
+  [[nodiscard]] std::optional<std::string> row_of(row_source in, const std::string& key) const;
+  /// The first `limit` from `prefix + start` on that have the prefix. Some may be erased ones.
+  [[nodiscard]] changed_rows rows_of(row_source in, const std::string& prefix,
+                                     const std::string& start, std::size_t limit) const;
+  /// Nothing if the session has been purged, or cannot be read.
+  [[nodiscard]] std::optional<session_terms> terms_of(const session_id& id) const;
+  [[nodiscard]] std::optional<snapshot_record> find_snapshot(const snapshot_id& id) const;
+
   /// Newest first.
   [[nodiscard]] overlay_list overlays() const;
   /// Brings what the checkpoint has up to date.
@@ -158,6 +192,9 @@ private:
   void apply(const snapshot_updated& update, const batch& within, effects& result);
   void apply(const snapshot_retired& update, const batch& within, effects& result);
   void apply(const secret_updated& update, const batch& within, effects& result);
+  void apply(const history_noted& update, const batch& within, effects& result);
+  void apply(const sandbox_observed& update, const batch& within, effects& result);
+  void apply(const webhook_advanced& update, const batch& within, effects& result);
   void apply(const items_written& update, const batch& within, effects& result);
   void apply(const item_deleted& update, const batch& within, effects& result);
   void apply(const signals_recorded& update, const batch& within, effects& result);
@@ -185,6 +222,20 @@ private:
   /// Returns whether the update is done.
   bool go_on_with(preference_update& next, user_history& user, std::int64_t& effort) const;
   [[nodiscard]] user_history stored_user(const std::string& key) const;
+
+  void write_history(const record& next, const session_state& session, wall_time at);
+  void add_entry(const session_id& session, stored_entry next, wall_time at);
+  void end_command(const session_id& session, const command_ended& end, wall_time at);
+
+  void charge(const usage_account& account, wall_time at, const usage_amounts& used,
+              const usage_amounts& rate_change = {});
+  void charge_sandbox(const session_state& session, const usage_amounts& earlier_rate, bool is_new,
+                      wall_time at);
+  /// `next` is null for one that is retired. Returns the agent that it counts for.
+  std::optional<std::string> charge_snapshot(const snapshot_id& id, const snapshot_record* next,
+                                             wall_time at);
+  /// Returns what has been used since the reading before.
+  usage_amounts add_sample(const session_terms& terms, const sandbox_report& report, wall_time at);
 
   void schedule_cleanup(pending_cleanup owed, wall_time at, effects& result);
   void announce(std::optional<v1::event> event, wall_time at, effects& result);

@@ -12,10 +12,14 @@ namespace {
 
 /// Only a listing shows whose a damaged session is, and only an agent's own shows which agent's.
 bool may_name_damaged(const session_query& query) {
+  if (query.by_end && query.agent_id)
+    return false;
   return query.id_prefix ? !query.tenant && !query.agent_id : !query.agent_id || !query.user_id;
 }
 
 std::string listing_for(const session_query& query, const tenant_id& tenant, bool ended) {
+  if (query.by_end)
+    return keys::listing(tenant, ended, keys::scope::by_end, {});
   if (query.user_id)
     return keys::listing(tenant, ended, keys::scope::user, *query.user_id);
   if (query.agent_id)
@@ -25,8 +29,9 @@ std::string listing_for(const session_query& query, const tenant_id& tenant, boo
 
 /// Roughly, and beyond what every session has.
 std::size_t extra_bytes_of(const session_state& session) {
-  std::size_t bytes = 8 * session.nonces.size() + 48 * session.tallies.size() +
-                      64 * (session.operations.size() + session.resources.size());
+  std::size_t bytes =
+      8 * session.nonces.size() + 48 * session.tallies.size() +
+      64 * (session.operations.size() + session.resources.size() + session.commands.size());
   for (const auto* pairs : {&session.terms.metadata, &session.terms.capabilities})
     for (const auto& [key, value] : *pairs)
       bytes += 32 + key.size() + value.size();
@@ -120,7 +125,7 @@ session_list ledger::list(const session_query& query) const {
       const auto* changed = overlaid(id);
       const auto session = if_whole(changed != nullptr ? changed->state : stored.session(id));
       if (session && query.matches(*session))
-        page.offer(*session);
+        page.offer(query.rank_of(*session), *session);
       return 1 + (session ? extra_bytes_of(*session) / 2048 : 0);
     } catch (const damage&) {
       if (may_name_damaged(query))
@@ -288,6 +293,47 @@ std::optional<decision> ledger::find_decision(const std::string& txn_id) const {
     if (const auto found = overlay->decisions.find(txn_id); found != overlay->decisions.end())
       return found->second.value;
   return base_->read().find_decision(txn_id);
+}
+
+std::optional<session_terms> ledger::terms_of(const session_id& id) const try {
+  const auto session = find_or_fall_back(id);
+  return session ? std::optional{session->terms} : std::nullopt;
+} catch (const damage&) {
+  return std::nullopt;
+}
+
+std::optional<snapshot_record> ledger::find_snapshot(const snapshot_id& id) const {
+  for (const auto* overlay : overlays())
+    if (const auto found = overlay->snapshots.find(id); found != overlay->snapshots.end())
+      return found->second;
+  return base_->read().find_snapshot(id);
+}
+
+std::optional<std::string> ledger::row_of(row_source in, const std::string& key) const {
+  for (const auto* overlay : overlays())
+    if (const auto found = (overlay->*in.newer).find(key); found != (overlay->*in.newer).end())
+      return found->second.empty() ? std::nullopt : std::optional{found->second};
+  return std::optional<std::string>{base_->read().row(in.stored, key)};
+}
+
+changed_rows ledger::rows_of(row_source in, const std::string& prefix, const std::string& start,
+                             std::size_t limit) const {
+  changed_rows found;
+  const auto offer = [&](std::string_view key, std::string_view bytes) {
+    if (!key.starts_with(prefix) || (found.size() == limit && key >= found.rbegin()->first))
+      return false;
+    if (found.emplace(key, bytes); found.size() > limit)
+      found.erase(std::prev(found.end()));
+    return true;
+  };
+  for (const auto* overlay : overlays()) {
+    const auto& rows = overlay->*in.newer;
+    for (auto next = rows.lower_bound(prefix + start);
+         next != rows.end() && offer(next->first, next->second);)
+      ++next;
+  }
+  base_->read().scan(in.stored, prefix, start, offer);
+  return found;
 }
 
 ledger::overlay_list ledger::overlays() const {

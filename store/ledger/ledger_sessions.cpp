@@ -38,7 +38,16 @@ void ledger::change_session(const record& next, const batch& within, effects& re
   census_.timed -= is_timed(state) ? 1 : 0;
   if (const auto* written = std::get_if<signals_written>(&next.change))
     keep_signals(session, *written);
+  if (std::holds_alternative<session_ended>(next.change))
+    for (const auto& open : state.commands)
+      end_command(next.session, {open.id, {}, causes::session_ended("its session has ended")},
+                  within.at.wall);
+  const auto earlier_rate = rate_of(state);
   store::apply(state, next.change);
+  if (state.terms.sandbox) {
+    write_history(next, state, within.at.wall);
+    charge_sandbox(state, earlier_rate, created != nullptr, within.at.wall);
+  }
   review(state, within.at);
   census_.timed += is_timed(state) ? 1 : 0;
   const auto check_before = digest.next_check;
@@ -51,8 +60,11 @@ void ledger::change_session(const record& next, const batch& within, effects& re
     recent_.owned[keys::resource(attached->resource)] = true;
   if (const auto* detached = std::get_if<resource_detached>(&next.change))
     recent_.owned[keys::resource(detached->resource)] = false;
-  if (state.end)
+  if (auto end = state.end.unboxed()) {
+    end->number = progress().last_event;
+    state.end = end;
     wind_up(state, within.at.wall, result);
+  }
 }
 
 changed_session& ledger::open_for_change(const record& next) {
@@ -150,6 +162,9 @@ session_digest ledger::digest_of(const session_state& session) {
 void ledger::list_in(changes& overlay, const session_state& session) {
   for (auto& key : keys::listings_with(session.terms, session.end.has_value()))
     overlay.listings[std::move(key)].add(session.terms.ordinal, session.terms.id);
+  if (session.end)
+    overlay.listings[keys::listing(session.terms.tenant, true, keys::scope::by_end, {})].add(
+        session.end_number(), session.terms.id);
 }
 
 } // namespace curfew::store

@@ -119,8 +119,20 @@ void change(session_state& session, const sandbox_changed& changed) {
   case sandbox_step::booted:
   case sandbox_step::restarted:
     sleep.boot = changed.boot;
+    sleep.death.reset();
+    break;
+  case sandbox_step::died:
+    sleep.death = changed.cause;
   }
   session.sleep = sleep;
+}
+
+void change(session_state& session, const command_started& started) {
+  session.commands.push_back(started.command);
+}
+
+void change(session_state& session, const command_ended& ended) {
+  std::erase_if(session.commands, [&](const auto& open) { return open.id == ended.id; });
 }
 
 void change(session_state& session, const port_opened& opened) {
@@ -160,6 +172,7 @@ void change(session_state& session, const session_ended& ended) {
   session.end = ended.end;
   session.bucket = {};
   session.operations.clear();
+  session.commands.clear();
   session.nonces.clear();
   session.ports.clear();
   session.replace_env(std::nullopt);

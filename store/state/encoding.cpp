@@ -110,6 +110,38 @@ secret_record decode_secret(std::string_view bytes) {
   return decode<secret_record>(bytes, "a secret");
 }
 
+std::string encode(const stored_entry& entry) {
+  return tagged::encode(entry);
+}
+
+stored_entry decode_entry(std::string_view bytes) {
+  return decode<stored_entry>(bytes, "an entry of a history");
+}
+
+std::string encode(const command_pointer& pointer) {
+  return tagged::encode(pointer);
+}
+
+command_pointer decode_command_pointer(std::string_view bytes) {
+  return decode<command_pointer>(bytes, "a command's place in its history");
+}
+
+std::string encode(const stored_sample& sample) {
+  return tagged::encode(sample);
+}
+
+stored_sample decode_sample(std::string_view bytes) {
+  return decode<stored_sample>(bytes, "a sample");
+}
+
+std::string encode(const usage_row& row) {
+  return tagged::encode(row);
+}
+
+usage_row decode_usage(std::string_view bytes) {
+  return decode<usage_row>(bytes, "an hour's usage");
+}
+
 std::string encode(const v1::item& item) {
   return tagged::encode(item);
 }

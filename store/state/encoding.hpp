@@ -5,7 +5,9 @@
 #include "messages/records.hpp"
 #include "messages/v1/events.hpp"
 #include "store/state/aggregate.hpp"
+#include "store/state/history.hpp"
 #include "store/state/stored.hpp"
+#include "store/state/usage.hpp"
 
 namespace curfew::store {
 
@@ -41,6 +43,18 @@ snapshot_record decode_snapshot(std::string_view bytes);
 
 std::string encode(const secret_record& secret);
 secret_record decode_secret(std::string_view bytes);
+
+std::string encode(const stored_entry& entry);
+stored_entry decode_entry(std::string_view bytes);
+
+std::string encode(const command_pointer& pointer);
+command_pointer decode_command_pointer(std::string_view bytes);
+
+std::string encode(const stored_sample& sample);
+stored_sample decode_sample(std::string_view bytes);
+
+std::string encode(const usage_row& row);
+usage_row decode_usage(std::string_view bytes);
 
 std::string encode(const v1::item& item);
 v1::item decode_item(std::string_view bytes);

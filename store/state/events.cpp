@@ -4,7 +4,17 @@
 
 namespace curfew::store {
 
+std::optional<death_cause> cause_of_death(const session_state& session, const ending& end) {
+  if (session.sleep && session.sleep->death)
+    return session.sleep->death;
+  if (end.reason != end_reason::sandbox_lost && end.reason != end_reason::sandbox_failed)
+    return std::nullopt;
+  return (end.reason == end_reason::sandbox_lost ? causes::removed
+                                                 : causes::not_started)(end.note.value_or(""));
+}
+
 v1::summary summary_of(const session_state& session, const ending& end) {
+  const auto death = cause_of_death(session, end);
   const auto kept = final_snapshot_of(session, end.reason);
   return {.id = session.terms.id.text(),
           .reason = std::string{name_of(end.reason)},
@@ -14,7 +24,9 @@ v1::summary summary_of(const session_state& session, const ending& end) {
           .signals_written = session.signals_written,
           .rejections = session.rejections,
           .note = end.note,
-          .snapshot = kept ? std::optional{kept->id.text()} : std::nullopt};
+          .snapshot = kept ? std::optional{kept->id.text()} : std::nullopt,
+          .cause = death ? std::optional{death->code} : std::nullopt,
+          .detail = death ? std::optional{death->detail} : std::nullopt};
 }
 
 std::optional<v1::event> event_of(const state_change& change, const session_state& session) {

@@ -7,6 +7,9 @@
 
 namespace curfew::store {
 
+/// Nothing unless its sandbox was dead at that end.
+std::optional<death_cause> cause_of_death(const session_state& session, const ending& end);
+
 v1::summary summary_of(const session_state& session, const ending& end);
 
 // Each gives the event that a change announces, if any, without its `seq` and `at`.

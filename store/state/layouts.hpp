@@ -24,12 +24,14 @@ BOOST_DESCRIBE_STRUCT(session_terms, (),
 BOOST_DESCRIBE_STRUCT(open_operation, (), (id, kind, deadline, is_command, held_by))
 BOOST_DESCRIBE_STRUCT(tally, (), (type, count, score, at, half_life, negative))
 BOOST_DESCRIBE_STRUCT(bucket_level, (), (missing, at))
-BOOST_DESCRIBE_STRUCT(ending, (), (reason, at, elapsed, limit, note))
+BOOST_DESCRIBE_STRUCT(ending, (), (reason, at, elapsed, limit, note, number))
+BOOST_DESCRIBE_STRUCT(open_command, (), (id, kind, digest, boot, user))
 BOOST_DESCRIBE_STRUCT(exposed_port, (), (port, key))
 BOOST_DESCRIBE_STRUCT(session_state, (),
                       (terms, last_activity, last_keepalive, signals_written, rejections, bucket,
                        operations, tallies, nonces, end, resources, warned, sandbox_started,
-                       reviewed, container_id, ports, sleep, deadline, is_partial, image_id))
+                       reviewed, container_id, ports, sleep, deadline, is_partial, image_id,
+                       commands))
 BOOST_DESCRIBE_STRUCT(session_created, (), (terms, resources, ttl))
 BOOST_DESCRIBE_STRUCT(session_refreshed, (), (last_activity, last_keepalive, rejections))
 BOOST_DESCRIBE_STRUCT(logged_signal, (), (type, item, weight, annotation, nonce, kind))
@@ -60,7 +62,6 @@ BOOST_DESCRIBE_STRUCT(operation_dropped, (), (operation))
 BOOST_DESCRIBE_STRUCT(sandbox_started, (), (at, container_id, boot, image_id))
 BOOST_DESCRIBE_STRUCT(sandbox_moved, (), (engine, site))
 BOOST_DESCRIBE_STRUCT(deadline_moved, (), (at, ttl, is_held))
-BOOST_DESCRIBE_STRUCT(restart_cause, (), (code, detail))
 BOOST_DESCRIBE_STRUCT(sandbox_changed, (), (step, at, boot, cause))
 BOOST_DESCRIBE_STRUCT(warm_planned, (), (owed))
 BOOST_DESCRIBE_STRUCT(warm_retired, (), (session))
@@ -80,12 +81,19 @@ BOOST_DESCRIBE_STRUCT(key_revoked, (), (id))
 BOOST_DESCRIBE_STRUCT(snapshot_origin, (), (id, config, bytes, is_for_fork))
 BOOST_DESCRIBE_STRUCT(snapshot_record, (),
                       (id, state, tenant, name, session, nonce, policy, source, config, has_memory,
-                       bytes, created_at, ttl, used_at, is_for_fork))
+                       bytes, created_at, ttl, used_at, is_for_fork, agent_id))
 BOOST_DESCRIBE_STRUCT(snapshot_updated, (), (snapshot))
 BOOST_DESCRIBE_STRUCT(snapshot_retired, (), (owed))
 BOOST_DESCRIBE_STRUCT(egress_narrowed, (), (rules))
 BOOST_DESCRIBE_STRUCT(secret_record, (), (tenant, name, hosts, sealed_for, sealed, updated_at, ttl))
 BOOST_DESCRIBE_STRUCT(secret_updated, (), (key, secret))
+BOOST_DESCRIBE_STRUCT(principal, (), (name, role, agent_id))
+BOOST_DESCRIBE_STRUCT(command_started, (), (command, sealed, is_truncated))
+BOOST_DESCRIBE_STRUCT(command_ended, (), (id, exit_code, cause, took, user, process_id, was_repeat))
+BOOST_DESCRIBE_STRUCT(history_noted, (), (session, entry))
+BOOST_DESCRIBE_STRUCT(sandbox_report, (), (use, interval, egress_bytes, connections))
+BOOST_DESCRIBE_STRUCT(sandbox_observed, (), (session, report))
+BOOST_DESCRIBE_STRUCT(webhook_advanced, (), (name, position))
 BOOST_DESCRIBE_STRUCT(lineage, (), (hash, term_id))
 BOOST_DESCRIBE_STRUCT(batch, (), (at, records))
 
@@ -110,6 +118,7 @@ struct layout<sleep_state> {
     // Format 2 used the number 2.
     field(3, x.awake_since);
     field(4, x.boot);
+    field(5, x.death);
   }
 };
 
@@ -193,6 +202,12 @@ struct layout<record> {
     field(36, alternative<snapshot_retired>(x.change));
     field(37, alternative<egress_narrowed>(x.change));
     field(38, alternative<secret_updated>(x.change));
+    field(39, x.actor);
+    field(40, alternative<command_started>(x.change));
+    field(41, alternative<command_ended>(x.change));
+    field(42, alternative<history_noted>(x.change));
+    field(43, alternative<sandbox_observed>(x.change));
+    field(44, alternative<webhook_advanced>(x.change));
   }
 };
 

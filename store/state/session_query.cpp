@@ -6,17 +6,17 @@ namespace curfew::store {
 
 bool session_query::matches(const session_state& session) const {
   return (session.end ? ended && session.end->at > forgotten_until : live) &&
-         session.terms.ordinal <= newest && (!tenant || tenant == session.terms.tenant) &&
+         rank_of(session) <= newest && (!tenant || tenant == session.terms.tenant) &&
          (!agent_id || agent_id == session.terms.agent_id) &&
          (!user_id || user_id == session.terms.user_id.unboxed()) &&
          std::ranges::includes(session.terms.metadata, metadata) &&
          (!id_prefix || session.terms.id.text().starts_with(*id_prefix));
 }
 
-void page_builder::offer(const session_state& session) {
-  if (!wants(session.terms.ordinal))
+void page_builder::offer(std::uint64_t ordinal, const session_state& session) {
+  if (!wants(ordinal))
     return;
-  sessions_.emplace(session.terms.ordinal, session);
+  sessions_.emplace(ordinal, session);
   if (sessions_.size() > limit_)
     stop_at(sessions_.rbegin()->first);
 }

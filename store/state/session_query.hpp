@@ -22,7 +22,12 @@ struct session_query {
   /// The ordinal to start from, going down.
   std::uint64_t newest = std::numeric_limits<std::uint64_t>::max();
   std::size_t limit = 0;
+  /// The number of a session's end takes the place of its ordinal.
+  bool by_end = false;
 
+  [[nodiscard]] std::uint64_t rank_of(const session_state& session) const {
+    return by_end ? session.end_number() : session.terms.ordinal;
+  }
   [[nodiscard]] bool matches(const session_state& session) const;
 };
 
@@ -42,7 +47,7 @@ public:
   /// Whether a session with this ordinal could still make the page.
   [[nodiscard]] bool wants(std::uint64_t ordinal) const { return !next_ || ordinal > *next_; }
 
-  void offer(const session_state& session);
+  void offer(std::uint64_t ordinal, const session_state& session);
   void note_damaged(const session_id& id) { damaged_.insert(id); }
 
   /// Leaves this ordinal and all older ones to the next page.

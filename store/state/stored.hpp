@@ -35,6 +35,10 @@ struct progress {
   fleet_state fleet;
   /// Those that have ever had a session, beside `default`.
   std::vector<tenant_id> tenants;
+  /// Of all histories together.
+  std::optional<std::uint64_t> last_entry;
+  /// The last event that each has delivered.
+  std::map<std::string, std::uint64_t> webhooks;
 
   /// A number that no token or event of this store can have reached, even if it has lived on
   /// elsewhere: no store counts faster than once a microsecond. It stays below 2^53 until 2255.

@@ -3,8 +3,10 @@
 #pragma once
 
 #include "store/state/aggregate.hpp"
+#include "store/state/history.hpp"
 #include "store/state/layouts.hpp"
 #include "store/state/stored.hpp"
+#include "store/state/usage.hpp"
 
 namespace curfew::store {
 
@@ -17,6 +19,11 @@ BOOST_DESCRIBE_STRUCT(changed_session, (), (state, is_new, scheduled, new_signal
 BOOST_DESCRIBE_STRUCT(aggregate::bucket, (), (latest, before))
 BOOST_DESCRIBE_STRUCT(aggregate, (), (total, buckets))
 BOOST_DESCRIBE_STRUCT(item_aggregates, (), (item, types))
+BOOST_DESCRIBE_STRUCT(stored_entry, (), (entry, sealed))
+BOOST_DESCRIBE_STRUCT(command_pointer, (), (number, digest))
+BOOST_DESCRIBE_STRUCT(stored_sample, (), (at, use, interval))
+BOOST_DESCRIBE_STRUCT(usage_account, (), (tenant, agent_id, policy))
+BOOST_DESCRIBE_STRUCT(usage_row, (), (account, hour, rate_change, used))
 
 } // namespace curfew::store
 
@@ -40,6 +47,8 @@ struct layout<store::progress> {
     field(12, x.fleet.drained);
     field(13, x.fleet.warm);
     field(14, x.tenants);
+    field(15, x.last_entry);
+    field(16, x.webhooks);
   }
 };
 

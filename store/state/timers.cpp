@@ -95,7 +95,7 @@ bool needs_resuming(const session_state& session) {
 }
 
 bool was_interrupted(const session_state& session) {
-  if (session.has_plain_env() ||
+  if (session.has_plain_env() || !session.commands.empty() ||
       std::ranges::any_of(session.operations, &open_operation::is_in_sandbox))
     return true;
   if (!session.terms.limits.warn_before)

@@ -23,6 +23,9 @@ TEST_CASE("every operation whose row says so meets backpressure, and renewals do
   const auto held = test.ask(v1::acquire_lease{"held", "a", 1h});
   test.ask(v1::put_items{{{.id = "item"}}});
   const auto url = test.ask(v1::open_port{id, 80}).url;
+  test.stage.set_hook(std::string{sandbox_kind}, script::hook_behavior::hangs);
+  const auto running = test.post(v1::exec{.session_id = id, .command = {"make"}, .nonce = "n"});
+  test.stage.run();
   test.stage.stall(true);
   test.stage.advance(3s);
   const std::vector<v1::request> requests{v1::create_session{"agent"},
@@ -30,6 +33,7 @@ TEST_CASE("every operation whose row says so meets backpressure, and renewals do
                                           v1::start_operation{id},
                                           v1::attach_resource{id, "box", "one"},
                                           v1::exec{id, {"true"}},
+                                          v1::cancel_exec{id, "n"},
                                           v1::read_file{id, "/f"},
                                           v1::write_file{id, "/f"},
                                           v1::list_directory{id, "/"},

@@ -54,6 +54,7 @@ struct victim {
            json::write(ask_as(test, owner, v1::list_keys{})) +
            json::write(ask_as(test, owner, v1::list_snapshots{})) +
            json::write(ask_as(test, owner, v1::list_secrets{})) +
+           json::write(ask_as(test, owner, v1::list_history{session})) +
            json::write(ask_as(test, owner, v1::list_tenants{})) +
            json::write(ask_as(test, owner, v1::get_preference{"same"})) +
            json::write(v1::event_page{ask_as(test, owner, v1::list_events{}).events});

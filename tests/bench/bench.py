@@ -14,6 +14,7 @@ import containers
 import coordination
 import copies
 import egress
+import histories
 import expiry
 import lateness
 import overload
@@ -33,7 +34,7 @@ BENCHMARKS = {
     "recommendations": recommendations.movielens, "dot": recommendations.dot_products,
     "cluster": replication.measure, "cliffs": cliffs.measure, "sandboxes": containers.measure,
     "density": containers.measure_density, "builtin": builtin.measure, "tenants": tenants.measure,
-    "snapshots": copies.measure, "egress": egress.measure,
+    "snapshots": copies.measure, "egress": egress.measure, "history": histories.measure,
 }
 
 

@@ -63,9 +63,9 @@ class Sandbox:
         self.daemon, self.client = daemon, daemon.connect()
         self.path = path or daemon.create(policy=policy)
 
-    def run(self, *command: str) -> str:
+    def run(self, *command: str, nonce: str | None = None) -> str:
         result = self.client.call("POST", f"{self.path}/exec",
-                                  {"command": command or ["/bin/true"]})
+                                  {"command": command or ["/bin/true"], "nonce": nonce})
         require(result.json.get("exit_code") == 0, "a command failed")
         return str(result["stdout"])
 
@@ -111,6 +111,9 @@ def compare(name: str, ours: Callable[[], float], theirs: Callable[[], float], r
 def measure_calls(name: str, engine: Engine, daemon: Daemon, rounds: int) -> None:
     box, bare = Sandbox(daemon), Bare(engine)
     compare(f"Command / {name}", lambda: timed(box.run), lambda: timed(bare.run), rounds)
+    compare(f"Command with a nonce / {name}",
+            lambda: timed(lambda: box.run(nonce=str(time.monotonic_ns()))),
+            lambda: timed(bare.run), rounds)
     compare(f"Small file / {name}", lambda: timed(box.write), lambda: timed(bare.write), rounds)
     compare(f"Create to first answer / {name}", lambda: first_answer(lambda: Sandbox(daemon)),
             lambda: first_answer(lambda: Bare(engine)), rounds, calls=4)

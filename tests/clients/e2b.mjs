@@ -88,7 +88,10 @@ const scenarios = {
     } else await box.commands.sendStdin(first.pid, "more");
     await box.commands.closeStdin(first.pid);
     assert.equal((await second.wait()).stdout, "hello Ada\nmore");
-    await assert.rejects(box.commands.connect(first.pid), sdk.NotFoundError);
+    const failed = await box.commands.run("exit 7", { background: true });
+    await assert.rejects(failed.wait());
+    await assert.rejects((await box.commands.connect(failed.pid)).wait(), { exitCode: 7 });
+    await assert.rejects(box.commands.connect(999_999), sdk.NotFoundError);
 
     const flood = await box.commands.run("read; head -c 5000000 /dev/zero; touch /done", { background: true, stdin: true });
     await flood.disconnect();

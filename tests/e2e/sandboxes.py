@@ -1,7 +1,13 @@
 """Fixtures for a daemon with an engine, and a session's sandbox as a test sees it."""
 
 import base64
+import os
 import random
+import re
+import signal
+import subprocess
+from contextlib import suppress
+from pathlib import Path
 from urllib.parse import urlencode
 
 import pytest
@@ -30,6 +36,7 @@ class Box:
         self.path = path or daemon.create(policy=policy, **fields)
         self.id = self.path.rpartition("/")[2]
         self.container = self.session()["sandbox"]["container"]
+        self.host_name = None
 
     def call(self, method, route, body=None, **query):
         return self.daemon.call(method, f"{self.path}/{route}?{urlencode(query)}", body)
@@ -43,6 +50,29 @@ class Box:
     def changes(self):
         events = self.daemon.call("GET", f"/v1/events?session_id={self.id}")["events"]
         return [one["type"][8:] for one in events if one["type"].startswith("sandbox.")]
+
+    def history(self, kind=None, **query):
+        page = self.call("GET", "history", **{"type": kind} if kind else {}, **query)
+        rest = page["next_cursor"] and self.history(kind, **{**query, "cursor": page["next_cursor"]})
+        return page["entries"] + (rest or [])
+
+    def learn_host_name(self):
+        self.host_name = self.file("GET", "/proc/sys/kernel/hostname").body.decode().strip()
+
+    def first_process_file(self, name):
+        """In /proc, as seen from outside. The first call needs the daemon."""
+        if not self.host_name:
+            self.learn_host_name()
+        for process in Path("/proc").glob("[0-9]*"):
+            with suppress(OSError):
+                if (re.search(r"NSpid:.*\t\d+\t1\n", (process / "status").read_text())
+                        and subprocess.getoutput(f"nsenter --uts={process}/ns/uts uname -n")
+                        == self.host_name):
+                    return process / name
+        raise LookupError("the sandbox has no first process")
+
+    def kill_from_outside(self):
+        os.kill(int(self.first_process_file("").name), signal.SIGKILL)
 
     def begin(self, script, **fields):
         return self.daemon.connect().send("POST", f"{self.path}/exec",

@@ -1,67 +1,12 @@
-"""The dashboard, in headless Chromium."""
+"""The dashboard's lists, in a browser."""
 
-import os
-import shutil
-
-import pytest
-from selenium import webdriver
-from selenium.webdriver.chrome.service import Service
-from selenium.webdriver.common.by import By
-
+from browser import HOSTILE
 from harness import eventually
 from peers import creates
 from sandboxes import Box
-from teams import Caller
+from teams import Caller, with_engine
 
-pytest_plugins = ["sandboxes", "teams"]
-
-HOSTILE = '<img src=x onerror="document.title=1">'
-
-
-class Page:
-    def __init__(self, driver):
-        self.driver = driver
-
-    def open(self, daemon, view=""):
-        self.driver.get("about:blank")
-        self.driver.get(f"{daemon.url}/#{view}")
-
-    def find(self, selector):
-        return self.driver.find_element(By.CSS_SELECTOR, selector)
-
-    def text(self, selector):
-        return self.find(selector).text
-
-    def rows(self):
-        return self.driver.execute_script("""
-            const names = [...document.querySelectorAll("th")].map((th) => th.textContent);
-            return [...document.querySelectorAll("tbody tr")].map((tr) =>
-                Object.fromEntries([...tr.cells].map((td, i) => [names[i], td.textContent])));""")
-
-    def column(self, heading):
-        return [row.get(heading) for row in self.rows()]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    options = webdriver.ChromeOptions()
-    options.binary_location = shutil.which("chromium")
-    for flag in ["headless", "disable-gpu", "disable-quic", "no-first-run", "disable-sync",
-                 "disable-background-networking", "disable-component-update",
-                 "window-size=1280,900",
-                 "host-resolver-rules=MAP *.localhost 127.0.0.1, "
-                 "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-                 *["no-sandbox"] * (os.geteuid() == 0)]:
-        options.add_argument(f"--{flag}")
-    with webdriver.Chrome(service=Service(shutil.which("chromedriver")), options=options) as driver:
-        yield driver
-
-
-@pytest.fixture
-def page(browser):
-    yield Page(browser)
-    browser.get("about:blank")
-    assert [entry for entry in browser.get_log("browser") if entry["source"] != "network"] == []
+pytest_plugins = ["browser", "sandboxes", "teams"]
 
 
 def test_sessions_count_down_are_filtered_and_can_be_closed(daemon, page):
@@ -81,10 +26,13 @@ def test_sessions_count_down_are_filtered_and_can_be_closed(daemon, page):
     page.find("[name=id]").clear()
     page.find("[name=agent_id]").send_keys(HOSTILE)
     eventually(lambda: page.column("Agent") == [HOSTILE])
-    page.find("td.id button").click()
-    eventually(lambda: path.split("/")[-1] in page.text("#details pre"))
-    page.find("#details button").click()
+    page.find("td.id a").click()
+    eventually(lambda: f"k = {HOSTILE}" in page.text("#session dl"))
+    page.driver.back()
+    page.driver.refresh()
+    eventually(lambda: page.column("Agent") == [HOSTILE])
     for button, state in ("[autofocus]", "active"), (".danger", "ended"):
+        eventually(page.find("td.action button").is_enabled)
         page.find("td.action button").click()
         page.find("#closing input").send_keys(HOSTILE)
         page.find(f"#closing {button}").click()
@@ -170,6 +118,7 @@ def test_a_tenant_sees_its_own_sessions_leases_and_quotas(start, page, access):
     page.find("[name=token]").send_keys(Caller(daemon, "red").token + "\n")
     eventually(lambda: page.column("Agent") == ["ann"])
     assert page.text("#count output") == "1"
+    assert page.text("#caller") == "Signed in as the tenant red"
     page.find("[href='#leases']").click()
     eventually(lambda: page.column("Key") == ["k"] and page.column("Agent") == ["ann"])
     page.find("[href='#tenants']").click()
@@ -185,22 +134,6 @@ def test_a_standby_points_to_the_leader_and_then_takes_over(make_cluster, page):
     assert page.text("#role") == "standby"
     leader.stop()
     eventually(lambda: page.text("#role") == "leader" and page.column("Agent") == ["survivor"])
-
-
-def test_a_sessions_processes_show_their_output_as_it_comes(any_box, page):
-    process = any_box.spawn(f"echo '{HOSTILE}'; cat", stdin=True)
-    page.open(any_box.daemon)
-    eventually(lambda: page.column("Sandbox") == ["Processes"])
-    before = any_box.session()["last_activity_at"]
-    page.driver.find_element(By.XPATH, "//button[text()='Processes']").click()
-    eventually(lambda: page.text("#processes pre") == HOSTILE)
-    assert any_box.session()["last_activity_at"] == before
-    for piece in b"\x1b[31m\xc3", b"\xa9":
-        process.call("POST", "input", piece)
-    process.call("POST", "input", close="true")
-    eventually(lambda: page.text("#processes pre") == HOSTILE + "\né")
-    eventually(lambda: page.text("#processes option").endswith("(exit code 0)"))
-    assert not page.driver.find_elements(By.CSS_SELECTOR, "#processes img")
 
 
 INTRUSIONS = """
@@ -246,5 +179,87 @@ def test_engines_show_their_use_and_can_be_drained(any_box, page):
     page.find("a[href='#engines']").click()
     eventually(lambda: page.column("State") == ["up"])
     assert (page.column("Suspended"), page.column("CPUs")) == (["1"], ["1.5"])
-    page.find("td.action button").click()
-    eventually(lambda: page.column("State") == ["drained"])
+    page.point_at(page.button("Drain")).click().pause(0.2).click().perform()
+    eventually(lambda: page.column("State") == ["drained"] and page.button("Undrain").is_enabled())
+    assert any_box.daemon.call("GET", "/v1/engines")["engines"][0]["state"] == "drained"
+
+
+def test_leases_that_have_expired_hide_none_that_is_held(start, page):
+    daemon = start('sweeper.mode = "on_access"')
+    for number in range(60):
+        daemon.call("POST", "/v1/leases/acquire", {"key": f"a{number}", "owner": "o", "ttl_ms": 1})
+    daemon.call("POST", "/v1/leases/acquire", {"key": "z", "owner": "o", "ttl_ms": 600_000})
+    page.open(daemon, "leases")
+    eventually(lambda: page.column("Key") == ["z"])
+    assert len(daemon.call("GET", "/v1/leases/held?limit=25")["leases"]) == 1
+
+
+def test_an_outcome_is_in_view_tells_a_failure_apart_and_goes_away(daemon, page):
+    for _ in range(60):
+        daemon.create(agent_id="a" * 256, user_id="u" * 256)
+    page.open(daemon)
+    eventually(lambda: len(page.rows()) == 25)
+    assert page.is_on_screen(page.button("Close"))
+    ids = [one["id"][:8] for one in daemon.call("GET", "/v1/sessions")["sessions"]]
+    page.point_at(page.find("#next")).click().pause(0.2).click().perform()
+    eventually(lambda: page.column("Session") == ids[25:50])
+    for is_down in False, True:
+        page.find("tr:not([inert]) td.action button:enabled").click()
+        if is_down:
+            daemon.kill()
+        page.find("#closing .danger").click()
+        eventually(lambda: ("Close failed" if is_down else "has ended") in page.text("#outcome"))
+        assert page.is_on_screen(page.find("#outcome"))
+        assert page.find("#outcome").get_attribute("role") == ("alert" if is_down else "status")
+        eventually(lambda: is_down or not page.text("#outcome"))
+
+
+def test_no_row_moves_under_the_pointer_and_ended_ones_go_by_their_end(daemon, page):
+    paths = [daemon.create(agent_id=name) for name in "abc"]
+    page.open(daemon)
+    eventually(lambda: page.column("Agent") == list("cba"))
+    page.point_at(page.find("tbody tr:last-child")).perform()
+    daemon.call("DELETE", paths[2])
+    daemon.create(agent_id="d")
+    eventually(lambda: page.column("Agent") == list("cbad"))
+    page.point_at(page.find("h1")).perform()
+    eventually(lambda: page.column("Agent") == list("dba"))
+    daemon.call("DELETE", paths[0])
+    page.find("[href='#ended']").click()
+    eventually(lambda: page.column("Agent") == list("ac"))
+
+
+def test_a_retry_tells_what_came_of_it_and_an_error_is_shown_whole(start, page):
+    daemon = start(f"""resources.dir = {{ remove = ["sh", "-c", "echo {"x " * 150}CAUSE >&2; false"], \
+        id_pattern = ".+", retry_delay = "1h", max_retry_delay = "1h" }}""")
+    daemon.call("DELETE", daemon.create(resources=[{"kind": "dir", "id": name} for name in "ab"]))
+    page.open(daemon, "cleanups")
+    eventually(lambda: page.column("Failed attempts") == ["1", "1"])
+    assert page.driver.execute_script(
+        "return arguments[0].scrollWidth <= arguments[0].clientWidth", page.find(".sentence span"))
+    page.point_at(page.button("Retry")).double_click().perform()
+    eventually(lambda: page.text("#outcome").startswith("Retry failed"))
+    assert "CAUSE" in page.text("#outcome")
+    assert [one["attempts"] for one in daemon.cleanups()] == [2, 1]
+    daemon.reload("")
+    eventually(page.button("Retry").is_enabled)
+    page.button("Retry").click()
+    eventually(lambda: "No attempt can be made" in page.text("#outcome"))
+
+
+def test_snapshots_keys_and_usage_are_listed_and_can_be_ended(one_engine, start, access, page):
+    red = Caller(start(with_engine(one_engine.socket, access)), "red")
+    made = red("POST", "/v1/sessions", {"agent_id": "ann", "policy": "box"})
+    red("POST", made.headers["Location"] + "/snapshots", {"name": "ready"})
+    _, own = red.key(role="tenant", name=HOSTILE)
+    page.open(red.daemon, "usage?by=agent")
+    eventually(page.find("[name=token]").is_displayed)
+    page.find("[name=token]").send_keys(own.token + "\n")
+    eventually(lambda: [(row["Tenant"], row["Of"]) for row in page.rows()] == [("red", "ann")])
+    assert page.text("#caller") == f"Signed in as the tenant red, with the key {HOSTILE}"
+    for view, name in ("snapshots", "ready"), ("keys", HOSTILE):
+        page.find(f"[href='#{view}']").click()
+        eventually(lambda: page.column("Name") == [name])
+        page.find("td.action button").click()
+        page.find("#closing .danger").click()
+        eventually(lambda: not red("GET", f"/v1/{view}")[view])

@@ -153,9 +153,9 @@ def test_the_address_that_was_checked_is_the_one_that_is_dialled(builtin, sites)
 
 def test_no_rule_reaches_the_listeners_of_the_daemon_or_an_engine(builtin, sites):
     with socket.create_server(("127.0.0.1", 0)) as free:
-        daemon = sites.start(builtin, ["127.0.0.0/8:*", "localhost:*", f"{OWN}:*", "*:*"], more=f"""
-            engines.far = {{ url = "https://engine.example.com:22", ca = "root.pem" }}
-            policies.far.sandbox = {{ image = "none", engines = ["far"] }}""",
+        daemon = sites.start(builtin, ["127.0.0.0/8:*", "localhost:*", f"{OWN}:*", "*:*"], more="""
+            engines.far = { url = "https://engine.example.com:22", ca = "root.pem" }
+            policies.far.sandbox = { image = "none", engines = ["far"] }""",
                              sandbox='engines = ["default"]')
         box = sites.box()
         for port in daemon.port, daemon.caf_port, daemon.preview_port:

@@ -102,6 +102,9 @@ def use_sandbox(call, one):
     call("create_snapshot", name="ready", start=["true"], **one)
     call("fork_session", count=2, **one)
     call("set_egress", allow=[], **one)
+    call("cancel_exec", nonce="none", **one)
+    assert call("list_history", **one)["entries"] and call("get_usage", by="day")["usage"]
+    eventually(lambda: call("list_samples", **one)["samples"])
     call("put_secret", name="key", value="value", hosts=["example.com"], ttl_ms=60_000)
     assert call("list_secrets")["secrets"]
     call("delete_secret", name="key")

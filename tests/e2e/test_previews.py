@@ -113,7 +113,7 @@ def test_what_goes_wrong_is_told_in_plain_text_and_is_not_activity(any_box):
     silent = any_box.call("POST", "ports", {"port": 9})["url"]
     before = any_box.session()["last_activity_at"]
     answer = Visitor(silent).ask()
-    assert (answer.status, answer.body) == (502, b"nothing in the sandbox listens on port 9\n")
+    assert (answer.status, answer.body) == (502, b"the sandbox is not listening on this port\n")
     assert any_box.session()["last_activity_at"] == before
     label = silent.removeprefix("http://")
     for url in "http://" + "ab"[label[0] == "a"] + label[1:], "http://" + label.partition(".")[2]:

@@ -51,7 +51,7 @@ public:
   /// The daemon is gone. What it had sent may take effect, now or after its successor has begun.
   void forget_daemon();
 
-  void begin_term(store_id, std::uint64_t, alert_listener) override {}
+  void begin_term(store_id, std::uint64_t, listener) override {}
   void describe(const engine_settings& engine,
                 completion<or_problem<engine_description>> done) override;
   void list_containers(const engine_settings& engine,

@@ -115,11 +115,11 @@ TEST_CASE("what version 3 has added keeps its bytes") {
   pinned("checkpoint::session::3", store::encode(partial));
   partial.terms.sandbox = sandbox_terms{.spec = {.sudo = {false}}};
   pinned("checkpoint::session::sudo", store::encode(partial));
-  pinned("log::3", store::encode(batch{
-                       .records = {{{}, env_sealed{"s"}},
-                                   {{}, counters_raised{1, true}},
-                                   {{}, sandbox_moved{"e", {"n", {1, 2}}}},
-                                   {{}, sandbox_changed{.cause = restart_cause{"c", "d"}}}}}));
+  pinned("log::3",
+         store::encode(batch{.records = {{{}, env_sealed{"s"}},
+                                         {{}, counters_raised{1, true}},
+                                         {{}, sandbox_moved{"e", {"n", {1, 2}}}},
+                                         {{}, sandbox_changed{.cause = death_cause{"c", "d"}}}}}));
 }
 
 namespace curfew::guest {

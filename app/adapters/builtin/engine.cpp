@@ -148,8 +148,18 @@ public:
   task<> install_guest(container_ref&) override { co_return; }
 
   task<sandboxes::inspection> inspect(container_ref& container) override {
-    const auto state = co_await act(container, action::inspect);
-    co_return inspection_of(state);
+    auto given = co_await act(container, action::inspect);
+    co_return sandboxes::inspection{given.containers[0].state, std::move(given.death)};
+  }
+
+  task<std::optional<resource_use>> measure(container_ref& container) override {
+    auto given = co_await act(container, action::measure);
+    co_return std::move(given.use);
+  }
+
+  task<std::optional<bool>> has_run_out_of_memory(container_ref& container) override {
+    const auto use = co_await measure(container);
+    co_return use && use->memory_kills > 0U;
   }
 
   task<std::optional<std::uint64_t>> disk_usage(container_ref&) override { co_return std::nullopt; }
@@ -243,11 +253,6 @@ private:
     co_return std::move(given.piece).value_or("");
   }
 
-  static sandboxes::inspection inspection_of(container_state state) {
-    return {state, state == container_state::frozen ? "the container has been paused"
-                                                    : "the container has died"};
-  }
-
   task<engine::answer> ask(engine::call wanted, call_connection& open, duration longest_silence,
                            piece_source upload) {
     const bool only_reads = std::holds_alternative<engine::describe>(wanted);
@@ -270,7 +275,7 @@ private:
   }
 
   /// Throws `not_running` if the container is absent from the engine that made it.
-  task<container_state> act(container_ref& container, engine::act wanted, call_connection& open) {
+  task<engine::answer> act(container_ref& container, engine::act wanted, call_connection& open) {
     wanted.session = container.session;
     wanted.id = container.id;
     const bool may_move_memory = wanted.action == action::hibernate ||
@@ -279,13 +284,13 @@ private:
         wanted, open, may_move_memory ? time_for_an_image : route_.settings.timeout, nullptr);
     if (!given.containers.empty()) {
       container.id = given.containers[0].id;
-      co_return given.containers[0].state;
+      co_return given;
     }
     sandboxes::require_own_engine(container, given.engine.identity, route_.settings);
     throw sandboxes::removed_by_others();
   }
 
-  task<container_state> act(container_ref& container, action step) {
+  task<engine::answer> act(container_ref& container, action step) {
     call_connection open{io_};
     const engine::act wanted{step};
     co_return co_await act(container, wanted, open);
@@ -293,9 +298,10 @@ private:
 
   task<stream_ptr> reach(container_ref& container, engine::act wanted) {
     auto open = std::make_unique<call_connection>(io_);
-    if (const auto state = co_await act(container, wanted, *open);
-        state != container_state::running)
-      throw sandboxes::not_running{state, inspection_of(state).cause};
+    const auto given = co_await act(container, wanted, *open);
+    if (const sandboxes::inspection found{given.containers[0].state};
+        found.state != container_state::running)
+      throw sandboxes::not_running{found.state, found.description()};
     co_return open;
   }
 

@@ -1,5 +1,6 @@
 #include "app/adapters/docker/engine.hpp"
 
+#include "app/adapters/docker/accounting.hpp"
 #include "app/adapters/docker/definitions.hpp"
 #include "app/adapters/docker/images.hpp"
 #include "app/adapters/docker/snapshots.hpp"
@@ -46,6 +47,13 @@ std::set<std::string> volumes_of(const boost::json::value& described) {
       if (text_at(mount, "/Type") == "volume")
         names.insert(text_at(mount, "/Name"));
   return names;
+}
+
+container_state state_in(const boost::json::value& described) {
+  if (value_at(described, "/State/Paused") == true)
+    return container_state::frozen;
+  return value_at(described, "/State/Running") == true ? container_state::running
+                                                       : container_state::stopped;
 }
 
 class engine final : public sandboxes::backend {
@@ -171,21 +179,32 @@ public:
   }
 
   task<sandboxes::inspection> inspect(container_ref& container) override {
-    auto details = co_await details_of(container);
-    // Podman has yet to unmount it, and would do that amid the next start.
-    for (int tries = 0; tries < 100 && text_at(details, "/State/Status") == "stopped"; ++tries) {
-      co_await pause_for(std::chrono::milliseconds{20});
-      details = co_await details_of(container);
-    }
-    sandboxes::inspection found;
-    if (value_at(details, "/State/Paused") == true)
-      found = {container_state::frozen, "the container has been paused"};
-    else if (value_at(details, "/State/Running") != true)
-      found = {container_state::stopped,
-               fmt::format("the container has died with exit code {}{}",
-                           serialize(value_at(details, "/State/ExitCode")),
-                           value_at(details, "/State/OOMKilled") == true ? ", out of memory" : "")};
+    auto details = co_await settled_details_of(container);
+    sandboxes::inspection found{state_in(details)};
+    if (found.state == container_state::stopped && !facts_)
+      co_await learn_facts();
+    if (found.state == container_state::stopped)
+      found.death = co_await cause_of_death(api_, std::move(details), facts_.value().is_podman);
     co_return found;
+  }
+
+  task<std::optional<resource_use>> measure(container_ref& container) override {
+    if (auto use = measure_again(container))
+      co_return use;
+    auto details = co_await details_of(container);
+    if (state_in(details) == container_state::stopped)
+      co_return std::nullopt;
+    co_return co_await docker::measure(api_, container, std::move(details));
+  }
+
+  task<std::optional<bool>> has_run_out_of_memory(container_ref& container) override {
+    if (!api_.settings().url.socket.empty())
+      if (const auto use = co_await measure(container); use && use->memory_kills)
+        co_return use->memory_kills > 0U;
+    if (!facts_ || facts_->is_podman)
+      co_return std::nullopt;
+    auto details = co_await details_of(container);
+    co_return co_await docker::has_run_out_of_memory(api_, std::move(details));
   }
 
   task<> freeze(container_ref& container) override {
@@ -199,13 +218,13 @@ public:
   task<> stop(container_ref& container) override {
     const auto kill_at = steady::now() + std::chrono::seconds{2};
     const auto give_up_at = kill_at + api_.settings().timeout;
-    for (auto found = co_await inspect(container); found.state != container_state::stopped;
-         found = co_await inspect(container)) {
+    for (auto found = co_await state_of(container); found != container_state::stopped;
+         found = co_await state_of(container)) {
       if (steady::now() > give_up_at)
         throw failure{"the engine has not stopped the container"};
-      if (found.state == container_state::frozen)
+      if (found == container_state::frozen)
         co_await thaw(container);
-      if (found.state == container_state::frozen || steady::now() > kill_at)
+      if (found == container_state::frozen || steady::now() > kill_at)
         co_await leave(container_state::running, container, "/kill");
       co_await pause_for(std::chrono::milliseconds{40});
     }
@@ -306,13 +325,28 @@ private:
     co_return answer.require_success("inspect the container").json();
   }
 
+  task<boost::json::value> settled_details_of(container_ref& container) {
+    auto details = co_await details_of(container);
+    // Podman has yet to unmount it, and would do that amid the next start.
+    for (int tries = 0; tries < 100 && text_at(details, "/State/Status") == "stopped"; ++tries) {
+      co_await pause_for(std::chrono::milliseconds{20});
+      details = co_await details_of(container);
+    }
+    co_return details;
+  }
+
+  task<container_state> state_of(container_ref& container) {
+    const auto details = co_await settled_details_of(container);
+    co_return state_in(details);
+  }
+
   /// The engines refuse an action in different ways if the container is not in that state.
   task<> leave(container_state state, container_ref& container, std::string action) {
     co_await require_id(container);
     const auto answer = co_await api_.call("POST", path_of(container, action));
     if (answer.succeeded())
       co_return;
-    if (const auto found = co_await inspect(container); found.state == state)
+    if (const auto found = co_await state_of(container); found == state)
       answer.require_success(action.substr(1) + " the container");
   }
 

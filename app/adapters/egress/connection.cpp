@@ -1,6 +1,5 @@
 #include "app/adapters/egress/connection.hpp"
 
-#include "actors/runtime/logging.hpp"
 #include "app/formats/text/printable.hpp"
 
 #include <re2/re2.h>
@@ -21,8 +20,8 @@ destination destination_in(const std::string& text) {
 } // namespace
 
 connection::connection(const asio::any_io_executor& thread, std::shared_ptr<dialer> through,
-                       std::shared_ptr<inner_stream> inside, std::string label)
-    : thread_{thread}, dialer_{std::move(through)}, label_{std::move(label)},
+                       std::shared_ptr<inner_stream> inside, recorder record)
+    : thread_{thread}, dialer_{std::move(through)}, record_{std::move(record)},
       inside_{std::move(inside)}, client_{inside_} {}
 
 task<> connection::serve(std::optional<std::string> redirected, std::optional<refusal> obstacle) {
@@ -48,11 +47,11 @@ task<> connection::serve(std::optional<std::string> redirected, std::optional<re
 
 task<> connection::route(std::optional<std::string> redirected) {
   if (redirected)
-    co_return co_await tunnel(destination_in(*redirected));
+    co_return co_await tunnel(wanted_.emplace(destination_in(*redirected)));
   const auto first = co_await read_request();
   if (!first || first->method != "CONNECT")
     co_return co_await forward_requests(first, std::nullopt);
-  const auto server = destination_in(first->target);
+  const auto server = wanted_.emplace(destination_in(first->target));
   // Through the operator's proxy, that takes no tunnel.
   if (dialer_->given().settings.proxy && server.port == 80)
     dialer_->check(server);
@@ -64,7 +63,7 @@ task<> connection::route(std::optional<std::string> redirected) {
 
 /// In the protocol that the program turns out to speak. One that waits for its server gets a line.
 task<> connection::refuse(refusal cause, bool speaks_http) {
-  log(cause.what());
+  log("connect", &cause);
   if (has_answered_)
     throw cause;
   if (outside_)
@@ -87,10 +86,11 @@ task<> connection::dial(destination server, bool is_plain_http) {
     throw std::runtime_error{"the connection has ended"};
   if (outside_)
     outside_->stream->abort();
-  outside_ = outbound{std::move(server), std::make_shared<tcp_stream>(thread_)};
+  wanted_ = server;
+  outside_ = outbound{std::move(server), std::make_shared<tcp_stream>(thread_, dialer_->traffic)};
   server_ = outside_->stream;
   co_await dialer_->connect(outside_.value(), is_plain_http);
-  log("allowed");
+  log("connect");
 }
 
 task<bool> connection::read_more() {
@@ -123,8 +123,10 @@ void connection::check_again() {
     dialer_->check(*outside_);
     if (!secrets_.empty() && secrets_ != secrets_for(outside_->server, dialer_->given()))
       throw refusal{refusal::forbidden, "its secrets have changed"};
-  } catch (const std::exception& cause) {
-    log(cause.what());
+  } catch (const refusal& cause) {
+    log("cut", &cause);
+    abort();
+  } catch (const std::exception&) {
     abort();
   }
 }
@@ -137,12 +139,18 @@ void connection::abort() {
     outside_->stream->abort();
 }
 
-void connection::log(std::string_view outcome) const {
-  if (logging::enabled(logging::level::debug))
-    logging::write(logging::level::debug, "egress",
-                   {{"session_id", label_},
-                    {"to", outside_ ? outside_->server.text() : ""},
-                    {"outcome", std::string{outcome}}});
+void connection::log(std::string_view action, const refusal* cause) const {
+  constexpr std::size_t longest_reason = 400;
+  auto entry = principal{"sandbox"}.did("egress", action);
+  if (wanted_) {
+    entry.host = wanted_->host.text;
+    entry.port = wanted_->port;
+  }
+  // The rules have let one through that its server does not take.
+  entry.allowed = cause == nullptr || cause->status == refusal::unreachable;
+  entry.reason =
+      cause != nullptr ? printable(cause->reason().substr(0, longest_reason)) : "a rule allows it";
+  record_(std::move(entry));
 }
 
 } // namespace curfew::egress

@@ -2,6 +2,7 @@
 
 #include "app/adapters/egress/dialer.hpp"
 #include "app/adapters/egress/headers.hpp"
+#include "messages/history.hpp"
 
 namespace curfew::egress {
 
@@ -9,9 +10,11 @@ namespace curfew::egress {
 /// plain HTTP to a proxy, and TLS to a secret's host, are forwarded request by request.
 class connection : public std::enable_shared_from_this<connection> {
 public:
-  /// `label` names its session in the log.
+  using recorder = std::function<void(v1::history_entry)>;
+
+  /// `record` gets each decision about it.
   connection(const asio::any_io_executor& thread, std::shared_ptr<dialer> through,
-             std::shared_ptr<inner_stream> inside, std::string label);
+             std::shared_ptr<inner_stream> inside, recorder record);
 
   /// A connection that has been redirected comes with where it was to go, as "HOST:PORT". Any other
   /// speaks as to a proxy. With an `obstacle`, it is only told of that. Throws nothing.
@@ -31,7 +34,8 @@ private:
   void in_background(task<> work);
   /// For a task that reads from the program, which no other may meanwhile.
   task<> as_reader(task<> work);
-  void log(std::string_view outcome) const;
+  /// Without a refusal, it has been made.
+  void log(std::string_view action, const refusal* cause = nullptr) const;
 
   // connection_tunnel.cpp
   task<> tunnel(destination server);
@@ -57,7 +61,9 @@ private:
 
   asio::any_io_executor thread_;
   std::shared_ptr<dialer> dialer_;
-  std::string label_;
+  recorder record_;
+  /// Where it has last asked to go.
+  std::optional<destination> wanted_;
   std::shared_ptr<inner_stream> inside_;
   std::optional<outbound> outside_;
   /// The same two, or TLS on top of them.

@@ -27,6 +27,9 @@ public:
   /// Null unless the session has secrets.
   [[nodiscard]] const authority* issuer() const { return issuer_ ? &*issuer_ : nullptr; }
 
+  /// The bytes of all its connections, both ways, until somebody takes them.
+  const std::shared_ptr<std::uint64_t> traffic = std::make_shared<std::uint64_t>();
+
   void check(const destination& server) const;
   /// With today's rules.
   void check(const outbound& open) const;

@@ -46,6 +46,7 @@ task<std::string> tcp_stream::read() {
   for (;;) {
     error_code error;
     const auto count = socket_.read_some(asio::buffer(piece), error);
+    *traffic_ += count;
     if (!error || error == asio::error::eof)
       co_return std::string{piece.data(), count};
     if (error != asio::error::would_block)
@@ -55,6 +56,7 @@ task<std::string> tcp_stream::read() {
 }
 
 task<> tcp_stream::write(std::string bytes) {
+  *traffic_ += bytes.size();
   co_await write_bytes(socket_, bytes);
 }
 

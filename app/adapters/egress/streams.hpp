@@ -39,7 +39,9 @@ public:
 
 class tcp_stream final : public byte_stream {
 public:
-  explicit tcp_stream(const asio::any_io_executor& thread) : socket_{thread}, timer_{thread} {}
+  /// `traffic` counts its bytes.
+  tcp_stream(const asio::any_io_executor& thread, std::shared_ptr<std::uint64_t> traffic)
+      : socket_{thread}, timer_{thread}, traffic_{std::move(traffic)} {}
 
   /// It may be tried again with another address.
   task<> connect(ip_address address, std::uint16_t port);
@@ -61,6 +63,7 @@ public:
 private:
   asio::ip::tcp::socket socket_;
   asio::steady_timer timer_;
+  std::shared_ptr<std::uint64_t> traffic_;
   std::string unread_;
   bool is_aborted_ = false;
 };
@@ -68,13 +71,18 @@ private:
 /// Why a connection or a request goes no further, in words for the program that has made it.
 class refusal : public std::runtime_error {
 public:
+  static constexpr std::string_view prefix = "Curfew's gateway: ";
   static constexpr int malformed = 400;
   static constexpr int forbidden = 403;
   static constexpr int unreachable = 502;
   static constexpr int too_many = 503;
 
   refusal(int http_status, const std::string& reason)
-      : std::runtime_error{"Curfew's gateway: " + reason}, status{http_status} {}
+      : std::runtime_error{std::string{prefix} + reason}, status{http_status} {}
+
+  [[nodiscard]] std::string_view reason() const {
+    return std::string_view{what()}.substr(prefix.size());
+  }
 
   [[nodiscard]] std::string as_http() const;
 

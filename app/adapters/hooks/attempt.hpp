@@ -1,8 +1,9 @@
-// One attempt to remove a resource. Both ways block, and return the cause if they fail.
+// One attempt to remove a resource, or to deliver events. Each blocks, and returns the cause if it
+// fails.
 
 #pragma once
 
-#include "messages/pending_cleanup.hpp"
+#include "messages/internal.hpp"
 
 #include <stop_token>
 
@@ -22,5 +23,9 @@ std::optional<std::string> run_command(const pending_cleanup& owed, const resour
 
 std::optional<removal_failure> call_webhook(const pending_cleanup& owed, const resource_kind& kind,
                                             const std::stop_token& stop);
+
+/// One after the other, up to the first that fails.
+delivery_result deliver_events(const event_webhook& to, const store_id& from,
+                               const std::vector<v1::event>& events, const std::stop_token& stop);
 
 } // namespace curfew::hooks

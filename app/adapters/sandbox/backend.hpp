@@ -51,6 +51,15 @@ struct container_ref {
   bool hibernates = false;
   /// A create fills it in.
   std::optional<std::string> image_id;
+
+  struct local_cgroup {
+    std::string name;
+    /// These two as `resource_use::run`: the cgroup's own, and the engine's for it.
+    std::string instance;
+    std::string run;
+  };
+  /// For the back end, if it has found that on this machine.
+  std::optional<local_cgroup> cgroup;
 };
 
 /// What a container is to be made with.
@@ -65,8 +74,15 @@ struct container_order {
 
 struct inspection {
   container_state state = container_state::running;
-  /// Why it does not run, as a sentence.
-  std::string cause;
+  /// If it has stopped. An engine need not know whether it was told to.
+  std::optional<death_cause> death;
+
+  /// For one that does not run.
+  [[nodiscard]] std::string description() const {
+    if (state == container_state::frozen)
+      return "the container has been paused";
+    return death ? death->detail : "the container has died";
+  }
 };
 
 /// Whether no other node can be leading. A back end asks just before each request that changes
@@ -103,6 +119,12 @@ public:
 
   /// Like any call, it throws `not_running` if the container has been removed.
   virtual task<inspection> inspect(container_ref& container) = 0;
+
+  /// Nothing if it has no processes, and the engine has nothing left of its last run.
+  virtual task<std::optional<resource_use>> measure(container_ref& container) = 0;
+
+  /// Whether the kernel has killed a process of this run for that. Nothing if it cannot tell.
+  virtual task<std::optional<bool>> has_run_out_of_memory(container_ref& container) = 0;
 
   /// The bytes that it has written, as seen from outside. Nothing if the engine enforces the limit.
   virtual task<std::optional<std::uint64_t>> disk_usage(container_ref& container) = 0;

@@ -1,4 +1,6 @@
 #include "app/adapters/sandbox/calls.hpp"
+#include "app/formats/text/durations.hpp"
+#include "app/formats/text/printable.hpp"
 
 namespace curfew::sandboxes {
 namespace {
@@ -41,7 +43,35 @@ task<std::size_t> call_context::guest_number() const {
 task<std::unique_ptr<channel>> call_context::open(duration waits) const {
   const auto number = co_await guest_number();
   const auto guest = co_await box.guest(number);
+  if (const auto* command = std::get_if<guest::run>(&job.call);
+      command != nullptr && std::ranges::count(box.cancelled_marks, command->command.mark) > 0)
+    throw problem_error{errors::conflict("the command was cancelled before it began")};
+  result.was_sent = true;
   co_return std::make_unique<channel>(guest, job.call, box.timeout(), waits);
+}
+
+task<> call_context::note(guest::ending& ending, std::size_t guest) const {
+  result.death = co_await box.explain(ending);
+  if (const auto& took = ending.took)
+    result.took = std::clamp<v1::milliseconds>(*took, {}, std::chrono::years{100});
+  if (guest == 0)
+    result.user = as_utf8(box.own_user());
+  if (auto& death = result.death; causes::timed_out.is(death) && job.timeout)
+    death->detail += " of " + format_duration(*job.timeout);
+  else if (causes::timed_out.is(death) && result.took)
+    death->detail += ", after " + format_duration(*result.took);
+}
+
+task<v1::reply> call_context::search(std::function<task<v1::reply>(std::size_t)> ask) const {
+  for (std::size_t number = 0; number < box.guests(); ++number)
+    try {
+      co_return co_await ask(number);
+    } catch (const problem_error&) {
+      // A guest of an earlier release refuses in other words, and has kept no command either.
+    }
+  // Or a repeat that is ahead of its command would ask without a pause.
+  co_await pause_for(std::chrono::milliseconds{20});
+  throw problem_error{errors::not_found("its sandbox no longer knows of it")};
 }
 
 task<v1::reply> serve_job(call_context& call) {

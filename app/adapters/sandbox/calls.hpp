@@ -14,6 +14,7 @@ local_socket begin_transfer(transfer& bytes, const asio::any_io_executor& thread
 struct call_context {
   sandbox& box;
   sandbox_job& job;
+  sandbox_result& result;
   /// Once set, the call counts as activity even if it fails.
   bool is_under_way = false;
 
@@ -23,6 +24,11 @@ struct call_context {
   [[nodiscard]] task<std::unique_ptr<channel>> open(duration waits = {}) const;
 
   local_socket begin_transfer(const asio::any_io_executor& thread);
+
+  /// Puts how a command has ended into the result.
+  task<> note(guest::ending& ending, std::size_t guest) const;
+  /// Has each guest in turn asked for a command, until one does not say `not_found`.
+  [[nodiscard]] task<v1::reply> search(std::function<task<v1::reply>(std::size_t)> ask) const;
 };
 
 bool is_about_process(const guest::call& wanted);
@@ -30,6 +36,7 @@ bool is_about_process(const guest::call& wanted);
 task<v1::reply> serve_job(call_context& call);
 
 task<v1::reply> serve(call_context& call, const guest::run& wanted);
+task<v1::reply> serve(call_context& call, const guest::join& wanted);
 task<v1::reply> serve(call_context& call, const guest::kill_commands& wanted);
 task<v1::reply> serve(call_context& call, guest::start& wanted);
 task<v1::reply> serve(call_context& call, const guest::list_processes& wanted);

@@ -24,7 +24,7 @@ v1::exec_result concluded(v1::exec_result result, const guest::ending& ending) {
   result.exit_code = static_cast<std::uint8_t>(ending.exit_code);
   result.timed_out = ending.timed_out;
   result.out_of_memory = ending.out_of_memory;
-  result.truncated = result.stdout_tail || result.stderr_tail;
+  result.truncated = result.stdout_tail || result.stderr_tail || ending.lacks_output == true;
   for (auto* text : {&result.stdout_, &result.stderr_})
     *text = as_utf8(*text);
   for (auto* tail : {&result.stdout_tail, &result.stderr_tail})
@@ -33,9 +33,38 @@ v1::exec_result concluded(v1::exec_result result, const guest::ending& ending) {
   return result;
 }
 
+/// Once the guest has said that the command runs.
+task<v1::reply> await_result(call_context& call, channel& running, std::size_t number) {
+  call.is_under_way = true;
+  running.set_timeout(std::nullopt);
+  v1::exec_result result;
+  while (const auto payload = co_await running.receive())
+    add_output(result, guest::decode<guest::output>(*payload));
+  auto ending = guest::decode<guest::ending>(co_await running.finish());
+  co_await call.note(ending, number);
+  co_return concluded(std::move(result), ending);
+}
+
+task<v1::reply> join_in(call_context& call, std::size_t number) {
+  const auto guest = co_await call.box.guest(number);
+  call.result.was_sent = true;
+  channel joining{guest, call.job.call, call.box.timeout()};
+  co_await joining.expect();
+  co_return co_await await_result(call, joining, number);
+}
+
 } // namespace
 
+task<v1::reply> serve(call_context& call, const guest::join&) {
+  return call.search(std::bind_front(join_in, std::ref(call)));
+}
+
 task<v1::reply> serve(call_context& call, const guest::kill_commands& wanted) {
+  constexpr std::size_t most_remembered = 64;
+  auto& cancelled = call.box.cancelled_marks;
+  cancelled.insert(cancelled.end(), wanted.marks.begin(), wanted.marks.end());
+  while (cancelled.size() > most_remembered)
+    cancelled.pop_front();
   // Without marks it only shows that the sandbox is awake.
   for (std::size_t number = 0; number < (wanted.marks.empty() ? 1 : call.box.guests()); ++number) {
     const auto guest = co_await call.box.guest(number);
@@ -57,15 +86,10 @@ task<v1::reply> serve(call_context& call, const guest::run&) {
     // As under a shell, and as any other command that cannot start.
     if (refused.problem.code != errors::limit_reached.code)
       throw;
+    call.result.death = causes::failed(refused.problem.detail);
     co_return v1::exec_result{cannot_run, "", "curfew: " + refused.problem.detail + '\n'};
   }
-  call.is_under_way = true;
-  running.set_timeout(std::nullopt);
-  v1::exec_result result;
-  while (const auto payload = co_await running.receive())
-    add_output(result, guest::decode<guest::output>(*payload));
-  const auto answer = co_await running.finish();
-  co_return concluded(std::move(result), guest::decode<guest::ending>(answer));
+  co_return co_await await_result(call, running, call.job.user ? SIZE_MAX : 0);
 }
 
 } // namespace curfew::sandboxes

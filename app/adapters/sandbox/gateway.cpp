@@ -15,6 +15,10 @@ constexpr std::size_t accepts_at_once = 4;
 /// For how long a server may be silent once the program has closed its half.
 constexpr duration longest_half_closed = std::chrono::minutes{2};
 
+duration uptime() {
+  return std::chrono::floor<duration>(steady::now().time_since_epoch());
+}
+
 class channel_stream final : public egress::inner_stream {
 public:
   explicit channel_stream(std::shared_ptr<link> guest)
@@ -73,9 +77,9 @@ private:
 
 } // namespace
 
-gateway::gateway(const asio::any_io_executor& thread, const session_id& session,
-                 std::shared_ptr<fair_shares> of_all)
-    : thread_{thread}, session_{session}, of_all_{std::move(of_all)},
+gateway::gateway(const asio::any_io_executor& thread, std::shared_ptr<fair_shares> of_all,
+                 std::function<void(sandbox_report)> report)
+    : thread_{thread}, of_all_{std::move(of_all)}, report_{std::move(report)},
       dialer_{std::make_shared<egress::dialer>(thread)}, closed_one_{thread} {}
 
 void gateway::use(const egress::grant_ptr& given) {
@@ -100,10 +104,10 @@ task<> gateway::accept(std::shared_ptr<gateway> self, std::shared_ptr<link> gues
     const auto inside = std::make_shared<channel_stream>(guest);
     auto first = co_await inside->accept();
     const auto one = std::make_shared<egress::connection>(self->thread_, self->dialer_, inside,
-                                                          self->session_.text());
+                                                          std::bind_front(&gateway::note, self));
     self->open_.insert(one);
     if (!std::exchange(self->is_watched_, true))
-      asio::co_spawn(self->thread_, end_abandoned(self), asio::detached);
+      asio::co_spawn(self->thread_, make_rounds(self), asio::detached);
     asio::co_spawn(self->thread_, carry(self, one, std::move(first.destination)), asio::detached);
   }
 }
@@ -126,13 +130,23 @@ task<> gateway::carry(std::shared_ptr<gateway> self, std::shared_ptr<egress::con
   self->closed_one_.notify();
 }
 
-/// One that waits for its server would not notice by itself.
-task<> gateway::end_abandoned(std::shared_ptr<gateway> self) {
-  while (!self->open_.empty()) {
+void gateway::note(v1::history_entry decision) {
+  if (auto entry = tally_.note(std::move(decision), uptime()))
+    report_({.connections = {std::move(*entry)}});
+}
+
+task<> gateway::make_rounds(std::shared_ptr<gateway> self) {
+  while (!self->open_.empty() || self->tally_.has_sums()) {
     co_await pause_for(std::chrono::seconds{1});
+    // One that waits for its server would not notice by itself.
     for (const auto& one : self->open_)
       if (one->is_abandoned())
         one->abort();
+    sandbox_report seen{.egress_bytes = std::exchange(*self->dialer_->traffic, 0),
+                        .connections =
+                            self->tally_.take_sums(self->grant_ ? uptime() : duration::max())};
+    if (seen.egress_bytes > 0 || !seen.connections.empty())
+      self->report_(std::move(seen));
   }
   self->is_watched_ = false;
 }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "app/adapters/egress/tally.hpp"
 #include "app/adapters/sandbox/link.hpp"
 #include "messages/egress/grant.hpp"
 #include "messages/fair_shares.hpp"
@@ -18,8 +19,8 @@ namespace curfew::sandboxes {
 class gateway : public std::enable_shared_from_this<gateway> {
 public:
   /// `of_all` counts the connections of every sandbox.
-  gateway(const asio::any_io_executor& thread, const session_id& session,
-          std::shared_ptr<fair_shares> of_all);
+  gateway(const asio::any_io_executor& thread, std::shared_ptr<fair_shares> of_all,
+          std::function<void(sandbox_report)> report);
 
   /// Null lets nothing out.
   void use(const egress::grant_ptr& given);
@@ -38,11 +39,13 @@ private:
   static task<> carry(std::shared_ptr<gateway> self, std::shared_ptr<egress::connection> one,
                       std::optional<std::string> redirected);
 
-  static task<> end_abandoned(std::shared_ptr<gateway> self);
+  static task<> make_rounds(std::shared_ptr<gateway> self);
+  void note(v1::history_entry decision);
 
   asio::any_io_executor thread_;
-  session_id session_;
   std::shared_ptr<fair_shares> of_all_;
+  std::function<void(sandbox_report)> report_;
+  egress::tally tally_;
   egress::grant_ptr grant_;
   std::shared_ptr<egress::dialer> dialer_;
   std::set<std::shared_ptr<egress::connection>> open_;

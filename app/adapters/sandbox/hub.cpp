@@ -37,6 +37,9 @@ struct running_job {
       job->tries = 0;
     }
     box->describe_boot(result);
+    if (std::holds_alternative<v1::problem>(result.reply) && result.was_sent &&
+        !result.is_refused && !result.death)
+      result.death = box->death();
     if (result.cause && errors::not_found.is(result.reply) && is_about_process(job->call))
       std::get<v1::problem>(result.reply).detail += "; earlier, " + result.cause->detail;
     if (done)
@@ -48,10 +51,14 @@ struct running_job {
       answer(v1::file_content{});
     if (job->is_abandoned && job->is_abandoned()) {
       call.is_under_way = true;
+      if (std::holds_alternative<guest::run>(job->call))
+        result.death = causes::cancelled("it was killed when its client went away");
       entry.cancel(errors::sandbox_failed("the client has gone"));
     }
     // The guest enforces the timeout, but may have been replaced.
-    if (!std::holds_alternative<guest::run>(job->call) || !call.is_under_way)
+    if (!(std::holds_alternative<guest::run>(job->call) ||
+          std::holds_alternative<guest::join>(job->call)) ||
+        !call.is_under_way)
       began = steady::now();
     else if (job->timeout && steady::now() - began > *job->timeout + box->timeout())
       entry.cancel(errors::sandbox_failed("the sandbox has not stopped the command in time"));
@@ -60,8 +67,8 @@ struct running_job {
   std::shared_ptr<sandbox> box;
   std::shared_ptr<sandbox_job> job;
   container_engine::completion<sandbox_result> done;
-  call_context call{*box, *job};
   sandbox_result result;
+  call_context call{*box, *job, result};
   steady::time_point began = steady::now();
 };
 
@@ -72,7 +79,9 @@ task<> carry_out(std::shared_ptr<running_job> running) {
     auto reply = co_await serve_job(running->call);
     co_return running->answer(std::move(reply));
   } catch (const not_running&) {
+    // One that searches may have asked another guest before.
     running->result.is_unsent = true;
+    running->result.was_sent = false;
     throw;
   } catch (const problem_error&) {
     running->result.is_refused = true;
@@ -85,7 +94,9 @@ task<> carry_out(std::shared_ptr<running_job> running) {
     co_await running->box->require_running();
     co_await pause_for(300ms);
     co_await running->box->require_running();
-  } catch (const not_running&) {
+  } catch (const not_running& found) {
+    if (found.state == container_state::absent)
+      running->result.death = causes::removed(found.what());
     throw;
   } catch (const failure&) {
     lost = std::current_exception();
@@ -111,8 +122,8 @@ public:
   threaded_hub& operator=(const threaded_hub&) = delete;
   ~threaded_hub() override { stop(); }
 
-  void begin_term(store_id owner, std::uint64_t term, alert_listener on_alert) override {
-    asio::post(io_, [=, this] { shared_ = {owner, term, on_alert}; });
+  void begin_term(store_id owner, std::uint64_t term, listener listening) override {
+    asio::post(io_, [=, this] { shared_ = {owner, term, listening}; });
   }
 
   void describe(const engine_settings& settings,
@@ -157,6 +168,8 @@ public:
       const auto go_on = [=, this](observation seen) {
         if (seen.state == container_state::running && where.egress && box->is_gateway_down())
           reopen_gateway(box, where);
+        if (seen.state != container_state::absent && !std::exchange(box->is_measured, true))
+          asio::co_spawn(io_, keep_measuring(box), asio::detached);
         done(std::move(seen));
       };
       launch({.fail = [done](v1::problem cause) { done({std::move(cause)}); }},
@@ -178,9 +191,10 @@ public:
                        .port = job->port(),
                        .input_bytes = feeds_process && job->input ? job->input->size() : 0,
                        .is_passive = !job->hold,
+                       .is_counted = !job->is_watch,
                        .poll = [running](work& entry) { running->poll(entry); },
                        .fail = [running](v1::problem cause) { running->answer(std::move(cause)); }};
-      if (auto refusal = check_room(description, job->tenants))
+      if (auto refusal = job->is_watch ? std::nullopt : check_room(description, job->tenants))
         return running->answer(std::move(*refusal));
       watch_disk(running->box, 500ms);
       launch(std::move(description), carry_out(running));
@@ -309,6 +323,18 @@ private:
       if (!disk)
         co_return;
       pause = disk->time_to_next(std::chrono::ceil<duration>(steady::now() - began));
+    }
+  }
+
+  /// However many sandboxes there are, only so many are measured a second.
+  task<> keep_measuring(std::weak_ptr<sandbox> measured) {
+    for (duration pause = 200ms; !is_abandoned_;
+         pause = std::max<duration>(2s, 50ms * sandboxes_.size())) {
+      co_await pause_for(pause);
+      const auto box = measured.lock();
+      if (!box)
+        co_return;
+      co_await box->measure();
     }
   }
 

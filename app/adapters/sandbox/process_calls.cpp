@@ -14,8 +14,7 @@ std::size_t bytes_in(const std::vector<std::string>& words) {
   return bytes;
 }
 
-v1::process process_in(const std::string& payload) {
-  auto status = guest::decode<guest::process_status>(payload);
+v1::process process_in(guest::process_status status) {
   if (!operation_id::parse(status.id))
     throw guest::violation{"a process has a malformed id"};
   if (bytes_in(status.command) > guest::max_command_shown + 1)
@@ -33,6 +32,21 @@ v1::process process_in(const std::string& payload) {
     result.out_of_memory = ending->out_of_memory;
   }
   return result;
+}
+
+v1::process process_in(const std::string& payload) {
+  return process_in(guest::decode<guest::process_status>(payload));
+}
+
+task<v1::reply> watch_in(call_context& call, guest::await_exit wanted, std::size_t number) {
+  const auto guest = co_await call.box.guest(number);
+  wanted.id.front() = static_cast<char>('0' + number);
+  call.result.was_sent = true;
+  channel waiting{guest, wanted, call.box.timeout(), wanted.wait};
+  auto status = guest::decode<guest::process_status>(co_await waiting.finish());
+  if (status.ending)
+    co_await call.note(*status.ending, number);
+  co_return process_in(std::move(status));
 }
 
 /// Of all guests but one.
@@ -69,6 +83,7 @@ task<v1::reply> serve(call_context& call, guest::start& wanted) {
   const auto others = co_await processes_of(call, number);
   wanted.command.mark.front() = static_cast<char>('0' + number);
   wanted.running_elsewhere = std::ranges::count(others, "running", &v1::process::state);
+  call.result.was_sent = true;
   channel starting{guest, call.job.call, call.box.timeout()};
   co_return process_in(co_await starting.finish());
 }
@@ -80,6 +95,8 @@ task<v1::reply> serve(call_context& call, const guest::list_processes&) {
 }
 
 task<v1::reply> serve(call_context& call, const guest::await_exit& wanted) {
+  if (call.job.is_watch)
+    co_return co_await call.search(std::bind_front(watch_in, std::ref(call), wanted));
   const auto waiting = co_await call.open(wanted.wait);
   co_return process_in(co_await waiting->finish());
 }

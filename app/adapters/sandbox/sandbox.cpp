@@ -27,8 +27,10 @@ sandbox::sandbox(const asio::any_io_executor& thread, const sandbox_address& whe
   if (const auto& most = terms.spec.disk)
     disk_.emplace(most->bytes);
   runtime_ = terms.spec.runtime;
+  has_processes_ = boot != sleep_state::no_boot;
   if (terms.spec.has_gateway == true)
-    gateway_ = std::make_shared<gateway>(thread, session, served_by.connections);
+    gateway_ = std::make_shared<gateway>(thread, served_by.connections,
+                                         std::bind_front(served_by.tell.on_report, session));
   for (const auto& binding : terms.secrets)
     placeholder_variables_.push_back(binding.variable);
 }
@@ -145,7 +147,7 @@ task<> sandbox::greet(std::size_t number, std::unique_ptr<guest_stream> stream) 
   const auto hello = hello_for(number);
   const auto opened = std::make_shared<link>(thread_, std::move(stream),
                                              [&all = service_, id = container_.session] {
-                                               all.on_alert(id, sandbox_alert::unresponsive);
+                                               all.tell.on_alert(id, sandbox_alert::unresponsive);
                                              });
   opened->start();
   try {
@@ -169,12 +171,14 @@ void sandbox::note(const std::string& greeting) {
     return field_checks::check(user, v1::must_be::user{}).has_value();
   };
   if (found.other_users.size() > guest::max_users || found.unenforced.size() > most_limits ||
+      found.user_name.size() > v1::must_be::name{}.most ||
       found.directory.value_or("").size() > v1::must_be::path::most ||
       std::ranges::any_of(found.other_users, is_bad))
     throw guest::violation{"a greeting is out of bounds"};
   if (found.boot != greeting_.boot)
     cause_ = std::exchange(next_cause_, std::nullopt);
   greeting_ = std::move(found);
+  has_processes_ = true;
 }
 
 } // namespace curfew::sandboxes

@@ -15,7 +15,7 @@ public:
   struct service {
     store_id owner;
     std::uint64_t term = 0;
-    container_engine::alert_listener on_alert;
+    container_engine::listener tell;
     /// Those that go through all gateways.
     std::shared_ptr<fair_shares> connections = std::make_shared<fair_shares>();
   };
@@ -52,6 +52,18 @@ public:
 
   /// Throws `not_running` unless it does.
   task<> require_running();
+
+  /// Reports what it has used. Throws nothing.
+  task<> measure();
+  /// A task does that now and then.
+  bool is_measured = false;
+  /// Why a command has died, if it has. Mends what its engine shows that the guest has got wrong.
+  task<std::optional<death_cause>> explain(guest::ending& ending);
+  /// Why it has no processes, or is about to lose them. Nothing if it sleeps.
+  [[nodiscard]] const std::optional<death_cause>& death() const { return next_cause_; }
+  [[nodiscard]] const std::string& own_user() const { return greeting_.user_name; }
+  /// Of the latest kept commands that were cancelled, and may yet be on their way to a guest.
+  std::deque<std::string> cancelled_marks;
 
   /// Nothing if it has no limit, or the engine is known to enforce that.
   [[nodiscard]] const std::optional<disk_limit>& disk() const { return disk_; }
@@ -109,6 +121,9 @@ private:
   /// Only a create must. Later the files are there, unless the daemon's key has changed.
   task<> install_trust(bool must_succeed);
 
+  void note_inspection(const inspection& found);
+  [[nodiscard]] std::string at_memory_limit() const;
+
   task<> measure_disk();
   task<> require_lasting_writes();
 
@@ -126,13 +141,18 @@ private:
   bool has_trust_ = false;
   steady::time_point reopened_at_;
   bool is_awake_ = true;
+  /// As far as is known.
+  bool has_processes_ = true;
+  std::optional<steady::time_point> measured_at_;
+  std::optional<resource_use> reported_;
+  steady::time_point reported_at_;
   std::array<slot, guest::max_users + 1> slots_;
   condition changed_;
   guest::greeting greeting_;
   std::optional<disk_limit> disk_;
   /// Of the boot that `greeting_` names, and of the one to come.
-  std::optional<restart_cause> cause_;
-  std::optional<restart_cause> next_cause_;
+  std::optional<death_cause> cause_;
+  std::optional<death_cause> next_cause_;
 };
 
 } // namespace curfew::sandboxes

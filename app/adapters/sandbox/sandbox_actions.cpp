@@ -50,6 +50,11 @@ task<observation> sandbox::act(container_action action, sandbox_address where) {
       throw;
   }
   is_awake_ = seen.state == container_state::running;
+  if (seen.state == container_state::stopped)
+    seen.death = next_cause_;
+  else if (!causes::disk_limit.is(next_cause_))
+    next_cause_.reset();
+  has_processes_ = seen.state == container_state::running || seen.state == container_state::frozen;
   if (start_ && (action == container_action::create || action == container_action::start))
     started_up_at_ = steady::now() + std::chrono::seconds{10};
   seen.container_id = container_.id;
@@ -61,8 +66,14 @@ task<observation> sandbox::act(container_action action, sandbox_address where) {
 task<container_state> sandbox::carry_out(container_action action, const sandbox_address& where,
                                          observation& seen) {
   const auto engine = engine_;
+  // These end its counters.
+  if (action == container_action::stop || action == container_action::hibernate ||
+      (action == container_action::remove && container_.id) ||
+      (where.snapshot && where.snapshot->has_memory))
+    co_await measure();
   switch (action) {
   case container_action::create:
+    next_cause_.reset();
     has_trust_ = false;
     co_await create(*engine, where);
     co_await install_trust(/*must_succeed=*/true);
@@ -72,6 +83,9 @@ task<container_state> sandbox::carry_out(container_action action, const sandbox_
     [[fallthrough]];
   case container_action::inspect: {
     const auto found = co_await engine->inspect(container_);
+    note_inspection(found);
+    if (found.state == container_state::stopped)
+      co_await measure();
     co_return found.state;
   }
   case container_action::start:
@@ -137,6 +151,7 @@ task<> sandbox::stop(backend& engine) {
   try {
     if (!slots_[0].is_open())
       co_await open_link(0);
+    has_processes_ = false;
     channel halting{slots_[0].open, guest::halt{},
                     std::min<duration>(timeout(), std::chrono::seconds{1})};
     co_await halting.finish();
@@ -146,22 +161,24 @@ task<> sandbox::stop(backend& engine) {
   disconnect(cause_of_interruption().detail);
   greeting_ = {};
   co_await engine.stop(container_);
-  if (next_cause_ && disk_) {
+  if (causes::disk_limit.is(next_cause_) && disk_) {
     const auto used = co_await engine.disk_usage(container_);
     disk_.value().note_stop(used.value_or(0));
   }
 }
 
 v1::problem sandbox::cause_of_interruption() const {
-  return next_cause_ ? errors::sandbox_full(next_cause_->detail)
-                     : errors::conflict("the sandbox has been suspended");
+  return causes::disk_limit.is(next_cause_) ? errors::sandbox_full(next_cause_->detail)
+                                            : errors::conflict("the sandbox has been suspended");
 }
 
 task<> sandbox::require_running() {
   const auto engine = engine_;
-  if (const auto found = co_await engine->inspect(container_);
-      found.state != container_state::running)
-    throw not_running{found.state, found.cause + "; the next call starts it again"};
+  const auto found = co_await engine->inspect(container_);
+  note_inspection(found);
+  if (found.state != container_state::running)
+    throw not_running{found.state, (next_cause_ ? next_cause_->detail : found.description()) +
+                                       "; the next call starts it again"};
 }
 
 } // namespace curfew::sandboxes

@@ -39,10 +39,10 @@ task<> sandbox::check_disk() {
   }
   if (!is_awake_ || !disk_ || !disk_->must_stop())
     co_return;
-  next_cause_ = {"disk_limit", excess_over(*disk_) + ", so its processes were killed"};
+  next_cause_ = causes::disk_limit(excess_over(*disk_) + ", so its processes were killed");
   logging::write(logging::level::warning, "stopped a sandbox that is past its disk limit",
                  {{"session_id", container_.session.text()}, {"detail", next_cause_->detail}});
-  service_.on_alert(container_.session, sandbox_alert::over_disk_limit);
+  service_.tell.on_alert(container_.session, sandbox_alert::over_disk_limit);
 }
 
 task<> sandbox::require_room_for(const guest::call& wanted) {

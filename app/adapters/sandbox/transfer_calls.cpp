@@ -55,7 +55,8 @@ task<std::shared_ptr<tunnel>> open_tunnel(sandbox& box, std::uint64_t port) {
     try {
       co_await open->inside.expect();
       co_return open;
-    } catch (const problem_error&) {
+    } catch (problem_error& refused) {
+      refused.problem.reason = errors::not_listening;
       if (!box.is_starting_up())
         throw;
     }

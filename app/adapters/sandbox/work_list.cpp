@@ -63,7 +63,7 @@ work_list::session_load work_list::load_of(const session_id& session) const {
 }
 
 void work_list::count(const work& begun) {
-  if (!begun.session)
+  if (!begun.session || !begun.is_counted)
     return;
   calls_.add(begun.tenant, 1);
   auto& load = by_session_[*begun.session];
@@ -71,7 +71,7 @@ void work_list::count(const work& begun) {
 }
 
 void work_list::discount(const work& finished) {
-  if (!finished.session)
+  if (!finished.session || !finished.is_counted)
     return;
   calls_.remove(finished.tenant, 1);
   auto& load = by_session_.at(*finished.session);

@@ -21,6 +21,8 @@ struct work {
   /// What it has for a process's input.
   std::size_t input_bytes = 0;
   bool is_passive = false;
+  /// Those that Curfew has for its own ends take no caller's room.
+  bool is_counted = true;
   /// Called ten times a second.
   std::function<void(work&)> poll;
   /// Gets whatever keeps the task from finishing.

@@ -71,6 +71,16 @@ void add_sessions(subcommands& top) {
   show.json();
   show.url();
 
+  const auto history =
+      sessions.declare("history", "Show what has happened in a sandbox, oldest first",
+                       "  curfew sessions history \"$id\" --type command", commands::show_history);
+  history.option("ID", history.given.id, "", "The session, or the first digits of its id")
+      ->required();
+  history.option("--type", history.given.type, "TYPE",
+                 "command, file, port, egress, snapshot or sandbox");
+  history.json("One JSON object a line");
+  history.url();
+
   const auto close =
       sessions.declare("close", "End sessions, and remove what they own",
                        "  curfew sessions close \"$id\" --note 'stuck in a loop'\n"

@@ -92,6 +92,7 @@ void add_templates(subcommands& top);
 void add_tenants(subcommands& top);
 void add_keys(subcommands& top);
 void add_secrets(subcommands& top);
+void add_usage(subcommands& top);
 void add_leases(subcommands& top);
 void add_cleanups(subcommands& top);
 void add_events(subcommands& top);

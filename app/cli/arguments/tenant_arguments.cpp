@@ -11,6 +11,22 @@ void add_tenants(subcommands& top) {
   it.url();
 }
 
+void add_usage(subcommands& top) {
+  const auto it =
+      top.declare("usage", "Add up what sandboxes and snapshots have used",
+                  "  curfew usage --by agent\n"
+                  "  curfew usage --start 2027-01-01 --end 2027-02-01 --csv > usage.csv",
+                  commands::show_usage);
+  it.tenant();
+  it.option("--start", it.given.start, "TIME", "From this date or time on, in whole hours");
+  it.option("--end", it.given.end, "TIME", "Up to this one (now)");
+  it.option("--by", it.given.by, "WHAT", "tenant, agent, policy or day (tenant)")
+      ->check(CLI::IsMember({"tenant", "agent", "policy", "day"}).description(""));
+  it.json("One JSON object a line");
+  it.command.add_flag("--csv", it.given.csv, "For a spreadsheet")->excludes("--json");
+  it.url();
+}
+
 void add_keys(subcommands& top) {
   auto keys = top.group("keys", "Create, list or revoke keys",
                         "  curfew keys create --tenant red --agent scout\n  curfew keys list\n"

@@ -169,6 +169,22 @@ int set_secret(const secret_options& options);
 int list_secrets(const secret_options& options);
 int remove_secret(const secret_options& options);
 
+struct history_options : client_options {
+  std::string id;
+  std::optional<std::string> type;
+};
+
+int show_history(const history_options& options);
+
+struct usage_options : client_options {
+  std::optional<std::string> start;
+  std::optional<std::string> end;
+  std::string by = "tenant";
+  bool csv = false;
+};
+
+int show_usage(const usage_options& options);
+
 struct events_options : client_options {
   std::optional<std::string> after;
   std::vector<std::string> types;

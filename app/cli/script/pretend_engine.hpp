@@ -10,6 +10,7 @@ namespace curfew::script {
 inline v1::reply blank_reply_to(const guest::call& wanted) {
   const std::map<std::size_t, v1::reply> replies{
       {guest::call{guest::run{}}.index(), v1::exec_result{}},
+      {guest::call{guest::join{}}.index(), v1::exec_result{}},
       {guest::call{guest::start{}}.index(), v1::process{.id = operation_id{{1}}.text()}},
       {guest::call{guest::list_processes{}}.index(), v1::process_list{}},
       {guest::call{guest::await_exit{}}.index(), v1::process{}},
@@ -89,7 +90,7 @@ public:
     });
   }
 
-  void begin_term(store_id, std::uint64_t, alert_listener) override {}
+  void begin_term(store_id, std::uint64_t, listener) override {}
   void close_port(const session_id&, std::uint64_t) override {}
   void set_egress(const session_id&, egress::grant_ptr) override {}
   // What hangs is the script's to release.

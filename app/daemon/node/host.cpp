@@ -31,6 +31,7 @@ hosted_service::hosted_service(caf::actor_system& system, std::shared_ptr<fronte
              .random_bits = random_bits,
              .on_fatal = std::move(played.on_fatal),
              .remover = hooks_,
+             .webhooks = hooks_,
              .engine = containers_,
              .keys = keys,
              .leads = std::move(played.leads),

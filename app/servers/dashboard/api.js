@@ -18,28 +18,38 @@ export function setToken(token) {
   else sessionStorage.setItem(tokenKey, token);
 }
 
+/** @param {string} id a session's */
+export const pathOf = (id) => `sessions/${encodeURIComponent(id)}`;
+
 /**
  * Throws a `Problem` for anything but a success. Empty parameters are left out.
  * @param {string} method
  * @param {string} path
- * @param {{query?: Record<string, string | undefined>, body?: object}} request
+ * @param {object} request
+ * @param {Record<string, string | undefined>} [request.query]
+ * @param {object | string} [request.body] a text goes as it is
+ * @param {boolean} [request.raw] makes the answer a `Blob`
+ * @param {number} [request.timeout]
+ * @param {boolean} [request.outlivesPage]
  * @returns {Promise<any>}
  */
-export async function call(method, path, { query = {}, body } = {}) {
+export async function call(method, path, { query = {}, body, raw, timeout = 10_000, outlivesPage } = {}) {
   const search = new URLSearchParams();
   for (const [name, value] of Object.entries(query)) if (value) search.set(name, value);
   let response, answer;
   try {
     response = await fetch(`v1/${path}?${search}`, {
       method,
-      body: JSON.stringify(body),
+      body: typeof body === "string" ? body : JSON.stringify(body),
+      keepalive: outlivesPage,
       headers: hasToken() ? { Authorization: `Bearer ${sessionStorage.getItem(tokenKey)}` } : {},
       redirect: "manual",
       cache: "no-store",
       // @ts-ignore: TypeScript 4.8 does not know this yet.
-      signal: AbortSignal.timeout(10_000),
+      signal: AbortSignal.timeout(timeout),
     });
-    if (response.type !== "opaqueredirect") answer = await response.json();
+    if (response.status === 204) answer = {};
+    else if (response.type !== "opaqueredirect") answer = await (raw && response.ok ? response.blob() : response.json());
   } catch {
     throw new Problem("unreachable", "The daemon does not answer.");
   }

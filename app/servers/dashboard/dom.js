@@ -28,3 +28,25 @@ export function span(milliseconds) {
   const first = parts.findIndex((part) => !part.startsWith("0"));
   return first < 0 ? "0s" : parts.slice(first, first + 2).join(" ");
 }
+
+/** Such as "1.5 MiB".
+ * @param {number} count */
+export function bytes(count) {
+  const power = Math.min(4, Math.floor(Math.log2(Math.max(1, count)) / 10));
+  return `${+(count / 1024 ** power).toFixed(power ? 1 : 0)} ${["B", "KiB", "MiB", "GiB", "TiB"][power]}`;
+}
+
+/** @param {string} tag @returns {any} */
+export const element = (tag, textContent = "", className = "") =>
+  Object.assign(document.createElement(tag), { textContent, className });
+
+/** @param {number} milliseconds */
+export const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
+
+/** Its type keeps a browser from ever showing it as a page of this origin.
+ * @param {Blob} content @param {string} name */
+export function save(content, name) {
+  const href = URL.createObjectURL(new Blob([content], { type: "application/octet-stream" }));
+  Object.assign(element("a"), { href, download: name }).click();
+  URL.revokeObjectURL(href);
+}

@@ -1,12 +1,13 @@
 // One page of one view. It never asks for more, so it costs the same for any number of sessions.
 
-import { find, setText, show } from "./dom.js";
+import { perform } from "./actions.js";
+import { element, find, setText, show } from "./dom.js";
 import { views } from "./views.js";
 
 const pageSize = 25;
 
 export class Listing {
-  #view = views.live;
+  #name = "live";
   /** @type {string[]} of the pages up to this one */
   #cursors = [];
   /** @type {import("./views.js").Page} */
@@ -15,50 +16,63 @@ export class Listing {
    * @type {Map<string, HTMLTableRowElement>} */
   #lines = new Map();
   #latestLoad = 0;
+  #loadedAt = -Infinity;
+  #isPointedAt = false;
   #now;
 
   /** @param {() => number} now the daemon's clock */
   constructor(now) {
     this.#now = now;
-    addEventListener("hashchange", () => {
-      this.#open();
-      this.#turnTo([]);
-    });
     find("#filters").addEventListener("input", () => this.#turnTo([]));
-    find("#next").onclick = () => this.#turnTo([...this.#cursors, this.#page.next ?? ""]);
+    find("#filters").onsubmit = (/** @type {Event} */ event) => event.preventDefault();
+    find("#next").onclick = () => this.#page.next && this.#turnTo([...this.#cursors, this.#page.next]);
     find("#previous").onclick = () => this.#turnTo(this.#cursors.slice(0, -1));
-    this.#open();
+    find("tbody").onpointermove = () => (this.#isPointedAt = true);
+    find("tbody").onpointerleave = () => (this.#isPointedAt = false);
+  }
+
+  get #view() {
+    return views[this.#name];
+  }
+
+  /** @returns {[string, string][]} */
+  get #filters() {
+    return this.#view.filters.map((name) => [name, find(`#filters [name=${name}]`).value]);
+  }
+
+  /** @param {string} name @param {URLSearchParams} filters */
+  open(name, filters) {
+    this.#name = Object.hasOwn(views, name) ? name : "live";
+    this.clear();
+    for (const link of find("nav").children) link.ariaCurrent = String(link.hash === `#${this.#name}`);
+    for (const input of find("#filters").elements) {
+      input.hidden = !this.#view.filters.includes(input.name);
+      input.value = filters.get(input.name) ?? input.options?.[0].value ?? "";
+    }
+    find("thead").replaceChildren();
+    find("thead").insertRow().append(...Object.keys(this.#view.columns).map((heading) => element("th", heading)));
+    show(find("#empty"), "");
+    this.#cursors = [];
   }
 
   async refresh() {
-    const load = ++this.#latestLoad;
-    const filters = this.#view.filters.map((name) => [name, find(`[name=${name}]`).value]);
-    const query = { ...Object.fromEntries(filters), limit: pageSize, cursor: this.#cursors.at(-1) };
-    /** @type {import("./views.js").Page} */
-    let page = { rows: [], next: null };
-    let empty = this.#view.empty;
-    try {
-      page = await this.#view.load(query);
-      if (page.next || query.cursor) empty = "Nothing on this page.";
-      else if (filters.some(([, value]) => value)) empty = "Nothing matches. A filter takes the whole name.";
-    } catch (error) {
-      empty = /** @type {Error} */ (error).message;
-    }
-    if (load !== this.#latestLoad) return;
-    this.#page = page;
-    show(find("#empty"), page.rows.length ? "" : empty);
-    this.draw();
+    if (performance.now() >= this.#loadedAt + (this.#view.interval ?? 0)) await this.#load();
   }
 
+  /** While the pointer is on the rows, none of them moves: new ones go last, and old ones fade. */
   draw() {
     const body = find("tbody");
     const keys = this.#page.rows.map(this.#view.key);
-    for (const [key, line] of this.#lines)
-      if (!keys.includes(key) && this.#lines.delete(key)) line.remove();
+    const holdsStill = this.#isPointedAt && keys.length > 0;
+    for (const [key, line] of this.#lines) {
+      line.inert = !keys.includes(key);
+      if (line.inert && !holdsStill && this.#lines.delete(key)) line.remove();
+    }
     this.#page.rows.forEach((row, position) => {
-      const line = this.#lines.get(keys[position]) ?? document.createElement("tr");
+      if (!this.#lines.has(keys[position]) && this.#lines.size >= 2 * pageSize) return;
+      const line = this.#lines.get(keys[position]) ?? body.insertRow();
       this.#lines.set(keys[position], line);
-      if (body.rows[position] !== line) body.insertBefore(line, body.rows[position] ?? null);
+      if (!holdsStill && body.rows[position] !== line) body.insertBefore(line, body.rows[position]);
       Object.values(this.#view.columns).forEach((column, i) =>
         this.#fill(line.cells[i] ?? line.insertCell(), column(row, this.#now())));
     });
@@ -68,43 +82,64 @@ export class Listing {
 
   clear() {
     ++this.#latestLoad;
+    this.#loadedAt = -Infinity;
+    this.#isPointedAt = false;
     this.#page = { rows: [], next: null };
     this.draw();
   }
 
-  #open() {
-    const name = Object.hasOwn(views, location.hash.slice(1)) ? location.hash.slice(1) : "live";
-    this.#view = views[name];
-    this.clear();
-    for (const link of find("nav").children) link.ariaCurrent = String(link.hash === `#${name}`);
-    for (const input of find("#filters").elements) input.hidden = !this.#view.filters.includes(input.name);
-    find("thead").replaceChildren();
-    find("thead").insertRow().append(...Object.keys(this.#view.columns).map((heading) =>
-      Object.assign(document.createElement("th"), { textContent: heading })));
-    show(find("#empty"), "");
-    setText(find("#outcome"), "");
+  /** A page can be empty although a later one is not.
+   * @returns {Promise<import("./views.js").Page>} */
+  async #fetch() {
+    const [view, filters] = [this.#view, Object.fromEntries(this.#filters)];
+    let page = { rows: /** @type {any[]} */ ([]), next: this.#cursors.at(-1) ?? null };
+    for (let tries = 0; tries < 20 && (tries === 0 || (page.next && !page.rows.length)); ++tries)
+      page = await view.load({ ...filters, limit: String(pageSize), cursor: page.next ?? undefined });
+    return page;
+  }
+
+  async #load() {
+    const load = ++this.#latestLoad;
+    /** @type {import("./views.js").Page} */
+    let page = { rows: [], next: null };
+    let empty = this.#view.empty;
+    try {
+      page = await this.#fetch();
+      if (page.next) empty = "Nothing so far. Next looks further.";
+      else if (this.#cursors.length) empty = "There are no more.";
+      else if (this.#filters.some(([name, value]) => value && name !== "by")) empty = "Nothing matches. A filter takes the whole name.";
+    } catch (error) {
+      empty = /** @type {Error} */ (error).message;
+    }
+    if (load !== this.#latestLoad) return;
+    this.#loadedAt = performance.now();
+    this.#page = page;
+    show(find("#empty"), page.rows.length ? "" : empty);
+    this.draw();
   }
 
   /** @param {string[]} cursors */
   #turnTo(cursors) {
+    const filters = new URLSearchParams(this.#filters.filter(([, value]) => value)).toString();
+    history.replaceState(null, "", `#${this.#name}${filters && "?"}${filters}`);
     this.#cursors = cursors;
     this.#page.next = null;
-    this.refresh();
+    this.#isPointedAt = false;
+    this.#load();
   }
 
-  /** @param {HTMLTableCellElement} element @param {import("./views.js").Cell | string | null} content */
-  #fill(element, content) {
+  /** @param {HTMLTableCellElement} place @param {import("./views.js").Cell | string | null} content */
+  #fill(place, content) {
     const cell = typeof content === "string" ? { text: content } : (content ?? { text: "–", style: "muted" });
-    const { action } = cell;
-    element.className = cell.style ?? "";
-    element.title = cell.hint ?? cell.text;
-    if (!action) return setText(element, cell.text);
-    if (!element.firstElementChild) element.replaceChildren(document.createElement("button"));
-    const button = find("button", element);
-    setText(button, cell.text);
-    button.onclick = async () => {
-      setText(find("#outcome"), (await action().catch((error) => error.message)) ?? "");
-      this.refresh();
-    };
+    const { action, link } = cell;
+    place.className = cell.style ?? "";
+    place.title = cell.hint ?? cell.text;
+    const tag = action ? "button" : link ? "a" : "span";
+    const inner = find(tag, place) ?? element(tag);
+    if (!inner.parentNode) place.replaceChildren(inner);
+    setText(inner, cell.text);
+    if (link) inner.href = link;
+    if (action)
+      inner.onclick = () => perform(inner, () => action(async () => (await this.#fetch()).rows).finally(() => this.#load()));
   }
 }

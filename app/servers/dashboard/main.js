@@ -1,9 +1,11 @@
-// Asks for the status once a second, and shows what fits it: the sign-in, a standby, or the lists.
+// Asks for the status once a second, and shows what fits it: the sign-in, a standby, a list or a session.
 
+import { tell } from "./actions.js";
 import { call, hasToken, Problem, setToken } from "./api.js";
 import { Chart } from "./chart.js";
-import { find, number, setText, show } from "./dom.js";
+import { find, number, pause, setText, show } from "./dom.js";
 import { Listing } from "./listing.js";
+import { SessionPage } from "./session.js";
 
 /** What to show for each level, from the best to the cheapest.
  * @type {Record<string, string>} */
@@ -26,6 +28,29 @@ const charts = {
 let latest = { time: Date.now(), writes: NaN, received: performance.now() };
 
 const listing = new Listing(() => latest.time + performance.now() - latest.received);
+
+/** @type {SessionPage | undefined} */
+let session;
+
+/** The address says all that is shown, so a reload or a link comes to the same. */
+function followAddress() {
+  const [, name, id, filters] = location.hash.match(/^#?([^/?]*)\/?([^?]*)\??(.*)/) ?? [];
+  tell("");
+  session?.close();
+  session = name === "session" ? new SessionPage(id) : undefined;
+  find("#session").hidden = !session;
+  find("#lists").hidden = find(".tiles").hidden = !!session;
+  listing.open(name, new URLSearchParams(filters));
+  if (session) find("nav [aria-current=true]").ariaCurrent = "false";
+}
+
+/** @param {any} status */
+function showCaller({ caller }) {
+  const { role, tenant, agent_id, key_id, key_name } = caller ?? {};
+  const who = { admin: "an admin", tenant: `the tenant ${tenant}`, agent: `the agent ${agent_id} of ${tenant}` }[String(role)];
+  const key = key_id ? `, with the key ${key_name ?? key_id.slice(0, 8)}` : "";
+  show(find("#caller"), who ? `Signed in as ${who}${key}` : "No token is needed here");
+}
 
 /** @param {any} status */
 function chart(status) {
@@ -54,11 +79,12 @@ function showRole({ version, role, leader }) {
 /** @param {Problem} problem */
 function showProblem(problem) {
   find("main").classList.add("stale");
+  session?.doubt(problem.message);
   if (problem.code !== "unauthorized") return show(find("#trouble"), problem.message);
   show(find("#trouble"), hasToken() ? "That is not one of this daemon's tokens." : "");
   setToken(null);
   listing.clear();
-  find("main").hidden = find("#sign-out").hidden = true;
+  find("main").hidden = find("#sign-out").hidden = find("#caller").hidden = true;
   find("#sign-in").hidden = false;
   find("[name=token]").focus();
 }
@@ -67,12 +93,13 @@ async function poll() {
   try {
     const status = await call("GET", "status");
     showRole(status);
+    showCaller(status);
     find("#sign-out").hidden = !hasToken();
     find("main").hidden = status.role !== "leader";
     find("main").classList.remove("stale");
     if (status.role !== "leader") return;
     chart(status);
-    await listing.refresh();
+    await (session ?? listing).refresh();
   } catch (error) {
     if (!(error instanceof Problem)) throw error;
     showProblem(error);
@@ -92,9 +119,23 @@ find("#sign-out").onclick = () => {
   location.reload();
 };
 
+// The second half of a double click would meet whatever the first has put there.
+addEventListener("click", (event) => {
+  if (event.detail < 2 || !(/** @type {Element} */ (event.target).closest("button"))) return;
+  event.stopPropagation();
+  event.preventDefault();
+}, { capture: true });
+
+addEventListener("pagehide", ({ persisted }) => persisted || session?.close());
+addEventListener("hashchange", () => {
+  followAddress();
+  poll();
+});
+
+followAddress();
 setInterval(() => listing.draw(), 250);
 for (;;) {
   // Requests put maintenance off, so a tab that nobody looks at makes none.
   if (!document.hidden && find("#sign-in").hidden) await poll();
-  await new Promise((resolve) => setTimeout(resolve, 1000));
+  await pause(1000);
 }

@@ -1,15 +1,16 @@
-// What each tab lists, and what its buttons do.
+// What each tab lists.
 
-import { call } from "./api.js";
-import { find, number, setText, span } from "./dom.js";
-import { showProcesses } from "./processes.js";
+import { closeSession, deleteSnapshot, retryCleanup, revokeKey, setDrained } from "./actions.js";
+import { call, pathOf } from "./api.js";
+import { bytes, number, span } from "./dom.js";
 
 /**
  * @typedef {object} Cell
  * @property {string} text
  * @property {string} [style]
  * @property {string} [hint]
- * @property {() => Promise<string | void>} [action] makes it a button, and may tell what came of it
+ * @property {string} [link]
+ * @property {(reload: () => Promise<any[]>) => Promise<string | void>} [action] makes it a button
  *
  * @typedef {Record<string, string | undefined>} Query
  * @typedef {{rows: any[], next: string | null}} Page
@@ -17,6 +18,7 @@ import { showProcesses } from "./processes.js";
  * @typedef {object} View
  * @property {string[]} filters
  * @property {string} empty
+ * @property {number} [interval] the least time between two loads
  * @property {(query: Query) => Promise<Page>} load
  * @property {(row: any) => string} key
  * @property {Record<string, (row: any, now: number) => Cell | string | null>} columns by heading;
@@ -24,7 +26,7 @@ import { showProcesses } from "./processes.js";
  */
 
 /** @type {Record<string, string>} */
-const reasons = {
+export const reasons = {
   closed: "Closed",
   max_lifetime: "Reached its max lifetime",
   idle_timeout: "Idle for too long",
@@ -34,9 +36,6 @@ const reasons = {
   sandbox_failed: "Its sandbox failed",
   sandbox_lost: "Its sandbox was lost",
 };
-
-/** @param {string} id */
-const pathOf = (id) => `sessions/${encodeURIComponent(id)}`;
 
 /** @param {string | null} at @param {number} now @returns {Cell} */
 function countdown(at, now) {
@@ -49,43 +48,30 @@ function countdown(at, now) {
 const ago = (at, now) => ({ text: `${span(now - Date.parse(at))} ago`, hint: at });
 
 /** @param {string | null} id @returns {Cell | null} */
-function sessionLink(id) {
-  if (!id) return null;
-  const action = async () => {
-    setText(find("#details pre"), JSON.stringify(await call("GET", pathOf(id)), null, 2));
-    find("#details").showModal();
-  };
-  return { text: id.slice(0, 8), style: "id", hint: id, action };
+const sessionLink = (id) => (id ? { text: id.slice(0, 8), style: "id", hint: id, link: `#session/${id}` } : null);
+
+/** It is shown whole, where a name would be cut short.
+ * @param {string | null | undefined} text @returns {Cell | null} */
+const sentence = (text) => (text ? { text, style: "sentence" } : null);
+
+/** @param {string} text @param {Cell["action"]} action @returns {Cell} */
+const button = (text, action) => ({ text, style: "action", action });
+
+/** @param {any} engine */
+function drainButton(engine) {
+  if (engine.state === "removed") return null;
+  return engine.state === "drained" ? button("Undrain", () => setDrained(engine, "undrain"))
+    : button("Drain", () => setDrained(engine, "drain"));
 }
 
-/** @param {any} session */
-async function close(session) {
-  const dialog = find("#closing");
-  const form = find("form", dialog);
-  setText(find("#closing-what"), `${session.id}, of ${session.agent_id}`);
-  form.reset();
-  dialog.returnValue = "";
-  dialog.showModal();
-  await new Promise((resolve) => dialog.addEventListener("close", resolve, { once: true }));
-  if (dialog.returnValue !== "close") return;
-  const summary = await call("DELETE", pathOf(session.id), { query: { note: form.note.value } });
-  return `Session ${session.id.slice(0, 8)} has ended: ${summary.reason}.`;
-}
+/** @param {number} byteSeconds */
+const gibibyteHours = (byteSeconds) => (byteSeconds / 2 ** 30 / 3600).toFixed(3);
 
-/** @param {any} cleanup */
-async function retry({ kind, id }) {
-  await call("POST", "cleanups/retry", { body: { kind, id } });
-  return `Trying to remove ${kind} ${id} now.`;
-}
-
-/** @param {any} engine @returns {Cell | null} */
-function drainButton({ name, state }) {
-  const verb = state === "drained" ? "Undrain" : "Drain";
-  const action = async () => {
-    const changed = await call("POST", `engines/${encodeURIComponent(name)}/${verb.toLowerCase()}`);
-    return `Engine ${name} is ${changed.state}.`;
-  };
-  return state === "removed" ? null : { text: verb, style: "action", action };
+/** Both days are included.
+ * @param {Query} query */
+function usage({ start, end, ...query }) {
+  const midnight = (/** @type {string | undefined} */ day, later = 0) => day && new Date(Date.parse(day) + later).toISOString();
+  return list("usage", "usage", { ...query, start: midnight(start), end: midnight(end, 864e5) });
 }
 
 /** @param {number} used @param {number | null} most */
@@ -103,7 +89,7 @@ async function sessions(state, { id, ...query }) {
   const given = id?.trim().toLowerCase();
   if (given && /^[0-9a-f]{1,3}$/.test(given)) throw new Error("Type at least four digits of the id.");
   if (!given || /^[0-9a-f]{4,31}$/.test(given))
-    return list("sessions", "sessions", { ...query, state, id_prefix: given });
+    return list("sessions", "sessions", { ...query, state, id_prefix: given, order: state === "ended" ? "ended" : "" });
   const session = await call("GET", pathOf(given));
   if (session.state !== state) throw new Error(`That session is ${session.state}.`);
   return { rows: [session], next: null };
@@ -134,9 +120,8 @@ export const views = {
       "Last activity": (session, now) => ago(session.last_activity_at, now),
       "Ends in": (session, now) => countdown(session.expires_at, now),
       "Lifetime left": (session, now) => countdown(session.lifetime_ends_at, now),
-      Sandbox: ({ id, sandbox }) =>
-        sandbox && { text: "Processes", hint: `${sandbox.image} on ${sandbox.engine}`, action: () => showProcesses(pathOf(id)) },
-      "": (session) => ({ text: "Close", style: "action", action: () => close(session) }),
+      Sandbox: ({ sandbox }) => sandbox && { text: sandbox.image, hint: `${sandbox.image} on ${sandbox.engine}` },
+      "": (session) => button("Close", () => closeSession(session)),
     },
   },
   ended: {
@@ -147,7 +132,8 @@ export const views = {
     columns: {
       ...sessionColumns,
       Why: ({ summary }) => ({ text: reasons[summary.reason] ?? summary.reason, hint: summary.reason }),
-      Note: ({ summary }) => summary.note,
+      Cause: ({ summary }) => summary.cause && { text: summary.cause, style: "soon", hint: summary.detail },
+      Note: ({ summary }) => sentence(summary.note),
       Lasted: ({ summary }) => span(summary.duration_ms),
       Ended: ({ summary }, now) => ago(summary.ended_at, now),
     },
@@ -162,9 +148,9 @@ export const views = {
       Resource: (cleanup) => cleanup.id,
       Session: (cleanup) => sessionLink(cleanup.session_id),
       "Failed attempts": (cleanup) => number(cleanup.attempts),
-      "Last error": (cleanup) => cleanup.last_error,
+      "Last error": (cleanup) => sentence(cleanup.last_error),
       "Next attempt in": (cleanup, now) => countdown(cleanup.next_attempt_at, now),
-      "": (cleanup) => ({ text: "Retry", style: "action", action: () => retry(cleanup) }),
+      "": (cleanup) => button("Retry", (reload) => retryCleanup(cleanup, reload)),
     },
   },
   leases: {
@@ -181,6 +167,59 @@ export const views = {
       "Fencing token": (lease) => String(lease.fencing_token),
       Session: (lease) => sessionLink(lease.session_id),
       "Expires in": (lease) => span(lease.remaining_ms + 999),
+    },
+  },
+  snapshots: {
+    filters: ["tenant", "name"],
+    empty: "No snapshots.",
+    load: (query) => list("snapshots", "snapshots", query),
+    key: (snapshot) => snapshot.id,
+    columns: {
+      Snapshot: ({ id }) => ({ text: id.slice(0, 8), style: "id", hint: id }),
+      Name: (snapshot) => snapshot.name,
+      Tenant: (snapshot) => snapshot.tenant,
+      Session: (snapshot) => sessionLink(snapshot.session_id),
+      Policy: (snapshot) => snapshot.policy,
+      Engine: (snapshot) => snapshot.engine,
+      Size: (snapshot) => bytes(snapshot.bytes) + (snapshot.memory ? ", with memory" : ""),
+      Created: (snapshot, now) => ago(snapshot.created_at, now),
+      "Expires in": (snapshot, now) => countdown(snapshot.expires_at, now),
+      "": (snapshot) => button("Delete", () => deleteSnapshot(snapshot)),
+    },
+  },
+  keys: {
+    filters: ["tenant"],
+    empty: "No keys.",
+    load: (query) => list("keys", "keys", query),
+    key: (key) => key.id,
+    columns: {
+      Key: ({ id }) => ({ text: id.slice(0, 8), style: "id", hint: id }),
+      Name: (key) => key.name,
+      Tenant: (key) => key.tenant,
+      Role: (key) => key.role,
+      Agent: (key) => key.agent_id,
+      Policies: (key) => key.policies.join(", "),
+      Created: (key, now) => ago(key.created_at, now),
+      "Expires in": (key, now) => countdown(key.expires_at, now),
+      "": (key) => button("Revoke", () => revokeKey(key)),
+    },
+  },
+  usage: {
+    filters: ["tenant", "by", "start", "end"],
+    empty: "No sandbox or snapshot has been used.",
+    interval: 3000,
+    load: usage,
+    key: (used) => `${used.tenant}\n${used.agent_id ?? used.policy ?? used.day}`,
+    columns: {
+      Tenant: (used) => used.tenant,
+      Of: (used) => used.agent_id ?? used.policy ?? used.day ?? "all",
+      Sandboxes: (used) => number(used.sandboxes),
+      Awake: (used) => span(1000 * used.sandbox_seconds),
+      Suspended: (used) => span(1000 * used.suspended_seconds),
+      CPU: (used) => span(1000 * used.cpu_seconds),
+      "Memory (GiB·h)": (used) => gibibyteHours(used.memory_byte_seconds),
+      "Snapshots (GiB·h)": (used) => gibibyteHours(used.snapshot_byte_seconds),
+      Egress: (used) => bytes(used.egress_bytes),
     },
   },
   tenants: {
@@ -213,7 +252,7 @@ export const views = {
       Slots: (engine) => share(engine.slots, engine.max_sandboxes),
       CPUs: (engine) => share(engine.cpus, engine.max_cpus),
       "Memory (GiB)": (engine) => share(engine.memory, engine.max_memory, 2 ** 30),
-      "Last error": (engine) => engine.last_error,
+      "Last error": (engine) => sentence(engine.last_error),
       "": drainButton,
     },
   },

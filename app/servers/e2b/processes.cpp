@@ -71,21 +71,24 @@ task<> follow(sandbox_call& call, const v1::process& process, std::uint64_t afte
   co_await call.answer(end);
 }
 
-task<std::vector<v1::process>> running_in(sandbox_call& call) {
+task<std::vector<v1::process>> running_in(sandbox_call& call, bool or_exited = false) {
   const v1::list_processes wanted{call.id};
   auto listed = co_await call.service.ask(wanted);
-  std::erase_if(listed.processes,
-                [](const v1::process& one) { return one.exit_code || one.command.empty(); });
+  std::erase_if(listed.processes, [&](const v1::process& one) {
+    return (one.exit_code && !or_exited) || one.command.empty();
+  });
   co_return std::move(listed.processes);
 }
 
 /// `selector` is where in the request its pid is.
 task<v1::process> selected(sandbox_call& call, const fields& given,
-                           std::string_view selector = "/process/pid") {
+                           std::string_view selector = "/process/pid", bool or_exited = false) {
   const auto pid = given.number(selector);
   if (!pid)
     throw problem_error{not_supported("Curfew finds a process by its pid, and not by a tag")};
-  const auto running = co_await running_in(call);
+  auto running = co_await running_in(call, or_exited);
+  // A pid can be given out again.
+  std::ranges::reverse(running);
   const auto found = std::ranges::find(running, *pid, &v1::process::pid);
   if (found == running.end())
     throw problem_error{
@@ -168,10 +171,10 @@ task<> start_process(sandbox_call& call) {
   co_await follow(call, started, 0);
 }
 
-/// As with E2B, what it has written so far is not sent again.
+/// As with E2B, what it has written so far is not sent again. One that has exited tells how.
 task<> connect_to_process(sandbox_call& call) {
   const auto given = co_await call.read();
-  const auto process = co_await selected(call, given);
+  const auto process = co_await selected(call, given, "/process/pid", /*or_exited=*/true);
   const v1::read_output so_far{call.id, process.id};
   const auto page = co_await call.service.ask(so_far);
   co_await follow(call, process, page.next, call.deadline());

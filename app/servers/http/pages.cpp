@@ -10,10 +10,12 @@
 namespace curfew::http {
 namespace {
 
-/// No script but ours runs, no text becomes markup, and no other site frames the buttons.
+/// No script but ours runs, no text becomes markup, and no other site frames the buttons. The
+/// terminal writes styles of its own.
 constexpr std::string_view dashboard_headers =
-    "Content-Security-Policy: default-src 'self'; base-uri 'none'; form-action 'none'; "
-    "frame-ancestors 'none'; require-trusted-types-for 'script'\r\n"
+    "Content-Security-Policy: default-src 'self'; style-src 'self' 'unsafe-inline'; "
+    "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for "
+    "'script'\r\n"
     "X-Content-Type-Options: nosniff\r\n"
     "Referrer-Policy: no-referrer\r\n"
     "Cache-Control: no-cache\r\n";

@@ -14,6 +14,12 @@ namespace {
 using namespace std::chrono_literals;
 using boost::system::system_error;
 
+problem_error bad_response(std::string detail) {
+  problem_error failure{errors::sandbox_failed(std::move(detail))};
+  failure.problem.reason = errors::bad_response;
+  return failure;
+}
+
 /// One request. A task of its own reads from the browser meanwhile.
 class visit : public http::task_exchange {
 public:
@@ -79,7 +85,7 @@ private:
     try {
       for (int seen = 0; !response || (response->status < 200 && response->status != 101); ++seen) {
         if (seen > most_interim_responses)
-          throw problem_error{errors::sandbox_failed("the port gave only interim responses")};
+          throw bad_response("the port gave only interim responses");
         response.emplace().skip(is_head_);
         co_await gather_header(input);
         response->take(input);
@@ -87,11 +93,10 @@ private:
           throw system_error{boost::beast::http::error::partial_message};
       }
     } catch (const system_error& error) {
-      throw problem_error{
-          errors::sandbox_failed("the port gave no HTTP response: " + error.code().message())};
+      throw bad_response("the port gave no HTTP response: " + error.code().message());
     }
     if (response->status == 101 && !asks_upgrade_)
-      throw problem_error{errors::sandbox_failed("the port switched protocols unasked")};
+      throw bad_response("the port switched protocols unasked");
     open_stream(head_for_browser(*response));
     if (response->status == 101)
       co_await pass_upgraded(std::move(input));
@@ -178,10 +183,10 @@ public:
     one->run(one->serve());
   }
 
-  /// It tells nothing of the session, since the visitor may be anybody.
+  /// It tells nothing of the session or of its engine, since the visitor may be anybody.
   http::response refusal_of(const http::request&, const v1::problem& cause) override {
     http::response page{static_cast<unsigned>(cause.status), "text/plain; charset=utf-8",
-                        cause.detail + '\n',
+                        "this preview is unavailable at the moment; try again later\n",
                         "X-Content-Type-Options: nosniff\r\nCache-Control: no-store\r\n"};
     if (page.status == errors::not_found.status || page.status == errors::session_ended.status) {
       page.status = errors::not_found.status;
@@ -189,6 +194,13 @@ public:
     } else if (page.status == errors::not_leader.status) {
       page.status = errors::no_leader.status;
       page.body = "this node is a standby, and previews are served by the leader\n";
+    } else if (cause.status < errors::rate_limited.status &&
+               cause.status != errors::conflict.status) {
+      page.body = "this request is malformed or too large\n";
+    } else if (cause.reason == errors::not_listening) {
+      page.body = "the sandbox is not listening on this port\n";
+    } else if (cause.reason == errors::bad_response) {
+      page.body = cause.detail + '\n';
     }
     return page;
   }

@@ -38,6 +38,8 @@ class Request:
     until: float | None = None
     #: How much of that wait one try may pass to the daemon, as `wait_ms`.
     longest_wait: float = 0
+    #: Until then, a try that the daemon has held for a while gives it its whole patience back.
+    rejoins_until: float = -math.inf
     #: These replace the client's.
     timeout: float | None = None
     patience: float | None = None

@@ -36,6 +36,8 @@ class Retries:
             return None
         if request.until is not None and now < request.until:
             self._note_wait(error, was_held=now - request.sent > HELD)
+        if request.sent + HELD < now < request.rejoins_until:
+            self._failures, self._gives_up = 0, None
         self._failures += 1
         if self._gives_up is None:
             self._gives_up = now + self._patience

@@ -1,16 +1,23 @@
 """What a session can do in its sandbox."""
 
+import math
 import secrets
+import time
 from collections.abc import Mapping, Sequence
 from typing import Any, BinaryIO
 
 from ._encoding import Duration, decode, given, milliseconds, seconds
 from ._faces import operation
+from ._fork import this_process
 from ._presence import Presence
 from ._request import Request
 from ._streaming import content_of
+from .errors import CurfewError
 from .messages import (ExecResult, Listing, PathStatus, Preview, ProcessInfo, SandboxUser,
                        SessionInfo, Snapshot)
+
+# In seconds. An exec is asked for again after this and the timeout, in case its leader hangs.
+REJOIN_AFTER = 10
 
 
 class SandboxCalls:
@@ -19,14 +26,29 @@ class SandboxCalls:
     @operation
     async def exec(self, command: Sequence[str], *, timeout: Duration | None = None,
                    cwd: str | None = None, env: Mapping[str, str] | None = None,
-                   stdin: str | None = None, user: str | None = None) -> ExecResult:
-        """Runs a command in the sandbox, at most once."""
-        body = {"command": command, "timeout_ms": milliseconds(timeout), "cwd": cwd, "env": env,
-                "stdin": stdin, "user": user}
+                   stdin: str | None = None, user: str | None = None, nonce: str | None = None
+                   ) -> ExecResult:
+        """Runs a command in the sandbox, at most once, and waits for it through a restart or a
+        failover. Cancelling the call kills it. The same `nonce` gives the same result again."""
+        nonce = nonce or secrets.token_hex(16)
+        longest = math.inf if timeout is None else seconds(timeout)
+        request = Request("POST", self._presence.path("exec"), given({
+            "command": command, "timeout_ms": milliseconds(timeout), "cwd": cwd, "env": env,
+            "stdin": stdin, "user": user, "nonce": nonce}),
+            takes=min(longest, REJOIN_AFTER), rejoins_until=time.monotonic() + longest)
         with self._presence.noting_operation():
-            return decode(ExecResult, await self._presence.act(Request(
-                "POST", self._presence.path("exec"), given(body), repeatable=False,
-                takes=None if timeout is None else seconds(timeout))))
+            try:
+                return decode(ExecResult, await self._presence.act(request))
+            except (CurfewError, GeneratorExit):
+                raise
+            except BaseException:
+                if request.in_doubt and request.process == this_process():
+                    await self._presence.transport.runtime.clean_up(self._cancel_exec(nonce))
+                raise
+
+    async def _cancel_exec(self, nonce: str) -> None:
+        await self._presence.call(
+            Request("DELETE", self._presence.path("exec"), query={"nonce": nonce}))
 
     async def _start_process(self, command: Sequence[str], *, timeout: Duration | None = None,
                              cwd: str | None = None, env: Mapping[str, str] | None = None,

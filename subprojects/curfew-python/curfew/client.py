@@ -17,6 +17,7 @@ from ._faces import (AsyncFace, BlockingFace, Scoped, async_opener, blocking_ope
                      operation)
 from ._fork import PerProcess
 from ._holdings import Holdings
+from ._history import UsageCalls
 from ._images import Images
 from ._presence import Presence
 from ._queries import Queries
@@ -37,7 +38,7 @@ from .session import AsyncSession, Session
 LONG_POLL = 30
 
 
-class ClientCalls(Images, Queries, Secrets, Snapshots, Tenants, Scoped):
+class ClientCalls(Images, Queries, Secrets, Snapshots, Tenants, UsageCalls, Scoped):
     _runtime: ClassVar[Runtime]
 
     def __init__(self, url: str | Sequence[str] | None = None, *, token: str | None = None,

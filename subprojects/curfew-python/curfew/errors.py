@@ -160,6 +160,10 @@ class SandboxFailed(CurfewError, code="sandbox_failed"):
     """The container or its engine failed."""
 
 
+class OutcomeUnknown(SandboxFailed, code="outcome_unknown"):
+    """The sandbox died under the command, which may have done any part of its work."""
+
+
 class NotSupported(CurfewError, code="not_supported"):
     """The sandbox's engine cannot do this."""
 

@@ -65,6 +65,64 @@ class Summary:
     note: str | None
     #: The id of the snapshot that keeps its files.
     snapshot: str | None = None
+    #: Why its sandbox was dead at the end, if it was: as a code and as a sentence.
+    cause: str | None = None
+    detail: str | None = None
+
+
+@dataclass(frozen=True)
+class HistoryEntry:
+    """Each type has only some of the fields after `actor`."""
+
+    at: datetime
+    type: str
+    action: str
+    actor: str
+    role: str | None
+    agent_id: str | None
+    command: Sequence[str] | None
+    truncated: bool | None
+    user: str | None
+    process_id: str | None
+    exit_code: int | None
+    duration_ms: int | None
+    cause: str | None
+    detail: str | None
+    path: str | None
+    to: str | None
+    host: str | None
+    port: int | None
+    allowed: bool | None
+    reason: str | None
+    count: int | None
+    snapshot: str | None
+
+
+@dataclass(frozen=True)
+class Sample:
+    at: datetime
+    #: In cores.
+    cpu: float
+    #: In bytes.
+    memory: int
+    disk: int | None
+
+
+@dataclass(frozen=True)
+class Usage:
+    tenant: str
+    #: Of these three, it has the one that it was asked for by.
+    agent_id: str | None
+    policy: str | None
+    day: str | None
+    sandboxes: int
+    sandbox_seconds: float
+    suspended_seconds: float
+    cpu_seconds: float
+    memory_byte_seconds: float
+    used_memory_byte_seconds: float
+    snapshot_byte_seconds: float
+    egress_bytes: int
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from ._creation import create
 from ._encoding import Duration, decode, milliseconds, seconds
 from ._faces import AsyncFace, BlockingFace, Scoped, async_opener, blocking_opener, operation
 from ._fork import PerProcess
+from ._history import HistoryCalls
 from ._presence import Presence
 from ._queries import Queries
 from ._request import Request
@@ -26,7 +27,7 @@ from .process import AsyncProcess, Process
 S = TypeVar("S", bound="SessionCalls")
 
 
-class SessionCalls(Queries, SandboxCalls, Scoped):
+class SessionCalls(HistoryCalls, Queries, SandboxCalls, Scoped):
     def __init__(self, presence: Presence) -> None:
         self.id = presence.id
         #: Set once the session is known to have ended.

@@ -1,0 +1,77 @@
+// What a sandbox uses and why things die in it, as its engine sees that from outside.
+
+#include "app/adapters/sandbox/sandbox.hpp"
+
+#include <fmt/format.h>
+
+#include <cstring>
+
+namespace curfew::sandboxes {
+
+task<> sandbox::measure() {
+  constexpr std::chrono::seconds longest_silence{10};
+  const auto engine = engine_;
+  std::optional<resource_use> use;
+  try {
+    if (has_processes_)
+      use = co_await engine->measure(container_);
+  } catch (const std::exception&) {
+    // The next reading makes up for it.
+  }
+  if (!use)
+    co_return;
+  if (!use->disk && disk_ && disk_->used() > 0)
+    use->disk = disk_->used();
+  const auto now = steady::now();
+  const auto before = std::exchange(measured_at_, now);
+  if (use == reported_ && now < reported_at_ + longest_silence)
+    co_return;
+  reported_ = use;
+  reported_at_ = now;
+  sandbox_report report{std::move(use)};
+  if (before)
+    report.interval = std::chrono::ceil<duration>(now - *before);
+  service_.tell.on_report(container_.session, std::move(report));
+}
+
+std::string sandbox::at_memory_limit() const {
+  return limits_.memory > 0
+             ? fmt::format(" at the sandbox's limit of {} MiB", limits_.memory >> 20U)
+             : " on its machine";
+}
+
+void sandbox::note_inspection(const inspection& found) {
+  // Otherwise it was stopped on purpose.
+  if (found.state != container_state::stopped || !found.death || !has_processes_ || next_cause_)
+    return;
+  next_cause_ = found.death;
+  if (causes::out_of_memory.is(found.death))
+    next_cause_->detail += at_memory_limit();
+}
+
+task<std::optional<death_cause>> sandbox::explain(guest::ending& ending) {
+  const auto engine = engine_;
+  if (ending.timed_out)
+    co_return causes::timed_out("it was killed at its timeout");
+  if (ending.out_of_memory) {
+    std::optional<bool> is_confirmed;
+    try {
+      is_confirmed = co_await engine->has_run_out_of_memory(container_);
+    } catch (const failure&) {
+      // Then only the guest says so.
+    }
+    if (is_confirmed == true)
+      co_return causes::out_of_memory("the kernel killed it for want of memory," +
+                                      at_memory_limit());
+    ending.out_of_memory = !is_confirmed;
+  }
+  if (ending.was_cancelled == true)
+    co_return causes::cancelled("it was killed at a caller's request");
+  // That is how a shell tells that a program of its has been killed.
+  const auto signal = ending.exit_code == 128 + SIGKILL ? SIGKILL : ending.signal.value_or(0);
+  if (const auto* name = signal < NSIG ? ::sigabbrev_np(static_cast<int>(signal)) : nullptr)
+    co_return causes::killed(fmt::format("it was killed by the signal {}", name));
+  co_return std::nullopt;
+}
+
+} // namespace curfew::sandboxes

@@ -1,0 +1,2 @@
+export const Terminal: any;
+export function fit(terminal: any): void;
