@@ -73,7 +73,7 @@ struct observation {
   std::optional<std::string> image_id;
   /// After a snapshot, unless the container is absent.
   std::optional<snapshot_details> snapshot;
-  /// Why it has stopped, unless that was to put it to sleep.
+  /// Why it has lost its processes, if that is known.
   std::optional<death_cause> death;
 };
 

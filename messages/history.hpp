@@ -80,10 +80,12 @@ struct open_command {
   command_kind kind = command_kind::exec;
   /// Of a kept one's request, under a key.
   std::optional<std::string> digest;
-  /// As `sleep_state` had it then.
+  /// As `sleep_state` had it then, unless that boot was over.
   std::optional<std::uint64_t> boot;
   /// The one that it has asked for.
   std::optional<std::string> user;
+  /// How many others have ended meanwhile. A guest remembers only so many.
+  std::optional<std::uint64_t> overtaken;
 };
 
 /// A command that has been given a nonce, as the history has it.

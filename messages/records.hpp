@@ -113,8 +113,6 @@ struct command_ended {
   std::optional<v1::milliseconds> took;
   std::optional<std::string> user;
   std::optional<std::string> process_id;
-  /// Its nonce was an earlier process's, so it leaves the history.
-  std::optional<bool> was_repeat;
 };
 
 /// An entry that no other record implies. One without an actor is of the session's agent.

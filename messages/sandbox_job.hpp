@@ -28,6 +28,8 @@ struct sandbox_result {
   std::optional<death_cause> cause;
   /// Its guest may have got it.
   bool was_sent = false;
+  /// The first guest keeps commands, and has said that this is none of them.
+  bool is_unknown_to_guest = false;
   /// Why its command has died, or its sandbox has under it.
   std::optional<death_cause> death;
   /// Of a command that has exited.

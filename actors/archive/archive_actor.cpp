@@ -7,6 +7,7 @@
 #include "actors/rules/lease_view.hpp"
 #include "actors/runtime/handler_timer.hpp"
 #include "messages/errors.hpp"
+#include "messages/paging.hpp"
 #include "store/io/failure.hpp"
 
 namespace curfew {
@@ -185,8 +186,12 @@ private:
   void serve(const v1::get_usage& request, const call_ptr& next) {
     if (request.start && request.end && request.end < request.start)
       return next->answer(errors::invalid_field("end", "must not be before start"));
-    settler_.when_none_due({next->tenant()}, [this, &request, next] {
-      add_up(std::make_shared<store::usage_report>(request, links_.clock.now().wall), "", next);
+    const auto after = paging::key_in(request.cursor);
+    if (!after)
+      return next->answer(errors::bad_cursor());
+    settler_.when_none_due({next->tenant()}, [this, &request, next, from = *after] {
+      add_up(std::make_shared<store::usage_report>(request, links_.clock.now().wall, from), "",
+             next);
     });
   }
 

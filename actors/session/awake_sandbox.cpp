@@ -57,6 +57,8 @@ void awake_session::conclude(msg::job_finished finished) {
   given.connected = links_.clients.connected(id());
   add(session_.end_if_due(given));
   conclude_command(finished, given);
+  if (finished.hold && !finished.result.was_sent)
+    waker_ = {};
   auto decided =
       session_.conclude(finished.call->request(), finished.hold, std::move(finished.result), given);
   reply(std::move(finished.call), std::move(decided), given.now);
@@ -88,6 +90,16 @@ void awake_session::watch(const open_command& command) {
       router.send(id, msg::command_watched{watched, std::move(result)});
   };
   run(std::move(job));
+}
+
+/// The end of a watch may have been lost with the last actor.
+void awake_session::note(const msg::jobs_under_way& jobs) {
+  session_.take_over(jobs.holds);
+  for (const auto& command : session_.state().commands)
+    if (command.kind != command_kind::exec &&
+        std::ranges::count(jobs.holds, command.id, &open_operation::id) == 0)
+      watch(command);
+  submit();
 }
 
 void awake_session::note(const msg::command_watched& watched) {

@@ -68,7 +68,7 @@ void awake_session::serve(call_ptr next, const lookup& known) {
   given.backpressure = refusal ? &*refusal : nullptr;
   given.connected = (reads || returns_session(next->request())) && links_.clients.connected(id());
   given.earlier_command = known.nonce.command ? &*known.nonce.command : nullptr;
-  given.is_settled = given.earlier_command == nullptr || outbox_.settled(links_.log);
+  given.was_settled = known.was_settled;
   given.take_resource = [&]() -> std::optional<v1::problem> {
     // An admin's request names no tenant, so only here does it show whose the id must be.
     if (auto misfit = validate(next->request(), *rules, tenant()))

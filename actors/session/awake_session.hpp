@@ -15,6 +15,8 @@ public:
     std::shared_ptr<ownership::claim> claim;
     msg::in_use found;
     msg::command_found nonce;
+    /// As `is_settled` had it when the archive was asked.
+    bool was_settled = true;
   };
 
   awake_session(caf::actor_control_block* owner, const session_links& links, session_state state,
@@ -22,7 +24,8 @@ public:
 
   /// What must be looked up before the call is served, if it is an exec with a nonce.
   [[nodiscard]] std::optional<msg::find_command> nonce_to_look_up(call& next) const;
-  void serve(call_ptr next, const lookup& known = {});
+  [[nodiscard]] bool is_settled() const { return outbox_.settled(links_.log); }
+  void serve(call_ptr next, const lookup& known);
   void note(msg::query_started query);
   void check(const msg::check_deadlines& asked);
   void tell_leases();
@@ -31,7 +34,7 @@ public:
   void follow(const msg::log_sandbox& asked);
   void note(msg::work_finished finished);
   void note(const msg::command_watched& watched);
-  void note(const msg::jobs_under_way& jobs) { session_.take_over(jobs.holds); }
+  void note(const msg::jobs_under_way& jobs);
   void resume(const msg::settle_interrupted& work);
   /// Other actors may have asked the last actor, or heard of what that never got to log.
   void restore();

@@ -25,7 +25,7 @@ std::optional<command_ended> exit_in(const sandbox_result& result, const operati
 death_cause cause_of_loss(const open_command& command, const sandbox_result& result) {
   if (result.death)
     return *result.death;
-  if (result.cause && result.boot != command.boot)
+  if (result.cause && command.boot && result.boot != command.boot)
     return *result.cause;
   const auto* failure = std::get_if<v1::problem>(&result.reply);
   return causes::unknown(failure != nullptr ? failure->detail : "");
@@ -33,8 +33,10 @@ death_cause cause_of_loss(const open_command& command, const sandbox_result& res
 
 /// Only the first guest is known to have lived for as long as its boot.
 bool has_never_arrived(const open_command& command, const sandbox_result& joined) {
-  return errors::not_found.is(joined.reply) && command.kind == command_kind::kept &&
-         !command.user && command.boot && command.boot == joined.boot;
+  // The other half is for those that have ended there, and not yet in the log.
+  return joined.is_unknown_to_guest && command.kind == command_kind::kept && !command.user &&
+         command.boot && command.boot == joined.boot &&
+         command.overtaken.value_or(0) < guest::max_ended_commands / 2;
 }
 
 /// The answer to a repeat, from the history alone.
@@ -82,7 +84,7 @@ outcome session::repeat(const operation_id& id, const std::vector<std::string>& 
   if (std::ranges::count(digests, open != nullptr ? open->digest.value() : earlier->digest) == 0)
     return {.reply = errors::conflict("this nonce has been used for another command")};
   // Its end is on the way to the log.
-  if (open == nullptr && !earlier->entry.duration_ms && !given.is_settled)
+  if (open == nullptr && !earlier->entry.duration_ms && !given.was_settled)
     return {.is_served_again = true};
   if (open == nullptr && !earlier->entry.exit_code)
     return {.reply = answer_in(earlier->entry)};
@@ -105,6 +107,12 @@ outcome session::decide(const v1::cancel_exec& request, const situation& given) 
 }
 
 outcome session::decide(const v1::start_process& request, const situation& given) {
+  // Its guest counts them, but may be lying. The margin is for ends that are on their way.
+  constexpr std::size_t margin = 512;
+  if (const auto& limits = policy_in(given.rules).sandbox;
+      state_.commands.size() > margin + (limits ? limits->max_processes : 0))
+    return refuse(errors::too_many_operations("too many of the sandbox's commands have not ended",
+                                              errors::try_again_soon));
   auto decided = call_sandbox(sandbox_work::process, given);
   if (decided.in_guest)
     decided.sequel = begin({.id = decided.in_guest->hold.value().id,
@@ -116,7 +124,9 @@ outcome session::decide(const v1::start_process& request, const situation& given
 
 state_change session::begin(open_command command, const std::vector<std::string>& words,
                             const situation& given) {
-  command.boot = sandbox_of(state_).boot;
+  if (const auto& sleep = state_.sleep;
+      sleep && !sleep->death && sleep->boot != sleep_state::no_boot)
+    command.boot = sleep->boot;
   return apply(start_of(std::move(command), words, state_.terms.id, *given.keys));
 }
 
@@ -126,8 +136,13 @@ command_outcome session::conclude_start(const operation_id& id, const sandbox_re
   if (command == nullptr)
     return {};
   if (const auto* started = std::get_if<v1::process>(&result.reply))
-    return is_id_of(*started, id) ? command_outcome{.needs_watch = true}
-                                  : end_command({.id = id, .was_repeat = true}, given);
+    return is_id_of(*started, id)
+               ? command_outcome{.needs_watch = true}
+               : end_command(
+                     {.id = id,
+                      .cause = causes::not_started("its nonce is that of an earlier process"),
+                      .process_id = started->id},
+                     given);
   if (const auto end = exit_in(result, id))
     return end_command(*end, given);
   if (!result.may_have_run())
@@ -153,6 +168,12 @@ std::vector<state_change> session::conclude_watch(const operation_id& id,
                                                   const situation& given) {
   if (auto ended = end(given, std::nullopt))
     return {std::move(*ended)};
+  // No suspension begins while its operation is open, so it has waited for a wake all along.
+  if (causes::suspended.is(result.death) && !result.was_sent && state_.command(id) != nullptr &&
+      std::ranges::any_of(state_.operations, [&](const open_operation& open) {
+        return open.id == id && open.is_command && open.deadline > given.now.service;
+      }))
+    return end_command({id, {}, causes::not_started("its sandbox was yet to wake")}, given).changes;
   auto changes = conclude_join(id, result, given).changes;
   const auto* const command = state_.command(id);
   if (command == nullptr)

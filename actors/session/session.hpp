@@ -27,8 +27,8 @@ struct situation {
   const store::keyring* keys = nullptr;
   /// For an exec with a nonce: what the archive has under that, if anything.
   const known_command* earlier_command = nullptr;
-  /// Whether all that the session has decided is durable.
-  bool is_settled = true;
+  /// Whether the archive then had all that the session had decided.
+  bool was_settled = true;
 };
 
 /// What a session's rules add to a request for its sandbox.

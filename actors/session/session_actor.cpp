@@ -117,7 +117,7 @@ private:
       return look_up({{attach->kind, attach->id}}, call);
     if (const auto wanted = session_->nonce_to_look_up(*call))
       return look_up(*wanted, call);
-    session_->serve(std::move(call));
+    session_->serve(std::move(call), {});
   }
 
   void handle(const msg::delivery<msg::query_started>& next) {
@@ -188,8 +188,8 @@ private:
     waits_for_archive_ = true;
     self_->request(links_->archive, caf::infinite, wanted)
         .then(
-            [this, exec](msg::command_found& found) {
-              session_.value().serve(exec, {.nonce = std::move(found)});
+            [this, exec, was_settled = session_.value().is_settled()](msg::command_found& found) {
+              session_.value().serve(exec, {.nonce = std::move(found), .was_settled = was_settled});
               work_off_backlog();
             },
             [](const caf::error&) {});

@@ -29,6 +29,7 @@ public:
 
 private:
   static constexpr std::uint64_t page_size = 100;
+  static constexpr duration longest_backoff = 30s;
 
   struct receiver {
     /// Nothing until the feed has said where it ends.
@@ -38,6 +39,8 @@ private:
     /// The next event is past its retention.
     bool has_missed_events = false;
     duration pause{};
+    /// What is left of a long one, in which the feed is still read to tell the lag.
+    duration pause_left{};
     v1::event_page page;
   };
 
@@ -99,6 +102,8 @@ private:
     if (one.page.events.empty())
       return take(name, delivery_result{});
     links_.metrics.lag.set(name, one.page.latest + 1 - one.page.events.front().seq);
+    if (one.pause_left > duration{} || !links_.life.leads())
+      return pause(name, one.pause_left);
     links_.sender->send(*settings, links_.identity, one.page.events,
                         [self = webhooks_actor{self_}, name](delivery_result result) {
                           caf::anon_send(self, msg::events_delivered{name, std::move(result)});
@@ -131,9 +136,12 @@ private:
   }
 
   void pause(const std::string& name, duration asked) {
-    auto& grown = all_.at(name).pause;
-    grown = std::clamp<duration>(2 * grown, 250ms, 30s);
-    self_->delayed_send(self_, std::clamp<duration>(asked, grown, 1h), msg::webhook_due{name});
+    auto& one = all_.at(name);
+    one.pause = std::clamp<duration>(2 * one.pause, 250ms, longest_backoff);
+    const auto whole = std::clamp<duration>(asked, one.pause, 1h);
+    const auto part = std::min(whole, longest_backoff);
+    one.pause_left = whole - part;
+    self_->delayed_send(self_, part, msg::webhook_due{name});
   }
 
   webhooks_actor::pointer self_;

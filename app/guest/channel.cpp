@@ -52,9 +52,9 @@ flow channel::drain_into(const descriptor& sink, poller& events) {
   return input_ended_ ? flow::ended : flow::open;
 }
 
-bool channel::gather_input(std::string& into) {
+bool channel::gather_input(std::list<std::string>& into) {
   for (; !input_.empty(); drop_first_input())
-    into += input_.front();
+    into.push_back(input_.front());
   return input_ended_;
 }
 

@@ -29,7 +29,7 @@ public:
   /// Writes what has come, as far as that goes at once.
   flow drain_into(const descriptor& sink, poller& events);
   /// Appends what has come, and returns whether that was all.
-  bool gather_input(std::string& into);
+  bool gather_input(std::list<std::string>& into);
   void discard_input();
   [[nodiscard]] std::uint64_t bytes_drained() const { return drained_; }
   [[nodiscard]] char last_byte_drained() const { return last_drained_; }

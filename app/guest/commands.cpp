@@ -7,8 +7,7 @@
 namespace curfew::guest {
 namespace {
 
-/// More than the daemon can have under way, so one that it has lost track of is still known.
-constexpr std::size_t max_ended = 1024;
+constexpr std::size_t max_cancelled = 64;
 
 /// Cuts the middle out of a command's two streams.
 class clipped_output {
@@ -96,7 +95,7 @@ class kept_command final : public output_sink {
 public:
   using pieces = std::vector<guest::output>;
 
-  kept_command(std::string its_mark, std::shared_ptr<child> started, std::string input)
+  kept_command(std::string its_mark, std::shared_ptr<child> started, std::list<std::string> input)
       : mark{std::move(its_mark)}, child_{std::move(started)}, input_{std::move(input)} {
     child_->sink = this;
   }
@@ -115,7 +114,7 @@ public:
       add(tail.stream, tail.bytes);
     ending = child_->ending();
     std::exchange(child_, nullptr)->sink = nullptr;
-    std::string{}.swap(input_);
+    input_.clear();
     return true;
   }
 
@@ -127,14 +126,20 @@ public:
 
 private:
   void feed(poller& events) {
-    while (child_->input()) {
-      const auto count = ::write(child_->input().get(), &input_[fed_], input_.size() - fed_);
+    while (child_->input() && !input_.empty()) {
+      const auto& piece = input_.front();
+      const auto count = ::write(child_->input().get(), &piece[fed_], piece.size() - fed_);
       if (count < 0 && errno == EAGAIN)
         return static_cast<void>(events.writable(child_->input()));
-      if (count <= 0)
-        return child_->close_input();
-      fed_ += count;
+      if (count < 0)
+        break;
+      if (fed_ += count; fed_ == piece.size()) {
+        input_.pop_front();
+        fed_ = 0;
+      }
     }
+    input_.clear();
+    child_->close_input();
   }
 
   void add(stream source, std::string_view bytes) {
@@ -155,7 +160,7 @@ private:
   bool has_room(poller&) override { return true; }
 
   std::shared_ptr<child> child_;
-  std::string input_;
+  std::list<std::string> input_;
   std::size_t fed_ = 0;
   clipped_output clipped_;
 };
@@ -202,8 +207,10 @@ task_ptr commands::serve(const run& wanted, channel& caller) {
   if (wanted.is_kept != true)
     return std::make_unique<running_command>(running_.start(wanted.command, wanted.has_input),
                                              caller);
-  return std::make_unique<result_wait>([this, wanted, input = std::string{}](
+  return std::make_unique<result_wait>([this, wanted, input = std::list<std::string>{}](
                                            channel& from) mutable -> std::shared_ptr<kept_command> {
+    if (cancelled_.remove(wanted.command.mark) > 0)
+      throw call_error{fault::conflict, "the command was cancelled before it began"};
     if (wanted.has_input && !from.gather_input(input))
       return nullptr;
     return running_kept_.emplace_back(std::make_shared<kept_command>(
@@ -220,10 +227,13 @@ task_ptr commands::serve(const join& wanted, channel&) {
 
 task_ptr commands::serve(const kill_commands& wanted, channel& caller) {
   for (const auto& mark : wanted.marks)
-    if (const auto kept = find(mark))
+    if (const auto kept = find(mark)) {
       kept->kill();
-    else
+    } else {
       kill_command(0, mark);
+      cancelled_.push_front(mark);
+      cancelled_.resize(std::min(cancelled_.size(), max_cancelled));
+    }
   caller.finish();
   return nullptr;
 }
@@ -236,13 +246,13 @@ void commands::advance(poller& events, std::size_t output_bytes) {
       output_bytes_ += ended_.back()->output_bytes;
     }
   // The latest keeps its output, whatever that takes.
-  for (; with_output_ > max_ended || (with_output_ > 1 && output_bytes_ > output_bytes);
+  for (; with_output_ > max_ended_commands || (with_output_ > 1 && output_bytes_ > output_bytes);
        --with_output_) {
     auto& oldest = **std::prev(ended_.end(), static_cast<std::ptrdiff_t>(with_output_));
     output_bytes_ -= oldest.output_bytes;
     oldest.output.reset();
   }
-  while (ended_.size() > max_ended)
+  while (ended_.size() > max_ended_commands)
     ended_.pop_front();
 }
 

@@ -23,8 +23,10 @@ private:
   [[nodiscard]] std::shared_ptr<kept_command> find(const std::string& mark) const;
 
   children& running_;
-  /// The latest to end come last.
+  /// The latest marks that a kill has not found. Their commands may be yet to begin.
+  std::list<std::string> cancelled_;
   std::list<std::shared_ptr<kept_command>> running_kept_;
+  /// The latest to end come last.
   std::list<std::shared_ptr<kept_command>> ended_;
   /// Of `ended_`, the last so many have their output, which takes so many bytes.
   std::size_t with_output_ = 0;

@@ -32,6 +32,8 @@ constexpr std::size_t max_output_tail = std::size_t{64} << 10U;
 constexpr std::size_t max_process_output = std::size_t{1} << 20U;
 /// Of a process's command, a status shows the first so many.
 constexpr std::size_t max_command_shown = 8192;
+/// Of the commands that are kept, a guest remembers so many that have ended.
+constexpr std::size_t max_ended_commands = 1024;
 constexpr std::size_t max_listing_bytes = std::size_t{1} << 20U;
 /// Besides the sandbox's own user.
 constexpr std::size_t max_users = 7;

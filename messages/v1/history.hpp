@@ -155,7 +155,6 @@ struct get_usage {
     field(tenant, must_be::name{max_tenant});
     field(by, must_be::one_of{{"tenant", "agent", "policy", "day"}});
     field(limit, must_be::page_size{});
-    field(cursor, must_be::cursor{});
   }
 };
 BOOST_DESCRIBE_STRUCT(get_usage, (), (start, end, tenant, by, limit, cursor))

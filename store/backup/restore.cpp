@@ -160,6 +160,8 @@ recovery recover(const data_directory& target, bool drop_damaged, wall_time now)
     if (!is_member)
       replay_what_applies(target.log_path(), state);
     end_sessions(partial, state);
+    if (drops_rows)
+      state.balance_usage();
     state.write_checkpoint();
   }
   auto position = stored->read().progress();

@@ -14,7 +14,7 @@ std::string name_of_checksums(const char* table) {
 
 bool exists_in(std::uint64_t version, table tables::*member) {
   if (member == &tables::fallbacks || member == &tables::tokens || member == &tables::snapshots ||
-      member == &tables::secrets)
+      member == &tables::secrets || member == &tables::history || member == &tables::usage)
     return version >= 3;
   return version >= 2 ||
          (member != &tables::staged && std::ranges::count(session_indexes, member) == 0);

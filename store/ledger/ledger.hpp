@@ -99,6 +99,10 @@ public:
                                                         const std::string& from,
                                                         usage_report& into) const;
 
+  /// After rows have been dropped: has each account accrue only what its sandboxes and snapshots
+  /// do.
+  void balance_usage();
+
   // Either may have expired.
   [[nodiscard]] std::optional<lease> find_lease(const lease_name& name) const;
   [[nodiscard]] std::optional<decision> find_decision(const std::string& txn_id) const;

@@ -48,7 +48,7 @@ void ledger::end_command(const session_id& session, const command_ended& end, wa
   const auto key = keys::entry(session, "command", pointer.number);
   auto stored = decode_entry(row_of(history_rows, key).value_or(""));
   note_end(stored.entry, end, at);
-  recent_.history[key] = end.was_repeat == true ? "" : encode(stored);
+  recent_.history[key] = encode(stored);
 } catch (const damage& error) {
   base_->report().note(error.what());
 }
@@ -78,8 +78,7 @@ history_stretch ledger::history(const session_id& session, const v1::list_histor
       page.next = number;
       break;
     }
-    if (!bytes.empty())
-      page.entries.push_back(decode_entry(bytes));
+    page.entries.push_back(decode_entry(bytes));
   }
   return page;
 }

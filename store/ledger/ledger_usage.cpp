@@ -102,10 +102,26 @@ usage_amounts ledger::add_sample(const session_terms& terms, const sandbox_repor
     const auto earlier = decode_sample(*bytes);
     next.use.cpu += earlier.use.cpu;
     next.use.memory = std::max(next.use.memory, earlier.use.memory);
-    next.interval += earlier.interval;
+    // Readings that were like the one before have not been logged, and their time counts too.
+    next.interval = earlier.interval + (is_same_run ? at - last.at : next.interval);
   }
   recent_.history[key] = encode(next);
   return used;
+}
+
+void ledger::balance_usage() {
+  std::map<usage_account, usage_amounts> missing;
+  for (const auto& [key, bytes] : rows_of(usage_rows, "", "", SIZE_MAX)) {
+    const auto row = decode_usage(bytes);
+    missing[row.account].add(row.rate_change, -1);
+  }
+  for (const auto& session : sessions_to_resume())
+    missing[usage_account::of(session.terms)].add(rate_of(session));
+  for (const auto& [id, kept] : snapshots())
+    missing[{kept.tenant, kept.agent_id.value_or(""), kept.policy}].snapshot_byte_seconds +=
+        static_cast<double>(kept.bytes);
+  for (const auto& [account, rate] : missing)
+    charge(account, progress().time.latest.wall, {}, rate);
 }
 
 v1::sample_page ledger::samples(const session_id& session, const v1::list_samples& request) const {

@@ -133,6 +133,8 @@ void change(session_state& session, const command_started& started) {
 
 void change(session_state& session, const command_ended& ended) {
   std::erase_if(session.commands, [&](const auto& open) { return open.id == ended.id; });
+  for (auto& other : session.commands)
+    other.overtaken = other.overtaken.value_or(0) + 1;
 }
 
 void change(session_state& session, const port_opened& opened) {

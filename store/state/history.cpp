@@ -28,7 +28,15 @@ struct entry_of {
     return entry;
   }
 
-  entry_or_none operator()(const sandbox_started&) const { return actor.did("sandbox", "started"); }
+  /// Its snapshot's start command runs with each boot.
+  [[nodiscard]] v1::history_entry booted(std::string_view action) const {
+    auto entry = actor.did("sandbox", action);
+    if (const auto& origin = session.terms.sandbox->origin; origin && !origin->config.start.empty())
+      entry.command = origin->config.start;
+    return entry;
+  }
+
+  entry_or_none operator()(const sandbox_started&) const { return booted("started"); }
 
   entry_or_none operator()(const sandbox_moved& moved) const {
     return with_cause(actor.did("sandbox", "moved"),
@@ -41,8 +49,9 @@ struct entry_of {
     static const std::map<sandbox_step, std::string_view> actions{
         {sandbox_step::suspended, "suspended"},
         {sandbox_step::resumed, "resumed"},
-        {sandbox_step::died, "died"},
-        {sandbox_step::restarted, "restarted"}};
+        {sandbox_step::died, "died"}};
+    if (changed.step == sandbox_step::restarted)
+      return with_cause(booted("restarted"), changed.cause);
     if (!actions.contains(changed.step))
       return std::nullopt;
     return with_cause(actor.did("sandbox", actions.at(changed.step)), changed.cause);

@@ -25,7 +25,7 @@ BOOST_DESCRIBE_STRUCT(open_operation, (), (id, kind, deadline, is_command, held_
 BOOST_DESCRIBE_STRUCT(tally, (), (type, count, score, at, half_life, negative))
 BOOST_DESCRIBE_STRUCT(bucket_level, (), (missing, at))
 BOOST_DESCRIBE_STRUCT(ending, (), (reason, at, elapsed, limit, note, number))
-BOOST_DESCRIBE_STRUCT(open_command, (), (id, kind, digest, boot, user))
+BOOST_DESCRIBE_STRUCT(open_command, (), (id, kind, digest, boot, user, overtaken))
 BOOST_DESCRIBE_STRUCT(exposed_port, (), (port, key))
 BOOST_DESCRIBE_STRUCT(session_state, (),
                       (terms, last_activity, last_keepalive, signals_written, rejections, bucket,
@@ -89,7 +89,7 @@ BOOST_DESCRIBE_STRUCT(secret_record, (), (tenant, name, hosts, sealed_for, seale
 BOOST_DESCRIBE_STRUCT(secret_updated, (), (key, secret))
 BOOST_DESCRIBE_STRUCT(principal, (), (name, role, agent_id))
 BOOST_DESCRIBE_STRUCT(command_started, (), (command, sealed, is_truncated))
-BOOST_DESCRIBE_STRUCT(command_ended, (), (id, exit_code, cause, took, user, process_id, was_repeat))
+BOOST_DESCRIBE_STRUCT(command_ended, (), (id, exit_code, cause, took, user, process_id))
 BOOST_DESCRIBE_STRUCT(history_noted, (), (session, entry))
 BOOST_DESCRIBE_STRUCT(sandbox_report, (), (use, interval, egress_bytes, connections))
 BOOST_DESCRIBE_STRUCT(sandbox_observed, (), (session, report))

@@ -51,8 +51,8 @@ usage_amounts rate_of(const session_state& session) {
           .memory_byte_seconds = static_cast<double>(sandbox->site.share.memory)};
 }
 
-usage_report::usage_report(v1::get_usage request, wall_time now)
-    : request_{std::move(request)},
+usage_report::usage_report(v1::get_usage request, wall_time now, std::string after)
+    : request_{std::move(request)}, after_{std::move(after)},
       start_{std::chrono::floor<std::chrono::hours>(request_.start.value_or(v1::instant{}))},
       end_{now}, beyond_{now + duration{1}} {
   if (request_.end)
@@ -67,6 +67,8 @@ void usage_report::add(const usage_row& row) {
   group whose{tenant.text(), ""};
   if (request_.by == "agent" || request_.by == "policy")
     whose.second = request_.by == "agent" ? agent_id : policy;
+  if (request_.by != "day" && key_of(whose) <= after_)
+    return;
   auto& running = meters_[whose];
   accrue(whose, running, row.hour);
   running.rate.add(row.rate_change);
@@ -96,20 +98,20 @@ v1::usage_page usage_report::finish() {
   for (auto& [whose, running] : meters_)
     accrue(whose, running, end_);
   v1::usage_page page{.start = publish(start_), .end = publish(std::max(start_, end_))};
-  const auto skip =
-      std::min<std::uint64_t>(paging::position_or(request_.cursor, 0), totals_.size());
-  for (auto next = std::next(totals_.begin(), static_cast<std::ptrdiff_t>(skip));
-       next != totals_.end(); ++next) {
+  for (auto last = after_; const auto& [whose, total] : totals_) {
+    if (key_of(whose) <= after_)
+      continue;
     if (page.usage.size() == request_.limit.value_or(paging::max_limit)) {
-      page.next_cursor = paging::cursor(skip + page.usage.size());
+      page.next_cursor = paging::cursor_after(last);
       break;
     }
-    auto& one = page.usage.emplace_back(view_of(next->second));
-    one.tenant = next->first.first;
+    last = key_of(whose);
+    auto& one = page.usage.emplace_back(view_of(total));
+    one.tenant = whose.first;
     for (const auto& [by, field] :
          {std::pair{"agent", &one.agent_id}, {"policy", &one.policy}, {"day", &one.day}})
       if (request_.by == by)
-        *field = next->first.second;
+        *field = whose.second;
   }
   return page;
 }

@@ -41,6 +41,8 @@ struct usage_account {
   static usage_account of(const session_terms& terms) {
     return {terms.tenant, terms.agent_id, terms.policy};
   }
+
+  auto operator<=>(const usage_account&) const = default;
 };
 
 /// One account in one hour.
@@ -69,7 +71,8 @@ struct stored_sample {
 /// Adds rows up. Those of one tenant must come in the order of their hours, from its first on.
 class usage_report {
 public:
-  usage_report(v1::get_usage request, wall_time now);
+  /// `after` is the key in the request's cursor.
+  usage_report(v1::get_usage request, wall_time now, std::string after = {});
 
   void add(const usage_row& row);
   [[nodiscard]] v1::usage_page finish();
@@ -86,7 +89,12 @@ private:
   void accrue(const group& whose, meter& running, wall_time until);
   usage_amounts& total_of(const group& whose, wall_time at);
 
+  [[nodiscard]] static std::string key_of(const group& whose) {
+    return whose.first + '\0' + whose.second;
+  }
+
   v1::get_usage request_;
+  std::string after_;
   wall_time start_;
   wall_time end_;
   /// No row from this hour on counts.

@@ -42,7 +42,7 @@ def test_sessions_count_down_are_filtered_and_can_be_closed(daemon, page):
     eventually(lambda: page.column("Why") == ["Closed", "Reached its max lifetime"])
     assert page.column("Note")[0] == HOSTILE
     assert page.driver.title == "Curfew"
-    assert not page.driver.find_elements(By.CSS_SELECTOR, "main img")
+    assert not page.driver.find_elements("css selector", "main img")
 
 
 def test_of_two_event_sources_on_one_session_the_older_gives_up(daemon, page):
@@ -222,9 +222,12 @@ def test_no_row_moves_under_the_pointer_and_ended_ones_go_by_their_end(daemon, p
     daemon.call("DELETE", paths[2])
     daemon.create(agent_id="d")
     eventually(lambda: page.column("Agent") == list("cbad"))
-    page.point_at(page.find("h1")).perform()
-    eventually(lambda: page.column("Agent") == list("dba"))
+    page.point_at(page.find("tbody tr:nth-child(3)")).perform()
     daemon.call("DELETE", paths[0])
+    daemon.create(agent_id="e")
+    eventually(lambda: page.column("Agent") == list("cbade"))
+    page.point_at(page.find("h1")).perform()
+    eventually(lambda: page.column("Agent") == list("edb"))
     page.find("[href='#ended']").click()
     eventually(lambda: page.column("Agent") == list("ac"))
 

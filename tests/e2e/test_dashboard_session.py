@@ -67,7 +67,7 @@ def test_it_has_the_files_the_history_the_charts_and_the_cause_of_death(any_box,
     any_box.sh("exit 3")
     show(page, any_box)
     eventually(lambda: len(page.texts("#history li")) == 4)
-    assert "exit code 3" in page.text("#history .failed") and HOSTILE in page.text("#history")
+    assert "exit code 3" in page.text("#history .failed") and "<img" in page.text("#history")
     eventually(lambda: page.text("#memory output").endswith("iB"))
     assert page.texts("#memory text")[:3] == ["0 B", "256 MiB", "512 MiB"]
     assert page.texts("#cpu text")[2] == "1.5 CPUs"

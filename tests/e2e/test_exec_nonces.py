@@ -105,9 +105,9 @@ def test_after_a_stop_the_exit_code_is_left(one_engine, start):
 
 
 def test_a_command_that_could_not_start_leaves_its_nonce_free(any_box):
-    assert any_box.sh("pwd", nonce="n", cwd="/later").status == 400
-    any_box.out("mkdir /later")
-    assert any_box.sh("pwd", nonce="n", cwd="/later")["stdout"] == "/later\n"
+    assert any_box.sh("id -u", nonce="n", user="later").status == 400
+    any_box.out("echo later:x:77:77::/:/bin/sh >>/etc/passwd")
+    assert any_box.sh("id -u", nonce="n", user="later")["stdout"] == "77\n"
 
 
 def test_no_kill_of_the_daemon_makes_a_command_run_twice_or_not_at_all(builtin, start):
@@ -147,6 +147,16 @@ def test_a_failover_is_invisible_to_python(one_engine, make_cluster, connect):
         assert (running.result().exit_code, running.result().stdout) == (3, "input")
     assert box.out("cat /tmp/runs") == "ran\n"
     assert [one.exit_code for one in session.history("command")] == [3, 0]
+
+
+def test_a_cancel_that_is_right_behind_its_command_is_not_lost(any_box):
+    for nonce in "abc":
+        any_box.call("POST", "suspend")
+        waiting = any_box.begin("sleep 777", nonce=nonce, stdin="x" * 2_000_000)
+        eventually(lambda: any_box.session()["operations"])
+        assert any_box.call("DELETE", "exec", nonce=nonce).status == 204
+        assert (answer := waiting.receive()).status == 409 or answer["exit_code"] == 137
+    assert any_box.sleepers() == 0
 
 
 def test_cancelling_the_call_kills_the_command(any_box):

@@ -29,8 +29,7 @@ def test_everything_is_there_in_order_and_outlives_the_session_and_a_crash(box):
     box.call("POST", "move", {"from": "/tmp/a", "to": "/tmp/b"})
     box.call("POST", "ports", {"port": 80})
     box.call("DELETE", "ports/80")
-    for _ in range(2):
-        process = box.spawn("exit 4", nonce="same")
+    process = box.spawn("exit 4")
     eventually(lambda: box.history("command")[-1]["exit_code"] == 4)
     snapshot = box.call("POST", "snapshots", {})["id"]
     box.daemon.call("DELETE", f"/v1/snapshots/{snapshot}")
@@ -71,6 +70,12 @@ def test_a_command_is_in_the_log_before_it_runs_and_a_process_is_followed_throug
         (5, None), (None, "daemon_restarted")])
 
 
+def test_a_process_that_is_asked_for_twice_has_run_once(any_box):
+    first, second = (any_box.spawn("true", nonce="same") for _ in range(2))
+    eventually(lambda: told(any_box.history("command"), "exit_code", "cause", "process_id") == [
+        (0, None, first.id), (None, "not_started", second.id)])
+
+
 def test_each_entry_names_its_caller_on_any_interface_and_no_other_tenant_sees_it(
         one_engine, start, access):
     daemon = start(with_engine(one_engine.socket, access))
@@ -108,19 +113,20 @@ def test_a_commands_death_has_its_cause_and_its_limit(box):
         assert limit in entry["detail"]
 
 
-def test_a_sandboxs_death_has_its_cause_before_any_call_finds_it(box):
+def test_a_sandboxs_death_has_its_cause_before_any_call_finds_it(sandboxed):
+    sandboxed.reload(sandboxed.config.read_text().replace("48MiB", "24MiB"))
+    box = Box(sandboxed)
     box.spawn("sleep 777")
     box.kill_from_outside()
     eventually(lambda: box.history("command")[0]["cause"] == "killed")
-    box.out("true")
-    # The guest makes itself the kernel's first choice.
-    box.first_process_file("oom_score_adj").write_text("1000")
-    box.sh("echo 0 >/proc/self/oom_score_adj; head -c 99m /dev/zero >/dev/shm/fill")
+    # The guest gathers this input, and is the only process that the kernel can kill.
+    box.file("PUT", "/dev/shm/fill", bytes(11 << 20))
+    assert box.sh("true", nonce="n", stdin="x" * 15_000_000)["cause"] == "out_of_memory"
     eventually(lambda: len(box.history("sandbox")) == 5)
     assert told(box.history("sandbox")[2:], "action", "cause") == [
         ("died", "killed"), ("restarted", "killed"), ("died", "out_of_memory")]
     summary = box.daemon.call("DELETE", box.path)
-    assert summary["cause"] == "out_of_memory" and "48 MiB" in summary["detail"]
+    assert summary["cause"] == "out_of_memory" and "24 MiB" in summary["detail"]
     assert [one["cause"] for one in box.daemon.events() if one["type"] == "sandbox.restarted"] == [
         "killed"]
 

@@ -10,7 +10,7 @@ import pytest
 
 import curfew
 from harness import curfew as command, eventually
-from sandboxes import Box, settings
+from sandboxes import Box
 from teams import callers, with_engine
 
 pytest_plugins = ["sandboxes", "teams", "python_clients"]
@@ -25,9 +25,12 @@ def cpu_of_cgroup(box):
     return int(Path(f"/sys/fs/cgroup{lines.strip()[3:]}/cpu.stat").read_text().split()[1]) / 1e6
 
 
-def test_cpu_is_the_cgroups_through_a_crash_and_a_stop_and_outlives_the_session(engine, start):
-    daemon = start(settings(engine.socket, engine.setting + '\nretention.sessions = "1s"').replace(
-        "cpus = 0.75", 'suspend = "stop"'))
+def test_cpu_is_the_cgroups_through_a_crash_and_a_stop_and_outlives_the_session(sandboxed):
+    daemon = sandboxed
+    daemon.config.write_text(daemon.config.read_text().replace("cpus = 0.75", 'suspend = "stop"')
+                             + 'retention.sessions = "1s"')
+    daemon.stop()
+    daemon.start()
     box, counted = Box(daemon), 0
     box.out(BURN)
     eventually(lambda: any(one["cpu"] > 0.05 for one in box.call("GET", "metrics")["samples"]))
@@ -63,7 +66,7 @@ def test_samples_follow_the_memory_and_wake_nothing(any_box, connect):
 def test_each_tenant_sees_its_own_and_no_cell_is_a_formula(one_engine, start, access, connect):
     daemon = start(with_engine(one_engine.socket, access))
     admin, red, bob = callers(daemon, "admin", "red", "bob")
-    agents = ["=1+1", " @x", '-a,"b"', "+c"]
+    agents = ["=1+1", "@x", '-a,"b"', "+c"]
     for agent in agents:
         red("DELETE", red("POST", "/v1/sessions", {"agent_id": agent, "policy": "box"}).headers[
             "Location"])

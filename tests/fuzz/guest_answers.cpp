@@ -62,6 +62,8 @@ public:
   task<> install_guest(container_ref&) override { refuse(); }
   task<inspection> inspect(container_ref&) override { refuse(); }
   task<std::optional<std::uint64_t>> disk_usage(container_ref&) override { refuse(); }
+  task<std::optional<resource_use>> measure(container_ref&) override { refuse(); }
+  task<std::optional<bool>> has_run_out_of_memory(container_ref&) override { refuse(); }
   task<> freeze(container_ref&) override { refuse(); }
   task<> thaw(container_ref&) override { refuse(); }
   task<> stop(container_ref&) override { refuse(); }
@@ -89,11 +91,12 @@ private:
 } // namespace
 
 std::optional<v1::reply> answer_from_guest(sandbox_job job, std::string_view answer) {
-  const sandbox::service served_by{.on_alert = [](const session_id&, sandbox_alert) {}};
+  const sandbox::service served_by{.tell = {[](const session_id&, sandbox_alert) {}}};
   asio::io_context io;
   const auto box = std::make_shared<sandbox>(io.get_executor(), sandbox_address{}, served_by);
   box->use(std::make_shared<scripted_engine>(answer), {});
-  call_context call{*box, job};
+  sandbox_result details;
+  call_context call{*box, job, details};
   std::optional<v1::reply> result;
   asio::co_spawn(io, serve_job(call), [&](const std::exception_ptr& thrown, v1::reply reply) {
     box->disconnect("done");

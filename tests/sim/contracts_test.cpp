@@ -54,7 +54,9 @@ public:
       where.sandbox.terms.site.share = where.sandbox.terms.spec.share();
       real_ = sandboxes::start_hub(make_backend, [] { return true; });
     }
-    engine().begin_term({{9}}, 1, [](const session_id&, sandbox_alert) {});
+    engine().begin_term(
+        {{9}}, 1,
+        {[](const session_id&, sandbox_alert) {}, [](const session_id&, const sandbox_report&) {}});
     const auto described = await<or_problem<engine_description>>(
         [&](const auto& done) { engine().describe(where.engine, done); });
     where.sandbox.terms.engine = std::get<engine_description>(described).identity;

@@ -109,14 +109,14 @@ TEST_CASE("history and usage keep their bytes") {
   check_message(v1::problem{.cause = "c"}, "::cause");
   check_message(v1::status{.caller = v1::identity{"r", "t", "a", "k", "n"}}, "::caller");
 
-  const open_command command{{{1}}, command_kind::process, "d", 2, "u"};
+  const open_command command{{{1}}, command_kind::process, "d", 2, "u", 3};
   const death_cause death{"c", "d"};
   const resource_use use{"r", 1us, 2, 3, 4};
   const auto logged = testing::pinned(
       "log::history",
       store::encode(
           batch{.records = {{{}, command_started{command, "s", true}, {}, principal{"n", "r", "a"}},
-                            {{}, command_ended{{{1}}, 2, death, 3ms, "u", "p", true}},
+                            {{}, command_ended{{{1}}, 2, death, 3ms, "u", "p"}},
                             {{}, history_noted{{{1}}, entry}},
                             {{}, sandbox_observed{{{1}}, {use, 5us, 6, {entry}}}},
                             {{}, sandbox_changed{sandbox_step::died}},

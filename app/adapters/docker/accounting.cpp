@@ -102,16 +102,19 @@ task<death_cause> cause_of_death(api& engine, boost::json::value details, bool i
                                 serialize(value_at(details, "/State/ExitCode")));
   bool is_out_of_memory = value_at(details, "/State/OOMKilled") == true;
   // Podman's containers do not depend on its service, and it may keep no events.
-  if (!is_podman) {
-    const auto events = co_await past_events(engine);
-    auto times = latest_of(details, events);
-    // The flag is also set by a command that ran out of memory long before.
-    if (times.contains("die"))
-      is_out_of_memory = is_out_of_memory && times["oom"] > times["kill"] &&
-                         times["oom"] + two_seconds > times["die"];
-    if (!times.contains("start") && !times.contains("die") && events.size() < events_kept)
-      co_return causes::engine_restarted(died + ", when its engine was restarted");
-  }
+  if (!is_podman)
+    try {
+      const auto events = co_await past_events(engine);
+      auto times = latest_of(details, events);
+      // The flag is also set by a command that ran out of memory long before.
+      if (times.contains("die"))
+        is_out_of_memory = is_out_of_memory && times["oom"] > times["kill"] &&
+                           times["oom"] + two_seconds > times["die"];
+      if (!times.contains("start") && !times.contains("die") && events.size() < events_kept)
+        co_return causes::engine_restarted(died + ", when its engine was restarted");
+    } catch (const failure&) {
+      // A proxy may not allow that, which must not keep the container from being started again.
+    }
   co_return is_out_of_memory ? causes::out_of_memory(died + ", out of memory")
                              : causes::killed(died);
 }

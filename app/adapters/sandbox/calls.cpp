@@ -43,9 +43,6 @@ task<std::size_t> call_context::guest_number() const {
 task<std::unique_ptr<channel>> call_context::open(duration waits) const {
   const auto number = co_await guest_number();
   const auto guest = co_await box.guest(number);
-  if (const auto* command = std::get_if<guest::run>(&job.call);
-      command != nullptr && std::ranges::count(box.cancelled_marks, command->command.mark) > 0)
-    throw problem_error{errors::conflict("the command was cancelled before it began")};
   result.was_sent = true;
   co_return std::make_unique<channel>(guest, job.call, box.timeout(), waits);
 }
@@ -66,8 +63,10 @@ task<v1::reply> call_context::search(std::function<task<v1::reply>(std::size_t)>
   for (std::size_t number = 0; number < box.guests(); ++number)
     try {
       co_return co_await ask(number);
-    } catch (const problem_error&) {
-      // A guest of an earlier release refuses in other words, and has kept no command either.
+    } catch (const problem_error& refused) {
+      // A guest of an earlier release refuses in other words, and may well have run it.
+      if (number == 0)
+        result.is_unknown_to_guest = refused.problem.code == errors::not_found.code;
     }
   // Or a repeat that is ahead of its command would ask without a pause.
   co_await pause_for(std::chrono::milliseconds{20});

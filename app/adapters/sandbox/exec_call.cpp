@@ -1,5 +1,6 @@
 #include "app/adapters/sandbox/calls.hpp"
 #include "app/formats/text/printable.hpp"
+#include <fmt/format.h>
 
 namespace curfew::sandboxes {
 namespace {
@@ -60,11 +61,6 @@ task<v1::reply> serve(call_context& call, const guest::join&) {
 }
 
 task<v1::reply> serve(call_context& call, const guest::kill_commands& wanted) {
-  constexpr std::size_t most_remembered = 64;
-  auto& cancelled = call.box.cancelled_marks;
-  cancelled.insert(cancelled.end(), wanted.marks.begin(), wanted.marks.end());
-  while (cancelled.size() > most_remembered)
-    cancelled.pop_front();
   // Without marks it only shows that the sandbox is awake.
   for (std::size_t number = 0; number < (wanted.marks.empty() ? 1 : call.box.guests()); ++number) {
     const auto guest = co_await call.box.guest(number);
@@ -86,7 +82,8 @@ task<v1::reply> serve(call_context& call, const guest::run&) {
     // As under a shell, and as any other command that cannot start.
     if (refused.problem.code != errors::limit_reached.code)
       throw;
-    call.result.death = causes::failed(refused.problem.detail);
+    call.result.death = causes::failed(
+        fmt::format("{}; the policy's pids is {}", refused.problem.detail, call.box.limits().pids));
     co_return v1::exec_result{cannot_run, "", "curfew: " + refused.problem.detail + '\n'};
   }
   co_return co_await await_result(call, running, call.job.user ? SIZE_MAX : 0);

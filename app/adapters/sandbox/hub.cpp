@@ -42,6 +42,9 @@ struct running_job {
       result.death = box->death();
     if (result.cause && errors::not_found.is(result.reply) && is_about_process(job->call))
       std::get<v1::problem>(result.reply).detail += "; earlier, " + result.cause->detail;
+    if (is_joined && std::holds_alternative<v1::exec_result>(result.reply))
+      for_joiners = result;
+    answered.notify();
     if (done)
       std::exchange(done, nullptr)(std::move(result));
   }
@@ -67,6 +70,9 @@ struct running_job {
   std::shared_ptr<sandbox> box;
   std::shared_ptr<sandbox_job> job;
   container_engine::completion<sandbox_result> done;
+  condition answered;
+  bool is_joined = false;
+  std::optional<sandbox_result> for_joiners;
   sandbox_result result;
   call_context call{*box, *job, result};
   steady::time_point began = steady::now();
@@ -103,6 +109,18 @@ task<> carry_out(std::shared_ptr<running_job> running) {
   }
   running->result.is_cut_off = true;
   std::rethrow_exception(lost);
+}
+
+/// A repeat shares the result of the job that runs its command, if that gets one. So it need not
+/// ask the guest, which may not have the command yet, or may be too old to keep it.
+task<> join(std::shared_ptr<running_job> repeat, std::shared_ptr<running_job> first) {
+  first->is_joined = true;
+  while (first->done)
+    co_await first->answered.wait();
+  if (!first->for_joiners)
+    co_return co_await carry_out(repeat);
+  repeat->result = *first->for_joiners;
+  repeat->answer(first->for_joiners->reply);
 }
 
 /// `keeps` is what the task refers to.
@@ -182,7 +200,8 @@ public:
   void perform(const sandbox_address& where, std::shared_ptr<sandbox_job> job,
                completion<sandbox_result> done) override {
     asio::post(io_, [=, this] {
-      const auto running = std::make_shared<running_job>(sandbox_at(where), job, done);
+      const auto running = std::make_shared<running_job>(sandbox_at(where), job, done,
+                                                         condition{io_.get_executor()});
       const bool feeds_process = std::holds_alternative<guest::write_input>(job->call);
       if (job->transfer)
         job->transfer->tenant = where.sandbox.tenant.name();
@@ -197,7 +216,7 @@ public:
       if (auto refusal = job->is_watch ? std::nullopt : check_room(description, job->tenants))
         return running->answer(std::move(*refusal));
       watch_disk(running->box, 500ms);
-      launch(std::move(description), carry_out(running));
+      launch(std::move(description), task_for(running));
     });
   }
 
@@ -240,6 +259,24 @@ private:
       description.fail(errors::shutting_down());
     else
       work_.launch(std::move(description), std::move(body));
+  }
+
+  task<> task_for(const std::shared_ptr<running_job>& next) {
+    const auto& session = next->job->session;
+    if (const auto* command = std::get_if<guest::run>(&next->job->call);
+        command != nullptr && command->is_kept == true) {
+      const std::pair key{session, command->command.mark};
+      kept_[key] = next;
+      next->done = [this, key, done = std::move(next->done)](sandbox_result result) {
+        kept_.erase(key);
+        done(std::move(result));
+      };
+    }
+    if (const auto* repeat = std::get_if<guest::join>(&next->job->call))
+      if (const auto found = kept_.find({session, repeat->mark}); found != kept_.end())
+        if (auto first = found->second.lock())
+          return join(next, std::move(first));
+    return carry_out(next);
   }
 
   /// Its programs go on without any call, so the daemon must reach its guest unasked.
@@ -353,6 +390,8 @@ private:
   std::map<std::string, steady::time_point> next_measurement_;
   std::map<std::string, std::pair<engine_settings, std::shared_ptr<backend>>> engines_;
   std::map<session_id, std::shared_ptr<sandbox>> sandboxes_;
+  /// The jobs that run commands with nonces, by their marks.
+  std::map<std::pair<session_id, std::string>, std::weak_ptr<running_job>> kept_;
   work_list work_{io_};
   bool is_abandoned_ = false;
   std::thread thread_{[this] {

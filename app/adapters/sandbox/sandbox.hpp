@@ -59,11 +59,10 @@ public:
   bool is_measured = false;
   /// Why a command has died, if it has. Mends what its engine shows that the guest has got wrong.
   task<std::optional<death_cause>> explain(guest::ending& ending);
-  /// Why it has no processes, or is about to lose them. Nothing if it sleeps.
+  /// Why it has no processes, or is about to lose them.
   [[nodiscard]] const std::optional<death_cause>& death() const { return next_cause_; }
   [[nodiscard]] const std::string& own_user() const { return greeting_.user_name; }
-  /// Of the latest kept commands that were cancelled, and may yet be on their way to a guest.
-  std::deque<std::string> cancelled_marks;
+  [[nodiscard]] const guest::resource_limits& limits() const { return limits_; }
 
   /// Nothing if it has no limit, or the engine is known to enforce that.
   [[nodiscard]] const std::optional<disk_limit>& disk() const { return disk_; }

@@ -40,6 +40,9 @@ task<observation> sandbox::act(container_action action, sandbox_address where) {
   observation seen;
   // A size from before a stop must not count against the sandbox after it.
   is_awake_ = is_awake_ && action != container_action::stop;
+  // Or the next reading would stand for all the time that there were no processes.
+  if (action == container_action::create || action == container_action::start)
+    measured_at_ = steady::now();
   try {
     seen.state = co_await carry_out(action, where, seen);
   } catch (const std::exception& error) {
@@ -161,6 +164,8 @@ task<> sandbox::stop(backend& engine) {
   disconnect(cause_of_interruption().detail);
   greeting_ = {};
   co_await engine.stop(container_);
+  if (!next_cause_)
+    next_cause_ = causes::suspended("the sandbox was stopped, to suspend it");
   if (causes::disk_limit.is(next_cause_) && disk_) {
     const auto used = co_await engine.disk_usage(container_);
     disk_.value().note_stop(used.value_or(0));

@@ -8,6 +8,7 @@
 #include <boost/algorithm/string/case_conv.hpp>
 #include <csv.h>
 #include <fmt/format.h>
+#include <re2/re2.h>
 
 namespace curfew::commands {
 namespace {
@@ -28,13 +29,12 @@ std::string time_parameter(std::string_view name, const std::optional<std::strin
   return cli::parameter(name, format_instant(*at));
 }
 
-/// A spreadsheet would work out a cell that starts like a formula, even in quotes.
+/// A spreadsheet would work out a cell that starts like a formula, even in quotes. In many
+/// languages it also starts a cell at a semicolon.
 std::string csv_text(const std::string& text) {
   auto cell = printable(text);
-  if (const auto first = cell.find_first_not_of(' ');
-      first != std::string::npos &&
-      (std::string_view{"=+-@"}.find(cell[first]) != std::string::npos))
-    cell.insert(0, 1, '\'');
+  static const RE2 formula{R"((^|;)([ "]*[-=+@]))"};
+  RE2::GlobalReplace(&cell, formula, R"(\1'\2)");
   std::string quoted(csv_write(nullptr, 0, cell.data(), cell.size()), '\0');
   csv_write(quoted.data(), quoted.size(), cell.data(), cell.size());
   return quoted;

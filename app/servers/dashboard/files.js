@@ -10,6 +10,7 @@ const mostSaved = 256 << 20;
 export class Files {
   #form = find("#files form");
   #path;
+  #isGone = false;
 
   /** @param {string} path the session's */
   constructor(path) {
@@ -21,6 +22,10 @@ export class Files {
     };
     find("#files ul").replaceChildren();
     show(find("#files pre"), "");
+  }
+
+  close() {
+    this.#isGone = true;
   }
 
   /** @param {string} route @param {Record<string, string | undefined>} query */
@@ -40,6 +45,7 @@ export class Files {
   /** @param {string} directory @param {string} [cursor] */
   async #list(directory, cursor) {
     const { entries, next_cursor } = await this.#ask("dir", { path: directory, limit: "500", cursor });
+    if (this.#isGone) return;
     const base = directory.replace(/\/+$/, "");
     const lines = entries.map((/** @type {any} */ { name, type, size }) =>
       this.#line(type === "directory" ? `${name}/` : name, () => this.#open(`${base}/${name}`),
@@ -60,6 +66,6 @@ export class Files {
     const content = await call("GET", `${this.#path}/file`, { query: { path }, raw: true, timeout: 300_000 });
     const text = content.size <= mostShown ? await content.text() : "\0";
     if (text.includes("\0")) return save(content, path.replace(/.*\//, ""));
-    show(find("#files pre"), text || "(empty)");
+    if (!this.#isGone) show(find("#files pre"), text || "(empty)");
   }
 }

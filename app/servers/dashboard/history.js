@@ -1,5 +1,6 @@
 // One page of a sandbox's history, as a timeline.
 
+import { perform } from "./actions.js";
 import { call } from "./api.js";
 import { element, find, number, setText, show, span } from "./dom.js";
 
@@ -32,19 +33,23 @@ export class History {
   #latestLoad = 0;
   #path;
 
-  /** @param {string} path the session's */
-  constructor(path) {
+  /** @param {string} path the session's @param {string} type */
+  constructor(path, type) {
     this.#path = path;
-    find("#history select").value = "";
-    find("#history select").onchange = () => this.#turnTo([]);
+    const choice = find("#history select");
+    choice.value = type;
+    choice.onchange = () => {
+      history.replaceState(null, "", location.hash.replace(/(\?.*)?$/, choice.value && `?type=${choice.value}`));
+      this.#turnTo([]);
+    };
+    find("#latest").onclick = () => perform(find("#latest"), () => this.#turnToLatest());
     find("#earlier").onclick = () => this.#turnTo(this.#cursors.slice(0, -1));
     find("#history ol").replaceChildren();
   }
 
   async refresh() {
     const load = ++this.#latestLoad;
-    const query = { type: find("#history select").value, limit: pageSize, cursor: this.#cursors.at(-1) };
-    const { entries, next_cursor } = await call("GET", `${this.#path}/history`, { query });
+    const { entries, next_cursor } = await this.#read(this.#cursors.at(-1));
     if (load !== this.#latestLoad) return;
     const timeline = find("#history ol");
     while (timeline.children.length > entries.length) timeline.lastChild.remove();
@@ -57,6 +62,21 @@ export class History {
 
   close() {
     ++this.#latestLoad;
+    this.#cursors = [];
+  }
+
+  /** @param {string | undefined} cursor */
+  #read(cursor) {
+    return call("GET", `${this.#path}/history`, { query: { type: find("#history select").value, limit: pageSize, cursor } });
+  }
+
+  async #turnToLatest() {
+    const [from, cursors] = [this.#cursors, [...this.#cursors]];
+    while (from === this.#cursors) {
+      const { next_cursor } = await this.#read(cursors.at(-1));
+      if (next_cursor) cursors.push(next_cursor);
+      else if (from === this.#cursors) this.#turnTo(cursors);
+    }
   }
 
   /** @param {string[]} cursors */

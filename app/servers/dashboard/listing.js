@@ -27,8 +27,9 @@ export class Listing {
     find("#filters").onsubmit = (/** @type {Event} */ event) => event.preventDefault();
     find("#next").onclick = () => this.#page.next && this.#turnTo([...this.#cursors, this.#page.next]);
     find("#previous").onclick = () => this.#turnTo(this.#cursors.slice(0, -1));
-    find("tbody").onpointermove = () => (this.#isPointedAt = true);
-    find("tbody").onpointerleave = () => (this.#isPointedAt = false);
+    // Not the table's body, which the pointer leaves when the row under it fades.
+    find("#lists .scroll").onpointermove = () => (this.#isPointedAt = true);
+    find("#lists .scroll").onpointerleave = () => (this.#isPointedAt = false);
   }
 
   get #view() {
@@ -88,14 +89,16 @@ export class Listing {
     this.draw();
   }
 
-  /** A page can be empty although a later one is not.
-   * @returns {Promise<import("./views.js").Page>} */
-  async #fetch() {
-    const [view, filters] = [this.#view, Object.fromEntries(this.#filters)];
-    let page = { rows: /** @type {any[]} */ ([]), next: this.#cursors.at(-1) ?? null };
-    for (let tries = 0; tries < 20 && (tries === 0 || (page.next && !page.rows.length)); ++tries)
-      page = await view.load({ ...filters, limit: String(pageSize), cursor: page.next ?? undefined });
-    return page;
+  /** Reads the page that is shown now, whatever is shown by then. It can be empty although a later one is not.
+   * @returns {() => Promise<import("./views.js").Page>} */
+  #reader() {
+    const [view, filters, cursor] = [this.#view, Object.fromEntries(this.#filters), this.#cursors.at(-1)];
+    return async () => {
+      let page = { rows: /** @type {any[]} */ ([]), next: cursor ?? null };
+      for (let tries = 0; tries < 20 && (tries === 0 || (page.next && !page.rows.length)); ++tries)
+        page = await view.load({ ...filters, limit: String(pageSize), cursor: page.next ?? undefined });
+      return page;
+    };
   }
 
   async #load() {
@@ -104,7 +107,7 @@ export class Listing {
     let page = { rows: [], next: null };
     let empty = this.#view.empty;
     try {
-      page = await this.#fetch();
+      page = await this.#reader()();
       if (page.next) empty = "Nothing so far. Next looks further.";
       else if (this.#cursors.length) empty = "There are no more.";
       else if (this.#filters.some(([name, value]) => value && name !== "by")) empty = "Nothing matches. A filter takes the whole name.";
@@ -140,6 +143,9 @@ export class Listing {
     setText(inner, cell.text);
     if (link) inner.href = link;
     if (action)
-      inner.onclick = () => perform(inner, () => action(async () => (await this.#fetch()).rows).finally(() => this.#load()));
+      inner.onclick = () => {
+        const read = this.#reader();
+        perform(inner, () => action(async () => (await read()).rows).finally(() => this.#load()));
+      };
   }
 }

@@ -37,7 +37,7 @@ function followAddress() {
   const [, name, id, filters] = location.hash.match(/^#?([^/?]*)\/?([^?]*)\??(.*)/) ?? [];
   tell("");
   session?.close();
-  session = name === "session" ? new SessionPage(id) : undefined;
+  session = name === "session" ? new SessionPage(id, new URLSearchParams(filters)) : undefined;
   find("#session").hidden = !session;
   find("#lists").hidden = find(".tiles").hidden = !!session;
   listing.open(name, new URLSearchParams(filters));
@@ -83,7 +83,8 @@ function showProblem(problem) {
   if (problem.code !== "unauthorized") return show(find("#trouble"), problem.message);
   show(find("#trouble"), hasToken() ? "That is not one of this daemon's tokens." : "");
   setToken(null);
-  listing.clear();
+  // The next token may be another tenant's.
+  followAddress();
   find("main").hidden = find("#sign-out").hidden = find("#caller").hidden = true;
   find("#sign-in").hidden = false;
   find("[name=token]").focus();

@@ -100,6 +100,7 @@ export class Processes {
     const body = { command: shell, pty: { cols: 80, rows: 24 }, env: { TERM: "xterm-256color" } };
     const started = await call("POST", `${this.#path}/processes`, { body, timeout: 60_000 });
     this.#own.add(started.id);
+    if (this.#isGone) return this.close();
     this.#known.push(started);
     this.#follow(started.id);
     this.draw("", "");
@@ -137,6 +138,7 @@ export class Processes {
     this.#droppedBytes = 0;
     for (let after = "0"; screen === this.#screen; )
       try {
+        while (document.hidden) await pause(250);
         const page = await call("GET", `${path}/output`, { query: { after, wait_ms: "5000", passive: "true" } });
         if (screen !== this.#screen) return;
         this.#droppedBytes += page.dropped_bytes;

@@ -45,6 +45,7 @@ export class SessionPage {
   #path;
   #history;
   #processes;
+  #files;
   /** @type {any[]} */
   #samples = [];
   /** Of the last page of the sandbox's changes, and the latest death among them. */
@@ -52,21 +53,20 @@ export class SessionPage {
   #facts = "";
   #isGone = false;
 
-  /** @param {string} id */
-  constructor(id) {
+  /** @param {string} id @param {URLSearchParams} filters */
+  constructor(id, filters) {
     this.#path = pathOf(id);
-    this.#history = new History(this.#path);
+    this.#history = new History(this.#path, filters.get("type") ?? "");
     this.#processes = new Processes(this.#path);
-    new Files(this.#path);
+    this.#files = new Files(this.#path);
     setText(find("#session h2"), `Session ${id}`);
-    find("#session dl").replaceChildren();
-    for (const selector of ["#session-state", "#death", "#close-session", "#sandbox"]) find(selector).hidden = true;
+    this.#showNothing("");
   }
 
   async refresh() {
     const session = await call("GET", this.#path).catch((error) => {
       if (error.code !== "session_not_found") throw error;
-      if (!this.#isGone) show(find("#death"), error.message);
+      if (!this.#isGone) this.#showNothing(error.message);
     });
     if (!session || this.#isGone) return;
     this.#showFacts(session);
@@ -83,6 +83,15 @@ export class SessionPage {
     this.#isGone = true;
     this.#history.close();
     this.#processes.close();
+    this.#files.close();
+  }
+
+  /** @param {string} why */
+  #showNothing(why) {
+    this.#facts = "";
+    find("#session dl").replaceChildren();
+    for (const selector of ["#session-state", "#close-session", "#sandbox"]) find(selector).hidden = true;
+    show(find("#death"), why);
   }
 
   /** @param {any} session */

@@ -14,6 +14,8 @@ PASSING_STATUSES = {408, 429}
 LEAST_PATIENCE = 1
 # In seconds. A port that speaks something else hangs up sooner than this.
 HELD = 1
+# In seconds. A proxy finds out sooner than this that the daemon's machine is gone.
+JOINED = 5
 # How many hang-ups a caller with a wait takes from a port where nothing has ever answered.
 HANG_UPS = 3
 
@@ -36,7 +38,8 @@ class Retries:
             return None
         if request.until is not None and now < request.until:
             self._note_wait(error, was_held=now - request.sent > HELD)
-        if request.sent + HELD < now < request.rejoins_until:
+        if (request.sent + JOINED < now < request.rejoins_until
+                and (error.in_doubt or error.code != "unreachable")):
             self._failures, self._gives_up = 0, None
         self._failures += 1
         if self._gives_up is None:
