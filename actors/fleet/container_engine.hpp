@@ -1,6 +1,6 @@
 #pragma once
 
-#include "messages/egress/grant.hpp"
+#include "messages/egress_grant.hpp"
 #include "messages/fleet.hpp"
 #include "messages/sandbox_job.hpp"
 #include "messages/v1/images.hpp"

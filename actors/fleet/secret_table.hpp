@@ -1,7 +1,7 @@
 #pragma once
 
 #include "actors/fleet/fleet_links.hpp"
-#include "messages/egress/grant.hpp"
+#include "messages/egress_grant.hpp"
 
 #include <set>
 

@@ -62,6 +62,18 @@ def test_a_terminal_takes_keys_and_hangs_up_with_the_page(any_box, page):
     eventually(lambda: any_box.history("command")[0]["duration_ms"] is not None)
 
 
+def test_the_timeline_goes_to_its_end_and_keeps_its_filter_through_a_reload(any_box, page):
+    for number in range(201):
+        any_box.out(f"echo {number}")
+    page.open(any_box.daemon, f"session/{any_box.id}?type=command")
+    eventually(lambda: len(page.texts("#history li")) == 200)
+    page.button("Latest").click()
+    eventually(lambda: ["200" in line for line in page.texts("#history li code")] == [True])
+    page.find("#history option[value=sandbox]").click()
+    page.driver.refresh()
+    eventually(lambda: page.texts("#history li .badge") == ["sandbox"])
+
+
 def test_it_has_the_files_the_history_the_charts_and_the_cause_of_death(any_box, page):
     any_box.out(f"mkdir /work; echo '{HOSTILE}' >'/work/{HOSTILE}'")
     any_box.sh("exit 3")

@@ -63,10 +63,24 @@ def test_samples_follow_the_memory_and_wake_nothing(any_box, connect):
     assert any_box.state() == "suspended"
 
 
+def test_a_sandbox_without_processes_holds_no_memory(sandboxed):
+    daemon = sandboxed
+    daemon.config.write_text(daemon.config.read_text().replace("cpus = 0.75", 'suspend = "stop"'))
+    daemon.stop()
+    daemon.start()
+    box = Box(daemon)
+    box.call("POST", "suspend")
+    eventually(lambda: daemon.call("GET", "/v1/usage")["usage"][0]["suspended_seconds"] > 5)
+    box.out("head -c 40m /dev/zero >/dev/shm/held")
+    box.call("POST", "suspend")
+    used, = daemon.call("GET", "/v1/usage")["usage"]
+    assert 0 < used["used_memory_byte_seconds"] < used["memory_byte_seconds"]
+
+
 def test_each_tenant_sees_its_own_and_no_cell_is_a_formula(one_engine, start, access, connect):
     daemon = start(with_engine(one_engine.socket, access))
     admin, red, bob = callers(daemon, "admin", "red", "bob")
-    agents = ["=1+1", "@x", '-a,"b"', "+c"]
+    agents = ["=1+1", "@x", '-a,"b"', "+c", "d;=1"]
     for agent in agents:
         red("DELETE", red("POST", "/v1/sessions", {"agent_id": agent, "policy": "box"}).headers[
             "Location"])
@@ -75,10 +89,14 @@ def test_each_tenant_sees_its_own_and_no_cell_is_a_formula(one_engine, start, ac
     assert [one["tenant"] for one in admin("GET", "/v1/usage")["usage"]] == ["blue", "red"]
     rows = list(csv.DictReader(io.StringIO(red.cli("usage", "--by", "agent", "--csv").stdout)))
     assert [(row["tenant"], row["agent_id"], row["sandboxes"]) for row in rows] == [
-        ("red", "'" + agent, "1") for agent in sorted(agents)]
-    assert re.search(r"^red +box +4 ", red.cli("usage", "--by", "policy").stdout, re.MULTILINE)
+        ("red", cell, "1") for cell in ("'+c", '\'-a,"b"', "'=1+1", "'@x", "d;'=1")]
+    first = red("GET", "/v1/usage?by=agent&limit=2")
+    red("POST", "/v1/sessions", {"agent_id": "*earlier", "policy": "box"})
+    rest = red("GET", f"/v1/usage?by=agent&cursor={first['next_cursor']}")
+    assert [one["agent_id"] for one in first["usage"] + rest["usage"]] == sorted(agents)
+    assert re.search(r"^red +box +6 ", red.cli("usage", "--by", "policy").stdout, re.MULTILINE)
     client = connect(daemon.url, token=red.token)
-    assert sum(one.sandboxes for one in client.usage(by="day")) == 4
+    assert sum(one.sandboxes for one in client.usage(by="day")) == 6
     assert client.usage(start=datetime.now(timezone.utc) + timedelta(hours=2)) == []
     with pytest.raises(curfew.InvalidRequest):
         client.usage(datetime(2031, 1, 1), datetime(2030, 1, 1))

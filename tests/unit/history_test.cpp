@@ -71,6 +71,19 @@ TEST_CASE("a reading of CPU that is repeated, late or of a new run counts once")
   CHECK(kept.cpu_seconds() == 13);
 }
 
+TEST_CASE("once usage is balanced, a sandbox whose end was lost accrues no more") {
+  sandbox_books kept;
+  kept.durable->write_checkpoint();
+  const store::usage_row lost{.account = {.agent_id = "b"}, .rate_change = {.sandbox_seconds = 1}};
+  kept.durable->base()->restore(
+      {{"usage", store::keys::usage(lost.account, lost.hour), store::encode(lost)}});
+  kept.reopen();
+  kept.durable->balance_usage();
+  store::usage_report report{{}, kept.now.wall + 100s};
+  CHECK_FALSE(kept.durable->report_usage({}, "", report));
+  CHECK(report.finish().usage.at(0).sandbox_seconds == 100);
+}
+
 TEST_CASE("an hour's flood of connections is counted whole in few entries") {
   egress::tally flooded;
   std::vector<v1::history_entry> entries;

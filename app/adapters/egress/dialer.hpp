@@ -2,8 +2,8 @@
 
 #include "app/adapters/egress/authority.hpp"
 #include "app/adapters/egress/resolver.hpp"
-#include "messages/egress/grant.hpp"
 #include "messages/egress/rules.hpp"
+#include "messages/egress_grant.hpp"
 
 namespace curfew::egress {
 

@@ -2,8 +2,8 @@
 
 #pragma once
 
-#include "messages/egress/grant.hpp"
 #include "messages/egress/host.hpp"
+#include "messages/egress_grant.hpp"
 
 namespace curfew::egress {
 

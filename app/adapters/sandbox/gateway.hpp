@@ -2,7 +2,7 @@
 
 #include "app/adapters/egress/tally.hpp"
 #include "app/adapters/sandbox/link.hpp"
-#include "messages/egress/grant.hpp"
+#include "messages/egress_grant.hpp"
 #include "messages/fair_shares.hpp"
 
 #include <set>
