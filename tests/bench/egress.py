@@ -50,7 +50,8 @@ def start_peers(lab: Lab, home: Path) -> None:
 
 def together(tasks: list[Callable[[], object]]) -> None:
     with ThreadPoolExecutor(len(tasks)) as pool:
-        list(pool.map(lambda task: task(), tasks))
+        for started in [pool.submit(task) for task in tasks]:
+            started.result()
 
 
 def compare(name: str, amount: float, ours: Callable[[], object], theirs: Callable[[], object],
@@ -91,9 +92,10 @@ def measure(home: Path, options: argparse.Namespace) -> None:
         by_squid = partial(together, [partial(run, *CONNECT, *THROUGH_SQUID)] * CLIENTS)
         compare("connections a second", CLIENTS * CONNECTIONS, connect, by_squid, options.rounds)
         compute = partial(together, [partial(box.run, "sh", "-c", COMPUTE) for box in boxes])
-        for name, load in (("nothing", partial(time.sleep, 3)), ("the download", download),
-                           ("the connections", connect), ("those through Squid", by_squid),
-                           ("as many sandboxes that only compute", compute)):
+        loads: dict[str, Callable[[], object]] = {
+            "nothing": partial(time.sleep, 3), "the download": download, "the connections": connect,
+            "those through Squid": by_squid, "as many sandboxes that only compute": compute}
+        for name, load in loads.items():
             p99 = statistics.median(p99_of_exec(quiet, load) for _ in range(options.rounds))
             print(f"  A quiet sandbox's exec beside {name}, p99: {p99:.1f} ms")
         first = statistics.median(timed(lambda: Sandbox(daemon).run()) for _ in range(20))

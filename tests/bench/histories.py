@@ -44,7 +44,8 @@ def measure(home: Path, options: argparse.Namespace) -> None:
             short, long = Sandbox(daemon, path=short.path), Sandbox(daemon, path=long.path)
             for box in short, long:
                 box.run()
-            for name, first, deep in (("ten entries", "limit=10", f"limit=10&cursor={ENTRIES // 2}"),
+            halfway = f"limit=10&cursor={ENTRIES // 2}"
+            for name, first, deep in (("ten entries", "limit=10", halfway),
                                       ("its one command", "type=command", "type=command")):
                 small, large = time_page(short, first), time_page(long, deep)
                 print(f"  {large:.3f} ms among a million, and {small:.3f} ms among ten")

@@ -53,7 +53,8 @@ class Box:
 
     def history(self, kind=None, **query):
         page = self.call("GET", "history", **{"type": kind} if kind else {}, **query)
-        rest = page["next_cursor"] and self.history(kind, **{**query, "cursor": page["next_cursor"]})
+        cursor = page["next_cursor"]
+        rest = cursor and self.history(kind, **{**query, "cursor": cursor})
         return page["entries"] + (rest or [])
 
     def learn_host_name(self):

@@ -233,7 +233,8 @@ def test_no_row_moves_under_the_pointer_and_ended_ones_go_by_their_end(daemon, p
 
 
 def test_a_retry_tells_what_came_of_it_and_an_error_is_shown_whole(start, page):
-    daemon = start(f"""resources.dir = {{ remove = ["sh", "-c", "echo {"x " * 150}CAUSE >&2; false"], \
+    script = f"echo {'x ' * 150}CAUSE >&2; false"
+    daemon = start(f"""resources.dir = {{ remove = ["sh", "-c", "{script}"], \
         id_pattern = ".+", retry_delay = "1h", max_retry_delay = "1h" }}""")
     daemon.call("DELETE", daemon.create(resources=[{"kind": "dir", "id": name} for name in "ab"]))
     page.open(daemon, "cleanups")

@@ -11,7 +11,8 @@ def show(page, box):
 
 
 def test_output_comes_as_on_a_terminal_and_looking_is_no_activity(any_box, page):
-    process = any_box.spawn(f"echo '{HOSTILE}'; printf '10%%\\r50%%\\r\\033[K9%%\\n'; cat", stdin=True)
+    process = any_box.spawn(f"echo '{HOSTILE}'; printf '10%%\\r50%%\\r\\033[K9%%\\n'; cat",
+                            stdin=True)
     before = any_box.session()["last_activity_at"]
     show(page, any_box)
     eventually(lambda: page.screen() == [HOSTILE, "9%"])

@@ -69,7 +69,8 @@ def test_if_its_sandbox_dies_it_is_not_run_again(box):
     first, second = begin(box), repeat(box)
     box.kill_from_outside()
     for answer in first.receive(), second.receive(), repeat(box).receive():
-        assert (answer.status, answer["code"], answer["cause"]) == (409, "outcome_unknown", "killed")
+        assert (answer.status, answer["code"]) == (409, "outcome_unknown")
+        assert answer["cause"] == "killed"
     assert box.out("cat /tmp/runs") == "ran\n"
 
 

@@ -160,7 +160,8 @@ def test_the_built_in_engine_tells_its_own_restart(make_builtin, start):
 
 
 def test_a_create_that_fails_is_in_the_daemons_log_and_in_the_summary(sandboxed):
-    assert sandboxed.call("POST", "/v1/sessions", {"agent_id": "a", "policy": "absent"}).status == 502
+    refused = sandboxed.call("POST", "/v1/sessions", {"agent_id": "a", "policy": "absent"})
+    assert refused.status == 502
     ended, = sandboxed.call("GET", "/v1/sessions?order=ended")["sessions"]
     assert ended["summary"]["cause"] == "not_started"
     assert [(line["session_id"], "localhost/absent" in line["cause"])

@@ -20,7 +20,8 @@ class Receiver(BaseHTTPRequestHandler):
         body = self.rfile.read(int(self.headers["Content-Length"]))
         if self.path == "/hung":
             self.server.is_over.wait()
-        signed = f"{self.headers['webhook-id']}.{self.headers['webhook-timestamp']}.".encode() + body
+        prefix = f"{self.headers['webhook-id']}.{self.headers['webhook-timestamp']}."
+        signed = prefix.encode() + body
         signature = "v1," + base64.b64encode(hmac.digest(KEY, signed, "sha256")).decode()
         takes = signature == self.headers["webhook-signature"] and self.server.room != 0
         if takes:
