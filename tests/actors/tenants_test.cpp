@@ -32,20 +32,20 @@ v1::reply_to<Request> ask_as(rig& test, const token& held, Request request) {
   return std::get<v1::reply_to<Request>>(answer->value());
 }
 
-/// A tenant with one of everything. All that is its own has "secret" in it, or is one of its ids.
+/// A tenant with one of everything. All that is its own has "private" in it, or is one of its ids.
 struct victim {
   explicit victim(rig& among, const char* tenant) : test{among}, owner{token_of(tenant)} {
     test.ask(v1::put_items{{{.id = "same", .title = "same", .embedding = {1, 2}}}});
     test.ask(v1::record_signals{
         {{.type = "like", .item = "same", .user_id = "same", .tenant = tenant}}});
-    const v1::create_session wish{"agent", {}, "same", {}, {{"secret", "secret"}}, "same"};
+    const v1::create_session wish{"agent", {}, "same", {}, {{"private", "private"}}, "same"};
     session = ask_as(test, owner, wish).session.id;
     lease = ask_as(test, token_of(tenant, role::agent),
-                   v1::acquire_lease{"same", "secret", 1h, "same", {}, {}, "same"})
+                   v1::acquire_lease{"same", "private", 1h, "same", {}, {}, "same"})
                 .lease_id;
-    key = ask_as(test, owner, v1::create_key{.role = "tenant", .name_ = "secret"}).id;
-    ask_as(test, owner, v1::put_secret{"same", "secret", {"secret.test"}});
-    snapshot = ask_as(test, owner, v1::create_snapshot{session, "secret", {}, {}, "same"}).id;
+    key = ask_as(test, owner, v1::create_key{.role = "tenant", .name_ = "private"}).id;
+    ask_as(test, owner, v1::put_secret{"same", "private", {"private.test"}});
+    snapshot = ask_as(test, owner, v1::create_snapshot{session, "private", {}, {}, "same"}).id;
   }
 
   [[nodiscard]] std::string all_it_has() const {
@@ -117,7 +117,7 @@ Request aimed_at(const victim& other, bool with_session) {
     request.snapshot = with_session ? std::optional{other.snapshot} : std::nullopt;
   if constexpr (requires { request.id = request.tenant.value(); } &&
                 !std::same_as<Request, v1::revoke_key>)
-    request.id = with_session ? other.snapshot : "secret";
+    request.id = with_session ? other.snapshot : "private";
   return request;
 }
 
@@ -135,7 +135,7 @@ void check_answer(const victim& other, const operation& row, const token& intrud
   } else {
     CHECK((code_of(given) == "none" || code_of(given) == "not_found" ||
            code_of(given) == "lease_lost"));
-    for (const auto& trace : {std::string{"secret"}, std::string{"\"vector\""}, other.session,
+    for (const auto& trace : {std::string{"private"}, std::string{"\"vector\""}, other.session,
                               other.lease, other.key, other.snapshot, std::string{"\"red\""}})
       CHECK(text.find(trace) == std::string::npos);
   }
