@@ -129,20 +129,27 @@ void service::serve(const descriptor& connection) {
   static_cast<void>(from.send(given));
 }
 
+template <class Call>
+answer service::act_on_container(const Call& wanted, caller& from) {
+  answer given;
+  if (auto found = containers_.serve(wanted, from.socket))
+    given.containers.push_back(std::move(*found));
+  if constexpr (std::same_as<Call, act>) {
+    if (wanted.action == action::measure)
+      given.use = containers_.measure(wanted);
+    if (wanted.action == action::inspect)
+      given.death = containers_.cause_of_death(wanted);
+  }
+  return given;
+}
+
 answer service::carry_out(const call& wanted, caller& from) {
   answer given;
   const auto receive = [&](const fs::path& file) { from.receive_into(file); };
   std::visit(
       [&]<class Call>(const Call& body) {
         if constexpr (requires { containers_.serve(body, from.socket); }) {
-          if (auto found = containers_.serve(body, from.socket))
-            given.containers.push_back(std::move(*found));
-          if constexpr (std::same_as<Call, act>) {
-            if (body.action == action::measure)
-              given.use = containers_.measure(body);
-            if (body.action == action::inspect)
-              given.death = containers_.cause_of_death(body);
-          }
+          given = act_on_container(body, from);
         } else if constexpr (std::same_as<Call, list_containers>) {
           given.containers = containers_.list(body.owner);
         } else if constexpr (std::same_as<Call, v1::list_images>) {

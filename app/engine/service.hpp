@@ -21,6 +21,8 @@ public:
 private:
   class caller;
 
+  template <class Call>
+  answer act_on_container(const Call& wanted, caller& from);
   answer carry_out(const call& wanted, caller& from);
 
   store::file directory_;

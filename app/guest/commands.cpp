@@ -175,12 +175,15 @@ public:
   explicit result_wait(starter start) : start_{std::move(start)} {}
 
   void advance(channel& caller, poller& events) override {
-    if (!command_ && (command_ = start_(caller))) {
+    if (!command_) {
+      command_ = start_(caller);
+      if (!command_)
+        return;
       output_ = command_->output;
       caller.send();
       events.note_progress();
     }
-    if (!command_ || !command_->ending)
+    if (!command_->ending)
       return;
     const auto count = output_ ? output_->size() : 0;
     if (sent_ < count && caller.has_room()) {

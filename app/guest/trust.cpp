@@ -47,7 +47,8 @@ void trust(const std::string& certificate) {
     if (found.empty() && path != trusted_bundle)
       continue;
     system_list = found.empty() ? system_list : without_own(found);
-    replace_file(std::string{path}, system_list + std::string{own_line} + certificate, 0644);
+    replace_file(std::string{path}, std::string{system_list}.append(own_line).append(certificate),
+                 0644);
   }
 }
 

@@ -176,7 +176,7 @@ def test_every_command_has_examples_and_is_in_the_man_page():
 
 
 @pytest.mark.parametrize("line, choices", [
-    ("se", "serve sessions"), ("sessions ", "create fork list show history close"),
+    ("se", "serve sessions secrets"), ("sessions ", "create fork list show history close"),
     ("events --f", "--follow"),
     ("sessions list --a", "--agent --all"), ("sessions list --state e", "ended"), ("run -- --", ""),
     ("leases ", "list break"), ("leases break --n", "--namespace"),

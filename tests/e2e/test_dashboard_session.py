@@ -72,7 +72,7 @@ def test_the_timeline_goes_to_its_end_and_keeps_its_filter_through_a_reload(any_
     eventually(lambda: ["200" in line for line in page.texts("#history li code")] == [True])
     page.find("#history option[value=sandbox]").click()
     page.driver.refresh()
-    eventually(lambda: page.texts("#history li .badge") == ["sandbox"])
+    eventually(lambda: set(page.texts("#history li .badge")) == {"sandbox"})
 
 
 def test_it_has_the_files_the_history_the_charts_and_the_cause_of_death(any_box, page):

@@ -5,6 +5,7 @@ import re
 import subprocess
 
 from harness import TESTS, eventually
+from ports import reserve_port
 
 ALERTS = TESTS.parent / "app/packaging/alerts.yml"
 
@@ -14,15 +15,19 @@ def promtool(*arguments, **options):
     assert result.returncode == 0, result.stdout + result.stderr
 
 
-def test_the_metrics_are_well_formed_and_hold_all_that_the_alerts_name(make_cluster):
+def test_the_metrics_are_well_formed_and_hold_all_that_the_alerts_name(make_cluster, tmp_path):
+    (tmp_path / "secret").write_text("whsec_" + "A" * 44)
     cluster = make_cluster(1, '[resources.dir]\nremove = ["false"]\nid_pattern = ".+"\n'
                            '[engines.a]\nurl = "unix://absent"\ncpus = 1\n'
+                           f'[webhooks.a]\nurl = "http://127.0.0.1:{reserve_port()}"\n'
+                           f'secret_file = "{tmp_path}/secret"\n'
                            '[policies.box.sandbox]\nimage = "a"')
     daemon = cluster.leader()
     eventually(lambda: 'curfew_standbys{state="ready"}' in daemon.metrics())
     daemon.call("DELETE", daemon.create(resources=[{"kind": "dir", "id": "d"}]))
     daemon.put({"id": "a"})
     eventually(lambda: any("attempts_total" in name for name in daemon.metrics()))
+    eventually(lambda: any("webhook_failures" in name for name in daemon.metrics()))
     text = daemon.call("GET", "/metrics").body.decode()
     promtool("check", "metrics", input=text)
     for name, label in re.findall(r"(curfew_\w+)(?:\{(.*?)\})?", ALERTS.read_text()):
@@ -46,6 +51,8 @@ def test_each_alert_fires_for_its_trouble_and_not_otherwise(tmp_path):
         "CurfewLateExpiry": slow("curfew_sweep_duration_seconds", 1),
         "CurfewCleanupsFailing": {
             'curfew_cleanup_attempts_total{kind="dir",outcome="failed"}': "0+1x90"},
+        "CurfewWebhookFailing": {'curfew_webhook_lag_events{webhook="a"}': "1+1x90",
+                                 'curfew_webhook_failures_total{webhook="a"}': "0+1x90"},
         "CurfewUnknownContainers": {"curfew_unknown_containers": "1+0x90"},
         "CurfewEngineDown": {'curfew_engine_up{engine="a"}': "0+0x90",
                              'curfew_engine_drained{engine="a"}': "0+0x90"},

@@ -17,7 +17,7 @@ BEARER = {"Authorization": f"Bearer {OTHER}"}
 SAMPLES = {"command": ["true"], "path": "/a", "from": "/a", "to": "/b", "signal": "KILL",
            "port": 80, "cols": 1, "rows": 1, "ttl_ms": 1, "process_id": PROCESS, "content": "a",
            "key": "k", "owner": "o", "text": "a", "type": "view", "item": "a", "kind": "k",
-           "id": "i", "operation_id": PROCESS}
+           "id": "i", "operation_id": PROCESS, "nonce": "n"}
 
 
 def as_other(sandbox_id):

@@ -183,16 +183,18 @@ def test_sandbox_calls_and_resources(connect, start, one_engine, tmp_path):
     assert not (tmp_path / "kept").exists()
 
 
-def test_a_command_that_a_stop_cuts_short_is_not_run_again(connect, start, one_engine):
+def test_a_command_goes_on_through_a_restart_and_runs_once(connect, start, one_engine):
     daemon = start(f"""
         sandbox.engine = "unix://{one_engine.socket}"
         policies.default.sandbox.image = "{IMAGE}" """)
     with connect(daemon.url).session("a") as session, ThreadPoolExecutor() as pool:
-        running = pool.submit(session.exec, ["sh", "-c", "echo >> /tmp/runs; sleep 60"])
+        script = "echo >> /tmp/runs; until [ -e /tmp/go ]; do sleep 0.05; done; exit 7"
+        running = pool.submit(session.exec, ["sh", "-c", script])
         eventually(lambda: session.list_directory("/tmp").entries)
         daemon.stop()
         daemon.start_on_same_port()
-        assert running.exception(PATIENCE).in_doubt
+        session.write_file("/tmp/go", b"")
+        assert running.result(PATIENCE).exit_code == 7
         assert session.read_file("/tmp/runs") == b"\n"
 
 

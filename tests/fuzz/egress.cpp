@@ -76,8 +76,8 @@ target egress_target() {
   return {egress_input,
           {"A.example.com.:443", "[::ffff:1.2.3.4]:80", "10.1.2.0/24:*", "*.a.test", "1.0x7f",
            "\0\1\1\0\0\1\0\0\0\0\0\0\1a\4test\0\0\1\0\1"s,
-           "POST /a HTTP/1.1\r\nHost: a.test\r\nAuthorization: Basic eDpwbGFjZWhvbGRlcg==\r\n"
-           "Transfer-Encoding: chunked\r\n\r\n",
+           "POST /a HTTP/1.1\r\nHost: a.test\r\nAuthorization: Basic eDpwbGFjZWhvbGRlcg==\r\n"s +
+               "Transfer-Encoding: chunked\r\n\r\n",
            "\x01\x03val\x89\x00\x80\x7e\0\x02ue"s,
            "\x16\3\1\0\x3e\1\0\0\x3a\3\3"s + std::string(33, '\0') +
                "\0\2\x13\1\1\0\0\x0f\0\0\0\x0b\0\x09\0\0\6a.test"s}};

@@ -33,7 +33,7 @@ address_list look_up(const std::string& name) {
   asio::io_context io;
   boost::system::error_code unknown;
   address_list all;
-  for (const auto& entry : asio::ip::tcp::resolver{io}.resolve(name, "", {}, unknown))
+  for (const auto& entry : asio::ip::tcp::resolver{io}.resolve(name, "", unknown))
     all.push_back(address_in(entry.endpoint().address()));
   return all;
 }

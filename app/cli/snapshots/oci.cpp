@@ -128,6 +128,15 @@ struct origin {
   std::size_t content = 0;
 };
 
+/// Removes what lies in the directory and comes from an entry before `first`.
+void clear_earlier(std::map<std::string, origin>& paths, const std::filesystem::path& directory,
+                   std::size_t first) {
+  const auto prefix = (directory / "").string();
+  for (auto next = paths.lower_bound(prefix);
+       next != paths.end() && next->first.starts_with(prefix);)
+    next = next->second.entry < first ? paths.erase(next) : std::next(next);
+}
+
 /// Where each path comes from in the end.
 std::map<std::string, origin> final_entries(const std::vector<std::filesystem::path>& layers) {
   constexpr std::string_view whiteout = ".wh.";
@@ -135,10 +144,7 @@ std::map<std::string, origin> final_entries(const std::vector<std::filesystem::p
   std::size_t number = 0;
   for (const auto& layer : layers) {
     const auto clear_below = [&, first = number](const std::filesystem::path& directory) {
-      const auto prefix = (directory / "").string();
-      for (auto next = paths.lower_bound(prefix);
-           next != paths.end() && next->first.starts_with(prefix);)
-        next = next->second.entry < first ? paths.erase(next) : std::next(next);
+      clear_earlier(paths, directory, first);
     };
     for (const tar::archive_reader source{layer}; auto* const entry = source.next(); ++number) {
       const auto path = tar::relative_name(archive_entry_pathname(entry));

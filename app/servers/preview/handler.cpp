@@ -194,13 +194,13 @@ public:
     } else if (page.status == errors::not_leader.status) {
       page.status = errors::no_leader.status;
       page.body = "this node is a standby, and previews are served by the leader\n";
+    } else if (page.status == errors::too_large.status || cause.reason == errors::bad_response) {
+      page.body = cause.detail + '\n';
     } else if (cause.status < errors::rate_limited.status &&
                cause.status != errors::conflict.status) {
-      page.body = "this request is malformed or too large\n";
+      page.body = "this request is malformed\n";
     } else if (cause.reason == errors::not_listening) {
       page.body = "the sandbox is not listening on this port\n";
-    } else if (cause.reason == errors::bad_response) {
-      page.body = cause.detail + '\n';
     }
     return page;
   }
