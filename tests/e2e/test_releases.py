@@ -173,9 +173,11 @@ def test_its_routes_remain_and_require_nothing_new(release, daemon):
 @pytest.mark.parametrize("client", ["its own", "today's"])
 def test_its_python_programs_pass(release, client):
     library = (release if client == "its own" else TESTS.parent) / "subprojects/curfew-python"
+    # That one expects an error where today's client gets the command's result.
+    wanted = [] if client == "its own" else ["-k", "not a_command_that_a_stop_cuts_short"]
     output = run(sys.executable, "-m", "pytest", "-p", "conftest", "-p", "no:cacheprovider",
                  "-c", os.devnull, "--noconftest", release / "tests/e2e/test_python_client.py",
-                 env={**os.environ, "PYTHONPATH": f"{library}:{TESTS}"}, cwd=release)
+                 *wanted, env={**os.environ, "PYTHONPATH": f"{library}:{TESTS}"}, cwd=release)
     assert re.search(r"^[1-9]\d+ passed, 0 failed", output, re.MULTILINE)
 
 
