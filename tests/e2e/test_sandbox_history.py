@@ -6,7 +6,7 @@ import signal
 import pytest
 
 from builtin_engine import processes_in
-from engine import IMAGE
+from engine import IMAGE, Podman
 from harness import curfew, eventually
 from other_clients import request
 from sandboxes import Box, settings
@@ -113,7 +113,9 @@ def test_a_commands_death_has_its_cause_and_its_limit(box):
         assert limit in entry["detail"]
 
 
-def test_a_sandboxs_death_has_its_cause_before_any_call_finds_it(sandboxed):
+def test_a_sandboxs_death_has_its_cause_before_any_call_finds_it(sandboxed, engine):
+    cannot_tell = isinstance(engine, Podman) and engine.call("GET", "/version")["Version"] < "5"
+    second, detail = ("killed", "exit code 137") if cannot_tell else ("out_of_memory", "24 MiB")
     sandboxed.reload(sandboxed.config.read_text().replace("48MiB", "24MiB"))
     box = Box(sandboxed)
     box.spawn("sleep 777")
@@ -121,12 +123,12 @@ def test_a_sandboxs_death_has_its_cause_before_any_call_finds_it(sandboxed):
     eventually(lambda: box.history("command")[0]["cause"] == "killed")
     # The guest gathers this input, and is the only process that the kernel can kill.
     box.file("PUT", "/dev/shm/fill", bytes(11 << 20))
-    assert box.sh("true", nonce="n", stdin="x" * 15_000_000)["cause"] == "out_of_memory"
+    assert box.sh("true", nonce="n", stdin="x" * 15_000_000)["cause"] == second
     eventually(lambda: len(box.history("sandbox")) == 5)
     assert told(box.history("sandbox")[2:], "action", "cause") == [
-        ("died", "killed"), ("restarted", "killed"), ("died", "out_of_memory")]
+        ("died", "killed"), ("restarted", "killed"), ("died", second)]
     summary = box.daemon.call("DELETE", box.path)
-    assert summary["cause"] == "out_of_memory" and "24 MiB" in summary["detail"]
+    assert summary["cause"] == second and detail in summary["detail"]
     assert [one["cause"] for one in box.daemon.events() if one["type"] == "sandbox.restarted"] == [
         "killed"]
 

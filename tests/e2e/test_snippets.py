@@ -57,6 +57,7 @@ def test_cpp(daemon, tmp_path, source):
 def test_settings(tmp_path, certificate, text):
     for name in "admin.token", "scout.token":
         (tmp_path / name).write_text(name * 3)
+    (tmp_path / "webhook.secret").write_text("whsec_" + "A" * 44)
     for name, source in zip(("server.pem", "server.key", "peers.pem"), certificate * 2):
         shutil.copy(source, tmp_path / name)
     (tmp_path / "snippet.toml").write_text(text)

@@ -71,10 +71,10 @@ def test_a_sandbox_without_processes_holds_no_memory(sandboxed):
     box = Box(daemon)
     box.call("POST", "suspend")
     eventually(lambda: daemon.call("GET", "/v1/usage")["usage"][0]["suspended_seconds"] > 5)
-    box.out("head -c 40m /dev/zero >/dev/shm/held")
+    box.out("head -c 11m /dev/zero >/dev/shm/held")
     box.call("POST", "suspend")
     used, = daemon.call("GET", "/v1/usage")["usage"]
-    assert 0 < used["used_memory_byte_seconds"] < used["memory_byte_seconds"]
+    assert 0 < used["used_memory_byte_seconds"] < used["memory_byte_seconds"] / 2
 
 
 def test_each_tenant_sees_its_own_and_no_cell_is_a_formula(one_engine, start, access, connect):
