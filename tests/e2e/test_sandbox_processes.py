@@ -89,7 +89,8 @@ def test_a_terminal_has_a_size_and_its_keys_work(box):
 
 
 def test_a_process_ends_by_a_signal_its_timeout_or_lack_of_memory(box):
-    polite = box.spawn("trap 'exit 9' TERM; echo ready; sleep 777 & wait")
+    # The child says it, since a shell's child that has yet to run would lose the signal.
+    polite = box.spawn("trap 'exit 9' TERM; sh -c 'echo ready; exec sleep 777' & wait")
     polite.read_until(b"ready")
     assert polite.call("POST", "signal", {"signal": "TREM"})["field"] == "signal"
     assert polite.call("POST", "signal", {"signal": "TERM"}).status == 204
