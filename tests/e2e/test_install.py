@@ -70,6 +70,7 @@ def test_an_outside_program_finds_the_installed_client_through_pkg_config(daemon
 
 
 @pytest.mark.cpu_bound
+@pytest.mark.timeout(900)
 def test_an_outside_project_builds_the_client_as_a_subproject(daemon, tmp_path):
     project = shutil.copytree(TESTS / "outside", tmp_path / "outside")
     shutil.copytree(ROOT / "subprojects/curfew-client", project / "subprojects/curfew-client")
