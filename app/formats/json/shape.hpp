@@ -4,6 +4,7 @@
 
 #include "messages/v1/protocol.hpp"
 
+#include <algorithm>
 #include <boost/describe/members.hpp>
 
 namespace curfew::json {
