@@ -3,6 +3,7 @@
 #include "messages/history.hpp"
 
 #include <map>
+#include <utility>
 
 namespace curfew::egress {
 

@@ -1,6 +1,7 @@
 #include "app/adapters/egress/tls.hpp"
 
 #include <openssl/err.h>
+#include <openssl/x509v3.h>
 
 #include <map>
 

@@ -1,6 +1,7 @@
 // What a sandbox with a gateway needs besides its link.
 
 #include "app/adapters/sandbox/sandbox.hpp"
+#include "messages/errors.hpp"
 
 namespace curfew::sandboxes {
 

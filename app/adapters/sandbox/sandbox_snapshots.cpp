@@ -1,6 +1,7 @@
 // What must be done inside a sandbox before its engine can save it.
 
 #include "app/adapters/sandbox/sandbox.hpp"
+#include "messages/errors.hpp"
 
 namespace curfew::sandboxes {
 

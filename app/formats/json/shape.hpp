@@ -4,8 +4,9 @@
 
 #include "messages/v1/protocol.hpp"
 
-#include <algorithm>
 #include <boost/describe/members.hpp>
+
+#include <algorithm>
 
 namespace curfew::json {
 
