@@ -19,7 +19,7 @@ foreach name : [
   'app/adapters/egress/connection_tunnel', 'app/adapters/egress/dialer', 'app/adapters/egress/headers',
   'app/adapters/egress/resolver', 'app/adapters/egress/secrets', 'app/adapters/egress/streams',
   'app/adapters/egress/tls', 'app/formats/http/gunzip', 'app/guest/dns', 'messages/egress/host',
-  'messages/egress/rules', 'messages/validation/egress_checks',
+  'messages/egress/rules', 'messages/validation/egress_checks', 'messages/access', 'app/adapters/sandbox/sandbox_usage',
 ]
   parsers += meson.project_source_root() / name + '.cpp'
 endforeach
