@@ -1,4 +1,5 @@
 subdir('engine')
+subdir('interpreter')
 subdir('guest')
 subdir('servers/dashboard')
 
@@ -70,12 +71,20 @@ sources = {
     'servers/e2b/control.cpp', 'servers/e2b/credentials.cpp', 'servers/e2b/directories.cpp',
     'servers/e2b/client.cpp', 'servers/e2b/fields.cpp', 'servers/e2b/processes.cpp',
     'servers/e2b/refusals.cpp', 'servers/e2b/sandbox_call.cpp', 'servers/e2b/handler.cpp',
-    'servers/e2b/transfers.cpp', 'servers/e2b/watches.cpp',
+    'servers/e2b/transfers.cpp', 'servers/e2b/watches.cpp', 'servers/e2b/code.cpp',
+    'servers/e2b/signed_urls.cpp', 'servers/e2b/control_call.cpp', 'servers/e2b/sandboxes.cpp',
+    'servers/e2b/sandbox_info.cpp', 'servers/e2b/listings.cpp', 'servers/e2b/network.cpp',
+    'servers/e2b/secrets.cpp', 'servers/e2b/snapshots.cpp', 'servers/e2b/templates.cpp',
+    'servers/e2b/builds.cpp', 'servers/e2b/build_table.cpp', 'servers/e2b/builder.cpp',
   ],
-  'mcp': ['servers/mcp/protocol.cpp', 'servers/mcp/results.cpp', 'servers/mcp/tools.cpp'],
+  'mcp': [
+    'servers/mcp/protocol.cpp', 'servers/mcp/results.cpp', 'servers/mcp/tools.cpp',
+    'servers/mcp/tool_run.cpp',
+  ],
   'previews': [
     'servers/http/task_exchange.cpp', 'servers/http/transfers.cpp',
-    'servers/preview/handler.cpp', 'servers/preview/headers.cpp',
+    'servers/calls/pending_call.cpp', 'servers/calls/service_client.cpp',
+    'servers/http/sandbox_tokens.cpp', 'servers/preview/handler.cpp', 'servers/preview/headers.cpp',
   ],
   'sandboxes': [
     'adapters/sandbox/calls.cpp', 'adapters/sandbox/directory_calls.cpp', 'adapters/sandbox/exec_call.cpp',
@@ -84,7 +93,8 @@ sources = {
     'adapters/sandbox/sandbox_disk.cpp', 'adapters/sandbox/sandbox_actions.cpp',
     'adapters/sandbox/work_list.cpp', 'adapters/sandbox/image_jobs.cpp',
     'adapters/sandbox/sandbox_snapshots.cpp', 'adapters/sandbox/sandbox_egress.cpp',
-    'adapters/sandbox/sandbox_usage.cpp',
+    'adapters/sandbox/sandbox_usage.cpp', 'adapters/sandbox/running_job.cpp',
+    'adapters/sandbox/interpreter_call.cpp', 'adapters/sandbox/interpreter_lines.cpp',
   ],
   'egress': [
     'adapters/egress/authority.cpp', 'adapters/egress/connection.cpp',
@@ -126,7 +136,7 @@ uses = [
   declare_dependency(dependencies: tcmalloc,
                      compile_args: tcmalloc.found() ? '-DCURFEW_TCMALLOC' : []),
 ]
-libraries = [static_library('app-files', base_image, dashboard, guest_program,
+libraries = [static_library('app-files', stock_image, dashboard, guest_program,
                             include_directories: root)]
 foreach name, files : sources
   libraries += static_library('app-' + name, files, dependencies: uses, kwargs: one_unit)

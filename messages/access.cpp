@@ -1,5 +1,6 @@
 #include "messages/access.hpp"
 
+#include <boost/algorithm/hex.hpp>
 #include <openssl/sha.h>
 
 namespace curfew {
@@ -8,6 +9,12 @@ token_digest token_digest::of(std::string_view token) {
   token_digest result;
   SHA256(reinterpret_cast<const unsigned char*>(token.data()), token.size(), result.bytes.data());
   return result;
+}
+
+std::string token_digest::hex() const {
+  std::string digits;
+  boost::algorithm::hex_lower(bytes, std::back_inserter(digits));
+  return digits;
 }
 
 bool token::allows_policy(const std::string& name, const reloadable_settings& rules) const {

@@ -29,6 +29,7 @@ struct token_digest {
   std::array<unsigned char, 32> bytes{};
 
   static token_digest of(std::string_view token);
+  [[nodiscard]] std::string hex() const;
 
   auto operator<=>(const token_digest&) const = default;
 };
@@ -84,9 +85,11 @@ struct credential {
     return shown && shown->role != role::admin ? shown.get() : nullptr;
   }
 
+  [[nodiscard]] bool is_of_agent() const { return shown && shown->role == role::agent; }
+
   /// Nothing unless the token is an agent's.
   [[nodiscard]] std::optional<std::string> agent_id() const {
-    return shown && shown->role == role::agent ? std::optional{shown->agent_id} : std::nullopt;
+    return is_of_agent() ? std::optional{shown->agent_id} : std::nullopt;
   }
 
   /// Where there are no tokens, a session's caller is taken to be its agent.

@@ -20,9 +20,11 @@ struct granted_secret {
 struct grant {
   egress::settings settings;
   v1::egress_rules of_session;
-  /// Those of its bindings that name a secret now.
+  /// Those that its bindings and its headers name now.
   std::vector<granted_secret> secrets;
-  /// If it has bindings: 32 bytes in hex, which the key of its tenant's authority is made from.
+  std::vector<v1::header_rule> headers;
+  /// If it has bindings or headers: 32 bytes in hex, which the key of its tenant's authority is
+  /// made from.
   std::optional<std::string> authority_seed;
   listener_source listeners;
   tenant_id tenant;

@@ -134,6 +134,22 @@ inline v1::problem asleep() {
   return conflict("the sandbox is suspended, and a passive call does not wake it");
 }
 
+/// The `reason` of a call's failure that is due to a pause, or to its user's rights.
+constexpr std::string_view is_paused = "paused";
+constexpr std::string_view permission_denied = "permission_denied";
+/// That of a suspension which has not come about.
+constexpr std::string_view is_computing = "computing";
+
+inline v1::problem paused(std::string detail) {
+  auto result = conflict(std::move(detail));
+  result.reason = is_paused;
+  return result;
+}
+
+inline v1::problem ended_by_pause() {
+  return paused("a pause of the sandbox has ended this call; resume it to go on");
+}
+
 /// The `reason` of a visit's failure that is its port's fault, and not the sandbox's.
 constexpr std::string_view not_listening = "not_listening";
 constexpr std::string_view bad_response = "bad_response";

@@ -108,6 +108,14 @@ struct resource_use {
 };
 BOOST_DESCRIBE_STRUCT(resource_use, (), (run, cpu, memory, disk, memory_kills))
 
+/// For an entry that stands for connections to any hosts.
+inline v1::history_entry without_destination(v1::history_entry connections) {
+  connections.host = "*";
+  connections.port.reset();
+  connections.reason = "too many different hosts to name each";
+  return connections;
+}
+
 /// What has been seen of a sandbox from outside since the last of these.
 struct sandbox_report {
   std::optional<resource_use> use;

@@ -227,6 +227,12 @@ template <> inline constexpr operation spec<v1::write_file>{
   .in_sandbox = sandbox_work::file, .transfers = true,
   .route = {"PUT", "/v1/sessions/{session_id}/file", 204, "content", /*raw=*/true}};
 
+template <> inline constexpr operation spec<v1::edit_file>{
+  .summary = "Replace a piece of text in a file in the sandbox",
+  .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .in_sandbox = sandbox_work::file,
+  .route = {"POST", "/v1/sessions/{session_id}/edit"}};
+
 template <> inline constexpr operation spec<v1::list_directory>{
   .summary = "List a directory in the sandbox",
   .served_by = server::session, .open_to = role::agent, .backpressure = true,
@@ -330,6 +336,38 @@ template <> inline constexpr operation spec<v1::resize_terminal>{
   .served_by = server::session, .open_to = role::agent, .backpressure = true,
   .in_sandbox = sandbox_work::process,
   .route = {"POST", "/v1/sessions/{session_id}/processes/{process_id}/resize", 204}};
+
+// The code interpreter.
+
+template <> inline constexpr operation spec<v1::run_code>{
+  .summary = "Run code in the sandbox's interpreter, which keeps its variables",
+  .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .on_hangup = hangup::cancels, .in_sandbox = sandbox_work::command,
+  .route = {"POST", "/v1/sessions/{session_id}/code"}};
+
+template <> inline constexpr operation spec<v1::create_context>{
+  .summary = "Start a further interpreter, with variables of its own",
+  .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .in_sandbox = sandbox_work::process,
+  .route = {"POST", "/v1/sessions/{session_id}/contexts", 201}};
+
+template <> inline constexpr operation spec<v1::list_contexts>{
+  .summary = "List the contexts that code can run in",
+  .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .in_sandbox = sandbox_work::process,
+  .route = {"GET", "/v1/sessions/{session_id}/contexts"}};
+
+template <> inline constexpr operation spec<v1::restart_context>{
+  .summary = "Start a context anew, without its variables",
+  .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .in_sandbox = sandbox_work::process,
+  .route = {"POST", "/v1/sessions/{session_id}/contexts/{context_id}/restart"}};
+
+template <> inline constexpr operation spec<v1::delete_context>{
+  .summary = "End a context",
+  .served_by = server::session, .open_to = role::agent, .backpressure = true,
+  .in_sandbox = sandbox_work::process,
+  .route = {"DELETE", "/v1/sessions/{session_id}/contexts/{context_id}", 204}};
 
 // Previews.
 
@@ -526,7 +564,9 @@ constexpr bool keeps_tenants_apart() {
   constexpr auto& row = spec<Request>;
   if (row.scope == scope::session)
     return row.reaches(server::session) || row.open_to == role::admin;
-  return row.scope == scope::catalog || requires(Request body) { body.tenant; };
+  return row.scope == scope::catalog || requires(Request body) {
+    body.tenant;
+  };
 }
 
 inline const operation& spec_of(const v1::request& request) {
@@ -540,9 +580,10 @@ inline const operation& spec_of(const v1::request& request) {
 
 /// Whether its `wait_ms` ends when its caller goes away.
 template <class Request>
-concept can_end_wait =
-    requires(Request body) { body.wait_ms; } && (spec<Request>.on_hangup == hangup::ends_wait ||
-                                                 spec<Request>.on_hangup == hangup::disconnects);
+concept can_end_wait = requires(Request body) {
+  body.wait_ms;
+}
+&&(spec<Request>.on_hangup == hangup::ends_wait || spec<Request>.on_hangup == hangup::disconnects);
 
 /// Calls `handler` with the request as its own type. This does not compile unless the handler takes
 /// every request whose row leads to `Part`.

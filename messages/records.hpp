@@ -95,6 +95,8 @@ struct sandbox_changed {
   service_time at;
   std::uint64_t boot = 0;
   std::optional<death_cause> cause;
+  /// With `suspending`.
+  std::optional<suspension> asked;
 };
 
 /// Comes before the command is sent to its sandbox.
@@ -103,6 +105,8 @@ struct command_started {
   /// Its words, as the keyring has sealed them.
   std::string sealed;
   std::optional<bool> is_truncated;
+  /// It is the code interpreter's, and its words are a language or a context, and the code.
+  std::optional<bool> is_cell;
 };
 
 struct command_ended {
@@ -260,6 +264,7 @@ struct snapshot_retired {
 
 struct egress_narrowed {
   v1::egress_rules rules;
+  std::optional<egress::sealed_headers> headers;
 };
 
 struct secret_updated {
@@ -296,12 +301,11 @@ struct signals_recorded {
 /// The changes to what queries rank.
 template <class T>
 concept about_items = std::same_as<T, items_written> || std::same_as<T, item_deleted> ||
-                      std::same_as<T, signals_recorded>;
+    std::same_as<T, signals_recorded>;
 
 /// The changes that are not to a session's state.
 template <class T>
-concept outside_session =
-    std::same_as<T, cleanup_updated> || std::same_as<T, lease_updated> ||
+concept outside_session = std::same_as<T, cleanup_updated> || std::same_as<T, lease_updated> ||
     std::same_as<T, decision_made> || std::same_as<T, decision_cleared> ||
     std::same_as<T, orphan_found> || std::same_as<T, store_identified> ||
     std::same_as<T, counters_raised> || std::same_as<T, warm_planned> ||

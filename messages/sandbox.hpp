@@ -41,6 +41,28 @@ struct sleep_policy {
   bool operator==(const sleep_policy&) const = default;
 };
 
+/// What becomes of a sandbox at its session's deadline. The numbers are stored.
+enum class deadline_action : std::uint8_t { end, suspend, stop };
+
+constexpr std::array<std::string_view, 3> deadline_action_names{"end", "suspend", "stop"};
+
+/// A sandbox is *paused* while it is suspended with its deadline held.
+struct pause_rules {
+  deadline_action on_deadline = deadline_action::end;
+  /// Other calls do not wake it then.
+  bool needs_resume = false;
+  /// Its session ends once it has been paused for this long.
+  time_limit keep;
+};
+
+/// A suspension that a caller or a deadline has asked for, and not mere idleness.
+struct suspension {
+  /// It ends the calls under way, and waits for output do not undo it.
+  bool is_forced = false;
+  /// Whatever its spec says.
+  bool stops = false;
+};
+
 struct flag_or_auto {
   std::optional<bool> given;
 
@@ -88,6 +110,9 @@ struct sandbox_spec {
   /// It takes no room while it sleeps.
   [[nodiscard]] bool stops() const { return sleep.mode != suspend_mode::freeze; }
   [[nodiscard]] bool must_keep_writes() const { return stops() || keep_for; }
+  [[nodiscard]] suspend_mode mode_for(const std::optional<suspension>& asked) const {
+    return asked && asked->stops ? suspend_mode::stop : sleep.mode;
+  }
   [[nodiscard]] bool is_of_old_format() const { return network.empty(); }
 
   bool operator==(const sandbox_spec&) const = default;
@@ -107,6 +132,7 @@ struct sandbox_policy : sandbox_spec {
   std::optional<engine_names> engines;
   pool_size warm;
   std::optional<egress::settings> egress;
+  time_limit keep_paused = std::chrono::days{30};
 
   [[nodiscard]] const sandbox_spec& spec() const { return *this; }
   [[nodiscard]] bool allows(const std::string& engine) const {
@@ -149,6 +175,12 @@ struct sandbox_terms {
   /// The session's own.
   std::optional<v1::egress_rules> egress;
   std::vector<egress::secret_binding> secrets;
+  /// They go at its end too.
+  std::optional<egress::sealed_headers> headers;
+  /// For one that lives by its deadline.
+  std::optional<pause_rules> pausing;
+  std::optional<std::string> preview_host;
+  std::optional<bool> code_as_root;
 };
 
 /// The numbers are stored.
@@ -165,6 +197,8 @@ struct sleep_state {
   std::optional<std::uint64_t> boot;
   /// That boot is over, and no other has begun.
   std::optional<death_cause> death;
+  /// Until it runs again.
+  std::optional<suspension> asked;
 };
 
 /// As an engine has it.

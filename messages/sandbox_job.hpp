@@ -40,6 +40,16 @@ struct sandbox_result {
   [[nodiscard]] bool may_have_run() const { return was_sent && (was_under_way || !is_refused); }
 };
 
+/// What a `connect_interpreter` is for.
+struct interpreter_call {
+  std::variant<v1::run_code, v1::create_context, v1::list_contexts, v1::restart_context,
+               v1::delete_context>
+      request;
+  /// The session's, in case the interpreter is yet to be started.
+  v1::string_map env;
+  bool as_root = false;
+};
+
 struct sandbox_job {
   session_id session;
   guest::call call;
@@ -63,6 +73,7 @@ struct sandbox_job {
   int tries = 0;
   /// Among how many the limit on all calls is shared.
   std::size_t tenants = 1;
+  std::optional<interpreter_call> interpreter;
 
   /// It changes nothing, so it can be cut short and sent again.
   [[nodiscard]] bool is_repeatable() const {

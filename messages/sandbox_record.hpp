@@ -12,6 +12,7 @@ struct sandbox_record {
   std::optional<std::string> container_id;
   std::optional<std::uint64_t> boot;
   tenant_id tenant;
+  std::optional<curfew::suspension> suspension;
 };
 
 /// The session must have a sandbox.
@@ -21,7 +22,8 @@ inline sandbox_record sandbox_of(const session_state& session) {
           session.terms.sandbox.value(),
           session.container_id.unboxed(),
           session.sleep ? session.sleep->boot : std::nullopt,
-          session.terms.tenant};
+          session.terms.tenant,
+          session.suspension()};
 }
 
 } // namespace curfew

@@ -145,13 +145,21 @@ struct session_state {
   [[nodiscard]] curfew::sandbox_phase sandbox_phase() const {
     return sleep ? sleep->phase : sandbox_phase::running;
   }
+  [[nodiscard]] std::optional<curfew::suspension> suspension() const {
+    return sleep ? sleep->asked : std::nullopt;
+  }
   [[nodiscard]] bool is_sandbox_stopped() const {
-    return sandbox_phase() == sandbox_phase::suspended && terms.sandbox.value().spec.stops();
+    return sandbox_phase() == sandbox_phase::suspended &&
+           terms.sandbox.value().spec.mode_for(suspension()) != suspend_mode::freeze;
+  }
+  [[nodiscard]] pause_rules pausing() const {
+    return terms.sandbox ? terms.sandbox->pausing.value_or(pause_rules{}) : pause_rules{};
   }
   void replace_env(std::optional<std::string> sealed) {
     if (auto sandbox = terms.sandbox.unboxed()) {
       sandbox->plain_env.clear();
       sandbox->sealed_policy_env.reset();
+      sandbox->headers.reset();
       sandbox->sealed_env = std::move(sealed);
       terms.sandbox = sandbox;
     }

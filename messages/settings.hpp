@@ -47,6 +47,9 @@ struct policy {
   time_limits times{.max_lifetime = std::chrono::hours{24},
                     .idle_timeout = std::chrono::minutes{30},
                     .operation_timeout = std::chrono::hours{1}};
+  /// Whether the operator has given these two, which otherwise are only defaults.
+  bool sets_max_lifetime = false;
+  bool sets_idle_timeout = false;
   count_limit max_concurrent_operations = 2;
   count_limit max_signals;
   count_limit max_sessions_per_agent;

@@ -6,6 +6,11 @@
 
 namespace curfew {
 
+/// Builds keep a snapshot of each step. Its name is this, and a digest of all that has gone into
+/// it.
+constexpr std::string_view build_cache_prefix = "build-cache:";
+constexpr v1::milliseconds build_cache_ttl = std::chrono::days{7};
+
 /// The numbers are stored.
 enum class snapshot_state : std::uint8_t {
   /// Its engine is about to make it.

@@ -15,8 +15,7 @@ from engine import BARE_IMAGE, IMAGE, USER_IMAGE, Unavailable, make_root
 from harness import CURFEW, PATIENCE, TESTS, eventually, run
 from image_files import image_archive
 
-#: `./dev` has an engine build curfew/base there, once.
-BASE_POOL = TESTS.parent / "build/tools/base/pool.btrfs"
+POOL = "pool.btrfs"
 
 
 def field(number: int, value: int | bytes) -> bytes:
@@ -26,13 +25,14 @@ def field(number: int, value: int | bytes) -> bytes:
     return bytes([number << 3 | 2, len(value)]) + value
 
 
-def copy_base_pool(directory: Path) -> None:
-    if not BASE_POOL.exists():
-        raise Unavailable("curfew/base has not been built; ./dev test does that")
+def copy_pool(stock: str, directory: Path) -> None:
+    """`./dev` has built curfew/base in the pool "base", and curfew/code beside it in "code"."""
+    if not (built := TESTS.parent / "build/tools" / stock / POOL).exists():
+        raise Unavailable(f"curfew/{stock} has not been built; ./dev test does that")
     directory.mkdir(parents=True, exist_ok=True)
-    run("cp", "--sparse=always", BASE_POOL, directory)
+    run("cp", "--sparse=always", built, directory)
     # The kernel tells file systems apart by their ids.
-    run("btrfstune", "-m", directory / BASE_POOL.name)
+    run("btrfstune", "-m", directory / POOL)
 
 
 def processes_in(cgroup: str) -> set[int]:
@@ -102,7 +102,7 @@ class Builtin:
         return processes_in(self.cgroup)
 
     def loop_devices(self) -> list[str]:
-        return run("losetup", "-nO", "NAME", "-j", self.directory / BASE_POOL.name).split()
+        return run("losetup", "-nO", "NAME", "-j", self.directory / POOL).split()
 
     def clear(self) -> None:
         """Has it remove each container, whose record begins with its session's id."""
@@ -133,11 +133,11 @@ class Builtin:
 
 
 @contextmanager
-def serving_engine(engine: Builtin, with_base: bool = False) -> Iterator[Builtin]:
+def serving_engine(engine: Builtin, stock: str | None = None) -> Iterator[Builtin]:
     """With the tests' images. Raises `Unavailable`."""
     try:
-        if with_base:
-            copy_base_pool(engine.directory)
+        if stock:
+            copy_pool(stock, engine.directory)
         engine.serve()
         engine.make_images()
         yield engine

@@ -148,7 +148,13 @@ def builtin(shared_builtin):
 @pytest.fixture(scope="module")
 def base_engine(shared_builtin):
     """A built-in engine that has curfew/base."""
-    yield from engine_or_skip(lambda: Builtin(size="3GiB"), serving_engine, with_base=True)
+    yield from engine_or_skip(lambda: Builtin(size="3GiB"), serving_engine, stock="base")
+
+
+@pytest.fixture(scope="module")
+def code_engine(shared_builtin):
+    """One that has curfew/code too."""
+    yield from engine_or_skip(lambda: Builtin(size="5GiB"), serving_engine, stock="code")
 
 
 @pytest.fixture

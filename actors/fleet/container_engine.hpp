@@ -19,6 +19,8 @@ struct sandbox_address {
   std::optional<snapshot_record> snapshot;
   /// If it has a gateway. Without one, that lets nothing out.
   egress::grant_ptr egress;
+  /// For a suspension that nobody has asked for. It fails if the sandbox is computing.
+  bool only_if_idle = false;
 };
 
 /// `create` replaces what an earlier try has left, and `start` is for a container that has stopped.

@@ -33,11 +33,19 @@ reconciler::entry* reconciler::find(const session_id& id) {
 
 reconciler::entry& reconciler::add(sandbox_record record, sandbox_stage stage) {
   auto& box = sandboxes_[record.session];
-  box.life.sleeps = record.terms.spec.sleep.mode;
+  note_suspension(box, record);
   box.life.note_logged(stage);
   box.record = std::move(record);
   box.grant = grant_for(box);
   return box;
+}
+
+/// Jobs that come after a forced one wake the sandbox as usual.
+void reconciler::note_suspension(entry& box, const sandbox_record& logged) {
+  const auto& asked = box.record.suspension = logged.suspension;
+  box.life.sleeps = logged.terms.spec.mode_for(asked);
+  if (!std::exchange(box.life.must_sleep, asked && asked->is_forced) && box.life.must_sleep)
+    refuse(box, errors::ended_by_pause());
 }
 
 void reconciler::end(entry& box) {
@@ -74,7 +82,9 @@ void reconciler::take(const msg::sandbox_logged& logged) {
   if (!box->asked)
     box->record = logged.sandbox;
   box->record.terms.egress = logged.sandbox.terms.egress;
+  box->record.terms.headers = logged.sandbox.terms.headers;
   renew_grant(*box);
+  note_suspension(*box, logged.sandbox);
   if (logged.stage != box->life.logged && logged.stage != sandbox_stage::running)
     box->failure.reset();
   box->life.note_logged(logged.stage);
@@ -144,9 +154,12 @@ void reconciler::take(const msg::action_finished& finished) {
 }
 
 void reconciler::note_failure(entry& box, container_action action, const v1::problem& failure) {
-  if (action != container_action::remove)
+  // A suspension that has been asked for meanwhile goes ahead.
+  if (failure.reason == errors::is_computing && box.record.suspension)
+    box.life.has_failed = false;
+  else if (action != container_action::remove)
     box.failure = failure;
-  if (box.life.logged == sandbox_stage::suspending)
+  if (box.life.logged == sandbox_stage::suspending && failure.reason != errors::is_computing)
     logging::write(logging::level::warning, "cannot suspend a sandbox",
                    {{"session_id", box.id().text()}, {"cause", failure.detail}});
   if (action != container_action::create)
@@ -324,6 +337,7 @@ or_problem<sandbox_address> reconciler::prepare(entry& box, container_action act
   if (action == container_action::create && terms.spec.is_of_old_format())
     return errors::sandbox_failed("the daemon was upgraded while the container was being started");
   where.is_warm = box.life.logged == sandbox_stage::warm;
+  where.only_if_idle = box.life.logged == sandbox_stage::suspending && !box.record.suspension;
   return where;
 }
 

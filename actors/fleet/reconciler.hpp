@@ -117,6 +117,7 @@ private:
 
   entry* find(const session_id& id);
   entry& add(sandbox_record record, sandbox_stage stage);
+  void note_suspension(entry& box, const sandbox_record& logged);
   void end(entry& box);
 
   void advance(entry& box);

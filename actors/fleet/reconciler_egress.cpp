@@ -2,6 +2,7 @@
 // tenant's secrets as they are now, so that what is taken away stops at once.
 
 #include "actors/fleet/reconciler.hpp"
+#include "actors/rules/egress_headers.hpp"
 
 namespace curfew {
 
@@ -20,7 +21,11 @@ egress::grant_ptr reconciler::grant_for(const entry& box) const {
   for (const auto& binding : terms.secrets)
     if (auto secret = secrets_.open(box.record.tenant, binding))
       given.secrets.push_back(std::move(*secret));
-  if (!terms.secrets.empty())
+  if (const auto& stored = terms.headers) {
+    given.headers = open_headers(*stored, box.id(), links_.keys);
+    secrets_.add_those_in_headers(given, stored->may_use_any_secret);
+  }
+  if (!terms.secrets.empty() || terms.headers)
     given.authority_seed = links_.keys.signatures("authority:" + box.record.tenant.text()).at(0);
   given.listeners = [rules, others = links_.settings.fixed.listeners] {
     auto all = others ? others() : std::vector<egress::listener>{};
@@ -39,7 +44,7 @@ void reconciler::renew_grant(entry& box) {
 void reconciler::renew_grants(const std::optional<tenant_id>& with_secrets_of) {
   for (auto& [id, box] : sandboxes_)
     if (!with_secrets_of ||
-        (with_secrets_of == box.record.tenant && !box.record.terms.secrets.empty()))
+        (with_secrets_of == box.record.tenant && box.grant && box.grant->authority_seed))
       renew_grant(box);
 }
 

@@ -11,16 +11,17 @@ public:
   explicit report_queue(const fleet_links& links) : links_{links} {}
 
   void add(const session_id& session, sandbox_report next) {
-    constexpr std::size_t most_connections = 256;
     auto& waiting = waiting_[session];
+    // Of several readings in one run the last is enough, since each has the engine's counter.
     if (next.use) {
-      waiting.interval = waiting.use ? std::nullopt : next.interval;
+      const bool adds_up =
+          waiting.use && waiting.use->run == next.use->run && waiting.interval && next.interval;
+      waiting.interval = adds_up ? *waiting.interval + *next.interval : next.interval;
       waiting.use = std::move(next.use);
     }
     waiting.egress_bytes += next.egress_bytes;
     for (auto& entry : next.connections)
-      if (waiting.connections.size() < most_connections)
-        waiting.connections.push_back(std::move(entry));
+      add_connection(waiting.connections, std::move(entry));
   }
 
   /// False if some have to wait.
@@ -35,6 +36,19 @@ public:
   }
 
 private:
+  /// Past a limit, they are only counted.
+  static void add_connection(std::vector<v1::history_entry>& all, v1::history_entry next) {
+    constexpr std::size_t most_named = 256;
+    if (all.size() < most_named)
+      return all.push_back(std::move(next));
+    const auto sum = std::ranges::find(all.begin() + most_named, all.end(), next.allowed,
+                                       &v1::history_entry::allowed);
+    if (sum != all.end())
+      sum->count = sum->count.value_or(1) + next.count.value_or(1);
+    else
+      all.push_back(without_destination(std::move(next)));
+  }
+
   const fleet_links& links_;
   std::map<session_id, sandbox_report> waiting_;
 };

@@ -61,7 +61,7 @@ lifecycle_step sandbox_lifecycle::while_running() const {
 }
 
 lifecycle_step sandbox_lifecycle::while_suspending() const {
-  if (is_needed || is_busy)
+  if (is_needed || (is_busy && !must_sleep))
     return fleet_step::log_awake;
   if (is_asleep(seen))
     return fleet_step::log_suspended;

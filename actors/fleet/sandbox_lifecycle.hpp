@@ -35,6 +35,8 @@ using lifecycle_step = std::variant<fleet_step, container_action>;
 struct sandbox_lifecycle {
   sandbox_stage logged = sandbox_stage::reserved;
   suspend_mode sleeps = suspend_mode::freeze;
+  /// Its suspension ends the jobs under way, instead of giving way to them.
+  bool must_sleep = false;
   bool has_room = true;
   /// A change is on its way to the log.
   bool awaits_log = false;

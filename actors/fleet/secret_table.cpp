@@ -9,8 +9,14 @@ namespace {
 constexpr std::uint64_t max_secrets_per_tenant = 10'000;
 
 v1::secret view_of(const secret_record& stored) {
-  return {stored.name, stored.tenant.text(), stored.hosts, publish(stored.updated_at),
-          stored.ttl ? std::optional{publish(stored.expiry())} : std::nullopt};
+  return {stored.name,
+          stored.tenant.text(),
+          stored.hosts,
+          publish(stored.updated_at),
+          stored.ttl ? std::optional{publish(stored.expiry())} : std::nullopt,
+          stored.metadata,
+          publish(stored.created_at),
+          stored.version};
 }
 
 } // namespace
@@ -29,10 +35,14 @@ void secret_table::serve(const v1::put_secret& request, const call_ptr& next) {
                        .hosts = request.hosts,
                        .sealed_for = {links_.random_bits()},
                        .updated_at = links_.clock.now().wall,
-                       .ttl = request.ttl_ms};
+                       .ttl = request.ttl_ms,
+                       .metadata = request.metadata};
+  const auto earlier = all_.find(stored.key());
+  stored.created_at = earlier != all_.end() ? earlier->second.created_at : stored.updated_at;
+  stored.version = earlier != all_.end() ? earlier->second.version + 1 : 1;
   if (auto refusal = links_.pressure.refusal_of(next->spec(), request.value.size(), stored.tenant))
     return next->answer(std::move(*refusal));
-  if (!all_.contains(stored.key()) && counts_.of(stored.tenant) >= max_secrets_per_tenant)
+  if (earlier == all_.end() && counts_.of(stored.tenant) >= max_secrets_per_tenant)
     return next->answer(
         errors::limit_reached(fmt::format("a tenant may have {} secrets", max_secrets_per_tenant)));
   stored.sealed = links_.keys.seal(stored.sealed_for, {{stored.key(), request.value}});
@@ -48,7 +58,9 @@ void secret_table::serve(const v1::list_secrets& request, const call_ptr& next) 
   v1::secret_page page;
   for (auto one = all_.lower_bound(std::max(prefix, request.cursor.value_or("")));
        one != all_.end() && one->first.starts_with(prefix) && !page.next_cursor; ++one)
-    if (page.secrets.size() == request.limit.value_or(paging::default_limit))
+    if (request.name_ && request.name_ != one->second.name)
+      continue;
+    else if (page.secrets.size() == request.limit.value_or(paging::default_limit))
       page.next_cursor = one->first;
     else
       page.secrets.push_back(view_of(one->second));
@@ -82,6 +94,20 @@ secret_table::open(const tenant_id& tenant, const egress::secret_binding& bindin
   if (!values || !values->contains(key))
     return std::nullopt;
   return egress::granted_secret{binding.placeholder, values->at(key), stored.hosts};
+}
+
+void secret_table::add_those_in_headers(egress::grant& given, bool may_use_any) const {
+  constexpr auto mark = egress::secret_reference;
+  for (const auto& [host, headers] : given.headers)
+    for (const auto& [name, value] : headers)
+      for (auto at = value.find(mark); at != std::string::npos; at = value.find(mark, at + 1)) {
+        const auto wanted = value.substr(at + mark.size(), value.find('}', at) - at - mark.size());
+        auto secret = open(given.tenant, {{}, wanted, fmt::format("{}{}}}", mark, wanted)});
+        if (secret && secret->hosts.empty() && may_use_any)
+          secret->hosts = {host};
+        if (secret)
+          given.secrets.push_back(std::move(*secret));
+      }
 }
 
 void secret_table::expire() {

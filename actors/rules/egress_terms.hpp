@@ -5,6 +5,8 @@
 
 namespace curfew {
 
+constexpr std::string_view needs_gateway = "are for a policy whose sandbox has an egress table";
+
 /// Why a session with such a sandbox cannot have egress rules of its own.
 inline std::optional<v1::problem> check_narrowing(const sandbox_spec& spec) {
   if (spec.network == "none")

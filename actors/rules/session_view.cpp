@@ -40,7 +40,12 @@ v1::sandbox sandbox_in(const session_state& session) {
           .egress = spec.has_gateway == true
                         ? std::optional{session.terms.sandbox->egress.value_or(v1::egress_rules{})}
                         : std::nullopt,
-          .secrets = std::move(secrets)};
+          .secrets = std::move(secrets),
+          .on_deadline = std::string{deadline_action_names.at(
+              static_cast<std::size_t>(session.pausing().on_deadline))},
+          .auto_resume = !session.pausing().needs_resume,
+          .public_ports = session.terms.sandbox->public_ports == true,
+          .preview_host = session.terms.sandbox->preview_host};
 }
 
 v1::problem gone(const session_state& session, const ending& end) {

@@ -41,7 +41,8 @@ public:
   [[nodiscard]] std::shared_ptr<transfer> take_transfer() { return std::move(caller_.transfer); }
   [[nodiscard]] const curfew::credential& credential() const { return caller_.credential; }
 
-  /// As in `caller`.
+  // These two as in `caller`.
+  [[nodiscard]] bool is_self_timed() const { return caller_.is_self_timed; }
   [[nodiscard]] const std::optional<tenant_id>& tenant() const { return caller_.tenant; }
 
   /// Whose share of a limit it takes, and whose is what it makes.

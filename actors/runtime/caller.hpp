@@ -45,6 +45,9 @@ struct caller {
   bool lends_thread = false;
   /// Carries the bytes that would otherwise be in the request or its reply.
   std::shared_ptr<curfew::transfer> transfer;
+  /// For a create: the session lives by its deadline, and by no timer that is only a default. No
+  /// request can ask for this, since it lengthens them.
+  bool is_self_timed = false;
   /// The one tenant whose data the request may reach, or nothing for all. The frontend sets it.
   std::optional<tenant_id> tenant;
 };

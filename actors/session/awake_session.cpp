@@ -47,10 +47,10 @@ void warn(connection& client, const session_id& id, const session_warned& warnin
 
 awake_session::awake_session(caf::actor_control_block* owner, const session_links& links,
                              session_state state, bool logs_state)
-    : owner_{owner}, links_{links},
-      as_loaded_{logs_state ? boxed<session_state>{state} : boxed<session_state>{}},
-      session_{std::move(state), links.clock.now()},
-      announced_{store::deadlines_of(session_.state())} {}
+    : owner_{owner}, links_{links}, as_loaded_{logs_state ? boxed<session_state>{state}
+                                                          : boxed<session_state>{}},
+      session_{std::move(state), links.clock.now()}, announced_{
+                                                         store::deadlines_of(session_.state())} {}
 
 void awake_session::serve(call_ptr next, const lookup& known) {
   if (!next->may_see(session_.state().terms))
@@ -69,6 +69,7 @@ void awake_session::serve(call_ptr next, const lookup& known) {
   given.connected = (reads || returns_session(next->request())) && links_.clients.connected(id());
   given.earlier_command = known.nonce.command ? &*known.nonce.command : nullptr;
   given.was_settled = known.was_settled;
+  given.is_of_agent = next->credential().is_of_agent();
   given.take_resource = [&]() -> std::optional<v1::problem> {
     // An admin's request names no tenant, so only here does it show whose the id must be.
     if (auto misfit = validate(next->request(), *rules, tenant()))
@@ -80,6 +81,7 @@ void awake_session::serve(call_ptr next, const lookup& known) {
     outbox_.then([claim = known.claim]() mutable { claim.reset(); });
     return std::nullopt;
   };
+  add(session_.pause_if_due(given));
   auto decided = session_.serve(next->request(), given);
   if (errors::resource_in_use.is(decided.reply))
     caf::anon_send(links_.supervisor, msg::end_overdue_sessions{});
@@ -139,7 +141,9 @@ std::optional<wall_time> awake_session::release_hold_if_due() {
 
 void awake_session::check(const msg::check_deadlines& asked) {
   const auto rules = links_.settings.rules();
-  auto change = session_.sweep(observe(*rules), asked.closing);
+  const auto given = observe(*rules);
+  add(session_.pause_if_due(given));
+  auto change = session_.sweep(given, asked.closing);
   // Only a record takes the session off the front of the schedule.
   if (asked.sweep && !change && !has_ended() && outbox_.settled(links_.log))
     change = session_.restate(links_.clock.now());

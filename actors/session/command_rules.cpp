@@ -16,6 +16,8 @@ std::optional<command_ended> exit_in(const sandbox_result& result, const operati
   command_ended end{id, {}, result.death, result.took, result.user};
   if (const auto* finished = std::get_if<v1::exec_result>(&result.reply))
     end.exit_code = finished->exit_code;
+  if (const auto* cell = std::get_if<v1::execution>(&result.reply))
+    end.exit_code = cell->error ? 1 : 0;
   if (const auto* process = std::get_if<v1::process>(&result.reply))
     std::tie(end.exit_code, end.process_id) = std::tie(process->exit_code, process->id);
   return end.exit_code ? std::optional{end} : std::nullopt;
@@ -68,13 +70,35 @@ outcome session::decide(const v1::exec& request, const situation& given) {
     if (state_.command(command.id) != nullptr || given.earlier_command != nullptr)
       return repeat(command.id, digests, timeout, given);
   }
+  return take_slot(command, request.command, timeout, given);
+}
+
+outcome session::decide(const v1::run_code& request, const situation& given) {
+  auto timeout = state_.terms.limits.operation_timeout;
+  if (auto refusal = check_sandbox())
+    return refuse(std::move(*refusal));
+  if (auto refusal = shorten(timeout, request.timeout_ms, "timeout_ms"))
+    return refuse(std::move(*refusal));
+  if (request.context && request.language)
+    return refuse(errors::invalid_field("language", "does not go with a context, which has one"));
+  auto decided = take_slot({.id = {given.random_bits()}},
+                           {request.context.value_or(request.language.value_or("python")),
+                            request.code.substr(0, guest::max_command_shown)},
+                           timeout, given);
+  if (decided.sequel)
+    std::get<command_started>(*decided.sequel).is_cell = true;
+  return decided;
+}
+
+outcome session::take_slot(const open_command& command, const std::vector<std::string>& words,
+                           time_limit timeout, const situation& given) {
   if (auto refusal = check_room_for_operation(given))
     return refuse(std::move(*refusal));
   const open_operation slot{command.id, "exec", after(given.now.service + time_to_stop, timeout),
                             true};
   return {.change = apply(operation_started{given.now, slot}),
           .in_guest = {{slot, timeout}},
-          .sequel = begin(command, request.command, given)};
+          .sequel = begin(command, words, given)};
 }
 
 outcome session::repeat(const operation_id& id, const std::vector<std::string>& digests,

@@ -14,15 +14,26 @@ std::string new_id(const job_context& given) {
   return given.details.hold.value().id.text();
 }
 
-guest::command command_of(const auto& request, const job_context& given) {
+v1::string_map env_in(const job_context& given) {
   auto env = env_of(given.terms.id, given.terms.sandbox.value(), given.keys);
   if (!env)
     throw problem_error{errors::missing_key()};
+  return std::move(*env);
+}
+
+guest::command command_of(const auto& request, const job_context& given) {
   guest::command wanted{request.command, request.cwd, request.env, request.timeout_ms,
                         new_id(given)};
-  wanted.env.merge(*env);
+  wanted.env.merge(env_in(given));
+  if constexpr (requires { request.timeout_kills; })
+    if (request.timeout_kills == "process")
+      wanted.spares_children = true;
   return wanted;
 }
+
+template <class Request>
+concept for_interpreter =
+    boost::mp11::mp_contains<decltype(interpreter_call::request), Request>::value;
 
 /// Overloads for `std::visit`.
 struct guest_call_for {
@@ -69,14 +80,25 @@ struct guest_call_for {
   call operator()(const v1::get_user&) const { return guest::describe_user{}; }
   call operator()(const v1::visit_port&) const { return guest::connect_port{given.details.port}; }
   call operator()(const v1::list_processes&) const { return guest::list_processes{}; }
-  call operator()(const v1::read_file& r) const { return guest::read_file{r.path}; }
-  call operator()(const v1::write_file& r) const { return guest::write_file{r.path}; }
+  call operator()(const for_interpreter auto&) const { return guest::connect_interpreter{}; }
   call operator()(const v1::read_archive& r) const { return guest::pack{r.path}; }
   call operator()(const v1::write_archive& r) const { return guest::unpack{r.path}; }
-  call operator()(const v1::make_directory& r) const { return guest::make_directory{r.path}; }
   call operator()(const v1::move_path& r) const { return guest::move_path{r.from, r.to}; }
   // clang-format on
 
+  call operator()(const v1::read_file& request) const {
+    return guest::read_file{request.path, request.offset, request.line, request.length};
+  }
+  call operator()(const v1::write_file& request) const {
+    return guest::write_file{request.path, request.owner, request.metadata};
+  }
+  call operator()(const v1::edit_file& request) const {
+    return guest::edit_file{request.path, request.old_text, request.new_text,
+                            request.replace_all == true};
+  }
+  call operator()(const v1::make_directory& request) const {
+    return guest::make_directory{request.path, request.owner};
+  }
   call operator()(const v1::stat_path& request) const {
     return guest::stat_path{request.path, request.details == true};
   }
@@ -121,6 +143,9 @@ sandbox_job job_for(v1::request& request, const job_context& given) {
             job.user = body.user;
           if constexpr (requires { body.content; })
             job.input = std::move(body.content);
+          if constexpr (for_interpreter<Request>)
+            job.interpreter = {std::move(body), env_in(given),
+                               given.terms.sandbox->code_as_root == true};
           // One with a nonce may be served again.
           if constexpr (std::same_as<Request, v1::exec>)
             if (!given.details.joins)

@@ -27,18 +27,52 @@ bool is_outdated(const session_state& session, const state_change& asked) {
 outcome session::decide(const v1::suspend_sandbox& request, const situation& given) {
   if (auto refusal = check_sandbox())
     return refuse(std::move(*refusal));
-  if (std::ranges::any_of(state_.operations,
-                          [&](const open_operation& open) {
-                            return open.is_in_sandbox() && open.deadline > given.now.service;
-                          }) ||
-      state_.awaits_sandbox())
+  const suspension asked{request.force == true, request.stop == true};
+  const auto is_in_the_way = [&](const open_operation& open) {
+    const bool has_bytes = open.held_by == sandbox_work::file || open.held_by == sandbox_work::port;
+    return open.is_in_sandbox() && open.deadline > given.now.service &&
+           (has_bytes || !asked.is_forced);
+  };
+  if (std::ranges::any_of(state_.operations, is_in_the_way) || state_.awaits_sandbox())
     return refuse(errors::conflict("a call, or a process that keeps it awake, is running in the "
                                    "sandbox",
                                    errors::try_again_soon));
-  if (state_.sandbox_phase() == sandbox_phase::suspended)
+  if (!must_suspend_for(asked))
     return answer_suspension(request, v1::done{}, given);
-  return {.change = apply(sandbox_changed{sandbox_step::suspending, given.now.service}),
+  return {.change = apply(sandbox_changed{.at = given.now.service, .asked = asked}),
           .awaits_suspension = true};
+}
+
+/// One that is frozen can still be stopped.
+bool session::must_suspend_for(const suspension& asked) const {
+  return state_.sandbox_phase() != sandbox_phase::suspended ||
+         (asked.stops && !state_.is_sandbox_stopped());
+}
+
+/// A wake gives it its whole time again.
+std::vector<state_change> session::pause_if_due(const situation& given) {
+  if (state_.end || !store::pauses_at_deadline(state_) || state_.deadline->at() > given.now.wall ||
+      store::ending_if_due(state_, given.now, given.wall_at))
+    return {};
+  const suspension asked{true, state_.pausing().on_deadline == deadline_action::stop};
+  std::vector changes{apply(deadline_moved{given.now, state_.deadline->ttl, true})};
+  if (must_suspend_for(asked))
+    changes.push_back(apply(sandbox_changed{.at = given.now.service, .asked = asked}));
+  return changes;
+}
+
+/// A client that follows a process would otherwise undo the pause with its next read.
+std::optional<v1::problem> session::check_pause(const v1::request& request) const {
+  if (state_.sandbox_phase() == sandbox_phase::running)
+    return std::nullopt;
+  const auto& row = spec_of(request);
+  if (row.in_sandbox == sandbox_work::none || std::holds_alternative<v1::resume_sandbox>(request))
+    return std::nullopt;
+  if (row.on_hangup == hangup::ends_wait && state_.suspension().value_or(suspension{}).is_forced)
+    return errors::ended_by_pause();
+  if (state_.pausing().needs_resume && state_.deadline && state_.deadline->is_held)
+    return errors::paused("the sandbox is paused, and does not resume by itself; resume it first");
+  return std::nullopt;
 }
 
 outcome session::answer_suspension(const v1::suspend_sandbox& request, v1::reply result,

@@ -55,10 +55,15 @@ outcome session::decide(const v1::close_port& request, const situation&) {
 }
 
 outcome session::decide(const v1::visit_port& request, const situation& given) {
+  if (request.port)
+    return call_sandbox(sandbox_work::port, given, *request.port);
   const auto label = preview_label::parse(request.url);
   const auto& sandbox = state_.terms.sandbox;
   if (label && label->public_port != 0 && sandbox && sandbox->public_ports == true)
     return call_sandbox(sandbox_work::port, given, label->public_port);
+  if (label && label->public_port != 0 && sandbox && sandbox->pausing &&
+      sandbox->public_ports == false)
+    return {.reply = errors::forbidden("this sandbox's ports are not public")};
   for (const auto& exposed : state_.ports)
     if (label && label->opens(exposed))
       return call_sandbox(sandbox_work::port, given, exposed.port);

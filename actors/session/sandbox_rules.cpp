@@ -3,6 +3,7 @@
 // Each has an operation that holds the idle timer off. A command's is logged, so that the next
 // daemon can kill it. The others are only in memory, under the `shared_hold`.
 
+#include "actors/rules/egress_headers.hpp"
 #include "actors/rules/egress_terms.hpp"
 #include "actors/rules/session_view.hpp"
 #include "actors/session/session.hpp"
@@ -22,11 +23,9 @@ constexpr std::int64_t max_calls(sandbox_work work) {
 std::optional<v1::history_entry> file_entry(const v1::request& request,
                                             const sandbox_result& result) {
   static const std::map<std::string_view, std::string_view> actions{
-      {v1::write_file::name, "write"},
-      {v1::write_archive::name, "unpack"},
-      {v1::make_directory::name, "make_directory"},
-      {v1::remove_path::name, "remove"},
-      {v1::move_path::name, "move"}};
+      {v1::write_file::name, "write"},     {v1::edit_file::name, "edit"},
+      {v1::write_archive::name, "unpack"}, {v1::make_directory::name, "make_directory"},
+      {v1::remove_path::name, "remove"},   {v1::move_path::name, "move"}};
   const auto* const failure = std::get_if<v1::problem>(&result.reply);
   std::optional<v1::history_entry> entry;
   std::visit(
@@ -160,12 +159,18 @@ std::optional<state_change> session::release_hold() {
   return hold_.is_open() ? std::optional{hold_.release(state_)} : std::nullopt;
 }
 
-outcome session::decide(const v1::set_egress& request, const situation&) {
+outcome session::decide(const v1::set_egress& request, const situation& given) {
   auto refusal = check_sandbox();
   if (refusal = refusal ? refusal : check_narrowing(state_.terms.sandbox->spec); refusal)
     return refuse(std::move(*refusal));
-  const v1::egress_rules rules{request.allow, request.deny};
-  return {apply(egress_narrowed{rules}), rules};
+  if (!request.headers.empty() && state_.terms.sandbox->spec.has_gateway != true)
+    return refuse(errors::invalid_field("headers", needs_gateway));
+  const v1::egress_rules rules{request.allow, request.deny, request.exempt};
+  egress_narrowed narrowed{rules};
+  if (!request.headers.empty())
+    narrowed.headers =
+        seal_headers(request.headers, !given.is_of_agent, state_.terms.id, *given.keys);
+  return {apply(std::move(narrowed)), rules};
 }
 
 std::optional<v1::problem> session::check_sandbox() const {

@@ -58,6 +58,8 @@ session::session(session_state state, moment now) : state_{std::move(state)} {
 outcome session::serve(const v1::request& request, const situation& given) {
   if (auto ended = end(given, std::nullopt); state_.end)
     return {std::move(ended), answer_after_end(state_, *state_.end, request)};
+  if (auto refusal = check_pause(request))
+    return {.reply = std::move(*refusal)};
   auto decided =
       serve_as<server::session, outcome>(request, [&]<class Request>(const Request& body) {
         if constexpr (spec<Request>.served_by == server::session)

@@ -29,6 +29,8 @@ struct situation {
   const known_command* earlier_command = nullptr;
   /// Whether the archive then had all that the session had decided.
   bool was_settled = true;
+  /// The request's token is an agent's.
+  bool is_of_agent = false;
 };
 
 /// What a session's rules add to a request for its sandbox.
@@ -116,6 +118,9 @@ public:
     return end(given, std::nullopt);
   }
 
+  /// Comes before `serve` and `sweep`. Empty unless its deadline has come, and pauses its sandbox.
+  [[nodiscard]] std::vector<state_change> pause_if_due(const situation& given);
+
   /// Applies a change to the sandbox that the fleet has decided on.
   [[nodiscard]] outcome follow(state_change asked, const situation& given);
 
@@ -158,6 +163,7 @@ private:
   outcome decide(const v1::attach_resource& request, const situation& given);
   outcome decide(const v1::detach_resource& request, const situation& given);
   outcome decide(const v1::exec& request, const situation& given);
+  outcome decide(const v1::run_code& request, const situation& given);
   outcome decide(const v1::cancel_exec& request, const situation& given);
   outcome decide(const v1::start_process& request, const situation& given);
   outcome decide(const v1::close_session& request, const situation& given);
@@ -172,16 +178,19 @@ private:
   outcome decide(const v1::fork_session& request, const situation& given);
 
   template <class Request>
-    requires(spec<Request>.in_sandbox != sandbox_work::none)
-  outcome decide(const Request& request, const situation& given) {
+  requires(spec<Request>.in_sandbox != sandbox_work::none) outcome
+      decide(const Request& request, const situation& given) {
     return is_passive_call(request) ? call_passively(given)
                                     : call_sandbox(spec<Request>.in_sandbox, given);
   }
   outcome call_sandbox(sandbox_work work, const situation& given, std::uint64_t port = 0);
   outcome repeat(const operation_id& id, const std::vector<std::string>& digests,
                  time_limit timeout, const situation& given);
+  outcome take_slot(const open_command& command, const std::vector<std::string>& words,
+                    time_limit timeout, const situation& given);
   state_change begin(open_command command, const std::vector<std::string>& words,
                      const situation& given);
+  [[nodiscard]] bool must_suspend_for(const suspension& asked) const;
   command_outcome end_command(const command_ended& end, const situation& given,
                               bool counts_as_activity = true);
   outcome hold_for_snapshot(bool takes_memory, const situation& given);
@@ -204,6 +213,7 @@ private:
   [[nodiscard]] std::optional<v1::problem> check_policy(const std::vector<logged_signal>& signals,
                                                         const policy& limits) const;
   [[nodiscard]] std::optional<v1::problem> check_sandbox() const;
+  [[nodiscard]] std::optional<v1::problem> check_pause(const v1::request& request) const;
   [[nodiscard]] std::optional<v1::problem> check_room_for_operation(const situation& given) const;
   [[nodiscard]] std::optional<v1::problem> check_backpressure(const situation& given) const;
 

@@ -58,12 +58,21 @@ void answer_through_session(const session_router& router, const session_id& id,
       connect ? v1::request{v1::continue_session{}} : v1::get_session{}, id, respond)});
 }
 
-std::optional<v1::problem> agree_on_terms(const v1::create_session& request, const policy& offered,
+std::optional<v1::problem> agree_on_terms(const call_ptr& next, const policy& offered,
                                           session_terms& terms) {
-  if (!offered.sandbox && (!request.env.empty() || request.public_ports == true))
-    return errors::invalid_field(request.env.empty() ? "public_ports" : "env",
-                                 "is for a policy that has a sandbox");
+  const auto& request = request_of(next);
+  for (const auto& [field, is_given] :
+       {std::pair{"env", !request.env.empty()},
+        {"public_ports", request.public_ports == true},
+        {"on_deadline", request.on_deadline.value_or("end") != "end"},
+        {"preview_host", request.preview_host.has_value()}})
+    if (is_given && !offered.sandbox)
+      return errors::invalid_field(field, "is for a policy that has a sandbox");
   auto& limits = terms.limits = offered.times;
+  if (next->is_self_timed() && !offered.sets_max_lifetime)
+    limits.max_lifetime.reset();
+  if (next->is_self_timed() && !offered.sets_idle_timeout)
+    limits.idle_timeout.reset();
   if (auto refusal = shorten(limits.max_lifetime, request.max_lifetime_ms, "max_lifetime_ms"))
     return refusal;
   if (auto refusal = shorten(limits.idle_timeout, request.idle_timeout_ms, "idle_timeout_ms"))
@@ -234,13 +243,13 @@ std::optional<v1::problem> admission::check_terms(const create_attempt& create,
   if (const auto* held = create.call->credential().restriction())
     if (auto refusal = require_policy(*held, terms.policy, rules))
       return refusal;
-  if (auto refusal = agree_on_terms(request_of(create.call), found->second, terms))
+  if (auto refusal = agree_on_terms(create.call, found->second, terms))
     return refusal;
   if (auto refusal = check_egress(request_of(create.call), found->second))
     return refusal;
   if (create.fork)
     terms.limits = create.fork->terms.limits;
-  if (!has_own_sandbox(create))
+  if (!has_own_sandbox(create, found->second))
     return std::nullopt;
   auto chosen = choose_sandbox(create, terms.policy, rules, links_.keys);
   if (auto* refusal = std::get_if<v1::problem>(&chosen))
@@ -294,14 +303,10 @@ void admission::submit(const create_attempt& create, session_terms terms, const 
   commit creation{.tenant = terms.tenant};
   if (const auto& room = known.room) {
     room->use();
-    for (const auto& [id, policy, reserved, container, boot, tenant] : room->sandboxes) {
-      auto placed = reserved;
-      if (!request.env.empty())
-        placed.sealed_env = links_.keys.seal(id, request.env);
-      placed.public_ports = request.public_ports;
-      settle_egress(placed, create, links_.random_bits);
-      terms.id = id;
-      terms.sandbox = std::move(placed);
+    for (const auto& reserved : room->sandboxes) {
+      terms.id = reserved.session;
+      terms.sandbox =
+          settle_terms(reserved, create, *links_.settings.rules(), links_.keys, links_.random_bits);
       if (create.fork)
         terms.nonce = nonce_of_fork(request.nonce.value(), creation.records.size());
       add_session(creation, create, terms, known);

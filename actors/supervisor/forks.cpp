@@ -1,16 +1,12 @@
 #include "actors/supervisor/forks.hpp"
 
-#include <boost/algorithm/hex.hpp>
 #include <caf/send.hpp>
 
 namespace curfew {
 namespace {
 
 std::string first_nonce(const session_id& source, const std::string& given) {
-  std::string digits;
-  boost::algorithm::hex_lower(token_digest::of(source.text() + given).bytes,
-                              std::back_inserter(digits));
-  return "fork:" + digits.substr(0, 2 * sizeof(id_bytes));
+  return "fork:" + token_digest::of(source.text() + given).hex().substr(0, 2 * sizeof(id_bytes));
 }
 
 /// Takes the sessions of one fork to its answer, one after the other, on any thread.
@@ -83,11 +79,12 @@ void forks::begin(const call_ptr& next) {
         else if (!found.state || !next->may_see(found.state->terms))
           next->answer(errors::no_session(next->session().text()));
         else
-          admit(next, found.state->terms);
+          admit(next, *found.state);
       });
 }
 
-void forks::admit(const call_ptr& next, const session_terms& source) {
+void forks::admit(const call_ptr& next, const session_state& original) {
+  const auto& source = original.terms;
   const auto& request = std::get<v1::fork_session>(next->request());
   if (!source.sandbox)
     return next->answer(errors::no_sandbox(source.policy));
@@ -102,6 +99,10 @@ void forks::admit(const call_ptr& next, const session_terms& source) {
   const msg::find_by_nonce first{
       source.tenant, source.agent_id,
       first_nonce(source.id, request.nonce.value_or(session_id{links_.random_bits()}.text()))};
+  // One that lives by its deadline may have no other timer.
+  auto ttl = request.ttl_ms;
+  if (!ttl && sandbox.pausing && original.deadline)
+    ttl = std::chrono::ceil<v1::milliseconds>(original.deadline->ttl);
   const v1::create_session create{
       .agent_id = source.agent_id,
       .policy = source.policy,
@@ -109,9 +110,12 @@ void forks::admit(const call_ptr& next, const session_terms& source) {
       .capabilities = {source.capabilities.begin(), source.capabilities.end()},
       .metadata = {source.metadata.begin(), source.metadata.end()},
       .nonce = first.nonce,
+      .ttl_ms = ttl,
       .env = *env,
       .public_ports = sandbox.public_ports,
-      .wait_ms = request.wait_ms};
+      .wait_ms = request.wait_ms,
+      .preview_host = sandbox.preview_host,
+      .code_as_root = sandbox.code_as_root};
   const auto decided = [self = supervisor_actor{owner_}, next, first](v1::reply reply) {
     caf::anon_send(self, msg::fork_decided{next, first, std::move(reply)});
   };

@@ -15,7 +15,7 @@ public:
   void go_on(msg::fork_decided decided);
 
 private:
-  void admit(const call_ptr& next, const session_terms& source);
+  void admit(const call_ptr& next, const session_state& original);
 
   supervisor_actor::pointer owner_;
   const supervisor_links& links_;

@@ -1,6 +1,8 @@
 #include "actors/supervisor/sandbox_choice.hpp"
 
+#include "actors/rules/egress_headers.hpp"
 #include "actors/rules/egress_terms.hpp"
+#include "messages/stock_images.hpp"
 
 #include <fmt/format.h>
 #include <fnmatch.h>
@@ -8,9 +10,26 @@
 namespace curfew {
 namespace {
 
-std::string_view without_usual_tag(std::string_view image) {
-  constexpr std::string_view usual = ":latest";
-  return image.substr(0, image.size() - (image.ends_with(usual) ? usual.size() : 0));
+const v1::create_session& wish_of(const create_attempt& create) {
+  return std::get<v1::create_session>(create.call->request());
+}
+
+/// A session that expects a network gets a gateway even where that lets nothing out, so that its
+/// programs are told why. That is not worth the place of a warm container.
+bool needs_own_gateway(const v1::create_session& request, const sandbox_policy& offered) {
+  return request.egress && request.egress->allow != std::vector<std::string>{} && !offered.egress &&
+         offered.warm.count == 0;
+}
+
+std::optional<pause_rules> pausing_of(const create_attempt& create, const policy& offered) {
+  const auto& request = wish_of(create);
+  if (!request.on_deadline && !request.auto_resume && !create.call->is_self_timed())
+    return std::nullopt;
+  const auto& names = deadline_action_names;
+  return pause_rules{
+      static_cast<deadline_action>(std::ranges::find(names, request.on_deadline.value_or("end")) -
+                                   names.begin()),
+      request.auto_resume == false, offered.sandbox.value_or(sandbox_policy{}).keep_paused};
 }
 
 or_problem<sandbox_policy> from_image(sandbox_policy wanted, const std::string& image,
@@ -54,16 +73,20 @@ or_problem<sandbox_policy> on_engine(sandbox_policy wanted, const std::string& e
 
 } // namespace
 
-bool has_own_sandbox(const create_attempt& create) {
-  const auto& request = std::get<v1::create_session>(create.call->request());
+bool has_own_sandbox(const create_attempt& create, const policy& offered) {
+  const auto& request = wish_of(create);
   // A warm container would not trust its tenant's authority.
-  return create.fork || create.snapshot || request.image || !request.secrets.empty();
+  return create.fork || create.snapshot || request.image || !request.secrets.empty() ||
+         !request.egress_headers.empty() ||
+         (offered.sandbox && needs_own_gateway(request, *offered.sandbox));
 }
 
 std::optional<v1::problem> check_egress(const v1::create_session& request, const policy& offered) {
   const auto& sandbox = offered.sandbox;
-  if (!request.secrets.empty() && (!sandbox || !sandbox->egress))
-    return errors::invalid_field("secrets", "are for a policy whose sandbox has an egress table");
+  if ((!request.secrets.empty() || !request.egress_headers.empty()) &&
+      (!sandbox || !sandbox->egress))
+    return errors::invalid_field(request.secrets.empty() ? "egress_headers" : "secrets",
+                                 needs_gateway);
   for (const auto& [variable, name] : request.secrets)
     if (request.env.contains(variable))
       return errors::invalid_field("secrets", fmt::format("{} is in env too", variable));
@@ -73,24 +96,40 @@ std::optional<v1::problem> check_egress(const v1::create_session& request, const
                  : errors::invalid_field("egress", "is for a policy that has a sandbox");
 }
 
-void settle_egress(sandbox_terms& terms, const create_attempt& create,
-                   const std::function<id_bytes()>& random_bits) {
+sandbox_terms settle_terms(const sandbox_record& reserved, const create_attempt& create,
+                           const reloadable_settings& rules, const store::keyring& keys,
+                           const std::function<id_bytes()>& random_bits) {
+  const auto& request = wish_of(create);
+  auto terms = reserved.terms;
+  if (!request.env.empty())
+    terms.sealed_env = keys.seal(reserved.session, request.env);
+  terms.public_ports = request.public_ports;
+  terms.preview_host = request.preview_host;
+  terms.code_as_root = request.code_as_root;
   // Its files and its processes may hold the placeholders.
   if (const auto& fork = create.fork) {
-    terms.egress = fork->terms.sandbox.value().egress;
-    terms.secrets = fork->terms.sandbox.value().secrets;
-    return;
+    const auto& source = fork->terms.sandbox.value();
+    terms.egress = source.egress;
+    terms.secrets = source.secrets;
+    terms.pausing = source.pausing;
+    if (const auto& headers = source.headers)
+      terms.headers = seal_headers(open_headers(*headers, fork->terms.id, keys),
+                                   headers->may_use_any_secret, reserved.session, keys);
+    return terms;
   }
-  const auto& request = std::get<v1::create_session>(create.call->request());
   terms.egress = request.egress;
   for (const auto& [variable, name] : request.secrets)
     terms.secrets.push_back({variable, name, "curfew_secret_" + session_id{random_bits()}.text()});
+  terms.pausing = pausing_of(create, rules.policy_for(reserved.policy));
+  terms.headers = seal_headers(request.egress_headers, !create.call->credential().is_of_agent(),
+                               reserved.session, keys);
+  return terms;
 }
 
 or_problem<sandbox_policy> choose_sandbox(const create_attempt& create, const std::string& policy,
                                           const reloadable_settings& rules,
                                           const store::keyring& keys) {
-  const auto& image = std::get<v1::create_session>(create.call->request()).image;
+  const auto& image = wish_of(create).image;
   const auto& offered = rules.policy_for(policy).sandbox;
   if (!offered)
     return errors::invalid_field("policy", "must be one that has a sandbox");
@@ -105,6 +144,8 @@ or_problem<sandbox_policy> choose_sandbox(const create_attempt& create, const st
     wanted.env = *env;
     return on_engine(wanted, source.site.engine, rules);
   }
+  if (needs_own_gateway(wish_of(create), wanted))
+    wanted.has_gateway = true;
   if (!create.snapshot && !image)
     return wanted;
   if (!create.snapshot)

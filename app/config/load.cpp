@@ -53,6 +53,8 @@ void require_known_type(const setting& where, const std::string& name,
 
 void read_policy(const setting& table, policy& target, const reloadable_settings& rules) {
   table.read_keys(target);
+  target.sets_max_lifetime = target.sets_max_lifetime || table.child("max_lifetime");
+  target.sets_idle_timeout = target.sets_idle_timeout || table.child("idle_timeout");
   const auto require_known = [&](std::string_view key, const std::optional<signal_names>& names) {
     for (const auto& name : names.value_or(signal_names{}))
       require_known_type(table.child(key).value_or(table), name, rules);

@@ -154,6 +154,7 @@ void each_key(maybe_const<sandbox_policy> auto& s, auto&& key) {
   key("max_processes", s.max_processes);
   key("suspend_after", s.sleep.after);
   key("suspend", s.sleep.mode);
+  key("keep_paused", s.keep_paused);
   key("keep_for", s.keep_for);
   key("engines", s.engines);
   key("warm", s.warm);

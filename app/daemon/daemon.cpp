@@ -85,10 +85,13 @@ public:
 private:
   single_node(caf::actor_system& system, std::shared_ptr<frontend> front, const config& settings,
               const storage& stored, const std::shared_ptr<store::keyring>& keys)
-      : checkpoint_{stored.checkpoint},
-        service_{
-            system, std::move(front), settings.service, settings.rules, stored, with_a_key(keys),
-            {}} {}
+      : checkpoint_{stored.checkpoint}, service_{system,
+                                                 std::move(front),
+                                                 settings.service,
+                                                 settings.rules,
+                                                 stored,
+                                                 with_a_key(keys),
+                                                 {}} {}
 
   std::shared_ptr<const store::checkpoint> checkpoint_;
   hosted_service service_;
@@ -207,7 +210,9 @@ daemon::daemon(const config& given) : parts_{std::make_unique<parts>(given)} {
   all.front->watch_keys([&all] { all.end_revoked(); });
   all.http.start(all.target, make_api_handler(all.target));
   if (all.e2b)
-    all.e2b->start(all.target, e2b::make_handler(all.target, settings.service.previews));
+    all.e2b->start(all.target,
+                   e2b::make_handler(all.target, settings.service.previews,
+                                     settings.e2b.tls.certificate.empty() ? "http" : "https"));
   if (all.previews)
     all.previews->start(
         all.target, preview::make_handler(all.target, settings.service.previews.value().scheme));

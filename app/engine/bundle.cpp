@@ -12,6 +12,8 @@
 
 #include <sys/resource.h>
 
+#include <fstream>
+
 namespace curfew::engine {
 namespace {
 
@@ -20,6 +22,7 @@ using boost::json::object;
 
 const fs::path bundle = mounts / "thread";
 constexpr std::string_view guest_inside = "/.curfew-guest";
+constexpr std::string_view boot_id_file = "/proc/sys/kernel/random/boot_id";
 
 object rlimit_of(std::string_view type, std::uint64_t most) {
   return {{"type", type}, {"soft", most}, {"hard", most}};
@@ -89,6 +92,9 @@ array mounts_of(const container& box) {
   for (const auto* name : provided)
     add(fmt::format("/etc/{}", name), "bind", (bundle / name).string(),
         {"bind", "nosuid", "nodev"});
+  // Otherwise it would be the machine's, and stay the same when the sandbox starts again.
+  if (!box.uses_gvisor())
+    add(boot_id_file, "bind", (bundle / "boot_id").string(), {"bind", "nosuid", "nodev", "ro"});
   // gVisor would keep an empty one in memory.
   if (const auto kept = bundle / "rootfs/tmp";
       box.uses_gvisor() && is_directory(symlink_status(kept)))
@@ -147,6 +153,9 @@ fs::path prepare_bundle(const container& box, std::string_view compiled_filter) 
             "give a file to the container");
   };
   provide("hostname", host_name + '\n');
+  std::string boot_id;
+  std::ifstream{"/proc/sys/kernel/random/uuid"} >> boot_id;
+  provide("boot_id", boot_id + '\n');
   provide("resolv.conf", std::string{resolver_settings});
   provide("hosts",
           fmt::format("127.0.0.1\tlocalhost {}\n::1\tlocalhost ip6-localhost\n", host_name));

@@ -1,9 +1,9 @@
 #include "app/engine/image_sources.hpp"
 
-#include "app/engine/base_image.hpp"
 #include "app/engine/host.hpp"
 #include "app/engine/layers.hpp"
 #include "app/engine/programs.hpp"
+#include "app/engine/stock_image.hpp"
 #include "app/formats/text/sizes.hpp"
 #include "messages/base64.hpp"
 #include "messages/errors.hpp"
@@ -160,17 +160,19 @@ packed_image open_archive(const fs::path& file, const fs::path& scratch) {
   return image_in(scratch / "image");
 }
 
-packed_image build_base(const fs::path& scratch, const progress_listener& note) {
+packed_image build_stock(std::string_view name, const fs::path& scratch,
+                         const progress_listener& note) {
   // About what its files take at their largest. The progress is only a guide.
-  constexpr std::uint64_t expected = std::uint64_t{1000} << 20U;
+  const auto expected = std::uint64_t{name == base_image ? 1000U : 1400U} << 20U;
   // With their archive beside them.
-  if (constexpr auto needed = std::uint64_t{1700} << 20U; store::free_bytes(scratch) < needed)
+  if (const auto needed = expected / 10 * 17; store::free_bytes(scratch) < needed)
     throw problem_error{errors::sandbox_full(
         fmt::format("building {} takes {} in the engine's pool; start that with a larger --size",
-                    base_image, format_size(needed)))};
+                    name, format_size(needed)))};
   const auto root = scratch / "root";
   const auto archive = scratch / "root.tar";
-  run({.words = {"sh", "-c", std::string{base_image_script}, "base_image.sh", root, archive},
+  run({.words = {"sh", "-c", std::string{stock_image_script}, "stock_image.sh", root, archive,
+                 std::string{name}},
        .is_contained = true,
        .timeout = longest_work,
        .meanwhile = [&, calls = 0, most = std::uint64_t{}]() mutable {

@@ -33,6 +33,7 @@ std::optional<packed_image> download(const v1::pull_image& wanted, const std::st
 
 packed_image open_archive(const fs::path& file, const fs::path& scratch);
 
-packed_image build_base(const fs::path& scratch, const progress_listener& note);
+packed_image build_stock(std::string_view name, const fs::path& scratch,
+                         const progress_listener& note);
 
 } // namespace curfew::engine

@@ -70,12 +70,11 @@ std::vector<v1::image> image_store::list() const {
 
 void image_store::pull(v1::pull_image wanted) {
   const auto name = wanted.name_ = canonical_name(wanted.name_);
-  const bool is_base = name == base_image;
-  add(name, is_base ? "building" : "downloading",
+  add(name, is_stock_image(name) ? "building" : "downloading",
       [&](const fs::path& scratch, const progress_listener& note) {
         const auto known = named(name);
-        if (is_base)
-          return known ? std::nullopt : std::optional{build_base(scratch, note)};
+        if (is_stock_image(name))
+          return known ? std::nullopt : std::optional{build_stock(name, scratch, note)};
         return download(wanted, known ? known->config.digest : "", scratch, note);
       });
 }

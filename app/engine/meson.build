@@ -1,5 +1,5 @@
-base_image = configure_file(input: 'base_image.cpp.in', output: 'base_image.cpp',
-                            configuration: {'script': import('fs').read('base_image.sh')})
+stock_image = configure_file(input: 'stock_image.cpp.in', output: 'stock_image.cpp',
+                            configuration: {'script': import('fs').read('stock_image.sh')})
 
 engine = files(
   'bundle.cpp', 'containers.cpp', 'host.cpp', 'image_sources.cpp', 'images.cpp', 'layers.cpp',

@@ -21,7 +21,10 @@ inline call_error error_for(int error, std::string message, std::string field = 
     return {fault::no_space, std::move(message)};
   if (error == EAGAIN || error == ENOMEM || error == EMFILE || error == ENFILE)
     return {fault::limit, std::move(message)};
-  return {fault::invalid, std::move(message), std::move(field)};
+  call_error refused{fault::invalid, std::move(message), std::move(field)};
+  if (error == EACCES || error == EPERM)
+    refused.cause.is_denied = true;
+  return refused;
 }
 
 /// For a system call that has just failed.

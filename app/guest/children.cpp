@@ -30,7 +30,8 @@ std::size_t unread_bytes(const descriptor& pipe) {
 
 child::child(const command& wanted, bool keeps_input,
              const std::optional<v1::terminal_size>& terminal)
-    : mark_{wanted.mark}, has_terminal_{terminal.has_value()}, memory_kills_before_{memory_kills()},
+    : mark_{wanted.mark}, has_terminal_{terminal.has_value()},
+      spares_children_{wanted.spares_children == true}, memory_kills_before_{memory_kills()},
       deadline_{wanted.timeout ? clock::now() + *wanted.timeout : clock::time_point::max()} {
   process_ = spawn(wanted, keeps_input, terminal);
 }
@@ -58,7 +59,8 @@ void child::advance(poller& events) {
   read(process_.errors, stream::error, owed_[1], events);
   if (!reaped_ && !timed_out_ && events.is_past(deadline_)) {
     timed_out_ = true;
-    signal(SIGKILL);
+    spares_children_ ? void(::kill(pid(), SIGKILL)) : signal(SIGKILL);
+    was_killed_ = true;
   }
   if (!reaped_ || ending_)
     return;

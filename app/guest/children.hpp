@@ -50,6 +50,7 @@ private:
   spawned process_;
   std::string mark_;
   bool has_terminal_;
+  bool spares_children_;
   std::uint64_t memory_kills_before_;
   clock::time_point began_ = clock::now();
   clock::time_point deadline_;

@@ -2,6 +2,7 @@
 
 #include "app/formats/tar/tar.hpp"
 #include "app/guest/default_directory.hpp"
+#include "app/guest/metadata.hpp"
 #include "app/guest/paths.hpp"
 #include "app/guest/relay.hpp"
 #include "app/guest/system_files.hpp"
@@ -18,8 +19,10 @@ namespace {
 class describer {
 public:
   explicit describer(bool details)
-      : details_{details}, users_{details ? users() : account_list{}},
-        groups_{details ? groups() : account_list{}} {}
+      : details_{details}, users_{details ? users() : account_list{}}, groups_{
+                                                                           details
+                                                                               ? groups()
+                                                                               : account_list{}} {}
 
   /// If there is nothing, `errno` says why.
   std::optional<file_status> operator()(const std::string& path, std::string name = {}) const {
@@ -34,6 +37,7 @@ public:
       status.owner = users_.name_of(found.st_uid);
       status.group = groups_.name_of(found.st_gid);
       status.target = link_target(path);
+      status.metadata = metadata_at(path);
     }
     return status;
   }
@@ -180,7 +184,7 @@ task_ptr serve(const describe_user&, channel& caller) {
 }
 
 task_ptr serve(const make_directory& wanted, channel& caller) {
-  make_directories(wanted.path);
+  make_directories(wanted.path, "path", ownership_of(wanted.owner));
   return finished(caller);
 }
 

@@ -1,6 +1,8 @@
 #include "app/guest/draft.hpp"
 
 #include "app/formats/tar/tar.hpp"
+#include "app/guest/metadata.hpp"
+#include "messages/guest/calls.hpp"
 
 #include <fcntl.h>
 #include <linux/limits.h>
@@ -9,7 +11,6 @@
 
 #include <array>
 #include <chrono>
-#include <cstring>
 
 namespace curfew::guest {
 namespace {
@@ -22,12 +23,13 @@ std::string unused_name_in(const std::string& directory) {
 bool copy_attributes(const descriptor& from, const descriptor& to) {
   // The directory may have given it one that the old file lacks.
   ::fremovexattr(to.get(), "system.posix_acl_access");
-  std::string names(std::max<ssize_t>(::flistxattr(from.get(), nullptr, 0), 0), '\0');
-  names.resize(std::max<ssize_t>(::flistxattr(from.get(), names.data(), names.size()), 0));
-  for (std::size_t next = 0; next < names.size(); next += std::strlen(&names[next]) + 1) {
-    std::string value(XATTR_SIZE_MAX, '\0');
-    const auto size = ::fgetxattr(from.get(), &names[next], value.data(), value.size());
-    if (size < 0 || ::fsetxattr(to.get(), &names[next], value.data(), size, 0) != 0)
+  std::string value(XATTR_SIZE_MAX, '\0');
+  for (const auto& name : attribute_names(from)) {
+    // The draft has its own.
+    if (name.starts_with(metadata_prefix))
+      continue;
+    const auto size = ::fgetxattr(from.get(), name.c_str(), value.data(), value.size());
+    if (size < 0 || ::fsetxattr(to.get(), name.c_str(), value.data(), size, 0) != 0)
       return false;
   }
   return true;
@@ -48,8 +50,8 @@ bool imitate(const descriptor& old, const std::string& name) {
 } // namespace
 
 draft::draft(const std::string& directory)
-    : name_{unused_name_in(directory)},
-      file_{::open(directory.c_str(), O_RDWR | O_TMPFILE | O_CLOEXEC, 0666)} {
+    : name_{unused_name_in(directory)}, file_{::open(directory.c_str(),
+                                                     O_RDWR | O_TMPFILE | O_CLOEXEC, 0666)} {
   if (file_)
     return;
   file_ = descriptor{::open(name_.c_str(), O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0666)};

@@ -13,6 +13,7 @@ class files {
 public:
   static task_ptr serve(const read_file& wanted, channel& caller);
   task_ptr serve(const write_file& wanted, channel& caller);
+  task_ptr serve(const edit_file& wanted, channel& caller);
 
   void advance(poller& events);
 

@@ -8,8 +8,8 @@ endforeach
 guest = executable('curfew-guest',
   'bridge.cpp', 'channel.cpp', 'children.cpp', 'commands.cpp', 'connection.cpp',
   'default_directory.cpp', 'directories.cpp', 'dns.cpp', 'draft.cpp', 'egress.cpp',
-  'files.cpp', 'killing.cpp', 'main.cpp', 'paths.cpp', 'poller.cpp', 'privileges.cpp',
-  'process.cpp', 'processes.cpp',
+  'files.cpp', 'killing.cpp', 'login_path.cpp', 'main.cpp', 'metadata.cpp', 'paths.cpp',
+  'poller.cpp', 'privileges.cpp', 'process.cpp', 'processes.cpp', 'text_edit.cpp',
   'relay.cpp', 'server.cpp', 'spawn.cpp', 'system_files.cpp', 'trust.cpp', 'watch.cpp',
   '../formats/tar/tar.cpp',
   include_directories: root,
@@ -22,7 +22,8 @@ guest = executable('curfew-guest',
 
 # Written anew with each guest, so that it is compiled again.
 guest_program = custom_target('guest-program',
-  input: [guest, '../adapters/sandbox/guest_program.cpp.in'],
+  input: [guest, interpreter, '../adapters/sandbox/guest_program.cpp.in'],
   output: 'guest_program.cpp',
-  command: ['sh', '-c', 'sed "s|GUEST_PATH|$1|" "$2" >"$3"', 'sh', '@INPUT@', '@OUTPUT@'],
+  command: ['sh', '-c', 'sed "s|GUEST_PATH|$1|; s|INTERPRETER_PATH|$2|" "$3" >"$4"', 'sh',
+            '@INPUT@', '@OUTPUT@'],
 )

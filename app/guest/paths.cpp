@@ -34,13 +34,20 @@ std::string follow_links(std::string path) {
   return path;
 }
 
-void make_directories(const std::string& path, const std::string& field) {
+void make_directories(const std::string& path, const std::string& field,
+                      const std::optional<ownership>& owner) {
   struct stat found {};
   if (::stat(path.c_str(), &found) != 0 && errno == ENOENT) {
     const auto missing = follow_links(parent_of(path) + '/' + name_in(path));
-    make_directories(parent_of(missing), field);
-    if (::mkdir(missing.c_str(), 0777) != 0 && errno != EEXIST)
+    make_directories(parent_of(missing), field, owner);
+    const bool is_made = ::mkdir(missing.c_str(), 0777) == 0;
+    if (!is_made && errno != EEXIST)
       throw cannot("make the directory", path, field);
+    if (is_made && owner && ::lchown(missing.c_str(), owner->user, owner->group) != 0) {
+      const auto refused = cannot("give away", path, "owner");
+      ::rmdir(missing.c_str());
+      throw call_error{refused};
+    }
   }
   if (::stat(path.c_str(), &found) != 0)
     throw cannot("make the directory", path, field);

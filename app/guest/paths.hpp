@@ -2,6 +2,8 @@
 
 #pragma once
 
+#include "app/guest/system_files.hpp"
+
 #include <optional>
 #include <string>
 
@@ -16,6 +18,7 @@ std::optional<std::string> link_target(const std::string& path);
 std::string follow_links(std::string path);
 
 /// As `mkdir -p`, but also through a link that dangles. Throws `call_error` about `field`.
-void make_directories(const std::string& path, const std::string& field = "path");
+void make_directories(const std::string& path, const std::string& field = "path",
+                      const std::optional<ownership>& owner = {});
 
 } // namespace curfew::guest

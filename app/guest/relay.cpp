@@ -1,6 +1,7 @@
 #include "app/guest/relay.hpp"
 
 #include "app/formats/tar/tar.hpp"
+#include "app/guest/bridge.hpp"
 #include "app/guest/spawn.hpp"
 
 #include <fcntl.h>
@@ -30,6 +31,7 @@ namespace {
 class tunnel final : public task {
 public:
   explicit tunnel(std::uint16_t port) : port_{port} { try_next_address(); }
+  explicit tunnel(descriptor connected) : relay_{std::move(connected)} {}
 
   void advance(channel& caller, poller& events) override {
     if (!is_connected_) {
@@ -72,7 +74,7 @@ private:
            errno == EINPROGRESS;
   }
 
-  std::uint16_t port_;
+  std::uint16_t port_ = 0;
   int tries_ = 0;
   std::optional<relay> relay_;
   bool is_connected_ = false;
@@ -126,6 +128,14 @@ std::pair<descriptor, descriptor> socket_pair() {
 
 task_ptr serve(const connect_port& wanted, channel&) {
   return std::make_unique<tunnel>(static_cast<std::uint16_t>(wanted.port));
+}
+
+task_ptr serve(const connect_interpreter&, channel&) {
+  auto socket = connect_to("code-" + std::to_string(::geteuid()));
+  if (!socket)
+    throw call_error{fault::not_found, "the code interpreter does not run"};
+  ::fcntl(socket.get(), F_SETFL, O_NONBLOCK);
+  return std::make_unique<tunnel>(std::move(socket));
 }
 
 task_ptr in_worker(const std::function<void(int socket)>& work) {

@@ -26,6 +26,9 @@ private:
 /// To a port on the container's loopback.
 task_ptr serve(const connect_port& wanted, channel& caller);
 
+/// To that of this guest's user.
+task_ptr serve(const connect_interpreter& wanted, channel& caller);
+
 /// Does work that blocks in a process of its own. The call's bytes are on the socket that it gets,
 /// and what it throws is the call's failure.
 task_ptr in_worker(const std::function<void(int socket)>& work);

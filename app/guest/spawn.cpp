@@ -1,6 +1,7 @@
 #include "app/guest/spawn.hpp"
 
 #include "app/guest/default_directory.hpp"
+#include "app/guest/login_path.hpp"
 
 #include <fcntl.h>
 #include <sys/ioctl.h>
@@ -86,6 +87,7 @@ child_ends connect_by_terminal(spawned& ours, v1::terminal_size size) {
   wanted.env[std::string{mark_variable}] = wanted.mark;
   for (const auto& [name, value] : wanted.env)
     ::setenv(name.c_str(), value.c_str(), 1);
+  keep_path_through_login(wanted.words);
   std::vector<char*> words(wanted.words.size() + 1);
   std::ranges::transform(wanted.words, words.begin(), [](auto& word) { return word.data(); });
   ::execvp(words[0], words.data());

@@ -101,6 +101,20 @@ account_list groups() {
   return accounts_in("/etc/group");
 }
 
+std::optional<ownership> ownership_of(const std::optional<std::string>& name) {
+  if (!name)
+    return std::nullopt;
+  const auto colon = name->find(':');
+  const auto known = users();
+  ownership owner{known.number_of(name->substr(0, colon), "user")};
+  if (colon != std::string::npos)
+    owner.group = groups().number_of(name->substr(colon + 1), "group");
+  else if (const auto self = std::ranges::find(known, owner.user, &account::id);
+           self != known.end())
+    owner.group = static_cast<gid_t>(std::strtoul(self->related.c_str(), nullptr, 10));
+  return owner;
+}
+
 std::uint64_t memory_kills() {
   constexpr std::string_view key = "oom_kill ";
   const auto counts = cgroup_file("memory.events", "memory/memory.oom_control");

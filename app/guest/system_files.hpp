@@ -30,6 +30,14 @@ struct account_list : std::vector<account> {
 account_list users();
 account_list groups();
 
+struct ownership {
+  uid_t user = 0;
+  gid_t group = 0;
+};
+
+/// Of a user, and perhaps a group after a colon. Throws `call_error`.
+std::optional<ownership> ownership_of(const std::optional<std::string>& name);
+
 /// How many of the container's processes the kernel has killed for memory.
 std::uint64_t memory_kills();
 

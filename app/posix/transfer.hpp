@@ -18,6 +18,8 @@ public:
 
   /// The name of the sandbox's tenant, from before `on_begin`.
   std::string tenant;
+  /// The Host that its session wants a visit to have, if any. Also from before that.
+  std::string host;
 
   /// The server has written all of the request's bytes. Otherwise their end is a failure.
   std::atomic<bool> is_whole = false;

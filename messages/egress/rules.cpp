@@ -71,7 +71,7 @@ filter::rule_set filter::compile(const v1::egress_rules& written, bool is_policy
     std::ranges::transform(texts, all.begin(), [](auto& one) { return rule::parse(one).value(); });
     return all;
   };
-  rule_set compiled{is_policy, {}, rules_in(written.deny)};
+  rule_set compiled{is_policy, {}, rules_in(written.deny), rules_in(written.exempt)};
   if (written.allow || is_policy)
     compiled.allow = rules_in(written.allow.value_or(std::vector<std::string>{}));
   return compiled;
@@ -82,7 +82,11 @@ objection filter::check(const destination& wanted) const {
     return one.matches(wanted.host) && one.has_port(wanted.port);
   };
   for (const auto& set : sets_) {
-    if (std::ranges::any_of(set.deny, applies))
+    if (set.is_policy && set.allow.value().empty())
+      return fmt::format("{} is not allowed by the policy's egress rules, which give its sandboxes "
+                         "no network",
+                         wanted.text());
+    if (std::ranges::any_of(set.deny, applies) && std::ranges::none_of(set.exempt, applies))
       return fmt::format("{} is denied by the {}'s egress rules", wanted.text(), set.owner());
     if (set.allow && std::ranges::none_of(*set.allow, applies))
       return fmt::format("{} is not allowed by the {}'s egress rules", wanted.text(), set.owner());
@@ -93,9 +97,12 @@ objection filter::check(const destination& wanted) const {
 objection filter::check(const destination& wanted, const ip_address& address,
                         address_class kind) const {
   for (const auto& set : sets_) {
-    const auto denies = [&](const rule& one) {
+    const auto covers = [&](const rule& one) {
       return one.kind == rule::kind::range && one.range.contains(address) &&
              one.has_port(wanted.port);
+    };
+    const auto exempts = [&](const rule& one) {
+      return covers(one) || (one.matches(wanted.host) && one.has_port(wanted.port));
     };
     const auto admits = [&](const rule& one) {
       const bool is_written_out = one.kind == rule::kind::name && one.matches(wanted.host);
@@ -103,7 +110,7 @@ objection filter::check(const destination& wanted, const ip_address& address,
              (opens(one, address, kind) ||
               (is_written_out && (kind == address_class::private_network || !set.is_policy)));
     };
-    if (std::ranges::any_of(set.deny, denies))
+    if (std::ranges::any_of(set.deny, covers) && std::ranges::none_of(set.exempt, exempts))
       return fmt::format("the address of {} is denied by the {}'s egress rules", wanted.text(),
                          set.owner());
     if (kind == address_class::reserved ||

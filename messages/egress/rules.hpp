@@ -47,6 +47,7 @@ private:
     /// Nothing for a session that leaves it to its policy.
     std::optional<std::vector<rule>> allow;
     std::vector<rule> deny;
+    std::vector<rule> exempt;
 
     [[nodiscard]] std::string_view owner() const { return is_policy ? "policy" : "session"; }
   };

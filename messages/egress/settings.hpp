@@ -60,4 +60,14 @@ struct secret_binding {
   std::string placeholder;
 };
 
+/// A session's header rules, as the keyring has sealed them.
+struct sealed_headers {
+  std::string sealed;
+  /// They are not an agent's, which may use only the secrets that name their hosts.
+  bool may_use_any_secret = false;
+};
+
+/// A header's value refers to a secret by this, its name, and "}".
+constexpr std::string_view secret_reference = "${secret:";
+
 } // namespace curfew::egress

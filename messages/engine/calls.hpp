@@ -4,6 +4,7 @@
 #pragma once
 
 #include "messages/fleet.hpp"
+#include "messages/stock_images.hpp"
 #include "messages/v1/images.hpp"
 #include "messages/v1/tagged.hpp"
 
@@ -16,9 +17,6 @@ BOOST_DESCRIBE_STRUCT(labelled_container, (), (id, name, session, engine, state,
 } // namespace curfew
 
 namespace curfew::engine {
-
-/// The image that the engine builds itself. It is never fetched.
-constexpr std::string_view base_image = "curfew/base";
 
 struct describe {};
 BOOST_DESCRIBE_STRUCT(describe, (), ())

@@ -35,6 +35,8 @@ constexpr std::size_t max_command_shown = 8192;
 /// Of the commands that are kept, a guest remembers so many that have ended.
 constexpr std::size_t max_ended_commands = 1024;
 constexpr std::size_t max_listing_bytes = std::size_t{1} << 20U;
+/// A file's metadata is the extended attributes whose names begin so, which is where E2B has it.
+constexpr std::string_view metadata_prefix = "user.e2b.";
 /// Besides the sandbox's own user.
 constexpr std::size_t max_users = 7;
 
@@ -53,8 +55,10 @@ struct failure {
   std::string field;
   /// Of an input that is still open.
   std::optional<std::uint64_t> bytes_taken;
+  /// The user lacks the right.
+  std::optional<bool> is_denied;
 };
-BOOST_DESCRIBE_STRUCT(failure, (), (fault, detail, field, bytes_taken))
+BOOST_DESCRIBE_STRUCT(failure, (), (fault, detail, field, bytes_taken, is_denied))
 
 struct result {
   std::optional<guest::failure> failure;
@@ -135,12 +139,16 @@ struct file_status {
   std::uint64_t mode = 0;
   std::uint64_t size = 0;
   v1::instant modified_at;
-  /// These three only with `details`.
+  /// These four only with `details`.
   std::string owner;
   std::string group;
   std::optional<std::string> target;
+  v1::string_map metadata;
+  /// Of the first byte that a read sends.
+  std::optional<std::uint64_t> offset;
 };
-BOOST_DESCRIBE_STRUCT(file_status, (), (name, mode, size, modified_at, owner, group, target))
+BOOST_DESCRIBE_STRUCT(file_status, (),
+                      (name, mode, size, modified_at, owner, group, target, metadata, offset))
 
 struct listing_end {
   bool truncated = false;
@@ -171,8 +179,10 @@ struct command {
   v1::string_map env;
   std::optional<milliseconds> timeout;
   std::string mark;
+  /// Its timeout kills only its own process.
+  std::optional<bool> spares_children;
 };
-BOOST_DESCRIBE_STRUCT(command, (), (words, cwd, env, timeout, mark))
+BOOST_DESCRIBE_STRUCT(command, (), (words, cwd, env, timeout, mark, spares_children))
 
 /// Runs a command that lasts no longer than the call. Data in: its input. Data out: `output`, the
 /// first at once. Answer: `ending`.
@@ -281,14 +291,28 @@ BOOST_DESCRIBE_STRUCT(resize, (), (id, size))
 /// Data out: `file_status`, and then the bytes.
 struct read_file {
   std::string path;
+  std::optional<std::uint64_t> offset;
+  std::optional<std::uint64_t> line;
+  std::optional<std::uint64_t> length;
 };
-BOOST_DESCRIBE_STRUCT(read_file, (), (path))
+BOOST_DESCRIBE_STRUCT(read_file, (), (path, offset, line, length))
 
 /// Data in: the bytes. Data out: an empty frame, once the file can be written.
 struct write_file {
   std::string path;
+  std::optional<std::string> owner;
+  v1::string_map metadata;
 };
-BOOST_DESCRIBE_STRUCT(write_file, (), (path))
+BOOST_DESCRIBE_STRUCT(write_file, (), (path, owner, metadata))
+
+/// Answer: `v1::file_edit`.
+struct edit_file {
+  std::string path;
+  std::string old_text;
+  std::string new_text;
+  bool replaces_all = false;
+};
+BOOST_DESCRIBE_STRUCT(edit_file, (), (path, old_text, new_text, replaces_all))
 
 /// Data out: `file_status`. Answer: `listing_end`.
 struct list_directory {
@@ -309,8 +333,9 @@ BOOST_DESCRIBE_STRUCT(stat_path, (), (path, details))
 
 struct make_directory {
   std::string path;
+  std::optional<std::string> owner;
 };
-BOOST_DESCRIBE_STRUCT(make_directory, (), (path))
+BOOST_DESCRIBE_STRUCT(make_directory, (), (path, owner))
 
 struct remove_path {
   std::string path;
@@ -341,6 +366,10 @@ struct connect_port {
   std::uint64_t port = 0;
 };
 BOOST_DESCRIBE_STRUCT(connect_port, (), (port))
+
+/// The same for the code interpreter. It is `not_found` until that has been started.
+struct connect_interpreter {};
+BOOST_DESCRIBE_STRUCT(connect_interpreter, (), ())
 
 /// Ends the guest, and with the first process the container. It gets no answer.
 struct halt {};
@@ -386,11 +415,12 @@ struct trust_gateway {
 BOOST_DESCRIBE_STRUCT(trust_gateway, (), (certificate, kept_variables))
 
 /// The first alternative stands for a call of a later release.
-using call = std::variant<std::monostate, hello, add_user, run, kill_commands, start,
-                          list_processes, await_exit, read_output, write_input, send_signal, resize,
-                          read_file, write_file, list_directory, stat_path, make_directory,
-                          remove_path, move_path, pack, unpack, connect_port, halt, describe_user,
-                          watch, read_changes, hang_up, accept_connection, trust_gateway, join>;
+using call =
+    std::variant<std::monostate, hello, add_user, run, kill_commands, start, list_processes,
+                 await_exit, read_output, write_input, send_signal, resize, read_file, write_file,
+                 list_directory, stat_path, make_directory, remove_path, move_path, pack, unpack,
+                 connect_port, halt, describe_user, watch, read_changes, hang_up, accept_connection,
+                 trust_gateway, join, connect_interpreter, edit_file>;
 
 /// Throws `violation`.
 template <class Message>

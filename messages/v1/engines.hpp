@@ -13,8 +13,12 @@ struct suspend_sandbox {
   std::string session_id;
   /// Keeps what is left of the session's own deadline for when the sandbox wakes.
   std::optional<bool> hold_deadline;
+  /// Ends the commands' calls and the waits that are under way, instead of being refused.
+  std::optional<bool> force;
+  /// Stops it, whatever its policy's `suspend` is.
+  std::optional<bool> stop;
 };
-BOOST_DESCRIBE_STRUCT(suspend_sandbox, (), (session_id, hold_deadline))
+BOOST_DESCRIBE_STRUCT(suspend_sandbox, (), (session_id, hold_deadline, force, stop))
 
 struct resume_sandbox {
   static constexpr std::string_view name = "resume_sandbox";

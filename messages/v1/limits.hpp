@@ -11,7 +11,9 @@
 namespace curfew::v1 {
 
 template <class T>
-concept has_limits = requires(const T& x) { x.limits([](const auto&, auto) {}); };
+concept has_limits = requires(const T& x) {
+  x.limits([](const auto&, auto) {});
+};
 
 constexpr std::size_t max_item_id = 2048;
 constexpr std::size_t max_label = 2048;
@@ -162,6 +164,14 @@ struct secret_hosts {
   /// Although it is a list.
   static constexpr bool required = true;
 };
+
+/// Each names hosts as a secret does, and has headers that are not about a request's framing.
+struct header_rules {
+  static constexpr std::size_t headers = 256;
+};
+
+/// What a request's Host can be.
+struct host_header {};
 
 /// From variables that a shell can name, to the names of secrets.
 struct secret_variables {};

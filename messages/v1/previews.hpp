@@ -54,12 +54,15 @@ struct visit_port {
   /// The preview's URL, or its host.
   std::string url;
   std::string content;
+  /// Takes the place of the URL, and needs no preview.
+  std::optional<std::uint64_t> port;
 
   void limits(auto&& field) const {
+    field(port, must_be::short_count{});
     field(url, must_be::text{});
     field(content, must_be::file_content{});
   }
 };
-BOOST_DESCRIBE_STRUCT(visit_port, (), (session_id, url, content))
+BOOST_DESCRIBE_STRUCT(visit_port, (), (session_id, url, content, port))
 
 } // namespace curfew::v1

@@ -67,6 +67,8 @@ struct start_process {
   std::optional<milliseconds> reader_timeout_ms;
   /// While it runs, the session neither idles out nor sleeps.
   std::optional<bool> keep_awake;
+  /// "all" that it has started, or only the "process" itself.
+  std::optional<std::string> timeout_kills;
 
   void limits(auto&& field) const {
     field(command, must_be::command{});
@@ -77,11 +79,12 @@ struct start_process {
     field(timeout_ms, must_be::time_span{});
     field(nonce, must_be::name{});
     field(reader_timeout_ms, must_be::time_span{});
+    field(timeout_kills, must_be::one_of{{"all", "process"}});
   }
 };
 BOOST_DESCRIBE_STRUCT(start_process, (),
                       (session_id, command, cwd, env, user, stdin_, pty, timeout_ms, nonce,
-                       reader_timeout_ms, keep_awake))
+                       reader_timeout_ms, keep_awake, timeout_kills))
 
 struct list_processes {
   static constexpr std::string_view name = "list_processes";

@@ -2,6 +2,7 @@
 
 #pragma once
 
+#include "code.hpp"
 #include "coordination.hpp"
 #include "egress.hpp"
 #include "engines.hpp"
@@ -37,7 +38,8 @@ using request = std::variant<
     watch_directory, read_changes, list_images, pull_image, import_image, remove_image,
     list_tenants, create_key, list_keys, revoke_key, create_snapshot, list_snapshots, get_snapshot,
     delete_snapshot, export_snapshot, import_snapshot, fork_session, set_egress, put_secret,
-    list_secrets, delete_secret, cancel_exec, list_history, list_samples, get_usage>;
+    list_secrets, delete_secret, cancel_exec, list_history, list_samples, get_usage, run_code,
+    create_context, list_contexts, restart_context, delete_context, edit_file>;
 
 /// For actors alone.
 using feed_request = std::variant<

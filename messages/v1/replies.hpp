@@ -89,10 +89,16 @@ struct sandbox {
   std::optional<egress_rules> egress;
   /// The secret that each of these variables stands for.
   string_map secrets;
+  /// These four as its create had them.
+  std::string on_deadline;
+  bool auto_resume = false;
+  bool public_ports = false;
+  std::optional<std::string> preview_host;
 };
 BOOST_DESCRIBE_STRUCT(sandbox, (),
                       (container, image, state, engine, cpus, memory, disk, network, suspend,
-                       snapshot, image_id, egress, secrets))
+                       snapshot, image_id, egress, secrets, on_deadline, auto_resume, public_ports,
+                       preview_host))
 
 struct session {
   static constexpr std::string_view name = "session";

@@ -35,6 +35,15 @@ struct create_session {
   std::optional<egress_rules> egress;
   /// Each of these variables gets a placeholder for the secret of that name.
   string_map secrets;
+  std::vector<header_rule> egress_headers;
+  /// "end", or else its sandbox is paused then: "suspend", or "stop" to drop its processes too.
+  std::optional<std::string> on_deadline;
+  /// Unless it is false, any call wakes a sandbox that is paused.
+  std::optional<bool> auto_resume;
+  /// The Host that its servers get from previews. "{port}" in it stands for the port.
+  std::optional<std::string> preview_host;
+  /// Its code interpreter runs as root, if root has its usual rights there.
+  std::optional<bool> code_as_root;
 
   void limits(auto&& field) const {
     field(agent_id, must_be::name{});
@@ -55,12 +64,16 @@ struct create_session {
     field(image, must_be::name{});
     field(egress, must_be::valid{});
     field(secrets, must_be::secret_variables{});
+    field(egress_headers, must_be::header_rules{});
+    field(on_deadline, must_be::one_of{{"end", "suspend", "stop"}});
+    field(preview_host, must_be::host_header{});
   }
 };
 BOOST_DESCRIBE_STRUCT(create_session, (),
                       (agent_id, policy, user_id, capabilities, metadata, nonce, resources,
                        max_lifetime_ms, idle_timeout_ms, ttl_ms, keepalive_timeout_ms, env,
-                       public_ports, tenant, wait_ms, snapshot, image, egress, secrets))
+                       public_ports, tenant, wait_ms, snapshot, image, egress, secrets,
+                       egress_headers, on_deadline, auto_resume, preview_host, code_as_root))
 
 struct get_session {
   static constexpr std::string_view name = "get_session";

@@ -39,8 +39,11 @@ struct file_content {
   static constexpr std::string_view media_type = "application/octet-stream";
   /// Any bytes.
   std::string content;
+  /// If only a part was asked for: where that starts, and the size of the whole file.
+  std::optional<std::uint64_t> offset;
+  std::optional<std::uint64_t> size;
 };
-BOOST_DESCRIBE_STRUCT(file_content, (), (content))
+BOOST_DESCRIBE_STRUCT(file_content, (), (content, offset, size))
 
 struct archive_content {
   static constexpr std::string_view name = "archive_content";
@@ -51,7 +54,9 @@ BOOST_DESCRIBE_STRUCT(archive_content, (), (content))
 
 /// A reply that is bytes and not fields.
 template <class Reply>
-concept raw_reply = requires { Reply::media_type; };
+concept raw_reply = requires {
+  Reply::media_type;
+};
 
 struct path_details {
   /// As `chmod` takes them in octal.
@@ -61,8 +66,9 @@ struct path_details {
   instant modified_at;
   /// A symbolic link's.
   std::optional<std::string> target;
+  string_map metadata;
 };
-BOOST_DESCRIBE_STRUCT(path_details, (), (permissions, owner, group, modified_at, target))
+BOOST_DESCRIBE_STRUCT(path_details, (), (permissions, owner, group, modified_at, target, metadata))
 
 /// `type` is "file", "directory", "symlink" or "other".
 struct directory_entry {
@@ -133,13 +139,19 @@ struct read_file {
   std::string session_id;
   std::string path;
   std::optional<std::string> user;
+  /// It starts at this byte, or at this line from there on. The first line is 1.
+  std::optional<std::uint64_t> offset;
+  std::optional<std::uint64_t> line;
+  /// At most so many bytes.
+  std::optional<std::uint64_t> length;
 
   void limits(auto&& field) const {
     field(path, must_be::path{});
     field(user, must_be::user{});
+    field(line, must_be::positive{});
   }
 };
-BOOST_DESCRIBE_STRUCT(read_file, (), (session_id, path, user))
+BOOST_DESCRIBE_STRUCT(read_file, (), (session_id, path, user, offset, line, length))
 
 struct write_file {
   static constexpr std::string_view name = "write_file";
@@ -148,14 +160,49 @@ struct write_file {
   std::string path;
   std::string content;
   std::optional<std::string> user;
+  /// The user who gets what it makes. That takes root.
+  std::optional<std::string> owner;
+  /// Takes the place of the file's earlier labels.
+  string_map metadata;
 
   void limits(auto&& field) const {
     field(path, must_be::path{.of_file = true});
     field(content, must_be::file_content{});
     field(user, must_be::user{});
+    field(owner, must_be::user{});
+    field(metadata, must_be::environment{});
   }
 };
-BOOST_DESCRIBE_STRUCT(write_file, (), (session_id, path, content, user))
+BOOST_DESCRIBE_STRUCT(write_file, (), (session_id, path, content, user, owner, metadata))
+
+struct file_edit {
+  static constexpr std::string_view name = "file_edit";
+  std::uint64_t replacements = 0;
+  /// Of the first of them.
+  std::uint64_t line = 0;
+};
+BOOST_DESCRIBE_STRUCT(file_edit, (), (replacements, line))
+
+/// The old text must be there exactly once, unless all are to be replaced.
+struct edit_file {
+  static constexpr std::string_view name = "edit_file";
+  static constexpr std::size_t max_text_bytes = std::size_t{128} << 10U;
+  using reply = file_edit;
+  std::string session_id;
+  std::string path;
+  std::string old_text;
+  std::string new_text;
+  std::optional<bool> replace_all;
+  std::optional<std::string> user;
+
+  void limits(auto&& field) const {
+    field(path, must_be::path{.of_file = true});
+    field(old_text, must_be::name{max_text_bytes});
+    field(new_text, must_be::text{max_text_bytes});
+    field(user, must_be::user{});
+  }
+};
+BOOST_DESCRIBE_STRUCT(edit_file, (), (session_id, path, old_text, new_text, replace_all, user))
 
 struct list_directory {
   static constexpr std::string_view name = "list_directory";
@@ -197,13 +244,16 @@ struct make_directory {
   std::string session_id;
   std::string path;
   std::optional<std::string> user;
+  /// As for `write_file`.
+  std::optional<std::string> owner;
 
   void limits(auto&& field) const {
     field(path, must_be::path{});
     field(user, must_be::user{});
+    field(owner, must_be::user{});
   }
 };
-BOOST_DESCRIBE_STRUCT(make_directory, (), (session_id, path, user))
+BOOST_DESCRIBE_STRUCT(make_directory, (), (session_id, path, user, owner))
 
 struct remove_path {
   static constexpr std::string_view name = "remove_path";

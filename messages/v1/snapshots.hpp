@@ -161,13 +161,16 @@ struct fork_session {
   std::optional<bool> memory;
   std::optional<milliseconds> wait_ms;
   std::optional<std::string> nonce;
+  /// Each fork's deadline.
+  std::optional<milliseconds> ttl_ms;
 
   void limits(auto&& field) const {
     field(count, must_be::fork_count{});
+    field(ttl_ms, must_be::time_span{});
     field(wait_ms, must_be::wait{});
     field(nonce, must_be::name{});
   }
 };
-BOOST_DESCRIBE_STRUCT(fork_session, (), (session_id, count, memory, wait_ms, nonce))
+BOOST_DESCRIBE_STRUCT(fork_session, (), (session_id, count, memory, wait_ms, nonce, ttl_ms))
 
 } // namespace curfew::v1

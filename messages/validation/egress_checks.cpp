@@ -1,6 +1,7 @@
 #include "messages/egress/rules.hpp"
 #include "messages/validation/field_checks.hpp"
 
+#include <boost/algorithm/string/case_conv.hpp>
 #include <fmt/format.h>
 
 namespace curfew::field_checks {
@@ -11,6 +12,20 @@ bool has_only_word_characters(std::string_view text, std::string_view others) {
     return std::isalnum(next) != 0 ||
            others.find(static_cast<char>(next)) != std::string_view::npos;
   });
+}
+
+complaint check_header(const std::string& name, const std::string& value) {
+  static const std::set<std::string> of_framing{
+      "connection", "content-length",    "host",   "keep-alive", "te",
+      "trailer",    "transfer-encoding", "upgrade"};
+  if (name.empty() || name.size() > must_be::name{}.most ||
+      !has_only_word_characters(name, "!#$%&'*+-.^_`|~"))
+    return "a header's name must be a word, such as X-Api-Key";
+  if (of_framing.contains(boost::to_lower_copy(name)))
+    return fmt::format("{} is the gateway's own to set", name);
+  if (const auto found = value.empty() ? complaint{} : check(value, must_be::secret_value{}))
+    return fmt::format("{} {}", name, *found);
+  return std::nullopt;
 }
 
 } // namespace
@@ -63,6 +78,33 @@ complaint check(const v1::string_map& variables, must_be::secret_variables) {
     if (auto found = check(name, must_be::secret_name{}))
       return found;
   }
+  return std::nullopt;
+}
+
+complaint check(const std::vector<v1::header_rule>& rules, must_be::header_rules) {
+  std::size_t count = 0;
+  std::size_t bytes = 0;
+  for (const auto& [host, headers] : rules) {
+    if (auto found = check(std::vector{host}, must_be::secret_hosts{}))
+      return found;
+    for (const auto& [name, value] : headers) {
+      if (auto found = check_header(name, value))
+        return found;
+      bytes += host.size() + name.size() + value.size();
+    }
+    count += std::max<std::size_t>(headers.size(), 1);
+    if (count > must_be::header_rules::headers || bytes > must_be::small_map::bytes)
+      return fmt::format("must hold at most {} headers, of {} bytes in all",
+                         must_be::header_rules::headers, must_be::small_map::bytes);
+  }
+  return std::nullopt;
+}
+
+complaint check(std::string_view value, must_be::host_header) {
+  if (auto found = check(value, must_be::name{}))
+    return found;
+  if (!has_only_word_characters(value, "-._:[]{}"))
+    return R"(must be a host and perhaps a port, such as "localhost:{port}")";
   return std::nullopt;
 }
 

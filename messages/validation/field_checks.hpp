@@ -36,6 +36,8 @@ complaint check(std::string_view value, must_be::secret_name rule);
 complaint check(std::string_view value, must_be::secret_value rule);
 complaint check(const std::vector<std::string>& texts, must_be::secret_hosts rule);
 complaint check(const v1::string_map& variables, must_be::secret_variables rule);
+complaint check(const std::vector<v1::header_rule>& rules, must_be::header_rules rule);
+complaint check(std::string_view value, must_be::host_header rule);
 complaint check(std::string_view value, must_be::user rule);
 complaint check(std::uint64_t value, must_be::short_count rule);
 complaint check(std::string_view value, must_be::unix_signal rule);

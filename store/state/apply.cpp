@@ -97,6 +97,7 @@ void change(session_state& session, const sandbox_moved& moved) {
 void change(session_state& session, const egress_narrowed& narrowed) {
   auto sandbox = session.terms.sandbox.value();
   sandbox.egress = narrowed.rules;
+  sandbox.headers = narrowed.headers;
   session.terms.sandbox = sandbox;
 }
 
@@ -105,16 +106,18 @@ void change(session_state& session, const sandbox_changed& changed) {
   switch (changed.step) {
   case sandbox_step::suspending:
     sleep.phase = sandbox_phase::suspending;
+    sleep.asked = changed.asked;
     break;
   case sandbox_step::suspended:
     sleep.phase = sandbox_phase::suspended;
-    if (session.terms.sandbox.value().spec.sleep.mode == suspend_mode::stop)
+    if (session.terms.sandbox.value().spec.mode_for(sleep.asked) == suspend_mode::stop)
       sleep.boot = sleep_state::no_boot;
     break;
   case sandbox_step::resumed:
   case sandbox_step::kept_awake:
     sleep.phase = sandbox_phase::running;
     sleep.awake_since = changed.at;
+    sleep.asked.reset();
     break;
   case sandbox_step::booted:
   case sandbox_step::restarted:

@@ -66,6 +66,8 @@ struct entry_of {
   entry_or_none operator()(const command_started& started) const {
     const auto& command = started.command;
     auto entry = actor.did("command", command.kind == command_kind::process ? "process" : "exec");
+    if (started.is_cell == true)
+      entry.action = "code";
     entry.user = command.user;
     entry.truncated = started.is_truncated;
     return entry;
@@ -84,12 +86,16 @@ struct entry_of {
   }
 
   entry_or_none operator()(const egress_narrowed& narrowed) const {
-    const auto& [allow, deny] = narrowed.rules;
+    const auto& [allow, deny, exempt] = narrowed.rules;
     auto entry = actor.did("sandbox", "set_egress");
     entry.detail =
         fmt::format("allow {}, deny [{}]",
                     allow ? fmt::format("[{}]", fmt::join(*allow, ", ")) : "what the policy allows",
                     fmt::join(deny, ", "));
+    if (!exempt.empty())
+      *entry.detail += fmt::format(" but for [{}]", fmt::join(exempt, ", "));
+    if (narrowed.headers)
+      *entry.detail += ", and set headers";
     return entry;
   }
 

@@ -62,7 +62,9 @@ BOOST_DESCRIBE_STRUCT(operation_dropped, (), (operation))
 BOOST_DESCRIBE_STRUCT(sandbox_started, (), (at, container_id, boot, image_id))
 BOOST_DESCRIBE_STRUCT(sandbox_moved, (), (engine, site))
 BOOST_DESCRIBE_STRUCT(deadline_moved, (), (at, ttl, is_held))
-BOOST_DESCRIBE_STRUCT(sandbox_changed, (), (step, at, boot, cause))
+BOOST_DESCRIBE_STRUCT(sandbox_changed, (), (step, at, boot, cause, asked))
+BOOST_DESCRIBE_STRUCT(suspension, (), (is_forced, stops))
+BOOST_DESCRIBE_STRUCT(pause_rules, (), (on_deadline, needs_resume, keep))
 BOOST_DESCRIBE_STRUCT(warm_planned, (), (owed))
 BOOST_DESCRIBE_STRUCT(warm_retired, (), (session))
 BOOST_DESCRIBE_STRUCT(engine_drained, (), (engine, is_drained))
@@ -84,11 +86,13 @@ BOOST_DESCRIBE_STRUCT(snapshot_record, (),
                        bytes, created_at, ttl, used_at, is_for_fork, agent_id))
 BOOST_DESCRIBE_STRUCT(snapshot_updated, (), (snapshot))
 BOOST_DESCRIBE_STRUCT(snapshot_retired, (), (owed))
-BOOST_DESCRIBE_STRUCT(egress_narrowed, (), (rules))
-BOOST_DESCRIBE_STRUCT(secret_record, (), (tenant, name, hosts, sealed_for, sealed, updated_at, ttl))
+BOOST_DESCRIBE_STRUCT(egress_narrowed, (), (rules, headers))
+BOOST_DESCRIBE_STRUCT(secret_record, (),
+                      (tenant, name, hosts, sealed_for, sealed, updated_at, ttl, metadata,
+                       created_at, version))
 BOOST_DESCRIBE_STRUCT(secret_updated, (), (key, secret))
 BOOST_DESCRIBE_STRUCT(principal, (), (name, role, agent_id))
-BOOST_DESCRIBE_STRUCT(command_started, (), (command, sealed, is_truncated))
+BOOST_DESCRIBE_STRUCT(command_started, (), (command, sealed, is_truncated, is_cell))
 BOOST_DESCRIBE_STRUCT(command_ended, (), (id, exit_code, cause, took, user, process_id))
 BOOST_DESCRIBE_STRUCT(history_noted, (), (session, entry))
 BOOST_DESCRIBE_STRUCT(sandbox_report, (), (use, interval, egress_bytes, connections))
@@ -119,6 +123,7 @@ struct layout<sleep_state> {
     field(3, x.awake_since);
     field(4, x.boot);
     field(5, x.death);
+    field(6, x.asked);
   }
 };
 
@@ -128,6 +133,14 @@ struct layout<egress::secret_binding> {
     field(1, x.variable);
     field(2, x.name);
     field(3, x.placeholder);
+  }
+};
+
+template <>
+struct layout<egress::sealed_headers> {
+  static void each(auto& x, auto&& field) {
+    field(1, x.sealed);
+    field(2, x.may_use_any_secret);
   }
 };
 
@@ -158,6 +171,10 @@ struct layout<sandbox_terms> {
     field(22, x.spec.has_gateway);
     field(23, x.egress);
     field(24, x.secrets);
+    field(25, x.headers);
+    field(26, x.pausing);
+    field(27, x.preview_host);
+    field(28, x.code_as_root);
   }
 };
 

@@ -13,6 +13,13 @@ service_time idle_since(const session_state& session) {
   return since;
 }
 
+wall_time own_deadline_of(const session_state& session) {
+  const auto& own = session.deadline;
+  if (!own)
+    return wall_time::max();
+  return own->is_held ? after(own->set_at, session.pausing().keep) : own->at();
+}
+
 bool wall_is_first(deadlines due, moment now) {
   return due.wall != wall_time::max() && earliest(due, now) == due.wall;
 }
@@ -33,13 +40,17 @@ wall_time lifetime_end(const session_state& session) {
 
 deadlines deadlines_of(const session_state& session) {
   const auto& limits = session.terms.limits;
-  const auto wall =
-      std::min(lifetime_end(session), session.deadline ? session.deadline->at() : wall_time::max());
+  const auto wall = std::min(lifetime_end(session), own_deadline_of(session));
   // Until its create is answered, nobody can keep it alive.
   if (session.awaits_sandbox())
     return {wall};
   return {wall, std::min(after(idle_since(session), limits.idle_timeout),
                          after(session.last_keepalive, limits.keepalive_timeout))};
+}
+
+bool pauses_at_deadline(const session_state& session) {
+  return session.deadline && !session.deadline->is_held && session.sandbox_started &&
+         !session.is_partial && session.pausing().on_deadline != deadline_action::end;
 }
 
 service_time suspension_due(const session_state& session) {
@@ -115,9 +126,14 @@ std::optional<ending> ending_if_due(const session_state& session, moment now,
                                     const wall_lookup& wall_at) {
   const auto& limits = session.terms.limits;
   const auto created = session.terms.created.wall;
-  if (const auto& own = session.deadline;
-      own && own->at() <= now.wall && own->at() < lifetime_end(session))
-    return ending{end_reason::deadline, own->at(), now.wall - own->set_at, own->ttl};
+  if (const auto due = own_deadline_of(session);
+      due <= now.wall && due < lifetime_end(session) && !pauses_at_deadline(session)) {
+    const auto& own = session.deadline.value();
+    ending end{end_reason::deadline, due, now.wall - own.set_at, due - own.set_at};
+    if (own.is_held)
+      end.note = "it was paused for as long as its policy's keep_paused";
+    return end;
+  }
   if (const auto due = lifetime_end(session); due <= now.wall)
     return ending{end_reason::max_lifetime, due, now.wall - created, limits.max_lifetime};
   if (session.awaits_sandbox())

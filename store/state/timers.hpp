@@ -13,6 +13,9 @@ wall_time lifetime_end(const session_state& session);
 
 deadlines deadlines_of(const session_state& session);
 
+/// Whether its deadline is one that pauses its sandbox, and ends nothing.
+bool pauses_at_deadline(const session_state& session);
+
 /// When its sandbox is to be suspended, which counts as the idle timer does.
 service_time suspension_due(const session_state& session);
 

@@ -85,6 +85,8 @@ Request aimed_at(const victim& other, bool with_session) {
                                                       {"from", "/a"},
                                                       {"to", "/b"},
                                                       {"signal", "TERM"},
+                                                      {"old_text", "same"},
+                                                      {"context_id", "same"},
                                                       {"kind", "box"},
                                                       {"profile", "new"},
                                                       {"role", "agent"},

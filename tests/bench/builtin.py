@@ -103,7 +103,7 @@ def copy_base(daemon: Daemon, engine: Builtin, docker: Engine) -> None:
 
 
 def measure(home: Path, options: argparse.Namespace) -> None:
-    with (serving_engine(Builtin(size="6GiB"), with_base=True) as engine,
+    with (serving_engine(Builtin(size="6GiB"), stock="base") as engine,
           serving(home, settings(engine)) as daemon):
         with running(Docker()) as docker:
             copy_base(daemon, engine, docker)

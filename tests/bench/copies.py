@@ -149,7 +149,7 @@ def measure_hibernation(daemon: Daemon, rounds: int) -> None:
 
 
 def measure(home: Path, options: argparse.Namespace) -> None:
-    with (serving_engine(Builtin(size="6GiB"), with_base=True) as engine,
+    with (serving_engine(Builtin(size="6GiB"), stock="base") as engine,
           serving(home, builtin.settings(engine) + """
             policies.gvisor.sandbox = { image = "curfew/base", runtime = "runsc", \
                 suspend = "hibernate" }""") as daemon):

@@ -75,7 +75,7 @@ def p99_of_exec(box: Sandbox, load: Callable[[], object]) -> float:
 
 
 def measure(home: Path, options: argparse.Namespace) -> None:
-    with (serving_engine(Builtin(size="3GiB"), with_base=True) as engine,
+    with (serving_engine(Builtin(size="3GiB"), stock="base") as engine,
           TemporaryDirectory() as served, open_lab(home) as lab):
         start_peers(lab, Path(served))
         daemon = lab.start_daemon(f"""

@@ -149,7 +149,7 @@ def measure_sandboxes(red: Tenant, blue: Tenant, options: argparse.Namespace) ->
 
 
 def measure(home: Path, options: argparse.Namespace) -> None:
-    with (serving_engine(Builtin(size="3GiB"), with_base=True) as engine,
+    with (serving_engine(Builtin(size="3GiB"), stock="base") as engine,
           serving(home, LIMITS + settings(engine)) as daemon):
         corpus = Corpus(clusters=100)
         corpus.grow(daemon, 20_000)

@@ -2,17 +2,13 @@
 
 import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
-import http from "node:http";
-import { setTimeout as sleep } from "node:timers/promises";
+
+import { eventually, visit } from "./probes.mjs";
 
 const sdk = await import(process.argv[2]);
 const { Sandbox } = sdk;
 const text = (bytes) => new TextDecoder().decode(bytes);
 const bytes = (words) => new TextEncoder().encode(words);
-
-async function eventually(probe) {
-  for (const end = Date.now() + 60_000; !(await probe()); await sleep(10)) assert(Date.now() < end, `${probe}`);
-}
 
 async function listed(options) {
   const pages = [];
@@ -180,31 +176,23 @@ const scenarios = {
   },
 
   async ports() {
-    const visit = (box) => new Promise((resolve, reject) => {
-      const host = box.getHost(8000);
-      assert.match(host, /\.localhost:\d+$/);
-      http.get({ host: "127.0.0.1", port: host.split(":")[1], headers: { host } }, (page) => resolve(page.resume().statusCode))
-        .on("error", reject);
-    });
     const boxes = [await Sandbox.create("box"), await Sandbox.create("box", { network: { allowPublicTraffic: false } })];
     for (const box of boxes) await box.commands.run("echo hi >index.html; httpd -p 8000");
     await boxes[0].pause();
-    assert.deepEqual([await visit(boxes[0]), await visit(boxes[1])], [200, 404]);
+    assert.deepEqual([(await visit(boxes[0])).status, (await visit(boxes[1])).status], [200, 403]);
     await boxes[0].kill();
-    assert.equal(await visit(boxes[0]), 404);
+    assert.equal(JSON.parse((await visit(boxes[0])).text).code, 502);
   },
 
   async refusals() {
     const box = await Sandbox.create("box");
     await assert.rejects(Sandbox.create("box", { apiKey: "e2b_0123" }), sdk.AuthenticationError);
     await assert.rejects(Sandbox.create("roomy"), /does not allow the policy "roomy"/);
-    await assert.rejects(Sandbox.create("nonesuch"), /no template "nonesuch".*box, user/);
-    await assert.rejects(Sandbox.create("box", { lifecycle: { onTimeout: "pause" } }), /Curfew has no pausing/);
-    await assert.rejects(Sandbox.create("box", { network: { denyOut: ["10.0.0.1"] } }), /Curfew has no network rules/);
-    await assert.rejects(sdk.Template.build(sdk.Template().fromImage("a"), "mine"), /no template builds/);
-    await assert.rejects(box.createSnapshot(), /snapshots/);
-    await assert.rejects(box.getMetrics(), /metrics/);
-    assert.match(await (await fetch(await box.downloadUrl("/bin/sh"))).text(), /no signed URLs/);
+    await assert.rejects(Sandbox.create("nonesuch"), /template "nonesuch" was not found.*box, user/);
+    const missing = { mcp: {}, volumeMounts: { "/data": "mine" }, network: { egressProxy: { address: "proxy.test:1080" } } };
+    for (const [name, option] of Object.entries(process.argv[2] === "e2b" ? missing : { mcp: {} }))
+      await assert.rejects(Sandbox.create("box", { [name]: option }), new RegExp(name === "network" ? "egressProxy" : name));
+    if (sdk.Volume) await assert.rejects(sdk.Volume.create("mine"), /volumes/);
     const stranger = { apiKey: process.env.OTHER_KEY };
     await assert.rejects(Sandbox.connect(box.sandboxId, stranger), sdk.SandboxNotFoundError);
     assert.deepEqual([await Sandbox.kill(box.sandboxId, stranger), await listed(stranger)], [false, [[]]]);

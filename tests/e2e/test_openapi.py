@@ -68,9 +68,10 @@ class Checked:
 
 
 @pytest.fixture
-def call(start, base_engine):
-    return Checked(start(f"""{base_engine.setting}
-        sandbox.engine = "unix://{base_engine.socket}"
+def call(start, code_engine):
+    return Checked(start(f"""{code_engine.setting}
+        sandbox.engine = "unix://{code_engine.socket}"
+        policies.code.sandbox.image = "curfew/code"
         preview.listen = "127.0.0.1:0"
         policies.box.sandbox.image = "{IMAGE}"
         resources.dir = {{ remove = ["false"], id_pattern = ".+" }}"""))
@@ -80,6 +81,8 @@ def use_sandbox(call, one):
     call("exec", command=["head", "-c2000000", "/dev/zero"], env={"A": "b"}, **one)
     call("write_file", b"\xff", path="/tmp/f", **one)
     call("read_file", path="/tmp/f", **one)
+    call("write_file", b"old", path="/tmp/f", **one)
+    call("edit_file", path="/tmp/f", old_text="old", new_text="new", **one)
     for name in "stat_path", "list_directory":
         call(name, path="/tmp", **one)
         call(name, path="/tmp", details=True, **one)
@@ -117,6 +120,17 @@ def use_sandbox(call, one):
     call("set_deadline", ttl_ms=600_000, **one)
     for name in "drain_engine", "undrain_engine":
         call(name, name=call("list_engines")["engines"][0]["name"])
+
+
+def use_interpreter(call):
+    one = {"session_id": call("create_session", agent_id="a", policy="code")["id"]}
+    assert call("run_code", code="import pandas; pandas.DataFrame({'a': [1]})", **one)["results"]
+    assert call("run_code", code="1 / 0", **one)["error"]
+    made = call("create_context", language="bash", **one)
+    assert made in call("list_contexts", **one)["contexts"]
+    for name in "restart_context", "delete_context":
+        call(name, context_id=made["id"], **one)
+    call("close_session", **one)
 
 
 def use_images(call):
@@ -184,6 +198,7 @@ def test_every_operation_answers_as_described(call):
     use_tenants(call)
     use_items(call)
     use_images(call)
+    use_interpreter(call)
     for name in "list_events", "get_status", "backup", "health", "readiness", "metrics", "openapi":
         call(name)
     assert [server["url"] for server in call.document["servers"]] == ["/"]

@@ -17,7 +17,8 @@ BEARER = {"Authorization": f"Bearer {OTHER}"}
 SAMPLES = {"command": ["true"], "path": "/a", "from": "/a", "to": "/b", "signal": "KILL",
            "port": 80, "cols": 1, "rows": 1, "ttl_ms": 1, "process_id": PROCESS, "content": "a",
            "key": "k", "owner": "o", "text": "a", "type": "view", "item": "a", "kind": "k",
-           "id": "i", "operation_id": PROCESS, "nonce": "n"}
+           "id": "i", "operation_id": PROCESS, "nonce": "n", "code": "1", "old_text": "a",
+           "new_text": "b", "context_id": "c"}
 
 
 def as_other(sandbox_id):

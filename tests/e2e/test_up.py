@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from builtin_engine import copy_base_pool, processes_in
+from builtin_engine import copy_pool, processes_in
 from harness import CURFEW, PATIENCE, TESTS, eventually, run
 from other_clients import node
 
@@ -38,7 +38,7 @@ def up(home):
 
 @pytest.fixture
 def home(builtin, tmp_path):
-    copy_base_pool(tmp_path / "up/engine")
+    copy_pool("code", tmp_path / "up/engine")
     yield tmp_path / "up"
     shutil.rmtree(tmp_path / "up")
 

@@ -204,7 +204,7 @@ void json_rpc(std::string_view input) {
       require(ready->body.empty() || boost::json::parse(ready->body).is_object());
   for (const auto& reply : {v1::reply{v1::file_content{bytes}},
                             v1::reply{v1::output_page{{{"pty", to_base64(bytes)}}, 1U << 30U}}}) {
-    const auto text = serialize(mcp::result_of(reply, 1).at("structuredContent"));
+    const auto text = serialize(mcp::result_of({reply, {2, 3}}).at("structuredContent"));
     require(text.size() <= mcp::max_result_bytes && boost::json::parse(text).is_object());
   }
 }

@@ -16,7 +16,7 @@ v1::reply serve_in(engine_model::container& box, const sandbox_job& job) {
       return errors::not_found("the sandbox has no " + reading->path);
     return v1::file_content{found->second};
   }
-  return script::blank_reply_to(job.call);
+  return script::blank_reply_to(job);
 }
 
 void change_state(engine_model::host& engine, const session_id& session, container_state from,

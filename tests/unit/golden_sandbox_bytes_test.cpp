@@ -122,6 +122,53 @@ TEST_CASE("what version 3 has added keeps its bytes") {
                                          {{}, sandbox_changed{.cause = death_cause{"c", "d"}}}}}));
 }
 
+TEST_CASE("messages about code, edits and pauses keep their bytes") {
+  const v1::code_context context{"i", "l", "d"};
+  const v1::json_value value{"1"};
+  const v1::code_result shown{true, "t", "h",   "m",   "l",   "j",   "s",
+                              "p",  "j", "pdf", value, value, value, value};
+  check_message(v1::run_code{"s", "c", "l", "x", {{"k", "v"}}, 1ms});
+  check_message(v1::execution{{shown}, "o", "e", {{"n", "v", "t"}}, 1, true, true});
+  check_message(v1::create_context{"s", "l", "d"});
+  check_message(v1::list_contexts{"s"});
+  check_message(v1::restart_context{"s", "c"});
+  check_message(v1::delete_context{"s", "c"});
+  check_message(context);
+  check_message(v1::context_list{{context}});
+  check_message(v1::edit_file{"s", "p", "o", "n", true, "u"});
+  check_message(v1::file_edit{1, 2});
+  check_message(v1::read_file{.offset = 1, .line = 2, .length = 3}, "::part");
+  check_message(v1::file_content{"c", 1, 2}, "::part");
+  check_message(v1::write_file{.owner = "o", .metadata = {{"k", "v"}}}, "::owner");
+  check_message(v1::make_directory{.owner = "o"}, "::owner");
+  check_message(v1::start_process{.timeout_kills = "process"}, "::spares");
+  check_message(v1::suspend_sandbox{.force = true, .stop = true}, "::pause");
+  check_message(v1::create_session{.egress_headers = {{"h", {{"k", "v"}}}},
+                                   .on_deadline = "stop",
+                                   .auto_resume = true,
+                                   .preview_host = "h",
+                                   .code_as_root = true},
+                "::pause");
+  session_state paused;
+  paused.sleep = sleep_state{.asked = suspension{true, true}};
+  paused.terms.sandbox = sandbox_terms{.headers = egress::sealed_headers{"s", true},
+                                       .pausing = pause_rules{deadline_action::stop, true, 1us},
+                                       .preview_host = "h",
+                                       .code_as_root = true};
+  pinned("checkpoint::session::pause", store::encode(paused));
+  pinned("log::pause", store::encode(batch{
+                           .records = {{{}, sandbox_changed{.asked = suspension{true, false}}},
+                                       {{}, command_started{.is_cell = true}},
+                                       {{}, egress_narrowed{{.exempt = {"e"}}, {{"s", true}}}}}}));
+  std::string calls;
+  for (const guest::call& one : std::vector<guest::call>{
+           guest::connect_interpreter{}, guest::edit_file{"p", "o", "n", true},
+           guest::read_file{"p", 1, 2, 3}, guest::write_file{"p", "o", {{"k", "v"}}},
+           guest::make_directory{"p", "o"}, guest::run{{.spares_children = true}}})
+    calls += tagged::encode(one);
+  pinned("guest::calls::code", calls);
+}
+
 namespace curfew::guest {
 
 TEST_CASE("the guest's protocol keeps its bytes") {

@@ -112,8 +112,7 @@ public:
     const auto timeout =
         order.snapshot && spec.runtime == "runsc" ? time_for_an_image : route_.settings.timeout;
     const v1::pull_image fetching{spec.image};
-    const bool may_pull = spec.pull != pull_policy::never || spec.image == engine::base_image ||
-                          spec.image == fmt::format("{}:latest", engine::base_image);
+    const bool may_pull = spec.pull != pull_policy::never || is_stock_image(spec.image);
     for (bool pulls = spec.pull == pull_policy::always;; pulls = true) {
       try {
         if (pulls)

@@ -71,10 +71,9 @@ task<> connection::refuse(refusal cause, bool speaks_http) {
   if (!speaks_http && input_.empty())
     if (const bool has_spoken = co_await inside_->await_input(steady::now() + 200ms); has_spoken)
       co_await read_more();
-  static const RE2 request_line{"^[A-Z]+ [^ ]+ HTTP/", RE2::Latin1};
   if (client_ == inside_ && may_be_tls(input_, 0))
     co_await client_->write(std::string{access_denied_alert});
-  else if (speaks_http || RE2::PartialMatch(input_, request_line))
+  else if (speaks_http || has_request_line())
     co_await client_->write(cause.as_http());
   else
     co_await client_->write(printable(cause.what()) + "\r\n");
@@ -99,6 +98,11 @@ task<bool> connection::read_more() {
   co_return !piece.empty();
 }
 
+bool connection::has_request_line() const {
+  static const RE2 request_line{"^[A-Z]+ [^ ]+ HTTP/", RE2::Latin1};
+  return RE2::PartialMatch(input_, request_line);
+}
+
 void connection::in_background(task<> work) {
   asio::co_spawn(thread_, std::move(work),
                  [self = shared_from_this()](const std::exception_ptr& failure) {
@@ -121,7 +125,7 @@ void connection::check_again() {
     if (!outside_)
       return;
     dialer_->check(*outside_);
-    if (!secrets_.empty() && secrets_ != secrets_for(outside_->server, dialer_->given()))
+    if (is_intercepted_ && secrets_ != secrets_for(outside_->server, dialer_->given()))
       throw refusal{refusal::forbidden, "its secrets have changed"};
   } catch (const refusal& cause) {
     log("cut", &cause);

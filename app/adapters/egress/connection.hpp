@@ -31,6 +31,8 @@ private:
   task<> dial(destination server, bool is_plain_http);
   /// False at the end of the stream.
   task<bool> read_more();
+  /// Whether what has been read begins as HTTP does.
+  [[nodiscard]] bool has_request_line() const;
   void in_background(task<> work);
   /// For a task that reads from the program, which no other may meanwhile.
   task<> as_reader(task<> work);
@@ -74,7 +76,10 @@ private:
   std::string answer_;
   /// The name in its TLS hello, if it has gone to an address.
   std::optional<destination> named_;
-  /// Not empty once the gateway has ended its TLS.
+  /// The gateway reads its requests, although it began as a tunnel.
+  bool is_read_ = false;
+  /// The gateway has ended its TLS. Only then does it have secrets.
+  bool is_intercepted_ = false;
   std::vector<granted_secret> secrets_;
   /// A refusal can no longer be told, since the program has had bytes of the server's.
   bool has_answered_ = false;

@@ -47,8 +47,8 @@ task<> connection::forward_requests(request_ptr next, std::optional<destination>
 /// No request with a secret is sent before the server has shown its certificate.
 task<> connection::reach(destination server) {
   if (!server_ || outside_.value().server != server || outside_.value().stream->has_input())
-    co_await dial(server, secrets_.empty());
-  if (secrets_.empty() || server_ != outside_.value().stream)
+    co_await dial(server, !is_intercepted_);
+  if (!is_intercepted_ || server_ != outside_.value().stream)
     co_return;
   const auto& roots = dialer_->given().settings.ca;
   const auto secured =
@@ -71,7 +71,8 @@ task<bool> connection::forward(request_ptr request, request_target target) {
       proxy_headers && proxy && proxy->credentials)
     hiding.add(to_base64(*proxy->credentials), "hidden");
   answer_.clear();
-  co_await server_->write(head_for_server(*request, target, secrets, proxy_headers));
+  const auto added = headers_for(target.server, dialer_->given());
+  co_await server_->write(head_for_server(*request, target, secrets, proxy_headers, added));
   if (is_uploading_ = !request->is_done(); is_uploading_)
     in_background(as_reader(pass_request_body(request)));
   for (;;) {

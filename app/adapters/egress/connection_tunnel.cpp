@@ -14,15 +14,22 @@ task<> connection::tunnel(destination server) {
     co_await dial(server, false);
   // In some protocols the server speaks first.
   in_background(pass_answers());
-  if (const auto hello = co_await read_hello(server.port)) {
+  const auto hello = co_await read_hello(server.port);
+  if (hello)
     check_name(*hello, server);
-    if (hello->takes_http1 && !has_answered_)
-      secrets_ = secrets_for(server, dialer_->given());
+  const bool has_headers = !headers_for(server, dialer_->given()).empty();
+  if (hello && hello->takes_http1 && !has_answered_) {
+    secrets_ = secrets_for(server, dialer_->given());
+    is_read_ = is_intercepted_ = has_headers || !secrets_.empty();
+  } else if (!hello && !has_answered_) {
+    is_read_ = has_headers && has_request_line();
   }
-  if (secrets_.empty())
-    co_await pass_outward();
-  else
-    co_await intercept(server);
+  if (is_intercepted_)
+    co_return co_await intercept(server);
+  if (!is_read_)
+    co_return co_await pass_outward();
+  auto first = co_await read_request();
+  co_await forward_requests(std::move(first), server);
 }
 
 task<std::optional<client_hello>> connection::read_hello(std::uint16_t port) {
@@ -61,7 +68,7 @@ task<> connection::pass_answers() {
     // Whoever has closed it tells the program why.
     co_return;
   }
-  if (!secrets_.empty() || !stream->is_open())
+  if (is_read_ || !stream->is_open())
     co_return;
   has_answered_ = true;
   co_await pass_inward(std::nullopt);

@@ -55,14 +55,20 @@ bool asks_for_websocket(const http::request_reader& request) {
 }
 
 std::string head_for_server(const http::request_reader& request, const request_target& target,
-                            substitution& secrets,
-                            const std::optional<std::string>& proxy_headers) {
+                            substitution& secrets, const std::optional<std::string>& proxy_headers,
+                            const v1::string_map& added) {
   const bool is_redacted = !secrets.answer.is_empty();
   auto head = fmt::format("{} {}{} HTTP/1.1\r\nHost: {}\r\n{}", request.method,
                           proxy_headers ? "http://" + target.authority : "", target.path,
                           target.authority, proxy_headers.value_or(""));
+  std::vector<std::string> replaced;
+  for (const auto& [name, value] : added)
+    if (const auto filled = secrets.fill_in(name, value);
+        filled.find(secret_reference) == std::string::npos)
+      head += fmt::format("{}: {}\r\n", replaced.emplace_back(name), filled);
   for (const auto& field : request.fields)
     if (!is_for_one_hop(field) && !field.is("Host") &&
+        std::ranges::none_of(replaced, [&](const auto& name) { return field.is(name); }) &&
         !(is_redacted && is_any(field, {"Accept-Encoding", "Sec-WebSocket-Extensions"})))
       head += fmt::format("{}: {}\r\n", field.name, secrets.fill_in(field.name, field.value));
   if (is_redacted)

@@ -24,8 +24,11 @@ bool asks_for_websocket(const http::request_reader& request);
 
 /// The framing is the gateway's own, so that no request can pass for two. With `proxy_headers`, it
 /// is for the operator's proxy.
+/// `added` takes the place of the program's headers of those names. One whose secret may not go
+/// there is left out.
 std::string head_for_server(const http::request_reader& request, const request_target& target,
-                            substitution& secrets, const std::optional<std::string>& proxy_headers);
+                            substitution& secrets, const std::optional<std::string>& proxy_headers,
+                            const v1::string_map& added = {});
 
 /// How an answer's body goes on.
 struct body_plan {

@@ -28,17 +28,26 @@ std::string frame_of(unsigned first_byte, std::string_view payload) {
   return frame.append(payload);
 }
 
+bool names(const destination& server, const std::string& text) {
+  const auto one = rule::parse(text).value();
+  return one.matches(server.host) && one.port.value_or(server.port) == server.port;
+}
+
 } // namespace
 
 std::vector<granted_secret> secrets_for(const destination& server, const grant& given) {
-  const auto names_server = [&](const std::string& text) {
-    const auto one = rule::parse(text).value();
-    return one.matches(server.host) && one.port.value_or(server.port) == server.port;
-  };
   std::vector<granted_secret> found;
   std::ranges::copy_if(given.secrets, std::back_inserter(found), [&](const auto& one) {
-    return std::ranges::any_of(one.hosts, names_server);
+    return std::ranges::any_of(one.hosts, std::bind_front(names, server));
   });
+  return found;
+}
+
+v1::string_map headers_for(const destination& server, const grant& given) {
+  v1::string_map found;
+  for (const auto& [host, headers] : given.headers)
+    if (names(server, host))
+      found.insert(headers.begin(), headers.end());
   return found;
 }
 

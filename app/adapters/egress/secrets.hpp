@@ -10,6 +10,9 @@ namespace curfew::egress {
 /// Those of a grant that may go there. A host without a port stands for any.
 std::vector<granted_secret> secrets_for(const destination& server, const grant& given);
 
+/// Those that a grant sets in the requests that go there.
+v1::string_map headers_for(const destination& server, const grant& given);
+
 /// Replaces texts in bytes that are cut anywhere. It holds back only an end that may begin one.
 class redactor {
 public:

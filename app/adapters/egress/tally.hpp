@@ -26,11 +26,8 @@ public:
     }
     // So that a flood of refusals hides none of the hosts that were reached.
     auto& alike = sums_[decision.allowed == true];
-    if (alike.size() >= hosts_told_apart && !alike.contains({decision.host, decision.port})) {
-      decision.host = "*";
-      decision.port.reset();
-      decision.reason = "too many different hosts to name each";
-    }
+    if (alike.size() >= hosts_told_apart && !alike.contains({decision.host, decision.port}))
+      decision = without_destination(std::move(decision));
     if (const auto [sum, is_new] = alike.try_emplace({decision.host, decision.port}, decision);
         !is_new)
       sum->second.count = sum->second.count.value_or(0) + 1;

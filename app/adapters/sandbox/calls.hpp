@@ -51,6 +51,8 @@ task<v1::reply> serve(call_context& call, const guest::read_changes& wanted);
 task<v1::reply> serve(call_context& call, const guest::read_file& wanted);
 task<v1::reply> serve(call_context& call, const guest::pack& wanted);
 task<v1::reply> serve(call_context& call, const guest::connect_port& wanted);
+task<v1::reply> serve(call_context& call, const guest::connect_interpreter& wanted);
+task<v1::reply> serve(call_context& call, const guest::edit_file& wanted);
 /// For `write_file` and `unpack`.
 task<v1::reply> upload(call_context& call);
 

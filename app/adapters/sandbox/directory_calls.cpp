@@ -24,10 +24,13 @@ std::string text_of(std::string_view bytes, std::size_t most) {
 std::optional<v1::path_details> details_of(const guest::file_status& found, bool wanted) {
   if (!wanted)
     return std::nullopt;
-  return v1::path_details{found.mode & ALLPERMS, text_of(found.owner, NAME_MAX),
-                          text_of(found.group, NAME_MAX), plausible(found.modified_at),
-                          found.target ? std::optional{text_of(*found.target, PATH_MAX)}
-                                       : std::nullopt};
+  v1::path_details details{found.mode & ALLPERMS, text_of(found.owner, NAME_MAX),
+                           text_of(found.group, NAME_MAX), plausible(found.modified_at),
+                           found.target ? std::optional{text_of(*found.target, PATH_MAX)}
+                                        : std::nullopt};
+  for (const auto& [key, value] : found.metadata)
+    details.metadata[as_utf8(key)] = as_utf8(value);
+  return details;
 }
 
 v1::directory_listing cut_after(const std::string& name, v1::directory_listing page) {
@@ -49,6 +52,8 @@ task<v1::reply> serve(call_context& call, const guest::list_directory& wanted) {
     const auto found = guest::decode<guest::file_status>(*payload);
     names += guest::listing_cost_of(found.name);
     details += found.owner.size() + found.group.size() + found.target.value_or("").size();
+    for (const auto& label : found.metadata)
+      details += sizeof label + label.first.size() + label.second.size();
     if (!wanted.after.empty() && found.name <= wanted.after)
       throw failure{"this sandbox was started by a release that cannot go on with a listing"};
     if (names > guest::max_listing_bytes || details > most_details ||

@@ -1,10 +1,10 @@
 #include "app/adapters/sandbox/hub.hpp"
 
-#include "app/adapters/sandbox/calls.hpp"
 #include "app/adapters/sandbox/image_jobs.hpp"
-#include "app/adapters/sandbox/work_list.hpp"
+#include "app/adapters/sandbox/running_job.hpp"
 #include "app/posix/transfer.hpp"
 
+#include <boost/algorithm/string/replace.hpp>
 #include <boost/asio/co_spawn.hpp>
 #include <boost/asio/detached.hpp>
 #include <boost/asio/post.hpp>
@@ -22,106 +22,6 @@ constexpr std::size_t max_calls = 8192;
 constexpr std::size_t max_calls_per_session = 512;
 /// A process may be slow to read, and meanwhile its input takes the room that all requests share.
 constexpr std::size_t max_input_per_session = std::size_t{32} << 20U;
-
-v1::problem interruption_for_snapshot() {
-  return errors::conflict("the sandbox's memory is being saved", errors::try_again_soon);
-}
-
-struct running_job {
-  void answer(v1::reply reply) {
-    result.reply = std::move(reply);
-    result.was_under_way = call.is_under_way;
-    if (errors::conflict.is(result.reply) && job->is_repeatable() &&
-        std::get<v1::problem>(result.reply).detail == interruption_for_snapshot().detail) {
-      result.is_unsent = true;
-      job->tries = 0;
-    }
-    box->describe_boot(result);
-    if (std::holds_alternative<v1::problem>(result.reply) && result.was_sent &&
-        !result.is_refused && !result.death)
-      result.death = box->death();
-    if (result.cause && errors::not_found.is(result.reply) && is_about_process(job->call))
-      std::get<v1::problem>(result.reply).detail += "; earlier, " + result.cause->detail;
-    if (is_joined && std::holds_alternative<v1::exec_result>(result.reply))
-      for_joiners = result;
-    answered.notify();
-    if (done)
-      std::exchange(done, nullptr)(std::move(result));
-  }
-
-  void poll(work& entry) {
-    if (job->transfer && job->transfer->outlasts_call && done)
-      answer(v1::file_content{});
-    if (job->is_abandoned && job->is_abandoned()) {
-      call.is_under_way = true;
-      if (std::holds_alternative<guest::run>(job->call))
-        result.death = causes::cancelled("it was killed when its client went away");
-      entry.cancel(errors::sandbox_failed("the client has gone"));
-    }
-    // The guest enforces the timeout, but may have been replaced.
-    if (!(std::holds_alternative<guest::run>(job->call) ||
-          std::holds_alternative<guest::join>(job->call)) ||
-        !call.is_under_way)
-      began = steady::now();
-    else if (job->timeout && steady::now() - began > *job->timeout + box->timeout())
-      entry.cancel(errors::sandbox_failed("the sandbox has not stopped the command in time"));
-  }
-
-  std::shared_ptr<sandbox> box;
-  std::shared_ptr<sandbox_job> job;
-  container_engine::completion<sandbox_result> done;
-  condition answered;
-  bool is_joined = false;
-  std::optional<sandbox_result> for_joiners;
-  sandbox_result result;
-  call_context call{*box, *job, result};
-  steady::time_point began = steady::now();
-};
-
-task<> carry_out(std::shared_ptr<running_job> running) {
-  std::exception_ptr lost;
-  try {
-    co_await running->box->require_room_for(running->job->call);
-    auto reply = co_await serve_job(running->call);
-    co_return running->answer(std::move(reply));
-  } catch (const not_running&) {
-    // One that searches may have asked another guest before.
-    running->result.is_unsent = true;
-    running->result.was_sent = false;
-    throw;
-  } catch (const problem_error&) {
-    running->result.is_refused = true;
-    throw;
-  } catch (const link_lost&) {
-    lost = std::current_exception();
-  }
-  try {
-    // If it has died with its container, the engine takes a moment longer to know that.
-    co_await running->box->require_running();
-    co_await pause_for(300ms);
-    co_await running->box->require_running();
-  } catch (const not_running& found) {
-    if (found.state == container_state::absent)
-      running->result.death = causes::removed(found.what());
-    throw;
-  } catch (const failure&) {
-    lost = std::current_exception();
-  }
-  running->result.is_cut_off = true;
-  std::rethrow_exception(lost);
-}
-
-/// A repeat shares the result of the job that runs its command, if that gets one. So it need not
-/// ask the guest, which may not have the command yet, or may be too old to keep it.
-task<> join(std::shared_ptr<running_job> repeat, std::shared_ptr<running_job> first) {
-  first->is_joined = true;
-  while (first->done)
-    co_await first->answered.wait();
-  if (!first->for_joiners)
-    co_return co_await carry_out(repeat);
-  repeat->result = *first->for_joiners;
-  repeat->answer(first->for_joiners->reply);
-}
 
 /// `keeps` is what the task refers to.
 template <class Answer, class Done>
@@ -174,6 +74,11 @@ public:
     asio::post(io_, [=, this] {
       const auto& session = where.sandbox.session;
       const auto box = sandbox_at(where);
+      const auto& asked = where.sandbox.suspension;
+      if (asked && asked->is_forced &&
+          (action == container_action::freeze || action == container_action::hibernate ||
+           action == container_action::stop))
+        cancel_jobs(session, errors::ended_by_pause());
       if (action == container_action::freeze || action == container_action::hibernate)
         work_.cancel_if([&](const work& one) { return one.session == session && one.is_passive; },
                         errors::conflict("the sandbox has been suspended"));
@@ -203,8 +108,11 @@ public:
       const auto running = std::make_shared<running_job>(sandbox_at(where), job, done,
                                                          condition{io_.get_executor()});
       const bool feeds_process = std::holds_alternative<guest::write_input>(job->call);
-      if (job->transfer)
+      if (job->transfer) {
         job->transfer->tenant = where.sandbox.tenant.name();
+        job->transfer->host = boost::replace_all_copy(where.sandbox.terms.preview_host.value_or(""),
+                                                      "{port}", std::to_string(job->port()));
+      }
       work description{.session = job->session,
                        .tenant = where.sandbox.tenant,
                        .port = job->port(),

@@ -24,10 +24,15 @@ v1::problem problem_for(const guest::failure& cause) {
   switch (cause.fault) {
   case guest::fault::not_found:
     return errors::not_found(std::move(detail));
-  case guest::fault::invalid:
-    if (cause.field.empty())
-      return errors::invalid_request(std::move(detail));
-    return errors::invalid_field(printable(cause.field.substr(0, longest_field)), detail);
+  case guest::fault::invalid: {
+    auto refused =
+        cause.field.empty()
+            ? errors::invalid_request(std::move(detail))
+            : errors::invalid_field(printable(cause.field.substr(0, longest_field)), detail);
+    if (cause.is_denied == true)
+      refused.reason = errors::permission_denied;
+    return refused;
+  }
   case guest::fault::conflict: {
     auto refused = errors::conflict(std::move(detail));
     refused.bytes_taken = cause.bytes_taken;

@@ -1,6 +1,7 @@
 #include "app/adapters/sandbox/sandbox.hpp"
 
 #include "messages/errors.hpp"
+#include "messages/linux_capabilities.hpp"
 #include "messages/validation/field_checks.hpp"
 
 #include <fmt/format.h>
@@ -19,7 +20,7 @@ bool mentions(const std::exception& complaint, std::initializer_list<std::string
 sandbox::sandbox(const asio::any_io_executor& thread, const sandbox_address& where,
                  const service& served_by)
     : thread_{thread}, service_{served_by}, settings_{where.engine}, changed_{thread} {
-  const auto& [session, policy, terms, container_id, boot, tenant] = where.sandbox;
+  const auto& [session, policy, terms, container_id, boot, tenant, suspension] = where.sandbox;
   container_ = {terms.engine,    session,
                 container_id,    terms.spec.must_keep_writes() || terms.spec.runtime,
                 terms.spec.sudo, terms.spec.sleep.mode == suspend_mode::hibernate};
@@ -77,6 +78,10 @@ task<std::size_t> sandbox::number_of(const std::optional<std::string>& user) {
   if (found == others.end())
     throw guest::violation{"a user was not added"};
   co_return found - others.begin() + 1;
+}
+
+bool sandbox::has_sudo() const {
+  return (greeting_.capabilities & capability_bit("DAC_OVERRIDE")) != 0;
 }
 
 void sandbox::disconnect(const std::string& cause) {

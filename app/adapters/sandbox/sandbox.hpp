@@ -62,6 +62,8 @@ public:
   /// Why it has no processes, or is about to lose them.
   [[nodiscard]] const std::optional<death_cause>& death() const { return next_cause_; }
   [[nodiscard]] const std::string& own_user() const { return greeting_.user_name; }
+  /// Whether root may do with any file what it likes. Once guest 0 has been reached.
+  [[nodiscard]] bool has_sudo() const;
   [[nodiscard]] const guest::resource_limits& limits() const { return limits_; }
 
   /// Nothing if it has no limit, or the engine is known to enforce that.
@@ -79,6 +81,10 @@ public:
   /// It has one, and its programs cannot use that until `reopen_gateway`.
   [[nodiscard]] bool is_gateway_down() const;
   static task<> reopen_gateway(std::shared_ptr<sandbox> self);
+  /// Has root write what its programs need to use the gateway, unless it has. Only a create must
+  /// succeed: later the files are there, unless the daemon's key or the session's rules have
+  /// changed.
+  task<> install_trust(bool must_succeed);
 
   [[nodiscard]] bool can_save_memory() const { return engine_->can_save_memory(); }
   [[nodiscard]] const std::string& engine_name() const { return settings_.name; }
@@ -117,15 +123,15 @@ private:
   [[nodiscard]] guest::gateway_mode mode_of_gateway() const;
   /// Root has yet to write what its programs need to use the gateway.
   [[nodiscard]] bool lacks_trust() const;
-  /// Only a create must. Later the files are there, unless the daemon's key has changed.
-  task<> install_trust(bool must_succeed);
-
   void note_inspection(const inspection& found);
   [[nodiscard]] std::string at_memory_limit() const;
 
+  /// Throws `problem_error` if it is computing.
+  task<> require_idle(backend& engine);
   task<> measure_disk();
   task<> require_lasting_writes();
-
+  /// The same, for one whose create has not checked that.
+  task<> require_lasting_writes_if_in_doubt(backend& engine);
   asio::any_io_executor thread_;
   const service& service_;
   std::shared_ptr<backend> engine_;

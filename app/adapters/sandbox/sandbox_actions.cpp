@@ -69,6 +69,9 @@ task<observation> sandbox::act(container_action action, sandbox_address where) {
 task<container_state> sandbox::carry_out(container_action action, const sandbox_address& where,
                                          observation& seen) {
   const auto engine = engine_;
+  if (where.only_if_idle && action != container_action::inspect &&
+      action != container_action::snapshot)
+    co_await require_idle(*engine);
   // These end its counters.
   if (action == container_action::stop || action == container_action::hibernate ||
       (action == container_action::remove && container_.id) ||
@@ -102,6 +105,9 @@ task<container_state> sandbox::carry_out(container_action action, const sandbox_
     co_await engine->freeze(container_);
     co_return container_state::frozen;
   case container_action::stop:
+    if (const auto& asked = where.sandbox.suspension;
+        asked && asked->stops && !where.sandbox.terms.spec.must_keep_writes())
+      co_await require_lasting_writes_if_in_doubt(*engine);
     co_await stop(*engine);
     co_return container_state::stopped;
   case container_action::hibernate:

@@ -47,7 +47,7 @@ task<> sandbox::check_disk() {
 
 task<> sandbox::require_room_for(const guest::call& wanted) {
   const auto is_refused = [&] {
-    if (holds_any<guest::write_file, guest::unpack>(wanted))
+    if (holds_any<guest::write_file, guest::unpack, guest::edit_file>(wanted))
       return disk_ && !disk_->takes_files();
     return holds_any<guest::run, guest::start>(wanted) && disk_ && !disk_->takes_commands();
   };

@@ -6,8 +6,11 @@
 namespace curfew::sandboxes {
 
 void sandbox::set_egress(const egress::grant_ptr& given) {
-  if (gateway_)
-    gateway_->use(given);
+  if (!gateway_)
+    return;
+  const bool had_authority = gateway_->has_authority();
+  gateway_->use(given);
+  has_trust_ = has_trust_ && (had_authority || !gateway_->has_authority());
 }
 
 guest::gateway_mode sandbox::mode_of_gateway() const {
@@ -50,10 +53,11 @@ task<> sandbox::install_trust(bool must_succeed) {
       throw failure{"cannot prepare the sandbox for its gateway: " + refused.problem.detail};
   }
   has_trust_ = true;
-  // The start command has waited for that.
-  if (start_) {
-    const auto first = co_await guest(0);
-    channel greeting{first, hello_for(0), timeout()};
+  // The start command has waited for that, and the variables may be new.
+  for (std::size_t number = 0; number < slots_.size(); ++number) {
+    if (!slots_.at(number).is_open())
+      continue;
+    channel greeting{slots_.at(number).open, hello_for(number), timeout()};
     co_await greeting.finish();
   }
 }

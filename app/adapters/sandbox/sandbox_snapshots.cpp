@@ -8,13 +8,18 @@ namespace curfew::sandboxes {
 task<snapshot_details> sandbox::take_snapshot(backend& engine, const snapshot_record& wanted) {
   if (wanted.has_memory && !engine.can_save_memory())
     throw problem_error{errors::cannot_save_memory(engine_name())};
-  if (wanted.has_memory) {
+  if (wanted.has_memory)
     co_await hang_up(engine);
-  } else if (wanted.source.spec.runtime && !engine.keeps_writes()) {
-    if (const bool runs = co_await thaw_if_frozen(engine); runs)
-      co_await require_lasting_writes();
-  }
+  else
+    co_await require_lasting_writes_if_in_doubt(engine);
   co_return co_await engine.take_snapshot(container_, wanted);
+}
+
+task<> sandbox::require_lasting_writes_if_in_doubt(backend& engine) {
+  if (!runtime_ || engine.keeps_writes())
+    co_return;
+  if (const bool runs = co_await thaw_if_frozen(engine); runs)
+    co_await require_lasting_writes();
 }
 
 /// The streams are the host's, and could not be restored with the processes that have them.

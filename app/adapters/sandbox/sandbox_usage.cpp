@@ -1,6 +1,7 @@
 // What a sandbox uses and why things die in it, as its engine sees that from outside.
 
 #include "app/adapters/sandbox/sandbox.hpp"
+#include "messages/errors.hpp"
 
 #include <fmt/format.h>
 
@@ -32,6 +33,26 @@ task<> sandbox::measure() {
   if (before)
     report.interval = std::chrono::ceil<duration>(now - *before);
   service_.tell.on_report(container_.session, std::move(report));
+}
+
+/// A server that waits for requests takes far less than a tenth of a core, or of its limit.
+task<> sandbox::require_idle(backend& engine) {
+  constexpr duration window = std::chrono::milliseconds{250};
+  std::optional<resource_use> before;
+  std::optional<resource_use> after;
+  try {
+    before = co_await engine.measure(container_);
+    co_await pause_for(window);
+    after = co_await engine.measure(container_);
+  } catch (const failure&) {
+    // Then nothing speaks against it.
+  }
+  const auto millicpus = limits_.millicpus > 0 ? std::min(limits_.millicpus, 1000UL) : 1000;
+  if (before && after && after->cpu - before->cpu > window * std::int64_t(millicpus) / 10'000) {
+    auto busy = errors::conflict("the sandbox is computing");
+    busy.reason = errors::is_computing;
+    throw problem_error{busy};
+  }
 }
 
 std::string sandbox::at_memory_limit() const {

@@ -119,15 +119,28 @@ task<v1::reply> upload(call_context& call) {
   co_return v1::done{};
 }
 
-task<v1::reply> serve(call_context& call, const guest::read_file&) {
+task<v1::reply> serve(call_context& call, const guest::read_file& wanted) {
   const auto sent = co_await call.open();
   auto& reading = *sent;
-  const auto size = guest::decode<guest::file_status>(co_await reading.expect()).size;
+  const auto file = guest::decode<guest::file_status>(co_await reading.expect());
+  const auto length = wanted.length.value_or(UINT64_MAX);
+  if (!file.offset && (wanted.offset > 0U || wanted.line > 1U || length < file.size))
+    throw failure{"this sandbox was started by a release that reads only whole files"};
+  const auto offset = file.offset.value_or(0);
+  const auto size = std::min(file.size - std::min(offset, file.size), length);
   if (size > max_file_bytes && !call.job.transfer)
     throw problem_error{errors::file_too_large()};
   // What is gathered first can still fail with a proper problem.
-  auto content = co_await download(call, reading, size > max_file_bytes ? 0 : max_file_bytes);
-  co_return v1::file_content{std::move(content)};
+  v1::file_content result;
+  result.content = co_await download(call, reading, size > max_file_bytes ? 0 : max_file_bytes);
+  if (wanted.offset || wanted.line || wanted.length)
+    std::tie(result.offset, result.size) = std::tie(offset, file.size);
+  co_return result;
+}
+
+task<v1::reply> serve(call_context& call, const guest::edit_file&) {
+  const auto editing = co_await call.open();
+  co_return guest::decode<v1::file_edit>(co_await editing->finish());
 }
 
 task<v1::reply> serve(call_context& call, const guest::pack&) {

@@ -36,8 +36,10 @@ void add_engine(subcommands& top) {
   it.option("--certificate", it.given.certificate, "FILE", "Its own, for https");
   it.option("--key", it.given.key, "FILE", "That certificate's key");
   it.option("--ca", it.given.ca, "FILE", "Who has signed the daemons' certificates");
-  it.command.add_flag("--build-base", it.given.builds_base,
-                      "Build curfew/base first, if it lacks that");
+  it.command
+      .add_option("--build", it.given.builds,
+                  "First build curfew/base or curfew/code, if it lacks that")
+      ->type_name("IMAGE");
   it.command.add_flag("--stop-sandboxes", it.given.stops_sandboxes,
                       "Stop their processes when it stops");
 }

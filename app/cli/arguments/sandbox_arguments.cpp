@@ -62,11 +62,14 @@ void add_engines(subcommands& top) {
 }
 
 void add_mcp(subcommands& top) {
-  top.declare("mcp", "Serve MCP on standard input and output, for an agent that starts this",
-              "  curfew mcp --url localhost:7411\n\n"
-              "The sessions that the agent creates end when this command does.",
-              commands::mcp)
-      .url();
+  const auto it =
+      top.declare("mcp", "Serve MCP on standard input and output, for an agent that starts this",
+                  "  curfew mcp --url localhost:7411\n\n"
+                  "The sessions that the agent creates end when this command does.",
+                  commands::mcp);
+  it.option("--tools", it.given.tools, "SET", "all, or sandbox to leave out leases and search")
+      ->check(CLI::IsMember({"all", "sandbox"}).description(""));
+  it.url();
 }
 
 } // namespace curfew::cli

@@ -35,7 +35,8 @@ struct engine_service_options {
   std::string certificate;
   std::string key;
   std::string ca;
-  bool builds_base = false;
+  /// The stock images that it builds first, if it lacks them.
+  std::vector<std::string> builds;
   bool stops_sandboxes = false;
 };
 
@@ -232,7 +233,10 @@ int pull_image(const image_options& options);
 int import_image(const image_options& options);
 int remove_image(const image_options& options);
 
-int mcp(const client_options& options);
+struct mcp_options : client_options {
+  std::string tools = "all";
+};
+int mcp(const mcp_options& options);
 
 struct backup_options : client_options {
   std::string file;

@@ -53,8 +53,9 @@ void check_addresses(const engine_service_options& options) {
   }
 }
 
-void build_base(engine::image_store& images) {
-  const std::string name{engine::base_image};
+void build_image(engine::image_store& images, const std::string& name) {
+  if (!is_stock_image(name))
+    throw input_error{fmt::format("--build: must be {} or {}", base_image, code_image)};
   if (images.named(name))
     return;
   logging::write(logging::level::info, "building an image, which takes a few minutes once",
@@ -75,8 +76,8 @@ int serve_engine(const engine_service_options& options) {
   raise_descriptor_limit();
   static_cast<void>(std::signal(SIGPIPE, [](int) {}));
   engine::service running{options.dir, size};
-  if (options.builds_base)
-    build_base(running.images());
+  for (const auto& name : options.builds)
+    build_image(running.images(), name);
   if (options.listen.empty())
     return EXIT_SUCCESS;
 

@@ -1,5 +1,6 @@
 // Passes each line of standard input on to the daemon's /mcp, and prints the answer as a line.
 
+#include "app/cli/client/creation.hpp"
 #include "app/cli/commands/commands.hpp"
 #include "app/cli/mcp/kept_sessions.hpp"
 #include "app/cli/mcp/outline.hpp"
@@ -27,6 +28,8 @@ using boost::json::value;
 
 constexpr std::size_t max_line_bytes = std::size_t{16} << 20U;
 constexpr std::size_t max_open_requests = 256;
+/// The status of a call that gets no answer.
+constexpr long cancelled = 202;
 
 value part_of(const value& message, std::string_view pointer) {
   boost::json::error_code absent;
@@ -58,7 +61,8 @@ std::vector<std::string> headers_for(const value& request) {
 /// Its threads run until the process exits.
 class mcp_relay {
 public:
-  explicit mcp_relay(const std::string& urls) : urls_{urls}, sessions_{urls} {
+  explicit mcp_relay(const mcp_options& options)
+      : urls_{options.url}, route_{"/mcp?tools=" + options.tools}, sessions_{urls_} {
     std::thread{[this] { sessions_.keep_alive(); }}.detach();
   }
 
@@ -75,7 +79,7 @@ public:
     if (error)
       return refuse(-32700, "this is not JSON: " + error.message());
     if (part_of(message, "/method") == "notifications/cancelled")
-      return cancel(part_of(message, "/params/requestId"));
+      return cancel(message);
     // The daemon asks nothing, and heeds no other notification.
     if (const auto* fields = message.if_object();
         fields != nullptr && fields->contains("method") != fields->contains("id"))
@@ -108,7 +112,7 @@ private:
     std::thread{[this, entry, id, request = std::move(request)] {
       const auto stop = entry->second.get_token();
       const auto answer = serve(request, stop);
-      if (!stop.stop_requested())
+      if (!stop.stop_requested() && answer.status != cancelled)
         print(answer.body.contains("jsonrpc")
                   ? answer.body
                   : json_rpc::error_for(id, -32603, answer.refusal().what()));
@@ -118,41 +122,62 @@ private:
     }}.detach();
   }
 
-  void cancel(const value& id) {
+  /// The daemon hears why first. Hanging up then ends a call that it was yet to get.
+  void cancel(const value& notification) {
+    const auto id = part_of(notification, "/params/requestId");
+    {
+      const std::lock_guard lock{mutex_};
+      if (!open_.contains(serialize(id)))
+        return;
+    }
+    static_cast<void>(pass_on(notification, {}, std::chrono::seconds{2}));
     const std::lock_guard lock{mutex_};
     if (const auto found = open_.find(serialize(id)); found != open_.end())
       found->second.request_stop();
   }
 
   cli::api_response serve(const value& request, const std::stop_token& stop) {
+    const auto tool = part_of(request, "/params/name");
     if (part_of(request, "/method") != "tools/call" ||
-        part_of(request, "/params/name") != "create_session")
+        (tool != "create_session" && tool != "fork_session"))
       return pass_on(request, stop);
     // A cancellation hangs up, so the create can wait for as long as the client does.
     const auto waiting = part_of(request, "/params/arguments/wait_ms").is_null()
                              ? with_argument(request, "wait_ms", v1::must_be::wait::most)
                              : request;
+    if (tool == "fork_session")
+      return keep_sessions_in(pass_on(waiting, stop), stop);
     auto answer = pass_on(
         with_argument(waiting, "keepalive_timeout_ms", cli::kept_sessions::keepalive_timeout),
         stop);
     // The policy's own is shorter still.
     if (part_of(answer.body, "/result/structuredContent/field") == "keepalive_timeout_ms")
       answer = pass_on(waiting, stop);
-    if (const auto id = part_of(answer.body, "/result/structuredContent/session_id");
-        id.is_string() && !stop.stop_requested())
-      sessions_.add(std::string{id.get_string()});
+    return keep_sessions_in(std::move(answer), stop);
+  }
+
+  /// A fork has its original's keepalive timeout.
+  cli::api_response keep_sessions_in(cli::api_response answer, const std::stop_token& stop) {
+    const auto made = part_of(answer.body, "/result/structuredContent");
+    const auto forks = part_of(made, "/sessions");
+    for (const auto& one : forks.is_array() ? forks.get_array() : boost::json::array(1, made))
+      if (const auto id = part_of(one, "/session_id"); id.is_string() && !stop.stop_requested())
+        sessions_.add(std::string{id.get_string()});
     return answer;
   }
 
-  [[nodiscard]] cli::api_response pass_on(const value& request, const std::stop_token& stop) const {
-    return cli::api{urls_}.find_leader_for({.method = "POST",
-                                            .headers = headers_for(request),
-                                            .body = serialize(request),
-                                            .timeout = longest_duration},
-                                           "/mcp", stop);
+  [[nodiscard]] cli::api_response pass_on(const value& request, const std::stop_token& stop,
+                                          duration timeout = longest_duration) const {
+    auto headers = headers_for(request);
+    headers.push_back("Mcp-Session-Id: " + session_);
+    return cli::api{urls_}.find_leader_for(
+        {.method = "POST", .headers = headers, .body = serialize(request), .timeout = timeout},
+        route_, stop);
   }
 
   const std::string urls_;
+  const std::string route_;
+  const std::string session_ = cli::make_nonce();
   cli::kept_sessions sessions_;
   std::mutex printing_;
   std::mutex mutex_;
@@ -179,7 +204,7 @@ void read_lines(mcp_relay& relay) {
 
 } // namespace
 
-int mcp(const client_options& options) {
+int mcp(const mcp_options& options) {
   [[maybe_unused]] const cli::api checks_the_url{options.url};
   sigset_t stops{};
   sigemptyset(&stops);
@@ -187,7 +212,7 @@ int mcp(const client_options& options) {
     sigaddset(&stops, number);
   ::pthread_sigmask(SIG_BLOCK, &stops, nullptr);
   sigdelset(&stops, SIGPIPE);
-  mcp_relay relay{options.url};
+  mcp_relay relay{options};
   std::thread{[&] {
     int number = 0;
     ::sigwait(&stops, &number);

@@ -8,6 +8,7 @@
 #include "app/cli/templates/build.hpp"
 #include "app/formats/text/sizes.hpp"
 #include "app/formats/text/text_stream.hpp"
+#include "messages/snapshot.hpp"
 #include "store/io/json_lookup.hpp"
 
 #include <boost/json.hpp>
@@ -89,8 +90,7 @@ int list_snapshots(const snapshot_options& options) {
   cli::each_listed(daemon, wanted, [&](const boost::json::value& one) {
     if (options.json)
       cli::print_json(one);
-    else if (options.all || options.name ||
-             !text_at(one, "/name").starts_with(std::string{cli::build_cache} + ':'))
+    else if (options.all || options.name || !text_at(one, "/name").starts_with(build_cache_prefix))
       rows.push_back(
           {text_at(one, "/id"), text_at(one, "/name"), text_at(one, "/policy"),
            text_at(one, "/engine"), format_size(one.at("bytes").to_number<std::uint64_t>()),
@@ -128,7 +128,7 @@ int export_snapshot(const snapshot_options& options) {
       daemon.await("GET", snapshot_route(options, options.ids.front()));
   if (found.at("memory") == true)
     cli::say("the archive gets the snapshot's files, and not its processes");
-  cli::scratch_file root;
+  scratch_file root;
   if (const auto answer =
           daemon.download(snapshot_route(options, text_at(found, "/id"), "/archive"),
                           [&](std::string_view piece) { root.write(piece); });
@@ -149,7 +149,7 @@ int import_snapshot(const snapshot_options& options) {
                cli::parameter("tenant", options.tenant);
   if (options.ttl)
     route += fmt::format("&ttl_ms={}", cli::span_of("--ttl", *options.ttl) / v1::milliseconds{1});
-  cli::scratch_file root;
+  scratch_file root;
   const auto config = cli::read_image(input_path(options.file), root);
   for (const auto& [name, value] : {std::pair{"user", config.user}, {"cwd", config.cwd}})
     route += value.empty() ? "" : cli::parameter(name, value);
@@ -159,7 +159,7 @@ int import_snapshot(const snapshot_options& options) {
   cli::api daemon{options.url};
   // An upload cannot follow a redirect, so this finds the leader first.
   daemon.require("GET", "/v1/snapshots?limit=1");
-  return announce_snapshot(options, root.upload(daemon, route));
+  return announce_snapshot(options, cli::upload_file(root, daemon, route));
 }
 
 int build_template(const build_options& options) {

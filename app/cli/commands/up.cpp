@@ -34,13 +34,13 @@ preview.listen = "127.0.0.1:7410"
 e2b.listen = "127.0.0.1:7409"
 caf.listen = "off"
 log.level = "warning"
+templates.images = ["*"]    # what a template may be built from
 
 [engines.here]
 type = "builtin"
 url = "unix:///run/curfew-up/engine.sock"
 
 [policies.default]
-idle_timeout = "10m"
 max_concurrent_operations = 8
 
 [policies.default.sandbox]
@@ -52,7 +52,19 @@ disk = "10GiB"
 
 [policies.default.sandbox.egress]
 allow = ["*"]    # the public internet, on ports 80 and 443
+
+# The same, with Jupyter's kernels, pandas and matplotlib.
+[policies.code-interpreter-v1.sandbox]
+image = "curfew/code"
 )";
+
+std::vector<std::string> stock_images_in(const reloadable_settings& rules) {
+  std::set<std::string> names;
+  for (const auto& [name, offered] : rules.policies)
+    if (const auto& sandbox = offered.sandbox; sandbox && is_stock_image(sandbox->image))
+      names.insert(sandbox->image);
+  return {names.begin(), names.end()};
+}
 
 /// The file may be from before, or have been changed.
 std::string describe_egress(const policy& usual) {
@@ -66,7 +78,8 @@ std::string describe_egress(const policy& usual) {
 }
 
 constexpr std::string_view welcome = R"(Curfew is ready, and its dashboard is at http://{http}/
-Its sandboxes have Debian with Python, Node, git and a C compiler.
+Its sandboxes have Debian with Python, Node, git and a C compiler. Those of the
+policy code-interpreter-v1 also have a code interpreter, with pandas and matplotlib.
 {egress}
 Its settings and its data are in {dir}. Ctrl-C stops it, and keeps all files.
 
@@ -134,7 +147,7 @@ int up(const up_options& options) {
                          .listen = {"unix://" + (meeting_place / "engine.sock").string()},
                          .size = options.size,
                          .group = std::to_string(user.pw_gid),
-                         .builds_base = true,
+                         .builds = stock_images_in(settings.rules),
                          .stops_sandboxes = true});
   }};
   if (!its_engine.await_ready_line())

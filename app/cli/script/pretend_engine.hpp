@@ -7,7 +7,12 @@
 namespace curfew::script {
 
 /// An empty reply of the type that the call has.
-inline v1::reply blank_reply_to(const guest::call& wanted) {
+inline v1::reply blank_reply_to(const sandbox_job& job) {
+  if (job.interpreter)
+    return std::visit(
+        []<class Request>(const Request&) { return v1::reply{v1::reply_to<Request>{}}; },
+        job.interpreter->request);
+  const auto& wanted = job.call;
   const std::map<std::size_t, v1::reply> replies{
       {guest::call{guest::run{}}.index(), v1::exec_result{}},
       {guest::call{guest::join{}}.index(), v1::exec_result{}},
@@ -16,6 +21,7 @@ inline v1::reply blank_reply_to(const guest::call& wanted) {
       {guest::call{guest::await_exit{}}.index(), v1::process{}},
       {guest::call{guest::read_output{}}.index(), v1::output_page{}},
       {guest::call{guest::read_file{}}.index(), v1::file_content{}},
+      {guest::call{guest::edit_file{}}.index(), v1::file_edit{}},
       {guest::call{guest::list_directory{}}.index(), v1::directory_listing{}},
       {guest::call{guest::stat_path{}}.index(), v1::path_status{}},
       {guest::call{guest::pack{}}.index(), v1::archive_content{}},
@@ -86,7 +92,7 @@ public:
   void perform(const sandbox_address&, std::shared_ptr<sandbox_job> job,
                completion<sandbox_result> done) override {
     attempt([job, done](const std::optional<v1::problem>& failure) {
-      done({failure ? *failure : blank_reply_to(job->call)});
+      done({failure ? *failure : blank_reply_to(*job)});
     });
   }
 

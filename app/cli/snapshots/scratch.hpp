@@ -1,7 +1,7 @@
 #pragma once
 
 #include "app/cli/client/api.hpp"
-#include "app/posix/descriptor.hpp"
+#include "app/posix/scratch_file.hpp"
 
 #include <openssl/evp.h>
 
@@ -23,25 +23,7 @@ private:
   std::unique_ptr<EVP_MD_CTX, void (*)(EVP_MD_CTX*)> state_{EVP_MD_CTX_new(), EVP_MD_CTX_free};
 };
 
-/// A file in TMPDIR that has no name, and so goes however the command ends. It is written, and
-/// then read. Calls throw `std::system_error`.
-class scratch_file {
-public:
-  scratch_file();
-
-  void write(std::string_view bytes);
-  [[nodiscard]] std::uint64_t size() const { return size_; }
-  /// Opens it anew, in this process.
-  [[nodiscard]] std::filesystem::path path() const;
-  void read(const std::function<void(std::string_view)>& take) const;
-  /// As the body of a PUT. Returns the answer, or throws `command_error`.
-  boost::json::object upload(api& daemon, const std::string& route) const;
-
-private:
-  std::size_t read_at(std::uint64_t& position, std::span<char> room) const;
-
-  descriptor file_;
-  std::uint64_t size_ = 0;
-};
+/// As the body of a PUT. Returns the answer, or throws `command_error`.
+boost::json::object upload_file(const scratch_file& file, api& daemon, const std::string& route);
 
 } // namespace curfew::cli

@@ -7,6 +7,7 @@
 #include "app/engine/host.hpp"
 #include "app/formats/text/input_error.hpp"
 #include "app/formats/text/printable.hpp"
+#include "messages/snapshot.hpp"
 #include "messages/validation/field_checks.hpp"
 #include "store/io/json_lookup.hpp"
 
@@ -18,8 +19,6 @@ namespace {
 
 namespace fs = std::filesystem;
 using boost::json::value_from;
-
-constexpr v1::milliseconds cache_ttl = std::chrono::days{7};
 
 class builder {
 public:
@@ -170,7 +169,7 @@ private:
       session_.daemon.await("POST", file_route("/dir", directory, "0"));
     scratch_file archive;
     pack_files(files, mode, true, [&](std::string_view piece) { archive.write(piece); });
-    archive.upload(session_.daemon, file_route("/archive", directory, "0"));
+    upload_file(archive, session_.daemon, file_route("/archive", directory, "0"));
     if (owner.empty())
       return;
     for (const auto& one : files)
@@ -220,7 +219,7 @@ private:
   void change_files(const boost::json::value& what, const std::function<void()>& work) {
     key_ = sha256::of(serialize(boost::json::array{key_, what, value_from(variables(false)),
                                                    user_.value_or(""), cwd_.string()}));
-    const auto name = fmt::format("{}:{}", build_cache, key_);
+    const auto name = std::string{build_cache_prefix} + key_;
     if (uses_cache_) {
       const auto found = session_.daemon.call(
           "GET", "/v1/snapshots/" + name + '?' + parameter("tenant", order_.session.tenant),
@@ -233,7 +232,7 @@ private:
     catch_up();
     work();
     try {
-      take_snapshot({{"name", name}, {"ttl_ms", cache_ttl.count()}});
+      take_snapshot({{"name", name}, {"ttl_ms", build_cache_ttl.count()}});
     } catch (const command_error& error) {
       say(fmt::format("this step will not be cached: {}", error.what()));
     }

@@ -7,10 +7,6 @@
 
 namespace curfew::cli {
 
-/// The name of the snapshots that builds keep of their steps. The tag is a digest of all that has
-/// gone into one.
-constexpr std::string_view build_cache = "build-cache";
-
 struct build_order {
   std::string name;
   std::filesystem::path context;

@@ -56,6 +56,8 @@ object schemas::describe() {
     return {{"type", "integer"}, {"format", "int64"}, {"minimum", 0}};
   } else if constexpr (std::same_as<T, v1::instant>) {
     return {{"type", "string"}, {"format", "date-time"}};
+  } else if constexpr (std::same_as<T, v1::json_value>) {
+    return {};
   } else if constexpr (instance_of<T, std::optional>) {
     return describe<typename T::value_type, Way>();
   } else if constexpr (instance_of<T, std::vector>) {

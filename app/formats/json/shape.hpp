@@ -30,7 +30,7 @@ template <class T>
 concept sparse =
     std::same_as<T, v1::problem> || std::same_as<T, v1::notice> || std::same_as<T, v1::event> ||
     std::same_as<T, v1::exec_result> || std::same_as<T, v1::output_chunk> ||
-    std::same_as<T, v1::key> || std::same_as<T, v1::usage>;
+    std::same_as<T, v1::code_result> || std::same_as<T, v1::key> || std::same_as<T, v1::usage>;
 
 /// A command that runs has these as `null`.
 constexpr std::array<std::string_view, 6> always_in_history{"command",     "user",  "exit_code",
@@ -41,7 +41,8 @@ template <class Owner, class Field>
 constexpr bool left_out_if_absent(std::string_view name) {
   if constexpr (instance_of<Field, std::optional>)
     return sparse<Owner> ||
-           boost::describe::has_describe_members<typename Field::value_type>::value ||
+           (boost::describe::has_describe_members<typename Field::value_type>::value &&
+            !std::same_as<Owner, v1::execution>) ||
            (std::same_as<Owner, v1::lease_status> && name == "agent_id") ||
            (std::same_as<Owner, v1::summary> && (name == "cause" || name == "detail")) ||
            (std::same_as<Owner, v1::history_entry> &&

@@ -24,6 +24,7 @@ public:
 
   void put(v1::instant at) { out_.append(1, '"').append(format_instant(at)).append(1, '"'); }
   void put(v1::milliseconds span) { put(span.count()); }
+  void put(const v1::json_value& value) { out_ += value.text; }
 
   template <class T>
   void put(const T& value) {

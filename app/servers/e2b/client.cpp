@@ -6,6 +6,8 @@
 #include <boost/json/serialize.hpp>
 #include <boost/url/parse_query.hpp>
 
+#include <charconv>
+
 namespace curfew::e2b {
 
 std::multimap<std::string, std::string> parse_query(std::string_view text) {
@@ -31,6 +33,20 @@ std::optional<std::string> sdk_client::query(const std::string& name) const {
   for (auto [next, end] = all.equal_range(name); next != end; ++next)
     joined = (joined ? *joined + ',' : "") + next->second;
   return joined;
+}
+
+std::optional<std::uint64_t> sdk_client::query_number(const std::string& name) const {
+  // As seconds, it is still a time.
+  constexpr std::uint64_t most = 250'000'000'000;
+  const auto text = query(name);
+  if (!text)
+    return std::nullopt;
+  std::uint64_t number = 0;
+  const auto* const end = text->data() + text->size();
+  if (const auto [last, error] = std::from_chars(text->data(), end, number);
+      last != end || error != std::errc{} || number > most)
+    throw input_error{fmt::format("{}: must be a number from 0 to {}", name, most)};
+  return number;
 }
 
 task<std::string> sdk_client::read_body(std::size_t most) {

@@ -36,6 +36,9 @@ public:
   /// With commas between them, if there are several.
   [[nodiscard]] std::optional<std::string> query(const std::string& name) const;
 
+  [[nodiscard]] std::optional<std::uint64_t> query_number(const std::string& name) const;
+  [[nodiscard]] const std::vector<http::header_field>& headers() const { return head_.fields; }
+
   task<std::string> read_piece() { return task_exchange::read_piece(http::body_pace::may_idle); }
   task<std::string> read_body(std::size_t most = max_message_bytes);
 

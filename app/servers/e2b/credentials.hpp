@@ -1,21 +1,26 @@
-// An API key is "e2b_" and a token. A sandbox's access token is derived from its id and that token,
-// so it needs no record, lasts through restarts and failovers, and is revoked with the token.
+// Who a request is from. An API key is "e2b_" and a token.
 
 #pragma once
 
 #include "app/servers/e2b/client.hpp"
-#include "app/servers/http/backend.hpp"
+#include "app/servers/http/sandbox_tokens.hpp"
 
 namespace curfew::e2b {
 
-std::string access_token_for(std::string_view sandbox, const credential& held,
-                             const http::backend& target);
+using http::sandbox_right;
 
-// Both throw `problem_error`.
+/// A sandbox, and the token that its own has come from.
+struct sandbox_access {
+  std::string id;
+  credential held;
+};
+
+// These throw `problem_error`.
 credential admit_key(const sdk_client& client, const http::backend& target);
+credential admit_as(const sdk_client& client, const credential& held);
 
-/// Returns the token that the access token came from.
-credential admit_to_sandbox(const sdk_client& client, std::string_view sandbox,
-                            const http::backend& target);
+/// The access token does for any right.
+sandbox_access admit_to_sandbox(const sdk_client& client, sandbox_right right,
+                                const http::backend& target);
 
 } // namespace curfew::e2b

@@ -2,6 +2,7 @@
 #include "app/servers/e2b/procedures.hpp"
 
 #include <boost/json/serialize.hpp>
+#include <boost/json/value_from.hpp>
 
 #include <filesystem>
 
@@ -32,6 +33,8 @@ object info_of(const std::string& path, const v1::directory_entry& entry, bool i
               {"owner", details.owner},
               {"group", details.group},
               {"modifiedTime", format_instant(details.modified_at)}};
+  if (!details.metadata.empty())
+    info["metadata"] = boost::json::value_from(details.metadata);
   if (details.target) {
     info["isSymlink"] = true;
     info["symlinkTarget"] =
@@ -45,11 +48,8 @@ task<object> describe(sandbox_call& call, const std::string& path,
                       const v1::directory_entry& entry) {
   bool is_directory = entry.type == "directory";
   try {
-    const v1::stat_path inside{call.id, path + "/.", {}, call.user};
-    if (entry.type == "symlink") {
-      const auto found = co_await call.service.find(inside);
-      is_directory = found.has_value();
-    }
+    if (entry.type == "symlink")
+      is_directory = co_await call.is_directory(path);
   } catch (const problem_error& refused) {
     // The user may not go where it leads.
     if (refused.problem.code != errors::invalid_request.code)
@@ -59,11 +59,7 @@ task<object> describe(sandbox_call& call, const std::string& path,
 }
 
 task<> answer_with_entry(sandbox_call& call, const std::string& path) {
-  const v1::stat_path wanted{call.id, path, true, call.user};
-  const auto found = co_await call.service.ask(wanted);
-  const v1::directory_entry entry{path.substr(path.rfind('/') + 1), found.type, found.size,
-                                  found.details};
-  auto info = co_await describe(call, path, entry);
+  auto info = co_await entry_at(call, path);
   object answer;
   answer["entry"] = std::move(info);
   co_await call.answer(answer);
@@ -81,7 +77,7 @@ public:
   task<> add(const std::string& directory, std::uint32_t depth, std::uint32_t level = 1) {
     v1::list_directory wanted{call_.id, directory, true, call_.user};
     do {
-      const auto listing = co_await call_.service.ask(wanted);
+      const auto listing = co_await call_.ask_on_files(wanted);
       co_await add(listing, directory, depth, level);
       // Or a guest that lies could keep this going.
       wanted.cursor = listing.entries.empty() ? std::nullopt : listing.next_cursor;
@@ -146,6 +142,14 @@ private:
 
 } // namespace
 
+task<object> entry_at(sandbox_call& call, std::string path) {
+  const v1::stat_path wanted{call.id, path, true, call.user};
+  const auto found = co_await call.ask_on_files(wanted);
+  const v1::directory_entry entry{path.substr(path.rfind('/') + 1), found.type, found.size,
+                                  found.details};
+  co_return co_await describe(call, path, entry);
+}
+
 task<> stat_path(sandbox_call& call) {
   const auto given = co_await call.read();
   const auto path = co_await path_in(call, given, "/path");
@@ -155,11 +159,10 @@ task<> stat_path(sandbox_call& call) {
 task<> make_directory(sandbox_call& call) {
   const auto given = co_await call.read();
   const auto path = co_await path_in(call, given, "/path");
-  const v1::stat_path inside{call.id, path + "/.", {}, call.user};
-  if (const auto found = co_await call.service.find(inside); found)
+  if (const bool is_there = co_await call.is_directory(path); is_there)
     throw problem_error{already_exists("there is a directory " + path + " already")};
   const v1::make_directory wanted{call.id, path, call.user};
-  co_await call.service.ask(wanted);
+  co_await call.ask_on_files(wanted);
   co_await answer_with_entry(call, path);
 }
 
@@ -168,7 +171,7 @@ task<> move_path(sandbox_call& call) {
   v1::move_path wanted{.session_id = call.id, .user = call.user};
   wanted.from = co_await path_in(call, given, "/source");
   wanted.to = co_await path_in(call, given, "/destination");
-  co_await call.service.ask(wanted);
+  co_await call.ask_on_files(wanted);
   co_await answer_with_entry(call, wanted.to);
 }
 
@@ -188,7 +191,7 @@ task<> remove_path(sandbox_call& call) {
   v1::remove_path wanted{.session_id = call.id, .recursive = true, .user = call.user};
   wanted.path = co_await path_in(call, given, "/path");
   try {
-    co_await call.service.ask(wanted);
+    co_await call.ask_on_files(wanted);
   } catch (const problem_error& refused) {
     if (refused.problem.code != errors::not_found.code)
       throw;

@@ -1,6 +1,7 @@
 #include "app/servers/e2b/fields.hpp"
 
 #include "app/formats/text/input_error.hpp"
+#include "messages/errors.hpp"
 
 #include <boost/json/parse.hpp>
 #include <boost/json/value_to.hpp>
@@ -62,6 +63,43 @@ v1::string_map fields::map(std::string_view name) const {
   for (const auto& entry : found->get_object())
     entries.emplace(entry.key(), entry.value().get_string());
   return entries;
+}
+
+fields fields::of(const boost::json::value& part) {
+  fields inner;
+  inner.document_ = part;
+  return inner;
+}
+
+std::vector<fields> fields::elements(std::string_view name) const {
+  std::vector<fields> all;
+  const auto* found = find(name);
+  if (found != nullptr && !found->is_array())
+    throw input_error{fmt::format("{}: must be an array", name.empty() ? "rules" : name.substr(1))};
+  if (found != nullptr)
+    std::ranges::transform(found->get_array(), std::back_inserter(all), of);
+  return all;
+}
+
+std::map<std::string, fields> fields::members(std::string_view name) const {
+  std::map<std::string, fields> all;
+  const auto* found = find(name);
+  if (found != nullptr && !found->is_object())
+    throw input_error{
+        fmt::format("{}: must be an object", name.empty() ? "a rule" : name.substr(1))};
+  if (found != nullptr)
+    for (const auto& entry : found->get_object())
+      all.emplace(entry.key(), of(entry.value()));
+  return all;
+}
+
+void fields::require_only(std::string_view name,
+                          std::initializer_list<std::string_view> known) const {
+  for (const auto& [key, given] : members(name))
+    if (const auto& value = given.document_;
+        std::ranges::count(known, key) == 0 && !value.is_null() && value != boost::json::array{})
+      throw problem_error{
+          errors::not_supported(fmt::format("Curfew lacks the option {:?}", key.substr(0, 64)))};
 }
 
 } // namespace curfew::e2b

@@ -16,8 +16,17 @@ task<> close_input(sandbox_call& call);
 task<> send_signal(sandbox_call& call);
 task<> resize_terminal(sandbox_call& call);
 
+task<> execute_code(sandbox_call& call);
+task<> create_context(sandbox_call& call);
+task<> list_contexts(sandbox_call& call);
+task<> restart_context(sandbox_call& call);
+task<> delete_context(sandbox_call& call);
+
 task<> download(sandbox_call& call);
 task<> upload(sandbox_call& call);
+
+/// What the SDK knows of the entry at an absolute path.
+task<boost::json::object> entry_at(sandbox_call& call, std::string path);
 
 task<> stat_path(sandbox_call& call);
 task<> make_directory(sandbox_call& call);

@@ -48,10 +48,24 @@ object end_of(const v1::process& ended) {
   return process_event("end", std::move(details));
 }
 
+/// With E2B it would have had the internet, and a refusal of TLS cannot carry its reason.
+task<> explain_refusal(sandbox_call& call, v1::instant since) {
+  const v1::list_history wanted{call.id, "egress", v1::must_be::page_size::most};
+  const auto history = co_await call.service.ask(wanted);
+  const auto refused = std::ranges::find_if(history.entries, [&](const v1::history_entry& one) {
+    return one.allowed == false && one.at >= since;
+  });
+  if (refused == history.entries.end())
+    co_return;
+  const auto note = process_event(
+      "data", {{"stderr", to_base64(fmt::format("curfew: {}\n", refused->reason.value_or("")))}});
+  co_await call.answer(note);
+}
+
 /// At `give_up` the stream ends, and the process goes on.
 task<> follow(sandbox_call& call, const v1::process& process, std::uint64_t after,
               steady::time_point give_up = steady::time_point::max()) {
-  call.yield_to_pauses();
+  const auto began = std::chrono::floor<v1::milliseconds>(std::chrono::system_clock::now());
   const auto start = start_of(process);
   co_await call.answer(start);
   v1::read_output reading{call.id, process.id, after};
@@ -67,6 +81,8 @@ task<> follow(sandbox_call& call, const v1::process& process, std::uint64_t afte
     co_await call.answer_each(events);
     reading.after = page.next;
   }
+  if (ended->exit_code != 0U)
+    co_await explain_refusal(call, began);
   const auto end = end_of(*ended);
   co_await call.answer(end);
 }
@@ -148,10 +164,9 @@ task<std::string> cwd_in(sandbox_call& call, const fields& given) {
 task<> check_health(sandbox_call& call) {
   const v1::get_session wanted{call.id};
   const auto session = co_await call.service.ask(wanted);
-  if (session.summary)
-    throw problem_error{errors::session_ended("its session has ended: " + session.summary->reason)};
+  require_live_sandbox(session);
   if (is_paused(session))
-    throw problem_error{paused("the sandbox is paused")};
+    throw problem_error{errors::paused("the sandbox is paused")};
   call.client.respond({204});
 }
 
@@ -164,7 +179,8 @@ task<> start_process(sandbox_call& call) {
                            .stdin_ = given.flag("/stdin").value_or(true),
                            .pty = terminal_in(given),
                            .timeout_ms = call.timeout(),
-                           .reader_timeout_ms = reader_timeout};
+                           .reader_timeout_ms = reader_timeout,
+                           .timeout_kills = "process"};
   wanted.command.insert(wanted.command.begin(), given.text("/process/cmd").value_or(""));
   wanted.cwd = co_await cwd_in(call, given);
   const auto started = co_await call.service.ask(wanted);

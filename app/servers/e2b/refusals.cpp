@@ -1,6 +1,7 @@
 #include "app/servers/e2b/refusals.hpp"
 
 #include "app/formats/http/envelopes.hpp"
+#include "app/formats/text/instants.hpp"
 #include "app/formats/text/printable.hpp"
 
 #include <boost/json/serialize.hpp>
@@ -10,9 +11,19 @@ namespace {
 
 using boost::json::object;
 
-bool is_about_lost_sandbox(const v1::problem& problem) {
-  return problem.code == errors::session_ended.code ||
-         problem.code == errors::session_not_found.code;
+v1::problem ended(const v1::summary& end) {
+  static const std::map<std::string, std::string_view> causes{
+      {"closed", "it was killed"},
+      {"deadline", "its timeout ran out"},
+      {"idle_timeout", "it was idle for as long as its policy allows"},
+      {"max_lifetime", "it was as old as its policy allows"},
+      {"keepalive_timeout", "its policy wants keepalives"},
+      {"shutdown", "the daemon was stopped"}};
+  const auto cause = causes.find(end.reason);
+  return errors::session_ended(fmt::format(
+      "its session has ended: {}, at {}, since {}", end.reason, format_instant(end.ended_at),
+      (end.auto_closed && end.note) || cause == causes.end() ? end.note.value_or("it has failed")
+                                                             : std::string{cause->second}));
 }
 
 /// The SDKs and their users look for the words "was not found" and "was killed or reached".
@@ -27,7 +38,9 @@ std::string message_of(const v1::problem& problem) {
 unsigned status_of(const v1::problem& problem, style answers) {
   if (is_about_lost_sandbox(problem))
     return answers == style::control ? 404 : 502;
-  if (problem.code == errors::sandbox_failed.code)
+  if (problem.reason == errors::is_paused && answers != style::control)
+    return 502;
+  if (problem.code == errors::sandbox_failed.code && problem.reason != errors::not_listening)
     return 500;
   return problem.code == errors::not_leader.code ? 503 : static_cast<unsigned>(problem.status);
 }
@@ -51,6 +64,26 @@ std::pair<std::string_view, unsigned> connect_code_of(const v1::problem& problem
 }
 
 } // namespace
+
+bool is_about_lost_sandbox(const v1::problem& problem) {
+  return problem.code == errors::session_ended.code ||
+         problem.code == errors::session_not_found.code;
+}
+
+void require_live_sandbox(const v1::session& session) {
+  if (session.summary)
+    throw problem_error{ended(*session.summary)};
+  if (!session.sandbox)
+    throw problem_error{errors::session_not_found("that session has no sandbox")};
+}
+
+bool is_unlike_e2b(const v1::summary& end) {
+  return end.auto_closed && (end.reason != "deadline" || end.note);
+}
+
+http::response unexpected_end(const v1::summary& end) {
+  return json_response(404, serialize(object{{"code", 410}, {"message", message_of(ended(end))}}));
+}
 
 http::response refusal_in(style answers, const v1::problem& problem) {
   if (answers == style::control || answers == style::plain) {

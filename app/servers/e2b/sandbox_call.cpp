@@ -1,7 +1,6 @@
 #include "app/servers/e2b/sandbox_call.hpp"
 
 #include "app/formats/http/envelopes.hpp"
-#include "app/servers/e2b/credentials.hpp"
 #include "messages/base64.hpp"
 #include "messages/validation/field_checks.hpp"
 
@@ -11,14 +10,6 @@
 
 namespace curfew::e2b {
 namespace {
-
-std::string sandbox_of(const sdk_client& client) {
-  if (client.query("signature"))
-    throw problem_error{not_supported("Curfew has no signed URLs; use the SDK's read and write")};
-  if (client.header("E2b-Sandbox-Id").empty())
-    throw problem_error{errors::invalid_request("the header E2b-Sandbox-Id must name the sandbox")};
-  return std::string{client.header("E2b-Sandbox-Id")};
-}
 
 /// The SDKs name the user as for a login without a password.
 std::optional<std::string> user_of(const sdk_client& client) {
@@ -48,15 +39,11 @@ v1::milliseconds wait_until(steady::time_point deadline, std::string_view subjec
   return std::min(keepalive_interval, left);
 }
 
-sandbox_call::sandbox_call(shared_state& all, sdk_client& its_client, style answers)
-    : shared{all}, client{its_client}, id{sandbox_of(client)},
-      service{all.target.front, client, admit_to_sandbox(client, id, all.target)},
+sandbox_call::sandbox_call(shared_state& all, sdk_client& its_client, const sandbox_access& access,
+                           style answers)
+    : shared{all}, client{its_client}, id{access.id}, service{all.target.front,
+                                                              client.raw().executor(), access.held},
       user{user_of(client)}, answers_{answers} {}
-
-sandbox_call::~sandbox_call() {
-  if (listed_)
-    shared.streams.erase(*listed_);
-}
 
 task<fields> sandbox_call::read(std::size_t most) {
   input_ = co_await client.read_body(most);
@@ -122,14 +109,24 @@ steady::time_point sandbox_call::deadline() const {
   return steady::now() + std::min(timeout().value_or(longest), longest);
 }
 
+task<v1::sandbox_user> sandbox_call::places() {
+  if (places_)
+    co_return *places_;
+  v1::get_user wanted{id};
+  const auto usual = co_await service.ask(wanted);
+  auto own = usual;
+  if (wanted.user = user; user && user != usual.user)
+    own = co_await service.ask(wanted);
+  if (own.cwd == "/" || own.cwd == usual.home)
+    own.cwd = own.home;
+  co_return places_.emplace(std::move(own));
+}
+
 task<std::string> sandbox_call::resolve(std::string path) {
   if (!path.starts_with('/')) {
-    const v1::get_user wanted{id, user};
-    if (!places_)
-      places_ = co_await service.ask(wanted);
+    const auto own = co_await places();
     const bool names_home = path == "~" || path.starts_with("~/");
-    const auto& [name, home, cwd, image_env] = places_.value();
-    path = (names_home || cwd == "/" ? home : cwd) + '/' + path.substr(names_home ? 1 : 0);
+    path = (names_home ? own.home : own.cwd) + '/' + path.substr(names_home ? 1 : 0);
   }
   if (const auto complaint = field_checks::check(path, v1::must_be::text{v1::must_be::path::most}))
     throw problem_error{errors::invalid_field("path", *complaint)};
@@ -138,13 +135,21 @@ task<std::string> sandbox_call::resolve(std::string path) {
   co_return path;
 }
 
+task<bool> sandbox_call::is_directory(std::string path) {
+  const v1::stat_path inside{id, path + "/.", {}, user};
+  auto* const call = co_await begin_on_files(inside);
+  if (call->refusal() != nullptr && call->refusal()->code == errors::not_found.code)
+    co_return false;
+  co_await call->reply();
+  co_return true;
+}
+
 task<std::string> sandbox_call::require_directory(std::string path) {
   path = co_await resolve(std::move(path));
-  const v1::stat_path inside{id, path + "/.", {}, user};
-  if (const auto found = co_await service.find(inside); found)
+  if (const bool is_there = co_await is_directory(path); is_there)
     co_return path;
   const v1::stat_path itself{id, path, {}, user};
-  co_await service.ask(itself);
+  co_await ask_on_files(itself);
   throw problem_error{errors::invalid_request(path + " is not a directory")};
 }
 

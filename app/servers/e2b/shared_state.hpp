@@ -1,20 +1,24 @@
 #pragma once
 
+#include "app/servers/e2b/build_table.hpp"
 #include "app/servers/http/backend.hpp"
 #include "messages/previews.hpp"
 
-#include <map>
-
 namespace curfew::e2b {
 
-class service_client;
+/// Each request with a signed URL holds this until it knows its sandbox.
+struct search_queue {
+  steady::time_point next;
+};
 
 /// What the requests of one server share, on its thread.
 struct shared_state {
   const http::backend& target;
   std::optional<preview_origin> previews;
-  /// The requests that follow a process or a directory, by their sandboxes.
-  std::multimap<std::string, service_client*> streams;
+  /// The listener's own.
+  std::string scheme;
+  build_table builds;
+  std::shared_ptr<search_queue> searches = std::make_shared<search_queue>();
 };
 
 } // namespace curfew::e2b

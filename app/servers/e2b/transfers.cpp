@@ -1,20 +1,33 @@
+#include "app/servers/http/transfers.hpp"
 #include "app/formats/http/gunzip.hpp"
 #include "app/formats/http/multipart.hpp"
 #include "app/formats/text/input_error.hpp"
 #include "app/servers/e2b/procedures.hpp"
 
-#include <boost/algorithm/string/predicate.hpp>
+#include <boost/algorithm/string.hpp>
+#include <boost/json/value_from.hpp>
 
 namespace curfew::e2b {
 namespace {
 
 constexpr std::size_t max_files = 10'000;
+constexpr calls::call_options streamed{.transfers = true};
+
+v1::string_map metadata_of(const sdk_client& client) {
+  constexpr std::string_view prefix = "X-Metadata-";
+  v1::string_map all;
+  for (const auto& field : client.headers())
+    if (boost::istarts_with(field.name, prefix))
+      all[boost::to_lower_copy(field.name.substr(prefix.size()))] = field.value;
+  return all;
+}
 
 /// Gathers a small file, and passes a larger one on as it comes.
 class file_writer {
 public:
   file_writer(sandbox_call& call, std::string path)
-      : service_{call.service}, wanted_{call.id, std::move(path), "", call.user} {}
+      : sandbox_{call}, wanted_{call.id, std::move(path),         "", call.user,
+                                {},      metadata_of(call.client)} {}
 
   task<> write(std::string_view bytes) {
     constexpr std::size_t most_gathered = std::size_t{1} << 20U;
@@ -22,7 +35,7 @@ public:
     if (socket_ == nullptr && gathered_.size() < most_gathered)
       co_return;
     if (socket_ == nullptr) {
-      call_ = &service_.begin(wanted_, /*transfers=*/true);
+      call_ = co_await sandbox_.begin_on_files(wanted_, streamed);
       socket_ = co_await call_->socket();
     }
     boost::system::error_code refused = asio::error::broken_pipe;
@@ -40,7 +53,7 @@ public:
   task<> finish(boost::json::array& written) {
     if (socket_ == nullptr) {
       wanted_.content = std::move(gathered_);
-      co_await service_.ask(wanted_);
+      co_await sandbox_.ask_on_files(wanted_);
     } else {
       call_->finish_upload();
       co_await call_->reply();
@@ -51,10 +64,14 @@ public:
 private:
   [[nodiscard]] boost::json::object info() const {
     const auto& path = wanted_.path;
-    return {{"name", path.substr(path.rfind('/') + 1)}, {"path", path}, {"type", "file"}};
+    boost::json::object shown{
+        {"name", path.substr(path.rfind('/') + 1)}, {"path", path}, {"type", "file"}};
+    if (!wanted_.metadata.empty())
+      shown["metadata"] = boost::json::value_from(wanted_.metadata);
+    return shown;
   }
 
-  service_client& service_;
+  sandbox_call& sandbox_;
   v1::write_file wanted_;
   std::string gathered_;
   http::pending_call* call_ = nullptr;
@@ -140,8 +157,8 @@ task<> write_form(sandbox_call& call, body_reader& body, boost::json::array& wri
 task<> download(sandbox_call& call) {
   v1::read_file wanted{.session_id = call.id, .user = call.user};
   wanted.path = co_await call.resolve(call.client.query("path").value_or(""));
-  co_await http::send_download(call.client, call.service.begin(wanted, /*transfers=*/true),
-                               v1::file_content::media_type);
+  auto* const reading = co_await call.begin_on_files(wanted, streamed);
+  co_await http::send_download(call.client, *reading, v1::file_content::media_type);
 }
 
 task<> upload(sandbox_call& call) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "actors/dispatch/frontend.hpp"
+#include "app/servers/mcp/open_calls.hpp"
 #include "messages/settings.hpp"
 
 namespace curfew::store {
@@ -21,6 +22,7 @@ struct backend {
   /// Whether a secret is that of this node's cluster.
   std::function<bool(std::string_view secret)> is_peer;
   const store::keyring& keys;
+  std::shared_ptr<mcp::open_calls> tool_calls = std::make_shared<mcp::open_calls>();
 };
 
 } // namespace curfew::http

@@ -99,19 +99,12 @@ caller caller_at(const exchange_ptr& client, const http_route& route, credential
           nullptr, std::move(held)};
 }
 
-/// Nothing if it makes no difference whether the client stays.
-std::optional<hangup_check> hangup_check_for(const v1::request& message) {
-  return std::visit(
-      []<class Request>(const Request& body) -> std::optional<hangup_check> {
-        constexpr auto effect = spec<Request>.on_hangup;
-        if constexpr (can_end_wait<Request>)
-          return body.wait_ms ? std::optional{hangup_check::at_once} : std::nullopt;
-        else if constexpr (effect == hangup::cancels || effect == hangup::drops)
-          return effect == hangup::cancels ? hangup_check::at_once : hangup_check::in_time;
-        else
-          return std::nullopt;
-      },
-      message);
+void watch_for_hangup(const backend& target, const v1::request& message, caller& from,
+                      exchange& client) {
+  if (const auto when = hangup_check_for(message)) {
+    from.connection = std::make_shared<waiter>();
+    client.watch([&target, gone = from.connection] { target.front.disconnect(*gone); }, *when);
+  }
 }
 
 void hand_over(const backend& target, v1::request message, const request& incoming,
@@ -227,12 +220,18 @@ std::shared_ptr<handler> make_api_handler(const backend& target) {
   return std::make_shared<api_handler>(target);
 }
 
-void watch_for_hangup(const backend& target, const v1::request& message, caller& from,
-                      exchange& client) {
-  if (const auto when = hangup_check_for(message)) {
-    from.connection = std::make_shared<waiter>();
-    client.watch([&target, gone = from.connection] { target.front.disconnect(*gone); }, *when);
-  }
+std::optional<hangup_check> hangup_check_for(const v1::request& message) {
+  return std::visit(
+      []<class Request>(const Request& body) -> std::optional<hangup_check> {
+        constexpr auto effect = spec<Request>.on_hangup;
+        if constexpr (can_end_wait<Request>)
+          return body.wait_ms ? std::optional{hangup_check::at_once} : std::nullopt;
+        else if constexpr (effect == hangup::cancels || effect == hangup::drops)
+          return effect == hangup::cancels ? hangup_check::at_once : hangup_check::in_time;
+        else
+          return std::nullopt;
+      },
+      message);
 }
 
 caller on_server_thread(const exchange_ptr& client, credential held,

@@ -8,9 +8,8 @@ namespace curfew::http {
 /// A body takes about a millisecond to parse for each of these.
 constexpr std::size_t large_body = std::size_t{128} << 10U;
 
-/// Tells the service if the client goes, where that makes a difference to the request.
-void watch_for_hangup(const backend& target, const v1::request& message, caller& from,
-                      exchange& client);
+/// Nothing if it makes no difference to the request whether its client stays.
+std::optional<hangup_check> hangup_check_for(const v1::request& message);
 
 /// A caller whose reply is handled on the connection's thread.
 caller on_server_thread(const exchange_ptr& client, credential held,

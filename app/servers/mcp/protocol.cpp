@@ -6,6 +6,7 @@
 #include "messages/base64.hpp"
 #include "messages/version.hpp"
 
+#include <boost/algorithm/string/predicate.hpp>
 #include <boost/json/parse.hpp>
 #include <boost/json/serialize.hpp>
 #include <fmt/format.h>
@@ -122,24 +123,22 @@ std::optional<answer> check_stateless(const message& incoming, const value& requ
   return std::nullopt;
 }
 
-std::variant<answer, tool_call> call_tool(const value& params, return_address to,
-                                          const audience& caller) {
+meaning call_tool(const value& params, return_address to, const audience& caller) {
   const auto name = text_of(member(params, "name"));
   const auto& arguments = member(params, "arguments");
-  if (!is_tool(name))
+  if (!is_tool(name, caller))
     return failure(to.id, 200, fault::invalid_params, "there is no tool " + quoted(name));
   if (!arguments.is_null() && !arguments.is_object())
     return failure(to.id, 200, fault::invalid_params, "a tool's arguments must be an object");
   auto read = request_for(name, arguments.is_null() ? object{} : arguments.get_object(), caller,
                           to.is_stateless);
   if (read.refusal)
-    return conclude(to, *read.refusal);
-  to.offset = read.offset;
-  return tool_call{std::move(read.request), std::move(to)};
+    return conclude(to, {*read.refusal});
+  return tool_call{std::move(read), std::move(to)};
 }
 
-std::variant<answer, tool_call> serve(std::string_view method, const value& params,
-                                      const return_address& to, const audience& caller) {
+meaning serve(std::string_view method, const value& params, const return_address& to,
+              const audience& caller) {
   const object capabilities{{"tools", object{}}};
   if (method == "tools/call")
     return call_tool(params, to, caller);
@@ -152,19 +151,22 @@ std::variant<answer, tool_call> serve(std::string_view method, const value& para
   if (method == "ping" && !to.is_stateless)
     return success(to, {});
   if (const auto wanted = text_of(member(params, "protocolVersion"));
-      method == "initialize" && !to.is_stateless)
-    return success(to,
-                   {{"protocolVersion", has_handshake(wanted) ? wanted : handshake_revisions[0]},
-                    {"capabilities", capabilities},
-                    {"serverInfo", identity()},
-                    {"instructions", instructions}});
+      method == "initialize" && !to.is_stateless) {
+    auto greeting =
+        success(to, {{"protocolVersion", has_handshake(wanted) ? wanted : handshake_revisions[0]},
+                     {"capabilities", capabilities},
+                     {"serverInfo", identity()},
+                     {"instructions", instructions}});
+    greeting.begins_session = true;
+    return greeting;
+  }
   return failure(to.id, to.is_stateless ? 404 : 200, fault::no_method,
                  "there is no method " + quoted(method));
 }
 
 } // namespace
 
-std::variant<answer, tool_call> read(const message& incoming, const audience& caller) {
+meaning read(const message& incoming, const audience& caller) {
   constexpr std::size_t longest_id = 1024;
   boost::json::error_code error;
   const auto request = boost::json::parse(incoming.body, error);
@@ -177,6 +179,11 @@ std::variant<answer, tool_call> read(const message& incoming, const audience& ca
   if (member(request, "jsonrpc") != "2.0" || method.empty())
     return failure(has_id ? id : nullptr, 400, fault::invalid_request,
                    "this must be one request or notification of JSON-RPC 2.0, and not a batch");
+  if (const auto& params = member(request, "params"); method == "notifications/cancelled") {
+    const auto reason = text_of(member(params, "reason"));
+    return cancellation{member(params, "requestId"), boost::icontains(reason, "timed out") ||
+                                                         boost::icontains(reason, "timeout")};
+  }
   if (!request.get_object().contains("id"))
     return answer{202};
   if (!has_id)
@@ -190,8 +197,8 @@ std::variant<answer, tool_call> read(const message& incoming, const audience& ca
   return serve(method, member(request, "params"), to, caller);
 }
 
-answer conclude(const return_address& to, const v1::reply& reply) {
-  return success(to, result_of(reply, to.offset));
+answer conclude(const return_address& to, const tool_outcome& outcome) {
+  return success(to, result_of(outcome));
 }
 
 } // namespace curfew::mcp

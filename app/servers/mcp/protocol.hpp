@@ -3,7 +3,7 @@
 
 #pragma once
 
-#include "app/servers/mcp/tools.hpp"
+#include "app/servers/mcp/results.hpp"
 
 namespace curfew::mcp {
 
@@ -19,23 +19,32 @@ struct answer {
   /// HTTP's.
   unsigned status = 0;
   std::string body;
+  /// It concludes a handshake.
+  bool begins_session = false;
 };
 
 /// What it takes to answer a request.
 struct return_address {
   boost::json::value id;
   bool is_stateless = false;
-  /// Where in a file the tool's result starts.
-  std::uint64_t offset = 0;
 };
 
 struct tool_call {
-  v1::request request;
+  tool_request wanted;
   return_address reply_to;
 };
 
-std::variant<answer, tool_call> read(const message& incoming, const audience& caller);
+struct cancellation {
+  /// Of the request.
+  boost::json::value id;
+  /// The client's own time has run out, which is not its user's wish.
+  bool timed_out = false;
+};
 
-answer conclude(const return_address& to, const v1::reply& reply);
+using meaning = std::variant<answer, tool_call, cancellation>;
+
+meaning read(const message& incoming, const audience& caller);
+
+answer conclude(const return_address& to, const tool_outcome& outcome);
 
 } // namespace curfew::mcp

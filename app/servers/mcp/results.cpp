@@ -18,9 +18,6 @@ using boost::json::array;
 using boost::json::object;
 using boost::json::value;
 
-/// Of a file, or of a process's or a command's output.
-constexpr std::size_t text_bytes = std::size_t{32} << 10U;
-
 /// At most so many bytes, and no part of a character.
 std::string_view head_of(std::string_view text, std::size_t count) {
   for (int back = 0;
@@ -47,16 +44,27 @@ object fitting(const std::function<object(std::size_t bytes)>& make) {
       return result;
 }
 
-object file_part(std::string_view file, std::uint64_t offset, std::size_t bytes) {
-  const auto rest = file.substr(std::min<std::uint64_t>(offset, file.size()));
-  const auto part = head_of(rest, bytes);
-  const bool is_text = as_utf8(part) == part && part.find('\0') == std::string_view::npos;
+/// A text that does not fit ends with a whole line, if it has one.
+object file_part(const v1::file_content& file, const file_view& view, std::size_t bytes) {
+  std::string_view wanted = file.content;
+  auto lines = view.last_line ? *view.last_line - view.first_line.value_or(1) + 1 : UINT64_MAX;
+  for (std::size_t end = 0; end < wanted.size(); ++end)
+    if (wanted[end] == '\n' && --lines == 0)
+      wanted = wanted.substr(0, end + 1);
+  auto part = head_of(wanted, bytes);
+  const bool is_text =
+      !view.wants_bytes && as_utf8(part) == part && part.find('\0') == std::string_view::npos;
+  const bool is_cut = part.size() < wanted.size();
+  if (const auto end = part.rfind('\n'); is_cut && is_text && end != std::string_view::npos)
+    part = part.substr(0, end + 1);
   object result{{"content", is_text ? std::string{part} : to_base64(part)},
                 {"encoding", is_text ? "utf-8" : "base64"},
-                {"size", file.size()},
-                {"truncated", part.size() < rest.size()}};
-  if (part.size() < rest.size())
-    result["next_offset"] = offset + part.size();
+                {"size", file.size.value_or(0)},
+                {"truncated", is_cut}};
+  if (is_cut)
+    result["next_offset"] = file.offset.value_or(0) + part.size();
+  if (is_cut && is_text && view.first_line && part.ends_with('\n'))
+    result["next_line"] = *view.first_line + std::ranges::count(part, '\n');
   return result;
 }
 
@@ -77,6 +85,51 @@ object command_result(const v1::exec_result& ran, std::size_t bytes) {
                 {"out_of_memory", ran.out_of_memory}};
   result["truncated"] = is_cut;
   return result;
+}
+
+/// A result's text stands for its other forms, and its image goes beside this.
+object cell_result(const v1::execution& ran, std::size_t bytes) {
+  auto result = command_result({.stdout_ = ran.stdout_,
+                                .stderr_ = ran.stderr_,
+                                .timed_out = ran.timed_out,
+                                .truncated = ran.truncated},
+                               bytes / 2);
+  result.erase("exit_code");
+  result.erase("out_of_memory");
+  const auto cut = [&](std::string_view text, std::size_t most, auto part_of) {
+    if (text.size() > most)
+      result["truncated"] = true;
+    return std::string{part_of(text, most)};
+  };
+  array shown;
+  for (const auto& one : ran.results) {
+    const auto text = one.text.value_or(one.markdown.value_or(one.html.value_or("")));
+    shown.push_back(object{
+        {"text", cut(text, std::max<std::size_t>(bytes / 2 / ran.results.size(), 80), head_of)}});
+  }
+  result["results"] = std::move(shown);
+  if (const auto& error = ran.error) {
+    const object failure{{"name", cut(error->name, bytes / 32, head_of)},
+                         {"value", cut(error->value, bytes / 8, head_of)},
+                         {"traceback", cut(error->traceback, bytes / 4, tail_of)}};
+    result["error"] = failure;
+  }
+  return result;
+}
+
+array images_in(const tool_outcome& outcome) {
+  constexpr std::size_t most = 8;
+  array images;
+  const auto add = [&](std::string_view type, const std::optional<std::string>& data) {
+    if (data && images.size() < most && data->size() <= max_image_bytes / 3 * 4)
+      images.push_back(object{{"type", "image"}, {"mimeType", type}, {"data", *data}});
+  };
+  if (const auto& type = outcome.image_type)
+    add(*type, to_base64(std::get<v1::file_content>(outcome.reply).content));
+  if (const auto* ran = std::get_if<v1::execution>(&outcome.reply))
+    for (const auto& one : ran->results)
+      one.png ? add("image/png", one.png) : add("image/jpeg", one.jpeg);
+  return images;
 }
 
 /// Output of one stream in a row.
@@ -183,8 +236,7 @@ std::string advice_on(const v1::problem& refusal) {
       {errors::lease_lost.code, "Stop the work that it guarded, and call acquire_lease again."},
       {errors::conflict.code, "Check its state with list_processes."},
       {errors::too_large.code, "Use exec with head, tail or grep to get a part of it."},
-      {errors::too_many_operations.code,
-       "Wait for another command to finish, or use start_process."},
+      {errors::not_supported.code, "Do as that says, or use exec instead."},
       {errors::too_many_sessions.code, "Call close_session on one that you no longer need."},
       {errors::no_capacity.code, "Call close_session on one that you no longer need, or wait."},
       {errors::limit_reached.code, "End something that you no longer need, and try again."},
@@ -199,11 +251,36 @@ std::string advice_on(const v1::problem& refusal) {
   return "Try once more. If that fails too, tell the user.";
 }
 
-object content_of(const v1::reply& reply, std::uint64_t offset) {
-  if (const auto* file = std::get_if<v1::file_content>(&reply))
-    return fitting([&](std::size_t bytes) { return file_part(file->content, offset, bytes); });
-  if (const auto* ran = std::get_if<v1::exec_result>(&reply))
-    return fitting([&](std::size_t bytes) { return command_result(*ran, bytes); });
+object command_outcome(const tool_outcome& outcome, std::size_t bytes) {
+  auto result = command_result(std::get<v1::exec_result>(outcome.reply), bytes);
+  if (const auto& reading = outcome.goes_on) {
+    result.erase("exit_code");
+    result["running"] = true;
+    result["process_id"] = reading->process_id;
+    result["next"] = reading->after.value_or(0);
+    result["advice"] = "The command goes on. Call read_output with this process_id, next as after, "
+                       "and a wait_ms. signal_process stops it.";
+  }
+  return result;
+}
+
+object content_of(const tool_outcome& outcome) {
+  const auto& reply = outcome.reply;
+  if (const auto* file = std::get_if<v1::file_content>(&reply)) {
+    if (const auto& type = outcome.image_type)
+      return {{"media_type", *type}, {"size", file->content.size()}};
+    return fitting([&](std::size_t bytes) { return file_part(*file, outcome.view, bytes); });
+  }
+  if (std::holds_alternative<v1::exec_result>(reply))
+    return fitting([&](std::size_t bytes) { return command_outcome(outcome, bytes); });
+  if (const auto* ran = std::get_if<v1::execution>(&reply))
+    return fitting([&](std::size_t bytes) { return cell_result(*ran, bytes); });
+  if (const auto* forked = std::get_if<v1::forked_sessions>(&reply)) {
+    array sessions;
+    for (const auto& one : forked->sessions)
+      sessions.push_back(object{{"session_id", one.id}});
+    return {{"sessions", std::move(sessions)}};
+  }
   if (const auto* page = std::get_if<v1::output_page>(&reply))
     return fitting([&](std::size_t bytes) { return output_part(*page, bytes); });
   if (const auto* listed = std::get_if<v1::process_list>(&reply))
@@ -255,8 +332,8 @@ void shorten(value& content) {
 
 } // namespace
 
-object result_of(const v1::reply& reply, std::uint64_t offset) {
-  value content = content_of(reply, offset);
+object result_of(const tool_outcome& outcome) {
+  value content = content_of(outcome);
   auto text = serialize(content);
   for (; text.size() > max_result_bytes; text = serialize(content)) {
     shorten(content);
@@ -264,11 +341,13 @@ object result_of(const v1::reply& reply, std::uint64_t offset) {
     // It would skip what has been cut.
     content.get_object().erase("next_cursor");
   }
-  const auto* refusal = std::get_if<v1::problem>(&reply);
+  const auto* refusal = std::get_if<v1::problem>(&outcome.reply);
   if (refusal != nullptr)
     text = fmt::format("{}: {}. {}", refusal->code, head_of(refusal->detail, text_bytes),
                        advice_on(*refusal));
-  return {{"content", array{object{{"type", "text"}, {"text", text}}}},
+  auto blocks = images_in(outcome);
+  blocks.insert(blocks.begin(), object{{"type", "text"}, {"text", text}});
+  return {{"content", std::move(blocks)},
           {"structuredContent", std::move(content)},
           {"isError", refusal != nullptr}};
 }

@@ -1,6 +1,7 @@
 #include "app/servers/preview/handler.hpp"
 
 #include "app/servers/http/access.hpp"
+#include "app/servers/http/sandbox_tokens.hpp"
 #include "app/servers/http/transfers.hpp"
 #include "app/servers/preview/headers.hpp"
 #include "messages/previews.hpp"
@@ -24,16 +25,16 @@ problem_error bad_response(std::string detail) {
 class visit : public http::task_exchange {
 public:
   visit(frontend& front, const http::request& incoming, const http::exchange_ptr& browser,
-        const session_id& session, const visitor& from)
+        const v1::visit_port& wanted, credential held, const visitor& from)
       : task_exchange{browser}, front_{front}, thread_{browser->executor()},
-        session_{session.text()}, header_{header_for_sandbox(incoming.message, from)},
+        session_{wanted.session_id}, header_{header_for_sandbox(incoming.message, from)},
+        own_origin_{fmt::format("{}://{}", from.scheme, incoming.header("Host"))},
         is_chunked_{incoming.message.chunked()}, is_head_{incoming.method == "HEAD"},
-        asks_upgrade_{incoming.message.upgrade()},
-        call_{front,
-              thread_,
-              v1::visit_port{session_, std::string{incoming.header("Host")}},
-              {},
-              /*transfers=*/true} {}
+        asks_upgrade_{incoming.message.upgrade()}, call_{front,
+                                                         thread_,
+                                                         wanted,
+                                                         std::move(held),
+                                                         {.transfers = true}} {}
 
   task<> serve() {
     try {
@@ -44,6 +45,8 @@ public:
         throw problem_error{http::too_many_connections()};
       const std::unique_ptr<local_socket, void (*)(local_socket*)> closing{
           inside_, [](local_socket* over) { over->close(); }};
+      if (const auto& host = call_.transfer().host; !host.empty())
+        header_ = with_host(header_, host, own_origin_);
       asio::co_spawn(thread_, pass_request(self()), asio::detached);
       co_await pass_response();
     } catch (const problem_error& refused) {
@@ -154,6 +157,7 @@ private:
   asio::any_io_executor thread_;
   std::string session_;
   std::string header_;
+  std::string own_origin_;
   bool is_chunked_;
   bool is_head_;
   bool asks_upgrade_;
@@ -171,24 +175,30 @@ public:
   std::optional<std::uint64_t> most_gathered(const http::request&) override { return 0; }
 
   void serve(http::request incoming, const http::exchange_ptr& browser) override {
-    const auto label = preview_label::parse(std::string{incoming.header("Host")});
-    if (!label)
-      return browser->refuse(errors::not_found(""));
-    const auto is_token = [this](std::string_view secret) {
-      const auto found = http::find_token(secret, target_);
-      return found.index() != 0 || std::get<0>(found) != nullptr;
-    };
-    const auto one = std::make_shared<visit>(target_.front, incoming, browser, label->session,
-                                             visitor{browser->client_address(), scheme_, is_token});
-    one->run(one->serve());
+    serve_visit(target_, scheme_, std::string{incoming.header("Host")}, incoming, browser);
   }
 
   /// It tells nothing of the session or of its engine, since the visitor may be anybody.
-  http::response refusal_of(const http::request&, const v1::problem& cause) override {
+  http::response refusal_of(const http::request& incoming, const v1::problem& cause) override {
     http::response page{static_cast<unsigned>(cause.status), "text/plain; charset=utf-8",
                         "this preview is unavailable at the moment; try again later\n",
                         "X-Content-Type-Options: nosniff\r\nCache-Control: no-store\r\n"};
-    if (page.status == errors::not_found.status || page.status == errors::session_ended.status) {
+    const auto label = preview_label::parse(incoming.header("Host"));
+    if (label && label->public_port != 0 && cause.code == errors::session_ended.code) {
+      // Programs that are written for E2B read this.
+      page.status = errors::sandbox_failed.status;
+      page.content_type = "application/json";
+      page.body =
+          fmt::format(R"({{"code":502,"message":"The sandbox was not found","sandboxId":"{}"}})",
+                      label->session.text());
+    } else if (cause.reason == errors::is_paused) {
+      page.status = errors::sandbox_failed.status;
+      page.body = "the sandbox is paused\n";
+    } else if (page.status == errors::forbidden.status) {
+      page.body =
+          "this takes the sandbox's traffic token, in the header E2b-Traffic-Access-Token\n";
+    } else if (page.status == errors::not_found.status ||
+               page.status == errors::session_ended.status) {
       page.status = errors::not_found.status;
       page.body = "there is no such preview, or its session has ended\n";
     } else if (page.status == errors::not_leader.status) {
@@ -211,6 +221,31 @@ private:
 };
 
 } // namespace
+
+void serve_visit(const http::backend& target, const std::string& scheme, const std::string& host,
+                 const http::request& incoming, const http::exchange_ptr& browser) try {
+  const auto label = preview_label::parse(host);
+  if (!label)
+    return browser->refuse(errors::not_found(""));
+  v1::visit_port wanted{label->session.text(), host};
+  constexpr auto right = http::sandbox_right::traffic;
+  const auto shown = incoming.header(header_of(right));
+  const auto holder = label->public_port != 0 && !shown.empty()
+                          ? holder_of(shown, right, wanted.session_id, target)
+                          : std::nullopt;
+  if (holder)
+    wanted.port = label->public_port;
+  const auto is_token = [&](std::string_view secret) {
+    const auto found = http::find_token(secret.substr(secret.starts_with("e2b_") ? 4 : 0), target);
+    return found.index() != 0 || std::get<0>(found) != nullptr || (holder && secret == shown);
+  };
+  const auto one = std::make_shared<visit>(target.front, incoming, browser, wanted,
+                                           holder.value_or(credential{}),
+                                           visitor{browser->client_address(), scheme, is_token});
+  one->run(one->serve());
+} catch (const problem_error& refused) {
+  browser->refuse(refused.problem);
+}
 
 std::shared_ptr<http::handler> make_handler(const http::backend& target, std::string scheme) {
   return std::make_shared<preview_handler>(target, std::move(scheme));

@@ -57,6 +57,22 @@ std::string header_for_sandbox(const http::request_reader& request, const visito
   return header + "\r\n";
 }
 
+std::string with_host(const std::string& header, std::string_view host,
+                      std::string_view own_origin) {
+  std::string result;
+  for (std::size_t start = 0, end = 0; start < header.size(); start = end + 2) {
+    end = header.find("\r\n", start);
+    const auto line = std::string_view{header}.substr(start, end - start);
+    if (boost::istarts_with(line, "Host: "))
+      add_field(result, "Host", host);
+    else if (boost::iequals(line, fmt::format("Origin: {}", own_origin)))
+      add_field(result, "Origin", fmt::format("http://{}", host));
+    else
+      result.append(line).append("\r\n");
+  }
+  return result;
+}
+
 bool mend_line_ends(std::string& input) {
   constexpr auto without_reason = std::string_view{"HTTP/1.1 200"}.size();
   if (input.find_first_of("\r\n") == without_reason)

@@ -17,6 +17,11 @@ struct visitor {
 /// For a connection that serves this one request.
 std::string header_for_sandbox(const http::request_reader& request, const visitor& from);
 
+/// Gives such a header another Host. Servers compare the Origin with that, so it changes too if it
+/// is the preview's own.
+std::string with_host(const std::string& header, std::string_view host,
+                      std::string_view own_origin);
+
 /// Small servers end a header's lines with a bare line feed or give no reason phrase, which
 /// browsers accept. This mends the header that `input` starts with, and returns whether that is
 /// whole.

@@ -16,24 +16,25 @@ from .errors import (Backpressure, Conflict, CurfewError, CursorExpired, Decisio
                      SessionEnded, SessionNotFound, StorageFull, StoreDamaged, TooLarge,
                      TooManyOperations, TooManySessions, Unauthorized, Unreachable)
 from .lease import AsyncLease, Lease
-from .messages import (Decision, DirectoryEntry, EgressRules, Engine, Event, ExecResult, Filter,
-                       HistoryEntry, Image, Item, Key, LeaseStatus, Listing, Output, PathStatus,
-                       Preview, ProcessInfo, RankedItem, Resource, Results, Sample, SandboxUser,
-                       Secret, SessionInfo, SharedSignal, Signal, Snapshot, Status, Summary, Tenant,
-                       Usage)
+from .messages import (CodeContext, CodeError, CodeResult, Decision, DirectoryEntry, EgressRules,
+                       Engine, Event, ExecResult, Execution, Filter, HistoryEntry, Image, Item, Key,
+                       LeaseStatus, Listing, Output, PathStatus, Preview, ProcessInfo, RankedItem,
+                       Resource, Results, Sample, SandboxUser, Secret, SessionInfo, SharedSignal,
+                       Signal, Snapshot, Status, Summary, Tenant, Usage)
 from .process import AsyncProcess, Process
 from .session import AsyncSession, Session
 
 __all__ = [
     "AsyncClient", "AsyncLease", "AsyncProcess", "AsyncSession", "Backpressure", "Client",
-    "Conflict", "CurfewError", "CursorExpired", "Decision", "DecisionConflict", "DirectoryEntry",
-    "Draining", "EgressRules", "Engine", "Event", "ExecResult", "Filter", "Forbidden",
-    "HistoryEntry", "Image", "InvalidRequest", "Item", "Key", "Lease", "LeaseHeld", "LeaseLost",
-    "LeaseStatus", "LimitReached", "Listing", "NoCapacity", "NoLeader", "NotFound", "NotSupported",
-    "OutcomeUnknown", "Output", "PathStatus", "PolicyViolation", "Preview", "Process",
-    "ProcessInfo", "QuotaExceeded", "RankedItem", "RateLimited", "Resource", "ResourceInUse",
-    "Results", "Sample", "SandboxFailed", "SandboxFull", "SandboxUser", "Secret", "Session",
-    "SessionEnded", "SessionInfo", "SessionNotFound", "SharedSignal", "Signal", "Snapshot",
-    "Status", "StorageFull", "StoreDamaged", "Summary", "Tenant", "TooLarge", "TooManyOperations",
-    "TooManySessions", "Unauthorized", "Unreachable", "Usage",
+    "CodeContext", "CodeError", "CodeResult", "Conflict", "CurfewError", "CursorExpired",
+    "Decision", "DecisionConflict", "DirectoryEntry", "Draining", "EgressRules", "Engine", "Event",
+    "ExecResult", "Execution", "Filter", "Forbidden", "HistoryEntry", "Image", "InvalidRequest",
+    "Item", "Key", "Lease", "LeaseHeld", "LeaseLost", "LeaseStatus", "LimitReached", "Listing",
+    "NoCapacity", "NoLeader", "NotFound", "NotSupported", "OutcomeUnknown", "Output", "PathStatus",
+    "PolicyViolation", "Preview", "Process", "ProcessInfo", "QuotaExceeded", "RankedItem",
+    "RateLimited", "Resource", "ResourceInUse", "Results", "Sample", "SandboxFailed", "SandboxFull",
+    "SandboxUser", "Secret", "Session", "SessionEnded", "SessionInfo", "SessionNotFound",
+    "SharedSignal", "Signal", "Snapshot", "Status", "StorageFull", "StoreDamaged", "Summary",
+    "Tenant", "TooLarge", "TooManyOperations", "TooManySessions", "Unauthorized", "Unreachable",
+    "Usage",
 ]

@@ -76,8 +76,20 @@ class SandboxCalls:
         return [decode(ProcessInfo, one) for one in listed["processes"]]
 
     @operation
-    async def read_file(self, file: str, *, user: str | None = None) -> bytes:
-        return await self._fetch(self._about(file, "GET", "file", user))
+    async def read_file(self, file: str, *, user: str | None = None, offset: int | None = None,
+                        line: int | None = None, length: int | None = None) -> bytes:
+        """At most `length` bytes, from an `offset` or a `line` on. The first line is 1."""
+        return await self._fetch(Request("GET", self._presence.path("file"), query={
+            "path": file, "user": user, "offset": offset, "line": line, "length": length}))
+
+    @operation
+    async def edit_file(self, file: str, old_text: str, new_text: str, *, replace_all: bool = False,
+                        user: str | None = None) -> int:
+        """The old text must be there once, unless all are replaced. Returns how many were."""
+        edited = await self._presence.act(Request("POST", self._presence.path("edit"), {
+            "path": file, "old_text": old_text, "new_text": new_text, "replace_all": replace_all,
+            "user": user}, repeatable=False, takes=None))
+        return int(edited["replacements"])
 
     @operation
     async def download(self, file: str, into: BinaryIO, *, user: str | None = None) -> None:
@@ -173,10 +185,13 @@ class SandboxCalls:
 
     @operation
     async def set_egress(self, *, allow: Sequence[str] | None = None,
-                         deny: Sequence[str] = ()) -> None:
-        """Narrows what the policy lets out, in place of any earlier rules of this session."""
-        await self._presence.act(Request("PUT", self._presence.path("egress"),
-                                         {"allow": allow, "deny": deny}, takes=None))
+                         deny: Sequence[str] = (), exempt: Sequence[str] = (),
+                         headers: Mapping[str, Mapping[str, str]] | None = None) -> None:
+        """Narrows what the policy lets out, in place of any earlier rules of this session.
+        `headers` has, for each host, those that the gateway sets in requests to it."""
+        rules = [{"host": host, "headers": set_} for host, set_ in (headers or {}).items()]
+        await self._presence.act(Request("PUT", self._presence.path("egress"), {
+            "allow": allow, "deny": deny, "exempt": exempt, "headers": rules}, takes=None))
 
     @operation
     async def snapshot(self, name: str | None = None, *, memory: bool = False,

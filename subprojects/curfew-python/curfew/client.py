@@ -77,11 +77,14 @@ class ClientCalls(Images, Queries, Secrets, Snapshots, Tenants, UsageCalls, Scop
                        env: Mapping[str, str] | None = None, public_ports: bool | None = None,
                        wait: Duration = 0, tenant: str | None = None, snapshot: str | None = None,
                        image: str | None = None, egress: Mapping[str, Sequence[str]] | None = None,
-                       secrets: Mapping[str, str] | None = None) -> Presence:
+                       secrets: Mapping[str, str] | None = None, on_deadline: str | None = None,
+                       auto_resume: bool | None = None, preview_host: str | None = None
+                       ) -> Presence:
         """Creates a session. The same `agent_id` and `nonce` give the same one again. `ttl` is a
         deadline that `set_deadline` can move. For up to `wait` it waits its turn for room or quota,
         also through an outage. Its sandbox may start from a `snapshot` or another `image`.
-        `egress` has lists to "allow" and to "deny", and `secrets` names one for each variable."""
+        `egress` has lists to "allow" and to "deny", and `secrets` names one for each variable.
+        With `on_deadline` "suspend" or "stop", the deadline pauses the sandbox instead."""
         async def give_back(created: Any) -> None:
             await self._call("DELETE", "sessions", created["id"], query={"note": "cancelled"})
 
@@ -92,7 +95,9 @@ class ClientCalls(Images, Queries, Secrets, Snapshots, Tenants, UsageCalls, Scop
             "idle_timeout_ms": milliseconds(idle_timeout),
             **given({"ttl_ms": milliseconds(ttl), "env": env, "public_ports": public_ports,
                      "keepalive_timeout_ms": milliseconds(keepalive_timeout), "tenant": tenant,
-                     "snapshot": snapshot, "image": image, "egress": egress, "secrets": secrets}),
+                     "snapshot": snapshot, "image": image, "egress": egress, "secrets": secrets,
+                     "on_deadline": on_deadline, "auto_resume": auto_resume,
+                     "preview_host": preview_host}),
             "nonce": nonce or token_hex(16)}
         began = time.monotonic()
         # With the caller's nonce it may be in use elsewhere, and the caller can find it again.

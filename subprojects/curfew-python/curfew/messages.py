@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -136,6 +137,59 @@ class Operation:
     id: str
     kind: str | None
     expires_at: datetime | None
+
+
+@dataclass(frozen=True)
+class CodeResult:
+    """One thing that a cell has shown, in each form that its kernel offers."""
+
+    is_main_result: bool
+    text: str | None
+    html: str | None
+    markdown: str | None
+    latex: str | None
+    javascript: str | None
+    svg: str | None
+    #: These three are base64.
+    png: str | None
+    jpeg: str | None
+    pdf: str | None
+    json: Any
+    #: A table's columns, and what a figure shows.
+    data: Any
+    chart: Any
+    #: Any other forms, by their media types.
+    extra: Any
+
+
+@dataclass(frozen=True)
+class CodeError:
+    name: str
+    value: str
+    traceback: str
+
+
+@dataclass(frozen=True)
+class Execution:
+    results: Sequence[CodeResult]
+    stdout: str
+    stderr: str
+    error: CodeError | None
+    execution_count: int | None
+    timed_out: bool
+    truncated: bool
+
+    @property
+    def text(self) -> str | None:
+        """Of the cell's last expression."""
+        return next((one.text for one in self.results if one.is_main_result), None)
+
+
+@dataclass(frozen=True)
+class CodeContext:
+    id: str
+    language: str
+    cwd: str
 
 
 @dataclass(frozen=True)

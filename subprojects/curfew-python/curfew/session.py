@@ -10,6 +10,7 @@ from contextlib import asynccontextmanager, contextmanager, suppress
 from typing import Any, TypeVar
 
 from ._blocking import run
+from ._code import CodeCalls
 from ._creation import create
 from ._encoding import Duration, decode, milliseconds, seconds
 from ._faces import AsyncFace, BlockingFace, Scoped, async_opener, blocking_opener, operation
@@ -27,7 +28,7 @@ from .process import AsyncProcess, Process
 S = TypeVar("S", bound="SessionCalls")
 
 
-class SessionCalls(HistoryCalls, Queries, SandboxCalls, Scoped):
+class SessionCalls(CodeCalls, HistoryCalls, Queries, SandboxCalls, Scoped):
     def __init__(self, presence: Presence) -> None:
         self.id = presence.id
         #: Set once the session is known to have ended.

@@ -1,5 +1,5 @@
 #!/bin/sh
-# Builds the root file system of curfew/base in the directory $1, and packs it as the file $2.
+# Builds the root file system of the image $3 in the directory $1, and packs it as the file $2.
 # It runs in namespaces of its own, so what it mounts or starts goes when it ends.
 set -eu
 root=$1
@@ -19,17 +19,22 @@ if command -v apt-get >/dev/null; then
   [ -z "$proxy" ] || export http_proxy="$proxy"
 fi
 
+more=''
+[ "$3" != curfew/code ] ||
+  more='python3-ipykernel python3-jupyter-client python3-pandas python3-matplotlib python3-munkres
+    python3-openpyxl python3-requests node-typescript'
+
 mount -t proc proc /proc
 debootstrap --variant=minbase --include=ca-certificates "$suite" "$root" ${mirror:+"$mirror"}
 mount -t proc proc "$root/proc"
 touch "$root/etc/hosts"
 mount --bind -o ro /etc/hosts "$root/etc/hosts"
 env -i PATH=/usr/sbin:/usr/bin DEBIAN_FRONTEND=noninteractive ${http_proxy:+"http_proxy=$http_proxy"} \
-  chroot "$root" sh -eu <<'END'
+  more="$more" chroot "$root" sh -eu <<'END'
 apt-get update -qq
 apt-get install -y -qq --no-install-recommends -o Dpkg::Options::=--force-unsafe-io -o Dpkg::Use-Pty=0 \
-  git curl sudo procps less patch unzip xz-utils python3 python3-pip python3-venv python3-dev \
-  python-is-python3 nodejs npm gcc libc6-dev make </dev/null
+  git curl sudo procps iproute2 less patch unzip xz-utils python3 python3-pip python3-venv \
+  python3-dev python-is-python3 nodejs npm gcc libc6-dev make $more </dev/null
 apt-get clean
 useradd --create-home --uid 1000 --shell /bin/bash user
 echo 'user ALL=(ALL:ALL) NOPASSWD: ALL' >/etc/sudoers.d/user
@@ -39,6 +44,10 @@ printf '[global]\nbreak-system-packages = true\n' >/etc/pip.conf
 # Or the first commit would fail.
 git config --system user.name user
 git config --system user.email user@localhost
+# Or the first chart of every sandbox would wait for the list of fonts.
+[ -z "$more" ] || for name in root user; do
+  runuser -u $name -- python3 -c 'import matplotlib.font_manager' </dev/null
+done
 # Nothing that tells of the host stays, such as a password in its mirror's address.
 sed -i 's|://[^/ ]*@|://|' /etc/apt/sources.list
 rm -rf /var/lib/apt/lists/* /var/log/bootstrap.log /etc/resolv.conf /etc/hostname

@@ -4,7 +4,7 @@
 
 namespace curfew::engine {
 
-/// The text of base_image.sh.
-extern const std::string_view base_image_script;
+/// The text of stock_image.sh.
+extern const std::string_view stock_image_script;
 
 } // namespace curfew::engine
