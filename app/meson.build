@@ -139,6 +139,9 @@ uses = [
 libraries = [static_library('app-files', stock_image, dashboard, guest_program,
                             include_directories: root)]
 foreach name, files : sources
-  libraries += static_library('app-' + name, files, dependencies: uses, kwargs: one_unit)
+  # Where GCC 12 inlines the allocation of a coroutine's frame, it takes the release for a mismatch.
+  quiet = name in ['servers', 'mcp'] ? ['-Wno-mismatched-new-delete'] : []
+  libraries += static_library('app-' + name, files, dependencies: uses, cpp_args: quiet,
+                              kwargs: one_unit)
 endforeach
 app = declare_dependency(link_with: libraries, dependencies: [actors, boost_json])

@@ -41,7 +41,8 @@ class Scale:
         is_named = self.name == "categorical" or type(self.formatter).__name__ in (
             "FixedFormatter", "FuncFormatter")
         if is_named and self.ticks:
-            return min(zip(self.ticks, self.labels), key=lambda tick: abs(tick[0] - number))[1]
+            distances = [float(abs(tick - number)) for tick in self.ticks]
+            return self.labels[distances.index(min(distances))]
         return str(self.value(number)) if self.name == "datetime" else f"{number:g}"
 
 
@@ -125,7 +126,7 @@ def contents_of(axes: Any) -> Chart:
             return with_labels(axes, "box_and_whisker", found, flipped)
     dots = [(one, one.get_offsets().tolist()) for one in axes.collections
             if isinstance(one, PathCollection)]
-    curves = []
+    curves: list[tuple[Any, Any]] = []
     # Not those that only mark a value across the whole plot.
     for line in axes.lines:
         if line.get_transform() == axes.transData and len(line.get_xydata()):

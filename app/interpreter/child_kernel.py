@@ -1,8 +1,8 @@
 """A Jupyter kernel for Node and for bash, of which Debian has none.
 
 Its child reads cells from one pipe, each with a zero byte at its end. After each it writes a line
-of JSON to another: the forms of the cell's value as `data`, or its `error`. A third pipe gets a byte
-for each interrupt.
+of JSON to another: the forms of the cell's value as `data`, or its `error`. A third pipe gets a
+byte for each interrupt.
 """
 
 from __future__ import annotations

@@ -122,8 +122,8 @@ class Kernel:
         self.manager.context.setsockopt(zmq.RCVHWM, 0)
         try:
             await self.manager.start_kernel(cwd=cwd, preexec_fn=die_with_parent)
-            self.process = getattr(self.manager, "provisioner", None)
-            self.process = self.process.process if self.process else self.manager.kernel
+            provisioner = getattr(self.manager, "provisioner", None)
+            self.process: Any = provisioner.process if provisioner else self.manager.kernel
             self.client = self.manager.client()
             self.client.context.setsockopt(zmq.RCVHWM, 0)
             self.client.start_channels(stdin=False, hb=False)

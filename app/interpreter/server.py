@@ -89,7 +89,7 @@ class Interpreter:
         except Refusal as refused:
             await send(refused.line)
         except Exception as cause:
-            await send(Refusal("sandbox_failed", f"the code interpreter has failed: {cause!r}").line)
+            await send(Refusal("sandbox_failed", f"the interpreter has failed: {cause!r}").line)
         finally:
             writer.close()
 

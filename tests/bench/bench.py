@@ -8,6 +8,7 @@ from pathlib import Path
 
 import builtin
 import capacity
+import cells
 import churn
 import cliffs
 import containers
@@ -35,6 +36,7 @@ BENCHMARKS = {
     "cluster": replication.measure, "cliffs": cliffs.measure, "sandboxes": containers.measure,
     "density": containers.measure_density, "builtin": builtin.measure, "tenants": tenants.measure,
     "snapshots": copies.measure, "egress": egress.measure, "history": histories.measure,
+    "code": cells.measure,
 }
 
 

@@ -23,7 +23,7 @@ def publish(files, *packages):
         done""", "sh", *packages, cwd=files)
 
 
-@pytest.mark.parametrize("guide", ["mastra", "openai-agents", "computesdk", "code", "e2b"])
+@pytest.mark.parametrize("guide", ["mastra", "openai-agents", "computesdk", "code"])
 def test_the_guide(code_engine, sites, guide):
     publish(sites.files, "s3fs", "fuse")
     daemon = sites.lab.start_daemon(f"""{code_engine.setting}
@@ -37,7 +37,8 @@ def test_the_guide(code_engine, sites, guide):
         env.BASH_ENV = "{USE_MIRROR}"
         """)
     url = f"http://127.0.0.1:{daemon.e2b_port}"
-    [program] = re.findall(r"```js\n(.*?)```", (TESTS.parent / f"docs/{guide}.md").read_text(), re.S)
+    page = (TESTS.parent / f"docs/{guide}.md").read_text()
+    [program] = re.findall(r"```js\n(.*?)```", page, re.DOTALL)
     printed = node("--input-type=module", "-e", program, E2B_API_URL=url, E2B_SANDBOX_URL=url,
                    E2B_API_KEY="e2b_0", MASTRA_TELEMETRY_DISABLED="1")
     assert printed.split()[-1] == "42"

@@ -44,6 +44,17 @@ def test_a_sandbox_sleeps_through_a_crash_and_wakes_with_its_files(daemon, engin
     eventually(lambda: not engine.containers())
 
 
+def test_a_sandbox_that_computes_is_not_frozen(daemon, engine):
+    busy = Box(daemon, "drowsy")
+    busy.spawn("while :; do :; done")
+    # Its timer is due before theirs.
+    for quiet in Box(daemon, "drowsy"), Box(daemon, "drowsy"):
+        eventually(lambda: quiet.state() == "suspended")
+    assert engine.states()[busy.container] == "running"
+    busy.sh("kill -9 -1")
+    eventually(lambda: busy.state() == "suspended")
+
+
 def test_a_quiet_sandbox_is_frozen_but_never_during_a_call(daemon, engine):
     box = Box(daemon, "drowsy")
     running = box.begin("touch /began; until [ -e /go ]; do sleep 0.05; done")

@@ -20,6 +20,7 @@ foreach name : [
   'app/adapters/egress/resolver', 'app/adapters/egress/secrets', 'app/adapters/egress/streams',
   'app/adapters/egress/tls', 'app/formats/http/gunzip', 'app/guest/dns', 'messages/egress/host',
   'messages/egress/rules', 'messages/validation/egress_checks', 'messages/access', 'app/adapters/sandbox/sandbox_usage',
+  'app/adapters/sandbox/interpreter_call', 'app/adapters/sandbox/interpreter_lines',
 ]
   parsers += meson.project_source_root() / name + '.cpp'
 endforeach

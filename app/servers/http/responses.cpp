@@ -46,11 +46,9 @@ void client_connection::write(const response& ready) {
     large_body().grow(held_bytes_);
   queue_head(ready.status, ready.headers);
   if (!ready.content_type.empty())
-    queued_.append("Content-Type: ")
-        .append(ready.content_type)
-        .append("\r\nContent-Length: ")
-        .append(std::to_string(ready.body.size()))
-        .append("\r\n");
+    queued_.append("Content-Type: ").append(ready.content_type).append("\r\n");
+  if (ready.status != 204 && ready.status != 304)
+    queued_.append("Content-Length: ").append(std::to_string(ready.body.size())).append("\r\n");
   queued_.append("\r\n").append(method == "HEAD" ? std::string_view{} : ready.body);
   end_response();
 }

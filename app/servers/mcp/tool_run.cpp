@@ -163,10 +163,6 @@ task<tool_outcome> read_part(calls::service_client& service, v1::read_file wante
 
 } // namespace
 
-// GCC 12 inlines the allocation of this coroutine's frame, and then takes its release for
-// another's.
-#pragma GCC diagnostic push
-#pragma GCC diagnostic ignored "-Wmismatched-new-delete"
 task<tool_outcome> run_tool(calls::service_client& service, const reloadable_settings& rules,
                             tool_request wanted) {
   try {
@@ -191,6 +187,5 @@ task<tool_outcome> run_tool(calls::service_client& service, const reloadable_set
     co_return tool_outcome{refused.problem};
   }
 }
-#pragma GCC diagnostic pop
 
 } // namespace curfew::mcp
