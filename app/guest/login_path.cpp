@@ -27,6 +27,14 @@ unset CURFEW_PATH CURFEW_RESTORE
 )";
 constexpr const char* restoring = R"(eval "${CURFEW_RESTORE-}")";
 
+/// As bash would have, which expands the name first.
+constexpr const char* reading_own_file = R"(
+export BASH_ENV=$CURFEW_BASH_ENV
+eval "CURFEW_BASH_ENV=\"${BASH_ENV/#\~/$HOME}\""
+[ ! -r "$CURFEW_BASH_ENV" ] || . "$CURFEW_BASH_ENV"
+unset CURFEW_BASH_ENV
+)";
+
 bool has_option(const std::vector<std::string>& words, char letter) {
   const auto end = std::find_if(words.begin() + 1, words.end(),
                                 [](const std::string& word) { return !word.starts_with('-'); });
@@ -47,8 +55,7 @@ void run_before_script() {
   auto script = std::string{restoring} + "\nexec " + number + "<&-\nunset BASH_ENV\n";
   if (const auto* own = std::getenv("BASH_ENV")) {
     ::setenv("CURFEW_BASH_ENV", own, 1);
-    script += "export BASH_ENV=$CURFEW_BASH_ENV; unset CURFEW_BASH_ENV\n"
-              "[ ! -r \"$BASH_ENV\" ] || . \"$BASH_ENV\"\n";
+    script += reading_own_file;
   }
   write_all(ends[1], script);
   ::setenv("BASH_ENV", ("/proc/self/fd/" + number).c_str(), 1);

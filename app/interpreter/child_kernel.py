@@ -36,6 +36,12 @@ done
 """
 
 
+def prepare_child() -> None:
+    die_with_parent()
+    # The kernel ignores it between cells, and bash cannot trap what it has begun by ignoring.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 class ChildKernel(Kernel):
     implementation = "curfew"
     implementation_version = banner = ""
@@ -57,7 +63,7 @@ class ChildKernel(Kernel):
             else ["node", "-e", script, self.language],
             env={**os.environ, **{name: str(pipe) for name, pipe in theirs.items()}},
             pass_fds=[*theirs.values()], stdin=subprocess.DEVNULL, stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE, preexec_fn=die_with_parent)
+            stderr=subprocess.PIPE, preexec_fn=prepare_child)
         for pipe in theirs.values():
             os.close(pipe)
         threading.Thread(target=self.read_child, args=(answers,), daemon=True).start()

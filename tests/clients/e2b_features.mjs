@@ -162,7 +162,7 @@ const scenarios = {
     const bare = await fetch(`${process.env.E2B_SANDBOX_URL}/contexts`,
       { headers: { "E2b-Sandbox-Id": box.sandboxId, "E2b-Sandbox-Port": "49999" } });
     assert.equal(bare.status, 401);
-    await assert.rejects((await Interpreter.create("base")).runCode("1"), /pip install ipykernel/);
+    assert.match((await (await Interpreter.create("base")).runCode("1")).error.value, /pip install ipykernel/);
   },
 };
 

@@ -11,8 +11,8 @@ import pytest
 CALL, DATA, END, CREDIT, RESULT, CANCEL = range(1, 7)
 CALLS = ("hello add_user run kill_commands start list_processes await_exit read_output write_input "
          "send_signal resize read_file write_file list_directory stat_path make_directory "
-         "remove_path move_path pack unpack connect_port halt describe_user watch read_changes"
-         ).split()
+         "remove_path move_path pack unpack connect_port halt describe_user watch read_changes "
+         "hang_up accept_connection").split()
 DIRECTORY, FILE = 0o40755, 0o100644
 PROCESS = "0" * 32
 
@@ -96,8 +96,10 @@ class Guest(socketserver.StreamRequestHandler):
             payload = self.rfile.read(size + 1)[:-1]
             if kind == CALL:
                 calls[channel] = call = Call(self, channel, payload)
-                self.server.calls.append(call.name)
-                threading.Thread(target=self.serve_call, args=[call], daemon=True).start()
+                # Its programs never connect anywhere.
+                if call.name != "accept_connection":
+                    self.server.calls.append(call.name)
+                    threading.Thread(target=self.serve_call, args=[call], daemon=True).start()
             else:
                 calls[channel].hear(kind)
 

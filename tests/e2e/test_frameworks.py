@@ -11,6 +11,9 @@ from other_clients import node
 USE_MIRROR = ("$(echo deb [trusted=yes] http://pkg.example.com/ ./ | "
               "sudo tee /etc/apt/sources.list >/dev/null)")
 
+# The SDK gives a build's error a stack that lacks its message.
+SHOW_CAUSE = 'process.on("uncaughtExceptionMonitor", (error) => console.error(error.message));'
+
 
 def publish(files, *packages):
     run("sh", "-ec", r"""for name; do
@@ -39,8 +42,8 @@ def test_the_guide(code_engine, sites, guide):
     url = f"http://127.0.0.1:{daemon.e2b_port}"
     page = (TESTS.parent / f"docs/{guide}.md").read_text()
     [program] = re.findall(r"```js\n(.*?)```", page, re.DOTALL)
-    printed = node("--input-type=module", "-e", program, E2B_API_URL=url, E2B_SANDBOX_URL=url,
-                   E2B_API_KEY="e2b_0", MASTRA_TELEMETRY_DISABLED="1")
+    printed = node("--input-type=module", "-e", SHOW_CAUSE + program, E2B_API_URL=url,
+                   E2B_SANDBOX_URL=url, E2B_API_KEY="e2b_0", MASTRA_TELEMETRY_DISABLED="1")
     assert printed.split()[-1] == "42"
     assert daemon.call("GET", "/v1/sessions?state=active")["sessions"] == []
     if guide == "mastra":

@@ -114,7 +114,7 @@ def test_an_edit_changes_only_what_it_names(any_box, end):
     before = b"\xef\xbb\xbfone\ntwo \xff\none\n".replace(b"\n", end.encode())
     any_box.file("PUT", "/tmp/a", before)
     any_box.out("chmod 751 /tmp/a")
-    assert "2 " in edit(old_text="one", new_text="1")["detail"]
+    assert "more than once" in edit(old_text="one", new_text="1")["detail"]
     assert edit(old_text="three", new_text="3")["field"] == "old_text"
     assert any_box.file("GET", "/tmp/a").body == before
     assert edit(old_text="one\ntwo", new_text="1\n2") == {"replacements": 1, "line": 1}

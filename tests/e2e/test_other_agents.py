@@ -92,7 +92,8 @@ def test_over_mcp(box, intrude):
 def test_over_e2b(box, intrude):
     port = box.daemon.e2b_port
     for method, action in [("GET", ""), ("DELETE", ""), ("POST", "/connect"), ("POST", "/resume"),
-                           ("POST", "/pause"), ("POST", "/timeout")]:
+                           ("POST", "/pause"), ("POST", "/timeout"), ("POST", "/fork"),
+                           ("POST", "/snapshots"), ("GET", "/metrics"), ("PUT", "/network")]:
         assert intrude(lambda id: request(port, method, f"/sandboxes/{id}{action}", {},
                                           {"X-API-KEY": f"e2b_{OTHER}"})).status == 404
     procedures = re.findall(r'\{"(GET|POST) (/\S+)", (.*)',
