@@ -22,6 +22,17 @@ bool is_outdated(const session_state& session, const state_change& asked) {
                                          : sandbox_phase::suspending);
 }
 
+/// The time that is held runs from the start of a wake. So a sandbox that lives by its deadline
+/// keeps enough of it to wake, and be given a new one.
+std::optional<deadline_moved> hold_for(const v1::suspend_sandbox& request,
+                                       const session_state& session, moment now) {
+  const auto& own = session.deadline;
+  if (request.hold_deadline != true || !own || own->is_held)
+    return std::nullopt;
+  const duration least = std::chrono::minutes{session.terms.sandbox.value().pausing ? 1 : 0};
+  return deadline_moved{now, std::max<duration>(own->at() - now.wall, least), true};
+}
+
 } // namespace
 
 outcome session::decide(const v1::suspend_sandbox& request, const situation& given) {
@@ -39,8 +50,12 @@ outcome session::decide(const v1::suspend_sandbox& request, const situation& giv
                                    errors::try_again_soon));
   if (!must_suspend_for(asked))
     return answer_suspension(request, v1::done{}, given);
-  return {.change = apply(sandbox_changed{.at = given.now.service, .asked = asked}),
-          .awaits_suspension = true};
+  outcome begun{.change = apply(sandbox_changed{.at = given.now.service, .asked = asked}),
+                .awaits_suspension = true};
+  // One that lives by its deadline must not reach it while the engine is at work.
+  if (const auto hold = hold_for(request, state_, given.now); hold && state_.terms.sandbox->pausing)
+    begun.sequel = apply(*hold);
+  return begun;
 }
 
 /// One that is frozen can still be stopped.
@@ -83,8 +98,8 @@ outcome session::answer_suspension(const v1::suspend_sandbox& request, v1::reply
     return {.reply =
                 errors::conflict("a call has woken the sandbox again", errors::try_again_soon)};
   outcome confirmed;
-  if (const auto& own = state_.deadline; request.hold_deadline == true && own && !own->is_held)
-    confirmed.change = apply(deadline_moved{given.now, own->at() - given.now.wall, true});
+  if (const auto hold = hold_for(request, state_, given.now))
+    confirmed.change = apply(*hold);
   confirmed.reply = view_of(state_, given.now, given.connected);
   return confirmed;
 }

@@ -44,6 +44,10 @@ printf '[global]\nbreak-system-packages = true\n' >/etc/pip.conf
 # Or the first commit would fail.
 git config --system user.name user
 git config --system user.email user@localhost
+# Or Jupyter would refuse a preview for its host's name. Nothing else reaches it.
+mkdir -p /etc/jupyter
+echo '{"ServerApp": {"allow_remote_access": true}}' >/etc/jupyter/jupyter_server_config.json
+echo '{"NotebookApp": {"allow_remote_access": true}}' >/etc/jupyter/jupyter_notebook_config.json
 # Or the first chart of every sandbox would wait for the list of fonts.
 [ -z "$more" ] || for name in root user; do
   runuser -u $name -- python3 -c 'import matplotlib.font_manager' </dev/null

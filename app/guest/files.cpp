@@ -55,7 +55,8 @@ public:
         lines_to_skip_{wanted.line.value_or(1) - 1}, left_{wanted.length.value_or(UINT64_MAX)} {}
 
   void advance(channel& caller, poller& events) override {
-    if (!(has_lock_ = has_lock_ || lock_.try_to_read()))
+    has_lock_ = has_lock_ || lock_.try_to_read();
+    if (!has_lock_)
       return events.look_again_soon();
     if (lines_to_skip_ > 0) {
       skip_lines();

@@ -80,6 +80,8 @@ const scenarios = {
     assert.equal(await Template.exists("site"), true);
     await assert.rejects(Template.build(Template().fromTemplate("base").runCmd("echo why >&2; exit 3"), "broken"), /3/);
     await assert.rejects(Template.build(Template().fromImage("other/image"), "foreign"), /templates\.images/);
+    const doubling = Array(40).fill().reduce((so) => so.setEnvs({ A: "$A$A" }), Template().fromTemplate("base").setEnvs({ A: "a" }));
+    await assert.rejects(Template.build(doubling, "broken"), /ENV/);
     assert.equal(await Template.exists("broken"), false);
   },
 
@@ -96,8 +98,9 @@ const scenarios = {
     await Secret.create("key", "hidden-value");
     const headers = { Authorization: `Bearer ${Secret.fill("key")}` };
     await box.updateNetwork({ rules: { "api.example.com": [{ transform: { headers } }] } });
+    await out(box, "curl -fsS http://api.example.com/echo");
     for (const host of ["api", "pkg"])
-      assert.doesNotMatch(await out(box, `curl -fsSk https://${host}.example.com/echo; env`), /hidden-value/);
+      assert.doesNotMatch(await out(box, `curl -fsSk -A '\${secret:key}' https://${host}.example.com/echo; env`), /hidden-value/);
     assert.doesNotMatch(JSON.stringify([await box.getInfo(), await Secret.list().nextItems()]), /hidden-value/);
     assert.deepEqual([await Secret.destroy("key"), await Secret.exists("key")], [true, false]);
 

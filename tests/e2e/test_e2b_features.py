@@ -26,5 +26,5 @@ def test_the_sdk(code_engine, sites, scenario):
         daemon.kill()
         code_engine.clear()
     if scenario == "network":
-        assert sites.keys_seen()[-2:] == [("api.example.com", "Bearer hidden-value"),
-                                          ("pkg.example.com", None)]
+        assert [key for _, key in sites.keys_seen()[-3:]] == [None, "Bearer hidden-value", None]
+        assert sites.requests[-2][1]["User-Agent"] == "${secret:key}"

@@ -63,7 +63,7 @@ std::string head_for_server(const http::request_reader& request, const request_t
                           target.authority, proxy_headers.value_or(""));
   std::vector<std::string> replaced;
   for (const auto& [name, value] : added)
-    if (const auto filled = secrets.fill_in(name, value);
+    if (const auto filled = secrets.fill_in_rule(value);
         filled.find(secret_reference) == std::string::npos)
       head += fmt::format("{}: {}\r\n", replaced.emplace_back(name), filled);
   for (const auto& field : request.fields)

@@ -91,18 +91,25 @@ std::string substitution::fill_in(std::string_view name, std::string value) {
   if (boost::iequals(name, "Authorization") && boost::istarts_with(value, basic)) {
     const auto given = boost::trim_copy(value.substr(basic.size()));
     const auto credentials = from_base64(given).value_or("");
-    if (const auto filled = with_values(credentials); filled != credentials) {
+    if (const auto filled = with_values(credentials, /*is_of_rule=*/false); filled != credentials) {
       const auto sent = to_base64(filled);
       answer.add(sent.substr(0, sent.find('=')), given.substr(0, given.find('=')));
       return std::string{basic} + sent;
     }
   }
-  return with_values(std::move(value));
+  return with_values(std::move(value), /*is_of_rule=*/false);
 }
 
-std::string substitution::with_values(std::string text) {
+std::string substitution::fill_in_rule(std::string value) {
+  return with_values(std::move(value), /*is_of_rule=*/true);
+}
+
+std::string substitution::with_values(std::string text, bool is_of_rule) {
   constexpr std::size_t most_uses = 16;
-  for (const auto& [placeholder, value, hosts] : secrets_)
+  for (const auto& [placeholder, value, hosts] : secrets_) {
+    // A program could guess a reference, and have the value put where the server shows it.
+    if (placeholder.starts_with(secret_reference) != is_of_rule)
+      continue;
     for (auto at = text.find(placeholder); at != std::string::npos;
          at = text.find(placeholder, at + value.size())) {
       if (++uses_ > most_uses)
@@ -110,6 +117,7 @@ std::string substitution::with_values(std::string text) {
                       "a request may have " + std::to_string(most_uses) + " placeholders"};
       text.replace(at, placeholder.size(), value);
     }
+  }
   return text;
 }
 

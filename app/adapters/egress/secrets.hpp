@@ -40,12 +40,14 @@ public:
 
   /// A header's value, with each placeholder turned into its secret. Throws `refusal` for too many.
   std::string fill_in(std::string_view name, std::string value);
+  /// The same for a header that a rule sets, which refers to secrets by their names.
+  std::string fill_in_rule(std::string value);
 
   /// Turns the secrets back, also as they stand in JSON, in a URL or in Basic credentials.
   redactor answer;
 
 private:
-  std::string with_values(std::string text);
+  std::string with_values(std::string text, bool is_of_rule);
 
   std::size_t uses_ = 0;
   std::vector<granted_secret> secrets_;

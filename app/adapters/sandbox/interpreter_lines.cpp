@@ -38,7 +38,7 @@ v1::code_result result_in(const object& line) {
         if (found == nullptr)
           return;
         if constexpr (std::same_as<decltype(field), bool&>)
-          field = *found == true;
+          field = found->is_bool() && found->get_bool();
         else if constexpr (std::same_as<decltype(field), std::optional<std::string>&>)
           field = text_in(line, member.name);
         else

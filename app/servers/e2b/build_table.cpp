@@ -27,7 +27,7 @@ void make_room(auto& all, const tenant_id& tenant, std::int64_t most, const auto
   if (std::ranges::count_if(all, is_its) < most)
     return;
   const auto age = [&](const auto& one) {
-    return is_its(one) && may_go(*one.second) ? one.second->used_at : steady::time_point::max();
+    return is_its(one) && may_go(one.second) ? one.second->used_at : steady::time_point::max();
   };
   const auto oldest = std::ranges::min_element(all, {}, age);
   if (age(*oldest) == steady::time_point::max())
@@ -42,15 +42,17 @@ void build::note(std::string message) {
   if (logged_bytes > max_log_bytes)
     return;
   logged_bytes += sizeof(log_entry) + message.size();
-  log.push_back({std::chrono::floor<v1::milliseconds>(std::chrono::system_clock::now()),
-                 logged_bytes > max_log_bytes ? "the rest of the log is left out" : message});
+  if (logged_bytes > max_log_bytes)
+    message = "the rest of the log is left out";
+  log.push_back(
+      {std::chrono::floor<v1::milliseconds>(std::chrono::system_clock::now()), std::move(message)});
 }
 
 std::string build_table::add(std::shared_ptr<build> next) {
-  const auto may_go = [](const build& one) {
-    return one.stage == build::state::over ||
-           (one.stage == build::state::waiting &&
-            one.used_at + std::chrono::minutes{10} < steady::now());
+  const auto may_go = [](const std::shared_ptr<build>& one) {
+    return one->stage == build::state::over ||
+           (one->stage == build::state::waiting &&
+            one->used_at + std::chrono::minutes{10} < steady::now());
   };
   make_room(builds_, next->tenant, max_builds, may_go, "builds");
   return builds_.emplace(random_uuid(), std::move(next)).first->first;
@@ -81,7 +83,10 @@ uploaded_files& build_table::offer_upload(const tenant_id& tenant, const std::st
                                           const std::string& hash) {
   const std::tuple key{tenant, name, hash};
   if (!files_.contains(key)) {
-    const auto may_go = [](const uploaded_files& one) { return one.archive || one.bytes == 0; };
+    // One that an upload or a build is using takes room, so it must go on counting.
+    const auto may_go = [](const std::shared_ptr<uploaded_files>& one) {
+      return one.use_count() == 1 && one->archive.use_count() <= 1;
+    };
     make_room(files_, tenant, max_uploads, may_go, "uploads");
     files_[key] = std::make_shared<uploaded_files>(tenant, random_uuid());
   }
@@ -102,7 +107,9 @@ void build_table::forget_unused() {
     return one.second->used_at < since && one.second.use_count() == 1;
   };
   std::erase_if(builds_, is_unused);
-  std::erase_if(files_, is_unused);
+  std::erase_if(files_, [&](const auto& one) {
+    return is_unused(one) && one.second->archive.use_count() <= 1;
+  });
 }
 
 } // namespace curfew::e2b

@@ -3,6 +3,7 @@
 #include "app/formats/text/printable.hpp"
 #include "messages/base64.hpp"
 #include "messages/snapshot.hpp"
+#include "messages/validation/field_checks.hpp"
 
 #include <boost/json/serialize.hpp>
 #include <boost/json/value_from.hpp>
@@ -173,18 +174,24 @@ private:
 
   /// A value may name other variables, but runs no command.
   task<> set_variables(const std::vector<std::string>& words) {
+    // More than any environment may hold.
+    constexpr std::size_t longest = std::size_t{16} << 20U;
     static const RE2 reference{R"((?s)(.*?)\$(?:\{(\w+)\}|([A-Za-z_]\w*)))"};
     const v1::get_user asking{session_};
     const auto self = co_await service_.ask(asking);
+    const auto value_of = [&](const std::string& name) -> std::string_view {
+      const auto& known = env_.contains(name) ? env_ : self.image_env;
+      return known.contains(name) ? std::string_view{known.at(name)} : "";
+    };
     for (std::size_t next = 0; next < words.size(); next += 2) {
-      auto known = env_;
-      known.insert(self.image_env.begin(), self.image_env.end());
       std::string value;
       re2::StringPiece rest{words[next + 1]};
       for (std::string before, braced, bare;
-           RE2::Consume(&rest, reference, &before, &braced, &bare);)
-        value += before + known[braced + bare];
+           value.size() <= longest && RE2::Consume(&rest, reference, &before, &braced, &bare);)
+        value.append(before).append(value_of(braced + bare));
       env_[words[next]] = value.append(rest.data(), rest.size());
+      if (const auto complaint = field_checks::check(env_, v1::must_be::environment{}))
+        throw problem_error{errors::invalid_field("ENV", *complaint)};
     }
   }
 
@@ -269,9 +276,12 @@ private:
     for (bool goes_on = true; goes_on;) {
       const auto page = co_await service_.ask(reading);
       for (const auto& chunk : page.chunks)
-        for (const char next : from_base64(chunk.data).value_or(""))
-          if (next == '\n' || (line += next).size() >= longest_line)
+        for (const char next : from_base64(chunk.data).value_or("")) {
+          if (next != '\n')
+            line += next;
+          if (next == '\n' || line.size() >= longest_line)
             end_line();
+        }
       reading.after = page.next;
       goes_on = !page.exited && wait.count() > 0;
     }

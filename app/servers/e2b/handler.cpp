@@ -95,9 +95,10 @@ public:
 
   void serve(http::request incoming, const http::exchange_ptr& exchange) override {
     shared_.builds.forget_unused();
-    if (const auto port = other_port_of(incoming); !port.empty() && !shared_.previews)
+    const auto port = other_port_of(incoming);
+    if (!port.empty() && !shared_.previews)
       return exchange->refuse(not_supported("a sandbox's ports take previews; set preview.listen"));
-    else if (!port.empty())
+    if (!port.empty())
       return preview::serve_visit(shared_.target, shared_.scheme,
                                   fmt::format("{}-{}", port, incoming.header("E2b-Sandbox-Id")),
                                   incoming, exchange);

@@ -38,7 +38,7 @@ std::vector<std::string> rules_in(const fields& given, const std::string& name) 
 }
 
 /// E2B keeps a secret's name in lower case.
-std::string with_own_references(std::string value) {
+std::string with_own_references(const std::string& value) {
   static const RE2 reference{R"((?s)(.*?)\$\{e2b\.secrets\.([^{}]+)\})"};
   std::string result;
   std::string before;

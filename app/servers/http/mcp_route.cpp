@@ -96,7 +96,7 @@ void serve_mcp(const backend& target, const request& incoming, const exchange_pt
                                       std::string{incoming.header("Mcp-Method")},
                                       std::string{incoming.header("Mcp-Name")}}] {
     std::visit(
-        [&](auto next) { self.take(std::move(next)); },
+        [&](auto&& next) { self.take(std::forward<decltype(next)>(next)); },
         mcp::read(message, {self.held.restriction(), *self.target.rules.load(), only_sandbox}));
   };
   if (incoming.body.size() < large_body)

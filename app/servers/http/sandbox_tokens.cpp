@@ -46,7 +46,7 @@ std::optional<credential> holder_of(std::string_view given, sandbox_right right,
   if (tokens->empty() && fits({}))
     return credential{};
   for (const auto& known : *tokens)
-    if (const credential held{{tokens, &known}}; fits(held))
+    if (credential held{{tokens, &known}}; fits(held))
       return held;
   const auto id = key_id::parse(given.substr(0, 2 * sizeof(id_bytes)));
   if (!id || !fits({std::make_shared<token>(token{.key = key_details{*id}})}))
