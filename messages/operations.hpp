@@ -564,9 +564,7 @@ constexpr bool keeps_tenants_apart() {
   constexpr auto& row = spec<Request>;
   if (row.scope == scope::session)
     return row.reaches(server::session) || row.open_to == role::admin;
-  return row.scope == scope::catalog || requires(Request body) {
-    body.tenant;
-  };
+  return row.scope == scope::catalog || requires(Request body) { body.tenant; };
 }
 
 inline const operation& spec_of(const v1::request& request) {
@@ -580,10 +578,9 @@ inline const operation& spec_of(const v1::request& request) {
 
 /// Whether its `wait_ms` ends when its caller goes away.
 template <class Request>
-concept can_end_wait = requires(Request body) {
-  body.wait_ms;
-}
-&&(spec<Request>.on_hangup == hangup::ends_wait || spec<Request>.on_hangup == hangup::disconnects);
+concept can_end_wait =
+    requires(Request body) { body.wait_ms; } && (spec<Request>.on_hangup == hangup::ends_wait ||
+                                                 spec<Request>.on_hangup == hangup::disconnects);
 
 /// Calls `handler` with the request as its own type. This does not compile unless the handler takes
 /// every request whose row leads to `Part`.

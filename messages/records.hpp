@@ -301,11 +301,12 @@ struct signals_recorded {
 /// The changes to what queries rank.
 template <class T>
 concept about_items = std::same_as<T, items_written> || std::same_as<T, item_deleted> ||
-    std::same_as<T, signals_recorded>;
+                      std::same_as<T, signals_recorded>;
 
 /// The changes that are not to a session's state.
 template <class T>
-concept outside_session = std::same_as<T, cleanup_updated> || std::same_as<T, lease_updated> ||
+concept outside_session =
+    std::same_as<T, cleanup_updated> || std::same_as<T, lease_updated> ||
     std::same_as<T, decision_made> || std::same_as<T, decision_cleared> ||
     std::same_as<T, orphan_found> || std::same_as<T, store_identified> ||
     std::same_as<T, counters_raised> || std::same_as<T, warm_planned> ||

@@ -47,10 +47,10 @@ void warn(connection& client, const session_id& id, const session_warned& warnin
 
 awake_session::awake_session(caf::actor_control_block* owner, const session_links& links,
                              session_state state, bool logs_state)
-    : owner_{owner}, links_{links}, as_loaded_{logs_state ? boxed<session_state>{state}
-                                                          : boxed<session_state>{}},
-      session_{std::move(state), links.clock.now()}, announced_{
-                                                         store::deadlines_of(session_.state())} {}
+    : owner_{owner}, links_{links},
+      as_loaded_{logs_state ? boxed<session_state>{state} : boxed<session_state>{}},
+      session_{std::move(state), links.clock.now()},
+      announced_{store::deadlines_of(session_.state())} {}
 
 void awake_session::serve(call_ptr next, const lookup& known) {
   if (!next->may_see(session_.state().terms))

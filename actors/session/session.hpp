@@ -178,8 +178,8 @@ private:
   outcome decide(const v1::fork_session& request, const situation& given);
 
   template <class Request>
-  requires(spec<Request>.in_sandbox != sandbox_work::none) outcome
-      decide(const Request& request, const situation& given) {
+    requires(spec<Request>.in_sandbox != sandbox_work::none)
+  outcome decide(const Request& request, const situation& given) {
     return is_passive_call(request) ? call_passively(given)
                                     : call_sandbox(spec<Request>.in_sandbox, given);
   }

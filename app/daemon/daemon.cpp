@@ -85,13 +85,10 @@ public:
 private:
   single_node(caf::actor_system& system, std::shared_ptr<frontend> front, const config& settings,
               const storage& stored, const std::shared_ptr<store::keyring>& keys)
-      : checkpoint_{stored.checkpoint}, service_{system,
-                                                 std::move(front),
-                                                 settings.service,
-                                                 settings.rules,
-                                                 stored,
-                                                 with_a_key(keys),
-                                                 {}} {}
+      : checkpoint_{stored.checkpoint},
+        service_{
+            system, std::move(front), settings.service, settings.rules, stored, with_a_key(keys),
+            {}} {}
 
   std::shared_ptr<const store::checkpoint> checkpoint_;
   hosted_service service_;

@@ -19,10 +19,8 @@ namespace {
 class describer {
 public:
   explicit describer(bool details)
-      : details_{details}, users_{details ? users() : account_list{}}, groups_{
-                                                                           details
-                                                                               ? groups()
-                                                                               : account_list{}} {}
+      : details_{details}, users_{details ? users() : account_list{}},
+        groups_{details ? groups() : account_list{}} {}
 
   /// If there is nothing, `errno` says why.
   std::optional<file_status> operator()(const std::string& path, std::string name = {}) const {

@@ -50,8 +50,8 @@ bool imitate(const descriptor& old, const std::string& name) {
 } // namespace
 
 draft::draft(const std::string& directory)
-    : name_{unused_name_in(directory)}, file_{::open(directory.c_str(),
-                                                     O_RDWR | O_TMPFILE | O_CLOEXEC, 0666)} {
+    : name_{unused_name_in(directory)},
+      file_{::open(directory.c_str(), O_RDWR | O_TMPFILE | O_CLOEXEC, 0666)} {
   if (file_)
     return;
   file_ = descriptor{::open(name_.c_str(), O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0666)};

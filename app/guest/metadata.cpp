@@ -35,7 +35,7 @@ v1::string_map metadata_at(const std::string& path) {
   v1::string_map found;
   std::size_t bytes = 0;
   for (const auto& name : names_in(bytes_from(
-           [&](char*room, std::size_t size) { return ::llistxattr(path.c_str(), room, size); }))) {
+           [&](char* room, std::size_t size) { return ::llistxattr(path.c_str(), room, size); }))) {
     if (!name.starts_with(metadata_prefix))
       continue;
     auto value = bytes_from([&](char* room, std::size_t size) {

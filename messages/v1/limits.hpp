@@ -11,9 +11,7 @@
 namespace curfew::v1 {
 
 template <class T>
-concept has_limits = requires(const T& x) {
-  x.limits([](const auto&, auto) {});
-};
+concept has_limits = requires(const T& x) { x.limits([](const auto&, auto) {}); };
 
 constexpr std::size_t max_item_id = 2048;
 constexpr std::size_t max_label = 2048;

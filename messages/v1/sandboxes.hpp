@@ -54,9 +54,7 @@ BOOST_DESCRIBE_STRUCT(archive_content, (), (content))
 
 /// A reply that is bytes and not fields.
 template <class Reply>
-concept raw_reply = requires {
-  Reply::media_type;
-};
+concept raw_reply = requires { Reply::media_type; };
 
 struct path_details {
   /// As `chmod` takes them in octal.

@@ -35,7 +35,7 @@ const scenarios = {
     const sleeper = await box.commands.run("sleep 777", { background: true, timeoutMs: 0 });
     await box.files.watchDir("/tmp", () => {});
     assert.deepEqual([await box.pause(), await box.pause(), await box.isRunning()], [true, false, false]);
-    assert((await left()) > 1_000_000);
+    assert.equal(Math.round((await left()) / 86_400_000), 30);
     assert.deepEqual((await listed({ query: { state: ["paused"] } })).flat(), [box.sandboxId]);
     assert.equal((await listed({ query: { state: ["running"] } })).flat().length, 2);
     const again = await Sandbox.connect(box.sandboxId, { timeoutMs: 200_000 });

@@ -41,9 +41,9 @@ v1::milliseconds wait_until(steady::time_point deadline, std::string_view subjec
 
 sandbox_call::sandbox_call(shared_state& all, sdk_client& its_client, const sandbox_access& access,
                            style answers)
-    : shared{all}, client{its_client}, id{access.id}, service{all.target.front,
-                                                              client.raw().executor(), access.held},
-      user{user_of(client)}, answers_{answers} {}
+    : shared{all}, client{its_client}, id{access.id},
+      service{all.target.front, client.raw().executor(), access.held}, user{user_of(client)},
+      answers_{answers} {}
 
 task<fields> sandbox_call::read(std::size_t most) {
   input_ = co_await client.read_body(most);

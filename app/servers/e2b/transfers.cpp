@@ -26,8 +26,8 @@ v1::string_map metadata_of(const sdk_client& client) {
 class file_writer {
 public:
   file_writer(sandbox_call& call, std::string path)
-      : sandbox_{call}, wanted_{call.id, std::move(path),         "", call.user,
-                                {},      metadata_of(call.client)} {}
+      : sandbox_{call},
+        wanted_{call.id, std::move(path), "", call.user, {}, metadata_of(call.client)} {}
 
   task<> write(std::string_view bytes) {
     constexpr std::size_t most_gathered = std::size_t{1} << 20U;

@@ -30,11 +30,8 @@ public:
         session_{wanted.session_id}, header_{header_for_sandbox(incoming.message, from)},
         own_origin_{fmt::format("{}://{}", from.scheme, incoming.header("Host"))},
         is_chunked_{incoming.message.chunked()}, is_head_{incoming.method == "HEAD"},
-        asks_upgrade_{incoming.message.upgrade()}, call_{front,
-                                                         thread_,
-                                                         wanted,
-                                                         std::move(held),
-                                                         {.transfers = true}} {}
+        asks_upgrade_{incoming.message.upgrade()},
+        call_{front, thread_, wanted, std::move(held), {.transfers = true}} {}
 
   task<> serve() {
     try {
