@@ -216,7 +216,8 @@ def test_a_sessions_rules_only_narrow_and_pass_to_its_forks_and_through_a_crash(
     daemon.kill()
     daemon.start()
     for one in box, *fork(box):
-        assert one.session()["sandbox"]["egress"] == {"allow": ["b.example.com"], "deny": []}
+        assert one.session()["sandbox"]["egress"] == {
+            "allow": ["b.example.com"], "deny": [], "exempt": []}
         assert get(one, "http://b.example.com/hello") == "hello\n"
         assert "not allowed by the session's" in get(one, "http://a.example.com/")
     refused = box.call("PUT", "egress", {"allow": ["https://example.com/"]})
