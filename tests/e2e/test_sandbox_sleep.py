@@ -113,6 +113,22 @@ def test_a_kill_in_the_middle_leaves_a_sandbox_that_works(daemon, relay, engine,
     assert (box.out("cat /kept"), box.state()) == ("kept", "running")
 
 
+def test_a_freeze_waits_for_a_guest_that_is_starting(daemon, relay, engine):
+    box, later = Box(daemon, "freeze"), Box(daemon, "freeze")
+    box.spawn("exec sleep 777")
+    daemon.kill()
+    relay.trigger = b"/exec"
+    daemon.start()
+    assert relay.holding.wait(PATIENCE)
+    relay.trigger = None
+    suspending = daemon.connect().send("POST", f"{box.path}/suspend")
+    assert later.call("POST", "suspend").status == 200
+    assert engine.states()[box.container] == "running"
+    relay.release()
+    assert suspending.receive()["sandbox"]["state"] == "suspended"
+    assert box.sleepers() == 1
+
+
 def test_python_suspends_and_moves_a_deadline(connect, one_engine, start):
     daemon = start(settings(one_engine.socket, POLICIES))
     with connect(daemon.url) as client, client.session("a", policy="stop", ttl=600) as session:

@@ -72,6 +72,10 @@ task<container_state> sandbox::carry_out(container_action action, const sandbox_
   if (where.only_if_idle && action != container_action::inspect &&
       action != container_action::snapshot)
     co_await require_idle(*engine);
+  // Docker never gets over a pause that catches a guest's start.
+  while ((action == container_action::freeze || action == container_action::snapshot) &&
+         std::ranges::any_of(slots_, &slot::is_connecting))
+    co_await changed_.wait();
   // These end its counters.
   if (action == container_action::stop || action == container_action::hibernate ||
       (action == container_action::remove && container_.id) ||
