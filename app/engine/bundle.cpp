@@ -92,8 +92,9 @@ array mounts_of(const container& box) {
   for (const auto* name : provided)
     add(fmt::format("/etc/{}", name), "bind", (bundle / name).string(),
         {"bind", "nosuid", "nodev"});
-  // Otherwise it would be the machine's, and stay the same when the sandbox starts again.
-  if (!box.uses_gvisor())
+  // Otherwise it would be the machine's, and stay the same when the sandbox starts again. runc
+  // refuses this mount, and gVisor has an id of its own.
+  if (box.spec.runtime == "crun")
     add(boot_id_file, "bind", (bundle / "boot_id").string(), {"bind", "nosuid", "nodev", "ro"});
   // gVisor would keep an empty one in memory.
   if (const auto kept = bundle / "rootfs/tmp";
