@@ -22,10 +22,10 @@ public:
   [[nodiscard]] std::optional<egress::granted_secret>
   open(const tenant_id& tenant, const egress::secret_binding& binding) const;
 
-  /// Removes those that are due. It comes before any lookup.
   /// One that names no hosts goes to that of the header, if it may be used at all.
   void add_those_in_headers(egress::grant& given, bool may_use_any) const;
 
+  /// Removes those that are due. It comes before any lookup.
   void expire();
   [[nodiscard]] wall_time next_expiry() const;
   /// The tenants whose secrets have changed since the last call.
