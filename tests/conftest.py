@@ -12,6 +12,7 @@ from builtin_engine import Builtin, serving_engine
 from cluster import Cluster, Etcd
 from engine import Docker, Podman, RemoteDocker, Unavailable, running
 from harness import BUILD, CURFEW, Daemon, make_certificate
+from kubernetes_cluster import Kubernetes, running_cluster
 from network_lab import open_lab
 
 pytest.register_assert_rewrite("sandboxes", "other_clients", "mock_engine", "teams", "snapshots",
@@ -35,8 +36,8 @@ def pytest_configure(config):
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if {"engine", "docker", "podman", "remote_docker", "shared_builtin"} & set(
-                item.fixturenames):
+        if {"engine", "docker", "podman", "remote_docker", "shared_builtin",
+                "shared_kubernetes"} & set(item.fixturenames):
             item.add_marker("containers")
 
 
@@ -163,6 +164,17 @@ def make_builtin(shared_builtin):
     with ExitStack() as started:
         yield lambda *flags, **options: started.enter_context(
             serving_engine(Builtin(*flags, **options)))
+
+
+@pytest.fixture(scope="session")
+def shared_kubernetes():
+    yield from engine_or_skip(Kubernetes, running_cluster)
+
+
+@pytest.fixture
+def kubernetes(shared_kubernetes):
+    yield shared_kubernetes
+    shared_kubernetes.clear()
 
 
 @pytest.fixture
