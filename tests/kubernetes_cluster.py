@@ -26,7 +26,8 @@ from network_lab import inside
 
 #: Each with its level of Pod Security.
 NAMESPACES = {"sandboxes": "restricted", "privileged-sandboxes": "baseline"}
-PATH = f"{TESTS.parent}/build/tools/kubernetes/bin:{os.environ['PATH']}:/usr/sbin"
+TOOLS = TESTS.parent / "build/tools/kubernetes/bin"
+PATH = f"{TOOLS}:{os.environ['PATH']}:/usr/sbin"
 NEEDED = *COMMANDS, "kubectl", "helm", "ctr", "runc", "nft", "ip", "/usr/lib/cni/bridge"
 
 
@@ -54,7 +55,8 @@ class Kubernetes:
                 [sys.executable, node / "keeper.py", self.home, node / "prepare.sh", self.home,
                  ADDRESS, str(cpus), str(memory_gib), sys.executable, node / "init.py", self.home,
                  str(listener.fileno()), str(API_PORT)],
-                env={"PATH": PATH, "PYTHONPATH": str(TESTS)}, pass_fds=[listener.fileno()],
+                env={"PATH": PATH, "PYTHONPATH": str(TESTS), "PYTHONDONTWRITEBYTECODE": "1"},
+                pass_fds=[listener.fileno()],
                 stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True, bufsize=0)
         self.url = f"https://127.0.0.1:{self.port}"
 
@@ -68,6 +70,7 @@ class Kubernetes:
         self.tls = ssl.create_default_context(cafile=self.ca)
         for part in "etcd", "kube-apiserver", "containerd":
             self.command(part, COMMANDS[part])
+        self.command("names", [sys.executable, f"{TESTS}/kubernetes_node/names.py", ADDRESS])
         self.make_images()
         self.wait_for("kube-apiserver", self.is_ready)
         for part in "kubelet", "kube-controller-manager", "kube-scheduler", "kube-proxy":

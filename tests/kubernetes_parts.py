@@ -116,6 +116,7 @@ def settings(home: Path, token: str) -> dict[str, Any]:
             "authentication": {"x509": {"clientCAFile": "ca.crt"}},
             "cgroupDriver": "cgroupfs", "cgroupsPerQOS": False, "enforceNodeAllocatable": [],
             "failSwapOn": False, "makeIPTablesUtilChains": False, "resolvConf": "",
+            "clusterDNS": [ADDRESS], "clusterDomain": "cluster.local",
             "oomScoreAdj": 0, "volumePluginDir": "/run/volume-plugins", "maxPods": 110,
             "evictionHard": {"nodefs.available": "0%"}, "imageGCHighThresholdPercent": 100,
             "kubeAPIQPS": 1000, "kubeAPIBurst": 1000, "registryPullQPS": 0},

@@ -20,6 +20,8 @@ from typing import Any
 USER = 65532
 ARCHITECTURE = {"x86_64": "amd64", "aarch64": "arm64"}[platform.machine()]
 CA_BUNDLE = "/etc/ssl/certs/ca-certificates.crt"
+#: For the chart's probe of who leads.
+SHELL = "/bin/sh"
 
 
 class Archive:
@@ -69,10 +71,10 @@ def licences_of(files: list[str]) -> list[Path]:
 
 def system_layer(daemon: Path) -> bytes:
     layer = Archive()
-    libraries = sorted(re.findall(r"(/\S+) \(0x", output_of("ldd", daemon)))
-    for library in libraries:
-        layer.add(library, Path(library).read_bytes(), mode=0o755)
-    for file in Path(CA_BUNDLE), *licences_of(libraries):
+    programs = sorted({SHELL, *re.findall(r"(/\S+) \(0x", output_of("ldd", daemon, SHELL))})
+    for program in programs:
+        layer.add(program, Path(program).read_bytes(), mode=0o755)
+    for file in Path(CA_BUNDLE), *licences_of(programs):
         layer.add(str(file), file.read_bytes())
     layer.add("/usr/lib/ssl/cert.pem", type=tarfile.SYMTYPE, linkname=CA_BUNDLE)
     layer.add("/etc/passwd", f"root:x:0:0::/:\ncurfew:x:{USER}:{USER}::/var/lib/curfew:\n".encode())
