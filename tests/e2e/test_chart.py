@@ -47,6 +47,7 @@ class Sandbox:
         self.path = created.headers["Location"]
         started = release.call("POST", f"{self.path}/processes", {
             "command": ["sh", "-c", "while read line; do echo got $line; done"], "stdin": True})
+        assert started.status == 201, started.body
         self.process = f"{self.path}/processes/{started['id']}"
 
     def run(self, *command):
@@ -156,8 +157,10 @@ def test_the_manuals_values_make_a_sound_configuration(shared_kubernetes, tmp_pa
         (tmp_path / directory).symlink_to(tmp_path)
     for name in "admin.token", "scout.token", "password":
         (tmp_path / name).write_text(name * 4)
+    # These two stand in for what only a pod has.
     (config := tmp_path / "curfew.toml").write_text(
-        files["curfew-1.toml"].replace("/tmp/authorities.crt", "tls.crt"))
+        files["curfew-1.toml"].replace("/tmp/authorities.crt", "tls.crt").replace(
+            "[engines.cluster]", f'[engines.cluster]\nkubeconfig="{shared_kubernetes.kubeconfig}"'))
     checked = curfew("check-config", config)
     assert checked.returncode == 0, checked.stderr
     for expected in "[policies.coder", "admin.token", "scout.token", 'node = "curfew-1"':
@@ -228,7 +231,6 @@ def leaders_pod(release, nodes, but=()):
     return eventually(settled)
 
 
-@soak
 def test_the_service_follows_the_leader_of_three_nodes(three):
     release, etcd = three
     release.install(config=POLICY, etcd=etcd)
