@@ -32,6 +32,7 @@ sources = {
   'fleet': [
     'fleet/engines.cpp', 'fleet/fleet_actor.cpp', 'fleet/orphan_scanner.cpp', 'fleet/placement.cpp',
     'fleet/reconciler.cpp', 'fleet/reconciler_jobs.cpp', 'fleet/reconciler_room.cpp',
+    'fleet/reconciler_pending.cpp',
     'fleet/sandbox_lifecycle.cpp', 'fleet/warm_pool.cpp', 'fleet/create_queue.cpp',
     'fleet/reconciler_snapshots.cpp', 'fleet/snapshot_requests.cpp', 'fleet/snapshot_table.cpp',
     'fleet/reconciler_egress.cpp', 'fleet/secret_table.cpp',

@@ -108,6 +108,12 @@ sources = {
     'adapters/docker/api.cpp', 'adapters/docker/definitions.cpp', 'adapters/docker/engine.cpp',
     'adapters/docker/engine_facts.cpp', 'adapters/docker/images.cpp', 'adapters/sandbox/transport.cpp',
     'adapters/docker/snapshots.cpp', 'adapters/docker/accounting.cpp',
+    'adapters/sandbox/http_exchange.cpp',
+  ],
+  'kubernetes': [
+    'adapters/kubernetes/api.cpp', 'adapters/kubernetes/engine.cpp', 'adapters/kubernetes/exec.cpp',
+    'adapters/kubernetes/informer.cpp', 'adapters/kubernetes/kubeconfig.cpp',
+    'adapters/kubernetes/login.cpp', 'adapters/kubernetes/manifest.cpp', 'adapters/kubernetes/pod.cpp',
   ],
   'adapters': [
     'adapters/hooks/command.cpp', 'adapters/hooks/runner.cpp', 'adapters/hooks/signature.cpp',
@@ -116,7 +122,7 @@ sources = {
   ],
   'config': [
     'config/access.cpp', 'config/address.cpp', 'config/engine_values.cpp',
-    'config/format.cpp', 'config/load.cpp', 'config/sandbox_values.cpp',
+    'config/format.cpp', 'config/kubernetes_values.cpp', 'config/load.cpp', 'config/sandbox_values.cpp',
     'config/setting.cpp', 'config/setting_values.cpp', 'config/warnings.cpp',
     'config/webhook_secret.cpp',
   ],
@@ -132,7 +138,7 @@ uses = [
   actors, boost_json, cpp.find_library('boost_url', has_headers: 'boost/url.hpp'),
   cpp.find_library('csv', has_headers: 'csv.h'), dependency('libarchive'), dependency('libcurl'),
   dependency('openssl'), dependency('re2'), dependency('libsystemd'), dependency('libutf8proc'),
-  dependency('icu-uc'), dependency('tomlplusplus'), dependency('zlib'),
+  dependency('icu-uc'), dependency('tomlplusplus'), dependency('yaml-cpp'), dependency('zlib'),
   declare_dependency(dependencies: tcmalloc,
                      compile_args: tcmalloc.found() ? '-DCURFEW_TCMALLOC' : []),
 ]

@@ -25,6 +25,8 @@ struct engine_url {
   std::filesystem::path socket;
   std::string host;
   std::uint16_t port = 0;
+  /// Without TLS, as `kubectl proxy` is on loopback.
+  bool is_plain = false;
 
   [[nodiscard]] bool empty() const { return socket.empty() && host.empty(); }
 
@@ -36,7 +38,9 @@ struct engine_url {
   [[nodiscard]] std::string text() const {
     if (empty())
       return "";
-    return host.empty() ? "unix://" + socket.lexically_normal().string() : "https://" + authority();
+    if (host.empty())
+      return "unix://" + socket.lexically_normal().string();
+    return (is_plain ? "http://" : "https://") + authority();
   }
 
   bool operator==(const engine_url&) const = default;
@@ -45,7 +49,21 @@ struct engine_url {
 inline const engine_url usual_engine_url{"/var/run/docker.sock"};
 inline const engine_url usual_builtin_url{"/run/curfew/engine.sock"};
 
-enum class engine_type : std::uint8_t { docker, builtin };
+enum class engine_type : std::uint8_t { docker, builtin, kubernetes };
+
+struct kubernetes_settings {
+  /// Without one, the daemon is in a pod and has that pod's service account.
+  std::filesystem::path kubeconfig;
+  /// Empty for the current one.
+  std::string context;
+  std::string namespace_;
+  /// Curfew's own image, from which each pod copies the guest.
+  std::string guest_image;
+  /// A pod that reaches only its own node counts as having no network.
+  bool allow_node_traffic = false;
+
+  bool operator==(const kubernetes_settings&) const = default;
+};
 
 /// How an engine is reached.
 struct engine_settings {
@@ -55,6 +73,8 @@ struct engine_settings {
   /// For how long it, or a guest on it, may be silent when an answer is due.
   duration timeout = std::chrono::seconds{30};
   engine_type type = engine_type::docker;
+  /// The `url` is then the one that its kubeconfig has.
+  kubernetes_settings kubernetes;
 
   bool operator==(const engine_settings&) const = default;
 };
@@ -100,6 +120,9 @@ struct engine_load {
     return {slots - one.slots, millicpus - one.millicpus, memory - one.memory};
   }
 
+  engine_load operator-(const engine_load& other) const {
+    return {slots - other.slots, millicpus - other.millicpus, memory - other.memory};
+  }
   engine_load operator+(const engine_load& other) const {
     return {slots + other.slots, millicpus + other.millicpus, memory + other.memory};
   }
@@ -144,6 +167,8 @@ struct engine_description {
   /// How many containers it starts well at once.
   std::size_t concurrent_starts = 1;
   bool can_freeze = true;
+  /// It stops a container by itself once no session can need that.
+  bool keeps_deadlines = false;
 };
 
 /// Where a container is.

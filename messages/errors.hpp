@@ -139,6 +139,8 @@ constexpr std::string_view is_paused = "paused";
 constexpr std::string_view permission_denied = "permission_denied";
 /// That of a suspension which has not come about.
 constexpr std::string_view is_computing = "computing";
+/// For `no_capacity`: the engine has yet to say whether it has room.
+constexpr std::string_view is_undecided = "undecided";
 
 inline v1::problem paused(std::string detail) {
   auto result = conflict(std::move(detail));

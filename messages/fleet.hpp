@@ -79,8 +79,8 @@ struct observation {
 
 /// What an engine finds by itself.
 enum class sandbox_alert : std::uint8_t {
-  /// Its guest is silent, or has gone.
-  unresponsive,
+  /// Its guest is silent or has gone, or its engine has told of a change.
+  in_doubt,
   over_disk_limit,
 };
 

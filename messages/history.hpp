@@ -58,6 +58,7 @@ constexpr cause_kind daemon_restarted{"daemon_restarted"};
 constexpr cause_kind suspended{"suspended"};
 constexpr cause_kind session_ended{"session_ended"};
 constexpr cause_kind removed{"removed"};
+constexpr cause_kind evicted{"evicted"};
 constexpr cause_kind not_started{"not_started"};
 constexpr cause_kind failed{"failed"};
 constexpr cause_kind unknown{"unknown"};

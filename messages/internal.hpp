@@ -345,7 +345,8 @@ struct sandbox_logged {
   std::optional<snapshot_record> keeps;
 };
 /// Call `done` once the sandbox is neither being created nor being suspended, with any failure.
-struct await_sandbox { session_id session; std::function<void(v1::reply)> done; };
+/// A create that waits for room ends once it `is_unwanted`.
+struct await_sandbox { session_id session; std::function<void(v1::reply)> done; std::function<bool()> is_unwanted; };
 struct run_job { job_ptr job; };
 /// End the connections that previews have to it.
 struct close_port { session_id session; std::uint64_t port = 0; };
@@ -354,7 +355,7 @@ struct abandon_sandboxes {};
 /// These come from the container engine.
 struct job_returned { job_ptr job; sandbox_result result; };
 struct action_finished { session_id session; observation seen; };
-struct alert_raised { session_id session; sandbox_alert alert = sandbox_alert::unresponsive; };
+struct alert_raised { session_id session; sandbox_alert alert = sandbox_alert::in_doubt; };
 struct sandbox_reported { session_id session; sandbox_report report; };
 struct engine_probed { engine_settings access; or_problem<engine_description> answer; };
 struct snapshot_imported { snapshot_id snapshot; v1::reply reply; };

@@ -81,6 +81,32 @@ struct engine_names {
   bool operator==(const engine_names&) const = default;
 };
 
+/// As Kubernetes has it. Those that are empty are left out.
+struct toleration {
+  std::string key;
+  std::string operator_;
+  std::string value;
+  std::string effect;
+
+  bool operator==(const toleration&) const = default;
+};
+BOOST_DESCRIBE_STRUCT(toleration, (), (key, operator_, value, effect))
+
+struct secret_names {
+  std::vector<std::string> names;
+
+  bool operator==(const secret_names&) const = default;
+};
+
+/// Other engines than Kubernetes have no use for these.
+struct pod_options {
+  v1::string_map node_selector;
+  std::vector<toleration> tolerations;
+  secret_names pull_secrets;
+
+  bool operator==(const pod_options&) const = default;
+};
+
 /// What a sandbox is made with. It is logged with its session, and never changes.
 struct sandbox_spec {
   std::string image;
@@ -103,6 +129,7 @@ struct sandbox_spec {
   time_limit keep_for;
   /// What that lets out is not fixed, and follows the policy.
   std::optional<bool> has_gateway;
+  pod_options pod;
 
   [[nodiscard]] sandbox_share share() const {
     return {as_millicpus(cpus.value_or(0)), memory.value_or(byte_size{}).bytes};
@@ -181,6 +208,8 @@ struct sandbox_terms {
   std::optional<pause_rules> pausing;
   std::optional<std::string> preview_host;
   std::optional<bool> code_as_root;
+  /// Its create waits until then, if the engine turns out to have no room.
+  std::optional<wall_time> waits_until;
 };
 
 /// The numbers are stored.

@@ -13,6 +13,8 @@ struct sandbox_record {
   std::optional<std::uint64_t> boot;
   tenant_id tenant;
   std::optional<curfew::suspension> suspension;
+  /// No session needs it after this, so an engine may stop it by itself.
+  wall_time needed_until = wall_time::max();
 };
 
 /// The session must have a sandbox.
@@ -23,7 +25,8 @@ inline sandbox_record sandbox_of(const session_state& session) {
           session.container_id.unboxed(),
           session.sleep ? session.sleep->boot : std::nullopt,
           session.terms.tenant,
-          session.suspension()};
+          session.suspension(),
+          after(session.terms.created.wall, session.terms.limits.max_lifetime)};
 }
 
 } // namespace curfew

@@ -36,8 +36,8 @@ def pytest_configure(config):
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if {"engine", "docker", "podman", "remote_docker", "shared_builtin",
-                "shared_kubernetes"} & set(item.fixturenames):
+        if {"engine", "docker", "podman", "remote_docker", "shared_builtin"} & set(
+                item.fixturenames):
             item.add_marker("containers")
 
 

@@ -115,6 +115,8 @@ def settings(home: Path, token: str) -> dict[str, Any]:
             "tlsCertFile": "server.crt", "tlsPrivateKeyFile": "server.key",
             "authentication": {"x509": {"clientCAFile": "ca.crt"}},
             "cgroupDriver": "cgroupfs", "cgroupsPerQOS": False, "enforceNodeAllocatable": [],
+            # Without a cgroup for each pod, the kubelet's resizing crashes at a forced deletion.
+            "featureGates": {"InPlacePodVerticalScaling": False},
             "failSwapOn": False, "makeIPTablesUtilChains": False, "resolvConf": "",
             "clusterDNS": [ADDRESS], "clusterDomain": "cluster.local",
             "oomScoreAdj": 0, "volumePluginDir": "/run/volume-plugins", "maxPods": 110,

@@ -21,9 +21,12 @@ struct sandbox_address {
   egress::grant_ptr egress;
   /// For a suspension that nobody has asked for. It fails if the sandbox is computing.
   bool only_if_idle = false;
+  /// For a create: it is tried again after `no_capacity`, so it need not wait for a verdict.
+  bool may_wait = false;
 };
 
-/// `create` replaces what an earlier try has left, and `start` is for a container that has stopped.
+/// `create` replaces or completes what an earlier try has left. If it fails with `no_capacity`, an
+/// alert tells when to try again. `start` is for a container that has stopped.
 /// The five after that succeed if there is nothing to do. `freeze` ends the passive jobs, and
 /// `stop` and `hibernate` all. A `snapshot` that exists already is not taken again.
 enum class container_action : std::uint8_t {

@@ -110,6 +110,7 @@ private:
   void take(const msg::engine_probed& probed) {
     if (engines_.take(probed))
       scanner_.scan_often();
+    sandboxes_.drop_unwanted_pending();
     if (!std::holds_alternative<engine_description>(probed.answer))
       return;
     sandboxes_.retry_jobs();
@@ -158,7 +159,8 @@ private:
     if (sandboxes_.any_awaits_room())
       next = std::min(next, now + 20ms);
     const auto wall = links_.clock.now().wall;
-    if (const auto expiry = secrets_.next_expiry(); expiry != wall_time::max())
+    if (const auto expiry = std::min(secrets_.next_expiry(), sandboxes_.conclude_pending());
+        expiry != wall_time::max())
       next = std::min(next, now + (expiry - wall));
     if (next != duration::max())
       alarm_.set(self_, wall + (next - now), wall);
@@ -180,6 +182,8 @@ private:
     const auto* health = engines_.find(name);
     return !links_.life.draining() && health != nullptr && !engines_.is_drained(name) &&
            health->access().url == one.access.url && health->failure() == nullptr &&
+           latest_end(engines_.rules().policy_for(one.policy), links_.clock.now().wall) <=
+               one.needed_until &&
            use.lasting.room_in(engines_.rules().engines.at(name).budget) >= 0;
   }
 

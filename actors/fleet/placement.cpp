@@ -44,22 +44,32 @@ reserve reserve_of(const tenant_id& tenant, sandbox_share size,
 
 } // namespace
 
-void engine_usage::count(sandbox_stage stage, bool has_room, sandbox_share share,
-                         const tenant_id& tenant) {
+void engine_usage::apply(const engine_claim& one, auto change) {
+  const auto stage = one.stage;
+  auto* kind = stage == sandbox_stage::suspended ? &suspended : &running;
+  if (stage == sandbox_stage::ended || stage == sandbox_stage::warm)
+    kind = stage == sandbox_stage::ended ? &leaving : &warm;
+  *kind = change(*kind, 1U);
+  if (!one.has_room)
+    return;
+  const auto load = engine_load{}.with(one.site.share);
+  taken = change(taken, load);
   if (stage == sandbox_stage::ended)
-    ++leaving;
-  else if (stage == sandbox_stage::warm)
-    ++warm;
-  else
-    ++(stage == sandbox_stage::suspended ? suspended : running);
-  if (has_room)
-    taken = taken.with(share);
-  if (has_room && stage != sandbox_stage::ended)
-    lasting = lasting.with(share);
-  if (has_room && stage != sandbox_stage::ended && stage != sandbox_stage::warm) {
-    auto& own = by_tenant[tenant];
-    own = own.with(share);
-  }
+    return;
+  lasting = change(lasting, load);
+  if (stage == sandbox_stage::warm)
+    return;
+  auto& own = by_tenant[one.tenant];
+  if (own = change(own, load); own.slots == 0)
+    by_tenant.erase(one.tenant);
+}
+
+void engine_usage::count(const engine_claim& one) {
+  apply(one, std::plus{});
+}
+
+void engine_usage::discount(const engine_claim& one) {
+  apply(one, std::minus{});
 }
 
 std::uint64_t capacity_for(sandbox_share share, std::span<const engine_offer> offers) {

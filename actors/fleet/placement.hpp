@@ -8,6 +8,14 @@
 
 namespace curfew {
 
+/// What one sandbox counts as.
+struct engine_claim {
+  sandbox_site site;
+  sandbox_stage stage = sandbox_stage::reserved;
+  bool has_room = true;
+  tenant_id tenant;
+};
+
 /// An engine's containers. One counts from before the log or the engine hears of it until its
 /// removal has succeeded, so this is never less than the engine runs.
 struct engine_usage {
@@ -22,7 +30,12 @@ struct engine_usage {
   /// Without the warm ones either.
   std::map<tenant_id, engine_load> by_tenant;
 
-  void count(sandbox_stage stage, bool has_room, sandbox_share share, const tenant_id& tenant);
+  void count(const engine_claim& one);
+  void discount(const engine_claim& one);
+  [[nodiscard]] bool is_empty() const { return running + suspended + warm + leaving == 0; }
+
+private:
+  void apply(const engine_claim& one, auto change);
 };
 
 /// By the engines' names.

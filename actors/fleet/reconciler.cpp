@@ -37,6 +37,7 @@ reconciler::entry& reconciler::add(sandbox_record record, sandbox_stage stage) {
   box.life.note_logged(stage);
   box.record = std::move(record);
   box.grant = grant_for(box);
+  recount(box);
   return box;
 }
 
@@ -53,6 +54,7 @@ void reconciler::end(entry& box) {
   box.life.awaits_log = false;
   box.asked.reset();
   box.grant.reset();
+  recount(box);
   awaiting_room_.erase(box.id());
   links_.engine.abandon(box.id());
   refuse(box, errors::session_ended("the session has ended"));
@@ -111,14 +113,17 @@ void reconciler::take(const msg::await_sandbox& wanted) {
   if (box == nullptr || is_abandoned_)
     return wanted.done(is_abandoned_ ? v1::reply{errors::cut_short()} : v1::done{});
   box->observers.push_back(wanted.done);
+  box->is_unwanted = wanted.is_unwanted;
   tell_observers(*box);
 }
 
 void reconciler::tell_observers(entry& box) {
   if (const auto stage = box.life.logged;
-      stage != sandbox_stage::creating && stage != sandbox_stage::suspending)
-    for (const auto& done : std::exchange(box.observers, {}))
-      done(box.failure ? v1::reply{*box.failure} : v1::done{});
+      stage == sandbox_stage::creating || stage == sandbox_stage::suspending)
+    return;
+  box.is_unwanted = nullptr;
+  for (const auto& done : std::exchange(box.observers, {}))
+    done(box.failure ? v1::reply{*box.failure} : v1::done{});
 }
 
 void reconciler::take(const msg::action_finished& finished) {
@@ -145,6 +150,8 @@ void reconciler::take(const msg::action_finished& finished) {
     box->life.is_removal_due = false;
     box->on_removal(failure ? std::optional{removal_failure{failure->detail}} : std::nullopt);
   }
+  if (!failure && state == container_state::absent && death)
+    box->loss = death;
   if (!failure)
     note_death(*box, death);
   note_boot(*box, boot, cause);
@@ -164,6 +171,12 @@ void reconciler::note_failure(entry& box, container_action action, const v1::pro
                    {{"session_id", box.id().text()}, {"cause", failure.detail}});
   if (action != container_action::create)
     return;
+  if (failure.reason == errors::is_undecided)
+    return keep_pending(box, box.record.terms.waits_until.value());
+  box.tried.insert(box.site().engine);
+  box.life.may_move = other_engine_for(box).has_value();
+  if (failure.code == errors::no_capacity.code)
+    return note_lack_of_room(box);
   logging::write(logging::level::warning, "cannot create a container",
                  {{"session_id", box.id().text()},
                   {"policy", box.record.policy},
@@ -171,8 +184,6 @@ void reconciler::note_failure(entry& box, container_action action, const v1::pro
                   {"cause", failure.detail}});
   if (auto* const health = engines_.find(box.site().engine))
     health->note_failed_start(box.record.policy, failure.detail, links_.clock.uptime());
-  box.tried.insert(box.site().engine);
-  box.life.may_move = other_engine_for(box).has_value();
 }
 
 /// Nothing waits for this record, except the answer to the job that has brought the news.
@@ -204,7 +215,7 @@ void reconciler::note_death(entry& box, const std::optional<death_cause>& death)
 
 void reconciler::take(const msg::alert_raised& raised) {
   if (auto* const box = find(raised.session)) {
-    if (raised.alert == sandbox_alert::unresponsive)
+    if (raised.alert == sandbox_alert::in_doubt)
       box->life.is_doubted = true;
     else
       box->life.must_restart = box->life.logged == sandbox_stage::running;
@@ -228,6 +239,7 @@ std::vector<labelled_container> reconciler::compare(const std::string& engine,
     auto& life = box.life;
     const auto found = states.contains(id) ? states.at(id) : container_state::absent;
     if (box.site().engine != engine || life.acting || life.seen == found ||
+        (life.is_pending && found == container_state::stopped) ||
         (life.logged == sandbox_stage::suspended && life.is_asleep(found)))
       continue;
     life.is_doubted = true;
@@ -247,6 +259,7 @@ void reconciler::take(const msg::removal_owed& scheduled) {
   record.terms.engine = owed.engine.value();
   record.terms.site = owed.site.value_or(sandbox_site{});
   record.container_id = owed.container_id;
+  recount(box);
   if (owed.keeps)
     keep_files(box, *owed.keeps);
 }
@@ -269,7 +282,9 @@ void reconciler::take(const msg::removal_settled& settled) {
   const auto gone = sandboxes_.extract(settled.session);
   if (!gone)
     return;
-  const auto& box = gone.mapped();
+  auto& box = gone.mapped();
+  discount(box);
+  retry_first_pending(box.site().engine);
   if (box.life.is_removal_due)
     box.on_removal(removal_failure{"it has been abandoned"});
   for (const auto& id : {box.taking, box.keeps})
@@ -297,6 +312,7 @@ void reconciler::advance_all() {
 
 void reconciler::advance(entry& box) {
   do {
+    recount(box);
     box.life.is_needed = !box.waiting.empty();
     consider_snapshots(box);
     serve_watches(box);
@@ -337,6 +353,7 @@ or_problem<sandbox_address> reconciler::prepare(entry& box, container_action act
   if (action == container_action::create && terms.spec.is_of_old_format())
     return errors::sandbox_failed("the daemon was upgraded while the container was being started");
   where.is_warm = box.life.logged == sandbox_stage::warm;
+  where.may_wait = terms.waits_until > links_.clock.now().wall;
   where.only_if_idle = box.life.logged == sandbox_stage::suspending && !box.record.suspension;
   return where;
 }
@@ -372,10 +389,12 @@ bool reconciler::take_step(entry& box, fleet_step step) {
     box.life.may_move = false;
     break;
   case fleet_step::log_failed:
-    end_as(end_reason::sandbox_failed, box.failure.value().detail);
+    if (!resume_waiting(box))
+      end_as(end_reason::sandbox_failed, box.failure.value().detail);
     break;
   case fleet_step::log_lost:
-    end_as(end_reason::sandbox_lost, "something other than Curfew removed its container");
+    end_as(end_reason::sandbox_lost,
+           box.loss ? box.loss->detail : "something other than Curfew removed its container");
     break;
   case fleet_step::log_suspended:
     ask(box, sandbox_changed{sandbox_step::suspended, now.service});

@@ -51,11 +51,16 @@ public:
   void advance_those_waiting();
   [[nodiscard]] bool any_awaits_room() const { return !awaiting_room_.empty(); }
 
+  /// Gives the pending creates whose time is up their last try. Returns when the next one is due.
+  wall_time conclude_pending();
+  /// Ends those that nobody waits for any more.
+  void drop_unwanted_pending();
+
   [[nodiscard]] bool contains(const session_id& id) const { return sandboxes_.contains(id); }
   [[nodiscard]] bool is_warm(const session_id& id) const {
     return contains(id) && sandboxes_.at(id).life.logged == sandbox_stage::warm;
   }
-  [[nodiscard]] fleet_usage usage() const;
+  [[nodiscard]] const fleet_usage& usage() const { return usage_; }
   /// Whether sandboxes wait for their turn to start there.
   [[nodiscard]] bool is_backed_up(const std::string& engine) {
     return !turns_[engine].queue.empty();
@@ -89,12 +94,19 @@ private:
     /// The engines that have failed to create it.
     std::set<std::string> tried;
     bool awaits_turn = false;
+    /// Once an engine has had no room for it: until when it may be pending.
+    std::optional<wall_time> gives_up;
+    std::function<bool()> is_unwanted;
+    /// What `usage_` has of it.
+    std::vector<engine_claim> claims;
     std::vector<job_ptr> waiting;
     /// They wait too, but are no reason to wake it.
     std::vector<job_ptr> watches;
     std::list<job_ptr> running;
     /// Why its container has stopped, if it has and should not have.
     std::optional<death_cause> death;
+    /// Why it is gone, if its engine has said.
+    std::optional<death_cause> loss;
     std::vector<std::function<void(v1::reply)>> observers;
     removal_completion on_removal;
     /// Those that wait, the one under way, and the one that its end asks for.
@@ -126,6 +138,14 @@ private:
   bool take_step(entry& box, fleet_step step);
   bool take_turn(entry& box);
   bool take_room(entry& box);
+
+  /// Due after each change to its stage, its room or its site.
+  void recount(entry& box);
+  void discount(entry& box);
+  void keep_pending(entry& box, wall_time until);
+  void note_lack_of_room(entry& box);
+  bool resume_waiting(entry& box);
+  void retry_first_pending(const std::string& engine);
 
   bool has_free_turn(const std::string& engine);
   void pass_turns_on();
@@ -161,7 +181,10 @@ private:
   snapshot_table& snapshots_;
   const secret_table& secrets_;
   std::map<session_id, entry> sandboxes_;
+  fleet_usage usage_;
   std::map<std::string, engine_turns> turns_;
+  /// By the time of their last try. Some may have gone on since.
+  std::set<std::pair<wall_time, session_id>> pending_;
   /// Since when.
   std::map<session_id, duration> awaiting_room_;
   std::vector<job_ptr> to_retry_;

@@ -4,15 +4,22 @@
 
 namespace curfew {
 
-fleet_usage reconciler::usage() const {
-  fleet_usage all;
-  for (const auto& [id, box] : sandboxes_) {
-    all[box.site().engine].count(box.life.logged, box.life.has_room, box.site().share,
-                                 box.record.tenant);
-    if (const auto* moved = box.asked ? std::get_if<sandbox_moved>(&box.asked->change) : nullptr)
-      all[moved->site.engine].count(box.life.logged, true, moved->site.share, box.record.tenant);
+void reconciler::recount(entry& box) {
+  discount(box);
+  box.claims.push_back({box.site(), box.life.logged, box.life.has_room, box.record.tenant});
+  if (const auto* moved = box.asked ? std::get_if<sandbox_moved>(&box.asked->change) : nullptr)
+    box.claims.push_back({moved->site, box.life.logged, true, box.record.tenant});
+  for (const auto& one : box.claims)
+    usage_[one.site.engine].count(one);
+}
+
+void reconciler::discount(entry& box) {
+  for (const auto& one : box.claims) {
+    auto& use = usage_.at(one.site.engine);
+    if (use.discount(one); use.is_empty())
+      usage_.erase(one.site.engine);
   }
-  return all;
+  box.claims.clear();
 }
 
 sandbox_record reconciler::reserve(const std::string& policy, const sandbox_policy& limits,
@@ -48,24 +55,32 @@ std::optional<sandbox_record> reconciler::reserve_warm(const std::string& policy
   auto& box = sandboxes_.at(*id);
   box.life.note_logged(sandbox_stage::reserved);
   box.record.tenant = tenant;
+  // Its engine learns from an inspection for how long the session needs it.
+  box.life.is_doubted = box.life.is_doubted || box.record.needed_until != wall_time::max();
+  recount(box);
   return box.record;
 }
 
 void reconciler::take(const msg::reservation_dropped& dropped) {
-  if (sandboxes_.at(dropped.session).created.container_id)
-    retire(dropped.session);
-  else
-    sandboxes_.erase(dropped.session);
+  auto& box = sandboxes_.at(dropped.session);
+  if (box.created.container_id)
+    return retire(dropped.session);
+  discount(box);
+  sandboxes_.erase(dropped.session);
 }
 
 void reconciler::start_warm(const std::string& policy, const engine_offer& chosen) {
-  const auto& limits = engines_.rules().policy_for(policy).sandbox.value();
-  const auto record = reserve(policy, limits, {}, chosen);
+  const auto& offered = engines_.rules().policy_for(policy);
+  const auto& limits = offered.sandbox.value();
+  auto record = reserve(policy, limits, {}, chosen);
+  // A deadline can only be brought forward, so the pool replaces the container after a day.
+  if (chosen.health->abilities().keeps_deadlines)
+    record.needed_until = latest_end(offered, links_.clock.now().wall + std::chrono::days{1});
   const auto& id = record.session;
   auto& box = add(record, sandbox_stage::warm);
   box.life.awaits_log = true;
   box.asked.emplace().number = ++last_asked_;
-  pool.add({id, policy, limits, chosen.config->access});
+  pool.add({id, policy, limits, chosen.config->access, record.needed_until});
   const pending_cleanup owed{.session = id,
                              .resource = {std::string{sandbox_kind}, container_of(id)},
                              .engine = record.terms.engine,
@@ -107,7 +122,7 @@ bool reconciler::take_room(entry& box) {
     refuse(box, errors::share_taken());
     return true;
   }
-  const engine_offer offer{&engines_.rules().engines.at(name), health, usage()[name]};
+  const engine_offer offer{&engines_.rules().engines.at(name), health, usage_.at(name)};
   box.life.has_room = offer.room_after(share) >= 0;
   const auto since = awaiting_room_.try_emplace(box.id(), now).first;
   if (!box.life.has_room && now - since->second < time_for_room && clear_room(offer, share, now))

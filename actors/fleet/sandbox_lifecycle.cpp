@@ -44,6 +44,8 @@ lifecycle_step sandbox_lifecycle::while_creating() const {
   // Or what the first engine has made of it would count against no budget.
   if (has_failed)
     return seen == container_state::absent ? lifecycle_step{fleet_step::log_moved} : action::remove;
+  if (is_pending && !is_doubted)
+    return fleet_step::wait;
   if (seen != container_state::running)
     return action::create;
   return is_doubted ? lifecycle_step{action::inspect} : fleet_step::log_started;
@@ -103,6 +105,7 @@ void sandbox_lifecycle::note_logged(sandbox_stage stage) {
 
 void sandbox_lifecycle::begin(container_action next) {
   acting = next;
+  is_pending = false;
   is_doubted = is_doubted && next != action::inspect && next != action::create;
 }
 

@@ -50,6 +50,8 @@ struct sandbox_lifecycle {
   bool has_failed = false;
   /// After a create that has failed: another engine could take it.
   bool may_move = false;
+  /// Its engine has no room for it yet, and will tell when that changes.
+  bool is_pending = false;
   /// It is past its disk limit.
   bool must_restart = false;
 

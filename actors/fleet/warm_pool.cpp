@@ -12,6 +12,13 @@ constexpr duration pause_after_taking = 100ms;
 
 } // namespace
 
+wall_time latest_end(const policy& offered, wall_time now) {
+  const auto& lifetime = offered.times.max_lifetime;
+  return now + (lifetime && offered.sets_max_lifetime
+                    ? *lifetime
+                    : std::max<duration>(lifetime.value_or(0s), std::chrono::years{1}));
+}
+
 std::vector<std::string> warm_pool::wanting(const reloadable_settings& rules, duration now) const {
   std::vector<std::string> names;
   for (const auto& [name, wanted] : rules.policies)
@@ -77,6 +84,13 @@ std::optional<std::vector<session_id>> warm_pool::in_the_way_of(sandbox_share sh
       ids.push_back(one->session);
     }
   return fits() ? std::optional{ids} : std::nullopt;
+}
+
+std::optional<session_id> warm_pool::newest_on(const std::string& engine) const {
+  const auto found = std::find_if(all_.rbegin(), all_.rend(), [&](const warm_container& one) {
+    return one.access.name == engine && is_ready_(one.session);
+  });
+  return found != all_.rend() ? std::optional{found->session} : std::nullopt;
 }
 
 void warm_pool::give_way(const std::string& engine, duration now) {

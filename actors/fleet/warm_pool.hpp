@@ -13,7 +13,13 @@ struct warm_container {
   std::string policy;
   sandbox_policy made_with;
   engine_settings access;
+  /// As its record has it.
+  wall_time needed_until = wall_time::max();
 };
+
+/// When the session that takes a warm container now will have ended at the latest. Some sessions
+/// have only the lifetime that an operator has set, and for those without any this is a year.
+wall_time latest_end(const policy& offered, wall_time now);
 
 /// The warm containers of all policies, and when to start more. Times are the host's uptime.
 class warm_pool {
@@ -44,6 +50,8 @@ public:
   /// Those that must go for one more sandbox to fit, or nothing if that would not do.
   [[nodiscard]] std::optional<std::vector<session_id>>
   in_the_way_of(sandbox_share share, const engine_config& engine, engine_load lasting) const;
+
+  [[nodiscard]] std::optional<session_id> newest_on(const std::string& engine) const;
 
   /// Leaves the engine's room to a sandbox that waits for it, for a moment.
   void give_way(const std::string& engine, duration now);

@@ -129,14 +129,15 @@ void admission::complete(const session_id& id) {
 /// A repeat is told of a failure by the session's summary.
 void admission::answer_once_started(const session_id& id, const call_ptr& next, bool is_repeat) {
   const auto go_on = [&router = links_.router, id, next, is_repeat](v1::reply reply) {
-    if (errors::draining.is(reply) || (!is_repeat && errors::sandbox_failed.is(reply)))
+    if (errors::draining.is(reply) ||
+        (!is_repeat && (errors::sandbox_failed.is(reply) || errors::no_capacity.is(reply))))
       next->answer(std::move(reply));
     else if (is_orphaned(next))
       close_orphan(router, id, next);
     else
       answer_through_session(router, id, next, is_repeat, is_repeat && brings_connection(next));
   };
-  owner_->send(links_.fleet, msg::await_sandbox{id, go_on});
+  owner_->send(links_.fleet, msg::await_sandbox{id, go_on, [next] { return is_orphaned(next); }});
 }
 
 v1::session_page admission::list_pending(const v1::list_sessions& request) const {
@@ -305,8 +306,11 @@ void admission::submit(const create_attempt& create, session_terms terms, const 
     room->use();
     for (const auto& reserved : room->sandboxes) {
       terms.id = reserved.session;
-      terms.sandbox =
+      auto sandbox =
           settle_terms(reserved, create, *links_.settings.rules(), links_.keys, links_.random_bits);
+      if (const auto left = create.gives_up - links_.clock.uptime(); left > duration::zero())
+        sandbox.waits_until = links_.clock.now().wall + left;
+      terms.sandbox = std::move(sandbox);
       if (create.fork)
         terms.nonce = nonce_of_fork(request.nonce.value(), creation.records.size());
       add_session(creation, create, terms, known);

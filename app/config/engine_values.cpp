@@ -28,8 +28,13 @@ void setting::read(engine_url& value) const {
 }
 
 void setting::read(engine_config& value) const {
+  auto& [name, url, tls, timeout, type, cluster] = value.access;
+  // The other keys depend on it.
+  if (const auto kind = child("type"))
+    kind->read(type);
   read_keys(value);
-  auto& [name, url, tls, timeout, type] = value.access;
+  if (type == engine_type::kubernetes)
+    complete_cluster(value.access);
   if (type == engine_type::builtin && !child("url") && (url.empty() || url == usual_engine_url))
     url = usual_builtin_url;
   if (name.empty() || name.size() > 64 || !std::ranges::all_of(name, [](unsigned char c) {

@@ -85,6 +85,7 @@ std::string show(byte_size value) {
 
 std::string show(const sandbox_policy& value);
 std::string show(const egress::settings& value);
+std::string show(const std::vector<toleration>& value);
 
 std::string show(const engine_url& value) {
   return quote(value.text());
@@ -147,6 +148,10 @@ std::string show(const capability_set& value) {
   return show(value.names);
 }
 
+std::string show(const secret_names& value) {
+  return show(value.names);
+}
+
 std::string show(const engine_names& value) {
   return show(value.names);
 }
@@ -175,7 +180,8 @@ std::string show(const std::optional<T>& value) {
 std::string show_keys(const auto& value) {
   std::vector<std::string> entries;
   schema::each_key(value, [&](std::string_view key, const auto& entry) {
-    entries.push_back(fmt::format("{} = {}", key, show(entry)));
+    if (const auto shown = show(entry); shown != quote(""))
+      entries.push_back(fmt::format("{} = {}", key, shown));
   });
   return inline_table(entries);
 }
@@ -186,6 +192,12 @@ std::string show(const sandbox_policy& value) {
 
 std::string show(const egress::settings& value) {
   return show_keys(value);
+}
+
+std::string show(const std::vector<toleration>& value) {
+  std::vector<std::string> tables;
+  std::ranges::transform(value, std::back_inserter(tables), show_keys<toleration>);
+  return fmt::format("[{}]", fmt::join(tables, ", "));
 }
 
 void write_table(std::string& out, std::string_view name, const auto& table) {

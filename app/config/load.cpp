@@ -189,21 +189,29 @@ void read_engines(const setting& root, config& result) {
     table.read(add(name));
   for (const auto& [name, table] : tables)
     for (const auto& [other, known] : engines)
-      if (other != name && known.access.url == engines.at(name).access.url)
+      if (other != name && known.access.url == engines.at(name).access.url &&
+          known.access.kubernetes.namespace_ == engines.at(name).access.kubernetes.namespace_)
         table.fail(fmt::format("has the same url as engines.{}", other));
-  const auto in_effect = result.rules.engine_named(std::string{default_engine}).url;
+  const auto usual = result.rules.engine_named(std::string{default_engine});
+  const auto in_effect = usual.type == engine_type::kubernetes ? engine_url{} : usual.url;
   if (given && in_effect.text() != url.value_or(engine_url{}).text())
     given->fail("is the url of engines.default, which says otherwise");
   url = in_effect.empty() ? std::nullopt : std::optional{in_effect};
   for (const auto& [name, table] : root.named_tables("policies")) {
-    const auto& limits = result.rules.policies.at(name).sandbox;
+    auto& limits = result.rules.policies.at(name).sandbox;
     const auto written = table.child("sandbox");
     if (limits && written && engines.empty())
       written->fail("needs an engine, and there is none");
     if (limits && limits->engines && written && written->child("engines"))
       written->require_names("engines", {limits->engines->names}, engines);
-    if (limits)
-      require_limits_for_budgets(written.value_or(table), *limits, result.rules);
+    if (!limits)
+      continue;
+    require_limits_for_budgets(written.value_or(table), *limits, result.rules);
+    std::vector sources{written.value_or(table)};
+    if (const auto base = root.child("policies")->child(default_policy);
+        base && result.rules.policy_for(default_policy).sandbox)
+      sources.push_back(base->child("sandbox").value_or(*base));
+    fit_to_pods(sources, *limits, result.rules);
   }
 }
 

@@ -32,7 +32,7 @@ void setting::read(capability_set& value) const {
 
 void setting::read(v1::string_map& value) const {
   if (!node_.is_table())
-    fail(R"(must be a table of variables, such as { LANG = "C.UTF-8" })");
+    fail(R"(must be a table of names and values, such as { LANG = "C.UTF-8" })");
   for (const auto& [name, entry] : entries())
     value[name] = entry.text("text in quotes");
 }

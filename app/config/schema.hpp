@@ -136,6 +136,13 @@ void each_key(maybe_const<egress::settings> auto& e, auto&& key) {
   key("ca", e.ca);
 }
 
+void each_key(maybe_const<toleration> auto& t, auto&& key) {
+  key("key", t.key);
+  key("operator", t.operator_);
+  key("value", t.value);
+  key("effect", t.effect);
+}
+
 void each_key(maybe_const<sandbox_policy> auto& s, auto&& key) {
   key("image", s.image);
   key("cpus", s.cpus);
@@ -151,6 +158,9 @@ void each_key(maybe_const<sandbox_policy> auto& s, auto&& key) {
   key("disk", s.disk);
   key("runtime", s.runtime);
   key("pull", s.pull);
+  key("pull_secrets", s.pod.pull_secrets);
+  key("node_selector", s.pod.node_selector);
+  key("tolerations", s.pod.tolerations);
   key("max_processes", s.max_processes);
   key("suspend_after", s.sleep.after);
   key("suspend", s.sleep.mode);
@@ -162,10 +172,18 @@ void each_key(maybe_const<sandbox_policy> auto& s, auto&& key) {
 
 void each_key(maybe_const<engine_config> auto& e, auto&& key) {
   key("type", e.access.type);
-  key("url", e.access.url);
-  key("ca", e.access.tls.ca);
-  key("certificate", e.access.tls.certificate);
-  key("key", e.access.tls.key);
+  if (auto& cluster = e.access.kubernetes; e.access.type == engine_type::kubernetes) {
+    key("kubeconfig", cluster.kubeconfig);
+    key("context", cluster.context);
+    key("namespace", cluster.namespace_);
+    key("guest_image", cluster.guest_image);
+    key("allow_node_traffic", cluster.allow_node_traffic);
+  } else {
+    key("url", e.access.url);
+    key("ca", e.access.tls.ca);
+    key("certificate", e.access.tls.certificate);
+    key("key", e.access.tls.key);
+  }
   key("cpus", e.budget.cpus);
   key("memory", e.budget.memory);
   key("max_sandboxes", e.budget.max_sandboxes);
@@ -237,7 +255,7 @@ constexpr auto choices(pull_policy) {
 }
 
 constexpr auto choices(engine_type) {
-  return std::to_array<std::string_view>({"docker", "builtin"});
+  return std::to_array<std::string_view>({"docker", "builtin", "kubernetes"});
 }
 
 constexpr auto choices(suspend_mode) {

@@ -66,6 +66,8 @@ public:
   void read(engine_url& value) const;
   void read(engine_config& value) const;
   void read(engine_names& value) const;
+  void read(secret_names& value) const;
+  void read(std::vector<toleration>& value) const;
   void read(pool_size& value) const;
   void read(capability_set& value) const;
   void read(egress::rule_list& value) const;
@@ -108,6 +110,7 @@ public:
   }
 
 private:
+  void complete_cluster(engine_settings& access) const;
   [[nodiscard]] const toml::table& table() const;
   [[nodiscard]] std::optional<setting> descendant(std::string_view dotted) const;
   [[nodiscard]] bool is_off() const;
@@ -120,5 +123,10 @@ private:
   const toml::node& node_;
   std::string key_;
 };
+
+/// Refuses what the policy's sandbox asks and a Kubernetes among its engines cannot do, and drops
+/// a default that none of them enforces. `tables` are its own, and then the one that it inherits.
+void fit_to_pods(const std::vector<setting>& tables, sandbox_policy& limits,
+                 const reloadable_settings& rules);
 
 } // namespace curfew

@@ -1,6 +1,6 @@
 #include "app/engine/host.hpp"
 
-#include "app/engine/programs.hpp"
+#include "app/engine/system.hpp"
 
 #include <fmt/format.h>
 #include <re2/re2.h>

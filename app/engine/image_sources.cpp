@@ -2,8 +2,8 @@
 
 #include "app/engine/host.hpp"
 #include "app/engine/layers.hpp"
-#include "app/engine/programs.hpp"
 #include "app/engine/stock_image.hpp"
+#include "app/engine/system.hpp"
 #include "app/formats/text/sizes.hpp"
 #include "messages/base64.hpp"
 #include "messages/errors.hpp"

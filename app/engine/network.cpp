@@ -1,6 +1,6 @@
 #include "app/engine/network.hpp"
 
-#include "app/engine/programs.hpp"
+#include "app/engine/system.hpp"
 #include "messages/guest/calls.hpp"
 
 #include <fmt/format.h>

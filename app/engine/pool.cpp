@@ -1,6 +1,6 @@
 #include "app/engine/pool.hpp"
 
-#include "app/engine/programs.hpp"
+#include "app/engine/system.hpp"
 #include "app/formats/text/input_error.hpp"
 #include "app/formats/text/sizes.hpp"
 #include "store/io/file.hpp"

@@ -2,7 +2,7 @@
 
 #include "app/engine/bundle.hpp"
 #include "app/engine/network.hpp"
-#include "app/engine/programs.hpp"
+#include "app/engine/system.hpp"
 #include "messages/linux_capabilities.hpp"
 #include "store/io/json_lookup.hpp"
 

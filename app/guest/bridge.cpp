@@ -57,7 +57,7 @@ descriptor connect_to(const std::string& number) {
   return number == "0" ? std::move(socket) : if_trusted(std::move(socket));
 }
 
-void hand_over_streams(const descriptor& guest) {
+void hand_over_streams(const descriptor& guest, bool is_in_pod) {
   const descriptor_pair own{STDIN_FILENO, STDOUT_FILENO};
   parcel sent;
   auto* header = CMSG_FIRSTHDR(&sent.message);
@@ -65,6 +65,8 @@ void hand_over_streams(const descriptor& guest) {
   std::memcpy(CMSG_DATA(header), own.data(), sizeof own);
   if (::sendmsg(guest.get(), &sent.message, 0) != 1)
     return;
+  // containerd would end the input too, once the standard error is closed.
+  const descriptor errors{is_in_pod ? ::dup(STDERR_FILENO) : -1};
   // Once the guest has hung up, nothing may be left of the host that a snapshot would have to save.
   for (const auto standard : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO})
     ::close(standard);

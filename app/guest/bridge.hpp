@@ -17,7 +17,7 @@ descriptor listen_as(const std::string& number);
 descriptor connect_to(const std::string& number);
 
 /// Returns once the guest has finished with the streams.
-void hand_over_streams(const descriptor& guest);
+void hand_over_streams(const descriptor& guest, bool is_in_pod);
 
 /// None if the bridge is another user's.
 descriptor accept_bridge(const descriptor& listener);

@@ -1,46 +1,16 @@
 #include "app/guest/killing.hpp"
 
-#include "app/guest/system_files.hpp"
-#include "app/posix/descriptor.hpp"
+#include "app/guest/process_table.hpp"
+#include "messages/guest/calls.hpp"
 
-#include <dirent.h>
-#include <fcntl.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include <csignal>
-#include <memory>
 #include <set>
 
 namespace curfew::guest {
 namespace {
-
-struct live_process {
-  pid_t pid = 0;
-  pid_t parent = 0;
-  pid_t session = 0;
-
-  [[nodiscard]] std::string path() const { return "/proc/" + std::to_string(pid); }
-  [[nodiscard]] std::string environment() const { return read_small_file(path() + "/environ"); }
-};
-
-/// Without the sessions of the first process and of this guest.
-std::vector<live_process> live_processes() {
-  std::vector<live_process> found;
-  const std::unique_ptr<DIR, int (*)(DIR*)> proc{::opendir("/proc"), ::closedir};
-  for (const dirent* entry = nullptr; proc && (entry = ::readdir(proc.get())) != nullptr;) {
-    live_process one{static_cast<pid_t>(std::strtol(entry->d_name, nullptr, 10))};
-    const auto stat = one.pid > 1 ? read_small_file(one.path() + "/stat") : "";
-    const auto name_end = stat.rfind(')');
-    char state = 'Z';
-    if (name_end != std::string::npos)
-      // NOLINTNEXTLINE(bugprone-unchecked-string-to-number-conversion): the kernel wrote them
-      std::sscanf(&stat[name_end], ") %c %d %*d %d", &state, &one.parent, &one.session);
-    if (state != 'Z' && one.session > 1 && one.session != ::getsid(0))
-      found.push_back(one);
-  }
-  return found;
-}
 
 /// A command can only have become another user if the guest can too.
 void kill_as_owner(const live_process& victim) {
@@ -69,6 +39,10 @@ void kill_sessions(std::set<pid_t> sessions, const auto& belongs) {
   constexpr useconds_t pause = 1000;
   for (int round = 0; round < most_rounds; ++round, ::usleep(pause)) {
     auto all = live_processes();
+    // The sessions of the first process and of this guest.
+    std::erase_if(all, [own = ::getsid(0)](const auto& one) {
+      return one.session <= 1 || one.session == own;
+    });
     for (const auto& one : all)
       if (!sessions.contains(one.session) && belongs(one))
         sessions.insert(one.session);

@@ -6,6 +6,9 @@
 #include "app/guest/directories.hpp"
 #include "app/guest/egress.hpp"
 #include "app/guest/files.hpp"
+#include "app/guest/memory_guard.hpp"
+#include "app/guest/pod.hpp"
+#include "app/guest/process_table.hpp"
 #include "app/guest/processes.hpp"
 #include "app/guest/relay.hpp"
 #include "app/guest/system_files.hpp"
@@ -14,6 +17,7 @@
 
 #include <malloc.h>
 #include <sys/random.h>
+#include <sys/signalfd.h>
 
 namespace curfew::guest {
 namespace {
@@ -24,9 +28,26 @@ std::uint64_t random_boot() {
   return bits | 1U;
 }
 
+void keep_buffers() {
+  // Or a stream would have the kernel take its buffers away and clear new ones, piece by piece.
+  ::mallopt(M_MMAP_THRESHOLD, 1 << 20);
+  ::mallopt(M_TRIM_THRESHOLD, 1 << 20);
+}
+
 class server {
 public:
-  explicit server(descriptor listener) : listener_{std::move(listener)} {}
+  /// What lasts through a `halt` in a pod.
+  struct pod {
+    descriptor terminations;
+    std::optional<std::string> reachable;
+    std::uint64_t term = 0;
+    memory_guard memory;
+  };
+
+  explicit server(const descriptor& listener, pod* home = nullptr)
+      : listener_{listener}, pod_{home}, term_{home != nullptr ? home->term : 0} {}
+
+  [[nodiscard]] bool is_halted() const { return is_halted_; }
 
   void adopt(streams opened, descriptor bridge) {
     connections_.emplace_back(std::move(opened.in), std::move(opened.out), std::move(bridge),
@@ -53,6 +74,8 @@ public:
       next = goes_on ? std::next(next) : connections_.erase(next);
     }
     give_memory_back();
+    if (pod_ != nullptr)
+      look_after_pod();
     events_.wait();
   }
 
@@ -65,6 +88,14 @@ private:
     }
     if (events_.readable(listener_))
       bridge_ = accept_bridge(listener_);
+  }
+
+  void look_after_pod() {
+    if (signalfd_siginfo sent{}; events_.readable(pod_->terminations) &&
+                                 ::read(pod_->terminations.get(), &sent, sizeof sent) > 0 &&
+                                 sent.ssi_pid == 0)
+      std::_Exit(EXIT_SUCCESS);
+    pod_->memory.advance(events_);
   }
 
   /// A second after the last call began.
@@ -94,6 +125,8 @@ private:
       egress_.listen(*wanted.gateway);
     if (wanted.start && !std::exchange(has_started_, true))
       processes_.launch(*wanted.start);
+    if (pod_ != nullptr)
+      pod_->memory.watch(wanted.limits.memory);
     facts_ = describe_container(wanted.limits);
     return greet(caller);
   }
@@ -103,7 +136,19 @@ private:
     return nullptr;
   }
 
-  static task_ptr begin(const halt&, channel&) { std::_Exit(EXIT_SUCCESS); }
+  task_ptr begin(const halt&, channel&) {
+    if (pod_ == nullptr)
+      std::_Exit(EXIT_SUCCESS);
+    pod_->term = term_;
+    is_halted_ = true;
+    events_.note_progress();
+    return nullptr;
+  }
+
+  static task_ptr begin(const measure_use&, channel& caller) {
+    caller.finish(measure_container());
+    return nullptr;
+  }
 
   /// A name can be deleted or given to another, so a guest goes by its user's numbers.
   task_ptr begin(const add_user& wanted, channel& caller) {
@@ -141,11 +186,15 @@ private:
     facts.directory = default_directory();
     facts.other_users = other_users_;
     facts.boot = boot_;
+    if (pod_ != nullptr)
+      facts.reachable = pod_->reachable;
     caller.finish(facts);
     return nullptr;
   }
 
-  descriptor listener_;
+  const descriptor& listener_;
+  pod* pod_;
+  bool is_halted_ = false;
   /// The latest, until it has sent its streams.
   descriptor bridge_;
   poller events_;
@@ -171,15 +220,27 @@ private:
 
 } // namespace
 
-void serve_daemons(descriptor listener, std::optional<streams> first) {
-  // Or a stream would have the kernel take its buffers away and clear new ones, piece by piece.
-  ::mallopt(M_MMAP_THRESHOLD, 1 << 20);
-  ::mallopt(M_TRIM_THRESHOLD, 1 << 20);
-  server running{std::move(listener)};
+void serve_daemons(const descriptor& listener, std::optional<streams> first) {
+  keep_buffers();
+  server running{listener};
   if (first)
     running.adopt(std::move(*first), {});
   for (;;)
     running.take_turn();
+}
+
+void serve_in_pod(const descriptor& listener, const std::optional<std::string>& reachable) {
+  keep_buffers();
+  sigset_t wanted{};
+  sigemptyset(&wanted);
+  sigaddset(&wanted, SIGTERM);
+  server::pod home{descriptor{::signalfd(-1, &wanted, SFD_NONBLOCK | SFD_CLOEXEC)}, reachable};
+  for (;;) {
+    server running{listener, &home};
+    while (!running.is_halted())
+      running.take_turn();
+    kill_processes();
+  }
 }
 
 } // namespace curfew::guest

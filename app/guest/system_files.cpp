@@ -1,9 +1,6 @@
 #include "app/guest/system_files.hpp"
 
 #include "app/guest/call_error.hpp"
-#include "app/posix/descriptor.hpp"
-
-#include <fcntl.h>
 #include <sys/prctl.h>
 
 namespace curfew::guest {
@@ -54,27 +51,17 @@ std::optional<std::uint64_t> millicpus_allowed() {
   return quota && quota != UINT64_MAX && period > 0U ? *quota * 1000 / period.value() : quota;
 }
 
-/// Its cgroups, if it shows any, are of its own making. The real ones are outside.
-bool is_under_gvisor() {
-  const auto version = read_small_file("/proc/version");
-  return version.find("gvisor") != std::string::npos ||
-         version.find("#1 SMP Sun Jan 10 15:06:54 PST 2016") != std::string::npos;
+std::uint64_t& own_memory_kills() {
+  static std::uint64_t count = 0;
+  return count;
 }
 
 } // namespace
 
-std::string read_small_file(const std::string& path) {
-  constexpr std::size_t most = std::size_t{1} << 20U;
-  const descriptor file{::open(path.c_str(), O_RDONLY | O_NONBLOCK | O_CLOEXEC)};
-  std::string content;
-  std::array<char, 4096> block{};
-  while (file && content.size() < most) {
-    const auto count = ::read(file.get(), block.data(), block.size());
-    if (count <= 0)
-      break;
-    content.append(block.data(), count);
-  }
-  return content;
+bool is_under_gvisor() {
+  const auto version = read_small_file("/proc/version");
+  return version.find("gvisor") != std::string::npos ||
+         version.find("#1 SMP Sun Jan 10 15:06:54 PST 2016") != std::string::npos;
 }
 
 std::string account_list::name_of(std::uint64_t id) const {
@@ -115,11 +102,16 @@ std::optional<ownership> ownership_of(const std::optional<std::string>& name) {
   return owner;
 }
 
+void note_memory_kill() {
+  ++own_memory_kills();
+}
+
 std::uint64_t memory_kills() {
   constexpr std::string_view key = "oom_kill ";
   const auto counts = cgroup_file("memory.events", "memory/memory.oom_control");
   const auto found = counts.find(key);
-  return found == std::string::npos ? 0 : std::strtoull(&counts[found + key.size()], nullptr, 10);
+  return own_memory_kills() +
+         (found == std::string::npos ? 0 : std::strtoull(&counts[found + key.size()], nullptr, 10));
 }
 
 greeting describe_container(const resource_limits& wanted) {

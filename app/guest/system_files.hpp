@@ -2,14 +2,15 @@
 
 #pragma once
 
+#include "app/posix/small_file.hpp"
 #include "messages/guest/calls.hpp"
 
 #include <sys/types.h>
 
 namespace curfew::guest {
 
-/// At most the first MiB, and empty if it cannot be read.
-std::string read_small_file(const std::string& path);
+/// Its cgroups, if it shows any, are of its own making. The real ones are outside.
+bool is_under_gvisor();
 
 /// A line of /etc/passwd or /etc/group.
 struct account {
@@ -38,8 +39,9 @@ struct ownership {
 /// Of a user, and perhaps a group after a colon. Throws `call_error`.
 std::optional<ownership> ownership_of(const std::optional<std::string>& name);
 
-/// How many of the container's processes the kernel has killed for memory.
+/// How many of the container's processes the kernel has killed for memory, or this guest has.
 std::uint64_t memory_kills();
+void note_memory_kill();
 
 /// The guest's user, and what the container may do beyond the `wanted` limits.
 greeting describe_container(const resource_limits& wanted);

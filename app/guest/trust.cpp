@@ -35,8 +35,8 @@ std::string without_own(std::string list) {
   return list;
 }
 
-void trust(const std::string& certificate) {
-  replace_file(std::string{authority_file}, certificate, 0644);
+void trust(const std::string& certificate, const std::string& prefix) {
+  replace_file(prefix + std::string{authority_file}, certificate, 0644);
   std::string system_list;
   // Where the families of Linux keep theirs. The last is made if it is missing.
   for (const std::string_view path : {std::string_view{"/etc/pki/tls/certs/ca-bundle.crt"},
@@ -47,8 +47,8 @@ void trust(const std::string& certificate) {
     if (found.empty() && path != trusted_bundle)
       continue;
     system_list = found.empty() ? system_list : without_own(found);
-    replace_file(std::string{path}, std::string{system_list}.append(own_line).append(certificate),
-                 0644);
+    replace_file(prefix + std::string{path},
+                 std::string{system_list}.append(own_line).append(certificate), 0644);
   }
 }
 
@@ -56,11 +56,12 @@ void trust(const std::string& certificate) {
 
 task_ptr serve(const trust_gateway& wanted, channel& caller) {
   if (wanted.certificate)
-    trust(*wanted.certificate);
+    trust(*wanted.certificate, wanted.prefix.value_or(""));
   std::string kept;
   for (const auto& name : wanted.kept_variables)
     kept += "Defaults env_keep += \"" + name + "\"\n";
-  replace_file("/etc/sudoers.d/curfew", kept, 0440);
+  if (!wanted.prefix)
+    replace_file("/etc/sudoers.d/curfew", kept, 0440);
   caller.finish();
   return nullptr;
 }

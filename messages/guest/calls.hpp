@@ -19,6 +19,13 @@ constexpr std::string_view mark_variable = "CURFEW_EXEC_ID";
 /// The engine sets this for a bridge into a copy of a sandbox, which gives the copy that name.
 constexpr std::string_view host_name_variable = "CURFEW_HOST_NAME";
 
+/// Where a pod has the guest.
+constexpr std::string_view pod_program = "/.curfew/guest";
+
+/// For a pod: addresses that it must not be able to reach, each followed by a port, with blanks
+/// between all of them.
+constexpr std::string_view probe_variable = "CURFEW_PROBE";
+
 /// On the container's loopback, if it has a gateway.
 constexpr std::uint16_t gateway_port = 7408;
 /// The gateway's authority alone, and among all that the system trusts.
@@ -86,10 +93,12 @@ struct greeting {
   std::optional<std::string> directory;
   /// In the answer to `add_user`: the guest's own uid, or one of `other_users`.
   std::optional<std::string> added_user;
+  /// One of the `probe_variable` that it could reach before it began to serve.
+  std::optional<std::string> reachable;
 };
 BOOST_DESCRIBE_STRUCT(greeting, (),
                       (uid, user_name, other_users, capabilities, retired, unenforced, boot,
-                       directory, added_user))
+                       directory, added_user, reachable))
 
 enum class stream : std::uint8_t { out, error, terminal, out_tail, error_tail };
 
@@ -371,7 +380,8 @@ BOOST_DESCRIBE_STRUCT(connect_port, (), (port))
 struct connect_interpreter {};
 BOOST_DESCRIBE_STRUCT(connect_interpreter, (), ())
 
-/// Ends the guest, and with the first process the container. It gets no answer.
+/// Ends the guest, and with the first process the container. A pod would lose its files then, so
+/// there it kills all other processes, and takes a new `boot`. It gets no answer.
 struct halt {};
 BOOST_DESCRIBE_STRUCT(halt, (), ())
 
@@ -411,8 +421,22 @@ struct trust_gateway {
   /// As PEM.
   std::optional<std::string> certificate;
   std::vector<std::string> kept_variables;
+  /// For a sandbox without root: only the `authority_file` and the `trusted_bundle` are written,
+  /// below this directory.
+  std::optional<std::string> prefix;
 };
-BOOST_DESCRIBE_STRUCT(trust_gateway, (), (certificate, kept_variables))
+BOOST_DESCRIBE_STRUCT(trust_gateway, (), (certificate, kept_variables, prefix))
+
+/// Of the container, since its start.
+struct counters {
+  std::uint64_t cpu_microseconds = 0;
+  std::uint64_t memory = 0;
+};
+BOOST_DESCRIBE_STRUCT(counters, (), (cpu_microseconds, memory))
+
+/// For an engine that does not tell. Answer: `counters`.
+struct measure_use {};
+BOOST_DESCRIBE_STRUCT(measure_use, (), ())
 
 /// The first alternative stands for a call of a later release.
 using call =
@@ -420,7 +444,7 @@ using call =
                  await_exit, read_output, write_input, send_signal, resize, read_file, write_file,
                  list_directory, stat_path, make_directory, remove_path, move_path, pack, unpack,
                  connect_port, halt, describe_user, watch, read_changes, hang_up, accept_connection,
-                 trust_gateway, join, connect_interpreter, edit_file>;
+                 trust_gateway, join, connect_interpreter, edit_file, measure_use>;
 
 /// Throws `violation`.
 template <class Message>

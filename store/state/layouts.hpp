@@ -175,6 +175,10 @@ struct layout<sandbox_terms> {
     field(26, x.pausing);
     field(27, x.preview_host);
     field(28, x.code_as_root);
+    field(29, x.spec.pod.node_selector);
+    field(30, x.spec.pod.tolerations);
+    field(31, x.spec.pod.pull_secrets.names);
+    field(32, x.waits_until);
   }
 };
 

@@ -6,6 +6,7 @@ import resource
 import tempfile
 from pathlib import Path
 
+import bare_pods
 import builtin
 import capacity
 import cells
@@ -36,7 +37,7 @@ BENCHMARKS = {
     "cluster": replication.measure, "cliffs": cliffs.measure, "sandboxes": containers.measure,
     "density": containers.measure_density, "builtin": builtin.measure, "tenants": tenants.measure,
     "snapshots": copies.measure, "egress": egress.measure, "history": histories.measure,
-    "code": cells.measure,
+    "code": cells.measure, "kubernetes": bare_pods.measure,
 }
 
 

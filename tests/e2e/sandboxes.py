@@ -66,7 +66,9 @@ class Box:
             self.learn_host_name()
         for process in Path("/proc").glob("[0-9]*"):
             with suppress(OSError):
-                if (re.search(r"NSpid:.*\t\d+\t1\n", (process / "status").read_text())
+                # A pod has another first process, which only sleeps.
+                status = (process / "status").read_text()
+                if (re.search(r"NSpid:.*\t\d+\t1\n", status) and "Name:\tsleep" not in status
                         and subprocess.getoutput(f"nsenter --uts={process}/ns/uts uname -n")
                         == self.host_name):
                     return process / name

@@ -3,7 +3,6 @@
 import base64
 import itertools
 import json
-import os
 import re
 import ssl
 from contextlib import contextmanager
@@ -14,10 +13,10 @@ from chart import CHART, Release
 from engine import IMAGE
 from harness import TESTS, curfew, eventually, make_certificate
 from kubernetes_parts import ADDRESS
+from pods import soak
 
 POLICY = f'policies.default.sandbox.image = "{IMAGE}"\n'
 numbers = itertools.count()
-soak = pytest.mark.skipif(not os.environ.get("CURFEW_SOAK"), reason="./dev soak kubernetes runs it")
 
 
 @contextmanager

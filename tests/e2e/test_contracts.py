@@ -12,11 +12,20 @@ def test_etcd(make_cluster, subject):
              CURFEW_ETCD=make_cluster().etcd.urls[0])
 
 
-def test_engine(engine):
-    run_case("simulation", "an engine's contract", CURFEW_ENGINE=str(engine.socket),
-             CURFEW_ENGINE_TYPE="docker", CURFEW_IMAGE=IMAGE)
+def check_engine(home, keys):
+    (config := home / "curfew.toml").write_text(f"""engines.only = {{ {keys} }}
+        policies.default.sandbox.image = "{IMAGE}" """)
+    run_case("simulation", "an engine's contract", CURFEW_CONFIG=str(config))
 
 
-def test_builtin_engine(builtin):
-    run_case("simulation", "an engine's contract", CURFEW_ENGINE=str(builtin.socket),
-             CURFEW_ENGINE_TYPE="builtin", CURFEW_IMAGE=IMAGE)
+def test_engine(engine, tmp_path):
+    check_engine(tmp_path, f'url = "unix://{engine.socket}"')
+
+
+def test_builtin_engine(builtin, tmp_path):
+    check_engine(tmp_path, f'type = "builtin", url = "unix://{builtin.socket}"')
+
+
+def test_kubernetes(kubernetes, tmp_path):
+    check_engine(tmp_path, f'type = "kubernetes", kubeconfig = "{kubernetes.kubeconfig}", '
+                 'namespace = "sandboxes"')

@@ -13,6 +13,7 @@ import pytest
 
 from engine import IMAGE
 from harness import BUILD, CURFEW, PATIENCE, TESTS, curfew, run
+from pods import kubeconfig
 
 ROOT = TESTS.parent
 PAGES = sorted(ROOT.glob("docs/*.md"))
@@ -60,6 +61,7 @@ def test_settings(tmp_path, certificate, text):
     (tmp_path / "webhook.secret").write_text("whsec_" + "A" * 44)
     for name, source in zip(("server.pem", "server.key", "peers.pem"), certificate * 2):
         shutil.copy(source, tmp_path / name)
+    (tmp_path / "kubeconfig").write_text(kubeconfig("https://cluster.example.com", {}))
     (tmp_path / "snippet.toml").write_text(text)
     result = curfew("check-config", tmp_path / "snippet.toml")
     assert result.returncode == 0, result.stderr

@@ -1,5 +1,6 @@
 // libFuzzer's entry. CURFEW_FUZZ names the target, and the last argument is its corpus directory.
 
+#include "app/adapters/sandbox/guest_program.hpp"
 #include "tests/fuzz/targets.hpp"
 
 #include <cstdint>
@@ -15,6 +16,11 @@ const curfew::fuzz::target& chosen() {
 }
 
 } // namespace
+
+/// The daemon's own comes from a step of the build that the fuzzer goes without.
+std::string_view curfew::sandboxes::interpreter_program() {
+  return "";
+}
 
 // NOLINTBEGIN(readability-identifier-naming): libFuzzer's names
 

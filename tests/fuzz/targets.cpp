@@ -1,5 +1,6 @@
 #include "tests/fuzz/targets.hpp"
 
+#include "app/adapters/kubernetes/websocket.hpp"
 #include "app/cli/import/columns.hpp"
 #include "app/cli/import/formats.hpp"
 #include "app/cli/script/syntax.hpp"
@@ -214,6 +215,17 @@ std::string on_the_wire(Request request) {
   return tagged_as<Request>(v1::to_wire(&request));
 }
 
+void websocket(std::string_view input) {
+  kubernetes::channel_reader reader;
+  std::string unread;
+  try {
+    reader.take(unread.append(input.substr(0, input.size() / 2)));
+    reader.take(unread.append(input.substr(input.size() / 2)));
+  } catch (const std::runtime_error&) {
+    // As its interface says.
+  }
+}
+
 } // namespace
 
 const std::map<std::string, target>& targets() {
@@ -265,6 +277,7 @@ const std::map<std::string, target>& targets() {
          "filename=\"a%22\\\\\"\r\n\r\none\r\n"
          "--b\r\n\r\ntwo\r\n--b--\r\n"}}},
       {"egress", egress_target()},
+      {"websocket", {websocket, {"\x02\x02\1a\x89\x01p\x80\x01"s + "b\x82\x7e\0\2\3{\x88\0"s}}},
       {"envelopes",
        {envelopes,
         {http::envelope(

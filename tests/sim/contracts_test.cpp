@@ -1,8 +1,9 @@
 // What the simulations assume of etcd and of an engine. These run against the models, or against
-// the real thing at CURFEW_ETCD, and at CURFEW_ENGINE, of the type CURFEW_ENGINE_TYPE, with the
-// image CURFEW_IMAGE.
+// the real thing at CURFEW_ETCD, and at the one engine of the configuration CURFEW_CONFIG, with its
+// default policy.
 
 #include "app/adapters/sandbox/hub.hpp"
+#include "app/config/config.hpp"
 #include "app/daemon/cluster/connect.hpp"
 #include "app/daemon/node/backends.hpp"
 #include "messages/errors.hpp"
@@ -45,12 +46,10 @@ struct etcd_under_test {
 class engine_under_test {
 public:
   engine_under_test() {
-    if (const auto* socket = std::getenv("CURFEW_ENGINE")) {
-      where.engine.url.socket = socket;
-      if (std::getenv("CURFEW_ENGINE_TYPE") == std::string_view{"builtin"})
-        where.engine.type = engine_type::builtin;
-      where.sandbox.terms.spec = sandbox_policy{}.spec();
-      where.sandbox.terms.spec.image = std::getenv("CURFEW_IMAGE");
+    if (const auto* file = std::getenv("CURFEW_CONFIG")) {
+      const auto rules = load_config({read_config_source(file)}).rules;
+      where.engine = rules.engines.begin()->second.access;
+      where.sandbox.terms.spec = rules.policy_for(default_policy).sandbox.value().spec();
       where.sandbox.terms.site.share = where.sandbox.terms.spec.share();
       real_ = sandboxes::start_hub(make_backend, [] { return true; });
     }
@@ -156,16 +155,16 @@ TEST_CASE_FIXTURE(engine_under_test, "an engine's contract") {
   CHECK((listed.id == made.container_id && listed.is_warm));
   CHECK(listed.engine == where.sandbox.terms.engine);
   CHECK((listed.name == container_of(session) && listed.session == session.text()));
-  CHECK(std::holds_alternative<v1::done>(perform(guest::write_file{"/a"}, "kept").reply));
+  CHECK(std::holds_alternative<v1::done>(perform(guest::write_file{"/tmp/a"}, "kept").reply));
   CHECK(errors::not_found.is(perform(guest::read_file{"/b"}).reply));
   for (const bool stops : {false, true}) {
     const auto asleep = stops ? container_state::stopped : container_state::frozen;
     CHECK(act(stops ? stop : freeze).state == asleep);
     CHECK(act(stops ? stop : freeze).state == asleep);
     CHECK((list().at(0).state == asleep && act(inspect).state == asleep));
-    CHECK((!stops || perform(guest::read_file{"/a"}).is_unsent));
+    CHECK((!stops || perform(guest::read_file{"/tmp/a"}).is_unsent));
     CHECK(act(stops ? start : thaw).state == container_state::running);
-    const auto read = perform(guest::read_file{"/a"});
+    const auto read = perform(guest::read_file{"/tmp/a"});
     CHECK(std::get<v1::file_content>(read.reply).content == "kept");
     CHECK((read.boot != made.boot) == stops);
     CHECK((act(thaw).state == container_state::running &&
@@ -174,7 +173,7 @@ TEST_CASE_FIXTURE(engine_under_test, "an engine's contract") {
   act(freeze);
   for (const auto action : {remove, remove, inspect, start, thaw, freeze, stop})
     CHECK(act(action).state == container_state::absent);
-  CHECK((list().empty() && perform(guest::read_file{"/a"}).is_unsent));
+  CHECK((list().empty() && perform(guest::read_file{"/tmp/a"}).is_unsent));
 }
 
 } // namespace curfew::sim

@@ -76,6 +76,13 @@ void engine_model::restart(host& engine) {
     box.state = container_state::stopped;
 }
 
+void engine_model::make_room(host& engine) const {
+  engine.is_full = false;
+  for (const auto& session : std::exchange(engine.pending, {}))
+    if (tell_.on_alert)
+      tell_.on_alert(session, sandbox_alert::in_doubt);
+}
+
 void engine_model::prune(host& engine) {
   std::erase_if(engine.containers, [this](const auto& one) {
     const bool goes = one.second.state == container_state::stopped;
@@ -86,6 +93,7 @@ void engine_model::prune(host& engine) {
 }
 
 void engine_model::forget_daemon() {
+  tell_ = {};
   for (auto& sent : std::exchange(requests_, {}))
     if ((sent.action_on || sent.job_in) && !sent.ready)
       give_up(sent);
@@ -130,6 +138,13 @@ observation engine_model::carry_out(container_action action, const sandbox_addre
     if (!engine.has_image) {
       failed.insert(session);
       return {errors::sandbox_failed("no such image")};
+    }
+    if (engine.is_full) {
+      engine.pending.insert(session);
+      auto refusal = errors::no_capacity(is_full, errors::try_again_soon);
+      if (where.may_wait && dice_.one_in(2))
+        refusal.reason = errors::is_undecided;
+      return {refusal};
     }
     expect(!all[session].is_used, "a create replaces no container that has been used");
     run(engine, all[session] = {.id = std::to_string(++names_), .is_warm = where.is_warm});

@@ -22,6 +22,9 @@ public:
     flaky,
   };
 
+  /// What a full engine says.
+  static constexpr auto is_full = "no node has room";
+
   struct container {
     std::string id;
     container_state state = container_state::stopped;
@@ -36,6 +39,9 @@ public:
     /// Having more containers than this running or frozen is a violation.
     std::size_t budget = SIZE_MAX;
     bool has_image = true;
+    /// Whatever the budget says, as a cluster can be.
+    bool is_full = false;
+    std::set<session_id> pending;
     std::map<session_id, container> containers;
     std::map<snapshot_id, v1::string_map> snapshots;
   };
@@ -46,12 +52,14 @@ public:
   bool step();
   /// Its containers stop.
   static void restart(host& engine);
+  /// It tells of those that it has had no room for.
+  void make_room(host& engine) const;
   /// An operator removes those that have stopped.
   void prune(host& engine);
   /// The daemon is gone. What it had sent may take effect, now or after its successor has begun.
   void forget_daemon();
 
-  void begin_term(store_id, std::uint64_t, listener) override {}
+  void begin_term(store_id, std::uint64_t, listener tell) override { tell_ = std::move(tell); }
   void describe(const engine_settings& engine,
                 completion<or_problem<engine_description>> done) override;
   void list_containers(const engine_settings& engine,
@@ -103,6 +111,7 @@ private:
   void run(const host& engine, container& box);
 
   dice dice_;
+  listener tell_;
   std::list<request> requests_;
   std::uint64_t names_ = 0;
 };

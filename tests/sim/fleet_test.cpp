@@ -80,7 +80,7 @@ private:
   void forget_callers() override { tenants_.forget_waiters(); }
 
   void do_own_harm(engine_model::host& engine, const char* name) override {
-    const auto choice = dice_.below(12);
+    const auto choice = dice_.below(15);
     if (choice < 2)
       stage_.configure(fleet_settings(seed_, dice_.below(3), 100 + dice_.below(2)));
     else if (choice < 5)
@@ -89,6 +89,8 @@ private:
       engines_->prune(engine);
     else if (choice < 8)
       engine.has_image = !engine.has_image || dice_.one_in(2);
+    else if (choice < 11)
+      engine.is_full ? engines_->make_room(engine) : void(engine.is_full = dice_.one_in(2));
     else
       tenants_.hang_up(dice_);
   }
@@ -108,6 +110,8 @@ private:
 
   /// Nobody asks about the sessions meanwhile, since that would end those that are overdue.
   void wind_down() override {
+    for (auto& [name, engine] : engines_->hosts)
+      engines_->make_room(engine);
     put_off_deadlines_of_the_lost();
     for (const auto* name : engine_names)
       ask(v1::undrain_engine{name});
@@ -148,7 +152,13 @@ private:
     }
     for (const auto& [id, ending] : endings) {
       const auto session = session_id::parse(id).value();
-      require(ending.reason != "sandbox_failed" || engines_->failed.contains(session),
+      require(ending.note != engine_model::is_full ||
+                  !tenant_model::would_wait_on(ask(v1::get_session{id})),
+              "a create stays pending for as long as it may wait", id);
+      const bool has_waited_in_vain =
+          ending.note == engine_model::is_full || ending.note == errors::hung_up().detail;
+      require(ending.reason != "sandbox_failed" || has_waited_in_vain ||
+                  engines_->failed.contains(session),
               "a create that no engine has failed is finished, also after a crash", id);
       require(ending.reason != "sandbox_lost" || engines_->pruned.contains(session),
               "only a sandbox that somebody has removed is lost", id);

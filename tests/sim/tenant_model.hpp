@@ -1,7 +1,7 @@
 #pragma once
 
 #include "actors/runtime/caller.hpp"
-#include "tests/sim/seeds.hpp"
+#include "tests/sim/engine_model.hpp"
 
 #include <map>
 
@@ -55,9 +55,15 @@ public:
       return;
     if (const auto* made = std::get_if<v1::created_session>(&reply))
       patient_[made->session.id] = *create;
-    else if (const auto& code = std::get<v1::problem>(reply).code; has_stayed)
-      require(code != "no_capacity" && code != "quota_exceeded",
-              "a create that would wait on is not refused", code);
+    // A session that is pending on a full engine can reach its deadline.
+    else if (const auto& refusal = std::get<v1::problem>(reply);
+             has_stayed && refusal.detail != engine_model::is_full)
+      require(refusal.code != "no_capacity" && refusal.code != "quota_exceeded",
+              "a create that would wait on is not refused", refusal.code);
+  }
+
+  static bool would_wait_on(const v1::session& made) {
+    return made.metadata.at("wait") == std::to_string(patience.count());
   }
 
   /// For each event, in the log's order.
@@ -87,7 +93,8 @@ private:
                               v1::milliseconds ttl, v1::milliseconds wait) {
     return {.agent_id = "a",
             .policy = policy,
-            .metadata = {{"number", std::to_string(++creates_)}},
+            .metadata = {{"number", std::to_string(++creates_)},
+                         {"wait", std::to_string(wait.count())}},
             .ttl_ms = ttl,
             .tenant = tenant,
             .wait_ms = wait};

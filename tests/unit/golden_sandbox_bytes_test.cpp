@@ -169,6 +169,18 @@ TEST_CASE("messages about code, edits and pauses keep their bytes") {
   pinned("guest::calls::code", calls);
 }
 
+TEST_CASE("what pods have added keeps its bytes") {
+  session_state pending;
+  pending.terms.sandbox =
+      sandbox_terms{.spec = {.pod = {{{"k", "v"}}, {{"k", "o", "v", "e"}}, {{"s"}}}},
+                    .waits_until = wall_time{1us}};
+  pinned("checkpoint::session::pod", store::encode(pending));
+  pinned("guest::calls::pod", tagged::encode(guest::call{guest::measure_use{}}) +
+                                  tagged::encode(guest::call{guest::trust_gateway{.prefix = "p"}}) +
+                                  tagged::encode(guest::counters{1, 2}) +
+                                  tagged::encode(guest::greeting{.reachable = "r"}));
+}
+
 namespace curfew::guest {
 
 TEST_CASE("the guest's protocol keeps its bytes") {

@@ -10,6 +10,7 @@
 #include <fmt/format.h>
 #include <re2/re2.h>
 
+#include <fstream>
 #include <sstream>
 
 namespace curfew::docker {

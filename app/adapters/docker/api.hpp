@@ -1,47 +1,18 @@
 #pragma once
 
-#include "app/adapters/sandbox/engine_connection.hpp"
-#include "store/io/json_lookup.hpp"
+#include "app/adapters/sandbox/http_exchange.hpp"
 
 namespace curfew::docker {
 
 using sandboxes::failure;
+using sandboxes::request;
+using sandboxes::response;
 using sandboxes::route;
 
-struct response {
-  int status = 0;
-  std::string body;
-  /// The header of that name, in the answer to a ping.
-  std::string api_version;
+/// As `require_success`, where the status is sent first and a failure comes as a line of progress.
+void require_progress(const response& answer, std::string_view action);
 
-  [[nodiscard]] bool succeeded() const { return status / 100 == 2; }
-
-  /// Throws `failure` with the engine's own message, unless the status is 2xx.
-  const response& require_success(std::string_view action) const;
-
-  /// The same where the status is sent first, and a failure comes as a line of the progress.
-  void require_progress(std::string_view action) const;
-  /// Throws `failure` if the body is not JSON.
-  [[nodiscard]] boost::json::value json() const;
-};
-
-struct request {
-  std::string_view method;
-  /// Without the version, unless it starts with one.
-  std::string path;
-  /// Must outlast the call.
-  std::string_view body;
-  std::string_view content_type = "application/json";
-  /// In place of the settings' timeout.
-  time_limit longest_silence;
-  /// Further lines of the header, each with its end.
-  std::string headers;
-  /// In place of the body.
-  sandboxes::piece_source upload;
-};
-
-/// The Docker Engine API. Each call has a connection of its own, and throws `failure` if the engine
-/// is silent for longer than the timeout.
+/// The Docker Engine API. A path is without the version, unless it starts with one.
 class api {
 public:
   api(asio::io_context& io, engine_settings settings, sandboxes::leadership leads)

@@ -37,7 +37,7 @@ task<> pull(api& engine, v1::pull_image wanted) {
                          .longest_silence = std::max(engine.settings().timeout, longest_silence),
                          .headers = credentials_header(wanted)};
   const auto answer = co_await engine.call(fetching);
-  answer.require_progress("pull " + image);
+  require_progress(answer, "pull " + image);
 }
 
 task<boost::json::value> describe_image(api& engine, std::string name) {

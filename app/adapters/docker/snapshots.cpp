@@ -59,7 +59,7 @@ task<> import_as(api& engine, snapshot_id id, sandboxes::piece_source archive) {
                        .longest_silence = longest_work,
                        .upload = std::move(archive)};
   const auto answer = co_await engine.call(wanted);
-  answer.require_progress("import the archive");
+  require_progress(answer, "import the archive");
 }
 
 /// One layer with all files, and with nothing of the container's settings.

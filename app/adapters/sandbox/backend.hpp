@@ -20,8 +20,11 @@ public:
 class not_running : public failure {
 public:
   not_running(container_state found, const std::string& message) : failure{message}, state{found} {}
+  /// For one that is gone with its files.
+  explicit not_running(const death_cause& cause) : failure{cause.detail}, loss{cause} {}
 
-  container_state state;
+  container_state state = container_state::absent;
+  std::optional<death_cause> loss;
 };
 
 /// A guest's standard input and output. One read and one write may be open at a time.
@@ -37,6 +40,9 @@ public:
 
 /// Any user may write to it. gVisor would also put an empty /tmp in memory, were it not there.
 constexpr std::string_view kept_file = "/tmp/.curfew-kept";
+
+/// Where a sandbox without root may write what its programs are to trust.
+constexpr std::string_view trust_directory = "/.curfew-trust";
 
 struct container_ref {
   /// The identity of the engine that made it.
@@ -60,6 +66,10 @@ struct container_ref {
   };
   /// For the back end, if it has found that on this machine.
   std::optional<local_cgroup> cgroup;
+  /// As in `sandbox_record`.
+  wall_time needed_until = wall_time::max();
+  /// Its session has ended, so a create need not wait for it any more.
+  bool is_abandoned = false;
 };
 
 /// What a container is to be made with.
@@ -70,6 +80,8 @@ struct container_order {
   store_id owner;
   bool is_warm = false;
   std::optional<snapshot_id> snapshot;
+  /// As in `sandbox_address`.
+  bool may_wait = false;
 };
 
 struct inspection {
@@ -98,11 +110,16 @@ class backend {
 public:
   virtual ~backend() = default;
 
+  /// Comes first. An engine that tells of changes to the store's containers passes them on.
+  virtual void follow(const store_id& /*owner*/,
+                      const std::function<void(const session_id&)>& /*on_change*/) {}
+
   /// Fails if the guest cannot run there.
   virtual task<engine_description> describe() = 0;
 
   /// Creates the container with the guest as its first process, fills in its id, and starts it. It
-  /// takes the place of any that has been made for the same session.
+  /// takes the place of any that has been made for the same session, unless that will do. This also
+  /// throws `problem_error`.
   virtual task<std::unique_ptr<guest_stream>> create(container_ref& container,
                                                      const container_order& order) = 0;
 
@@ -113,6 +130,12 @@ public:
   /// user it is the container's own. It starts in the container's directory, or else `at_root`.
   virtual task<std::unique_ptr<guest_stream>> connect(container_ref& container, std::size_t number,
                                                       const std::string& user, bool at_root) = 0;
+
+  /// Otherwise a container has only guest 0.
+  [[nodiscard]] virtual bool can_change_user(const container_ref&) const { return true; }
+  [[nodiscard]] virtual bool can_limit_pids() const { return true; }
+  /// Otherwise the guest is asked.
+  [[nodiscard]] virtual bool can_measure() const { return true; }
 
   /// Copies the guest's program into a container that may have lost it.
   virtual task<> install_guest(container_ref& container) = 0;

@@ -14,6 +14,9 @@ public:
   /// A request that changes something names its `leads`, which is asked last.
   task<> open(route& to, duration longest_silence, const leadership* leads);
 
+  /// In place of what it was opened with.
+  void allow_silence(duration longest) { longest_silence_ = longest; }
+
   /// For what the transport has thrown.
   [[nodiscard]] failure explain(const route& to, const boost::system::system_error& error) const;
 

@@ -156,7 +156,8 @@ std::optional<std::string> gateway::certificate() const {
   return issuer != nullptr ? std::optional{issuer->certificate()} : std::nullopt;
 }
 
-v1::string_map gateway::variables(guest::gateway_mode mode) const {
+v1::string_map gateway::variables(guest::gateway_mode mode,
+                                  const std::optional<std::string>& trust_prefix) const {
   v1::string_map all;
   const auto set = [&](std::initializer_list<const char*> names, std::string_view value) {
     for (const auto* name : names)
@@ -170,8 +171,11 @@ v1::string_map gateway::variables(guest::gateway_mode mode) const {
   }
   // These bring lists of their own, and would not read the system's.
   if (dialer_->issuer() != nullptr) {
-    set({"SSL_CERT_FILE", "REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE"}, guest::trusted_bundle);
-    set({"NODE_EXTRA_CA_CERTS"}, guest::authority_file);
+    const auto bundle = trust_prefix.value_or("").append(guest::trusted_bundle);
+    set({"SSL_CERT_FILE", "REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE"}, bundle);
+    set({"NODE_EXTRA_CA_CERTS"}, trust_prefix.value_or("").append(guest::authority_file));
+    if (trust_prefix)
+      set({"GIT_SSL_CAINFO"}, bundle);
   }
   return all;
 }

@@ -32,7 +32,8 @@ public:
   /// As PEM.
   [[nodiscard]] std::optional<std::string> certificate() const;
   /// What its programs need in their environment.
-  [[nodiscard]] v1::string_map variables(guest::gateway_mode mode) const;
+  [[nodiscard]] v1::string_map variables(guest::gateway_mode mode,
+                                         const std::optional<std::string>& trust_prefix) const;
 
 private:
   static task<> accept(std::shared_ptr<gateway> self, std::shared_ptr<link> guest);

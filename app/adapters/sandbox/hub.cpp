@@ -146,7 +146,8 @@ public:
     set_egress(session, nullptr);
     asio::post(io_, [=, this] {
       cancel_jobs(session, errors::session_ended("the session has ended"));
-      sandboxes_.erase(session);
+      if (const auto gone = sandboxes_.extract(session))
+        gone.mapped()->abandon();
     });
   }
 
@@ -228,8 +229,12 @@ private:
 
   std::shared_ptr<backend> engine_at(const engine_settings& settings) {
     auto& [known, engine] = engines_[settings.name];
-    if (!engine || settings != known)
+    if (!engine || settings != known) {
       engine = make_backend_(io_, settings, leads_);
+      engine->follow(shared_.owner, [this](const session_id& changed) {
+        shared_.tell.on_alert(changed, sandbox_alert::in_doubt);
+      });
+    }
     known = settings;
     return engine;
   }

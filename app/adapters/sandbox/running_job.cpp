@@ -72,7 +72,7 @@ task<> carry_out(std::shared_ptr<running_job> running) {
     co_await running->box->require_running();
   } catch (const not_running& found) {
     if (found.state == container_state::absent)
-      running->result.death = causes::removed(found.what());
+      running->result.death = found.loss.value_or(causes::removed(found.what()));
     throw;
   } catch (const failure&) {
     lost = std::current_exception();

@@ -1,5 +1,6 @@
 #include "app/adapters/sandbox/sandbox.hpp"
 
+#include "app/formats/text/printable.hpp"
 #include "messages/errors.hpp"
 #include "messages/linux_capabilities.hpp"
 #include "messages/validation/field_checks.hpp"
@@ -20,7 +21,8 @@ bool mentions(const std::exception& complaint, std::initializer_list<std::string
 sandbox::sandbox(const asio::any_io_executor& thread, const sandbox_address& where,
                  const service& served_by)
     : thread_{thread}, service_{served_by}, settings_{where.engine}, changed_{thread} {
-  const auto& [session, policy, terms, container_id, boot, tenant, suspension] = where.sandbox;
+  const auto& [session, policy, terms, container_id, boot, tenant, suspension, needed_until] =
+      where.sandbox;
   container_ = {terms.engine,    session,
                 container_id,    terms.spec.must_keep_writes() || terms.spec.runtime,
                 terms.spec.sudo, terms.spec.sleep.mode == suspend_mode::hibernate};
@@ -42,6 +44,9 @@ void sandbox::use(std::shared_ptr<backend> engine, const sandbox_address& where)
   engine_ = std::move(engine);
   settings_ = where.engine;
   start_ = where.start;
+  container_.needed_until = where.sandbox.needed_until;
+  if (!engine_->can_limit_pids())
+    limits_.pids = 0;
   set_egress(where.egress);
 }
 
@@ -68,6 +73,11 @@ task<std::size_t> sandbox::number_of(const std::optional<std::string>& user) {
   const auto first = co_await guest(0);
   if (user == greeting_.user_name || user == std::to_string(greeting_.uid))
     co_return 0;
+  if (!engine_->can_change_user(container_))
+    throw problem_error{errors::not_supported(fmt::format(
+        R"(on the engine "{}" this sandbox has only the user {}; a policy with sudo = true, or )"
+        "another kind of engine, has more",
+        engine_name(), printable(greeting_.user_name)))};
   // Each time, since commands can give the name to another user.
   channel adding{first, guest::add_user{*user}, timeout()};
   note(co_await adding.finish());
@@ -142,7 +152,7 @@ guest::hello sandbox::hello_for(std::size_t number) const {
                      container_.session.text(),
                      number == 0 && !lacks_trust() ? start_ : std::nullopt};
   if (gateway_)
-    hello.env = gateway_->variables(mode_of_gateway());
+    hello.env = gateway_->variables(mode_of_gateway(), trust_prefix());
   if (gateway_ && number == 0)
     hello.gateway = mode_of_gateway();
   return hello;
@@ -152,7 +162,7 @@ task<> sandbox::greet(std::size_t number, std::unique_ptr<guest_stream> stream) 
   const auto hello = hello_for(number);
   const auto opened = std::make_shared<link>(thread_, std::move(stream),
                                              [&all = service_, id = container_.session] {
-                                               all.tell.on_alert(id, sandbox_alert::unresponsive);
+                                               all.tell.on_alert(id, sandbox_alert::in_doubt);
                                              });
   opened->start();
   try {
@@ -177,6 +187,7 @@ void sandbox::note(const std::string& greeting) {
   };
   if (found.other_users.size() > guest::max_users || found.unenforced.size() > most_limits ||
       found.user_name.size() > v1::must_be::name{}.most ||
+      found.reachable.value_or("").size() > v1::must_be::name{}.most ||
       found.directory.value_or("").size() > v1::must_be::path::most ||
       std::ranges::any_of(found.other_users, is_bad))
     throw guest::violation{"a greeting is out of bounds"};

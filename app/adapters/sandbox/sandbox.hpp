@@ -91,6 +91,7 @@ public:
   /// For how long the engine or a guest may be silent.
   [[nodiscard]] duration timeout() const { return settings_.timeout; }
   void disconnect(const std::string& cause);
+  void abandon() { container_.is_abandoned = true; }
 
 private:
   struct slot {
@@ -126,6 +127,10 @@ private:
   void note_inspection(const inspection& found);
   [[nodiscard]] std::string at_memory_limit() const;
 
+  /// Before its counters end. A guest that is asked for them cannot hold that up.
+  task<> measure_once_more();
+  task<std::optional<resource_use>> read_counters(backend& engine);
+  [[nodiscard]] std::optional<std::string> trust_prefix() const;
   /// Throws `problem_error` if it is computing.
   task<> require_idle(backend& engine);
   task<> measure_disk();

@@ -11,7 +11,7 @@ namespace curfew::sandboxes {
 namespace {
 
 container_order order_for(const sandbox_address& where, const store_id& owner) {
-  container_order order{where.sandbox.terms.spec, {}, owner, where.is_warm};
+  container_order order{where.sandbox.terms.spec, {}, owner, where.is_warm, {}, where.may_wait};
   if (const auto& origin = where.sandbox.terms.origin) {
     order.spec.user = order.spec.user.value_or(origin->config.user);
     order.spec.cwd = order.spec.cwd.value_or(origin->config.cwd);
@@ -27,6 +27,11 @@ void check_limits(const sandbox_spec& spec, const guest::greeting& found) {
   for (const auto& name : granted_capabilities(spec.capabilities.names, spec.sudo.given == true))
     if ((found.capabilities & capability_bit(name)) == 0)
       throw failure{fmt::format("the engine does not grant the policy's capability {}", name)};
+  if (found.reachable)
+    throw failure{fmt::format(
+        R"(network = "none" does not hold: the pod could reach {}. Its namespace needs Curfew's )"
+        "NetworkPolicy, and the cluster a network plug-in that enforces it",
+        printable(*found.reachable))};
   if (!found.unenforced.empty())
     throw failure{fmt::format(
         R"(the engine does not enforce the policy's {}; give it cgroups that it may manage, or set )"
@@ -47,10 +52,11 @@ task<observation> sandbox::act(container_action action, sandbox_address where) {
     seen.state = co_await carry_out(action, where, seen);
   } catch (const std::exception& error) {
     is_awake_ = true;
-    if (const auto* found = dynamic_cast<const not_running*>(&error);
-        action == container_action::create || found == nullptr ||
+    const auto* found = dynamic_cast<const not_running*>(&error);
+    if (action == container_action::create || found == nullptr ||
         found->state != container_state::absent)
       throw;
+    seen.death = found->loss;
   }
   is_awake_ = seen.state == container_state::running;
   if (seen.state == container_state::stopped)
@@ -80,7 +86,7 @@ task<container_state> sandbox::carry_out(container_action action, const sandbox_
   if (action == container_action::stop || action == container_action::hibernate ||
       (action == container_action::remove && container_.id) ||
       (where.snapshot && where.snapshot->has_memory))
-    co_await measure();
+    co_await measure_once_more();
   switch (action) {
   case container_action::create:
     next_cause_.reset();

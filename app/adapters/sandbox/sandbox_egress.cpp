@@ -18,6 +18,12 @@ guest::gateway_mode sandbox::mode_of_gateway() const {
                                          : guest::gateway_mode::proxy;
 }
 
+std::optional<std::string> sandbox::trust_prefix() const {
+  if (engine_->can_change_user(container_))
+    return std::nullopt;
+  return std::string{trust_directory};
+}
+
 bool sandbox::lacks_trust() const {
   return gateway_ && !has_trust_ &&
          (gateway_->has_authority() ||
@@ -39,10 +45,10 @@ task<> sandbox::reopen_gateway(std::shared_ptr<sandbox> self) {
 task<> sandbox::install_trust(bool must_succeed) {
   if (!lacks_trust())
     co_return;
-  guest::trust_gateway wanted{gateway_->certificate(), placeholder_variables_};
-  for (const auto& [name, value] : gateway_->variables(mode_of_gateway()))
+  guest::trust_gateway wanted{gateway_->certificate(), placeholder_variables_, trust_prefix()};
+  for (const auto& [name, value] : gateway_->variables(mode_of_gateway(), wanted.prefix))
     wanted.kept_variables.push_back(name);
-  const std::optional<std::string> root{"0"};
+  const auto root = wanted.prefix ? std::nullopt : std::optional<std::string>{"0"};
   try {
     const auto number = co_await number_of(root);
     const auto as_root = co_await guest(number);

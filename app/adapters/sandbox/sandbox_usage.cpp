@@ -9,13 +9,27 @@
 
 namespace curfew::sandboxes {
 
+task<std::optional<resource_use>> sandbox::read_counters(backend& engine) {
+  constexpr std::uint64_t most_believed = std::uint64_t{1} << 50U;
+  if (engine.can_measure())
+    co_return co_await engine.measure(container_);
+  const auto first = co_await guest(0);
+  channel asking{first, guest::measure_use{}, timeout()};
+  const auto answer = co_await asking.finish();
+  const auto counted = guest::decode<guest::counters>(answer);
+  if (std::max(counted.cpu_microseconds, counted.memory) > most_believed)
+    throw guest::violation{"a measurement is out of bounds"};
+  // A pod has only one run.
+  co_return resource_use{"pod", duration{counted.cpu_microseconds}, counted.memory};
+}
+
 task<> sandbox::measure() {
   constexpr std::chrono::seconds longest_silence{10};
   const auto engine = engine_;
   std::optional<resource_use> use;
   try {
     if (has_processes_)
-      use = co_await engine->measure(container_);
+      use = co_await read_counters(*engine);
   } catch (const std::exception&) {
     // The next reading makes up for it.
   }
@@ -35,16 +49,26 @@ task<> sandbox::measure() {
   service_.tell.on_report(container_.session, std::move(report));
 }
 
+task<> sandbox::measure_once_more() {
+  if (engine_->can_measure())
+    co_return co_await measure();
+  const auto done = std::make_shared<std::optional<condition>>(thread_);
+  asio::co_spawn(thread_, measure(),
+                 [self = shared_from_this(), done](const std::exception_ptr&) { done->reset(); });
+  if (auto& waiting = *done)
+    co_await waiting->wait(steady::now() + std::chrono::seconds{1});
+}
+
 /// A server that waits for requests takes far less than a tenth of a core, or of its limit.
 task<> sandbox::require_idle(backend& engine) {
   constexpr duration window = std::chrono::milliseconds{250};
   std::optional<resource_use> before;
   std::optional<resource_use> after;
   try {
-    before = co_await engine.measure(container_);
+    before = co_await read_counters(engine);
     co_await pause_for(window);
-    after = co_await engine.measure(container_);
-  } catch (const failure&) {
+    after = co_await read_counters(engine);
+  } catch (const std::exception&) {
     // Then nothing speaks against it.
   }
   const auto millicpus = limits_.millicpus > 0 ? std::min(limits_.millicpus, 1000UL) : 1000;

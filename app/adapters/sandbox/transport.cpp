@@ -6,9 +6,6 @@
 
 #include <netinet/tcp.h>
 
-#include <future>
-#include <thread>
-
 namespace curfew::sandboxes {
 namespace {
 
@@ -16,8 +13,6 @@ namespace ssl = asio::ssl;
 using boost::system::error_code;
 using boost::system::system_error;
 using endpoint = asio::generic::stream_protocol::endpoint;
-
-constexpr auto poll_interval = std::chrono::milliseconds{2};
 
 std::vector<endpoint> addresses_of(const engine_url& url) {
   asio::io_context io;
@@ -28,13 +23,18 @@ std::vector<endpoint> addresses_of(const engine_url& url) {
   return addresses;
 }
 
-std::shared_ptr<ssl::context> client_context(const net::tls_files& files) {
+std::shared_ptr<ssl::context> bare_context() {
   auto context = std::make_shared<ssl::context>(ssl::context::tls_client);
   SSL_CTX_set_min_proto_version(context->native_handle(), TLS1_2_VERSION);
   context->set_verify_mode(ssl::verify_peer);
-  files.ca.empty() ? context->set_default_verify_paths() : context->load_verify_file(files.ca);
   // Or OpenSSL would ask at the terminal.
   context->set_password_callback([](std::size_t, ssl::context::password_purpose) { return ""; });
+  return context;
+}
+
+std::shared_ptr<ssl::context> context_from(const net::tls_files& files) {
+  auto context = bare_context();
+  files.ca.empty() ? context->set_default_verify_paths() : context->load_verify_file(files.ca);
   if (!files.certificate.empty()) {
     context->use_certificate_chain_file(files.certificate);
     context->use_private_key_file(files.key, ssl::context::pem);
@@ -56,6 +56,19 @@ void watch_peer(int socket) {
 
 } // namespace
 
+std::shared_ptr<ssl::context> client_context(const tls_keys& keys) {
+  auto context = bare_context();
+  if (!keys.verifies_server)
+    context->set_verify_mode(ssl::verify_none);
+  keys.ca.empty() ? context->set_default_verify_paths()
+                  : context->add_certificate_authority(asio::buffer(keys.ca));
+  if (!keys.certificate.empty()) {
+    context->use_certificate_chain(asio::buffer(keys.certificate));
+    context->use_private_key(asio::buffer(keys.key), ssl::context::pem);
+  }
+  return context;
+}
+
 struct transport::tls_stream : ssl::stream<asio::generic::stream_protocol::socket&> {
   using stream::stream;
 };
@@ -69,8 +82,11 @@ task<> transport::open(route& to) {
     const endpoint address{asio::local::stream_protocol::endpoint{url.socket.string()}};
     co_return co_await connect(address);
   }
-  if (to.addresses.empty())
-    co_await look_up(to);
+  if (to.addresses.empty()) {
+    auto look_up = in_background<std::vector<endpoint>>([url] { return addresses_of(url); },
+                                                        [this] { require_open(); });
+    to.addresses = co_await std::move(look_up);
+  }
   const auto addresses = to.addresses;
   for (const auto& address : addresses) {
     try {
@@ -84,7 +100,8 @@ task<> transport::open(route& to) {
     }
   }
   watch_peer(socket_.native_handle());
-  co_await shake_hands(to);
+  if (!url.is_plain)
+    co_await shake_hands(to);
 }
 
 /// Asio would take a Unix socket whose queue is full for connected.
@@ -102,32 +119,20 @@ task<> transport::connect(const endpoint& address) {
       co_return;
     if (errno != EAGAIN)
       throw system_error{errno, boost::system::system_category()};
-    co_await pause_for(5 * poll_interval);
+    co_await pause_for(std::chrono::milliseconds{10});
   }
-}
-
-/// On a thread of its own, since Asio's one would make all engines wait for a look-up that hangs.
-task<> transport::look_up(route& to) {
-  std::packaged_task work{addresses_of};
-  auto found = work.get_future();
-  std::thread{std::move(work), to.settings.url}.detach();
-  while (found.wait_for(duration::zero()) != std::future_status::ready) {
-    require_open();
-    co_await pause_for(poll_interval);
-  }
-  to.addresses = found.get();
 }
 
 task<> transport::shake_hands(route& to) {
   std::error_code absent;
   if (const auto modified = last_write_time(to.settings.tls.certificate, absent);
-      !to.tls || modified != to.tls_modified) {
-    to.tls = client_context(to.settings.tls);
+      !to.tls || (!absent && modified != to.tls_modified)) {
+    to.tls = context_from(to.settings.tls);
     to.tls_modified = modified;
   }
   tls_ = std::make_unique<tls_stream>(socket_, *to.tls);
   auto* const session = tls_->native_handle();
-  auto host = to.settings.url.host;
+  auto host = to.server_name.empty() ? to.settings.url.host : to.server_name;
   if (X509_VERIFY_PARAM_set1_ip_asc(SSL_get0_param(session), host.c_str()) != 1) {
     SSL_set1_host(session, host.c_str());
     SSL_ctrl(session, SSL_CTRL_SET_TLSEXT_HOSTNAME, TLSEXT_NAMETYPE_host_name, host.data());

@@ -5,6 +5,9 @@
 
 #include <boost/asio/generic/stream_protocol.hpp>
 
+#include <future>
+#include <thread>
+
 namespace boost::asio::ssl {
 class context;
 } // namespace boost::asio::ssl
@@ -19,9 +22,38 @@ struct route {
   std::shared_ptr<asio::ssl::context> tls;
   /// Of the certificate's file, which is read again once it has been renewed.
   std::filesystem::file_time_type tls_modified;
+  /// What the engine's certificate must name, if that is not its host.
+  std::string server_name;
 };
 
-/// One connection to an engine: a Unix socket, or TCP with TLS. Its tasks throw
+/// For a client whose keys are not files. Each is PEM, or empty.
+struct tls_keys {
+  std::string ca;
+  std::string certificate;
+  std::string key;
+  bool verifies_server = true;
+
+  bool operator==(const tls_keys&) const = default;
+};
+
+/// Throws `boost::system::system_error`.
+std::shared_ptr<asio::ssl::context> client_context(const tls_keys& keys);
+
+/// For what blocks. On a thread of its own, since Asio's one would make all engines wait for work
+/// that hangs. `check` is called meanwhile, and throws to give up.
+template <class Result>
+task<Result> in_background(std::function<Result()> blocking, std::function<void()> check) {
+  std::packaged_task<Result()> work{std::move(blocking)};
+  auto outcome = work.get_future();
+  std::thread{std::move(work)}.detach();
+  while (outcome.wait_for(duration::zero()) != std::future_status::ready) {
+    check();
+    co_await pause_for(std::chrono::milliseconds{2});
+  }
+  co_return outcome.get();
+}
+
+/// One connection to an engine: a Unix socket, or TCP, mostly with TLS. Its tasks throw
 /// `boost::system::system_error`, also once it is closed.
 class transport {
 public:
@@ -39,7 +71,6 @@ private:
   struct tls_stream;
 
   task<> connect(const asio::generic::stream_protocol::endpoint& address);
-  task<> look_up(route& to);
   task<> shake_hands(route& to);
   void require_open() const;
 

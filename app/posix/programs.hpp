@@ -1,14 +1,14 @@
-// Runs the programs that do the engine's work. None of them outlives the engine.
+// Runs other programs. None of them outlives the thread that waits for it.
 
 #pragma once
 
-#include "app/engine/system.hpp"
+#include "app/posix/system.hpp"
 
 #include <functional>
 #include <optional>
 #include <vector>
 
-namespace curfew::engine {
+namespace curfew::posix {
 
 /// On the PATH, or in /usr/sbin or /sbin.
 std::optional<fs::path> find_program(const std::string& name);
@@ -23,6 +23,8 @@ struct invocation {
   std::chrono::seconds timeout{60};
   /// Called a few times a second.
   std::function<void()> meanwhile;
+  /// As NAME=VALUE, on top of those that it inherits.
+  std::vector<std::string> variables;
 };
 
 /// Returns its output. Throws `std::runtime_error` with the end of what it has said, if it fails.
@@ -31,4 +33,4 @@ std::string run(invocation wanted);
 /// False if the process has not exited by then.
 bool await_exit(const descriptor& process, std::chrono::milliseconds longest);
 
-} // namespace curfew::engine
+} // namespace curfew::posix

@@ -1,4 +1,4 @@
-#include "app/engine/system.hpp"
+#include "app/posix/system.hpp"
 
 #include "messages/ids.hpp"
 
@@ -8,7 +8,7 @@
 #include <fstream>
 #include <sstream>
 
-namespace curfew::engine {
+namespace curfew::posix {
 
 descriptor open_file(const fs::path& path, int flags, mode_t mode) {
   return descriptor{
@@ -33,4 +33,4 @@ std::string random_name() {
   return id.text();
 }
 
-} // namespace curfew::engine
+} // namespace curfew::posix

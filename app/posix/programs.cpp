@@ -1,4 +1,4 @@
-#include "app/engine/programs.hpp"
+#include "app/posix/programs.hpp"
 
 #include <boost/algorithm/string/trim.hpp>
 #include <fmt/format.h>
@@ -14,16 +14,17 @@
 #include <csignal>
 #include <sstream>
 
-namespace curfew::engine {
+namespace curfew::posix {
 namespace {
 
 struct child_setup {
   fs::path program;
   std::vector<char*> words;
   std::array<int, 3> streams{};
+  std::vector<char*> variables;
 };
 
-/// It shares the engine's memory until the program runs, so it only makes system calls.
+/// It shares its parent's memory until the program runs, so it only makes system calls.
 int become_program(void* given) {
   const auto& setup = *static_cast<const child_setup*>(given);
   ::prctl(PR_SET_PDEATHSIG, SIGKILL);
@@ -34,8 +35,20 @@ int become_program(void* given) {
   sigset_t none{};
   sigemptyset(&none);
   ::sigprocmask(SIG_SETMASK, &none, nullptr);
-  ::execv(setup.program.c_str(), setup.words.data());
+  ::execve(setup.program.c_str(), setup.words.data(), setup.variables.data());
   return 127;
+}
+
+std::vector<char*> environment_with(std::vector<std::string>& own) {
+  std::vector<char*> all;
+  for (auto* const* entry = environ; *entry != nullptr; ++entry)
+    if (std::ranges::none_of(own, [&](std::string_view set) {
+          return std::string_view{*entry}.starts_with(set.substr(0, set.find('=') + 1));
+        }))
+      all.push_back(*entry);
+  std::ranges::transform(own, std::back_inserter(all), [](auto& set) { return set.data(); });
+  all.push_back(nullptr);
+  return all;
 }
 
 /// A pipe would have to be drained, also after a runtime has passed it on to a container.
@@ -87,7 +100,8 @@ std::string run(invocation wanted) {
   child_setup setup{*program,
                     std::vector<char*>(wanted.words.size() + 1),
                     {wanted.streams.value_or(nothing.get()),
-                     wanted.streams.value_or(output.file.get()), errors.file.get()}};
+                     wanted.streams.value_or(output.file.get()), errors.file.get()},
+                    environment_with(wanted.variables)};
   std::ranges::transform(wanted.words, setup.words.begin(), [](auto& word) { return word.data(); });
 
   std::vector<char> stack(std::size_t{64} << 10U);
@@ -116,4 +130,4 @@ std::string run(invocation wanted) {
       fmt::format("{} has {}: {}", name, is_late ? "timed out" : "failed", cause)};
 }
 
-} // namespace curfew::engine
+} // namespace curfew::posix
