@@ -239,12 +239,15 @@ std::vector<labelled_container> reconciler::compare(const std::string& engine,
     auto& life = box.life;
     const auto found = states.contains(id) ? states.at(id) : container_state::absent;
     if (box.site().engine != engine || life.acting || life.seen == found ||
-        (life.is_pending && found == container_state::stopped) ||
+        (life.is_pending && found != container_state::running) ||
         (life.logged == sandbox_stage::suspended && life.is_asleep(found)))
       continue;
     life.is_doubted = true;
     advance(box);
   }
+  retry_pending(engine, [&](const session_id& id) {
+    return !states.contains(id) || states.at(id) == container_state::absent;
+  });
   return listed;
 }
 
@@ -284,7 +287,7 @@ void reconciler::take(const msg::removal_settled& settled) {
     return;
   auto& box = gone.mapped();
   discount(box);
-  retry_first_pending(box.site().engine);
+  retry_pending(box.site().engine, [](const session_id&) { return true; });
   if (box.life.is_removal_due)
     box.on_removal(removal_failure{"it has been abandoned"});
   for (const auto& id : {box.taking, box.keeps})

@@ -145,7 +145,8 @@ private:
   void keep_pending(entry& box, wall_time until);
   void note_lack_of_room(entry& box);
   bool resume_waiting(entry& box);
-  void retry_first_pending(const std::string& engine);
+  void retry_pending(const std::string& engine,
+                     const std::function<bool(const session_id&)>& is_worth_it);
 
   bool has_free_turn(const std::string& engine);
   void pass_turns_on();

@@ -66,12 +66,17 @@ void reconciler::drop_unwanted_pending() {
 }
 
 /// An engine tells of no change if a quota of its own has kept the container from being made.
-void reconciler::retry_first_pending(const std::string& engine) {
-  for (const auto& [due, id] : pending_)
-    if (auto* const box = find(id);
-        box != nullptr && box->life.is_pending && box->site().engine == engine) {
+/// Only the first few try, however many wait.
+void reconciler::retry_pending(const std::string& engine,
+                               const std::function<bool(const session_id&)>& is_worth_it) {
+  int left = 16;
+  for (auto next = pending_.begin(); next != pending_.end() && left > 0; ++next)
+    if (auto* const box = find(next->second); box != nullptr && box->life.is_pending &&
+                                              box->site().engine == engine &&
+                                              is_worth_it(box->id())) {
+      --left;
       box->life.is_doubted = true;
-      return advance(*box);
+      advance(*box);
     }
 }
 

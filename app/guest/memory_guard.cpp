@@ -26,20 +26,21 @@ void memory_guard::watch(std::uint64_t limit) {
   most_ = is_under_gvisor() ? 0 : limit - std::min(limit / 8, usual_margin);
 }
 
-void memory_guard::advance(poller& events) {
+void memory_guard::advance(poller& events, bool has_other_users) {
   static const cgroup own{""};
-  if (most_ == 0 || !has_children() || !events.is_past(next_look_))
+  if (most_ == 0 || !(has_other_users || has_children()) || !events.is_past(next_look_))
     return;
   const auto used = own.unreclaimable();
   const auto left = most_ - std::min(most_, used);
   next_look_ = clock::now() + std::chrono::milliseconds{2 + left / bytes_per_millisecond};
   events.note_progress();
-  if (left > 0)
+  if (left > 0 || (clock::now() < killed_at_ + std::chrono::seconds{1} && ::kill(victim_, 0) == 0))
     return;
   auto all = live_processes();
   std::erase_if(all, [](const live_process& one) { return one.pid == 1; });
-  if (all.empty() || std::ranges::count(all, victim_, &live_process::pid) > 0)
+  if (all.empty())
     return;
+  killed_at_ = clock::now();
   victim_ = std::ranges::max(all, {}, &live_process::resident_pages).pid;
   if (::kill(victim_, SIGKILL) == 0)
     note_memory_kill();

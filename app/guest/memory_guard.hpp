@@ -11,13 +11,15 @@ class memory_guard {
 public:
   /// 0 stands for no limit.
   void watch(std::uint64_t limit);
-  void advance(poller& events);
+  /// The commands of other users are not this guest's children.
+  void advance(poller& events, bool has_other_users);
 
 private:
   std::uint64_t most_ = 0;
   clock::time_point next_look_;
   /// It may take a moment to give its memory back.
   pid_t victim_ = 0;
+  clock::time_point killed_at_;
 };
 
 } // namespace curfew::guest

@@ -116,11 +116,16 @@ bool install_at(const std::string& path) {
 
 std::optional<std::string> probe_network() {
   const auto* targets = std::getenv(probe_variable.data());
-  auto found = first_to_answer(targets != nullptr ? targets : "");
-  for (const auto deadline = clock::now() + std::chrono::seconds{3};
-       found && clock::now() < deadline; found = first_to_answer(targets))
-    ::usleep(100'000);
-  return found;
+  const auto deadline = clock::now() + std::chrono::seconds{3};
+  // Once one has answered, silence may be no more than a lost packet.
+  for (int rounds_owed = targets != nullptr ? 1 : 0; rounds_owed > 0; --rounds_owed)
+    if (auto found = first_to_answer(targets)) {
+      if (clock::now() > deadline)
+        return found;
+      rounds_owed = 4;
+      ::usleep(100'000);
+    }
+  return std::nullopt;
 }
 
 /// Parents first. A shell that saw its child stop would take that for a Ctrl-Z.

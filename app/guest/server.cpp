@@ -95,7 +95,7 @@ private:
                                  ::read(pod_->terminations.get(), &sent, sizeof sent) > 0 &&
                                  sent.ssi_pid == 0)
       std::_Exit(EXIT_SUCCESS);
-    pod_->memory.advance(events_);
+    pod_->memory.advance(events_, !other_users_.empty());
   }
 
   /// A second after the last call began.

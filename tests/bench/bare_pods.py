@@ -45,11 +45,13 @@ def read_until(cluster: Kubernetes, path: str, ending: bytes, headers: str = "")
 class BarePod:
     """With the limits of a sandbox. It is made once a watch shows it running."""
 
-    def __init__(self, cluster: Kubernetes, has_init_container: bool = False) -> None:
+    def __init__(self, cluster: Kubernetes, has_init_container: bool = False,
+                 has_volume: bool = False) -> None:
         self.cluster, self.name = cluster, f"bare-{uuid.uuid4()}"
 
         def container(name: str, *command: str) -> dict[str, Any]:
             return {"name": name, "image": IMAGE, "imagePullPolicy": "Never", "command": command,
+                    "volumeMounts": [{"name": "shared", "mountPath": "/shared"}] * has_volume,
                     "resources": {"limits": {"cpu": "500m", "memory": "512Mi"}},
                     "securityContext": {"allowPrivilegeEscalation": False,
                                         "capabilities": {"drop": ["ALL"]}}}
@@ -58,6 +60,7 @@ class BarePod:
             "metadata": {"name": self.name, "labels": {"curfew.network": "none"}},
             "spec": {"containers": [container("main", "sleep", "1d")],
                      "initContainers": [container("init", "true")] * has_init_container,
+                     "volumes": [{"name": "shared", "emptyDir": {}}] * has_volume,
                      "automountServiceAccountToken": False, "terminationGracePeriodSeconds": 0,
                      "securityContext": {"runAsUser": 1000, "runAsNonRoot": True,
                                          "seccompProfile": {"type": "RuntimeDefault"}}}})
@@ -94,9 +97,10 @@ def measure_speed(cluster: Kubernetes, daemon: Daemon, rounds: int) -> None:
     compare("Kubernetes: warm create / bare pod",
             lambda: time_to_make(lambda: Sandbox(daemon, "warm")),
             lambda: time_to_make(lambda: BarePod(cluster)), rounds, calls=1)
-    compare("Kubernetes: cold create / pod with an init container",
-            lambda: time_to_make(lambda: Sandbox(daemon)),
-            lambda: time_to_make(lambda: BarePod(cluster, True)), rounds, calls=4)
+    for peer, has_volume in ("with an init container", False), ("with that and a volume", True):
+        compare(f"Kubernetes: cold create / pod {peer}",
+                lambda: time_to_make(lambda: Sandbox(daemon)),
+                lambda: time_to_make(lambda: BarePod(cluster, True, has_volume)), rounds, calls=4)
 
 
 def requests_since(cluster: Kubernetes, before: int) -> dict[str, int]:

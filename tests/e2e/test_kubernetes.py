@@ -78,10 +78,19 @@ def test_suspending_keeps_every_file_also_through_a_restart(kubernetes, start_on
     assert b"Stopped" not in shell.read_until(b"42")
 
     box.spawn("sleep 777")
+    eventually(box.sleepers)
+    box.call("POST", "suspend")
+    daemon.kill()
+    # As after a crash between the label and the signal.
+    kubernetes.call("PATCH", path_of(box), {"metadata": {"labels": {"curfew.sleep": "freezing"}}})
+    kubernetes.kubectl("exec", "-n", "sandboxes", box.container, "--", "/.curfew/guest", "thaw")
+    daemon.start()
+    eventually(lambda: states(box) == {"T"})
+    box.out("true")
     assert box.call("POST", "suspend", {"stop": True})["sandbox"]["state"] == "suspended"
     assert states(box) == set()
     assert box.out("cat note") == "kept\n" and not box.call("GET", "processes")["processes"]
-    assert box.changes() == ["suspended", "resumed"] * 2
+    assert box.changes() == ["suspended", "resumed"] * 3
 
 
 def test_sudo_gives_root_and_other_users(kubernetes, start_on_pods):
@@ -89,6 +98,7 @@ def test_sudo_gives_root_and_other_users(kubernetes, start_on_pods):
         user = "user", cwd = "/work/$(HOME)" }}""", namespace="privileged-sandboxes")
     box = Box(daemon, "own")
     assert box.out("touch a; id -un; pwd") == "user\n/work/$(HOME)\n"
+    assert box.sh("dd if=/dev/zero of=/dev/null bs=460M", user="root")["exit_code"] == 137
     box.out("chown 5 a; sleep 777 &", user="root")
     box.call("POST", "suspend", {"stop": True})
     assert box.out("stat -c %u a", user="root") == "5\n" and box.sleepers() == 0

@@ -156,17 +156,18 @@ def test_the_one_watch_is_resumed_and_after_a_410_the_pods_are_listed(kubernetes
     assert box.state() == "running"
 
 
-def test_after_a_429_no_request_is_sent_for_as_long_as_it_asks(kubernetes, start_on_pods, proxy):
+def test_a_create_is_repeated_after_a_conflict_and_when_a_429_says(kubernetes, start_on_pods, proxy):
     daemon, times = start_on_pods(), []
+    refusals = [(429, {"Retry-After": 2}, b"{}"), (409, {}, b'{"reason": "Conflict"}')]
 
-    def refuse_first_create(method, _):
+    def refuse_first_creates(method, _):
         if method == "POST":
             times.append(time.monotonic())
-        return method == "POST" and len(times) == 1 and (429, {"Retry-After": 2}, b"{}")
+        return method == "POST" and refusals and refusals.pop(0)
 
-    proxy.intercept = refuse_first_create
+    proxy.intercept = refuse_first_creates
     assert "selector" in begin_create(daemon, "elsewhere").receive()["detail"]
-    assert len(times) == 2 and times[1] - times[0] >= 2
+    assert len(times) == 3 and times[1] - times[0] >= 2
 
 
 @soak

@@ -42,8 +42,10 @@ TEST_CASE("a server's frames are sorted by channel, wherever they are cut") {
 }
 
 TEST_CASE("a pod that is over has the cause that its status gives") {
-  const auto ended = [](const std::string& list, const std::string& name, const std::string& how) {
-    return R"({")" + list + R"(":[{"name":")" + name + R"(","state":{"terminated":)" + how + "}}]}";
+  const auto ended = [](const std::string& list, const std::string& name, const std::string& how,
+                        const std::string& phase = "Failed") {
+    return R"({"phase":")" + phase + R"(",")" + list + R"(":[{"name":")" + name +
+           R"(","state":{"terminated":)" + how + "}}]}";
   };
   for (const auto& [status, code] : std::vector<std::pair<std::string, std::string>>{
            {R"({"phase":"Failed","reason":"Evicted"})", "evicted"},
@@ -56,8 +58,9 @@ TEST_CASE("a pod that is over has the cause that its status gives") {
            // An eviction can be called off, and other containers are not the sandbox.
            {R"({"phase":"Running","conditions":[{"type":"DisruptionTarget","status":"True"}]})",
             ""},
-           {ended("initContainerStatuses", "guest", R"({"exitCode":0})"), ""},
-           {ended("containerStatuses", "injected", R"({"exitCode":1})"), ""}}) {
+           {ended("initContainerStatuses", "guest", R"({"exitCode":0})", "Pending"), ""},
+           {ended("containerStatuses", "sandbox", R"({"exitCode":0})", "Running"), ""},
+           {ended("containerStatuses", "injected", R"({"exitCode":1})", "Running"), ""}}) {
     const auto found = pod::in(boost::json::object{{"status", boost::json::parse(status)}});
     CHECK(found.cause_code == code);
     CHECK((found.stage == pod::phase::over) == !code.empty());

@@ -39,7 +39,7 @@ problem_error undecided(const std::string& engine, const std::string& cause) {
 container_state state_of(const pod& found) {
   if (found.stage == phase::submitted || found.stage == phase::unschedulable)
     return container_state::stopped;
-  return found.stage == phase::over ? container_state::absent : found.sleep;
+  return found.stage == phase::over ? container_state::absent : found.state();
 }
 
 class pod_engine final : public sandboxes::backend {
@@ -70,26 +70,27 @@ public:
     co_await despite_outage(order, pods_->require_listed());
     const auto* left = pods_->find(name);
     container.id.reset();
-    if (left != nullptr && left->is_warm != order.is_warm)
+    if (left != nullptr && (left->is_warm != order.is_warm || left->stage == phase::over))
       co_await remove(container);
     if (pods_->find(name) == nullptr)
       co_await submit(container, order);
     const auto started = co_await await_start(container, order.may_wait);
     container.id = started.uid;
     container.image_id = started.image_id;
+    tighten_deadline(container, started);
     const std::string own_user;
     co_return co_await connect(container, 0, own_user, false);
   }
 
   task<stream_ptr> start(container_ref& container) override {
-    co_await mark(container, container_state::running);
+    co_await mark(container, "");
     const std::string own_user;
     co_return co_await connect(container, 0, own_user, false);
   }
 
   task<stream_ptr> connect(container_ref& container, std::size_t number, const std::string& user,
                            bool /*at_root*/) override {
-    if (const auto found = co_await require_pod(container); found.sleep == container_state::stopped)
+    if (const auto found = co_await require_pod(container); found.sleep == "stopped")
       throw failure{"the sandbox is stopped"};
     std::vector<std::string> words{"bridge", std::to_string(number)};
     if (!user.empty())
@@ -110,7 +111,9 @@ public:
   task<sandboxes::inspection> inspect(container_ref& container) override {
     const auto found = co_await require_pod(container);
     tighten_deadline(container, found);
-    co_return sandboxes::inspection{found.sleep};
+    if (found.sleep == "freezing")
+      co_await freeze(container);
+    co_return sandboxes::inspection{found.state()};
   }
 
   task<std::optional<resource_use>> measure(container_ref&) override { co_return std::nullopt; }
@@ -120,21 +123,23 @@ public:
   task<std::optional<std::uint64_t>> disk_usage(container_ref&) override { co_return std::nullopt; }
 
   task<> freeze(container_ref& container) override {
-    if (const auto found = co_await require_pod(container); found.sleep == container_state::stopped)
+    if (const auto found = co_await require_pod(container); found.sleep == "stopped")
       co_return;
-    co_await mark(container, container_state::frozen);
+    co_await mark(container, "freezing");
     co_await signal_all(container, "freeze");
+    co_await mark(container, "frozen");
   }
 
   task<> thaw(container_ref& container) override {
-    if (const auto found = co_await require_pod(container); found.sleep != container_state::frozen)
+    if (const auto found = co_await require_pod(container);
+        found.state() != container_state::frozen)
       co_return;
     co_await signal_all(container, "thaw");
-    co_await mark(container, container_state::running);
+    co_await mark(container, "");
   }
 
   task<> stop(container_ref& container) override {
-    co_await mark(container, container_state::stopped);
+    co_await mark(container, "stopped");
     co_await signal_all(container, "kill");
   }
 
@@ -200,8 +205,10 @@ private:
   }
 
   [[nodiscard]] std::string address_of_neighbor() const {
-    const auto* found = pods_->find(neighbor_);
-    return found != nullptr && found->stage == phase::running ? found->address : "";
+    const auto& all = pods_->all();
+    const auto found =
+        std::ranges::find(all, phase::running, [](const auto& one) { return one.second.stage; });
+    return found != all.end() ? found->second.address : "";
   }
 
   /// A create that may wait does not lose its place to an API server that is away for a moment.
@@ -216,11 +223,25 @@ private:
     }
   }
 
+  /// Creates that count against one ResourceQuota at once can conflict. Any 409 that this returns
+  /// is about the name.
+  task<response> post(std::string manifest) {
+    for (const auto give_up_at = steady::now() + settings().timeout;;) {
+      auto answer = co_await api_->call("POST", api_->pods(""), manifest);
+      const bool conflicts =
+          answer.status == 409 && text_at(answer.json(), "/reason") != "AlreadyExists";
+      if (answer.status >= 500 || (conflicts && steady::now() > give_up_at))
+        answer.require_success("create the pod");
+      if (!conflicts)
+        co_return answer;
+      co_await pause_for(std::chrono::milliseconds{100});
+    }
+  }
+
   task<> submit(const container_ref& container, const container_order& order) {
     const auto name = container_of(container.session);
     auto manifest = manifest_for(container, order, settings().kubernetes, address_of_neighbor());
-    const auto answer =
-        co_await despite_outage(order, api_->call("POST", api_->pods(""), std::move(manifest)));
+    const auto answer = co_await despite_outage(order, post(std::move(manifest)));
     if (answer.status == 403 && answer.message().find("exceeded quota") != std::string::npos)
       throw no_room(settings().name, answer.message());
     // An earlier try has made it.
@@ -236,10 +257,8 @@ private:
       const auto* found = pods_->find(name);
       if (found == nullptr || container.is_abandoned)
         throw failure{"the pod was deleted before it had started"};
-      if (found->stage == phase::running) {
-        neighbor_ = name;
+      if (found->stage == phase::running)
         co_return *found;
-      }
       require_progress(*found, steady::now() - began, may_wait);
       co_await pods_->await_change(name);
     }
@@ -248,7 +267,8 @@ private:
   void require_progress(const pod& found, steady::duration waited, bool may_wait) const {
     if (found.stage == phase::submitted && (may_wait || waited > settings().timeout))
       throw(may_wait ? undecided : no_room)(settings().name, "no scheduler has looked at it");
-    if (found.stage == phase::unschedulable)
+    // A node can have less room than the scheduler has thought.
+    if (found.stage == phase::unschedulable || found.cause.find(": OutOf") != std::string::npos)
       throw no_room(settings().name, found.cause);
     if (found.stage == phase::cannot_start || found.stage == phase::over)
       throw failure{fmt::format("the pod cannot start: {}{}", found.cause,
@@ -298,18 +318,17 @@ private:
     co_return std::move(*found);
   }
 
-  task<> mark(const container_ref& container, container_state state) {
+  task<> mark(const container_ref& container, std::string_view sleep) {
     const auto name = container_of(container.session);
     const auto found = co_await require_pod(container);
-    if (found.sleep == state)
+    if (found.sleep == sleep)
       co_return;
-    const auto* word = state == container_state::frozen ? R"("frozen")" : R"("stopped")";
     auto patch = fmt::format(R"({{"metadata":{{"uid":"{}","labels":{{"{}":{}}}}}}})", found.uid,
-                             sleep_label, state == container_state::running ? "null" : word);
+                             sleep_label, sleep.empty() ? "null" : fmt::format(R"("{}")", sleep));
     const auto answer = co_await api_->call("PATCH", api_->pods('/' + name), std::move(patch));
     answer.require_success("label the pod");
     const std::function is_marked = [&](const pod* now) {
-      return now == nullptr || now->sleep == state;
+      return now == nullptr || now->sleep == sleep;
     };
     co_await await(name, is_marked, "the API server does not show the pod's new label");
   }
@@ -318,31 +337,39 @@ private:
     return run_guest(*api_, container_of(container.session), {std::move(verb)});
   }
 
-  /// For a warm pod that has got its session. Nothing waits for this, and each inspection repeats
-  /// it until it has been done.
+  /// For a pod that has been warm, or pending for long: its deadline counts from its start. Nothing
+  /// waits for this.
   void tighten_deadline(const container_ref& container, const pod& found) {
-    if (const auto seconds =
-            deadline_for(container.needed_until, found.started_at.value_or(system_time()));
-        found.is_warm && seconds && *seconds < found.deadline.value_or(INT64_MAX))
-      asio::co_spawn(
-          thread_,
-          patch_pod(
-              api_, container_of(container.session),
-              fmt::format(R"({{"metadata":{{"uid":"{}"}},"spec":{{"activeDeadlineSeconds":{}}}}})",
-                          found.uid, *seconds)),
-          asio::detached);
+    constexpr std::int64_t tolerated_seconds = 30;
+    const auto seconds =
+        deadline_for(container.needed_until, found.started_at.value_or(system_time()));
+    if (!seconds || *seconds + tolerated_seconds >= found.deadline.value_or(INT64_MAX))
+      return;
+    auto patch =
+        fmt::format(R"({{"metadata":{{"uid":"{}"}},"spec":{{"activeDeadlineSeconds":{}}}}})",
+                    found.uid, *seconds);
+    asio::co_spawn(thread_, keep_patching(api_, container_of(container.session), std::move(patch)),
+                   asio::detached);
   }
 
-  static task<> patch_pod(std::shared_ptr<api> server, std::string name, std::string patch) {
-    co_await server->call("PATCH", server->pods('/' + name), std::move(patch));
+  /// For some minutes, unless the server refuses.
+  static task<> keep_patching(std::shared_ptr<api> server, std::string name, std::string patch) {
+    for (std::chrono::seconds pause{1}; pause < std::chrono::minutes{5}; pause *= 2) {
+      try {
+        const auto answer = co_await server->call("PATCH", server->pods('/' + name), patch);
+        if (answer.status < 500)
+          co_return;
+      } catch (const failure&) {
+        // The API server is away.
+      }
+      co_await pause_for(pause);
+    }
   }
 
   asio::any_io_executor thread_;
   std::shared_ptr<api> api_;
   std::shared_ptr<informer> pods_;
   std::string owner_;
-  /// The pod that has started last.
-  std::string neighbor_;
 };
 
 } // namespace

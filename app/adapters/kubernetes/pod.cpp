@@ -43,7 +43,9 @@ std::optional<death_cause> end_of(const value& described, bool is_being_deleted)
   const auto& status = value_at(described, "/status");
   const auto phase = text_at(status, "/phase");
   const auto& ended = value_at(state_in(described), "/terminated");
-  if (!is_being_deleted && phase != "Failed" && phase != "Succeeded" && ended.is_null())
+  // The reason comes only with the phase, which a container that a webhook has added can hold up.
+  const bool is_held_up = !ended.is_null() && list_at(status, "/containerStatuses").size() > 1;
+  if (!is_being_deleted && phase != "Failed" && phase != "Succeeded" && !is_held_up)
     return std::nullopt;
   const auto reason = text_at(status, "/reason");
   if (reason == "DeadlineExceeded")
@@ -69,8 +71,10 @@ std::pair<pod::phase, std::string> progress_of(const value& described) {
   if (!value_at(sandbox, "/state/running").is_null())
     return {running, ""};
   const auto& waiting = value_at(state, "/waiting");
+  // The kubelet allows itself only so many pulls a second, and tries again.
   if (const auto reason = text_at(waiting, "/reason");
-      !reason.empty() && reason != "PodInitializing" && reason != "ContainerCreating")
+      !reason.empty() && reason != "PodInitializing" && reason != "ContainerCreating" &&
+      text_at(waiting, "/message").find("pull QPS exceeded") == std::string::npos)
     return {cannot_start, reason_in(waiting)};
   if (!text_at(described, "/spec/nodeName").empty())
     return {starting, ""};
@@ -92,12 +96,11 @@ pod pod::in(const value& described) {
             .store = label(store_label),
             .session = label(session_label),
             .is_warm = label(warm_label) == "true",
+            .sleep = label(sleep_label),
             .is_being_deleted = !text_at(described, "/metadata/deletionTimestamp").empty(),
             .address = text_at(described, "/status/podIP"),
             .image_id = image.substr(image.find('@') + 1),
             .started_at = parse_instant(text_at(described, "/status/startTime"))};
-  if (const auto sleep = label(sleep_label); !sleep.empty())
-    found.sleep = sleep == "frozen" ? container_state::frozen : container_state::stopped;
   if (const auto* seconds = value_at(described, "/spec/activeDeadlineSeconds").if_int64())
     found.deadline = *seconds;
   std::tie(found.stage, found.cause) = progress_of(described);

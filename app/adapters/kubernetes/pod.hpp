@@ -22,12 +22,19 @@ struct pod {
 
   static pod in(const boost::json::value& described);
 
+  /// Of one that is `running`.
+  [[nodiscard]] container_state state() const {
+    if (sleep.empty())
+      return container_state::running;
+    return sleep == "stopped" ? container_state::stopped : container_state::frozen;
+  }
+
   std::string uid;
   /// What its labels say.
   std::string store;
   std::string session;
   bool is_warm = false;
-  container_state sleep = container_state::running;
+  std::string sleep;
 
   phase stage = phase::submitted;
   bool is_being_deleted = false;

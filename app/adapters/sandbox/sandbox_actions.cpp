@@ -30,8 +30,10 @@ void check_limits(const sandbox_spec& spec, const guest::greeting& found) {
   if (found.reachable)
     throw failure{fmt::format(
         R"(network = "none" does not hold: the pod could reach {}. Its namespace needs Curfew's )"
-        "NetworkPolicy, and the cluster a network plug-in that enforces it",
-        printable(*found.reachable))};
+        "NetworkPolicy, and the cluster a network plug-in that enforces it{}",
+        printable(*found.reachable),
+        found.reachable->ends_with(":10250") ? ". That is its own node; see allow_node_traffic"
+                                             : "")};
   if (!found.unenforced.empty())
     throw failure{fmt::format(
         R"(the engine does not enforce the policy's {}; give it cgroups that it may manage, or set )"
