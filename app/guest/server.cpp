@@ -90,11 +90,12 @@ private:
       bridge_ = accept_bridge(listener_);
   }
 
+  /// After an exit code of 0, the kubelet would not tell that it has evicted the pod.
   void look_after_pod() {
     if (signalfd_siginfo sent{}; events_.readable(pod_->terminations) &&
                                  ::read(pod_->terminations.get(), &sent, sizeof sent) > 0 &&
                                  sent.ssi_pid == 0)
-      std::_Exit(EXIT_SUCCESS);
+      std::_Exit(128 + SIGTERM);
     pod_->memory.advance(events_, !other_users_.empty());
   }
 

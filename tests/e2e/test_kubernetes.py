@@ -78,19 +78,10 @@ def test_suspending_keeps_every_file_also_through_a_restart(kubernetes, start_on
     assert b"Stopped" not in shell.read_until(b"42")
 
     box.spawn("sleep 777")
-    eventually(box.sleepers)
-    box.call("POST", "suspend")
-    daemon.kill()
-    # As after a crash between the label and the signal.
-    kubernetes.call("PATCH", path_of(box), {"metadata": {"labels": {"curfew.sleep": "freezing"}}})
-    kubernetes.kubectl("exec", "-n", "sandboxes", box.container, "--", "/.curfew/guest", "thaw")
-    daemon.start()
-    eventually(lambda: states(box) == {"T"})
-    box.out("true")
     assert box.call("POST", "suspend", {"stop": True})["sandbox"]["state"] == "suspended"
     assert states(box) == set()
     assert box.out("cat note") == "kept\n" and not box.call("GET", "processes")["processes"]
-    assert box.changes() == ["suspended", "resumed"] * 3
+    assert box.changes() == ["suspended", "resumed"] * 2
 
 
 def test_sudo_gives_root_and_other_users(kubernetes, start_on_pods):

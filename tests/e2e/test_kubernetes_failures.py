@@ -42,21 +42,25 @@ def test_a_pod_that_cannot_be_scheduled_is_no_room(kubernetes, start_on_pods):
     leaving.http.close()
     eventually(lambda: not kubernetes.pods())
 
-    first = begin_create(daemon, "elsewhere", wait_ms=600_000, nonce="once")
-    name, = eventually(lambda: unschedulable(kubernetes))
-    first.http.close()
-    uid = kubernetes.pods()[name]["metadata"]["uid"]
-    daemon.kill()
-    kubernetes.stop("kube-apiserver")
-    daemon.start()
-    eventually(lambda: daemon.logged("an engine is down"))
-    kubernetes.start("kube-apiserver")
-    waiting = begin_create(daemon, "elsewhere", wait_ms=600_000, nonce="once")
-    kubernetes.call("PATCH", NODE, {"metadata": {"labels": {"pool": "other"}}})
+
+def test_a_create_waits_for_a_node_also_through_a_restart(kubernetes, start_on_pods):
+    daemon = start_on_pods()
+    kubernetes.kubectl("cordon", "node")
     try:
-        assert waiting.receive()["sandbox"]["state"] == "running"
+        eventually(lambda: kubernetes.call("GET", NODE)["spec"].get("taints"))
+        first = begin_create(daemon, "box", wait_ms=600_000, nonce="once")
+        name, = eventually(lambda: unschedulable(kubernetes))
+        first.http.close()
+        uid = kubernetes.pods()[name]["metadata"]["uid"]
+        daemon.kill()
+        kubernetes.stop("kube-apiserver")
+        daemon.start()
+        eventually(lambda: daemon.logged("an engine is down"))
+        kubernetes.start("kube-apiserver")
+        waiting = begin_create(daemon, "box", wait_ms=600_000, nonce="once")
     finally:
-        kubernetes.call("PATCH", NODE, {"metadata": {"labels": {"pool": None}}})
+        kubernetes.kubectl("uncordon", "node")
+    assert waiting.receive()["state"] == "active"
     assert [pod["metadata"]["uid"] for pod in kubernetes.pods().values()] == [uid]
 
 
@@ -156,7 +160,7 @@ def test_the_one_watch_is_resumed_and_after_a_410_the_pods_are_listed(kubernetes
     assert box.state() == "running"
 
 
-def test_a_create_is_repeated_after_a_conflict_and_when_a_429_says(kubernetes, start_on_pods, proxy):
+def test_a_create_is_repeated_after_a_conflict_and_when_a_429_says(start_on_pods, proxy):
     daemon, times = start_on_pods(), []
     refusals = [(429, {"Retry-After": 2}, b"{}"), (409, {}, b'{"reason": "Conflict"}')]
 

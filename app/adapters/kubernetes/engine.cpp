@@ -111,8 +111,6 @@ public:
   task<sandboxes::inspection> inspect(container_ref& container) override {
     const auto found = co_await require_pod(container);
     tighten_deadline(container, found);
-    if (found.sleep == "freezing")
-      co_await freeze(container);
     co_return sandboxes::inspection{found.state()};
   }
 
@@ -125,9 +123,8 @@ public:
   task<> freeze(container_ref& container) override {
     if (const auto found = co_await require_pod(container); found.sleep == "stopped")
       co_return;
-    co_await mark(container, "freezing");
-    co_await signal_all(container, "freeze");
     co_await mark(container, "frozen");
+    co_await signal_all(container, "freeze");
   }
 
   task<> thaw(container_ref& container) override {
@@ -267,8 +264,8 @@ private:
   void require_progress(const pod& found, steady::duration waited, bool may_wait) const {
     if (found.stage == phase::submitted && (may_wait || waited > settings().timeout))
       throw(may_wait ? undecided : no_room)(settings().name, "no scheduler has looked at it");
-    // A node can have less room than the scheduler has thought.
-    if (found.stage == phase::unschedulable || found.cause.find(": OutOf") != std::string::npos)
+    // A node can turn away what the scheduler has given it.
+    if (found.stage == phase::unschedulable || found.cause_code == causes::evicted.code)
       throw no_room(settings().name, found.cause);
     if (found.stage == phase::cannot_start || found.stage == phase::over)
       throw failure{fmt::format("the pod cannot start: {}{}", found.cause,

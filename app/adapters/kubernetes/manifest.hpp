@@ -15,7 +15,8 @@ constexpr std::string_view session_label = "curfew.session";
 constexpr std::string_view warm_label = "curfew.warm";
 /// The policy's `network`, for NetworkPolicies to select by.
 constexpr std::string_view network_label = "curfew.network";
-/// "freezing", "frozen" or "stopped", until its processes run again.
+/// "frozen" or "stopped", from before its processes are until after they run again. A daemon that
+/// finds a suspension unfinished in the log repeats it.
 constexpr std::string_view sleep_label = "curfew.sleep";
 
 /// `neighbor` is the address of another pod, if there is one.
