@@ -197,6 +197,10 @@ void read_engines(const setting& root, config& result) {
   if (given && in_effect.text() != url.value_or(engine_url{}).text())
     given->fail("is the url of engines.default, which says otherwise");
   url = in_effect.empty() ? std::nullopt : std::optional{in_effect};
+}
+
+void fit_policies_to_engines(const setting& root, config& result) {
+  const auto& engines = result.rules.engines;
   for (const auto& [name, table] : root.named_tables("policies")) {
     auto& limits = result.rules.policies.at(name).sandbox;
     const auto written = table.child("sandbox");
@@ -301,6 +305,7 @@ config load_config(const std::vector<config_source>& sources) {
   read_signals(root, result.rules);
   read_policies(root, result.rules);
   read_engines(root, result);
+  fit_policies_to_engines(root, result);
   read_tenants(root, result.rules);
   read_resources(root, result.rules);
   read_webhooks(root, result.rules);

@@ -126,9 +126,9 @@ def processor_seconds(daemon: Daemon) -> float:
 
 def measure_pending(cluster: Kubernetes, daemon: Daemon) -> None:
     """The creates have nonces, so they go on waiting without their clients."""
-    def engine() -> Any:
+    def engine(field: str) -> str:
         time.sleep(0.02)
-        return daemon.call("GET", "/v1/engines")["engines"][0]
+        return str(daemon.call("GET", "/v1/engines")["engines"][0][field])
 
     def count_pods() -> int:
         time.sleep(1)
@@ -149,10 +149,10 @@ def measure_pending(cluster: Kubernetes, daemon: Daemon) -> None:
         daemon.kill()
         before, began = len(cluster.requests("curfew")), time.perf_counter()
         daemon.start()
-        eventually(lambda: engine()["state"] == "up")
+        eventually(lambda: engine("state") == "up")
         taken = time.perf_counter() - began
         time.sleep(10)
-        require(engine()["sandboxes"] == count == count_pods(), "a pending pod has been lost")
+        require(int(engine("sandboxes")) == count == count_pods(), "a pending pod has been lost")
         print(f"  {count} pending pods: a restart takes {taken:.2f} s until the engine is up. Ten "
               f"seconds later the daemon has used {processor_seconds(daemon):.2f} CPU seconds, "
               f"holds {daemon.resident_bytes() >> 20} MiB, and has made",

@@ -8,6 +8,7 @@ import pytest
 from engine import IMAGE
 from harness import CURFEW, curfew, eventually, run
 from kubernetes_parts import ADDRESS, API_PORT
+from other_clients import node
 from pods import path_of, pod_settings, soak, summary_of, write_kubeconfig
 from sandboxes import Box, settings
 from snapshots import snapshot_of
@@ -162,6 +163,17 @@ def test_what_a_pod_cannot_do_is_refused_with_the_configuration(tmp_path, settin
     checked = curfew("check-config", tmp_path / "curfew.toml")
     assert checked.returncode != 0 and complaint in checked.stderr
     assert f"policies.unfit.sandbox.{setting.split()[0]}" in checked.stderr
+
+
+@soak
+@pytest.mark.parametrize("scenario", ["commands", "terminals", "watching", "ports"])
+def test_the_sdk_of_e2b(start_on_pods, scenario):
+    policy = f'policies.user.sandbox = {{ image = "{IMAGE}" }}'
+    daemon = start_on_pods(f'e2b.listen = "127.0.0.1:0"\n{policy}', "privileged-sandboxes")
+    daemon.reload(daemon.config.read_text().replace("cpus = 1.5", 'user = "0", sudo = true'))
+    url = f"http://127.0.0.1:{daemon.e2b_port}"
+    node("e2b.mjs", "e2b", scenario, E2B_API_URL=url, E2B_SANDBOX_URL=url, E2B_DOMAIN="localhost",
+         E2B_API_KEY="e2b_" + "0" * 32)
 
 
 @soak

@@ -57,7 +57,9 @@ task<response> api::exchange(request wanted, sandboxes::sequel then,
     co_await require_login();
     const auto used = attempted_at_;
     const auto& token = login_.access.user.token;
-    wanted.headers = own_headers + (token.empty() ? "" : "Authorization: Bearer " + token + "\r\n");
+    wanted.headers = own_headers;
+    if (!token.empty())
+      wanted.headers += fmt::format("Authorization: Bearer {}\r\n", token);
     auto& open = make();
     auto answer =
         co_await open.exchange(route_, leads_, wanted, login_.access.prefix + wanted.path, then);

@@ -75,7 +75,7 @@ task<std::size_t> sandbox::number_of(const std::optional<std::string>& user) {
     co_return 0;
   if (!engine_->can_change_user(container_))
     throw problem_error{errors::not_supported(fmt::format(
-        R"(on the engine "{}" this sandbox has only the user {}; a policy with sudo = true, or )"
+        R"(on the engine "{}" this sandbox has only the user "{}"; a policy with sudo = true, or )"
         "another kind of engine, has more",
         engine_name(), printable(greeting_.user_name)))};
   // Each time, since commands can give the name to another user.
