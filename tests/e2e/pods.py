@@ -103,7 +103,7 @@ class ApiProxy(ThreadingHTTPServer):
 
 
 @pytest.fixture
-def proxy(kubernetes, start_on_pods, tmp_path):
+def api_proxy(kubernetes, start_on_pods, tmp_path):
     with ApiProxy(kubernetes) as started:
         write_kubeconfig(tmp_path, kubernetes, server=started.url)
         yield started

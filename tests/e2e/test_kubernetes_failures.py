@@ -137,30 +137,29 @@ def test_processes_survive_restarts_of_the_api_server_the_kubelet_and_curfew(kub
     assert box.changes() == []
 
 
-def test_the_one_watch_is_resumed_and_after_a_410_the_pods_are_listed(kubernetes, start_on_pods,
-                                                                      proxy):
+def test_the_one_watch_is_resumed_and_after_a_410_the_pods_are_listed(start_on_pods, api_proxy):
     daemon = start_on_pods()
     box = Box(daemon)
     for _ in range(20):
         box.out("true")
-    assert [proxy.count(part) for part in ("limit=", "watch=true", box.container)] == [1, 1, 1]
-    proxy.cut_watches()
-    eventually(lambda: proxy.watches)
-    assert proxy.count("limit=") == 1
+    assert {api_proxy.count(part) for part in ("limit=", "watch=true", box.container)} == {1}
+    api_proxy.cut_watches()
+    eventually(lambda: api_proxy.watches)
+    assert api_proxy.count("limit=") == 1
 
     expired = {"kind": "Status", "code": 410, "reason": "Expired"}
     for lists, (status, content) in enumerate(
             [(200, {"type": "ERROR", "object": expired}), (410, expired)], 1):
-        proxy.intercept = lambda _, path: (
-            "watch=true" in path and proxy.count("limit=") == lists
+        api_proxy.intercept = lambda _, path: (
+            "watch=true" in path and api_proxy.count("limit=") == lists
             and (status, {}, json.dumps(content).encode() + b"\n"))
-        proxy.cut_watches()
-        eventually(lambda: proxy.watches)
-        assert proxy.count("limit=") == lists + 1
+        api_proxy.cut_watches()
+        eventually(lambda: api_proxy.watches)
+        assert api_proxy.count("limit=") == lists + 1
     assert box.state() == "running"
 
 
-def test_a_create_is_repeated_after_a_conflict_and_when_a_429_says(start_on_pods, proxy):
+def test_a_create_is_repeated_after_a_conflict_and_when_a_429_says(start_on_pods, api_proxy):
     daemon, times = start_on_pods(), []
     refusals = [(429, {"Retry-After": 2}, b"{}"), (409, {}, b'{"reason": "Conflict"}')]
 
@@ -169,7 +168,7 @@ def test_a_create_is_repeated_after_a_conflict_and_when_a_429_says(start_on_pods
             times.append(time.monotonic())
         return method == "POST" and refusals and refusals.pop(0)
 
-    proxy.intercept = refuse_first_creates
+    api_proxy.intercept = refuse_first_creates
     assert "selector" in begin_create(daemon, "elsewhere").receive()["detail"]
     assert len(times) == 3 and times[1] - times[0] >= 2
 
