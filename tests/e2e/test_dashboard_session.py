@@ -58,7 +58,10 @@ def test_a_terminal_takes_keys_and_hangs_up_with_the_page(any_box, page):
     page.button("Open a terminal").click()
     eventually(page.screen)
     page.driver.switch_to.active_element.send_keys("echo $((6 * 7)); stty size\n")
-    eventually(lambda: "42" in page.screen() and page.screen()[2].split()[1] > "100")
+    # The size comes a moment after the sum, and gets to the screen in pieces.
+    eventually(lambda: "42" in (lines := page.screen()) and any(
+        len(size := line.split()) == 2 and size[1].isdigit() and size[1] > "100"
+        for line in lines))
     page.find("[href='#live']").click()
     eventually(lambda: any_box.history("command")[0]["duration_ms"] is not None)
 
