@@ -201,6 +201,7 @@ def test_what_a_template_cannot_have_is_refused_with_its_line(project):
             ("RUN --mount=type=cache true", "RUN --mount is not"), ("RUN", "RUN needs an"),
             ("RUN cat <<EOF", "a here-document"), ('ENV A="b', "a quote is not closed"),
             ("ENV A", '"A" is not NAME=VALUE'), ("ENV A=${B%c}", "a variable must be"),
+            ("ENV A=" + "${B:-" * 100_000, "variables are nested more than 32"),
             ("COPY absent /", '"absent" is not in the'), ("COPY ../x /", '"../x" is outside'),
             ("COPY out/passwd /", '"out/passwd" is outside'), ("COPY a", "COPY takes sources")]:
         refused = project.attempt(f"# syntax=docker/dockerfile:1\nFROM {IMAGE}\n\n{line}\n")

@@ -79,6 +79,8 @@ private:
     auto value = found != variables_.end() ? found->second : "";
     if (!has_braces)
       return name.empty() ? "$" : value;
+    if (++depth_ > max_depth)
+      owner_.fail(fmt::format("variables are nested more than {} deep", max_depth));
     const bool is_set = skip(":") ? !value.empty() : found != variables_.end();
     if (skip("-")) {
       const auto otherwise = word("}");
@@ -89,12 +91,16 @@ private:
     }
     if (name.empty() || !skip("}"))
       owner_.fail("a variable must be $NAME, ${NAME}, ${NAME:-word} or ${NAME:+word}");
+    --depth_;
     return value;
   }
+
+  static constexpr int max_depth = 32;
 
   const instruction& owner_;
   std::string_view rest_;
   const v1::string_map& variables_;
+  int depth_ = 0;
 };
 
 instruction parse_instruction(std::string place, const std::string& line) {
