@@ -16,6 +16,10 @@ add_project_arguments(
   language: 'cpp',
 )
 
+if get_option('fuzzer')
+  add_project_arguments('-fsanitize=fuzzer-no-link', language: 'cpp')
+endif
+
 # The sources of a library are compiled as one unit, since most of the time goes into the headers and
 # templates that they share. So a name in an anonymous namespace must be unique in its library.
 one_unit = {'override_options': ['unity=on', 'unity_size=100'], 'implicit_include_directories': false}
@@ -39,7 +43,4 @@ subdir('app/packaging')
 
 if get_option('tests')
   subdir('tests')
-endif
-if get_option('fuzzer')
-  subdir('tests/fuzz')
 endif

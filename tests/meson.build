@@ -7,11 +7,17 @@ doctest = declare_dependency(
   link_with: static_library('doctest-main', 'doctest_main.cpp', override_options: quick),
 )
 
-executable('unit-tests',
-  '../app/guest/dns.cpp',
-  'fuzz/egress.cpp',
-  'fuzz/guest_answers.cpp',
+fuzz_targets = files(
+  '../app/guest/dns.cpp', '../app/guest/text_edit.cpp',
+  'fuzz/egress.cpp', 'fuzz/files.cpp', 'fuzz/guest_answers.cpp', 'fuzz/sandbox_data.cpp',
   'fuzz/targets.cpp',
+)
+if get_option('fuzzer')
+  subdir('fuzz')
+endif
+
+executable('unit-tests',
+  fuzz_targets,
   'unit/aggregate_test.cpp',
   'unit/checkpoint_pacer_test.cpp',
   'unit/cleanup_test.cpp',

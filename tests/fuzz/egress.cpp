@@ -10,23 +10,18 @@
 namespace curfew::fuzz {
 namespace {
 
-void insist(bool holds, const char* promise) {
-  if (!holds)
-    throw std::logic_error{promise};
-}
-
 void try_as_host(std::string_view input) {
   if (const auto found = egress::rule::parse(input))
     static_cast<void>(found->range.contains({}));
   const auto found = egress::destination::parse(input, 80);
   if (!found)
     return;
-  insist(egress::destination::parse(found->text()) == found, "a host reads as it is written");
+  require(egress::destination::parse(found->text()) == found, "a host reads as it is written");
   const addrinfo no_lookup{.ai_flags = AI_NUMERICHOST};
   addrinfo* address = nullptr;
-  insist(found->host.address ||
-             ::getaddrinfo(found->host.text.c_str(), nullptr, &no_lookup, &address) != 0,
-         "no name is an address to the resolver");
+  require(found->host.address ||
+              ::getaddrinfo(found->host.text.c_str(), nullptr, &no_lookup, &address) != 0,
+          "no name is an address to the resolver");
 }
 
 void try_as_request(std::string input) {
@@ -39,7 +34,7 @@ void try_as_request(std::string input) {
   auto head = head_for_server(request, target, secrets, std::nullopt);
   http::request_reader again;
   again.take(head);
-  insist(head.empty() && again.field("Host").starts_with("a.test"), "one request stays one");
+  require(head.empty() && again.field("Host").starts_with("a.test"), "one request stays one");
 }
 
 void try_as_answer(std::string_view input) {
@@ -48,9 +43,9 @@ void try_as_answer(std::string_view input) {
   egress::frame_redactor frames{hiding};
   const auto cut = input.size() / 2;
   const auto first = hiding.take(std::string{input.substr(0, cut)}, false);
-  insist((first + hiding.take(std::string{input.substr(cut)}, true)).find("value") ==
-             std::string::npos,
-         "a value is hidden");
+  require((first + hiding.take(std::string{input.substr(cut)}, true)).find("value") ==
+              std::string::npos,
+          "a value is hidden");
   frames.take(input.substr(0, cut));
   frames.take(input.substr(cut));
 }

@@ -1,11 +1,12 @@
 // libFuzzer's entry. CURFEW_FUZZ names the target, and the last argument is its corpus directory.
+// Without arguments it lists the targets.
 
-#include "app/adapters/sandbox/guest_program.hpp"
 #include "tests/fuzz/targets.hpp"
 
 #include <cstdint>
 #include <filesystem>
 #include <fstream>
+#include <iostream>
 
 namespace {
 
@@ -17,14 +18,14 @@ const curfew::fuzz::target& chosen() {
 
 } // namespace
 
-/// The daemon's own comes from a step of the build that the fuzzer goes without.
-std::string_view curfew::sandboxes::interpreter_program() {
-  return "";
-}
-
 // NOLINTBEGIN(readability-identifier-naming): libFuzzer's names
 
 extern "C" int LLVMFuzzerInitialize(const int* count, char*** arguments) {
+  if (*count == 1) {
+    for (const auto& [name, target] : curfew::fuzz::targets())
+      std::cout << name << '\n';
+    std::exit(EXIT_SUCCESS);
+  }
   const std::filesystem::path corpus{(*arguments)[*count - 1]};
   if (is_directory(corpus))
     for (std::size_t i = 0; const auto& seed : chosen().seeds)

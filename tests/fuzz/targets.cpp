@@ -1,6 +1,5 @@
 #include "tests/fuzz/targets.hpp"
 
-#include "app/adapters/kubernetes/websocket.hpp"
 #include "app/cli/import/columns.hpp"
 #include "app/cli/import/formats.hpp"
 #include "app/cli/script/syntax.hpp"
@@ -10,6 +9,7 @@
 #include "app/formats/text/durations.hpp"
 #include "app/formats/text/input_error.hpp"
 #include "app/formats/text/instants.hpp"
+#include "app/formats/text/sizes.hpp"
 #include "app/servers/caf/frames.hpp"
 #include "app/servers/e2b/fields.hpp"
 #include "app/servers/mcp/protocol.hpp"
@@ -23,7 +23,9 @@
 #include "store/log/segment_format.hpp"
 #include "store/state/encoding.hpp"
 #include "tests/fuzz/egress.hpp"
+#include "tests/fuzz/files.hpp"
 #include "tests/fuzz/guest_answers.hpp"
+#include "tests/fuzz/sandbox_data.hpp"
 
 #include <boost/json/parse.hpp>
 #include <boost/json/serialize.hpp>
@@ -36,20 +38,25 @@ namespace {
 
 using namespace std::string_literals;
 
-void require(bool holds) {
-  if (!holds)
-    throw std::logic_error{"what was read does not come back the same"};
-}
-
 void log_records(std::string_view input) {
   store::decode_frame(input, 0);
   store::holds_frame_after(1, input, 0);
   try {
     const auto once = store::encode(store::decode_batch(1, input));
     require(store::encode(store::decode_batch(1, once)) == once);
-    store::decode_session(input);
   } catch (const store::failure&) {
   }
+  const auto try_each = [&](auto... decode) {
+    const auto try_one = [&](auto one) {
+      try {
+        one(input);
+      } catch (const store::failure&) {
+      }
+    };
+    (try_one(decode), ...);
+  };
+  try_each(store::decode_session, store::decode_progress, store::decode_key, store::decode_snapshot,
+           store::decode_secret, store::decode_entry, store::decode_sample, store::decode_usage);
 }
 
 void scripts(std::string_view input) {
@@ -64,6 +71,8 @@ void times(std::string_view input) {
     require(parse_duration(format_duration(*span)) == span);
   if (const auto at = parse_instant(input))
     format_instant(*at);
+  if (const auto bytes = parse_size(std::string{input}))
+    format_size(*bytes);
 }
 
 /// The first byte says which.
@@ -215,17 +224,6 @@ std::string on_the_wire(Request request) {
   return tagged_as<Request>(v1::to_wire(&request));
 }
 
-void websocket(std::string_view input) {
-  kubernetes::channel_reader reader;
-  std::string unread;
-  try {
-    reader.take(unread.append(input.substr(0, input.size() / 2)));
-    reader.take(unread.append(input.substr(input.size() / 2)));
-  } catch (const std::runtime_error&) {
-    // As its interface says.
-  }
-}
-
 } // namespace
 
 const std::map<std::string, target>& targets() {
@@ -242,7 +240,7 @@ const std::map<std::string, target>& targets() {
        {scripts,
         {"config a = 1\nrepeat 2\nsend t touch session_id=$s # x\nend\nlet s = id\nadvance 1h\n"
          "expect error gone a.b>=2 c={\"d\": [1]}\nhook k fails\nstep_clock -1s"}}},
-      {"times", {times, {"1h30m", "1.5 days", "2030-01-31T12:00:00.5+01:00"}}},
+      {"times", {times, {"1h30m", "1.5 days", "1.5GiB", "2030-01-31T12:00:00.5+01:00"}}},
       {"json_requests",
        {json_requests,
         {tagged_as<v1::create_session>(
@@ -277,7 +275,14 @@ const std::map<std::string, target>& targets() {
          "filename=\"a%22\\\\\"\r\n\r\none\r\n"
          "--b\r\n\r\ntwo\r\n--b--\r\n"}}},
       {"egress", egress_target()},
-      {"websocket", {websocket, {"\x02\x02\1a\x89\x01p\x80\x01"s + "b\x82\x7e\0\2\3{\x88\0"s}}},
+      {"dockerfiles", dockerfile_target()},
+      {"kubeconfigs", kubeconfig_target()},
+      {"images", image_target()},
+      {"keys", keyring_target()},
+      {"interpreter", interpreter_target()},
+      {"kubernetes", kubernetes_target()},
+      {"network_options", network_options_target()},
+      {"edits", edit_target()},
       {"envelopes",
        {envelopes,
         {http::envelope(

@@ -4,6 +4,7 @@
 #pragma once
 
 #include <map>
+#include <stdexcept>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -17,5 +18,10 @@ struct target {
 };
 
 const std::map<std::string, target>& targets();
+
+inline void require(bool holds, const char* promise = "what was read comes back the same") {
+  if (!holds)
+    throw std::logic_error{promise};
+}
 
 } // namespace curfew::fuzz
