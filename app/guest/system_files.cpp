@@ -1,6 +1,8 @@
 #include "app/guest/system_files.hpp"
 
 #include "app/guest/call_error.hpp"
+#include "app/posix/cgroup.hpp"
+
 #include <sys/prctl.h>
 
 namespace curfew::guest {
@@ -107,11 +109,7 @@ void note_memory_kill() {
 }
 
 std::uint64_t memory_kills() {
-  constexpr std::string_view key = "oom_kill ";
-  const auto counts = cgroup_file("memory.events", "memory/memory.oom_control");
-  const auto found = counts.find(key);
-  return own_memory_kills() +
-         (found == std::string::npos ? 0 : std::strtoull(&counts[found + key.size()], nullptr, 10));
+  return own_memory_kills() + cgroup{""}.memory_kills().value_or(0);
 }
 
 greeting describe_container(const resource_limits& wanted) {

@@ -30,12 +30,15 @@ public:
     struct stat found {};
     if (!cpu || !memory || ::stat(cpu_.c_str(), &found) != 0)
       return std::nullopt;
-    return resource_use{
-        .run = std::to_string(found.st_ino),
-        .cpu = duration{*cpu / (is_unified_ ? 1 : 1000)},
-        .memory = *memory - std::min(*memory, spare.value_or(0)),
-        .memory_kills =
-            number(memory_ + (is_unified_ ? "memory.events" : "memory.oom_control"), "oom_kill")};
+    return resource_use{.run = std::to_string(found.st_ino),
+                        .cpu = duration{*cpu / (is_unified_ ? 1 : 1000)},
+                        .memory = *memory - std::min(*memory, spare.value_or(0)),
+                        .memory_kills = memory_kills()};
+  }
+
+  /// How many of its processes the kernel has killed for memory.
+  [[nodiscard]] std::optional<std::uint64_t> memory_kills() const {
+    return number(memory_ + (is_unified_ ? "memory.events" : "memory.oom_control"), "oom_kill");
   }
 
   /// The memory of its processes and its files in memory, which the kernel cannot take back.

@@ -39,18 +39,6 @@ int become_program(void* given) {
   return 127;
 }
 
-std::vector<char*> environment_with(std::vector<std::string>& own) {
-  std::vector<char*> all;
-  for (auto* const* entry = environ; *entry != nullptr; ++entry)
-    if (std::ranges::none_of(own, [&](std::string_view set) {
-          return std::string_view{*entry}.starts_with(set.substr(0, set.find('=') + 1));
-        }))
-      all.push_back(*entry);
-  std::ranges::transform(own, std::back_inserter(all), [](auto& set) { return set.data(); });
-  all.push_back(nullptr);
-  return all;
-}
-
 /// A pipe would have to be drained, also after a runtime has passed it on to a container.
 struct captured_stream {
   [[nodiscard]] std::string last(off_t most) const {
@@ -84,6 +72,21 @@ std::optional<fs::path> find_program(const std::string& name) {
 bool await_exit(const descriptor& process, std::chrono::milliseconds longest) {
   pollfd exited{process.get(), POLLIN, 0};
   return ::poll(&exited, 1, static_cast<int>(longest.count())) > 0;
+}
+
+std::vector<char*> environment_with(std::vector<std::string>& own) {
+  std::vector<char*> all;
+  for (auto* const* entry = environ; *entry != nullptr; ++entry) {
+    const std::string_view inherited{*entry};
+    const auto name = inherited.substr(0, inherited.find('=') + 1);
+    // That socket is for this process alone to tell systemd of its state.
+    if (name != "NOTIFY_SOCKET=" &&
+        std::ranges::none_of(own, [&](const std::string& set) { return set.starts_with(name); }))
+      all.push_back(*entry);
+  }
+  std::ranges::transform(own, std::back_inserter(all), [](auto& set) { return set.data(); });
+  all.push_back(nullptr);
+  return all;
 }
 
 std::string run(invocation wanted) {

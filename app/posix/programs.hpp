@@ -13,6 +13,9 @@ namespace curfew::posix {
 /// On the PATH, or in /usr/sbin or /sbin.
 std::optional<fs::path> find_program(const std::string& name);
 
+/// For a child: `own`, as NAME=VALUE, on top of this process's variables. It refers to `own`.
+std::vector<char*> environment_with(std::vector<std::string>& own);
+
 struct invocation {
   std::vector<std::string> words;
   /// Its standard input and output, if it is not to have /dev/null and its output returned.

@@ -7,9 +7,10 @@
 
 namespace curfew::docker {
 
-constexpr std::string_view store_label = "curfew.store";
-constexpr std::string_view session_label = "curfew.session";
-constexpr std::string_view warm_label = "curfew.warm";
+using sandboxes::session_label;
+using sandboxes::store_label;
+using sandboxes::warm_label;
+
 /// "true" if the engine enforces its disk limit.
 constexpr std::string_view quota_label = "curfew.quota";
 

@@ -1,5 +1,6 @@
 #include "app/adapters/hooks/attempt.hpp"
 #include "app/formats/text/durations.hpp"
+#include "app/posix/programs.hpp"
 
 #include <fmt/format.h>
 
@@ -27,24 +28,13 @@ std::string fill_in(std::string argument, const std::string& id) {
   return argument;
 }
 
-strings environment_for(const pending_cleanup& owed) {
-  strings result{"CURFEW_SESSION_ID=" + owed.session.text(),
-                 "CURFEW_KIND=" + owed.resource.kind,
-                 "CURFEW_ID=" + owed.resource.id,
-                 "CURFEW_REASON=" + std::string{name_of(owed.reason)},
-                 "CURFEW_ATTEMPT=" + std::to_string(owed.attempts + 1),
-                 "CURFEW_IDEMPOTENCY_KEY=" + idempotency_key(owed)};
-  const auto own = std::ssize(result);
-  for (auto* const* entry = environ; *entry != nullptr; ++entry) {
-    const std::string_view inherited{*entry};
-    const auto name = inherited.substr(0, inherited.find('=') + 1);
-    // That socket is the daemon's own, to tell systemd of its state.
-    if (name != "NOTIFY_SOCKET=" &&
-        std::none_of(result.begin(), result.begin() + own,
-                     [&](const std::string& set) { return set.starts_with(name); }))
-      result.emplace_back(inherited);
-  }
-  return result;
+strings variables_for(const pending_cleanup& owed) {
+  return {"CURFEW_SESSION_ID=" + owed.session.text(),
+          "CURFEW_KIND=" + owed.resource.kind,
+          "CURFEW_ID=" + owed.resource.id,
+          "CURFEW_REASON=" + std::string{name_of(owed.reason)},
+          "CURFEW_ATTEMPT=" + std::to_string(owed.attempts + 1),
+          "CURFEW_IDEMPOTENCY_KEY=" + idempotency_key(owed)};
 }
 
 std::vector<char*> pointers_to(strings& texts) {
@@ -59,7 +49,7 @@ std::vector<char*> pointers_to(strings& texts) {
 class hook_process {
 public:
   /// Throws `std::system_error`.
-  hook_process(strings arguments, strings environment, const std::filesystem::path& directory) {
+  hook_process(strings arguments, strings variables, const std::filesystem::path& directory) {
     std::array<int, 2> ends{};
     if (::pipe2(ends.data(), O_CLOEXEC) != 0)
       throw std::system_error{errno, std::generic_category(), "cannot make a pipe"};
@@ -84,7 +74,7 @@ public:
 
     const auto error =
         ::posix_spawnp(&pid_, arguments.front().c_str(), &files, &attributes,
-                       pointers_to(arguments).data(), pointers_to(environment).data());
+                       pointers_to(arguments).data(), posix::environment_with(variables).data());
     ::posix_spawnattr_destroy(&attributes);
     ::posix_spawn_file_actions_destroy(&files);
     ::close(ends[1]);
@@ -155,7 +145,7 @@ std::optional<std::string> run_command(const pending_cleanup& owed, const resour
   strings arguments;
   for (const auto& argument : kind.remove.value())
     arguments.push_back(fill_in(argument, owed.resource.id));
-  hook_process hook{std::move(arguments), environment_for(owed), kind.directory};
+  hook_process hook{std::move(arguments), variables_for(owed), kind.directory};
 
   const auto deadline = std::chrono::steady_clock::now() + kind.timeout;
   auto status = hook.poll();

@@ -9,10 +9,10 @@ namespace curfew::kubernetes {
 
 constexpr std::string_view container_name = "sandbox";
 
-/// The first three are as on Docker.
-constexpr std::string_view store_label = "curfew.store";
-constexpr std::string_view session_label = "curfew.session";
-constexpr std::string_view warm_label = "curfew.warm";
+using sandboxes::session_label;
+using sandboxes::store_label;
+using sandboxes::warm_label;
+
 /// The policy's `network`, for NetworkPolicies to select by.
 constexpr std::string_view network_label = "curfew.network";
 /// "frozen" or "stopped", from before its processes are until after they run again. A daemon that

@@ -38,6 +38,11 @@ public:
   virtual void close() = 0;
 };
 
+// Where an engine has labels, these say whose a container is.
+constexpr std::string_view store_label = "curfew.store";
+constexpr std::string_view session_label = "curfew.session";
+constexpr std::string_view warm_label = "curfew.warm";
+
 /// Any user may write to it. gVisor would also put an empty /tmp in memory, were it not there.
 constexpr std::string_view kept_file = "/tmp/.curfew-kept";
 

@@ -4,6 +4,7 @@
 
 #include <boost/json/parse.hpp>
 #include <boost/json/serialize.hpp>
+#include <unicode/unistr.h>
 
 namespace curfew::e2b {
 namespace {
@@ -23,19 +24,10 @@ std::string context_in(const sandbox_call& call) {
 /// lies across two.
 std::string in_ascii(std::string_view json) {
   std::string result;
-  for (std::size_t next = 0; next < json.size();) {
-    const auto lead = static_cast<unsigned char>(json[next++]);
-    std::uint32_t point = lead & (0x7FU >> std::countl_one(lead));
-    for (int left = std::countl_one(lead) - 1; left > 0; --left)
-      point = point << 6U | (static_cast<unsigned char>(json[next++]) & 0x3FU);
-    if (point < 0x80)
-      result += static_cast<char>(point);
-    else if (point < 0x10000)
-      result += fmt::format("\\u{:04x}", point);
-    else
-      result +=
-          fmt::format("\\u{:04x}\\u{:04x}", 0xD7C0 + (point >> 10U), 0xDC00 + (point & 0x3FFU));
-  }
+  const auto units = icu::UnicodeString::fromUTF8(json);
+  for (const std::uint16_t unit : std::span(units.getBuffer(), units.length()))
+    result +=
+        unit < 0x80 ? std::string(1, static_cast<char>(unit)) : fmt::format("\\u{:04x}", unit);
   return result;
 }
 

@@ -86,11 +86,11 @@ v1::set_egress egress_in(const fields& given, const std::string& place, const po
   const auto refuse = [&](std::string_view option, std::string_view cause) {
     throw problem_error{errors::not_supported(fmt::format("{}: {}", option, cause))};
   };
-  if (offered.sandbox && offered.sandbox->network != "none" && (is_shut || !wanted.deny.empty()))
+  const bool is_on_network = offered.sandbox && offered.sandbox->network != "none";
+  if (is_on_network && (is_shut || !wanted.deny.empty()))
     refuse(is_shut ? "allowInternetAccess" : "denyOut",
            "this template has a network, and Curfew cannot take that away from one sandbox; use a "
            "policy with an egress table");
-  const bool is_on_network = offered.sandbox && offered.sandbox->network != "none";
   if (!lets_anything_out(offered) &&
       (!wanted.headers.empty() || (!wanted.exempt.empty() && !is_on_network)))
     refuse(wanted.headers.empty() ? "allowOut" : "rules",

@@ -24,24 +24,25 @@ bool takes(const http_route& candidate, std::string_view method) {
                           : candidate.method == method;
 }
 
-/// Removes and returns the first segment, with its leading slash.
-std::string_view take_segment(std::string_view& path) {
-  const auto segment = path.substr(0, path.find('/', 1));
-  path.remove_prefix(segment.size());
-  return segment;
-}
-
 /// Whether the path fits the pattern. `capture` gets each field in it, still encoded.
 bool match(std::string_view pattern, std::string_view path, const auto& capture) {
-  while (!pattern.empty() && !path.empty()) {
-    const auto wanted = take_segment(pattern);
-    const auto found = take_segment(path);
-    if (wanted.starts_with("/{") && found.size() > 1)
-      capture(wanted.substr(2, wanted.size() - 3), found.substr(1));
-    else if (wanted != found)
+  const auto is_same_literal = [](char wanted, char found) {
+    return wanted == found && wanted != '{';
+  };
+  for (;;) {
+    const auto same = std::ranges::mismatch(pattern, path, is_same_literal).in1 - pattern.begin();
+    pattern.remove_prefix(same);
+    path.remove_prefix(same);
+    if (!pattern.starts_with('{'))
+      return pattern.empty() && path.empty();
+    const auto name = pattern.substr(1, pattern.find('}') - 1);
+    const auto text = path.substr(0, path.find('/'));
+    if (text.empty())
       return false;
+    capture(name, text);
+    pattern.remove_prefix(name.size() + 2);
+    path.remove_prefix(text.size());
   }
-  return pattern.empty() && path.empty();
 }
 
 json::fields fields_in(std::string_view pattern, std::string_view path,
