@@ -16,6 +16,7 @@ from builtin_engine import Builtin, serving_engine
 from containers import Sandbox, timed
 from harness import eventually, run
 from network_lab import PUBLIC, Lab, inside, open_lab
+from peers import nginx_command
 from rounds import require
 
 MEGABYTES, CLIENTS, CONNECTIONS = 2000, 20, 500
@@ -32,12 +33,8 @@ def start_peers(lab: Lab, home: Path) -> None:
     (home / "empty").touch()
     with (home / "large").open("w") as large:
         large.truncate(MEGABYTES * 10**6)
-    (home / "nginx.conf").write_text(f"""daemon off; pid {home}/nginx.pid; events {{}}
-        http {{ access_log off; sendfile on; server {{ listen 80 backlog=4096; root {home}; }}
-        {"".join(f"{kind}_temp_path {home};"
-                 for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))} }}""")
     with inside(lab.world):
-        lab.spawn("nginx", "-e", "stderr", "-c", home / "nginx.conf")
+        lab.spawn(*nginx_command(home, f"listen 80 backlog=4096; root {home}; sendfile on;"))
     (home / "squid.conf").write_text("\n".join([
         "http_port 127.0.0.1:3128", "acl allowed dstdomain .example.com",
         "http_access allow allowed",

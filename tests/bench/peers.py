@@ -1,4 +1,4 @@
-"""Curfew, Redis and etcd on loopback, with durability on, and requests in each one's words."""
+"""Curfew and its peers on loopback, with durability on, and requests in each one's words."""
 
 import base64
 import os
@@ -125,6 +125,28 @@ def redis(home: Path) -> Iterator[int]:
     """Yields its port."""
     with Redis(home) as server:
         yield server.port
+
+
+def nginx_command(home: Path, server: str) -> list[str | Path]:
+    """With one worker, and no log of requests."""
+    temporary = "".join(f"{kind}_temp_path {home};"
+                        for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
+    (home / "nginx.conf").write_text(f"""daemon off; pid {home}/nginx.pid; events {{}}
+        http {{ access_log off; {temporary} server {{ {server} }} }}""")
+    return ["nginx", "-e", "stderr", "-c", home / "nginx.conf"]
+
+
+@contextmanager
+def idle_nginx(home: Path) -> Iterator[int]:
+    """It answers every request at once and keeps nothing. Yields its port."""
+    port = reserve_port()
+    server = f"listen 127.0.0.1:{port}; keepalive_requests 1000000000; return 200 '{{}}';"
+    with subprocess.Popen(nginx_command(home, server)) as process:
+        try:
+            eventually(lambda: socket.socket().connect_ex(("127.0.0.1", port)) == 0)
+            yield port
+        finally:
+            process.terminate()
 
 
 def single_etcd(home: Path) -> "closing[Etcd]":

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import ratios
 from harness import Daemon
-from peers import (SIGNAL, ask_redis, await_rewrite, create_sessions, redis, resp, serving, signals,
-                   signals_stored)
+from peers import (SIGNAL, ask_redis, await_rewrite, create_sessions, idle_nginx, redis, resp,
+                   serving, signals, signals_stored)
 from rounds import Load, compare, load_of, require
 
 BATCH = 16
@@ -27,11 +27,14 @@ def beside_redis(daemon: Daemon, home: Path, options: argparse.Namespace) -> Non
     single, batched = signals(daemon, sessions), signals(daemon, sessions, BATCH)
     over_caf = Load("caf-load", BATCH, batched.settle, port=daemon.caf_port, batch=BATCH,
                     sessions=home / "sessions")
-    with redis(home) as port:
+    with redis(home) as port, idle_nginx(home) as nginx:
+        ceiling = Load("load", port=nginx, requests=single.flags["requests"])
         plain, pipelined = sets(home, port, sessions, 1), sets(home, port, sessions, BATCH)
         for name, connections in ("Signals", options.connections), ("Signals, one client", 1):
             rates = compare(f"{name}: {connections} connections, {len(sessions):,} sessions",
-                            {"Curfew": single, "Redis": plain}, options, connections=connections)
+                            {"Curfew": single, "Redis": plain, "nginx, no writes": ceiling},
+                            options, connections=connections)
+            print(f"  The ceiling is {rates['nginx, no writes'] / rates['Redis']:.2f} x Redis")
             ratios.record(f"{name} / Redis", rates["Curfew"] / rates["Redis"])
         rates = compare(f"{BATCH} signals a request, {options.connections} requests open",
                         {"HTTP": batched, "CAF": over_caf, "Redis": pipelined}, options,
