@@ -72,4 +72,10 @@ public:
 /// Null for a call that is over.
 using task_ptr = std::unique_ptr<task>;
 
+/// For a call that is over at once.
+task_ptr finished(channel& caller, const auto&... answer) {
+  caller.finish(answer...);
+  return nullptr;
+}
+
 } // namespace curfew::guest

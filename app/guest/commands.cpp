@@ -237,8 +237,7 @@ task_ptr commands::serve(const kill_commands& wanted, channel& caller) {
       cancelled_.push_front(mark);
       cancelled_.resize(std::min(cancelled_.size(), max_cancelled));
     }
-  caller.finish();
-  return nullptr;
+  return finished(caller);
 }
 
 void commands::advance(poller& events, std::size_t output_bytes) {

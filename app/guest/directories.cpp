@@ -66,16 +66,19 @@ public:
   explicit listing(const list_directory& wanted) : path_{wanted.path}, describe_{wanted.details} {
     const auto directory = require_directory(path_);
     std::size_t bytes = 0;
-    bool is_cut = false;
+    // A later name must stay out too, even if it is short enough to fit.
+    std::optional<std::string> first_left_out;
     while (const auto* entry = ::readdir(directory.get())) {
-      if (const std::string name = entry->d_name;
-          name != "." && name != ".." && name > wanted.after)
-        bytes += listing_cost_of(*names_.insert(name).first);
-      for (; bytes > max_listing_bytes || names_.size() > wanted.limit.value_or(SIZE_MAX);
-           is_cut = true)
-        bytes -= listing_cost_of(names_.extract(std::prev(names_.end())).value());
+      const std::string name = entry->d_name;
+      if (name == "." || name == ".." || name <= wanted.after ||
+          (first_left_out && name >= *first_left_out))
+        continue;
+      bytes += listing_cost_of(*names_.insert(name).first);
+      while (bytes > max_listing_bytes || names_.size() > wanted.limit.value_or(SIZE_MAX))
+        bytes -= listing_cost_of(
+            first_left_out.emplace(std::move(names_.extract(std::prev(names_.end())).value())));
     }
-    if (is_cut && !names_.empty())
+    if (first_left_out && !names_.empty())
       end_ = {true, *names_.rbegin()};
   }
 
@@ -150,19 +153,13 @@ std::string entry_at(const std::string& path, const std::string& field) {
   return entry;
 }
 
-task_ptr finished(channel& caller) {
-  caller.finish();
-  return nullptr;
-}
-
 } // namespace
 
 task_ptr serve(const stat_path& wanted, channel& caller) {
   const auto status = describer{wanted.details}(wanted.path);
   if (!status)
     throw cannot_reach("look at", wanted.path);
-  caller.finish(*status);
-  return nullptr;
+  return finished(caller, *status);
 }
 
 task_ptr serve(const list_directory& wanted, channel&) {
@@ -177,8 +174,7 @@ task_ptr serve(const describe_user&, channel& caller) {
     if (const std::string_view entry{*next}; entry.find('=') != std::string_view::npos)
       self.image_env.emplace(entry.substr(0, entry.find('=')), entry.substr(entry.find('=') + 1));
   self.image_env.erase(std::string{mark_variable});
-  caller.finish(self);
-  return nullptr;
+  return finished(caller, self);
 }
 
 task_ptr serve(const make_directory& wanted, channel& caller) {

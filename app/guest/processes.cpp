@@ -118,8 +118,7 @@ void processes::launch(const start& wanted) {
 task_ptr processes::serve(const start& wanted, channel& caller) {
   if (const auto first = std::ranges::find(all_, wanted.nonce, &process::nonce);
       wanted.nonce && first != all_.end()) {
-    caller.finish((*first)->status());
-    return nullptr;
+    return finished(caller, (*first)->status());
   }
   if (std::ranges::count_if(all_, &process::is_running) + wanted.running_elsewhere >=
       wanted.max_processes)
@@ -127,15 +126,13 @@ task_ptr processes::serve(const start& wanted, channel& caller) {
                                        std::to_string(wanted.max_processes) +
                                        " processes in the background"};
   launch(wanted);
-  caller.finish(all_.back()->status());
-  return nullptr;
+  return finished(caller, all_.back()->status());
 }
 
 task_ptr processes::serve(const list_processes&, channel& caller) {
   for (const auto& one : all_)
     caller.send_message(one->status());
-  caller.finish();
-  return nullptr;
+  return finished(caller);
 }
 
 task_ptr processes::serve(const await_exit& wanted, channel&) {
@@ -156,8 +153,7 @@ task_ptr processes::serve(const write_input& wanted, channel&) {
 
 task_ptr processes::serve(const send_signal& wanted, channel& caller) {
   find(wanted.id)->child().signal(static_cast<int>(wanted.number));
-  caller.finish();
-  return nullptr;
+  return finished(caller);
 }
 
 task_ptr processes::serve(const resize& wanted, channel& caller) {
@@ -165,8 +161,7 @@ task_ptr processes::serve(const resize& wanted, channel& caller) {
   if (!target->status().has_terminal)
     throw call_error{fault::conflict, "the process has no terminal; start it with a pty"};
   target->child().resize(wanted.size);
-  caller.finish();
-  return nullptr;
+  return finished(caller);
 }
 
 void processes::keep_output_within(std::size_t bytes) {

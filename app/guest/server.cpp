@@ -147,8 +147,7 @@ private:
   }
 
   static task_ptr begin(const measure_use&, channel& caller) {
-    caller.finish(measure_container());
-    return nullptr;
+    return finished(caller, measure_container());
   }
 
   /// A name can be deleted or given to another, so a guest goes by its user's numbers.
@@ -189,8 +188,7 @@ private:
     facts.boot = boot_;
     if (pod_ != nullptr)
       facts.reachable = pod_->reachable;
-    caller.finish(facts);
-    return nullptr;
+    return finished(caller, facts);
   }
 
   const descriptor& listener_;

@@ -62,8 +62,7 @@ task_ptr serve(const trust_gateway& wanted, channel& caller) {
     kept += "Defaults env_keep += \"" + name + "\"\n";
   if (!wanted.prefix)
     replace_file("/etc/sudoers.d/curfew", kept, 0440);
-  caller.finish();
-  return nullptr;
+  return finished(caller);
 }
 
 } // namespace curfew::guest

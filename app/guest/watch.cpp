@@ -72,8 +72,9 @@ public:
 
   void note_reader() { read_at_ = clock::now(); }
   void lose_reader() { is_over = is_over || reader_timeout_; }
-  [[nodiscard]] bool has_expired(poller& events) const {
-    return is_over || (reader_timeout_ && events.is_past(read_at_ + *reader_timeout_));
+  [[nodiscard]] bool has_expired(poller& events, bool is_being_read) const {
+    return is_over ||
+           (reader_timeout_ && events.is_past(read_at_ + *reader_timeout_) && !is_being_read);
   }
 
   const std::string id;
@@ -183,11 +184,10 @@ private:
 } // namespace
 
 task_ptr watchers::serve(const watch& wanted, channel& caller) {
-  if (all_.size() >= max_watchers)
-    all_.pop_front();
   all_.push_back(std::make_shared<watcher>(wanted));
-  caller.finish();
-  return nullptr;
+  if (all_.size() > max_watchers)
+    all_.pop_front();
+  return finished(caller);
 }
 
 task_ptr watchers::serve(const read_changes& wanted, channel&) {
@@ -202,7 +202,7 @@ task_ptr watchers::serve(const read_changes& wanted, channel&) {
 }
 
 void watchers::advance(poller& events) {
-  all_.remove_if([&](const auto& one) { return one->has_expired(events); });
+  all_.remove_if([&](const auto& one) { return one->has_expired(events, one.use_count() > 1); });
   for (const auto& one : all_)
     one->advance(events);
 }

@@ -23,6 +23,8 @@ class Interpreter:
     def __init__(self) -> None:
         self.cwd = os.getcwd()
         self.contexts: dict[str, Context] = {}
+        #: Contexts that count against the limit, but are not listed yet.
+        self.starting = 0
 
     def default_for(self, language: str) -> Context:
         """It has its language as its id."""
@@ -43,11 +45,15 @@ class Interpreter:
                                    "sandbox's processes")
 
     async def create_context(self, request: Line) -> Line:
-        if len(self.contexts) >= MAX_CONTEXTS:
+        if len(self.contexts) + self.starting >= MAX_CONTEXTS:
             raise Refusal("limit_reached", f"a sandbox may have {MAX_CONTEXTS} contexts")
         made = Context(uuid.uuid4().hex, canonical(request.get("language", "python")),
                        request.get("cwd", self.cwd))
-        await made.start()
+        self.starting += 1
+        try:
+            await made.start()
+        finally:
+            self.starting -= 1
         self.contexts[made.id] = made
         return made.describe()
 

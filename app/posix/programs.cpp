@@ -96,7 +96,7 @@ std::string run(invocation wanted) {
   const auto name = wanted.words.at(0);
   const auto program = find_program(name);
   if (!program)
-    throw std::runtime_error{fmt::format("the engine's host lacks the program {}", name)};
+    throw std::runtime_error{fmt::format("this machine lacks the program {}", name)};
   const auto nothing = open_file("/dev/null", O_RDONLY);
   const captured_stream output;
   const captured_stream errors;

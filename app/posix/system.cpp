@@ -5,9 +5,6 @@
 #include <fcntl.h>
 #include <sys/random.h>
 
-#include <fstream>
-#include <sstream>
-
 namespace curfew::posix {
 
 descriptor open_file(const fs::path& path, int flags, mode_t mode) {
@@ -16,9 +13,17 @@ descriptor open_file(const fs::path& path, int flags, mode_t mode) {
 }
 
 std::string read_file(const fs::path& path) {
-  std::ostringstream content;
-  content << std::ifstream{path, std::ios::binary}.rdbuf();
-  return std::move(content).str();
+  const descriptor file{::open(path.c_str(), O_RDONLY | O_CLOEXEC)};
+  std::string content;
+  std::array<char, 4096> block{};
+  ssize_t count = -1;
+  while (file && (count = ::read(file.get(), block.data(), block.size())) > 0)
+    content.append(block.data(), count);
+  // The second is for a file in /proc whose process has gone.
+  if (count < 0 && (errno == ENOENT || errno == ESRCH))
+    return "";
+  require(count, "read " + path.string());
+  return content;
 }
 
 descriptor write_file(const fs::path& path, std::string_view content, mode_t mode) {

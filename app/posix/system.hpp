@@ -22,7 +22,7 @@ Result require(Result result, std::string_view action) {
 
 descriptor open_file(const fs::path& path, int flags, mode_t mode = 0600);
 
-/// Empty if it cannot be read.
+/// Empty if there is none. Any other failure must not pass for that.
 std::string read_file(const fs::path& path);
 
 /// Returns the file. It is not synced.

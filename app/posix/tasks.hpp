@@ -17,6 +17,9 @@
 #include <boost/asio/use_awaitable.hpp>
 #include <boost/asio/write.hpp>
 
+#include <future>
+#include <thread>
+
 namespace curfew {
 
 namespace asio = boost::asio;
@@ -50,6 +53,21 @@ private:
 inline task<> pause_for(steady::duration span) {
   asio::steady_timer timer{co_await asio::this_coro::executor, span};
   co_await timer.async_wait(asio::use_awaitable);
+}
+
+/// For what blocks. On a thread of its own, since Asio's one would make all callers wait for work
+/// that hangs. Any `check` is called meanwhile, and throws to give up.
+template <class Result>
+task<Result> on_own_thread(std::function<Result()> blocking, std::function<void()> check = {}) {
+  std::packaged_task<Result()> work{std::move(blocking)};
+  auto outcome = work.get_future();
+  std::thread{std::move(work)}.detach();
+  while (outcome.wait_for(steady::duration::zero()) != std::future_status::ready) {
+    if (check)
+      check();
+    co_await pause_for(std::chrono::milliseconds{2});
+  }
+  co_return outcome.get();
 }
 
 /// Up to 64 KiB. Empty once the other side has closed.

@@ -209,6 +209,18 @@ def test_a_listing_of_any_length_comes_in_pages(any_box):
     assert any_box.file("GET", "/many", route="dir", cursor="?")["field"] == "cursor"
 
 
+def test_no_page_of_a_listing_skips_names_of_mixed_lengths(any_box):
+    # It depends on the order in which a directory is read, so there are several.
+    for directory in "abcd":
+        names = [f"{directory}{number:05}" + "x" * (230 if number < 4500 else 0)
+                 for number in range(12_000)]
+        any_box.file("PUT", "/tmp/names", "\n".join(names).encode())
+        any_box.out(f"mkdir /{directory}; cd /{directory}; xargs touch </tmp/names")
+        first = any_box.file("GET", f"/{directory}", route="dir")
+        rest = any_box.file("GET", f"/{directory}", route="dir", cursor=first["next_cursor"])
+        assert [entry["name"] for entry in first["entries"] + rest["entries"]] == names
+
+
 def test_an_upload_that_breaks_off_changes_nothing(any_box):
     any_box.file("PUT", "/a/old", b"old")
     for name in "old", "new":

@@ -59,11 +59,7 @@ public:
     refuse();
   }
   task<std::unique_ptr<guest_stream>> start(container_ref&) override { refuse(); }
-  task<> install_guest(container_ref&) override { refuse(); }
   task<inspection> inspect(container_ref&) override { refuse(); }
-  task<std::optional<std::uint64_t>> disk_usage(container_ref&) override { refuse(); }
-  task<std::optional<resource_use>> measure(container_ref&) override { refuse(); }
-  task<std::optional<bool>> has_run_out_of_memory(container_ref&) override { refuse(); }
   task<> freeze(container_ref&) override { refuse(); }
   task<> thaw(container_ref&) override { refuse(); }
   task<> stop(container_ref&) override { refuse(); }

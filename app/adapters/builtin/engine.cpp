@@ -143,9 +143,6 @@ public:
     return reach(container, {.action = action::connect, .guest = number, .user = user});
   }
 
-  /// It is mounted read-only.
-  task<> install_guest(container_ref&) override { co_return; }
-
   task<sandboxes::inspection> inspect(container_ref& container) override {
     auto given = co_await act(container, action::inspect);
     co_return sandboxes::inspection{given.containers[0].state, std::move(given.death)};
@@ -161,7 +158,6 @@ public:
     co_return use && use->memory_kills > 0U;
   }
 
-  task<std::optional<std::uint64_t>> disk_usage(container_ref&) override { co_return std::nullopt; }
   [[nodiscard]] bool keeps_writes() const override { return true; }
   /// gVisor has a network stack of its own.
   [[nodiscard]] bool can_redirect(const std::optional<std::string>& runtime) const override {

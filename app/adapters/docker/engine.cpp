@@ -42,10 +42,9 @@ std::string path_of(const container_ref& container, std::string_view rest) {
 /// Those that its image declares. No quota covers them.
 std::set<std::string> volumes_of(const boost::json::value& described) {
   std::set<std::string> names;
-  if (const auto* mounts = value_at(described, "/Mounts").if_array())
-    for (const auto& mount : *mounts)
-      if (text_at(mount, "/Type") == "volume")
-        names.insert(text_at(mount, "/Name"));
+  for (const auto& mount : list_at(described, "/Mounts"))
+    if (text_at(mount, "/Type") == "volume")
+      names.insert(text_at(mount, "/Name"));
   return names;
 }
 
@@ -162,10 +161,9 @@ public:
       co_return bytes;
     const auto answer = co_await api_.call("GET", "/system/df?type=volume");
     const auto usage = answer.require_success("measure its volumes").json();
-    if (const auto* all = value_at(usage, "/Volumes").if_array())
-      for (const auto& volume : *all)
-        if (volumes.contains(text_at(volume, "/Name")))
-          bytes += size_at(volume, "/UsageData/Size");
+    for (const auto& volume : list_at(usage, "/Volumes"))
+      if (volumes.contains(text_at(volume, "/Name")))
+        bytes += size_at(volume, "/UsageData/Size");
     co_return bytes;
   }
 
@@ -297,10 +295,9 @@ private:
     }
     const auto created = answer.require_success("create a container from " + limits.image).json();
     // Docker goes on without a limit that the kernel lacks, and only says so.
-    if (const auto* warnings = value_at(created, "/Warnings").if_array())
-      for (const auto& warning : *warnings)
-        if (const auto text = text_at(warning, ""); text.find("discarded") != std::string::npos)
-          throw failure{"the engine cannot enforce the policy's limits: " + text};
+    for (const auto& warning : list_at(created, "/Warnings"))
+      if (const auto text = text_at(warning, ""); text.find("discarded") != std::string::npos)
+        throw failure{"the engine cannot enforce the policy's limits: " + text};
     container.id = text_at(created, "/Id");
     if (limits.runtime && wanted.host.is_podman)
       co_await require_runtime(container, *limits.runtime);
@@ -416,9 +413,7 @@ private:
         co_await api_.call("GET", "/containers/json?all=true&filters=" + http::escaped(filters));
     const auto listed = answer.require_success("list containers").json();
     std::vector<labelled_container> found;
-    if (!listed.is_array())
-      co_return found;
-    for (const auto& one : listed.get_array()) {
+    for (const auto& one : list_at(listed, "")) {
       labelled_container container{text_at(one, "/Id"), text_at(one, "/Names/0"),
                                    label_in(one, "/Labels", session_label)};
       container.name.erase(0, 1);

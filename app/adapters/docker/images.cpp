@@ -49,15 +49,13 @@ task<std::vector<v1::image>> named_images(api& engine) {
   const auto answer = co_await engine.call("GET", "/images/json");
   const auto listed = answer.require_success("list its images").json();
   std::vector<v1::image> all;
-  for (const auto& one : listed.as_array())
-    if (const auto* names = value_at(one, "/RepoTags").if_array())
-      for (const auto& name : *names)
-        if (name != "<none>:<none>" && !is_snapshot(text_at(name, "")))
-          all.push_back(
-              {.name_ = text_at(name, ""),
-               .state = "ready",
-               .bytes = size_at(one, "/Size"),
-               .created_at = v1::instant{std::chrono::seconds{size_at(one, "/Created")}}});
+  for (const auto& one : list_at(listed, ""))
+    for (const auto& name : list_at(one, "/RepoTags"))
+      if (name != "<none>:<none>" && !is_snapshot(text_at(name, "")))
+        all.push_back({.name_ = text_at(name, ""),
+                       .state = "ready",
+                       .bytes = size_at(one, "/Size"),
+                       .created_at = v1::instant{std::chrono::seconds{size_at(one, "/Created")}}});
   co_return all;
 }
 

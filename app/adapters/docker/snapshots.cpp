@@ -9,9 +9,6 @@
 #include <fmt/format.h>
 #include <unistd.h>
 
-#include <future>
-#include <thread>
-
 namespace curfew::docker {
 namespace {
 
@@ -37,11 +34,8 @@ launch_config config_of(const boost::json::value& image) {
 task<> flush_disks(const engine_settings& settings) {
   if (settings.url.socket.empty())
     co_return;
-  std::packaged_task<void()> flush{::sync};
-  const auto flushed = flush.get_future();
-  std::thread{std::move(flush)}.detach();
-  while (flushed.wait_for(duration{}) != std::future_status::ready)
-    co_await pause_for(std::chrono::milliseconds{5});
+  auto flushing = on_own_thread<void>(::sync);
+  co_await std::move(flushing);
 }
 
 task<sandboxes::piece_source> files_of(api& engine, std::string container) {

@@ -2,6 +2,7 @@
 #include "app/formats/text/durations.hpp"
 #include "app/posix/programs.hpp"
 
+#include <boost/algorithm/string/replace.hpp>
 #include <fmt/format.h>
 
 #include <fcntl.h>
@@ -18,15 +19,6 @@ namespace {
 
 using namespace std::chrono_literals;
 using strings = std::vector<std::string>;
-
-/// In one pass, so that an id which itself holds "{id}" stays as it is.
-std::string fill_in(std::string argument, const std::string& id) {
-  constexpr std::string_view placeholder = "{id}";
-  for (auto at = argument.find(placeholder); at != std::string::npos;
-       at = argument.find(placeholder, at + id.size()))
-    argument.replace(at, placeholder.size(), id);
-  return argument;
-}
 
 strings variables_for(const pending_cleanup& owed) {
   return {"CURFEW_SESSION_ID=" + owed.session.text(),
@@ -53,7 +45,8 @@ public:
     std::array<int, 2> ends{};
     if (::pipe2(ends.data(), O_CLOEXEC) != 0)
       throw std::system_error{errno, std::generic_category(), "cannot make a pipe"};
-    output_ = ends[0];
+    output_ = descriptor{ends[0]};
+    const descriptor theirs{ends[1]};
 
     posix_spawn_file_actions_t files{};
     ::posix_spawn_file_actions_init(&files);
@@ -77,11 +70,8 @@ public:
                        pointers_to(arguments).data(), posix::environment_with(variables).data());
     ::posix_spawnattr_destroy(&attributes);
     ::posix_spawn_file_actions_destroy(&files);
-    ::close(ends[1]);
-    if (error != 0) {
-      ::close(output_);
+    if (error != 0)
       throw std::system_error{error, std::generic_category(), "cannot run " + arguments.front()};
-    }
   }
 
   hook_process(const hook_process&) = delete;
@@ -98,7 +88,6 @@ public:
         ::waitpid(pid_, nullptr, WNOHANG);
       }
     }
-    ::close(output_);
   }
 
   /// Waits a moment for output or the exit. Returns the wait status, once there is one.
@@ -119,11 +108,11 @@ public:
 
 private:
   bool read_output(std::chrono::milliseconds wait) {
-    pollfd readable{output_, POLLIN, 0};
+    pollfd readable{output_.get(), POLLIN, 0};
     if (at_end_ || ::poll(&readable, 1, static_cast<int>(wait.count())) <= 0)
       return false;
     std::string piece(std::size_t{64} << 10U, '\0');
-    const auto count = ::read(output_, piece.data(), piece.size());
+    const auto count = ::read(output_.get(), piece.data(), piece.size());
     at_end_ = count <= 0;
     tail_.append(piece, 0, at_end_ ? 0 : static_cast<std::size_t>(count));
     tail_.erase(0, tail_.size() - std::min(tail_.size(), max_quoted_bytes));
@@ -131,7 +120,7 @@ private:
   }
 
   pid_t pid_ = 0;
-  int output_ = -1;
+  descriptor output_;
   bool at_end_ = false;
   std::chrono::milliseconds pause_ = 1ms;
   std::optional<int> status_;
@@ -144,7 +133,7 @@ std::optional<std::string> run_command(const pending_cleanup& owed, const resour
                                        const std::stop_token& stop) {
   strings arguments;
   for (const auto& argument : kind.remove.value())
-    arguments.push_back(fill_in(argument, owed.resource.id));
+    arguments.push_back(boost::replace_all_copy(argument, "{id}", owed.resource.id));
   hook_process hook{std::move(arguments), variables_for(owed), kind.directory};
 
   const auto deadline = std::chrono::steady_clock::now() + kind.timeout;

@@ -86,8 +86,7 @@ task<> api::require_login() {
 
 task<> api::log_in_again() {
   is_logging_in_ = true;
-  auto attempt =
-      sandboxes::in_background<login>([given = settings()] { return log_in(given); }, [] {});
+  auto attempt = on_own_thread<login>([given = settings()] { return log_in(given); });
   try {
     auto fresh = co_await std::move(attempt);
     const auto& access = fresh.access;

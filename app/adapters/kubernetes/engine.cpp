@@ -105,20 +105,11 @@ public:
   [[nodiscard]] bool can_measure() const override { return false; }
   [[nodiscard]] bool keeps_writes() const override { return true; }
 
-  /// Its volume is read-only.
-  task<> install_guest(container_ref&) override { co_return; }
-
   task<sandboxes::inspection> inspect(container_ref& container) override {
     const auto found = co_await require_pod(container);
     tighten_deadline(container, found);
     co_return sandboxes::inspection{found.state()};
   }
-
-  task<std::optional<resource_use>> measure(container_ref&) override { co_return std::nullopt; }
-  task<std::optional<bool>> has_run_out_of_memory(container_ref&) override {
-    co_return std::nullopt;
-  }
-  task<std::optional<std::uint64_t>> disk_usage(container_ref&) override { co_return std::nullopt; }
 
   task<> freeze(container_ref& container) override {
     if (const auto found = co_await require_pod(container); found.sleep == "stopped")

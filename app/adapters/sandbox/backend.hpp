@@ -142,20 +142,22 @@ public:
   /// Otherwise the guest is asked.
   [[nodiscard]] virtual bool can_measure() const { return true; }
 
-  /// Copies the guest's program into a container that may have lost it.
-  virtual task<> install_guest(container_ref& container) = 0;
+  /// Copies the guest's program into a container that may have lost it, unless it is read-only.
+  virtual task<> install_guest(container_ref&) { co_return; }
 
   /// Like any call, it throws `not_running` if the container has been removed.
   virtual task<inspection> inspect(container_ref& container) = 0;
 
   /// Nothing if it has no processes, and the engine has nothing left of its last run.
-  virtual task<std::optional<resource_use>> measure(container_ref& container) = 0;
+  virtual task<std::optional<resource_use>> measure(container_ref&) { co_return std::nullopt; }
 
   /// Whether the kernel has killed a process of this run for that. Nothing if it cannot tell.
-  virtual task<std::optional<bool>> has_run_out_of_memory(container_ref& container) = 0;
+  virtual task<std::optional<bool>> has_run_out_of_memory(container_ref&) {
+    co_return std::nullopt;
+  }
 
   /// The bytes that it has written, as seen from outside. Nothing if the engine enforces the limit.
-  virtual task<std::optional<std::uint64_t>> disk_usage(container_ref& container) = 0;
+  virtual task<std::optional<std::uint64_t>> disk_usage(container_ref&) { co_return std::nullopt; }
 
   /// Whether a container's writes outlast a stop under any runtime. Otherwise that is tried out.
   [[nodiscard]] virtual bool keeps_writes() const { return false; }

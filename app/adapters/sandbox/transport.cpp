@@ -83,7 +83,7 @@ task<> transport::open(route& to) {
     co_return co_await connect(address);
   }
   if (to.addresses.empty()) {
-    auto look_up = in_background<std::vector<endpoint>>([url] { return addresses_of(url); },
+    auto look_up = on_own_thread<std::vector<endpoint>>([url] { return addresses_of(url); },
                                                         [this] { require_open(); });
     to.addresses = co_await std::move(look_up);
   }

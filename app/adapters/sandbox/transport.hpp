@@ -5,9 +5,6 @@
 
 #include <boost/asio/generic/stream_protocol.hpp>
 
-#include <future>
-#include <thread>
-
 namespace boost::asio::ssl {
 class context;
 } // namespace boost::asio::ssl
@@ -38,20 +35,6 @@ struct tls_keys {
 
 /// Throws `boost::system::system_error`.
 std::shared_ptr<asio::ssl::context> client_context(const tls_keys& keys);
-
-/// For what blocks. On a thread of its own, since Asio's one would make all engines wait for work
-/// that hangs. `check` is called meanwhile, and throws to give up.
-template <class Result>
-task<Result> in_background(std::function<Result()> blocking, std::function<void()> check) {
-  std::packaged_task<Result()> work{std::move(blocking)};
-  auto outcome = work.get_future();
-  std::thread{std::move(work)}.detach();
-  while (outcome.wait_for(duration::zero()) != std::future_status::ready) {
-    check();
-    co_await pause_for(std::chrono::milliseconds{2});
-  }
-  co_return outcome.get();
-}
 
 /// One connection to an engine: a Unix socket, or TCP, mostly with TLS. Its tasks throw
 /// `boost::system::system_error`, also once it is closed.
