@@ -11,7 +11,7 @@
 
 namespace curfew {
 
-/// The name of `sandbox.engine`, and of the one engine that the first release knew.
+/// The name of `sandbox.engine`, and of the engine in a record that names none.
 constexpr std::string_view default_engine = "default";
 
 struct byte_size {

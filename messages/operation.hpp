@@ -91,7 +91,7 @@ struct operation {
   bool transfers = false;
   http_route route;
 
-  /// The log only notes that a call to a sandbox is under way, and any such call may delete a file.
+  /// Any call to a sandbox may delete a file.
   [[nodiscard]] constexpr bool may_use_reserve() const {
     return frees_room || in_sandbox != sandbox_work::none;
   }

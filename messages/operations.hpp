@@ -460,7 +460,7 @@ template <> inline constexpr operation spec<v1::import_snapshot>{
 
 template <> inline constexpr operation spec<v1::set_egress>{
   .summary = "Narrow what the policy lets out of the sandbox",
-  .served_by = server::session, .open_to = role::agent,
+  .served_by = server::session, .open_to = role::agent, .backpressure = true, .frees_room = true,
   .route = {"PUT", "/v1/sessions/{session_id}/egress"}};
 
 template <> inline constexpr operation spec<v1::put_secret>{

@@ -303,29 +303,24 @@ template <class T>
 concept about_items = std::same_as<T, items_written> || std::same_as<T, item_deleted> ||
                       std::same_as<T, signals_recorded>;
 
-/// The changes that are not to a session's state.
-template <class T>
-concept outside_session =
-    std::same_as<T, cleanup_updated> || std::same_as<T, lease_updated> ||
-    std::same_as<T, decision_made> || std::same_as<T, decision_cleared> ||
-    std::same_as<T, orphan_found> || std::same_as<T, store_identified> ||
-    std::same_as<T, counters_raised> || std::same_as<T, warm_planned> ||
-    std::same_as<T, warm_retired> || std::same_as<T, engine_drained> ||
-    std::same_as<T, key_created> || std::same_as<T, key_revoked> ||
-    std::same_as<T, snapshot_updated> || std::same_as<T, snapshot_retired> ||
-    std::same_as<T, secret_updated> || std::same_as<T, history_noted> ||
-    std::same_as<T, sandbox_observed> || std::same_as<T, webhook_advanced> || about_items<T>;
-
-using state_change =
+using session_change =
     std::variant<session_created, session_refreshed, signals_written, operation_started,
-                 operation_ended, resource_attached, resource_detached, session_warned,
-                 session_ended, cleanup_updated, lease_updated, decision_made, decision_cleared,
-                 items_written, item_deleted, signals_recorded, operation_dropped, sandbox_started,
-                 orphan_found, store_identified, counters_raised, port_opened, port_closed,
-                 deadline_moved, sandbox_changed, warm_planned, warm_retired, engine_drained,
-                 env_sealed, sandbox_moved, key_created, key_revoked, snapshot_updated,
-                 snapshot_retired, egress_narrowed, secret_updated, command_started, command_ended,
-                 history_noted, sandbox_observed, webhook_advanced>;
+                 operation_ended, operation_dropped, resource_attached, resource_detached,
+                 session_warned, session_ended, deadline_moved, sandbox_started, sandbox_changed,
+                 sandbox_moved, port_opened, port_closed, env_sealed, egress_narrowed,
+                 command_started, command_ended>;
+
+using other_change =
+    std::variant<cleanup_updated, orphan_found, lease_updated, decision_made, decision_cleared,
+                 items_written, item_deleted, signals_recorded, store_identified, counters_raised,
+                 warm_planned, warm_retired, engine_drained, key_created, key_revoked,
+                 snapshot_updated, snapshot_retired, secret_updated, history_noted,
+                 sandbox_observed, webhook_advanced>;
+
+using state_change = boost::mp11::mp_append<session_change, other_change>;
+
+template <class T>
+concept outside_session = boost::mp11::mp_contains<other_change, T>::value;
 
 struct record {
   /// Zero for a change outside a session.

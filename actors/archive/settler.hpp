@@ -26,7 +26,7 @@ public:
   /// learning, so that the updates run out now and then, and a checkpoint can begin.
   void when_keeping_up(continuation then);
 
-  /// Takes one turn at the updates. While more are owed, the owner gets a `updates_due`.
+  /// Takes one turn at the updates. While more are owed, the owner gets an `updates_due`.
   void learn();
   void updates_due();
 

@@ -80,6 +80,7 @@ void orphan_scanner::judge(const std::string& engine, const labelled_container& 
   if (session && !session->end)
     return;
   if (session) {
+    owed.tenant = session->terms.tenant;
     owed.agent_id = session->terms.agent_id;
     owed.reason = session->end->reason;
     owed.site->share = session->terms.sandbox->site.share;

@@ -98,16 +98,19 @@ secret_table::open(const tenant_id& tenant, const egress::secret_binding& bindin
 
 void secret_table::add_those_in_headers(egress::grant& given, bool may_use_any) const {
   constexpr auto mark = egress::secret_reference;
+  std::map<std::string, std::set<std::string>> hosts_by_name;
   for (const auto& [host, headers] : given.headers)
     for (const auto& [name, value] : headers)
       for (auto at = value.find(mark); at != std::string::npos; at = value.find(mark, at + 1)) {
-        const auto wanted = value.substr(at + mark.size(), value.find('}', at) - at - mark.size());
-        auto secret = open(given.tenant, {{}, wanted, fmt::format("{}{}}}", mark, wanted)});
-        if (secret && secret->hosts.empty() && may_use_any)
-          secret->hosts = {host};
-        if (secret)
-          given.secrets.push_back(std::move(*secret));
+        const auto rest = value.substr(at + mark.size(), v1::must_be::secret_name::most + 1);
+        hosts_by_name[rest.substr(0, rest.find('}'))].insert(host);
       }
+  for (const auto& [name, hosts] : hosts_by_name)
+    if (auto secret = open(given.tenant, {{}, name, fmt::format("{}{}}}", mark, name)})) {
+      if (secret->hosts.empty() && may_use_any)
+        secret->hosts.assign(hosts.begin(), hosts.end());
+      given.secrets.push_back(std::move(*secret));
+    }
 }
 
 void secret_table::expire() {

@@ -26,6 +26,9 @@ std::size_t bytes_of(const auto& write) {
   } else if constexpr (requires { write.resources; }) {
     for (const auto& resource : write.resources)
       bytes += resource.id.size();
+    for (const auto* pairs : {&write.metadata, &write.capabilities, &write.env})
+      for (const auto& [name, value] : *pairs)
+        bytes += name.size() + value.size();
   }
   return bytes;
 }

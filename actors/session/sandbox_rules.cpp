@@ -160,6 +160,8 @@ std::optional<state_change> session::release_hold() {
 }
 
 outcome session::decide(const v1::set_egress& request, const situation& given) {
+  if (auto refusal = check_backpressure(given))
+    return refuse(std::move(*refusal));
   auto refusal = check_sandbox();
   if (refusal = refusal ? refusal : check_narrowing(state_.terms.sandbox->spec); refusal)
     return refuse(std::move(*refusal));

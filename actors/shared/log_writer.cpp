@@ -1,6 +1,7 @@
 #include "actors/shared/log_writer.hpp"
 
 #include "actors/rules/write_size.hpp"
+#include "store/state/encoding.hpp"
 
 #include <utility>
 
@@ -27,7 +28,12 @@ ticket log_writer::submit(commit next) {
     std::visit(
         [&](const auto& change) {
           next.writes += depth_of(change);
-          next.bytes += bytes_of(change);
+          // For these an estimate is close, and far cheaper.
+          if constexpr (
+              requires { change.signals; } || requires { change.items; })
+            next.bytes += bytes_of(change);
+          else
+            next.bytes += store::encode(entry).size();
         },
         entry.change);
   gauge_.submitted(next.writes, next.bytes, next.tenant);

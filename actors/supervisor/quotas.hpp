@@ -37,7 +37,7 @@ struct quota_use {
   engine_load promised;
 };
 
-/// Nothing if the session fits. A refusal has no `retry_after_ms` if it never will.
+/// Nothing if the session fits.
 std::optional<v1::problem> check_quota(const quota_name& quota, const session_footprint& session,
                                        const quota_use& used, const reloadable_settings& rules);
 

@@ -52,10 +52,6 @@ struct archive_content {
 };
 BOOST_DESCRIBE_STRUCT(archive_content, (), (content))
 
-/// A reply that is bytes and not fields.
-template <class Reply>
-concept raw_reply = requires { Reply::media_type; };
-
 struct path_details {
   /// As `chmod` takes them in octal.
   std::uint64_t permissions = 0;

@@ -83,12 +83,12 @@ checkpoint::snapshot::snapshot(const checkpoint& source)
 
 progress checkpoint::snapshot::progress() const {
   const auto bytes = transaction_.get(tables_->meta, progress_key);
-  return bytes ? decode_progress(*bytes) : store::progress{};
+  return bytes ? decode<store::progress>(*bytes) : store::progress{};
 }
 
 census checkpoint::snapshot::census() const {
   const auto bytes = transaction_.get(tables_->meta, census_key);
-  return bytes ? decode_census(*bytes) : store::census{};
+  return bytes ? decode<store::census>(*bytes) : store::census{};
 }
 
 std::optional<changes> checkpoint::snapshot::staged() const {
@@ -107,13 +107,8 @@ bool checkpoint::snapshot::is_owned(std::string_view key) const {
 std::optional<session_state> checkpoint::snapshot::session(const session_id& id) const {
   for (const auto* table : {&tables_->live, &tables_->ended})
     if (const auto bytes = transaction_.get(*table, keys::id(id)))
-      return decode_session(*bytes);
+      return decode<session_state>(*bytes);
   return std::nullopt;
-}
-
-std::optional<session_state> checkpoint::snapshot::fallback(const session_id& id) const {
-  const auto bytes = transaction_.get(tables_->fallbacks, keys::id(id));
-  return bytes ? std::optional{decode_session(*bytes)} : std::nullopt;
 }
 
 std::optional<session_id> checkpoint::snapshot::session_with_nonce(std::string_view key) const {
@@ -128,84 +123,17 @@ std::optional<std::string_view> checkpoint::snapshot::event(std::uint64_t seq) c
 std::map<std::uint64_t, pending_cleanup> checkpoint::snapshot::cleanups() const {
   std::map<std::uint64_t, pending_cleanup> result;
   transaction_.scan(tables_->cleanups, {}, {}, [&](std::string_view key, std::string_view bytes) {
-    result.emplace_hint(result.end(), keys::last_number(key), decode_cleanup(bytes));
+    result.emplace_hint(result.end(), keys::last_number(key), decode<pending_cleanup>(bytes));
     return true;
   });
   return result;
 }
 
-std::optional<lease> checkpoint::snapshot::find_lease(std::string_view key) const {
-  const auto bytes = transaction_.get(tables_->leases, key);
-  return bytes ? std::optional{decode_lease(*bytes)} : std::nullopt;
-}
-
-std::optional<decision> checkpoint::snapshot::find_decision(std::string_view txn_id) const {
-  const auto bytes = transaction_.get(tables_->decisions, txn_id);
-  return bytes ? std::optional{decode_decision(*bytes)} : std::nullopt;
-}
-
 void checkpoint::snapshot::each_lease(const std::function<void(lease)>& visit) const {
   transaction_.scan(tables_->leases, {}, {}, [&](std::string_view, std::string_view bytes) {
-    visit(decode_lease(bytes));
+    visit(decode<lease>(bytes));
     return true;
   });
-}
-
-std::optional<v1::item> checkpoint::snapshot::item(std::string_view id) const {
-  const auto bytes = transaction_.get(tables_->items, keys::item(id));
-  return bytes ? std::optional{decode_item(*bytes)} : std::nullopt;
-}
-
-std::optional<item_aggregates> checkpoint::snapshot::aggregates(std::string_view id) const {
-  const auto bytes = transaction_.get(tables_->aggregates, keys::item(id));
-  return bytes ? std::optional{decode_aggregates(*bytes)} : std::nullopt;
-}
-
-std::optional<user_history> checkpoint::snapshot::user(std::string_view key) const {
-  const auto bytes = transaction_.get(tables_->preferences, key);
-  return bytes ? std::optional{decode_user(*bytes)} : std::nullopt;
-}
-
-void checkpoint::snapshot::each_token(const std::function<void(token)>& visit) const {
-  transaction_.scan_sound(tables_->tokens, {}, {}, [&](std::string_view, std::string_view bytes) {
-    visit(decode_key(bytes));
-    return true;
-  });
-}
-
-void checkpoint::snapshot::each_snapshot(const std::function<void(snapshot_record)>& visit) const {
-  transaction_.scan_sound(tables_->snapshots, {}, {},
-                          [&](std::string_view, std::string_view bytes) {
-                            visit(decode_snapshot(bytes));
-                            return true;
-                          });
-}
-
-std::optional<snapshot_record> checkpoint::snapshot::find_snapshot(const snapshot_id& id) const {
-  const auto bytes = transaction_.get(tables_->snapshots, id.text());
-  return bytes ? std::optional{decode_snapshot(*bytes)} : std::nullopt;
-}
-
-void checkpoint::snapshot::each_secret(const std::function<void(secret_record)>& visit) const {
-  transaction_.scan_sound(tables_->secrets, {}, {}, [&](std::string_view, std::string_view bytes) {
-    visit(decode_secret(bytes));
-    return true;
-  });
-}
-
-void checkpoint::snapshot::each_item(const std::function<void(v1::item)>& visit) const {
-  transaction_.scan_sound(tables_->items, {}, {}, [&](std::string_view, std::string_view bytes) {
-    visit(decode_item(bytes));
-    return true;
-  });
-}
-
-void checkpoint::snapshot::each_aggregate(const std::function<void(item_aggregates)>& visit) const {
-  transaction_.scan_sound(tables_->aggregates, {}, {},
-                          [&](std::string_view, std::string_view bytes) {
-                            visit(decode_aggregates(bytes));
-                            return true;
-                          });
 }
 
 std::vector<expiry_entry> checkpoint::snapshot::overdue(const expiry_entry& after,

@@ -1,7 +1,9 @@
 #pragma once
 
+#include "store/checkpoint/keys.hpp"
 #include "store/checkpoint/table_walk.hpp"
 #include "store/checkpoint/update.hpp"
+#include "store/state/encoding.hpp"
 
 namespace curfew::store {
 
@@ -40,26 +42,35 @@ public:
     [[nodiscard]] std::uint64_t sessions_in_quota(std::string_view key) const;
     [[nodiscard]] bool is_owned(std::string_view key) const;
     [[nodiscard]] std::optional<session_state> session(const session_id& id) const;
-    [[nodiscard]] std::optional<session_state> fallback(const session_id& id) const;
     [[nodiscard]] std::optional<session_id> session_with_nonce(std::string_view key) const;
 
     [[nodiscard]] std::optional<std::string_view> event(std::uint64_t seq) const;
     [[nodiscard]] std::map<std::uint64_t, pending_cleanup> cleanups() const;
 
-    [[nodiscard]] std::optional<lease> find_lease(std::string_view key) const;
-    [[nodiscard]] std::optional<decision> find_decision(std::string_view txn_id) const;
+    template <class T>
+    [[nodiscard]] std::optional<T> find(table tables::*in, std::string_view key) const {
+      const auto bytes = row(in, key);
+      return bytes ? std::optional{decode<T>(*bytes)} : std::nullopt;
+    }
 
-    [[nodiscard]] std::optional<v1::item> item(std::string_view id) const;
-    [[nodiscard]] std::optional<item_aggregates> aggregates(std::string_view id) const;
-    [[nodiscard]] std::optional<user_history> user(std::string_view key) const;
+    [[nodiscard]] std::optional<v1::item> item(std::string_view id) const {
+      return find<v1::item>(&tables::items, keys::item(id));
+    }
+    [[nodiscard]] std::optional<item_aggregates> aggregates(std::string_view id) const {
+      return find<item_aggregates>(&tables::aggregates, keys::item(id));
+    }
 
-    // For start-up alone. All but the first leave out damaged rows, as the lists of sessions do.
+    /// For start-up alone. It leaves out damaged rows, as the lists of sessions do.
+    template <class T>
+    void each(table tables::*in, const std::function<void(T)>& visit) const {
+      transaction_.scan_sound(tables_->*in, {}, {}, [&](std::string_view, std::string_view bytes) {
+        visit(decode<T>(bytes));
+        return true;
+      });
+    }
+
+    /// For start-up too. A lease that is left out could be granted twice, so damage fails this.
     void each_lease(const std::function<void(lease)>& visit) const;
-    void each_token(const std::function<void(token)>& visit) const;
-    void each_snapshot(const std::function<void(snapshot_record)>& visit) const;
-    void each_secret(const std::function<void(secret_record)>& visit) const;
-    void each_item(const std::function<void(v1::item)>& visit) const;
-    void each_aggregate(const std::function<void(item_aggregates)>& visit) const;
 
     /// Up to `limit` entries that follow `after`, of its type and from one bucket that is past.
     [[nodiscard]] std::vector<expiry_entry> overdue(const expiry_entry& after, const horizons& past,
@@ -80,9 +91,6 @@ public:
     void each_run(std::uint64_t ordinal, std::uint64_t skip,
                   const std::function<bool(std::uint64_t, std::string_view)>& visit) const;
 
-    [[nodiscard]] std::optional<snapshot_record> find_snapshot(const snapshot_id& id) const;
-
-    // For the tables whose changes are `changed_rows`.
     [[nodiscard]] std::optional<std::string_view> row(table tables::*in,
                                                       std::string_view key) const {
       return transaction_.get(tables_->*in, key);

@@ -170,7 +170,7 @@ void merge(const changes& next, stepped_write& out) {
 
 void migrate_ended_sessions(const lmdb::environment& environment, stepped_write& out) {
   each_sound_row(environment, out.tables.ended, [&](std::string_view bytes) {
-    auto session = decode_session(bytes);
+    auto session = decode<session_state>(bytes);
     const auto id = keys::id(session.terms.id);
     if (session.has_plain_env()) {
       session.replace_env(std::nullopt);
@@ -188,7 +188,7 @@ void build_session_indexes(const lmdb::environment& environment, stepped_write& 
   census counted;
   schedule_writer schedule;
   each_sound_row(environment, out.tables.live, [&](std::string_view bytes) {
-    const auto session = decode_session(bytes);
+    const auto session = decode<session_state>(bytes);
     const auto& terms = session.terms;
     schedule.move(terms, std::nullopt, next_check(session));
     ++found.quotas[keys::quota(terms.tenant, terms.agent_id, terms.policy)];
@@ -204,7 +204,7 @@ void build_session_indexes(const lmdb::environment& environment, stepped_write& 
       out.rows.put(out.tables.fallbacks, keys::id(terms.id), encode(fallback_of(session)));
   });
   each_sound_row(environment, out.tables.cleanups, [&](std::string_view bytes) {
-    found.owned[keys::resource(decode_cleanup(bytes).resource)] = true;
+    found.owned[keys::resource(decode<pending_cleanup>(bytes).resource)] = true;
   });
   schedule.write(out);
   merge(found, out);

@@ -8,8 +8,7 @@
 
 namespace curfew::store {
 
-/// Gives out the sessions, nonces, quotas, owned resources and users. Each row stands alone, and
-/// fills one page unless a single record needs more.
+/// Each row stands alone, and fills one page unless a single record needs more.
 void each_staged_row(const changes& next, const std::function<void(std::string_view)>& visit);
 
 /// Adds what one such row holds. Throws `damage` if it is malformed.

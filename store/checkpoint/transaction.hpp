@@ -13,7 +13,7 @@ struct table {
   /// Missing only where format version 1 is read.
   std::optional<lmdb::table> checksums;
 
-  /// Version 1 also lacks some tables altogether.
+  /// Older versions lack some tables altogether.
   [[nodiscard]] bool exists() const { return rows != 0; }
 };
 

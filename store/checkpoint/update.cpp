@@ -22,7 +22,6 @@ template <>
 struct kept<lease> {
   static constexpr auto type = record_type::lease;
   static constexpr auto table = &tables::leases;
-  static constexpr auto decode = decode_lease;
   static duration expiry(const lease& held) { return held.deadline.time_since_epoch(); }
 };
 
@@ -30,7 +29,6 @@ template <>
 struct kept<decision> {
   static constexpr auto type = record_type::decision;
   static constexpr auto table = &tables::decisions;
-  static constexpr auto decode = decode_decision;
   static duration expiry(const decision& made) { return made.expires_at.time_since_epoch(); }
 };
 
@@ -54,7 +52,7 @@ std::optional<changes> read_staged(const transaction& within, const tables& in) 
   const auto position = within.get(in.meta, progress_key);
   if (!position)
     return std::nullopt;
-  changes staged{.progress = decode_progress(*position), .is_staged = true};
+  changes staged{.progress = decode<store::progress>(*position), .is_staged = true};
   bool any = false;
   within.scan(in.staged, keys::number(staged.progress.applied), {},
               [&](std::string_view, std::string_view row) {
@@ -69,7 +67,7 @@ bool update::write(const changes& next) {
   const bool is_large = is_worth_staging(next);
   // At the same position this is another try at what counts already.
   const bool stages =
-      is_large && next.progress.applied > (stored ? decode_progress(*stored).applied : 0);
+      is_large && next.progress.applied > (stored ? decode<store::progress>(*stored).applied : 0);
   // What is there is from a checkpoint that was cut short before it counted.
   transaction_.clear(tables_.staged);
   out_.is_atomic = !is_large;
@@ -148,7 +146,7 @@ void update::replace(const std::string& key, const replacement<Record>& next) {
     return record ? index_.entry(kind::type, kind::expiry(*record), key) : expiry_entry{};
   };
   const auto stored = transaction_.get(in, key);
-  const auto before = entry_of(stored ? std::optional{kind::decode(*stored)} : std::nullopt);
+  const auto before = entry_of(stored ? std::optional{decode<Record>(*stored)} : std::nullopt);
   const auto after = entry_of(next.value);
   if (stored && (!next.value || before.bucket != after.bucket) && index_.erase(before))
     ++result_.entries_deleted[next.cause];
@@ -199,7 +197,7 @@ bool update::report(const expiry_entry& entry, std::vector<Record>& overdue) {
   const auto stored = transaction_.get(tables_.*kind::table, entry.key);
   if (!stored)
     return true;
-  auto record = kind::decode(*stored);
+  auto record = decode<Record>(*stored);
   if (kind::expiry(record) > entry.bucket)
     return true;
   overdue.push_back(std::move(record));
@@ -210,7 +208,7 @@ bool update::purge_session(const expiry_entry& entry) {
   const auto stored = transaction_.get(tables_.ended, entry.key);
   if (!stored)
     return true;
-  const auto session = decode_session(*stored);
+  const auto session = decode<session_state>(*stored);
   const auto& terms = session.terms;
   if (session.signals_written > 0 && !erase_some(tables_.signals, keys::number(terms.ordinal),
                                                  keys::number(session.signals_written)))

@@ -26,12 +26,6 @@ std::string bytes_at(const value& parent, std::string_view pointer) {
   return std::move(*bytes);
 }
 
-const boost::json::array& list_at(const value& parent, std::string_view pointer) {
-  static const boost::json::array none;
-  const auto* list = value_at(parent, pointer).if_array();
-  return list != nullptr ? *list : none;
-}
-
 object range_of(const span& keys) {
   return {{"key", to_base64(keys.first)}, {"range_end", to_base64(keys.end)}};
 }

@@ -25,14 +25,14 @@ void collection::load(const checkpoint::snapshot& stored, const changes& newer) 
     }
     items.restore(item, document, nodes.erase(vector_fingerprint(item)) > 0);
   };
-  stored.each_item([&](const v1::item& item) {
+  stored.each<v1::item>(&tables::items, [&](const v1::item& item) {
     if (!newer.items.contains(item.id))
       restore(item);
   });
   for (const auto& [id, item] : newer.items)
     if (item)
       restore(*item);
-  stored.each_aggregate([&](item_aggregates signals) {
+  stored.each<item_aggregates>(&tables::aggregates, [&](item_aggregates signals) {
     if (!newer.aggregates.contains(signals.item))
       items.restore(std::move(signals));
   });

@@ -179,7 +179,18 @@ private:
   [[nodiscard]] overlay_list overlays() const;
   /// Brings what the checkpoint has up to date.
   void overlay_on(auto& stored, auto changes::*newer) const;
-  [[nodiscard]] const changed_session* overlaid(const session_id& id) const;
+  /// The newest change of one record, or null if the checkpoint's row holds.
+  template <class Map>
+  [[nodiscard]] const typename Map::mapped_type* overlaid(Map changes::*in,
+                                                          const typename Map::key_type& key) const {
+    for (const auto* overlay : overlays())
+      if (const auto found = (overlay->*in).find(key); found != (overlay->*in).end())
+        return &found->second;
+    return nullptr;
+  }
+  [[nodiscard]] const changed_session* overlaid(const session_id& id) const {
+    return overlaid(&changes::sessions, id);
+  }
 
   void apply(const cleanup_updated& update, const batch& within, effects& result);
   void apply(const lease_updated& update, const batch& within, effects& result);

@@ -41,12 +41,12 @@ void ledger::end_command(const session_id& session, const command_ended& end, wa
   const auto found = row_of(history_rows, own_key);
   if (!found)
     return;
-  const auto pointer = decode_command_pointer(*found);
+  const auto pointer = decode<command_pointer>(*found);
   // The nonce of a command that has never run is free again.
   if (!pointer.digest || causes::not_started.is(end.cause))
     recent_.history[own_key].clear();
   const auto key = keys::entry(session, "command", pointer.number);
-  auto stored = decode_entry(row_of(history_rows, key).value_or(""));
+  auto stored = decode<stored_entry>(row_of(history_rows, key).value_or(""));
   note_end(stored.entry, end, at);
   recent_.history[key] = encode(stored);
 } catch (const damage& error) {
@@ -58,9 +58,9 @@ std::optional<known_command> ledger::find_command(const session_id& session,
   const auto found = row_of(history_rows, keys::command(session, id));
   if (!found)
     return std::nullopt;
-  const auto [number, digest] = decode_command_pointer(*found);
+  const auto [number, digest] = decode<command_pointer>(*found);
   const auto entry = row_of(history_rows, keys::entry(session, "command", number));
-  return known_command{digest.value_or(""), decode_entry(entry.value_or("")).entry};
+  return known_command{digest.value_or(""), decode<stored_entry>(entry.value_or("")).entry};
 }
 
 history_stretch ledger::history(const session_id& session, const v1::list_history& request) const {
@@ -78,7 +78,7 @@ history_stretch ledger::history(const session_id& session, const v1::list_histor
       page.next = number;
       break;
     }
-    page.entries.push_back(decode_entry(bytes));
+    page.entries.push_back(decode<stored_entry>(bytes));
   }
   return page;
 }

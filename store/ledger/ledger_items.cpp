@@ -45,10 +45,8 @@ void ledger::apply(const signals_recorded& update, const batch& within, effects&
 }
 
 std::optional<v1::item> ledger::find_item(const std::string& id) const {
-  for (const auto* overlay : overlays())
-    if (const auto found = overlay->items.find(id); found != overlay->items.end())
-      return found->second;
-  return base_->read().item(id);
+  const auto* newer = overlaid(&changes::items, id);
+  return newer != nullptr ? *newer : base_->read().item(id);
 }
 
 std::vector<v1::item> ledger::find_items(const std::vector<std::string>& ids) const {
@@ -64,10 +62,8 @@ std::vector<v1::item> ledger::find_items(const std::vector<std::string>& ids) co
 }
 
 std::optional<item_aggregates> ledger::find_aggregates(const std::string& id) const {
-  for (const auto* overlay : overlays())
-    if (const auto found = overlay->aggregates.find(id); found != overlay->aggregates.end())
-      return found->second;
-  return base_->read().aggregates(id);
+  const auto* newer = overlaid(&changes::aggregates, id);
+  return newer != nullptr ? *newer : base_->read().aggregates(id);
 }
 
 changes ledger::unsaved_items() const {

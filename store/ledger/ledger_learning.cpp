@@ -113,10 +113,9 @@ bool ledger::go_on_with(preference_update& next, user_history& user, std::int64_
 }
 
 user_history ledger::stored_user(const std::string& key) const {
-  for (const auto* overlay : overlays())
-    if (const auto found = overlay->users.find(key); found != overlay->users.end())
-      return found->second;
-  return base_->read().user(key).value_or(user_history{});
+  if (const auto* newer = overlaid(&changes::users, key))
+    return *newer;
+  return base_->read().find<user_history>(&tables::preferences, key).value_or(user_history{});
 }
 
 user_history ledger::find_user(const user_name& named) const {

@@ -94,7 +94,7 @@ std::optional<session_state> ledger::find_or_fall_back(const session_id& id) con
   try {
     return base_->read().session(id);
   } catch (const damage&) {
-    if (auto partial = base_->read().fallback(id))
+    if (auto partial = base_->read().find<session_state>(&tables::fallbacks, keys::id(id)))
       return partial;
     throw;
   }
@@ -103,9 +103,8 @@ std::optional<session_state> ledger::find_or_fall_back(const session_id& id) con
 std::optional<session_state> ledger::find(const tenant_id& tenant, std::string_view agent_id,
                                           std::string_view nonce) const {
   const auto key = keys::nonce(tenant, agent_id, nonce);
-  for (const auto* overlay : overlays())
-    if (const auto found = overlay->nonces.find(key); found != overlay->nonces.end())
-      return find(found->second);
+  if (const auto* newer = overlaid(&changes::nonces, key))
+    return find(*newer);
   const auto id = base_->read().session_with_nonce(key);
   return id ? find(*id) : std::nullopt;
 }
@@ -155,18 +154,14 @@ std::uint64_t ledger::sessions_in_quota(const tenant_id& tenant, std::string_vie
 }
 
 std::uint64_t ledger::sessions_in_quota(const std::string& key) const {
-  for (const auto* overlay : overlays())
-    if (const auto found = overlay->quotas.find(key); found != overlay->quotas.end())
-      return found->second;
-  return base_->read().sessions_in_quota(key);
+  const auto* newer = overlaid(&changes::quotas, key);
+  return newer != nullptr ? *newer : base_->read().sessions_in_quota(key);
 }
 
 bool ledger::is_owned(const v1::resource& resource) const {
   const auto key = keys::resource(resource);
-  for (const auto* overlay : overlays())
-    if (const auto found = overlay->owned.find(key); found != overlay->owned.end())
-      return found->second;
-  return base_->read().is_owned(key);
+  const auto* newer = overlaid(&changes::owned, key);
+  return newer != nullptr ? *newer : base_->read().is_owned(key);
 }
 
 std::vector<stored_signal> ledger::signals(const session_terms& session, std::uint64_t skip,
@@ -206,7 +201,7 @@ std::optional<std::vector<v1::event>> ledger::events(std::uint64_t after, std::s
     const auto bytes = bytes_of(++seq);
     if (!bytes)
       return std::nullopt;
-    auto& event = result.emplace_back(decode_event(*bytes));
+    auto& event = result.emplace_back(decode<v1::event>(*bytes));
     event.tenant = tenant_id::or_default(event.tenant).text();
   }
   return result;
@@ -214,10 +209,8 @@ std::optional<std::vector<v1::event>> ledger::events(std::uint64_t after, std::s
 
 std::optional<lease> ledger::find_lease(const lease_name& name) const {
   const auto key = keys::lease(name);
-  for (const auto* overlay : overlays())
-    if (const auto found = overlay->leases.find(key); found != overlay->leases.end())
-      return found->second.value;
-  return base_->read().find_lease(key);
+  const auto* newer = overlaid(&changes::leases, key);
+  return newer != nullptr ? newer->value : base_->read().find<lease>(&tables::leases, key);
 }
 
 std::map<std::string, lease> ledger::leases(std::string_view after, std::string_view end,
@@ -233,7 +226,7 @@ std::map<std::string, lease> ledger::leases(std::string_view after, std::string_
       page.erase(std::prev(page.end()));
   };
   base_->read().each_row("leases", after, [&](auto key, auto bytes) {
-    offer(key, decode_lease(bytes).name);
+    offer(key, decode<lease>(bytes).name);
     return fits(key);
   });
   for (const auto* overlay : overlays())
@@ -255,21 +248,24 @@ void ledger::overlay_on(auto& stored, auto changes::*newer) const {
 
 std::map<key_id, token> ledger::tokens() const {
   std::map<key_id, token> all;
-  base_->read().each_token([&](const token& stored) { all[stored.key.value().id] = stored; });
+  base_->read().each<token>(&tables::tokens,
+                            [&](const token& stored) { all[stored.key.value().id] = stored; });
   overlay_on(all, &changes::tokens);
   return all;
 }
 
 std::map<std::string, secret_record> ledger::secrets() const {
   std::map<std::string, secret_record> all;
-  base_->read().each_secret([&](const secret_record& stored) { all[stored.key()] = stored; });
+  base_->read().each<secret_record>(
+      &tables::secrets, [&](const secret_record& stored) { all[stored.key()] = stored; });
   overlay_on(all, &changes::secrets);
   return all;
 }
 
 std::map<snapshot_id, snapshot_record> ledger::snapshots() const {
   std::map<snapshot_id, snapshot_record> all;
-  base_->read().each_snapshot([&](const snapshot_record& stored) { all[stored.id] = stored; });
+  base_->read().each<snapshot_record>(
+      &tables::snapshots, [&](const snapshot_record& stored) { all[stored.id] = stored; });
   overlay_on(all, &changes::snapshots);
   return all;
 }
@@ -289,10 +285,8 @@ void ledger::each_lease(const std::function<void(lease)>& visit) const {
 }
 
 std::optional<decision> ledger::find_decision(const std::string& txn_id) const {
-  for (const auto* overlay : overlays())
-    if (const auto found = overlay->decisions.find(txn_id); found != overlay->decisions.end())
-      return found->second.value;
-  return base_->read().find_decision(txn_id);
+  const auto* newer = overlaid(&changes::decisions, txn_id);
+  return newer != nullptr ? newer->value : base_->read().find<decision>(&tables::decisions, txn_id);
 }
 
 std::optional<session_terms> ledger::terms_of(const session_id& id) const try {
@@ -303,16 +297,14 @@ std::optional<session_terms> ledger::terms_of(const session_id& id) const try {
 }
 
 std::optional<snapshot_record> ledger::find_snapshot(const snapshot_id& id) const {
-  for (const auto* overlay : overlays())
-    if (const auto found = overlay->snapshots.find(id); found != overlay->snapshots.end())
-      return found->second;
-  return base_->read().find_snapshot(id);
+  const auto* newer = overlaid(&changes::snapshots, id);
+  return newer != nullptr ? *newer
+                          : base_->read().find<snapshot_record>(&tables::snapshots, id.text());
 }
 
 std::optional<std::string> ledger::row_of(row_source in, const std::string& key) const {
-  for (const auto* overlay : overlays())
-    if (const auto found = (overlay->*in.newer).find(key); found != (overlay->*in.newer).end())
-      return found->second.empty() ? std::nullopt : std::optional{found->second};
+  if (const auto* newer = overlaid(in.newer, key))
+    return newer->empty() ? std::nullopt : std::optional{*newer};
   return std::optional<std::string>{base_->read().row(in.stored, key)};
 }
 
@@ -340,13 +332,6 @@ ledger::overlay_list ledger::overlays() const {
   if (frozen_)
     return {&recent_, frozen_.get()};
   return {&recent_};
-}
-
-const changed_session* ledger::overlaid(const session_id& id) const {
-  for (const auto* overlay : overlays())
-    if (const auto found = overlay->sessions.find(id); found != overlay->sessions.end())
-      return &found->second;
-  return nullptr;
 }
 
 } // namespace curfew::store

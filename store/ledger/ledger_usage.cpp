@@ -26,7 +26,7 @@ void ledger::charge(const usage_account& account, wall_time at, const usage_amou
   const auto hour = std::chrono::floor<std::chrono::hours>(at);
   const auto key = keys::usage(account, hour);
   const auto stored = row_of(usage_rows, key);
-  auto row = stored ? decode_usage(*stored) : usage_row{account, hour};
+  auto row = stored ? decode<usage_row>(*stored) : usage_row{account, hour};
   row.used.add(used);
   row.change_rate(rate_change, at);
   recent_.usage[key] = encode(row);
@@ -82,7 +82,7 @@ void ledger::apply(const sandbox_observed& update, const batch& within, effects&
 usage_amounts ledger::add_sample(const session_terms& terms, const sandbox_report& report,
                                  wall_time at) {
   const auto stored = row_of(history_rows, keys::latest_reading(terms.id));
-  const auto last = stored ? decode_sample(*stored) : stored_sample{terms.created.wall};
+  const auto last = stored ? decode<stored_sample>(*stored) : stored_sample{terms.created.wall};
   stored_sample next{at, report.use.value(), report.interval.value_or(at - last.at)};
   const bool is_same_run = last.use.run == next.use.run;
   if (is_same_run && next.use.cpu < last.use.cpu)
@@ -99,7 +99,7 @@ usage_amounts ledger::add_sample(const session_terms& terms, const sandbox_repor
       at - terms.created.wall < age_for_coarse_samples ? 1s : coarse_resolution;
   const auto key = keys::samples(terms.id) + keys::time(at - at.time_since_epoch() % resolution);
   if (const auto bytes = row_of(history_rows, key)) {
-    const auto earlier = decode_sample(*bytes);
+    const auto earlier = decode<stored_sample>(*bytes);
     next.use.cpu += earlier.use.cpu;
     next.use.memory = std::max(next.use.memory, earlier.use.memory);
     // Readings that were like the one before have not been logged, and their time counts too.
@@ -112,7 +112,7 @@ usage_amounts ledger::add_sample(const session_terms& terms, const sandbox_repor
 void ledger::balance_usage() {
   std::map<usage_account, usage_amounts> missing;
   for (const auto& [key, bytes] : rows_of(usage_rows, "", "", SIZE_MAX)) {
-    const auto row = decode_usage(bytes);
+    const auto row = decode<usage_row>(bytes);
     missing[row.account].add(row.rate_change, -1);
   }
   for (const auto& session : sessions_to_resume())
@@ -133,7 +133,7 @@ v1::sample_page ledger::samples(const session_id& session, const v1::list_sample
   v1::sample_page page;
   for (std::size_t seen = 0;
        const auto& [key, bytes] : rows_of(history_rows, keys::samples(session), first, limit + 1)) {
-    const auto [at, use, interval] = decode_sample(bytes);
+    const auto [at, use, interval] = decode<stored_sample>(bytes);
     if (request.end && publish(at) > *request.end)
       break;
     if (seen++ == limit)
@@ -152,7 +152,7 @@ std::optional<std::string> ledger::report_usage(const std::optional<tenant_id>& 
   const auto prefix = tenant ? keys::usage_of(*tenant) : "";
   const auto rows = rows_of(usage_rows, prefix, from, rows_at_once);
   for (const auto& [key, bytes] : rows)
-    into.add(decode_usage(bytes));
+    into.add(decode<usage_row>(bytes));
   if (rows.size() < rows_at_once)
     return std::nullopt;
   return rows.rbegin()->first.substr(prefix.size()) + '\0';

@@ -96,6 +96,10 @@ struct entry_of {
       *entry.detail += fmt::format(" but for [{}]", fmt::join(exempt, ", "));
     if (narrowed.headers)
       *entry.detail += ", and set headers";
+    if (entry.detail->size() > guest::max_command_shown) {
+      entry.detail->resize(guest::max_command_shown);
+      entry.truncated = true;
+    }
     return entry;
   }
 

@@ -103,6 +103,13 @@ BOOST_DESCRIBE_STRUCT(batch, (), (at, records))
 
 } // namespace curfew
 
+namespace curfew::egress {
+
+BOOST_DESCRIBE_STRUCT(secret_binding, (), (variable, name, placeholder))
+BOOST_DESCRIBE_STRUCT(sealed_headers, (), (sealed, may_use_any_secret))
+
+} // namespace curfew::egress
+
 // These have gaps, or fields of their members.
 namespace curfew::tagged {
 
@@ -124,23 +131,6 @@ struct layout<sleep_state> {
     field(4, x.boot);
     field(5, x.death);
     field(6, x.asked);
-  }
-};
-
-template <>
-struct layout<egress::secret_binding> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.variable);
-    field(2, x.name);
-    field(3, x.placeholder);
-  }
-};
-
-template <>
-struct layout<egress::sealed_headers> {
-  static void each(auto& x, auto&& field) {
-    field(1, x.sealed);
-    field(2, x.may_use_any_secret);
   }
 };
 

@@ -152,6 +152,19 @@ def test_only_containers_of_ended_sessions_are_removed_at_a_start(daemon, engine
         "left alone a container that has this store's label and no session")] == ["unknown"]
 
 
+def test_the_removal_of_an_orphan_is_announced_to_its_tenant(one_engine, start):
+    daemon = start(settings(one_engine.socket, 'tenants.red.policies = ["box"]'))
+    box = Box(daemon, tenant="red")
+    labels = one_engine.call("GET", f"/containers/{box.container}/json")["Config"]["Labels"]
+    daemon.call("DELETE", box.path)
+    eventually(lambda: daemon.events()[-1]["type"] == "cleanup.succeeded")
+    daemon.kill()
+    one_engine.create(box.container, labels)
+    daemon.start()
+    eventually(lambda: [e["type"] for e in daemon.events()].count("cleanup.succeeded") == 2)
+    assert {event["tenant"] for event in daemon.events()} == {"red"}
+
+
 def test_a_container_goes_by_its_id_and_not_by_its_name_or_labels(daemon, engine):
     box = Box(daemon)
     labels = engine.call("GET", f"/containers/{box.container}/json")["Config"]["Labels"]

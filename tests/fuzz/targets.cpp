@@ -55,8 +55,10 @@ void log_records(std::string_view input) {
     };
     (try_one(decode), ...);
   };
-  try_each(store::decode_session, store::decode_progress, store::decode_key, store::decode_snapshot,
-           store::decode_secret, store::decode_entry, store::decode_sample, store::decode_usage);
+  try_each(store::decode<session_state>, store::decode<store::progress>, store::decode<token>,
+           store::decode<snapshot_record>, store::decode<secret_record>,
+           store::decode<store::stored_entry>, store::decode<store::stored_sample>,
+           store::decode<store::usage_row>);
 }
 
 void scripts(std::string_view input) {

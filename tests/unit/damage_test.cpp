@@ -41,7 +41,7 @@ struct damaged_file {
       const store::checkpoint stored{home / "checkpoint", store::lmdb::access::read, report};
       for (int i = 0; i < count; ++i)
         try {
-          const auto made = stored.read().find_decision(name(i));
+          const auto made = stored.read().find<decision>(&store::tables::decisions, name(i));
           REQUIRE((made && made->commit && made->txn_id == name(i)));
           ++found;
         } catch (const store::damage&) {

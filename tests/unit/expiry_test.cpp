@@ -67,7 +67,9 @@ TEST_CASE_FIXTURE(indexed, "an entry whose lease was renewed or is missing is dr
     CHECK(result.leases.empty());
     CHECK(result.entries_deleted.at(cleared_by::maintenance) == 1);
     CHECK(overdue(record_type::lease, 1h).empty());
-    CHECK(base->read().find_lease(keys::lease({{}, "n", "k"})).has_value() == renewed.has_value());
+    CHECK(
+        base->read().find<lease>(&store::tables::leases, keys::lease({{}, "n", "k"})).has_value() ==
+        renewed.has_value());
   }
 }
 

@@ -283,7 +283,7 @@ TEST_CASE("checkpoint values keep their bytes") {
                               {at(18).wall, at(19).service},
                               true};
   const auto bytes = pinned("checkpoint::session", store::encode(session));
-  CHECK(store::encode(store::decode_session(bytes)) == bytes);
+  CHECK(store::encode(store::decode<session_state>(bytes)) == bytes);
   pinned("checkpoint::progress",
          store::encode(
              store::progress{1, 2, {{{at(3).service, 5us}}, at(6)}, 8, 9, 10, 11, store_id{{12}}}));
@@ -293,10 +293,11 @@ TEST_CASE("checkpoint values keep their bytes") {
          store::encode(store::progress{.embedding_space = 1}));
   store::user_history user{{{1.5F}, 2, at(3).wall, 0.5, true, 4}};
   user.seen.add("i", wall_time{5s});
-  CHECK(store::encode(store::decode_user(pinned("checkpoint::user", store::encode(user)))) ==
-        store::encode(user));
+  CHECK(store::encode(store::decode<store::user_history>(
+            pinned("checkpoint::user", store::encode(user)))) == store::encode(user));
   v1::preference of_version_1{{1.5F}, 2};
-  CHECK(store::decode_user(v1::to_wire(&of_version_1)).preference.direction == of_version_1.vector);
+  CHECK(store::decode<store::user_history>(v1::to_wire(&of_version_1)).preference.direction ==
+        of_version_1.vector);
   pinned("checkpoint::checksum", store::checksum_of({"table"}, {"key", "value"}));
   pinned("checkpoint::aggregates",
          store::encode(store::item_aggregates{

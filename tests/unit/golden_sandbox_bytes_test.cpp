@@ -82,7 +82,7 @@ TEST_CASE("messages about sleep, deadlines and engines keep their bytes") {
       {.image = "i", .sleep = {3us, suspend_mode::stop}}, "e", {"n", {1, 2}}, {{"k", "v"}}, true};
   const auto bytes = pinned("checkpoint::session::sleep", store::encode(sleeper));
   const auto format_2 = testing::golden_line("checkpoint::session::sleep::2");
-  CHECK(store::encode(store::decode_session(
+  CHECK(store::encode(store::decode<session_state>(
             testing::from_hex(format_2.substr(format_2.find('=') + 1)))) == bytes);
 }
 

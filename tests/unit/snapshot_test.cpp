@@ -40,9 +40,9 @@ TEST_CASE("a snapshot carries every table") {
   CHECK(restore(pieces_of(home / "from"), home / "to") == 7);
   const store::checkpoint copy{home / "to"};
   int items = 0;
-  copy.read().each_item([&](const v1::item&) { ++items; });
+  copy.read().each<v1::item>(&store::tables::items, [&](const v1::item&) { ++items; });
   CHECK(items == item_count);
-  CHECK(copy.read().find_decision("txn"));
+  CHECK(copy.read().find<decision>(&store::tables::decisions, "txn"));
 }
 
 TEST_CASE("a snapshot with a frame missing or a bit changed is refused") {

@@ -1,5 +1,7 @@
 #include "actors/shared/wal_gauge.hpp"
 
+#include "actors/shared/log_writer.hpp"
+
 #include <doctest/doctest.h>
 
 using namespace curfew;
@@ -35,4 +37,13 @@ TEST_CASE("checkpoints that fall behind are backpressure too") {
   CHECK(gauge.backpressure(1ms));
   gauge.checkpointed(1);
   CHECK_FALSE(gauge.backpressure(1ms));
+}
+
+TEST_CASE("a record counts against the log with all of its bytes") {
+  wal_gauge gauge{1000};
+  log_writer writer{gauge, [](const std::vector<commit>&) {}};
+  const std::string large(50'000, 'x');
+  writer.submit({.records = {{{}, session_created{{.metadata = {{"key", large}}}}},
+                             {{}, egress_narrowed{{.deny = {large}}}}}});
+  CHECK(gauge.waiting_bytes() > 2 * large.size());
 }
