@@ -153,6 +153,8 @@ struct daemon::parts {
     http.end_revoked();
     if (e2b)
       e2b->end_revoked();
+    if (previews)
+      previews->end_revoked();
   }
 
   store::data_directory data;

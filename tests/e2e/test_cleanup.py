@@ -252,10 +252,12 @@ def test_a_webhook_is_left_alone_for_as_long_as_it_asks(start, receiver, tmp_pat
 def test_a_short_secret_works_but_is_warned_of(start, tmp_path):
     (tmp_path / "secret").write_text("whsec_YQ==")
     config = 'resources.vm = { webhook = "http://127.0.0.1:1", secret_file = "secret", ' \
-             'id_pattern = ".+" }'
+             'id_pattern = ".+" }\n' \
+             'webhooks.audit = { url = "http://127.0.0.1:1", secret_file = "secret" }'
     daemon = start(config)
     daemon.reload(config)
     warning = "resources.vm.secret_file: the secret is shorter than 24 bytes"
     assert daemon.stderr.read_text().count(warning) == 2
     checked = curfew("check-config", daemon.config)
     assert checked.returncode == 0 and warning in checked.stderr
+    assert "webhooks.audit.secret_file: the secret is shorter" in checked.stderr

@@ -120,6 +120,7 @@ def test_base64_may_be_wrapped_and_must_be_whole(any_box):
     for text in "QQ==QQ==", "Q", "QQ=", "Q===", "QQ=Q", "====", "QQ*=":
         refused = use_tool(any_box, "write_file", path="/a", content=text, encoding="base64")
         assert refused["code"] == "invalid_request", text
+    assert use_tool(any_box, "read_file", path="/a", encoding="Base64")["code"] == "invalid_request"
     assert any_box.file("GET", "/a").body == content
 
 

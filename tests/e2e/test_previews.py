@@ -6,11 +6,14 @@ import socket
 import ssl
 from urllib.parse import urlsplit
 
+import pytest
+
 from harness import PATIENCE, Response, eventually
+from other_clients import SCOUT, as_admin, request
 from ports import reserve_port
 from sandboxes import Box, settings
 
-pytest_plugins = ["sandboxes"]
+pytest_plugins = ["sandboxes", "other_clients"]
 
 
 def serve(box, script, port=8000):
@@ -37,10 +40,10 @@ class Visitor:
         answer = self.http.getresponse()
         return Response(answer.status, answer.headers, answer.read())
 
-    def upgrade(self):
+    def upgrade(self, headers=""):
         wire = socket.create_connection(("127.0.0.1", self.port), PATIENCE).makefile("rwb", 0)
         wire.write(f"GET / HTTP/1.1\r\nHost: {self.host}\r\nConnection: Upgrade\r\n"
-                   "Upgrade: websocket\r\n\r\n".encode())
+                   f"Upgrade: websocket\r\n{headers}\r\n".encode())
         assert wire.readline().split()[1] == b"101"
         while wire.readline().strip():
             pass
@@ -83,6 +86,28 @@ def test_a_site_is_served_until_its_port_is_closed_or_its_session_ends(box):
     assert (Visitor(url).ask().status, Visitor(again).ask().status) == (404, 200)
     box.daemon.call("DELETE", box.path)
     assert Visitor(again).ask().body == Visitor(url).ask().body
+
+
+def test_a_websocket_ends_when_the_key_of_its_traffic_token_is_revoked(
+        start_guarded, one_engine, tmp_path):
+    daemon = start_guarded(one_engine.socket)
+    made = request(daemon.e2b_port, "POST", "/sandboxes",
+                   {"templateID": "box", "network": {"allowPublicTraffic": False}},
+                   {"X-API-KEY": f"e2b_{SCOUT}"})
+    route, port = f"/v1/sessions/{made['sandboxID']}", 8000
+    as_admin(daemon, "PUT", f"{route}/file?path=/tmp/echo", ECHO.encode())
+    as_admin(daemon, "POST", f"{route}/processes",
+             {"command": f"nc -ll -p {port} -e sh /tmp/echo".split()})
+    eventually(lambda: f":{port:04X} " in as_admin(daemon, "POST", f"{route}/exec", {
+        "command": ["sh", "-c", "cat /proc/net/tcp*"]})["stdout"])
+    wire = Visitor(f"http://{port}-{made['sandboxID']}.localhost:{daemon.preview_port}").upgrade(
+        f"E2b-Traffic-Access-Token: {made['trafficAccessToken']}\r\n")
+    wire.write(b"before\n")
+    assert wire.readline() == b"before\n"
+    (tmp_path / "scout").write_text("another-secret")
+    daemon.reload(daemon.config.read_text())
+    with pytest.raises(ConnectionResetError):
+        wire.read()
 
 
 def test_a_websocket_is_activity_only_while_bytes_pass_and_ends_with_its_session(sandboxed):

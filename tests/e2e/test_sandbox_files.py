@@ -12,7 +12,7 @@ from datetime import datetime
 import pytest
 
 from engine import IMAGE
-from harness import PATIENCE, eventually
+from harness import CURFEW, PATIENCE, eventually, run
 from sandboxes import Box, settings
 
 pytest_plugins = ["sandboxes"]
@@ -308,3 +308,13 @@ def test_a_directory_of_the_image_keeps_its_owner_when_it_is_moved(one_engine, s
         policies.able.sandbox.capabilities = ["CHOWN", "DAC_OVERRIDE", "FOWNER"]"""), "able")
     assert box.call("POST", "move", {"from": "/home/user", "to": "/home/moved"}).status == 204
     assert box.out("stat -c %u /home/moved") == "1000\n"
+
+
+def test_a_watcher_lasts_for_as_long_as_its_reader_waits(any_box, tmp_path):
+    (tmp_path / "script").write_text(f"""
+        watch_directory session_id={any_box.id} path=/tmp reader_timeout_ms=1s
+        let w = id
+        start_process session_id={any_box.id} command=["sh", "-c", "sleep 2; mkdir /tmp/late"]
+        read_changes session_id={any_box.id} watcher_id=$w wait_ms=10s
+        expect changes.0.path=late""")
+    run(CURFEW, "script", tmp_path / "script", "--connect", f"127.0.0.1:{any_box.daemon.caf_port}")

@@ -314,5 +314,7 @@ def test_the_commands_and_the_python_client(builtin, start):
     with client.session("a", snapshot=imported.id) as session:
         assert session.exec(["sh", "-c", "cat /note; echo $B"]).stdout == "hello2\n"
     client.delete_snapshot(imported.id)
-    command("snapshots", "remove", made, "ready")
+    removal = subprocess.run([CURFEW, "snapshots", "remove", "absent", made, "ready", "--url",
+                              daemon.url], capture_output=True, text=True)
+    assert removal.returncode == 1 and "absent: " in removal.stderr
     assert client.snapshots() == []

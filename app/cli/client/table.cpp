@@ -1,5 +1,6 @@
 #include "app/cli/client/table.hpp"
 
+#include "app/cli/client/output.hpp"
 #include "app/formats/text/printable.hpp"
 
 #include <utf8proc.h>
@@ -37,6 +38,13 @@ std::string tabulate(std::vector<row> rows) {
       lines.append(cells[i]).append(
           i + 1 == cells.size() ? "\n" : std::string(widths[i] - width_of(cells[i]) + 2, ' '));
   return lines;
+}
+
+void print_table(std::vector<row> rows, bool as_json, std::string_view if_empty) {
+  if (rows.size() > 1)
+    print(tabulate(std::move(rows)));
+  else if (!as_json)
+    say(if_empty);
 }
 
 void drop_if_all(std::vector<row>& rows, std::string_view usual) {

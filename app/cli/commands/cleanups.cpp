@@ -35,10 +35,7 @@ int list_cleanups(const client_options& options) {
                     cli::plain(owed.at("attempts")), cli::relative(owed.at("next_attempt_at"), now),
                     cli::plain(owed.at("last_error"))});
   });
-  if (rows.size() > 1)
-    cli::print(cli::tabulate(std::move(rows)));
-  else if (!options.json)
-    cli::say("no clean-ups are owed");
+  cli::print_table(std::move(rows), options.json, "no clean-ups are owed");
   return EXIT_SUCCESS;
 }
 

@@ -33,10 +33,8 @@ int list_engines(const client_options& options) {
                       plain(one.at("suspended")), plain(one.at("warm")), plain(one.at("cleanups")),
                       use_of(one, "slots", "max_sandboxes"), use_of(one, "cpus", "max_cpus"),
                       use_of(one, "memory", "max_memory", 1U << 30U), plain(one.at("last_error"))});
-  if (rows.size() > 1)
-    cli::print(cli::tabulate(std::move(rows)));
-  else if (!options.json)
-    cli::say("no engine is in use, since no policy has a sandbox");
+  cli::print_table(std::move(rows), options.json,
+                   "no engine is in use, since no policy has a sandbox");
   return EXIT_SUCCESS;
 }
 

@@ -67,10 +67,7 @@ int show_history(const history_options& options) {
                 rows.push_back({field_of(one, "at"), field_of(one, "actor"), field_of(one, "type"),
                                 field_of(one, "action"), what});
               });
-  if (rows.size() > 1)
-    cli::print(cli::tabulate(std::move(rows)));
-  else if (!options.json)
-    cli::say("its history has no such entries");
+  cli::print_table(std::move(rows), options.json, "its history has no such entries");
   return EXIT_SUCCESS;
 }
 

@@ -112,10 +112,7 @@ int list_images(const image_options& options) {
                         format_size(one.at("bytes").to_number<std::uint64_t>()),
                         cli::relative(one.at("created_at"), now)});
     });
-  if (rows.size() > 1)
-    cli::print(cli::tabulate(std::move(rows)));
-  else if (!options.json)
-    cli::say("there are no images");
+  cli::print_table(std::move(rows), options.json, "there are no images");
   return EXIT_SUCCESS;
 }
 

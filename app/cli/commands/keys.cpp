@@ -51,10 +51,8 @@ int list_keys(const key_options& options) {
                 for (const auto* field : {"created_at", "expires_at"})
                   row.push_back(cli::relative(key[field], now));
               });
-  if (rows.size() > 1)
-    cli::print(cli::tabulate(std::move(rows)));
-  else if (!options.json)
-    cli::say("there are no keys; tokens in the configuration are not listed");
+  cli::print_table(std::move(rows), options.json,
+                   "there are no keys; tokens in the configuration are not listed");
   return EXIT_SUCCESS;
 }
 

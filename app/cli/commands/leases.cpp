@@ -27,10 +27,7 @@ int list_leases(const lease_options& options) {
       });
   cli::drop_if_all(rows, "default");
   cli::drop_if_all(rows, "");
-  if (rows.size() > 1)
-    cli::print(cli::tabulate(std::move(rows)));
-  else if (!options.json)
-    cli::say("no leases are held");
+  cli::print_table(std::move(rows), options.json, "no leases are held");
   return EXIT_SUCCESS;
 }
 

@@ -47,10 +47,7 @@ int list_secrets(const secret_options& options) {
                                 cli::plain(one.at("tenant"))});
               });
   cli::drop_if_all(rows, "default");
-  if (rows.size() > 1)
-    cli::print(cli::tabulate(std::move(rows)));
-  else if (!options.json)
-    cli::say("there are no secrets");
+  cli::print_table(std::move(rows), options.json, "there are no secrets");
   return EXIT_SUCCESS;
 }
 

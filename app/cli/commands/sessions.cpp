@@ -107,12 +107,11 @@ int list_sessions(const list_options& options) {
     options.json ? cli::print_json(session) : rows.push_back(row_of(session, now));
   });
   cli::drop_if_all(rows, "default");
-  if (rows.size() > 1)
-    cli::print(cli::tabulate(std::move(rows)));
-  else if (!options.json)
-    cli::say(options.state == "all"
-                 ? "no sessions"
-                 : fmt::format("no {} sessions; --state all lists the others", options.state));
+  cli::print_table(
+      std::move(rows), options.json,
+      options.state == "all"
+          ? "no sessions"
+          : fmt::format("no {} sessions; --state all lists the others", options.state));
   if (more)
     cli::say(fmt::format("these are the newest {}; --all lists the rest too", options.limit));
   return EXIT_SUCCESS;

@@ -6,8 +6,10 @@
 #include "app/cli/commands/commands.hpp"
 #include "app/cli/snapshots/oci.hpp"
 #include "app/cli/templates/build.hpp"
+#include "app/formats/text/durations.hpp"
 #include "app/formats/text/sizes.hpp"
 #include "app/formats/text/text_stream.hpp"
+#include "messages/errors.hpp"
 #include "messages/snapshot.hpp"
 #include "store/io/json_lookup.hpp"
 
@@ -98,25 +100,22 @@ int list_snapshots(const snapshot_options& options) {
            cli::relative(one.at("expires_at"), now), text_at(one, "/tenant")});
   });
   cli::drop_if_all(rows, "default");
-  if (rows.size() > 1)
-    cli::print(cli::tabulate(std::move(rows)));
-  else if (!options.json)
-    cli::say("there are no snapshots");
+  cli::print_table(std::move(rows), options.json, "there are no snapshots");
   return EXIT_SUCCESS;
 }
 
 int remove_snapshots(const snapshot_options& options) {
   cli::api daemon{options.url};
   int code = EXIT_SUCCESS;
-  for (const auto& id : options.ids)
-    try {
-      daemon.await("DELETE", snapshot_route(options, id));
-    } catch (const cli::command_error& error) {
-      if (error.code != cli::not_found)
-        throw;
-      cli::say(printable(id) + ": " + error.what());
-      code = error.code;
+  for (const auto& id : options.ids) {
+    const auto answer = daemon.call("DELETE", snapshot_route(options, id), longest_duration);
+    if (answer.text("code") == errors::not_found.code) {
+      cli::say(printable(id) + ": " + answer.failure());
+      code = cli::failed;
+    } else if (!answer.succeeded()) {
+      throw answer.refusal();
     }
+  }
   return code;
 }
 

@@ -98,10 +98,9 @@ int show_usage(const usage_options& options) {
   });
   if (options.csv)
     cli::print(csv);
-  else if (rows.size() > 1)
-    cli::print(cli::tabulate(std::move(rows)));
-  else if (!options.json)
-    cli::say("no sandbox or snapshot has been used in that time");
+  else
+    cli::print_table(std::move(rows), options.json,
+                     "no sandbox or snapshot has been used in that time");
   return EXIT_SUCCESS;
 }
 

@@ -130,11 +130,13 @@ meaning call_tool(const value& params, return_address to, const audience& caller
     return failure(to.id, 200, fault::invalid_params, "there is no tool " + quoted(name));
   if (!arguments.is_null() && !arguments.is_object())
     return failure(to.id, 200, fault::invalid_params, "a tool's arguments must be an object");
-  auto read = request_for(name, arguments.is_null() ? object{} : arguments.get_object(), caller,
-                          to.is_stateless);
-  if (read.refusal)
-    return conclude(to, {*read.refusal});
-  return tool_call{std::move(read), std::move(to)};
+  try {
+    auto read = request_for(name, arguments.is_null() ? object{} : arguments.get_object(), caller,
+                            to.is_stateless);
+    return tool_call{std::move(read), std::move(to)};
+  } catch (const problem_error& refused) {
+    return conclude(to, {refused.problem});
+  }
 }
 
 meaning serve(std::string_view method, const value& params, const return_address& to,

@@ -245,19 +245,14 @@ boost::json::value take(object& arguments, std::string_view name) {
   return taken;
 }
 
-std::optional<v1::problem> decode(std::string& content, const boost::json::value& encoding) {
-  if (encoding.is_null() || encoding == "utf-8")
-    return std::nullopt;
-  if (encoding != "base64")
-    return errors::invalid_field("encoding", "must be utf-8 or base64");
-  auto bytes = from_base64(content);
-  if (!bytes)
-    return errors::invalid_field("content", "is not base64");
-  content = std::move(*bytes);
-  return std::nullopt;
+/// Whether the encoding is base64. Throws `problem_error`, as the next two do.
+bool take_encoding(object& arguments) {
+  const auto encoding = take(arguments, "encoding");
+  if (!encoding.is_null() && encoding != "utf-8" && encoding != "base64")
+    throw problem_error{errors::invalid_field("encoding", "must be utf-8 or base64")};
+  return encoding == "base64";
 }
 
-/// Throws `problem_error`.
 std::optional<std::uint64_t> take_number(object& arguments, const std::string& name,
                                          std::uint64_t least, std::uint64_t most) {
   const auto given = take(arguments, name);
@@ -274,7 +269,7 @@ std::optional<std::uint64_t> take_number(object& arguments, const std::string& n
 file_view take_view(object& arguments) {
   file_view view{take_number(arguments, "start_line", 1, UINT32_MAX)};
   view.last_line = take_number(arguments, "end_line", view.first_line.value_or(1), UINT32_MAX);
-  view.wants_bytes = take(arguments, "encoding") == "base64";
+  view.wants_bytes = take_encoding(arguments);
   if (arguments["offset"].is_null() || arguments["offset"] == 0)
     view.first_line = view.first_line.value_or(1);
   else if (view.first_line || view.last_line)
@@ -336,7 +331,7 @@ bool is_tool(std::string_view name, const audience& caller) {
 }
 
 tool_request request_for(std::string_view tool, object arguments, const audience& caller,
-                         bool hangs_up) try {
+                         bool hangs_up) {
   tool_request read{find_tool(tool)->blank};
   fill_in_defaults(tool, arguments, caller, hangs_up);
   if (tool == v1::read_file::name)
@@ -345,14 +340,17 @@ tool_request request_for(std::string_view tool, object arguments, const audience
     read.wait =
         v1::milliseconds{take_number(arguments, "wait_ms", 0, v1::must_be::wait::most.count())
                              .value_or(usual_wait.count())};
-  const auto encoding = tool == v1::write_file::name ? take(arguments, "encoding") : nullptr;
-  read.refusal = json::read({std::move(arguments)}, read.request);
-  if (auto* writing = std::get_if<v1::write_file>(&read.request);
-      writing != nullptr && !read.refusal)
-    read.refusal = decode(writing->content, encoding);
+  const bool is_base64 = tool == v1::write_file::name && take_encoding(arguments);
+  if (auto refusal = json::read({std::move(arguments)}, read.request))
+    throw problem_error{std::move(*refusal)};
+  if (is_base64) {
+    auto& content = std::get<v1::write_file>(read.request).content;
+    auto bytes = from_base64(content);
+    if (!bytes)
+      throw problem_error{errors::invalid_field("content", "is not base64")};
+    content = std::move(*bytes);
+  }
   return read;
-} catch (const problem_error& refused) {
-  return {.refusal = refused.problem};
 }
 
 } // namespace curfew::mcp

@@ -45,10 +45,10 @@ struct tool_request {
   file_view view;
   /// For a command, which then goes on.
   v1::milliseconds wait = usual_wait;
-  std::optional<v1::problem> refusal;
 };
 
-/// `hangs_up` if the client is known to do so when it stops waiting for the answer.
+/// `hangs_up` if the client is known to do so when it stops waiting for the answer. Throws
+/// `problem_error`.
 tool_request request_for(std::string_view tool, boost::json::object arguments,
                          const audience& caller, bool hangs_up);
 

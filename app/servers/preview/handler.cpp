@@ -25,20 +25,20 @@ problem_error bad_response(std::string detail) {
 class visit : public http::task_exchange {
 public:
   visit(frontend& front, const http::request& incoming, const http::exchange_ptr& browser,
-        const v1::visit_port& wanted, credential held, const visitor& from)
+        const v1::visit_port& wanted, std::optional<credential> holder, const visitor& from)
       : task_exchange{browser}, front_{front}, thread_{browser->executor()},
         session_{wanted.session_id}, header_{header_for_sandbox(incoming.message, from)},
         own_origin_{fmt::format("{}://{}", from.scheme, incoming.header("Host"))},
         is_chunked_{incoming.message.chunked()}, is_head_{incoming.method == "HEAD"},
-        asks_upgrade_{incoming.message.upgrade()},
-        call_{front, thread_, wanted, std::move(held), {.transfers = true}} {}
+        asks_upgrade_{incoming.message.upgrade()}, holder_{std::move(holder)},
+        call_{front, thread_, wanted, holder_.value_or(credential{}), {.transfers = true}} {}
 
   task<> serve() {
     try {
       inside_ = co_await call_.socket();
       if (inside_ == nullptr)
         co_await call_.reply();
-      if (!raw().admit_as({}, tenant_id{call_.transfer().tenant}))
+      if (!raw().admit_as(holder_, tenant_id{call_.transfer().tenant}))
         throw problem_error{http::too_many_connections()};
       const std::unique_ptr<local_socket, void (*)(local_socket*)> closing{
           inside_, [](local_socket* over) { over->close(); }};
@@ -158,6 +158,8 @@ private:
   bool is_chunked_;
   bool is_head_;
   bool asks_upgrade_;
+  /// Whose traffic token it has shown. The visit ends if that is revoked.
+  std::optional<credential> holder_;
   http::pending_call call_;
   local_socket* inside_ = nullptr;
   bool has_news_ = false;
@@ -236,8 +238,7 @@ void serve_visit(const http::backend& target, const std::string& scheme, const s
     const auto found = http::find_token(secret.substr(secret.starts_with("e2b_") ? 4 : 0), target);
     return found.index() != 0 || std::get<0>(found) != nullptr || (holder && secret == shown);
   };
-  const auto one = std::make_shared<visit>(target.front, incoming, browser, wanted,
-                                           holder.value_or(credential{}),
+  const auto one = std::make_shared<visit>(target.front, incoming, browser, wanted, holder,
                                            visitor{browser->client_address(), scheme, is_token});
   one->run(one->serve());
 } catch (const problem_error& refused) {
