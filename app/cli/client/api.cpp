@@ -58,6 +58,12 @@ command_error api_response::refusal(std::string_view sequel) const {
   return advise(status == 400 ? bad_input : failed, "");
 }
 
+boost::json::object api_response::require() && {
+  if (!succeeded())
+    throw refusal();
+  return std::move(body);
+}
+
 api::api(std::string_view urls) {
   std::istringstream list{std::string{urls}};
   for (std::string part; std::getline(list, part, ',') || urls_.empty();) {
@@ -79,10 +85,7 @@ api_response api::call(std::string method, std::string_view path, duration timeo
 
 boost::json::object api::require(const std::string& method, std::string_view path,
                                  const boost::json::object& body) {
-  auto answer = call(method, path, std::chrono::seconds{30}, body);
-  if (!answer.succeeded())
-    throw answer.refusal();
-  return std::move(answer.body);
+  return call(method, path, std::chrono::seconds{30}, body).require();
 }
 
 api_response api::send(std::string method, std::string_view path, duration timeout,
@@ -93,23 +96,22 @@ api_response api::send(std::string method, std::string_view path, duration timeo
 
 boost::json::object api::await(const std::string& method, std::string_view path,
                                const boost::json::object& body) {
-  auto answer = call(method, path, longest_duration, body);
-  if (!answer.succeeded())
-    throw answer.refusal();
-  return std::move(answer.body);
+  return call(method, path, longest_duration, body).require();
 }
 
-api_response api::download(std::string_view path, std::function<void(std::string_view)> take) {
-  return find_leader_for({.method = "GET",
-                          .timeout = longest_duration,
-                          .longest_silence = std::chrono::seconds{60},
-                          .on_body = std::move(take)},
-                         path);
+void api::download(std::string_view path, std::function<void(std::string_view)> take) {
+  http::outgoing_request request{.method = "GET",
+                                 .timeout = longest_duration,
+                                 .longest_silence = std::chrono::seconds{60},
+                                 .on_body = std::move(take)};
+  find_leader_for(std::move(request), path).require();
 }
 
-api_response api::upload(std::string_view path, std::function<std::size_t(std::span<char>)> give) {
-  return find_leader_for(
-      {.method = "PUT", .timeout = longest_duration, .body_source = std::move(give)}, path);
+boost::json::object api::upload(std::string_view path,
+                                std::function<std::size_t(std::span<char>)> give) {
+  http::outgoing_request request{
+      .method = "PUT", .timeout = longest_duration, .body_source = std::move(give)};
+  return find_leader_for(std::move(request), path).require();
 }
 
 api_response api::find_leader_for(http::outgoing_request request, std::string_view path,

@@ -17,6 +17,9 @@ struct api_response {
 
   [[nodiscard]] bool succeeded() const { return status / 100 == 2; }
 
+  /// The body of a success. Throws `refusal()` for anything else.
+  boost::json::object require() &&;
+
   /// Whether the same request may work later: the daemon is away, stopping or behind.
   [[nodiscard]] bool passing() const;
 
@@ -60,12 +63,13 @@ public:
   /// A call with a body that is JSON text.
   api_response send(std::string method, std::string_view path, duration timeout, std::string body);
 
-  /// A GET whose body goes to `take`, which may throw.
-  api_response download(std::string_view path, std::function<void(std::string_view)> take);
+  /// A GET whose body goes to `take`, which may throw. Like `require`, as is the next.
+  void download(std::string_view path, std::function<void(std::string_view)> take);
 
   /// A PUT whose body comes from `give`, which may throw. It is tried once, at the node that
   /// answered last.
-  api_response upload(std::string_view path, std::function<std::size_t(std::span<char>)> give);
+  boost::json::object upload(std::string_view path,
+                             std::function<std::size_t(std::span<char>)> give);
 
   /// Repeats a request, which must be safe to repeat, through trouble that passes in time.
   api_response insist(const std::string& method, std::string_view path, duration retry_period,

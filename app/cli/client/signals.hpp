@@ -9,10 +9,10 @@ namespace curfew::cli {
 /// Those that `curfew run` passes on to its command.
 constexpr std::array relayed_signals{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2};
 
-inline sigset_t relayed_signal_set() {
+sigset_t signal_set(const auto& numbers) {
   sigset_t result{};
   sigemptyset(&result);
-  for (const auto number : relayed_signals)
+  for (const auto number : numbers)
     sigaddset(&result, number);
   return result;
 }
@@ -28,7 +28,7 @@ inline bool is_ignored(int number) {
 class deferred_signals {
 public:
   deferred_signals() {
-    const auto relayed = relayed_signal_set();
+    const auto relayed = signal_set(relayed_signals);
     ::pthread_sigmask(SIG_BLOCK, &relayed, &before_);
   }
   deferred_signals(const deferred_signals&) = delete;

@@ -30,12 +30,10 @@ std::uint64_t download(cli::api& daemon,
                        const std::function<void(std::uint64_t, std::string_view)>& take) {
   store::snapshot_parser checker;
   std::uint64_t size = 0;
-  const auto answer = daemon.download("/v1/backup", [&](std::string_view piece) {
+  daemon.download("/v1/backup", [&](std::string_view piece) {
     checker.feed(piece);
     take(std::exchange(size, size + piece.size()), piece);
   });
-  if (!answer.succeeded())
-    throw answer.refusal();
   checker.finish();
   return size;
 }

@@ -54,16 +54,12 @@ public:
   }
 
   void download(std::string_view what, std::function<void(std::string_view)> take) {
-    if (const auto answer = daemon_.download(route(what, path), std::move(take));
-        !answer.succeeded())
-      throw answer.refusal();
+    daemon_.download(route(what, path), std::move(take));
   }
 
   void upload(std::string_view what, const std::string& subject,
               std::function<std::size_t(std::span<char>)> give) {
-    if (const auto answer = daemon_.upload(route(what, subject), std::move(give));
-        !answer.succeeded())
-      throw answer.refusal();
+    daemon_.upload(route(what, subject), std::move(give));
   }
 
   const std::string path;

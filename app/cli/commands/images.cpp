@@ -52,11 +52,6 @@ std::vector<v1::image> progress_on(const image_options& options,
   return all;
 }
 
-void require_success(const cli::api_response& answer) {
-  if (!answer.succeeded())
-    throw answer.refusal();
-}
-
 void announce(const image_options& options, const std::optional<std::string>& engine,
               std::string_view outcome) {
   cli::print(
@@ -88,7 +83,7 @@ void import_on(const image_options& options, const std::optional<std::string>& e
         cli::api daemon{options.url};
         // An upload cannot follow a redirect, so this finds the leader first.
         daemon.require("GET", "/v1/engines");
-        require_success(daemon.upload(image_route(options, engine), give));
+        daemon.upload(image_route(options, engine), give);
       },
       [&] {
         return is_sent ? progress_on(options, engine)
@@ -127,12 +122,8 @@ int pull_image(const image_options& options) {
   for (const auto& engine : engines_for(options)) {
     if (engine)
       wanted["engine"] = *engine;
-    cli::with_progress(
-        [&] {
-          require_success(
-              cli::api{options.url}.call("POST", "/v1/images/pull", longest_duration, wanted));
-        },
-        [&] { return progress_on(options, engine); });
+    cli::with_progress([&] { cli::api{options.url}.await("POST", "/v1/images/pull", wanted); },
+                       [&] { return progress_on(options, engine); });
     announce(options, engine, "is ready on");
   }
   return EXIT_SUCCESS;
@@ -159,7 +150,8 @@ int remove_image(const image_options& options) {
       missing = std::move(answer);
       continue;
     }
-    require_success(answer);
+    if (!answer.succeeded())
+      throw answer.refusal();
     announce(options, engine, "is removed from");
     has_removed = true;
   }

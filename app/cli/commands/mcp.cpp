@@ -1,6 +1,7 @@
 // Passes each line of standard input on to the daemon's /mcp, and prints the answer as a line.
 
 #include "app/cli/client/creation.hpp"
+#include "app/cli/client/signals.hpp"
 #include "app/cli/commands/commands.hpp"
 #include "app/cli/mcp/kept_sessions.hpp"
 #include "app/cli/mcp/outline.hpp"
@@ -10,6 +11,7 @@
 #include "app/posix/descriptor.hpp"
 #include "messages/base64.hpp"
 #include "messages/v1/limits.hpp"
+#include "store/io/json_lookup.hpp"
 
 #include <boost/json/parse.hpp>
 #include <boost/json/serialize.hpp>
@@ -31,12 +33,6 @@ constexpr std::size_t max_open_requests = 256;
 /// The status of a call that gets no answer.
 constexpr long cancelled = 202;
 
-value part_of(const value& message, std::string_view pointer) {
-  boost::json::error_code absent;
-  const auto* found = message.find_pointer(pointer, absent);
-  return found != nullptr ? *found : nullptr;
-}
-
 value with_argument(value call, std::string_view name, v1::milliseconds span) {
   auto& arguments = call.at("params").get_object()["arguments"];
   if (arguments.is_null())
@@ -48,14 +44,12 @@ value with_argument(value call, std::string_view name, v1::milliseconds span) {
 
 /// HTTP repeats these parts of a request.
 std::vector<std::string> headers_for(const value& request) {
-  const auto text_at = [&](std::string_view pointer) {
-    const auto found = part_of(request, pointer);
-    return printable(found.is_string() ? found.get_string().subview(0, 256) : "");
+  const auto part = [&](std::string_view pointer) {
+    return printable(text_at(request, pointer).substr(0, 256));
   };
-  return {"MCP-Protocol-Version: " +
-              text_at("/params/_meta/io.modelcontextprotocol~1protocolVersion"),
-          "Mcp-Method: " + text_at("/method"),
-          "Mcp-Name: =?base64?" + to_base64(text_at("/params/name")) + "?="};
+  return {"MCP-Protocol-Version: " + part("/params/_meta/io.modelcontextprotocol~1protocolVersion"),
+          "Mcp-Method: " + part("/method"),
+          "Mcp-Name: =?base64?" + to_base64(part("/params/name")) + "?="};
 }
 
 /// Its threads run until the process exits.
@@ -68,7 +62,7 @@ public:
 
   void take(std::string_view line, const cli::outline& outline) {
     const auto refuse = [&](int code, const std::string& cause) {
-      print(json_rpc::error_for(part_of(outline.parsed(), "/id"), code, cause));
+      print(json_rpc::error_for(value_at(outline.parsed(), "/id"), code, cause));
     };
     if (line.size() > max_line_bytes)
       return refuse(-32600, "a message may hold at most 16 MiB");
@@ -78,7 +72,7 @@ public:
     auto message = boost::json::parse(line, error);
     if (error)
       return refuse(-32700, "this is not JSON: " + error.message());
-    if (part_of(message, "/method") == "notifications/cancelled")
+    if (value_at(message, "/method") == "notifications/cancelled")
       return cancel(message);
     // The daemon asks nothing, and heeds no other notification.
     if (const auto* fields = message.if_object();
@@ -105,11 +99,11 @@ public:
 
 private:
   void begin(value request) {
-    const auto id = part_of(request, "/id");
+    auto id = value_at(request, "/id");
     std::unique_lock lock{mutex_};
     answered_.wait(lock, [this] { return open_.size() < max_open_requests; });
     const auto entry = open_.emplace(serialize(id), std::stop_source{});
-    std::thread{[this, entry, id, request = std::move(request)] {
+    std::thread{[this, entry, id = std::move(id), request = std::move(request)] {
       const auto stop = entry->second.get_token();
       const auto answer = serve(request, stop);
       if (!stop.stop_requested() && answer.status != cancelled)
@@ -124,7 +118,7 @@ private:
 
   /// The daemon hears why first. Hanging up then ends a call that it was yet to get.
   void cancel(const value& notification) {
-    const auto id = part_of(notification, "/params/requestId");
+    const auto& id = value_at(notification, "/params/requestId");
     {
       const std::lock_guard lock{mutex_};
       if (!open_.contains(serialize(id)))
@@ -137,12 +131,12 @@ private:
   }
 
   cli::api_response serve(const value& request, const std::stop_token& stop) {
-    const auto tool = part_of(request, "/params/name");
-    if (part_of(request, "/method") != "tools/call" ||
+    const auto& tool = value_at(request, "/params/name");
+    if (value_at(request, "/method") != "tools/call" ||
         (tool != "create_session" && tool != "fork_session"))
       return pass_on(request, stop);
     // A cancellation hangs up, so the create can wait for as long as the client does.
-    const auto waiting = part_of(request, "/params/arguments/wait_ms").is_null()
+    const auto waiting = value_at(request, "/params/arguments/wait_ms").is_null()
                              ? with_argument(request, "wait_ms", v1::must_be::wait::most)
                              : request;
     if (tool == "fork_session")
@@ -151,17 +145,17 @@ private:
         with_argument(waiting, "keepalive_timeout_ms", cli::kept_sessions::keepalive_timeout),
         stop);
     // The policy's own is shorter still.
-    if (part_of(answer.body, "/result/structuredContent/field") == "keepalive_timeout_ms")
+    if (value_at(answer.body, "/result/structuredContent/field") == "keepalive_timeout_ms")
       answer = pass_on(waiting, stop);
     return keep_sessions_in(std::move(answer), stop);
   }
 
   /// A fork has its original's keepalive timeout.
   cli::api_response keep_sessions_in(cli::api_response answer, const std::stop_token& stop) {
-    const auto made = part_of(answer.body, "/result/structuredContent");
-    const auto forks = part_of(made, "/sessions");
+    const auto made = value_at(answer.body, "/result/structuredContent");
+    const auto& forks = value_at(made, "/sessions");
     for (const auto& one : forks.is_array() ? forks.get_array() : boost::json::array(1, made))
-      if (const auto id = part_of(one, "/session_id"); id.is_string() && !stop.stop_requested())
+      if (const auto& id = value_at(one, "/session_id"); id.is_string() && !stop.stop_requested())
         sessions_.add(std::string{id.get_string()});
     return answer;
   }
@@ -206,10 +200,7 @@ void read_lines(mcp_relay& relay) {
 
 int mcp(const mcp_options& options) {
   [[maybe_unused]] const cli::api checks_the_url{options.url};
-  sigset_t stops{};
-  sigemptyset(&stops);
-  for (const auto number : {SIGHUP, SIGINT, SIGPIPE, SIGTERM})
-    sigaddset(&stops, number);
+  auto stops = cli::signal_set(std::array{SIGHUP, SIGINT, SIGPIPE, SIGTERM});
   ::pthread_sigmask(SIG_BLOCK, &stops, nullptr);
   sigdelset(&stops, SIGPIPE);
   mcp_relay relay{options};

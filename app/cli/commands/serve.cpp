@@ -1,5 +1,6 @@
 #include "app/cli/commands/serve.hpp"
 
+#include "app/cli/client/signals.hpp"
 #include "app/daemon/allocator.hpp"
 #include "app/daemon/daemon.hpp"
 #include "app/daemon/process.hpp"
@@ -52,17 +53,9 @@ void reload(daemon& running, const config& started_with, const serve_options& op
   }
 }
 
-sigset_t signal_set(std::initializer_list<int> numbers) {
-  sigset_t result;
-  sigemptyset(&result);
-  for (const auto number : numbers)
-    sigaddset(&result, number);
-  return result;
-}
-
 /// Looks after the memory meanwhile.
 int next_signal() {
-  const auto awaited = signal_set({SIGHUP, SIGINT, SIGTERM});
+  const auto awaited = cli::signal_set(std::array{SIGHUP, SIGINT, SIGTERM});
   const timespec interval{.tv_sec = 2};
   for (free_memory memory;; memory.give_back())
     if (const auto number = ::sigtimedwait(&awaited, nullptr, &interval); number > 0)
@@ -129,7 +122,7 @@ int run_daemon(const config& settings, const serve_options& options) {
   raise_descriptor_limit();
   explain_bus_errors();
   // Before any thread starts, so that all inherit it and signals come to `next_signal` alone.
-  const auto blocked = signal_set({SIGHUP, SIGINT, SIGTERM, SIGPIPE});
+  const auto blocked = cli::signal_set(std::array{SIGHUP, SIGINT, SIGTERM, SIGPIPE});
   ::pthread_sigmask(SIG_BLOCK, &blocked, nullptr);
 
   {
@@ -143,7 +136,7 @@ int run_daemon(const config& settings, const serve_options& options) {
     }
 
     // A second signal now kills the process, which loses nothing that was acknowledged.
-    const auto stopping = signal_set({SIGINT, SIGTERM});
+    const auto stopping = cli::signal_set(std::array{SIGINT, SIGTERM});
     ::pthread_sigmask(SIG_UNBLOCK, &stopping, nullptr);
     logging::write(level::info, "shutting down");
     ::sd_notify(0, "STOPPING=1");

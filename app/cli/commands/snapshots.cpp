@@ -128,11 +128,8 @@ int export_snapshot(const snapshot_options& options) {
   if (found.at("memory") == true)
     cli::say("the archive gets the snapshot's files, and not its processes");
   scratch_file root;
-  if (const auto answer =
-          daemon.download(snapshot_route(options, text_at(found, "/id"), "/archive"),
-                          [&](std::string_view piece) { root.write(piece); });
-      !answer.succeeded())
-    throw answer.refusal();
+  daemon.download(snapshot_route(options, text_at(found, "/id"), "/archive"),
+                  [&](std::string_view piece) { root.write(piece); });
   const launch_config config{text_at(found, "/user"), text_at(found, "/cwd"),
                              value_to<v1::string_map>(found.at("image_env")),
                              value_to<std::vector<std::string>>(found.at("start"))};

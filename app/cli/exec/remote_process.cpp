@@ -108,10 +108,7 @@ api_response remote_process::write(const std::string& path, std::string bytes) {
 }
 
 boost::json::object remote_process::read(const std::string& rest) {
-  auto answer = daemon_.insist("GET", path_ + rest, time_for_restart);
-  if (!answer.succeeded())
-    throw answer.refusal();
-  return std::move(answer.body);
+  return daemon_.insist("GET", path_ + rest, time_for_restart).require();
 }
 
 api_response remote_process::signal(std::string_view name) {

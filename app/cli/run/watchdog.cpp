@@ -56,7 +56,7 @@ int checked(int result) {
 }
 
 int open_signals() {
-  auto awaited = relayed_signal_set();
+  auto awaited = signal_set(relayed_signals);
   sigaddset(&awaited, SIGCHLD);
   return checked(::signalfd(-1, &awaited, SFD_NONBLOCK));
 }

@@ -32,7 +32,7 @@ void relay_signal(int number) {
 [[noreturn]] void become_witness(int socket, pid_t parent) {
   ::prctl(PR_SET_NAME, "run-witness");
   ::prctl(PR_SET_PDEATHSIG, SIGKILL);
-  for (const auto awaited = relayed_signal_set(); ::getppid() == parent;)
+  for (const auto awaited = signal_set(relayed_signals); ::getppid() == parent;)
     if (const auto number = ::sigwaitinfo(&awaited, nullptr); number > 0)
       send_order(socket, {.type = watchdog_order::kind::witnessed, .signal = number});
   ::_exit(EXIT_SUCCESS);
@@ -82,7 +82,7 @@ watched_command::watched_command(const command_setup& command, stop_times times)
 }
 
 watched_command::~watched_command() {
-  const auto relayed = relayed_signal_set();
+  const auto relayed = signal_set(relayed_signals);
   ::sigprocmask(SIG_BLOCK, &relayed, nullptr);
   handle_relayed_signals(SIG_DFL);
   ::close(socket_);

@@ -20,11 +20,7 @@ std::string sha256::of(std::string_view bytes) {
 
 boost::json::object upload_file(const scratch_file& file, api& daemon, const std::string& route) {
   std::uint64_t position = 0;
-  auto answer =
-      daemon.upload(route, [&](std::span<char> room) { return file.read_at(position, room); });
-  if (!answer.succeeded())
-    throw answer.refusal();
-  return std::move(answer.body);
+  return daemon.upload(route, [&](std::span<char> room) { return file.read_at(position, room); });
 }
 
 } // namespace curfew::cli

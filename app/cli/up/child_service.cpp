@@ -2,6 +2,7 @@
 
 #include "app/cli/client/exit_codes.hpp"
 #include "app/cli/client/output.hpp"
+#include "app/cli/client/signals.hpp"
 #include "app/engine/system.hpp"
 #include "app/formats/text/input_error.hpp"
 
@@ -17,11 +18,7 @@ namespace curfew::commands {
 namespace {
 
 sigset_t ending_signals() {
-  sigset_t all{};
-  sigemptyset(&all);
-  for (const auto number : {SIGCHLD, SIGHUP, SIGINT, SIGTERM})
-    sigaddset(&all, number);
-  return all;
+  return cli::signal_set(std::array{SIGCHLD, SIGHUP, SIGINT, SIGTERM});
 }
 
 int run_reporting_failure(const std::function<int()>& command) {

@@ -1,6 +1,6 @@
 #include "app/servers/e2b/control.hpp"
+#include "app/servers/http/target.hpp"
 
-#include <boost/algorithm/string/split.hpp>
 #include <boost/url/pct_string_view.hpp>
 
 namespace curfew::e2b {
@@ -8,7 +8,7 @@ namespace {
 
 struct control_route {
   std::string_view method;
-  /// Without a version. A star stands for any segment.
+  /// Without a version.
   std::string_view path;
   task<> (*serve)(control_call& call);
 };
@@ -16,51 +16,41 @@ struct control_route {
 constexpr auto control_routes = std::to_array<control_route>({
     {"POST", "/sandboxes", create_sandbox},
     {"GET", "/sandboxes", list_sandboxes},
-    {"GET", "/sandboxes/*", describe_sandbox},
-    {"DELETE", "/sandboxes/*", kill_sandbox},
-    {"POST", "/sandboxes/*/connect", connect_to_sandbox},
-    {"POST", "/sandboxes/*/resume", connect_to_sandbox},
-    {"POST", "/sandboxes/*/pause", pause_sandbox},
-    {"POST", "/sandboxes/*/timeout", set_timeout},
-    {"POST", "/sandboxes/*/fork", fork_sandbox},
-    {"PUT", "/sandboxes/*/network", update_network},
-    {"GET", "/sandboxes/*/metrics", list_metrics},
-    {"POST", "/sandboxes/*/snapshots", create_snapshot},
+    {"GET", "/sandboxes/{id}", describe_sandbox},
+    {"DELETE", "/sandboxes/{id}", kill_sandbox},
+    {"POST", "/sandboxes/{id}/connect", connect_to_sandbox},
+    {"POST", "/sandboxes/{id}/resume", connect_to_sandbox},
+    {"POST", "/sandboxes/{id}/pause", pause_sandbox},
+    {"POST", "/sandboxes/{id}/timeout", set_timeout},
+    {"POST", "/sandboxes/{id}/fork", fork_sandbox},
+    {"PUT", "/sandboxes/{id}/network", update_network},
+    {"GET", "/sandboxes/{id}/metrics", list_metrics},
+    {"POST", "/sandboxes/{id}/snapshots", create_snapshot},
     {"GET", "/snapshots", list_snapshots},
     {"POST", "/templates", request_build},
     {"POST", "/templates/tags", assign_tags},
     {"DELETE", "/templates/tags", remove_tags},
-    {"GET", "/templates/aliases/*", find_alias},
-    {"DELETE", "/templates/*", delete_template},
-    {"GET", "/templates/*/tags", list_tags},
-    {"GET", "/templates/*/files/*", offer_upload},
-    {"POST", "/templates/*/builds/*", start_build},
-    {"GET", "/templates/*/builds/*/status", report_build},
+    {"GET", "/templates/aliases/{id}", find_alias},
+    {"DELETE", "/templates/{id}", delete_template},
+    {"GET", "/templates/{id}/tags", list_tags},
+    {"GET", "/templates/{id}/files/{hash}", offer_upload},
+    {"POST", "/templates/{id}/builds/{build}", start_build},
+    {"GET", "/templates/{id}/builds/{build}/status", report_build},
     {"POST", "/secrets", create_secret},
     {"GET", "/secrets", list_secrets},
-    {"GET", "/secrets/*", describe_secret},
-    {"POST", "/secrets/*", update_secret},
-    {"DELETE", "/secrets/*", delete_secret},
+    {"GET", "/secrets/{id}", describe_secret},
+    {"POST", "/secrets/{id}", update_secret},
+    {"DELETE", "/secrets/{id}", delete_secret},
 });
 
-std::vector<std::string> segments_of(std::string_view path) {
-  std::vector<std::string> all;
-  return boost::split(all, path, [](char next) { return next == '/'; });
-}
-
-/// What its stars stand for, decoded.
+/// The path's fields, decoded, if it fits the pattern.
 std::optional<std::vector<std::string>> match(std::string_view pattern, std::string_view path) {
-  const auto wanted = segments_of(pattern);
-  const auto given = segments_of(path);
-  if (wanted.size() != given.size())
-    return std::nullopt;
   std::vector<std::string> found;
-  for (std::size_t next = 0; next < wanted.size(); ++next)
-    if (const auto encoded = boost::urls::make_pct_string_view(given[next]);
-        wanted[next] == "*" && encoded && !encoded->empty())
-      found.push_back(encoded->decode());
-    else if (wanted[next] != given[next] || wanted[next] == "*")
-      return std::nullopt;
+  const auto capture = [&](std::string_view, std::string_view text) {
+    found.push_back(boost::urls::pct_string_view{text}.decode());
+  };
+  if (!boost::urls::make_pct_string_view(path) || !http::match(pattern, path, capture))
+    return std::nullopt;
   return found;
 }
 
@@ -68,7 +58,7 @@ std::optional<std::vector<std::string>> match(std::string_view pattern, std::str
 
 task<> serve_control(shared_state& shared, sdk_client& client) {
   auto path = client.path();
-  if (const auto secret = match("/uploads/*", path); secret && client.method() == "PUT")
+  if (const auto secret = match("/uploads/{secret}", path); secret && client.method() == "PUT")
     co_return co_await take_upload(shared, client, secret->front());
   control_call call{shared, client};
   path.remove_prefix(path.starts_with("/v2/") || path.starts_with("/v3/") ? 3 : 0);

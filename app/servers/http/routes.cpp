@@ -24,27 +24,6 @@ bool takes(const http_route& candidate, std::string_view method) {
                           : candidate.method == method;
 }
 
-/// Whether the path fits the pattern. `capture` gets each field in it, still encoded.
-bool match(std::string_view pattern, std::string_view path, const auto& capture) {
-  const auto is_same_literal = [](char wanted, char found) {
-    return wanted == found && wanted != '{';
-  };
-  for (;;) {
-    const auto same = std::ranges::mismatch(pattern, path, is_same_literal).in1 - pattern.begin();
-    pattern.remove_prefix(same);
-    path.remove_prefix(same);
-    if (!pattern.starts_with('{'))
-      return pattern.empty() && path.empty();
-    const auto name = pattern.substr(1, pattern.find('}') - 1);
-    const auto text = path.substr(0, path.find('/'));
-    if (text.empty())
-      return false;
-    capture(name, text);
-    pattern.remove_prefix(name.size() + 2);
-    path.remove_prefix(text.size());
-  }
-}
-
 json::fields fields_in(std::string_view pattern, std::string_view path,
                        const boost::json::storage_ptr& memory) {
   json::fields given{boost::json::object{memory}, boost::json::object{memory}};
