@@ -9,6 +9,8 @@
 #include "messages/secret.hpp"
 #include "messages/v1/items.hpp"
 
+#include <boost/mp11/algorithm.hpp>
+
 #include <variant>
 
 namespace curfew {

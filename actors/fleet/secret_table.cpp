@@ -3,6 +3,8 @@
 #include "actors/runtime/call.hpp"
 #include "messages/paging.hpp"
 
+#include <fmt/format.h>
+
 namespace curfew {
 namespace {
 

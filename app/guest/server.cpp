@@ -19,6 +19,8 @@
 #include <sys/random.h>
 #include <sys/signalfd.h>
 
+#include <csignal>
+
 namespace curfew::guest {
 namespace {
 

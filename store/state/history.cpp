@@ -96,8 +96,8 @@ struct entry_of {
       *entry.detail += fmt::format(" but for [{}]", fmt::join(exempt, ", "));
     if (narrowed.headers)
       *entry.detail += ", and set headers";
-    if (entry.detail->size() > guest::max_command_shown) {
-      entry.detail->resize(guest::max_command_shown);
+    if (constexpr std::size_t longest = 8192; entry.detail->size() > longest) {
+      entry.detail->resize(longest);
       entry.truncated = true;
     }
     return entry;
