@@ -222,6 +222,10 @@ daemon::~daemon() {
   if (parts_->e2b)
     parts_->e2b->stop();
   parts_->http.stop();
+  parts_->scrubber.reset();
+  parts_->core.reset();
+  // CAF waits for every actor, and that of an ended session lives until its last alarm.
+  parts_->system.clock().cancel_all();
 }
 
 address daemon::http_address() const {

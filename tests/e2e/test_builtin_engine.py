@@ -6,6 +6,7 @@ import shutil
 import socket
 import ssl
 import subprocess
+import time
 from pathlib import Path
 
 import pytest
@@ -221,3 +222,13 @@ def test_a_host_that_lacks_something_is_told_what_and_of_docker(builtin, tmp_pat
 def test_the_type_gives_the_usual_socket(tmp_path):
     (tmp_path / "c.toml").write_text(Builtin.setting)
     assert "unix:///run/curfew/engine.sock" in curfew("check-config", tmp_path / "c.toml").stdout
+
+
+def test_a_stop_does_not_wait_for_the_hold_of_a_session_that_has_ended(builtin, start):
+    box = Box(daemon := start(own_policy(builtin)), "own")
+    called = time.monotonic()
+    box.call("GET", "processes")
+    daemon.call("DELETE", box.path)
+    eventually(lambda: box.state() == "removed")
+    assert daemon.stop() == 0
+    assert time.monotonic() - called < 10, "it took as long as the hold's alarm"
