@@ -167,7 +167,7 @@ def test_status_and_metrics_count_what_happened(daemon):
     lag = datetime.now(timezone.utc) - datetime.fromisoformat(status.pop("time"))
     assert abs(lag) < timedelta(seconds=PATIENCE)
     assert status == {
-        "version": "0.2.0", "role": "leader", "leader": None, "wal_depth": 0, "writes": 6,
+        "version": "0.3.0", "role": "leader", "leader": None, "wal_depth": 0, "writes": 6,
         "sessions": {"pending": 0, "connected": 0, "disconnected": 1},
         "queries_in_flight": 0, "degradation_level": "full"}
     metrics = daemon.metrics()
