@@ -15,6 +15,8 @@ mkdir "$tree/lib"
 mv "$tree/usr/lib/systemd" "$tree/lib"
 gzip -9n "$tree/usr/share/man/man1/curfew.1"
 install -m 644 "$here/copyright" "$tree/usr/share/doc/curfew"
+install -D -m 644 -t "$tree/usr/lib/python3/dist-packages/curfew" \
+  "$here"/../../../subprojects/curfew-python/curfew/{*.py,py.typed}
 install -D -m 755 -t "$tree/DEBIAN" "$here"/{postinst,prerm,postrm}
 # postinst makes the configuration. As a conffile, it would stop upgrades with a question.
 rm -r "${tree:?}/etc"
@@ -30,7 +32,7 @@ Maintainer: ${DEBFULLNAME:-Curfew} <${DEBEMAIL:-curfew@localhost}>
 Installed-Size: $(du -sk "$tree" | cut -f1)
 Depends: adduser, procps, ${libraries#shlibs:Depends=}
 Recommends: btrfs-progs, ca-certificates, crun | runc, debootstrap, nftables, skopeo
-Suggests: docker.io | podman, etcd-server, runsc
+Suggests: docker.io | podman, etcd-server, python3, runsc
 Section: admin
 Priority: optional
 Description: sessions that end on time and clean up after themselves
