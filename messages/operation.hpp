@@ -76,6 +76,8 @@ enum class sandbox_work : std::uint8_t { none, command, file, process, port, kee
 
 struct operation {
   std::string_view summary;
+  /// Its edge cases and limits, for the OpenAPI document.
+  std::string_view notes;
   /// An actor that sees the request first, to bring up to date what the answer depends on.
   std::optional<server> via;
   server served_by = server::frontend;

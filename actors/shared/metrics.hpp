@@ -1,4 +1,5 @@
 // What `/metrics` reports, by the actor that keeps it. No label holds a caller's text.
+// `./dev docs` reads these declarations, so name all of a series' labels, with commas between them.
 
 #pragma once
 
@@ -30,7 +31,7 @@ struct session_metrics {
                   "reason", {"max_lifetime", "idle_timeout", "keepalive_timeout", "deadline"}};
   counter reconnects{all, "curfew_reconnects_total", "Sessions continued on a new connection."};
   counter restored{all, "curfew_sessions_restored_total", "Session actors restored after dying."};
-  counter woken{all, "curfew_sessions_woken_total", "Sessions that were given an actor."};
+  counter woken{all, "curfew_sessions_woken_total", "Times that a session was woken."};
 };
 
 struct supervisor_metrics {
@@ -67,7 +68,7 @@ struct maintenance_metrics {
 struct cleanup_metrics {
   metrics_registry& all;
   counter attempts{all, "curfew_cleanup_attempts_total", "Finished attempts to remove a resource.",
-                   "", {}};
+                   "kind,outcome", {}};
   histogram attempt_time{all, "curfew_cleanup_duration_seconds", "Time that one attempt took.",
                          {0.01, 0.05, 0.25, 1, 5, 15, 60}};
   gauge pending{all, "curfew_cleanups_owed", "Resources still to be removed, by kind.", "kind"};
@@ -75,10 +76,13 @@ struct cleanup_metrics {
 
 struct webhook_metrics {
   metrics_registry& all;
-  counter delivered{all, "curfew_webhook_events_total", "Events that a receiver has taken.", "", {}};
-  counter failures{all, "curfew_webhook_failures_total", "Deliveries that have failed.", "", {}};
+  counter delivered{all, "curfew_webhook_events_total", "Events that a receiver has taken.",
+                    "webhook", {}};
+  counter failures{all, "curfew_webhook_failures_total", "Deliveries that have failed.",
+                   "webhook", {}};
   counter gaps{all, "curfew_webhook_gaps_total",
-               "Times that events passed their retention before a receiver took them.", "", {}};
+               "Times that events passed their retention before a receiver took them.",
+               "webhook", {}};
   gauge lag{all, "curfew_webhook_lag_events", "How far a receiver is behind the feed.", "webhook"};
 };
 
@@ -86,9 +90,12 @@ struct fleet_metrics {
   metrics_registry& all;
   gauge up{all, "curfew_engine_up", "1 if the engine answers promptly.", "engine"};
   gauge drained{all, "curfew_engine_drained", "1 if the engine is drained.", "engine"};
-  gauge containers{all, "curfew_engine_containers", "The engine's containers, by state.", "engine"};
-  gauge used{all, "curfew_engine_used", "What they take of its budget.", "engine"};
-  gauge budget{all, "curfew_engine_budget", "The engine's budget, where it has one.", "engine"};
+  gauge containers{all, "curfew_engine_containers",
+                   "Containers that are running, suspended, warm or leaving.", "engine,state"};
+  gauge used{all, "curfew_engine_used", "What they take in cpus, memory_bytes and sandboxes.",
+             "engine,resource"};
+  gauge budget{all, "curfew_engine_budget", "The engine's budget, where it has one.",
+               "engine,resource"};
 };
 
 struct catalog_metrics {
@@ -107,9 +114,9 @@ struct query_metrics {
 /// Set when somebody asks for the metrics.
 struct status_metrics {
   metrics_registry& all;
-  gauge sessions{all, "curfew_sessions", "Sessions that have not ended, by state.", "state"};
-  gauge awake{all, "curfew_sessions_awake", "Sessions that have an actor."};
-  gauge token_buckets{all, "curfew_token_buckets", "Live sessions with a token bucket."};
+  gauge sessions{all, "curfew_sessions", "Pending, connected and disconnected sessions.", "state"};
+  gauge awake{all, "curfew_sessions_awake", "Sessions that are not parked."};
+  gauge token_buckets{all, "curfew_token_buckets", "Live sessions with a rate limit."};
   gauge wal_depth{all, "curfew_wal_depth", "Writes waiting for the log."};
   gauge in_flight{all, "curfew_queries_in_flight", "Queries running or queued."};
   gauge level{all, "curfew_degradation_level", "From 0 for full to 3 for no_diversity."};
@@ -120,10 +127,11 @@ struct status_metrics {
 
 struct tenant_metrics {
   metrics_registry& all;
-  gauge used{all, "curfew_tenant_used", "What a tenant takes now.", "tenant"};
-  gauge quota{all, "curfew_tenant_quota", "A tenant's quota, where it has one.", "tenant"};
-  counter refusals{all, "curfew_tenant_refusals_total", "Requests refused with 429, by tenant.",
-                   "", {}};
+  gauge used{all, "curfew_tenant_used", "What a tenant takes now.", "resource,tenant"};
+  gauge quota{all, "curfew_tenant_quota", "A tenant's quota, where it has one.", "resource,tenant"};
+  counter refusals{all, "curfew_tenant_refusals_total",
+                   "Requests refused with 429. With one tenant, only for a quota.",
+                   "code,tenant", {}};
 };
 
 struct store_metrics {
@@ -137,7 +145,8 @@ struct cluster_metrics {
   gauge can_lead{all, "curfew_can_lead", "1 if this node serves, or is a standby that could."};
   gauge lag_batches{all, "curfew_standby_lag_batches", "Batches of the log that this node lacks."};
   gauge lag{all, "curfew_standby_lag_seconds", "How long ago the log had no more than this node."};
-  gauge standbys{all, "curfew_standbys", "Other nodes, as the leader sees them.", "state"};
+  gauge standbys{all, "curfew_standbys", "Other nodes, ready or unready, as the leader sees them.",
+                 "state"};
 };
 
 struct metrics {
@@ -158,7 +167,8 @@ struct metrics {
   query_metrics queries{all};
   counter refusals{all, "curfew_refusals_total", "Requests refused, by error code.",
                    "code", each_of(errors::all, &error_kind::code)};
-  counter leases_cleared{all, "curfew_leases_cleared_total", "Expired leases cleared.",
+  counter leases_cleared{all, "curfew_leases_cleared_total",
+                         "Expired leases cleared by use, checkpoint or maintenance.",
                          "by", each_cause};
   counter decisions_deleted{all, "curfew_decisions_deleted_total", "Expired decisions deleted.",
                             "by", each_cause};

@@ -114,6 +114,9 @@ config load_config(const std::vector<config_source>& sources);
 /// Every setting, as TOML that loads to the same config, but for secrets in URLs, which it hides.
 std::string format_config(const config& settings);
 
+/// Every key with its default and its meaning, a table to a paragraph.
+std::string describe_settings();
+
 /// The keys that differ and that a running daemon cannot change.
 std::vector<std::string> keys_needing_restart(const config& running, const config& wanted);
 

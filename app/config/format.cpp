@@ -179,7 +179,7 @@ std::string show(const std::optional<T>& value) {
 
 std::string show_keys(const auto& value) {
   std::vector<std::string> entries;
-  schema::each_key(value, [&](std::string_view key, const auto& entry) {
+  schema::each_key(value, [&](std::string_view key, const auto& entry, std::string_view) {
     if (const auto shown = show(entry); shown != quote(""))
       entries.push_back(fmt::format("{} = {}", key, shown));
   });
@@ -202,7 +202,7 @@ std::string show(const std::vector<toleration>& value) {
 
 void write_table(std::string& out, std::string_view name, const auto& table) {
   out += fmt::format("\n[{}]\n", name);
-  schema::each_key(table, [&](std::string_view key, const auto& value) {
+  schema::each_key(table, [&](std::string_view key, const auto& value, std::string_view) {
     if (const auto shown = show(value); shown != quote(""))
       out += fmt::format("{} = {}\n", key, shown);
   });
@@ -220,12 +220,51 @@ void write_tables(std::string& out, std::string_view kind, const auto& tables) {
     write_table(out, fmt::format("{}.{}", kind, bare_if_possible(name)), table);
 }
 
+std::string choices_of(const auto& value) {
+  if constexpr (schema::choice<std::remove_cvref_t<decltype(value)>>)
+    return fmt::format(" ({})", fmt::join(schema::choices(value), ", "));
+  else
+    return "";
+}
+
 } // namespace
+
+std::string describe_settings() {
+  std::string out;
+  const auto line = [&](std::string_view key, const auto& value, std::string_view meaning) {
+    out += fmt::format("{} = {}  # {}{}\n", key, show(value), meaning, choices_of(value));
+  };
+  const auto table = [&](std::string_view heading, const auto& defaults) {
+    out += fmt::format("\n{}\n", heading);
+    schema::each_key(defaults, line);
+  };
+  const config defaults;
+  out += "# Read at the start\n";
+  schema::each_fixed_key(defaults, line);
+  out += "\n# Reloaded on SIGHUP\n";
+  schema::each_reloadable_key(defaults, line);
+  table("[policies.NAME]", defaults.rules.policy_for(default_policy));
+  table("[policies.NAME.rate_limit]", rate_limit{});
+  table("[policies.NAME.sandbox]", sandbox_policy{});
+  table("[policies.NAME.sandbox.egress]", egress::settings{});
+  table("[[policies.NAME.sandbox.tolerations]]", toleration{});
+  table("[engines.NAME]", engine_config{});
+  table("[engines.NAME]  # for Kubernetes", engine_config{{.type = engine_type::kubernetes}});
+  table("[[tokens]]", token{});
+  table("[tenants.NAME]", tenant_settings{});
+  table("[resources.KIND]", resource_kind{});
+  table("[webhooks.NAME]", event_webhook{});
+  table("[signals.TYPE]", signal_type{});
+  table("[profiles.NAME]", profile{});
+  table("[search]", defaults.rules.search);
+  table("[cluster]", cluster_settings{});
+  return out;
+}
 
 std::string format_config(const config& settings) {
   std::string out;
   std::string_view current;
-  schema::each_key(settings, [&](std::string_view key, const auto& value) {
+  schema::each_key(settings, [&](std::string_view key, const auto& value, std::string_view) {
     const auto dot = key.rfind('.');
     if (const auto table = key.substr(0, dot); dot != std::string_view::npos && table != current)
       out += fmt::format("\n[{}]\n", current = table);
@@ -254,10 +293,11 @@ std::string format_config(const config& settings) {
 
 std::vector<std::string> keys_needing_restart(const config& running, const config& wanted) {
   std::map<std::string_view, std::string> before;
-  schema::each_fixed_key(
-      running, [&](std::string_view key, const auto& value) { before[key] = show(value); });
+  schema::each_fixed_key(running, [&](std::string_view key, const auto& value, std::string_view) {
+    before[key] = show(value);
+  });
   std::vector<std::string> changed;
-  schema::each_fixed_key(wanted, [&](std::string_view key, const auto& value) {
+  schema::each_fixed_key(wanted, [&](std::string_view key, const auto& value, std::string_view) {
     if (before[key] != show(value))
       changed.emplace_back(key);
   });

@@ -101,9 +101,10 @@ public:
   /// Reads the keys that the schema lists for `target`. Any other is an error, except the `tables`
   /// that the caller reads by itself.
   void read_keys(auto& target, std::vector<std::string> tables = {}) const {
-    schema::each_key(target, [&](std::string_view key, auto&&) { tables.emplace_back(key); });
+    schema::each_key(
+        target, [&](std::string_view key, auto&&, std::string_view) { tables.emplace_back(key); });
     refuse_unknown_keys(tables);
-    schema::each_key(target, [&](std::string_view key, auto&& value) {
+    schema::each_key(target, [&](std::string_view key, auto&& value, std::string_view) {
       if (const auto found = descendant(key))
         found->read(value);
     });

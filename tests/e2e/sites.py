@@ -16,7 +16,11 @@ from harness import PATIENCE, run
 from network_lab import inside
 from sandboxes import Box, settings
 
-NAMES = "api.example.com", "pkg.example.com", "other.example.com"
+NAMES = "api.example.com", "pkg.example.com", "other.example.com", "api.github.com"
+
+# For the stock images, whose own mirror has signatures that the lab cannot make.
+USE_MIRROR = ("echo deb [trusted=yes] http://pkg.example.com/ ./ | "
+              "sudo tee /etc/apt/sources.list >/dev/null")
 
 
 class Server(socketserver.ThreadingTCPServer):
@@ -165,6 +169,17 @@ class Sites:
 
     def box(self, **fields):
         return Box(self.daemon, "net", **fields)
+
+    def publish(self, *packages):
+        """Empty ones, in the mirror of `USE_MIRROR`."""
+        run("sh", "-ec", r"""for name; do
+            mkdir -p $name/DEBIAN
+            printf '%s\n' "Package: $name" 'Version: 1' 'Architecture: all' 'Maintainer: lab' \
+                'Description: lab' | tee $name/DEBIAN/control >>Packages
+            dpkg-deb -b $name
+            printf '%s\n' "Filename: $name.deb" "Size: $(stat -c %s $name.deb)" \
+                "SHA256: $(sha256sum <$name.deb | cut -c-64)" '' >>Packages
+            done""", "sh", *packages, cwd=self.files)
 
     def require_for_git(self, credentials):
         self.git_credentials = "Basic " + base64.b64encode(credentials.encode()).decode()

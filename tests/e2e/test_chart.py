@@ -143,7 +143,7 @@ def test_a_mistake_in_the_values_is_named(shared_kubernetes, values, complaint):
 
 
 def test_the_manuals_values_make_a_sound_configuration(shared_kubernetes, tmp_path):
-    manual = (TESTS.parent / "docs/helm.md").read_text()
+    manual = (TESTS.parent / "docs/kubernetes.md").read_text()
     (values := tmp_path / "values.yaml").write_text(
         "".join(re.findall(r"^```yaml\n(.*?)^```", manual, re.DOTALL | re.MULTILINE)))
     files = render(shared_kubernetes, "config.yaml", "--values", values)["data"]

@@ -2,16 +2,14 @@
 
 import base64
 import json
-import re
 import shutil
-import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
-from harness import TESTS, Daemon, eventually, run
+from harness import Daemon, eventually
 from sandboxes import Box, settings
 
 FOREVER = {"python": "while True: pass", "javascript": "for (;;);",
@@ -185,14 +183,6 @@ kernelapp.IPKernelApp.launch_instance(kernel_class=Echo)""")
         "language": "Echo", "display_name": "Echo",
         "argv": ["python3", "/tmp/echo.py", "-f", "{connection_file}"]}).encode())
     assert own.run("abc", "echo")["stdout"] == "cba"
-
-
-def test_the_manual(served):
-    page = (TESTS.parent / "docs/code.md").read_text()
-    [program] = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
-    assert run(sys.executable, "-c", program.replace("code-interpreter-v1", "code"), env={
-        "CURFEW_URL": served.url,
-        "PYTHONPATH": TESTS.parent / "subprojects/curfew-python"}) == "42\n"
 
 
 @pytest.mark.parametrize("policy", ["base", "box"])

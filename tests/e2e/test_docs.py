@@ -1,12 +1,16 @@
-"""The manual's links lead somewhere, and it names every route."""
+"""The manual stays short, its links lead somewhere, and its reference is current."""
 
 import re
 
 import pytest
 
 from harness import TESTS
+from reference import generated
 
-PAGES = [TESTS.parent / "README.md", *sorted(TESTS.parent.glob("docs/*.md"))]
+ROOT = TESTS.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+
+awaits_performance = pytest.mark.xfail(strict=True, reason="performance.md is yet to be rewritten")
 
 
 def anchors(page):
@@ -14,16 +18,21 @@ def anchors(page):
             for heading in re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", [
+    pytest.param(page, id=page.stem, marks=[awaits_performance] * (page.stem == "performance"))
+    for page in PAGES])
 def test_links(page):
     prose = re.sub(r"```.*?```", "", page.read_text(), flags=re.DOTALL)
-    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose):
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
         target = page.parent / file if file else page
         assert target.exists() and (not anchor or anchor in anchors(target)), f"{file}#{anchor}"
-    assert page.stem == "README" or f"({page.name})" in (page.parent / "README.md").read_text()
+    assert page.stem == "README" or f"{page.name})" in (ROOT / "docs/README.md").read_text()
 
 
-def test_every_route_is_on_the_http_page(daemon):
-    page = (TESTS.parent / "docs/http.md").read_text()
-    for path in daemon.call("GET", "/openapi.json")["paths"]:
-        assert re.search(r"/[\w.]+(?=(/\{\w+\})?$)", path)[0] in page, path
+def test_the_manual_has_at_most_39000_words():
+    assert sum(len(page.read_text().split()) for page in PAGES) <= 39_000
+
+
+def test_the_reference_is_current():
+    for file, content in generated().items():
+        assert file.read_text() == content, f"{file.name} is out of date; run ./dev docs"

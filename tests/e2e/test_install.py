@@ -49,6 +49,11 @@ def test_the_comments_in_the_configuration_are_settings_and_the_first_are_the_de
     assert effective(enabled.split("## Examples")[0]) == effective(shipped)
 
 
+@pytest.mark.parametrize("arguments", [[], [""], ["curfew.toml", "--defaults"]])
+def test_check_config_takes_either_a_file_or_the_defaults(arguments):
+    assert curfew("check-config", *arguments).returncode == 2
+
+
 def test_systemd_is_told_of_readiness_reloads_and_the_stop(start, tmp_path):
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
         manager.bind(str(tmp_path / "notify"))
@@ -86,7 +91,7 @@ def test_the_python_client_installs_with_pip_and_runs_the_manuals_example(daemon
         tmp_path / "site", source)
     assert (tmp_path / "site/curfew/py.typed").exists()
     # With -S, no package beyond the standard library can be found.
-    assert run(sys.executable, "-S", "-c", block("docs/python.md", "python", "curfew.Client"),
+    assert run(sys.executable, "-S", "-c", block("docs/clients.md", "python", "curfew.Client"),
                cwd="/", env={"PYTHONPATH": tmp_path / "site", "CURFEW_URL": daemon.url}
                ).endswith("closed\n")
 

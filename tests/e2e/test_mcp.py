@@ -25,7 +25,8 @@ def test_the_official_client_uses_every_tool(start_guarded, one_engine, revision
     assert len(left) == (transport == "http")
 
 
-# docs/mcp.md says why the other scenarios, and these checks, do not apply.
+# The other scenarios, and these checks, call the suite's own sample tools, or need what Curfew does
+# not offer: resources, prompts, logging, tasks, the optional sessions, or questions to the client.
 SCENARIOS = {
     "2025-11-25": ["server-initialize", "ping", "tools-list", "dns-rebinding-protection"],
     "2026-07-28": ["server-stateless", "tools-list", "caching", "http-header-validation",

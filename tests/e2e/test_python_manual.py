@@ -10,7 +10,7 @@ ROOT = TESTS.parent
 
 
 def test_the_examples_run_one_after_another(daemon):
-    program = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(),
+    program = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / "docs/clients.md").read_text(),
                                    re.DOTALL))
     output = run(sys.executable, "-X", "dev", "-c", program, env={
         **os.environ, "CURFEW_URL": daemon.url, "PYTHONPATH": ROOT / "subprojects/curfew-python"})

@@ -1,7 +1,7 @@
 """The manual's snippets work as they stand, but for ports and paths.
 
-Those in Python have tests beside the client's. The README's, the first on sessions, and those for
-E2B and nginx have tests of their own.
+The guides, the README, the first on sessions, and those for the Python client, E2B and nginx have
+tests of their own.
 """
 
 import os
@@ -16,31 +16,22 @@ from harness import BUILD, CURFEW, PATIENCE, TESTS, curfew, run
 from pods import kubeconfig
 
 ROOT = TESTS.parent
-PAGES = sorted(ROOT.glob("docs/*.md"))
+PAGES = sorted([*ROOT.glob("docs/*.md"), *ROOT.glob("docs/reference/*.md")])
 
-# These change the host, pull an image, or need a daemon that has been stopped.
-NOT_RUN = "sudo ", "/var/lib/curfew -mindepth", "curfew recover", ":7421"
-
+# These change the host, need a daemon that has been stopped, or end in a refusal.
+NOT_RUN = "sudo ", "/var/lib/curfew -mindepth", "curfew recover", "sleep 3"
 
 # Their snippets get a session with a sandbox.
-WITH_SANDBOX = {"sandboxes", "processes", "files", "previews", "sleep", "engines", "snapshots"}
+WITH_SANDBOX = {"sandboxes", "snapshots"}
 
 
-def blocks(page, *languages):
-    found = re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
-    return [(language, text) for language, text in found if language in languages]
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
 def snippets(language):
     return [pytest.param(text, id=f"{page.stem}-{number}") for page in PAGES
-            for number, (_, text) in enumerate(blocks(page, language))]
-
-
-def shell_snippets(page):
-    """Of a transcript, the lines that are typed."""
-    found = [text if language else "\n".join(re.findall(r"^\$ (.*)", text, re.MULTILINE))
-             for language, text in blocks(page, "sh", "")]
-    return [text for text in found if text]
+            for number, text in enumerate(blocks(page, language))]
 
 
 @pytest.mark.skipif("ASAN_OPTIONS" in os.environ, reason="the library would need the sanitizers")
@@ -80,42 +71,26 @@ def with_sandbox(engine):
         """
 
 
-# A refusal fails the snippet, and a stream is left after a second.
-PRELUDE = """set -eo pipefail
-curl() {
-  if [ "$1" = -N ]; then command curl -f -m 1 "$@" || [ $? = 28 ]; else command curl -f "$@"; fi
-}
-"""
+# A refusal fails the snippet.
+PRELUDE = 'set -eo pipefail; curl() { command curl -f "$@"; }\n'
 
-FILES = {"articles.jsonl": '{"id": "a", "title": "Tides"}\n',
-         "clicks.csv": "event,sku,referrer\nview,a,home\n",
-         "movies.csv": "movieId,title,genres\n1,Tides (1995),Drama|War\n",
-         "ratings.csv": "userId,movieId,rating,timestamp\n1,1,4.0,964982703\n",
-         "views.tsv": "ann\t1\t2020-01-31\n"}
+FILES = {"movies.csv": "movieId,title,genres\n1,Tides (1995),Drama|War\n",
+         "ratings.csv": "userId,movieId,rating,timestamp\n1,1,4.0,964982703\n"}
 
 
 @pytest.mark.containers
-@pytest.mark.parametrize("page", [page for page in PAGES if shell_snippets(page)
-                                  and page.stem not in ("python", "sessions")],
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh")],
                          ids=lambda page: page.stem)
 def test_shell(start, request, tmp_path, page):
-    def here(text):
-        return text.replace("/tmp/", f"{tmp_path}/").replace("/var/lib/curfew", "curfew-data")
-
-    run("bash", "-n", "-c", "\n".join(shell_snippets(page)))
+    run("bash", "-n", "-c", "\n".join(blocks(page, "sh")))
     sandboxed = page.stem in WITH_SANDBOX
-    daemon = start(with_sandbox(request.getfixturevalue("one_engine")) if sandboxed else here(
-        "".join(text for _, text in blocks(page, "toml") if "[resources" in text)))
+    daemon = start(with_sandbox(request.getfixturevalue("one_engine")) if sandboxed else "")
     session = daemon.create(policy="coder" if sandboxed else "default")[-32:]
-    if page.stem == "tenants":
-        (tmp_path / "admin.token").write_text("ad" * 16)
-        daemon.reload(blocks(page, "toml")[0][1])
     for name, content in FILES.items():
         (tmp_path / name).write_text(content)
-    # Each begins with the same session.
-    script = ("\nid=" + session + "\n").join(
-        text for text in shell_snippets(page) if not any(mark in text for mark in NOT_RUN))
-    run("bash", "-c", PRELUDE + here(script).replace(":7411", f":{daemon.port}"), cwd=tmp_path,
+    script = "\n".join(text for text in blocks(page, "sh")
+                       if not any(mark in text for mark in NOT_RUN))
+    run("bash", "-c", PRELUDE + script.replace(":7411", f":{daemon.port}"), cwd=tmp_path,
         timeout=PATIENCE, env={**os.environ, "PATH": f"{BUILD}:{os.environ['PATH']}",
                                "CURFEW_URL": daemon.url, "id": session})
 
@@ -123,7 +98,7 @@ def test_shell(start, request, tmp_path, page):
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")
                                   and page.stem in WITH_SANDBOX], ids=lambda page: page.stem)
 def test_python_in_a_sandbox(start, one_engine, page):
-    program = "\n".join(text for _, text in blocks(page, "python"))
+    program = "\n".join(blocks(page, "python"))
     output = run(sys.executable, "-c", 'import curfew\nsession = curfew.Client().session('
                  f'"scout", policy="coder")\n{program}',
                  env={"CURFEW_URL": start(with_sandbox(one_engine)).url,

@@ -1,4 +1,4 @@
-"""`curfew up`, with what it tells its user to paste and the README's story."""
+"""`curfew up`, with what it tells its user to paste."""
 
 import json
 import os
@@ -50,12 +50,7 @@ def test_it_serves_what_it_prints_and_keeps_its_data(home, tmp_path):
         assert answer == "42"
         users = run("ps", "-o", "uid=", "--ppid", str(process.pid)).split()
         assert len(users) == 2 and users.count("0") == 1
-        story, = re.findall(r"```sh\n(id=.*?)```", (TESTS.parent / "README.md").read_text(),
-                            re.DOTALL)
-        told = run("bash", "-ec", pasted[0] + "\n" + story.replace(
-            "localhost:7411", "$CURFEW_URL").replace("build/", ""), cwd=TESTS.parent)
-        assert re.search(r"<li>sessions: \d+", told) and '"reason":"idle_timeout"' in told
-        manual = (TESTS.parent / "docs/e2b.md").read_text()
+        manual = (TESTS.parent / "docs/integrations.md").read_text()
         assert node("--input-type=module", "-e", re.search(r"```js\n(.*?)```", manual, re.S)[1],
                     **dict(re.findall(r"(E2B_\w+)=(\S+)", printed))) == "42\n\n"
         entry = json.loads(printed.splitlines()[-1])["mcpServers"]["curfew"]

@@ -33,6 +33,23 @@ void add_import(subcommands& top) {
                       "Report bad rows and go on, instead of stopping");
   it.json("Print the outcome as JSON");
   it.url();
+  it.explain(R"(
+Rows with type and item are signals, and rows with id are items. Case, blanks and underscores in
+a name make no difference. An empty value is absent, and so are \N and NULL in CSV. JSON may be
+a series of objects or an array, also inside an object. CSV may have commas, semicolons, tabs or
+bars. Notes above its header, repeated headers and a first column without a name are skipped.
+
+  id, item, user_id  Text, exactly as written, so 10.0 is not 10
+  tags               A list as JSON, Python, R or PostgreSQL print it; or text, which is split at
+                     bars, or else at semicolons, or else at commas
+  embedding          A list, or numbers with bars, semicolons, commas or blanks between them
+  created_at, at     A date such as 2030-01-31, 31.01.2030 or 31 Jan 2030, perhaps with a time and a
+                     zone (UTC); or Unix seconds or milliseconds, from 1973 to a year from now
+  numbers in CSV     May have a decimal comma, but 1,234 is refused as ambiguous
+
+Where a file can be read in two ways, it stops and names the flag that settles it. At a bad row
+it exits with 2, and names the --from-row to go on with. With --skip-bad it exits with 1 if it
+skips any.)");
 }
 
 } // namespace curfew::cli

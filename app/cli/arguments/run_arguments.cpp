@@ -26,6 +26,22 @@ void add_run(subcommands& top, const std::vector<std::string>& after_dashes) {
       ->needs(lease);
   it.option("--grace", it.given.grace, "DURATION", "From SIGTERM to SIGKILL when it ends (5s)");
   it.url();
+  it.explain(R"(
+The command gets CURFEW_URL, CURFEW_SESSION_ID and, with a lease, CURFEW_FENCING_TOKEN. It
+inherits CURFEW_TOKEN. To stop it, all its descendants get SIGTERM too, and SIGKILL after the
+grace.
+
+If renewals fail, SIGTERM comes when a third of the TTL is left, and SIGKILL when a tenth is. A
+lease that is broken brings SIGKILL at once. A watchdog sends these, also if this process is
+suspended or killed. Without a lease, the command outlasts an outage until the session's max
+lifetime. With resources, it is stopped before that by twice the grace, or by a tenth of the
+lifetime if that is less.
+
+SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1 and SIGUSR2 are passed on, unless the whole process
+group has had them. Under systemd, set KillMode=mixed, or the command gets SIGTERM twice.
+
+It passes on the command's exit code, or exits with 124 if it had to stop the command, 125 if it
+could not begin, and 126 or 127 if the command cannot be run or found.)");
   it.command.allow_extras()->parse_complete_callback([&after_dashes, it] {
     if (const auto extras = it.command.remaining(); !extras.empty() || after_dashes.empty())
       throw input_error{(extras.empty() ? "" : "unexpected \"" + extras.front() + "\"; ") +

@@ -17,6 +17,9 @@ struct declaration {
     return command.add_option(name, target, meaning)->type_name(value)->allow_extra_args(false);
   }
 
+  /// Adds to its help, below the examples.
+  void explain(const char* text) const { command.footer(command.get_footer() + '\n' + text); }
+
   void json(const char* meaning = "Print JSON") const {
     command.add_flag("--json", given.json, meaning);
   }

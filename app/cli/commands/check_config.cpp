@@ -7,6 +7,10 @@
 namespace curfew::commands {
 
 int check_config(const std::string& file) {
+  if (file.empty()) {
+    fmt::print("{}", describe_settings());
+    return EXIT_SUCCESS;
+  }
   const auto settings = load_config({read_config_source(file)});
   for (const auto& warning : warnings_about(settings))
     cli::say("warning: " + warning);

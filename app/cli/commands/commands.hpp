@@ -50,6 +50,7 @@ struct up_options {
 
 int up(const up_options& options);
 
+/// Without a file, it describes every key.
 int check_config(const std::string& file);
 
 struct script_options {

@@ -1,4 +1,4 @@
-// A script, parsed. docs/scripts.md describes the language.
+// A script, parsed. `curfew script --help` describes the language.
 
 #pragma once
 

@@ -1,4 +1,4 @@
-# docs/helm.md walks through these.
+# docs/kubernetes.md walks through these.
 
 image:
   repository: localhost/curfew

@@ -3,6 +3,7 @@
 #include "app/formats/json/schema.hpp"
 #include "app/servers/http/endpoints.hpp"
 #include "messages/errors.hpp"
+#include "messages/operations.hpp"
 #include "messages/version.hpp"
 
 #include <boost/algorithm/string/case_conv.hpp>
@@ -92,6 +93,10 @@ private:
   object describe(const http_route& route, const v1::request& request) {
     const auto name = std::visit([](const auto& body) { return body.name; }, request);
     object operation{{"operationId", name}, {"responses", successes(route, request)}};
+    const auto& row = spec_of(request);
+    operation["x-role"] = role_names.at(static_cast<std::size_t>(row.open_to));
+    if (!row.notes.empty())
+      operation["description"] = row.notes;
     array parameters;
     std::vector<json::schemas::field> in_body;
     for (auto& field : schemas_.fields_of(request)) {
@@ -141,7 +146,7 @@ private:
     std::vector<std::string> codes;
     codes.reserve(errors::all.size());
     for (const auto& kind : errors::all)
-      codes.push_back(fmt::format("{} `{}`", kind.status, kind.code));
+      codes.push_back(fmt::format("{} `{}` ({})", kind.status, kind.code, kind.title));
     std::ranges::sort(codes);
     return response_with(
         fmt::format("A problem. Codes may be added to these: {}", fmt::join(codes, ", ")),

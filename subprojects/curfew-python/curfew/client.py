@@ -155,7 +155,12 @@ class ClientCalls(Images, Queries, Secrets, Snapshots, Tenants, UsageCalls, Scop
                      session: Session | AsyncSession | None = None, tenant: str | None = None
                      ) -> Tenure:
         """Takes a key, and waits for it through any outage for as long as it takes, or raises
-        `LeaseHeld` or `Unreachable` after `wait`. With a `session`, the lease ends with that."""
+        `LeaseHeld` or `Unreachable` after `wait`. With a `session`, the lease ends with that.
+
+        It raises at once if no daemon has ever answered and nothing listens. A wait that is cut off
+        starts again at the back of the queue. The call can outlast `wait`: it tries for at least
+        1 s, each silent node can add 2 s, and a request that was sent gets 3 s more, or `timeout`.
+        """
         tie = session._presence if session else None
         claim = Claim(self._transport, key, namespace,
                       owner or f"{socket.gethostname()}:{os.getpid()}", tie.id if tie else None,
@@ -264,6 +269,16 @@ class Client(ClientCalls, BlockingFace):
     `url`, `token` and `ca`, the file of a private authority, default to CURFEW_URL, CURFEW_TOKEN
     and CURFEW_CA. `timeout` bounds each try of a request. For `patience` after its first failure, a
     request is tried again through a restart, a failover, backpressure or a rate limit.
+
+    A request that may have taken effect is repeated with the same nonce. Those that could act twice
+    raise with `in_doubt` instead: a session's `move`, `remove`, `close_port`, `detach`, `busy` and
+    a download that has begun; a process's `write` and `signal`; and `delete_item`, `record_signals`
+    and `break_lease`. A proxy's 401 raises `Unauthorized`, its 403 `Forbidden`, and its 413, 414
+    and 431 `TooLarge`. Its 408, 429 and 5xx are tried again, and the rest raise `Unreachable`.
+
+    An interrupt is delayed by up to 1 s, to give back what the daemon has granted meanwhile. After
+    that a thread goes on trying. A forked child can use its parent's sessions, but the parent keeps
+    them alive, unless the child takes one over with `resume`.
     """
 
     _runtime = BlockingRuntime()
@@ -277,6 +292,10 @@ class AsyncClient(ClientCalls, AsyncFace):
     """`Client` for asyncio. A call that is cancelled leaves no lease, slot or session behind.
 
     What `session`, `resume` and `lease` return can be awaited, or entered with `async with`.
+
+    Only a session that was created with your own `nonce` is left open by a cancellation. On Windows
+    the loop must be a `SelectorEventLoop`. A forked child needs a loop of its own, and if it was
+    forked inside a running one, should end with `os._exit()`.
     """
 
     _runtime = AsyncioRuntime()

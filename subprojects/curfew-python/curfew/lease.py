@@ -60,6 +60,17 @@ class Lease(LeaseCalls, BlockingFace):
     end, and raises `LeaseLost` if it was lost meanwhile.
 
     A holder can stall at any moment, so pass `fencing_token` to whatever the lease guards.
+
+    `lost` is set when the TTL is over without a renewal, within about 0.2 s of the end of a session
+    that it is tied to, and within about 1 s of a break. A client reads at most 100 holders a second
+    for that, so one with very many leases notices later.
+
+    A tied lease is in doubt while requests fail and its session is past the time at which it was to
+    expire, but no sooner than 1 s after the last answer. It is then not `held`, and is lost once
+    the client's `patience` is over. The end of its block raises unless the release is accepted.
+
+    In a forked child it counts as lost, and releasing it does nothing. One that is dropped stays
+    held, and issues a `ResourceWarning`.
     """
 
     lost: threading.Event
