@@ -1,6 +1,5 @@
-"""Clients that record all they are told by a cluster, and a checker of that history."""
+"""Clients that record all they are told by a cluster. history_checks.py judges that."""
 
-import bisect
 import http.client
 import itertools
 import random
@@ -8,6 +7,7 @@ import threading
 import time
 from collections import Counter, defaultdict
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from harness import Connection, Response, eventually
 
@@ -19,6 +19,25 @@ class Exchange:
     sent: float
     answered: float
     response: Response
+
+
+class Hold(NamedTuple):
+    """A time in which a client was sure of the lease."""
+    token: int
+    since: float
+    until: float
+
+
+@dataclass
+class History:
+    #: The items of signals.
+    acknowledged: set[str]
+    stored: Counter[str]
+    #: Answers that have the session's `signals_written`.
+    counts: list[Exchange]
+    holds: list[Hold]
+    #: By a session's path: its create, and then the reads of it.
+    lives: dict[str, list[Exchange]]
 
 
 class Clients:
@@ -81,7 +100,7 @@ class Clients:
             lease = granted.response.json
             time.sleep(0.05)
             until = min(time.monotonic(), granted.sent + lease["remaining_ms"] / 1000)
-            self.holds.append((lease["fencing_token"], granted.answered, until))
+            self.holds.append(Hold(lease["fencing_token"], granted.answered, until))
             self.ask("POST", "/v1/leases/release", {"key": "k", "lease_id": lease["lease_id"]})
 
     def live(self):
@@ -92,6 +111,18 @@ class Clients:
             self.lives[path].append(look)
             look = self.ask("GET", path)
 
+    def history(self, leader):
+        """`leader` is asked what is left."""
+        # First, since clients that still run may have more acknowledged after it has answered.
+        acknowledged = set(self.signals)
+        stored, cursor = Counter(), ""
+        while cursor is not None:
+            page = eventually(lambda: served(leader, f"{self.session}/signals?limit=1000{cursor}"))
+            stored.update(signal["item"] for signal in page["signals"])
+            cursor = page["next_cursor"] and f"&cursor={page['next_cursor']}"
+        return History(acknowledged, stored, list(self.counts), list(self.holds),
+                       {path: list(looks) for path, looks in list(self.lives.items())})
+
 
 def state_in(look):
     return look.response.json.get("state", "lost")
@@ -101,37 +132,3 @@ def served(node, path):
     """Nothing while it does not lead."""
     answer = node.call("GET", path)
     return answer if answer.status not in (307, 503) else None
-
-
-def violations(clients, leader):
-    """What the history shows that Curfew promises not to do. `leader` is asked what is left."""
-    # First, since clients that still run may have more acknowledged after the leader has answered.
-    acknowledged = list(clients.signals)
-    stored, cursor = Counter(), ""
-    while cursor is not None:
-        page = eventually(lambda: served(leader, f"{clients.session}/signals?limit=1000{cursor}"))
-        stored.update(signal["item"] for signal in page["signals"])
-        cursor = page["next_cursor"] and f"&cursor={page['next_cursor']}"
-    found = [f"signal {item} is there {stored[item]} times" for item in acknowledged
-             if stored[item] != 1]
-
-    counts = sorted(clients.counts, key=lambda done: done.answered)
-    highest = list(itertools.accumulate((done.response["signals_written"] for done in counts), max))
-    for done in counts:
-        earlier = bisect.bisect_left(counts, done.sent, key=lambda other: other.answered)
-        if earlier and done.response["signals_written"] < highest[earlier - 1]:
-            found.append(f"a stale count, {done.response['signals_written']}")
-
-    holds = sorted(clients.holds)
-    for (token, since, until), (later, later_since, later_until) in zip(holds, holds[1:]):
-        if token == later or (since < until and later_since < min(until, later_until)):
-            found.append(f"tokens {token} and {later} were held together or out of order")
-
-    for path, looks in list(clients.lives.items()):
-        states = [state_in(look) for look in looks]
-        if "lost" in states or states != sorted(states):
-            found.append(f"{path} was lost or came back: {states}")
-        if any(state_in(look) == "ended" and look.answered < looks[0].sent + LIFETIME - 0.01
-               for look in looks):
-            found.append(f"{path} ended early")
-    return found

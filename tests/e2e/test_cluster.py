@@ -8,7 +8,8 @@ from datetime import datetime
 
 from doctests import run_case
 from e2e.etcd_relay import EtcdRelay
-from e2e.history import Clients, violations
+from e2e.history import Clients
+from e2e.history_checks import CHECKS
 from harness import Daemon, curfew, eventually
 
 SIGNAL = {"type": "view", "item": "a"}
@@ -258,7 +259,7 @@ def test_the_history_is_sound_whatever_happens_to_the_leader(make_cluster):
         clients.stop()
 
     leader = cluster.leader()
-    assert violations(clients, leader) == []
+    assert CHECKS.complaints(clients.history(leader)) == []
     assert len(clients.holds) > 10 and len(clients.lives) > 10
     events = leader.events()
     assert [event["seq"] for event in events] == list(range(1, len(events) + 1))
@@ -282,10 +283,10 @@ def test_the_checker_notices_lost_writes(make_cluster):
     try:
         cluster.add()
         await_writes()
-        assert violations(clients, fooled) == []
+        assert CHECKS.complaints(clients.history(fooled)) == []
         set_mode(fooled, "lying")
         await_writes()
         fooled.kill()
     finally:
         clients.stop()
-    assert any("is there 0 times" in one for one in violations(clients, cluster.leader()))
+    assert any("is lost" in one for one in CHECKS.complaints(clients.history(cluster.leader())))
