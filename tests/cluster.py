@@ -4,7 +4,7 @@ import base64
 import http.client
 import json
 import subprocess
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -85,19 +85,28 @@ class Cluster:
         return (f"{self.other_settings}[cluster]\netcd = {json.dumps(urls or self.etcd.urls)}\n"
                 f'node = "{name}"\n{self.settings}\n')
 
-    def add(self, urls: Sequence[str] = ()) -> Daemon:
+    def add(self, urls: Sequence[str] = (), start: Callable[[Path, str], Daemon] = Daemon
+            ) -> Daemon:
         name = f"node{len(self.nodes)}"
         (self.home / name).mkdir(exist_ok=True)
-        self.nodes.append(Daemon(self.home / name, self.config(name, urls)))
+        self.nodes.append(start(self.home / name, self.config(name, urls)))
         return self.nodes[-1]
 
     def leader(self, *other_than: Daemon) -> Daemon:
         """Waits for one."""
         def find() -> list[Daemon]:
             return [node for node in self.nodes if node not in other_than
-                    and node.process.poll() is None and node.status()["role"] == "leader"]
+                    and node.process.poll() is None and node.call("GET", "/leaderz").status == 200]
 
         return eventually(find)[0]
+
+    def kill_the_leader(self) -> Daemon:
+        """Starts it again once another leads, and returns that one."""
+        killed = self.leader()
+        killed.kill()
+        successor = self.leader(killed)
+        killed.start_on_same_port()
+        return successor
 
     def close(self) -> None:
         for node in self.nodes:

@@ -60,11 +60,12 @@ def run(*command: str | Path, **options: Any) -> str:
     return str(result.stdout)
 
 
-def make_certificate(home: Path) -> tuple[Path, Path]:
+def make_certificate(home: Path, *other_names: str) -> tuple[Path, Path]:
     """A certificate for 127.0.0.1 that is its own authority, and its key."""
     files = home / "test.crt", home / "test.key"
     run("openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/O=test", "-addext",
-        "subjectAltName=IP:127.0.0.1", "-out", files[0], "-keyout", files[1])
+        ",".join(["subjectAltName=IP:127.0.0.1", *other_names]), "-out", files[0], "-keyout",
+        files[1])
     return files
 
 
@@ -104,8 +105,8 @@ class Response:
 class Connection:
     """One HTTP connection. A request can be sent now and its response read later."""
 
-    def __init__(self, port: int) -> None:
-        self.http = http.client.HTTPConnection("127.0.0.1", port, timeout=PATIENCE)
+    def __init__(self, port: int, host: str = "127.0.0.1") -> None:
+        self.http = http.client.HTTPConnection(host, port, timeout=PATIENCE)
 
     def send(self, method: str, path: str, body: Any = None) -> "Connection":
         raw = body is None or isinstance(body, bytes)
@@ -123,8 +124,9 @@ class Connection:
 class Stream:
     """A response of server-sent events."""
 
-    def __init__(self, port: int, path: str, headers: dict[str, str]) -> None:
-        connection = Connection(port).http
+    def __init__(self, port: int, path: str, headers: dict[str, str],
+                 host: str = "127.0.0.1") -> None:
+        connection = Connection(port, host).http
         connection.request("GET", path, headers={"Accept": "text/event-stream", **headers})
         self.response = connection.getresponse()
 
@@ -155,31 +157,33 @@ class Stream:
 class Daemon:
     """`curfew serve` on free ports, with its files in `home`. It can be started again."""
 
-    def __init__(self, home: Path, config: str = "", env: dict[str, str] | None = None) -> None:
+    def __init__(self, home: Path, config: str = "", env: dict[str, str] | None = None,
+                 listen: str = "127.0.0.1:0", program: Path = CURFEW) -> None:
+        self.host, self.program = listen.partition(":")[0], program
         self.data = home / "curfew-data"
         self.config = home / "curfew.toml"
         self.config.write_text(config)
         self.stderr = home / "stderr"
         self.env = {**os.environ, **(env or {})}
         self.launcher: list[str] = []
-        self.arguments: list[str | Path] = ["serve", "--config", self.config, "--listen",
-                                            "127.0.0.1:0", "--caf-listen", "127.0.0.1:0"]
+        self.arguments: list[str | Path] = ["serve", "--config", self.config, "--listen", listen,
+                                            "--caf-listen", "127.0.0.1:0"]
         self.start()
 
     @property
     def url(self) -> str:
-        return f"http://127.0.0.1:{self.port}"
+        return f"http://{self.host}:{self.port}"
 
     def start(self) -> None:
         # Once this daemon is dead, its clients must not reach that of another test.
         arguments = [f"127.0.0.1:{reserve_port()}" if argument == "127.0.0.1:0" else argument
                      for argument in self.arguments]
         with self.stderr.open("a") as stderr:
-            self.process = subprocess.Popen([*self.launcher, CURFEW, *arguments], text=True,
+            self.process = subprocess.Popen([*self.launcher, self.program, *arguments], text=True,
                                             stdout=subprocess.PIPE, stderr=stderr, env=self.env)
         assert self.process.stdout
-        ready = re.fullmatch(r"curfew ready http=127.0.0.1:(\d+) caf=(?:127.0.0.1:(\d+)|off)"
-                             r"(?: preview=127.0.0.1:(\d+))?(?: e2b=127.0.0.1:(\d+))?\n",
+        ready = re.fullmatch(r"curfew ready http=127.0.0.\d:(\d+) caf=(?:127.0.0.1:(\d+)|off)"
+                             r"(?: preview=127.0.0.\d:(\d+))?(?: e2b=127.0.0.\d:(\d+))?\n",
                              self.process.stdout.readline())
         if not ready:
             self.kill()
@@ -188,7 +192,7 @@ class Daemon:
         self.preview_port, self.e2b_port = int(ready[3] or 0), int(ready[4] or 0)
 
     def start_on_same_port(self) -> None:
-        self.arguments[self.arguments.index("--listen") + 1] = f"127.0.0.1:{self.port}"
+        self.arguments[self.arguments.index("--listen") + 1] = f"{self.host}:{self.port}"
         self.start()
 
     def restart_on_small_disk(self, megabytes: int) -> Path:
@@ -209,7 +213,7 @@ class Daemon:
         return self.process.wait(PATIENCE)
 
     def connect(self) -> Connection:
-        return Connection(self.port)
+        return Connection(self.port, self.host)
 
     def call(self, method: str, path: str, body: Any = None) -> Response:
         connection = self.connect()
@@ -219,7 +223,7 @@ class Daemon:
             connection.http.close()
 
     def stream(self, path: str, headers: dict[str, str] | None = None) -> Stream:
-        return Stream(self.port, path, headers or {})
+        return Stream(self.port, path, headers or {}, self.host)
 
     def events(self) -> list[Any]:
         events: list[Any] = []

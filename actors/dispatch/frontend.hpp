@@ -56,6 +56,9 @@ public:
   /// Why a load balancer should send requests elsewhere, or nothing.
   [[nodiscard]] std::optional<std::string_view> unready() const;
 
+  /// Whether this node answers requests itself, which in a cluster only the leader does.
+  [[nodiscard]] bool leads() const { return serving() != nullptr; }
+
   [[nodiscard]] std::string render_metrics() const;
 
   [[nodiscard]] const std::shared_ptr<curfew::metrics>& metrics() const { return metrics_; }

@@ -17,7 +17,7 @@ endforeach
 install_data('curfew.sysusers', rename: 'curfew.conf', install_dir: 'lib/sysusers.d')
 install_man('curfew.1')
 install_data('curfew.bash', rename: 'curfew', install_dir: datadir / 'bash-completion/completions')
-install_data('curfew.toml', 'alerts.yml', install_dir: datadir / 'curfew')
+install_data('curfew.toml', 'alerts.yml', 'nginx.conf', install_dir: datadir / 'curfew')
 meson.add_install_script('install_config.sh', meson.current_source_dir() / 'curfew.toml', config_dir)
 
 install_subdir(meson.project_source_root() / 'docs', install_dir: datadir / 'doc/curfew')

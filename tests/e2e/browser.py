@@ -61,6 +61,7 @@ class Page:
 def browser():
     options = webdriver.ChromeOptions()
     options.binary_location = shutil.which("chromium")
+    options.accept_insecure_certs = True
     for flag in ["headless", "disable-gpu", "disable-quic", "no-first-run", "disable-sync",
                  "disable-background-networking", "disable-component-update",
                  "window-size=1280,900",

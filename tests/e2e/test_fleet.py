@@ -12,11 +12,10 @@ import curfew
 from engine import IMAGE
 from engine_relay import Relay
 from harness import eventually
+from insistence import PASSING, insist
 
 ROUNDS = int(os.environ.get("CURFEW_FLEET_ROUNDS", 1))
 SLOTS, WORKERS = 3, 6
-PASSING = (curfew.SandboxFailed, curfew.NoCapacity, curfew.Conflict, curfew.Unreachable,
-           curfew.NoLeader)
 
 
 def settings(far, near_socket):
@@ -29,18 +28,6 @@ def settings(far, near_socket):
         policies.stop.sandbox = {{ {sandbox}, suspend = "stop" }}
         policies.warm.sandbox = {{ {sandbox}, warm = 1 }}
         """
-
-
-def insist(call):
-    """Every fault heals, so a live session's call works in the end."""
-    gives_up = time.monotonic() + 120
-    while True:
-        try:
-            return call()
-        except curfew.CurfewError as error:
-            if not (isinstance(error, PASSING) or error.in_doubt) or time.monotonic() > gives_up:
-                raise
-            time.sleep(0.1)
 
 
 class Churn:
@@ -88,16 +75,10 @@ def test_a_fleet_under_churn_loses_no_file_and_leaves_no_container(two_engines, 
         goal = churn.done[what] + count
         eventually(lambda: churn.done[what] >= goal or any(one.done() for one in threads))
 
-    def kill_the_leader():
-        leader = cluster.leader()
-        leader.kill()
-        cluster.leader(leader)
-        leader.start_on_same_port()
-
     def cut_an_engine_off():
         relay.cut_off()
         eventually(lambda: client.engines()[1].state in ("slow", "down"))
-        kill_the_leader()
+        cluster.kill_the_leader()
         relay.release()
 
     far, near = two_engines
@@ -108,7 +89,7 @@ def test_a_fleet_under_churn_loses_no_file_and_leaves_no_container(two_engines, 
         threads = [pool.submit(churn.work) for _ in range(WORKERS)]
         threads.append(pool.submit(churn.watch, {"far": far, "near": near}))
         try:
-            for fault in [kill_the_leader, far.restart, cut_an_engine_off] * ROUNDS:
+            for fault in [cluster.kill_the_leader, far.restart, cut_an_engine_off] * ROUNDS:
                 await_more("commands", 15)
                 fault()
             for engine in "far", "near":

@@ -1,42 +1,25 @@
 """The manual's recipe for nginx, in a real one."""
 
 import re
-import shutil
-import socket
-import subprocess
 import time
 
 import pytest
 
 from harness import TESTS, Connection, Stream, curfew, eventually
+from nginx import running_nginx
 from ports import reserve_port
 
 RECIPE = re.search(r"```nginx\n(.*?)```", (TESTS.parent / "docs/operations.md").read_text(),
                    re.DOTALL)[1]
 
 
-def is_open(port):
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
-
-
 @pytest.fixture
 def proxy(daemon, tmp_path):
-    """Yields its port. Around the recipe stands a timeout of a second, for nginx's own minute."""
+    """Yields its port."""
     port = reserve_port()
-    recipe = RECIPE.replace(":7411", f":{daemon.port}").replace(":8080", f":{port}")
-    paths = "".join(f"{kind}_temp_path {tmp_path}/{kind};"
-                    for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
-    (tmp_path / "nginx.conf").write_text(f"""
-        daemon off; master_process off; pid nginx.pid; events {{}}
-        http {{ access_log off; proxy_read_timeout 1s; {paths} {recipe} }}""")
-    with subprocess.Popen([shutil.which("nginx"), "-p", tmp_path, "-c", "nginx.conf", "-e",
-                           "stderr"]) as nginx:
-        try:
-            eventually(lambda: nginx.poll() is not None or is_open(port))
-            yield port
-        finally:
-            nginx.kill()
+    with running_nginx(tmp_path, port,
+                       RECIPE.replace(":7411", f":{daemon.port}").replace(":8080", f":{port}")):
+        yield port
 
 
 def acquire(owner):

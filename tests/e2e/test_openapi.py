@@ -199,7 +199,8 @@ def test_every_operation_answers_as_described(call):
     use_items(call)
     use_images(call)
     use_interpreter(call)
-    for name in "list_events", "get_status", "backup", "health", "readiness", "metrics", "openapi":
+    for name in ("list_events", "get_status", "backup", "health", "readiness", "leadership",
+                 "metrics", "openapi"):
         call(name)
     assert [server["url"] for server in call.document["servers"]] == ["/"]
     assert call.succeeded == set(call.operations)

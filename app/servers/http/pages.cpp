@@ -40,6 +40,11 @@ void readiness(const backend& target, const request&, const exchange_ptr& client
       response{cause ? 503U : 200U, "text/plain", fmt::format("{}\n", cause.value_or("ok"))});
 }
 
+void leadership(const backend& target, const request&, const exchange_ptr& client) {
+  client->respond(target.front.leads() ? response{200, "text/plain", "ok\n"}
+                                       : response{503, "text/plain", "not_leader\n"});
+}
+
 void prometheus_text(const backend& target, const request& incoming, const exchange_ptr& client) {
   if (incoming.credential.restriction() != nullptr)
     return refuse(target, errors::forbidden("the metrics take an admin's token"), *client);

@@ -9,6 +9,7 @@ namespace curfew::http {
 
 void health(const backend& target, const request& incoming, const exchange_ptr& client);
 void readiness(const backend& target, const request& incoming, const exchange_ptr& client);
+void leadership(const backend& target, const request& incoming, const exchange_ptr& client);
 void prometheus_text(const backend& target, const request& incoming, const exchange_ptr& client);
 void api_description(const backend& target, const request& incoming, const exchange_ptr& client);
 void dashboard_file(const backend& target, const request& incoming, const exchange_ptr& client);
