@@ -4,10 +4,11 @@ import base64
 import gzip
 import json
 import struct
+import tarfile
 
 import pytest
 
-from harness import curfew, eventually
+from harness import TESTS, curfew, eventually
 from other_clients import OTHER, SCOUT, Sandbox, as_admin, begin, node, request
 from sandboxes import settings
 
@@ -192,3 +193,15 @@ def test_the_usual_template_has_its_name_in_a_list_too(start_guarded, one_engine
     assert control("POST", "/sandboxes", {"network": {"denyOut": []}}).status == 201
     assert [len(control("GET", f"/v2/sandboxes?template={name}").json)
             for name in ("base", "box", "user", "absent")] == [1, 1, 0, 0]
+
+
+def test_the_internet_is_never_said_to_be_shut_for_a_sandbox_that_may_have_a_network(start,
+                                                                                     tmp_path):
+    with tarfile.open(TESTS / "releases/2-sandbox.tar.xz") as archive:
+        archive.extractall(tmp_path)
+    made_by_0_2 = json.loads((tmp_path / "sandbox.json").read_text())["path"][-32:]
+    daemon = start(settings(tmp_path / "no-engine", 'e2b.listen = "127.0.0.1:0"'))
+    for wish in {"allow_internet_access": False}, {"denyOut": ["192.0.2.0/24"]}:
+        refusal = request(daemon.e2b_port, "PUT", f"/sandboxes/{made_by_0_2}/network", wish,
+                          {"X-API-KEY": "e2b_0"})
+        assert refusal.status == 409 and "its network is not known" in refusal["message"]

@@ -195,7 +195,8 @@ task<> update_network(control_call& call) {
   const auto session = co_await call.find_sandbox();
   auto wanted = egress_in(given, "", call.rules->policy_for(session.policy));
   wanted.session_id = session.id;
-  if (session.sandbox.value().network == "none")
+  // It may have a network that its policy no longer gives. The service then refuses to narrow that.
+  if (session.sandbox.value().network == "none" || wanted.allow || !wanted.deny.empty())
     co_await call.service.ask(wanted);
   call.client.respond({204});
 }
