@@ -46,6 +46,27 @@ def check_answers(daemon, stored, with_events=True):
         "checkpointed", "logged"]
     lease = daemon.call("POST", "/v1/leases/acquire", {"key": "new", "owner": "o", "ttl_ms": 1})
     assert lease["fencing_token"] > daemon.call("GET", "/v1/leases?key=logged")["fencing_token"]
+    for name in "checkpointed", "logged":
+        check_what_is_derived(daemon, name)
+
+
+def check_what_is_derived(daemon, name):
+    """The indexes that a migration builds anew, and the rules that go by them."""
+    def listed(state):
+        return daemon.call("GET", f"/v1/sessions?user_id={name}&state={state}")["sessions"]
+
+    [live], [ended] = listed("active"), listed("ended")
+    assert (live["nonce"], ended["nonce"]) == (name + "a", name + "b")
+    for owner in live, ended:
+        wish = {"agent_id": "test", "resources": [{"kind": "stuck", "id": owner["nonce"]}]}
+        assert daemon.call("POST", "/v1/sessions", wish)["code"] == "resource_in_use"
+    assert daemon.call("POST", "/v1/sessions", {
+        "agent_id": "test", "user_id": name, "nonce": name + "a", "metadata": {"k": "v"},
+        "resources": live["resources"]})["id"] == live["id"]
+    assert daemon.call("PUT", f"/v1/decisions/{name}", {"outcome": "rollback"})[
+        "code"] == "decision_conflict"
+    assert daemon.call("POST", "/v1/leases/acquire", {"key": name, "owner": "p", "ttl_ms": 1})[
+        "code"] == "lease_held"
 
 
 def test_its_data_directory_opens_whole(release, start, tmp_path):
@@ -81,7 +102,36 @@ def test_its_backup_restores_whole(release, start, tmp_path):
     check_answers(start((release / "settings.toml").read_text()), release / "single", False)
 
 
-def test_its_cluster_goes_on_and_takes_a_new_member(release, make_cluster, tmp_path):
+def test_its_backup_restores_whole_after_a_turn_through_todays_format(release, start, tmp_path):
+    curfew("restore", release / "single/backup", cwd=tmp_path).check_returncode()
+    daemon = start((release / "settings.toml").read_text())
+    curfew("backup", tmp_path / "again", "--url", daemon.url).check_returncode()
+    daemon.kill()
+    shutil.rmtree(daemon.data)
+    curfew("restore", tmp_path / "again", cwd=tmp_path).check_returncode()
+    daemon.start()
+    check_answers(daemon, release / "single", False)
+
+
+def test_its_data_directory_founds_a_cluster(release, make_cluster, tmp_path):
+    cluster = make_cluster(other_settings=(release / "settings.toml").read_text())
+    shutil.copytree(release / "single/curfew-data", tmp_path / "node0/curfew-data")
+    founder = cluster.add()
+    cluster.leader()
+    new = cluster.add()
+    eventually(lambda: new.call("GET", "/readyz").status == 200)
+    founder.stop()
+    check_answers(cluster.leader(), release / "single")
+
+
+def test_a_members_directory_is_recovered_without_its_etcd(release, start, tmp_path):
+    shutil.copytree(release / "cluster/curfew-data", tmp_path / "curfew-data")
+    curfew("recover", cwd=tmp_path).check_returncode()
+    check_what_is_derived(start((release / "settings.toml").read_text()), "checkpointed")
+
+
+@pytest.mark.parametrize("survivor", ["its own member", "a new member"])
+def test_its_cluster_goes_on_and_takes_a_new_member(release, make_cluster, tmp_path, survivor):
     cluster = make_cluster()
     cluster.other_settings = (release / "settings.toml").read_text()
     for pair in json.loads((release / "cluster/etcd.json").read_text()):
@@ -91,7 +141,7 @@ def test_its_cluster_goes_on_and_takes_a_new_member(release, make_cluster, tmp_p
     cluster.leader()
     new = cluster.add()
     eventually(lambda: new.metrics()["curfew_log_index"] >= old.metrics()["curfew_log_index"])
-    old.kill()
+    (old if survivor == "a new member" else new).kill()
     check_answers(cluster.leader(), release / "cluster")
 
 
