@@ -55,7 +55,7 @@ task<v1::reply> serve(call_context& call, const guest::list_directory& wanted) {
     for (const auto& label : found.metadata)
       details += sizeof label + label.first.size() + label.second.size();
     if (!wanted.after.empty() && found.name <= wanted.after)
-      throw failure{"this sandbox was started by a release that cannot go on with a listing"};
+      throw problem_error{lacking_in_old_guest("cannot go on with a listing")};
     if (names > guest::max_listing_bytes || details > most_details ||
         result.entries.size() == wanted.limit)
       co_return cut_after(last, std::move(result));

@@ -3,6 +3,8 @@
 #include "app/formats/text/printable.hpp"
 #include "messages/errors.hpp"
 
+#include <fmt/format.h>
+
 namespace curfew::sandboxes {
 namespace {
 
@@ -16,6 +18,10 @@ constexpr std::size_t max_unsent = std::size_t{16} << 20U;
 
 /// A guest says something at once, unless its container does not run.
 constexpr duration time_for_first_word = std::chrono::seconds{1};
+
+/// Guests have no fault of its own for this, and those that are released cannot be given one.
+constexpr std::string_view guest_lacks_call =
+    "this sandbox was started by a release that lacks this call";
 
 v1::problem problem_for(const guest::failure& cause) {
   constexpr std::size_t longest_detail = 10'000;
@@ -43,11 +49,20 @@ v1::problem problem_for(const guest::failure& cause) {
   case guest::fault::no_space:
     return errors::sandbox_full(std::move(detail));
   default:
+    if (detail == guest_lacks_call)
+      return lacking_in_old_guest("lacks this call");
     return errors::sandbox_failed(std::move(detail));
   }
 }
 
 } // namespace
+
+v1::problem lacking_in_old_guest(std::string_view lack) {
+  return errors::not_supported(
+      fmt::format("this sandbox was started by a release that {}; create a session from a snapshot "
+                  "of it, or suspend it with stop, which ends its processes",
+                  lack));
+}
 
 link::link(const asio::any_io_executor& thread, std::unique_ptr<guest_stream> stream,
            std::function<void()> on_silence)

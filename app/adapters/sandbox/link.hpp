@@ -17,6 +17,9 @@ public:
   using failure::failure;
 };
 
+/// The refusal of a call that a guest from before an upgrade cannot serve. No retry helps.
+v1::problem lacking_in_old_guest(std::string_view lack);
+
 class channel;
 
 class link : public std::enable_shared_from_this<link> {

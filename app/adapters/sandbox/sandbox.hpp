@@ -64,6 +64,8 @@ public:
   [[nodiscard]] const std::string& own_user() const { return greeting_.user_name; }
   /// Whether root may do with any file what it likes. Once guest 0 has been reached.
   [[nodiscard]] bool has_sudo() const;
+  /// One of 0.2, which ignores the fields that calls have gained. Once guest 0 has been reached.
+  [[nodiscard]] bool has_old_guest() const { return !greeting_.directory; }
   [[nodiscard]] const guest::resource_limits& limits() const { return limits_; }
 
   /// Nothing if it has no limit, or the engine is known to enforce that.

@@ -101,6 +101,12 @@ local_socket call_context::begin_transfer(const asio::any_io_executor& thread) {
 }
 
 task<v1::reply> upload(call_context& call) {
+  if (const auto* file = std::get_if<guest::write_file>(&call.job.call);
+      file != nullptr && !file->metadata.empty()) {
+    co_await call.box.guest(0);
+    if (call.box.has_old_guest())
+      throw problem_error{lacking_in_old_guest("keeps no metadata of files")};
+  }
   const auto sent = co_await call.open();
   auto& sink = *sent;
   if (!call.job.transfer)
@@ -125,7 +131,7 @@ task<v1::reply> serve(call_context& call, const guest::read_file& wanted) {
   const auto file = guest::decode<guest::file_status>(co_await reading.expect());
   const auto length = wanted.length.value_or(UINT64_MAX);
   if (!file.offset && (wanted.offset > 0U || wanted.line > 1U || length < file.size))
-    throw failure{"this sandbox was started by a release that reads only whole files"};
+    throw problem_error{lacking_in_old_guest("reads only whole files")};
   const auto offset = file.offset.value_or(0);
   const auto size = std::min(file.size - std::min(offset, file.size), length);
   if (size > max_file_bytes && !call.job.transfer)
