@@ -1,7 +1,6 @@
 """`curfew engine`, for tests and benchmarks."""
 
 import os
-import re
 import shutil
 import signal
 import socket
@@ -11,7 +10,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from engine import BARE_IMAGE, IMAGE, USER_IMAGE, Unavailable, make_root
+from engine import (BARE_IMAGE, IMAGE, USER_IMAGE, Unavailable, cgroups_like, make_root,
+                    processes_in)
 from harness import CURFEW, PATIENCE, TESTS, eventually, run
 from image_files import image_archive
 
@@ -33,12 +33,6 @@ def copy_pool(stock: str, directory: Path) -> None:
     run("cp", "--sparse=always", built, directory)
     # The kernel tells file systems apart by their ids.
     run("btrfstune", "-m", directory / POOL)
-
-
-def processes_in(cgroup: str) -> set[int]:
-    found = subprocess.run(f"grep -ls {cgroup} /proc/[0-9]*/cgroup", shell=True,
-                           capture_output=True, text=True).stdout
-    return {int(pid) for pid in re.findall(r"\d+", found)}
 
 
 class Builtin:
@@ -95,8 +89,7 @@ class Builtin:
         return set(os.listdir(self.pool / directory))
 
     def cgroups(self) -> set[str]:
-        return {found.name for pattern in (self.cgroup, f"*/{self.cgroup}")
-                for found in Path("/sys/fs/cgroup").glob(f"{pattern}/*") if found.is_dir()}
+        return {found.name for found in cgroups_like(f"{self.cgroup}/*")}
 
     def processes(self) -> set[int]:
         return processes_in(self.cgroup)

@@ -3,6 +3,7 @@
 import http.client
 import json
 import os
+import re
 import shutil
 import signal
 import socket
@@ -13,7 +14,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from harness import PATIENCE, eventually, make_certificate
+from harness import PATIENCE, eventually, is_running, make_certificate
 from ports import reserve_port
 
 IMAGE = "localhost/curfew-test"
@@ -48,6 +49,18 @@ class UnixConnection(http.client.HTTPConnection):
         self.sock = socket.socket(socket.AF_UNIX)
         self.sock.settimeout(PATIENCE)
         self.sock.connect(str(self.path))
+
+
+def processes_in(cgroup: str) -> set[int]:
+    found = subprocess.run(f"grep -ls {cgroup} /proc/[0-9]*/cgroup", shell=True,
+                           capture_output=True, text=True).stdout
+    return {int(pid) for pid in re.findall(r"\d+", found)}
+
+
+def cgroups_like(pattern: str) -> list[Path]:
+    """In either version's layout."""
+    return [found for place in (pattern, f"*/{pattern}")
+            for found in Path("/sys/fs/cgroup").glob(place) if found.is_dir()]
 
 
 def make_root(root: Path) -> tuple[bytes, bytes]:
@@ -212,13 +225,53 @@ class Docker(Engine):
             "--containerd-namespace", self.namespace,
             "--iptables=false", "--bridge=none", "--ip-forward=false", "--ip-masq=false"]
 
-    def end_leftovers(self) -> None:
-        """A dockerd that stops amid a start forgets the container's task. Until that is killed, it
-        answers every client's start with "already exists"."""
+    def stop(self, number: int) -> None:
+        assert self.service
+        self.service.send_signal(number)
+        self.service.wait(PATIENCE)
+        # A containerd of its own dies with it. The next dockerd would wait for that one's answer.
+        if (containerd := self.home / "x/containerd/containerd.pid").exists():
+            eventually(lambda: not is_running(int(containerd.read_text())))
+            containerd.unlink()
+
+    def shims(self) -> set[int]:
+        """The processes with which its containerd looks after containers."""
+        found = set()
         for shim in Path("/proc").glob("[0-9]*/cmdline"):
             with suppress(OSError):
                 if f"\0-namespace\0{self.namespace}\0-id\0".encode() in shim.read_bytes():
-                    os.kill(int(shim.parent.name), signal.SIGKILL)
+                    found.add(int(shim.parent.name))
+        return found
+
+    def end_leftovers(self, among: set[int] | None = None) -> None:
+        """A dockerd that stops amid a start forgets the container's task. Until that is killed, it
+        answers every client's start with "already exists"."""
+        for shim in self.shims() if among is None else self.shims() & among:
+            with suppress(OSError):
+                os.kill(shim, signal.SIGKILL)
+
+
+class DockerInCgroup(Docker):
+    """Its containers' cgroups can be told from those of any other."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.cgroup = self.namespace
+        self.add_flags("--exec-opt=native.cgroupdriver=cgroupfs", f"--cgroup-parent=/{self.cgroup}")
+
+    def close(self) -> None:
+        super().close()
+        self.end_leftovers()
+        for pid in processes_in(self.cgroup):
+            with suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGKILL)
+        for freezer in Path("/sys/fs/cgroup/freezer").glob(f"{self.cgroup}/*/freezer.state"):
+            freezer.write_text("THAWED")
+        eventually(lambda: not processes_in(self.cgroup))
+        for directory in *cgroups_like(f"{self.cgroup}/*"), *cgroups_like(self.cgroup):
+            # Controllers may share one.
+            with suppress(FileNotFoundError):
+                directory.rmdir()
 
 
 class RemoteDocker(Docker):

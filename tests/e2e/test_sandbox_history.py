@@ -5,8 +5,7 @@ import signal
 
 import pytest
 
-from builtin_engine import processes_in
-from engine import IMAGE, Podman
+from engine import IMAGE, Podman, processes_in
 from harness import curfew, eventually
 from other_clients import request
 from sandboxes import Box, settings

@@ -11,7 +11,8 @@ from pathlib import Path
 
 import pytest
 
-from builtin_engine import copy_pool, processes_in
+from builtin_engine import copy_pool
+from engine import processes_in
 from harness import CURFEW, PATIENCE, TESTS, eventually, run
 from other_clients import node
 
