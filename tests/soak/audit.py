@@ -202,6 +202,9 @@ def trend(readings):
 
 @CHECKS.add
 def no_process_grows(journal):
+    for role in ("leader", "standby", "engine") * (journal.seconds >= 10 * WARMING_UP):
+        if not any(role in process and trend(some) for process, some in journal.readings.items()):
+            yield f"no {role} has lived long enough to show whether it grows"
     for process, readings in journal.readings.items():
         for field, (early, late) in (trend(readings) or {}).items():
             if late > early + {"memory": SPARE_MEMORY, "descriptors": SPARE_DESCRIPTORS}[field]:

@@ -156,6 +156,11 @@ def leave_what_was_there_amid_the_soak(journal):
     journal.leftovers = journal.holdings
 
 
+@draws("no leader has lived long enough")
+def read_no_leader_in_a_long_soak(journal):
+    journal.seconds, journal.readings = 1200, {}
+
+
 def leak(journal, memory=0, descriptors=0):
     """So much each minute, for twenty."""
     first = next(iter(journal.readings.values()))[0]

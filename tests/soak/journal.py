@@ -61,6 +61,8 @@ class Reading(NamedTuple):
 
 @dataclass
 class Journal:
+    #: How long the faults were to go on.
+    seconds: float
     #: How often each thing was done.
     done: Counter[str] = field(default_factory=Counter)
     #: What users were told that no fault excuses.

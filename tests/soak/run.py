@@ -18,7 +18,7 @@ from soak.user import User
 from soak.world import POLICIES, TENANTS
 
 # Those of each tenant's agents.
-SDKS = PythonSdk, PythonSdk, E2bSdk
+SDKS = PythonSdk, E2bSdk, PythonSdk
 
 
 def reading_of(pid):
@@ -33,8 +33,8 @@ def settle(is_settled):
 
 class Soak:
     def __init__(self, world, seconds):
-        """With no `seconds` it hurries, and ends once everything has happened."""
-        self.world, self.seconds, self.journal = world, seconds, Journal()
+        """With no `seconds` it hurries, has fewer agents, and ends once everything has happened."""
+        self.world, self.seconds, self.journal = world, seconds, Journal(seconds)
         self.is_over = threading.Event()
         self.owners = {}
 
@@ -71,7 +71,7 @@ class Soak:
         for tenant in TENANTS:
             owner = self.owners[tenant] = self.world.client(
                 self.world.admin.create_key("tenant", tenant=tenant).token)
-            for number, kind in enumerate(SDKS):
+            for number, kind in enumerate(SDKS if self.seconds else SDKS[:2]):
                 agent = f"{kind.name}-{number}"
                 token = owner.create_key(agent_id=agent, policies=POLICIES).token
                 sdk = exits.enter_context(closing(kind(self.world, agent, token)))
@@ -146,18 +146,25 @@ class Soak:
                                | insist(lambda: inventory.in_the_books(self.world.admin)))
 
     def has_tried_all(self):
-        for kind, things in self.stock().items():
-            self.journal.holdings.setdefault(kind, set()).update(things)
+        if not (holdings := self.journal.holdings) or not all(holdings.values()):
+            for kind, things in self.stock().items():
+                holdings.setdefault(kind, set()).update(things)
         return not any(all_has_been_tried(self.journal))
 
     def drain(self):
         for name in self.world.engines:
             self.world.admin.drain_engine(name)
 
+    def is_cleared(self):
+        left = self.journal.leftovers = self.stock()
+        dockers_own = left["cgroups on docker"] & self.world.cgroups_at_dockers_deaths
+        left["cgroups on docker"] -= dockers_own
+        self.journal.done["cgroups that Docker left when it was killed"] = len(dockers_own)
+        return not any(left.values())
+
     def read_the_books(self):
         journal, admin = self.journal, self.world.admin
-        settle(lambda: not any(self.stock().values()))
-        journal.leftovers = self.stock()
+        settle(self.is_cleared)
         journal.sessions = list(admin.sessions())
         journal.usage = {by: admin.usage(by=by) for by in ("tenant", "agent", "policy", "day")}
         journal.usage["own key"] = [row for owner in self.owners.values() for row in owner.usage()]

@@ -39,7 +39,6 @@ class User:
         self.boxes = {}
         #: Its snapshots, oldest first: the files of each, and when it was made.
         self.shelf = {}
-        self.deck = []
 
     def work(self, is_over):
         while not is_over.is_set():
@@ -68,18 +67,19 @@ class User:
             box = self.restore(self.chance.choice(list(self.shelf)), policy)
         else:
             [box] = self.start(lambda: [self.sdk.create(policy, None)], Workspace())
-        for step in self.write, self.run, self.draw(), self.run, self.draw():
+        for step in (self.write, self.run, self.do_the_rarest) * 2:
             time.sleep(self.chance.uniform(0, 2 * self.pause))
             step(box)
         self.inspect("sandbox", box)
         self.end(box, shelves=True)
 
-    def draw(self):
-        """As from a shuffled deck, so that a short soak does everything too."""
-        if not self.deck:
-            self.deck = [self.write, self.fetch, self.nap, self.snapshot, self.fork]
-            self.chance.shuffle(self.deck)
-        return self.deck.pop()
+    def do_the_rarest(self, box):
+        """So that a short soak does everything too."""
+        steps = {"fetches": self.fetch, "suspensions": self.nap, "snapshots": self.snapshot}
+        if not forking.locked():
+            steps["forks"] = self.fork
+        steps[min(steps, key=lambda what: self.journal.done[f"{what} by {self.sdk.name}"]
+                  + 2 * self.chance.random())](box)
 
     def start(self, create, files):
         gives_up = time.monotonic() + 120
@@ -156,7 +156,7 @@ class User:
 
     def fork(self, box):
         if not forking.acquire(blocking=False):
-            return self.deck.insert(0, self.fork)
+            return
         try:
             count = self.chance.choice([1, 1, 2])
             for fork in self.start(lambda: self.sdk.fork(box, count), self.boxes[box]):

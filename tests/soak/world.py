@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 import curfew
 from builtin_engine import Builtin, serving_engine
 from cluster import Cluster, Etcd
-from engine import IMAGE, DockerInCgroup, running
+from engine import IMAGE, DockerInCgroup, cgroups_like, running
 from network_lab import LabDaemon, open_lab
 from nginx import behind_nginx
 from sites import Sites
@@ -51,6 +51,7 @@ class World:
         self.engines = {name: exits.enter_context(serving_engine(Builtin(size="1GiB")))
                         for name in ("steady", "shaky")}
         self.engines["docker"] = exits.enter_context(running(DockerInCgroup()))
+        self.cgroups_at_dockers_deaths = set()
         for name, engine in self.engines.items():
             exits.callback(shutil.copy, engine.home / "log", home / f"{name}.log")
         self.cluster = Cluster(home, Etcd(home), other_settings=settings(home, self.engines))
@@ -78,11 +79,16 @@ class World:
             yield
             time.sleep(random.uniform(0, 1))
         finally:
-            shims = name == "docker" and engine.shims()
-            engine.serve()
-            # As the manual tells an operator to. No call of Docker's API reaches what it forgot.
-            if shims:
-                engine.end_leftovers(shims)
+            (self.restart_docker if name == "docker" else engine.serve)()
+
+    def restart_docker(self):
+        """Of a container that it was starting, it forgets the shim and may never remove the cgroup.
+        No call of its API reaches either. The manual tells an operator to kill the shim."""
+        docker = self.engines["docker"]
+        shims = docker.shims()
+        self.cgroups_at_dockers_deaths |= {one.name for one in cgroups_like(f"{docker.cgroup}/*")}
+        docker.serve()
+        docker.end_leftovers(shims)
 
 
 @contextmanager
