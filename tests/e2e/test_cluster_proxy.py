@@ -13,8 +13,10 @@ from teams import TOKENS
 
 pytest_plugins = ["browser", "teams"]
 
-# It echoes WebSocket messages of one byte. To other requests it shows their headers.
+# It echoes WebSocket messages of one byte. To other requests but /slow it shows their headers.
 SERVER = r"""
+    read -r _ path _
+    [ "$path" = /slow ] && echo asked >>/tmp/slow && exec sleep 777
     while read -r name value && [ ${#name} -gt 1 ]; do
         header="$header$name ${value%?};"
         case $name in [Ss]ec-[Ww]eb[Ss]ocket-[Kk]ey:) key=${value%?} ;; esac
@@ -99,14 +101,19 @@ def test_a_previews_pages_and_websockets_pass_before_and_after_a_failover(cluste
     assert host.endswith(f".preview.localhost:{front.port}")
     page.driver.get(url)
     page.driver.execute_script(CHAT)
-    for letter in "ab":
-        chat(letter)
-        seen = page.driver.execute_script(
-            "return fetch('/', { method: 'POST' }).then((answer) => answer.text())").lower()
-        assert {"x-forwarded-proto: https", f"x-forwarded-host: {host}", "host: localhost:8000",
-                "origin: http://localhost:8000"} <= set(seen.split(";"))
-        if letter == "a":
-            cluster.kill_the_leader()
+    chat("a")
+    page.driver.execute_script("window.lost = fetch('/slow', { method: 'POST' })")
+    eventually(lambda: session.exec(["cat", "/tmp/slow"]).stdout)
+    cluster.kill_the_leader()
+    assert page.driver.execute_script(
+        "return lost.then(async (answer) => [answer.status, (await answer.json()).outcome])") == [
+            503, "unknown"]
+    chat("b")
+    assert session.read_file("/tmp/slow") == b"asked\n"
+    seen = page.driver.execute_script(
+        "return fetch('/', { method: 'POST' }).then((answer) => answer.text())").lower()
+    assert {"x-forwarded-proto: https", f"x-forwarded-host: {host}", "host: localhost:8000",
+            "origin: http://localhost:8000"} <= set(seen.split(";"))
     session.close_port(8000)
     page.driver.refresh()
     assert "there is no such preview" in page.text("body")
