@@ -58,6 +58,23 @@ def test_no_kill_leaves_data_without_a_record_or_the_reverse(request, start, kin
     eventually(lambda: data_on(engine) == before)
 
 
+def test_a_docker_that_died_halfway_through_a_chain_of_images_keeps_none(one_engine, start):
+    daemon = start(settings(one_engine.socket))
+    before, chain = data_on(one_engine), []
+    for _ in range(3):
+        box = Box(daemon, snapshot=chain[-1] if chain else None)
+        chain.append(snapshot_of(box)["id"])
+        daemon.call("DELETE", box.path)
+    for below in chain[:-1]:
+        daemon.call("DELETE", f"/v1/snapshots/{below}")
+        eventually(lambda: below not in one_engine.run("images"))
+    eventually(lambda: not daemon.cleanups())
+    one_engine.run("rmi", "--no-prune", f"localhost/curfew-snapshot:{chain[-1]}")
+    assert len(data_on(one_engine) - before) == 2
+    daemon.call("DELETE", f"/v1/snapshots/{chain[-1]}")
+    eventually(lambda: data_on(one_engine) == before)
+
+
 def test_an_acknowledged_snapshot_is_in_the_pools_file(make_builtin, start, tmp_path):
     """A copy of that file lacks all that the pool has only cached, as after a loss of power."""
     engine = make_builtin(size="256MiB")

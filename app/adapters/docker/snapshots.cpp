@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include <future>
+#include <set>
 #include <thread>
 
 namespace curfew::docker {
@@ -21,6 +22,8 @@ constexpr std::string_view snapshot_label = "curfew.snapshot";
 constexpr std::string_view export_label = "curfew.export";
 /// The engines say nothing while they work.
 constexpr duration longest_work = std::chrono::hours{1};
+/// A commit's image gets its name a moment after it is there.
+constexpr duration time_to_be_named = std::chrono::seconds{2};
 /// They mount no more than 125 or so, and each slows a start.
 constexpr std::size_t most_layers = 48;
 
@@ -80,14 +83,37 @@ task<> flatten(api& engine, const boost::json::value& container, snapshot_id id)
   }
 }
 
-/// Of containers or of images. One that is still needed stays.
-task<> remove_labelled(api& engine, std::string kind, std::string filters) {
+/// The ids of containers or of images.
+task<std::set<std::string>> find_labelled(api& engine, std::string kind, std::string filters) {
   const auto answer =
       co_await engine.call("GET", fmt::format("/{}/json?all={}&filters={}", kind,
                                               kind == "containers", http::escaped(filters)));
   const auto listed = answer.require_success("list its " + kind).json();
+  std::set<std::string> ids;
   for (const auto& one : list_at(listed, ""))
-    co_await engine.call("DELETE", fmt::format("/{}/{}?v=true", kind, text_at(one, "/Id")));
+    ids.insert(text_at(one, "/Id"));
+  co_return ids;
+}
+
+/// One that is still needed stays.
+task<> remove_labelled(api& engine, std::string kind, std::string filters) {
+  const auto ids = co_await find_labelled(engine, kind, std::move(filters));
+  for (const auto& id : ids)
+    co_await engine.call("DELETE", fmt::format("/{}/{}?v=true", kind, id));
+}
+
+/// An engine removes a nameless image with the last one that is built on it. It does not if it dies
+/// in between, or if the last two go at once, and then nothing leads from them to that image.
+task<> remove_stranded_images(api& engine) {
+  const auto nameless = fmt::format(R"({{"dangling":["true"],"label":["{}"]}})", snapshot_label);
+  const auto suspects = co_await find_labelled(engine, "images", nameless);
+  if (suspects.empty())
+    co_return;
+  co_await pause_for(time_to_be_named);
+  const auto still_nameless = co_await find_labelled(engine, "images", nameless);
+  for (const auto& id : still_nameless)
+    if (suspects.contains(id))
+      co_await engine.call("DELETE", "/images/" + id);
 }
 
 /// The container that is exported goes with the archive's last piece.
@@ -183,6 +209,7 @@ task<> remove_snapshot_image(api& engine, snapshot_id id) {
   co_await remove_labelled(
       engine, "images",
       fmt::format(R"({{"dangling":["true"],"label":["{}={}"]}})", snapshot_label, id.text()));
+  co_await remove_stranded_images(engine);
 }
 
 } // namespace curfew::docker
