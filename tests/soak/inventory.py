@@ -7,7 +7,6 @@ from pathlib import Path
 from builtin_engine import Builtin
 from engine import cgroups_like, processes_in
 from harness import run
-from snapshots import data_on
 
 
 def mounts_below(pid, places):
@@ -40,7 +39,9 @@ def on_builtin(engine):
 
 
 def on_docker(engine):
-    return {"containers": engine.containers(), "snapshots": data_on(engine),
+    images = engine.call("GET", "/images/json?all=true")
+    return {"containers": engine.containers(),
+            "snapshots": {(one["Id"], str(one["RepoTags"]), str(one["Labels"])) for one in images},
             "mounts": mounts_below(os.getpid(), [f"{engine.storage}/"])}
 
 

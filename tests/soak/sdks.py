@@ -137,12 +137,15 @@ class E2bSdk:
         return self._insist(lambda: self._try(*call))
 
     def _start(self, *call):
-        try:
-            return self._call(*call, secrets.token_hex(16))
-        except E2bError as error:
-            if "has ended: sandbox_failed" in str(error):
-                raise FailedToStart(error) from None
-            raise
+        def attempt():
+            try:
+                return self._try(*call, key)
+            except E2bError as error:
+                has_failed = re.search(": 500:|has ended: sandbox_failed", str(error))
+                raise FailedToStart(error) if has_failed else error from None
+
+        key = secrets.token_hex(16)
+        return self._insist(attempt)
 
     def create(self, policy, snapshot):
         return self._start("create", snapshot or policy)

@@ -1,5 +1,6 @@
 """What a soak runs on: three nodes behind nginx and three engines, in a lab with servers."""
 
+import functools
 import random
 import shutil
 import signal
@@ -24,6 +25,9 @@ TENANTS = {"red": f"max_sandboxes = {QUOTA}", "green": f'memory = "{QUOTA * MEMO
 SANDBOXES = {"freeze": 'suspend = "freeze"', "stop": 'suspend = "stop"',
              "drowsy": 'warm = 1, suspend_after = "400ms"', "kept": 'keep_for = "24h"'}
 POLICIES = list(SANDBOXES)
+# By default tcmalloc's threads keep up to 32 MiB that is free. They take many minutes to get there,
+# which looks like a leak and would hide one.
+SMALL_CACHES = {"TCMALLOC_MAX_TOTAL_THREAD_CACHE_BYTES": str(1 << 20)}
 
 
 def settings(home, engines):
@@ -56,7 +60,8 @@ class World:
             exits.callback(shutil.copy, engine.home / "log", home / f"{name}.log")
         self.cluster = Cluster(home, Etcd(home), other_settings=settings(home, self.engines))
         exits.callback(self.cluster.close)
-        self.front = exits.enter_context(behind_nginx(self.cluster, LabDaemon))
+        self.front = exits.enter_context(behind_nginx(
+            self.cluster, functools.partial(LabDaemon, env=SMALL_CACHES)))
         self.veteran = self.cluster.leader()
         self.admin = exits.enter_context(self.client(ADMIN))
 
