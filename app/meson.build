@@ -54,7 +54,7 @@ sources = {
     'daemon/cluster/connect.cpp', 'daemon/cluster/etcd_space.cpp',
     'daemon/cluster/peer_fetch.cpp', 'daemon/cluster/joining.cpp', 'daemon/cluster/leader.cpp',
     'daemon/cluster/leader_term.cpp', 'daemon/cluster/member.cpp', 'daemon/cluster/node_state.cpp',
-    'daemon/cluster/presence.cpp', 'daemon/cluster/standby.cpp',
+    'daemon/cluster/machine.cpp', 'daemon/cluster/presence.cpp', 'daemon/cluster/standby.cpp',
   ],
   'servers': [
     'servers/http/access.cpp', 'servers/http/body.cpp',

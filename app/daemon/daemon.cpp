@@ -197,9 +197,9 @@ daemon::daemon(const config& given) : parts_{std::make_unique<parts>(given)} {
     all.caf_port_number = all.guard->local_address().port;
   }
   if (settings.cluster)
-    (all.core =
-         std::make_unique<cluster::member>(all.system, all.front, all.damage.report(), all.data,
-                                           all.keys, settings, http_address(), caf_address()))
+    (all.core = std::make_unique<cluster::member>(
+         cluster::host_machine(all.system, settings), all.front, all.damage.report(), all.data,
+         all.keys, settings, http_address(), caf_address()))
         ->start();
   all.damage.daemon_is_up();
   all.scrubber.emplace([&all] { return all.core->checkpoint(); }, settings.verify_interval,

@@ -1,6 +1,5 @@
 #include "app/daemon/cluster/joining.hpp"
 
-#include "app/daemon/node/host.hpp"
 #include "store/etcd/election.hpp"
 #include "store/io/failure.hpp"
 #include "store/ledger/ledger.hpp"
@@ -12,12 +11,12 @@
 namespace curfew::cluster {
 namespace {
 
-store::etcd::cluster_identity found(store::etcd::connection& etcd, const store::progress& stored) {
-  const auto identity = stored.identity.value_or(store_id{random_bits()});
+store::etcd::cluster_identity found(node_state& node, const store::progress& stored) {
+  const auto identity = stored.identity.value_or(store_id{node.host->random_bits()});
   const batch first{.at = stored.time.latest, .records = {{{}, store_identified{identity}}}};
-  return store::etcd::found(etcd,
-                            {.id = store_id{random_bits()}.text(),
-                             .secret = store_id{random_bits()}.text(),
+  return store::etcd::found(node.etcd,
+                            {.id = store_id{node.host->random_bits()}.text(),
+                             .secret = store_id{node.host->random_bits()}.text(),
                              .seed = identity,
                              .seeded_at = stored.applied},
                             store::encode(first));
@@ -48,13 +47,13 @@ open_checkpoint(const store::data_directory& data, duration bucket,
   }
 }
 
-store::etcd::cluster_identity join(store::etcd::connection& etcd, const store::data_directory& data,
-                                   const store::progress& stored,
+store::etcd::cluster_identity join(node_state& node, const store::progress& stored,
                                    const std::function<void()>& claim_name) {
+  const auto& data = node.data;
   const auto refuse = [&](std::string_view cause) {
     return store::failure{fmt::format("data directory {} {}", data.path().string(), cause)};
   };
-  auto identity = look(etcd, stored).identity;
+  auto identity = look(node.etcd, stored).identity;
   if (const auto member_of = data.cluster()) {
     if (!identity || identity->id != member_of)
       throw refuse(identity ? "belongs to another cluster; give this node an empty one"
@@ -64,7 +63,7 @@ store::etcd::cluster_identity join(store::etcd::connection& etcd, const store::d
     return *identity;
   }
   if (!identity)
-    identity = found(etcd, stored);
+    identity = found(node, stored);
   if (stored.applied > 0 && (stored.applied != identity->seeded_at ||
                              stored.identity.value_or(identity->seed) != identity->seed))
     throw refuse("holds a single node's data, and the cluster has begun without it; give this node "

@@ -1,8 +1,6 @@
 #pragma once
 
-#include "store/checkpoint/checkpoint.hpp"
-#include "store/directory/data_directory.hpp"
-#include "store/etcd/keyspace.hpp"
+#include "app/daemon/cluster/node_state.hpp"
 
 namespace curfew::cluster {
 
@@ -15,8 +13,7 @@ open_checkpoint(const store::data_directory& data, duration bucket,
 /// Makes the directory a member's: it founds the cluster if there is none, with whatever the store
 /// holds, and else must be empty or already belong to it. Throws `store::failure` if not, and
 /// `etcd::unavailable`. `claim_name` comes before the directory is changed.
-store::etcd::cluster_identity join(store::etcd::connection& etcd, const store::data_directory& data,
-                                   const store::progress& stored,
+store::etcd::cluster_identity join(node_state& node, const store::progress& stored,
                                    const std::function<void()>& claim_name);
 
 } // namespace curfew::cluster

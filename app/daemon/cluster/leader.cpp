@@ -2,7 +2,6 @@
 
 #include "app/daemon/cluster/log_trimmer.hpp"
 #include "app/daemon/cluster/peer_fetch.hpp"
-#include "app/daemon/node/host.hpp"
 #include "store/etcd/etcd_log.hpp"
 #include "store/state/encoding.hpp"
 
@@ -16,8 +15,8 @@ public:
   leader(node_state& node, const election& won)
       : node_{node}, term_{won.term},
         log_{std::make_shared<store::etcd::etcd_log>(
-            connect(*node.settings.cluster, node.etcd.etcd.endpoint(), cut_off_.get_token()),
-            term_->lease(), term_->id(), won.store->progress(), term_->is_first(),
+            node.host->connect(node.etcd.etcd.endpoint(), cut_off_.get_token()), term_->lease(),
+            term_->id(), won.store->progress(), term_->is_first(),
             std::bind_front(&acknowledged_position::advance, node.acknowledged))} {}
 
   leader(const leader&) = delete;
@@ -30,11 +29,10 @@ public:
     service_.reset();
     node_.front->metrics()->cluster.standbys.reset();
     while (!std::ranges::all_of(in_use_, &std::weak_ptr<void>::expired))
-      std::this_thread::sleep_for(5ms);
+      node_.host->sleep_for(5ms, {});
   }
 
-  void run(caf::actor_system& system, std::unique_ptr<store::replica> local,
-           const rules_source& rules) {
+  void run(std::unique_ptr<store::replica> local, const rules_source& rules) {
     node_.health->change([&](health::facts& known) {
       known = {leader_address{node_.self.url, node_.self.caf},
                true,
@@ -46,8 +44,8 @@ public:
     if (!raise_counters(*local))
       return;
     auto current = rules.load();
-    start(system, std::move(local), *current);
-    for (duration next_round{}; !step_down_ && sleep_for(20ms, node_.stop);) {
+    start(std::move(local), *current);
+    for (duration next_round{}; !step_down_ && node_.host->sleep_for(20ms, node_.stop);) {
       if (const auto latest = rules.load(); latest != current)
         service_->reload(*(current = latest));
       if (log_->deposed() || term_->is_lost())
@@ -56,7 +54,7 @@ public:
         step_down_ = unfit::damaged;
       else if (term_->floor() > floor_)
         step_down_ = "tokens and events must go on from a higher number";
-      else if (uptime() >= next_round)
+      else if (node_.host->uptime() >= next_round)
         next_round = tend() + 500ms;
     }
     *failure_ends_ = step_down_ ? term_only : process;
@@ -88,8 +86,7 @@ private:
     return true;
   }
 
-  void start(caf::actor_system& system, std::unique_ptr<store::replica> local,
-             const reloadable_settings& rules) {
+  void start(std::unique_ptr<store::replica> local, const reloadable_settings& rules) {
     // The service's own handles, by which its actors can be seen to have let go.
     const auto base = std::make_shared<std::shared_ptr<store::checkpoint>>(node_.checkpoint.load());
     const storage stored{log_, {base, base->get()}, local->items(), local->durable()};
@@ -101,11 +98,9 @@ private:
         die(cause);
       *failed = true;
     };
-    service_.emplace(system, node_.front, node_.settings.service, rules, stored, node_.keys,
-                     hosted_service::role{
-                         on_fatal,
-                         [term = term_, log = log_] { return term->holds() && !log->deposed(); },
-                         [term = term_] { term->resign(); }});
+    const auto leads = [term = term_, log = log_] { return term->holds() && !log->deposed(); };
+    service_ = node_.host->make_service(node_.front, rules, stored, node_.keys,
+                                        {on_fatal, leads, [term = term_] { term->resign(); }});
     service_->start();
     logging::write(logging::level::info, "leading",
                    {{"node", node_.self.name}, {"term", std::to_string(term_->id())}});
@@ -130,7 +125,7 @@ private:
       trim(peers);
       fetch_keys(node_, peers);
     });
-    return uptime();
+    return node_.host->uptime();
   }
 
   void trim(const std::vector<store::etcd::listed_node>& peers) {
@@ -156,7 +151,7 @@ private:
   std::shared_ptr<std::atomic<scope>> failure_ends_ = std::make_shared<std::atomic<scope>>();
   std::shared_ptr<std::atomic<bool>> failed_ = std::make_shared<std::atomic<bool>>();
   std::array<std::weak_ptr<void>, 3> in_use_;
-  std::optional<hosted_service> service_;
+  std::unique_ptr<running_service> service_;
   std::optional<std::string_view> step_down_;
   std::optional<store::etcd::revision> trimmed_at_;
   std::uint64_t floor_ = 0;
@@ -165,14 +160,14 @@ private:
 
 } // namespace
 
-void lead(caf::actor_system& system, node_state& node, election won, const rules_source& rules) {
+void lead(node_state& node, election won, const rules_source& rules) {
   try {
-    leader{node, won}.run(system, std::move(won.store), rules);
+    leader{node, won}.run(std::move(won.store), rules);
   } catch (const store::damage& error) {
     node.damage->note(error.what());
   } catch (const store::out_of_space& error) {
     logging::write(logging::level::warning, "no room for a checkpoint", {{"cause", error.what()}});
-    sleep_for(2s, node.stop); // So that another node gets there first.
+    node.host->sleep_for(2s, node.stop); // So that another node gets there first.
   }
 }
 

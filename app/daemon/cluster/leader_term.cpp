@@ -1,34 +1,33 @@
 #include "app/daemon/cluster/leader_term.hpp"
 
 #include "app/daemon/cluster/takeover.hpp"
-#include "app/daemon/node/host.hpp"
 
 namespace curfew::cluster {
 
-leader_term::leader_term(const cluster_settings& settings, store::etcd::connection& through,
-                         const std::string& lock_id)
-    : settings_{settings}, lease_{through.etcd.grant(settings.lease_ttl)},
-      holder_{std::hash<store_id>{}({random_bits()}) | 1U, lease_.ttl, lock_id},
+leader_term::leader_term(std::shared_ptr<machine> host, store::etcd::connection& through,
+                         duration lease_ttl, const std::string& lock_id)
+    : host_{std::move(host)}, lease_{through.etcd.grant(lease_ttl)},
+      holder_{std::hash<store_id>{}({host_->random_bits()}) | 1U, lease_.ttl, lock_id},
       endpoint_{through.etcd.endpoint()} {}
 
 bool leader_term::campaign(store::etcd::connection& through, const store::etcd::cluster_view& seen,
                            const store::progress& own, const store::etcd::node_info& self) {
-  const auto sent = uptime();
+  const auto sent = host_->uptime();
   if (!store::etcd::campaign(through, seen, own.applied, self, holder_, lease_.id))
     return false;
   is_first_ = !seen.holder && own.applied == seen.identity.value().seeded_at + 1;
   floor_ = seen.floor;
   deadline_ = sent + term_validity(lease_.ttl);
-  confirmer_ = std::jthread{[this](const std::stop_token& stop) { confirm_until(stop); }};
+  confirmer_ = host_->start([this](const std::stop_token& stop) { confirm_until(stop); });
   return true;
 }
 
 bool leader_term::holds() const {
-  return !over_ && uptime() < deadline_.load();
+  return !over_ && host_->uptime() < deadline_.load();
 }
 
 bool leader_term::is_lost() const {
-  return over_ || uptime() >= deadline_.load() + lease_.ttl;
+  return over_ || host_->uptime() >= deadline_.load() + lease_.ttl;
 }
 
 void leader_term::resign() {
@@ -36,7 +35,7 @@ void leader_term::resign() {
   if (resigned_.exchange(true))
     return;
   try {
-    auto to = connect(settings_, endpoint_);
+    auto to = host_->connect(endpoint_, {});
     store::etcd::resign(to, holder_);
     to.etcd.revoke(lease_.id);
   } catch (const store::etcd::unavailable&) {
@@ -46,10 +45,10 @@ void leader_term::resign() {
 
 void leader_term::confirm_until(const std::stop_token& stop) {
   using namespace std::chrono_literals;
-  auto to = connect(settings_, endpoint_, stop);
-  for (duration pause{}; sleep_for(pause, stop) && !over_;)
+  auto to = host_->connect(endpoint_, stop);
+  for (duration pause{}; host_->sleep_for(pause, stop) && !over_;)
     try {
-      const auto sent = uptime();
+      const auto sent = host_->uptime();
       const auto floor = store::etcd::confirm(to, lease_.id);
       if (!floor)
         break;

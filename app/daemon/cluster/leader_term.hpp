@@ -1,9 +1,7 @@
 #pragma once
 
-#include "app/daemon/cluster/connect.hpp"
+#include "app/daemon/cluster/machine.hpp"
 #include "store/etcd/election.hpp"
-
-#include <thread>
 
 namespace curfew::cluster {
 
@@ -12,7 +10,7 @@ namespace curfew::cluster {
 class leader_term {
 public:
   /// Takes a new lease. Throws `etcd::unavailable`.
-  leader_term(const cluster_settings& settings, store::etcd::connection& through,
+  leader_term(std::shared_ptr<machine> host, store::etcd::connection& through, duration lease_ttl,
               const std::string& lock_id);
 
   /// Call it once, and `resign` unless it returns true. Throws `etcd::unavailable`.
@@ -38,7 +36,7 @@ public:
 private:
   void confirm_until(const std::stop_token& stop);
 
-  cluster_settings settings_;
+  std::shared_ptr<machine> host_;
   store::etcd::granted_lease lease_;
   store::etcd::term_holder holder_;
   bool is_first_ = false;
@@ -47,7 +45,7 @@ private:
   std::atomic<std::size_t> endpoint_;
   std::atomic<bool> over_ = false;
   std::atomic<bool> resigned_ = false;
-  std::jthread confirmer_;
+  machine::thread confirmer_;
 };
 
 } // namespace curfew::cluster

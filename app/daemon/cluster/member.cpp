@@ -1,7 +1,6 @@
 #include "app/daemon/cluster/member.hpp"
 
 #include "app/daemon/cluster/joining.hpp"
-#include "app/daemon/node/host.hpp"
 
 #include <openssl/crypto.h>
 
@@ -23,34 +22,31 @@ store::etcd::node_info info_of(const config& whole, const store::data_directory&
 
 } // namespace
 
-member::member(caf::actor_system& system, std::shared_ptr<frontend> front,
+member::member(std::shared_ptr<machine> host, std::shared_ptr<frontend> front,
                std::shared_ptr<store::damage_report> damage, const store::data_directory& data,
                std::shared_ptr<store::keyring> keys, config settings, const address& http,
                const std::optional<address>& caf)
-    : system_{system}, settings_{std::move(settings)},
+    : settings_{std::move(settings)},
       rules_{std::make_shared<const reloadable_settings>(settings_.rules)},
-      node_{settings_,
+      node_{std::move(host),
+            settings_,
             data,
             info_of(settings_, data, http, caf),
             stopping_.get_token(),
-            connect(*settings_.cluster, 0, stopping_.get_token()),
             std::move(front),
             std::move(damage),
             std::move(keys)} {
   node_.checkpoint = open_checkpoint(data, settings_.service.maintenance.bucket, node_.damage);
-  node_.front->watch_cluster([known = node_.health] { return known->standing(uptime()); });
+  node_.front->watch_cluster(
+      [known = node_.health, host = node_.host] { return known->standing(host->uptime()); });
   try_to_join();
 }
 
 void member::start() {
-  thread_ = std::jthread{[this](const std::stop_token& stop) {
+  thread_ = node_.host->start([this](const std::stop_token& stop) {
     const std::stop_callback relay{stop, [this] { stopping_.request_stop(); }};
-    try {
-      run();
-    } catch (const std::exception& error) {
-      die(error.what());
-    }
-  }};
+    run();
+  });
 }
 
 void member::reload(reloadable_settings rules) {
@@ -58,8 +54,7 @@ void member::reload(reloadable_settings rules) {
 }
 
 void member::shut_down() {
-  thread_.request_stop();
-  thread_.join();
+  thread_.reset();
   presence_.leave();
 }
 
@@ -70,14 +65,15 @@ bool member::is_peer(std::string_view secret) const {
 }
 
 void member::run() {
-  while (!node_.identity.load() && sleep_for(std::chrono::milliseconds{250}, node_.stop))
+  while (!node_.identity.load() &&
+         node_.host->sleep_for(std::chrono::milliseconds{250}, node_.stop))
     try_to_join();
   if (!node_.identity.load())
     return;
   presence_.start(node_.etcd.etcd.endpoint());
   while (!node_.stop.stop_requested())
     if (auto won = standby{node_}.follow())
-      lead(system_, node_, std::move(*won), rules_);
+      lead(node_, std::move(*won), rules_);
 }
 
 void member::try_to_join() {
@@ -86,7 +82,7 @@ void member::try_to_join() {
     const auto own = stored ? stored->read().progress() : store::progress{};
     node_.health->change([&](health::facts& known) { known.checkpointed = own.applied; });
     node_.identity = std::make_shared<const store::etcd::cluster_identity>(
-        join(node_.etcd, node_.data, own, [&] { presence_.claim(node_.etcd, node_.stop); }));
+        join(node_, own, [&] { presence_.claim(node_.etcd, node_.stop); }));
   });
 }
 

@@ -11,7 +11,7 @@ namespace curfew::cluster {
 class member final : public node {
 public:
   /// Throws `store::failure` if the node cannot join, as far as etcd can be asked now.
-  member(caf::actor_system& system, std::shared_ptr<frontend> front,
+  member(std::shared_ptr<machine> host, std::shared_ptr<frontend> front,
          std::shared_ptr<store::damage_report> damage, const store::data_directory& data,
          std::shared_ptr<store::keyring> keys, config settings, const address& http,
          const std::optional<address>& caf);
@@ -29,13 +29,12 @@ private:
   void run();
   void try_to_join();
 
-  caf::actor_system& system_;
   const config settings_;
   std::stop_source stopping_;
   rules_source rules_;
   node_state node_;
-  presence presence_{*settings_.cluster, node_.self, *node_.health, *node_.keys};
-  std::jthread thread_;
+  presence presence_{*node_.host, node_.self, *node_.health, *node_.keys};
+  machine::thread thread_;
 };
 
 } // namespace curfew::cluster

@@ -21,7 +21,7 @@ bool node_state::with_etcd(const std::function<void()>& work) {
       logging::write(logging::level::info, "etcd answers again");
     return true;
   } catch (const store::etcd::unavailable& error) {
-    const auto now = uptime();
+    const auto now = host->uptime();
     // The cause may be another by now, but its words differ a little each time.
     const auto unlogged_for = std::min(now - complained_at, reminder);
     if ((!cut_off_since ||

@@ -1,9 +1,9 @@
 #pragma once
 
 #include "app/daemon/cluster/acknowledged_position.hpp"
-#include "app/daemon/cluster/connect.hpp"
 #include "app/daemon/cluster/etcd_space.hpp"
 #include "app/daemon/cluster/health.hpp"
+#include "app/daemon/cluster/machine.hpp"
 #include "store/checkpoint/checkpoint.hpp"
 #include "store/directory/data_directory.hpp"
 #include "store/directory/keyring.hpp"
@@ -13,15 +13,16 @@ namespace curfew::cluster {
 
 /// What a member's thread keeps from one role to the next.
 struct node_state {
+  std::shared_ptr<machine> host;
   const config& settings;
   const store::data_directory& data;
   store::etcd::node_info self;
   std::stop_token stop;
-  store::etcd::connection etcd;
   std::shared_ptr<frontend> front;
   std::shared_ptr<store::damage_report> damage;
   std::shared_ptr<store::keyring> keys;
-  std::shared_ptr<cluster::health> health = std::make_shared<cluster::health>(uptime());
+  store::etcd::connection etcd = host->connect(0, stop);
+  std::shared_ptr<cluster::health> health = std::make_shared<cluster::health>(host->uptime());
   etcd_space space{settings.cluster->compact.given};
   std::shared_ptr<acknowledged_position> acknowledged =
       std::make_shared<acknowledged_position>(data.acknowledged_path());

@@ -1,6 +1,5 @@
 #include "app/daemon/cluster/peer_fetch.hpp"
 
-#include "app/adapters/http/outgoing.hpp"
 #include "app/formats/text/printable.hpp"
 #include "store/backup/snapshot.hpp"
 #include "store/etcd/election.hpp"
@@ -14,7 +13,7 @@ namespace {
 void get_from_peer(const node_state& node, const std::string& url, duration longest_silence,
                    const std::function<void(std::string_view)>& take) {
   const auto result =
-      http::sender{}.send({.method = "GET",
+      node.host->ask_peer({.method = "GET",
                            .url = url,
                            .headers = {"Authorization: Bearer " + node.identity.load()->secret},
                            .timeout = longest_duration,

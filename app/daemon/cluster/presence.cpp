@@ -1,6 +1,5 @@
 #include "app/daemon/cluster/presence.hpp"
 
-#include "app/daemon/node/host.hpp"
 #include "app/formats/text/printable.hpp"
 #include "store/io/failure.hpp"
 
@@ -9,10 +8,6 @@
 namespace curfew::cluster {
 
 using namespace std::chrono_literals;
-
-presence::presence(const cluster_settings& settings, store::etcd::node_info self,
-                   const health& state, const store::keyring& keys)
-    : settings_{settings}, self_{std::move(self)}, health_{state}, keys_{keys} {}
 
 void presence::claim(store::etcd::connection& to, const std::stop_token& stop) {
   const auto renew = [&] {
@@ -41,35 +36,33 @@ bool presence::is_vacant(store::etcd::connection& to, const store::etcd::listed_
     return true;
   // An election in etcd renews the lease too, and a little longer than its owner could.
   std::int64_t raft_term = 0;
-  for (auto until = duration::max(); uptime() < until;) {
+  for (auto until = duration::max(); host_.uptime() < until;) {
     const auto now = to.etcd.commit({.then = {store::etcd::get({to.keys.leader()})}}).raft_term;
     if (std::exchange(raft_term, now) != now)
-      until = uptime() + store::etcd::presence_lapse + 2s;
+      until = host_.uptime() + store::etcd::presence_lapse + 2s;
     if (!is_alive(to, owner))
       return true;
-    if (!sleep_for(100ms, stop))
+    if (!host_.sleep_for(100ms, stop))
       throw store::etcd::unavailable{"the daemon is stopping"};
   }
   return false;
 }
 
 void presence::start(std::size_t endpoint) {
-  thread_ = std::jthread{[this, endpoint](const std::stop_token& stop) {
-    auto to = connect(settings_, endpoint, stop);
-    while (sleep_for(100ms, stop))
+  thread_ = host_.start([this, endpoint](const std::stop_token& stop) {
+    auto to = host_.connect(endpoint, stop);
+    while (host_.sleep_for(100ms, stop))
       try {
         report(to, stop);
       } catch (const store::etcd::unavailable&) {
         // The member's own thread logs that.
-      } catch (const store::failure& error) {
-        die(error.what());
       }
     endpoint_ = to.etcd.endpoint();
-  }};
+  });
 }
 
 void presence::report(store::etcd::connection& to, const std::stop_token& stop) {
-  if (const auto now = uptime(); now - renewed_at_ >= 1s) {
+  if (const auto now = host_.uptime(); now - renewed_at_ >= 1s) {
     const auto listed = to.etcd.commit({.then = {store::etcd::get({to.keys.node(self_.name)})}});
     const auto& own = listed.found[0];
     // The entry has expired, or another node has taken the name while this one was away.
@@ -82,14 +75,13 @@ void presence::report(store::etcd::connection& to, const std::stop_token& stop) 
 }
 
 void presence::leave() {
-  if (!thread_.joinable())
+  if (!thread_)
     return;
-  thread_.request_stop();
-  thread_.join();
+  thread_.reset();
   auto info = current();
   info.unfit = unfit::stopped;
   try {
-    auto to = connect(settings_, endpoint_);
+    auto to = host_.connect(endpoint_, {});
     put_node(to, info, lease_, {});
   } catch (const store::etcd::unavailable&) {
     // The others see that it no longer renews.
@@ -101,7 +93,7 @@ store::etcd::node_info presence::current() const {
   auto info = self_;
   info.checkpointed = known.checkpointed;
   info.key_ids = keys_.ids();
-  info.unfit = health_.standing(uptime()).unfit;
+  info.unfit = health_.standing(host_.uptime()).unfit;
   if (known.left_log)
     info.left_log = true;
   return info;

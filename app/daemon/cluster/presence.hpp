@@ -1,11 +1,9 @@
 #pragma once
 
-#include "app/daemon/cluster/connect.hpp"
 #include "app/daemon/cluster/health.hpp"
+#include "app/daemon/cluster/machine.hpp"
 #include "store/directory/keyring.hpp"
 #include "store/etcd/nodes.hpp"
-
-#include <thread>
 
 namespace curfew::cluster {
 
@@ -13,8 +11,9 @@ namespace curfew::cluster {
 /// also the node's claim to its name.
 class presence {
 public:
-  presence(const cluster_settings& settings, store::etcd::node_info self, const health& state,
-           const store::keyring& keys);
+  presence(machine& host, store::etcd::node_info self, const health& state,
+           const store::keyring& keys)
+      : host_{host}, self_{std::move(self)}, health_{state}, keys_{keys} {}
   presence(const presence&) = delete;
   presence& operator=(const presence&) = delete;
   ~presence() { leave(); }
@@ -32,11 +31,10 @@ public:
 private:
   [[nodiscard]] store::etcd::node_info current() const;
   void report(store::etcd::connection& to, const std::stop_token& stop);
-  [[nodiscard]] static bool is_vacant(store::etcd::connection& to,
-                                      const store::etcd::listed_node& owner,
-                                      const std::stop_token& stop);
+  [[nodiscard]] bool is_vacant(store::etcd::connection& to, const store::etcd::listed_node& owner,
+                               const std::stop_token& stop);
 
-  const cluster_settings& settings_;
+  machine& host_;
   const store::etcd::node_info self_;
   const health& health_;
   const store::keyring& keys_;
@@ -44,7 +42,7 @@ private:
   duration renewed_at_{};
   std::string reported_;
   std::size_t endpoint_ = 0;
-  std::jthread thread_;
+  machine::thread thread_;
 };
 
 } // namespace curfew::cluster

@@ -22,14 +22,15 @@ std::optional<election> standby::follow() {
     minding_the_store([&] { node_.with_etcd([&] { behind = keep_up(); }); });
     if (won_)
       return election{won_, std::move(store_)};
-    if (node_.cut_off_since && uptime() - *node_.cut_off_since >= node_.settings.cluster->lease_ttl)
+    if (node_.cut_off_since &&
+        host_.uptime() - *node_.cut_off_since >= node_.settings.cluster->lease_ttl)
       node_.health->change([](auto& known) { known.leader.reset(); });
     node_.acknowledged->flush();
     minding_the_store([&] { write_checkpoint_if_due(); });
-    const auto next_look = uptime() + (behind ? 0ms : 100ms);
-    while (uptime() < next_look && store_ && !full_until_ && store_->index_some()) {
+    const auto next_look = host_.uptime() + (behind ? 0ms : 100ms);
+    while (host_.uptime() < next_look && store_ && !full_until_ && store_->index_some()) {
     }
-    sleep_for(next_look - uptime(), node_.stop);
+    host_.sleep_for(next_look - host_.uptime(), node_.stop);
   }
   minding_the_store([&] {
     if (store_)
@@ -39,9 +40,9 @@ std::optional<election> standby::follow() {
 }
 
 bool standby::keep_up() {
-  const auto asked = uptime();
+  const auto asked = host_.uptime();
   const auto seen = look(node_.etcd, store_ ? store_->progress() : store::progress{});
-  const auto now = uptime();
+  const auto now = host_.uptime();
   if (!seen.identity || seen.identity->id != node_.identity.load()->id)
     throw store::failure{"etcd no longer has this cluster"};
   if (store_ && (seen.position == position::diverged || chain_is_broken_ || has_lost_batches())) {
@@ -97,7 +98,7 @@ void standby::keep_keys(const store::etcd::cluster_view& seen, duration now) {
       if (peer.name == seen.leader->name)
         peer.key_ids = seen.leader->key_ids;
     fetch_keys(node_, peers);
-    next_key_fetch_ = uptime() + 200ms;
+    next_key_fetch_ = host_.uptime() + 200ms;
   }
   lacks_key_ = lacks_key_of(node_, *seen.leader);
   publish_health();
@@ -128,17 +129,17 @@ void standby::stay_apart(const store::etcd::cluster_view& seen) {
   publish_health();
   show_leader(seen);
   if (seen.floor <= std::max(own.last_token, own.last_event))
-    raise_floor(node_.etcd, own.safe_floor(host_time{}.wall()));
+    raise_floor(node_.etcd, own.safe_floor(host_.wall()));
 }
 
 void standby::replace_store() {
   publish_health();
   const bool repairs = !store_ || node_.damage->any();
-  next_fetch_ = uptime() + 2s;
+  next_fetch_ = host_.uptime() + 2s;
   const bool fetched = fetch_from_peer(node_, repairs ? 0 : store_->progress().applied + 1);
   // Also after a long try, so that there is time to follow the log and to take over.
   next_fetch_ =
-      uptime() + (fetched ? 0s : 2s + node_.settings.cluster->lease_ttl * (repairs ? 2 : 0));
+      host_.uptime() + (fetched ? 0s : 2s + node_.settings.cluster->lease_ttl * (repairs ? 2 : 0));
   if (!fetched)
     return logging::write(level::warning,
                           repairs ? "the store is damaged, and no node offers a sound one"
@@ -175,8 +176,8 @@ void standby::consider_leading(const store::etcd::cluster_view& seen, duration n
     fetch_keys(node_, node_.peers());
   node_.keys->ensure_key();
   node_.self.key_ids = node_.keys->ids();
-  auto term =
-      std::make_shared<leader_term>(*node_.settings.cluster, node_.etcd, node_.self.lock_id);
+  auto term = std::make_shared<leader_term>(node_.host, node_.etcd,
+                                            node_.settings.cluster->lease_ttl, node_.self.lock_id);
   // One whose answer is lost may have won.
   node_.with_etcd([&] {
     if (term->campaign(node_.etcd, seen, store_->progress(), node_.self))
@@ -188,7 +189,7 @@ void standby::consider_leading(const store::etcd::cluster_view& seen, duration n
 
 void standby::write_checkpoint_if_due() {
   using pace = store::checkpoint_pace;
-  const auto now = uptime();
+  const auto now = host_.uptime();
   if (full_until_ && now < *full_until_)
     return;
   if (store_ && (full_until_ || store_->is_far_ahead() ||
@@ -196,7 +197,7 @@ void standby::write_checkpoint_if_due() {
                   (store_->changed() > 0 ||
                    store_->progress().applied - store_->checkpointed() >= pace::idle_batches)))) {
     store_->write_checkpoint();
-    checkpointed_at_ = uptime();
+    checkpointed_at_ = host_.uptime();
   }
   if (store::free_bytes(node_.data.path()) >= store::min_free_bytes)
     full_until_.reset();
@@ -211,7 +212,7 @@ void standby::minding_the_store(const std::function<void()>& work) {
     node_.damage->note(error.what());
     store_.reset();
   } catch (const store::out_of_space& error) {
-    if (!std::exchange(full_until_, uptime() + 2s))
+    if (!std::exchange(full_until_, host_.uptime() + 2s))
       logging::write(level::warning, "no room for a checkpoint", {{"cause", error.what()}});
     remove_all(node_.data.incoming_path());
   }

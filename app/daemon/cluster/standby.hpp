@@ -18,7 +18,8 @@ struct election {
 /// must, and takes over when it may.
 class standby {
 public:
-  explicit standby(node_state& node) : node_{node}, takeover_{node.self.lock_id} {}
+  explicit standby(node_state& node)
+      : node_{node}, host_{*node.host}, takeover_{node.self.lock_id} {}
 
   /// Returns once this node is elected, or with nothing at a stop request. Throws `store::failure`
   /// for what it cannot mend.
@@ -40,6 +41,7 @@ private:
   void publish_health();
 
   node_state& node_;
+  machine& host_;
   takeover takeover_;
   store::etcd::log_reader reader_;
   /// Null if it is too damaged to be used.
@@ -52,7 +54,7 @@ private:
   std::optional<duration> full_until_;
   std::optional<duration> leaderless_since_;
   std::optional<std::string_view> logged_trouble_;
-  const duration began_ = uptime();
+  const duration began_ = host_.uptime();
   duration checkpointed_at_{};
   duration next_fetch_{};
   duration next_key_fetch_{};

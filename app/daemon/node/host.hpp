@@ -3,6 +3,7 @@
 #include "actors/service.hpp"
 #include "app/adapters/hooks/runner.hpp"
 #include "app/adapters/sandbox/hub.hpp"
+#include "app/daemon/node/running_service.hpp"
 
 namespace curfew {
 
@@ -12,7 +13,7 @@ namespace curfew {
 id_bytes random_bits();
 
 /// A service on the host's clock, with real hooks and containers.
-class hosted_service {
+class hosted_service final : public running_service {
 public:
   /// Those of `environment`, with the defaults of a single node.
   struct role {
@@ -26,16 +27,12 @@ public:
                  const std::shared_ptr<const store::keyring>& keys, role played);
   hosted_service(const hosted_service&) = delete;
   hosted_service& operator=(const hosted_service&) = delete;
-  ~hosted_service();
+  ~hosted_service() override;
 
-  void start() { core_.start(); }
-  void reload(reloadable_settings rules) { core_.reload(std::move(rules)); }
-
-  [[nodiscard]] bool disk_is_full() const { return core_.disk_is_full(); }
-
-  /// Returns true once all that was accepted is answered, durable and checkpointed, or false if the
-  /// log stays stalled.
-  [[nodiscard]] bool shut_down();
+  void start() override { core_.start(); }
+  void reload(reloadable_settings rules) override { core_.reload(std::move(rules)); }
+  [[nodiscard]] bool disk_is_full() const override { return core_.disk_is_full(); }
+  [[nodiscard]] bool shut_down() override;
 
 private:
   std::shared_ptr<sandboxes::hub> containers_;
