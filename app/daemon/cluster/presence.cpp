@@ -34,18 +34,20 @@ bool presence::is_vacant(store::etcd::connection& to, const store::etcd::listed_
                          const std::stop_token& stop) {
   if (owner.unfit == unfit::stopped)
     return true;
-  // An election in etcd renews the lease too, and a little longer than its owner could.
+  // Only a look that begins after the wait shows life, since this node may be held up at any point.
   std::int64_t raft_term = 0;
-  for (auto until = duration::max(); host_.uptime() < until;) {
+  for (auto until = duration::max(), asked = host_.uptime(); is_alive(to, owner);
+       asked = host_.uptime()) {
+    // An election in etcd renews the lease too, and a little longer than its owner could.
     const auto now = to.etcd.commit({.then = {store::etcd::get({to.keys.leader()})}}).raft_term;
     if (std::exchange(raft_term, now) != now)
       until = host_.uptime() + store::etcd::presence_lapse + 2s;
-    if (!is_alive(to, owner))
-      return true;
+    if (asked >= until)
+      return false;
     if (!host_.sleep_for(100ms, stop))
       throw store::etcd::unavailable{"the daemon is stopping"};
   }
-  return false;
+  return true;
 }
 
 void presence::start(std::size_t endpoint) {
