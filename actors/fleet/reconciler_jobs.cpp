@@ -3,6 +3,24 @@
 #include "actors/fleet/reconciler.hpp"
 
 namespace curfew {
+namespace {
+
+/// The id of the command whose end a watch waits for, or else of any that the job starts.
+std::string subject_of(const sandbox_job& job) {
+  if (!job.is_watch)
+    return job.hold ? job.hold->id.text() : "";
+  const auto* joining = std::get_if<guest::join>(&job.call);
+  return joining != nullptr ? joining->mark : std::get<guest::await_exit>(job.call).id;
+}
+
+bool has_same_subject(const sandbox_job& watch, const auto&... jobs) {
+  const auto is_alike = [subject = subject_of(watch)](const auto& other) {
+    return subject_of(*other) == subject;
+  };
+  return (std::ranges::any_of(jobs, is_alike) || ...);
+}
+
+} // namespace
 
 void reconciler::take(const msg::run_job& wanted) {
   const auto& job = wanted.job;
@@ -13,6 +31,10 @@ void reconciler::take(const msg::run_job& wanted) {
     return finish(job, {errors::session_ended("the session has ended")});
   if (!job->hold && !job->is_watch && box->life.logged != sandbox_stage::running)
     return finish(job, {errors::asleep()});
+  // A restored actor cannot know of all jobs. A watch that got ahead of the job that starts its
+  // command would report that as lost, or as never started, and so free its nonce.
+  if (job->is_watch && has_same_subject(*job, box->waiting, box->running, box->watches))
+    return;
   (job->is_watch ? box->watches : box->waiting).push_back(job);
   advance(*box);
 }
