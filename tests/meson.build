@@ -70,8 +70,9 @@ executable('actor-tests',
 
 # Its own code takes much of its time.
 executable('simulation',
-  'sim/cluster_test.cpp', 'sim/contracts_test.cpp', 'sim/engine_model.cpp', 'sim/etcd_model.cpp',
-  'sim/fleet_test.cpp', 'sim/snapshots_test.cpp', 'sim/model.cpp', 'sim/simulation_test.cpp',
+  'sim/cluster_test.cpp', 'sim/commands_test.cpp', 'sim/contracts_test.cpp', 'sim/engine_model.cpp',
+  'sim/etcd_model.cpp', 'sim/fleet_test.cpp', 'sim/model.cpp', 'sim/node_process.cpp',
+  'sim/scheduler.cpp', 'sim/simulation_test.cpp', 'sim/snapshots_test.cpp', 'sim/tenants_test.cpp',
   dependencies: [app, doctest],
   override_options: ['optimization=1', 'unity=on', 'unity_size=12'],
 )

@@ -90,6 +90,7 @@ private:
     begin([result](T given) { result->set_value(std::move(given)); });
     while (model_.step()) {
     }
+    model_.note_passing_time();
     return result->get_future().get();
   }
 
@@ -157,6 +158,11 @@ TEST_CASE_FIXTURE(engine_under_test, "an engine's contract") {
   CHECK((listed.name == container_of(session) && listed.session == session.text()));
   CHECK(std::holds_alternative<v1::done>(perform(guest::write_file{"/tmp/a"}, "kept").reply));
   CHECK(errors::not_found.is(perform(guest::read_file{"/b"}).reply));
+  const guest::join repeat{operation_id{{1}}.text()};
+  CHECK(perform(repeat).is_unknown_to_guest);
+  const auto ran = perform(guest::run{
+      {.words = guest_model::command(7, "a"), .mark = repeat.mark}, false, /*is_kept=*/true});
+  CHECK((std::get<v1::exec_result>(ran.reply).exit_code == 7 && ran.was_sent));
   for (const bool stops : {false, true}) {
     const auto asleep = stops ? container_state::stopped : container_state::frozen;
     CHECK(act(stops ? stop : freeze).state == asleep);
@@ -167,6 +173,9 @@ TEST_CASE_FIXTURE(engine_under_test, "an engine's contract") {
     const auto read = perform(guest::read_file{"/tmp/a"});
     CHECK(std::get<v1::file_content>(read.reply).content == "kept");
     CHECK((read.boot != made.boot) == stops);
+    const auto joined = perform(repeat);
+    CHECK((joined.is_unknown_to_guest == stops && joined.boot == read.boot));
+    CHECK((stops || std::get<v1::exec_result>(joined.reply).exit_code == 7));
     CHECK((act(thaw).state == container_state::running &&
            list().at(0).state == container_state::running));
   }

@@ -19,6 +19,10 @@ v1::reply serve_in(engine_model::container& box, const sandbox_job& job) {
   return script::blank_reply_to(job);
 }
 
+sandbox_result unsent() {
+  return {.reply = errors::sandbox_failed("it does not run"), .is_unsent = true};
+}
+
 void change_state(engine_model::host& engine, const session_id& session, container_state from,
                   container_state to) {
   if (const auto found = engine.containers.find(session);
@@ -52,6 +56,11 @@ bool engine_model::step() {
   return true;
 }
 
+void engine_model::note_passing_time() {
+  for (const auto& tell : std::exchange(paused_, {}))
+    tell();
+}
+
 void engine_model::expect(bool holds, std::string_view promise) {
   if (!holds && !broken)
     broken = promise;
@@ -73,7 +82,7 @@ void engine_model::give_up(request& unanswered) {
 
 void engine_model::restart(host& engine) {
   for (auto& [session, box] : engine.containers)
-    box.state = container_state::stopped;
+    box.die();
 }
 
 void engine_model::make_room(host& engine) const {
@@ -94,14 +103,17 @@ void engine_model::prune(host& engine) {
 
 void engine_model::forget_daemon() {
   tell_ = {};
+  paused_.clear();
   for (auto& sent : std::exchange(requests_, {}))
-    if ((sent.action_on || sent.job_in) && !sent.ready)
+    if ((sent.action_on || sent.job) && !sent.ready)
       give_up(sent);
 }
 
 void engine_model::run(const host& engine, container& box) {
   box.state = container_state::running;
   box.boot = ++names_;
+  box.guest = {};
+  box.death.reset();
   const auto is_started = [](const auto& one) {
     return one.second.state != container_state::stopped;
   };
@@ -170,6 +182,7 @@ observation engine_model::carry_out(container_action action, const sandbox_addre
   case container_action::create:
   case container_action::inspect:
     seen.state = box.state;
+    seen.death = box.death;
     break;
   case container_action::start:
     if (box.state == container_state::stopped)
@@ -199,7 +212,9 @@ void engine_model::act(container_action action, const sandbox_address& where,
   expect(std::ranges::count(requests_, session, &request::action_on) == 0,
          "a container gets one action at a time");
   expect((action != container_action::freeze && action != container_action::stop) ||
-             std::ranges::count(requests_, session, &request::job_in) == 0,
+             std::ranges::none_of(
+                 requests_,
+                 [&](const request& one) { return one.is_job_in(session) && !one.job->is_watch; }),
          "no sandbox is suspended during a call");
   const auto apply = [this, action, where, done](host& engine) {
     return [done, seen = carry_out(action, where, engine)] { done(seen); };
@@ -236,22 +251,81 @@ void engine_model::manage_images(const engine_settings& engine, std::shared_ptr<
 
 void engine_model::perform(const sandbox_address& where, std::shared_ptr<sandbox_job> job,
                            completion<sandbox_result> done) {
+  if (auto mark = guest_model::mark_of(job->call))
+    return perform_command(where.engine.name, {job, std::move(*mark)}, done);
   const auto apply = [job, done](host& engine) -> answer {
-    sandbox_result result{.reply = errors::sandbox_failed("it does not run"), .is_unsent = true};
+    auto result = unsent();
     if (const auto found = engine.containers.find(job->session);
         found != engine.containers.end() && found->second.state == container_state::running)
       result = {.reply = serve_in(found->second, *job), .boot = found->second.boot};
     return [done, result] { done(result); };
   };
   const auto fail = [done](v1::problem cause) { done({std::move(cause)}); };
-  requests_.push_back({where.engine.name, {}, job->session, apply, fail});
+  requests_.push_back({where.engine.name, {}, job, apply, fail});
+}
+
+void engine_model::perform_command(const std::string& engine_name, command_call wanted,
+                                   const completion<sandbox_result>& done) {
+  const auto call = std::make_shared<command_call>(std::move(wanted));
+  const auto apply = [this, call, done](host& engine) -> answer {
+    const auto found = engine.containers.find(call->job->session);
+    auto* const box = found != engine.containers.end() ? &found->second : nullptr;
+    const auto result = call->boot ? await_exit(*call, box) : reach_guest(*call, box);
+    if (!result)
+      return nullptr;
+    const answer tell = [done, result] { done(*result); };
+    return result->is_unknown_to_guest ? [this, tell] { paused_.push_back(tell); } : tell;
+  };
+  // Where requests take effect unanswered, the daemon cannot know whether this one has.
+  const auto fail = [this, call, engine_name, done](v1::problem cause) {
+    const bool was_sent = call->boot || hosts[engine_name].health == health::flaky;
+    done({.reply = std::move(cause), .is_cut_off = was_sent, .was_sent = was_sent});
+  };
+  requests_.push_back({engine_name, {}, call->job, apply, fail});
+}
+
+std::optional<sandbox_result> engine_model::reach_guest(command_call& call, container* box) {
+  if (box == nullptr || box->state != container_state::running)
+    return unsent();
+  if (const auto* running = std::get_if<guest::run>(&call.job->call)) {
+    expect(++runs[box->guest.run(running->command)] == 1, "a command runs at most once");
+  } else if (std::ranges::any_of(requests_, [&](const request& one) {
+               const auto* first = one.job ? std::get_if<guest::run>(&one.job->call) : nullptr;
+               return first != nullptr && first->command.mark == call.mark;
+             })) {
+    // The hub holds a join back while it has the call that starts the command.
+    return std::nullopt;
+  } else if (!box->guest.exit_code(call.mark)) {
+    return sandbox_result{.reply = errors::not_found("its sandbox no longer knows of it"),
+                          .is_refused = true,
+                          .boot = box->boot,
+                          .was_sent = true,
+                          .is_unknown_to_guest = true};
+  }
+  call.boot = box->boot;
+  return std::nullopt;
+}
+
+std::optional<sandbox_result> engine_model::await_exit(const command_call& call,
+                                                       const container* box) {
+  sandbox_result result{.was_under_way = true, .boot = call.boot, .was_sent = true};
+  if (box == nullptr || box->boot != call.boot || box->state != container_state::running) {
+    result.reply = errors::sandbox_failed("its stream has ended");
+    // The engine may take a moment longer to know why.
+    if (box != nullptr && dice_.one_in(2))
+      result.death = box->death;
+    result.is_cut_off = !result.death;
+    return result;
+  }
+  result.reply = v1::exec_result{box->guest.exit_code(call.mark).value()};
+  return dice_.one_in(3) ? std::optional{result} : std::nullopt;
 }
 
 void engine_model::abandon(const session_id& session) {
   requests_.remove_if([&](const request& one) {
-    if (one.job_in == session)
+    if (one.is_job_in(session))
       one.fail(errors::session_ended("the session has ended"));
-    return one.job_in == session;
+    return one.is_job_in(session);
   });
 }
 

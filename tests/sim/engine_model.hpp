@@ -1,6 +1,7 @@
 #pragma once
 
 #include "actors/fleet/container_engine.hpp"
+#include "tests/sim/guest_model.hpp"
 #include "tests/sim/seeds.hpp"
 
 #include <list>
@@ -32,6 +33,14 @@ public:
     std::uint64_t boot = 0;
     v1::string_map files;
     bool is_used = false;
+    guest_model guest;
+    /// Why it has stopped, unless that was asked for.
+    std::optional<death_cause> death;
+
+    void die() {
+      if (std::exchange(state, container_state::stopped) != container_state::stopped)
+        death = causes::killed("its first process was killed");
+    }
   };
 
   struct host {
@@ -50,6 +59,8 @@ public:
 
   /// False if no request can go on.
   bool step();
+  /// The hub pauses before it says that a guest does not know a command. Such pauses are over.
+  void note_passing_time();
   /// Its containers stop.
   static void restart(host& engine);
   /// It tells of those that it has had no room for.
@@ -86,6 +97,8 @@ public:
   std::set<session_id> pruned;
   std::set<session_id> failed;
   std::map<session_id, int> failed_snapshots;
+  /// How often each command has been started, by its name.
+  std::map<std::string, int> runs;
   /// The first promise that the daemon has broken. It cannot be thrown through an actor.
   std::optional<std::string> broken;
 
@@ -96,23 +109,41 @@ private:
     std::string engine;
     /// One of these two is set if it is about a container.
     std::optional<session_id> action_on;
-    std::optional<session_id> job_in;
-    /// Returns its answer.
+    std::shared_ptr<sandbox_job> job;
+    /// Returns its answer, or null if it must be applied again.
     std::function<answer(host&)> apply;
     std::function<void(v1::problem)> fail;
     /// What of it can arrive after its sender has given up.
     std::function<void(host&)> late;
     answer ready;
+
+    [[nodiscard]] bool is_job_in(const session_id& session) const {
+      return job && job->session == session;
+    }
+  };
+
+  /// A job that runs a command or joins one.
+  struct command_call {
+    std::shared_ptr<sandbox_job> job;
+    std::string mark;
+    /// That of the guest which it has reached.
+    std::optional<std::uint64_t> boot;
   };
 
   void expect(bool holds, std::string_view promise);
   void give_up(request& unanswered);
   observation carry_out(container_action action, const sandbox_address& where, host& engine);
   void run(const host& engine, container& box);
+  void perform_command(const std::string& engine_name, command_call wanted,
+                       const completion<sandbox_result>& done);
+  /// These two return nothing while the call goes on.
+  std::optional<sandbox_result> reach_guest(command_call& call, container* box);
+  std::optional<sandbox_result> await_exit(const command_call& call, const container* box);
 
   dice dice_;
   listener tell_;
   std::list<request> requests_;
+  std::vector<answer> paused_;
   std::uint64_t names_ = 0;
 };
 

@@ -36,6 +36,9 @@ std::string whole_seconds(duration span) {
 
 etcd_model::client::response etcd_model::serve(std::string_view url, std::string_view body) {
   const auto action = url.substr(url.rfind('/') + 1);
+  // It has no quota and keeps no history, so it has nothing to say of either.
+  if (action == "metrics" || action == "status" || action == "compaction")
+    return {200, R"({"header":{}})"};
   try {
     if (body.size() > max_request_bytes)
       throw etcd_error{"request is too large"};

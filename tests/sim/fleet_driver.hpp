@@ -46,7 +46,7 @@ public:
     for (int i = 0; i < 1500; ++i) {
       const auto choice = dice_.below(1000);
       if (choice < 130)
-        send(any_request());
+        act();
       else if (choice < 600)
         for (auto steps = dice_.below(24); steps > 0 && stage_.step(dice_.any()); --steps) {
         }
@@ -54,22 +54,22 @@ public:
         for (auto steps = dice_.below(8); steps > 0 && engines_->step(); --steps) {
         }
       else if (choice < 975)
-        stage_.tick(std::chrono::milliseconds{dice_.below(300)});
+        tick(std::chrono::milliseconds{dice_.below(300)});
       else
         do_harm();
       hear_answers();
     }
-    stage_.stall(false);
-    for (auto& [name, engine] : engines_->hosts)
-      engine.health = engine_model::health::up;
+    heal();
     wind_down();
     return successes_;
   }
 
 protected:
-  virtual v1::request any_request() = 0;
-  virtual std::shared_ptr<connection> connection_for(const v1::request&) { return nullptr; }
-  virtual void hear(const v1::request& request, const v1::reply& reply) = 0;
+  /// It is called outside the actors, so it may throw.
+  using listener = std::function<void(const v1::reply&)>;
+
+  /// Sends some request.
+  virtual void act() = 0;
   /// The daemon has gone, and will answer none of them.
   virtual void forget_callers() {}
   virtual void do_own_harm(engine_model::host& engine, const char* name) = 0;
@@ -77,16 +77,43 @@ protected:
   virtual void wind_down() = 0;
 
   /// One of the latest, which are the likeliest to be live.
-  std::string any_session() {
-    return ids_[ids_.size() - 1 - dice_.below(std::min<std::size_t>(ids_.size(), 6))];
+  template <class T>
+  T any_recent(const std::vector<T>& all, std::size_t among = 6) {
+    return all[all.size() - 1 - dice_.below(std::min(all.size(), among))];
+  }
+  std::string any_session() { return any_recent(ids_); }
+
+  /// Since the first start, with the outages.
+  [[nodiscard]] duration now() const { return now_; }
+
+  void send(const v1::request& request, listener hear, std::shared_ptr<connection> client = {},
+            credential shown = {}) {
+    auto respond = [this, hear = std::move(hear), run = run_](v1::reply reply) {
+      if (run == run_)
+        answers_.emplace_back(hear, std::move(reply));
+    };
+    stage_.front().dispatch(request, {std::move(respond), std::move(client), std::move(shown)});
   }
 
-  void send(const v1::request& request) {
-    stage_.front().dispatch(request, {[this, request, run = run_](v1::reply reply) {
-                                        if (run == run_)
-                                          answers_.emplace_back(request, std::move(reply));
-                                      },
-                                      connection_for(request)});
+  /// Of the log and the engines.
+  void heal() {
+    stage_.stall(is_stalled_ = false);
+    for (auto& [name, engine] : engines_->hosts)
+      engine.health = engine_model::health::up;
+  }
+
+  void crash() {
+    ++run_;
+    is_stalled_ = false;
+    const std::chrono::milliseconds outage{dice_.one_in(2) ? dice_.below(4000) : 0};
+    now_ += outage;
+    stage_.crash(outage, dice_.one_in(2));
+  }
+
+  void kill_actor(const std::string& id) {
+    if (const auto actor =
+            stage_.current().internals().sessions.find(session_id::parse(id).value()))
+      caf::anon_send_exit(actor, caf::exit_reason::kill);
   }
 
   void settle() {
@@ -95,10 +122,11 @@ protected:
     hear_answers();
   }
 
-  void let_pass(duration span) {
-    constexpr duration step = std::chrono::seconds{2};
+  void let_pass(duration span, duration step = std::chrono::seconds{2}) {
     for (settle(); span > duration{}; span -= step) {
+      now_ += step;
       stage_.advance(step);
+      engines_->note_passing_time();
       settle();
     }
   }
@@ -111,14 +139,22 @@ protected:
     }
   }
 
+  v1::reply answer_to(const v1::request& request) {
+    const auto reply = std::make_shared<std::optional<v1::reply>>();
+    stage_.front().dispatch(request, {[reply](v1::reply given) { *reply = std::move(given); }});
+    settle();
+    await([&] { return reply->has_value(); }, std::chrono::seconds{10},
+          "a request is answered once all is well");
+    return std::move(*reply).value();
+  }
+
   template <class Request>
   v1::reply_to<Request> ask(Request request) {
-    std::optional<v1::reply> reply;
-    stage_.front().dispatch(request, {[&](v1::reply given) { reply = std::move(given); }});
-    settle();
-    require(reply && std::holds_alternative<v1::reply_to<Request>>(*reply),
-            "a request is answered once all is well", Request::name);
-    return std::get<v1::reply_to<Request>>(reply.value());
+    auto reply = answer_to(std::move(request));
+    if (const auto* refusal = std::get_if<v1::problem>(&reply))
+      throw violation{
+          fmt::format("{} succeeds once all is well: {}", Request::name, refusal->detail)};
+    return std::get<v1::reply_to<Request>>(std::move(reply));
   }
 
   std::vector<v1::event> all_events() {
@@ -139,9 +175,9 @@ protected:
 private:
   void hear_answers() {
     require(!engines_->broken, engines_->broken.value_or(""), "as an engine has seen");
-    for (const auto& [request, reply] : std::exchange(answers_, {})) {
+    for (const auto& [hear, reply] : std::exchange(answers_, {})) {
       successes_ += std::holds_alternative<v1::problem>(reply) ? 0 : 1;
-      hear(request, reply);
+      hear(reply);
     }
   }
 
@@ -162,26 +198,21 @@ private:
     else if (choice < 34)
       do_own_harm(engine, name);
     else if (!ids_.empty())
-      kill_actor(session_id::parse(any_session()).value());
+      kill_actor(any_session());
   }
 
-  void crash() {
-    ++run_;
-    is_stalled_ = false;
-    const std::chrono::milliseconds outage{dice_.one_in(2) ? dice_.below(4000) : 0};
-    stage_.crash(outage, dice_.one_in(2));
-  }
-
-  void kill_actor(const session_id& id) {
-    if (const auto actor = stage_.current().internals().sessions.find(id))
-      caf::anon_send_exit(actor, caf::exit_reason::kill);
+  void tick(duration span) {
+    now_ += span;
+    stage_.tick(span);
+    engines_->note_passing_time();
   }
 
   /// Nothing that a daemon says after its crash is heard.
   std::uint64_t run_ = 0;
   std::size_t successes_ = 0;
+  duration now_{};
   bool is_stalled_ = false;
-  std::vector<std::pair<v1::request, v1::reply>> answers_;
+  std::vector<std::pair<listener, v1::reply>> answers_;
 
 protected:
   /// Last, since its end calls back into the rest.

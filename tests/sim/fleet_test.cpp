@@ -32,7 +32,14 @@ private:
 
   v1::milliseconds any_ttl() { return v1::milliseconds{300 + dice_.below(8000)}; }
 
-  v1::request any_request() override {
+  void act() override { request(any_request()); }
+
+  void request(const v1::request& wanted) {
+    send(wanted, std::bind_front(&fleet_simulation::hear, this, wanted),
+         tenants_.connection_for(wanted, now()));
+  }
+
+  v1::request any_request() {
     const auto choice = dice_.below(20);
     if (ids_.empty() || choice < 5)
       return tenants_.wish(dice_, std::array{"freeze", "stop", "warm"}.at(dice_.below(3)),
@@ -50,12 +57,8 @@ private:
     return choice < 19 ? v1::request{v1::resume_sandbox{id}} : v1::close_session{id};
   }
 
-  std::shared_ptr<connection> connection_for(const v1::request& request) override {
-    return tenants_.connection_for(request);
-  }
-
-  void hear(const v1::request& request, const v1::reply& reply) override {
-    tenants_.hear(request, reply);
+  void hear(const v1::request& request, const v1::reply& reply) {
+    tenants_.hear(request, reply, now());
     if (const auto* refusal = std::get_if<v1::problem>(&reply))
       return require(refusal->code != "not_found" && refusal->code != "session_not_found",
                      "a live session loses neither its container nor a file", refusal->detail);
@@ -80,19 +83,34 @@ private:
   void forget_callers() override { tenants_.forget_waiters(); }
 
   void do_own_harm(engine_model::host& engine, const char* name) override {
-    const auto choice = dice_.below(15);
+    const auto choice = dice_.below(17);
     if (choice < 2)
       stage_.configure(fleet_settings(seed_, dice_.below(3), 100 + dice_.below(2)));
     else if (choice < 5)
-      send(choice < 3 ? v1::request{v1::drain_engine{name}} : v1::undrain_engine{name});
+      request(choice < 3 ? v1::request{v1::drain_engine{name}} : v1::undrain_engine{name});
     else if (choice < 6)
       engines_->prune(engine);
     else if (choice < 8)
       engine.has_image = !engine.has_image || dice_.one_in(2);
     else if (choice < 11)
       engine.is_full ? engines_->make_room(engine) : void(engine.is_full = dice_.one_in(2));
-    else
+    else if (choice < 15)
       tenants_.hang_up(dice_);
+    else
+      check_waits();
+  }
+
+  /// While the log, the engines and the actors keep up, a create is late only if it waits for room
+  /// that is about to be free, which any may for 5 s.
+  void check_waits() {
+    heal();
+    settle();
+    tenants_.note_all_are_queued(now());
+    let_pass(1s, 250ms);
+    if (!tenants_.note_late_ones(now() - 250ms))
+      return;
+    let_pass(5s, 250ms);
+    require(!tenants_.any_is_late(), "no create waits for longer than it may", "");
   }
 
   /// They must then end because their containers are gone.
@@ -105,7 +123,7 @@ private:
     for (const auto& id : lost)
       if (const auto known = sessions_.find(id.text());
           known != sessions_.end() && !std::exchange(known->second.is_moving, true))
-        send(v1::set_deadline{id.text(), v1::milliseconds{1h}});
+        request(v1::set_deadline{id.text(), v1::milliseconds{1h}});
   }
 
   /// Nobody asks about the sessions meanwhile, since that would end those that are overdue.
@@ -136,7 +154,7 @@ private:
       require(one.sessions + one.sandboxes + one.memory + one.waiting == 0,
               "a tenant without sessions takes nothing", one.name);
     for (const auto& wish : tenants_.wishes_for_all_quota())
-      send(wish);
+      request(wish);
     await([this] { return !tenants_.any_waits(); }, 10min,
           "all of a tenant's quota can be used again");
     for (const auto& session : ask(v1::list_sessions{.state = "active"}).sessions)
@@ -182,7 +200,7 @@ private:
 } // namespace
 
 TEST_CASE("no seed breaks a promise about sandboxes") {
-  play_seeds<fleet_simulation>(45, 30);
+  play_seeds<fleet_simulation>(30);
 }
 
 } // namespace curfew::sim

@@ -7,6 +7,8 @@
 #include <doctest/doctest.h>
 #include <fmt/format.h>
 
+#include <unistd.h>
+
 #include <random>
 
 namespace curfew::sim {
@@ -39,13 +41,20 @@ inline std::uint64_t from_environment(const char* name, std::uint64_t otherwise)
   return given != nullptr ? std::stoull(given) : otherwise;
 }
 
+inline void prepare_process() {
+  logging::set_level(logging::level::error);
+  // A disk would only make the stores' syncs slow.
+  if (::access("/dev/shm", W_OK) == 0)
+    ::setenv("TMPDIR", "/dev/shm", /*overwrite=*/0);
+}
+
 /// `Simulation::play` returns how much has succeeded, which on average must be over `least`.
 /// Otherwise the faults have left nothing to check.
 template <class Simulation>
-void play_seeds(std::uint64_t usual_count, std::size_t least) {
-  logging::set_level(logging::level::error);
+void play_seeds(std::size_t least) {
+  prepare_process();
   const auto first = from_environment("CURFEW_SIM_SEED", 1);
-  const auto count = from_environment("CURFEW_SIM_SEEDS", usual_count);
+  const auto count = from_environment("CURFEW_SIM_SEEDS", 100);
   std::size_t successes = 0;
   for (auto seed = first; seed < first + count; ++seed) {
     const auto replay = fmt::format(

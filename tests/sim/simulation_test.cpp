@@ -269,5 +269,5 @@ private:
 } // namespace
 
 TEST_CASE("no seed breaks a promise about sessions") {
-  play_seeds<simulation>(72, 100);
+  play_seeds<simulation>(100);
 }

@@ -21,21 +21,31 @@ public:
 private:
   using file_list = std::set<std::string>;
 
-  v1::request any_request() override {
+  void act() override {
+    const auto request = any_request();
+    const auto* create = std::get_if<v1::create_session>(&request);
+    const bool is_too_late = create != nullptr && gone_.contains(create->snapshot.value_or(""));
+    send(request, [this, request, is_too_late](const v1::reply& reply) {
+      require(!is_too_late || std::holds_alternative<v1::problem>(reply),
+              "nothing is created from a deleted snapshot", "");
+      hear(request, reply);
+    });
+  }
+
+  v1::request any_request() {
     const auto choice = dice_.below(20);
     const auto name = std::to_string(++names_);
     if (ids_.empty() || choice < 3)
       return v1::create_session{"a", dice_.one_in(2) ? "plain" : "kept"};
     if (choice < 7 && !taken_.empty()) {
-      const auto id =
-          taken_[taken_.size() - 1 - dice_.below(std::min<std::size_t>(taken_.size(), 3))];
+      const auto id = any_recent(taken_, 3);
       if (choice < 5)
         return v1::create_session{.agent_id = "a", .snapshot = id};
       deleted_.insert(id);
       return v1::delete_snapshot{id};
     }
     if (choice < 9 && !copies_.empty())
-      return copies_[copies_.size() - 1 - dice_.below(std::min<std::size_t>(copies_.size(), 3))];
+      return any_recent(copies_, 3);
     const auto id = any_session();
     const auto& files = files_.at(id);
     if (choice < 13) {
@@ -52,7 +62,7 @@ private:
     return v1::close_session{id};
   }
 
-  void hear(const v1::request& request, const v1::reply& reply) override {
+  void hear(const v1::request& request, const v1::reply& reply) {
     const auto* create = std::get_if<v1::create_session>(&request);
     if (errors::not_found.is(reply))
       require(std::holds_alternative<v1::delete_snapshot>(request) ||
@@ -63,6 +73,8 @@ private:
     if (create != nullptr)
       note_session(std::get<v1::created_session>(reply).session.id,
                    create->snapshot ? files_.at(*create->snapshot) : file_list{});
+    if (const auto* deletion = std::get_if<v1::delete_snapshot>(&request))
+      gone_.insert(deletion->id);
     if (const auto* written = std::get_if<v1::write_file>(&request))
       files_.at(written->session_id).insert(written->path);
     if (const auto* wanted = std::get_if<v1::create_snapshot>(&request))
@@ -111,6 +123,7 @@ private:
     std::map<std::string, v1::snapshot> listed;
     for (const auto& one : ask(v1::list_snapshots{.limit = 1000}).snapshots) {
       listed[one.id] = one;
+      require(!gone_.contains(one.id), "a deleted snapshot stays so", one.id);
       const auto& stored = engines_->hosts.at(one.engine).snapshots;
       const auto data = stored.find(snapshot_id::parse(one.id).value());
       require(data != stored.end(), "no record is without its data", one.id);
@@ -140,14 +153,15 @@ private:
   /// By nonce.
   v1::string_map answered_;
   std::vector<std::string> taken_;
-  /// Or perhaps.
+  /// The snapshots whose deletion has been asked for, and those for which it is acknowledged.
   std::set<std::string> deleted_;
+  std::set<std::string> gone_;
 };
 
 } // namespace
 
 TEST_CASE("no seed breaks a promise about snapshots") {
-  play_seeds<snapshot_simulation>(45, 20);
+  play_seeds<snapshot_simulation>(20);
 }
 
 } // namespace curfew::sim

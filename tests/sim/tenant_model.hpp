@@ -30,36 +30,57 @@ public:
   }
 
   /// Null unless the request is a create.
-  std::shared_ptr<connection> connection_for(const v1::request& request) {
+  std::shared_ptr<connection> connection_for(const v1::request& request, duration now) {
     const auto* create = std::get_if<v1::create_session>(&request);
-    return create != nullptr ? open_[number_of(*create)] = std::make_shared<client>() : nullptr;
+    if (create == nullptr)
+      return nullptr;
+    return (open_[number_of(*create)] = {create->wait_ms.value(), now}).caller;
+  }
+
+  /// The daemon has taken up every create, so each one's wait has begun.
+  void note_all_are_queued(duration now) {
+    for (auto& [number, one] : open_)
+      one.queued_by = std::min(one.queued_by, now);
+  }
+
+  /// Returns whether any create's wait was over by that time.
+  bool note_late_ones(duration time) {
+    for (auto& [number, one] : open_)
+      one.is_late = time - one.queued_by >= one.wait;
+    return any_is_late();
+  }
+
+  [[nodiscard]] bool any_is_late() const {
+    return std::ranges::any_of(open_, [](const auto& one) { return one.second.is_late; });
   }
 
   void hang_up(dice& random) {
     if (open_.empty())
       return;
     const auto chosen = std::next(open_.begin(), static_cast<int>(random.below(open_.size())));
-    chosen->second->close();
+    chosen->second.caller->close();
     open_.erase(chosen);
   }
 
   void forget_waiters() { open_.clear(); }
   [[nodiscard]] bool any_waits() const { return !open_.empty(); }
 
-  void hear(const v1::request& request, const v1::reply& reply) {
+  void hear(const v1::request& request, const v1::reply& reply, duration now) {
     const auto* create = std::get_if<v1::create_session>(&request);
     if (create == nullptr)
       return;
-    const bool has_stayed = open_.erase(number_of(*create)) > 0;
-    if (create->wait_ms != patience)
-      return;
-    if (const auto* made = std::get_if<v1::created_session>(&reply))
-      patient_[made->session.id] = *create;
+    const auto stayed = open_.extract(number_of(*create));
+    const auto* refusal = std::get_if<v1::problem>(&reply);
+    if (refusal == nullptr && create->wait_ms == patience)
+      patient_[std::get<v1::created_session>(reply).session.id] = *create;
     // A session that is pending on a full engine can reach its deadline.
-    else if (const auto& refusal = std::get<v1::problem>(reply);
-             has_stayed && refusal.detail != engine_model::is_full)
-      require(refusal.code != "no_capacity" && refusal.code != "quota_exceeded",
-              "a create that would wait on is not refused", refusal.code);
+    if (refusal == nullptr || !stayed || refusal->detail == engine_model::is_full)
+      return;
+    const auto& one = stayed.mapped();
+    const bool is_for_quota = refusal->code == "quota_exceeded";
+    require((!is_for_quota && refusal->code != "no_capacity") || now - one.sent >= one.wait,
+            "no create is refused before its wait is over", refusal->code);
+    require(!is_for_quota || !one.is_late, "no create waits for quota for longer than it may", "");
   }
 
   static bool would_wait_on(const v1::session& made) {
@@ -89,6 +110,14 @@ private:
     [[nodiscard]] bool takes_notices() const override { return false; }
   };
 
+  struct waiter {
+    duration wait{};
+    duration sent{};
+    duration queued_by = duration::max();
+    bool is_late = false;
+    std::shared_ptr<connection> caller = std::make_shared<client>();
+  };
+
   v1::create_session numbered(const std::string& tenant, const std::string& policy,
                               v1::milliseconds ttl, v1::milliseconds wait) {
     return {.agent_id = "a",
@@ -107,7 +136,7 @@ private:
   std::map<std::string, int> quotas_{{"red", 2}, {"blue", 3}};
   std::uint64_t creates_ = 0;
   /// The creates that are neither answered nor given up.
-  std::map<std::uint64_t, std::shared_ptr<connection>> open_;
+  std::map<std::uint64_t, waiter> open_;
   /// The creates with the longest wait, by the sessions that they got.
   std::map<std::string, v1::create_session> patient_;
   std::map<std::string, int> live_;
