@@ -16,7 +16,7 @@ from kubernetes_cluster import Kubernetes, running_cluster
 from network_lab import open_lab
 
 pytest.register_assert_rewrite("sandboxes", "other_clients", "mock_engine", "teams", "snapshots",
-                               "browser")
+                               "browser", "pods")
 
 
 def pytest_configure(config):

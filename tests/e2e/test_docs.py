@@ -10,17 +10,13 @@ from reference import generated
 ROOT = TESTS.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
-awaits_performance = pytest.mark.xfail(strict=True, reason="performance.md is yet to be rewritten")
-
 
 def anchors(page):
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-")
             for heading in re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)}
 
 
-@pytest.mark.parametrize("page", [
-    pytest.param(page, id=page.stem, marks=[awaits_performance] * (page.stem == "performance"))
-    for page in PAGES])
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links(page):
     prose = re.sub(r"```.*?```", "", page.read_text(), flags=re.DOTALL)
     for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
