@@ -40,11 +40,7 @@ class Soak:
 
     def run(self):
         world, journal = self.world, self.journal
-        self.drain()
-        self.empty = inventory.on_engines(world.engines)
         idle = {role: reading_of(pid).descriptors for _, role, pid in self.processes()}
-        for name in world.engines:
-            world.admin.undrain_engine(name)
         with ExitStack() as exits, ThreadPoolExecutor(len(TENANTS) * len(SDKS) + 1) as pool:
             threads = [pool.submit(user.work, self.is_over) for user in self.users(exits)]
             threads.append(pool.submit(self.watch))
@@ -54,7 +50,9 @@ class Soak:
                 self.is_over.set()
             for thread in threads:
                 thread.result()
-        self.drain()
+        # Which removes the warm containers.
+        for name in world.engines:
+            world.admin.drain_engine(name)
         self.read_the_books()
         for client in world.admin, *self.owners.values():
             client.close()
@@ -142,7 +140,7 @@ class Soak:
                     self.journal.done["looks that found creates waiting"] += 1
 
     def stock(self):
-        return inventory.added(self.empty, inventory.on_engines(self.world.engines)
+        return inventory.added(self.world.unused, inventory.on_engines(self.world.engines)
                                | insist(lambda: inventory.in_the_books(self.world.admin)))
 
     def has_tried_all(self):
@@ -150,10 +148,6 @@ class Soak:
             for kind, things in self.stock().items():
                 holdings.setdefault(kind, set()).update(things)
         return not any(all_has_been_tried(self.journal))
-
-    def drain(self):
-        for name in self.world.engines:
-            self.world.admin.drain_engine(name)
 
     def is_cleared(self):
         left = self.journal.leftovers = self.stock()

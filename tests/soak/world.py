@@ -14,6 +14,7 @@ from engine import IMAGE, DockerInCgroup, cgroups_like, running
 from network_lab import LabDaemon, open_lab
 from nginx import behind_nginx
 from sites import Sites
+from soak import inventory
 
 ADMIN = "ad" * 16
 ALLOWED, DENIED, PAGE = "api.example.com", "other.example.com", 50_000
@@ -55,6 +56,7 @@ class World:
         self.engines = {name: exits.enter_context(serving_engine(Builtin(size="1GiB")))
                         for name in ("steady", "shaky")}
         self.engines["docker"] = exits.enter_context(running(DockerInCgroup()))
+        self.unused = inventory.on_engines(self.engines)
         self.cgroups_at_dockers_deaths = set()
         for name, engine in self.engines.items():
             exits.callback(shutil.copy, engine.home / "log", home / f"{name}.log")
