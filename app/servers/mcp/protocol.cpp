@@ -4,6 +4,7 @@
 #include "app/formats/text/printable.hpp"
 #include "app/servers/mcp/results.hpp"
 #include "messages/base64.hpp"
+#include "messages/errors.hpp"
 #include "messages/version.hpp"
 
 #include <boost/algorithm/string/predicate.hpp>
