@@ -33,7 +33,7 @@ void reconciler::take(const msg::run_job& wanted) {
     return finish(job, {errors::asleep()});
   // A restored actor cannot know of all jobs. A watch that got ahead of the job that starts its
   // command would report that as lost, or as never started, and so free its nonce.
-  if (job->is_watch && has_same_subject(*job, box->waiting, box->running, box->watches))
+  if (job->is_watch && has_same_subject(*job, box->waiting, box->running, box->watches, to_retry_))
     return;
   (job->is_watch ? box->watches : box->waiting).push_back(job);
   advance(*box);
