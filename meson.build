@@ -1,7 +1,11 @@
 project('curfew', 'cpp',
   version: '0.3.0',
   meson_version: '>= 1.0',
-  default_options: ['cpp_std=c++20', 'optimization=2', 'debug=false', 'warning_level=2'],
+  default_options: [
+    'cpp_std=c++20', 'optimization=2', 'debug=false', 'warning_level=2',
+    # Code for shared libraries would forbid inlining between a unit's functions.
+    'b_staticpic=false',
+  ],
 )
 
 cpp = meson.get_compiler('cpp')

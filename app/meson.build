@@ -37,12 +37,12 @@ sources = {
     'cli/run/terminal.cpp', 'cli/run/watchdog.cpp', 'cli/run/watched_command.cpp',
     importer,
   ],
-  'engine': [engine, 'cli/commands/engine.cpp', 'cli/commands/up.cpp', 'cli/up/child_service.cpp'],
   'snapshots': [
     'cli/commands/snapshots.cpp', 'cli/snapshots/oci.cpp', 'cli/snapshots/scratch.cpp',
     'cli/templates/build.cpp', 'cli/templates/build_session.cpp', 'cli/templates/context.cpp',
     'cli/templates/dockerfile.cpp',
   ],
+  'engine': [engine, 'cli/commands/engine.cpp', 'cli/commands/up.cpp', 'cli/up/child_service.cpp'],
   'script': [
     'cli/script/director.cpp', 'cli/script/parse.cpp', 'cli/script/player.cpp',
     'cli/script/remote_stage.cpp', 'cli/script/subject.cpp', 'cli/script/subscriber.cpp',
@@ -67,7 +67,7 @@ sources = {
     'servers/caf/guard.cpp', 'servers/caf/inner_socket.cpp',
     'servers/net/client_budget.cpp', 'servers/net/port.cpp', 'servers/net/wire.cpp',
   ],
-  'e2b': [
+  'handlers': [
     'servers/e2b/control.cpp', 'servers/e2b/credentials.cpp', 'servers/e2b/directories.cpp',
     'servers/e2b/client.cpp', 'servers/e2b/fields.cpp', 'servers/e2b/processes.cpp',
     'servers/e2b/refusals.cpp', 'servers/e2b/sandbox_call.cpp', 'servers/e2b/handler.cpp',
@@ -76,12 +76,8 @@ sources = {
     'servers/e2b/sandbox_info.cpp', 'servers/e2b/listings.cpp', 'servers/e2b/network.cpp',
     'servers/e2b/secrets.cpp', 'servers/e2b/snapshots.cpp', 'servers/e2b/templates.cpp',
     'servers/e2b/builds.cpp', 'servers/e2b/build_table.cpp', 'servers/e2b/builder.cpp',
-  ],
-  'mcp': [
     'servers/mcp/protocol.cpp', 'servers/mcp/results.cpp', 'servers/mcp/tools.cpp',
     'servers/mcp/tool_run.cpp',
-  ],
-  'previews': [
     'servers/http/task_exchange.cpp', 'servers/http/transfers.cpp',
     'servers/calls/pending_call.cpp', 'servers/calls/service_client.cpp',
     'servers/http/sandbox_tokens.cpp', 'servers/preview/handler.cpp', 'servers/preview/headers.cpp',
@@ -95,36 +91,24 @@ sources = {
     'adapters/sandbox/sandbox_snapshots.cpp', 'adapters/sandbox/sandbox_egress.cpp',
     'adapters/sandbox/sandbox_usage.cpp', 'adapters/sandbox/running_job.cpp',
     'adapters/sandbox/interpreter_call.cpp', 'adapters/sandbox/interpreter_lines.cpp',
-  ],
-  'egress': [
     'adapters/egress/authority.cpp', 'adapters/egress/connection.cpp',
     'adapters/egress/connection_requests.cpp', 'adapters/egress/connection_tunnel.cpp',
     'adapters/egress/dialer.cpp', 'adapters/egress/headers.cpp', 'adapters/egress/resolver.cpp',
     'adapters/egress/secrets.cpp', 'adapters/egress/streams.cpp', 'adapters/egress/tls.cpp',
     'adapters/sandbox/gateway.cpp',
   ],
-  'backends': [
+  'adapters': [
     'adapters/builtin/engine.cpp', 'adapters/sandbox/engine_connection.cpp',
     'adapters/docker/api.cpp', 'adapters/docker/definitions.cpp', 'adapters/docker/engine.cpp',
     'adapters/docker/engine_facts.cpp', 'adapters/docker/images.cpp', 'adapters/sandbox/transport.cpp',
     'adapters/docker/snapshots.cpp', 'adapters/docker/accounting.cpp',
     'adapters/sandbox/http_exchange.cpp',
-  ],
-  'kubernetes': [
     'adapters/kubernetes/api.cpp', 'adapters/kubernetes/engine.cpp', 'adapters/kubernetes/exec.cpp',
     'adapters/kubernetes/informer.cpp', 'adapters/kubernetes/kubeconfig.cpp',
     'adapters/kubernetes/login.cpp', 'adapters/kubernetes/manifest.cpp', 'adapters/kubernetes/pod.cpp',
-  ],
-  'adapters': [
     'adapters/hooks/command.cpp', 'adapters/hooks/runner.cpp', 'adapters/hooks/signature.cpp',
     'adapters/hooks/webhook.cpp',
     'adapters/http/outgoing.cpp',
-  ],
-  'config': [
-    'config/access.cpp', 'config/address.cpp', 'config/engine_values.cpp',
-    'config/format.cpp', 'config/kubernetes_values.cpp', 'config/load.cpp', 'config/sandbox_values.cpp',
-    'config/setting.cpp', 'config/setting_values.cpp', 'config/warnings.cpp',
-    'config/webhook_secret.cpp',
   ],
   'formats': [
     'formats/json/read.cpp', 'formats/json/schema.cpp', 'formats/json/write.cpp',
@@ -132,6 +116,10 @@ sources = {
     'formats/tar/archives.cpp',
     'formats/text/durations.cpp', 'formats/text/instants.cpp', 'formats/text/printable.cpp',
     'formats/text/sizes.cpp', 'formats/text/suggest.cpp', 'formats/text/text_stream.cpp',
+    'config/access.cpp', 'config/address.cpp', 'config/engine_values.cpp',
+    'config/format.cpp', 'config/kubernetes_values.cpp', 'config/load.cpp', 'config/sandbox_values.cpp',
+    'config/setting.cpp', 'config/setting_values.cpp', 'config/warnings.cpp',
+    'config/webhook_secret.cpp',
   ],
 }
 uses = [
@@ -146,7 +134,7 @@ libraries = [static_library('app-files', stock_image, dashboard, guest_program,
                             include_directories: root)]
 foreach name, files : sources
   # Where GCC 12 inlines the allocation of a coroutine's frame, it takes the release for a mismatch.
-  quiet = name in ['servers', 'mcp'] ? ['-Wno-mismatched-new-delete'] : []
+  quiet = name in ['servers', 'handlers'] ? ['-Wno-mismatched-new-delete'] : []
   libraries += static_library('app-' + name, files, dependencies: uses, cpp_args: quiet,
                               kwargs: one_unit)
 endforeach

@@ -32,6 +32,7 @@ curfew_client = static_library('curfew-client',
                                         '-Wno-maybe-uninitialized', '-Wno-subobject-linkage'),
   dependencies: [caf, boost],
   override_options: ['unity=on', 'unity_size=6'],
+  pic: true,
   install: true,
 )
 
