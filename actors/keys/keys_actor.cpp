@@ -108,7 +108,8 @@ private:
   entry keep(const token& made) {
     const auto& details = made.key.value();
     by_expiry_.emplace(details.expires_at, details.id);
-    counts_.add(made.tenant, 1);
+    if (made.role != role::admin)
+      counts_.add(made.tenant, 1);
     return keys_[details.id] = std::make_shared<const token>(made);
   }
 
@@ -116,7 +117,8 @@ private:
     const auto key = std::move(keys_.extract(id).mapped());
     const auto& details = key->key.value();
     by_expiry_.erase({details.expires_at, details.id});
-    counts_.remove(key->tenant, 1);
+    if (key->role != role::admin)
+      counts_.remove(key->tenant, 1);
     links_.log.submit(
         {.records = {{{}, key_revoked{details.id}}},
          .then = {[&directory = links_.directory, tell = links_.on_revoked, key, why] {

@@ -78,6 +78,11 @@ const scenarios = {
     }
     assert(stamps[0] === stamps[1] && stamps[1] !== stamps[2], `${stamps}`);
     assert.equal(await Template.exists("site"), true);
+    const { buildId } = await Template.assignTags("site", "stable");
+    assert.equal((await Template.getTags("site")).find(({ tag }) => tag === "stable").buildId, buildId);
+    assert.equal(await out(await Sandbox.create("site:stable"), "cat stamp"), stamps[2]);
+    await Template.removeTags("site", "stable");
+    await assert.rejects(Sandbox.create("site:stable"));
     await assert.rejects(Template.build(Template().fromTemplate("base").runCmd("echo why >&2; exit 3"), "broken"), /3/);
     await assert.rejects(Template.build(Template().fromImage("other/image"), "foreign"), /templates\.images/);
     const doubling = Array(40).fill().reduce((so) => so.setEnvs({ A: "$A$A" }), Template().fromTemplate("base").setEnvs({ A: "a" }));

@@ -111,8 +111,9 @@ task<> assign_tags(control_call& call) {
   co_await run_build(call.service.another(), call.rules, made, std::move(order));
   if (made->failure)
     throw problem_error{*made->failure};
-  call.client.respond_with(
-      201, {{"buildID", source.snapshot->id}, {"tags", boost::json::value_from(tags)}});
+  const v1::get_snapshot wanted{made->names.front()};
+  const auto copy = co_await call.service.ask(wanted);
+  call.client.respond_with(201, {{"buildID", copy.id}, {"tags", boost::json::value_from(tags)}});
 }
 
 task<> remove_tags(control_call& call) {
