@@ -20,7 +20,7 @@ BUILD = Path(os.environ.get("CURFEW_BUILD", TESTS.parent / "build"))
 CURFEW = BUILD / "curfew"
 
 # For what is bound to happen. No test depends on how long it really takes. Under AddressSanitizer
-# the code is not optimised either, and is many times slower.
+# the code is several times slower.
 PATIENCE = 600 if "ASAN_OPTIONS" in os.environ else 60
 
 T = TypeVar("T")

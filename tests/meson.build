@@ -97,7 +97,9 @@ executable('thread-tests', 'threads/shared_structures_test.cpp',
 executable('client-tests', 'e2e/client_test.cpp', dependencies: [client, doctest],
            override_options: quick)
 
-shared_module('faults', 'e2e/faults.cpp', dependencies: dependency('dl'))
+# The daemon's hooks load it too, and they have no sanitizer's run-time library.
+shared_module('faults', 'e2e/faults.cpp', dependencies: dependency('dl'),
+              cpp_args: '-fno-sanitize=all', link_args: '-fno-sanitize=all')
 
 executable('load', 'bench/load/sockets.cpp', dependencies: [fmt, dependency('CLI11')])
 executable('caf-load', 'bench/load/caf.cpp', dependencies: [client, fmt, dependency('CLI11')])
