@@ -18,6 +18,8 @@ from network_lab import open_lab
 pytest.register_assert_rewrite("sandboxes", "other_clients", "mock_engine", "teams", "snapshots",
                                "browser", "pods")
 
+LONGEST_FILES = "test_releases", "test_python_leases", "test_snapshots", "test_in_process"
+
 
 def pytest_configure(config):
     """Whatever started the tests, such as nohup or `curfew run`, their processes start alike."""
@@ -35,10 +37,12 @@ def pytest_configure(config):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    """A worker takes a file at a time, so that its fixtures are made once. All files that need
+    Kubernetes count as one, and the longest go first."""
     for item in items:
-        if {"engine", "docker", "podman", "remote_docker", "shared_builtin"} & set(
-                item.fixturenames):
-            item.add_marker("containers")
+        group = "kubernetes" if "shared_kubernetes" in item.fixturenames else item.path.stem
+        item.add_marker(pytest.mark.xdist_group(group))
+    items.sort(key=lambda item: item.path.stem not in LONGEST_FILES)
 
 
 def pytest_generate_tests(metafunc):
@@ -225,6 +229,8 @@ def make_cluster(tmp_path):
 
 
 def pytest_unconfigure(config):
+    if hasattr(config, "workerinput"):
+        return
     stats = config.pluginmanager.get_plugin("terminalreporter").stats
     passed, failed, errors, skipped = (
         len(stats.get(outcome, [])) for outcome in ("passed", "failed", "error", "skipped"))

@@ -23,6 +23,9 @@ CURFEW = BUILD / "curfew"
 # the code is several times slower.
 PATIENCE = 600 if "ASAN_OPTIONS" in os.environ else 60
 
+# A soak also runs the slowest tests, and repeats more often.
+IS_SOAK = "CURFEW_SOAK" in os.environ
+
 T = TypeVar("T")
 
 

@@ -1,7 +1,6 @@
 """A daemon whose engine is the tests' Kubernetes, and a proxy that can stand between them."""
 
 import json
-import os
 import socket
 import threading
 from contextlib import suppress
@@ -10,10 +9,10 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 from engine import BARE_IMAGE, IMAGE
-from harness import eventually
+from harness import IS_SOAK, eventually
 from sites import pump
 
-soak = pytest.mark.skipif(not os.environ.get("CURFEW_SOAK"), reason="./dev soak kubernetes")
+soak = pytest.mark.skipif(not IS_SOAK, reason="./dev soak all")
 
 
 def kubeconfig(server, user, **cluster):

@@ -17,7 +17,6 @@ pytest_plugins = ["other_clients"]
 SCENARIOS = "lifecycle commands terminals files watching ports refusals".split()
 
 
-@pytest.mark.containers
 @pytest.mark.parametrize("scenario", SCENARIOS)
 @pytest.mark.parametrize("package,kind", [("e2b", "docker"), ("e2b-older", "podman")])
 def test_the_sdk(start_guarded, request, package, kind, scenario):

@@ -60,7 +60,6 @@ def test_only_what_is_allowed_is_reached_and_no_other_name_is_looked_up(engine, 
 
 
 @pytest.mark.parametrize("kind", ["builtin", "one_engine"])
-@pytest.mark.containers
 def test_the_gateway_comes_back_by_itself_after_a_restart_and_a_sleep(request, kind):
     engine, sites = request.getfixturevalue(kind), request.getfixturevalue("sites")
     daemon = sites.start(engine, ["*"], sandbox='suspend = "stop"')

@@ -231,7 +231,6 @@ def test_a_pool_that_is_too_small_for_the_base_image_says_so_at_once(make_builti
 
 
 @pytest.mark.parametrize("kind", ["builtin", "docker", "podman"])
-@pytest.mark.containers
 def test_a_pull_shows_the_credentials_that_it_is_given(request, start, registry, busybox, tmp_path,
                                                        kind):
     engine, name = request.getfixturevalue(kind), f"{registry}/team/tools:1"

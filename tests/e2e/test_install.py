@@ -74,7 +74,6 @@ def test_an_outside_program_finds_the_installed_client_through_pkg_config(daemon
     assert run(tmp_path / "outside", str(daemon.caf_port)) == "closed\n"
 
 
-@pytest.mark.cpu_bound
 @pytest.mark.timeout(900)
 def test_an_outside_project_builds_the_client_as_a_subproject(daemon, tmp_path):
     project = shutil.copytree(TESTS / "outside", tmp_path / "outside")

@@ -8,12 +8,11 @@ from contextlib import suppress
 import pytest
 
 from engine import IMAGE
-from harness import eventually
+from harness import IS_SOAK, eventually
 from sandboxes import Box, settings
 from snapshots import data_on, fork, snapshot_of
 
 
-@pytest.mark.containers
 @pytest.mark.parametrize("kind, victim", [("builtin", "daemon"), ("builtin", "engine"),
                                           ("docker", "daemon")])
 def test_no_kill_leaves_data_without_a_record_or_the_reverse(request, start, kind, victim):
@@ -26,7 +25,7 @@ def test_no_kill_leaves_data_without_a_record_or_the_reverse(request, start, kin
     began = time.monotonic()
     promised = {snapshot_of(box)["id"]}
     usual = time.monotonic() - began
-    for _ in range(5):
+    for _ in range(5 if IS_SOAK else 2):
         kept = fork(Box(daemon, "kept", snapshot=min(promised)))[0]
         callers = [daemon.connect().send("POST", f"{box.path}/{route}", body) for route, body in
                    [("snapshots", {}), ("fork", {"count": 2}), ("snapshots", {})]]

@@ -11,7 +11,7 @@ import pytest
 
 import curfew as client_library
 from engine import IMAGE
-from harness import CURFEW, curfew, eventually, run
+from harness import CURFEW, IS_SOAK, curfew, eventually, run
 from image_files import entry, image_archive, tar_of
 from sandboxes import Box, settings
 from snapshots import data_on, fork, snapshot_of
@@ -51,7 +51,7 @@ def test_a_snapshot_is_of_one_instant_while_the_sandbox_runs_on(daemon):
     box = Box(daemon, "roomy")
     writer = box.spawn(
         "mkdir /n; i=0; while :; do i=$((i+1)); echo $i >/n/$i; echo $i >>/log; done")
-    for _ in range(3):
+    for _ in range(3 if IS_SOAK else 1):
         eventually(lambda: box.file("GET", "/n/9").status == 200)
         copy = Box(daemon, None, snapshot=snapshot_of(box)["id"])
         logged = [int(line) for line in copy.out("cat /log").split()]
@@ -227,7 +227,6 @@ def test_the_disk_limit_of_a_copy_is_its_own_however_long_the_chain(builtin, sta
 
 
 @pytest.mark.parametrize("kind, length", [("builtin", 40), ("docker", 52)])
-@pytest.mark.containers
 def test_a_chain_that_is_longer_than_the_engine_has_layers_keeps_every_change(request, start, kind,
                                                                               length):
     engine = request.getfixturevalue(kind)

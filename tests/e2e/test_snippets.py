@@ -78,7 +78,6 @@ FILES = {"movies.csv": "movieId,title,genres\n1,Tides (1995),Drama|War\n",
          "ratings.csv": "userId,movieId,rating,timestamp\n1,1,4.0,964982703\n"}
 
 
-@pytest.mark.containers
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh")],
                          ids=lambda page: page.stem)
 def test_shell(start, request, tmp_path, page):
