@@ -158,7 +158,7 @@ command_outcome session::conclude_start(const operation_id& id, const sandbox_re
                                         const situation& given) {
   const auto* const command = state_.command(id);
   if (command == nullptr)
-    return {};
+    return note_late_exit(id, result);
   if (const auto* started = std::get_if<v1::process>(&result.reply))
     return is_id_of(*started, id)
                ? command_outcome{.needs_watch = true}
@@ -181,10 +181,20 @@ command_outcome session::conclude_join(const operation_id& id, const sandbox_res
                                        const situation& given) {
   const auto* const command = state_.command(id);
   if (command == nullptr)
-    return {};
+    return note_late_exit(id, result);
   if (const auto end = exit_in(result, id))
     return end_command(*end, given);
   return result.death ? end_command({id, {}, result.death}, given) : command_outcome{};
+}
+
+/// Another call may have heard of its sandbox's death first, and logged the command as lost. Once a
+/// caller has seen the exit code, every repeat must get it. The history keeps the first that it
+/// gets.
+command_outcome session::note_late_exit(const operation_id& id, const sandbox_result& result) {
+  command_outcome late;
+  if (const auto end = exit_in(result, id); end && result.was_sent && !state_.end)
+    late.changes.push_back(apply(*end));
+  return late;
 }
 
 std::vector<state_change> session::conclude_watch(const operation_id& id,

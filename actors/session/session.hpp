@@ -191,6 +191,7 @@ private:
   state_change begin(open_command command, const std::vector<std::string>& words,
                      const situation& given);
   [[nodiscard]] bool must_suspend_for(const suspension& asked) const;
+  command_outcome note_late_exit(const operation_id& id, const sandbox_result& result);
   command_outcome end_command(const command_ended& end, const situation& given,
                               bool counts_as_activity = true);
   outcome hold_for_snapshot(bool takes_memory, const situation& given);

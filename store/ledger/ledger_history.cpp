@@ -47,6 +47,8 @@ void ledger::end_command(const session_id& session, const command_ended& end, wa
     recent_.history[own_key].clear();
   const auto key = keys::entry(session, "command", pointer.number);
   auto stored = decode<stored_entry>(row_of(history_rows, key).value_or(""));
+  if (stored.entry.exit_code)
+    return;
   note_end(stored.entry, end, at);
   recent_.history[key] = encode(stored);
 } catch (const damage& error) {

@@ -135,7 +135,8 @@ void change(session_state& session, const command_started& started) {
 }
 
 void change(session_state& session, const command_ended& ended) {
-  std::erase_if(session.commands, [&](const auto& open) { return open.id == ended.id; });
+  if (std::erase_if(session.commands, [&](const auto& open) { return open.id == ended.id; }) == 0)
+    return;
   for (auto& other : session.commands)
     other.overtaken = other.overtaken.value_or(0) + 1;
 }

@@ -119,6 +119,7 @@ std::optional<stored_entry> entry_for(const record& next, const session_state& s
 }
 
 void note_end(v1::history_entry& command, const command_ended& end, wall_time at) {
+  command.cause = command.detail = std::nullopt;
   command = with_cause(std::move(command), end.cause);
   command.exit_code = end.exit_code;
   command.duration_ms = end.took.value_or(publish(at) - command.at);

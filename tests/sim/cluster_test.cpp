@@ -211,8 +211,9 @@ private:
       if ((world_.model.commits() > before + 1 && all_say({"", "diverged", "store_damaged"})) ||
           all_say({"diverged"}))
         return;
-    // What the log no longer has may have been on one disk alone.
-    require(has_lost_data_ && all_say({"diverged", "behind", "store_damaged"}),
+    // What the log no longer has may have been on one disk alone, which is lost or damaged.
+    require((has_lost_data_ || !all_say({"diverged", "behind"})) &&
+                all_say({"diverged", "behind", "store_damaged"}),
             "once all is well, a node leads and the others catch up",
             fmt::format("{}, {}, {}", nodes_[0].process->unfit(), nodes_[1].process->unfit(),
                         nodes_[2].process->unfit()));

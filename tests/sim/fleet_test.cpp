@@ -101,7 +101,7 @@ private:
   }
 
   /// While the log, the engines and the actors keep up, a create is late only if it waits for room
-  /// that is about to be free, which any may for 5 s.
+  /// that is about to be free. Any may do so for 5 s in a budget, and for 5 s more on its engine.
   void check_waits() {
     heal();
     settle();
@@ -109,7 +109,7 @@ private:
     let_pass(1s, 250ms);
     if (!tenants_.note_late_ones(now() - 250ms))
       return;
-    let_pass(5s, 250ms);
+    let_pass(10s, 250ms);
     require(!tenants_.any_is_late(), "no create waits for longer than it may", "");
   }
 

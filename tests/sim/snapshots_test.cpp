@@ -132,9 +132,9 @@ private:
     }
     for (const auto& id : taken_)
       require(listed.contains(id) || deleted_.contains(id), "no snapshot is lost", id);
+    // A fork that fails drops what its sessions have kept, and no caller has heard of those.
     for (const auto& event : all_events())
-      if (const auto& end = event.summary;
-          end && end->snapshot && !end->note.value_or("").starts_with("the fork has failed"))
+      if (const auto& end = event.summary; end && end->snapshot && files_.contains(end->id))
         require(listed.contains(*end->snapshot) ||
                     engines_->failed_snapshots[session_id::parse(end->id).value()] >= 8,
                 "a session's files are kept, unless that fails again and again", end->id);

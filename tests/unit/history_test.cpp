@@ -60,6 +60,18 @@ TEST_CASE("a page of one type reads no entry of another, and a purge leaves no r
   CHECK(kept.cpu_seconds() == 1);
 }
 
+TEST_CASE("an exit code that comes late takes the place of a loss, and never of another") {
+  sandbox_books kept;
+  const operation_id id{{1}};
+  kept.log(1, command_started{{.id = id, .kind = command_kind::kept, .digest = "d"}});
+  kept.log(1, command_ended{id, {}, causes::unknown("its stream has ended")});
+  kept.log(1, command_ended{id, 3});
+  kept.log(1, command_ended{id, 4});
+  const auto entry = kept.durable->find_command(id_of(1), id).value().entry;
+  CHECK(entry.exit_code == 3);
+  CHECK_FALSE((entry.cause || entry.detail));
+}
+
 TEST_CASE("a reading of CPU that is repeated, late or of a new run counts once") {
   sandbox_books kept;
   for (const auto cpu : {3s, 3s, 5s, 4s})
