@@ -87,6 +87,8 @@ struct open_command {
   std::optional<std::string> user;
   /// How many others have ended meanwhile. A guest remembers only so many.
   std::optional<std::uint64_t> overtaken;
+  /// Tells a kept one from an earlier one with its nonce, which never started.
+  std::optional<operation_id> attempt;
 };
 
 /// A command that has been given a nonce, as the history has it.

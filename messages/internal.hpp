@@ -141,7 +141,7 @@ struct jobs_under_way { std::vector<open_operation> holds; };
 /// A process or a snapshot that has kept the session awake is over.
 struct work_finished { operation_id hold; };
 /// The job that has watched a command is over.
-struct command_watched { operation_id command; sandbox_result result; };
+struct command_watched { open_command command; sandbox_result result; };
 /// The receiver's last commit is durable, so go on with what was held back meanwhile.
 struct log_caught_up {};
 

@@ -85,7 +85,7 @@ void awake_session::watch(const open_command& command) {
   sandbox_job job{.call = guest::join{command.id.text()}, .is_persistent = true, .is_watch = true};
   if (command.kind == command_kind::process)
     job.call = guest::await_exit{command.id.text(), for_ever};
-  job.done = [&router = links_.router, id = id(), watched = command.id](sandbox_result result) {
+  job.done = [&router = links_.router, id = id(), watched = command](sandbox_result result) {
     if (!errors::draining.is(result.reply) && !errors::session_ended.is(result.reply))
       router.send(id, msg::command_watched{watched, std::move(result)});
   };
@@ -104,7 +104,13 @@ void awake_session::note(const msg::jobs_under_way& jobs) {
 
 void awake_session::note(const msg::command_watched& watched) {
   const auto rules = links_.settings.rules();
-  add(session_.conclude_watch(watched.command, watched.result, observe(*rules)));
+  // That an earlier attempt never started must not free the nonce of this one. Its watch may have
+  // stood in for this one's, however.
+  if (const auto* const open = session_.state().command(watched.command.id);
+      open != nullptr && open->attempt != watched.command.attempt)
+    watch(*open);
+  else
+    add(session_.conclude_watch(watched.command.id, watched.result, observe(*rules)));
   submit();
 }
 

@@ -62,11 +62,11 @@ outcome session::decide(const v1::exec& request, const situation& given) {
   open_command command{.id = {given.random_bits()}, .user = request.user};
   if (request.nonce) {
     const auto digests = digests_of(request, *given.keys);
-    command = {id_for_nonce(state_.terms.id, *request.nonce),
-               command_kind::kept,
-               digests.at(0),
-               {},
-               request.user};
+    command = {.id = id_for_nonce(state_.terms.id, *request.nonce),
+               .kind = command_kind::kept,
+               .digest = digests.at(0),
+               .user = request.user,
+               .attempt = command.id};
     if (state_.command(command.id) != nullptr || given.earlier_command != nullptr)
       return repeat(command.id, digests, timeout, given);
   }

@@ -25,7 +25,7 @@ BOOST_DESCRIBE_STRUCT(open_operation, (), (id, kind, deadline, is_command, held_
 BOOST_DESCRIBE_STRUCT(tally, (), (type, count, score, at, half_life, negative))
 BOOST_DESCRIBE_STRUCT(bucket_level, (), (missing, at))
 BOOST_DESCRIBE_STRUCT(ending, (), (reason, at, elapsed, limit, note, number))
-BOOST_DESCRIBE_STRUCT(open_command, (), (id, kind, digest, boot, user, overtaken))
+BOOST_DESCRIBE_STRUCT(open_command, (), (id, kind, digest, boot, user, overtaken, attempt))
 BOOST_DESCRIBE_STRUCT(exposed_port, (), (port, key))
 BOOST_DESCRIBE_STRUCT(session_state, (),
                       (terms, last_activity, last_keepalive, signals_written, rejections, bucket,
