@@ -141,6 +141,12 @@ TEST_CASE("a command that comes while its session's actor is restored runs once"
     CHECK(command_simulation{without_parking}.runs_amid_restore(steps) == 1);
 }
 
+TEST_CASE("an exit that is heard after a death stays, and a stale watch frees no nonce") {
+  prepare_process();
+  for (const std::uint64_t seed : {3349, 4050, 5777})
+    CHECK_NOTHROW(command_simulation{seed}.play());
+}
+
 TEST_CASE("no seed breaks a promise about commands") {
   play_seeds<command_simulation>(30);
 }
