@@ -207,6 +207,12 @@ class Daemon:
         self.start()
         return Path(f"/proc/{self.process.pid}/root{self.data}")
 
+    def freeze(self) -> None:
+        """Until the thread that gets the signal has run, the others go on serving."""
+        self.process.send_signal(signal.SIGSTOP)
+        threads = Path(f"/proc/{self.process.pid}/task")
+        eventually(lambda: all(state_of(int(one.name)) in "TZ" for one in threads.iterdir()))
+
     def kill(self) -> None:
         self.process.kill()
         self.process.wait()

@@ -195,7 +195,7 @@ def test_the_log_stays_within_a_small_etcd(make_cluster):
 
     # With only one node's checkpoint nothing may go, so etcd fills up, short of its quota.
     absent.kill()
-    slow.process.send_signal(signal.SIGSTOP)
+    slow.freeze()
     eventually(lambda: write().status == 507 and cluster.etcd.bytes_in_use() > 18 << 20)
     assert write()["code"] == "storage_full"
     assert leader.call("POST", f"{session}/keepalive").status == 200
@@ -243,7 +243,7 @@ def test_the_history_is_sound_whatever_happens_to_the_leader(make_cluster):
             await_writes()
         time.sleep(max(0, start + 21 - time.monotonic()))
 
-        (victim := cluster.leader()).process.send_signal(signal.SIGSTOP)
+        (victim := cluster.leader()).freeze()
         cluster.leader(victim).create()
         victim.process.send_signal(signal.SIGCONT)
         await_writes()

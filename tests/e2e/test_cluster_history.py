@@ -198,7 +198,7 @@ def test_a_second_node_with_one_name_is_refused_and_a_replacement_is_not(make_cl
     first, twin = cluster.nodes
     twin.config.write_text(cluster.config("node0"))
     assert f'at {first.url}, is running under the name "node0"' in refusal_to_start(twin)
-    first.process.send_signal(signal.SIGSTOP)
+    first.freeze()
     twin.start()
     first.process.send_signal(signal.SIGCONT)
     assert first.process.wait(PATIENCE) == 1

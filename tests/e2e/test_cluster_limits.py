@@ -243,7 +243,7 @@ def test_an_alarm_that_the_log_itself_has_raised_passes(make_cluster, leader_res
     session = leader.create()
     pinning = cluster.add()
     eventually(lambda: is_ready(pinning))
-    pinning.process.send_signal(signal.SIGSTOP)
+    pinning.freeze()
     leader.put(*text_of(12))
     leader.create()
     leader.call("GET", "/v1/backup")
@@ -306,7 +306,7 @@ def test_every_member_is_defragmented_although_it_has_forgotten_the_token(make_c
         assert "header" in etcd.call(f"/v3/auth/{path}", body)
     node = cluster.add()
     session = cluster.leader().create()
-    node.process.send_signal(signal.SIGSTOP)
+    node.freeze()
     # As if it had expired on the members that the node does not use.
     for member in 1, 2:
         etcd.processes[member].kill()

@@ -127,7 +127,7 @@ def test_large_bodies_pass_and_a_leader_that_hangs_is_passed_over(cluster, clien
     session.exec(["chmod", "+x", "/www/cgi-bin/count"])
     url = serving(session, 8000, "httpd -f -p 8000 -h /www".split())
     session.leave()
-    (hanging := cluster.leader()).process.send_signal(signal.SIGSTOP)
+    (hanging := cluster.leader()).freeze()
     cluster.leader(hanging)
     eventually(lambda: page.driver.get(url) or page.text("body") == "home")
     assert page.driver.execute_script("""

@@ -242,7 +242,7 @@ def test_a_new_leader_reaches_every_process_and_the_old_one_cannot_stop_it(
     old = cluster.leader()
     boxes = Box(old, "far"), Box(old, "near")
     readers = [box.spawn("cat", stdin=True) for box in boxes]
-    old.process.send_signal(signal.SIGSTOP)
+    old.freeze()
     new = cluster.leader(old)
     for box in boxes:
         box.daemon = new

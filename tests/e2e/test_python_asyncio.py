@@ -221,7 +221,7 @@ def test_a_cancellation_does_not_wait_for_a_daemon_that_hangs(daemon):
         client, entered = curfew.AsyncClient(daemon.url, timeout=HOUR), asyncio.Event()
         task = asyncio.create_task(hold_everything(client, entered))
         await entered.wait()
-        daemon.process.send_signal(signal.SIGSTOP)
+        daemon.freeze()
         await asyncio.wait_for(cancel(task), PATIENCE)
         daemon.process.send_signal(signal.SIGCONT)
         await soon(lambda: holdings(daemon) == ([], []))

@@ -49,7 +49,7 @@ def test_a_grant_after_a_wait_longer_than_its_ttl_is_held(client):
 
 def test_a_lease_is_lost_when_the_daemon_hangs(daemon, client):
     with pytest.raises(curfew.LeaseLost, match="in time"), client.lease("k", ttl=1) as lease:
-        daemon.process.send_signal(signal.SIGSTOP)
+        daemon.freeze()
         assert lease.lost.wait(PATIENCE)
         daemon.process.send_signal(signal.SIGCONT)
 
@@ -232,7 +232,7 @@ def test_a_wait_ends_on_time_while_the_daemon_is_away(connect, daemon, outage, w
 def freeze_at_rest(daemon):
     """Frozen amid a new store's first write, it would wake to a stalled log and refuse the next."""
     eventually(lambda: daemon.status()["writes"] == 1)
-    daemon.process.send_signal(signal.SIGSTOP)
+    daemon.freeze()
 
 
 @pytest.mark.parametrize("wait", [0, 0.1])

@@ -37,7 +37,7 @@ def test_run_that_cannot_renew_has_killed_its_command_before_the_lease_lapses(da
     running = spawn("run", "--url", daemon.url, "--lease", "k", "--ttl", "5s", "--grace", "1h",
                     "--", "sh", "-c", "trap '' TERM; echo $$; sleep 600")
     pid = running.stdout.readline().strip()
-    daemon.process.send_signal(signal.SIGSTOP)
+    daemon.freeze()
     latest_lapse = time.monotonic() + 5
     eventually(lambda: not is_running(pid))
     assert time.monotonic() < latest_lapse
